@@ -1,0 +1,30 @@
+"""Errors whose message is meant for the user: one line, with the cause and the cure."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class TailpipeError(Exception):
+    """Base of the errors that the command prints without a traceback."""
+
+    exit_code = 1
+
+
+class InputError(TailpipeError, ValueError):
+    """Bad data, settings or usage. Nothing was changed."""
+
+    exit_code = 2
+
+
+class RunError(TailpipeError, RuntimeError):
+    """A run could not finish. Finished cells are kept, and the same call goes on from them."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, suggesting the nearest."""
+    by_case = {str(option).casefold(): str(option) for option in known}
+    nearest = get_close_matches(name.casefold(), by_case, n=1, cutoff=0.5)
+    if nearest:
+        return InputError(f"unknown {kind} {name!r}; did you mean {by_case[nearest[0]]!r}?")
+    listed = ", ".join(list(by_case.values())[:12]) + (", ..." if len(by_case) > 12 else "")
+    return InputError(f"unknown {kind} {name!r}; choose from {listed}")

@@ -1,0 +1,124 @@
+"""How a setting is declared. One declaration serves as flag, TOML key and Python keyword."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from tailpipe.errors import InputError, unknown
+
+# Takes a flag's text or a native value, and returns the value in its one normal form.
+# It raises ValueError with what it expected.
+Parser = Callable[[Any], Any]
+
+
+def setting(default: Any, parse: Parser, help: str, metavar: str | None = None) -> Any:
+    return field(default=default, metadata={"parse": parse, "help": help, "metavar": metavar})
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Section:
+    """A group of settings, parsed and checked when it is made."""
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = getattr(self, spec.name)
+            try:
+                self._set(spec.name, spec.default if value is None else spec.metadata["parse"](value))
+            except ValueError as error:
+                raise InputError(f"{flag(spec.name)} cannot be {value!r}: give {error}") from None
+        self._check()
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check(self) -> None:
+        """Refuse settings that are valid alone and impossible together."""
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [spec.name for spec in fields(cls)]
+
+    @classmethod
+    def pick(cls, given: Mapping[str, Any]) -> Self:
+        """This section from its own keys among `given`."""
+        return cls(**{name: given[name] for name in cls.names() if name in given})
+
+    @classmethod
+    def only(cls, given: Mapping[str, Any]) -> Self:
+        """This section from `given`, which may hold no other key."""
+        refuse_unknown(given, [cls])
+        return cls(**given)
+
+
+def refuse_unknown(given: Iterable[str], sections: Iterable[type[Section]]) -> None:
+    known = [name for section in sections for name in section.names()]
+    for name in given:
+        if name not in known:
+            raise unknown("setting", name, known)
+
+
+def choice(*options: str) -> Parser:
+    def parse(value: Any) -> str:
+        if value not in options:
+            raise ValueError("one of " + ", ".join(options))
+        return str(value)
+
+    return parse
+
+
+def switch(value: Any) -> bool:
+    if value not in (True, False):
+        raise ValueError("true or false")
+    return bool(value)
+
+
+def text(value: Any) -> str:
+    if isinstance(value, bool | list | tuple | dict) or not str(value):
+        raise ValueError("some text")
+    return str(value)
+
+
+def names(value: Any) -> tuple[str, ...]:
+    """A list of names, or one text with commas between them."""
+    items = [item.strip() for item in value.split(",")] if isinstance(value, str) else value
+    if not isinstance(items, Iterable):
+        raise ValueError("names with commas between them")
+    found = tuple(str(item) for item in items)
+    if not all(found) or len(set(found)) < len(found):
+        raise ValueError("names with commas between them, each once")
+    return found
+
+
+def integer(least: int, most: int = 2**63 - 1) -> Parser:
+    def parse(value: Any) -> int:
+        try:
+            whole = int(value)
+            valid = not isinstance(value, bool) and float(value) == float(whole) and least <= whole <= most
+        except (TypeError, ValueError, OverflowError):
+            valid = False
+        if not valid:
+            limit = f"from {least} to {most:,}" if most < 2**63 - 1 else f"of {least} or more"
+            raise ValueError(f"a whole number {limit}")
+        return whole
+
+    return parse
+
+
+def number(above: float, below: float = math.inf) -> Parser:
+    def parse(value: Any) -> float:
+        try:
+            valid = not isinstance(value, bool) and above < float(value) < below
+        except (TypeError, ValueError):
+            valid = False
+        if not valid:
+            raise ValueError(
+                f"a number above {above:g}" + (f" and below {below:g}" if below < math.inf else "")
+            )
+        return float(value)
+
+    return parse

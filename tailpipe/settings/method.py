@@ -1,0 +1,130 @@
+"""Settings of the method: how a cell's path is computed, and how a level is chosen from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from tailpipe.errors import InputError
+from tailpipe.settings.fields import Section, choice, integer, number, setting
+
+SMALLEST_SUBSAMPLE = 5
+FEWEST_LEVELS = 10
+RULES = ("paper", "conservative")
+STOPS = ("ssic", "threshold")
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {"sampling": "without", "null": "pooled", "replicates": 256, "null_draws": 256, "n0": "auto"},
+    "paper": {"sampling": "with", "null": "fresh", "replicates": 60, "null_draws": 200, "n0": 500},
+}
+
+
+def _tail(value: Any) -> str:
+    if not isinstance(value, str) or not set(value.split(":")) <= {"upper", "lower", "abs"}:
+        raise ValueError("upper, lower or abs, or one for each member, as in upper:lower")
+    return value
+
+
+def _norm(value: Any) -> float:
+    if str(value).lower() in ("inf", "infinity", "max"):
+        return math.inf
+    try:
+        return float(number(0)(value))
+    except ValueError:
+        raise ValueError("a number above 0, or inf") from None
+
+
+def _levels(value: Any) -> tuple[float, float, int]:
+    try:
+        low, high, count = value.split(":") if isinstance(value, str) else value
+        return number(0, 1)(low), number(float(low), 1)(high), integer(FEWEST_LEVELS, 5000)(count)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"LO:HI:COUNT with 0 < LO < HI < 1 and COUNT from {FEWEST_LEVELS} to 5,000"
+        ) from None
+
+
+def _n0(value: Any) -> int | str:
+    return "auto" if value == "auto" else int(integer(SMALLEST_SUBSAMPLE, 10**7)(value))
+
+
+@dataclass(frozen=True)
+class PathSettings(Section):
+    """method"""
+
+    preset: str = setting(
+        "default", choice(*PRESETS), "sets the five sampling settings that follow", "default|paper"
+    )
+    sampling: str = setting(
+        None,
+        choice("with", "without"),
+        "draw with or without replacement (without; paper: with)",
+        "with|without",
+    )
+    null: str = setting(
+        None,
+        choice("pooled", "fresh"),
+        "one pool of null draws per level, or fresh ones per replicate (pooled; paper: fresh)",
+        "pooled|fresh",
+    )
+    replicates: int = setting(None, integer(2, 100_000), "subsamples per level (256; paper: 60)", "M")
+    null_draws: int = setting(None, integer(2, 100_000), "null draws per p-value (256; paper: 200)", "L")
+    n0: int | str = setting(
+        None, _n0, "the subsample at level q has n0·q points (auto: min(n/4, 2000); paper: 500)", "N"
+    )
+    tail: str = setting("upper", _tail, "upper, lower or abs, or one per member as in upper:lower", "TAIL")
+    margins: str = setting(
+        "rank", choice("rank", "none"), "rank each series to unit Fréchet, or take it as given", "rank|none"
+    )
+    norm: float = setting(1.0, _norm, "p of the norm that gives the radius; inf for the maximum", "P")
+    kappa: float = setting(1.0, number(0, 2), "exponent of the distances", "K")
+    levels: tuple[float, float, int] = setting(
+        (0.01, 0.3, 150), _levels, "the upper quantile levels to test", "LO:HI:COUNT"
+    )
+    seed: int = setting(0, integer(0), "seed of every random draw", "S")
+    volatility: str = setting(
+        "none",
+        choice("none", "ewma"),
+        "divide each observation by the volatility known before it",
+        "none|ewma",
+    )
+    ewma_decay: float = setting(0.94, number(0, 1), "weight of the past in the ewma volatility", "LAMBDA")
+    decluster: int = setting(
+        0, integer(0), "test only observations with the largest radius within ROWS either side", "ROWS"
+    )
+    chi_level: float = setting(0.1, number(0, 1), "the common level at which cells' χ are compared", "Q")
+    refine: int = setting(
+        0,
+        integer(0, 1000),
+        "spend up to this many times a cell's cost again, to narrow its interval",
+        "BUDGET",
+    )
+    refine_width: float = setting(0.02, number(0, 1), "stop refining at an interval this narrow", "WIDTH")
+
+    def _check(self) -> None:
+        for name, value in PRESETS[self.preset].items():
+            if getattr(self, name) is None:
+                self._set(name, value)
+        low, high, count = self.levels
+        needed = high - (FEWEST_LEVELS - 1) * (high - low) / (count - 1)
+        if isinstance(self.n0, int) and round(self.n0 * needed) < SMALLEST_SUBSAMPLE:
+            raise InputError(
+                f"--n0 {self.n0} leaves fewer than {FEWEST_LEVELS} levels with a subsample of "
+                f"{SMALLEST_SUBSAMPLE}; give at least {math.ceil(SMALLEST_SUBSAMPLE / needed)}, or higher --levels"
+            )
+
+    def tails(self, members: int) -> list[str]:
+        """The tail of each member of a group."""
+        tails = self.tail.split(":")
+        if len(tails) not in (1, members):
+            raise InputError(
+                f"--tail {self.tail} names {len(tails)} tails for a group of {members}; give one, or one per member"
+            )
+        return tails * (members // len(tails))
+
+
+@dataclass(frozen=True)
+class RuleSettings(Section):
+    """selection"""
+
+    rule: str = setting("paper", choice(*RULES), "how a level is read from the path", "|".join(RULES))
+    cutoff: float = setting(0.45, number(0, 1), "a fitted p-value below this means dependence", "P")
+    stop: str = setting("ssic", choice(*STOPS), "when segmentation stops", "|".join(STOPS))
