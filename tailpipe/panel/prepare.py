@@ -1,0 +1,148 @@
+"""From a panel as it was read to the panel that is analysed. No row borrows from another bin."""
+
+import re
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.panel.wording import listed, moment
+from tailpipe.settings.data import DataSettings
+from tailpipe.settings.fields import flag
+
+# A series has "both signs throughout" from this share and count of negative values.
+SIGNED_SHARE = 0.1
+SIGNED_COUNT = 4
+
+
+def prepare(panel: xr.DataArray, settings: DataSettings) -> xr.DataArray:
+    """Cut, invert, rebase and resample `panel`, and say in attrs["values"] whether it holds prices."""
+    dated = panel["time"].dtype.kind == "M"
+    for name in ("start", "end", "every"):
+        if getattr(settings, name) and not dated:
+            raise InputError(
+                f"{flag(name)} needs dates and this table has none; drop it or give --time-column"
+            )
+    attrs = dict(panel.attrs)
+    panel = _between(panel, settings.start, settings.end)
+    kind, reason = _kind_of_values(panel, settings, dated)
+    for name in ("invert", "base", "every", "drop_bad_ticks"):
+        if getattr(settings, name) and kind == "raw":
+            raise InputError(
+                f"{flag(name)} is for prices, and the values are taken as raw because {reason}; "
+                "drop it or give --values prices"
+            )
+    times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
+    values = panel.to_numpy().astype(np.float64)
+    notes = []
+    for name in settings.invert:
+        column = _position(name, names)
+        values[:, column] = _ratio(1.0, values[:, column])
+    if settings.invert:
+        notes.append(f"Inverted {listed(settings.invert)}.")
+    if settings.base:
+        old_base = _quoted_per(settings.quoted_per, attrs.pop("quoted_per", None))
+        values, names = _rebase(values, names, old_base, settings.base)
+        notes.append(f"Turned units per {old_base} into prices in {settings.base}.")
+    filled = ~np.isnan(values).all(axis=1)
+    times, values = times[filled], values[filled]
+    if not len(times):
+        raise InputError("no row has a value; check --start, --end and --base against `tailpipe inspect`")
+    if settings.every:
+        times, values = _last_of_bins(times, values, settings.every)
+        notes.append(f"Kept the last price of every {settings.every}.")
+    taken = "prices, whose log returns are analysed" if kind == "prices" else "raw observations"
+    notes.append(f"Values are taken as {taken}, because {reason}.")
+    return xr.DataArray(
+        values,
+        dims=("time", "series"),
+        coords={"time": times, "series": np.array(names, dtype=object)},
+        attrs=attrs | {"values": kind, "reading": [*attrs.get("reading", []), *notes]},
+    )
+
+
+def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.DataArray:
+    if not (start or end):
+        return panel
+    times = panel["time"].to_numpy()
+    coarse = times.astype("M8[us]")  # nanoseconds would wrap round for a bound such as 9999
+    keep = np.ones(len(times), dtype=bool)
+    if start:
+        keep &= coarse >= np.datetime64(start)
+    if end:
+        # A year, month or day lasts until the next one of its own unit.
+        keep &= coarse <= np.datetime64(end) if "T" in end else coarse < np.datetime64(end) + 1
+    if len(times) and not keep.any():
+        raise InputError(
+            f"--start and --end leave no row; the data run from {moment(times[0])} to {moment(times[-1])}"
+        )
+    return panel.isel(time=keep)
+
+
+def _kind_of_values(panel: xr.DataArray, settings: DataSettings, dated: bool) -> tuple[str, str]:
+    if settings.values != "auto":
+        return settings.values, f"--values {settings.values} was given"
+    if not dated:
+        return "raw", "the table has no dates"
+    values = panel.to_numpy()
+    present, negative = (~np.isnan(values)).sum(axis=0), (values < 0).sum(axis=0)
+    signed = negative >= np.maximum(SIGNED_SHARE * present, SIGNED_COUNT)
+    count, total = int(signed.sum()), int((present > 0).sum())
+    if 2 * count > total:
+        return "raw", f"{count} of {total} series are often negative"
+    if count and 2 * count == total:
+        raise InputError(
+            f"half of the series are often negative ({listed(panel['series'].to_numpy()[signed])}) and half "
+            "look like prices; give --values prices or --values raw"
+        )
+    return "prices", f"the table is dated and {'mostly ' if (values <= 0).any() else ''}positive"
+
+
+def _position(name: str, names: list[str]) -> int:
+    if name not in names:
+        raise unknown("series", name, names)
+    return names.index(name)
+
+
+def _ratio(top: np.ndarray | float, prices: np.ndarray) -> np.ndarray:
+    """top / prices. A price that is not positive stays as it is, for the checks to report."""
+    return np.divide(top, prices, out=prices.copy(), where=prices > 0)
+
+
+def _quoted_per(given: str | None, known: str | None) -> str:
+    if given and known and given != known:
+        raise InputError(f"these rates are units per {known}, not per {given}; drop --quoted-per")
+    currency = given or known
+    if not currency:
+        raise InputError("--base needs to know what the rates are units per; give --quoted-per, such as EUR")
+    return currency
+
+
+def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[np.ndarray, list[str]]:
+    if old in names and not np.isin(np.nan_to_num(values[:, names.index(old)], nan=1.0), 1.0).all():
+        raise InputError(
+            f"the rates cannot be units per {old}, as the series {old} is not 1; check --quoted-per"
+        )
+    others = [column for column, name in enumerate(names) if name not in (old, new)]
+    kept = [names[column] for column in others]
+    if new == old:
+        return _ratio(1.0, values[:, others]), kept
+    rate = values[:, [_position(new, [*names, old])]]
+    return np.hstack([_ratio(np.where(rate > 0, rate, np.nan), values[:, others]), rate]), [*kept, old]
+
+
+def _last_of_bins(times: np.ndarray, values: np.ndarray, every: str) -> tuple[np.ndarray, np.ndarray]:
+    """Bins count from 1970. One of days, weeks or months is labelled by its last day, others by their start."""
+    digits, unit = re.split(r"(?<=\d)(?=\D)", every)
+    count, unit = (7 * int(digits), "D") if unit == "W" else (int(digits), unit.replace("min", "m"))
+    shift = 3 if every.endswith("W") else 0  # 1970 began on a Thursday, and weeks begin on Monday
+    bins = (times.astype(f"M8[{unit}]").astype(np.int64) + shift) // count
+    starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
+    first = (bins[starts] * count - shift).astype(f"M8[{unit}]")
+    labels = (first + count).astype("M8[D]") - 1 if unit in "DM" else first
+    # The last positive price wins; failing that the last entry, so that the checks still see it.
+    rows = np.arange(len(times))[:, None]
+    rank = np.where(values > 0, rows + len(times), np.where(np.isnan(values), -1, rows))
+    best = np.maximum.reduceat(rank, starts, axis=0)
+    last = np.take_along_axis(values, best % len(times), axis=0)
+    return labels.astype("M8[ns]"), np.where(best < 0, np.nan, last)

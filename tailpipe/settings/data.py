@@ -1,0 +1,55 @@
+"""Settings that turn a panel as it was read into the panel that is analysed."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import Any
+
+from tailpipe.errors import InputError
+from tailpipe.settings.fields import Section, choice, names, setting, switch, text
+
+
+def _moment(value: Any) -> str:
+    """ISO text of a year, month, day or (naive, UTC) time."""
+    spelled = str(value).strip()
+    try:
+        if re.fullmatch(r"\d{4}(-\d\d)?", spelled):
+            date.fromisoformat(f"{spelled}-01-01"[:10])
+            return spelled
+        if len(spelled) <= 10:
+            return date.fromisoformat(spelled).isoformat()
+        moment = datetime.fromisoformat(spelled)
+        return (moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment).isoformat()
+    except (ValueError, OverflowError):
+        raise ValueError("a date as 2015, 2015-01, 2015-01-31 or 2015-01-31T16:00") from None
+
+
+def _every(value: Any) -> str:
+    units = {"s": "s", "min": "min", "h": "h", "H": "h", "d": "D", "D": "D", "w": "W", "W": "W", "M": "M"}
+    found = re.fullmatch(r"([1-9]\d{0,3})?([A-Za-z]+)", str(value))
+    if not found or found[2] not in units:
+        raise ValueError("a count and one of s, min, h, D, W or M (months), as in 1D")
+    return (found[1] or "1") + units[found[2]]
+
+
+@dataclass(frozen=True)
+class DataSettings(Section):
+    """data"""
+
+    values: str = setting(
+        "auto",
+        choice("auto", "prices", "raw"),
+        "take log returns of prices, or use raw values as they are",
+        "auto|prices|raw",
+    )
+    base: str | None = setting(None, text, "turn exchange rates into prices in this currency", "CCY")
+    quoted_per: str | None = setting(None, text, "the rates are units per one of this (ecb: EUR)", "CCY")
+    invert: tuple[str, ...] = setting((), names, "take 1/x of these series, before --base", "A,B")
+    start: str | None = setting(None, _moment, "first date to use", "DATE")
+    end: str | None = setting(None, _moment, "last date to use, itself included", "DATE")
+    every: str | None = setting(None, _every, "keep the last price of each period: 4h, 1D, 1W, 1M", "PERIOD")
+    drop_bad_ticks: bool = setting(False, switch, "leave out price spikes that reverse at once")
+
+    def _check(self) -> None:
+        if self.start and self.end and self.start[: len(self.end)] > self.end:
+            raise InputError(f"--start {self.start} is after --end {self.end}; swap them")

@@ -1,0 +1,100 @@
+"""Settings of the reader: one override for each thing that it otherwise infers from the file."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Any
+
+from tailpipe.errors import InputError
+from tailpipe.settings.fields import Section, choice, integer, names, setting, text
+
+SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
+
+
+def _separator(value: Any) -> str:
+    spelled = {name: mark for mark, name in SEPARATOR_NAMES.items()} | {"\\t": "\t"}
+    mark = spelled.get(str(value), str(value))
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+        raise ValueError("one punctuation mark, tab or space")
+    return mark
+
+
+def _encoding(value: Any) -> str:
+    try:
+        "".encode(value)  # refuses codecs that are not for text, such as base64
+        return codecs.lookup(value).name
+    except (LookupError, TypeError, ValueError):
+        raise ValueError("the name of an encoding, such as utf-8, cp1252 or shift_jis") from None
+
+
+def _decimal(value: Any) -> str:
+    if value not in (".", ",", "point", "comma"):
+        raise ValueError("point or comma")
+    return "." if value in (".", "point") else ","
+
+
+def _date_format(value: Any) -> str:
+    if not isinstance(value, str) or ("%" not in value and value not in ("excel", "unix")):
+        raise ValueError("a strptime format such as %d.%m.%Y, or excel, or unix")
+    return value
+
+
+def _time_zone(value: Any) -> str:
+    from zoneinfo import ZoneInfo
+
+    try:
+        return ZoneInfo(value).key
+    except (KeyError, OSError, TypeError, ValueError):
+        raise ValueError("a zone such as UTC or Europe/London") from None
+
+
+def _columns(value: Any) -> tuple[str, ...]:
+    return names(str(value) if isinstance(value, int) else value)
+
+
+def _data_rows(value: Any) -> tuple[int, int]:
+    try:
+        first, last = value.split(":") if isinstance(value, str) else value
+        return integer(1)(first), integer(int(first))(last or 10**12)
+    except (TypeError, ValueError):
+        raise ValueError("FIRST:LAST, or FIRST: to read to the end, counting lines from 1") from None
+
+
+@dataclass(frozen=True)
+class ReadSettings(Section):
+    """reading files (inferred unless given; a COLUMN is a name, or a number from 1)"""
+
+    encoding: str | None = setting(None, _encoding, "text encoding, such as cp1252", "NAME")
+    separator: str | None = setting(None, _separator, "field separator: one mark, tab or space", "MARK")
+    decimal: str | None = setting(None, _decimal, "the decimal mark", "point|comma")
+    missing: tuple[str, ...] = setting((), _columns, "further words or numbers that mean no value", "A,B")
+    sheet: str | None = setting(None, text, "sheet of a workbook, or file in a zip archive", "NAME")
+    header_row: int | None = setting(None, integer(0), "line that names the columns; 0 for none", "LINE")
+    data_rows: tuple[int, int] | None = setting(None, _data_rows, "lines that hold the data", "FIRST:LAST")
+    time_column: tuple[str, ...] = setting(
+        (), _columns, "column of dates, or several that make them up; none for an undated table", "COLUMN"
+    )
+    date_order: str | None = setting(
+        None, choice("dmy", "mdy", "ymd"), "order of day, month and year", "dmy|mdy|ymd"
+    )
+    date_format: str | None = setting(
+        None, _date_format, "strptime format of the dates, or excel or unix for numbers", "FORMAT"
+    )
+    time_zone: str | None = setting(
+        None, _time_zone, "zone of times that state none; they are turned into UTC", "ZONE"
+    )
+    layout: str | None = setting(
+        None,
+        choice("wide", "long", "ohlc", "transposed"),
+        "wide (a column per series), long (date, name, value), ohlc, or transposed (a row per series)",
+        "LAYOUT",
+    )
+    name_column: tuple[str, ...] = setting((), _columns, "columns that name a long table's series", "COLUMN")
+    value_column: tuple[str, ...] = setting(
+        (), _columns, "the columns, price field or netCDF variables to take", "COLUMN"
+    )
+
+    def _check(self) -> None:
+        if self.name_column and self.layout in ("wide", "transposed"):
+            raise InputError(f"--name-column is for long tables; drop it or --layout {self.layout}")
+        if self.date_order and self.date_format:
+            raise InputError("--date-format already fixes the order; drop --date-order")
