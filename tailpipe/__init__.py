@@ -7,14 +7,31 @@ from tailpipe._version import __version__
 from tailpipe.errors import InputError, RunError, TailpipeError
 
 if TYPE_CHECKING:
+    from tailpipe.kernels.dcov import distance_covariance_sqr
+    from tailpipe.method.segmentation import wbs
+    from tailpipe.method.single import joint_exceedance, select_threshold
     from tailpipe.panel.read import read_panel
 
 # Imported on first use, so that `tailpipe --help` does not wait for numba, xarray and Dask.
 _HOMES = {
+    "distance_covariance_sqr": "kernels.dcov",
+    "joint_exceedance": "method.single",
     "read_panel": "panel.read",
+    "select_threshold": "method.single",
+    "wbs": "method.segmentation",
 }
 
-__all__ = ["InputError", "RunError", "TailpipeError", "__version__", "read_panel"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "TailpipeError",
+    "__version__",
+    "distance_covariance_sqr",
+    "joint_exceedance",
+    "read_panel",
+    "select_threshold",
+    "wbs",
+]
 
 
 def __getattr__(name: str) -> Any:

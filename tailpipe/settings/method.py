@@ -27,9 +27,9 @@ def _norm(value: Any) -> float:
     if str(value).lower() in ("inf", "infinity", "max"):
         return math.inf
     try:
-        return float(number(0)(value))
+        return float(number(0.005)(value))  # below that a radius overflows a float
     except ValueError:
-        raise ValueError("a number above 0, or inf") from None
+        raise ValueError("a number above 0.005, or inf") from None
 
 
 def _levels(value: Any) -> tuple[float, float, int]:

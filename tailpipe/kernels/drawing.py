@@ -1,0 +1,90 @@
+"""Random subsamples, 16 at a time. Each lane has its own xoshiro128++ generator (Blackman and Vigna)."""
+
+import numpy as np
+
+from tailpipe.kernels.jit import inner
+from tailpipe.kernels.lanes import LANES, choose_less, load, store, to_uint32, to_uint64
+from tailpipe.kernels.sorting import sort_lanes
+
+
+@inner
+def seed_generator(state: np.ndarray, key: np.uint64) -> None:
+    """Fill a (4, LANES) state from one key, by SplitMix64."""
+    for word in range(4):
+        for lane in range(LANES):
+            key += np.uint64(0x9E3779B97F4A7C15)
+            mixed = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            state[word, lane] = (mixed ^ (mixed >> np.uint64(31))) >> np.uint64(32)
+
+
+@inner
+def fill_uniform(state: np.ndarray, rows: np.ndarray, size: int, bound: int, growth: int) -> None:
+    """Make row t uniform below bound + growth·t. No value's chance is off by more than 2⁻³²."""
+    s0, s1, s2, s3 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
+    for t in range(size):
+        total = s0 + s3
+        bits = ((total << 7) | (total >> 25)) + s0
+        store(rows, t, to_uint32((to_uint64(bits) * np.uint32(bound + growth * t)) >> 32))
+        shifted = s1 << 9
+        s2 ^= s0
+        s3 ^= s1
+        s1 ^= s2
+        s0 ^= s3
+        s2 ^= shifted
+        s3 = (s3 << 11) | (s3 >> 21)
+    store(state, 0, s0)
+    store(state, 1, s1)
+    store(state, 2, s2)
+    store(state, 3, s3)
+
+
+@inner
+def gather(values: np.ndarray, rows: np.ndarray, size: int, out: np.ndarray, first_row: int) -> None:
+    for t in range(size):
+        for lane in range(LANES):
+            out[np.uint64(first_row + t), lane] = values[rows[t, lane]]
+
+
+@inner
+def draw_ascending(
+    state: np.ndarray, rows: np.ndarray, size: int, population: int, replace: bool, network: np.ndarray
+) -> None:
+    """A uniform sample of `size` from range(population) in each lane, in ascending order.
+
+    Without replacement it uses Pólya's urn, which makes every multiset of `size` from
+    population - size + 1 values equally likely. Adding t to its t-th smallest maps these
+    multisets one to one onto the subsets, so nothing is ever drawn again.
+    """
+    if replace:
+        fill_uniform(state, rows, size, population, 0)
+        sort_lanes(rows, network)
+        return
+    fresh = population - size + 1
+    fill_uniform(state, rows, size, fresh, 1)
+    spare = len(rows) - 1
+    for t in range(size):
+        drawn = load(rows, t)
+        store(rows, spare, choose_less(drawn, fresh, t, drawn - fresh))
+        for lane in range(LANES):
+            rows[t, lane] = rows[rows[spare, lane], lane]
+    sort_lanes(rows, network)
+    for t in range(size):
+        store(rows, t, load(rows, t) + t)
+
+
+@inner
+def draw_shuffled(state: np.ndarray, rows: np.ndarray, size: int, deck: np.ndarray, replace: bool) -> None:
+    """A uniform sample from a permutation of range(len(deck)) in each lane, in random order.
+
+    A partial Fisher-Yates shuffle is uniform from any starting order, so the deck is never reset.
+    """
+    fill_uniform(state, rows, size, len(deck), 0 if replace else -1)
+    if replace:
+        return
+    for lane in range(LANES):
+        for t in range(size):
+            last, drawn = np.uint64(len(deck) - 1 - t), rows[t, lane]
+            card = deck[drawn]
+            deck[drawn] = deck[last]
+            deck[last] = rows[t, lane] = card

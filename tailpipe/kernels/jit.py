@@ -1,0 +1,103 @@
+"""The one place for compiler options and for the cache of compiled code."""
+
+import hashlib
+import logging
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+log = logging.getLogger("tailpipe")
+
+# No fastmath: sums keep their written order, so the vector width does not change a result.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_compiling = threading.Lock()
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that kernels call. Its code is cached as part of theirs."""
+    return numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
+
+
+class Kernel:
+    """A function that Python calls: compiled or loaded on first use, for one signature only.
+
+    Processes that cache different signatures of one function at once can corrupt numba's index.
+    """
+
+    def __init__(self, function: Callable[..., Any], signature: str) -> None:
+        self._function, self._signature = function, signature
+        self._dispatcher: Any = None
+        self.__doc__ = function.__doc__
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._dispatcher or self.load())(*arguments)
+
+    def load(self) -> Any:
+        with _compiling:
+            if self._dispatcher is None:
+                self._dispatcher = self._compile()
+        return self._dispatcher
+
+    def _compile(self) -> Any:
+        folder = cache_folder()
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder or "")  # read once, when the dispatcher is made
+        try:
+            dispatcher = numba.njit(**_OPTIONS, cache=folder is not None)(self._function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        if folder is None or not any(folder.glob(f"*/*.{self._function.__name__}-*.nbi")):
+            _announce()
+        try:
+            dispatcher.compile(self._signature)
+        except Exception:  # a full disk or a damaged cache; a fault of the code itself raises again
+            dispatcher = numba.njit(self._signature, **_OPTIONS)(self._function)
+        dispatcher.disable_compile()
+        return dispatcher
+
+
+def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:
+    return lambda function: Kernel(function, signature)
+
+
+@cache
+def _announce() -> None:
+    log.info("Compiling kernels for this CPU. This takes some seconds, the first time only.")
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for this CPU model and this exact source, if there is one.
+
+    numba alone would not notice an edit to a function that a kernel calls in another file.
+    """
+    target = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.__version__, sys.version
+    digest = hashlib.sha256(f"{target} {binding.get_host_cpu_features().flatten()}".encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    parents: list[Callable[[], Path]] = [
+        lambda: Path(os.environ["NUMBA_CACHE_DIR"]) / "tailpipe",
+        lambda: Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tailpipe",
+        lambda: Path(tempfile.gettempdir()) / f"tailpipe-{user}",
+    ]
+    for parent in parents:
+        try:
+            folder = parent() / f"{binding.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
+            folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if folder.parent.stat().st_uid != user:  # cached code is run, so it must be the user's own
+                continue
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except (KeyError, OSError, RuntimeError):
+            continue
+        return folder
+    return None

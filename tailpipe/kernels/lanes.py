@@ -1,0 +1,170 @@
+"""A numba type for 16 numbers side by side, one for each of 16 draws.
+
+The loops that matter keep several running sums in registers, which LLVM's own vectoriser does not
+find. LLVM splits these vectors to fit any CPU, so there is no code for a particular instruction set.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from tailpipe.kernels.jit import inner
+
+LANES = 16
+_INT32 = ir.IntType(32)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), LANES))
+
+
+def _is_float(lanes: Lanes) -> bool:
+    return isinstance(lanes.dtype, types.Float)
+
+
+def _spread(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
+    """`value` as it is if it is a vector, else repeated in every lane."""
+    if isinstance(source, Lanes):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, source, lanes.dtype), _INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, LANES), None))
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    lanes = signature.return_type
+    return [_spread(context, builder, v, t, lanes) for v, t in zip(values, signature.args, strict=True)]
+
+
+def _define_operator(function: Callable[..., Any], on_floats: str, on_integers: str) -> None:
+    @type_callable(function)
+    def infer(_: Any) -> Any:
+        def typer(a: Any, b: Any) -> Any:
+            vectors = {t for t in (a, b) if isinstance(t, Lanes)}
+            return vectors.pop() if len(vectors) == 1 else None
+
+        return typer
+
+    @lower_builtin(function, Lanes, Lanes)
+    @lower_builtin(function, Lanes, types.Number)
+    @lower_builtin(function, types.Number, Lanes)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        name = on_floats if _is_float(signature.return_type) else on_integers
+        return getattr(builder, name)(*_operands(context, builder, signature, values))
+
+
+for _name, _instructions in {
+    "add": ("fadd", "add"),
+    "sub": ("fsub", "sub"),
+    "mul": ("fmul", "mul"),
+    "truediv": ("fdiv", ""),
+    "xor": ("", "xor"),
+    "or_": ("", "or_"),
+    "lshift": ("", "shl"),
+    "rshift": ("", "lshr"),
+}.items():
+    _define_operator(getattr(operator, _name), *_instructions)
+    _define_operator(getattr(operator, "i" + _name.rstrip("_")), *_instructions)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, values[0]).data
+    rows = builder.bitcast(data, context.get_value_type(Lanes(array.dtype)).as_pointer())
+    return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """A row of a contiguous array whose last axis is the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, values), align=4)
+
+    return Lanes(array.dtype)(array, row), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = _spread(context, builder, values[2], value, Lanes(array.dtype))
+        builder.store(vector, _row_pointer(context, builder, signature, values), align=4)
+
+    return types.void(array, row, value), emit
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _operands(context, builder, signature, values)[0]
+
+    return Lanes(types.unliteral(value))(value), emit
+
+
+@intrinsic
+def choose_less(_: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
+    """Lane by lane, `if_less if a < b else otherwise`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right, first, second = _operands(context, builder, signature, values)
+        compare = builder.fcmp_ordered if _is_float(a) else builder.icmp_unsigned
+        return builder.select(compare("<", left, right), first, second)
+
+    return a(a, b, if_less, otherwise), emit
+
+
+def _math(name: str) -> Any:
+    @intrinsic
+    def function(_: Any, a: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind = ir.FunctionType(values[0].type, [values[0].type])
+            symbol = f"llvm.{name}.v{LANES}f{a.dtype.bitwidth}"
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), values)
+
+        return a(a), emit
+
+    return function
+
+
+def _conversion(instruction: str, dtype: Any) -> Any:
+    @intrinsic
+    def function(_: Any, a: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(values[0], context.get_value_type(Lanes(dtype)))
+
+        return Lanes(dtype)(a), emit
+
+    return function
+
+
+sqrt = _math("sqrt")
+to_float64 = _conversion("fpext", types.float64)
+to_float32 = _conversion("fptrunc", types.float32)
+to_uint64 = _conversion("zext", types.uint64)
+to_uint32 = _conversion("trunc", types.uint32)
+float32_bits = _conversion("bitcast", types.uint32)
+float32_from_bits = _conversion("bitcast", types.float32)
+
+
+@inner
+def aligned_rows(rows: int, dtype: Any) -> np.ndarray:
+    """A zeroed (rows, LANES) array whose rows do not straddle cache lines."""
+    padded = np.zeros((rows + 1) * LANES, dtype)
+    skip = (-np.int64(padded.ctypes.data) & 63) // padded.itemsize
+    return padded[skip : skip + rows * LANES].reshape(rows, LANES)

@@ -1,0 +1,112 @@
+"""The p-values of many subsamples at many levels: where nearly all the time goes."""
+
+import numpy as np
+
+from tailpipe.kernels.drawing import draw_ascending, draw_shuffled, gather, seed_generator
+from tailpipe.kernels.jit import inner, kernel
+from tailpipe.kernels.lanes import LANES, Lanes, aligned_rows, store, to_float32
+from tailpipe.kernels.pair_sums import scalar_sums, vector_sums
+from tailpipe.kernels.sorting import sorting_network
+from tailpipe.kernels.statistics import from_sums, with_exponent
+from tailpipe.kernels.tree_sums import tree_sums
+
+TREE_FROM = 900  # subsample size from which the tree is faster; benchmarks/crossover.py measures it
+_ROUNDING = 1e-6  # of a statistic, relative to its scale
+
+
+@inner
+def statistics(
+    x: np.ndarray,
+    y: np.ndarray,
+    size: int,
+    dims: int,
+    kappa: float,
+    by_tree: bool,
+    network: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+) -> tuple[Lanes, Lanes]:
+    """The statistics of 16 subsamples and their scale, by the fastest route that fits."""
+    if kappa != 1:
+        return with_exponent(x, y, size, dims, kappa, before, after)
+    if dims > 1:
+        vector_sums(y, size, dims, before, after)
+    elif by_tree:
+        tree_sums(y, size, network, before, after)
+    else:
+        scalar_sums(y, size, before, after)
+    return from_sums(x, size, before, after)
+
+
+@inner
+def _share_above(low: np.float32, high: np.float32, lows: np.ndarray, highs: np.ndarray, count: int) -> float:
+    """The share of the first `count` intervals above (low, high). One that overlaps it is a tie: half."""
+    halves = np.int32(0)
+    for other in range(count):
+        halves = np.int32(halves + np.int32(lows[other] > high) + np.int32(highs[other] >= low))
+    return halves / (2 * count)
+
+
+@kernel("void(f4[::1], f4[:, ::1], i8[::1], i8[::1], u8[::1], i8, b1, b1, f8, i8, f4[:, ::1], f8[::1])")
+def level_pvalues(
+    radii: np.ndarray,
+    angles: np.ndarray,
+    populations: np.ndarray,
+    sizes: np.ndarray,
+    keys: np.ndarray,
+    null_draws: int,
+    replace: bool,
+    pooled: bool,
+    kappa: float,
+    tree_from: int,
+    pvalues: np.ndarray,
+    null_variance: np.ndarray,
+) -> None:
+    """Fill `pvalues` (level, replicate), and the variance that a shared pool adds to each level's mean.
+
+    `radii` ascend, and `angles` is (coordinate, point). A level draws `sizes[level]` of the first
+    `populations[level]` points, from a random stream that depends on `keys[level]` alone.
+    """
+    dims, replicates = len(angles), pvalues.shape[1]
+    longest = largest = 0
+    for level in range(len(sizes)):
+        longest, largest = max(longest, sizes[level]), max(largest, populations[level])
+    state, rows = aligned_rows(4, np.uint32), aligned_rows(longest + 1, np.uint32)
+    x, y = aligned_rows(longest, np.float32), aligned_rows(longest * dims, np.float32)
+    before, after = aligned_rows(longest, np.float32), aligned_rows(longest, np.float32)
+    cards = np.empty(largest, np.uint32)
+
+    # Each statistic is kept as an interval that covers its rounding error: replicates, then null draws.
+    first_null = -(-replicates // LANES)
+    batches = first_null - (-null_draws // LANES)
+    lows, highs = np.empty(batches * LANES, np.float32), np.empty(batches * LANES, np.float32)
+    null_lows, null_highs = lows[first_null * LANES :], highs[first_null * LANES :]
+
+    for level in range(len(sizes)):
+        size, deck = sizes[level], cards[: populations[level]]
+        for card in range(len(deck)):
+            deck[card] = card
+        network, by_tree = sorting_network(size), size >= tree_from
+        seed_generator(state, keys[level])
+        for replicate in range(replicates):
+            if replicate == 0 or not pooled:
+                for batch in range(first_null if replicate else 0, batches):
+                    draw_ascending(state, rows, size, len(deck), replace, network)
+                    gather(radii, rows, size, x, np.int64(0))
+                    if batch >= first_null:
+                        draw_shuffled(state, rows, size, deck, replace)
+                    for c in range(dims):
+                        gather(angles[c], rows, size, y, c * size)
+                    value, scale = statistics(x, y, size, dims, kappa, by_tree, network, before, after)
+                    store(lows, batch, to_float32(value - _ROUNDING * scale))
+                    store(highs, batch, to_float32(value + _ROUNDING * scale))
+            pvalues[level, replicate] = _share_above(
+                lows[replicate], highs[replicate], null_lows, null_highs, null_draws
+            )
+        total = squares = 0.0
+        for draw in range(null_draws if pooled else 0):
+            share = _share_above(null_lows[draw], null_highs[draw], lows, highs, replicates)
+            total, squares = total + share, squares + share * share
+        null_variance[level] = max(squares - total * total / null_draws, 0.0) / (
+            null_draws * (null_draws - 1)
+        )

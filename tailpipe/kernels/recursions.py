@@ -1,0 +1,41 @@
+"""Step-by-step filters that NumPy cannot vectorise."""
+
+import numpy as np
+
+from tailpipe.kernels.jit import kernel
+
+
+@kernel("void(f8[::1], f8, f8, f8[::1])")
+def ewma_before(values: np.ndarray, first: float, decay: float, out: np.ndarray) -> None:
+    """The exponentially weighted mean of the values before each one."""
+    for t in range(len(values)):
+        out[t] = first
+        first = decay * first + (1 - decay) * values[t]
+
+
+@kernel("f8(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def filter_walk(
+    seen: np.ndarray, noise: np.ndarray, steps: np.ndarray, means: np.ndarray, variances: np.ndarray
+) -> float:
+    """Kalman filter for a random walk seen through noise. Returns -2 log likelihood, up to a constant."""
+    means[0], variances[0] = seen[0], noise[0]
+    deviance = 0.0
+    for t in range(1, len(seen)):
+        prior, surprise = variances[t - 1] + steps[t], seen[t] - means[t - 1]
+        spread = prior + noise[t]
+        means[t], variances[t] = means[t - 1] + prior / spread * surprise, prior * noise[t] / spread
+        deviance += np.log(spread) + surprise * surprise / spread
+    return deviance
+
+
+@kernel("void(f8[::1], f8[::1], f8[::1], f8[:, ::1])")
+def sample_walks(means: np.ndarray, variances: np.ndarray, steps: np.ndarray, normals: np.ndarray) -> None:
+    """Turn (point, draw) standard normals into draws of the filtered walk, given all that was seen."""
+    last = len(means) - 1
+    for t in range(last, -1, -1):
+        pull = variances[t] / (variances[t] + steps[t + 1]) if t < last else 0.0
+        spread, following = np.sqrt(variances[t] * (1 - pull)), min(t + 1, last)
+        for draw in range(normals.shape[1]):
+            normals[t, draw] = (
+                means[t] + pull * (normals[following, draw] - means[t]) + spread * normals[t, draw]
+            )

@@ -1,0 +1,96 @@
+"""Squared distance covariance of 16 subsamples: summed in float32, finished in float64.
+
+Each function returns the statistics and their scale, the product of the two mean distances,
+to which their rounding error is proportional.
+"""
+
+import math
+
+import numpy as np
+
+from tailpipe.kernels.jit import inner
+from tailpipe.kernels.lanes import (
+    Lanes,
+    choose_less,
+    float32_bits,
+    float32_from_bits,
+    load,
+    splat,
+    store,
+    to_float64,
+)
+from tailpipe.kernels.pair_sums import squared_distance
+
+_ROUNDER = np.float32(1.5 * 2**23)  # adding it rounds to a whole number, held in the low bits
+_ROUNDER_BITS = 0x4B400000
+_ROOT_HALF_BITS = 0x3F3504F3
+_LN2 = math.log(2)
+
+
+@inner
+def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> tuple[Lanes, Lanes]:
+    """For exponent 1 and ascending x, given the sums of the distances of y.
+
+    Then Σ|xᵢ-xⱼ||yᵢ-yⱼ| = 2Σxᵢ(beforeᵢ - afterᵢ), and the row sums of x follow from prefix sums.
+    """
+    mean = prefix = products = rows = total_x = total_y = splat(0.0)
+    for i in range(size):
+        mean += to_float64(load(x, i))
+    mean /= size
+    for i in range(size):
+        value = to_float64(load(x, i)) - mean
+        earlier, later = to_float64(load(before, i)), to_float64(load(after, i))
+        row_x, row_y = (2 * i - size) * value - (prefix + prefix), earlier + later
+        products += value * (earlier - later)
+        rows += row_x * row_y
+        total_x += row_x
+        total_y += row_y
+        prefix += value
+    return _combine(products, rows, total_x, total_y, size)
+
+
+@inner
+def with_exponent(
+    x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: float, rows_x: np.ndarray, rows_y: np.ndarray
+) -> tuple[Lanes, Lanes]:
+    products = rows = total_x = total_y = splat(0.0)
+    half = np.float32(kappa / 2)
+    for i in range(size):
+        row_x = row_y = product = splat(np.float32(0))
+        for j in range(i):
+            gap = load(x, i) - load(x, j)
+            a, b = _power(gap * gap, half), _power(squared_distance(y, size, dims, i, j), half)
+            row_x, row_y, product = row_x + a, row_y + b, product + a * b
+            store(rows_x, j, load(rows_x, j) + a)
+            store(rows_y, j, load(rows_y, j) + b)
+        store(rows_x, i, row_x)
+        store(rows_y, i, row_y)
+        products += to_float64(product)
+    for i in range(size):
+        wide_x, wide_y = to_float64(load(rows_x, i)), to_float64(load(rows_y, i))
+        rows, total_x, total_y = rows + wide_x * wide_y, total_x + wide_x, total_y + wide_y
+    return _combine(products, rows, total_x, total_y, size)
+
+
+@inner
+def _combine(products: Lanes, rows: Lanes, total_x: Lanes, total_y: Lanes, size: int) -> tuple[Lanes, Lanes]:
+    share = 1 / size
+    scale = total_x * total_y * (share * share * share * share)
+    return (products - rows * share) * (2 * share * share) + scale, scale
+
+
+@inner
+def _power(base: Lanes, exponent: np.float32) -> Lanes:
+    """base ** exponent for an exponent in (0, 1). The C library's would take one lane at a time."""
+    bits = float32_bits(base)
+    biased = (bits + (0x3F800000 - _ROOT_HALF_BITS)) >> 23
+    mantissa = float32_from_bits(bits - ((biased - 127) << 23))  # between √½ and √2
+    octave = float32_from_bits(biased + (_ROUNDER_BITS - 127)) - _ROUNDER
+    s = (mantissa - 1) / (mantissa + 1)
+    s2 = s * s
+    log_mantissa = s * (2 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
+    rounded = (octave + log_mantissa * (1 / _LN2)) * exponent + _ROUNDER
+    r = (octave * exponent - (rounded - _ROUNDER)) * _LN2 + log_mantissa * exponent
+    exp_r = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
+    power = float32_from_bits(float32_bits(exp_r) + (float32_bits(rounded) << 23))
+    return choose_less(base, 1e-36, 0, power)

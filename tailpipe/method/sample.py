@@ -1,0 +1,119 @@
+"""A cell's observations made ready for the method: tails, margins and polar form."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailpipe.kernels.recursions import ewma_before
+from tailpipe.method.variables import Status
+from tailpipe.settings.method import PathSettings
+
+FEWEST_OBSERVATIONS = 40
+FEWEST_DISTINCT = 20
+EWMA_WARM_UP = 20  # observations that only start the volatility estimate
+
+
+class Unusable(Exception):
+    """The cell has no path. This is a finding about its data, not a fault."""
+
+    def __init__(self, status: Status, note: str) -> None:
+        super().__init__(note)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Arrays with an exceedance axis hold the largest radii, largest first, so a level is a prefix."""
+
+    key: int  # of the cell's random streams
+    times: np.ndarray  # (observation,) int64
+    values: np.ndarray  # (member, observation), turned so that the tail of interest is the upper
+    orders: np.ndarray  # (member, observation): each member's observations, largest first
+    depths: np.ndarray  # (member, observation): 1 for a member's largest, ties sharing their mean
+    radii: np.ndarray  # (observation,)
+    rows: np.ndarray  # (exceedance,): which observation each is
+    points: np.ndarray  # (member, exceedance), on the scale of the margins
+
+    @property
+    def size(self) -> int:
+        return len(self.times)
+
+
+def count_at(levels: np.ndarray | float, size: int) -> np.ndarray:
+    """⌊size·level⌋, not thrown by a level such as 0.29 being stored a little low."""
+    return np.floor(np.multiply(levels, size) + 1e-9).astype(np.int64)
+
+
+def norm(points: np.ndarray, p: float) -> np.ndarray:
+    """The p-norm of each column."""
+    sizes = np.abs(points)
+    if p == 1:
+        return sizes.sum(axis=0)
+    largest = sizes.max(axis=0)
+    if np.isinf(p):
+        return largest
+    return largest * ((sizes / np.where(largest > 0, largest, 1)) ** p).sum(axis=0) ** (1 / p)
+
+
+def make_sample(
+    values: np.ndarray, times: np.ndarray, names: Sequence[str], settings: PathSettings
+) -> Sample:
+    """From finite (member, observation) values. Raises Unusable where the method cannot start."""
+    turns = {"upper": np.positive, "lower": np.negative, "abs": np.abs}
+    warm_up = EWMA_WARM_UP if settings.volatility == "ewma" else 0
+    if len(times) - warm_up < FEWEST_OBSERVATIONS:
+        raise Unusable(Status.too_few, f"the members have only {len(times)} observations in common")
+    if warm_up:
+        for name, member in zip(names, values, strict=True):
+            _refuse_ties(name, _run_edges(np.sort(member)))  # before the filter spreads them
+        values, times = _filter_volatility(values, settings.ewma_decay), times[warm_up:]
+    values = np.stack(
+        [turns[tail](row) for tail, row in zip(settings.tails(len(names)), values, strict=True)]
+    )
+
+    size = len(times)
+    orders, depths = np.argsort(-values, axis=1), np.empty_like(values)
+    for name, member, order, depth in zip(names, values, orders, depths, strict=True):
+        edges = _run_edges(member[order])
+        _refuse_ties(name, edges)
+        depth[order] = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
+    points = 1 / np.log(size / (size + 0.5 - depths)) if settings.margins == "rank" else values
+
+    radii = norm(points, settings.norm)
+    kept = max(int(count_at(settings.levels[1], size)), 1)
+    rows = np.argpartition(-radii, kept - 1)[:kept]
+    rows = rows[np.argsort(-radii[rows])]
+    if not radii[rows[-1]] > 0:
+        raise Unusable(Status.degenerate, "too many observations are 0 in every member; use lower --levels")
+    identity = json.dumps([settings.seed, list(names), int(times[-1])]).encode()
+    key = int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest(), "little")
+    return Sample(key, times, values, orders, depths, radii, rows, points.take(rows, axis=1))
+
+
+def _run_edges(ordered: np.ndarray) -> np.ndarray:
+    """Where each run of equal values begins, and where the last one ends."""
+    return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+
+
+def _refuse_ties(name: str, edges: np.ndarray) -> None:
+    commonest = np.diff(edges).max() / edges[-1]
+    if commonest > 0.5:
+        raise Unusable(
+            Status.degenerate, f"{name} has one and the same value in {commonest:.0%} of observations"
+        )
+    if len(edges) - 1 < FEWEST_DISTINCT:
+        raise Unusable(Status.degenerate, f"{name} takes only {len(edges) - 1} different values")
+
+
+def _filter_volatility(values: np.ndarray, decay: float) -> np.ndarray:
+    squares = values**2
+    variances = np.empty_like(values[:, EWMA_WARM_UP:], order="C")
+    for member, out in zip(squares, variances, strict=True):
+        ewma_before(np.ascontiguousarray(member[EWMA_WARM_UP:]), member[:EWMA_WARM_UP].mean(), decay, out)
+    # After a stale stretch the estimate nears 0, which would make any move the largest of all.
+    so_far = (np.cumsum(squares, axis=1) / np.arange(1, values.shape[1] + 1))[:, EWMA_WARM_UP - 1 : -1]
+    scale = np.sqrt(np.maximum(variances, so_far / 100))
+    return np.divide(values[:, EWMA_WARM_UP:], scale, out=np.zeros_like(scale), where=scale > 0)
