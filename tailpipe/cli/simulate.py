@@ -1,0 +1,67 @@
+"""Write simulated data with a known tail to a CSV file, or list the models."""
+
+import argparse
+import inspect
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+from tailpipe.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", nargs="?", metavar="MODEL", help="such as logistic:gamma=0.8; leave out to list the models")
+    add("-n", type=int, default=10_000, metavar="N", help="rows (10000)")
+    add("--seed", type=int, default=0, metavar="S", help="seed of the first copy; the next has S + 1 (0)")
+    add("--copies", type=int, default=1, metavar="K", help="independent data sets, side by side (1)")
+    add("-o", "--output", type=Path, metavar="FILE.csv", help="the file to write")
+    add("--overwrite", action="store_true", help="replace the file if it exists")
+
+
+def execute(args: argparse.Namespace) -> int:
+    import numpy as np
+
+    from tailpipe.simulate import model
+
+    if args.model is None:
+        if args.output:
+            raise InputError("no model was named; `tailpipe simulate` alone lists them")
+        _list_models()
+        return 0
+    chosen, path = model(args.model), args.output
+    if path is None:
+        raise InputError("no file was named; give -o FILE.csv")
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"the output is CSV, but {path} is not named so; end the name with .csv")
+    if args.copies < 1:
+        raise InputError(f"--copies cannot be {args.copies}: give 1 or more")
+    if path.exists() and not args.overwrite:
+        raise InputError(f"{path} exists; give another name, or --overwrite")
+    try:
+        table = np.hstack([chosen.sample(args.n, args.seed + copy) for copy in range(args.copies)])
+    except MemoryError:
+        raise InputError("that many values do not fit in memory; lower -n or --copies") from None
+    names = [f"x{column + 1}" for column in range(table.shape[1])]
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w" if args.overwrite else "x", encoding="utf-8") as file:
+            np.savetxt(file, table, fmt="%s", delimiter=",", header=",".join(names), comments="")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; give another place") from None
+
+    flags, members = f"--margins {chosen.margins}", len(names) // args.copies
+    if len(names) > 2:
+        groups = [":".join(names[first : first + members]) for first in range(0, len(names), members)]
+        flags += " --pairs " + ",".join(groups[:3]) + (",..." if len(groups) > 3 else "")
+    print(f"Wrote {len(table):,} rows of {len(names)} series to {path}. Run it with {flags}", file=sys.stderr)
+    return 0
+
+
+def _list_models() -> None:
+    from tailpipe.simulate import MODELS
+
+    for name, kind in MODELS.items():
+        defaults = ",".join(f"{field.name}={field.default:g}" for field in fields(kind))
+        print(f"{name}:{defaults}" if defaults else name)
+        print(f"    {inspect.getdoc(kind)}")

@@ -1,0 +1,104 @@
+"""Copulas that only approach their limit, and mixtures. All are put on unit Fréchet margins."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, stdtr
+
+from tailpipe.errors import InputError
+from tailpipe.simulate.base import Exchangeable, FrechetLaw, between, parameter
+from tailpipe.simulate.max_stable import GAMMA, Logistic
+
+CORRELATION = between(-0.999, 0.999)
+
+
+def correlated_normals(rng: np.random.Generator, n: int, dim: int, rho: float) -> np.ndarray:
+    """Standard normals with the same correlation between any two columns."""
+    if 1 + (dim - 1) * rho <= 0:
+        raise InputError(
+            f"{dim} series cannot all have correlation {rho:g}; give more than {1 / (1 - dim):g}"
+        )
+    normals = rng.standard_normal((n, dim))
+    mean = normals.mean(axis=1, keepdims=True)
+    return np.asarray(np.sqrt(1 - rho) * (normals - mean) + np.sqrt(1 + (dim - 1) * rho) * mean)
+
+
+@dataclass(frozen=True)
+class StudentCopula(Exchangeable):
+    """Student's t copula with nu degrees of freedom: tail dependent, but slow to reach its limit."""
+
+    nu: float = parameter(4.0, between(0.5, 1000))
+    rho: float = parameter(0.6, CORRELATION)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        t = correlated_normals(rng, n, self.dim, self.rho) / np.sqrt(rng.chisquare(self.nu, (n, 1)) / self.nu)
+        beyond = stdtr(self.nu, -np.abs(t))
+        return np.asarray(-1 / np.where(t > 0, np.log1p(-beyond), np.log(beyond)))
+
+    def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scale, power = np.sqrt((self.nu + 1) / (1 - self.rho**2)), np.clip(t / self.nu, -300, 300)
+        first, second = (stdtr(self.nu + 1, scale * (np.exp(side * power) - self.rho)) for side in (-1, 1))
+        return first, second
+
+    def log_extremal(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        normals = correlated_normals(rng, n, self.dim, self.rho)
+        first = np.sqrt(rng.chisquare(self.nu + 1, (n, 1)))
+        given = normals + np.append(1, np.full(self.dim - 1, self.rho)) * (first - normals[:, :1])
+        return np.asarray(self.nu * np.log(given, out=np.full_like(given, -np.inf), where=given > 0))
+
+
+@dataclass(frozen=True)
+class GaussianCopula(Exchangeable):
+    """Gaussian copula: asymptotically independent, with eta = (1 + rho) / 2."""
+
+    rho: float = parameter(0.5, CORRELATION)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return np.asarray(-1 / log_ndtr(correlated_normals(rng, n, self.dim, self.rho)))
+
+    def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.ones_like(t), np.ones_like(t)
+
+    def log_extremal(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return Logistic(self.dim, gamma=1).log_extremal(rng, n)
+
+
+@dataclass(frozen=True)
+class _Mixture(FrechetLaw):
+    """Each row comes from the first of two models with chance `weight`."""
+
+    weight: float = parameter(0.5, between(0, 1))
+
+    @abstractmethod
+    def parts(self) -> tuple[FrechetLaw, FrechetLaw]: ...
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return np.where(rng.random((n, 1)) < self.weight, *(part.draw(rng, n) for part in self.parts()))
+
+    def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        one, other = (np.array(part.slopes(t)) for part in self.parts())
+        first, second = self.weight * one + (1 - self.weight) * other
+        return first, second
+
+
+@dataclass(frozen=True)
+class LogisticMixture(_Mixture):
+    """Rows from a strongly dependent logistic with chance `weight`, else from a weakly dependent one."""
+
+    strong: float = parameter(0.25, GAMMA)
+    weak: float = parameter(0.85, GAMMA)
+
+    def parts(self) -> tuple[FrechetLaw, FrechetLaw]:
+        return Logistic(gamma=self.strong), Logistic(gamma=self.weak)
+
+
+@dataclass(frozen=True)
+class GaussianMixture(_Mixture):
+    """Rows from a logistic with chance `weight`, else from a Gaussian copula that fades in the tail."""
+
+    gamma: float = parameter(0.5, GAMMA)
+    rho: float = parameter(0.3, CORRELATION)
+
+    def parts(self) -> tuple[FrechetLaw, FrechetLaw]:
+        return Logistic(gamma=self.gamma), GaussianCopula(rho=self.rho)

@@ -1,0 +1,72 @@
+"""Stationary series whose rows depend on earlier ones."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+from scipy.special import ndtr
+
+from tailpipe.errors import InputError
+from tailpipe.simulate.base import Model, between, parameter
+from tailpipe.simulate.copulas import CORRELATION, correlated_normals
+from tailpipe.simulate.max_stable import Logistic
+from tailpipe.simulate.polar import UniformAngle, from_polar
+
+_BURN_IN = 1000
+
+
+@dataclass(frozen=True)
+class Autocorrelated(UniformAngle):
+    """A Pareto radius and a uniform angle, independent of each other, each from a Gaussian AR(1)."""
+
+    phi: float = parameter(0.9, CORRELATION)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        phi, fresh = self.phi, np.sqrt(1 - self.phi**2).item()
+        radial, angular = (
+            ndtr(list(accumulate(shocks, lambda last, shock: phi * last + fresh * shock)))
+            for shocks in rng.standard_normal((2, n)).tolist()
+        )
+        return from_polar(1 / radial, angular)
+
+
+@dataclass(frozen=True)
+class MaxAutoregressive(Logistic):
+    """Logistic rows whose extremes linger: each is at least phi times the one before."""
+
+    gamma: float = parameter(0.6, between(0.01, 1))
+    phi: float = parameter(0.5, between(0, 0.999))
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        columns = [
+            list(accumulate(shocks, lambda last, shock: max(self.phi * last, (1 - self.phi) * shock)))
+            for shocks in super().draw(rng, n).T.tolist()
+        ]
+        return np.column_stack(columns)
+
+
+@dataclass(frozen=True)
+class Garch(Model):
+    """Two GARCH(1, 1) returns with t shocks; `common` is how far a shock feeds both volatilities."""
+
+    alpha: float = parameter(0.08, between(0, 1))
+    beta: float = parameter(0.9, between(0, 1))
+    nu: float = parameter(6.0, between(2.1, 1000))
+    rho: float = parameter(0.6, CORRELATION)
+    common: float = parameter(0.0, between(0, 1))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.alpha + self.beta >= 1:
+            raise InputError("the model's variance would be infinite; give alpha + beta below 1")
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        rows, floor = n + _BURN_IN, 1 - self.alpha - self.beta
+        shocks = correlated_normals(rng, rows, 2, self.rho)
+        shocks *= np.sqrt((self.nu - 2) / rng.chisquare(self.nu, (rows, 1)))
+        news = (1 - self.common) * shocks**2 + self.common * (shocks**2).mean(axis=1, keepdims=True)
+        variances = [
+            list(accumulate(growths, lambda last, growth: floor + growth * last, initial=1.0))
+            for growths in (self.alpha * news[:-1] + self.beta).T.tolist()
+        ]
+        return np.asarray(shocks * np.sqrt(variances).T)[_BURN_IN:]
