@@ -8,15 +8,27 @@ from tailpipe.errors import InputError, RunError, TailpipeError
 
 if TYPE_CHECKING:
     from tailpipe.kernels.dcov import distance_covariance_sqr
+    from tailpipe.method.alerts import list_alerts
     from tailpipe.method.segmentation import wbs
     from tailpipe.method.single import joint_exceedance, select_threshold
     from tailpipe.panel.read import read_panel
+    from tailpipe.pipeline.monitor import monitor
+    from tailpipe.pipeline.reselect import reselect
+    from tailpipe.pipeline.results import open_cell, open_input, open_results
+    from tailpipe.pipeline.run import run
 
 # Imported on first use, so that `tailpipe --help` does not wait for numba, xarray and Dask.
 _HOMES = {
     "distance_covariance_sqr": "kernels.dcov",
     "joint_exceedance": "method.single",
+    "list_alerts": "method.alerts",
+    "monitor": "pipeline.monitor",
+    "open_cell": "pipeline.results",
+    "open_input": "pipeline.results",
+    "open_results": "pipeline.results",
     "read_panel": "panel.read",
+    "reselect": "pipeline.reselect",
+    "run": "pipeline.run",
     "select_threshold": "method.single",
     "wbs": "method.segmentation",
 }
@@ -28,7 +40,14 @@ __all__ = [
     "__version__",
     "distance_covariance_sqr",
     "joint_exceedance",
+    "list_alerts",
+    "monitor",
+    "open_cell",
+    "open_input",
+    "open_results",
     "read_panel",
+    "reselect",
+    "run",
     "select_threshold",
     "wbs",
 ]

@@ -1,0 +1,1 @@
+"""Whole panels: cells, the Dask graph and the zarr store."""

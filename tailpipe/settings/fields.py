@@ -55,8 +55,8 @@ class Section:
         return cls(**given)
 
 
-def refuse_unknown(given: Iterable[str], sections: Iterable[type[Section]]) -> None:
-    known = [name for section in sections for name in section.names()]
+def refuse_unknown(given: Iterable[str], sections: Iterable[type[Section]], also: Iterable[str] = ()) -> None:
+    known = [*also, *(name for section in sections for name in section.names())]
     for name in given:
         if name not in known:
             raise unknown("setting", name, known)
@@ -116,9 +116,7 @@ def number(above: float, below: float = math.inf) -> Parser:
         except (TypeError, ValueError):
             valid = False
         if not valid:
-            raise ValueError(
-                f"a number above {above:g}" + (f" and below {below:g}" if below < math.inf else "")
-            )
+            raise ValueError(f"a number above {above:g}" + (f" and below {below:g}" if below < math.inf else ""))
         return float(value)
 
     return parse

@@ -1,0 +1,3 @@
+from tailpipe.cli import console
+
+console()

@@ -1,0 +1,95 @@
+"""Flags and pipeline files, both made from the declared settings."""
+
+import argparse
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from tailpipe.errors import InputError
+from tailpipe.settings.fields import Section, flag, refuse_unknown, switch
+from tailpipe.settings.run import PLACES, RUN_SECTIONS
+
+_PREFIX = "setting:"
+_PATH_KEYS = ("output", "scheduler_file", "cluster", "tls_ca_file", "tls_cert", "tls_key")
+
+
+def add_settings(parser: argparse.ArgumentParser, *sections: type[Section]) -> None:
+    for section in sections:
+        group = parser.add_argument_group(section.__doc__)
+        for spec in fields(section):
+            options: dict[str, Any] = {"dest": _PREFIX + spec.name, "default": argparse.SUPPRESS}
+            if spec.metadata["parse"] is switch:
+                options["action"] = "store_true"
+            else:
+                options["metavar"] = spec.metadata["metavar"]
+            default = ":".join(map(str, spec.default)) if isinstance(spec.default, tuple) else spec.default
+            shown = spec.metadata["help"] + (f" ({default})" if default else "")
+            group.add_argument(flag(spec.name), help=shown.replace("%", "%%"), **options)
+
+
+def given_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings that were typed."""
+    return {name.removeprefix(_PREFIX): value for name, value in vars(args).items() if name.startswith(_PREFIX)}
+
+
+def add_job(parser: argparse.ArgumentParser) -> None:
+    """What `run` and `monitor` both take."""
+    parser.add_argument("input", nargs="+", metavar="INPUT", help="data files or URLs, `ecb`, or one pipeline .toml")
+    parser.add_argument("-o", "--output", metavar="STORE", help="the result store: a path or an s3:// URL")
+    parser.add_argument("--dry-run", action="store_true", help="say what would be computed, and stop")
+    add_settings(parser, *RUN_SECTIONS)
+
+
+def given_job(args: argparse.Namespace) -> tuple[list[str], str | None, dict[str, Any]]:
+    """Inputs, store and settings, from the flags over the pipeline file if there is one."""
+    settings, inputs = given_settings(args), args.input
+    output = args.output
+    if any(name.lower().endswith(".toml") for name in inputs):
+        if len(inputs) > 1:
+            raise InputError("a pipeline .toml names its own input; give it alone, or give data files and flags")
+        filed = read_pipeline(Path(inputs[0]))
+        inputs, filed_output = filed.pop("input"), filed.pop("output", None)
+        # A flag also overrides the keys that it cannot be combined with.
+        rivals = dict.fromkeys(PLACES, PLACES) | {
+            "pairs": ("series", "against"),
+            "series": ("pairs",),
+            "against": ("pairs",),
+        }
+        for name in settings:
+            for rival in rivals.get(name, ()):
+                filed.pop(rival, None)
+        settings, output = filed | settings, output or filed_output
+    if not (output or args.dry_run):
+        raise InputError("no store was named; add -o STORE, such as -o results.zarr")
+    return inputs, output, settings
+
+
+def read_pipeline(path: Path) -> dict[str, Any]:
+    """A pipeline file's keys. Tables only group them, and paths count from the file's folder."""
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}; mend that line") from None
+    keys: dict[str, Any] = {}
+    for outer, content in document.items():
+        for name, value in content.items() if isinstance(content, dict) else [(outer, content)]:
+            if (name := name.replace("-", "_")) in keys:
+                raise InputError(f"{path} sets {name} twice; keep one")
+            keys[name] = value
+    try:
+        refuse_unknown(keys, RUN_SECTIONS, also=["input", "output"])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    inputs = keys.get("input")
+    inputs = [inputs] if isinstance(inputs, str) else inputs
+    if not inputs or not isinstance(inputs, list) or not all(isinstance(name, str) for name in inputs):
+        raise InputError(f'{path} names no input; add input = "prices.csv", or a list of files')
+
+    def beside(name: Any) -> str:
+        return str(name) if "://" in str(name) else str(path.parent / Path(str(name)).expanduser())
+
+    keys["input"] = [name if name == "ecb" else beside(name) for name in inputs]
+    return keys | {name: beside(keys[name]) for name in _PATH_KEYS if name in keys}

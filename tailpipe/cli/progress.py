@@ -1,0 +1,53 @@
+"""A progress bar on a terminal, and plain lines in a log file."""
+
+import sys
+import time
+from typing import TYPE_CHECKING, Any
+
+from tailpipe.cli.terminal import Stopped, counted, duration, say
+
+if TYPE_CHECKING:
+    from tailpipe.pipeline.tasks import Receipt
+
+_LINE_SECONDS = 10
+
+
+class Progress:
+    """A `Listener` for the command line. A `quiet` one writes nothing of a short run."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self._bar: Any = None
+
+    def begin(self, cells: int, seconds: float) -> None:
+        self._total, self._done = cells, 0
+        self._began = self._last_line = time.monotonic()
+        if not self._quiet:
+            say(f"Computing {counted(cells, 'cell')}: about {duration(seconds)} of work on one core.")
+        if sys.stderr.isatty():
+            from rich import console, progress
+
+            columns = (
+                progress.BarColumn(),
+                progress.MofNCompleteColumn(),
+                progress.TextColumn("{task.description}"),
+            )
+            self._bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
+            self._task = self._bar.add_task("cells", total=cells)
+            self._bar.start()
+
+    def advance(self, receipt: "Receipt") -> None:
+        if Stopped.happened:  # raised inside a library that swallowed it
+            raise Stopped.happened
+        self._done += receipt.statuses.total()
+        now = time.monotonic()
+        left = f"about {duration((now - self._began) * (self._total / self._done - 1))} left"
+        if self._bar:
+            self._bar.update(self._task, completed=self._done, description=f"cells, {left}")
+        elif now - self._last_line > _LINE_SECONDS:
+            say(f"{self._done:,} of {self._total:,} cells done, {left}.")
+            self._last_line = now
+
+    def end(self) -> None:
+        if self._bar:
+            self._bar.stop()

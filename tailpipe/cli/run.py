@@ -1,0 +1,54 @@
+"""Select a threshold for every pair and window, or finish an interrupted run."""
+
+import argparse
+import time
+
+from tailpipe.cli import summary
+from tailpipe.cli.options import add_job, given_job
+from tailpipe.cli.progress import Progress
+from tailpipe.cli.terminal import counted, duration
+from tailpipe.settings.run import Analysis, OutputSettings, WhereSettings
+
+configure = add_job
+
+
+def execute(args: argparse.Namespace) -> int:
+    began = time.monotonic()
+    inputs, output, given = given_job(args)
+    settings, where, overwrite = (
+        Analysis.pick(given),
+        WhereSettings.pick(given),
+        OutputSettings.pick(given).overwrite,
+    )
+
+    from tailpipe.method.alerts import list_alerts
+    from tailpipe.pipeline.execute import Runner
+    from tailpipe.pipeline.location import locate
+    from tailpipe.pipeline.plan import load_panel, make_plan
+    from tailpipe.pipeline.run import carry_out, existing_store
+    from tailpipe.pipeline.writing import refuse_foreign
+
+    location = locate(output) if output else None
+    if location:
+        refuse_foreign(location)
+    plan = make_plan(load_panel(inputs, settings), settings)
+    existing = existing_store(plan, location) if location and not overwrite else None
+    summary.warn_of_data(plan)
+    if args.dry_run or location is None:
+        summary.show_estimate(
+            plan, int(existing.unfinished().sum()) if existing else plan.shape[0] * plan.shape[1], where
+        )
+        return 0
+
+    outcome = carry_out(plan, location, Runner(where, listener=Progress()), overwrite)
+    summary.show_input(plan)
+    kept = int(outcome.share.sum()) - outcome.computed
+    summary.show(
+        f"Computed {counted(outcome.computed, 'cell')} in {duration(time.monotonic() - began)}"
+        + (f"; {kept:,} were already done." if kept else ".")
+    )
+    code = summary.show_findings(outcome.store, outcome.share)
+    if settings.windows.window and (alerts := list_alerts(outcome.store.open(chunks=None))):
+        summary.show(f"{counted(len(alerts), 'alert')} in this history; `tailpipe show --alerts` lists them.")
+    summary.show_next_steps(outcome.store)
+    return code

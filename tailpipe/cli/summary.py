@@ -1,0 +1,86 @@
+"""What the commands print of a plan and of a store."""
+
+import shlex
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from tailpipe.cli.terminal import counted, duration, printable, say
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from tailpipe.pipeline.plan import Plan
+    from tailpipe.pipeline.store import Store
+    from tailpipe.settings.run import WhereSettings
+
+_WARNINGS_PER_KIND = 3
+_LISTED = 40
+
+
+def show(line: str) -> None:
+    print(printable(line))
+
+
+def warn_of_data(plan: "Plan") -> None:
+    kinds: Counter[str] = Counter()
+    for finding in plan.warnings:
+        kinds[finding["kind"]] += 1
+        if kinds[finding["kind"]] <= _WARNINGS_PER_KIND:
+            say(f"warning: {finding['message']}")
+    if hidden := sum(max(count - _WARNINGS_PER_KIND, 0) for count in kinds.values()):
+        say(f"warning: {hidden} more of these kinds; `tailpipe inspect` and the report list them all.")
+
+
+def show_input(plan: "Plan") -> None:
+    from tailpipe.method.alerts import window_label
+
+    for sentence in plan.panel.attrs["reading"]:
+        show(sentence)
+    rows, series = plan.panel.shape
+    first, last = map(window_label, plan.times[[0, -1]])
+    show(
+        f"{series:,} series in {counted(rows, 'row')}, {first} to {last}: "
+        f"{counted(plan.shape[0], 'pair')} × {counted(plan.shape[1], 'window')} "
+        f"= {counted(plan.shape[0] * plan.shape[1], 'cell')}."
+    )
+
+
+def show_estimate(plan: "Plan", todo: int, where: "WhereSettings") -> None:
+    from tailpipe.pipeline.cores import usable_cores
+
+    show_input(plan)
+    labels = [":".join(group) for group in plan.groups[:_LISTED]]
+    show("Pairs: " + ", ".join(labels) + f", and {len(plan.groups) - _LISTED:,} more" * (len(plan.groups) > _LISTED))
+    seconds, cores = todo * plan.cell_seconds, where.workers or usable_cores()
+    here = f", {duration(seconds / min(cores, max(todo, 1)))} on {cores} cores" * (cores > 1)
+    show(f"To compute: {counted(todo, 'cell')}. Estimated time: {duration(seconds)} on one core{here}.")
+    size = (plan.shape[0] * plan.shape[1] * plan.cell_bytes * 0.45 + plan.panel.nbytes) / 1e6
+    show("Estimated store size: " + (f"{size:,.1f} MB." if size < 1000 else f"{size / 1000:,.1f} GB."))
+
+
+def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
+    """Count the cells by status. Returns 1 if any in the mask `share` is unfinished, else 0."""
+    import numpy as np
+
+    from tailpipe.method.variables import UNFINISHED, Status
+
+    status = store.read("status")
+    counts = np.bincount(status.ravel(), minlength=len(Status))
+    unfinished = np.isin(status, UNFINISHED)
+    parts = ", ".join(f"{counts[kind]:,} {kind.name}" for kind in Status if counts[kind])
+    show(f"{store.location.name}: {(~unfinished).sum():,} of {counted(status.size, 'cell')} finished ({parts}).")
+    if counts[Status.selected]:
+        levels = store.read("selected_quantile")[status == Status.selected]
+        fragile = int(np.sum(store.read("fragile") == 1))
+        show(
+            f"Selected levels: {levels.min():.3f} to {levels.max():.3f}, median {np.median(levels):.3f}."
+            + f" Fragile (another seed may choose otherwise; see --refine): {fragile:,}." * (fragile > 0)
+        )
+    for pair, window in np.argwhere(status == Status.failed)[:_WARNINGS_PER_KIND].tolist():
+        show(f"Failed: {store.array('pair')[pair]}: {store.array('note')[pair, window]}")
+    return int((unfinished if share is None else unfinished & share).any())
+
+
+def show_next_steps(store: "Store") -> None:
+    name = shlex.quote(store.location.name)
+    show(f"Next: `tailpipe show {name}` for the table, `tailpipe report {name}` to check each path by eye.")

@@ -1,0 +1,46 @@
+"""A cell's observations, cut from a prepared panel."""
+
+import json
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.panel.checks import bad_ticks
+from tailpipe.panel.returns import observations
+
+
+class Observer:
+    """Gives the observations of any group in any window, from that window's rows alone."""
+
+    def __init__(self, panel: xr.DataArray, drop_bad_ticks: bool) -> None:
+        self._values = panel.to_numpy().T
+        self._times = panel["time"].to_numpy().view(np.int64)
+        self._columns = {name: column for column, name in enumerate(panel["series"].to_numpy())}
+        self._prices = panel.attrs["values"] == "prices"
+        self._member = lru_cache(maxsize=128)(self._cleaned) if drop_bad_ticks else self._as_given
+
+    def __call__(self, names: Sequence[str], start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """(member, observation) values and int64 times, for the rows from `start` up to `stop`."""
+        members = np.stack([self._member(name, start, stop) for name in names])
+        return observations(members, self._times[start:stop], self._prices)
+
+    def _as_given(self, name: str, start: int, stop: int) -> np.ndarray:
+        return self._values[self._columns[name], start:stop]
+
+    def _cleaned(self, name: str, start: int, stop: int) -> np.ndarray:
+        prices = self._as_given(name, start, stop)
+        return np.where(bad_ticks(prices), np.nan, prices)
+
+
+def with_observations(cell: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
+    """One cell of a store in the form that `select_threshold` gives: loaded, trimmed, with observations."""
+    cell = cell.compute()
+    cell = cell.isel(member=cell["member_name"].to_numpy() != "")
+    cell = cell.isel(exceedance=slice(int(cell["n_exceedances"].fillna(0))))
+    times = panel["time"].to_numpy()
+    start, last = np.searchsorted(times, [cell["window_start"].to_numpy(), cell["window"].to_numpy()])
+    observe = Observer(panel, json.loads(cell.attrs["settings"])["drop_bad_ticks"])
+    values, observed = observe(cell["member_name"].to_numpy().tolist(), int(start), int(last) + 1)
+    return cell.assign(observations=(("time", "member"), values.T)).assign_coords(time=observed.view(times.dtype))

@@ -1,0 +1,21 @@
+"""How many cores this process may use."""
+
+import os
+
+from dask.system import cpu_count
+
+# What Slurm, PBS Pro, Torque, SGE and LSF say of a job's cores. A job may see more than it was given.
+_ALLOCATIONS = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NCPUS",
+    "PBS_NUM_PPN",
+    "NSLOTS",
+    "LSB_DJOB_NUMPROC",
+)
+
+
+def usable_cores() -> int:
+    """The least of the CPU affinity, the cgroup's quota and the queue's allocation."""
+    given = (os.environ.get(name, "") for name in _ALLOCATIONS)
+    return max(min([cpu_count(), *(int(count) for count in given if count.isdecimal())]), 1)

@@ -1,0 +1,100 @@
+"""Running a graph over a store's blocks: in this process, on local workers, or on a cluster."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from tailpipe.errors import InputError
+from tailpipe.method.cell import compute_path, select_level
+from tailpipe.pipeline.cores import usable_cores
+from tailpipe.pipeline.graph import BlockGraph
+from tailpipe.pipeline.store import Cells, Store
+from tailpipe.pipeline.tasks import Receipt
+from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.settings.run import WhereSettings
+
+IN_PROCESS_SECONDS = 5.0  # less work than this does not repay starting workers
+
+
+class Listener(Protocol):
+    """Hears of a run's progress."""
+
+    def begin(self, cells: int, seconds: float) -> None:
+        """`seconds` is the estimated work on one core."""
+
+    def advance(self, receipt: Receipt) -> None:
+        """A block was written."""
+
+    def end(self) -> None:
+        """Called after `begin`, however the work ended."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    where: WhereSettings
+    client: Any = None
+    listener: Listener | None = None
+
+    def __post_init__(self) -> None:
+        if self.client is not None and self.where.places():
+            raise InputError(f"a client and {self.where.places()[0]} each say where to compute; give one")
+
+    def run(
+        self,
+        store: Store,
+        wanted: np.ndarray,
+        cell_seconds: float,
+        graph: BlockGraph,
+        on_crash: BlockGraph | None = None,
+    ) -> None:
+        """Run `graph` on the cells of a (pair, window) mask."""
+        cells, where = int(wanted.sum()), self.where
+        if not cells:
+            return
+        count, cores = sum(1 for _ in store.blocks(wanted)), where.workers or usable_cores()
+        remote = self.client is not None or where.scheduler or where.scheduler_file or where.cluster
+        with ExitStack() as stack:
+            if not remote:
+                _load_kernels()
+            if not (remote or where.workers) and (where.shard or cells * cell_seconds < IN_PROCESS_SECONDS):
+                receipts = _in_process(store.blocks(wanted), graph, cores)
+            else:
+                # Importing distributed takes longer than a small job does.
+                from tailpipe.pipeline.clusters import Connection, connect
+                from tailpipe.pipeline.dispatch import dispatch
+
+                if self.client is None:
+                    connection = stack.enter_context(connect(where, where.workers or min(cores, cells)))
+                else:
+                    connection = Connection(self.client)
+                receipts = dispatch(connection, store.blocks(wanted), count, graph, on_crash, where.wait)
+            stack.enter_context(closing(receipts))  # type: ignore[type-var]
+            if self.listener:
+                stack.callback(self.listener.end)
+                self.listener.begin(cells, cells * cell_seconds)
+            for receipt in receipts:
+                if self.listener:
+                    self.listener.advance(receipt)
+
+
+def _in_process(blocks: Iterator[Cells], graph: BlockGraph, threads: int) -> Iterator[Receipt]:
+    """Kernels release the GIL, so threads share a block well enough, and need no scheduler or port."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for cells in blocks:
+            yield graph(cells, threads).compute(scheduler="threads", pool=pool)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _load_kernels() -> None:
+    """Compile once, here, where it can be announced, and not in every worker at the same time."""
+    settings, rule = PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2), RuleSettings()
+    values = np.random.default_rng(0).random((2, 200))
+    tested = compute_path(values, np.arange(200), ["x", "y"], settings, rule)
+    assert tested.sample
+    select_level(tested.sample, tested.values, settings, rule)

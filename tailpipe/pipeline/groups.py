@@ -1,0 +1,54 @@
+"""Which pairs, or larger groups, of a panel's series are analysed."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from itertools import combinations
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.settings.run import PairSettings
+
+Group = tuple[str, ...]
+MOST_GROUPS = 5_000_000
+
+
+def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
+    known = dict.fromkeys(series)
+    for name in (*settings.series, *filter(None, [settings.against])):
+        if name not in known:
+            raise unknown("series", name, series)
+    chosen = settings.series or series
+    groups: list[Group]
+    if settings.pairs:
+        groups = [_split(label, known) for label in settings.pairs]
+    elif settings.against:
+        groups = [(name, settings.against) for name in chosen if name != settings.against]
+    elif len(chosen) * (len(chosen) - 1) > 2 * MOST_GROUPS:
+        raise InputError(f"{len(chosen):,} series make over {MOST_GROUPS:,} pairs; choose with --series or --against")
+    else:
+        groups = list(combinations(chosen, 2))
+    if not groups:
+        raise InputError(f"a pair needs two series, and there is only {chosen[0]!r}; add a file or a series")
+    label, count = Counter(map(":".join, groups)).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"two pairs would both be labelled {label!r}; rename the series that hold a colon")
+    return groups
+
+
+def _split(label: str, known: Collection[str]) -> Group:
+    readings = [reading for reading in _readings(label, known) if len(reading) > 1]
+    if len(readings) > 1:
+        raise InputError(f"{label!r} can be split into series in two ways; rename those that hold a colon")
+    if not readings and (strays := [name for name in label.split(":") if name not in known]) and label not in known:
+        raise unknown("series", strays[0], known)
+    if not readings or len(set(readings[0])) < len(readings[0]):
+        raise InputError(f"--pairs cannot hold {label!r}: give two or more different series, as in A:B")
+    return readings[0]
+
+
+def _readings(label: str, known: Collection[str]) -> list[Group]:
+    """Every way to read `label` as known names with colons between them."""
+    found: list[Group] = [(label,)] if label in known else []
+    for place, letter in enumerate(label):
+        if letter == ":" and label[:place] in known:
+            found += [(label[:place], *rest) for rest in _readings(label[place + 1 :], known)]
+    return found

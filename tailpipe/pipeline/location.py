@@ -1,0 +1,143 @@
+"""The files of a store, on a disk or in S3. Every write is all or nothing."""
+
+import errno
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from tailpipe.errors import InputError
+
+
+class Folder:
+    def __init__(self, path: str) -> None:
+        self._root = Path(path).expanduser().resolve()
+        self.url, self.name = str(self._root), path
+
+    def zarr_store(self, read_only: bool) -> Any:
+        from zarr.storage import LocalStore
+
+        return LocalStore(self._root, read_only=read_only)
+
+    def children(self, key: str = "") -> list[str]:
+        try:
+            return [child.name for child in (self._root / key).iterdir()]
+        except FileNotFoundError:
+            return []
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            return (self._root / key).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def put(self, key: str, data: bytes, replace: bool = True) -> None:
+        path = self._root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+        try:
+            partial.write_bytes(data)
+            if not replace:
+                with suppress(OSError):  # it exists, or this file system has no hard links
+                    os.link(partial, path)
+            if replace or not path.exists():
+                partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def delete(self, key: str) -> None:
+        path = self._root / key
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+    @contextmanager
+    def lock(self, key: str, shared: bool) -> Iterator[None]:
+        """Keep other writers out, where the file system can. The lock dies with its process."""
+        (self._root / key).parent.mkdir(parents=True, exist_ok=True)
+        with (self._root / key).open("a+b") as file:
+            try:
+                import fcntl
+
+                fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+            except (ImportError, OSError) as error:
+                if getattr(error, "errno", None) in (errno.EAGAIN, errno.EACCES):
+                    raise InputError(
+                        f"another tailpipe is writing {self.name}; wait for it, or follow it with `tailpipe status`"
+                    ) from None
+            yield
+
+
+class Bucket:
+    def __init__(self, url: str) -> None:
+        if "@" in url.split("/")[2] or "?" in url:
+            raise InputError("an s3:// URL must hold no keys or options; set them in the AWS_* environment variables")
+        try:
+            from s3fs import S3FileSystem
+        except ImportError:
+            raise InputError("an s3:// store needs s3fs; install tailpipe with its s3 extra") from None
+        self.url = self.name = url.rstrip("/")
+        self._files = S3FileSystem(use_listings_cache=False)
+
+    def zarr_store(self, read_only: bool) -> Any:
+        from zarr.storage import FsspecStore
+
+        return FsspecStore.from_url(self.url, storage_options={"use_listings_cache": False}, read_only=read_only)
+
+    def children(self, key: str = "") -> list[str]:
+        try:
+            with _as_os_error():
+                found = self._files.ls(f"{self.url}/{key}", detail=False)
+        except FileNotFoundError:
+            return []
+        return [name.rstrip("/").rsplit("/", 1)[-1] for name in found]
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            with _as_os_error():
+                return bytes(self._files.cat_file(f"{self.url}/{key}"))
+        except FileNotFoundError:
+            return None
+
+    def put(self, key: str, data: bytes, replace: bool = True) -> None:
+        with suppress(FileExistsError), _as_os_error():
+            self._files.pipe_file(f"{self.url}/{key}", data, mode="overwrite" if replace else "create")
+
+    def delete(self, key: str) -> None:
+        with suppress(FileNotFoundError), _as_os_error():
+            if found := self._files.find(f"{self.url}/{key}"):
+                self._files.rm(found)
+
+    @contextmanager
+    def lock(self, key: str, shared: bool) -> Iterator[None]:
+        """S3 has no lock that dies with its holder. Writers of one plan write the same bytes."""
+        yield
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    from botocore.exceptions import BotoCoreError
+
+    try:
+        yield
+    except BotoCoreError as error:
+        raise OSError(str(error)) from error
+
+
+Location = Folder | Bucket
+
+
+def locate(store: str | os.PathLike[str]) -> Location:
+    if not isinstance(store, str | os.PathLike) or not os.fspath(store):
+        raise InputError("the store must be a path or an s3:// URL, such as results.zarr")
+    name = os.fspath(store)
+    if name.startswith("s3://"):
+        return Bucket(name)
+    if scheme := re.match(r"[a-z][a-z0-9+]+://", name):
+        raise InputError(f"a store cannot be a {scheme[0]} URL; give a path or an s3:// URL")
+    return Folder(name)

@@ -1,0 +1,100 @@
+"""Selecting again from a store's paths, by another rule or by eye."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.errors import InputError
+from tailpipe.method.alerts import window_label
+from tailpipe.method.variables import WITH_PATH, Status
+from tailpipe.pipeline import graph, writing
+from tailpipe.pipeline.alerting import store_alerts
+from tailpipe.pipeline.execute import Runner
+from tailpipe.pipeline.location import Location, locate
+from tailpipe.pipeline.results import find_pair, find_window
+from tailpipe.pipeline.run import Outcome
+from tailpipe.pipeline.store import Store
+from tailpipe.pipeline.tasks import Ticket
+from tailpipe.settings.fields import refuse_unknown
+from tailpipe.settings.method import RuleSettings
+from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, WhereSettings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CELL_SECONDS = 3e-3
+
+
+def reselect(store: str | os.PathLike[str], client: "Client | None" = None, **settings: Any) -> xr.Dataset:
+    """Apply another `rule`, `cutoff` or `stop`, or a `level` chosen by eye for one `pair`. No p-value is redrawn."""
+    refuse_unknown(settings, RESELECT_SECTIONS)
+    return reselect_store(locate(store), settings, Runner(WhereSettings.pick(settings), client)).store.open()
+
+
+def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner) -> Outcome:
+    if runner.where.shard:
+        raise InputError("reselect is one writer; drop --shard")
+    Store(location)  # refuses what is no store, before the lock would make a folder
+    with writing.writing(location):
+        store = Store(location)
+        asked = {name: given[name] for name in RuleSettings.names() if given.get(name) is not None}
+        settings = replace(store.settings, rule=replace(store.settings.rule, **asked))
+        # Cells chosen by eye are listed in the attributes while blocks are rewritten, so a kill loses none.
+        unfinished = "reselecting" in store.attrs
+        chosen = json.loads(store.attrs["reselecting"]) if unfinished else _chosen_by_eye(store)
+        has_path = np.isin(store.read("status"), WITH_PATH)
+        wanted = has_path & bool(asked or unfinished)
+        record: dict[str, Any] = asdict(settings.rule) if asked else {}
+        if (eye := ByEyeSettings.pick(given)).pair:
+            pair, windows, labels = _target(store, eye, has_path)
+            wanted[pair, windows] = True
+            chosen = [cell for cell in chosen if not (cell[0] == pair and cell[1] in windows)]
+            chosen += [[pair, window, eye.level] for window in windows if eye.level != "auto"]
+            record |= {"pair": eye.pair, "level": eye.level, "window": labels}
+        if not (record or unfinished):
+            raise InputError("nothing to change; give --rule, --cutoff or --stop, or --pair with --level")
+
+        records = json.loads(store.attrs["reselections"])
+        records += [record | {"time": datetime.now(UTC).isoformat(timespec="seconds")}] * bool(record)
+        store = writing.set_attributes(
+            store,
+            settings=json.dumps(settings.flat()),
+            reselections=json.dumps(records),
+            reselecting=json.dumps(chosen),
+        )
+        by_eye = np.full(wanted.shape, np.nan)
+        for pair, window, level in chosen:
+            by_eye[pair, window] = level
+        runner.run(store, wanted, _CELL_SECONDS, graph.reselecting(Ticket.of(store), by_eye))
+        store_alerts(store, store.plan)
+        return Outcome(writing.set_attributes(store, reselecting=None), wanted, int(wanted.sum()))
+
+
+def _chosen_by_eye(store: Store) -> list[list[Any]]:
+    levels = store.read("selected_quantile")
+    return [[pair, window, levels[pair, window]] for pair, window in np.argwhere(store.read("by_eye") == 1).tolist()]
+
+
+def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int, list[int], str]:
+    """The pair's position, those of its windows that are meant, and a word for them."""
+    results = store.open(chunks=None)
+    pair = find_pair(results, str(eye.pair))
+    meant = range(has_path.shape[1]) if eye.window is None else [find_window(results, eye.window)]
+    windows = [window for window in meant if has_path[pair, window]]
+    if not windows:
+        status = Status(int(results["status"][pair, meant[-1]])).name
+        raise InputError(f"{eye.pair} is {status} and has no path to choose from; see `tailpipe show`")
+    if isinstance(eye.level, float):
+        grid = results["quantile"].to_numpy()
+        usable = grid[results["mean_pvalue"][pair, windows].notnull().all("window").to_numpy()]
+        if not usable[0] - (grid[1] - grid[0]) / 2 <= eye.level <= usable[-1] + (grid[1] - grid[0]) / 2:
+            raise InputError(
+                f"--level {eye.level} is off the path of {eye.pair}; give {usable[0]:.3g} to {usable[-1]:.3g}"
+            )
+    return pair, windows, "all" if eye.window is None else window_label(results["window"].data[windows[0]])

@@ -1,0 +1,118 @@
+"""Creating, replacing and extending a store, so that a kill at any moment loses nothing.
+
+Creation only adds files, the same from every process with the same plan, and the root's metadata
+comes last. So shards may create one store at the same instant, and a rerun finishes a killed creation.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from tailpipe.errors import InputError, RunError
+from tailpipe.method.variables import ALERT_VARIABLES, COORDINATE_MEANINGS, VARIABLES
+from tailpipe.pipeline import layout
+from tailpipe.pipeline.layout import INPUT, ROOT, STATE
+from tailpipe.pipeline.location import Location
+from tailpipe.pipeline.plan import Plan
+from tailpipe.pipeline.store import CLAIM, Store, root_attributes
+
+ANNOUNCED = f"{STATE}/announced.json"
+_LOCK = f"{STATE}/lock"
+_CLAIM_KEY = "tailpipe_plan"
+
+
+def refuse_foreign(location: Location) -> None:
+    """Only a tailpipe store, the beginning of one, or an empty place is ever written to."""
+    try:
+        children = location.children()
+        begun = children == [STATE] and all(
+            name == "lock" or name.startswith(f"{ROOT}.") for name in location.children(STATE)
+        )
+        if not children or begun or _CLAIM_KEY.encode() in (location.get(CLAIM) or b""):
+            return
+    except NotADirectoryError:
+        pass
+    except OSError as error:
+        raise InputError(f"cannot use {location.name}: {error.strerror or error}; check the path and access") from None
+    if root_attributes(location) is None:
+        raise InputError(f"{location.name} exists and is not a tailpipe store; it was left alone, so give another -o")
+
+
+@contextmanager
+def writing(location: Location, shared: bool = False) -> Iterator[None]:
+    """Hold the store against other writers, and put a failure of its disk in plain words."""
+    refuse_foreign(location)
+    locked = False
+    try:
+        with location.lock(_LOCK, shared):
+            locked = True
+            yield
+    except OSError as error:
+        if not locked:
+            raise InputError(f"cannot write to {location.name}: {error.strerror or error}; give another -o") from None
+        raise cannot_write(location, error) from error
+
+
+def cannot_write(location: Location, error: OSError) -> RunError:
+    return RunError(
+        f"cannot write to {location.name}: {error.strerror or error}. "
+        "Finished cells are kept; mend that, then type the same command to go on"
+    )
+
+
+def create(location: Location, plan: Plan, alone: bool) -> Store:
+    """Create the store, or finish creating it. Only a writer that is `alone` may replace another plan."""
+    identity = json.dumps([plan.fingerprint, plan.settings.flat(), plan.groups]).encode()
+    attributes = {_CLAIM_KEY: hashlib.sha256(identity).hexdigest()}
+    claim = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode()
+    location.put(CLAIM, claim, replace=False)
+    if location.get(CLAIM) != claim:
+        if not alone or any(name.startswith("c.") for name in location.children("status")):
+            raise InputError(
+                f"{location.name} was begun with other settings or data; give another -o, or --overwrite to replace it"
+            )
+        clear(location)
+        location.put(CLAIM, claim)
+    _commit(location, layout.build(plan, layout.describe(plan), layout.first_chunks(plan)))
+    return Store(location)
+
+
+def clear(location: Location) -> None:
+    """Delete what tailpipe wrote, and nothing that a user put beside it. The claim stays, to say whose it is."""
+    if location.get(CLAIM) is None:
+        location.put(CLAIM, json.dumps({_CLAIM_KEY: ""}).encode())
+    for key in dict.fromkeys([ROOT, "status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS, INPUT, ANNOUNCED]):
+        location.delete(key)
+
+
+def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
+    """Move a store on to a plan whose groups begin with its own. `stale` masks the cells that no longer hold."""
+    for names in (["status"], list(store.plan.cell_variables)):  # pending first, and only then blank
+        for cells in store.blocks(stale):
+            store.write_cells(cells, [{}] * len(cells), names)
+    attrs = layout.describe(plan) | {"reselections": store.attrs["reselections"]}
+    _commit(store.location, layout.build(plan, attrs, store.chunks))
+    return Store(store.location)
+
+
+def drop_old_inputs(store: Store) -> None:
+    for name in store.location.children(INPUT):
+        if name != ROOT and f"{INPUT}/{name}" != store.attrs["input_group"]:
+            store.location.delete(f"{INPUT}/{name}")
+
+
+def set_attributes(store: Store, **changes: Any) -> Store:
+    """Change root attributes in one write. None removes one."""
+    root = json.loads(store.location.get(ROOT) or "")
+    root["attributes"] = {name: value for name, value in (store.attrs | changes).items() if value is not None}
+    store.location.put(ROOT, json.dumps(root).encode())
+    return Store(store.location)
+
+
+def _commit(location: Location, files: dict[str, bytes]) -> None:
+    for key, data in files.items():
+        location.put(key, data)

@@ -1,0 +1,163 @@
+"""Settings of a run over a panel: which cells there are, where they are computed, and what is kept."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self
+
+from tailpipe.errors import InputError
+from tailpipe.settings.data import DataSettings
+from tailpipe.settings.fields import Section, flag, integer, names, number, setting, switch, text
+from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.settings.reading import ReadSettings
+
+PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says where to compute
+
+
+def _pairs(value: Any) -> tuple[str, ...]:
+    """Labels such as A:B. They are split once the series are known, as a name may hold a colon."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        value = [":".join(map(str, group)) if isinstance(group, list | tuple) else group for group in value]
+    return names(value)
+
+
+def _span(value: Any) -> int | str:
+    calendar = re.fullmatch(r"[1-9]\d{0,2}Y|[1-9]\d{0,3}[MWDh]", str(value))
+    try:
+        return calendar[0] if calendar else int(integer(1)(value))
+    except ValueError:
+        raise ValueError("a number of rows, or a span such as 4Y, 1M, 2W, 90D or 12h") from None
+
+
+def _shard(value: Any) -> tuple[int, int]:
+    try:
+        index, count = value.split("/") if isinstance(value, str) else value
+        return integer(0, integer(1)(count) - 1)(index), int(count)
+    except (TypeError, ValueError):
+        raise ValueError("I/N with I from 0 to N - 1, such as 0/4") from None
+
+
+@dataclass(frozen=True)
+class PairSettings(Section):
+    """pairs (all by default)"""
+
+    series: tuple[str, ...] = setting((), names, "pair only these series", "A,B,C")
+    against: str | None = setting(None, text, "pair each series with this one", "NAME")
+    pairs: tuple[str, ...] = setting((), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C")
+
+    def _check(self) -> None:
+        if self.pairs and (self.series or self.against):
+            raise InputError("--pairs already names every pair; drop --series and --against, or drop --pairs")
+
+
+@dataclass(frozen=True)
+class WindowSettings(Section):
+    """windows (one by default)"""
+
+    window: int | str | None = setting(None, _span, "length of a rolling window: rows, or 4Y, 6M, 90D", "ROWS")
+    step: int | str | None = setting(None, _span, "from one window's end to the next (its length)", "ROWS")
+
+    def _check(self) -> None:
+        if self.step and not self.window:
+            raise InputError("--step needs a window to move; give --window too")
+        self._set("step", self.step or self.window)
+
+
+@dataclass(frozen=True)
+class AlertSettings(Section):
+    """alerts (with --window)"""
+
+    alert_strength: float = setting(3.0, number(0), "standard errors by which χ must move for an alert", "Z")
+    stale_after: float | None = setting(
+        None, number(0), "monitor warns of input older than this (5, or 3 usual spacings if longer)", "DAYS"
+    )
+
+
+@dataclass(frozen=True)
+class OutputSettings(Section):
+    """output"""
+
+    no_replicates: bool = setting(False, switch, "keep mean p-values only, for a far smaller store")
+    overwrite: bool = setting(False, switch, "replace an existing tailpipe store")
+
+
+@dataclass(frozen=True)
+class WhereSettings(Section):
+    """where (local workers by default)"""
+
+    workers: int | None = setting(None, integer(1, 4096), "local worker processes (one per usable core)", "N")
+    scheduler: str | None = setting(None, text, "address of a running Dask scheduler", "ADDRESS")
+    scheduler_file: str | None = setting(None, text, "file written by a running Dask scheduler", "FILE")
+    cluster: str | None = setting(None, text, "start workers through a queue by this profile", "PROFILE.toml")
+    shard: tuple[int, int] | None = setting(None, _shard, "do only part I of N, from 0, as in a job array", "I/N")
+    tls_ca_file: str | None = setting(None, text, "certificate authority of a TLS scheduler", "FILE")
+    tls_cert: str | None = setting(None, text, "this client's certificate for a TLS scheduler", "FILE")
+    tls_key: str | None = setting(None, text, "its private key, if not in the certificate's file", "FILE")
+    wait: float = setting(900.0, number(0), "give up after this long with no scheduler file or worker", "SECONDS")
+
+    def places(self) -> list[str]:
+        """The flags that were given among those that say where to compute."""
+        return [flag(name) for name in PLACES if getattr(self, name)]
+
+    def _check(self) -> None:
+        if len(self.places()) > 1:
+            raise InputError(f"{' and '.join(self.places())} each say where to compute; give one")
+        if (self.tls_ca_file or self.tls_cert or self.tls_key) and not (
+            self.tls_ca_file and self.tls_cert and (self.scheduler or self.scheduler_file)
+        ):
+            raise InputError("to join over TLS give --tls-ca-file, --tls-cert and --scheduler or --scheduler-file")
+
+
+def _level(value: Any) -> float | str:
+    return "auto" if value == "auto" else float(number(0, 1)(value))
+
+
+@dataclass(frozen=True)
+class ByEyeSettings(Section):
+    """a level chosen by eye"""
+
+    pair: str | None = setting(None, text, "the pair to choose for", "A:B")
+    level: float | str | None = setting(None, _level, "its level, or auto to hand it back to the rule", "Q")
+    window: str | None = setting(None, text, "only in the last window that ends by this date (all)", "DATE")
+
+    def _check(self) -> None:
+        if bool(self.pair) != bool(self.level) or (self.window and not self.pair):
+            raise InputError("a choice by eye needs both --pair and --level, as in --pair GBP:CHF --level 0.1")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The settings that decide what a store holds, and that it records."""
+
+    reading: ReadSettings
+    data: DataSettings
+    pairs: PairSettings
+    path: PathSettings
+    rule: RuleSettings
+    windows: WindowSettings
+    alerts: AlertSettings
+    no_replicates: bool
+
+    @classmethod
+    def pick(cls, given: Mapping[str, Any]) -> Self:
+        sections: list[Any] = [spec.type for spec in fields(cls)[:-1]]
+        return cls(*(section.pick(given) for section in sections), OutputSettings.pick(given).no_replicates)  # type: ignore[call-arg]
+
+    def flat(self) -> dict[str, Any]:
+        """By keyword, as `pick` takes them."""
+        *sections, no_replicates = asdict(self).values()
+        return {key: value for section in sections for key, value in section.items()} | {"no_replicates": no_replicates}
+
+
+RUN_SECTIONS = (
+    DataSettings,
+    PairSettings,
+    PathSettings,
+    RuleSettings,
+    WindowSettings,
+    AlertSettings,
+    WhereSettings,
+    OutputSettings,
+    ReadSettings,
+)
+RESELECT_SECTIONS = (RuleSettings, ByEyeSettings, WhereSettings)
