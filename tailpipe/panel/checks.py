@@ -1,11 +1,38 @@
 """What in a panel would distort a tail analysis. Nothing here alters data."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from tailpipe.panel.wording import counted
+from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.ticks import bad_ticks, jump_sizes
+from tailpipe.panel.wording import counted, listed, moment
+
+__all__ = ["KINDS", "Finding", "bad_ticks", "check_panel"]
+
+KINDS = (  # the gravest first
+    "bad_ticks",
+    "jump",
+    "non_positive",
+    "placeholder",
+    "direction",
+    "levels",
+    "unaligned",
+    "peg",
+    "hole",
+    "weekend_filler",
+    "stale",
+)
+MOST_TIMES = 500  # that a finding lists
+FEWEST_MOVES = 20  # to judge a series' habits by
+PEG_SHARE = 0.5  # of returns that are zero
+STALE_SHARE = 0.25
+STALE_RUN, PEG_RUN = 20, 250  # unchanged prices in a row
+OPPOSED = -0.3  # a correlation
+MOST_PEERS = 200  # series that the others are compared with
+PLACEHOLDERS = (-99.99, -99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0)
 
 
 @dataclass(frozen=True)
@@ -13,25 +40,205 @@ class Finding:
     kind: str
     series: str
     message: str
-
-
-def bad_ticks(prices: np.ndarray) -> np.ndarray:
-    """Mask of the prices of one series that spike and come straight back."""
-    mask = np.zeros(len(prices), dtype=bool)
-    rows = np.flatnonzero(prices > 0)
-    moves = np.diff(np.log(prices[rows]))
-    size = np.minimum(abs(moves[:-1]), abs(moves[1:]))
-    mask[rows[1:-1]] = (size > 0.2) & (abs(moves[:-1] + moves[1:]) < 0.25 * size)
-    return mask
+    count: int = 0  # prices or returns concerned, where they can be counted
+    times: tuple[str, ...] = ()
 
 
 def check_panel(panel: xr.DataArray) -> list[Finding]:
-    """The findings on a prepared panel."""
-    if panel.attrs["values"] != "prices":
-        return []
-    counts = zip(panel["series"].to_numpy(), (bad_ticks(x).sum() for x in panel.to_numpy().T), strict=True)
-    return [
-        Finding("bad_ticks", name, f"{name} has {counted(count, 'bad tick')}; give --drop-bad-ticks.")
-        for name, count in counts
-        if count
-    ]
+    """The findings on a prepared panel, the gravest kinds first."""
+    times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
+    series = np.ascontiguousarray(panel.to_numpy().T)
+    findings = list(_unaligned(names, series))
+    if panel.attrs["values"] == "prices":
+        returns = np.full(series.shape, np.nan)
+        for name, prices, own_returns in zip(names, series, returns, strict=True):
+            findings += _check_prices(name, times, prices, own_returns)
+        pegged = {finding.series for finding in findings if finding.kind == "peg"}
+        for finding in (*_locked(names, returns), *_narrow(names, times, returns)):
+            if finding.series not in pegged:
+                findings.append(finding)
+                pegged.add(finding.series)
+        findings = [f for f in findings if not (f.kind == "stale" and f.series in pegged)]
+        findings += _opposed(names, returns)
+    else:
+        for name, values in zip(names, series, strict=True):
+            findings += _check_raw(name, times, values)
+    return sorted(findings, key=lambda finding: KINDS.index(finding.kind))
+
+
+def _at(kind: str, name: str, times: np.ndarray, noun: str, rest: str) -> Finding:
+    dates = [moment(time) for time in times[:MOST_TIMES]]
+    when = listed(dates) if len(times) <= 2 else f"{dates[0]} to {moment(times[-1])}"
+    return Finding(kind, name, f"{name} has {counted(len(times), noun)} ({when}){rest}.", len(times), tuple(dates))
+
+
+def _check_prices(name: str, times: np.ndarray, prices: np.ndarray, returns: np.ndarray) -> list[Finding]:
+    """Also fills `returns` with the log returns that no bad tick or hole spoils."""
+    findings = []
+    if (unusable := prices <= 0).any():
+        cure = ", treated as missing; if the values are not prices, give --values raw"
+        findings.append(_at("non_positive", name, times[unusable], "zero or negative price", cure))
+    if (ticks := bad_ticks(prices)).any():
+        cure = ", where the price jumps and comes straight back; --drop-bad-ticks leaves such prices out"
+        findings.append(_at("bad_ticks", name, times[ticks], "bad tick", cure))
+    rows = np.flatnonzero((prices > 0) & ~ticks)
+    holes = spans_hole(times[rows].astype(np.int64))
+    if holes.any():
+        findings.append(_holes(name, times[rows[:-1][holes]], times[rows[1:][holes]]))
+    moves, rows = np.diff(np.log(prices[rows]))[~holes], rows[1:][~holes]
+    returns[rows] = moves
+    findings += _jumps(name, times[rows], moves)
+    if times.dtype.kind == "M" and (filler := _weekend_filler(times[rows], moves)).any():
+        cure = " that only repeat the last price; remove them from the file, or give --every 1W"
+        findings.append(_at("weekend_filler", name, times[rows[filler]], "weekend row", cure))
+        moves, rows = moves[~filler], rows[~filler]
+    return [*findings, *_standstill(name, times[rows], moves)]
+
+
+def _holes(name: str, before: np.ndarray, after: np.ndarray) -> Finding:
+    longest = (after - before).argmax()
+    others = f" and in {counted(len(after) - 1, 'shorter hole')}" if len(after) > 1 else ""
+    message = (
+        f"{name} has no price between {moment(before[longest])} and {moment(after[longest])}{others}; "
+        "a return across a hole is dropped, and --start or --end avoids it."
+    )
+    return Finding("hole", name, message, len(after), tuple(map(moment, after[:MOST_TIMES])))
+
+
+def _jumps(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]:
+    """Lasting moves by a factor near 1.5, or of about 2 and more."""
+    splits = (abs(moves) > np.log(1.85)) | (abs(abs(moves) - np.log(1.5)) < 0.025)
+    if splits.any() and (splits := splits & (jump_sizes(moves) >= 0.9)).any():
+        largest = moves[splits][abs(moves[splits]).argmax()]
+        factor = f"{'×' if largest > 0 else '÷'}{np.exp(min(abs(largest), 700)):.3g}"
+        rest = (
+            f" by {'up to ' * int(splits.sum() > 1)}{factor}, like a split or a change of unit; "
+            "if so, use adjusted prices, or cut with --start or --end"
+        )
+        yield _at("jump", name, times[splits], "lasting jump", rest)
+
+
+def _weekend_filler(times: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    weekend, still = ~np.is_busday(times.astype("M8[D]")), moves == 0
+    filled = 4 <= weekend.sum() < len(times) and still[weekend].mean() >= 0.9 and still[~weekend].mean() < PEG_SHARE
+    return weekend & still & filled
+
+
+def _standstill(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]:
+    if len(moves) < FEWEST_MOVES:
+        return
+    still = moves == 0
+    edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
+    if not len(edges):
+        return
+    start, end = edges[np.diff(edges).argmax()]
+    share, run = still.mean(), end - start
+    if share < STALE_SHARE and run < STALE_RUN:
+        return
+    span = (moment(times[start]), moment(times[end - 1]))
+    pegged = share >= PEG_SHARE or run >= PEG_RUN
+    cause = "pegged" if run >= min(PEG_RUN, len(moves)) else "pegged or coarsely rounded" if pegged else "stale"
+    message = (
+        f"{name} looks {cause}: {share:.0%} of its returns are zero, {run:,} in a row "
+        f"from {span[0]} to {span[1]}; leave it out, or cut with --start or --end."
+    )
+    yield Finding("peg" if pegged else "stale", name, message, int(still.sum()), span)
+
+
+def _locked(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
+    """Series with another's very returns, as a pegged currency has once it is priced in a third."""
+    moved = abs(returns) > 1e-9
+    rounded = np.where(moved, returns, np.nan).T.round(11)
+    order = np.argsort(rounded, axis=1, kind="stable")
+    ranked = np.take_along_axis(rounded, order, axis=1)
+    rows, places = np.nonzero(ranked[:, :-1] == ranked[:, 1:])
+    # Among equals the later series follows, so the chain ends at the old base, which comes last.
+    for at in np.flatnonzero(np.bincount(order[rows, places], minlength=len(names)) >= FEWEST_MOVES):
+        shared = (rounded[:, at + 1 :] == rounded[:, [at]]).sum(axis=0)
+        twin = len(names) - 1 - int(shared[::-1].argmax())
+        if (share := shared.max() / moved[at].sum()) >= STALE_SHARE:
+            message = (
+                f"{names[at]} looks pegged to {names[twin]}: {share:.0%} of its returns are the same; "
+                "leave one of them out."
+            )
+            yield Finding("peg", names[at], message, int(shared.max()))
+
+
+def _usual_moves(returns: np.ndarray) -> np.ndarray:
+    """Each series' median move; NaN where it has too few."""
+    sizes = [abs(moves[abs(moves) > 0]) for moves in returns]
+    return np.array([np.median(size) if len(size) >= FEWEST_MOVES else np.nan for size in sizes])
+
+
+def _narrow(names: list[str], times: np.ndarray, returns: np.ndarray) -> Iterator[Finding]:
+    """Series held in a band: they move, but by under 0.03% a day and far less than their peers."""
+    usual = _usual_moves(returns)
+    if times.dtype.kind != "M" or np.isfinite(usual).sum() < 2:
+        return
+    days = np.median(np.diff(times)) / np.timedelta64(1, "D")
+    typical = np.nanmedian(usual)
+    for at in np.flatnonzero((usual < 3e-4 * np.sqrt(days)) & (usual < typical / 10)):
+        message = (
+            f"{names[at]} looks pegged: its usual move is {usual[at]:.3%}, against {typical:.2%} in the panel; "
+            "consider leaving it out."
+        )
+        yield Finding("peg", names[at], message)
+
+
+def _opposed(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
+    """The minority whose returns run against the panel's common factor."""
+    signs = np.nan_to_num(np.sign(returns)).astype(np.float32)  # signs, so that no outlier decides
+    moved = abs(signs)
+    peers = np.sort(np.argsort(-moved.sum(axis=1), kind="stable")[:MOST_PEERS])
+    common = np.maximum(moved @ moved[peers].T, 1)
+    agreement = signs @ signs[peers].T / common
+    # The correlation of elliptical returns with this agreement of signs, where it is beyond chance.
+    correlation = np.where(abs(agreement) * np.sqrt(common) > 4, np.sin(np.pi / 2 * agreement), 0)
+    correlation[peers, np.arange(len(peers))] = 0
+    loadings = correlation @ np.linalg.eigh(correlation[peers])[1][:, -1]
+    sides = np.sign(loadings) * (abs(loadings) > 0.1 * abs(loadings).max())
+    sides *= np.sign(sides.sum()) or sides[abs(sides).argmax()]  # in a tie, the first series is right
+    for at in np.flatnonzero(sides < 0):
+        against = np.where(sides[peers] > 0, correlation[at], 0)
+        if against.min() < OPPOSED:
+            message = (
+                f"{names[at]} moves against the others (correlation {against.min():.2f} with "
+                f"{names[peers[against.argmin()]]}); if it is quoted the other way round, give --invert {names[at]}."
+            )
+            yield Finding("direction", names[at], message)
+
+
+def _unaligned(names: list[str], series: np.ndarray) -> Iterator[Finding]:
+    """Series that run alongside others and never share a time with them."""
+    present = ~np.isnan(series)
+    company = present.sum(axis=0)
+    for name, own in zip(names, present, strict=True):
+        rows = np.flatnonzero(own)
+        if len(rows) >= FEWEST_MOVES and company[rows].max() == 1 and np.ptp(rows) >= 1.5 * len(rows):
+            message = (
+                f"{name} never has a value at the same time as another series; "
+                "line them up with --every, such as 1D or 1M, or with --time-zone."
+            )
+            yield Finding("unaligned", name, message)
+
+
+def _check_raw(name: str, times: np.ndarray, values: np.ndarray) -> Iterator[Finding]:
+    present = values[~np.isnan(values)]
+    if len(present) < FEWEST_MOVES:
+        return
+    ordinary = present[~np.isin(present, PLACEHOLDERS)]
+    for mark in PLACEHOLDERS if len(ordinary) < len(present) else ():
+        if mark in present and abs(mark) > 1.5 * abs(ordinary).max(initial=0):
+            cure = f" of {mark:g}, far from the rest; if that means no value, give --missing={mark:g}"
+            yield _at("placeholder", name, times[values == mark], "value", cure)
+    steps = np.diff(present)
+    if not steps.any():
+        yield Finding("peg", name, f"{name} is always {present[0]:g}; leave it out.", len(present))
+    elif (
+        times.dtype.kind != "M"
+        and present.min() > 0
+        and steps.min() < 0 < steps.max()
+        and steps.std() < 0.2 * present.std()
+    ):
+        message = f"{name} wanders like a price but is taken as raw observations; if it is one, give --values prices."
+        yield Finding("levels", name, message)

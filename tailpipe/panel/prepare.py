@@ -20,9 +20,7 @@ def prepare(panel: xr.DataArray, settings: DataSettings) -> xr.DataArray:
     dated = panel["time"].dtype.kind == "M"
     for name in ("start", "end", "every"):
         if getattr(settings, name) and not dated:
-            raise InputError(
-                f"{flag(name)} needs dates and this table has none; drop it or give --time-column"
-            )
+            raise InputError(f"{flag(name)} needs dates and this table has none; drop it or give --time-column")
     attrs = dict(panel.attrs)
     panel = _between(panel, settings.start, settings.end)
     kind, reason = _kind_of_values(panel, settings, dated)
@@ -73,9 +71,7 @@ def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.Data
         # A year, month or day lasts until the next one of its own unit.
         keep &= coarse <= np.datetime64(end) if "T" in end else coarse < np.datetime64(end) + 1
     if len(times) and not keep.any():
-        raise InputError(
-            f"--start and --end leave no row; the data run from {moment(times[0])} to {moment(times[-1])}"
-        )
+        raise InputError(f"--start and --end leave no row; the data run from {moment(times[0])} to {moment(times[-1])}")
     return panel.isel(time=keep)
 
 
@@ -120,9 +116,7 @@ def _quoted_per(given: str | None, known: str | None) -> str:
 
 def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[np.ndarray, list[str]]:
     if old in names and not np.isin(np.nan_to_num(values[:, names.index(old)], nan=1.0), 1.0).all():
-        raise InputError(
-            f"the rates cannot be units per {old}, as the series {old} is not 1; check --quoted-per"
-        )
+        raise InputError(f"the rates cannot be units per {old}, as the series {old} is not 1; check --quoted-per")
     others = [column for column, name in enumerate(names) if name not in (old, new)]
     kept = [names[column] for column in others]
     if new == old:
@@ -132,7 +126,7 @@ def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[n
 
 
 def _last_of_bins(times: np.ndarray, values: np.ndarray, every: str) -> tuple[np.ndarray, np.ndarray]:
-    """Bins count from 1970. One of days, weeks or months is labelled by its last day, others by their start."""
+    """Bins count from 1970. Days, weeks and months are labelled by their last day, others by their start."""
     digits, unit = re.split(r"(?<=\d)(?=\D)", every)
     count, unit = (7 * int(digits), "D") if unit == "W" else (int(digits), unit.replace("min", "m"))
     shift = 3 if every.endswith("W") else 0  # 1970 began on a Thursday, and weeks begin on Monday

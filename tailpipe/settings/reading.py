@@ -42,13 +42,13 @@ def _time_zone(value: Any) -> str:
     from zoneinfo import ZoneInfo
 
     try:
-        return ZoneInfo(value).key
+        return "local" if value == "local" else ZoneInfo(value).key
     except (KeyError, OSError, TypeError, ValueError):
-        raise ValueError("a zone such as UTC or Europe/London") from None
+        raise ValueError("a zone such as UTC or Europe/London, or local") from None
 
 
 def _columns(value: Any) -> tuple[str, ...]:
-    return names(str(value) if isinstance(value, int) else value)
+    return names(str(value) if isinstance(value, int | float) else value)
 
 
 def _data_rows(value: Any) -> tuple[int, int]:
@@ -73,14 +73,12 @@ class ReadSettings(Section):
     time_column: tuple[str, ...] = setting(
         (), _columns, "column of dates, or several that make them up; none for an undated table", "COLUMN"
     )
-    date_order: str | None = setting(
-        None, choice("dmy", "mdy", "ymd"), "order of day, month and year", "dmy|mdy|ymd"
-    )
+    date_order: str | None = setting(None, choice("dmy", "mdy", "ymd"), "order of day, month and year", "dmy|mdy|ymd")
     date_format: str | None = setting(
         None, _date_format, "strptime format of the dates, or excel or unix for numbers", "FORMAT"
     )
     time_zone: str | None = setting(
-        None, _time_zone, "zone of times that state none; they are turned into UTC", "ZONE"
+        None, _time_zone, "zone of times that state none, to turn them into UTC; local keeps all as written", "ZONE"
     )
     layout: str | None = setting(
         None,

@@ -1,0 +1,299 @@
+"""A Table to series: wide, long or price bars."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from tailpipe.errors import InputError
+from tailpipe.panel import vocabulary as words
+from tailpipe.panel.bars import MOST_COLUMNS, close_by_shape, closes_by_header, owners_and_fields
+from tailpipe.panel.dates import read_times
+from tailpipe.panel.headers import tidy
+from tailpipe.panel.join import gather
+from tailpipe.panel.limits import check_shape
+from tailpipe.panel.numbers import Numbers, is_missing
+from tailpipe.panel.spellings import is_clock, is_date
+from tailpipe.panel.table import Column, Part, Table, encode, find_column, spread, texts
+from tailpipe.panel.vocabulary import mentions, plain
+from tailpipe.panel.wording import counted, listed, moment, quoted
+from tailpipe.settings.reading import ReadSettings
+
+SHAPE_ROWS = 2000  # enough to recognise price bars
+
+
+def to_part(table: Table, stem: str, settings: ReadSettings, notes: list[str]) -> Part:
+    """The series of a table. `stem` names one that has no name of its own."""
+    return _Layout(table, settings, notes).part(stem)
+
+
+class _Layout:
+    def __init__(self, table: Table, settings: ReadSettings, notes: list[str]) -> None:
+        self.table, self.settings, self.notes = table, settings, notes
+        if table.time:
+            notes.append(f"Dates come from {listed(column.title for column in table.time)}.")
+            self.stamps = read_times(table, settings, notes)
+        else:
+            notes.append("It has no dates, so rows are numbered.")
+            self.stamps = np.arange(len(table.lines))
+        self.in_order = bool((self.stamps[1:] > self.stamps[:-1]).all())
+        self.times, self.slots = (
+            (self.stamps, np.arange(len(self.stamps))) if self.in_order else np.unique(self.stamps, return_inverse=True)
+        )
+        self.numbers = Numbers(table, settings, notes)
+        rows = spread(len(table.lines), 45)
+        self.samples = {
+            column: [cell for cell in texts(column.cells, rows) if not is_missing(cell)] for column in table.columns
+        }
+
+    def part(self, stem: str) -> Part:
+        table = self.table
+        usable = [column for column in table.columns if not self._is_aside(column)]
+        numeric = [column for column in usable if self.numbers.holds_numbers(column)]
+        keys = self._keys([column for column in usable if column not in numeric or self._is_code(column)])
+        numeric = [column for column in numeric if column not in keys and (column.name or self._filled(column))]
+        codes, names = self._names(keys) if keys else (None, [])
+        chosen = self._choose(numeric, codes)
+        unused = [
+            column.title
+            for column in table.columns
+            if column not in keys and column not in (taken for _, taken in chosen) and self.samples[column]
+        ]
+        if codes is not None:
+            column = chosen[0][1]
+            self.notes.append(
+                f"Long table: names come from {listed(k.title for k in keys)}, values from {column.title}."
+            )
+            check_shape(len(self.times), len(names))
+            values = self._placed(column, self.slots * len(names) + codes, len(self.times) * len(names))
+            part = Part(self.times, names, values.reshape(len(self.times), len(names)))
+        else:
+            part = self._wide(chosen, stem)
+        if unused:
+            self.notes.append(f"Not used: {listed(unused, 8)}.")
+        if repeats := len(self.slots) - len(
+            np.unique(self.slots * len(names) + codes) if codes is not None else self.times
+        ):
+            self.notes.append(f"Merged {counted(repeats, 'repeated row')} that agreed.")
+        if np.isnan(part.values).all():
+            raise InputError("it holds no values; check the file, or give --value-column")
+        return part
+
+    def _filled(self, column: Column) -> bool:
+        return bool(self.samples[column]) or not all(is_missing(cell.strip()) for cell in encode(column.cells)[1])
+
+    def _whole(self, column: Column) -> bool:
+        return all(cell.isdigit() for cell in self.samples[column])
+
+    def _is_aside(self, column: Column) -> bool:
+        """Flags, further dates and row numbers are neither series nor their names."""
+        sample = self.samples[column]
+        if column.number == 0:
+            return self.numbers.holds_numbers(column) and not mentions(column.name, words.NAME)
+        if mentions(column.name, words.FLAG) and not any(re.search(r"\d[.,]\d", cell) for cell in sample):
+            return True
+        if self._holds_dates(column):
+            return True
+        if not sample or not self._whole(column):
+            return not self.table.time and plain(column.name) in words.TIME and self._rises(column)
+        if self.table.time and plain(column.name) in words.TIME:
+            return True
+        headed = any(other.name for other in self.table.columns)
+        counter = plain(column.name) in words.COUNTER | words.TIME or (
+            not plain(column.name) and (headed or column.number == 1)
+        )
+        return (
+            counter
+            and len(self.table.columns) > 1
+            and self._rises(
+                column,
+                by_one=plain(column.name) in ("index", "") and not (headed and column.number == 1 and not column.name),
+            )
+        )
+
+    def _holds_dates(self, column: Column) -> bool:
+        sample = self.samples[column]
+        return bool(sample) and all(is_date(cell) or is_clock(cell) for cell in sample)
+
+    def _rises(self, column: Column, by_one: bool = False) -> bool:
+        try:
+            steps = np.diff(np.asarray(column.cells.cast(pa.float64())))
+        except pa.ArrowException:
+            return False
+        return len(steps) > 1 and bool((steps == 1).all() if by_one else (steps > 0).all())
+
+    def _is_code(self, column: Column) -> bool:
+        """A column of whole numbers or of nothing but `NA` that says it identifies series."""
+        return plain(column.name) in words.NAME and self._whole(column) and len(self.table.columns) > 1
+
+    def _keys(self, labels: list[Column]) -> list[Column]:
+        """The columns that tell apart the rows of one date."""
+        settings = self.settings
+        if settings.name_column:
+            return [find_column(name, self.table.columns) for name in settings.name_column]
+        if settings.layout in ("wide", "transposed") or not (self.table.time or settings.layout == "long"):
+            return []
+        rows = len(self.slots)
+        encoded = {column: encode(column.cells) for column in labels}
+        varied = [column for column in labels if 1 < len(encoded[column][1]) <= max(2, 0.6 * rows)]
+        # The column that says it holds names comes first, and then the shortest names.
+        varied.sort(
+            key=lambda c: (
+                plain(c.name) not in words.TICKER,
+                not mentions(c.name, words.NAME),
+                np.mean([len(n) for n in encoded[c][1]]),
+            )
+        )
+        keys: list[Column] = []
+        slots, count = self.slots, len(self.times)
+        if count > 0.9 * rows and settings.layout != "long":  # hardly a date repeats
+            varied = [column for column in varied if mentions(column.name, words.NAME)][:1]
+            if varied:
+                return varied
+        while varied and count < rows:
+            finer = {c: np.unique(slots * len(encoded[c][1]) + encoded[c][0], return_inverse=True) for c in varied}
+            best = max(varied, key=lambda column: len(finer[column][0]))
+            # A further column must part many rows, or it would only excuse a conflict.
+            if len(finer[best][0]) <= count * (1.02 if keys else 1):
+                break
+            keys.append(best)
+            varied.remove(best)
+            slots, count = finer[best][1], len(finer[best][0])
+        lone = [column for column in labels if len(encoded[column][1]) == 1 and encoded[column][1][0].strip()]
+        tickers = [column for column in lone if plain(column.name) in words.TICKER] or lone * (
+            settings.layout == "long"
+        )
+        if not keys and tickers:
+            self.table.ticker = tidy(min((encoded[column][1][0] for column in tickers), key=len))
+        elif not keys and settings.layout == "long":
+            raise InputError("no column tells the series of a long table apart; give --name-column")
+        return sorted(keys, key=lambda column: column.number)
+
+    def _names(self, keys: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
+        """Each row's series, and the names in order of appearance."""
+        codes, spellings = encode(keys[0].cells)
+        for key in keys[1:]:
+            more, suffixes = encode(key.cells)
+            pairs, codes = np.unique(codes.astype(np.int64) * len(suffixes) + more, return_inverse=True)
+            spellings = [f"{spellings[pair // len(suffixes)]} {suffixes[pair % len(suffixes)]}" for pair in pairs]
+        first_rows = np.full(len(spellings), len(codes))
+        np.minimum.at(first_rows, codes, np.arange(len(codes)))
+        tidied = [tidy(name) for name in spellings]
+        places = {name: at for at, name in enumerate(dict.fromkeys(tidied[at] for at in first_rows.argsort()))}
+        check_shape(len(self.times), len(places))
+        codes = np.array([places[name] for name in tidied])[codes]
+        if "" in places:
+            row = (codes == places[""]).argmax()
+            raise InputError(f"{self.table.where(row)} has no name in {keys[0].title}; mend it, or give --name-column")
+        alike: dict[str, str] = {}
+        for name in places:
+            twin = alike.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+            if twin != name and not np.intersect1d(*(self.slots[codes == places[n]] for n in (name, twin))).size:
+                raise InputError(
+                    f"{self.table.where((codes == places[name]).argmax())}: {quoted(name)} looks like another "
+                    f"spelling of {quoted(twin)}; spell them alike, or clearly apart"
+                )
+        return codes, list(places)
+
+    def _choose(self, numeric: list[Column], codes: np.ndarray | None) -> list[tuple[str, Column]]:
+        """The columns to take, each with its series' name, or '' if it has none."""
+        settings, long = self.settings, codes is not None
+        if settings.value_column:
+            chosen = [pair for wanted in settings.value_column for pair in self._wanted(wanted)]
+        elif not numeric:
+            raise InputError("no column holds numbers; check the file, or give --separator or --value-column")
+        elif bars := self._bars(numeric, codes):
+            self.notes.append(f"Price bars: took {listed(column.title for _, column in bars)}.")
+            chosen = bars
+        elif settings.layout == "ohlc":
+            raise InputError("no close was found among open, high, low and close; give --value-column")
+        else:
+            chosen = [(column.name, column) for column in numeric]
+            stated = [pair for pair in chosen if _is_generic(pair[0])]
+            if long or self.table.ticker:
+                chosen = [pair for pair in chosen if self._filled(pair[1])] or chosen
+            # Beside its one value, a record may have counts and codes, such as the units that a rate is for.
+            others_whole = all(self._whole(column) for name, column in chosen if not _is_generic(name))
+            if len(stated) == 1 and (long or (self.table.ticker and others_whole)):
+                chosen = stated
+            if not long:
+                self._refuse_own_dates(numeric)
+        if long and len(chosen) > 1:
+            raise InputError(
+                f"the values of this long table may be in {listed(column.title for _, column in chosen)}; "
+                "choose one with --value-column"
+            )
+        return chosen
+
+    def _wanted(self, wanted: str) -> list[tuple[str, Column]]:
+        columns = self.table.columns
+        split = zip(columns, owners_and_fields(columns), strict=True)
+        fields = [(owner, column) for column, (owner, field) in split if owner and plain(field) == plain(wanted)]
+        if fields and not any(column.name == wanted for column in columns):
+            return fields
+        column = find_column(wanted, columns)
+        return [(column.name, column)]
+
+    def _bars(self, numeric: list[Column], codes: np.ndarray | None) -> list[tuple[str, Column]]:
+        if self.settings.layout in ("wide", "transposed"):
+            return []
+        if closes := closes_by_header([column for column in numeric if self._filled(column)]):
+            return list(closes.items())
+        if not 4 <= len(numeric) <= MOST_COLUMNS or not (self.table.time or self.settings.layout):
+            return []
+        rows = np.arange(len(self.slots)) if codes is None else np.flatnonzero(codes == np.bincount(codes).argmax())
+        rows = rows[np.argsort(self.slots[rows], kind="stable")][-SHAPE_ROWS:]
+        close = close_by_shape(np.column_stack([self.numbers.peek(column, rows) for column in numeric]))
+        return [] if close is None else [("", numeric[close])]
+
+    def _refuse_own_dates(self, numeric: list[Column]) -> None:
+        """Series pasted side by side, each beside its own dates, must not be read by the first one's."""
+        for column in self.table.columns:
+            if self.table.time and self._holds_dates(column) and not is_clock(self.samples[column][0]):
+                own = self.table.time[0]
+                between = any(
+                    min(own.number, column.number) < c.number < max(own.number, column.number) for c in numeric
+                )
+                follows = any(c.number > max(own.number, column.number) for c in numeric)
+                if between and follows and not column.cells.equals(own.cells):
+                    raise InputError(
+                        f"columns {own.number} and {column.number} hold different dates; put each series in a "
+                        "file of its own, or choose with --time-column and --value-column"
+                    )
+
+    def _wide(self, chosen: list[tuple[str, Column]], stem: str) -> Part:
+        names = [name or f"column{column.number}" for name, column in chosen]
+        if len(chosen) == 1 and _is_generic(chosen[0][0]):
+            names = [self.table.ticker or stem or names[0]]
+        places = {name: at for at, name in enumerate(dict.fromkeys(names))}
+        values = np.empty((len(self.times), len(places)), order="F")
+        first: dict[str, Column] = {}
+        for name, (_, column) in zip(names, chosen, strict=True):
+            series = self.numbers.read(column) if self.in_order else self._placed(column, self.slots, len(self.times))
+            if first.setdefault(name, column) is column:
+                values[:, places[name]] = series
+            elif not np.array_equal(series, values[:, places[name]], equal_nan=True):
+                raise InputError(
+                    f"columns {first[name].number} and {column.number} are both called {quoted(name)} and differ; "
+                    "rename one, or give --header-row or --value-column"
+                )
+        return Part(self.times, list(places), values)
+
+    def _placed(self, column: Column, slots: np.ndarray, size: int) -> np.ndarray:
+        values = self.numbers.read(column)
+
+        def conflict(one: int, other: int) -> InputError:
+            return InputError(
+                f"{self.table.where(one)} and {self.table.where(other)} conflict: {column.title} is {values[one]} and "
+                f"{values[other]} at the repeated time {moment(self.stamps[one])}; remove one, or give --name-column "
+                "or --time-column"
+            )
+
+        return gather(slots, values, size, conflict)
+
+
+def _is_generic(name: str) -> bool:
+    """Whether a header says what kind of number follows, and not whose."""
+    return not name or plain(name) in words.VALUE or (plain(name) in words.FIELD_OF and name not in ("LOW", "OPEN"))

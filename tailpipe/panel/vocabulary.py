@@ -1,0 +1,120 @@
+"""The words of headers, in the languages that exports come in. They are compared after `plain`."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return unicodedata.normalize("NFC", "".join(char for char in letters if not unicodedata.combining(char)))
+
+
+@lru_cache(maxsize=4096)
+def plain(text: str) -> str:
+    """Lower-case words without accents or punctuation: `<AdjClose*>` gives `adj close`."""
+    return " ".join(re.findall(r"[^\W_]+", unaccented(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))))
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(plain(word) for word in text.split(","))
+
+
+def mentions(label: str, words: frozenset[str]) -> bool:
+    return plain(label) in words or not words.isdisjoint(plain(label).split())
+
+
+YEAR = _words("year, yr, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年")
+MONTH = _words("month, mo, mon, mm, monat, mois, mes, mese, maand, месяц, 月")
+DAY = _words("day, dy, dd, tag, jour, día, giorno, dag, день, 日")
+CLOCK = _words("time, hour, hr, hh, zeit, uhrzeit, heure, hora, ora, tijd, czas, время, 時刻, 时间")
+MINUTE = _words("minute, min")
+DATE = _words(
+    "date, dates, datetime, timestamp, dt, period, quarter, week, unix, epoch, yyyymmdd, dtyyyymmdd, yyyymm, "
+    "datum, zeitraum, fecha, periodo, période, data, dato, tarih, tanggal, päivä, ngày, дата, ημερομηνία, "
+    "日付, 年月日, 日期, 交易日期, 날짜, 일자"
+)
+TIME = DATE | YEAR | MONTH | DAY | CLOCK
+
+# What a column or header row is called when it identifies series; the first kind can also name a lone one.
+TICKER = _words(
+    "ticker, tickers, symbol, symbols, series, series id, series code, series key, key, instrument, "
+    "security, isin, ric, mnemonic, code, ts code, pair, asset, stock, name, secid, permno, gvkey, тикер, 代码"
+)
+NAME = TICKER | _words("id, currency, ccy, country, variable, indicator, item, währung, devise, moneda")
+VALUE = _words(
+    "value, values, obs value, observation, rate, exchange rate, fx rate, level, index, mid, spot, nav, px, "
+    "quote, return, returns, ret, prc, data, wert, kurs, kurz, valeur, cours, taux, valor, valore, koers, курс, "
+    "значение"
+)
+FLAG = _words(
+    "flag, flags, status, conf, quality, comment, comments, note, notes, footnote, footnotes, remark, "
+    "remarks, decimals, multiplier, mult, bemerkung, kommentar, statut"
+)
+METADATA = FLAG | _words(
+    "unit, units, currency, source, frequency, description, type, scale, format, updated, update, exported, "
+    "einheit, quelle, dimension, dezimalstellen, stand, unité, unidad, fuente"
+)
+COUNTER = _words("index, idx, row, rownames, obs, id, no, nr, n, t, i, unnamed 0")
+SUMMARY = _words("total, totals, sum, average, avg, mean, median, min, max, count, summe, gesamt, moyenne")
+
+# The fields of a price bar. Those in CLOSES can stand for the bar, the earlier the better.
+FIELDS = {
+    "adjusted": _words(
+        "adj close, adjclose, adjusted close, adjusted, adj, close adj, close adjusted, adj close price, "
+        "adjusted close price, adjusted closing price, adj schluss, cierre ajustado, clôture ajustée, "
+        "fechamento ajustado, 調整後終値"
+    ),
+    "close": _words(
+        "close, closing, close price, closing price, close last, schluss, schlusskurs, clôture, cierre, "
+        "fechamento, chiusura, slot, slotkoers, zamknięcie, kapanış, закрытие, 終値, 收盘, 收盘价, 종가"
+    ),
+    "last": _words("last, last price, px last, zuletzt, letzter, dernier, último, ostatnio"),
+    "settle": _words("settle, settlement, settlement price"),
+    "price": _words("price, prices, preis, prix, precio, preço, prezzo, цена"),
+    "open": _words(
+        "open, opening, open price, px open, eröffnung, erster, ouverture, apertura, abertura, otwarcie, "
+        "открытие, 始値, 开盘, 开盘价, 시가"
+    ),
+    "high": _words(
+        "high, high price, px high, hoch, plus haut, máximo, máxima, massimo, najwyższy, максимум, 高値, 最高, "
+        "最高价, 고가"
+    ),
+    "low": _words(
+        "low, low price, px low, tief, plus bas, mínimo, mínima, minimo, najniższy, минимум, 安値, 最低, 最低价, 저가"
+    ),
+    "other": _words(
+        "volume, vol, px volume, tickvol, volumen, umsatz, turnover, change, chg, dividends, stock splits, "
+        "market cap, adj open, adj high, adj low, adj volume, open interest, объем, 出来高, 成交量, 거래량"
+    ),
+}
+CLOSES = ("adjusted", "close", "last", "settle", "price")
+FIELD_OF = {word: field for field, words in FIELDS.items() for word in words}
+
+_MONTHS = (
+    "january januar jänner janvier enero gennaio janeiro januari январь января",
+    "february februar février febrero febbraio fevereiro februari февраль февраля",
+    "march märz mrz mars marzo março maart mrt март марта",
+    "april avril abril aprile апрель апреля",
+    "may mai mayo maggio maio mei maj май мая",
+    "june juni juin junio giugno junho июнь июня",
+    "july juli juillet julio luglio julho июль июля",
+    "august août agosto augustus augusti август августа",
+    "september septembre septiembre settembre setembro сентябрь сентября",
+    "october oktober octobre octubre ottobre outubro октябрь октября",
+    "november novembre noviembre novembro ноябрь ноября",
+    "december dezember décembre diciembre dicembre dezembro декабрь декабря",
+)
+MONTH_NUMBERS = {
+    word[:length]: number
+    for number, words in enumerate(_MONTHS, 1)
+    for word in plain(words).split()
+    for length in (3, 4, None)
+    if word[:length] != "jui"  # juin or juillet
+}
+# Words inside a date that say nothing more.
+DATE_FILLERS = _words(
+    "monday, tuesday, wednesday, thursday, friday, saturday, sunday, mon, tue, tues, wed, thu, thur, thurs, "
+    "fri, sat, sun, montag, dienstag, mittwoch, donnerstag, freitag, samstag, sonntag, of, de, "
+    "г, 年, 月, 日, 년, 월, 일"
+)
