@@ -1,0 +1,155 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from zarr.storage import LocalStore
+
+import tailpipe
+from tailpipe.pipeline import differences
+from tailpipe.pipeline.location import Folder
+from tests.samples import QUICK, assert_same_results, files, prices
+
+PANEL, ROLLING = prices("ABC", 700), QUICK | {"window": 300, "step": 50}
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "s.zarr"
+
+
+def assert_as_one_run(store, panel, **settings):
+    fresh = store.with_name("fresh")
+    tailpipe.run(panel, fresh, overwrite=True, **ROLLING | settings)
+    assert_same_results(store, fresh)
+    np.testing.assert_array_equal(tailpipe.open_input(store), panel)
+
+
+def revised(panel, row, name, factor=1.05):
+    panel = panel.copy()
+    panel.loc[panel.index[row], name] *= factor
+    return panel
+
+
+@pytest.mark.parametrize("settings", [{}, {"window": "1Y", "step": "2M"}, {"drop_bad_ticks": True}])
+def test_many_updates_equal_one_run(store, settings):
+    panel = revised(PANEL, 349, "A", 100)  # a bad tick in a window's last row is not yet known to be one
+    tailpipe.monitor(panel[:310], store, **ROLLING | settings)
+    for part in panel[:350][["C", "A", "B"]], panel[350:351], panel[340:520][["B", "C", "A"]], panel:
+        tailpipe.monitor(part, store)
+    assert_as_one_run(store, panel, **settings)
+
+
+def test_only_new_windows_are_computed_and_no_new_data_changes_nothing(store):
+    tailpipe.monitor(PANEL[:400], store, **ROLLING)
+    update = tailpipe.monitor(PANEL[:510], store, **ROLLING)
+    assert (update.new_rows, update.new_windows, update.computed_cells, update.revised_cells) == (110, 2, 6, 0)
+    stamps = {path: path.stat().st_mtime_ns for path in store.rglob("*")}
+    for part in PANEL[:510], PANEL[500:510], PANEL[:100], PANEL[:510][["C", "B"]]:
+        assert tailpipe.monitor(part, store) == type(update)()
+    assert {path: path.stat().st_mtime_ns for path in store.rglob("*")} == stamps
+
+
+@pytest.mark.parametrize("factor", [1.05, np.nan])
+def test_a_revision_recomputes_just_the_cells_it_touches(store, factor):
+    tailpipe.monitor(PANEL, store, **ROLLING)
+    panel = revised(PANEL, 620, "B", factor)
+    update = tailpipe.monitor(panel[600:], store)
+    assert (update.revised_values, update.revised_cells, update.computed_cells) == (1, 4, 4)
+    assert_as_one_run(store, panel)
+
+
+def test_a_row_withdrawn_or_supplied_late_moves_the_later_windows(store):
+    short = PANEL.drop(PANEL.index[420])
+    tailpipe.monitor(PANEL, store, **ROLLING)
+    for panel in short, PANEL:
+        assert tailpipe.monitor(panel, store).revised_values == 3
+        assert_as_one_run(store, panel)
+
+
+def test_a_window_uses_no_later_data(tmp_path):
+    other = pd.concat([PANEL[:500], prices("ABC", 700, seed=1)[500:] * 7])
+    settings = ROLLING | {"volatility": "ewma", "drop_bad_ticks": True}
+    first, second = (
+        tailpipe.run(panel, tmp_path / str(i), **settings).load() for i, panel in enumerate([PANEL, other])
+    )
+    xr.testing.assert_equal(first.isel(window=slice(5)), second.isel(window=slice(5)))
+    assert not first["chi_by_level"][:, 5].equals(second["chi_by_level"][:, 5])
+
+
+def test_a_new_series_adds_its_pairs(store):
+    wider = PANEL.assign(D=prices("D", 700, seed=2)["D"])
+    tailpipe.monitor(PANEL[:600], store, **ROLLING)
+    update = tailpipe.monitor(wider[list("DCBA")], store)
+    assert (update.new_pairs, update.computed_cells) == (3, 3 * 2 + 3 * 9)
+    assert_as_one_run(store, wider)
+
+
+def test_an_input_with_a_long_gap_or_an_earlier_start_erases_and_moves_nothing(store):
+    tailpipe.monitor(PANEL[50:], store, **ROLLING)
+    assert tailpipe.monitor(pd.concat([PANEL[:100], PANEL[650:]]), store).computed_cells == 0
+    assert_as_one_run(store, PANEL[50:])
+
+
+def test_an_update_killed_at_any_write_leaves_a_true_store_that_the_next_finishes(store, tmp_path, monkeypatch):
+    panel = revised(PANEL, 330, "A").drop(PANEL.index[380]).assign(D=prices("D", 700, seed=2)["D"])[:460]
+    start, whole, writes = tmp_path / "start", tmp_path / "whole", {"left": 10**6}
+    tailpipe.monitor(PANEL[:400], start, **ROLLING)
+    truths = [tailpipe.open_results(start).load(), tailpipe.run(panel, whole, **ROLLING).load()]
+
+    def mortal(write):
+        def counted(*args, **options):
+            writes["left"] -= 1
+            if writes["left"] < 0:
+                raise RuntimeError("killed")
+            return write(*args, **options)
+
+        return counted
+
+    for owner, name in (Folder, "put"), (Folder, "delete"), (LocalStore, "set"), (LocalStore, "delete"):
+        monkeypatch.setattr(owner, name, mortal(getattr(owner, name)))
+    tailpipe.monitor(panel, shutil.copytree(start, store))
+    total = 10**6 - writes["left"]
+    for moment in np.linspace(0, total - 1, 9).astype(int):
+        shutil.rmtree(store)
+        writes["left"] = moment
+        with pytest.raises(RuntimeError, match="killed"):
+            tailpipe.monitor(panel, shutil.copytree(start, store))
+        writes["left"] = 10**6
+        seen = tailpipe.open_results(store)[["status", "mean_pvalue"]].load()
+        truth = truths[seen.sizes["pair"] == 6].sel(pair=seen["pair"])
+        done = seen["status"].to_numpy() > 0
+        np.testing.assert_array_equal(seen["mean_pvalue"].to_numpy()[done], truth["mean_pvalue"].to_numpy()[done])
+        tailpipe.monitor(panel, store)
+        assert_same_results(store, whole)
+
+
+def test_what_cannot_be_joined_is_refused(store, monkeypatch):
+    with pytest.raises(tailpipe.InputError, match="give --window"):
+        tailpipe.monitor(PANEL, store)
+    tailpipe.monitor(PANEL[:400], store, **ROLLING)
+    before = files(store)
+    for panel, settings, message in [
+        (PANEL, {"step": 21}, "--step 50, now 21"),
+        (PANEL, {"invert": "A"}, "--invert"),
+        (PANEL.add_suffix("x"), {}, "none of the store's series"),
+        (PANEL.reset_index(drop=True), {}, "dates"),
+    ]:
+        with pytest.raises(tailpipe.InputError, match=message):
+            tailpipe.monitor(panel, store, **settings)
+    monkeypatch.setattr(differences, "STREAM_VERSION", differences.STREAM_VERSION + 1)
+    with pytest.raises(tailpipe.InputError, match="random streams"):
+        tailpipe.monitor(PANEL, store)
+    assert files(store) == before
+
+
+def test_stalled_input_series_and_gaps_are_warned_of(store, caplog):
+    panel = PANEL.set_axis(pd.date_range(end=pd.Timestamp.now().normalize(), periods=700))
+    tailpipe.monitor(panel[:600], store, **ROLLING)
+    assert "the input has stopped advancing" in caplog.text
+    caplog.clear()
+    tailpipe.monitor(panel[650:][["A", "B"]], store)
+    assert "C has stopped advancing" in caplog.text
+    assert "nothing lies between" in caplog.text
+    assert "the input has stopped" not in caplog.text
