@@ -77,7 +77,7 @@ def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
             + f" Fragile (another seed may choose otherwise; see --refine): {fragile:,}." * (fragile > 0)
         )
     for pair, window in np.argwhere(status == Status.failed)[:_WARNINGS_PER_KIND].tolist():
-        show(f"Failed: {store.array('pair')[pair]}: {store.array('note')[pair, window]}")
+        show(f"Failed: {store.array('pair')[pair]!s}: {store.array('note')[pair, window]!s}")
     return int((unfinished if share is None else unfinished & share).any())
 
 

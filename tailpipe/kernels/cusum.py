@@ -3,8 +3,7 @@
 import numpy as np
 
 from tailpipe.kernels.jit import kernel
-from tailpipe.kernels.lanes import LANES, load, splat, store
-from tailpipe.kernels.pair_sums import larger
+from tailpipe.kernels.lanes import LANES, larger, load, splat, store
 
 
 @kernel("Tuple((i8, f8))(f8[::1], i8, i8, i8)")

@@ -47,29 +47,23 @@ def gather(values: np.ndarray, rows: np.ndarray, size: int, out: np.ndarray, fir
 
 
 @inner
-def draw_ascending(
-    state: np.ndarray, rows: np.ndarray, size: int, population: int, replace: bool, network: np.ndarray
-) -> None:
+def draw_ascending(state: np.ndarray, rows: np.ndarray, size: int, population: int, replace: bool) -> None:
     """A uniform sample of `size` from range(population) in each lane, in ascending order.
 
     Without replacement it uses Pólya's urn, which makes every multiset of `size` from
     population - size + 1 values equally likely. Adding t to its t-th smallest maps these
-    multisets one to one onto the subsets, so nothing is ever drawn again.
+    multisets one to one onto the subsets, so nothing is ever drawn again. Row `size` is scratch.
     """
-    if replace:
-        fill_uniform(state, rows, size, population, 0)
-        sort_lanes(rows, network)
-        return
-    fresh = population - size + 1
-    fill_uniform(state, rows, size, fresh, 1)
-    spare = len(rows) - 1
-    for t in range(size):
+    growth = np.int64(not replace)
+    fresh = population - growth * (size - 1)
+    fill_uniform(state, rows, size, fresh, growth)
+    for t in range(growth * size):
         drawn = load(rows, t)
-        store(rows, spare, choose_less(drawn, fresh, t, drawn - fresh))
+        store(rows, size, choose_less(drawn, fresh, t, drawn - fresh))  # the row to copy, often itself
         for lane in range(LANES):
-            rows[t, lane] = rows[rows[spare, lane], lane]
-    sort_lanes(rows, network)
-    for t in range(size):
+            rows[t, lane] = rows[rows[np.uint64(size), lane], lane]
+    sort_lanes(rows, size, population)
+    for t in range(growth * size):
         store(rows, t, load(rows, t) + t)
 
 
@@ -79,7 +73,7 @@ def draw_shuffled(state: np.ndarray, rows: np.ndarray, size: int, deck: np.ndarr
 
     A partial Fisher-Yates shuffle is uniform from any starting order, so the deck is never reset.
     """
-    fill_uniform(state, rows, size, len(deck), 0 if replace else -1)
+    fill_uniform(state, rows, size, len(deck), np.int64(replace) - 1)
     if replace:
         return
     for lane in range(LANES):

@@ -17,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from tailpipe.kernels.jit import inner
 
 LANES = 16
+Vector = Any  # the annotation for a value of type Lanes, which exists only in compiled code
 _INT32 = ir.IntType(32)
 
 
@@ -34,6 +35,10 @@ class _Model(models.PrimitiveModel):
 
 def _is_float(lanes: Lanes) -> bool:
     return isinstance(lanes.dtype, types.Float)
+
+
+def _less(builder: Any, lanes: Lanes, left: Any, right: Any) -> Any:
+    return (builder.fcmp_ordered if _is_float(lanes) else builder.icmp_unsigned)("<", left, right)
 
 
 def _spread(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
@@ -123,23 +128,49 @@ def choose_less(_: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         left, right, first, second = _operands(context, builder, signature, values)
-        compare = builder.fcmp_ordered if _is_float(a) else builder.icmp_unsigned
-        return builder.select(compare("<", left, right), first, second)
+        return builder.select(_less(builder, a, left, right), first, second)
 
     return a(a, b, if_less, otherwise), emit
 
 
-def _math(name: str) -> Any:
-    @intrinsic
-    def function(_: Any, a: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            kind = ir.FunctionType(values[0].type, [values[0].type])
-            symbol = f"llvm.{name}.v{LANES}f{a.dtype.bitwidth}"
-            return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), values)
+@intrinsic
+def ordered(_: Any, a: Any, b: Any) -> Any:
+    """Lane by lane, the smaller and the larger."""
 
-        return a(a), emit
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pair = [builder.select(_less(builder, a, *sides), *values) for sides in (values, values[::-1])]
+        return context.make_tuple(builder, signature.return_type, pair)
 
-    return function
+    return types.UniTuple(a, 2)(a, b), emit
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(_less(builder, a, *values[::-1]), *values)
+
+    return a(a, b), emit
+
+
+def _llvm_math(name: str) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _operands(context, builder, signature, values)
+        kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
+        symbol = f"llvm.{name}.v{LANES}f{signature.return_type.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), operands)
+
+    return emit
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Any:
+    return a(a), _llvm_math("sqrt")
+
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, in one instruction where the CPU has it."""
+    return a(a, b, c), _llvm_math("fmuladd")
 
 
 def _conversion(instruction: str, dtype: Any) -> Any:
@@ -153,7 +184,6 @@ def _conversion(instruction: str, dtype: Any) -> Any:
     return function
 
 
-sqrt = _math("sqrt")
 to_float64 = _conversion("fpext", types.float64)
 to_float32 = _conversion("fptrunc", types.float32)
 to_uint64 = _conversion("zext", types.uint64)

@@ -7,12 +7,7 @@ the loops are bound by arithmetic and not by loads.
 import numpy as np
 
 from tailpipe.kernels.jit import inner
-from tailpipe.kernels.lanes import Lanes, choose_less, load, splat, sqrt, store
-
-
-@inner
-def larger(a: Lanes, b: Lanes) -> Lanes:
-    return choose_less(b, a, a, b)
+from tailpipe.kernels.lanes import Vector, larger, load, multiply_add, splat, sqrt, store
 
 
 @inner
@@ -33,6 +28,8 @@ def scalar_sums(y: np.ndarray, size: int, before: np.ndarray, after: np.ndarray)
     zero = splat(np.float32(0))
     for i in range(size):
         store(after, i, zero)
+    # Adding as 1·a + b puts the idle multipliers to work. The compiler must not see that this is 1.
+    one = np.float32(size) / np.float32(size)
     odd = size % 4
     for i in range(odd):
         total = zero
@@ -52,8 +49,9 @@ def scalar_sums(y: np.ndarray, size: int, before: np.ndarray, after: np.ndarray)
         for j in range(i):
             other = load(y, j)
             m0, m1, m2, m3 = larger(y0, other), larger(y1, other), larger(y2, other), larger(y3, other)
-            b0, b1, b2, b3 = b0 + m0, b1 + m1, b2 + m2, b3 + m3
-            store(after, j, load(after, j) + ((m0 + m1) + (m2 + m3)))
+            b0, b1 = multiply_add(m0, one, b0), multiply_add(m1, one, b1)
+            b2, b3 = multiply_add(m2, one, b2), multiply_add(m3, one, b3)
+            store(after, j, load(after, j) + (multiply_add(m0, one, m1) + multiply_add(m2, one, m3)))
         store(before, i, b0)
         store(before, i + 1, b1)
         store(before, i + 2, b2)
@@ -68,7 +66,7 @@ def scalar_sums(y: np.ndarray, size: int, before: np.ndarray, after: np.ndarray)
 
 
 @inner
-def squared_distance(y: np.ndarray, size: int, dims: int, i: int, j: int) -> Lanes:
+def squared_distance(y: np.ndarray, size: int, dims: int, i: int, j: int) -> Vector:
     """Coordinate c of point i is row c·size + i."""
     total = splat(np.float32(0))
     for offset in range(0, dims * size, size):
@@ -80,7 +78,7 @@ def squared_distance(y: np.ndarray, size: int, dims: int, i: int, j: int) -> Lan
 @inner
 def vector_sums(y: np.ndarray, size: int, dims: int, before: np.ndarray, after: np.ndarray) -> None:
     zero = splat(np.float32(0))
-    start = 0
+    start = np.int64(0)
     for stop in range(size % 4, size + 1, 4):
         for i in range(start, stop):
             total = zero
@@ -96,9 +94,7 @@ def vector_sums(y: np.ndarray, size: int, dims: int, before: np.ndarray, after: 
 
 
 @inner
-def _add_four_points(
-    y: np.ndarray, size: int, dims: int, i: int, before: np.ndarray, after: np.ndarray
-) -> None:
+def _add_four_points(y: np.ndarray, size: int, dims: int, i: int, before: np.ndarray, after: np.ndarray) -> None:
     b0, b1, b2, b3 = load(before, i), load(before, i + 1), load(before, i + 2), load(before, i + 3)
     for j in range(i):
         d0 = d1 = d2 = d3 = splat(np.float32(0))
@@ -106,7 +102,8 @@ def _add_four_points(
             row, other = c * size + i, load(y, c * size + j)
             g0, g1 = load(y, row) - other, load(y, row + 1) - other
             g2, g3 = load(y, row + 2) - other, load(y, row + 3) - other
-            d0, d1, d2, d3 = d0 + g0 * g0, d1 + g1 * g1, d2 + g2 * g2, d3 + g3 * g3
+            d0, d1 = multiply_add(g0, g0, d0), multiply_add(g1, g1, d1)
+            d2, d3 = multiply_add(g2, g2, d2), multiply_add(g3, g3, d3)
         d0, d1, d2, d3 = sqrt(d0), sqrt(d1), sqrt(d2), sqrt(d3)
         b0, b1, b2, b3 = b0 + d0, b1 + d1, b2 + d2, b3 + d3
         store(after, j, load(after, j) + ((d0 + d1) + (d2 + d3)))

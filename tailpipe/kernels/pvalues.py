@@ -4,13 +4,12 @@ import numpy as np
 
 from tailpipe.kernels.drawing import draw_ascending, draw_shuffled, gather, seed_generator
 from tailpipe.kernels.jit import inner, kernel
-from tailpipe.kernels.lanes import LANES, Lanes, aligned_rows, store, to_float32
+from tailpipe.kernels.lanes import LANES, Vector, aligned_rows, store, to_float32
 from tailpipe.kernels.pair_sums import scalar_sums, vector_sums
-from tailpipe.kernels.sorting import sorting_network
 from tailpipe.kernels.statistics import from_sums, with_exponent
 from tailpipe.kernels.tree_sums import tree_sums
 
-TREE_FROM = 900  # subsample size from which the tree is faster; benchmarks/crossover.py measures it
+TREE_FROM = 1600  # subsample size from which the tree is faster; benchmarks/crossover.py measures it
 _ROUNDING = 1e-6  # of a statistic, relative to its scale
 
 
@@ -22,17 +21,16 @@ def statistics(
     dims: int,
     kappa: float,
     by_tree: bool,
-    network: np.ndarray,
     before: np.ndarray,
     after: np.ndarray,
-) -> tuple[Lanes, Lanes]:
+) -> tuple[Vector, Vector]:
     """The statistics of 16 subsamples and their scale, by the fastest route that fits."""
     if kappa != 1:
         return with_exponent(x, y, size, dims, kappa, before, after)
     if dims > 1:
         vector_sums(y, size, dims, before, after)
     elif by_tree:
-        tree_sums(y, size, network, before, after)
+        tree_sums(y, size, before, after)
     else:
         scalar_sums(y, size, before, after)
     return from_sums(x, size, before, after)
@@ -86,18 +84,17 @@ def level_pvalues(
         size, deck = sizes[level], cards[: populations[level]]
         for card in range(len(deck)):
             deck[card] = card
-        network, by_tree = sorting_network(size), size >= tree_from
         seed_generator(state, keys[level])
         for replicate in range(replicates):
             if replicate == 0 or not pooled:
                 for batch in range(first_null if replicate else 0, batches):
-                    draw_ascending(state, rows, size, len(deck), replace, network)
+                    draw_ascending(state, rows, size, len(deck), replace)
                     gather(radii, rows, size, x, np.int64(0))
                     if batch >= first_null:
                         draw_shuffled(state, rows, size, deck, replace)
                     for c in range(dims):
                         gather(angles[c], rows, size, y, c * size)
-                    value, scale = statistics(x, y, size, dims, kappa, by_tree, network, before, after)
+                    value, scale = statistics(x, y, size, dims, kappa, size >= tree_from, before, after)
                     store(lows, batch, to_float32(value - _ROUNDING * scale))
                     store(highs, batch, to_float32(value + _ROUNDING * scale))
             pvalues[level, replicate] = _share_above(
@@ -107,6 +104,4 @@ def level_pvalues(
         for draw in range(null_draws if pooled else 0):
             share = _share_above(null_lows[draw], null_highs[draw], lows, highs, replicates)
             total, squares = total + share, squares + share * share
-        null_variance[level] = max(squares - total * total / null_draws, 0.0) / (
-            null_draws * (null_draws - 1)
-        )
+        null_variance[level] = max(squares - total * total / null_draws, 0.0) / (null_draws * (null_draws - 1))

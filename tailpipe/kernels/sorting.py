@@ -1,35 +1,61 @@
-"""Batcher's merge exchange (Knuth, TAOCP 5.2.2 M): a sort with no branch on the data, so 16 run at once."""
+"""Batcher's bitonic sort: no branch depends on the data, so 16 lanes are sorted at once.
+
+Stores are what it waits for, so eight rows go through three stages between a load and a store.
+"""
 
 import numpy as np
 
 from tailpipe.kernels.jit import inner
-from tailpipe.kernels.lanes import choose_less, load, store
+from tailpipe.kernels.lanes import Vector, load, ordered, store
 
 
 @inner
-def sorting_network(size: int) -> np.ndarray:
-    """The pairs of rows to put in order, one after another, to sort `size` rows."""
-    depth = 1
-    while 1 << depth < size:
-        depth += 1
-    pairs = np.empty((size * depth * (depth + 1) // 4 + 1, 2), np.uint32)
-    count = 0
-    p = 1 << (depth - 1)
-    while p:
-        q, wanted, gap = 1 << (depth - 1), 0, p
-        while gap:
-            for low in range(size - gap):
-                pairs[count, 0], pairs[count, 1] = low, low + gap
-                count += low & p == wanted
-            q, wanted, gap = q >> 1, p, q - p
-        p >>= 1
-    return pairs[:count]
+def sort_lanes(rows: np.ndarray, size: int, largest: float) -> None:
+    """Sort the first `size` rows. The next is set to `largest`, and stands for all that pad to a power of two."""
+    store(rows, size, largest)
+    run = 4  # the length of the sorted runs that are being merged
+    while run == 4 or run < size:
+        gap, mirror = run // 4, True
+        while True:
+            for block in range(0, size - run * mirror * (run > 4), 8 * gap):
+                for offset in range(gap):
+                    low = block + offset
+                    high = block + 5 * gap - 1 - offset if mirror else low + 4 * gap
+                    p0, p1, p2, p3 = _places(low, gap, size)
+                    p4, p5, p6, p7 = _places(high, gap, size)
+                    a, b, c, d = load(rows, p0), load(rows, p1), load(rows, p2), load(rows, p3)
+                    e, f, g, h = load(rows, p4), load(rows, p5), load(rows, p6), load(rows, p7)
+                    if run == 4:
+                        (a, b), (c, d), (e, f), (g, h) = ordered(a, b), ordered(c, d), ordered(e, f), ordered(g, h)
+                        a, b, c, d = _merge_four(a, b, d, c)
+                        e, f, g, h = _merge_four(e, f, h, g)
+                    if mirror:
+                        e, f, g, h = h, g, f, e
+                    (a, e), (b, f), (c, g), (d, h) = ordered(a, e), ordered(b, f), ordered(c, g), ordered(d, h)
+                    a, b, c, d = _merge_four(a, b, c, d)
+                    e, f, g, h = _merge_four(e, f, g, h)
+                    store(rows, p0, a)
+                    store(rows, p1, b)
+                    store(rows, p2, c)
+                    store(rows, p3, d)
+                    store(rows, p4, e)
+                    store(rows, p5, f)
+                    store(rows, p6, g)
+                    store(rows, p7, h)
+            if gap == 1:
+                break
+            gap, mirror = max(gap // 8, 1), False  # repeating a stage changes nothing
+        run *= 2
 
 
 @inner
-def sort_lanes(rows: np.ndarray, network: np.ndarray) -> None:
-    for step in range(len(network)):
-        low, high = network[step, 0], network[step, 1]
-        a, b = load(rows, low), load(rows, high)
-        store(rows, low, choose_less(a, b, a, b))
-        store(rows, high, choose_less(b, a, a, b))
+def _places(first: int, gap: int, size: int) -> tuple[int, int, int, int]:
+    return min(first, size), min(first + gap, size), min(first + 2 * gap, size), min(first + 3 * gap, size)
+
+
+@inner
+def _merge_four(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    """Sorts four values that first rise and then fall, or a rotation of such."""
+    (a, c), (b, d) = ordered(a, c), ordered(b, d)
+    (a, b), (c, d) = ordered(a, b), ordered(c, d)
+    return a, b, c, d

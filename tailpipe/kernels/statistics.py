@@ -10,7 +10,7 @@ import numpy as np
 
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import (
-    Lanes,
+    Vector,
     choose_less,
     float32_bits,
     float32_from_bits,
@@ -28,7 +28,7 @@ _LN2 = math.log(2)
 
 
 @inner
-def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> tuple[Lanes, Lanes]:
+def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> tuple[Vector, Vector]:
     """For exponent 1 and ascending x, given the sums of the distances of y.
 
     Then Σ|xᵢ-xⱼ||yᵢ-yⱼ| = 2Σxᵢ(beforeᵢ - afterᵢ), and the row sums of x follow from prefix sums.
@@ -52,9 +52,9 @@ def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -
 @inner
 def with_exponent(
     x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: float, rows_x: np.ndarray, rows_y: np.ndarray
-) -> tuple[Lanes, Lanes]:
+) -> tuple[Vector, Vector]:
     products = rows = total_x = total_y = splat(0.0)
-    half = np.float32(kappa / 2)
+    half = kappa / 2
     for i in range(size):
         row_x = row_y = product = splat(np.float32(0))
         for j in range(i):
@@ -73,14 +73,14 @@ def with_exponent(
 
 
 @inner
-def _combine(products: Lanes, rows: Lanes, total_x: Lanes, total_y: Lanes, size: int) -> tuple[Lanes, Lanes]:
+def _combine(products: Vector, rows: Vector, total_x: Vector, total_y: Vector, size: int) -> tuple[Vector, Vector]:
     share = 1 / size
     scale = total_x * total_y * (share * share * share * share)
     return (products - rows * share) * (2 * share * share) + scale, scale
 
 
 @inner
-def _power(base: Lanes, exponent: np.float32) -> Lanes:
+def _power(base: Vector, exponent: float) -> Vector:
     """base ** exponent for an exponent in (0, 1). The C library's would take one lane at a time."""
     bits = float32_bits(base)
     biased = (bits + (0x3F800000 - _ROOT_HALF_BITS)) >> 23
@@ -90,7 +90,8 @@ def _power(base: Lanes, exponent: np.float32) -> Lanes:
     s2 = s * s
     log_mantissa = s * (2 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
     rounded = (octave + log_mantissa * (1 / _LN2)) * exponent + _ROUNDER
-    r = (octave * exponent - (rounded - _ROUNDER)) * _LN2 + log_mantissa * exponent
+    coarse = np.floor(exponent * 4096) / 4096  # so short that its product with an octave is exact
+    r = (octave * coarse - (rounded - _ROUNDER) + octave * (exponent - coarse)) * _LN2 + log_mantissa * exponent
     exp_r = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
     power = float32_from_bits(float32_bits(exp_r) + (float32_bits(rounded) << 23))
     return choose_less(base, 1e-36, 0, power)

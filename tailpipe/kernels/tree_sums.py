@@ -50,15 +50,15 @@ def sums_by_rank(ascending: np.ndarray, order: np.ndarray, before: np.ndarray, a
 
 
 @inner
-def tree_sums(y: np.ndarray, size: int, network: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+def tree_sums(y: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> None:
     """Sorts all lanes at once, with each point's position riding in the low bits of its value."""
-    keys = aligned_rows(size, np.float64)
+    keys = aligned_rows(size + 1, np.float64)
     bits = keys.view(np.int64)
     for i in range(size):
         for lane in range(LANES):
             keys[i, lane] = y[i, lane]
         store(bits, i, load(bits, i) | i)
-    sort_lanes(keys, network)
+    sort_lanes(keys, size, np.inf)
     ascending, order = np.empty(size), np.empty(size, np.int64)
     lane_before, lane_after = np.empty(size), np.empty(size)
     for lane in range(LANES):

@@ -7,7 +7,6 @@ import tailpipe
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, store
 from tailpipe.kernels.pvalues import statistics
-from tailpipe.kernels.sorting import sorting_network
 from tests import naive
 
 KINDS = st.sampled_from(["smooth", "ties", "constant", "outlier"])
@@ -36,7 +35,7 @@ def test_tree_is_right_where_it_gains_a_layer(size, kind):
 
 @inner
 def lane_statistics(x, y, size, dims, kappa, by_tree, scratch, out):
-    value, scale = statistics(x, y, size, dims, kappa, by_tree, sorting_network(size), scratch[0], scratch[1])
+    value, scale = statistics(x, y, size, dims, kappa, by_tree, scratch[0], scratch[1])
     store(out, 0, value)
     store(out, 1, scale)
 

@@ -9,17 +9,17 @@ from scipy.stats import chisquare
 
 from tailpipe.kernels.drawing import draw_ascending, draw_shuffled, fill_uniform, seed_generator
 from tailpipe.kernels.lanes import LANES
-from tailpipe.kernels.sorting import sort_lanes, sorting_network
+from tailpipe.kernels.sorting import sort_lanes
 
 
 def draws(size, population, replace, ascending, batches=1500):
     """(batch, lane, size)"""
     state, rows = np.empty((4, LANES), np.uint32), np.empty((size + 1, LANES), np.uint32)
     seed_generator(state, np.uint64(7))
-    network, deck, found = sorting_network(size), np.arange(population, dtype=np.uint32), []
+    deck, found = np.arange(population, dtype=np.uint32), []
     for _ in range(batches):
         if ascending:
-            draw_ascending(state, rows, size, population, replace, network)
+            draw_ascending(state, rows, size, population, replace)
         else:
             draw_shuffled(state, rows, size, deck, replace)
         found.append(rows[:size].T.copy())
@@ -89,7 +89,7 @@ def test_generator_is_xoshiro128_plus_plus():
 def test_network_sorts_every_size():
     rng = np.random.default_rng(0)
     for size in [*range(2, 140), 511, 512, 513, 3000]:
-        rows = rng.integers(2 * size, size=(size, LANES), dtype=np.uint32)
-        expected = np.sort(rows, axis=0)
-        sort_lanes(rows, sorting_network(size))
-        np.testing.assert_array_equal(rows, expected)
+        rows = rng.integers(2 * size, size=(size + 1, LANES), dtype=np.uint32)
+        expected = np.sort(rows[:size], axis=0)
+        sort_lanes(rows, size, 2 * size)
+        np.testing.assert_array_equal(rows[:size], expected)
