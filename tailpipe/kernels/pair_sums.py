@@ -78,8 +78,8 @@ def squared_distance(y: np.ndarray, size: int, dims: int, i: int, j: int) -> Vec
 @inner
 def vector_sums(y: np.ndarray, size: int, dims: int, before: np.ndarray, after: np.ndarray) -> None:
     zero = splat(np.float32(0))
-    start = np.int64(0)
     for stop in range(size % 4, size + 1, 4):
+        start = max(stop - 4, 0)
         for i in range(start, stop):
             total = zero
             store(after, i, zero)
@@ -90,7 +90,6 @@ def vector_sums(y: np.ndarray, size: int, dims: int, before: np.ndarray, after: 
             store(before, i, total)
         if start:
             _add_four_points(y, size, dims, start, before, after)
-        start = stop
 
 
 @inner

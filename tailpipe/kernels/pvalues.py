@@ -26,7 +26,7 @@ def statistics(
 ) -> tuple[Vector, Vector]:
     """The statistics of 16 subsamples and their scale, by the fastest route that fits."""
     if kappa != 1:
-        return with_exponent(x, y, size, dims, kappa, before, after)
+        return with_exponent(x, y, size, dims, kappa)
     if dims > 1:
         vector_sums(y, size, dims, before, after)
     elif by_tree:

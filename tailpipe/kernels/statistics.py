@@ -11,6 +11,7 @@ import numpy as np
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import (
     Vector,
+    aligned_rows,
     choose_less,
     float32_bits,
     float32_from_bits,
@@ -50,25 +51,24 @@ def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -
 
 
 @inner
-def with_exponent(
-    x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: float, rows_x: np.ndarray, rows_y: np.ndarray
-) -> tuple[Vector, Vector]:
+def with_exponent(x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: float) -> tuple[Vector, Vector]:
+    """For any exponent. Only the distances are float32 here: beside their powers, wide sums cost little."""
+    rows_x, rows_y = aligned_rows(size, np.float64), aligned_rows(size, np.float64)
     products = rows = total_x = total_y = splat(0.0)
-    half = kappa / 2
     for i in range(size):
-        row_x = row_y = product = splat(np.float32(0))
+        row_x = row_y = splat(0.0)
         for j in range(i):
             gap = load(x, i) - load(x, j)
-            a, b = _power(gap * gap, half), _power(squared_distance(y, size, dims, i, j), half)
-            row_x, row_y, product = row_x + a, row_y + b, product + a * b
+            a = to_float64(_power(gap * gap, kappa / 2))
+            b = to_float64(_power(squared_distance(y, size, dims, i, j), kappa / 2))
+            row_x, row_y, products = row_x + a, row_y + b, products + a * b
             store(rows_x, j, load(rows_x, j) + a)
             store(rows_y, j, load(rows_y, j) + b)
         store(rows_x, i, row_x)
         store(rows_y, i, row_y)
-        products += to_float64(product)
     for i in range(size):
-        wide_x, wide_y = to_float64(load(rows_x, i)), to_float64(load(rows_y, i))
-        rows, total_x, total_y = rows + wide_x * wide_y, total_x + wide_x, total_y + wide_y
+        row_x, row_y = load(rows_x, i), load(rows_y, i)
+        rows, total_x, total_y = rows + row_x * row_y, total_x + row_x, total_y + row_y
     return _combine(products, rows, total_x, total_y, size)
 
 
