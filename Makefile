@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint bench paper constraints
+
+demo: .venv/has-core
+	$(BIN)/tailpipe run pipelines/ecb-g10.toml -o results/ecb-g10.zarr
+	$(BIN)/tailpipe show results/ecb-g10.zarr
+	$(BIN)/tailpipe report results/ecb-g10.zarr
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n 2 --dist loadfile $(PYTEST_FLAGS)
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/cell.py
+
+paper: .venv/has-core
+	$(BIN)/python pipelines/paper/draw.py $(if $(RATES),--rates "$(RATES)")
+
+# Pins every package for every supported Python and system, with no download address.
+constraints: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate --no-header \
+		--no-emit-package tailpipe-extremes pyproject.toml -o constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tailpipe needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-core: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	touch $@
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[$*]'
+	touch $@

@@ -1,0 +1,110 @@
+"""tailpipe beside R energy, dcor and hyppo, in CPU seconds, on the paper's exchange-rate job.
+
+The job is n = 3,287, 150 levels, n0 = 500: 9,000 tests of 200 null draws. Peers do a stated part of it.
+"""
+
+import importlib.util
+import shutil
+import subprocess
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from measuring import best, describe_machine, returns, table
+from scipy.stats import rankdata
+
+import tailpipe
+
+X = returns(3287)
+LEVELS = np.linspace(0.01, 0.3, 150)
+RNG = np.random.default_rng(0)
+
+
+def polar() -> np.ndarray:
+    points = 1 / np.log(len(X) / (rankdata(X, axis=0) - 0.5))
+    radii = points.sum(axis=1)
+    return np.column_stack([np.log(radii), points[:, 0] / radii])[np.argsort(-radii)]
+
+
+POLAR = polar()
+
+
+def subsamples(level: float, count: int, column: int) -> np.ndarray:
+    return POLAR[RNG.integers(int(len(POLAR) * level), size=(count, round(500 * level))), column]
+
+
+def energy_seconds() -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "polar.csv"), POLAR, delimiter=",")
+        line = ["Rscript", Path(__file__).with_name("energy.R"), Path(folder, "polar.csv"), "12", "200"]
+        return 5 * float(subprocess.run(line, capture_output=True, check=True).stdout)
+
+
+def dcor_seconds() -> float:
+    import dcor
+
+    def rowwise() -> None:
+        for level in LEVELS:
+            dcor.rowwise(dcor.distance_covariance_sqr, subsamples(level, 201, 0), subsamples(level, 201, 1))
+
+    def permutation_test() -> None:
+        for level in LEVELS:
+            x, y = subsamples(level, 1, 0)[0], subsamples(level, 1, 1)[0]
+            dcor.independence.distance_covariance_test(x, y, num_resamples=200)
+
+    return 60 * min(best(rowwise, 2), best(permutation_test, 1))
+
+
+def hyppo_seconds() -> float:
+    from hyppo.independence import Dcorr
+
+    def permutation_test() -> None:
+        for level in LEVELS[5::10]:
+            Dcorr(bias=True).test(subsamples(level, 1, 0).T, subsamples(level, 1, 1).T, reps=200, auto=False)
+
+    with warnings.catch_warnings(action="ignore"):  # it asks for 1,000 permutations
+        return 600 * best(permutation_test, 1)
+
+
+def million_points() -> None:
+    import dcor
+
+    x, y = returns(10**6).T.copy()
+    ours = best(lambda: tailpipe.distance_covariance_sqr(x, y), 3)
+    rows = [("tailpipe", f"{ours:.2f}", "1×")]
+    for method in "mergesort", "avl":
+        theirs = best(partial(dcor.distance_covariance_sqr, x, y, method=method), 2)
+        rows.append((f"dcor, {method}", f"{theirs:.2f}", f"{theirs / ours:.1f}×"))
+    table("One distance covariance of a million scalar points", ["", "Seconds", "Against tailpipe"], rows)
+
+
+def main() -> None:
+    if not shutil.which("Rscript"):
+        raise SystemExit("This needs R and its package energy (Debian: r-cran-energy).")
+    describe_machine()
+    jobs = {
+        "tailpipe `--preset paper`": ({"preset": "paper"}, 2),
+        "tailpipe default, m = L = 128": ({"n0": 500, "replicates": 128, "null_draws": 128}, 40),
+        "tailpipe default, m = L = 256": ({"n0": 500}, 20),
+    }
+    # Taking turns, so that a slow spell of the machine hits all alike.
+    seconds: dict[str, float] = {}
+    for _ in range(3):
+        turn = {"R energy `dcov.test`": energy_seconds()}
+        turn |= {name: best(partial(tailpipe.select_threshold, X, **kw), n) for name, (kw, n) in jobs.items()}
+        seconds = {name: min(took, seconds.get(name, took)) for name, took in turn.items()}
+    parts = {"R energy `dcov.test`": "1/5"}
+    for package, timed, part in ("dcor", dcor_seconds, "1/60"), ("hyppo", hyppo_seconds, "1/600"):
+        if importlib.util.find_spec(package):
+            seconds[package], parts[package] = timed(), part
+    energy = seconds["R energy `dcov.test`"]
+    rows = [(name, parts.get(name, "all"), f"{took:.3g}", f"{energy / took:,.2f}×") for name, took in seconds.items()]
+    table("The paper's job, per core", ["", "Part timed", "Seconds per pair", "Against energy"], rows)
+    if "dcor" in seconds:
+        million_points()
+
+
+if __name__ == "__main__":
+    main()

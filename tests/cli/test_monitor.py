@@ -1,0 +1,108 @@
+import json
+import subprocess
+import sys
+import threading
+import time
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tailpipe
+from tailpipe.cli import main
+from tailpipe.pipeline import monitor
+from tests.samples import QUICK, QUICK_FLAGS, assert_same_results, prices
+
+# Independent for 900 rows, and then all but identical.
+RETURNS = np.log(prices("A", 1501).join(prices("B", 1501, seed=1))).diff().fillna(0)
+RETURNS.iloc[900:, 1] = RETURNS.iloc[900:, 0] + RETURNS.iloc[900:, 1] / 20
+PANEL = np.exp(RETURNS.cumsum())
+COMMAND = ["monitor", "rates.csv", "-o", "s.zarr", "--window", "400", "--step", "50", "--cutoff", "0.001", *QUICK_FLAGS]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def evening(panel, *flags):
+    panel.to_csv("rates.csv")
+    return main([*COMMAND, "--fail-on-alert", *flags])
+
+
+def test_a_change_is_announced_on_one_evening_only(capsys):
+    codes = [evening(PANEL[:rows], "--alerts-file", "alerts.jsonl") for rows in (900, 900, 1200, 1200, 1500)]
+    out, err = capsys.readouterr()
+    assert codes == [0, 0, 3, 0, 0]
+    assert err.count("No new data") == 2
+    (alert,) = map(json.loads, Path("alerts.jsonl").read_text().splitlines())
+    assert [alert] == tailpipe.list_alerts(tailpipe.open_results("s.zarr"))
+    assert (alert["pair"], alert["kind"]) == ("A:B", "dependence_rose")
+    assert alert["reference"] < str(PANEL.index[900]) < alert["date"]
+    assert alert["before"] < alert["after"]
+    assert out.startswith(f"{alert['date']} A:B tail dependence rose")
+    assert out.count("\n") == 1
+
+
+def test_an_alert_is_not_lost_if_the_run_dies_before_it_is_printed(capsys, monkeypatch):
+    evening(PANEL[:900])
+    with monkeypatch.context() as patch:
+        patch.setattr(monitor, "announce", lambda *_: sys.exit(9))
+        with pytest.raises(SystemExit):
+            evening(PANEL)
+    assert main(["run", *COMMAND[1:]]) == 0  # this must not swallow it
+    assert evening(PANEL, "--alerts-file", "no/such/folder") == 1
+    capsys.readouterr()
+    assert evening(PANEL, "--json") == 3
+    assert json.loads(capsys.readouterr().out)["kind"] == "dependence_rose"
+
+
+def test_an_alert_that_a_revision_shifts_or_that_run_found_is_not_news():
+    PANEL.to_csv("rates.csv")
+    main(["run", *COMMAND[1:]])
+    before = tailpipe.list_alerts(tailpipe.open_results("s.zarr"))
+    assert evening(PANEL) == evening(PANEL.drop(PANEL.index[850])) == 0
+    (after,) = tailpipe.list_alerts(tailpipe.open_results("s.zarr"))
+    assert after["date"] != before[0]["date"]
+
+
+def test_a_dry_run_counts_the_new_cells(capsys):
+    evening(PANEL[:900])
+    assert evening(PANEL[:1000], "--dry-run") == 0
+    assert "To compute: 2 cells" in capsys.readouterr().out
+    assert tailpipe.open_results("s.zarr").sizes["window"] == 11
+
+
+def test_a_url_is_followed(folder):
+    PANEL[:500].to_csv("served.csv")
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/served.csv"
+        assert main([COMMAND[0], url, *COMMAND[2:]]) == 0
+        PANEL[480:570].to_csv("served.csv")
+        assert main(["monitor", url, "-o", "s.zarr"]) == 0
+        server.shutdown()
+    tailpipe.run(PANEL[:570], "whole", window=400, step=50, cutoff=0.001, **QUICK)
+    assert_same_results("s.zarr", "whole")
+
+
+def test_updates_ended_by_kill_9_leave_a_store_equal_to_one_run(folder):
+    panel = PANEL.assign(C=prices("C", 1501, seed=2)["C"])
+    evening(panel[:600])
+    for rows, first_change in (900, "status/zarr.json"), (1501, "status/c.0.0"):
+        panel.iloc[rows - 400, 2] *= 1.01
+        panel[:rows][["C", "A", "B"]].to_csv("rates.csv")
+        watched = folder / "s.zarr" / first_change
+        stamp = watched.stat().st_mtime_ns
+        with subprocess.Popen([sys.executable, "-m", "tailpipe", *COMMAND], stderr=subprocess.DEVNULL) as update:
+            while watched.stat().st_mtime_ns == stamp and update.poll() is None:
+                time.sleep(0.001)
+            update.kill()
+        assert update.returncode == -9
+        tailpipe.open_results("s.zarr").load()
+    assert main(COMMAND) == 0
+    tailpipe.run(panel, "whole", window=400, step=50, cutoff=0.001, **QUICK)
+    assert_same_results("s.zarr", "whole")
