@@ -195,7 +195,10 @@ def _opposed(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
     # The correlation of elliptical returns with this agreement of signs, where it is beyond chance.
     correlation = np.where(abs(agreement) * np.sqrt(common) > 4, np.sin(np.pi / 2 * agreement), 0)
     correlation[peers, np.arange(len(peers))] = 0
-    loadings = correlation @ np.linalg.eigh(correlation[peers])[1][:, -1]
+    loadings = correlation[:, abs(correlation).sum(axis=0).argmax()]
+    for _ in range(30):  # the leading eigenvector; eigh would spend longer on starting its threads
+        loadings = loadings + (correlation * loadings[peers]).sum(axis=1)
+        loadings /= abs(loadings).max() or 1
     sides = np.sign(loadings) * (abs(loadings) > 0.1 * abs(loadings).max())
     sides *= np.sign(sides.sum()) or sides[abs(sides).argmax()]  # in a tie, the first series is right
     for at in np.flatnonzero(sides < 0):

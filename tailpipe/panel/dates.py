@@ -49,7 +49,7 @@ def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> np.nda
         rows = np.flatnonzero(~np.broadcast_to(zoned, clock.shape))
         utc[rows] = _localized(clock[rows], settings.time_zone, table, rows)
     notes.append("Times were turned into UTC.")
-    if not (clock % DAY).any() and (utc != clock).any():
+    if (utc != clock).any() and not (clock % DAY).any():
         notes.append("Every time is a local midnight; --time-zone local keeps the calendar dates.")
     return utc.view("M8[ns]")
 
@@ -71,6 +71,8 @@ def _as_written(table: Table, settings: ReadSettings, notes: list[str]) -> tuple
     """Nanoseconds on the file's own clock, and each one's offset from UTC (or one offset for all)."""
     cells, time_format = table.time[0].cells, table.time_format
     if pa.types.is_timestamp(cells.type) and len(table.time) == 1:
+        if cells.type.unit == "ns" and cells.type.tz in (None, "UTC") and not cells.null_count:
+            return np.asarray(cells.cast(pa.int64())), np.array([0 if cells.type.tz else NO_ZONE])
         return _from_index(pd.DatetimeIndex(cells.to_pandas()), cells, table)
     parts = [pc.utf8_trim_whitespace(column.cells.cast(pa.string())).fill_null("") for column in table.time]
     if time_format and "%" in time_format:

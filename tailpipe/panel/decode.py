@@ -1,4 +1,4 @@
-"""Bytes in any common encoding to UTF-8 with Unix line ends."""
+"""Bytes in any common encoding to UTF-8."""
 
 import codecs
 import re
@@ -24,7 +24,9 @@ OTHER_FORMATS = {
 
 def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     encoding = encoding or _marked(data)
-    if encoding or not data.isascii():
+    if encoding == "utf-8":
+        data = data.removeprefix(codecs.BOM_UTF8)
+    if encoding not in (None, "utf-8") or not data.isascii():
         try:
             text = data.decode(encoding or "utf-8")
         except UnicodeError as error:
@@ -34,9 +36,8 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             encoding = _code_page(data, error)
             text = data.decode(encoding, "replace")
             notes.append(f"The text is not UTF-8 and was taken as {encoding}; if names look wrong, give --encoding.")
-        data = text.replace("\ufeff", "").encode("utf-8", "replace")
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if encoding or "\ufeff" in text:
+            data = text.replace("\ufeff", "").encode("utf-8", "replace")
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
     _refuse_binary(data)
     for start, kind in OTHER_FORMATS.items():
@@ -83,7 +84,7 @@ def _code_page(data: bytes, error: UnicodeError) -> str:
         raise _undecodable(data, "utf-8", error)  # UTF-8 with a stray byte
     # Western text has its accents one or two at a time, and no signs inside words.
     western = readings.get("cp1252", "")
-    if western and not re.search(r"[^\x00-\x7f]{3}|[a-z][£¥³¹¼¾¿][a-z]|[^\x00-\x7f]{2}(?![a-z])", western):
+    if western and not re.search(r"[^\x00-\x7f]{3}|[A-Za-z][£¥³¹¼¾¿][a-z]|[^\x00-\x7f]{2}(?![a-z])", western):
         return "cp1252"
     from charset_normalizer import from_bytes
 

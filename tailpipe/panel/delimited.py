@@ -25,6 +25,8 @@ SAMPLE_LINES = 30
 def text_grid(data: bytes, separator: str | None) -> Grid:
     if not data or data.isspace():
         raise InputError("it is empty; check the download")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     lines = _sample_lines(data)
     if hint := re.match(rb'"?sep=([\t!-/:-@|])"?\n', data[:10]):  # Excel's own note
         separator = separator or hint[1].decode()
@@ -76,8 +78,9 @@ def _separator(lines: list[str]) -> str:
 
     # On a tie the comma, which can also be a decimal mark, gives way; the space, which also pads, comes last.
     scores = {separator: clean(separator) for separator in sorted(SEPARATOR_NAMES, key=", ".find)}
+    scores[" "] = scores[" "] * 2 // 3  # it also splits what another separator has already set apart
     best = max(scores, key=scores.__getitem__)
-    if best == " " and 2 * sum(" " in line.strip() for line in lines) < len(lines) or not scores[best]:
+    if (best == " " and 2 * sum(" " in line.strip() for line in lines) < len(lines)) or not scores[best]:
         return ","
     return best
 

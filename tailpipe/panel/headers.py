@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Sequence
-from itertools import accumulate
 
 from tailpipe.panel import vocabulary as words
 from tailpipe.panel.numbers import is_number
@@ -73,7 +72,10 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
 
 def stacked(rows: Sequence[list[str]]) -> list[tuple[str, ...]]:
     """Each column's entries in the header rows. A merged cell of an upper row spreads to its right."""
-    upper = [list(accumulate(row, lambda left, cell: cell or left)) for row in rows[:-1]]
+    upper = [list(row) for row in rows[:-1]]
+    for row in upper:
+        for at in range(1, len(row)):
+            row[at] = row[at] or row[at - 1]
     return [tuple(map(tidy, parts)) for parts in zip(*upper, *rows[-1:], strict=True)]
 
 

@@ -12,13 +12,12 @@ from tailpipe.panel.wording import listed, moment, quoted
 
 def gather(slots: np.ndarray, values: np.ndarray, size: int, conflict: Callable[[int, int], InputError]) -> np.ndarray:
     """An array with values[i] at slots[i]. A missing value gives way to a present one."""
-    present = np.flatnonzero(~np.isnan(values))
+    present = ~np.isnan(values)
     gathered = np.full(size, np.nan)
     gathered[slots[present]] = values[present]
-    clashes = present[gathered[slots[present]] != values[present]]
-    if len(clashes):
-        one = clashes[0]
-        other = present[(slots[present] == slots[one]) & (values[present] != values[one])][0]
+    if (clashes := present & (gathered[slots] != values)).any():
+        one = clashes.argmax()
+        other = (present & (slots == slots[one]) & (values != values[one])).argmax()
         raise conflict(int(min(one, other)), int(max(one, other)))
     return gathered
 
@@ -38,7 +37,7 @@ def join(parts: Sequence[Part]) -> Part:
     check_shape(len(times), len(places))
     values = np.full((len(times), len(places)), np.nan)
     for number, part in enumerate(parts):
-        block = np.ix_(np.searchsorted(times, part.times), [places[name] for name in part.names])
+        block = np.ix_(np.searchsorted(times, part.times), np.array([places[name] for name in part.names]))
         earlier = values[block]
         if (clash := abs(earlier - part.values) > 0).any():
             row, column = np.argwhere(clash)[0]

@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from tailpipe.errors import InputError
@@ -14,9 +16,9 @@ from tailpipe.panel.dates import read_times
 from tailpipe.panel.headers import tidy
 from tailpipe.panel.join import gather
 from tailpipe.panel.limits import check_shape
-from tailpipe.panel.numbers import Numbers, is_missing
+from tailpipe.panel.numbers import Numbers, is_missing, is_text
 from tailpipe.panel.spellings import is_clock, is_date
-from tailpipe.panel.table import Column, Part, Table, encode, find_column, spread, texts
+from tailpipe.panel.table import Column, Part, Table, count_distinct, find_column, ranks, spread, texts
 from tailpipe.panel.vocabulary import mentions, plain
 from tailpipe.panel.wording import counted, listed, moment, quoted
 from tailpipe.settings.reading import ReadSettings
@@ -39,9 +41,7 @@ class _Layout:
             notes.append("It has no dates, so rows are numbered.")
             self.stamps = np.arange(len(table.lines))
         self.in_order = bool((self.stamps[1:] > self.stamps[:-1]).all())
-        self.times, self.slots = (
-            (self.stamps, np.arange(len(self.stamps))) if self.in_order else np.unique(self.stamps, return_inverse=True)
-        )
+        self.times, self.slots = (self.stamps, np.arange(len(self.stamps))) if self.in_order else ranks(self.stamps)
         self.numbers = Numbers(table, settings, notes)
         rows = spread(len(table.lines), 45)
         self.samples = {
@@ -61,28 +61,24 @@ class _Layout:
             for column in table.columns
             if column not in keys and column not in (taken for _, taken in chosen) and self.samples[column]
         ]
-        if codes is not None:
-            column = chosen[0][1]
-            self.notes.append(
-                f"Long table: names come from {listed(k.title for k in keys)}, values from {column.title}."
-            )
-            check_shape(len(self.times), len(names))
-            values = self._placed(column, self.slots * len(names) + codes, len(self.times) * len(names))
-            part = Part(self.times, names, values.reshape(len(self.times), len(names)))
+        if codes is None:
+            part, places = self._wide(chosen, stem), len(self.times)
         else:
-            part = self._wide(chosen, stem)
+            column, slots = chosen[0][1], self.slots * len(names) + codes
+            titles = listed(key.title for key in keys)
+            self.notes.append(f"Long table: names come from {titles}, values from {column.title}.")
+            values = self._placed(column, slots, len(self.times) * len(names))
+            part, places = Part(self.times, names, values.reshape(-1, len(names))), count_distinct(slots)
         if unused:
             self.notes.append(f"Not used: {listed(unused, 8)}.")
-        if repeats := len(self.slots) - len(
-            np.unique(self.slots * len(names) + codes) if codes is not None else self.times
-        ):
+        if repeats := len(self.slots) - places:
             self.notes.append(f"Merged {counted(repeats, 'repeated row')} that agreed.")
         if np.isnan(part.values).all():
             raise InputError("it holds no values; check the file, or give --value-column")
         return part
 
     def _filled(self, column: Column) -> bool:
-        return bool(self.samples[column]) or not all(is_missing(cell.strip()) for cell in encode(column.cells)[1])
+        return bool(self.samples[column]) or not all(is_missing(cell.strip()) for cell in column.encoded[1])
 
     def _whole(self, column: Column) -> bool:
         return all(cell.isdigit() for cell in self.samples[column])
@@ -90,39 +86,34 @@ class _Layout:
     def _is_aside(self, column: Column) -> bool:
         """Flags, further dates and row numbers are neither series nor their names."""
         sample = self.samples[column]
-        if column.number == 0:
+        name, dated = plain(column.name), bool(self.table.time)
+        if column.number == 0:  # the index of an object
             return self.numbers.holds_numbers(column) and not mentions(column.name, words.NAME)
+        if self.settings.layout == "wide" and not is_text(column.cells):
+            return False
         if mentions(column.name, words.FLAG) and not any(re.search(r"\d[.,]\d", cell) for cell in sample):
             return True
         if self._holds_dates(column):
             return True
-        if not sample or not self._whole(column):
-            return not self.table.time and plain(column.name) in words.TIME and self._rises(column)
-        if self.table.time and plain(column.name) in words.TIME:
-            return True
-        headed = any(other.name for other in self.table.columns)
-        counter = plain(column.name) in words.COUNTER | words.TIME or (
-            not plain(column.name) and (headed or column.number == 1)
-        )
-        return (
-            counter
-            and len(self.table.columns) > 1
-            and self._rises(
-                column,
-                by_one=plain(column.name) in ("index", "") and not (headed and column.number == 1 and not column.name),
-            )
-        )
+        if name in words.TIME:  # parts of the date, or the clock of an experiment
+            return (bool(sample) and self._whole(column)) if dated else bool((self._steps(column) > 0).all())
+        if not (sample and self._whole(column)) or len(self.table.columns) == 1:
+            return False
+        leading = not name and column.number == 1
+        if name in words.COUNTER - {"index"} or (leading and any(other.name for other in self.table.columns)):
+            return bool((self._steps(column) > 0).all())
+        return (leading or name == "index") and bool((self._steps(column) == 1).all())
 
     def _holds_dates(self, column: Column) -> bool:
         sample = self.samples[column]
         return bool(sample) and all(is_date(cell) or is_clock(cell) for cell in sample)
 
-    def _rises(self, column: Column, by_one: bool = False) -> bool:
-        try:
-            steps = np.diff(np.asarray(column.cells.cast(pa.float64())))
-        except pa.ArrowException:
-            return False
-        return len(steps) > 1 and bool((steps == 1).all() if by_one else (steps > 0).all())
+    def _steps(self, column: Column) -> np.ndarray:
+        """From row to row; NaN if there are none to take."""
+        with suppress(pa.ArrowException):
+            if len(column.cells) > 1:
+                return np.diff(np.asarray(column.cells.cast(pa.float64())))
+        return np.array([np.nan])
 
     def _is_code(self, column: Column) -> bool:
         """A column of whole numbers or of nothing but `NA` that says it identifies series."""
@@ -136,54 +127,43 @@ class _Layout:
         if settings.layout in ("wide", "transposed") or not (self.table.time or settings.layout == "long"):
             return []
         rows = len(self.slots)
-        encoded = {column: encode(column.cells) for column in labels}
-        varied = [column for column in labels if 1 < len(encoded[column][1]) <= max(2, 0.6 * rows)]
-        # The column that says it holds names comes first, and then the shortest names.
-        varied.sort(
-            key=lambda c: (
-                plain(c.name) not in words.TICKER,
-                not mentions(c.name, words.NAME),
-                np.mean([len(n) for n in encoded[c][1]]),
-            )
-        )
+        varied = [column for column in labels if 1 < len(column.encoded[1]) <= max(2, 0.6 * rows)]
+        varied.sort(key=_likeness_to_names)
         keys: list[Column] = []
         slots, count = self.slots, len(self.times)
         if count > 0.9 * rows and settings.layout != "long":  # hardly a date repeats
-            varied = [column for column in varied if mentions(column.name, words.NAME)][:1]
-            if varied:
-                return varied
+            keys, varied = [column for column in varied if mentions(column.name, words.NAME)][:1], []
         while varied and count < rows:
-            finer = {c: np.unique(slots * len(encoded[c][1]) + encoded[c][0], return_inverse=True) for c in varied}
-            best = max(varied, key=lambda column: len(finer[column][0]))
+            finer = {column: slots * len(column.encoded[1]) + column.encoded[0] for column in varied}
+            counts = {column: count_distinct(places) for column, places in finer.items()}
+            best = max(varied, key=counts.__getitem__)
             # A further column must part many rows, or it would only excuse a conflict.
-            if len(finer[best][0]) <= count * (1.02 if keys else 1):
+            if counts[best] <= count * (1.02 if keys else 1):
                 break
             keys.append(best)
             varied.remove(best)
-            slots, count = finer[best][1], len(finer[best][0])
-        lone = [column for column in labels if len(encoded[column][1]) == 1 and encoded[column][1][0].strip()]
-        tickers = [column for column in lone if plain(column.name) in words.TICKER] or lone * (
-            settings.layout == "long"
-        )
-        if not keys and tickers:
-            self.table.ticker = tidy(min((encoded[column][1][0] for column in tickers), key=len))
-        elif not keys and settings.layout == "long":
-            raise InputError("no column tells the series of a long table apart; give --name-column")
+            slots, count = ranks(finer[best])[1] if varied else slots, counts[best]
+        if not keys:
+            lone = [column for column in labels if len(column.encoded[1]) == 1 and column.encoded[1][0].strip()]
+            tickers = [column for column in lone if plain(column.name) in words.TICKER or settings.layout == "long"]
+            if tickers:
+                self.table.ticker = tidy(min(tickers, key=_likeness_to_names).encoded[1][0])
+            elif settings.layout == "long":
+                raise InputError("no column tells the series of a long table apart; give --name-column")
         return sorted(keys, key=lambda column: column.number)
 
     def _names(self, keys: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
         """Each row's series, and the names in order of appearance."""
-        codes, spellings = encode(keys[0].cells)
+        codes, spellings = keys[0].encoded
         for key in keys[1:]:
-            more, suffixes = encode(key.cells)
-            pairs, codes = np.unique(codes.astype(np.int64) * len(suffixes) + more, return_inverse=True)
+            more, suffixes = key.encoded
+            codes, pairs = pd.factorize(codes.astype(np.int64) * len(suffixes) + more)
             spellings = [f"{spellings[pair // len(suffixes)]} {suffixes[pair % len(suffixes)]}" for pair in pairs]
-        first_rows = np.full(len(spellings), len(codes))
-        np.minimum.at(first_rows, codes, np.arange(len(codes)))
         tidied = [tidy(name) for name in spellings]
-        places = {name: at for at, name in enumerate(dict.fromkeys(tidied[at] for at in first_rows.argsort()))}
+        places = {name: at for at, name in enumerate(dict.fromkeys(tidied))}
         check_shape(len(self.times), len(places))
-        codes = np.array([places[name] for name in tidied])[codes]
+        if len(places) < len(tidied):
+            codes = np.array([places[name] for name in tidied])[codes]
         if "" in places:
             row = (codes == places[""]).argmax()
             raise InputError(f"{self.table.where(row)} has no name in {keys[0].title}; mend it, or give --name-column")
@@ -292,6 +272,12 @@ class _Layout:
             )
 
         return gather(slots, values, size, conflict)
+
+
+def _likeness_to_names(column: Column) -> tuple[bool, bool, float]:
+    """Sorts first the column that says it holds names, and then the shortest names."""
+    length = sum(map(len, column.encoded[1])) / len(column.encoded[1])
+    return plain(column.name) not in words.TICKER, not mentions(column.name, words.NAME), length
 
 
 def _is_generic(name: str) -> bool:

@@ -62,7 +62,7 @@ class Numbers:
         self.table = table
         self.markers = pa.array(sorted(MISSING | {marker.lower() for marker in settings.missing}))
         self.placeholders = [float(marker) for marker in settings.missing if re.fullmatch(r"-?\d+(\.\d+)?", marker)]
-        self.mark = settings.decimal or _decimal_mark(table)
+        self.mark = settings.decimal or table.decimal or _decimal_mark(table)
         self._plain: dict[Column, Cells | None] = {}
         if self.mark == ",":
             notes.append("Numbers have a decimal comma.")
@@ -73,8 +73,10 @@ class Numbers:
             return True
         if not is_text(column.cells):
             return False
-        present = self._trimmed(column).drop_null()
-        if 2 * matching(present, NUMBER).sum() >= len(present):
+        codes, distinct = column.encoded
+        trimmed = self._trimmed(pa.array(distinct, pa.string()))
+        present, numbers = trimmed.drop_null(), matching(trimmed, NUMBER)
+        if not len(present) or (numbers.any() and 2 * numbers[codes].sum() >= flags(trimmed.is_valid())[codes].sum()):
             return True
         # Even a few fractions, or fractions with a unit, are no labels. Dropping them would hide a series.
         fraction = r"^[-+]?[0-9]+[.,][0-9]+"
@@ -106,22 +108,19 @@ class Numbers:
                 if not pa.types.is_temporal(cells.type):
                     self._plain[column] = cells.cast(pa.float64(), safe=False)
             elif self.mark in (".", None):
-                for tidy in (_without_blanks, lambda _: self._trimmed(column)):
-                    with suppress(pa.ArrowInvalid):
-                        tidied = tidy(cells)
-                        tidied[:100].cast(pa.float64())  # failing is slow, so fail early
-                        self._plain[column] = tidied.cast(pa.float64())
-                        break
+                with suppress(pa.ArrowInvalid):
+                    self._trimmed(cells[:100]).cast(pa.float64())  # failing is slow, so fail early
+                    self._plain[column] = self._trimmed(cells).cast(pa.float64())
             if self.mark is None and is_text(cells) and matching(cells, _EITHER_WAY).any():
                 self._plain[column] = None
         return self._plain[column]
 
-    def _trimmed(self, column: Column) -> Cells:
-        cells = pc.utf8_trim_whitespace(column.cells.cast(pa.string()))
+    def _trimmed(self, cells: Cells) -> Cells:
+        cells = pc.utf8_trim_whitespace(cells.cast(pa.string()))
         return pc.if_else(pc.is_in(pc.utf8_lower(cells), self.markers), pa.scalar(None, pa.string()), cells)
 
     def _clean(self, column: Column) -> Cells:
-        cells = self._trimmed(column)
+        cells = self._trimmed(column.cells)
         if self.mark is None and (doubtful := matching(cells, _EITHER_WAY)).any():
             row = int(doubtful.argmax())
             raise InputError(
@@ -153,11 +152,6 @@ def _rough(cell: str, mark: str | None) -> float:
         return float(re.sub(f"[^-0-9{mark or '.'}]", "", cell).replace(",", "."))
     except ValueError:
         return np.nan
-
-
-def _without_blanks(cells: Cells) -> Cells:
-    blank = pc.equal(pc.binary_length(cells), 0)
-    return pc.if_else(blank, pa.scalar(None, pa.string()), cells) if pc.any(blank).as_py() else cells
 
 
 def _decimal_mark(table: Table) -> str | None:

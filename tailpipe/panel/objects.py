@@ -64,7 +64,7 @@ def stored_dataset(source: bytes | Path, settings: ReadSettings) -> xr.Dataset:
 
 def _variables(dataset: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
     asked = [name for name in settings.value_column if name in dataset.data_vars]
-    return dataset[asked or [name for name, variable in dataset.data_vars.items() if variable.ndim]]
+    return dataset[asked or [str(name) for name, variable in dataset.data_vars.items() if variable.ndim]]
 
 
 def from_xarray(data: xr.DataArray | xr.Dataset, settings: ReadSettings) -> tuple[pd.DataFrame, tuple[str, ...]]:

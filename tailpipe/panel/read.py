@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
@@ -22,10 +22,11 @@ from tailpipe.panel.delimited import text_grid
 from tailpipe.panel.join import join
 from tailpipe.panel.layouts import to_part
 from tailpipe.panel.limits import MAX_BYTES, MAX_FILES, check_bytes, check_unpacked
+from tailpipe.panel.regular import regular_table
 from tailpipe.panel.structure import find_table
 from tailpipe.panel.table import Part, Table
 from tailpipe.panel.wording import counted, moment, one_line
-from tailpipe.settings.reading import SEPARATOR_NAMES, ReadSettings
+from tailpipe.settings.reading import ReadSettings
 
 SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|prn|xlsx?|xlsm|parquet|pq|nc4?|zarr|gz|bz2|xz|zip))+$", re.I)
 
@@ -47,7 +48,7 @@ def read_panel(paths: Any, **settings: Any) -> xr.DataArray:
     attrs = {
         key: value
         for key, value in parts[0].attrs.items()
-        if all(np.array_equal(part.attrs.get(key), value) for part in parts[1:])
+        if all(key in part.attrs and np.array_equal(part.attrs[key], value) for part in parts[1:])
     }
     for key in ("reading", "sources"):
         attrs[key] = [entry for part in parts for entry in part.attrs[key]]
@@ -153,8 +154,12 @@ def _from_bytes(data: bytes, source: str, stem: str, settings: ReadSettings, nes
     if data.startswith((archives.ZIP, workbook.XLS)):
         grid = workbook.sheet_grid(data, settings.sheet, notes)
     else:
-        grid = text_grid(to_utf8(data, settings.encoding, notes), settings.separator)
-        notes.append(f"Fields are separated by {SEPARATOR_NAMES.get(grid.separator, grid.separator)}s.")
+        data = to_utf8(data, settings.encoding, notes)
+        with suppress(InputError):  # read again below, to say exactly where the fault is
+            regular_notes = notes.copy()
+            if table := regular_table(data, settings, regular_notes):
+                return [_finished(table, source, stem, settings, regular_notes)]
+        grid = text_grid(data, settings.separator)
     return [_finished(find_table(grid, settings, notes), source, stem, settings, notes)]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tailpipe.errors import InputError
 from tailpipe.panel.numbers import is_number, is_word
-from tailpipe.panel.spellings import is_date
+from tailpipe.panel.spellings import ZONES, is_date
 from tailpipe.panel.table import Grid
 from tailpipe.panel.vocabulary import TIME, mentions
 
@@ -23,9 +23,15 @@ def tokens(line: str) -> list[Token]:
             start, end = found[first][0], found[last][1]
             text = " ".join(line[start:end].split())
             # Bare numbers side by side are values, even if they could spell a date or a time.
-            if (":" in text or re.search("[A-Za-z]{3}", text)) and is_date(text):
+            if (":" in text or re.search("[A-Za-z]{3}", text)) and is_date(text) and not _ends_in_name(text):
                 return [*found[:first], (start, end, text), *found[last + 1 :]]
     return found
+
+
+def _ends_in_name(text: str) -> bool:
+    """After a time, MSFT looks much like a time zone."""
+    last = text.lower().split()[-1]
+    return ":" in text and last.isalpha() and last not in ("am", "pm", *ZONES)
 
 
 def spaced_grid(text: str) -> Grid:

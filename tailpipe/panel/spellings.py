@@ -15,7 +15,8 @@ DAY_AND_CLOCK = (
 )
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h]?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,:]?(?P<fraction>\d{1,9}))?)?)?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)?(?: uhr)? ?(?P<zone>[a-z/_]*) ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?(?: uhr)? ?"
+    r"(?P<zone>z|utc|msk|mes?z|[a-z]{1,4}t|[a-z]+/[a-z/_]+|) ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
 # Hours east of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
 ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3}
@@ -128,11 +129,12 @@ def parse_clock(text: str) -> Clock | None:
     return Clock(nanoseconds, None, bool(found["zone"]))
 
 
+_no_date = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|\D*").fullmatch  # a quick answer for most cells
 _day_and_clock = re.compile(DAY_AND_CLOCK).match
 
 
 def is_date(cell: str, packed: bool = False) -> bool:
-    if len(cell) > 80 or re.fullmatch(r"[-+]?\d*[.,]\d*[1-9]\d*|\D*", cell):  # a quick no for most cells
+    if len(cell) > 80 or _no_date(cell):
         return False
     found = _day_and_clock(cell.lower())
     return bool(found and parse_day(found["day"], packed) and parse_clock(found["clock"] or ""))

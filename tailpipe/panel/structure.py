@@ -16,13 +16,15 @@ from tailpipe.panel.table import Column, Grid, Table, find_column, flags, pick, 
 from tailpipe.panel.timecolumns import Sample, choose_time
 from tailpipe.panel.vocabulary import mentions
 from tailpipe.panel.wording import counted, listed, quoted
-from tailpipe.settings.reading import ReadSettings
+from tailpipe.settings.reading import SEPARATOR_NAMES, ReadSettings
 
 NEAR = 300  # rows: how far from the data a header is looked for
 
 
 def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
     row_word = "line" if grid.separator else "row"
+    if grid.separator:
+        notes.append(f"The separator is the {SEPARATOR_NAMES.get(grid.separator, grid.separator)}.")
     if settings.layout in (None, "transposed") and (turned := _turned(grid, settings)):
         notes.append("Dates run across the top, with a row for each series.")
         grid, row_word = turned, "column"
@@ -31,11 +33,10 @@ def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
     samples = _samples(grid, everything, settings)
     if not any(is_number(cell) or is_date(cell) for sample in samples for cell in sample.cells):
         raise InputError("it holds no table of numbers; check the file, or give --separator or --encoding")
-    time, time_format = choose_time(samples, _given_time(everything, settings), settings)
-    if time:
-        anchors = _dated_rows(grid, time, time_format)
-    else:
-        anchors = _numeric_rows(grid, samples)
+    time, time_format = choose_time(
+        samples, [0] if row_word == "column" else _given_time(everything, settings), settings
+    )
+    anchors = _dated_rows(grid, time, time_format) if time else _numeric_rows(grid, samples)
     body, skipped = _body(grid, anchors, time, row_word)
     data = grid.subset(body)
     top = int(np.searchsorted(everything.lines, data.lines[0]))
@@ -49,7 +50,7 @@ def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
         _check_widths(data, columns, time, bool(header_lines), notes)
     rest = [column for at, column in enumerate(columns) if at not in time]
     ticker = ticker_above(above.rows(range(len(above.lines))))
-    return Table([columns[at] for at in time], time_format, rest, data.lines, row_word, grid.separator, ticker)
+    return Table([columns[at] for at in time], time_format, rest, data.lines, row_word, grid.separator, ticker=ticker)
 
 
 def _turned(grid: Grid, settings: ReadSettings) -> Grid | None:
@@ -268,7 +269,8 @@ def _check_widths(data: Grid, columns: list[Column], time: list[int], headed: bo
             row = int(extra.argmax())
             raise InputError(
                 f"line {data.lines[row]}: {quoted(column.cells[row])} lies beyond the {counted(width, 'column')} of "
-                f"the {'header' if headed else 'other rows'}; mend it, or give --separator, --header-row or --value-column"
+                f"the {'header' if headed else 'other rows'}; mend it, or give --separator, "
+                "--header-row or --value-column"
             )
     if (short := data.widths < width).any():
         notes.append(

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from tailpipe.errors import InputError, unknown
@@ -50,6 +52,10 @@ class Column:
     def name(self) -> str:
         return " ".join(part for part in self.header if part)
 
+    @cached_property
+    def encoded(self) -> tuple[np.ndarray, list[str]]:
+        return encode(self.cells)
+
     @property
     def title(self) -> str:
         return quoted(self.name) if self.name else f"column {self.number}"
@@ -65,6 +71,7 @@ class Table:
     lines: np.ndarray
     row_word: str = "line"
     separator: str = ""
+    decimal: str | None = None  # the mark, if it is known already
     ticker: str = ""  # what a title says the whole table is about
 
     def where(self, row: Any) -> str:
@@ -113,6 +120,24 @@ def encode(cells: Cells) -> tuple[np.ndarray, list[str]]:
     encoded = pa.chunked_array(cells if isinstance(cells, pa.ChunkedArray) else [cells])
     encoded = encoded.cast(pa.string()).fill_null("").dictionary_encode().combine_chunks()
     return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+
+def ranks(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys in order, and each key's place among them. Much faster than np.unique."""
+    if (keys[1:] >= keys[:-1]).all():
+        starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+        return keys[starts], np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys)))
+    places, distinct = pd.factorize(keys, sort=True)
+    return distinct, places
+
+
+def count_distinct(keys: np.ndarray) -> int:
+    """Of whole numbers from 0."""
+    if keys.max() > 16 * len(keys):
+        return len(pd.unique(keys))
+    seen = np.zeros(keys.max() + 1, dtype=bool)
+    seen[keys] = True
+    return int(np.count_nonzero(seen))
 
 
 def find_column(wanted: str, columns: Sequence[Column]) -> Column:

@@ -38,7 +38,7 @@ def bad_ticks(prices: np.ndarray) -> np.ndarray:
     moves = np.diff(levels)
     sizes = jump_sizes(moves)
     free = 0  # the way back from one spike is not the start of the next
-    for out in np.flatnonzero(sizes >= 1):
+    for out in np.flatnonzero(sizes >= 1).tolist():
         if out < free:
             continue
         for back in range(out + 1, min(out + 1 + LONGEST_HUGE_SPIKE, len(moves))):

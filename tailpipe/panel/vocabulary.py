@@ -41,7 +41,7 @@ TICKER = _words(
     "ticker, tickers, symbol, symbols, series, series id, series code, series key, key, instrument, "
     "security, isin, ric, mnemonic, code, ts code, pair, asset, stock, name, secid, permno, gvkey, тикер, 代码"
 )
-NAME = TICKER | _words("id, currency, ccy, country, variable, indicator, item, währung, devise, moneda")
+NAME = TICKER | _words("id, currency, cur, ccy, country, variable, indicator, item, währung, devise, moneda")
 VALUE = _words(
     "value, values, obs value, observation, rate, exchange rate, fx rate, level, index, mid, spot, nav, px, "
     "quote, return, returns, ret, prc, data, wert, kurs, kurz, valeur, cours, taux, valor, valore, koers, курс, "
