@@ -12,7 +12,7 @@ from tailpipe._version import __version__
 from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, stopping_on_signals
 from tailpipe.errors import InputError, TailpipeError, unknown
 
-COMMANDS = ("run", "status", "reselect", "monitor", "simulate")
+COMMANDS = ("run", "inspect", "show", "plot", "report", "status", "reselect", "monitor", "simulate")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = build_parser()
+    again = "the same command" + " without --overwrite" * ("--overwrite" in words)
     try:
         if not words:
             parser.print_help(sys.stderr)
@@ -65,11 +66,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return code
     except TailpipeError as error:
-        say(f"tailpipe: {error}")
+        say(f"tailpipe: {error}".replace("the same command", again))
         return error.exit_code
     except Stopped as stop:
         resumes = words[0] in ("run", "monitor", "reselect")
-        again = "the same command" + " without --overwrite" * ("--overwrite" in words)
         say(f"tailpipe: stopped by {stop}." + f" Finished cells are kept; type {again} to go on." * resumes)
         return 1
     except BrokenPipeError:  # as in `tailpipe show | head`

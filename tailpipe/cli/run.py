@@ -22,25 +22,29 @@ def execute(args: argparse.Namespace) -> int:
     )
 
     from tailpipe.method.alerts import list_alerts
-    from tailpipe.pipeline.execute import Runner
+    from tailpipe.pipeline.execute import Runner, job_script
     from tailpipe.pipeline.location import locate
     from tailpipe.pipeline.plan import load_panel, make_plan
     from tailpipe.pipeline.run import carry_out, existing_store
     from tailpipe.pipeline.writing import refuse_foreign
 
+    runner = None if args.dry_run else Runner(where, listener=Progress())
+    script = job_script(where) if args.dry_run else []
     location = locate(output) if output else None
     if location:
         refuse_foreign(location)
     plan = make_plan(load_panel(inputs, settings), settings)
     existing = existing_store(plan, location) if location and not overwrite else None
     summary.warn_of_data(plan)
-    if args.dry_run or location is None:
+    if runner is None or location is None:
         summary.show_estimate(
             plan, int(existing.unfinished().sum()) if existing else plan.shape[0] * plan.shape[1], where
         )
+        for line in script:
+            summary.show(line)
         return 0
 
-    outcome = carry_out(plan, location, Runner(where, listener=Progress()), overwrite)
+    outcome = carry_out(plan, location, runner, overwrite)
     summary.show_input(plan)
     kept = int(outcome.share.sum()) - outcome.computed
     summary.show(

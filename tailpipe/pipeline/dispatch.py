@@ -5,14 +5,13 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
 from distributed import Future, KilledWorker
 
 from tailpipe.errors import RunError, TailpipeError
-from tailpipe.pipeline.clusters import SCHEDULER_SECONDS, Connection
+from tailpipe.pipeline.clusters import Connection, scheduler_seconds
 from tailpipe.pipeline.graph import BlockGraph
 from tailpipe.pipeline.store import Cells
 from tailpipe.pipeline.tasks import Receipt
@@ -20,15 +19,8 @@ from tailpipe.pipeline.tasks import Receipt
 log = logging.getLogger("tailpipe")
 
 _BLOCKS_PER_THREAD = 3  # in flight; this bounds the graph and the memory of client and workers
+_CRASHES_IN_A_ROW = 20  # beyond one wave; then the fault is not that of a few cells
 _GO_ON = "Finished cells are kept; type the same command to go on"
-
-
-@dataclass
-class _Flight:
-    cells: Cells
-    # Cells of the same block that wait their turn, since a block has one writer at a time.
-    then: list[Cells] = field(default_factory=list)
-    crashed: bool = False
 
 
 def dispatch(
@@ -40,52 +32,78 @@ def dispatch(
     patience: float,
 ) -> Iterator[Receipt]:
     """Run `count` blocks. A cell that keeps killing its worker is handed to `on_crash`."""
-    client, watch = connection.client, _Watch(connection, patience)
-    flying: dict[Future, _Flight] = {}
-    landed = threading.Event()
+    waves = _Waves(connection, patience)
+    suspects: list[Cells] = []
+    yield from waves.run(blocks, count, graph, suspects)
+    # Dask blames every task that a dying worker held. So suspects run last and alone, halved until one cell is left.
+    while suspects:
+        crashed: list[Cells] = []
+        yield from waves.run(iter([suspects.pop()]), 1, graph, crashed)
+        if crashed and len(crashed[0]) > 1:
+            suspects += np.array_split(crashed[0], 2)
+        elif crashed:
+            if on_crash is None:
+                raise _dying()
+            yield from waves.run(iter(crashed), 1, on_crash, None)
 
-    def launch(flight: _Flight, make: BlockGraph, threads: int = 1) -> None:
-        future = client.compute(make(flight.cells, threads))
-        future.add_done_callback(lambda _: landed.set())
-        flying[future] = flight
 
-    try:
-        while True:
-            threads = max(watch.threads(), 1)
-            for cells in islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(flying), 0)):
-                # The last blocks are cut finer, so that no thread idles at the end.
-                launch(_Flight(cells), graph, math.ceil(threads / count))
-                count -= 1
-            if not flying:
-                return
-            landed.wait(1)
-            landed.clear()
-            for future in [future for future in flying if future.done()]:
-                flight = flying.pop(future)
-                try:
-                    yield future.result(timeout=SCHEDULER_SECONDS)
-                except KilledWorker:
-                    if on_crash is None or flight.crashed:
-                        raise RunError(f"workers keep dying; see their logs and memory limit. {_GO_ON}") from None
-                    if len(flight.cells) == 1:
-                        launch(_Flight(flight.cells, flight.then, crashed=True), on_crash)
-                        continue
-                    flight.then = np.array_split(flight.cells, 2) + flight.then
-                if flight.then:
-                    cells, *rest = flight.then
-                    launch(_Flight(cells, rest), graph)
-    except TailpipeError:
-        raise
-    except Exception as error:
-        watch.ask_scheduler()
-        cause = str(error).strip().partition("\n")[0]
-        raise RunError(
-            f"a task failed ({type(error).__name__}: {cause}); check that the scheduler "
-            f"and its workers have the same tailpipe and Python as this command. {_GO_ON}"
-        ) from error
-    finally:
-        for future in flying:
-            future.release()
+def _dying() -> RunError:
+    return RunError(f"workers keep dying; see their logs and memory limit. {_GO_ON}")
+
+
+class _Waves:
+    def __init__(self, connection: Connection, patience: float) -> None:
+        self._client, self._watch = connection.client, _Watch(connection, patience)
+        self._crashes = self._widest = 0
+
+    def run(
+        self, blocks: Iterator[Cells], count: int, graph: BlockGraph, crashed: list[Cells] | None
+    ) -> Iterator[Receipt]:
+        """Blocks whose workers died are added to `crashed`. Without that list they end the run."""
+        flying: dict[Future, Cells] = {}
+        landed = threading.Event()
+        try:
+            while count or flying:
+                threads = max(self._watch.threads(), 1)  # an adaptive cluster starts workers only for tasks
+                self._widest = max(self._widest, _BLOCKS_PER_THREAD * threads)
+                for cells in islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(flying), 0)):
+                    # The last blocks are cut finer, so that no thread idles at the end.
+                    future = self._client.compute(graph(cells, math.ceil(threads / count)))
+                    future.add_done_callback(lambda _: landed.set())
+                    flying[future] = cells
+                    count -= 1
+                landed.wait(1)
+                landed.clear()
+                for future in [future for future in flying if future.done()]:
+                    try:
+                        yield future.result(timeout=scheduler_seconds())
+                        if crashed is not None:  # marking a cell as failed is no sign of health
+                            self._crashes = 0
+                    except KilledWorker:
+                        self._crashes += 1
+                        if crashed is None or self._crashes > self._widest + _CRASHES_IN_A_ROW:
+                            raise _dying() from None
+                        if not crashed and count + len(flying) > 1:
+                            log.warning("workers died on some cells, which will be tried again alone.")
+                        crashed.append(flying[future])
+                    except TimeoutError:
+                        if future.status == "error":
+                            raise
+                        continue  # its worker was lost with the receipt, so Dask runs the block again
+                    del flying[future]
+                    future.release()
+        except TailpipeError:
+            raise
+        except Exception as error:
+            self._watch.ask_scheduler()
+            cause = str(error).strip().partition("\n")[0]
+            raise RunError(
+                f"a task failed ({type(error).__name__}: {cause}); check that the scheduler "
+                f"and its workers have the same tailpipe and Python as this command. {_GO_ON}"
+            ) from error
+        finally:
+            for future in flying:
+                future.release()
 
 
 class _Watch:
@@ -95,6 +113,7 @@ class _Watch:
         self._connection, self._patience = connection, patience
         self._threads, self._asked = 0, -math.inf
         self._idle_since: float | None = None
+        self._told = False
 
     def threads(self) -> int:
         now = time.monotonic()
@@ -105,16 +124,21 @@ class _Watch:
         if self._threads:
             self._idle_since = None
         elif self._idle_since is None:
-            self._idle_since = now
-            log.info("Waiting up to %g s for a worker.", self._patience)
+            self._idle_since, self._told = now, False
         elif now - self._idle_since > self._patience:
             raise RunError(
-                f"no worker came in {self._patience:g} s; check the queue and its logs, or raise --wait. {_GO_ON}"
+                f"no worker was ready in {self._patience:g} s; check the queue, the workers' logs "
+                f"and their memory limit, or raise --wait. {_GO_ON}"
             )
+        elif now - self._idle_since > 5 and not self._told:
+            log.info("Waiting up to %g s for a worker.", self._patience)
+            self._told = True
         return self._threads
 
     def ask_scheduler(self) -> int:
+        """The threads that take work. Those of a worker that is paused for lack of memory do not."""
+        client = self._connection.client
         try:
-            return sum(self._connection.client.nthreads(callback_timeout=SCHEDULER_SECONDS).values())
+            return sum(client.sync(client.scheduler.ncores_running, callback_timeout=scheduler_seconds()).values())
         except Exception as error:  # Dask raises many kinds, by how far it got in noticing
             raise RunError(f"the scheduler stopped answering; restart it. {_GO_ON}") from error

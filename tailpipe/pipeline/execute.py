@@ -1,5 +1,7 @@
 """Running a graph over a store's blocks: in this process, on local workers, or on a cluster."""
 
+import logging
+import shutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -16,6 +18,8 @@ from tailpipe.pipeline.store import Cells, Store
 from tailpipe.pipeline.tasks import Receipt
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import WhereSettings
+
+log = logging.getLogger("tailpipe")
 
 IN_PROCESS_SECONDS = 5.0  # less work than this does not repay starting workers
 
@@ -42,6 +46,18 @@ class Runner:
     def __post_init__(self) -> None:
         if self.client is not None and self.where.places():
             raise InputError(f"a client and {self.where.places()[0]} each say where to compute; give one")
+        if self.client is not None and getattr(self.client, "asynchronous", True):
+            raise InputError("client must be a distributed.Client that is not asynchronous; an address is a scheduler=")
+        # Before any store is made, since a mistake here is the same at every try.
+        if self.where.cluster:
+            from tailpipe.pipeline.profile import read_profile
+            from tailpipe.pipeline.queue import check_queue
+
+            check_queue(read_profile(self.where.cluster))
+        if self.where.tls_cert:
+            from tailpipe.pipeline.keys import read_keys
+
+            read_keys(self.where.tls_ca_file, self.where.tls_cert, self.where.tls_key)
 
     def run(
         self,
@@ -55,22 +71,22 @@ class Runner:
         cells, where = int(wanted.sum()), self.where
         if not cells:
             return
-        count, cores = sum(1 for _ in store.blocks(wanted)), where.workers or usable_cores()
         remote = self.client is not None or where.scheduler or where.scheduler_file or where.cluster
         with ExitStack() as stack:
             if not remote:
                 _load_kernels()
             if not (remote or where.workers) and (where.shard or cells * cell_seconds < IN_PROCESS_SECONDS):
-                receipts = _in_process(store.blocks(wanted), graph, cores)
+                receipts = _in_process(store.blocks(wanted), graph, usable_cores())
             else:
                 # Importing distributed takes longer than a small job does.
                 from tailpipe.pipeline.clusters import Connection, connect
                 from tailpipe.pipeline.dispatch import dispatch
 
                 if self.client is None:
-                    connection = stack.enter_context(connect(where, where.workers or min(cores, cells)))
+                    connection = stack.enter_context(connect(where, cells))
                 else:
                     connection = Connection(self.client)
+                count = sum(1 for _ in store.blocks(wanted))
                 receipts = dispatch(connection, store.blocks(wanted), count, graph, on_crash, where.wait)
             stack.enter_context(closing(receipts))  # type: ignore[type-var]
             if self.listener:
@@ -79,6 +95,21 @@ class Runner:
             for receipt in receipts:
                 if self.listener:
                     self.listener.advance(receipt)
+
+
+def job_script(where: WhereSettings) -> list[str]:
+    """For a dry run: the lines that --cluster would submit. That this machine could not is only a warning."""
+    if not where.cluster:
+        return []
+    from tailpipe.pipeline.profile import read_profile
+    from tailpipe.pipeline.queue import check_queue
+
+    profile = read_profile(where.cluster)
+    if shutil.which(profile.job_class.submit_command):
+        check_queue(profile)
+    else:
+        log.warning("%s is not on the PATH, so this machine cannot submit the jobs.", profile.job_class.submit_command)
+    return [f"Up to {profile.jobs:,} of this job at a time:", *profile.sample_script().splitlines()]
 
 
 def _in_process(blocks: Iterator[Cells], graph: BlockGraph, threads: int) -> Iterator[Receipt]:

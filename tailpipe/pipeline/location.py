@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,8 +13,12 @@ from typing import Any
 
 from tailpipe.errors import InputError
 
+_PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")  # as zarr names a file that it is writing, and `put` too
+
 
 class Folder:
+    errors: tuple[type[Exception], ...] = (OSError,)  # what reading or writing through zarr may raise
+
     def __init__(self, path: str) -> None:
         self._root = Path(path).expanduser().resolve()
         self.url, self.name = str(self._root), path
@@ -56,6 +61,14 @@ class Folder:
         else:
             path.unlink(missing_ok=True)
 
+    def sweep(self, age: float) -> None:
+        """Remove the half-written files, `age` seconds old or more, that killed writers left."""
+        for folder, _, names in os.walk(self._root):
+            for path in (Path(folder, name) for name in names if _PARTIAL.search(name)):
+                with suppress(OSError):
+                    if not age or time.time() - path.stat().st_mtime >= age:
+                        path.unlink()
+
     @contextmanager
     def lock(self, key: str, shared: bool) -> Iterator[None]:
         """Keep other writers out, where the file system can. The lock dies with its process."""
@@ -75,13 +88,16 @@ class Folder:
 
 class Bucket:
     def __init__(self, url: str) -> None:
-        if "@" in url.split("/")[2] or "?" in url:
-            raise InputError("an s3:// URL must hold no keys or options; set them in the AWS_* environment variables")
+        # The URL is not repeated, since it may hold a secret.
+        if not re.fullmatch(r"s3://[\w.-]+(/[^?]*)?", url):
+            raise InputError("give S3 as s3://BUCKET/PATH, with keys and options in the AWS_* environment variables")
         try:
+            from botocore.exceptions import BotoCoreError
             from s3fs import S3FileSystem
         except ImportError:
             raise InputError("an s3:// store needs s3fs; install tailpipe with its s3 extra") from None
         self.url = self.name = url.rstrip("/")
+        self.errors: tuple[type[Exception], ...] = (OSError, BotoCoreError)
         self._files = S3FileSystem(use_listings_cache=False)
 
     def zarr_store(self, read_only: bool) -> Any:
@@ -93,9 +109,12 @@ class Bucket:
         try:
             with _as_os_error():
                 found = self._files.ls(f"{self.url}/{key}", detail=False)
-        except FileNotFoundError:
+        except FileNotFoundError as error:
+            if "NoSuchBucket" in str(error.__cause__):
+                raise
             return []
-        return [name.rstrip("/").rsplit("/", 1)[-1] for name in found]
+        # A folder made in a web console is an empty object that lists itself.
+        return [name.rsplit("/", 1)[-1] for name in found if not name.endswith("/")]
 
     def get(self, key: str) -> bytes | None:
         try:
@@ -113,6 +132,9 @@ class Bucket:
             if found := self._files.find(f"{self.url}/{key}"):
                 self._files.rm(found)
 
+    def sweep(self, age: float) -> None:
+        """An upload that is cut short leaves no object."""
+
     @contextmanager
     def lock(self, key: str, shared: bool) -> Iterator[None]:
         """S3 has no lock that dies with its holder. Writers of one plan write the same bytes."""
@@ -125,8 +147,13 @@ def _as_os_error() -> Iterator[None]:
 
     try:
         yield
-    except BotoCoreError as error:
-        raise OSError(str(error)) from error
+    except (BotoCoreError, ValueError) as error:  # the latter for a malformed endpoint
+        raise OSError(reason(error)) from error
+
+
+def reason(error: Exception) -> str:
+    """A failure in a few words, without the password that an endpoint's URL may hold."""
+    return re.sub(r"(?<=://)\S*@", "", getattr(error, "strerror", None) or str(error)).rstrip(".")
 
 
 Location = Folder | Bucket
@@ -138,6 +165,6 @@ def locate(store: str | os.PathLike[str]) -> Location:
     name = os.fspath(store)
     if name.startswith("s3://"):
         return Bucket(name)
-    if scheme := re.match(r"[a-z][a-z0-9+]+://", name):
+    if scheme := re.match(r"(?i)[a-z][a-z0-9+]+://", name):
         raise InputError(f"a store cannot be a {scheme[0]} URL; give a path or an s3:// URL")
     return Folder(name)

@@ -21,7 +21,7 @@ from tailpipe.method.sample import make_sample
 from tailpipe.method.variables import SELECTION_VARIABLES, Status
 from tailpipe.pipeline.location import locate
 from tailpipe.pipeline.store import Cells, Store
-from tailpipe.pipeline.writing import cannot_write
+from tailpipe.pipeline.writing import cannot_write, refuse_replaced
 
 _opening = threading.Lock()
 
@@ -116,8 +116,9 @@ def _failure(error: Exception) -> Values:
 
 def _write(store: Store, cells: Cells, results: list[Values], names: list[str]) -> Counter[int]:
     try:
+        refuse_replaced(store)
         store.write_cells(cells, results, names)
-    except OSError as error:
+    except store.location.errors as error:
         raise cannot_write(store.location, error) from error
     return Counter(int(result["status"]) for result in results)
 

@@ -16,13 +16,14 @@ from tailpipe.errors import InputError, RunError
 from tailpipe.method.variables import ALERT_VARIABLES, COORDINATE_MEANINGS, VARIABLES
 from tailpipe.pipeline import layout
 from tailpipe.pipeline.layout import INPUT, ROOT, STATE
-from tailpipe.pipeline.location import Location
+from tailpipe.pipeline.location import Location, reason
 from tailpipe.pipeline.plan import Plan
 from tailpipe.pipeline.store import CLAIM, Store, root_attributes
 
 ANNOUNCED = f"{STATE}/announced.json"
 _LOCK = f"{STATE}/lock"
 _CLAIM_KEY = "tailpipe_plan"
+_ABANDONED_SECONDS = 600  # no living shard takes this long to write one file
 
 
 def refuse_foreign(location: Location) -> None:
@@ -37,7 +38,7 @@ def refuse_foreign(location: Location) -> None:
     except NotADirectoryError:
         pass
     except OSError as error:
-        raise InputError(f"cannot use {location.name}: {error.strerror or error}; check the path and access") from None
+        raise InputError(f"cannot use {location.name}: {reason(error)}; check the path and access") from None
     if root_attributes(location) is None:
         raise InputError(f"{location.name} exists and is not a tailpipe store; it was left alone, so give another -o")
 
@@ -50,16 +51,19 @@ def writing(location: Location, shared: bool = False) -> Iterator[None]:
     try:
         with location.lock(_LOCK, shared):
             locked = True
+            location.sweep(_ABANDONED_SECONDS if shared else 0)
             yield
-    except OSError as error:
+    except BrokenPipeError:  # of standard output
+        raise
+    except location.errors as error:
         if not locked:
-            raise InputError(f"cannot write to {location.name}: {error.strerror or error}; give another -o") from None
+            raise InputError(f"cannot write to {location.name}: {reason(error)}; give another -o") from None
         raise cannot_write(location, error) from error
 
 
-def cannot_write(location: Location, error: OSError) -> RunError:
+def cannot_write(location: Location, error: Exception) -> RunError:
     return RunError(
-        f"cannot write to {location.name}: {error.strerror or error}. "
+        f"cannot write to {location.name}: {reason(error)}. "
         "Finished cells are kept; mend that, then type the same command to go on"
     )
 
@@ -67,8 +71,7 @@ def cannot_write(location: Location, error: OSError) -> RunError:
 def create(location: Location, plan: Plan, alone: bool) -> Store:
     """Create the store, or finish creating it. Only a writer that is `alone` may replace another plan."""
     identity = json.dumps([plan.fingerprint, plan.settings.flat(), plan.groups]).encode()
-    attributes = {_CLAIM_KEY: hashlib.sha256(identity).hexdigest()}
-    claim = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode()
+    claim = _claim(hashlib.sha256(identity).hexdigest())
     location.put(CLAIM, claim, replace=False)
     if location.get(CLAIM) != claim:
         if not alone or any(name.startswith("c.") for name in location.children("status")):
@@ -82,9 +85,8 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
 
 
 def clear(location: Location) -> None:
-    """Delete what tailpipe wrote, and nothing that a user put beside it. The claim stays, to say whose it is."""
-    if location.get(CLAIM) is None:
-        location.put(CLAIM, json.dumps({_CLAIM_KEY: ""}).encode())
+    """Delete what tailpipe wrote, and nothing that a user put beside it. A claim stays, to say whose it is."""
+    location.put(CLAIM, _claim(""))  # of no plan, so that none takes what a killed clearing left for its own
     for key in dict.fromkeys([ROOT, "status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS, INPUT, ANNOUNCED]):
         location.delete(key)
 
@@ -111,6 +113,20 @@ def set_attributes(store: Store, **changes: Any) -> Store:
     root["attributes"] = {name: value for name, value in (store.attrs | changes).items() if value is not None}
     store.location.put(ROOT, json.dumps(root).encode())
     return Store(store.location)
+
+
+def refuse_replaced(store: Store) -> None:
+    """To be called before a block is written. Locks do not hold in S3, nor for a worker that outlives its run."""
+    now = json.loads(store.location.get(ROOT) or "{}").get("attributes", {})
+    if any(now.get(name) != store.attrs[name] for name in ("input_fingerprint", "settings", "chunks")):
+        raise RunError(
+            f"{store.location.name} was removed or changed by another writer during this run; "
+            "let that finish, then run again"
+        )
+
+
+def _claim(plan: str) -> bytes:
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": {_CLAIM_KEY: plan}}).encode()
 
 
 def _commit(location: Location, files: dict[str, bytes]) -> None:

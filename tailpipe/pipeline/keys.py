@@ -1,0 +1,40 @@
+"""Temporary TLS keys. A Dask scheduler runs any code it is sent, so only their holders may reach it."""
+
+import os
+from pathlib import Path
+
+from distributed import Security
+
+from tailpipe.errors import InputError
+
+CERT, KEY = "cert.pem", "key.pem"
+
+
+def temporary_keys() -> Security:
+    try:
+        return Security.temporary()
+    except ImportError:
+        raise InputError("TLS keys need the cryptography package; install tailpipe with its hpc extra") from None
+
+
+def write_keys(keys: Security, folder: Path) -> None:
+    """Write a self-signed certificate and its key, for their owner alone. Raises OSError if either exists."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    pem = keys.get_tls_config_for_role("worker")
+    for name, content in ((CERT, pem["cert"]), (KEY, pem["key"])):
+        with open(folder / name, "x", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            file.write(content)
+
+
+def read_keys(ca_file: str | None, cert: str, key: str | None) -> Security:
+    for path in filter(None, [ca_file, cert, key]):
+        if not Path(path).is_file():
+            raise InputError(f"there is no TLS file {path}; check the path")
+    keys = Security(require_encryption=True, tls_ca_file=ca_file, tls_client_cert=cert, tls_client_key=key)
+    try:
+        keys.get_connection_args("client")
+    except OSError as error:
+        raise InputError(
+            f"cannot use the TLS files ({error.strerror}); give certificates in PEM, and the key that matches {cert}"
+        ) from None
+    return keys
