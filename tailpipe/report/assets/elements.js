@@ -1,0 +1,48 @@
+// The embedded data, and DOM building. Text only ever enters the page as a text node, so a name stays text.
+
+const byId = (id) => document.getElementById(id);
+const DATA = JSON.parse(byId("data").textContent);
+const ROWS = DATA.rows.map((values, index) => ({
+  ...Object.fromEntries(DATA.columns.map((name, column) => [name, values[column]])),
+  index,
+  members: DATA.members[index],
+}));
+const ROW_OF = new Map(ROWS.map((row) => [row.pair, row]));
+const ROLLING = DATA.windows.length > 1;
+const FLAGS = ["fragile", "by_eye", "overstates_risk"];
+
+function build(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name, value);
+    else node.setAttribute(name, value);
+  }
+  node.append(...children.flat(Infinity).filter(Boolean));
+  return node;
+}
+
+const html = (tag, attributes, ...children) => build(document.createElement(tag), attributes, children);
+const svg = (tag, attributes, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+async function unpack(text) {
+  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"))).json();
+}
+
+const fixed = (value, decimals) => (value === null ? "–" : value.toFixed(decimals));
+const whole = (value) => (value === null ? "–" : value.toLocaleString("en"));
+const level = (value) => (value === 0 ? "none" : fixed(value, 3));
+const between = (lower, upper, show) => (lower === null ? "–" : `${show(lower)} to ${show(upper)}`);
+const short = (name, most) => {
+  const letters = [...name];
+  return letters.length <= most ? name : [...letters.slice(0, most / 2), "…", ...letters.slice(1 - most / 2)].join("");
+};
+const tag = (name) => html("span", { class: `tag ${name}`, title: DATA.advice[name][0] }, name);
+const sharesOf = (row) => row.members.map((_, member) => row[`share_${member + 1}`]);
+
+const address = (row) => `#pair=${encodeURIComponent(row.pair)}`;
+const go = (row) => row && (location.hash = address(row));
+const alertLine = (alert, linked) => {
+  const row = linked && ROW_OF.get(alert.pair);
+  return html("li", {}, row ? html("a", { href: address(row) }, alert.text) : alert.text);
+};

@@ -1,0 +1,50 @@
+// Start-up. The address names the open pair, so a link can lead to one and Back closes it.
+
+const dialog = byId("pair");
+const addressed = () => ROW_OF.get(new URLSearchParams(location.hash.slice(1)).get("pair"));
+const neighbour = (step) => view.rows[view.rows.indexOf(addressed()) + step];
+const stepTo = (step) => neighbour(step) && location.replace(address(neighbour(step)));
+
+async function follow() {
+  const row = addressed();
+  if (!row) return dialog.close();
+  const detail = await unpack(DATA.details[row.index]);
+  if (row !== addressed()) return; // the reader has moved on meanwhile
+  byId("pair-name").textContent = row.pair;
+  byId("diagnostic").replaceChildren(diagnostic(row, detail));
+  byId("previous-pair").disabled = !neighbour(-1);
+  byId("next-pair").disabled = !neighbour(1);
+  if (!dialog.open) {
+    dialog.showModal();
+    dialog.scrollTop = 0;
+  }
+}
+
+function leave() {
+  history.replaceState(null, "", location.href.split("#")[0]);
+  dialog.close();
+}
+
+addEventListener("hashchange", follow);
+addEventListener("keydown", ({ key, target, altKey }) => {
+  const step = { ArrowLeft: -1, ArrowRight: 1 }[key];
+  if (step && dialog.open && !altKey && target.tagName !== "INPUT") stepTo(step);
+});
+dialog.addEventListener("cancel", leave);
+byId("close").addEventListener("click", leave);
+byId("previous-pair").addEventListener("click", () => stepTo(-1));
+byId("next-pair").addEventListener("click", () => stepTo(1));
+
+startTable();
+if (DATA.matrix) {
+  const matrix = await unpack(DATA.matrix);
+  byId("heat-maps").append(
+    heatMap(matrix, "Selected level", "selected_quantile", DATA.ramps.level, [0, LAST_LEVEL]),
+    heatMap(matrix, `χ at level ${DATA.chiLevel}`, "chi_common", DATA.ramps.chi, matrix.ends),
+  );
+}
+if (ROLLING) {
+  byId("timeline").append(timelinePicture(await unpack(DATA.timeline)));
+  byId("alerts").append(...(DATA.alerts.length ? DATA.alerts.map((alert) => alertLine(alert, true)) : ["None."]));
+}
+await follow();

@@ -1,0 +1,88 @@
+// The table of pairs. Only one page of rows is in the document, however many there are.
+
+const PAGE = 100;
+const two = (value) => fixed(value, 2);
+const numeric = (title, name, show, help) => ({ title, help, number: true, value: (row) => row[name], show: (row) => show(row[name]) });
+const interval = (title, name, show, help) => ({
+  title,
+  help: `${help}; sorts by width`,
+  value: (row) => (row[`${name}_lower`] === null ? null : row[`${name}_upper`] - row[`${name}_lower`]),
+  show: (row) => between(row[`${name}_lower`], row[`${name}_upper`], show),
+});
+const COLUMNS = [
+  { title: "Pair", help: "its members", value: (row) => row.pair, show: (row) => html("a", { href: address(row) }, row.pair) },
+  {
+    title: "Status",
+    help: "the outcome, and how far to trust the level",
+    value: (row) => row.status + (row.fragile ? " fragile" : ""),
+    show: (row) => [row.status, ...["fragile", "by_eye"].filter((flag) => row[flag])].map(tag),
+  },
+  numeric("n", "n_obs", whole, "observations"),
+  numeric("Level", "selected_quantile", level, "the selected upper quantile level"),
+  interval("90% interval", "selected", level, "where another seed could put the level"),
+  numeric("Exceedances", "n_exceedances", whole, "observations above the threshold"),
+  numeric("χ", "chi", two, "tail dependence at the selected level"),
+  interval("95% interval", "chi", two, "block-bootstrap interval of χ"),
+  numeric(`χ at ${DATA.chiLevel}`, "chi_common", two, "tail dependence at the common level: compare pairs by this"),
+  {
+    ...numeric("η", "eta", two, "below 1 the dependence fades further out; ! marks where extrapolation overstates risk"),
+    number: false,
+    show: (row) => [two(row.eta), row.overstates_risk && html("b", { title: DATA.advice.overstates_risk[0] }, " !")],
+  },
+  numeric("Tail index", "tail_index", two, "Hill's α of the radius"),
+  {
+    title: "Shares",
+    help: "each member's mean share of the exceedances",
+    value: (row) => (DATA.columns.includes("share_3") ? row.share_1 : null),
+    show: (row) => (row.share_1 === null ? "–" : sharesOf(row).map(two).join(" : ")),
+  },
+  numeric("Alerts", "alerts", whole, "alerts in all windows"),
+  { title: "Note", help: "why there is no path", value: (row) => row.note || null, show: (row) => short(row.note, 80) },
+].filter((column) => ROWS.some((row) => (column.value(row) ?? null) !== null));
+
+const view = { rows: ROWS, page: 0, column: null, direction: 1 };
+const collator = new Intl.Collator("en", { numeric: true });
+
+function compare(first, second) {
+  const [a, b] = [view.column.value(first), view.column.value(second)];
+  if (a === null || b === null) return (a === null) - (b === null); // what is missing goes last either way
+  return view.direction * (typeof a === "string" ? collator.compare(a, b) : a - b);
+}
+
+function refresh() {
+  const words = byId("filter").value.toLowerCase().split(/\s+/), outcome = byId("outcome").value;
+  const named = (row) => words.every((word) => row.pair.toLowerCase().includes(word));
+  view.rows = ROWS.filter((row) => named(row) && (!outcome || row.status === outcome || row[outcome]));
+  if (view.column) view.rows.sort(compare);
+  turnTo(0);
+}
+
+function turnTo(page) {
+  view.page = page;
+  const first = page * PAGE, shown = view.rows.slice(first, first + PAGE), paged = view.rows.length > PAGE;
+  const cell = (column, row) => html("td", { class: column.number ? "number" : "" }, column.show(row));
+  const line = (row) => html("tr", { click: ({ target }) => target.closest("a") || go(row) }, COLUMNS.map((column) => cell(column, row)));
+  byId("table").tBodies[0].replaceChildren(...shown.map(line));
+  byId("count").textContent =
+    `${whole(view.rows.length)} of ${whole(ROWS.length)} pairs` + (paged ? `, rows ${whole(first + 1)} to ${whole(first + shown.length)}` : "");
+  Object.assign(byId("earlier"), { hidden: !paged, disabled: page === 0 });
+  Object.assign(byId("later"), { hidden: !paged, disabled: first + PAGE >= view.rows.length });
+}
+
+function startTable() {
+  const headers = COLUMNS.map((column, place) => {
+    const click = () => {
+      view.direction = view.column === column ? -view.direction : 1;
+      view.column = column;
+      headers.forEach((header) => header.removeAttribute("aria-sort"));
+      headers[place].setAttribute("aria-sort", view.direction > 0 ? "ascending" : "descending");
+      refresh();
+    };
+    return html("th", { class: column.number ? "number" : "", title: column.help, click }, html("button", { type: "button" }, column.title));
+  });
+  byId("table").tHead.rows[0].append(...headers);
+  for (const id of ["filter", "outcome"]) byId(id).addEventListener("input", refresh);
+  byId("earlier").addEventListener("click", () => turnTo(view.page - 1));
+  byId("later").addEventListener("click", () => turnTo(view.page + 1));
+  refresh();
+}

@@ -1,0 +1,168 @@
+"""What the report embeds for its script to draw, and the bounds that keep the file small."""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+
+from tailpipe.method.alerts import describe_alert, list_alerts, window_label
+from tailpipe.method.variables import ALERT_VARIABLES, ANGLES, Status
+from tailpipe.panel.cells import with_observations
+from tailpipe.report.cloud import cloud_of
+from tailpipe.report.datasets import by_interest, groups, is_rolling, settings_of
+from tailpipe.report.export import plain_rows
+from tailpipe.report.history_figures import MOST_TIMELINE_PAIRS, timeline_pairs
+from tailpipe.report.matrix import chi_range, matrix_of
+from tailpipe.report.statuses import FLAGS, STATUSES
+from tailpipe.report.style import CHI_COLOURS, LEVEL_COLOURS, PATH_COLOURS
+from tailpipe.report.table import results_table
+
+MOST_ROWS = 10_000  # pairs in the table
+MOST_PATH_VALUES = 1_500_000  # pairs × levels, in the last window
+MOST_CLOUDS = 200  # pairs with scatter plots
+MOST_POINTS = 1_500  # in each of them
+MOST_HISTORY_CELLS = 200_000  # pairs × windows with level and χ over time
+MOST_HISTORY_PATH_VALUES = 3_000_000  # pairs × windows × levels
+MOST_MAP_SERIES = 600
+MOST_ALERTS = 5_000
+_LARGEST = 5  # exceedances whose dates are given
+
+_CURVES = ("mean_pvalue", "mean_pvalue_se", "fitted_pvalue", "chi_by_level", "angular_cdf", "angular_density")
+_HISTORY = (
+    *("status", "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye"),
+    *("chi_common", "chi_common_lower", "chi_common_upper"),
+)
+
+
+def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any], list[str]]:
+    """The data for a grid, and a sentence on each bound that it met."""
+    bounds = []
+    # An alert names its reference by position, which holds only if the first window is the store's.
+    if "chi_alert" in results and results["window_start"].to_numpy()[0] > panel["time"].to_numpy()[0]:
+        results = results.drop_vars(list(ALERT_VARIABLES))
+        bounds.append("Alerts are left out, because these results do not begin at the store's first window.")
+    ranked = by_interest(results)
+    total, windows, levels = len(ranked), results.sizes["window"], results.sizes["quantile"]
+
+    def first(most: int, what: str) -> np.ndarray:
+        most = min(most, MOST_ROWS)
+        if most < total:
+            bounds.append(f"{what}: {most:,} of {total:,} pairs.")
+        return np.sort(ranked[:most])
+
+    listed = first(MOST_ROWS, "Rows of the table")
+    last = results.isel(window=-1)
+    details: dict[int, dict[str, Any]] = {pair: {} for pair in listed}
+    for pair, name, values in _by_pair(last, first(MOST_PATH_VALUES // levels, "Paths and estimates"), *_CURVES):
+        details[pair][name] = _rounded(values)
+    for pair, _, times in _by_pair(last.isel(exceedance=slice(_LARGEST)), listed, "exceedance_time"):
+        known = times[~np.isnan(times)]
+        details[pair]["largest"] = [window_label(t) for t in (known if known.dtype.kind == "M" else known.astype(int))]
+    with_cloud = first(MOST_CLOUDS, "Scatter plots")
+    cells = last[["status", "n_exceedances", "exceedance_time"]].assign_coords(member_name=last["member_name"])
+    cells = cells.isel(pair=with_cloud).compute()
+    for position, pair in enumerate(with_cloud):
+        details[pair]["cloud"] = _cloud(with_observations(cells.isel(pair=position), panel))
+    if is_rolling(results):
+        chosen = first(MOST_HISTORY_CELLS // windows, "Level and χ over time")
+        for pair, name, values in _by_pair(results, chosen, *_HISTORY):
+            details[pair].setdefault("history", {})[name] = _rounded(values)
+        chosen = first(min(MOST_HISTORY_PATH_VALUES // (windows * levels), len(chosen)), "Paths of earlier windows")
+        for pair, name, values in _by_pair(results, chosen, "mean_pvalue", "fitted_pvalue"):
+            details[pair]["history"][name] = _rounded(values, 2)
+        if total > MOST_TIMELINE_PAIRS:
+            bounds.append(f"Rows of the timeline: {MOST_TIMELINE_PAIRS} of {total:,} pairs.")
+
+    alerts = list_alerts(results)[::-1]
+    if len(alerts) > MOST_ALERTS:
+        bounds.append(f"Alerts: the latest {MOST_ALERTS:,} of {len(alerts):,}.")
+    table = results_table(results.isel(pair=listed, window=[-1])).drop(columns=["window", "window_start"])
+    table = table.apply(lambda column: _significant(column, 4) if column.dtype == float else column)
+    if "chi_alert" in results:
+        raised = sum(np.isfinite(results[name].to_numpy()) for name in ("chi_alert", "threshold_alert"))
+        table["alerts"] = np.sum(raised, axis=1)[listed]
+    row_of = np.full(total + 1, -1)  # the last serves the places that hold no pair
+    row_of[listed] = np.arange(len(listed))
+    settings = settings_of(results)
+    data = {
+        "columns": list(table.columns),
+        "rows": plain_rows(table),
+        "members": groups(results.isel(pair=listed)),
+        "details": [_packed(details[pair]) for pair in listed],
+        "matrix": _matrix(results, row_of, bounds),
+        "timeline": _timeline(results, row_of) if is_rolling(results) else None,
+        "alerts": [alert | {"text": describe_alert(alert)} for alert in alerts[:MOST_ALERTS]],
+        "windows": [window_label(time) for time in results["window"].to_numpy()],
+        "dated": results["window"].dtype.kind == "M",
+        "levels": _rounded(results["quantile"].to_numpy(), 7),
+        "angles": _rounded(ANGLES),
+        "cutoff": settings["cutoff"],
+        "chiLevel": settings["chi_level"],
+        "observed": "Log returns" if results.attrs.get("values") == "prices" else "Observations",
+        "statuses": [status.name for status in Status],
+        "advice": {status.name: advice for status, advice in STATUSES.items()} | FLAGS,
+        "ramps": {
+            name: colormaps[colours](np.linspace(0, 1, 64), bytes=True)[:, :3].tolist()
+            for name, colours in (("level", LEVEL_COLOURS), ("chi", CHI_COLOURS), ("path", PATH_COLOURS))
+        },
+    }
+    return data, bounds
+
+
+def _by_pair(results: xr.Dataset, pairs: np.ndarray, *names: str) -> Iterator[tuple[int, str, np.ndarray]]:
+    """Each variable is read once for all these pairs, as they share chunks."""
+    for name in names if len(pairs) else ():
+        for pair, values in zip(pairs, results[name].isel(pair=pairs).to_numpy(), strict=True):
+            yield pair, name, values
+
+
+def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
+    if not (cloud := cloud_of(cell)):
+        return None
+    shown = cloud.thinned(MOST_POINTS)
+    return {
+        "of": len(cloud.radii),
+        "exceeding": int(np.sum(shown < float(cell["n_exceedances"]))),
+        "given": _significant(cloud.given[:2, shown], 3).tolist(),
+        "radii": _significant(cloud.radii[shown], 3).tolist(),
+        "angles": _rounded(cloud.angles[shown]),
+        "ladder": [[f"{level:.2g}", _rounded(cdf)] for level, cdf in cloud.ladder().items()],
+    }
+
+
+def _matrix(results: xr.Dataset, row_of: np.ndarray, bounds: list[str]) -> str | None:
+    series = len({name for group in groups(results) for name in group})
+    if series > MOST_MAP_SERIES:
+        bounds.append(f"No heat maps: they take {MOST_MAP_SERIES} series, and these results have {series:,}.")
+    if series > MOST_MAP_SERIES or not (matrix := matrix_of(results)):
+        return None
+    names = ("status", "selected_quantile", "fragile", "chi_common")
+    values = {name: matrix.of(results[name][:, -1].to_numpy()) for name in names}
+    layout = {"rows": matrix.rows, "columns": matrix.columns, "row": row_of[matrix.pairs].tolist()}
+    return _packed(layout | {name: _rounded(values[name]) for name in names} | {"ends": chi_range(values[names[-1]])})
+
+
+def _timeline(results: xr.Dataset, row_of: np.ndarray) -> str:
+    pairs = timeline_pairs(results)
+    chi = results["chi_common"].isel(pair=pairs).to_numpy()
+    return _packed({"row": row_of[pairs].tolist(), "chi": _rounded(chi, 2), "ends": chi_range(chi)})
+
+
+def _rounded(values: np.ndarray, decimals: int = 3) -> Any:
+    return np.where(np.isfinite(values), np.round(values, decimals).astype(object), None).tolist()  # type: ignore[call-overload]
+
+
+def _significant(values: Any, digits: int) -> np.ndarray:
+    return np.array([float(f"{value:.{digits}g}") for value in np.ravel(values).tolist()]).reshape(np.shape(values))
+
+
+def _packed(content: Any) -> str:
+    """Deflated JSON. The page unpacks a pair only when it is opened."""
+    return base64.b64encode(
+        zlib.compress(json.dumps(content, separators=(",", ":"), allow_nan=False).encode())
+    ).decode()
