@@ -14,6 +14,9 @@ def gather(slots: np.ndarray, values: np.ndarray, size: int, conflict: Callable[
     """An array with values[i] at slots[i]. A missing value gives way to a present one."""
     present = ~np.isnan(values)
     gathered = np.full(size, np.nan)
+    gathered[slots] = values
+    if np.count_nonzero(~np.isnan(gathered)) == np.count_nonzero(present):  # nothing was overwritten
+        return gathered
     gathered[slots[present]] = values[present]
     if (clashes := present & (gathered[slots] != values)).any():
         one = clashes.argmax()

@@ -73,7 +73,7 @@ class _Layout:
             self.notes.append(f"Not used: {listed(unused, 8)}.")
         if repeats := len(self.slots) - places:
             self.notes.append(f"Merged {counted(repeats, 'repeated row')} that agreed.")
-        if np.isnan(part.values).all():
+        if np.isnan(part.values[-1]).all() and np.isnan(part.values).all():
             raise InputError("it holds no values; check the file, or give --value-column")
         return part
 

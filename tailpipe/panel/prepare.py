@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError, unknown
+from tailpipe.panel.array import as_panel
 from tailpipe.panel.wording import listed, moment
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.fields import flag
@@ -51,12 +52,7 @@ def prepare(panel: xr.DataArray, settings: DataSettings) -> xr.DataArray:
         notes.append(f"Kept the last price of every {settings.every}.")
     taken = "prices, whose log returns are analysed" if kind == "prices" else "raw observations"
     notes.append(f"Values are taken as {taken}, because {reason}.")
-    return xr.DataArray(
-        values,
-        dims=("time", "series"),
-        coords={"time": times, "series": np.array(names, dtype=object)},
-        attrs=attrs | {"values": kind, "reading": [*attrs.get("reading", []), *notes]},
-    )
+    return as_panel(values, times, names, attrs | {"values": kind, "reading": [*attrs.get("reading", []), *notes]})
 
 
 def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.DataArray:

@@ -17,6 +17,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.panel import archives, objects, workbook
+from tailpipe.panel.array import as_panel
 from tailpipe.panel.decode import to_utf8
 from tailpipe.panel.delimited import text_grid
 from tailpipe.panel.join import join
@@ -52,8 +53,7 @@ def read_panel(paths: Any, **settings: Any) -> xr.DataArray:
     }
     for key in ("reading", "sources"):
         attrs[key] = [entry for part in parts for entry in part.attrs[key]]
-    coords = {"time": whole.times, "series": np.array(whole.names, dtype=object)}
-    return xr.DataArray(whole.values, dims=("time", "series"), coords=coords, attrs=attrs)
+    return as_panel(whole.values, whole.times, whole.names, attrs)
 
 
 @contextmanager
@@ -119,6 +119,8 @@ def _from_path(path: Path, settings: ReadSettings) -> list[Part]:
                     raise InputError("it is a folder; name its files, or give a pattern such as FOLDER/*.csv")
                 return [_from_object(objects.stored_dataset(path, settings), source, stem, settings)]
             check_bytes(path.stat().st_size)
+            if part := _regular(path, source, stem, settings, []):
+                return [part]
             data = path.read_bytes() if path.is_file() else _drain(path)
         except OSError as error:
             raise InputError(f"it cannot be read ({error.strerror}); check the path and its permissions") from None
@@ -155,12 +157,17 @@ def _from_bytes(data: bytes, source: str, stem: str, settings: ReadSettings, nes
         grid = workbook.sheet_grid(data, settings.sheet, notes)
     else:
         data = to_utf8(data, settings.encoding, notes)
-        with suppress(InputError):  # read again below, to say exactly where the fault is
-            regular_notes = notes.copy()
-            if table := regular_table(data, settings, regular_notes):
-                return [_finished(table, source, stem, settings, regular_notes)]
+        if part := _regular(data, source, stem, settings, notes.copy()):
+            return [part]
         grid = text_grid(data, settings.separator)
     return [_finished(find_table(grid, settings, notes), source, stem, settings, notes)]
+
+
+def _regular(text: Path | bytes, source: str, stem: str, settings: ReadSettings, notes: list[str]) -> Part | None:
+    with suppress(InputError):  # the careful way will say exactly where the fault is
+        if table := regular_table(text, settings, notes):
+            return _finished(table, source, stem, settings, notes)
+    return None
 
 
 def _from_members(members: dict[str, bytes], source: str, settings: ReadSettings) -> list[Part]:

@@ -3,14 +3,20 @@
 Whatever it does not expect makes it give up, and the file is then read cell by cell.
 """
 
+import codecs
+import io
+import os
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from tailpipe.panel import vocabulary as words
+from tailpipe.panel.decode import to_utf8
 from tailpipe.panel.delimited import text_grid
 from tailpipe.panel.limits import check_shape
 from tailpipe.panel.numbers import MISSING, Numbers, matching
@@ -20,14 +26,21 @@ from tailpipe.settings.reading import ReadSettings
 
 SMALLEST_BYTES = 2**20  # below this, nothing is gained
 HEAD_LINES, SPREAD_LINES, TAIL_LINES = 100, 100, 10
+LONGEST_LINE = 2**20
 NULLS = sorted({spell(marker) for marker in MISSING for spell in (str.lower, str.upper, str.title)} | {"NaN"})
 
 
-def regular_table(data: bytes, settings: ReadSettings, notes: list[str]) -> Table | None:
-    """The table, if every line below the header is a plain row of it. Its line numbers are not exact."""
-    if len(data) < SMALLEST_BYTES or settings.data_rows or not (lines := _probe(data)):
+def regular_table(text: Path | bytes, settings: ReadSettings, notes: list[str]) -> Table | None:
+    """The table of a UTF-8 text, if every line below its header is a plain row. Line numbers are not exact."""
+    size = len(text) if isinstance(text, bytes) else text.stat().st_size
+    if size < SMALLEST_BYTES or settings.data_rows:
         return None
-    grid = text_grid(b"".join(lines), settings.separator)
+    with io.BytesIO(text) if isinstance(text, bytes) else text.open("rb") as file:
+        lines = _probe(file, size)
+    sample = b"".join(lines).removeprefix(codecs.BOM_UTF8)
+    if not lines or to_utf8(sample, None if isinstance(text, bytes) else settings.encoding, []) != sample:
+        return None
+    grid = text_grid(sample, settings.separator)
     probe = find_table(grid, settings, notes)
     first, width = int(probe.lines[0]), len(grid.columns)
     if (
@@ -36,23 +49,25 @@ def regular_table(data: bytes, settings: ReadSettings, notes: list[str]) -> Tabl
         or first > HEAD_LINES
         or len(probe.lines) != len(lines) - first + 1
         or probe.time_format
-        or any(b'" ' in line or b' "' in line or b"\r" in line.rstrip() for line in lines)
+        or any(b'" ' in line or b' "' in line for line in lines)
     ):
         return None
     mark = Numbers(probe, settings, []).mark
     if mark is None:
         return None
-    check_shape(len(data) * len(lines) // sum(map(len, lines)), width)
+    check_shape(size * len(lines) // len(sample), width)
     types = {str(column.number): _value_type(column, mark, settings) for column in probe.columns}
     types |= {str(column.number): _time_type(probe, settings) for column in probe.time}
+    stream = pa.BufferReader(text) if isinstance(text, bytes) else pa.OSFile(os.fsencode(text))
+    stream.seek(sum(map(len, lines[: first - 1])))
     try:
         parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[sum(map(len, lines[: first - 1])) :]),
+            stream,
             pyarrow.csv.ReadOptions(
                 column_names=sorted(types, key=int), use_threads=False, block_size=max(2**20, 2**13 * width)
             ),
             pyarrow.csv.ParseOptions(delimiter=probe.separator),
-            pyarrow.csv.ConvertOptions(column_types=types, null_values=NULLS, decimal_point=mark, check_utf8=False),
+            pyarrow.csv.ConvertOptions(column_types=types, null_values=NULLS, decimal_point=mark),
         )
     except pa.ArrowInvalid:
         return None
@@ -66,20 +81,21 @@ def regular_table(data: bytes, settings: ReadSettings, notes: list[str]) -> Tabl
     return replace(probe, time=time, columns=columns, lines=np.arange(first, first + len(parsed)), decimal=mark)
 
 
-def _probe(data: bytes) -> list[bytes]:
-    """The first lines, an even spread and the last lines; none if the file has too few."""
-    end, starts = len(data), [0]
-    while end and data[end - 1] in b"\r\n":
-        end -= 1
+def _probe(file: BinaryIO, size: int) -> list[bytes]:
+    """The first lines, an even spread and the last lines; none if the file is not made of many lines."""
+    lines = {}
     for _ in range(HEAD_LINES):
-        starts.append(data.find(b"\n", starts[-1], end) + 1)
-    tail = [end]
-    for _ in range(TAIL_LINES):
-        tail.append(data.rfind(b"\n", 0, max(0, tail[-1] - 1)) + 1)
-    if not all(starts[1:]) or tail[-1] <= starts[-1]:
-        return []
-    middle = [data.rfind(b"\n", 0, int(at)) + 1 for at in np.linspace(starts[-1], tail[-1], SPREAD_LINES)]
-    return [data[at : data.find(b"\n", at) + 1 or None] for at in sorted({*starts, *middle, *tail[1:]})]
+        start = file.tell()
+        lines[start] = file.readline(LONGEST_LINE)
+        if not lines[start].endswith(b"\n") or b"\0" in lines[start]:
+            return []
+    tail = max(file.tell(), size - TAIL_LINES * max(map(len, lines.values())))
+    for place in np.linspace(file.tell(), tail, SPREAD_LINES).astype(int):
+        file.seek(place - 1)
+        start = place - 1 + len(file.readline(LONGEST_LINE))
+        lines[start] = file.readline(LONGEST_LINE)
+    lines[file.tell()] = file.read()
+    return b"".join(lines[start] for start in sorted(lines)).rstrip(b"\r\n").splitlines(keepends=True)
 
 
 def _value_type(column: Column, mark: str, settings: ReadSettings) -> pa.DataType:
@@ -88,7 +104,9 @@ def _value_type(column: Column, mark: str, settings: ReadSettings) -> pa.DataTyp
     maybe_names = settings.name_column or words.plain(column.name) in words.NAME
     if cells and not (maybe_names and all(map(str.isdigit, cells))):
         with suppress(pa.ArrowInvalid):
-            pa.array([cell.replace(".", "?").replace(",", ".") for cell in cells] if mark == "," else cells).cast(pa.float64())
+            pa.array([cell.replace(".", "?").replace(",", ".") for cell in cells] if mark == "," else cells).cast(
+                pa.float64()
+            )
             return pa.float64()
     return pa.string()
 

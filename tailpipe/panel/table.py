@@ -94,6 +94,8 @@ def pick(cells: Cells, rows: np.ndarray) -> Cells:
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
         return cells.slice(rows[0], len(rows))
     if isinstance(cells, pa.ChunkedArray) and len(rows):  # its own take would first join all the chunks
+        if len(rows) < 4 * cells.num_chunks:
+            return pa.array([cells[row] for row in rows.tolist()], cells.type)
         starts = np.cumsum([0, *(len(chunk) for chunk in cells.chunks)])
         groups = np.split(rows, np.searchsorted(rows, starts[1:-1]))
         pieces = zip(cells.chunks, groups, starts, strict=False)

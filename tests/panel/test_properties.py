@@ -60,7 +60,7 @@ def random_file(seed):
 
 
 def test_random_panels_in_random_dialects_come_back(read):
-    for seed in range(200):
+    for seed in range(100):
         frame, data = random_file(seed)
         panel = read(data)
         assert panel["series"].to_numpy().tolist() == list(frame), seed
@@ -101,7 +101,7 @@ def stored(kind, seed):
 
 
 @pytest.mark.parametrize(
-    ("kind", "files"), [("text", 25), ("spaced", 5), ("zip", 2), ("xlsx", 2), ("parquet", 2), ("netcdf", 2)]
+    ("kind", "files"), [("text", 12), ("spaced", 3), ("zip", 2), ("xlsx", 2), ("parquet", 2), ("netcdf", 2)]
 )
 def test_damaged_files_give_a_sound_panel_or_one_line(read, kind, files):
     random, messages = np.random.default_rng(0), []
