@@ -13,6 +13,16 @@ def ewma_before(values: np.ndarray, first: float, decay: float, out: np.ndarray)
         first = decay * first + (1 - decay) * values[t]
 
 
+@kernel("void(i8[::1], i8, b1[::1])")
+def keep_apart(rows: np.ndarray, gap: int, kept: np.ndarray) -> None:
+    """Mark the first of the ascending rows, and each that is more than `gap` after the last one marked."""
+    last = 0
+    for i in range(len(rows)):
+        kept[i] = i == 0 or rows[i] - last > gap
+        if kept[i]:
+            last = rows[i]
+
+
 @kernel("f8(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
 def filter_walk(
     seen: np.ndarray, noise: np.ndarray, steps: np.ndarray, means: np.ndarray, variances: np.ndarray
@@ -36,6 +46,4 @@ def sample_walks(means: np.ndarray, variances: np.ndarray, steps: np.ndarray, no
         pull = variances[t] / (variances[t] + steps[t + 1]) if t < last else 0.0
         spread, following = np.sqrt(variances[t] * (1 - pull)), min(t + 1, last)
         for draw in range(normals.shape[1]):
-            normals[t, draw] = (
-                means[t] + pull * (normals[following, draw] - means[t]) + spread * normals[t, draw]
-            )
+            normals[t, draw] = means[t] + pull * (normals[following, draw] - means[t]) + spread * normals[t, draw]

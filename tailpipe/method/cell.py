@@ -45,7 +45,8 @@ def compute_path(
     levels = subsampler.levels
     pvalues, variance = subsampler.draw(np.arange(len(levels)))
     replicates = np.full(len(levels), settings.replicates)
-    path = Path(levels, pvalues.mean(axis=1, dtype=np.float64), np.sqrt(variance), replicates)
+    fraction = resolve_n0(settings, sample.size) / sample.size
+    path = Path(levels, pvalues.mean(axis=1, dtype=np.float64), np.sqrt(variance), replicates, fraction)
     if settings.refine:
         path = stability.refine(path, subsampler, settings, rule)
     by_level = {
@@ -68,13 +69,12 @@ def select_level(
 ) -> Values:
     """Fit the path in `found`, choose a level (the usable one nearest `by_eye`, if given) and estimate."""
     grid, usable = np.linspace(*settings.levels), ~np.isnan(found["mean_pvalue"])
-    path = Path(
-        grid[usable], *(found[name][usable] for name in ("mean_pvalue", "mean_pvalue_se", "n_replicates"))
-    )
+    mean, se, replicates = (found[name][usable] for name in ("mean_pvalue", "mean_pvalue_se", "n_replicates"))
+    path = Path(grid[usable], mean, se, replicates, resolve_n0(settings, sample.size) / sample.size)
     fitted = fit_steps(path.mean, rule.stop)
     result: Values = {"fitted_pvalue": _on_grid(fitted, usable), "by_eye": by_eye is not None}
     if by_eye is None:
-        position = int(RULES[rule.rule](fitted[:, None], path.levels, rule.cutoff)[0])
+        position = int(RULES[rule.rule](fitted[:, None], path, rule.cutoff)[0])
         status = {-1: Status.no_threshold, len(fitted) - 1: Status.grid_limit}.get(position, Status.selected)
         level = 0.0 if position < 0 else float(path.levels[position])
         lower, upper = stability.interval(path, rule, level)
@@ -109,9 +109,7 @@ def _above_threshold(sample: Sample, level: float, settings: PathSettings) -> Va
     }
     if len(points) == 2 and settings.margins == "rank":
         result["pickands"] = dependence = angular.pickands(points, settings.norm)
-        result["joint_probability"] = angular.joint_probability(
-            dependence, MARGINAL_QUANTILES, MARGINAL_QUANTILES
-        )
+        result["joint_probability"] = angular.joint_probability(dependence, MARGINAL_QUANTILES, MARGINAL_QUANTILES)
     return result
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailpipe.kernels.pvalues import TREE_FROM, level_pvalues
+from tailpipe.kernels.recursions import keep_apart
 from tailpipe.method.sample import Sample, Unusable, count_at, norm
 from tailpipe.method.variables import Status
 from tailpipe.settings.method import FEWEST_LEVELS, SMALLEST_SUBSAMPLE, PathSettings
@@ -22,6 +23,7 @@ class Path:
     mean: np.ndarray
     se: np.ndarray
     replicates: np.ndarray
+    fraction: float  # of a level's exceedances that a subsample takes: n0 / n
 
 
 def resolve_n0(settings: PathSettings, observations: int) -> float:
@@ -46,12 +48,12 @@ class Subsampler:
         grid, n0 = np.linspace(*settings.levels), resolve_n0(settings, sample.size)
         if settings.sampling == "without" and n0 > sample.size:
             raise Unusable(Status.too_few, f"{sample.size} observations are fewer than n0; lower --n0")
-        populations, sizes = count_at(grid, sample.size), np.rint(n0 * grid)
+        tops = count_at(grid, sample.size)
+        populations, sizes = tops, np.rint(n0 * grid)
         rows, points = sample.rows, sample.points
         if settings.decluster:
-            peaks = _is_peak(sample.radii, settings.decluster)[rows]
-            rows, points = rows[peaks], points[:, peaks]
-            populations = np.concatenate([[0], np.cumsum(peaks)])[populations]
+            self._rows, self._in_time = rows, np.argsort(rows)
+            populations = np.array([len(self._apart(top, settings.decluster)) for top in tops])
             sizes = np.rint(n0 / sample.size * populations)
         if settings.sampling == "without":
             sizes = np.minimum(sizes, populations)  # rounding up where n0 is all but n
@@ -59,9 +61,10 @@ class Subsampler:
         if self.usable.sum() < FEWEST_LEVELS:
             raise Unusable(
                 Status.too_few,
-                f"{sample.size} observations give {self.usable.sum()} usable levels, and {FEWEST_LEVELS} are needed",
+                f"{sample.size} observations give {self.usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
+                + "; lower --decluster" * bool(settings.decluster),
             )
-        self.levels, self._populations = grid[self.usable], populations[self.usable]
+        self.levels, self._tops, self._populations = grid[self.usable], tops[self.usable], populations[self.usable]
         self._sizes = sizes[self.usable].astype(np.int64)
         self.seconds = level_seconds(self._sizes, len(points), settings)
         self._settings, self._key = settings, sample.key
@@ -76,16 +79,19 @@ class Subsampler:
         """P-values (level, replicate) at these positions of `levels`, and the variance of their means."""
         settings = self._settings
         stream = np.uint64((self._key + repeat * 0xD1342543DE82EF95) % 2**64)
-        keys = stream ^ (
-            np.rint(self.levels[chosen] * 1e12).astype(np.uint64) * np.uint64(0xDA942042E4DD58B5)
-        )
+        keys = stream ^ (np.rint(self.levels[chosen] * 1e12).astype(np.uint64) * np.uint64(0xDA942042E4DD58B5))
         pvalues, from_pool = np.empty((len(chosen), settings.replicates), np.float32), np.empty(len(chosen))
-        calls = np.cumsum(self.seconds[chosen]) // _SECONDS_PER_CALL
+        # Declustered levels are no prefixes of one list, so each needs a call of its own.
+        calls = chosen if settings.decluster else np.cumsum(self.seconds[chosen]) // _SECONDS_PER_CALL
         edges = [0, *np.flatnonzero(np.diff(calls)) + 1, len(chosen)]
         for part in map(slice, edges[:-1], edges[1:]):
+            radii, angles = self._radii, self._angles
+            if settings.decluster:
+                kept = self._apart(self._tops[chosen[part.start]], settings.decluster)
+                radii, angles = radii[kept], angles.take(kept, axis=1)
             level_pvalues(
-                self._radii,
-                self._angles,
+                radii,
+                angles,
                 self._populations[chosen[part]],
                 self._sizes[chosen[part]],
                 keys[part],
@@ -99,6 +105,16 @@ class Subsampler:
             )
         return pvalues, pvalues.var(axis=1, ddof=1, dtype=np.float64) / settings.replicates + from_pool
 
+    def _apart(self, top: int, gap: int) -> np.ndarray:
+        """Those of the `top` exceedances that come more than `gap` rows after the last one kept.
+
+        Keeping each cluster's largest would keep nothing near a deep level, and hide dependence there.
+        """
+        exceedances = self._in_time[self._in_time < top]
+        kept = np.empty(len(exceedances), np.bool_)
+        keep_apart(self._rows[exceedances], gap, kept)
+        return np.sort(exceedances[kept])
+
 
 def _to_float32(rows: np.ndarray) -> np.ndarray:
     """Centred and scaled, so that float32 keeps real differences and loses those of rounding."""
@@ -106,9 +122,3 @@ def _to_float32(rows: np.ndarray) -> np.ndarray:
     centred = rows - np.partition(rows, middle, axis=1)[:, [middle]]
     centred[np.abs(centred) < _ROUNDING] = 0
     return np.ascontiguousarray(centred / np.abs(centred).max(initial=_ROUNDING), dtype=np.float32)
-
-
-def _is_peak(radii: np.ndarray, reach: int) -> np.ndarray:
-    from scipy.ndimage import maximum_filter1d  # slow to import, and seldom needed
-
-    return np.asarray(radii == maximum_filter1d(radii, 2 * min(reach, len(radii)) + 1))

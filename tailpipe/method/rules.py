@@ -1,26 +1,60 @@
 """Rules that read a level from a path.
 
-A rule takes paths as the columns of a (level, path) array, the levels and the cutoff. It returns
-each path's chosen position among the levels, or -1 for no threshold.
+A rule takes fits as the columns of a (level, fit) array, the path that they are fits of, and the
+cutoff. It returns each fit's chosen position among the levels, or -1 for no threshold.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-Rule = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
+from tailpipe.method.path import Path
+
+Rule = Callable[[np.ndarray, Path, float], np.ndarray]
+
+# Of the balanced rule. They were tuned on the tuning models of benchmarks/study/regret.py.
+_INTO_THE_FALL = 1 / 7  # of its width
+_MISFIT = 0.015  # a curve with this much more root mean square misfit weighs e^-½ as much
+_TUNED_FRACTION = 0.25
+_LOWEST_START = 0.8  # of the cutoff
 
 
-def paper(paths: np.ndarray, levels: np.ndarray, cutoff: float) -> np.ndarray:
-    """The largest level at which the path is at least the cutoff."""
-    holds = paths >= cutoff
-    return np.where(holds.any(axis=0), len(levels) - 1 - holds[::-1].argmax(axis=0), -1)
+def paper(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
+    """The largest level at which the fit is at least the cutoff."""
+    holds = fits >= cutoff
+    return np.where(holds.any(axis=0), len(fits) - 1 - holds[::-1].argmax(axis=0), -1)
 
 
-def conservative(paths: np.ndarray, levels: np.ndarray, cutoff: float) -> np.ndarray:
-    """The last level before the path first falls below the cutoff."""
-    fails = paths < cutoff
-    return np.where(fails.any(axis=0), fails.argmax(axis=0), len(levels)) - 1
+def conservative(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
+    """The last level before the fit first falls below the cutoff."""
+    fails = fits < cutoff
+    return np.where(fails.any(axis=0), fails.argmax(axis=0), len(fits)) - 1
 
 
-RULES: dict[str, Rule] = {"paper": paper, "conservative": conservative}
+def balanced(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
+    """A little past the level where the fit begins to fall: there bias starts to outgrow variance."""
+    levels = path.levels
+    curves, targets = _falls(levels.tobytes(), path.fraction)
+    explained = (curves @ fits.astype(np.float32)) ** 2
+    weights = np.exp(np.maximum((explained - explained.max(axis=0)) / (2 * _MISFIT**2), -50))
+    chosen = np.searchsorted((levels[1:] + levels[:-1]) / 2, targets @ weights / weights.sum(axis=0))
+    return np.where(fits.max(axis=0) >= _LOWEST_START * cutoff, chosen, -1)
+
+
+@lru_cache(maxsize=16)
+def _falls(packed_levels: bytes, fraction: float) -> tuple[np.ndarray, np.ndarray]:
+    """(curve, level) shapes that are flat up to an onset and then fall as a bell, and each one's best level."""
+    levels = np.frombuffer(packed_levels)
+    first, last = levels[0], levels[-1]
+    grid = np.meshgrid(np.geomspace(first / 2, last, 20), np.geomspace(last / 16, 2 * last, 8))
+    onsets, widths = np.reshape(grid, (2, -1, 1))
+    curves = np.exp(-(np.minimum(np.maximum(levels - onsets, 0) / widths, 5) ** 2))
+    curves /= np.sqrt(len(levels) * (curves**2).sum(axis=1, keepdims=True))
+    # Smaller subsamples see a gradual fall late, by the cube root of their size, and a sudden one on time.
+    gradual = widths**2 / (widths**2 + onsets**2)
+    targets = (onsets + _INTO_THE_FALL * widths) * (fraction / _TUNED_FRACTION) ** (gradual / 3)
+    return curves.astype(np.float32), np.clip(targets.ravel(), first, last).astype(np.float32)
+
+
+RULES: dict[str, Rule] = {"paper": paper, "conservative": conservative, "balanced": balanced}

@@ -4,6 +4,7 @@ The path that endless replicates would give is modelled as a random walk, seen t
 noise of known size. The rule is applied to draws of that walk.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -38,7 +39,7 @@ def _plausible_selections(path: Path, rule: RuleSettings) -> tuple[np.ndarray, n
     filter_walk(path.mean, noise, steps, means, variances)
     walks = _normals(len(noise)).copy()
     sample_walks(means, variances, steps, walks)
-    return walks, np.append(path.levels, 0.0)[RULES[rule.rule](walks, path.levels, rule.cutoff)]
+    return walks, np.append(path.levels, 0.0)[RULES[rule.rule](walks, path, rule.cutoff)]
 
 
 def _central(selections: np.ndarray) -> tuple[float, float]:
@@ -78,4 +79,6 @@ def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: Rul
         rounds[chosen] += 1
         totals[chosen] += pvalues.mean(axis=1, dtype=np.float64)
         variances[chosen] += variance
-        path = Path(path.levels, totals / rounds, np.sqrt(variances) / rounds, rounds * settings.replicates)
+        path = replace(
+            path, mean=totals / rounds, se=np.sqrt(variances) / rounds, replicates=rounds * settings.replicates
+        )

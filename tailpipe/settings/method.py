@@ -9,7 +9,7 @@ from tailpipe.settings.fields import Section, choice, integer, number, setting
 
 SMALLEST_SUBSAMPLE = 5
 FEWEST_LEVELS = 10
-RULES = ("paper", "conservative")
+RULES = ("paper", "conservative", "balanced")
 STOPS = ("ssic", "threshold")
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {"sampling": "without", "null": "pooled", "replicates": 256, "null_draws": 256, "n0": "auto"},
@@ -37,9 +37,7 @@ def _levels(value: Any) -> tuple[float, float, int]:
         low, high, count = value.split(":") if isinstance(value, str) else value
         return number(0, 1)(low), number(float(low), 1)(high), integer(FEWEST_LEVELS, 5000)(count)
     except (TypeError, ValueError):
-        raise ValueError(
-            f"LO:HI:COUNT with 0 < LO < HI < 1 and COUNT from {FEWEST_LEVELS} to 5,000"
-        ) from None
+        raise ValueError(f"LO:HI:COUNT with 0 < LO < HI < 1 and COUNT from {FEWEST_LEVELS} to 5,000") from None
 
 
 def _n0(value: Any) -> int | str:
@@ -50,9 +48,7 @@ def _n0(value: Any) -> int | str:
 class PathSettings(Section):
     """method"""
 
-    preset: str = setting(
-        "default", choice(*PRESETS), "sets the five sampling settings that follow", "default|paper"
-    )
+    preset: str = setting("default", choice(*PRESETS), "sets the five sampling settings that follow", "default|paper")
     sampling: str = setting(
         None,
         choice("with", "without"),
@@ -87,10 +83,8 @@ class PathSettings(Section):
         "none|ewma",
     )
     ewma_decay: float = setting(0.94, number(0, 1), "weight of the past in the ewma volatility", "LAMBDA")
-    decluster: int = setting(
-        0, integer(0), "test only observations with the largest radius within ROWS either side", "ROWS"
-    )
-    chi_level: float = setting(0.1, number(0, 1), "the common level at which cells' χ are compared", "Q")
+    decluster: int = setting(0, integer(0), "test only exceedances that are more than ROWS apart", "ROWS")
+    chi_level: float = setting(0.1, number(0, 1), "the common level at which cells' χ are compared; 0.2 with --window", "Q")
     refine: int = setting(
         0,
         integer(0, 1000),
