@@ -37,11 +37,10 @@ def alerts(store: Path, series: list[np.ndarray], **settings: object) -> tuple[l
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1000)
-    parser.add_argument("--keep", type=Path, help="a folder for the stores")
+    parser.add_argument("--seed", type=int, default=1000, help="the settings were chosen on seeds under 200")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        folder = args.keep or Path(scratch)
+        folder = Path(scratch)
         print("| Constant γ | Volatility | Cells | χ alerts | Threshold alerts | Share of cells |\n" + "|---" * 6 + "|")
         for gamma, common in (0.8, 0.0), (0.8, 1.0), (0.4, 0.5):
             series = [returns([(gamma, 5000)], common, args.seed + i) for i in range(20)]
@@ -50,13 +49,13 @@ def main() -> None:
             counts = f"{cells:,} | {kinds['dependence']} | {kinds['threshold']} | {len(found) / cells:.2%}"
             print(f"| {gamma} | GARCH, {common:.0%} common | {counts} |", flush=True)
 
-        print("\n| γ from 0.8 to 0.4 | Filter | Pairs | Flagged within 500 rows | Median delay |\n" + "|---" * 5 + "|")
+        print("\n| γ from 0.8 to 0.4 | Pairs | Flagged within 500 rows | Median delay |\n" + "|---" * 4 + "|")
         # χ does not depend on the path, so a token one saves the time.
         token = {"levels": (0.1, 0.3, 10), "replicates": 2, "null_draws": 2}
-        for common, volatility in (None, "none"), (0.0, "none"), (1.0, "none"), (0.0, "ewma"), (1.0, "ewma"):
+        for common in None, 0.0, 1.0:
             changes = [CHANGE_AT + i % 21 for i in range(200)]
             series = [returns([(0.8, at), (0.4, 2550 - at)], common, args.seed + i) for i, at in enumerate(changes)]
-            found, _ = alerts(folder / f"change-{common}-{volatility}", series, volatility=volatility, **token)
+            found, _ = alerts(folder / f"change-{common}", series, **token)
             delays = np.full(len(series), np.inf)
             for alert in found:
                 pair = int(alert["pair"].split(":")[0][1:])
@@ -64,7 +63,7 @@ def main() -> None:
                     delays[pair] = min(delays[pair], delay)
             name = "no clustering" if common is None else f"GARCH, {common:.0%} common"
             rates = f"{len(series)} | {np.mean(delays <= 500):.1%} | {np.median(delays):.0f} rows"
-            print(f"| {name} | {volatility} | {rates} |", flush=True)
+            print(f"| {name} | {rates} |", flush=True)
 
 
 if __name__ == "__main__":

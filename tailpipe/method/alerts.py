@@ -12,6 +12,7 @@ from tailpipe.method.variables import ALERT_VARIABLES, UNFINISHED, WITH_LEVEL, S
 
 # References share at most these parts of a window's rows: the first sees a jump soon, the second a drift.
 _REFERENCE_OVERLAPS = (0.5, 0.0)
+_CALM = 0.5  # standard errors
 _LASTING_WINDOWS = 3  # a status counts once it has held this long...
 _LASTING_OVERLAP = 0.5  # ...and until no more than this part of the window in which it began is left
 
@@ -50,17 +51,12 @@ def _chi_alerts(
         score = np.divide(chi - chi[:, reference], spread, out=np.zeros(chi.shape), where=spread > 0)
         stronger = (reference >= 0) & (np.abs(score) > np.abs(scores))
         scores, references = np.where(stronger, score, scores), np.where(stronger, reference, references)
-    last: dict[int, tuple[bool, int]] = {}
-    for pair, window in np.argwhere(np.abs(scores) >= strength):
-        rose, reference = scores[pair, window] > 0, references[pair, window]
-        # Against a reference that began before the last alert, the same direction is the same news.
-        if pair in last and last[pair][0] == rose and starts[reference] < stops[last[pair][1]]:
-            continue
-        last[pair] = rose, window
-        found["chi_alert"][pair, window], found["chi_alert_reference"][pair, window] = (
-            scores[pair, window],
-            reference,
-        )
+    in_force = np.zeros(len(chi))  # the direction of each pair's last alert, until its score has died down
+    for window, score in enumerate(scores.T):
+        in_force[(score * in_force < _CALM) & ~np.isnan(chi[:, window])] = 0
+        new = (np.abs(score) >= strength) & (in_force == 0)
+        in_force[new] = np.sign(score[new])
+        found["chi_alert"][new, window], found["chi_alert_reference"][new, window] = score[new], references[new, window]
 
 
 def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray, out: np.ndarray) -> None:

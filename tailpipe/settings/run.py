@@ -11,6 +11,7 @@ from tailpipe.settings.fields import Section, flag, integer, names, number, sett
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.reading import ReadSettings
 
+ROLLING_CHI_LEVEL = 0.2  # at 0.1 a window has too few exceedances to show a change in time
 PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says where to compute
 
 
@@ -67,7 +68,7 @@ class WindowSettings(Section):
 class AlertSettings(Section):
     """alerts (with --window)"""
 
-    alert_strength: float = setting(3.0, number(0), "standard errors by which χ must move for an alert", "Z")
+    alert_strength: float = setting(2.75, number(0), "standard errors by which χ must move for an alert", "Z")
     stale_after: float | None = setting(
         None, number(0), "monitor warns of input older than this (5, or 3 usual spacings if longer)", "DAYS"
     )
@@ -140,6 +141,8 @@ class Analysis:
 
     @classmethod
     def pick(cls, given: Mapping[str, Any]) -> Self:
+        if given.get("window") and given.get("chi_level") is None:
+            given = {**given, "chi_level": ROLLING_CHI_LEVEL}
         sections: list[Any] = [spec.type for spec in fields(cls)[:-1]]
         return cls(*(section.pick(given) for section in sections), OutputSettings.pick(given).no_replicates)  # type: ignore[call-arg]
 
