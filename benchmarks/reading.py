@@ -1,6 +1,6 @@
 """read_panel against pandas.read_csv with dates parsed, on clean CSV files of growing size.
 
-python benchmarks/reading.py [--megabytes 100 300 1000] [--layout wide|narrow|long]
+python benchmarks/reading.py [--megabytes 100 300 1000] [--layout wide|narrow|long] [--repeats N]
 
 Each reading is a fresh process, timed after its imports. Exits with 1 if a target is missed.
 """
@@ -62,6 +62,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=int, nargs="+", default=[100, 300, 1000])
     parser.add_argument("--layout", choices=SERIES, default="wide")
+    parser.add_argument("--repeats", type=int, help="readings to take the best of (3 up to 100 MB, else 1)")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.measure:
@@ -73,7 +74,7 @@ def main():
         path = Path(folder) / "prices.csv"
         for megabytes in args.megabytes:
             write(path, megabytes, args.layout)
-            ours, theirs = (best(reader, path, 3 if megabytes <= 100 else 1) for reader in READERS)
+            ours, theirs = (best(reader, path, args.repeats or (3 if megabytes <= 100 else 1)) for reader in READERS)
             per_megabyte.append(ours[1:] / megabytes)
             ratios.append(ours[1] / theirs[1])
             figures = ["{:.2f} | {:.2f} | {:,.0f}".format(*result) for result in (ours, theirs)]

@@ -59,7 +59,8 @@ def closes_by_header(columns: Sequence[Column]) -> dict[str, Column]:
     for owner, bar in bars.items():
         best = next((bar[field] for field in CLOSES if field in bar), None)
         full = len(bar.keys() & {"open", "high", "low"}) >= 2 or bar.keys() >= {"adjusted", "close"}
-        if best and (full or only_fields) and plain(owner) not in ("prev", "previous", "pre"):
+        plain_price = bar.keys() <= {"price", "open", "high", "low"}  # PRICE and LOW alone say too little
+        if best and (full or (only_fields and not plain_price)) and plain(owner) not in ("prev", "previous", "pre"):
             if len(best) > 1:
                 raise InputError(
                     f"columns {listed(column.number for column in best)} are all called {best[0].title}; "

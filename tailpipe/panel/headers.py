@@ -27,11 +27,9 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
         return [above[row][at] for at in values]
 
     def announces(row: int) -> bool:
-        return (
-            plain(label(row)) in words.TICKER
-            or mentions(label(row), words.TIME - {"data"})
-            or plain(label(row)) == "data"
-        )
+        if plain(label(row)) in words.TICKER | words.TIME:
+            return True
+        return mentions(label(row), (words.TIME - {"data"}) | words.CODE)
 
     def could_name(row: int) -> bool:
         written = [cell for cell in cells(row) if cell]
@@ -42,10 +40,11 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
         return announces(row) or not all(map(is_number, written)) or not (label(row) and len(candidates))
 
     def rank(row: int) -> tuple[bool, bool, int, bool, int]:
-        # Units and descriptions follow the names, unlabelled; titles precede them.
+        # Titles precede the names. Units and descriptions follow them, with no label or a `Label:`.
         coverage = sum(bool(above[row][at]) for at in filled if at != label_at)
+        heads_dates = announces(row) or (bool(label(row)) and not label(row).endswith(":"))
         described = mentions(label(row), words.METADATA)
-        return not described, announces(row), coverage, bool(label(row)), row if label(row) else -row
+        return not described, announces(row), coverage, heads_dates, row if heads_dates else -row
 
     candidates: list[int] = []
     for row in range(len(above)):

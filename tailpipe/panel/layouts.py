@@ -40,6 +40,7 @@ class _Layout:
         else:
             notes.append("It has no dates, so rows are numbered.")
             self.stamps = np.arange(len(table.lines))
+        self.slots: np.ndarray  # each row's place among the distinct times
         self.in_order = bool((self.stamps[1:] > self.stamps[:-1]).all())
         self.times, self.slots = (self.stamps, np.arange(len(self.stamps))) if self.in_order else ranks(self.stamps)
         self.numbers = Numbers(table, settings, notes)
@@ -59,7 +60,7 @@ class _Layout:
         unused = [
             column.title
             for column in table.columns
-            if column not in keys and column not in (taken for _, taken in chosen) and self.samples[column]
+            if column not in keys and column not in (taken for _, taken in chosen) and self._filled(column)
         ]
         if codes is None:
             part, places = self._wide(chosen, stem), len(self.times)
@@ -92,7 +93,7 @@ class _Layout:
         if self.settings.layout == "wide" and not is_text(column.cells):
             return False
         if mentions(column.name, words.FLAG) and not any(re.search(r"\d[.,]\d", cell) for cell in sample):
-            return True
+            return bool(sample) or not (self._filled(column) and self.numbers.holds_numbers(column))
         if self._holds_dates(column):
             return True
         if name in words.TIME:  # parts of the date, or the clock of an experiment
@@ -102,7 +103,7 @@ class _Layout:
         leading = not name and column.number == 1
         if name in words.COUNTER - {"index"} or (leading and any(other.name for other in self.table.columns)):
             return bool((self._steps(column) > 0).all())
-        return (leading or name == "index") and bool((self._steps(column) == 1).all())
+        return (leading or mentions(name, words.COUNTER)) and bool((self._steps(column) == 1).all())
 
     def _holds_dates(self, column: Column) -> bool:
         sample = self.samples[column]
@@ -191,12 +192,11 @@ class _Layout:
             raise InputError("no close was found among open, high, low and close; give --value-column")
         else:
             chosen = [(column.name, column) for column in numeric]
-            stated = [pair for pair in chosen if _is_generic(pair[0])]
             if long or self.table.ticker:
                 chosen = [pair for pair in chosen if self._filled(pair[1])] or chosen
-            # Beside its one value, a record may have counts and codes, such as the units that a rate is for.
-            others_whole = all(self._whole(column) for name, column in chosen if not _is_generic(name))
-            if len(stated) == 1 and (long or (self.table.ticker and others_whole)):
+            others = [column for name, column in chosen if plain(name) not in words.VALUE and not _is_close(name)]
+            stated = [pair for pair in chosen if pair[1] not in others and pair[0]]
+            if len(stated) == 1 and (long or all(map(self._is_attribute, others))):
                 chosen = stated
             if not long:
                 self._refuse_own_dates(numeric)
@@ -206,6 +206,13 @@ class _Layout:
                 "choose one with --value-column"
             )
         return chosen
+
+    def _is_attribute(self, column: Column) -> bool:
+        """What a record has beside its one value: a volume, a change, or the units that a rate is for."""
+        if self.settings.layout == "wide" or not (self.table.time and self.samples[column]):
+            return False
+        counts = self._whole(column) and (bool(self.table.ticker) or len(set(self.samples[column])) == 1)
+        return counts or words.FIELD_OF.get(plain(column.name)) == "other"
 
     def _wanted(self, wanted: str) -> list[tuple[str, Column]]:
         columns = self.table.columns
@@ -268,7 +275,7 @@ class _Layout:
             return InputError(
                 f"{self.table.where(one)} and {self.table.where(other)} conflict: {column.title} is {values[one]} and "
                 f"{values[other]} at the repeated time {moment(self.stamps[one])}; remove one, or give --name-column "
-                "or --time-column"
+                "or --time-column (none for an undated table)"
             )
 
         return gather(slots, values, size, conflict)
@@ -278,6 +285,10 @@ def _likeness_to_names(column: Column) -> tuple[bool, bool, float]:
     """Sorts first the column that says it holds names, and then the shortest names."""
     length = sum(map(len, column.encoded[1])) / len(column.encoded[1])
     return plain(column.name) not in words.TICKER, not mentions(column.name, words.NAME), length
+
+
+def _is_close(name: str) -> bool:
+    return words.FIELD_OF.get(plain(name)) in words.CLOSES
 
 
 def _is_generic(name: str) -> bool:

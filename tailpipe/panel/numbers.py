@@ -15,7 +15,7 @@ from tailpipe.settings.reading import ReadSettings
 
 MISSING = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", ":", "nd", "n.d.", "n/d", "na", "n.a.", "n.a", "n/a"}
-    | {"nc", "nan", "-nan", "<na>", "null", "none", "nil", "\\n", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d"}
+    | {"nc", "n/e", "nan", "-nan", "<na>", "null", "none", "nil", "\\n", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d"}
 )
 _GAP = " \u00a0\u202f\u2009'’"
 _UNIT = "(?:[A-Z]{0,2}[$]|[€£¥₹₩₽%])"

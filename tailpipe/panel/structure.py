@@ -192,10 +192,24 @@ def _headers(
         cells = [texts(column, some) for column in data.columns]
         filled = [at for at in range(width) if any(cells[at])]
         values = [at for at in filled if at not in time and any(map(is_number, cells[at]))]
+        values += [at for at in filled if all(map(is_missing, cells[at])) and values and at > values[0]]
+        values.sort()
+        # Without a fraction anywhere, the extra field may be the half of a number after a decimal comma.
+        whole = data.separator == "," and not any("." in cell for at in values for cell in cells[at])
         for row, fields in zip(rows, above.widths, strict=True):
             # R and pandas leave the column of row names out of the header altogether.
-            short = fields == data.widths.min() - 1 and fields in filled and (fields > 1 or row is rows[-1])
-            if short and all(row[:fields]) and not mentions(row[0], words.TIME) and _row_names(cells[0], time):
+            short = (
+                fields == data.widths.min() - 1
+                and fields in filled
+                and (fields > 1 or (bool(time) and row is rows[-1]))
+            )
+            if (
+                short
+                and not whole
+                and all(row[:fields])
+                and not mentions(row[0], words.TIME)
+                and _row_names(cells[0], time)
+            ):
                 row[:] = ["", *row[:-1]] if fields > 1 or " " not in row[0] else row
         chosen = header_rows(rows, time[0] if time else None, values or filled, filled)
     if not chosen:

@@ -41,10 +41,11 @@ TICKER = _words(
     "ticker, tickers, symbol, symbols, series, series id, series code, series key, key, instrument, "
     "security, isin, ric, mnemonic, code, ts code, pair, asset, stock, name, secid, permno, gvkey, тикер, 代码"
 )
+CODE = _words("code, ticker, symbol, id, mnemonic")
 NAME = TICKER | _words("id, currency, cur, ccy, country, variable, indicator, item, währung, devise, moneda")
 VALUE = _words(
     "value, values, obs value, observation, rate, exchange rate, fx rate, level, index, mid, spot, nav, px, "
-    "quote, return, returns, ret, prc, data, wert, kurs, kurz, valeur, cours, taux, valor, valore, koers, курс, "
+    "quote, return, returns, ret, prc, data, wert, kurs, kurz, curs, valeur, cours, taux, valor, valore, koers, курс, "
     "значение"
 )
 FLAG = _words(
