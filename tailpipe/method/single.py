@@ -1,7 +1,7 @@
 """The in-memory interface: one cell in, a Dataset out."""
 
 import json
-from dataclasses import asdict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,28 +28,26 @@ def select_threshold(x: Any, **settings: Any) -> xr.Dataset:
     values, times, names = _columns(x)
     method.tails(len(names))
     tested = compute_path(values, times.view(np.int64), names, method, rule)
-    found = tested.values | (
-        select_level(tested.sample, tested.values, method, rule) if tested.sample else {}
-    )
+    found = tested.values | (select_level(tested.sample, tested.values, method, rule) if tested.sample else {})
 
-    coords = grids(method) | {"member_name": np.array(names, dtype=object)}
-    sizes = {name: len(grid) for name, grid in coords.items()}
-    sizes |= {"replicate": method.replicates, "member": len(names), "exceedance": 0}
+    shared = _shared_coordinates(method.levels)
+    sizes = {**shared.sizes, "replicate": method.replicates, "member": len(names), "exceedance": 0}
     variables: dict[str, Any] = {"observations": (("time", "member"), values.T, {"long_name": "as given"})}
     for name, spec in VARIABLES.items():
         data = found[name] if name in found else np.full([sizes[dim] for dim in spec.dims], spec.fill)
-        data = np.asarray(data, object if spec.dtype == "str" else spec.dtype)
-        variables[name] = (
-            spec.dims,
-            data.view(times.dtype) if name == "exceedance_time" else data,
-            spec.attrs,
-        )
-    labelled = {
-        name: ("member" if name == "member_name" else name, data, {"long_name": COORDINATE_MEANINGS[name]})
-        for name, data in coords.items()
-    }
-    attrs = {"settings": json.dumps(asdict(method) | asdict(rule))}
-    return xr.Dataset(variables, {**labelled, "time": times}, attrs)
+        data = np.asarray(data, spec.dtype)
+        variables[name] = (spec.dims, data.view(times.dtype) if name == "exceedance_time" else data, spec.attrs)
+    members = ("member", np.array(names), {"long_name": COORDINATE_MEANINGS["member_name"]})
+    own = xr.Coordinates({"member_name": members, "time": times})
+    coords = xr.Coordinates({**shared.variables, **own.variables}, {**shared.xindexes, **own.xindexes})
+    return xr.Dataset(variables, coords, {"settings": json.dumps(vars(method) | vars(rule))})
+
+
+@lru_cache(maxsize=8)
+def _shared_coordinates(levels: tuple[float, float, int]) -> xr.Coordinates:
+    """Kept, because building their indexes takes a tenth as long as a small cell."""
+    labelled = {name: (name, grid, {"long_name": COORDINATE_MEANINGS[name]}) for name, grid in grids(levels).items()}
+    return xr.Coordinates(labelled)
 
 
 def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | None = None) -> xr.DataArray:
@@ -58,9 +56,7 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
     It extrapolates by the Pickands function: see `overstates_risk` before trusting it far out.
     Lists of quantiles give a dimension `case`.
     """
-    quantiles = np.broadcast_arrays(
-        np.asarray(first, float), np.asarray(first if second is None else second, float)
-    )
+    quantiles = np.broadcast_arrays(np.asarray(first, float), np.asarray(first if second is None else second, float))
     if quantiles[0].ndim > 1 or not all(((q > 0) & (q < 1)).all() for q in quantiles):
         raise InputError("a marginal quantile must lie between 0 and 1, such as 0.99; give one or a list")
     chance = xr.apply_ufunc(
@@ -79,17 +75,11 @@ def _columns(x: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:
     if isinstance(x, xr.DataArray) and x.ndim == 2:
         x = (x.transpose("time", ...) if "time" in x.dims else x).to_pandas()
     try:
-        values = np.asarray(
-            x.to_numpy(np.float64, na_value=np.nan) if isinstance(x, pd.DataFrame) else x, np.float64
-        )
+        values = np.asarray(x.to_numpy(np.float64, na_value=np.nan) if isinstance(x, pd.DataFrame) else x, np.float64)
     except (TypeError, ValueError):
-        raise InputError(
-            "the observations are not all numbers; drop text columns, or make them the index"
-        ) from None
+        raise InputError("the observations are not all numbers; drop text columns, or make them the index") from None
     if values.ndim != 2 or values.shape[1] < 2 or 1 < len(values) < values.shape[1]:
-        raise InputError(
-            f"the observations have shape {values.shape}; give one row each, and two or more columns"
-        )
+        raise InputError(f"the observations have shape {values.shape}; give one row each, and two or more columns")
     names, times = [f"x{i + 1}" for i in range(values.shape[1])], np.arange(len(values))
     if isinstance(x, pd.DataFrame):
         if any(kind.kind in "mM" for kind in x.dtypes):
@@ -100,8 +90,6 @@ def _columns(x: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:
             values, times = values[order], x.index.to_numpy("datetime64[ns]")[order]
     members = np.ascontiguousarray(values.T)
     if np.isinf(members).any():
-        raise InputError(
-            "the observations hold infinity, as the return from a price of 0 does; set it to NaN"
-        )
+        raise InputError("the observations hold infinity, as the return from a price of 0 does; set it to NaN")
     complete = ~np.isnan(members).any(axis=0)
     return members.compress(complete, axis=1), times[complete], names

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tailpipe.settings.method import PathSettings
-
 ANGLES = np.linspace(0.0, 1.0, 101)
 MARGINAL_QUANTILES = np.array([0.95, 0.99, 0.999, 0.9999])
 NO_TIME = np.iinfo(np.int64).min  # NaT, seen as an integer
@@ -65,9 +63,7 @@ SELECTION_VARIABLES = {
     "by_eye": Variable("1 where the user chose the level"),
     "threshold": Variable("radius of the smallest exceedance at the selected level"),
     "n_exceedances": Variable("exceedances at the selected level"),
-    "exceedance_time": Variable(
-        "times of the exceedances, largest radius first", ("exceedance",), "int64", NO_TIME
-    ),
+    "exceedance_time": Variable("times of the exceedances, largest radius first", ("exceedance",), "int64", NO_TIME),
     "angular_cdf": Variable("distribution function of the first member's share", ("angle",)),
     "angular_density": Variable("density of the first member's share", ("angle",)),
     "share": Variable("mean share of each member in the exceedances", ("member",)),
@@ -82,9 +78,7 @@ SELECTION_VARIABLES = {
     "chi_common_lower": Variable("lower end of the 95% block-bootstrap interval of chi_common"),
     "chi_common_upper": Variable("upper end of the 95% block-bootstrap interval of chi_common"),
     "eta": Variable("coefficient of tail dependence; below 1 under asymptotic independence"),
-    "overstates_risk": Variable(
-        "1 where eta is clearly below 1, so that joint_probability is too high far out"
-    ),
+    "overstates_risk": Variable("1 where eta is clearly below 1, so that joint_probability is too high far out"),
     "tail_index": Variable("Hill estimate of the tail index alpha of the radius, on the original scale"),
     "status": Variable("outcome of the cell", dtype="int8", fill=0, extra_attrs=_FLAGS),
 }
@@ -95,9 +89,7 @@ VARIABLES = PATH_VARIABLES | SELECTION_VARIABLES
 ALERT_VARIABLES = {
     "chi_alert": Variable("at an alert, the change of chi_common in standard errors: positive for a rise"),
     "chi_alert_reference": Variable("at an alert, the position along window of the reference window"),
-    "threshold_alert": Variable(
-        "at an alert, windows in a row with (positive) or without (negative) a threshold"
-    ),
+    "threshold_alert": Variable("at an alert, windows in a row with (positive) or without (negative) a threshold"),
 }
 
 COORDINATE_MEANINGS = {
@@ -111,10 +103,10 @@ COORDINATE_MEANINGS = {
 }
 
 
-def grids(settings: PathSettings) -> dict[str, np.ndarray]:
+def grids(levels: tuple[float, float, int]) -> dict[str, np.ndarray]:
     """The coordinates that every cell of a run shares."""
     return {
-        "quantile": np.linspace(*settings.levels),
+        "quantile": np.linspace(*levels),
         "angle": ANGLES,
         "marginal_quantile": MARGINAL_QUANTILES,
     }

@@ -74,7 +74,7 @@ def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str
 
     starts, stops = plan.windows
     members = np.array([[*group, *[""] * (plan.sizes["member"] - len(group))] for group in plan.groups], object)
-    for name, grid in grids(plan.settings.path).items():
+    for name, grid in grids(plan.settings.path.levels).items():
         _label(root, name, (name,), grid, [len(grid)])
     _label(root, "pair", ("pair",), np.array([":".join(group) for group in plan.groups], object), [_LABEL_CHUNK])
     _label(root, "member_name", ("pair", "member"), members, [_LABEL_CHUNK, chunks["member"]])

@@ -75,7 +75,7 @@ class Plan:
     def sizes(self) -> dict[str, int]:
         """The length of every dimension."""
         method, longest = self.settings.path, int(np.subtract(*self.windows[::-1]).max())
-        return {name: len(grid) for name, grid in grids(method).items()} | {
+        return {name: len(grid) for name, grid in grids(method.levels).items()} | {
             "pair": self.shape[0],
             "window": self.shape[1],
             "member": max(map(len, self.groups)),
