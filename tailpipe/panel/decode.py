@@ -91,4 +91,6 @@ def _code_page(data: bytes, error: UnicodeError) -> str:
     best = from_bytes(sample, cp_isolation=list(readings)).best() if readings else None
     if best is None:
         raise _undecodable(data, "utf-8", error)
+    if best.encoding in ("gb18030", "cp949") and {"gb18030", "cp949"} <= readings.keys() and not best.coherence:
+        raise InputError("its text may be Chinese or Korean; give --encoding gb18030 or --encoding cp949")
     return best.encoding

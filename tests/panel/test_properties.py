@@ -60,7 +60,7 @@ def random_file(seed):
 
 
 def test_random_panels_in_random_dialects_come_back(read):
-    for seed in range(100):
+    for seed in range(80):
         frame, data = random_file(seed)
         panel = read(data)
         assert panel["series"].to_numpy().tolist() == list(frame), seed

@@ -339,6 +339,7 @@ REFUSED = {
         "date,Zürich,Genève\n".encode().replace("è".encode(), b"\xe8") + BODY.encode(),
         "line 1.*--encoding",
     ),
+    "Chinese or Korean": (f"date,原油\n{ONE}".encode("gbk"), "--encoding"),
     "empty": ("\n", "empty"),
     "header only": ("date,A\n", "no table"),
     "web page": ("<!DOCTYPE html><p>Sign in</p>", "web page"),
