@@ -26,7 +26,7 @@ def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The first two members' observations as given, with the exceedances in colour."""
     cell = as_cell(cell)
     title = "Log returns" if cell.attrs.get("values") == "prices" else "Observations"
-    ax = framed(ax, title + _of_two(cell), *_names(cell)[:2])
+    ax = framed(ax, title + _of_two(cell), _names(cell)[0], _names(cell)[1])
     ax.locator_params(nbins=5)
     if cloud := cloud_of(cell):
         _dots(ax, cell, cloud, *cloud.given[:2])
@@ -43,7 +43,7 @@ def plot_loglog(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     cell = as_cell(cell)
     settings, cloud = settings_of(cell), cloud_of(cell)
     title = "Unit Fréchet scale" if settings["margins"] == "rank" else "Sizes, log-log"
-    ax = framed(ax, title + _of_two(cell), *_names(cell)[:2])
+    ax = framed(ax, title + _of_two(cell), _names(cell)[0], _names(cell)[1])
     if not cloud:
         return blank(ax, _why(cell))
     sizes = np.abs(cloud.points[:2])
@@ -86,6 +86,7 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
         cell[name].to_numpy() for name in ("quantile", "mean_pvalue", "mean_pvalue_se", "fitted_pvalue")
     )
     cutoff = settings_of(cell)["cutoff"]
+    highest, below_legend = max(np.nanmax(mean + 2 * se), cutoff, 0.55), 0.82
     ax.plot(levels, mean, "^", color=INK, markersize=2.8, markeredgewidth=0, label="mean p-value", zorder=3)
     ax.fill_between(levels, mean - 2 * se, mean + 2 * se, color=PALE, alpha=0.7, linewidth=0, label="± 2 s.e. of noise")
     ax.plot(levels, fit, drawstyle="steps-mid", color=BLUE, linewidth=1.8, label="fit", zorder=4)
@@ -93,17 +94,17 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     if status_of(cell) in WITH_LEVEL:
         level = float(cell["selected_quantile"])
         how = "chosen by eye" if cell["by_eye"] == 1 else "selected"
-        ax.axvline(level, color=VERMILION, linewidth=1.5, label=f"{how} {level:.3f}", zorder=5)
+        ax.axvline(level, ymax=below_legend, color=VERMILION, linewidth=1.5, label=f"{how} {level:.3f}", zorder=5)
     lower, upper, fragile = float(cell["selected_lower"]), float(cell["selected_upper"]), cell["fragile"] == 1
     if upper > 0:
         words = f"90% interval {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}" + ", fragile" * bool(fragile)
         hatch = "//" if fragile else None
-        ax.axvspan(lower, upper, color=(VERMILION, 0.14), hatch=hatch, linewidth=0, label=words, zorder=0)
-    highest = max(np.nanmax(mean + 2 * se), cutoff, 0.55)
-    ax.set(xlim=(0, levels[-1] * 1.01), ylim=(-0.01, highest * 1.24))  # the legend sits above the data
+        ax.axvspan(
+            lower, upper, 0, below_legend, color=(VERMILION, 0.14), hatch=hatch, linewidth=0, label=words, zorder=0
+        )
+    ax.set(xlim=(0, levels[-1] * 1.01), ylim=(-0.01, highest / below_legend))
     ax.set_yticks([tick / 10 for tick in range(11) if tick / 10 <= highest + 0.05])
-    legend(ax, loc="upper right", ncols=3, borderaxespad=0, framealpha=1)
-    ax.get_legend().set_zorder(6)  # type: ignore[union-attr]
+    legend(ax, loc="upper right", ncols=3, borderaxespad=0, frameon=False)
     return ax
 
 

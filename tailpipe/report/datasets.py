@@ -79,6 +79,18 @@ def status_of(cell: xr.Dataset) -> Status:
     return Status(int(cell["status"]))
 
 
+def values(results: xr.Dataset, *names: str) -> list[np.ndarray]:
+    """Variables with one number to a cell. A killed run may have written part of a cell that is still pending."""
+    status = results["status"].to_numpy()
+    pending = status == Status.pending
+    return [status if name == "status" else np.where(pending, np.nan, results[name].to_numpy()) for name in names]
+
+
+def latest(results: xr.Dataset, *names: str) -> list[np.ndarray]:
+    """Those of a grid's last window."""
+    return values(results.isel(window=-1), *names)
+
+
 def span(start: Any, end: Any) -> str:
     """The dates or rows of a window, in words."""
     return "rows " * (np.asarray(end).dtype.kind != "M") + f"{window_label(start)} to {window_label(end)}"
@@ -90,5 +102,5 @@ def by_interest(results: xr.Dataset) -> np.ndarray:
     for name in ("chi_alert", "threshold_alert"):
         if name in results:
             alerts += np.isfinite(results[name].to_numpy()).sum(axis=1)
-    chi, by_eye = (np.nan_to_num(results[name][:, -1].to_numpy()) for name in ("chi_common", "by_eye"))
+    chi, by_eye = np.nan_to_num(latest(results, "chi_common", "by_eye"))
     return np.lexsort((-chi, -by_eye, -alerts))

@@ -1,5 +1,6 @@
 """A table as CSV, JSON or Parquet."""
 
+import csv
 import json
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +20,10 @@ def to_csv(table: pd.DataFrame) -> str:
         name: column.mask(column.str.match(_FORMULA_START), "'" + column)
         for name, column in table.select_dtypes("str").items()
     }
-    return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n"))
+    # Left to itself, the csv module would not quote a carriage return, which would then end the row.
+    returns = any(column.str.contains("\r").any() for column in guarded.values())
+    quoting = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
+    return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n", quoting=quoting))
 
 
 def to_json(table: pd.DataFrame) -> str:

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 
 from tailpipe.method.variables import WITH_PATH, Status
-from tailpipe.report.datasets import as_grid, by_interest, labels, one_pair, settings_of
-from tailpipe.report.matrix import chi_range
+from tailpipe.report.datasets import as_grid, by_interest, labels, one_pair, settings_of, values
+from tailpipe.report.matrix import chi_top
 from tailpipe.report.panel_figures import name_ticks
 from tailpipe.report.style import (
     BLUE,
@@ -39,9 +39,8 @@ def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | 
     results = one_pair(results, pair)
     ax = framed(ax, "Selected level", "", "upper quantile level", _WIDE)
     times = _time_axis(ax, results)
-    level, lower, upper, fragile, status = (
-        results[name].to_numpy()[0]
-        for name in ("selected_quantile", "selected_lower", "selected_upper", "fragile", "status")
+    level, lower, upper, fragile, status = values(
+        results.isel(pair=0), "selected_quantile", "selected_lower", "selected_upper", "fragile", "status"
     )
     none = status == Status.no_threshold
     ax.fill_between(times, lower, upper, step="mid", color=SKY, alpha=0.35, linewidth=0, label="90% interval")
@@ -65,7 +64,7 @@ def plot_chi_history(results: xr.Dataset, pair: str | None = None, ax: Axes | No
     results = one_pair(results, pair)
     ax = framed(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "tail dependence χ", _WIDE)
     times = _time_axis(ax, results)
-    chi, lower, upper = (results[f"chi_common{end}"].to_numpy()[0] for end in ("", "_lower", "_upper"))
+    chi, lower, upper = values(results.isel(pair=0), "chi_common", "chi_common_lower", "chi_common_upper")
     ax.fill_between(times, lower, upper, color=SKY, alpha=0.35, linewidth=0, label="95% interval")
     ax.plot(times, chi, color=BLUE, linewidth=1.5, marker="." if len(times) < 40 else "")
     _mark_alerts(ax, results, times, chi, "chi_alert")
@@ -83,7 +82,9 @@ def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | N
     levels = _edges(results["quantile"].to_numpy())
     image = ax.pcolormesh(_edges(times), levels, paths, cmap=PATH_COLOURS, norm=scale, rasterized=True)
     ax.set_facecolor("#dddddd")  # white would read as the cutoff
-    ax.plot(times, results["selected_quantile"].to_numpy()[0], ".", color=INK, markersize=3, label="selected level")
+    ax.plot(
+        times, *values(results.isel(pair=0), "selected_quantile"), ".", color=INK, markersize=3, label="selected level"
+    )
     colour_bar(ax, image, "mean p-value", 0.012)
     legend_above(ax, handletextpad=0.1)
     return ax
@@ -97,10 +98,9 @@ def plot_timeline(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     title = f"χ at level {settings_of(results)['chi_level']:g}"
     title += f", {results.sizes['pair']} of {total:,} pairs" * (total > results.sizes["pair"])
     ax = framed(ax, title, "", "", size)
-    times, chi = _time_axis(ax, results), results["chi_common"].to_numpy()
-    low, high = chi_range(chi)
+    times, chi = _time_axis(ax, results), values(results, "chi_common")[0]
     rows = np.arange(len(chi) + 1) - 0.5
-    image = ax.pcolormesh(_edges(times), rows, chi, cmap=CHI_COLOURS, vmin=low, vmax=high, rasterized=True)
+    image = ax.pcolormesh(_edges(times), rows, chi, cmap=CHI_COLOURS, vmin=0, vmax=chi_top(chi), rasterized=True)
     _mark_alerts(ax, results, times, np.arange(len(chi))[:, None], "chi_alert", "threshold_alert")
     name_ticks(ax.yaxis, labels(results))
     ax.set_ylim(rows[-1], rows[0])

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
-from tailpipe.report.datasets import groups, settings_of
+from tailpipe.report.datasets import groups, latest, settings_of
 
 _MOST_FOR_BEST_ORDER = 500  # the optimal order of leaves takes cubic time
 
@@ -28,7 +28,7 @@ def matrix_of(results: xr.Dataset) -> Matrix | None:
     pairs = {(group[0], group[1]): position for position, group in enumerate(groups(results)) if len(group) == 2}
     if not pairs:
         return None
-    chi = np.nan_to_num(results["chi_common"][:, -1].to_numpy())
+    chi = np.nan_to_num(latest(results, "chi_common")[0])
     rows, columns = (list(dict.fromkeys(side)) for side in zip(*pairs, strict=True))
     one_sided = set(rows).isdisjoint(columns)  # as --against gives
     if not one_sided:
@@ -49,10 +49,6 @@ def matrix_of(results: xr.Dataset) -> Matrix | None:
     return Matrix([rows[i] for i in down], [columns[i] for i in across], places[np.ix_(down, across)])
 
 
-def chi_range(chi: np.ndarray) -> tuple[float, float]:
-    """The ends of a colour scale: the values' range, widened to tenths."""
-    found = chi[np.isfinite(chi)]
-    if not found.size:
-        return 0.0, 1.0
-    low = min(np.floor(found.min() * 10), 9)
-    return float(low / 10), float(max(np.ceil(found.max() * 10), low + 1) / 10)
+def chi_top(chi: np.ndarray) -> float:
+    """Where a colour scale from 0 ends: at the largest value, rounded up to a tenth."""
+    return float(np.ceil(np.nanmax(chi, initial=0.1) * 10) / 10)

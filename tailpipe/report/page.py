@@ -16,7 +16,7 @@ from tailpipe.errors import InputError
 from tailpipe.method.variables import UNFINISHED
 from tailpipe.panel.wording import counted
 from tailpipe.report import files
-from tailpipe.report.datasets import as_grid, groups, is_rolling, settings_of, span
+from tailpipe.report.datasets import as_grid, groups, is_rolling, settings_of, span, values
 from tailpipe.report.page_data import MOST_POINTS, page_data
 from tailpipe.report.statuses import FLAGS, STATUSES
 from tailpipe.settings.fields import flag
@@ -40,7 +40,7 @@ def write_report(results: xr.Dataset, panel: xr.DataArray, path: str | os.PathLi
     recorded = {name: json.loads(results.attrs[name]) for name in ("sources", "reading", "versions", "reselections")}
     status = results["status"].to_numpy()
     starts, ends = results["window_start"].to_numpy(), results["window"].to_numpy()
-    marked = {name: results[name].to_numpy() == 1 for name in FLAGS}
+    marked = {name: marks == 1 for name, marks in zip(FLAGS, values(results, *FLAGS), strict=True)}
     masks = {kind.name: status == kind for kind in STATUSES} | marked
 
     environment = Environment(

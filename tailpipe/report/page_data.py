@@ -14,10 +14,10 @@ from tailpipe.method.alerts import describe_alert, list_alerts, window_label
 from tailpipe.method.variables import ALERT_VARIABLES, ANGLES, Status
 from tailpipe.panel.cells import with_observations
 from tailpipe.report.cloud import cloud_of
-from tailpipe.report.datasets import by_interest, groups, is_rolling, settings_of
+from tailpipe.report.datasets import by_interest, groups, is_rolling, labels, latest, settings_of, values
 from tailpipe.report.export import plain_rows
 from tailpipe.report.history_figures import MOST_TIMELINE_PAIRS, timeline_pairs
-from tailpipe.report.matrix import chi_range, matrix_of
+from tailpipe.report.matrix import chi_top, matrix_of
 from tailpipe.report.statuses import FLAGS, STATUSES
 from tailpipe.report.style import CHI_COLOURS, LEVEL_COLOURS, PATH_COLOURS
 from tailpipe.report.table import results_table
@@ -30,9 +30,13 @@ MOST_HISTORY_CELLS = 200_000  # pairs × windows with level and χ over time
 MOST_HISTORY_PATH_VALUES = 3_000_000  # pairs × windows × levels
 MOST_MAP_SERIES = 600
 MOST_ALERTS = 5_000
+_FINE = 6  # digits of numbers that the page rounds again, so that it agrees with `show`
 _LARGEST = 5  # exceedances whose dates are given
 
-_CURVES = ("mean_pvalue", "mean_pvalue_se", "fitted_pvalue", "chi_by_level", "angular_cdf", "angular_density")
+_CURVES = (
+    *("mean_pvalue", "mean_pvalue_se", "fitted_pvalue", "chi_by_level"),
+    *("angular_cdf", "angular_density", "pickands"),
+)
 _HISTORY = (
     *("status", "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye"),
     *("chi_common", "chi_common_lower", "chi_common_upper"),
@@ -58,23 +62,23 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
     listed = first(MOST_ROWS, "Rows of the table")
     last = results.isel(window=-1)
     details: dict[int, dict[str, Any]] = {pair: {} for pair in listed}
-    for pair, name, values in _by_pair(last, first(MOST_PATH_VALUES // levels, "Paths and estimates"), *_CURVES):
-        details[pair][name] = _rounded(values)
+    for pair, name, curve in _by_pair(last, first(MOST_PATH_VALUES // levels, "Paths and estimates"), *_CURVES):
+        details[pair][name] = _rounded(curve)
     for pair, _, times in _by_pair(last.isel(exceedance=slice(_LARGEST)), listed, "exceedance_time"):
         known = times[~np.isnan(times)]
         details[pair]["largest"] = [window_label(t) for t in (known if known.dtype.kind == "M" else known.astype(int))]
     with_cloud = first(MOST_CLOUDS, "Scatter plots")
-    cells = last[["status", "n_exceedances", "exceedance_time"]].assign_coords(member_name=last["member_name"])
-    cells = cells.isel(pair=with_cloud).compute()
+    cells = last[["status", "n_exceedances", "exceedance_time", "share"]].isel(pair=with_cloud).compute()
     for position, pair in enumerate(with_cloud):
         details[pair]["cloud"] = _cloud(with_observations(cells.isel(pair=position), panel))
     if is_rolling(results):
         chosen = first(MOST_HISTORY_CELLS // windows, "Level and χ over time")
-        for pair, name, values in _by_pair(results, chosen, *_HISTORY):
-            details[pair].setdefault("history", {})[name] = _rounded(values)
+        history = dict(zip(_HISTORY, values(results.isel(pair=chosen), *_HISTORY), strict=True))
+        for position, pair in enumerate(chosen):
+            details[pair]["history"] = {name: _rounded(rows[position], _FINE) for name, rows in history.items()}
         chosen = first(min(MOST_HISTORY_PATH_VALUES // (windows * levels), len(chosen)), "Paths of earlier windows")
-        for pair, name, values in _by_pair(results, chosen, "mean_pvalue", "fitted_pvalue"):
-            details[pair]["history"][name] = _rounded(values, 2)
+        for pair, name, curve in _by_pair(results, chosen, "mean_pvalue", "fitted_pvalue"):
+            details[pair]["history"][name] = _rounded(curve, 2)
         if total > MOST_TIMELINE_PAIRS:
             bounds.append(f"Rows of the timeline: {MOST_TIMELINE_PAIRS} of {total:,} pairs.")
 
@@ -82,7 +86,7 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
     if len(alerts) > MOST_ALERTS:
         bounds.append(f"Alerts: the latest {MOST_ALERTS:,} of {len(alerts):,}.")
     table = results_table(results.isel(pair=listed, window=[-1])).drop(columns=["window", "window_start"])
-    table = table.apply(lambda column: _significant(column, 4) if column.dtype == float else column)
+    table = table.apply(lambda column: _significant(column, _FINE) if column.dtype == float else column)
     if "chi_alert" in results:
         raised = sum(np.isfinite(results[name].to_numpy()) for name in ("chi_alert", "threshold_alert"))
         table["alerts"] = np.sum(raised, axis=1)[listed]
@@ -95,7 +99,7 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "members": groups(results.isel(pair=listed)),
         "details": [_packed(details[pair]) for pair in listed],
         "matrix": _matrix(results, row_of, bounds),
-        "timeline": _timeline(results, row_of) if is_rolling(results) else None,
+        "timeline": _timeline(results) if is_rolling(results) else None,
         "alerts": [alert | {"text": describe_alert(alert)} for alert in alerts[:MOST_ALERTS]],
         "windows": [window_label(time) for time in results["window"].to_numpy()],
         "dated": results["window"].dtype.kind == "M",
@@ -117,8 +121,8 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
 def _by_pair(results: xr.Dataset, pairs: np.ndarray, *names: str) -> Iterator[tuple[int, str, np.ndarray]]:
     """Each variable is read once for all these pairs, as they share chunks."""
     for name in names if len(pairs) else ():
-        for pair, values in zip(pairs, results[name].isel(pair=pairs).to_numpy(), strict=True):
-            yield pair, name, values
+        for pair, row in zip(pairs, results[name].isel(pair=pairs).to_numpy(), strict=True):
+            yield pair, name, row
 
 
 def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
@@ -127,7 +131,7 @@ def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
     shown = cloud.thinned(MOST_POINTS)
     return {
         "of": len(cloud.radii),
-        "exceeding": int(np.sum(shown < float(cell["n_exceedances"]))),
+        "exceeding": int(np.sum(shown < values(cell, "n_exceedances")[0])),
         "given": _significant(cloud.given[:2, shown], 3).tolist(),
         "radii": _significant(cloud.radii[shown], 3).tolist(),
         "angles": _rounded(cloud.angles[shown]),
@@ -142,23 +146,24 @@ def _matrix(results: xr.Dataset, row_of: np.ndarray, bounds: list[str]) -> str |
     if series > MOST_MAP_SERIES or not (matrix := matrix_of(results)):
         return None
     names = ("status", "selected_quantile", "fragile", "chi_common")
-    values = {name: matrix.of(results[name][:, -1].to_numpy()) for name in names}
+    squares = dict(zip(names, map(matrix.of, latest(results, *names)), strict=True))
+    top = chi_top(squares["chi_common"])
     layout = {"rows": matrix.rows, "columns": matrix.columns, "row": row_of[matrix.pairs].tolist()}
-    return _packed(layout | {name: _rounded(values[name]) for name in names} | {"ends": chi_range(values[names[-1]])})
+    return _packed(layout | {name: _rounded(squares[name], _FINE) for name in names} | {"top": top})
 
 
-def _timeline(results: xr.Dataset, row_of: np.ndarray) -> str:
-    pairs = timeline_pairs(results)
-    chi = results["chi_common"].isel(pair=pairs).to_numpy()
-    return _packed({"row": row_of[pairs].tolist(), "chi": _rounded(chi, 2), "ends": chi_range(chi)})
+def _timeline(results: xr.Dataset) -> str:
+    results = results.isel(pair=timeline_pairs(results))
+    (chi,) = values(results, "chi_common")
+    return _packed({"names": labels(results), "chi": _rounded(chi, 2), "top": chi_top(chi)})
 
 
-def _rounded(values: np.ndarray, decimals: int = 3) -> Any:
-    return np.where(np.isfinite(values), np.round(values, decimals).astype(object), None).tolist()  # type: ignore[call-overload]
+def _rounded(numbers: np.ndarray, decimals: int = 3) -> Any:
+    return np.where(np.isfinite(numbers), np.round(numbers, decimals).astype(object), None).tolist()  # type: ignore[call-overload]
 
 
-def _significant(values: Any, digits: int) -> np.ndarray:
-    return np.array([float(f"{value:.{digits}g}") for value in np.ravel(values).tolist()]).reshape(np.shape(values))
+def _significant(numbers: Any, digits: int) -> np.ndarray:
+    return np.array([float(f"{value:.{digits}g}") for value in np.ravel(numbers).tolist()]).reshape(np.shape(numbers))
 
 
 def _packed(content: Any) -> str:

@@ -11,9 +11,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from tailpipe.method.variables import WITH_PATH, Status
-from tailpipe.report.datasets import as_grid, labels, settings_of
+from tailpipe.report.datasets import as_grid, labels, latest, settings_of
 from tailpipe.report.lettering import lettered, shortened
-from tailpipe.report.matrix import Matrix, chi_range, matrix_of
+from tailpipe.report.matrix import Matrix, chi_top, matrix_of
 from tailpipe.report.style import (
     BLUE,
     CHI_COLOURS,
@@ -42,14 +42,12 @@ def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = framed(ax, "Selected level", "", "", map_size(matrix))
     if not matrix:
         return blank(ax, _NO_PAIRS)
-    level, status, fragile = (
-        matrix.of(results[name][:, -1].to_numpy()) for name in ("selected_quantile", "status", "fragile")
-    )
+    level, status, fragile = map(matrix.of, latest(results, "selected_quantile", "status", "fragile"))
     keys: list[Artist] = []
     if (none := status == Status.no_threshold).any():
         ax.imshow(np.where(none, 0, np.nan), ListedColormap([PALE]), interpolation="nearest")
         keys.append(Patch(color=PALE, label="no threshold"))
-    keys += _heat(ax, matrix, level, status, LEVEL_COLOURS, (0, float(results["quantile"][-1])), "selected level")
+    keys += _heat(ax, matrix, level, status, LEVEL_COLOURS, float(results["quantile"][-1]), "selected level")
     rows, columns = np.nonzero(fragile == 1)
     if len(rows):
         size = float(np.clip(130 / max(level.shape), 1.5, 5))
@@ -67,8 +65,8 @@ def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = framed(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "", map_size(matrix))
     if not matrix:
         return blank(ax, _NO_PAIRS)
-    chi, status = (matrix.of(results[name][:, -1].to_numpy()) for name in ("chi_common", "status"))
-    _key(ax, matrix, _heat(ax, matrix, chi, status, CHI_COLOURS, chi_range(chi), "tail dependence χ"))
+    chi, status = map(matrix.of, latest(results, "chi_common", "status"))
+    _key(ax, matrix, _heat(ax, matrix, chi, status, CHI_COLOURS, chi_top(chi), "tail dependence χ"))
     return ax
 
 
@@ -76,9 +74,8 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The selected level of each pair or larger group with its 90% Monte Carlo interval, highest first."""
     results = as_grid(results)
     ax = framed(ax, "Selected level", "upper quantile level, with its 90% Monte Carlo interval", "", list_size(results))
-    level, lower, upper, fragile, by_eye, status = (
-        results[name][:, -1].to_numpy()
-        for name in ("selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "status")
+    level, lower, upper, fragile, by_eye, status = latest(
+        results, "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "status"
     )
     none = status == Status.no_threshold
     level = np.where(none, 0, level)
@@ -141,12 +138,12 @@ def _heat(
     values: np.ndarray,
     status: np.ndarray,
     colours: str,
-    ends: tuple[float, float],
+    top: float,
     title: str,
 ) -> list[Artist]:
     """Draw the values, and return what the legend must explain."""
     aspect = "equal" if len(matrix.rows) == len(matrix.columns) else "auto"
-    image = ax.imshow(values, colours, vmin=ends[0], vmax=ends[1], interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
+    image = ax.imshow(values, colours, vmin=0, vmax=top, interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
     colour_bar(ax, image, title, 0.13 / max(map_size(matrix)[0] - 1.6, 1.2))
     name_ticks(ax.xaxis, matrix.columns, rotation=90 * _upright(matrix))
     name_ticks(ax.yaxis, matrix.rows)

@@ -12,7 +12,18 @@ from matplotlib.figure import Figure
 
 from tailpipe.method.variables import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.report import cell_figures as panels
-from tailpipe.report.datasets import as_cell, as_grid, is_rolling, label, labels, members, one_pair, span, status_of
+from tailpipe.report.datasets import (
+    as_cell,
+    as_grid,
+    is_rolling,
+    label,
+    labels,
+    members,
+    one_pair,
+    settings_of,
+    span,
+    status_of,
+)
 from tailpipe.report.history_figures import (
     plot_chi_history,
     plot_level_history,
@@ -87,7 +98,7 @@ def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str
     if is_rolling(results):
         wide, below = timeline_size(results)
         figure = ready(figure, max(2 * width, wide), height + below + 0.4)
-        above, under = figure.subfigures(2, height_ratios=[height + 0.4, below])
+        above, under = np.asarray(figure.subfigures(2, height_ratios=[height + 0.4, below]))
         maps, axes = above.subplots(1, 2), {"timeline": plot_timeline(results, under.add_subplot())}
     else:
         figure = ready(figure, 2 * width, height + 0.4)
@@ -109,6 +120,10 @@ def _period(cell: xr.Dataset) -> str:
 
 def _verdict(cell: xr.Dataset) -> str:
     status = status_of(cell)
+    if status == Status.no_threshold:
+        words = "no_threshold" + ", fragile" * bool(cell["fragile"] == 1) + ": the angle keeps changing with the radius"
+        chi, level = float(cell["chi_common"]), settings_of(cell)["chi_level"]
+        return words + f"; χ = {chi:.2f} at level {level:g}" * bool(np.isfinite(chi))
     if status not in WITH_LEVEL:
         note = shortened(str(cell["note"].item()), 200)
         return textwrap.fill(f"{status.name}: {note or STATUSES[status].meaning}", 120)
@@ -122,4 +137,4 @@ def _verdict(cell: xr.Dataset) -> str:
     if cell["chi"].notnull():
         words += f"; χ = {float(cell['chi']):.2f} ({float(cell['chi_lower']):.2f} to {float(cell['chi_upper']):.2f})"
         words += f"; η = {float(cell['eta']):.2f}"
-    return words + ", so extrapolation overstates joint risk" * bool(cell["overstates_risk"] == 1)
+    return words + ", so extrapolation may overstate joint risk" * bool(cell["overstates_risk"] == 1)

@@ -21,7 +21,7 @@ STATUSES = {
         "Use this level, or run again with higher --levels. In a small sample the test may only lack power.",
     ),
     Status.no_threshold: Advice(
-        "The angle depends on the radius at every level tested, so no one angular law describes this tail.",
+        "The rule finds no level above which the angle is free of the radius, so no one angular law fits the tail.",
         "Do not extrapolate; χ at the common level still holds. "
         "Try lower --levels, a shorter period or --volatility ewma.",
     ),
@@ -50,10 +50,10 @@ FLAGS = {
     ),
     "by_eye": Advice(
         "The level was chosen by eye, so it has no Monte Carlo interval.",
-        "tailpipe reselect with --level auto hands it back to the rule.",
+        "To hand it back to the rule, reselect it with --level auto.",
     ),
     "overstates_risk": Advice(
-        "η is clearly below 1: the dependence fades further out, and extrapolated joint chances are too high.",
-        "Read them as upper bounds.",
+        "η is clearly below 1: the dependence may fade further out, which would make extrapolated chances too high.",
+        "Read them as upper bounds, and see whether χ levels off at the smallest levels.",
     ),
 }

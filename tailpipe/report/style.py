@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from tailpipe.report.files import write
 from tailpipe.report.lettering import literal
@@ -77,6 +78,8 @@ def save(figure: Figure, path: str | os.PathLike[str], dpi: int = 150) -> Path:
     """In the format of the path's suffix, with text kept as text and no date, so that a redraw is the same file."""
     kind, buffer = Path(path).suffix[1:].lower(), io.BytesIO()
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tailpipe", "pdf.fonttype": 42}):
+    # Journals ask for TrueType (42), but matplotlib mislabels OpenType fonts such as Noto CJK under it.
+    borrowed = kind == "pdf" and any(t.get_fontfamily() != mpl.rcParams["font.family"] for t in figure.findobj(Text))
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tailpipe", "pdf.fonttype": 3 if borrowed else 42}):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind), facecolor="white")
     return write(path, buffer.getvalue())

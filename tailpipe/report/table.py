@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.method.variables import Status
-from tailpipe.report.datasets import as_grid, labels
+from tailpipe.report.datasets import as_grid, labels, values
 
 _COLUMNS = {
     "n_obs": "Int64",
@@ -40,21 +40,19 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
     pairs, windows = loaded["status"].shape
     status = loaded["status"].to_numpy().ravel()
 
-    def numbers(values: xr.DataArray) -> np.ndarray:
-        # A killed run may have written part of a cell that is still pending.
-        return np.where(status == Status.pending, np.nan, values.to_numpy().ravel())
-
     columns: dict[str, Any] = {
         "pair": pd.array(np.repeat(np.array(labels(results), object), windows), "str"),
         "window": np.tile(results["window"].to_numpy(), pairs),
         "window_start": np.tile(results["window_start"].to_numpy(), pairs),
         "status": pd.array(np.array([kind.name for kind in Status], object)[status], "str"),
     }
-    columns |= {name: pd.Series(numbers(loaded[name])).astype(kind) for name, kind in _COLUMNS.items()}
+    for (name, kind), numbers in zip(_COLUMNS.items(), values(loaded, *_COLUMNS), strict=True):
+        columns[name] = pd.Series(numbers.ravel()).astype(kind)
     for position, quantile in enumerate(loaded["marginal_quantile"].to_numpy()):
-        columns[f"joint_probability_{quantile:g}"] = numbers(loaded["joint_probability"][..., position])
+        (chances,) = values(loaded.isel(marginal_quantile=position), "joint_probability")
+        columns[f"joint_probability_{quantile:g}"] = chances.ravel()
     for position in range(loaded.sizes["member"]):
-        columns[f"share_{position + 1}"] = numbers(loaded["share"][..., position])
+        columns[f"share_{position + 1}"] = values(loaded.isel(member=position), "share")[0].ravel()
     columns["note"] = pd.array(loaded["note"].to_numpy().ravel().tolist(), "str")
     return pd.DataFrame(columns)
 

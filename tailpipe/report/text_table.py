@@ -10,20 +10,12 @@ from tailpipe.report.export import with_dates_as_text
 from tailpipe.report.statuses import FLAGS, STATUSES
 
 _LEFT = ("pair", "window", "status", "interval", "shares")
-# The last to give way comes first.
+# In the order in which they get room.
 _OPTIONAL = (
-    "interval",
-    "chi",
-    "shares",
-    "chi_common",
-    "eta",
-    "chi_interval",
-    "n_exceedances",
-    "tail_index",
-    "threshold",
+    *("interval", "shares", "chi_common", "chi", "eta"),
+    *("chi_interval", "n_exceedances", "tail_index", "threshold"),
 )
 _MARKS = {"fragile": "*", "by_eye": "e", "overstates_risk": "!"}
-_GAP = "  "
 _MOST_NOTES = 10
 
 
@@ -31,23 +23,25 @@ def text_table(table: pd.DataFrame, width: int) -> tuple[list[str], list[str]]:
     """The lines of the table, and those of the key that explains them."""
     columns = {name: [name, *cells] for name, cells in _columns(table).items()}
     widths = {name: max(map(cell_len, set(cells))) for name, cells in columns.items()}
-    left_out = []
-    for name in reversed(_OPTIONAL):
-        if name in columns and not "".join(columns[name][1:]).strip("- "):
+    gap, left_out = "  " if width >= 100 else " ", []
+    room = width + len(gap) - sum(widths[name] + len(gap) for name in columns if name not in _OPTIONAL)
+    for name in filter(columns.__contains__, _OPTIONAL):
+        if not "".join(columns[name][1:]).strip("- "):
             del columns[name]
-    for name in reversed(_OPTIONAL):
-        if name in columns and sum(widths[kept] + len(_GAP) for kept in columns) - len(_GAP) > width:
+        elif widths[name] + len(gap) > room:
             del columns[name]
             left_out.append(name)
+        else:
+            room -= widths[name] + len(gap)
 
     def padded(name: str, cell: str) -> str:
         space = " " * (widths[name] - cell_len(cell))
         return cell + space if name in _LEFT else space + cell
 
-    lines = [_GAP.join(map(padded, columns, row)).rstrip() for row in zip(*columns.values(), strict=True)]
+    lines = [gap.join(map(padded, columns, row)).rstrip() for row in zip(*columns.values(), strict=True)]
     key = list(_key(table, set(columns)))
     if left_out:
-        key.append(f"No room for {', '.join(reversed(left_out))}; --csv has every column.")
+        key.append(f"No room for {', '.join(left_out)}; --csv has every column.")
     return lines, key
 
 

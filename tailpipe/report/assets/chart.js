@@ -5,7 +5,8 @@ const NO_THRESHOLD = [201, 201, 201];
 
 function linear(low, high, title, count = 5) {
   if (!(high > low)) [low, high] = [low - 1, low + 1];
-  const rough = (high - low) / count, power = 10 ** Math.floor(Math.log10(rough));
+  const rough = (high - low) / count,
+    power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.8);
   const ticks = [];
   for (let k = Math.ceil(low / step); k * step <= high; k++) ticks.push([k * step, tickLabel(k * step)]);
@@ -13,7 +14,8 @@ function linear(low, high, title, count = 5) {
 }
 
 function logarithmic(low, high, title) {
-  const [from, to] = [Math.log10(low) - 0.1, Math.log10(high) + 0.1], ticks = [];
+  const [from, to] = [Math.log10(low) - 0.1, Math.log10(high) + 0.1],
+    ticks = [];
   const factors = to - from < 2 ? [1, 2, 5] : [1];
   for (let k = Math.floor(from); k <= to; k += Math.ceil((to - from) / 7)) {
     for (const value of factors.map((factor) => factor * 10 ** k)) {
@@ -57,7 +59,10 @@ class Chart {
       const transform = `translate(${across} ${down}) rotate(${turn})`;
       return svg("text", { transform, "text-anchor": anchor, dy: "0.35em", fill: INK }, text);
     };
-    const marks = [...x.ticks.map(([at]) => `M${this.x(at)} ${floor}v3`), ...y.ticks.map(([at]) => `M${left} ${this.y(at)}h-3`)];
+    const marks = [
+      ...x.ticks.map(([at]) => `M${this.x(at)} ${floor}v3`),
+      ...y.ticks.map(([at]) => `M${left} ${this.y(at)}h-3`),
+    ];
     this.canvas = svg(
       "svg",
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title, style: `font-size: ${font}px` },
@@ -83,9 +88,9 @@ class Chart {
     return this;
   }
 
-  rampKey(ramp, low, high) {
+  rampKey(ramp, top) {
     const style = `background: linear-gradient(to right, ${ramp.map((colour) => `rgb(${colour})`)})`;
-    this.keys.append(html("span", {}, String(low), html("i", { class: "ramp", style }), String(high)));
+    this.keys.append(html("span", {}, "0", html("i", { class: "ramp", style }), tickLabel(top)));
     return this;
   }
 
@@ -97,18 +102,25 @@ class Chart {
   }
 
   line(xs, ys, stroke, width = 2, dashes = "none") {
-    const d = this.runs(xs, ys).map((run) => `M${run.join("L")}`).join("");
+    const d = this.runs(xs, ys)
+      .map((run) => `M${run.join("L")}`)
+      .join("");
     return this.add("path", { d, fill: "none", stroke, "stroke-width": width, "stroke-dasharray": dashes });
   }
 
   band(xs, lower, upper, fill) {
     const above = this.runs(xs, upper);
-    const d = this.runs(xs, lower).map((run, k) => `M${[...run, ...above[k].reverse()].join("L")}Z`).join("");
+    const d = this.runs(xs, lower)
+      .map((run, k) => `M${[...run, ...above[k].reverse()].join("L")}Z`)
+      .join("");
     return this.add("path", { d, fill, opacity: 0.45 });
   }
 
   dots(xs, ys, stroke, size) {
-    const d = this.runs(xs, ys).flat().map((point) => `M${point}h0`).join("");
+    const d = this.runs(xs, ys)
+      .flat()
+      .map((point) => `M${point}h0`)
+      .join("");
     return this.add("path", { d, stroke, "stroke-width": size, "stroke-linecap": "round" });
   }
 
@@ -125,7 +137,8 @@ class Chart {
 
   // One pixel to a cell, stretched over the plot. `colour`, `describe` and `choose` take a row and a column.
   heat(rows, columns, colour, describe, choose) {
-    const image = new ImageData(columns, rows), canvas = html("canvas", { width: columns, height: rows });
+    const image = new ImageData(columns, rows),
+      canvas = html("canvas", { width: columns, height: rows });
     for (let k = 0; k < rows * columns; k++) {
       const rgb = colour(Math.floor(k / columns), k % columns);
       if (rgb) image.data.set([...rgb, 255], 4 * k);
@@ -136,7 +149,8 @@ class Chart {
       const place = (part, count) => Math.min(Math.max(Math.floor(part * count), 0), count - 1);
       return [place((clientY - box.top) / box.height, rows), place((clientX - box.left) / box.width, columns)];
     };
-    const tip = svg("title", {}), readout = html("div", { class: "key" });
+    const tip = svg("title", {}),
+      readout = html("div", { class: "key" });
     const pointermove = (event) => (tip.textContent = readout.textContent = describe(...under(event)));
     const click = (event) => choose(...under(event));
     this.node.append(readout);

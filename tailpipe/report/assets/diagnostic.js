@@ -5,7 +5,11 @@ const remark = (...children) => html("p", { class: "remark" }, children);
 
 function command(name, row, rest = "") {
   const quoted = /^[\w:./-]+$/.test(row.pair) ? row.pair : `'${row.pair.replaceAll("'", `'"'"'`)}'`;
-  return html("code", {}, `tailpipe ${name} ${DATA.store} --pair${row.pair.startsWith("-") ? "=" : " "}${quoted}${rest}`);
+  return html(
+    "code",
+    {},
+    `tailpipe ${name} ${DATA.store} --pair${row.pair.startsWith("-") ? "=" : " "}${quoted}${rest}`,
+  );
 }
 
 function facts(row, largest) {
@@ -14,28 +18,43 @@ function facts(row, largest) {
   const prefix = "joint_probability_";
   const chances = DATA.columns
     .filter((name) => name.startsWith(prefix) && row[name] > 0)
-    .map((name) => [`Both above their ${name.slice(prefix.length)} quantile`, `1 in ${whole(Number((1 / row[name]).toPrecision(2)))}`]);
+    .map((name) => [
+      `Both in top ${tickLabel(100 - 100 * name.slice(prefix.length))}%`,
+      `1 in ${whole(Number((1 / row[name]).toPrecision(2)))}`,
+    ]);
   const shares = sharesOf(row).map((share, member) => `${row.members[member]} ${fixed(share, 2)}`);
   const entries = [
     row.n_obs !== null && ["Observations", whole(row.n_obs)],
-    row.threshold !== null && ["Exceedances", `${whole(row.n_exceedances)}, from radius ${row.threshold}`],
-    row.chi !== null && ["χ at the selected level", withInterval("chi")],
+    row.selected_quantile !== null && ["Level", level(row.selected_quantile)],
+    row.threshold !== null && ["Exceedances", `${whole(row.n_exceedances)}, from radius ${radius(row.threshold)}`],
+    row.chi !== null && ["χ at that level", withInterval("chi")],
     row.chi_common !== null && [`χ at level ${DATA.chiLevel}`, withInterval("chi_common")],
     row.eta !== null && ["η", fixed(row.eta, 2)],
     row.tail_index !== null && ["Tail index", fixed(row.tail_index, 2)],
     row.share_1 !== null && ["Mean shares", shares.join(", ")],
     ...chances,
-    largest.length && [DATA.dated ? "Largest exceedances" : "Rows of the largest", largest.join(", ")],
+    row.threshold !== null && [
+      DATA.dated ? "Largest on" : "Largest in rows",
+      largest.map((time) => [html("code", {}, time), " "]),
+    ],
   ];
-  return html("dl", {}, entries.filter(Boolean).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+  return html(
+    "dl",
+    {},
+    entries.filter(Boolean).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]),
+  );
 }
 
 function lastWindow(row, detail) {
-  const { cloud } = detail, hasPath = WITH_PATH.includes(row.status), hasLevel = row.selected_quantile !== null;
+  const { cloud } = detail,
+    hasPath = WITH_PATH.includes(row.status),
+    hasLevel = row.selected_quantile !== null;
   const drawn = hasPath && detail.mean_pvalue;
   const cdfs = hasLevel ? [[level(row.selected_quantile), detail.angular_cdf]] : cloud?.ladder;
   return [
-    [row.status, ...FLAGS.filter((flag) => row[flag])].map((name) => html("p", {}, tag(name), DATA.advice[name].join(" "))),
+    [row.status, ...FLAGS.filter((flag) => row[flag])].map((name) =>
+      html("p", {}, tag(name), DATA.advice[name].join(" ")),
+    ),
     row.note && html("p", { class: "notice" }, row.note),
     figures(drawn && pathPicture(row, detail), facts(row, detail.largest)),
     figures(
@@ -43,10 +62,16 @@ function lastWindow(row, detail) {
       drawn && row.members.length === 2 && chiPicture(row, detail.chi_by_level),
       drawn && cdfs && cdfPicture(row, cdfs),
       drawn && hasLevel && densityPicture(row, detail.angular_density),
+      drawn && detail.pickands[0] !== null && pickandsPicture(row, detail.pickands),
     ),
-    cloud === undefined && remark(`To keep this file small, this pair's ${drawn || !hasPath ? "scatter plots" : "pictures"} are left out.`),
+    cloud === undefined &&
+      remark(`To keep this file small, this pair's ${drawn || !hasPath ? "scatter plots" : "pictures"} are left out.`),
     remark("Draw it in full: ", command("plot", row, ROLLING ? ` --window ${DATA.windows.at(-1)}` : "")),
-    hasPath && remark("Choose another level Q: ", command("reselect", row, `${ROLLING ? ` --window ${DATA.windows.at(-1)}` : ""} --level Q`)),
+    hasPath &&
+      remark(
+        "Choose another level Q: ",
+        command("reselect", row, `${ROLLING ? ` --window ${DATA.windows.at(-1)}` : ""} --level Q`),
+      ),
   ];
 }
 
@@ -56,7 +81,8 @@ function earlierPaths(row, history) {
   const slider = html("input", { type: "range", min: 0, max: TIMES.length - 1, input: () => show(+slider.value) });
   function show(place) {
     const cell = Object.fromEntries(Object.entries(history).map(([name, values]) => [name, values[place]]));
-    const status = DATA.statuses[cell.status], title = `Window ending ${DATA.windows[place]}: ${status}`;
+    const status = DATA.statuses[cell.status],
+      title = `Window ending ${DATA.windows[place]}: ${status}`;
     slider.value = place;
     shown.replaceChildren(
       WITH_PATH.includes(status) ? pathPicture(cell, cell, title) : html("h3", {}, title),
@@ -71,11 +97,19 @@ function overTime(row, { history }) {
   const alerts = DATA.alerts.filter((alert) => alert.pair === row.pair);
   return [
     html("h3", {}, "Over time"),
-    html("ul", { class: "alerts" }, alerts.map((alert) => alertLine(alert, false))),
-    history && figures(row.members.length === 2 && chiHistoryPicture(history, alerts), levelHistoryPicture(history, alerts)),
+    html(
+      "ul",
+      { class: "alerts" },
+      alerts.map((alert) => alertLine(alert, false)),
+    ),
+    history &&
+      figures(row.members.length === 2 && chiHistoryPicture(history, alerts), levelHistoryPicture(history, alerts)),
     history?.mean_pvalue
       ? earlierPaths(row, history)
-      : remark(`To keep this file small, its ${history ? "earlier paths are" : "history is"} left out: `, command("plot", row)),
+      : remark(
+          `To keep this file small, its ${history ? "earlier paths are" : "history is"} left out: `,
+          command("plot", row),
+        ),
   ];
 }
 

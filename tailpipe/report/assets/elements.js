@@ -32,7 +32,8 @@ async function unpack(text) {
 const fixed = (value, decimals) => (value === null ? "–" : value.toFixed(decimals));
 const whole = (value) => (value === null ? "–" : value.toLocaleString("en"));
 const level = (value) => (value === 0 ? "none" : fixed(value, 3));
-const between = (lower, upper, show) => (lower === null ? "–" : `${show(lower)} to ${show(upper)}`);
+const radius = (value) => String(Number(value.toPrecision(4)));
+const between = (lower, upper, show) => (lower === upper ? show(lower) : `${show(lower)} to ${show(upper)}`);
 const short = (name, most) => {
   const letters = [...name];
   return letters.length <= most ? name : [...letters.slice(0, most / 2), "…", ...letters.slice(1 - most / 2)].join("");

@@ -1,6 +1,8 @@
 // The report's pictures. Each function returns a figure element.
 
-const LEVELS = DATA.levels, LAST_LEVEL = LEVELS.at(-1), TIMES = DATA.windows.map((_, place) => place);
+const LEVELS = DATA.levels,
+  LAST_LEVEL = LEVELS.at(-1),
+  TIMES = DATA.windows.map((_, place) => place);
 const WINDOW_OF = new Map(DATA.windows.map((date, place) => [date, place]));
 const WITH_PATH = ["selected", "grid_limit", "no_threshold"];
 const ALERT_MARKS = {
@@ -13,7 +15,8 @@ const [NARROW, WIDE, TALL] = [378, 1180, 290];
 
 const levelScale = () => linear(0, LAST_LEVEL * 1.01, "upper quantile level", 6);
 const angleScale = (row) => linear(-0.02, 1.02, `angle: share of ${short(row.members[0], 24)}`);
-const shifted = (values, by, times) => values.map((value, k) => (value === null ? null : Math.max(value + times * by[k], 0)));
+const shifted = (values, by, times) =>
+  values.map((value, k) => (value === null ? null : Math.max(value + times * by[k], 0)));
 
 // `cell` has a selection's numbers, and `curves` its path.
 function pathPicture(cell, curves, title = "Mean p-value path") {
@@ -25,7 +28,12 @@ function pathPicture(cell, curves, title = "Mean p-value path") {
   if (se) chart.band(LEVELS, shifted(mean, se, -2), upper, PALE).key("■", PALE, "± 2 s.e. of noise");
   const half = (LEVELS[1] - LEVELS[0]) / 2;
   chart.dots(LEVELS, mean, INK, 3.2);
-  chart.line(LEVELS.flatMap((at) => [at - half, at + half]), fit.flatMap((value) => [value, value]), BLUE, 2.4);
+  chart.line(
+    LEVELS.flatMap((at) => [at - half, at + half]),
+    fit.flatMap((value) => [value, value]),
+    BLUE,
+    2.4,
+  );
   chart.line([0, LAST_LEVEL], [DATA.cutoff, DATA.cutoff], INK, 1, "5 4");
   chart.key("━", BLUE, "fit").key("╌", INK, `cutoff ${DATA.cutoff}`);
   if (cell.selected_quantile !== null) {
@@ -46,7 +54,8 @@ function cloudChart(title, x, y, xs, ys, exceeding) {
 
 function scatterPicture(row, cloud) {
   const [x, y] = cloud.given.map((values, member) => {
-    const [low, high] = [Math.min(...values), Math.max(...values)], room = (high - low) / 30;
+    const [low, high] = [Math.min(...values), Math.max(...values)],
+      room = (high - low) / 30;
     return linear(low - room, high + room, short(row.members[member], 30));
   });
   const chart = cloudChart(DATA.observed, x, y, ...cloud.given, cloud.exceeding);
@@ -58,14 +67,22 @@ function polarPicture(row, cloud) {
   const y = logarithmic(cloud.radii.at(-1), cloud.radii[0], "radius");
   const chart = cloudChart("Radius against angle", angleScale(row), y, cloud.angles, cloud.radii, cloud.exceeding);
   if (row.threshold !== null) {
-    chart.line([0, 1], [row.threshold, row.threshold], VERMILION, 1.5).key("━", VERMILION, `threshold ${row.threshold}`);
+    chart
+      .line([0, 1], [row.threshold, row.threshold], VERMILION, 1.5)
+      .key("━", VERMILION, `threshold ${radius(row.threshold)}`);
   }
   return chart.node;
 }
 
 // `curves` is a list of levels, each with its distribution function.
 function cdfPicture(row, curves) {
-  const chart = new Chart("Angular distribution", NARROW, TALL, angleScale(row), linear(-0.02, 1.02, "distribution function"));
+  const chart = new Chart(
+    "Angular distribution",
+    NARROW,
+    TALL,
+    angleScale(row),
+    linear(-0.02, 1.02, "distribution function"),
+  );
   curves.forEach(([at, cdf], rung) => {
     const colour = curves.length > 1 ? `rgb(${shade(DATA.ramps.level, rung * 0.28)})` : BLUE;
     chart.line(DATA.angles, cdf, colour).key("━", colour, `level ${at}`);
@@ -76,8 +93,22 @@ function cdfPicture(row, curves) {
 function densityPicture(row, density) {
   const y = linear(0, Math.max(...density) * 1.1, "density");
   const chart = new Chart("Angular density", NARROW, TALL, angleScale(row), y);
-  chart.band(DATA.angles, density.map(() => 0), density, SKY).line(DATA.angles, density, BLUE);
-  return chart.key("", INK, "mass in the middle means extremes come together").node;
+  chart
+    .band(
+      DATA.angles,
+      density.map(() => 0),
+      density,
+      SKY,
+    )
+    .line(DATA.angles, density, BLUE);
+  return chart.key("", INK, "mass at the ends means extremes come alone").node;
+}
+
+function pickandsPicture(row, pickands) {
+  const x = linear(-0.02, 1.02, `w, the weight of ${short(row.members[1], 24)}`);
+  const chart = new Chart("Pickands function", NARROW, TALL, x, linear(0.48, 1.02, "A(w)"));
+  chart.line([0, 0.5, 1, 0], [1, 0.5, 1, 1], GREY, 1, "5 4").line(DATA.angles, pickands, BLUE);
+  return chart.key("╌", GREY, "independence on top, complete dependence below").node;
 }
 
 function chiPicture(row, chi) {
@@ -108,25 +139,35 @@ function markAlerts(chart, alerts, height) {
 
 function levelHistoryPicture(history, alerts) {
   const y = linear(-0.04 * LAST_LEVEL, 1.04 * LAST_LEVEL, "upper quantile level");
-  const chart = new Chart("Selected level over time", WIDE, 220, windowScale(), y), levels = history.selected_quantile;
+  const chart = new Chart("Selected level over time", WIDE, 220, windowScale(), y),
+    levels = history.selected_quantile;
   chart.band(TIMES, history.selected_lower, history.selected_upper, SKY).key("■", SKY, "90% interval");
   chart.dots(TIMES, levels, BLUE, 5).key("●", BLUE, "steady");
   const fragile = levels.map((value, place) => (history.fragile[place] ? value : null));
   chart.dots(TIMES, fragile, VERMILION, 5.5).dots(TIMES, fragile, "white", 3.2).key("○", VERMILION, "fragile");
   const none = history.status.map((status) => (DATA.statuses[status] === "no_threshold" ? 0 : null));
   chart.dots(TIMES, none, INK, 3.5).key("●", INK, "at 0: no threshold");
-  return markAlerts(chart, alerts.filter(({ kind }) => kind.startsWith("threshold")), (_, place) => levels[place] ?? 0).node;
+  return markAlerts(
+    chart,
+    alerts.filter(({ kind }) => kind.startsWith("threshold")),
+    (_, place) => levels[place] ?? 0,
+  ).node;
 }
 
 function chiHistoryPicture(history, alerts) {
   const chart = new Chart(`χ at level ${DATA.chiLevel} over time`, WIDE, 220, windowScale(), linear(-0.02, 1.02, "χ"));
   chart.band(TIMES, history.chi_common_lower, history.chi_common_upper, SKY).key("■", SKY, "95% interval");
   chart.line(TIMES, history.chi_common, BLUE);
-  return markAlerts(chart, alerts.filter(({ kind }) => kind.startsWith("dependence")), (alert) => alert.after).node;
+  return markAlerts(
+    chart,
+    alerts.filter(({ kind }) => kind.startsWith("dependence")),
+    (alert) => alert.after,
+  ).node;
 }
 
 function pathHistoryPicture(history, choose) {
-  const half = (LEVELS[1] - LEVELS[0]) / 2, top = Math.min(DATA.cutoff + 0.25, 1);
+  const half = (LEVELS[1] - LEVELS[0]) / 2,
+    top = Math.min(DATA.cutoff + 0.25, 1);
   const y = linear(LEVELS[0] - half, LAST_LEVEL + half, "upper quantile level");
   const chart = new Chart("Mean p-value path over time", WIDE, 240, windowScale(), y);
   const value = (row, place) => history.mean_pvalue[place].at(-1 - row);
@@ -138,16 +179,20 @@ function pathHistoryPicture(history, choose) {
     (row, place) => `${DATA.windows[place]}, level ${level(LEVELS.at(-1 - row))}: ${fixed(value(row, place), 2)}`,
     (_, place) => choose(place),
   );
-  chart.rampKey(DATA.ramps.path, 0, tickLabel(top)).key("", INK, "white is the cutoff");
+  chart.rampKey(DATA.ramps.path, top).key("", INK, "white is the cutoff");
   return chart.dots(TIMES, history.selected_quantile, INK, 3).key("●", INK, "selected level").node;
 }
 
 const labelRoom = (names, font) => 14 + 0.68 * font * Math.max(...names.map((name) => short(name, 24).length), 2);
 
-function heatMap(matrix, title, variable, ramp, [low, high]) {
-  const { rows, columns } = matrix, longest = Math.max(rows.length, columns.length), isLevel = variable !== "chi_common";
-  const side = Math.min(longest <= 40 ? 520 / longest : Math.min(11, 1120 / longest), 80), font = Math.min(12, Math.max(side, 9));
-  const across = Math.max(side, 240 / columns.length), down = Math.max(side, 30 / rows.length);
+function heatMap(matrix, title, variable, ramp, top) {
+  const { rows, columns } = matrix,
+    longest = Math.max(rows.length, columns.length),
+    isLevel = variable !== "chi_common";
+  const side = Math.min(longest <= 40 ? 480 / longest : Math.min(11, 1120 / longest), 80),
+    font = Math.min(12, Math.max(side, 9));
+  const across = Math.max(side, 240 / columns.length),
+    down = Math.max(side, 30 / rows.length);
   const turned = labelRoom(columns, font) - 10 > across;
   const options = { left: labelRoom(rows, font), bottom: turned ? labelRoom(columns, font) : 24, turned, font };
   const [width, height] = [options.left + across * columns.length + 14, options.bottom + down * rows.length + 8];
@@ -155,7 +200,7 @@ function heatMap(matrix, title, variable, ramp, [low, high]) {
   const value = (row, column) => matrix[variable][row][column];
   const status = (row, column) => DATA.statuses[matrix.status[row][column]];
   const colour = (row, column) => {
-    if (value(row, column) !== null) return shade(ramp, (value(row, column) - low) / (high - low));
+    if (value(row, column) !== null) return shade(ramp, value(row, column) / top);
     return isLevel && status(row, column) === "no_threshold" ? NO_THRESHOLD : null;
   };
   const describe = (row, column) =>
@@ -164,12 +209,16 @@ function heatMap(matrix, title, variable, ramp, [low, high]) {
         `${matrix.fragile[row][column] ? " (fragile)" : ""}, χ ${fixed(matrix.chi_common[row][column], 2)}`
       : "";
   chart.heat(rows.length, columns.length, colour, describe, (row, column) => go(ROWS[matrix.row[row][column]]));
-  chart.rampKey(ramp, low, high);
+  chart.rampKey(ramp, top);
 
   const cells = rows.flatMap((_, row) => columns.map((_, column) => [row, column]));
   const corner = side >= 36 ? 0.32 : 0;
   const dots = (chosen, offset, ...style) =>
-    chart.dots(chosen.map(([, column]) => column + offset), chosen.map(([row]) => row - offset), ...style);
+    chart.dots(
+      chosen.map(([, column]) => column + offset),
+      chosen.map(([row]) => row - offset),
+      ...style,
+    );
   if (isLevel && cells.some((cell) => status(...cell) === "no_threshold")) chart.key("■", PALE, "no threshold");
   const fragile = cells.filter(([row, column]) => isLevel && matrix.fragile[row][column]);
   if (fragile.length && side >= 6) dots(fragile, corner, "white", Math.min(side / 4.5, 6)).key("○", INK, "fragile");
@@ -177,23 +226,31 @@ function heatMap(matrix, title, variable, ramp, [low, high]) {
   if (pathless.length) dots(pathless, 0, GREY, Math.min(side / 3, 6)).key("●", GREY, "no path");
   for (const [row, column] of corner ? cells.filter((cell) => value(...cell) !== null) : []) {
     const [red, green, blue] = colour(row, column);
-    chart.symbol(column, row, value(row, column).toFixed(2), 0.3 * red + 0.59 * green + 0.11 * blue < 128 ? "white" : INK, 12);
+    chart.symbol(
+      column,
+      row,
+      value(row, column).toFixed(2),
+      0.3 * red + 0.59 * green + 0.11 * blue < 128 ? "white" : INK,
+      12,
+    );
   }
   return chart.node;
 }
 
-function timelinePicture({ row: indices, chi, ends: [low, high] }) {
-  const names = indices.map((index) => ROWS[index].pair), placeOf = new Map(names.map((name, place) => [name, place]));
+function timelinePicture({ names, chi, top }) {
+  const placeOf = new Map(names.map((name, place) => [name, place]));
   const height = 48 + names.length * Math.min(Math.max(300 / names.length, 14), 40);
   const y = places(names, names.length, true);
-  const chart = new Chart(`χ at level ${DATA.chiLevel}`, WIDE, height, windowScale(), y, { left: labelRoom(names, 11) });
+  const chart = new Chart(`χ at level ${DATA.chiLevel}`, WIDE, height, windowScale(), y, {
+    left: labelRoom(names, 11),
+  });
   chart.heat(
     names.length,
     TIMES.length,
-    (row, place) => chi[row][place] !== null && shade(DATA.ramps.chi, (chi[row][place] - low) / (high - low)),
+    (row, place) => chi[row][place] !== null && shade(DATA.ramps.chi, chi[row][place] / top),
     (row, place) => `${names[row]}, ${DATA.windows[place]}: χ ${fixed(chi[row][place], 2)}`,
-    (row) => go(ROWS[indices[row]]),
+    (row) => go(ROW_OF.get(names[row])),
   );
   const alerts = DATA.alerts.filter((alert) => placeOf.has(alert.pair));
-  return markAlerts(chart.rampKey(DATA.ramps.chi, low, high), alerts, (alert) => placeOf.get(alert.pair)).node;
+  return markAlerts(chart.rampKey(DATA.ramps.chi, top), alerts, (alert) => placeOf.get(alert.pair)).node;
 }

@@ -2,7 +2,13 @@
 
 const PAGE = 100;
 const two = (value) => fixed(value, 2);
-const numeric = (title, name, show, help) => ({ title, help, number: true, value: (row) => row[name], show: (row) => show(row[name]) });
+const numeric = (title, name, show, help) => ({
+  title,
+  help,
+  number: true,
+  value: (row) => row[name],
+  show: (row) => show(row[name]),
+});
 const interval = (title, name, show, help) => ({
   title,
   help: `${help}; sorts by width`,
@@ -10,7 +16,12 @@ const interval = (title, name, show, help) => ({
   show: (row) => between(row[`${name}_lower`], row[`${name}_upper`], show),
 });
 const COLUMNS = [
-  { title: "Pair", help: "its members", value: (row) => row.pair, show: (row) => html("a", { href: address(row) }, row.pair) },
+  {
+    title: "Pair",
+    help: "its members",
+    value: (row) => row.pair,
+    show: (row) => html("a", { href: address(row) }, row.pair),
+  },
   {
     title: "Status",
     help: "the outcome, and how far to trust the level",
@@ -25,7 +36,12 @@ const COLUMNS = [
   interval("95% interval", "chi", two, "block-bootstrap interval of χ"),
   numeric(`χ at ${DATA.chiLevel}`, "chi_common", two, "tail dependence at the common level: compare pairs by this"),
   {
-    ...numeric("η", "eta", two, "below 1 the dependence fades further out; ! marks where extrapolation overstates risk"),
+    ...numeric(
+      "η",
+      "eta",
+      two,
+      "below 1 the dependence fades further out; ! marks where extrapolation may overstate risk",
+    ),
     number: false,
     show: (row) => [two(row.eta), row.overstates_risk && html("b", { title: DATA.advice.overstates_risk[0] }, " !")],
   },
@@ -37,7 +53,6 @@ const COLUMNS = [
     show: (row) => (row.share_1 === null ? "–" : sharesOf(row).map(two).join(" : ")),
   },
   numeric("Alerts", "alerts", whole, "alerts in all windows"),
-  { title: "Note", help: "why there is no path", value: (row) => row.note || null, show: (row) => short(row.note, 80) },
 ].filter((column) => ROWS.some((row) => (column.value(row) ?? null) !== null));
 
 const view = { rows: ROWS, page: 0, column: null, direction: 1 };
@@ -50,7 +65,8 @@ function compare(first, second) {
 }
 
 function refresh() {
-  const words = byId("filter").value.toLowerCase().split(/\s+/), outcome = byId("outcome").value;
+  const words = byId("filter").value.toLowerCase().split(/\s+/),
+    outcome = byId("outcome").value;
   const named = (row) => words.every((word) => row.pair.toLowerCase().includes(word));
   view.rows = ROWS.filter((row) => named(row) && (!outcome || row.status === outcome || row[outcome]));
   if (view.column) view.rows.sort(compare);
@@ -59,12 +75,20 @@ function refresh() {
 
 function turnTo(page) {
   view.page = page;
-  const first = page * PAGE, shown = view.rows.slice(first, first + PAGE), paged = view.rows.length > PAGE;
+  const first = page * PAGE,
+    shown = view.rows.slice(first, first + PAGE),
+    paged = view.rows.length > PAGE;
   const cell = (column, row) => html("td", { class: column.number ? "number" : "" }, column.show(row));
-  const line = (row) => html("tr", { click: ({ target }) => target.closest("a") || go(row) }, COLUMNS.map((column) => cell(column, row)));
+  const line = (row) =>
+    html(
+      "tr",
+      { title: row.note, click: ({ target }) => target.closest("a") || go(row) },
+      COLUMNS.map((column) => cell(column, row)),
+    );
   byId("table").tBodies[0].replaceChildren(...shown.map(line));
   byId("count").textContent =
-    `${whole(view.rows.length)} of ${whole(ROWS.length)} pairs` + (paged ? `, rows ${whole(first + 1)} to ${whole(first + shown.length)}` : "");
+    `${whole(view.rows.length)} of ${whole(ROWS.length)} pairs` +
+    (paged ? `, rows ${whole(first + 1)} to ${whole(first + shown.length)}` : "");
   Object.assign(byId("earlier"), { hidden: !paged, disabled: page === 0 });
   Object.assign(byId("later"), { hidden: !paged, disabled: first + PAGE >= view.rows.length });
 }
@@ -78,7 +102,11 @@ function startTable() {
       headers[place].setAttribute("aria-sort", view.direction > 0 ? "ascending" : "descending");
       refresh();
     };
-    return html("th", { class: column.number ? "number" : "", title: column.help, click }, html("button", { type: "button" }, column.title));
+    return html(
+      "th",
+      { class: column.number ? "number" : "", title: column.help, click },
+      html("button", { type: "button" }, column.title),
+    );
   });
   byId("table").tHead.rows[0].append(...headers);
   for (const id of ["filter", "outcome"]) byId(id).addEventListener("input", refresh);

@@ -1,0 +1,34 @@
+import json
+import re
+
+import pytest
+
+from tailpipe.cli import main
+from tests.report.stores import copied, rolling
+
+__all__ = ["rolling"]
+
+
+def embedded(path):
+    return json.loads(re.search('type="application/json">(.*?)</script>', path.read_text("utf-8"))[1])
+
+
+def test_with_no_flag_the_page_goes_beside_the_store_and_its_path_is_printed(rolling, tmp_path, capsys):
+    assert main(["report", f"{copied(rolling, tmp_path)}/"]) == 0
+    assert capsys.readouterr().out == f"{tmp_path / 'roll.html'}\n"
+    assert [row[0] for row in embedded(tmp_path / "roll.html")["rows"]] == ["a:b", "a:c", "b:c"]
+
+
+def test_a_report_on_one_pair_as_of_an_earlier_window(rolling, tmp_path):
+    page = tmp_path / "new" / "then.html"
+    assert main(["report", str(rolling), "--pair", "a:c", "--window", "2003", "-o", str(page)]) == 0
+    assert [row[0] for row in embedded(page)["rows"]] == ["a:c"]
+    assert embedded(page)["windows"] == ["2003-04-18", "2003-11-14"]
+
+
+@pytest.mark.parametrize(("name", "message"), [("page.pdf", "end the name with .html"), ("taken.html", "cannot write")])
+def test_a_bad_output_gets_one_line(rolling, tmp_path, capsys, name, message):
+    (tmp_path / "taken.html").mkdir()
+    assert main(["report", str(rolling), "-o", str(tmp_path / name)]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line

@@ -1,0 +1,152 @@
+"""The report, in headless Chromium where there is one."""
+
+import json
+import re
+import shlex
+import shutil
+from dataclasses import asdict
+
+import pytest
+
+import tailpipe
+from tailpipe.panel.checks import Finding
+from tailpipe.report import page_data
+from tailpipe.report.page import write_report
+from tailpipe.report.statuses import STATUSES
+from tailpipe.report.table import results_table
+from tests.report.stores import HOSTILE, SCRIPT
+
+sync_api = pytest.importorskip("playwright.sync_api")
+expect = sync_api.expect
+QUIET = "gpu quic background-networking component-update sync"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if not found:
+        pytest.skip("no Chromium on PATH")
+    with sync_api.sync_playwright() as playwright:
+        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET.split())]
+        browser = playwright.chromium.launch(executable_path=found, args=flags)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens a store's report. Afterwards, the page must have logged nothing and asked for nothing."""
+    page, path, trouble = browser.new_page(), tmp_path / "report.html", []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(str(error)))
+    page.on("request", lambda request: request.url.startswith(path.as_uri()) or trouble.append(request.url))
+
+    def visit(store, warnings=(), **selection):
+        results = tailpipe.open_results(store).isel(selection).assign_attrs(warnings=json.dumps(warnings))
+        write_report(results, tailpipe.open_input(store), path, "my store")
+        page.goto(path.as_uri())
+        expect(page.locator("#heat-maps figure")).to_have_count(2)
+        return page
+
+    yield visit
+    page.close()
+    assert trouble == []
+
+
+def pairs_of(page):
+    return page.locator("#table tbody a").all_inner_texts()
+
+
+def opened(page, pair):
+    if page.locator("dialog[open]").count():
+        page.keyboard.press("Escape")
+    page.locator("#table").get_by_role("link", name=pair, exact=True).click()
+    expect(page.locator("dialog[open] h2")).to_have_text(pair)
+    assert not re.search("NaN|undefined|Infinity", page.locator("dialog").inner_html())
+    return page.locator("dialog")
+
+
+def test_sorting_filtering_and_opening_a_pair_with_names_that_stay_text(visit, hostile):
+    page, table = visit(hostile), results_table(tailpipe.open_results(hostile)).set_index("pair")
+    assert pairs_of(page) == table.index.tolist()
+    assert set(HOSTILE) <= set(page.locator("#heat-maps text").all_text_contents())
+    assert page.locator("#table b", has_text="x").count() == 0
+
+    for rising in (True, False):
+        page.get_by_role("button", name="χ at 0.1").click()
+        assert table.loc[pairs_of(page), "chi_common"].tolist() == sorted(table["chi_common"], reverse=not rising)
+    page.fill("#filter", "円 a$1")
+    assert pairs_of(page) == ["A$1=US$:円"]
+    page.fill("#filter", "")
+    page.select_option("#outcome", "selected")
+    assert set(pairs_of(page)) == set(table.index[table["status"] == "selected"])
+    page.select_option("#outcome", "")
+
+    dialog = opened(page, "A$1=US$:../up")
+    expect(dialog.locator("figure")).to_have_count(7)
+    expect(dialog).to_contain_text(f"selected {table.loc['A$1=US$:../up', 'selected_quantile']:.3f}")
+    command = dialog.locator("code", has_text="tailpipe plot").inner_text()
+    assert shlex.split(command) == ["tailpipe", "plot", "my store", "--pair", "A$1=US$:../up"]
+    page.keyboard.press("ArrowRight")
+    expect(dialog.locator("h2")).to_have_text(pairs_of(page)[pairs_of(page).index("A$1=US$:../up") + 1])
+    page.go_back()
+    expect(dialog).to_be_hidden()
+
+    names = page.locator("#heat-maps svg").last.locator("text").all_text_contents()[:6]
+    square = page.locator("#heat-maps image").last
+    side = square.bounding_box()["width"] / 6
+    square.click(position={"x": 4.5 * side, "y": 1.5 * side})
+    expect(dialog).to_be_visible()
+    assert set(dialog.locator("h2").inner_text().split(":")) == {names[4], names[1]}
+
+
+def test_every_status_is_explained_and_no_threshold_gets_a_useful_page(visit, mixed):
+    page = visit(mixed, [asdict(Finding("peg", SCRIPT, f"{SCRIPT} is pegged."))])
+    expect(page.locator("main > .notice")).to_contain_text("2 cells pending or failed")
+    expect(page.locator("#reselections")).to_contain_text("a:b:c set by eye to level 0.1")
+    expect(page.locator("#warnings")).to_contain_text(f"{SCRIPT} is pegged.")
+    assert all(advice.meaning in page.locator("#outcomes").text_content() for advice in STATUSES.values())
+    titles = opened(page, "u:v").locator("figcaption").all_inner_texts()
+    assert {"Mean p-value path", "Radius against angle", "Tail dependence χ", "Angular distribution"} <= set(titles)
+    expect(opened(page, "a:b:c")).to_contain_text("chosen by eye 0.102")
+    expect(opened(page, f"a:{SCRIPT}")).to_contain_text("only 30 observations")
+    expect(opened(page, "a:c").locator("dt")).to_have_count(0)
+    expect(opened(page, "b:c").locator(".notice")).to_have_text(SCRIPT)
+    assert page.locator("img").count() == 0
+
+
+def test_a_rolling_report_has_alerts_and_the_path_of_any_window(visit, rolling):
+    page, results = visit(rolling), tailpipe.open_results(rolling)
+    expect(page.locator("#alerts li")).to_have_count(len(tailpipe.list_alerts(results)))
+    expect(page.locator("#timeline")).to_contain_text("a:b tail dependence rose")
+    dialog = opened(page, "a:b")
+    assert sum("over time" in title for title in dialog.locator("figcaption").all_inner_texts()) == 3
+    dialog.locator("input").fill("3")
+    expect(dialog.locator("figcaption").last).to_contain_text(str(results["window"].values[3])[:10])
+
+
+def test_bounds_keep_the_most_interesting_pairs_and_the_page_says_so(visit, rolling, monkeypatch):
+    for name, most in {"ROWS": 2, "CLOUDS": 1, "PATH_VALUES": 30, "HISTORY_CELLS": 9, "HISTORY_PATH_VALUES": 1}.items():
+        monkeypatch.setattr(page_data, f"MOST_{name}", most)
+    page = visit(rolling, pair=[2, 1, 0])
+    expect(page.locator("#bounds")).to_contain_text("Rows of the table: 2 of 3 pairs")
+    expect(page.locator("#bounds")).to_contain_text("Scatter plots: 1 of 3 pairs")
+    expect(opened(page, "a:b")).to_contain_text("earlier paths are left out")
+    expect(page.locator("dialog")).to_contain_text("Radius against angle")
+    expect(opened(page, pairs_of(page)[0])).to_contain_text("pictures are left out")
+
+
+def test_a_long_table_comes_in_pages(visit, hostile):
+    page = visit(hostile, pair=list(range(15)) * 7)
+    assert len(pairs_of(page)) == 100
+    page.click("#later")
+    assert len(pairs_of(page)) == 5
+
+
+def test_alerts_are_not_misread_from_a_slice_and_another_panel_is_refused(rolling, hostile, tmp_path):
+    results, panel = tailpipe.open_results(rolling), tailpipe.open_input(rolling)
+    page = write_report(results.isel(window=slice(3, None)), panel, tmp_path / "a.html").read_text("utf-8")
+    assert "Alerts are left out" in page
+    assert "tail dependence rose" not in page
+    with pytest.raises(tailpipe.InputError, match="open_input"):
+        write_report(results, tailpipe.open_input(hostile), tmp_path / "b.html")
