@@ -190,8 +190,8 @@ def _finally(stack: ExitStack, close: Callable[[], object]) -> None:
 @contextmanager
 def _dask_silenced() -> Iterator[None]:
     """It logs tracebacks for what a run survives, or ends with in its own words."""
-    names = ("distributed", "dask_jobqueue", "tornado.application", "tornado.general", "asyncio")
-    handlers = {logger: (logger.handlers, logger.propagate) for logger in map(logging.getLogger, names)}
+    names = [name for name in list(logging.root.manager.loggerDict) if name.startswith(("distributed", "tornado"))]
+    handlers = {logger: (logger.handlers, logger.propagate) for logger in map(logging.getLogger, [*names, "asyncio"])}
     if not log.isEnabledFor(logging.DEBUG):
         for logger in handlers:
             logger.handlers, logger.propagate = [logging.NullHandler()], False

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import pkgutil
 import threading
 import time
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from itertools import islice
 import numpy as np
 from distributed import Future, KilledWorker
 
+from tailpipe._version import __version__
 from tailpipe.errors import RunError, TailpipeError
 from tailpipe.pipeline.clusters import Connection, scheduler_seconds
 from tailpipe.pipeline.graph import BlockGraph
@@ -33,6 +35,7 @@ def dispatch(
 ) -> Iterator[Receipt]:
     """Run `count` blocks. A cell that keeps killing its worker is handed to `on_crash`."""
     waves = _Waves(connection, patience)
+    waves.meet_workers()
     suspects: list[Cells] = []
     yield from waves.run(blocks, count, graph, suspects)
     # Dask blames every task that a dying worker held. So suspects run last and alone, halved until one cell is left.
@@ -56,6 +59,24 @@ class _Waves:
         self._client, self._watch = connection.client, _Watch(connection, patience)
         self._crashes = self._widest = 0
 
+    def meet_workers(self) -> None:
+        """Wait for one, and check those that are there: a task kills a worker that cannot import it."""
+        self._watch.ask_scheduler()
+        first = self._client.submit(int, pure=False)  # an adaptive cluster starts workers only for tasks
+        while not first.done():
+            self._watch.threads()
+            time.sleep(0.05)
+        try:
+            found = self._client.run(
+                pkgutil.resolve_name, "tailpipe:__version__", on_error="return", callback_timeout=scheduler_seconds()
+            )
+        except Exception:  # a worker or the scheduler is out of reach, which the waves deal with
+            return
+        for worker, version in found.items():
+            if version != __version__ and isinstance(version, str | ImportError | AttributeError):
+                has = f"tailpipe {version}" if isinstance(version, str) else f"no tailpipe ({version})"
+                raise RunError(f"the worker {worker} has {has}; install {__version__} for every worker")
+
     def run(
         self, blocks: Iterator[Cells], count: int, graph: BlockGraph, crashed: list[Cells] | None
     ) -> Iterator[Receipt]:
@@ -64,7 +85,7 @@ class _Waves:
         landed = threading.Event()
         try:
             while count or flying:
-                threads = max(self._watch.threads(), 1)  # an adaptive cluster starts workers only for tasks
+                threads = max(self._watch.threads(), 1)
                 self._widest = max(self._widest, _BLOCKS_PER_THREAD * threads)
                 for cells in islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(flying), 0)):
                     # The last blocks are cut finer, so that no thread idles at the end.
@@ -117,7 +138,7 @@ class _Watch:
 
     def threads(self) -> int:
         now = time.monotonic()
-        if now - self._asked < 1:
+        if now - self._asked < (1 if self._threads else 0.2):
             return self._threads
         self._threads, self._asked = self.ask_scheduler(), now
         self._connection.tend()

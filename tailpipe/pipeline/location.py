@@ -98,12 +98,15 @@ class Bucket:
             raise InputError("an s3:// store needs s3fs; install tailpipe with its s3 extra") from None
         self.url = self.name = url.rstrip("/")
         self.errors: tuple[type[Exception], ...] = (OSError, BotoCoreError)
-        self._files = S3FileSystem(use_listings_cache=False)
+        self._files = S3FileSystem(use_listings_cache=False, max_concurrency=1)  # more costs a HEAD for each read
 
     def zarr_store(self, read_only: bool) -> Any:
+        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
         from zarr.storage import FsspecStore
 
-        return FsspecStore.from_url(self.url, storage_options={"use_listings_cache": False}, read_only=read_only)
+        # s3fs never closes the session of an asynchronous instance, and Python complains of that at exit.
+        files = AsyncFileSystemWrapper(self._files, asynchronous=True)
+        return FsspecStore(files, read_only=read_only, path=self.url.removeprefix("s3://"))
 
     def children(self, key: str = "") -> list[str]:
         try:

@@ -8,10 +8,12 @@ import tempfile
 import tomllib
 from dataclasses import dataclass, field
 from importlib import import_module
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
 from dask.utils import parse_bytes
+from distributed.utils import get_ip_interface
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.pipeline.keys import CERT, KEY
@@ -111,6 +113,8 @@ class Profile:
         """The script of one job, whose workers are called `name`, or `name`-0 and so on."""
         # A worker's HTTP port has no TLS, so it stays on loopback.
         flags = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        if ip_address(self.host).is_loopback and "interface" not in self.options:
+            flags += ["--host", self.host]  # or the worker would listen on every interface
         if self.tls:
             flags += ["--protocol", "tls", "--tls-ca-file", f"{keys / CERT}"]
             flags += ["--tls-cert", f"{keys / CERT}", "--tls-key", f"{keys / KEY}"]
@@ -196,8 +200,6 @@ def _profile(path: Path, keys: dict[str, Any]) -> Profile:
 
 def _host(host: str | None, interface: str | None) -> str:
     """Always one address: left to itself, Dask listens on all of them."""
-    from distributed.utils import get_ip_interface
-
     try:
         if interface and not host:
             return str(get_ip_interface(interface))

@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from ipaddress import ip_address
 from itertools import count
 from pathlib import Path
 
@@ -40,6 +41,8 @@ def check_queue(profile: Profile) -> None:
         temporary_keys()
     if not shutil.which(submit):
         raise InputError(f"{profile.path} needs {submit}, which is not on the PATH; run this where jobs are submitted")
+    if ip_address(profile.host).is_loopback:
+        log.warning("other hosts cannot reach %s; for them, set host or interface in %s.", profile.host, profile.path)
     if profile.system.trial_flag:
         try:
             _call([submit, profile.system.trial_flag], profile.sample_script())
