@@ -77,12 +77,8 @@ def select_level(
         position = int(RULES[rule.rule](fitted[:, None], path, rule.cutoff)[0])
         status = {-1: Status.no_threshold, len(fitted) - 1: Status.grid_limit}.get(position, Status.selected)
         level = 0.0 if position < 0 else float(path.levels[position])
-        lower, upper = stability.interval(path, rule, level)
-        result |= {
-            "selected_lower": lower,
-            "selected_upper": upper,
-            "fragile": stability.is_fragile(lower, upper),
-        }
+        spread = stability.assess(path, rule, level)
+        result |= {"selected_lower": spread.lower, "selected_upper": spread.upper, "fragile": spread.fragile}
     else:
         status, level = Status.selected, float(path.levels[np.abs(path.levels - by_eye).argmin()])
     result["status"] = status

@@ -12,6 +12,8 @@ from tailpipe.settings.method import PathSettings
 _RESAMPLES = 16 * LANES
 _MOST_BLOCKS = 200
 _Z95 = 1.959964
+_FEWEST_FOR_ETA = 25
+_NEAR_INDEPENDENCE = 0.75  # an η nearer to ½ than to 1
 
 
 class JointTail:
@@ -20,7 +22,7 @@ class JointTail:
     def __init__(self, sample: Sample, deepest: float) -> None:
         self._sample = sample
         depths = sample.depths.max(axis=0)
-        kept = min(int(count_at(deepest, sample.size)) + 1, sample.size)
+        kept = min(max(int(count_at(deepest, sample.size)), _FEWEST_FOR_ETA) + 1, sample.size)
         self._depths = np.sort(np.partition(depths, kept - 1)[:kept])
         # Blocks of about √n keep a spell of high volatility together.
         self._blocks = min(round(math.sqrt(sample.size)), _MOST_BLOCKS)
@@ -31,7 +33,8 @@ class JointTail:
     def chi(self, levels: np.ndarray | float) -> np.ndarray:
         """The share of one member's ⌊nq⌋ largest observations that are also among the other's."""
         top = count_at(levels, self._sample.size)
-        return np.asarray(np.searchsorted(self._depths, top, side="right") / np.where(top > 0, top, np.nan))
+        joint = np.minimum(np.searchsorted(self._depths, top, side="right"), top)  # ties can give more
+        return np.asarray(joint / np.where(top > 0, top, np.nan))
 
     def chi_with_error(self, level: float) -> tuple[float, float, float, float]:
         """χ, its block-bootstrap standard error, and the ends of its 95% interval.
@@ -56,13 +59,29 @@ class JointTail:
         centre, half = chi + pull / 2, math.sqrt(pull * chi * (1 - chi) + pull**2 / 4)
         return chi, se, max((centre - half) / (1 + pull), 0.0), min((centre + half) / (1 + pull), 1.0)
 
-    def eta(self, level: float) -> tuple[float, bool]:
-        """Ledford and Tawn's η by Hill's estimator, and whether a one-sided 5% test rejects η = 1."""
-        top = min(int(count_at(level, self._sample.size)), len(self._depths) - 1)
-        eta = float(np.log(self._depths[top] / self._depths[:top]).mean())
+    def eta(self, level: float) -> tuple[float, float]:
+        """Ledford and Tawn's η by Hill's estimator on the joint exceedances, and 1 if the tail fades.
+
+        At a finite level η is below 1 under asymptotic dependence too, so a test of η = 1 would flag
+        nearly every pair. The one-sided 5% test is against the η of the copula that extrapolation uses.
+        """
+        size, depths = self._sample.size, self._depths
+        joint = int(np.searchsorted(depths, count_at(level, size), side="right"))
+        top = min(max(joint, _FEWEST_FOR_ETA), len(depths) - 1)
+        eta, chi = float(np.log(depths[top] / depths[:top]).mean()), top / depths[top]
+        if not eta:  # all are tied
+            return math.nan, math.nan
         # The variance under η = 1 is Draisma, Drees, Ferreira and de Haan's, bounded from above.
-        se = math.sqrt(max(1 - top / self._depths[top], 0) / top)
-        return eta, eta + 1.645 * se < 1 and top < 0.9 * self._depths[top]
+        se = math.sqrt(max(1 - chi, 0) / top)
+        fading = chi < 0.9 and eta + 1.645 * se < _extreme_value_eta(depths[top] / (size + 1), chi)
+        return eta, float(fading or eta < _NEAR_INDEPENDENCE)
+
+
+def _extreme_value_eta(level: float, chi: float) -> float:
+    """What Hill's estimator tends to, to second order, for the extreme-value copula with this χ at this level."""
+    neither = max(1 - 2 * level + chi * level, (1 - level) ** 2)
+    extremal = math.log(neither) / math.log1p(-level)
+    return 1 - extremal * (extremal - 1) * level / (4 * chi)
 
 
 def tail_index(sample: Sample, top: int, settings: PathSettings) -> float:

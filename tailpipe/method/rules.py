@@ -36,8 +36,10 @@ def balanced(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
     """A little past the level where the fit begins to fall: there bias starts to outgrow variance."""
     levels = path.levels
     curves, targets = _falls(levels.tobytes(), path.fraction)
-    explained = (curves @ fits.astype(np.float32)) ** 2
-    weights = np.exp(np.maximum((explained - explained.max(axis=0)) / (2 * _MISFIT**2), -50))
+    weights = curves @ fits.astype(np.float32)
+    weights *= weights / (2 * _MISFIT**2)  # from the mean square that each curve explains, at its best height
+    weights -= weights.max(axis=0)
+    np.exp(np.maximum(weights, -50, out=weights), out=weights)  # subnormal numbers would be slow
     chosen = np.searchsorted((levels[1:] + levels[:-1]) / 2, targets @ weights / weights.sum(axis=0))
     return np.where(fits.max(axis=0) >= _LOWEST_START * cutoff, chosen, -1)
 

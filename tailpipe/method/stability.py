@@ -4,7 +4,7 @@ The path that endless replicates would give is modelled as a random walk, seen t
 noise of known size. The rule is applied to draws of that walk.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,22 +12,34 @@ import numpy as np
 from tailpipe.kernels.recursions import filter_walk, sample_walks
 from tailpipe.method.path import Path, Subsampler
 from tailpipe.method.rules import RULES
+from tailpipe.method.segmentation import fit_steps
 from tailpipe.method.variables import INTERVAL_COVERAGE
 from tailpipe.settings.method import PathSettings, RuleSettings
 
-_DRAWS = 200
+_DRAWS = 140
 _ROUGHNESSES = np.geomspace(0.01, 10, 13)
 _SMALLEST_SE = 1e-4  # a path that has sunk to 0 shows no noise at all
+_STEP_ERROR = 0.2  # standard errors by which a fitted step is off as a whole, which no walk shows
+_NEAR = 0.9  # standard errors within which a path counts as running along the cutoff
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The Monte Carlo interval around a selected level. A level of 0 stands for no threshold."""
+
+    lower: float
+    upper: float
+    fragile: bool
 
 
 @lru_cache(maxsize=4)
 def _normals(levels: int) -> np.ndarray:
     """The same for every cell, so that an interval is a function of the path alone."""
-    return np.random.RandomState(0).standard_normal((levels, _DRAWS))
+    return np.random.RandomState(0).standard_normal((levels + 1, _DRAWS))
 
 
-def _plausible_selections(path: Path, rule: RuleSettings) -> tuple[np.ndarray, np.ndarray]:
-    """Draws of the long-run path (level, draw), and the level that each selects: 0 for none."""
+def _plausible_paths(path: Path) -> np.ndarray:
+    """Draws of the long-run path, (level, draw)."""
     noise = np.maximum(path.se, _SMALLEST_SE) ** 2
     # A level differs from the one before by its share of new exceedances, and less near 0.
     shape = noise * path.replicates * np.diff(path.levels, prepend=0) / path.levels
@@ -37,25 +49,41 @@ def _plausible_selections(path: Path, rule: RuleSettings) -> tuple[np.ndarray, n
         key=lambda steps: filter_walk(path.mean, noise, steps, means, variances),
     )
     filter_walk(path.mean, noise, steps, means, variances)
-    walks = _normals(len(noise)).copy()
+    walks = _normals(len(noise))[1:].copy()
     sample_walks(means, variances, steps, walks)
-    return walks, np.append(path.levels, 0.0)[RULES[rule.rule](walks, path, rule.cutoff)]
+    return walks
 
 
-def _central(selections: np.ndarray) -> tuple[float, float]:
+def _levels_chosen(fits: np.ndarray, path: Path, rule: RuleSettings) -> np.ndarray:
+    return np.asarray(np.append(path.levels, 0.0)[RULES[rule.rule](fits, path, rule.cutoff)])
+
+
+def assess(path: Path, rule: RuleSettings, selected: float) -> Stability:
+    return _assess(_plausible_paths(path), path, rule, selected)
+
+
+def _assess(walks: np.ndarray, path: Path, rule: RuleSettings, selected: float) -> Stability:
+    fits = np.outer(path.se, _STEP_ERROR * _normals(len(walks))[0])
+    fits += walks
+    ordered = np.sort(_levels_chosen(fits, path, rule))
     outside = round(_DRAWS * (1 - INTERVAL_COVERAGE) / 2)
-    ordered = np.sort(selections)
-    return float(ordered[outside]), float(ordered[-1 - outside])
+    lower, upper = min(float(ordered[outside]), selected), max(float(ordered[-1 - outside]), selected)
+    # Along the cutoff the long-run selection may be clear, and yet one seed in ten lands far from it.
+    window = np.ones(len(walks) // 20 * 2 + 1)
+    smooth = np.convolve(path.mean, window, "same") / np.convolve(np.ones(len(walks)), window, "same")
+    moved = _levels_chosen(smooth[:, None] + np.outer(path.se, [-_NEAR, _NEAR]), path, rule)
+    fragile = upper - lower > max(0.03, upper / 4) or np.ptp(moved) > max(0.035, moved.max() / 5)
+    return Stability(lower, upper, bool(fragile))
 
 
-def interval(path: Path, rule: RuleSettings, selected: float) -> tuple[float, float]:
-    """The Monte Carlo interval around a selected level. A level of 0 stands for no threshold."""
-    lower, upper = _central(_plausible_selections(path, rule)[1])
-    return min(lower, selected), max(upper, selected)
-
-
-def is_fragile(lower: float, upper: float) -> bool:
-    return upper - lower > max(0.03, upper / 4)
+def _swaying(walks: np.ndarray, path: Path, rule: RuleSettings, now: Stability) -> np.ndarray:
+    """Positions of the levels that the selection hangs on: by correlation, or as they could cross the cutoff."""
+    centre = walks.mean(axis=1)
+    deviations, selections = walks - centre[:, None], _levels_chosen(walks, path, rule)
+    sway = np.abs(deviations @ (selections - np.median(selections))) / np.linalg.norm(deviations, axis=1)
+    inside = (now.lower <= path.levels) & (path.levels <= now.upper)
+    near = np.abs(centre - rule.cutoff) < 2 * path.se
+    return np.flatnonzero((sway > sway.max() / 2) | (near if near.any() else inside))
 
 
 def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: RuleSettings) -> Path:
@@ -64,15 +92,14 @@ def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: Rul
     rounds, totals, variances = np.ones(len(path.levels)), path.mean.copy(), path.se**2
     repeat = 0
     while True:
-        walks, selections = _plausible_selections(path, rule)
-        lower, upper = _central(selections)
-        if upper - lower <= settings.refine_width:
+        walks = _plausible_paths(path)
+        selected = _levels_chosen(fit_steps(path.mean, rule.stop)[:, None], path, rule)[0]
+        now = _assess(walks, path, rule, selected)
+        if now.upper - now.lower <= settings.refine_width and not now.fragile:
             return path
-        walks -= walks.mean(axis=1, keepdims=True)
-        sway = np.abs(walks @ np.clip(selections, lower, upper)) / np.linalg.norm(walks, axis=1)
-        chosen = np.flatnonzero(sway >= sway.max() / 3)
+        chosen = _swaying(walks, path, rule, now)
         budget -= subsampler.seconds[chosen].sum()
-        if budget < 0:
+        if budget < 0 or not len(chosen):
             return path
         repeat += 1
         pvalues, variance = subsampler.draw(chosen, repeat)
