@@ -12,7 +12,7 @@ from tailpipe._version import __version__
 from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, stopping_on_signals
 from tailpipe.errors import InputError, TailpipeError, unknown
 
-COMMANDS = ("run", "inspect", "show", "plot", "report", "status", "reselect", "monitor", "simulate", "init")
+COMMANDS = ("run", "inspect", "show", "plot", "report", "status", "reselect", "monitor", "simulate", "init", "keys")
 
 
 class _Parser(argparse.ArgumentParser):
