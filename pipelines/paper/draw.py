@@ -40,7 +40,7 @@ def run(name: str, args: argparse.Namespace) -> dict[str, xr.Dataset]:
         table = pd.DataFrame(model(spec).sample(rows, args.seed), columns=["x1", "x2"]).to_csv(index=False)
         data = write(args.output / "data" / Path(filed).name, table.encode())
     store = args.output / f"{name}.zarr"
-    results = tailpipe.run(data, store, **settings, workers=1, overwrite=True)
+    results = tailpipe.run(data, store, **settings, overwrite=True)
     cells = {pair: tailpipe.open_cell(store, pair) for pair in results["pair"].to_numpy().tolist()}
     for pair, cell in cells.items():
         level = cell["selected_quantile"]

@@ -45,7 +45,7 @@ STATUSES = {
 
 FLAGS = {
     "fragile": Advice(
-        "Another seed could well select a very different level: the Monte Carlo interval is wide.",
+        "Another seed could select a very different level: the path is noisy, or runs along the cutoff.",
         "Run again with --refine 8, or choose the level by eye.",
     ),
     "by_eye": Advice(

@@ -15,7 +15,7 @@ from tailpipe.simulate import model
 
 HOSTILE = ["<b>x</b>", "=1+1", "A$1=US$", "EUR/USD", "../up", "円"]
 SCRIPT = "</script><img src=x>"
-QUICK = {"replicates": 32, "null_draws": 32, "levels": (0.02, 0.3, 30), "workers": 1}
+QUICK = {"replicates": 32, "null_draws": 32, "levels": (0.02, 0.3, 30)}
 
 
 def dated(values, names):
@@ -42,7 +42,7 @@ def _mixed(folder):
     path = folder / "mixed.zarr"
     settings = QUICK | {"levels": (0.05, 0.3, 30), "margins": "none", "no_replicates": True, "n0": 300}
     tailpipe.run(table, path, pairs=pairs, **settings)
-    tailpipe.reselect(path, pair="a:b:c", level=0.1, workers=1)
+    tailpipe.reselect(path, pair="a:b:c", level=0.1)
     store = Store(locate(path))
     store.array("status")[5, 0] = Status.pending  # as a kill leaves it: written, but not marked done
     store.write_cells(np.array([[6, 0]]), [{"status": Status.failed, "note": SCRIPT}], store.plan.cell_variables)

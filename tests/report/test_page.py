@@ -136,7 +136,8 @@ def test_bounds_keep_the_most_interesting_pairs_and_the_page_says_so(visit, roll
     expect(opened(page, pairs_of(page)[0])).to_contain_text("pictures are left out")
 
 
-def test_a_long_table_comes_in_pages(visit, hostile):
+def test_a_long_table_comes_in_pages(visit, hostile, monkeypatch):
+    monkeypatch.setattr(page_data, "MOST_CLOUDS", 1)
     page = visit(hostile, pair=list(range(15)) * 7)
     assert len(pairs_of(page)) == 100
     page.click("#later")

@@ -221,7 +221,11 @@ function heatMap(matrix, title, variable, ramp, top) {
     );
   if (isLevel && cells.some((cell) => status(...cell) === "no_threshold")) chart.key("■", PALE, "no threshold");
   const fragile = cells.filter(([row, column]) => isLevel && matrix.fragile[row][column]);
-  if (fragile.length && side >= 6) dots(fragile, corner, "white", Math.min(side / 4.5, 6)).key("○", INK, "fragile");
+  if (fragile.length && side >= 6) {
+    const size = Math.min(side / 4.5, 6);
+    dots(fragile, corner, INK, size * 1.3); // a ring, so that it shows on yellow too
+    dots(fragile, corner, "white", size).key("○", INK, "fragile");
+  }
   const pathless = cells.filter((cell) => status(...cell) && !WITH_PATH.includes(status(...cell)));
   if (pathless.length) dots(pathless, 0, GREY, Math.min(side / 3, 6)).key("●", GREY, "no path");
   for (const [row, column] of corner ? cells.filter((cell) => value(...cell) !== null) : []) {
