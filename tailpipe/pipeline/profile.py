@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import signal
 import socket
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from ipaddress import ip_address
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from dask.utils import parse_bytes
@@ -174,10 +176,7 @@ def _profile(path: Path, keys: dict[str, Any]) -> Profile:
         raise InputError(f"{keys['cores']} cores do not divide among {processes} processes; change either")
     if parse_bytes(keys["memory"]) < processes * _LEAST_MEMORY:
         raise InputError(f'memory is that of a whole job; give at least "{processes * _LEAST_MEMORY / 1e6:.0f}MB"')
-    try:
-        job_class = getattr(import_module(f"dask_jobqueue.{kind}"), system.job_class)
-    except ImportError:
-        raise InputError("a queue needs dask-jobqueue; install tailpipe with its hpc extra") from None
+    job_class = getattr(_import_jobqueue(kind), system.job_class)
 
     def folder(name: str, default: Path) -> Path:
         return (path.parent / Path(keys.pop(name)).expanduser() if name in keys else default).resolve()
@@ -196,6 +195,20 @@ def _profile(path: Path, keys: dict[str, Any]) -> Profile:
     return Profile(
         path, system, job_class, *own, keys.pop("tls", True), logs, folder("shared_temp_directory", logs), keys
     )
+
+
+def _import_jobqueue(module: str) -> ModuleType:
+    """Importing dask-jobqueue makes Ctrl-C exit silently with 0, so that is undone."""
+    before = signal.getsignal(signal.SIGINT)
+    try:
+        return import_module(f"dask_jobqueue.{module}")
+    except ImportError:
+        raise InputError("a queue needs dask-jobqueue; install tailpipe with its hpc extra") from None
+    except ValueError:  # only the main thread may set a signal's handler
+        raise InputError("dask-jobqueue cannot be imported in this thread; import it in the main one first") from None
+    finally:
+        if signal.getsignal(signal.SIGINT) is not before:
+            signal.signal(signal.SIGINT, before)
 
 
 def _host(host: str | None, interface: str | None) -> str:

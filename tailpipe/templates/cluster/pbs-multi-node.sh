@@ -27,21 +27,13 @@ shared=(--scheduler-file "$private/scheduler.json"
     --tls-ca-file "$private/cert.pem" --tls-cert "$private/cert.pem" --tls-key "$private/key.pem")
 # Dask's HTTP ports have no TLS, so they stay on loopback. On a faster network, use --interface ib0 for each --host.
 server=(--protocol tls --no-dashboard --dashboard-address 127.0.0.1:0)
-export DASK_LOGGING__DISTRIBUTED=error
+log=dask-$PBS_JOBID.log
 
-dask scheduler "${shared[@]}" "${server[@]}" --host "$(hostname)" --port 0 &
-scheduler=$!
+dask scheduler "${shared[@]}" "${server[@]}" --host "$(hostname)" --port 0 2>>"$log" &
 # pbsdsh does not pass on this shell's environment. What the workers need goes before the exec.
 pbsdsh -- /bin/bash -c 'exec "$0" worker --host "$(hostname)" "$@"' "$(command -v dask)" \
-    "${shared[@]}" "${server[@]}" --nworkers "$NCPUS" --nthreads 1 --death-timeout 120 &
-workers=$!
+    "${shared[@]}" "${server[@]}" --nworkers "$NCPUS" --nthreads 1 --death-timeout 120 2>>"$log" &
 
 # In the background, since the shell holds signals back while it waits for a command in the foreground.
 tailpipe run --wait 300 "$@" "${shared[@]}" &
 wait $!
-code=$?
-
-# Workers leave when their scheduler does. Those that take long are killed on exit.
-kill $scheduler
-timeout 15 tail --pid=$workers --sleep-interval=0.2 -f /dev/null
-exit $code

@@ -1,0 +1,171 @@
+"""Running tailpipe as real processes, and comparing the stores they leave."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import psutil
+import pytest
+
+import tailpipe
+from tailpipe.cli import main
+
+ROOT = Path(tailpipe.__file__).parents[1]
+FAULTS = Path(__file__).with_name("faults.py")
+TEMPLATES = ROOT / "tailpipe" / "templates" / "cluster"
+TINY = ["--replicates", "16", "--null-draws", "16", "--levels", "0.05:0.3:20"]
+PATIENCE = 240  # seconds; only a failing test waits this long
+
+
+def until(condition, what="a condition", pause=0.2):
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"waited in vain for {what}"
+        time.sleep(pause)
+    return found
+
+
+def needs_jobqueue():
+    """Without importing it, which would take over the test runner's Ctrl-C."""
+    if not (find_spec("dask_jobqueue") and find_spec("cryptography")):
+        pytest.skip("the hpc extra is not installed", allow_module_level=True)
+
+
+def files(store):
+    """Every byte of a store, leftovers included."""
+    return {str(path.relative_to(store)): path.read_bytes() for path in Path(store).rglob("*") if path.is_file()}
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def listening(processes):
+    """The (host, port) of every socket that these processes listen on."""
+    sockets = [socket for process in processes for socket in process.net_connections("inet")]
+    return [tuple(socket.laddr) for socket in sockets if socket.status == psutil.CONN_LISTEN]
+
+
+class Process:
+    """A command in its own process group, as a terminal or a queue starts it."""
+
+    def __init__(self, command, folder, environment, log):
+        self._log = log
+        with log.open("w") as errors, log.with_suffix(".out").open("w") as output:
+            self._popen = subprocess.Popen(
+                list(map(str, command)),
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=errors,
+                start_new_session=True,
+            )
+        self.pid = self._popen.pid
+
+    @property
+    def stderr(self):
+        return self._log.read_text()
+
+    @property
+    def stdout(self):
+        return self._log.with_suffix(".out").read_text()
+
+    def running(self):
+        return self._popen.poll() is None
+
+    def until(self, condition, pause=0.2):
+        def met():
+            running, found = self.running(), condition()
+            assert found or running, self.stderr
+            return found
+
+        return until(met, pause=pause)
+
+    def family(self):
+        process = psutil.Process(self.pid)
+        return [process, *process.children(recursive=True)]
+
+    def wait(self):
+        return self._popen.wait(PATIENCE)
+
+    def end(self):
+        with suppress(ProcessLookupError):
+            os.killpg(self.pid, signal.SIGKILL)
+        self.wait()
+
+    def last_words(self):
+        """The last line of standard error, which must hold nothing of Python's or Dask's own."""
+        for noise in ("Traceback", "distributed.", "Warning", "Exception", "asyncio"):
+            assert noise not in self.stderr, self.stderr
+        return self.stderr.splitlines()[-1]
+
+
+class Job:
+    """One analysis of 36 pairs in five blocks, and the ways to run it."""
+
+    def __init__(self, folder, panel, undisturbed):
+        self.folder, self.store, self.gate = folder, folder / "results.zarr", folder / "gate"
+        self.panel, self.undisturbed = panel, undisturbed
+        self.processes = []
+        self.gate.mkdir()
+
+    def arguments(self, *flags):
+        return [str(word) for word in (self.panel, "-o", self.store, *TINY, *flags)]
+
+    def environment(self, fault=None, **more):
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        found = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT), "DASK_TEMPORARY_DIRECTORY": str(self.folder)}
+        if fault:
+            found |= {"FAULT": fault, "GATE": str(self.gate), "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(FAULTS)])}
+        return found | more
+
+    def spawn(self, *command, fault=None, **more):
+        log = self.folder / f"process-{len(self.processes)}.err"
+        self.processes.append(Process(command, self.folder, self.environment(fault, **more), log))
+        return self.processes[-1]
+
+    def start(self, *flags, fault=None, **more):
+        program = [FAULTS] if fault else ["-m", "tailpipe"]
+        return self.spawn(sys.executable, *program, "run", *self.arguments(*flags), fault=fault, **more)
+
+    def here(self, *flags):
+        """Run it in this process, which saves the start-up."""
+        return main(["run", *self.arguments(*flags)])
+
+    def shipped(self, name, **changes):
+        """A copy of a shipped script or profile with the blanks filled in, and the given keys or variables set."""
+        text = re.sub("PARTITION|QUEUE", "debug", (TEMPLATES / name).read_text()).replace("ACCOUNT", "test")
+        for key, value in changes.items():
+            text, found = re.subn(rf"(?m)^({key} ?= ?)\S+", rf"\g<1>{value}", text)
+            text += "" if found else f"{key} = {value}\n"
+        (self.folder / name).write_text(text)
+        return self.folder / name
+
+    def held(self):
+        """The processes that have come to the cell that the fault `hold` stops in."""
+        return [int(path.name) for path in self.gate.iterdir() if path.name != "open"]
+
+    def release(self):
+        (self.gate / "open").touch()
+
+    def finished_cells(self):
+        with suppress(tailpipe.InputError):
+            return int((tailpipe.open_results(self.store)["status"] != 0).sum())
+        return 0
+
+    def check(self):
+        found = files(self.store)
+        assert [name for name in found | self.undisturbed if found.get(name) != self.undisturbed.get(name)] == []
+
+    def resume_and_check(self):
+        assert self.here() == 0
+        self.check()
