@@ -117,7 +117,7 @@ class _Waves:
             raise
         except Exception as error:
             self._watch.ask_scheduler()
-            cause = str(error).strip().partition("\n")[0]
+            cause = str(error).strip().partition("\n")[0].partition(". ")[0]
             raise RunError(
                 f"a task failed ({type(error).__name__}: {cause}); check that the scheduler "
                 f"and its workers have the same tailpipe and Python as this command. {_GO_ON}"

@@ -1,0 +1,1 @@
+../tailpipe/templates/cluster/pbs-multi-node.sh

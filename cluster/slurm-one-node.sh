@@ -1,0 +1,1 @@
+../tailpipe/templates/cluster/slurm-one-node.sh

@@ -1,0 +1,1 @@
+../tailpipe/templates/cluster/slurm-requeue.sh
