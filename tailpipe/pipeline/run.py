@@ -60,7 +60,7 @@ def carry_out(plan: Plan, location: Location, runner: Runner, overwrite: bool) -
     shard = runner.where.shard
     if shard and overwrite:
         raise InputError("with --overwrite each shard would delete the others' work; remove the store first instead")
-    with writing.writing(location, shared=bool(shard)):
+    with writing.writing(location, shard):
         if overwrite:
             writing.clear(location)
         store = existing_store(plan, location)

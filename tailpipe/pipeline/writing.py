@@ -44,14 +44,15 @@ def refuse_foreign(location: Location) -> None:
 
 
 @contextmanager
-def writing(location: Location, shared: bool = False) -> Iterator[None]:
-    """Hold the store against other writers, and put a failure of its disk in plain words."""
+def writing(location: Location, shard: tuple[int, int] | None = None) -> Iterator[None]:
+    """Hold the store against other writers (a shard lets shards in), and put a failure of its disk in plain words."""
     refuse_foreign(location)
     locked = False
     try:
-        with location.lock(_LOCK, shared):
+        with location.lock(_LOCK, shared=bool(shard)):
             locked = True
-            location.sweep(_ABANDONED_SECONDS if shared else 0)
+            if not shard or shard[0] == 0:  # a thousand shards listing every file would burden the file server
+                location.sweep(_ABANDONED_SECONDS if shard else 0)
             yield
     except BrokenPipeError:  # of standard output
         raise

@@ -19,7 +19,7 @@ def wait_at_gate():
 
 
 def faulty(values, times, names, *settings):
-    if tuple(names) == CELL and os.environ["FAULT"] == "kill":
+    if os.environ["FAULT"] == "kill all" or (tuple(names) == CELL and os.environ["FAULT"] == "kill"):
         os.kill(os.getpid(), signal.SIGKILL)
     if tuple(names) == CELL and os.environ["FAULT"] == "hold":
         wait_at_gate()

@@ -5,14 +5,15 @@ import random
 import shutil
 import signal
 
+import dask
 import pytest
 
 import tailpipe
 from tailpipe.cli import main
 from tailpipe.method.variables import Status
-from tailpipe.pipeline import tasks
+from tailpipe.pipeline import dispatch, tasks
 from tailpipe.pipeline.location import Folder
-from tests.cluster.harness import alive, files, until
+from tests.cluster.harness import FAULTS, alive, files, until
 
 
 def count_files(store):
@@ -71,6 +72,8 @@ def test_half_written_files_are_swept_and_the_users_own_are_not(job):
     assert job.here() == 0
     (job.store / "pvalue" / f"c.0.0.0.{'a' * 32}.partial").write_text("torn")
     (job.store / "notes.partial").write_text("mine")
+    assert job.here("--shard", "0/2") == 0
+    assert len(list(job.store.rglob("*.partial"))) == 2  # another shard may be writing it
     assert job.here() == 0
     assert files(job.store) == job.undisturbed | {"notes.partial": b"mine"}
 
@@ -122,6 +125,16 @@ def test_a_cell_that_kills_its_worker_is_the_only_one_failed(job):
     assert "worker died" in str(results["note"].sel(pair="x4:x7").item())
     assert not (results["status"] == Status.pending).any()
     job.resume_and_check()
+
+
+@pytest.mark.slow
+def test_workers_that_die_on_every_cell_end_the_run(job, monkeypatch, capsys):
+    monkeypatch.setenv("FAULT", "kill all")
+    monkeypatch.setattr(dispatch, "_CRASHES_IN_A_ROW", 0)
+    with dask.config.set({"distributed.worker.preload": [str(FAULTS)], "distributed.scheduler.allowed-failures": 0}):
+        assert job.here("--workers", "1") == 1
+    assert "workers keep dying" in capsys.readouterr().err
+    assert job.finished_cells() == 0
 
 
 def test_nothing_is_written_to_a_store_that_was_replaced(job, monkeypatch, capsys):
