@@ -57,7 +57,8 @@ class JointTail:
         se = float(counts.std(ddof=1)) / top
         pull = _Z95**2 * (se**2 / (chi * (1 - chi)) if se and 0 < chi < 1 else 1 / top)
         centre, half = chi + pull / 2, math.sqrt(pull * chi * (1 - chi) + pull**2 / 4)
-        return chi, se, max((centre - half) / (1 + pull), 0.0), min((centre + half) / (1 + pull), 1.0)
+        lower, upper = (centre - half) / (1 + pull), (centre + half) / (1 + pull)
+        return chi, se, lower if chi > 0 else 0.0, upper if chi < 1 else 1.0  # exact, whatever the rounding
 
     def eta(self, level: float) -> tuple[float, float]:
         """Ledford and Tawn's η by Hill's estimator on the joint exceedances, and 1 if the tail fades.

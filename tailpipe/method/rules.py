@@ -36,11 +36,15 @@ def balanced(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
     """A little past the level where the fit begins to fall: there bias starts to outgrow variance."""
     levels = path.levels
     curves, targets = _falls(levels.tobytes(), path.fraction)
-    weights = curves @ fits.astype(np.float32)
+    flat = np.full((len(levels), 1), 0.5)
+    weights = curves @ np.hstack([fits, flat], dtype=np.float32)
     weights *= weights / (2 * _MISFIT**2)  # from the mean square that each curve explains, at its best height
     weights -= weights.max(axis=0)
     np.exp(np.maximum(weights, -50, out=weights), out=weights)  # subnormal numbers would be slow
-    chosen = np.searchsorted((levels[1:] + levels[:-1]) / 2, targets @ weights / weights.sum(axis=0))
+    best = targets @ weights / weights.sum(axis=0)
+    # A fit that falls no more than a flat one has met the limit of the grid.
+    best = np.where(best < 0.98 * best[-1], best, levels[-1])[:-1]
+    chosen = np.searchsorted((levels[1:] + levels[:-1]) / 2, best)
     return np.where(fits.max(axis=0) >= _LOWEST_START * cutoff, chosen, -1)
 
 
