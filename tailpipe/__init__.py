@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from tailpipe.pipeline.reselect import reselect
     from tailpipe.pipeline.results import open_cell, open_input, open_results
     from tailpipe.pipeline.run import run
+    from tailpipe.report.page import write_report
+    from tailpipe.report.table import results_table
 
 # Imported on first use, so that `tailpipe --help` does not wait for numba, xarray and Dask.
 _HOMES = {
@@ -28,9 +30,11 @@ _HOMES = {
     "open_results": "pipeline.results",
     "read_panel": "panel.read",
     "reselect": "pipeline.reselect",
+    "results_table": "report.table",
     "run": "pipeline.run",
     "select_threshold": "method.single",
     "wbs": "method.segmentation",
+    "write_report": "report.page",
 }
 
 __all__ = [
@@ -47,13 +51,17 @@ __all__ = [
     "open_results",
     "read_panel",
     "reselect",
+    "results_table",
     "run",
     "select_threshold",
     "wbs",
+    "write_report",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("plot", "simulate"):
+        return import_module(f"tailpipe.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'tailpipe' has no attribute {name!r}")
     return getattr(import_module(f"tailpipe.{_HOMES[name]}"), name)

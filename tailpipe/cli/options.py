@@ -2,7 +2,7 @@
 
 import argparse
 import tomllib
-from dataclasses import fields
+from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,14 @@ def add_settings(parser: argparse.ArgumentParser, *sections: type[Section]) -> N
                 options["action"] = "store_true"
             else:
                 options["metavar"] = spec.metadata["metavar"]
-            default = ":".join(map(str, spec.default)) if isinstance(spec.default, tuple) else spec.default
-            shown = spec.metadata["help"] + (f" ({default})" if default else "")
-            group.add_argument(flag(spec.name), help=shown.replace("%", "%%"), **options)
+            group.add_argument(flag(spec.name), help=help_text(spec).replace("%", "%%"), **options)
+
+
+def help_text(spec: Field[Any]) -> str:
+    """With the default in brackets, unless that is nothing."""
+    default = ":".join(map(str, spec.default)) if isinstance(spec.default, tuple) else spec.default
+    default = f"{default:g}" if isinstance(default, float) else default
+    return str(spec.metadata["help"]) + (f" ({default})" if default else "")
 
 
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:

@@ -3,13 +3,20 @@
 A window's alerts depend on earlier windows only, so new data never move an old alert.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from tailpipe.method.variables import ALERT_VARIABLES, UNFINISHED, WITH_LEVEL, Status
+from tailpipe.method.variables import ALERT_VARIABLES, NO_TIME, UNFINISHED, WITH_LEVEL, Status
 
+JUDGED = ("status", "selected_quantile", "chi_common", "chi_common_se")
+# For each alert variable: what it compares, and the names of a positive and a negative alert.
+_KINDS = {
+    "chi_alert": ("chi_common", "dependence_rose", "dependence_fell"),
+    "threshold_alert": ("selected_quantile", "threshold_regained", "threshold_lost"),
+}
 # References share at most these parts of a window's rows: the first sees a jump soon, the second a drift.
 _REFERENCE_OVERLAPS = (0.5, 0.0)
 _CALM = 0.5  # standard errors
@@ -18,29 +25,27 @@ _LASTING_OVERLAP = 0.5  # ...and until no more than this part of the window in w
 
 
 def find_alerts(
-    chi: np.ndarray,
-    se: np.ndarray,
-    status: np.ndarray,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    strength: float,
+    cells: Mapping[str, np.ndarray], starts: np.ndarray, stops: np.ndarray, times: np.ndarray, strength: float
 ) -> dict[str, np.ndarray]:
-    """ALERT_VARIABLES from (pair, window) results and each window's first and past-the-end row."""
-    found = {name: np.full(status.shape, np.nan) for name in ALERT_VARIABLES}
-    judged = ~np.logical_or.accumulate(np.isin(status, UNFINISHED), axis=1)
-    _chi_alerts(np.where(judged, chi, np.nan), se, starts, stops, strength, found)
-    _threshold_alerts(np.where(judged, status, Status.pending), starts, stops, found["threshold_alert"])
+    """ALERT_VARIABLES from the (pair, window) variables in JUDGED, each window's rows, and the rows' int64 times."""
+    judged = ~np.logical_or.accumulate(np.isin(cells["status"], UNFINISHED), axis=1)
+    chi, status = np.where(judged, cells["chi_common"], np.nan), np.where(judged, cells["status"], Status.pending)
+    found = {}
+    for name, (strengths, references) in {
+        "chi_alert": _chi_alerts(chi, cells["chi_common_se"], starts, stops, strength),
+        "threshold_alert": _threshold_alerts(status, starts, stops),
+    }.items():
+        before, raised = np.take_along_axis(cells[_KINDS[name][0]], references, axis=1), ~np.isnan(strengths)
+        found[name] = strengths
+        found[f"{name}_before"] = np.where(raised, before, np.nan)
+        found[f"{name}_reference"] = np.where(raised, times[stops - 1][references], NO_TIME)
     return found
 
 
 def _chi_alerts(
-    chi: np.ndarray,
-    se: np.ndarray,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    strength: float,
-    found: dict[str, np.ndarray],
-) -> None:
+    chi: np.ndarray, se: np.ndarray, starts: np.ndarray, stops: np.ndarray, strength: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each alert's signed strength, else NaN, and the position of its reference window."""
     lengths = stops - starts
     scores, references = np.zeros(chi.shape), np.zeros(chi.shape, np.int64)
     for most in _REFERENCE_OVERLAPS:
@@ -51,15 +56,18 @@ def _chi_alerts(
         score = np.divide(chi - chi[:, reference], spread, out=np.zeros(chi.shape), where=spread > 0)
         stronger = (reference >= 0) & (np.abs(score) > np.abs(scores))
         scores, references = np.where(stronger, score, scores), np.where(stronger, reference, references)
+    alerts = np.full(chi.shape, np.nan)
     in_force = np.zeros(len(chi))  # the direction of each pair's last alert, until its score has died down
     for window, score in enumerate(scores.T):
         in_force[(score * in_force < _CALM) & ~np.isnan(chi[:, window])] = 0
         new = (np.abs(score) >= strength) & (in_force == 0)
         in_force[new] = np.sign(score[new])
-        found["chi_alert"][new, window], found["chi_alert_reference"][new, window] = score[new], references[new, window]
+        alerts[new, window] = score[new]
+    return alerts, references
 
 
-def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray, out: np.ndarray) -> None:
+def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    alerts, references = np.full(status.shape, np.nan), np.zeros(status.shape, np.int64)
     sign = np.isin(status, WITH_LEVEL).astype(np.int8) - (status == Status.no_threshold)
     settled, began = np.zeros(len(status), np.int8), np.zeros(len(status), np.int64)
     for window, now in enumerate(sign.T):
@@ -68,33 +76,39 @@ def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray,
         left = (stops[began] - starts[window]) / (stops[began] - starts[began])
         lasting = (now != 0) & (run >= _LASTING_WINDOWS) & (left <= _LASTING_OVERLAP)
         changed = lasting & (now == -settled)
-        out[changed, window] = (now * run)[changed]
+        alerts[changed, window], references[changed, window] = (now * run)[changed], began[changed] - 1
         settled[lasting] = now[lasting]
+    return alerts, references
 
 
 def list_alerts(results: xr.Dataset) -> list[dict[str, Any]]:
-    """The alerts of a rolling run, oldest first, each a record that JSON can hold."""
+    """The alerts of a rolling run, or of any part of its results, oldest first, as records that JSON can hold."""
     if "chi_alert" not in results:
         return []
-    pairs, dates = results["pair"].to_numpy(), [window_label(time) for time in results["window"].to_numpy()]
-    loaded = results[[*ALERT_VARIABLES, "chi_common", "selected_quantile"]].compute()
-    scores, references, runs, chi, level = (loaded[name].to_numpy() for name in loaded.data_vars)
+    cells = results[[*ALERT_VARIABLES, *(compared for compared, _, _ in _KINDS.values())]].compute()
+    cells = cells.expand_dims([dim for dim in ("pair", "window") if dim not in cells.dims]).transpose("window", "pair")
+    values = {name: variable.to_numpy() for name, variable in cells.variables.items()}
+    # A writer that is at work, or was killed, may have written one of the two and not the other.
+    raised = np.stack([~np.isnan(values[name]) & ~np.isnan(values[f"{name}_reference"]) for name in _KINDS], axis=-1)
+
+    def rounded(value: float) -> float | None:
+        return None if np.isnan(value) else round(float(value), 4)
+
     alerts = []
-
-    def add(kind: str, pair: int, window: int, reference: int, values: np.ndarray, strength: float) -> None:
-        before, after = (None if np.isnan(v) else round(float(v), 4) for v in values[pair, [reference, window]])
+    for window, pair, which in np.argwhere(raised):
+        name, (compared, up, down) = list(_KINDS.items())[which]
+        strength = float(values[name][window, pair])
         alerts.append(
-            {"pair": str(pairs[pair]), "date": dates[window], "kind": kind, "reference": dates[reference]}
-            | {"before": before, "after": after, "strength": round(abs(float(strength)), 2)}
+            {
+                "pair": str(values["pair"][pair]),
+                "date": window_label(values["window"][window]),
+                "kind": up if strength > 0 else down,
+                "reference": window_label(values[f"{name}_reference"][window, pair]),
+                "before": rounded(values[f"{name}_before"][window, pair]),
+                "after": rounded(values[compared][window, pair]),
+                "strength": round(abs(strength), 2),
+            }
         )
-
-    for window, pair in np.argwhere((np.isfinite(scores) | np.isfinite(runs)).T):
-        if np.isfinite(score := scores[pair, window]) and np.isfinite(references[pair, window]):
-            kind = "dependence_rose" if score > 0 else "dependence_fell"
-            add(kind, pair, window, int(references[pair, window]), chi, score)
-        if np.isfinite(run := runs[pair, window]):
-            kind = "threshold_regained" if run > 0 else "threshold_lost"
-            add(kind, pair, window, window - int(abs(run)), level, run)
     return alerts
 
 
@@ -114,4 +128,4 @@ def describe_alert(alert: dict[str, Any]) -> str:
 def window_label(time: Any) -> str:
     """A date, with the time of day only where there is one, or a row number."""
     time = np.asarray(time)
-    return str(np.datetime_as_string(time, unit="auto") if time.dtype.kind == "M" else time)
+    return str(np.datetime_as_string(time, unit="auto") if time.dtype.kind == "M" else int(time))

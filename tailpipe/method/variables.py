@@ -88,8 +88,11 @@ VARIABLES = PATH_VARIABLES | SELECTION_VARIABLES
 # Of a rolling run only. They compare windows, so they belong to no one cell's computation.
 ALERT_VARIABLES = {
     "chi_alert": Variable("at an alert, the change of chi_common in standard errors: positive for a rise"),
-    "chi_alert_reference": Variable("at an alert, the position along window of the reference window"),
+    "chi_alert_reference": Variable("at an alert, the end of the reference window", (), "int64", NO_TIME),
+    "chi_alert_before": Variable("at an alert, chi_common in the reference window"),
     "threshold_alert": Variable("at an alert, windows in a row with (positive) or without (negative) a threshold"),
+    "threshold_alert_reference": Variable("at an alert, the end of the last window before those", (), "int64", NO_TIME),
+    "threshold_alert_before": Variable("at an alert, the selected level in that window"),
 }
 
 COORDINATE_MEANINGS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tailpipe.method.alerts import find_alerts, list_alerts
+from tailpipe.method.alerts import JUDGED, find_alerts, list_alerts
 from tailpipe.method.variables import Status
 from tailpipe.pipeline.plan import Plan
 from tailpipe.pipeline.store import Store
@@ -17,10 +17,10 @@ Alert = dict[str, Any]
 
 def store_alerts(store: Store, plan: Plan) -> None:
     """Write the alerts once no cell is pending: of several shards, the last to finish does."""
-    if not plan.alert_variables or ((status := store.read("status")) == Status.pending).any():
+    if not plan.alert_variables or (store.read("status") == Status.pending).any():
         return
-    chi, se = store.read("chi_common"), store.read("chi_common_se")
-    for name, values in find_alerts(chi, se, status, *plan.windows, plan.settings.alerts.alert_strength).items():
+    cells, times = {name: store.read(name) for name in JUDGED}, plan.times.view(np.int64)
+    for name, values in find_alerts(cells, *plan.windows, times, plan.settings.alerts.alert_strength).items():
         if not np.array_equal(store.read(name), values, equal_nan=True):
             store.array(name)[...] = values
 

@@ -14,7 +14,7 @@ from zarr.storage import MemoryStore
 
 from tailpipe._version import __version__
 from tailpipe.method.path import STREAM_VERSION
-from tailpipe.method.variables import COORDINATE_MEANINGS, Variable, grids
+from tailpipe.method.variables import COORDINATE_MEANINGS, NO_TIME, Variable, grids
 from tailpipe.pipeline.plan import Plan
 
 FORMAT_VERSION = 1
@@ -69,7 +69,7 @@ def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str
         elif name == "pvalue" and chunks["pair"] >= 16:
             chunk[1] = 1  # so that a new window does not rewrite its neighbours' replicates
         extra = {"coordinates": labels if "member" in dims else "window_start"}
-        extra |= _TIME_UNITS if dated and name == "exceedance_time" else {}
+        extra |= _TIME_UNITS if dated and spec.fill == NO_TIME else {}
         _create(root, name, spec, dims, [plan.sizes[dim] for dim in dims], chunk, extra)
 
     starts, stops = plan.windows
@@ -107,7 +107,7 @@ def _create(
 ) -> zarr.Array:
     if spec.dtype.startswith("float"):
         attrs = attrs | {"_FillValue": FillValueCoder.encode(np.nan, np.dtype(spec.dtype))}
-    elif spec.dtype == "int64" and spec.fill:
+    elif spec.fill == NO_TIME:
         attrs = attrs | {"_FillValue": int(spec.fill)}
     return group.create_array(
         name,

@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib import colormaps
 
 from tailpipe.method.alerts import describe_alert, list_alerts, window_label
-from tailpipe.method.variables import ALERT_VARIABLES, ANGLES, Status
+from tailpipe.method.variables import ANGLES, Status
 from tailpipe.panel.cells import with_observations
 from tailpipe.report.cloud import cloud_of
 from tailpipe.report.datasets import by_interest, groups, is_rolling, labels, latest, settings_of, values
@@ -46,10 +46,6 @@ _HISTORY = (
 def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any], list[str]]:
     """The data for a grid, and a sentence on each bound that it met."""
     bounds = []
-    # An alert names its reference by position, which holds only if the first window is the store's.
-    if "chi_alert" in results and results["window_start"].to_numpy()[0] > panel["time"].to_numpy()[0]:
-        results = results.drop_vars(list(ALERT_VARIABLES))
-        bounds.append("Alerts are left out, because these results do not begin at the store's first window.")
     ranked = by_interest(results)
     total, windows, levels = len(ranked), results.sizes["window"], results.sizes["quantile"]
 

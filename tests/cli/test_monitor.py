@@ -40,6 +40,7 @@ def test_a_change_is_announced_on_one_evening_only(capsys):
     assert err.count("No new data") == 2
     (alert,) = map(json.loads, Path("alerts.jsonl").read_text().splitlines())
     assert [alert] == tailpipe.list_alerts(tailpipe.open_results("s.zarr"))
+    assert [alert] == tailpipe.list_alerts(tailpipe.open_results("s.zarr").sel(pair="A:B", window=alert["date"]))
     assert (alert["pair"], alert["kind"]) == ("A:B", "dependence_rose")
     assert alert["reference"] < str(PANEL.index[900]) < alert["date"]
     assert alert["before"] < alert["after"]

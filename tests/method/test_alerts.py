@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tailpipe.method.alerts import find_alerts
-from tailpipe.method.variables import Status
+from tailpipe.method.variables import NO_TIME, Status
 
 STARTS = np.arange(60) * 100
 HAS, LACKS = Status.selected, Status.no_threshold
@@ -11,8 +11,9 @@ HAS, LACKS = Status.selected, Status.no_threshold
 def found(name, chi=0.5, status=HAS, windows=60):
     chi, status = (np.broadcast_to(values, (1, 60))[:, :windows] for values in (chi, status))
     starts = STARTS[:windows]
-    alerts = find_alerts(chi, np.full(chi.shape, 0.02), status, starts, starts + 1000, 3)[name][0]
-    return {int(window): alerts[window] for window in np.flatnonzero(~np.isnan(alerts))}
+    cells = {"chi_common": chi, "chi_common_se": 0.02 + 0 * chi, "status": status, "selected_quantile": 0.1 + 0 * chi}
+    alerts = find_alerts(cells, starts, starts + 1000, np.arange(7000), 3)[name][0]
+    return {int(window): alerts[window] for window in np.flatnonzero(alerts > NO_TIME)}
 
 
 def jump(at, by):
@@ -23,7 +24,8 @@ def jump(at, by):
 def test_a_lasting_change_is_announced_once_allowing_for_the_overlap():
     # 0.08 against a window that shares half its rows: 0.08 / (0.02 · √(2 · ½)) = 4.
     assert found("chi_alert", 0.3 + jump(20, 0.4)) == {22: pytest.approx(4)}
-    assert found("chi_alert_reference", 0.3 + jump(20, 0.4)) == {22: 17}
+    assert found("chi_alert_reference", 0.3 + jump(20, 0.4)) == {22: 2699}
+    assert found("chi_alert_before", 0.3 + jump(20, 0.4)) == {22: 0.3}
 
 
 def test_a_change_back_and_a_later_further_change_are_news():
@@ -32,7 +34,7 @@ def test_a_change_back_and_a_later_further_change_are_news():
 
 
 def test_a_drift_is_seen_against_a_window_that_shares_nothing():
-    assert min(found("chi_alert_reference", 0.2 + 0.01 * np.arange(60)).items()) == (10, 0)
+    assert min(found("chi_alert_reference", 0.2 + 0.01 * np.arange(60)).items()) == (10, 999)
 
 
 def test_a_flickering_status_is_no_news_and_a_lasting_one_is():

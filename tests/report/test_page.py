@@ -146,8 +146,9 @@ def test_a_long_table_comes_in_pages(visit, hostile, monkeypatch):
 
 def test_alerts_are_not_misread_from_a_slice_and_another_panel_is_refused(rolling, hostile, tmp_path):
     results, panel = tailpipe.open_results(rolling), tailpipe.open_input(rolling)
-    page = write_report(results.isel(window=slice(3, None)), panel, tmp_path / "a.html").read_text("utf-8")
-    assert "Alerts are left out" in page
-    assert "tail dependence rose" not in page
+    rise = next(alert for alert in tailpipe.list_alerts(results) if alert["kind"] == "dependence_rose")
+    late = results.sel(window=slice(rise["date"], None))
+    assert rise in tailpipe.list_alerts(late)
+    assert f"({rise['reference']}) to" in write_report(late, panel, tmp_path / "a.html").read_text("utf-8")
     with pytest.raises(tailpipe.InputError, match="open_input"):
         write_report(results, tailpipe.open_input(hostile), tmp_path / "b.html")
