@@ -18,6 +18,7 @@ from tailpipe.method.variables import COORDINATE_MEANINGS, NO_TIME, Variable, gr
 from tailpipe.pipeline.plan import Plan
 
 FORMAT_VERSION = 1
+TITLE = "tailpipe threshold selection"  # with format_version, what marks a store of any format
 ROOT = "zarr.json"
 STATE = "state"  # a group for what is not a result: the claim, the lock, the alerts already announced
 INPUT = "input"
@@ -32,7 +33,7 @@ def describe(plan: Plan) -> dict[str, Any]:
     """The root attributes that follow from a plan. Nested ones are JSON text, which netCDF can hold too."""
     content = json.dumps([plan.fingerprint, plan.panel["series"].to_numpy().tolist()])
     return {
-        "title": "tailpipe threshold selection",
+        "title": TITLE,
         "format_version": FORMAT_VERSION,
         "stream_version": STREAM_VERSION,
         "settings": json.dumps(plan.settings.flat()),

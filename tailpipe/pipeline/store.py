@@ -13,7 +13,7 @@ import zarr
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
 from tailpipe.method.variables import UNFINISHED, VARIABLES
-from tailpipe.pipeline.layout import FORMAT_VERSION, ROOT, STATE
+from tailpipe.pipeline.layout import FORMAT_VERSION, ROOT, STATE, TITLE
 from tailpipe.pipeline.location import Location
 from tailpipe.pipeline.plan import Plan
 from tailpipe.settings.run import Analysis
@@ -27,7 +27,7 @@ def root_attributes(location: Location) -> dict[str, Any] | None:
     """Those of the tailpipe store at `location`, if there is a whole one."""
     try:
         attrs = json.loads(location.get(ROOT) or "")["attributes"]
-        return dict(attrs) if "format_version" in attrs and "input_fingerprint" in attrs else None
+        return dict(attrs) if attrs["title"] == TITLE and "format_version" in attrs else None
     except (ValueError, KeyError, TypeError):
         return None
     except OSError as error:
