@@ -11,8 +11,8 @@ folder=$(mktemp -d)
 cd "$folder"
 net=tailpipe-$$
 clean_up() {
-    kill $(jobs -p) 2>/dev/null || true
-    wait
+    kill -9 $(jobs -p) 2>/dev/null || true  # the worker that was cut off would try for ever to say goodbye
+    wait 2>/dev/null
     for host in 1 2 3; do ip netns delete "$net-$host" || true; done
     rm -rf "$folder"
 }
