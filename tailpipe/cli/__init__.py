@@ -78,7 +78,16 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def console() -> NoReturn:
-    code = main()
+    try:
+        code = main()
+    except Exception as error:
+        if os.environ.get("TAILPIPE_TRACEBACK"):
+            raise
+        say(
+            f"tailpipe: unexpected {type(error).__name__}: {error}. If a store is damaged, make it anew; "
+            "otherwise set TAILPIPE_TRACEBACK=1 and report what that prints."
+        )
+        code = 1
     if Stopped.happened:
         # Python would wait for threads that are still in a cell. No write can be left torn.
         sys.stderr.flush()

@@ -6,7 +6,7 @@ from pathlib import Path
 from tailpipe.cli.summary import show
 from tailpipe.errors import InputError
 
-_TEMPLATES = Path(__file__).parents[1] / "templates"
+_PACKAGE = Path(__file__).parents[1]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -14,8 +14,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    for template in sorted(path for path in _TEMPLATES.rglob("*") if path.is_file()):
-        target = args.folder / template.relative_to(_TEMPLATES)
+    # A wheel holds copies of the files that a checkout has at its top.
+    root = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent
+    templates = {args.folder / name: root / "pipelines" / name for name in ("pipeline.toml", "ecb-monitor.toml")}
+    templates |= {args.folder / "cluster" / path.name: path for path in sorted((root / "cluster").iterdir())}
+    for target, template in templates.items():
         if target.exists() or target.is_symlink():
             show(f"{target} exists and was left as it is")
             continue

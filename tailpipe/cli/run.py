@@ -15,21 +15,16 @@ configure = add_job
 def execute(args: argparse.Namespace) -> int:
     began = time.monotonic()
     inputs, output, given = given_job(args)
-    settings, where, overwrite = (
-        Analysis.pick(given),
-        WhereSettings.pick(given),
-        OutputSettings.pick(given).overwrite,
-    )
+    settings, where, overwrite = Analysis.pick(given), WhereSettings.pick(given), OutputSettings.pick(given).overwrite
 
     from tailpipe.method.alerts import list_alerts
-    from tailpipe.pipeline.execute import Runner, job_script
+    from tailpipe.pipeline.execute import Runner
     from tailpipe.pipeline.location import locate
     from tailpipe.pipeline.plan import load_panel, make_plan
     from tailpipe.pipeline.run import carry_out, existing_store
     from tailpipe.pipeline.writing import refuse_foreign
 
     runner = None if args.dry_run else Runner(where, listener=Progress())
-    script = job_script(where) if args.dry_run else []
     location = locate(output) if output else None
     if location:
         refuse_foreign(location)
@@ -40,8 +35,6 @@ def execute(args: argparse.Namespace) -> int:
         summary.show_estimate(
             plan, int(existing.unfinished().sum()) if existing else plan.shape[0] * plan.shape[1], where
         )
-        for line in script:
-            summary.show(line)
         return 0
 
     outcome = carry_out(plan, location, runner, overwrite)

@@ -47,7 +47,9 @@ def show_input(plan: "Plan") -> None:
 
 def show_estimate(plan: "Plan", todo: int, where: "WhereSettings") -> None:
     from tailpipe.pipeline.cores import usable_cores
+    from tailpipe.pipeline.execute import job_script
 
+    script = job_script(where)
     show_input(plan)
     labels = [":".join(group) for group in plan.groups[:_LISTED]]
     show("Pairs: " + ", ".join(labels) + f", and {len(plan.groups) - _LISTED:,} more" * (len(plan.groups) > _LISTED))
@@ -56,6 +58,8 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings") -> None:
     show(f"To compute: {counted(todo, 'cell')}. Estimated time: {duration(seconds)} on one core{here}.")
     size = (plan.shape[0] * plan.shape[1] * plan.cell_bytes * 0.45 + plan.panel.nbytes) / 1e6
     show("Estimated store size: " + (f"{size:,.1f} MB." if size < 1000 else f"{size / 1000:,.1f} GB."))
+    for line in script:
+        show(line)
 
 
 def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:

@@ -18,7 +18,7 @@ from tailpipe.cli import main
 
 ROOT = Path(tailpipe.__file__).parents[1]
 FAULTS = Path(__file__).with_name("faults.py")
-TEMPLATES = ROOT / "tailpipe" / "templates" / "cluster"
+TEMPLATES = ROOT / "cluster"
 TINY = ["--replicates", "16", "--null-draws", "16", "--levels", "0.05:0.3:20"]
 PATIENCE = 240  # seconds; only a failing test waits this long
 
