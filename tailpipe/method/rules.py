@@ -41,16 +41,19 @@ def balanced(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
     weights *= weights / (2 * _MISFIT**2)  # from the mean square that each curve explains, at its best height
     weights -= weights.max(axis=0)
     np.exp(np.maximum(weights, -50, out=weights), out=weights)  # subnormal numbers would be slow
-    best = targets @ weights / weights.sum(axis=0)
+    as_tuned, best = targets @ weights / weights.sum(axis=0)
     # A fit that falls no more than a flat one has met the limit of the grid.
-    best = np.where(best < 0.98 * best[-1], best, levels[-1])[:-1]
+    best = np.where(as_tuned < 0.98 * as_tuned[-1], best, levels[-1])[:-1]
     chosen = np.searchsorted((levels[1:] + levels[:-1]) / 2, best)
     return np.where(fits.max(axis=0) >= _LOWEST_START * cutoff, chosen, -1)
 
 
 @lru_cache(maxsize=16)
 def _falls(packed_levels: bytes, fraction: float) -> tuple[np.ndarray, np.ndarray]:
-    """(curve, level) shapes that are flat up to an onset and then fall as a bell, and each one's best level."""
+    """(curve, level) shapes that are flat up to an onset and then fall as a bell.
+
+    With them comes each one's best level: for the subsamples that the rule was tuned on, and for these.
+    """
     levels = np.frombuffer(packed_levels)
     first, last = levels[0], levels[-1]
     grid = np.meshgrid(np.geomspace(first / 2, last, 20), np.geomspace(last / 16, 2 * last, 8))
@@ -59,8 +62,8 @@ def _falls(packed_levels: bytes, fraction: float) -> tuple[np.ndarray, np.ndarra
     curves /= np.sqrt(len(levels) * (curves**2).sum(axis=1, keepdims=True))
     # Smaller subsamples see a gradual fall late, by the cube root of their size, and a sudden one on time.
     gradual = widths**2 / (widths**2 + onsets**2)
-    targets = (onsets + _INTO_THE_FALL * widths) * (fraction / _TUNED_FRACTION) ** (gradual / 3)
-    return curves.astype(np.float32), np.clip(targets.ravel(), first, last).astype(np.float32)
+    targets = (onsets + _INTO_THE_FALL * widths) * np.array([1, fraction / _TUNED_FRACTION]) ** (gradual / 3)
+    return curves.astype(np.float32), np.clip(targets.T, first, last).astype(np.float32)
 
 
 RULES: dict[str, Rule] = {"paper": paper, "conservative": conservative, "balanced": balanced}
