@@ -16,9 +16,7 @@ CORRELATION = between(-0.999, 0.999)
 def correlated_normals(rng: np.random.Generator, n: int, dim: int, rho: float) -> np.ndarray:
     """Standard normals with the same correlation between any two columns."""
     if 1 + (dim - 1) * rho <= 0:
-        raise InputError(
-            f"{dim} series cannot all have correlation {rho:g}; give more than {1 / (1 - dim):g}"
-        )
+        raise InputError(f"{dim} series cannot all have correlation {rho:g}; give more than {1 / (1 - dim):g}")
     normals = rng.standard_normal((n, dim))
     mean = normals.mean(axis=1, keepdims=True)
     return np.asarray(np.sqrt(1 - rho) * (normals - mean) + np.sqrt(1 + (dim - 1) * rho) * mean)

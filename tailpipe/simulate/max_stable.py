@@ -92,9 +92,7 @@ class Dirichlet(FrechetLaw):
         return betainc(b, a + 1, expit(-t - np.log(a / b))), betainc(a, b + 1, expit(t + np.log(a / b)))
 
 
-def _largest_of_storms(
-    rng: np.random.Generator, n: int, log_ratios: Callable[[int], np.ndarray]
-) -> np.ndarray:
+def _largest_of_storms(rng: np.random.Generator, n: int, log_ratios: Callable[[int], np.ndarray]) -> np.ndarray:
     """Add Poisson points, largest first, until none can matter (Dombry, Engelke and Oesting, 2016)."""
     largest, arrivals, waiting = np.zeros((n, 2)), rng.standard_exponential(n), np.arange(n)
     while len(waiting):
