@@ -1,6 +1,7 @@
 """The in-memory interface: one cell in, a Dataset out."""
 
 import json
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -12,9 +13,12 @@ from numpy.typing import ArrayLike
 from tailpipe.errors import InputError
 from tailpipe.method import angular
 from tailpipe.method.cell import compute_path, select_level
+from tailpipe.method.prices import wanders_like_a_price
 from tailpipe.method.variables import COORDINATE_MEANINGS, VARIABLES, grids
 from tailpipe.settings.fields import refuse_unknown
 from tailpipe.settings.method import PathSettings, RuleSettings
+
+_ROWS_TO_JUDGE = 5000
 
 
 def select_threshold(x: Any, **settings: Any) -> xr.Dataset:
@@ -27,6 +31,10 @@ def select_threshold(x: Any, **settings: Any) -> xr.Dataset:
     method, rule = PathSettings.pick(settings), RuleSettings.pick(settings)
     values, times, names = _columns(x)
     method.tails(len(names))
+    for name, member in zip(names, values, strict=True):
+        if wanders_like_a_price(member[:_ROWS_TO_JUDGE]):
+            advice = "give returns, such as np.log(prices).diff()"
+            warnings.warn(f"{name} wanders like a price, and is taken as it is; {advice}", stacklevel=2)
     tested = compute_path(values, times.view(np.int64), names, method, rule)
     found = tested.values | (select_level(tested.sample, tested.values, method, rule) if tested.sample else {})
 
@@ -53,12 +61,15 @@ def _shared_coordinates(levels: tuple[float, float, int]) -> xr.Coordinates:
 def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | None = None) -> xr.DataArray:
     """The chance that a pair's members both pass these quantiles of their own, such as 0.999.
 
+    Quantiles count towards the chosen tail: under `tail="lower"`, 0.99 is each member's worst 1%.
     It extrapolates by the Pickands function: see `overstates_risk` before trusting it far out.
     Lists of quantiles give a dimension `case`.
     """
     quantiles = np.broadcast_arrays(np.asarray(first, float), np.asarray(first if second is None else second, float))
     if quantiles[0].ndim > 1 or not all(((q > 0) & (q < 1)).all() for q in quantiles):
         raise InputError("a marginal quantile must lie between 0 and 1, such as 0.99; give one or a list")
+    if min(q.min() for q in quantiles) < 0.5:
+        warnings.warn("quantiles count towards the chosen tail, so the worst 1% of falls is 0.99 too", stacklevel=2)
     chance = xr.apply_ufunc(
         lambda dependence: angular.joint_probability(dependence, *quantiles),
         result["pickands"].compute(),

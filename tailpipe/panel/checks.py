@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from tailpipe.method.prices import wanders_like_a_price
 from tailpipe.panel.returns import spans_hole
 from tailpipe.panel.ticks import bad_ticks, jump_sizes
 from tailpipe.panel.wording import counted, listed, moment
 
-__all__ = ["KINDS", "Finding", "bad_ticks", "check_panel"]
+__all__ = ["EVENT_KINDS", "KINDS", "Finding", "bad_ticks", "check_panel"]
 
 KINDS = (  # the gravest first
     "bad_ticks",
@@ -25,6 +26,7 @@ KINDS = (  # the gravest first
     "weekend_filler",
     "stale",
 )
+EVENT_KINDS = ("bad_ticks", "jump", "non_positive", "placeholder", "hole")  # each further one is news
 MOST_TIMES = 500  # that a finding lists
 FEWEST_MOVES = 20  # to judge a series' habits by
 PEG_SHARE = 0.5  # of returns that are zero
@@ -234,14 +236,11 @@ def _check_raw(name: str, times: np.ndarray, values: np.ndarray) -> Iterator[Fin
         if mark in present and abs(mark) > 1.5 * abs(ordinary).max(initial=0):
             cure = f" of {mark:g}, far from the rest; if that means no value, give --missing={mark:g}"
             yield _at("placeholder", name, times[values == mark], "value", cure)
-    steps = np.diff(present)
-    if not steps.any():
+    if not np.ptp(present):
         yield Finding("peg", name, f"{name} is always {present[0]:g}; leave it out.", len(present))
-    elif (
-        times.dtype.kind != "M"
-        and present.min() > 0
-        and steps.min() < 0 < steps.max()
-        and steps.std() < 0.2 * present.std()
-    ):
-        message = f"{name} wanders like a price but is taken as raw observations; if it is one, give --values prices."
+    elif wanders_like_a_price(present):
+        message = (
+            f"{name} wanders like a price but is taken as raw observations; if it is one, give --values prices, "
+            "or turn it into returns where the other series are."
+        )
         yield Finding("levels", name, message)

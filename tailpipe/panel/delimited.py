@@ -80,6 +80,9 @@ def _separator(lines: list[str]) -> str:
     scores = {separator: clean(separator) for separator in sorted(SEPARATOR_NAMES, key=", ".find)}
     scores[" "] = scores[" "] * 2 // 3  # it also splits what another separator has already set apart
     best = max(scores, key=scores.__getitem__)
+    tabs = Counter(line.count("\t") for line in lines if "\t" in line.strip())
+    if best == " " and 4 * max(tabs.values(), default=0) > 3 * len(lines):
+        return "\t"  # tabs in equal numbers part the cells, so a space is inside one, as in `1.21 p`
     if (best == " " and 2 * sum(" " in line.strip() for line in lines) < len(lines)) or not scores[best]:
         return ","
     return best

@@ -64,8 +64,9 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
         if rank(best)[0] or not any(announces(row) for row in candidates):
             return [best]
     names = [row for row in candidates if not mentions(label(row), words.METADATA)] or candidates
-    if len(names) > 1 and len(set(stacked([cells(row) for row in names[-2:]]))) == len(values):
-        return names[-2:]
+    for upper in reversed(names[:-1]):
+        if len(set(stacked([cells(upper), cells(names[-1])]))) == len(values):
+            return [upper, names[-1]]
     return [max(names, key=rank)]
 
 

@@ -7,20 +7,22 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.method.alerts import window_label
+from tailpipe.panel.returns import spans_hole
 from tailpipe.pipeline.differences import changed_values
 from tailpipe.pipeline.plan import Plan
 
 log = logging.getLogger("tailpipe")
 
 LONGEST_WITHDRAWAL = 10  # rows in a row
+_REPEATED_SHARE = 0.75
 _DAY = np.timedelta64(1, "D")
 
 
-def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
+def join(history: xr.DataArray, new: xr.DataArray, resampled: bool) -> xr.DataArray:
     """The history, with each series replaced by the new input wherever that covers it.
 
-    The input covers a series from its first value to its last, but not across a long gap: so a value
-    may be withdrawn, while a file that starts late, stops early or lacks a series erases nothing.
+    So a value may be withdrawn, while a file that starts late, stops early, lacks a series or holds
+    only some corrections erases nothing.
     """
     old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
     if old_times.dtype != new_times.dtype:
@@ -28,11 +30,7 @@ def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
     dated = old_times.dtype.kind == "M"
     if not dated and len(new_times) < len(old_times):
         raise InputError("rows without dates cannot be joined to a history; give the whole table each time")
-    if not set(history["series"].to_numpy()) & set(new["series"].to_numpy()):
-        raise InputError(
-            f"the input has none of the store's series, such as {history['series'].data[0]!r}; "
-            "name its columns (or one-series files) as before, or give another -o"
-        )
+    _refuse_renaming(history["series"].to_numpy().tolist(), new["series"].to_numpy().tolist())
     if early := int((new_times < old_times[0]).sum()):
         log.info(
             "Left out %d rows before %s, where the store's windows are anchored.",
@@ -40,21 +38,36 @@ def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
             window_label(old_times[0]),
         )
         new, new_times = new.isel(time=slice(early, None)), new_times[early:]
+    if resampled and len(new_times) and new_times[-1] < old_times[-1]:  # it may stop in the middle of a period
+        new, new_times = new.isel(time=slice(-1)), new_times[:-1]
     times = np.union1d(old_times, new_times)
+    if dated and (stray := times[1:][spans_hole(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:
+        raise InputError(f"the input leaps to {window_label(stray[0])}, in the future; mend that date, or give --end")
     series = list(dict.fromkeys([*history["series"].to_numpy(), *new["series"].to_numpy()]))
     before, after = (panel.reindex(time=times, series=series).to_numpy() for panel in (history, new))
-    covered = np.stack([_covered(~np.isnan(column)) for column in after.T], axis=1)
+    covered = np.stack(list(map(_covered, ~np.isnan(after.T), ~np.isnan(before.T))), axis=1)
     values = np.where(covered, after, before)
     listed = np.isin(times, new_times)
-    kept = listed | ~_covered(listed) | ~np.isnan(values).all(axis=1)
+    kept = listed | ~_covered(listed, np.isin(times, old_times)) | ~np.isnan(values).all(axis=1)
     attrs = new.attrs | {"values": history.attrs["values"]}
     return xr.DataArray(values[kept], {"time": times[kept], "series": np.array(series, object)}, attrs=attrs)
 
 
-def _covered(present: np.ndarray) -> np.ndarray:
+def _refuse_renaming(stored: list[str], given: list[str]) -> None:
+    cure = "name its columns (or one-series files) as before, or give another -o"
+    if not set(stored) & set(given):
+        raise InputError(f"the input has none of the store's series, such as {stored[0]!r}; {cure}")
+    absent = {name.casefold(): name for name in set(stored) - set(given)}
+    for name in set(given) - set(stored):
+        if name.casefold() in absent:
+            raise InputError(f"the input has {name!r} where the store has {absent[name.casefold()]!r}; {cure}")
+
+
+def _covered(present: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    """The rows that the input speaks for: its own, and short gaps between them if it repeats most of the history."""
     rows = np.flatnonzero(present)
     covered = present.copy()
-    if len(rows) > 1:
+    if len(rows) > 1 and (present & stored).sum() >= _REPEATED_SHARE * stored[rows[0] : rows[-1] + 1].sum():
         covered[rows[0] : rows[-1]] |= np.repeat(np.diff(rows) <= LONGEST_WITHDRAWAL + 1, np.diff(rows))
     return covered
 
@@ -75,6 +88,21 @@ def stale_cells(old: Plan, new: Plan, revised: xr.DataArray) -> np.ndarray:
     touched = counts[np.searchsorted(times, last, side="right")] > counts[np.searchsorted(times, first)]
     by_series = dict(zip(revised["series"].to_numpy(), touched.T, strict=True))
     return np.array([np.any([moved, *(by_series[name] for name in group)], axis=0) for group in old.groups])
+
+
+def tell_of_changes(old: Plan, new: Plan, revised: xr.DataArray) -> None:
+    """Name the first revised value and each new series."""
+    if revised.any():
+        row, column = np.argwhere(revised.data)[0]
+        first = revised["series"].data[column], window_label(revised["time"].data[row])
+        log.info("Old values were revised or withdrawn, first %s at %s.", *first)
+    for name in new.panel["series"].to_numpy()[old.panel.shape[1] :]:
+        known = new.times[new.panel.sel(series=name).notnull().to_numpy()]
+        late = len(known) and known[0] >= new.times[new.windows[1][0] - 1]
+        advice = (
+            f" It begins at {window_label(known[0])}; give its history to fill the earlier windows." if late else ""
+        )
+        log.info("%s is a new series.%s", name, advice)
 
 
 def warn_of_stalls(old: Plan | None, new: Plan) -> None:

@@ -4,13 +4,15 @@ import json
 import logging
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tailpipe.errors import InputError
-from tailpipe.method.alerts import window_label
+from tailpipe.panel.checks import EVENT_KINDS
+from tailpipe.panel.prepare import prepare
+from tailpipe.panel.read import read_panel
 from tailpipe.pipeline import history, writing
 from tailpipe.pipeline.alerting import Alert, announce
 from tailpipe.pipeline.differences import refuse_other_settings, refuse_other_streams
@@ -121,9 +123,11 @@ def work_out(source: Any, location: Location, given: Mapping[str, Any]) -> Pendi
 
     refuse_other_settings(store, settings, ["values", "base", "quoted_per", "invert", "every"])
     old = store.plan
-    # A few new rows say too little about whether they are prices.
-    new = load_panel(source, replace(settings, data=replace(settings.data, values=store.attrs["values"])))
-    plan = make_plan(history.join(old.panel, new), settings, old.groups)
+    read = read_panel(source, **asdict(settings.reading))
+    # The latest rows may lack a series, and say too little about whether they are prices.
+    inverted = tuple(name for name in settings.data.invert if name in read.indexes["series"])
+    new = prepare(read, replace(settings.data, values=store.attrs["values"], invert=inverted))
+    plan = make_plan(history.join(old.panel, new, bool(settings.data.every)), settings, old.groups)
     same = plan.fingerprint == store.attrs["input_fingerprint"] and plan.groups == old.groups
     if same and settings.alerts == old.settings.alerts:
         history.warn_of_stalls(old, plan)
@@ -131,13 +135,7 @@ def work_out(source: Any, location: Location, given: Mapping[str, Any]) -> Pendi
     _warn(old, plan, json.loads(store.attrs["warnings"]))
     revised = history.revisions(old, plan)
     stale = history.stale_cells(old, plan, revised)
-    if revised.any():
-        row, column = np.argwhere(revised.data)[0]
-        log.info(
-            "Old values were revised, first %s at %s.",
-            revised["series"].data[column],
-            window_label(revised["time"].data[row]),
-        )
+    history.tell_of_changes(old, plan, revised)
     update = Update(
         new_rows=int((plan.times > old.times[-1]).sum()),
         new_windows=max(plan.shape[1] - old.shape[1], 0),
@@ -149,8 +147,8 @@ def work_out(source: Any, location: Location, given: Mapping[str, Any]) -> Pendi
 
 
 def _inherit(store: Store, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The store's settings under those given. How to read a file and where to stop are never carried over."""
-    dropped = {"end", *ReadSettings.names()}
+    """The store's settings under those given. Where to stop and how a file is spelled are not carried over."""
+    dropped = {"end", *ReadSettings.names()} - {"value_column", "name_column", "time_zone", "missing"}
     if "preset" in given:
         dropped |= set(PRESETS["default"])
     if set(given) & set(PairSettings.names()):
@@ -160,8 +158,12 @@ def _inherit(store: Store, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _warn(old: Plan | None, plan: Plan, known: list[dict[str, Any]]) -> None:
     """Only of what is new, so that an uneventful evening stays quiet."""
-    seen = {(finding["kind"], finding["series"]) for finding in known}
+
+    def gist(finding: dict[str, Any]) -> tuple[str, str, int]:
+        return finding["kind"], finding["series"], finding["count"] * (finding["kind"] in EVENT_KINDS)
+
+    seen = set(map(gist, known))
     for finding in plan.warnings:
-        if (finding["kind"], finding["series"]) not in seen:
+        if gist(finding) not in seen:
             log.warning("%s", finding["message"])
     history.warn_of_stalls(old, plan)

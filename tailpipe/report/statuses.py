@@ -46,7 +46,7 @@ STATUSES = {
 FLAGS = {
     "fragile": Advice(
         "Another seed could select a very different level: the path is noisy, or runs along the cutoff.",
-        "Run again with --refine 8, or choose the level by eye.",
+        "Run again into a new store with --refine 8, or choose the level by eye.",
     ),
     "by_eye": Advice(
         "The level was chosen by eye, so it has no Monte Carlo interval.",

@@ -110,3 +110,10 @@ def test_frames_and_labelled_arrays_agree_whatever_their_order_and_gaps():
 def test_bad_input_is_named(x, settings, message):
     with pytest.raises(tailpipe.InputError, match=message):
         select(x, **settings)
+
+
+def test_prices_and_a_quantile_counted_from_the_wrong_end_are_warned_of():
+    with pytest.warns(UserWarning, match="wanders like a price"):
+        select(prices("AB", 2000))
+    with pytest.warns(UserWarning, match="0.99"):
+        tailpipe.joint_exceedance(select(tail="lower"), 0.01)

@@ -67,6 +67,7 @@ def test_faults_of_the_whole_table():
     assert kinds(frame.assign(A=7 * frame["D"])) == {("peg", "A")}
     assert kinds([frame[["A", "B"]], frame["C"].shift(freq="1h")]) == {("unaligned", "C")}
     assert kinds(frame[["A"]].reset_index(drop=True)) == {("levels", "A")}
+    assert kinds(frame.diff().assign(A=frame["A"])) == {("levels", "A")}
     returns = frame.diff()
     returns.iloc[5, 1] = -99.99
     assert kinds(returns) == {("placeholder", "B")}

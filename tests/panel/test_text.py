@@ -405,3 +405,16 @@ def test_reading_says_what_was_guessed_and_left_out(read):
     reading = " ".join(read(text).attrs["reading"])
     for fact in ("cp1252", "semicolon", "line 2", "totals: 5", "day first", "2020", "decimal comma", "'Status'"):
         assert fact in reading
+
+
+def test_tickers_may_stand_two_rows_above_their_fields(read):
+    header = ",A,,B,\n,Last Price,Volume,Last Price,Volume\nDates,PX_LAST,PX_VOLUME,PX_LAST,PX_VOLUME\n"
+    assert_panel(read(header + rows("2020-01-{d},{a},700,{b},9{d}")), AB)
+
+
+@pytest.mark.parametrize("missing", [(), "p"])
+def test_a_flag_after_a_space_does_not_shift_tabbed_cells(read, missing):
+    days = range(13, 22)
+    table = [["name", *(f"2020-01-{day} " for day in days)], ["A", *(f"1.{day} p" for day in days)]]
+    with pytest.raises(InputError, match=r"'1\.13 p'"):
+        read("".join("\t".join(row) + "\n" for row in table), missing=missing)

@@ -153,3 +153,40 @@ def test_stalled_input_series_and_gaps_are_warned_of(store, caplog):
     assert "C has stopped advancing" in caplog.text
     assert "nothing lies between" in caplog.text
     assert "the input has stopped" not in caplog.text
+
+
+def test_a_few_corrections_or_a_coarser_file_erase_nothing(store):
+    tailpipe.monitor(PANEL, store, **ROLLING)
+    panel = revised(revised(PANEL, 680, "A"), 688, "A")
+    assert tailpipe.monitor(panel.iloc[[680, 688]], store).revised_values == 2
+    assert tailpipe.monitor(panel[["C"]][::5], store).revised_values == 0
+    assert_as_one_run(store, panel)
+
+
+def test_a_file_that_stops_inside_a_period_revises_nothing(store):
+    tailpipe.monitor(PANEL, store, **QUICK, every="1W", window=100, step=20)
+    assert tailpipe.monitor(PANEL[:402], store).revised_values == 0
+
+
+def test_the_field_and_the_inversion_carry_over(store):
+    bars = pd.concat({"Adj Close": PANEL * 0.8, "Close": PANEL}, axis=1)
+    tailpipe.monitor(bars[:600], store, value_column="Close", invert="C", **ROLLING)
+    tailpipe.monitor(bars[600:].drop(columns="C", level=1), store)
+    np.testing.assert_array_equal(tailpipe.open_input(store).sel(series=["A", "B"]), PANEL[["A", "B"]])
+
+
+def test_a_stray_future_date_or_a_respelled_name_is_refused(store):
+    tailpipe.monitor(PANEL[:400], store, **ROLLING)
+    with pytest.raises(tailpipe.InputError, match="leaps to 2199-01-02"):
+        tailpipe.monitor(PANEL.rename({PANEL.index[-1]: pd.Timestamp("2199-01-02")}), store)
+    with pytest.raises(tailpipe.InputError, match="'c' where the store has 'C'"):
+        tailpipe.monitor(PANEL.rename(columns={"C": "c"}), store)
+
+
+def test_each_new_bad_tick_and_a_new_series_without_history_are_told_once(store, caplog):
+    caplog.set_level("INFO", "tailpipe")
+    panel = revised(revised(PANEL, 350, "A", 100), 450, "A", 100)
+    for part in panel[:400], panel[:420], panel[420:500].assign(D=prices("D", 500, seed=2)["D"]), panel[:520]:
+        tailpipe.monitor(part, store, **ROLLING)
+    assert caplog.text.count("A has 1 bad tick") == caplog.text.count("A has 2 bad ticks") == 1
+    assert caplog.text.count("D is a new series. It begins at 2002-08-12") == 1
