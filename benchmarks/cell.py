@@ -35,8 +35,10 @@ def sum_often(values: np.ndarray, by_tree: bool, repeats: int) -> float:
 def arithmetic_only(rows: np.ndarray, repeats: int) -> None:
     """16 vector instructions a turn, half adds and half multiply-adds, with no load and nothing to wait for."""
     z = load(rows, 16)
-    a, b, c, d, e, f, g, h = [load(rows, i) for i in range(8)]
-    i, j, k, m, n, p, q, r = [load(rows, i) for i in range(8, 16)]
+    a, b, c, d = load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3)
+    e, f, g, h = load(rows, 4), load(rows, 5), load(rows, 6), load(rows, 7)
+    i, j, k, m = load(rows, 8), load(rows, 9), load(rows, 10), load(rows, 11)
+    n, p, q, r = load(rows, 12), load(rows, 13), load(rows, 14), load(rows, 15)
     for _ in range(repeats):
         a, b, c, d, e, f, g, h = a + z, b + z, c + z, d + z, e + z, f + z, g + z, h + z
         i, j, k, m = multiply_add(z, z, i), multiply_add(z, z, j), multiply_add(z, z, k), multiply_add(z, z, m)
@@ -82,7 +84,7 @@ def main() -> None:
     rows = [(f"{size:,}", f"{sums_seconds(size, False) / sums_seconds(size, True):.2f}×") for size in sizes]
     table(f"The tree takes over at {TREE_FROM:,}", ["Subsample", "Pair loop's time over the tree's"], rows)
 
-    peak = 16e6 / best(partial(arithmetic_only, np.ones((17, LANES), np.float32), 10**6), 15)
+    peak = 16e6 / best(partial(arithmetic_only, np.zeros((17, LANES), np.float32), 10**6), 15)
     rows = [
         (f"pair loop, subsample of {size}", 1.5 * size * (size - 1) / sums_seconds(size, False)) for size in (150, 600)
     ]

@@ -75,12 +75,15 @@ def make_sample(
     )
 
     size = len(times)
-    orders, depths = np.argsort(-values, axis=1), np.empty_like(values)
+    orders, depths = np.empty(values.shape, np.int64), np.empty_like(values)
     for name, member, order, depth in zip(names, values, orders, depths, strict=True):
-        edges = _run_edges(member[order])
-        _refuse_ties(name, edges)
-        depth[order] = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
-    points = 1 / np.log(size / (size + 0.5 - depths)) if settings.margins == "rank" else values
+        order[:], descending = _largest_first(member)
+        if (descending[1:] == descending[:-1]).any():
+            _refuse_ties(name, edges := _run_edges(descending))
+            depth[order] = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
+        else:
+            depth[order] = np.arange(1.0, size + 1)
+    points = _frechet(depths) if settings.margins == "rank" else values
 
     radii = norm(points, settings.norm)
     kept = max(int(count_at(settings.levels[1], size)), 1)
@@ -91,6 +94,27 @@ def make_sample(
     identity = json.dumps([settings.seed, list(names), int(times[-1])]).encode()
     key = int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest(), "little")
     return Sample(key, times, values, orders, depths, radii, rows, points.take(rows, axis=1))
+
+
+def _largest_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order, and the values in it. A plain sort, with each position in its value's last bits, beats argsort."""
+    last_bits = (1 << len(values).bit_length()) - 1
+    keys = values.view(np.int64) & ~last_bits
+    keys |= np.arange(len(values))
+    keys.view(np.float64).sort()
+    order = keys[::-1] & last_bits
+    descending = values[order]
+    if (descending[1:] > descending[:-1]).any():  # some differed only in those bits; a merge sort has little to do
+        mended = np.argsort(-descending, kind="stable")
+        return order[mended], descending[mended]
+    return order, descending
+
+
+def _frechet(depths: np.ndarray) -> np.ndarray:
+    """1 / log(n / (rank - ½)), in one buffer."""
+    points = depths.shape[1] + 0.5 - depths
+    np.log(np.divide(depths.shape[1], points, out=points), out=points)
+    return np.reciprocal(points, out=points)
 
 
 def _run_edges(ordered: np.ndarray) -> np.ndarray:

@@ -117,3 +117,8 @@ def test_prices_and_a_quantile_counted_from_the_wrong_end_are_warned_of():
         select(prices("AB", 2000))
     with pytest.warns(UserWarning, match="0.99"):
         tailpipe.joint_exceedance(select(tail="lower"), 0.01)
+
+
+def test_values_that_differ_only_in_their_last_bits_are_ranked_rightly():
+    x = np.random.default_rng(0).integers(-200, 200, (600, 2)) * 2.0**-50 + [1, -1]
+    np.testing.assert_allclose(select(x)["radius"][-1], np.sort(naive.frechet(x).sum(axis=1))[-180])
