@@ -1,6 +1,7 @@
 """The `tailpipe` command. Its modules import heavy libraries only once a command runs."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -78,6 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def console() -> NoReturn:
+    gc.set_threshold(100_000)  # at the usual 700, a fifth of importing and compiling goes on collecting
     try:
         code = main()
     except Exception as error:
@@ -93,4 +95,5 @@ def console() -> NoReturn:
         sys.stderr.flush()
         os._exit(code)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    gc.freeze()  # nor need the exit search all that was imported
     sys.exit(code)

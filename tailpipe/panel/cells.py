@@ -15,7 +15,7 @@ class Observer:
     """Gives the observations of any group in any window, from that window's rows alone."""
 
     def __init__(self, panel: xr.DataArray, drop_bad_ticks: bool) -> None:
-        self._values = panel.to_numpy().T
+        self._values = np.ascontiguousarray(panel.to_numpy().T)
         self._times = panel["time"].to_numpy().view(np.int64)
         self._columns = {name: column for column, name in enumerate(panel["series"].to_numpy())}
         self._prices = panel.attrs["values"] == "prices"

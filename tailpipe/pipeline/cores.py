@@ -2,8 +2,6 @@
 
 import os
 
-from dask.system import cpu_count
-
 # What Slurm, PBS Pro, Torque, SGE and LSF say of a job's cores. A job may see more than it was given.
 _ALLOCATIONS = (
     "SLURM_CPUS_PER_TASK",
@@ -17,5 +15,7 @@ _ALLOCATIONS = (
 
 def usable_cores() -> int:
     """The least of the CPU affinity, the cgroup's quota and the queue's allocation."""
+    from dask.system import cpu_count
+
     given = (os.environ.get(name, "") for name in _ALLOCATIONS)
     return max(min([cpu_count(), *(int(count) for count in given if count.isdecimal())]), 1)

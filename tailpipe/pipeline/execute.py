@@ -15,7 +15,7 @@ from tailpipe.method.cell import compute_path, select_level
 from tailpipe.pipeline.cores import usable_cores
 from tailpipe.pipeline.graph import BlockGraph
 from tailpipe.pipeline.store import Cells, Store
-from tailpipe.pipeline.tasks import Receipt
+from tailpipe.pipeline.tasks import Receipt, lent
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import WhereSettings
 
@@ -76,6 +76,7 @@ class Runner:
             if not remote:
                 _load_kernels()
             if not (remote or where.workers) and (where.shard or cells * cell_seconds < IN_PROCESS_SECONDS):
+                stack.enter_context(lent(store))
                 receipts = _in_process(store.blocks(wanted), graph, usable_cores())
             else:
                 # Importing distributed takes longer than a small job does.
@@ -114,10 +115,13 @@ def job_script(where: WhereSettings) -> list[str]:
 
 def _in_process(blocks: Iterator[Cells], graph: BlockGraph, threads: int) -> Iterator[Receipt]:
     """Kernels release the GIL, so threads share a block well enough, and need no scheduler or port."""
+    from dask import threaded
+
     pool = ThreadPoolExecutor(threads)
     try:
         for cells in blocks:
-            yield graph(cells, threads).compute(scheduler="threads", pool=pool)
+            last = graph(cells, threads)
+            yield threaded.get(last.dask, last.key, pool=pool)  # `compute` would import distributed
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

@@ -35,7 +35,8 @@ def root_attributes(location: Location) -> dict[str, Any] | None:
 
 
 class Store:
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, plan: Plan | None = None) -> None:
+        """`plan` is the one just written there, which saves reading it back."""
         attrs = root_attributes(location)
         if attrs is None:
             if location.get(CLAIM):
@@ -51,6 +52,8 @@ class Store:
         self.location, self.attrs = location, attrs
         self.chunks: dict[str, int] = json.loads(attrs["chunks"])
         self._arrays: dict[str, zarr.Array] = {}
+        if plan:
+            self.plan = plan
 
     @cached_property
     def settings(self) -> Analysis:

@@ -8,6 +8,8 @@ import json
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -24,6 +26,7 @@ from tailpipe.pipeline.store import Cells, Store
 from tailpipe.pipeline.writing import cannot_write, refuse_replaced
 
 _opening = threading.Lock()
+_lent: dict[str, Store] = {}
 
 
 def _release() -> str:
@@ -123,13 +126,24 @@ def _write(store: Store, cells: Cells, results: list[Values], names: list[str]) 
     return Counter(int(result["status"]) for result in results)
 
 
+@contextmanager
+def lent(store: Store) -> Iterator[None]:
+    """Let tasks in this process use a store that is already open."""
+    _ = store.plan  # read once, before any thread needs it
+    _lent[store.location.url] = store
+    try:
+        yield
+    finally:
+        _lent.pop(store.location.url, None)
+
+
 def _open(ticket: Ticket) -> Store:
     if ticket.release != _release():
         raise RunError(
             f"a worker has tailpipe {_release()} and this command has {ticket.release}; install the same on both"
         )
     with _opening:
-        return _open_once(ticket)
+        return _lent.get(ticket.url) or _open_once(ticket)
 
 
 @lru_cache(maxsize=2)

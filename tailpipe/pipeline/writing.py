@@ -82,7 +82,7 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
         clear(location)
         location.put(CLAIM, claim)
     _commit(location, layout.build(plan, layout.describe(plan), layout.first_chunks(plan)))
-    return Store(location)
+    return Store(location, plan)
 
 
 def clear(location: Location) -> None:
@@ -99,7 +99,7 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
             store.write_cells(cells, [{}] * len(cells), names)
     attrs = layout.describe(plan) | {"reselections": store.attrs["reselections"]}
     _commit(store.location, layout.build(plan, attrs, store.chunks))
-    return Store(store.location)
+    return Store(store.location, plan)
 
 
 def drop_old_inputs(store: Store) -> None:
