@@ -78,7 +78,7 @@ SELECTION_VARIABLES = {
     "chi_common_lower": Variable("lower end of the 95% block-bootstrap interval of chi_common"),
     "chi_common_upper": Variable("upper end of the 95% block-bootstrap interval of chi_common"),
     "eta": Variable("coefficient of tail dependence; below 1 under asymptotic independence"),
-    "overstates_risk": Variable("1 where eta is clearly below 1, so that joint_probability is too high far out"),
+    "overstates_risk": Variable("1 where the tail fades, so that joint_probability may be too high far out"),
     "tail_index": Variable("Hill estimate of the tail index alpha of the radius, on the original scale"),
     "status": Variable("outcome of the cell", dtype="int8", fill=0, extra_attrs=_FLAGS),
 }

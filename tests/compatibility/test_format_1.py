@@ -1,0 +1,71 @@
+"""Stores written by the first release. They are never rewritten: a change of format needs a migration.
+
+Both come from `prices.csv` by `tailpipe run` with SETTINGS, the rolling one from the first 400 rows
+with `--window 300 --step 50`. `expected.json` holds a hash of each variable as it was written.
+"""
+
+import json
+import shutil
+from hashlib import sha256
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import tailpipe
+from tailpipe.cli import main
+from tailpipe.method.path import STREAM_VERSION
+
+HERE = Path(__file__).parent
+PRICES = pd.read_csv(HERE / "prices.csv", index_col=0, parse_dates=True)
+SETTINGS = {"replicates": 16, "null_draws": 16, "levels": (0.1, 0.3, 12)}
+
+
+@pytest.fixture
+def stores(tmp_path):
+    shutil.unpack_archive(HERE / "format-1.zip", tmp_path)
+    return tmp_path
+
+
+def digests(results):
+    """A hash of each variable's values, as text so that it does not depend on a library's types."""
+    return {name: sha256(str(v.to_numpy().tolist()).encode()).hexdigest()[:16] for name, v in results.variables.items()}
+
+
+@pytest.mark.parametrize("name", ["static", "rolling"])
+def test_it_opens_whole_and_can_be_shown_plotted_reported_and_reselected(stores, name):
+    store = stores / f"{name}.zarr"
+    expected = json.loads((HERE / "expected.json").read_text())[name]
+    assert expected.items() <= digests(tailpipe.open_results(store)).items()
+    assert [main([command, str(store)]) for command in ("status", "show", "report")] == [0, 0, 0]
+    assert main(["plot", str(store), "-o", str(stores / "overview.png")]) == 0
+    assert "A:B" in (stores / f"{name}.html").read_text("utf-8")
+    assert tailpipe.reselect(store, cutoff=0.999)["selected_quantile"].count() == 0
+
+
+def test_the_same_job_finds_it_finished(stores):
+    before = tailpipe.open_results(stores / "static.zarr").load()
+    xr.testing.assert_identical(tailpipe.run(PRICES, stores / "static.zarr", **SETTINGS).load(), before)
+
+
+def test_it_is_extended_as_a_new_one_would_be(stores):
+    assert STREAM_VERSION == 1, "with other streams this must be refused: see tests/pipeline/test_monitor.py"
+    assert tailpipe.monitor(PRICES[390:], stores / "rolling.zarr").computed_cells == 6
+    fresh = tailpipe.run(PRICES, stores / "fresh.zarr", window=300, step=50, **SETTINGS)
+    extended = tailpipe.open_results(stores / "rolling.zarr")
+    # Another CPU may round, or order a tie, otherwise. Other streams would move every path by about 0.1.
+    assert abs(extended["mean_pvalue"] - fresh["mean_pvalue"]).median("quantile").max() < 0.01
+    xr.testing.assert_allclose(extended["chi_by_level"], fresh["chi_by_level"])
+
+
+def test_a_later_format_is_refused_and_left_alone(stores, capsys):
+    root = stores / "rolling.zarr/zarr.json"
+    metadata = json.loads(root.read_text())
+    metadata["attributes"] = {"format_version": 2, "title": metadata["attributes"]["title"]}
+    root.write_text(json.dumps(metadata))
+    job = [str(HERE / "prices.csv"), "-o"]
+    for words in ["show"], ["report"], ["reselect", "--cutoff", "0.4"], ["run", *job], ["monitor", *job]:
+        assert main([*words, str(root.parent)]) == 2
+        assert "store format 2" in capsys.readouterr().err
+    assert json.loads(root.read_text()) == metadata
