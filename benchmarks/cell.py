@@ -91,7 +91,7 @@ def main() -> None:
     for n0 in 500, 2000:
         sizes = np.rint(n0 * np.linspace(0.01, 0.3, 150))
         rows.append((f"whole cell, n₀ = {n0:,}", 512 / LANES * np.sum(1.5 * sizes * (sizes - 1)) / cell(4 * n0, n0=n0)))
-    title = f"The pair loop's three operations a pair, against a peak of {peak / 1e9:.1f} billion vector operations a second"
+    title = f"Three operations a pair, against a peak of {peak / 1e9:.1f} billion vector operations a second"
     table(title, ["", "Share of the peak"], [(name, f"{rate / peak:.0%}") for name, rate in rows])
 
 

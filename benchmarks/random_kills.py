@@ -62,7 +62,9 @@ def main() -> int:
             torn += any(store.rglob("*.partial"))
             same = subprocess.run([*run, store], **QUIET).returncode == 0 and files(store) == expected
             equal += same
-            print(f"killed past file {moment} of {len(expected)}, {phase}: {'equal' if same else 'DIFFERS'}", flush=True)
+            print(
+                f"killed past file {moment} of {len(expected)}, {phase}: {'equal' if same else 'DIFFERS'}", flush=True
+            )
     print(f"{equal} of {phases.total()} stores equal the undisturbed one.")
     print(f"Kills: {dict(phases)}; {torn} left a half-written file.")
     return int(equal != args.kills)

@@ -57,8 +57,7 @@ def pickands(points: np.ndarray, p: float) -> np.ndarray:
         weights = weights / (1 + _multiplier(tilts) * tilts)
     cells = np.searchsorted(ANGLES, angles)
     mass, moment = (
-        np.cumsum(np.bincount(cells, part, len(ANGLES))) / weights.sum()
-        for part in (weights, weights * angles)
+        np.cumsum(np.bincount(cells, part, len(ANGLES))) / weights.sum() for part in (weights, weights * angles)
     )
     return np.clip(1 - ANGLES + 2 * (ANGLES * mass - moment), np.maximum(ANGLES, 1 - ANGLES), 1)
 

@@ -58,9 +58,7 @@ def norm(points: np.ndarray, p: float) -> np.ndarray:
     return largest * ((sizes / np.where(largest > 0, largest, 1)) ** p).sum(axis=0) ** (1 / p)
 
 
-def make_sample(
-    values: np.ndarray, times: np.ndarray, names: Sequence[str], settings: PathSettings
-) -> Sample:
+def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], settings: PathSettings) -> Sample:
     """From finite (member, observation) values. Raises Unusable where the method cannot start."""
     turns = {"upper": np.positive, "lower": np.negative, "abs": np.abs}
     warm_up = EWMA_WARM_UP if settings.volatility == "ewma" else 0
@@ -70,9 +68,7 @@ def make_sample(
         for name, member in zip(names, values, strict=True):
             _refuse_ties(name, _run_edges(np.sort(member)))  # before the filter spreads them
         values, times = _filter_volatility(values, settings.ewma_decay), times[warm_up:]
-    values = np.stack(
-        [turns[tail](row) for tail, row in zip(settings.tails(len(names)), values, strict=True)]
-    )
+    values = np.stack([turns[tail](row) for tail, row in zip(settings.tails(len(names)), values, strict=True)])
 
     size = len(times)
     orders, depths = np.empty(values.shape, np.int64), np.empty_like(values)
@@ -125,9 +121,7 @@ def _run_edges(ordered: np.ndarray) -> np.ndarray:
 def _refuse_ties(name: str, edges: np.ndarray) -> None:
     commonest = np.diff(edges).max() / edges[-1]
     if commonest > 0.5:
-        raise Unusable(
-            Status.degenerate, f"{name} has one and the same value in {commonest:.0%} of observations"
-        )
+        raise Unusable(Status.degenerate, f"{name} has one and the same value in {commonest:.0%} of observations")
     if len(edges) - 1 < FEWEST_DISTINCT:
         raise Unusable(Status.degenerate, f"{name} takes only {len(edges) - 1} different values")
 

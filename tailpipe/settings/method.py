@@ -84,7 +84,9 @@ class PathSettings(Section):
     )
     ewma_decay: float = setting(0.94, number(0, 1), "weight of the past in the ewma volatility", "LAMBDA")
     decluster: int = setting(0, integer(0), "test only exceedances that are more than ROWS apart", "ROWS")
-    chi_level: float = setting(0.1, number(0, 1), "the common level at which cells' χ are compared; 0.2 with --window", "Q")
+    chi_level: float = setting(
+        0.1, number(0, 1), "the common level at which cells' χ are compared; 0.2 with --window", "Q"
+    )
     refine: int = setting(
         0,
         integer(0, 1000),
