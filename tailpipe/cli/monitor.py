@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from tailpipe.cli import summary
 from tailpipe.cli.options import add_job, given_job
 from tailpipe.cli.progress import Progress
-from tailpipe.cli.terminal import counted, say
+from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError, RunError
+from tailpipe.plural import counted
 from tailpipe.settings.run import WhereSettings
 
 if TYPE_CHECKING:

@@ -1,13 +1,12 @@
 """Flags and pipeline files, both made from the declared settings."""
 
 import argparse
-import tomllib
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
 from tailpipe.errors import InputError
-from tailpipe.settings.fields import Section, flag, refuse_unknown, switch
+from tailpipe.settings.fields import Section, flag, read_toml, refuse_unknown, switch
 from tailpipe.settings.run import PLACES, RUN_SECTIONS
 
 _PREFIX = "setting:"
@@ -72,12 +71,7 @@ def given_job(args: argparse.Namespace) -> tuple[list[str], str | None, dict[str
 
 def read_pipeline(path: Path) -> dict[str, Any]:
     """A pipeline file's keys. Tables only group them, and paths count from the file's folder."""
-    try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    except ValueError as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}; mend that line") from None
+    document = read_toml(path)
     keys: dict[str, Any] = {}
     for outer, content in document.items():
         for name, value in content.items() if isinstance(content, dict) else [(outer, content)]:

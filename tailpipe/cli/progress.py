@@ -4,7 +4,8 @@ import sys
 import time
 from typing import TYPE_CHECKING, Any
 
-from tailpipe.cli.terminal import Stopped, counted, duration, say
+from tailpipe.cli.terminal import Stopped, duration, say
+from tailpipe.plural import counted
 
 if TYPE_CHECKING:
     from tailpipe.pipeline.tasks import Receipt

@@ -5,7 +5,7 @@ import argparse
 from tailpipe.cli import summary
 from tailpipe.cli.options import add_settings, given_settings
 from tailpipe.cli.progress import Progress
-from tailpipe.cli.terminal import counted
+from tailpipe.plural import counted
 from tailpipe.settings.run import RESELECT_SECTIONS, WhereSettings
 
 

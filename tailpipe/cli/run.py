@@ -6,7 +6,8 @@ import time
 from tailpipe.cli import summary
 from tailpipe.cli.options import add_job, given_job
 from tailpipe.cli.progress import Progress
-from tailpipe.cli.terminal import counted, duration
+from tailpipe.cli.terminal import duration
+from tailpipe.plural import counted
 from tailpipe.settings.run import Analysis, OutputSettings, WhereSettings
 
 configure = add_job

@@ -4,7 +4,8 @@ import shlex
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from tailpipe.cli.terminal import counted, duration, printable, say
+from tailpipe.cli.terminal import duration, printable, say
+from tailpipe.plural import counted
 
 if TYPE_CHECKING:
     import numpy as np

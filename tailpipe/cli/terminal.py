@@ -32,10 +32,6 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())

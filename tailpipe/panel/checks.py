@@ -9,7 +9,8 @@ import xarray as xr
 from tailpipe.method.prices import wanders_like_a_price
 from tailpipe.panel.returns import spans_hole
 from tailpipe.panel.ticks import bad_ticks, jump_sizes
-from tailpipe.panel.wording import counted, listed, moment
+from tailpipe.panel.wording import listed, moment
+from tailpipe.plural import counted
 
 __all__ = ["EVENT_KINDS", "KINDS", "Finding", "bad_ticks", "check_panel"]
 

@@ -20,7 +20,8 @@ from tailpipe.panel.numbers import Numbers, is_missing, is_text
 from tailpipe.panel.spellings import is_clock, is_date
 from tailpipe.panel.table import Column, Part, Table, count_distinct, find_column, ranks, spread, texts
 from tailpipe.panel.vocabulary import mentions, plain
-from tailpipe.panel.wording import counted, listed, moment, quoted
+from tailpipe.panel.wording import listed, moment, quoted
+from tailpipe.plural import counted
 from tailpipe.settings.reading import ReadSettings
 
 SHAPE_ROWS = 2000  # enough to recognise price bars

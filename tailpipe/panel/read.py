@@ -26,7 +26,8 @@ from tailpipe.panel.limits import MAX_BYTES, MAX_FILES, check_bytes, check_unpac
 from tailpipe.panel.regular import regular_table
 from tailpipe.panel.structure import find_table
 from tailpipe.panel.table import Part, Table
-from tailpipe.panel.wording import counted, moment, one_line
+from tailpipe.panel.wording import moment, one_line
+from tailpipe.plural import counted
 from tailpipe.settings.reading import ReadSettings
 
 SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|prn|xlsx?|xlsm|parquet|pq|nc4?|zarr|gz|bz2|xz|zip))+$", re.I)

@@ -15,7 +15,8 @@ from tailpipe.panel.spellings import is_date
 from tailpipe.panel.table import Column, Grid, Table, find_column, flags, pick, spread, texts
 from tailpipe.panel.timecolumns import Sample, choose_time
 from tailpipe.panel.vocabulary import mentions
-from tailpipe.panel.wording import counted, listed, quoted
+from tailpipe.panel.wording import listed, quoted
+from tailpipe.plural import counted
 from tailpipe.settings.reading import SEPARATOR_NAMES, ReadSettings
 
 NEAR = 300  # rows: how far from the data a header is looked for

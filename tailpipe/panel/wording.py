@@ -23,10 +23,6 @@ def listed(items: Iterable[Any], most: int = 5) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def moment(time: Any) -> str:
     """A date, a date and time, or the row of an undated table."""
     if not isinstance(time, np.datetime64):

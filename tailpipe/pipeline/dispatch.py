@@ -89,7 +89,8 @@ class _Waves:
                 self._widest = max(self._widest, _BLOCKS_PER_THREAD * threads)
                 for cells in islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(flying), 0)):
                     # The last blocks are cut finer, so that no thread idles at the end.
-                    future = self._client.compute(graph(cells, math.ceil(threads / count)))
+                    last = graph(cells, math.ceil(threads / count))
+                    future = self._client.compute(last, fifo_timeout="0ms")  # write a block before testing later ones
                     future.add_done_callback(lambda _: landed.set())
                     flying[future] = cells
                     count -= 1

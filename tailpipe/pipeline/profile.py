@@ -6,7 +6,6 @@ import signal
 import socket
 import sys
 import tempfile
-import tomllib
 from dataclasses import dataclass, field
 from importlib import import_module
 from ipaddress import ip_address
@@ -19,7 +18,7 @@ from distributed.utils import get_ip_interface
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.pipeline.keys import CERT, KEY
-from tailpipe.settings.fields import Parser, choice, integer, switch
+from tailpipe.settings.fields import Parser, choice, integer, read_toml, switch
 
 _LEAST_MEMORY = 400e6  # for a worker process; with less, Dask pauses or kills it as the libraries load
 
@@ -135,12 +134,7 @@ class Profile:
 
 def read_profile(name: str) -> Profile:
     path = Path(name)
-    try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; `tailpipe init` writes profiles to cluster/") from None
-    except ValueError as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}; mend that line") from None
+    document = read_toml(path)
     try:
         return _profile(path, _parsed(document))
     except InputError as error:

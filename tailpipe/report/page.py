@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
 from tailpipe.method.variables import UNFINISHED
-from tailpipe.panel.wording import counted
+from tailpipe.plural import counted
 from tailpipe.report import files
 from tailpipe.report.datasets import as_grid, groups, is_rolling, settings_of, span, values
 from tailpipe.report.page_data import MOST_POINTS, page_data

@@ -53,7 +53,7 @@ FLAGS = {
         "To hand it back to the rule, reselect it with --level auto.",
     ),
     "overstates_risk": Advice(
-        "η is clearly below 1: the dependence may fade further out, which would make extrapolated chances too high.",
+        "η is low: the dependence may fade further out, which would make extrapolated chances too high.",
         "Read them as upper bounds, and see whether χ levels off at the smallest levels.",
     ),
 }

@@ -1,8 +1,10 @@
 """How a setting is declared. One declaration serves as flag, TOML key and Python keyword."""
 
 import math
+import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, Self
 
 from tailpipe.errors import InputError, unknown
@@ -53,6 +55,15 @@ class Section:
         """This section from `given`, which may hold no other key."""
         refuse_unknown(given, [cls])
         return cls(**given)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path, or see `tailpipe init`") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}; mend that line") from None
 
 
 def refuse_unknown(given: Iterable[str], sections: Iterable[type[Section]], also: Iterable[str] = ()) -> None:
