@@ -82,7 +82,7 @@ class Stopwatch:
 def overhead(folder: Path, _: Path | None) -> None:
     jobs = {
         "780 pairs, n = 7,000": (price_panel(7000, 40), {}),
-        "36 pairs, window 1,000, step 21": (price_panel(1000 + 21 * 399, 9), {"window": 1000, "step": 21}),
+        "36 pairs, window 1,000, step 21": (price_panel(1000 + 21 * 299, 9), {"window": 1000, "step": 21}),
     }
     rows = []
     for name, (panel, given) in jobs.items():
