@@ -3,7 +3,7 @@
 import numpy as np
 
 from tailpipe.kernels.jit import inner
-from tailpipe.kernels.lanes import LANES, choose_less, load, store, to_uint32, to_uint64
+from tailpipe.kernels.lanes import LANES, choose_less, gathered, load, store, to_uint32, to_uint64
 from tailpipe.kernels.sorting import sort_lanes
 
 
@@ -42,8 +42,7 @@ def fill_uniform(state: np.ndarray, rows: np.ndarray, size: int, bound: int, gro
 @inner
 def gather(values: np.ndarray, rows: np.ndarray, size: int, out: np.ndarray, first_row: int) -> None:
     for t in range(size):
-        for lane in range(LANES):
-            out[np.uint64(first_row + t), lane] = values[rows[t, lane]]
+        store(out, first_row + t, gathered(values, rows, t))
 
 
 @inner
@@ -52,16 +51,18 @@ def draw_ascending(state: np.ndarray, rows: np.ndarray, size: int, population: i
 
     Without replacement it uses Pólya's urn, which makes every multiset of `size` from
     population - size + 1 values equally likely. Adding t to its t-th smallest maps these
-    multisets one to one onto the subsets, so nothing is ever drawn again. Row `size` is scratch.
+    multisets one to one onto the subsets, so nothing is ever drawn again. As many rows again are scratch.
     """
     growth = np.int64(not replace)
     fresh = population - growth * (size - 1)
     fill_uniform(state, rows, size, fresh, growth)
     for t in range(growth * size):
         drawn = load(rows, t)
-        store(rows, size, choose_less(drawn, fresh, t, drawn - fresh))  # the row to copy, often itself
+        store(rows, size + t, choose_less(drawn, fresh, t, drawn - fresh) * LANES)  # the row to copy, often itself
+    flat = rows.reshape(-1)
+    for t in range(growth * size):
         for lane in range(LANES):
-            rows[t, lane] = rows[rows[np.uint64(size), lane], lane]
+            rows[t, lane] = flat[np.uint64(rows[np.uint64(size + t), lane]) + np.uint64(lane)]
     sort_lanes(rows, size, population)
     for t in range(growth * size):
         store(rows, t, load(rows, t) + t)

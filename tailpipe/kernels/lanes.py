@@ -152,6 +152,23 @@ def larger(_: Any, a: Any, b: Any) -> Any:
     return a(a, b), emit
 
 
+@intrinsic
+def gathered(_: Any, array: Any, rows: Any, row: Any) -> Any:
+    """`array[rows[row, lane]]` in each lane, built in a register and stored once."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source = context.make_array(array)(context, builder, values[0]).data
+        places = context.make_array(rows)(context, builder, values[1]).data
+        first = builder.mul(context.cast(builder, values[2], row, types.intp), ir.IntType(64)(LANES))
+        vector = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        for lane in range(LANES):
+            place = builder.zext(builder.load(builder.gep(builder.gep(places, [first]), [_INT32(lane)])), first.type)
+            vector = builder.insert_element(vector, builder.load(builder.gep(source, [place])), _INT32(lane))
+        return vector
+
+    return Lanes(array.dtype)(array, rows, row), emit
+
+
 def _llvm_math(name: str) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = _operands(context, builder, signature, values)

@@ -4,7 +4,7 @@ import numpy as np
 
 from tailpipe.kernels.drawing import draw_ascending, draw_shuffled, gather, seed_generator
 from tailpipe.kernels.jit import inner, kernel
-from tailpipe.kernels.lanes import LANES, Vector, aligned_rows, store, to_float32
+from tailpipe.kernels.lanes import LANES, Vector, aligned_rows, choose_less, load, splat, store, to_float32
 from tailpipe.kernels.pair_sums import scalar_sums, vector_sums
 from tailpipe.kernels.statistics import from_sums, with_exponent
 from tailpipe.kernels.tree_sums import tree_sums
@@ -37,12 +37,14 @@ def statistics(
 
 
 @inner
-def _share_above(low: np.float32, high: np.float32, lows: np.ndarray, highs: np.ndarray, count: int) -> float:
-    """The share of the first `count` intervals above (low, high). One that overlaps it is a tie: half."""
-    halves = np.int32(0)
-    for other in range(count):
-        halves = np.int32(halves + np.int32(lows[other] > high) + np.int32(highs[other] >= low))
-    return halves / (2 * count)
+def _halves_above(lows: np.ndarray, highs: np.ndarray, row: int, first: int, count: int) -> Vector:
+    """For each interval in a row: 2 for each of `count` others that lies above it, and 1 for each that overlaps it."""
+    low, high = load(lows, row), load(highs, row)
+    above = below = splat(np.float32(0))
+    for other in range(first, first + count):
+        above = choose_less(high, lows[np.uint64(other)], above + 1, above)
+        below = choose_less(splat(highs[np.uint64(other)]), low, below + 1, below)
+    return above + (count - below)
 
 
 @kernel("void(f4[::1], f4[:, ::1], i8[::1], i8[::1], u8[::1], i8, b1, b1, f8, i8, f4[:, ::1], f8[::1])")
@@ -69,7 +71,7 @@ def level_pvalues(
     longest = largest = 0
     for level in range(len(sizes)):
         longest, largest = max(longest, sizes[level]), max(largest, populations[level])
-    state, rows = aligned_rows(4, np.uint32), aligned_rows(longest + 1, np.uint32)
+    state, rows = aligned_rows(4, np.uint32), aligned_rows(2 * longest, np.uint32)
     x, y = aligned_rows(longest, np.float32), aligned_rows(longest * dims, np.float32)
     before, after = aligned_rows(longest, np.float32), aligned_rows(longest, np.float32)
     cards = np.empty(largest, np.uint32)
@@ -78,7 +80,7 @@ def level_pvalues(
     first_null = -(-replicates // LANES)
     batches = first_null - (-null_draws // LANES)
     lows, highs = np.empty(batches * LANES, np.float32), np.empty(batches * LANES, np.float32)
-    null_lows, null_highs = lows[first_null * LANES :], highs[first_null * LANES :]
+    halves = np.empty(batches * LANES, np.float32)
 
     for level in range(len(sizes)):
         size, deck = sizes[level], cards[: populations[level]]
@@ -97,11 +99,14 @@ def level_pvalues(
                     value, scale = statistics(x, y, size, dims, kappa, size >= tree_from, before, after)
                     store(lows, batch, to_float32(value - _ROUNDING * scale))
                     store(highs, batch, to_float32(value + _ROUNDING * scale))
-            pvalues[level, replicate] = _share_above(
-                lows[replicate], highs[replicate], null_lows, null_highs, null_draws
-            )
+            if replicate % LANES == 0 or not pooled:
+                row = replicate // LANES
+                store(halves, row, _halves_above(lows, highs, row, first_null * LANES, null_draws))
+            pvalues[level, replicate] = halves[replicate] / (2 * null_draws)
         total = squares = 0.0
         for draw in range(null_draws if pooled else 0):
-            share = _share_above(null_lows[draw], null_highs[draw], lows, highs, replicates)
+            if draw % LANES == 0:
+                store(halves, 0, _halves_above(lows, highs, first_null + draw // LANES, np.int64(0), replicates))
+            share = halves[draw % LANES] / (2 * replicates)
             total, squares = total + share, squares + share * share
         null_variance[level] = max(squares - total * total / null_draws, 0.0) / (null_draws * (null_draws - 1))

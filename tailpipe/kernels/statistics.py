@@ -16,6 +16,7 @@ from tailpipe.kernels.lanes import (
     float32_bits,
     float32_from_bits,
     load,
+    multiply_add,
     splat,
     store,
     to_float64,
@@ -38,15 +39,16 @@ def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -
     for i in range(size):
         mean += to_float64(load(x, i))
     mean /= size
+    weight = splat(float(-size))  # 2i - size; and `prefix` is -2 times the sum of the earlier values
     for i in range(size):
         value = to_float64(load(x, i)) - mean
         earlier, later = to_float64(load(before, i)), to_float64(load(after, i))
-        row_x, row_y = (2 * i - size) * value - (prefix + prefix), earlier + later
-        products += value * (earlier - later)
-        rows += row_x * row_y
+        row_x, row_y = multiply_add(value, weight, prefix), earlier + later
+        products = multiply_add(value, earlier - later, products)
+        rows = multiply_add(row_x, row_y, rows)
         total_x += row_x
         total_y += row_y
-        prefix += value
+        prefix, weight = multiply_add(value, -2, prefix), weight + 2
     return _combine(products, rows, total_x, total_y, size)
 
 

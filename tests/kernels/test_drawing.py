@@ -14,7 +14,7 @@ from tailpipe.kernels.sorting import sort_lanes
 
 def draws(size, population, replace, ascending, batches=1500):
     """(batch, lane, size)"""
-    state, rows = np.empty((4, LANES), np.uint32), np.empty((size + 1, LANES), np.uint32)
+    state, rows = np.empty((4, LANES), np.uint32), np.empty((2 * size, LANES), np.uint32)
     seed_generator(state, np.uint64(7))
     deck, found = np.arange(population, dtype=np.uint32), []
     for _ in range(batches):
