@@ -16,7 +16,8 @@ out = np.empty(2); ewma_before(np.array([3.0, 5.0]), 1.0, 0.5, out); print(out.t
 
 
 def python(code, **environment):
-    done = subprocess.run([sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True)
+    native = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CPU_")}
+    done = subprocess.run([sys.executable, "-c", code], env=native | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done
 
