@@ -208,7 +208,7 @@ def _calendar(
     if any(max(day.numbers) < 100 for day in days):
         first, last = dates.min(), dates.max()
         yearless = all(day.orders == ("ymd",) and 0 < day.numbers[0] <= 31 for day in days) and not _sorted(dates)
-        if yearless or (first < np.datetime64("2000") and last > np.datetime64("today") + 366):
+        if yearless or (first < np.datetime64("2000") and last > np.datetime64("today") + np.timedelta64(366, "D")):
             raise InputError(f"the years of dates such as {quoted(cells[0])} are unclear; write them in full")
         notes.append(f"Two-digit years were taken as {first.astype('M8[Y]')} to {last.astype('M8[Y]')}.")
     return dates
@@ -222,7 +222,7 @@ def _in_order(days: list[Day], order: str) -> np.ndarray:
     latest = date.today().year + YEARS_AHEAD
     year = np.where(year < 100, latest - (latest - year) % 100, year)
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
-    dates = months.astype("M8[D]") + (day - 1)
+    dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     valid = (month >= 1) & (month <= 12) & (dates.astype("M8[M]") == months)
     valid &= (year >= YEARS[0]) & (year <= YEARS[1])
     valid &= np.array([spelled in day.orders for spelled, day in zip(own, days, strict=True)])

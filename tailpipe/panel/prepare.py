@@ -1,6 +1,7 @@
 """From a panel as it was read to the panel that is analysed. No row borrows from another bin."""
 
 import re
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -55,6 +56,12 @@ def prepare(panel: xr.DataArray, settings: DataSettings) -> xr.DataArray:
     return as_panel(values, times, names, attrs | {"values": kind, "reading": [*attrs.get("reading", []), *notes]})
 
 
+def just_after(period: Any) -> np.datetime64:
+    """Where a year, month, day or time ends: each lasts until the next one of its own unit."""
+    start = np.datetime64(period)
+    return start + np.ones((), start.dtype.str.replace("M8", "m8"))
+
+
 def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.DataArray:
     if not (start or end):
         return panel
@@ -64,8 +71,7 @@ def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.Data
     if start:
         keep &= coarse >= np.datetime64(start)
     if end:
-        # A year, month or day lasts until the next one of its own unit.
-        keep &= coarse <= np.datetime64(end) if "T" in end else coarse < np.datetime64(end) + 1
+        keep &= coarse <= np.datetime64(end) if "T" in end else coarse < just_after(end)
     if len(times) and not keep.any():
         raise InputError(f"--start and --end leave no row; the data run from {moment(times[0])} to {moment(times[-1])}")
     return panel.isel(time=keep)
@@ -128,8 +134,8 @@ def _last_of_bins(times: np.ndarray, values: np.ndarray, every: str) -> tuple[np
     shift = 3 if every.endswith("W") else 0  # 1970 began on a Thursday, and weeks begin on Monday
     bins = (times.astype(f"M8[{unit}]").astype(np.int64) + shift) // count
     starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
-    first = (bins[starts] * count - shift).astype(f"M8[{unit}]")
-    labels = (first + count).astype("M8[D]") - 1 if unit in "DM" else first
+    first, following = (((bins[starts] + ahead) * count - shift).astype(f"M8[{unit}]") for ahead in (0, 1))
+    labels = following.astype("M8[D]") - np.timedelta64(1, "D") if unit in "DM" else first
     # The last positive price wins; failing that the last entry, so that the checks still see it.
     rows = np.arange(len(times))[:, None]
     rank = np.where(values > 0, rows + len(times), np.where(np.isnan(values), -1, rows))

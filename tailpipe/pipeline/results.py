@@ -10,6 +10,7 @@ import xarray as xr
 from tailpipe.errors import InputError, unknown
 from tailpipe.method.alerts import window_label
 from tailpipe.panel.cells import with_observations
+from tailpipe.panel.prepare import just_after
 from tailpipe.pipeline.location import locate
 from tailpipe.pipeline.store import Store
 
@@ -55,8 +56,7 @@ def find_window(results: xr.Dataset, window: Any) -> int:
     try:
         if dated and isinstance(window, int):
             raise TypeError
-        # A year, month or day lasts until the next one of its own unit.
-        beyond = (np.datetime64(window) if dated else int(window)) + 1
+        beyond = just_after(window) if dated else int(window) + 1
         position = int(np.sum((ends.astype("M8[us]") if dated else ends) < beyond)) - 1
     except (TypeError, ValueError):
         raise InputError(f"the window cannot be {window!r}: give its end, such as {window_label(ends[-1])}") from None
