@@ -12,11 +12,11 @@ import numpy as np
 from measuring import command, describe_machine, price_panel, table
 
 import tailpipe
-from tailpipe.pipeline.execute import Runner
-from tailpipe.pipeline.location import locate
+from tailpipe.compute.runner import Runner
 from tailpipe.pipeline.plan import load_panel, make_plan
-from tailpipe.pipeline.run import carry_out
+from tailpipe.pipeline.run import execute_plan
 from tailpipe.settings.run import Analysis, WhereSettings
+from tailpipe.store.backends import locate
 
 TINY = ["--levels", "0.1:0.3:10", "--replicates", 2, "--null-draws", 2]
 
@@ -88,7 +88,9 @@ def overhead(folder: Path, _: Path | None) -> None:
     for name, (panel, given) in jobs.items():
         settings, watch = Analysis.pick(given), Stopwatch()
         plan = make_plan(load_panel(panel, settings), settings)
-        carry_out(plan, locate(folder / "overhead"), Runner(WhereSettings(workers=2), listener=watch), overwrite=True)
+        execute_plan(
+            plan, locate(folder / "overhead"), Runner(WhereSettings(workers=2), listener=watch), overwrite=True
+        )
         per_block = f"{watch.method / watch.blocks:.1f}", f"{1e3 * watch.cpu / watch.blocks:.0f}"
         rows.append(
             (name, f"{watch.cells:,}", f"{watch.wall:.0f}", f"{watch.method / (2 * watch.wall):.1%}", *per_block)

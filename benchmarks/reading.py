@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from tailpipe.panel.read import read_panel
+from tailpipe.io.read import read_panel
 
 SERIES = {"wide": 50, "narrow": 2, "long": 50}
 READERS = {"tailpipe": read_panel, "pandas": lambda path: pd.read_csv(path, parse_dates=["time"])}

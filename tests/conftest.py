@@ -3,6 +3,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.stores import hostile, mixed, rolling
+
+__all__ = ["hostile", "mixed", "rolling"]  # fixtures for the tests of every output
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

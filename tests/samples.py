@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 import tailpipe
+from tailpipe.method.status import UNFINISHED, WITH_PATH
 
 QUICK = {"replicates": 16, "null_draws": 16, "levels": (0.1, 0.3, 12)}
 QUICK_FLAGS = ["--replicates", "16", "--null-draws", "16", "--levels", "0.1:0.3:12"]
@@ -22,7 +23,14 @@ def assert_same_results(first, second):
     """Every variable and coordinate of two stores, whatever the order of their pairs."""
     a, b = (tailpipe.open_results(store).load().sortby("pair") for store in (first, second))
     xr.testing.assert_equal(a, b)
-    assert (a["status"] > 0).all()
+    assert a["status"].isin(WITH_PATH).any(), "stores in which no cell has a path are equal whatever their data"
+    assert_finished(first)
+
+
+def assert_finished(store):
+    """No cell is pending or failed."""
+    results = tailpipe.open_results(store)
+    assert not results["status"].isin(UNFINISHED).any(), results["note"].values
 
 
 def files(store):

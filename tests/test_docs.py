@@ -9,11 +9,10 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import build_parser, main
-from tailpipe.cli.options import help_text
-from tailpipe.method.variables import ALERT_VARIABLES, VARIABLES
-from tailpipe.settings.fields import flag
+from tailpipe.settings.fields import flag, help_text
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import RUN_SECTIONS
+from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tests.samples import prices
 
 ROOT = Path(__file__).parents[1]

@@ -6,7 +6,7 @@ python -m benchmarks.study.coefficients FOLDER [--sets 60] [--interval-sets 500]
 import numpy as np
 
 from benchmarks.study.runs import make_parser, print_table, rate, runner, simulate
-from tailpipe.method.coefficients import JointTail
+from tailpipe.estimates.coefficients import JointTail
 from tailpipe.method.sample import make_sample
 from tailpipe.settings.method import PathSettings
 from tailpipe.simulate import model

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.study import rivals
 from benchmarks.study.runs import levels_by_rule, make_parser, print_table, runner, simulate
-from tailpipe.method.angular import shares
+from tailpipe.estimates.angular import shares
 from tailpipe.method.sample import count_at, make_sample
 from tailpipe.settings.method import PathSettings
 from tailpipe.simulate import model

@@ -6,7 +6,7 @@ python -m benchmarks.study.serial FOLDER [--sets 100]
 import numpy as np
 
 from benchmarks.study.runs import make_parser, print_table, rate, runner, simulate
-from tailpipe.method.variables import Status
+from tailpipe.method.status import Status
 from tailpipe.simulate import model
 
 GARCH = "garch:alpha=0.12,beta=0.87"

@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.study.runs import level_by_rule, make_parser, print_table, runner, simulate, stored_paths
 from tailpipe.method.stability import assess
-from tailpipe.settings.method import RULES, RuleSettings
+from tailpipe.settings.method import RULE_NAMES, RuleSettings
 from tailpipe.simulate import model
 
 MODELS = ["known-threshold", "logistic:gamma=0.8", "t-copula", "husler-reiss"]
@@ -56,7 +56,7 @@ def main():
     with runner(args) as run:
         for spec in MODELS:
             repeats += repeat(run, spec, simulate(spec, ROWS, args.sets), model(spec).margins)
-        rows = list(rows_for("simulated", repeats, RULES))
+        rows = list(rows_for("simulated", repeats, RULE_NAMES))
         if args.rates:
             returns = np.log(pd.read_csv(args.rates)[["GBP", "CHF"]]).diff().dropna().to_numpy()
             rows += rows_for("GBP:CHF", repeat(run, "rates", returns[None], "rank"), ["paper", "balanced"])

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 import tailpipe
 from tailpipe import plot
 from tailpipe.cli.options import read_pipeline
-from tailpipe.report.files import write
-from tailpipe.report.style import save
+from tailpipe.plot.style import save
+from tailpipe.results.files import write
 from tailpipe.simulate import Model, model
 
 HERE = Path(__file__).parent

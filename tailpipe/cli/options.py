@@ -1,12 +1,12 @@
 """Flags and pipeline files, both made from the declared settings."""
 
 import argparse
-from dataclasses import Field, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from tailpipe.errors import InputError
-from tailpipe.settings.fields import Section, flag, read_toml, refuse_unknown, switch
+from tailpipe.settings.fields import Section, flag, help_text, read_toml, refuse_unknown, switch
 from tailpipe.settings.run import PLACES, RUN_SECTIONS
 
 _PREFIX = "setting:"
@@ -15,7 +15,7 @@ _PATH_KEYS = ("output", "scheduler_file", "cluster", "tls_ca_file", "tls_cert", 
 
 def add_settings(parser: argparse.ArgumentParser, *sections: type[Section]) -> None:
     for section in sections:
-        group = parser.add_argument_group(section.__doc__)
+        group = parser.add_argument_group(section.title)
         for spec in fields(section):
             options: dict[str, Any] = {"dest": _PREFIX + spec.name, "default": argparse.SUPPRESS}
             if spec.metadata["parse"] is switch:
@@ -23,13 +23,6 @@ def add_settings(parser: argparse.ArgumentParser, *sections: type[Section]) -> N
             else:
                 options["metavar"] = spec.metadata["metavar"]
             group.add_argument(flag(spec.name), help=help_text(spec).replace("%", "%%"), **options)
-
-
-def help_text(spec: Field[Any]) -> str:
-    """With the default in brackets, unless that is nothing."""
-    default = ":".join(map(str, spec.default)) if isinstance(spec.default, tuple) else spec.default
-    default = f"{default:g}" if isinstance(default, float) else default
-    return str(spec.metadata["help"]) + (f" ({default})" if default else "")
 
 
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:

@@ -5,10 +5,10 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from tailpipe.cli.terminal import Stopped, duration, say
-from tailpipe.plural import counted
+from tailpipe.text import counted
 
 if TYPE_CHECKING:
-    from tailpipe.pipeline.tasks import Receipt
+    from tailpipe.compute.tasks import BlockResult
 
 _LINE_SECONDS = 10
 
@@ -37,7 +37,7 @@ class Progress:
             self._task = self._bar.add_task("cells", total=cells)
             self._bar.start()
 
-    def advance(self, receipt: "Receipt") -> None:
+    def advance(self, receipt: "BlockResult") -> None:
         if Stopped.happened:  # raised inside a library that swallowed it
             raise Stopped.happened
         self._done += receipt.statuses.total()

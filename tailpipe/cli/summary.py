@@ -1,44 +1,33 @@
 """What the commands print of a plan and of a store."""
 
 import shlex
-from collections import Counter
 from typing import TYPE_CHECKING
 
-from tailpipe.cli.terminal import duration, printable, say
-from tailpipe.plural import counted
+from tailpipe.cli.terminal import duration
+from tailpipe.text import counted, printable
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from tailpipe.pipeline.plan import Plan
-    from tailpipe.pipeline.store import Store
     from tailpipe.settings.run import WhereSettings
+    from tailpipe.store.plan import Plan
+    from tailpipe.store.store import Store
 
-_WARNINGS_PER_KIND = 3
-_LISTED = 40
+_MOST_FAILURES = 3
+_MOST_PAIRS = 40
 
 
 def show(line: str) -> None:
     print(printable(line))
 
 
-def warn_of_data(plan: "Plan") -> None:
-    kinds: Counter[str] = Counter()
-    for finding in plan.warnings:
-        kinds[finding["kind"]] += 1
-        if kinds[finding["kind"]] <= _WARNINGS_PER_KIND:
-            say(f"warning: {finding['message']}")
-    if hidden := sum(max(count - _WARNINGS_PER_KIND, 0) for count in kinds.values()):
-        say(f"warning: {hidden} more of these kinds; `tailpipe inspect` and the report list them all.")
-
-
 def show_input(plan: "Plan") -> None:
-    from tailpipe.method.alerts import window_label
+    from tailpipe.times import time_label
 
     for sentence in plan.panel.attrs["reading"]:
         show(sentence)
     rows, series = plan.panel.shape
-    first, last = map(window_label, plan.times[[0, -1]])
+    first, last = map(time_label, plan.times[[0, -1]])
     show(
         f"{series:,} series in {counted(rows, 'row')}, {first} to {last}: "
         f"{counted(plan.shape[0], 'pair')} × {counted(plan.shape[1], 'window')} "
@@ -47,13 +36,17 @@ def show_input(plan: "Plan") -> None:
 
 
 def show_estimate(plan: "Plan", todo: int, where: "WhereSettings") -> None:
-    from tailpipe.pipeline.cores import usable_cores
-    from tailpipe.pipeline.execute import job_script
+    from tailpipe.compute.cluster.cores import usable_cores
+    from tailpipe.compute.runner import job_script
 
     script = job_script(where)
     show_input(plan)
-    labels = [":".join(group) for group in plan.groups[:_LISTED]]
-    show("Pairs: " + ", ".join(labels) + f", and {len(plan.groups) - _LISTED:,} more" * (len(plan.groups) > _LISTED))
+    labels = [":".join(group) for group in plan.groups[:_MOST_PAIRS]]
+    show(
+        "Pairs: "
+        + ", ".join(labels)
+        + f", and {len(plan.groups) - _MOST_PAIRS:,} more" * (len(plan.groups) > _MOST_PAIRS)
+    )
     seconds, cores = todo * plan.cell_seconds, where.workers or usable_cores()
     here = f", {duration(seconds / min(cores, max(todo, 1)))} on {cores} cores" * (cores > 1)
     show(f"To compute: {counted(todo, 'cell')}. Estimated time: {duration(seconds)} on one core{here}.")
@@ -67,7 +60,7 @@ def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
     """Count the cells by status. Returns 1 if any in the mask `share` is unfinished, else 0."""
     import numpy as np
 
-    from tailpipe.method.variables import UNFINISHED, Status
+    from tailpipe.method.status import UNFINISHED, Status
 
     status = store.read("status")
     counts = np.bincount(status.ravel(), minlength=len(Status))
@@ -81,7 +74,7 @@ def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
             f"Selected levels: {levels.min():.3f} to {levels.max():.3f}, median {np.median(levels):.3f}."
             + f" Fragile (another seed may choose otherwise; see --refine): {fragile:,}." * (fragile > 0)
         )
-    for pair, window in np.argwhere(status == Status.failed)[:_WARNINGS_PER_KIND].tolist():
+    for pair, window in np.argwhere(status == Status.failed)[:_MOST_FAILURES].tolist():
         show(f"Failed: {store.array('pair')[pair]!s}: {store.array('note')[pair, window]!s}")
     return int((unfinished if share is None else unfinished & share).any())
 

@@ -2,7 +2,6 @@
 
 import _thread
 import logging
-import re
 import signal
 import sys
 import threading
@@ -10,16 +9,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from tailpipe.text import printable
+
 
 class Stopped(KeyboardInterrupt):
     """Ctrl-C, SIGTERM or SIGHUP."""
 
     happened: "Stopped | None" = None
-
-
-def printable(line: str) -> str:
-    """With control characters spelled out: a series' name must not steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], line)
 
 
 def say(line: str) -> None:

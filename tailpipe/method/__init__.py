@@ -1,1 +1,1 @@
-"""The method for one cell, on NumPy arrays."""
+"""Take one cell from its observations to a selected level, by Wan and Davis's method."""

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from tailpipe.method import angular, stability
-from tailpipe.method.coefficients import JointTail, tail_index
+from tailpipe.method import stability
 from tailpipe.method.path import Path, Subsampler, level_seconds, resolve_n0
 from tailpipe.method.rules import RULES
 from tailpipe.method.sample import Sample, Unusable, count_at, make_sample
 from tailpipe.method.segmentation import fit_steps
-from tailpipe.method.variables import MARGINAL_QUANTILES, Status
+from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings, RuleSettings
 
 Values = dict[str, Any]  # by the names in `variables`; what is absent was not computed
 
 
 @dataclass(frozen=True)
-class Tested:
+class PathResult:
     """A cell between the steps. One without a sample is finished: `values` says why."""
 
     values: Values
@@ -35,13 +34,13 @@ def cell_seconds(observations: int, members: int, settings: PathSettings) -> flo
 
 def compute_path(
     values: np.ndarray, times: np.ndarray, names: Sequence[str], settings: PathSettings, rule: RuleSettings
-) -> Tested:
+) -> PathResult:
     """Test radius against angle at every level, for finite (member, observation) values."""
     try:
         sample = make_sample(values, times, names, settings)
         subsampler = Subsampler(sample, settings)
     except Unusable as finding:
-        return Tested({"status": finding.status, "note": str(finding), "n_obs": len(times)})
+        return PathResult({"status": finding.status, "note": str(finding), "n_obs": len(times)})
     levels = subsampler.levels
     pvalues, variance = subsampler.draw(np.arange(len(levels)))
     replicates = np.full(len(levels), settings.replicates)
@@ -57,10 +56,10 @@ def compute_path(
         "radius": sample.radii[sample.rows[count_at(levels, sample.size) - 1]],
     }
     found = {name: _on_grid(array, subsampler.usable) for name, array in by_level.items()}
-    return Tested({**found, "n_obs": sample.size}, sample)
+    return PathResult({**found, "n_obs": sample.size}, sample)
 
 
-def select_level(
+def choose_level(
     sample: Sample,
     found: Mapping[str, Any],
     settings: PathSettings,
@@ -82,42 +81,7 @@ def select_level(
     else:
         status, level = Status.selected, float(path.levels[np.abs(path.levels - by_eye).argmin()])
     result["status"] = status
-    if level:
-        result |= _above_threshold(sample, level, settings)
-    if len(sample.values) == 2:
-        result |= _of_pair(sample, level, settings)
-    return result
-
-
-def _above_threshold(sample: Sample, level: float, settings: PathSettings) -> Values:
-    top = int(count_at(level, sample.size))
-    rows, points = sample.rows[:top], sample.points[:, :top]
-    shares = angular.shares(points, settings.norm)
-    result = {
-        "selected_quantile": level,
-        "threshold": sample.radii[rows[-1]],
-        "n_exceedances": top,
-        "exceedance_time": sample.times[rows],
-        "angular_cdf": angular.distribution(shares[0]),
-        "angular_density": angular.density(shares[0]),
-        "share": shares.mean(axis=1),
-        "tail_index": tail_index(sample, top, settings),
-    }
-    if len(points) == 2 and settings.margins == "rank":
-        result["pickands"] = dependence = angular.pickands(points, settings.norm)
-        result["joint_probability"] = angular.joint_probability(dependence, MARGINAL_QUANTILES, MARGINAL_QUANTILES)
-    return result
-
-
-def _of_pair(sample: Sample, level: float, settings: PathSettings) -> Values:
-    tail = JointTail(sample, max(settings.levels[1], settings.chi_level))
-    result: Values = {"chi_by_level": tail.chi(np.linspace(*settings.levels))}
-    names = ("chi_common", "chi_common_se", "chi_common_lower", "chi_common_upper")
-    result |= zip(names, tail.chi_with_error(settings.chi_level), strict=True)
-    if level:
-        result["chi"], _, result["chi_lower"], result["chi_upper"] = tail.chi_with_error(level)
-        result["eta"], result["overstates_risk"] = tail.eta(level)
-    return result
+    return result | {"selected_quantile": level} if level else result
 
 
 def _on_grid(values: np.ndarray, usable: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from tailpipe.kernels.pvalues import TREE_FROM, level_pvalues
 from tailpipe.kernels.recursions import keep_apart
 from tailpipe.method.sample import Sample, Unusable, count_at, norm
-from tailpipe.method.variables import Status
+from tailpipe.method.status import Status
 from tailpipe.settings.method import FEWEST_LEVELS, SMALLEST_SUBSAMPLE, PathSettings
 
 STREAM_VERSION = 1  # raise it with any change that gives other draws for the same seed

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from tailpipe.method.path import Path
+from tailpipe.settings.method import RULE_NAMES
 
 Rule = Callable[[np.ndarray, Path, float], np.ndarray]
 
@@ -66,4 +67,4 @@ def _falls(packed_levels: bytes, fraction: float) -> tuple[np.ndarray, np.ndarra
     return curves.astype(np.float32), np.clip(targets.T, first, last).astype(np.float32)
 
 
-RULES: dict[str, Rule] = {"paper": paper, "conservative": conservative, "balanced": balanced}
+RULES: dict[str, Rule] = {name: globals()[name] for name in RULE_NAMES}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailpipe.kernels.recursions import ewma_before
-from tailpipe.method.variables import Status
+from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings
 
 FEWEST_OBSERVATIONS = 40
@@ -79,7 +79,7 @@ def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], set
             depth[order] = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
         else:
             depth[order] = np.arange(1.0, size + 1)
-    points = _frechet(depths) if settings.margins == "rank" else values
+    points = frechet(depths) if settings.margins == "rank" else values
 
     radii = norm(points, settings.norm)
     kept = max(int(count_at(settings.levels[1], size)), 1)
@@ -106,7 +106,7 @@ def _largest_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, descending
 
 
-def _frechet(depths: np.ndarray) -> np.ndarray:
+def frechet(depths: np.ndarray) -> np.ndarray:
     """1 / log(n / (rank - ½)), in one buffer."""
     points = depths.shape[1] + 0.5 - depths
     np.log(np.divide(depths.shape[1], points, out=points), out=points)

@@ -13,9 +13,9 @@ from tailpipe.kernels.recursions import filter_walk, sample_walks
 from tailpipe.method.path import Path, Subsampler
 from tailpipe.method.rules import RULES
 from tailpipe.method.segmentation import fit_steps
-from tailpipe.method.variables import INTERVAL_COVERAGE
 from tailpipe.settings.method import PathSettings, RuleSettings
 
+INTERVAL_COVERAGE = 0.9  # of the Monte Carlo interval of a selection
 _DRAWS = 140
 _ROUGHNESSES = np.geomspace(0.01, 10, 13)
 _SMALLEST_SE = 1e-4  # a path that has sunk to 0 shows no noise at all

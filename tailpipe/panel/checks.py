@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from tailpipe.method.prices import wanders_like_a_price
+from tailpipe.panel.prices import wanders_like_a_price
 from tailpipe.panel.returns import spans_hole
 from tailpipe.panel.ticks import bad_ticks, jump_sizes
-from tailpipe.panel.wording import listed, moment
-from tailpipe.plural import counted
+from tailpipe.text import counted, listed
+from tailpipe.times import time_in_words
 
 __all__ = ["EVENT_KINDS", "KINDS", "Finding", "bad_ticks", "check_panel"]
 
@@ -70,8 +70,8 @@ def check_panel(panel: xr.DataArray) -> list[Finding]:
 
 
 def _at(kind: str, name: str, times: np.ndarray, noun: str, rest: str) -> Finding:
-    dates = [moment(time) for time in times[:MOST_TIMES]]
-    when = listed(dates) if len(times) <= 2 else f"{dates[0]} to {moment(times[-1])}"
+    dates = [time_in_words(time) for time in times[:MOST_TIMES]]
+    when = listed(dates) if len(times) <= 2 else f"{dates[0]} to {time_in_words(times[-1])}"
     return Finding(kind, name, f"{name} has {counted(len(times), noun)} ({when}){rest}.", len(times), tuple(dates))
 
 
@@ -102,10 +102,10 @@ def _holes(name: str, before: np.ndarray, after: np.ndarray) -> Finding:
     longest = (after - before).argmax()
     others = f" and in {counted(len(after) - 1, 'shorter hole')}" if len(after) > 1 else ""
     message = (
-        f"{name} has no price between {moment(before[longest])} and {moment(after[longest])}{others}; "
+        f"{name} has no price between {time_in_words(before[longest])} and {time_in_words(after[longest])}{others}; "
         "a return across a hole is dropped, and --start or --end avoids it."
     )
-    return Finding("hole", name, message, len(after), tuple(map(moment, after[:MOST_TIMES])))
+    return Finding("hole", name, message, len(after), tuple(map(time_in_words, after[:MOST_TIMES])))
 
 
 def _jumps(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]:
@@ -138,7 +138,7 @@ def _standstill(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Fin
     share, run = still.mean(), end - start
     if share < STALE_SHARE and run < STALE_RUN:
         return
-    span = (moment(times[start]), moment(times[end - 1]))
+    span = (time_in_words(times[start]), time_in_words(times[end - 1]))
     pegged = share >= PEG_SHARE or run >= PEG_RUN
     cause = "pegged" if run >= min(PEG_RUN, len(moves)) else "pegged or coarsely rounded" if pegged else "stale"
     message = (

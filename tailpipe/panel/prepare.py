@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError, unknown
-from tailpipe.panel.array import as_panel
-from tailpipe.panel.wording import listed, moment
+from tailpipe.io.array import as_panel
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.fields import flag
+from tailpipe.text import listed
+from tailpipe.times import time_in_words
 
 # A series has "both signs throughout" from this share and count of negative values.
 SIGNED_SHARE = 0.1
@@ -73,7 +74,9 @@ def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.Data
     if end:
         keep &= coarse <= np.datetime64(end) if "T" in end else coarse < just_after(end)
     if len(times) and not keep.any():
-        raise InputError(f"--start and --end leave no row; the data run from {moment(times[0])} to {moment(times[-1])}")
+        raise InputError(
+            f"--start and --end leave no row; the data run from {time_in_words(times[0])} to {time_in_words(times[-1])}"
+        )
     return panel.isel(time=keep)
 
 

@@ -1,1 +1,1 @@
-"""Whole panels: cells, the Dask graph and the zarr store."""
+"""The jobs that a user starts: select one threshold, run a panel, reselect and monitor."""

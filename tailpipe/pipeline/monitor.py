@@ -3,28 +3,31 @@
 import json
 import logging
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
+from tailpipe.io.read import read_inputs
+from tailpipe.monitoring import history
+from tailpipe.monitoring.announcing import Alert, announce
 from tailpipe.panel.checks import EVENT_KINDS
 from tailpipe.panel.prepare import prepare
-from tailpipe.panel.read import read_panel
-from tailpipe.pipeline import history, writing
-from tailpipe.pipeline.alerting import Alert, announce
-from tailpipe.pipeline.differences import refuse_other_settings, refuse_other_streams
-from tailpipe.pipeline.execute import Runner
-from tailpipe.pipeline.location import Location, locate
-from tailpipe.pipeline.plan import Plan, load_panel, make_plan
-from tailpipe.pipeline.run import finish
-from tailpipe.pipeline.store import Store, root_attributes
-from tailpipe.settings.fields import refuse_unknown
+from tailpipe.pipeline.plan import load_panel, make_plan
+from tailpipe.pipeline.run import compute_pending
+from tailpipe.settings.keywords import UNCHANGED, given_keywords, takes_settings
 from tailpipe.settings.method import PRESETS
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, PairSettings, WhereSettings
+from tailpipe.store import writing
+from tailpipe.store.backends import Location, locate
+from tailpipe.store.differences import refuse_other_settings, refuse_other_streams
+from tailpipe.store.plan import Plan
+from tailpipe.store.store import Store, root_attributes
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -63,13 +66,118 @@ class Pending:
         return pairs * windows - int((~redone[:, :windows]).sum())
 
 
-def monitor(panel: Any, store: str | os.PathLike[str], client: "Client | None" = None, **settings: Any) -> Update:
-    """Create a rolling store or bring it up to date. `panel` is the whole history, or its latest part.
+@takes_settings(*RUN_SECTIONS)
+def monitor(
+    panel: Any,
+    store: str | os.PathLike[str],
+    client: "Client | None" = None,
+    *,
+    # data
+    values: str = UNCHANGED,
+    base: str | None = UNCHANGED,
+    quoted_per: str | None = UNCHANGED,
+    invert: str | Sequence[str] = UNCHANGED,
+    start: str | int | date | None = UNCHANGED,
+    end: str | int | date | None = UNCHANGED,
+    every: str | None = UNCHANGED,
+    drop_bad_ticks: bool = UNCHANGED,
+    # pairs
+    series: str | Sequence[str] = UNCHANGED,
+    against: str | None = UNCHANGED,
+    pairs: str | Sequence[str | Sequence[str]] = UNCHANGED,
+    # method
+    preset: str = UNCHANGED,
+    sampling: str | None = UNCHANGED,
+    null: str | None = UNCHANGED,
+    replicates: int | None = UNCHANGED,
+    null_draws: int | None = UNCHANGED,
+    n0: int | str | None = UNCHANGED,
+    tail: str = UNCHANGED,
+    margins: str = UNCHANGED,
+    norm: float = UNCHANGED,
+    kappa: float = UNCHANGED,
+    levels: str | tuple[float, float, int] = UNCHANGED,
+    seed: int = UNCHANGED,
+    volatility: str = UNCHANGED,
+    ewma_decay: float = UNCHANGED,
+    decluster: int = UNCHANGED,
+    chi_level: float | None = UNCHANGED,
+    refine: int = UNCHANGED,
+    refine_width: float = UNCHANGED,
+    # selection
+    rule: str = UNCHANGED,
+    cutoff: float = UNCHANGED,
+    stop: str = UNCHANGED,
+    # windows
+    window: int | str | None = UNCHANGED,
+    step: int | str | None = UNCHANGED,
+    # alerts
+    alert_strength: float = UNCHANGED,
+    stale_after: float | None = UNCHANGED,
+    # where
+    workers: int | None = None,
+    scheduler: str | None = None,
+    scheduler_file: str | None = None,
+    cluster: str | None = None,
+    shard: str | tuple[int, int] | None = None,
+    tls_ca_file: str | None = None,
+    tls_cert: str | None = None,
+    tls_key: str | None = None,
+    wait: float = 900.0,
+    # output
+    no_replicates: bool = UNCHANGED,
+    overwrite: bool = False,
+    # reading files
+    encoding: str | None = UNCHANGED,
+    separator: str | None = UNCHANGED,
+    decimal: str | None = UNCHANGED,
+    missing: str | float | Sequence[str | float] = UNCHANGED,
+    sheet: str | int | None = UNCHANGED,
+    header_row: int | None = UNCHANGED,
+    data_rows: str | tuple[int, int] | None = UNCHANGED,
+    time_column: str | int | Sequence[str | int] = UNCHANGED,
+    date_order: str | None = UNCHANGED,
+    date_format: str | None = UNCHANGED,
+    time_zone: str | None = UNCHANGED,
+    layout: str | None = UNCHANGED,
+    name_column: str | int | Sequence[str | int] = UNCHANGED,
+    value_column: str | int | Sequence[str | int] = UNCHANGED,
+) -> Update:
+    """Create a rolling store or bring it up to date, and return what changed with any new alerts.
 
-    Keywords are those of `run`. One that is not given stays as the store has it.
+    A keyword that is not given stays as the store has it. For a new store it has its default in `run`.
+
+    Parameters
+    ----------
+    panel : path, URL, DataFrame, DataArray, Dataset or 2-d array, or a list of these
+        The whole history, or only its latest rows, as `read_panel` takes it.
+    store : str or path
+        The rolling store: a folder, or an s3:// URL.
+    client : distributed.Client, optional
+        Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
+    {settings}
+
+    Returns
+    -------
+    Update
+        The counts of what was new, and the alerts that had not been announced before.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be joined to the store's history, or a setting differs from the store's.
+    RunError
+        If the update could not finish. The next one finishes it.
+
+    Examples
+    --------
+    >>> _ = tailpipe.monitor("ecb", "watch.zarr", pairs="GBP:CHF", window=1000, step=250, start=2010, end=2014)
+    >>> update = tailpipe.monitor("ecb", "watch.zarr", end=2015)
+    >>> update.new_rows, update.new_windows
+    (256, 1)
     """
-    refuse_unknown(settings, RUN_SECTIONS)
-    return update_store(panel, locate(store), settings, Runner(WhereSettings.pick(settings), client), lambda _: None)
+    given = given_keywords(locals())
+    return update_store(panel, locate(store), given, Runner(WhereSettings.pick(given), client), lambda _: None)
 
 
 def update_store(
@@ -83,7 +191,7 @@ def update_store(
         raise InputError(
             "monitor is one writer and takes no --shard; build a long history with `tailpipe run --shard` first"
         )
-    pending = work_out(source, location, given)
+    pending = plan_update(source, location, given)
     with writing.writing(location):
         plan, store = pending.plan, pending.store
         if OutputSettings.pick(given).overwrite:
@@ -97,7 +205,7 @@ def update_store(
             store = writing.extend(store, plan, pending.stale)
         if location.get(writing.ANNOUNCED) is None:  # from here on, `run` leaves announcing to monitor
             location.put(writing.ANNOUNCED, b"[]")
-        computed = finish(store, plan, runner).computed
+        computed = compute_pending(store, plan, runner).computed
         writing.drop_old_inputs(store)
         alerts = tuple(announce(store, tell))
         return replace(
@@ -108,9 +216,9 @@ def update_store(
         )
 
 
-def work_out(source: Any, location: Location, given: Mapping[str, Any]) -> Pending:
+def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pending:
     """Read the input and compare it with the store, changing nothing."""
-    writing.refuse_foreign(location)
+    writing.check_is_store(location)
     fresh = OutputSettings.pick(given).overwrite or root_attributes(location) is None
     store = None if fresh else Store(location)
     settings = Analysis.pick(given if store is None else _inherit(store, given))
@@ -123,7 +231,7 @@ def work_out(source: Any, location: Location, given: Mapping[str, Any]) -> Pendi
 
     refuse_other_settings(store, settings, ["values", "base", "quoted_per", "invert", "every"])
     old = store.plan
-    read = read_panel(source, **asdict(settings.reading))
+    read = read_inputs(source, settings.reading)
     # The latest rows may lack a series, and say too little about whether they are prices.
     inverted = tuple(name for name in settings.data.invert if name in read.indexes["series"])
     new = prepare(read, replace(settings.data, values=store.attrs["values"], invert=inverted))

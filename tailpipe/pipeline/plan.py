@@ -1,121 +1,24 @@
-"""A plan is everything that decides a store's content: the panel, its cells and the settings."""
+"""Plan a job: read and prepare its input, and choose its cells."""
 
-import hashlib
-import math
-from dataclasses import asdict, dataclass
-from functools import cached_property
+import logging
+from collections import Counter
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from tailpipe.method.cell import cell_seconds
-from tailpipe.method.sample import count_at
-from tailpipe.method.variables import ALERT_VARIABLES, VARIABLES, Variable, grids
-from tailpipe.panel.cells import Observer
-from tailpipe.panel.checks import check_panel
+from tailpipe.io.read import read_inputs
+from tailpipe.panel.groups import Group, choose_groups
 from tailpipe.panel.prepare import prepare
-from tailpipe.panel.read import read_panel
-from tailpipe.pipeline.groups import Group, choose_groups
-from tailpipe.pipeline.windows import window_rows
 from tailpipe.settings.run import Analysis
+from tailpipe.store.plan import Plan
 
-_BLOCK_SECONDS = 3.0  # what a kill may cost each worker, and long enough to dwarf Dask and zarr
-_BLOCK_CELLS = 8, 256
-_BLOCK_BYTES = 32 * 2**20
+log = logging.getLogger("tailpipe")
 
-
-@dataclass(frozen=True)
-class Plan:
-    panel: xr.DataArray  # prepared, and cut to the series in use
-    groups: list[Group]
-    settings: Analysis
-
-    @cached_property
-    def times(self) -> np.ndarray:
-        return self.panel["time"].to_numpy()
-
-    @cached_property
-    def windows(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first and the past-the-end row of each."""
-        return window_rows(self.times, self.settings.windows)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.groups), len(self.windows[0])
-
-    @cached_property
-    def _observer(self) -> Observer:
-        return Observer(self.panel, self.settings.data.drop_bad_ticks)
-
-    def observations(self, pair: int, window: int) -> tuple[np.ndarray, np.ndarray]:
-        return self._observer(self.groups[pair], int(self.windows[0][window]), int(self.windows[1][window]))
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """Of the panel's dates, names and values, whatever the order of its columns."""
-        digest = hashlib.sha256(self.times.tobytes() + self.panel.attrs["values"].encode())
-        for name, column in sorted(zip(self.panel["series"].to_numpy(), self.panel.to_numpy().T, strict=True)):
-            digest.update(repr(str(name)).encode() + np.where(np.isnan(column), np.nan, column).tobytes())
-        return digest.hexdigest()
-
-    @cached_property
-    def warnings(self) -> list[dict[str, Any]]:
-        return [asdict(finding) for finding in check_panel(self.panel)]
-
-    @property
-    def cell_variables(self) -> dict[str, Variable]:
-        return {k: v for k, v in VARIABLES.items() if not (k == "pvalue" and self.settings.no_replicates)}
-
-    @property
-    def alert_variables(self) -> dict[str, Variable]:
-        return ALERT_VARIABLES if self.settings.windows.window else {}
-
-    @cached_property
-    def sizes(self) -> dict[str, int]:
-        """The length of every dimension."""
-        method, longest = self.settings.path, int(np.subtract(*self.windows[::-1]).max())
-        return {name: len(grid) for name, grid in grids(method.levels).items()} | {
-            "pair": self.shape[0],
-            "window": self.shape[1],
-            "member": max(map(len, self.groups)),
-            "replicate": method.replicates,
-            "exceedance": max(int(count_at(method.levels[1], longest)), 1),
-        }
-
-    @cached_property
-    def cell_seconds(self) -> float:
-        """Rough mean cost of a cell on one core, from a sample of cells."""
-        cells = math.prod(self.shape)
-        costs = []
-        for cell in np.random.RandomState(0).randint(cells, size=min(cells, 32)):
-            pair, window = divmod(int(cell), self.shape[1])
-            costs.append(
-                cell_seconds(len(self.observations(pair, window)[1]), len(self.groups[pair]), self.settings.path)
-            )
-        return float(np.mean(costs))
-
-    @property
-    def cell_bytes(self) -> int:
-        """Of one cell in memory. The store compresses it to about half."""
-        return sum(
-            np.dtype(spec.dtype).itemsize * math.prod(self.sizes[dim] for dim in spec.dims)
-            for spec in self.cell_variables.values()
-        )
-
-    def block_shape(self) -> tuple[int, int]:
-        """Pairs × windows in a block: the cells that one task writes, and that share their files."""
-        pairs, windows = self.shape
-        rolling = bool(self.settings.windows.window)
-        # A small run is cut finer so that shards share it, unless monitoring may yet make it large.
-        wanted = min(_BLOCK_SECONDS / self.cell_seconds, max(pairs * windows / 16, 64 if rolling else 0))
-        cells = max(int(min(np.clip(wanted, *_BLOCK_CELLS), _BLOCK_BYTES / self.cell_bytes)), 1)
-        across = math.ceil(pairs / math.ceil(pairs / cells))
-        return across, cells // across if rolling else 1
+_WARNINGS_PER_KIND = 3
 
 
 def load_panel(source: Any, settings: Analysis) -> xr.DataArray:
-    return prepare(read_panel(source, **asdict(settings.reading)), settings.data)
+    return prepare(read_inputs(source, settings.reading), settings.data)
 
 
 def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None = None) -> Plan:
@@ -128,3 +31,14 @@ def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None 
     plan = Plan(panel.isel(series=[name in used for name in series]), groups, settings)
     _ = plan.windows
     return plan
+
+
+def warn_of_data(plan: Plan) -> None:
+    """Log what the data checks found: the first few findings of each kind, and a count of the rest."""
+    kinds: Counter[str] = Counter()
+    for finding in plan.warnings:
+        kinds[finding["kind"]] += 1
+        if kinds[finding["kind"]] <= _WARNINGS_PER_KIND:
+            log.warning("%s", finding["message"])
+    if hidden := sum(max(count - _WARNINGS_PER_KIND, 0) for count in kinds.values()):
+        log.warning("%d more of these kinds; `tailpipe inspect` and the report list them all.", hidden)

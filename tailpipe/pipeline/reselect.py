@@ -10,20 +10,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from tailpipe.compute import graph
+from tailpipe.compute.runner import Runner
+from tailpipe.compute.tasks import StoreRef
 from tailpipe.errors import InputError
-from tailpipe.method.alerts import window_label
-from tailpipe.method.variables import WITH_PATH, Status
-from tailpipe.pipeline import graph, writing
-from tailpipe.pipeline.alerting import store_alerts
-from tailpipe.pipeline.execute import Runner
-from tailpipe.pipeline.location import Location, locate
-from tailpipe.pipeline.results import find_pair, find_window
+from tailpipe.method.status import WITH_PATH, Status
+from tailpipe.monitoring.announcing import store_alerts
 from tailpipe.pipeline.run import Outcome
-from tailpipe.pipeline.store import Store
-from tailpipe.pipeline.tasks import Ticket
-from tailpipe.settings.fields import refuse_unknown
+from tailpipe.settings.keywords import given_keywords, takes_settings
 from tailpipe.settings.method import RuleSettings
 from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, WhereSettings
+from tailpipe.store import writing
+from tailpipe.store.backends import Location, locate
+from tailpipe.store.opening import find_pair, find_window
+from tailpipe.store.store import Store
+from tailpipe.times import time_label
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,10 +32,61 @@ if TYPE_CHECKING:
 _CELL_SECONDS = 3e-3
 
 
-def reselect(store: str | os.PathLike[str], client: "Client | None" = None, **settings: Any) -> xr.Dataset:
-    """Apply another `rule`, `cutoff` or `stop`, or a `level` chosen by eye for one `pair`. No p-value is redrawn."""
-    refuse_unknown(settings, RESELECT_SECTIONS)
-    return reselect_store(locate(store), settings, Runner(WhereSettings.pick(settings), client)).store.open()
+@takes_settings(*RESELECT_SECTIONS)
+def reselect(
+    store: str | os.PathLike[str],
+    client: "Client | None" = None,
+    *,
+    # selection
+    rule: str | None = None,
+    cutoff: float | None = None,
+    stop: str | None = None,
+    # a level chosen by eye
+    pair: str | None = None,
+    level: float | str | None = None,
+    window: str | int | None = None,
+    # where
+    workers: int | None = None,
+    scheduler: str | None = None,
+    scheduler_file: str | None = None,
+    cluster: str | None = None,
+    shard: str | tuple[int, int] | None = None,
+    tls_ca_file: str | None = None,
+    tls_cert: str | None = None,
+    tls_key: str | None = None,
+    wait: float = 900.0,
+) -> xr.Dataset:
+    """Choose the levels of a store again, by another rule or by eye, without computing any path again.
+
+    The store is changed in place. A `rule`, `cutoff` or `stop` that is not given stays as the store has it.
+
+    Parameters
+    ----------
+    store : str or path
+        The store: a folder, or an s3:// URL.
+    client : distributed.Client, optional
+        Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        The store's results after the change, opened lazily.
+
+    Raises
+    ------
+    InputError
+        If nothing is asked, or the pair, window or level is not in the store.
+
+    Examples
+    --------
+    >>> _ = tailpipe.run("ecb", "falls.zarr", pairs="GBP:CHF", tail="lower", start=2020)
+    >>> results = tailpipe.reselect("falls.zarr", pair="GBP:CHF", level=0.1)
+    >>> round(results["selected_quantile"].values.item(), 2)
+    0.1
+    """
+    given = given_keywords(locals())
+    return reselect_store(locate(store), given, Runner(WhereSettings.pick(given), client)).store.open()
 
 
 def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner) -> Outcome:
@@ -71,7 +123,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
         by_eye = np.full(wanted.shape, np.nan)
         for pair, window, level in chosen:
             by_eye[pair, window] = level
-        runner.run(store, wanted, _CELL_SECONDS, graph.reselecting(Ticket.of(store), by_eye))
+        runner.run(store, wanted, _CELL_SECONDS, graph.reselecting(StoreRef.of(store), by_eye))
         store_alerts(store, store.plan)
         return Outcome(writing.set_attributes(store, reselecting=None), wanted, int(wanted.sum()))
 
@@ -97,4 +149,4 @@ def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int
             raise InputError(
                 f"--level {eye.level} is off the path of {eye.pair}; give {usable[0]:.3g} to {usable[-1]:.3g}"
             )
-    return pair, windows, "all" if eye.window is None else window_label(results["window"].data[windows[0]])
+    return pair, windows, "all" if eye.window is None else time_label(results["window"].data[windows[0]])

@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML report. They read a result Dataset and know nothing of its store."""
+"""Write the report, a single HTML page."""

@@ -13,14 +13,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
-from tailpipe.method.variables import UNFINISHED
-from tailpipe.plural import counted
-from tailpipe.report import files
-from tailpipe.report.datasets import as_grid, groups, is_rolling, settings_of, span, values
+from tailpipe.method.status import UNFINISHED
 from tailpipe.report.page_data import MOST_POINTS, page_data
-from tailpipe.report.statuses import FLAGS, STATUSES
+from tailpipe.results import files
+from tailpipe.results.datasets import as_grid, groups, is_rolling, settings_of, span, values
+from tailpipe.results.statuses import FLAGS, STATUSES
 from tailpipe.settings.fields import flag
 from tailpipe.settings.run import Analysis
+from tailpipe.text import counted
 
 _MOST_WARNINGS = 500  # of each kind
 _ALWAYS_SHOWN = ("preset", "tail", "margins", "norm", "levels", "rule", "cutoff", "seed")

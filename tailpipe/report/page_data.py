@@ -10,17 +10,19 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 
-from tailpipe.method.alerts import describe_alert, list_alerts, window_label
-from tailpipe.method.variables import ANGLES, Status
-from tailpipe.panel.cells import with_observations
-from tailpipe.report.cloud import cloud_of
-from tailpipe.report.datasets import by_interest, groups, is_rolling, labels, latest, settings_of, values
-from tailpipe.report.export import plain_rows
-from tailpipe.report.history_figures import MOST_TIMELINE_PAIRS, timeline_pairs
-from tailpipe.report.matrix import chi_top, matrix_of
-from tailpipe.report.statuses import FLAGS, STATUSES
-from tailpipe.report.style import CHI_COLOURS, LEVEL_COLOURS, PATH_COLOURS
-from tailpipe.report.table import results_table
+from tailpipe.estimates.angular import ANGLES
+from tailpipe.method.status import Status
+from tailpipe.monitoring.alerts import describe_alert, list_alerts
+from tailpipe.panel.observations import with_observations
+from tailpipe.plot.history import MOST_TIMELINE_PAIRS, timeline_pairs
+from tailpipe.plot.style import CHI_COLOURS, LEVEL_COLOURS, PATH_COLOURS
+from tailpipe.results.cloud import cloud_of
+from tailpipe.results.datasets import by_interest, groups, is_rolling, labels, latest, settings_of, values
+from tailpipe.results.export import plain_rows
+from tailpipe.results.matrix import chi_top, matrix_of
+from tailpipe.results.statuses import FLAGS, STATUSES
+from tailpipe.results.table import results_table
+from tailpipe.times import time_label
 
 MOST_ROWS = 10_000  # pairs in the table
 MOST_PATH_VALUES = 1_500_000  # pairs × levels, in the last window
@@ -62,7 +64,7 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         details[pair][name] = _rounded(curve)
     for pair, _, times in _by_pair(last.isel(exceedance=slice(_LARGEST)), listed, "exceedance_time"):
         known = times[~np.isnan(times)]
-        details[pair]["largest"] = [window_label(t) for t in (known if known.dtype.kind == "M" else known.astype(int))]
+        details[pair]["largest"] = [time_label(t) for t in (known if known.dtype.kind == "M" else known.astype(int))]
     with_cloud = first(MOST_CLOUDS, "Scatter plots")
     cells = last[["status", "n_exceedances", "exceedance_time", "share"]].isel(pair=with_cloud).compute()
     for position, pair in enumerate(with_cloud):
@@ -97,7 +99,7 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "matrix": _matrix(results, row_of, bounds),
         "timeline": _timeline(results) if is_rolling(results) else None,
         "alerts": [alert | {"text": describe_alert(alert)} for alert in alerts[:MOST_ALERTS]],
-        "windows": [window_label(time) for time in results["window"].to_numpy()],
+        "windows": [time_label(time) for time in results["window"].to_numpy()],
         "dated": results["window"].dtype.kind == "M",
         "levels": _rounded(results["quantile"].to_numpy(), 7),
         "angles": _rounded(ANGLES),

@@ -1,1 +1,1 @@
-"""Every setting, declared once with its default, check and help text. Standard library only."""
+"""Declare each setting once, with its default, its check and its help text."""

@@ -34,7 +34,9 @@ def _every(value: Any) -> str:
 
 @dataclass(frozen=True)
 class DataSettings(Section):
-    """data"""
+    """Which rows of the input are used, and what its values stand for."""
+
+    title = "data"
 
     values: str = setting(
         "auto",
@@ -45,8 +47,8 @@ class DataSettings(Section):
     base: str | None = setting(None, text, "turn exchange rates into prices in this currency", "CCY")
     quoted_per: str | None = setting(None, text, "the rates are units per one of this (ecb: EUR)", "CCY")
     invert: tuple[str, ...] = setting((), names, "take 1/x of these series, before --base", "A,B")
-    start: str | None = setting(None, _moment, "first date to use", "DATE")
-    end: str | None = setting(None, _moment, "last date to use, itself included", "DATE")
+    start: str | None = setting(None, _moment, "first date to use", "DATE", "str | int | date | None")
+    end: str | None = setting(None, _moment, "last date to use, itself included", "DATE", "str | int | date | None")
     every: str | None = setting(None, _every, "keep the last price of each period: 4h, 1D, 1W, 1M", "PERIOD")
     drop_bad_ticks: bool = setting(False, switch, "leave out price spikes that reverse at once")
 

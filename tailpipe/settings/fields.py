@@ -3,9 +3,9 @@
 import math
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from tailpipe.errors import InputError, unknown
 
@@ -14,17 +14,28 @@ from tailpipe.errors import InputError, unknown
 Parser = Callable[[Any], Any]
 
 
-def setting(default: Any, parse: Parser, help: str, metavar: str | None = None) -> Any:
-    return field(default=default, metadata={"parse": parse, "help": help, "metavar": metavar})
+def setting(default: Any, parse: Parser, help: str, metavar: str | None = None, accepts: str | None = None) -> Any:
+    """Declare a setting. `accepts` is its type as a Python keyword, where that is wider than the field's own."""
+    return field(default=default, metadata={"parse": parse, "help": help, "metavar": metavar, "accepts": accepts})
+
+
+def help_text(spec: Field[Any]) -> str:
+    """Return a setting's help text, with its default in brackets unless that is nothing."""
+    default = ":".join(map(str, spec.default)) if isinstance(spec.default, tuple) else spec.default
+    default = f"{default:g}" if isinstance(default, float) else default
+    return str(spec.metadata["help"]) + (f" ({default})" if default else "")
 
 
 def flag(name: str) -> str:
+    """Return the command-line flag for a setting's name."""
     return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True)
 class Section:
-    """A group of settings, parsed and checked when it is made."""
+    """A group of settings, parsed and checked when it is made. Its `title` heads the group in `--help`."""
+
+    title: ClassVar[str]
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -43,21 +54,17 @@ class Section:
 
     @classmethod
     def names(cls) -> list[str]:
+        """Return the names of this section's settings."""
         return [spec.name for spec in fields(cls)]
 
     @classmethod
     def pick(cls, given: Mapping[str, Any]) -> Self:
-        """This section from its own keys among `given`."""
+        """Make this section from the keys of `given` that belong to it."""
         return cls(**{name: given[name] for name in cls.names() if name in given})
-
-    @classmethod
-    def only(cls, given: Mapping[str, Any]) -> Self:
-        """This section from `given`, which may hold no other key."""
-        refuse_unknown(given, [cls])
-        return cls(**given)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file, or raise InputError saying why it cannot be read."""
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -67,6 +74,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def refuse_unknown(given: Iterable[str], sections: Iterable[type[Section]], also: Iterable[str] = ()) -> None:
+    """Raise InputError for the first given name that is neither a setting of these sections nor in `also`."""
     known = [*also, *(name for section in sections for name in section.names())]
     for name in given:
         if name not in known:
@@ -74,6 +82,8 @@ def refuse_unknown(given: Iterable[str], sections: Iterable[type[Section]], also
 
 
 def choice(*options: str) -> Parser:
+    """Return a parser that accepts only these words."""
+
     def parse(value: Any) -> str:
         if value not in options:
             raise ValueError("one of " + ", ".join(options))
@@ -83,19 +93,21 @@ def choice(*options: str) -> Parser:
 
 
 def switch(value: Any) -> bool:
+    """Parse a setting that is on or off."""
     if value not in (True, False):
         raise ValueError("true or false")
     return bool(value)
 
 
 def text(value: Any) -> str:
+    """Parse a setting that is any non-empty text."""
     if isinstance(value, bool | list | tuple | dict) or not str(value):
         raise ValueError("some text")
     return str(value)
 
 
 def names(value: Any) -> tuple[str, ...]:
-    """A list of names, or one text with commas between them."""
+    """Parse a list of distinct names, or one text with commas between them."""
     items = [item.strip() for item in value.split(",")] if isinstance(value, str) else value
     if not isinstance(items, Iterable):
         raise ValueError("names with commas between them")
@@ -106,6 +118,8 @@ def names(value: Any) -> tuple[str, ...]:
 
 
 def integer(least: int, most: int = 2**63 - 1) -> Parser:
+    """Return a parser for whole numbers from `least` to `most`."""
+
     def parse(value: Any) -> int:
         try:
             whole = int(value)
@@ -121,6 +135,8 @@ def integer(least: int, most: int = 2**63 - 1) -> Parser:
 
 
 def number(above: float, below: float = math.inf) -> Parser:
+    """Return a parser for numbers strictly between two limits."""
+
     def parse(value: Any) -> float:
         try:
             valid = not isinstance(value, bool) and above < float(value) < below

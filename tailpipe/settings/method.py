@@ -9,7 +9,8 @@ from tailpipe.settings.fields import Section, choice, integer, number, setting
 
 SMALLEST_SUBSAMPLE = 5
 FEWEST_LEVELS = 10
-RULES = ("paper", "conservative", "balanced")
+CHI_LEVEL = 0.1
+RULE_NAMES = ("paper", "conservative", "balanced")
 STOPS = ("ssic", "threshold")
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {"sampling": "without", "null": "pooled", "replicates": 256, "null_draws": 256, "n0": "auto"},
@@ -46,9 +47,16 @@ def _n0(value: Any) -> int | str:
 
 @dataclass(frozen=True)
 class PathSettings(Section):
-    """method"""
+    """How a cell's mean p-value path is computed."""
 
-    preset: str = setting("default", choice(*PRESETS), "sets the five sampling settings that follow", "default|paper")
+    title = "method"
+
+    preset: str = setting(
+        "default",
+        choice(*PRESETS),
+        "a named choice of --sampling, --null, --replicates, --null-draws and --n0",
+        "default|paper",
+    )
     sampling: str = setting(
         None,
         choice("with", "without"),
@@ -66,14 +74,20 @@ class PathSettings(Section):
     n0: int | str = setting(
         None, _n0, "the subsample at level q has n0·q points (auto: min(n/4, 2000); paper: 500)", "N"
     )
-    tail: str = setting("upper", _tail, "upper, lower or abs, or one per member as in upper:lower", "TAIL")
+    tail: str = setting(
+        "upper", _tail, "the tail to study: upper, lower or abs, or one per member as in upper:lower", "TAIL"
+    )
     margins: str = setting(
         "rank", choice("rank", "none"), "rank each series to unit Fréchet, or take it as given", "rank|none"
     )
-    norm: float = setting(1.0, _norm, "p of the norm that gives the radius; inf for the maximum", "P")
+    norm: float = setting(1.0, _norm, "the p of the norm that gives the radius; inf for the maximum", "P")
     kappa: float = setting(1.0, number(0, 2), "exponent of the distances", "K")
     levels: tuple[float, float, int] = setting(
-        (0.01, 0.3, 150), _levels, "the upper quantile levels to test", "LO:HI:COUNT"
+        (0.01, 0.3, 150),
+        _levels,
+        "the levels to test, each a share of the observations",
+        "LO:HI:COUNT",
+        "str | tuple[float, float, int]",
     )
     seed: int = setting(0, integer(0), "seed of every random draw", "S")
     volatility: str = setting(
@@ -85,7 +99,7 @@ class PathSettings(Section):
     ewma_decay: float = setting(0.94, number(0, 1), "weight of the past in the ewma volatility", "LAMBDA")
     decluster: int = setting(0, integer(0), "test only exceedances that are more than ROWS apart", "ROWS")
     chi_level: float = setting(
-        0.1, number(0, 1), "the common level at which cells' χ are compared; 0.2 with --window", "Q"
+        None, number(0, 1), "the common level at which cells' χ are compared (0.1; 0.2 with --window)", "Q"
     )
     refine: int = setting(
         0,
@@ -96,7 +110,7 @@ class PathSettings(Section):
     refine_width: float = setting(0.02, number(0, 1), "stop refining at an interval this narrow", "WIDTH")
 
     def _check(self) -> None:
-        for name, value in PRESETS[self.preset].items():
+        for name, value in (PRESETS[self.preset] | {"chi_level": CHI_LEVEL}).items():
             if getattr(self, name) is None:
                 self._set(name, value)
         low, high, count = self.levels
@@ -108,7 +122,7 @@ class PathSettings(Section):
             )
 
     def tails(self, members: int) -> list[str]:
-        """The tail of each member of a group."""
+        """Return the tail of each member of a group of this size."""
         tails = self.tail.split(":")
         if len(tails) not in (1, members):
             raise InputError(
@@ -119,8 +133,10 @@ class PathSettings(Section):
 
 @dataclass(frozen=True)
 class RuleSettings(Section):
-    """selection"""
+    """How a level is chosen from a path."""
 
-    rule: str = setting("paper", choice(*RULES), "how a level is read from the path", "|".join(RULES))
+    title = "selection"
+
+    rule: str = setting("paper", choice(*RULE_NAMES), "how a level is read from the path", "|".join(RULE_NAMES))
     cutoff: float = setting(0.45, number(0, 1), "a fitted p-value below this means dependence", "P")
     stop: str = setting("ssic", choice(*STOPS), "when segmentation stops", "|".join(STOPS))

@@ -8,6 +8,7 @@ from tailpipe.errors import InputError
 from tailpipe.settings.fields import Section, choice, integer, names, setting, text
 
 SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
+_COLUMNS = "str | int | Sequence[str | int]"
 
 
 def _separator(value: Any) -> str:
@@ -61,17 +62,23 @@ def _data_rows(value: Any) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class ReadSettings(Section):
-    """reading files (inferred unless given; a COLUMN is a name, or a number from 1)"""
+    """Overrides for what the reader would otherwise infer from a file."""
+
+    title = "reading files (inferred unless given; a COLUMN is a name, or a number from 1)"
 
     encoding: str | None = setting(None, _encoding, "text encoding, such as cp1252", "NAME")
     separator: str | None = setting(None, _separator, "field separator: one mark, tab or space", "MARK")
     decimal: str | None = setting(None, _decimal, "the decimal mark", "point|comma")
-    missing: tuple[str, ...] = setting((), _columns, "further words or numbers that mean no value", "A,B")
-    sheet: str | None = setting(None, text, "sheet of a workbook, or file in a zip archive", "NAME")
+    missing: tuple[str, ...] = setting(
+        (), _columns, "further words or numbers that mean no value", "A,B", "str | float | Sequence[str | float]"
+    )
+    sheet: str | None = setting(None, text, "sheet of a workbook, or file in a zip archive", "NAME", "str | int | None")
     header_row: int | None = setting(None, integer(0), "line that names the columns; 0 for none", "LINE")
-    data_rows: tuple[int, int] | None = setting(None, _data_rows, "lines that hold the data", "FIRST:LAST")
+    data_rows: tuple[int, int] | None = setting(
+        None, _data_rows, "lines that hold the data", "FIRST:LAST", "str | tuple[int, int] | None"
+    )
     time_column: tuple[str, ...] = setting(
-        (), _columns, "column of dates, or several that make them up; none for an undated table", "COLUMN"
+        (), _columns, "column of dates, or several that make them up; none for an undated table", "COLUMN", _COLUMNS
     )
     date_order: str | None = setting(None, choice("dmy", "mdy", "ymd"), "order of day, month and year", "dmy|mdy|ymd")
     date_format: str | None = setting(
@@ -83,12 +90,12 @@ class ReadSettings(Section):
     layout: str | None = setting(
         None,
         choice("wide", "long", "ohlc", "transposed"),
-        "wide (a column per series), long (date, name, value), ohlc, or transposed (a row per series)",
+        "the layout: wide (a column per series), long (date, name, value), ohlc, or transposed (a row per series)",
         "LAYOUT",
     )
-    name_column: tuple[str, ...] = setting((), _columns, "columns that name a long table's series", "COLUMN")
+    name_column: tuple[str, ...] = setting((), _columns, "columns that name a long table's series", "COLUMN", _COLUMNS)
     value_column: tuple[str, ...] = setting(
-        (), _columns, "the columns, price field or netCDF variables to take", "COLUMN"
+        (), _columns, "the columns, price field or netCDF variables to take", "COLUMN", _COLUMNS
     )
 
     def _check(self) -> None:

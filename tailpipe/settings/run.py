@@ -16,7 +16,7 @@ PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says wher
 
 
 def _pairs(value: Any) -> tuple[str, ...]:
-    """Labels such as A:B. They are split once the series are known, as a name may hold a colon."""
+    """Parse labels such as A:B. They are split only once the series are known, as a name may hold a colon."""
     if isinstance(value, Iterable) and not isinstance(value, str):
         value = [":".join(map(str, group)) if isinstance(group, list | tuple) else group for group in value]
     return names(value)
@@ -40,11 +40,15 @@ def _shard(value: Any) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class PairSettings(Section):
-    """pairs (all by default)"""
+    """Which pairs, or larger groups, of series are analysed."""
+
+    title = "pairs (all by default)"
 
     series: tuple[str, ...] = setting((), names, "pair only these series", "A,B,C")
     against: str | None = setting(None, text, "pair each series with this one", "NAME")
-    pairs: tuple[str, ...] = setting((), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C")
+    pairs: tuple[str, ...] = setting(
+        (), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C", "str | Sequence[str | Sequence[str]]"
+    )
 
     def _check(self) -> None:
         if self.pairs and (self.series or self.against):
@@ -53,7 +57,9 @@ class PairSettings(Section):
 
 @dataclass(frozen=True)
 class WindowSettings(Section):
-    """windows (one by default)"""
+    """How the rows are cut into rolling windows."""
+
+    title = "windows (one by default)"
 
     window: int | str | None = setting(None, _span, "length of a rolling window: rows, or 4Y, 6M, 90D", "ROWS")
     step: int | str | None = setting(None, _span, "from one window's end to the next (its length)", "ROWS")
@@ -66,7 +72,9 @@ class WindowSettings(Section):
 
 @dataclass(frozen=True)
 class AlertSettings(Section):
-    """alerts (with --window)"""
+    """When a rolling store raises an alert."""
+
+    title = "alerts (with --window)"
 
     alert_strength: float = setting(2.75, number(0), "standard errors by which χ must move for an alert", "Z")
     stale_after: float | None = setting(
@@ -76,7 +84,9 @@ class AlertSettings(Section):
 
 @dataclass(frozen=True)
 class OutputSettings(Section):
-    """output"""
+    """What a store keeps, and whether an existing one is replaced."""
+
+    title = "output"
 
     no_replicates: bool = setting(False, switch, "keep mean p-values only, for a far smaller store")
     overwrite: bool = setting(False, switch, "replace an existing tailpipe store")
@@ -84,20 +94,24 @@ class OutputSettings(Section):
 
 @dataclass(frozen=True)
 class WhereSettings(Section):
-    """where (local workers by default)"""
+    """Where the cells are computed."""
+
+    title = "where (local workers by default)"
 
     workers: int | None = setting(None, integer(1, 4096), "local worker processes (one per usable core)", "N")
     scheduler: str | None = setting(None, text, "address of a running Dask scheduler", "ADDRESS")
     scheduler_file: str | None = setting(None, text, "file written by a running Dask scheduler", "FILE")
     cluster: str | None = setting(None, text, "start workers through a queue by this profile", "PROFILE.toml")
-    shard: tuple[int, int] | None = setting(None, _shard, "do only part I of N, from 0, as in a job array", "I/N")
+    shard: tuple[int, int] | None = setting(
+        None, _shard, "do only part I of N, from 0, as in a job array", "I/N", "str | tuple[int, int] | None"
+    )
     tls_ca_file: str | None = setting(None, text, "certificate authority of a TLS scheduler", "FILE")
     tls_cert: str | None = setting(None, text, "this client's certificate for a TLS scheduler", "FILE")
     tls_key: str | None = setting(None, text, "its private key, if not in the certificate's file", "FILE")
     wait: float = setting(900.0, number(0), "give up after this long with no scheduler file or worker", "SECONDS")
 
     def places(self) -> list[str]:
-        """The flags that were given among those that say where to compute."""
+        """Return the flags that were given among those that say where to compute."""
         return [flag(name) for name in PLACES if getattr(self, name)]
 
     def _check(self) -> None:
@@ -115,11 +129,15 @@ def _level(value: Any) -> float | str:
 
 @dataclass(frozen=True)
 class ByEyeSettings(Section):
-    """a level chosen by eye"""
+    """A level that the user chose for one pair, in place of the rule's."""
+
+    title = "a level chosen by eye"
 
     pair: str | None = setting(None, text, "the pair to choose for", "A:B")
     level: float | str | None = setting(None, _level, "its level, or auto to hand it back to the rule", "Q")
-    window: str | None = setting(None, text, "only in the last window that ends by this date (all)", "DATE")
+    window: str | None = setting(
+        None, text, "only in the last window that ends by this date (all)", "DATE", "str | int | None"
+    )
 
     def _check(self) -> None:
         if bool(self.pair) != bool(self.level) or (self.window and not self.pair):
@@ -141,13 +159,14 @@ class Analysis:
 
     @classmethod
     def pick(cls, given: Mapping[str, Any]) -> Self:
+        """Make every section from the keys of `given`."""
         if given.get("window") and given.get("chi_level") is None:
             given = {**given, "chi_level": ROLLING_CHI_LEVEL}
         sections: list[Any] = [spec.type for spec in fields(cls)[:-1]]
         return cls(*(section.pick(given) for section in sections), OutputSettings.pick(given).no_replicates)  # type: ignore[call-arg]
 
     def flat(self) -> dict[str, Any]:
-        """By keyword, as `pick` takes them."""
+        """Return every setting by its name, in the form that `pick` takes."""
         *sections, no_replicates = asdict(self).values()
         return {key: value for section in sections for key, value in section.items()} | {"no_replicates": no_replicates}
 

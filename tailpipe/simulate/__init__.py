@@ -1,16 +1,5 @@
 """Models to simulate from, with their true limiting laws."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from tailpipe.simulate.catalogue import MODELS, Model, model
-
-__all__ = ["MODELS", "Model", "model"]
-
-
-def __getattr__(name: str) -> Any:
-    """NumPy and SciPy are imported on first use."""
-    if name not in __all__:
-        raise AttributeError(f"module 'tailpipe.simulate' has no attribute {name!r}")
-    return getattr(import_module("tailpipe.simulate.catalogue"), name)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,11 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from tailpipe.cli import main
-from tailpipe.report import drawing
-from tailpipe.report.lettering import lettered
-from tests.report.stores import HOSTILE, copied, hostile, mixed, rolling
-
-__all__ = ["hostile", "mixed", "rolling"]
+from tailpipe.plot import catalogue
+from tailpipe.plot.lettering import lettered
+from tests.stores import HOSTILE, copied
 
 
 @pytest.fixture
@@ -27,7 +25,7 @@ def plot(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def empty_figures(monkeypatch):
     """For tests of which files are written, where drawing would only take time."""
-    monkeypatch.setattr(drawing, "drawn", lambda draw: Figure((1, 1)))
+    monkeypatch.setattr(catalogue, "drawn", lambda draw: Figure((1, 1)))
 
 
 def texts(path):

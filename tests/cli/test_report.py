@@ -4,9 +4,7 @@ import re
 import pytest
 
 from tailpipe.cli import main
-from tests.report.stores import copied, rolling
-
-__all__ = ["rolling"]
+from tests.stores import copied
 
 
 def embedded(path):

@@ -8,11 +8,9 @@ from rich.cells import cell_len
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.report.table import results_table
-from tests.report.stores import HOSTILE, SCRIPT, hostile, mixed, rolling
+from tailpipe.results.table import results_table
 from tests.samples import QUICK_FLAGS, prices
-
-__all__ = ["hostile", "mixed", "rolling"]
+from tests.stores import HOSTILE, SCRIPT
 
 
 @pytest.fixture

@@ -4,8 +4,7 @@ import pytest
 import tailpipe
 from tailpipe.method.path import Path
 from tailpipe.method.rules import RULES
-from tailpipe.method.variables import Status
-from tailpipe.settings import method
+from tailpipe.method.status import Status
 from tailpipe.simulate import model
 
 LEVELS = np.linspace(0.01, 0.3, 150)
@@ -19,10 +18,6 @@ def choose(rule, fit, levels=LEVELS, fraction=0.25):
 
 def falling(onset, width):
     return np.clip(0.5 - 0.5 * (LEVELS - onset) / width, 0, 0.5)
-
-
-def test_every_rule_can_be_asked_for():
-    assert tuple(RULES) == method.RULES
 
 
 def test_paper_passes_over_a_dip_and_conservative_stops_at_it():

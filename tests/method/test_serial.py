@@ -6,7 +6,7 @@ from scipy import stats
 import tailpipe
 from tailpipe.method.path import Subsampler
 from tailpipe.method.sample import make_sample
-from tailpipe.method.variables import Status
+from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings
 from tailpipe.simulate import model
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tailpipe import read_panel
-from tailpipe.cli import inspect
+from tailpipe.cli.commands import inspect
 from tailpipe.panel.checks import bad_ticks, check_panel
 from tailpipe.panel.prepare import prepare
 from tailpipe.settings.data import DataSettings

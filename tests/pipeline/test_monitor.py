@@ -7,8 +7,8 @@ import xarray as xr
 from zarr.storage import LocalStore
 
 import tailpipe
-from tailpipe.pipeline import differences
-from tailpipe.pipeline.location import Folder
+from tailpipe.store import differences
+from tailpipe.store.backends import Folder
 from tests.samples import QUICK, assert_same_results, files, prices
 
 PANEL, ROLLING = prices("ABC", 700), QUICK | {"window": 300, "step": 50}
@@ -126,13 +126,13 @@ def test_an_update_killed_at_any_write_leaves_a_true_store_that_the_next_finishe
 
 
 def test_what_cannot_be_joined_is_refused(store, monkeypatch):
-    with pytest.raises(tailpipe.InputError, match="give --window"):
+    with pytest.raises(tailpipe.InputError, match="give `window`"):
         tailpipe.monitor(PANEL, store)
     tailpipe.monitor(PANEL[:400], store, **ROLLING)
     before = files(store)
     for panel, settings, message in [
-        (PANEL, {"step": 21}, "--step 50, now 21"),
-        (PANEL, {"invert": "A"}, "--invert"),
+        (PANEL, {"step": 21}, "step=50, now 21"),
+        (PANEL, {"invert": "A"}, "`invert`"),
         (PANEL.add_suffix("x"), {}, "none of the store's series"),
         (PANEL.reset_index(drop=True), {}, "dates"),
     ]:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import tailpipe
-from tailpipe.method.variables import Status
-from tailpipe.pipeline import tasks
-from tailpipe.pipeline.store import Store
+from tailpipe.compute import tasks
+from tailpipe.method.status import Status
+from tailpipe.store.store import Store
 from tests.samples import QUICK, assert_same_results, files, prices
 
 PANEL, ROLLING = prices("ABC", 700), QUICK | {"window": 400, "step": 100}
@@ -62,7 +62,7 @@ def test_bad_requests_change_nothing(store):
         ({}, "nothing to change"),
         ({"pair": "C:A", "level": 0.2}, "did you mean 'A:C'"),
         ({"pair": "A:C", "level": 0.6}, "off the path"),
-        ({"pair": "A:C"}, "both --pair and --level"),
+        ({"pair": "A:C"}, "both `pair` and `level`"),
         ({"pair": "A:C", "level": 0.2, "window": "1990"}, "no window ends"),
         ({"seed": 1}, "unknown setting"),
     ]:

@@ -8,8 +8,10 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 import tailpipe
-from tailpipe.method.variables import VARIABLES, Status
-from tailpipe.pipeline import differences, tasks
+from tailpipe.compute import tasks
+from tailpipe.method.status import Status
+from tailpipe.store import differences
+from tailpipe.store.schema import VARIABLES
 from tests.samples import QUICK, assert_same_results, files, prices
 
 PANEL = prices("ABCDEF")
@@ -51,7 +53,7 @@ def test_on_real_workers_a_pair_is_the_same_alone_or_reordered_and_no_pvalue_rea
         reordered = tailpipe.run(PANEL[list("FEDCBA")], tmp_path / "reordered", c, pairs="A:C,B:E", **QUICK)
     xr.testing.assert_equal(alone.load(), expected)
     xr.testing.assert_equal(reordered.sel(pair=["B:E"]).load(), expected)
-    assert kinds == {("int", True), ("Batch", False), ("Receipt", True)}  # the int is the wait for a first worker
+    assert kinds == {("int", True), ("Batch", False), ("BlockResult", True)}  # the int is the wait for a first worker
 
 
 def test_a_stored_cell_is_what_select_threshold_gives(reference):
@@ -119,12 +121,12 @@ def test_a_cell_that_raises_fails_alone_and_a_rerun_computes_only_it(reference, 
 @pytest.mark.parametrize(
     ("panel", "settings", "message"),
     [
-        (PANEL, {"seed": 3}, "--seed 0, now 3"),
+        (PANEL, {"seed": 3}, "seed=0, now 3"),
         (PANEL, {"rule": "conservative"}, "use `tailpipe reselect`"),
         (PANEL, {"against": "A"}, "other pairs"),
         (PANEL[:-1], {}, "500 rows .* now 499 rows"),
         (PANEL.assign(C=PANEL["C"].mask(PANEL.index == "2001-01-03", 1)), {}, "first C at 2001-01-03"),
-        (PANEL, {"invert": "B"}, "--invert unset, now B"),
+        (PANEL, {"invert": "B"}, "`invert` unset, now B"),
     ],
 )
 def test_another_job_is_refused_by_name_and_changes_nothing(reference, panel, settings, message):

@@ -12,9 +12,9 @@ import tailpipe
 from tailpipe.panel.checks import Finding
 from tailpipe.report import page_data
 from tailpipe.report.page import write_report
-from tailpipe.report.statuses import STATUSES
-from tailpipe.report.table import results_table
-from tests.report.stores import HOSTILE, SCRIPT
+from tailpipe.results.statuses import STATUSES
+from tailpipe.results.table import results_table
+from tests.stores import HOSTILE, SCRIPT
 
 sync_api = pytest.importorskip("playwright.sync_api")
 expect = sync_api.expect

@@ -152,5 +152,5 @@ def test_a_bad_spec_is_refused(spec, message):
 
 
 def test_importing_the_package_does_not_load_numpy():
-    code = "import sys, tailpipe.simulate, tailpipe.cli.simulate; print('numpy' in sys.modules)"
+    code = "import sys, tailpipe.simulate, tailpipe.cli.commands.simulate; print('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"

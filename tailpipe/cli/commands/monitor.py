@@ -1,0 +1,86 @@
+"""Create a rolling store or bring it up to date, and say when a joint tail has changed."""
+
+import argparse
+import json
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tailpipe.cli import summary
+from tailpipe.cli.options import add_job, given_job
+from tailpipe.cli.progress import Progress
+from tailpipe.cli.terminal import say
+from tailpipe.errors import InputError, RunError
+from tailpipe.settings.run import WhereSettings
+from tailpipe.text import counted
+
+if TYPE_CHECKING:
+    from tailpipe.pipeline.monitor import Update
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_job(parser)
+    parser.add_argument("--json", action="store_true", help="print new alerts as JSON lines")
+    parser.add_argument("--alerts-file", type=Path, metavar="FILE", help="also append them here, as JSON lines")
+    parser.add_argument("--fail-on-alert", action="store_true", help="exit with 3 if there is a new alert")
+
+
+def execute(args: argparse.Namespace) -> int:
+    inputs, output, given = given_job(args)
+    where = WhereSettings.pick(given)
+    if not output:
+        raise InputError("no store was named; add -o STORE, such as -o results.zarr")
+
+    from tailpipe.compute.runner import Runner
+    from tailpipe.monitoring.alerts import describe_alert
+    from tailpipe.pipeline.monitor import plan_update, update_store
+    from tailpipe.store.backends import locate
+
+    if args.dry_run:
+        pending = plan_update(inputs, locate(output), given)
+        say(_described(pending.update) or "No new data.")
+        summary.show_estimate(pending.plan, pending.cells_to_compute(), where)
+        return 0
+
+    def tell(alerts: list[dict[str, Any]]) -> None:
+        lines = [json.dumps(alert) for alert in alerts]
+        if args.alerts_file:
+            _append(args.alerts_file, lines)
+        for line in lines if args.json else map(describe_alert, alerts):
+            summary.show(line)
+        sys.stdout.flush()
+
+    update = update_store(inputs, locate(output), given, Runner(where, listener=Progress(quiet=True)), tell)
+    if (changes := _described(update)) or update.computed_cells:
+        work = f"Computed {counted(update.computed_cells, 'cell')}; {counted(len(update.alerts), 'new alert')}."
+        say(f"{changes or 'No new data.'} {work}")
+    else:
+        say(f"No new data: {output} is up to date.")
+    if update.unfinished_cells:
+        say(f"warning: {counted(update.unfinished_cells, 'cell')} failed; `tailpipe status` says why.")
+    # An alert is announced once, while a failed cell fails again the next time.
+    return 3 if update.alerts and args.fail_on_alert else int(update.unfinished_cells > 0)
+
+
+def _described(update: "Update") -> str:
+    counts = {"new row": update.new_rows, "new window": update.new_windows, "new pair": update.new_pairs}
+    parts = [counted(count, noun) for noun, count in counts.items() if count]
+    if update.revised_values or update.revised_cells:
+        parts.append(
+            f"{counted(update.revised_values, 'revised value')} touching {counted(update.revised_cells, 'cell')}"
+        )
+    return ", ".join(parts) + "." * bool(parts)
+
+
+def _append(path: Path, lines: list[str]) -> None:
+    try:
+        with path.open("a", encoding="utf-8") as file:
+            file.write("".join(f"{line}\n" for line in lines))
+            file.flush()
+            if path.is_file():
+                os.fsync(file.fileno())
+    except OSError as error:
+        raise RunError(
+            f"cannot append to {path}: {error.strerror}; mend that, and the next run announces these alerts"
+        ) from None

@@ -1,0 +1,62 @@
+"""Draw heat maps of a panel and the diagnostic of a pair, as PNG, PDF or SVG."""
+
+import argparse
+from pathlib import Path
+
+from tailpipe.cli.commands.show import add_cells, open_cells
+from tailpipe.cli.terminal import say
+from tailpipe.errors import InputError
+from tailpipe.text import printable
+
+_FORMATS = ("png", "pdf", "svg")
+_MOST_UNASKED = 10  # pairs whose diagnostics are drawn without --pair or --all
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_cells(parser, "draw the last window that ends by this date or row (the latest, and each pair's history)")
+    add = parser.add_argument
+    add("--all", action="store_true", help=f"draw each pair's diagnostic even if there are over {_MOST_UNASKED}")
+    add("-o", "--output", metavar="FILE|FOLDER", help="one figure's file, or a folder (STORE's stem + -plots)")
+    add("--format", choices=_FORMATS, type=str.lower, help="of the files in a folder (png)")
+    add("--dpi", type=int, default=150, metavar="N", help="dots per inch of a PNG, and of points in PDF and SVG (150)")
+
+
+def execute(args: argparse.Namespace) -> int:
+    from tailpipe.plot import catalogue
+    from tailpipe.plot.style import save
+    from tailpipe.results import files
+    from tailpipe.results.datasets import labels
+    from tailpipe.times import time_label
+
+    if not 30 <= args.dpi <= 600:
+        raise InputError(f"--dpi cannot be {args.dpi}: give 30 to 600")
+    target = files.beside(args.store, "-plots") if args.output is None else files.local(args.output)
+    one_file = args.output is not None and _is_file(args, target)
+    store, results = open_cells(args)
+    pairs = labels(results)
+    if one_file and len(pairs) > 1 and (args.pair or args.all):
+        raise InputError(f"{target} can hold one figure, not those of {len(pairs):,} pairs; give -o a folder")
+
+    sheets = [] if args.pair or len(pairs) == 1 else list(catalogue.panel_sheets(results))
+    if args.pair or args.all or len(pairs) <= _MOST_UNASKED:
+        stems = files.file_stems(store.read("pair").tolist())
+        for position, pair in enumerate(pairs):
+            sheets += catalogue.pair_sheets(results, store.panel, position, stems[pair], history=not args.window)
+    elif not one_file:
+        say(f"Drawing the overview of {len(pairs):,} pairs. For diagnostics, give --pair A:B or --all.")
+    date = "." + time_label(results["window"].to_numpy()[-1]).replace(":", "") if args.window else ""
+    for stem, draw in sheets[:1] if one_file else sheets:
+        path = target if one_file else target / f"{stem}{date}.{args.format or 'png'}"
+        print(printable(str(save(catalogue.drawn(draw), path, args.dpi))), flush=True)
+    return 0
+
+
+def _is_file(args: argparse.Namespace, target: Path) -> bool:
+    suffix = target.suffix[1:].lower()
+    if args.output.endswith("/") or not suffix or (suffix not in _FORMATS and target.is_dir()):
+        return False
+    if suffix not in _FORMATS:
+        raise InputError(f"cannot draw {target}; end a file's name with .png, .pdf or .svg, and a folder's with /")
+    if args.format not in (None, suffix):
+        raise InputError(f"--format {args.format} does not match {target}; drop one of them")
+    return True

@@ -1,0 +1,24 @@
+"""Write one self-contained HTML page: heat maps, a sortable table and each pair's diagnostic."""
+
+import argparse
+
+from tailpipe.cli.commands.show import add_cells, open_cells
+from tailpipe.errors import InputError
+from tailpipe.text import printable
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_cells(parser, "report as of the last window that ends by this date or row (the latest)")
+    parser.add_argument("-o", "--output", metavar="FILE.html", help="the page (beside STORE, its stem + .html)")
+
+
+def execute(args: argparse.Namespace) -> int:
+    from tailpipe.report.page import write_report
+    from tailpipe.results import files
+
+    path = files.beside(args.store, ".html") if args.output is None else files.local(args.output)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"the report is HTML, but {path} is not named so; end the name with .html")
+    store, results = open_cells(args)
+    print(printable(str(write_report(results, store.panel, path, store=args.store))))
+    return 0

@@ -1,0 +1,31 @@
+"""Select again from the stored paths: by another rule, cutoff or stop, or by eye for one pair."""
+
+import argparse
+
+from tailpipe.cli import summary
+from tailpipe.cli.options import add_settings, given_settings
+from tailpipe.cli.progress import Progress
+from tailpipe.settings.run import RESELECT_SECTIONS, WhereSettings
+from tailpipe.text import counted
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="changed in place; a setting not given stays as it is there")
+    add_settings(parser, *RESELECT_SECTIONS)
+
+
+def execute(args: argparse.Namespace) -> int:
+    from tailpipe.compute.runner import Runner
+    from tailpipe.pipeline.reselect import reselect_store
+    from tailpipe.store.backends import locate
+
+    given = given_settings(args)
+    outcome = reselect_store(
+        locate(args.store), given, Runner(WhereSettings.pick(given), listener=Progress(quiet=True))
+    )
+    by_eye = int((outcome.store.read("by_eye") == 1).sum())
+    summary.show(
+        f"Reselected {counted(outcome.computed, 'cell')}."
+        + f" {counted(by_eye, 'cell')} of the store follow{'s' * (by_eye == 1)} a choice by eye." * (by_eye > 0)
+    )
+    return summary.show_findings(outcome.store)

@@ -1,0 +1,107 @@
+"""Print one row per cell, or export the table as CSV, JSON or Parquet."""
+
+import argparse
+import io
+import json
+import shutil
+import sys
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tailpipe.cli.terminal import say
+from tailpipe.errors import InputError
+from tailpipe.text import printable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from tailpipe.store.store import Store
+
+_FORMATS = ("csv", "json", "parquet")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_cells(parser, "only the last window that ends by this date or row, or `last` (all)")
+    add = parser.add_argument
+    add("--alerts", action="store_true", help="list the alerts of a rolling store instead; with --window, up to it")
+    add("--csv", action="store_true", help="print every column as CSV")
+    add("--json", action="store_true", help="print every column as JSON")
+    add("-o", "--output", metavar="FILE", help="write every column to FILE.csv, FILE.json or FILE.parquet")
+
+
+def add_cells(parser: argparse.ArgumentParser, window_help: str) -> None:
+    """What `show`, `plot` and `report` all take."""
+    parser.add_argument("store", metavar="STORE")
+    parser.add_argument("--pair", action="append", metavar="A:B", help="only this pair; may be repeated")
+    parser.add_argument("--window", metavar="DATE", help=window_help)
+
+
+def open_cells(args: argparse.Namespace) -> tuple["Store", "xr.Dataset"]:
+    """The store, and the results of the pairs asked for, from the first window up to the one asked for."""
+    from tailpipe.store.backends import locate
+    from tailpipe.store.opening import find_pair, find_window
+    from tailpipe.store.store import Store
+
+    store = Store(locate(args.store))
+    if "reselecting" in store.attrs:
+        say(f"warning: a reselection of {args.store} is unfinished; `tailpipe reselect` on it finishes it")
+    results = store.open(chunks=None)  # zarr reads many chunks faster without a task for each
+    if args.pair:
+        results = results.isel(pair=list(dict.fromkeys(find_pair(results, pair) for pair in args.pair)))
+    if args.window not in (None, "last"):
+        results = results.isel(window=slice(find_window(results, args.window) + 1))
+    return store, results
+
+
+def execute(args: argparse.Namespace) -> int:
+    from tailpipe.monitoring.alerts import describe_alert, list_alerts
+    from tailpipe.results import export, files
+    from tailpipe.results.table import alerts_table, results_table
+    from tailpipe.results.text_table import text_table
+
+    path = None if args.output is None else files.local(args.output)
+    kind = _format(args, path)
+    store, results = open_cells(args)
+    if args.alerts and "chi_alert" not in results:
+        raise InputError(f"{args.store} has no rolling windows, and so no alerts; run with --window to get them")
+    alerts = list_alerts(results) if args.alerts else []
+    table = (
+        alerts_table(alerts) if args.alerts else results_table(results.isel(window=[-1]) if args.window else results)
+    )
+
+    if isinstance(sys.stdout, io.TextIOWrapper):  # data are UTF-8 in any locale; a screen shows what it can
+        sys.stdout.reconfigure(encoding="utf-8" if kind else None, errors="backslashreplace")
+    if path and kind:
+        _refuse_input(path, json.loads(store.attrs["sources"]))
+        print(printable(str(files.write(path, export.ENCODERS[kind](table)))))
+    elif kind:
+        sys.stdout.write(export.to_csv(table) if kind == "csv" else export.to_json(table))
+    elif args.alerts:
+        sys.stdout.writelines(printable(describe_alert(alert)) + "\n" for alert in alerts)
+        if not alerts:
+            say("There are no alerts.")
+    else:
+        width = shutil.get_terminal_size((120, 24)).columns
+        lines, key = text_table(table, width)
+        print("\n".join(lines), flush=True)
+        for entry in key:
+            for line in textwrap.wrap(entry, max(width, 40), subsequent_indent="  ", break_long_words=False):
+                say(line)
+    return 0
+
+
+def _format(args: argparse.Namespace, path: Path | None) -> str | None:
+    asked = {kind for kind in ("csv", "json") if getattr(args, kind)}
+    if path:
+        if path.suffix[1:].lower() not in _FORMATS:
+            raise InputError(f"cannot tell the format of {path}; end its name with .csv, .json or .parquet")
+        asked.add(path.suffix[1:].lower())
+    if len(asked) > 1:
+        raise InputError(f"{' and '.join(sorted(asked))} were both asked for; give one format")
+    return asked.pop() if asked else None
+
+
+def _refuse_input(path: Path, sources: list[str]) -> None:
+    if any(path.resolve() == Path(source).resolve() for source in sources):
+        raise InputError(f"{path} is the data that the store was computed from; give -o another name")

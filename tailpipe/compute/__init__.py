@@ -1,0 +1,1 @@
+"""Compute a store's cells with Dask, in this process or on workers."""

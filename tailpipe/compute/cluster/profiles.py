@@ -1,0 +1,219 @@
+"""A cluster profile: what to ask of a queue. dask-jobqueue turns it into a job script."""
+
+import re
+import shlex
+import signal
+import socket
+import sys
+import tempfile
+from dataclasses import dataclass, field
+from importlib import import_module
+from ipaddress import ip_address
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from dask.utils import parse_bytes
+from distributed.utils import get_ip_interface
+
+from tailpipe.compute.cluster.tls import CERT, KEY
+from tailpipe.errors import InputError, unknown
+from tailpipe.settings.fields import Parser, choice, integer, read_toml, switch
+
+_LEAST_MEMORY = 400e6  # for a worker process; with less, Dask pauses or kills it as the libraries load
+
+
+@dataclass(frozen=True)
+class System:
+    """What differs between queues, beyond what dask-jobqueue knows."""
+
+    job_class: str
+    account_key: str
+    own_keys: tuple[str, ...]
+    list_jobs: str  # followed by a user's name, it prints lines that begin with the ids of unfinished jobs
+    trial_flag: str | None = None  # makes the submit command check a script and queue nothing
+
+
+SYSTEMS = {
+    "slurm": System("SLURMJob", "account", ("job_cpu", "job_mem"), "squeue --all -h -o %i -u", "--test-only"),
+    "pbs": System("PBSJob", "account", ("resource_spec",), "qstat -u"),
+    "sge": System("SGEJob", "project", ("resource_spec",), "qstat -u"),
+    "lsf": System("LSFJob", "project", ("ncpus", "lsf_units"), "bjobs -u"),
+}
+
+
+def _line(value: Any) -> str:
+    if not (isinstance(value, str) and value.strip() and value.isprintable()):
+        raise ValueError("one line of text, in quotes")
+    return value
+
+
+def _word(value: Any) -> str:
+    """For a directive, where a space would begin another option."""
+    if not re.fullmatch(r"[\w.,:@+=/-]+", _line(value)):
+        raise ValueError("one word, with no spaces or quotes in it")
+    return str(value)
+
+
+def _lines(value: Any) -> list[str]:
+    if not isinstance(value, list):
+        raise ValueError('a list of lines, such as ["first", "second"]')
+    return [_line(line) for line in value]
+
+
+def _size(value: Any) -> str:
+    try:
+        parse_bytes(_line(value))
+    except ValueError:
+        raise ValueError('a size in quotes, such as "8GB"') from None
+    return str(value)
+
+
+def _walltime(value: Any) -> str:
+    if not (isinstance(value, str) and re.fullmatch(r"(\d+-)?\d+(:\d\d?){0,2}", value)):
+        raise ValueError('a time in quotes, such as "01:00:00"')
+    return value
+
+
+_KEYS: dict[str, Parser] = {
+    "system": choice(*SYSTEMS),
+    "jobs": integer(1, 10_000),
+    "host": _word,
+    "port": integer(0, 65535),
+    "tls": switch,
+    # The rest mean what they do in dask-jobqueue.
+    "cores": integer(1, 4096),
+    "processes": integer(1, 4096),
+    "memory": _size,
+    "walltime": _walltime,
+    "death_timeout": integer(1),
+    "lsf_units": choice("kb", "mb", "gb", "tb"),
+    **dict.fromkeys(("job_cpu", "ncpus"), integer(1)),
+    **dict.fromkeys(("account", "queue", "job_name", "interface", "resource_spec", "job_mem"), _word),
+    **dict.fromkeys(("python", "local_directory", "log_directory", "shared_temp_directory"), _line),
+    **dict.fromkeys(("job_extra_directives", "job_directives_skip", "job_script_prologue"), _lines),
+    "worker_extra_args": _lines,
+}
+_SYNONYMS = {"partition": "queue", "project": "account"}
+
+
+@dataclass(frozen=True)
+class Profile:
+    path: Path
+    system: System
+    job_class: Any
+    jobs: int
+    host: str  # where the scheduler listens
+    port: int
+    tls: bool
+    logs: Path
+    key_parent: Path
+    options: dict[str, Any] = field(repr=False)  # for the job class
+
+    def script(self, address: str, name: str, keys: Path) -> str:
+        """The script of one job, whose workers are called `name`, or `name`-0 and so on."""
+        # A worker's HTTP port has no TLS, so it stays on loopback.
+        flags = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        if ip_address(self.host).is_loopback and "interface" not in self.options:
+            flags += ["--host", self.host]  # or the worker would listen on every interface
+        if self.tls:
+            flags += ["--protocol", "tls", "--tls-ca-file", f"{keys / CERT}"]
+            flags += ["--tls-cert", f"{keys / CERT}", "--tls-key", f"{keys / KEY}"]
+        options = self.options | {"worker_extra_args": [shlex.join(flags), *self.options.get("worker_extra_args", [])]}
+        # dask-jobqueue would create the log folder, even for a dry run, and would not quote its name.
+        with tempfile.TemporaryDirectory() as stand_in:
+            job = self.job_class(shlex.quote(address), name, log_directory=stand_in, **options)
+        return str(job.job_script()).replace(stand_in, shlex.quote(str(self.logs)))
+
+    def sample_script(self) -> str:
+        """As it may be shown: with stand-ins for what a run decides, and without what looks like a secret."""
+        address = f"{'tls' if self.tls else 'tcp'}://{self.host}:{self.port or 'PORT'}"
+        script = self.script(address, "job0", self.key_parent / "keys-XXXXXXXX")
+        return re.sub(r"(?i)(\b\w*(?:key|secret|token|password)\w*[= ])(?<!--tls-key ).+", r"\1...", script)
+
+
+def read_profile(name: str) -> Profile:
+    path = Path(name)
+    document = read_toml(path)
+    try:
+        return _profile(path, _parsed(document))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parsed(document: dict[str, Any]) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for written, value in document.items():
+        name = _SYNONYMS.get(written, written.replace("-", "_"))
+        if name not in _KEYS:
+            raise unknown("key", written, [*_KEYS, *_SYNONYMS])
+        if name in keys:
+            raise InputError(f"{name} is set twice; keep one")
+        try:
+            keys[name] = _KEYS[name](value)
+        except ValueError as error:  # the value is not repeated: a prologue may hold a secret
+            raise InputError(f"{written} must be {error}") from None
+    for name, example in {"system": '"slurm"', "cores": 8, "memory": '"8GB"'}.items():
+        if name not in keys:
+            raise InputError(f"{name} is missing; add a line such as {name} = {example}")
+    return keys
+
+
+def _profile(path: Path, keys: dict[str, Any]) -> Profile:
+    kind = keys.pop("system")
+    system = SYSTEMS[kind]
+    for name in {name for other in SYSTEMS.values() for name in other.own_keys} - set(system.own_keys):
+        if name in keys:
+            raise InputError(f"{name} means nothing to {kind}; remove it")
+    processes = keys.setdefault("processes", keys["cores"])
+    if keys["cores"] % processes:
+        raise InputError(f"{keys['cores']} cores do not divide among {processes} processes; change either")
+    if parse_bytes(keys["memory"]) < processes * _LEAST_MEMORY:
+        raise InputError(f'memory is that of a whole job; give at least "{processes * _LEAST_MEMORY / 1e6:.0f}MB"')
+    job_class = getattr(_import_jobqueue(kind), system.job_class)
+
+    def folder(name: str, default: Path) -> Path:
+        return (path.parent / Path(keys.pop(name)).expanduser() if name in keys else default).resolve()
+
+    logs = folder("log_directory", Path("tailpipe-logs"))
+    if re.search(r"[%'\\]", str(logs)) or not str(logs).isprintable():
+        raise InputError(f"a queue would misread the folder name {logs}; give a plainer log_directory")
+    if "account" in keys:
+        keys[system.account_key] = keys.pop("account")
+    if "local_directory" in keys:
+        keys["local_directory"] = f'"{keys["local_directory"]}"'  # $TMPDIR is the job's to expand
+    # With exec, the queue's SIGTERM reaches Python and not only its shell.
+    keys["python"] = "exec " + shlex.quote(keys.get("python", sys.executable))
+    keys.setdefault("job_name", "tailpipe-worker")
+    own = keys.pop("jobs", 1), _host(keys.pop("host", None), keys.get("interface")), keys.pop("port", 0)
+    return Profile(
+        path, system, job_class, *own, keys.pop("tls", True), logs, folder("shared_temp_directory", logs), keys
+    )
+
+
+def _import_jobqueue(module: str) -> ModuleType:
+    """Importing dask-jobqueue makes Ctrl-C exit silently with 0, so that is undone."""
+    before = signal.getsignal(signal.SIGINT)
+    try:
+        return import_module(f"dask_jobqueue.{module}")
+    except ImportError:
+        raise InputError("a queue needs dask-jobqueue; install tailpipe with its hpc extra") from None
+    except ValueError:  # only the main thread may set a signal's handler
+        raise InputError("dask-jobqueue cannot be imported in this thread; import it in the main one first") from None
+    finally:
+        if signal.getsignal(signal.SIGINT) is not before:
+            signal.signal(signal.SIGINT, before)
+
+
+def _host(host: str | None, interface: str | None) -> str:
+    """Always one address: left to itself, Dask listens on all of them."""
+    try:
+        if interface and not host:
+            return str(get_ip_interface(interface))
+        with socket.create_server((host or socket.gethostname(), 0)) as trial:
+            return str(trial.getsockname()[0])
+    except (OSError, ValueError):
+        raise InputError(
+            f"the scheduler cannot listen on {host or interface or socket.gethostname()}; "
+            "set host or interface to one of this machine that the compute nodes reach"
+        ) from None

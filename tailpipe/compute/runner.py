@@ -1,0 +1,136 @@
+"""Running a graph over a store's blocks: in this process, on local workers, or on a cluster."""
+
+import logging
+import shutil
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from tailpipe.compute.cluster.cores import usable_cores
+from tailpipe.compute.graph import BlockGraph
+from tailpipe.compute.tasks import BlockResult, reuse_open_store
+from tailpipe.errors import InputError
+from tailpipe.estimates.cell import select_and_estimate
+from tailpipe.method.cell import compute_path
+from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.settings.run import WhereSettings
+from tailpipe.store.store import Cells, Store
+
+log = logging.getLogger("tailpipe")
+
+IN_PROCESS_SECONDS = 5.0  # less work than this does not repay starting workers
+
+
+class Listener(Protocol):
+    """Hears of a run's progress."""
+
+    def begin(self, cells: int, seconds: float) -> None:
+        """`seconds` is the estimated work on one core."""
+
+    def advance(self, receipt: BlockResult) -> None:
+        """A block was written."""
+
+    def end(self) -> None:
+        """Called after `begin`, however the work ended."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    where: WhereSettings
+    client: Any = None
+    listener: Listener | None = None
+
+    def __post_init__(self) -> None:
+        if self.client is not None and self.where.places():
+            raise InputError(f"a client and {self.where.places()[0]} each say where to compute; give one")
+        if self.client is not None and getattr(self.client, "asynchronous", True):
+            raise InputError("client must be a distributed.Client that is not asynchronous; an address is a scheduler=")
+        # Before any store is made, since a mistake here is the same at every try.
+        if self.where.cluster:
+            from tailpipe.compute.cluster.batch_jobs import check_queue
+            from tailpipe.compute.cluster.profiles import read_profile
+
+            check_queue(read_profile(self.where.cluster))
+        if self.where.tls_cert:
+            from tailpipe.compute.cluster.tls import read_keys
+
+            read_keys(self.where.tls_ca_file, self.where.tls_cert, self.where.tls_key)
+
+    def run(
+        self,
+        store: Store,
+        wanted: np.ndarray,
+        cell_seconds: float,
+        graph: BlockGraph,
+        on_crash: BlockGraph | None = None,
+    ) -> None:
+        """Run `graph` on the cells of a (pair, window) mask."""
+        cells, where = int(wanted.sum()), self.where
+        if not cells:
+            return
+        remote = self.client is not None or where.scheduler or where.scheduler_file or where.cluster
+        with ExitStack() as stack:
+            if not remote:
+                _load_kernels()
+            if not (remote or where.workers) and (where.shard or cells * cell_seconds < IN_PROCESS_SECONDS):
+                stack.enter_context(reuse_open_store(store))
+                receipts = _in_process(store.blocks(wanted), graph, usable_cores())
+            else:
+                # Importing distributed takes longer than a small job does.
+                from tailpipe.compute.cluster.connecting import Connection, connect
+                from tailpipe.compute.dispatch import dispatch
+
+                if self.client is None:
+                    connection = stack.enter_context(connect(where, cells))
+                else:
+                    connection = Connection(self.client)
+                count = sum(1 for _ in store.blocks(wanted))
+                receipts = dispatch(connection, store.blocks(wanted), count, graph, on_crash, where.wait)
+            stack.enter_context(closing(receipts))  # type: ignore[type-var]
+            if self.listener:
+                stack.callback(self.listener.end)
+                self.listener.begin(cells, cells * cell_seconds)
+            for receipt in receipts:
+                if self.listener:
+                    self.listener.advance(receipt)
+
+
+def job_script(where: WhereSettings) -> list[str]:
+    """For a dry run: the lines that --cluster would submit. That this machine could not is only a warning."""
+    if not where.cluster:
+        return []
+    from tailpipe.compute.cluster.batch_jobs import check_queue
+    from tailpipe.compute.cluster.profiles import read_profile
+
+    profile = read_profile(where.cluster)
+    if shutil.which(profile.job_class.submit_command):
+        check_queue(profile)
+    else:
+        log.warning("%s is not on the PATH, so this machine cannot submit the jobs.", profile.job_class.submit_command)
+    return [f"Up to {profile.jobs:,} of this job at a time:", *profile.sample_script().splitlines()]
+
+
+def _in_process(blocks: Iterator[Cells], graph: BlockGraph, threads: int) -> Iterator[BlockResult]:
+    """Kernels release the GIL, so threads share a block well enough, and need no scheduler or port."""
+    from dask import threaded
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for cells in blocks:
+            last = graph(cells, threads)
+            yield threaded.get(last.dask, last.key, pool=pool)  # `compute` would import distributed
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _load_kernels() -> None:
+    """Compile once, here, where it can be announced, and not in every worker at the same time."""
+    settings, rule = PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2), RuleSettings()
+    values = np.random.default_rng(0).random((2, 200))
+    tested = compute_path(values, np.arange(200), ["x", "y"], settings, rule)
+    assert tested.sample
+    select_and_estimate(tested.sample, tested.values, settings, rule)

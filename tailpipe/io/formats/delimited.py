@@ -1,0 +1,134 @@
+"""UTF-8 text to a Grid: find the separator, and split with Arrow's parser, keeping ragged rows and lines."""
+
+import csv
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from tailpipe.errors import InputError
+from tailpipe.io.formats.fixed_width import spaced_grid, tokens
+from tailpipe.io.infer.numbers import is_number
+from tailpipe.io.infer.spellings import is_date
+from tailpipe.io.limits import MAX_COLUMNS, check_shape
+from tailpipe.io.table import Grid
+from tailpipe.settings.reading import SEPARATOR_NAMES
+
+BLOCK_BYTES = 2**24  # of Arrow's parser, and so the longest line
+SAMPLE_LINES = 30
+
+
+def text_grid(data: bytes, separator: str | None) -> Grid:
+    if not data or data.isspace():
+        raise InputError("it is empty; check the download")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    lines = _sample_lines(data)
+    if hint := re.match(rb'"?sep=([\t!-/:-@|])"?\n', data[:10]):  # Excel's own note
+        separator = separator or hint[1].decode()
+    separator = separator or _separator(lines)
+    if separator == " ":
+        return spaced_grid(data.decode())
+    check_shape(1, 1 + max((line.count(separator) for line in lines), default=0))
+    if any(f'{separator} "' in line for line in lines):  # Arrow sees a quote only at a field's very start
+        data = re.sub(re.escape(separator.encode()) + rb' +"(?=[^\n"]*")', lambda _: f'{separator}"'.encode(), data)
+    width = Counter(len(_fields(line, separator)) for line in lines).most_common(1)[0][0] if lines else 1
+    line_count = data.count(b"\n") + (not data.endswith(b"\n"))
+    check_shape(line_count, width)
+    try:
+        grid = _parse(data, separator, width)
+    except (pa.ArrowException, csv.Error):
+        raise InputError("a line is too long, or a quote is never closed; mend the file") from None
+    if len(grid.lines) != line_count:
+        _count_inner_lines(grid)
+    return grid
+
+
+def _sample_lines(data: bytes) -> list[str]:
+    """Lines from the start, and more from the middle, where a title cannot outvote them."""
+    lines = []
+    for start, count in ((0, SAMPLE_LINES // 3), (data.find(b"\n", len(data) // 2) + 1, SAMPLE_LINES)):
+        lines += data[start : start + 2**21].split(b"\n", count)[:count]
+    return [line.decode(errors="ignore") for line in lines if line.strip()]
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [token[2] for token in tokens(line)]
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator, MAX_COLUMNS)
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that leaves most text in cells that are a whole date or number."""
+
+    def clean(separator: str) -> int:
+        rows = [_fields(line[:300], separator) for line in lines if separator in line]
+        cells = [cell.strip() for row in rows for cell in row]
+        good = [cell for cell in cells if is_date(cell) or (is_number(cell) and not cell.endswith(","))]
+        return sum(len(re.findall(r"\w", cell)) for cell in good)
+
+    # On a tie the comma, which can also be a decimal mark, gives way; the space, which also pads, comes last.
+    scores = {separator: clean(separator) for separator in sorted(SEPARATOR_NAMES, key=", ".find)}
+    scores[" "] = scores[" "] * 2 // 3  # it also splits what another separator has already set apart
+    best = max(scores, key=scores.__getitem__)
+    tabs = Counter(line.count("\t") for line in lines if "\t" in line.strip())
+    if best == " " and 4 * max(tabs.values(), default=0) > 3 * len(lines):
+        return "\t"  # tabs in equal numbers part the cells, so a space is inside one, as in `1.21 p`
+    if (best == " " and 2 * sum(" " in line.strip() for line in lines) < len(lines)) or not scores[best]:
+        return ","
+    return best
+
+
+def _parse(data: bytes, separator: str, width: int) -> Grid:
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(at) for at in range(width)]
+    columns = pyarrow.csv.read_csv(
+        pa.BufferReader(data),
+        # Rows are numbered only on one thread.
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=BLOCK_BYTES),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator,
+            newlines_in_values=b'"' in data,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    ).columns
+    count = len(columns[0]) + len(ragged)
+    widths = np.full(count, width, dtype=np.int32)
+    if ragged:
+        rest = Grid.from_rows([next(csv.reader([text], delimiter=separator)) for text in ragged.values()])
+        check_shape(count, len(rest.columns))
+        widths[list(ragged)] = rest.widths
+        order = np.argsort(np.argsort(widths != width, kind="stable"))
+        columns += [pa.chunked_array([pa.repeat("", len(columns[0]))])] * (len(rest.columns) - width)
+        rest.columns += [pa.repeat("", len(ragged))] * (width - len(rest.columns))
+        for at, extra in enumerate(rest.columns):
+            columns[at] = pa.chunked_array([*columns[at].chunks, extra]).take(order)
+    return Grid(columns, np.arange(1, count + 1), widths, separator)
+
+
+def _count_inner_lines(grid: Grid) -> None:
+    """A quoted cell may span lines, but not swallow rows of data."""
+    inner = np.sum([np.asarray(pc.count_substring(column, "\n")) for column in grid.columns], axis=0)
+    grid.lines = grid.lines + np.cumsum(inner) - inner
+    spanning = np.flatnonzero(inner)
+    for at, row in zip(spanning, grid.rows(spanning), strict=True):
+        for line in (line for cell in row for line in cell.split("\n")[1:]):
+            fields = [field.strip(' "') for field in line.split(grid.separator)]
+            if len(fields) > 1 and 2 * sum(is_date(field) or is_number(field) for field in fields) >= len(fields):
+                raise InputError(f"line {grid.lines[at]} opens a quote that runs on into the data; close it")

@@ -1,0 +1,102 @@
+"""Text whose columns are set apart by spaces, aligned or not."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from tailpipe.errors import InputError
+from tailpipe.io.infer.numbers import is_number, is_word
+from tailpipe.io.infer.spellings import ZONES, is_date
+from tailpipe.io.infer.vocabulary import TIME, mentions
+from tailpipe.io.table import Grid
+
+_TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
+Token = tuple[int, int, str]  # start, end, text
+
+
+def tokens(line: str) -> list[Token]:
+    """The words of a line. A date stays whole, with its time, though it has spaces in it."""
+    found = [(match.start(), match.end(), match[0].strip('"')) for match in _TOKEN.finditer(line)]
+    for first in range(min(2, len(found))):
+        for last in range(min(first + 5, len(found) - 1), first, -1):
+            start, end = found[first][0], found[last][1]
+            text = " ".join(line[start:end].split())
+            # Bare numbers side by side are values, even if they could spell a date or a time.
+            if (":" in text or re.search("[A-Za-z]{3}", text)) and is_date(text) and not _ends_in_name(text):
+                return [*found[:first], (start, end, text), *found[last + 1 :]]
+    return found
+
+
+def _ends_in_name(text: str) -> bool:
+    """After a time, MSFT looks much like a time zone."""
+    last = text.lower().split()[-1]
+    return ":" in text and last.isalpha() and last not in ("am", "pm", *ZONES)
+
+
+def spaced_grid(text: str) -> Grid:
+    lines = text.expandtabs().split("\n")
+    rows = [tokens(line) for line in lines]
+    data = [at for at, row in enumerate(rows) if _holds_data(row)]
+    if dated := [at for at in data if any(is_date(token[2]) for token in rows[at][:2])]:
+        data = dated if 2 * len(dated) > len(data) else data
+    counts = Counter(len(rows[at]) for at in data)
+    cells = [[token[2] for token in row] for row in rows]
+    if not data:
+        return Grid.from_rows(cells, " ")
+    spans = _spans([rows[at] for at in data])
+    width = max(counts)
+    if len(counts) > 1:
+        # With a blank cell, only its place on the line tells which series a value belongs to.
+        placed = {at: _place(rows[at], spans) for at in data}
+        if any(
+            is_word(cell) and " " in cell and not is_date(cell) and any(map(is_number, cell.split()))
+            for row in placed.values()
+            for cell in row
+        ):
+            odd = next(at for at in data if len(rows[at]) != counts.most_common(1)[0][0])
+            raise InputError(
+                f"line {odd + 1} has {len(rows[odd])} fields, most have {counts.most_common(1)[0][0]}, and the "
+                "columns are not aligned; mark missing values with NA, or give --separator or --data-rows"
+            )
+        cells, width = [placed.get(at, row) for at, row in enumerate(cells)], len(spans)
+    for at in range(data[0]):
+        cells[at] = _heading(lines[at], rows[at], spans, width)
+    return Grid.from_rows(cells, " ")
+
+
+def _holds_data(row: list[Token]) -> bool:
+    if not row or row[0][2].startswith("#"):
+        return False
+    return is_date(row[0][2]) or 2 * sum(is_number(token[2]) or is_date(token[2]) for token in row) > len(row)
+
+
+def _spans(rows: list[list[Token]]) -> np.ndarray:
+    """The start and end of each stretch of the line that some row writes in."""
+    used = np.zeros(max(row[-1][1] for row in rows) + 2, dtype=np.int8)
+    for start, end in {token[:2] for row in rows for token in row}:
+        used[start + 1 : end + 1] = 1
+    return np.flatnonzero(np.diff(used)).reshape(-1, 2)
+
+
+def _place(row: list[Token], spans: np.ndarray) -> list[str]:
+    cells = [""] * len(spans)
+    for start, end, text in row:
+        at = int((np.minimum(end, spans[:, 1]) - np.maximum(start, spans[:, 0])).argmax())
+        cells[at] = f"{cells[at]} {text}".strip()
+    return cells
+
+
+def _heading(line: str, row: list[Token], spans: np.ndarray, width: int) -> list[str]:
+    """A line above the data, split so that names with spaces in them meet their columns."""
+    if line.lstrip().startswith("#"):
+        row = tokens(line.replace("#", " ", 1))
+    single = [token[2] for token in row]
+    if len(single) > 1 and mentions(single[1], TIME) and mentions(single[0], TIME) and len(single) == width + 1:
+        return [" ".join(single[:2]), *single[2:]]  # Date Time, over cells that hold both
+    wide = re.split(r" {2,}", line.strip())
+    if len(wide) == width or (len(single) == width and len(wide) == 1):
+        return wide if len(wide) == width else single
+    if len(wide) > 1 and len(spans) == width:
+        return _place(row, spans)
+    return single if len(single) <= width else [line.strip()]

@@ -1,0 +1,1 @@
+"""Work out what a table means: where it lies, and which parts are names, dates and numbers."""

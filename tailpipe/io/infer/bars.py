@@ -1,0 +1,128 @@
+"""Finding the closing price among open, high, low and close: by the headers, or else by the numbers."""
+
+import re
+from collections.abc import Sequence
+from itertools import combinations, permutations
+
+import numpy as np
+
+from tailpipe.errors import InputError
+from tailpipe.io.infer.vocabulary import CLOSES, FIELD_OF, plain
+from tailpipe.io.table import Column
+from tailpipe.text import listed
+
+MOST_COLUMNS = 14  # a table with more number columns is not one instrument's bars
+FEWEST_ROWS = 5
+_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
+
+
+def owners_and_fields(columns: Sequence[Column]) -> list[tuple[str, str]]:
+    """Each header as (instrument, field name), from `Close`, `MSFT.Close`, `Close_MSFT` or two header rows."""
+    readings = [[_split(column, field_first) for column in columns] for field_first in (False, True)]
+    return max(
+        readings,
+        key=lambda reading: (
+            len({field for _, field in reading if field}) * len(columns) + sum(bool(field) for _, field in reading)
+        ),
+    )
+
+
+def _split(column: Column, field_first: bool) -> tuple[str, str]:
+    if len(column.header) > 1:
+        parts = list(column.header)
+        field = parts.pop(0 if field_first else -1)
+        return (" ".join(parts).strip(), field) if _field(field) else ("", "")
+    name = re.sub(r"^\d\w?\. | ?\([^)]*\)$", "", column.name) or column.name  # 4. close (USD)
+    if _field(name):
+        return "", name
+    cuts = [(name[: gap.start()], name[gap.end() :]) for gap in _BREAK.finditer(name)]
+    for owner, field in [(right, left) for left, right in reversed(cuts)] if field_first else cuts:
+        if _field(field) and plain(owner):
+            return owner.strip("()',\" "), field
+    return "", ""
+
+
+def _field(name: str) -> str | None:
+    return FIELD_OF.get(plain(name))
+
+
+def closes_by_header(columns: Sequence[Column]) -> dict[str, Column]:
+    """The column to take for each instrument whose headers make up a bar. A lone instrument may be ''."""
+    bars: dict[str, dict[str, list[Column]]] = {}
+    split = owners_and_fields(columns)
+    for column, (owner, name) in zip(columns, split, strict=True):
+        if field := _field(name):
+            bars.setdefault(owner, {}).setdefault(field, []).append(column)
+    # LOW and OPEN are also tickers, so one such word among unknown ones makes no bar.
+    only_fields = all(name for _, name in split) and any(len(bar) > 1 for bar in bars.values())
+    closes = {}
+    for owner, bar in bars.items():
+        best = next((bar[field] for field in CLOSES if field in bar), None)
+        full = len(bar.keys() & {"open", "high", "low"}) >= 2 or bar.keys() >= {"adjusted", "close"}
+        plain_price = bar.keys() <= {"price", "open", "high", "low"}  # PRICE and LOW alone say too little
+        if best and (full or (only_fields and not plain_price)) and plain(owner) not in ("prev", "previous", "pre"):
+            if len(best) > 1:
+                raise InputError(
+                    f"columns {listed(column.number for column in best)} are all called {best[0].title}; "
+                    "put the instruments in the header, or choose with --value-column"
+                )
+            closes[owner] = best[0]
+    return closes
+
+
+def close_by_shape(values: np.ndarray) -> int | None:
+    """The column of the adjusted close, or else the close, if these rows, in time order, are price bars."""
+    bar = _find_bar(values, list(range(values.shape[1])))
+    if bar is None:
+        return None
+    first, high, low, second = bar
+    rest = [at for at in range(values.shape[1]) if at not in bar]
+    if _find_bar(values, rest):
+        raise InputError("it holds the price bars of several instruments; name the closes with --value-column")
+    rows = values[np.isfinite(values[:, list(bar)]).all(axis=1)]
+    # A bar opens near the last close, whereas two bars' moves lie between an open and the next close.
+    forward = np.mean(abs(rows[1:, first] - rows[:-1, second]))
+    backward = np.mean(abs(rows[1:, second] - rows[:-1, first]))
+    usual_order = (first, high, low) == (second - 3, second - 2, second - 1)
+    if backward < 0.6 * forward:
+        close = first
+    elif forward < 0.6 * backward or usual_order:
+        close = second
+    else:
+        raise InputError("it holds price bars whose open and close cannot be told apart; give --value-column")
+    return next((at for at in rest if _is_adjusted(rows[:, at], rows[:, close])), close)
+
+
+def _find_bar(values: np.ndarray, columns: list[int]) -> tuple[int, int, int, int] | None:
+    """Two columns that cross each other, and the high and low that hug them."""
+    for four in (four for start in range(len(columns) - 3) for four in combinations(columns[start : start + 5], 4)):
+        rows = values[:, four]
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if len(rows) < FEWEST_ROWS:
+            continue
+        for high, low in permutations(range(4), 2):
+            first, second = (at for at in range(4) if at not in (high, low))
+            a, b, top, bottom = rows[:, first], rows[:, second], rows[:, high], rows[:, low]
+            if (
+                np.mean((top >= np.maximum(a, b)) & (bottom <= np.minimum(a, b))) >= 0.9
+                and min(np.mean(a > b), np.mean(a < b)) >= 0.1
+                and np.mean(top - bottom) <= 6 * np.mean(abs(np.diff(a)) + abs(np.diff(b))) / 2
+                and _move_together(a, b, top, bottom)
+            ):
+                return four[first], four[high], four[low], four[second]
+    return None
+
+
+def _move_together(*columns: np.ndarray) -> bool:
+    """Prices of one instrument wander further than they lie apart; unrelated noise does not."""
+    bars = np.column_stack(columns)
+    return bool(bars.min() > 0 and np.ptp(bars.mean(axis=1)) > 0.5 * np.ptp(bars, axis=1).mean())
+
+
+def _is_adjusted(other: np.ndarray, close: np.ndarray) -> bool:
+    """An adjusted close has the close's returns, but for dividends and splits."""
+    both = (other > 0) & (close > 0)
+    if both.sum() < FEWEST_ROWS:
+        return False
+    moves = np.diff(np.log(close[both]))
+    return bool(np.median(abs(np.diff(np.log(other[both])) - moves)) < 0.05 * np.mean(abs(moves)))

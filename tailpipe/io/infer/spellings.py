@@ -1,0 +1,144 @@
+"""The grammar of one date and one time of day. What it leaves open, dates.py decides from the column."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from tailpipe.io.infer.vocabulary import DATE_FILLERS, MONTH_NUMBERS, unaccented
+
+SECOND = 10**9
+# Splits a lower-case cell into its day and its clock, in the syntax that re and RE2 share.
+DAY_AND_CLOCK = (
+    r"^(?P<day>.*?)(?:(?:t|[ ,_]+|[ ]-[ ])"
+    r"(?P<clock>[0-9]{1,2}:[0-9]{2}.*|[0-9]{6}(?:[0-9]{3})?z?|[0-9]{1,2}[ ]?[ap]m))?$"
+)
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:[:h]?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,:]?(?P<fraction>\d{1,9}))?)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?(?: uhr)? ?"
+    r"(?P<zone>z|utc|msk|mes?z|[a-z]{1,4}t|[a-z]+/[a-z/_]+|) ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
+# Hours east of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3}
+ZONES |= {"hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "pdt": -7}
+
+
+class Day(NamedTuple):
+    """Three numbers as they were written, and the orders that their spelling allows."""
+
+    numbers: tuple[int, int, int]
+    orders: tuple[str, ...]
+    named_month: bool = False
+    seconds: int = 0  # of a compact stamp such as 20200131160000
+
+
+class Clock(NamedTuple):
+    nanoseconds: int
+    offset: int | None  # nanoseconds east of UTC
+    unknown_zone: bool
+
+
+@lru_cache(maxsize=2**16)
+def parse_day(text: str, packed: bool = False) -> Day | None:
+    """`packed` admits 310120 and 31012020, which pass for dates only in a column known to hold them."""
+    if len(text) > 40:
+        return None
+    text = text if text.isascii() else unaccented(text)
+    if text.isascii() and text.removesuffix(".0").isdigit():
+        return _compact(text.removesuffix(".0"), packed)
+    if found := re.fullmatch(r"(\d{4}|\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", text):
+        return _numeric(found[1], found[3], found[4])
+    return _period(text) or _worded(text)
+
+
+def _numeric(first: str, middle: str, last: str) -> Day | None:
+    if len(first) == 4:
+        orders: tuple[str, ...] = ("ymd",) if len(last) <= 2 else ()
+    else:
+        orders = {4: ("dmy", "mdy"), 2: ("dmy", "mdy", "ymd")[: 1 + len(first)]}.get(len(last), ())
+    written_year = first if len(first) == 4 else last
+    if not orders or (len(written_year) == 4 and int(written_year) < 100):
+        return None
+    return Day((int(first), int(middle), int(last)), orders)
+
+
+def _compact(digits: str, packed: bool) -> Day | None:
+    if packed:
+        digits = digits.zfill(len(digits) + len(digits) % 2)  # a spreadsheet drops the leading zero
+        return _numeric(digits[:2], digits[2:4], digits[4:]) if len(digits) in (6, 8) else None
+    stamp = r"((?:1[89]|2[01])\d\d)(0[1-9]|1[012])([012]\d|3[01])(?:([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?"
+    if not (found := re.fullmatch(stamp, digits)):
+        return None
+    year, month, day, hour, minute, second = map(int, found.groups("0"))
+    return Day((year, month, day), ("ymd",), seconds=3600 * hour + 60 * minute + second)
+
+
+def _period(text: str) -> Day | None:
+    """A month, quarter or ISO week, as its first day."""
+    if found := re.fullmatch(r"(?P<y>[12]\d{3})(?:[-/]|[- ]?m)(?P<m>\d\d?)", text) or re.fullmatch(
+        r"(?P<m>\d\d?)[-/](?P<y>[12]\d{3})", text
+    ):
+        return Day((int(found["y"]), int(found["m"]), 1), ("ymd",))
+    if found := re.fullmatch(r"(?P<y>\d{4})[- :/]?q(?P<q>[1-4])", text) or re.fullmatch(
+        r"q(?P<q>[1-4])[- /]?(?P<y>\d{4})", text
+    ):
+        return Day((int(found["y"]), 3 * int(found["q"]) - 2, 1), ("ymd",))
+    if found := re.fullmatch(r"([12]\d{3})-?w(0[1-9]|[1-4]\d|5[0-3])", text):
+        first_monday = date.fromisocalendar(int(found[1]), 1, 1).toordinal()
+        monday = date.fromordinal(first_monday + 7 * (int(found[2]) - 1))
+        return Day((monday.year, monday.month, monday.day), ("ymd",))
+    return None
+
+
+def _worded(text: str) -> Day | None:
+    if not re.fullmatch(r"\w(?:[-\w/.,' ]*[\w.])?", text):
+        return None
+    tokens = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    numbers = [token for token in tokens if token.isdecimal()]
+    words = [token for token in tokens if not token.isdecimal() and token not in DATE_FILLERS]
+    if any(len(number) not in (1, 2, 4) for number in numbers):
+        return None
+    if not words and len(numbers) < len(tokens):  # Mon 31/01/2020, or 2020年1月31日
+        numbers += ["1"] * (len(numbers) == 2 and tokens[-1] in "月월")
+        return _numeric(*numbers) if len(numbers) == 3 else None
+    if len(words) != 1 or words[0] not in MONTH_NUMBERS:
+        return None
+    month = MONTH_NUMBERS[words[0]]
+    if len(numbers) == 1 and len(numbers[0]) > 1:
+        return Day((int(numbers[0]), month, 1), ("ymd",), named_month=True)
+    day = _numeric(numbers[0], str(month), numbers[1]) if len(numbers) == 2 else None
+    return day and Day(day.numbers, tuple(order for order in day.orders if order != "mdy"), named_month=True)
+
+
+def parse_clock(text: str) -> Clock | None:
+    if not text:
+        return Clock(0, None, False)
+    if not (found := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
+    if minute > 59 or second > 59 or (hour, minute, second) > ((12, 59, 59) if found["half"] else (24, 0, 0)):
+        return None
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    nanoseconds = (3600 * hour + 60 * minute + second) * SECOND + int((found["fraction"] or "").ljust(9, "0"))
+    if found["sign"]:
+        east = int(found["sign"] + "1") * (3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0))
+        return Clock(nanoseconds, east * SECOND, False) if abs(east) <= 14 * 3600 else None
+    if found["zone"] in ZONES:
+        return Clock(nanoseconds, ZONES[found["zone"]] * 3600 * SECOND, False)
+    return Clock(nanoseconds, None, bool(found["zone"]))
+
+
+_no_date = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|\D*").fullmatch  # a quick answer for most cells
+_day_and_clock = re.compile(DAY_AND_CLOCK).match
+
+
+def is_date(cell: str, packed: bool = False) -> bool:
+    if len(cell) > 80 or _no_date(cell):
+        return False
+    found = _day_and_clock(cell.lower())
+    return bool(found and parse_day(found["day"], packed) and parse_clock(found["clock"] or ""))
+
+
+def is_clock(cell: str) -> bool:
+    return ":" in cell and parse_clock(cell.lower()) is not None

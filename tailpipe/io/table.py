@@ -1,0 +1,156 @@
+"""The stages of an input: a Grid of text cells, a Table of labelled columns, a Part of the panel."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.io.limits import check_shape
+from tailpipe.text import quoted
+
+Cells = Any  # a pyarrow Array or ChunkedArray
+
+
+@dataclass
+class Grid:
+    """Every row of a text file or sheet, padded with empty text to one width."""
+
+    columns: list[Cells]
+    lines: np.ndarray  # each row's line in the file, from 1
+    widths: np.ndarray  # each row's number of fields before padding
+    separator: str = ""
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[str]], separator: str = "") -> "Grid":
+        widths = np.array([len(row) for row in rows], dtype=np.int32)
+        width = int(widths.max(initial=0))
+        check_shape(len(rows), width)
+        columns = [pa.array([row[at] if at < len(row) else "" for row in rows]) for at in range(width)]
+        return cls(columns, np.arange(1, len(rows) + 1), widths, separator)
+
+    def rows(self, positions: Iterable[int]) -> list[list[str]]:
+        wanted = np.fromiter(positions, dtype=np.int64)
+        return [list(row) for row in zip(*(texts(column, wanted) for column in self.columns), strict=True)]
+
+    def subset(self, positions: np.ndarray) -> "Grid":
+        columns = [pick(column, positions) for column in self.columns]
+        return Grid(columns, self.lines[positions], self.widths[positions], self.separator)
+
+
+@dataclass(eq=False)
+class Column:
+    cells: Cells
+    number: int  # from 1, as the file counts; 0 for the index of an object
+    header: tuple[str, ...] = ()  # one entry for each header row that is needed to tell columns apart
+
+    @property
+    def name(self) -> str:
+        return " ".join(part for part in self.header if part)
+
+    @cached_property
+    def encoded(self) -> tuple[np.ndarray, list[str]]:
+        return encode(self.cells)
+
+    @property
+    def title(self) -> str:
+        return quoted(self.name) if self.name else f"column {self.number}"
+
+
+@dataclass
+class Table:
+    """The rows that hold data, with the columns that date them set apart."""
+
+    time: list[Column]
+    time_format: str | None  # None for dates that explain themselves
+    columns: list[Column]
+    lines: np.ndarray
+    row_word: str = "line"
+    separator: str = ""
+    decimal: str | None = None  # the mark, if it is known already
+    ticker: str = ""  # what a title says the whole table is about
+
+    def where(self, row: Any) -> str:
+        return f"{self.row_word} {self.lines[row]}"
+
+
+@dataclass
+class Part:
+    """What one input adds to the panel. Times are ascending and unique."""
+
+    times: np.ndarray
+    names: list[str]
+    values: np.ndarray
+    source: str = ""
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+def pick(cells: Cells, rows: np.ndarray) -> Cells:
+    """The cells at ascending `rows`, without a copy where they are adjacent."""
+    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+        return cells.slice(rows[0], len(rows))
+    if isinstance(cells, pa.ChunkedArray) and len(rows):  # its own take would first join all the chunks
+        if len(rows) < 4 * cells.num_chunks:
+            return pa.array([cells[row] for row in rows.tolist()], cells.type)
+        starts = np.cumsum([0, *(len(chunk) for chunk in cells.chunks)])
+        groups = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+        pieces = zip(cells.chunks, groups, starts, strict=False)
+        return pa.chunked_array([chunk.take(group - start) for chunk, group, start in pieces if len(group)])
+    return cells.take(rows)
+
+
+def texts(cells: Cells, rows: np.ndarray) -> list[str]:
+    return [(cell or "").strip() for cell in pick(cells, rows).cast(pa.string()).to_pylist()]
+
+
+def spread(length: int, count: int = 150) -> np.ndarray:
+    """Rows that stand for all: the first ones, and an even spread."""
+    even = np.linspace(0, length - 1, min(length, count)).astype(np.int64)
+    return np.union1d(np.arange(min(length, count // 3)), even)
+
+
+def flags(mask: Cells) -> np.ndarray:
+    return np.array(mask.fill_null(False), dtype=bool)
+
+
+def encode(cells: Cells) -> tuple[np.ndarray, list[str]]:
+    """Each cell's position among the distinct cells, and those in order of appearance."""
+    encoded = pa.chunked_array(cells if isinstance(cells, pa.ChunkedArray) else [cells])
+    encoded = encoded.cast(pa.string()).fill_null("").dictionary_encode().combine_chunks()
+    return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+
+def ranks(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys in order, and each key's place among them. Much faster than np.unique."""
+    if (keys[1:] >= keys[:-1]).all():
+        starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+        return keys[starts], np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys)))
+    places, distinct = pd.factorize(keys, sort=True)
+    return distinct, places
+
+
+def count_distinct(keys: np.ndarray) -> int:
+    """Of whole numbers from 0."""
+    if keys.max() > 16 * len(keys):
+        return len(pd.unique(keys))
+    seen = np.zeros(keys.max() + 1, dtype=bool)
+    seen[keys] = True
+    return int(np.count_nonzero(seen))
+
+
+def find_column(wanted: str, columns: Sequence[Column]) -> Column:
+    """The column that a setting means by name or number."""
+    for matches in (
+        [column for column in columns if column.name == wanted],
+        [column for column in columns if column.name.casefold() == wanted.casefold()],
+        [column for column in columns if str(column.number) == wanted],
+    ):
+        if len(matches) > 1:
+            raise InputError(f"several columns are called {quoted(wanted)}; give the number of one")
+        if matches:
+            return matches[0]
+    raise unknown("column", wanted, [column.name or str(column.number) for column in columns])

@@ -1,0 +1,43 @@
+"""The outcomes that a cell can have."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The outcome of a cell. A result's `status` variable holds these numbers, and `status_name` the words.
+
+    Attributes
+    ----------
+    pending
+        The cell has not been computed yet.
+    selected
+        A level inside the grid was chosen.
+    grid_limit
+        The last level of the grid was chosen, so the tail may reach deeper.
+    no_threshold
+        The rule found no level above which radius and angle are independent.
+    too_few
+        The members have too few observations in common.
+    degenerate
+        A member has too many tied values to be tested.
+    failed
+        Computing the cell raised an error, which its `note` holds.
+
+    Examples
+    --------
+    >>> tailpipe.Status(3).name
+    'no_threshold'
+    """
+
+    pending = 0
+    selected = 1
+    grid_limit = 2
+    no_threshold = 3
+    too_few = 4
+    degenerate = 5
+    failed = 6
+
+
+UNFINISHED = (Status.pending, Status.failed)
+WITH_LEVEL = (Status.selected, Status.grid_limit)
+WITH_PATH = (*WITH_LEVEL, Status.no_threshold)

@@ -1,0 +1,1 @@
+"""Follow a rolling store over time: join new rows to its history, and find and announce alerts."""

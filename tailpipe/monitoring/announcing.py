@@ -1,0 +1,62 @@
+"""Keeping a store's alerts up to date, and remembering which were announced."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tailpipe.method.status import Status
+from tailpipe.monitoring.alerts import JUDGED, find_alerts, list_alerts
+from tailpipe.store.plan import Plan
+from tailpipe.store.store import Store
+from tailpipe.store.writing import ANNOUNCED
+
+Alert = dict[str, Any]
+
+
+def store_alerts(store: Store, plan: Plan) -> None:
+    """Write the alerts once no cell is pending: of several shards, the last to finish does."""
+    if not plan.alert_variables or (store.read("status") == Status.pending).any():
+        return
+    cells, times = {name: store.read(name) for name in JUDGED}, plan.times.view(np.int64)
+    for name, values in find_alerts(cells, *plan.windows, times, plan.settings.alerts.alert_strength).items():
+        if not np.array_equal(store.read(name), values, equal_nan=True):
+            store.array(name)[...] = values
+
+
+def mark_alerts_seen(store: Store) -> None:
+    """The alerts of a store made by `run` are history, not news for its first `monitor`."""
+    rolling = store.settings.windows.window
+    if rolling and store.location.get(ANNOUNCED) is None and not (store.read("status") == Status.pending).any():
+        announce(store, lambda _: None)
+
+
+def announce(store: Store, tell: Callable[[list[Alert]], None]) -> list[Alert]:
+    """Tell of the alerts not yet told, and only then record them: a kill may repeat one, never lose one."""
+    record = store.location.get(ANNOUNCED)
+    told: list[list[str]] = json.loads(record or "[]")
+    results = store.open(chunks=None)
+    alerts = list_alerts(results)
+    unmatched = set(map(tuple, told)) - {_key(alert) for alert in alerts}
+    known = set(map(tuple, told))
+    ends = results["window"].to_numpy()
+    length = (ends - results["window_start"].to_numpy()).max()
+    news = [a for a in alerts if _key(a) not in known and not _was_moved(a, unmatched, length / 2, ends.dtype)]
+    if news:
+        tell(news)
+    if news or record is None:
+        store.location.put(ANNOUNCED, json.dumps([*told, *map(_key, news)]).encode())
+    return news
+
+
+def _key(alert: Alert) -> tuple[str, ...]:
+    return alert["pair"], alert["kind"], alert["date"]
+
+
+def _was_moved(alert: Alert, unmatched: set[tuple[str, ...]], reach: Any, dtype: np.dtype) -> bool:
+    """Whether it is an announced alert that a revision of the data shifted to a window nearby."""
+    return any(
+        (pair, kind) == _key(alert)[:2] and abs(np.diff(np.array([date, alert["date"]]).astype(dtype))[0]) <= reach
+        for pair, kind, date in unmatched
+    )

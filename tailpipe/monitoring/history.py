@@ -1,0 +1,129 @@
+"""Joining new input to the history in a store, and finding the cells that it revises."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.errors import InputError
+from tailpipe.panel.returns import spans_hole
+from tailpipe.store.differences import changed_values
+from tailpipe.store.plan import Plan
+from tailpipe.times import time_label
+
+log = logging.getLogger("tailpipe")
+
+LONGEST_WITHDRAWAL = 10  # rows in a row
+_REPEATED_SHARE = 0.75
+_DAY = np.timedelta64(1, "D")
+
+
+def join(history: xr.DataArray, new: xr.DataArray, resampled: bool) -> xr.DataArray:
+    """The history, with each series replaced by the new input wherever that covers it.
+
+    So a value may be withdrawn, while a file that starts late, stops early, lacks a series or holds
+    only some corrections erases nothing.
+    """
+    old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
+    if old_times.dtype != new_times.dtype:
+        raise InputError("of the store and the input only one has dates; check the input with `tailpipe inspect`")
+    dated = old_times.dtype.kind == "M"
+    if not dated and len(new_times) < len(old_times):
+        raise InputError("rows without dates cannot be joined to a history; give the whole table each time")
+    _refuse_renaming(history["series"].to_numpy().tolist(), new["series"].to_numpy().tolist())
+    if early := int((new_times < old_times[0]).sum()):
+        log.info(
+            "Left out %d rows before %s, where the store's windows are anchored.",
+            early,
+            time_label(old_times[0]),
+        )
+        new, new_times = new.isel(time=slice(early, None)), new_times[early:]
+    if resampled and len(new_times) and new_times[-1] < old_times[-1]:  # it may stop in the middle of a period
+        new, new_times = new.isel(time=slice(-1)), new_times[:-1]
+    times = np.union1d(old_times, new_times)
+    if dated and (stray := times[1:][spans_hole(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:
+        raise InputError(f"the input leaps to {time_label(stray[0])}, in the future; mend that date, or give --end")
+    series = list(dict.fromkeys([*history["series"].to_numpy(), *new["series"].to_numpy()]))
+    before, after = (panel.reindex(time=times, series=series).to_numpy() for panel in (history, new))
+    covered = np.stack(list(map(_covered, ~np.isnan(after.T), ~np.isnan(before.T))), axis=1)
+    values = np.where(covered, after, before)
+    listed = np.isin(times, new_times)
+    kept = listed | ~_covered(listed, np.isin(times, old_times)) | ~np.isnan(values).all(axis=1)
+    attrs = new.attrs | {"values": history.attrs["values"]}
+    return xr.DataArray(values[kept], {"time": times[kept], "series": np.array(series, object)}, attrs=attrs)
+
+
+def _refuse_renaming(stored: list[str], given: list[str]) -> None:
+    cure = "name its columns (or one-series files) as before, or give another -o"
+    if not set(stored) & set(given):
+        raise InputError(f"the input has none of the store's series, such as {stored[0]!r}; {cure}")
+    absent = {name.casefold(): name for name in set(stored) - set(given)}
+    for name in set(given) - set(stored):
+        if name.casefold() in absent:
+            raise InputError(f"the input has {name!r} where the store has {absent[name.casefold()]!r}; {cure}")
+
+
+def _covered(present: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    """The rows that the input speaks for: its own, and short gaps between them if it repeats most of the history."""
+    rows = np.flatnonzero(present)
+    covered = present.copy()
+    if len(rows) > 1 and (present & stored).sum() >= _REPEATED_SHARE * stored[rows[0] : rows[-1] + 1].sum():
+        covered[rows[0] : rows[-1]] |= np.repeat(np.diff(rows) <= LONGEST_WITHDRAWAL + 1, np.diff(rows))
+    return covered
+
+
+def revisions(old: Plan, new: Plan) -> xr.DataArray:
+    """Which values up to the old plan's last time differ in the new one."""
+    return changed_values(old.panel, new.panel).sel(time=slice(None, old.times[-1]))
+
+
+def stale_cells(old: Plan, new: Plan, revised: xr.DataArray) -> np.ndarray:
+    """The mask of the old plan's cells whose window has moved, or holds a revised value of a member."""
+    (first, last), (new_first, new_last) = ((p.times[p.windows[0]], p.times[p.windows[1] - 1]) for p in (old, new))
+    common = min(len(last), len(new_last))
+    moved = np.ones(len(last), bool)
+    moved[:common] = (first[:common] != new_first[:common]) | (last[:common] != new_last[:common])
+    counts = np.concatenate([np.zeros((1, revised.shape[1]), np.int64), np.cumsum(revised.data, axis=0)])
+    times = revised["time"].to_numpy()
+    touched = counts[np.searchsorted(times, last, side="right")] > counts[np.searchsorted(times, first)]
+    by_series = dict(zip(revised["series"].to_numpy(), touched.T, strict=True))
+    return np.array([np.any([moved, *(by_series[name] for name in group)], axis=0) for group in old.groups])
+
+
+def tell_of_changes(old: Plan, new: Plan, revised: xr.DataArray) -> None:
+    """Name the first revised value and each new series."""
+    if revised.any():
+        row, column = np.argwhere(revised.data)[0]
+        first = revised["series"].data[column], time_label(revised["time"].data[row])
+        log.info("Old values were revised or withdrawn, first %s at %s.", *first)
+    for name in new.panel["series"].to_numpy()[old.panel.shape[1] :]:
+        known = new.times[new.panel.sel(series=name).notnull().to_numpy()]
+        late = len(known) and known[0] >= new.times[new.windows[1][0] - 1]
+        advice = f" It begins at {time_label(known[0])}; give its history to fill the earlier windows." if late else ""
+        log.info("%s is a new series.%s", name, advice)
+
+
+def warn_of_stalls(old: Plan | None, new: Plan) -> None:
+    """Of input that has stopped advancing, of a series that just has, and of a gap after the history."""
+    times = new.times
+    if times.dtype.kind != "M" or len(times) < 2:
+        return
+    limit = new.settings.alerts.stale_after or max(5, 3 * np.median(np.diff(times) / _DAY))
+    if (age := (np.datetime64("now") - times[-1]) / _DAY) > limit:
+        log.warning(
+            "the input has stopped advancing: it ends on %s, %d days ago; check its source",
+            time_label(times[-1]),
+            age,
+        )
+    if old is None:
+        return
+    for name, column in zip(new.panel["series"].to_numpy(), new.panel.to_numpy().T, strict=True):
+        for last in times[~np.isnan(column)][-1:]:
+            if (old.times[-1] - last) / _DAY <= limit < (times[-1] - last) / _DAY:
+                log.warning("%s has stopped advancing: its last value is of %s", name, time_label(last))
+    for following in times[times > old.times[-1]][:1]:
+        if (following - old.times[-1]) / _DAY > limit:
+            log.warning(
+                "nothing lies between the history's end, %s, and %s; if rows are missing, give a longer input",
+                *map(time_label, (old.times[-1], following)),
+            )

@@ -1,0 +1,139 @@
+"""The in-memory interface: one cell in, a Dataset out."""
+
+import json
+import warnings
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from tailpipe.errors import InputError
+from tailpipe.estimates import angular
+from tailpipe.estimates.cell import select_and_estimate
+from tailpipe.io.objects import read_observations
+from tailpipe.method.cell import compute_path
+from tailpipe.panel.prices import wanders_like_a_price
+from tailpipe.settings.keywords import given_keywords, takes_settings
+from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.store.schema import COORDINATE_MEANINGS, VARIABLES, grids, status_name
+
+_ROWS_TO_JUDGE = 5000
+
+
+@takes_settings(PathSettings, RuleSettings)
+def select_threshold(
+    x: Any,
+    *,
+    # method
+    preset: str = "default",
+    sampling: str | None = None,
+    null: str | None = None,
+    replicates: int | None = None,
+    null_draws: int | None = None,
+    n0: int | str | None = None,
+    tail: str = "upper",
+    margins: str = "rank",
+    norm: float = 1.0,
+    kappa: float = 1.0,
+    levels: str | tuple[float, float, int] = (0.01, 0.3, 150),
+    seed: int = 0,
+    volatility: str = "none",
+    ewma_decay: float = 0.94,
+    decluster: int = 0,
+    chi_level: float | None = None,
+    refine: int = 0,
+    refine_width: float = 0.02,
+    # selection
+    rule: str = "paper",
+    cutoff: float = 0.45,
+    stop: str = "ssic",
+) -> xr.Dataset:
+    """Find where the joint tail of two or more series begins, and estimate their dependence beyond it.
+
+    Parameters
+    ----------
+    x : array, DataFrame or DataArray of shape (n, d)
+        One row for each observation and one column for each member. Observations are returns, losses or
+        measurements, not prices. Rows with a missing value are left out.
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        One cell: a store's variables without `pair` and `window`, and the `observations` themselves.
+        `status_name` says whether a level was found, and `selected_quantile` is that level.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic:gamma=0.5").sample(2000)
+    >>> cell = tailpipe.select_threshold(x, rule="balanced")
+    >>> cell["status_name"].item()
+    'selected'
+    >>> round(float(cell["chi"]), 1)
+    0.6
+    """
+    given = given_keywords(locals())
+    return _select(x, PathSettings.pick(given), RuleSettings.pick(given))
+
+
+def _select(x: Any, method: PathSettings, rule: RuleSettings) -> xr.Dataset:
+    values, times, names = read_observations(x)
+    method.tails(len(names))
+    for name, member in zip(names, values, strict=True):
+        if wanders_like_a_price(member[:_ROWS_TO_JUDGE]):
+            advice = "give returns, such as np.log(prices).diff()"
+            warnings.warn(f"{name} wanders like a price, and is taken as it is; {advice}", stacklevel=2)
+    tested = compute_path(values, times.view(np.int64), names, method, rule)
+    found = tested.values | (select_and_estimate(tested.sample, tested.values, method, rule) if tested.sample else {})
+
+    shared = _shared_coordinates(method.levels)
+    sizes = {**shared.sizes, "replicate": method.replicates, "member": len(names), "exceedance": 0}
+    variables: dict[str, Any] = {
+        "status_name": status_name(found["status"]),
+        "observations": (("time", "member"), values.T, {"long_name": "as given"}),
+    }
+    for name, spec in VARIABLES.items():
+        data = found[name] if name in found else np.full([sizes[dim] for dim in spec.dims], spec.fill)
+        data = np.asarray(data, spec.dtype)
+        variables[name] = (spec.dims, data.view(times.dtype) if name == "exceedance_time" else data, spec.attrs)
+    members = ("member", np.array(names), {"long_name": COORDINATE_MEANINGS["member_name"]})
+    own = xr.Coordinates({"member_name": members, "time": times})
+    coords = xr.Coordinates({**shared.variables, **own.variables}, {**shared.xindexes, **own.xindexes})
+    return xr.Dataset(variables, coords, {"settings": json.dumps(vars(method) | vars(rule))})
+
+
+@lru_cache(maxsize=8)
+def _shared_coordinates(levels: tuple[float, float, int]) -> xr.Coordinates:
+    """Kept, because building their indexes takes a tenth as long as a small cell."""
+    labelled = {name: (name, grid, {"long_name": COORDINATE_MEANINGS[name]}) for name, grid in grids(levels).items()}
+    return xr.Coordinates(labelled)
+
+
+def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | None = None) -> xr.DataArray:
+    """The chance that a pair's members both pass these quantiles of their own, such as 0.999.
+
+    Quantiles count towards the chosen tail: under `tail="lower"`, 0.99 is each member's worst 1%.
+    It extrapolates by the Pickands function: see `overstates_risk` before trusting it far out.
+    Lists of quantiles give a dimension `case`.
+    """
+    quantiles = np.broadcast_arrays(np.asarray(first, float), np.asarray(first if second is None else second, float))
+    if quantiles[0].ndim > 1 or not all(((q > 0) & (q < 1)).all() for q in quantiles):
+        raise InputError("a marginal quantile must lie between 0 and 1, such as 0.99; give one or a list")
+    if min(q.min() for q in quantiles) < 0.5:
+        warnings.warn("quantiles count towards the chosen tail, so the worst 1% of falls is 0.99 too", stacklevel=2)
+    chance = xr.apply_ufunc(
+        lambda dependence: angular.joint_probability(dependence, *quantiles),
+        result["pickands"].compute(),
+        input_core_dims=[["angle"]],
+        output_core_dims=[["case"] * quantiles[0].ndim],
+        vectorize=True,
+        keep_attrs=False,
+    )
+    return xr.DataArray(chance, name="joint_exceedance")

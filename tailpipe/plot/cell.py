@@ -1,0 +1,232 @@
+"""The panels of one cell. Each takes what `open_cell` or `select_threshold` returns, and returns its axes."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
+
+from tailpipe.errors import InputError
+from tailpipe.estimates import angular
+from tailpipe.estimates.angular import ANGLES
+from tailpipe.method.sample import norm
+from tailpipe.method.status import WITH_LEVEL, WITH_PATH
+from tailpipe.plot.lettering import lettered, shortened
+from tailpipe.plot.style import BLUE, GREY, INK, PALE, SKY, TRUTH, VERMILION, blank, framed, legend
+from tailpipe.results.cloud import Cloud, cloud_of, observations_of
+from tailpipe.results.datasets import as_cell, members, settings_of, status_of
+from tailpipe.results.statuses import STATUSES
+from tailpipe.simulate.base import Model
+
+_MOST_POINTS = 40_000
+_BINS = np.linspace(0, 1, 21)
+_LEVEL = "upper quantile level"
+
+
+def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The first two members' observations as given, with the exceedances in colour."""
+    cell = as_cell(cell)
+    title = "Log returns" if cell.attrs.get("values") == "prices" else "Observations"
+    ax = framed(ax, title + _of_two(cell), _names(cell)[0], _names(cell)[1])
+    ax.locator_params(nbins=5)
+    if cloud := cloud_of(cell):
+        _dots(ax, cell, cloud, *cloud.given[:2])
+        legend(ax, loc="upper left", markerscale=1.5, handletextpad=0.1)
+    elif cell.sizes["time"]:
+        ax.plot(*observations_of(cell)[:2, :_MOST_POINTS], ".", color=GREY, markersize=4, rasterized=True)
+    else:
+        blank(ax, "The members have no observation in common.")
+    return ax
+
+
+def plot_loglog(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The same on the scale of the margins and on logarithmic axes, with the threshold as a curve."""
+    cell = as_cell(cell)
+    settings, cloud = settings_of(cell), cloud_of(cell)
+    title = "Unit Fréchet scale" if settings["margins"] == "rank" else "Sizes, log-log"
+    ax = framed(ax, title + _of_two(cell), _names(cell)[0], _names(cell)[1])
+    if not cloud:
+        return blank(ax, _why(cell))
+    sizes = np.abs(cloud.points[:2])
+    sizes[sizes == 0] = np.nan
+    ax.set(xscale="log", yscale="log")
+    _dots(ax, cell, cloud, *sizes)
+    if status_of(cell) in WITH_LEVEL and len(cloud.points) == 2:
+        ratios = np.geomspace(1e-12, 1e12, 1000)
+        directions = np.stack([ratios, np.ones_like(ratios)])
+        curve = directions * float(cell["threshold"]) / norm(directions, settings["norm"])
+        ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+        ax.plot(*curve, color=VERMILION, linewidth=1.2)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_minor_formatter(NullFormatter())
+    return ax
+
+
+def plot_polar(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Radius against angle. Above a sound threshold the spread of angles no longer changes with height."""
+    cell = as_cell(cell)
+    ax = framed(ax, "Radius against angle", _angle(cell), f"radius (p = {settings_of(cell)['norm']:g})")
+    if not (cloud := cloud_of(cell)):
+        return blank(ax, _why(cell))
+    ax.set(yscale="log", xlim=(-0.02, 1.02))
+    _dots(ax, cell, cloud, cloud.angles, cloud.radii)
+    if status_of(cell) in WITH_LEVEL:
+        threshold = float(cell["threshold"])
+        line = ax.axhline(threshold, color=VERMILION, linewidth=1.2, label=f"threshold {threshold:.4g}")
+        legend(ax, handles=[line], loc="lower right")
+    return ax
+
+
+def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The mean p-value path with its noise band, its fit, the cutoff, and the selection with its interval."""
+    cell = as_cell(cell)
+    ax = framed(ax, "Mean p-value path", _LEVEL, "mean p-value", (7, 3.6))
+    if status_of(cell) not in WITH_PATH:
+        return blank(ax, _why(cell))
+    levels, mean, se, fit = (
+        cell[name].to_numpy() for name in ("quantile", "mean_pvalue", "mean_pvalue_se", "fitted_pvalue")
+    )
+    cutoff = settings_of(cell)["cutoff"]
+    highest, below_legend = max(np.nanmax(mean + 2 * se), cutoff, 0.55), 0.82
+    ax.plot(levels, mean, "^", color=INK, markersize=2.8, markeredgewidth=0, label="mean p-value", zorder=3)
+    ax.fill_between(levels, mean - 2 * se, mean + 2 * se, color=PALE, alpha=0.7, linewidth=0, label="± 2 s.e. of noise")
+    ax.plot(levels, fit, drawstyle="steps-mid", color=BLUE, linewidth=1.8, label="fit", zorder=4)
+    ax.axhline(cutoff, color=INK, linestyle="--", linewidth=0.8, label=f"cutoff {cutoff:g}")
+    if status_of(cell) in WITH_LEVEL:
+        level = float(cell["selected_quantile"])
+        how = "chosen by eye" if cell["by_eye"] == 1 else "selected"
+        ax.axvline(level, ymax=below_legend, color=VERMILION, linewidth=1.5, label=f"{how} {level:.3f}", zorder=5)
+    lower, upper, fragile = float(cell["selected_lower"]), float(cell["selected_upper"]), cell["fragile"] == 1
+    if upper > 0:
+        words = f"90% interval {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}" + ", fragile" * bool(fragile)
+        hatch = "//" if fragile else None
+        ax.axvspan(
+            lower, upper, 0, below_legend, color=(VERMILION, 0.14), hatch=hatch, linewidth=0, label=words, zorder=0
+        )
+    ax.set(xlim=(0, levels[-1] * 1.01), ylim=(-0.01, highest / below_legend))
+    ax.set_yticks([tick / 10 for tick in range(11) if tick / 10 <= highest + 0.05])
+    legend(ax, loc="upper right", ncols=3, borderaxespad=0, frameon=False)
+    return ax
+
+
+def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
+    """The angular distribution function: at the selected level, or at several where there is no threshold."""
+    cell = as_cell(cell)
+    ax = framed(ax, "Angular distribution", _angle(cell), "distribution function")
+    if status_of(cell) in WITH_LEVEL:
+        words = f"{int(cell['n_exceedances']):,} exceedances"
+        ax.plot(ANGLES, cell["angular_cdf"], color=BLUE, linewidth=1.8, label=words)
+    elif status_of(cell) in WITH_PATH and (cloud := cloud_of(cell)):
+        for rung, (level, cdf) in enumerate(cloud.ladder().items()):
+            ax.plot(ANGLES, cdf, color=colormaps["viridis"](rung * 0.28), linewidth=1.4, label=f"level {level:.2g}")
+    else:
+        return blank(ax, _why(cell))
+    fine = np.linspace(0, 1, 501)
+    if model and (truth := model.angular_cdf(fine, settings_of(cell)["norm"])) is not None:
+        ax.plot(fine, truth, **TRUTH)
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    legend(ax, loc="upper left")
+    return ax
+
+
+def plot_angular_density(
+    cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None, level: float | None = None
+) -> Axes:
+    """A histogram and the density of the angles above the selected level, or above another `level`."""
+    cell = as_cell(cell)
+    if level is not None and not 0 < level <= 1:
+        raise InputError(f"the level cannot be {level}: give a share of the observations, such as 0.05")
+    ax = framed(ax, "Angular density" + (f" at level {level:g}" if level else ""), _angle(cell), "density")
+    cloud = cloud_of(cell)
+    if not cloud or not (level or status_of(cell) in WITH_LEVEL):
+        return blank(ax, _why(cell))
+    angles = cloud.angles_at(level or float(cell["selected_quantile"]))
+    if not len(angles):
+        return blank(ax, "No observation lies above this level.")
+    ax.stairs(np.histogram(angles, _BINS, density=True)[0], _BINS, fill=True, color=SKY, alpha=0.4, label="histogram")
+    ax.plot(ANGLES, angular.density(angles), color=BLUE, linewidth=1.8, label="estimate")
+    if model and (truth := model.angular_cdf(_BINS[1:], settings_of(cell)["norm"])) is not None:
+        # Averaged over the same bins, as a limiting density may be infinite at 0 and 1.
+        ax.stairs(np.diff(truth, prepend=0) / np.diff(_BINS), _BINS, baseline=None, **TRUTH)
+    ax.set(xlim=(-0.02, 1.02), ylim=(0, ax.get_ylim()[1] * 1.25))
+    legend(ax, loc="upper center", ncols=2)
+    return ax
+
+
+def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
+    """A pair's empirical χ at every level. One that sinks towards the left hints at asymptotic independence."""
+    cell = as_cell(cell)
+    ax = framed(ax, "Tail dependence χ", _LEVEL, "χ")
+    if status_of(cell) not in WITH_PATH or len(members(cell)) > 2:
+        return blank(ax, "χ is defined for pairs only." if len(members(cell)) > 2 else _why(cell))
+    levels, common = cell["quantile"].to_numpy(), settings_of(cell)["chi_level"]
+    ax.plot(levels, cell["chi_by_level"], color=BLUE, linewidth=1.5)
+    ax.plot(levels, levels, color=GREY, linestyle="--", linewidth=0.8, label="independence")
+    for name, level, where, colour, marker in (
+        ("chi", float(cell["selected_quantile"]), "selected level", VERMILION, "o"),
+        ("chi_common", common, f"level {common:g}", INK, "s"),
+    ):
+        if np.isfinite(chi := float(cell[name])):
+            ax.vlines(level, float(cell[f"{name}_lower"]), float(cell[f"{name}_upper"]), colour, linewidth=1.2)
+            ax.plot(level, chi, marker, color=colour, markersize=4, label=f"{chi:.2f} at {where}")
+    if model and model.chi is not None:
+        ax.axhline(model.chi, **TRUTH)
+    ax.set(xlim=(0, None), ylim=(-0.02, 1.02))
+    legend(ax, loc="upper left" if cell["chi_common"] < 0.55 else "lower right")
+    return ax
+
+
+def plot_pickands(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
+    """The Pickands function within its bounds: 1 for independence, the V for complete dependence."""
+    cell = as_cell(cell)
+    ax = framed(ax, "Pickands function", f"w, the weight of {_names(cell)[1]}", "A(w)")
+    if cell["pickands"].isnull().all():
+        return blank(ax, "It needs a pair with a threshold, rank margins, and angles on both sides of ½.")
+    ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=GREY, linestyle="--", linewidth=0.8)
+    ax.plot(ANGLES, cell["pickands"], color=BLUE, linewidth=1.8, label="estimate")
+    if model and (truth := model.pickands(ANGLES)) is not None:
+        ax.plot(ANGLES, truth, **TRUTH)
+        legend(ax, loc="lower left")
+    return ax
+
+
+def plot_shares(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Each member's mean share of the exceedances."""
+    cell = as_cell(cell)
+    ax = framed(ax, "Members' shares", "mean share of the exceedances", "")
+    if status_of(cell) not in WITH_LEVEL:
+        return blank(ax, _why(cell))
+    names, properties = lettered(_names(cell))
+    ax.barh(range(len(names)), cell["share"][: len(names)], color=BLUE, height=0.6)
+    ax.axvline(1 / len(names), color=INK, linestyle="--", linewidth=0.8)
+    ax.set_yticks(range(len(names)), names, **properties)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    return ax
+
+
+def _dots(ax: Axes, cell: xr.Dataset, cloud: Cloud, x: np.ndarray, y: np.ndarray) -> None:
+    """Rasterised, so that a PDF or SVG stays small."""
+    top = int(cell["n_exceedances"]) if status_of(cell) in WITH_LEVEL else 0
+    shown = cloud.thinned(_MOST_POINTS)
+    bulk, tail = shown[shown >= top], shown[shown < top]
+    ax.plot(x[bulk], y[bulk], ".", color="#a8a8a8" if top else GREY, markersize=3, markeredgewidth=0, rasterized=True)
+    if top:
+        ax.plot(
+            x[tail], y[tail], ".", color=BLUE, markersize=4.5, markeredgewidth=0, rasterized=True, label="exceedances"
+        )
+
+
+def _names(cell: xr.Dataset) -> list[str]:
+    return [shortened(name) for name in members(cell)]
+
+
+def _of_two(cell: xr.Dataset) -> str:
+    return f" (2 of {len(members(cell))} members)" * (len(members(cell)) > 2)
+
+
+def _angle(cell: xr.Dataset) -> str:
+    return f"angle: share of {shortened(members(cell)[0], 22)}"
+
+
+def _why(cell: xr.Dataset) -> str:
+    return f"{status_of(cell).name}: {STATUSES[status_of(cell)].meaning}"

@@ -1,0 +1,145 @@
+"""Rolling windows over time. Each window is drawn at its last date."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.colors import TwoSlopeNorm
+
+from tailpipe.method.status import WITH_PATH, Status
+from tailpipe.plot.pairs import name_ticks
+from tailpipe.plot.style import (
+    BLUE,
+    CHI_COLOURS,
+    GREY,
+    INK,
+    PATH_COLOURS,
+    SKY,
+    VERMILION,
+    colour_bar,
+    framed,
+    legend_above,
+)
+from tailpipe.results.datasets import as_grid, by_interest, labels, one_pair, settings_of, values
+from tailpipe.results.matrix import chi_top
+
+MOST_TIMELINE_PAIRS = 100
+_WIDE = (10, 3)
+# Words, variable, sign, marker and colour. The shapes alone tell them apart.
+_ALERTS = (
+    ("χ rose", "chi_alert", 1, "^", VERMILION),
+    ("χ fell", "chi_alert", -1, "v", "white"),
+    ("threshold lost", "threshold_alert", -1, "X", "#F0E442"),
+    ("threshold regained", "threshold_alert", 1, "o", "#F0E442"),
+)
+
+
+def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
+    """One pair's selected level over time, with its Monte Carlo interval. No threshold is drawn at 0."""
+    results = one_pair(results, pair)
+    ax = framed(ax, "Selected level", "", "upper quantile level", _WIDE)
+    times = _time_axis(ax, results)
+    level, lower, upper, fragile, status = values(
+        results.isel(pair=0), "selected_quantile", "selected_lower", "selected_upper", "fragile", "status"
+    )
+    none = status == Status.no_threshold
+    ax.fill_between(times, lower, upper, step="mid", color=SKY, alpha=0.35, linewidth=0, label="90% interval")
+    ax.plot(times, np.where(fragile == 1, np.nan, level), "o", color=BLUE, markersize=2.5)
+    for words, chosen, height, marker, colour in (
+        ("fragile", (fragile == 1) & ~none, level, "o", VERMILION),
+        ("no threshold", none, np.zeros_like(level), "|", INK),
+        ("no path", ~np.isin(status, WITH_PATH), np.zeros_like(level), "x", GREY),
+    ):
+        if chosen.any():
+            ax.plot(times[chosen], height[chosen], marker, color=colour, mfc="none", ms=3.5, mew=0.7, label=words)
+    _mark_alerts(ax, results, times, np.nan_to_num(level), "threshold_alert")
+    last = float(results["quantile"][-1])
+    ax.set_ylim(-0.05 * last, 1.05 * last)
+    legend_above(ax, ncols=6, handletextpad=0.3)
+    return ax
+
+
+def plot_chi_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
+    """One pair's χ at the common level over time, with its 95% band and its alerts."""
+    results = one_pair(results, pair)
+    ax = framed(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "tail dependence χ", _WIDE)
+    times = _time_axis(ax, results)
+    chi, lower, upper = values(results.isel(pair=0), "chi_common", "chi_common_lower", "chi_common_upper")
+    ax.fill_between(times, lower, upper, color=SKY, alpha=0.35, linewidth=0, label="95% interval")
+    ax.plot(times, chi, color=BLUE, linewidth=1.5, marker="." if len(times) < 40 else "")
+    _mark_alerts(ax, results, times, chi, "chi_alert")
+    ax.set_ylim(-0.02, 1.02)
+    legend_above(ax, handletextpad=0.3)
+    return ax
+
+
+def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
+    """One pair's paths as a window × quantile heat map, white at the cutoff, with the selections on top."""
+    results = one_pair(results, pair)
+    ax = framed(ax, "Mean p-value path", "", "upper quantile level", _WIDE)
+    times, cutoff = _time_axis(ax, results), settings_of(results)["cutoff"]
+    paths, scale = results["mean_pvalue"].to_numpy()[0].T, TwoSlopeNorm(cutoff, 0, min(cutoff + 0.25, 1))
+    levels = _edges(results["quantile"].to_numpy())
+    image = ax.pcolormesh(_edges(times), levels, paths, cmap=PATH_COLOURS, norm=scale, rasterized=True)
+    ax.set_facecolor("#dddddd")  # white would read as the cutoff
+    ax.plot(
+        times, *values(results.isel(pair=0), "selected_quantile"), ".", color=INK, markersize=3, label="selected level"
+    )
+    colour_bar(ax, image, "mean p-value", 0.012)
+    legend_above(ax, handletextpad=0.1)
+    return ax
+
+
+def plot_timeline(results: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """A pair × time heat map of χ at the common level, with alerts marked. Of over 100 pairs, the most alerted."""
+    results = as_grid(results)
+    total, size = results.sizes["pair"], timeline_size(results)
+    results = results.isel(pair=timeline_pairs(results))
+    title = f"χ at level {settings_of(results)['chi_level']:g}"
+    title += f", {results.sizes['pair']} of {total:,} pairs" * (total > results.sizes["pair"])
+    ax = framed(ax, title, "", "", size)
+    times, chi = _time_axis(ax, results), values(results, "chi_common")[0]
+    rows = np.arange(len(chi) + 1) - 0.5
+    image = ax.pcolormesh(_edges(times), rows, chi, cmap=CHI_COLOURS, vmin=0, vmax=chi_top(chi), rasterized=True)
+    _mark_alerts(ax, results, times, np.arange(len(chi))[:, None], "chi_alert", "threshold_alert")
+    name_ticks(ax.yaxis, labels(results))
+    ax.set_ylim(rows[-1], rows[0])
+    colour_bar(ax, image, "tail dependence χ", 0.012)
+    legend_above(ax, handletextpad=0.1)
+    return ax
+
+
+def timeline_pairs(results: xr.Dataset) -> np.ndarray:
+    """Positions of the pairs on a timeline, from the highest mean χ down."""
+    chosen = np.sort(by_interest(results)[:MOST_TIMELINE_PAIRS])
+    chi = results["chi_common"].isel(pair=chosen).to_numpy()
+    return chosen[np.argsort(-np.nansum(chi, axis=1) / np.maximum(np.isfinite(chi).sum(axis=1), 1), kind="stable")]
+
+
+def timeline_size(results: xr.Dataset) -> tuple[float, float]:
+    return 11, 1.6 + 0.15 * min(results.sizes["pair"], MOST_TIMELINE_PAIRS)
+
+
+def _time_axis(ax: Axes, results: xr.Dataset) -> np.ndarray:
+    """The windows' places along x."""
+    ends = results["window"].to_numpy()
+    if dated := ends.dtype.kind == "M":
+        locator = dates.AutoDateLocator()
+        ax.xaxis_date()
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    times = np.asarray(dates.date2num(ends) if dated else ends, float)
+    ax.set_xlabel("end of window" if dated else "last row of window")
+    ax.set_xlim(*_edges(times)[[0, -1]])
+    return times
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
+    return np.concatenate([centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]])
+
+
+def _mark_alerts(ax: Axes, results: xr.Dataset, times: np.ndarray, heights: np.ndarray, *variables: str) -> None:
+    for words, name, sign, marker, colour in _ALERTS:
+        if name in variables and name in results and (raised := results[name].to_numpy() * sign > 0).any():
+            x, y = (np.broadcast_to(places, raised.shape)[raised] for places in (times, heights))
+            ax.plot(x, y, marker, color=colour, mec=INK, mew=0.7, ms=7, label=words, zorder=5, clip_on=False)

@@ -1,0 +1,168 @@
+"""All pairs at once, in the last window of the results given."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from tailpipe.method.status import WITH_PATH, Status
+from tailpipe.plot.lettering import lettered, shortened
+from tailpipe.plot.style import (
+    BLUE,
+    CHI_COLOURS,
+    GREY,
+    INK,
+    LEVEL_COLOURS,
+    PALE,
+    SMALL,
+    VERMILION,
+    blank,
+    colour_bar,
+    framed,
+    legend,
+    legend_above,
+)
+from tailpipe.results.datasets import as_grid, labels, latest, settings_of
+from tailpipe.results.matrix import Matrix, chi_top, matrix_of
+
+MOST_LABELS = 150
+_MOST_WITH_NUMBERS = 14  # series
+_NO_PAIRS = "A heat map needs pairs, and these results have only larger groups."
+
+
+def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """A heat map of the selected level, with similar series together and fragile selections marked."""
+    results = as_grid(results)
+    matrix = matrix_of(results)
+    ax = framed(ax, "Selected level", "", "", map_size(matrix))
+    if not matrix:
+        return blank(ax, _NO_PAIRS)
+    level, status, fragile = map(matrix.of, latest(results, "selected_quantile", "status", "fragile"))
+    keys: list[Artist] = []
+    if (none := status == Status.no_threshold).any():
+        ax.imshow(np.where(none, 0, np.nan), ListedColormap([PALE]), interpolation="nearest")
+        keys.append(Patch(color=PALE, label="no threshold"))
+    keys += _heat(ax, matrix, level, status, LEVEL_COLOURS, float(results["quantile"][-1]), "selected level")
+    rows, columns = np.nonzero(fragile == 1)
+    if len(rows):
+        size = float(np.clip(130 / max(level.shape), 1.5, 5))
+        corner = 0.32 * (max(level.shape) <= _MOST_WITH_NUMBERS)
+        style = {"markersize": size, "markeredgewidth": size / 8, "markeredgecolor": INK, "label": "fragile"}
+        keys += ax.plot(columns + corner, rows - corner, "ow", scalex=False, scaley=False, **style)  # type: ignore[arg-type]
+    _key(ax, matrix, keys)
+    return ax
+
+
+def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """A heat map of χ at the common level. Unlike χ at each pair's own level, it can be compared across pairs."""
+    results = as_grid(results)
+    matrix = matrix_of(results)
+    ax = framed(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "", map_size(matrix))
+    if not matrix:
+        return blank(ax, _NO_PAIRS)
+    chi, status = map(matrix.of, latest(results, "chi_common", "status"))
+    _key(ax, matrix, _heat(ax, matrix, chi, status, CHI_COLOURS, chi_top(chi), "tail dependence χ"))
+    return ax
+
+
+def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The selected level of each pair or larger group with its 90% Monte Carlo interval, highest first."""
+    results = as_grid(results)
+    ax = framed(ax, "Selected level", "upper quantile level, with its 90% Monte Carlo interval", "", list_size(results))
+    level, lower, upper, fragile, by_eye, status = latest(
+        results, "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "status"
+    )
+    none = status == Status.no_threshold
+    level = np.where(none, 0, level)
+    order = np.argsort(-level, kind="stable")
+    place = np.argsort(order)
+    ax.hlines(place, lower, upper, [VERMILION if shaky == 1 else BLUE for shaky in fragile], linewidth=1.2, alpha=0.6)
+    for words, chosen, marker, edge, face in (
+        ("steady", (fragile == 0) & ~none, "o", BLUE, BLUE),
+        ("fragile", (fragile == 1) & ~none, "o", VERMILION, "white"),
+        ("by eye", by_eye == 1, "D", INK, INK),
+        ("no threshold", none, "x", INK, INK),
+    ):
+        if chosen.any():
+            ax.plot(level[chosen], place[chosen], marker, color=edge, markerfacecolor=face, markersize=4.5, label=words)
+    if len(order) <= MOST_LABELS:
+        for pair in np.flatnonzero(~np.isin(status, WITH_PATH)):
+            ax.text(0, place[pair], Status(status[pair]).name, fontsize=SMALL, color=GREY, va="center")
+    name_ticks(ax.yaxis, [labels(results)[pair] for pair in order] if len(order) <= MOST_LABELS else [], 40)
+    last = float(results["quantile"][-1])
+    ax.set(xlim=(-0.02 * last, 1.02 * last), ylim=(len(order) - 0.4, -0.6))
+    ax.grid(axis="x", color="#ececec")
+    legend_above(ax, handletextpad=0.1, columnspacing=0.6)
+    return ax
+
+
+def map_size(matrix: Matrix | None) -> tuple[float, float]:
+    """Inches in which every label of a heat map is legible."""
+    if not matrix:
+        return 4.2, 3.6
+    longest = max(len(matrix.rows), len(matrix.columns))
+    cell = min(max(4.2 / longest, 0.36 if longest <= _MOST_WITH_NUMBERS else 0.105), 0.8, 16 / longest)
+    margin = 0.075 * max(len(shortened(name)) for name in matrix.rows + matrix.columns)
+    width, height = (max(cell * len(side), 1.2) for side in (matrix.columns, matrix.rows))
+    return width + margin + 1.3, height + margin * _upright(matrix) + 1
+
+
+def list_size(results: xr.Dataset) -> tuple[float, float]:
+    """Inches for a figure with a row to each pair."""
+    margin = 0.07 * min(max(map(len, labels(results))), 40)
+    return 6.5 + margin, 1.5 + 0.17 * (results.sizes["pair"] if results.sizes["pair"] <= MOST_LABELS else 40)
+
+
+def name_ticks(axis: Axis, names: list[str], longest: int = 30, rotation: int = 0) -> None:
+    """Users' names at 0, 1, 2 and so on: all of them, unless there are more than a page can hold."""
+    stride = max(math.ceil(len(names) / MOST_LABELS), 1)
+    texts, properties = lettered(shortened(name, longest) for name in names[::stride])
+    size = SMALL if len(names) <= 36 else 6.5
+    axis.set_ticks(range(0, len(names), stride), texts, fontsize=size, rotation=rotation, **properties)
+    axis.set_tick_params(length=0)
+
+
+def _upright(matrix: Matrix) -> bool:
+    """Whether the names along the bottom must be turned to fit."""
+    return len(matrix.columns) > 1 and len(matrix.columns) * max(map(len, matrix.columns)) > 42
+
+
+def _heat(
+    ax: Axes,
+    matrix: Matrix,
+    values: np.ndarray,
+    status: np.ndarray,
+    colours: str,
+    top: float,
+    title: str,
+) -> list[Artist]:
+    """Draw the values, and return what the legend must explain."""
+    aspect = "equal" if len(matrix.rows) == len(matrix.columns) else "auto"
+    image = ax.imshow(values, colours, vmin=0, vmax=top, interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
+    colour_bar(ax, image, title, 0.13 / max(map_size(matrix)[0] - 1.6, 1.2))
+    name_ticks(ax.xaxis, matrix.columns, rotation=90 * _upright(matrix))
+    name_ticks(ax.yaxis, matrix.rows)
+    ax.spines[:].set_visible(False)
+    if max(values.shape) <= _MOST_WITH_NUMBERS:
+        dark = image.to_rgba(values)[..., :3] @ [0.3, 0.59, 0.11] < 0.5
+        for row, column in np.argwhere(np.isfinite(values)):
+            colour = "white" if dark[row, column] else INK
+            ax.text(column, row, f"{values[row, column]:.2f}", ha="center", va="center", fontsize=SMALL, color=colour)
+    rows, columns = np.nonzero(np.isfinite(status) & ~np.isin(status, WITH_PATH))
+    if not len(rows):
+        return []
+    size = float(np.clip(300 / max(values.shape), 1.5, 6))
+    return list(ax.plot(columns, rows, "x", color=GREY, markersize=size, label="no path", scalex=False, scaley=False))
+
+
+def _key(ax: Axes, matrix: Matrix, keys: list[Artist]) -> None:
+    if len(matrix.columns) >= len(matrix.rows) > 1:
+        legend_above(ax, handles=keys, handletextpad=0.3, handlelength=1, columnspacing=0.7)
+    elif keys:  # a strip has no room beside its title
+        below = -0.3 / max(map_size(matrix)[1] - 1, 1.2)
+        legend(ax, handles=keys, loc="upper left", bbox_to_anchor=(0, below), borderaxespad=0, handlelength=1)

@@ -1,0 +1,85 @@
+"""The look that all figures share. It is set on each axes, never in matplotlib's global settings."""
+
+import io
+import os
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from tailpipe.plot.lettering import literal
+from tailpipe.results.files import write
+
+# Okabe and Ito's colours, which stay apart under each kind of colour blindness.
+BLUE, SKY, VERMILION, GREEN = "#0072B2", "#56B4E9", "#D55E00", "#009E73"
+INK, GREY, PALE = "#1a1a1a", "#8c8c8c", "#c9c9c9"
+LEVEL_COLOURS, CHI_COLOURS, PATH_COLOURS = "viridis", "YlGnBu", "RdBu"
+SMALL, NORMAL, LARGE = 8, 9, 10
+TRUTH: dict[str, Any] = {"color": INK, "linestyle": (0, (1, 1.2)), "linewidth": 1.6, "label": "true limit", "zorder": 4}
+
+
+def prepare_figure(figure: Figure | None, width: float, height: float) -> Figure:
+    """The figure at this size in inches. A new one comes from pyplot, so that a notebook shows it."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure()
+    figure.set_size_inches(width, height)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def framed(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)) -> Axes:
+    """The axes, or new ones of this size, with its title and labels."""
+    if ax is None:
+        ax = prepare_figure(None, *size).add_subplot()
+    ax.set_title(**literal(title, "label"), loc="left", fontsize=LARGE)
+    ax.set_xlabel(**literal(x, "xlabel"), fontsize=NORMAL)
+    ax.set_ylabel(**literal(y, "ylabel"), fontsize=NORMAL)
+    ax.tick_params(which="both", labelsize=SMALL, color=GREY)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    return ax
+
+
+def blank(ax: Axes, reason: str) -> Axes:
+    """Say why there is nothing to draw."""
+    text = literal(textwrap.fill(reason, 38), "s")
+    ax.text(0.5, 0.5, **text, transform=ax.transAxes, ha="center", va="center", fontsize=NORMAL, color="#555555")
+    ax.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
+    return ax
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    usual = {"fontsize": SMALL, "edgecolor": "none", "framealpha": 0.85, "handlelength": 1.6, "columnspacing": 1.2}
+    if options.get("handles") or ax.get_legend_handles_labels()[0]:
+        ax.legend(**usual | options)
+
+
+def legend_above(ax: Axes, **options: Any) -> None:
+    """Opposite the title, for plots that may have data anywhere."""
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "ncols": 5, "frameon": False}
+    legend(ax, **place | options)
+
+
+def colour_bar(ax: Axes, image: Any, title: str, width: float = 0.025) -> None:
+    """Inside the axes' own space, so that it matches their height and needs no layout engine."""
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1 + width, 0, width, 1)))
+    bar.set_label(**literal(title, "label"), fontsize=NORMAL)
+    bar.ax.tick_params(labelsize=SMALL, color=GREY)
+    bar.ax.spines[:].set_visible(False)
+
+
+def save(figure: Figure, path: str | os.PathLike[str], dpi: int = 150) -> Path:
+    """In the format of the path's suffix, with text kept as text and no date, so that a redraw is the same file."""
+    kind, buffer = Path(path).suffix[1:].lower(), io.BytesIO()
+    undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    # Journals ask for TrueType (42), but matplotlib mislabels OpenType fonts such as Noto CJK under it.
+    borrowed = kind == "pdf" and any(t.get_fontfamily() != mpl.rcParams["font.family"] for t in figure.findobj(Text))
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tailpipe", "pdf.fonttype": 3 if borrowed else 42}):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind), facecolor="white")
+    return write(path, buffer.getvalue())

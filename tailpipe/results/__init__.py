@@ -1,0 +1,1 @@
+"""Turn a Dataset of results into tables and exported files."""

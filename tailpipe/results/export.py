@@ -1,0 +1,54 @@
+"""A table as CSV, JSON or Parquet."""
+
+import csv
+import json
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from tailpipe.times import time_label
+
+# What makes a spreadsheet take a cell for a formula. An apostrophe is here so that the guard can be undone.
+_FORMULA_START = "^(\\s*[=+\\-@＝＋－＠]|['\t\r\n])"
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run gets an apostrophe in front."""
+    table = with_dates_as_text(table)
+    guarded = {
+        name: column.mask(column.str.match(_FORMULA_START), "'" + column)
+        for name, column in table.select_dtypes("str").items()
+    }
+    # Left to itself, the csv module would not quote a carriage return, which would then end the row.
+    returns = any(column.str.contains("\r").any() for column in guarded.values())
+    quoting = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
+    return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n", quoting=quoting))
+
+
+def to_json(table: pd.DataFrame) -> str:
+    """A list with one object to a line. What is missing is null."""
+    lines = (json.dumps(dict(zip(table.columns, row, strict=True)), ensure_ascii=False) for row in plain_rows(table))
+    return "[" + ",\n ".join(lines) + "]\n"
+
+
+def plain_rows(table: pd.DataFrame) -> list[list[Any]]:
+    """As the types that JSON holds."""
+    table = with_dates_as_text(table)
+    return list(table.astype(object).where(table.notna(), None).to_numpy().tolist())
+
+
+def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Spelled as in alerts and as `--window` takes them."""
+    spelled = {}
+    for name, column in table.select_dtypes("datetime").items():
+        codes, times = column.factorize()
+        spelled[name] = pd.array([time_label(time) for time in times.to_numpy()], "str")[codes]
+    return table.assign(**spelled)
+
+
+ENCODERS: dict[str, Callable[[pd.DataFrame], bytes]] = {
+    "csv": lambda table: to_csv(table).encode(),
+    "json": lambda table: to_json(table).encode(),
+    "parquet": lambda table: table.to_parquet(index=False),
+}

@@ -1,0 +1,54 @@
+"""Pairs laid out as a matrix of series, with similar series together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import squareform
+
+from tailpipe.results.datasets import groups, latest, settings_of
+
+_MOST_FOR_BEST_ORDER = 500  # the optimal order of leaves takes cubic time
+
+
+@dataclass(frozen=True)
+class Matrix:
+    rows: list[str]
+    columns: list[str]
+    pairs: np.ndarray  # (row, column): the position along `pair`, or -1
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """One value per pair in its places, and NaN elsewhere."""
+        return np.append(values.astype(float), np.nan)[self.pairs]
+
+
+def matrix_of(results: xr.Dataset) -> Matrix | None:
+    """Ordered by χ at the common level in the last window. None if the grid has only larger groups."""
+    pairs = {(group[0], group[1]): position for position, group in enumerate(groups(results)) if len(group) == 2}
+    if not pairs:
+        return None
+    chi = np.nan_to_num(latest(results, "chi_common")[0])
+    rows, columns = (list(dict.fromkeys(side)) for side in zip(*pairs, strict=True))
+    one_sided = set(rows).isdisjoint(columns)  # as --against gives
+    if not one_sided:
+        rows = columns = list(dict.fromkeys(rows + columns))
+    places = np.full((len(rows), len(columns)), -1)
+    row_of, column_of = ({name: place for place, name in enumerate(side)} for side in (rows, columns))
+    for (first, second), position in pairs.items():
+        places[row_of[first], column_of[second]] = position
+    closeness = np.append(chi, 0)[places]
+    if one_sided:
+        down, across = (np.argsort(-closeness.max(axis=axis), kind="stable") for axis in (1, 0))
+    else:
+        distances = squareform(1 - np.maximum(closeness, closeness.T), checks=False)
+        tree = linkage(distances, "average", optimal_ordering=len(rows) <= _MOST_FOR_BEST_ORDER)
+        down = across = leaves_list(tree)
+        if len(set(settings_of(results)["tail"].split(":"))) == 1:  # under upper:lower, B:A is not A:B
+            places = np.where(places < 0, places.T, places)
+    return Matrix([rows[i] for i in down], [columns[i] for i in across], places[np.ix_(down, across)])
+
+
+def chi_top(chi: np.ndarray) -> float:
+    """Where a colour scale from 0 ends: at the largest value, rounded up to a tenth."""
+    return float(np.ceil(np.nanmax(chi, initial=0.1) * 10) / 10)

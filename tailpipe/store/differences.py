@@ -1,0 +1,84 @@
+"""What differs between a store and what is now asked of it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.errors import InputError
+from tailpipe.method.path import STREAM_VERSION
+from tailpipe.settings.data import DataSettings
+from tailpipe.settings.fields import flag
+from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.settings.run import Analysis, WindowSettings
+from tailpipe.store.plan import Plan
+from tailpipe.store.store import Store
+from tailpipe.times import time_label
+
+# Those that no cell of a store may differ in. The preset is only a name for five of the others.
+_FIXED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
+_FIXED = [*(name for name in _FIXED if name != "preset"), "drop_bad_ticks", "no_replicates"]
+_CURE = "give another -o, or --overwrite to start anew"
+
+
+def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
+    if differing := _settings(store.settings, asked, [*_FIXED, *also]):
+        cure = "use `tailpipe reselect`, " if set(differing) <= set(RuleSettings.names()) else ""
+        raise InputError(
+            f"{store.location.name} was made with other settings ({'; '.join(differing.values())}); {cure}{_CURE}"
+        )
+    if "reselecting" in store.attrs:
+        raise InputError(f"a reselection of {store.location.name} was cut short; run `tailpipe reselect` on it first")
+
+
+def refuse_other_streams(store: Store) -> None:
+    """To be called before any cell is added."""
+    if store.attrs["stream_version"] != STREAM_VERSION:
+        raise InputError(
+            f"{store.location.name} was computed with random streams of version {store.attrs['stream_version']}, and "
+            f"this tailpipe has version {STREAM_VERSION}; go on with the tailpipe that began it, {_CURE}"
+        )
+
+
+def refuse_other_plan(store: Store, plan: Plan) -> None:
+    refuse_other_settings(store, plan.settings, ["alert_strength"])
+    name, stored = store.location.name, store.plan
+    causes = "".join(f"; {text}" for text in _settings(stored.settings, plan.settings, DataSettings.names()).values())
+    if (ours := set(plan.groups)) != (theirs := set(stored.groups)):
+        example = (
+            f"it lacks {':'.join(min(ours - theirs))}" if ours - theirs else f"it has {':'.join(min(theirs - ours))}"
+        )
+        raise InputError(f"{name} holds other pairs ({len(theirs):,}, now {len(ours):,}; {example}{causes}); {_CURE}")
+    if store.attrs["input_fingerprint"] != plan.fingerprint:
+        cure = "use `tailpipe monitor` to bring it up to date, " if plan.settings.windows.window else ""
+        raise InputError(f"{name} was made from other data ({_data(stored, plan)}{causes}); {cure}{_CURE}")
+
+
+def changed_values(old: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
+    """Where two panels differ, over the times of both and the series of the first."""
+    before, after = xr.align(old, new.sel(series=old["series"]), join="outer", exclude=["series"])
+    return before.copy(data=~((before.data == after.data) | (np.isnan(before.data) & np.isnan(after.data))))
+
+
+def _data(stored: Plan, plan: Plan) -> str:
+    def span(times: np.ndarray) -> str:
+        return f"{len(times):,} rows from {time_label(times[0])} to {time_label(times[-1])}"
+
+    if not np.array_equal(stored.times.view(np.int64), plan.times.view(np.int64)):
+        return f"other dates: {span(stored.times)}, now {span(plan.times)}"
+    changed = changed_values(stored.panel, plan.panel)
+    if not len(places := np.argwhere(changed.data)):
+        return f"{stored.panel.attrs['values']} values, now {plan.panel.attrs['values']}"
+    row, column = places[0]
+    return f"{len(places):,} values differ, first {changed['series'].data[column]} at {time_label(plan.times[row])}"
+
+
+def _settings(stored: Analysis, asked: Analysis, names: Iterable[str]) -> dict[str, str]:
+    def shown(value: Any) -> str:
+        if isinstance(value, tuple):
+            return ("," if all(isinstance(part, str) for part in value) else ":").join(map(str, value)) or "unset"
+        return "unset" if value is None else str(value)
+
+    before, now = stored.flat(), asked.flat()
+    return {n: f"{flag(n)} {shown(before[n])}, now {shown(now[n])}" for n in names if before[n] != now[n]}

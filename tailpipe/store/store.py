@@ -1,0 +1,151 @@
+"""An existing store: its plan, and its cells block by block."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from tailpipe._version import __version__
+from tailpipe.errors import InputError
+from tailpipe.method.status import UNFINISHED
+from tailpipe.settings.run import Analysis
+from tailpipe.store.backends import Location
+from tailpipe.store.layout import FORMAT_VERSION, ROOT, STATE, TITLE
+from tailpipe.store.plan import Plan
+from tailpipe.store.schema import VARIABLES
+
+CLAIM = f"{STATE}/{ROOT}"  # a store's first file, as the root's is its last
+
+Cells = np.ndarray  # (cell, 2): the position of each along pair and along window
+
+
+def root_attributes(location: Location) -> dict[str, Any] | None:
+    """Those of the tailpipe store at `location`, if there is a whole one."""
+    try:
+        attrs = json.loads(location.get(ROOT) or "")["attributes"]
+        return dict(attrs) if attrs["title"] == TITLE and "format_version" in attrs else None
+    except (ValueError, KeyError, TypeError):
+        return None
+    except OSError as error:
+        raise InputError(f"cannot read {location.name}: {error.strerror or error}; check the path and access") from None
+
+
+def identity_of(attrs: Mapping[str, Any]) -> list[Any]:
+    """Return the root attributes that decide what a store's cells hold and which files they lie in.
+
+    The account of how the input was read is not among them, since each shard may give its own.
+    """
+    return [attrs.get(name) for name in ("input_fingerprint", "settings", "chunks")]
+
+
+class Store:
+    def __init__(self, location: Location, plan: Plan | None = None) -> None:
+        """`plan` is the one just written there, which saves reading it back."""
+        attrs = root_attributes(location)
+        if attrs is None:
+            if location.get(CLAIM):
+                raise InputError(f"{location.name} is not fully created; wait for its run, or type that again")
+            raise InputError(
+                f"there is no tailpipe store at {location.name}; check the path, or make one with `tailpipe run`"
+            )
+        if attrs["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{location.name} has store format {attrs['format_version']}, and tailpipe {__version__} "
+                f"reads format {FORMAT_VERSION}; upgrade tailpipe"
+            )
+        self.location, self.attrs = location, attrs
+        self.chunks: dict[str, int] = json.loads(attrs["chunks"])
+        self._arrays: dict[str, zarr.Array] = {}
+        if plan:
+            self.plan = plan
+
+    @cached_property
+    def settings(self) -> Analysis:
+        return Analysis.pick(json.loads(self.attrs["settings"]))
+
+    @cached_property
+    def _root(self) -> zarr.Group:
+        return zarr.open_group(self.location.zarr_store(read_only=False), mode="r+", use_consolidated=True)
+
+    def array(self, name: str) -> zarr.Array:
+        if name not in self._arrays:
+            array = self._root[name]
+            assert isinstance(array, zarr.Array)
+            # Looking for an all-NaN chunk would cost more than writing the replicates.
+            self._arrays[name] = array.with_config({"write_empty_chunks": name == "pvalue"})
+        return self._arrays[name]
+
+    def read(self, name: str) -> np.ndarray:
+        return np.asarray(self.array(name)[...])
+
+    def open(self, **options: Any) -> xr.Dataset:
+        return xr.open_zarr(self.location.zarr_store(read_only=True), consolidated=True, **options)
+
+    @cached_property
+    def panel(self) -> xr.DataArray:
+        stored = self.open(group=self.attrs["input_group"], chunks=None)["values"].load()
+        attrs = {name: json.loads(self.attrs[name]) for name in ("sources", "reading")}
+        coords = {
+            "time": stored["time"].to_numpy(),
+            "series": np.array(stored["series"].to_numpy().tolist(), object),
+        }
+        values = np.asfortranarray(stored.to_numpy())  # a cell reads whole series
+        return xr.DataArray(values, coords, ("time", "series"), attrs=attrs | {"values": self.attrs["values"]})
+
+    @cached_property
+    def plan(self) -> Plan:
+        groups = [tuple(filter(None, names)) for names in self.read("member_name").tolist()]
+        return Plan(self.panel, groups, self.settings)
+
+    def unfinished(self) -> np.ndarray:
+        return np.isin(self.read("status"), UNFINISHED)
+
+    def blocks(self, wanted: np.ndarray) -> Iterator[Cells]:
+        """The cells of a (pair, window) mask, block by block."""
+        across, along = self.chunks["pair"], self.chunks["window"]
+        for window in range(0, wanted.shape[1], along):
+            for pair in range(0, wanted.shape[0], across):
+                cells = np.argwhere(wanted[pair : pair + across, window : window + along])
+                if len(cells):
+                    yield cells + np.array([pair, window])
+
+    def shard(self, index: int, count: int) -> np.ndarray:
+        """The mask of one shard's cells: every `count`-th block, so that no file has two writers."""
+        pairs, windows = self.array("status").shape
+        rows, columns = np.arange(pairs) // self.chunks["pair"], np.arange(windows) // self.chunks["window"]
+        return np.asarray(np.add.outer(rows, columns * (rows[-1] + 1)) % count == index)
+
+    def read_cells(self, cells: Cells, names: Iterable[str]) -> list[dict[str, Any]]:
+        box, places = _box(cells)
+        stored = {name: np.asarray(self.array(name)[box]) for name in names}
+        return [{name: values[place] for name, values in stored.items()} for place in places]
+
+    def write_cells(self, cells: Cells, results: Sequence[Mapping[str, Any]], names: Iterable[str]) -> None:
+        """Write these variables of some cells of one block. What a result lacks is blanked.
+
+        The status goes last, so a cell is marked done only once its data are in place.
+        """
+        box, places = _box(cells)
+        shape = tuple(side.stop - side.start for side in box)
+        for name in sorted(names, key=lambda name: name == "status"):
+            array, fill = self.array(name), VARIABLES[name].fill
+            whole = len(cells) == math.prod(shape)
+            data = np.empty(shape + array.shape[2:], array.dtype) if whole else np.asarray(array[box])
+            for place, result in zip(places, results, strict=True):
+                value = result.get(name, fill)
+                if array.ndim == 3 and name in result:  # members and exceedances vary in number
+                    data[place][: len(value)], data[place][len(value) :] = value, fill
+                else:
+                    data[place] = value
+            array[box] = data
+
+
+def _box(cells: Cells) -> tuple[tuple[slice, ...], list[tuple[int, ...]]]:
+    """The smallest rectangle around some cells, and their places in it."""
+    first, last = cells.min(axis=0), cells.max(axis=0)
+    return tuple(map(slice, first.tolist(), (last + 1).tolist())), list(map(tuple, (cells - first).tolist()))

@@ -1,0 +1,82 @@
+"""Results keep the values that release 0.1.0 gave.
+
+`values-0.1.0.npz` was written by running this file as a script against that release, and is never rewritten.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailpipe
+from tailpipe.cli import main
+
+HERE = Path(__file__).parent
+PRICES = pd.read_csv(HERE / "prices.csv", index_col=0, parse_dates=True)
+TIES = {"exceedance_time": 0.01}  # equal radii may come in either order
+
+
+def demo(folder):
+    """The job of `make demo`, ended so that later snapshots of the rates give the same cells."""
+    job = HERE.parents[1] / "pipelines" / "ecb-g10.toml"
+    assert main(["run", str(job), "--end", "2025", "-o", str(folder / "demo.zarr")]) == 0
+    return tailpipe.open_results(folder / "demo.zarr")
+
+
+def one_cell(preset):
+    x = tailpipe.simulate.model("logistic:gamma=0.6").sample(5000, seed=1)
+    return tailpipe.select_threshold(x, preset=preset).drop_dims("time").expand_dims(["pair", "window"])
+
+
+JOBS = {
+    "demo": demo,
+    "default": lambda _: one_cell("default"),
+    "paper": lambda _: one_cell("paper"),
+    "rolling": lambda folder: tailpipe.run(PRICES, folder / "r.zarr", window=300, step=25, tail="lower"),
+}
+
+
+def summaries(results):
+    """For each numeric variable, one row to a cell: its value, or four weighted means along its other dimensions."""
+    found = {}
+    for name, variable in results.data_vars.items():
+        if variable.dtype.kind in "fiM":
+            values = variable.astype("int64" if variable.dtype.kind == "M" else float).where(variable.notnull(), -1)
+            rows = values.to_numpy().reshape(results["status"].size, -1)
+            weights = np.random.RandomState(0).dirichlet(np.ones(rows.shape[1]), 4)
+            found[name] = rows if rows.shape[1] == 1 else rows @ weights.T
+    return found
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_values_are_those_of_the_first_release(job, tmp_path):
+    now = summaries(JOBS[job](tmp_path))
+    with np.load(HERE / "values-0.1.0.npz") as file:
+        then = {key.removeprefix(f"{job}."): file[key] for key in file if key.startswith(f"{job}.")}
+    assert (then["status"] == 1).any()
+    # Another CPU may round, or order two equal radii, otherwise. That moves a path a little, and a rare level.
+    same_level = np.isclose(now["selected_quantile"], then["selected_quantile"])[:, 0]
+    assert same_level.mean() >= 0.8
+    assert np.abs(now["mean_pvalue"] - then["mean_pvalue"]).max() < 5e-4  # other draws would give about 0.003
+    same_path = np.isclose(now["mean_pvalue"], then["mean_pvalue"], rtol=1e-9, atol=0).all(axis=1)
+    from_draws = {
+        "pvalue",
+        "mean_pvalue",
+        "mean_pvalue_se",
+        "fitted_pvalue",
+        "selected_lower",
+        "selected_upper",
+        "fragile",
+    }
+    for name, expected in then.items():
+        cells = same_path if name in from_draws else same_level
+        np.testing.assert_allclose(now[name][cells], expected[cells], rtol=TIES.get(name, 1e-6), err_msg=name)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        found = {f"{job}.{k}": v for job, make in JOBS.items() for k, v in summaries(make(Path(scratch))).items()}
+    np.savez_compressed(sys.argv[1], **found)

@@ -1,0 +1,54 @@
+import os
+import signal
+import sys
+from contextlib import suppress
+
+import dask
+import pytest
+
+from tailpipe.cli import main
+from tests.compute.cluster import stand_in_queue
+from tests.compute.cluster.harness import TINY, Job, files
+
+if sys.platform != "linux":
+    collect_ignore_glob = ["test_*.py"]
+
+
+@pytest.fixture(scope="session")
+def panel(tmp_path_factory):
+    path = tmp_path_factory.mktemp("panel") / "panel.csv"
+    assert main(["simulate", "logistic", "-n", "500", "--copies", "5", "-o", str(path)]) == 0
+    path.write_text("".join(line.rpartition(",")[0] + "\n" for line in path.read_text().splitlines()))
+    return path
+
+
+@pytest.fixture(scope="session")
+def undisturbed(panel):
+    store = panel.with_name("undisturbed.zarr")
+    assert main(["run", str(panel), "-o", str(store), *TINY]) == 0
+    return files(store)
+
+
+@pytest.fixture
+def job(tmp_path, panel, undisturbed, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name in [name for name in os.environ if name.startswith(("AWS_", "SLURM_", "PBS_", "FSSPEC_"))]:
+        monkeypatch.delenv(name)
+    job = Job(tmp_path, panel, undisturbed)
+    capsys.readouterr()
+    with dask.config.set(temporary_directory=str(tmp_path)):
+        yield job
+    for process in job.processes:
+        process.end()
+
+
+@pytest.fixture
+def queue(job, monkeypatch):
+    """The folder of a stand-in for PBS, whose commands come first on the PATH."""
+    folder = job.folder / "queue"
+    stand_in_queue.install(folder)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+    yield folder
+    for path in folder.glob("*.job"):
+        with suppress(OSError, ValueError):
+            os.killpg(os.getpgid(int(path.read_text())), signal.SIGKILL)

@@ -1,0 +1,40 @@
+"""Misbehaves as FAULT says. Dask workers preload this file; run as a script, it is tailpipe."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+from tailpipe.compute import tasks
+from tailpipe.method.cell import compute_path
+
+CELL = ("x4", "x7")  # in the third of five blocks
+
+
+def wait_at_gate():
+    gate, deadline = Path(os.environ["GATE"]), time.monotonic() + 300
+    (gate / str(os.getpid())).touch()
+    while not (gate / "open").exists() and time.monotonic() < deadline:
+        time.sleep(0.005)
+
+
+def faulty(values, times, names, *settings):
+    if os.environ["FAULT"] == "kill all" or (tuple(names) == CELL and os.environ["FAULT"] == "kill"):
+        os.kill(os.getpid(), signal.SIGKILL)
+    if tuple(names) == CELL and os.environ["FAULT"] == "hold":
+        wait_at_gate()
+    return compute_path(values, times, names, *settings)
+
+
+tasks.compute_path = faulty
+if os.environ["FAULT"] == "other release":
+    tasks.__version__ = "0.0.1"
+
+if __name__ == "__main__":
+    from tailpipe.cli import console
+    from tailpipe.pipeline import run
+
+    if os.environ["FAULT"] == "start together":  # after the imports, which would spread the shards out
+        execute_plan = run.execute_plan
+        run.execute_plan = lambda *arguments: wait_at_gate() or execute_plan(*arguments)
+    console()

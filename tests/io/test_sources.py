@@ -1,0 +1,262 @@
+"""Archives, workbooks, typed files, objects, several inputs, addresses and limits."""
+
+import base64
+import bz2
+import gzip
+import http.server
+import io
+import lzma
+import threading
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+import xlwt
+
+from tailpipe import InputError, read_panel
+from tailpipe.io import limits
+from tailpipe.io.formats import download
+
+FRAME = pd.DataFrame(
+    {"A": [1.234, np.nan, 0.1 + 0.2], "NA": [20.0, 21.0, 22.5]},
+    pd.DatetimeIndex(["2020-01-13", "2020-01-14", "2020-01-15 16:30"], name="date"),
+)
+CSV = FRAME.to_csv().encode()
+ARRAY = xr.DataArray(FRAME.to_numpy(), {"date": FRAME.index, "ticker": ["A", "NA"]}, name="close")
+
+
+def assert_frame(panel, frame=FRAME):
+    assert panel.dims == ("time", "series")
+    assert (panel.dtype, panel["time"].dtype, panel["series"].dtype) == (np.float64, "M8[ns]", object)
+    assert panel["series"].to_numpy().tolist() == list(frame)
+    np.testing.assert_array_equal(panel["time"], frame.index)
+    np.testing.assert_array_equal(panel, frame)
+
+
+def zipped(members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def workbook(**sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+ROUND = FRAME.round(3)  # a workbook is written with 16 digits
+CELLS = [["date", *ROUND], *ROUND.astype(object).where(ROUND.notna(), None).itertuples()]
+
+
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped({"README.txt": "Hi", "x/p.csv": data})]
+)
+def test_archives_are_told_by_content(read, pack):
+    assert_frame(read(pack(CSV)))
+
+
+def test_files_in_a_zip_are_joined_or_chosen(read):
+    archive = zipped({f"{name}.csv": FRAME[name].rename("Close").to_csv() for name in FRAME})
+    assert_frame(read(archive))
+    assert_frame(read(archive, sheet="NA.csv"), FRAME[["NA"]])
+
+
+def test_xlsx_takes_the_sheet_with_the_table(read):
+    assert_frame(read(workbook(Notes=[["Made in", 2020]], Data=[["Title"], [], *CELLS])), ROUND)
+    two = workbook(One=CELLS, Two=[row[:2] for row in CELLS])
+    with pytest.raises(InputError, match=r"'One' and 'Two'.*`sheet`"):
+        read(two)
+    assert_frame(read(two, sheet="Two"), ROUND[["A"]])
+
+
+def test_xls(read):
+    book, saved = xlwt.Workbook(), io.BytesIO()
+    sheet, dated = book.add_sheet("Data"), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
+    for row, cells in enumerate(CELLS):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell, xlwt.Style.default_style if column else dated)
+    book.save(saved)
+    assert_frame(read(saved.getvalue()), ROUND)
+
+
+@pytest.mark.filterwarnings("ignore:::zarr")
+@pytest.mark.parametrize(
+    "write",
+    [
+        FRAME.to_parquet,
+        FRAME.reset_index().melt("date").to_parquet,
+        lambda path: ARRAY.to_netcdf(path, engine="h5netcdf"),
+        lambda path: FRAME.to_xarray().to_netcdf(path, engine="scipy"),
+        ARRAY.T.to_zarr,
+    ],
+)
+def test_typed_files(tmp_path, write):
+    write(tmp_path / "data")
+    assert_frame(read_panel(tmp_path / "data"))
+
+
+@pytest.mark.parametrize(
+    "item",
+    [
+        FRAME,
+        FRAME[::-1].reset_index(),
+        FRAME.set_axis(FRAME.index.astype(str)),
+        FRAME.tz_localize("UTC").tz_convert("Asia/Tokyo"),
+        FRAME.astype("Float64"),
+        FRAME.astype(object),
+        FRAME.stack(),
+        pd.concat({"Open": FRAME + 1, "Close": FRAME}, axis=1),
+        [FRAME["A"].dropna(), FRAME["NA"]],
+        [FRAME[:2], FRAME[1:]],
+        ARRAY,
+        ARRAY.T,
+        xr.Dataset({"close": ARRAY, "volume": ARRAY * 2}),
+        FRAME.to_xarray(),
+    ],
+)
+def test_objects(item):
+    assert_frame(read_panel(item))
+
+
+def test_a_variable_can_be_chosen():
+    assert_frame(read_panel(xr.Dataset({"bid": ARRAY, "ask": ARRAY + 1}), value_column="bid"))
+
+
+def test_arrays_and_row_numbers_are_undated():
+    values = np.arange(20200101.0, 20200113.0).reshape(4, 3)
+    panel = read_panel(values)
+    np.testing.assert_array_equal(panel, values)
+    assert panel["time"].to_numpy().tolist() == [0, 1, 2, 3]
+    assert panel["series"].to_numpy().tolist() == ["column1", "column2", "column3"]
+    frame = pd.DataFrame({"x": [1.5, 2.5, 0.5], "y": [1.0, 2.0, 4.0]}, index=[1990, 1991, 1992])
+    assert read_panel(frame)["time"].dtype == np.int64
+    xr.testing.assert_identical(read_panel(panel), panel)
+
+
+@pytest.mark.parametrize(
+    ("item", "message"),
+    [
+        (np.zeros(3), "2-d array"),
+        ([], "no input"),
+        (FRAME[:0], "empty"),
+        (FRAME.assign(A=np.inf), "row 0.*finite"),
+        (FRAME.set_axis(pd.DatetimeIndex(["2020", None, "2021"])), "row 1.*not a date"),
+        (xr.DataArray(np.zeros((2, 2, 2))), "dimensions"),
+        ([FRAME, FRAME + 1], "'A' at 2020-01-13 is 1.234"),
+        ([FRAME, np.ones((3, 2))], "no dates"),
+        ("absent*.csv", "no such file"),
+        (".", "folder"),
+        ("s3://key:secret@bucket/x.csv", "^s3://bucket/x.csv: only http"),
+    ],
+)
+def test_refused_inputs(item, message):
+    with pytest.raises(InputError, match=message):
+        read_panel(item)
+
+
+def test_a_glob_joins_files_named_by_their_stems(tmp_path):
+    for name in FRAME:
+        FRAME[name].dropna().rename("Adj Close").to_csv(tmp_path / f"{name}.csv.gz")
+    panel = read_panel(str(tmp_path / "*.gz"))
+    assert_frame(panel)
+    assert panel.attrs["sources"] == [str(tmp_path / f"{name}.csv.gz") for name in FRAME]
+
+
+def test_ecb_agrees_with_its_package_and_keeps_its_attributes():
+    from currency_converter import CurrencyConverter
+
+    panel, day = read_panel("ecb"), pd.Timestamp("2015-01-15")
+    assert panel.sel(time=day, series="CHF") == CurrencyConverter().convert(1, "EUR", "CHF", day.date())
+    assert panel.attrs["quoted_per"] == "EUR"
+    part = panel[-50:, :4]
+    xr.testing.assert_identical(read_panel(part), part)
+    assert "quoted_per" not in read_panel([part, FRAME]).attrs
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"p.csv": data})])
+def test_a_small_archive_of_something_huge_is_refused(read, pack):
+    with pytest.raises(InputError, match="unpacks to more than"):
+        read(pack(b"0" * (limits.EXPANSION_ALLOWANCE + 1)))
+
+
+def test_other_limits(read, tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as sparse:
+        sparse.truncate(limits.MAX_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 4 GiB"):
+        read_panel(tmp_path / "huge.csv")
+    with pytest.raises(InputError, match="columns are past the limit"):
+        read("1," * limits.MAX_COLUMNS + "1\n")
+    with pytest.raises(InputError, match="cells"):  # many names, each at its own time
+        read_panel(
+            pd.DataFrame(
+                {"time": pd.date_range("2020", periods=40_000, freq="s"), "value": 1.0, "name": np.arange(40_000) // 2}
+            )
+        )
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(saved)
+    with pytest.raises(InputError, match="cells"):
+        read(saved.getvalue())
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """A local server that gives its `answers` in turn, and keeps the `requests`."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(download, "PAUSES_SECONDS", (0, 0))
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            served.requests.append((self.path, self.headers["Authorization"]))
+            answer = served.answers.pop(0)
+            if answer == "silence":
+                self.rfile.read()  # until the client gives up
+                return
+            self.send_response(200 if answer == "cut" else answer)
+            self.send_header("Content-Length", str(len(CSV)))
+            self.end_headers()
+            self.wfile.write(CSV[:-3] if answer == "cut" else CSV)
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as served:
+        served.requests = []
+        served.url = f"http://me:hush%21@127.0.0.1:{served.server_port}/p.csv?key=hush"
+        threading.Thread(target=served.serve_forever, args=(0.01,)).start()
+        yield served
+        served.shutdown()
+
+
+def test_a_url_is_tried_again_and_keeps_its_secrets(server):
+    server.answers = [503, "cut", 200]
+    panel = read_panel(server.url)
+    assert_frame(panel)
+    assert server.requests == [("/p.csv?key=hush", "Basic " + base64.b64encode(b"me:hush!").decode())] * 3
+    assert panel.attrs["sources"] == [f"http://127.0.0.1:{server.server_port}/p.csv"]
+    assert "hush" not in str(panel.attrs)
+
+
+@pytest.mark.parametrize(("answers", "cause"), [([404], "404"), ([500] * 3, "500"), (["silence"] * 3, "timed out")])
+def test_a_failed_download_names_its_cause(server, monkeypatch, answers, cause):
+    server.answers = list(answers)
+    if "silence" in answers:
+        monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.05)
+    with pytest.raises(InputError, match=cause) as caught:
+        read_panel(server.url)
+    assert "hush" not in str(caught.value)
+
+
+@pytest.mark.parametrize("rest", ["me:hush/x@host/p", "me:hush?x@host/p", "host/p?mail=a@hush", "host/p#hush"])
+def test_odd_addresses_keep_their_secrets(rest):
+    assert "hush" not in download.public_name("https://" + rest)

@@ -1,0 +1,158 @@
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib import dates, font_manager
+from matplotlib.figure import Figure
+
+import tailpipe
+from tailpipe import plot
+from tailpipe.plot import lettering
+from tailpipe.plot.style import save
+from tailpipe.results.cloud import cloud_of
+from tailpipe.results.matrix import matrix_of
+from tailpipe.simulate import model
+from tests.stores import HOSTILE
+
+FAST = {"replicates": 16, "null_draws": 16}
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def line(ax, label):
+    (found,) = [line for line in ax.lines if line.get_label().startswith(label)]
+    return found.get_xydata()
+
+
+def test_the_path_shows_the_fit_the_cutoff_the_selection_and_its_interval(hostile, ax):
+    cell = tailpipe.open_cell(hostile, "=1+1:円").assign(selected_lower=0.1, selected_upper=0.3, fragile=1.0)
+    assert plot.plot_path(cell, ax) is ax
+    np.testing.assert_array_equal(line(ax, "mean p-value")[:, 1], cell["mean_pvalue"])
+    np.testing.assert_array_equal(line(ax, "fit")[:, 1], cell["fitted_pvalue"])
+    assert line(ax, "cutoff")[0, 1] == 0.45
+    assert line(ax, "selected")[0, 0] == cell["selected_quantile"]
+    (interval,) = ax.patches
+    assert (interval.get_x(), interval.get_width()) == pytest.approx((0.1, 0.2))
+    assert interval.get_label().endswith("fragile")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"tail": "upper:lower", "norm": 2},
+        {"volatility": "ewma"},
+        {"margins": "none", "norm": np.inf},
+        {"decluster": 1},
+    ],
+)
+def test_the_coloured_points_are_the_cells_exceedances(settings, ax):
+    x = model("garch").sample(1500)
+    x[::100] = 0  # as on holidays; under --margins none these have no angle
+    cell = tailpipe.select_threshold(x, cutoff=0.01, **FAST, **settings)
+    np.testing.assert_array_equal(line(plot.plot_scatter(cell, ax), "exceedances"), x[cell["exceedance_time"]])
+    cloud, top = cloud_of(cell), int(cell["n_exceedances"])
+    assert cloud.radii[top - 1] == pytest.approx(cell["threshold"].item())
+    assert np.isfinite(cloud.angles).all()
+    assert np.mean(cloud.angles[:top] <= 0.3) == pytest.approx(cell["angular_cdf"][30].item())
+
+
+def test_a_model_adds_its_true_law():
+    truth = model("logistic:gamma=0.5")
+    axes = plot.plot_diagnostic(tailpipe.select_threshold(truth.sample(800), cutoff=0.01, **FAST), Figure(), truth)
+    assert line(axes["chi"], "true")[0, 1] == pytest.approx(2 - 2**0.5)
+    w, dependence = line(axes["pickands"], "true").T
+    np.testing.assert_allclose(dependence, np.hypot(w, 1 - w), atol=1e-9)
+    w, cdf = line(axes["angular_cdf"], "true").T
+    np.testing.assert_allclose(cdf, (1 + (2 * w - 1) / np.hypot(w, 1 - w)) / 2, atol=1e-4)
+
+
+def test_every_panel_takes_a_cell_of_any_status(mixed):
+    panels = [getattr(plot, name) for name in plot.__all__ if getattr(plot, name).__module__.endswith("cell_figures")]
+    figure = Figure()
+    for pair in tailpipe.open_results(mixed)["pair"].values[1:6]:
+        cell = tailpipe.open_cell(mixed, pair)
+        for panel in panels:
+            assert panel(cell, figure.add_axes((0, 0, 1, 1))).has_data() or figure.axes[-1].texts, (pair, panel)
+
+
+def test_no_threshold_still_shows_its_path_its_chi_and_how_its_angles_drift(mixed):
+    axes = plot.plot_diagnostic(tailpipe.open_cell(mixed, "u:v"), Figure())
+    assert {"scatter", "polar", "path", "chi", "angular_cdf"} <= {name for name, ax in axes.items() if ax.has_data()}
+    assert len(axes["angular_cdf"].lines) == 4
+
+
+def test_heat_maps_put_each_number_in_its_place_and_similar_series_together(hostile):
+    results = tailpipe.open_results(hostile)
+    axes = plot.plot_overview(results, Figure())
+    names = matrix_of(results).rows
+    assert {frozenset(names[:3]), frozenset(names[3:])} == {frozenset(HOSTILE[::2]), frozenset(HOSTILE[1::2])}
+    for key, variable in [("level", "selected_quantile"), ("chi", "chi_common")]:
+        assert [tick.get_text() for tick in axes[key].get_yticklabels()] == lettering.lettered(names)[0]
+        image = axes[key].images[-1].get_array().filled(np.nan)
+        for members, value in zip(results["member_name"].values, results[variable].values[:, 0], strict=True):
+            row, column = map(names.index, members)
+            np.testing.assert_array_equal([image[row, column], image[column, row]], value)
+
+
+def test_mixed_tails_are_not_mirrored_and_one_sided_runs_make_a_strip(hostile):
+    results = tailpipe.open_results(hostile)
+    assert matrix_of(results.isel(pair=slice(5))).pairs.shape == (1, 5)
+    results.attrs["settings"] = results.attrs["settings"].replace('"upper"', '"upper:lower"')
+    assert (matrix_of(results).pairs >= 0).sum() == 15
+
+
+def test_a_half_written_pending_cell_is_not_drawn(mixed, ax):
+    results = tailpipe.open_results(mixed)
+    assert results["chi_common"][5].notnull()
+    assert plot.plot_chi_map(results, ax).images[-1].get_array().count() == 4  # a:b and u:v, mirrored
+
+
+def test_pictures_over_time_mark_the_alerts(rolling, ax):
+    results = tailpipe.open_results(rolling).load()
+    rises = [
+        alert for alert in tailpipe.list_alerts(results) if (alert["pair"], alert["kind"]) == ("a:b", "dependence_rose")
+    ]
+    expected = [[dates.date2num(np.datetime64(alert["date"])), alert["after"]] for alert in rises]
+    axes = plot.plot_history(results, "a:b", Figure())
+    np.testing.assert_allclose(line(axes["chi"], "χ rose"), expected, atol=1e-4)
+    np.testing.assert_array_equal(axes["paths"].collections[0].get_array().filled(np.nan), results["mean_pvalue"][0].T)
+    row = [tick.get_text() for tick in plot.plot_timeline(results, ax).get_yticklabels()].index("a:b")
+    assert [expected[0][0], row] in line(ax, "χ rose").tolist()
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (plot.plot_path, "one cell"),
+        (plot.plot_chi_history, "name one"),
+        (lambda r: plot.plot_history(r, "a:d"), "unknown"),
+    ],
+)
+def test_the_wrong_kind_of_result_is_refused(rolling, draw, message):
+    with pytest.raises(tailpipe.InputError, match=message):
+        draw(tailpipe.open_results(rolling))
+
+
+def test_without_axes_a_figure_is_made_and_no_setting_changes(hostile, tmp_path):
+    from matplotlib import pyplot
+
+    def settings():
+        return {name: mpl.rcParams[name] for name in mpl.rcParams if name != "backend"}
+
+    before = settings()
+    figure = plot.plot_selections(tailpipe.open_results(hostile)).figure
+    assert figure is pyplot.gcf()  # which is what makes a notebook show it
+    save(figure, tmp_path / "a.pdf")
+    pyplot.close(figure)
+    assert settings() == before
+
+
+def test_a_character_that_no_font_has_is_spelled_out_without_a_warning(hostile, monkeypatch, ax, tmp_path):
+    bundled = [font for font in font_manager.fontManager.ttflist if font.fname.startswith(mpl.get_data_path())]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", bundled)
+    monkeypatch.setattr(lettering, "_family_with", lettering._family_with.__wrapped__)
+    save(plot.plot_scatter(tailpipe.open_cell(hostile, "A$1=US$:円"), ax).figure, tmp_path / "a.png")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("A$1=US$", "<U+5186>")

@@ -1,0 +1,78 @@
+"""Small stores that the tests of tables, figures and the report share. Each is made once per process."""
+
+import shutil
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailpipe
+from tailpipe.method.status import Status
+from tailpipe.simulate import model
+from tailpipe.store.backends import locate
+from tailpipe.store.store import Store
+
+HOSTILE = ["<b>x</b>", "=1+1", "A$1=US$", "EUR/USD", "../up", "円"]
+SCRIPT = "</script><img src=x>"
+QUICK = {"replicates": 32, "null_draws": 32, "levels": (0.02, 0.3, 30)}
+
+
+def dated(values, names):
+    return pd.DataFrame(values, pd.bdate_range("2001-01-01", periods=len(values)), names)
+
+
+@cache
+def _hostile(folder):
+    """Two blocks of dependent series, interleaved, so that a heat map has something to bring together."""
+    blocks = [model("logistic:gamma=0.4,dim=3").sample(600, seed) for seed in (1, 2)]
+    values = np.stack(blocks, axis=2).reshape(600, 6)
+    tailpipe.run(dated(values, HOSTILE), folder / "names.zarr", values="raw", **QUICK)
+    return folder / "names.zarr"
+
+
+@cache
+def _mixed(folder):
+    """Undated and without replicates: a group of three, a choice by eye, and every status but grid_limit."""
+    table = pd.DataFrame(model("logistic:gamma=0.6,dim=3").sample(3000, 3), columns=["a", "b", "c"])
+    table[["u", "v"]] = model("not-regularly-varying").sample(3000, 4)
+    table[SCRIPT] = table["a"].where(table.index < 30)
+    table["flat"] = table["a"].where(table.index % 3 == 0, 1.0)
+    pairs = [("a", "b"), ("a", "b", "c"), ("u", "v"), ("a", SCRIPT), ("a", "flat"), ("a", "c"), ("b", "c")]
+    path = folder / "mixed.zarr"
+    settings = QUICK | {"levels": (0.05, 0.3, 30), "margins": "none", "no_replicates": True, "n0": 300}
+    tailpipe.run(table, path, pairs=pairs, **settings)
+    tailpipe.reselect(path, pair="a:b:c", level=0.1)
+    store = Store(locate(path))
+    store.array("status")[5, 0] = Status.pending  # as a kill leaves it: written, but not marked done
+    store.write_cells(np.array([[6, 0]]), [{"status": Status.failed, "note": SCRIPT}], store.plan.cell_variables)
+    return path
+
+
+@cache
+def _rolling(folder):
+    """a and b become strongly dependent half way."""
+    before, after = (model(f"logistic:gamma={gamma}").sample(900, 5) for gamma in (0.95, 0.2))
+    values = np.column_stack([np.vstack([before, after]), model("logistic").sample(1800, 6)[:, 0]])
+    tailpipe.run(dated(values, ["a", "b", "c"]), folder / "roll.zarr", values="raw", window=600, step=150, **QUICK)
+    return folder / "roll.zarr"
+
+
+@pytest.fixture
+def hostile(tmp_path_factory):
+    return _hostile(tmp_path_factory.getbasetemp())
+
+
+@pytest.fixture
+def mixed(tmp_path_factory):
+    return _mixed(tmp_path_factory.getbasetemp())
+
+
+@pytest.fixture
+def rolling(tmp_path_factory):
+    return _rolling(tmp_path_factory.getbasetemp())
+
+
+def copied(store, folder):
+    """For commands that write beside the store."""
+    return shutil.copytree(store, folder / store.name)
