@@ -5,13 +5,13 @@ from difflib import get_close_matches
 
 
 class TailpipeError(Exception):
-    """Base of the errors that the command prints without a traceback."""
+    """The base of the errors that the command prints as one line, without a traceback."""
 
     exit_code = 1
 
 
 class InputError(TailpipeError, ValueError):
-    """Bad data, settings or usage. Nothing was changed."""
+    """The data, a setting or the usage is wrong. Nothing was changed."""
 
     exit_code = 2
 
@@ -21,7 +21,7 @@ class RunError(TailpipeError, RuntimeError):
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, suggesting the nearest."""
+    """Return the error for a name that is not among `known`, which suggests the nearest one."""
     by_case = {str(option).casefold(): str(option) for option in known}
     nearest = get_close_matches(name.casefold(), by_case, n=1, cutoff=0.5)
     if nearest:

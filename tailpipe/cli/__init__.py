@@ -3,26 +3,38 @@
 import argparse
 import gc
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from tailpipe._version import __version__
 from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, stopping_on_signals
 from tailpipe.errors import InputError, TailpipeError, unknown
 
 COMMANDS = ("run", "inspect", "show", "plot", "report", "status", "reselect", "monitor", "simulate", "init", "keys")
+_RESUMABLE = ("run", "monitor", "reselect")
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises InputError, and notes its positional arguments for a short usage line."""
+
+    positionals: tuple[str, ...] = ()
+
+    def add_argument(self, *names: Any, **options: Any) -> argparse.Action:
+        action = super().add_argument(*names, **options)
+        if not action.option_strings:
+            self.positionals += (f"{action.metavar or action.dest}{'...' if action.nargs in ('+', '*') else ''}",)
+        return action
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
 def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
-    """The parser, and that of each command. Flags are never abbreviated, so a new one breaks no script."""
+    """Return the parser and that of each command. Flags are never abbreviated, so a new one breaks no script."""
     parser = _Parser(prog="tailpipe", description="Find where the joint tail begins.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"tailpipe {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
@@ -31,15 +43,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.configure(command)
         command.set_defaults(execute=module.execute)
-        command.usage = (
-            "%(prog)s"
-            + "".join(
-                f" {action.metavar or action.dest}{'...' * (action.nargs == '+')}"
-                for action in command._actions
-                if not action.option_strings
-            )
-            + " [options]"
-        )
+        command.usage = " ".join(["%(prog)s", *command.positionals, "[options]"])
     return parser, dict(commands.choices)
 
 
@@ -47,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = build_parser()
-    again = "the same command" + " without --overwrite" * ("--overwrite" in words)
+    again = "the same command without --overwrite" if "--overwrite" in words else "the same command"
     try:
         if not words:
             parser.print_help(sys.stderr)
@@ -59,7 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands[words[0]]
         args, strays = command.parse_known_intermixed_args(words[1:])
         if strays and strays[0].startswith("-"):
-            raise unknown("flag", strays[0].partition("=")[0], command._option_string_actions)
+            flags = re.findall(r"(?m)(?:^  |, )(--?[\w-]+)", command.format_help())
+            raise unknown("flag", strays[0].partition("=")[0], flags)
         if strays:
             command.error(f"{strays[0]!r} is one argument too many")
         with logging_to_stderr(), stopping_on_signals():
@@ -70,8 +75,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"tailpipe: {error}".replace("the same command", again))
         return error.exit_code
     except Stopped as stop:
-        resumes = words[0] in ("run", "monitor", "reselect")
-        say(f"tailpipe: stopped by {stop}." + f" Finished cells are kept; type {again} to go on." * resumes)
+        advice = f" Finished cells are kept; type {again} to go on." if words[0] in _RESUMABLE else ""
+        say(f"tailpipe: stopped by {stop}.{advice}")
         return 1
     except BrokenPipeError:  # as in `tailpipe show | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -79,6 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def console() -> NoReturn:
+    """Run the command as a program: set its exit code, and show a traceback only when asked."""
     gc.set_threshold(100_000)  # at the usual 700, a fifth of importing and compiling goes on collecting
     try:
         code = main()
@@ -95,5 +101,5 @@ def console() -> NoReturn:
         sys.stderr.flush()
         os._exit(code)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    gc.freeze()  # nor need the exit search all that was imported
+    gc.freeze()  # so that exiting does not search everything that was imported
     sys.exit(code)

@@ -14,6 +14,7 @@ _PATH_KEYS = ("output", "scheduler_file", "cluster", "tls_ca_file", "tls_cert", 
 
 
 def add_settings(parser: argparse.ArgumentParser, *sections: type[Section]) -> None:
+    """Add a flag for every setting of these sections."""
     for section in sections:
         group = parser.add_argument_group(section.title)
         for spec in fields(section):
@@ -26,12 +27,12 @@ def add_settings(parser: argparse.ArgumentParser, *sections: type[Section]) -> N
 
 
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The settings that were typed."""
+    """Return the settings that were typed as flags."""
     return {name.removeprefix(_PREFIX): value for name, value in vars(args).items() if name.startswith(_PREFIX)}
 
 
 def add_job(parser: argparse.ArgumentParser) -> None:
-    """What `run` and `monitor` both take."""
+    """Add the arguments that `run` and `monitor` both take."""
     parser.add_argument("input", nargs="+", metavar="INPUT", help="data files or URLs, `ecb`, or one pipeline .toml")
     parser.add_argument("-o", "--output", metavar="STORE", help="the result store: a path or an s3:// URL")
     parser.add_argument("--dry-run", action="store_true", help="say what would be computed, and stop")
@@ -39,7 +40,7 @@ def add_job(parser: argparse.ArgumentParser) -> None:
 
 
 def given_job(args: argparse.Namespace) -> tuple[list[str], str | None, dict[str, Any]]:
-    """Inputs, store and settings, from the flags over the pipeline file if there is one."""
+    """Return the inputs, the store and the settings. Flags override the pipeline file, if there is one."""
     settings, inputs = given_settings(args), args.input
     output = args.output
     if any(name.lower().endswith(".toml") for name in inputs):
@@ -63,7 +64,7 @@ def given_job(args: argparse.Namespace) -> tuple[list[str], str | None, dict[str
 
 
 def read_pipeline(path: Path) -> dict[str, Any]:
-    """A pipeline file's keys. Tables only group them, and paths count from the file's folder."""
+    """Return a pipeline file's keys. Tables only group them, and paths count from the file's folder."""
     document = read_toml(path)
     keys: dict[str, Any] = {}
     for outer, content in document.items():

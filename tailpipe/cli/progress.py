@@ -37,10 +37,10 @@ class Progress:
             self._task = self._bar.add_task("cells", total=cells)
             self._bar.start()
 
-    def advance(self, receipt: "BlockResult") -> None:
+    def advance(self, block_result: "BlockResult") -> None:
         if Stopped.happened:  # raised inside a library that swallowed it
             raise Stopped.happened
-        self._done += receipt.statuses.total()
+        self._done += block_result.statuses.total()
         now = time.monotonic()
         left = f"about {duration((now - self._began) * (self._total / self._done - 1))} left"
         if self._bar:

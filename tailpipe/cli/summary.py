@@ -18,10 +18,12 @@ _MOST_PAIRS = 40
 
 
 def show(line: str) -> None:
+    """Print a line of results on standard output."""
     print(printable(line))
 
 
 def show_input(plan: "Plan") -> None:
+    """Print how the input was read, and how many cells it makes."""
     from tailpipe.times import time_label
 
     for sentence in plan.panel.attrs["reading"]:
@@ -36,19 +38,18 @@ def show_input(plan: "Plan") -> None:
 
 
 def show_estimate(plan: "Plan", todo: int, where: "WhereSettings") -> None:
+    """Print what a dry run finds: the cells, and the time and space that `todo` of them would take."""
     from tailpipe.compute.cluster.cores import usable_cores
     from tailpipe.compute.runner import job_script
 
     script = job_script(where)
     show_input(plan)
     labels = [":".join(group) for group in plan.groups[:_MOST_PAIRS]]
-    show(
-        "Pairs: "
-        + ", ".join(labels)
-        + f", and {len(plan.groups) - _MOST_PAIRS:,} more" * (len(plan.groups) > _MOST_PAIRS)
-    )
+    if len(plan.groups) > _MOST_PAIRS:
+        labels.append(f"and {len(plan.groups) - _MOST_PAIRS:,} more")
+    show("Pairs: " + ", ".join(labels))
     seconds, cores = todo * plan.cell_seconds, where.workers or usable_cores()
-    here = f", {duration(seconds / min(cores, max(todo, 1)))} on {cores} cores" * (cores > 1)
+    here = f", {duration(seconds / min(cores, max(todo, 1)))} on {cores} cores" if cores > 1 else ""
     show(f"To compute: {counted(todo, 'cell')}. Estimated time: {duration(seconds)} on one core{here}.")
     size = (plan.shape[0] * plan.shape[1] * plan.cell_bytes * 0.45 + plan.panel.nbytes) / 1e6
     show("Estimated store size: " + (f"{size:,.1f} MB." if size < 1000 else f"{size / 1000:,.1f} GB."))
@@ -72,7 +73,7 @@ def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
         fragile = int(np.sum(store.read("fragile") == 1))
         show(
             f"Selected levels: {levels.min():.3f} to {levels.max():.3f}, median {np.median(levels):.3f}."
-            + f" Fragile (another seed may choose otherwise; see --refine): {fragile:,}." * (fragile > 0)
+            + (f" Fragile (another seed may choose otherwise; see --refine): {fragile:,}." if fragile else "")
         )
     for pair, window in np.argwhere(status == Status.failed)[:_MOST_FAILURES].tolist():
         show(f"Failed: {store.array('pair')[pair]!s}: {store.array('note')[pair, window]!s}")
@@ -80,5 +81,6 @@ def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
 
 
 def show_next_steps(store: "Store") -> None:
+    """Print the commands that a user would want after a run."""
     name = shlex.quote(store.location.name)
     show(f"Next: `tailpipe show {name}` for the table, `tailpipe report {name}` to check each path by eye.")

@@ -19,17 +19,20 @@ if TYPE_CHECKING:
 
 _TASK_SECONDS = 4.0
 
-# From a block's cells, and the number of threads that should find work in it, to its last task.
+# Takes a block's cells and the number of threads that should find work in it, and returns its last task.
 BlockGraph = Callable[[Cells, int], "Delayed"]
 
 
 def _task(function: Callable[..., Any], *arguments: Any) -> "Delayed":
+    """Wrap a function call as a Dask task."""
     from dask.delayed import delayed
 
     return delayed(function)(*arguments)
 
 
 def computing(store_ref: StoreRef, cell_seconds: float) -> BlockGraph:
+    """Return the graph that computes a block's paths in batches, and then selects and writes them."""
+
     def graph(cells: Cells, threads: int) -> "Delayed":
         batches = min(max(math.ceil(len(cells) * cell_seconds / _TASK_SECONDS), threads), len(cells))
         paths = [_task(tasks.compute_paths, store_ref, batch) for batch in np.array_split(cells, batches)]
@@ -39,8 +42,10 @@ def computing(store_ref: StoreRef, cell_seconds: float) -> BlockGraph:
 
 
 def reselecting(store_ref: StoreRef, by_eye: np.ndarray) -> BlockGraph:
+    """Return the graph that selects again from a block's stored paths."""
     return lambda cells, _: _task(tasks.reselect_block, store_ref, cells, by_eye[tuple(cells.T)])
 
 
 def failing(store_ref: StoreRef, note: str) -> BlockGraph:
+    """Return the graph that marks a block's cells as failed, with this note."""
     return lambda cells, _: _task(tasks.mark_failed, store_ref, cells, note)

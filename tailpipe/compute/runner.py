@@ -26,20 +26,22 @@ IN_PROCESS_SECONDS = 5.0  # less work than this does not repay starting workers
 
 
 class Listener(Protocol):
-    """Hears of a run's progress."""
+    """An object that is told of a run's progress."""
 
     def begin(self, cells: int, seconds: float) -> None:
-        """`seconds` is the estimated work on one core."""
+        """Note that work on so many cells begins, estimated at `seconds` on one core."""
 
-    def advance(self, receipt: BlockResult) -> None:
-        """A block was written."""
+    def advance(self, block_result: BlockResult) -> None:
+        """Note that a block was written."""
 
     def end(self) -> None:
-        """Called after `begin`, however the work ended."""
+        """Note that the work has ended, whether or not it succeeded."""
 
 
 @dataclass(frozen=True)
 class Runner:
+    """Runs block graphs in the place that the settings or a client name."""
+
     where: WhereSettings
     client: Any = None
     listener: Listener | None = None
@@ -78,7 +80,7 @@ class Runner:
                 _load_kernels()
             if not (remote or where.workers) and (where.shard or cells * cell_seconds < IN_PROCESS_SECONDS):
                 stack.enter_context(reuse_open_store(store))
-                receipts = _in_process(store.blocks(wanted), graph, usable_cores())
+                block_results = _in_process(store.blocks(wanted), graph, usable_cores())
             else:
                 # Importing distributed takes longer than a small job does.
                 from tailpipe.compute.cluster.connecting import Connection, connect
@@ -89,18 +91,18 @@ class Runner:
                 else:
                     connection = Connection(self.client)
                 count = sum(1 for _ in store.blocks(wanted))
-                receipts = dispatch(connection, store.blocks(wanted), count, graph, on_crash, where.wait)
-            stack.enter_context(closing(receipts))  # type: ignore[type-var]
+                block_results = dispatch(connection, store.blocks(wanted), count, graph, on_crash, where.wait)
+            stack.enter_context(closing(block_results))  # type: ignore[type-var]
             if self.listener:
                 stack.callback(self.listener.end)
                 self.listener.begin(cells, cells * cell_seconds)
-            for receipt in receipts:
+            for block_result in block_results:
                 if self.listener:
-                    self.listener.advance(receipt)
+                    self.listener.advance(block_result)
 
 
 def job_script(where: WhereSettings) -> list[str]:
-    """For a dry run: the lines that --cluster would submit. That this machine could not is only a warning."""
+    """Return the lines that --cluster would submit, for a dry run. It only warns if this machine could not."""
     if not where.cluster:
         return []
     from tailpipe.compute.cluster.batch_jobs import check_queue
@@ -115,7 +117,7 @@ def job_script(where: WhereSettings) -> list[str]:
 
 
 def _in_process(blocks: Iterator[Cells], graph: BlockGraph, threads: int) -> Iterator[BlockResult]:
-    """Kernels release the GIL, so threads share a block well enough, and need no scheduler or port."""
+    """Run the blocks on threads of this process. Kernels release the GIL, and threads need no scheduler or port."""
     from dask import threaded
 
     pool = ThreadPoolExecutor(threads)
@@ -131,6 +133,6 @@ def _load_kernels() -> None:
     """Compile once, here, where it can be announced, and not in every worker at the same time."""
     settings, rule = PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2), RuleSettings()
     values = np.random.default_rng(0).random((2, 200))
-    tested = compute_path(values, np.arange(200), ["x", "y"], settings, rule)
-    assert tested.sample
-    select_and_estimate(tested.sample, tested.values, settings, rule)
+    path = compute_path(values, np.arange(200), ["x", "y"], settings, rule)
+    assert path.sample
+    select_and_estimate(path.sample, path.values, settings, rule)

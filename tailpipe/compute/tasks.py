@@ -1,4 +1,4 @@
-"""What workers do. A task carries only a store's address and some cells' positions.
+"""The tasks that workers run. A task carries only a store's address and some cells' positions.
 
 Each worker reads the panel from the store once, so one that joins late or replaces another needs nothing sent.
 """
@@ -28,7 +28,7 @@ from tailpipe.store.store import Cells, Store, identity_of
 from tailpipe.store.writing import cannot_write, refuse_replaced
 
 _opening = threading.Lock()
-_lent: dict[str, Store] = {}
+_open_stores: dict[str, Store] = {}
 
 
 def _release() -> str:
@@ -37,7 +37,7 @@ def _release() -> str:
 
 @dataclass(frozen=True)
 class StoreRef:
-    """Names a store in one state, and the tailpipe that may write to it."""
+    """A reference to a store in one state, with the release of tailpipe that may write to it."""
 
     url: str
     state: str
@@ -53,36 +53,36 @@ class StoreRef:
 class Batch:
     """What a map task hands to the reduction."""
 
-    tested: list[PathResult]
+    paths: list[PathResult]
     seconds: float
 
 
 @dataclass(frozen=True)
 class BlockResult:
-    """All that returns to the client from a block."""
+    """What returns to the client from a block: counts, and never its values."""
 
     statuses: Counter[int]
     method_seconds: float = 0.0
 
 
 def compute_paths(store_ref: StoreRef, cells: Cells) -> Batch:
-    """The map: p-values for a batch of cells."""
+    """Compute the paths of a batch of cells. This is the map step."""
     plan = _open(store_ref).plan
-    began, tested = time.perf_counter(), []
+    began, paths = time.perf_counter(), []
     for pair, window in cells.tolist():
         try:
             values, times = plan.observations(pair, window)
-            tested.append(compute_path(values, times, plan.groups[pair], plan.settings.path, plan.settings.rule))
+            paths.append(compute_path(values, times, plan.groups[pair], plan.settings.path, plan.settings.rule))
         except Exception as error:
-            tested.append(PathResult(_failure(error)))
-    return Batch(tested, time.perf_counter() - began)
+            paths.append(PathResult(_failure(error)))
+    return Batch(paths, time.perf_counter() - began)
 
 
 def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> BlockResult:
-    """The reduction: segment each path of a block, select, estimate and write."""
+    """Select a level for each cell of a block, estimate and write. This is the reduction step."""
     store = _open(store_ref)
     began, results = time.perf_counter(), []
-    for cell in (cell for batch in batches for cell in batch.tested):
+    for cell in (cell for batch in batches for cell in batch.paths):
         try:
             found = (
                 select_and_estimate(cell.sample, cell.values, store.settings.path, store.settings.rule)
@@ -97,6 +97,7 @@ def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> Bloc
 
 
 def mark_failed(store_ref: StoreRef, cells: Cells, note: str) -> BlockResult:
+    """Write these cells as failed, with a note that says why."""
     store = _open(store_ref)
     results = [{"status": Status.failed, "note": note}] * len(cells)
     return BlockResult(_write(store, cells, results, list(store.plan.cell_variables)))
@@ -122,6 +123,7 @@ def _failure(error: Exception) -> Values:
 
 
 def _write(store: Store, cells: Cells, results: list[Values], names: list[str]) -> Counter[int]:
+    """Write these variables of a block's cells, and count the cells by status."""
     try:
         refuse_replaced(store)
         store.write_cells(cells, results, names)
@@ -134,20 +136,21 @@ def _write(store: Store, cells: Cells, results: list[Values], names: list[str]) 
 def reuse_open_store(store: Store) -> Iterator[None]:
     """Let tasks in this process use a store that is already open."""
     _ = store.plan  # read once, before any thread needs it
-    _lent[store.location.url] = store
+    _open_stores[store.location.url] = store
     try:
         yield
     finally:
-        _lent.pop(store.location.url, None)
+        _open_stores.pop(store.location.url, None)
 
 
 def _open(store_ref: StoreRef) -> Store:
+    """Return the referenced store, which each process opens only once."""
     if store_ref.release != _release():
         raise RunError(
             f"a worker has tailpipe {_release()} and this command has {store_ref.release}; install the same on both"
         )
     with _opening:
-        return _lent.get(store_ref.url) or _open_once(store_ref)
+        return _open_stores.get(store_ref.url) or _open_once(store_ref)
 
 
 @lru_cache(maxsize=2)

@@ -12,18 +12,19 @@ _STEP = ANGLES[1]
 
 
 def shares(points: np.ndarray, p: float) -> np.ndarray:
-    """|Zᵢ|ᵖ / Σ|Z|ᵖ for (member, point). Under the maximum norm that is 0 or 1, so p = 1 stands in."""
+    """Return each member's share |Zᵢ|ᵖ / Σ|Z|ᵖ of each point. The maximum norm would give 0 or 1, so it uses p = 1."""
     sizes = np.abs(points)
     powers = sizes if p == 1 or np.isinf(p) else (sizes / sizes.max(axis=0)) ** p
     return np.asarray(powers / powers.sum(axis=0))
 
 
 def distribution(share: np.ndarray) -> np.ndarray:
+    """Return the empirical distribution function of the shares at ANGLES."""
     return np.searchsorted(np.sort(share), ANGLES, side="right") / len(share)
 
 
 def density(share: np.ndarray) -> np.ndarray:
-    """A local linear kernel estimate (Jones, 1993), whose bias does not grow at 0 and 1."""
+    """Estimate the shares' density at ANGLES by a local linear kernel (Jones, 1993), which is sound at 0 and 1."""
     bins = len(ANGLES) - 1
     counts = np.bincount(np.minimum((share * bins).astype(np.int64), bins - 1), minlength=bins)
     bandwidth = 0.9 * share.std() * len(share) ** -0.2
@@ -33,7 +34,7 @@ def density(share: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _smoother(bandwidth: float) -> np.ndarray:
-    """(angle, bin) weights that fit a line to the histogram around each angle."""
+    """Return the (angle, bin) weights that fit a line to the histogram around each angle."""
     offsets = ANGLES[:-1] + _STEP / 2 - ANGLES[:, None]
     kernel = np.exp(-0.5 * (offsets / bandwidth) ** 2)
     s0, s1, s2 = ((kernel * offsets**power).sum(axis=1, keepdims=True) for power in range(3))
@@ -41,10 +42,10 @@ def _smoother(bandwidth: float) -> np.ndarray:
 
 
 def pickands(points: np.ndarray, p: float) -> np.ndarray:
-    """A(w) at ANGLES from a pair's exceedances on unit Fréchet margins.
+    """Estimate the Pickands function A(w) at ANGLES from a pair's exceedances on unit Fréchet margins.
 
     Maximum empirical likelihood weights (Einmahl and Segers, 2009) give the angles mean ½, which
-    makes A convex, at least max(w, 1 - w), and 1 at both ends. NaN if all lie to one side of ½.
+    makes A convex, at least max(w, 1 - w), and 1 at both ends. It is NaN if all angles lie to one side of ½.
     """
     total = points.sum(axis=0)
     angles = points[0] / total
@@ -63,7 +64,7 @@ def pickands(points: np.ndarray, p: float) -> np.ndarray:
 
 
 def _multiplier(tilts: np.ndarray) -> float:
-    """The root of Σ t / (1 + λt), by Newton's method kept inside a shrinking bracket."""
+    """Find the root λ of Σ t / (1 + λt), by Newton's method kept inside a shrinking bracket."""
     low, high, root = -1 / tilts.max(), -1 / tilts.min(), 0.0
     for _ in range(100):
         terms = tilts / (1 + root * tilts)
@@ -77,7 +78,7 @@ def _multiplier(tilts: np.ndarray) -> float:
 
 
 def joint_probability(dependence: np.ndarray, first: ArrayLike, second: ArrayLike) -> np.ndarray:
-    """P(both pass their quantiles) under the extreme-value copula with this Pickands function."""
+    """Return the chance that both members pass their quantiles, under the extreme-value copula of `dependence`."""
     x, y = -np.log(first), -np.log(second)
     either = -np.expm1(-(x + y) * np.interp(y / (x + y), ANGLES, dependence))
     return np.asarray(np.subtract(1, first) + np.subtract(1, second) - either)

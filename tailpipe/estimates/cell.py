@@ -28,6 +28,7 @@ def select_and_estimate(
 
 
 def _above_threshold(sample: Sample, level: float, settings: PathSettings) -> Values:
+    """Return the estimates that rest on the exceedances at the selected level."""
     top = int(count_at(level, sample.size))
     rows, points = sample.rows[:top], sample.points[:, :top]
     shares = angular.shares(points, settings.norm)
@@ -47,6 +48,7 @@ def _above_threshold(sample: Sample, level: float, settings: PathSettings) -> Va
 
 
 def _of_pair(sample: Sample, level: float, settings: PathSettings) -> Values:
+    """Return a pair's χ at every level and at the common one, and its χ and η at the selected level if it has one."""
     tail = JointTail(sample, max(settings.levels[1], settings.chi_level))
     result: Values = {"chi_by_level": tail.chi(np.linspace(*settings.levels))}
     names = ("chi_common", "chi_common_se", "chi_common_lower", "chi_common_upper")

@@ -31,13 +31,13 @@ class JointTail:
         self._copies = np.ascontiguousarray(copies.reshape(self._blocks, -1, LANES).swapaxes(0, 1), np.uint32)
 
     def chi(self, levels: np.ndarray | float) -> np.ndarray:
-        """The share of one member's ⌊nq⌋ largest observations that are also among the other's."""
+        """Return χ at each level q: the share of one member's ⌊nq⌋ largest values that are also among the other's."""
         top = count_at(levels, self._sample.size)
         joint = np.minimum(np.searchsorted(self._depths, top, side="right"), top)  # ties can give more
         return np.asarray(joint / np.where(top > 0, top, np.nan))
 
     def chi_with_error(self, level: float) -> tuple[float, float, float, float]:
-        """χ, its block-bootstrap standard error, and the ends of its 95% interval.
+        """Return χ, its block-bootstrap standard error, and the ends of its 95% interval.
 
         The interval is Wilson's, for as many independent trials as that error amounts to. Unlike
         the resamples' percentiles it stays honest when there are few joint exceedances, or none.
@@ -61,7 +61,7 @@ class JointTail:
         return chi, se, lower if chi > 0 else 0.0, upper if chi < 1 else 1.0  # exact, whatever the rounding
 
     def eta(self, level: float) -> tuple[float, float]:
-        """Ledford and Tawn's η by Hill's estimator on the joint exceedances, and 1 if the tail fades.
+        """Return Ledford and Tawn's η, by Hill's estimator on the joint exceedances, and 1 if the dependence fades.
 
         At a finite level η is below 1 under asymptotic dependence too, so a test of η = 1 would flag
         nearly every pair. The one-sided 5% test is against the η of the copula that extrapolation uses.
@@ -79,14 +79,14 @@ class JointTail:
 
 
 def _extreme_value_eta(level: float, chi: float) -> float:
-    """What Hill's estimator tends to, to second order, for the extreme-value copula with this χ at this level."""
+    """Return the limit of Hill's η, to second order, for the extreme-value copula with this χ at this level."""
     neither = max(1 - 2 * level + chi * level, (1 - level) ** 2)
     extremal = math.log(neither) / math.log1p(-level)
     return 1 - extremal * (extremal - 1) * level / (4 * chi)
 
 
 def tail_index(sample: Sample, top: int, settings: PathSettings) -> float:
-    """Hill's estimate of α from the `top` largest radii of the observations before ranking."""
+    """Estimate α by Hill's method from the `top` largest radii of the observations before ranking."""
     # Under ranks only the chosen tail is extreme, so a move the other way adds nothing.
     values = np.maximum(sample.values, 0) if settings.margins == "rank" else sample.values
     largest = np.partition(norm(values, settings.norm), sample.size - top - 1)[-top - 1 :]

@@ -1,4 +1,4 @@
-"""One cell in two steps: observations to a path, and a path to a selection with its estimates."""
+"""The two steps of one cell: from its observations to a path, and from that path to a level."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,19 +14,19 @@ from tailpipe.method.segmentation import fit_steps
 from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings, RuleSettings
 
-Values = dict[str, Any]  # by the names in `variables`; what is absent was not computed
+Values = dict[str, Any]  # a cell's variables, by their names in store/schema.py; what is absent was not computed
 
 
 @dataclass(frozen=True)
 class PathResult:
-    """A cell between the steps. One without a sample is finished: `values` says why."""
+    """A cell after its path is computed. If it has no sample it is finished, and `values` says why."""
 
     values: Values
     sample: Sample | None = None
 
 
 def cell_seconds(observations: int, members: int, settings: PathSettings) -> float:
-    """Rough cost of a cell on one recent core, for planning."""
+    """Estimate the seconds that a cell takes on one recent core, for planning."""
     sizes = resolve_n0(settings, observations) * np.linspace(*settings.levels)
     subsampling = level_seconds(sizes, members, settings).sum() * (1 + settings.refine / 2)
     return float(subsampling + 2e-3 + 1e-7 * observations * members)
@@ -66,7 +66,7 @@ def choose_level(
     rule: RuleSettings,
     by_eye: float | None = None,
 ) -> Values:
-    """Fit the path in `found`, choose a level (the usable one nearest `by_eye`, if given) and estimate."""
+    """Fit steps to the path in `found` and choose a level: by the rule, or the usable one nearest `by_eye`."""
     grid, usable = np.linspace(*settings.levels), ~np.isnan(found["mean_pvalue"])
     mean, se, replicates = (found[name][usable] for name in ("mean_pvalue", "mean_pvalue_se", "n_replicates"))
     path = Path(grid[usable], mean, se, replicates, resolve_n0(settings, sample.size) / sample.size)
@@ -85,7 +85,7 @@ def choose_level(
 
 
 def _on_grid(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """NaN at the levels that were left out."""
+    """Spread values at the usable levels over the whole grid, with NaN at the levels that were left out."""
     full = np.full((len(usable), *values.shape[1:]), np.nan, np.result_type(values.dtype, np.float32))
     full[usable] = values
     return full

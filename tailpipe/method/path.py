@@ -1,4 +1,4 @@
-"""The mean p-value path of one cell."""
+"""Compute the mean p-value path of one cell by drawing subsamples of its exceedances."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _SECONDS_PER_CALL = 0.5  # Python sees Ctrl-C only between calls of a kernel
 
 @dataclass(frozen=True)
 class Path:
-    """Over the usable levels only."""
+    """A cell's mean p-values and their Monte Carlo errors, at its usable levels only."""
 
     levels: np.ndarray
     mean: np.ndarray
@@ -27,11 +27,12 @@ class Path:
 
 
 def resolve_n0(settings: PathSettings, observations: int) -> float:
+    """Return n0 for a cell of this size: the subsample at level q has n0·q points."""
     return min(observations / 4, 2000) if settings.n0 == "auto" else float(settings.n0)
 
 
 def level_seconds(sizes: np.ndarray, members: int, settings: PathSettings) -> np.ndarray:
-    """Rough cost on one recent core of levels with these subsample sizes."""
+    """Estimate the seconds that levels with these subsample sizes take on one recent core."""
     scalar = members == 2 and settings.norm == 1
     if settings.kappa != 1:
         per_point = 1.3 * sizes
@@ -42,7 +43,7 @@ def level_seconds(sizes: np.ndarray, members: int, settings: PathSettings) -> np
 
 
 class Subsampler:
-    """Draws replicates at a cell's usable levels. Raises Unusable if there are too few of those."""
+    """Draws replicates at a cell's usable levels. Making one raises Unusable if too few levels are usable."""
 
     def __init__(self, sample: Sample, settings: PathSettings) -> None:
         grid, n0 = np.linspace(*settings.levels), resolve_n0(settings, sample.size)
@@ -53,7 +54,7 @@ class Subsampler:
         rows, points = sample.rows, sample.points
         if settings.decluster:
             self._rows, self._in_time = rows, np.argsort(rows)
-            populations = np.array([len(self._apart(top, settings.decluster)) for top in tops])
+            populations = np.array([len(self._declustered(top, settings.decluster)) for top in tops])
             sizes = np.rint(n0 / sample.size * populations)
         if settings.sampling == "without":
             sizes = np.minimum(sizes, populations)  # rounding up where n0 is all but n
@@ -62,7 +63,7 @@ class Subsampler:
             raise Unusable(
                 Status.too_few,
                 f"{sample.size} observations give {self.usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
-                + "; lower --decluster" * bool(settings.decluster),
+                + ("; lower --decluster" if settings.decluster else ""),
             )
         self.levels, self._tops, self._populations = grid[self.usable], tops[self.usable], populations[self.usable]
         self._sizes = sizes[self.usable].astype(np.int64)
@@ -76,7 +77,7 @@ class Subsampler:
         self._radii = _to_float32(-np.log(sample.radii[rows])[None])[0]
 
     def draw(self, chosen: np.ndarray, repeat: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """P-values (level, replicate) at these positions of `levels`, and the variance of their means."""
+        """Return the (level, replicate) p-values at these positions of `levels`, and the variance of each mean."""
         settings = self._settings
         stream = np.uint64((self._key + repeat * 0xD1342543DE82EF95) % 2**64)
         keys = stream ^ (np.rint(self.levels[chosen] * 1e12).astype(np.uint64) * np.uint64(0xDA942042E4DD58B5))
@@ -87,7 +88,7 @@ class Subsampler:
         for part in map(slice, edges[:-1], edges[1:]):
             radii, angles = self._radii, self._angles
             if settings.decluster:
-                kept = self._apart(self._tops[chosen[part.start]], settings.decluster)
+                kept = self._declustered(self._tops[chosen[part.start]], settings.decluster)
                 radii, angles = radii[kept], angles.take(kept, axis=1)
             level_pvalues(
                 radii,
@@ -105,8 +106,8 @@ class Subsampler:
             )
         return pvalues, pvalues.var(axis=1, ddof=1, dtype=np.float64) / settings.replicates + from_pool
 
-    def _apart(self, top: int, gap: int) -> np.ndarray:
-        """Those of the `top` exceedances that come more than `gap` rows after the last one kept.
+    def _declustered(self, top: int, gap: int) -> np.ndarray:
+        """Return those of the `top` exceedances that come more than `gap` rows after the last one kept.
 
         Keeping each cluster's largest would keep nothing near a deep level, and hide dependence there.
         """
@@ -117,7 +118,7 @@ class Subsampler:
 
 
 def _to_float32(rows: np.ndarray) -> np.ndarray:
-    """Centred and scaled, so that float32 keeps real differences and loses those of rounding."""
+    """Centre and scale each row, so that float32 keeps real differences and loses those of rounding."""
     middle = rows.shape[1] // 2
     centred = rows - np.partition(rows, middle, axis=1)[:, [middle]]
     centred[np.abs(centred) < _ROUNDING] = 0

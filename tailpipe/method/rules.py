@@ -14,29 +14,29 @@ from tailpipe.settings.method import RULE_NAMES
 
 Rule = Callable[[np.ndarray, Path, float], np.ndarray]
 
-# Of the balanced rule. They were tuned on the tuning models of benchmarks/study/regret.py.
-_INTO_THE_FALL = 1 / 7  # of its width
+# The constants of the balanced rule were tuned on the tuning models of benchmarks/study/regret.py.
+_INTO_THE_FALL = 1 / 7  # how far into the fall the best level lies, as a share of its width
 _MISFIT = 0.015  # a curve with this much more root mean square misfit weighs e^-½ as much
 _TUNED_FRACTION = 0.25
-_LOWEST_START = 0.8  # of the cutoff
+_LOWEST_START = 0.8  # a fit that never reaches this share of the cutoff has no threshold
 
 
 def paper(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
-    """The largest level at which the fit is at least the cutoff."""
+    """Choose the largest level at which the fit is at least the cutoff."""
     holds = fits >= cutoff
     return np.where(holds.any(axis=0), len(fits) - 1 - holds[::-1].argmax(axis=0), -1)
 
 
 def conservative(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
-    """The last level before the fit first falls below the cutoff."""
+    """Choose the last level before the fit first falls below the cutoff."""
     fails = fits < cutoff
     return np.where(fails.any(axis=0), fails.argmax(axis=0), len(fits)) - 1
 
 
 def balanced(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
-    """A little past the level where the fit begins to fall: there bias starts to outgrow variance."""
+    """Choose a level a little past where the fit begins to fall, since there bias starts to outgrow variance."""
     levels = path.levels
-    curves, targets = _falls(levels.tobytes(), path.fraction)
+    curves, targets = _falling_curves(levels.tobytes(), path.fraction)
     flat = np.full((len(levels), 1), 0.5)
     weights = curves @ np.hstack([fits, flat], dtype=np.float32)
     weights *= weights / (2 * _MISFIT**2)  # from the mean square that each curve explains, at its best height
@@ -50,10 +50,10 @@ def balanced(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _falls(packed_levels: bytes, fraction: float) -> tuple[np.ndarray, np.ndarray]:
-    """(curve, level) shapes that are flat up to an onset and then fall as a bell.
+def _falling_curves(packed_levels: bytes, fraction: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return (curve, level) shapes that are flat up to an onset and then fall like a bell, and their best levels.
 
-    With them comes each one's best level: for the subsamples that the rule was tuned on, and for these.
+    Each curve has two best levels: for the subsample size that the rule was tuned on, and for this `fraction`.
     """
     levels = np.frombuffer(packed_levels)
     first, last = levels[0], levels[-1]

@@ -1,4 +1,4 @@
-"""A cell's observations made ready for the method: tails, margins and polar form."""
+"""Make a cell's observations ready for the method: turn their tails, rank them, and find the largest radii."""
 
 import hashlib
 import json
@@ -26,9 +26,9 @@ class Unusable(Exception):
 
 @dataclass(frozen=True)
 class Sample:
-    """Arrays with an exceedance axis hold the largest radii, largest first, so a level is a prefix."""
+    """A cell's observations, ranked. Exceedances come largest radius first, so those of any level are a prefix."""
 
-    key: int  # of the cell's random streams
+    key: int  # seeds the cell's random streams
     times: np.ndarray  # (observation,) int64
     values: np.ndarray  # (member, observation), turned so that the tail of interest is the upper
     orders: np.ndarray  # (member, observation): each member's observations, largest first
@@ -43,12 +43,12 @@ class Sample:
 
 
 def count_at(levels: np.ndarray | float, size: int) -> np.ndarray:
-    """⌊size·level⌋, not thrown by a level such as 0.29 being stored a little low."""
+    """Return ⌊size·level⌋, allowing for a level such as 0.29 being stored a little low."""
     return np.floor(np.multiply(levels, size) + 1e-9).astype(np.int64)
 
 
 def norm(points: np.ndarray, p: float) -> np.ndarray:
-    """The p-norm of each column."""
+    """Return the p-norm of each column."""
     sizes = np.abs(points)
     if p == 1:
         return sizes.sum(axis=0)
@@ -59,7 +59,7 @@ def norm(points: np.ndarray, p: float) -> np.ndarray:
 
 
 def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], settings: PathSettings) -> Sample:
-    """From finite (member, observation) values. Raises Unusable where the method cannot start."""
+    """Rank finite (member, observation) values. Raises Unusable if they are too few or too tied to test."""
     turns = {"upper": np.positive, "lower": np.negative, "abs": np.abs}
     warm_up = EWMA_WARM_UP if settings.volatility == "ewma" else 0
     if len(times) - warm_up < FEWEST_OBSERVATIONS:
@@ -93,7 +93,10 @@ def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], set
 
 
 def _largest_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order, and the values in it. A plain sort, with each position in its value's last bits, beats argsort."""
+    """Return the positions of the values from the largest down, and the values in that order.
+
+    A plain sort, with each position packed into its value's last bits, is faster than argsort.
+    """
     last_bits = (1 << len(values).bit_length()) - 1
     keys = values.view(np.int64) & ~last_bits
     keys |= np.arange(len(values))
@@ -107,18 +110,19 @@ def _largest_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def frechet(depths: np.ndarray) -> np.ndarray:
-    """1 / log(n / (rank - ½)), in one buffer."""
+    """Put (member, observation) depths on the unit Fréchet scale: 1 / log(n / (rank - ½))."""
     points = depths.shape[1] + 0.5 - depths
     np.log(np.divide(depths.shape[1], points, out=points), out=points)
     return np.reciprocal(points, out=points)
 
 
 def _run_edges(ordered: np.ndarray) -> np.ndarray:
-    """Where each run of equal values begins, and where the last one ends."""
+    """Return where each run of equal values begins, and where the last one ends."""
     return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
 
 
 def _refuse_ties(name: str, edges: np.ndarray) -> None:
+    """Raise Unusable if a member's runs of equal values leave too little to rank."""
     commonest = np.diff(edges).max() / edges[-1]
     if commonest > 0.5:
         raise Unusable(Status.degenerate, f"{name} has one and the same value in {commonest:.0%} of observations")
@@ -127,6 +131,7 @@ def _refuse_ties(name: str, edges: np.ndarray) -> None:
 
 
 def _filter_volatility(values: np.ndarray, decay: float) -> np.ndarray:
+    """Divide each observation after the warm-up by the EWMA volatility that was known before it."""
     squares = values**2
     variances = np.empty_like(values[:, EWMA_WARM_UP:], order="C")
     for member, out in zip(squares, variances, strict=True):

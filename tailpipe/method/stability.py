@@ -34,12 +34,12 @@ class Stability:
 
 @lru_cache(maxsize=4)
 def _normals(levels: int) -> np.ndarray:
-    """The same for every cell, so that an interval is a function of the path alone."""
+    """Return normal draws that are the same for every cell, so that an interval depends on the path alone."""
     return np.random.RandomState(0).standard_normal((levels + 1, _DRAWS))
 
 
 def _plausible_paths(path: Path) -> np.ndarray:
-    """Draws of the long-run path, (level, draw)."""
+    """Draw (level, draw) paths that endless replicates might give, in view of the noisy one."""
     noise = np.maximum(path.se, _SMALLEST_SE) ** 2
     # A level differs from the one before by its share of new exceedances, and less near 0.
     shape = noise * path.replicates * np.diff(path.levels, prepend=0) / path.levels
@@ -55,10 +55,12 @@ def _plausible_paths(path: Path) -> np.ndarray:
 
 
 def _levels_chosen(fits: np.ndarray, path: Path, rule: RuleSettings) -> np.ndarray:
+    """Return the level that the rule chooses from each column of `fits`, or 0 for no threshold."""
     return np.asarray(np.append(path.levels, 0.0)[RULES[rule.rule](fits, path, rule.cutoff)])
 
 
 def assess(path: Path, rule: RuleSettings, selected: float) -> Stability:
+    """Find how far another seed could move the selected level."""
     return _assess(_plausible_paths(path), path, rule, selected)
 
 
@@ -76,8 +78,8 @@ def _assess(walks: np.ndarray, path: Path, rule: RuleSettings, selected: float) 
     return Stability(lower, upper, bool(fragile))
 
 
-def _swaying(walks: np.ndarray, path: Path, rule: RuleSettings, now: Stability) -> np.ndarray:
-    """Positions of the levels that the selection hangs on: by correlation, or as they could cross the cutoff."""
+def _deciding_levels(walks: np.ndarray, path: Path, rule: RuleSettings, now: Stability) -> np.ndarray:
+    """Return the positions of the levels that the selection depends on most, or that could cross the cutoff."""
     centre = walks.mean(axis=1)
     deviations, selections = walks - centre[:, None], _levels_chosen(walks, path, rule)
     sway = np.abs(deviations @ (selections - np.median(selections))) / np.linalg.norm(deviations, axis=1)
@@ -87,7 +89,7 @@ def _swaying(walks: np.ndarray, path: Path, rule: RuleSettings, now: Stability) 
 
 
 def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: RuleSettings) -> Path:
-    """Draw again at the levels that sway the selection, until it is steady or the budget is spent."""
+    """Draw again at the levels that decide the selection, until it is steady or the budget is spent."""
     budget = settings.refine * subsampler.seconds.sum()
     rounds, totals, variances = np.ones(len(path.levels)), path.mean.copy(), path.se**2
     repeat = 0
@@ -97,7 +99,7 @@ def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: Rul
         now = _assess(walks, path, rule, selected)
         if now.upper - now.lower <= settings.refine_width and not now.fragile:
             return path
-        chosen = _swaying(walks, path, rule, now)
+        chosen = _deciding_levels(walks, path, rule, now)
         budget -= subsampler.seconds[chosen].sum()
         if budget < 0 or not len(chosen):
             return path

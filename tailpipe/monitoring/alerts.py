@@ -29,7 +29,7 @@ _LASTING_OVERLAP = 0.5  # ...and until no more than this part of the window in w
 def find_alerts(
     cells: Mapping[str, np.ndarray], starts: np.ndarray, stops: np.ndarray, times: np.ndarray, strength: float
 ) -> dict[str, np.ndarray]:
-    """ALERT_VARIABLES from the (pair, window) variables in JUDGED, each window's rows, and the rows' int64 times."""
+    """Compute ALERT_VARIABLES from the (pair, window) variables in JUDGED, each window's rows, and the rows' times."""
     judged = ~np.logical_or.accumulate(np.isin(cells["status"], UNFINISHED), axis=1)
     chi, status = np.where(judged, cells["chi_common"], np.nan), np.where(judged, cells["status"], Status.pending)
     found = {}
@@ -47,7 +47,7 @@ def find_alerts(
 def _chi_alerts(
     chi: np.ndarray, se: np.ndarray, starts: np.ndarray, stops: np.ndarray, strength: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each alert's signed strength, else NaN, and the position of its reference window."""
+    """Return the signed strength of each alert about χ (NaN where there is none), and its reference window."""
     lengths = stops - starts
     scores, references = np.zeros(chi.shape), np.zeros(chi.shape, np.int64)
     for most in _REFERENCE_OVERLAPS:
@@ -69,6 +69,7 @@ def _chi_alerts(
 
 
 def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signed length of each lasting change of status (NaN where there is none), and its reference window."""
     alerts, references = np.full(status.shape, np.nan), np.zeros(status.shape, np.int64)
     sign = np.isin(status, WITH_LEVEL).astype(np.int8) - (status == Status.no_threshold)
     settled, began = np.zeros(len(status), np.int8), np.zeros(len(status), np.int64)
@@ -84,7 +85,25 @@ def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray)
 
 
 def list_alerts(results: xr.Dataset) -> list[dict[str, Any]]:
-    """The alerts of a rolling run, or of any part of its results, oldest first, as records that JSON can hold."""
+    """List the alerts of a rolling run, oldest first.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        What `run` or `open_results` returns, or any selection of its pairs and windows.
+
+    Returns
+    -------
+    list of dict
+        One record for each alert, which JSON can hold, with the keys `pair`, `date`, `kind`, `reference`,
+        `before`, `after` and `strength`. It is empty for results without rolling windows.
+
+    Examples
+    --------
+    >>> results = tailpipe.run("ecb", "watch.zarr", base="USD", pairs="EUR:CHF", window=1000, step=250, end=2017)
+    >>> "dependence_rose" in [alert["kind"] for alert in tailpipe.list_alerts(results)]
+    True
+    """
     if "chi_alert" not in results:
         return []
     cells = results[[*ALERT_VARIABLES, *(compared for compared, _, _ in _KINDS.values())]].compute()
@@ -115,6 +134,8 @@ def list_alerts(results: xr.Dataset) -> list[dict[str, Any]]:
 
 
 def describe_alert(alert: dict[str, Any]) -> str:
+    """Put an alert into one sentence."""
+
     def shown(value: float | None) -> str:
         return "none" if value is None else f"{value:.3f}"
 

@@ -16,7 +16,7 @@ Alert = dict[str, Any]
 
 
 def store_alerts(store: Store, plan: Plan) -> None:
-    """Write the alerts once no cell is pending: of several shards, the last to finish does."""
+    """Write the alerts, unless a cell is still pending. So of several shards, the last to finish writes them."""
     if not plan.alert_variables or (store.read("status") == Status.pending).any():
         return
     cells, times = {name: store.read(name) for name in JUDGED}, plan.times.view(np.int64)
@@ -26,7 +26,7 @@ def store_alerts(store: Store, plan: Plan) -> None:
 
 
 def mark_alerts_seen(store: Store) -> None:
-    """The alerts of a store made by `run` are history, not news for its first `monitor`."""
+    """Record the alerts of a store that `run` made as announced, so that `monitor` does not repeat history."""
     rolling = store.settings.windows.window
     if rolling and store.location.get(ANNOUNCED) is None and not (store.read("status") == Status.pending).any():
         announce(store, lambda _: None)
@@ -55,7 +55,7 @@ def _key(alert: Alert) -> tuple[str, ...]:
 
 
 def _was_moved(alert: Alert, unmatched: set[tuple[str, ...]], reach: Any, dtype: np.dtype) -> bool:
-    """Whether it is an announced alert that a revision of the data shifted to a window nearby."""
+    """Say whether this is an announced alert that a revision of the data has shifted to a window nearby."""
     return any(
         (pair, kind) == _key(alert)[:2] and abs(np.diff(np.array([date, alert["date"]]).astype(dtype))[0]) <= reach
         for pair, kind, date in unmatched

@@ -19,7 +19,7 @@ _DAY = np.timedelta64(1, "D")
 
 
 def join(history: xr.DataArray, new: xr.DataArray, resampled: bool) -> xr.DataArray:
-    """The history, with each series replaced by the new input wherever that covers it.
+    """Return the history with each series replaced by the new input wherever that covers it.
 
     So a value may be withdrawn, while a file that starts late, stops early, lacks a series or holds
     only some corrections erases nothing.
@@ -54,6 +54,7 @@ def join(history: xr.DataArray, new: xr.DataArray, resampled: bool) -> xr.DataAr
 
 
 def _refuse_renaming(stored: list[str], given: list[str]) -> None:
+    """Raise InputError if the input's series look like the store's under other names."""
     cure = "name its columns (or one-series files) as before, or give another -o"
     if not set(stored) & set(given):
         raise InputError(f"the input has none of the store's series, such as {stored[0]!r}; {cure}")
@@ -64,7 +65,7 @@ def _refuse_renaming(stored: list[str], given: list[str]) -> None:
 
 
 def _covered(present: np.ndarray, stored: np.ndarray) -> np.ndarray:
-    """The rows that the input speaks for: its own, and short gaps between them if it repeats most of the history."""
+    """Return the rows that the input replaces: its own, and short gaps between them if it repeats most old rows."""
     rows = np.flatnonzero(present)
     covered = present.copy()
     if len(rows) > 1 and (present & stored).sum() >= _REPEATED_SHARE * stored[rows[0] : rows[-1] + 1].sum():
@@ -73,12 +74,12 @@ def _covered(present: np.ndarray, stored: np.ndarray) -> np.ndarray:
 
 
 def revisions(old: Plan, new: Plan) -> xr.DataArray:
-    """Which values up to the old plan's last time differ in the new one."""
+    """Return a mask of the values, up to the old plan's last time, that differ in the new plan."""
     return changed_values(old.panel, new.panel).sel(time=slice(None, old.times[-1]))
 
 
 def stale_cells(old: Plan, new: Plan, revised: xr.DataArray) -> np.ndarray:
-    """The mask of the old plan's cells whose window has moved, or holds a revised value of a member."""
+    """Return a mask of the old plan's cells whose window has moved, or holds a revised value of a member."""
     (first, last), (new_first, new_last) = ((p.times[p.windows[0]], p.times[p.windows[1] - 1]) for p in (old, new))
     common = min(len(last), len(new_last))
     moved = np.ones(len(last), bool)
@@ -91,7 +92,7 @@ def stale_cells(old: Plan, new: Plan, revised: xr.DataArray) -> np.ndarray:
 
 
 def tell_of_changes(old: Plan, new: Plan, revised: xr.DataArray) -> None:
-    """Name the first revised value and each new series."""
+    """Log the first revised value and each new series."""
     if revised.any():
         row, column = np.argwhere(revised.data)[0]
         first = revised["series"].data[column], time_label(revised["time"].data[row])
@@ -104,7 +105,7 @@ def tell_of_changes(old: Plan, new: Plan, revised: xr.DataArray) -> None:
 
 
 def warn_of_stalls(old: Plan | None, new: Plan) -> None:
-    """Of input that has stopped advancing, of a series that just has, and of a gap after the history."""
+    """Warn if the input or one series has stopped advancing, or if a gap follows the history."""
     times = new.times
     if times.dtype.kind != "M" or len(times) < 2:
         return

@@ -12,6 +12,7 @@ MOST_GROUPS = 5_000_000
 
 
 def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
+    """Return the pairs or larger groups that the settings ask for, each as its members' names."""
     known = dict.fromkeys(series)
     for name in (*settings.series, *filter(None, [settings.against])):
         if name not in known:
@@ -35,6 +36,7 @@ def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
 
 
 def _split(label: str, known: Collection[str]) -> Group:
+    """Split a label such as A:B into known series, or raise InputError."""
     readings = [reading for reading in _readings(label, known) if len(reading) > 1]
     if len(readings) > 1:
         raise InputError(f"{label!r} can be split into series in two ways; rename those that hold a colon")
@@ -46,7 +48,7 @@ def _split(label: str, known: Collection[str]) -> Group:
 
 
 def _readings(label: str, known: Collection[str]) -> list[Group]:
-    """Every way to read `label` as known names with colons between them."""
+    """Return every way to read `label` as known names with colons between them."""
     found: list[Group] = [(label,)] if label in known else []
     for place, letter in enumerate(label):
         if letter == ":" and label[:place] in known:

@@ -13,7 +13,7 @@ _INSTANT = pd.Timedelta(1, "us")
 
 
 def window_rows(times: np.ndarray, settings: WindowSettings) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the past-the-end row of each complete window."""
+    """Return the first row of each complete window, and the row after its last."""
     window, step, rows = settings.window, settings.step, len(times)
     if window is None or step is None:
         return np.array([0]), np.array([rows])
@@ -39,4 +39,5 @@ def window_rows(times: np.ndarray, settings: WindowSettings) -> tuple[np.ndarray
 
 
 def _span(span: str, times: int = 1) -> pd.DateOffset:
+    """Return a calendar span such as 4Y, taken so many times, as an offset."""
     return pd.DateOffset(**{_UNITS[span[-1]]: int(span[:-1]) * times})

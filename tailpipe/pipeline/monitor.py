@@ -37,7 +37,29 @@ log = logging.getLogger("tailpipe")
 
 @dataclass(frozen=True)
 class Update:
-    """What one call of `monitor` did."""
+    """What one call of `monitor` did.
+
+    Attributes
+    ----------
+    new_rows, new_windows, new_pairs : int
+        How many of each the store gained.
+    revised_values : int
+        How many old values the input changed or withdrew.
+    revised_cells : int
+        How many cells held such a value, or lay in a window that moved.
+    computed_cells : int
+        How many cells were computed, new and revised together.
+    unfinished_cells : int
+        How many cells failed. The next update tries them again.
+    alerts : tuple of dict
+        The alerts that had not been announced before, as `list_alerts` gives them.
+
+    Examples
+    --------
+    >>> update = tailpipe.monitor("ecb", "watch.zarr", pairs="GBP:CHF", window=500, start=2015, end=2018)
+    >>> isinstance(update, tailpipe.Update), update.computed_cells
+    (True, 2)
+    """
 
     new_rows: int = 0
     new_windows: int = 0
@@ -46,12 +68,12 @@ class Update:
     revised_cells: int = 0
     computed_cells: int = 0
     unfinished_cells: int = 0
-    alerts: tuple[Alert, ...] = ()  # those not announced before
+    alerts: tuple[Alert, ...] = ()
 
 
 @dataclass(frozen=True)
-class Pending:
-    """An update that is worked out and not yet made."""
+class PlannedUpdate:
+    """An update that is planned and not yet made."""
 
     plan: Plan
     update: Update
@@ -187,36 +209,37 @@ def update_store(
     runner: Runner,
     tell: Callable[[list[Alert]], None],
 ) -> Update:
+    """Plan an update, make it under the store's lock, and pass the new alerts to `tell`."""
     if runner.where.shard:
         raise InputError(
             "monitor is one writer and takes no --shard; build a long history with `tailpipe run --shard` first"
         )
-    pending = plan_update(source, location, given)
+    planned = plan_update(source, location, given)
     with writing.writing(location):
-        plan, store = pending.plan, pending.store
+        plan, store = planned.plan, planned.store
         if OutputSettings.pick(given).overwrite:
             writing.clear(location)
         if root_attributes(location) != (store and store.attrs):
             raise InputError(f"another tailpipe has just updated {location.name}; run this again")
         if store is None:
             store = writing.create(location, plan, alone=True)
-        elif pending.stale is not None:
+        elif planned.stale is not None:
             refuse_other_streams(store)
-            store = writing.extend(store, plan, pending.stale)
+            store = writing.extend(store, plan, planned.stale)
         if location.get(writing.ANNOUNCED) is None:  # from here on, `run` leaves announcing to monitor
             location.put(writing.ANNOUNCED, b"[]")
         computed = compute_pending(store, plan, runner).computed
         writing.drop_old_inputs(store)
         alerts = tuple(announce(store, tell))
         return replace(
-            pending.update,
+            planned.update,
             computed_cells=computed,
             unfinished_cells=int(store.unfinished().sum()),
             alerts=alerts,
         )
 
 
-def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pending:
+def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> PlannedUpdate:
     """Read the input and compare it with the store, changing nothing."""
     writing.check_is_store(location)
     fresh = OutputSettings.pick(given).overwrite or root_attributes(location) is None
@@ -227,7 +250,7 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pe
     if store is None:
         plan = make_plan(load_panel(source, settings), settings)
         _warn(None, plan, [])
-        return Pending(plan, Update(len(plan.times), plan.shape[1], plan.shape[0]))
+        return PlannedUpdate(plan, Update(len(plan.times), plan.shape[1], plan.shape[0]))
 
     refuse_other_settings(store, settings, ["values", "base", "quoted_per", "invert", "every"])
     old = store.plan
@@ -239,7 +262,7 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pe
     same = plan.fingerprint == store.attrs["input_fingerprint"] and plan.groups == old.groups
     if same and settings.alerts == old.settings.alerts:
         history.warn_of_stalls(old, plan)
-        return Pending(plan, Update(), store)
+        return PlannedUpdate(plan, Update(), store)
     _warn(old, plan, json.loads(store.attrs["warnings"]))
     revised = history.revisions(old, plan)
     stale = history.stale_cells(old, plan, revised)
@@ -251,11 +274,11 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pe
         revised_values=int(revised.sum()),
         revised_cells=int(stale.sum()),
     )
-    return Pending(plan, update, store, stale)
+    return PlannedUpdate(plan, update, store, stale)
 
 
 def _inherit(store: Store, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The store's settings under those given. Where to stop and how a file is spelled are not carried over."""
+    """Return the store's settings overlaid by the given ones. The end date and a file's spelling are not kept."""
     dropped = {"end", *ReadSettings.names()} - {"value_column", "name_column", "time_zone", "missing"}
     if "preset" in given:
         dropped |= set(PRESETS["default"])
@@ -265,10 +288,10 @@ def _inherit(store: Store, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _warn(old: Plan | None, plan: Plan, known: list[dict[str, Any]]) -> None:
-    """Only of what is new, so that an uneventful evening stays quiet."""
+    """Log only the findings that are new, so that an uneventful evening stays quiet."""
 
     def gist(finding: dict[str, Any]) -> tuple[str, str, int]:
-        return finding["kind"], finding["series"], finding["count"] * (finding["kind"] in EVENT_KINDS)
+        return finding["kind"], finding["series"], finding["count"] if finding["kind"] in EVENT_KINDS else 0
 
     seen = set(map(gist, known))
     for finding in plan.warnings:

@@ -18,6 +18,7 @@ _WARNINGS_PER_KIND = 3
 
 
 def load_panel(source: Any, settings: Analysis) -> xr.DataArray:
+    """Read the input and prepare it as the settings say."""
     return prepare(read_inputs(source, settings.reading), settings.data)
 
 

@@ -90,6 +90,7 @@ def reselect(
 
 
 def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner) -> Outcome:
+    """Apply the given rule or choice by eye to a store, or finish a reselection that was cut short."""
     if runner.where.shard:
         raise InputError("reselect is one writer; drop --shard")
     Store(location)  # refuses what is no store, before the lock would make a folder
@@ -113,7 +114,8 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             raise InputError("nothing to change; give --rule, --cutoff or --stop, or --pair with --level")
 
         records = json.loads(store.attrs["reselections"])
-        records += [record | {"time": datetime.now(UTC).isoformat(timespec="seconds")}] * bool(record)
+        if record:
+            records.append(record | {"time": datetime.now(UTC).isoformat(timespec="seconds")})
         store = writing.set_attributes(
             store,
             settings=json.dumps(settings.flat()),
@@ -129,12 +131,13 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
 
 
 def _chosen_by_eye(store: Store) -> list[list[Any]]:
+    """List the pair, window and level of each cell whose level was chosen by eye."""
     levels = store.read("selected_quantile")
     return [[pair, window, levels[pair, window]] for pair, window in np.argwhere(store.read("by_eye") == 1).tolist()]
 
 
 def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int, list[int], str]:
-    """The pair's position, those of its windows that are meant, and a word for them."""
+    """Return the position of the chosen pair, the positions of the windows that are meant, and a label for those."""
     results = store.open(chunks=None)
     pair = find_pair(results, str(eye.pair))
     meant = range(has_path.shape[1]) if eye.window is None else [find_window(results, eye.window)]

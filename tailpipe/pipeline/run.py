@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a run or a reselection did to a store."""
+
     store: Store
     share: np.ndarray  # the mask of the cells that were this run's to compute_pending
     computed: int
@@ -151,7 +153,7 @@ def run(
 
 
 def existing_store(plan: Plan, location: Location) -> Store | None:
-    """The store that this plan would resume. Raises InputError if something else is there."""
+    """Return the store that this plan would resume, if any. Raises InputError if something else is there."""
     writing.check_is_store(location)
     if root_attributes(location) is None:
         return None
@@ -161,6 +163,7 @@ def existing_store(plan: Plan, location: Location) -> Store | None:
 
 
 def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool) -> Outcome:
+    """Lock the store, create it if need be, and compute its unfinished cells."""
     shard = runner.where.shard
     if shard and overwrite:
         raise InputError("with --overwrite each shard would delete the others' work; remove the store first instead")

@@ -1,4 +1,4 @@
-"""The in-memory interface: one cell in, a Dataset out."""
+"""Select the threshold of one cell in memory, with no store."""
 
 import json
 import warnings
@@ -72,12 +72,12 @@ def select_threshold(
 
     Examples
     --------
-    >>> x = tailpipe.simulate.model("logistic:gamma=0.5").sample(2000)
-    >>> cell = tailpipe.select_threshold(x, rule="balanced")
+    >>> x = tailpipe.simulate.model("logistic:gamma=0.8").sample(5000)
+    >>> cell = tailpipe.select_threshold(x)
     >>> cell["status_name"].item()
     'selected'
     >>> round(float(cell["chi"]), 1)
-    0.6
+    0.3
     """
     given = given_keywords(locals())
     return _select(x, PathSettings.pick(given), RuleSettings.pick(given))
@@ -90,8 +90,8 @@ def _select(x: Any, method: PathSettings, rule: RuleSettings) -> xr.Dataset:
         if wanders_like_a_price(member[:_ROWS_TO_JUDGE]):
             advice = "give returns, such as np.log(prices).diff()"
             warnings.warn(f"{name} wanders like a price, and is taken as it is; {advice}", stacklevel=2)
-    tested = compute_path(values, times.view(np.int64), names, method, rule)
-    found = tested.values | (select_and_estimate(tested.sample, tested.values, method, rule) if tested.sample else {})
+    path = compute_path(values, times.view(np.int64), names, method, rule)
+    found = path.values | (select_and_estimate(path.sample, path.values, method, rule) if path.sample else {})
 
     shared = _shared_coordinates(method.levels)
     sizes = {**shared.sizes, "replicate": method.replicates, "member": len(names), "exceedance": 0}
@@ -111,17 +111,37 @@ def _select(x: Any, method: PathSettings, rule: RuleSettings) -> xr.Dataset:
 
 @lru_cache(maxsize=8)
 def _shared_coordinates(levels: tuple[float, float, int]) -> xr.Coordinates:
-    """Kept, because building their indexes takes a tenth as long as a small cell."""
+    """Return the coordinates of every cell. They are cached, as their indexes take a tenth as long as a small cell."""
     labelled = {name: (name, grid, {"long_name": COORDINATE_MEANINGS[name]}) for name, grid in grids(levels).items()}
     return xr.Coordinates(labelled)
 
 
 def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | None = None) -> xr.DataArray:
-    """The chance that a pair's members both pass these quantiles of their own, such as 0.999.
+    """Return the chance that a pair's members both pass quantiles of their own, if their dependence never fades.
 
-    Quantiles count towards the chosen tail: under `tail="lower"`, 0.99 is each member's worst 1%.
-    It extrapolates by the Pickands function: see `overstates_risk` before trusting it far out.
-    Lists of quantiles give a dimension `case`.
+    It extrapolates by the Pickands function, which holds the dependence at the threshold fixed however far out
+    one goes. On real returns that is usually too high, so read it as an upper bound.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        One cell, or a whole store's results.
+    first : float or list of float
+        The quantile of the first member, such as 0.999. Quantiles count towards the chosen tail, so
+        under `tail="lower"` 0.99 is a member's worst 1%.
+    second : float or list of float, optional
+        The quantile of the second member. By default it is the same as `first`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The chance for each cell, NaN where it has no Pickands function. Lists of quantiles add the dimension `case`.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic:gamma=0.5").sample(2000), rule="balanced")
+    >>> round(float(tailpipe.joint_exceedance(cell, 0.99)), 3)
+    0.006
     """
     quantiles = np.broadcast_arrays(np.asarray(first, float), np.asarray(first if second is None else second, float))
     if quantiles[0].ndim > 1 or not all(((q > 0) & (q < 1)).all() for q in quantiles):
@@ -132,7 +152,7 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
         lambda dependence: angular.joint_probability(dependence, *quantiles),
         result["pickands"].compute(),
         input_core_dims=[["angle"]],
-        output_core_dims=[["case"] * quantiles[0].ndim],
+        output_core_dims=[["case"] if quantiles[0].ndim else []],
         vectorize=True,
         keep_attrs=False,
     )

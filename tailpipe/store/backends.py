@@ -1,4 +1,4 @@
-"""The files of a store, on a disk or in S3. Every write is all or nothing."""
+"""Read and write the files of a store, on a disk or in S3. Every write is all or nothing."""
 
 import errno
 import os
@@ -17,6 +17,8 @@ _PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")  # as zarr names a file that 
 
 
 class Folder:
+    """A store's place on a disk. A key is a file's path inside the store."""
+
     errors: tuple[type[Exception], ...] = (OSError,)  # what reading or writing through zarr may raise
 
     def __init__(self, path: str) -> None:
@@ -41,6 +43,7 @@ class Folder:
             return None
 
     def put(self, key: str, data: bytes, replace: bool = True) -> None:
+        """Write a file whole or not at all. Without `replace`, a file that exists is left as it is."""
         path = self._root / key
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
@@ -87,6 +90,8 @@ class Folder:
 
 
 class Bucket:
+    """A store's place in S3, with the methods of `Folder`."""
+
     def __init__(self, url: str) -> None:
         # The URL is not repeated, since it may hold a secret.
         if not re.fullmatch(r"s3://[\w.-]+(/[^?]*)?", url):
@@ -136,11 +141,11 @@ class Bucket:
                 self._files.rm(found)
 
     def sweep(self, age: float) -> None:
-        """An upload that is cut short leaves no object."""
+        """Do nothing, since an upload that is cut short leaves no object."""
 
     @contextmanager
     def lock(self, key: str, shared: bool) -> Iterator[None]:
-        """S3 has no lock that dies with its holder. Writers of one plan write the same bytes."""
+        """Do nothing, since S3 has no lock that dies with its holder. Writers of one plan write the same bytes."""
         yield
 
 
@@ -155,7 +160,7 @@ def _as_os_error() -> Iterator[None]:
 
 
 def reason(error: Exception) -> str:
-    """A failure in a few words, without the password that an endpoint's URL may hold."""
+    """Describe a failure in a few words, without the password that an endpoint's URL may hold."""
     return re.sub(r"(?<=://)\S*@", "", getattr(error, "strerror", None) or str(error)).rstrip(".")
 
 
@@ -163,6 +168,7 @@ Location = Folder | Bucket
 
 
 def locate(store: str | os.PathLike[str]) -> Location:
+    """Return the folder or bucket that a user's path or URL names."""
     if not isinstance(store, str | os.PathLike) or not os.fspath(store):
         raise InputError("the store must be a path or an s3:// URL, such as results.zarr")
     name = os.fspath(store)

@@ -1,4 +1,4 @@
-"""What differs between a store and what is now asked of it."""
+"""Compare a store with what is now asked of it, and refuse a job that does not match."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -16,14 +16,15 @@ from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
 
-# Those that no cell of a store may differ in. The preset is only a name for five of the others.
-_FIXED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
-_FIXED = [*(name for name in _FIXED if name != "preset"), "drop_bad_ticks", "no_replicates"]
+# The settings that every cell of a store must share. The preset is only a name for five of the others.
+_SHARED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
+_SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "no_replicates"]
 _CURE = "give another -o, or --overwrite to start anew"
 
 
 def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
-    if differing := _settings(store.settings, asked, [*_FIXED, *also]):
+    """Raise InputError if the store was made with other settings that decide its cells, or any of `also`."""
+    if differing := _differing_settings(store.settings, asked, [*_SHARED, *also]):
         cure = "use `tailpipe reselect`, " if set(differing) <= set(RuleSettings.names()) else ""
         raise InputError(
             f"{store.location.name} was made with other settings ({'; '.join(differing.values())}); {cure}{_CURE}"
@@ -33,7 +34,7 @@ def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = (
 
 
 def refuse_other_streams(store: Store) -> None:
-    """To be called before any cell is added."""
+    """Raise InputError if new cells would be drawn from other random streams than the store's."""
     if store.attrs["stream_version"] != STREAM_VERSION:
         raise InputError(
             f"{store.location.name} was computed with random streams of version {store.attrs['stream_version']}, and "
@@ -42,9 +43,12 @@ def refuse_other_streams(store: Store) -> None:
 
 
 def refuse_other_plan(store: Store, plan: Plan) -> None:
+    """Raise InputError, naming the difference, unless the store was made for this very plan."""
     refuse_other_settings(store, plan.settings, ["alert_strength"])
     name, stored = store.location.name, store.plan
-    causes = "".join(f"; {text}" for text in _settings(stored.settings, plan.settings, DataSettings.names()).values())
+    causes = "".join(
+        f"; {text}" for text in _differing_settings(stored.settings, plan.settings, DataSettings.names()).values()
+    )
     if (ours := set(plan.groups)) != (theirs := set(stored.groups)):
         example = (
             f"it lacks {':'.join(min(ours - theirs))}" if ours - theirs else f"it has {':'.join(min(theirs - ours))}"
@@ -52,16 +56,20 @@ def refuse_other_plan(store: Store, plan: Plan) -> None:
         raise InputError(f"{name} holds other pairs ({len(theirs):,}, now {len(ours):,}; {example}{causes}); {_CURE}")
     if store.attrs["input_fingerprint"] != plan.fingerprint:
         cure = "use `tailpipe monitor` to bring it up to date, " if plan.settings.windows.window else ""
-        raise InputError(f"{name} was made from other data ({_data(stored, plan)}{causes}); {cure}{_CURE}")
+        raise InputError(
+            f"{name} was made from other data ({_describe_other_data(stored, plan)}{causes}); {cure}{_CURE}"
+        )
 
 
 def changed_values(old: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
-    """Where two panels differ, over the times of both and the series of the first."""
+    """Return a mask of where two panels differ, over the times of both and the series of the first."""
     before, after = xr.align(old, new.sel(series=old["series"]), join="outer", exclude=["series"])
     return before.copy(data=~((before.data == after.data) | (np.isnan(before.data) & np.isnan(after.data))))
 
 
-def _data(stored: Plan, plan: Plan) -> str:
+def _describe_other_data(stored: Plan, plan: Plan) -> str:
+    """Say in a phrase how the data of two plans differ."""
+
     def span(times: np.ndarray) -> str:
         return f"{len(times):,} rows from {time_label(times[0])} to {time_label(times[-1])}"
 
@@ -74,7 +82,9 @@ def _data(stored: Plan, plan: Plan) -> str:
     return f"{len(places):,} values differ, first {changed['series'].data[column]} at {time_label(plan.times[row])}"
 
 
-def _settings(stored: Analysis, asked: Analysis, names: Iterable[str]) -> dict[str, str]:
+def _differing_settings(stored: Analysis, asked: Analysis, names: Iterable[str]) -> dict[str, str]:
+    """Return a phrase for each of the named settings that differs between the store and the request."""
+
     def shown(value: Any) -> str:
         if isinstance(value, tuple):
             return ("," if all(isinstance(part, str) for part in value) else ":").join(map(str, value)) or "unset"

@@ -1,4 +1,4 @@
-"""The zarr layout of a plan, built in memory: all metadata, the coordinates and the input panel."""
+"""Build the zarr layout of a plan in memory: all metadata, the coordinates and the input panel."""
 
 import hashlib
 import json
@@ -31,7 +31,7 @@ _TIME_UNITS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_g
 
 
 def describe(plan: Plan) -> dict[str, Any]:
-    """The root attributes that follow from a plan. Nested ones are JSON text, which netCDF can hold too."""
+    """Return the root attributes that follow from a plan. Nested ones are JSON text, which netCDF can hold too."""
     content = json.dumps([plan.fingerprint, plan.panel["series"].to_numpy().tolist()])
     return {
         "title": TITLE,
@@ -53,12 +53,12 @@ def describe(plan: Plan) -> dict[str, Any]:
 
 
 def first_chunks(plan: Plan) -> dict[str, int]:
-    """The chunk length along each dimension, for a new store."""
+    """Return the chunk length along each dimension, for a new store."""
     return plan.sizes | dict(zip(("pair", "window"), plan.block_shape(), strict=True))
 
 
 def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str, bytes]:
-    """The files of a store with no cell computed, the root's last."""
+    """Return the files of a store in which no cell is computed, with the root's metadata last."""
     files: dict[str, Any] = {}
     root = zarr.create_group(MemoryStore(files), attributes=attrs | {"chunks": json.dumps(chunks)})
     dated = plan.times.dtype.kind == "M"
@@ -72,25 +72,29 @@ def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str
             chunk[1] = 1  # so that a new window does not rewrite its neighbours' replicates
         extra = {"coordinates": labels if "member" in dims else "window_start"}
         extra |= _TIME_UNITS if dated and spec.fill == NO_TIME else {}
-        _create(root, name, spec, dims, [plan.sizes[dim] for dim in dims], chunk, extra)
+        _create_array(root, name, spec, dims, [plan.sizes[dim] for dim in dims], chunk, extra)
 
     starts, stops = plan.windows
     members = np.array([[*group, *[""] * (plan.sizes["member"] - len(group))] for group in plan.groups], object)
     for name, grid in grids(plan.settings.path.levels).items():
-        _label(root, name, (name,), grid, [len(grid)])
-    _label(root, "pair", ("pair",), np.array([":".join(group) for group in plan.groups], object), [_LABEL_CHUNK])
-    _label(root, "member_name", ("pair", "member"), members, [_LABEL_CHUNK, chunks["member"]])
-    _label(root, "window", ("window",), plan.times[stops - 1], [_LABEL_CHUNK])
-    _label(root, "window_start", ("window",), plan.times[starts], [_LABEL_CHUNK])
+        _write_coordinate(root, name, (name,), grid, [len(grid)])
+    _write_coordinate(
+        root, "pair", ("pair",), np.array([":".join(group) for group in plan.groups], object), [_LABEL_CHUNK]
+    )
+    _write_coordinate(root, "member_name", ("pair", "member"), members, [_LABEL_CHUNK, chunks["member"]])
+    _write_coordinate(root, "window", ("window",), plan.times[stops - 1], [_LABEL_CHUNK])
+    _write_coordinate(root, "window_start", ("window",), plan.times[starts], [_LABEL_CHUNK])
 
     root.create_group(INPUT)
     panel = root.create_group(attrs["input_group"])
     rows, columns = plan.panel.shape
     chunk = [rows, min(max(2**20 // rows, 1), columns)]
-    values = _create(panel, "values", Variable("the prepared input"), ("time", "series"), [rows, columns], chunk, {})
+    values = _create_array(
+        panel, "values", Variable("the prepared input"), ("time", "series"), [rows, columns], chunk, {}
+    )
     values[:] = plan.panel.to_numpy()
-    _label(panel, "time", ("time",), plan.times, [rows])
-    _label(panel, "series", ("series",), plan.panel["series"].to_numpy(), [columns])
+    _write_coordinate(panel, "time", ("time",), plan.times, [rows])
+    _write_coordinate(panel, "series", ("series",), plan.panel["series"].to_numpy(), [columns])
     with warnings.catch_warnings():
         # zarr warns that consolidated metadata is not in its specification; xarray warns without it.
         warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
@@ -98,7 +102,7 @@ def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str
     return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == ROOT)}
 
 
-def _create(
+def _create_array(
     group: zarr.Group,
     name: str,
     spec: Variable,
@@ -107,6 +111,7 @@ def _create(
     chunk: list[int],
     attrs: dict[str, Any],
 ) -> zarr.Array:
+    """Create an empty array for a variable."""
     if spec.dtype.startswith("float"):
         attrs = attrs | {"_FillValue": FillValueCoder.encode(np.nan, np.dtype(spec.dtype))}
     elif spec.fill == NO_TIME:
@@ -124,10 +129,13 @@ def _create(
     )
 
 
-def _label(group: zarr.Group, name: str, dims: tuple[str, ...], values: np.ndarray, chunk: list[int]) -> None:
+def _write_coordinate(
+    group: zarr.Group, name: str, dims: tuple[str, ...], values: np.ndarray, chunk: list[int]
+) -> None:
+    """Create a coordinate array and write its values."""
     kinds = {"f": ("float64", np.nan), "i": ("int64", 0), "M": ("int64", 0)}
     spec = Variable(COORDINATE_MEANINGS.get(name, name), dims, *kinds.get(values.dtype.kind, ("str", "")))
     dated = values.dtype.kind == "M"
-    array = _create(group, name, spec, dims, list(values.shape), chunk, _TIME_UNITS if dated else {})
+    array = _create_array(group, name, spec, dims, list(values.shape), chunk, _TIME_UNITS if dated else {})
     # zarr skips a chunk of fill values, which would leave an older one in force.
     array.with_config({"write_empty_chunks": True})[:] = values.view(np.int64) if dated else values

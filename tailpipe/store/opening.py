@@ -1,4 +1,4 @@
-"""Opening a store to read."""
+"""Open a store's results, its input, or one of its cells."""
 
 import os
 import warnings
@@ -19,7 +19,24 @@ StorePath = str | os.PathLike[str]
 
 
 def open_results(store: StorePath) -> xr.Dataset:
-    """A store's results as a lazy Dataset. It may be opened during a run; unfinished cells are `pending`."""
+    """Open a store's results as a lazy Dataset. This also works while a run is writing them.
+
+    Parameters
+    ----------
+    store : str or path
+        The store: a folder, or an s3:// URL.
+
+    Returns
+    -------
+    xarray.Dataset
+        Every variable, with the dimensions `pair` and `window` in front. `status` holds the numbers of `Status`.
+
+    Examples
+    --------
+    >>> _ = tailpipe.run("ecb", "falls.zarr", series="GBP,CHF,JPY", tail="lower", start=2022)
+    >>> tailpipe.open_results("falls.zarr")["selected_quantile"].shape
+    (3, 1)
+    """
     opened = Store(locate(store))
     if "reselecting" in opened.attrs:
         warnings.warn(f"a reselection of {store} is unfinished; `tailpipe reselect` on it finishes it", stacklevel=2)
@@ -27,14 +44,50 @@ def open_results(store: StorePath) -> xr.Dataset:
 
 
 def open_input(store: StorePath) -> xr.DataArray:
-    """The (time, series) panel that a store was computed from, after --base, --invert and the like."""
+    """Return the panel that a store was computed from, after any cutting, rebasing and resampling.
+
+    Parameters
+    ----------
+    store : str or path
+        The store: a folder, or an s3:// URL.
+
+    Returns
+    -------
+    xarray.DataArray
+        The (time, series) values. Prices are still prices.
+
+    Examples
+    --------
+    >>> _ = tailpipe.run("ecb", "falls.zarr", base="USD", pairs="GBP:CHF", start=2022)
+    >>> tailpipe.open_input("falls.zarr")["series"].values.tolist()
+    ['GBP', 'CHF']
+    """
     return Store(locate(store)).panel
 
 
 def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
-    """One cell in the form that `select_threshold` gives, to plot or to take further.
+    """Return one cell of a store in the form that `select_threshold` gives, to plot or to ask about.
 
-    `window` is a date or a row number: the last window that ends by then. By default the latest.
+    Parameters
+    ----------
+    store : str or path
+        The store: a folder, or an s3:// URL.
+    pair : str
+        The members' names joined by colons, as in "GBP:CHF".
+    window : str, date or int, optional
+        Take the last window that ends by this date or row. By default the latest is taken.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cell's variables, its `observations`, and its `status_name`.
+
+    Examples
+    --------
+    >>> _ = tailpipe.run("ecb", "rolling.zarr", pairs="GBP:CHF", window=500, start=2015, end=2021)
+    >>> cell = tailpipe.open_cell("rolling.zarr", "GBP:CHF", window="2019")
+    >>> int(cell["n_obs"])
+    499
     """
     results = open_results(store)
     position = -1 if window is None else find_window(results, window)
@@ -43,6 +96,7 @@ def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
 
 
 def find_pair(results: xr.Dataset, pair: str) -> int:
+    """Return the position of a pair among the results, or raise InputError."""
     labels: list[str] = results["pair"].to_numpy().tolist()
     if pair in labels:
         return labels.index(pair)
@@ -53,6 +107,7 @@ def find_pair(results: xr.Dataset, pair: str) -> int:
 
 
 def find_window(results: xr.Dataset, window: Any) -> int:
+    """Return the position of the last window that ends by this date or row, or raise InputError."""
     ends = results["window"].to_numpy()
     dated = ends.dtype.kind == "M"
     try:

@@ -18,14 +18,16 @@ from tailpipe.panel.windows import window_rows
 from tailpipe.settings.run import Analysis
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES, Variable, grids
 
-_BLOCK_SECONDS = 3.0  # what a kill may cost each worker, and long enough to dwarf Dask and zarr
+_BLOCK_SECONDS = 3.0  # the work that a kill may cost each worker; far more than Dask and zarr spend on a block
 _BLOCK_CELLS = 8, 256
 _BLOCK_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True)
 class Plan:
-    panel: xr.DataArray  # prepared, and cut to the series in use
+    """A prepared panel, the groups of its series to analyse, and the settings to do it with."""
+
+    panel: xr.DataArray  # holds only the series that are in some group
     groups: list[Group]
     settings: Analysis
 
@@ -35,11 +37,12 @@ class Plan:
 
     @cached_property
     def windows(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first and the past-the-end row of each."""
+        """The first row of each window, and the row after its last."""
         return window_rows(self.times, self.settings.windows)
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of pairs and of windows."""
         return len(self.groups), len(self.windows[0])
 
     @cached_property
@@ -47,11 +50,12 @@ class Plan:
         return Observer(self.panel, self.settings.data.drop_bad_ticks)
 
     def observations(self, pair: int, window: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return one cell's (member, observation) values and their int64 times."""
         return self._observer(self.groups[pair], int(self.windows[0][window]), int(self.windows[1][window]))
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the panel's dates, names and values, whatever the order of its columns."""
+        """A hash of the panel's dates, names and values, whatever the order of its columns."""
         digest = hashlib.sha256(self.times.tobytes() + self.panel.attrs["values"].encode())
         for name, column in sorted(zip(self.panel["series"].to_numpy(), self.panel.to_numpy().T, strict=True)):
             digest.update(repr(str(name)).encode() + np.where(np.isnan(column), np.nan, column).tobytes())
@@ -59,6 +63,7 @@ class Plan:
 
     @cached_property
     def warnings(self) -> list[dict[str, Any]]:
+        """The findings of the data checks on the panel."""
         return [asdict(finding) for finding in check_panel(self.panel)]
 
     @property
@@ -83,7 +88,7 @@ class Plan:
 
     @cached_property
     def cell_seconds(self) -> float:
-        """Rough mean cost of a cell on one core, from a sample of cells."""
+        """The estimated seconds that a cell takes on one core, as the mean over a sample of cells."""
         cells = math.prod(self.shape)
         costs = []
         for cell in np.random.RandomState(0).randint(cells, size=min(cells, 32)):
@@ -95,14 +100,14 @@ class Plan:
 
     @property
     def cell_bytes(self) -> int:
-        """Of one cell in memory. The store compresses it to about half."""
+        """The bytes that one cell takes in memory. The store compresses them to about half."""
         return sum(
             np.dtype(spec.dtype).itemsize * math.prod(self.sizes[dim] for dim in spec.dims)
             for spec in self.cell_variables.values()
         )
 
     def block_shape(self) -> tuple[int, int]:
-        """Pairs × windows in a block: the cells that one task writes, and that share their files."""
+        """Return the pairs and windows in a block: the cells that one task writes, and that share their files."""
         pairs, windows = self.shape
         rolling = bool(self.settings.windows.window)
         # A small run is cut finer so that shards share it, unless monitoring may yet make it large.

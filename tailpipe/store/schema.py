@@ -14,6 +14,8 @@ from tailpipe.times import NO_TIME
 
 @dataclass(frozen=True)
 class Variable:
+    """How a variable is stored, and what it means. `dims` are those after `pair` and `window`."""
+
     meaning: str
     dims: tuple[str, ...] = ()
     dtype: str = "float64"
@@ -70,7 +72,7 @@ SELECTION_VARIABLES = {
 
 VARIABLES = PATH_VARIABLES | SELECTION_VARIABLES
 
-# Of a rolling run only. They compare windows, so they belong to no one cell's computation.
+# Only a rolling store has these. They compare windows, so they are computed after the cells.
 ALERT_VARIABLES = {
     "chi_alert": Variable("at an alert, the change of chi_common in standard errors: positive for a rise"),
     "chi_alert_reference": Variable("at an alert, the end of the reference window", (), "int64", NO_TIME),
@@ -92,7 +94,7 @@ COORDINATE_MEANINGS = {
 
 
 def grids(levels: tuple[float, float, int]) -> dict[str, np.ndarray]:
-    """The coordinates that every cell of a run shares."""
+    """Return the coordinates that every cell of a run shares."""
     return {
         "quantile": np.linspace(*levels),
         "angle": ANGLES,

@@ -19,13 +19,13 @@ from tailpipe.store.layout import FORMAT_VERSION, ROOT, STATE, TITLE
 from tailpipe.store.plan import Plan
 from tailpipe.store.schema import VARIABLES
 
-CLAIM = f"{STATE}/{ROOT}"  # a store's first file, as the root's is its last
+CLAIM = f"{STATE}/{ROOT}"  # the first file of a new store, which says whose it is
 
 Cells = np.ndarray  # (cell, 2): the position of each along pair and along window
 
 
 def root_attributes(location: Location) -> dict[str, Any] | None:
-    """Those of the tailpipe store at `location`, if there is a whole one."""
+    """Return the root attributes of the tailpipe store at `location`, or None if there is no whole one."""
     try:
         attrs = json.loads(location.get(ROOT) or "")["attributes"]
         return dict(attrs) if attrs["title"] == TITLE and "format_version" in attrs else None
@@ -44,8 +44,10 @@ def identity_of(attrs: Mapping[str, Any]) -> list[Any]:
 
 
 class Store:
+    """An open store, through which its plan is read and its cells are read and written."""
+
     def __init__(self, location: Location, plan: Plan | None = None) -> None:
-        """`plan` is the one just written there, which saves reading it back."""
+        """Open the store. Giving the `plan` that was just written there saves reading it back."""
         attrs = root_attributes(location)
         if attrs is None:
             if location.get(CLAIM):
@@ -84,10 +86,12 @@ class Store:
         return np.asarray(self.array(name)[...])
 
     def open(self, **options: Any) -> xr.Dataset:
+        """Open the store as a Dataset, with these options of `xarray.open_zarr`."""
         return xr.open_zarr(self.location.zarr_store(read_only=True), consolidated=True, **options)
 
     @cached_property
     def panel(self) -> xr.DataArray:
+        """The prepared input that the store was computed from."""
         stored = self.open(group=self.attrs["input_group"], chunks=None)["values"].load()
         attrs = {name: json.loads(self.attrs[name]) for name in ("sources", "reading")}
         coords = {
@@ -103,10 +107,11 @@ class Store:
         return Plan(self.panel, groups, self.settings)
 
     def unfinished(self) -> np.ndarray:
+        """Return the (pair, window) mask of the cells that are pending or failed."""
         return np.isin(self.read("status"), UNFINISHED)
 
     def blocks(self, wanted: np.ndarray) -> Iterator[Cells]:
-        """The cells of a (pair, window) mask, block by block."""
+        """Yield the cells of a (pair, window) mask, block by block."""
         across, along = self.chunks["pair"], self.chunks["window"]
         for window in range(0, wanted.shape[1], along):
             for pair in range(0, wanted.shape[0], across):
@@ -115,12 +120,13 @@ class Store:
                     yield cells + np.array([pair, window])
 
     def shard(self, index: int, count: int) -> np.ndarray:
-        """The mask of one shard's cells: every `count`-th block, so that no file has two writers."""
+        """Return the mask of one shard's cells. It has every `count`-th block, so that no file has two writers."""
         pairs, windows = self.array("status").shape
         rows, columns = np.arange(pairs) // self.chunks["pair"], np.arange(windows) // self.chunks["window"]
         return np.asarray(np.add.outer(rows, columns * (rows[-1] + 1)) % count == index)
 
     def read_cells(self, cells: Cells, names: Iterable[str]) -> list[dict[str, Any]]:
+        """Read these variables of some cells of one block."""
         box, places = _box(cells)
         stored = {name: np.asarray(self.array(name)[box]) for name in names}
         return [{name: values[place] for name, values in stored.items()} for place in places]
@@ -146,6 +152,6 @@ class Store:
 
 
 def _box(cells: Cells) -> tuple[tuple[slice, ...], list[tuple[int, ...]]]:
-    """The smallest rectangle around some cells, and their places in it."""
+    """Return the smallest rectangle around some cells, and their places in it."""
     first, last = cells.min(axis=0), cells.max(axis=0)
     return tuple(map(slice, first.tolist(), (last + 1).tolist())), list(map(tuple, (cells - first).tolist()))

@@ -27,7 +27,7 @@ _ABANDONED_SECONDS = 600  # no living shard takes this long to write one file
 
 
 def check_is_store(location: Location) -> None:
-    """Only a tailpipe store, the beginning of one, or an empty place is ever written to."""
+    """Raise InputError unless the place is empty, or holds a tailpipe store or the beginning of one."""
     try:
         children = location.children()
         begun = children == [STATE] and all(
@@ -45,7 +45,7 @@ def check_is_store(location: Location) -> None:
 
 @contextmanager
 def writing(location: Location, shard: tuple[int, int] | None = None) -> Iterator[None]:
-    """Hold the store against other writers (a shard lets shards in), and put a failure of its disk in plain words."""
+    """Lock the store against other writers, and report a failure of its disk in plain words. Shards share the lock."""
     check_is_store(location)
     locked = False
     try:
@@ -63,6 +63,7 @@ def writing(location: Location, shard: tuple[int, int] | None = None) -> Iterato
 
 
 def cannot_write(location: Location, error: Exception) -> RunError:
+    """Return the error for a write that failed during a run."""
     return RunError(
         f"cannot write to {location.name}: {reason(error)}. "
         "Finished cells are kept; mend that, then type the same command to go on"
@@ -81,13 +82,13 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
             )
         clear(location)
         location.put(CLAIM, claim)
-    _commit(location, layout.build(plan, layout.describe(plan), layout.first_chunks(plan)))
+    _put_in_order(location, layout.build(plan, layout.describe(plan), layout.first_chunks(plan)))
     return Store(location, plan)
 
 
 def clear(location: Location) -> None:
     """Delete what tailpipe wrote, and nothing that a user put beside it. A claim stays, to say whose it is."""
-    location.put(CLAIM, _claim(""))  # of no plan, so that none takes what a killed clearing left for its own
+    location.put(CLAIM, _claim(""))  # names no plan, so that no run resumes what a killed clearing left
     for key in dict.fromkeys([ROOT, "status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS, INPUT, ANNOUNCED]):
         location.delete(key)
 
@@ -98,11 +99,12 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
         for cells in store.blocks(stale):
             store.write_cells(cells, [{}] * len(cells), names)
     attrs = layout.describe(plan) | {"reselections": store.attrs["reselections"]}
-    _commit(store.location, layout.build(plan, attrs, store.chunks))
+    _put_in_order(store.location, layout.build(plan, attrs, store.chunks))
     return Store(store.location, plan)
 
 
 def drop_old_inputs(store: Store) -> None:
+    """Delete the stored panels that earlier updates have replaced."""
     for name in store.location.children(INPUT):
         if name != ROOT and f"{INPUT}/{name}" != store.attrs["input_group"]:
             store.location.delete(f"{INPUT}/{name}")
@@ -117,7 +119,10 @@ def set_attributes(store: Store, **changes: Any) -> Store:
 
 
 def refuse_replaced(store: Store) -> None:
-    """To be called before a block is written. Locks do not hold in S3, nor for a worker that outlives its run."""
+    """Raise RunError if another writer has changed the store since it was opened.
+
+    This is checked before each block is written, since locks do not hold in S3, nor for a worker that outlives its run.
+    """
     now = json.loads(store.location.get(ROOT) or "{}").get("attributes", {})
     if identity_of(now) != identity_of(store.attrs):
         raise RunError(
@@ -127,9 +132,10 @@ def refuse_replaced(store: Store) -> None:
 
 
 def _claim(plan: str) -> bytes:
+    """Return the content of the claim file for a plan with this hash."""
     return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": {_CLAIM_KEY: plan}}).encode()
 
 
-def _commit(location: Location, files: dict[str, bytes]) -> None:
+def _put_in_order(location: Location, files: dict[str, bytes]) -> None:
     for key, data in files.items():
         location.put(key, data)

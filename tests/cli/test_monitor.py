@@ -2,7 +2,6 @@ import json
 import subprocess
 import sys
 import threading
-import time
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -90,19 +89,30 @@ def test_a_url_is_followed(folder):
     assert_same_results("s.zarr", "whole")
 
 
-def test_updates_ended_by_kill_9_leave_a_store_equal_to_one_run(folder):
+KILLED_AFTER_A_WRITE = """
+import os, signal, sys
+from tailpipe.cli import main
+
+def die_at_the_next_file(event, arguments):
+    if event == "open" and renamed:
+        os.kill(os.getpid(), signal.SIGKILL)
+    if event == "os.rename" and str(arguments[1]).endswith(sys.argv[1]):
+        renamed.append(arguments[1])
+
+renamed = []
+sys.addaudithook(die_at_the_next_file)
+main(sys.argv[2:])
+"""
+
+
+def test_updates_ended_by_kill_9_leave_a_store_equal_to_one_run():
     panel = PANEL.assign(C=prices("C", 1501, seed=2)["C"])
     evening(panel[:600])
-    for rows, first_change in (900, "status/zarr.json"), (1501, "status/c.0.0"):
+    for rows, last_write in (900, "status/zarr.json"), (1501, "status/c.0.0"):
         panel.iloc[rows - 400, 2] *= 1.01
         panel[:rows][["C", "A", "B"]].to_csv("rates.csv")
-        watched = folder / "s.zarr" / first_change
-        stamp = watched.stat().st_mtime_ns
-        with subprocess.Popen([sys.executable, "-m", "tailpipe", *COMMAND], stderr=subprocess.DEVNULL) as update:
-            while watched.stat().st_mtime_ns == stamp and update.poll() is None:
-                time.sleep(0.001)
-            update.kill()
-        assert update.returncode == -9
+        killed = subprocess.run([sys.executable, "-c", KILLED_AFTER_A_WRITE, last_write, *COMMAND], capture_output=True)
+        assert killed.returncode == -9, killed.stderr
         tailpipe.open_results("s.zarr").load()
     assert main(COMMAND) == 0
     tailpipe.run(panel, "whole", window=400, step=50, cutoff=0.001, **QUICK)

@@ -80,5 +80,5 @@ def test_status_and_reselect(capsys):
     assert main(["status", "s.zarr"]) == 1
     assert "8 of 15 cells finished (7 pending" in capsys.readouterr().out
     main(["reselect", "s.zarr", "--pair", "A:B", "--level", "0.1"])
-    assert "1 cell of the store follows a choice by eye" in capsys.readouterr().out
+    assert "1 cell of the store is chosen by eye" in capsys.readouterr().out
     assert main(["status", "rates.csv"]) == main(["reselect", "nowhere", "--cutoff", "0.4"]) == 2

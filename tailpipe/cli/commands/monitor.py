@@ -38,9 +38,9 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.store.backends import locate
 
     if args.dry_run:
-        pending = plan_update(inputs, locate(output), given)
-        say(_described(pending.update) or "No new data.")
-        summary.show_estimate(pending.plan, pending.cells_to_compute(), where)
+        planned = plan_update(inputs, locate(output), given)
+        say(_describe_update(planned.update) or "No new data.")
+        summary.show_estimate(planned.plan, planned.cells_to_compute(), where)
         return 0
 
     def tell(alerts: list[dict[str, Any]]) -> None:
@@ -52,7 +52,7 @@ def execute(args: argparse.Namespace) -> int:
         sys.stdout.flush()
 
     update = update_store(inputs, locate(output), given, Runner(where, listener=Progress(quiet=True)), tell)
-    if (changes := _described(update)) or update.computed_cells:
+    if (changes := _describe_update(update)) or update.computed_cells:
         work = f"Computed {counted(update.computed_cells, 'cell')}; {counted(len(update.alerts), 'new alert')}."
         say(f"{changes or 'No new data.'} {work}")
     else:
@@ -63,14 +63,14 @@ def execute(args: argparse.Namespace) -> int:
     return 3 if update.alerts and args.fail_on_alert else int(update.unfinished_cells > 0)
 
 
-def _described(update: "Update") -> str:
+def _describe_update(update: "Update") -> str:
     counts = {"new row": update.new_rows, "new window": update.new_windows, "new pair": update.new_pairs}
     parts = [counted(count, noun) for noun, count in counts.items() if count]
     if update.revised_values or update.revised_cells:
         parts.append(
             f"{counted(update.revised_values, 'revised value')} touching {counted(update.revised_cells, 'cell')}"
         )
-    return ", ".join(parts) + "." * bool(parts)
+    return ", ".join(parts) + "." if parts else ""
 
 
 def _append(path: Path, lines: list[str]) -> None:

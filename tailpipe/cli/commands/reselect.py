@@ -24,8 +24,6 @@ def execute(args: argparse.Namespace) -> int:
         locate(args.store), given, Runner(WhereSettings.pick(given), listener=Progress(quiet=True))
     )
     by_eye = int((outcome.store.read("by_eye") == 1).sum())
-    summary.show(
-        f"Reselected {counted(outcome.computed, 'cell')}."
-        + f" {counted(by_eye, 'cell')} of the store follow{'s' * (by_eye == 1)} a choice by eye." * (by_eye > 0)
-    )
+    chosen = f" The level of {counted(by_eye, 'cell')} of the store is chosen by eye." if by_eye else ""
+    summary.show(f"Reselected {counted(outcome.computed, 'cell')}.{chosen}")
     return summary.show_findings(outcome.store)

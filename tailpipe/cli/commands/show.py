@@ -31,14 +31,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def add_cells(parser: argparse.ArgumentParser, window_help: str) -> None:
-    """What `show`, `plot` and `report` all take."""
+    """Add the arguments that `show`, `plot` and `report` all take."""
     parser.add_argument("store", metavar="STORE")
     parser.add_argument("--pair", action="append", metavar="A:B", help="only this pair; may be repeated")
     parser.add_argument("--window", metavar="DATE", help=window_help)
 
 
 def open_cells(args: argparse.Namespace) -> tuple["Store", "xr.Dataset"]:
-    """The store, and the results of the pairs asked for, from the first window up to the one asked for."""
+    """Return the store, and the results of the pairs asked for from the first window up to the one asked for."""
     from tailpipe.store.backends import locate
     from tailpipe.store.opening import find_pair, find_window
     from tailpipe.store.store import Store
@@ -92,6 +92,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _format(args: argparse.Namespace, path: Path | None) -> str | None:
+    """Return the one export format that the flags and the file's name ask for, if any."""
     asked = {kind for kind in ("csv", "json") if getattr(args, kind)}
     if path:
         if path.suffix[1:].lower() not in _FORMATS:
