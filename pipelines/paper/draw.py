@@ -17,7 +17,7 @@ from tailpipe.results.files import write
 from tailpipe.simulate import Model, model
 
 HERE = Path(__file__).parent
-# Each pipeline's model and rows.
+# The model and the number of rows to simulate for each pipeline file.
 SIMULATED = {
     "6.1-known-threshold": ("known-threshold", 10_000),
     "6.2-logistic": ("logistic:gamma=0.8", 10_000),
@@ -33,12 +33,12 @@ HISTOGRAM_LEVELS = (0.02, 0.05, 0.12)
 def run(name: str, args: argparse.Namespace) -> dict[str, xr.Dataset]:
     """The cells of one pipeline by pair, from the rates or else from its model."""
     settings = read_pipeline(HERE / f"{name}.toml") | {"preset": args.preset, "seed": args.seed}
-    (filed,) = settings.pop("input")
+    (input_path,) = settings.pop("input")
     data = args.rates
     if name in SIMULATED:
         spec, rows = SIMULATED[name]
         table = pd.DataFrame(model(spec).sample(rows, args.seed), columns=["x1", "x2"]).to_csv(index=False)
-        data = write(args.output / "data" / Path(filed).name, table.encode())
+        data = write(args.output / "data" / Path(input_path).name, table.encode())
     store = args.output / f"{name}.zarr"
     results = tailpipe.run(data, store, **settings, overwrite=True)
     cells = {pair: tailpipe.open_cell(store, pair) for pair in results["pair"].to_numpy().tolist()}
@@ -48,7 +48,7 @@ def run(name: str, args: argparse.Namespace) -> dict[str, xr.Dataset]:
     return cells
 
 
-def titled(ax: Axes, title: str) -> None:
+def set_title(ax: Axes, title: str) -> None:
     ax.set_title(title, loc="left", fontsize=10)
 
 
@@ -61,7 +61,7 @@ def diagnostic(cell: xr.Dataset, truth: Model) -> Figure:
 def paths(cells: dict[str, xr.Dataset]) -> Figure:
     figure = Figure((8, 2.8 * len(cells)), layout="constrained")
     for (title, cell), ax in zip(cells.items(), figure.subplots(len(cells)), strict=True):
-        titled(plot.plot_path(cell, ax), title + ": no threshold" * bool(cell["selected_quantile"].isnull()))
+        set_title(plot.plot_path(cell, ax), f"{title}: no threshold" if cell["selected_quantile"].isnull() else title)
     return figure
 
 
@@ -70,7 +70,7 @@ def histograms(cells: dict[str, xr.Dataset], truth: Model) -> Figure:
     rows = figure.subplots(len(cells), len(HISTOGRAM_LEVELS))
     for (title, cell), row in zip(cells.items(), rows, strict=True):
         for level, ax in zip(HISTOGRAM_LEVELS, row, strict=True):
-            titled(plot.plot_angular_density(cell, ax, truth, level), f"{title}, top {level:.0%}")
+            set_title(plot.plot_angular_density(cell, ax, truth, level), f"{title}, top {level:.0%}")
     return figure
 
 
@@ -78,12 +78,12 @@ def densities(cells: dict[str, xr.Dataset]) -> Figure:
     """Where there is no threshold, the angles of the top 5% stand in, and the title says so."""
     figure = Figure((10.5, 6.2), layout="constrained")
     for (pair, cell), (above, below) in zip(cells.items(), figure.subplots(2, len(cells)).T, strict=True):
-        titled(plot.plot_loglog(cell, above), f"{pair}, unit Fréchet scale")
+        set_title(plot.plot_loglog(cell, above), f"{pair}, unit Fréchet scale")
         level = cell["selected_quantile"].item()
         if pd.isna(level):
-            titled(plot.plot_angular_density(cell, below, level=0.05), "No threshold; the top 5%")
+            set_title(plot.plot_angular_density(cell, below, level=0.05), "No threshold; the top 5%")
         else:
-            titled(plot.plot_angular_density(cell, below), f"Angular density at level {level:.3f}")
+            set_title(plot.plot_angular_density(cell, below), f"Angular density at level {level:.3f}")
     return figure
 
 

@@ -12,7 +12,8 @@ from tailpipe.estimates.angular import ANGLES
 from tailpipe.method.sample import norm
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.plot.lettering import lettered, shortened
-from tailpipe.plot.style import BLUE, GREY, INK, PALE, SKY, TRUTH, VERMILION, blank, framed, legend
+from tailpipe.plot.palette import BLUE, GREY, INK, LIGHT_GREY, PALE, SKY, VERMILION
+from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, TRUTH, blank, framed, legend
 from tailpipe.results.cloud import Cloud, cloud_of, observations_of
 from tailpipe.results.datasets import as_cell, members, settings_of, status_of
 from tailpipe.results.statuses import STATUSES
@@ -20,7 +21,6 @@ from tailpipe.simulate.base import Model
 
 _MOST_POINTS = 40_000
 _BINS = np.linspace(0, 1, 21)
-_LEVEL = "upper quantile level"
 
 
 def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -80,7 +80,7 @@ def plot_polar(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
 def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The mean p-value path with its noise band, its fit, the cutoff, and the selection with its interval."""
     cell = as_cell(cell)
-    ax = framed(ax, "Mean p-value path", _LEVEL, "mean p-value", (7, 3.6))
+    ax = framed(ax, "Mean p-value path", LEVEL_LABEL, "mean p-value", (7, 3.6))
     if status_of(cell) not in WITH_PATH:
         return blank(ax, _why(cell))
     levels, mean, se, fit = (
@@ -98,7 +98,7 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
         ax.axvline(level, ymax=below_legend, color=VERMILION, linewidth=1.5, label=f"{how} {level:.3f}", zorder=5)
     lower, upper, fragile = float(cell["selected_lower"]), float(cell["selected_upper"]), cell["fragile"] == 1
     if upper > 0:
-        words = f"90% interval {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}" + ", fragile" * bool(fragile)
+        words = f"90% interval {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}" + (", fragile" if fragile else "")
         hatch = "//" if fragile else None
         ax.axvspan(
             lower, upper, 0, below_legend, color=(VERMILION, 0.14), hatch=hatch, linewidth=0, label=words, zorder=0
@@ -117,8 +117,14 @@ def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | No
         words = f"{int(cell['n_exceedances']):,} exceedances"
         ax.plot(ANGLES, cell["angular_cdf"], color=BLUE, linewidth=1.8, label=words)
     elif status_of(cell) in WITH_PATH and (cloud := cloud_of(cell)):
-        for rung, (level, cdf) in enumerate(cloud.ladder().items()):
-            ax.plot(ANGLES, cdf, color=colormaps["viridis"](rung * 0.28), linewidth=1.4, label=f"level {level:.2g}")
+        for position, (level, cdf) in enumerate(cloud.ladder().items()):
+            ax.plot(
+                ANGLES,
+                cdf,
+                color=colormaps[COLOUR_MAPS["level"]](position * 0.28),
+                linewidth=1.4,
+                label=f"level {level:.2g}",
+            )
     else:
         return blank(ax, _why(cell))
     fine = np.linspace(0, 1, 501)
@@ -156,7 +162,7 @@ def plot_angular_density(
 def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
     """A pair's empirical χ at every level. One that sinks towards the left hints at asymptotic independence."""
     cell = as_cell(cell)
-    ax = framed(ax, "Tail dependence χ", _LEVEL, "χ")
+    ax = framed(ax, "Tail dependence χ", LEVEL_LABEL, "χ")
     if status_of(cell) not in WITH_PATH or len(members(cell)) > 2:
         return blank(ax, "χ is defined for pairs only." if len(members(cell)) > 2 else _why(cell))
     levels, common = cell["quantile"].to_numpy(), settings_of(cell)["chi_level"]
@@ -209,7 +215,7 @@ def _dots(ax: Axes, cell: xr.Dataset, cloud: Cloud, x: np.ndarray, y: np.ndarray
     top = int(cell["n_exceedances"]) if status_of(cell) in WITH_LEVEL else 0
     shown = cloud.thinned(_MOST_POINTS)
     bulk, tail = shown[shown >= top], shown[shown < top]
-    ax.plot(x[bulk], y[bulk], ".", color="#a8a8a8" if top else GREY, markersize=3, markeredgewidth=0, rasterized=True)
+    ax.plot(x[bulk], y[bulk], ".", color=LIGHT_GREY if top else GREY, markersize=3, markeredgewidth=0, rasterized=True)
     if top:
         ax.plot(
             x[tail], y[tail], ".", color=BLUE, markersize=4.5, markeredgewidth=0, rasterized=True, label="exceedances"
@@ -221,7 +227,7 @@ def _names(cell: xr.Dataset) -> list[str]:
 
 
 def _of_two(cell: xr.Dataset) -> str:
-    return f" (2 of {len(members(cell))} members)" * (len(members(cell)) > 2)
+    return f" (2 of {len(members(cell))} members)" if len(members(cell)) > 2 else ""
 
 
 def _angle(cell: xr.Dataset) -> str:

@@ -1,4 +1,4 @@
-"""Whole figures made of several panels. Each sizes its figure and returns its axes by name."""
+"""Whole figures made of several plots. Each sizes its figure and returns its axes by name."""
 
 import textwrap
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
-from tailpipe.plot import cell as panels
+from tailpipe.plot import cell as plots
 from tailpipe.plot.history import plot_chi_history, plot_level_history, plot_path_history, plot_timeline, timeline_size
 from tailpipe.plot.lettering import literal, shortened
 from tailpipe.plot.pairs import list_size, map_size, plot_chi_map, plot_level_map, plot_selections
@@ -38,15 +38,15 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
     cell = as_cell(cell)
     status, is_pair = status_of(cell), len(members(cell)) == 2
     draw: dict[str, Callable[[xr.Dataset, Axes], Axes]] = {
-        "scatter": panels.plot_scatter,
-        "loglog": panels.plot_loglog,
-        "polar": panels.plot_polar,
-        "path": panels.plot_path,
-        "angular_cdf": partial(panels.plot_angular_cdf, model=model),
-        "chi": partial(panels.plot_chi, model=model),
-        "angular_density": partial(panels.plot_angular_density, model=model),
-        "pickands": partial(panels.plot_pickands, model=model),
-        "shares": panels.plot_shares,
+        "scatter": plots.plot_scatter,
+        "loglog": plots.plot_loglog,
+        "polar": plots.plot_polar,
+        "path": plots.plot_path,
+        "angular_cdf": partial(plots.plot_angular_cdf, model=model),
+        "chi": partial(plots.plot_chi, model=model),
+        "angular_density": partial(plots.plot_angular_density, model=model),
+        "pickands": partial(plots.plot_pickands, model=model),
+        "shares": plots.plot_shares,
     }
     applies = {
         "chi": is_pair and status in WITH_PATH,
@@ -97,7 +97,7 @@ def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str
     else:
         figure = prepare_figure(figure, 2 * width, height + 0.4)
         maps, axes = figure.subplots(1, 2), {}
-    _heading(figure, "Last window, " * is_rolling(results) + period)
+    _heading(figure, f"Last window, {period}" if is_rolling(results) else period)
     return {"level": plot_level_map(results, maps[0]), "chi": plot_chi_map(results, maps[1]), **axes}
 
 
@@ -115,9 +115,10 @@ def _period(cell: xr.Dataset) -> str:
 def _verdict(cell: xr.Dataset) -> str:
     status = status_of(cell)
     if status == Status.no_threshold:
-        words = "no_threshold" + ", fragile" * bool(cell["fragile"] == 1) + ": the angle keeps changing with the radius"
+        words = "no_threshold, fragile" if cell["fragile"] == 1 else "no_threshold"
+        words += ": the angle keeps changing with the radius"
         chi, level = float(cell["chi_common"]), settings_of(cell)["chi_level"]
-        return words + f"; χ = {chi:.2f} at level {level:g}" * bool(np.isfinite(chi))
+        return f"{words}; χ = {chi:.2f} at level {level:g}" if np.isfinite(chi) else words
     if status not in WITH_LEVEL:
         note = shortened(str(cell["note"].item()), 200)
         return textwrap.fill(f"{status.name}: {note or STATUSES[status].meaning}", 120)
@@ -131,4 +132,4 @@ def _verdict(cell: xr.Dataset) -> str:
     if cell["chi"].notnull():
         words += f"; χ = {float(cell['chi']):.2f} ({float(cell['chi_lower']):.2f} to {float(cell['chi_upper']):.2f})"
         words += f"; η = {float(cell['eta']):.2f}"
-    return words + ", so extrapolation may overstate joint risk" * bool(cell["overstates_risk"] == 1)
+    return f"{words}, so extrapolation may overstate joint risk" if cell["overstates_risk"] == 1 else words

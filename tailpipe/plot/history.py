@@ -7,37 +7,23 @@ from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 
 from tailpipe.method.status import WITH_PATH, Status
+from tailpipe.monitoring.alerts import list_alerts
+from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.pairs import name_ticks
-from tailpipe.plot.style import (
-    BLUE,
-    CHI_COLOURS,
-    GREY,
-    INK,
-    PATH_COLOURS,
-    SKY,
-    VERMILION,
-    colour_bar,
-    framed,
-    legend_above,
-)
+from tailpipe.plot.palette import BLUE, FAINT, GREY, INK, SKY, VERMILION
+from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, colour_bar, framed, legend_above
 from tailpipe.results.datasets import as_grid, by_interest, labels, one_pair, settings_of, values
 from tailpipe.results.matrix import chi_top
+from tailpipe.times import time_label
 
 MOST_TIMELINE_PAIRS = 100
 _WIDE = (10, 3)
-# Words, variable, sign, marker and colour. The shapes alone tell them apart.
-_ALERTS = (
-    ("χ rose", "chi_alert", 1, "^", VERMILION),
-    ("χ fell", "chi_alert", -1, "v", "white"),
-    ("threshold lost", "threshold_alert", -1, "X", "#F0E442"),
-    ("threshold regained", "threshold_alert", 1, "o", "#F0E442"),
-)
 
 
 def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
     """One pair's selected level over time, with its Monte Carlo interval. No threshold is drawn at 0."""
     results = one_pair(results, pair)
-    ax = framed(ax, "Selected level", "", "upper quantile level", _WIDE)
+    ax = framed(ax, "Selected level", "", LEVEL_LABEL, _WIDE)
     times = _time_axis(ax, results)
     level, lower, upper, fragile, status = values(
         results.isel(pair=0), "selected_quantile", "selected_lower", "selected_upper", "fragile", "status"
@@ -52,7 +38,7 @@ def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | 
     ):
         if chosen.any():
             ax.plot(times[chosen], height[chosen], marker, color=colour, mfc="none", ms=3.5, mew=0.7, label=words)
-    _mark_alerts(ax, results, times, np.nan_to_num(level), "threshold_alert")
+    _mark_alerts(ax, results, times, np.nan_to_num(level), "level")
     last = float(results["quantile"][-1])
     ax.set_ylim(-0.05 * last, 1.05 * last)
     legend_above(ax, ncols=6, handletextpad=0.3)
@@ -67,7 +53,7 @@ def plot_chi_history(results: xr.Dataset, pair: str | None = None, ax: Axes | No
     chi, lower, upper = values(results.isel(pair=0), "chi_common", "chi_common_lower", "chi_common_upper")
     ax.fill_between(times, lower, upper, color=SKY, alpha=0.35, linewidth=0, label="95% interval")
     ax.plot(times, chi, color=BLUE, linewidth=1.5, marker="." if len(times) < 40 else "")
-    _mark_alerts(ax, results, times, chi, "chi_alert")
+    _mark_alerts(ax, results, times, chi, "chi")
     ax.set_ylim(-0.02, 1.02)
     legend_above(ax, handletextpad=0.3)
     return ax
@@ -76,12 +62,12 @@ def plot_chi_history(results: xr.Dataset, pair: str | None = None, ax: Axes | No
 def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
     """One pair's paths as a window × quantile heat map, white at the cutoff, with the selections on top."""
     results = one_pair(results, pair)
-    ax = framed(ax, "Mean p-value path", "", "upper quantile level", _WIDE)
+    ax = framed(ax, "Mean p-value path", "", LEVEL_LABEL, _WIDE)
     times, cutoff = _time_axis(ax, results), settings_of(results)["cutoff"]
     paths, scale = results["mean_pvalue"].to_numpy()[0].T, TwoSlopeNorm(cutoff, 0, min(cutoff + 0.25, 1))
     levels = _edges(results["quantile"].to_numpy())
-    image = ax.pcolormesh(_edges(times), levels, paths, cmap=PATH_COLOURS, norm=scale, rasterized=True)
-    ax.set_facecolor("#dddddd")  # white would read as the cutoff
+    image = ax.pcolormesh(_edges(times), levels, paths, cmap=COLOUR_MAPS["path"], norm=scale, rasterized=True)
+    ax.set_facecolor(FAINT)  # white would read as the cutoff
     ax.plot(
         times, *values(results.isel(pair=0), "selected_quantile"), ".", color=INK, markersize=3, label="selected level"
     )
@@ -96,12 +82,13 @@ def plot_timeline(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     total, size = results.sizes["pair"], timeline_size(results)
     results = results.isel(pair=timeline_pairs(results))
     title = f"χ at level {settings_of(results)['chi_level']:g}"
-    title += f", {results.sizes['pair']} of {total:,} pairs" * (total > results.sizes["pair"])
+    if total > results.sizes["pair"]:
+        title += f", {results.sizes['pair']} of {total:,} pairs"
     ax = framed(ax, title, "", "", size)
     times, chi = _time_axis(ax, results), values(results, "chi_common")[0]
     rows = np.arange(len(chi) + 1) - 0.5
-    image = ax.pcolormesh(_edges(times), rows, chi, cmap=CHI_COLOURS, vmin=0, vmax=chi_top(chi), rasterized=True)
-    _mark_alerts(ax, results, times, np.arange(len(chi))[:, None], "chi_alert", "threshold_alert")
+    image = ax.pcolormesh(_edges(times), rows, chi, cmap=COLOUR_MAPS["chi"], vmin=0, vmax=chi_top(chi), rasterized=True)
+    _mark_alerts(ax, results, times, np.arange(len(chi))[:, None])
     name_ticks(ax.yaxis, labels(results))
     ax.set_ylim(rows[-1], rows[0])
     colour_bar(ax, image, "tail dependence χ", 0.012)
@@ -138,8 +125,18 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     return np.concatenate([centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]])
 
 
-def _mark_alerts(ax: Axes, results: xr.Dataset, times: np.ndarray, heights: np.ndarray, *variables: str) -> None:
-    for words, name, sign, marker, colour in _ALERTS:
-        if name in variables and name in results and (raised := results[name].to_numpy() * sign > 0).any():
-            x, y = (np.broadcast_to(places, raised.shape)[raised] for places in (times, heights))
-            ax.plot(x, y, marker, color=colour, mec=INK, mew=0.7, ms=7, label=words, zorder=5, clip_on=False)
+def _mark_alerts(
+    ax: Axes, results: xr.Dataset, times: np.ndarray, heights: np.ndarray, history: str | None = None
+) -> None:
+    """Mark the alerts that belong on this `history`, or else all, at their (pair, window) `heights`."""
+    row_of = {pair: row for row, pair in enumerate(labels(results))}
+    column_of = {time_label(end): column for column, end in enumerate(results["window"].to_numpy())}
+    alerts, heights = list_alerts(results), np.broadcast_to(heights, results["status"].shape)
+    for kind, mark in ALERT_MARKS.items():
+        places = [(row_of[alert["pair"]], column_of[alert["date"]]) for alert in alerts if alert["kind"] == kind]
+        if places and history in (None, mark.history):
+            rows, columns = np.transpose(places)
+            x, y = times[columns], heights[rows, columns]
+            ax.plot(
+                x, y, mark.marker, color=mark.colour, mec=INK, mew=0.7, ms=7, label=mark.words, zorder=5, clip_on=False
+            )

@@ -12,26 +12,13 @@ from matplotlib.patches import Patch
 
 from tailpipe.method.status import WITH_PATH, Status
 from tailpipe.plot.lettering import lettered, shortened
-from tailpipe.plot.style import (
-    BLUE,
-    CHI_COLOURS,
-    GREY,
-    INK,
-    LEVEL_COLOURS,
-    PALE,
-    SMALL,
-    VERMILION,
-    blank,
-    colour_bar,
-    framed,
-    legend,
-    legend_above,
-)
+from tailpipe.plot.palette import BLUE, GREY, INK, PALE, VERMILION
+from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, SMALL, blank, colour_bar, framed, legend, legend_above
 from tailpipe.results.datasets import as_grid, labels, latest, settings_of
 from tailpipe.results.matrix import Matrix, chi_top, matrix_of
 
 MOST_LABELS = 150
-_MOST_WITH_NUMBERS = 14  # series
+_MOST_WITH_NUMBERS = 14  # series up to which each square shows its number
 _NO_PAIRS = "A heat map needs pairs, and these results have only larger groups."
 
 
@@ -47,11 +34,11 @@ def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     if (none := status == Status.no_threshold).any():
         ax.imshow(np.where(none, 0, np.nan), ListedColormap([PALE]), interpolation="nearest")
         keys.append(Patch(color=PALE, label="no threshold"))
-    keys += _heat(ax, matrix, level, status, LEVEL_COLOURS, float(results["quantile"][-1]), "selected level")
+    keys += _heat(ax, matrix, level, status, COLOUR_MAPS["level"], float(results["quantile"][-1]), "selected level")
     rows, columns = np.nonzero(fragile == 1)
     if len(rows):
         size = float(np.clip(130 / max(level.shape), 1.5, 5))
-        corner = 0.32 * (max(level.shape) <= _MOST_WITH_NUMBERS)
+        corner = 0.32 if max(level.shape) <= _MOST_WITH_NUMBERS else 0
         style = {"markersize": size, "markeredgewidth": size / 8, "markeredgecolor": INK, "label": "fragile"}
         keys += ax.plot(columns + corner, rows - corner, "ow", scalex=False, scaley=False, **style)  # type: ignore[arg-type]
     _key(ax, matrix, keys)
@@ -66,14 +53,14 @@ def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     if not matrix:
         return blank(ax, _NO_PAIRS)
     chi, status = map(matrix.of, latest(results, "chi_common", "status"))
-    _key(ax, matrix, _heat(ax, matrix, chi, status, CHI_COLOURS, chi_top(chi), "tail dependence χ"))
+    _key(ax, matrix, _heat(ax, matrix, chi, status, COLOUR_MAPS["chi"], chi_top(chi), "tail dependence χ"))
     return ax
 
 
 def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The selected level of each pair or larger group with its 90% Monte Carlo interval, highest first."""
     results = as_grid(results)
-    ax = framed(ax, "Selected level", "upper quantile level, with its 90% Monte Carlo interval", "", list_size(results))
+    ax = framed(ax, "Selected level", f"{LEVEL_LABEL}, with its 90% Monte Carlo interval", "", list_size(results))
     level, lower, upper, fragile, by_eye, status = latest(
         results, "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "status"
     )
@@ -81,7 +68,7 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     level = np.where(none, 0, level)
     order = np.argsort(-level, kind="stable")
     place = np.argsort(order)
-    ax.hlines(place, lower, upper, [VERMILION if shaky == 1 else BLUE for shaky in fragile], linewidth=1.2, alpha=0.6)
+    ax.hlines(place, lower, upper, [VERMILION if flag == 1 else BLUE for flag in fragile], linewidth=1.2, alpha=0.6)
     for words, chosen, marker, edge, face in (
         ("steady", (fragile == 0) & ~none, "o", BLUE, BLUE),
         ("fragile", (fragile == 1) & ~none, "o", VERMILION, "white"),
@@ -106,10 +93,10 @@ def map_size(matrix: Matrix | None) -> tuple[float, float]:
     if not matrix:
         return 4.2, 3.6
     longest = max(len(matrix.rows), len(matrix.columns))
-    cell = min(max(4.2 / longest, 0.36 if longest <= _MOST_WITH_NUMBERS else 0.105), 0.8, 16 / longest)
+    square = min(max(4.2 / longest, 0.36 if longest <= _MOST_WITH_NUMBERS else 0.105), 0.8, 16 / longest)
     margin = 0.075 * max(len(shortened(name)) for name in matrix.rows + matrix.columns)
-    width, height = (max(cell * len(side), 1.2) for side in (matrix.columns, matrix.rows))
-    return width + margin + 1.3, height + margin * _upright(matrix) + 1
+    width, height = (max(square * len(side), 1.2) for side in (matrix.columns, matrix.rows))
+    return width + margin + 1.3, height + (margin if _upright(matrix) else 0) + 1
 
 
 def list_size(results: xr.Dataset) -> tuple[float, float]:
@@ -145,7 +132,7 @@ def _heat(
     aspect = "equal" if len(matrix.rows) == len(matrix.columns) else "auto"
     image = ax.imshow(values, colours, vmin=0, vmax=top, interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
     colour_bar(ax, image, title, 0.13 / max(map_size(matrix)[0] - 1.6, 1.2))
-    name_ticks(ax.xaxis, matrix.columns, rotation=90 * _upright(matrix))
+    name_ticks(ax.xaxis, matrix.columns, rotation=90 if _upright(matrix) else 0)
     name_ticks(ax.yaxis, matrix.rows)
     ax.spines[:].set_visible(False)
     if max(values.shape) <= _MOST_WITH_NUMBERS:

@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from tailpipe.plot.lettering import literal
+from tailpipe.plot.palette import DARK_GREY, GREY, INK
 from tailpipe.results.files import write
 
-# Okabe and Ito's colours, which stay apart under each kind of colour blindness.
-BLUE, SKY, VERMILION, GREEN = "#0072B2", "#56B4E9", "#D55E00", "#009E73"
-INK, GREY, PALE = "#1a1a1a", "#8c8c8c", "#c9c9c9"
-LEVEL_COLOURS, CHI_COLOURS, PATH_COLOURS = "viridis", "YlGnBu", "RdBu"
+COLOUR_MAPS = {"level": "viridis", "chi": "YlGnBu", "path": "RdBu"}
+LEVEL_LABEL = "level (share of observations)"
 SMALL, NORMAL, LARGE = 8, 9, 10
 TRUTH: dict[str, Any] = {"color": INK, "linestyle": (0, (1, 1.2)), "linewidth": 1.6, "label": "true limit", "zorder": 4}
 
@@ -49,7 +48,7 @@ def framed(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, float
 def blank(ax: Axes, reason: str) -> Axes:
     """Say why there is nothing to draw."""
     text = literal(textwrap.fill(reason, 38), "s")
-    ax.text(0.5, 0.5, **text, transform=ax.transAxes, ha="center", va="center", fontsize=NORMAL, color="#555555")
+    ax.text(0.5, 0.5, **text, transform=ax.transAxes, ha="center", va="center", fontsize=NORMAL, color=DARK_GREY)
     ax.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
     return ax
 
@@ -79,7 +78,7 @@ def save(figure: Figure, path: str | os.PathLike[str], dpi: int = 150) -> Path:
     kind, buffer = Path(path).suffix[1:].lower(), io.BytesIO()
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     # Journals ask for TrueType (42), but matplotlib mislabels OpenType fonts such as Noto CJK under it.
-    borrowed = kind == "pdf" and any(t.get_fontfamily() != mpl.rcParams["font.family"] for t in figure.findobj(Text))
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tailpipe", "pdf.fonttype": 3 if borrowed else 42}):
+    other_fonts = kind == "pdf" and any(t.get_fontfamily() != mpl.rcParams["font.family"] for t in figure.findobj(Text))
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tailpipe", "pdf.fonttype": 3 if other_fonts else 42}):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind), facecolor="white")
     return write(path, buffer.getvalue())

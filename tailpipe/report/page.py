@@ -104,7 +104,8 @@ def _settings(results: xr.Dataset) -> list[tuple[str, str, bool]]:
     for name, value in settings_of(results).items():
         if value is not None and value is not False and value != []:
             if isinstance(value, list):
-                value_text = (":" if name == "levels" else ",").join(map(str, value[:40])) + ",…" * (len(value) > 40)
+                value_text = (":" if name == "levels" else ",").join(map(str, value[:40]))
+                value_text += ",…" if len(value) > 40 else ""
             else:
                 value_text = "" if value is True else f"{value:g}" if isinstance(value, float) else str(value)
             shown.append((flag(name), value_text, name in _ALWAYS_SHOWN or value != defaults.get(name)))

@@ -8,19 +8,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
 
 from tailpipe.estimates.angular import ANGLES
-from tailpipe.method.status import Status
 from tailpipe.monitoring.alerts import describe_alert, list_alerts
 from tailpipe.panel.observations import with_observations
 from tailpipe.plot.history import MOST_TIMELINE_PAIRS, timeline_pairs
-from tailpipe.plot.style import CHI_COLOURS, LEVEL_COLOURS, PATH_COLOURS
+from tailpipe.report.declarations import declarations
 from tailpipe.results.cloud import cloud_of
-from tailpipe.results.datasets import by_interest, groups, is_rolling, labels, latest, settings_of, values
+from tailpipe.results.datasets import alert_counts, by_interest, groups, is_rolling, labels, latest, settings_of, values
 from tailpipe.results.export import plain_rows
 from tailpipe.results.matrix import chi_top, matrix_of
-from tailpipe.results.statuses import FLAGS, STATUSES
 from tailpipe.results.table import results_table
 from tailpipe.times import time_label
 
@@ -32,8 +29,8 @@ MOST_HISTORY_CELLS = 200_000  # pairs × windows with level and χ over time
 MOST_HISTORY_PATH_VALUES = 3_000_000  # pairs × windows × levels
 MOST_MAP_SERIES = 600
 MOST_ALERTS = 5_000
-_FINE = 6  # digits of numbers that the page rounds again, so that it agrees with `show`
-_LARGEST = 5  # exceedances whose dates are given
+_DIGITS = 6  # digits of numbers that the page rounds again, so that it agrees with `show`
+_DATED_EXCEEDANCES = 5  # the page gives the dates of this many largest exceedances
 
 _CURVES = (
     *("mean_pvalue", "mean_pvalue_se", "fitted_pvalue", "chi_by_level"),
@@ -51,30 +48,34 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
     ranked = by_interest(results)
     total, windows, levels = len(ranked), results.sizes["window"], results.sizes["quantile"]
 
-    def first(most: int, what: str) -> np.ndarray:
+    def pairs_that_fit(most: int, what: str) -> np.ndarray:
         most = min(most, MOST_ROWS)
         if most < total:
             bounds.append(f"{what}: {most:,} of {total:,} pairs.")
         return np.sort(ranked[:most])
 
-    listed = first(MOST_ROWS, "Rows of the table")
+    listed = pairs_that_fit(MOST_ROWS, "Rows of the table")
     last = results.isel(window=-1)
     details: dict[int, dict[str, Any]] = {pair: {} for pair in listed}
-    for pair, name, curve in _by_pair(last, first(MOST_PATH_VALUES // levels, "Paths and estimates"), *_CURVES):
+    for pair, name, curve in _by_pair(
+        last, pairs_that_fit(MOST_PATH_VALUES // levels, "Paths and estimates"), *_CURVES
+    ):
         details[pair][name] = _rounded(curve)
-    for pair, _, times in _by_pair(last.isel(exceedance=slice(_LARGEST)), listed, "exceedance_time"):
+    for pair, _, times in _by_pair(last.isel(exceedance=slice(_DATED_EXCEEDANCES)), listed, "exceedance_time"):
         known = times[~np.isnan(times)]
         details[pair]["largest"] = [time_label(t) for t in (known if known.dtype.kind == "M" else known.astype(int))]
-    with_cloud = first(MOST_CLOUDS, "Scatter plots")
+    with_cloud = pairs_that_fit(MOST_CLOUDS, "Scatter plots")
     cells = last[["status", "n_exceedances", "exceedance_time", "share"]].isel(pair=with_cloud).compute()
     for position, pair in enumerate(with_cloud):
         details[pair]["cloud"] = _cloud(with_observations(cells.isel(pair=position), panel))
     if is_rolling(results):
-        chosen = first(MOST_HISTORY_CELLS // windows, "Level and χ over time")
+        chosen = pairs_that_fit(MOST_HISTORY_CELLS // windows, "Level and χ over time")
         history = dict(zip(_HISTORY, values(results.isel(pair=chosen), *_HISTORY), strict=True))
         for position, pair in enumerate(chosen):
-            details[pair]["history"] = {name: _rounded(rows[position], _FINE) for name, rows in history.items()}
-        chosen = first(min(MOST_HISTORY_PATH_VALUES // (windows * levels), len(chosen)), "Paths of earlier windows")
+            details[pair]["history"] = {name: _rounded(rows[position], _DIGITS) for name, rows in history.items()}
+        chosen = pairs_that_fit(
+            min(MOST_HISTORY_PATH_VALUES // (windows * levels), len(chosen)), "Paths of earlier windows"
+        )
         for pair, name, curve in _by_pair(results, chosen, "mean_pvalue", "fitted_pvalue"):
             details[pair]["history"][name] = _rounded(curve, 2)
         if total > MOST_TIMELINE_PAIRS:
@@ -84,11 +85,10 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
     if len(alerts) > MOST_ALERTS:
         bounds.append(f"Alerts: the latest {MOST_ALERTS:,} of {len(alerts):,}.")
     table = results_table(results.isel(pair=listed, window=[-1])).drop(columns=["window", "window_start"])
-    table = table.apply(lambda column: _significant(column, _FINE) if column.dtype == float else column)
+    table = table.apply(lambda column: _significant(column, _DIGITS) if column.dtype == float else column)
     if "chi_alert" in results:
-        raised = sum(np.isfinite(results[name].to_numpy()) for name in ("chi_alert", "threshold_alert"))
-        table["alerts"] = np.sum(raised, axis=1)[listed]
-    row_of = np.full(total + 1, -1)  # the last serves the places that hold no pair
+        table["alerts"] = alert_counts(results)[listed]
+    row_of = np.full(total + 1, -1)  # one entry longer, so that -1 (a square without a pair) maps to -1
     row_of[listed] = np.arange(len(listed))
     settings = settings_of(results)
     data = {
@@ -106,14 +106,8 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "cutoff": settings["cutoff"],
         "chiLevel": settings["chi_level"],
         "observed": "Log returns" if results.attrs.get("values") == "prices" else "Observations",
-        "statuses": [status.name for status in Status],
-        "advice": {status.name: advice for status, advice in STATUSES.items()} | FLAGS,
-        "ramps": {
-            name: colormaps[colours](np.linspace(0, 1, 64), bytes=True)[:, :3].tolist()
-            for name, colours in (("level", LEVEL_COLOURS), ("chi", CHI_COLOURS), ("path", PATH_COLOURS))
-        },
     }
-    return data, bounds
+    return data | declarations(), bounds
 
 
 def _by_pair(results: xr.Dataset, pairs: np.ndarray, *names: str) -> Iterator[tuple[int, str, np.ndarray]]:
@@ -128,12 +122,12 @@ def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
         return None
     shown = cloud.thinned(MOST_POINTS)
     return {
-        "of": len(cloud.radii),
+        "total": len(cloud.radii),
         "exceeding": int(np.sum(shown < values(cell, "n_exceedances")[0])),
-        "given": _significant(cloud.given[:2, shown], 3).tolist(),
+        "observations": _significant(cloud.given[:2, shown], 3).tolist(),
         "radii": _significant(cloud.radii[shown], 3).tolist(),
         "angles": _rounded(cloud.angles[shown]),
-        "ladder": [[f"{level:.2g}", _rounded(cdf)] for level, cdf in cloud.ladder().items()],
+        "cdfs": [[f"{level:.2g}", _rounded(cdf)] for level, cdf in cloud.ladder().items()],
     }
 
 
@@ -147,7 +141,7 @@ def _matrix(results: xr.Dataset, row_of: np.ndarray, bounds: list[str]) -> str |
     squares = dict(zip(names, map(matrix.of, latest(results, *names)), strict=True))
     top = chi_top(squares["chi_common"])
     layout = {"rows": matrix.rows, "columns": matrix.columns, "row": row_of[matrix.pairs].tolist()}
-    return _packed(layout | {name: _rounded(squares[name], _FINE) for name in names} | {"top": top})
+    return _packed(layout | {name: _rounded(squares[name], _DIGITS) for name in names} | {"top": top})
 
 
 def _timeline(results: xr.Dataset) -> str:

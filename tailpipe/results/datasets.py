@@ -1,6 +1,7 @@
 """Reading a result Dataset, however it was sliced."""
 
 import json
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.method.status import Status
+from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.times import time_label
 
 
@@ -93,14 +95,17 @@ def latest(results: xr.Dataset, *names: str) -> list[np.ndarray]:
 
 def span(start: Any, end: Any) -> str:
     """The dates or rows of a window, in words."""
-    return "rows " * (np.asarray(end).dtype.kind != "M") + f"{time_label(start)} to {time_label(end)}"
+    period = f"{time_label(start)} to {time_label(end)}"
+    return period if np.asarray(end).dtype.kind == "M" else f"rows {period}"
 
 
 def by_interest(results: xr.Dataset) -> np.ndarray:
     """Positions along `pair`: most alerts first, then levels chosen by eye, then the highest latest χ."""
-    alerts = np.zeros(results.sizes["pair"])
-    for name in ("chi_alert", "threshold_alert"):
-        if name in results:
-            alerts += np.isfinite(results[name].to_numpy()).sum(axis=1)
     chi, by_eye = np.nan_to_num(latest(results, "chi_common", "by_eye"))
-    return np.lexsort((-chi, -by_eye, -alerts))
+    return np.lexsort((-chi, -by_eye, -alert_counts(results)))
+
+
+def alert_counts(results: xr.Dataset) -> np.ndarray:
+    """Count each pair's alerts in all windows."""
+    counts = Counter(alert["pair"] for alert in list_alerts(results))
+    return np.array([counts[pair] for pair in labels(results)])

@@ -9,7 +9,8 @@ import pandas as pd
 
 from tailpipe.times import time_label
 
-# What makes a spreadsheet take a cell for a formula. An apostrophe is here so that the guard can be undone.
+# What makes a spreadsheet take a field for a formula. A leading apostrophe gets one more,
+# so that removing one always restores the text.
 _FORMULA_START = "^(\\s*[=+\\-@＝＋－＠]|['\t\r\n])"
 
 
@@ -21,8 +22,8 @@ def to_csv(table: pd.DataFrame) -> str:
         for name, column in table.select_dtypes("str").items()
     }
     # Left to itself, the csv module would not quote a carriage return, which would then end the row.
-    returns = any(column.str.contains("\r").any() for column in guarded.values())
-    quoting = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
+    has_return = any(column.str.contains("\r").any() for column in guarded.values())
+    quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
     return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n", quoting=quoting))
 
 

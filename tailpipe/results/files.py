@@ -21,7 +21,7 @@ def write(path: str | os.PathLike[str], content: bytes) -> Path:
         path.write_bytes(content)
     except OSError as error:
         reason = f"{error.filename} is not a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"cannot write {path}: {reason}; give another place with -o") from None
+        raise InputError(f"cannot write {path}: {reason}; give another path") from None
     return path
 
 

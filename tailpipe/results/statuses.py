@@ -1,13 +1,27 @@
 """What each status and flag means and what to do next, in the words that every output uses."""
 
-from typing import NamedTuple
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 from tailpipe.method.status import Status
 
 
-class Advice(NamedTuple):
+@dataclass(frozen=True)
+class Advice:
+    """What a status or flag means, and what to do about it."""
+
     meaning: str
     next_step: str
+    _: KW_ONLY
+    tone: Literal["plain", "good", "warning", "error"] = "plain"  # picks the colour of its tag in the report
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flag(Advice):
+    """A yes-or-no variable of the results that qualifies one of a cell's numbers."""
+
+    qualifies: str  # the column of that number
+    mark: str  # the character after that number in a table
 
 
 STATUSES = {
@@ -15,10 +29,12 @@ STATUSES = {
         "Above the selected threshold the angle shows no dependence on the radius, so it can stand for the tail.",
         "Check that the path stays near 0.5 up to the level and falls after it. "
         "If you read it otherwise, set the level with tailpipe reselect.",
+        tone="good",
     ),
     Status.grid_limit: Advice(
         "The path still holds at the last level tested, so the tail may reach deeper than the grid.",
         "Use this level, or run again with higher --levels. In a small sample the test may only lack power.",
+        tone="good",
     ),
     Status.no_threshold: Advice(
         "The rule finds no level above which the angle is free of the radius, so no one angular law fits the tail.",
@@ -40,20 +56,29 @@ STATUSES = {
     Status.failed: Advice(
         "Computing the cell raised the error in its note.",
         "Mend the cause and type the run's command again; it computes only unfinished cells.",
+        tone="error",
     ),
 }
 
 FLAGS = {
-    "fragile": Advice(
+    "fragile": Flag(
         "Another seed could select a very different level: the path is noisy, or runs along the cutoff.",
         "Run again into a new store with --refine 8, or choose the level by eye.",
+        tone="warning",
+        qualifies="selected_quantile",
+        mark="*",
     ),
-    "by_eye": Advice(
+    "by_eye": Flag(
         "The level was chosen by eye, so it has no Monte Carlo interval.",
         "To hand it back to the rule, reselect it with --level auto.",
+        qualifies="selected_quantile",
+        mark="e",
     ),
-    "overstates_risk": Advice(
+    "overstates_risk": Flag(
         "η is low: the dependence may fade further out, which would make extrapolated chances too high.",
         "Read them as upper bounds, and see whether χ levels off at the smallest levels.",
+        tone="warning",
+        qualifies="eta",
+        mark="!",
     ),
 }

@@ -3,26 +3,25 @@
 from collections.abc import Iterator
 
 import pandas as pd
-from rich.cells import cell_len
+from rich.cells import cell_len as screen_width
 
 from tailpipe.results.export import with_dates_as_text
 from tailpipe.results.statuses import FLAGS, STATUSES
 from tailpipe.text import printable
 
-_LEFT = ("pair", "window", "status", "interval", "shares")
-# In the order in which they get room.
+_LEFT_ALIGNED = ("pair", "window", "status", "interval", "shares")
+# Columns that a narrow terminal may leave out, the most wanted first.
 _OPTIONAL = (
     *("interval", "shares", "chi_common", "chi", "eta"),
     *("chi_interval", "n_exceedances", "tail_index", "threshold"),
 )
-_MARKS = {"fragile": "*", "by_eye": "e", "overstates_risk": "!"}
 _MOST_NOTES = 10
 
 
 def text_table(table: pd.DataFrame, width: int) -> tuple[list[str], list[str]]:
     """The lines of the table, and those of the key that explains them."""
-    columns = {name: [name, *cells] for name, cells in _columns(table).items()}
-    widths = {name: max(map(cell_len, set(cells))) for name, cells in columns.items()}
+    columns = {name: [name, *fields] for name, fields in _columns(table).items()}
+    widths = {name: max(map(screen_width, set(fields))) for name, fields in columns.items()}
     gap, left_out = "  " if width >= 100 else " ", []
     room = width + len(gap) - sum(widths[name] + len(gap) for name in columns if name not in _OPTIONAL)
     for name in filter(columns.__contains__, _OPTIONAL):
@@ -34,9 +33,9 @@ def text_table(table: pd.DataFrame, width: int) -> tuple[list[str], list[str]]:
         else:
             room -= widths[name] + len(gap)
 
-    def padded(name: str, cell: str) -> str:
-        space = " " * (widths[name] - cell_len(cell))
-        return cell + space if name in _LEFT else space + cell
+    def padded(name: str, field: str) -> str:
+        space = " " * (widths[name] - screen_width(field))
+        return field + space if name in _LEFT_ALIGNED else space + field
 
     lines = [gap.join(map(padded, columns, row)).rstrip() for row in zip(*columns.values(), strict=True)]
     key = list(_key(table, set(columns)))
@@ -53,11 +52,12 @@ def _columns(table: pd.DataFrame) -> dict[str, pd.Series]:
         lower, upper = (number(f"{prefix}_{end}", spec) for end in ("lower", "upper"))
         return (lower + "-" + upper).mask(lower == "-", "-")
 
-    def mark(*flags: str) -> pd.Series:
-        marks = pd.Series(" ", table.index)
-        for flag in flags:
-            marks = marks.mask(table[flag].fillna(False), _MARKS[flag])
-        return marks
+    def marks(column: str) -> pd.Series:
+        found = pd.Series(" ", table.index)
+        for name, flag in FLAGS.items():
+            if flag.qualifies == column:
+                found = found.mask(table[name].fillna(False), flag.mark)
+        return found
 
     shares = table.filter(regex="^share_")
     columns = {
@@ -65,14 +65,14 @@ def _columns(table: pd.DataFrame) -> dict[str, pd.Series]:
         "window": with_dates_as_text(table[["window"]])["window"].astype(str),
         "status": table["status"],
         "n_obs": number("n_obs", ".0f"),
-        "selected_quantile": number("selected_quantile", ".3f") + mark("fragile", "by_eye"),
+        "selected_quantile": number("selected_quantile", ".3f") + marks("selected_quantile"),
         "interval": between("selected", ".3f"),
         "threshold": number("threshold", ".4g"),
         "n_exceedances": number("n_exceedances", ".0f"),
         "chi": number("chi", ".2f"),
         "chi_interval": between("chi", ".2f"),
         "chi_common": number("chi_common", ".2f"),
-        "eta": number("eta", ".2f") + mark("overstates_risk"),
+        "eta": number("eta", ".2f") + marks("eta"),
         "tail_index": number("tail_index", ".2f"),
     }
     if shares.shape[1] > 2:
@@ -83,9 +83,9 @@ def _columns(table: pd.DataFrame) -> dict[str, pd.Series]:
 def _key(table: pd.DataFrame, shown: set[str]) -> Iterator[str]:
     if "interval" in shown:
         yield "interval: the 90% Monte Carlo interval of the level, in which 0 is no threshold."
-    for flag, mark in _MARKS.items():
-        if table[flag].any() and (flag != "overstates_risk" or "eta" in shown):
-            yield f"{mark} {flag}: {FLAGS[flag].meaning}"
+    for name, flag in FLAGS.items():
+        if table[name].any() and flag.qualifies in shown:
+            yield f"{flag.mark} {name}: {flag.meaning}"
     present = set(table["status"]) - {"selected"}
     yield from (f"{status.name}: {advice.meaning}" for status, advice in STATUSES.items() if status.name in present)
     notes = table.loc[table["note"] != "", ["pair", "note"]].drop_duplicates()

@@ -10,6 +10,7 @@ from scipy.special import expit, logit, softmax
 
 from tailpipe.errors import InputError
 from tailpipe.settings.fields import Parser, integer
+from tailpipe.settings.keywords import in_keywords
 from tailpipe.settings.method import PathSettings
 
 # Values of log(Z1 / Z2). Near independence much of the mass lies within 1e-100 of an axis.
@@ -54,7 +55,7 @@ class Model(ABC):
             n, seed = integer(1)(n), integer(0)(seed)
         except ValueError:
             raise InputError(
-                f"cannot draw {n!r} rows with seed {seed!r}; give whole numbers, from 1 and from 0"
+                f"cannot draw {n!r} rows with seed {seed!r}; give whole numbers, with n at least 1 and seed at least 0"
             ) from None
         return self.draw(np.random.default_rng(seed), n)
 
@@ -78,7 +79,10 @@ class Model(ABC):
 
 def _power_and_length(norm: float, points: np.ndarray) -> tuple[float, np.ndarray]:
     """The power that defines a share, and the norm of each row. As in a store, 1 stands in for ∞."""
-    norm = PathSettings(norm=norm).norm
+    try:
+        norm = PathSettings(norm=norm).norm
+    except InputError as error:
+        raise InputError(in_keywords(str(error))) from None
     largest = points.max(axis=1)
     length = largest * np.linalg.norm(points / largest[:, None], norm, axis=1)
     return 1.0 if np.isinf(norm) else norm, length
@@ -139,7 +143,7 @@ class Exchangeable(FrechetLaw):
         shares = softmax(power * logs, axis=1).ravel()
         # Only a true zero may count as mass at an end, not one that comes of rounding.
         alone = np.repeat(np.isfinite(logs).sum(axis=1) == 1, self.dim)
-        shares = np.clip(shares, np.isfinite(logs).ravel() * 1e-300, np.where(alone, 1, 1 - 1e-16))
+        shares = np.clip(shares, np.where(np.isfinite(logs).ravel(), 1e-300, 0), np.where(alone, 1, 1 - 1e-16))
         order = np.argsort(shares)
         below = np.concatenate([[0], np.cumsum(np.repeat(length / length.max(), self.dim)[order])])
         return np.asarray(below[np.searchsorted(shares[order], angles, side="right")] / below[-1])

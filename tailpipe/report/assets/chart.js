@@ -1,19 +1,17 @@
 // A small SVG chart: two scales, their axes, and the few kinds of mark that the report needs.
 
-const [BLUE, SKY, VERMILION, INK, GREY, PALE] = ["#0072b2", "#56b4e9", "#d55e00", "#1a1a1a", "#8c8c8c", "#c9c9c9"];
-const NO_THRESHOLD = [201, 201, 201];
-
-function linear(low, high, title, count = 5) {
+// A scale has a title, ticks as [value, label], and `fraction`, which says how far along the axis a value lies.
+function linearScale(low, high, title, count = 5) {
   if (!(high > low)) [low, high] = [low - 1, low + 1];
   const rough = (high - low) / count,
     power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.8);
   const ticks = [];
   for (let k = Math.ceil(low / step); k * step <= high; k++) ticks.push([k * step, tickLabel(k * step)]);
-  return { title, ticks, part: (value) => (value - low) / (high - low) };
+  return { title, ticks, fraction: (value) => (value - low) / (high - low) };
 }
 
-function logarithmic(low, high, title) {
+function logScale(low, high, title) {
   const [from, to] = [Math.log10(low) - 0.1, Math.log10(high) + 0.1],
     ticks = [];
   const factors = to - from < 2 ? [1, 2, 5] : [1];
@@ -22,7 +20,7 @@ function logarithmic(low, high, title) {
       if (value >= 10 ** from && value <= 10 ** to) ticks.push([value, tickLabel(value)]);
     }
   }
-  return { title, ticks, part: (value) => (Math.log10(value) - from) / (to - from) };
+  return { title, ticks, fraction: (value) => (Math.log10(value) - from) / (to - from) };
 }
 
 function tickLabel(value) {
@@ -30,30 +28,31 @@ function tickLabel(value) {
   return String(plain).length > 6 ? plain.toExponential() : String(plain);
 }
 
-// Places 0, 1, 2 and so on, of which at most `most` are labelled.
-function places(names, most, downward = false) {
+// Makes a scale with the names at 0, 1, 2 and so on, and labels at most `most` of them.
+function nameScale(names, most, downward = false) {
   const stride = Math.ceil(names.length / most);
-  const ticks = names.map((name, place) => [place, short(name, 24)]).filter(([place]) => place % stride === 0);
-  const part = (place) => (place + 0.5) / names.length;
-  return { ticks, part: downward ? (place) => 1 - part(place) : part };
+  const ticks = names.map((name, place) => [place, shortened(name, 24)]).filter(([place]) => place % stride === 0);
+  const fraction = (place) => (place + 0.5) / names.length;
+  return { ticks, fraction: downward ? (place) => 1 - fraction(place) : fraction };
 }
 
-// Windows are evenly spaced. Over three years or more, ticks stand at the first window of a year.
+// Makes the time scale. Windows are evenly spaced. From three years up, ticks mark each year's first window.
 function windowScale() {
-  const scale = places(DATA.windows, DATA.windows[0].length > 10 ? 5 : 9);
+  const scale = nameScale(DATA.windows, DATA.windows[0].length > 10 ? 5 : 9);
   const years = DATA.windows.map((date, place) => [place, date.slice(0, 4)]);
   const firsts = years.filter(([place, year]) => place && year !== years[place - 1][1]);
   if (DATA.dated && firsts.length >= 3) scale.ticks = firsts.filter((_, k) => k % Math.ceil(firsts.length / 14) === 0);
   return { ...scale, title: DATA.dated ? "end of window" : "last row of window" };
 }
 
-const shade = (ramp, part) => ramp[Math.round(Math.min(Math.max(part, 0), 1) * (ramp.length - 1))];
+const rgbOf = (hex) => [1, 3, 5].map((start) => parseInt(hex.slice(start, start + 2), 16));
+const shade = (ramp, fraction) => ramp[Math.round(Math.min(Math.max(fraction, 0), 1) * (ramp.length - 1))];
 
 class Chart {
   constructor(title, width, height, x, y, { left = 58, bottom = 40, turned = false, font = 11 } = {}) {
     this.box = { x: left, y: 8, width: width - left - 14, height: height - bottom - 8 };
-    this.x = (value) => +(left + x.part(value) * this.box.width).toFixed(1);
-    this.y = (value) => +(8 + (1 - y.part(value)) * this.box.height).toFixed(1);
+    this.x = (value) => +(left + x.fraction(value) * this.box.width).toFixed(1);
+    this.y = (value) => +(8 + (1 - y.fraction(value)) * this.box.height).toFixed(1);
     const floor = height - bottom;
     const label = (text, across, down, anchor, turn = 0) => {
       const transform = `translate(${across} ${down}) rotate(${turn})`;
@@ -83,8 +82,9 @@ class Chart {
     return this;
   }
 
-  key(symbol, colour, words) {
-    this.keys.append(html("span", {}, html("b", { style: `color: ${colour}` }, symbol), words));
+  // Adds an entry to the legend. `style` is further CSS for its symbol.
+  key(symbol, colour, words, style = "") {
+    this.keys.append(html("span", {}, html("b", { style: `color: ${colour}; ${style}` }, symbol), words));
     return this;
   }
 
@@ -94,49 +94,51 @@ class Chart {
     return this;
   }
 
-  // The stretches of points between missing values.
-  runs(xs, ys) {
-    const runs = [[]];
-    ys.forEach((value, k) => (value === null ? runs.push([]) : runs.at(-1).push(`${this.x(xs[k])} ${this.y(value)}`)));
-    return runs.filter((run) => run.length);
+  // Splits the points into stretches without missing values.
+  stretches(xs, ys) {
+    const stretches = [[]];
+    ys.forEach((value, k) => (value === null ? stretches.push([]) : stretches.at(-1).push(`${this.x(xs[k])} ${this.y(value)}`)));
+    return stretches.filter((stretch) => stretch.length);
   }
 
   line(xs, ys, stroke, width = 2, dashes = "none") {
-    const d = this.runs(xs, ys)
-      .map((run) => `M${run.join("L")}`)
+    const d = this.stretches(xs, ys)
+      .map((stretch) => `M${stretch.join("L")}`)
       .join("");
     return this.add("path", { d, fill: "none", stroke, "stroke-width": width, "stroke-dasharray": dashes });
   }
 
   band(xs, lower, upper, fill) {
-    const above = this.runs(xs, upper);
-    const d = this.runs(xs, lower)
-      .map((run, k) => `M${[...run, ...above[k].reverse()].join("L")}Z`)
+    const above = this.stretches(xs, upper);
+    const d = this.stretches(xs, lower)
+      .map((stretch, k) => `M${[...stretch, ...above[k].reverse()].join("L")}Z`)
       .join("");
     return this.add("path", { d, fill, opacity: 0.45 });
   }
 
   dots(xs, ys, stroke, size) {
-    const d = this.runs(xs, ys)
+    const d = this.stretches(xs, ys)
       .flat()
       .map((point) => `M${point}h0`)
       .join("");
     return this.add("path", { d, stroke, "stroke-width": size, "stroke-linecap": "round" });
   }
 
-  upright(from, to, fill, opacity) {
+  verticalBand(from, to, fill, opacity) {
     const { y, height } = this.box;
     return this.add("rect", { x: this.x(from) - 1, width: this.x(to) - this.x(from) + 2, y, height, fill, opacity });
   }
 
+  // Writes text at a point. With `words` it is a mark, with an outline and those words on hover.
   symbol(x, y, text, fill, size, words = "") {
     const place = { x: this.x(x), y: this.y(y), dy: "0.35em", "text-anchor": "middle", "font-size": size };
-    const halo = words ? { stroke: "white", "stroke-width": 2.5, "paint-order": "stroke" } : {};
-    return this.add("text", { ...place, ...halo, fill }, text, words && svg("title", {}, words));
+    const outline = words ? { stroke: INK, "stroke-width": 1.5, "paint-order": "stroke" } : {};
+    return this.add("text", { ...place, ...outline, fill }, text, words && svg("title", {}, words));
   }
 
-  // One pixel to a cell, stretched over the plot. `colour`, `describe` and `choose` take a row and a column.
-  heat(rows, columns, colour, describe, choose) {
+  // Draws a heat map as an image with one pixel per square, stretched over the plot.
+  // `colour`, `describe` (on hover) and `choose` (on a click) each take a row and a column.
+  heatMap(rows, columns, colour, describe, choose) {
     const image = new ImageData(columns, rows),
       canvas = html("canvas", { width: columns, height: rows });
     for (let k = 0; k < rows * columns; k++) {
@@ -146,7 +148,7 @@ class Chart {
     canvas.getContext("2d").putImageData(image, 0, 0);
     const under = ({ clientX, clientY, currentTarget }) => {
       const box = currentTarget.getBoundingClientRect();
-      const place = (part, count) => Math.min(Math.max(Math.floor(part * count), 0), count - 1);
+      const place = (fraction, count) => Math.min(Math.max(Math.floor(fraction * count), 0), count - 1);
       return [place((clientY - box.top) / box.height, rows), place((clientX - box.left) / box.width, columns)];
     };
     const tip = svg("title", {}),

@@ -1,8 +1,9 @@
-// One pair's page: its verdict, numbers and pictures, and the commands that go further.
+// Builds one pair's page: its status, numbers and pictures, and commands to explore it further.
 
 const figures = (...children) => html("div", { class: "figures" }, children);
 const remark = (...children) => html("p", { class: "remark" }, children);
 
+// Writes a tailpipe command for this pair, quoted for a shell.
 function command(name, row, rest = "") {
   const quoted = /^[\w:./-]+$/.test(row.pair) ? row.pair : `'${row.pair.replaceAll("'", `'"'"'`)}'`;
   return html(
@@ -47,13 +48,12 @@ function facts(row, largest) {
 
 function lastWindow(row, detail) {
   const { cloud } = detail,
-    hasPath = WITH_PATH.includes(row.status),
     hasLevel = row.selected_quantile !== null;
-  const drawn = hasPath && detail.mean_pvalue;
-  const cdfs = hasLevel ? [[level(row.selected_quantile), detail.angular_cdf]] : cloud?.ladder;
+  const drawn = hasPath(row.status) && detail.mean_pvalue;
+  const cdfs = hasLevel ? [[level(row.selected_quantile), detail.angular_cdf]] : cloud?.cdfs;
   return [
-    [row.status, ...FLAGS.filter((flag) => row[flag])].map((name) =>
-      html("p", {}, tag(name), DATA.advice[name].join(" ")),
+    [row.status, ...flagsOf(row)].map((name) =>
+      html("p", {}, tag(name), `${DATA.advice[name].meaning} ${DATA.advice[name].next_step}`),
     ),
     row.note && html("p", { class: "notice" }, row.note),
     figures(drawn && pathPicture(row, detail), facts(row, detail.largest)),
@@ -65,9 +65,9 @@ function lastWindow(row, detail) {
       drawn && detail.pickands[0] !== null && pickandsPicture(row, detail.pickands),
     ),
     cloud === undefined &&
-      remark(`To keep this file small, this pair's ${drawn || !hasPath ? "scatter plots" : "pictures"} are left out.`),
+      remark(`To keep this file small, this pair's ${drawn || !hasPath(row.status) ? "scatter plots" : "pictures"} are left out.`),
     remark("Draw it in full: ", command("plot", row, ROLLING ? ` --window ${DATA.windows.at(-1)}` : "")),
-    hasPath &&
+    hasPath(row.status) &&
       remark(
         "Choose another level Q: ",
         command("reselect", row, `${ROLLING ? ` --window ${DATA.windows.at(-1)}` : ""} --level Q`),
@@ -75,7 +75,7 @@ function lastWindow(row, detail) {
   ];
 }
 
-// The window × quantile map, and below it the path of any one window.
+// Draws all windows' paths as a heat map, and below it the path of the window that the reader picks.
 function earlierPaths(row, history) {
   const shown = html("div", {});
   const slider = html("input", { type: "range", min: 0, max: TIMES.length - 1, input: () => show(+slider.value) });
@@ -85,7 +85,7 @@ function earlierPaths(row, history) {
       title = `Window ending ${DATA.windows[place]}: ${status}`;
     slider.value = place;
     shown.replaceChildren(
-      WITH_PATH.includes(status) ? pathPicture(cell, cell, title) : html("h3", {}, title),
+      hasPath(status) ? pathPicture(cell, cell, title) : html("h3", {}, title),
       remark("Draw it in full: ", command("plot", row, ` --window ${DATA.windows[place]}`)),
     );
   }

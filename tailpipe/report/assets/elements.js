@@ -1,4 +1,5 @@
-// The embedded data, and DOM building. Text only ever enters the page as a text node, so a name stays text.
+// Reads the embedded data, formats numbers and builds elements.
+// Text enters the page only as a text node, so that a series' name is never read as HTML.
 
 const byId = (id) => document.getElementById(id);
 const DATA = JSON.parse(byId("data").textContent);
@@ -9,8 +10,13 @@ const ROWS = DATA.rows.map((values, index) => ({
 }));
 const ROW_OF = new Map(ROWS.map((row) => [row.pair, row]));
 const ROLLING = DATA.windows.length > 1;
-const FLAGS = ["fragile", "by_eye", "overstates_risk"];
 
+const hasPath = (status) => DATA.withPath.includes(status);
+// Lists the flags that are set in a row: all, or only those that qualify one column.
+const flagsOf = (row, column) =>
+  DATA.flags.filter((flag) => row[flag] && (!column || DATA.advice[flag].qualifies === column));
+
+// Sets a node's attributes, of which functions become event listeners, and appends the children that are not empty.
 function build(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node.addEventListener(name, value);
@@ -24,6 +30,7 @@ const html = (tag, attributes, ...children) => build(document.createElement(tag)
 const svg = (tag, attributes, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+// Decodes JSON that Python has deflated and written in base 64.
 async function unpack(text) {
   const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"))).json();
@@ -34,15 +41,15 @@ const whole = (value) => (value === null ? "–" : value.toLocaleString("en"));
 const level = (value) => (value === 0 ? "none" : fixed(value, 3));
 const radius = (value) => String(Number(value.toPrecision(4)));
 const between = (lower, upper, show) => (lower === upper ? show(lower) : `${show(lower)} to ${show(upper)}`);
-const short = (name, most) => {
+const shortened = (name, most) => {
   const letters = [...name];
   return letters.length <= most ? name : [...letters.slice(0, most / 2), "…", ...letters.slice(1 - most / 2)].join("");
 };
-const tag = (name) => html("span", { class: `tag ${name}`, title: DATA.advice[name][0] }, name);
+const tag = (name) => html("span", { class: `tag ${DATA.advice[name].tone}`, title: DATA.advice[name].meaning }, name);
 const sharesOf = (row) => row.members.map((_, member) => row[`share_${member + 1}`]);
 
 const address = (row) => `#pair=${encodeURIComponent(row.pair)}`;
-const go = (row) => row && (location.hash = address(row));
+const openPair = (row) => row && (location.hash = address(row));
 const alertLine = (alert, linked) => {
   const row = linked && ROW_OF.get(alert.pair);
   return html("li", {}, row ? html("a", { href: address(row) }, alert.text) : alert.text);

@@ -1,15 +1,15 @@
-// Start-up. The address names the open pair, so a link can lead to one and Back closes it.
+// Starts the page. The address names the open pair, so a link can lead to one and Back closes it.
 
 const dialog = byId("pair");
-const addressed = () => ROW_OF.get(new URLSearchParams(location.hash.slice(1)).get("pair"));
-const neighbour = (step) => view.rows[view.rows.indexOf(addressed()) + step];
+const pairInAddress = () => ROW_OF.get(new URLSearchParams(location.hash.slice(1)).get("pair"));
+const neighbour = (step) => view.rows[view.rows.indexOf(pairInAddress()) + step];
 const stepTo = (step) => neighbour(step) && location.replace(address(neighbour(step)));
 
-async function follow() {
-  const row = addressed();
+async function showPairInAddress() {
+  const row = pairInAddress();
   if (!row) return dialog.close();
   const detail = await unpack(DATA.details[row.index]);
-  if (row !== addressed()) return; // the reader has moved on meanwhile
+  if (row !== pairInAddress()) return; // the reader has moved on meanwhile
   byId("pair-name").textContent = row.pair;
   byId("diagnostic").replaceChildren(diagnostic(row, detail));
   byId("previous-pair").disabled = !neighbour(-1);
@@ -20,18 +20,18 @@ async function follow() {
   }
 }
 
-function leave() {
+function closePair() {
   history.replaceState(null, "", location.href.split("#")[0]);
   dialog.close();
 }
 
-addEventListener("hashchange", follow);
+addEventListener("hashchange", showPairInAddress);
 addEventListener("keydown", ({ key, target, altKey }) => {
   const step = { ArrowLeft: -1, ArrowRight: 1 }[key];
   if (step && dialog.open && !altKey && target.tagName !== "INPUT") stepTo(step);
 });
-dialog.addEventListener("cancel", leave);
-byId("close").addEventListener("click", leave);
+dialog.addEventListener("cancel", closePair);
+byId("close").addEventListener("click", closePair);
 byId("previous-pair").addEventListener("click", () => stepTo(-1));
 byId("next-pair").addEventListener("click", () => stepTo(1));
 
@@ -47,4 +47,4 @@ if (ROLLING) {
   byId("timeline").append(timelinePicture(await unpack(DATA.timeline)));
   byId("alerts").append(...(DATA.alerts.length ? DATA.alerts.map((alert) => alertLine(alert, true)) : ["None."]));
 }
-await follow();
+await showPairInAddress();

@@ -4,27 +4,20 @@ const LEVELS = DATA.levels,
   LAST_LEVEL = LEVELS.at(-1),
   TIMES = DATA.windows.map((_, place) => place);
 const WINDOW_OF = new Map(DATA.windows.map((date, place) => [date, place]));
-const WITH_PATH = ["selected", "grid_limit", "no_threshold"];
-const ALERT_MARKS = {
-  dependence_rose: ["▲", VERMILION, "χ rose"],
-  dependence_fell: ["▼", INK, "χ fell"],
-  threshold_lost: ["✖", INK, "threshold lost"],
-  threshold_regained: ["●", "#009e73", "threshold regained"],
-};
 const [NARROW, WIDE, TALL] = [378, 1180, 290];
 
-const levelScale = () => linear(0, LAST_LEVEL * 1.01, "upper quantile level", 6);
-const angleScale = (row) => linear(-0.02, 1.02, `angle: share of ${short(row.members[0], 24)}`);
+const levelScale = () => linearScale(0, LAST_LEVEL * 1.01, DATA.levelLabel, 6);
+const angleScale = (row) => linearScale(-0.02, 1.02, `angle: share of ${shortened(row.members[0], 24)}`);
 const shifted = (values, by, times) =>
   values.map((value, k) => (value === null ? null : Math.max(value + times * by[k], 0)));
 
-// `cell` has a selection's numbers, and `curves` its path.
+// Draws the path in `curves`, with the selected level and its interval from `cell`.
 function pathPicture(cell, curves, title = "Mean p-value path") {
   const { mean_pvalue: mean, mean_pvalue_se: se, fitted_pvalue: fit } = curves;
   const upper = se ? shifted(mean, se, 2) : mean;
-  const y = linear(-0.01, Math.max(0.6, DATA.cutoff, ...upper) + 0.02, "mean p-value", 6);
+  const y = linearScale(-0.01, Math.max(0.6, DATA.cutoff, ...upper) + 0.02, "mean p-value", 6);
   const chart = new Chart(title, 2 * NARROW, TALL + 10, levelScale(), y).key("●", INK, "mean p-value");
-  if (cell.selected_upper) chart.upright(cell.selected_lower, cell.selected_upper, VERMILION, 0.14);
+  if (cell.selected_upper) chart.verticalBand(cell.selected_lower, cell.selected_upper, VERMILION, 0.14);
   if (se) chart.band(LEVELS, shifted(mean, se, -2), upper, PALE).key("■", PALE, "± 2 s.e. of noise");
   const half = (LEVELS[1] - LEVELS[0]) / 2;
   chart.dots(LEVELS, mean, INK, 3.2);
@@ -37,34 +30,34 @@ function pathPicture(cell, curves, title = "Mean p-value path") {
   chart.line([0, LAST_LEVEL], [DATA.cutoff, DATA.cutoff], INK, 1, "5 4");
   chart.key("━", BLUE, "fit").key("╌", INK, `cutoff ${DATA.cutoff}`);
   if (cell.selected_quantile !== null) {
-    chart.upright(cell.selected_quantile, cell.selected_quantile, VERMILION, 1);
+    chart.verticalBand(cell.selected_quantile, cell.selected_quantile, VERMILION, 1);
     chart.key("┃", VERMILION, `${cell.by_eye ? "chosen by eye" : "selected"} ${level(cell.selected_quantile)}`);
   }
   if (cell.selected_upper) {
     const interval = between(cell.selected_lower, cell.selected_upper, level);
-    chart.key("■", "#f3cdb0", `90% interval ${interval}${cell.fragile ? ", fragile" : ""}`);
+    chart.key("■", VERMILION, `90% interval ${interval}${cell.fragile ? ", fragile" : ""}`, "opacity: 0.3");
   }
   return chart.node;
 }
 
 function cloudChart(title, x, y, xs, ys, exceeding) {
-  const chart = new Chart(title, NARROW, TALL, x, y).dots(xs.slice(exceeding), ys.slice(exceeding), "#a0a0a0", 2.6);
+  const chart = new Chart(title, NARROW, TALL, x, y).dots(xs.slice(exceeding), ys.slice(exceeding), LIGHT_GREY, 2.6);
   return exceeding ? chart.dots(xs, ys.slice(0, exceeding), BLUE, 3.2).key("●", BLUE, "exceedances") : chart;
 }
 
 function scatterPicture(row, cloud) {
-  const [x, y] = cloud.given.map((values, member) => {
+  const [x, y] = cloud.observations.map((values, member) => {
     const [low, high] = [Math.min(...values), Math.max(...values)],
       room = (high - low) / 30;
-    return linear(low - room, high + room, short(row.members[member], 30));
+    return linearScale(low - room, high + room, shortened(row.members[member], 30));
   });
-  const chart = cloudChart(DATA.observed, x, y, ...cloud.given, cloud.exceeding);
-  if (cloud.radii.length < cloud.of) chart.key("", INK, `${whole(cloud.radii.length)} of ${whole(cloud.of)} points`);
+  const chart = cloudChart(DATA.observed, x, y, ...cloud.observations, cloud.exceeding);
+  if (cloud.radii.length < cloud.total) chart.key("", INK, `${whole(cloud.radii.length)} of ${whole(cloud.total)} points`);
   return chart.node;
 }
 
 function polarPicture(row, cloud) {
-  const y = logarithmic(cloud.radii.at(-1), cloud.radii[0], "radius");
+  const y = logScale(cloud.radii.at(-1), cloud.radii[0], "radius");
   const chart = cloudChart("Radius against angle", angleScale(row), y, cloud.angles, cloud.radii, cloud.exceeding);
   if (row.threshold !== null) {
     chart
@@ -74,24 +67,24 @@ function polarPicture(row, cloud) {
   return chart.node;
 }
 
-// `curves` is a list of levels, each with its distribution function.
+// Draws one angular distribution function for each [level, values] in `curves`.
 function cdfPicture(row, curves) {
   const chart = new Chart(
     "Angular distribution",
     NARROW,
     TALL,
     angleScale(row),
-    linear(-0.02, 1.02, "distribution function"),
+    linearScale(-0.02, 1.02, "distribution function"),
   );
-  curves.forEach(([at, cdf], rung) => {
-    const colour = curves.length > 1 ? `rgb(${shade(DATA.ramps.level, rung * 0.28)})` : BLUE;
+  curves.forEach(([at, cdf], position) => {
+    const colour = curves.length > 1 ? `rgb(${shade(DATA.ramps.level, position * 0.28)})` : BLUE;
     chart.line(DATA.angles, cdf, colour).key("━", colour, `level ${at}`);
   });
   return chart.node;
 }
 
 function densityPicture(row, density) {
-  const y = linear(0, Math.max(...density) * 1.1, "density");
+  const y = linearScale(0, Math.max(...density) * 1.1, "density");
   const chart = new Chart("Angular density", NARROW, TALL, angleScale(row), y);
   chart
     .band(
@@ -105,14 +98,14 @@ function densityPicture(row, density) {
 }
 
 function pickandsPicture(row, pickands) {
-  const x = linear(-0.02, 1.02, `w, the weight of ${short(row.members[1], 24)}`);
-  const chart = new Chart("Pickands function", NARROW, TALL, x, linear(0.48, 1.02, "A(w)"));
+  const x = linearScale(-0.02, 1.02, `w, the weight of ${shortened(row.members[1], 24)}`);
+  const chart = new Chart("Pickands function", NARROW, TALL, x, linearScale(0.48, 1.02, "A(w)"));
   chart.line([0, 0.5, 1, 0], [1, 0.5, 1, 1], GREY, 1, "5 4").line(DATA.angles, pickands, BLUE);
   return chart.key("╌", GREY, "independence on top, complete dependence below").node;
 }
 
 function chiPicture(row, chi) {
-  const chart = new Chart("Tail dependence χ", NARROW, TALL, levelScale(), linear(-0.02, 1.02, "χ"));
+  const chart = new Chart("Tail dependence χ", NARROW, TALL, levelScale(), linearScale(-0.02, 1.02, "χ"));
   chart.line(LEVELS, chi, BLUE).line(LEVELS, LEVELS, GREY, 1, "5 4").key("╌", GREY, "independence");
   for (const [name, at, colour, words] of [
     ["chi", row.selected_quantile, VERMILION, "selected level"],
@@ -125,20 +118,22 @@ function chiPicture(row, chi) {
   return chart.node;
 }
 
-function markAlerts(chart, alerts, height) {
-  for (const [kind, [symbol, colour, words]] of Object.entries(ALERT_MARKS)) {
+// Marks the alerts that belong on this `history` ("chi" or "level"), or else all of them.
+function markAlerts(chart, alerts, height, history) {
+  for (const [kind, mark] of Object.entries(DATA.alertMarks)) {
+    if (history && mark.history !== history) continue;
     const raised = alerts.filter((alert) => alert.kind === kind);
     for (const alert of raised) {
       const place = WINDOW_OF.get(alert.date);
-      chart.symbol(place, height(alert, place), symbol, colour, 14, alert.text);
+      chart.symbol(place, height(alert, place), mark.symbol, mark.colour, 14, alert.text);
     }
-    if (raised.length) chart.key(symbol, colour, words);
+    if (raised.length) chart.key(mark.symbol, mark.colour, mark.words, `-webkit-text-stroke: 0.7px ${INK}`);
   }
   return chart;
 }
 
 function levelHistoryPicture(history, alerts) {
-  const y = linear(-0.04 * LAST_LEVEL, 1.04 * LAST_LEVEL, "upper quantile level");
+  const y = linearScale(-0.04 * LAST_LEVEL, 1.04 * LAST_LEVEL, DATA.levelLabel);
   const chart = new Chart("Selected level over time", WIDE, 220, windowScale(), y),
     levels = history.selected_quantile;
   chart.band(TIMES, history.selected_lower, history.selected_upper, SKY).key("■", SKY, "90% interval");
@@ -147,35 +142,27 @@ function levelHistoryPicture(history, alerts) {
   chart.dots(TIMES, fragile, VERMILION, 5.5).dots(TIMES, fragile, "white", 3.2).key("○", VERMILION, "fragile");
   const none = history.status.map((status) => (DATA.statuses[status] === "no_threshold" ? 0 : null));
   chart.dots(TIMES, none, INK, 3.5).key("●", INK, "at 0: no threshold");
-  return markAlerts(
-    chart,
-    alerts.filter(({ kind }) => kind.startsWith("threshold")),
-    (_, place) => levels[place] ?? 0,
-  ).node;
+  return markAlerts(chart, alerts, (_, place) => levels[place] ?? 0, "level").node;
 }
 
 function chiHistoryPicture(history, alerts) {
-  const chart = new Chart(`χ at level ${DATA.chiLevel} over time`, WIDE, 220, windowScale(), linear(-0.02, 1.02, "χ"));
+  const chart = new Chart(`χ at level ${DATA.chiLevel} over time`, WIDE, 220, windowScale(), linearScale(-0.02, 1.02, "χ"));
   chart.band(TIMES, history.chi_common_lower, history.chi_common_upper, SKY).key("■", SKY, "95% interval");
   chart.line(TIMES, history.chi_common, BLUE);
-  return markAlerts(
-    chart,
-    alerts.filter(({ kind }) => kind.startsWith("dependence")),
-    (alert) => alert.after,
-  ).node;
+  return markAlerts(chart, alerts, (_, place) => history.chi_common[place], "chi").node;
 }
 
 function pathHistoryPicture(history, choose) {
   const half = (LEVELS[1] - LEVELS[0]) / 2,
     top = Math.min(DATA.cutoff + 0.25, 1);
-  const y = linear(LEVELS[0] - half, LAST_LEVEL + half, "upper quantile level");
+  const y = linearScale(LEVELS[0] - half, LAST_LEVEL + half, DATA.levelLabel);
   const chart = new Chart("Mean p-value path over time", WIDE, 240, windowScale(), y);
   const value = (row, place) => history.mean_pvalue[place].at(-1 - row);
-  const part = (p) => 0.5 + (p - DATA.cutoff) / (p < DATA.cutoff ? DATA.cutoff : top - DATA.cutoff) / 2;
-  chart.heat(
+  const fraction = (p) => 0.5 + (p - DATA.cutoff) / (p < DATA.cutoff ? DATA.cutoff : top - DATA.cutoff) / 2;
+  chart.heatMap(
     LEVELS.length,
     TIMES.length,
-    (row, place) => (value(row, place) === null ? [221, 221, 221] : shade(DATA.ramps.path, part(value(row, place)))),
+    (row, place) => (value(row, place) === null ? rgbOf(FAINT) : shade(DATA.ramps.path, fraction(value(row, place)))),
     (row, place) => `${DATA.windows[place]}, level ${level(LEVELS.at(-1 - row))}: ${fixed(value(row, place), 2)}`,
     (_, place) => choose(place),
   );
@@ -183,7 +170,8 @@ function pathHistoryPicture(history, choose) {
   return chart.dots(TIMES, history.selected_quantile, INK, 3).key("●", INK, "selected level").node;
 }
 
-const labelRoom = (names, font) => 14 + 0.68 * font * Math.max(...names.map((name) => short(name, 24).length), 2);
+// Estimates the width in pixels of the longest name.
+const labelRoom = (names, font) => 14 + 0.68 * font * Math.max(...names.map((name) => shortened(name, 24).length), 2);
 
 function heatMap(matrix, title, variable, ramp, top) {
   const { rows, columns } = matrix,
@@ -196,22 +184,22 @@ function heatMap(matrix, title, variable, ramp, top) {
   const turned = labelRoom(columns, font) - 10 > across;
   const options = { left: labelRoom(rows, font), bottom: turned ? labelRoom(columns, font) : 24, turned, font };
   const [width, height] = [options.left + across * columns.length + 14, options.bottom + down * rows.length + 8];
-  const chart = new Chart(title, width, height, places(columns, 124), places(rows, 124, true), options);
+  const chart = new Chart(title, width, height, nameScale(columns, 124), nameScale(rows, 124, true), options);
   const value = (row, column) => matrix[variable][row][column];
   const status = (row, column) => DATA.statuses[matrix.status[row][column]];
   const colour = (row, column) => {
     if (value(row, column) !== null) return shade(ramp, value(row, column) / top);
-    return isLevel && status(row, column) === "no_threshold" ? NO_THRESHOLD : null;
+    return isLevel && status(row, column) === "no_threshold" ? rgbOf(PALE) : null;
   };
   const describe = (row, column) =>
     status(row, column)
       ? `${rows[row]} and ${columns[column]}: ${status(row, column)}, level ${level(matrix.selected_quantile[row][column])}` +
         `${matrix.fragile[row][column] ? " (fragile)" : ""}, χ ${fixed(matrix.chi_common[row][column], 2)}`
       : "";
-  chart.heat(rows.length, columns.length, colour, describe, (row, column) => go(ROWS[matrix.row[row][column]]));
+  chart.heatMap(rows.length, columns.length, colour, describe, (row, column) => openPair(ROWS[matrix.row[row][column]]));
   chart.rampKey(ramp, top);
 
-  const cells = rows.flatMap((_, row) => columns.map((_, column) => [row, column]));
+  const squares = rows.flatMap((_, row) => columns.map((_, column) => [row, column]));
   const corner = side >= 36 ? 0.32 : 0;
   const dots = (chosen, offset, ...style) =>
     chart.dots(
@@ -219,16 +207,16 @@ function heatMap(matrix, title, variable, ramp, top) {
       chosen.map(([row]) => row - offset),
       ...style,
     );
-  if (isLevel && cells.some((cell) => status(...cell) === "no_threshold")) chart.key("■", PALE, "no threshold");
-  const fragile = cells.filter(([row, column]) => isLevel && matrix.fragile[row][column]);
+  if (isLevel && squares.some((square) => status(...square) === "no_threshold")) chart.key("■", PALE, "no threshold");
+  const fragile = squares.filter(([row, column]) => isLevel && matrix.fragile[row][column]);
   if (fragile.length && side >= 6) {
     const size = Math.min(side / 4.5, 6);
     dots(fragile, corner, INK, size * 1.3); // a ring, so that it shows on yellow too
     dots(fragile, corner, "white", size).key("○", INK, "fragile");
   }
-  const pathless = cells.filter((cell) => status(...cell) && !WITH_PATH.includes(status(...cell)));
+  const pathless = squares.filter((square) => status(...square) && !hasPath(status(...square)));
   if (pathless.length) dots(pathless, 0, GREY, Math.min(side / 3, 6)).key("●", GREY, "no path");
-  for (const [row, column] of corner ? cells.filter((cell) => value(...cell) !== null) : []) {
+  for (const [row, column] of corner ? squares.filter((square) => value(...square) !== null) : []) {
     const [red, green, blue] = colour(row, column);
     chart.symbol(
       column,
@@ -244,16 +232,16 @@ function heatMap(matrix, title, variable, ramp, top) {
 function timelinePicture({ names, chi, top }) {
   const placeOf = new Map(names.map((name, place) => [name, place]));
   const height = 48 + names.length * Math.min(Math.max(300 / names.length, 14), 40);
-  const y = places(names, names.length, true);
+  const y = nameScale(names, names.length, true);
   const chart = new Chart(`χ at level ${DATA.chiLevel}`, WIDE, height, windowScale(), y, {
     left: labelRoom(names, 11),
   });
-  chart.heat(
+  chart.heatMap(
     names.length,
     TIMES.length,
     (row, place) => chi[row][place] !== null && shade(DATA.ramps.chi, chi[row][place] / top),
     (row, place) => `${names[row]}, ${DATA.windows[place]}: χ ${fixed(chi[row][place], 2)}`,
-    (row) => go(ROW_OF.get(names[row])),
+    (row) => openPair(ROW_OF.get(names[row])),
   );
   const alerts = DATA.alerts.filter((alert) => placeOf.has(alert.pair));
   return markAlerts(chart.rampKey(DATA.ramps.chi, top), alerts, (alert) => placeOf.get(alert.pair)).node;

@@ -1,7 +1,8 @@
 // The table of pairs. Only one page of rows is in the document, however many there are.
 
-const PAGE = 100;
-const two = (value) => fixed(value, 2);
+const PAGE_ROWS = 100;
+const twoDecimals = (value) => fixed(value, 2);
+const flagMark = (flag) => html("b", { title: DATA.advice[flag].meaning }, ` ${DATA.advice[flag].mark}`);
 const numeric = (title, name, show, help) => ({
   title,
   help,
@@ -26,31 +27,31 @@ const COLUMNS = [
     title: "Status",
     help: "the outcome, and how far to trust the level",
     value: (row) => row.status + (row.fragile ? " fragile" : ""),
-    show: (row) => [row.status, ...["fragile", "by_eye"].filter((flag) => row[flag])].map(tag),
+    show: (row) => [row.status, ...flagsOf(row, "selected_quantile")].map(tag),
   },
   numeric("n", "n_obs", whole, "observations"),
-  numeric("Level", "selected_quantile", level, "the selected upper quantile level"),
+  numeric("Level", "selected_quantile", level, "the share of observations that count as exceedances"),
   interval("90% interval", "selected", level, "where another seed could put the level"),
   numeric("Exceedances", "n_exceedances", whole, "observations above the threshold"),
-  numeric("χ", "chi", two, "tail dependence at the selected level"),
-  interval("95% interval", "chi", two, "block-bootstrap interval of χ"),
-  numeric(`χ at ${DATA.chiLevel}`, "chi_common", two, "tail dependence at the common level: compare pairs by this"),
+  numeric("χ", "chi", twoDecimals, "tail dependence at the selected level"),
+  interval("95% interval", "chi", twoDecimals, "block-bootstrap interval of χ"),
+  numeric(`χ at ${DATA.chiLevel}`, "chi_common", twoDecimals, "tail dependence at the common level: compare pairs by this"),
   {
     ...numeric(
       "η",
       "eta",
-      two,
-      "below 1 the dependence fades further out; ! marks where extrapolation may overstate risk",
+      twoDecimals,
+      `below 1 the dependence fades further out; ${DATA.advice.overstates_risk.mark} marks where extrapolation may overstate risk`,
     ),
     number: false,
-    show: (row) => [two(row.eta), row.overstates_risk && html("b", { title: DATA.advice.overstates_risk[0] }, " !")],
+    show: (row) => [twoDecimals(row.eta), flagsOf(row, "eta").map(flagMark)],
   },
-  numeric("Tail index", "tail_index", two, "Hill's α of the radius"),
+  numeric("Tail index", "tail_index", twoDecimals, "Hill's α of the radius"),
   {
     title: "Shares",
     help: "each member's mean share of the exceedances",
     value: (row) => (DATA.columns.includes("share_3") ? row.share_1 : null),
-    show: (row) => (row.share_1 === null ? "–" : sharesOf(row).map(two).join(" : ")),
+    show: (row) => (row.share_1 === null ? "–" : sharesOf(row).map(twoDecimals).join(" : ")),
   },
   numeric("Alerts", "alerts", whole, "alerts in all windows"),
 ].filter((column) => ROWS.some((row) => (column.value(row) ?? null) !== null));
@@ -70,27 +71,27 @@ function refresh() {
   const named = (row) => words.every((word) => row.pair.toLowerCase().includes(word));
   view.rows = ROWS.filter((row) => named(row) && (!outcome || row.status === outcome || row[outcome]));
   if (view.column) view.rows.sort(compare);
-  turnTo(0);
+  showPage(0);
 }
 
-function turnTo(page) {
+function showPage(page) {
   view.page = page;
-  const first = page * PAGE,
-    shown = view.rows.slice(first, first + PAGE),
-    paged = view.rows.length > PAGE;
-  const cell = (column, row) => html("td", { class: column.number ? "number" : "" }, column.show(row));
+  const first = page * PAGE_ROWS,
+    shown = view.rows.slice(first, first + PAGE_ROWS),
+    paged = view.rows.length > PAGE_ROWS;
+  const field = (column, row) => html("td", { class: column.number ? "number" : "" }, column.show(row));
   const line = (row) =>
     html(
       "tr",
-      { title: row.note, click: ({ target }) => target.closest("a") || go(row) },
-      COLUMNS.map((column) => cell(column, row)),
+      { title: row.note, click: ({ target }) => target.closest("a") || openPair(row) },
+      COLUMNS.map((column) => field(column, row)),
     );
   byId("table").tBodies[0].replaceChildren(...shown.map(line));
   byId("count").textContent =
     `${whole(view.rows.length)} of ${whole(ROWS.length)} pairs` +
     (paged ? `, rows ${whole(first + 1)} to ${whole(first + shown.length)}` : "");
   Object.assign(byId("earlier"), { hidden: !paged, disabled: page === 0 });
-  Object.assign(byId("later"), { hidden: !paged, disabled: first + PAGE >= view.rows.length });
+  Object.assign(byId("later"), { hidden: !paged, disabled: first + PAGE_ROWS >= view.rows.length });
 }
 
 function startTable() {
@@ -110,7 +111,7 @@ function startTable() {
   });
   byId("table").tHead.rows[0].append(...headers);
   for (const id of ["filter", "outcome"]) byId(id).addEventListener("input", refresh);
-  byId("earlier").addEventListener("click", () => turnTo(view.page - 1));
-  byId("later").addEventListener("click", () => turnTo(view.page + 1));
+  byId("earlier").addEventListener("click", () => showPage(view.page - 1));
+  byId("later").addEventListener("click", () => showPage(view.page + 1));
   refresh();
 }
