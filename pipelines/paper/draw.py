@@ -31,7 +31,7 @@ HISTOGRAM_LEVELS = (0.02, 0.05, 0.12)
 
 
 def run(name: str, args: argparse.Namespace) -> dict[str, xr.Dataset]:
-    """The cells of one pipeline by pair, from the rates or else from its model."""
+    """Run one pipeline file on simulated data or on the exchange rates, and return its cells by pair."""
     settings = read_pipeline(HERE / f"{name}.toml") | {"preset": args.preset, "seed": args.seed}
     (input_path,) = settings.pop("input")
     data = args.rates
@@ -75,7 +75,7 @@ def histograms(cells: dict[str, xr.Dataset], truth: Model) -> Figure:
 
 
 def densities(cells: dict[str, xr.Dataset]) -> Figure:
-    """Where there is no threshold, the angles of the top 5% stand in, and the title says so."""
+    """Draw each pair's scatter plot above its angular density. Without a threshold, the top 5% of radii are used."""
     figure = Figure((10.5, 6.2), layout="constrained")
     for (pair, cell), (above, below) in zip(cells.items(), figure.subplots(2, len(cells)).T, strict=True):
         set_title(plot.plot_loglog(cell, above), f"{pair}, unit Fréchet scale")
@@ -88,6 +88,7 @@ def densities(cells: dict[str, xr.Dataset]) -> Figure:
 
 
 def figures(section: str, args: argparse.Namespace) -> dict[str, Figure]:
+    """Run the examples of one section of the paper, and return their figures by file stem."""
     if section == "6.3":
         cells = run(RATES, args)
         return {RATES: densities(cells), f"{RATES}-paths": paths(cells)}

@@ -1,4 +1,4 @@
-"""The panels of one cell. Each takes what `open_cell` or `select_threshold` returns, and returns its axes."""
+"""Draw the plots of one cell: its observations, its path and its estimates."""
 
 import numpy as np
 import xarray as xr
@@ -11,9 +11,9 @@ from tailpipe.estimates import angular
 from tailpipe.estimates.angular import ANGLES
 from tailpipe.method.sample import norm
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
-from tailpipe.plot.lettering import lettered, shortened
+from tailpipe.plot.lettering import drawable_texts, shortened
 from tailpipe.plot.palette import BLUE, GREY, INK, LIGHT_GREY, PALE, SKY, VERMILION
-from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, TRUTH, blank, framed, legend
+from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, TRUE_LIMIT_STYLE, add_legend, explain_empty, prepare_axes
 from tailpipe.results.cloud import Cloud, cloud_of, observations_of
 from tailpipe.results.datasets import as_cell, members, settings_of, status_of
 from tailpipe.results.statuses import STATUSES
@@ -24,33 +24,75 @@ _BINS = np.linspace(0, 1, 21)
 
 
 def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The first two members' observations as given, with the exceedances in colour."""
+    """Plot the first two members' observations against each other, with the exceedances in colour.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
+    >>> ax = tailpipe.plot.plot_scatter(cell)
+    >>> ax.get_title("left")
+    'Observations'
+    """
     cell = as_cell(cell)
     title = "Log returns" if cell.attrs.get("values") == "prices" else "Observations"
-    ax = framed(ax, title + _of_two(cell), _names(cell)[0], _names(cell)[1])
+    ax = prepare_axes(ax, title + _two_members_note(cell), _short_names(cell)[0], _short_names(cell)[1])
     ax.locator_params(nbins=5)
     if cloud := cloud_of(cell):
-        _dots(ax, cell, cloud, *cloud.given[:2])
-        legend(ax, loc="upper left", markerscale=1.5, handletextpad=0.1)
+        _draw_points(ax, cell, cloud, *cloud.observations[:2])
+        add_legend(ax, loc="upper left", markerscale=1.5, handletextpad=0.1)
     elif cell.sizes["time"]:
         ax.plot(*observations_of(cell)[:2, :_MOST_POINTS], ".", color=GREY, markersize=4, rasterized=True)
     else:
-        blank(ax, "The members have no observation in common.")
+        explain_empty(ax, "The members have no observation in common.")
     return ax
 
 
 def plot_loglog(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The same on the scale of the margins and on logarithmic axes, with the threshold as a curve."""
+    """Plot the first two members on logarithmic axes, with a pair's threshold as a curve.
+
+    The values are those that the method works on: under rank margins, they are on the unit Fréchet scale.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
+    >>> ax = tailpipe.plot.plot_loglog(cell)
+    >>> ax.get_title("left")
+    'Unit Fréchet scale'
+    """
     cell = as_cell(cell)
     settings, cloud = settings_of(cell), cloud_of(cell)
     title = "Unit Fréchet scale" if settings["margins"] == "rank" else "Sizes, log-log"
-    ax = framed(ax, title + _of_two(cell), _names(cell)[0], _names(cell)[1])
+    ax = prepare_axes(ax, title + _two_members_note(cell), _short_names(cell)[0], _short_names(cell)[1])
     if not cloud:
-        return blank(ax, _why(cell))
+        return explain_empty(ax, _status_text(cell))
     sizes = np.abs(cloud.points[:2])
     sizes[sizes == 0] = np.nan
     ax.set(xscale="log", yscale="log")
-    _dots(ax, cell, cloud, *sizes)
+    _draw_points(ax, cell, cloud, *sizes)
     if status_of(cell) in WITH_LEVEL and len(cloud.points) == 2:
         ratios = np.geomspace(1e-12, 1e12, 1000)
         directions = np.stack([ratios, np.ones_like(ratios)])
@@ -63,26 +105,69 @@ def plot_loglog(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_polar(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Radius against angle. Above a sound threshold the spread of angles no longer changes with height."""
+    """Plot each observation's radius against its angle, with the threshold as a line.
+
+    Above a good threshold, the spread of the angles no longer changes with the radius.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
+    >>> ax = tailpipe.plot.plot_polar(cell)
+    >>> ax.get_title("left")
+    'Radius against angle'
+    """
     cell = as_cell(cell)
-    ax = framed(ax, "Radius against angle", _angle(cell), f"radius (p = {settings_of(cell)['norm']:g})")
+    ax = prepare_axes(ax, "Radius against angle", _angle_label(cell), f"radius (p = {settings_of(cell)['norm']:g})")
     if not (cloud := cloud_of(cell)):
-        return blank(ax, _why(cell))
+        return explain_empty(ax, _status_text(cell))
     ax.set(yscale="log", xlim=(-0.02, 1.02))
-    _dots(ax, cell, cloud, cloud.angles, cloud.radii)
+    _draw_points(ax, cell, cloud, cloud.angles, cloud.radii)
     if status_of(cell) in WITH_LEVEL:
         threshold = float(cell["threshold"])
         line = ax.axhline(threshold, color=VERMILION, linewidth=1.2, label=f"threshold {threshold:.4g}")
-        legend(ax, handles=[line], loc="lower right")
+        add_legend(ax, handles=[line], loc="lower right")
     return ax
 
 
 def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The mean p-value path with its noise band, its fit, the cutoff, and the selection with its interval."""
+    """Plot the mean p-value at each level, and the level selected from that path.
+
+    The plot also shows the path's Monte Carlo noise, its fit, the cutoff and the selected level's 90% interval.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
+    >>> tailpipe.plot.plot_path(cell).get_xlabel()
+    'level (share of observations)'
+    """
     cell = as_cell(cell)
-    ax = framed(ax, "Mean p-value path", LEVEL_LABEL, "mean p-value", (7, 3.6))
+    ax = prepare_axes(ax, "Mean p-value path", LEVEL_LABEL, "mean p-value", (7, 3.6))
     if status_of(cell) not in WITH_PATH:
-        return blank(ax, _why(cell))
+        return explain_empty(ax, _status_text(cell))
     levels, mean, se, fit = (
         cell[name].to_numpy() for name in ("quantile", "mean_pvalue", "mean_pvalue_se", "fitted_pvalue")
     )
@@ -105,19 +190,44 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
         )
     ax.set(xlim=(0, levels[-1] * 1.01), ylim=(-0.01, highest / below_legend))
     ax.set_yticks([tick / 10 for tick in range(11) if tick / 10 <= highest + 0.05])
-    legend(ax, loc="upper right", ncols=3, borderaxespad=0, frameon=False)
+    add_legend(ax, loc="upper right", ncols=3, borderaxespad=0, frameon=False)
     return ax
 
 
 def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
-    """The angular distribution function: at the selected level, or at several where there is no threshold."""
+    """Plot the distribution function of the exceedances' angles.
+
+    A cell without a threshold gets a curve for each of several levels, to show how the distribution drifts.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    model : tailpipe.simulate.Model, optional
+        The model that the data came from. Its true limit is drawn too, where it is known.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> model = tailpipe.simulate.model("logistic")
+    >>> cell = tailpipe.select_threshold(model.sample(1000))
+    >>> ax = tailpipe.plot.plot_angular_cdf(cell, model=model)
+    >>> ax.get_title("left")
+    'Angular distribution'
+    """
     cell = as_cell(cell)
-    ax = framed(ax, "Angular distribution", _angle(cell), "distribution function")
+    ax = prepare_axes(ax, "Angular distribution", _angle_label(cell), "distribution function")
     if status_of(cell) in WITH_LEVEL:
         words = f"{int(cell['n_exceedances']):,} exceedances"
         ax.plot(ANGLES, cell["angular_cdf"], color=BLUE, linewidth=1.8, label=words)
     elif status_of(cell) in WITH_PATH and (cloud := cloud_of(cell)):
-        for position, (level, cdf) in enumerate(cloud.ladder().items()):
+        for position, (level, cdf) in enumerate(cloud.cdfs_by_level().items()):
             ax.plot(
                 ANGLES,
                 cdf,
@@ -126,45 +236,95 @@ def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | No
                 label=f"level {level:.2g}",
             )
     else:
-        return blank(ax, _why(cell))
+        return explain_empty(ax, _status_text(cell))
     fine = np.linspace(0, 1, 501)
     if model and (truth := model.angular_cdf(fine, settings_of(cell)["norm"])) is not None:
-        ax.plot(fine, truth, **TRUTH)
+        ax.plot(fine, truth, **TRUE_LIMIT_STYLE)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    legend(ax, loc="upper left")
+    add_legend(ax, loc="upper left")
     return ax
 
 
 def plot_angular_density(
     cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None, level: float | None = None
 ) -> Axes:
-    """A histogram and the density of the angles above the selected level, or above another `level`."""
+    """Plot a histogram and a density estimate of the exceedances' angles.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    model : tailpipe.simulate.Model, optional
+        The model that the data came from. Its true limit is drawn too, where it is known.
+    level : float, optional
+        The share of observations that count as exceedances, above 0 and at most 1. By default it is the selected
+        level.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
+    >>> ax = tailpipe.plot.plot_angular_density(cell, level=0.05)
+    >>> ax.get_title("left")
+    'Angular density at level 0.05'
+    """
     cell = as_cell(cell)
     if level is not None and not 0 < level <= 1:
         raise InputError(f"the level cannot be {level}: give a share of the observations, such as 0.05")
-    ax = framed(ax, "Angular density" + (f" at level {level:g}" if level else ""), _angle(cell), "density")
+    ax = prepare_axes(ax, "Angular density" + (f" at level {level:g}" if level else ""), _angle_label(cell), "density")
     cloud = cloud_of(cell)
     if not cloud or not (level or status_of(cell) in WITH_LEVEL):
-        return blank(ax, _why(cell))
+        return explain_empty(ax, _status_text(cell))
     angles = cloud.angles_at(level or float(cell["selected_quantile"]))
     if not len(angles):
-        return blank(ax, "No observation lies above this level.")
+        return explain_empty(ax, "No observation lies above this level.")
     ax.stairs(np.histogram(angles, _BINS, density=True)[0], _BINS, fill=True, color=SKY, alpha=0.4, label="histogram")
     ax.plot(ANGLES, angular.density(angles), color=BLUE, linewidth=1.8, label="estimate")
     if model and (truth := model.angular_cdf(_BINS[1:], settings_of(cell)["norm"])) is not None:
         # Averaged over the same bins, as a limiting density may be infinite at 0 and 1.
-        ax.stairs(np.diff(truth, prepend=0) / np.diff(_BINS), _BINS, baseline=None, **TRUTH)
+        ax.stairs(np.diff(truth, prepend=0) / np.diff(_BINS), _BINS, baseline=None, **TRUE_LIMIT_STYLE)
     ax.set(xlim=(-0.02, 1.02), ylim=(0, ax.get_ylim()[1] * 1.25))
-    legend(ax, loc="upper center", ncols=2)
+    add_legend(ax, loc="upper center", ncols=2)
     return ax
 
 
 def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
-    """A pair's empirical χ at every level. One that sinks towards the left hints at asymptotic independence."""
+    """Plot a pair's tail dependence χ at every level.
+
+    A curve that sinks towards the smallest levels suggests that the dependence vanishes far out in the tail.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    model : tailpipe.simulate.Model, optional
+        The model that the data came from. Its true limit is drawn too, where it is known.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> model = tailpipe.simulate.model("logistic")
+    >>> cell = tailpipe.select_threshold(model.sample(1000))
+    >>> ax = tailpipe.plot.plot_chi(cell, model=model)
+    >>> ax.get_title("left")
+    'Tail dependence χ'
+    """
     cell = as_cell(cell)
-    ax = framed(ax, "Tail dependence χ", LEVEL_LABEL, "χ")
+    ax = prepare_axes(ax, "Tail dependence χ", LEVEL_LABEL, "χ")
     if status_of(cell) not in WITH_PATH or len(members(cell)) > 2:
-        return blank(ax, "χ is defined for pairs only." if len(members(cell)) > 2 else _why(cell))
+        return explain_empty(ax, "χ is defined for pairs only." if len(members(cell)) > 2 else _status_text(cell))
     levels, common = cell["quantile"].to_numpy(), settings_of(cell)["chi_level"]
     ax.plot(levels, cell["chi_by_level"], color=BLUE, linewidth=1.5)
     ax.plot(levels, levels, color=GREY, linestyle="--", linewidth=0.8, label="independence")
@@ -176,33 +336,78 @@ def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = Non
             ax.vlines(level, float(cell[f"{name}_lower"]), float(cell[f"{name}_upper"]), colour, linewidth=1.2)
             ax.plot(level, chi, marker, color=colour, markersize=4, label=f"{chi:.2f} at {where}")
     if model and model.chi is not None:
-        ax.axhline(model.chi, **TRUTH)
+        ax.axhline(model.chi, **TRUE_LIMIT_STYLE)
     ax.set(xlim=(0, None), ylim=(-0.02, 1.02))
-    legend(ax, loc="upper left" if cell["chi_common"] < 0.55 else "lower right")
+    add_legend(ax, loc="upper left" if cell["chi_common"] < 0.55 else "lower right")
     return ax
 
 
 def plot_pickands(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
-    """The Pickands function within its bounds: 1 for independence, the V for complete dependence."""
+    """Plot a pair's Pickands dependence function between its two bounds.
+
+    The upper bound, 1, means independence. The lower bound, shaped like a V, means complete dependence.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    model : tailpipe.simulate.Model, optional
+        The model that the data came from. Its true limit is drawn too, where it is known.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> model = tailpipe.simulate.model("logistic")
+    >>> cell = tailpipe.select_threshold(model.sample(1000))
+    >>> ax = tailpipe.plot.plot_pickands(cell, model=model)
+    >>> ax.get_title("left")
+    'Pickands function'
+    """
     cell = as_cell(cell)
-    ax = framed(ax, "Pickands function", f"w, the weight of {_names(cell)[1]}", "A(w)")
+    ax = prepare_axes(ax, "Pickands function", f"w, the weight of {_short_names(cell)[1]}", "A(w)")
     if cell["pickands"].isnull().all():
-        return blank(ax, "It needs a pair with a threshold, rank margins, and angles on both sides of ½.")
+        return explain_empty(ax, "It needs a pair with a threshold, rank margins, and angles on both sides of ½.")
     ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=GREY, linestyle="--", linewidth=0.8)
     ax.plot(ANGLES, cell["pickands"], color=BLUE, linewidth=1.8, label="estimate")
     if model and (truth := model.pickands(ANGLES)) is not None:
-        ax.plot(ANGLES, truth, **TRUTH)
-        legend(ax, loc="lower left")
+        ax.plot(ANGLES, truth, **TRUE_LIMIT_STYLE)
+        add_legend(ax, loc="lower left")
     return ax
 
 
 def plot_shares(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Each member's mean share of the exceedances."""
+    """Draw a bar for each member's mean share of the exceedances.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic:dim=3").sample(1000))
+    >>> ax = tailpipe.plot.plot_shares(cell)
+    >>> ax.get_title("left")
+    "Members' shares"
+    """
     cell = as_cell(cell)
-    ax = framed(ax, "Members' shares", "mean share of the exceedances", "")
+    ax = prepare_axes(ax, "Members' shares", "mean share of the exceedances", "")
     if status_of(cell) not in WITH_LEVEL:
-        return blank(ax, _why(cell))
-    names, properties = lettered(_names(cell))
+        return explain_empty(ax, _status_text(cell))
+    names, properties = drawable_texts(_short_names(cell))
     ax.barh(range(len(names)), cell["share"][: len(names)], color=BLUE, height=0.6)
     ax.axvline(1 / len(names), color=INK, linestyle="--", linewidth=0.8)
     ax.set_yticks(range(len(names)), names, **properties)
@@ -210,10 +415,10 @@ def plot_shares(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _dots(ax: Axes, cell: xr.Dataset, cloud: Cloud, x: np.ndarray, y: np.ndarray) -> None:
-    """Rasterised, so that a PDF or SVG stays small."""
+def _draw_points(ax: Axes, cell: xr.Dataset, cloud: Cloud, x: np.ndarray, y: np.ndarray) -> None:
+    """Draw the observations with the exceedances in colour, as an image so that a PDF or SVG stays small."""
     top = int(cell["n_exceedances"]) if status_of(cell) in WITH_LEVEL else 0
-    shown = cloud.thinned(_MOST_POINTS)
+    shown = cloud.thinned_positions(_MOST_POINTS)
     bulk, tail = shown[shown >= top], shown[shown < top]
     ax.plot(x[bulk], y[bulk], ".", color=LIGHT_GREY if top else GREY, markersize=3, markeredgewidth=0, rasterized=True)
     if top:
@@ -222,17 +427,18 @@ def _dots(ax: Axes, cell: xr.Dataset, cloud: Cloud, x: np.ndarray, y: np.ndarray
         )
 
 
-def _names(cell: xr.Dataset) -> list[str]:
+def _short_names(cell: xr.Dataset) -> list[str]:
     return [shortened(name) for name in members(cell)]
 
 
-def _of_two(cell: xr.Dataset) -> str:
+def _two_members_note(cell: xr.Dataset) -> str:
+    """Return the note that a title needs when only two members of a larger group are drawn."""
     return f" (2 of {len(members(cell))} members)" if len(members(cell)) > 2 else ""
 
 
-def _angle(cell: xr.Dataset) -> str:
+def _angle_label(cell: xr.Dataset) -> str:
     return f"angle: share of {shortened(members(cell)[0], 22)}"
 
 
-def _why(cell: xr.Dataset) -> str:
+def _status_text(cell: xr.Dataset) -> str:
     return f"{status_of(cell).name}: {STATUSES[status_of(cell)].meaning}"

@@ -1,4 +1,4 @@
-"""Whole figures made of several plots. Each sizes its figure and returns its axes by name."""
+"""Draw whole figures that combine several plots."""
 
 import textwrap
 from collections.abc import Callable
@@ -13,20 +13,20 @@ from matplotlib.figure import Figure
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.plot import cell as plots
 from tailpipe.plot.history import plot_chi_history, plot_level_history, plot_path_history, plot_timeline, timeline_size
-from tailpipe.plot.lettering import literal, shortened
-from tailpipe.plot.pairs import list_size, map_size, plot_chi_map, plot_level_map, plot_selections
+from tailpipe.plot.lettering import shortened, text_keywords
+from tailpipe.plot.pairs import map_size, plot_chi_map, plot_level_map, plot_selections, selections_size
 from tailpipe.plot.style import prepare_figure
 from tailpipe.results.datasets import (
     as_cell,
-    as_grid,
+    cell_label,
     is_rolling,
-    label,
-    labels,
     members,
     one_pair,
+    pair_labels,
+    period_text,
     settings_of,
-    span,
     status_of,
+    with_cell_dims,
 )
 from tailpipe.results.matrix import matrix_of
 from tailpipe.results.statuses import STATUSES
@@ -34,7 +34,30 @@ from tailpipe.simulate.base import Model
 
 
 def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model | None = None) -> dict[str, Axes]:
-    """Every panel that applies to one cell. A `model` from tailpipe.simulate adds its true limiting law."""
+    """Draw every plot that applies to one cell, under a heading that states its result.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on, which is resized. By default a new pyplot figure is made.
+    model : tailpipe.simulate.Model, optional
+        The model that the data came from. Its true limit is drawn too, where it is known.
+
+    Returns
+    -------
+    dict of str to matplotlib.axes.Axes
+        The axes by name: "scatter", "loglog" and "polar", and those of "path", "angular_cdf", "chi",
+        "angular_density", "pickands" and "shares" that apply to the cell.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
+    >>> axes = tailpipe.plot.plot_diagnostic(cell)
+    >>> axes["path"].get_title("left")
+    'Mean p-value path'
+    """
     cell = as_cell(cell)
     status, is_pair = status_of(cell), len(members(cell)) == 2
     draw: dict[str, Callable[[xr.Dataset, Axes], Axes]] = {
@@ -61,12 +84,34 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
         rows.append([last[0]] * (3 - len(last)) + last if len(last) > 1 else [*last, *last, "."])
     figure = prepare_figure(figure, 10.5, 0.7 + 2.85 * len(rows))
     axes = figure.subplot_mosaic(rows)
-    _heading(figure, f"{shortened(label(cell), 60)}, {_period(cell)}\n{_verdict(cell)}")
+    _add_heading(figure, f"{shortened(cell_label(cell), 60)}, {_observations_text(cell)}\n{_result_text(cell)}")
     return {name: draw[name](cell, ax) for name, ax in axes.items()}
 
 
 def plot_history(results: xr.Dataset, pair: str | None = None, figure: Figure | None = None) -> dict[str, Axes]:
-    """One pair over rolling windows: its level, its χ and its paths."""
+    """Draw one pair's selected level, χ and paths over its rolling windows.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a run with rolling windows, or a selection from them.
+    pair : str, optional
+        The pair to draw, such as "GBP:CHF". It may be left out if the results hold only one.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on, which is resized. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    dict of str to matplotlib.axes.Axes
+        The axes by name: "level", "chi" and "paths". A group of more than two has no "chi".
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
+    >>> list(tailpipe.plot.plot_history(results))
+    ['level', 'chi', 'paths']
+    """
     results = one_pair(results, pair)
     draw = {"level": plot_level_history, "chi": plot_chi_history, "paths": plot_path_history}
     if results["chi_common"].isnull().all():
@@ -75,18 +120,41 @@ def plot_history(results: xr.Dataset, pair: str | None = None, figure: Figure | 
     axes = dict(zip(draw, figure.subplots(len(draw), sharex=True), strict=True))
     for name, ax in axes.items():
         draw[name](results, None, ax).label_outer()
-    _heading(figure, f"{shortened(labels(results)[0], 60)}, {results.sizes['window']:,} rolling windows")
+    _add_heading(figure, f"{shortened(pair_labels(results)[0], 60)}, {results.sizes['window']:,} rolling windows")
     return axes
 
 
 def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str, Axes]:
-    """Both heat maps of the last window, above the timeline of a rolling run. Larger groups get a list instead."""
-    results = as_grid(results)
-    period = span(results["window_start"].to_numpy()[-1], results["window"].to_numpy()[-1])
+    """Draw heat maps of all pairs' selected level and χ in the last window.
+
+    A rolling run gets its timeline below them. Results that hold only groups of more than two get the plot of
+    `plot_selections` instead.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of `run` or `open_results`, or a selection from them.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on, which is resized. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    dict of str to matplotlib.axes.Axes
+        The axes by name: "level" and "chi", with "timeline" for a rolling run; or "selections" alone.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
+    >>> list(tailpipe.plot.plot_overview(results))
+    ['level', 'chi']
+    """
+    results = with_cell_dims(results)
+    period = period_text(results["window_start"].to_numpy()[-1], results["window"].to_numpy()[-1])
     matrix = matrix_of(results)
     if not matrix:
-        figure = prepare_figure(figure, *list_size(results))
-        _heading(figure, period)
+        figure = prepare_figure(figure, *selections_size(results))
+        _add_heading(figure, period)
         return {"selections": plot_selections(results, figure.add_subplot())}
     width, height = map_size(matrix)
     if is_rolling(results):
@@ -97,22 +165,24 @@ def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str
     else:
         figure = prepare_figure(figure, 2 * width, height + 0.4)
         maps, axes = figure.subplots(1, 2), {}
-    _heading(figure, f"Last window, {period}" if is_rolling(results) else period)
+    _add_heading(figure, f"Last window, {period}" if is_rolling(results) else period)
     return {"level": plot_level_map(results, maps[0]), "chi": plot_chi_map(results, maps[1]), **axes}
 
 
-def _heading(figure: Figure, text: str) -> None:
-    figure.suptitle(**literal(text, "t"), x=0.008, ha="left", fontsize=11, linespacing=1.5)
+def _add_heading(figure: Figure, text: str) -> None:
+    figure.suptitle(**text_keywords(text, "t"), x=0.008, ha="left", fontsize=11, linespacing=1.5)
 
 
-def _period(cell: xr.Dataset) -> str:
+def _observations_text(cell: xr.Dataset) -> str:
+    """Say how many observations the cell has, and their dates if it has any."""
     times = cell["time"].to_numpy() if "time" in cell.coords else np.array([])
     count = len(times) if cell["n_obs"].isnull() else int(cell["n_obs"])
     dated = len(times) and times.dtype.kind == "M"
-    return f"{count:,} observations" + (f", {span(times[0], times[-1])}" if dated else "")
+    return f"{count:,} observations" + (f", {period_text(times[0], times[-1])}" if dated else "")
 
 
-def _verdict(cell: xr.Dataset) -> str:
+def _result_text(cell: xr.Dataset) -> str:
+    """State the cell's status and main numbers, for the heading of its diagnostic."""
     status = status_of(cell)
     if status == Status.no_threshold:
         words = "no_threshold, fragile" if cell["fragile"] == 1 else "no_threshold"

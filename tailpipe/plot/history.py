@@ -1,4 +1,4 @@
-"""Rolling windows over time. Each window is drawn at its last date."""
+"""Plot rolling windows over time. Each window is drawn at its last date."""
 
 import numpy as np
 import xarray as xr
@@ -9,11 +9,11 @@ from matplotlib.colors import TwoSlopeNorm
 from tailpipe.method.status import WITH_PATH, Status
 from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.plot.alert_marks import ALERT_MARKS
-from tailpipe.plot.pairs import name_ticks
+from tailpipe.plot.pairs import label_ticks
 from tailpipe.plot.palette import BLUE, FAINT, GREY, INK, SKY, VERMILION
-from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, colour_bar, framed, legend_above
-from tailpipe.results.datasets import as_grid, by_interest, labels, one_pair, settings_of, values
-from tailpipe.results.matrix import chi_top
+from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, add_colour_bar, add_legend_above, prepare_axes
+from tailpipe.results.datasets import cell_values, one_pair, pair_labels, rank_pairs, settings_of, with_cell_dims
+from tailpipe.results.matrix import chi_scale_top
 from tailpipe.times import time_label
 
 MOST_TIMELINE_PAIRS = 100
@@ -21,11 +21,36 @@ _WIDE = (10, 3)
 
 
 def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
-    """One pair's selected level over time, with its Monte Carlo interval. No threshold is drawn at 0."""
+    """Plot one pair's selected level over time, with its 90% Monte Carlo interval and its alerts.
+
+    A window without a threshold is drawn at 0.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a run with rolling windows, or a selection from them.
+    pair : str, optional
+        The pair to draw, such as "GBP:CHF". It may be left out if the results hold only one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
+    >>> ax = tailpipe.plot.plot_level_history(results)
+    >>> ax.get_title("left")
+    'Selected level'
+    """
     results = one_pair(results, pair)
-    ax = framed(ax, "Selected level", "", LEVEL_LABEL, _WIDE)
+    ax = prepare_axes(ax, "Selected level", "", LEVEL_LABEL, _WIDE)
     times = _time_axis(ax, results)
-    level, lower, upper, fragile, status = values(
+    level, lower, upper, fragile, status = cell_values(
         results.isel(pair=0), "selected_quantile", "selected_lower", "selected_upper", "fragile", "status"
     )
     none = status == Status.no_threshold
@@ -41,74 +66,151 @@ def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | 
     _mark_alerts(ax, results, times, np.nan_to_num(level), "level")
     last = float(results["quantile"][-1])
     ax.set_ylim(-0.05 * last, 1.05 * last)
-    legend_above(ax, ncols=6, handletextpad=0.3)
+    add_legend_above(ax, ncols=6, handletextpad=0.3)
     return ax
 
 
 def plot_chi_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
-    """One pair's χ at the common level over time, with its 95% band and its alerts."""
+    """Plot one pair's χ at the common level over time, with its 95% interval and its alerts.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a run with rolling windows, or a selection from them.
+    pair : str, optional
+        The pair to draw, such as "GBP:CHF". It may be left out if the results hold only one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
+    >>> tailpipe.plot.plot_chi_history(results).get_ylabel()
+    'tail dependence χ'
+    """
     results = one_pair(results, pair)
-    ax = framed(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "tail dependence χ", _WIDE)
+    ax = prepare_axes(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "tail dependence χ", _WIDE)
     times = _time_axis(ax, results)
-    chi, lower, upper = values(results.isel(pair=0), "chi_common", "chi_common_lower", "chi_common_upper")
+    chi, lower, upper = cell_values(results.isel(pair=0), "chi_common", "chi_common_lower", "chi_common_upper")
     ax.fill_between(times, lower, upper, color=SKY, alpha=0.35, linewidth=0, label="95% interval")
     ax.plot(times, chi, color=BLUE, linewidth=1.5, marker="." if len(times) < 40 else "")
     _mark_alerts(ax, results, times, chi, "chi")
     ax.set_ylim(-0.02, 1.02)
-    legend_above(ax, handletextpad=0.3)
+    add_legend_above(ax, handletextpad=0.3)
     return ax
 
 
 def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
-    """One pair's paths as a window × quantile heat map, white at the cutoff, with the selections on top."""
+    """Draw one pair's mean p-values as a heat map by window and level, with the selected levels on top.
+
+    A square is white at the cutoff, blue above it and red below it.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a run with rolling windows, or a selection from them.
+    pair : str, optional
+        The pair to draw, such as "GBP:CHF". It may be left out if the results hold only one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
+    >>> ax = tailpipe.plot.plot_path_history(results)
+    >>> ax.get_title("left")
+    'Mean p-value path'
+    """
     results = one_pair(results, pair)
-    ax = framed(ax, "Mean p-value path", "", LEVEL_LABEL, _WIDE)
+    ax = prepare_axes(ax, "Mean p-value path", "", LEVEL_LABEL, _WIDE)
     times, cutoff = _time_axis(ax, results), settings_of(results)["cutoff"]
     paths, scale = results["mean_pvalue"].to_numpy()[0].T, TwoSlopeNorm(cutoff, 0, min(cutoff + 0.25, 1))
     levels = _edges(results["quantile"].to_numpy())
     image = ax.pcolormesh(_edges(times), levels, paths, cmap=COLOUR_MAPS["path"], norm=scale, rasterized=True)
     ax.set_facecolor(FAINT)  # white would read as the cutoff
     ax.plot(
-        times, *values(results.isel(pair=0), "selected_quantile"), ".", color=INK, markersize=3, label="selected level"
+        times,
+        *cell_values(results.isel(pair=0), "selected_quantile"),
+        ".",
+        color=INK,
+        markersize=3,
+        label="selected level",
     )
-    colour_bar(ax, image, "mean p-value", 0.012)
-    legend_above(ax, handletextpad=0.1)
+    add_colour_bar(ax, image, "mean p-value", 0.012)
+    add_legend_above(ax, handletextpad=0.1)
     return ax
 
 
 def plot_timeline(results: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """A pair × time heat map of χ at the common level, with alerts marked. Of over 100 pairs, the most alerted."""
-    results = as_grid(results)
+    """Draw χ at the common level as a heat map by pair and window, with the alerts marked.
+
+    If there are more than 100 pairs, the 100 with the most alerts are drawn.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a run with rolling windows, or a selection from them.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
+    >>> len(tailpipe.plot.plot_timeline(results).get_yticklabels())
+    3
+    """
+    results = with_cell_dims(results)
     total, size = results.sizes["pair"], timeline_size(results)
     results = results.isel(pair=timeline_pairs(results))
     title = f"χ at level {settings_of(results)['chi_level']:g}"
     if total > results.sizes["pair"]:
         title += f", {results.sizes['pair']} of {total:,} pairs"
-    ax = framed(ax, title, "", "", size)
-    times, chi = _time_axis(ax, results), values(results, "chi_common")[0]
+    ax = prepare_axes(ax, title, "", "", size)
+    times, chi = _time_axis(ax, results), cell_values(results, "chi_common")[0]
     rows = np.arange(len(chi) + 1) - 0.5
-    image = ax.pcolormesh(_edges(times), rows, chi, cmap=COLOUR_MAPS["chi"], vmin=0, vmax=chi_top(chi), rasterized=True)
+    image = ax.pcolormesh(
+        _edges(times), rows, chi, cmap=COLOUR_MAPS["chi"], vmin=0, vmax=chi_scale_top(chi), rasterized=True
+    )
     _mark_alerts(ax, results, times, np.arange(len(chi))[:, None])
-    name_ticks(ax.yaxis, labels(results))
+    label_ticks(ax.yaxis, pair_labels(results))
     ax.set_ylim(rows[-1], rows[0])
-    colour_bar(ax, image, "tail dependence χ", 0.012)
-    legend_above(ax, handletextpad=0.1)
+    add_colour_bar(ax, image, "tail dependence χ", 0.012)
+    add_legend_above(ax, handletextpad=0.1)
     return ax
 
 
 def timeline_pairs(results: xr.Dataset) -> np.ndarray:
-    """Positions of the pairs on a timeline, from the highest mean χ down."""
-    chosen = np.sort(by_interest(results)[:MOST_TIMELINE_PAIRS])
+    """Return the positions of the pairs that a timeline shows, from the highest mean χ down."""
+    chosen = np.sort(rank_pairs(results)[:MOST_TIMELINE_PAIRS])
     chi = results["chi_common"].isel(pair=chosen).to_numpy()
     return chosen[np.argsort(-np.nansum(chi, axis=1) / np.maximum(np.isfinite(chi).sum(axis=1), 1), kind="stable")]
 
 
 def timeline_size(results: xr.Dataset) -> tuple[float, float]:
+    """Return the width and height of a timeline, in inches."""
     return 11, 1.6 + 0.15 * min(results.sizes["pair"], MOST_TIMELINE_PAIRS)
 
 
 def _time_axis(ax: Axes, results: xr.Dataset) -> np.ndarray:
-    """The windows' places along x."""
+    """Set up the x axis for dates or row numbers, and return each window's x coordinate."""
     ends = results["window"].to_numpy()
     if dated := ends.dtype.kind == "M":
         locator = dates.AutoDateLocator()
@@ -121,6 +223,7 @@ def _time_axis(ax: Axes, results: xr.Dataset) -> np.ndarray:
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
+    """Return the edges of the squares that have these centres."""
     halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
     return np.concatenate([centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]])
 
@@ -129,7 +232,7 @@ def _mark_alerts(
     ax: Axes, results: xr.Dataset, times: np.ndarray, heights: np.ndarray, history: str | None = None
 ) -> None:
     """Mark the alerts that belong on this `history`, or else all, at their (pair, window) `heights`."""
-    row_of = {pair: row for row, pair in enumerate(labels(results))}
+    row_of = {pair: row for row, pair in enumerate(pair_labels(results))}
     column_of = {time_label(end): column for column, end in enumerate(results["window"].to_numpy())}
     alerts, heights = list_alerts(results), np.broadcast_to(heights, results["status"].shape)
     for kind, mark in ALERT_MARKS.items():

@@ -1,4 +1,4 @@
-"""Users' text in a figure: never read as mathematics or TeX, and never drawn as an empty box."""
+"""Draw users' text as it is spelled: never as mathematics or TeX, and never as an empty box."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -9,13 +9,16 @@ from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties
 
 
-def lettered(texts: Iterable[str]) -> tuple[list[str], dict[str, Any]]:
-    """The texts and the Text properties to draw them with. A character that no font has becomes <U+5186>."""
+def drawable_texts(texts: Iterable[str]) -> tuple[list[str], dict[str, Any]]:
+    """Return the texts and the matplotlib Text properties that draw them as they are spelled.
+
+    A character that no installed font has is replaced by its code, such as <U+5186>.
+    """
     texts = list(texts)
     usual = font_manager.findfont(FontProperties())
     families, spelled = list(mpl.rcParams["font.family"]), {}
     for character in sorted(set("".join(texts)) - {"\n"}):
-        if character.isprintable() and _has(usual, character):
+        if character.isprintable() and _font_has(usual, character):
             continue
         family = _family_with(character) if character.isprintable() else None
         if family is None:
@@ -25,19 +28,19 @@ def lettered(texts: Iterable[str]) -> tuple[list[str], dict[str, Any]]:
     return [text.translate(spelled) for text in texts], {"fontfamily": families, "parse_math": False, "usetex": False}
 
 
-def literal(text: str, keyword: str) -> dict[str, Any]:
-    """Keywords for one text, which the matplotlib function at hand takes as `keyword`."""
-    (text,), properties = lettered([text])
+def text_keywords(text: str, keyword: str) -> dict[str, Any]:
+    """Return the keywords that draw one text, for a matplotlib function that takes the text as `keyword`."""
+    (text,), properties = drawable_texts([text])
     return {keyword: text, **properties}
 
 
 def shortened(name: str, longest: int = 30) -> str:
-    """On one line. Long names tend to differ at one end or the other, so the middle goes."""
+    """Put a name on one line, and cut out the middle of a long one, since names tend to differ at their ends."""
     name = name.replace("\n", " ")
     return name if len(name) <= longest else f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
 
 
-def _has(path: str, character: str) -> bool:
+def _font_has(path: str, character: str) -> bool:
     try:
         return bool(font_manager.get_font(path).get_char_index(ord(character)))
     except (OSError, RuntimeError):  # removed since matplotlib listed it, or unreadable
@@ -46,11 +49,11 @@ def _has(path: str, character: str) -> bool:
 
 @cache
 def _family_with(character: str) -> str | None:
-    """An installed family that can draw it, sans serif if possible."""
+    """Find an installed font family that has this character, preferring sans serif."""
     upright = {font.name for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400}
     for name in sorted(upright, key=lambda name: ("Sans" not in name, "Mono" in name, name)):
         # Last Resort has a placeholder for every character.
-        if "lastresort" not in name.lower().replace(" ", "") and _has(
+        if "lastresort" not in name.lower().replace(" ", "") and _font_has(
             font_manager.findfont(FontProperties(family=[name])), character
         ):
             return name

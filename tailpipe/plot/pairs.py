@@ -1,4 +1,4 @@
-"""All pairs at once, in the last window of the results given."""
+"""Plot all pairs at once, in the last window of the results."""
 
 import math
 
@@ -11,11 +11,20 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from tailpipe.method.status import WITH_PATH, Status
-from tailpipe.plot.lettering import lettered, shortened
+from tailpipe.plot.lettering import drawable_texts, shortened
 from tailpipe.plot.palette import BLUE, GREY, INK, PALE, VERMILION
-from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, SMALL, blank, colour_bar, framed, legend, legend_above
-from tailpipe.results.datasets import as_grid, labels, latest, settings_of
-from tailpipe.results.matrix import Matrix, chi_top, matrix_of
+from tailpipe.plot.style import (
+    COLOUR_MAPS,
+    LEVEL_LABEL,
+    SMALL,
+    add_colour_bar,
+    add_legend,
+    add_legend_above,
+    explain_empty,
+    prepare_axes,
+)
+from tailpipe.results.datasets import last_window_values, pair_labels, settings_of, with_cell_dims
+from tailpipe.results.matrix import Matrix, chi_scale_top, matrix_of
 
 MOST_LABELS = 150
 _MOST_WITH_NUMBERS = 14  # series up to which each square shows its number
@@ -23,45 +32,119 @@ _NO_PAIRS = "A heat map needs pairs, and these results have only larger groups."
 
 
 def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """A heat map of the selected level, with similar series together and fragile selections marked."""
-    results = as_grid(results)
+    """Draw a heat map of every pair's selected level in the last window.
+
+    Series with similar tails lie together, and fragile selections are marked.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of `run` or `open_results`, or a selection from them.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the results hold only groups of more than two, a text in them says so.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
+    >>> ax = tailpipe.plot.plot_level_map(results)
+    >>> ax.get_title("left")
+    'Selected level'
+    """
+    results = with_cell_dims(results)
     matrix = matrix_of(results)
-    ax = framed(ax, "Selected level", "", "", map_size(matrix))
+    ax = prepare_axes(ax, "Selected level", "", "", map_size(matrix))
     if not matrix:
-        return blank(ax, _NO_PAIRS)
-    level, status, fragile = map(matrix.of, latest(results, "selected_quantile", "status", "fragile"))
+        return explain_empty(ax, _NO_PAIRS)
+    level, status, fragile = map(matrix.squares, last_window_values(results, "selected_quantile", "status", "fragile"))
     keys: list[Artist] = []
     if (none := status == Status.no_threshold).any():
         ax.imshow(np.where(none, 0, np.nan), ListedColormap([PALE]), interpolation="nearest")
         keys.append(Patch(color=PALE, label="no threshold"))
-    keys += _heat(ax, matrix, level, status, COLOUR_MAPS["level"], float(results["quantile"][-1]), "selected level")
+    keys += _draw_squares(
+        ax, matrix, level, status, COLOUR_MAPS["level"], float(results["quantile"][-1]), "selected level"
+    )
     rows, columns = np.nonzero(fragile == 1)
     if len(rows):
         size = float(np.clip(130 / max(level.shape), 1.5, 5))
         corner = 0.32 if max(level.shape) <= _MOST_WITH_NUMBERS else 0
         style = {"markersize": size, "markeredgewidth": size / 8, "markeredgecolor": INK, "label": "fragile"}
         keys += ax.plot(columns + corner, rows - corner, "ow", scalex=False, scaley=False, **style)  # type: ignore[arg-type]
-    _key(ax, matrix, keys)
+    _add_map_legend(ax, matrix, keys)
     return ax
 
 
 def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """A heat map of χ at the common level. Unlike χ at each pair's own level, it can be compared across pairs."""
-    results = as_grid(results)
+    """Draw a heat map of every pair's χ at the common level in the last window.
+
+    Unlike χ at each pair's own selected level, these values can be compared across pairs.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of `run` or `open_results`, or a selection from them.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the results hold only groups of more than two, a text in them says so.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
+    >>> len(tailpipe.plot.plot_chi_map(results).get_xticklabels())
+    3
+    """
+    results = with_cell_dims(results)
     matrix = matrix_of(results)
-    ax = framed(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "", map_size(matrix))
+    ax = prepare_axes(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "", map_size(matrix))
     if not matrix:
-        return blank(ax, _NO_PAIRS)
-    chi, status = map(matrix.of, latest(results, "chi_common", "status"))
-    _key(ax, matrix, _heat(ax, matrix, chi, status, COLOUR_MAPS["chi"], chi_top(chi), "tail dependence χ"))
+        return explain_empty(ax, _NO_PAIRS)
+    chi, status = map(matrix.squares, last_window_values(results, "chi_common", "status"))
+    _add_map_legend(
+        ax, matrix, _draw_squares(ax, matrix, chi, status, COLOUR_MAPS["chi"], chi_scale_top(chi), "tail dependence χ")
+    )
     return ax
 
 
 def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The selected level of each pair or larger group with its 90% Monte Carlo interval, highest first."""
-    results = as_grid(results)
-    ax = framed(ax, "Selected level", f"{LEVEL_LABEL}, with its 90% Monte Carlo interval", "", list_size(results))
-    level, lower, upper, fragile, by_eye, status = latest(
+    """Plot the selected level of each pair or group in the last window, highest first.
+
+    Each level is drawn with its 90% Monte Carlo interval.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of `run` or `open_results`, or a selection from them.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
+    >>> ax = tailpipe.plot.plot_selections(results)
+    >>> ax.get_title("left")
+    'Selected level'
+    """
+    results = with_cell_dims(results)
+    ax = prepare_axes(
+        ax, "Selected level", f"{LEVEL_LABEL}, with its 90% Monte Carlo interval", "", selections_size(results)
+    )
+    level, lower, upper, fragile, by_eye, status = last_window_values(
         results, "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "status"
     )
     none = status == Status.no_threshold
@@ -80,46 +163,46 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     if len(order) <= MOST_LABELS:
         for pair in np.flatnonzero(~np.isin(status, WITH_PATH)):
             ax.text(0, place[pair], Status(status[pair]).name, fontsize=SMALL, color=GREY, va="center")
-    name_ticks(ax.yaxis, [labels(results)[pair] for pair in order] if len(order) <= MOST_LABELS else [], 40)
+    label_ticks(ax.yaxis, [pair_labels(results)[pair] for pair in order] if len(order) <= MOST_LABELS else [], 40)
     last = float(results["quantile"][-1])
     ax.set(xlim=(-0.02 * last, 1.02 * last), ylim=(len(order) - 0.4, -0.6))
     ax.grid(axis="x", color="#ececec")
-    legend_above(ax, handletextpad=0.1, columnspacing=0.6)
+    add_legend_above(ax, handletextpad=0.1, columnspacing=0.6)
     return ax
 
 
 def map_size(matrix: Matrix | None) -> tuple[float, float]:
-    """Inches in which every label of a heat map is legible."""
+    """Return the width and height, in inches, at which every label of a heat map is legible."""
     if not matrix:
         return 4.2, 3.6
     longest = max(len(matrix.rows), len(matrix.columns))
     square = min(max(4.2 / longest, 0.36 if longest <= _MOST_WITH_NUMBERS else 0.105), 0.8, 16 / longest)
     margin = 0.075 * max(len(shortened(name)) for name in matrix.rows + matrix.columns)
     width, height = (max(square * len(side), 1.2) for side in (matrix.columns, matrix.rows))
-    return width + margin + 1.3, height + (margin if _upright(matrix) else 0) + 1
+    return width + margin + 1.3, height + (margin if _needs_turned_names(matrix) else 0) + 1
 
 
-def list_size(results: xr.Dataset) -> tuple[float, float]:
-    """Inches for a figure with a row to each pair."""
-    margin = 0.07 * min(max(map(len, labels(results))), 40)
+def selections_size(results: xr.Dataset) -> tuple[float, float]:
+    """Return the width and height, in inches, of a figure with one row for each pair."""
+    margin = 0.07 * min(max(map(len, pair_labels(results))), 40)
     return 6.5 + margin, 1.5 + 0.17 * (results.sizes["pair"] if results.sizes["pair"] <= MOST_LABELS else 40)
 
 
-def name_ticks(axis: Axis, names: list[str], longest: int = 30, rotation: int = 0) -> None:
-    """Users' names at 0, 1, 2 and so on: all of them, unless there are more than a page can hold."""
+def label_ticks(axis: Axis, names: list[str], longest: int = 30, rotation: int = 0) -> None:
+    """Label the ticks 0, 1, 2 and so on with these names, skipping some if there are too many to read."""
     stride = max(math.ceil(len(names) / MOST_LABELS), 1)
-    texts, properties = lettered(shortened(name, longest) for name in names[::stride])
+    texts, properties = drawable_texts(shortened(name, longest) for name in names[::stride])
     size = SMALL if len(names) <= 36 else 6.5
     axis.set_ticks(range(0, len(names), stride), texts, fontsize=size, rotation=rotation, **properties)
     axis.set_tick_params(length=0)
 
 
-def _upright(matrix: Matrix) -> bool:
-    """Whether the names along the bottom must be turned to fit."""
+def _needs_turned_names(matrix: Matrix) -> bool:
+    """Tell whether the names along the bottom must be turned to fit."""
     return len(matrix.columns) > 1 and len(matrix.columns) * max(map(len, matrix.columns)) > 42
 
 
-def _heat(
+def _draw_squares(
     ax: Axes,
     matrix: Matrix,
     values: np.ndarray,
@@ -128,12 +211,12 @@ def _heat(
     top: float,
     title: str,
 ) -> list[Artist]:
-    """Draw the values, and return what the legend must explain."""
+    """Draw the squares of a heat map, and return the marks that its legend must explain."""
     aspect = "equal" if len(matrix.rows) == len(matrix.columns) else "auto"
     image = ax.imshow(values, colours, vmin=0, vmax=top, interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
-    colour_bar(ax, image, title, 0.13 / max(map_size(matrix)[0] - 1.6, 1.2))
-    name_ticks(ax.xaxis, matrix.columns, rotation=90 if _upright(matrix) else 0)
-    name_ticks(ax.yaxis, matrix.rows)
+    add_colour_bar(ax, image, title, 0.13 / max(map_size(matrix)[0] - 1.6, 1.2))
+    label_ticks(ax.xaxis, matrix.columns, rotation=90 if _needs_turned_names(matrix) else 0)
+    label_ticks(ax.yaxis, matrix.rows)
     ax.spines[:].set_visible(False)
     if max(values.shape) <= _MOST_WITH_NUMBERS:
         dark = image.to_rgba(values)[..., :3] @ [0.3, 0.59, 0.11] < 0.5
@@ -147,9 +230,10 @@ def _heat(
     return list(ax.plot(columns, rows, "x", color=GREY, markersize=size, label="no path", scalex=False, scaley=False))
 
 
-def _key(ax: Axes, matrix: Matrix, keys: list[Artist]) -> None:
+def _add_map_legend(ax: Axes, matrix: Matrix, keys: list[Artist]) -> None:
+    """Put a heat map's legend where its shape leaves room."""
     if len(matrix.columns) >= len(matrix.rows) > 1:
-        legend_above(ax, handles=keys, handletextpad=0.3, handlelength=1, columnspacing=0.7)
+        add_legend_above(ax, handles=keys, handletextpad=0.3, handlelength=1, columnspacing=0.7)
     elif keys:  # a strip has no room beside its title
         below = -0.3 / max(map_size(matrix)[1] - 1, 1.2)
-        legend(ax, handles=keys, loc="upper left", bbox_to_anchor=(0, below), borderaxespad=0, handlelength=1)
+        add_legend(ax, handles=keys, loc="upper left", bbox_to_anchor=(0, below), borderaxespad=0, handlelength=1)

@@ -1,4 +1,4 @@
-"""The look that all figures share. It is set on each axes, never in matplotlib's global settings."""
+"""Give all figures the same look. It is set on each axes, never in matplotlib's global settings."""
 
 import io
 import os
@@ -11,18 +11,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from tailpipe.plot.lettering import literal
+from tailpipe.plot.lettering import text_keywords
 from tailpipe.plot.palette import DARK_GREY, GREY, INK
 from tailpipe.results.files import write
 
 COLOUR_MAPS = {"level": "viridis", "chi": "YlGnBu", "path": "RdBu"}
 LEVEL_LABEL = "level (share of observations)"
 SMALL, NORMAL, LARGE = 8, 9, 10
-TRUTH: dict[str, Any] = {"color": INK, "linestyle": (0, (1, 1.2)), "linewidth": 1.6, "label": "true limit", "zorder": 4}
+TRUE_LIMIT_STYLE: dict[str, Any] = {
+    "color": INK,
+    "linestyle": (0, (1, 1.2)),
+    "linewidth": 1.6,
+    "label": "true limit",
+    "zorder": 4,
+}
 
 
 def prepare_figure(figure: Figure | None, width: float, height: float) -> Figure:
-    """The figure at this size in inches. A new one comes from pyplot, so that a notebook shows it."""
+    """Set a figure's size in inches and its layout. A new one comes from pyplot, so that a notebook shows it."""
     if figure is None:
         from matplotlib import pyplot
 
@@ -32,49 +38,53 @@ def prepare_figure(figure: Figure | None, width: float, height: float) -> Figure
     return figure
 
 
-def framed(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)) -> Axes:
-    """The axes, or new ones of this size, with its title and labels."""
+def prepare_axes(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)) -> Axes:
+    """Give the axes a title, labels and the shared look. Without axes, make a figure of `size` inches."""
     if ax is None:
         ax = prepare_figure(None, *size).add_subplot()
-    ax.set_title(**literal(title, "label"), loc="left", fontsize=LARGE)
-    ax.set_xlabel(**literal(x, "xlabel"), fontsize=NORMAL)
-    ax.set_ylabel(**literal(y, "ylabel"), fontsize=NORMAL)
+    ax.set_title(**text_keywords(title, "label"), loc="left", fontsize=LARGE)
+    ax.set_xlabel(**text_keywords(x, "xlabel"), fontsize=NORMAL)
+    ax.set_ylabel(**text_keywords(y, "ylabel"), fontsize=NORMAL)
     ax.tick_params(which="both", labelsize=SMALL, color=GREY)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     return ax
 
 
-def blank(ax: Axes, reason: str) -> Axes:
-    """Say why there is nothing to draw."""
-    text = literal(textwrap.fill(reason, 38), "s")
+def explain_empty(ax: Axes, reason: str) -> Axes:
+    """Write in the axes why there is nothing to draw."""
+    text = text_keywords(textwrap.fill(reason, 38), "s")
     ax.text(0.5, 0.5, **text, transform=ax.transAxes, ha="center", va="center", fontsize=NORMAL, color=DARK_GREY)
     ax.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
     return ax
 
 
-def legend(ax: Axes, **options: Any) -> None:
+def add_legend(ax: Axes, **options: Any) -> None:
+    """Add a legend, unless nothing has a label."""
     usual = {"fontsize": SMALL, "edgecolor": "none", "framealpha": 0.85, "handlelength": 1.6, "columnspacing": 1.2}
     if options.get("handles") or ax.get_legend_handles_labels()[0]:
         ax.legend(**usual | options)
 
 
-def legend_above(ax: Axes, **options: Any) -> None:
-    """Opposite the title, for plots that may have data anywhere."""
+def add_legend_above(ax: Axes, **options: Any) -> None:
+    """Add a legend above the plot and opposite its title, where it cannot hide data."""
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "ncols": 5, "frameon": False}
-    legend(ax, **place | options)
+    add_legend(ax, **place | options)
 
 
-def colour_bar(ax: Axes, image: Any, title: str, width: float = 0.025) -> None:
-    """Inside the axes' own space, so that it matches their height and needs no layout engine."""
+def add_colour_bar(ax: Axes, image: Any, title: str, width: float = 0.025) -> None:
+    """Add a colour bar as an inset of the axes, so that it has their height without a layout engine."""
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1 + width, 0, width, 1)))
-    bar.set_label(**literal(title, "label"), fontsize=NORMAL)
+    bar.set_label(**text_keywords(title, "label"), fontsize=NORMAL)
     bar.ax.tick_params(labelsize=SMALL, color=GREY)
     bar.ax.spines[:].set_visible(False)
 
 
 def save(figure: Figure, path: str | os.PathLike[str], dpi: int = 150) -> Path:
-    """In the format of the path's suffix, with text kept as text and no date, so that a redraw is the same file."""
+    """Save a figure in the format of the path's suffix.
+
+    Text stays text. No date is recorded, so drawing the same figure again gives the same file.
+    """
     kind, buffer = Path(path).suffix[1:].lower(), io.BytesIO()
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     # Journals ask for TrueType (42), but matplotlib mislabels OpenType fonts such as Noto CJK under it.

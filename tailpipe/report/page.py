@@ -1,4 +1,4 @@
-"""The report: one HTML file that needs nothing else. Its script draws the pictures from embedded numbers."""
+"""Write the report, a self-contained HTML file whose script draws its pictures from embedded numbers."""
 
 import json
 import os
@@ -16,7 +16,7 @@ from tailpipe.errors import InputError
 from tailpipe.method.status import UNFINISHED
 from tailpipe.report.page_data import MOST_POINTS, page_data
 from tailpipe.results import files
-from tailpipe.results.datasets import as_grid, groups, is_rolling, settings_of, span, values
+from tailpipe.results.datasets import cell_values, groups, is_rolling, period_text, settings_of, with_cell_dims
 from tailpipe.results.statuses import FLAGS, STATUSES
 from tailpipe.settings.fields import flag
 from tailpipe.settings.run import Analysis
@@ -27,20 +27,46 @@ _ALWAYS_SHOWN = ("preset", "tail", "margins", "norm", "levels", "rule", "cutoff"
 
 
 def write_report(results: xr.Dataset, panel: xr.DataArray, path: str | os.PathLike[str], store: str = "STORE") -> Path:
-    """Write the report on what `open_results` and `open_input` return, and return its path.
+    """Write a store's results as one HTML page, with heat maps, a table and each pair's diagnostic.
 
-    `results` may be cut to some pairs. `store` is the name used in the commands that the page suggests.
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of `run` or `open_results`, or a selection from them.
+    panel : xarray.DataArray
+        The data that the results were computed from, as `open_input` returns it.
+    path : str or path
+        The file to write. Missing folders are made, and an existing file is replaced.
+    store : str, default "STORE"
+        The store's path, for the page's title and the commands that it suggests.
+
+    Returns
+    -------
+    pathlib.Path
+        The file written.
+
+    Raises
+    ------
+    InputError
+        If `results` are not a store's, `panel` is not their input, or `path` cannot be written.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
+    >>> tailpipe.write_report(results, tailpipe.open_input("small.zarr"), "small.html", store="small.zarr").name
+    'small.html'
     """
-    results = as_grid(results)
+    results = with_cell_dims(results)
     if "input_fingerprint" not in results.attrs:
         raise InputError("a report needs a store's results; for one cell use tailpipe.plot.plot_diagnostic")
     series = {name for group in groups(results) for name in group}
-    _refuse_other_panel(panel, results, series)
+    _check_panel_matches(panel, results, series)
     data, bounds = page_data(results, panel)
     recorded = {name: json.loads(results.attrs[name]) for name in ("sources", "reading", "versions", "reselections")}
     status = results["status"].to_numpy()
     starts, ends = results["window_start"].to_numpy(), results["window"].to_numpy()
-    marked = {name: marks == 1 for name, marks in zip(FLAGS, values(results, *FLAGS), strict=True)}
+    marked = {name: marks == 1 for name, marks in zip(FLAGS, cell_values(results, *FLAGS), strict=True)}
     masks = {kind.name: status == kind for kind in STATUSES} | marked
 
     environment = Environment(
@@ -62,8 +88,8 @@ def write_report(results: xr.Dataset, panel: xr.DataArray, path: str | os.PathLi
         pairs=len(status),
         windows=len(ends),
         rolling=is_rolling(results),
-        period=span(starts[0], ends[-1]),
-        last_period=span(starts[-1], ends[-1]),
+        period=period_text(starts[0], ends[-1]),
+        last_period=period_text(starts[-1], ends[-1]),
         unfinished=int(np.isin(status, UNFINISHED).sum()),
         reselecting="reselecting" in results.attrs,
         outcomes=[
@@ -78,8 +104,8 @@ def write_report(results: xr.Dataset, panel: xr.DataArray, path: str | os.PathLi
     return files.write(path, page.encode(errors="replace"))
 
 
-def _refuse_other_panel(panel: Any, results: xr.Dataset, series: set[str]) -> None:
-    """Scatter plots of other data would sit beside the results unnoticed."""
+def _check_panel_matches(panel: Any, results: xr.Dataset, series: set[str]) -> None:
+    """Raise InputError unless the results came from this panel, or the page would plot other data unnoticed."""
     if not (
         isinstance(panel, xr.DataArray)
         and panel.dims == ("time", "series")
@@ -91,6 +117,7 @@ def _refuse_other_panel(panel: Any, results: xr.Dataset, series: set[str]) -> No
 
 
 def _warnings(results: xr.Dataset) -> dict[str, list[str]]:
+    """Group the messages of the data warnings by kind."""
     by_kind = defaultdict(list)
     for finding in json.loads(results.attrs["warnings"]):
         by_kind[finding["kind"].replace("_", " ")].append(finding["message"])
@@ -98,7 +125,7 @@ def _warnings(results: xr.Dataset) -> dict[str, list[str]]:
 
 
 def _settings(results: xr.Dataset) -> list[tuple[str, str, bool]]:
-    """Each setting that has a value: its flag, that value, and whether to show it up front."""
+    """List each setting that has a value as its flag, that value, and whether the page shows it unfolded."""
     defaults = json.loads(json.dumps(Analysis.pick({}).flat()))
     shown = []
     for name, value in settings_of(results).items():

@@ -1,4 +1,4 @@
-"""What the report embeds for its script to draw, and the bounds that keep the file small."""
+"""Collect the numbers that the report embeds, within bounds that keep the file small."""
 
 import base64
 import json
@@ -15,9 +15,18 @@ from tailpipe.panel.observations import with_observations
 from tailpipe.plot.history import MOST_TIMELINE_PAIRS, timeline_pairs
 from tailpipe.report.declarations import declarations
 from tailpipe.results.cloud import cloud_of
-from tailpipe.results.datasets import alert_counts, by_interest, groups, is_rolling, labels, latest, settings_of, values
+from tailpipe.results.datasets import (
+    alert_counts,
+    cell_values,
+    groups,
+    is_rolling,
+    last_window_values,
+    pair_labels,
+    rank_pairs,
+    settings_of,
+)
 from tailpipe.results.export import plain_rows
-from tailpipe.results.matrix import chi_top, matrix_of
+from tailpipe.results.matrix import chi_scale_top, matrix_of
 from tailpipe.results.table import results_table
 from tailpipe.times import time_label
 
@@ -43,12 +52,13 @@ _HISTORY = (
 
 
 def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any], list[str]]:
-    """The data for a grid, and a sentence on each bound that it met."""
+    """Return the data for the page's script, and a sentence for each bound that left something out."""
     bounds = []
-    ranked = by_interest(results)
+    ranked = rank_pairs(results)
     total, windows, levels = len(ranked), results.sizes["window"], results.sizes["quantile"]
 
     def pairs_that_fit(most: int, what: str) -> np.ndarray:
+        """Return the positions of the `most` highest-ranked pairs, and note in `bounds` if others are left out."""
         most = min(most, MOST_ROWS)
         if most < total:
             bounds.append(f"{what}: {most:,} of {total:,} pairs.")
@@ -70,7 +80,7 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         details[pair]["cloud"] = _cloud(with_observations(cells.isel(pair=position), panel))
     if is_rolling(results):
         chosen = pairs_that_fit(MOST_HISTORY_CELLS // windows, "Level and χ over time")
-        history = dict(zip(_HISTORY, values(results.isel(pair=chosen), *_HISTORY), strict=True))
+        history = dict(zip(_HISTORY, cell_values(results.isel(pair=chosen), *_HISTORY), strict=True))
         for position, pair in enumerate(chosen):
             details[pair]["history"] = {name: _rounded(rows[position], _DIGITS) for name, rows in history.items()}
         chosen = pairs_that_fit(
@@ -111,55 +121,59 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
 
 
 def _by_pair(results: xr.Dataset, pairs: np.ndarray, *names: str) -> Iterator[tuple[int, str, np.ndarray]]:
-    """Each variable is read once for all these pairs, as they share chunks."""
+    """Yield (pair, name, values). Each variable is read once for all the pairs, since they share chunks."""
     for name in names if len(pairs) else ():
         for pair, row in zip(pairs, results[name].isel(pair=pairs).to_numpy(), strict=True):
             yield pair, name, row
 
 
 def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
+    """Return the points of a cell's scatter plots, or None if it has none."""
     if not (cloud := cloud_of(cell)):
         return None
-    shown = cloud.thinned(MOST_POINTS)
+    shown = cloud.thinned_positions(MOST_POINTS)
     return {
         "total": len(cloud.radii),
-        "exceeding": int(np.sum(shown < values(cell, "n_exceedances")[0])),
-        "observations": _significant(cloud.given[:2, shown], 3).tolist(),
+        "exceeding": int(np.sum(shown < cell_values(cell, "n_exceedances")[0])),
+        "observations": _significant(cloud.observations[:2, shown], 3).tolist(),
         "radii": _significant(cloud.radii[shown], 3).tolist(),
         "angles": _rounded(cloud.angles[shown]),
-        "cdfs": [[f"{level:.2g}", _rounded(cdf)] for level, cdf in cloud.ladder().items()],
+        "cdfs": [[f"{level:.2g}", _rounded(cdf)] for level, cdf in cloud.cdfs_by_level().items()],
     }
 
 
 def _matrix(results: xr.Dataset, row_of: np.ndarray, bounds: list[str]) -> str | None:
+    """Return the packed data of the heat maps, or None if there are no pairs or too many series."""
     series = len({name for group in groups(results) for name in group})
     if series > MOST_MAP_SERIES:
         bounds.append(f"No heat maps: they take {MOST_MAP_SERIES} series, and these results have {series:,}.")
     if series > MOST_MAP_SERIES or not (matrix := matrix_of(results)):
         return None
     names = ("status", "selected_quantile", "fragile", "chi_common")
-    squares = dict(zip(names, map(matrix.of, latest(results, *names)), strict=True))
-    top = chi_top(squares["chi_common"])
+    squares = dict(zip(names, map(matrix.squares, last_window_values(results, *names)), strict=True))
+    top = chi_scale_top(squares["chi_common"])
     layout = {"rows": matrix.rows, "columns": matrix.columns, "row": row_of[matrix.pairs].tolist()}
     return _packed(layout | {name: _rounded(squares[name], _DIGITS) for name in names} | {"top": top})
 
 
 def _timeline(results: xr.Dataset) -> str:
     results = results.isel(pair=timeline_pairs(results))
-    (chi,) = values(results, "chi_common")
-    return _packed({"names": labels(results), "chi": _rounded(chi, 2), "top": chi_top(chi)})
+    (chi,) = cell_values(results, "chi_common")
+    return _packed({"names": pair_labels(results), "chi": _rounded(chi, 2), "top": chi_scale_top(chi)})
 
 
 def _rounded(numbers: np.ndarray, decimals: int = 3) -> Any:
+    """Round an array into nested lists, with None for what is not finite."""
     return np.where(np.isfinite(numbers), np.round(numbers, decimals).astype(object), None).tolist()  # type: ignore[call-overload]
 
 
 def _significant(numbers: Any, digits: int) -> np.ndarray:
+    """Round each number to this many significant digits."""
     return np.array([float(f"{value:.{digits}g}") for value in np.ravel(numbers).tolist()]).reshape(np.shape(numbers))
 
 
 def _packed(content: Any) -> str:
-    """Deflated JSON. The page unpacks a pair only when it is opened."""
+    """Compress content as JSON in base 64. The page unpacks a pair's data only when the pair is opened."""
     return base64.b64encode(
         zlib.compress(json.dumps(content, separators=(",", ":"), allow_nan=False).encode())
     ).decode()

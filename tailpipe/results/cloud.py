@@ -1,4 +1,4 @@
-"""A cell's observations in the forms that its pictures need."""
+"""Prepare a cell's observations for its scatter plots and angular plots."""
 
 from dataclasses import dataclass
 
@@ -11,30 +11,34 @@ from tailpipe.method.sample import Unusable, count_at, frechet, make_sample, nor
 from tailpipe.results.datasets import members, settings_of
 from tailpipe.settings.method import PathSettings
 
-_LADDER = (1 / 15, 1 / 6, 1 / 3, 1)  # of the last level: 0.02, 0.05, 0.1 and 0.3 by default
+_LEVEL_FRACTIONS = (1 / 15, 1 / 6, 1 / 3, 1)  # of the last level, so 0.02, 0.05, 0.1 and 0.3 by default
 
 
 @dataclass(frozen=True)
 class Cloud:
-    """Largest radius first, so that a level's exceedances are a prefix. Radii of 0 have no angle and are left out."""
+    """A cell's observations, sorted by falling radius so that the exceedances at any level come first.
 
-    size: int  # the observations that a level is a share of
-    given: np.ndarray  # (member, observation)
+    Observations with a radius of 0 have no angle, and are left out.
+    """
+
+    size: int  # the number of observations that a level is a share of
+    observations: np.ndarray  # (member, observation), in the data's own units
     points: np.ndarray  # (member, observation), on the scale of the margins
     radii: np.ndarray
     angles: np.ndarray  # the first member's share
-    deepest: float  # the last level of the path
+    last_level: float
 
     def angles_at(self, level: float) -> np.ndarray:
+        """Return the angles of the exceedances at this level."""
         return self.angles[: int(count_at(level, self.size))]
 
-    def ladder(self) -> dict[float, np.ndarray]:
-        """The angular distribution function at a few levels, to show how it drifts where none is selected."""
-        tops = {part * self.deepest: self.angles_at(part * self.deepest) for part in _LADDER}
-        return {level: angular.distribution(angles) for level, angles in tops.items() if len(angles) >= 5}
+    def cdfs_by_level(self) -> dict[float, np.ndarray]:
+        """Return the angular distribution function at a few levels, to show its drift where none is selected."""
+        by_level = {part * self.last_level: self.angles_at(part * self.last_level) for part in _LEVEL_FRACTIONS}
+        return {level: angular.distribution(angles) for level, angles in by_level.items() if len(angles) >= 5}
 
-    def thinned(self, most: int) -> np.ndarray:
-        """Positions of at most so many: half are the largest radii, and half are spread evenly over the rest."""
+    def thinned_positions(self, most: int) -> np.ndarray:
+        """Pick at most `most` positions: half are the largest radii, and half are spread evenly over the rest."""
         if len(self.radii) <= most:
             return np.arange(len(self.radii))
         rest = np.linspace(most // 2, len(self.radii) - 1, most - most // 2).astype(np.int64)
@@ -42,13 +46,14 @@ class Cloud:
 
 
 def observations_of(cell: xr.Dataset) -> np.ndarray:
+    """Return a cell's observations as a (member, observation) array."""
     if "observations" not in cell:
         raise InputError("this figure needs the cell's observations; get the cell with tailpipe.open_cell")
     return np.ascontiguousarray(cell["observations"].to_numpy().T)
 
 
 def cloud_of(cell: xr.Dataset) -> Cloud | None:
-    """None if the method cannot start on these observations."""
+    """Compute a cell's radii and angles, or return None if the method cannot use its observations."""
     settings, given = PathSettings.pick(settings_of(cell)), observations_of(cell)
     try:
         sample = make_sample(given, cell["time"].to_numpy().view(np.int64), members(cell), settings)

@@ -1,4 +1,4 @@
-"""Reading a result Dataset, however it was sliced."""
+"""Read a Dataset of results, however it was sliced."""
 
 import json
 from collections import Counter
@@ -13,12 +13,12 @@ from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.times import time_label
 
 
-def as_grid(results: xr.Dataset) -> xr.Dataset:
-    """With `pair` and `window` in front of every variable, even if a selection dropped them."""
-    _refuse_other(results)
+def with_cell_dims(results: xr.Dataset) -> xr.Dataset:
+    """Return the results with `pair` and `window` as every variable's first dimensions, even if they were dropped."""
+    _check_is_results(results)
     if "pair" not in results.coords:  # from select_threshold
         times = results["time"].to_numpy() if results["time"].size else [0]
-        results = results.assign_coords(pair=label(results), window=times[-1], window_start=times[0])
+        results = results.assign_coords(pair=cell_label(results), window=times[-1], window_start=times[0])
     results = results.drop_dims("time", errors="ignore")
     for dim, companion in (("window", "window_start"), ("pair", "member_name")):
         if dim not in results.dims:
@@ -30,16 +30,17 @@ def as_grid(results: xr.Dataset) -> xr.Dataset:
 
 
 def as_cell(cell: xr.Dataset) -> xr.Dataset:
-    _refuse_other(cell)
+    """Return one cell without the dimensions `pair` and `window`. Raise InputError if there are several cells."""
+    _check_is_results(cell)
     if cell["status"].size != 1:
         raise InputError(f"this figure shows one cell, not {cell['status'].size:,}; get one with tailpipe.open_cell")
     return cell.squeeze([dim for dim in ("pair", "window") if dim in cell.dims])
 
 
 def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
-    """A grid of that pair alone. It need not be named if there is no other."""
-    results = as_grid(results)
-    known = labels(results)
+    """Select one pair and keep its dimension. The pair need not be named if there is no other."""
+    results = with_cell_dims(results)
+    known = pair_labels(results)
     if pair is None and len(known) > 1:
         raise InputError(f"the results hold {len(known):,} pairs; name one, as in pair={known[0]!r}")
     if pair is not None and pair not in known:
@@ -47,7 +48,7 @@ def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
     return results.isel(pair=[0 if pair is None else known.index(pair)])
 
 
-def _refuse_other(results: Any) -> None:
+def _check_is_results(results: Any) -> None:
     if not (isinstance(results, xr.Dataset) and "status" in results and "settings" in results.attrs):
         raise InputError("these are not results; give what open_results, open_cell or select_threshold returns")
 
@@ -60,12 +61,13 @@ def is_rolling(results: xr.Dataset) -> bool:
     return results.sizes.get("window", 1) > 1
 
 
-def labels(results: xr.Dataset) -> list[str]:
+def pair_labels(results: xr.Dataset) -> list[str]:
+    """Return the label of each pair or group, such as "GBP:CHF"."""
     return list(results["pair"].to_numpy().tolist())
 
 
 def groups(results: xr.Dataset) -> list[list[str]]:
-    """The members of each pair or larger group."""
+    """Return the names of the members of each pair or group."""
     return [list(filter(None, names)) for names in results["member_name"].to_numpy().tolist()]
 
 
@@ -73,7 +75,7 @@ def members(cell: xr.Dataset) -> list[str]:
     return list(filter(None, cell["member_name"].to_numpy().tolist()))
 
 
-def label(cell: xr.Dataset) -> str:
+def cell_label(cell: xr.Dataset) -> str:
     return ":".join(members(cell))
 
 
@@ -81,31 +83,34 @@ def status_of(cell: xr.Dataset) -> Status:
     return Status(int(cell["status"]))
 
 
-def values(results: xr.Dataset, *names: str) -> list[np.ndarray]:
-    """Variables with one number to a cell. A killed run may have written part of a cell that is still pending."""
+def cell_values(results: xr.Dataset, *names: str) -> list[np.ndarray]:
+    """Read variables that have one number per cell, with NaN for pending cells.
+
+    A killed run may have written part of a cell that is still pending.
+    """
     status = results["status"].to_numpy()
     pending = status == Status.pending
     return [status if name == "status" else np.where(pending, np.nan, results[name].to_numpy()) for name in names]
 
 
-def latest(results: xr.Dataset, *names: str) -> list[np.ndarray]:
-    """Those of a grid's last window."""
-    return values(results.isel(window=-1), *names)
+def last_window_values(results: xr.Dataset, *names: str) -> list[np.ndarray]:
+    """Read variables that have one number per cell, in the last window only."""
+    return cell_values(results.isel(window=-1), *names)
 
 
-def span(start: Any, end: Any) -> str:
-    """The dates or rows of a window, in words."""
+def period_text(start: Any, end: Any) -> str:
+    """Describe a period by its first and last date or row."""
     period = f"{time_label(start)} to {time_label(end)}"
     return period if np.asarray(end).dtype.kind == "M" else f"rows {period}"
 
 
-def by_interest(results: xr.Dataset) -> np.ndarray:
-    """Positions along `pair`: most alerts first, then levels chosen by eye, then the highest latest χ."""
-    chi, by_eye = np.nan_to_num(latest(results, "chi_common", "by_eye"))
+def rank_pairs(results: xr.Dataset) -> np.ndarray:
+    """Return the pairs' positions in order: most alerts first, then levels chosen by eye, then the highest χ."""
+    chi, by_eye = np.nan_to_num(last_window_values(results, "chi_common", "by_eye"))
     return np.lexsort((-chi, -by_eye, -alert_counts(results)))
 
 
 def alert_counts(results: xr.Dataset) -> np.ndarray:
     """Count each pair's alerts in all windows."""
     counts = Counter(alert["pair"] for alert in list_alerts(results))
-    return np.array([counts[pair] for pair in labels(results)])
+    return np.array([counts[pair] for pair in pair_labels(results)])

@@ -1,4 +1,4 @@
-"""A table as CSV, JSON or Parquet."""
+"""Export a table as CSV, JSON or Parquet."""
 
 import csv
 import json
@@ -15,7 +15,7 @@ _FORMULA_START = "^(\\s*[=+\\-@＝＋－＠]|['\t\r\n])"
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run gets an apostrophe in front."""
+    """Format a table as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
     table = with_dates_as_text(table)
     guarded = {
         name: column.mask(column.str.match(_FORMULA_START), "'" + column)
@@ -28,19 +28,19 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def to_json(table: pd.DataFrame) -> str:
-    """A list with one object to a line. What is missing is null."""
+    """Format a table as a JSON list with one object per line, and null for what is missing."""
     lines = (json.dumps(dict(zip(table.columns, row, strict=True)), ensure_ascii=False) for row in plain_rows(table))
     return "[" + ",\n ".join(lines) + "]\n"
 
 
 def plain_rows(table: pd.DataFrame) -> list[list[Any]]:
-    """As the types that JSON holds."""
+    """Return a table's rows as lists of values that JSON can hold."""
     table = with_dates_as_text(table)
     return list(table.astype(object).where(table.notna(), None).to_numpy().tolist())
 
 
 def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Spelled as in alerts and as `--window` takes them."""
+    """Turn a table's dates into text, spelled as in alerts and as `--window` takes them."""
     spelled = {}
     for name, column in table.select_dtypes("datetime").items():
         codes, times = column.factorize()

@@ -1,4 +1,4 @@
-"""Where outputs go, and under what names."""
+"""Name and write output files."""
 
 import hashlib
 import os
@@ -14,7 +14,7 @@ _LONGEST_STEM = 48  # characters of up to 4 bytes, leaving room for a hash and a
 
 
 def write(path: str | os.PathLike[str], content: bytes) -> Path:
-    """Write a file and any missing folder above it, or say in one line why not."""
+    """Write a file and any missing folder above it. Raise InputError if that fails."""
     path = Path(path).expanduser()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -26,14 +26,14 @@ def write(path: str | os.PathLike[str], content: bytes) -> Path:
 
 
 def local(output: str) -> Path:
-    """An output as typed. As a path, a URL would quietly become a folder named `s3:`."""
+    """Turn an output's name into a path. A URL is refused, since it would become a folder named `s3:`."""
     if "://" in output:
         raise InputError(f"cannot write to {output}; give a path on this machine, and copy the file from there")
     return Path(output).expanduser()
 
 
 def beside(store: str, ending: str) -> Path:
-    """The store's stem with this ending: next to it, or in the current folder if it is remote."""
+    """Return a path of the store's stem and this ending: beside the store, or in the current folder if it is remote."""
     path = Path(store.rstrip("/").rpartition("/")[2] if "://" in store else store).expanduser()
     if path.name in ("", ".."):
         path = path.resolve()
@@ -41,9 +41,9 @@ def beside(store: str, ending: str) -> Path:
 
 
 def file_stems(pairs: Sequence[str]) -> dict[str, str]:
-    """A safe stem for each label, unlike any other even on a disk that ignores case: GBP:CHF gives GBP-CHF.
+    """Give each pair a safe file stem that is unique even on a disk that ignores case: GBP:CHF gives GBP-CHF.
 
-    A label that had to change, or that has a near twin, ends in a hash of itself.
+    A hash of the label is added if it was shortened, has an unsafe character, or differs from another only in case.
     """
 
     def folded(pair: str) -> str:

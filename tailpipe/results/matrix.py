@@ -1,4 +1,4 @@
-"""Pairs laid out as a matrix of series, with similar series together."""
+"""Lay pairs out as the squares of a heat map, with similar series together."""
 
 from dataclasses import dataclass
 
@@ -7,28 +7,30 @@ import xarray as xr
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
-from tailpipe.results.datasets import groups, latest, settings_of
+from tailpipe.results.datasets import groups, last_window_values, settings_of
 
 _MOST_FOR_BEST_ORDER = 500  # the optimal order of leaves takes cubic time
 
 
 @dataclass(frozen=True)
 class Matrix:
+    """The series along each side of a heat map, and the pair in each square."""
+
     rows: list[str]
     columns: list[str]
     pairs: np.ndarray  # (row, column): the position along `pair`, or -1
 
-    def of(self, values: np.ndarray) -> np.ndarray:
-        """One value per pair in its places, and NaN elsewhere."""
+    def squares(self, values: np.ndarray) -> np.ndarray:
+        """Put one value per pair into that pair's squares, and NaN into the others."""
         return np.append(values.astype(float), np.nan)[self.pairs]
 
 
 def matrix_of(results: xr.Dataset) -> Matrix | None:
-    """Ordered by χ at the common level in the last window. None if the grid has only larger groups."""
+    """Order the series by χ at the common level in the last window. Return None if no group is a pair."""
     pairs = {(group[0], group[1]): position for position, group in enumerate(groups(results)) if len(group) == 2}
     if not pairs:
         return None
-    chi = np.nan_to_num(latest(results, "chi_common")[0])
+    chi = np.nan_to_num(last_window_values(results, "chi_common")[0])
     rows, columns = (list(dict.fromkeys(side)) for side in zip(*pairs, strict=True))
     one_sided = set(rows).isdisjoint(columns)  # as --against gives
     if not one_sided:
@@ -49,6 +51,6 @@ def matrix_of(results: xr.Dataset) -> Matrix | None:
     return Matrix([rows[i] for i in down], [columns[i] for i in across], places[np.ix_(down, across)])
 
 
-def chi_top(chi: np.ndarray) -> float:
-    """Where a colour scale from 0 ends: at the largest value, rounded up to a tenth."""
+def chi_scale_top(chi: np.ndarray) -> float:
+    """Return the top of a colour scale for χ: the largest value, rounded up to a tenth."""
     return float(np.ceil(np.nanmax(chi, initial=0.1) * 10) / 10)

@@ -1,4 +1,4 @@
-"""What each status and flag means and what to do next, in the words that every output uses."""
+"""Declare what each status and flag means and what to do next, for every output to use."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
@@ -76,7 +76,7 @@ FLAGS = {
     ),
     "overstates_risk": Flag(
         "η is low: the dependence may fade further out, which would make extrapolated chances too high.",
-        "Read them as upper bounds, and see whether χ levels off at the smallest levels.",
+        "Read them as upper bounds, and see whether χ stops falling at the smallest levels.",
         tone="warning",
         qualifies="eta",
         mark="!",

@@ -1,4 +1,4 @@
-"""Results and alerts as tables."""
+"""Turn results and alerts into DataFrames."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.method.status import Status
-from tailpipe.results.datasets import as_grid, labels, values
+from tailpipe.results.datasets import cell_values, pair_labels, with_cell_dims
 
 _COLUMNS = {
     "n_obs": "Int64",
@@ -34,29 +34,50 @@ _ALERT_COLUMNS = dict.fromkeys(["pair", "date", "kind", "reference"], "str") | d
 
 
 def results_table(results: xr.Dataset) -> pd.DataFrame:
-    """One row per cell, pair by pair, from a store's results or from one cell. What does not apply is missing."""
-    results = as_grid(results)
+    """Return the results as a table with one row per cell.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of `run` or `open_results`, a selection from them, or one cell.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows go pair by pair, and window by window within a pair. The columns are `pair`, `window`,
+        `window_start`, `status` as a word, the selected level, the estimates and `note`. A value that does not
+        apply to a cell is missing.
+
+    Examples
+    --------
+    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
+    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
+    >>> table = tailpipe.results_table(results)
+    >>> table["n_obs"].tolist()
+    [1000, 1000, 1000]
+    """
+    results = with_cell_dims(results)
     loaded = results[["status", "note", "share", "joint_probability", *_COLUMNS]].compute()
     pairs, windows = loaded["status"].shape
     status = loaded["status"].to_numpy().ravel()
 
     columns: dict[str, Any] = {
-        "pair": pd.array(np.repeat(np.array(labels(results), object), windows), "str"),
+        "pair": pd.array(np.repeat(np.array(pair_labels(results), object), windows), "str"),
         "window": np.tile(results["window"].to_numpy(), pairs),
         "window_start": np.tile(results["window_start"].to_numpy(), pairs),
         "status": pd.array(np.array([kind.name for kind in Status], object)[status], "str"),
     }
-    for (name, kind), numbers in zip(_COLUMNS.items(), values(loaded, *_COLUMNS), strict=True):
+    for (name, kind), numbers in zip(_COLUMNS.items(), cell_values(loaded, *_COLUMNS), strict=True):
         columns[name] = pd.Series(numbers.ravel()).astype(kind)
     for position, quantile in enumerate(loaded["marginal_quantile"].to_numpy()):
-        (chances,) = values(loaded.isel(marginal_quantile=position), "joint_probability")
+        (chances,) = cell_values(loaded.isel(marginal_quantile=position), "joint_probability")
         columns[f"joint_probability_{quantile:g}"] = chances.ravel()
     for position in range(loaded.sizes["member"]):
-        columns[f"share_{position + 1}"] = values(loaded.isel(member=position), "share")[0].ravel()
+        columns[f"share_{position + 1}"] = cell_values(loaded.isel(member=position), "share")[0].ravel()
     columns["note"] = pd.array(loaded["note"].to_numpy().ravel().tolist(), "str")
     return pd.DataFrame(columns)
 
 
 def alerts_table(alerts: list[dict[str, Any]]) -> pd.DataFrame:
-    """The records of `list_alerts`, with the same columns and types when there are none."""
+    """Put the records of `list_alerts` in a table, which has the same columns and types even if it is empty."""
     return pd.DataFrame(alerts, columns=list(_ALERT_COLUMNS)).astype(_ALERT_COLUMNS)

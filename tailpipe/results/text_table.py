@@ -1,4 +1,4 @@
-"""The table of results for a terminal. Columns give way to a narrow one; names never do."""
+"""Lay out the table of results for a terminal. A narrow one gets fewer columns, but never shortened names."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ _MOST_NOTES = 10
 
 
 def text_table(table: pd.DataFrame, width: int) -> tuple[list[str], list[str]]:
-    """The lines of the table, and those of the key that explains them."""
+    """Return the lines of the table, and the lines of the key that explains it."""
     columns = {name: [name, *fields] for name, fields in _columns(table).items()}
     widths = {name: max(map(screen_width, set(fields))) for name, fields in columns.items()}
     gap, left_out = "  " if width >= 100 else " ", []
@@ -45,6 +45,8 @@ def text_table(table: pd.DataFrame, width: int) -> tuple[list[str], list[str]]:
 
 
 def _columns(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """Format every column that the terminal table can show as text."""
+
     def number(name: str, spec: str) -> pd.Series:
         return table[name].astype(float).map(lambda value: "-" if value != value else format(value, spec))
 
@@ -81,6 +83,7 @@ def _columns(table: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _key(table: pd.DataFrame, shown: set[str]) -> Iterator[str]:
+    """Yield a line to explain each flag, status and note in the table."""
     if "interval" in shown:
         yield "interval: the 90% Monte Carlo interval of the level, in which 0 is no threshold."
     for name, flag in FLAGS.items():

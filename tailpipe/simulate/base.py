@@ -1,4 +1,4 @@
-"""What every model offers, and how its limiting law is carried from one norm to another."""
+"""Define what every model offers, and convert its limiting law from one norm to another."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
@@ -18,11 +18,12 @@ _LOG_RATIOS = np.sinh(np.linspace(-12, 12, 48_001)) / 20
 
 
 def parameter(default: Any, parse: Parser) -> Any:
+    """Declare a model's parameter, with its default and the function that checks a given value."""
     return field(default=default, metadata={"parse": parse})
 
 
 def between(low: float, high: float) -> Parser:
-    """A number in a closed range."""
+    """Return a parser that accepts a number from `low` to `high`, both included."""
 
     def parse(value: Any) -> float:
         try:
@@ -37,7 +38,24 @@ def between(low: float, high: float) -> Parser:
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """A model's docstring is its description in `tailpipe simulate`."""
+    """A model draws simulated data, and gives the true law of their joint tail where that is known.
+
+    Get one from `tailpipe.simulate.model`. A subclass declares its parameters as fields, and its one-line
+    docstring is the description that `tailpipe simulate` lists.
+
+    Attributes
+    ----------
+    margins : str
+        The value of the `margins` setting under which the limiting law holds.
+
+    Examples
+    --------
+    >>> model = tailpipe.simulate.model("logistic:gamma=0.5")
+    >>> model.sample(500, seed=1).shape
+    (500, 2)
+    >>> model.margins, round(model.chi, 3)
+    ('rank', 0.586)
+    """
 
     margins: ClassVar[str] = "rank"  # the setting under which the limiting law holds
 
@@ -50,7 +68,26 @@ class Model(ABC):
                 raise InputError(f"the model's {spec.name} cannot be {value!r}: give {error}") from None
 
     def sample(self, n: int, seed: int = 0) -> np.ndarray:
-        """(n, d) observations. The same seed gives the same ones."""
+        """Draw observations from the model. The same seed gives the same ones.
+
+        Parameters
+        ----------
+        n : int
+            The number of observations, at least 1.
+        seed : int, default 0
+            The seed of the random numbers, at least 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            An array with one row per observation and one column per series.
+
+        Examples
+        --------
+        >>> model = tailpipe.simulate.model("logistic:gamma=0.5")
+        >>> model.sample(100, seed=1).shape
+        (100, 2)
+        """
         try:
             n, seed = integer(1)(n), integer(0)(seed)
         except ValueError:
@@ -60,25 +97,93 @@ class Model(ABC):
         return self.draw(np.random.default_rng(seed), n)
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray: ...
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Draw observations with a given random generator. Each model implements this, and `sample` calls it.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of random numbers.
+        n : int
+            The number of observations.
+
+        Returns
+        -------
+        numpy.ndarray
+            An array with one row per observation and one column per series.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> model = tailpipe.simulate.model("logistic:gamma=0.5")
+        >>> model.draw(np.random.default_rng(1), 100).shape
+        (100, 2)
+        """
 
     def angular_cdf(self, angles: ArrayLike, norm: float = 1.0) -> np.ndarray | None:
-        """The limiting law of the first member's share Z1^p / sum(Z^p); None if there is none known."""
+        """Compute the limiting distribution function of the angle, the first member's share Z1^p / sum(Z^p).
+
+        Parameters
+        ----------
+        angles : array_like
+            The angles at which to evaluate it, from 0 to 1.
+        norm : float, default 1.0
+            The p of the norm that measures the radius. For infinity, the share is taken with p = 1.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            The probability at each angle, or None if the model has no known limit.
+
+        Examples
+        --------
+        >>> model = tailpipe.simulate.model("logistic:gamma=0.5")
+        >>> model.angular_cdf([0, 0.5, 1]).round(2).tolist()
+        [0.0, 0.5, 1.0]
+        """
         return None
 
     def pickands(self, angles: ArrayLike) -> np.ndarray | None:
-        """The Pickands function of the first two members, where known. The angle weighs the second."""
+        """Compute the Pickands dependence function of the first two members.
+
+        Parameters
+        ----------
+        angles : array_like
+            The weights of the second member at which to evaluate it, from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            The function's value at each weight, or None if it is not known.
+
+        Examples
+        --------
+        >>> model = tailpipe.simulate.model("logistic:gamma=0.5")
+        >>> model.pickands([0, 0.5, 1]).round(3).tolist()
+        [1.0, 0.707, 1.0]
+        """
         return None
 
     @property
     def chi(self) -> float | None:
-        """The limiting χ of the first two members, where known."""
+        """Return the limiting tail dependence χ of the first two members.
+
+        Returns
+        -------
+        float or None
+            The chance that one is extreme given that the other is, or None if it is not known.
+
+        Examples
+        --------
+        >>> round(tailpipe.simulate.model("logistic:gamma=0.5").chi, 3)
+        0.586
+        """
         dependence = self.pickands(0.5)
         return None if dependence is None else float(2 - 2 * dependence)
 
 
 def _power_and_length(norm: float, points: np.ndarray) -> tuple[float, np.ndarray]:
-    """The power that defines a share, and the norm of each row. As in a store, 1 stands in for ∞."""
+    """Return the power that defines a share, and each row's norm. As in a store, the power is 1 for the norm ∞."""
     try:
         norm = PathSettings(norm=norm).norm
     except InputError as error:
@@ -95,7 +200,7 @@ class PairLaw(Model):
 
     @abstractmethod
     def log_ratio_cdf(self, t: np.ndarray) -> np.ndarray:
-        """The limiting law of log(Z1 / Z2) given that Z1 + Z2 is large."""
+        """Compute the limiting distribution function of log(Z1 / Z2), given that Z1 + Z2 is large."""
 
     def angular_cdf(self, angles: ArrayLike, norm: float = 1.0) -> np.ndarray:
         # Under another norm a direction counts in proportion to its length to the power α.
@@ -112,7 +217,7 @@ class FrechetLaw(PairLaw):
 
     @abstractmethod
     def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """∂ℓ/∂x and ∂ℓ/∂y where log(y / x) = t."""
+        """Compute ∂ℓ/∂x and ∂ℓ/∂y where log(y / x) = t."""
 
     def log_ratio_cdf(self, t: np.ndarray) -> np.ndarray:
         first, second = self.slopes(t)
@@ -126,13 +231,16 @@ class FrechetLaw(PairLaw):
 
 @dataclass(frozen=True)
 class Exchangeable(FrechetLaw):
-    """A model in any dimension. Beyond two its angular law is integrated by Monte Carlo, to about 0.001."""
+    """A model whose members are interchangeable, in any dimension.
+
+    Beyond two dimensions its angular law is integrated by Monte Carlo, to about 0.001.
+    """
 
     dim: int = parameter(2, integer(2, 1000))
 
     @abstractmethod
     def log_extremal(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        """Logarithms of (n, dim) directions in which the first member is extreme."""
+        """Draw the logarithms of (n, dim) directions in which the first member is extreme."""
 
     def angular_cdf(self, angles: ArrayLike, norm: float = 1.0) -> np.ndarray:
         if self.dim == 2:

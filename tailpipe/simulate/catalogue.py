@@ -1,4 +1,4 @@
-"""The models by name."""
+"""Look up a model by its name."""
 
 from dataclasses import fields
 
@@ -27,7 +27,30 @@ MODELS: dict[str, type[Model]] = {
 
 
 def model(spec: str) -> Model:
-    """The model for a name with any parameters after a colon, as in "logistic:gamma=0.5,dim=3"."""
+    """Return the simulation model with this name and these parameters.
+
+    Parameters
+    ----------
+    spec : str
+        A name from `MODELS`, with any parameters after a colon, as in "logistic:gamma=0.5,dim=3". Parameters that
+        are left out keep their defaults.
+
+    Returns
+    -------
+    Model
+        The model, which draws samples and gives its true limiting law.
+
+    Raises
+    ------
+    InputError
+        If the name or a parameter is unknown, or a value is out of range.
+
+    Examples
+    --------
+    >>> model = tailpipe.simulate.model("logistic:gamma=0.5,dim=3")
+    >>> model.sample(100).shape
+    (100, 3)
+    """
     name, _, listed = (part.strip() for part in spec.partition(":"))
     if name not in MODELS:
         raise unknown("model", name, MODELS)

@@ -1,4 +1,4 @@
-"""Copulas that only approach their limit, and mixtures. All are put on unit Fréchet margins."""
+"""Define copulas that only approach their limit, and mixtures, all on unit Fréchet margins."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ CORRELATION = between(-0.999, 0.999)
 
 
 def correlated_normals(rng: np.random.Generator, n: int, dim: int, rho: float) -> np.ndarray:
-    """Standard normals with the same correlation between any two columns."""
+    """Draw standard normals with the same correlation between any two columns."""
     if 1 + (dim - 1) * rho <= 0:
         raise InputError(f"{dim} series cannot all have correlation {rho:g}; give more than {1 / (1 - dim):g}")
     normals = rng.standard_normal((n, dim))
@@ -69,7 +69,8 @@ class _Mixture(FrechetLaw):
     weight: float = parameter(0.5, between(0, 1))
 
     @abstractmethod
-    def parts(self) -> tuple[FrechetLaw, FrechetLaw]: ...
+    def parts(self) -> tuple[FrechetLaw, FrechetLaw]:
+        """Return the two models that are mixed."""
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         return np.where(rng.random((n, 1)) < self.weight, *(part.draw(rng, n) for part in self.parts()))

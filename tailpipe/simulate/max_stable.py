@@ -1,4 +1,4 @@
-"""Extreme-value distributions on unit Fréchet margins. All are simulated exactly."""
+"""Define extreme-value distributions on unit Fréchet margins. All are simulated exactly."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Logistic(Exchangeable):
 
 @dataclass(frozen=True)
 class AsymmetricLogistic(FrechetLaw):
-    """Logistic for the shares `first` and `second` of the members' extremes; the rest come alone."""
+    """Asymmetric logistic: the shares `first` and `second` of the members' extremes are dependent, the rest not."""
 
     gamma: float = parameter(0.4, GAMMA)
     first: float = parameter(0.9, between(0.001, 1))
@@ -66,7 +66,7 @@ class HuslerReiss(FrechetLaw):
         def log_ratios(count: int) -> np.ndarray:
             return np.asarray(2 * self.spread * rng.normal(self.spread * rng.choice([-1, 1], count)))
 
-        return _largest_of_storms(rng, n, log_ratios)
+        return _poisson_maxima(rng, n, log_ratios)
 
     def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return ndtr(self.spread - t / (2 * self.spread)), ndtr(self.spread + t / (2 * self.spread))
@@ -85,15 +85,18 @@ class Dirichlet(FrechetLaw):
             ratio = rng.gamma(self.alpha + first) / rng.gamma(self.beta + 1 - first)
             return np.asarray(np.log(ratio * self.beta / self.alpha))
 
-        return _largest_of_storms(rng, n, log_ratios)
+        return _poisson_maxima(rng, n, log_ratios)
 
     def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         a, b = self.alpha, self.beta
         return betainc(b, a + 1, expit(-t - np.log(a / b))), betainc(a, b + 1, expit(t + np.log(a / b)))
 
 
-def _largest_of_storms(rng: np.random.Generator, n: int, log_ratios: Callable[[int], np.ndarray]) -> np.ndarray:
-    """Add Poisson points, largest first, until none can matter (Dombry, Engelke and Oesting, 2016)."""
+def _poisson_maxima(rng: np.random.Generator, n: int, log_ratios: Callable[[int], np.ndarray]) -> np.ndarray:
+    """Draw the componentwise maximum of a Poisson process (Dombry, Engelke and Oesting, 2016).
+
+    Points are added from the largest down, until no later one can change the maximum.
+    """
     largest, arrivals, waiting = np.zeros((n, 2)), rng.standard_exponential(n), np.arange(n)
     while len(waiting):
         angles = expit(log_ratios(len(waiting))[:, None] * [1, -1])

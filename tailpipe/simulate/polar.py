@@ -1,4 +1,4 @@
-"""Models built from a radius and an angle. They are meant for `margins="none"`."""
+"""Define models by their radius and angle. They are meant for `margins="none"`."""
 
 from dataclasses import dataclass
 

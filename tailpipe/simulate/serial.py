@@ -1,4 +1,4 @@
-"""Stationary series whose rows depend on earlier ones."""
+"""Define stationary series whose rows depend on earlier ones."""
 
 from dataclasses import dataclass
 from itertools import accumulate

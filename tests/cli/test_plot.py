@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from tailpipe.cli import main
 from tailpipe.plot import catalogue
-from tailpipe.plot.lettering import lettered
+from tailpipe.plot.lettering import drawable_texts
 from tests.stores import HOSTILE, copied
 
 
@@ -25,7 +25,7 @@ def plot(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def empty_figures(monkeypatch):
     """For tests of which files are written, where drawing would only take time."""
-    monkeypatch.setattr(catalogue, "drawn", lambda draw: Figure((1, 1)))
+    monkeypatch.setattr(catalogue, "draw_figure", lambda draw: Figure((1, 1)))
 
 
 def texts(path):
@@ -34,7 +34,7 @@ def texts(path):
 
 def test_names_stay_text_in_a_figure(plot, hostile):
     assert plot(hostile, "-o", "maps.svg") == ["maps.svg"]
-    assert {*HOSTILE[:5], lettered(["円"])[0][0]} <= set(texts("maps.svg"))
+    assert {*HOSTILE[:5], drawable_texts(["円"])[0][0]} <= set(texts("maps.svg"))
 
 
 @pytest.mark.usefixtures("empty_figures")

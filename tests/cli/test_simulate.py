@@ -25,6 +25,7 @@ def test_copies_are_written_side_by_side_to_the_last_digit(capsys):
 def test_the_list_gives_each_model_with_its_defaults(capsys):
     assert main(["simulate"]) == 0
     specs = capsys.readouterr().out.splitlines()[::2]
+    assert "logistic:dim=2,gamma=0.8" in specs
     assert [model(spec) for spec in specs] == [model(name) for name in MODELS]
 
 

@@ -6,7 +6,9 @@ from matplotlib.figure import Figure
 
 import tailpipe
 from tailpipe import plot
+from tailpipe.monitoring.alerts import _KINDS
 from tailpipe.plot import lettering
+from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.style import save
 from tailpipe.results.cloud import cloud_of
 from tailpipe.results.matrix import matrix_of
@@ -69,13 +71,14 @@ def test_a_model_adds_its_true_law():
     np.testing.assert_allclose(cdf, (1 + (2 * w - 1) / np.hypot(w, 1 - w)) / 2, atol=1e-4)
 
 
-def test_every_panel_takes_a_cell_of_any_status(mixed):
-    panels = [getattr(plot, name) for name in plot.__all__ if getattr(plot, name).__module__.endswith("cell_figures")]
+def test_every_plot_takes_a_cell_of_any_status(mixed):
+    plots = [getattr(plot, name) for name in plot.__all__ if getattr(plot, name).__module__ == "tailpipe.plot.cell"]
+    assert plot.plot_path in plots
     figure = Figure()
-    for pair in tailpipe.open_results(mixed)["pair"].values[1:6]:
+    for pair in tailpipe.open_results(mixed)["pair"].values:
         cell = tailpipe.open_cell(mixed, pair)
-        for panel in panels:
-            assert panel(cell, figure.add_axes((0, 0, 1, 1))).has_data() or figure.axes[-1].texts, (pair, panel)
+        for draw in plots:
+            assert draw(cell, figure.add_axes((0, 0, 1, 1))).has_data() or figure.axes[-1].texts, (pair, draw)
 
 
 def test_no_threshold_still_shows_its_path_its_chi_and_how_its_angles_drift(mixed):
@@ -90,8 +93,9 @@ def test_heat_maps_put_each_number_in_its_place_and_similar_series_together(host
     names = matrix_of(results).rows
     assert {frozenset(names[:3]), frozenset(names[3:])} == {frozenset(HOSTILE[::2]), frozenset(HOSTILE[1::2])}
     for key, variable in [("level", "selected_quantile"), ("chi", "chi_common")]:
-        assert [tick.get_text() for tick in axes[key].get_yticklabels()] == lettering.lettered(names)[0]
+        assert [tick.get_text() for tick in axes[key].get_yticklabels()] == lettering.drawable_texts(names)[0]
         image = axes[key].images[-1].get_array().filled(np.nan)
+        assert len(set(image[np.isfinite(image)])) > 1  # or any layout would pass
         for members, value in zip(results["member_name"].values, results[variable].values[:, 0], strict=True):
             row, column = map(names.index, members)
             np.testing.assert_array_equal([image[row, column], image[column, row]], value)
@@ -121,6 +125,11 @@ def test_pictures_over_time_mark_the_alerts(rolling, ax):
     np.testing.assert_array_equal(axes["paths"].collections[0].get_array().filled(np.nan), results["mean_pvalue"][0].T)
     row = [tick.get_text() for tick in plot.plot_timeline(results, ax).get_yticklabels()].index("a:b")
     assert [expected[0][0], row] in line(ax, "χ rose").tolist()
+    assert "χ rose" not in [line.get_label() for line in axes["level"].lines]
+
+
+def test_every_kind_of_alert_has_a_mark():
+    assert set(ALERT_MARKS) == {kind for _, *kinds in _KINDS.values() for kind in kinds}
 
 
 @pytest.mark.parametrize(
@@ -142,6 +151,7 @@ def test_without_axes_a_figure_is_made_and_no_setting_changes(hostile, tmp_path)
     def settings():
         return {name: mpl.rcParams[name] for name in mpl.rcParams if name != "backend"}
 
+    mpl.rc_file_defaults()  # or a change that an earlier test's figure made would go unseen
     before = settings()
     figure = plot.plot_selections(tailpipe.open_results(hostile)).figure
     assert figure is pyplot.gcf()  # which is what makes a notebook show it

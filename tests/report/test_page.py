@@ -4,12 +4,14 @@ import json
 import re
 import shlex
 import shutil
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import pytest
 
 import tailpipe
 from tailpipe.panel.checks import Finding
+from tailpipe.plot import palette
+from tailpipe.plot.alert_marks import ALERT_MARKS, AlertMark
 from tailpipe.report import page_data
 from tailpipe.report.page import write_report
 from tailpipe.results.statuses import STATUSES
@@ -78,9 +80,6 @@ def test_sorting_filtering_and_opening_a_pair_with_names_that_stay_text(visit, h
     page.fill("#filter", "円 a$1")
     assert pairs_of(page) == ["A$1=US$:円"]
     page.fill("#filter", "")
-    page.select_option("#outcome", "selected")
-    assert set(pairs_of(page)) == set(table.index[table["status"] == "selected"])
-    page.select_option("#outcome", "")
 
     dialog = opened(page, "A$1=US$:../up")
     expect(dialog.locator("figure")).to_have_count(7)
@@ -113,6 +112,27 @@ def test_every_status_is_explained_and_no_threshold_gets_a_useful_page(visit, mi
     expect(opened(page, "a:c").locator("dt")).to_have_count(0)
     expect(opened(page, "b:c").locator(".notice")).to_have_text(SCRIPT)
     assert page.locator("img").count() == 0
+
+
+def test_the_table_is_filtered_by_status_or_flag(visit, mixed):
+    page = visit(mixed)
+    for outcome, pairs in {"no_threshold": ["u:v"], "by_eye": ["a:b:c"], "failed": ["b:c"]}.items():
+        page.select_option("#outcome", outcome)
+        assert pairs_of(page) == pairs
+
+
+def test_the_page_follows_what_python_declares(visit, rolling, monkeypatch):
+    monkeypatch.setattr(palette, "BLUE", "#010203")
+    monkeypatch.setitem(ALERT_MARKS, "dependence_rose", AlertMark("went up", "level", "*", "★", "#040506"))
+    for status, advice in STATUSES.items():
+        monkeypatch.setitem(STATUSES, status, replace(advice, tone="error"))
+    page = visit(rolling)
+    expect(page.locator("nav a").first).to_have_css("color", "rgb(1, 2, 3)")
+    expect(page.locator("#table .tag").first).to_have_class("tag error")
+    figure = opened(page, "a:b").locator("figure", has_text="went up")
+    expect(figure.locator("figcaption")).to_have_text("Selected level over time")
+    expect(figure.locator("text[fill='#040506']").first).to_contain_text("★")
+    expect(figure.locator("path[stroke='#010203']")).to_have_count(1)
 
 
 def test_a_rolling_report_has_alerts_and_the_path_of_any_window(visit, rolling):
@@ -152,3 +172,5 @@ def test_alerts_are_not_misread_from_a_slice_and_another_panel_is_refused(rollin
     assert f"({rise['reference']}) to" in write_report(late, panel, tmp_path / "a.html").read_text("utf-8")
     with pytest.raises(tailpipe.InputError, match="open_input"):
         write_report(results, tailpipe.open_input(hostile), tmp_path / "b.html")
+    with pytest.raises(tailpipe.InputError, match=r"cannot write .*; give another path$"):
+        write_report(results, panel, tmp_path)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import tailpipe
 from tailpipe.results import export, files
+from tailpipe.results.statuses import STATUSES
 from tailpipe.results.table import results_table
 from tailpipe.simulate import model
 
@@ -20,6 +21,7 @@ def test_rows_hold_the_stores_numbers_pair_by_pair(rolling):
     table = results_table(results).set_index(["pair", "window"])
     names = ["n_obs", "selected_quantile", "selected_lower", "threshold", "chi", "chi_common_upper", "fragile"]
     expected = results[names].to_dataframe(["pair", "window"])[names]
+    assert expected.notna().any().all()  # columns of NaN would be equal whatever the table held
     assert table.index.tolist() == expected.index.tolist()
     np.testing.assert_array_equal(table[names].astype(float), expected)
     np.testing.assert_array_equal(table["joint_probability_0.99"], results["joint_probability"][..., 1].values.ravel())
@@ -31,6 +33,10 @@ def test_statuses_are_words_groups_have_shares_and_a_pending_cell_has_no_numbers
     assert table.loc["a:b:c"].filter(like="share").sum() == pytest.approx(1)
     assert np.isnan(table.loc["a:b", "share_3"])
     assert table.loc["a:c", "n_obs":"share_3"].isna().all()
+
+
+def test_every_status_has_advice():
+    assert set(STATUSES) == set(tailpipe.Status)
 
 
 def test_any_slice_of_results_and_a_single_cell_make_a_table(rolling):

@@ -1,5 +1,7 @@
 """Each model's sampler against its stated law. The two are derived separately."""
 
+import doctest
+import inspect
 import subprocess
 import sys
 
@@ -7,8 +9,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+import tailpipe
 from tailpipe import InputError
-from tailpipe.simulate import MODELS, model
+from tailpipe.simulate import MODELS, Model, model
 
 ANGLES = np.linspace(0.05, 0.95, 19)
 MAX_STABLE = [
@@ -149,6 +152,19 @@ def test_garch_returns_are_t_shocks_times_their_volatility():
 def test_a_bad_spec_is_refused(spec, message):
     with pytest.raises(InputError, match=message):
         model(spec).sample(10)
+
+
+def test_a_bad_norm_is_named_as_a_keyword():
+    with pytest.raises(InputError, match=r"^`norm` cannot be"):
+        model("logistic").angular_cdf(ANGLES, norm=-1)
+
+
+@pytest.mark.parametrize("name", ["sample", "draw", "angular_cdf", "pickands", "chi"])
+def test_the_example_of_a_method_runs(name):
+    text = inspect.getdoc(getattr(Model, name))
+    example = doctest.DocTestParser().get_doctest(text, {"tailpipe": tailpipe}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
 
 
 def test_importing_the_package_does_not_load_numpy():

@@ -9,13 +9,13 @@ from tailpipe.errors import InputError
 from tailpipe.text import printable
 
 _FORMATS = ("png", "pdf", "svg")
-_MOST_UNASKED = 10  # pairs whose diagnostics are drawn without --pair or --all
+_MOST_BY_DEFAULT = 10  # pairs whose diagnostics are drawn without --pair or --all
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_cells(parser, "draw the last window that ends by this date or row (the latest, and each pair's history)")
     add = parser.add_argument
-    add("--all", action="store_true", help=f"draw each pair's diagnostic even if there are over {_MOST_UNASKED}")
+    add("--all", action="store_true", help=f"draw each pair's diagnostic even if there are over {_MOST_BY_DEFAULT}")
     add("-o", "--output", metavar="FILE|FOLDER", help="one figure's file, or a folder (STORE's stem + -plots)")
     add("--format", choices=_FORMATS, type=str.lower, help="of the files in a folder (png)")
     add("--dpi", type=int, default=150, metavar="N", help="dots per inch of a PNG, and of points in PDF and SVG (150)")
@@ -25,7 +25,7 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.plot import catalogue
     from tailpipe.plot.style import save
     from tailpipe.results import files
-    from tailpipe.results.datasets import labels
+    from tailpipe.results.datasets import pair_labels
     from tailpipe.times import time_label
 
     if not 30 <= args.dpi <= 600:
@@ -33,25 +33,26 @@ def execute(args: argparse.Namespace) -> int:
     target = files.beside(args.store, "-plots") if args.output is None else files.local(args.output)
     one_file = args.output is not None and _is_file(args, target)
     store, results = open_cells(args)
-    pairs = labels(results)
+    pairs = pair_labels(results)
     if one_file and len(pairs) > 1 and (args.pair or args.all):
         raise InputError(f"{target} can hold one figure, not those of {len(pairs):,} pairs; give -o a folder")
 
-    sheets = [] if args.pair or len(pairs) == 1 else list(catalogue.panel_sheets(results))
-    if args.pair or args.all or len(pairs) <= _MOST_UNASKED:
+    figures = [] if args.pair or len(pairs) == 1 else list(catalogue.overview_figures(results))
+    if args.pair or args.all or len(pairs) <= _MOST_BY_DEFAULT:
         stems = files.file_stems(store.read("pair").tolist())
         for position, pair in enumerate(pairs):
-            sheets += catalogue.pair_sheets(results, store.panel, position, stems[pair], history=not args.window)
+            figures += catalogue.pair_figures(results, store.panel, position, stems[pair], history=not args.window)
     elif not one_file:
         say(f"Drawing the overview of {len(pairs):,} pairs. For diagnostics, give --pair A:B or --all.")
     date = "." + time_label(results["window"].to_numpy()[-1]).replace(":", "") if args.window else ""
-    for stem, draw in sheets[:1] if one_file else sheets:
+    for stem, draw in figures[:1] if one_file else figures:
         path = target if one_file else target / f"{stem}{date}.{args.format or 'png'}"
-        print(printable(str(save(catalogue.drawn(draw), path, args.dpi))), flush=True)
+        print(printable(str(save(catalogue.draw_figure(draw), path, args.dpi))), flush=True)
     return 0
 
 
 def _is_file(args: argparse.Namespace, target: Path) -> bool:
+    """Tell whether the output names one figure's file and not a folder. Raise InputError for a wrong suffix."""
     suffix = target.suffix[1:].lower()
     if args.output.endswith("/") or not suffix or (suffix not in _FORMATS and target.is_dir()):
         return False

@@ -97,7 +97,10 @@ class Chart {
   // Splits the points into stretches without missing values.
   stretches(xs, ys) {
     const stretches = [[]];
-    ys.forEach((value, k) => (value === null ? stretches.push([]) : stretches.at(-1).push(`${this.x(xs[k])} ${this.y(value)}`)));
+    ys.forEach((value, k) => {
+      if (value === null) stretches.push([]);
+      else stretches.at(-1).push(`${this.x(xs[k])} ${this.y(value)}`);
+    });
     return stretches.filter((stretch) => stretch.length);
   }
 

@@ -50,6 +50,7 @@ function lastWindow(row, detail) {
   const { cloud } = detail,
     hasLevel = row.selected_quantile !== null;
   const drawn = hasPath(row.status) && detail.mean_pvalue;
+  const leftOut = drawn || !hasPath(row.status) ? "scatter plots" : "pictures";
   const cdfs = hasLevel ? [[level(row.selected_quantile), detail.angular_cdf]] : cloud?.cdfs;
   return [
     [row.status, ...flagsOf(row)].map((name) =>
@@ -64,8 +65,7 @@ function lastWindow(row, detail) {
       drawn && hasLevel && densityPicture(row, detail.angular_density),
       drawn && detail.pickands[0] !== null && pickandsPicture(row, detail.pickands),
     ),
-    cloud === undefined &&
-      remark(`To keep this file small, this pair's ${drawn || !hasPath(row.status) ? "scatter plots" : "pictures"} are left out.`),
+    cloud === undefined && remark(`To keep this file small, this pair's ${leftOut} are left out.`),
     remark("Draw it in full: ", command("plot", row, ROLLING ? ` --window ${DATA.windows.at(-1)}` : "")),
     hasPath(row.status) &&
       remark(

@@ -39,8 +39,8 @@ startTable();
 if (DATA.matrix) {
   const matrix = await unpack(DATA.matrix);
   byId("heat-maps").append(
-    heatMap(matrix, "Selected level", "selected_quantile", DATA.ramps.level, LAST_LEVEL),
-    heatMap(matrix, `χ at level ${DATA.chiLevel}`, "chi_common", DATA.ramps.chi, matrix.top),
+    matrixPicture(matrix, "Selected level", "selected_quantile", DATA.ramps.level, LAST_LEVEL),
+    matrixPicture(matrix, `χ at level ${DATA.chiLevel}`, "chi_common", DATA.ramps.chi, matrix.top),
   );
 }
 if (ROLLING) {

@@ -52,7 +52,9 @@ function scatterPicture(row, cloud) {
     return linearScale(low - room, high + room, shortened(row.members[member], 30));
   });
   const chart = cloudChart(DATA.observed, x, y, ...cloud.observations, cloud.exceeding);
-  if (cloud.radii.length < cloud.total) chart.key("", INK, `${whole(cloud.radii.length)} of ${whole(cloud.total)} points`);
+  if (cloud.radii.length < cloud.total) {
+    chart.key("", INK, `${whole(cloud.radii.length)} of ${whole(cloud.total)} points`);
+  }
   return chart.node;
 }
 
@@ -146,7 +148,8 @@ function levelHistoryPicture(history, alerts) {
 }
 
 function chiHistoryPicture(history, alerts) {
-  const chart = new Chart(`χ at level ${DATA.chiLevel} over time`, WIDE, 220, windowScale(), linearScale(-0.02, 1.02, "χ"));
+  const y = linearScale(-0.02, 1.02, "χ");
+  const chart = new Chart(`χ at level ${DATA.chiLevel} over time`, WIDE, 220, windowScale(), y);
   chart.band(TIMES, history.chi_common_lower, history.chi_common_upper, SKY).key("■", SKY, "95% interval");
   chart.line(TIMES, history.chi_common, BLUE);
   return markAlerts(chart, alerts, (_, place) => history.chi_common[place], "chi").node;
@@ -173,7 +176,7 @@ function pathHistoryPicture(history, choose) {
 // Estimates the width in pixels of the longest name.
 const labelRoom = (names, font) => 14 + 0.68 * font * Math.max(...names.map((name) => shortened(name, 24).length), 2);
 
-function heatMap(matrix, title, variable, ramp, top) {
+function matrixPicture(matrix, title, variable, ramp, top) {
   const { rows, columns } = matrix,
     longest = Math.max(rows.length, columns.length),
     isLevel = variable !== "chi_common";
@@ -193,10 +196,12 @@ function heatMap(matrix, title, variable, ramp, top) {
   };
   const describe = (row, column) =>
     status(row, column)
-      ? `${rows[row]} and ${columns[column]}: ${status(row, column)}, level ${level(matrix.selected_quantile[row][column])}` +
+      ? `${rows[row]} and ${columns[column]}: ${status(row, column)}, ` +
+        `level ${level(matrix.selected_quantile[row][column])}` +
         `${matrix.fragile[row][column] ? " (fragile)" : ""}, χ ${fixed(matrix.chi_common[row][column], 2)}`
       : "";
-  chart.heatMap(rows.length, columns.length, colour, describe, (row, column) => openPair(ROWS[matrix.row[row][column]]));
+  const choose = (row, column) => openPair(ROWS[matrix.row[row][column]]);
+  chart.heatMap(rows.length, columns.length, colour, describe, choose);
   chart.rampKey(ramp, top);
 
   const squares = rows.flatMap((_, row) => columns.map((_, column) => [row, column]));

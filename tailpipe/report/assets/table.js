@@ -35,13 +35,14 @@ const COLUMNS = [
   numeric("Exceedances", "n_exceedances", whole, "observations above the threshold"),
   numeric("χ", "chi", twoDecimals, "tail dependence at the selected level"),
   interval("95% interval", "chi", twoDecimals, "block-bootstrap interval of χ"),
-  numeric(`χ at ${DATA.chiLevel}`, "chi_common", twoDecimals, "tail dependence at the common level: compare pairs by this"),
+  numeric(`χ at ${DATA.chiLevel}`, "chi_common", twoDecimals, "χ at the common level: compare pairs by this"),
   {
     ...numeric(
       "η",
       "eta",
       twoDecimals,
-      `below 1 the dependence fades further out; ${DATA.advice.overstates_risk.mark} marks where extrapolation may overstate risk`,
+      `below 1 the dependence fades further out; ` +
+        `${DATA.advice.overstates_risk.mark} marks where extrapolation may overstate risk`,
     ),
     number: false,
     show: (row) => [twoDecimals(row.eta), flagsOf(row, "eta").map(flagMark)],
