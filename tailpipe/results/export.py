@@ -1,4 +1,4 @@
-"""A table as CSV, JSON or Parquet."""
+"""Export a table as CSV, JSON or Parquet."""
 
 import csv
 import json
@@ -9,37 +9,38 @@ import pandas as pd
 
 from tailpipe.times import time_label
 
-# What makes a spreadsheet take a cell for a formula. An apostrophe is here so that the guard can be undone.
+# What makes a spreadsheet take a field for a formula. A leading apostrophe gets one more,
+# so that removing one always restores the text.
 _FORMULA_START = "^(\\s*[=+\\-@＝＋－＠]|['\t\r\n])"
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run gets an apostrophe in front."""
+    """Format a table as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
     table = with_dates_as_text(table)
     guarded = {
         name: column.mask(column.str.match(_FORMULA_START), "'" + column)
         for name, column in table.select_dtypes("str").items()
     }
     # Left to itself, the csv module would not quote a carriage return, which would then end the row.
-    returns = any(column.str.contains("\r").any() for column in guarded.values())
-    quoting = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
+    has_return = any(column.str.contains("\r").any() for column in guarded.values())
+    quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
     return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n", quoting=quoting))
 
 
 def to_json(table: pd.DataFrame) -> str:
-    """A list with one object to a line. What is missing is null."""
+    """Format a table as a JSON list with one object per line, and null for what is missing."""
     lines = (json.dumps(dict(zip(table.columns, row, strict=True)), ensure_ascii=False) for row in plain_rows(table))
     return "[" + ",\n ".join(lines) + "]\n"
 
 
 def plain_rows(table: pd.DataFrame) -> list[list[Any]]:
-    """As the types that JSON holds."""
+    """Return a table's rows as lists of values that JSON can hold."""
     table = with_dates_as_text(table)
     return list(table.astype(object).where(table.notna(), None).to_numpy().tolist())
 
 
 def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Spelled as in alerts and as `--window` takes them."""
+    """Turn a table's dates into text, spelled as in alerts and as `--window` takes them."""
     spelled = {}
     for name, column in table.select_dtypes("datetime").items():
         codes, times = column.factorize()
