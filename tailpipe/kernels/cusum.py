@@ -1,4 +1,4 @@
-"""The search at the heart of wild binary segmentation."""
+"""Find the strongest change in a path's mean, which is the inner search of wild binary segmentation."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from tailpipe.kernels.lanes import LANES, larger, load, splat, store
 
 @kernel("Tuple((i8, f8))(f8[::1], i8, i8, i8)")
 def strongest_split(prefix: np.ndarray, start: int, stop: int, stride: int) -> tuple[int, float]:
-    """The split with the largest CUSUM over the intervals of [start, stop), and that CUSUM.
+    """Return the split with the largest CUSUM statistic over all intervals of [start, stop), and that statistic.
 
-    `prefix` is 0, then the path's running sums, then LANES numbers of padding.
-    Intervals start and end at every `stride`-th point.
+    `prefix` holds 0, then the path's running sums, then LANES numbers of padding. Intervals start and end at every
+    `stride`-th point. A split is the position of the first point after the change.
     """
     shares, weights = np.empty(stop - start + LANES), np.empty(stop - start + LANES)
     best, best_split = 0.0, start + 1

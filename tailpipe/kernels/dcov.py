@@ -1,4 +1,4 @@
-"""Squared distance covariance of one whole sample, in float64 and linear memory."""
+"""Compute the squared distance covariance of one whole sample, in float64 and linear memory."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from tailpipe.kernels.tree_sums import sums_by_rank
 
 
 def of_scalars(x: np.ndarray, y: np.ndarray) -> float:
+    """Return the squared distance covariance of two 1-D arrays, for exponent 1, in O(n log n) time."""
     n = len(x)
     by_x = np.argsort(x)
     x, y = x[by_x], y[by_x]
@@ -21,11 +22,13 @@ def of_scalars(x: np.ndarray, y: np.ndarray) -> float:
 
 @kernel("void(f8[::1], i8[::1], f8[::1], f8[::1])")
 def _distance_sums(ascending: np.ndarray, order: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+    """Call `sums_by_rank` from Python, with its compiled code cached."""
     sums_by_rank(ascending, order, before, after)
 
 
 @inner
 def _distance(points: np.ndarray, i: int, j: int, kappa: float) -> float:
+    """Return the Euclidean distance between rows `i` and `j` of `points`, to the power `kappa`."""
     squared = 0.0
     for c in range(points.shape[1]):
         squared += (points[i, c] - points[j, c]) ** 2
@@ -34,6 +37,7 @@ def _distance(points: np.ndarray, i: int, j: int, kappa: float) -> float:
 
 @kernel("f8(f8[:, ::1], f8[:, ::1], f8)")
 def of_vectors(x: np.ndarray, y: np.ndarray, kappa: float) -> float:
+    """Return the squared distance covariance of two (point, coordinate) arrays, for exponent `kappa`, in O(n²) time."""
     n = len(x)
     rows_x, rows_y = np.zeros(n), np.zeros(n)
     products = 0.0

@@ -1,15 +1,15 @@
-"""Random subsamples, 16 at a time. Each lane has its own xoshiro128++ generator (Blackman and Vigna)."""
+"""Draw random subsamples, 16 at a time. Each lane has its own xoshiro128++ generator (Blackman and Vigna)."""
 
 import numpy as np
 
 from tailpipe.kernels.jit import inner
-from tailpipe.kernels.lanes import LANES, choose_less, gathered, load, store, to_uint32, to_uint64
+from tailpipe.kernels.lanes import LANES, choose_less, load, load_indexed, store, to_uint32, to_uint64
 from tailpipe.kernels.sorting import sort_lanes
 
 
 @inner
 def seed_generator(state: np.ndarray, key: np.uint64) -> None:
-    """Fill a (4, LANES) state from one key, by SplitMix64."""
+    """Fill the generators' (4, LANES) `state` from one 64-bit key, by SplitMix64."""
     for word in range(4):
         for lane in range(LANES):
             key += np.uint64(0x9E3779B97F4A7C15)
@@ -20,7 +20,10 @@ def seed_generator(state: np.ndarray, key: np.uint64) -> None:
 
 @inner
 def fill_uniform(state: np.ndarray, rows: np.ndarray, size: int, bound: int, growth: int) -> None:
-    """Make row t uniform below bound + growth·t. No value's chance is off by more than 2⁻³²."""
+    """Fill the first `size` rows with random integers, those of row t uniform on range(bound + growth·t).
+
+    This advances the generators' `state`. No value's chance is off by more than 2⁻³².
+    """
     s0, s1, s2, s3 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
     for t in range(size):
         total = s0 + s3
@@ -41,20 +44,23 @@ def fill_uniform(state: np.ndarray, rows: np.ndarray, size: int, bound: int, gro
 
 @inner
 def gather(values: np.ndarray, rows: np.ndarray, size: int, out: np.ndarray, first_row: int) -> None:
+    """Copy the `values` at the positions in the first `size` of `rows` to `out`, from its row `first_row` on."""
     for t in range(size):
-        store(out, first_row + t, gathered(values, rows, t))
+        store(out, first_row + t, load_indexed(values, rows, t))
 
 
 @inner
 def draw_ascending(state: np.ndarray, rows: np.ndarray, size: int, population: int, replace: bool) -> None:
-    """A uniform sample of `size` from range(population) in each lane, in ascending order.
+    """Fill each lane of `rows` with a uniform sample of `size` from range(population), in ascending order.
 
-    Without replacement it uses Pólya's urn, which makes every multiset of `size` from
-    population - size + 1 values equally likely. Adding t to its t-th smallest maps these
-    multisets one to one onto the subsets, so nothing is ever drawn again. As many rows again are scratch.
+    `rows` needs 2·size rows, of which the second half is scratch space.
+
+    Sampling without replacement uses Pólya's urn, which makes every multiset of `size` from population - size + 1
+    values equally likely. Adding t to the t-th smallest value maps these multisets one to one onto the subsets, so
+    no draw is ever rejected and repeated.
     """
     growth = np.int64(not replace)
-    fresh = population - growth * (size - 1)
+    fresh = population - growth * (size - 1)  # a draw below this is a value; any other repeats an earlier draw
     fill_uniform(state, rows, size, fresh, growth)
     for t in range(growth * size):
         drawn = load(rows, t)
@@ -70,9 +76,10 @@ def draw_ascending(state: np.ndarray, rows: np.ndarray, size: int, population: i
 
 @inner
 def draw_shuffled(state: np.ndarray, rows: np.ndarray, size: int, deck: np.ndarray, replace: bool) -> None:
-    """A uniform sample from a permutation of range(len(deck)) in each lane, in random order.
+    """Fill each lane of `rows` with a uniform sample of `size` from range(len(deck)), in random order.
 
-    A partial Fisher-Yates shuffle is uniform from any starting order, so the deck is never reset.
+    `deck` holds any permutation of that range, and is shuffled in place. A partial Fisher-Yates shuffle is uniform
+    from any starting order, so the deck is never reset.
     """
     fill_uniform(state, rows, size, len(deck), np.int64(replace) - 1)
     if replace:

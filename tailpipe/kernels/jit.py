@@ -1,4 +1,4 @@
-"""The one place for compiler options and for the cache of compiled code."""
+"""Compile functions with numba, all with the same options, and cache the compiled code on disk."""
 
 import hashlib
 import logging
@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,14 +23,15 @@ _compiling = threading.Lock()
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that kernels call. Its code is cached as part of theirs."""
+    """Compile a function that only other compiled functions call. Its code is cached as part of theirs."""
     return numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
 
 
 class Kernel:
-    """A function that Python calls: compiled or loaded on first use, for one signature only.
+    """A compiled function that Python calls. It is compiled, or loaded from the cache, on first use.
 
-    Processes that cache different signatures of one function at once can corrupt numba's index.
+    It has one signature only, since processes that cache different signatures of one function at once can corrupt
+    numba's index.
     """
 
     def __init__(self, function: Callable[..., Any], signature: str) -> None:
@@ -41,12 +43,14 @@ class Kernel:
         return (self._dispatcher or self.load())(*arguments)
 
     def load(self) -> Any:
+        """Return the compiled function, loading or compiling it if this is the first use."""
         with _compiling:
             if self._dispatcher is None:
                 self._dispatcher = self._compile()
         return self._dispatcher
 
     def _compile(self) -> Any:
+        """Load the function from the cache, or else compile it and try to save it there."""
         folder = cache_folder()
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder or "")  # read once, when the dispatcher is made
@@ -55,29 +59,37 @@ class Kernel:
         finally:
             numba.config.CACHE_DIR = users_folder
         if folder is None or not any(folder.glob(f"*/*.{self._function.__name__}-*.nbi")):
-            _announce()
-        try:
+            _announce_compiling()
+        with suppress(Exception):  # a damaged cache file can raise anything, and a full disk raises after compiling
             dispatcher.compile(self._signature)
-        except Exception:  # a full disk or a damaged cache; a fault of the code itself raises again
+        if not dispatcher.signatures:
+            _announce_compiling()
+            with suppress(Exception):
+                dispatcher.recompile()  # empties this function's cache, so that the damaged file is replaced
+                dispatcher.compile(self._signature)
+        if not dispatcher.signatures:  # do without the cache; a fault in the code itself is raised here
             dispatcher = numba.njit(self._signature, **_OPTIONS)(self._function)
         dispatcher.disable_compile()
         return dispatcher
 
 
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:
+    """Return a decorator that makes a function a `Kernel` with this numba signature."""
     return lambda function: Kernel(function, signature)
 
 
 @cache
-def _announce() -> None:
+def _announce_compiling() -> None:
+    """Tell the user, once in each process, why there is a pause."""
     log.info("Compiling kernels for this CPU. This takes some seconds, the first time only.")
 
 
 @cache
 def cache_folder() -> Path | None:
-    """A writable folder for this CPU model and this exact source, if there is one.
+    """Return a writable cache folder for this CPU model and this exact source code, or None if there is none.
 
-    numba alone would not notice an edit to a function that a kernel calls in another file.
+    The folder's name depends on every file of the kernels, since numba alone would not notice an edit to a function
+    that a kernel calls in another file.
     """
     target = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.__version__, sys.version
     digest = hashlib.sha256(f"{target} {binding.get_host_cpu_features().flatten()}".encode())

@@ -1,7 +1,9 @@
-"""A numba type for 16 numbers side by side, one for each of 16 draws.
+"""Give numba a vector type of 16 numbers, called lanes, with arithmetic that works on all of them at once.
 
-The loops that matter keep several running sums in registers, which LLVM's own vectoriser does not
-find. LLVM splits these vectors to fit any CPU, so there is no code for a particular instruction set.
+The hot loops keep several running sums in registers, which LLVM's own vectoriser does not manage. LLVM splits these
+vectors to fit any CPU, so there is no code for a particular instruction set.
+
+Compiled code calls an `@intrinsic` without its first parameter, which is numba's typing context.
 """
 
 import operator
@@ -22,27 +24,33 @@ _INT32 = ir.IntType(32)
 
 
 class Lanes(types.Type):
+    """The numba type of a vector of LANES numbers of one `dtype`."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(name=f"Lanes({dtype})")
 
 
 @register_model(Lanes)
-class _Model(models.PrimitiveModel):
+class _LanesModel(models.PrimitiveModel):
+    """Tells numba to hold a `Lanes` value as an LLVM vector."""
+
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), LANES))
 
 
 def _is_float(lanes: Lanes) -> bool:
+    """Return whether a vector type holds floating-point numbers."""
     return isinstance(lanes.dtype, types.Float)
 
 
 def _less(builder: Any, lanes: Lanes, left: Any, right: Any) -> Any:
+    """Emit `left < right` for each lane. Integers are compared as unsigned."""
     return (builder.fcmp_ordered if _is_float(lanes) else builder.icmp_unsigned)("<", left, right)
 
 
-def _spread(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
-    """`value` as it is if it is a vector, else repeated in every lane."""
+def _as_vector(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
+    """Emit `value`, of numba type `source`, as a vector of type `lanes`. A number is repeated in every lane."""
     if isinstance(source, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -51,11 +59,14 @@ def _spread(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Emit each argument of a call as a vector of the call's return type."""
     lanes = signature.return_type
-    return [_spread(context, builder, v, t, lanes) for v, t in zip(values, signature.args, strict=True)]
+    return [_as_vector(context, builder, v, t, lanes) for v, t in zip(values, signature.args, strict=True)]
 
 
 def _define_operator(function: Callable[..., Any], on_floats: str, on_integers: str) -> None:
+    """Make a Python operator work on vectors, given the names of its LLVM instructions for floats and integers."""
+
     @type_callable(function)
     def infer(_: Any) -> Any:
         def typer(a: Any, b: Any) -> Any:
@@ -87,6 +98,7 @@ for _name, _instructions in {
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Emit the address of a row, for a call whose first two arguments are an array and a row number."""
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
     rows = builder.bitcast(data, context.get_value_type(Lanes(array.dtype)).as_pointer())
@@ -95,7 +107,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """A row of a contiguous array whose last axis is the lanes."""
+    """Return the LANES numbers of a contiguous array that start at flat position row·LANES, as a vector."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, values), align=4)
@@ -105,8 +117,10 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write a vector, or one number LANES times, to the place that `load(array, row)` reads."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _spread(context, builder, values[2], value, Lanes(array.dtype))
+        vector = _as_vector(context, builder, values[2], value, Lanes(array.dtype))
         builder.store(vector, _row_pointer(context, builder, signature, values), align=4)
 
     return types.void(array, row, value), emit
@@ -114,7 +128,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
-    """One number in every lane."""
+    """Return a vector with the same number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _operands(context, builder, signature, values)[0]
@@ -124,7 +138,7 @@ def splat(_: Any, value: Any) -> Any:
 
 @intrinsic
 def choose_less(_: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
-    """Lane by lane, `if_less if a < b else otherwise`."""
+    """Return `if_less if a < b else otherwise` for each lane. All but `a` may be plain numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         left, right, first, second = _operands(context, builder, signature, values)
@@ -135,7 +149,7 @@ def choose_less(_: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def ordered(_: Any, a: Any, b: Any) -> Any:
-    """Lane by lane, the smaller and the larger."""
+    """Return two vectors: the smaller of `a` and `b` in each lane, and the larger."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pair = [builder.select(_less(builder, a, *sides), *values) for sides in (values, values[::-1])]
@@ -146,6 +160,8 @@ def ordered(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def larger(_: Any, a: Any, b: Any) -> Any:
+    """Return the larger of `a` and `b` in each lane."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(_less(builder, a, *values[::-1]), *values)
 
@@ -153,8 +169,8 @@ def larger(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def gathered(_: Any, array: Any, rows: Any, row: Any) -> Any:
-    """`array[rows[row, lane]]` in each lane, built in a register and stored once."""
+def load_indexed(_: Any, array: Any, rows: Any, row: Any) -> Any:
+    """Return the vector that holds `array[rows[row, lane]]` in each lane. `rows` is of uint32."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         source = context.make_array(array)(context, builder, values[0]).data
@@ -170,6 +186,8 @@ def gathered(_: Any, array: Any, rows: Any, row: Any) -> Any:
 
 
 def _llvm_math(name: str) -> Any:
+    """Return the code generator for a call of LLVM's function `name` on vectors of floats."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = _operands(context, builder, signature, values)
         kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
@@ -181,16 +199,19 @@ def _llvm_math(name: str) -> Any:
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
+    """Return the square root of each lane."""
     return a(a), _llvm_math("sqrt")
 
 
 @intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c, in one instruction where the CPU has it."""
+    """Return a·b + c for each lane, in one instruction where the CPU has it."""
     return a(a, b, c), _llvm_math("fmuladd")
 
 
 def _conversion(instruction: str, dtype: Any) -> Any:
+    """Return a function that converts a vector to `dtype` with the given LLVM instruction."""
+
     @intrinsic
     def function(_: Any, a: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -211,7 +232,7 @@ float32_from_bits = _conversion("bitcast", types.float32)
 
 @inner
 def aligned_rows(rows: int, dtype: Any) -> np.ndarray:
-    """A zeroed (rows, LANES) array whose rows do not straddle cache lines."""
+    """Return a (rows, LANES) array of zeros whose rows do not straddle cache lines."""
     padded = np.zeros((rows + 1) * LANES, dtype)
     skip = (-np.int64(padded.ctypes.data) & 63) // padded.itemsize
     return padded[skip : skip + rows * LANES].reshape(rows, LANES)

@@ -1,7 +1,10 @@
-"""For each point of 16 subsamples, its summed distance to the points before it and to those after it.
+"""Sum each point's distances to the points before it and to those after it, in 16 subsamples at once.
 
-Time is quadratic and memory linear. Four points share each pass over the earlier ones, so that
-the loops are bound by arithmetic and not by loads.
+In every function `y` is a float32 (row, lane) array, with a subsample of `size` points in each lane. Coordinate c
+of point i is in row c·size + i. The sums for point i go to row i of `before` and of `after`.
+
+Time is quadratic and memory linear. Four points share each pass over the earlier ones, so that the loops are bound
+by arithmetic and not by loads.
 """
 
 import numpy as np
@@ -12,7 +15,10 @@ from tailpipe.kernels.lanes import Vector, larger, load, multiply_add, splat, sq
 
 @inner
 def centre(y: np.ndarray, size: int) -> None:
-    """Subtract each lane's mean. Going by way of the first row leaves a constant lane exactly 0."""
+    """Subtract each lane's mean from `y`, in place.
+
+    The first row is subtracted first, so that a constant lane becomes exactly 0.
+    """
     first, total = load(y, 0), splat(np.float32(0))
     for i in range(size):
         total += load(y, i) - first
@@ -23,22 +29,27 @@ def centre(y: np.ndarray, size: int) -> None:
 
 @inner
 def scalar_sums(y: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> None:
-    """Uses |a - b| = 2·max(a, b) - a - b: three operations a pair, and the rest from prefix sums."""
+    """Fill `before` and `after` for points with one coordinate, and centre `y` in place.
+
+    Since |a - b| = 2·max(a, b) - a - b, only the maxima are summed over pairs, at three operations each. The rest
+    follows from running sums.
+    """
     centre(y, size)
     zero = splat(np.float32(0))
     for i in range(size):
         store(after, i, zero)
-    # Adding as 1·a + b puts the idle multipliers to work. The compiler must not see that this is 1.
+    # Writing a + b as 1·a + b lets the CPU's idle multipliers do some of the additions.
+    # The 1 is computed, since the compiler would optimise a literal away.
     one = np.float32(size) / np.float32(size)
-    odd = size % 4
-    for i in range(odd):
+    leftover = size % 4
+    for i in range(leftover):
         total = zero
         for j in range(i):
             high = larger(load(y, i), load(y, j))
             total += high
             store(after, j, load(after, j) + high)
         store(before, i, total)
-    for i in range(odd, size, 4):
+    for i in range(leftover, size, 4):
         y0, y1, y2, y3 = load(y, i), load(y, i + 1), load(y, i + 2), load(y, i + 3)
         m01, m02, m03 = larger(y0, y1), larger(y0, y2), larger(y0, y3)
         m12, m13, m23 = larger(y1, y2), larger(y1, y3), larger(y2, y3)
@@ -67,7 +78,7 @@ def scalar_sums(y: np.ndarray, size: int, before: np.ndarray, after: np.ndarray)
 
 @inner
 def squared_distance(y: np.ndarray, size: int, dims: int, i: int, j: int) -> Vector:
-    """Coordinate c of point i is row c·size + i."""
+    """Return the squared Euclidean distance between points `i` and `j` in each lane."""
     total = splat(np.float32(0))
     for offset in range(0, dims * size, size):
         gap = load(y, offset + i) - load(y, offset + j)
@@ -77,6 +88,7 @@ def squared_distance(y: np.ndarray, size: int, dims: int, i: int, j: int) -> Vec
 
 @inner
 def vector_sums(y: np.ndarray, size: int, dims: int, before: np.ndarray, after: np.ndarray) -> None:
+    """Fill `before` and `after` with Euclidean distances, for points with `dims` coordinates."""
     zero = splat(np.float32(0))
     for stop in range(size % 4, size + 1, 4):
         start = max(stop - 4, 0)
@@ -94,6 +106,7 @@ def vector_sums(y: np.ndarray, size: int, dims: int, before: np.ndarray, after: 
 
 @inner
 def _add_four_points(y: np.ndarray, size: int, dims: int, i: int, before: np.ndarray, after: np.ndarray) -> None:
+    """Add to `before` and `after` the distances between points i to i + 3 and all the points before i."""
     b0, b1, b2, b3 = load(before, i), load(before, i + 1), load(before, i + 2), load(before, i + 3)
     for j in range(i):
         d0 = d1 = d2 = d3 = splat(np.float32(0))

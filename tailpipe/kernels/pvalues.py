@@ -1,4 +1,4 @@
-"""The p-values of many subsamples at many levels: where nearly all the time goes."""
+"""Compute the p-values of many subsamples at many levels. Nearly all of a run's time is spent here."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from tailpipe.kernels.pair_sums import scalar_sums, vector_sums
 from tailpipe.kernels.statistics import from_sums, with_exponent
 from tailpipe.kernels.tree_sums import tree_sums
 
-TREE_FROM = 1600  # subsample size from which the tree is faster; benchmarks/crossover.py measures it
-_ROUNDING = 1e-6  # of a statistic, relative to its scale
+TREE_FROM = 1600  # the subsample size from which `tree_sums` takes over; benchmarks/cell.py times both ways
+_ROUNDING = 1e-6  # a bound on a statistic's rounding error, relative to its scale
 
 
 @inner
@@ -24,7 +24,11 @@ def statistics(
     before: np.ndarray,
     after: np.ndarray,
 ) -> tuple[Vector, Vector]:
-    """The statistics of 16 subsamples and their scale, by the fastest route that fits."""
+    """Return the squared distance covariances of 16 subsamples and their scale, by the fastest way that applies.
+
+    `x` holds ascending radii and `y` angles, laid out as `pair_sums` describes. `before` and `after` are scratch
+    space.
+    """
     if kappa != 1:
         return with_exponent(x, y, size, dims, kappa)
     if dims > 1:
@@ -37,8 +41,12 @@ def statistics(
 
 
 @inner
-def _halves_above(lows: np.ndarray, highs: np.ndarray, row: int, first: int, count: int) -> Vector:
-    """For each interval in a row: 2 for each of `count` others that lies above it, and 1 for each that overlaps it."""
+def _twice_count_above(lows: np.ndarray, highs: np.ndarray, row: int, first: int, count: int) -> Vector:
+    """Return twice the number of statistics that exceed each of the 16 in `row`, with a tie counted as a half.
+
+    A statistic is the interval from `lows` to `highs`, and intervals that overlap are tied. The comparison is with
+    the `count` statistics that start at position `first`.
+    """
     low, high = load(lows, row), load(highs, row)
     above = below = splat(np.float32(0))
     for other in range(first, first + count):
@@ -62,10 +70,16 @@ def level_pvalues(
     pvalues: np.ndarray,
     null_variance: np.ndarray,
 ) -> None:
-    """Fill `pvalues` (level, replicate), and the variance that a shared pool adds to each level's mean.
+    """Test the independence of radius and angle in random subsamples, at each of several levels.
 
     `radii` ascend, and `angles` is (coordinate, point). A level draws `sizes[level]` of the first
-    `populations[level]` points, from a random stream that depends on `keys[level]` alone.
+    `populations[level]` points, with or without replacement, from a random stream that depends on `keys[level]`
+    alone. Each replicate is compared with `null_draws` subsamples whose radii and angles are drawn separately. If
+    `pooled`, a level's replicates share those. `kappa` is the exponent of the distances, and subsamples of at least
+    `tree_from` points use `tree_sums`.
+
+    The p-values go to `pvalues` (level, replicate). `null_variance` receives the variance that sharing the null
+    draws adds to each level's mean p-value.
     """
     dims, replicates = len(angles), pvalues.shape[1]
     longest = largest = 0
@@ -76,11 +90,12 @@ def level_pvalues(
     before, after = aligned_rows(longest, np.float32), aligned_rows(longest, np.float32)
     cards = np.empty(largest, np.uint32)
 
-    # Each statistic is kept as an interval that covers its rounding error: replicates, then null draws.
+    # Each statistic is kept as an interval that covers its rounding error, so that ties are seen as ties.
+    # The replicates come first, and the null draws start at batch `first_null`.
     first_null = -(-replicates // LANES)
     batches = first_null - (-null_draws // LANES)
     lows, highs = np.empty(batches * LANES, np.float32), np.empty(batches * LANES, np.float32)
-    halves = np.empty(batches * LANES, np.float32)
+    twice_counts = np.empty(batches * LANES, np.float32)
 
     for level in range(len(sizes)):
         size, deck = sizes[level], cards[: populations[level]]
@@ -101,12 +116,13 @@ def level_pvalues(
                     store(highs, batch, to_float32(value + _ROUNDING * scale))
             if replicate % LANES == 0 or not pooled:
                 row = replicate // LANES
-                store(halves, row, _halves_above(lows, highs, row, first_null * LANES, null_draws))
-            pvalues[level, replicate] = halves[replicate] / (2 * null_draws)
+                store(twice_counts, row, _twice_count_above(lows, highs, row, first_null * LANES, null_draws))
+            pvalues[level, replicate] = twice_counts[replicate] / (2 * null_draws)
         total = squares = 0.0
         for draw in range(null_draws if pooled else 0):
             if draw % LANES == 0:
-                store(halves, 0, _halves_above(lows, highs, first_null + draw // LANES, np.int64(0), replicates))
-            share = halves[draw % LANES] / (2 * replicates)
+                row = first_null + draw // LANES
+                store(twice_counts, 0, _twice_count_above(lows, highs, row, np.int64(0), replicates))
+            share = twice_counts[draw % LANES] / (2 * replicates)
             total, squares = total + share, squares + share * share
         null_variance[level] = max(squares - total * total / null_draws, 0.0) / (null_draws * (null_draws - 1))

@@ -1,4 +1,4 @@
-"""Step-by-step filters that NumPy cannot vectorise."""
+"""Run the recursions that NumPy cannot vectorise, because each step needs the one before."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from tailpipe.kernels.jit import kernel
 
 @kernel("void(f8[::1], f8, f8, f8[::1])")
 def ewma_before(values: np.ndarray, first: float, decay: float, out: np.ndarray) -> None:
-    """The exponentially weighted mean of the values before each one."""
+    """Fill `out` with the exponentially weighted mean of the values before each one, starting from `first`."""
     for t in range(len(values)):
         out[t] = first
         first = decay * first + (1 - decay) * values[t]
@@ -15,7 +15,7 @@ def ewma_before(values: np.ndarray, first: float, decay: float, out: np.ndarray)
 
 @kernel("void(i8[::1], i8, b1[::1])")
 def keep_apart(rows: np.ndarray, gap: int, kept: np.ndarray) -> None:
-    """Mark the first of the ascending rows, and each that is more than `gap` after the last one marked."""
+    """Mark in `kept` the first of the ascending `rows`, and each that is more than `gap` after the last one marked."""
     last = 0
     for i in range(len(rows)):
         kept[i] = i == 0 or rows[i] - last > gap
@@ -27,7 +27,11 @@ def keep_apart(rows: np.ndarray, gap: int, kept: np.ndarray) -> None:
 def filter_walk(
     seen: np.ndarray, noise: np.ndarray, steps: np.ndarray, means: np.ndarray, variances: np.ndarray
 ) -> float:
-    """Kalman filter for a random walk seen through noise. Returns -2 log likelihood, up to a constant."""
+    """Run a Kalman filter on a random walk that is observed with noise, and return the deviance of the fit.
+
+    `seen` holds the observations, `noise` their variances, and `steps` the variance of the step to each point. The
+    filtered estimates go to `means` and `variances`. The deviance is -2 log likelihood, up to a constant.
+    """
     means[0], variances[0] = seen[0], noise[0]
     deviance = 0.0
     for t in range(1, len(seen)):
@@ -40,7 +44,10 @@ def filter_walk(
 
 @kernel("void(f8[::1], f8[::1], f8[::1], f8[:, ::1])")
 def sample_walks(means: np.ndarray, variances: np.ndarray, steps: np.ndarray, normals: np.ndarray) -> None:
-    """Turn (point, draw) standard normals into draws of the filtered walk, given all that was seen."""
+    """Turn (point, draw) standard `normals`, in place, into draws of the walk given all of its observations.
+
+    `means` and `variances` are what `filter_walk` gave for the same `steps`.
+    """
     last = len(means) - 1
     for t in range(last, -1, -1):
         pull = variances[t] / (variances[t] + steps[t + 1]) if t < last else 0.0

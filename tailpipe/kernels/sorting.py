@@ -1,6 +1,6 @@
-"""Batcher's bitonic sort: no branch depends on the data, so 16 lanes are sorted at once.
+"""Sort 16 lanes at once by Batcher's bitonic network, in which no branch depends on the data.
 
-Stores are what it waits for, so eight rows go through three stages between a load and a store.
+Writing to memory is the slowest part, so eight rows go through three stages between a load and a store.
 """
 
 import numpy as np
@@ -11,7 +11,11 @@ from tailpipe.kernels.lanes import Vector, load, ordered, store
 
 @inner
 def sort_lanes(rows: np.ndarray, size: int, largest: float) -> None:
-    """Sort the first `size` rows. The next is set to `largest`, and stands for all that pad to a power of two."""
+    """Sort the first `size` of `rows` in each lane, in place. No value may exceed `largest`.
+
+    The network needs a power of two of rows. Row `size` is set to `largest`, and stands in for all the missing
+    ones.
+    """
     store(rows, size, largest)
     run = 4  # the length of the sorted runs that are being merged
     while run == 4 or run < size:
@@ -50,12 +54,13 @@ def sort_lanes(rows: np.ndarray, size: int, largest: float) -> None:
 
 @inner
 def _places(first: int, gap: int, size: int) -> tuple[int, int, int, int]:
+    """Return four row numbers, `gap` apart from `first` on. Any past the end becomes `size`, the padding row."""
     return min(first, size), min(first + gap, size), min(first + 2 * gap, size), min(first + 3 * gap, size)
 
 
 @inner
 def _merge_four(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """Sorts four values that first rise and then fall, or a rotation of such."""
+    """Return four vectors sorted in each lane, given that they first rise and then fall, or are a rotation of that."""
     (a, c), (b, d) = ordered(a, c), ordered(b, d)
     (a, b), (c, d) = ordered(a, b), ordered(c, d)
     return a, b, c, d

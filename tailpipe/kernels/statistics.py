@@ -1,7 +1,8 @@
-"""Squared distance covariance of 16 subsamples: summed in float32, finished in float64.
+"""Compute the squared distance covariance of 16 subsamples at once, summed in float32 and finished in float64.
 
-Each function returns the statistics and their scale, the product of the two mean distances,
-to which their rounding error is proportional.
+`x` holds the subsamples' radii and `y` their angles, laid out as `pair_sums` describes. Each result is two vectors:
+the statistics, and their scale. The scale is the product of the two mean distances, and a statistic's rounding
+error is proportional to it.
 """
 
 import math
@@ -31,9 +32,10 @@ _LN2 = math.log(2)
 
 @inner
 def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> tuple[Vector, Vector]:
-    """For exponent 1 and ascending x, given the sums of the distances of y.
+    """Return the statistics and their scale for exponent 1, from ascending `x` and the distance sums of y.
 
-    Then Σ|xᵢ-xⱼ||yᵢ-yⱼ| = 2Σxᵢ(beforeᵢ - afterᵢ), and the row sums of x follow from prefix sums.
+    Because x ascends, Σ|xᵢ-xⱼ||yᵢ-yⱼ| = 2Σxᵢ(beforeᵢ - afterᵢ), and the distance sums of x follow from running
+    sums.
     """
     mean = prefix = products = rows = total_x = total_y = splat(0.0)
     for i in range(size):
@@ -54,7 +56,10 @@ def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -
 
 @inner
 def with_exponent(x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: float) -> tuple[Vector, Vector]:
-    """For any exponent. Only the distances are float32 here: beside their powers, wide sums cost little."""
+    """Return the statistics and their scale, with distances raised to the power `kappa`.
+
+    The sums are float64 throughout, which costs little beside taking the powers.
+    """
     rows_x, rows_y = aligned_rows(size, np.float64), aligned_rows(size, np.float64)
     products = rows = total_x = total_y = splat(0.0)
     for i in range(size):
@@ -76,6 +81,11 @@ def with_exponent(x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: flo
 
 @inner
 def _combine(products: Vector, rows: Vector, total_x: Vector, total_y: Vector, size: int) -> tuple[Vector, Vector]:
+    """Return the statistics and their scale from the sums of the two distance matrices.
+
+    `products` sums the products of the two distances over pairs i < j, and `rows` the products of the matrices' row
+    sums. `total_x` and `total_y` are the sums of the whole matrices.
+    """
     share = 1 / size
     scale = total_x * total_y * (share * share * share * share)
     return (products - rows * share) * (2 * share * share) + scale, scale
@@ -83,16 +93,19 @@ def _combine(products: Vector, rows: Vector, total_x: Vector, total_y: Vector, s
 
 @inner
 def _power(base: Vector, exponent: float) -> Vector:
-    """base ** exponent for an exponent in (0, 1). The C library's would take one lane at a time."""
+    """Return base ** exponent in each float32 lane, for an exponent in (0, 1).
+
+    The C library's `pow` would take one lane at a time, so this computes exp(exponent·log(base)) by two series.
+    """
     bits = float32_bits(base)
     biased = (bits + (0x3F800000 - _ROOT_HALF_BITS)) >> 23
     mantissa = float32_from_bits(bits - ((biased - 127) << 23))  # between √½ and √2
-    octave = float32_from_bits(biased + (_ROUNDER_BITS - 127)) - _ROUNDER
+    octave = float32_from_bits(biased + (_ROUNDER_BITS - 127)) - _ROUNDER  # base = mantissa · 2**octave
     s = (mantissa - 1) / (mantissa + 1)
     s2 = s * s
     log_mantissa = s * (2 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
     rounded = (octave + log_mantissa * (1 / _LN2)) * exponent + _ROUNDER
-    coarse = np.floor(exponent * 4096) / 4096  # so short that its product with an octave is exact
+    coarse = np.floor(exponent * 4096) / 4096  # has so few bits that octave * coarse is exact
     r = (octave * coarse - (rounded - _ROUNDER) + octave * (exponent - coarse)) * _LN2 + log_mantissa * exponent
     exp_r = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
     power = float32_from_bits(float32_bits(exp_r) + (float32_bits(rounded) << 23))

@@ -1,4 +1,4 @@
-"""The sums of `pair_sums` for scalar points in O(n log n), by a prefix-sum tree over their ranks.
+"""Compute the sums of `pair_sums` for points with one coordinate in O(n log n) time, with a prefix-sum tree.
 
 A node has 16 children, so that its counts are one vector and its sums another.
 """
@@ -9,13 +9,16 @@ from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, aligned_rows, load, store
 from tailpipe.kernels.sorting import sort_lanes
 
-_ABOVE = np.triu(np.ones((LANES, LANES)), 1)
+_ABOVE = np.triu(np.ones((LANES, LANES)), 1)  # row c has ones for the children after child c
 _POSITION_BITS = (1 << 29) - 1  # a float32 leaves these bits of a float64 empty
 
 
 @inner
 def sums_by_rank(ascending: np.ndarray, order: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
-    """`ascending[r]` is the value of point `order[r]`."""
+    """Fill `before` and `after` with each point's summed distances to earlier and to later points, for one sample.
+
+    All four arrays are 1-D. `ascending` holds the sorted values, and `ascending[r]` belongs to point `order[r]`.
+    """
     size = len(order)
     tree = aligned_rows(2 * (size // (LANES - 1) + 16), np.float64)
     values = np.empty(size)
@@ -51,7 +54,10 @@ def sums_by_rank(ascending: np.ndarray, order: np.ndarray, before: np.ndarray, a
 
 @inner
 def tree_sums(y: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> None:
-    """Sorts all lanes at once, with each point's position riding in the low bits of its value."""
+    """Fill `before` and `after` as `pair_sums.scalar_sums` does, but faster for large subsamples.
+
+    All lanes are sorted at once, with each point's position stored in the unused low bits of its value.
+    """
     keys = aligned_rows(size + 1, np.float64)
     bits = keys.view(np.int64)
     for i in range(size):

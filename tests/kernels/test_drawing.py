@@ -1,4 +1,4 @@
-"""The draws have exactly the law of the textbook ones."""
+"""The kernels' random samples have exactly the distribution of textbook ones."""
 
 from collections import Counter
 from itertools import combinations, permutations, product
@@ -13,7 +13,7 @@ from tailpipe.kernels.sorting import sort_lanes
 
 
 def draws(size, population, replace, ascending, batches=1500):
-    """(batch, lane, size)"""
+    """Return random samples as a (batch, lane, size) array."""
     state, rows = np.empty((4, LANES), np.uint32), np.empty((2 * size, LANES), np.uint32)
     seed_generator(state, np.uint64(7))
     deck, found = np.arange(population, dtype=np.uint32), []
@@ -27,7 +27,7 @@ def draws(size, population, replace, ascending, batches=1500):
 
 
 def assert_law(found, outcomes):
-    """`outcomes` are equally likely, and may repeat."""
+    """Check that the rows of `found` are drawn evenly from `outcomes`, in which an outcome may repeat."""
     seen, law = Counter(map(tuple, found.tolist())), Counter(outcomes)
     assert seen.keys() == law.keys()
     assert chisquare([seen[key] for key in law], [len(found) * law[key] / law.total() for key in law]).pvalue > 0.001

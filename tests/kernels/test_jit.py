@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+from tailpipe.kernels import jit
 from tailpipe.kernels.recursions import ewma_before
 
 SMALL_JOB = """
@@ -35,15 +36,51 @@ print(len(compiled.buffer))
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "0\n"
 
 
-def test_compilation_is_announced_once_cached_per_cpu_and_survives_damage(tmp_path):
+def test_compilation_is_announced_once_and_cached_for_each_cpu(tmp_path):
     first, second = (python(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert "Compiling" in first.stderr
     assert second.stderr == ""
-    for index in tmp_path.rglob("*.nbi"):
-        index.write_bytes(b"damaged")
-    assert python(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "[1.0, 2.0]\n"
     python(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     assert len(list((tmp_path / "tailpipe").iterdir())) == 2
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Return a function that loads and calls a small kernel as a new process would, with its cache in `tmp_path`."""
+    monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path)
+
+    def load():
+        jit._announce_compiling.cache_clear()
+        compiled = jit.Kernel(double, "f8(f8)").load()
+        assert compiled(1.5) == 3
+        return compiled
+
+    return load
+
+
+def double(x):
+    return 2 * x
+
+
+@pytest.mark.parametrize("kept", [0, 0.5], ids=["emptied", "truncated"])
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"], ids=["index", "code"])
+def test_a_damaged_cache_file_is_replaced(fresh_kernel, tmp_path, caplog, suffix, kept):
+    fresh_kernel()
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    os.truncate(file, int(kept * file.stat().st_size))
+    with caplog.at_level("INFO", "tailpipe"):
+        caplog.clear()
+        assert not fresh_kernel().stats.cache_hits
+        assert "Compiling" in caplog.text
+    assert fresh_kernel().stats.cache_hits
+
+
+def test_a_cache_file_that_cannot_be_replaced_is_done_without(fresh_kernel, tmp_path):
+    fresh_kernel()
+    [index] = tmp_path.rglob("*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert not fresh_kernel().stats.cache_hits
 
 
 def test_runs_with_no_folder_to_cache_in(tmp_path):
