@@ -1,4 +1,4 @@
-"""What the speed benchmarks share."""
+"""Time functions and commands, make test data and print tables, for the speed benchmarks."""
 
 import subprocess
 import sys
@@ -15,7 +15,7 @@ from numba import config
 
 
 def best(work: Callable[[], object], repeats: int = 5) -> float:
-    """The least CPU seconds, over all threads, of several calls after a first that warms up."""
+    """Return the least CPU seconds, over all threads, that `work` takes in several calls after one to warm up."""
     work()
     times = []
     for _ in range(repeats):
@@ -26,6 +26,7 @@ def best(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def table(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print a title and a Markdown table."""
     header = list(header)
     print(f"\n{title}\n\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     for row in rows:
@@ -33,29 +34,34 @@ def table(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -
 
 
 def describe_machine() -> None:
+    """Print the CPU model, its number of cores, and the model that numba compiles for."""
     host = binding.get_host_cpu_name()
     print(f"{psutil.cpu_count()} cores of {host}; numba targets {config.CPU_NAME or host}.")
 
 
 def returns(rows: int, members: int = 2) -> np.ndarray:
+    """Return (row, member) heavy-tailed returns that share a common factor, the same at every call."""
     rng = np.random.default_rng(0)
     return 0.005 * (rng.standard_t(4, (rows, 1)) + rng.standard_t(4, (rows, members)))
 
 
 def price_panel(rows: int, series: int) -> pd.DataFrame:
+    """Return a table of daily prices made from `returns`."""
     dates = pd.bdate_range("1990-01-01", periods=rows, name="date")
     return pd.DataFrame(np.exp(returns(rows, series).cumsum(axis=0)), dates).add_prefix("S")
 
 
 @dataclass(frozen=True)
 class Usage:
+    """A command's wall time, and the peak memory of its own process and of its largest worker."""
+
     seconds: float
     client_mb: float
     worker_mb: float
 
 
 def command(*words: object, **options: object) -> Usage:
-    """Run `tailpipe` to its end, watching the peak resident memory of it and of its children."""
+    """Run `tailpipe` with these arguments, and return its time and memory. Exit if it fails."""
     began, peaks = time.perf_counter(), {}
     line = [sys.executable, "-m", "tailpipe", *map(str, words)]
     with psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options) as client:

@@ -1,6 +1,7 @@
-"""tailpipe beside R energy, dcor and hyppo, in CPU seconds, on the paper's exchange-rate job.
+"""Time tailpipe beside R's energy, dcor and hyppo, in CPU seconds, on the paper's exchange-rate job.
 
-The job is n = 3,287, 150 levels, n0 = 500: 9,000 tests of 200 null draws. Peers do a stated part of it.
+The job has n = 3,287, 150 levels and n0 = 500, which makes 9,000 tests of 200 null draws. The other packages are
+timed on a stated part of it, and their times are scaled up.
 """
 
 import importlib.util
@@ -22,20 +23,23 @@ LEVELS = np.linspace(0.01, 0.3, 150)
 RNG = np.random.default_rng(0)
 
 
-def polar() -> np.ndarray:
+def polar_points() -> np.ndarray:
+    """Return each observation's log radius and angle on Fréchet margins, largest radius first."""
     points = 1 / np.log(len(X) / (rankdata(X, axis=0) - 0.5))
     radii = points.sum(axis=1)
     return np.column_stack([np.log(radii), points[:, 0] / radii])[np.argsort(-radii)]
 
 
-POLAR = polar()
+POLAR = polar_points()
 
 
 def subsamples(level: float, count: int, column: int) -> np.ndarray:
+    """Draw `count` subsamples of the radii (column 0) or the angles (column 1) above a level."""
     return POLAR[RNG.integers(int(len(POLAR) * level), size=(count, round(500 * level))), column]
 
 
 def energy_seconds() -> float:
+    """Estimate the seconds that R's energy needs for the job, from a fifth of it."""
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "polar.csv"), POLAR, delimiter=",")
         line = ["Rscript", Path(__file__).with_name("energy.R"), Path(folder, "polar.csv"), "12", "200"]
@@ -43,6 +47,7 @@ def energy_seconds() -> float:
 
 
 def dcor_seconds() -> float:
+    """Estimate the seconds that the faster of two ways with dcor needs for the job, from a sixtieth of it."""
     import dcor
 
     def rowwise() -> None:
@@ -58,6 +63,7 @@ def dcor_seconds() -> float:
 
 
 def hyppo_seconds() -> float:
+    """Estimate the seconds that hyppo needs for the job, from one test in 600."""
     from hyppo.independence import Dcorr
 
     def permutation_test() -> None:
@@ -68,7 +74,8 @@ def hyppo_seconds() -> float:
         return 600 * best(permutation_test, 1)
 
 
-def million_points() -> None:
+def compare_on_a_million_points() -> None:
+    """Print the times of tailpipe and dcor for one distance covariance of a million points."""
     import dcor
 
     x, y = returns(10**6).T.copy()
@@ -103,7 +110,7 @@ def main() -> None:
     rows = [(name, parts.get(name, "all"), f"{took:.3g}", f"{energy / took:,.2f}×") for name, took in seconds.items()]
     table("The paper's job, per core", ["", "Part timed", "Seconds per pair", "Against energy"], rows)
     if "dcor" in seconds:
-        million_points()
+        compare_on_a_million_points()
 
 
 if __name__ == "__main__":

@@ -2,9 +2,9 @@
 
     python benchmarks/random_kills.py [--kills 50] [--seed 0]
 
-Each trial begins with no store. Its moment is a count of files in the store, drawn evenly, so that kills land in
-creation and among the cells whatever the machine's speed. Every third trial has two workers, and in half of those
-only the command itself is killed. Stores are compared byte for byte, leftover files included.
+Each trial begins with no store. The run is killed when the store reaches a random number of files, so that kills
+fall both in its creation and among the cells, whatever the machine's speed. Every third trial has two workers, and
+in half of those only the command itself is killed. Stores are compared byte for byte, leftover files included.
 """
 
 import argparse
@@ -24,11 +24,12 @@ QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 def files(store: Path) -> dict[Path, bytes]:
+    """Return the content of every file in a store, by relative path."""
     return {path.relative_to(store): path.read_bytes() for path in store.rglob("*") if path.is_file()}
 
 
 def kill_at(command: list[str], store: Path, moment: int, whole_group: bool) -> bool:
-    """Whether the run was still alive to be killed."""
+    """Start a run, kill it once its store has `moment` files, and return whether it was still running then."""
     run = subprocess.Popen(command, start_new_session=True, **QUIET)
     while run.poll() is None and sum(len(names) for _, _, names in os.walk(store)) < moment:
         time.sleep(0.001)
@@ -54,11 +55,11 @@ def main() -> int:
             if phases.total() == args.kills:
                 break
             store, moment = folder / f"{trial}.zarr", draw.randrange(1, len(expected))
-            workers = ["--workers", "2"] * (trial % 3 == 2)
+            workers = ["--workers", "2"] if trial % 3 == 2 else []
             if not kill_at([*run, str(store), *workers], store, moment, whole_group=trial % 6 != 5):
                 continue
             phase = "among the cells" if (store / "zarr.json").exists() else "in creation"
-            phases[phase + " with workers" * bool(workers)] += 1
+            phases[f"{phase} with workers" if workers else phase] += 1
             torn += any(store.rglob("*.partial"))
             same = subprocess.run([*run, store], **QUIET).returncode == 0 and files(store) == expected
             equal += same

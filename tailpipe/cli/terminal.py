@@ -1,4 +1,4 @@
-"""Standard error, and the signals that end a command."""
+"""Write a command's messages to standard error, and turn the signals that end it into an exception."""
 
 import _thread
 import logging
@@ -13,29 +13,35 @@ from tailpipe.text import printable
 
 
 class Stopped(KeyboardInterrupt):
-    """Ctrl-C, SIGTERM or SIGHUP."""
+    """Raised at Ctrl-C, SIGTERM or SIGHUP. `Stopped.happened` holds the first that the current command received."""
 
     happened: "Stopped | None" = None
 
 
 def say(line: str) -> None:
+    """Print a line to standard error, with its control characters spelled out."""
     print(printable(line), file=sys.stderr, flush=True)
 
 
 def duration(seconds: float) -> str:
+    """Format a number of seconds for reading, as in "2.5 s", "12 min" or "1.5 h"."""
     if seconds < 90:
         return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-class _Handler(logging.Handler):
+class _StderrHandler(logging.Handler):
+    """Prints each log record as one line, with "warning: " before a warning or an error."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        say(prefix + record.getMessage())
 
 
 @contextmanager
 def logging_to_stderr() -> Iterator[None]:
-    log, handler = logging.getLogger("tailpipe"), _Handler()
+    """Show tailpipe's log, from INFO up, on standard error."""
+    log, handler = logging.getLogger("tailpipe"), _StderrHandler()
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
@@ -53,17 +59,17 @@ def stopping_on_signals() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    over = threading.Event()
+    finished = threading.Event()
 
     def stop(number: int, _: FrameType | None) -> None:
         if Stopped.happened is None:
             Stopped.happened = Stopped("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
-        if not (over.is_set() or _stopping()):  # a second signal must not cut the closing of workers short
+        if not (finished.is_set() or _is_handling_stop()):  # a second signal must not cut the closing of workers short
             raise Stopped.happened
 
-    def insist() -> None:
+    def repeat_signal() -> None:
         # Python drops what is raised in a finaliser or a C callback, and the compiler runs many.
-        while not over.wait(0.5):
+        while not finished.wait(0.5):
             if Stopped.happened:
                 _thread.interrupt_main(signal.SIGTERM)
 
@@ -71,26 +77,26 @@ def stopping_on_signals() -> Iterator[None]:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, stop) for number in numbers}
-    report = sys.unraisablehook
-    sys.unraisablehook = lambda dropped: None if Stopped.happened else report(dropped)
-    insisting = threading.Thread(target=insist, daemon=True)
+    previous_hook = sys.unraisablehook
+    sys.unraisablehook = lambda dropped: None if Stopped.happened else previous_hook(dropped)
+    repeater = threading.Thread(target=repeat_signal, daemon=True)
     try:
-        insisting.start()
+        repeater.start()
         yield
     except Exception:
         if Stopped.happened:  # the signal reached the workers too, or a library rewrapped it
             raise Stopped.happened from None
         raise
     finally:
-        over.set()
-        insisting.join()
-        sys.unraisablehook = report
+        finished.set()
+        repeater.join()
+        sys.unraisablehook = previous_hook
         for number, handler in before.items():
             signal.signal(number, handler)
 
 
-def _stopping() -> bool:
-    """Whether this thread is in a handler or a `finally` on the way out from Stopped."""
+def _is_handling_stop() -> bool:
+    """Return whether this thread is in an `except` or `finally` block that Stopped has led to."""
     error = sys.exception()
     while error is not None and not isinstance(error, Stopped):
         error = error.__context__

@@ -1,4 +1,4 @@
-"""Our estimates beside those of R's evd, on its own data sets. Run with -s to see the figures."""
+"""Compare our estimates with those of R's evd, on two classic data sets. Run with -s to see the figures."""
 
 import json
 import shutil
@@ -27,11 +27,16 @@ cat("{", paste0('"', names(found), '": [', sapply(found, paste, collapse = ","),
 
 
 @pytest.fixture(scope="module", params=["lossalae", "wavesurge"])
-def case(request, shared):
-    """The data, our result, and evd's numbers at our level."""
+def case(request, tmp_path_factory):
+    """Return a data set, our result for it, and evd's numbers at the level that we selected."""
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(evd)"], capture_output=True).returncode:
         pytest.skip("no R with evd")
-    file = shared / "panels" / f"{request.param}.csv"
+    if request.param == "lossalae":
+        file = tmp_path_factory.mktemp("evd") / "lossalae.csv"
+        export = "write.csv(evd::lossalae, commandArgs(TRUE), row.names = FALSE)"
+        subprocess.run(["Rscript", "-e", export, file], capture_output=True, check=True)
+    else:  # it belongs to the package ismev, which Debian does not have
+        file = request.getfixturevalue("shared") / "panels" / "wavesurge.csv"
     x = pd.read_csv(file)
     ours = tailpipe.select_threshold(x)
     command = ["Rscript", "-e", SCRIPT, file, str(int(ours["n_exceedances"]))]

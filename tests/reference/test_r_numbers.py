@@ -1,4 +1,4 @@
-"""Against numbers from R: `energy` 1.7-11 and `wbs` 1.4.1."""
+"""Compare our results with numbers recorded from R's `energy` 1.7-11 and `wbs` 1.4.1."""
 
 import json
 from pathlib import Path

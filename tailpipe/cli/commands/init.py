@@ -10,10 +10,14 @@ _PACKAGE = Path(__file__).parents[2]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", nargs="?", default=".", type=Path, metavar="FOLDER", help="where to (here)")
+    """Add the command's arguments to its parser."""
+    parser.add_argument(
+        "folder", nargs="?", default=".", type=Path, metavar="FOLDER", help="where to write them (the current folder)"
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
+    """Copy each starter file that the folder does not have yet, and return the exit code."""
     # A wheel holds copies of the files that a checkout has at its top.
     root = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent
     templates = {args.folder / name: root / "pipelines" / name for name in ("pipeline.toml", "ecb-monitor.toml")}

@@ -8,10 +8,12 @@ from tailpipe.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments to its parser."""
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="on a disk that every host sees")
 
 
 def execute(args: argparse.Namespace) -> int:
+    """Write a new certificate and key, unless the folder already holds some, and return the exit code."""
     from tailpipe.compute.cluster.tls import CERT, KEY, temporary_keys, write_keys
 
     cert, key = args.folder / CERT, args.folder / KEY

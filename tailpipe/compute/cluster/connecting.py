@@ -1,4 +1,4 @@
-"""Getting workers: starting them here or through a queue, or joining a scheduler that is already running."""
+"""Get Dask workers: start them on this machine or through a queue, or join a scheduler that is already running."""
 
 import asyncio
 import json
@@ -25,10 +25,12 @@ from distributed.versions import VersionMismatchWarning
 
 from tailpipe.compute.cluster.batch_jobs import queued_jobs
 from tailpipe.compute.cluster.cores import usable_cores
+from tailpipe.compute.cluster.dask_internals import kill_and_close, worker_names
 from tailpipe.compute.cluster.profiles import Profile, read_profile
 from tailpipe.compute.cluster.tls import read_keys, temporary_keys
 from tailpipe.errors import RunError
 from tailpipe.settings.run import WhereSettings
+from tailpipe.text import counted
 
 log = logging.getLogger("tailpipe")
 
@@ -49,35 +51,41 @@ _CONFIG = {
 
 @dataclass(frozen=True)
 class Connection:
+    """A client of a scheduler, with the function that keeps up the scheduler's supply of workers."""
+
     client: Client
-    tend: Callable[[], None] = lambda: None  # called about once a second, to replace lost workers
+    replace_lost_workers: Callable[[], None] = lambda: None  # to be called about once a second
 
 
-def scheduler_seconds() -> float:
-    """A scheduler that is silent for this long counts as dead."""
+def scheduler_timeout() -> float:
+    """Return the seconds of silence after which a scheduler counts as dead."""
     return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
 
 
 @contextmanager
 def connect(where: WhereSettings, cells: int) -> Iterator[Connection]:
-    """Starts no more workers than there are `cells`, unless --workers asks for them."""
+    """Connect to the workers that `where` asks for, and on leaving stop whatever was started.
+
+    No more workers are started than there are `cells` to compute, unless --workers asks for them.
+    """
     with ExitStack() as stack:
         stack.enter_context(_dask_silenced())
         if where.scheduler or where.scheduler_file:
-            yield Connection(_join(stack, where))
+            yield Connection(_join_scheduler(stack, where))
         elif where.cluster:
-            yield _through_queue(stack, read_profile(where.cluster), cells)
+            yield _start_queued_workers(stack, read_profile(where.cluster), cells)
         else:
-            yield _locally(stack, where.workers or min(usable_cores(), cells))
+            yield _start_local_workers(stack, where.workers or min(usable_cores(), cells))
 
 
-def _locally(stack: ExitStack, workers: int) -> Connection:
-    log.info("Starting %d local worker%s.", workers, "s" * (workers > 1))
+def _start_local_workers(stack: ExitStack, workers: int) -> Connection:
+    """Start a scheduler and worker processes on loopback. `stack` stops them when it closes."""
+    log.info("Starting %s.", counted(workers, "local worker"))
     stack.enter_context(_main_not_reimported())
     # Loopback keeps out other hosts, but not the other users of a shared one.
     keys = temporary_keys() if find_spec("cryptography") else None
     cluster = _start_scheduler(stack, _LOOPBACK, 0, keys)
-    # Not the cluster's own workers, which it can neither stop while they start nor in a long cell.
+    # The workers are started here, since LocalCluster cannot stop its own while they start or run a long cell.
     nannies: list[Nanny] = []
 
     async def start() -> None:
@@ -96,39 +104,35 @@ def _locally(stack: ExitStack, workers: int) -> Connection:
         )
         await asyncio.gather(*nannies)
 
-    async def stop(nanny: Nanny) -> None:
-        nanny.close_gracefully()  # so that it starts no other
-        if (worker := nanny.process) and worker.process and worker.pid:
-            await worker.process.kill()  # every write is all or nothing
-            await worker.stopped.wait()
-        await nanny.close()
-
     async def stop_all() -> None:
-        await asyncio.gather(*map(stop, nannies), return_exceptions=True)
+        # Killing loses nothing, since every write to the store is all or nothing.
+        await asyncio.gather(*map(kill_and_close, nannies), return_exceptions=True)
 
-    _finally(stack, lambda: cluster.sync(stop_all, callback_timeout=_CLOSING_SECONDS))
+    _close_on_exit(stack, lambda: cluster.sync(stop_all, callback_timeout=_CLOSING_SECONDS))
     try:
         cluster.sync(start)
     except (OSError, RuntimeError) as error:
         raise RunError(f"cannot start local workers ({error.__cause__ or error}); try fewer --workers") from error
-    return Connection(_client(stack, cluster.scheduler_address, keys))
+    return Connection(_open_client(stack, cluster.scheduler_address, keys))
 
 
-def _through_queue(stack: ExitStack, profile: Profile, cells: int) -> Connection:
+def _start_queued_workers(stack: ExitStack, profile: Profile, cells: int) -> Connection:
+    """Start a scheduler in this process, with workers that come from jobs in the profile's queue."""
     keys = temporary_keys() if profile.tls else None
     if keys is None:
         log.warning("with tls = false, whoever reaches %s can run code as you.", profile.host)
     cluster = _start_scheduler(stack, profile.host, profile.port, keys)
-    client = _client(stack, cluster.scheduler_address, keys)
+    client = _open_client(stack, cluster.scheduler_address, keys)
     wanted = min(profile.jobs, math.ceil(cells / profile.options["cores"]))
     jobs = stack.enter_context(queued_jobs(profile, wanted, cluster.scheduler_address, keys))
-    return Connection(client, lambda: jobs.tend(str(name) for name in list(cluster.scheduler.aliases)))
+    return Connection(client, lambda: jobs.replenish(worker_names(cluster)))
 
 
 def _start_scheduler(stack: ExitStack, host: str, port: int, keys: Security | None) -> LocalCluster:
+    """Start a scheduler without workers in this process. `stack` closes it."""
     stack.enter_context(dask.config.set(_CONFIG))
     try:
-        with _interrupts_held():
+        with _ctrl_c_blocked():
             cluster = LocalCluster(
                 n_workers=0,
                 host=host,
@@ -142,36 +146,41 @@ def _start_scheduler(stack: ExitStack, host: str, port: int, keys: Security | No
         raise RunError(
             f"cannot start a scheduler on {host} ({error.__cause__ or error}); check the port, and space in TMPDIR"
         ) from error
-    _finally(stack, lambda: cluster.close(timeout=_CLOSING_SECONDS))
+    _close_on_exit(stack, lambda: cluster.close(timeout=_CLOSING_SECONDS))
     return cluster
 
 
-def _join(stack: ExitStack, where: WhereSettings) -> Client:
+def _join_scheduler(stack: ExitStack, where: WhereSettings) -> Client:
+    """Connect to a running scheduler, given by its address or by its scheduler file."""
     keys = read_keys(where.tls_ca_file, where.tls_cert, where.tls_key) if where.tls_cert else None
-    address = where.scheduler or _address_in(Path(str(where.scheduler_file)), where.wait)
+    address = where.scheduler or _wait_for_address(Path(str(where.scheduler_file)), where.wait)
     if keys and "://" not in address:
         address = f"tls://{address}"
-    return _client(stack, address, keys)
+    return _open_client(stack, address, keys)
 
 
-def _client(stack: ExitStack, address: str, keys: Security | None) -> Client:
+def _open_client(stack: ExitStack, address: str, keys: Security | None) -> Client:
+    """Connect a client to the scheduler at `address`, and warn if their versions differ. `stack` closes it."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", VersionMismatchWarning)
-            client = Client(address, security=keys, timeout=scheduler_seconds(), set_as_default=False)
+            client = Client(address, security=keys, timeout=scheduler_timeout(), set_as_default=False)
     except Exception as error:  # Dask raises many kinds, by how far the handshake got
         cause = str(error).partition("\n")[0][:200] or "no answer"
         raise RunError(
             f"cannot join the scheduler at {address} ({cause}); check that it runs, and the --tls flags if it uses TLS"
         ) from error
-    _finally(stack, lambda: client.close(timeout=_CLOSING_SECONDS))
+    _close_on_exit(stack, lambda: client.close(timeout=_CLOSING_SECONDS))
     if any(warning.category is VersionMismatchWarning for warning in caught):
         log.warning("the cluster has other versions of Python, Dask or NumPy than this command; results may differ.")
     return client
 
 
-def _address_in(scheduler_file: Path, seconds: float) -> str:
-    """A job script starts the scheduler and tailpipe together, so the file may be yet to come."""
+def _wait_for_address(scheduler_file: Path, seconds: float) -> str:
+    """Return the address in a scheduler file, waiting up to `seconds` for the file to be written.
+
+    A job script starts the scheduler and tailpipe together, so the file may not exist yet.
+    """
     deadline, told = time.monotonic() + seconds, False
     while time.monotonic() < deadline:
         with suppress(OSError, ValueError, KeyError, TypeError):
@@ -183,8 +192,8 @@ def _address_in(scheduler_file: Path, seconds: float) -> str:
     raise RunError(f"no scheduler wrote {scheduler_file} in {seconds:g} s; check the path, or raise --wait")
 
 
-def _finally(stack: ExitStack, close: Callable[[], object]) -> None:
-    """What is dead or frozen fails to close, and that must not hide why the run ended."""
+def _close_on_exit(stack: ExitStack, close: Callable[[], object]) -> None:
+    """Have `stack` call `close` and ignore its errors, which would hide the reason that the run ended."""
 
     @stack.callback
     def _() -> None:
@@ -194,7 +203,10 @@ def _finally(stack: ExitStack, close: Callable[[], object]) -> None:
 
 @contextmanager
 def _dask_silenced() -> Iterator[None]:
-    """It logs tracebacks for what a run survives, or ends with in its own words."""
+    """Hide Dask's log, unless tailpipe's is at DEBUG.
+
+    Dask logs tracebacks for faults that a run either survives or reports in its own words.
+    """
     names = [name for name in list(logging.root.manager.loggerDict) if name.startswith(("distributed", "tornado"))]
     handlers = {logger: (logger.handlers, logger.propagate) for logger in map(logging.getLogger, [*names, "asyncio"])}
     if not log.isEnabledFor(logging.DEBUG):
@@ -209,7 +221,10 @@ def _dask_silenced() -> Iterator[None]:
 
 @contextmanager
 def _main_not_reimported() -> Iterator[None]:
-    """Workers need nothing of the user's script, and importing one with no `__main__` guard would rerun it."""
+    """Keep new worker processes from importing the user's script.
+
+    They need nothing from it, and importing a script that has no `__main__` guard would run it again.
+    """
     main = sys.modules["__main__"]
     spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
     try:
@@ -219,8 +234,11 @@ def _main_not_reimported() -> Iterator[None]:
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group. Threads started here, and their workers, never see it."""
+def _ctrl_c_blocked() -> Iterator[None]:
+    """Block Ctrl-C for good in the threads that are started inside this context, and in the workers that they start.
+
+    Ctrl-C goes to the whole process group, but only the command itself should act on it.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -233,7 +251,10 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _start_resource_tracker() -> None:
-    """It frees the semaphores of a killed run. Told so, it does that without calling them leaked."""
+    """Start the helper process of `multiprocessing`, with its warnings turned off.
+
+    It frees the semaphores of a killed run, and would otherwise warn that they have leaked.
+    """
     before = os.environ.get("PYTHONWARNINGS")
     os.environ["PYTHONWARNINGS"] = "ignore"
     try:

@@ -1,8 +1,8 @@
-"""How many cores this process may use."""
+"""Count the cores that this process may use."""
 
 import os
 
-# What Slurm, PBS Pro, Torque, SGE and LSF say of a job's cores. A job may see more than it was given.
+# The variables in which Slurm, PBS Pro, Torque, SGE and LSF give a job's cores. A job may see more than these.
 _ALLOCATIONS = (
     "SLURM_CPUS_PER_TASK",
     "SLURM_CPUS_ON_NODE",
@@ -14,7 +14,7 @@ _ALLOCATIONS = (
 
 
 def usable_cores() -> int:
-    """The least of the CPU affinity, the cgroup's quota and the queue's allocation."""
+    """Return the number of usable cores: the least of the CPU affinity, the cgroup's quota and a job's allocation."""
     from dask.system import cpu_count
 
     given = (os.environ.get(name, "") for name in _ALLOCATIONS)

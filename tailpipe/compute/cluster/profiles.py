@@ -1,4 +1,4 @@
-"""A cluster profile: what to ask of a queue. dask-jobqueue turns it into a job script."""
+"""Read a cluster profile, the TOML file that says what to ask of a queue, and turn it into job scripts."""
 
 import re
 import shlex
@@ -20,16 +20,16 @@ from tailpipe.compute.cluster.tls import CERT, KEY
 from tailpipe.errors import InputError, unknown
 from tailpipe.settings.fields import Parser, choice, integer, read_toml, switch
 
-_LEAST_MEMORY = 400e6  # for a worker process; with less, Dask pauses or kills it as the libraries load
+_LEAST_MEMORY = 400e6  # bytes for each worker; with less, Dask pauses or kills it as the libraries load
 
 
 @dataclass(frozen=True)
 class System:
-    """What differs between queues, beyond what dask-jobqueue knows."""
+    """What tailpipe must know about a kind of queue, beyond what dask-jobqueue knows."""
 
-    job_class: str
-    account_key: str
-    own_keys: tuple[str, ...]
+    job_class: str  # its name in dask-jobqueue
+    account_key: str  # what that class calls the account
+    own_keys: tuple[str, ...]  # the keys of a profile that not every system has
     list_jobs: str  # followed by a user's name, it prints lines that begin with the ids of unfinished jobs
     trial_flag: str | None = None  # makes the submit command check a script and queue nothing
 
@@ -43,25 +43,28 @@ SYSTEMS = {
 
 
 def _line(value: Any) -> str:
+    """Accept one line of printable text. Like the other parsers, raise ValueError with what was expected."""
     if not (isinstance(value, str) and value.strip() and value.isprintable()):
         raise ValueError("one line of text, in quotes")
     return value
 
 
 def _word(value: Any) -> str:
-    """For a directive, where a space would begin another option."""
+    """Accept one word. In a job script's directive, a space would begin another option."""
     if not re.fullmatch(r"[\w.,:@+=/-]+", _line(value)):
         raise ValueError("one word, with no spaces or quotes in it")
     return str(value)
 
 
 def _lines(value: Any) -> list[str]:
+    """Accept a list of lines of printable text."""
     if not isinstance(value, list):
         raise ValueError('a list of lines, such as ["first", "second"]')
     return [_line(line) for line in value]
 
 
 def _size(value: Any) -> str:
+    """Accept an amount of memory, such as "8GB"."""
     try:
         parse_bytes(_line(value))
     except ValueError:
@@ -70,6 +73,7 @@ def _size(value: Any) -> str:
 
 
 def _walltime(value: Any) -> str:
+    """Accept a time limit in a queue's notation, such as "01:00:00" or "2-12"."""
     if not (isinstance(value, str) and re.fullmatch(r"(\d+-)?\d+(:\d\d?){0,2}", value)):
         raise ValueError('a time in quotes, such as "01:00:00"')
     return value
@@ -99,6 +103,8 @@ _SYNONYMS = {"partition": "queue", "project": "account"}
 
 @dataclass(frozen=True)
 class Profile:
+    """A profile that has been checked, with its defaults filled in."""
+
     path: Path
     system: System
     job_class: Any
@@ -107,11 +113,14 @@ class Profile:
     port: int
     tls: bool
     logs: Path
-    key_parent: Path
-    options: dict[str, Any] = field(repr=False)  # for the job class
+    keys_parent: Path  # a run makes the folder for its TLS keys in this one
+    options: dict[str, Any] = field(repr=False)  # keywords for `job_class`
 
     def script(self, address: str, name: str, keys: Path) -> str:
-        """The script of one job, whose workers are called `name`, or `name`-0 and so on."""
+        """Return the script of a job whose workers join the scheduler at `address`, with the TLS keys in `keys`.
+
+        The workers are called `name`, or `name`-0, `name`-1 and so on.
+        """
         # A worker's HTTP port has no TLS, so it stays on loopback.
         flags = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         if ip_address(self.host).is_loopback and "interface" not in self.options:
@@ -126,22 +135,24 @@ class Profile:
         return str(job.job_script()).replace(stand_in, shlex.quote(str(self.logs)))
 
     def sample_script(self) -> str:
-        """As it may be shown: with stand-ins for what a run decides, and without what looks like a secret."""
+        """Return a job script to show the user, with placeholders for what a run decides and with secrets hidden."""
         address = f"{'tls' if self.tls else 'tcp'}://{self.host}:{self.port or 'PORT'}"
-        script = self.script(address, "job0", self.key_parent / "keys-XXXXXXXX")
+        script = self.script(address, "job0", self.keys_parent / "keys-XXXXXXXX")
         return re.sub(r"(?i)(\b\w*(?:key|secret|token|password)\w*[= ])(?<!--tls-key ).+", r"\1...", script)
 
 
 def read_profile(name: str) -> Profile:
+    """Read and check the profile in the file `name`. Any fault raises an InputError that names the file."""
     path = Path(name)
     document = read_toml(path)
     try:
-        return _profile(path, _parsed(document))
+        return _build_profile(path, _parse_keys(document))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parsed(document: dict[str, Any]) -> dict[str, Any]:
+def _parse_keys(document: dict[str, Any]) -> dict[str, Any]:
+    """Check each key of a profile by itself, and return the values under the keys' standard names."""
     keys: dict[str, Any] = {}
     for written, value in document.items():
         name = _SYNONYMS.get(written, written.replace("-", "_"))
@@ -159,7 +170,8 @@ def _parsed(document: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def _profile(path: Path, keys: dict[str, Any]) -> Profile:
+def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
+    """Check the keys against each other, and separate tailpipe's own from those that go to dask-jobqueue."""
     kind = keys.pop("system")
     system = SYSTEMS[kind]
     for name in {name for other in SYSTEMS.values() for name in other.own_keys} - set(system.own_keys):
@@ -185,14 +197,14 @@ def _profile(path: Path, keys: dict[str, Any]) -> Profile:
     # With exec, the queue's SIGTERM reaches Python and not only its shell.
     keys["python"] = "exec " + shlex.quote(keys.get("python", sys.executable))
     keys.setdefault("job_name", "tailpipe-worker")
-    own = keys.pop("jobs", 1), _host(keys.pop("host", None), keys.get("interface")), keys.pop("port", 0)
+    own = keys.pop("jobs", 1), _scheduler_host(keys.pop("host", None), keys.get("interface")), keys.pop("port", 0)
     return Profile(
         path, system, job_class, *own, keys.pop("tls", True), logs, folder("shared_temp_directory", logs), keys
     )
 
 
 def _import_jobqueue(module: str) -> ModuleType:
-    """Importing dask-jobqueue makes Ctrl-C exit silently with 0, so that is undone."""
+    """Import a module of dask-jobqueue, and undo its handler for Ctrl-C, which would exit silently with 0."""
     before = signal.getsignal(signal.SIGINT)
     try:
         return import_module(f"dask_jobqueue.{module}")
@@ -205,8 +217,8 @@ def _import_jobqueue(module: str) -> ModuleType:
             signal.signal(signal.SIGINT, before)
 
 
-def _host(host: str | None, interface: str | None) -> str:
-    """Always one address: left to itself, Dask listens on all of them."""
+def _scheduler_host(host: str | None, interface: str | None) -> str:
+    """Return the one IP address for the scheduler to listen on. Left to itself, Dask would listen on all."""
     try:
         if interface and not host:
             return str(get_ip_interface(interface))

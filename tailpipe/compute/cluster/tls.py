@@ -1,4 +1,4 @@
-"""Temporary TLS keys. A Dask scheduler runs any code it is sent, so only their holders may reach it."""
+"""Make, write and read TLS keys. A Dask scheduler runs any code that it is sent, so only key holders may reach it."""
 
 import os
 from pathlib import Path
@@ -11,6 +11,7 @@ CERT, KEY = "cert.pem", "key.pem"
 
 
 def temporary_keys() -> Security:
+    """Make a self-signed certificate and its key, in memory."""
     try:
         return Security.temporary()
     except ImportError:
@@ -18,7 +19,7 @@ def temporary_keys() -> Security:
 
 
 def write_keys(keys: Security, folder: Path) -> None:
-    """Write a self-signed certificate and its key, for their owner alone. Raises OSError if either exists."""
+    """Write a certificate and its key to `folder`, readable by their owner alone. Raise OSError if either exists."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     pem = keys.get_tls_config_for_role("worker")
     for name, content in ((CERT, pem["cert"]), (KEY, pem["key"])):
@@ -27,6 +28,7 @@ def write_keys(keys: Security, folder: Path) -> None:
 
 
 def read_keys(ca_file: str | None, cert: str, key: str | None) -> Security:
+    """Load a client's TLS files, and raise InputError if they are missing or do not fit together."""
     for path in filter(None, [ca_file, cert, key]):
         if not Path(path).is_file():
             raise InputError(f"there is no TLS file {path}; check the path")

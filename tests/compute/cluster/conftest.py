@@ -8,7 +8,8 @@ import pytest
 
 from tailpipe.cli import main
 from tests.compute.cluster import stand_in_queue
-from tests.compute.cluster.harness import TINY, Job, files
+from tests.compute.cluster.harness import TINY, Job, assert_computed
+from tests.samples import files
 
 if sys.platform != "linux":
     collect_ignore_glob = ["test_*.py"]
@@ -16,6 +17,7 @@ if sys.platform != "linux":
 
 @pytest.fixture(scope="session")
 def panel(tmp_path_factory):
+    """Write a CSV file of nine series, and return its path."""
     path = tmp_path_factory.mktemp("panel") / "panel.csv"
     assert main(["simulate", "logistic", "-n", "500", "--copies", "5", "-o", str(path)]) == 0
     path.write_text("".join(line.rpartition(",")[0] + "\n" for line in path.read_text().splitlines()))
@@ -24,13 +26,16 @@ def panel(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def undisturbed(panel):
+    """Return the files of the store that a run writes when nothing disturbs it."""
     store = panel.with_name("undisturbed.zarr")
     assert main(["run", str(panel), "-o", str(store), *TINY]) == 0
+    assert_computed(store)
     return files(store)
 
 
 @pytest.fixture
 def job(tmp_path, panel, undisturbed, monkeypatch, capsys):
+    """Provide the analysis in a folder of its own, and kill its processes afterwards."""
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith(("AWS_", "SLURM_", "PBS_", "FSSPEC_"))]:
         monkeypatch.delenv(name)
@@ -44,7 +49,7 @@ def job(tmp_path, panel, undisturbed, monkeypatch, capsys):
 
 @pytest.fixture
 def queue(job, monkeypatch):
-    """The folder of a stand-in for PBS, whose commands come first on the PATH."""
+    """Put a stand-in for PBS first on the PATH, and provide the folder that holds its commands and its jobs."""
     folder = job.folder / "queue"
     stand_in_queue.install(folder)
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")

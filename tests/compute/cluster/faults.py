@@ -1,4 +1,4 @@
-"""Misbehaves as FAULT says. Dask workers preload this file; run as a script, it is tailpipe."""
+"""Make tailpipe misbehave as the variable FAULT says. Dask workers preload this file; as a script it is the command."""
 
 import os
 import signal
@@ -12,6 +12,7 @@ CELL = ("x4", "x7")  # in the third of five blocks
 
 
 def wait_at_gate():
+    """Tell the test that this process has come here, and wait until the test releases it."""
     gate, deadline = Path(os.environ["GATE"]), time.monotonic() + 300
     (gate / str(os.getpid())).touch()
     while not (gate / "open").exists() and time.monotonic() < deadline:
@@ -19,6 +20,7 @@ def wait_at_gate():
 
 
 def faulty(values, times, names, *settings):
+    """Compute a path, after dying or waiting first if FAULT says so for this cell."""
     if os.environ["FAULT"] == "kill all" or (tuple(names) == CELL and os.environ["FAULT"] == "kill"):
         os.kill(os.getpid(), signal.SIGKILL)
     if tuple(names) == CELL and os.environ["FAULT"] == "hold":

@@ -1,4 +1,4 @@
-"""A real Slurm with one node, on loopback, that keeps all its files in one folder."""
+"""Run a real Slurm with one node on loopback, with all its files in one folder."""
 
 import os
 import shutil
@@ -38,8 +38,8 @@ PartitionName=debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 """
 
 
-def lacking():
-    """Why Slurm cannot be started here, if it cannot."""
+def why_unavailable():
+    """Return the reason that Slurm cannot be started here, or None if it can."""
     if missing := [name for name in ("munged", "mungekey", "slurmctld", "slurmd", "sbatch") if not shutil.which(name)]:
         return f"no {missing[0]}"
     if os.geteuid():
@@ -48,13 +48,14 @@ def lacking():
 
 
 def free_ports():
+    """Return two ports that are free on loopback."""
     with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as two:
         return [one.getsockname()[1], two.getsockname()[1]]
 
 
 @contextmanager
 def running():
-    """Yields the value for SLURM_CONF."""
+    """Start Slurm, provide the value for SLURM_CONF, and stop Slurm on leaving."""
     with ExitStack() as stack:
         # Not under pytest's folder: munge wants a short path that everyone may pass through.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-", ignore_cleanup_errors=True)))

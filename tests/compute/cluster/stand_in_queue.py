@@ -33,7 +33,7 @@ COMMANDS = {
 
 
 def install(folder):
-    """The commands go into `folder`, which also holds the queue's state."""
+    """Write the commands to `folder`, which also holds the queue's state."""
     folder.mkdir()
     for name, body in COMMANDS.items():
         (folder / name).write_text(f"#!/bin/bash\nQUEUE={folder}\n{body}\n")

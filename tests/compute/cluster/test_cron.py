@@ -1,7 +1,6 @@
 import pytest
 
-import tailpipe
-from tests.compute.cluster.harness import TEMPLATES
+from tests.compute.cluster.harness import TEMPLATES, assert_computed
 
 
 @pytest.mark.slow
@@ -17,4 +16,4 @@ def test_the_cron_line_prints_only_warnings_and_failures(job):
     assert "cannot read ecb-monitor.toml" in evening()
     (job.folder / "ecb-monitor.toml").write_text(f"input = '{job.panel}'\npairs = ['x1:x2']\nwindow = 400")
     assert evening() == ""
-    assert tailpipe.open_results(job.folder / "ecb-monitor.zarr")["status"].all()
+    assert_computed(job.folder / "ecb-monitor.zarr")

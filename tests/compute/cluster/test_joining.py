@@ -12,6 +12,8 @@ from distributed import Client, LocalCluster
 
 import tailpipe
 from tailpipe.cli import main
+from tailpipe.method.status import Status
+from tests.compute.cluster.harness import LOOPBACK_CLUSTER
 
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 SHARED = ["--scheduler-file", "scheduler.json"]
@@ -62,9 +64,10 @@ def test_a_tls_scheduler_is_joined_with_its_keys_only(job, capsys):
 
 
 def test_a_client_is_used_and_left_open(job):
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    options |= {"n_workers": 1, "protocol": "tcp://", "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(processes=False, **options) as cluster, Client(cluster, set_as_default=False) as client:
+    with (
+        LocalCluster(n_workers=1, processes=False, **LOOPBACK_CLUSTER) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         tailpipe.run(job.panel, job.store, client, replicates=16, null_draws=16, levels=(0.05, 0.3, 20))
         assert client.submit(abs, -1).result() == 1
         assert any("select_and_write" in entry[0] for entry in cluster.scheduler.transition_log)
@@ -110,4 +113,4 @@ def test_no_worker_and_then_unfit_ones(job, capsys):
     assert job.here(*SHARED) == 1
     assert "has no tailpipe (No module named 'tailpipe')" in complaint(capsys)
     assert worker.running()
-    assert job.finished_cells() == 0
+    assert (tailpipe.open_results(job.store)["status"] == Status.pending).all()

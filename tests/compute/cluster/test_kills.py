@@ -13,7 +13,8 @@ from tailpipe.cli import main
 from tailpipe.compute import dispatch, tasks
 from tailpipe.method.status import Status
 from tailpipe.store.backends import Folder
-from tests.compute.cluster.harness import FAULTS, alive, files, until
+from tests.compute.cluster.harness import FAULTS, alive, until
+from tests.samples import files
 
 
 def count_files(store):
@@ -37,6 +38,7 @@ class Killed(BaseException):
 
 
 def kill_at(monkeypatch, method, call):
+    """Make a method of the local store raise Killed after `call` calls."""
     original, calls = getattr(Folder, method), iter(range(call))
 
     def dying(*arguments, **options):
@@ -75,7 +77,9 @@ def test_half_written_files_are_swept_and_the_users_own_are_not(job):
     assert job.here("--shard", "0/2") == 0
     assert len(list(job.store.rglob("*.partial"))) == 2  # another shard may be writing it
     assert job.here() == 0
-    assert files(job.store) == job.undisturbed | {"notes.partial": b"mine"}
+    assert (job.store / "notes.partial").read_text() == "mine"
+    (job.store / "notes.partial").unlink()
+    job.check()
 
 
 def test_four_shards_start_at_once_on_no_store(job):
@@ -134,7 +138,7 @@ def test_workers_that_die_on_every_cell_end_the_run(job, monkeypatch, capsys):
     with dask.config.set({"distributed.worker.preload": [str(FAULTS)], "distributed.scheduler.allowed-failures": 0}):
         assert job.here("--workers", "1") == 1
     assert "workers keep dying" in capsys.readouterr().err
-    assert job.finished_cells() == 0
+    assert (tailpipe.open_results(job.store)["status"] == Status.pending).all()
 
 
 def test_nothing_is_written_to_a_store_that_was_replaced(job, monkeypatch, capsys):

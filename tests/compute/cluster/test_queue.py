@@ -8,7 +8,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from tailpipe.compute.cluster import batch_jobs as queueing
+from tailpipe.compute.cluster import batch_jobs
 from tailpipe.compute.cluster.profiles import read_profile
 from tests.compute.cluster.harness import listening, needs_jobqueue, until
 
@@ -90,14 +90,14 @@ def test_jobs_that_fail_as_they_start(job, queue, capsys):
 
 def test_a_job_whose_workers_are_cut_off_is_cancelled_and_replaced(job, queue, monkeypatch):
     (queue / "full").touch()
-    jobs = queueing.Jobs(read_profile(str(job.shipped("pbs.toml", **SMALL))), 1, str)
-    monkeypatch.setattr(queueing, "_LOST_SECONDS", -1)
-    jobs.tend([])
+    jobs = batch_jobs.WorkerJobs(read_profile(str(job.shipped("pbs.toml", **SMALL))), 1, str)
+    monkeypatch.setattr(batch_jobs, "_LOST_SECONDS", -1)
+    jobs.replenish([])
     [first] = running(queue)
     for workers in ([], ["job0-0"]):  # waiting in the queue, and at work
-        jobs.tend(workers)
+        jobs.replenish(workers)
         assert running(queue) == [first]
-    jobs.tend([])
+    jobs.replenish([])
     assert len(running(queue)) == 1 and not first.exists()
 
 
@@ -107,7 +107,7 @@ def test_pbs_scripts(job, queue, name):
     job.store = job.folder / "it's a, b.zarr"
     script = job.shipped(f"pbs-{name}.sh", **{"shards": 2} if name == "array" else {})
     script.write_text(script.read_text().replace("$(hostname)", "127.0.0.1"))
-    flags = ["--workers", "1"] * (name == "requeue")
+    flags = ["--workers", "1"] if name == "requeue" else []
     assert job.spawn("bash", script, *job.arguments(*flags), fault="hold" if flags else None).wait() == 0
     if name == "requeue":
         until(job.held)

@@ -9,6 +9,8 @@ import pytest
 import tailpipe
 from tailpipe.cli import main
 from tailpipe.compute import tasks
+from tailpipe.method.status import WITH_PATH
+from tests.compute.cluster.harness import assert_computed
 
 s3fs = pytest.importorskip("s3fs")
 pytest.importorskip("moto.server")
@@ -27,7 +29,7 @@ threading.Event().wait(600)
 
 @pytest.fixture
 def aim(job, monkeypatch):
-    """Points every S3 client at a port on loopback, with dummy keys."""
+    """Provide a function that points every S3 client at a port on loopback, with dummy keys."""
     job.store = "s3://results/a run.zarr"
 
     def aim(port, user=""):
@@ -75,7 +77,8 @@ def test_shards_and_workers_write_the_same_store_to_s3(job, server, capsys):
     assert run.wait() == 0, run.stderr
     run.last_words()
     assert "16 were already done" in run.stdout
-    assert pickle.loads(pickle.dumps(tailpipe.open_results(job.store)))["status"].all()
+    assert_computed(job.store)
+    assert pickle.loads(pickle.dumps(tailpipe.open_results(job.store)))["status"].isin(WITH_PATH).all()
 
     keys = [key for key in bucket.find(job.store) if not key.endswith("/")]
     stored = {key.removeprefix("results/a run.zarr/"): data for key, data in bucket.cat(keys).items()}
@@ -91,6 +94,7 @@ def test_overwriting_in_s3_and_losing_the_server(job, server, monkeypatch, capsy
     bucket.pipe("results/a run.zarr/chi-notes.txt", b"mine")
     assert job.here("--series", "x1,x2", "--overwrite") == 0
     assert tailpipe.open_results(job.store)["pair"].data.tolist() == ["x1:x2"]
+    assert_computed(job.store)
     assert bucket.cat("results/a run.zarr/chi-notes.txt") == b"mine"
 
     compute_path = tasks.compute_path

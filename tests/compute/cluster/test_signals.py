@@ -7,7 +7,9 @@ from contextlib import suppress
 
 import pytest
 
+import tailpipe
 from tailpipe.cli.terminal import Stopped, stopping_on_signals
+from tailpipe.method.status import Status
 from tests.compute.cluster.harness import PATIENCE, alive, until
 
 GO_ON = "Finished cells are kept; type the same command to go on."
@@ -50,7 +52,7 @@ def test_a_hang_up_while_compiling(job):
     run = job.start(NUMBA_CACHE_DIR=str(job.folder / "cache"))
     run.until(lambda: "Compiling" in run.stderr)
     assert stop(run, os.kill, signal.SIGHUP) == f"tailpipe: stopped by SIGHUP. {GO_ON}"
-    assert job.finished_cells() == 0
+    assert (tailpipe.open_results(job.store)["status"] == Status.pending).all()
 
 
 def test_a_signal_that_a_library_swallows_is_raised_again():

@@ -8,11 +8,10 @@ import time
 import psutil
 import pytest
 
-import tailpipe
 from tests.compute.cluster import slurm
-from tests.compute.cluster.harness import TINY, alive, listening, needs_jobqueue, until
+from tests.compute.cluster.harness import TINY, alive, assert_computed, listening, needs_jobqueue, until
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(slurm.lacking()), reason=slurm.lacking() or "")]
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(slurm.why_unavailable()), reason=slurm.why_unavailable() or "")]
 needs_jobqueue()
 
 SMALL = {"jobs": 1, "cores": 2, "memory": '"2GB"', "host": '"127.0.0.1"', "log_directory": '"worker logs"'}
@@ -55,7 +54,7 @@ def logs(job):
 
 
 def ended(job, number):
-    """The states in which a job, or the tasks of an array, ended."""
+    """Wait for a job to end, and return the states in which it, or the tasks of its array, ended."""
     until(lambda: not any(queued_id.partition("_")[0] == number for queued_id in queued()), "the job to end")
     assert "Traceback" not in logs(job), logs(job)
     return set(ask("squeue", "-h", "--states=all", "-o", "%T", "-j", number).split())
@@ -145,6 +144,6 @@ def test_nightly_monitoring(job):
     (job.folder / "ecb-monitor.toml").write_text(pipeline + f"replicates = 16\nlevels = '{TINY[-1]}'")
     number = submit(job, "slurm-monitor.sh", [])
     assert ended(job, number) == {"COMPLETED"}, (job.folder / "tailpipe-monitor.log").read_text()
-    assert tailpipe.open_results(job.folder / "ecb-monitor.zarr")["status"].all()
+    assert_computed(job.folder / "ecb-monitor.zarr")
     assert ask("squeue", "-h", "-o", "%j %T %S").startswith("tailpipe-monitor PENDING")
     assert "T18:00:00" in ask("scontrol", "show", "job", queued()[0])
