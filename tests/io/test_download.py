@@ -1,0 +1,149 @@
+"""Redirects, Retry-After and proxies, against servers on loopback."""
+
+import base64
+import http.server
+import os
+import socket
+import threading
+import urllib.request
+from contextlib import ExitStack
+from email.utils import formatdate
+from types import SimpleNamespace
+
+import pytest
+
+from tailpipe.errors import InputError
+from tailpipe.io.formats import download
+
+CONTENT = b"a,b\n1,2\n"
+CREDENTIALS = "Basic " + base64.b64encode(b"me:hush").decode()
+NOW = 1_700_000_000
+
+
+class Handler(http.server.BaseHTTPRequestHandler):
+    """Gives the server's `answers` in turn, each a status and headers, and records its `requests`."""
+
+    def do_GET(self):
+        self.server.requests.append((self.path, self.headers["Authorization"]))
+        status, headers = self.server.answers.pop(0)
+        self.send_response(status, "hush")
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        if status == 200:
+            self.wfile.write(CONTENT)
+
+    do_CONNECT = do_GET
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    """Record the pauses instead of making them, stop the clock, and leave the machine's proxies out."""
+    taken = []
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=taken.append, time=lambda: NOW, monotonic=lambda: 0))
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("no_proxy", "*")
+    return taken
+
+
+@pytest.fixture
+def serve():
+    """Provide a function that starts a server with the given answers."""
+    with ExitStack() as stack:
+
+        def serve(*answers):
+            server = stack.enter_context(http.server.HTTPServer(("127.0.0.1", 0), Handler))
+            server.answers, server.requests = list(answers), []
+            server.host = f"127.0.0.1:{server.server_port}"
+            threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+            stack.callback(server.shutdown)
+            return server
+
+        yield serve
+
+
+@pytest.fixture
+def closed_port():
+    """Provide an address on loopback that refuses connections."""
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{closed.getsockname()[1]}"
+
+
+def failure(url):
+    with pytest.raises(InputError) as caught:
+        download.download(url)
+    assert "hush" not in str(caught.value)
+    return str(caught.value)
+
+
+def use_proxy(monkeypatch, host):
+    monkeypatch.delenv("no_proxy")
+    for name in ("http_proxy", "https_proxy"):
+        monkeypatch.setenv(name, f"http://me:hush@{host}")
+
+
+def test_credentials_follow_a_redirect_within_their_origin_only(serve):
+    other = serve((302, {"Location": "/d"}), (200, {}))
+    own = serve((301, {"Location": "/b"}), (307, {"Location": f"http://{other.host}/c"}))
+    assert download.download(f"http://me:hush@{own.host}/a") == CONTENT
+    assert own.requests == [("/a", CREDENTIALS), ("/b", CREDENTIALS)]
+    assert other.requests == [("/c", None), ("/d", None)]
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "kept"),
+    [
+        ("http://localhost/", "https://localhost/", True),
+        ("https://localhost/", "https://LOCALHOST:443/", True),
+        ("https://localhost/", "http://localhost/", False),
+        ("https://localhost/", "https://127.0.0.1/", False),
+        ("http://localhost:81/", "https://localhost/", False),
+    ],
+)
+def test_credentials_may_move_to_https_and_never_from_it(first, then, kept):
+    request = download._Credentials("me:hush", first).https_request(urllib.request.Request(then))  # never sent
+    assert request.has_header("Authorization") == kept
+
+
+@pytest.mark.parametrize(
+    ("header", "pause"),
+    [("7", 7), (formatdate(NOW + 40, usegmt=True), 40), (formatdate(NOW - 40, usegmt=True), 0.5), ("soon", 0.5)],
+)
+def test_retry_after_sets_the_pause(serve, pauses, header, pause):
+    server = serve((429, {"Retry-After": header}), (200, {}))
+    assert download.download(f"http://{server.host}/") == CONTENT
+    assert pauses == [pause]
+
+
+def test_a_long_retry_after_is_passed_on_to_the_user(serve, pauses):
+    server = serve((503, {"Retry-After": "3600"}))
+    assert "503 Service Unavailable); try again in 3,600 s" in failure(f"http://{server.host}/?key=hush")
+    assert (pauses, len(server.requests)) == ([], 1)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "status", "attempts", "cause"),
+    [
+        ("https", 403, 1, "(the proxy answered 403 Forbidden); check https_proxy"),
+        ("https", 407, 1, "(the proxy answered 407 Proxy Authentication Required); check https_proxy"),
+        ("https", 502, 3, "(the proxy answered 502 Bad Gateway)"),
+        ("http", 407, 1, "(the proxy answered 407 Proxy Authentication Required)"),
+        ("http", 403, 1, "(the server or the proxy answered 403 Forbidden)"),
+    ],
+)
+def test_a_proxys_refusal_is_named(serve, closed_port, monkeypatch, scheme, status, attempts, cause):
+    proxy = serve(*[(status, {})] * 3)
+    use_proxy(monkeypatch, proxy.host)
+    assert cause in failure(f"{scheme}://{closed_port}/p.csv?key=hush")
+    assert len(proxy.requests) == attempts
+
+
+def test_a_proxy_that_is_down_is_named(serve, closed_port, monkeypatch):
+    assert "proxy" not in failure(f"http://{closed_port}/")
+    use_proxy(monkeypatch, closed_port)
+    assert "through a proxy: " in failure(f"http://{serve().host}/")
