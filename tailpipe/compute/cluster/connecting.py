@@ -26,6 +26,7 @@ from distributed.versions import VersionMismatchWarning
 from tailpipe.compute.cluster.batch_jobs import queued_jobs
 from tailpipe.compute.cluster.cores import usable_cores
 from tailpipe.compute.cluster.dask_internals import kill_and_close, worker_names
+from tailpipe.compute.cluster.open_files import fit_workers
 from tailpipe.compute.cluster.profiles import Profile, read_profile
 from tailpipe.compute.cluster.tls import read_keys, temporary_keys
 from tailpipe.errors import RunError
@@ -80,6 +81,7 @@ def connect(where: WhereSettings, cells: int) -> Iterator[Connection]:
 
 def _start_local_workers(stack: ExitStack, workers: int) -> Connection:
     """Start a scheduler and worker processes on loopback. `stack` stops them when it closes."""
+    workers = fit_workers(workers)
     log.info("Starting %s.", counted(workers, "local worker"))
     stack.enter_context(_main_not_reimported())
     # Loopback keeps out other hosts, but not the other users of a shared one.

@@ -18,6 +18,7 @@ from distributed.utils import get_ip_interface
 
 from tailpipe.compute.cluster.tls import CERT, KEY
 from tailpipe.errors import InputError, unknown
+from tailpipe.settings.extras import install_command
 from tailpipe.settings.fields import Parser, choice, integer, read_toml, switch
 
 _LEAST_MEMORY = 400e6  # bytes for each worker; with less, Dask pauses or kills it as the libraries load
@@ -27,18 +28,23 @@ _LEAST_MEMORY = 400e6  # bytes for each worker; with less, Dask pauses or kills 
 class System:
     """What tailpipe must know about a kind of queue, beyond what dask-jobqueue knows."""
 
+    name: str
     job_class: str  # its name in dask-jobqueue
     account_key: str  # what that class calls the account
     own_keys: tuple[str, ...]  # the keys of a profile that not every system has
     list_jobs: str  # followed by a user's name, it prints lines that begin with the ids of unfinished jobs
-    trial_flag: str | None = None  # makes the submit command check a script and queue nothing
+    trial_flags: tuple[str, ...] = ()  # these make the submit command check a script and queue nothing
+    unsafe_in_paths: str = "%'\\"  # characters that it would misread in a directive, even inside quotes
 
 
 SYSTEMS = {
-    "slurm": System("SLURMJob", "account", ("job_cpu", "job_mem"), "squeue --all -h -o %i -u", "--test-only"),
-    "pbs": System("PBSJob", "account", ("resource_spec",), "qstat -u"),
-    "sge": System("SGEJob", "project", ("resource_spec",), "qstat -u"),
-    "lsf": System("LSFJob", "project", ("ncpus", "lsf_units"), "bjobs -u"),
+    system.name: system
+    for system in (
+        System("slurm", "SLURMJob", "account", ("job_cpu", "job_mem"), "squeue --all -h -o %i -u", ("--test-only",)),
+        System("pbs", "PBSJob", "account", ("resource_spec",), "qstat -u"),
+        System("sge", "SGEJob", "project", ("resource_spec",), "qstat -u", ("-w", "v"), "%'\\,:$#\""),
+        System("lsf", "LSFJob", "project", ("ncpus", "lsf_units"), "bjobs -u"),
+    )
 }
 
 
@@ -134,11 +140,15 @@ class Profile:
             job = self.job_class(shlex.quote(address), name, log_directory=stand_in, **options)
         return str(job.job_script()).replace(stand_in, shlex.quote(str(self.logs)))
 
-    def sample_script(self) -> str:
-        """Return a job script to show the user, with placeholders for what a run decides and with secrets hidden."""
+    def trial_script(self) -> str:
+        """Return the script of a job that will not be run, with placeholders for what only a run decides."""
         address = f"{'tls' if self.tls else 'tcp'}://{self.host}:{self.port or 'PORT'}"
-        script = self.script(address, "job0", self.keys_parent / "keys-XXXXXXXX")
-        return re.sub(r"(?i)(\b\w*(?:key|secret|token|password)\w*[= ])(?<!--tls-key ).+", r"\1...", script)
+        return self.script(address, "job0", self.keys_parent / "keys-XXXXXXXX")
+
+    def sample_script(self) -> str:
+        """Return the trial script as it may be shown to the user, without anything that looks like a secret."""
+        secret = r"(?i)(\b\w*(?:key|secret|token|password)\w*[= ])(?<!--tls-key ).+"
+        return re.sub(secret, r"\1...", self.trial_script())
 
 
 def read_profile(name: str) -> Profile:
@@ -188,7 +198,7 @@ def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
         return (path.parent / Path(keys.pop(name)).expanduser() if name in keys else default).resolve()
 
     logs = folder("log_directory", Path("tailpipe-logs"))
-    if re.search(r"[%'\\]", str(logs)) or not str(logs).isprintable():
+    if set(str(logs)) & set(system.unsafe_in_paths) or not str(logs).isprintable():
         raise InputError(f"a queue would misread the folder name {logs}; give a plainer log_directory")
     if "account" in keys:
         keys[system.account_key] = keys.pop("account")
@@ -209,7 +219,7 @@ def _import_jobqueue(module: str) -> ModuleType:
     try:
         return import_module(f"dask_jobqueue.{module}")
     except ImportError:
-        raise InputError("a queue needs dask-jobqueue; install tailpipe with its hpc extra") from None
+        raise InputError(f"a queue needs dask-jobqueue; install it with: {install_command('hpc')}") from None
     except ValueError:  # only the main thread may set a signal's handler
         raise InputError("dask-jobqueue cannot be imported in this thread; import it in the main one first") from None
     finally:

@@ -6,6 +6,7 @@ from pathlib import Path
 from distributed import Security
 
 from tailpipe.errors import InputError
+from tailpipe.settings.extras import install_command
 
 CERT, KEY = "cert.pem", "key.pem"
 
@@ -15,7 +16,7 @@ def temporary_keys() -> Security:
     try:
         return Security.temporary()
     except ImportError:
-        raise InputError("TLS keys need the cryptography package; install tailpipe with its hpc extra") from None
+        raise InputError(f"TLS keys need the cryptography package; install it with: {install_command('hpc')}") from None
 
 
 def write_keys(keys: Security, folder: Path) -> None:

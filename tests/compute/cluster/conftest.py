@@ -11,6 +11,8 @@ from tests.compute.cluster import stand_in_queue
 from tests.compute.cluster.harness import TINY, Job, assert_computed
 from tests.samples import files
 
+QUEUE_VARIABLES = ("SLURM_", "SBATCH_", "SQUEUE_", "SCANCEL_", "PBS_", "SGE_")
+
 if sys.platform != "linux":
     collect_ignore_glob = ["test_*.py"]
 
@@ -37,7 +39,7 @@ def undisturbed(panel):
 def job(tmp_path, panel, undisturbed, monkeypatch, capsys):
     """Provide the analysis in a folder of its own, and kill its processes afterwards."""
     monkeypatch.chdir(tmp_path)
-    for name in [name for name in os.environ if name.startswith(("AWS_", "SLURM_", "PBS_", "FSSPEC_"))]:
+    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_", *QUEUE_VARIABLES))]:
         monkeypatch.delenv(name)
     job = Job(tmp_path, panel, undisturbed)
     capsys.readouterr()

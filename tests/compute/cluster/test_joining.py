@@ -85,7 +85,8 @@ def test_no_scheduler(job, capsys):
     assert "cannot join the scheduler" in complaint(capsys)
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGSTOP, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_scheduler_that_dies_or_freezes(job, number):
     scheduler = start_scheduler(job)
     scheduler.until((job.folder / "scheduler.json").exists)

@@ -1,6 +1,7 @@
 """Local workers, and a local disk."""
 
 import os
+import resource
 import shutil
 import signal
 import subprocess
@@ -32,6 +33,7 @@ def test_a_run_listens_on_loopback_shows_its_status_and_outlives_a_worker(job, c
     job.check()
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(job):
     script = job.folder / "script.py"
     script.write_text(
@@ -44,6 +46,25 @@ def test_a_script_needs_no_main_guard(job):
     run = job.spawn(sys.executable, "-W", "error", script)
     assert (run.wait(), run.stdout, run.stderr) == (0, "begun\n[]\n", "")
     job.check()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("flag", "all_fit"), [("-Sn", True), ("-n", False)], ids=["soft", "hard"])
+def test_workers_start_under_a_low_limit_on_open_files(job, flag, all_fit):
+    """Five workers need more than 70 files."""
+    run = job.spawn("sh", "-c", f'ulimit {flag} 70; exec tailpipe run "$@"', "sh", *job.arguments("--workers", "5"))
+    assert run.wait() == 0, run.stderr
+    run.last_words()
+    assert ("Starting 5 local workers" in run.stderr) == all_fit
+    assert ("warning: the limit of 70 open files leaves room for only" in run.stderr) != all_fit
+    job.check()
+
+
+def test_a_limit_on_open_files_that_fits_no_worker_is_named(job, monkeypatch, capsys):
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (20, 20))
+    assert job.here("--workers", "2") == 1
+    message = capsys.readouterr().err.splitlines()[-1]
+    assert "the limit of 20 open files leaves no room for a worker" in message and "ulimit -Hn" in message
 
 
 def test_a_full_disk_ends_in_a_message_and_loses_nothing(job):

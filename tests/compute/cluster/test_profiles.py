@@ -58,6 +58,7 @@ def test_a_dry_run_shows_the_job_of_each_shipped_profile(job, capsys, system, di
         (GOOD + "account = 'a -l b'", "one word"),
         (GOOD + "job_script_prologue = 'module load x'", "a list of lines"),
         (GOOD + "log_directory = '50%j'", "plainer log_directory"),
+        (GOOD.replace("pbs", "sge") + "log_directory = 'a,b'", "plainer log_directory"),
         (GOOD.replace('host = "127.0.0.1"', "interface = 'nonesuch0'"), "cannot listen on nonesuch0"),
     ],
 )

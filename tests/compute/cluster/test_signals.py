@@ -41,6 +41,7 @@ def test_sigterm_in_a_long_cell_of_the_process_itself(job):
     job.resume_and_check()
 
 
+@pytest.mark.slow
 def test_sigterm_to_all_while_workers_start(job):
     run = job.start("--workers", "2")
     run.until(lambda: len(run.family()) >= 4, pause=0.02)  # with Python's resource tracker

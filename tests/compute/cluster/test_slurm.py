@@ -8,6 +8,8 @@ import time
 import psutil
 import pytest
 
+from tailpipe.compute.cluster import queue_commands
+from tailpipe.compute.cluster.profiles import read_profile
 from tests.compute.cluster import slurm
 from tests.compute.cluster.harness import TINY, alive, assert_computed, listening, needs_jobqueue, until
 
@@ -137,6 +139,19 @@ def test_a_partition_that_does_not_exist_is_refused_at_once(job, capsys):
     assert job.here("--cluster", profile) == job.here("--cluster", profile, "--dry-run") == 2
     assert "invalid partition" in capsys.readouterr().err.lower()
     assert not job.store.exists()
+
+
+def test_the_users_defaults_for_squeue_and_scancel_hide_no_job(job, monkeypatch):
+    profile = read_profile(str(job.shipped("slurm.toml", **SMALL, job_extra_directives='["--hold"]')))
+    with monkeypatch.context() as patch:
+        for name, value in {"SQUEUE_STATES": "R", "SQUEUE_NAMES": "other", "SCANCEL_STATE": "RUNNING"}.items():
+            patch.setenv(name, value)
+        waiting = queue_commands.submit(profile, profile.trial_script())
+        assert queued() == []  # so the variables do hide it
+        assert queue_commands.find_ended(profile, [waiting]) == {}
+        queue_commands.cancel(profile, [waiting])
+        assert queue_commands.find_ended(profile, [waiting]) == {waiting: ""}
+    assert ended(job, waiting.number) == {"CANCELLED"}
 
 
 def test_nightly_monitoring(job):

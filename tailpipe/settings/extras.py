@@ -1,0 +1,28 @@
+"""Tell the user how to install an optional part of tailpipe."""
+
+import re
+import shlex
+import sys
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+
+
+def install_command(extra: str) -> str:
+    """Return the shell command that installs the packages of an extra, such as "hpc", for this Python.
+
+    It never asks an index for tailpipe itself, since that name on PyPI belongs to another project.
+    """
+    try:
+        declared = [line.partition(";") for line in metadata.requires("tailpipe-extremes") or []]
+    except metadata.PackageNotFoundError:
+        declared = []
+    packages = [package.strip() for package, _, marker in declared if re.search(f"extra == .{extra}.$", marker)]
+    packages = packages or [f"{Path(__file__).resolve().parents[2]}[{extra}]"]  # a clone that was never installed
+    if find_spec("pip"):
+        words = [sys.executable, "-m", "pip", "install", *packages]
+    else:  # the environments that uv makes have no pip
+        words = ["uv", "pip", "install", "--python", sys.executable, *packages]
+    if sys.platform == "win32":  # cmd.exe does not know single quotes
+        return " ".join(f'"{word}"' if re.search(r"[^\w.:\\-]", word) else word for word in words)
+    return shlex.join(words)
