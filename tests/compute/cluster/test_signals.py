@@ -7,7 +7,9 @@ from contextlib import suppress
 
 import pytest
 
+import tailpipe
 from tailpipe.cli.terminal import Stopped, stopping_on_signals
+from tailpipe.method.status import Status
 from tests.compute.cluster.harness import PATIENCE, alive, until
 
 GO_ON = "Finished cells are kept; type the same command to go on."
@@ -39,6 +41,7 @@ def test_sigterm_in_a_long_cell_of_the_process_itself(job):
     job.resume_and_check()
 
 
+@pytest.mark.slow
 def test_sigterm_to_all_while_workers_start(job):
     run = job.start("--workers", "2")
     run.until(lambda: len(run.family()) >= 4, pause=0.02)  # with Python's resource tracker
@@ -50,7 +53,7 @@ def test_a_hang_up_while_compiling(job):
     run = job.start(NUMBA_CACHE_DIR=str(job.folder / "cache"))
     run.until(lambda: "Compiling" in run.stderr)
     assert stop(run, os.kill, signal.SIGHUP) == f"tailpipe: stopped by SIGHUP. {GO_ON}"
-    assert job.finished_cells() == 0
+    assert (tailpipe.open_results(job.store)["status"] == Status.pending).all()
 
 
 def test_a_signal_that_a_library_swallows_is_raised_again():
