@@ -38,7 +38,7 @@ def write(path, megabytes, layout):
             prices = (100 * np.exp(random.normal(0, 0.001, (count, rows)).cumsum(axis=1))).round(4)
             prices[random.random(prices.shape) < 0.01] = np.nan
             columns = [times.repeat(count), names * rows, prices.T.ravel()] if layout == "long" else [times, *prices]
-            table = pa.table({str(at): pa.array(cells, from_pandas=True) for at, cells in enumerate(columns)})
+            table = pa.table({str(at): pa.array(fields, from_pandas=True) for at, fields in enumerate(columns)})
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
             first += rows
 

@@ -1,4 +1,4 @@
-"""The panel itself: a float64 array labelled by time and series."""
+"""Build the panel: a float64 array labelled by time and series."""
 
 from typing import Any
 
@@ -8,7 +8,8 @@ import xarray as xr
 
 
 def as_panel(values: np.ndarray, times: np.ndarray, names: list[str], attrs: dict[str, Any]) -> xr.DataArray:
-    # Given plain arrays, xarray would import dask.array to ask whether they are Dask's: half a second.
+    """Label a (time, series) array of values as a panel, without copying it."""
+    # The only use of xarray's private `fastpath`. Every public way imports dask.array, which takes half a second.
     variable = xr.Variable(("time", "series"), values, fastpath=True)
     coords = xr.Coordinates({"time": pd.Index(times), "series": pd.Index(names, dtype=object)})
     return xr.DataArray(variable, coords=coords, attrs=attrs)

@@ -1,4 +1,4 @@
-"""Putting values in their place by time and name. Repeats collapse if they agree and are refused if not."""
+"""Put values in their place by time and name. Repeats merge if they agree, and are refused if they do not."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,8 +11,10 @@ from tailpipe.text import listed, quoted
 from tailpipe.times import time_in_words
 
 
-def gather(slots: np.ndarray, values: np.ndarray, size: int, conflict: Callable[[int, int], InputError]) -> np.ndarray:
-    """An array with values[i] at slots[i]. A missing value gives way to a present one."""
+def place_values(
+    slots: np.ndarray, values: np.ndarray, size: int, conflict: Callable[[int, int], InputError]
+) -> np.ndarray:
+    """Return an array with values[i] at slots[i]. A missing value gives way to a present one."""
     present = ~np.isnan(values)
     gathered = np.full(size, np.nan)
     gathered[slots] = values
@@ -27,7 +29,7 @@ def gather(slots: np.ndarray, values: np.ndarray, size: int, conflict: Callable[
 
 
 def join(parts: Sequence[Part]) -> Part:
-    """Several inputs on the union of their times. A series may be spread over them."""
+    """Join several inputs on the union of their times. One series may be spread over several inputs."""
     if len(parts) == 1:
         return parts[0]
     undated = [part for part in parts if part.times.dtype.kind != "M"]

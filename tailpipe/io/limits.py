@@ -1,10 +1,10 @@
-"""Limits on the size of an input: far above real use, and checked before the memory is taken."""
+"""Limit the size of an input. The limits lie far above real use, and are checked before memory is taken."""
 
 from tailpipe.errors import InputError
 
 MAX_BYTES = 4 * 2**30
-MAX_CELLS = 500_000_000
-MAX_SHEET_CELLS = 50_000_000  # a workbook's cells pass through Python objects
+MAX_FIELDS = 500_000_000
+MAX_SHEET_FIELDS = 50_000_000  # a workbook's fields pass through Python objects
 MAX_COLUMNS = 50_000
 MAX_FILES = 20_000
 # Tables of numbers pack 3 to 20 times. Past the allowance, more than MAX_EXPANSION is not such a table.
@@ -13,11 +13,13 @@ EXPANSION_ALLOWANCE = 32 * 2**20
 
 
 def check_bytes(count: int) -> None:
+    """Refuse an input of more than MAX_BYTES."""
     if count > MAX_BYTES:
         raise InputError(f"it is larger than the limit of {MAX_BYTES / 2**30:g} GiB; split or thin it")
 
 
 def check_unpacked(unpacked: int, packed: int) -> None:
+    """Refuse an archive whose content is too large, in itself or for the archive's size."""
     if unpacked > max(EXPANSION_ALLOWANCE, MAX_EXPANSION * packed):
         raise InputError(
             f"it unpacks to more than the limit of {MAX_EXPANSION} times its size; "
@@ -26,8 +28,9 @@ def check_unpacked(unpacked: int, packed: int) -> None:
     check_bytes(unpacked)
 
 
-def check_shape(rows: int, columns: int, most: int = MAX_CELLS) -> None:
+def check_shape(rows: int, columns: int, most: int = MAX_FIELDS) -> None:
+    """Refuse a table with too many columns, or with more than `most` fields."""
     if columns > MAX_COLUMNS:
         raise InputError(f"{columns:,} columns are past the limit of {MAX_COLUMNS:,}; keep fewer")
     if rows * columns > most:
-        raise InputError(f"{rows:,} rows of {columns:,} columns are past the limit of {most:,} cells; keep fewer")
+        raise InputError(f"{rows:,} rows of {columns:,} columns are past the limit of {most:,} fields; keep fewer")

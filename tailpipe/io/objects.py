@@ -1,34 +1,85 @@
-"""Take values and times from a Python object."""
+"""Take values and times from a Python object. Every public function does so by `object_table`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.io.formats.frames import frame_table, from_xarray
+from tailpipe.io.infer.layouts import to_part
+from tailpipe.io.infer.numbers import Numbers
+from tailpipe.io.table import Table
+from tailpipe.settings.reading import ReadSettings
+
+_EVERY_COLUMN = ReadSettings(layout="wide")
+
+
+def object_table(item: Any, settings: ReadSettings) -> tuple[Table, ReadSettings]:
+    """Return the table of a pandas, xarray, Arrow, polars or NumPy object, and the settings to lay it out by."""
+    if isinstance(item, xr.DataArray | xr.Dataset):
+        frame, remaining = from_xarray(item, settings)
+        labelled = frame.columns.nlevels == 1 and (isinstance(item, xr.DataArray) or len(item.dims) > 1)
+        settings = replace(settings, value_column=remaining, layout=settings.layout or ("wide" if labelled else None))
+    elif isinstance(item, pd.DataFrame | pd.Series):
+        frame = pd.DataFrame(item)
+    elif hasattr(item, "__arrow_c_stream__") and hasattr(item, "schema"):
+        frame = pa.table(item).to_pandas(date_as_object=False)
+    elif isinstance(item, np.ndarray) and item.ndim == 1 and item.dtype.names:
+        frame = pd.DataFrame({name: pd.Series(item[name]) for name in item.dtype.names})
+    elif hasattr(item, "__array__") and np.ndim(item) == 2:
+        array = np.asanyarray(item)  # pandas turns masked values into NaN
+        frame = pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False), copy=False)
+        if settings.layout is None:
+            settings = replace(settings, layout="wide")
+    else:
+        raise InputError("this cannot be read; give a path, a URL, a pandas, xarray or Arrow table, or a 2-d array")
+    return frame_table(frame, settings), settings
 
 
 def read_observations(x: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """(member, observation) values of the complete rows, their dates or row numbers, and names."""
-    if isinstance(x, xr.DataArray) and x.ndim == 2:
-        x = (x.transpose("time", ...) if "time" in x.dims else x).to_pandas()
+    """Return the (member, observation) values of the complete rows, their dates or row numbers, and the names."""
     try:
-        values = np.asarray(x.to_numpy(np.float64, na_value=np.nan) if isinstance(x, pd.DataFrame) else x, np.float64)
+        x = x if hasattr(x, "shape") or isinstance(x, xr.Dataset) else np.ma.asarray(x, dtype=np.float64)
     except (TypeError, ValueError):
-        raise InputError("the observations are not all numbers; drop text columns, or make them the index") from None
-    if values.ndim != 2 or values.shape[1] < 2 or 1 < len(values) < values.shape[1]:
-        raise InputError(f"the observations have shape {values.shape}; give one row each, and two or more columns")
-    names, times = [f"x{i + 1}" for i in range(values.shape[1])], np.arange(len(values))
-    if isinstance(x, pd.DataFrame):
-        if any(kind.kind in "mM" for kind in x.dtypes):
-            raise InputError("a column holds dates; make it the index with set_index")
-        names = [str(name) for name in x.columns]
-        if isinstance(x.index, pd.DatetimeIndex):
-            order = np.argsort(x.index.to_numpy("datetime64[ns]"), kind="stable")
-            values, times = values[order], x.index.to_numpy("datetime64[ns]")[order]
-    members = np.ascontiguousarray(values.T)
-    if np.isinf(members).any():
-        raise InputError("the observations hold infinity, as the return from a price of 0 does; set it to NaN")
+        raise InputError("the observations are not all numbers; give a table or an array of them") from None
+    if hasattr(x, "shape") and len(x.shape) != 2 and not getattr(getattr(x, "dtype", None), "names", None):
+        raise _wrong_shape(x.shape)
+    try:
+        table, settings = object_table(x, _EVERY_COLUMN)
+        labelled = isinstance(x, pd.DataFrame | xr.DataArray)
+        columns = [column for column in table.columns if column.number]
+        names = [column.name or (str(column.number - 1) if labelled else f"x{column.number}") for column in columns]
+        numbers = Numbers(table, settings, [])
+        for column in columns:
+            if not numbers.holds_numbers(column):
+                raise InputError(f"the observations are not all numbers; drop {column.title}, or make it the index")
+        if len(names) < 2 or 1 < len(table.lines) < len(names):
+            raise _wrong_shape((len(table.lines), len(names)))
+        if not len(table.lines):
+            return np.empty((len(names), 0)), np.empty(0, "M8[ns]" if table.time else np.int64), names
+        # Members may share a name, and series may not.
+        apart = [replace(column, header=(name,)) for column, name in zip(columns, _told_apart(names), strict=True)]
+        part = to_part(replace(table, columns=apart), "", settings, [])
+    except InputError as error:
+        cause, _, cure = str(error).rpartition("; ")
+        if "--" not in cure:
+            raise
+        # The caller has none of the reader's settings to offer.
+        raise InputError(
+            f"{cause}; mend it, read it with `tailpipe.read_panel` first, or give the values alone as an array"
+        ) from None
+    members = part.values.T
     complete = ~np.isnan(members).any(axis=0)
-    return members.compress(complete, axis=1), times[complete], names
+    return np.ascontiguousarray(members.compress(complete, axis=1)), part.times[complete], names
+
+
+def _told_apart(names: list[str]) -> list[str]:
+    return names if len(set(names)) == len(names) else [f"{name} ({at + 1})" for at, name in enumerate(names)]
+
+
+def _wrong_shape(shape: tuple[int, ...]) -> InputError:
+    return InputError(f"the observations have shape {shape}; give one row each, and two or more columns")

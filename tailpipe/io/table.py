@@ -1,7 +1,8 @@
-"""The stages of an input: a Grid of text cells, a Table of labelled columns, a Part of the panel."""
+"""Define the stages of an input: a Grid of text fields, a Table of labelled columns, a Part of the panel."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,20 +14,21 @@ from tailpipe.errors import InputError, unknown
 from tailpipe.io.limits import check_shape
 from tailpipe.text import quoted
 
-Cells = Any  # a pyarrow Array or ChunkedArray
+Fields = Any  # a pyarrow Array or ChunkedArray
 
 
 @dataclass
 class Grid:
-    """Every row of a text file or sheet, padded with empty text to one width."""
+    """A Grid holds every row of a text file or sheet, padded with empty text to one width."""
 
-    columns: list[Cells]
+    columns: list[Fields]
     lines: np.ndarray  # each row's line in the file, from 1
     widths: np.ndarray  # each row's number of fields before padding
     separator: str = ""
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[str]], separator: str = "") -> "Grid":
+        """Build a grid from rows of text, which may differ in length."""
         widths = np.array([len(row) for row in rows], dtype=np.int32)
         width = int(widths.max(initial=0))
         check_shape(len(rows), width)
@@ -34,17 +36,21 @@ class Grid:
         return cls(columns, np.arange(1, len(rows) + 1), widths, separator)
 
     def rows(self, positions: Iterable[int]) -> list[list[str]]:
+        """Return the trimmed text of the rows at these ascending positions."""
         wanted = np.fromiter(positions, dtype=np.int64)
         return [list(row) for row in zip(*(texts(column, wanted) for column in self.columns), strict=True)]
 
     def subset(self, positions: np.ndarray) -> "Grid":
-        columns = [pick(column, positions) for column in self.columns]
+        """Return the grid of the rows at these ascending positions."""
+        columns = [take_rows(column, positions) for column in self.columns]
         return Grid(columns, self.lines[positions], self.widths[positions], self.separator)
 
 
 @dataclass(eq=False)
 class Column:
-    cells: Cells
+    """A Column holds the fields of one column of a table, with its header."""
+
+    fields: Fields
     number: int  # from 1, as the file counts; 0 for the index of an object
     header: tuple[str, ...] = ()  # one entry for each header row that is needed to tell columns apart
 
@@ -54,7 +60,7 @@ class Column:
 
     @cached_property
     def encoded(self) -> tuple[np.ndarray, list[str]]:
-        return encode(self.cells)
+        return encode(self.fields)
 
     @property
     def title(self) -> str:
@@ -63,7 +69,7 @@ class Column:
 
 @dataclass
 class Table:
-    """The rows that hold data, with the columns that date them set apart."""
+    """A Table holds the rows of data, with the columns that date them set apart."""
 
     time: list[Column]
     time_format: str | None  # None for dates that explain themselves
@@ -73,59 +79,63 @@ class Table:
     separator: str = ""
     decimal: str | None = None  # the mark, if it is known already
     ticker: str = ""  # what a title says the whole table is about
+    typed: bool = False  # its columns came with types, which are trusted
 
     def where(self, row: Any) -> str:
+        """Name a row as a message should, such as "line 12"."""
         return f"{self.row_word} {self.lines[row]}"
 
 
 @dataclass
 class Part:
-    """What one input adds to the panel. Times are ascending and unique."""
+    """A Part is what one input adds to the panel. Its times are ascending and unique."""
 
     times: np.ndarray
     names: list[str]
     values: np.ndarray
     source: str = ""
-    attrs: dict[str, Any] = field(default_factory=dict)
+    attrs: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
-def pick(cells: Cells, rows: np.ndarray) -> Cells:
-    """The cells at ascending `rows`, without a copy where they are adjacent."""
+def take_rows(fields: Fields, rows: np.ndarray) -> Fields:
+    """Return the fields at ascending `rows`, without a copy if they are adjacent."""
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
-        return cells.slice(rows[0], len(rows))
-    if isinstance(cells, pa.ChunkedArray) and len(rows):  # its own take would first join all the chunks
-        if len(rows) < 4 * cells.num_chunks:
-            return pa.array([cells[row] for row in rows.tolist()], cells.type)
-        starts = np.cumsum([0, *(len(chunk) for chunk in cells.chunks)])
+        return fields.slice(rows[0], len(rows))
+    if isinstance(fields, pa.ChunkedArray) and len(rows):  # its own take would first join all the chunks
+        if len(rows) < 4 * fields.num_chunks:
+            return pa.array([fields[row] for row in rows.tolist()], fields.type)
+        starts = np.cumsum([0, *(len(chunk) for chunk in fields.chunks)])
         groups = np.split(rows, np.searchsorted(rows, starts[1:-1]))
-        pieces = zip(cells.chunks, groups, starts, strict=False)
+        pieces = zip(fields.chunks, groups, starts, strict=False)
         return pa.chunked_array([chunk.take(group - start) for chunk, group, start in pieces if len(group)])
-    return cells.take(rows)
+    return fields.take(rows)
 
 
-def texts(cells: Cells, rows: np.ndarray) -> list[str]:
-    return [(cell or "").strip() for cell in pick(cells, rows).cast(pa.string()).to_pylist()]
+def texts(fields: Fields, rows: np.ndarray) -> list[str]:
+    """Return the fields at ascending `rows` as trimmed Python strings."""
+    return [(field or "").strip() for field in take_rows(fields, rows).cast(pa.string()).to_pylist()]
 
 
-def spread(length: int, count: int = 150) -> np.ndarray:
-    """Rows that stand for all: the first ones, and an even spread."""
+def sample_rows(length: int, count: int = 150) -> np.ndarray:
+    """Choose the rows to judge a table by: the first ones, and others spread evenly to the last."""
     even = np.linspace(0, length - 1, min(length, count)).astype(np.int64)
     return np.union1d(np.arange(min(length, count // 3)), even)
 
 
-def flags(mask: Cells) -> np.ndarray:
+def as_mask(mask: Fields) -> np.ndarray:
+    """Turn Arrow booleans into a NumPy mask in which null is False."""
     return np.array(mask.fill_null(False), dtype=bool)
 
 
-def encode(cells: Cells) -> tuple[np.ndarray, list[str]]:
-    """Each cell's position among the distinct cells, and those in order of appearance."""
-    encoded = pa.chunked_array(cells if isinstance(cells, pa.ChunkedArray) else [cells])
+def encode(fields: Fields) -> tuple[np.ndarray, list[str]]:
+    """Return each field's position among the distinct texts, and those texts in order of appearance."""
+    encoded = pa.chunked_array(fields if isinstance(fields, pa.ChunkedArray) else [fields])
     encoded = encoded.cast(pa.string()).fill_null("").dictionary_encode().combine_chunks()
     return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
 
-def ranks(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct keys in order, and each key's place among them. Much faster than np.unique."""
+def distinct_and_places(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sorted distinct keys, and each key's place among them. This is much faster than np.unique."""
     if (keys[1:] >= keys[:-1]).all():
         starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
         return keys[starts], np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys)))
@@ -134,7 +144,7 @@ def ranks(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def count_distinct(keys: np.ndarray) -> int:
-    """Of whole numbers from 0."""
+    """Count the distinct values in an array of non-negative integers."""
     if keys.max() > 16 * len(keys):
         return len(pd.unique(keys))
     seen = np.zeros(keys.max() + 1, dtype=bool)
@@ -143,7 +153,7 @@ def count_distinct(keys: np.ndarray) -> int:
 
 
 def find_column(wanted: str, columns: Sequence[Column]) -> Column:
-    """The column that a setting means by name or number."""
+    """Return the column that a setting names, by its header or by its number."""
     for matches in (
         [column for column in columns if column.name == wanted],
         [column for column in columns if column.name.casefold() == wanted.casefold()],

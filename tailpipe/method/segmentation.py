@@ -1,4 +1,4 @@
-"""Wild binary segmentation (Fryzlewicz, 2014), over every interval and not a random few."""
+"""Find change points by wild binary segmentation (Fryzlewicz, 2014), over every interval and not a random few."""
 
 import heapq
 import math
@@ -19,11 +19,40 @@ _ROUNDING = 1e-7  # relative to the path's range
 
 
 def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
-    """The sorted change points of a path. A change point is the count of points to its left."""
+    """Find the points at which the mean of a path changes, by wild binary segmentation.
+
+    Every interval is searched, and not a random few, so the result needs no seed.
+
+    Parameters
+    ----------
+    path : array of shape (n,)
+        The values in order, such as a cell's mean p-values. None may be missing or masked.
+    stop : {"ssic", "threshold"}, default "ssic"
+        How many change points to keep: as many as the strengthened Schwarz criterion chooses, or all whose
+        CUSUM statistic passes a threshold set by the path's noise.
+
+    Returns
+    -------
+    list of int
+        The change points in ascending order. Each is the number of points to its left.
+
+    Raises
+    ------
+    InputError
+        If the path is not one row of finite numbers, or `stop` is unknown.
+
+    Examples
+    --------
+    >>> tailpipe.wbs([0.5] * 20 + [0.1] * 30)
+    [20]
+    """
     stop = RuleSettings(stop=stop).stop
-    values = np.asarray(path, dtype=np.float64)
+    try:
+        values = np.ma.asarray(path, dtype=np.float64).filled(np.nan)
+    except (TypeError, ValueError):
+        raise InputError("the path is not an array of numbers; give one of shape (n,)") from None
     if values.ndim != 1 or not np.isfinite(values).all():
-        raise InputError("a path must be one row of finite numbers; drop its NaN levels first")
+        raise InputError("a path must be one row of finite numbers; drop its NaN or masked levels first")
     if len(values) < 2 or not np.ptp(values):
         return []
     values = (values - values.mean()) / np.ptp(values)
@@ -40,13 +69,13 @@ def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
 
 
 def fit_steps(path: np.ndarray, stop: str) -> np.ndarray:
-    """The path with each segment replaced by its mean."""
+    """Return the path with each segment replaced by its mean."""
     edges = np.array([0, *wbs(path, stop), len(path)])
     return np.repeat(np.add.reduceat(path, edges[:-1]) / np.diff(edges), np.diff(edges))
 
 
 def _splits(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
-    """Each split in the order that a falling threshold admits it, its CUSUM, and its gain in fit."""
+    """Yield each split, with its CUSUM and its gain in fit, in the order that a falling threshold admits them."""
     prefix = np.concatenate([[0.0], np.cumsum(values), np.zeros(LANES)])
     sums = prefix.tolist()
     waiting: list[tuple[float, int, int, int]] = []

@@ -1,4 +1,4 @@
-"""What in a panel would distort a tail analysis. Nothing here alters data."""
+"""Find what in a panel would distort a tail analysis. Nothing here alters the data."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,6 +40,8 @@ PLACEHOLDERS = (-99.99, -99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.
 
 @dataclass(frozen=True)
 class Finding:
+    """A Finding is one fault of one series, with a message that names its cure."""
+
     kind: str
     series: str
     message: str
@@ -48,7 +50,7 @@ class Finding:
 
 
 def check_panel(panel: xr.DataArray) -> list[Finding]:
-    """The findings on a prepared panel, the gravest kinds first."""
+    """Return the findings on a prepared panel, the gravest kinds first."""
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     series = np.ascontiguousarray(panel.to_numpy().T)
     findings = list(_unaligned(names, series))
@@ -69,21 +71,22 @@ def check_panel(panel: xr.DataArray) -> list[Finding]:
     return sorted(findings, key=lambda finding: KINDS.index(finding.kind))
 
 
-def _at(kind: str, name: str, times: np.ndarray, noun: str, rest: str) -> Finding:
+def _finding_at(kind: str, name: str, times: np.ndarray, noun: str, rest: str) -> Finding:
+    """Make a finding about single rows, whose message counts them as `noun` and goes on with `rest`."""
     dates = [time_in_words(time) for time in times[:MOST_TIMES]]
     when = listed(dates) if len(times) <= 2 else f"{dates[0]} to {time_in_words(times[-1])}"
     return Finding(kind, name, f"{name} has {counted(len(times), noun)} ({when}){rest}.", len(times), tuple(dates))
 
 
 def _check_prices(name: str, times: np.ndarray, prices: np.ndarray, returns: np.ndarray) -> list[Finding]:
-    """Also fills `returns` with the log returns that no bad tick or hole spoils."""
+    """Check one series of prices, and fill `returns` with the log returns that no bad tick or hole spoils."""
     findings = []
     if (unusable := prices <= 0).any():
         cure = ", treated as missing; if the values are not prices, give --values raw"
-        findings.append(_at("non_positive", name, times[unusable], "zero or negative price", cure))
+        findings.append(_finding_at("non_positive", name, times[unusable], "zero or negative price", cure))
     if (ticks := bad_ticks(prices)).any():
         cure = ", where the price jumps and comes straight back; --drop-bad-ticks leaves such prices out"
-        findings.append(_at("bad_ticks", name, times[ticks], "bad tick", cure))
+        findings.append(_finding_at("bad_ticks", name, times[ticks], "bad tick", cure))
     rows = np.flatnonzero((prices > 0) & ~ticks)
     holes = spans_hole(times[rows].astype(np.int64))
     if holes.any():
@@ -93,7 +96,7 @@ def _check_prices(name: str, times: np.ndarray, prices: np.ndarray, returns: np.
     findings += _jumps(name, times[rows], moves)
     if times.dtype.kind == "M" and (filler := _weekend_filler(times[rows], moves)).any():
         cure = " that only repeat the last price; remove them from the file, or give --every 1W"
-        findings.append(_at("weekend_filler", name, times[rows[filler]], "weekend row", cure))
+        findings.append(_finding_at("weekend_filler", name, times[rows[filler]], "weekend row", cure))
         moves, rows = moves[~filler], rows[~filler]
     return [*findings, *_standstill(name, times[rows], moves)]
 
@@ -109,25 +112,27 @@ def _holes(name: str, before: np.ndarray, after: np.ndarray) -> Finding:
 
 
 def _jumps(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]:
-    """Lasting moves by a factor near 1.5, or of about 2 and more."""
+    """Find lasting moves by a factor near 1.5, or of about 2 and more."""
     splits = (abs(moves) > np.log(1.85)) | (abs(abs(moves) - np.log(1.5)) < 0.025)
     if splits.any() and (splits := splits & (jump_sizes(moves) >= 0.9)).any():
         largest = moves[splits][abs(moves[splits]).argmax()]
         factor = f"{'×' if largest > 0 else '÷'}{np.exp(min(abs(largest), 700)):.3g}"
         rest = (
-            f" by {'up to ' * int(splits.sum() > 1)}{factor}, like a split or a change of unit; "
+            f" by {'up to ' if splits.sum() > 1 else ''}{factor}, like a split or a change of unit; "
             "if so, use adjusted prices, or cut with --start or --end"
         )
-        yield _at("jump", name, times[splits], "lasting jump", rest)
+        yield _finding_at("jump", name, times[splits], "lasting jump", rest)
 
 
 def _weekend_filler(times: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Mark the weekend rows if nearly all of them only repeat the last value."""
     weekend, still = ~np.is_busday(times.astype("M8[D]")), moves == 0
     filled = 4 <= weekend.sum() < len(times) and still[weekend].mean() >= 0.9 and still[~weekend].mean() < PEG_SHARE
     return weekend & still & filled
 
 
 def _standstill(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]:
+    """Find a series that often, or for long, does not move."""
     if len(moves) < FEWEST_MOVES:
         return
     still = moves == 0
@@ -149,7 +154,7 @@ def _standstill(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Fin
 
 
 def _locked(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
-    """Series with another's very returns, as a pegged currency has once it is priced in a third."""
+    """Find series with the very returns of another, as a pegged currency has once it is priced in a third."""
     moved = abs(returns) > 1e-9
     rounded = np.where(moved, returns, np.nan).T.round(11)
     order = np.argsort(rounded, axis=1, kind="stable")
@@ -168,13 +173,13 @@ def _locked(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
 
 
 def _usual_moves(returns: np.ndarray) -> np.ndarray:
-    """Each series' median move; NaN where it has too few."""
+    """Return each series' median move, or NaN if it has too few."""
     sizes = [abs(moves[abs(moves) > 0]) for moves in returns]
     return np.array([np.median(size) if len(size) >= FEWEST_MOVES else np.nan for size in sizes])
 
 
 def _narrow(names: list[str], times: np.ndarray, returns: np.ndarray) -> Iterator[Finding]:
-    """Series held in a band: they move, but by under 0.03% a day and far less than their peers."""
+    """Find series held in a band: they move, but by under 0.03% a day and far less than the others."""
     usual = _usual_moves(returns)
     if times.dtype.kind != "M" or np.isfinite(usual).sum() < 2:
         return
@@ -189,7 +194,7 @@ def _narrow(names: list[str], times: np.ndarray, returns: np.ndarray) -> Iterato
 
 
 def _opposed(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
-    """The minority whose returns run against the panel's common factor."""
+    """Find the minority of series whose returns run against the panel's common factor."""
     signs = np.nan_to_num(np.sign(returns)).astype(np.float32)  # signs, so that no outlier decides
     moved = abs(signs)
     peers = np.sort(np.argsort(-moved.sum(axis=1), kind="stable")[:MOST_PEERS])
@@ -215,7 +220,7 @@ def _opposed(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
 
 
 def _unaligned(names: list[str], series: np.ndarray) -> Iterator[Finding]:
-    """Series that run alongside others and never share a time with them."""
+    """Find series that run alongside others and never share a time with them."""
     present = ~np.isnan(series)
     company = present.sum(axis=0)
     for name, own in zip(names, present, strict=True):
@@ -236,7 +241,7 @@ def _check_raw(name: str, times: np.ndarray, values: np.ndarray) -> Iterator[Fin
     for mark in PLACEHOLDERS if len(ordinary) < len(present) else ():
         if mark in present and abs(mark) > 1.5 * abs(ordinary).max(initial=0):
             cure = f" of {mark:g}, far from the rest; if that means no value, give --missing={mark:g}"
-            yield _at("placeholder", name, times[values == mark], "value", cure)
+            yield _finding_at("placeholder", name, times[values == mark], "value", cure)
     if not np.ptp(present):
         yield Finding("peg", name, f"{name} is always {present[0]:g}; leave it out.", len(present))
     elif wanders_like_a_price(present):

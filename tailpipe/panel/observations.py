@@ -1,4 +1,4 @@
-"""A cell's observations, cut from a prepared panel."""
+"""Cut a cell's observations from a prepared panel."""
 
 import json
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from tailpipe.panel.returns import observations
 
 
 class Observer:
-    """Gives the observations of any group in any window, from that window's rows alone."""
+    """An Observer gives the observations of any group in any window, from that window's rows alone."""
 
     def __init__(self, panel: xr.DataArray, drop_bad_ticks: bool) -> None:
         self._values = np.ascontiguousarray(panel.to_numpy().T)
@@ -22,7 +22,7 @@ class Observer:
         self._member = lru_cache(maxsize=128)(self._cleaned) if drop_bad_ticks else self._as_given
 
     def __call__(self, names: Sequence[str], start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        """(member, observation) values and int64 times, for the rows from `start` up to `stop`."""
+        """Return (member, observation) values and their int64 times, for the rows from `start` up to `stop`."""
         members = np.stack([self._member(name, start, stop) for name in names])
         return observations(members, self._times[start:stop], self._prices)
 
@@ -35,7 +35,7 @@ class Observer:
 
 
 def with_observations(cell: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
-    """One cell of a store in the form that `select_threshold` gives: loaded, trimmed, with observations."""
+    """Return one cell of a store as `select_threshold` gives it: loaded, trimmed, and with its observations."""
     cell = cell.compute()
     cell = cell.isel(member=cell["member_name"].to_numpy() != "")
     cell = cell.isel(exceedance=slice(int(cell["n_exceedances"].fillna(0))))

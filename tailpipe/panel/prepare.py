@@ -1,4 +1,4 @@
-"""From a panel as it was read to the panel that is analysed. No row borrows from another bin."""
+"""Turn a panel as it was read into the panel that is analysed."""
 
 import re
 from typing import Any
@@ -58,12 +58,13 @@ def prepare(panel: xr.DataArray, settings: DataSettings) -> xr.DataArray:
 
 
 def just_after(period: Any) -> np.datetime64:
-    """Where a year, month, day or time ends: each lasts until the next one of its own unit."""
+    """Return the first instant after a year, month, day or time, which lasts one of its own unit."""
     start = np.datetime64(period)
     return start + np.ones((), start.dtype.str.replace("M8", "m8"))
 
 
 def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.DataArray:
+    """Keep the rows from `start` to `end`, both included."""
     if not (start or end):
         return panel
     times = panel["time"].to_numpy()
@@ -106,7 +107,7 @@ def _position(name: str, names: list[str]) -> int:
 
 
 def _ratio(top: np.ndarray | float, prices: np.ndarray) -> np.ndarray:
-    """top / prices. A price that is not positive stays as it is, for the checks to report."""
+    """Divide `top` by the prices. A price that is not positive stays as it is, for the checks to report."""
     return np.divide(top, prices, out=prices.copy(), where=prices > 0)
 
 
@@ -120,6 +121,7 @@ def _quoted_per(given: str | None, known: str | None) -> str:
 
 
 def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[np.ndarray, list[str]]:
+    """Turn units per the currency `old` into prices in the currency `new`."""
     if old in names and not np.isin(np.nan_to_num(values[:, names.index(old)], nan=1.0), 1.0).all():
         raise InputError(f"the rates cannot be units per {old}, as the series {old} is not 1; check --quoted-per")
     others = [column for column, name in enumerate(names) if name not in (old, new)]
@@ -131,7 +133,10 @@ def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[n
 
 
 def _last_of_bins(times: np.ndarray, values: np.ndarray, every: str) -> tuple[np.ndarray, np.ndarray]:
-    """Bins count from 1970. Days, weeks and months are labelled by their last day, others by their start."""
+    """Keep each series' last value in every period. Periods count from 1970.
+
+    Days, weeks and months are labelled by their last day, and shorter periods by their start.
+    """
     digits, unit = re.split(r"(?<=\d)(?=\D)", every)
     count, unit = (7 * int(digits), "D") if unit == "W" else (int(digits), unit.replace("min", "m"))
     shift = 3 if every.endswith("W") else 0  # 1970 began on a Thursday, and weeks begin on Monday

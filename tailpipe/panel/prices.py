@@ -1,10 +1,10 @@
-"""Telling prices from observations, which are easily given in their place."""
+"""Tell prices from observations, since one is easily given in place of the other."""
 
 import numpy as np
 
 
 def wanders_like_a_price(values: np.ndarray) -> bool:
-    """Positive, and each near the one before, though not merely sorted."""
+    """Tell whether the values are positive and each lies near the one before, without being merely sorted."""
     if len(values) < 2 or values.min() <= 0:
         return False
     steps = np.diff(values)

@@ -1,4 +1,4 @@
-"""From the prices of a group to its observations."""
+"""Turn the values of a group's series into its observations."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ SHORTEST_HOLE = np.timedelta64(5, "D") // np.timedelta64(1, "ns")  # a weekend i
 
 
 def spans_hole(times: np.ndarray) -> np.ndarray:
-    """Which steps between these times (int64 nanoseconds) are far longer than the usual spacing."""
+    """Mark the steps between these times (int64 nanoseconds) that are far longer than the usual spacing."""
     steps = np.diff(times)
     if not steps.size:
         return np.zeros(0, dtype=bool)
@@ -16,7 +16,7 @@ def spans_hole(times: np.ndarray) -> np.ndarray:
 
 
 def observations(members: np.ndarray, times: np.ndarray, prices: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The observations of a (member, time) array, and their times.
+    """Return the observations of a (member, time) array, and their times.
 
     Only times at which every member has a value count, so that all returns span the same dates.
     """

@@ -1,4 +1,4 @@
-"""Moves too large for their neighbourhood, and the bad ticks among them."""
+"""Find moves that are too large for their neighbourhood, and the bad ticks among them."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ LEFT_OVER = 0.25  # the share of a spike that may remain after the way back
 
 
 def jump_sizes(moves: np.ndarray) -> np.ndarray:
-    """Each log return as a multiple of the smallest jump at its place; 0 for those too small to matter."""
+    """Return each log return as a multiple of the smallest jump at its place, or 0 if it is too small to matter."""
     sizes, multiples = abs(moves), np.zeros(len(moves))
     moved = np.flatnonzero(sizes > 0)  # stale prices would make every move look large
     if len(moved) < 3:
@@ -28,14 +28,14 @@ def jump_sizes(moves: np.ndarray) -> np.ndarray:
 
 
 def bad_ticks(prices: np.ndarray) -> np.ndarray:
-    """Mask of the prices of one series that jump away and straight back. Missing prices are passed over.
+    """Mark the prices of one series that jump away and straight back. Missing prices are passed over.
 
     A move that stays, however large, is no bad tick. Nor is the last price, whose sequel is unknown.
     """
     mask = np.zeros(len(prices), dtype=bool)
     rows = np.flatnonzero(prices > 0)
-    levels = np.log(prices[rows])
-    moves = np.diff(levels)
+    log_prices = np.log(prices[rows])
+    moves = np.diff(log_prices)
     sizes = jump_sizes(moves)
     free = 0  # the way back from one spike is not the start of the next
     for out in np.flatnonzero(sizes >= 1).tolist():
@@ -46,7 +46,7 @@ def bad_ticks(prices: np.ndarray) -> np.ndarray:
             height = min(abs(moves[out]), abs(moves[back]))
             brief = back - out <= LONGEST_SPIKE and min(sizes[out], sizes[back]) >= 2
             clear = back == out + 1 or brief or height > ALWAYS_A_JUMP
-            if clear and abs(levels[back + 1] - levels[out]) < LEFT_OVER * height:
+            if clear and abs(log_prices[back + 1] - log_prices[out]) < LEFT_OVER * height:
                 mask[rows[out + 1 : back + 1]] = True
                 free = back + 1
                 break

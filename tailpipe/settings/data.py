@@ -1,4 +1,4 @@
-"""Settings that turn a panel as it was read into the panel that is analysed."""
+"""Declare the settings that turn a panel as it was read into the panel that is analysed."""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from tailpipe.settings.fields import Section, choice, names, setting, switch, te
 
 
 def _moment(value: Any) -> str:
-    """ISO text of a year, month, day or (naive, UTC) time."""
+    """Parse a year, month, day or time into ISO text. A time with a zone is turned into UTC."""
     spelled = str(value).strip()
     try:
         if re.fullmatch(r"\d{4}(-\d\d)?", spelled):
@@ -34,7 +34,7 @@ def _every(value: Any) -> str:
 
 @dataclass(frozen=True)
 class DataSettings(Section):
-    """Which rows of the input are used, and what its values stand for."""
+    """These settings say which rows of the input are used, and what its values stand for."""
 
     title = "data"
 

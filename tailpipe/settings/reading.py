@@ -1,4 +1,4 @@
-"""Settings of the reader: one override for each thing that it otherwise infers from the file."""
+"""Declare the reader's settings: one override for each thing that it otherwise infers from the file."""
 
 import codecs
 from dataclasses import dataclass
@@ -62,7 +62,7 @@ def _data_rows(value: Any) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class ReadSettings(Section):
-    """Overrides for what the reader would otherwise infer from a file."""
+    """These settings override what the reader would otherwise infer from a file."""
 
     title = "reading files (inferred unless given; a COLUMN is a name, or a number from 1)"
 
@@ -95,7 +95,7 @@ class ReadSettings(Section):
     )
     name_column: tuple[str, ...] = setting((), _columns, "columns that name a long table's series", "COLUMN", _COLUMNS)
     value_column: tuple[str, ...] = setting(
-        (), _columns, "the columns, price field or netCDF variables to take", "COLUMN", _COLUMNS
+        (), _columns, "the columns, netCDF variables or part of a price bar to take", "COLUMN", _COLUMNS
     )
 
     def _check(self) -> None:

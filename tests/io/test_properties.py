@@ -34,10 +34,10 @@ def random_file(seed):
     grouped, marker = one("", ","), one("", ".", "-", "ND", "N/A", "null", "#N/A")
     case, spelling = one(str, str.upper, str.lower), one(*DATES) + clock
 
-    def cell(value):
+    def field(value):
         return marker if np.isnan(value) else format(value, grouped).translate({44: group, 46: decimal})
 
-    records = [[case(time.strftime(spelling)), *map(cell, row)] for time, row in zip(times, values, strict=True)]
+    records = [[case(time.strftime(spelling)), *map(field, row)] for time, row in zip(times, values, strict=True)]
     header = [case(one("Date", "time", "Datum", "", "as of")), *names]
     if one(True, False, False):
         header = [header[0], case(one("name", "what")), case("value")]
@@ -107,6 +107,7 @@ def test_damaged_files_give_a_sound_panel_or_one_line(read, kind, files):
     random, messages = np.random.default_rng(0), []
     for seed in range(files):
         data = stored(kind, seed)
+        assert read(data).shape == random_file(seed)[0].shape  # or every damaged copy would be refused anyway
         for _ in range(8):
             try:
                 panel = read(damage(data, random))
@@ -119,11 +120,11 @@ def test_damaged_files_give_a_sound_panel_or_one_line(read, kind, files):
     assert all("prices.csv: " in message and message.isprintable() for message in messages)
 
 
-def test_a_word_in_place_of_any_cell_is_never_read_as_data(read):
+def test_a_word_in_place_of_any_field_is_never_read_as_data(read):
     rows = [[f"2020-01-{day}", f"1.{day}", f"2.{day}"] for day in range(13, 18)]
     for row in range(len(rows)):
         for column in range(3):
-            changed = [list(cells) for cells in rows]
+            changed = [list(fields) for fields in rows]
             changed[row][column] = "oops"
             with pytest.raises(InputError, match=f"line {row + 2}: 'oops'"):
                 read("\n".join(map(",".join, [["date", "A", "B"], *changed])))

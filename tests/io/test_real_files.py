@@ -11,7 +11,9 @@ from tailpipe import read_panel
 
 def test_provider_files_match_their_manifest(shared, subtests):
     folder = shared / "provider-files"
-    for entry in json.loads((folder / "manifest.json").read_text()):
+    entries = json.loads((folder / "manifest.json").read_text())
+    assert entries
+    for entry in entries:
         with subtests.test(entry["file"]):
             panel = read_panel(folder / entry["file"])
             names = panel["series"].to_numpy().tolist()

@@ -27,7 +27,9 @@ def small_is_large(monkeypatch):
 def with_line(line):
     """A line that the sample does not meet, as line 503."""
     text = "".join([*LINES[:502], line, *LINES[502:]])
-    assert line.encode() not in regular._probe(io.BytesIO(text.encode()), len(text))
+    sampled = regular._probe(io.BytesIO(text.encode()), len(text))
+    assert sampled
+    assert line.encode() not in sampled
     return text
 
 

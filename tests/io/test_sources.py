@@ -6,6 +6,8 @@ import gzip
 import http.server
 import io
 import lzma
+import subprocess
+import sys
 import threading
 import zipfile
 
@@ -55,7 +57,7 @@ def workbook(**sheets):
 
 
 ROUND = FRAME.round(3)  # a workbook is written with 16 digits
-CELLS = [["date", *ROUND], *ROUND.astype(object).where(ROUND.notna(), None).itertuples()]
+SHEET_ROWS = [["date", *ROUND], *ROUND.astype(object).where(ROUND.notna(), None).itertuples()]
 
 
 @pytest.mark.parametrize(
@@ -72,9 +74,9 @@ def test_files_in_a_zip_are_joined_or_chosen(read):
 
 
 def test_xlsx_takes_the_sheet_with_the_table(read):
-    assert_frame(read(workbook(Notes=[["Made in", 2020]], Data=[["Title"], [], *CELLS])), ROUND)
-    two = workbook(One=CELLS, Two=[row[:2] for row in CELLS])
-    with pytest.raises(InputError, match=r"'One' and 'Two'.*`sheet`"):
+    assert_frame(read(workbook(Notes=[["Made in", 2020]], Data=[["Title"], [], *SHEET_ROWS])), ROUND)
+    two = workbook(One=SHEET_ROWS, Two=[row[:2] for row in SHEET_ROWS])
+    with pytest.raises(InputError, match=r"'One' and 'Two'.*--sheet"):
         read(two)
     assert_frame(read(two, sheet="Two"), ROUND[["A"]])
 
@@ -82,9 +84,9 @@ def test_xlsx_takes_the_sheet_with_the_table(read):
 def test_xls(read):
     book, saved = xlwt.Workbook(), io.BytesIO()
     sheet, dated = book.add_sheet("Data"), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
-    for row, cells in enumerate(CELLS):
-        for column, cell in enumerate(cells):
-            sheet.write(row, column, cell, xlwt.Style.default_style if column else dated)
+    for row, fields in enumerate(SHEET_ROWS):
+        for column, field in enumerate(fields):
+            sheet.write(row, column, field, xlwt.Style.default_style if column else dated)
     book.save(saved)
     assert_frame(read(saved.getvalue()), ROUND)
 
@@ -126,6 +128,11 @@ def test_typed_files(tmp_path, write):
 )
 def test_objects(item):
     assert_frame(read_panel(item))
+
+
+def test_xarrays_private_fastpath_still_spares_importing_dask():
+    code = "import sys, tailpipe; tailpipe.read_panel('ecb'); sys.exit('dask.array' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_a_variable_can_be_chosen():
@@ -196,7 +203,7 @@ def test_other_limits(read, tmp_path):
         read_panel(tmp_path / "huge.csv")
     with pytest.raises(InputError, match="columns are past the limit"):
         read("1," * limits.MAX_COLUMNS + "1\n")
-    with pytest.raises(InputError, match="cells"):  # many names, each at its own time
+    with pytest.raises(InputError, match="fields"):  # many names, each at its own time
         read_panel(
             pd.DataFrame(
                 {"time": pd.date_range("2020", periods=40_000, freq="s"), "value": 1.0, "name": np.arange(40_000) // 2}
@@ -205,7 +212,7 @@ def test_other_limits(read, tmp_path):
     book, saved = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(saved)
-    with pytest.raises(InputError, match="cells"):
+    with pytest.raises(InputError, match="fields"):
         read(saved.getvalue())
 
 

@@ -167,7 +167,7 @@ def test_missing_markers(read, marker):
 
 
 @pytest.mark.parametrize(
-    ("cell", "value"),
+    ("field", "value"),
     [
         ("1,234.5", 1234.5),
         ("1.234,5", 1234.5),
@@ -187,8 +187,8 @@ def test_missing_markers(read, marker):
         ("9007199254740993.0000001", 9007199254740994.0),
     ],
 )
-def test_numbers(read, cell, value):
-    assert_panel(read(f"date;A\n2020-01-13;{cell}\n2020-01-14;7\n"), {"A": [value, 7]})
+def test_numbers(read, field, value):
+    assert_panel(read(f"date;A\n2020-01-13;{field}\n2020-01-14;7\n"), {"A": [value, 7]})
 
 
 @pytest.mark.parametrize(
@@ -296,10 +296,10 @@ def test_bars_are_recognised_by_their_numbers(read, order, header):
     np.testing.assert_array_equal(panel[:, 0], bars["a" if "a" in order else "c"])
 
 
-@pytest.mark.parametrize("levels", [(1, 1, 1, 1), (1, 2, 2, 3), (1, 1.1, 1.1, 1.2), (1, 1.03, 1.03, 1.06)])
-def test_four_series_are_no_bars(read, levels):
+@pytest.mark.parametrize("heights", [(1, 1, 1, 1), (1, 2, 2, 3), (1, 1.1, 1.1, 1.2), (1, 1.03, 1.03, 1.06)])
+def test_four_series_are_no_bars(read, heights):
     moves = np.random.default_rng(1).normal(0, 0.01, (5, 200)).cumsum(axis=1)
-    assert read(written(np.array(levels)[:, None] * np.exp(moves[0] + 0.2 * moves[1:]))).sizes["series"] == 4
+    assert read(written(np.array(heights)[:, None] * np.exp(moves[0] + 0.2 * moves[1:]))).sizes["series"] == 4
 
 
 REFUSED = {
@@ -413,7 +413,7 @@ def test_tickers_may_stand_two_rows_above_their_fields(read):
 
 
 @pytest.mark.parametrize("missing", [(), "p"])
-def test_a_flag_after_a_space_does_not_shift_tabbed_cells(read, missing):
+def test_a_flag_after_a_space_does_not_shift_tabbed_fields(read, missing):
     days = range(13, 22)
     table = [["name", *(f"2020-01-{day} " for day in days)], ["A", *(f"1.{day} p" for day in days)]]
     with pytest.raises(InputError, match=r"'1\.13 p'"):

@@ -88,7 +88,7 @@ def test_short_and_flat_series_have_no_bad_tick(prices):
 
 @pytest.mark.parametrize("base", [None, "USD"])
 def test_ecb_has_pegs_and_a_hole_and_the_franc_is_real(base):
-    found = kinds("ecb", base=base)
+    found = kinds("ecb", base=base, end=2024)
     assert found >= {("peg", "EEK"), ("peg", "BGN"), ("hole", "ISK")}
     assert not {name for _, name in found} & {"USD", "GBP", "JPY", "CHF", "AUD", "CAD", "SEK", "NOK", "EUR"}
 

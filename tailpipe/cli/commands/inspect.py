@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("input", nargs="+", metavar="INPUT", help="data files or URLs, `ecb`, or one pipeline .toml")
     parser.add_argument("--json", action="store_true", help="print JSON, with the times of each finding")
     add_settings(parser, DataSettings, ReadSettings)
 
 
 def execute(args: argparse.Namespace) -> int:
+    """Read and check the input, and print the report."""
     from pathlib import Path
 
     from tailpipe.io.read import read_inputs
@@ -47,6 +49,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _extent(times: Any) -> dict[str, Any]:
+    """Return the number of rows, and the first and last time."""
     from tailpipe.times import time_in_words
 
     first, last = (time_in_words(times[0]), time_in_words(times[-1])) if len(times) else (None, None)
@@ -54,6 +57,7 @@ def _extent(times: Any) -> dict[str, Any]:
 
 
 def _series(panel: "xr.DataArray") -> list[dict[str, Any]]:
+    """Describe each series by its extent and its smallest and largest value."""
     import numpy as np
 
     times, described = panel["time"].to_numpy(), []
@@ -65,6 +69,8 @@ def _series(panel: "xr.DataArray") -> list[dict[str, Any]]:
 
 
 def _lines(report: dict[str, Any]) -> list[str]:
+    """Lay the report out as lines of text."""
+
     def shown(value: Any) -> str:
         return "-" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
 

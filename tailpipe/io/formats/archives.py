@@ -1,4 +1,4 @@
-"""Unpacking gzip, bzip2, xz and zip, recognised by their first bytes and held to the limits."""
+"""Unpack compressed streams and zip archives, within the size limits."""
 
 import bz2
 import gzip
@@ -21,7 +21,7 @@ NOT_DATA = re.compile(r"(^|/)(\.|__macosx|read_?me|licen[cs]e|metadata)|/$|\.(md
 
 
 @contextmanager
-def _undamaged() -> Iterator[None]:
+def _refusing_damage() -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -31,12 +31,12 @@ def _undamaged() -> Iterator[None]:
 
 
 def decompress(data: bytes) -> bytes:
-    """The content of a compressed stream. Other data comes back as it is."""
+    """Return the content of a compressed stream. Other data come back as they are."""
     opener = next((opener for magic, opener in STREAMS.items() if data.startswith(magic)), None)
     if opener is None:
         return data
     unpacked = io.BytesIO()
-    with _undamaged(), opener(io.BytesIO(data)) as stream:
+    with _refusing_damage(), opener(io.BytesIO(data)) as stream:
         while block := stream.read(2**22):
             unpacked.write(block)
             check_unpacked(unpacked.tell(), len(data))
@@ -44,7 +44,8 @@ def decompress(data: bytes) -> bytes:
 
 
 def unzip(data: bytes) -> dict[str, bytes]:
-    with _undamaged(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    """Return the content of each file in a zip archive, by its name."""
+    with _refusing_damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         entries = archive.infolist()
         if len(entries) > MAX_FILES:
             raise InputError(f"it holds more than the limit of {MAX_FILES:,} files; pack fewer")
@@ -57,7 +58,7 @@ def unzip(data: bytes) -> dict[str, bytes]:
 
 
 def data_members(members: dict[str, bytes], wanted: str | None) -> list[str]:
-    """The member that was asked for, or all but the documentation."""
+    """Return the name of the file that was asked for, or else of all files but the documentation."""
     if wanted:
         found = [name for name in members if wanted in (name, PurePosixPath(name).name)]
         if not found:

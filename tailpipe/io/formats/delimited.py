@@ -1,4 +1,4 @@
-"""UTF-8 text to a Grid: find the separator, and split with Arrow's parser, keeping ragged rows and lines."""
+"""Split UTF-8 text into a Grid with Arrow's parser, keeping rows of unequal length and their line numbers."""
 
 import csv
 import re
@@ -23,6 +23,7 @@ SAMPLE_LINES = 30
 
 
 def text_grid(data: bytes, separator: str | None) -> Grid:
+    """Split text into fields at `separator`, which is inferred if it is None."""
     if not data or data.isspace():
         raise InputError("it is empty; check the download")
     if b"\r" in data:
@@ -36,7 +37,7 @@ def text_grid(data: bytes, separator: str | None) -> Grid:
     check_shape(1, 1 + max((line.count(separator) for line in lines), default=0))
     if any(f'{separator} "' in line for line in lines):  # Arrow sees a quote only at a field's very start
         data = re.sub(re.escape(separator.encode()) + rb' +"(?=[^\n"]*")', lambda _: f'{separator}"'.encode(), data)
-    width = Counter(len(_fields(line, separator)) for line in lines).most_common(1)[0][0] if lines else 1
+    width = Counter(len(split_line(line, separator)) for line in lines).most_common(1)[0][0] if lines else 1
     line_count = data.count(b"\n") + (not data.endswith(b"\n"))
     check_shape(line_count, width)
     try:
@@ -49,14 +50,15 @@ def text_grid(data: bytes, separator: str | None) -> Grid:
 
 
 def _sample_lines(data: bytes) -> list[str]:
-    """Lines from the start, and more from the middle, where a title cannot outvote them."""
+    """Return lines from the start, and more from the middle so that a title cannot outvote the data."""
     lines = []
     for start, count in ((0, SAMPLE_LINES // 3), (data.find(b"\n", len(data) // 2) + 1, SAMPLE_LINES)):
         lines += data[start : start + 2**21].split(b"\n", count)[:count]
     return [line.decode(errors="ignore") for line in lines if line.strip()]
 
 
-def _fields(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
+    """Split one line into its fields, respecting quotes."""
     if separator == " ":
         return [token[2] for token in tokens(line)]
     if '"' not in line:
@@ -68,13 +70,13 @@ def _fields(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that leaves most text in cells that are a whole date or number."""
+    """Choose the separator that leaves the most text in fields that are a whole date or number."""
 
     def clean(separator: str) -> int:
-        rows = [_fields(line[:300], separator) for line in lines if separator in line]
-        cells = [cell.strip() for row in rows for cell in row]
-        good = [cell for cell in cells if is_date(cell) or (is_number(cell) and not cell.endswith(","))]
-        return sum(len(re.findall(r"\w", cell)) for cell in good)
+        rows = [split_line(line[:300], separator) for line in lines if separator in line]
+        fields = [field.strip() for row in rows for field in row]
+        good = [field for field in fields if is_date(field) or (is_number(field) and not field.endswith(","))]
+        return sum(len(re.findall(r"\w", field)) for field in good)
 
     # On a tie the comma, which can also be a decimal mark, gives way; the space, which also pads, comes last.
     scores = {separator: clean(separator) for separator in sorted(SEPARATOR_NAMES, key=", ".find)}
@@ -82,13 +84,14 @@ def _separator(lines: list[str]) -> str:
     best = max(scores, key=scores.__getitem__)
     tabs = Counter(line.count("\t") for line in lines if "\t" in line.strip())
     if best == " " and 4 * max(tabs.values(), default=0) > 3 * len(lines):
-        return "\t"  # tabs in equal numbers part the cells, so a space is inside one, as in `1.21 p`
+        return "\t"  # tabs in equal numbers part the fields, so a space is inside one, as in `1.21 p`
     if (best == " " and 2 * sum(" " in line.strip() for line in lines) < len(lines)) or not scores[best]:
         return ","
     return best
 
 
 def _parse(data: bytes, separator: str, width: int) -> Grid:
+    """Parse the text as `width` columns, and put rows of any other width back in their places."""
     ragged: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
@@ -123,12 +126,12 @@ def _parse(data: bytes, separator: str, width: int) -> Grid:
 
 
 def _count_inner_lines(grid: Grid) -> None:
-    """A quoted cell may span lines, but not swallow rows of data."""
+    """Correct the line numbers for quoted fields that span lines, and refuse a quote that swallows data."""
     inner = np.sum([np.asarray(pc.count_substring(column, "\n")) for column in grid.columns], axis=0)
     grid.lines = grid.lines + np.cumsum(inner) - inner
     spanning = np.flatnonzero(inner)
     for at, row in zip(spanning, grid.rows(spanning), strict=True):
-        for line in (line for cell in row for line in cell.split("\n")[1:]):
-            fields = [field.strip(' "') for field in line.split(grid.separator)]
-            if len(fields) > 1 and 2 * sum(is_date(field) or is_number(field) for field in fields) >= len(fields):
+        for line in (line for field in row for line in field.split("\n")[1:]):
+            pieces = [piece.strip(' "') for piece in line.split(grid.separator)]
+            if len(pieces) > 1 and 2 * sum(is_date(piece) or is_number(piece) for piece in pieces) >= len(pieces):
                 raise InputError(f"line {grid.lines[at]} opens a quote that runs on into the data; close it")

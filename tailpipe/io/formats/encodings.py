@@ -1,10 +1,10 @@
-"""Bytes in any common encoding to UTF-8."""
+"""Turn text in any common encoding into UTF-8."""
 
 import codecs
 import re
 
 from tailpipe.errors import InputError
-from tailpipe.io.infer.vocabulary import DATE, FIELD_OF, plain
+from tailpipe.io.infer.vocabulary import DATE, ROLE_OF, plain
 
 MARKS = {  # UTF-32 first: its mark begins like UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,7 +23,8 @@ OTHER_FORMATS = {
 
 
 def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    encoding = encoding or _marked(data)
+    """Return the text as UTF-8 without a byte-order mark. The encoding is inferred if it is None."""
+    encoding = encoding or _declared_encoding(data)
     if encoding == "utf-8":
         data = data.removeprefix(codecs.BOM_UTF8)
     if encoding not in (None, "utf-8") or not data.isascii():
@@ -46,7 +47,8 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     return data
 
 
-def _marked(data: bytes) -> str | None:
+def _declared_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
     for mark, encoding in MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -71,13 +73,13 @@ def _undecodable(data: bytes, encoding: str, error: UnicodeError) -> InputError:
 
 
 def _code_page(data: bytes, error: UnicodeError) -> str:
-    """The likeliest legacy encoding. Digits are the same in all of them, so only names depend on it."""
+    """Guess the legacy encoding. Digits are the same in all of them, so only names depend on the guess."""
     start = max(0, data.rfind(b"\n", 0, getattr(error, "start", 0)) - 2**16)
     sample = b"\n".join([line for line in data[start : start + 2**20].splitlines() if not line.isascii()][:200])
     readings = {page: sample.decode(page, "replace") for page in CODE_PAGES}
     readings = {page: text for page, text in readings.items() if "\ufffd" not in text}
     for page, text in readings.items():
-        if any(not word.isascii() and (word in DATE or word in FIELD_OF) for word in plain(text).split()):
+        if any(not word.isascii() and (word in DATE or word in ROLE_OF) for word in plain(text).split()):
             return page
     as_utf8 = sample.decode("utf-8", "replace")
     if len(re.findall("[\xa0-\xff\u2010-\u20ac]", as_utf8)) >= as_utf8.count("\ufffd"):

@@ -1,4 +1,4 @@
-"""Excel workbooks to a Grid."""
+"""Read the sheet of an Excel workbook that holds the table into a Grid."""
 
 import io
 import re
@@ -8,16 +8,16 @@ from typing import Any
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.infer.numbers import is_number
 from tailpipe.io.infer.spellings import is_date
-from tailpipe.io.limits import MAX_SHEET_CELLS, check_shape
-from tailpipe.io.table import Grid, spread
+from tailpipe.io.limits import MAX_SHEET_FIELDS, check_shape
+from tailpipe.io.table import Grid, sample_rows
 from tailpipe.text import listed, quoted
 
 XLS = b"\xd0\xcf\x11\xe0"
 XLSX_MEMBER = "xl/workbook.xml"
 
 
-def cell_text(value: Any) -> str:
-    """A typed cell as text that reads back to the same value."""
+def field_text(value: Any) -> str:
+    """Write a typed value as text that reads back as the same value."""
     if isinstance(value, float):
         if value.is_integer() and abs(value) < 1e16:
             return str(int(value))
@@ -28,7 +28,7 @@ def cell_text(value: Any) -> str:
 
 
 def check_extent(members: dict[str, bytes]) -> None:
-    """One cell in a far corner makes calamine allocate the whole rectangle."""
+    """Refuse a sheet with an entry so far out that calamine, which fills the whole rectangle, runs out of memory."""
     for name, content in members.items():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             rows = columns = 0
@@ -37,7 +37,7 @@ def check_extent(members: dict[str, bytes]) -> None:
             ):
                 rows = max(rows, int(found[2]))
                 columns = max(columns, sum((letter & 31) * 26**place for place, letter in enumerate(found[1][::-1])))
-            check_shape(rows, columns, MAX_SHEET_CELLS)
+            check_shape(rows, columns, MAX_SHEET_FIELDS)
 
 
 def sheet_grid(data: bytes, wanted: str | None, notes: list[str]) -> Grid:
@@ -64,16 +64,16 @@ def _sheets(data: bytes, wanted: str | None) -> dict[str, list[list[str]]]:
                 if wanted not in names and wanted not in numbered:
                     raise unknown("sheet", wanted, names)
                 names = [wanted if wanted in names else numbered[wanted]]
-            cells = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+            fields = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in calamine's Rust is no Exception
         raise InputError("the workbook is damaged or has a password; save it again as xlsx or CSV") from None
-    return {name: [[cell_text(cell) for cell in row] for row in rows] for name, rows in cells.items()}
+    return {name: [[field_text(field) for field in row] for row in rows] for name, rows in fields.items()}
 
 
 def _kind(rows: list[list[str]]) -> int:
-    """2 for a dated table, 1 for other numbers, 0 for notes."""
-    numeric = [rows[at] for at in spread(len(rows)) if any(map(is_number, rows[at]))]
+    """Rank a sheet: 2 for a dated table, 1 for other numbers, 0 for notes."""
+    numeric = [rows[at] for at in sample_rows(len(rows)) if any(map(is_number, rows[at]))]
     dated = sum(any(map(is_date, row)) for row in numeric)
     return 0 if len(numeric) < 2 else 2 if 2 * dated > len(numeric) else 1

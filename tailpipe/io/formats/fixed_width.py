@@ -1,4 +1,4 @@
-"""Text whose columns are set apart by spaces, aligned or not."""
+"""Split text whose columns are set apart by spaces, aligned or not, into a Grid."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ Token = tuple[int, int, str]  # start, end, text
 
 
 def tokens(line: str) -> list[Token]:
-    """The words of a line. A date stays whole, with its time, though it has spaces in it."""
+    """Split a line into its words. A date and its time stay one word, though they have spaces in them."""
     found = [(match.start(), match.end(), match[0].strip('"')) for match in _TOKEN.finditer(line)]
     for first in range(min(2, len(found))):
         for last in range(min(first + 5, len(found) - 1), first, -1):
@@ -29,40 +29,41 @@ def tokens(line: str) -> list[Token]:
 
 
 def _ends_in_name(text: str) -> bool:
-    """After a time, MSFT looks much like a time zone."""
+    """Tell whether the word after a time is a name such as MSFT, which looks much like a time zone."""
     last = text.lower().split()[-1]
     return ":" in text and last.isalpha() and last not in ("am", "pm", *ZONES)
 
 
 def spaced_grid(text: str) -> Grid:
+    """Split the text at its spaces. Where fields are blank, the alignment tells the columns apart."""
     lines = text.expandtabs().split("\n")
     rows = [tokens(line) for line in lines]
     data = [at for at, row in enumerate(rows) if _holds_data(row)]
     if dated := [at for at in data if any(is_date(token[2]) for token in rows[at][:2])]:
         data = dated if 2 * len(dated) > len(data) else data
     counts = Counter(len(rows[at]) for at in data)
-    cells = [[token[2] for token in row] for row in rows]
+    fields = [[token[2] for token in row] for row in rows]
     if not data:
-        return Grid.from_rows(cells, " ")
+        return Grid.from_rows(fields, " ")
     spans = _spans([rows[at] for at in data])
     width = max(counts)
     if len(counts) > 1:
-        # With a blank cell, only its place on the line tells which series a value belongs to.
+        # With a blank field, only its place on the line tells which series a value belongs to.
         placed = {at: _place(rows[at], spans) for at in data}
         if any(
-            is_word(cell) and " " in cell and not is_date(cell) and any(map(is_number, cell.split()))
+            is_word(field) and " " in field and not is_date(field) and any(map(is_number, field.split()))
             for row in placed.values()
-            for cell in row
+            for field in row
         ):
             odd = next(at for at in data if len(rows[at]) != counts.most_common(1)[0][0])
             raise InputError(
                 f"line {odd + 1} has {len(rows[odd])} fields, most have {counts.most_common(1)[0][0]}, and the "
                 "columns are not aligned; mark missing values with NA, or give --separator or --data-rows"
             )
-        cells, width = [placed.get(at, row) for at, row in enumerate(cells)], len(spans)
+        fields, width = [placed.get(at, row) for at, row in enumerate(fields)], len(spans)
     for at in range(data[0]):
-        cells[at] = _heading(lines[at], rows[at], spans, width)
-    return Grid.from_rows(cells, " ")
+        fields[at] = _heading(lines[at], rows[at], spans, width)
+    return Grid.from_rows(fields, " ")
 
 
 def _holds_data(row: list[Token]) -> bool:
@@ -72,7 +73,7 @@ def _holds_data(row: list[Token]) -> bool:
 
 
 def _spans(rows: list[list[Token]]) -> np.ndarray:
-    """The start and end of each stretch of the line that some row writes in."""
+    """Return the start and end of each stretch of the line that some row writes in."""
     used = np.zeros(max(row[-1][1] for row in rows) + 2, dtype=np.int8)
     for start, end in {token[:2] for row in rows for token in row}:
         used[start + 1 : end + 1] = 1
@@ -80,20 +81,21 @@ def _spans(rows: list[list[Token]]) -> np.ndarray:
 
 
 def _place(row: list[Token], spans: np.ndarray) -> list[str]:
-    cells = [""] * len(spans)
+    """Put each word of a row in the column whose stretch it overlaps most."""
+    fields = [""] * len(spans)
     for start, end, text in row:
         at = int((np.minimum(end, spans[:, 1]) - np.maximum(start, spans[:, 0])).argmax())
-        cells[at] = f"{cells[at]} {text}".strip()
-    return cells
+        fields[at] = f"{fields[at]} {text}".strip()
+    return fields
 
 
 def _heading(line: str, row: list[Token], spans: np.ndarray, width: int) -> list[str]:
-    """A line above the data, split so that names with spaces in them meet their columns."""
+    """Split a line above the data so that names with spaces in them meet their columns."""
     if line.lstrip().startswith("#"):
         row = tokens(line.replace("#", " ", 1))
     single = [token[2] for token in row]
     if len(single) > 1 and mentions(single[1], TIME) and mentions(single[0], TIME) and len(single) == width + 1:
-        return [" ".join(single[:2]), *single[2:]]  # Date Time, over cells that hold both
+        return [" ".join(single[:2]), *single[2:]]  # Date Time, over fields that hold both
     wide = re.split(r" {2,}", line.strip())
     if len(wide) == width or (len(single) == width and len(wide) == 1):
         return wide if len(wide) == width else single

@@ -1,4 +1,4 @@
-"""Typed inputs to a Table: pandas, xarray and NumPy objects, and Parquet, netCDF and zarr files."""
+"""Turn typed data into a Table: pandas and xarray objects, and the files that load as such."""
 
 import io
 import warnings
@@ -13,12 +13,14 @@ import pyarrow as pa
 import xarray as xr
 
 from tailpipe.errors import InputError, unknown
-from tailpipe.io.formats.excel import cell_text
+from tailpipe.io.formats.excel import field_text
 from tailpipe.io.infer import vocabulary as words
+from tailpipe.io.infer.dates import YEARS
 from tailpipe.io.infer.headers import tidy
-from tailpipe.io.infer.time_columns import Sample, choose_time
+from tailpipe.io.infer.numbers import is_numeric, is_text
+from tailpipe.io.infer.time_columns import ColumnSample, choose_time
 from tailpipe.io.limits import check_bytes, check_shape
-from tailpipe.io.table import Cells, Column, Table, find_column, spread, texts
+from tailpipe.io.table import Column, Fields, Table, find_column, sample_rows, texts
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, one_line
 
@@ -28,7 +30,7 @@ ZARR_FILES = ("zarr.json", ".zgroup")
 
 
 @contextmanager
-def _readable(kind: str) -> Iterator[None]:
+def _refusing_damage(kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):  # on consolidation and encodings: not the user's concern
             yield
@@ -41,7 +43,7 @@ def _readable(kind: str) -> Iterator[None]:
 def parquet_frame(data: bytes) -> pd.DataFrame:
     import pyarrow.parquet
 
-    with _readable("Parquet"):
+    with _refusing_damage("Parquet"):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         check_shape(file.metadata.num_rows, file.metadata.num_columns)
         check_bytes(sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)))
@@ -49,8 +51,8 @@ def parquet_frame(data: bytes) -> pd.DataFrame:
 
 
 def stored_dataset(source: bytes | Path, settings: ReadSettings) -> xr.Dataset:
-    """The wanted variables of a netCDF file's bytes or of a zarr folder, in memory."""
-    with _readable("zarr" if isinstance(source, Path) else "netCDF"):
+    """Load the wanted variables of a netCDF file's bytes, or of a zarr folder."""
+    with _refusing_damage("zarr" if isinstance(source, Path) else "netCDF"):
         if isinstance(source, Path):
             opened = xr.open_dataset(source, engine="zarr", create_default_indexes=False)
         else:
@@ -68,7 +70,7 @@ def _variables(dataset: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
 
 
 def from_xarray(data: xr.DataArray | xr.Dataset, settings: ReadSettings) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """A frame with time as its index, and those of --value-column that did not name a variable."""
+    """Return a frame with time as its index, and the entries of --value-column that did not name a variable."""
     if isinstance(data, xr.DataArray):
         arrays, remaining = {data.name: data}, settings.value_column
     else:
@@ -87,6 +89,7 @@ def from_xarray(data: xr.DataArray | xr.Dataset, settings: ReadSettings) -> tupl
 
 
 def _frame(array: xr.DataArray, settings: ReadSettings) -> pd.DataFrame:
+    """Return one variable as a frame with time as its index."""
     if array.ndim > 2:
         array = array.squeeze()
     if array.ndim not in (1, 2):
@@ -96,46 +99,83 @@ def _frame(array: xr.DataArray, settings: ReadSettings) -> pd.DataFrame:
     wanted = [name for name in settings.time_column if name != "none"]
     if wanted and wanted[0] not in along:
         raise unknown("coordinate", wanted[0], along)
-    dates = wanted or [name for name, coord in along.items() if coord.dtype.kind == "M"]
+    dates = wanted or [name for name, coord in along.items() if _holds_dates(coord)]
     named = [dim for dim in array.dims if words.plain(str(dim)) in words.TIME]
     name = next((name for name in dates if name in array.dims), (dates or named or array.dims)[0])
     array = array.transpose(array[name].dims[0], ...)
     times = array[name].to_numpy()
-    index = pd.Index(times.astype(str) if times.dtype.kind in "OS" else times, name=str(name))
-    values = array.to_numpy().reshape(len(index), array.size // max(1, len(index)))
+    index = pd.Index(times.astype(str) if times.dtype.kind == "S" else times, name=str(name))
+    values = array.to_numpy().reshape(len(index), array.shape[1] if array.ndim == 2 else 1)
     labels = array[array.dims[1]].to_numpy() if array.ndim == 2 and array.dims[1] in array.coords else None
     return pd.DataFrame(values, index, labels, copy=False)
 
 
+def _holds_dates(coord: xr.DataArray) -> bool:
+    return coord.dtype.kind == "M" or (coord.dtype == object and coord.size > 0 and hasattr(coord.item(0), "year"))
+
+
 def frame_table(frame: pd.DataFrame, settings: ReadSettings) -> Table:
-    if frame.empty:
-        raise InputError("it is empty; check the input")
+    """Return a frame's columns and index as a Table. Dates in the index come before dates in a column."""
     check_shape(*frame.shape)
+    frame = _with_plain_index(frame)
     numbered = isinstance(frame.columns, pd.RangeIndex)  # pandas' way of having no names
     columns = [
-        Column(_cells(frame.iloc[:, at]), at + 1, () if numbered else _header(name))
-        for at, name in enumerate(frame.columns)
+        Column(_fields(series), 0 if _is_old_index(series) else at + 1, () if numbered else _header(name))
+        for at, (name, series) in enumerate(frame.items())
     ]
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name:
-        levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
-        columns = [Column(_cells(level.to_series()), 0, _header(level.name)) for level in levels] + columns
+        indexes = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
+        columns = [Column(_fields(pd.Series(index)), 0, _header(index.name)) for index in indexes] + columns
+    time, time_format = _time_columns(columns, settings)
+    rest = [column for at, column in enumerate(columns) if at not in time]
+    return Table([columns[at] for at in time], time_format, rest, np.arange(len(frame)), "row", typed=True)
+
+
+def _is_old_index(series: pd.Series) -> bool:
+    """Tell whether a column is the row numbers that `reset_index` or `read_csv` made of an index."""
+    return series.name in ("index", "Unnamed: 0") and series.dtype.kind == "i" and series.diff()[1:].gt(0).all()
+
+
+def _with_plain_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """Put rows in order, and number them, if their index holds times that are no dates of our calendar."""
+    index = frame.index
+    if len(index) and index.dtype == object and hasattr(index[0], "calendar"):  # cftime
+        dates = pd.to_datetime([time.isoformat() for time in index], format="ISO8601", errors="coerce")
+        if ((dates.year >= YEARS[0]) & (dates.year <= YEARS[1])).all():
+            return frame.set_axis(dates.rename(index.name))
+    elif index.dtype.kind != "m":
+        return frame
+    if index.has_duplicates:
+        raise InputError(f"the time {index[index.duplicated()][0]} is repeated; keep one of its rows")
+    return frame.iloc[np.argsort(index.to_numpy())].reset_index(drop=True)
+
+
+def _time_columns(columns: list[Column], settings: ReadSettings) -> tuple[list[int], str | None]:
+    """Choose the time columns as `choose_time` does, but take numbers for dates only where their name says so."""
     given = None
     if settings.time_column:
-        wanted = [name for name in settings.time_column if name != "none"]
-        given = [columns.index(find_column(name, columns)) for name in wanted]
-    elif columns[0].number == 0 and pa.types.is_timestamp(columns[0].cells.type):
+        given = [columns.index(find_column(name, columns)) for name in settings.time_column if name != "none"]
+    elif columns and columns[0].number == 0 and pa.types.is_timestamp(columns[0].fields.type):
         given = [0]
-    if given and pa.types.is_timestamp(columns[given[0]].cells.type):
-        time, time_format = given, None
-    else:
-        rows = spread(len(frame))
-        # An index without a name that counts rows must not pass for years or serial dates.
-        samples = [Sample(column.name, texts(column.cells, rows)) for column in columns]
-        if columns[0].number == 0 and not columns[0].name and not any(len(cell) > 5 for cell in samples[0].cells):
-            samples[0] = Sample("", ["0"] * len(rows))
-        time, time_format = choose_time(samples, given, settings)
-    rest = [column for at, column in enumerate(columns) if at not in time]
-    return Table([columns[at] for at in time], time_format, rest, np.arange(len(frame)), "row")
+    if given is not None and (not given or pa.types.is_timestamp(columns[given[0]].fields.type)):
+        return given, None
+    told = bool(given or settings.date_format)
+    places = [at for at, column in enumerate(columns) if told or _may_hold_times(column)]
+    if not places or not len(columns[0].fields):
+        return [], None
+    rows = sample_rows(len(columns[0].fields))
+    samples = [ColumnSample(columns[at].name, texts(columns[at].fields, rows)) for at in places]
+    time, time_format = choose_time(samples, given, settings, typed=True)
+    time = [places[at] for at in time]
+    if not told and time_format == "%Y" and time == [0] and columns[0].number == 0:
+        named = any(is_text(column.fields) or not column.number for column in columns[1:])
+        if not named and len(columns[0].encoded[1]) < len(columns[0].fields):  # events, labelled by their year
+            return [], None
+    return time, time_format
+
+
+def _may_hold_times(column: Column) -> bool:
+    return not column.number or not is_numeric(column.fields) or words.mentions(column.name, words.TIME | words.MINUTE)
 
 
 def _header(name: Any) -> tuple[str, ...]:
@@ -146,13 +186,19 @@ def _header(name: Any) -> tuple[str, ...]:
     )
 
 
-def _cells(series: pd.Series) -> Cells:
-    """Numbers and timestamps as they are; anything else as text, to be read like a file's."""
+def _fields(series: pd.Series) -> Fields:
+    """Keep numbers and timestamps as they are, and turn anything else into text that is read like a file's."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        series = series.astype(object)
+    if series.dtype == object:
+        series = series.infer_objects()
     if isinstance(series.dtype, pd.PeriodDtype):
         series = series.dt.to_timestamp()
-    if series.dtype.kind in "fiu":
-        return pa.array(series.to_numpy(np.float64, na_value=np.nan) if series.dtype.kind == "f" else series)
+    if series.dtype.kind == "f":
+        return pa.array(series.to_numpy(np.float64, na_value=np.nan))
+    if series.dtype.kind in "iu" and not isinstance(series.dtype, pd.SparseDtype):
+        return pa.array(series)
     if series.dtype.kind == "M" or isinstance(series.dtype, pd.StringDtype):
-        cells = pa.array(series)
-        return cells if pa.types.is_timestamp(cells.type) else cells.cast(pa.string()).fill_null("")
-    return pa.array([cell_text(cell) for cell in series.astype(object).where(series.notna(), None)], pa.string())
+        fields = pa.array(series)
+        return fields if pa.types.is_timestamp(fields.type) else fields.cast(pa.string()).fill_null("")
+    return pa.array([field_text(field) for field in series.astype(object).where(series.notna(), None)], pa.string())

@@ -1,6 +1,6 @@
-"""The fast way through a large, regular text file: infer from a few lines, then parse typed columns at once.
+"""Read a large, regular text file fast: infer its form from a few lines, then parse typed columns at once.
 
-Whatever it does not expect makes it give up, and the file is then read cell by cell.
+Anything unexpected makes this way give up, and the file is then read field by field.
 """
 
 import codecs
@@ -31,7 +31,10 @@ NULLS = sorted({spell(marker) for marker in MISSING for spell in (str.lower, str
 
 
 def regular_table(text: Path | bytes, settings: ReadSettings, notes: list[str]) -> Table | None:
-    """The table of a UTF-8 text, if every line below its header is a plain row. Line numbers are not exact."""
+    """Return the table of a UTF-8 text if every line below its header is a plain row, and otherwise None.
+
+    Its line numbers are not exact.
+    """
     size = len(text) if isinstance(text, bytes) else text.stat().st_size
     if size < SMALLEST_BYTES or settings.data_rows:
         return None
@@ -72,17 +75,18 @@ def regular_table(text: Path | bytes, settings: ReadSettings, notes: list[str]) 
     except pa.ArrowInvalid:
         return None
     check_shape(*parsed.shape)
-    numeric = [cells for cells in parsed.columns if pa.types.is_floating(cells.type)]
-    if not probe.time and all(cells.null_count for cells in numeric):  # an empty row would get a number
+    numeric = [fields for fields in parsed.columns if pa.types.is_floating(fields.type)]
+    if not probe.time and all(fields.null_count for fields in numeric):  # an empty row would get a number
         return None
     time, columns = (
-        [replace(column, cells=parsed[str(column.number)]) for column in group] for group in (probe.time, probe.columns)
+        [replace(column, fields=parsed[str(column.number)]) for column in group]
+        for group in (probe.time, probe.columns)
     )
     return replace(probe, time=time, columns=columns, lines=np.arange(first, first + len(parsed)), decimal=mark)
 
 
 def _probe(file: BinaryIO, size: int) -> list[bytes]:
-    """The first lines, an even spread and the last lines; none if the file is not made of many lines."""
+    """Return the first lines, lines spread evenly, and the last lines; or none if the file has few lines."""
     lines = {}
     for _ in range(HEAD_LINES):
         start = file.tell()
@@ -99,12 +103,12 @@ def _probe(file: BinaryIO, size: int) -> list[bytes]:
 
 
 def _value_type(column: Column, mark: str, settings: ReadSettings) -> pa.DataType:
-    """Floats where the sample has nothing else. Names stay text, or 007 would become 7."""
-    cells = [cell.strip() for cell in column.cells.to_pylist() if cell.strip() not in NULLS]
+    """Choose floats for a column whose sample has nothing else. Names stay text, or 007 would become 7."""
+    fields = [field.strip() for field in column.fields.to_pylist() if field.strip() not in NULLS]
     maybe_names = settings.name_column or words.plain(column.name) in words.NAME
-    if cells and not (maybe_names and all(map(str.isdigit, cells))):
+    if fields and not (maybe_names and all(map(str.isdigit, fields))):
         with suppress(pa.ArrowInvalid):
-            pa.array([cell.replace(".", "?").replace(",", ".") for cell in cells] if mark == "," else cells).cast(
+            pa.array([field.replace(".", "?").replace(",", ".") for field in fields] if mark == "," else fields).cast(
                 pa.float64()
             )
             return pa.float64()
@@ -112,9 +116,10 @@ def _value_type(column: Column, mark: str, settings: ReadSettings) -> pa.DataTyp
 
 
 def _time_type(probe: Table, settings: ReadSettings) -> pa.DataType:
-    cells = probe.time[0].cells
+    """Choose timestamps if Arrow can parse the sampled dates by itself, and otherwise text."""
+    fields = probe.time[0].fields
     if len(probe.time) == 1 and not settings.date_order:
-        in_utc = not settings.time_zone and matching(cells, r"(Z|\+00:00)$").all()
+        in_utc = not settings.time_zone and matching(fields, r"(Z|\+00:00)$").all()
         with suppress(pa.ArrowInvalid):
-            return cells.cast(pa.timestamp("ns", "UTC" if in_utc else None)).type
+            return fields.cast(pa.timestamp("ns", "UTC" if in_utc else None)).type
     return pa.string()

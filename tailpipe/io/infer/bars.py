@@ -1,4 +1,4 @@
-"""Finding the closing price among open, high, low and close: by the headers, or else by the numbers."""
+"""Find the closing price among open, high, low and close: by the headers, or else by the numbers."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from itertools import combinations, permutations
 import numpy as np
 
 from tailpipe.errors import InputError
-from tailpipe.io.infer.vocabulary import CLOSES, FIELD_OF, plain
+from tailpipe.io.infer.vocabulary import CLOSES, ROLE_OF, plain
 from tailpipe.io.table import Column
 from tailpipe.text import listed
 
@@ -16,51 +16,51 @@ FEWEST_ROWS = 5
 _BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 
 
-def owners_and_fields(columns: Sequence[Column]) -> list[tuple[str, str]]:
-    """Each header as (instrument, field name), from `Close`, `MSFT.Close`, `Close_MSFT` or two header rows."""
-    readings = [[_split(column, field_first) for column in columns] for field_first in (False, True)]
+def owners_and_roles(columns: Sequence[Column]) -> list[tuple[str, str]]:
+    """Split each header into its instrument and its role, as in `MSFT.Close`, `Close_MSFT` or two header rows."""
+    readings = [[_split(column, role_first) for column in columns] for role_first in (False, True)]
     return max(
         readings,
         key=lambda reading: (
-            len({field for _, field in reading if field}) * len(columns) + sum(bool(field) for _, field in reading)
+            len({role for _, role in reading if role}) * len(columns) + sum(bool(role) for _, role in reading)
         ),
     )
 
 
-def _split(column: Column, field_first: bool) -> tuple[str, str]:
+def _split(column: Column, role_first: bool) -> tuple[str, str]:
     if len(column.header) > 1:
         parts = list(column.header)
-        field = parts.pop(0 if field_first else -1)
-        return (" ".join(parts).strip(), field) if _field(field) else ("", "")
+        role = parts.pop(0 if role_first else -1)
+        return (" ".join(parts).strip(), role) if _role(role) else ("", "")
     name = re.sub(r"^\d\w?\. | ?\([^)]*\)$", "", column.name) or column.name  # 4. close (USD)
-    if _field(name):
+    if _role(name):
         return "", name
     cuts = [(name[: gap.start()], name[gap.end() :]) for gap in _BREAK.finditer(name)]
-    for owner, field in [(right, left) for left, right in reversed(cuts)] if field_first else cuts:
-        if _field(field) and plain(owner):
-            return owner.strip("()',\" "), field
+    for owner, role in [(right, left) for left, right in reversed(cuts)] if role_first else cuts:
+        if _role(role) and plain(owner):
+            return owner.strip("()',\" "), role
     return "", ""
 
 
-def _field(name: str) -> str | None:
-    return FIELD_OF.get(plain(name))
+def _role(name: str) -> str | None:
+    return ROLE_OF.get(plain(name))
 
 
 def closes_by_header(columns: Sequence[Column]) -> dict[str, Column]:
-    """The column to take for each instrument whose headers make up a bar. A lone instrument may be ''."""
+    """Return the closing column of each instrument whose headers make up a bar. A lone one may be called ''."""
     bars: dict[str, dict[str, list[Column]]] = {}
-    split = owners_and_fields(columns)
+    split = owners_and_roles(columns)
     for column, (owner, name) in zip(columns, split, strict=True):
-        if field := _field(name):
-            bars.setdefault(owner, {}).setdefault(field, []).append(column)
+        if role := _role(name):
+            bars.setdefault(owner, {}).setdefault(role, []).append(column)
     # LOW and OPEN are also tickers, so one such word among unknown ones makes no bar.
-    only_fields = all(name for _, name in split) and any(len(bar) > 1 for bar in bars.values())
+    only_roles = all(name for _, name in split) and any(len(bar) > 1 for bar in bars.values())
     closes = {}
     for owner, bar in bars.items():
-        best = next((bar[field] for field in CLOSES if field in bar), None)
+        best = next((bar[role] for role in CLOSES if role in bar), None)
         full = len(bar.keys() & {"open", "high", "low"}) >= 2 or bar.keys() >= {"adjusted", "close"}
         plain_price = bar.keys() <= {"price", "open", "high", "low"}  # PRICE and LOW alone say too little
-        if best and (full or (only_fields and not plain_price)) and plain(owner) not in ("prev", "previous", "pre"):
+        if best and (full or (only_roles and not plain_price)) and plain(owner) not in ("prev", "previous", "pre"):
             if len(best) > 1:
                 raise InputError(
                     f"columns {listed(column.number for column in best)} are all called {best[0].title}; "
@@ -71,7 +71,7 @@ def closes_by_header(columns: Sequence[Column]) -> dict[str, Column]:
 
 
 def close_by_shape(values: np.ndarray) -> int | None:
-    """The column of the adjusted close, or else the close, if these rows, in time order, are price bars."""
+    """Return the column of the adjusted close, or else the close, if these rows in time order are price bars."""
     bar = _find_bar(values, list(range(values.shape[1])))
     if bar is None:
         return None
@@ -94,7 +94,7 @@ def close_by_shape(values: np.ndarray) -> int | None:
 
 
 def _find_bar(values: np.ndarray, columns: list[int]) -> tuple[int, int, int, int] | None:
-    """Two columns that cross each other, and the high and low that hug them."""
+    """Find two columns that cross each other, and the high and the low that closely enclose them."""
     for four in (four for start in range(len(columns) - 3) for four in combinations(columns[start : start + 5], 4)):
         rows = values[:, four]
         rows = rows[np.isfinite(rows).all(axis=1)]
@@ -114,13 +114,13 @@ def _find_bar(values: np.ndarray, columns: list[int]) -> tuple[int, int, int, in
 
 
 def _move_together(*columns: np.ndarray) -> bool:
-    """Prices of one instrument wander further than they lie apart; unrelated noise does not."""
+    """Tell whether the columns wander further than they lie apart, as one instrument's prices do."""
     bars = np.column_stack(columns)
     return bool(bars.min() > 0 and np.ptp(bars.mean(axis=1)) > 0.5 * np.ptp(bars, axis=1).mean())
 
 
 def _is_adjusted(other: np.ndarray, close: np.ndarray) -> bool:
-    """An adjusted close has the close's returns, but for dividends and splits."""
+    """Tell whether `other` has the returns of `close` on most days, as an adjusted close does."""
     both = (other > 0) & (close > 0)
     if both.sum() < FEWEST_ROWS:
         return False

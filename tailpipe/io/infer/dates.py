@@ -1,4 +1,4 @@
-"""A table's time columns to naive datetime64[ns], in UTC where a zone is known."""
+"""Read a table's time columns as datetime64[ns] without a zone, in UTC where the zone is known."""
 
 from contextlib import suppress
 from datetime import date
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tailpipe.errors import InputError
 from tailpipe.io.infer.numbers import matching
 from tailpipe.io.infer.spellings import DAY_AND_CLOCK, SECOND, Day, parse_clock, parse_day
-from tailpipe.io.table import Cells, Table, encode, flags
+from tailpipe.io.table import Fields, Table, as_mask, encode
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import quoted
 
@@ -24,20 +24,21 @@ ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9:.]+(Z|[-+][0-9:]+)?)?$"
 
 
-def date_like(cells: Cells, time_format: str | None) -> np.ndarray:
-    """Which text cells have the shape of a date, possible or not."""
+def date_like(fields: Fields, time_format: str | None) -> np.ndarray:
+    """Mark the text fields that have the shape of a date, whether or not that date exists."""
     if time_format in ("excel", "unix"):
-        return matching(cells, r"^[0-9]+([.,][0-9]*)?$")
+        return matching(fields, r"^[0-9]+([.,][0-9]*)?$")
     if time_format and "%" in time_format:
-        return np.array(_strptime(cells, time_format).notna())
-    mask = flags(pc.match_substring_regex(cells, _ISO))
+        return np.array(_strptime(fields, time_format).notna())
+    mask = as_mask(pc.match_substring_regex(fields, _ISO))
     if not mask.all():
-        codes, days = encode(_split(cells.filter(pa.array(~mask)))[0])
+        codes, days = encode(_split(fields.filter(pa.array(~mask)))[0])
         mask[~mask] = np.array([parse_day(day, time_format == "packed") is not None for day in days])[codes]
     return mask
 
 
 def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> np.ndarray:
+    """Return the time of each row of a dated table."""
     clock, offsets = _as_written(table, settings, notes)
     zoned = offsets != NO_ZONE
     if settings.time_zone == "local" or not (zoned.any() or settings.time_zone):
@@ -55,6 +56,7 @@ def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> np.nda
 
 
 def _localized(clock: np.ndarray, zone: str, table: Table, rows: np.ndarray) -> np.ndarray:
+    """Turn nanoseconds on the clock of `zone` into nanoseconds in UTC."""
     naive = pd.DatetimeIndex(clock.view("M8[ns]"))
     step = 1 if clock[0] <= clock[-1] else -1
     try:  # the hour that autumn repeats can be told by its order
@@ -68,36 +70,36 @@ def _localized(clock: np.ndarray, zone: str, table: Table, rows: np.ndarray) -> 
 
 
 def _as_written(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Nanoseconds on the file's own clock, and each one's offset from UTC (or one offset for all)."""
-    cells, time_format = table.time[0].cells, table.time_format
-    if pa.types.is_timestamp(cells.type) and len(table.time) == 1:
-        if cells.type.unit == "ns" and cells.type.tz in (None, "UTC") and not cells.null_count:
-            return np.asarray(cells.cast(pa.int64())), np.array([0 if cells.type.tz else NO_ZONE])
-        return _from_index(pd.DatetimeIndex(cells.to_pandas()), cells, table)
-    parts = [pc.utf8_trim_whitespace(column.cells.cast(pa.string())).fill_null("") for column in table.time]
+    """Return nanoseconds on the file's own clock, and each one's offset from UTC (or one offset for all)."""
+    fields, time_format = table.time[0].fields, table.time_format
+    if pa.types.is_timestamp(fields.type) and len(table.time) == 1:
+        if fields.type.unit == "ns" and fields.type.tz in (None, "UTC") and not fields.null_count:
+            return np.asarray(fields.cast(pa.int64())), np.array([0 if fields.type.tz else NO_ZONE])
+        return _from_index(pd.DatetimeIndex(fields.to_pandas()), fields, table)
+    parts = [pc.utf8_trim_whitespace(column.fields.cast(pa.string())).fill_null("") for column in table.time]
     if time_format and "%" in time_format:
-        cells = pc.binary_join_element_wise(*parts, " ")
-        return _from_index(_strptime(cells, time_format), cells, table)
+        fields = pc.binary_join_element_wise(*parts, " ")
+        return _from_index(_strptime(fields, time_format), fields, table)
     if time_format in ("excel", "unix"):
         notes.append(f"Dates are {'Excel serial numbers' if time_format == 'excel' else 'Unix times'}.")
         stamps = _from_numbers(parts[0], time_format, table)
         if len(parts) == 1:
             return stamps, np.array([0 if time_format == "unix" else NO_ZONE])
         parts[0] = pa.array(stamps.view("M8[ns]")).cast(pa.string())
-    cells = _joined(parts)
+    fields = _joined(parts)
     if time_format is None and (settings.date_order or "ymd") == "ymd":
         with suppress(pa.ArrowInvalid):  # the fast way, for ISO 8601 without a zone
-            cells[:10].cast(pa.timestamp("ns"))
-            return np.asarray(cells.cast(pa.timestamp("ns"))).view(np.int64), np.array([NO_ZONE])
-    return _from_text(cells, table, settings, notes)
+            fields[:10].cast(pa.timestamp("ns"))
+            return np.asarray(fields.cast(pa.timestamp("ns"))).view(np.int64), np.array([NO_ZONE])
+    return _from_text(fields, table, settings, notes)
 
 
-def _joined(parts: list[Cells]) -> Cells:
-    """One text from: date; date, clock; year, month; or year, month, day and then clock or hour, minute."""
+def _joined(parts: list[Fields]) -> Fields:
+    """Join the time columns into one text: a date and a clock, or year, month and day and then the clock."""
     if len(parts) == 1:
         return parts[0]
     if matching(parts[0], "^[0-9]{4}$").any():
-        first_of_month = ["1"] * (len(parts) == 2)
+        first_of_month = ["1"] if len(parts) == 2 else []
         day, clock = pc.binary_join_element_wise(*parts[:3], *first_of_month, "-"), parts[3:]
     else:
         day, clock = pc.replace_substring_regex(parts[0], r"[ T]00:00:00(\.0+)?$", ""), parts[1:]
@@ -113,86 +115,88 @@ def _joined(parts: list[Cells]) -> Cells:
     return pc.utf8_trim_whitespace(pc.binary_join_element_wise(day, time, " "))
 
 
-def _not_a_date(cells: Cells, wrong: np.ndarray, table: Table) -> InputError:
+def _not_a_date(fields: Fields, wrong: np.ndarray, table: Table) -> InputError:
     row = int(wrong.argmax())
     return InputError(
-        f"{table.where(row)}: {quoted(cells[row].cast(pa.string()).as_py() or '')} is not a date between "
+        f"{table.where(row)}: {quoted(fields[row].cast(pa.string()).as_py() or '')} is not a date between "
         f"{YEARS[0]} and {YEARS[1]}; mend it, or give --date-order or --date-format"
     )
 
 
-def _strptime(cells: Cells, time_format: str) -> pd.DatetimeIndex:
-    text = pc.utf8_trim_whitespace(cells).to_pandas()
+def _strptime(fields: Fields, time_format: str) -> pd.DatetimeIndex:
+    text = pc.utf8_trim_whitespace(fields).to_pandas()
     try:
         return pd.DatetimeIndex(pd.to_datetime(text, format=time_format, errors="coerce", utc="%z" in time_format))
     except Exception as error:  # ValueError, or re.error for a repeated directive
         raise InputError(f"--date-format {quoted(time_format)} cannot be used ({error}); mend it") from None
 
 
-def _from_index(index: pd.DatetimeIndex, cells: Cells, table: Table) -> tuple[np.ndarray, np.ndarray]:
+def _from_index(index: pd.DatetimeIndex, fields: Fields, table: Table) -> tuple[np.ndarray, np.ndarray]:
     wrong = ~((index.year >= YEARS[0]) & (index.year <= YEARS[1]))
     if wrong.any():
-        raise _not_a_date(cells, wrong, table)
+        raise _not_a_date(fields, wrong, table)
     clock = index.tz_localize(None).to_numpy("M8[ns]").view(np.int64)
     if index.tz is None:
         return clock, np.array([NO_ZONE])
     return clock, clock - index.tz_convert(None).to_numpy("M8[ns]").view(np.int64)
 
 
-def _from_numbers(cells: Cells, time_format: str, table: Table) -> np.ndarray:
-    if not (valid := matching(cells, r"^[0-9]{1,19}([.,][0-9]*)?(e\+[0-9]+)?$")).all():
-        raise _not_a_date(cells, ~valid, table)
-    numbers = np.asarray(pc.replace_substring(cells, ",", ".").cast(pa.float64()))
+def _from_numbers(fields: Fields, time_format: str, table: Table) -> np.ndarray:
+    """Turn Excel serial numbers or Unix times into nanoseconds."""
+    if not (valid := matching(fields, r"^[0-9]{1,19}([.,][0-9]*)?(e\+[0-9]+)?$")).all():
+        raise _not_a_date(fields, ~valid, table)
+    numbers = np.asarray(pc.replace_substring(fields, ",", ".").cast(pa.float64()))
     if time_format == "excel":
         # Before day 61 Excel counts a 29 February 1900 that never was.
         numbers, unit, grain = numbers - EXCEL_1970 + (numbers < 61), DAY, SECOND
     else:  # seconds, milliseconds, microseconds or nanoseconds, by size
         unit, grain = SECOND // 1000 ** int(np.searchsorted([1e10, 1e13, 1e16], np.median(numbers))), 1000
     if (wrong := abs(numbers * unit) > 9e18).any():
-        raise _not_a_date(cells, wrong, table)
+        raise _not_a_date(fields, wrong, table)
     if unit == 1:
         with suppress(pa.ArrowInvalid):  # more digits than a float has
-            return np.asarray(cells.cast(pa.int64()))
+            return np.asarray(fields.cast(pa.int64()))
     whole = np.floor(numbers)
     if time_format == "excel":  # ten decimals of a day give milliseconds; with fewer, round to the second
-        grain = 10**6 if matching(cells, "[.,][0-9]{10}").any() else SECOND
+        grain = 10**6 if matching(fields, "[.,][0-9]{10}").any() else SECOND
     return whole.astype(np.int64) * unit + np.round((numbers - whole) * unit / grain).astype(np.int64) * grain
 
 
-def _split(cells: Cells) -> tuple[Cells, Cells]:
-    tidy = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), "[\\s\u00a0\u202f]+", " ")
+def _split(fields: Fields) -> tuple[Fields, Fields]:
+    """Split each field into its day and its clock, in lower case."""
+    tidy = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_trim_whitespace(fields)), "[\\s\u00a0\u202f]+", " ")
     found = pc.extract_regex(tidy, DAY_AND_CLOCK)
     return pc.struct_field(found, "day"), pc.struct_field(found, "clock")
 
 
-def _from_text(cells: Cells, table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Days and clocks repeat, so Python parses only the distinct ones."""
-    (day_codes, day_texts), (clock_codes, clock_texts) = map(encode, _split(cells))
+def _from_text(fields: Fields, table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Parse dates written as text. Days and clocks repeat, so Python parses only the distinct ones."""
+    (day_codes, day_texts), (clock_codes, clock_texts) = map(encode, _split(fields))
     maybe_days = [parse_day(text, table.time_format == "packed") for text in day_texts]
     maybe_clocks = [parse_clock(text) for text in clock_texts]
     days, clocks = [day for day in maybe_days if day], [clock for clock in maybe_clocks if clock]
     if len(days) < len(maybe_days) or len(clocks) < len(maybe_clocks):
         wrong = np.array([not day for day in maybe_days])[day_codes]
-        raise _not_a_date(cells, wrong | np.array([not clock for clock in maybe_clocks])[clock_codes], table)
+        raise _not_a_date(fields, wrong | np.array([not clock for clock in maybe_clocks])[clock_codes], table)
     unknown_zone = np.array([clock.unknown_zone for clock in clocks])[clock_codes]
     if unknown_zone.any() and not settings.time_zone:
         row = int(unknown_zone.argmax())
-        raise InputError(f"{table.where(row)}: the zone in {quoted(cells[row])} is not certain; give --time-zone")
-    midnights = _calendar(days, day_codes, cells, table, settings.date_order, notes).astype("M8[ns]").view(np.int64)
+        raise InputError(f"{table.where(row)}: the zone in {quoted(fields[row])} is not certain; give --time-zone")
+    midnights = _calendar(days, day_codes, fields, table, settings.date_order, notes).astype("M8[ns]").view(np.int64)
     midnights += np.array([day.seconds for day in days]) * SECOND
     offsets = np.array([NO_ZONE if clock.offset is None else clock.offset for clock in clocks])
     return midnights[day_codes] + np.array([clock.nanoseconds for clock in clocks])[clock_codes], offsets[clock_codes]
 
 
 def _calendar(
-    days: list[Day], codes: np.ndarray, cells: Cells, table: Table, given: str | None, notes: list[str]
+    days: list[Day], codes: np.ndarray, fields: Fields, table: Table, given: str | None, notes: list[str]
 ) -> np.ndarray:
-    """The distinct days as datetime64[D], in the one order that fits the whole column."""
+    """Return the distinct days as datetime64[D], in the one order of day, month and year that fits them all."""
     readings = {order: _in_order(days, order) for order in ([given] if given else ORDER_WORDS)}
     possible = {order: dates for order, dates in readings.items() if not np.isnat(dates).any()}
     if not possible:
         best = min(readings.values(), key=lambda dates: np.isnat(dates).sum())
-        raise _not_a_date(cells, np.isnat(best)[codes], table)
+        raise _not_a_date(fields, np.isnat(best)[codes], table)
     if "ymd" in possible and len(possible) > 1:
         possible = _place_year(possible, all(day.named_month for day in days))
     (order, dates), *others = possible.items()
@@ -200,7 +204,7 @@ def _calendar(
         if (differ := (dates != other_dates)[codes]).any():
             row = int(differ.argmax())
             raise InputError(
-                f"{table.where(row)}: {quoted(cells[row])} may have the {ORDER_WORDS[order]} or the "
+                f"{table.where(row)}: {quoted(fields[row])} may have the {ORDER_WORDS[order]} or the "
                 f"{ORDER_WORDS[other]}, and no other date tells; give --date-order {order} or --date-order {other}"
             )
     if any(len(day.orders) > 1 and not day.named_month for day in days):
@@ -209,13 +213,13 @@ def _calendar(
         first, last = dates.min(), dates.max()
         yearless = all(day.orders == ("ymd",) and 0 < day.numbers[0] <= 31 for day in days) and not _sorted(dates)
         if yearless or (first < np.datetime64("2000") and last > np.datetime64("today") + np.timedelta64(366, "D")):
-            raise InputError(f"the years of dates such as {quoted(cells[0])} are unclear; write them in full")
+            raise InputError(f"the years of dates such as {quoted(fields[0])} are unclear; write them in full")
         notes.append(f"Two-digit years were taken as {first.astype('M8[Y]')} to {last.astype('M8[Y]')}.")
     return dates
 
 
 def _in_order(days: list[Day], order: str) -> np.ndarray:
-    """NaT where a day is impossible in this order. A day whose spelling is certain keeps its own."""
+    """Read the days in this order, with NaT for impossible ones. A day whose spelling is certain keeps its own."""
     own = [day.orders[0] if len(day.orders) == 1 or (day.named_month and order == "mdy") else order for day in days]
     places = np.array([[spelled.index(part) for part in "ymd"] for spelled in own])
     year, month, day = np.take_along_axis(np.array([day.numbers for day in days]), places, axis=1).T
@@ -235,7 +239,7 @@ def _sorted(dates: np.ndarray) -> bool:
 
 
 def _place_year(possible: dict[str, np.ndarray], named_months: bool) -> dict[str, np.ndarray]:
-    """15/01/20 may begin or end with its year. Days taken for years make the column leap about."""
+    """Decide whether 15/01/20 begins or ends with its year. Days taken for years make the column leap about."""
     travel = {order: abs(np.diff(dates).astype(np.int64)).sum() for order, dates in possible.items()}
     year_last = {order: dates for order, dates in possible.items() if order != "ymd"}
     shortest = min(travel[order] for order in year_last)

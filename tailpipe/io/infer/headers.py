@@ -1,4 +1,4 @@
-"""Which of the rows above the data name the columns."""
+"""Decide which of the rows above the data name the columns."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -10,12 +10,12 @@ from tailpipe.io.infer.vocabulary import mentions, plain
 
 
 def tidy(name: str) -> str:
-    """One spelling for names that look the same."""
+    """Give names that look the same one spelling, with composed accents and single spaces."""
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[int], filled: list[int]) -> list[int]:
-    """One row if it tells the `values` columns apart, else the rows that do so together, else none.
+    """Return the row that tells the `values` columns apart, or the rows that do so together, or none.
 
     Rows of metadata have their label in column `label_at`, where the data have their dates.
     """
@@ -23,7 +23,7 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
     def label(row: int) -> str:
         return "" if label_at is None else above[row][label_at]
 
-    def cells(row: int) -> list[str]:
+    def fields(row: int) -> list[str]:
         return [above[row][at] for at in values]
 
     def announces(row: int) -> bool:
@@ -32,7 +32,7 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
         return mentions(label(row), (words.TIME - {"data"}) | words.CODE)
 
     def could_name(row: int) -> bool:
-        written = [cell for cell in cells(row) if cell]
+        written = [field for field in fields(row) if field]
         if not written or all(map(is_date, written)) or not any(map(plain, written)):
             return False
         if label(row).startswith("#") and not announces(row):
@@ -55,23 +55,23 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
     # Without a label to go by, a blank row parts the header from a title.
     gaps = [row for row in range(candidates[-1]) if not any(above[row])]
     near = [row for row in candidates if row > max(gaps, default=-1)]
-    if not all(mentions(label(row), words.METADATA) for row in near) and any(all(cells(row)) for row in near):
+    if not all(mentions(label(row), words.METADATA) for row in near) and any(all(fields(row)) for row in near):
         candidates = near
-    complete = [row for row in candidates if all(cells(row))]
-    distinct = [row for row in complete if len(set(cells(row))) == len(values)]
+    complete = [row for row in candidates if all(fields(row))]
+    distinct = [row for row in complete if len(set(fields(row))) == len(values)]
     if distinct:
         best = max(distinct, key=rank)
         if rank(best)[0] or not any(announces(row) for row in candidates):
             return [best]
     names = [row for row in candidates if not mentions(label(row), words.METADATA)] or candidates
     for upper in reversed(names[:-1]):
-        if len(set(stacked([cells(upper), cells(names[-1])]))) == len(values):
+        if len(set(stacked([fields(upper), fields(names[-1])]))) == len(values):
             return [upper, names[-1]]
     return [max(names, key=rank)]
 
 
 def stacked(rows: Sequence[list[str]]) -> list[tuple[str, ...]]:
-    """Each column's entries in the header rows. A merged cell of an upper row spreads to its right."""
+    """Return each column's entries in the header rows. A merged field of an upper row spreads to its right."""
     upper = [list(row) for row in rows[:-1]]
     for row in upper:
         for at in range(1, len(row)):
@@ -80,9 +80,9 @@ def stacked(rows: Sequence[list[str]]) -> list[tuple[str, ...]]:
 
 
 def ticker_above(above: Sequence[list[str]]) -> str:
-    """The one ticker that a row such as `Symbol, MSFT` gives for the whole table."""
+    """Return the one ticker that a row such as `Symbol, MSFT` gives for the whole table, or ''."""
     for row in above:
-        label, *rest = [cell for cell in row if cell] or [""]
-        if plain(label) in ("ticker", "symbol") and len(set(rest)) == 1 and plain(rest[0]) not in words.FIELD_OF:
+        label, *rest = [field for field in row if field] or [""]
+        if plain(label) in ("ticker", "symbol") and len(set(rest)) == 1 and plain(rest[0]) not in words.ROLE_OF:
             return tidy(rest[0])
     return ""

@@ -1,4 +1,4 @@
-"""A Table to series: wide, long or price bars."""
+"""Turn a Table into series, whether its layout is wide, long or price bars."""
 
 import re
 import unicodedata
@@ -11,15 +11,15 @@ import pyarrow as pa
 
 from tailpipe.errors import InputError
 from tailpipe.io.infer import vocabulary as words
-from tailpipe.io.infer.bars import MOST_COLUMNS, close_by_shape, closes_by_header, owners_and_fields
+from tailpipe.io.infer.bars import MOST_COLUMNS, close_by_shape, closes_by_header, owners_and_roles
 from tailpipe.io.infer.dates import read_times
 from tailpipe.io.infer.headers import tidy
-from tailpipe.io.infer.numbers import Numbers, is_missing, is_text
+from tailpipe.io.infer.numbers import Numbers, is_missing, is_numeric
 from tailpipe.io.infer.spellings import is_clock, is_date
 from tailpipe.io.infer.vocabulary import mentions, plain
-from tailpipe.io.join import gather
+from tailpipe.io.join import place_values
 from tailpipe.io.limits import check_shape
-from tailpipe.io.table import Column, Part, Table, count_distinct, find_column, ranks, spread, texts
+from tailpipe.io.table import Column, Part, Table, count_distinct, distinct_and_places, find_column, sample_rows, texts
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, listed, quoted
 from tailpipe.times import time_in_words
@@ -28,11 +28,13 @@ SHAPE_ROWS = 2000  # enough to recognise price bars
 
 
 def to_part(table: Table, stem: str, settings: ReadSettings, notes: list[str]) -> Part:
-    """The series of a table. `stem` names one that has no name of its own."""
+    """Return the series of a table. `stem` names a lone series that has no name of its own."""
     return _Layout(table, settings, notes).part(stem)
 
 
 class _Layout:
+    """A _Layout decides which columns of one table are names and which are values, and reads them."""
+
     def __init__(self, table: Table, settings: ReadSettings, notes: list[str]) -> None:
         self.table, self.settings, self.notes = table, settings, notes
         if table.time:
@@ -43,26 +45,30 @@ class _Layout:
             self.stamps = np.arange(len(table.lines))
         self.slots: np.ndarray  # each row's place among the distinct times
         self.in_order = bool((self.stamps[1:] > self.stamps[:-1]).all())
-        self.times, self.slots = (self.stamps, np.arange(len(self.stamps))) if self.in_order else ranks(self.stamps)
+        self.times, self.slots = (
+            (self.stamps, np.arange(len(self.stamps))) if self.in_order else distinct_and_places(self.stamps)
+        )
         self.numbers = Numbers(table, settings, notes)
-        rows = spread(len(table.lines), 45)
-        self.samples = {
-            column: [cell for cell in texts(column.cells, rows) if not is_missing(cell)] for column in table.columns
-        }
+        self._samples: dict[Column, list[str]] = {}
+
+    def _sample(self, column: Column) -> list[str]:
+        """Return some of a column's fields that are not missing, as text."""
+        if column not in self._samples:
+            fields = texts(column.fields, sample_rows(len(column.fields), 45))
+            self._samples[column] = [field for field in fields if not is_missing(field)]
+        return self._samples[column]
 
     def part(self, stem: str) -> Part:
         table = self.table
         usable = [column for column in table.columns if not self._is_aside(column)]
         numeric = [column for column in usable if self.numbers.holds_numbers(column)]
-        keys = self._keys([column for column in usable if column not in numeric or self._is_code(column)])
+        labels = set(usable) - set(numeric)
+        keys = self._keys([column for column in usable if column in labels or self._is_code(column)])
         numeric = [column for column in numeric if column not in keys and (column.name or self._filled(column))]
         codes, names = self._names(keys) if keys else (None, [])
         chosen = self._choose(numeric, codes)
-        unused = [
-            column.title
-            for column in table.columns
-            if column not in keys and column not in (taken for _, taken in chosen) and self._filled(column)
-        ]
+        used = {*keys, *(column for _, column in chosen)}
+        unused = [column.title for column in table.columns if column not in used and self._filled(column)]
         if codes is None:
             part, places = self._wide(chosen, stem), len(self.times)
         else:
@@ -75,25 +81,23 @@ class _Layout:
             self.notes.append(f"Not used: {listed(unused, 8)}.")
         if repeats := len(self.slots) - places:
             self.notes.append(f"Merged {counted(repeats, 'repeated row')} that agreed.")
-        if np.isnan(part.values[-1]).all() and np.isnan(part.values).all():
-            raise InputError("it holds no values; check the file, or give --value-column")
         return part
 
     def _filled(self, column: Column) -> bool:
-        return bool(self.samples[column]) or not all(is_missing(cell.strip()) for cell in column.encoded[1])
+        return bool(self._sample(column)) or not all(is_missing(field.strip()) for field in column.encoded[1])
 
     def _whole(self, column: Column) -> bool:
-        return all(cell.isdigit() for cell in self.samples[column])
+        return all(field.isdigit() for field in self._sample(column))
 
     def _is_aside(self, column: Column) -> bool:
-        """Flags, further dates and row numbers are neither series nor their names."""
-        sample = self.samples[column]
+        """Tell whether a column holds quality marks, further dates or row numbers, and so neither values nor names."""
         name, dated = plain(column.name), bool(self.table.time)
         if column.number == 0:  # the index of an object
             return self.numbers.holds_numbers(column) and not mentions(column.name, words.NAME)
-        if self.settings.layout == "wide" and not is_text(column.cells):
+        if self.table.typed and (is_numeric(column.fields) or self.settings.layout == "wide"):
             return False
-        if mentions(column.name, words.FLAG) and not any(re.search(r"\d[.,]\d", cell) for cell in sample):
+        sample = self._sample(column)
+        if mentions(column.name, words.FLAG) and not any(re.search(r"\d[.,]\d", field) for field in sample):
             return bool(sample) or not (self._filled(column) and self.numbers.holds_numbers(column))
         if self._holds_dates(column):
             return True
@@ -107,22 +111,22 @@ class _Layout:
         return (leading or mentions(name, words.COUNTER)) and bool((self._steps(column) == 1).all())
 
     def _holds_dates(self, column: Column) -> bool:
-        sample = self.samples[column]
-        return bool(sample) and all(is_date(cell) or is_clock(cell) for cell in sample)
+        sample = [] if self.table.typed and is_numeric(column.fields) else self._sample(column)
+        return bool(sample) and all(is_date(field) or is_clock(field) for field in sample)
 
     def _steps(self, column: Column) -> np.ndarray:
-        """From row to row; NaN if there are none to take."""
+        """Return a column's differences from row to row, or NaN if it is not all numbers."""
         with suppress(pa.ArrowException):
-            if len(column.cells) > 1:
-                return np.diff(np.asarray(column.cells.cast(pa.float64())))
+            if len(column.fields) > 1:
+                return np.diff(np.asarray(column.fields.cast(pa.float64())))
         return np.array([np.nan])
 
     def _is_code(self, column: Column) -> bool:
-        """A column of whole numbers or of nothing but `NA` that says it identifies series."""
+        """Tell whether a column of whole numbers, or of nothing but `NA`, says that it identifies series."""
         return plain(column.name) in words.NAME and self._whole(column) and len(self.table.columns) > 1
 
     def _keys(self, labels: list[Column]) -> list[Column]:
-        """The columns that tell apart the rows of one date."""
+        """Return the columns that tell apart the rows of one date. A wide table has none."""
         settings = self.settings
         if settings.name_column:
             return [find_column(name, self.table.columns) for name in settings.name_column]
@@ -144,7 +148,7 @@ class _Layout:
                 break
             keys.append(best)
             varied.remove(best)
-            slots, count = ranks(finer[best])[1] if varied else slots, counts[best]
+            slots, count = distinct_and_places(finer[best])[1] if varied else slots, counts[best]
         if not keys:
             lone = [column for column in labels if len(column.encoded[1]) == 1 and column.encoded[1][0].strip()]
             tickers = [column for column in lone if plain(column.name) in words.TICKER or settings.layout == "long"]
@@ -155,7 +159,7 @@ class _Layout:
         return sorted(keys, key=lambda column: column.number)
 
     def _names(self, keys: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
-        """Each row's series, and the names in order of appearance."""
+        """Return each row's series as a position among the names, and the names in order of appearance."""
         codes, spellings = keys[0].encoded
         for key in keys[1:]:
             more, suffixes = key.encoded
@@ -180,7 +184,7 @@ class _Layout:
         return codes, list(places)
 
     def _choose(self, numeric: list[Column], codes: np.ndarray | None) -> list[tuple[str, Column]]:
-        """The columns to take, each with its series' name, or '' if it has none."""
+        """Return the columns to take, each with the name of its series, or '' if it has none."""
         settings, long = self.settings, codes is not None
         if settings.value_column:
             chosen = [pair for wanted in settings.value_column for pair in self._wanted(wanted)]
@@ -193,9 +197,12 @@ class _Layout:
             raise InputError("no close was found among open, high, low and close; give --value-column")
         else:
             chosen = [(column.name, column) for column in numeric]
+            if self.table.typed and not long and (settings.layout == "wide" or not self.table.ticker):
+                self._refuse_own_dates(numeric)
+                return chosen
             if long or self.table.ticker:
                 chosen = [pair for pair in chosen if self._filled(pair[1])] or chosen
-            others = [column for name, column in chosen if plain(name) not in words.VALUE and not _is_close(name)]
+            others = {column for name, column in chosen if plain(name) not in words.VALUE and not _is_close(name)}
             stated = [pair for pair in chosen if pair[1] not in others and pair[0]]
             if len(stated) == 1 and (long or all(map(self._is_attribute, others))):
                 chosen = stated
@@ -209,27 +216,32 @@ class _Layout:
         return chosen
 
     def _is_attribute(self, column: Column) -> bool:
-        """What a record has beside its one value: a volume, a change, or the units that a rate is for."""
-        if self.settings.layout == "wide" or not (self.table.time and self.samples[column]):
+        """Tell whether a column only accompanies a value: a volume, a change, or the units that a rate is for."""
+        if self.settings.layout == "wide" or not (self.table.time and self._sample(column)):
             return False
-        counts = self._whole(column) and (bool(self.table.ticker) or len(set(self.samples[column])) == 1)
-        return counts or words.FIELD_OF.get(plain(column.name)) == "other"
+        counts = self._whole(column) and (bool(self.table.ticker) or len(set(self._sample(column))) == 1)
+        return counts or words.ROLE_OF.get(plain(column.name)) == "other"
 
     def _wanted(self, wanted: str) -> list[tuple[str, Column]]:
+        """Return the column that --value-column names, or each instrument's column in that role."""
         columns = self.table.columns
-        split = zip(columns, owners_and_fields(columns), strict=True)
-        fields = [(owner, column) for column, (owner, field) in split if owner and plain(field) == plain(wanted)]
-        if fields and not any(column.name == wanted for column in columns):
-            return fields
+        split = zip(columns, owners_and_roles(columns), strict=True)
+        in_role = [(owner, column) for column, (owner, role) in split if owner and plain(role) == plain(wanted)]
+        if in_role and not any(column.name == wanted for column in columns):
+            return in_role
         column = find_column(wanted, columns)
         return [(column.name, column)]
 
     def _bars(self, numeric: list[Column], codes: np.ndarray | None) -> list[tuple[str, Column]]:
+        """Return the closing column of each instrument if the table holds price bars, and otherwise nothing."""
         if self.settings.layout in ("wide", "transposed"):
             return []
         if closes := closes_by_header([column for column in numeric if self._filled(column)]):
             return list(closes.items())
-        if not 4 <= len(numeric) <= MOST_COLUMNS or not (self.table.time or self.settings.layout):
+        may_guess = self.settings.layout == "ohlc" or (
+            not self.table.typed and (self.table.time or self.settings.layout)
+        )
+        if not (may_guess and 4 <= len(numeric) <= MOST_COLUMNS):
             return []
         rows = np.arange(len(self.slots)) if codes is None else np.flatnonzero(codes == np.bincount(codes).argmax())
         rows = rows[np.argsort(self.slots[rows], kind="stable")][-SHAPE_ROWS:]
@@ -237,21 +249,22 @@ class _Layout:
         return [] if close is None else [("", numeric[close])]
 
     def _refuse_own_dates(self, numeric: list[Column]) -> None:
-        """Series pasted side by side, each beside its own dates, must not be read by the first one's."""
+        """Refuse series that stand beside dates of their own, which must not be read by the first one's dates."""
         for column in self.table.columns:
-            if self.table.time and self._holds_dates(column) and not is_clock(self.samples[column][0]):
+            if self.table.time and self._holds_dates(column) and not is_clock(self._sample(column)[0]):
                 own = self.table.time[0]
                 between = any(
                     min(own.number, column.number) < c.number < max(own.number, column.number) for c in numeric
                 )
                 follows = any(c.number > max(own.number, column.number) for c in numeric)
-                if between and follows and not column.cells.equals(own.cells):
+                if between and follows and not column.fields.equals(own.fields):
                     raise InputError(
                         f"columns {own.number} and {column.number} hold different dates; put each series in a "
                         "file of its own, or choose with --time-column and --value-column"
                     )
 
     def _wide(self, chosen: list[tuple[str, Column]], stem: str) -> Part:
+        """Read each chosen column as one series."""
         names = [name or f"column{column.number}" for name, column in chosen]
         if len(chosen) == 1 and _is_generic(chosen[0][0]):
             names = [self.table.ticker or stem or names[0]]
@@ -270,28 +283,29 @@ class _Layout:
         return Part(self.times, list(places), values)
 
     def _placed(self, column: Column, slots: np.ndarray, size: int) -> np.ndarray:
+        """Read a column, and put each row's value in its slot."""
         values = self.numbers.read(column)
 
         def conflict(one: int, other: int) -> InputError:
             return InputError(
                 f"{self.table.where(one)} and {self.table.where(other)} conflict: {column.title} is {values[one]} and "
                 f"{values[other]} at the repeated time {time_in_words(self.stamps[one])}; remove one, "
-                "or give --name-column or --time-column (none for an undated table)"
+                "or give --name-column, --time-zone for an hour that autumn repeats, or --time-column none"
             )
 
-        return gather(slots, values, size, conflict)
+        return place_values(slots, values, size, conflict)
 
 
 def _likeness_to_names(column: Column) -> tuple[bool, bool, float]:
-    """Sorts first the column that says it holds names, and then the shortest names."""
+    """Return a key that sorts first the column that says it holds names, and then the shortest names."""
     length = sum(map(len, column.encoded[1])) / len(column.encoded[1])
     return plain(column.name) not in words.TICKER, not mentions(column.name, words.NAME), length
 
 
 def _is_close(name: str) -> bool:
-    return words.FIELD_OF.get(plain(name)) in words.CLOSES
+    return words.ROLE_OF.get(plain(name)) in words.CLOSES
 
 
 def _is_generic(name: str) -> bool:
-    """Whether a header says what kind of number follows, and not whose."""
-    return not name or plain(name) in words.VALUE or (plain(name) in words.FIELD_OF and name not in ("LOW", "OPEN"))
+    """Tell whether a header says only what kind of number follows, and not whose it is."""
+    return not name or plain(name) in words.VALUE or (plain(name) in words.ROLE_OF and name not in ("LOW", "OPEN"))

@@ -1,4 +1,4 @@
-"""Cells to correctly rounded floats: decimal marks, grouped digits and the ways to say "no value"."""
+"""Read fields as correctly rounded floats, whatever their decimal mark, digit grouping and word for "no value"."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailpipe.errors import InputError
-from tailpipe.io.table import Cells, Column, Table, flags, pick, spread, texts
+from tailpipe.io.table import Column, Fields, Table, as_mask, sample_rows, take_rows, texts
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import quoted
 
@@ -22,7 +22,7 @@ _UNIT = "(?:[A-Z]{0,2}[$]|[€£¥₹₩₽%])"
 
 
 def _grammar(decimal: str, group: str) -> str:
-    """A number as people write it, in the syntax that re and RE2 share."""
+    """Return the pattern of a number as people write it, in the syntax that re and RE2 share."""
     grouped = f"[1-9][0-9]{{0,2}}(?:[{group}{_GAP}][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
     digits = f"(?:(?:[0-9]+|{grouped})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
     amount = f"(?:{_UNIT}[{_GAP}]?)?{digits}(?:[{_GAP}]?{_UNIT})?"
@@ -35,54 +35,60 @@ _EITHER_WAY = "^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"  # 1,234 or 1.234
 _is_number = re.compile(NUMBER).match
 
 
-def is_number(cell: str) -> bool:
-    return bool(_is_number(cell))
+def is_number(field: str) -> bool:
+    return bool(_is_number(field))
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+def is_missing(field: str) -> bool:
+    return field.lower() in MISSING
 
 
-def is_word(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+def is_word(field: str) -> bool:
+    return not is_missing(field) and not is_number(field)
 
 
-def is_text(cells: Cells) -> bool:
-    return bool(pa.types.is_string(cells.type))
+def is_text(fields: Fields) -> bool:
+    return bool(pa.types.is_string(fields.type))
 
 
-def matching(cells: Cells, pattern: str) -> np.ndarray:
-    return flags(pc.match_substring_regex(pc.utf8_trim_whitespace(cells), pattern))
+def is_numeric(fields: Fields) -> bool:
+    return bool(pa.types.is_floating(fields.type) or pa.types.is_integer(fields.type))
+
+
+def matching(fields: Fields, pattern: str) -> np.ndarray:
+    """Mark the text fields in which the pattern is found, once they are trimmed."""
+    return as_mask(pc.match_substring_regex(pc.utf8_trim_whitespace(fields), pattern))
 
 
 class Numbers:
-    """Reads the number columns of one table, all with the same decimal mark."""
+    """Numbers reads the number columns of one table, all with the same decimal mark."""
 
     def __init__(self, table: Table, settings: ReadSettings, notes: list[str]) -> None:
         self.table = table
         self.markers = pa.array(sorted(MISSING | {marker.lower() for marker in settings.missing}))
         self.placeholders = [float(marker) for marker in settings.missing if re.fullmatch(r"-?\d+(\.\d+)?", marker)]
         self.mark = settings.decimal or table.decimal or _decimal_mark(table)
-        self._plain: dict[Column, Cells | None] = {}
+        self._plain: dict[Column, Fields | None] = {}
         if self.mark == ",":
             notes.append("Numbers have a decimal comma.")
 
     def holds_numbers(self, column: Column) -> bool:
-        """Whether the column is meant as numbers, though it may be empty or have stray words."""
+        """Tell whether the column is meant as numbers, though it may be empty or have stray words."""
         if self._cast(column) is not None:
             return True
-        if not is_text(column.cells):
+        if not is_text(column.fields):
             return False
         codes, distinct = column.encoded
         trimmed = self._trimmed(pa.array(distinct, pa.string()))
         present, numbers = trimmed.drop_null(), matching(trimmed, NUMBER)
-        if not len(present) or (numbers.any() and 2 * numbers[codes].sum() >= flags(trimmed.is_valid())[codes].sum()):
+        if not len(present) or (numbers.any() and 2 * numbers[codes].sum() >= as_mask(trimmed.is_valid())[codes].sum()):
             return True
         # Even a few fractions, or fractions with a unit, are no labels. Dropping them would hide a series.
         fraction = r"^[-+]?[0-9]+[.,][0-9]+"
         return bool(matching(present, fraction + "$").any() or matching(present, fraction + r" ?[^0-9]+$").all())
 
     def read(self, column: Column) -> np.ndarray:
+        """Return a column's numbers with NaN for missing values, and refuse any other word."""
         numbers = self._cast(column)
         if numbers is None:
             numbers = self._clean(column)
@@ -93,86 +99,95 @@ class Numbers:
         return np.where(np.isin(values, self.placeholders), np.nan, values) if self.placeholders else values
 
     def peek(self, column: Column, rows: np.ndarray) -> np.ndarray:
-        """Some of a column's numbers, with NaN for stray words: the column may never be needed."""
+        """Return some of a column's numbers without refusing stray words, as the column may never be needed."""
         order = np.argsort(rows)
         try:
-            return self.read(Column(pick(column.cells, rows[order]), column.number))[np.argsort(order)]
+            return self.read(Column(take_rows(column.fields, rows[order]), column.number))[np.argsort(order)]
         except InputError:
-            return np.array([_rough(cell, self.mark) for cell in texts(column.cells, rows[order])])[np.argsort(order)]
+            return np.array([_digits_as_float(field, self.mark) for field in texts(column.fields, rows[order])])[
+                np.argsort(order)
+            ]
 
-    def _cast(self, column: Column) -> Cells | None:
-        """The fast way, for numbers as a program writes them."""
+    def _cast(self, column: Column) -> Fields | None:
+        """Convert a column at once if its numbers are as a program writes them, and otherwise return None."""
         if column not in self._plain:
-            cells, self._plain[column] = column.cells, None
-            if not is_text(cells):
-                if not pa.types.is_temporal(cells.type):
-                    self._plain[column] = cells.cast(pa.float64(), safe=False)
+            fields, self._plain[column] = column.fields, None
+            if not is_text(fields):
+                if not pa.types.is_temporal(fields.type):
+                    self._plain[column] = fields.cast(pa.float64(), safe=False)
             elif self.mark in (".", None):
                 with suppress(pa.ArrowInvalid):
-                    self._trimmed(cells[:100]).cast(pa.float64())  # failing is slow, so fail early
-                    self._plain[column] = self._trimmed(cells).cast(pa.float64())
-            if self.mark is None and is_text(cells) and matching(cells, _EITHER_WAY).any():
+                    self._trimmed(fields[:100]).cast(pa.float64())  # failing is slow, so fail early
+                    self._plain[column] = self._trimmed(fields).cast(pa.float64())
+            if self.mark is None and is_text(fields) and matching(fields, _EITHER_WAY).any():
                 self._plain[column] = None
         return self._plain[column]
 
-    def _trimmed(self, cells: Cells) -> Cells:
-        cells = pc.utf8_trim_whitespace(cells.cast(pa.string()))
-        return pc.if_else(pc.is_in(pc.utf8_lower(cells), self.markers), pa.scalar(None, pa.string()), cells)
+    def _trimmed(self, fields: Fields) -> Fields:
+        """Trim the fields, and make those null that mean no value."""
+        fields = pc.utf8_trim_whitespace(fields.cast(pa.string()))
+        return pc.if_else(pc.is_in(pc.utf8_lower(fields), self.markers), pa.scalar(None, pa.string()), fields)
 
-    def _clean(self, column: Column) -> Cells:
-        cells = self._trimmed(column.cells)
-        if self.mark is None and (doubtful := matching(cells, _EITHER_WAY)).any():
+    def _clean(self, column: Column) -> Fields:
+        """Convert a column whose numbers have grouped digits, units or a decimal comma."""
+        fields = self._trimmed(column.fields)
+        if self.mark is None and (doubtful := matching(fields, _EITHER_WAY)).any():
             row = int(doubtful.argmax())
             raise InputError(
-                f"{self.table.where(row)}: the mark in {quoted(cells[row])} may set off decimals or thousands; "
+                f"{self.table.where(row)}: the mark in {quoted(fields[row])} may set off decimals or thousands; "
                 "give --decimal point or --decimal comma"
             )
-        stray = flags(pc.invert(pc.match_substring_regex(cells, GRAMMARS[self.mark or "."])))
+        stray = as_mask(pc.invert(pc.match_substring_regex(fields, GRAMMARS[self.mark or "."])))
         if stray.any():
             raise self._stray(column, stray.argmax())
         if self.mark == ",":
-            cells = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
+            fields = pc.replace_substring(pc.replace_substring(fields, ".", ""), ",", ".")
         with suppress(pa.ArrowInvalid):
-            cells[:100].cast(pa.float64())
-            return cells.cast(pa.float64())
-        negative = pc.match_substring_regex(cells, "^[^0-9]*[-−–(]|-$")
-        size = pc.replace_substring_regex(cells, f"^[^0-9.]+|[^0-9.]+$|[,{_GAP}]", "").cast(pa.float64())
+            fields[:100].cast(pa.float64())
+            return fields.cast(pa.float64())
+        negative = pc.match_substring_regex(fields, "^[^0-9]*[-−–(]|-$")
+        size = pc.replace_substring_regex(fields, f"^[^0-9.]+|[^0-9.]+$|[,{_GAP}]", "").cast(pa.float64())
         return pc.if_else(negative, pc.negate(size), size)
 
     def _stray(self, column: Column, row: np.intp) -> InputError:
-        cell = str(column.cells[int(row)]).strip()
-        found = f"{self.table.where(row)}: {quoted(cell)} in {column.title}"
-        if any(mark in cell for mark in ".,") and is_number(cell):
+        field = str(column.fields[int(row)]).strip()
+        found = f"{self.table.where(row)}: {quoted(field)} in {column.title}"
+        if self.table.typed and not is_text(column.fields):
+            return InputError(f"{found} is infinity, as a return from a price of 0 is; make it finite or NaN")
+        if any(mark in field for mark in ".,") and is_number(field):
             return InputError(f"{found} has another decimal mark than the rest; mend it, or give --decimal")
         return InputError(f"{found} is not a finite number; mend it, or name it in --missing if it means no value")
 
 
-def _rough(cell: str, mark: str | None) -> float:
+def _digits_as_float(field: str, mark: str | None) -> float:
     try:
-        return float(re.sub(f"[^-0-9{mark or '.'}]", "", cell).replace(",", "."))
+        return float(re.sub(f"[^-0-9{mark or '.'}]", "", field).replace(",", "."))
     except ValueError:
         return np.nan
 
 
 def _decimal_mark(table: Table) -> str | None:
-    """The mark that most telling cells have, or None if cells such as 1,234 are all there is to go by."""
-    columns = [column.cells for column in table.columns if is_text(column.cells)]
-    rows = spread(len(table.lines))
-    sample = pa.array([cell for cells in columns[:200] for cell in texts(cells, rows)], pa.string())
+    """Return the mark that most unambiguous fields have, or None if there are only fields such as 1,234."""
+    columns = [column.fields for column in table.columns if is_text(column.fields)]
+    if not columns and table.typed:
+        return "."
+    rows = sample_rows(len(table.lines))
+    sample = pa.array([field for fields in columns[:200] for field in texts(fields, rows)], pa.string())
     if mark := _vote([sample]) or _vote(columns):
         return mark
     if table.separator == ";":
         return None
-    for cells in columns:
-        doubtful = matching(cells, _EITHER_WAY)
+    for fields in columns:
+        doubtful = matching(fields, _EITHER_WAY)
         # 1.234 is a fraction, unless it stands among whole numbers such as 987.
-        if doubtful.any() and (matching(cells, ",|^-?[0-9]{3}$")).any():
+        if doubtful.any() and (matching(fields, ",|^-?[0-9]{3}$")).any():
             return None
     return "."
 
 
-def _vote(columns: Iterable[Cells]) -> str | None:
+def _vote(columns: Iterable[Fields]) -> str | None:
+    """Return the decimal mark under which more fields are numbers, or None for a tie."""
     lead = 0
-    for cells in columns:
-        lead += int(matching(cells, GRAMMARS["."]).sum()) - int(matching(cells, GRAMMARS[","]).sum())
+    for fields in columns:
+        lead += int(matching(fields, GRAMMARS["."]).sum()) - int(matching(fields, GRAMMARS[","]).sum())
     return None if not lead else "." if lead > 0 else ","

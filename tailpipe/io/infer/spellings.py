@@ -1,4 +1,4 @@
-"""The grammar of one date and one time of day. What it leaves open, dates.py decides from the column."""
+"""Parse one date or one time of day. What a spelling leaves open, dates.py decides from the whole column."""
 
 import re
 from datetime import date
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tailpipe.io.infer.vocabulary import DATE_FILLERS, MONTH_NUMBERS, unaccented
 
 SECOND = 10**9
-# Splits a lower-case cell into its day and its clock, in the syntax that re and RE2 share.
+# Splits a lower-case field into its day and its clock, in the syntax that re and RE2 share.
 DAY_AND_CLOCK = (
     r"^(?P<day>.*?)(?:(?:t|[ ,_]+|[ ]-[ ])"
     r"(?P<clock>[0-9]{1,2}:[0-9]{2}.*|[0-9]{6}(?:[0-9]{3})?z?|[0-9]{1,2}[ ]?[ap]m))?$"
@@ -24,7 +24,7 @@ ZONES |= {"hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "est":
 
 
 class Day(NamedTuple):
-    """Three numbers as they were written, and the orders that their spelling allows."""
+    """A Day holds three numbers as they were written, and the orders that their spelling allows."""
 
     numbers: tuple[int, int, int]
     orders: tuple[str, ...]
@@ -40,7 +40,7 @@ class Clock(NamedTuple):
 
 @lru_cache(maxsize=2**16)
 def parse_day(text: str, packed: bool = False) -> Day | None:
-    """`packed` admits 310120 and 31012020, which pass for dates only in a column known to hold them."""
+    """Parse a lower-case day. `packed` admits 310120 and 31012020, for a column known to hold such dates."""
     if len(text) > 40:
         return None
     text = text if text.isascii() else unaccented(text)
@@ -74,7 +74,7 @@ def _compact(digits: str, packed: bool) -> Day | None:
 
 
 def _period(text: str) -> Day | None:
-    """A month, quarter or ISO week, as its first day."""
+    """Parse a month, quarter or ISO week as its first day."""
     if found := re.fullmatch(r"(?P<y>[12]\d{3})(?:[-/]|[- ]?m)(?P<m>\d\d?)", text) or re.fullmatch(
         r"(?P<m>\d\d?)[-/](?P<y>[12]\d{3})", text
     ):
@@ -91,6 +91,7 @@ def _period(text: str) -> Day | None:
 
 
 def _worded(text: str) -> Day | None:
+    """Parse a day that has words in it, such as the name of its month."""
     if not re.fullmatch(r"\w(?:[-\w/.,' ]*[\w.])?", text):
         return None
     tokens = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
@@ -99,7 +100,8 @@ def _worded(text: str) -> Day | None:
     if any(len(number) not in (1, 2, 4) for number in numbers):
         return None
     if not words and len(numbers) < len(tokens):  # Mon 31/01/2020, or 2020年1月31日
-        numbers += ["1"] * (len(numbers) == 2 and tokens[-1] in "月월")
+        if len(numbers) == 2 and tokens[-1] in "月월":
+            numbers.append("1")
         return _numeric(*numbers) if len(numbers) == 3 else None
     if len(words) != 1 or words[0] not in MONTH_NUMBERS:
         return None
@@ -111,6 +113,7 @@ def _worded(text: str) -> Day | None:
 
 
 def parse_clock(text: str) -> Clock | None:
+    """Parse a lower-case time of day with its zone. Empty text is midnight."""
     if not text:
         return Clock(0, None, False)
     if not (found := _CLOCK.fullmatch(text)):
@@ -129,16 +132,16 @@ def parse_clock(text: str) -> Clock | None:
     return Clock(nanoseconds, None, bool(found["zone"]))
 
 
-_no_date = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|\D*").fullmatch  # a quick answer for most cells
+_no_date = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|\D*").fullmatch  # a quick answer for most fields
 _day_and_clock = re.compile(DAY_AND_CLOCK).match
 
 
-def is_date(cell: str, packed: bool = False) -> bool:
-    if len(cell) > 80 or _no_date(cell):
+def is_date(field: str, packed: bool = False) -> bool:
+    if len(field) > 80 or _no_date(field):
         return False
-    found = _day_and_clock(cell.lower())
+    found = _day_and_clock(field.lower())
     return bool(found and parse_day(found["day"], packed) and parse_clock(found["clock"] or ""))
 
 
-def is_clock(cell: str) -> bool:
-    return ":" in cell and parse_clock(cell.lower()) is not None
+def is_clock(field: str) -> bool:
+    return ":" in field and parse_clock(field.lower()) is not None

@@ -1,4 +1,4 @@
-"""A Grid to a Table: where the data begin and end among titles, headers, notes and footers."""
+"""Find the Table in a Grid: where the data begin and end among titles, headers, notes and footers."""
 
 import re
 from itertools import groupby
@@ -12,9 +12,9 @@ from tailpipe.io.infer.dates import date_like
 from tailpipe.io.infer.headers import header_rows, stacked, ticker_above, tidy
 from tailpipe.io.infer.numbers import NUMBER, is_missing, is_number, is_word, matching
 from tailpipe.io.infer.spellings import is_date
-from tailpipe.io.infer.time_columns import Sample, choose_time
+from tailpipe.io.infer.time_columns import ColumnSample, choose_time
 from tailpipe.io.infer.vocabulary import mentions
-from tailpipe.io.table import Column, Grid, Table, find_column, flags, pick, spread, texts
+from tailpipe.io.table import Column, Grid, Table, as_mask, find_column, sample_rows, take_rows, texts
 from tailpipe.settings.reading import SEPARATOR_NAMES, ReadSettings
 from tailpipe.text import counted, listed, quoted
 
@@ -22,16 +22,17 @@ NEAR = 300  # rows: how far from the data a header is looked for
 
 
 def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
+    """Return the rows of data with their headers and time columns, and say in `notes` what was left out."""
     row_word = "line" if grid.separator else "row"
     if grid.separator:
         notes.append(f"The separator is the {SEPARATOR_NAMES.get(grid.separator, grid.separator)}.")
-    if settings.layout in (None, "transposed") and (turned := _turned(grid, settings)):
+    if settings.layout in (None, "transposed") and (turned := _transposed(grid, settings)):
         notes.append("Dates run across the top, with a row for each series.")
         grid, row_word = turned, "column"
     everything = grid
-    grid = _within(grid, settings)
+    grid = _allowed_rows(grid, settings)
     samples = _samples(grid, everything, settings)
-    if not any(is_number(cell) or is_date(cell) for sample in samples for cell in sample.cells):
+    if not any(is_number(field) or is_date(field) for sample in samples for field in sample.fields):
         raise InputError("it holds no table of numbers; check the file, or give --separator or --encoding")
     time, time_format = choose_time(
         samples, [0] if row_word == "column" else _given_time(everything, settings), settings
@@ -42,7 +43,7 @@ def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
     top = int(np.searchsorted(everything.lines, data.lines[0]))
     above = everything.subset(np.arange(max(0, top - NEAR), top))
     headers, header_lines = _headers(above, data, time, settings, everything)
-    columns = [Column(cells, at + 1, headers[at]) for at, cells in enumerate(data.columns)]
+    columns = [Column(fields, at + 1, headers[at]) for at, fields in enumerate(data.columns)]
     if header_lines:
         notes.append(f"Column names are on {row_word} {listed(header_lines)}.")
     _check_skipped(grid.subset(skipped), data, above, time, row_word, notes)
@@ -53,12 +54,12 @@ def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
     return Table([columns[at] for at in time], time_format, rest, data.lines, row_word, grid.separator, ticker=ticker)
 
 
-def _turned(grid: Grid, settings: ReadSettings) -> Grid | None:
-    """The grid with rows for columns, if one of its first rows is a run of dates and no column is."""
+def _transposed(grid: Grid, settings: ReadSettings) -> Grid | None:
+    """Return the grid with rows for columns if one of its first rows is a run of dates and no column is."""
     forced = settings.layout == "transposed"
     head = grid.rows(range(min(len(grid.lines), 30)))
     for at, row in enumerate(head):
-        dates = [cell for cell in row if is_date(cell) or re.fullmatch(r"(19|20)\d\d", cell)]
+        dates = [field for field in row if is_date(field) or re.fullmatch(r"(19|20)\d\d", field)]
         across = len(set(dates)) == len(dates) >= max(3, sum(map(bool, row)) / 2)
         if across and dates[0].isdigit() and len(dates[0]) == 4:  # years, unless they are prices
             across = set(np.diff([int(year[:4]) for year in dates if year.isdigit()])) in ({1}, {-1}) and is_word(
@@ -67,8 +68,8 @@ def _turned(grid: Grid, settings: ReadSettings) -> Grid | None:
         if forced and settings.header_row:
             across = grid.lines[at] == settings.header_row
         if across:
-            below = grid.rows(at + 1 + spread(len(grid.lines) - at - 1))
-            if not forced and any(is_date(cell) for line in below for cell in line[:3]):
+            below = grid.rows(at + 1 + sample_rows(len(grid.lines) - at - 1))
+            if not forced and any(is_date(field) for line in below for field in line[:3]):
                 return None
             rows = [row, *(line for line in grid.rows(range(at + 1, len(grid.lines))) if sum(map(bool, line)) > 1)]
             return Grid.from_rows(list(zip(*rows, strict=True)), grid.separator)
@@ -77,8 +78,8 @@ def _turned(grid: Grid, settings: ReadSettings) -> Grid | None:
     return None
 
 
-def _within(grid: Grid, settings: ReadSettings) -> Grid:
-    """The rows that the settings allow to be data."""
+def _allowed_rows(grid: Grid, settings: ReadSettings) -> Grid:
+    """Return the rows that --header-row and --data-rows allow to be data."""
     header_row = 0 if settings.layout == "transposed" else settings.header_row
     if not (settings.data_rows or header_row):
         return grid
@@ -89,25 +90,26 @@ def _within(grid: Grid, settings: ReadSettings) -> Grid:
     return grid.subset(rows)
 
 
-def _samples(grid: Grid, everything: Grid, settings: ReadSettings) -> list[Sample]:
-    """A first look at each column. Its label is a word above its first numbers, a word for time if any is."""
-    rows = spread(len(grid.lines), 150 if len(grid.columns) < 200 else 45)
-    cells = [texts(column, rows) for column in grid.columns]
+def _samples(grid: Grid, everything: Grid, settings: ReadSettings) -> list[ColumnSample]:
+    """Sample each column. Its label is a word above its first numbers, and a word for time if there is one."""
+    rows = sample_rows(len(grid.lines), 150 if len(grid.columns) < 200 else 45)
+    fields = [texts(column, rows) for column in grid.columns]
     head = everything.rows(range(min(len(everything.lines), 60 + (settings.header_row or 0))))
     samples = []
-    for at, sample in enumerate(cells):
+    for at, sample in enumerate(fields):
         labels: list[str] = []
         for row, following in zip(head, [*head[1:], head[-1]], strict=True):
             if all(re.match(r"[-+.]?\d", line[at]) or is_date(line[at]) for line in (row, following)):
                 break
-            if sum(map(bool, row)) > 1 or len(row) == 1:
-                labels += [row[at]] * (is_word(row[at]) and not is_date(row[at]))
+            if (sum(map(bool, row)) > 1 or len(row) == 1) and is_word(row[at]) and not is_date(row[at]):
+                labels.append(row[at])
         timely = [label for label in labels if words.plain(label) in words.TIME]
-        samples.append(Sample((timely or labels or [""])[-1], sample))
+        samples.append(ColumnSample((timely or labels or [""])[-1], sample))
     return samples
 
 
 def _given_time(grid: Grid, settings: ReadSettings) -> list[int] | None:
+    """Return the positions of the columns that --time-column names, or None if it was not given."""
     if not settings.time_column:
         return None
     if settings.time_column == ("none",):
@@ -120,48 +122,51 @@ def _given_time(grid: Grid, settings: ReadSettings) -> list[int] | None:
 
 
 def _dated_rows(grid: Grid, time: list[int], time_format: str | None) -> np.ndarray:
-    cells = grid.columns[time[0]]
+    """Mark the rows that have a date in the time columns."""
+    fields = grid.columns[time[0]]
     if time_format and "%" in time_format:
-        cells = pc.binary_join_element_wise(*(pc.utf8_trim_whitespace(grid.columns[at]) for at in time), " ")
-    anchors = date_like(cells, time_format)
+        fields = pc.binary_join_element_wise(*(pc.utf8_trim_whitespace(grid.columns[at]) for at in time), " ")
+    anchors = date_like(fields, time_format)
     if len(time) > 1 and not anchors.any():
-        anchors = matching(cells, "^[0-9]{4}$")  # a column of years
+        anchors = matching(fields, "^[0-9]{4}$")  # a column of years
     if not anchors.any():
-        example = quoted(cells[len(cells) // 2])
+        example = quoted(fields[len(fields) // 2])
         raise InputError(f"column {time[0] + 1} holds {example} and no dates; check --time-column and --date-format")
     return anchors
 
 
-def _numeric_rows(grid: Grid, samples: list[Sample]) -> np.ndarray:
-    """The rows of an undated table: from the first with only numbers in the number columns."""
-    numeric = [at for at, (_, cells) in enumerate(samples) if 2 * sum(map(is_number, cells)) > sum(map(is_word, cells))]
+def _numeric_rows(grid: Grid, samples: list[ColumnSample]) -> np.ndarray:
+    """Mark the rows of an undated table, from the first that has only numbers in the number columns."""
+    numeric = [
+        at for at, (_, fields) in enumerate(samples) if 2 * sum(map(is_number, fields)) > sum(map(is_word, fields))
+    ]
     anchors = np.zeros(len(grid.lines), dtype=bool)
     for at in numeric:
         open_rows = np.flatnonzero(~anchors)
-        anchors[open_rows] = matching(pick(grid.columns[at], open_rows), NUMBER)
+        anchors[open_rows] = matching(take_rows(grid.columns[at], open_rows), NUMBER)
     found = np.flatnonzero(anchors)
     for at, row in zip(found[:NEAR], grid.rows(found[:NEAR]), strict=True):
-        written = [cell for cell in row if cell]
+        written = [field for field in row if field]
         counting = at == 0 and len(written) > 1 and written == [str(n) for n in range(len(written))]  # pandas' names
         worded = any(is_word(row[column]) for column in numeric)
         if not counting and not (worded and (at == 0 or not anchors[at + 1 : at + 2].all() or written[0][0] == "#")):
             break
-        if worded and any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in written) and anchors[at + 1 : at + 2].all():
+        if worded and any(re.fullmatch(r"-?\d+[.,]\d+", field) for field in written) and anchors[at + 1 : at + 2].all():
             break  # data with a stray word, to be reported as such
         anchors[at] = False
     for at, row in zip(found[-10:], grid.rows(found[-10:]), strict=True):
-        anchors[at] &= not any(mentions(cell, words.SUMMARY) or cell.startswith("#") for cell in row[:1])
+        anchors[at] &= not any(mentions(field, words.SUMMARY) or field.startswith("#") for field in row[:1])
     if not anchors.any():
         raise InputError("it holds no table of numbers; check the file, or give --separator or --encoding")
     return anchors
 
 
 def _body(grid: Grid, anchors: np.ndarray, time: list[int], row_word: str) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of data, and the other rows that are not blank."""
+    """Return the positions of the rows of data, and of the other rows that are not blank."""
     others = np.flatnonzero(~anchors)
     written = np.zeros(len(others), dtype=bool)
     for column in grid.columns:
-        written |= flags(pc.not_equal(pc.utf8_trim_whitespace(pick(column, others)), ""))
+        written |= as_mask(pc.not_equal(pc.utf8_trim_whitespace(take_rows(column, others)), ""))
     others, body = others[written], np.flatnonzero(anchors)
     if time and len(others):
         # A few dates with no number beside them, cut off from the data by text, belong to a title or footer.
@@ -174,13 +179,13 @@ def _body(grid: Grid, anchors: np.ndarray, time: list[int], row_word: str) -> tu
 
 
 def _has_values(rows: list[list[str]], time: list[int]) -> bool:
-    return any(is_number(cell) for row in rows for at, cell in enumerate(row) if at not in time)
+    return any(is_number(field) for row in rows for at, field in enumerate(row) if at not in time)
 
 
 def _headers(
     above: Grid, data: Grid, time: list[int], settings: ReadSettings, everything: Grid
 ) -> tuple[list[tuple[str, ...]], list[int]]:
-    """Each column's header, and the lines that they come from."""
+    """Return each column's header, and the lines that the headers come from."""
     width = len(data.columns)
     if settings.header_row is not None and settings.layout != "transposed":
         above = everything.subset(np.flatnonzero(everything.lines == settings.header_row))
@@ -188,29 +193,27 @@ def _headers(
         chosen = list(range(len(rows)))
     else:
         rows = above.rows(range(len(above.lines)))
-        some = spread(len(data.lines), 45)
-        cells = [texts(column, some) for column in data.columns]
-        filled = [at for at in range(width) if any(cells[at])]
-        values = [at for at in filled if at not in time and any(map(is_number, cells[at]))]
-        values += [at for at in filled if all(map(is_missing, cells[at])) and values and at > values[0]]
+        some = sample_rows(len(data.lines), 45)
+        fields = [texts(column, some) for column in data.columns]
+        filled = [at for at in range(width) if any(fields[at])]
+        values = [at for at in filled if at not in time and any(map(is_number, fields[at]))]
+        values += [at for at in filled if all(map(is_missing, fields[at])) and values and at > values[0]]
         values.sort()
         # Without a fraction anywhere, the extra field may be the half of a number after a decimal comma.
-        whole = data.separator == "," and not any("." in cell for at in values for cell in cells[at])
-        for row, fields in zip(rows, above.widths, strict=True):
+        whole = data.separator == "," and not any("." in field for at in values for field in fields[at])
+        for row, count in zip(rows, above.widths, strict=True):
             # R and pandas leave the column of row names out of the header altogether.
             short = (
-                fields == data.widths.min() - 1
-                and fields in filled
-                and (fields > 1 or (bool(time) and row is rows[-1]))
+                count == data.widths.min() - 1 and count in filled and (count > 1 or (bool(time) and row is rows[-1]))
             )
             if (
                 short
                 and not whole
-                and all(row[:fields])
+                and all(row[:count])
                 and not mentions(row[0], words.TIME)
-                and _row_names(cells[0], time)
+                and _row_names(fields[0], time)
             ):
-                row[:] = ["", *row[:-1]] if fields > 1 or " " not in row[0] else row
+                row[:] = ["", *row[:-1]] if count > 1 or " " not in row[0] else row
         chosen = header_rows(rows, time[0] if time else None, values or filled, filled)
     if not chosen:
         return [()] * width, []
@@ -221,31 +224,31 @@ def _headers(
     return headers, [int(above.lines[at]) for at in chosen]
 
 
-def _row_names(cells: list[str], time: list[int]) -> bool:
-    return time[:1] == [0] or (not time and cells[:3] in (["0", "1", "2"], ["1", "2", "3"]))
+def _row_names(fields: list[str], time: list[int]) -> bool:
+    return time[:1] == [0] or (not time and fields[:3] in (["0", "1", "2"], ["1", "2", "3"]))
 
 
 def _check_skipped(skipped: Grid, data: Grid, above: Grid, time: list[int], row_word: str, notes: list[str]) -> None:
-    """Rows that are not data may be left out only if they cannot be damaged data or another table."""
+    """Refuse to leave out a row that may be damaged data or part of another table."""
     first, last = data.lines[0], data.lines[-1]
     heading = above.rows(range(len(above.lines)))
     rows = skipped.rows(range(len(skipped.lines)))
     left_out, parted = [], False
     for line, row in zip(skipped.lines, rows, strict=True):
-        written = [cell for cell in row if cell]
+        written = [field for field in row if field]
         label = row[time[0]] if time else ""
         if line > first:
             left_out.append(int(line))
         if written[0].startswith(("#", "//")) and not is_missing(written[0]):
             continue
-        numbers = [cell for at, cell in enumerate(row) if at not in time and is_number(cell)]
+        numbers = [field for at, field in enumerate(row) if at not in time and is_number(field)]
         datelike = len(re.findall(r"\d", label)) >= 4 and len(re.findall(r"[^\W\d]", label)) <= 5
         inside, repeated = first < line < last, line > first and row in heading
         if repeated or all(map(is_missing, written)) or mentions(label, words.SUMMARY):
             parted |= repeated and line > last
             continue
         if line < first:
-            fractions = any(re.search(r"\d[.,]\d", cell) for cell in numbers)
+            fractions = any(re.search(r"\d[.,]\d", field) for field in numbers)
             named = mentions(label, words.TIME | words.METADATA)
             damaged = line == first - 1 and bool(time) and not named and (fractions or (datelike and bool(numbers)))
             damaged |= datelike and fractions
@@ -273,16 +276,16 @@ def _check_skipped(skipped: Grid, data: Grid, above: Grid, time: list[int], row_
 
 
 def _check_widths(data: Grid, columns: list[Column], time: list[int], headed: bool, notes: list[str]) -> None:
-    """A row with a field too many has had its values pushed into the wrong columns."""
+    """Refuse a row with a field too many, since its values have been pushed into the wrong columns."""
     if headed:
         width = max((at + 1 for at, column in enumerate(columns) if column.name or at in time), default=0)
     else:
         width = int(np.bincount(data.widths).argmax())
     for column in columns[width:]:
-        if (extra := matching(column.cells, NUMBER)).any():
+        if (extra := matching(column.fields, NUMBER)).any():
             row = int(extra.argmax())
             raise InputError(
-                f"line {data.lines[row]}: {quoted(column.cells[row])} lies beyond the {counted(width, 'column')} of "
+                f"line {data.lines[row]}: {quoted(column.fields[row])} lies beyond the {counted(width, 'column')} of "
                 f"the {'header' if headed else 'other rows'}; mend it, or give --separator, "
                 "--header-row or --value-column"
             )

@@ -1,4 +1,4 @@
-"""Which columns date the rows, judged from a sample of each column and the words above it."""
+"""Decide which columns date the rows, from a sample of each column and the words above it."""
 
 import re
 from collections.abc import Sequence
@@ -19,31 +19,34 @@ EXCEL_RANGE = (10_000, 70_000)
 UNIX_RANGES = [(1e8 * 1000**power, 4.2e9 * 1000**power) for power in range(4)]
 
 
-class Sample(NamedTuple):
-    """Some cells of one column, in order, and the word that heads them."""
+class ColumnSample(NamedTuple):
+    """A ColumnSample holds some fields of one column, in order, and the word that heads them."""
 
     label: str
-    cells: list[str]
+    fields: list[str]
 
 
 def choose_time(
-    samples: Sequence[Sample], given: list[int] | None, settings: ReadSettings
+    samples: Sequence[ColumnSample], given: list[int] | None, settings: ReadSettings, typed: bool = False
 ) -> tuple[list[int], str | None]:
-    """The positions of the time columns (none for an undated table), and their format if it must be told."""
+    """Return the positions of the time columns (none for an undated table), and their format if it must be told.
+
+    The numbers of a `typed` table are dates only under a name that says so.
+    """
     if given is not None:
         if len(given) == 0 or settings.date_format:
             return given, settings.date_format
         first = samples[given[0]]
-        spelled = _number_format(first.cells) if not _mostly_dates(first.cells) else None
+        spelled = _number_format(first.fields) if not _mostly_dates(first.fields) else None
         return given, None if spelled == "%Y" and len(given) > 1 else spelled
-    rows_with_numbers = sum(any(map(is_number, row)) for row in zip(*(s.cells for s in samples), strict=True))
-    dates = {at: [cell for cell in sample.cells if is_date(cell)] for at, sample in enumerate(samples)}
+    rows_with_numbers = sum(any(map(is_number, row)) for row in zip(*(s.fields for s in samples), strict=True))
+    dates = {at: [field for field in sample.fields if is_date(field)] for at, sample in enumerate(samples)}
     dated = [
         at
         for at, found in dates.items()
         if found
         and (
-            2 * len(found) > rows_with_numbers or (_names_time(samples[at].label) and _mostly_dates(samples[at].cells))
+            2 * len(found) > rows_with_numbers or (_names_time(samples[at].label) and _mostly_dates(samples[at].fields))
         )
     ]
     if dated:
@@ -51,17 +54,19 @@ def choose_time(
         most = max(len(set(dates[at])) for at in dated)
         varied = [at for at in dated if 2 * len(set(dates[at])) > most]
         at = max(varied, key=lambda at: (plain(samples[at].label) in words.TIME, len(set(dates[at])) == most))
-        if settings.date_format or any(re.search(r":(?!00(:00)?(\.0+)?$)", cell) for cell in dates[at]):
+        if settings.date_format or any(re.search(r":(?!00(:00)?(\.0+)?$)", field) for field in dates[at]):
             return [at], settings.date_format
         return [at, *_clock_columns(samples, at)], None
     if parts := _calendar_columns(samples):
         return parts, settings.date_format
     named = [at for at, sample in enumerate(samples) if _names_time(sample.label)]
-    filled = [at for at, sample in enumerate(samples) if any(sample.cells)]
+    filled = [at for at, sample in enumerate(samples) if any(sample.fields)]
     if settings.date_format:
         return (named or filled)[:1], settings.date_format
-    for at in [*named, *filled[:1]]:
-        if spelled := _numeric_dates(samples[at], at in named):
+    for at in named if typed else [*named, *filled[:1]]:
+        spelled = _numeric_dates(samples[at], at in named)
+        # A `time` may just count rows, which pass through the ranges of years and of Excel's dates.
+        if spelled and (not typed or spelled == "unix" or mentions(samples[at].label, words.DATE | words.YEAR)):
             return [at, *([] if "%" in spelled else _clock_columns(samples, at))], spelled
     for sample in samples:
         _refuse_unread_dates(sample)
@@ -69,51 +74,55 @@ def choose_time(
 
 
 def _names_time(label: str) -> bool:
-    """`Trade date` and `TIME_PERIOD` do; `Wave period`, `10 Year` and `Data` do not on their own."""
+    """Tell whether a label announces times. `Trade date` does; `Wave period`, `10 Year` and `Data` do not."""
     return plain(label) in words.TIME - {"data"} or mentions(label, frozenset({"date", "time", "timestamp"}))
 
 
-def _mostly_dates(cells: list[str], packed: bool = False) -> bool:
-    return 2 * sum(is_date(cell, packed) for cell in cells) > sum(bool(re.match(r"\d", cell)) for cell in cells)
+def _mostly_dates(fields: list[str], packed: bool = False) -> bool:
+    return 2 * sum(is_date(field, packed) for field in fields) > sum(bool(re.match(r"\d", field)) for field in fields)
 
 
-def _clock_columns(samples: Sequence[Sample], day: int) -> list[int]:
+def _clock_columns(samples: Sequence[ColumnSample], day: int) -> list[int]:
+    """Return the columns that add the time of day to the dates in column `day`."""
     for at in sorted(range(len(samples)), key=lambda at: (abs(at - day), at < day)):
-        label, cells = samples[at]
-        count = sum(map(bool, cells))
+        label, fields = samples[at]
+        count = sum(map(bool, fields))
         if at == day or not count:
             continue
-        if 2 * sum(map(is_clock, cells)) > count and (abs(at - day) == 1 or mentions(label, words.CLOCK)):
+        if 2 * sum(map(is_clock, fields)) > count and (abs(at - day) == 1 or mentions(label, words.CLOCK)):
             return [at]
-        whole = 2 * sum(cell.isdigit() for cell in cells) > count
-        if whole and plain(label) in words.CLOCK and not any(len(cell) > 6 and cell.isdigit() for cell in cells):
+        whole = 2 * sum(field.isdigit() for field in fields) > count
+        if whole and plain(label) in words.CLOCK and not any(len(field) > 6 and field.isdigit() for field in fields):
             return [at, *_called(samples, words.MINUTE)]
-        if not label and at == day + 1 and all(re.fullmatch(r"[0-2]\d[0-5]\d00|", cell) for cell in cells):
-            return [at] if any(cell.startswith("0") for cell in cells) else []
+        if not label and at == day + 1 and all(re.fullmatch(r"[0-2]\d[0-5]\d00|", field) for field in fields):
+            return [at] if any(field.startswith("0") for field in fields) else []
     return []
 
 
-def _called(samples: Sequence[Sample], names: frozenset[str]) -> list[int]:
+def _called(samples: Sequence[ColumnSample], names: frozenset[str]) -> list[int]:
     return [at for at, sample in enumerate(samples) if plain(sample.label) in names][:1]
 
 
-def _calendar_columns(samples: Sequence[Sample]) -> list[int]:
-    """Year, month, day, hour and minute in columns of their own, as far as they go."""
+def _calendar_columns(samples: Sequence[ColumnSample]) -> list[int]:
+    """Return the columns of year, month, day, hour and minute, as far as the table has them."""
     parts: list[int] = []
     for names in (words.YEAR, words.MONTH, words.DAY, words.CLOCK, words.MINUTE):
         if not (found := _called(samples, names)):
             break
         parts += found
-    return parts if len(parts) > 1 else []
+    years = _numbers(samples[parts[0]].fields) if len(parts) > 1 else np.array([])
+    return parts if ((years >= 1000) & (years < 3000) & (years % 1 == 0)).any() else []
 
 
-def _numbers(cells: list[str]) -> np.ndarray:
-    return np.array([float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"\d+([.,]\d*)?(e\+\d+)?", cell)])
+def _numbers(fields: list[str]) -> np.ndarray:
+    return np.array(
+        [float(field.replace(",", ".")) for field in fields if re.fullmatch(r"\d+([.,]\d*)?(e\+\d+)?", field)]
+    )
 
 
-def _number_format(cells: list[str]) -> str | None:
-    """The kind of date that most of these numbers could be."""
-    numbers = _numbers(cells)
+def _number_format(fields: list[str]) -> str | None:
+    """Return the kind of date that most of these numbers could be, or None."""
+    numbers = _numbers(fields)
 
     def most(mask: np.ndarray) -> bool:
         return bool(2 * mask.sum() > len(numbers))
@@ -127,20 +136,20 @@ def _number_format(cells: list[str]) -> str | None:
             raise InputError(f"'{six[0]:.0f}' may be a month or a day; give --date-format %Y%m or %y%m%d")
         return "%Y%m"
     if most((numbers >= EXCEL_RANGE[0]) & (numbers <= EXCEL_RANGE[1])) and not any(
-        re.fullmatch(r"0\d{5}", cell) for cell in cells
+        re.fullmatch(r"0\d{5}", field) for field in fields
     ):
         return "excel"
     if any(most((numbers >= low) & (numbers <= high)) for low, high in UNIX_RANGES):
         return "unix"
-    return "packed" if _mostly_dates(cells, packed=True) else None
+    return "packed" if _mostly_dates(fields, packed=True) else None
 
 
-def _numeric_dates(sample: Sample, named: bool) -> str | None:
-    """Numbers are dates under a heading that says so, or when they lead the table and only rise or fall."""
-    numbers = _numbers(sample.cells)
+def _numeric_dates(sample: ColumnSample, named: bool) -> str | None:
+    """Return the format of numbers that are dates: their heading says so, or they only rise or only fall."""
+    numbers = _numbers(sample.fields)
     if named:
-        return _number_format(sample.cells)
-    spelled = _number_format(sample.cells) if len(numbers) > 2 else None
+        return _number_format(sample.fields)
+    spelled = _number_format(sample.fields) if len(numbers) > 2 else None
     if spelled == "%Y%m" and not sample.label:
         return spelled
     steps = np.diff(numbers)
@@ -157,13 +166,13 @@ def _numeric_dates(sample: Sample, named: bool) -> str | None:
     return spelled
 
 
-def _refuse_unread_dates(sample: Sample) -> None:
-    """Taking a dated table for an undated one would analyse prices as raw values."""
-    present = [cell for cell in sample.cells if not is_missing(cell)]
+def _refuse_unread_dates(sample: ColumnSample) -> None:
+    """Refuse dates of an unknown form, since the prices of an undated table would be analysed as raw values."""
+    present = [field for field in sample.fields if not is_missing(field)]
     suspect = r"\d+\D+\d+\D+\d|\d:\d\d|\d/\d" + (r"|\d" if _names_time(sample.label) else "")
-    odd = [cell for cell in present if not is_number(cell) and re.search(suspect, cell)]
+    odd = [field for field in present if not is_number(field) and re.search(suspect, field)]
     if plain(sample.label) in ("date", "datum", "fecha") and (_numbers(present) >= 1000).any():
-        odd = [cell for cell in present if re.search(r"\d", cell)]
+        odd = [field for field in present if re.search(r"\d", field)]
     if 2 * len(odd) >= len(present) > 0:
         raise InputError(
             f"{quoted(odd[len(odd) // 2])} is not a known form of date; give --date-format, or --time-column none"

@@ -1,4 +1,4 @@
-"""The words of headers, in the languages that exports come in. They are compared after `plain`."""
+"""List the words of headers, in the languages that exports come in. They are compared as `plain` spells them."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ def unaccented(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
-    """Lower-case words without accents or punctuation: `<AdjClose*>` gives `adj close`."""
+    """Spell a text as lower-case words without accents or punctuation: `<AdjClose*>` gives `adj close`."""
     return " ".join(re.findall(r"[^\W_]+", unaccented(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))))
 
 
@@ -21,6 +21,7 @@ def _words(text: str) -> frozenset[str]:
 
 
 def mentions(label: str, words: frozenset[str]) -> bool:
+    """Tell whether the label, or any one word of it, is among `words`."""
     return plain(label) in words or not words.isdisjoint(plain(label).split())
 
 
@@ -59,8 +60,8 @@ METADATA = FLAG | _words(
 COUNTER = _words("index, idx, row, rownames, obs, id, no, nr, n, t, i, unnamed 0")
 SUMMARY = _words("total, totals, sum, average, avg, mean, median, min, max, count, summe, gesamt, moyenne")
 
-# The fields of a price bar. Those in CLOSES can stand for the bar, the earlier the better.
-FIELDS = {
+# The roles that the columns of a price bar have. Those in CLOSES can stand for the bar, the earlier the better.
+ROLES = {
     "adjusted": _words(
         "adj close, adjclose, adjusted close, adjusted, adj, close adj, close adjusted, adj close price, "
         "adjusted close price, adjusted closing price, adj schluss, cierre ajustado, clôture ajustée, "
@@ -90,7 +91,7 @@ FIELDS = {
     ),
 }
 CLOSES = ("adjusted", "close", "last", "settle", "price")
-FIELD_OF = {word: field for field, words in FIELDS.items() for word in words}
+ROLE_OF = {word: role for role, words in ROLES.items() for word in words}
 
 _MONTHS = (
     "january januar jänner janvier enero gennaio janeiro januari январь января",
