@@ -9,6 +9,7 @@ from .method.dcov import distance_covariance_sqr as distance_covariance_sqr
 from .method.segmentation import wbs as wbs
 from .method.status import Status as Status
 from .monitoring.alerts import list_alerts as list_alerts
+from .pipeline.chance import chance as chance
 from .pipeline.monitor import Update as Update
 from .pipeline.monitor import monitor as monitor
 from .pipeline.reselect import reselect as reselect
@@ -16,6 +17,7 @@ from .pipeline.run import run as run
 from .pipeline.select import joint_exceedance as joint_exceedance
 from .pipeline.select import select_threshold as select_threshold
 from .report.page import write_report as write_report
+from .results.exceedances import exceedances as exceedances
 from .results.table import results_table as results_table
 from .store.opening import open_cell as open_cell
 from .store.opening import open_input as open_input

@@ -14,7 +14,20 @@ from tailpipe._version import __version__
 from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, stopping_on_signals
 from tailpipe.errors import InputError, TailpipeError, unknown
 
-COMMANDS = ("run", "inspect", "show", "plot", "report", "status", "reselect", "monitor", "simulate", "init", "keys")
+COMMANDS = (
+    "run",
+    "inspect",
+    "show",
+    "chance",
+    "plot",
+    "report",
+    "status",
+    "reselect",
+    "monitor",
+    "simulate",
+    "init",
+    "keys",
+)
 _RESUMABLE = ("run", "monitor", "reselect")
 
 

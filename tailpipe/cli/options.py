@@ -50,9 +50,10 @@ def given_job(args: argparse.Namespace) -> tuple[list[str], str | None, dict[str
         inputs, filed_output = filed.pop("input"), filed.pop("output", None)
         # A flag also overrides the keys that it cannot be combined with.
         rivals = dict.fromkeys(PLACES, PLACES) | {
-            "pairs": ("series", "against"),
+            "pairs": ("series", "against", "group"),
             "series": ("pairs",),
-            "against": ("pairs",),
+            "against": ("pairs", "group"),
+            "group": ("pairs", "against"),
         }
         for name in settings:
             for rival in rivals.get(name, ()):

@@ -46,6 +46,11 @@ def reselecting(store_ref: StoreRef, by_eye: np.ndarray) -> BlockGraph:
     return lambda cells, _: _task(tasks.reselect_block, store_ref, cells, by_eye[tuple(cells.T)])
 
 
+def upgrading(store_ref: StoreRef) -> BlockGraph:
+    """Return the graph that gives a block of an older store the variables that it lacks."""
+    return lambda cells, _: _task(tasks.add_answers, store_ref, cells)
+
+
 def failing(store_ref: StoreRef, note: str) -> BlockGraph:
     """Return the graph that marks a block's cells as failed, with this note."""
     return lambda cells, _: _task(tasks.mark_failed, store_ref, cells, note)

@@ -9,7 +9,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,13 +17,13 @@ import numpy as np
 
 from tailpipe._version import __version__
 from tailpipe.errors import InputError, RunError
-from tailpipe.estimates.cell import select_and_estimate
+from tailpipe.estimates.cell import answers, select_and_estimate
 from tailpipe.method.cell import PathResult, Values, compute_path
 from tailpipe.method.path import STREAM_VERSION
-from tailpipe.method.sample import make_sample
+from tailpipe.method.sample import Unusable, make_sample
 from tailpipe.method.status import Status
 from tailpipe.store.backends import locate
-from tailpipe.store.schema import SELECTION_VARIABLES
+from tailpipe.store.schema import ANSWER_VARIABLES, SELECTION_VARIABLES
 from tailpipe.store.store import Cells, Store, identity_of
 from tailpipe.store.writing import cannot_write, refuse_replaced
 
@@ -93,14 +93,14 @@ def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> Bloc
         except Exception as error:
             results.append(_failure(error))
     seconds = time.perf_counter() - began + sum(batch.seconds for batch in batches)
-    return BlockResult(_write(store, cells, results, list(store.plan.cell_variables)), seconds)
+    return BlockResult(_write(store, cells, results, store.cell_variables), seconds)
 
 
 def mark_failed(store_ref: StoreRef, cells: Cells, note: str) -> BlockResult:
     """Write these cells as failed, with a note that says why."""
     store = _open(store_ref)
     results = [{"status": Status.failed, "note": note}] * len(cells)
-    return BlockResult(_write(store, cells, results, list(store.plan.cell_variables)))
+    return BlockResult(_write(store, cells, results, store.cell_variables))
 
 
 def reselect_block(store_ref: StoreRef, cells: Cells, by_eye: np.ndarray) -> BlockResult:
@@ -116,6 +116,17 @@ def reselect_block(store_ref: StoreRef, cells: Cells, by_eye: np.ndarray) -> Blo
             )
         )
     return BlockResult(_write(store, cells, results, list(SELECTION_VARIABLES)))
+
+
+def add_answers(store_ref: StoreRef, cells: Cells) -> BlockResult:
+    """Compute the variables that format 2 added, for finished cells of an older store. Nothing else is rewritten."""
+    store = _open(store_ref)
+    plan, results = store.plan, store.read_cells(cells, ["status", "selected_quantile"])
+    for (pair, window), result in zip(cells.tolist(), results, strict=True):
+        with suppress(Unusable):  # judged usable by the release that computed it; it then has no answers
+            sample = make_sample(*plan.observations(pair, window), plan.groups[pair], plan.settings.path)
+            result |= answers(sample, float(np.nan_to_num(result["selected_quantile"])), plan.settings.path)
+    return BlockResult(_write(store, cells, results, list(ANSWER_VARIABLES)))
 
 
 def _failure(error: Exception) -> Values:

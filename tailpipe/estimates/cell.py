@@ -1,12 +1,16 @@
 """Finish a cell: choose its level, and compute every estimate that a result holds."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from tailpipe.estimates import angular
-from tailpipe.estimates.coefficients import JointTail, tail_index
+from tailpipe.estimates.clusters import find_clusters
+from tailpipe.estimates.coefficients import JointTail, pairwise_chi, tail_index
+from tailpipe.estimates.joint import FALLBACK_LEVEL, Ray
+from tailpipe.estimates.margins import Margin
 from tailpipe.method.cell import Values, choose_level
 from tailpipe.method.sample import Sample, count_at
 from tailpipe.settings.method import PathSettings, RuleSettings
@@ -24,7 +28,52 @@ def select_and_estimate(
         result |= _above_threshold(sample, level, settings)
     if len(sample.values) == 2:
         result |= _of_pair(sample, level, settings)
+    return result | answers(sample, level, settings)
+
+
+def answers(sample: Sample, level: float, settings: PathSettings) -> Values:
+    """Return the estimates that users act on: joint chances, and the tail in the data's own units.
+
+    A level of 0 stands for a cell with no threshold.
+    """
+    margins = [Margin(*member) for member in zip(sample.values, sample.orders, strict=True)]
+    lower, upper = zip(*(margin.shape_interval() for margin in margins), strict=True)
+    result = _usual_chances(sample, level or FALLBACK_LEVEL) | {
+        "tail_shape": np.array([margin.shape for margin in margins]),
+        "tail_shape_lower": np.array(lower),
+        "tail_shape_upper": np.array(upper),
+        "chi_pairwise": pairwise_chi(sample, settings.chi_level),
+    }
+    if level:
+        rows = sample.rows[: int(count_at(level, sample.size))]
+        clusters, result["extremal_index"] = find_clusters(np.sort(rows), sample.times, settings.decluster)
+        result["n_clusters"] = clusters[-1]
+        result["threshold_value"] = _threshold_values(float(sample.radii[rows[-1]]), margins, sample.size, settings)
     return result
+
+
+def _usual_chances(sample: Sample, level: float) -> Values:
+    """Estimate the chance that all members pass each of MARGINAL_QUANTILES."""
+    own_chances, deepest = 1 - MARGINAL_QUANTILES, sample.depths.max(axis=0)
+    seen = np.count_nonzero(deepest <= count_at(own_chances, sample.size)[:, None], axis=1)
+    found = Ray(sample.depths, np.full(len(sample.depths), own_chances[0])).estimate(own_chances, seen, level)
+    lower, upper = zip(*(chance.interval() for chance in found), strict=True)
+    return {
+        "chance": np.array([chance.probability for chance in found]),
+        "chance_lower": np.array(lower),
+        "chance_upper": np.array(upper),
+        "chance_observed": seen,
+        "chance_level": found[-1].level,
+    }
+
+
+def _threshold_values(radius: float, margins: list[Margin], size: int, settings: PathSettings) -> np.ndarray:
+    """Return the value at which each member alone has this radius, with the sign of the data."""
+    signs = np.array([-1.0 if tail == "lower" else 1.0 for tail in settings.tails(len(margins))])
+    if settings.margins == "none":
+        return signs * radius
+    depth = 0.5 - size * math.expm1(-1 / radius)  # undoes the Fréchet transform
+    return signs * np.array([margin.value_at_depth(depth) for margin in margins])
 
 
 def _above_threshold(sample: Sample, level: float, settings: PathSettings) -> Values:

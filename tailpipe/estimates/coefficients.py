@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from tailpipe.estimates.blocks import block_count
 from tailpipe.kernels.bootstrap import joint_counts
 from tailpipe.kernels.lanes import LANES
 from tailpipe.method.sample import Sample, count_at, norm
 from tailpipe.settings.method import PathSettings
 
 _RESAMPLES = 16 * LANES
-_MOST_BLOCKS = 200
 _Z95 = 1.959964
 _FEWEST_FOR_ETA = 25
 _NEAR_INDEPENDENCE = 0.75  # an η nearer to ½ than to 1
@@ -24,8 +24,7 @@ class JointTail:
         depths = sample.depths.max(axis=0)
         kept = min(max(int(count_at(deepest, sample.size)), _FEWEST_FOR_ETA) + 1, sample.size)
         self._depths = np.sort(np.partition(depths, kept - 1)[:kept])
-        # Blocks of about √n keep a spell of high volatility together.
-        self._blocks = min(round(math.sqrt(sample.size)), _MOST_BLOCKS)
+        self._blocks = block_count(sample.size)
         drawn = np.random.default_rng(sample.key).integers(self._blocks, size=(self._blocks, _RESAMPLES))
         copies = np.bincount((drawn * _RESAMPLES + np.arange(_RESAMPLES)).ravel(), minlength=drawn.size)
         self._copies = np.ascontiguousarray(copies.reshape(self._blocks, -1, LANES).swapaxes(0, 1), np.uint32)
@@ -83,6 +82,15 @@ def _extreme_value_eta(level: float, chi: float) -> float:
     neither = max(1 - 2 * level + chi * level, (1 - level) ** 2)
     extremal = math.log(neither) / math.log1p(-level)
     return 1 - extremal * (extremal - 1) * level / (4 * chi)
+
+
+def pairwise_chi(sample: Sample, level: float) -> np.ndarray:
+    """Return the (member, member) matrix of χ at a level."""
+    top = int(count_at(level, sample.size))
+    extreme = (sample.depths <= top).astype(np.float32)
+    chi = np.minimum(extreme @ extreme.T, top).astype(float) / (top or np.nan)
+    np.fill_diagonal(chi, 1)
+    return chi
 
 
 def tail_index(sample: Sample, top: int, settings: PathSettings) -> float:

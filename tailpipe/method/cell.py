@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tailpipe.errors import InputError
 from tailpipe.method import stability
 from tailpipe.method.path import Path, Subsampler, level_seconds, resolve_n0
 from tailpipe.method.rules import RULES
@@ -82,6 +83,13 @@ def choose_level(
         status, level = Status.selected, float(path.levels[np.abs(path.levels - by_eye).argmin()])
     result["status"] = status
     return result | {"selected_quantile": level} if level else result
+
+
+def check_on_path(level: float, usable: np.ndarray, grid: np.ndarray, label: str) -> None:
+    """Raise InputError unless a level chosen by eye is within half a step of the usable levels."""
+    half_step = (grid[1] - grid[0]) / 2
+    if not usable[0] - half_step <= level <= usable[-1] + half_step:
+        raise InputError(f"--level {level} is off the path of {label}; give {usable[0]:.3g} to {usable[-1]:.3g}")
 
 
 def _on_grid(values: np.ndarray, usable: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], set
     if warm_up:
         for name, member in zip(names, values, strict=True):
             _refuse_ties(name, _run_edges(np.sort(member)))  # before the filter spreads them
-        values, times = _filter_volatility(values, settings.ewma_decay), times[warm_up:]
+        values, times = filter_volatility(values, settings.ewma_decay), times[warm_up:]
     values = np.stack([turns[tail](row) for tail, row in zip(settings.tails(len(names)), values, strict=True)])
 
     size = len(times)
@@ -130,7 +130,7 @@ def _refuse_ties(name: str, edges: np.ndarray) -> None:
         raise Unusable(Status.degenerate, f"{name} takes only {len(edges) - 1} different values")
 
 
-def _filter_volatility(values: np.ndarray, decay: float) -> np.ndarray:
+def filter_volatility(values: np.ndarray, decay: float) -> np.ndarray:
     """Divide each observation after the warm-up by the EWMA volatility that was known before it."""
     squares = values**2
     variances = np.empty_like(values[:, EWMA_WARM_UP:], order="C")

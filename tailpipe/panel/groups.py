@@ -21,6 +21,8 @@ def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
     groups: list[Group]
     if settings.pairs:
         groups = [_split(label, known) for label in settings.pairs]
+    elif settings.group:
+        groups = [tuple(chosen)] if len(chosen) > 1 else []
     elif settings.against:
         groups = [(name, settings.against) for name in chosen if name != settings.against]
     elif len(chosen) * (len(chosen) - 1) > 2 * MOST_GROUPS:

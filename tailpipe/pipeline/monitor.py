@@ -19,6 +19,7 @@ from tailpipe.panel.checks import EVENT_KINDS
 from tailpipe.panel.prepare import prepare
 from tailpipe.pipeline.plan import load_panel, make_plan
 from tailpipe.pipeline.run import compute_pending
+from tailpipe.pipeline.upgrade import upgrade
 from tailpipe.settings.keywords import UNCHANGED, given_keywords, takes_settings
 from tailpipe.settings.method import PRESETS
 from tailpipe.settings.reading import ReadSettings
@@ -107,6 +108,7 @@ def monitor(
     series: str | Sequence[str] = UNCHANGED,
     against: str | None = UNCHANGED,
     pairs: str | Sequence[str | Sequence[str]] = UNCHANGED,
+    group: str | None = UNCHANGED,
     # method
     preset: str = UNCHANGED,
     sampling: str | None = UNCHANGED,
@@ -225,7 +227,9 @@ def update_store(
             store = writing.create(location, plan, alone=True)
         elif planned.stale is not None:
             refuse_other_streams(store)
-            store = writing.extend(store, plan, planned.stale)
+            store = writing.extend(upgrade(store, runner), plan, planned.stale)
+        elif store.unfinished().any() or "upgrading" in store.attrs:
+            store = upgrade(store, runner)
         if location.get(writing.ANNOUNCED) is None:  # from here on, `run` leaves announcing to monitor
             location.put(writing.ANNOUNCED, b"[]")
         computed = compute_pending(store, plan, runner).computed

@@ -14,9 +14,11 @@ from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef
 from tailpipe.errors import InputError
+from tailpipe.method.cell import check_on_path
 from tailpipe.method.status import WITH_PATH, Status
 from tailpipe.monitoring.announcing import store_alerts
 from tailpipe.pipeline.run import Outcome
+from tailpipe.pipeline.upgrade import ESTIMATE_SECONDS, is_outdated, upgrade
 from tailpipe.settings.keywords import given_keywords, takes_settings
 from tailpipe.settings.method import RuleSettings
 from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, WhereSettings
@@ -28,8 +30,6 @@ from tailpipe.times import time_label
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_CELL_SECONDS = 3e-3
 
 
 @takes_settings(*RESELECT_SECTIONS)
@@ -110,9 +110,10 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             chosen = [cell for cell in chosen if not (cell[0] == pair and cell[1] in windows)]
             chosen += [[pair, window, eye.level] for window in windows if eye.level != "auto"]
             record |= {"pair": eye.pair, "level": eye.level, "window": labels}
-        if not (record or unfinished):
+        if not (record or unfinished or is_outdated(store)):
             raise InputError("nothing to change; give --rule, --cutoff or --stop, or --pair with --level")
 
+        store = upgrade(store, runner)
         records = json.loads(store.attrs["reselections"])
         if record:
             records.append(record | {"time": datetime.now(UTC).isoformat(timespec="seconds")})
@@ -125,7 +126,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
         by_eye = np.full(wanted.shape, np.nan)
         for pair, window, level in chosen:
             by_eye[pair, window] = level
-        runner.run(store, wanted, _CELL_SECONDS, graph.reselecting(StoreRef.of(store), by_eye))
+        runner.run(store, wanted, ESTIMATE_SECONDS, graph.reselecting(StoreRef.of(store), by_eye))
         store_alerts(store, store.plan)
         return Outcome(writing.set_attributes(store, reselecting=None), wanted, int(wanted.sum()))
 
@@ -148,8 +149,5 @@ def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int
     if isinstance(eye.level, float):
         grid = results["quantile"].to_numpy()
         usable = grid[results["mean_pvalue"][pair, windows].notnull().all("window").to_numpy()]
-        if not usable[0] - (grid[1] - grid[0]) / 2 <= eye.level <= usable[-1] + (grid[1] - grid[0]) / 2:
-            raise InputError(
-                f"--level {eye.level} is off the path of {eye.pair}; give {usable[0]:.3g} to {usable[-1]:.3g}"
-            )
+        check_on_path(eye.level, usable, grid, str(eye.pair))
     return pair, windows, "all" if eye.window is None else time_label(results["window"].data[windows[0]])

@@ -15,6 +15,7 @@ from tailpipe.compute.tasks import StoreRef
 from tailpipe.errors import InputError
 from tailpipe.monitoring.announcing import mark_alerts_seen, store_alerts
 from tailpipe.pipeline.plan import load_panel, make_plan, warn_of_data
+from tailpipe.pipeline.upgrade import upgrade
 from tailpipe.settings.keywords import given_keywords, takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, WhereSettings
 from tailpipe.store import writing
@@ -55,6 +56,7 @@ def run(
     series: str | Sequence[str] = (),
     against: str | None = None,
     pairs: str | Sequence[str | Sequence[str]] = (),
+    group: str | None = None,
     # method
     preset: str = "default",
     sampling: str | None = None,
@@ -173,6 +175,9 @@ def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool
         store = existing_store(plan, location)
         if store is None:
             store = writing.create(location, plan, alone=not shard)
+        elif not shard and (store.unfinished().any() or "upgrading" in store.attrs):
+            refuse_other_streams(store)
+            store = upgrade(store, runner)
         outcome = compute_pending(store, plan, runner)
         mark_alerts_seen(store)
         return outcome

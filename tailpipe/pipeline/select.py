@@ -13,11 +13,12 @@ from tailpipe.errors import InputError
 from tailpipe.estimates import angular
 from tailpipe.estimates.cell import select_and_estimate
 from tailpipe.io.objects import read_observations
-from tailpipe.method.cell import compute_path
+from tailpipe.method.cell import check_on_path, compute_path
 from tailpipe.panel.prices import wanders_like_a_price
 from tailpipe.settings.keywords import given_keywords, takes_settings
 from tailpipe.settings.method import PathSettings, RuleSettings
-from tailpipe.store.schema import COORDINATE_MEANINGS, VARIABLES, grids, status_name
+from tailpipe.settings.run import ByEyeSettings
+from tailpipe.store.schema import COORDINATE_MEANINGS, VARIABLES, grids, status_name, units_of
 
 _ROWS_TO_JUDGE = 5000
 
@@ -26,6 +27,7 @@ _ROWS_TO_JUDGE = 5000
 def select_threshold(
     x: Any,
     *,
+    level: float | None = None,
     # method
     preset: str = "default",
     sampling: str | None = None,
@@ -57,6 +59,8 @@ def select_threshold(
     x : array, DataFrame or DataArray of shape (n, d)
         One row for each observation and one column for each member. Observations are returns, losses or
         measurements, not prices. Rows with a missing value are left out.
+    level : float, optional
+        A level chosen by eye, in place of the rule's. It moves to the nearest level that was tested.
     {settings}
 
     Returns
@@ -80,29 +84,54 @@ def select_threshold(
     0.3
     """
     given = given_keywords(locals())
-    return _select(x, PathSettings.pick(given), RuleSettings.pick(given))
+    by_eye = None if level is None else ByEyeSettings(pair="this cell", level=level).level
+    method, rule_settings = PathSettings.pick(given), RuleSettings.pick(given)
+    return _select(x, method, rule_settings, by_eye if isinstance(by_eye, float) else None)
 
 
-def _select(x: Any, method: PathSettings, rule: RuleSettings) -> xr.Dataset:
+def _select(x: Any, method: PathSettings, rule: RuleSettings, by_eye: float | None) -> xr.Dataset:
     values, times, names = read_observations(x)
     method.tails(len(names))
     for name, member in zip(names, values, strict=True):
         if wanders_like_a_price(member[:_ROWS_TO_JUDGE]):
             advice = "give returns, such as np.log(prices).diff()"
             warnings.warn(f"{name} wanders like a price, and is taken as it is; {advice}", stacklevel=2)
+    return select_cell(values, times, names, method, rule, by_eye)
+
+
+def select_cell(
+    values: np.ndarray,
+    times: np.ndarray,
+    names: list[str],
+    method: PathSettings,
+    rule: RuleSettings,
+    by_eye: float | None = None,
+) -> xr.Dataset:
+    """Compute one cell from its (member, observation) values, and return it as a Dataset."""
     path = compute_path(values, times.view(np.int64), names, method, rule)
-    found = path.values | (select_and_estimate(path.sample, path.values, method, rule) if path.sample else {})
+    found = path.values
+    if path.sample:
+        if by_eye:
+            grid = np.linspace(*method.levels)
+            check_on_path(by_eye, grid[~np.isnan(found["mean_pvalue"])], grid, ":".join(names))
+        found |= select_and_estimate(path.sample, found, method, rule, by_eye)
 
     shared = _shared_coordinates(method.levels)
-    sizes = {**shared.sizes, "replicate": method.replicates, "member": len(names), "exceedance": 0}
+    sizes = {
+        **shared.sizes,
+        "replicate": method.replicates,
+        "member": len(names),
+        "other_member": len(names),
+        "exceedance": 0,
+    }
     variables: dict[str, Any] = {
         "status_name": status_name(found["status"]),
         "observations": (("time", "member"), values.T, {"long_name": "as given"}),
     }
     for name, spec in VARIABLES.items():
-        data = found[name] if name in found else np.full([sizes[dim] for dim in spec.dims], spec.fill)
-        data = np.asarray(data, spec.dtype)
-        variables[name] = (spec.dims, data.view(times.dtype) if name == "exceedance_time" else data, spec.attrs)
+        dims, data, attrs = spec.filled(found.get(name), sizes)
+        variables[name] = (dims, data.view(times.dtype) if name == "exceedance_time" else data, attrs)
+    variables["threshold_value"][2]["units"] = units_of(method, "raw")
     members = ("member", np.array(names), {"long_name": COORDINATE_MEANINGS["member_name"]})
     own = xr.Coordinates({"member_name": members, "time": times})
     coords = xr.Coordinates({**shared.variables, **own.variables}, {**shared.xindexes, **own.xindexes})
@@ -120,7 +149,8 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
     """Return the chance that a pair's members both pass quantiles of their own, if their dependence never fades.
 
     It extrapolates by the Pickands function, which holds the dependence at the threshold fixed however far out
-    one goes. On real returns that is usually too high, so read it as an upper bound.
+    one goes. On real returns that is usually too high, so read it as an upper bound, and
+    prefer `chance`.
 
     Parameters
     ----------

@@ -14,8 +14,8 @@ from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.plot.lettering import drawable_texts, shortened
 from tailpipe.plot.palette import BLUE, GREY, INK, LIGHT_GREY, PALE, SKY, VERMILION
 from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, TRUE_LIMIT_STYLE, add_legend, explain_empty, prepare_axes
-from tailpipe.results.cloud import Cloud, cloud_of, observations_of
-from tailpipe.results.datasets import as_cell, members, settings_of, status_of
+from tailpipe.results.cloud import Cloud, cloud_of
+from tailpipe.results.datasets import as_cell, members, observations_of, settings_of, status_of
 from tailpipe.results.statuses import STATUSES
 from tailpipe.simulate.base import Model
 

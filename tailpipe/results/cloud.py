@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from tailpipe.errors import InputError
 from tailpipe.estimates import angular
 from tailpipe.method.sample import Unusable, count_at, frechet, make_sample, norm
-from tailpipe.results.datasets import members, settings_of
+from tailpipe.results.datasets import members, observations_of, settings_of
 from tailpipe.settings.method import PathSettings
 
 _LEVEL_FRACTIONS = (1 / 15, 1 / 6, 1 / 3, 1)  # of the last level, so 0.02, 0.05, 0.1 and 0.3 by default
@@ -43,13 +42,6 @@ class Cloud:
             return np.arange(len(self.radii))
         rest = np.linspace(most // 2, len(self.radii) - 1, most - most // 2).astype(np.int64)
         return np.concatenate([np.arange(most // 2), rest])
-
-
-def observations_of(cell: xr.Dataset) -> np.ndarray:
-    """Return a cell's observations as a (member, observation) array."""
-    if "observations" not in cell:
-        raise InputError("this figure needs the cell's observations; get the cell with tailpipe.open_cell")
-    return np.ascontiguousarray(cell["observations"].to_numpy().T)
 
 
 def cloud_of(cell: xr.Dataset) -> Cloud | None:

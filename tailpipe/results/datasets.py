@@ -33,7 +33,7 @@ def as_cell(cell: xr.Dataset) -> xr.Dataset:
     """Return one cell without the dimensions `pair` and `window`. Raise InputError if there are several cells."""
     _check_is_results(cell)
     if cell["status"].size != 1:
-        raise InputError(f"this figure shows one cell, not {cell['status'].size:,}; get one with tailpipe.open_cell")
+        raise InputError(f"this takes one cell, not {cell['status'].size:,}; get one with tailpipe.open_cell")
     return cell.squeeze([dim for dim in ("pair", "window") if dim in cell.dims])
 
 
@@ -77,6 +77,13 @@ def members(cell: xr.Dataset) -> list[str]:
 
 def cell_label(cell: xr.Dataset) -> str:
     return ":".join(members(cell))
+
+
+def observations_of(cell: xr.Dataset) -> np.ndarray:
+    """Return a cell's observations as a (member, observation) array."""
+    if "observations" not in cell:
+        raise InputError("this needs the cell's observations; get the cell with tailpipe.open_cell")
+    return np.ascontiguousarray(cell["observations"].to_numpy().T)
 
 
 def status_of(cell: xr.Dataset) -> Status:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from tailpipe.errors import InputError
 from tailpipe.settings.data import DataSettings
-from tailpipe.settings.fields import Section, flag, integer, names, number, setting, switch, text
+from tailpipe.settings.fields import Section, choice, flag, integer, names, number, setting, switch, text
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.reading import ReadSettings
 
@@ -49,8 +49,15 @@ class PairSettings(Section):
     pairs: tuple[str, ...] = setting(
         (), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C", "str | Sequence[str | Sequence[str]]"
     )
+    group: str | None = setting(
+        None, choice("all"), "make one group of all the chosen series, in place of pairs", "all"
+    )
 
     def _check(self) -> None:
+        if self.group and (self.pairs or self.against):
+            raise InputError(
+                "--group all makes one group of the series; choose them with --series, not --pairs or --against"
+            )
         if self.pairs and (self.series or self.against):
             raise InputError("--pairs already names every pair; drop --series and --against, or drop --pairs")
 

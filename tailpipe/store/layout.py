@@ -15,10 +15,10 @@ from zarr.storage import MemoryStore
 from tailpipe._version import __version__
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.store.plan import Plan
-from tailpipe.store.schema import COORDINATE_MEANINGS, Variable, grids
+from tailpipe.store.schema import COORDINATE_MEANINGS, Variable, grids, units_of
 from tailpipe.times import NO_TIME
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TITLE = "tailpipe threshold selection"  # with format_version, what marks a store of any format
 ROOT = "zarr.json"
 STATE = "state"  # a group for what is not a result: the claim, the lock, the alerts already announced
@@ -71,6 +71,7 @@ def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str
         elif name == "pvalue" and chunks["pair"] >= 16:
             chunk[1] = 1  # so that a new window does not rewrite its neighbours' replicates
         extra = {"coordinates": labels if "member" in dims else "window_start"}
+        extra |= {"units": units_of(plan.settings.path, attrs["values"])} if name == "threshold_value" else {}
         extra |= _TIME_UNITS if dated and spec.fill == NO_TIME else {}
         _create_array(root, name, spec, dims, [plan.sizes[dim] for dim in dims], chunk, extra)
 

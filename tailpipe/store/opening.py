@@ -1,17 +1,23 @@
 """Open a store's results, its input, or one of its cells."""
 
+import json
 import os
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError, unknown
+from tailpipe.estimates.cell import answers
+from tailpipe.method.sample import Unusable, make_sample
+from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.observations import with_observations
 from tailpipe.panel.prepare import just_after
+from tailpipe.settings.method import PathSettings
 from tailpipe.store.backends import locate
-from tailpipe.store.schema import status_name
+from tailpipe.store.schema import ANSWER_VARIABLES, status_name
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
 
@@ -91,8 +97,30 @@ def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
     """
     results = open_results(store)
     position = -1 if window is None else find_window(results, window)
-    cell = with_observations(results.isel(pair=find_pair(results, pair), window=position), open_input(store))
+    return cell_at(results, open_input(store), find_pair(results, pair), position)
+
+
+def cell_at(results: xr.Dataset, panel: xr.DataArray, pair: int, window: int) -> xr.Dataset:
+    """Return the cell at these positions of the results, in the form that `select_threshold` gives."""
+    cell = with_observations(results.isel(pair=pair, window=window), panel)
+    cell = cell.isel(other_member=slice(cell.sizes["member"]), missing_dims="ignore")
+    if results.attrs["format_version"] == 1 or "upgrading" in results.attrs:
+        cell = _with_answers(cell)
     return cell.assign(status_name=status_name(cell["status"]))[["status_name", *cell.variables]]
+
+
+def _with_answers(cell: xr.Dataset) -> xr.Dataset:
+    """Give a cell of an older store the variables that it lacks, computed from its observations."""
+    settings, names = PathSettings.pick(json.loads(cell.attrs["settings"])), cell["member_name"].to_numpy().tolist()
+    found: dict[str, Any] = {}
+    if cell["status"] in WITH_PATH:
+        observed = np.ascontiguousarray(cell["observations"].to_numpy().T), cell["time"].to_numpy().view(np.int64)
+        with suppress(Unusable):
+            found = answers(
+                make_sample(*observed, names, settings), float(cell["selected_quantile"].fillna(0)), settings
+            )
+    sizes = {**cell.sizes, "other_member": len(names)}
+    return cell.assign({name: spec.filled(found.get(name), sizes) for name, spec in ANSWER_VARIABLES.items()})
 
 
 def find_pair(results: xr.Dataset, pair: str) -> int:

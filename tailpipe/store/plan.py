@@ -82,6 +82,7 @@ class Plan:
             "pair": self.shape[0],
             "window": self.shape[1],
             "member": max(map(len, self.groups)),
+            "other_member": max(map(len, self.groups)),
             "replicate": method.replicates,
             "exceedance": max(int(count_at(method.levels[1], longest)), 1),
         }

@@ -1,5 +1,6 @@
 """Every variable of a result, declared once. In a store each also has `pair` and `window` in front."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ import xarray as xr
 from tailpipe.estimates.angular import ANGLES
 from tailpipe.estimates.cell import MARGINAL_QUANTILES
 from tailpipe.method.status import Status
+from tailpipe.settings.method import PathSettings
 from tailpipe.times import NO_TIME
 
 
@@ -26,6 +28,11 @@ class Variable:
     def attrs(self) -> dict[str, Any]:
         return {"long_name": self.meaning, **self.extra_attrs}
 
+    def filled(self, values: Any, sizes: Mapping[Any, int]) -> tuple[tuple[str, ...], np.ndarray, dict[str, Any]]:
+        """Return one cell's dimensions, values and attributes as xarray takes them. None gives the fill value."""
+        values = np.full([sizes[dim] for dim in self.dims], self.fill) if values is None else values
+        return self.dims, np.asarray(values, self.dtype), self.attrs
+
 
 _FLAGS = {"flag_values": [int(s) for s in Status], "flag_meanings": " ".join(s.name for s in Status)}
 
@@ -40,12 +47,32 @@ PATH_VARIABLES = {
     "note": Variable("why a cell has no path, or the error of a failed one", dtype="str", fill=""),
 }
 
+_QUANTILES = ("marginal_quantile",)
+
+# What users act on. A store of format 1 lacks these until it is upgraded.
+ANSWER_VARIABLES = {
+    "chance": Variable("chance that all members pass their quantile", _QUANTILES),
+    "chance_lower": Variable("lower end of the 90% interval of chance", _QUANTILES),
+    "chance_upper": Variable("upper end of the 90% interval of chance", _QUANTILES),
+    "chance_observed": Variable("observations in which all members passed their quantile", _QUANTILES),
+    "chance_level": Variable("level from which chance is extrapolated: the selected one, if that has enough data"),
+    "threshold_value": Variable("value at which the member alone passes the threshold", ("member",)),
+    "tail_shape": Variable(
+        "generalised Pareto shape of the member's top 10%: above 0 is heavy, below 0 bounded", ("member",)
+    ),
+    "tail_shape_lower": Variable("lower end of the 95% interval of tail_shape", ("member",)),
+    "tail_shape_upper": Variable("upper end of the 95% interval of tail_shape", ("member",)),
+    "chi_pairwise": Variable("empirical chi of each two members at the common level", ("member", "other_member")),
+    "n_clusters": Variable("clusters that the exceedances form in time"),
+    "extremal_index": Variable("1 if exceedances come alone, else about 1 over a cluster's mean size"),
+}
+
 # What follows from a path, a rule and the observations.
-SELECTION_VARIABLES = {
+SELECTION_VARIABLES = ANSWER_VARIABLES | {
     "fitted_pvalue": Variable("step function fitted to the mean p-values", ("quantile",)),
-    "selected_quantile": Variable("selected upper quantile level"),
-    "selected_lower": Variable("lower end of the 90% Monte Carlo interval of the level; 0 is no threshold"),
-    "selected_upper": Variable("upper end of the 90% Monte Carlo interval of the level; 0 is no threshold"),
+    "selected_quantile": Variable("selected level: the share of observations that count as exceedances"),
+    "selected_lower": Variable("lower end of the range in which 90% of seeds would put the level; 0 is no threshold"),
+    "selected_upper": Variable("upper end of that range, which is no confidence interval"),
     "fragile": Variable("1 where another seed could well give a very different selection"),
     "by_eye": Variable("1 where the user chose the level"),
     "threshold": Variable("radius of the smallest exceedance at the selected level"),
@@ -55,7 +82,7 @@ SELECTION_VARIABLES = {
     "angular_density": Variable("density of the first member's share", ("angle",)),
     "share": Variable("mean share of each member in the exceedances", ("member",)),
     "pickands": Variable("Pickands dependence function", ("angle",)),
-    "joint_probability": Variable("chance that both members pass their quantile", ("marginal_quantile",)),
+    "joint_probability": Variable("chance that both members pass their quantile if dependence never fades", _QUANTILES),
     "chi": Variable("empirical chi at the selected level"),
     "chi_lower": Variable("lower end of the 95% block-bootstrap interval of chi"),
     "chi_upper": Variable("upper end of the 95% block-bootstrap interval of chi"),
@@ -65,12 +92,14 @@ SELECTION_VARIABLES = {
     "chi_common_lower": Variable("lower end of the 95% block-bootstrap interval of chi_common"),
     "chi_common_upper": Variable("upper end of the 95% block-bootstrap interval of chi_common"),
     "eta": Variable("coefficient of tail dependence; below 1 under asymptotic independence"),
-    "overstates_risk": Variable("1 where the tail fades, so that joint_probability may be too high far out"),
-    "tail_index": Variable("Hill estimate of the tail index alpha of the radius, on the original scale"),
+    "overstates_risk": Variable("1 where eta shows that dependence fades"),
+    "tail_index": Variable(
+        "Hill's alpha of the radius before ranking; it mostly reflects the level, so prefer tail_shape"
+    ),
     "status": Variable("outcome of the cell", dtype="int8", fill=0, extra_attrs=_FLAGS),
 }
 
-VARIABLES = PATH_VARIABLES | SELECTION_VARIABLES
+VARIABLES = ANSWER_VARIABLES | PATH_VARIABLES | SELECTION_VARIABLES
 
 # Only a rolling store has these. They compare windows, so they are computed after the cells.
 ALERT_VARIABLES = {
@@ -87,7 +116,7 @@ COORDINATE_MEANINGS = {
     "window": "last time of the window",
     "window_start": "first time of the window",
     "member_name": "name of each member",
-    "quantile": "upper quantile level: the share of observations that count as exceedances",
+    "quantile": "level: the share of observations that count as exceedances",
     "angle": "the first member's share, Z1^p / sum(Z^p)",
     "marginal_quantile": "quantile of each member's own distribution",
 }
@@ -105,3 +134,9 @@ def grids(levels: tuple[float, float, int]) -> dict[str, np.ndarray]:
 def status_name(status: Any) -> xr.Variable:
     """Return one cell's status as a word. It is added when a cell is opened, and never stored."""
     return xr.Variable((), Status(int(status)).name, {"long_name": "outcome of the cell, as a word"})
+
+
+def units_of(settings: PathSettings, values: str) -> str:
+    """Say in what units `threshold_value` is, for input whose values are of this kind."""
+    observed = {"prices": "log returns", "changes": "changes in the data's units"}.get(values, "the data's units")
+    return "multiples of the volatility known before each observation" if settings.volatility == "ewma" else observed

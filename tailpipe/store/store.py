@@ -17,7 +17,7 @@ from tailpipe.settings.run import Analysis
 from tailpipe.store.backends import Location
 from tailpipe.store.layout import FORMAT_VERSION, ROOT, STATE, TITLE
 from tailpipe.store.plan import Plan
-from tailpipe.store.schema import VARIABLES
+from tailpipe.store.schema import ANSWER_VARIABLES, VARIABLES
 
 CLAIM = f"{STATE}/{ROOT}"  # the first file of a new store, which says whose it is
 
@@ -55,10 +55,10 @@ class Store:
             raise InputError(
                 f"there is no tailpipe store at {location.name}; check the path, or make one with `tailpipe run`"
             )
-        if attrs["format_version"] != FORMAT_VERSION:
+        if attrs["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{location.name} has store format {attrs['format_version']}, and tailpipe {__version__} "
-                f"reads format {FORMAT_VERSION}; upgrade tailpipe"
+                f"reads formats up to {FORMAT_VERSION}; upgrade tailpipe"
             )
         self.location, self.attrs = location, attrs
         self.chunks: dict[str, int] = json.loads(attrs["chunks"])
@@ -106,6 +106,12 @@ class Store:
         groups = [tuple(filter(None, names)) for names in self.read("member_name").tolist()]
         return Plan(self.panel, groups, self.settings)
 
+    @property
+    def cell_variables(self) -> list[str]:
+        """The variables that this store has for each cell. One of format 1 lacks the newer ones."""
+        lacking = ANSWER_VARIABLES if self.attrs["format_version"] == 1 else ()
+        return [name for name in self.plan.cell_variables if name not in lacking]
+
     def unfinished(self) -> np.ndarray:
         """Return the (pair, window) mask of the cells that are pending or failed."""
         return np.isin(self.read("status"), UNFINISHED)
@@ -144,8 +150,9 @@ class Store:
             data = np.empty(shape + array.shape[2:], array.dtype) if whole else np.asarray(array[box])
             for place, result in zip(places, results, strict=True):
                 value = result.get(name, fill)
-                if array.ndim == 3 and name in result:  # members and exceedances vary in number
-                    data[place][: len(value)], data[place][len(value) :] = value, fill
+                if np.shape(value) not in ((), array.shape[2:]):  # members and exceedances vary in number
+                    data[place] = fill
+                    data[place][tuple(map(slice, np.shape(value)))] = value
                 else:
                     data[place] = value
             array[box] = data

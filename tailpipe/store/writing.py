@@ -95,12 +95,21 @@ def clear(location: Location) -> None:
 
 def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
     """Move a store on to a plan whose groups begin with its own. `stale` masks the cells that no longer hold."""
-    for names in (["status"], list(store.plan.cell_variables)):  # pending first, and only then blank
+    for names in (["status"], store.cell_variables):  # pending first, and only then blank
         for cells in store.blocks(stale):
             store.write_cells(cells, [{}] * len(cells), names)
     attrs = layout.describe(plan) | {"reselections": store.attrs["reselections"]}
     _put_in_order(store.location, layout.build(plan, attrs, store.chunks))
     return Store(store.location, plan)
+
+
+def begin_upgrade(store: Store) -> Store:
+    """Give a store of format 1 the empty arrays of format 2, and mark it as `upgrading` until they are filled."""
+    attrs = store.attrs | {"format_version": layout.FORMAT_VERSION, "upgrading": True}
+    _put_in_order(
+        store.location, layout.build(store.plan, attrs, store.chunks | {"other_member": store.chunks["member"]})
+    )
+    return Store(store.location, store.plan)
 
 
 def drop_old_inputs(store: Store) -> None:

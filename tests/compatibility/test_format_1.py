@@ -62,10 +62,10 @@ def test_it_is_extended_as_a_new_one_would_be(stores):
 def test_a_later_format_is_refused_and_left_alone(stores, capsys):
     root = stores / "rolling.zarr/zarr.json"
     metadata = json.loads(root.read_text())
-    metadata["attributes"] = {"format_version": 2, "title": metadata["attributes"]["title"]}
+    metadata["attributes"] = {"format_version": 3, "title": metadata["attributes"]["title"]}
     root.write_text(json.dumps(metadata))
     job = [str(HERE / "prices.csv"), "-o"]
     for words in ["show"], ["report"], ["reselect", "--cutoff", "0.4"], ["run", *job], ["monitor", *job]:
         assert main([*words, str(root.parent)]) == 2
-        assert "store format 2" in capsys.readouterr().err
+        assert "store format 3" in capsys.readouterr().err
     assert json.loads(root.read_text()) == metadata

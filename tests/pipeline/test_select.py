@@ -6,6 +6,7 @@ import xarray as xr
 import tailpipe
 from tailpipe.method import path
 from tailpipe.method.status import Status
+from tailpipe.settings.method import PathSettings
 from tests import naive
 from tests.samples import QUICK, prices
 
@@ -28,7 +29,9 @@ def test_radius_is_that_of_the_naive_ranks_with_ties(norm):
     ("tail", "turned"), [("lower", -RETURNS), ("abs", RETURNS.abs()), ("upper:lower", RETURNS * [1, -1])]
 )
 def test_a_tail_is_the_upper_tail_of_turned_data(tail, turned):
-    xr.testing.assert_equal(select(tail=tail).drop_vars("observations"), select(turned).drop_vars("observations"))
+    first, second = (cell.drop_vars("observations") for cell in (select(tail=tail), select(turned)))
+    signs = [-1 if side == "lower" else 1 for side in PathSettings(tail=tail).tails(2)]
+    xr.testing.assert_equal(first, second.assign(threshold_value=second["threshold_value"] * signs))
 
 
 @pytest.mark.parametrize("settings", [{}, {"preset": "paper"}, {"norm": 2}, {"kappa": 0.5}])

@@ -1,0 +1,147 @@
+"""The chance that all members are extreme together, also beyond the data.
+
+The joint extremes are counted at an anchor, the selected level. From there the count is carried outwards by an
+average over models, weighted by how well each explains the joint extremes that were seen: in one the dependence
+lasts, and in the others it fades as a power law (Ledford and Tawn, 1996; Wadsworth and Tawn, 2013).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailpipe.estimates.blocks import block_sums, variance_of_total
+from tailpipe.kernels.fading import BIN_WIDTH, compare_models
+
+FEWEST_JOINT = 25  # the anchor moves deeper until it has this many joint extremes
+FALLBACK_LEVEL = 0.05  # the anchor of a cell that has no threshold
+Z90 = 1.644854
+_BINS = 9
+
+# These were tuned on the tuning cases of benchmarks/chances/cases.py.
+_SPEEDS = np.arange(0.2, 1.7, 0.2)
+_LASTING_PRIOR = 0.3
+_USUAL_SPEED, _SPEED_SPREAD = 1.25, 0.15
+_ANY_SPEED_PRIOR = 0.05
+_MODEL_ERROR = 0.04  # the standard deviation that each unit of distance adds to a log chance, as no model is exact
+
+
+@dataclass(frozen=True)
+class JointChance:
+    """An estimated chance, with what is needed to put an interval around it."""
+
+    probability: float
+    centre: float  # the mean log chance over the models
+    variances: tuple[float, float]  # of the log chance, downwards and upwards
+    ceiling: float  # the chance of the rarest member alone
+    level: float  # of the anchor, as the geometric mean over the members
+    counted: bool  # whether it is a plain count, with no model
+    elasticities: np.ndarray  # how the log chance moves with each member's own log chance
+
+    def interval(self, more_down: float = 0, more_up: float = 0, ceiling: float | None = None) -> tuple[float, float]:
+        """Return the 90% interval, with these variances added to those of the log chance, and any other ceiling."""
+        down, up = (Z90 * math.sqrt(own + more) for own, more in zip(self.variances, (more_down, more_up), strict=True))
+        upper = min(math.exp(min(self.centre + up, 0)), ceiling or self.ceiling)
+        return min(math.exp(self.centre - down), self.probability), max(upper, self.probability)
+
+
+class Ray:
+    """The observations seen along one direction, in which each member's log chance keeps its proportion.
+
+    `depths` are (member, observation) ranks from the extreme end, and `chances` any one point of the ray.
+    """
+
+    def __init__(self, depths: np.ndarray, chances: np.ndarray) -> None:
+        self._depths, self._size = depths, depths.shape[1]
+        self._ray = np.log(chances) / np.log(chances.min())
+        if (self._ray == 1).all():
+            self._distances = -np.log((depths.max(axis=0) - 0.5) / self._size)
+        else:
+            self._distances = (-np.log((depths - 0.5) / self._size) / self._ray[:, None]).min(axis=0)
+
+    def estimate(self, rarest: np.ndarray, seen: np.ndarray, level: float) -> list[JointChance]:
+        """Estimate the joint chance at the points of the ray where the rarest member has these chances.
+
+        `seen` counts the observations at or beyond each point. Inside the level, enough of those need no model.
+        """
+        targets, at_level = -np.log(rarest), -math.log(level) / self._ray.mean()
+        counted = (targets <= at_level) & (seen >= FEWEST_JOINT)
+        found = iter(self._extrapolated(targets[~counted], at_level) if not counted.all() else [])
+        return [
+            self._counted(target, int(count)) if inside else next(found)
+            for target, count, inside in zip(targets, seen, counted, strict=True)
+        ]
+
+    def _counted(self, target: float, seen: int) -> JointChance:
+        rows = np.flatnonzero(self._distances >= target - 1e-12)
+        rate = min(1 / np.mean(self._distances[rows] - target + 1e-9), -math.log(seen / self._size) / target)
+        variance, _, elasticities = self._sampling_error(rows, target, max(rate, 1))
+        chance = seen / self._size
+        ceiling = max(math.exp(-target), chance)
+        return JointChance(
+            chance, math.log(chance), (variance, variance), ceiling, self._level(target), True, elasticities
+        )
+
+    def _extrapolated(self, targets: np.ndarray, at_level: float) -> list[JointChance]:
+        at_the_level = int(np.count_nonzero(self._distances >= at_level))
+        count = min(max(at_the_level, FEWEST_JOINT), self._size - 1)
+        ordered = np.argpartition(self._distances, self._size - count - 1)[-count - 1 :]
+        anchor, rows, chance = float(self._distances[ordered[0]]), ordered[1:], (count + 0.5) / self._size
+        bins = np.minimum((self._distances[rows] - anchor) / BIN_WIDTH, _BINS - 1).astype(np.int64)
+        counts, prior = np.bincount(bins, minlength=_BINS).astype(float), self._prior(anchor, chance)
+        ends = np.append(np.maximum(targets, anchor), anchor + 1)  # the last one gives the rate of the fall
+
+        def models(at_anchor: float) -> tuple[np.ndarray, np.ndarray]:
+            log_likelihoods, log_chances = np.empty(len(prior)), np.empty((len(prior), len(ends)))
+            compare_models(self._ray, anchor, at_anchor, counts, _SPEEDS, ends, log_likelihoods, log_chances)
+            return log_likelihoods - log_likelihoods.max(), log_chances
+
+        log_likelihoods, log_chances = models(chance)
+        weights = _normalised(prior * np.exp(log_likelihoods))
+        estimates = weights @ np.exp(log_chances)
+        variance, clustering, elasticities = self._sampling_error(rows, anchor, math.log(chance / estimates[-1]))
+        # Clustered extremes tell the models apart less well than their number suggests.
+        weights = _normalised(prior * np.exp(log_likelihoods / clustering))
+        centres = weights @ log_chances
+        spreads = weights @ (log_chances - centres) ** 2 + (_MODEL_ERROR * (ends - anchor)) ** 2
+        down, up = (
+            spreads + (weights @ models(min(chance * math.exp(side * math.sqrt(variance)), 1))[1] - centres) ** 2
+            for side in (-1, 1)
+        )
+        level = self._level(at_level if count == at_the_level else anchor)
+        return [
+            JointChance(min(estimates[at], top), centres[at], (down[at], up[at]), top, level, False, elasticities)
+            for at, top in enumerate(np.exp(-targets))
+        ]
+
+    def _prior(self, anchor: float, chance: float) -> np.ndarray:
+        """Return the weight of each model before its likelihood: the lasting one, and then each speed of fading.
+
+        Members that usually move apart can still share their wildest days, so for them any speed is as likely.
+        """
+        against_independence = (-math.log(chance) / anchor - 1) / (self._ray.sum() - 1)
+        any_speed = min(_ANY_SPEED_PRIOR + max(against_independence - 1.05, 0) / 0.3, 1)
+        usual = _normalised(np.exp(-0.5 * ((_SPEEDS - _USUAL_SPEED) / _SPEED_SPREAD) ** 2))
+        return np.append(_LASTING_PRIOR, (1 - _LASTING_PRIOR) * ((1 - any_speed) * usual + any_speed / len(_SPEEDS)))
+
+    def _sampling_error(self, rows: np.ndarray, distance: float, rate: float) -> tuple[float, float, np.ndarray]:
+        """Return the variance of the log count of these rows, how much clustering raises it, and the elasticities.
+
+        Ranks fix each member's own count, which takes part of the variance away.
+        """
+        size, own = self._size, np.exp(-distance * self._ray)
+        least_extreme = (np.log((self._depths[:, rows] - 0.5) / size) / self._ray[:, None]).argmax(axis=0)
+        elasticities = rate * np.bincount(least_extreme, minlength=len(own)) / len(rows) / self._ray
+        influence = (-elasticities / (size * own)) @ (self._depths <= size * own[:, None] + 0.5)
+        influence[rows] += 1 / len(rows)
+        touched = np.flatnonzero(influence)
+        independent = max(float(influence @ influence - influence.sum() ** 2 / size), 0.25 / len(rows) ** 2)
+        clustered = max(variance_of_total(block_sums(touched, size, influence[touched])), independent)
+        return clustered, clustered / independent, elasticities
+
+    def _level(self, distance: float) -> float:
+        return math.exp(-distance * self._ray.mean())
+
+
+def _normalised(weights: np.ndarray) -> np.ndarray:
+    return np.asarray(weights / weights.sum())

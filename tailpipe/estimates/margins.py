@@ -1,0 +1,107 @@
+"""One member's own tail: its ranks inside the data, and a generalised Pareto law near and beyond their edge."""
+
+import math
+
+import numpy as np
+
+from tailpipe.estimates.blocks import block_sums, variance_of_total
+from tailpipe.kernels.pareto import fit_pareto
+
+TAIL_SHARE = 0.1  # of the observations, to which the law is fitted
+_FEWEST_FITTED = 20
+_FEWEST_RANKED = 25  # a value that fewer observations pass is judged by the law
+_Z90, _Z95 = 1.644854, 1.959964
+
+
+class Margin:
+    """The upper tail of one member. `order` lists its observations from the largest down.
+
+    `scale` and `shape` are NaN if ties leave under ten values above the law's `threshold`.
+    """
+
+    def __init__(self, values: np.ndarray, order: np.ndarray) -> None:
+        self._values, self._order, self._size = values, order, len(values)
+        top = values[order[: min(max(int(TAIL_SHARE * self._size), _FEWEST_FITTED), self._size - 1) + 1]]
+        self.threshold = float(top[-1])
+        self._excesses = top[top > self.threshold] - self.threshold
+        self.scale = self.shape = math.nan
+        if len(self._excesses) >= 10:
+            self.scale, self.shape = fit_pareto(self._excesses)
+        self._ranked = max(min(_FEWEST_RANKED, len(self._excesses)), 1)
+        self._edge = float(top[self._ranked - 1])  # the law takes over beyond this value
+
+    @property
+    def end(self) -> float:
+        """The largest possible value under the fitted law."""
+        return self.threshold - self.scale / self.shape if self.shape < 0 else math.inf
+
+    def chance(self, value: float) -> float:
+        """Return the chance of this value or a larger one."""
+        if value <= self._edge:
+            return int(np.count_nonzero(self._values >= value)) / self._size
+        return self._ranked / self._size * math.exp(self._log_fall(value, self.scale, self.shape))
+
+    def value_at_depth(self, depth: float) -> float:
+        """Return the value at a rank counted from the largest, which is 1. Ranks under 1 lie beyond the data."""
+        if depth >= 1:
+            above = min(int(depth), self._size - 1)
+            larger, smaller = self._values[self._order[above - 1 : above + 1]]
+            return float(larger + (smaller - larger) * min(depth - above, 1))
+        largest = self._values[self._order[0]]
+        scale_there = self.scale + self.shape * (largest - self.threshold)
+        return float(largest + scale_there * math.expm1(-self.shape * math.log(2 * depth - 1)) / self.shape)
+
+    def shape_interval(self) -> tuple[float, float]:
+        """Return a 95% interval of the shape, which allows for clustering."""
+        if math.isnan(self.shape):
+            return math.nan, math.nan
+        # On the scale of log(1 + shape) the error hardly depends on the shape.
+        base = 1 + max(self.shape, -0.5)
+        width = _Z95 * math.sqrt(variance_of_total(self._parameter_errors(np.array([0.0, 1.0])))) / base
+        return self.shape + base * math.expm1(-width), self.shape + base * math.expm1(width)
+
+    def chance_errors(self, value: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return each block's part in the error of the log chance of a value, downwards and upwards.
+
+        The two differ beyond the data, where a lighter tail lowers the chance more than a heavier one raises it.
+        """
+        rows = np.flatnonzero(self._values >= min(value, self._edge))
+        of_count = block_sums(rows, self._size) / len(rows)
+        if value <= self._edge:
+            return of_count, of_count
+
+        def change(step: np.ndarray) -> float:
+            moved = self._log_fall(value, self.scale * math.exp(step[0]), self.shape + step[1])
+            return moved - self._log_fall(value, self.scale, self.shape)
+
+        gradient = np.array([change(step) for step in 1e-6 * np.eye(2)]) / 1e-6
+        of_law = self._parameter_errors(gradient)
+        reach = _Z90 * math.sqrt(variance_of_total(of_law))
+        towards = self._covariance() @ gradient
+        if not gradient @ towards > 0:  # the value is the edge, to rounding
+            return of_count, of_count
+        down, up = (min(abs(change(side * reach * towards / (gradient @ towards))) / reach, 10) for side in (-1, 1))
+        return of_count + down * of_law, of_count + up * of_law
+
+    def _log_fall(self, value: float, scale: float, shape: float) -> float:
+        """Return the log of the chance of passing a value, given that the edge is passed."""
+        scale_there = scale + shape * (self._edge - self.threshold)
+        if scale_there <= 0 or shape * (value - self._edge) <= -scale_there:
+            return -math.inf
+        return -math.log1p(shape * (value - self._edge) / scale_there) / shape
+
+    def _covariance(self) -> np.ndarray:
+        """Return the covariance of the log scale and the shape, for independent observations (Smith, 1987)."""
+        base = 1 + max(self.shape, -0.5)
+        return base * np.array([[2, -1], [-1, base]]) / len(self._excesses)
+
+    def _parameter_errors(self, gradient: np.ndarray) -> np.ndarray:
+        """Return each block's part in the error of a quantity with this gradient in the log scale and the shape."""
+        shape, scaled = self.shape, self._excesses / self.scale
+        pull = (1 + shape) * scaled / (1 + shape * scaled)
+        scores = np.stack([pull - 1, (np.log1p(shape * scaled) / shape - pull) / shape])
+        towards = self._covariance() @ gradient
+        sums = block_sums(self._order[: len(scaled)], self._size, towards @ scores)
+        variance, if_independent = variance_of_total(sums), float(gradient @ towards)
+        # Blocks can show clustering, but a variance under that of independent observations is chance.
+        return sums * math.sqrt(max(if_independent / variance, 1)) if variance > 0 else sums

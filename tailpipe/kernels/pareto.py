@@ -1,0 +1,39 @@
+"""Maximum likelihood for the generalised Pareto distribution."""
+
+import math
+
+import numpy as np
+
+from tailpipe.kernels.jit import inner, kernel
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@inner
+def _profile(excesses: np.ndarray, largest: float, place: float) -> tuple[float, float, float]:
+    """Return the best log likelihood per point, scale and shape at which shape / scale is expm1(place) / largest."""
+    ratio = math.expm1(place if place else 1e-12) / largest
+    shape = 0.0
+    for excess in excesses:
+        shape += math.log1p(ratio * excess)
+    shape /= len(excesses)
+    # Below a shape of -1 the likelihood grows without bound, so the search is turned back there.
+    return -math.log(shape / ratio) - shape if shape > -1 else 1e9 * (place - 100), shape / ratio, shape
+
+
+@kernel("UniTuple(f8, 2)(f8[::1])")
+def fit_pareto(excesses: np.ndarray) -> tuple[float, float]:
+    """Return the scale and shape for positive excesses, largest first, by golden-section search (Grimshaw, 1993)."""
+    low, high = -12.0, 30.0
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    at_left, at_right = _profile(excesses, excesses[0], left), _profile(excesses, excesses[0], right)
+    for _ in range(28):
+        if at_left[0] > at_right[0]:
+            high, right, at_right = right, left, at_left
+            left = high - _GOLDEN * (high - low)
+            at_left = _profile(excesses, excesses[0], left)
+        else:
+            low, left, at_left = left, right, at_right
+            right = low + _GOLDEN * (high - low)
+            at_right = _profile(excesses, excesses[0], right)
+    return at_right[1], at_right[2]

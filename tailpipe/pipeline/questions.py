@@ -1,0 +1,78 @@
+"""Read a user's question about joint extremes: who must pass what."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.estimates.events import Condition
+from tailpipe.text import quoted
+
+Limits = Mapping[str, float | str]
+_LIMIT = re.compile(r"(?P<mark>[<>]=?|q)?\s*(?P<number>[^%]+?)\s*(?P<percent>%)?")
+
+
+def read_question(
+    tails: dict[str, str], values: Limits | None, given: Limits | None, quantile: float | None, prices: bool
+) -> tuple[list[Condition], list[Condition]]:
+    """Return the conditions asked about and the given ones, each in the order of the cell's members."""
+    if not all(part is None or hasattr(part, "items") for part in (values, given)):
+        raise InputError('name each member with its value, as in {"GBP": -0.03}, or give quantile=0.99')
+    asked, assumed = (
+        {str(name): limit for name, limit in (dict(part) if part is not None else {}).items()}
+        for part in (values, given)
+    )
+    for name in asked | assumed:
+        if name not in tails:
+            raise unknown("member", name, tails)
+        if name in asked and name in assumed:
+            raise InputError(f"{name} is both asked about and given; name it once")
+    if quantile is not None:
+        rest = [name for name in tails if name not in asked | assumed]
+        if not rest:
+            raise InputError("every member already has a value, so the quantile applies to none; drop it")
+        asked |= dict.fromkeys(rest, f"q{quantile}")
+    if not asked or len(asked) + len(assumed) < 2:
+        raise InputError("a joint chance needs two or more members; give each a value, or give a quantile")
+    first, second = (
+        [_condition(name, part[name], tails[name], prices) for name in tails if name in part]
+        for part in (asked, assumed)
+    )
+    return first, second
+
+
+def _condition(name: str, limit: float | str, tail: str, prices: bool) -> Condition:
+    """Read one member's limit: a number, or text such as -3%, <5 or q0.99."""
+    try:
+        text = limit.strip().replace("−", "-") if isinstance(limit, str) else repr(float(limit))
+        mark, digits, percent = _LIMIT.fullmatch(text).groups()  # type: ignore[union-attr]
+        number = float(digits)
+    except (AttributeError, TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(
+            f"the limit of {name} cannot be {quoted(limit)}: "
+            "give a number, a percentage or a quantile, as in -0.03, -3% or q0.99"
+        )
+    if mark == "q":
+        if percent or not 0.5 <= number < 1:
+            raise InputError(
+                f"a quantile cannot be {digits}{percent or ''}: give 0.5 or more and under 1. "
+                "It counts towards the tail, so the worst 1% of falls is 0.99 too"
+            )
+        return Condition(name, tail, quantile=number)
+    if not mark and number == 0:
+        raise InputError(f"0 has no sign to give {name} a direction; write >0 or <0")
+    if percent and not prices:
+        raise InputError(
+            f"a percentage is a return of prices, and {name} was not read as prices; "
+            "give the number in the data's own units"
+        )
+    if percent and number <= -100:
+        raise InputError(f"{name} cannot fall by {-number:g}%; give less than 100%")
+    if prices and not percent and abs(number) >= 1:
+        raise InputError(
+            f"a plain number is a log return, and {digits} would be a vast one; for a percentage write {digits}%"
+        )
+    below = mark.startswith("<") if mark else number < 0
+    return Condition(name, "lower" if below else "upper", math.log1p(number / 100) if percent else number)

@@ -1,0 +1,60 @@
+"""Spell values, chances and spans of time in the units that users think in."""
+
+import numpy as np
+
+_DAY = np.timedelta64(1, "D")
+_ROW_WORDS = {
+    "minute": (1 / 1440, 1 / 1440),
+    "hour": (1 / 24, 1 / 24),
+    "day": (1, 1),
+    "week": (7, 7),
+    "month": (28, 31),
+}
+
+
+def value_text(value: float, kind: str) -> str:
+    """Spell an observation. For the `kind` "prices" it is a log return, and is shown as a simple one in percent.
+
+    The other kinds are "changes", "raw", and "filtered" for moves divided by their volatility.
+    """
+    if kind == "prices":
+        simple = 100 * np.expm1(min(value, 700))
+        return f"{simple:+.3g}%" if simple < 999 else f"{simple:+,.0f}%"
+    if kind == "filtered":
+        return f"{value:+.3g} σ"
+    sign = "+" if kind == "changes" else ""
+    return f"{value:{sign},.0f}" if 1000 <= abs(value) < 1e12 else f"{value:{sign}.3g}"
+
+
+def two_digits(number: float) -> str:
+    """Round a positive number to two significant digits, with commas between its thousands."""
+    rounded = float(f"{number:.2g}")
+    return f"{rounded:,.0f}" if 10 <= rounded < 1e12 else f"{rounded:.2g}"
+
+
+def percent(chance: float) -> str:
+    """Spell a chance as a percentage with two significant digits."""
+    if 0 < chance < 1e-6:
+        return f"{100 * chance:.1e}%"
+    return np.format_float_positional(100 * chance, precision=2, fractional=False, trim="-") + "%"
+
+
+def one_in(chance: float) -> str:
+    """Spell a chance as in "1 in 2,400"."""
+    return f"1 in {two_digits(1 / chance)}"
+
+
+def row_word(times: np.ndarray) -> str:
+    """Return what to call a row: "day" for daily data, and so on."""
+    if times.dtype.kind != "M" or len(times) < 2:
+        return "row"
+    days = np.median(np.diff(times) / _DAY)
+    return next((word for word, (low, high) in _ROW_WORDS.items() if 0.99 * low <= days <= 1.01 * high), "row")
+
+
+def rows_per_year(times: np.ndarray) -> float:
+    """Return the rows of a usual calendar year, so that holidays, seasons and a long hole are all allowed for."""
+    whole_years = np.unique(times.astype("M8[Y]"), return_counts=True)[1][1:-1]
+    if len(whole_years) >= 3:
+        return float(np.median(whole_years))
+    return float((len(times) - 1) * 365.25 / ((times[-1] - times[0]) / _DAY))
