@@ -9,6 +9,7 @@ from .method.dcov import distance_covariance_sqr as distance_covariance_sqr
 from .method.segmentation import wbs as wbs
 from .method.status import Status as Status
 from .monitoring.alerts import list_alerts as list_alerts
+from .pipeline.backtest import backtest as backtest
 from .pipeline.chance import chance as chance
 from .pipeline.monitor import Update as Update
 from .pipeline.monitor import monitor as monitor

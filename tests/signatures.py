@@ -5,13 +5,14 @@ from dataclasses import fields
 
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.reading import ReadSettings
-from tailpipe.settings.run import RESELECT_SECTIONS, RUN_SECTIONS, Analysis
+from tailpipe.settings.run import BACKTEST_SECTIONS, RESELECT_SECTIONS, RUN_SECTIONS, Analysis
 
 SECTIONS = {
     "read_panel": [ReadSettings],
     "select_threshold": [PathSettings, RuleSettings],
     "run": RUN_SECTIONS,
     "monitor": RUN_SECTIONS,
+    "backtest": BACKTEST_SECTIONS,
     "reselect": RESELECT_SECTIONS,
 }
 

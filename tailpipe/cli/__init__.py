@@ -19,6 +19,7 @@ COMMANDS = (
     "inspect",
     "show",
     "chance",
+    "backtest",
     "plot",
     "report",
     "status",

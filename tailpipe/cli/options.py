@@ -31,15 +31,19 @@ def given_settings(args: argparse.Namespace) -> dict[str, Any]:
     return {name.removeprefix(_PREFIX): value for name, value in vars(args).items() if name.startswith(_PREFIX)}
 
 
-def add_job(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that `run` and `monitor` both take."""
+def add_job(
+    parser: argparse.ArgumentParser,
+    output: str = "STORE",
+    output_help: str = "the result store: a path or an s3:// URL",
+) -> None:
+    """Add the arguments that `run`, `monitor` and `backtest` all take."""
     parser.add_argument("input", nargs="+", metavar="INPUT", help="data files or URLs, `ecb`, or one pipeline .toml")
-    parser.add_argument("-o", "--output", metavar="STORE", help="the result store: a path or an s3:// URL")
+    parser.add_argument("-o", "--output", metavar=output, help=output_help)
     parser.add_argument("--dry-run", action="store_true", help="say what would be computed, and stop")
     add_settings(parser, *RUN_SECTIONS)
 
 
-def given_job(args: argparse.Namespace) -> tuple[list[str], str | None, dict[str, Any]]:
+def given_job(args: argparse.Namespace, needs_store: bool = True) -> tuple[list[str], str | None, dict[str, Any]]:
     """Return the inputs, the store and the settings. Flags override the pipeline file, if there is one."""
     settings, inputs = given_settings(args), args.input
     output = args.output
@@ -59,7 +63,7 @@ def given_job(args: argparse.Namespace) -> tuple[list[str], str | None, dict[str
             for rival in rivals.get(name, ()):
                 filed.pop(rival, None)
         settings, output = filed | settings, output or filed_output
-    if not (output or args.dry_run):
+    if needs_store and not (output or args.dry_run):
         raise InputError("no store was named; add -o STORE, such as -o results.zarr")
     return inputs, output, settings
 

@@ -37,7 +37,7 @@ def show_input(plan: "Plan") -> None:
     )
 
 
-def show_estimate(plan: "Plan", todo: int, where: "WhereSettings") -> None:
+def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool = True) -> None:
     """Print what a dry run finds: the cells, and the time and space that `todo` of them would take."""
     from tailpipe.compute.cluster.cores import usable_cores
     from tailpipe.compute.runner import job_script
@@ -52,7 +52,8 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings") -> None:
     here = f", {duration(seconds / min(cores, max(todo, 1)))} on {cores} cores" if cores > 1 else ""
     show(f"To compute: {counted(todo, 'cell')}. Estimated time: {duration(seconds)} on one core{here}.")
     size = (plan.shape[0] * plan.shape[1] * plan.cell_bytes * 0.45 + plan.panel.nbytes) / 1e6
-    show("Estimated store size: " + (f"{size:,.1f} MB." if size < 1000 else f"{size / 1000:,.1f} GB."))
+    if store:
+        show("Estimated store size: " + (f"{size:,.1f} MB." if size < 1000 else f"{size / 1000:,.1f} GB."))
     for line in script:
         show(line)
 

@@ -51,6 +51,11 @@ def upgrading(store_ref: StoreRef) -> BlockGraph:
     return lambda cells, _: _task(tasks.add_answers, store_ref, cells)
 
 
+def backtesting(store_ref: StoreRef) -> BlockGraph:
+    """Return the graph that backtests a block's cells."""
+    return lambda cells, _: _task(tasks.backtest_block, store_ref, cells)
+
+
 def failing(store_ref: StoreRef, note: str) -> BlockGraph:
     """Return the graph that marks a block's cells as failed, with this note."""
     return lambda cells, _: _task(tasks.mark_failed, store_ref, cells, note)

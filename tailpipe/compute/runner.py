@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -69,8 +69,9 @@ class Runner:
         cell_seconds: float,
         graph: BlockGraph,
         on_crash: BlockGraph | None = None,
+        collect: Callable[[BlockResult], None] = lambda _: None,
     ) -> None:
-        """Run `graph` on the cells of a (pair, window) mask."""
+        """Run `graph` on the cells of a (pair, window) mask, and pass each block's result to `collect`."""
         cells, where = int(wanted.sum()), self.where
         if not cells:
             return
@@ -97,6 +98,7 @@ class Runner:
                 stack.callback(self.listener.end)
                 self.listener.begin(cells, cells * cell_seconds)
             for block_result in block_results:
+                collect(block_result)
                 if self.listener:
                     self.listener.advance(block_result)
 

@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -59,10 +59,12 @@ class Batch:
 
 @dataclass(frozen=True)
 class BlockResult:
-    """What returns to the client from a block: counts, and never its values."""
+    """What returns to the client from a block: counts, and never the values that it wrote."""
 
     statuses: Counter[int]
     method_seconds: float = 0.0
+    # Of a backtest only: each cell's position, and its counts or the reason that it has none.
+    backtests: list[tuple[int, int, np.ndarray | str]] = field(default_factory=list)
 
 
 def compute_paths(store_ref: StoreRef, cells: Cells) -> Batch:
@@ -127,6 +129,28 @@ def add_answers(store_ref: StoreRef, cells: Cells) -> BlockResult:
             sample = make_sample(*plan.observations(pair, window), plan.groups[pair], plan.settings.path)
             result |= answers(sample, float(np.nan_to_num(result["selected_quantile"])), plan.settings.path)
     return BlockResult(_write(store, cells, results, list(ANSWER_VARIABLES)))
+
+
+def backtest_block(store_ref: StoreRef, cells: Cells) -> BlockResult:
+    """Backtest a block's cells. The counts are few, so they return to the client and nothing is written."""
+    from tailpipe.estimates.backtest import backtest_cell  # SciPy's statistics would slow every run's start
+
+    plan, result = _open(store_ref).plan, BlockResult(Counter())
+    for pair, window in cells.tolist():
+        outcome: np.ndarray | str
+        try:
+            observed = plan.observations(pair, window)
+            status, outcome = (
+                Status.selected,
+                backtest_cell(*observed, plan.groups[pair], plan.settings.path, plan.settings.rule),
+            )
+        except Unusable as finding:
+            status, outcome = finding.status, str(finding)
+        except Exception as error:
+            status, outcome = Status.failed, _failure(error)["note"]
+        result.statuses[status] += 1
+        result.backtests.append((pair, window, outcome))
+    return result
 
 
 def _failure(error: Exception) -> Values:

@@ -1,3 +1,4 @@
+from .backtest import plot_calibration as plot_calibration
 from .cell import plot_angular_cdf as plot_angular_cdf
 from .cell import plot_angular_density as plot_angular_density
 from .cell import plot_chi as plot_chi

@@ -189,4 +189,5 @@ RUN_SECTIONS = (
     OutputSettings,
     ReadSettings,
 )
+BACKTEST_SECTIONS = tuple(section for section in RUN_SECTIONS if section not in (AlertSettings, OutputSettings))
 RESELECT_SECTIONS = (RuleSettings, ByEyeSettings, WhereSettings)
