@@ -18,7 +18,7 @@ FALLBACK_LEVEL = 0.05  # the anchor of a cell that has no threshold
 Z90 = 1.644854
 _BINS = 9
 
-# These were tuned on the tuning cases of benchmarks/chances/cases.py.
+# These and the constants in `_prior` were tuned on the tuning cases of benchmarks/chances/cases.py.
 _SPEEDS = np.arange(0.2, 1.7, 0.2)
 _LASTING_PRIOR = 0.3
 _USUAL_SPEED, _SPEED_SPREAD = 1.25, 0.15
@@ -75,7 +75,7 @@ class Ray:
     def _counted(self, target: float, seen: int) -> JointChance:
         rows = np.flatnonzero(self._distances >= target - 1e-12)
         rate = min(1 / np.mean(self._distances[rows] - target + 1e-9), -math.log(seen / self._size) / target)
-        variance, _, elasticities = self._sampling_error(rows, target, max(rate, 1))
+        variance, elasticities = self._sampling_error(rows, target, max(rate, 1))
         chance = seen / self._size
         ceiling = max(math.exp(-target), chance)
         return JointChance(
@@ -88,7 +88,9 @@ class Ray:
         ordered = np.argpartition(self._distances, self._size - count - 1)[-count - 1 :]
         anchor, rows, chance = float(self._distances[ordered[0]]), ordered[1:], (count + 0.5) / self._size
         bins = np.minimum((self._distances[rows] - anchor) / BIN_WIDTH, _BINS - 1).astype(np.int64)
-        counts, prior = np.bincount(bins, minlength=_BINS).astype(float), self._prior(anchor, chance)
+        # Clustered extremes tell the models apart less well than their number suggests.
+        clustering = max(variance_of_total(block_sums(rows, self._size)) / (count * (1 - count / self._size)), 1)
+        counts, prior = np.bincount(bins, minlength=_BINS) / clustering, self._prior(anchor, chance, clustering)
         ends = np.append(np.maximum(targets, anchor), anchor + 1)  # the last one gives the rate of the fall
 
         def models(at_anchor: float) -> tuple[np.ndarray, np.ndarray]:
@@ -99,9 +101,7 @@ class Ray:
         log_likelihoods, log_chances = models(chance)
         weights = _normalised(prior * np.exp(log_likelihoods))
         estimates = weights @ np.exp(log_chances)
-        variance, clustering, elasticities = self._sampling_error(rows, anchor, math.log(chance / estimates[-1]))
-        # Clustered extremes tell the models apart less well than their number suggests.
-        weights = _normalised(prior * np.exp(log_likelihoods / clustering))
+        variance, elasticities = self._sampling_error(rows, anchor, math.log(chance / estimates[-1]))
         centres = weights @ log_chances
         spreads = weights @ (log_chances - centres) ** 2 + (_MODEL_ERROR * (ends - anchor)) ** 2
         down, up = (
@@ -114,18 +114,20 @@ class Ray:
             for at, top in enumerate(np.exp(-targets))
         ]
 
-    def _prior(self, anchor: float, chance: float) -> np.ndarray:
+    def _prior(self, anchor: float, chance: float, clustering: float) -> np.ndarray:
         """Return the weight of each model before its likelihood: the lasting one, and then each speed of fading.
 
-        Members that usually move apart can still share their wildest days, so for them any speed is as likely.
+        The more a sample differs from one steady copula, the more alike the speeds are weighted. That is so where
+        extremes cluster, and for members that usually move apart, which can still share their wildest days.
         """
         against_independence = (-math.log(chance) / anchor - 1) / (self._ray.sum() - 1)
-        any_speed = min(_ANY_SPEED_PRIOR + max(against_independence - 1.05, 0) / 0.3, 1)
+        apart, clustered = max(against_independence - 1.05, 0) / 0.3, 0.75 * max(1 - 1.3 / clustering, 0)
+        any_speed = min(_ANY_SPEED_PRIOR + apart + clustered, 1)
         usual = _normalised(np.exp(-0.5 * ((_SPEEDS - _USUAL_SPEED) / _SPEED_SPREAD) ** 2))
         return np.append(_LASTING_PRIOR, (1 - _LASTING_PRIOR) * ((1 - any_speed) * usual + any_speed / len(_SPEEDS)))
 
-    def _sampling_error(self, rows: np.ndarray, distance: float, rate: float) -> tuple[float, float, np.ndarray]:
-        """Return the variance of the log count of these rows, how much clustering raises it, and the elasticities.
+    def _sampling_error(self, rows: np.ndarray, distance: float, rate: float) -> tuple[float, np.ndarray]:
+        """Return the variance of the log count of these rows, allowing for clustering, and the elasticities.
 
         Ranks fix each member's own count, which takes part of the variance away.
         """
@@ -136,8 +138,7 @@ class Ray:
         influence[rows] += 1 / len(rows)
         touched = np.flatnonzero(influence)
         independent = max(float(influence @ influence - influence.sum() ** 2 / size), 0.25 / len(rows) ** 2)
-        clustered = max(variance_of_total(block_sums(touched, size, influence[touched])), independent)
-        return clustered, clustered / independent, elasticities
+        return max(variance_of_total(block_sums(touched, size, influence[touched])), independent), elasticities
 
     def _level(self, distance: float) -> float:
         return math.exp(-distance * self._ray.mean())

@@ -49,7 +49,7 @@ def plot_calibration(scores: xr.Dataset, figure: Figure | None = None) -> dict[s
     along = "all members in their most extreme"
     prepare_axes(axes["ratio"], "Predicted over seen", along, "1 is right")
     prepare_axes(axes["deviance"], "Mean Poisson deviance", along, "less is better")
-    prepare_axes(axes["counts"], "Counts at 1% and 0.5%, grouped by prediction", "mean predicted", "mean seen")
+    prepare_axes(axes["counts"], "Counts at 1% and 0.5%, in groups", "mean predicted", "mean seen")
     far = scores.sel(share=scores["share"] <= 0.01)
     for estimator, (colour, marker) in _LOOKS.items():
         if scores["deviance"].sel(estimator=estimator).isnull().all():
@@ -71,7 +71,7 @@ def plot_calibration(scores: xr.Dataset, figure: Figure | None = None) -> dict[s
     axes["ratio"].set_ylim(bottom=0)
     axes["deviance"].set_ylim(bottom=0)
     axes["counts"].axline((0, 0), slope=1, color=INK, linestyle="--", linewidth=0.8)
-    add_legend(axes["ratio"], loc="upper left")
+    add_legend(axes["ratio"], loc="lower left", ncols=2)
     return axes
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from tailpipe.errors import InputError
+from tailpipe.settings.extras import install_command
 
 _PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")  # as zarr names a file that it is writing, and `put` too
 
@@ -100,7 +101,7 @@ class Bucket:
             from botocore.exceptions import BotoCoreError
             from s3fs import S3FileSystem
         except ImportError:
-            raise InputError("an s3:// store needs s3fs; install tailpipe with its s3 extra") from None
+            raise InputError(f"an s3:// store needs s3fs; install it with: {install_command('s3')}") from None
         self.url = self.name = url.rstrip("/")
         self.errors: tuple[type[Exception], ...] = (OSError, BotoCoreError)
         self._files = S3FileSystem(use_listings_cache=False, max_concurrency=1)  # more costs a HEAD for each read
