@@ -96,12 +96,7 @@ def estimate_event(asked: Sequence[Limit], given: Sequence[Limit], level: float)
         ]
         return variance_of_total(np.sum(parts, axis=0)) if parts else 0.0
 
-    # A member's own chance caps the joint one, but that cap is itself uncertain.
-    ceilings = [
-        limit.chance * math.exp(2 * math.sqrt(variance_of_total(limit.errors[1]) if limit.errors else 0))
-        for limit in limits
-    ]
-    lower, upper = joint.interval(margins_variance(0), margins_variance(1), min(ceilings))
+    lower, upper = joint.interval(margins_variance(0), margins_variance(1))
     probability, lower, upper = (min(chance / of_given, 1.0) for chance in (joint.probability, lower, upper))
     return EventChance(probability, lower, upper, of_given, joint.level, joint.counted)
 

@@ -23,7 +23,8 @@ _SPEEDS = np.arange(0.2, 1.7, 0.2)
 _LASTING_PRIOR = 0.3
 _USUAL_SPEED, _SPEED_SPREAD = 1.25, 0.15
 _ANY_SPEED_PRIOR = 0.05
-_MODEL_ERROR = 0.04  # the standard deviation that each unit of distance adds to a log chance, as no model is exact
+# No model is exact, so each unit of distance adds error to a log chance: the more, the weaker the dependence.
+_MODEL_ERROR, _WEAK_MODEL_ERROR = 0.02, 0.3
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,15 @@ class JointChance:
     probability: float
     centre: float  # the mean log chance over the models
     variances: tuple[float, float]  # of the log chance, downwards and upwards
-    ceiling: float  # the chance of the rarest member alone
+    ceiling: float  # no interval reaches above the rarest member's chance, nor above the most lasting model's own
     level: float  # of the anchor, as the geometric mean over the members
     counted: bool  # whether it is a plain count, with no model
     elasticities: np.ndarray  # how the log chance moves with each member's own log chance
 
-    def interval(self, more_down: float = 0, more_up: float = 0, ceiling: float | None = None) -> tuple[float, float]:
-        """Return the 90% interval, with these variances added to those of the log chance, and any other ceiling."""
+    def interval(self, more_down: float = 0, more_up: float = 0) -> tuple[float, float]:
+        """Return the 90% interval, with these variances added to those of the log chance."""
         down, up = (Z90 * math.sqrt(own + more) for own, more in zip(self.variances, (more_down, more_up), strict=True))
-        upper = min(math.exp(min(self.centre + up, 0)), ceiling or self.ceiling)
+        upper = min(math.exp(min(self.centre + up, 0)), self.ceiling * math.exp(min(Z90 * math.sqrt(more_up), 50)))
         return min(math.exp(self.centre - down), self.probability), max(upper, self.probability)
 
 
@@ -103,28 +104,38 @@ class Ray:
         estimates = weights @ np.exp(log_chances)
         variance, elasticities = self._sampling_error(rows, anchor, math.log(chance / estimates[-1]))
         centres = weights @ log_chances
-        spreads = weights @ (log_chances - centres) ** 2 + (_MODEL_ERROR * (ends - anchor)) ** 2
-        down, up = (
-            spreads + (weights @ models(min(chance * math.exp(side * math.sqrt(variance)), 1))[1] - centres) ** 2
-            for side in (-1, 1)
-        )
+        model_error = _MODEL_ERROR + _WEAK_MODEL_ERROR * min(-math.log(chance) / anchor - 1, 0.6) ** 2
+        spreads = weights @ (log_chances - centres) ** 2 + (model_error * (ends - anchor)) ** 2
+        fewer, more = (models(min(chance * math.exp(side * math.sqrt(variance)), 1))[1] for side in (-1, 1))
+        down, up = (spreads + (weights @ moved - centres) ** 2 for moved in (fewer, more))
+        highest = log_chances.max(axis=0)
+        ceilings = np.exp(highest + Z90 * (more.max(axis=0) - highest + _MODEL_ERROR * (ends - anchor)))
         level = self._level(at_level if count == at_the_level else anchor)
         return [
-            JointChance(min(estimates[at], top), centres[at], (down[at], up[at]), top, level, False, elasticities)
+            JointChance(
+                min(estimates[at], top),
+                centres[at],
+                (down[at], up[at]),
+                min(ceilings[at], top),
+                level,
+                False,
+                elasticities,
+            )
             for at, top in enumerate(np.exp(-targets))
         ]
 
     def _prior(self, anchor: float, chance: float, clustering: float) -> np.ndarray:
         """Return the weight of each model before its likelihood: the lasting one, and then each speed of fading.
 
-        The more a sample differs from one steady copula, the more alike the speeds are weighted. That is so where
-        extremes cluster, and for members that usually move apart, which can still share their wildest days.
+        The more the extremes cluster, the less one steady copula fits, and the more alike the speeds are weighted.
+        Members that usually move apart can still share their wildest days, so for them slow fading is likelier.
         """
-        against_independence = (-math.log(chance) / anchor - 1) / (self._ray.sum() - 1)
-        apart, clustered = max(against_independence - 1.05, 0) / 0.3, 0.75 * max(1 - 1.3 / clustering, 0)
-        any_speed = min(_ANY_SPEED_PRIOR + apart + clustered, 1)
         usual = _normalised(np.exp(-0.5 * ((_SPEEDS - _USUAL_SPEED) / _SPEED_SPREAD) ** 2))
-        return np.append(_LASTING_PRIOR, (1 - _LASTING_PRIOR) * ((1 - any_speed) * usual + any_speed / len(_SPEEDS)))
+        any_speed = _ANY_SPEED_PRIOR + 0.75 * max(1 - 1.3 / clustering, 0)
+        against_independence = (-math.log(chance) / anchor - 1) / (self._ray.sum() - 1)  # 1 if independent
+        apart = min(max(against_independence - 1.05, 0) / 0.3, 1)
+        speeds = (1 - apart) * ((1 - any_speed) * usual + any_speed / len(_SPEEDS)) + apart * _normalised(_SPEEDS**-1.5)
+        return np.append(_LASTING_PRIOR, (1 - _LASTING_PRIOR) * speeds)
 
     def _sampling_error(self, rows: np.ndarray, distance: float, rate: float) -> tuple[float, np.ndarray]:
         """Return the variance of the log count of these rows, allowing for clustering, and the elasticities.

@@ -10,6 +10,7 @@ from tailpipe.kernels.pareto import fit_pareto
 TAIL_SHARE = 0.1  # of the observations, to which the law is fitted
 _FEWEST_FITTED = 20
 _FEWEST_RANKED = 25  # a value that fewer observations pass is judged by the law
+_SHAPE_DRIFT = 0.07  # most tails grow heavier further out than their top 10% shows; intervals allow for this much
 _Z90, _Z95 = 1.644854, 1.959964
 
 
@@ -81,6 +82,7 @@ class Margin:
         if not gradient @ towards > 0:  # the value is the edge, to rounding
             return of_count, of_count
         down, up = (min(abs(change(side * reach * towards / (gradient @ towards))) / reach, 10) for side in (-1, 1))
+        up *= math.hypot(1, _Z90 * _SHAPE_DRIFT * gradient[1] / reach)
         return of_count + down * of_law, of_count + up * of_law
 
     def _log_fall(self, value: float, scale: float, shape: float) -> float:
