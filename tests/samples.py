@@ -1,11 +1,16 @@
 """Small data, and ways to compare stores, that several test files share."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
+from zarr.storage import LocalStore
 
 import tailpipe
 from tailpipe.method.status import UNFINISHED, WITH_PATH
+from tailpipe.store.backends import Folder
 
 QUICK = {"replicates": 16, "null_draws": 16, "levels": (0.1, 0.3, 12)}
 QUICK_FLAGS = ["--replicates", "16", "--null-draws", "16", "--levels", "0.1:0.3:12"]
@@ -35,3 +40,28 @@ def assert_finished(store):
 
 def files(store):
     return {str(path.relative_to(store)): path.read_bytes() for path in store.rglob("*") if path.is_file()}
+
+
+def killed_at_writes(monkeypatch, start, job, count):
+    """Yield copies of a store, each left by `job(copy)` dying at another of `count` writes, spread over all."""
+    copy, writes = start.with_name("killed.zarr"), {"left": 10**6}
+
+    def mortal(write):
+        def counted(*args, **options):
+            writes["left"] -= 1
+            if writes["left"] < 0:
+                raise RuntimeError("killed")
+            return write(*args, **options)
+
+        return counted
+
+    for owner, name in (Folder, "put"), (Folder, "delete"), (LocalStore, "set"), (LocalStore, "delete"):
+        monkeypatch.setattr(owner, name, mortal(getattr(owner, name)))
+    job(shutil.copytree(start, copy))
+    for moment in np.linspace(0, 10**6 - writes["left"] - 1, count).astype(int):
+        shutil.rmtree(copy)
+        writes["left"] = moment
+        with pytest.raises(RuntimeError, match="killed"):
+            job(shutil.copytree(start, copy))
+        writes["left"] = 10**6
+        yield copy

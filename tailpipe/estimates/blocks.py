@@ -22,3 +22,14 @@ def variance_of_total(sums: np.ndarray) -> float:
     """Estimate the variance of a total from its sums over the blocks, which are taken as independent."""
     deviations = sums - sums.sum() / len(sums)
     return float(deviations @ deviations) * len(sums) / (len(sums) - 1)
+
+
+def is_sorted(values: np.ndarray) -> bool:
+    """Say whether (member, observation) values are sorted by a member. Neighbouring rows are then no episode."""
+    steps = np.diff(values, axis=1)
+    return bool(((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)).any())
+
+
+def shuffled_rows(size: int) -> np.ndarray:
+    """Return a fixed random order for sorted observations, whose blocks would otherwise look clustered."""
+    return np.random.RandomState(0).permutation(size)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tailpipe.estimates import angular
+from tailpipe.estimates.blocks import is_sorted, shuffled_rows
 from tailpipe.estimates.clusters import find_clusters
 from tailpipe.estimates.coefficients import JointTail, pairwise_chi, tail_index
 from tailpipe.estimates.joint import FALLBACK_LEVEL, Ray
@@ -36,9 +37,13 @@ def answers(sample: Sample, level: float, settings: PathSettings) -> Values:
 
     A level of 0 stands for a cell with no threshold.
     """
-    margins = [Margin(*member) for member in zip(sample.values, sample.orders, strict=True)]
+    values, orders, depths = sample.values, sample.orders, sample.depths
+    if is_sorted(values):
+        rows = shuffled_rows(sample.size)
+        values, orders, depths = values[:, rows], np.argsort(rows)[orders], depths[:, rows]
+    margins = [Margin(*member) for member in zip(values, orders, strict=True)]
     lower, upper = zip(*(margin.shape_interval() for margin in margins), strict=True)
-    result = _usual_chances(sample, level or FALLBACK_LEVEL) | {
+    result = _usual_chances(depths, level or FALLBACK_LEVEL) | {
         "tail_shape": np.array([margin.shape for margin in margins]),
         "tail_shape_lower": np.array(lower),
         "tail_shape_upper": np.array(upper),
@@ -46,17 +51,17 @@ def answers(sample: Sample, level: float, settings: PathSettings) -> Values:
     }
     if level:
         rows = sample.rows[: int(count_at(level, sample.size))]
-        clusters, result["extremal_index"] = find_clusters(np.sort(rows), sample.times, settings.decluster)
+        clusters, result["extremal_index"] = find_clusters(np.sort(rows), sample, settings.decluster)
         result["n_clusters"] = clusters[-1]
         result["threshold_value"] = _threshold_values(float(sample.radii[rows[-1]]), margins, sample.size, settings)
     return result
 
 
-def _usual_chances(sample: Sample, level: float) -> Values:
+def _usual_chances(depths: np.ndarray, level: float) -> Values:
     """Estimate the chance that all members pass each of MARGINAL_QUANTILES."""
-    own_chances, deepest = 1 - MARGINAL_QUANTILES, sample.depths.max(axis=0)
-    seen = np.count_nonzero(deepest <= count_at(own_chances, sample.size)[:, None], axis=1)
-    found = Ray(sample.depths, np.full(len(sample.depths), own_chances[0])).estimate(own_chances, seen, level)
+    own_chances, deepest = 1 - MARGINAL_QUANTILES, depths.max(axis=0)
+    seen = np.count_nonzero(deepest <= count_at(own_chances, len(deepest))[:, None], axis=1)
+    found = Ray(depths, np.full(len(depths), own_chances[0])).estimate(own_chances, seen, level)
     lower, upper = zip(*(chance.interval() for chance in found), strict=True)
     return {
         "chance": np.array([chance.probability for chance in found]),

@@ -2,20 +2,23 @@
 
 import numpy as np
 
+from tailpipe.estimates.blocks import is_sorted
+from tailpipe.method.sample import Sample
 from tailpipe.panel.returns import spans_hole
 
 
-def find_clusters(rows: np.ndarray, times: np.ndarray, gap: int) -> tuple[np.ndarray, float]:
+def find_clusters(rows: np.ndarray, sample: Sample, gap: int) -> tuple[np.ndarray, float]:
     """Number the clusters of these ascending rows from 1, and estimate the extremal index.
 
     The index is 1 if exceedances come alone, and about one over a cluster's mean size otherwise. A cluster
     ends after more than `gap` rows without an exceedance. With a gap of 0 the index decides how many there are.
+    Rows that are sorted by size have no clusters, and no index.
     """
     waits = np.diff(rows).astype(float)
-    if not len(waits):
-        return np.ones(len(rows), np.int64), 1.0
+    if not len(waits) or is_sorted(sample.values):
+        return np.arange(1, len(rows) + 1), np.nan
     # Rows either side of a hole in the times, such as the end of a season, are far apart.
-    across_hole = np.diff(np.searchsorted(np.flatnonzero(spans_hole(times)), rows)) > 0
+    across_hole = np.diff(np.searchsorted(np.flatnonzero(spans_hole(sample.times)), rows)) > 0
     if waits.max() <= 2:
         index = 2 * waits.sum() ** 2 / (len(waits) * (waits @ waits))
     else:

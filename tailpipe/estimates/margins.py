@@ -10,6 +10,7 @@ from tailpipe.kernels.pareto import fit_pareto
 TAIL_SHARE = 0.1  # of the observations, to which the law is fitted
 _FEWEST_FITTED = 20
 _FEWEST_RANKED = 25  # a value that fewer observations pass is judged by the law
+_LIGHTEST = -0.1  # below this shape the large-sample variance is too small for a few hundred values
 _SHAPE_DRIFT = 0.07  # most tails grow heavier further out than their top 10% shows; intervals allow for this much
 _Z90, _Z95 = 1.644854, 1.959964
 
@@ -57,7 +58,7 @@ class Margin:
         if math.isnan(self.shape):
             return math.nan, math.nan
         # On the scale of log(1 + shape) the error hardly depends on the shape.
-        base = 1 + max(self.shape, -0.5)
+        base = 1 + max(self.shape, _LIGHTEST)
         width = _Z95 * math.sqrt(variance_of_total(self._parameter_errors(np.array([0.0, 1.0])))) / base
         return self.shape + base * math.expm1(-width), self.shape + base * math.expm1(width)
 
@@ -94,7 +95,7 @@ class Margin:
 
     def _covariance(self) -> np.ndarray:
         """Return the covariance of the log scale and the shape, for independent observations (Smith, 1987)."""
-        base = 1 + max(self.shape, -0.5)
+        base = 1 + max(self.shape, _LIGHTEST)
         return base * np.array([[2, -1], [-1, base]]) / len(self._excesses)
 
     def _parameter_errors(self, gradient: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError, unknown
+from tailpipe.estimates.blocks import is_sorted, shuffled_rows
 from tailpipe.estimates.events import EventChance, Limit, estimate_event, find_limit
 from tailpipe.estimates.joint import FALLBACK_LEVEL, FEWEST_JOINT
 from tailpipe.method.sample import Unusable, filter_volatility, make_sample
@@ -95,6 +96,9 @@ def answer_question(
     if filtered:
         observed = filter_volatility(observed, settings.ewma_decay)
         times = times[-observed.shape[1] :]
+    if is_sorted(observed):
+        rows = shuffled_rows(len(times))
+        observed, times = observed[:, rows], times[rows]
     limits = [find_limit(part, observed[names.index(part.name)]) for part in [*asked, *assumed]]
     level = float(cell["selected_quantile"]) if status_of(cell) in WITH_LEVEL else FALLBACK_LEVEL
     found = estimate_event(limits[: len(asked)], limits[len(asked) :], level)

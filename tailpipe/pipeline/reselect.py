@@ -114,6 +114,8 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             raise InputError("nothing to change; give --rule, --cutoff or --stop, or --pair with --level")
 
         store = upgrade(store, runner)
+        if not (record or unfinished):
+            return Outcome(store, wanted, 0)
         records = json.loads(store.attrs["reselections"])
         if record:
             records.append(record | {"time": datetime.now(UTC).isoformat(timespec="seconds")})

@@ -26,6 +26,8 @@ def answer_dataset(
     """Put an estimate into a Dataset. The first `asked` limits were asked about, and the others are given."""
     happened = np.all([limit.passes for limit in limits], axis=0)
     of_given = np.all([np.ones(len(times), bool), *(limit.passes for limit in limits[asked:])], axis=0)
+    last_seen = time_in_words(times[happened].max()) if happened.any() else ""
+    times = np.sort(times)
     variables = {
         "probability": (found.probability, "chance in one row, among those in which the given moves happen"),
         "lower": (found.lower, "lower end of the 90% interval of the probability"),
@@ -48,7 +50,7 @@ def answer_dataset(
         "question": f"Against {base}, {question}" if base else question,
         "period": period_text(times[0], times[-1]),
         "row": row_word(times),
-        "last_seen": time_in_words(times[happened][-1]) if happened.any() else "",
+        "last_seen": last_seen,
     }
     answer = xr.Dataset({name: ((), value, {"long_name": meaning}) for name, (value, meaning) in variables.items()})
     return (

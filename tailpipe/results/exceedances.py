@@ -57,7 +57,7 @@ def exceedances(cell: xr.Dataset) -> pd.DataFrame:
     derived = {
         "radius": sample.radii[rows],
         **{f"share_{name}": shares for name, shares in zip(names, angular.shares(points, settings.norm), strict=True)},
-        "cluster": find_clusters(rows, sample.times, settings.decluster)[0],
+        "cluster": find_clusters(rows, sample, settings.decluster)[0],
     }
     labels = [f"{name} (value)" if name in derived else name for name in names]
     values = observed[:, -sample.size :][:, rows]  # a volatility filter uses up the first observations

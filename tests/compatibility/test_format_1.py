@@ -9,6 +9,7 @@ import shutil
 from hashlib import sha256
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -16,6 +17,9 @@ import xarray as xr
 import tailpipe
 from tailpipe.cli import main
 from tailpipe.method.path import STREAM_VERSION
+from tailpipe.store.backends import locate
+from tailpipe.store.store import Store
+from tests.samples import assert_finished, killed_at_writes
 
 HERE = Path(__file__).parent
 PRICES = pd.read_csv(HERE / "prices.csv", index_col=0, parse_dates=True)
@@ -57,6 +61,33 @@ def test_it_is_extended_as_a_new_one_would_be(stores):
     # Another CPU may round, or order a tie, otherwise. Other streams would move every path by about 0.1.
     assert abs(extended["mean_pvalue"] - fresh["mean_pvalue"]).median("quantile").max() < 0.01
     xr.testing.assert_allclose(extended["chi_by_level"], fresh["chi_by_level"])
+    xr.testing.assert_allclose(extended["tail_shape"], fresh["tail_shape"])  # old windows gained the newer variables
+
+
+def test_an_upgrade_killed_at_any_write_keeps_every_value_and_is_finished_by_the_next(stores, monkeypatch):
+    old, expected = stores / "rolling.zarr", json.loads((HERE / "expected.json").read_text())["rolling"]
+    before = tailpipe.open_cell(old, "A:B")
+    for store in killed_at_writes(monkeypatch, old, tailpipe.reselect, 4):
+        assert expected.items() <= digests(tailpipe.open_results(store)).items()
+        tailpipe.reselect(store)
+        results = tailpipe.open_results(store)
+        assert (results.attrs["format_version"], "upgrading" in results.attrs) == (2, False)
+        assert expected.items() <= digests(results).items()
+        assert results["chance"].notnull().all()
+        after = tailpipe.open_cell(store, "A:B")
+        xr.testing.assert_equal(after, before[list(after.variables)])
+
+
+@pytest.mark.parametrize("shards", [[None], ["0/2", "1/2"]])
+def test_a_half_finished_one_is_resumed_by_a_run_or_by_shards(stores, shards):
+    store = Store(locate(stores / "static.zarr"))
+    finished = store.open().load()
+    store.write_cells(np.array([[1, 0]]), [{}], store.cell_variables)
+    for shard in shards:
+        results = tailpipe.run(PRICES, stores / "static.zarr", shard=shard, **SETTINGS)
+    assert results.attrs["format_version"] == (1 if shard else 2)  # only a sole writer upgrades
+    assert_finished(stores / "static.zarr")
+    xr.testing.assert_allclose(results["chi_by_level"], finished["chi_by_level"])
 
 
 def test_a_later_format_is_refused_and_left_alone(stores, capsys):

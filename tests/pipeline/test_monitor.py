@@ -1,15 +1,11 @@
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from zarr.storage import LocalStore
 
 import tailpipe
 from tailpipe.store import differences
-from tailpipe.store.backends import Folder
-from tests.samples import QUICK, assert_same_results, files, prices
+from tests.samples import QUICK, assert_same_results, files, killed_at_writes, prices
 
 PANEL, ROLLING = prices("ABC", 700), QUICK | {"window": 300, "step": 50}
 
@@ -92,31 +88,13 @@ def test_an_input_with_a_long_gap_or_an_earlier_start_erases_and_moves_nothing(s
     assert_as_one_run(store, PANEL[50:])
 
 
-def test_an_update_killed_at_any_write_leaves_a_true_store_that_the_next_finishes(store, tmp_path, monkeypatch):
+def test_an_update_killed_at_any_write_leaves_a_true_store_that_the_next_finishes(tmp_path, monkeypatch):
     panel = revised(PANEL, 330, "A").drop(PANEL.index[380]).assign(D=prices("D", 700, seed=2)["D"])[:460]
-    start, whole, writes = tmp_path / "start", tmp_path / "whole", {"left": 10**6}
+    start, whole = tmp_path / "start", tmp_path / "whole"
     tailpipe.monitor(PANEL[:400], start, **ROLLING)
     truths = [tailpipe.open_results(start).load(), tailpipe.run(panel, whole, **ROLLING).load()]
 
-    def mortal(write):
-        def counted(*args, **options):
-            writes["left"] -= 1
-            if writes["left"] < 0:
-                raise RuntimeError("killed")
-            return write(*args, **options)
-
-        return counted
-
-    for owner, name in (Folder, "put"), (Folder, "delete"), (LocalStore, "set"), (LocalStore, "delete"):
-        monkeypatch.setattr(owner, name, mortal(getattr(owner, name)))
-    tailpipe.monitor(panel, shutil.copytree(start, store))
-    total = 10**6 - writes["left"]
-    for moment in np.linspace(0, total - 1, 9).astype(int):
-        shutil.rmtree(store)
-        writes["left"] = moment
-        with pytest.raises(RuntimeError, match="killed"):
-            tailpipe.monitor(panel, shutil.copytree(start, store))
-        writes["left"] = 10**6
+    for store in killed_at_writes(monkeypatch, start, lambda copy: tailpipe.monitor(panel, copy), 9):
         seen = tailpipe.open_results(store)[["status", "mean_pvalue"]].load()
         truth = truths[seen.sizes["pair"] == 6].sel(pair=seen["pair"])
         done = seen["status"].to_numpy() > 0

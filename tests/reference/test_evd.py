@@ -7,9 +7,11 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import tailpipe
 from benchmarks.study.rivals import bvtcplot_count
+from tailpipe.estimates.margins import Margin
 
 SCRIPT = """
 library(evd); pdf(NULL)
@@ -18,7 +20,11 @@ w <- seq(0, 1, 0.01); u <- 1 - k / n
 frechet <- -1 / log(apply(x, 2, rank) / (n + 1))
 fit <- fbvpot(frechet, rep(-1 / log(u), 2), model = "log", std.err = FALSE)
 spectral <- bvtcplot(x, spectral = TRUE)
+pareto <- lapply(x, function(v) { u <- sort(v, TRUE)[n %/% 10 + 1]; fpot((v - u) / sd(v), 0) })
 found <- list(
+  shape = sapply(pareto, function(f) fitted(f)[["shape"]]),
+  shape_se = sapply(pareto, function(f) f$std.err[["shape"]]),
+  scale = sapply(pareto, function(f) fitted(f)[["scale"]]) * sapply(x, sd),
   pot = abvnonpar(w, frechet, method = "pot", k = k, kmar = c(-1 / log(u), 1), rev = TRUE),
   chi = chiplot(x, nq = 2, qlim = c(u, u), which = 1, trunc = FALSE)$chi[1, ],
   logistic = 2 - 2^fitted(fit)[["dep"]], k0 = spectral$k0, angles = spectral$x, cdf = spectral$y / 2)
@@ -73,3 +79,16 @@ def test_angular_distribution_is_that_of_bvtcplot_at_its_own_threshold(case):
     gap = np.abs(np.interp(evd["angles"], ours["angle"], ours["angular_cdf"]) - evd["cdf"])
     print(f"k0 {k0}: angular distribution functions differ by {gap.mean():.4f} on average, {gap.max():.4f} at most")
     assert gap.mean() < 0.01
+
+
+def test_margins_are_those_of_fpot(case):
+    x, ours, evd = case
+    print(f"shapes {ours['tail_shape'].values.round(4)}; fpot {evd['shape'].round(4)}")
+    np.testing.assert_allclose(ours["tail_shape"], evd["shape"], atol=1e-3)
+    widths = (ours["tail_shape_upper"] - ours["tail_shape_lower"]) / (2 * 1.96 * evd["shape_se"])
+    assert ((widths > 0.8) & (widths < 2)).all()  # fpot ignores clustering
+    for values, scale, shape in zip(x.to_numpy().T, evd["scale"], evd["shape"], strict=True):
+        margin = Margin(values, np.argsort(-values))
+        assert margin.scale == pytest.approx(scale, rel=2e-3)
+        far = margin.threshold + stats.genpareto.isf(1e-3, shape, scale=scale)  # fpot's 1 in 10,000
+        assert margin.chance(far) == pytest.approx(1e-4, rel=0.35)  # ours starts from the 25th largest value
