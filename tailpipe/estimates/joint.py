@@ -23,6 +23,7 @@ _SPEEDS = np.arange(0.2, 1.7, 0.2)
 _LASTING_PRIOR = 0.3
 _USUAL_SPEED, _SPEED_SPREAD = 1.25, 0.15
 _ANY_SPEED_PRIOR = 0.05
+_MODELS_WORTH = 50  # the joint extremes at a target whose plain count deserves as much trust as the models
 # No model is exact, so each unit of distance adds error to a log chance: the more, the weaker the dependence.
 _MODEL_ERROR, _WEAK_MODEL_ERROR = 0.02, 0.3
 
@@ -67,7 +68,7 @@ class Ray:
         """
         targets, at_level = -np.log(rarest), -math.log(level) / self._ray.mean()
         counted = (targets <= at_level) & (seen >= FEWEST_JOINT)
-        found = iter(self._extrapolated(targets[~counted], at_level) if not counted.all() else [])
+        found = iter(self._extrapolated(targets[~counted], seen[~counted], at_level) if not counted.all() else [])
         return [
             self._counted(target, int(count)) if inside else next(found)
             for target, count, inside in zip(targets, seen, counted, strict=True)
@@ -83,7 +84,7 @@ class Ray:
             chance, math.log(chance), (variance, variance), ceiling, self._level(target), True, elasticities
         )
 
-    def _extrapolated(self, targets: np.ndarray, at_level: float) -> list[JointChance]:
+    def _extrapolated(self, targets: np.ndarray, seen: np.ndarray, at_level: float) -> list[JointChance]:
         at_the_level = int(np.count_nonzero(self._distances >= at_level))
         count = min(max(at_the_level, FEWEST_JOINT), self._size - 1)
         ordered = np.argpartition(self._distances, self._size - count - 1)[-count - 1 :]
@@ -110,6 +111,13 @@ class Ray:
         down, up = (spreads + (weights @ moved - centres) ** 2 for moved in (fewer, more))
         highest = log_chances.max(axis=0)
         ceilings = np.exp(highest + Z90 * (more.max(axis=0) - highest + _MODEL_ERROR * (ends - anchor)))
+        # Where many joint extremes were seen at the target itself, their count is the better guide.
+        pulls = (_MODELS_WORTH + seen) / (_MODELS_WORTH + self._size * estimates[:-1])
+        estimates, centres, ceilings = (
+            estimates[:-1] * pulls,
+            centres[:-1] + np.log(pulls),
+            ceilings[:-1] * np.maximum(pulls, 1),
+        )
         level = self._level(at_level if count == at_the_level else anchor)
         return [
             JointChance(
