@@ -11,7 +11,7 @@ from tailpipe.errors import InputError
 from tailpipe.estimates.blocks import variance_of_total
 from tailpipe.estimates.joint import JointChance, Ray
 from tailpipe.estimates.margins import Margin
-from tailpipe.method.sample import count_at
+from tailpipe.method.sample import count_at, turned
 
 _RAREST = 1e-12  # no fitted tail means anything beyond this chance
 
@@ -53,9 +53,9 @@ class EventChance:
 def find_limit(condition: Condition, observations: np.ndarray) -> Limit:
     """Work out how likely one member is to pass its limit. Raises InputError if its data cannot say."""
     sign = -1.0 if condition.tail == "lower" else 1.0
-    turned = np.abs(observations) if condition.tail == "abs" else sign * observations
-    depths, size = rankdata(-turned), len(turned)
-    margin = Margin(turned, np.argsort(-turned, kind="stable"))
+    values = turned(observations, condition.tail)
+    depths, size = rankdata(-values), len(values)
+    margin = Margin(values, np.argsort(-values, kind="stable"))
     if condition.value is None:
         chance = 1 - float(condition.quantile or 0)
         value = sign * margin.value_at_depth(0.5 + size * chance)
@@ -68,10 +68,10 @@ def find_limit(condition: Condition, observations: np.ndarray) -> Limit:
     if chance < _RAREST:
         ending = f"ends at {sign * margin.end:.4g}" if margin.end <= sign * condition.value else "says nothing that far"
         raise InputError(
-            f"{condition.name} never went past {sign * turned.max():.4g}, and the tail fitted to it {ending}, "
+            f"{condition.name} never went past {sign * values.max():.4g}, and the tail fitted to it {ending}, "
             f"so there is no estimate for {condition.value:.4g}; check the units, or ask about a smaller move"
         )
-    passes, errors = turned >= sign * condition.value, margin.chance_errors(sign * condition.value)
+    passes, errors = values >= sign * condition.value, margin.chance_errors(sign * condition.value)
     return Limit(condition, condition.value, min(chance, 1 - 0.5 / size), passes, depths, errors)
 
 

@@ -12,6 +12,7 @@ _FEWEST_FITTED = 20
 _FEWEST_RANKED = 25  # a value that fewer observations pass is judged by the law
 _LIGHTEST = -0.1  # below this shape the large-sample variance is too small for a few hundred values
 _SHAPE_DRIFT = 0.07  # most tails grow heavier further out than their top 10% shows; intervals allow for this much
+_RATIOS = np.expm1(np.arange(-6.1, 20, 0.25))  # shape / scale, times the largest excess
 _Z90, _Z95 = 1.644854, 1.959964
 
 
@@ -42,6 +43,32 @@ class Margin:
         if value <= self._edge:
             return int(np.count_nonzero(self._values >= value)) / self._size
         return self._ranked / self._size * math.exp(self._log_fall(value, self.scale, self.shape))
+
+    def predictive_chances(self, values: np.ndarray) -> np.ndarray:
+        """Return the chance that a new observation is at least each value, allowing for the error of the fit.
+
+        With the fitted law taken as exact, rare values would come up to twice as often as it says.
+        """
+        ascending = self._values[self._order[::-1]]
+        chances = (self._size + 0.5 - np.searchsorted(ascending, values)) / (self._size + 1)
+        if not math.isnan(self.shape) and (far := values > self._edge).any():
+            chances[far] = len(self._excesses) / (self._size + 1) * self._predictive_fall(values[far] - self.threshold)
+        return np.asarray(chances)
+
+    def _predictive_fall(self, excesses: np.ndarray) -> np.ndarray:
+        """Return the posterior mean chance of these excesses, under flat priors on the shape and the log scale.
+
+        Given r = shape / scale, log(1 + r·excess) / r is exponential, so only r needs a grid.
+        """
+        count, ratios = len(self._excesses), _RATIOS / self._excesses[0]
+        logs = np.log1p(np.outer(ratios, self._excesses)).sum(axis=1)
+        totals = logs / ratios
+        log_weights = np.log1p(_RATIOS) - logs - (count - 1) * np.log(totals)
+        weights = np.exp(log_weights - log_weights.max())
+        stretched = np.outer(ratios, excesses)
+        exponential = np.log1p(np.maximum(stretched, -1 + 1e-15)) / ratios[:, None]
+        falls = np.where(stretched > -1, (1 + exponential / totals[:, None]) ** (1.0 - count), 0)
+        return np.asarray(weights @ falls / weights.sum())
 
     def value_at_depth(self, depth: float) -> float:
         """Return the value at a rank counted from the largest, which is 1. Ranks under 1 lie beyond the data."""

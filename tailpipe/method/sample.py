@@ -58,9 +58,13 @@ def norm(points: np.ndarray, p: float) -> np.ndarray:
     return largest * ((sizes / np.where(largest > 0, largest, 1)) ** p).sum(axis=0) ** (1 / p)
 
 
+def turned(values: np.ndarray, tail: str) -> np.ndarray:
+    """Turn values so that this tail of theirs becomes the upper one."""
+    return np.abs(values) if tail == "abs" else -values if tail == "lower" else values
+
+
 def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], settings: PathSettings) -> Sample:
     """Rank finite (member, observation) values. Raises Unusable if they are too few or too tied to test."""
-    turns = {"upper": np.positive, "lower": np.negative, "abs": np.abs}
     warm_up = EWMA_WARM_UP if settings.volatility == "ewma" else 0
     if len(times) - warm_up < FEWEST_OBSERVATIONS:
         raise Unusable(Status.too_few, f"the members have only {len(times)} observations in common")
@@ -68,7 +72,7 @@ def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], set
         for name, member in zip(names, values, strict=True):
             _refuse_ties(name, _run_edges(np.sort(member)))  # before the filter spreads them
         values, times = filter_volatility(values, settings.ewma_decay), times[warm_up:]
-    values = np.stack([turns[tail](row) for tail, row in zip(settings.tails(len(names)), values, strict=True)])
+    values = np.stack([turned(row, tail) for tail, row in zip(settings.tails(len(names)), values, strict=True)])
 
     size = len(times)
     orders, depths = np.empty(values.shape, np.int64), np.empty_like(values)

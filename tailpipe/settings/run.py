@@ -13,6 +13,15 @@ from tailpipe.settings.reading import ReadSettings
 
 ROLLING_CHI_LEVEL = 0.2  # at 0.1 a window has too few exceedances to show a change in time
 PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says where to compute
+WINDOW_ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
+ALERT_KINDS = ("extreme_move", "dependence_rising", "dependence_falling", *WINDOW_ALERT_KINDS)
+
+
+def _alert_kinds(value: Any) -> tuple[str, ...]:
+    kinds = names(value)
+    if not set(kinds) <= set(ALERT_KINDS) and kinds not in (("all",), ("none",)):
+        raise ValueError(f"all, none, or some of {', '.join(ALERT_KINDS)}")
+    return tuple(kind for kind in ALERT_KINDS if kind in kinds or kinds == ("all",))
 
 
 def _pairs(value: Any) -> tuple[str, ...]:
@@ -83,10 +92,21 @@ class AlertSettings(Section):
 
     title = "alerts (with --window)"
 
+    alerts: tuple[str, ...] = setting(
+        None,
+        _alert_kinds,
+        "the kinds of alert to raise, such as extreme_move,dependence_rising; or none (all)",
+        "KINDS",
+    )
+    alert_rarity: int = setting(1000, integer(10, 10**8), "an extreme move is rarer than one in this many rows", "ROWS")
     alert_strength: float = setting(2.75, number(0), "standard errors by which χ must move for an alert", "Z")
     stale_after: float | None = setting(
         None, number(0), "monitor warns of input older than this (5, or 3 usual spacings if longer)", "DAYS"
     )
+
+    def _check(self) -> None:
+        if self.alerts is None:
+            self._set("alerts", ALERT_KINDS)
 
 
 @dataclass(frozen=True)

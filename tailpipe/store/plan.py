@@ -53,6 +53,35 @@ class Plan:
         """Return one cell's (member, observation) values and their int64 times."""
         return self._observer(self.groups[pair], int(self.windows[0][window]), int(self.windows[1][window]))
 
+    def window_moves(self, name: str, window: int) -> np.ndarray:
+        """Return one series' own observations in a window, whatever other series are missing."""
+        return self._observer([name], int(self.windows[0][window]), int(self.windows[1][window]))[0][0]
+
+    def moves(self, name: str) -> np.ndarray:
+        """Return one series' observation in each row, or NaN. No bad tick is dropped, as that needs later rows."""
+        if name not in self._moves:
+            values, times = self._plain_observer([name], 0, len(self.times))
+            self._moves[name] = np.full(len(self.times), np.nan)
+            self._moves[name][np.searchsorted(self.times.view(np.int64), times)] = values[0]
+        return self._moves[name]
+
+    @cached_property
+    def _moves(self) -> dict[str, np.ndarray]:
+        return {}
+
+    @cached_property
+    def _plain_observer(self) -> Observer:
+        return Observer(self.panel, False) if self.settings.data.drop_bad_ticks else self._observer
+
+    def sides_of(self, group: Group) -> list[tuple[str, str]]:
+        """Return each member of a group with its tail."""
+        return list(zip(group, self.settings.path.tails(len(group)), strict=True))
+
+    @cached_property
+    def sides(self) -> list[tuple[str, str]]:
+        """Each series with each tail that it has in some group."""
+        return list(dict.fromkeys(side for group in self.groups for side in self.sides_of(group)))
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the panel's dates, names and values, whatever the order of its columns."""
