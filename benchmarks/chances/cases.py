@@ -1,8 +1,8 @@
 """The models and panels on which joint chances are judged, with the true chance under each model.
 
 The estimator's constants were chosen on TUNING_MODELS with seeds under 1,000, on the falls of ECB_CURRENCIES
-against the dollar, and on pairs of the FTSE stocks at even positions. One more, the weight of the plain count, was
-added after the falls of hourly FX showed the need for it. Everything else is held out.
+against the dollar, and on pairs of the FTSE stocks at even positions. The two that let plain counts correct the
+models were chosen on the falls of hourly FX. Everything else is held out.
 """
 
 import numpy as np

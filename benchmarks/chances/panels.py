@@ -25,7 +25,7 @@ def jobs(args):
         yield "FTSE falls (tuned on)", args.ftse, {"pairs": ftse_pairs(args.ftse, 0), "tail": "lower"}
         yield "FTSE falls, other stocks", args.ftse, {"pairs": ftse_pairs(args.ftse, 1), "tail": "lower"}
     if args.hourly:
-        yield "Hourly FX falls (seen in tuning)", args.hourly, {"tail": "lower"}
+        yield "Hourly FX falls (tuned on)", args.hourly, {"tail": "lower"}
         yield "Hourly FX rises", args.hourly, {}
     if args.h10:
         yield "H.10 before 1999", args.h10, {"end": 1998}

@@ -23,7 +23,8 @@ _SPEEDS = np.arange(0.2, 1.7, 0.2)
 _LASTING_PRIOR = 0.3
 _USUAL_SPEED, _SPEED_SPREAD = 1.25, 0.15
 _ANY_SPEED_PRIOR = 0.05
-_MODELS_WORTH = 50  # the joint extremes at a target whose plain count deserves as much trust as the models
+_MODELS_WORTH = 25  # the number of joint extremes whose plain count deserves as much trust as the models
+_CHECK_COUNT = 120  # the models are checked against the count where this many joint extremes are left
 # No model is exact, so each unit of distance adds error to a log chance: the more, the weaker the dependence.
 _MODEL_ERROR, _WEAK_MODEL_ERROR = 0.02, 0.3
 
@@ -93,7 +94,9 @@ class Ray:
         # Clustered extremes tell the models apart less well than their number suggests.
         clustering = max(variance_of_total(block_sums(rows, self._size)) / (count * (1 - count / self._size)), 1)
         counts, prior = np.bincount(bins, minlength=_BINS) / clustering, self._prior(anchor, chance, clustering)
-        ends = np.append(np.maximum(targets, anchor), anchor + 1)  # the last one gives the rate of the fall
+        beyond_check = min(_CHECK_COUNT, count)
+        check = float(np.partition(self._distances[ordered], count - beyond_check)[count - beyond_check])
+        ends = np.append(np.maximum(targets, anchor), [check, anchor + 1])  # the last gives the rate of the fall
 
         def models(at_anchor: float) -> tuple[np.ndarray, np.ndarray]:
             log_likelihoods, log_chances = np.empty(len(prior)), np.empty((len(prior), len(ends)))
@@ -111,12 +114,14 @@ class Ray:
         down, up = (spreads + (weights @ moved - centres) ** 2 for moved in (fewer, more))
         highest = log_chances.max(axis=0)
         ceilings = np.exp(highest + Z90 * (more.max(axis=0) - highest + _MODEL_ERROR * (ends - anchor)))
-        # Where many joint extremes were seen at the target itself, their count is the better guide.
-        pulls = (_MODELS_WORTH + seen) / (_MODELS_WORTH + self._size * estimates[:-1])
+        # Where joint extremes are plentiful their count corrects the models: first on the way, then at the target.
+        on_the_way = (_MODELS_WORTH + beyond_check + 0.5) / (_MODELS_WORTH + self._size * estimates[-2])
+        pulls = np.where(targets > check, on_the_way, 1)
+        pulls *= (_MODELS_WORTH + seen) / (_MODELS_WORTH + self._size * estimates[:-2] * pulls)
         estimates, centres, ceilings = (
-            estimates[:-1] * pulls,
-            centres[:-1] + np.log(pulls),
-            ceilings[:-1] * np.maximum(pulls, 1),
+            estimates[:-2] * pulls,
+            centres[:-2] + np.log(pulls),
+            ceilings[:-2] * np.maximum(pulls, 1),
         )
         level = self._level(at_level if count == at_the_level else anchor)
         return [
