@@ -10,6 +10,8 @@ MAX_FILES = 20_000
 # Tables of numbers pack 3 to 20 times. Past the allowance, more than MAX_EXPANSION is not such a table.
 MAX_EXPANSION = 100
 EXPANSION_ALLOWANCE = 32 * 2**20
+# Empty fields take no room in a typed file or a long table, and eight bytes each in a panel.
+SPARSE_ALLOWANCE = 25_000_000
 
 
 def check_bytes(count: int) -> None:
@@ -34,3 +36,12 @@ def check_shape(rows: int, columns: int, most: int = MAX_FIELDS) -> None:
         raise InputError(f"{columns:,} columns are past the limit of {MAX_COLUMNS:,}; keep fewer")
     if rows * columns > most:
         raise InputError(f"{rows:,} rows of {columns:,} columns are past the limit of {most:,} fields; keep fewer")
+
+
+def check_sparse(fields: int, input_bytes: int) -> None:
+    """Refuse a large table that is out of all proportion to the input that describes it."""
+    if fields > max(SPARSE_ALLOWANCE, MAX_EXPANSION * input_bytes / 8):
+        raise InputError(
+            f"it would fill {fields:,} fields, past the limit for so little data, so nearly all are empty or alike; "
+            "keep only the rows and series that have values"
+        )

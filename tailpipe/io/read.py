@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
@@ -16,22 +16,24 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.array import as_panel
-from tailpipe.io.formats import archives, excel, frames
-from tailpipe.io.formats.delimited import text_grid
+from tailpipe.io.formats import archives, excel, foreign, typed_files
 from tailpipe.io.formats.encodings import to_utf8
-from tailpipe.io.formats.regular import regular_table
+from tailpipe.io.formats.web_page import html_tables
+from tailpipe.io.grids import read_grid, read_regular, read_text
+from tailpipe.io.infer.headers import tidy
 from tailpipe.io.infer.layouts import to_part
-from tailpipe.io.infer.structure import find_table
 from tailpipe.io.join import join
 from tailpipe.io.limits import MAX_BYTES, MAX_FILES, check_bytes, check_unpacked
 from tailpipe.io.objects import object_table
-from tailpipe.io.table import Part, Table
+from tailpipe.io.table import Part
 from tailpipe.settings.keywords import given_keywords, takes_settings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, one_line
 from tailpipe.times import time_in_words
 
-SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|prn|xlsx?|xlsm|parquet|pq|nc4?|zarr|gz|bz2|xz|zip))+$", re.I)
+SUFFIXES = re.compile(
+    r"(\.(csv|tsv|txt|dat|prn|xlsx?|xlsm|parquet|pq|feather|arrow|dta|html?|rdb|nc4?|zarr|gz|bz2|xz|zst|zip))+$", re.I
+)
 
 
 @takes_settings(ReadSettings)
@@ -82,11 +84,18 @@ def read_panel(
     >>> float(rates.sel(time="2015-01-15", series="CHF"))
     1.028
     """
-    return read_inputs(paths, ReadSettings.pick(given_keywords(locals())))
+    panel = read_inputs(paths, ReadSettings.pick(given_keywords(locals())))
+    # netCDF has no booleans, and a sound panel should be fit to save.
+    panel.attrs["zoned"] = int(panel.attrs["zoned"])
+    return panel
 
 
 def read_inputs(paths: Any, settings: ReadSettings) -> xr.DataArray:
-    """Read one input or a list of them, and join them on time into one panel."""
+    """Read one input or a list of them, and join them on time into one panel.
+
+    attrs["zoned"] says whether any times were turned into UTC from a stated zone. attrs["suspect_last_rows"] has
+    the `time`, `series` and `reason` of each input's last line that a broken download may have cut.
+    """
     items = paths if isinstance(paths, list | tuple) else [paths]
     parts = [part for item in items for part in _parts(item, settings)]
     if not parts:
@@ -98,8 +107,9 @@ def read_inputs(paths: Any, settings: ReadSettings) -> xr.DataArray:
         for key, value in parts[0].attrs.items()
         if all(key in part.attrs and np.array_equal(part.attrs[key], value) for part in parts[1:])
     }
-    for key in ("reading", "sources"):
-        attrs[key] = [entry for part in parts for entry in part.attrs[key]]
+    for key in ("reading", "sources", "suspect_last_rows"):
+        attrs[key] = [entry for part in parts for entry in part.attrs.get(key, [])]
+    attrs["zoned"] = any(part.zoned or part.attrs.get("zoned") for part in parts)
     return as_panel(whole.values, whole.times, whole.names, attrs)
 
 
@@ -110,6 +120,8 @@ def _naming_source(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{one_line(source, 300)}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{one_line(source, 300)}: it does not fit in memory; keep fewer rows or series") from None
 
 
 def _parts(item: Any, settings: ReadSettings) -> list[Part]:
@@ -157,7 +169,8 @@ def _paths(name: str) -> list[Path]:
 
 
 def _stem(name: str) -> str:
-    return SUFFIXES.sub("", PurePosixPath(name).name)
+    """Return a file's name without its folders and suffixes, whichever system wrote it."""
+    return tidy(SUFFIXES.sub("", PurePosixPath(name.replace("\\", "/")).name))
 
 
 def _from_path(path: Path, settings: ReadSettings) -> list[Part]:
@@ -165,12 +178,11 @@ def _from_path(path: Path, settings: ReadSettings) -> list[Part]:
     with _naming_source(source):
         try:
             if path.is_dir():
-                if not any((path / name).exists() for name in frames.ZARR_FILES):
-                    raise InputError("it is a folder; name its files, or give a pattern such as FOLDER/*.csv")
-                return [_from_object(frames.stored_dataset(path, settings), source, stem, settings)]
+                return [_from_object(typed_files.load_zarr(path, settings), source, stem, settings)]
             check_bytes(path.stat().st_size)
-            if part := _regular(path, source, stem, settings, []):
-                return [part]
+            notes: list[str] = []
+            if part := read_regular(path, stem, settings, notes):
+                return [_described(part, source, notes)]
             data = path.read_bytes() if path.is_file() else _read_pipe(path)
         except OSError as error:
             raise InputError(f"it cannot be read ({error.strerror}); check the path and its permissions") from None
@@ -191,34 +203,26 @@ def _from_bytes(data: bytes, source: str, stem: str, settings: ReadSettings, nes
     """Read a file's bytes. Their content tells the format, as a download's name is often wrong."""
     packed, notes = len(data), list[str]()
     data = archives.decompress(data)
-    if data.startswith(frames.PARQUET):
-        return [_from_object(frames.parquet_frame(data), source, stem, settings)]
-    if data[:4] in frames.NETCDF:
-        return [_from_object(frames.stored_dataset(data, settings), source, stem, settings)]
+    if (loaded := typed_files.load_typed(data, settings)) is not None:
+        return [_from_object(loaded, source, stem, settings)]
+    foreign.refuse_foreign_binary(data)
     if data.startswith(archives.ZIP):
         members = archives.unzip(data)
         check_unpacked(sum(map(len, members.values())), packed)
         if excel.XLSX_MEMBER not in members:
+            foreign.refuse_foreign_zip(members)
             if nested:
                 raise InputError("it is an archive inside an archive; unpack it first")
             return _from_members(members, source, settings)
-        excel.check_extent(members)
-    if data.startswith((archives.ZIP, excel.XLS)):
-        grid = excel.sheet_grid(data, settings.sheet, notes)
+        sheets = excel.xlsx_sheets(members, settings.sheet)
+    elif data.startswith(excel.XLS):
+        sheets = excel.xls_sheets(data, settings.sheet)
     else:
         data = to_utf8(data, settings.encoding, notes)
-        if part := _regular(data, source, stem, settings, notes.copy()):
-            return [part]
-        grid = text_grid(data, settings.separator)
-    return [_described_part(find_table(grid, settings, notes), source, stem, settings, notes)]
-
-
-def _regular(text: Path | bytes, source: str, stem: str, settings: ReadSettings, notes: list[str]) -> Part | None:
-    """Read a large text the fast way, or return None if it must be read field by field."""
-    with suppress(InputError):  # the careful way will say exactly where the fault is
-        if table := regular_table(text, settings, notes):
-            return _described_part(table, source, stem, settings, notes)
-    return None
+        if not (sheets := html_tables(data, settings.sheet)):
+            foreign.refuse_foreign_text(data)
+            return [_described(read_text(data, stem, settings, notes), source, notes)]
+    return [_described(read_grid(excel.sheet_grid(sheets, notes), stem, settings, notes), source, notes)]
 
 
 def _from_members(members: dict[str, bytes], source: str, settings: ReadSettings) -> list[Part]:
@@ -240,17 +244,18 @@ def _from_object(item: Any, source: str, stem: str, settings: ReadSettings) -> P
     table, settings = object_table(item, settings)
     if not (len(table.lines) and table.columns):
         raise InputError("it is empty; check the input")
-    part = _described_part(table, source, stem, settings, [])
+    notes: list[str] = []
+    part = _described(to_part(table, stem, settings, notes), source, notes)
     part.attrs |= attrs
     return part
 
 
-def _described_part(table: Table, source: str, stem: str, settings: ReadSettings, notes: list[str]) -> Part:
-    """Turn a table into its series, with the sentences that say how it was read."""
-    part = to_part(table, stem, settings, notes)
+def _described(part: Part, source: str, notes: list[str]) -> Part:
+    """Give a part its source, and the sentences that say how it was read."""
     if np.isnan(part.values[-1]).all() and np.isnan(part.values).all():
         raise InputError("it holds no values; check the file, or give --value-column")
-    return replace(part, source=source, attrs={"reading": [_summary(source, part), *notes], "sources": [source]})
+    attrs = part.attrs | {"reading": [_summary(source, part), *notes], "sources": [source]}
+    return replace(part, source=source, attrs=attrs)
 
 
 def _summary(source: str, part: Part) -> str:

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from tailpipe.io.limits import check_shape
 from tailpipe.text import quoted
 
 Fields = Any  # a pyarrow Array or ChunkedArray
+_TEXT = pa.string()
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Grid:
     lines: np.ndarray  # each row's line in the file, from 1
     widths: np.ndarray  # each row's number of fields before padding
     separator: str = ""
+    first_column: int = 1  # the number that the file gives to columns[0]
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[str]], separator: str = "") -> "Grid":
@@ -43,7 +45,12 @@ class Grid:
     def subset(self, positions: np.ndarray) -> "Grid":
         """Return the grid of the rows at these ascending positions."""
         columns = [take_rows(column, positions) for column in self.columns]
-        return Grid(columns, self.lines[positions], self.widths[positions], self.separator)
+        return Grid(columns, self.lines[positions], self.widths[positions], self.separator, self.first_column)
+
+    def between(self, start: int, stop: int) -> "Grid":
+        """Return the grid of the columns from `start` up to `stop`."""
+        widths = np.clip(self.widths - start, 0, stop - start)
+        return Grid(self.columns[start:stop], self.lines, widths, self.separator, self.first_column + start)
 
 
 @dataclass(eq=False)
@@ -53,6 +60,7 @@ class Column:
     fields: Fields
     number: int  # from 1, as the file counts; 0 for the index of an object
     header: tuple[str, ...] = ()  # one entry for each header row that is needed to tell columns apart
+    written: Fields = None  # some fields as the file has them, if `fields` are already parsed
 
     @property
     def name(self) -> str:
@@ -94,6 +102,9 @@ class Part:
     names: list[str]
     values: np.ndarray
     source: str = ""
+    zoned: bool = False  # its times were turned into UTC from a stated zone
+    last_row: tuple[Any, list[str]] | None = None  # the time and the series of the table's last line
+    last_line: int = 0
     attrs: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
@@ -101,7 +112,9 @@ def take_rows(fields: Fields, rows: np.ndarray) -> Fields:
     """Return the fields at ascending `rows`, without a copy if they are adjacent."""
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
         return fields.slice(rows[0], len(rows))
-    if isinstance(fields, pa.ChunkedArray) and len(rows):  # its own take would first join all the chunks
+    if (
+        isinstance(fields, pa.ChunkedArray) and fields.num_chunks > 1 and len(rows)
+    ):  # its own take would first join all the chunks
         if len(rows) < 4 * fields.num_chunks:
             return pa.array([fields[row] for row in rows.tolist()], fields.type)
         starts = np.cumsum([0, *(len(chunk) for chunk in fields.chunks)])
@@ -113,9 +126,11 @@ def take_rows(fields: Fields, rows: np.ndarray) -> Fields:
 
 def texts(fields: Fields, rows: np.ndarray) -> list[str]:
     """Return the fields at ascending `rows` as trimmed Python strings."""
-    return [(field or "").strip() for field in take_rows(fields, rows).cast(pa.string()).to_pylist()]
+    taken = take_rows(fields, rows)
+    return [(field or "").strip() for field in (taken if taken.type == _TEXT else taken.cast(_TEXT)).to_pylist()]
 
 
+@lru_cache(maxsize=16)
 def sample_rows(length: int, count: int = 150) -> np.ndarray:
     """Choose the rows to judge a table by: the first ones, and others spread evenly to the last."""
     even = np.linspace(0, length - 1, min(length, count)).astype(np.int64)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from tailpipe.panel.placeholders import placeholders
 from tailpipe.panel.prices import wanders_like_a_price
-from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.returns import changes, spans_hole
+from tailpipe.panel.seasons import spans_off_season
 from tailpipe.panel.ticks import bad_ticks, jump_sizes
 from tailpipe.text import counted, listed
 from tailpipe.times import time_in_words
@@ -15,10 +17,11 @@ from tailpipe.times import time_in_words
 __all__ = ["EVENT_KINDS", "KINDS", "Finding", "bad_ticks", "check_panel"]
 
 KINDS = (  # the gravest first
+    "values",
+    "placeholder",
     "bad_ticks",
     "jump",
     "non_positive",
-    "placeholder",
     "direction",
     "levels",
     "unaligned",
@@ -35,29 +38,33 @@ STALE_SHARE = 0.25
 STALE_RUN, PEG_RUN = 20, 250  # unchanged prices in a row
 OPPOSED = -0.3  # a correlation
 MOST_PEERS = 200  # series that the others are compared with
-PLACEHOLDERS = (-99.99, -99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A Finding is one fault of one series, with a message that names its cure."""
+    """A Finding is one fault, with a message that names its cure. `series` is '' if it concerns the whole panel."""
 
     kind: str
     series: str
     message: str
     count: int = 0  # prices or returns concerned, where they can be counted
-    times: tuple[str, ...] = ()
+    times: tuple[str, ...] = ()  # of the rows concerned; for a stretch such as a hole, its two ends
 
 
 def check_panel(panel: xr.DataArray) -> list[Finding]:
     """Return the findings on a prepared panel, the gravest kinds first."""
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     series = np.ascontiguousarray(panel.to_numpy().T)
-    findings = list(_unaligned(names, series))
-    if panel.attrs["values"] == "prices":
+    kind, months = panel.attrs["values"], panel.attrs.get("months")
+    findings = list(_unaligned(names, series, kind))
+    if doubt := panel.attrs.get("doubt"):
+        findings.append(Finding("values", "", doubt))
+    for name, values in zip(names, series, strict=True):
+        findings += _placeholders(name, times, values, kind)
+    if kind == "prices":
         returns = np.full(series.shape, np.nan)
         for name, prices, own_returns in zip(names, series, returns, strict=True):
-            findings += _check_prices(name, times, prices, own_returns)
+            findings += _check_prices(name, times, prices, months, own_returns)
         pegged = {finding.series for finding in findings if finding.kind == "peg"}
         for finding in (*_locked(names, returns), *_narrow(names, times, returns)):
             if finding.series not in pegged:
@@ -67,7 +74,7 @@ def check_panel(panel: xr.DataArray) -> list[Finding]:
         findings += _opposed(names, returns)
     else:
         for name, values in zip(names, series, strict=True):
-            findings += _check_raw(name, times, values)
+            findings += _check_raw(name, values) if kind == "raw" else _check_changes(name, times, values, months)
     return sorted(findings, key=lambda finding: KINDS.index(finding.kind))
 
 
@@ -78,37 +85,54 @@ def _finding_at(kind: str, name: str, times: np.ndarray, noun: str, rest: str) -
     return Finding(kind, name, f"{name} has {counted(len(times), noun)} ({when}){rest}.", len(times), tuple(dates))
 
 
-def _check_prices(name: str, times: np.ndarray, prices: np.ndarray, returns: np.ndarray) -> list[Finding]:
+def _check_prices(
+    name: str, times: np.ndarray, prices: np.ndarray, months: str | None, returns: np.ndarray
+) -> list[Finding]:
     """Check one series of prices, and fill `returns` with the log returns that no bad tick or hole spoils."""
     findings = []
     if (unusable := prices <= 0).any():
-        cure = ", treated as missing; if the values are not prices, give --values raw"
+        cure = ", treated as missing; if the values are not prices, give --values changes or --values raw"
         findings.append(_finding_at("non_positive", name, times[unusable], "zero or negative price", cure))
     if (ticks := bad_ticks(prices)).any():
         cure = ", where the price jumps and comes straight back; --drop-bad-ticks leaves such prices out"
         findings.append(_finding_at("bad_ticks", name, times[ticks], "bad tick", cure))
     rows = np.flatnonzero((prices > 0) & ~ticks)
-    holes = spans_hole(times[rows].astype(np.int64))
-    if holes.any():
-        findings.append(_holes(name, times[rows[:-1][holes]], times[rows[1:][holes]]))
-    moves, rows = np.diff(np.log(prices[rows]))[~holes], rows[1:][~holes]
+    whole, holes = _whole_steps(name, times[rows], months, "positive price" if unusable.any() else "price", "return")
+    findings += holes
+    moves, rows = np.diff(np.log(prices[rows]))[whole], rows[1:][whole]
     returns[rows] = moves
     findings += _jumps(name, times[rows], moves)
     if times.dtype.kind == "M" and (filler := _weekend_filler(times[rows], moves)).any():
         cure = " that only repeat the last price; remove them from the file, or give --every 1W"
         findings.append(_finding_at("weekend_filler", name, times[rows[filler]], "weekend row", cure))
         moves, rows = moves[~filler], rows[~filler]
-    return [*findings, *_standstill(name, times[rows], moves)]
+    return [*findings, *_standstill(name, times[rows], moves, "return")]
 
 
-def _holes(name: str, before: np.ndarray, after: np.ndarray) -> Finding:
+def _check_changes(name: str, times: np.ndarray, values: np.ndarray, months: str | None) -> list[Finding]:
+    """Check one series whose changes are analysed."""
+    rows = np.flatnonzero(~np.isnan(values))
+    whole, holes = _whole_steps(name, times[rows], months, "value", "change")
+    return [*holes, *_standstill(name, times[rows[1:][whole]], changes(values[rows])[whole], "change")]
+
+
+def _whole_steps(
+    name: str, times: np.ndarray, months: str | None, value_word: str, move_word: str
+) -> tuple[np.ndarray, list[Finding]]:
+    """Mark the steps between a series' times that give an observation, and report the holes among the others."""
+    too_long, off_season = spans_hole(times.astype(np.int64)), spans_off_season(times, months)
+    holes = too_long & ~off_season
+    whole, before, after = ~(too_long | off_season), times[:-1][holes], times[1:][holes]
+    if not holes.any():
+        return whole, []
     longest = (after - before).argmax()
-    others = f" and in {counted(len(after) - 1, 'shorter hole')}" if len(after) > 1 else ""
+    others = f", and has {counted(len(after) - 1, 'shorter hole')}" if len(after) > 1 else ""
     message = (
-        f"{name} has no price between {time_in_words(before[longest])} and {time_in_words(after[longest])}{others}; "
-        "a return across a hole is dropped, and --start or --end avoids it."
+        f"{name} has no {value_word} between {time_in_words(before[longest])} and {time_in_words(after[longest])}"
+        f"{others}; a {move_word} across a hole is dropped, and --start or --end avoids it."
     )
-    return Finding("hole", name, message, len(after), tuple(map(time_in_words, after[:MOST_TIMES])))
+    ends = np.column_stack([before, after]).ravel()[:MOST_TIMES]
+    return whole, [Finding("hole", name, message, len(after), tuple(map(time_in_words, ends)))]
 
 
 def _jumps(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]:
@@ -131,7 +155,7 @@ def _weekend_filler(times: np.ndarray, moves: np.ndarray) -> np.ndarray:
     return weekend & still & filled
 
 
-def _standstill(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]:
+def _standstill(name: str, times: np.ndarray, moves: np.ndarray, move_word: str) -> Iterator[Finding]:
     """Find a series that often, or for long, does not move."""
     if len(moves) < FEWEST_MOVES:
         return
@@ -147,7 +171,7 @@ def _standstill(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Fin
     pegged = share >= PEG_SHARE or run >= PEG_RUN
     cause = "pegged" if run >= min(PEG_RUN, len(moves)) else "pegged or coarsely rounded" if pegged else "stale"
     message = (
-        f"{name} looks {cause}: {share:.0%} of its returns are zero, {run:,} in a row "
+        f"{name} looks {cause}: {share:.0%} of its {move_word}s are zero, {run:,} in a row "
         f"from {span[0]} to {span[1]}; leave it out, or cut with --start or --end."
     )
     yield Finding("peg" if pegged else "stale", name, message, int(still.sum()), span)
@@ -219,29 +243,36 @@ def _opposed(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
             yield Finding("direction", names[at], message)
 
 
-def _unaligned(names: list[str], series: np.ndarray) -> Iterator[Finding]:
+def _unaligned(names: list[str], series: np.ndarray, kind: str) -> Iterator[Finding]:
     """Find series that run alongside others and never share a time with them."""
     present = ~np.isnan(series)
     company = present.sum(axis=0)
     for name, own in zip(names, present, strict=True):
         rows = np.flatnonzero(own)
         if len(rows) >= FEWEST_MOVES and company[rows].max() == 1 and np.ptp(rows) >= 1.5 * len(rows):
-            message = (
-                f"{name} never has a value at the same time as another series; "
-                "line them up with --every, such as 1D or 1M, or with --time-zone."
-            )
+            cure = "--time-zone" if kind == "raw" else "--every, such as 1D or 1M, or with --time-zone"
+            message = f"{name} never has a value at the same time as another series; line them up with {cure}."
             yield Finding("unaligned", name, message)
 
 
-def _check_raw(name: str, times: np.ndarray, values: np.ndarray) -> Iterator[Finding]:
+def _placeholders(name: str, times: np.ndarray, values: np.ndarray, kind: str) -> Iterator[Finding]:
+    """Find the numbers in one series that probably mean no value."""
+    for code in placeholders(values):
+        rows = np.flatnonzero(values == code)
+        # Other checks report a price of zero, and a peg that held for one stretch.
+        one_stretch = len(rows) > 1 and np.isnan(values[rows[0] : rows[-1]]).sum() + len(rows) > np.ptp(rows)
+        if kind == "prices" and (code == 0 or (code > 0 and one_stretch)):
+            continue
+        spelled = repr(code + 0.0).removesuffix(".0")
+        cure = f" of {spelled}, apart from the rest; if that means no value, give --missing={spelled}"
+        yield _finding_at("placeholder", name, times[rows], "value", cure)
+
+
+def _check_raw(name: str, values: np.ndarray) -> Iterator[Finding]:
+    """Check one series that is analysed as it is."""
     present = values[~np.isnan(values)]
     if len(present) < FEWEST_MOVES:
         return
-    ordinary = present[~np.isin(present, PLACEHOLDERS)]
-    for mark in PLACEHOLDERS if len(ordinary) < len(present) else ():
-        if mark in present and abs(mark) > 1.5 * abs(ordinary).max(initial=0):
-            cure = f" of {mark:g}, far from the rest; if that means no value, give --missing={mark:g}"
-            yield _finding_at("placeholder", name, times[values == mark], "value", cure)
     if not np.ptp(present):
         yield Finding("peg", name, f"{name} is always {present[0]:g}; leave it out.", len(present))
     elif wanders_like_a_price(present):

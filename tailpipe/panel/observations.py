@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
-from tailpipe.panel.checks import bad_ticks
 from tailpipe.panel.returns import observations
+from tailpipe.panel.ticks import bad_ticks
 
 
 class Observer:
@@ -18,13 +18,13 @@ class Observer:
         self._values = np.ascontiguousarray(panel.to_numpy().T)
         self._times = panel["time"].to_numpy().view(np.int64)
         self._columns = {name: column for column, name in enumerate(panel["series"].to_numpy())}
-        self._prices = panel.attrs["values"] == "prices"
+        self._kind, self._months = panel.attrs["values"], panel.attrs.get("months")
         self._member = lru_cache(maxsize=128)(self._cleaned) if drop_bad_ticks else self._as_given
 
     def __call__(self, names: Sequence[str], start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Return (member, observation) values and their int64 times, for the rows from `start` up to `stop`."""
         members = np.stack([self._member(name, start, stop) for name in names])
-        return observations(members, self._times[start:stop], self._prices)
+        return observations(members, self._times[start:stop], self._kind, self._months)
 
     def _as_given(self, name: str, start: int, stop: int) -> np.ndarray:
         return self._values[self._columns[name], start:stop]
@@ -41,6 +41,7 @@ def with_observations(cell: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
     cell = cell.isel(exceedance=slice(int(cell["n_exceedances"].fillna(0))))
     times = panel["time"].to_numpy()
     start, last = np.searchsorted(times, [cell["window_start"].to_numpy(), cell["window"].to_numpy()])
-    observe = Observer(panel, json.loads(cell.attrs["settings"])["drop_bad_ticks"])
+    settings = json.loads(cell.attrs["settings"])
+    observe = Observer(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
     values, observed = observe(cell["member_name"].to_numpy().tolist(), int(start), int(last) + 1)
     return cell.assign(observations=(("time", "member"), values.T)).assign_coords(time=observed.view(times.dtype))

@@ -1,6 +1,7 @@
 """Turn a panel as it was read into the panel that is analysed."""
 
 import re
+from calendar import month_name
 from typing import Any
 
 import numpy as np
@@ -8,31 +9,33 @@ import xarray as xr
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
+from tailpipe.panel.kinds import TAKEN_AS, Verdict, judge_values
+from tailpipe.panel.seasons import in_season
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.fields import flag
 from tailpipe.text import listed
 from tailpipe.times import time_in_words
 
-# A series has "both signs throughout" from this share and count of negative values.
-SIGNED_SHARE = 0.1
-SIGNED_COUNT = 4
+_FOR_PRICES = ("invert", "base", "drop_bad_ticks")
 
 
-def prepare(panel: xr.DataArray, settings: DataSettings) -> xr.DataArray:
-    """Cut, invert, rebase and resample `panel`, and say in attrs["values"] whether it holds prices."""
-    dated = panel["time"].dtype.kind == "M"
-    for name in ("start", "end", "every"):
-        if getattr(settings, name) and not dated:
+def prepare(
+    panel: xr.DataArray, settings: DataSettings, *, stored_kind: str | None = None, may_be_empty: bool = False
+) -> xr.DataArray:
+    """Cut, invert, rebase and resample a panel, and settle what kind its values are.
+
+    The result has attrs["values"], which is "prices", "changes" or "raw". It has attrs["doubt"] if that kind was
+    a doubtful guess, and attrs["months"] if only a season was kept.
+
+    `stored_kind` is the kind that an existing store holds, which `--values auto` then keeps. With `may_be_empty`,
+    rows that all lie outside the season give an empty panel, as the latest rows of a feed may.
+    """
+    for name in ("start", "end", "every", "months"):
+        if getattr(settings, name) and panel["time"].dtype.kind != "M":
             raise InputError(f"{flag(name)} needs dates and this table has none; drop it or give --time-column")
-    attrs = dict(panel.attrs)
+    attrs = {key: value for key, value in panel.attrs.items() if key not in ("doubt", "months")}
+    kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before any cut, which could sway it
     panel = _between(panel, settings.start, settings.end)
-    kind, reason = _kind_of_values(panel, settings, dated)
-    for name in ("invert", "base", "every", "drop_bad_ticks"):
-        if getattr(settings, name) and kind == "raw":
-            raise InputError(
-                f"{flag(name)} is for prices, and the values are taken as raw because {reason}; "
-                "drop it or give --values prices"
-            )
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     values = panel.to_numpy().astype(np.float64)
     notes = []
@@ -50,10 +53,17 @@ def prepare(panel: xr.DataArray, settings: DataSettings) -> xr.DataArray:
     if not len(times):
         raise InputError("no row has a value; check --start, --end and --base against `tailpipe inspect`")
     if settings.every:
-        times, values = _last_of_bins(times, values, settings.every)
-        notes.append(f"Kept the last price of every {settings.every}.")
-    taken = "prices, whose log returns are analysed" if kind == "prices" else "raw observations"
-    notes.append(f"Values are taken as {taken}, because {reason}.")
+        times, values = _last_of_bins(times, values, settings.every, prices=kind == "prices")
+        notes.append(f"Kept the last {'price' if kind == 'prices' else 'value'} of every {settings.every}.")
+    if settings.months:
+        kept = in_season(times, settings.months)
+        if not (kept.any() or may_be_empty):
+            raise InputError(f"--months {settings.months} leaves no row; choose other months, or give more dates")
+        times, values, attrs["months"] = times[kept], values[kept], settings.months
+        notes.append(f"Kept only {listed((month_name[int(month)] for month in settings.months.split(',')), 12)}.")
+    notes.append(f"Values are taken as {TAKEN_AS[kind]}, because {reason}.")
+    if doubt:
+        attrs["doubt"] = doubt
     return as_panel(values, times, names, attrs | {"values": kind, "reading": [*attrs.get("reading", []), *notes]})
 
 
@@ -81,23 +91,20 @@ def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.Data
     return panel.isel(time=keep)
 
 
-def _kind_of_values(panel: xr.DataArray, settings: DataSettings, dated: bool) -> tuple[str, str]:
+def _kind_of_values(panel: xr.DataArray, settings: DataSettings, stored_kind: str | None) -> Verdict:
+    """Settle the kind of values, and refuse the settings that do not apply to it."""
     if settings.values != "auto":
-        return settings.values, f"--values {settings.values} was given"
-    if not dated:
-        return "raw", "the table has no dates"
-    values = panel.to_numpy()
-    present, negative = (~np.isnan(values)).sum(axis=0), (values < 0).sum(axis=0)
-    signed = negative >= np.maximum(SIGNED_SHARE * present, SIGNED_COUNT)
-    count, total = int(signed.sum()), int((present > 0).sum())
-    if 2 * count > total:
-        return "raw", f"{count} of {total} series are often negative"
-    if count and 2 * count == total:
-        raise InputError(
-            f"half of the series are often negative ({listed(panel['series'].to_numpy()[signed])}) and half "
-            "look like prices; give --values prices or --values raw"
-        )
-    return "prices", f"the table is dated and {'mostly ' if (values <= 0).any() else ''}positive"
+        verdict = Verdict(settings.values, f"--values {settings.values} was given")
+    else:
+        verdict = Verdict(stored_kind, "the store holds them so") if stored_kind else judge_values(panel)
+    needing_prices = {"prices": (), "changes": _FOR_PRICES, "raw": (*_FOR_PRICES, "every")}[verdict.kind]
+    for name in needing_prices:
+        if getattr(settings, name):
+            raise InputError(
+                f"{flag(name)} is for prices, and the values are taken as {verdict.kind} because {verdict.reason}; "
+                "drop it or give --values prices"
+            )
+    return verdict
 
 
 def _position(name: str, names: list[str]) -> int:
@@ -132,7 +139,7 @@ def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[n
     return np.hstack([_ratio(np.where(rate > 0, rate, np.nan), values[:, others]), rate]), [*kept, old]
 
 
-def _last_of_bins(times: np.ndarray, values: np.ndarray, every: str) -> tuple[np.ndarray, np.ndarray]:
+def _last_of_bins(times: np.ndarray, values: np.ndarray, every: str, prices: bool) -> tuple[np.ndarray, np.ndarray]:
     """Keep each series' last value in every period. Periods count from 1970.
 
     Days, weeks and months are labelled by their last day, and shorter periods by their start.
@@ -144,9 +151,9 @@ def _last_of_bins(times: np.ndarray, values: np.ndarray, every: str) -> tuple[np
     starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
     first, following = (((bins[starts] + ahead) * count - shift).astype(f"M8[{unit}]") for ahead in (0, 1))
     labels = following.astype("M8[D]") - np.timedelta64(1, "D") if unit in "DM" else first
-    # The last positive price wins; failing that the last entry, so that the checks still see it.
+    # Of prices the last positive one wins; failing that the last entry, so that the checks still see it.
     rows = np.arange(len(times))[:, None]
-    rank = np.where(values > 0, rows + len(times), np.where(np.isnan(values), -1, rows))
+    rank = np.where((values > 0) & prices, rows + len(times), np.where(np.isnan(values), -1, rows))
     best = np.maximum.reduceat(rank, starts, axis=0)
     last = np.take_along_axis(values, best % len(times), axis=0)
     return labels.astype("M8[ns]"), np.where(best < 0, np.nan, last)

@@ -1,11 +1,99 @@
-"""Tell prices from observations, since one is easily given in place of the other."""
+"""Tell from its behaviour whether a series is a price, since other data are easily given in its place."""
+
+from enum import Enum, auto
 
 import numpy as np
 
+FEWEST_VALUES = 30  # to judge by
+MOST_STEPS = 20_000  # that are looked at
+# A series is "often negative" from this share and count of negative values.
+SIGNED_SHARE, SIGNED_COUNT = 0.1, 4
+# Reversion is the sum of the squared steps over the variance. A random walk of any length has about 8,
+# passes the first of these one time in ten, and the second hardly ever.
+SOME_REVERSION, CLEAR_REVERSION = 25, 80
+SHORT_MEMORY, LONG_MEMORY = 5, 30  # rows that it takes to cross the usual range
+# Daily log moves: a pegged currency stays below the first, and hardly any asset passes the second.
+TINY_MOVE, LARGE_MOVE, WILD_MOVE = 0.002, 0.05, 0.1
+WILD_STEP = 0.25  # a log move from one row to the next, however far apart they are
+
+
+class Behaviour(Enum):
+    """These are the ways in which a series can behave."""
+
+    PRICE = auto()  # its logarithm wanders freely; also any series too short or too still to tell
+    SIGNED = auto()  # often negative, with no long memory, as returns are
+    CROSSING = auto()  # it wanders through zero, as a yield may
+    MEASUREMENT = auto()  # positive, and drawn straight back to its usual range, as river flow is
+    RATIO = auto()  # scattered closely round 1, as gross returns are
+    REVERTING = auto()  # slowly drawn back to its usual range, as a volatility index is, or too lively to tell
+
+
+def is_often_negative(values: np.ndarray) -> bool:
+    """Tell whether a series without NaN has both signs throughout, and not only by a slip or two."""
+    return bool((values < 0).sum() >= max(SIGNED_SHARE * len(values), SIGNED_COUNT))
+
+
+def behaviour(values: np.ndarray, days: float = 1.0) -> Behaviour:
+    """Classify a series without NaN, whose rows are usually `days` apart."""
+    if len(values) >= FEWEST_VALUES and len(np.unique(values[values < 0])) >= SIGNED_COUNT:
+        reversion, memory, _ = _steps(values, days)
+        if memory > (SHORT_MEMORY if reversion < CLEAR_REVERSION else LONG_MEMORY):
+            return Behaviour.CROSSING
+    if is_often_negative(values):
+        return Behaviour.SIGNED
+    logs = np.log(values[values > 0])
+    if len(logs) < FEWEST_VALUES or not np.ptp(logs):
+        return Behaviour.PRICE
+    reversion, memory, move = _steps(logs, days)
+    step = np.sqrt(logs.var() / memory)
+    if reversion > CLEAR_REVERSION and memory < 1 and abs(np.median(logs)) < step < WILD_STEP:
+        return Behaviour.RATIO
+    has_rhythm = _has_rhythm(logs)
+    if (
+        (reversion > CLEAR_REVERSION and move > TINY_MOVE and (memory < SHORT_MEMORY or move > WILD_MOVE or has_rhythm))
+        or (reversion > SOME_REVERSION and step > WILD_STEP)
+        or (has_rhythm and move > WILD_MOVE)
+    ):
+        return Behaviour.MEASUREMENT
+    lively = days >= 1 and (move > WILD_MOVE or (move > LARGE_MOVE and reversion > SOME_REVERSION))
+    if lively or reversion > CLEAR_REVERSION:
+        return Behaviour.REVERTING
+    return Behaviour.PRICE
+
+
+def _steps(values: np.ndarray, days: float) -> tuple[float, float, float]:
+    """Return a series' reversion, its memory in rows, and its usual move in a day or one row if that is longer.
+
+    Longer strides are tried too, because a river read every hour looks smooth from row to row.
+    """
+    count = len(values)
+    strides = [stride for stride in (1, 4, 16, 64, 256) if stride == 1 or count >= 40 * stride]
+    squares = []
+    for stride in strides:
+        starts = np.arange(0, count - stride, 1 + count // MOST_STEPS)
+        sizes = np.sort(abs(values[starts + stride] - values[starts]))
+        usual = np.median(sizes[sizes > 0]) if sizes[-1] else 0
+        largest = min(sizes[int(0.99 * (len(sizes) - 1))], 8 * usual)  # so that bad ticks count little
+        squares.append(np.mean(np.minimum(sizes, largest) ** 2))
+    if not squares[0]:
+        return 0.0, np.inf, 0.0
+    per_row = np.divide(squares, strides)
+    per_day = np.divide(squares, np.maximum(np.multiply(strides, days), 1))
+    return count * per_row.max() / values.var(), values.var() / squares[0], np.sqrt(per_day.max())
+
+
+def _has_rhythm(values: np.ndarray) -> bool:
+    """Tell whether moves tend to go on in the same direction, which in a market they do not."""
+    signs = np.sign(np.diff(values[-MOST_STEPS:]))
+    signs = signs[signs != 0]
+    return len(signs) > 1 and bool(np.mean(signs[1:] * signs[:-1]) > max(0.15, 3.5 / np.sqrt(len(signs))))
+
 
 def wanders_like_a_price(values: np.ndarray) -> bool:
-    """Tell whether the values are positive and each lies near the one before, without being merely sorted."""
+    """Tell whether the values are positive, wander freely in small steps, and are not merely sorted."""
     if len(values) < 2 or values.min() <= 0:
         return False
     steps = np.diff(values)
-    return bool(steps.min() < 0 < steps.max() and steps.std() < 0.2 * values.std())
+    if not (steps.min() < 0 < steps.max() and steps.std() < 0.2 * values.std()):
+        return False
+    return behaviour(values) is Behaviour.PRICE and not _has_rhythm(values)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tailpipe.panel.seasons import spans_off_season
+
 HOLE_SPACINGS = 10
 SHORTEST_HOLE = np.timedelta64(5, "D") // np.timedelta64(1, "ns")  # a weekend in hourly data is no hole
 
@@ -15,17 +17,32 @@ def spans_hole(times: np.ndarray) -> np.ndarray:
     return steps > max(HOLE_SPACINGS * int(usual), int(SHORTEST_HOLE))
 
 
-def observations(members: np.ndarray, times: np.ndarray, prices: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Return the observations of a (member, time) array, and their times.
+def observations(
+    members: np.ndarray, times: np.ndarray, kind: str, months: str | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the observations of a (member, time) array of this kind of values, and their times.
 
     Only times at which every member has a value count, so that all returns span the same dates.
+    No return or change spans a hole, or the gap between two seasons of `months`.
     """
     usable = np.isfinite(members)
-    if prices:
+    if kind == "prices":
         usable &= members > 0
     complete = usable.all(axis=0)
     members, times = members.compress(complete, axis=1), times[complete]
-    if not prices:
+    if kind == "raw":
         return members, times
-    whole = ~spans_hole(times)
-    return np.log(members[:, 1:] / members[:, :-1]).compress(whole, axis=1), times[1:][whole]
+    whole = ~(spans_hole(times) | spans_off_season(times, months))
+    moves = np.log(members[:, 1:] / members[:, :-1]) if kind == "prices" else changes(members)
+    return moves.compress(whole, axis=1), times[1:][whole]
+
+
+def changes(values: np.ndarray) -> np.ndarray:
+    """Return first differences along the last axis, without the rounding noise of subtraction.
+
+    Otherwise 1.3 - 1.2 and 2.3 - 2.2 would differ in their last bits, and ties would be ranked by that noise.
+    """
+    before, after = values[..., :-1], values[..., 1:]
+    sizes = np.maximum(np.maximum(abs(before), abs(after)), 1e-8)
+    scale = 10.0 ** (13 - np.ceil(np.log10(sizes)))
+    return np.rint((after - before) * scale) / scale

@@ -1,6 +1,7 @@
 """Declare the settings that turn a panel as it was read into the panel that is analysed."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any
@@ -32,6 +33,17 @@ def _every(value: Any) -> str:
     return (found[1] or "1") + units[found[2]]
 
 
+def _months(value: Any) -> str:
+    """Parse months, and ranges that may pass the year's end, into a sorted list such as "1,2,12"."""
+    items = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+    ranges = [re.fullmatch(r"(0?[1-9]|1[012])(?: ?[-–:] ?(0?[1-9]|1[012]))?", str(item).strip()) for item in items]
+    if not ranges or not all(ranges):
+        raise ValueError("months from 1 to 12, as in 6-8, 12-2 or 1,4,7")
+    ends = [(int(found[1]), int(found[2] or found[1])) for found in ranges if found]
+    months = {(first + ahead - 1) % 12 + 1 for first, last in ends for ahead in range((last - first) % 12 + 1)}
+    return ",".join(map(str, sorted(months)))
+
+
 @dataclass(frozen=True)
 class DataSettings(Section):
     """These settings say which rows of the input are used, and what its values stand for."""
@@ -40,15 +52,22 @@ class DataSettings(Section):
 
     values: str = setting(
         "auto",
-        choice("auto", "prices", "raw"),
-        "take log returns of prices, or use raw values as they are",
-        "auto|prices|raw",
+        choice("auto", "prices", "changes", "raw"),
+        "take log returns of prices, changes of yields or spreads, or raw values as they are",
+        "auto|prices|changes|raw",
     )
     base: str | None = setting(None, text, "turn exchange rates into prices in this currency", "CCY")
     quoted_per: str | None = setting(None, text, "the rates are units per one of this (ecb: EUR)", "CCY")
     invert: tuple[str, ...] = setting((), names, "take 1/x of these series, before --base", "A,B")
     start: str | None = setting(None, _moment, "first date to use", "DATE", "str | int | date | None")
     end: str | None = setting(None, _moment, "last date to use, itself included", "DATE", "str | int | date | None")
+    months: str | None = setting(
+        None,
+        _months,
+        "use only these months of each year: 6-8, 12-2 or 1,4,7",
+        "MONTHS",
+        "str | int | Sequence[int] | None",
+    )
     every: str | None = setting(None, _every, "keep the last price of each period: 4h, 1D, 1W, 1M", "PERIOD")
     drop_bad_ticks: bool = setting(False, switch, "leave out price spikes that reverse at once")
 

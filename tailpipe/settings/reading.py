@@ -1,6 +1,7 @@
 """Declare the reader's settings: one override for each thing that it otherwise infers from the file."""
 
 import codecs
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ from tailpipe.errors import InputError
 from tailpipe.settings.fields import Section, choice, integer, names, setting, text
 
 SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
+COMMA_NUMBER = re.compile(r"-?[0-9]+,[0-9]{1,3}")
 _COLUMNS = "str | int | Sequence[str | int]"
 
 
@@ -52,6 +54,13 @@ def _columns(value: Any) -> tuple[str, ...]:
     return names(str(value) if isinstance(value, int | float) else value)
 
 
+def _missing(value: Any) -> tuple[str, ...]:
+    """Parse markers. One such as -99,99 stays whole here, since only the table's decimal mark tells what it means."""
+    if isinstance(value, str) and value:
+        value = [entry.strip() for entry in re.findall(rf"(?<![^,]) *{COMMA_NUMBER.pattern}(?![^,])|[^,]+", value)]
+    return _columns(value)
+
+
 def _data_rows(value: Any) -> tuple[int, int]:
     try:
         first, last = value.split(":") if isinstance(value, str) else value
@@ -70,7 +79,7 @@ class ReadSettings(Section):
     separator: str | None = setting(None, _separator, "field separator: one mark, tab or space", "MARK")
     decimal: str | None = setting(None, _decimal, "the decimal mark", "point|comma")
     missing: tuple[str, ...] = setting(
-        (), _columns, "further words or numbers that mean no value", "A,B", "str | float | Sequence[str | float]"
+        (), _missing, "further words or numbers that mean no value", "A,B", "str | float | Sequence[str | float]"
     )
     sheet: str | None = setting(None, text, "sheet of a workbook, or file in a zip archive", "NAME", "str | int | None")
     header_row: int | None = setting(None, integer(0), "line that names the columns; 0 for none", "LINE")

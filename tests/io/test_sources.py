@@ -6,14 +6,19 @@ import gzip
 import http.server
 import io
 import lzma
+import pickle
 import subprocess
 import sys
+import tarfile
 import threading
 import zipfile
 
+import h5netcdf
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 import xarray as xr
 import xlwt
@@ -96,6 +101,8 @@ def test_xls(read):
     "write",
     [
         FRAME.to_parquet,
+        FRAME.to_feather,
+        FRAME.to_stata,
         FRAME.reset_index().melt("date").to_parquet,
         lambda path: ARRAY.to_netcdf(path, engine="h5netcdf"),
         lambda path: FRAME.to_xarray().to_netcdf(path, engine="scipy"),
@@ -214,6 +221,73 @@ def test_other_limits(read, tmp_path):
     book.save(saved)
     with pytest.raises(InputError, match="fields"):
         read(saved.getvalue())
+
+
+@pytest.mark.parametrize(
+    "pack",
+    [
+        lambda data: bz2.compress(data, 1),
+        lambda data: gzip.compress(gzip.compress(data)),
+        lambda data: pa.compress(data, "zstd", asbytes=True),
+        lambda data: zipped({"./prices.csv": data, "desktop.ini": "[.ShellClassInfo]", "x/Thumbs.db": b"\0"}),
+    ],
+)
+def test_archives_as_other_programs_pack_them(read, pack):
+    assert_frame(read(pack(CSV)))
+
+
+def test_a_series_is_named_alike_whichever_system_named_its_file(read):
+    panel = read(zipped({"rates\\Zu\u0308rich.csv": FRAME["NA"].rename("Close").to_csv()}))
+    assert panel["series"].to_numpy().tolist() == ["Z\u00fcrich"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (gzip.compress(b"X\n\0\0\0\3\0\4"), "R data.*readRDS"),
+        (b"SQLite format 3\0", "SQLite.*sqlite3"),
+        (pickle.dumps(FRAME), "pickle"),
+        (gzip.compress(tarfile.TarInfo("p.csv").tobuf()), "tar archive.*unpack"),
+        (zipped({"mimetype": "application/vnd.oasis", "content.xml": "<a/>"}), "OpenDocument.*xlsx or CSV"),
+        (b"CDF\5\0\0", "CDF-5.*nccopy"),
+        (b"<html><table><tr><td>Error</td><td>404</td></tr></table>", "web page"),
+    ],
+    ids=range(7),
+)
+def test_a_format_that_is_not_read_is_named_with_its_cure(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_a_number_shown_as_a_date_keeps_every_digit(read):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    values = [0.123456789012, 1.5, 43843.123456789, 2.5, 3.5]
+    for row in [["date", "A"], *zip(pd.date_range("2020", periods=5), values, strict=True)]:
+        book.active.append(row)
+    book.active["B2"].number_format = book.active["B4"].number_format = "yyyy-mm-dd"
+    book.save(saved)
+    assert read(saved.getvalue())[:, 0].to_numpy().tolist() == values
+
+
+def test_small_files_that_would_fill_the_memory_are_refused(read, tmp_path):
+    with h5netcdf.File(tmp_path / "empty.nc", "w") as file:
+        file.dimensions = {"time": 40_000, "series": 10_000}
+        file.create_variable("x", ("time", "series"), "f8", chunks=(100, 100))
+    nulls = pa.table({str(column): pa.nulls(10**6) for column in range(30)})
+    pyarrow.parquet.write_table(nulls, tmp_path / "empty.parquet")
+    for name in ("empty.nc", "empty.parquet"):
+        with pytest.raises(InputError, match="nearly all are empty"):
+            read_panel(tmp_path / name)
+    book, saved = openpyxl.load_workbook(io.BytesIO(workbook(Data=SHEET_ROWS))), io.BytesIO()
+    book["Data"]["ZZ60000"] = "x"
+    book.save(saved)
+    with pytest.raises(InputError, match="row 60000 and column ZZ; delete the stray"):
+        read(saved.getvalue())
+
+
+def test_a_panel_can_be_saved_with_its_attributes(tmp_path):
+    read_panel(FRAME.tz_localize("UTC")).to_netcdf(tmp_path / "saved.nc", engine="h5netcdf")
+    assert_frame(read_panel(tmp_path / "saved.nc"))
 
 
 @pytest.fixture

@@ -125,6 +125,28 @@ KINDS = {
         {"XYZ": AB["A"]},
     ),
     "closes over tickers": ("Price,Close,Close\nTicker,A,B\nDate,,\n" + BODY, AB),
+    "identifier beside": ("station_id,date,A\n" + rows("4711,2020-01-{d},{a}"), {"A": AB["A"]}),
+    "padded identifier beside": ("gauge,date,A\n" + rows("004711,2020-01-{d},{a}"), {"A": AB["A"]}),
+    "long with site numbers": (
+        "site_no,date,flow\n" + rows("011,2020-01-{d},{a}\n012,2020-01-{d},{b}"),
+        {"011": AB["A"], "012": AB["B"]},
+    ),
+    "quality column named after its series": ("date,A,A_q,B\n2020-01-13,1.5,E,20.25\n2020-01-14,1.75,0,21\n", AB),
+    "marks after numbers": ("date,A,B\n2020-01-13,1.5,20.25*\n2020-01-14,1.75 (p),21\n", AB),
+    "a mark on a missing value": ("date\tA\n2020-01-13\t: c\n2020-01-14\t1.75\n", {"A": [NAN, 1.75]}),
+    "tickers like parts of a date": (
+        "date,MO,DD\n" + rows("2020-01-{d},{d}4,{d}7"),
+        {"MO": [134, 144], "DD": [137, 147]},
+    ),
+    "parts of the date again": ("date,MO,DD,A\n" + rows("2020-01-{d},1,{d},{a}"), {"A": AB["A"]}),
+    "units under commented names": ("#YY MM DD A B\n#yr mo dy m/s hPa\n" + rows("2020 01 {d} {a} {b}"), AB),
+    "packed dates under any name": ("giorno;A\n" + rows("{d}012020;{a}"), {"A": AB["A"]}),
+    "days as intervals": ("week,A\n" + rows("{d}.01.2020 - 2{d}.01.2020,{a}").replace("- 21", "- 2"), {"A": AB["A"]}),
+    "HTML with merged headers": (
+        "<html><table><tr><td>Menu</table><table><tr><th rowspan=2>Date<th colspan=2>A<th colspan=2>B"
+        "<tr><th>Open<th>Close<th>Open<th>Close" + rows("<tr><td>2020-01-{d}<td>1<td><b>{a}</b><td>1<td>{b}&nbsp;"),
+        AB,
+    ),
     "year, month and day": ("Year,Month,Day,A,B\n" + rows("2020,1,{d},{a},{b}"), AB),
 }
 
@@ -224,6 +246,11 @@ def test_numbers(read, field, value):
         ("2020-01-12T16:00:00.123456789Z", "2020-01-13T16:00Z", "2020-01-12T16:00:00.123456789"),
         ("2020-01-12 16:00:00-05:00", "2020-07-13 16:00:00-04:00", "2020-01-12T21:00"),
         ("12.01.2020 16:00:00.000 GMT+0530", "13.01.2020 16:00:00.000 GMT+0530", "2020-01-12T10:30"),
+        ("2020-01-12-16", "2020-01-12-17", "2020-01-12T16:00"),
+        ("2020011216", "2020011217", "2020-01-12T16:00"),
+        ("1578787200000", "1578873600000000", "2020-01-12"),
+        ("12.01.2020 16:00 - 17:00", "13.01.2020 17:00 - 18:00", "2020-01-12T16:00"),
+        ("2020-01-12T16:00Z/2020-01-12T17:00Z", "2020-01-12T17:00Z/2020-01-12T18:00Z", "2020-01-12T16:00"),
         ("2020-01-12 16:00 EST", "2020-07-13 16:00 EDT", "2020-01-12T21:00"),
     ],
 )
@@ -332,7 +359,11 @@ REFUSED = {
     "name in two cases": ("date,name,x\n2020-01-12,a,1\n" + rows("2020-01-{d},A,{a}\n2020-01-{d},B,{b}"), "spelling"),
     "two values": ("date,name,bid,ask\n" + rows("2020-01-{d},A,{a},2\n2020-01-{d},B,{b},2"), "--value-column"),
     "two tables": ("date,A,B\n" + BODY + "\ndate,C,D\n2020-01-15,7,8\n", "line 5.*--data-rows"),
-    "own dates": ("date,A,date,B\n" + rows("2020-01-{d},{a},2020-02-{d},{b}"), "different dates"),
+    "own dates": ("trade date,A,value date,B\n" + rows("2020-01-{d},{a},2020-02-{d},{b}"), "different dates"),
+    "own dates as serials": ("date,A,expiry date,B\n" + rows("2020-01-{d},{a},439{d},{b}"), "different dates"),
+    "quarters and months": ("date,A\n2020-Q1,1.5\n2020-02,2.5\n2020-03,2.5\n", "mix quarters and months"),
+    "a year among months": ("date,A\n2020-11,1.5\n2020-12,2.5\n2020,2.5\n", "mix years and months"),
+    "pence among pounds": ("date,A\n2020-01-12,1.5\n2020-01-13,1.6\n2020-01-14,170 p\n", "line 4: '170 p'"),
     "open quote": ('date,A,B\n2020-01-12,"1,2\n' + BODY, "line 2.*quote"),
     "unaligned blank": ("date A B\n2020-01-12 1.25 2\n2020-01-13 20.25\n2020-01-14 1 21.5\n", "line 3.*aligned"),
     "stray byte": (
@@ -358,6 +389,16 @@ OVERRIDES = {
     "separator": ("date:A:B\n" + BODY.replace(",", ":"), {"separator": ":"}, AB),
     "encoding": (f"date,Δ\n{ONE}".encode("cp737"), {"encoding": "cp737"}, {"Δ": AB["A"]}),
     "decimal": ("date;A\n2020-01-13;1.234\n2020-01-14;987\n", {"decimal": "comma"}, {"A": [1234, 987]}),
+    "missing with a decimal comma": (
+        "date;A\n2020-01-13;-99,990\n2020-01-14;99,0\n",
+        {"missing": "-99,99"},
+        {"A": [NAN, 99]},
+    ),
+    "two missing numbers": (
+        "date,A,B\n2020-01-13,-99,1.5\n2020-01-14,99.0,2\n",
+        {"missing": "-99,99"},
+        {"A": [NAN, NAN], "B": [1.5, 2]},
+    ),
     "missing": (
         "date,A,B\n2020-01-13,shut,-99.0\n2020-01-14,1,2\n",
         {"missing": "shut,-99"},
@@ -418,3 +459,51 @@ def test_a_flag_after_a_space_does_not_shift_tabbed_fields(read, missing):
     table = [["name", *(f"2020-01-{day} " for day in days)], ["A", *(f"1.{day} p" for day in days)]]
     with pytest.raises(InputError, match=r"'1\.13 p'"):
         read("".join("\t".join(row) + "\n" for row in table), missing=missing)
+
+
+SIDE_BY_SIDE = "2020-01-13,1.5,,2020-01-14,21\n2020-01-14,1.75,,2020-01-15,22\n2020-01-15,2,,,\n"
+SERIALS = SIDE_BY_SIDE.replace("2020-01-13", "43843").replace("2020-01-14", "43844").replace("2020-01-15", "43845")
+OWN_DATES = {"A": [1.5, 1.75, 2], "B": [NAN, 21, 22]}
+
+
+@pytest.mark.parametrize("body", [SIDE_BY_SIDE, SERIALS], ids=["dates", "serials"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Date,A,,Date,B",
+        "Date,A,,Date.1,B",
+        "A date,A,,B date,B",
+        "A,,,B,\nDate,PX_LAST,,Date,PX_LAST",
+        "Start,2020-01-01\n\n,A,,,B\nDates,PX_LAST,,Dates,PX_LAST",
+        "Security,A,,Security,B\nPeriod,D,,Period,D\n\nDate,YLD_YTM_MID,,Date,YLD_YTM_MID",
+    ],
+)
+def test_each_series_is_read_by_its_own_dates(read, header, body):
+    assert_panel(read(f"{header}\n{body}"), OWN_DATES, [*DAYS, "2020-01-15"])
+
+
+@pytest.mark.parametrize("wanted", ["B", 5])
+def test_a_chosen_series_keeps_its_own_dates(read, wanted):
+    panel = read("Date,A,,Date,B\n" + SIDE_BY_SIDE, value_column=wanted)
+    assert_panel(panel, {"B": [21, 22]}, ["2020-01-14", "2020-01-15"])
+
+
+def test_only_an_empty_row_may_stand_in_the_hour_that_spring_skips(read):
+    text = "time,area,A\n2022-03-27 01:45,DE,1\n2022-03-27 02:00,DE,\n2022-03-27 02:15,DE,-\n2022-03-27 03:00,DE,2\n"
+    assert_panel(read(text, time_zone="Europe/Berlin"), {"A": [1, 2]}, ["2022-03-27T00:45", "2022-03-27T01:00"])
+    with pytest.raises(InputError, match=r"line 4.*skip"):
+        read(text.replace(",-", ",7"), time_zone="Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    ("time", "settings", "zoned"),
+    [
+        ("2020-01-13", {}, False),
+        ("2020-01-13T00:00+01:00", {}, True),
+        ("2020-01-13T00:00+01:00", {"time_zone": "local"}, False),
+        ("2020-01-13", {"time_zone": "Asia/Tokyo"}, True),
+        ("1578873600", {}, False),
+    ],
+)
+def test_the_panel_says_whether_a_zone_moved_its_times(read, time, settings, zoned):
+    assert read(f"date,A\n{time},1.5\n", **settings).attrs["zoned"] is zoned

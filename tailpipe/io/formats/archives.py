@@ -3,8 +3,10 @@
 import bz2
 import gzip
 import io
+import itertools
 import lzma
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -12,12 +14,23 @@ from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import Any
 
+import pyarrow as pa
+
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.limits import MAX_FILES, check_unpacked
 
-STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+STREAMS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+MOST_LAYERS = 3  # a server may compress a file that is compressed already
 ZIP = b"PK\x03\x04"
-NOT_DATA = re.compile(r"(^|/)(\.|__macosx|read_?me|licen[cs]e|metadata)|/$|\.(md|pdf|html?|json|xml)$", re.I)
+NOT_DATA = re.compile(
+    r"(^|/)(\.|~\$|__macosx|read_?me|licen[cs]e|metadata)|/$|\.(md|pdf|html?|json|xml|ini|url|png|jpe?g)$|thumbs\.db$",
+    re.IGNORECASE,
+)
 
 
 @contextmanager
@@ -32,15 +45,20 @@ def _refusing_damage() -> Iterator[None]:
 
 def decompress(data: bytes) -> bytes:
     """Return the content of a compressed stream. Other data come back as they are."""
-    opener = next((opener for magic, opener in STREAMS.items() if data.startswith(magic)), None)
-    if opener is None:
-        return data
-    unpacked = io.BytesIO()
-    with _refusing_damage(), opener(io.BytesIO(data)) as stream:
-        while block := stream.read(2**22):
-            unpacked.write(block)
-            check_unpacked(unpacked.tell(), len(data))
-    return unpacked.getvalue()
+    packed = len(data)
+    for layer in itertools.count():
+        opener = next((opener for magic, opener in STREAMS.items() if re.match(magic, data)), None)
+        if opener is None:
+            break
+        if layer == MOST_LAYERS:
+            raise InputError(f"it is compressed more than {MOST_LAYERS} times over; unpack it first")
+        unpacked = io.BytesIO()
+        with _refusing_damage(), opener(io.BytesIO(data)) as stream:
+            while block := stream.read(2**22):
+                unpacked.write(block)
+                check_unpacked(unpacked.tell(), packed)
+        data = unpacked.getvalue()
+    return data
 
 
 def unzip(data: bytes) -> dict[str, bytes]:
@@ -53,13 +71,15 @@ def unzip(data: bytes) -> dict[str, bytes]:
         members = {}
         for entry in entries:
             with archive.open(entry) as stream:  # in blocks, as the declared size may be false
-                members[entry.filename] = b"".join(iter(lambda: stream.read(2**22), b""))
+                name = re.sub(r"^(\.{0,2}/)+", "", entry.filename.replace("\\", "/")) or "/"
+                members[unicodedata.normalize("NFC", name)] = b"".join(iter(lambda: stream.read(2**22), b""))
         return members
 
 
 def data_members(members: dict[str, bytes], wanted: str | None) -> list[str]:
     """Return the name of the file that was asked for, or else of all files but the documentation."""
     if wanted:
+        wanted = unicodedata.normalize("NFC", wanted.replace("\\", "/").removeprefix("./"))
         found = [name for name in members if wanted in (name, PurePosixPath(name).name)]
         if not found:
             raise unknown("file in the archive", wanted, members)

@@ -31,7 +31,7 @@ def text_grid(data: bytes, separator: str | None) -> Grid:
     lines = _sample_lines(data)
     if hint := re.match(rb'"?sep=([\t!-/:-@|])"?\n', data[:10]):  # Excel's own note
         separator = separator or hint[1].decode()
-    separator = separator or _separator(lines)
+    separator = separator or infer_separator(lines)
     if separator == " ":
         return spaced_grid(data.decode())
     check_shape(1, 1 + max((line.count(separator) for line in lines), default=0))
@@ -69,7 +69,7 @@ def split_line(line: str, separator: str) -> list[str]:
         return line.split(separator, MAX_COLUMNS)
 
 
-def _separator(lines: list[str]) -> str:
+def infer_separator(lines: list[str]) -> str:
     """Choose the separator that leaves the most text in fields that are a whole date or number."""
 
     def clean(separator: str) -> int:

@@ -14,12 +14,6 @@ MARKS = {  # UTF-32 first: its mark begins like UTF-16's
     codecs.BOM_UTF8: "utf-8",
 }
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950")
-OTHER_FORMATS = {
-    rb"<(!doctype|html|\?xml|table|head)": "a web page or XML",
-    rb'\{\s*"|\[\s*[\[{]': "JSON",
-    rb"%PDF": "a PDF",
-    rb"version https://git-lfs": "a Git LFS pointer",
-}
 
 
 def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
@@ -41,9 +35,6 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             data = text.replace("\ufeff", "").encode("utf-8", "replace")
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
     _refuse_binary(data)
-    for start, kind in OTHER_FORMATS.items():
-        if re.match(rb"\s*(?:" + start + b")", data[:1000], re.IGNORECASE):
-            raise InputError(f"it is {kind}, not a table; download the data as CSV or Excel")
     return data
 
 

@@ -2,8 +2,12 @@
 
 import io
 import re
+import zipfile
+from dataclasses import replace
 from datetime import date, time, timedelta
 from typing import Any
+
+import numpy as np
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.infer.numbers import is_number
@@ -14,6 +18,11 @@ from tailpipe.text import listed, quoted
 
 XLS = b"\xd0\xcf\x11\xe0"
 XLSX_MEMBER = "xl/workbook.xml"
+# A sheet's rectangle may be this many times its filled fields, or else have this many fields.
+SPARSEST, STRAY_ALLOWANCE = 200, 8_000_000
+_ENTRY = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^>]*(?<!/)>""")
+
+Rows = list[list[str]]
 
 
 def field_text(value: Any) -> str:
@@ -27,33 +36,87 @@ def field_text(value: Any) -> str:
     return value.isoformat() if isinstance(value, date | time) else "" if value is None else str(value)
 
 
-def check_extent(members: dict[str, bytes]) -> None:
-    """Refuse a sheet with an entry so far out that calamine, which fills the whole rectangle, runs out of memory."""
+def xlsx_sheets(members: dict[str, bytes], wanted: str | None) -> dict[str, Rows]:
+    """Return the rows of the wanted sheet, or of every sheet, of an unzipped xlsx workbook."""
+    _check_extent(members)
+    sheets = _typed_rows(_zipped(members), wanted)
+    misformatted = {name: _numbers_shown_as_dates(rows) for name, rows in sheets.items()}
+    if any(misformatted.values()):  # without its styles, a workbook gives every date as the number that it stores
+        bare = _typed_rows(_zipped({name: members[name] for name in members if name != "xl/styles.xml"}), wanted)
+        for name, places in misformatted.items():
+            for row, column in places:
+                sheets[name][row][column] = bare[name][row][column]
+    return _as_text(sheets)
+
+
+def xls_sheets(data: bytes, wanted: str | None) -> dict[str, Rows]:
+    """Return the rows of the wanted sheet, or of every sheet, of an xls workbook."""
+    return _as_text(_typed_rows(data, wanted))
+
+
+def _zipped(members: dict[str, bytes]) -> bytes:
+    """Pack a workbook anew, because calamine refuses harmless oddities of the archive that Excel accepts."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def _check_extent(members: dict[str, bytes]) -> None:
+    """Refuse a sheet with an entry far from the rest, since calamine fills the whole rectangle up to it."""
     for name, content in members.items():
-        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            rows = columns = 0
-            for found in re.finditer(
-                rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^>]*(?<!/)>""", content
-            ):
-                rows = max(rows, int(found[2]))
-                columns = max(columns, sum((letter & 31) * 26**place for place, letter in enumerate(found[1][::-1])))
+        if name.startswith("xl/worksheets/") and name.endswith(".xml") and (places := _ENTRY.findall(content)):
+            letters = max({letters.upper() for letters, _ in places}, key=lambda letters: (len(letters), letters))
+            rows = max(int(row) for _, row in places)
+            columns = sum((letter & 31) * 26**place for place, letter in enumerate(letters[::-1]))
+            if rows * columns > max(SPARSEST * len(places), STRAY_ALLOWANCE if columns < 1000 else 0):
+                raise InputError(
+                    f"a sheet has only {len(places):,} filled fields, yet reaches to row {rows} and column "
+                    f"{letters.decode()}; delete the stray entry out there, or save the table as CSV"
+                )
             check_shape(rows, columns, MAX_SHEET_FIELDS)
 
 
-def sheet_grid(data: bytes, wanted: str | None, notes: list[str]) -> Grid:
-    sheets = _sheets(data, wanted)
-    kinds = {name: _kind(rows) for name, rows in sheets.items()}
-    best = [name for name, kind in kinds.items() if kind == max(kinds.values())]
-    if not best or (len(best) > 1 and not kinds[best[0]]):
+def _numbers_shown_as_dates(rows: list[list[Any]]) -> list[tuple[int, int]]:
+    """Find the dates in columns of numbers. They are numbers that were given a date's format by mistake."""
+    places = []
+    for column, values in enumerate(zip(*rows, strict=True)):
+        dates = [row for row, value in enumerate(values) if isinstance(value, date | time | timedelta)]
+        numbers = [row for row, value in enumerate(values) if type(value) in (int, float)] if dates else []
+        if len(numbers) > len(dates):  # a date above the numbers belongs to a heading, unless it is absurdly early
+            first, last = numbers[0], numbers[-1] + 1
+            places += [
+                (row, column)
+                for row in dates
+                if first < row <= last or (row == first - 1 and getattr(values[row], "year", 0) < 1920)
+            ]
+    return places
+
+
+def _as_text(sheets: dict[str, list[list[Any]]]) -> dict[str, Rows]:
+    return {
+        name: [list(map(field_text, row)) if row.count("") < len(row) else [] for row in rows]
+        for name, rows in sheets.items()
+    }
+
+
+def sheet_grid(sheets: dict[str, Rows], notes: list[str]) -> Grid:
+    """Return the grid of the one sheet that holds a table."""
+    ranks = {name: sheet_rank(rows) for name, rows in sheets.items()}
+    best = [name for name, rank in ranks.items() if rank == max(ranks.values())]
+    if not best or (len(best) > 1 and not ranks[best[0]]):
         raise InputError("no sheet holds a table of numbers; check the file")
     if len(best) > 1:
         raise InputError(f"the sheets {listed(map(quoted, best))} all hold tables; choose one with --sheet")
     others = [quoted(name) for name in sheets if name != best[0]]
     notes.append(f"Read the sheet {quoted(best[0])}" + (f", not {listed(others)}." if others else "."))
-    return Grid.from_rows(sheets[best[0]])
+    rows = sheets[best[0]]
+    kept = [at for at, row in enumerate(rows) if row or (at and rows[at - 1])]  # one blank row stands for many
+    return replace(Grid.from_rows([rows[at] for at in kept]), lines=np.add(kept, 1))
 
 
-def _sheets(data: bytes, wanted: str | None) -> dict[str, list[list[str]]]:
+def _typed_rows(data: bytes, wanted: str | None) -> dict[str, list[list[Any]]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
@@ -64,16 +127,16 @@ def _sheets(data: bytes, wanted: str | None) -> dict[str, list[list[str]]]:
                 if wanted not in names and wanted not in numbered:
                     raise unknown("sheet", wanted, names)
                 names = [wanted if wanted in names else numbered[wanted]]
-            fields = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+            return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in calamine's Rust is no Exception
         raise InputError("the workbook is damaged or has a password; save it again as xlsx or CSV") from None
-    return {name: [[field_text(field) for field in row] for row in rows] for name, rows in fields.items()}
 
 
-def _kind(rows: list[list[str]]) -> int:
+def sheet_rank(rows: Rows) -> int:
     """Rank a sheet: 2 for a dated table, 1 for other numbers, 0 for notes."""
+    rows = [row for row in rows if row]
     numeric = [rows[at] for at in sample_rows(len(rows)) if any(map(is_number, rows[at]))]
     dated = sum(any(map(is_date, row)) for row in numeric)
     return 0 if len(numeric) < 2 else 2 if 2 * dated > len(numeric) else 1

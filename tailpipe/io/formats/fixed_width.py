@@ -55,6 +55,11 @@ def spaced_grid(text: str) -> Grid:
             for row in placed.values()
             for field in row
         ):
+            if not any(is_date(token[2]) for at in data for token in rows[at][:2]) and width > 30:
+                raise InputError(
+                    "it is not one row per date: its lines hold many values and no date; "
+                    "download or convert it to a table with a column of dates"
+                )
             odd = next(at for at in data if len(rows[at]) != counts.most_common(1)[0][0])
             raise InputError(
                 f"line {odd + 1} has {len(rows[odd])} fields, most have {counts.most_common(1)[0][0]}, and the "

@@ -1,10 +1,5 @@
-"""Turn typed data into a Table: pandas and xarray objects, and the files that load as such."""
+"""Turn pandas and xarray objects into a Table, trusting their types."""
 
-import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,52 +14,14 @@ from tailpipe.io.infer.dates import YEARS
 from tailpipe.io.infer.headers import tidy
 from tailpipe.io.infer.numbers import is_numeric, is_text
 from tailpipe.io.infer.time_columns import ColumnSample, choose_time
-from tailpipe.io.limits import check_bytes, check_shape
+from tailpipe.io.limits import check_shape
 from tailpipe.io.table import Column, Fields, Table, find_column, sample_rows, texts
 from tailpipe.settings.reading import ReadSettings
-from tailpipe.text import listed, one_line
-
-PARQUET = b"PAR1"
-NETCDF = {b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"\x89HDF": "h5netcdf"}
-ZARR_FILES = ("zarr.json", ".zgroup")
+from tailpipe.text import listed
 
 
-@contextmanager
-def _refusing_damage(kind: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # on consolidation and encodings: not the user's concern
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # these libraries raise anything on a damaged file
-        raise InputError(f"it cannot be read as {kind} ({one_line(str(error))}); write it again") from None
-
-
-def parquet_frame(data: bytes) -> pd.DataFrame:
-    import pyarrow.parquet
-
-    with _refusing_damage("Parquet"):
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-        check_shape(file.metadata.num_rows, file.metadata.num_columns)
-        check_bytes(sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)))
-        return file.read().to_pandas()
-
-
-def stored_dataset(source: bytes | Path, settings: ReadSettings) -> xr.Dataset:
-    """Load the wanted variables of a netCDF file's bytes, or of a zarr folder."""
-    with _refusing_damage("zarr" if isinstance(source, Path) else "netCDF"):
-        if isinstance(source, Path):
-            opened = xr.open_dataset(source, engine="zarr", create_default_indexes=False)
-        else:
-            opened = xr.open_dataset(io.BytesIO(source), engine=NETCDF[source[:4]], create_default_indexes=False)
-        with opened:
-            wanted = _variables(opened, settings)
-            check_shape(sum(variable.size for variable in wanted.variables.values()), 1)
-            wanted.load()
-            return wanted.assign_coords({dim: wanted[dim].to_numpy() for dim in wanted.dims if dim in wanted.coords})
-
-
-def _variables(dataset: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
+def wanted_variables(dataset: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
+    """Return the variables that --value-column names, or else all that have a dimension."""
     asked = [name for name in settings.value_column if name in dataset.data_vars]
     return dataset[asked or [str(name) for name, variable in dataset.data_vars.items() if variable.ndim]]
 
@@ -74,7 +31,7 @@ def from_xarray(data: xr.DataArray | xr.Dataset, settings: ReadSettings) -> tupl
     if isinstance(data, xr.DataArray):
         arrays, remaining = {data.name: data}, settings.value_column
     else:
-        arrays = dict(_variables(data, settings).data_vars)
+        arrays = dict(wanted_variables(data, settings).data_vars)
         remaining = tuple(name for name in settings.value_column if name not in arrays)
     if not arrays:
         raise InputError("it holds no variable; check the input")
@@ -175,7 +132,11 @@ def _time_columns(columns: list[Column], settings: ReadSettings) -> tuple[list[i
 
 
 def _may_hold_times(column: Column) -> bool:
-    return not column.number or not is_numeric(column.fields) or words.mentions(column.name, words.TIME | words.MINUTE)
+    return (
+        not column.number
+        or not is_numeric(column.fields)
+        or words.mentions(column.name, words.TIME | words.MINUTE | words.SECOND)
+    )
 
 
 def _header(name: Any) -> tuple[str, ...]:

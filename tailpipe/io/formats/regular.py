@@ -17,8 +17,10 @@ import pyarrow.csv
 
 from tailpipe.io.formats.delimited import text_grid
 from tailpipe.io.formats.encodings import to_utf8
+from tailpipe.io.formats.foreign import refuse_foreign_text
 from tailpipe.io.infer import vocabulary as words
 from tailpipe.io.infer.numbers import MISSING, Numbers, matching
+from tailpipe.io.infer.several_tables import side_by_side
 from tailpipe.io.infer.structure import find_table
 from tailpipe.io.limits import check_shape
 from tailpipe.io.table import Column, Table
@@ -43,7 +45,10 @@ def regular_table(text: Path | bytes, settings: ReadSettings, notes: list[str]) 
     sample = b"".join(lines).removeprefix(codecs.BOM_UTF8)
     if not lines or to_utf8(sample, None if isinstance(text, bytes) else settings.encoding, []) != sample:
         return None
+    refuse_foreign_text(sample)
     grid = text_grid(sample, settings.separator)
+    if side_by_side(grid, settings):
+        return None
     probe = find_table(grid, settings, notes)
     first, width = int(probe.lines[0]), len(grid.columns)
     if (
@@ -79,7 +84,7 @@ def regular_table(text: Path | bytes, settings: ReadSettings, notes: list[str]) 
     if not probe.time and all(fields.null_count for fields in numeric):  # an empty row would get a number
         return None
     time, columns = (
-        [replace(column, fields=parsed[str(column.number)]) for column in group]
+        [replace(column, fields=parsed[str(column.number)], written=column.fields) for column in group]
         for group in (probe.time, probe.columns)
     )
     return replace(probe, time=time, columns=columns, lines=np.arange(first, first + len(parsed)), decimal=mark)
@@ -105,8 +110,8 @@ def _probe(file: BinaryIO, size: int) -> list[bytes]:
 def _value_type(column: Column, mark: str, settings: ReadSettings) -> pa.DataType:
     """Choose floats for a column whose sample has nothing else. Names stay text, or 007 would become 7."""
     fields = [field.strip() for field in column.fields.to_pylist() if field.strip() not in NULLS]
-    maybe_names = settings.name_column or words.plain(column.name) in words.NAME
-    if fields and not (maybe_names and all(map(str.isdigit, fields))):
+    given_as_names = {column.name.casefold(), str(column.number)} & {name.casefold() for name in settings.name_column}
+    if fields and not (given_as_names or (words.names_a_code(column.name) and all(map(str.isdigit, fields)))):
         with suppress(pa.ArrowInvalid):
             pa.array([field.replace(".", "?").replace(",", ".") for field in fields] if mark == "," else fields).cast(
                 pa.float64()

@@ -9,18 +9,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailpipe.errors import InputError
-from tailpipe.io.infer.numbers import matching
+from tailpipe.io.infer.numbers import is_missing, is_number, matching
 from tailpipe.io.infer.spellings import DAY_AND_CLOCK, SECOND, Day, parse_clock, parse_day
-from tailpipe.io.table import Fields, Table, as_mask, encode
+from tailpipe.io.table import Fields, Table, as_mask, encode, sample_rows, take_rows, texts
 from tailpipe.settings.reading import ReadSettings
-from tailpipe.text import quoted
+from tailpipe.text import listed, quoted
 
 DAY = 86_400 * SECOND
 NO_ZONE = np.iinfo(np.int64).min
 EXCEL_1970 = 25_569
 YEARS = (1678, 2261)  # what datetime64[ns] holds
+UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103, where the size of a Unix time tells its unit
 YEARS_AHEAD = 10  # a two-digit year lies at most this far in the future
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_PERIODS = {
+    "years": "^[12][0-9]{3}$",
+    "half-years": "^[12][0-9]{3}[- ]?[SsHh][12]$",
+    "quarters": "^[12][0-9]{3}[- :/]?[Qq][1-4]$|^[Qq][1-4][- /]?[12][0-9]{3}$",
+    "months": "^[12][0-9]{3}([-/]|[- ]?[Mm])[0-9]{1,2}$|^[12][0-9]{3} [A-Za-z]{3}$|^[A-Za-z]{3}[- ][12][0-9]{3}$",
+    "weeks": "^[12][0-9]{3}-?[Ww][0-9]{2}$",
+}
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9:.]+(Z|[-+][0-9:]+)?)?$"
 
 
@@ -37,12 +45,23 @@ def date_like(fields: Fields, time_format: str | None) -> np.ndarray:
     return mask
 
 
-def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> np.ndarray:
-    """Return the time of each row of a dated table."""
+def refuse_mixed_periods(fields: Fields) -> None:
+    """Refuse text fields that mix periods. Each is read as its first day, where a year would meet its January."""
+    if not matching(take_rows(fields, sample_rows(len(fields))), "|".join(_PERIODS.values())).any():
+        return
+    found = [name for name, pattern in _PERIODS.items() if matching(fields, pattern).any()]
+    if len(found) > 1:
+        raise InputError(
+            f"the dates mix {listed(found)}; keep the rows of one frequency, in the file or by --data-rows"
+        )
+
+
+def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, bool]:
+    """Return the time of each row of a dated table, and whether it was turned into UTC from a stated zone."""
     clock, offsets = _as_written(table, settings, notes)
     zoned = offsets != NO_ZONE
     if settings.time_zone == "local" or not (zoned.any() or settings.time_zone):
-        return clock.view("M8[ns]")
+        return clock.view("M8[ns]"), False
     utc = clock - np.where(zoned, offsets, 0)
     if not zoned.all():
         if not settings.time_zone:
@@ -52,7 +71,7 @@ def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> np.nda
     notes.append("Times were turned into UTC.")
     if (utc != clock).any() and not (clock % DAY).any():
         notes.append("Every time is a local midnight; --time-zone local keeps the calendar dates.")
-    return utc.view("M8[ns]")
+    return utc.view("M8[ns]"), table.time_format != "unix"
 
 
 def _localized(clock: np.ndarray, zone: str, table: Table, rows: np.ndarray) -> np.ndarray:
@@ -64,9 +83,22 @@ def _localized(clock: np.ndarray, zone: str, table: Table, rows: np.ndarray) -> 
     except ValueError:
         local = naive.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     if local.hasnans:
-        row = local.isna().argmax()
-        raise InputError(f"{table.where(rows[row])}: clocks in {zone} skip or repeat {naive[row]}; check --time-zone")
+        odd = np.flatnonzero(local.isna())
+        filled = [[not is_missing(text) for text in texts(column.fields, rows[odd])] for column in table.columns]
+        numeric = [own for own, column in zip(filled, table.columns, strict=True) if _has_numbers(column.fields)]
+        if (valued := np.array(numeric, dtype=bool).reshape(-1, len(odd)).any(axis=0)).any():
+            row = odd[valued.argmax()]
+            raise InputError(
+                f"{table.where(rows[row])}: clocks in {zone} skip or repeat {naive[row]}; check --time-zone"
+            )
+        # Exports keep an empty row for the hour that spring skips. It merges into the row that follows.
+        anyway = naive.tz_localize(zone, ambiguous=np.ones(len(naive), dtype=bool), nonexistent="shift_forward")
+        local = local.where(local.notna(), anyway)
     return np.asarray(local.tz_convert(None), dtype="M8[ns]").view(np.int64)
+
+
+def _has_numbers(fields: Fields) -> bool:
+    return any(map(is_number, texts(fields, sample_rows(len(fields)))))
 
 
 def _as_written(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -150,7 +182,14 @@ def _from_numbers(fields: Fields, time_format: str, table: Table) -> np.ndarray:
         # Before day 61 Excel counts a 29 February 1900 that never was.
         numbers, unit, grain = numbers - EXCEL_1970 + (numbers < 61), DAY, SECOND
     else:  # seconds, milliseconds, microseconds or nanoseconds, by size
-        unit, grain = SECOND // 1000 ** int(np.searchsorted([1e10, 1e13, 1e16], np.median(numbers))), 1000
+        powers = np.searchsorted([1e10, 1e13, 1e16], numbers)
+        seconds = numbers / 1000.0**powers
+        if np.ptp(powers) and UNIX_SECONDS[0] <= seconds.min() and seconds.max() <= UNIX_SECONDS[1]:
+            stamps = np.empty(len(numbers), dtype=np.int64)  # a feed that changed its unit on the way
+            for power in np.unique(powers):
+                stamps[powers == power] = _from_numbers(fields.filter(pa.array(powers == power)), "unix", table)
+            return stamps
+        unit, grain = SECOND // 1000 ** int(np.median(powers)), 1000
     if (wrong := abs(numbers * unit) > 9e18).any():
         raise _not_a_date(fields, wrong, table)
     if unit == 1:

@@ -43,7 +43,8 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
         # Titles precede the names. Units and descriptions follow them, with no label or a `Label:`.
         coverage = sum(bool(above[row][at]) for at in filled if at != label_at)
         heads_dates = announces(row) or (bool(label(row)) and not label(row).endswith(":"))
-        described = mentions(label(row), words.METADATA)
+        units = 2 * sum(bool(words.UNIT.fullmatch(field)) for field in fields(row)) > len(values)
+        described = mentions(label(row), words.METADATA) or (units and row > candidates[0])
         return not described, announces(row), coverage, heads_dates, row if heads_dates else -row
 
     candidates: list[int] = []

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,18 @@ from tailpipe.io.infer import vocabulary as words
 from tailpipe.io.infer.bars import MOST_COLUMNS, close_by_shape, closes_by_header, owners_and_roles
 from tailpipe.io.infer.dates import read_times
 from tailpipe.io.infer.headers import tidy
-from tailpipe.io.infer.numbers import Numbers, is_missing, is_numeric
-from tailpipe.io.infer.spellings import is_clock, is_date
+from tailpipe.io.infer.numbers import Numbers, is_missing, is_numeric, is_text, is_word
+from tailpipe.io.infer.spellings import is_clock, is_date, is_interval
+from tailpipe.io.infer.time_columns import ColumnSample, holds_dates
 from tailpipe.io.infer.vocabulary import mentions, plain
 from tailpipe.io.join import place_values
-from tailpipe.io.limits import check_shape
+from tailpipe.io.limits import check_shape, check_sparse
 from tailpipe.io.table import Column, Part, Table, count_distinct, distinct_and_places, find_column, sample_rows, texts
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, listed, quoted
 from tailpipe.times import time_in_words
 
+_DATE_WORDS = frozenset({"date", "dates", "datum", "fecha"})
 SHAPE_ROWS = 2000  # enough to recognise price bars
 
 
@@ -39,10 +42,10 @@ class _Layout:
         self.table, self.settings, self.notes = table, settings, notes
         if table.time:
             notes.append(f"Dates come from {listed(column.title for column in table.time)}.")
-            self.stamps = read_times(table, settings, notes)
+            self.stamps, self.zoned = read_times(table, settings, notes)
         else:
             notes.append("It has no dates, so rows are numbered.")
-            self.stamps = np.arange(len(table.lines))
+            self.stamps, self.zoned = np.arange(len(table.lines)), False
         self.slots: np.ndarray  # each row's place among the distinct times
         self.in_order = bool((self.stamps[1:] > self.stamps[:-1]).all())
         self.times, self.slots = (
@@ -54,7 +57,8 @@ class _Layout:
     def _sample(self, column: Column) -> list[str]:
         """Return some of a column's fields that are not missing, as text."""
         if column not in self._samples:
-            fields = texts(column.fields, sample_rows(len(column.fields), 45))
+            written = column.fields if column.written is None else column.written
+            fields = texts(written, sample_rows(len(written), 45))
             self._samples[column] = [field for field in fields if not is_missing(field)]
         return self._samples[column]
 
@@ -64,7 +68,7 @@ class _Layout:
         numeric = [column for column in usable if self.numbers.holds_numbers(column)]
         labels = set(usable) - set(numeric)
         keys = self._keys([column for column in usable if column in labels or self._is_code(column)])
-        numeric = [column for column in numeric if column not in keys and (column.name or self._filled(column))]
+        numeric = [column for column in numeric if column not in keys and not self._holds_nothing(column)]
         codes, names = self._names(keys) if keys else (None, [])
         chosen = self._choose(numeric, codes)
         used = {*keys, *(column for _, column in chosen)}
@@ -81,7 +85,16 @@ class _Layout:
             self.notes.append(f"Not used: {listed(unused, 8)}.")
         if repeats := len(self.slots) - places:
             self.notes.append(f"Merged {counted(repeats, 'repeated row')} that agreed.")
-        return part
+        last_names = part.names if codes is None else [names[codes[-1]]]
+        return replace(part, zoned=self.zoned, last_row=(self.stamps[-1], last_names), last_line=int(table.lines[-1]))
+
+    def _holds_nothing(self, column: Column) -> bool:
+        """Tell whether a number column is a blank spacer, or one identifier repeated on every row."""
+        if not any(column.header[-1:]) and not self._filled(column):
+            return True
+        if self.table.typed or len(self.table.columns) == 1 or len(set(sample := self._sample(column))) != 1:
+            return False
+        return (self._is_code(column) or bool(re.fullmatch(r"0\d{3,}", sample[0]))) and len(column.encoded[1]) == 1
 
     def _filled(self, column: Column) -> bool:
         return bool(self._sample(column)) or not all(is_missing(field.strip()) for field in column.encoded[1])
@@ -97,12 +110,15 @@ class _Layout:
         if self.table.typed and (is_numeric(column.fields) or self.settings.layout == "wide"):
             return False
         sample = self._sample(column)
-        if mentions(column.name, words.FLAG) and not any(re.search(r"\d[.,]\d", field) for field in sample):
+        is_flag = mentions(column.name, words.FLAG) or self._qualifies_neighbour(column)
+        if is_flag and not any(re.search(r"\d[.,]\d", field) for field in sample):
             return bool(sample) or not (self._filled(column) and self.numbers.holds_numbers(column))
         if self._holds_dates(column):
             return True
         if name in words.TIME:  # parts of the date, or the clock of an experiment
-            return (bool(sample) and self._whole(column)) if dated else bool((self._steps(column) > 0).all())
+            if not dated:
+                return bool((self._steps(column) > 0).all())
+            return bool(sample) and self._whole(column) and (len(name) > 3 or self._follows_calendar(column))
         if not (sample and self._whole(column)) or len(self.table.columns) == 1:
             return False
         leading = not name and column.number == 1
@@ -110,8 +126,31 @@ class _Layout:
             return bool((self._steps(column) > 0).all())
         return (leading or mentions(name, words.COUNTER)) and bool((self._steps(column) == 1).all())
 
+    def _qualifies_neighbour(self, column: Column) -> bool:
+        """Tell whether a column such as `flow_cd` is named after another, and has letters for that one's quality."""
+        owner = re.sub(r"[\W_]+[^\W_]+$", "", column.name)
+        if owner == column.name or not any(len(field) <= 2 and is_word(field) for field in self._sample(column)):
+            return False
+        return any(other.name == owner for other in self.table.columns)
+
+    def _follows_calendar(self, column: Column) -> bool:
+        """Tell whether a column repeats a part of the date or counts up. MO, DD and DAY are also tickers."""
+        rows = sample_rows(len(self.stamps))
+        times, values = pd.DatetimeIndex(self.stamps[rows]), self.numbers.peek(column, rows)
+        parts = (times.year, times.year % 100, times.month, times.day, times.day_of_year, times.hour, times.minute)
+        weekdays = (
+            times.day_of_week,
+            times.day_of_week + 1,
+            (times.day_of_week + 1) % 7,
+            (times.day_of_week + 1) % 7 + 1,
+        )
+        matches = (np.mean(values == part) > 0.8 for part in (*parts, *weekdays))
+        return any(matches) or bool((abs(self._steps(column)) == 1).all())
+
     def _holds_dates(self, column: Column) -> bool:
         sample = [] if self.table.typed and is_numeric(column.fields) else self._sample(column)
+        if sample and self.table.time and words.mentions(column.header[-1] if column.header else "", _DATE_WORDS):
+            return holds_dates(ColumnSample("date", sample))
         return bool(sample) and all(is_date(field) or is_clock(field) for field in sample)
 
     def _steps(self, column: Column) -> np.ndarray:
@@ -123,7 +162,7 @@ class _Layout:
 
     def _is_code(self, column: Column) -> bool:
         """Tell whether a column of whole numbers, or of nothing but `NA`, says that it identifies series."""
-        return plain(column.name) in words.NAME and self._whole(column) and len(self.table.columns) > 1
+        return words.names_a_code(column.name) and self._whole(column) and len(self.table.columns) > 1
 
     def _keys(self, labels: list[Column]) -> list[Column]:
         """Return the columns that tell apart the rows of one date. A wide table has none."""
@@ -168,6 +207,7 @@ class _Layout:
         tidied = [tidy(name) for name in spellings]
         places = {name: at for at, name in enumerate(dict.fromkeys(tidied))}
         check_shape(len(self.times), len(places))
+        check_sparse(len(self.times) * len(places), 32 * len(codes))
         if len(places) < len(tidied):
             codes = np.array([places[name] for name in tidied])[codes]
         if "" in places:
@@ -266,7 +306,11 @@ class _Layout:
     def _wide(self, chosen: list[tuple[str, Column]], stem: str) -> Part:
         """Read each chosen column as one series."""
         names = [name or f"column{column.number}" for name, column in chosen]
-        if len(chosen) == 1 and _is_generic(chosen[0][0]):
+        # Prices for delivery slots come in one file for each day or year, so the file's name is not the series'.
+        slotted = bool(chosen[0][0]) and any(
+            is_text(column.fields) and is_interval(str(column.fields[0])) for column in self.table.time
+        )
+        if len(chosen) == 1 and _is_generic(chosen[0][0]) and not slotted:
             names = [self.table.ticker or stem or names[0]]
         places = {name: at for at, name in enumerate(dict.fromkeys(names))}
         values = np.empty((len(self.times), len(places)), order="F")

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from tailpipe.errors import InputError
 from tailpipe.io.table import Column, Fields, Table, as_mask, sample_rows, take_rows, texts
-from tailpipe.settings.reading import ReadSettings
+from tailpipe.settings.reading import COMMA_NUMBER, ReadSettings
 from tailpipe.text import quoted
 
 MISSING = frozenset(
@@ -32,6 +32,7 @@ def _grammar(decimal: str, group: str) -> str:
 GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 NUMBER = "|".join(GRAMMARS.values())
 _EITHER_WAY = "^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"  # 1,234 or 1.234
+_FLAGGED = r"^(:|.*[0-9])(?: [bcdefiprsuz]{1,3}| [AEPR]| ?[(][a-zA-Z][)]| ?[*]{1,3})$"
 _is_number = re.compile(NUMBER).match
 
 
@@ -65,9 +66,11 @@ class Numbers:
 
     def __init__(self, table: Table, settings: ReadSettings, notes: list[str]) -> None:
         self.table = table
-        self.markers = pa.array(sorted(MISSING | {marker.lower() for marker in settings.missing}))
-        self.placeholders = [float(marker) for marker in settings.missing if re.fullmatch(r"-?\d+(\.\d+)?", marker)]
         self.mark = settings.decimal or table.decimal or _decimal_mark(table)
+        markers = missing_markers(settings.missing, self.mark)
+        self.markers = pa.array(sorted(MISSING | {marker.lower() for marker in markers}))
+        self.codes = _as_numbers(markers, table.typed)
+        self.notes = notes
         self._plain: dict[Column, Fields | None] = {}
         if self.mark == ",":
             notes.append("Numbers have a decimal comma.")
@@ -94,9 +97,11 @@ class Numbers:
             numbers = self._clean(column)
         del self._plain[column]
         values = np.asarray(numbers, dtype=np.float64)
+        if self.codes:
+            values = np.where(np.isin(values, self.codes), np.nan, values)
         if np.isinf(values).any():
             raise self._stray(column, np.isinf(values).argmax())
-        return np.where(np.isin(values, self.placeholders), np.nan, values) if self.placeholders else values
+        return values
 
     def peek(self, column: Column, rows: np.ndarray) -> np.ndarray:
         """Return some of a column's numbers without refusing stray words, as the column may never be needed."""
@@ -130,7 +135,7 @@ class Numbers:
 
     def _clean(self, column: Column) -> Fields:
         """Convert a column whose numbers have grouped digits, units or a decimal comma."""
-        fields = self._trimmed(column.fields)
+        fields = self._unflagged(self._trimmed(column.fields))
         if self.mark is None and (doubtful := matching(fields, _EITHER_WAY)).any():
             row = int(doubtful.argmax())
             raise InputError(
@@ -149,6 +154,21 @@ class Numbers:
         size = pc.replace_substring_regex(fields, f"^[^0-9.]+|[^0-9.]+$|[,{_GAP}]", "").cast(pa.float64())
         return pc.if_else(negative, pc.negate(size), size)
 
+    def _unflagged(self, fields: Fields) -> Fields:
+        """Drop the marks that statistical offices put after some values, as in `101.9 p` for a provisional one."""
+        flagged = matching(fields, _FLAGGED)
+        if not flagged.any():
+            return fields
+        bare = self._trimmed(pc.replace_substring_regex(fields, _FLAGGED, r"\1"))
+        sizes = np.array([abs(_digits_as_float(field or "", self.mark)) for field in bare.to_pylist()])
+        marked, unmarked = (sizes[rows & (sizes > 0)] for rows in (flagged, ~flagged))
+        # Letters on every number, or on numbers of another size, are a unit such as pence or billions.
+        if len(marked) and not (len(unmarked) and unmarked.min() / 10 < np.median(marked) < unmarked.max() * 10):
+            return fields
+        if (note := "Marks after numbers, such as p for provisional, were ignored.") not in self.notes:
+            self.notes.append(note)
+        return bare
+
     def _stray(self, column: Column, row: np.intp) -> InputError:
         field = str(column.fields[int(row)]).strip()
         found = f"{self.table.where(row)}: {quoted(field)} in {column.title}"
@@ -157,6 +177,26 @@ class Numbers:
         if any(mark in field for mark in ".,") and is_number(field):
             return InputError(f"{found} has another decimal mark than the rest; mend it, or give --decimal")
         return InputError(f"{found} is not a finite number; mend it, or name it in --missing if it means no value")
+
+
+def missing_markers(given: Iterable[str], mark: str | None) -> list[str]:
+    """Return the entries of --missing. `-99,99` is one number in a table with decimal commas, and two otherwise."""
+    return [
+        piece
+        for entry in given
+        for piece in (entry.split(",") if mark != "," and COMMA_NUMBER.fullmatch(entry) else [entry])
+    ]
+
+
+def _as_numbers(markers: list[str], typed: bool) -> list[float]:
+    """Return the markers that are numbers, so that they match however a value is spelled or stored."""
+    numbers = []
+    for marker in markers:
+        with suppress(ValueError):
+            numbers.append(float(marker.replace(",", ".").replace("−", "-")))
+    with np.errstate(over="ignore"):
+        singles = np.array(numbers, dtype=np.float32)
+    return [*numbers, *singles[np.isfinite(singles)].tolist()] if typed else numbers
 
 
 def _digits_as_float(field: str, mark: str | None) -> float:

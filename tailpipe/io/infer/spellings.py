@@ -9,9 +9,13 @@ from tailpipe.io.infer.vocabulary import DATE_FILLERS, MONTH_NUMBERS, unaccented
 
 SECOND = 10**9
 # Splits a lower-case field into its day and its clock, in the syntax that re and RE2 share.
+# Of an interval it keeps the start.
+_END_CLOCK = r"[ ](?:-|–|to|bis)[ ][0-9]{1,2}:[0-9]{2}.*"
+_END_DAY = r"(?:[ ](?:-|–|to|bis)[ ][0-9]{1,4}[-./][0-9]{1,2}[-./]|/[0-9]{4}-[0-9]{2}-)[0-9].*"
 DAY_AND_CLOCK = (
     r"^(?P<day>.*?)(?:(?:t|[ ,_]+|[ ]-[ ])"
-    r"(?P<clock>[0-9]{1,2}:[0-9]{2}.*|[0-9]{6}(?:[0-9]{3})?z?|[0-9]{1,2}[ ]?[ap]m))?$"
+    r"(?P<clock>[0-9]{1,2}:[0-9]{2}.*?|[0-9]{6}(?:[0-9]{3})?z?|[0-9]{1,2}[ ]?[ap]m)"
+    f"(?:{_END_CLOCK})?)?(?:{_END_DAY})?$"
 )
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h]?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,:]?(?P<fraction>\d{1,9}))?)?)?"
@@ -48,6 +52,9 @@ def parse_day(text: str, packed: bool = False) -> Day | None:
         return _compact(text.removesuffix(".0"), packed)
     if found := re.fullmatch(r"(\d{4}|\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", text):
         return _numeric(found[1], found[3], found[4])
+    if found := re.fullmatch(r"(\d{4})[-/.](\d\d)[-/.](\d\d)[-_ t]([01]\d|2[0-4])(?:[-_h]([0-5]\d))?", text):
+        year, month, day, hour, minute = map(int, found.groups("0"))
+        return Day((year, month, day), ("ymd",), seconds=3600 * hour + 60 * minute)
     return _period(text) or _worded(text)
 
 
@@ -141,6 +148,11 @@ def is_date(field: str, packed: bool = False) -> bool:
         return False
     found = _day_and_clock(field.lower())
     return bool(found and parse_day(found["day"], packed) and parse_clock(found["clock"] or ""))
+
+
+def is_interval(field: str) -> bool:
+    """Tell whether a date is written as a stretch of time, from its start to its end."""
+    return bool(re.search(f":[0-9]{{2}}{_END_CLOCK}|{_END_DAY}", field))
 
 
 def is_clock(field: str) -> bool:

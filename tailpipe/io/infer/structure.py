@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from tailpipe.errors import InputError
 from tailpipe.io.infer import vocabulary as words
-from tailpipe.io.infer.dates import date_like
+from tailpipe.io.infer.dates import date_like, refuse_mixed_periods
 from tailpipe.io.infer.headers import header_rows, stacked, ticker_above, tidy
 from tailpipe.io.infer.numbers import NUMBER, is_missing, is_number, is_word, matching
 from tailpipe.io.infer.spellings import is_date
@@ -31,7 +31,7 @@ def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
         grid, row_word = turned, "column"
     everything = grid
     grid = _allowed_rows(grid, settings)
-    samples = _samples(grid, everything, settings)
+    samples = column_samples(grid, everything, settings)
     if not any(is_number(field) or is_date(field) for sample in samples for field in sample.fields):
         raise InputError("it holds no table of numbers; check the file, or give --separator or --encoding")
     time, time_format = choose_time(
@@ -43,7 +43,7 @@ def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
     top = int(np.searchsorted(everything.lines, data.lines[0]))
     above = everything.subset(np.arange(max(0, top - NEAR), top))
     headers, header_lines = _headers(above, data, time, settings, everything)
-    columns = [Column(fields, at + 1, headers[at]) for at, fields in enumerate(data.columns)]
+    columns = [Column(fields, grid.first_column + at, headers[at]) for at, fields in enumerate(data.columns)]
     if header_lines:
         notes.append(f"Column names are on {row_word} {listed(header_lines)}.")
     _check_skipped(grid.subset(skipped), data, above, time, row_word, notes)
@@ -90,21 +90,21 @@ def _allowed_rows(grid: Grid, settings: ReadSettings) -> Grid:
     return grid.subset(rows)
 
 
-def _samples(grid: Grid, everything: Grid, settings: ReadSettings) -> list[ColumnSample]:
+def column_samples(grid: Grid, everything: Grid, settings: ReadSettings) -> list[ColumnSample]:
     """Sample each column. Its label is a word above its first numbers, and a word for time if there is one."""
     rows = sample_rows(len(grid.lines), 150 if len(grid.columns) < 200 else 45)
-    fields = [texts(column, rows) for column in grid.columns]
     head = everything.rows(range(min(len(everything.lines), 60 + (settings.header_row or 0))))
+    is_title = [sum(map(bool, row)) < 2 and len(row) > 1 for row in head]
     samples = []
-    for at, sample in enumerate(fields):
+    for at, column in enumerate(grid.columns):
         labels: list[str] = []
-        for row, following in zip(head, [*head[1:], head[-1]], strict=True):
+        for row, following, titled in zip(head, [*head[1:], head[-1]], is_title, strict=True):
             if all(re.match(r"[-+.]?\d", line[at]) or is_date(line[at]) for line in (row, following)):
                 break
-            if (sum(map(bool, row)) > 1 or len(row) == 1) and is_word(row[at]) and not is_date(row[at]):
+            if not titled and is_word(row[at]) and not is_date(row[at]):
                 labels.append(row[at])
         timely = [label for label in labels if words.plain(label) in words.TIME]
-        samples.append(ColumnSample((timely or labels or [""])[-1], sample))
+        samples.append(ColumnSample((timely or labels or [""])[-1], texts(column, rows)))
     return samples
 
 
@@ -129,6 +129,9 @@ def _dated_rows(grid: Grid, time: list[int], time_format: str | None) -> np.ndar
     anchors = date_like(fields, time_format)
     if len(time) > 1 and not anchors.any():
         anchors = matching(fields, "^[0-9]{4}$")  # a column of years
+    elif len(time) == 1 and not time_format and anchors.any():
+        first, last = np.flatnonzero(anchors)[[0, -1]]
+        refuse_mixed_periods(fields[max(first - 1, 0) : last + 2])
     if not anchors.any():
         example = quoted(fields[len(fields) // 2])
         raise InputError(f"column {time[0] + 1} holds {example} and no dates; check --time-column and --date-format")
@@ -209,6 +212,7 @@ def _headers(
             if (
                 short
                 and not whole
+                and not row[0].endswith(":")  # the label of a row of metadata
                 and all(row[:count])
                 and not mentions(row[0], words.TIME)
                 and _row_names(fields[0], time)

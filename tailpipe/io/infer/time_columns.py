@@ -8,6 +8,7 @@ import numpy as np
 
 from tailpipe.errors import InputError
 from tailpipe.io.infer import vocabulary as words
+from tailpipe.io.infer.dates import UNIX_SECONDS
 from tailpipe.io.infer.numbers import is_missing, is_number
 from tailpipe.io.infer.spellings import is_clock, is_date
 from tailpipe.io.infer.vocabulary import mentions, plain
@@ -16,7 +17,8 @@ from tailpipe.text import quoted
 
 # Where dates written as numbers lie: Excel's 1927 to 2091, and Unix times from 1973 in any unit.
 EXCEL_RANGE = (10_000, 70_000)
-UNIX_RANGES = [(1e8 * 1000**power, 4.2e9 * 1000**power) for power in range(4)]
+UNIX_RANGES = [(UNIX_SECONDS[0] * 1000**power, UNIX_SECONDS[1] * 1000**power) for power in range(4)]
+_DAY, _MONTH, _YEAR = "(0[1-9]|[12][0-9]|3[01])", "(0[1-9]|1[012])", "(19|20)[0-9]{2}"
 
 
 class ColumnSample(NamedTuple):
@@ -69,13 +71,33 @@ def choose_time(
         if spelled and (not typed or spelled == "unix" or mentions(samples[at].label, words.DATE | words.YEAR)):
             return [at, *([] if "%" in spelled else _clock_columns(samples, at))], spelled
     for sample in samples:
-        _refuse_unread_dates(sample)
+        # An object's labels, such as claim numbers, are not mistaken for dates.
+        if not typed or _names_time(sample.label) or any(field[:1].isdigit() for field in sample.fields[:1]):
+            _refuse_unread_dates(sample)
     return [], None
+
+
+def holds_dates(sample: ColumnSample, date_format: str | None = None) -> bool:
+    """Tell whether a column holds dates: as text, or as numbers that its heading or their rhythm gives away."""
+    present = [field for field in sample.fields if not is_missing(field)]
+    if 2 * sum(map(is_date, present)) > sum(bool(re.search(r"\d", field)) for field in present):
+        return True
+    if _names_time(sample.label):
+        return bool(date_format) or (
+            len(numbers := _numbers(present)) > 0 and bool(np.median(numbers) >= EXCEL_RANGE[0])
+        )
+    if not all(field.isdigit() and len(field) == 5 for field in present[-5:]):
+        return False
+    numbers = _numbers(present)[:40]
+    steps = np.diff(numbers)
+    return len(steps) > 3 and bool(abs(np.sign(steps).sum()) == len(steps) and np.median(abs(steps)) <= 31)
 
 
 def _names_time(label: str) -> bool:
     """Tell whether a label announces times. `Trade date` does; `Wave period`, `10 Year` and `Data` do not."""
-    return plain(label) in words.TIME - {"data"} or mentions(label, frozenset({"date", "time", "timestamp"}))
+    return plain(label) in words.TIME - {"data"} or mentions(
+        label, frozenset({"date", "datum", "fecha", "time", "timestamp"})
+    )
 
 
 def _mostly_dates(fields: list[str], packed: bool = False) -> bool:
@@ -106,10 +128,11 @@ def _called(samples: Sequence[ColumnSample], names: frozenset[str]) -> list[int]
 def _calendar_columns(samples: Sequence[ColumnSample]) -> list[int]:
     """Return the columns of year, month, day, hour and minute, as far as the table has them."""
     parts: list[int] = []
-    for names in (words.YEAR, words.MONTH, words.DAY, words.CLOCK, words.MINUTE):
-        if not (found := _called(samples, names)):
+    for names in (words.YEAR, words.MONTH, words.DAY, words.CLOCK, words.MINUTE | {"mm", "mi"}, words.SECOND):
+        # MM is the month where it comes first, and the minute where it comes again.
+        if not (found := [at for at, sample in enumerate(samples) if plain(sample.label) in names and at not in parts]):
             break
-        parts += found
+        parts.append(found[0])
     years = _numbers(samples[parts[0]].fields) if len(parts) > 1 else np.array([])
     return parts if ((years >= 1000) & (years < 3000) & (years % 1 == 0)).any() else []
 
@@ -117,6 +140,16 @@ def _calendar_columns(samples: Sequence[ColumnSample]) -> list[int]:
 def _numbers(fields: list[str]) -> np.ndarray:
     return np.array(
         [float(field.replace(",", ".")) for field in fields if re.fullmatch(r"\d+([.,]\d*)?(e\+\d+)?", field)]
+    )
+
+
+def _all_spelled(fields: list[str], pattern: str) -> bool:
+    """Tell whether every field of digits has this pattern, once a dropped leading zero is put back."""
+    digits = [field.zfill(len(field) + len(field) % 2) for field in fields if field.isdigit()]
+    return (
+        len(digits) > 1
+        and 2 * len(digits) > sum(map(is_number, fields))
+        and all(re.fullmatch(pattern, text) for text in digits)
     )
 
 
@@ -139,7 +172,9 @@ def _number_format(fields: list[str]) -> str | None:
         re.fullmatch(r"0\d{5}", field) for field in fields
     ):
         return "excel"
-    if any(most((numbers >= low) & (numbers <= high)) for low, high in UNIX_RANGES):
+    if _all_spelled(fields, f"{_YEAR}{_MONTH}{_DAY}([01][0-9]|2[0-3])"):  # as Unix times they would lie after 2030
+        return "%Y%m%d%H"
+    if most(np.any([(numbers >= low) & (numbers <= high) for low, high in UNIX_RANGES], axis=0)):
         return "unix"
     return "packed" if _mostly_dates(fields, packed=True) else None
 
@@ -151,6 +186,11 @@ def _numeric_dates(sample: ColumnSample, named: bool) -> str | None:
         return _number_format(sample.fields)
     spelled = _number_format(sample.fields) if len(numbers) > 2 else None
     if spelled == "%Y%m" and not sample.label:
+        return spelled
+    year = f"({_YEAR}|[0-9]{{2}})" if mentions(sample.label, words.TIME) else _YEAR
+    if spelled == "packed" and _all_spelled(sample.fields, f"({_DAY}{_MONTH}|{_MONTH}{_DAY}){year}"):
+        return spelled
+    if spelled == "%Y%m%d%H":
         return spelled
     steps = np.diff(numbers)
     if spelled in (None, "packed") or not (steps.any() and ((steps >= 0).all() or (steps <= 0).all())):

@@ -20,16 +20,23 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(plain(word) for word in text.split(","))
 
 
+def names_a_code(label: str) -> bool:
+    """Tell whether a label, such as `PERMNO` or `site_no`, says that its numbers only identify something."""
+    *others, last = plain(label).split() or [""]
+    return plain(label) in NAME or (bool(others) and last in ("id", "no", "nr", "number", "code"))
+
+
 def mentions(label: str, words: frozenset[str]) -> bool:
     """Tell whether the label, or any one word of it, is among `words`."""
     return plain(label) in words or not words.isdisjoint(plain(label).split())
 
 
-YEAR = _words("year, yr, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年")
+YEAR = _words("year, yr, yy, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年")
 MONTH = _words("month, mo, mon, mm, monat, mois, mes, mese, maand, месяц, 月")
 DAY = _words("day, dy, dd, tag, jour, día, giorno, dag, день, 日")
 CLOCK = _words("time, hour, hr, hh, zeit, uhrzeit, heure, hora, ora, tijd, czas, время, 時刻, 时间")
-MINUTE = _words("minute, min")
+MINUTE = _words("minute, min, mn")
+SECOND = _words("second, sec, ss")
 DATE = _words(
     "date, dates, datetime, timestamp, dt, period, quarter, week, unix, epoch, yyyymmdd, dtyyyymmdd, yyyymm, "
     "datum, zeitraum, fecha, periodo, période, data, dato, tarih, tanggal, päivä, ngày, дата, ημερομηνία, "
@@ -43,7 +50,9 @@ TICKER = _words(
     "security, isin, ric, mnemonic, code, ts code, pair, asset, stock, name, secid, permno, gvkey, тикер, 代码"
 )
 CODE = _words("code, ticker, symbol, id, mnemonic")
-NAME = TICKER | _words("id, currency, cur, ccy, country, variable, indicator, item, währung, devise, moneda")
+NAME = TICKER | _words(
+    "id, currency, cur, ccy, country, variable, indicator, item, station, site, währung, devise, moneda"
+)
 VALUE = _words(
     "value, values, obs value, observation, rate, exchange rate, fx rate, level, index, mid, spot, nav, px, "
     "quote, return, returns, ret, prc, data, wert, kurs, kurz, curs, valeur, cours, taux, valor, valore, koers, курс, "
@@ -51,11 +60,16 @@ VALUE = _words(
 )
 FLAG = _words(
     "flag, flags, status, conf, quality, comment, comments, note, notes, footnote, footnotes, remark, "
-    "remarks, decimals, multiplier, mult, bemerkung, kommentar, statut"
+    "remarks, attribute, attributes, qualifier, qualifiers, qc, "
+    "decimals, multiplier, mult, bemerkung, kommentar, statut"
 )
 METADATA = FLAG | _words(
     "unit, units, currency, source, frequency, description, type, scale, format, updated, update, exported, "
     "einheit, quelle, dimension, dezimalstellen, stand, unité, unidad, fuente"
+)
+# These are compared as they are written, since M and S are tickers.
+UNIT = re.compile(
+    r"[(\[].*[)\]]|%|°[CF]?|deg\w?|[mck]?[mgs]|sec|ft|kts?|cfs|hPa|[kMG]Wh?|[a-zµ]{1,3}[23³]?/[a-z]{1,2}[23³]?"
 )
 COUNTER = _words("index, idx, row, rownames, obs, id, no, nr, n, t, i, unnamed 0")
 SUMMARY = _words("total, totals, sum, average, avg, mean, median, min, max, count, summe, gesamt, moyenne")

@@ -1,0 +1,125 @@
+"""Find several tables in one Grid: side by side, each with its own dates, or one below another."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from tailpipe.errors import InputError
+from tailpipe.io.infer import vocabulary as words
+from tailpipe.io.infer.headers import tidy
+from tailpipe.io.infer.numbers import NUMBER, is_number, matching
+from tailpipe.io.infer.spellings import is_date
+from tailpipe.io.infer.structure import column_samples
+from tailpipe.io.infer.time_columns import ColumnSample, holds_dates
+from tailpipe.io.table import Grid, Part
+from tailpipe.settings.reading import ReadSettings
+from tailpipe.text import listed, quoted
+
+HEADING_ROWS = 60
+MOST_LISTED = 12  # tables that a message offers
+
+
+class _Stacked(NamedTuple):
+    heading: list[str]  # the lines of text above the table
+    first: int  # line of its data
+    last: int
+
+
+def side_by_side(grid: Grid, settings: ReadSettings) -> dict[str, Grid]:
+    """Split a grid in which each instrument has its own column of dates, as Bloomberg exports do.
+
+    Return each instrument's columns by its title, or by a number if they have none. Any other grid gives nothing.
+    """
+    if settings.time_column or settings.layout == "transposed" or len(grid.columns) < 4:
+        return {}
+    samples = column_samples(grid, grid, settings)
+    starts = [at for at, sample in enumerate(samples) if holds_dates(sample, settings.date_format)]
+    blocks = [range(start, stop) for start, stop in pairwise([*starts, len(samples)])]
+    filled = [[at for at in block[1:] if any(map(is_number, samples[at].fields))] for block in blocks]
+    before = [at for at in range(starts[0]) if samples[at].label] if starts else []
+    if len(blocks) < 2 or not all(filled) or any(any(map(is_number, samples[at].fields)) for at in before):
+        return {}
+    if not _headed_alike(
+        [(samples[start], samples[own[0]]) for start, own in zip(starts, filled, strict=True)], filled
+    ):
+        return {}
+    heading = []
+    for row in grid.rows(range(min(len(grid.lines), HEADING_ROWS))):
+        if all(is_date(row[start]) or is_number(row[start]) for start in starts):
+            break
+        heading.append(row)
+    return {
+        title: grid.between(block.start, block.stop)
+        for title, block in zip(_titles(heading, blocks), blocks, strict=True)
+    }
+
+
+def _headed_alike(pairs: list[tuple[ColumnSample, ColumnSample]], filled: list[list[int]]) -> bool:
+    """Tell whether the columns of dates play one part. A trade date and a settlement date do not."""
+    parts = {
+        frozenset(re.sub(r"\d", "", words.plain(dates.label)).split()) - set(words.plain(values.label).split())
+        for dates, values in pairs
+    }
+    if len(parts - {frozenset()}) == 1 and any(part & words.TIME for part in parts):
+        return True
+    titled = not any(part & words.TIME for part in parts) and len({values.label for _, values in pairs}) == 1
+    return (titled or parts == {frozenset()}) and len(set(map(len, filled))) == 1
+
+
+def _titles(heading: list[list[str]], blocks: list[range]) -> list[str]:
+    """Return the texts of the first heading row that tells the blocks apart, or else the blocks' numbers."""
+    for row in heading:
+        texts = [[row[at] for at in block if row[at] and not _is_time_word(row[at])] for block in blocks]
+        titles = [tidy(own[-1]) for own in texts if own]
+        if len(set(titles)) == len(blocks):
+            return titles
+    return [f"column{block.start + 2}" for block in blocks]
+
+
+def _is_time_word(label: str) -> bool:
+    return re.sub(r" \d+$", "", words.plain(label)) in words.TIME  # pandas numbers repeats, as in Date.1
+
+
+def wanted_in(block: Grid, settings: ReadSettings) -> tuple[str, ...]:
+    """Return the entries of --value-column that name a column of this block."""
+    heading = {field.casefold() for row in block.rows(range(min(len(block.lines), HEADING_ROWS))) for field in row}
+    numbers = {str(block.first_column + at) for at in range(len(block.columns))}
+    return tuple(name for name in settings.value_column if name.casefold() in (numbers if name.isdigit() else heading))
+
+
+def told_apart(parts: dict[str, Part]) -> list[Part]:
+    """Name the series of blocks by their titles, if their own headers are the same from block to block."""
+    names = [name for part in parts.values() for name in part.names]
+    if len(set(names)) == len(names):
+        return list(parts.values())
+    return [
+        replace(part, names=[title] if len(part.names) == 1 else [f"{title} {name}" for name in part.names])
+        for title, part in parts.items()
+    ]
+
+
+def refuse_stacked(grid: Grid) -> None:
+    """Refuse a grid with several tables one below another, and say which --data-rows reads each."""
+    numeric = np.zeros(len(grid.lines), dtype=bool)
+    for column in grid.columns[1:20] or grid.columns:
+        numeric |= matching(column, NUMBER)
+    edges = np.flatnonzero(np.diff(numeric, prepend=False, append=False)).reshape(-1, 2)
+    tables: list[_Stacked] = []
+    for previous, (start, stop) in zip([0, *edges[:1000, 1]], edges[:1000], strict=False):
+        rows = [[field for field in row if field] for row in grid.rows(range(max(previous, start - 5), start))]
+        heading = [", ".join(row) for row in rows if row and not any(map(is_date, row[:1]))]
+        # A further table has a header set off by a title or a blank line, and is no mere repeat of the page header.
+        headed = len(rows) > 1 and len(rows[-1]) > 1 and not any(map(is_number, rows[-1]))
+        if heading and (not tables or (headed and heading != tables[-1].heading[-len(heading) :])):
+            tables.append(_Stacked(heading, grid.lines[start], grid.lines[stop - 1]))
+        elif tables:
+            tables[-1] = tables[-1]._replace(last=grid.lines[stop - 1])
+    if len(tables) > 1:
+        offers = (f"{quoted(heading[-2:][0])} with --data-rows {first}:{last}" for heading, first, last in tables)
+        raise InputError(
+            f"it holds several tables, the second headed on line {tables[1].first - 1}; "
+            f"read one of them: {listed(offers, MOST_LISTED)}"
+        ) from None
