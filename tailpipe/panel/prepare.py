@@ -52,14 +52,15 @@ def prepare(
     times, values = times[filled], values[filled]
     if not len(times):
         raise InputError("no row has a value; check --start, --end and --base against `tailpipe inspect`")
-    if settings.every:
+    times, values = _of_season(times, values, settings.months)
+    if settings.every and len(times):
         times, values = _last_of_bins(times, values, settings.every, prices=kind == "prices")
         notes.append(f"Kept the last {'price' if kind == 'prices' else 'value'} of every {settings.every}.")
     if settings.months:
-        kept = in_season(times, settings.months)
-        if not (kept.any() or may_be_empty):
+        times, values = _of_season(times, values, settings.months)  # a week may end outside the season
+        if not (len(times) or may_be_empty):
             raise InputError(f"--months {settings.months} leaves no row; choose other months, or give more dates")
-        times, values, attrs["months"] = times[kept], values[kept], settings.months
+        attrs["months"] = settings.months
         notes.append(f"Kept only {listed((month_name[int(month)] for month in settings.months.split(',')), 12)}.")
     notes.append(f"Values are taken as {TAKEN_AS[kind]}, because {reason}.")
     if doubt:
@@ -105,6 +106,11 @@ def _kind_of_values(panel: xr.DataArray, settings: DataSettings, stored_kind: st
                 "drop it or give --values prices"
             )
     return verdict
+
+
+def _of_season(times: np.ndarray, values: np.ndarray, months: str | None) -> tuple[np.ndarray, np.ndarray]:
+    kept = in_season(times, months) if months else slice(None)
+    return times[kept], values[kept]
 
 
 def _position(name: str, names: list[str]) -> int:

@@ -164,9 +164,8 @@ def _strptime(fields: Fields, time_format: str) -> pd.DatetimeIndex:
 
 
 def _from_index(index: pd.DatetimeIndex, fields: Fields, table: Table) -> tuple[np.ndarray, np.ndarray]:
-    wrong = ~((index.year >= YEARS[0]) & (index.year <= YEARS[1]))
-    if wrong.any():
-        raise _not_a_date(fields, wrong, table)
+    if index.hasnans or index.min().year < YEARS[0] or index.max().year > YEARS[1]:
+        raise _not_a_date(fields, ~((index.year >= YEARS[0]) & (index.year <= YEARS[1])), table)
     clock = index.tz_localize(None).to_numpy("M8[ns]").view(np.int64)
     if index.tz is None:
         return clock, np.array([NO_ZONE])

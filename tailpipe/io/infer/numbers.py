@@ -33,6 +33,7 @@ GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 NUMBER = "|".join(GRAMMARS.values())
 _EITHER_WAY = "^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"  # 1,234 or 1.234
 _FLAGGED = r"^(:|.*[0-9])(?: [bcdefiprsuz]{1,3}| [AEPR]| ?[(][a-zA-Z][)]| ?[*]{1,3})$"
+_NULL = pa.scalar(None, pa.string())
 _is_number = re.compile(NUMBER).match
 
 
@@ -122,7 +123,8 @@ class Numbers:
                     self._plain[column] = fields.cast(pa.float64(), safe=False)
             elif self.mark in (".", None):
                 with suppress(pa.ArrowInvalid):
-                    self._trimmed(fields[:100]).cast(pa.float64())  # failing is slow, so fail early
+                    if len(fields) > 1000:  # failing is slow, so fail early
+                        self._trimmed(fields[:100]).cast(pa.float64())
                     self._plain[column] = self._trimmed(fields).cast(pa.float64())
             if self.mark is None and is_text(fields) and matching(fields, _EITHER_WAY).any():
                 self._plain[column] = None
@@ -131,7 +133,7 @@ class Numbers:
     def _trimmed(self, fields: Fields) -> Fields:
         """Trim the fields, and make those null that mean no value."""
         fields = pc.utf8_trim_whitespace(fields.cast(pa.string()))
-        return pc.if_else(pc.is_in(pc.utf8_lower(fields), self.markers), pa.scalar(None, pa.string()), fields)
+        return pc.if_else(pc.is_in(pc.utf8_lower(fields), self.markers), _NULL, fields)
 
     def _clean(self, column: Column) -> Fields:
         """Convert a column whose numbers have grouped digits, units or a decimal comma."""

@@ -20,6 +20,8 @@ EXCEL_RANGE = (10_000, 70_000)
 UNIX_RANGES = [(UNIX_SECONDS[0] * 1000**power, UNIX_SECONDS[1] * 1000**power) for power in range(4)]
 _DAY, _MONTH, _YEAR = "(0[1-9]|[12][0-9]|3[01])", "(0[1-9]|1[012])", "(19|20)[0-9]{2}"
 
+_is_fraction = re.compile(r"-?[0-9]{1,4}[.,][0-9]+").fullmatch
+
 
 class ColumnSample(NamedTuple):
     """A ColumnSample holds some fields of one column, in order, and the word that heads them."""
@@ -79,6 +81,8 @@ def choose_time(
 
 def holds_dates(sample: ColumnSample, date_format: str | None = None) -> bool:
     """Tell whether a column holds dates: as text, or as numbers that its heading or their rhythm gives away."""
+    if not _names_time(sample.label) and all(map(_is_fraction, sample.fields[-3:])):  # a quick answer for most
+        return False
     present = [field for field in sample.fields if not is_missing(field)]
     if 2 * sum(map(is_date, present)) > sum(bool(re.search(r"\d", field)) for field in present):
         return True

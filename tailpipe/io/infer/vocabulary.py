@@ -10,7 +10,7 @@ def unaccented(text: str) -> str:
     return unicodedata.normalize("NFC", "".join(char for char in letters if not unicodedata.combining(char)))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def plain(text: str) -> str:
     """Spell a text as lower-case words without accents or punctuation: `<AdjClose*>` gives `adj close`."""
     return " ".join(re.findall(r"[^\W_]+", unaccented(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))))
