@@ -75,6 +75,12 @@ def test_a_sound_file_is_not_flagged(read, text):
     assert suspects(read(text)) == []
 
 
+def test_an_error_page_is_noticed_after_a_single_row(read):
+    panel = read(f"date,A,B\n{LAST},91.2345,82<html>Sorry</html>")
+    np.testing.assert_array_equal(panel, [[91.2345, np.nan]])
+    assert suspects(panel) == [(LAST, ["A", "B"])]
+
+
 def test_each_input_is_judged_by_itself(tmp_path):
     for name in "AB":
         (tmp_path / f"{name}.csv").write_text(FRAME[name].to_csv(float_format="%.4f")[: -4 if name == "B" else -1])

@@ -126,6 +126,7 @@ KINDS = {
     ),
     "closes over tickers": ("Price,Close,Close\nTicker,A,B\nDate,,\n" + BODY, AB),
     "identifier beside": ("station_id,date,A\n" + rows("4711,2020-01-{d},{a}"), {"A": AB["A"]}),
+    "place beside": ("date,LATITUDE,A\n" + rows("2020-01-{d},40.7,{a}"), {"A": AB["A"]}),
     "padded identifier beside": ("gauge,date,A\n" + rows("004711,2020-01-{d},{a}"), {"A": AB["A"]}),
     "long with site numbers": (
         "site_no,date,flow\n" + rows("011,2020-01-{d},{a}\n012,2020-01-{d},{b}"),
@@ -183,7 +184,7 @@ def test_dates_across_the_top(read):
     assert_panel(read(text), {"A": [1.5, 1.75, NAN], "B": [20.25, 21, 22]}, ["2018", "2019", "2020"])
 
 
-@pytest.mark.parametrize("marker", ["", ".", "-", "ND", "N/A", "NA", "null", "#N/A", "NaN", " n.a. ", ":"])
+@pytest.mark.parametrize("marker", ["", ".", "-", "ND", "N/A", "NA", "null", "#N/A", "#DIV/0!", "NaN", " n.a. ", ":"])
 def test_missing_markers(read, marker):
     assert_panel(read(f"date,A\n2020-01-13,{marker}\n2020-01-14,2.5\n"), {"A": [NAN, 2.5]})
 
@@ -360,6 +361,7 @@ REFUSED = {
     "two values": ("date,name,bid,ask\n" + rows("2020-01-{d},A,{a},2\n2020-01-{d},B,{b},2"), "--value-column"),
     "two tables": ("date,A,B\n" + BODY + "\ndate,C,D\n2020-01-15,7,8\n", "line 5.*--data-rows"),
     "own dates": ("trade date,A,value date,B\n" + rows("2020-01-{d},{a},2020-02-{d},{b}"), "different dates"),
+    "own dates on the right": ("A,date,B,date\n" + rows("{a},2020-01-{d},{b},2020-02-{d}"), "different dates"),
     "own dates as serials": ("date,A,expiry date,B\n" + rows("2020-01-{d},{a},439{d},{b}"), "different dates"),
     "quarters and months": ("date,A\n2020-Q1,1.5\n2020-02,2.5\n2020-03,2.5\n", "mix quarters and months"),
     "a year among months": ("date,A\n2020-11,1.5\n2020-12,2.5\n2020,2.5\n", "mix years and months"),
@@ -480,6 +482,13 @@ OWN_DATES = {"A": [1.5, 1.75, 2], "B": [NAN, 21, 22]}
 )
 def test_each_series_is_read_by_its_own_dates(read, header, body):
     assert_panel(read(f"{header}\n{body}"), OWN_DATES, [*DAYS, "2020-01-15"])
+
+
+def test_an_instrument_without_data_does_not_disturb_the_others(read):
+    body = SIDE_BY_SIDE.replace("\n", ",,#N/A Invalid Security,\n", 1)
+    assert_panel(
+        read("A,,,B,,,C,\nDate,PX_LAST,,Date,PX_LAST,,Date,PX_LAST\n" + body), OWN_DATES, [*DAYS, "2020-01-15"]
+    )
 
 
 @pytest.mark.parametrize("wanted", ["B", 5])

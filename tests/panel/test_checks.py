@@ -1,7 +1,9 @@
 """Each fault is planted in clean prices and found, alone; and `inspect` shows it."""
 
 import argparse
+import io
 import json
+from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
@@ -114,6 +116,13 @@ def test_inspect_shows_reading_series_and_findings(tmp_path, capsys):
     year = frame.loc["2020", "B"]
     expected = {"name": "B", "rows": 262, "first": "2020-01-01", "last": "2020-12-31"}
     assert report["series"][1] == expected | {"min": year.min(), "max": year.max()}
+
+
+def test_inspect_spells_out_what_the_terminal_cannot_show(tmp_path, capsys):
+    clean().rename(columns={"A": "Zürich"}).to_csv(tmp_path / "p.csv")
+    with redirect_stdout(io.TextIOWrapper(shown := io.BytesIO(), "ascii", write_through=True)):
+        inspected(capsys, tmp_path / "p.csv")
+        assert rb"Z\xfcrich" in shown.getvalue()
 
 
 def test_inspect_finds_the_pound_quoted_the_other_way(shared, capsys):

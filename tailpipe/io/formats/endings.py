@@ -41,8 +41,9 @@ def error_page_length(tail: bytes) -> int:
         return len(ending) - max(ending.rfind(b"\n", 0, start), ending.rfind(b"\r", 0, start)) - 1
     before = split_line(lines[last - 1].decode(errors="replace").strip(), separator)
     place = len(split_line(ending[:start].decode(errors="replace"), separator)) - 1
-    if last == len(lines) - 1 and place == len(before) - 1 and not is_number(before[place].strip()):
-        return 0  # a remark in a column of text
+    in_text_column = place == len(before) - 1 and not is_number(before[place].strip())
+    if last == len(lines) - 1 and in_text_column and _starts_as_data(lines[last - 1], separator):
+        return 0  # it is a remark on that row
     start = ending.rfind(separator.encode(), 0, start) + 1
     return len(ending) - (ending.rfind(b'"', 0, start) if ending.count(b'"', 0, start) % 2 else start)
 

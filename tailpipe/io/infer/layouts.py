@@ -94,7 +94,8 @@ class _Layout:
             return True
         if self.table.typed or len(self.table.columns) == 1 or len(set(sample := self._sample(column))) != 1:
             return False
-        return (self._is_code(column) or bool(re.fullmatch(r"0\d{3,}", sample[0]))) and len(column.encoded[1]) == 1
+        identifies = self._is_code(column) or plain(column.name) in words.PLACE or re.fullmatch(r"0\d{3,}", sample[0])
+        return bool(identifies) and len(column.encoded[1]) == 1
 
     def _filled(self, column: Column) -> bool:
         return bool(self._sample(column)) or not all(is_missing(field.strip()) for field in column.encoded[1])
@@ -297,7 +298,8 @@ class _Layout:
                     min(own.number, column.number) < c.number < max(own.number, column.number) for c in numeric
                 )
                 follows = any(c.number > max(own.number, column.number) for c in numeric)
-                if between and follows and not column.fields.equals(own.fields):
+                twin = plain(column.name) == plain(own.name) != "" and len(numeric) > 1
+                if (twin or (between and follows)) and not column.fields.equals(own.fields):
                     raise InputError(
                         f"columns {own.number} and {column.number} hold different dates; put each series in a "
                         "file of its own, or choose with --time-column and --value-column"

@@ -16,6 +16,7 @@ from tailpipe.text import quoted
 MISSING = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", ":", "nd", "n.d.", "n/d", "na", "n.a.", "n.a", "n/a"}
     | {"nc", "n/e", "nan", "-nan", "<na>", "null", "none", "nil", "\\n", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#wert!", "#n/a invalid security"}
 )
 _GAP = " \u00a0\u202f\u2009'’"
 _UNIT = "(?:[A-Z]{0,2}[$]|[€£¥₹₩₽%])"

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -32,29 +32,29 @@ def side_by_side(grid: Grid, settings: ReadSettings) -> dict[str, Grid]:
     """Split a grid in which each instrument has its own column of dates, as Bloomberg exports do.
 
     Return each instrument's columns by its title, or by a number if they have none. Any other grid gives nothing.
+    An instrument without values is left out.
     """
     if settings.time_column or settings.layout == "transposed" or len(grid.columns) < 4:
         return {}
     samples = column_samples(grid, grid, settings)
     starts = [at for at, sample in enumerate(samples) if holds_dates(sample, settings.date_format)]
+    if not starts or any(sample.label and any(map(is_number, sample.fields)) for sample in samples[: starts[0]]):
+        return {}
+    if _is_time_word(label := samples[starts[0]].label):  # an instrument without data still has its heading
+        starts = sorted({*starts, *(at for at, sample in enumerate(samples) if sample.label == label)})
     blocks = [range(start, stop) for start, stop in pairwise([*starts, len(samples)])]
+    if len(blocks) < 2 or min(map(len, blocks)) < 2:
+        return {}
     filled = [[at for at in block[1:] if any(map(is_number, samples[at].fields))] for block in blocks]
-    before = [at for at in range(starts[0]) if samples[at].label] if starts else []
-    if len(blocks) < 2 or not all(filled) or any(any(map(is_number, samples[at].fields)) for at in before):
+    labels = [
+        (samples[block.start], samples[own[0] if own else block[1]]) for block, own in zip(blocks, filled, strict=True)
+    ]
+    if not (any(filled) and _headed_alike(labels, filled)):
         return {}
-    if not _headed_alike(
-        [(samples[start], samples[own[0]]) for start, own in zip(starts, filled, strict=True)], filled
-    ):
-        return {}
-    heading = []
-    for row in grid.rows(range(min(len(grid.lines), HEADING_ROWS))):
-        if all(is_date(row[start]) or is_number(row[start]) for start in starts):
-            break
-        heading.append(row)
-    return {
-        title: grid.between(block.start, block.stop)
-        for title, block in zip(_titles(heading, blocks), blocks, strict=True)
-    }
+    head = grid.rows(range(min(len(grid.lines), HEADING_ROWS)))
+    heading = list(takewhile(lambda row: not any(is_date(row[at]) or is_number(row[at]) for at in starts), head))
+    titled = zip(_titles(heading, blocks), blocks, filled, strict=True)
+    return {title: grid.between(block.start, block.stop) for title, block, own in titled if own}
 
 
 def _headed_alike(pairs: list[tuple[ColumnSample, ColumnSample]], filled: list[list[int]]) -> bool:

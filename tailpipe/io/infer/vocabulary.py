@@ -71,6 +71,7 @@ METADATA = FLAG | _words(
 UNIT = re.compile(
     r"[(\[].*[)\]]|%|°[CF]?|deg\w?|[mck]?[mgs]|sec|ft|kts?|cfs|hPa|[kMG]Wh?|[a-zµ]{1,3}[23³]?/[a-z]{1,2}[23³]?"
 )
+PLACE = _words("latitude, longitude, lat, lon, elevation, altitude")
 COUNTER = _words("index, idx, row, rownames, obs, id, no, nr, n, t, i, unnamed 0")
 SUMMARY = _words("total, totals, sum, average, avg, mean, median, min, max, count, summe, gesamt, moyenne")
 
