@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 
 from tailpipe.errors import InputError
 from tailpipe.io.table import Column, Fields, Table, as_mask, sample_rows, take_rows, texts
-from tailpipe.settings.reading import ReadSettings
+from tailpipe.settings.reading import COMMA_NUMBER, ReadSettings
 from tailpipe.text import quoted
 
 MISSING = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", ":", "nd", "n.d.", "n/d", "na", "n.a.", "n.a", "n/a"}
     | {"nc", "n/e", "nan", "-nan", "<na>", "null", "none", "nil", "\\n", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#wert!", "#n/a invalid security"}
 )
 _GAP = " \u00a0\u202f\u2009'’"
 _UNIT = "(?:[A-Z]{0,2}[$]|[€£¥₹₩₽%])"
@@ -32,6 +33,8 @@ def _grammar(decimal: str, group: str) -> str:
 GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 NUMBER = "|".join(GRAMMARS.values())
 _EITHER_WAY = "^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"  # 1,234 or 1.234
+_FLAGGED = r"^(:|.*[0-9])(?: [bcdefiprsuz]{1,3}| [AEPR]| ?[(][a-zA-Z][)]| ?[*]{1,3})$"
+_NULL = pa.scalar(None, pa.string())
 _is_number = re.compile(NUMBER).match
 
 
@@ -65,9 +68,11 @@ class Numbers:
 
     def __init__(self, table: Table, settings: ReadSettings, notes: list[str]) -> None:
         self.table = table
-        self.markers = pa.array(sorted(MISSING | {marker.lower() for marker in settings.missing}))
-        self.placeholders = [float(marker) for marker in settings.missing if re.fullmatch(r"-?\d+(\.\d+)?", marker)]
         self.mark = settings.decimal or table.decimal or _decimal_mark(table)
+        markers = missing_markers(settings.missing, self.mark)
+        self.markers = pa.array(sorted(MISSING | {marker.lower() for marker in markers}))
+        self.codes = _as_numbers(markers, table.typed)
+        self.notes = notes
         self._plain: dict[Column, Fields | None] = {}
         if self.mark == ",":
             notes.append("Numbers have a decimal comma.")
@@ -94,9 +99,11 @@ class Numbers:
             numbers = self._clean(column)
         del self._plain[column]
         values = np.asarray(numbers, dtype=np.float64)
+        if self.codes:
+            values = np.where(np.isin(values, self.codes), np.nan, values)
         if np.isinf(values).any():
             raise self._stray(column, np.isinf(values).argmax())
-        return np.where(np.isin(values, self.placeholders), np.nan, values) if self.placeholders else values
+        return values
 
     def peek(self, column: Column, rows: np.ndarray) -> np.ndarray:
         """Return some of a column's numbers without refusing stray words, as the column may never be needed."""
@@ -117,7 +124,8 @@ class Numbers:
                     self._plain[column] = fields.cast(pa.float64(), safe=False)
             elif self.mark in (".", None):
                 with suppress(pa.ArrowInvalid):
-                    self._trimmed(fields[:100]).cast(pa.float64())  # failing is slow, so fail early
+                    if len(fields) > 1000:  # failing is slow, so fail early
+                        self._trimmed(fields[:100]).cast(pa.float64())
                     self._plain[column] = self._trimmed(fields).cast(pa.float64())
             if self.mark is None and is_text(fields) and matching(fields, _EITHER_WAY).any():
                 self._plain[column] = None
@@ -126,11 +134,11 @@ class Numbers:
     def _trimmed(self, fields: Fields) -> Fields:
         """Trim the fields, and make those null that mean no value."""
         fields = pc.utf8_trim_whitespace(fields.cast(pa.string()))
-        return pc.if_else(pc.is_in(pc.utf8_lower(fields), self.markers), pa.scalar(None, pa.string()), fields)
+        return pc.if_else(pc.is_in(pc.utf8_lower(fields), self.markers), _NULL, fields)
 
     def _clean(self, column: Column) -> Fields:
         """Convert a column whose numbers have grouped digits, units or a decimal comma."""
-        fields = self._trimmed(column.fields)
+        fields = self._unflagged(self._trimmed(column.fields))
         if self.mark is None and (doubtful := matching(fields, _EITHER_WAY)).any():
             row = int(doubtful.argmax())
             raise InputError(
@@ -149,6 +157,21 @@ class Numbers:
         size = pc.replace_substring_regex(fields, f"^[^0-9.]+|[^0-9.]+$|[,{_GAP}]", "").cast(pa.float64())
         return pc.if_else(negative, pc.negate(size), size)
 
+    def _unflagged(self, fields: Fields) -> Fields:
+        """Drop the marks that statistical offices put after some values, as in `101.9 p` for a provisional one."""
+        flagged = matching(fields, _FLAGGED)
+        if not flagged.any():
+            return fields
+        bare = self._trimmed(pc.replace_substring_regex(fields, _FLAGGED, r"\1"))
+        sizes = np.array([abs(_digits_as_float(field or "", self.mark)) for field in bare.to_pylist()])
+        marked, unmarked = (sizes[rows & (sizes > 0)] for rows in (flagged, ~flagged))
+        # Letters on every number, or on numbers of another size, are a unit such as pence or billions.
+        if len(marked) and not (len(unmarked) and unmarked.min() / 10 < np.median(marked) < unmarked.max() * 10):
+            return fields
+        if (note := "Marks after numbers, such as p for provisional, were ignored.") not in self.notes:
+            self.notes.append(note)
+        return bare
+
     def _stray(self, column: Column, row: np.intp) -> InputError:
         field = str(column.fields[int(row)]).strip()
         found = f"{self.table.where(row)}: {quoted(field)} in {column.title}"
@@ -157,6 +180,26 @@ class Numbers:
         if any(mark in field for mark in ".,") and is_number(field):
             return InputError(f"{found} has another decimal mark than the rest; mend it, or give --decimal")
         return InputError(f"{found} is not a finite number; mend it, or name it in --missing if it means no value")
+
+
+def missing_markers(given: Iterable[str], mark: str | None) -> list[str]:
+    """Return the entries of --missing. `-99,99` is one number in a table with decimal commas, and two otherwise."""
+    return [
+        piece
+        for entry in given
+        for piece in (entry.split(",") if mark != "," and COMMA_NUMBER.fullmatch(entry) else [entry])
+    ]
+
+
+def _as_numbers(markers: list[str], typed: bool) -> list[float]:
+    """Return the markers that are numbers, so that they match however a value is spelled or stored."""
+    numbers = []
+    for marker in markers:
+        with suppress(ValueError):
+            numbers.append(float(marker.replace(",", ".").replace("−", "-")))
+    with np.errstate(over="ignore"):
+        singles = np.array(numbers, dtype=np.float32)
+    return [*numbers, *singles[np.isfinite(singles)].tolist()] if typed else numbers
 
 
 def _digits_as_float(field: str, mark: str | None) -> float:
