@@ -1,12 +1,11 @@
+from .answers import plot_chance as plot_chance
+from .answers import plot_chi_pairwise as plot_chi_pairwise
+from .answers import plot_shares as plot_shares
 from .cell import plot_angular_cdf as plot_angular_cdf
 from .cell import plot_angular_density as plot_angular_density
 from .cell import plot_chi as plot_chi
-from .cell import plot_loglog as plot_loglog
 from .cell import plot_path as plot_path
 from .cell import plot_pickands as plot_pickands
-from .cell import plot_polar as plot_polar
-from .cell import plot_scatter as plot_scatter
-from .cell import plot_shares as plot_shares
 from .figures import plot_diagnostic as plot_diagnostic
 from .figures import plot_history as plot_history
 from .figures import plot_overview as plot_overview
@@ -14,6 +13,9 @@ from .history import plot_chi_history as plot_chi_history
 from .history import plot_level_history as plot_level_history
 from .history import plot_path_history as plot_path_history
 from .history import plot_timeline as plot_timeline
+from .observations import plot_loglog as plot_loglog
+from .observations import plot_polar as plot_polar
+from .observations import plot_scatter as plot_scatter
 from .pairs import plot_chi_map as plot_chi_map
 from .pairs import plot_level_map as plot_level_map
 from .pairs import plot_selections as plot_selections

@@ -7,11 +7,11 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from tailpipe.panel.observations import with_observations
 from tailpipe.plot.figures import plot_diagnostic, plot_history, plot_overview
 from tailpipe.plot.pairs import MOST_LABELS, plot_selections, selections_size
 from tailpipe.plot.style import prepare_figure
 from tailpipe.results.datasets import is_rolling
+from tailpipe.store.opening import cell_at
 
 NamedFigure = tuple[str, Callable[[Figure], Any]]  # a file's stem, and the function that draws the figure
 
@@ -32,7 +32,7 @@ def pair_figures(
     """Yield one pair's history, if it is wanted and there is one, and then its diagnostic in the last window."""
     if history and is_rolling(results):
         yield f"{stem}.history", partial(plot_history, results.isel(pair=[pair]), None)
-    yield stem, lambda figure: plot_diagnostic(with_observations(results.isel(pair=pair, window=-1), panel), figure)
+    yield stem, lambda figure: plot_diagnostic(cell_at(results, panel, pair, -1), figure)
 
 
 def draw_figure(draw: Callable[[Figure], Any]) -> Figure:

@@ -11,26 +11,33 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
+from tailpipe.plot import answers, observations
 from tailpipe.plot import cell as plots
 from tailpipe.plot.history import plot_chi_history, plot_level_history, plot_path_history, plot_timeline, timeline_size
 from tailpipe.plot.lettering import shortened, text_keywords
 from tailpipe.plot.pairs import map_size, plot_chi_map, plot_level_map, plot_selections, selections_size
-from tailpipe.plot.style import prepare_figure
+from tailpipe.plot.style import members_size, prepare_figure
 from tailpipe.results.datasets import (
     as_cell,
-    cell_label,
+    groups,
     is_rolling,
     members,
     one_pair,
-    pair_labels,
     period_text,
     settings_of,
     status_of,
+    with_answer_variables,
     with_cell_dims,
 )
 from tailpipe.results.matrix import matrix_of
 from tailpipe.results.statuses import STATUSES
+from tailpipe.results.units import percent
+from tailpipe.results.wording import Wording, short_labels, starts_elsewhere
 from tailpipe.simulate.base import Model
+
+_ROW_HEIGHT = 2.85  # inches
+_MOST_IN_SMALL_MAP = 5
+_Layout = list[tuple[float, list[list[str]]]]  # each band of a figure, as its height and its mosaic of plots
 
 
 def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model | None = None) -> dict[str, Axes]:
@@ -48,8 +55,8 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
     Returns
     -------
     dict of str to matplotlib.axes.Axes
-        The axes by name: "scatter", "loglog" and "polar", and those of "path", "angular_cdf", "chi",
-        "angular_density", "pickands" and "shares" that apply to the cell.
+        The axes by name: "scatter", "loglog" and "polar", and those of "path", "chance", "chi",
+        "angular_cdf", "angular_density", "pickands", "shares" and "chi_pairwise" that apply to the cell.
 
     Examples
     --------
@@ -58,34 +65,53 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
     >>> axes["path"].get_title("left")
     'Mean p-value path'
     """
-    cell = as_cell(cell)
-    status, is_pair = status_of(cell), len(members(cell)) == 2
+    cell = with_answer_variables(as_cell(cell))
     draw: dict[str, Callable[[xr.Dataset, Axes], Axes]] = {
-        "scatter": plots.plot_scatter,
-        "loglog": plots.plot_loglog,
-        "polar": plots.plot_polar,
+        "scatter": observations.plot_scatter,
+        "loglog": observations.plot_loglog,
+        "polar": observations.plot_polar,
         "path": plots.plot_path,
         "angular_cdf": partial(plots.plot_angular_cdf, model=model),
         "chi": partial(plots.plot_chi, model=model),
         "angular_density": partial(plots.plot_angular_density, model=model),
         "pickands": partial(plots.plot_pickands, model=model),
-        "shares": plots.plot_shares,
+        "shares": answers.plot_shares,
+        "chance": answers.plot_chance,
+        "chi_pairwise": answers.plot_chi_pairwise,
     }
-    applies = {
-        "chi": is_pair and status in WITH_PATH,
-        "angular_density": status in WITH_LEVEL,
-        "pickands": bool(cell["pickands"].notnull().any()),
-        "shares": not is_pair and status in WITH_LEVEL,
-    }
-    rows: list[Any] = [["scatter", "loglog", "polar"]]
-    if status in WITH_PATH:
-        rows.append(["path", "path", "angular_cdf"])
-    if last := [name for name, shown in applies.items() if shown]:
-        rows.append([last[0]] * (3 - len(last)) + last if len(last) > 1 else [*last, *last, "."])
-    figure = prepare_figure(figure, 10.5, 0.7 + 2.85 * len(rows))
-    axes = figure.subplot_mosaic(rows)
-    _add_heading(figure, f"{shortened(cell_label(cell), 60)}, {_observations_text(cell)}\n{_result_text(cell)}")
+    rows = _pair_layout(cell) if len(members(cell)) == 2 else _group_layout(cell)
+    heights = [height for height, _ in rows]
+    figure = prepare_figure(figure, 10.5, 1 + sum(heights))
+    mosaic: list[Any] = [[layout] for _, layout in rows]
+    axes = figure.subplot_mosaic(mosaic, height_ratios=heights)
+    label = shortened(short_labels([members(cell)])[0], 60)
+    lines = [f"{label}, {_observations_text(cell)}", f"The tail is {Wording(cell).tail}", _chance_text(cell)]
+    _add_heading(figure, "\n".join(filter(None, [*lines, _result_text(cell)])))
     return {name: draw[name](cell, ax) for name, ax in axes.items()}
+
+
+def _pair_layout(cell: xr.Dataset) -> _Layout:
+    """Arrange the plots that apply to a pair."""
+    rows = [["scatter", "loglog", "polar"]]
+    if status_of(cell) in WITH_PATH:
+        rows += [["path", "path", "chance"], ["chi", "angular_cdf"]]
+        rows[-1] += ["angular_density"] if status_of(cell) in WITH_LEVEL else []
+        rows[-1] += ["pickands"] if cell["pickands"].notnull().any() else []
+    return [(_ROW_HEIGHT, [row]) for row in rows]
+
+
+def _group_layout(cell: xr.Dataset) -> _Layout:
+    """Arrange the plots that apply to a group, with room for every member's name."""
+    size, has_level = len(members(cell)), status_of(cell) in WITH_LEVEL
+    strips = members_size(size)[1] - 0.75
+    if status_of(cell) not in WITH_PATH:
+        return [(strips, [["scatter", "loglog", "polar"]])]
+    if size <= _MOST_IN_SMALL_MAP:
+        last = _ROW_HEIGHT, [["chi_pairwise", "polar", "angular_cdf"]]
+    else:
+        last = 2 * _ROW_HEIGHT, [["chi_pairwise", "chi_pairwise", name] for name in ("polar", "angular_cdf")]
+    first = ["scatter", "loglog", "shares"] if has_level else ["scatter", "loglog"]
+    return [(strips, [first]), (_ROW_HEIGHT, [["path", "path", "chance"]]), last]
 
 
 def plot_history(results: xr.Dataset, pair: str | None = None, figure: Figure | None = None) -> dict[str, Axes]:
@@ -120,7 +146,9 @@ def plot_history(results: xr.Dataset, pair: str | None = None, figure: Figure | 
     axes = dict(zip(draw, figure.subplots(len(draw), sharex=True), strict=True))
     for name, ax in axes.items():
         draw[name](results, None, ax).label_outer()
-    _add_heading(figure, f"{shortened(pair_labels(results)[0], 60)}, {results.sizes['window']:,} rolling windows")
+    _add_heading(
+        figure, f"{shortened(short_labels(groups(results))[0], 60)}, {results.sizes['window']:,} rolling windows"
+    )
     return axes
 
 
@@ -181,6 +209,19 @@ def _observations_text(cell: xr.Dataset) -> str:
     return f"{count:,} observations" + (f", {period_text(times[0], times[-1])}" if dated else "")
 
 
+def _chance_text(cell: xr.Dataset) -> str:
+    """State the joint chance at 1%, or nothing if the cell has none."""
+    at, size = cell.sel(marginal_quantile=0.99), len(members(cell))
+    if status_of(cell) not in WITH_PATH or at["chance"].isnull():
+        return ""
+    chance, lower, upper = (percent(float(at[name])) for name in ("chance", "chance_lower", "chance_upper"))
+    words = f"{'Both' if size == 2 else f'All {size}'} in their own {Wording(cell).extreme(0.99)}: chance {chance} "
+    words += f"(90% interval {lower} to {upper}), seen {float(at['chance_observed']):,.0f}"
+    if starts_elsewhere(cell["chance_level"].to_numpy(), cell["selected_quantile"].to_numpy()):
+        words += f"; estimated from level {float(cell['chance_level']):.3f}"
+    return words
+
+
 def _result_text(cell: xr.Dataset) -> str:
     """State the cell's status and main numbers, for the heading of its diagnostic."""
     status = status_of(cell)
@@ -202,4 +243,4 @@ def _result_text(cell: xr.Dataset) -> str:
     if cell["chi"].notnull():
         words += f"; χ = {float(cell['chi']):.2f} ({float(cell['chi_lower']):.2f} to {float(cell['chi_upper']):.2f})"
         words += f"; η = {float(cell['eta']):.2f}"
-    return f"{words}, so extrapolation may overstate joint risk" if cell["overstates_risk"] == 1 else words
+    return f"{words}, so joint_probability may be too high" if cell["overstates_risk"] == 1 else words

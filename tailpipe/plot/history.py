@@ -21,7 +21,7 @@ _WIDE = (10, 3)
 
 
 def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
-    """Plot one pair's selected level over time, with its 90% Monte Carlo interval and its alerts.
+    """Plot one pair's selected level over time, with its seed range and its alerts.
 
     A window without a threshold is drawn at 0.
 
@@ -54,7 +54,7 @@ def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | 
         results.isel(pair=0), "selected_quantile", "selected_lower", "selected_upper", "fragile", "status"
     )
     none = status == Status.no_threshold
-    ax.fill_between(times, lower, upper, step="mid", color=SKY, alpha=0.35, linewidth=0, label="90% interval")
+    ax.fill_between(times, lower, upper, step="mid", color=SKY, alpha=0.35, linewidth=0, label="seed range")
     ax.plot(times, np.where(fragile == 1, np.nan, level), "o", color=BLUE, markersize=2.5)
     for words, chosen, height, marker, colour in (
         ("fragile", (fragile == 1) & ~none, level, "o", VERMILION),

@@ -23,8 +23,9 @@ from tailpipe.plot.style import (
     explain_empty,
     prepare_axes,
 )
-from tailpipe.results.datasets import last_window_values, pair_labels, settings_of, with_cell_dims
+from tailpipe.results.datasets import groups, last_window_values, settings_of, with_cell_dims
 from tailpipe.results.matrix import Matrix, chi_scale_top, matrix_of
+from tailpipe.results.wording import short_labels
 
 MOST_LABELS = 150
 _MOST_WITH_NUMBERS = 14  # series up to which each square shows its number
@@ -66,9 +67,8 @@ def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     if (none := status == Status.no_threshold).any():
         ax.imshow(np.where(none, 0, np.nan), ListedColormap([PALE]), interpolation="nearest")
         keys.append(Patch(color=PALE, label="no threshold"))
-    keys += _draw_squares(
-        ax, matrix, level, status, COLOUR_MAPS["level"], float(results["quantile"][-1]), "selected level"
-    )
+    draw_squares(ax, matrix, level, COLOUR_MAPS["level"], float(results["quantile"][-1]), "selected level")
+    keys += _mark_pathless(ax, status)
     rows, columns = np.nonzero(fragile == 1)
     if len(rows):
         size = float(np.clip(130 / max(level.shape), 1.5, 5))
@@ -109,16 +109,15 @@ def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     if not matrix:
         return explain_empty(ax, _NO_PAIRS)
     chi, status = map(matrix.squares, last_window_values(results, "chi_common", "status"))
-    _add_map_legend(
-        ax, matrix, _draw_squares(ax, matrix, chi, status, COLOUR_MAPS["chi"], chi_scale_top(chi), "tail dependence χ")
-    )
+    draw_squares(ax, matrix, chi, COLOUR_MAPS["chi"], chi_scale_top(chi), "tail dependence χ")
+    _add_map_legend(ax, matrix, _mark_pathless(ax, status))
     return ax
 
 
 def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot the selected level of each pair or group in the last window, highest first.
 
-    Each level is drawn with its 90% Monte Carlo interval.
+    Each level is drawn with its seed range, in which 90% of seeds would put it.
 
     Parameters
     ----------
@@ -141,9 +140,7 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     'Selected level'
     """
     results = with_cell_dims(results)
-    ax = prepare_axes(
-        ax, "Selected level", f"{LEVEL_LABEL}, with its 90% Monte Carlo interval", "", selections_size(results)
-    )
+    ax = prepare_axes(ax, "Selected level", f"{LEVEL_LABEL}, with its seed range", "", selections_size(results))
     level, lower, upper, fragile, by_eye, status = last_window_values(
         results, "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "status"
     )
@@ -163,7 +160,8 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     if len(order) <= MOST_LABELS:
         for pair in np.flatnonzero(~np.isin(status, WITH_PATH)):
             ax.text(0, place[pair], Status(status[pair]).name, fontsize=SMALL, color=GREY, va="center")
-    label_ticks(ax.yaxis, [pair_labels(results)[pair] for pair in order] if len(order) <= MOST_LABELS else [], 40)
+    labels = short_labels(groups(results))
+    label_ticks(ax.yaxis, [labels[pair] for pair in order] if len(order) <= MOST_LABELS else [], 40)
     last = float(results["quantile"][-1])
     ax.set(xlim=(-0.02 * last, 1.02 * last), ylim=(len(order) - 0.4, -0.6))
     ax.grid(axis="x", color="#ececec")
@@ -184,7 +182,7 @@ def map_size(matrix: Matrix | None) -> tuple[float, float]:
 
 def selections_size(results: xr.Dataset) -> tuple[float, float]:
     """Return the width and height, in inches, of a figure with one row for each pair."""
-    margin = 0.07 * min(max(map(len, pair_labels(results))), 40)
+    margin = 0.07 * min(max(map(len, short_labels(groups(results)))), 40)
     return 6.5 + margin, 1.5 + 0.17 * (results.sizes["pair"] if results.sizes["pair"] <= MOST_LABELS else 40)
 
 
@@ -202,16 +200,8 @@ def _needs_turned_names(matrix: Matrix) -> bool:
     return len(matrix.columns) > 1 and len(matrix.columns) * max(map(len, matrix.columns)) > 42
 
 
-def _draw_squares(
-    ax: Axes,
-    matrix: Matrix,
-    values: np.ndarray,
-    status: np.ndarray,
-    colours: str,
-    top: float,
-    title: str,
-) -> list[Artist]:
-    """Draw the squares of a heat map, and return the marks that its legend must explain."""
+def draw_squares(ax: Axes, matrix: Matrix, values: np.ndarray, colours: str, top: float, title: str) -> None:
+    """Draw the squares of a heat map, with their names and a colour bar."""
     aspect = "equal" if len(matrix.rows) == len(matrix.columns) else "auto"
     image = ax.imshow(values, colours, vmin=0, vmax=top, interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
     add_colour_bar(ax, image, title, 0.13 / max(map_size(matrix)[0] - 1.6, 1.2))
@@ -223,10 +213,14 @@ def _draw_squares(
         for row, column in np.argwhere(np.isfinite(values)):
             colour = "white" if dark[row, column] else INK
             ax.text(column, row, f"{values[row, column]:.2f}", ha="center", va="center", fontsize=SMALL, color=colour)
+
+
+def _mark_pathless(ax: Axes, status: np.ndarray) -> list[Artist]:
+    """Mark the squares of pairs that have no path, and return what the legend must explain."""
     rows, columns = np.nonzero(np.isfinite(status) & ~np.isin(status, WITH_PATH))
     if not len(rows):
         return []
-    size = float(np.clip(300 / max(values.shape), 1.5, 6))
+    size = float(np.clip(300 / max(status.shape), 1.5, 6))
     return list(ax.plot(columns, rows, "x", color=GREY, markersize=size, label="no path", scalex=False, scaley=False))
 
 

@@ -51,6 +51,11 @@ def prepare_axes(ax: Axes | None, title: str, x: str, y: str, size: tuple[float,
     return ax
 
 
+def members_size(count: int) -> tuple[float, float]:
+    """Return the width and height, in inches, of a plot with a row for each of this many members."""
+    return 4.2, min(max(1 + 0.15 * count, 3.6), 20)
+
+
 def explain_empty(ax: Axes, reason: str) -> Axes:
     """Write in the axes why there is nothing to draw."""
     text = text_keywords(textwrap.fill(reason, 38), "s")

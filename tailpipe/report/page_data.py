@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.estimates.angular import ANGLES
+from tailpipe.estimates.angular import ANGLES, distribution
+from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.monitoring.alerts import describe_alert, list_alerts
-from tailpipe.panel.observations import with_observations
 from tailpipe.plot.history import MOST_TIMELINE_PAIRS, timeline_pairs
 from tailpipe.report.declarations import declarations
 from tailpipe.results.cloud import cloud_of
@@ -19,21 +19,27 @@ from tailpipe.results.datasets import (
     alert_counts,
     cell_values,
     groups,
+    is_outdated,
     is_rolling,
+    last_cells,
     last_window_values,
+    members,
     pair_labels,
     rank_pairs,
     settings_of,
+    status_of,
 )
 from tailpipe.results.export import plain_rows
-from tailpipe.results.matrix import chi_scale_top, matrix_of
+from tailpipe.results.matrix import chi_scale_top, matrix_of, member_matrix
 from tailpipe.results.table import results_table
+from tailpipe.results.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
 from tailpipe.times import time_label
 
 MOST_ROWS = 10_000  # pairs in the table
 MOST_PATH_VALUES = 1_500_000  # pairs × levels, in the last window
 MOST_CLOUDS = 200  # pairs with scatter plots
 MOST_POINTS = 1_500  # in each of them
+FEWEST_STRIP_POINTS = 200  # for each member of a group, which otherwise share the points of a pair
 MOST_HISTORY_CELLS = 200_000  # pairs × windows with level and χ over time
 MOST_HISTORY_PATH_VALUES = 3_000_000  # pairs × windows × levels
 MOST_MAP_SERIES = 600
@@ -75,9 +81,10 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         known = times[~np.isnan(times)]
         details[pair]["largest"] = [time_label(t) for t in (known if known.dtype.kind == "M" else known.astype(int))]
     with_cloud = pairs_that_fit(MOST_CLOUDS, "Scatter plots")
-    cells = last[["status", "n_exceedances", "exceedance_time", "share"]].isel(pair=with_cloud).compute()
-    for position, pair in enumerate(with_cloud):
-        details[pair]["cloud"] = _cloud(with_observations(cells.isel(pair=position), panel))
+    for pair, cell in zip(
+        with_cloud, last_cells(results, panel, with_cloud, "threshold_value", "chi_pairwise"), strict=True
+    ):
+        details[pair] |= {"cloud": _cloud(cell), "pairwise": _pairwise(cell)}
     if is_rolling(results):
         chosen = pairs_that_fit(MOST_HISTORY_CELLS // windows, "Level and χ over time")
         history = dict(zip(_HISTORY, cell_values(results.isel(pair=chosen), *_HISTORY), strict=True))
@@ -95,6 +102,15 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
     if len(alerts) > MOST_ALERTS:
         bounds.append(f"Alerts: the latest {MOST_ALERTS:,} of {len(alerts):,}.")
     table = results_table(results.isel(pair=listed, window=[-1])).drop(columns=["window", "window_start"])
+    wording, names = Wording(results), groups(results.isel(pair=listed))
+    thresholds = [
+        ["–" if text == "-" else text for text in wording.threshold_values(values[: len(group)])]
+        for values, group in zip(table.filter(like="threshold_value_").to_numpy(), names, strict=True)
+    ]
+    table["label"] = short_labels(names)
+    table["starts_elsewhere"] = starts_elsewhere(
+        table["chance_level"].to_numpy(), table["selected_quantile"].to_numpy()
+    )
     table = table.apply(lambda column: _significant(column, _DIGITS) if column.dtype == float else column)
     if "chi_alert" in results:
         table["alerts"] = alert_counts(results)[listed]
@@ -104,7 +120,8 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
     data = {
         "columns": list(table.columns),
         "rows": plain_rows(table),
-        "members": groups(results.isel(pair=listed)),
+        "members": names,
+        "thresholds": thresholds,
         "details": [_packed(details[pair]) for pair in listed],
         "matrix": _matrix(results, row_of, bounds),
         "timeline": _timeline(results) if is_rolling(results) else None,
@@ -115,7 +132,14 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "angles": _rounded(ANGLES),
         "cutoff": settings["cutoff"],
         "chiLevel": settings["chi_level"],
-        "observed": "Log returns" if results.attrs.get("values") == "prices" else "Observations",
+        "observed": wording.observed,
+        "outdated": is_outdated(results),
+        "wording": {
+            "tail": wording.tail,
+            "threshold": wording.threshold_meaning,
+            "extremes": {f"{at:g}": wording.extreme(at) for at in results["marginal_quantile"].to_numpy()},
+            "noCurve": NO_CURVE if wording.filtered else None,
+        },
     }
     return data | declarations(), bounds
 
@@ -131,15 +155,38 @@ def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
     """Return the points of a cell's scatter plots, or None if it has none."""
     if not (cloud := cloud_of(cell)):
         return None
-    shown = cloud.thinned_positions(MOST_POINTS)
-    return {
+    size, has_level = len(cloud.points), status_of(cell) in WITH_LEVEL
+    shown = cloud.thinned_positions(max(2 * MOST_POINTS // size, FEWEST_STRIP_POINTS))
+    found: dict[str, Any] = {
         "total": len(cloud.radii),
         "exceeding": int(np.sum(shown < cell_values(cell, "n_exceedances")[0])),
-        "observations": _significant(cloud.observations[:2, shown], 3).tolist(),
         "radii": _significant(cloud.radii[shown], 3).tolist(),
         "angles": _rounded(cloud.angles[shown]),
         "cdfs": [[f"{level:.2g}", _rounded(cdf)] for level, cdf in cloud.cdfs_by_level().items()],
     }
+    if size > 2:
+        return found | {
+            "strips": _rounded(cloud.within_ranges(cloud.observations[:, shown])),
+            "marks": _rounded(cloud.threshold_marks(*cell_values(cell, "threshold_value"))),
+            "cdf": _rounded(distribution(cloud.angles_at(float(cell["selected_quantile"])))) if has_level else None,
+        }
+    # Rounded by the range and not by the size, since data far from 0 would otherwise fall on a coarse grid.
+    decimals = 3 - int(np.floor(np.log10(np.ptp(cloud.observations, axis=1).min())))
+    curve = cloud.threshold_curve(float(cell["threshold"])) if has_level else None
+    return found | {
+        "observations": _rounded(cloud.observations[:, shown], decimals),
+        "curve": None if curve is None else _rounded(curve, decimals),
+    }
+
+
+def _pairwise(cell: xr.Dataset) -> dict[str, Any] | None:
+    """Return the heat map of a group's members, or None for a pair or a cell without a path."""
+    names, chi = members(cell), cell["chi_pairwise"].to_numpy()
+    if len(names) == 2 or status_of(cell) not in WITH_PATH:
+        return None
+    matrix = member_matrix(names, chi)
+    squares = matrix.squares(chi.ravel())
+    return {"names": matrix.rows, "chi": _rounded(squares, 4), "top": chi_scale_top(squares)}
 
 
 def _matrix(results: xr.Dataset, row_of: np.ndarray, bounds: list[str]) -> str | None:

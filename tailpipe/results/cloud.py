@@ -1,6 +1,7 @@
 """Prepare a cell's observations for its scatter plots and angular plots."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from tailpipe.results.datasets import members, observations_of, settings_of
 from tailpipe.settings.method import PathSettings
 
 _LEVEL_FRACTIONS = (1 / 15, 1 / 6, 1 / 3, 1)  # of the last level, so 0.02, 0.05, 0.1 and 0.3 by default
+_CURVE_STEPS = 50
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,13 @@ class Cloud:
     observations: np.ndarray  # (member, observation), in the data's own units
     points: np.ndarray  # (member, observation), on the scale of the margins
     radii: np.ndarray
-    angles: np.ndarray  # the first member's share
-    last_level: float
+    shares: np.ndarray  # (member, observation)
+    settings: PathSettings
+
+    @property
+    def angles(self) -> np.ndarray:
+        """The first member's share in a pair. In a group it is the largest share, which treats all members alike."""
+        return np.asarray(self.shares[0] if len(self.shares) == 2 else self.shares.max(axis=0))
 
     def angles_at(self, level: float) -> np.ndarray:
         """Return the angles of the exceedances at this level."""
@@ -33,7 +40,7 @@ class Cloud:
 
     def cdfs_by_level(self) -> dict[float, np.ndarray]:
         """Return the angular distribution function at a few levels, to show its drift where none is selected."""
-        by_level = {part * self.last_level: self.angles_at(part * self.last_level) for part in _LEVEL_FRACTIONS}
+        by_level = {level: self.angles_at(level) for level in np.multiply(_LEVEL_FRACTIONS, self.settings.levels[1])}
         return {level: angular.distribution(angles) for level, angles in by_level.items() if len(angles) >= 5}
 
     def thinned_positions(self, most: int) -> np.ndarray:
@@ -42,6 +49,51 @@ class Cloud:
             return np.arange(len(self.radii))
         rest = np.linspace(most // 2, len(self.radii) - 1, most - most // 2).astype(np.int64)
         return np.concatenate([np.arange(most // 2), rest])
+
+    def within_ranges(self, values: np.ndarray) -> np.ndarray:
+        """Scale (member, any) values so that each member's observations run from 0 to 1. Others become NaN."""
+        scaled = (values - self.observations.min(axis=1)[:, None]) / np.ptp(self.observations, axis=1)[:, None]
+        return np.where((scaled > -1e-9) & (scaled < 1 + 1e-9), scaled, np.nan)
+
+    def threshold_marks(self, threshold_values: np.ndarray) -> np.ndarray:
+        """Return the (member, 2) places of the threshold values within each member's range, or NaN.
+
+        A member has two if values of either sign can be extreme. A volatility filter leaves none in these units.
+        """
+        both = np.array([len(signs) == 2 for signs in self._signs()])
+        marks = np.column_stack([threshold_values, np.where(both, -threshold_values, np.nan)])
+        return self.within_ranges(marks * np.nan if self.settings.volatility == "ewma" else marks)
+
+    def threshold_curve(self, radius: float) -> np.ndarray | None:
+        """Return the (2, point) curve on which a pair has this radius, in the data's units and within their range.
+
+        NaN separates its pieces. Under a volatility filter the threshold moves with time, and there is no curve.
+        """
+        if self.settings.volatility == "ewma":
+            return None
+        signs, p = self._signs(), self.settings.norm
+        # Sorted, a member's turned values and its points pair up, which maps each scale to the other.
+        turned = [np.abs(row) if len(s) == 2 else s[0] * row for row, s in zip(self.observations, signs, strict=True)]
+        values, points = np.sort(turned), np.sort(np.abs(self.points))
+        pieces = [np.full((2, 1), radius / 2 ** (1 / p))]
+        for member in (0, 1):
+            even = np.linspace(*values[member, [0, -1]], _CURVE_STEPS)
+            ranks = np.geomspace(1, len(self.radii), _CURVE_STEPS).astype(np.int64)
+            own = np.append(np.interp(even, values[member], points[member]), points[member, -ranks])
+            own = own[own < radius]
+            piece = np.stack([own, radius * (1 - (own / radius) ** p) ** (1 / p)])
+            pieces.append(piece[::-1] if member else piece)
+        curve = np.hstack(pieces)
+        curve = curve[:, np.argsort(np.arctan2(*curve))]
+        curve = curve[:, ((curve >= points[:, :1]) & (curve <= points[:, -1:])).all(axis=0)]
+        curve = np.stack([np.append(np.interp(*member), np.nan) for member in zip(curve, points, values, strict=True)])
+        curve = np.hstack([curve * np.array(sign)[:, None] for sign in product(*signs)])
+        return np.where(np.isfinite(self.within_ranges(curve)).all(axis=0), curve, np.nan)
+
+    def _signs(self) -> list[tuple[int, ...]]:
+        """Return the directions in which each member is extreme. Without ranks, the radius ignores the sign."""
+        signs = {"upper": (1,), "lower": (-1,), "abs": (1, -1)}
+        return [signs[t if self.settings.margins == "rank" else "abs"] for t in self.settings.tails(len(self.points))]
 
 
 def cloud_of(cell: xr.Dataset) -> Cloud | None:
@@ -58,6 +110,6 @@ def cloud_of(cell: xr.Dataset) -> Cloud | None:
     rest = np.setdiff1d(np.flatnonzero(radii > 0), sample.rows, assume_unique=True)
     order = np.concatenate([sample.rows, rest[np.argsort(-radii[rest])]])
     points = points[:, order]
-    angles = angular.shares(points, settings.norm)[0]
+    shares = angular.shares(points, settings.norm)
     # A volatility filter uses up the first observations.
-    return Cloud(size, given[:, -size:][:, order], points, radii[order], angles, settings.levels[1])
+    return Cloud(size, given[:, -size:][:, order], points, radii[order], shares, settings)

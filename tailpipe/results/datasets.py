@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import xarray as xr
 from tailpipe.errors import InputError, unknown
 from tailpipe.method.status import Status
 from tailpipe.monitoring.alerts import list_alerts
+from tailpipe.store.opening import cell_at
+from tailpipe.store.schema import ANSWER_VARIABLES
 from tailpipe.times import time_label
 
 
@@ -51,6 +54,30 @@ def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
 def _check_is_results(results: Any) -> None:
     if not (isinstance(results, xr.Dataset) and "status" in results and "settings" in results.attrs):
         raise InputError("these are not results; give what open_results, open_cell or select_threshold returns")
+
+
+def is_outdated(results: xr.Dataset) -> bool:
+    """Tell whether the results are of an older store, which lacks some or all of the ANSWER_VARIABLES."""
+    return results.attrs.get("format_version") == 1 or "upgrading" in results.attrs
+
+
+def with_answer_variables(results: xr.Dataset) -> xr.Dataset:
+    """Give the results of an older store the variables that they lack, filled with NaN."""
+    sizes, leading = {**results.sizes, "other_member": results.sizes["member"]}, results["status"].dims
+    lacking = {name: (*leading, *spec.dims) for name, spec in ANSWER_VARIABLES.items() if name not in results}
+    return results.assign(
+        {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in lacking.items()}
+    )
+
+
+def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *names: str) -> Iterator[xr.Dataset]:
+    """Yield these pairs' cells in the last window, with their observations, exceedances and the variables named.
+
+    Each variable is read once for all the pairs, since they share chunks.
+    """
+    needed = ["status", "selected_quantile", "threshold", "n_exceedances", "exceedance_time", "share", *names]
+    chosen = with_answer_variables(results)[[*needed, "marginal_quantile"]].isel(pair=pairs, window=[-1]).compute()
+    return (cell_at(chosen, panel, position, 0) for position in range(len(pairs)))
 
 
 def settings_of(results: xr.Dataset) -> dict[str, Any]:

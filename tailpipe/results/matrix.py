@@ -43,12 +43,25 @@ def matrix_of(results: xr.Dataset) -> Matrix | None:
     if one_sided:
         down, across = (np.argsort(-closeness.max(axis=axis), kind="stable") for axis in (1, 0))
     else:
-        distances = squareform(1 - np.maximum(closeness, closeness.T), checks=False)
-        tree = linkage(distances, "average", optimal_ordering=len(rows) <= _MOST_FOR_BEST_ORDER)
-        down = across = leaves_list(tree)
+        down = across = _similar_together(np.maximum(closeness, closeness.T))
         if len(set(settings_of(results)["tail"].split(":"))) == 1:  # under upper:lower, B:A is not A:B
             places = np.where(places < 0, places.T, places)
     return Matrix([rows[i] for i in down], [columns[i] for i in across], places[np.ix_(down, across)])
+
+
+def member_matrix(names: list[str], chi: np.ndarray) -> Matrix:
+    """Order a group's members by their (member, member) χ. `pairs` are positions in the flattened χ."""
+    order = _similar_together(np.nan_to_num(chi[: len(names), : len(names)]))
+    places = np.arange(chi.size).reshape(chi.shape)[np.ix_(order, order)]
+    np.fill_diagonal(places, -1)
+    ordered = [names[member] for member in order]
+    return Matrix(ordered, ordered, places)
+
+
+def _similar_together(chi: np.ndarray) -> np.ndarray:
+    """Order series by average-linkage clustering on 1 - χ."""
+    tree = linkage(squareform(1 - chi, checks=False), "average", optimal_ordering=len(chi) <= _MOST_FOR_BEST_ORDER)
+    return np.asarray(leaves_list(tree))
 
 
 def chi_scale_top(chi: np.ndarray) -> float:

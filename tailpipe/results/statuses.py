@@ -38,7 +38,7 @@ STATUSES = {
     ),
     Status.no_threshold: Advice(
         "The rule finds no level above which the angle is free of the radius, so no one angular law fits the tail.",
-        "Do not extrapolate; χ at the common level still holds. "
+        "Its chances start from a fallback level, so check them against the counts; χ at the common level holds. "
         "Try lower --levels, a shorter period or --volatility ewma.",
     ),
     Status.too_few: Advice(
@@ -69,14 +69,15 @@ FLAGS = {
         mark="*",
     ),
     "by_eye": Flag(
-        "The level was chosen by eye, so it has no Monte Carlo interval.",
+        "The level was chosen by eye, so it has no seed range.",
         "To hand it back to the rule, reselect it with --level auto.",
         qualifies="selected_quantile",
         mark="e",
     ),
     "overstates_risk": Flag(
-        "η is low: the dependence may fade further out, which would make extrapolated chances too high.",
-        "Read them as upper bounds, and see whether χ stops falling at the smallest levels.",
+        "η is below what lasting dependence would give, so joint_probability, the chance if dependence never "
+        "fades, may be too high.",
+        "Read joint_probability as an upper bound.",
         tone="warning",
         qualifies="eta",
         mark="!",

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.method.status import Status
-from tailpipe.results.datasets import cell_values, pair_labels, with_cell_dims
+from tailpipe.results.datasets import cell_values, pair_labels, with_answer_variables, with_cell_dims
 
 _COLUMNS = {
     "n_obs": "Int64",
@@ -28,6 +28,10 @@ _COLUMNS = {
     "overstates_risk": "boolean",
     "tail_index": "float64",
 }
+_CHANCES = ("chance", "chance_lower", "chance_upper", "chance_observed")
+_SHAPES = ("tail_shape", "tail_shape_lower", "tail_shape_upper")
+_LATER_COLUMNS = (*_CHANCES, "chance_level", "threshold_value", *_SHAPES, "n_clusters", "extremal_index")
+_COUNTS = {"chance_observed": "Int64", "n_clusters": "Int64"}
 _ALERT_COLUMNS = dict.fromkeys(["pair", "date", "kind", "reference"], "str") | dict.fromkeys(
     ["before", "after", "strength"], "float64"
 )
@@ -45,8 +49,10 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
     -------
     pandas.DataFrame
         The rows go pair by pair, and window by window within a pair. The columns are `pair`, `window`,
-        `window_start`, `status` as a word, the selected level, the estimates and `note`. A value that does not
-        apply to a cell is missing.
+        `window_start`, `status` as a word, the selected level, the estimates at it and `note`. Then come
+        the joint chances, such as `chance_0.99` with its interval and count, each member's `threshold_value` and
+        `tail_shape`, and the clusters. A value that does not apply to a cell, or that an older store lacks,
+        is missing.
 
     Examples
     --------
@@ -56,8 +62,8 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
     >>> table["n_obs"].tolist()
     [1000, 1000, 1000]
     """
-    results = with_cell_dims(results)
-    loaded = results[["status", "note", "share", "joint_probability", *_COLUMNS]].compute()
+    results = with_answer_variables(with_cell_dims(results))
+    loaded = results[["status", "note", "share", "joint_probability", *_COLUMNS, *_LATER_COLUMNS]].compute()
     pairs, windows = loaded["status"].shape
     status = loaded["status"].to_numpy().ravel()
 
@@ -67,15 +73,26 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         "window_start": np.tile(results["window_start"].to_numpy(), pairs),
         "status": pd.array(np.array([kind.name for kind in Status], object)[status], "str"),
     }
-    for (name, kind), numbers in zip(_COLUMNS.items(), cell_values(loaded, *_COLUMNS), strict=True):
-        columns[name] = pd.Series(numbers.ravel()).astype(kind)
-    for position, quantile in enumerate(loaded["marginal_quantile"].to_numpy()):
-        (chances,) = cell_values(loaded.isel(marginal_quantile=position), "joint_probability")
-        columns[f"joint_probability_{quantile:g}"] = chances.ravel()
-    for position in range(loaded.sizes["member"]):
-        columns[f"share_{position + 1}"] = cell_values(loaded.isel(member=position), "share")[0].ravel()
+    columns |= _number_columns(loaded, *_COLUMNS)
+    columns |= _number_columns(loaded, "joint_probability") | _number_columns(loaded, "share")
     columns["note"] = pd.array(loaded["note"].to_numpy().ravel().tolist(), "str")
+    for names in (_CHANCES, ["chance_level"], ["threshold_value"], _SHAPES, ["n_clusters", "extremal_index"]):
+        columns |= _number_columns(loaded, *names)
     return pd.DataFrame(columns)
+
+
+def _number_columns(results: xr.Dataset, *names: str) -> dict[str, pd.Series]:
+    """Make a column of each variable. Variables by quantile or by member get one for each, named after it."""
+    parts = {"": results}
+    if "member" in results[names[0]].dims:
+        parts = {f"_{k + 1}": results.isel(member=k) for k in range(results.sizes["member"])}
+    elif "marginal_quantile" in results[names[0]].dims:
+        parts = {f"_{q:g}": results.sel(marginal_quantile=q) for q in results["marginal_quantile"].to_numpy()}
+    return {
+        name + suffix: pd.Series(numbers.ravel()).astype((_COLUMNS | _COUNTS).get(name, "float64"))
+        for suffix, part in parts.items()
+        for name, numbers in zip(names, cell_values(part, *names), strict=True)
+    }
 
 
 def alerts_table(alerts: list[dict[str, Any]]) -> pd.DataFrame:

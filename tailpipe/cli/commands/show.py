@@ -1,8 +1,9 @@
-"""Print one row per cell, or export the table as CSV, JSON or Parquet."""
+"""Print each cell's joint chance and threshold, or export them as CSV, JSON or Parquet."""
 
 import argparse
 import io
 import json
+import shlex
 import shutil
 import sys
 import textwrap
@@ -25,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_cells(parser, "only the last window that ends by this date or row, or `last` (all)")
     add = parser.add_argument
     add("--alerts", action="store_true", help="list the alerts of a rolling store instead; with --window, up to it")
+    add("--exceedances", action="store_true", help="list the rows beyond the threshold instead, in one window")
     add("--csv", action="store_true", help="print every column as CSV")
     add("--json", action="store_true", help="print every column as JSON")
     add("-o", "--output", metavar="FILE", help="write every column to FILE.csv, FILE.json or FILE.parquet")
@@ -57,19 +59,27 @@ def open_cells(args: argparse.Namespace) -> tuple["Store", "xr.Dataset"]:
 def execute(args: argparse.Namespace) -> int:
     from tailpipe.monitoring.alerts import describe_alert, list_alerts
     from tailpipe.results import export, files
+    from tailpipe.results.datasets import is_outdated
+    from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
     from tailpipe.results.table import alerts_table, results_table
     from tailpipe.results.text_table import text_table
 
     path = None if args.output is None else files.local(args.output)
     kind = _format(args, path)
+    if args.alerts and args.exceedances:
+        raise InputError("--alerts and --exceedances are different lists; give one of them")
     store, results = open_cells(args)
     if args.alerts and "chi_alert" not in results:
         raise InputError(f"{args.store} has no rolling windows, and so no alerts; run with --window to get them")
-    alerts = list_alerts(results) if args.alerts else []
-    table = (
-        alerts_table(alerts) if args.alerts else results_table(results.isel(window=[-1]) if args.window else results)
-    )
+    if args.alerts:
+        table = alerts_table(alerts := list_alerts(results))
+    elif args.exceedances:
+        table, summaries = exceedance_table(results, store.panel, skipped=say)
+    else:
+        results = results.isel(window=[-1]) if args.window else results
+        table = results_table(results)
 
+    width = shutil.get_terminal_size((120, 24)).columns
     if isinstance(sys.stdout, io.TextIOWrapper):  # data are UTF-8 in any locale; a screen shows what it can
         sys.stdout.reconfigure(encoding="utf-8" if kind else None, errors="backslashreplace")
     if path and kind:
@@ -81,14 +91,23 @@ def execute(args: argparse.Namespace) -> int:
         sys.stdout.writelines(printable(describe_alert(alert)) + "\n" for alert in alerts)
         if not alerts:
             say("There are no alerts.")
-    else:
-        width = shutil.get_terminal_size((120, 24)).columns
-        lines, key = text_table(table, width)
-        print("\n".join(lines), flush=True)
-        for entry in key:
-            for line in textwrap.wrap(entry, max(width, 40), subsequent_indent="  ", break_long_words=False):
-                say(line)
+    elif not args.exceedances:
+        _print_table(*text_table(table, results, width), width)
+    elif summaries:
+        lines, key = exceedance_text(table, results, width)
+        _print_table([*lines, "", *map(printable, summaries)], key, width)
+    if is_outdated(results) and not (args.alerts or args.exceedances):
+        say("This store is of an older format, and lacks the chances, threshold values and tail shapes.")
+        say(f"`tailpipe reselect {shlex.quote(args.store)}` adds them.")
     return 0
+
+
+def _print_table(lines: list[str], key: list[str], width: int) -> None:
+    """Print a table on standard output, and its key on standard error."""
+    print("\n".join(lines), flush=True)
+    for entry in key:
+        for line in textwrap.wrap(entry, max(width, 40), subsequent_indent="  ", break_long_words=False):
+            say(line)
 
 
 def _format(args: argparse.Namespace, path: Path | None) -> str | None:

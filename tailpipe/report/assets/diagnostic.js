@@ -8,7 +8,7 @@ function command(name, row, rest = "") {
   const quoted = /^[\w:./-]+$/.test(row.pair) ? row.pair : `'${row.pair.replaceAll("'", `'"'"'`)}'`;
   return html(
     "code",
-    {},
+    { class: "command" },
     `tailpipe ${name} ${DATA.store} --pair${row.pair.startsWith("-") ? "=" : " "}${quoted}${rest}`,
   );
 }
@@ -16,24 +16,15 @@ function command(name, row, rest = "") {
 function facts(row, largest) {
   const withInterval = (name) =>
     `${fixed(row[name], 2)} (95%: ${between(row[`${name}_lower`], row[`${name}_upper`], (end) => fixed(end, 2))})`;
-  const prefix = "joint_probability_";
-  const chances = DATA.columns
-    .filter((name) => name.startsWith(prefix) && row[name] > 0)
-    .map((name) => [
-      `Both in top ${tickLabel(100 - 100 * name.slice(prefix.length))}%`,
-      `1 in ${whole(Number((1 / row[name]).toPrecision(2)))}`,
-    ]);
-  const shares = sharesOf(row).map((share, member) => `${row.members[member]} ${fixed(share, 2)}`);
   const entries = [
     row.n_obs !== null && ["Observations", whole(row.n_obs)],
     row.selected_quantile !== null && ["Level", level(row.selected_quantile)],
     row.threshold !== null && ["Exceedances", `${whole(row.n_exceedances)}, from radius ${radius(row.threshold)}`],
+    row.n_clusters !== null && ["Clusters", `${whole(row.n_clusters)} episodes in time`],
+    row.extremal_index !== null && ["Extremal index", `${twoDecimals(row.extremal_index)} (1 if exceedances come alone)`],
     row.chi !== null && ["χ at that level", withInterval("chi")],
     row.chi_common !== null && [`χ at level ${DATA.chiLevel}`, withInterval("chi_common")],
     row.eta !== null && ["η", fixed(row.eta, 2)],
-    row.tail_index !== null && ["Tail index", fixed(row.tail_index, 2)],
-    row.share_1 !== null && ["Mean shares", shares.join(", ")],
-    ...chances,
     row.threshold !== null && [
       DATA.dated ? "Largest on" : "Largest in rows",
       largest.map((time) => [html("code", {}, time), " "]),
@@ -51,18 +42,23 @@ function lastWindow(row, detail) {
     hasLevel = row.selected_quantile !== null;
   const drawn = hasPath(row.status) && detail.mean_pvalue;
   const leftOut = drawn || !hasPath(row.status) ? "scatter plots" : "pictures";
-  const cdfs = hasLevel ? [[level(row.selected_quantile), detail.angular_cdf]] : cloud?.cdfs;
+  const isPair = row.members.length === 2,
+    cdf = isPair ? detail.angular_cdf : cloud?.cdf;
+  const cdfs = hasLevel ? cdf && [[level(row.selected_quantile), cdf]] : cloud?.cdfs;
   return [
+    answers(row),
     [row.status, ...flagsOf(row)].map((name) =>
       html("p", {}, tag(name), `${DATA.advice[name].meaning} ${DATA.advice[name].next_step}`),
     ),
     row.note && html("p", { class: "notice" }, row.note),
     figures(drawn && pathPicture(row, detail), facts(row, detail.largest)),
     figures(
-      cloud && [scatterPicture(row, cloud), polarPicture(row, cloud)],
-      drawn && row.members.length === 2 && chiPicture(row, detail.chi_by_level),
+      cloud && (isPair ? scatterPicture : stripsPicture)(row, cloud),
+      detail.pairwise && pairwisePicture(detail.pairwise),
+      cloud && polarPicture(row, cloud),
+      drawn && isPair && chiPicture(row, detail.chi_by_level),
       drawn && cdfs && cdfPicture(row, cdfs),
-      drawn && hasLevel && densityPicture(row, detail.angular_density),
+      drawn && isPair && hasLevel && densityPicture(row, detail.angular_density),
       drawn && detail.pickands[0] !== null && pickandsPicture(row, detail.pickands),
     ),
     cloud === undefined && remark(`To keep this file small, this pair's ${leftOut} are left out.`),

@@ -7,6 +7,7 @@ const ROWS = DATA.rows.map((values, index) => ({
   ...Object.fromEntries(DATA.columns.map((name, column) => [name, values[column]])),
   index,
   members: DATA.members[index],
+  thresholds: DATA.thresholds[index],
 }));
 const ROW_OF = new Map(ROWS.map((row) => [row.pair, row]));
 const ROLLING = DATA.windows.length > 1;
@@ -37,6 +38,10 @@ async function unpack(text) {
 }
 
 const fixed = (value, decimals) => (value === null ? "–" : value.toFixed(decimals));
+const twoDecimals = (value) => fixed(value, 2).replace("-0.00", "0.00");
+const twoDigits = (value) => Number(value.toPrecision(2));
+const percent = (chance) => (chance === null ? "–" : `${twoDigits(100 * chance)}%`);
+const oneIn = (chance) => (chance ? `1 in ${chance < 1e-12 ? (1 / chance).toPrecision(2) : whole(twoDigits(1 / chance))}` : "–");
 const whole = (value) => (value === null ? "–" : value.toLocaleString("en"));
 const level = (value) => (value === 0 ? "none" : fixed(value, 3));
 const radius = (value) => String(Number(value.toPrecision(4)));

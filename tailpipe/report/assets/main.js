@@ -10,7 +10,7 @@ async function showPairInAddress() {
   if (!row) return dialog.close();
   const detail = await unpack(DATA.details[row.index]);
   if (row !== pairInAddress()) return; // the reader has moved on meanwhile
-  byId("pair-name").textContent = row.pair;
+  byId("pair-name").textContent = row.label;
   byId("diagnostic").replaceChildren(diagnostic(row, detail));
   byId("previous-pair").disabled = !neighbour(-1);
   byId("next-pair").disabled = !neighbour(1);

@@ -7,7 +7,9 @@ const WINDOW_OF = new Map(DATA.windows.map((date, place) => [date, place]));
 const [NARROW, WIDE, TALL] = [378, 1180, 290];
 
 const levelScale = () => linearScale(0, LAST_LEVEL * 1.01, DATA.levelLabel, 6);
-const angleScale = (row) => linearScale(-0.02, 1.02, `angle: share of ${shortened(row.members[0], 24)}`);
+const angleTitle = ({ members }) =>
+  members.length === 2 ? `angle: share of ${shortened(members[0], 24)}` : "largest share of any member";
+const angleScale = (row) => linearScale(-0.02, 1.02, angleTitle(row));
 const shifted = (values, by, times) =>
   values.map((value, k) => (value === null ? null : Math.max(value + times * by[k], 0)));
 
@@ -35,7 +37,7 @@ function pathPicture(cell, curves, title = "Mean p-value path") {
   }
   if (cell.selected_upper) {
     const interval = between(cell.selected_lower, cell.selected_upper, level);
-    chart.key("■", VERMILION, `90% interval ${interval}${cell.fragile ? ", fragile" : ""}`, "opacity: 0.3");
+    chart.key("■", VERMILION, `seed range ${interval}${cell.fragile ? ", fragile" : ""}`, "opacity: 0.3");
   }
   return chart.node;
 }
@@ -45,17 +47,24 @@ function cloudChart(title, x, y, xs, ys, exceeding) {
   return exceeding ? chart.dots(xs, ys.slice(0, exceeding), BLUE, 3.2).key("●", BLUE, "exceedances") : chart;
 }
 
+// Says in a chart's key if its points are thinned, or its threshold cannot be drawn.
+function cloudRemarks(chart, cloud) {
+  if (cloud.radii.length < cloud.total) {
+    chart.key("", INK, `${whole(cloud.radii.length)} of ${whole(cloud.total)} points`);
+  }
+  return cloud.exceeding && DATA.wording.noCurve ? chart.key("", INK, DATA.wording.noCurve) : chart;
+}
+
 function scatterPicture(row, cloud) {
   const [x, y] = cloud.observations.map((values, member) => {
-    const [low, high] = [Math.min(...values), Math.max(...values)],
+    const all = [...values, ...(cloud.curve?.[member] ?? []).filter((value) => value !== null)];
+    const [low, high] = [Math.min(...all), Math.max(...all)],
       room = (high - low) / 30;
     return linearScale(low - room, high + room, shortened(row.members[member], 30));
   });
   const chart = cloudChart(DATA.observed, x, y, ...cloud.observations, cloud.exceeding);
-  if (cloud.radii.length < cloud.total) {
-    chart.key("", INK, `${whole(cloud.radii.length)} of ${whole(cloud.total)} points`);
-  }
-  return chart.node;
+  if (cloud.curve) chart.line(...cloud.curve, VERMILION, 1.5).key("━", VERMILION, "threshold");
+  return cloudRemarks(chart, cloud).node;
 }
 
 function polarPicture(row, cloud) {
@@ -138,7 +147,7 @@ function levelHistoryPicture(history, alerts) {
   const y = linearScale(-0.04 * LAST_LEVEL, 1.04 * LAST_LEVEL, DATA.levelLabel);
   const chart = new Chart("Selected level over time", WIDE, 220, windowScale(), y),
     levels = history.selected_quantile;
-  chart.band(TIMES, history.selected_lower, history.selected_upper, SKY).key("■", SKY, "90% interval");
+  chart.band(TIMES, history.selected_lower, history.selected_upper, SKY).key("■", SKY, "seed range");
   chart.dots(TIMES, levels, BLUE, 5).key("●", BLUE, "steady");
   const fragile = levels.map((value, place) => (history.fragile[place] ? value : null));
   chart.dots(TIMES, fragile, VERMILION, 5.5).dots(TIMES, fragile, "white", 3.2).key("○", VERMILION, "fragile");
@@ -176,18 +185,34 @@ function pathHistoryPicture(history, choose) {
 // Estimates the width in pixels of the longest name.
 const labelRoom = (names, font) => 14 + 0.68 * font * Math.max(...names.map((name) => shortened(name, 24).length), 2);
 
-function matrixPicture(matrix, title, variable, ramp, top) {
-  const { rows, columns } = matrix,
-    longest = Math.max(rows.length, columns.length),
-    isLevel = variable !== "chi_common";
-  const side = Math.min(longest <= 40 ? 480 / longest : Math.min(11, 1120 / longest), 80),
+// Makes the chart of a heat map that is about `room` pixels wide, and returns it with the side of a square.
+function squaresChart(title, rows, columns, room) {
+  const longest = Math.max(rows.length, columns.length);
+  const side = Math.min(Math.max(room / longest, longest <= 40 ? 12 : Math.min(11, 1120 / longest)), 80),
     font = Math.min(12, Math.max(side, 9));
   const across = Math.max(side, 240 / columns.length),
     down = Math.max(side, 30 / rows.length);
   const turned = labelRoom(columns, font) - 10 > across;
   const options = { left: labelRoom(rows, font), bottom: turned ? labelRoom(columns, font) : 24, turned, font };
   const [width, height] = [options.left + across * columns.length + 14, options.bottom + down * rows.length + 8];
-  const chart = new Chart(title, width, height, nameScale(columns, 124), nameScale(rows, 124, true), options);
+  return { side, chart: new Chart(title, width, height, nameScale(columns, 124), nameScale(rows, 124, true), options) };
+}
+
+// Writes each square's number on it, in white where the square is dark.
+function writeSquares(chart, values, colour) {
+  values.forEach((numbers, row) =>
+    numbers.forEach((value, column) => {
+      if (value === null) return;
+      const [red, green, blue] = colour(row, column);
+      chart.symbol(column, row, value.toFixed(2), 0.3 * red + 0.59 * green + 0.11 * blue < 128 ? "white" : INK, 12);
+    }),
+  );
+}
+
+function matrixPicture(matrix, title, variable, ramp, top) {
+  const { rows, columns } = matrix,
+    isLevel = variable !== "chi_common";
+  const { chart, side } = squaresChart(title, rows, columns, 480);
   const value = (row, column) => matrix[variable][row][column];
   const status = (row, column) => DATA.statuses[matrix.status[row][column]];
   const colour = (row, column) => {
@@ -221,16 +246,7 @@ function matrixPicture(matrix, title, variable, ramp, top) {
   }
   const pathless = squares.filter((square) => status(...square) && !hasPath(status(...square)));
   if (pathless.length) dots(pathless, 0, GREY, Math.min(side / 3, 6)).key("●", GREY, "no path");
-  for (const [row, column] of corner ? squares.filter((square) => value(...square) !== null) : []) {
-    const [red, green, blue] = colour(row, column);
-    chart.symbol(
-      column,
-      row,
-      value(row, column).toFixed(2),
-      0.3 * red + 0.59 * green + 0.11 * blue < 128 ? "white" : INK,
-      12,
-    );
-  }
+  if (corner) writeSquares(chart, matrix[variable], colour);
   return chart.node;
 }
 

@@ -1,7 +1,6 @@
 // The table of pairs. Only one page of rows is in the document, however many there are.
 
 const PAGE_ROWS = 100;
-const twoDecimals = (value) => fixed(value, 2);
 const flagMark = (flag) => html("b", { title: DATA.advice[flag].meaning }, ` ${DATA.advice[flag].mark}`);
 const numeric = (title, name, show, help) => ({
   title,
@@ -16,13 +15,38 @@ const interval = (title, name, show, help) => ({
   value: (row) => (row[`${name}_lower`] === null ? null : row[`${name}_upper`] - row[`${name}_lower`]),
   show: (row) => between(row[`${name}_lower`], row[`${name}_upper`], show),
 });
+const startMark = (row) => html("b", { title: `starts from level ${level(row.chance_level)}` }, "~ ");
+// A column with a line for each member. Those of a larger group are on its own page.
+const byMember = (title, name, help, show) => ({
+  title,
+  help: `${help}; sorts by the first member`,
+  value: (row) => row[name],
+  show: (row) => {
+    if (row[name] === null) return "–";
+    if (row.members.length > 3) return `${row.members.length} members`;
+    return row.members.map((_, member) => html("div", {}, show(row, member)));
+  },
+});
 const COLUMNS = [
   {
     title: "Pair",
     help: "its members",
     value: (row) => row.pair,
-    show: (row) => html("a", { href: address(row) }, row.pair),
+    show: (row) => html("a", { href: address(row), title: row.pair }, row.label),
   },
+  {
+    ...numeric("Chance at 1%", "chance_0.99", percent, `every member in its own ${WORDS.extremes["0.99"]}`),
+    show: (row) => [row.starts_elsewhere && startMark(row), percent(row["chance_0.99"])],
+  },
+  {
+    title: "90% interval",
+    help: "of the chance; sorts by its upper end",
+    value: (row) => row["chance_upper_0.99"],
+    show: (row) => chanceInterval(row, "0.99"),
+  },
+  numeric("Seen", "chance_observed_0.99", whole, "observations in which it happened"),
+  numeric("At 0.1%", "chance_0.999", percent, `every member in its own ${WORDS.extremes["0.999"]}`),
+  byMember("Threshold", "threshold_value_1", WORDS.threshold, (row, member) => row.thresholds[member]),
   {
     title: "Status",
     help: "the outcome, and how far to trust the level",
@@ -31,10 +55,7 @@ const COLUMNS = [
   },
   numeric("n", "n_obs", whole, "observations"),
   numeric("Level", "selected_quantile", level, "the share of observations that count as exceedances"),
-  interval("90% interval", "selected", level, "where another seed could put the level"),
-  numeric("Exceedances", "n_exceedances", whole, "observations above the threshold"),
-  numeric("χ", "chi", twoDecimals, "tail dependence at the selected level"),
-  interval("95% interval", "chi", twoDecimals, "block-bootstrap interval of χ"),
+  interval("Seed range", "selected", level, "where 90% of seeds would put the level, and no confidence interval"),
   numeric(`χ at ${DATA.chiLevel}`, "chi_common", twoDecimals, "χ at the common level: compare pairs by this"),
   {
     ...numeric(
@@ -42,18 +63,12 @@ const COLUMNS = [
       "eta",
       twoDecimals,
       `below 1 the dependence fades further out; ` +
-        `${DATA.advice.overstates_risk.mark} marks where extrapolation may overstate risk`,
+        `${DATA.advice.overstates_risk.mark} marks where joint_probability may be too high`,
     ),
     number: false,
     show: (row) => [twoDecimals(row.eta), flagsOf(row, "eta").map(flagMark)],
   },
-  numeric("Tail index", "tail_index", twoDecimals, "Hill's α of the radius"),
-  {
-    title: "Shares",
-    help: "each member's mean share of the exceedances",
-    value: (row) => (DATA.columns.includes("share_3") ? row.share_1 : null),
-    show: (row) => (row.share_1 === null ? "–" : sharesOf(row).map(twoDecimals).join(" : ")),
-  },
+  byMember("Tail shape", "tail_shape_1", "with its 95% interval: above 0 is heavy, below 0 bounded", shapeText),
   numeric("Alerts", "alerts", whole, "alerts in all windows"),
 ].filter((column) => ROWS.some((row) => (column.value(row) ?? null) !== null));
 

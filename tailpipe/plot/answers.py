@@ -1,0 +1,127 @@
+"""Plot what one cell says about its members: their joint chances, their pairwise χ and their shares."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from tailpipe.method.status import WITH_LEVEL, WITH_PATH
+from tailpipe.plot.labels import short_names, status_text
+from tailpipe.plot.pairs import draw_squares, label_ticks, map_size
+from tailpipe.plot.palette import BLUE, GREY, INK, SKY
+from tailpipe.plot.style import COLOUR_MAPS, add_legend, explain_empty, members_size, prepare_axes
+from tailpipe.results.datasets import as_cell, members, settings_of, status_of, with_answer_variables
+from tailpipe.results.matrix import chi_scale_top, member_matrix
+from tailpipe.results.units import percent
+from tailpipe.results.wording import Wording, beyond
+
+_OLDER_STORE = "The store is of an older format. Get the cell with tailpipe.open_cell, which computes this."
+
+
+def plot_chance(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Plot the chance that all members pass each of the usual quantiles, with its 90% interval and the counts.
+
+    A pair's `joint_probability`, the chance if dependence never fades, is drawn beside it.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
+    >>> tailpipe.plot.plot_chance(cell).get_title("left")
+    'Joint chance'
+    """
+    cell = with_answer_variables(as_cell(cell))
+    who = "both" if len(members(cell)) == 2 else f"all {len(members(cell))}"
+    ax = prepare_axes(ax, "Joint chance", f"{who} in their own {Wording(cell).extremes} …", "chance per observation")
+    if status_of(cell) not in WITH_PATH or cell["chance"].isnull().all():
+        return explain_empty(ax, _OLDER_STORE if status_of(cell) in WITH_PATH else status_text(cell))
+    quantiles, seen = cell["marginal_quantile"].to_numpy(), cell["chance_observed"].to_numpy()
+    own = 1 - quantiles
+    ax.set(xscale="log", yscale="log", xlim=(own.max() * 1.6, own.min() / 1.6))
+    ax.plot(own, cell["chance"], "o-", color=BLUE, linewidth=1.8, markersize=4, label="estimate")
+    ax.fill_between(own, cell["chance_lower"], cell["chance_upper"], color=SKY, alpha=0.35, lw=0, label="90% interval")
+    ax.plot(own, np.where(seen > 0, seen / float(cell["n_obs"]), np.nan), "x", color=INK, markersize=6, label="seen")
+    if cell["joint_probability"].notnull().any():
+        ax.plot(own, cell["joint_probability"], "--", color=GREY, linewidth=1, label="if dependence never fades")
+    ax.set_xticks(own, [f"{beyond(q)}\nseen {count:,.0f}" for q, count in zip(quantiles, seen, strict=True)])
+    ax.yaxis.set_major_formatter(lambda chance, _: percent(chance))
+    ax.minorticks_off()
+    add_legend(ax, loc="lower left")
+    return ax
+
+
+def plot_chi_pairwise(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw a heat map of χ at the common level for each two members of a group, with similar members together.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic:dim=3").sample(1000))
+    >>> tailpipe.plot.plot_chi_pairwise(cell).get_title("left")
+    'χ of each two members at level 0.1'
+    """
+    cell = with_answer_variables(as_cell(cell))
+    matrix = member_matrix(members(cell), cell["chi_pairwise"].to_numpy())
+    ax = prepare_axes(
+        ax, f"χ of each two members at level {settings_of(cell)['chi_level']:g}", "", "", map_size(matrix)
+    )
+    chi = matrix.squares(cell["chi_pairwise"].to_numpy().ravel())
+    if status_of(cell) not in WITH_PATH or np.isnan(chi).all():
+        return explain_empty(ax, _OLDER_STORE if status_of(cell) in WITH_PATH else status_text(cell))
+    draw_squares(ax, matrix, chi, COLOUR_MAPS["chi"], chi_scale_top(chi), "tail dependence χ")
+    return ax
+
+
+def plot_shares(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw a bar for each member's mean share of the exceedances.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        One cell, from `open_cell` or `select_threshold`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. If the cell has nothing to draw, a text in them says why.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic:dim=3").sample(1000))
+    >>> ax = tailpipe.plot.plot_shares(cell)
+    >>> ax.get_title("left")
+    "Members' shares"
+    """
+    cell = as_cell(cell)
+    ax = prepare_axes(ax, "Members' shares", "mean share of the exceedances", "", members_size(len(members(cell))))
+    if status_of(cell) not in WITH_LEVEL:
+        return explain_empty(ax, status_text(cell))
+    names = short_names(cell)
+    ax.barh(range(len(names)), cell["share"][: len(names)], color=BLUE, height=0.6)
+    ax.axvline(1 / len(names), color=INK, linestyle="--", linewidth=0.8)
+    label_ticks(ax.yaxis, names, 20)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    return ax

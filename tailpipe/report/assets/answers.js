@@ -1,0 +1,85 @@
+// Builds the top of a pair's page: its joint chances, and each member's threshold and tail shape.
+
+const WORDS = DATA.wording;
+
+const everyMember = (row) => (row.members.length === 2 ? "Both" : `All ${row.members.length}`);
+const chanceInterval = (row, at) => between(row[`chance_lower_${at}`], row[`chance_upper_${at}`], percent);
+
+function shapeText(row, member) {
+  const [shape, lower, upper] = ["", "_lower", "_upper"].map((end) => row[`tail_shape${end}_${member + 1}`]);
+  return shape === null ? "–" : `${twoDecimals(shape)} (${between(lower, upper, twoDecimals)})`;
+}
+
+// Makes a table from [heading, fields] columns, leaving out those that are empty.
+function smallTable(id, columns) {
+  const filled = columns.filter(([, fields]) => fields.some((field) => field !== "–"));
+  const line = (kind, fields) =>
+    html(
+      "tr",
+      {},
+      fields.map((field, place) => html(kind, { class: place ? "number" : "" }, field)),
+    );
+  const headings = filled.map(([heading]) => heading);
+  const rows = filled[0][1].map((_, row) => filled.map(([, fields]) => fields[row]));
+  const body = rows.map((fields) => line("td", fields));
+  const table = html("table", { id }, html("thead", {}, line("th", headings)), html("tbody", {}, body));
+  return html("div", { class: "scroll", tabindex: 0 }, table);
+}
+
+function chanceTable(row) {
+  const column = (heading, show) => [heading, Object.keys(WORDS.extremes).map(show)];
+  return smallTable("chances", [
+    column(`${everyMember(row)} in their own`, (at) => WORDS.extremes[at]),
+    column("Chance", (at) => html("b", {}, percent(row[`chance_${at}`]))),
+    column("That is", (at) => oneIn(row[`chance_${at}`])),
+    column("90% interval", (at) => chanceInterval(row, at)),
+    column("Seen", (at) => whole(row[`chance_observed_${at}`])),
+    column("If dependence never fades", (at) => percent(row[`joint_probability_${at}`])),
+  ]);
+}
+
+function chanceRemark(row) {
+  const why =
+    row.selected_quantile === null
+      ? "because no level was selected"
+      : `not from the selected ${level(row.selected_quantile)}, which has too few joint extremes`;
+  return [
+    remark(
+      `The tail is ${WORDS.tail}. A chance is that of one observation, and “seen” counts among ${whole(row.n_obs)}.`,
+      row["joint_probability_0.99"] !== null && " The last column is joint_probability.",
+    ),
+    row.starts_elsewhere &&
+      html("p", { class: "notice" }, `These chances start from level ${level(row.chance_level)}, ${why}.`),
+  ];
+}
+
+function memberTable(row) {
+  const shapes = row.members.map((_, member) => shapeText(row, member));
+  return [
+    smallTable("members", [
+      ["Member", row.members.map((name) => shortened(name, 30))],
+      ["Threshold", row.thresholds],
+      ["Tail shape (95% interval)", shapes],
+      ["Mean share", sharesOf(row).map((share) => fixed(share, row.members.length > 9 ? 3 : 2))],
+    ]),
+    remark(
+      row.threshold_value_1 !== null && `Threshold: ${WORDS.threshold}. `,
+      row.tail_shape_1 !== null && "A tail shape above 0 is heavy, and one below 0 bounded.",
+    ),
+  ];
+}
+
+function answers(row) {
+  if (!hasPath(row.status)) return null;
+  const chances =
+    row["chance_0.99"] === null && DATA.outdated
+      ? html("p", { class: "notice" }, html("code", {}, `tailpipe reselect ${DATA.store}`), " adds the joint chances.")
+      : chanceRemark(row);
+  const anyChance = row["chance_0.99"] !== null || row["joint_probability_0.99"] !== null;
+  return html(
+    "div",
+    { class: "answers" },
+    html("div", {}, anyChance && chanceTable(row), chances),
+    html("div", {}, memberTable(row)),
+  );
+}

@@ -1,0 +1,72 @@
+"""List the exceedances of many cells in one table, for export or for a terminal."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailpipe.method.status import WITH_LEVEL
+from tailpipe.results.datasets import groups, last_cells, pair_labels, status_of
+from tailpipe.results.exceedances import exceedances
+from tailpipe.results.export import with_dates_as_text
+from tailpipe.results.text_layout import Columns, lay_out, spelled
+from tailpipe.results.units import value_text
+from tailpipe.results.wording import Wording, short_labels
+from tailpipe.text import counted, printable
+
+
+def exceedance_table(
+    results: xr.Dataset, panel: xr.DataArray, skipped: Callable[[str], None]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the last window's exceedances, and a sentence on each pair's clusters.
+
+    Members are numbered in the order of `pair`, so that all pairs share their columns. `skipped` is given
+    a sentence for each pair without a threshold.
+    """
+    names = groups(results)
+    values, shares = ([f"{word}_{k + 1}" for k in range(max(map(len, names)))] for word in ("value", "share"))
+    kinds = {"pair": "str", "window": results["window"].dtype, "time": results["window"].dtype}
+    kinds |= dict.fromkeys([*values, "radius", *shares], "float64") | {"cluster": "int64"}
+    parts, summaries = [], []
+    cells = last_cells(results, panel, np.arange(len(names)), "n_clusters", "extremal_index")
+    for pair, label, cell in zip(pair_labels(results), short_labels(names), cells, strict=True):
+        if status_of(cell) not in WITH_LEVEL:
+            skipped(f"{label} has no threshold (its status is {status_of(cell).name}), and so no exceedances.")
+            continue
+        rows, size = exceedances(cell), cell.sizes["member"]
+        rows = rows.set_axis([*values[:size], "radius", *shares[:size], "cluster"], axis=1)
+        parts.append(rows.reset_index().assign(pair=pair, window=cell["window"].to_numpy()[()]))
+        summaries.append(
+            f"{label}: {counted(len(rows), 'exceedance')} in {counted(int(cell['n_clusters']), 'cluster')}; "
+            f"extremal index {float(cell['extremal_index']):.2f}."
+        )
+    table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    return table.reindex(columns=list(kinds)).astype(kinds), summaries
+
+
+def exceedance_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tuple[list[str], list[str]]:
+    """Return the lines of a table of exceedances, and the entries of the key that explains it."""
+    wording = Wording(results)
+    labels = dict(zip(pair_labels(results), map(printable, short_labels(groups(results))), strict=True))
+    spell = partial(value_text, kind=wording.observed_kind)
+    topics: dict[str, Columns] = {
+        "pair": {"pair": table["pair"].map(labels)},
+        "time": {"time": with_dates_as_text(table[["time"]])["time"].astype(str)},
+        "values": {name: spelled(column, spell) for name, column in table.filter(like="value_").items()},
+        "radius": {"radius": spelled(table["radius"], partial(value_text, kind="raw"))},
+        "shares": {name: spelled(column, ".2f") for name, column in table.filter(like="share_").items()},
+        "cluster": {"cluster": table["cluster"].astype(str)},
+    }
+    lines, _, left_out = lay_out(topics, width, ["shares"], ["pair", "time"])
+    units = {"prices": "simple returns (exports hold log returns)", "changes": "changes"}
+    key = [
+        f"The tail is {wording.tail}.",
+        f"value: the members' {units.get(wording.observed_kind, 'values')}, in the order of the pair"
+        + (", before the volatility filter." if wording.filtered else "."),
+        "radius: how extreme the row is, all members taken together. A share is one member's part in it.",
+        "cluster: rows with the same number belong to one episode. The extremal index is 1 if exceedances come "
+        "alone, and otherwise about 1 over a cluster's mean size.",
+    ]
+    return lines, key + (["No room for shares; --csv has every column."] if left_out else [])

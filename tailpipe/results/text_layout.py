@@ -1,0 +1,53 @@
+"""Lay out columns of text for a terminal, leaving out those that do not fit."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from rich.cells import cell_len as screen_width
+
+# A topic's columns, by heading. They are shown together or not at all.
+Columns = Mapping[str, Iterable[str]]
+
+
+def spelled(numbers: pd.Series, spell: str | Callable[[float], str]) -> pd.Series:
+    """Spell numbers by a format or a function, with "-" for those that are missing."""
+
+    def field(value: Any) -> str:
+        return "-" if value != value else format(value, spell) if isinstance(spell, str) else spell(value)
+
+    return numbers.astype(float).map(field)
+
+
+def lay_out(
+    topics: Mapping[str, Columns], width: int, optional: Sequence[str] = (), left: Collection[str] = ()
+) -> tuple[list[str], list[str], list[str]]:
+    """Return a table's lines, the topics shown, and those for which there was no room.
+
+    `optional` lists the topics that may be left out, the most wanted first. An empty one is never shown.
+    The topics in `left` are aligned left.
+    """
+    gap = "  " if width >= 100 else " "
+    columns = {topic: [[heading, *fields] for heading, fields in part.items()] for topic, part in topics.items()}
+    widths = {topic: [max(map(screen_width, set(column))) for column in part] for topic, part in columns.items()}
+    needs = {topic: sum(sizes) + len(gap) * len(sizes) for topic, sizes in widths.items()}
+    room, left_out = width + len(gap) - sum(need for topic, need in needs.items() if topic not in optional), []
+    for topic in filter(columns.__contains__, optional):
+        if not any(field.strip("- ") for column in columns[topic] for field in column[1:]):
+            del columns[topic]
+        elif needs[topic] > room:
+            del columns[topic]
+            left_out.append(topic)
+        else:
+            room -= needs[topic]
+
+    def padded(field: str, size: int, topic: str) -> str:
+        space = " " * (size - screen_width(field))
+        return field + space if topic in left else space + field
+
+    shown = [
+        [padded(field, size, topic) for field in column]
+        for topic, part in columns.items()
+        for column, size in zip(part, widths[topic], strict=True)
+    ]
+    return [gap.join(row).rstrip() for row in zip(*shown, strict=True)], list(columns), left_out
