@@ -1,148 +1,121 @@
-"""When a pair's joint tail has changed, judged from its rolling windows.
+"""List the alerts of a rolling run as records, whether a window or a single row raised them."""
 
-A window's alerts depend on earlier windows only, so new data never move an old alert.
-"""
-
-from collections.abc import Mapping
+import json
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from tailpipe.method.status import UNFINISHED, WITH_LEVEL, Status
-from tailpipe.store.schema import ALERT_VARIABLES
-from tailpipe.times import NO_TIME, time_label
+from tailpipe.errors import InputError
+from tailpipe.monitoring.windows import window_alerts
+from tailpipe.settings.run import Analysis
+from tailpipe.store.backends import locate
+from tailpipe.store.store import Store
+from tailpipe.times import time_label
 
-JUDGED = ("status", "selected_quantile", "chi_common", "chi_common_se")
-# For each alert variable: what it compares, and the names of a positive and a negative alert.
-_KINDS = {
-    "chi_alert": ("chi_common", "dependence_rose", "dependence_fell"),
-    "threshold_alert": ("selected_quantile", "threshold_regained", "threshold_lost"),
-}
-# References share at most these parts of a window's rows: the first sees a jump soon, the second a drift.
-_REFERENCE_OVERLAPS = (0.5, 0.0)
-_CALM = 0.5  # standard errors
-_LASTING_WINDOWS = 3  # a status counts once it has held this long...
-_LASTING_OVERLAP = 0.5  # ...and until no more than this part of the window in which it began is left
+Alert = dict[str, Any]
+MOVER_RARITY = 100  # rows; a member that moved less rarely than this took no part in an extreme move
 
 
-def find_alerts(
-    cells: Mapping[str, np.ndarray], starts: np.ndarray, stops: np.ndarray, times: np.ndarray, strength: float
-) -> dict[str, np.ndarray]:
-    """Compute ALERT_VARIABLES from the (pair, window) variables in JUDGED, each window's rows, and the rows' times."""
-    judged = ~np.logical_or.accumulate(np.isin(cells["status"], UNFINISHED), axis=1)
-    chi, status = np.where(judged, cells["chi_common"], np.nan), np.where(judged, cells["status"], Status.pending)
-    found = {}
-    for name, (strengths, references) in {
-        "chi_alert": _chi_alerts(chi, cells["chi_common_se"], starts, stops, strength),
-        "threshold_alert": _threshold_alerts(status, starts, stops),
-    }.items():
-        before, raised = np.take_along_axis(cells[_KINDS[name][0]], references, axis=1), ~np.isnan(strengths)
-        found[name] = strengths
-        found[f"{name}_before"] = np.where(raised, before, np.nan)
-        found[f"{name}_reference"] = np.where(raised, times[stops - 1][references], NO_TIME)
-    return found
-
-
-def _chi_alerts(
-    chi: np.ndarray, se: np.ndarray, starts: np.ndarray, stops: np.ndarray, strength: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the signed strength of each alert about χ (NaN where there is none), and its reference window."""
-    lengths = stops - starts
-    scores, references = np.zeros(chi.shape), np.zeros(chi.shape, np.int64)
-    for most in _REFERENCE_OVERLAPS:
-        reference = np.searchsorted(stops, starts + most * lengths, side="right") - 1
-        # Shared rows move both estimates alike, so they add nothing to the variance of the change.
-        fresh = 1 - np.clip((stops[reference] - starts) / lengths, 0, most)
-        spread = np.sqrt((se**2 + se[:, reference] ** 2) * fresh)
-        score = np.divide(chi - chi[:, reference], spread, out=np.zeros(chi.shape), where=spread > 0)
-        stronger = (reference >= 0) & (np.abs(score) > np.abs(scores))
-        scores, references = np.where(stronger, score, scores), np.where(stronger, reference, references)
-    alerts = np.full(chi.shape, np.nan)
-    in_force = np.zeros(len(chi))  # the direction of each pair's last alert, until its score has died down
-    for window, score in enumerate(scores.T):
-        in_force[(score * in_force < _CALM) & ~np.isnan(chi[:, window])] = 0
-        new = (np.abs(score) >= strength) & (in_force == 0)
-        in_force[new] = np.sign(score[new])
-        alerts[new, window] = score[new]
-    return alerts, references
-
-
-def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the signed length of each lasting change of status (NaN where there is none), and its reference window."""
-    alerts, references = np.full(status.shape, np.nan), np.zeros(status.shape, np.int64)
-    sign = np.isin(status, WITH_LEVEL).astype(np.int8) - (status == Status.no_threshold)
-    settled, began = np.zeros(len(status), np.int8), np.zeros(len(status), np.int64)
-    for window, now in enumerate(sign.T):
-        began[now != sign[:, max(window - 1, 0)]] = window
-        run = window - began + 1
-        left = (stops[began] - starts[window]) / (stops[began] - starts[began])
-        lasting = (now != 0) & (run >= _LASTING_WINDOWS) & (left <= _LASTING_OVERLAP)
-        changed = lasting & (now == -settled)
-        alerts[changed, window], references[changed, window] = (now * run)[changed], began[changed] - 1
-        settled[lasting] = now[lasting]
-    return alerts, references
-
-
-def list_alerts(results: xr.Dataset) -> list[dict[str, Any]]:
+def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
     """List the alerts of a rolling run, oldest first.
 
     Parameters
     ----------
     results : xarray.Dataset
-        What `run` or `open_results` returns, or any selection of its pairs and windows.
+        What `run` or `open_results` returns, or any selection of its pairs and windows. An alert that a row
+        raised belongs to the first window that holds the row, or to the last window if none does yet.
+    since : str, date or int, optional
+        List only the alerts from the start of this year, month, day or row on.
 
     Returns
     -------
     list of dict
-        One record for each alert, which JSON can hold, with the keys `pair`, `date`, `kind`, `reference`,
-        `before`, `after` and `strength`. It is empty for results without rolling windows.
+        One record for each alert and pair, which JSON can hold. All have the keys `pair`, `date`, `kind`,
+        `reference`, `before`, `after` and `strength`, and those raised by a row have more. The list is empty
+        for results without rolling windows.
 
     Examples
     --------
-    >>> results = tailpipe.run("ecb", "watch.zarr", base="USD", pairs="EUR:CHF", window=1000, step=250, end=2017)
-    >>> "dependence_rose" in [alert["kind"] for alert in tailpipe.list_alerts(results)]
-    True
+    >>> results = tailpipe.run("ecb", "watch.zarr", base="USD", pairs="EUR:CHF", window=1000, step=250, end="2015-01")
+    >>> alert = tailpipe.list_alerts(results, since="2015-01-15")[0]
+    >>> alert["date"], alert["kind"], alert["movers"]
+    ('2015-01-15', 'extreme_move', ['CHF'])
     """
     if "chi_alert" not in results:
         return []
-    cells = results[[*ALERT_VARIABLES, *(compared for compared, _, _ in _KINDS.values())]].compute()
-    cells = cells.expand_dims([dim for dim in ("pair", "window") if dim not in cells.dims]).transpose("window", "pair")
-    values = {name: variable.to_numpy() for name, variable in cells.variables.items()}
-    # A writer that is at work, or was killed, may have written one of the two and not the other.
-    raised = np.stack([~np.isnan(values[name]) & ~np.isnan(values[f"{name}_reference"]) for name in _KINDS], axis=-1)
-
-    def rounded(value: float) -> float | None:
-        return None if np.isnan(value) else round(float(value), 4)
-
-    alerts = []
-    for window, pair, which in np.argwhere(raised):
-        name, (compared, up, down) = list(_KINDS.items())[which]
-        strength = float(values[name][window, pair])
-        alerts.append(
-            {
-                "pair": str(values["pair"][pair]),
-                "date": time_label(values["window"][window]),
-                "kind": up if strength > 0 else down,
-                "reference": time_label(values[f"{name}_reference"][window, pair]),
-                "before": rounded(values[f"{name}_before"][window, pair]),
-                "after": rounded(values[compared][window, pair]),
-                "strength": round(abs(strength), 2),
-            }
-        )
-    return alerts
+    kinds, dtype = Analysis.stored(results.attrs["settings"]).alerts.alerts, results["window"].dtype
+    start = None if since is None else _start_of(since, results)
+    heading, *lines = _row_lines(results) or ['{"windows": []}']
+    ends, chosen = _times(json.loads(heading)["windows"], dtype), np.atleast_1d(results["window"].to_numpy())
+    dates = _times((line.split('"', 4)[3] for line in lines), dtype)  # each line begins with its date
+    wanted = np.append(np.isin(ends, chosen), bool(len(ends)) and chosen.max(initial=ends[0]) >= ends[-1])
+    alerts = [alert for alert in window_alerts(results) if alert["kind"] in kinds]
+    kept = wanted[np.searchsorted(ends, dates)]
+    if start is not None:
+        kept &= dates.astype(start.dtype) >= start
+        alerts = [alert for alert in alerts if np.array(alert["date"]).astype(start.dtype) >= start]
+    return in_order([*row_alerts(results, (lines[day] for day in np.flatnonzero(kept))), *alerts], dtype)
 
 
-def describe_alert(alert: dict[str, Any]) -> str:
-    """Put an alert into one sentence."""
+def in_order(alerts: list[Alert], dtype: np.dtype) -> list[Alert]:
+    """Sort alerts by their dates, which have this type, and keep the order within a date."""
+    return [alerts[place] for place in np.argsort(_times((alert["date"] for alert in alerts), dtype), kind="stable")]
 
-    def shown(value: float | None) -> str:
-        return "none" if value is None else f"{value:.3f}"
 
-    subject, change = alert["kind"].split("_")
-    values = f"from {shown(alert['before'])} ({alert['reference']}) to {shown(alert['after'])}"
-    if subject == "dependence":
-        news = f"tail dependence {change}: χ went {values}, {alert['strength']:.1f} standard errors"
-    else:
-        news = f"{change} its threshold: the level went {values}, for {alert['strength']:.0f} windows in a row"
-    return f"{alert['date']} {alert['pair']} {news}"
+def row_alerts(results: xr.Dataset, lines: Iterable[str], dates: Container[str] | None = None) -> Iterator[Alert]:
+    """Yield the records of the results' pairs from lines of the row log, or only from the lines of these dates."""
+    settings = Analysis.stored(results.attrs["settings"])
+    labels, names = np.atleast_1d(results["pair"].to_numpy()), np.atleast_2d(results["member_name"].to_numpy())
+    groups = {label: list(filter(None, group)) for label, group in zip(labels.tolist(), names.tolist(), strict=True)}
+    for day in (json.loads(line) for line in lines if dates is None or line.split('"', 4)[3] in dates):
+        for pair, kind, reference, before, after, strength, *reversed_series in day["alerts"]:
+            if pair not in groups:
+                continue
+            alert = {"pair": pair, "date": day["date"], "kind": kind, "reference": reference}
+            alert |= {"before": before, "after": after, "strength": strength}
+            alert |= {"tail": settings.path.tail, "base": settings.data.base}
+            if kind == "extreme_move":
+                sides = zip(groups[pair], settings.path.tails(len(groups[pair])), strict=True)
+                alert |= _about_members({name: day["series"][f"{tail}:{name}"] for name, tail in sides})
+            yield alert | ({"movers": reversed_series} if reversed_series else {})
+
+
+def _about_members(members: dict[str, list[Any]]) -> Alert:
+    """Return what an extreme move's record says of the members, given each one's move, rarity and whether it undoes."""
+    rarities = {name: rarity for name, (_, rarity, _) in members.items()}
+    least = min(MOVER_RARITY, max(rarities.values()) / 2)
+    movers = sorted((name for name in members if rarities[name] >= least), key=lambda name: -rarities[name])
+    return {
+        "movers": movers,
+        "together": len(movers) > 1,
+        "moves": {name: move for name, (move, _, _) in members.items()},
+        "rarities": rarities,
+        "undoing": [name for name in movers if members[name][2]],
+    }
+
+
+def _row_lines(results: xr.Dataset) -> list[str]:
+    """Return the row log's lines, from the store itself if xarray opened it without them."""
+    if "row_alerts" not in results.attrs and "source" in results.encoding:
+        return Store(locate(results.encoding["source"])).row_alerts().splitlines()
+    return str(results.attrs.get("row_alerts", "")).splitlines()
+
+
+def _times(labels: Iterable[str], dtype: np.dtype) -> np.ndarray:
+    return np.array(list(labels), str).astype(dtype)
+
+
+def _start_of(since: Any, results: xr.Dataset) -> Any:
+    """Return where a year, month, day or row begins."""
+    dated = results["window"].dtype.kind == "M"
+    try:
+        start = np.datetime64(str(since), "us") if dated else np.int64(since)
+        if not dated or np.datetime64("1000") < start < np.datetime64("9999"):
+            return start
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"cannot list alerts since {since!r}: give a time such as {time_label(results['window'].max().values)}"
+    )

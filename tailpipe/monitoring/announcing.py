@@ -5,14 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from tailpipe.method.status import Status
-from tailpipe.monitoring.alerts import JUDGED, find_alerts, list_alerts
+from tailpipe.monitoring.alerts import Alert, in_order, row_alerts
+from tailpipe.monitoring.row_log import RowLog, judge_rows
+from tailpipe.monitoring.windows import JUDGED, find_alerts, window_alerts
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
 from tailpipe.store.writing import ANNOUNCED
 
-Alert = dict[str, Any]
+Tell = Callable[[list[Alert], xr.Dataset], None]  # is given the new alerts, and the results that they belong to
 
 
 def store_alerts(store: Store, plan: Plan) -> None:
@@ -23,30 +26,40 @@ def store_alerts(store: Store, plan: Plan) -> None:
     for name, values in find_alerts(cells, *plan.windows, times, plan.settings.alerts.alert_strength).items():
         if not np.array_equal(store.read(name), values, equal_nan=True):
             store.array(name)[...] = values
+    judge_rows(store, plan, cells["status"], announcing=store.location.get(ANNOUNCED) is not None)
 
 
 def mark_alerts_seen(store: Store) -> None:
     """Record the alerts of a store that `run` made as announced, so that `monitor` does not repeat history."""
     rolling = store.settings.windows.window
     if rolling and store.location.get(ANNOUNCED) is None and not (store.read("status") == Status.pending).any():
-        announce(store, lambda _: None)
+        announce(store, lambda *_: None)
 
 
-def announce(store: Store, tell: Callable[[list[Alert]], None]) -> list[Alert]:
+def announce(store: Store, tell: Tell) -> list[Alert]:
     """Tell of the alerts not yet told, and only then record them: a kill may repeat one, never lose one."""
     record = store.location.get(ANNOUNCED)
     told: list[list[str]] = json.loads(record or "[]")
     results = store.open(chunks=None)
-    alerts = list_alerts(results)
+    alerts = window_alerts(results)
     unmatched = set(map(tuple, told)) - {_key(alert) for alert in alerts}
     known = set(map(tuple, told))
     ends = results["window"].to_numpy()
     length = (ends - results["window_start"].to_numpy()).max()
-    news = [a for a in alerts if _key(a) not in known and not _was_moved(a, unmatched, length / 2, ends.dtype)]
+    unseen = [a for a in alerts if _key(a) not in known and not _was_moved(a, unmatched, length / 2, ends.dtype)]
+    # Kinds that are not asked for are recorded too, so that asking for them later does not replay them.
+    news = [alert for alert in unseen if alert["kind"] in store.settings.alerts.alerts]
+    log = RowLog.read(store) or RowLog()
+    waiting = set(map(tuple, log.unannounced))
+    of_rows = row_alerts(results, log.lines[1:], {date for _, _, date in waiting})
+    news = in_order([*(alert for alert in of_rows if _key(alert) in waiting), *news], ends.dtype)
     if news:
-        tell(news)
-    if news or record is None:
-        store.location.put(ANNOUNCED, json.dumps([*told, *map(_key, news)]).encode())
+        tell(news, results)
+    if unseen or record is None:
+        store.location.put(ANNOUNCED, json.dumps([*told, *map(_key, unseen)]).encode())
+    if waiting:
+        log.unannounced = []
+        log.write(store)
     return news
 
 

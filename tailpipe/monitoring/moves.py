@@ -12,6 +12,7 @@ import numpy as np
 from tailpipe.estimates.margins import Margin
 from tailpipe.method.sample import EWMA_WARM_UP, FEWEST_OBSERVATIONS, filter_volatility, norm, turned
 from tailpipe.method.status import WITH_PATH
+from tailpipe.panel.ticks import LEFT_OVER
 from tailpipe.store.plan import Plan
 
 MOST_RARE = 1e9  # rows; a move beyond the end of a fitted tail counts as this rare
@@ -26,12 +27,14 @@ class ExtremeRow(NamedTuple):
     rarities: dict[tuple[str, str], float]  # of each series and tail on its own
 
 
-def extreme_rows(plan: Plan, first_row: int, status: np.ndarray, threshold: np.ndarray) -> Iterator[ExtremeRow]:
+def extreme_rows(
+    plan: Plan, first_row: int, least_rarity: int, status: np.ndarray, threshold: np.ndarray
+) -> Iterator[ExtremeRow]:
     """Yield the extreme rows from this one on, given each cell's status and threshold.
 
-    A row must reach the cell's threshold, if it has one, and be rarer than the settings ask.
+    A row must reach the cell's threshold, if it has one, and be rarer than one in `least_rarity`.
     """
-    method, least_rarity = plan.settings.path, plan.settings.alerts.alert_rarity
+    method = plan.settings.path
     places = {side: place for place, side in enumerate(plan.sides)}
     sizes = np.array([len(group) for group in plan.groups])
     members = np.full((sizes.max(), len(sizes)), -1)  # a smaller group is padded with a series of zeros
@@ -56,6 +59,11 @@ def extreme_rows(plan: Plan, first_row: int, status: np.ndarray, threshold: np.n
                     groups,
                     dict(zip(places, frechet[:, offset].tolist(), strict=False)),
                 )
+
+
+def undoes(move: float, previous: float) -> bool:
+    """Say whether a move takes back nearly all of the previous one."""
+    return bool(abs(move + previous) < LEFT_OVER * abs(previous))
 
 
 def _on_window_scale(plan: Plan, name: str, tail: str, window: int, rows: slice) -> tuple[np.ndarray, np.ndarray]:

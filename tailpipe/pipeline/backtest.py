@@ -50,7 +50,7 @@ def backtest(
     against: str | None = None,
     pairs: str | Sequence[str | Sequence[str]] = (),
     group: str | None = None,
-    # estimator
+    # method
     preset: str = "default",
     sampling: str | None = None,
     null: str | None = None,

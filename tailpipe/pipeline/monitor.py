@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,9 @@ from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.io.read import read_inputs
 from tailpipe.monitoring import history
-from tailpipe.monitoring.announcing import Alert, announce
+from tailpipe.monitoring.alerts import Alert
+from tailpipe.monitoring.announcing import Tell, announce
+from tailpipe.monitoring.row_log import start_from_now
 from tailpipe.panel.checks import EVENT_KINDS
 from tailpipe.panel.prepare import prepare
 from tailpipe.pipeline.plan import load_panel, make_plan
@@ -23,7 +25,7 @@ from tailpipe.pipeline.upgrade import upgrade
 from tailpipe.settings.keywords import UNCHANGED, given_keywords, takes_settings
 from tailpipe.settings.method import PRESETS
 from tailpipe.settings.reading import ReadSettings
-from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, PairSettings, WhereSettings
+from tailpipe.settings.run import ROW_ALERT_KINDS, RUN_SECTIONS, Analysis, OutputSettings, PairSettings, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
 from tailpipe.store.differences import refuse_other_settings, refuse_other_streams
@@ -136,6 +138,8 @@ def monitor(
     window: int | str | None = UNCHANGED,
     step: int | str | None = UNCHANGED,
     # alerts
+    alerts: str | Sequence[str] | None = UNCHANGED,
+    alert_rarity: int = UNCHANGED,
     alert_strength: float = UNCHANGED,
     stale_after: float | None = UNCHANGED,
     # where
@@ -201,7 +205,7 @@ def monitor(
     (256, 1)
     """
     given = given_keywords(locals())
-    return update_store(panel, locate(store), given, Runner(WhereSettings.pick(given), client), lambda _: None)
+    return update_store(panel, locate(store), given, Runner(WhereSettings.pick(given), client), lambda *_: None)
 
 
 def update_store(
@@ -209,7 +213,7 @@ def update_store(
     location: Location,
     given: Mapping[str, Any],
     runner: Runner,
-    tell: Callable[[list[Alert]], None],
+    tell: Tell,
 ) -> Update:
     """Plan an update, make it under the store's lock, and pass the new alerts to `tell`."""
     if runner.where.shard:
@@ -227,6 +231,8 @@ def update_store(
             store = writing.create(location, plan, alone=True)
         elif planned.stale is not None:
             refuse_other_streams(store)
+            if set(plan.settings.alerts.alerts) & set(ROW_ALERT_KINDS):
+                start_from_now(store)
             store = writing.extend(upgrade(store, runner), plan, planned.stale)
         elif store.unfinished().any() or "upgrading" in store.attrs:
             store = upgrade(store, runner)

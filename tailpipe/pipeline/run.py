@@ -84,6 +84,8 @@ def run(
     window: int | str | None = None,
     step: int | str | None = None,
     # alerts
+    alerts: str | Sequence[str] | None = None,
+    alert_rarity: int = 1000,
     alert_strength: float = 2.75,
     stale_after: float | None = None,
     # where

@@ -11,9 +11,10 @@ import xarray as xr
 
 from tailpipe.estimates.angular import ANGLES, distribution
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
-from tailpipe.monitoring.alerts import describe_alert, list_alerts
+from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.plot.history import MOST_TIMELINE_PAIRS, timeline_pairs
 from tailpipe.report.declarations import declarations
+from tailpipe.results.alert_messages import alert_messages
 from tailpipe.results.cloud import cloud_of
 from tailpipe.results.datasets import (
     alert_counts,
@@ -125,7 +126,7 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "details": [_packed(details[pair]) for pair in listed],
         "matrix": _matrix(results, row_of, bounds),
         "timeline": _timeline(results) if is_rolling(results) else None,
-        "alerts": [alert | {"text": describe_alert(alert)} for alert in alerts[:MOST_ALERTS]],
+        "alerts": [m.alerts[0] | {"text": m.text} for m in alert_messages(alerts[:MOST_ALERTS], results)],
         "windows": [time_label(time) for time in results["window"].to_numpy()],
         "dated": results["window"].dtype.kind == "M",
         "levels": _rounded(results["quantile"].to_numpy(), 7),

@@ -1,5 +1,6 @@
 """Settings of a run over a panel: which cells there are, where they are computed, and what is kept."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
@@ -14,7 +15,8 @@ from tailpipe.settings.reading import ReadSettings
 ROLLING_CHI_LEVEL = 0.2  # at 0.1 a window has too few exceedances to show a change in time
 PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says where to compute
 WINDOW_ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
-ALERT_KINDS = ("extreme_move", "dependence_rising", "dependence_falling", *WINDOW_ALERT_KINDS)
+ROW_ALERT_KINDS = ("extreme_move", "dependence_rising", "dependence_falling")
+ALERT_KINDS = ROW_ALERT_KINDS + WINDOW_ALERT_KINDS
 
 
 def _alert_kinds(value: Any) -> tuple[str, ...]:
@@ -191,6 +193,11 @@ class Analysis:
             given = {**given, "chi_level": ROLLING_CHI_LEVEL}
         sections: list[Any] = [spec.type for spec in fields(cls)[:-1]]
         return cls(*(section.pick(given) for section in sections), OutputSettings.pick(given).no_replicates)  # type: ignore[call-arg]
+
+    @classmethod
+    def stored(cls, settings: str) -> Self:
+        """Read the settings that a store recorded. One of format 1 names no kinds of alert, and keeps those it had."""
+        return cls.pick({"alerts": WINDOW_ALERT_KINDS} | json.loads(settings))
 
     def flat(self) -> dict[str, Any]:
         """Return every setting by its name, in the form that `pick` takes."""

@@ -104,6 +104,7 @@ def cell_at(results: xr.Dataset, panel: xr.DataArray, pair: int, window: int) ->
     """Return the cell at these positions of the results, in the form that `select_threshold` gives."""
     cell = with_observations(results.isel(pair=pair, window=window), panel)
     cell = cell.isel(other_member=slice(cell.sizes["member"]), missing_dims="ignore")
+    cell.attrs = {name: value for name, value in cell.attrs.items() if name != "row_alerts"}
     if results.attrs["format_version"] == 1 or "upgrading" in results.attrs:
         cell = _with_answers(cell)
     return cell.assign(status_name=status_name(cell["status"]))[["status_name", *cell.variables]]

@@ -20,6 +20,7 @@ from tailpipe.store.plan import Plan
 from tailpipe.store.schema import ANSWER_VARIABLES, VARIABLES
 
 CLAIM = f"{STATE}/{ROOT}"  # the first file of a new store, which says whose it is
+ROW_ALERTS = f"{STATE}/row_alerts.jsonl"  # see monitoring/row_log.py
 
 Cells = np.ndarray  # (cell, 2): the position of each along pair and along window
 
@@ -68,7 +69,7 @@ class Store:
 
     @cached_property
     def settings(self) -> Analysis:
-        return Analysis.pick(json.loads(self.attrs["settings"]))
+        return Analysis.stored(self.attrs["settings"])
 
     @cached_property
     def _root(self) -> zarr.Group:
@@ -87,13 +88,22 @@ class Store:
 
     def open(self, **options: Any) -> xr.Dataset:
         """Open the store as a Dataset, with these options of `xarray.open_zarr`."""
-        return xr.open_zarr(self.location.zarr_store(read_only=True), consolidated=True, **options)
+        opened = xr.open_zarr(self.location.zarr_store(read_only=True), consolidated=True, **options)
+        if "chi_alert" in opened:
+            opened.attrs["row_alerts"] = self.row_alerts()
+        return opened
+
+    def row_alerts(self) -> str:
+        """Return the JSON lines of the alerts that single rows raised. They are too sparse for an array."""
+        return (self.location.get(ROW_ALERTS) or b"").decode().partition("\n")[2]
 
     @cached_property
     def panel(self) -> xr.DataArray:
         """The prepared input that the store was computed from."""
         stored = self.open(group=self.attrs["input_group"], chunks=None)["values"].load()
         attrs = {name: json.loads(self.attrs[name]) for name in ("sources", "reading")}
+        if self.settings.data.months:
+            attrs["months"] = self.settings.data.months
         coords = {
             "time": stored["time"].to_numpy(),
             "series": np.array(stored["series"].to_numpy().tolist(), object),

@@ -18,7 +18,7 @@ from tailpipe.store.backends import Location, reason
 from tailpipe.store.layout import INPUT, ROOT, STATE
 from tailpipe.store.plan import Plan
 from tailpipe.store.schema import ALERT_VARIABLES, COORDINATE_MEANINGS, VARIABLES
-from tailpipe.store.store import CLAIM, Store, identity_of, root_attributes
+from tailpipe.store.store import CLAIM, ROW_ALERTS, Store, identity_of, root_attributes
 
 ANNOUNCED = f"{STATE}/announced.json"
 _LOCK = f"{STATE}/lock"
@@ -89,7 +89,9 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
 def clear(location: Location) -> None:
     """Delete what tailpipe wrote, and nothing that a user put beside it. A claim stays, to say whose it is."""
     location.put(CLAIM, _claim(""))  # names no plan, so that no run resumes what a killed clearing left
-    for key in dict.fromkeys([ROOT, "status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS, INPUT, ANNOUNCED]):
+    for key in dict.fromkeys(
+        [ROOT, "status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS, INPUT, ANNOUNCED, ROW_ALERTS]
+    ):
         location.delete(key)
 
 

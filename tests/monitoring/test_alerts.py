@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tailpipe.method.status import Status
-from tailpipe.monitoring.alerts import find_alerts
+from tailpipe.monitoring.windows import find_alerts
 from tailpipe.times import NO_TIME
 
 STARTS = np.arange(60) * 100

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import tailpipe
 from tailpipe import plot
-from tailpipe.monitoring.alerts import _KINDS
+from tailpipe.monitoring.windows import _KINDS
 from tailpipe.plot import lettering
 from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.style import save

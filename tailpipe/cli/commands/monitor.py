@@ -1,4 +1,4 @@
-"""Create a rolling store or bring it up to date, and say when a joint tail has changed."""
+"""Create a rolling store or bring it up to date, and alert on extreme moves and on changes in the joint tail."""
 
 import argparse
 import json
@@ -16,6 +16,8 @@ from tailpipe.settings.run import WhereSettings
 from tailpipe.text import counted
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from tailpipe.pipeline.monitor import Update
 
 
@@ -33,8 +35,8 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("no store was named; add -o STORE, such as -o results.zarr")
 
     from tailpipe.compute.runner import Runner
-    from tailpipe.monitoring.alerts import describe_alert
     from tailpipe.pipeline.monitor import plan_update, update_store
+    from tailpipe.results.alert_messages import alert_messages
     from tailpipe.store.backends import locate
 
     if args.dry_run:
@@ -43,11 +45,11 @@ def execute(args: argparse.Namespace) -> int:
         summary.show_estimate(planned.plan, planned.cells_to_compute(), where)
         return 0
 
-    def tell(alerts: list[dict[str, Any]]) -> None:
+    def tell(alerts: list[dict[str, Any]], results: "xr.Dataset") -> None:
         lines = [json.dumps(alert) for alert in alerts]
         if args.alerts_file:
             _append(args.alerts_file, lines)
-        for line in lines if args.json else map(describe_alert, alerts):
+        for line in lines if args.json else (message.text for message in alert_messages(alerts, results)):
             summary.show(line)
         sys.stdout.flush()
 

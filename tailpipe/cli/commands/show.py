@@ -57,8 +57,9 @@ def open_cells(args: argparse.Namespace) -> tuple["Store", "xr.Dataset"]:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.monitoring.alerts import describe_alert, list_alerts
+    from tailpipe.monitoring.alerts import list_alerts
     from tailpipe.results import export, files
+    from tailpipe.results.alert_messages import alert_messages
     from tailpipe.results.datasets import is_outdated
     from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
     from tailpipe.results.table import alerts_table, results_table
@@ -88,7 +89,7 @@ def execute(args: argparse.Namespace) -> int:
     elif kind:
         sys.stdout.write(export.to_csv(table) if kind == "csv" else export.to_json(table))
     elif args.alerts:
-        sys.stdout.writelines(printable(describe_alert(alert)) + "\n" for alert in alerts)
+        sys.stdout.writelines(printable(message.text) + "\n" for message in alert_messages(alerts, results))
         if not alerts:
             say("There are no alerts.")
     elif not args.exceedances:

@@ -1,0 +1,115 @@
+"""Find lasting changes in a pair's joint tail by comparing its rolling windows.
+
+A window's alerts depend on earlier windows only, so new data never move an old alert.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.method.status import UNFINISHED, WITH_LEVEL, Status
+from tailpipe.store.schema import ALERT_VARIABLES
+from tailpipe.times import NO_TIME, time_label
+
+JUDGED = ("status", "selected_quantile", "chi_common", "chi_common_se")
+# For each alert variable: what it compares, and the names of a positive and a negative alert.
+_KINDS = {
+    "chi_alert": ("chi_common", "dependence_rose", "dependence_fell"),
+    "threshold_alert": ("selected_quantile", "threshold_regained", "threshold_lost"),
+}
+# References share at most these parts of a window's rows: the first sees a jump soon, the second a drift.
+_REFERENCE_OVERLAPS = (0.5, 0.0)
+_CALM = 0.5  # standard errors
+_LASTING_WINDOWS = 3  # a status counts once it has held this long...
+_LASTING_OVERLAP = 0.5  # ...and until no more than this part of the window in which it began is left
+
+
+def find_alerts(
+    cells: Mapping[str, np.ndarray], starts: np.ndarray, stops: np.ndarray, times: np.ndarray, strength: float
+) -> dict[str, np.ndarray]:
+    """Compute ALERT_VARIABLES from the (pair, window) variables in JUDGED, each window's rows, and the rows' times."""
+    judged = ~np.logical_or.accumulate(np.isin(cells["status"], UNFINISHED), axis=1)
+    chi, status = np.where(judged, cells["chi_common"], np.nan), np.where(judged, cells["status"], Status.pending)
+    found = {}
+    for name, (strengths, references) in {
+        "chi_alert": _chi_alerts(chi, cells["chi_common_se"], starts, stops, strength),
+        "threshold_alert": _threshold_alerts(status, starts, stops),
+    }.items():
+        before, raised = np.take_along_axis(cells[_KINDS[name][0]], references, axis=1), ~np.isnan(strengths)
+        found[name] = strengths
+        found[f"{name}_before"] = np.where(raised, before, np.nan)
+        found[f"{name}_reference"] = np.where(raised, times[stops - 1][references], NO_TIME)
+    return found
+
+
+def _chi_alerts(
+    chi: np.ndarray, se: np.ndarray, starts: np.ndarray, stops: np.ndarray, strength: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signed strength of each alert about χ (NaN where there is none), and its reference window."""
+    lengths = stops - starts
+    scores, references = np.zeros(chi.shape), np.zeros(chi.shape, np.int64)
+    for most in _REFERENCE_OVERLAPS:
+        reference = np.searchsorted(stops, starts + most * lengths, side="right") - 1
+        # Shared rows move both estimates alike, so they add nothing to the variance of the change.
+        fresh = 1 - np.clip((stops[reference] - starts) / lengths, 0, most)
+        spread = np.sqrt((se**2 + se[:, reference] ** 2) * fresh)
+        score = np.divide(chi - chi[:, reference], spread, out=np.zeros(chi.shape), where=spread > 0)
+        stronger = (reference >= 0) & (np.abs(score) > np.abs(scores))
+        scores, references = np.where(stronger, score, scores), np.where(stronger, reference, references)
+    alerts = np.full(chi.shape, np.nan)
+    in_force = np.zeros(len(chi))  # the direction of each pair's last alert, until its score has died down
+    for window, score in enumerate(scores.T):
+        in_force[(score * in_force < _CALM) & ~np.isnan(chi[:, window])] = 0
+        new = (np.abs(score) >= strength) & (in_force == 0)
+        in_force[new] = np.sign(score[new])
+        alerts[new, window] = score[new]
+    return alerts, references
+
+
+def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signed length of each lasting change of status (NaN where there is none), and its reference window."""
+    alerts, references = np.full(status.shape, np.nan), np.zeros(status.shape, np.int64)
+    sign = np.isin(status, WITH_LEVEL).astype(np.int8) - (status == Status.no_threshold)
+    settled, began = np.zeros(len(status), np.int8), np.zeros(len(status), np.int64)
+    for window, now in enumerate(sign.T):
+        began[now != sign[:, max(window - 1, 0)]] = window
+        run = window - began + 1
+        left = (stops[began] - starts[window]) / (stops[began] - starts[began])
+        lasting = (now != 0) & (run >= _LASTING_WINDOWS) & (left <= _LASTING_OVERLAP)
+        changed = lasting & (now == -settled)
+        alerts[changed, window], references[changed, window] = (now * run)[changed], began[changed] - 1
+        settled[lasting] = now[lasting]
+    return alerts, references
+
+
+def window_alerts(results: xr.Dataset) -> list[dict[str, Any]]:
+    """Return the records of the alerts that compare windows, of every kind, oldest first."""
+    if "chi_alert" not in results:
+        return []
+    cells = results[[*ALERT_VARIABLES, *(compared for compared, _, _ in _KINDS.values())]].compute()
+    cells = cells.expand_dims([dim for dim in ("pair", "window") if dim not in cells.dims]).transpose("window", "pair")
+    values = {name: variable.to_numpy() for name, variable in cells.variables.items()}
+    # A writer that is at work, or was killed, may have written one of the two and not the other.
+    raised = np.stack([~np.isnan(values[name]) & ~np.isnan(values[f"{name}_reference"]) for name in _KINDS], axis=-1)
+
+    def rounded(value: float) -> float | None:
+        return None if np.isnan(value) else round(float(value), 4)
+
+    alerts = []
+    for window, pair, which in np.argwhere(raised):
+        name, (compared, up, down) = list(_KINDS.items())[which]
+        strength = float(values[name][window, pair])
+        alerts.append(
+            {
+                "pair": str(values["pair"][pair]),
+                "date": time_label(values["window"][window]),
+                "kind": up if strength > 0 else down,
+                "reference": time_label(values[f"{name}_reference"][window, pair]),
+                "before": rounded(values[f"{name}_before"][window, pair]),
+                "after": rounded(values[compared][window, pair]),
+                "strength": round(abs(strength), 2),
+            }
+        )
+    return alerts
