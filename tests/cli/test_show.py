@@ -1,7 +1,9 @@
 import io
 import json
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from rich.cells import cell_len
@@ -30,9 +32,11 @@ def test_the_table_fits_the_terminal_with_its_columns_in_line(show, hostile, mon
     monkeypatch.setenv("COLUMNS", str(width))
     out, err = show(hostile)
     header, *rows = out.splitlines()
-    assert header.split()[:6] == ["pair", "window", "status", "n_obs", "selected_quantile", "interval"]
+    assert header.split()[:5] == ["pair", "chance_1%", "90%_interval", "seen", "level"]
+    assert width < 120 or {"threshold_value", "chi_common"} <= set(header.split())
+    assert "2001-01-01 to 2003-04-18" in err
     assert max(map(cell_len, (out + err).splitlines())) <= width
-    assert {cell_len(row.partition("2003-")[0]) for row in rows} == {header.index("window")}
+    assert {cell_len(row.partition("%")[0]) for row in rows} == {header.index("%") - 1}
     assert ["*" in row for row in rows] == (tailpipe.open_results(hostile)["fragile"].values[:, 0] == 1).tolist()
 
 
@@ -61,6 +65,34 @@ def test_every_format_holds_the_same_table_and_names_stay_text(show, hostile):
     assert records[0]["window"] == printed["window"][0] == "2003-04-18"
 
 
+def test_falls_of_prices_are_named_and_shown_as_simple_returns(show):
+    prices("AB").to_csv("rates.csv")
+    assert main(["run", "rates.csv", "-o", "s.zarr", "--tail", "lower", *QUICK_FLAGS]) == 0
+    tailpipe.reselect("s.zarr", pair="A:B", level=0.2)
+    cell, (out, err) = tailpipe.open_cell("s.zarr", "A:B"), show("s.zarr")
+    assert "{:.3g}%, {:.3g}%".format(*100 * np.expm1(cell["threshold_value"].values)) in out
+    assert float(out.splitlines()[1].split()[1].rstrip("%~")) == pytest.approx(100 * cell["chance"].item(1), rel=0.05)
+    assert "The tail is falls." in err
+    assert "lowest 1%" in err
+
+
+def test_exceedances_of_pairs_and_groups_share_their_columns(show, mixed):
+    cell = tailpipe.open_cell(mixed, "a:b:c")
+    out, err = show(mixed, "--exceedances")
+    assert f"in {int(cell['n_clusters'])} clusters; extremal index {float(cell['extremal_index']):.2f}" in out
+    assert "u:v has no threshold" in err
+    show(mixed, "--exceedances", "-o", "rows.parquet")
+    rows = pd.read_parquet("rows.parquet")
+    np.testing.assert_array_equal(rows[rows["pair"] == "a:b:c"].iloc[:, 2:], tailpipe.exceedances(cell).reset_index())
+    assert show(mixed, "--exceedances", "--pair", "u:v", "--json").out == "[]\n"
+
+
+def test_an_older_store_is_shown_with_the_cure(show):
+    shutil.unpack_archive(Path(__file__).parents[1] / "compatibility" / "format-1.zip")
+    assert "`tailpipe reselect static.zarr` adds" in show("static.zarr").err
+    assert "extremal index 1.00" in show("static.zarr", "--exceedances").out
+
+
 def test_what_is_missing_is_null_in_json(show, mixed):
     (row,) = json.loads(show(mixed, "--json", "--pair", "u:v").out, parse_constant=pytest.fail)
     assert (row["status"], row["selected_quantile"], row["n_obs"], row["window"]) == ("no_threshold", None, 3000, 2999)
@@ -81,6 +113,7 @@ def test_pairs_windows_and_alerts_can_be_chosen(show, rolling):
     [
         ("--pair b:a", "did you mean 'a:b'"),
         ("--alerts", "no rolling windows"),
+        ("--alerts --exceedances", "give one of them"),
         ("--csv --json", "give one format"),
         ("--csv -o t.json", "give one format"),
         ("-o t.xlsx", "end its name with"),

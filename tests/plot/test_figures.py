@@ -15,6 +15,7 @@ from tailpipe.results.matrix import matrix_of
 from tailpipe.simulate import model
 from tests.stores import HOSTILE
 
+OF_A_CELL = (".cell", ".observations", ".answers")
 FAST = {"replicates": 16, "null_draws": 16}
 
 
@@ -61,6 +62,46 @@ def test_the_coloured_points_are_the_cells_exceedances(settings, ax):
     assert np.mean(cloud.angles[:top] <= 0.3) == pytest.approx(cell["angular_cdf"][30].item())
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"tail": "upper:lower", "norm": 2}, {"tail": "abs", "norm": np.inf}, {"tail": "lower", "norm": 0.5}],
+)
+def test_the_curve_on_the_scatter_has_the_thresholds_radius(settings, ax):
+    x = model("garch").sample(1500)
+    cell = tailpipe.select_threshold(x, level=0.1, **FAST, **settings)
+    curve = line(plot.plot_scatter(cell, ax), "threshold")
+    curve = curve[np.isfinite(curve).all(axis=1)]
+    turns = [
+        {"upper": np.positive, "lower": np.negative, "abs": np.abs}[t] for t in settings.get("tail", "upper").split(":")
+    ] * 2
+    ranks = [np.interp(turns[k](curve[:, k]), np.sort(turns[k](x[:, k])), np.arange(0.5, 1500)) for k in (0, 1)]
+    radii = np.linalg.norm(-1 / np.log(np.divide(ranks, 1500)), settings.get("norm", 1), axis=0)
+    assert len(radii) > 50
+    np.testing.assert_allclose(radii, cell["threshold"].item(), rtol=1e-3)
+
+
+def test_without_ranks_the_curve_is_the_norms_own_and_a_filter_leaves_none(ax):
+    x = model("garch").sample(1500)
+    cell = tailpipe.select_threshold(x, level=0.1, margins="none", norm=2, **FAST)
+    curve = line(plot.plot_scatter(cell, ax), "threshold")
+    curve = curve[np.isfinite(curve).all(axis=1)]
+    np.testing.assert_allclose(np.hypot(*curve.T), cell["threshold"].item())
+    assert len(np.unique(np.sign(curve), axis=0)) == 4
+    filtered = tailpipe.select_threshold(x, level=0.1, volatility="ewma", **FAST)
+    assert "moves with volatility" in plot.plot_scatter(filtered, Figure().add_subplot()).texts[0].get_text()
+
+
+def test_a_groups_figure_shows_every_member_its_chances_and_its_pairwise_chi(mixed):
+    cell = tailpipe.open_cell(mixed, "a:b:c")
+    axes = plot.plot_diagnostic(cell, Figure())
+    assert [tick.get_text() for tick in axes["scatter"].get_yticklabels()] == ["a", "b", "c"]
+    assert len(line(axes["scatter"], "exceedances")) == 3 * cell["n_exceedances"]
+    np.testing.assert_array_equal(line(axes["chance"], "estimate")[:, 1], cell["chance"])
+    order = ["abc".index(tick.get_text()) for tick in axes["chi_pairwise"].get_yticklabels()]
+    expected = np.where(np.eye(3), np.nan, cell["chi_pairwise"].values[np.ix_(order, order)])
+    np.testing.assert_array_equal(axes["chi_pairwise"].images[0].get_array().filled(np.nan), expected)
+
+
 def test_a_model_adds_its_true_law():
     truth = model("logistic:gamma=0.5")
     axes = plot.plot_diagnostic(tailpipe.select_threshold(truth.sample(800), cutoff=0.01, **FAST), Figure(), truth)
@@ -72,7 +113,7 @@ def test_a_model_adds_its_true_law():
 
 
 def test_every_plot_takes_a_cell_of_any_status(mixed):
-    plots = [getattr(plot, name) for name in plot.__all__ if getattr(plot, name).__module__ == "tailpipe.plot.cell"]
+    plots = [getattr(plot, name) for name in plot.__all__ if getattr(plot, name).__module__.endswith(OF_A_CELL)]
     assert plot.plot_path in plots
     figure = Figure()
     for pair in tailpipe.open_results(mixed)["pair"].values:

@@ -114,6 +114,15 @@ def test_every_status_is_explained_and_no_threshold_gets_a_useful_page(visit, mi
     assert page.locator("img").count() == 0
 
 
+def test_a_page_opens_with_its_chances_and_shows_every_member(visit, mixed):
+    cell, dialog = tailpipe.open_cell(mixed, "a:b:c"), opened(visit(mixed), "a:b:c")
+    fields = dialog.locator("#chances tbody tr").nth(1).locator("td").all_inner_texts()
+    assert (fields[0], fields[4]) == ("highest 1%", f"{cell['chance_observed'].item(1):.0f}")
+    assert float(fields[1].rstrip("%")) == pytest.approx(100 * cell["chance"].item(1), rel=0.05)
+    assert dialog.locator("#members td:first-child").all_inner_texts() == ["a", "b", "c"]
+    expect(dialog.locator("figure", has_text="each two members")).to_contain_text(f"{cell['chi_pairwise'].item(2):.2f}")
+
+
 def test_the_table_is_filtered_by_status_or_flag(visit, mixed):
     page = visit(mixed)
     for outcome, pairs in {"no_threshold": ["u:v"], "by_eye": ["a:b:c"], "failed": ["b:c"]}.items():

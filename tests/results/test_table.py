@@ -24,6 +24,10 @@ def test_rows_hold_the_stores_numbers_pair_by_pair(rolling):
     assert expected.notna().any().all()  # columns of NaN would be equal whatever the table held
     assert table.index.tolist() == expected.index.tolist()
     np.testing.assert_array_equal(table[names].astype(float), expected)
+    later = {"chance_upper_0.99": results["chance_upper"][..., 1], "tail_shape_2": results["tail_shape"][..., 1]}
+    for name, stored in later.items():
+        np.testing.assert_array_equal(table[name], stored.values.ravel())
+    assert list(table.loc[:, "share_2":"chance_0.95"]) == ["share_2", "note", "chance_0.95"]
     np.testing.assert_array_equal(table["joint_probability_0.99"], results["joint_probability"][..., 1].values.ravel())
 
 
