@@ -100,6 +100,13 @@ def cases(split: str, panels: list[str]) -> Iterator[Case]:
             yield from real("groups", panel, members, n, **COARSE)
         for settings in others[index % 3 :: 3]:
             yield from real("other settings", panel, 2, 1500, **COARSE | settings)
+    if split == "tuning":  # short series are the hardest
+        for spec in 5 * MODELS[split][2:5]:
+            yield simulated("simulated pairs", spec, 1000, **grid)
+        for panel in panels:
+            table = observations(panel)
+            for _ in range(min(4 * table.shape[1] - 4, 20)):
+                yield from real("real pairs", panel, 2, 1000, **grid)
 
 
 def path_of(case: Case, **settings: object) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 
 from tailpipe.errors import InputError
 from tailpipe.method import stability
-from tailpipe.method.path import Path, Subsampler, level_seconds, resolve_n0
+from tailpipe.method.analytic import analytic_path, route_seconds
+from tailpipe.method.path import Exceedances, Path, Subsampler, level_grid, level_seconds, resolve_n0
 from tailpipe.method.rules import RULES
 from tailpipe.method.sample import Sample, Unusable, count_at, make_sample
 from tailpipe.method.segmentation import fit_steps
@@ -28,9 +29,13 @@ class PathResult:
 
 def cell_seconds(observations: int, members: int, settings: PathSettings) -> float:
     """Estimate the seconds that a cell takes on one recent core, for planning."""
-    sizes = resolve_n0(settings, observations) * np.linspace(*settings.levels)
-    subsampling = level_seconds(sizes, members, settings).sum() * (1 + settings.refine / 2)
-    return float(subsampling + 2e-3 + 1e-7 * observations * members)
+    grid, ranking = level_grid(settings.levels), 1e-7 * observations * members
+    if settings.analytic:
+        coordinates = 1 if members == 2 and settings.norm == 1 else members
+        populations = observations * grid / (1 + settings.decluster * grid)
+        return min(route_seconds(populations, coordinates, settings)) + 1e-3 + ranking
+    subsampling = level_seconds(resolve_n0(settings, observations) * grid, members, settings).sum()
+    return float(subsampling * (1 + settings.refine / 2) + 2e-3 + ranking)
 
 
 def compute_path(
@@ -39,25 +44,27 @@ def compute_path(
     """Test radius against angle at every level, for finite (member, observation) values."""
     try:
         sample = make_sample(values, times, names, settings)
-        subsampler = Subsampler(sample, settings)
+        exceedances = (Exceedances if settings.analytic else Subsampler)(sample, settings)
     except Unusable as finding:
         return PathResult({"status": finding.status, "note": str(finding), "n_obs": len(times)})
+    if isinstance(exceedances, Subsampler):
+        by_level = _draw_path(exceedances, settings, rule)
+    else:
+        by_level = {"mean_pvalue": analytic_path(exceedances, settings)}
+    by_level["radius"] = sample.radii[sample.rows[count_at(exceedances.levels, sample.size) - 1]]
+    found = {name: _on_grid(array, exceedances.usable) for name, array in by_level.items()}
+    return PathResult({**found, "n_obs": sample.size}, sample)
+
+
+def _draw_path(subsampler: Subsampler, settings: PathSettings, rule: RuleSettings) -> Values:
+    """Draw replicates at every usable level, and return their p-values with their means and Monte Carlo errors."""
     levels = subsampler.levels
     pvalues, variance = subsampler.draw(np.arange(len(levels)))
     replicates = np.full(len(levels), settings.replicates)
-    fraction = resolve_n0(settings, sample.size) / sample.size
-    path = Path(levels, pvalues.mean(axis=1, dtype=np.float64), np.sqrt(variance), replicates, fraction)
+    path = Path(levels, pvalues.mean(axis=1, dtype=np.float64), np.sqrt(variance), replicates, subsampler.fraction)
     if settings.refine:
         path = stability.refine(path, subsampler, settings, rule)
-    by_level = {
-        "pvalue": pvalues,
-        "mean_pvalue": path.mean,
-        "mean_pvalue_se": path.se,
-        "n_replicates": path.replicates,
-        "radius": sample.radii[sample.rows[count_at(levels, sample.size) - 1]],
-    }
-    found = {name: _on_grid(array, subsampler.usable) for name, array in by_level.items()}
-    return PathResult({**found, "n_obs": sample.size}, sample)
+    return {"pvalue": pvalues, "mean_pvalue": path.mean, "mean_pvalue_se": path.se, "n_replicates": path.replicates}
 
 
 def choose_level(
@@ -68,8 +75,12 @@ def choose_level(
     by_eye: float | None = None,
 ) -> Values:
     """Fit steps to the path in `found` and choose a level: by the rule, or the usable one nearest `by_eye`."""
-    grid, usable = np.linspace(*settings.levels), ~np.isnan(found["mean_pvalue"])
-    mean, se, replicates = (found[name][usable] for name in ("mean_pvalue", "mean_pvalue_se", "n_replicates"))
+    grid, usable = level_grid(settings.levels), ~np.isnan(found["mean_pvalue"])
+    mean = found["mean_pvalue"][usable]
+    if settings.analytic:
+        se = replicates = np.zeros(len(mean))
+    else:
+        se, replicates = found["mean_pvalue_se"][usable], found["n_replicates"][usable]
     path = Path(grid[usable], mean, se, replicates, resolve_n0(settings, sample.size) / sample.size)
     fitted = fit_steps(path.mean, rule.stop)
     result: Values = {"fitted_pvalue": _on_grid(fitted, usable), "by_eye": by_eye is not None}
@@ -77,8 +88,11 @@ def choose_level(
         position = int(RULES[rule.rule](fitted[:, None], path, rule.cutoff)[0])
         status = {-1: Status.no_threshold, len(fitted) - 1: Status.grid_limit}.get(position, Status.selected)
         level = 0.0 if position < 0 else float(path.levels[position])
-        spread = stability.assess(path, rule, level)
-        result |= {"selected_lower": spread.lower, "selected_upper": spread.upper, "fragile": spread.fragile}
+        if settings.analytic:
+            result["fragile"] = False
+        else:
+            spread = stability.assess(path, rule, level)
+            result |= {"selected_lower": spread.lower, "selected_upper": spread.upper, "fragile": spread.fragile}
     else:
         status, level = Status.selected, float(path.levels[np.abs(path.levels - by_eye).argmin()])
     result["status"] = status

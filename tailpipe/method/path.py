@@ -1,6 +1,7 @@
-"""Compute the mean p-value path of one cell by drawing subsamples of its exceedances."""
+"""Find what each level of a cell tests, and compute its mean p-value path by drawing subsamples."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,6 +27,14 @@ class Path:
     fraction: float  # of a level's exceedances that a subsample takes: n0 / n
 
 
+@lru_cache(maxsize=8)
+def level_grid(levels: tuple[float, float, int]) -> np.ndarray:
+    """Return the levels that this setting stands for, as a read-only array."""
+    grid = np.linspace(*levels)
+    grid.flags.writeable = False
+    return grid
+
+
 def resolve_n0(settings: PathSettings, observations: int) -> float:
     """Return n0 for a cell of this size: the subsample at level q has n0·q points."""
     return min(observations / 4, 2000) if settings.n0 == "auto" else float(settings.n0)
@@ -42,11 +51,14 @@ def level_seconds(sizes: np.ndarray, members: int, settings: PathSettings) -> np
     return 1e-9 * (settings.replicates + nulls) * sizes * (3 + per_point)
 
 
-class Subsampler:
-    """Draws replicates at a cell's usable levels. Making one raises Unusable if too few levels are usable."""
+class Exceedances:
+    """A cell's usable levels, and the radii and angles that they test. Raises Unusable if the levels are too few.
+
+    At each level a subsample takes `sizes` of `populations` points. The radii are negated logs, so they ascend.
+    """
 
     def __init__(self, sample: Sample, settings: PathSettings) -> None:
-        grid, n0 = np.linspace(*settings.levels), resolve_n0(settings, sample.size)
+        grid, n0 = level_grid(settings.levels), resolve_n0(settings, sample.size)
         if settings.sampling == "without" and n0 > sample.size:
             raise Unusable(Status.too_few, f"{sample.size} observations are fewer than n0; lower --n0")
         tops = count_at(grid, sample.size)
@@ -65,16 +77,38 @@ class Subsampler:
                 f"{sample.size} observations give {self.usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
                 + ("; lower --decluster" if settings.decluster else ""),
             )
-        self.levels, self._tops, self._populations = grid[self.usable], tops[self.usable], populations[self.usable]
-        self._sizes = sizes[self.usable].astype(np.int64)
-        self.seconds = level_seconds(self._sizes, len(points), settings)
-        self._settings, self._key = settings, sample.key
+        self.levels, self._tops, self.populations = grid[self.usable], tops[self.usable], populations[self.usable]
+        self.sizes = sizes[self.usable].astype(np.int64)
+        self.gap, self.fraction = settings.decluster, n0 / sample.size
 
         angles = points / norm(points, settings.norm)
         if len(points) == 2 and settings.norm == 1 and (points >= 0).all():
             angles = angles[:1]  # the second is 1 minus the first
-        self._angles = _to_float32(angles / np.abs(angles).max(initial=np.finfo(float).tiny))
-        self._radii = _to_float32(-np.log(sample.radii[rows])[None])[0]
+        self.angles = _to_float32(angles / np.abs(angles).max(initial=np.finfo(float).tiny))
+        self.radii = _to_float32(-np.log(sample.radii[rows])[None])[0]
+
+    def tested(self, level: int) -> np.ndarray:
+        """Return the positions of the points that the usable level at this position tests."""
+        return self._declustered(self._tops[level], self.gap) if self.gap else np.arange(self._tops[level])
+
+    def _declustered(self, top: int, gap: int) -> np.ndarray:
+        """Return those of the `top` exceedances that come more than `gap` rows after the last one kept.
+
+        Keeping each cluster's largest would keep nothing near a deep level, and hide dependence there.
+        """
+        exceedances = self._in_time[self._in_time < top]
+        kept = np.empty(len(exceedances), np.bool_)
+        keep_apart(self._rows[exceedances], gap, kept)
+        return np.sort(exceedances[kept])
+
+
+class Subsampler(Exceedances):
+    """Draws replicates at a cell's usable levels."""
+
+    def __init__(self, sample: Sample, settings: PathSettings) -> None:
+        super().__init__(sample, settings)
+        self.seconds = level_seconds(self.sizes, len(sample.points), settings)
+        self._settings, self._key = settings, sample.key
 
     def draw(self, chosen: np.ndarray, repeat: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return the (level, replicate) p-values at these positions of `levels`, and the variance of each mean."""
@@ -86,15 +120,15 @@ class Subsampler:
         calls = chosen if settings.decluster else np.cumsum(self.seconds[chosen]) // _SECONDS_PER_CALL
         edges = [0, *np.flatnonzero(np.diff(calls)) + 1, len(chosen)]
         for part in map(slice, edges[:-1], edges[1:]):
-            radii, angles = self._radii, self._angles
+            radii, angles = self.radii, self.angles
             if settings.decluster:
-                kept = self._declustered(self._tops[chosen[part.start]], settings.decluster)
+                kept = self.tested(chosen[part.start])
                 radii, angles = radii[kept], angles.take(kept, axis=1)
             level_pvalues(
                 radii,
                 angles,
-                self._populations[chosen[part]],
-                self._sizes[chosen[part]],
+                self.populations[chosen[part]],
+                self.sizes[chosen[part]],
                 keys[part],
                 settings.null_draws,
                 settings.sampling == "with",
@@ -105,16 +139,6 @@ class Subsampler:
                 from_pool[part],
             )
         return pvalues, pvalues.var(axis=1, ddof=1, dtype=np.float64) / settings.replicates + from_pool
-
-    def _declustered(self, top: int, gap: int) -> np.ndarray:
-        """Return those of the `top` exceedances that come more than `gap` rows after the last one kept.
-
-        Keeping each cluster's largest would keep nothing near a deep level, and hide dependence there.
-        """
-        exceedances = self._in_time[self._in_time < top]
-        kept = np.empty(len(exceedances), np.bool_)
-        keep_apart(self._rows[exceedances], gap, kept)
-        return np.sort(exceedances[kept])
 
 
 def _to_float32(rows: np.ndarray) -> np.ndarray:

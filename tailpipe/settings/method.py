@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tailpipe.errors import InputError
-from tailpipe.settings.fields import Section, choice, integer, number, setting
+from tailpipe.settings.fields import Section, choice, flag, integer, number, setting
 
 SMALLEST_SUBSAMPLE = 5
 FEWEST_LEVELS = 10
@@ -15,6 +15,7 @@ STOPS = ("ssic", "threshold")
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {"sampling": "without", "null": "pooled", "replicates": 256, "null_draws": 256, "n0": "auto"},
     "paper": {"sampling": "with", "null": "fresh", "replicates": 60, "null_draws": 200, "n0": 500},
+    "analytic": {"sampling": "without", "null": None, "replicates": 0, "null_draws": 0, "n0": "auto"},
 }
 
 
@@ -41,6 +42,10 @@ def _levels(value: Any) -> tuple[float, float, int]:
         raise ValueError(f"LO:HI:COUNT with 0 < LO < HI < 1 and COUNT from {FEWEST_LEVELS} to 5,000") from None
 
 
+def _draws(value: Any) -> int:
+    return 0 if str(value) == "0" else int(integer(2, 100_000)(value))
+
+
 def _n0(value: Any) -> int | str:
     return "auto" if value == "auto" else int(integer(SMALLEST_SUBSAMPLE, 10**7)(value))
 
@@ -54,8 +59,8 @@ class PathSettings(Section):
     preset: str = setting(
         "default",
         choice(*PRESETS),
-        "a named choice of --sampling, --null, --replicates, --null-draws and --n0",
-        "default|paper",
+        "a named choice of --sampling, --null, --replicates, --null-draws and --n0; analytic draws nothing",
+        "|".join(PRESETS),
     )
     sampling: str = setting(
         None,
@@ -69,8 +74,8 @@ class PathSettings(Section):
         "one pool of null draws per level, or fresh ones per replicate (pooled; paper: fresh)",
         "pooled|fresh",
     )
-    replicates: int = setting(None, integer(2, 100_000), "subsamples per level (256; paper: 60)", "M")
-    null_draws: int = setting(None, integer(2, 100_000), "null draws per p-value (256; paper: 200)", "L")
+    replicates: int = setting(None, _draws, "subsamples per level (256; paper: 60)", "M")
+    null_draws: int = setting(None, _draws, "null draws per p-value (256; paper: 200)", "L")
     n0: int | str = setting(
         None, _n0, "the subsample at level q has n0·q points (auto: min(n/4, 2000); paper: 500)", "N"
     )
@@ -113,6 +118,7 @@ class PathSettings(Section):
         for name, value in (PRESETS[self.preset] | {"chi_level": CHI_LEVEL}).items():
             if getattr(self, name) is None:
                 self._set(name, value)
+        self._check_draws()
         low, high, count = self.levels
         needed = high - (FEWEST_LEVELS - 1) * (high - low) / (count - 1)
         if isinstance(self.n0, int) and round(self.n0 * needed) < SMALLEST_SUBSAMPLE:
@@ -120,6 +126,24 @@ class PathSettings(Section):
                 f"--n0 {self.n0} leaves fewer than {FEWEST_LEVELS} levels with a subsample of "
                 f"{SMALLEST_SUBSAMPLE}; give at least {math.ceil(SMALLEST_SUBSAMPLE / needed)}, or higher --levels"
             )
+
+    def _check_draws(self) -> None:
+        """Refuse settings of the draws under the analytic preset, and a lack of draws under any other."""
+        if self.preset == "analytic":
+            for name, value in (PRESETS["analytic"] | {"refine": 0}).items():
+                if name != "n0" and getattr(self, name) != value:
+                    raise InputError(
+                        f"{flag(name)} {getattr(self, name)} is for paths that are drawn, and --preset analytic "
+                        "draws nothing; leave out one of the two"
+                    )
+        elif not (self.replicates and self.null_draws):
+            name = "null_draws" if self.replicates else "replicates"
+            raise InputError(f"{flag(name)} cannot be 0: give 2 or more, or --preset analytic to draw nothing")
+
+    @property
+    def analytic(self) -> bool:
+        """Whether the path is computed from moments, with no draws."""
+        return self.replicates == 0
 
     def tails(self, members: int) -> list[str]:
         """Return the tail of each member of a group of this size."""

@@ -1,0 +1,201 @@
+"""Compute the analytic path from the pairs of exceedances, with 16 points in the lanes of a vector.
+
+A and B are the negated, double-centred distance matrices of a level's radii and angles, each over its mean diagonal.
+`comparison.mean_pvalue` needs only the diagonals of A and B, their mean squares, and the row sums of A∘B.
+
+For k ascending radii x and exponent 1, A[i, j] is (w[i] + w[j]) / k - 2·max(x[i], x[j]) plus a constant, where
+w[i] = 2·Σ(x[i] - x[j]) over j < i is the same at every level. So three running sums for each point serve all levels:
+its angle's distances to the others, weighted by 1, by w[j] and by max(x[i], x[j]).
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from tailpipe.kernels.comparison import mean_pvalue
+from tailpipe.kernels.jit import inner, kernel
+from tailpipe.kernels.lanes import (
+    LANES,
+    Vector,
+    aligned_rows,
+    choose_less,
+    float32_bits,
+    float32_from_bits,
+    larger,
+    load,
+    multiply_add,
+    splat,
+    sqrt,
+    store,
+    to_float64,
+)
+from tailpipe.kernels.statistics import _power
+
+_INT32 = ir.IntType(32)
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
+
+
+@intrinsic
+def _cumulative(_: Any, a: Any) -> Any:
+    """Return the vector that holds, in each lane, the sum of that lane of `a` and the lanes before it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums = values[0]
+        for step in 1, 2, 4, 8:
+            shift = ir.Constant(ir.VectorType(_INT32, LANES), list(range(LANES - step, 2 * LANES - step)))
+            sums = builder.fadd(sums, builder.shuffle_vector(ir.Constant(sums.type, None), sums, shift))
+        return sums
+
+    return a(a), emit
+
+
+@intrinsic
+def _last(_: Any, a: Any) -> Any:
+    """Return the number in the last lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(values[0], _INT32(LANES - 1))
+
+    return a.dtype(a), emit
+
+
+@inner
+def _mean(sums: Vector, count: int) -> np.float64:
+    """Return the total of the lanes, divided by `count`."""
+    return np.float64(_last(_cumulative(sums))) / count
+
+
+@inner
+def _only_first(values: Vector, count: int) -> Vector:
+    """Return the vector with 0 in all but its first `count` lanes."""
+    return choose_less(load(_LANE_NUMBERS, 0), count, values, 0)
+
+
+@inner
+def add_pairs(points: np.ndarray, sums: np.ndarray, done: int, count: int) -> None:
+    """Extend each point's three running sums from the first `done` points to the first `count`.
+
+    `points` has the rows x, w and then the angle's coordinates, padded to whole vectors. `sums` has three rows for
+    each vector of points.
+    """
+    vectors, zero = points.shape[1] // LANES, splat(np.float32(0))
+    for row in range(-(-count // LANES)):
+        x, y = load(points, row), load(points, 2 * vectors + row)
+        plain = by_w = by_x = zero
+        others = range(np.uint64(done if row * LANES < done else 0), np.uint64(count))
+        if len(points) == 3:
+            for j in others:
+                distance = float32_from_bits(float32_bits(y - points[2, j]) << 1 >> 1)  # clears the sign
+                plain, by_w = plain + distance, multiply_add(distance, points[1, j], by_w)
+                by_x = multiply_add(distance, larger(x, splat(points[0, j])), by_x)
+        else:
+            for j in others:
+                squares = zero
+                for c in range(2, len(points)):
+                    gap = load(points, c * vectors + row) - points[np.uint64(c), j]
+                    squares = multiply_add(gap, gap, squares)
+                distance = sqrt(squares)
+                plain, by_w = plain + distance, multiply_add(distance, points[1, j], by_w)
+                by_x = multiply_add(distance, larger(x, splat(points[0, j])), by_x)
+        store(sums, 3 * row, load(sums, 3 * row) + plain)
+        store(sums, 3 * row + 1, load(sums, 3 * row + 1) + by_w)
+        store(sums, 3 * row + 2, load(sums, 3 * row + 2) + by_x)
+
+
+@inner
+def _level_pvalue(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: int, size: int) -> float:
+    """Return the mean p-value of subsamples of `size` from the first `k` points, whose running sums are complete.
+
+    `totals` holds the sum of each row of `points` over those points, and then the sum of its squares.
+    """
+    vectors, rows, zero = points.shape[1] // LANES, -(-k // LANES), splat(np.float32(0))
+    mean_x, mean_w = totals[0, 0] / k, totals[1, 0] / k
+    plain = by_w = by_x = zero
+    for row in range(rows):
+        distances = _only_first(load(sums, 3 * row), k - row * LANES)
+        plain, by_x = plain + distances, multiply_add(distances, load(points, row), by_x)
+        by_w = multiply_add(distances, load(points, vectors + row), by_w)
+    scale_a, scale_b = mean_w / k, _mean(plain, k * k)  # the mean distances
+    if scale_a <= 0 or scale_b <= 0:
+        return 0.5  # every statistic is 0, and ties count half
+
+    # With β for the centred row means of the angles' distances, the product Aβ follows from cumulative sums.
+    offset = 2 * mean_x - scale_a
+    common = _mean(by_w, k * k) - scale_b * mean_w - 2 * (_mean(by_x, k) - scale_b * totals[0, 0])
+    share, per_a, per_b, f = 1 / k, 1 / scale_a, 1 / scale_b, size / k
+    before = before_x = products = diagonals = squares_a = squares_b = second = third = zero
+    for row in range(rows):
+        x, w, plain = load(points, row), load(points, vectors + row) * share + offset / 2, load(sums, 3 * row)
+        beta = plain * share - scale_b
+        up_to, up_to_x = before + _cumulative(beta), before_x + _cumulative(beta * x)
+        before, before_x = splat(_last(up_to)), splat(_last(up_to_x))
+        product = 2 * (load(sums, 3 * row + 2) + up_to_x - x * up_to) + common
+        product -= multiply_add(w + offset / 2, plain, load(sums, 3 * row + 1) * share)
+        product = _only_first(product * (per_a * per_b), k - row * LANES)
+        a = _only_first((w - x) * (2 * per_a), k - row * LANES)
+        b = _only_first(multiply_add(beta, 2 * per_b, 1), k - row * LANES)
+        influence = multiply_add(product, 2 * f, a * b * (1 - 2 * f))
+        products, diagonals = products + product, multiply_add(a, b, diagonals)
+        squares_a, squares_b = multiply_add(a, a, squares_a), multiply_add(b, b, squares_b)
+        square = influence * influence
+        second, third = second + square, multiply_add(square, influence, third)
+
+    whole, diagonal = _mean(products, k), _mean(diagonals, k)
+    spread_a, spread_b = _mean(squares_a, k) - 1, _mean(squares_b, k) - 1
+    variance_x, variance_y = totals[0, 1] / k - mean_x**2, 0.0
+    for c in range(2, len(points)):
+        variance_y += totals[c, 1] / k - (totals[c, 0] / k) ** 2
+    square_a, square_b = 2 * variance_x * per_a**2 - 1 - spread_a / 2, 2 * variance_y * per_b**2 - 1 - spread_b / 2
+    centre = 2 * f * whole + (1 - 2 * f) * diagonal
+    variance = _mean(second, k) - centre**2
+    cumulant = _mean(third, k) - 3 * centre * variance - centre**3
+    return mean_pvalue(k, size, whole, diagonal, square_a, square_b, spread_a, spread_b, variance, cumulant)
+
+
+@kernel("void(f4[::1], f4[:, ::1], i8[::1], i8[::1], f8[::1])")
+def prefix_pvalues(
+    radii: np.ndarray, angles: np.ndarray, populations: np.ndarray, sizes: np.ndarray, pvalues: np.ndarray
+) -> None:
+    """Fill `pvalues` with the mean p-value that endless replicates would give at each level, for exponent 1.
+
+    `radii` ascend, and `angles` is (coordinate, point). A level's subsamples take `sizes[level]` of the first
+    `populations[level]` points, without replacement. The populations ascend.
+    """
+    vectors, width = -(-populations[-1] // LANES), 2 + len(angles)
+    points = aligned_rows(width * vectors, np.float32).reshape(width, vectors * LANES)
+    sums, totals = aligned_rows(3 * vectors, np.float32), np.zeros((width, 2))
+    w = 0.0
+    for i in range(populations[-1]):
+        w += 2 * i * (np.float64(radii[i]) - radii[max(i - 1, 0)])
+        points[0, i], points[1, i] = radii[i], w
+    for c in range(len(angles)):
+        for i in range(populations[-1]):
+            points[2 + c, i] = angles[c, i]
+    done = np.int64(0)
+    for level, k in enumerate(populations):
+        for c in range(width):
+            for i in range(done, k):
+                totals[c, 0] += points[c, i]
+                totals[c, 1] += np.float64(points[c, i]) ** 2
+        add_pairs(points, sums, done, k)
+        pvalues[level], done = _level_pvalue(points, sums, totals, k, sizes[level]), k
+
+
+@kernel("void(f4[:, ::1], i8[::1], f4[:, ::1], f8, f8[:, ::1])")
+def landmark_distances(
+    points: np.ndarray, chosen: np.ndarray, landmarks: np.ndarray, kappa: float, out: np.ndarray
+) -> None:
+    """Fill `out` (chosen, landmark) with the distances from the chosen points to the landmarks, to the power `kappa`.
+
+    `points` and `landmarks` are (coordinate, point), and the landmarks fill whole vectors.
+    """
+    vectors = landmarks.shape[1] // LANES
+    for i, point in enumerate(chosen):
+        for row in range(vectors):
+            squares = splat(np.float32(0))
+            for c in range(len(points)):
+                gap = load(landmarks, c * vectors + row) - points[c, point]
+                squares = multiply_add(gap, gap, squares)
+            store(out, i * vectors + row, to_float64(sqrt(squares) if kappa == 1 else _power(squares, kappa / 2)))

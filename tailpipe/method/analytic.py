@@ -1,0 +1,157 @@
+"""Compute the mean p-value path that endless replicates would give, without drawing any.
+
+One pass over the pairs of exceedances gives the moments that it needs. Where that pass would be slow, and for
+exponents other than 1, distances are interpolated from those to a few landmarks, in linear time.
+"""
+
+import numpy as np
+
+from tailpipe.kernels.comparison import pvalue_from_moments
+from tailpipe.kernels.moments import landmark_distances, prefix_pvalues
+from tailpipe.method.path import Exceedances
+from tailpipe.settings.method import PathSettings
+
+_PROBES = 1024  # the most points from which a level's variances are estimated
+_CHUNK = 2048  # points whose distances to the landmarks are held at once
+_GOLDEN = (5**0.5 - 1) / 2  # the fractional parts of its multiples spread evenly over any stretch
+_ROUNDING = 1e-6  # of a float32 distance, relative to the largest
+
+
+def analytic_path(exceedances: Exceedances, settings: PathSettings) -> np.ndarray:
+    """Return the mean p-value at each usable level."""
+    by_pairs, by_landmarks = route_seconds(exceedances.populations, len(exceedances.angles), settings)
+    return path_by_pairs(exceedances) if by_pairs <= by_landmarks else path_by_landmarks(exceedances, settings.kappa)
+
+
+def route_seconds(populations: np.ndarray, coordinates: int, settings: PathSettings) -> tuple[float, float]:
+    """Estimate the seconds that `path_by_pairs` and `path_by_landmarks` take on one recent core."""
+    deepest, levels = float(populations[-1]), len(populations)
+    pairs = deepest**2 * (levels / 3 if settings.decluster else 1)
+    by_pairs = 1e-9 * (pairs * (0.08 if coordinates == 1 else 0.16 + 0.03 * coordinates) + deepest * levels)
+    points = deepest + 2 * levels * min(deepest / 2, _PROBES)
+    by_landmarks = 2e-4 * levels + 1e-10 * points * _landmark_count(coordinates, settings.kappa) ** 2
+    return by_pairs if settings.kappa == 1 else np.inf, by_landmarks
+
+
+def path_by_pairs(exceedances: Exceedances) -> np.ndarray:
+    """Return the path for exponent 1, from the exact moments of every level."""
+    radii, angles, populations, sizes = (
+        exceedances.radii,
+        exceedances.angles,
+        exceedances.populations,
+        exceedances.sizes,
+    )
+    path = np.empty(len(sizes))
+    if not exceedances.gap:
+        prefix_pvalues(radii, angles, populations, sizes, path)
+        return path
+    for level in range(len(path)):  # declustered levels are no prefixes of one list
+        kept, one = exceedances.tested(level), slice(level, level + 1)
+        prefix_pvalues(radii[kept], angles.take(kept, axis=1), populations[one], sizes[one], path[one])
+    return path
+
+
+def path_by_landmarks(exceedances: Exceedances, kappa: float) -> np.ndarray:
+    """Return the path for any exponent, with its means from all the points and its variances from a part of them."""
+    total, count = len(exceedances.radii), _landmark_count(len(exceedances.angles), kappa)
+    turns = np.arange(total) * _GOLDEN % 1
+    radius = _Landmarks(exceedances.radii[None], _spread_ranks(total, count), kappa)
+    angle = _Landmarks(exceedances.angles, _spread_angles(exceedances.angles, count), kappa)
+    sums, sums_x, sums_y = np.zeros((count, count)), np.zeros(count), np.zeros(count)
+    path, inside = np.full(len(exceedances.sizes), 0.5), np.zeros(total, bool)
+    for level, size in enumerate(exceedances.sizes):
+        kept, before, inside = exceedances.tested(level), inside, np.zeros(total, bool)
+        inside[kept] = True
+        for sign, changed in (1, np.flatnonzero(inside > before)), (-1, np.flatnonzero(inside < before)):
+            for start in range(0, len(changed), _CHUNK):
+                x, y = (side.distances(changed[start : start + _CHUNK]) for side in (radius, angle))
+                sums += sign * (x.T @ y)
+                sums_x += sign * x.sum(axis=0)
+                sums_y += sign * y.sum(axis=0)
+        k = len(kept)
+        probes = kept[turns[kept] < _PROBES / k]
+        a, b = radius.centred(sums_x / k, probes), angle.centred(sums_y / k, probes)
+        if a and b:
+            path[level] = pvalue_from_moments(k, size, _moments(a, b, (sums - np.outer(sums_x, sums_y / k)), k, size))
+    return path
+
+
+def _landmark_count(coordinates: int, kappa: float) -> int:
+    """Return how many landmarks to use. Low exponents and many coordinates make distances harder to interpolate."""
+    return 64 if kappa >= 1 and coordinates <= 3 else 128
+
+
+def _spread_ranks(total: int, count: int) -> np.ndarray:
+    """Return `count` positions below `total`, evenly spaced in logs, so that every level holds its share of them."""
+    return np.maximum(np.geomspace(1, total, count).round().astype(np.int64) - 1, np.arange(count)) % total
+
+
+def _spread_angles(angles: np.ndarray, count: int) -> np.ndarray:
+    """Return `count` positions of angles: half as they come, and then each time the one farthest from all so far."""
+    candidates = np.union1d(_spread_ranks(angles.shape[1], 4 * _PROBES), [angles.argmin(axis=1), angles.argmax(axis=1)])
+    chosen, points = _spread_ranks(angles.shape[1], count // 2).tolist(), angles[:, candidates]
+    nearest = np.full(len(candidates), np.inf)
+    for index in range(count - 1):
+        nearest = np.minimum(nearest, ((points - angles[:, chosen[index], None]) ** 2).sum(axis=0))
+        if index + 1 == len(chosen):
+            chosen.append(candidates[nearest.argmax()])
+    return np.array(chosen)
+
+
+class _Landmarks:
+    """Interpolates the distances between any two points from their distances to a few (Nyström's method)."""
+
+    def __init__(self, points: np.ndarray, chosen: np.ndarray, kappa: float) -> None:
+        self._points, self._landmarks, self._kappa = points, points.take(chosen, axis=1), kappa
+        among = self.distances(chosen)
+        self._origin = among.mean(axis=0)
+        values, vectors = np.linalg.eigh(self._origin + self._origin[:, None] - among.mean() - among)
+        clear = values > _ROUNDING * values[-1]
+        self._basis = vectors[:, clear] / np.sqrt(values[clear])
+
+    def distances(self, chosen: np.ndarray) -> np.ndarray:
+        """Return the (point, landmark) distances of the chosen points."""
+        out = np.empty((len(chosen), self._landmarks.shape[1]))
+        landmark_distances(self._points, chosen, self._landmarks, self._kappa, out)
+        return out
+
+    def centred(self, mean: np.ndarray, probes: np.ndarray) -> "_Centred | None":
+        """Return the centred matrix of the points with these mean distances, or None if they are all one point."""
+        centre = (mean - self._origin) @ self._basis
+        scale = 2 * mean.mean() - self._origin.mean() - centre @ centre  # the mean distance between points
+        if scale <= _ROUNDING * self._origin.mean():
+            return None
+        to_diagonal = 2 * (1 / len(mean) - self._basis @ centre) / scale
+        return _Centred(self._basis / np.sqrt(scale), to_diagonal, self.distances(probes) - mean)
+
+
+class _Centred:
+    """A level's centred distance matrix at its probes. Off the diagonal it is `features @ features.T`."""
+
+    def __init__(self, to_features: np.ndarray, to_diagonal: np.ndarray, deviations: np.ndarray) -> None:
+        self.to_features, self.to_diagonal = to_features, to_diagonal
+        self.features = (deviations @ to_features).astype(np.float32)
+        self.diagonal = 1 + deviations @ to_diagonal
+        self.norms = np.einsum("ij,ij->i", self.features, self.features)
+
+    def mean_square(self, k: int) -> float:
+        """Estimate the mean square of the matrix of all `k` points."""
+        count, gram = len(self.norms), self.features.T @ self.features
+        off_diagonal = (np.vdot(gram, gram) - self.norms @ self.norms) / (count * (count - 1))
+        return float(off_diagonal * (k - 1) + np.mean(self.diagonal**2)) / k
+
+
+def _moments(a: _Centred, b: _Centred, products: np.ndarray, k: int, size: int) -> np.ndarray:
+    """Return the moments that `pvalue_from_moments` takes.
+
+    `products` sums, over all `k` points, the products of their centred distances to the two sets of landmarks.
+    """
+    cross, own = (a.to_features.T @ products @ b.to_features).astype(np.float32), a.norms * b.norms
+    diagonal = 1 + a.to_diagonal @ products @ b.to_diagonal / k
+    whole = np.vdot(cross, cross) / k - own.mean() + diagonal
+    influence = a.diagonal * b.diagonal + 2 * size / k * (np.einsum("ij,ij->i", a.features @ cross, b.features) - own)
+    influence -= influence.mean()
+    # Scaled up to all the points, one outlying probe would count many times over.
+    variance, cumulant = np.mean(influence**2), np.sum(influence**2 * influence) / k
+    spreads = a.diagonal.var(), b.diagonal.var()
+    return np.array([whole, diagonal, a.mean_square(k), b.mean_square(k), *spreads, variance, cumulant])
