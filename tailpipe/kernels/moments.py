@@ -29,7 +29,6 @@ from tailpipe.kernels.lanes import (
     splat,
     sqrt,
     store,
-    to_float64,
 )
 from tailpipe.kernels.statistics import _power
 
@@ -183,7 +182,7 @@ def prefix_pvalues(
         pvalues[level], done = _level_pvalue(points, sums, totals, k, sizes[level]), k
 
 
-@kernel("void(f4[:, ::1], i8[::1], f4[:, ::1], f8, f8[:, ::1])")
+@kernel("void(f4[:, ::1], i8[::1], f4[:, ::1], f8, f4[:, ::1])")
 def landmark_distances(
     points: np.ndarray, chosen: np.ndarray, landmarks: np.ndarray, kappa: float, out: np.ndarray
 ) -> None:
@@ -198,4 +197,4 @@ def landmark_distances(
             for c in range(len(points)):
                 gap = load(landmarks, c * vectors + row) - points[c, point]
                 squares = multiply_add(gap, gap, squares)
-            store(out, i * vectors + row, to_float64(sqrt(squares) if kappa == 1 else _power(squares, kappa / 2)))
+            store(out, i * vectors + row, sqrt(squares) if kappa == 1 else _power(squares, kappa / 2))

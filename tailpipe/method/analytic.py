@@ -27,9 +27,10 @@ def route_seconds(populations: np.ndarray, coordinates: int, settings: PathSetti
     """Estimate the seconds that `path_by_pairs` and `path_by_landmarks` take on one recent core."""
     deepest, levels = float(populations[-1]), len(populations)
     pairs = deepest**2 * (levels / 3 if settings.decluster else 1)
-    by_pairs = 1e-9 * (pairs * (0.08 if coordinates == 1 else 0.16 + 0.03 * coordinates) + deepest * levels)
+    by_pairs = 1e-9 * (pairs * (0.07 if coordinates == 1 else 0.12 + 0.025 * coordinates) + 0.7 * deepest * levels)
     points = deepest + 2 * levels * min(deepest / 2, _PROBES)
-    by_landmarks = 2e-4 * levels + 1e-10 * points * _landmark_count(coordinates, settings.kappa) ** 2
+    per_point = (0.7 if settings.kappa == 1 else 2.2) * sum(_landmark_counts(coordinates, settings.kappa))
+    by_landmarks = 3e-4 * levels + 1e-9 * points * per_point * (3 + coordinates / 5)
     return by_pairs if settings.kappa == 1 else np.inf, by_landmarks
 
 
@@ -53,32 +54,33 @@ def path_by_pairs(exceedances: Exceedances) -> np.ndarray:
 
 def path_by_landmarks(exceedances: Exceedances, kappa: float) -> np.ndarray:
     """Return the path for any exponent, with its means from all the points and its variances from a part of them."""
-    total, count = len(exceedances.radii), _landmark_count(len(exceedances.angles), kappa)
-    turns = np.arange(total) * _GOLDEN % 1
-    radius = _Landmarks(exceedances.radii[None], _spread_ranks(total, count), kappa)
-    angle = _Landmarks(exceedances.angles, _spread_angles(exceedances.angles, count), kappa)
-    sums, sums_x, sums_y = np.zeros((count, count)), np.zeros(count), np.zeros(count)
+    total, (for_radii, for_angles) = len(exceedances.radii), _landmark_counts(len(exceedances.angles), kappa)
+    radius = _Landmarks(exceedances.radii[None], _spread_ranks(total, for_radii), kappa)
+    angle = _Landmarks(exceedances.angles, _spread_angles(exceedances.angles, for_angles), kappa)
+    sums, sums_x, sums_y = np.zeros((for_radii, for_angles)), np.zeros(for_radii), np.zeros(for_angles)
+    # Probes are taken in one fixed order, so that neighbouring levels share most of them and the path stays smooth.
+    in_turn = np.argsort(np.arange(total) * _GOLDEN % 1)
     path, inside = np.full(len(exceedances.sizes), 0.5), np.zeros(total, bool)
-    for level, size in enumerate(exceedances.sizes):
-        kept, before, inside = exceedances.tested(level), inside, np.zeros(total, bool)
-        inside[kept] = True
+    for level, (k, size) in enumerate(zip(exceedances.populations, exceedances.sizes, strict=True)):
+        before, inside = inside, np.zeros(total, bool)
+        inside[exceedances.tested(level) if exceedances.gap else slice(k)] = True
         for sign, changed in (1, np.flatnonzero(inside > before)), (-1, np.flatnonzero(inside < before)):
             for start in range(0, len(changed), _CHUNK):
-                x, y = (side.distances(changed[start : start + _CHUNK]) for side in (radius, angle))
+                x, y = (side.distances(changed[start : start + _CHUNK]).astype(np.float64) for side in (radius, angle))
                 sums += sign * (x.T @ y)
-                sums_x += sign * x.sum(axis=0)
-                sums_y += sign * y.sum(axis=0)
-        k = len(kept)
-        probes = kept[turns[kept] < _PROBES / k]
+                weights = np.full(len(x), float(sign))
+                sums_x, sums_y = sums_x + weights @ x, sums_y + weights @ y
+        probes = in_turn[: _PROBES * total // k]
+        probes = probes[inside[probes]]
         a, b = radius.centred(sums_x / k, probes), angle.centred(sums_y / k, probes)
         if a and b:
-            path[level] = pvalue_from_moments(k, size, _moments(a, b, (sums - np.outer(sums_x, sums_y / k)), k, size))
+            path[level] = pvalue_from_moments(k, size, _moments(a, b, sums - np.outer(sums_x, sums_y / k), k, size))
     return path
 
 
-def _landmark_count(coordinates: int, kappa: float) -> int:
-    """Return how many landmarks to use. Low exponents and many coordinates make distances harder to interpolate."""
-    return 64 if kappa >= 1 and coordinates <= 3 else 128
+def _landmark_counts(coordinates: int, kappa: float) -> tuple[int, int]:
+    """Return the numbers of landmarks for radii and for angles. Low exponents and many coordinates need more."""
+    return (128, 128) if kappa < 1 else (48, min(32 * coordinates, 128))
 
 
 def _spread_ranks(total: int, count: int) -> np.ndarray:
@@ -103,7 +105,7 @@ class _Landmarks:
 
     def __init__(self, points: np.ndarray, chosen: np.ndarray, kappa: float) -> None:
         self._points, self._landmarks, self._kappa = points, points.take(chosen, axis=1), kappa
-        among = self.distances(chosen)
+        among = self.distances(chosen).astype(np.float64)
         self._origin = among.mean(axis=0)
         values, vectors = np.linalg.eigh(self._origin + self._origin[:, None] - among.mean() - among)
         clear = values > _ROUNDING * values[-1]
@@ -111,7 +113,7 @@ class _Landmarks:
 
     def distances(self, chosen: np.ndarray) -> np.ndarray:
         """Return the (point, landmark) distances of the chosen points."""
-        out = np.empty((len(chosen), self._landmarks.shape[1]))
+        out = np.empty((len(chosen), self._landmarks.shape[1]), np.float32)
         landmark_distances(self._points, chosen, self._landmarks, self._kappa, out)
         return out
 
@@ -122,7 +124,7 @@ class _Landmarks:
         if scale <= _ROUNDING * self._origin.mean():
             return None
         to_diagonal = 2 * (1 / len(mean) - self._basis @ centre) / scale
-        return _Centred(self._basis / np.sqrt(scale), to_diagonal, self.distances(probes) - mean)
+        return _Centred(self._basis / np.sqrt(scale), to_diagonal, self.distances(probes) - mean.astype(np.float32))
 
 
 class _Centred:
@@ -130,8 +132,8 @@ class _Centred:
 
     def __init__(self, to_features: np.ndarray, to_diagonal: np.ndarray, deviations: np.ndarray) -> None:
         self.to_features, self.to_diagonal = to_features, to_diagonal
-        self.features = (deviations @ to_features).astype(np.float32)
-        self.diagonal = 1 + deviations @ to_diagonal
+        self.features = deviations @ to_features.astype(np.float32)
+        self.diagonal = 1 + deviations @ to_diagonal.astype(np.float32)
         self.norms = np.einsum("ij,ij->i", self.features, self.features)
 
     def mean_square(self, k: int) -> float:
@@ -148,10 +150,11 @@ def _moments(a: _Centred, b: _Centred, products: np.ndarray, k: int, size: int) 
     """
     cross, own = (a.to_features.T @ products @ b.to_features).astype(np.float32), a.norms * b.norms
     diagonal = 1 + a.to_diagonal @ products @ b.to_diagonal / k
-    whole = np.vdot(cross, cross) / k - own.mean() + diagonal
+    missed = (1 - a.norms.mean() * b.norms.mean()) / (k - 1)  # what the features leave out, if it is independent
+    whole = np.vdot(cross, cross) / k - own.mean() + diagonal + missed
     influence = a.diagonal * b.diagonal + 2 * size / k * (np.einsum("ij,ij->i", a.features @ cross, b.features) - own)
     influence -= influence.mean()
     # Scaled up to all the points, one outlying probe would count many times over.
     variance, cumulant = np.mean(influence**2), np.sum(influence**2 * influence) / k
     spreads = a.diagonal.var(), b.diagonal.var()
-    return np.array([whole, diagonal, a.mean_square(k), b.mean_square(k), *spreads, variance, cumulant])
+    return np.array([whole, diagonal, a.mean_square(k), b.mean_square(k), *spreads, variance, cumulant], np.float64)

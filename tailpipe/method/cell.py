@@ -33,7 +33,8 @@ def cell_seconds(observations: int, members: int, settings: PathSettings) -> flo
     if settings.analytic:
         coordinates = 1 if members == 2 and settings.norm == 1 else members
         populations = observations * grid / (1 + settings.decluster * grid)
-        return min(route_seconds(populations, coordinates, settings)) + 1e-3 + ranking
+        declustering = (3e-5 + 1e-8 * populations[-1]) * len(grid) if settings.decluster else 0
+        return float(min(route_seconds(populations, coordinates, settings)) + declustering + 1e-3 + ranking)
     subsampling = level_seconds(resolve_n0(settings, observations) * grid, members, settings).sum()
     return float(subsampling * (1 + settings.refine / 2) + 2e-3 + ranking)
 

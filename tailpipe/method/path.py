@@ -88,7 +88,7 @@ class Exceedances:
         self.radii = _to_float32(-np.log(sample.radii[rows])[None])[0]
 
     def tested(self, level: int) -> np.ndarray:
-        """Return the positions of the points that the usable level at this position tests."""
+        """Return the ascending positions of the points that the usable level at this position tests."""
         return self._declustered(self._tops[level], self.gap) if self.gap else np.arange(self._tops[level])
 
     def _declustered(self, top: int, gap: int) -> np.ndarray:
@@ -96,10 +96,10 @@ class Exceedances:
 
         Keeping each cluster's largest would keep nothing near a deep level, and hide dependence there.
         """
-        exceedances = self._in_time[self._in_time < top]
+        exceedances = self._in_time.compress(self._in_time < top)
         kept = np.empty(len(exceedances), np.bool_)
         keep_apart(self._rows[exceedances], gap, kept)
-        return np.sort(exceedances[kept])
+        return np.sort(exceedances.compress(kept))
 
 
 class Subsampler(Exceedances):
