@@ -60,6 +60,8 @@ MODELS = {
 GROUP_MODELS = {"tuning": "logistic:gamma=0.7,dim={}", "held out": "logistic:gamma=0.45,dim={}"}
 SIZES = (1000, 2000, 3287, 1000, 1500, 8000)
 COARSE = {"levels": (0.01, 0.3, 30)}  # for the cases whose long runs cost most
+OTHER_SEEDS = range(3, 10)  # the distance of the default's selections is a mean over these too
+PICKS = {"tuning": 1, "held out": 3}  # times that the data sets are picked, each with the next seed
 DRAWS = {"tuning": 8192, "held out": 4096}
 
 
@@ -87,9 +89,9 @@ def observations(panel: str) -> np.ndarray:
     return np.diff(np.log(values) if np.nanmin(values) > 0 else values, axis=0)
 
 
-def cases(split: str, panels: list[str]) -> Iterator[Case]:
+def cases(split: str, panels: list[str], pick: int = 0) -> Iterator[Case]:
     """Yield the data sets of one side of the split. Members, stretches and tails of panels are picked at random."""
-    rng, grid = np.random.default_rng(SEEDS[split]), COARSE if split == "tuning" else {}
+    rng, grid = np.random.default_rng(SEEDS[split] + pick), COARSE if split == "tuning" else {}
 
     def simulated(kind: str, spec: str, n: int, **settings: object) -> Case:
         values = model(spec).sample(n, int(rng.integers(2**31))).T
@@ -177,7 +179,7 @@ def rms(errors: np.ndarray) -> float:
 def accuracy(split: str, panels: list[str], cache: Path) -> None:
     """Print each method's error against the long runs, and how far its selections lie from theirs."""
     found = []
-    for case in cases(split, panels):
+    for case in (case for pick in range(PICKS[split]) for case in cases(split, panels, pick)):
         long_run = drawn_path(case, cache, DRAWS[split], 1)
         usable = ~np.isnan(long_run)
         paths = {
@@ -186,8 +188,10 @@ def accuracy(split: str, panels: list[str], cache: Path) -> None:
             "default": drawn_path(case, cache, 256, 2)[usable],
             "plain log-normal": plain_lognormal(case),
         }
+        if "levels" not in case.settings:
+            paths |= {f"seed {seed}": drawn_path(case, cache, 256, seed)[usable] for seed in OTHER_SEEDS}
         found.append((case, paths))
-    methods, rows = list(paths)[1:], []
+    methods, rows = ["analytic", "default", "plain log-normal"], []
     for kind in "simulated pairs", "real pairs", "groups", "other settings":
         some = [(case, paths) for case, paths in found if case.kind == kind]
         high = np.concatenate([paths["long run"] for _, paths in some]) > 0.35
@@ -216,9 +220,13 @@ def selections(found: list[tuple[Exceedances, dict[str, np.ndarray]]], methods: 
     rows = []
     for rule, stop in ("paper", "ssic"), ("balanced", "ssic"), ("conservative", "ssic"), ("paper", "threshold"):
         long_run = np.array(list(chosen("long run", rule, stop)))
-        gaps = [np.abs(list(chosen(method, rule, stop)) - long_run) for method in methods]
+        names = [*methods, *(f"seed {seed}" for seed in OTHER_SEEDS)]
+        analytic, default, plain, *others = (np.abs(list(chosen(name, rule, stop)) - long_run) for name in names)
+        default = np.mean([default, *others], axis=0)
+        gaps = analytic, default, plain, default - analytic
         rows.append((rule, stop, *(f"{gap.mean():.4f} ± {gap.std() / len(gap) ** 0.5:.4f}" for gap in gaps)))
-    table(f"Mean distance from the long run's level, over {len(found)} pairs", ["Rule", "Stop", *methods], rows)
+    header = ["Rule", "Stop", *methods, "default less analytic"]
+    table(f"Mean distance from the long run's level, over {len(found)} pairs", header, rows)
     rows = []
     for method in "long run", "analytic", "default":
         means = [paths[method] for _, paths in found]

@@ -66,7 +66,12 @@ class Exceedances:
         rows, points = sample.rows, sample.points
         if settings.decluster:
             self._rows, self._in_time = rows, np.argsort(rows)
-            populations = np.array([len(self._declustered(top, settings.decluster)) for top in tops])
+            populations, self._kept_bits = np.empty_like(tops), []
+            for level, top in enumerate(tops):
+                kept = np.zeros(top, np.bool_)
+                kept[self._declustered(top, settings.decluster)] = True
+                populations[level] = np.count_nonzero(kept)
+                self._kept_bits.append(np.packbits(kept))
             sizes = np.rint(n0 / sample.size * populations)
         if settings.sampling == "without":
             sizes = np.minimum(sizes, populations)  # rounding up where n0 is all but n
@@ -77,7 +82,7 @@ class Exceedances:
                 f"{sample.size} observations give {self.usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
                 + ("; lower --decluster" if settings.decluster else ""),
             )
-        self.levels, self._tops, self.populations = grid[self.usable], tops[self.usable], populations[self.usable]
+        self.levels, self.populations = grid[self.usable], populations[self.usable]
         self.sizes = sizes[self.usable].astype(np.int64)
         self.gap, self.fraction = settings.decluster, n0 / sample.size
 
@@ -89,7 +94,9 @@ class Exceedances:
 
     def tested(self, level: int) -> np.ndarray:
         """Return the ascending positions of the points that the usable level at this position tests."""
-        return self._declustered(self._tops[level], self.gap) if self.gap else np.arange(self._tops[level])
+        if not self.gap:
+            return np.arange(self.populations[level])
+        return np.flatnonzero(np.unpackbits(self._kept_bits[np.flatnonzero(self.usable)[level]]).view(np.bool_))
 
     def _declustered(self, top: int, gap: int) -> np.ndarray:
         """Return those of the `top` exceedances that come more than `gap` rows after the last one kept.
