@@ -104,6 +104,7 @@ def monitor(
     invert: str | Sequence[str] = UNCHANGED,
     start: str | int | date | None = UNCHANGED,
     end: str | int | date | None = UNCHANGED,
+    months: str | int | Sequence[int] | None = UNCHANGED,
     every: str | None = UNCHANGED,
     drop_bad_ticks: bool = UNCHANGED,
     # pairs

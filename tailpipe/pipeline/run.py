@@ -50,6 +50,7 @@ def run(
     invert: str | Sequence[str] = (),
     start: str | int | date | None = None,
     end: str | int | date | None = None,
+    months: str | int | Sequence[int] | None = None,
     every: str | None = None,
     drop_bad_ticks: bool = False,
     # pairs

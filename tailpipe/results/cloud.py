@@ -77,7 +77,7 @@ class Cloud:
         values, points = np.sort(turned), np.sort(np.abs(self.points))
         pieces = [np.full((2, 1), radius / 2 ** (1 / p))]
         for member in (0, 1):
-            even = np.linspace(*values[member, [0, -1]], _CURVE_STEPS)
+            even = np.linspace(values[member, 0], values[member, -1], _CURVE_STEPS)
             ranks = np.geomspace(1, len(self.radii), _CURVE_STEPS).astype(np.int64)
             own = np.append(np.interp(even, values[member], points[member]), points[member, -ranks])
             own = own[own < radius]
