@@ -38,9 +38,10 @@ def show_input(plan: "Plan") -> None:
 
 
 def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool = True) -> None:
-    """Print what a dry run finds: the cells, and the time and space that `todo` of them would take."""
+    """Print what a dry run finds: the cells, and the time, space and memory that `todo` of them would take."""
     from tailpipe.compute.cluster.cores import usable_cores
     from tailpipe.compute.runner import job_script
+    from tailpipe.pipeline import costs
 
     script = job_script(where)
     show_input(plan)
@@ -50,12 +51,34 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool =
     show("Pairs: " + ", ".join(labels))
     seconds, cores = todo * plan.cell_seconds, where.workers or usable_cores()
     here = f", {duration(seconds / min(cores, max(todo, 1)))} on {cores} cores" if cores > 1 else ""
-    show(f"To compute: {counted(todo, 'cell')}. Estimated time: {duration(seconds)} on one core{here}.")
-    size = (plan.shape[0] * plan.shape[1] * plan.cell_bytes * 0.45 + plan.panel.nbytes) / 1e6
+    share = " in shard {}/{}".format(*where.shard) if where.shard else ""
+    show(f"To compute: {counted(todo, 'cell')}{share}. Estimated time: {duration(seconds)} on one core{here}.")
     if store:
-        show("Estimated store size: " + (f"{size:,.1f} MB." if size < 1000 else f"{size / 1000:,.1f} GB."))
+        size, files = costs.size_in_words(costs.store_bytes(plan)), int(float(f"{costs.store_files(plan):.2g}"))
+        show(f"Estimated store size: {size} in {files:,} files.")
+    show(f"Estimated memory: {costs.process_bytes(plan) / 1e9:.1f} GB for each process.")
+    for line in savings(plan, todo, store):
+        show(line)
     for line in script:
         show(line)
+
+
+def savings(plan: "Plan", todo: int, store: bool = True) -> list[str]:
+    """Return a sentence for each setting that would make a long run much shorter, or a large store much smaller."""
+    from tailpipe.pipeline import costs
+
+    lines = []
+    if seconds := costs.analytic_seconds(plan, todo):
+        lines.append(
+            f"With --preset analytic, which draws nothing, these cells would take about {duration(seconds)} "
+            f"on one core instead of {duration(todo * plan.cell_seconds)}."
+        )
+    if store and todo and (size := costs.bytes_without_replicates(plan)):
+        lines.append(
+            f"With --no-replicates the store would take about {costs.size_in_words(size)} "
+            f"instead of {costs.size_in_words(costs.store_bytes(plan))}."
+        )
+    return lines
 
 
 def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:

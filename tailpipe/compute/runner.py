@@ -2,9 +2,11 @@
 
 import logging
 import shutil
+import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -18,10 +20,12 @@ from tailpipe.estimates.cell import select_and_estimate
 from tailpipe.method.cell import compute_path
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import WhereSettings
+from tailpipe.store.manifests import MANIFESTS, DamageError
 from tailpipe.store.store import Cells, Store
 
 log = logging.getLogger("tailpipe")
 
+_HIDDEN_SECONDS = 75.0  # NFS may show this host an old folder for a minute
 IN_PROCESS_SECONDS = 5.0  # less work than this does not repay starting workers
 
 
@@ -62,6 +66,27 @@ class Runner:
 
             read_keys(self.where.tls_ca_file, self.where.tls_cert, self.where.tls_key)
 
+    @property
+    def is_remote(self) -> bool:
+        """Whether the workers may be on other hosts."""
+        return bool(self.client is not None or self.where.scheduler or self.where.scheduler_file or self.where.cluster)
+
+    def sees_results(self, store: Store, wanted: np.ndarray, reported: Counter[int]) -> bool:
+        """Wait until the cells of a mask have the statuses that the workers reported, and say whether they came to."""
+        began, announced = time.monotonic(), False
+        while self.is_remote and reported:
+            with suppress(DamageError):
+                if Counter(dict(enumerate(np.bincount(store.read("status")[wanted]).tolist()))) == reported:
+                    break
+            if (waited := time.monotonic() - began) > _HIDDEN_SECONDS:
+                return False
+            if waited > 2 and not announced:
+                log.info("The workers have finished. Waiting for the file system to show their files here.")
+                announced = True
+            store.location.children(MANIFESTS)  # which makes NFS look again
+            time.sleep(min(0.05 + waited / 4, 2))
+        return True
+
     def run(
         self,
         store: Store,
@@ -70,12 +95,14 @@ class Runner:
         graph: BlockGraph,
         on_crash: BlockGraph | None = None,
         collect: Callable[[BlockResult], None] = lambda _: None,
-    ) -> None:
-        """Run `graph` on the cells of a (pair, window) mask, and pass each block's result to `collect`."""
-        cells, where = int(wanted.sum()), self.where
+    ) -> Counter[int]:
+        """Run `graph` on the cells of a (pair, window) mask, and count the statuses that its tasks report.
+
+        Each block's result is passed to `collect`.
+        """
+        cells, where, remote, reported = int(wanted.sum()), self.where, self.is_remote, Counter[int]()
         if not cells:
-            return
-        remote = self.client is not None or where.scheduler or where.scheduler_file or where.cluster
+            return reported
         with ExitStack() as stack:
             if not remote:
                 _load_kernels()
@@ -98,9 +125,13 @@ class Runner:
                 stack.callback(self.listener.end)
                 self.listener.begin(cells, cells * cell_seconds)
             for block_result in block_results:
+                reported += block_result.statuses
                 collect(block_result)
                 if self.listener:
                     self.listener.advance(block_result)
+        if remote:
+            store.location.patient_until = time.time() + _HIDDEN_SECONDS
+        return reported
 
 
 def job_script(where: WhereSettings) -> list[str]:

@@ -17,9 +17,9 @@ log = logging.getLogger("tailpipe")
 _WARNINGS_PER_KIND = 3
 
 
-def load_panel(source: Any, settings: Analysis) -> xr.DataArray:
-    """Read the input and prepare it as the settings say."""
-    return prepare(read_inputs(source, settings.reading), settings.data)
+def load_panel(source: Any, settings: Analysis, stored_kind: str | None = None) -> xr.DataArray:
+    """Read the input and prepare it as the settings say. `--values auto` keeps the kind that a store has."""
+    return prepare(read_inputs(source, settings.reading), settings.data, stored_kind=stored_kind)
 
 
 def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None = None) -> Plan:

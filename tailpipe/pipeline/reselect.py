@@ -10,22 +10,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
-from tailpipe.compute.tasks import StoreRef
 from tailpipe.errors import InputError
 from tailpipe.method.cell import check_on_path
 from tailpipe.method.status import WITH_PATH, Status
-from tailpipe.monitoring.announcing import store_alerts
-from tailpipe.pipeline.run import Outcome
-from tailpipe.pipeline.upgrade import ESTIMATE_SECONDS, is_outdated, upgrade
+from tailpipe.monitoring.announcing import mark_alerts_seen, store_alerts
+from tailpipe.pipeline.repair import mend, select_again
+from tailpipe.pipeline.run import Outcome, compute_pending
+from tailpipe.pipeline.upgrade import is_outdated, upgrade
 from tailpipe.settings.keywords import given_keywords, takes_settings
 from tailpipe.settings.method import RuleSettings
 from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
 from tailpipe.store.opening import find_pair, find_window
-from tailpipe.store.store import Store
+from tailpipe.store.repairing import chosen_by_eye, restore_root
+from tailpipe.store.store import Store, has_lost_root
+from tailpipe.store.verifying import verify
 from tailpipe.times import time_label
 
 if TYPE_CHECKING:
@@ -59,6 +60,7 @@ def reselect(
     """Choose the levels of a store again, by another rule or by eye, without computing any path again.
 
     The store is changed in place. A `rule`, `cutoff` or `stop` that is not given stays as the store has it.
+    Cells that were lost to damage are computed again first.
 
     Parameters
     ----------
@@ -93,14 +95,20 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
     """Apply the given rule or choice by eye to a store, or finish a reselection that was cut short."""
     if runner.where.shard:
         raise InputError("reselect is one writer; drop --shard")
-    Store(location)  # refuses what is no store, before the lock would make a folder
+    if not (had_lost_root := has_lost_root(location)):
+        Store(location)  # refuses what is no store, before the lock would make a folder
     with writing.writing(location):
-        store = Store(location)
+        restore_root(location)
+        findings = verify(store := Store(location))
+        store = mend(store, findings, None)
+        if findings.faults:
+            compute_pending(store, store.plan, runner, findings.lost_cells(store))
+            mark_alerts_seen(store)
         asked = {name: given[name] for name in RuleSettings.names() if given.get(name) is not None}
         settings = replace(store.settings, rule=replace(store.settings.rule, **asked))
         # Cells chosen by eye are listed in the attributes while blocks are rewritten, so a kill loses none.
         unfinished = "reselecting" in store.attrs
-        chosen = json.loads(store.attrs["reselecting"]) if unfinished else _chosen_by_eye(store)
+        chosen = chosen_by_eye(store)
         has_path = np.isin(store.read("status"), WITH_PATH)
         wanted = has_path & bool(asked or unfinished)
         record: dict[str, Any] = asdict(settings.rule) if asked else {}
@@ -110,7 +118,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             chosen = [cell for cell in chosen if not (cell[0] == pair and cell[1] in windows)]
             chosen += [[pair, window, eye.level] for window in windows if eye.level != "auto"]
             record |= {"pair": eye.pair, "level": eye.level, "window": labels}
-        if not (record or unfinished or is_outdated(store)):
+        if not (record or unfinished or is_outdated(store) or findings.faults or had_lost_root):
             raise InputError("nothing to change; give --rule, --cutoff or --stop, or --pair with --level")
 
         store = upgrade(store, runner)
@@ -124,19 +132,11 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             settings=json.dumps(settings.flat()),
             reselections=json.dumps(records),
             reselecting=json.dumps(chosen),
+            by_eye=json.dumps(chosen),
         )
-        by_eye = np.full(wanted.shape, np.nan)
-        for pair, window, level in chosen:
-            by_eye[pair, window] = level
-        runner.run(store, wanted, ESTIMATE_SECONDS, graph.reselecting(StoreRef.of(store), by_eye))
+        select_again(store, wanted, chosen, runner)
         store_alerts(store, store.plan)
         return Outcome(writing.set_attributes(store, reselecting=None), wanted, int(wanted.sum()))
-
-
-def _chosen_by_eye(store: Store) -> list[list[Any]]:
-    """List the pair, window and level of each cell whose level was chosen by eye."""
-    levels = store.read("selected_quantile")
-    return [[pair, window, levels[pair, window]] for pair, window in np.argwhere(store.read("by_eye") == 1).tolist()]
 
 
 def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int, list[int], str]:

@@ -1,6 +1,9 @@
 """The main job: create or resume a store, and compute its unfinished cells."""
 
+import json
+import logging
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -13,19 +16,27 @@ from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef
 from tailpipe.errors import InputError
+from tailpipe.method.status import WITH_PATH
 from tailpipe.monitoring.announcing import mark_alerts_seen, store_alerts
+from tailpipe.pipeline.costs import refuse_too_large
 from tailpipe.pipeline.plan import load_panel, make_plan, warn_of_data
+from tailpipe.pipeline.repair import mend, restore_choices, select_again
 from tailpipe.pipeline.upgrade import upgrade
 from tailpipe.settings.keywords import given_keywords, takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
 from tailpipe.store.differences import refuse_other_plan, refuse_other_streams
+from tailpipe.store.manifests import ROOT_COPY, DamageError
 from tailpipe.store.plan import Plan
-from tailpipe.store.store import Store, root_attributes
+from tailpipe.store.repairing import chosen_by_eye, restore_root
+from tailpipe.store.store import Store, has_lost_root, read_root
+from tailpipe.store.verifying import verify
 
 if TYPE_CHECKING:
     from distributed import Client
+
+log = logging.getLogger("tailpipe")
 
 
 @dataclass(frozen=True)
@@ -33,8 +44,9 @@ class Outcome:
     """What a run or a reselection did to a store."""
 
     store: Store
-    share: np.ndarray  # the mask of the cells that were this run's to compute_pending
+    share: np.ndarray  # the mask of the cells that were this run's to compute
     computed: int
+    unseen: Counter[int] | None = None  # the statuses that workers reported, if this host cannot see their files yet
 
 
 @takes_settings(*RUN_SECTIONS)
@@ -120,7 +132,7 @@ def run(
 ) -> xr.Dataset:
     """Select a threshold for every pair and window of a panel, and write the results to a store.
 
-    Called again with the same arguments, it computes only the cells that are pending or failed.
+    Called again with the same arguments, it computes only the cells that are pending, failed or lost to damage.
 
     Parameters
     ----------
@@ -140,7 +152,8 @@ def run(
     Raises
     ------
     InputError
-        If the data or a setting cannot be used, or the store holds another job. Nothing was changed.
+        If the data or a setting cannot be used, the store holds another job, or it cannot fit its disk.
+        Nothing was changed.
     RunError
         If the run could not finish. The same call goes on from the finished cells.
 
@@ -152,49 +165,85 @@ def run(
     """
     given = given_keywords(locals())
     settings, runner, location = Analysis.pick(given), Runner(WhereSettings.pick(given), client), locate(store)
-    plan = make_plan(load_panel(panel, settings), settings)
+    overwrite = OutputSettings.pick(given).overwrite
+    plan = plan_run(panel, settings, location, overwrite)
+    refuse_too_large(plan, location)
     warn_of_data(plan)
-    return execute_plan(plan, location, runner, OutputSettings.pick(given).overwrite).store.open()
+    return execute_plan(plan, location, runner, overwrite).store.open()
+
+
+def plan_run(source: Any, settings: Analysis, location: Location | None, overwrite: bool) -> Plan:
+    """Read the input and plan its cells. The values are taken as the kind that an existing store holds."""
+    root = None
+    if location:
+        writing.check_is_store(location)
+        root = None if overwrite else read_root(location) or read_root(location, ROOT_COPY)
+    return make_plan(load_panel(source, settings, root["attributes"].get("values") if root else None), settings)
 
 
 def existing_store(plan: Plan, location: Location) -> Store | None:
-    """Return the store that this plan would resume, if any. Raises InputError if something else is there."""
-    writing.check_is_store(location)
-    if root_attributes(location) is None:
+    """Return the store that this plan would resume, if any. Raises InputError if it holds another job."""
+    if not (has_lost_root(location) or read_root(location)):
         return None
     store = Store(location)
+    _ = store.plan  # if this is damaged, that must be mended before anything is refused
     refuse_other_plan(store, plan)
     return store
 
 
 def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool) -> Outcome:
-    """Lock the store, create it if need be, and compute its unfinished cells."""
+    """Lock the store, create or repair it if need be, and compute its unfinished cells."""
     shard = runner.where.shard
     if shard and overwrite:
         raise InputError("with --overwrite each shard would delete the others' work; remove the store first instead")
     with writing.writing(location, shard):
         if overwrite:
             writing.clear(location)
-        store = existing_store(plan, location)
-        if store is None:
-            store = writing.create(location, plan, alone=not shard)
-        elif not shard and (store.unfinished().any() or "upgrading" in store.attrs):
+        store = _resume(plan, location, runner) or writing.create(location, plan, alone=not shard)
+        if not shard and (store.unfinished().any() or "upgrading" in store.attrs):
             refuse_other_streams(store)
             store = upgrade(store, runner)
-        outcome = compute_pending(store, plan, runner)
-        mark_alerts_seen(store)
+        outcome = compute_pending(store, store.plan, runner)
+        if not outcome.unseen:
+            mark_alerts_seen(store)
         return outcome
 
 
-def compute_pending(store: Store, plan: Plan, runner: Runner) -> Outcome:
-    """Compute the pending and failed cells of a store that this process holds, and then its alerts."""
-    todo = store.unfinished()
-    share = store.shard(*runner.where.shard) if runner.where.shard else np.ones_like(todo)
-    todo &= share
+def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
+    """Return the store of this plan with its damage mended, or None if there is none yet."""
+    shard = runner.where.shard
+    if restore_root(location, None if shard else plan):
+        store = mend(store := Store(location), verify(store), lambda: plan)
+        select_again(store, np.isin(store.read("status"), WITH_PATH), chosen := chosen_by_eye(store), runner)
+        writing.set_attributes(store, reselecting=None, by_eye=json.dumps(chosen))
+    try:
+        found = existing_store(plan, location)
+    except DamageError:  # the input or the labels come first, since they tell whether this is the store's job
+        store = Store(location)
+        mend(store, verify(store, share=np.zeros(store.shape, bool)), lambda: plan, alone=not shard)
+        found = existing_store(plan, location)
+    return found and mend(found, verify(found, share=shard and found.shard(*shard)), lambda: plan, alone=not shard)
+
+
+def compute_pending(store: Store, plan: Plan, runner: Runner, share: np.ndarray | None = None) -> Outcome:
+    """Compute the pending and failed cells of a store that this process holds, and then its alerts.
+
+    The mask `share` limits the cells. By default it holds all, or those of the runner's shard.
+    """
+    if share is None:
+        share = store.shard(*runner.where.shard) if runner.where.shard else np.ones(store.shape, bool)
+    todo = store.unfinished() & share
     if todo.any():
         refuse_other_streams(store)
         store_ref, seconds = StoreRef.of(store), plan.cell_seconds
         crash = graph.failing(store_ref, "its worker died every time, perhaps for lack of memory")
-        runner.run(store, todo, seconds, graph.computing(store_ref, seconds), crash)
+        reported = runner.run(store, todo, seconds, graph.computing(store_ref, seconds), crash)
+        if not runner.sees_results(store, todo, reported):
+            log.warning(
+                "the workers wrote every cell, but this host does not see all their files yet%s",
+                "; once it does, the same command adds the alerts." if plan.alert_variables else ".",
+            )
+            return Outcome(store, share, int(todo.sum()), reported)
+    restore_choices(store, share, runner)
     store_alerts(store, plan)
     return Outcome(store, share, int(todo.sum()))

@@ -10,6 +10,7 @@ from tailpipe.compute.tasks import StoreRef
 from tailpipe.method.status import WITH_PATH
 from tailpipe.store import writing
 from tailpipe.store.layout import FORMAT_VERSION
+from tailpipe.store.repairing import chosen_by_eye
 from tailpipe.store.store import Store
 
 log = logging.getLogger("tailpipe")
@@ -31,6 +32,6 @@ def upgrade(store: Store, runner: Runner) -> Store:
         return store
     log.info("Upgrading %s to store format %d. Its values stay as they are.", store.location.name, FORMAT_VERSION)
     if "upgrading" not in store.attrs:
-        store = writing.begin_upgrade(store)
+        store = writing.begin_upgrade(store, chosen_by_eye(store))
     runner.run(store, np.isin(store.read("status"), WITH_PATH), ESTIMATE_SECONDS, graph.upgrading(StoreRef.of(store)))
     return writing.set_attributes(store, upgrading=None)

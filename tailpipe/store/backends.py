@@ -1,4 +1,4 @@
-"""Read and write the files of a store, on a disk or in S3. Every write is all or nothing."""
+"""Read and write the files of a store on a disk, and tell a disk from S3. Every write is all or nothing."""
 
 import errno
 import os
@@ -6,64 +6,100 @@ import re
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from tailpipe.errors import InputError
-from tailpipe.settings.extras import install_command
+from tailpipe.store.bucket import Bucket, another_writer
 
-_PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")  # as zarr names a file that it is writing, and `put` too
+_PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")  # as `put` names a file that it is writing, and zarr too
+_PAUSES = [0.01 * 2**attempt for attempt in range(9)]  # five seconds in all
+_T = TypeVar("_T")
 
 
 class Folder:
     """A store's place on a disk. A key is a file's path inside the store."""
 
-    errors: tuple[type[Exception], ...] = (OSError,)  # what reading or writing through zarr may raise
+    errors: tuple[type[Exception], ...] = (OSError,)  # what reading or writing may raise
 
     def __init__(self, path: str) -> None:
         self._root = Path(path).expanduser().resolve()
         self.url, self.name = str(self._root), path
 
-    def zarr_store(self, read_only: bool) -> Any:
-        from zarr.storage import LocalStore
-
-        return LocalStore(self._root, read_only=read_only)
-
     def children(self, key: str = "") -> list[str]:
+        """List the names in a folder. On NFS this also makes the client forget what it knew of that folder."""
         try:
             return [child.name for child in (self._root / key).iterdir()]
         except FileNotFoundError:
             return []
 
     def get(self, key: str) -> bytes | None:
+        """Return a file's content, or None if there is no such file."""
+        path = self._root / key
         try:
-            return (self._root / key).read_bytes()
-        except (FileNotFoundError, NotADirectoryError):
-            return None
+            return _patiently(path.read_bytes) if os.name == "nt" else path.read_bytes()
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):  # the last: replaced from another host
+                return None
+            raise
 
-    def put(self, key: str, data: bytes, replace: bool = True) -> None:
-        """Write a file whole or not at all. Without `replace`, a file that exists is left as it is."""
+    def put(self, key: str, data: bytes, replace: bool = True, sync: bool = False) -> None:
+        """Write a file whole or not at all.
+
+        Without `replace`, a file that exists is left as it is. With `sync`, the file outlasts a power cut.
+        """
         path = self._root / key
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
         try:
-            partial.write_bytes(data)
+            with partial.open("wb") as file:
+                file.write(data)
+                if sync:
+                    file.flush()
+                    _sync(file.fileno())
             if not replace:
                 with suppress(OSError):  # it exists, or this file system has no hard links
                     os.link(partial, path)
             if replace or not path.exists():
-                partial.replace(path)
+                _patiently(lambda: partial.replace(path))
         finally:
             partial.unlink(missing_ok=True)
+        if sync and os.name != "nt":  # Windows cannot open a folder
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                _sync(folder)
+            finally:
+                os.close(folder)
 
     def delete(self, key: str) -> None:
+        """Delete a file or a folder, if it exists."""
         path = self._root / key
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         else:
-            path.unlink(missing_ok=True)
+            _patiently(lambda: path.unlink(missing_ok=True))
+
+    def room(self) -> tuple[float, float]:
+        """Return the bytes and the files that the disk still has room for. What it does not tell is infinite."""
+        free = files = float("inf")
+        with suppress(OSError):
+            folder = next(path for path in (self._root, *self._root.parents) if path.exists())
+            if (usage := shutil.disk_usage(folder)).total:
+                free = usage.free
+            if hasattr(os, "statvfs") and (disk := os.statvfs(folder)).f_files:
+                files = disk.f_favail
+        return free, files
+
+    def usage(self) -> tuple[int, int]:
+        """Return the bytes and the files that the store holds."""
+        sizes = []
+        for folder, _, names in os.walk(self._root):
+            for name in names:
+                with suppress(OSError):
+                    sizes.append(Path(folder, name).stat().st_size)
+        return sum(sizes), len(sizes)
 
     def sweep(self, age: float) -> None:
         """Remove the half-written files, `age` seconds old or more, that killed writers left."""
@@ -74,95 +110,41 @@ class Folder:
                         path.unlink()
 
     @contextmanager
-    def lock(self, key: str, shared: bool) -> Iterator[None]:
-        """Keep other writers out, where the file system can. The lock dies with its process."""
+    def lock(self, key: str, shared: bool) -> Iterator[bool]:
+        """Keep other writers out, and yield whether the file system can. The lock dies with its process."""
+        import portalocker
+
         (self._root / key).parent.mkdir(parents=True, exist_ok=True)
         with (self._root / key).open("a+b") as file:
             try:
-                import fcntl
-
-                fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-            except (ImportError, OSError) as error:
-                if getattr(error, "errno", None) in (errno.EAGAIN, errno.EACCES):
-                    raise InputError(
-                        f"another tailpipe is writing {self.name}; wait for it, or follow it with `tailpipe status`"
-                    ) from None
-            yield
-
-
-class Bucket:
-    """A store's place in S3, with the methods of `Folder`."""
-
-    def __init__(self, url: str) -> None:
-        # The URL is not repeated, since it may hold a secret.
-        if not re.fullmatch(r"s3://[\w.-]+(/[^?]*)?", url):
-            raise InputError("give S3 as s3://BUCKET/PATH, with keys and options in the AWS_* environment variables")
-        try:
-            from botocore.exceptions import BotoCoreError
-            from s3fs import S3FileSystem
-        except ImportError:
-            raise InputError(f"an s3:// store needs s3fs; install it with: {install_command('s3')}") from None
-        self.url = self.name = url.rstrip("/")
-        self.errors: tuple[type[Exception], ...] = (OSError, BotoCoreError)
-        self._files = S3FileSystem(use_listings_cache=False, max_concurrency=1)  # more costs a HEAD for each read
-
-    def zarr_store(self, read_only: bool) -> Any:
-        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
-        from zarr.storage import FsspecStore
-
-        # s3fs never closes the session of an asynchronous instance, and Python complains of that at exit.
-        files = AsyncFileSystemWrapper(self._files, asynchronous=True)
-        return FsspecStore(files, read_only=read_only, path=self.url.removeprefix("s3://"))
-
-    def children(self, key: str = "") -> list[str]:
-        try:
-            with _as_os_error():
-                found = self._files.ls(f"{self.url}/{key}", detail=False)
-        except FileNotFoundError as error:
-            if "NoSuchBucket" in str(error.__cause__):
-                raise
-            return []
-        # A folder made in a web console is an empty object that lists itself.
-        return [name.rsplit("/", 1)[-1] for name in found if not name.endswith("/")]
-
-    def get(self, key: str) -> bytes | None:
-        try:
-            with _as_os_error():
-                return bytes(self._files.cat_file(f"{self.url}/{key}"))
-        except FileNotFoundError:
-            return None
-
-    def put(self, key: str, data: bytes, replace: bool = True) -> None:
-        with suppress(FileExistsError), _as_os_error():
-            self._files.pipe_file(f"{self.url}/{key}", data, mode="overwrite" if replace else "create")
-
-    def delete(self, key: str) -> None:
-        with suppress(FileNotFoundError), _as_os_error():
-            if found := self._files.find(f"{self.url}/{key}"):
-                self._files.rm(found)
-
-    def sweep(self, age: float) -> None:
-        """Do nothing, since an upload that is cut short leaves no object."""
-
-    @contextmanager
-    def lock(self, key: str, shared: bool) -> Iterator[None]:
-        """Do nothing, since S3 has no lock that dies with its holder. Writers of one plan write the same bytes."""
-        yield
+                portalocker.lock(file, (portalocker.LOCK_SH if shared else portalocker.LOCK_EX) | portalocker.LOCK_NB)
+                held = True
+            except portalocker.AlreadyLocked:
+                raise another_writer(self.name) from None
+            except portalocker.LockException:  # as on Lustre without its flock option
+                held = False
+            try:
+                yield held
+            finally:
+                with suppress(portalocker.LockException):  # Windows may be slow to free the lock of a closed file
+                    portalocker.unlock(file)
 
 
-@contextmanager
-def _as_os_error() -> Iterator[None]:
-    from botocore.exceptions import BotoCoreError
+def _patiently(action: Callable[[], _T]) -> _T:
+    """Try an action until it is allowed. Windows and its shares refuse to touch a file that another has open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
 
+
+def _sync(descriptor: int) -> None:
     try:
-        yield
-    except (BotoCoreError, ValueError) as error:  # the latter for a malformed endpoint
-        raise OSError(reason(error)) from error
-
-
-def reason(error: Exception) -> str:
-    """Describe a failure in a few words, without the password that an endpoint's URL may hold."""
-    return re.sub(r"(?<=://)\S*@", "", getattr(error, "strerror", None) or str(error)).rstrip(".")
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # some file systems cannot
+            raise
 
 
 Location = Folder | Bucket
@@ -173,8 +155,9 @@ def locate(store: str | os.PathLike[str]) -> Location:
     if not isinstance(store, str | os.PathLike) or not os.fspath(store):
         raise InputError("the store must be a path or an s3:// URL, such as results.zarr")
     name = os.fspath(store)
-    if name.startswith("s3://"):
-        return Bucket(name)
-    if scheme := re.match(r"(?i)[a-z][a-z0-9+]+://", name):
-        raise InputError(f"a store cannot be a {scheme[0]} URL; give a path or an s3:// URL")
-    return Folder(name)
+    # A Path has turned the two slashes of a URL into one, or on Windows into a backslash.
+    if not (url := re.match(r"(?is)([a-z][a-z0-9+]+):(?://|/|\\)(.*)", name)):
+        return Folder(name)
+    if url[1] != "s3":
+        raise InputError(f"a store cannot be a {url[1]}:// URL; give a path or an s3:// URL")
+    return Bucket("s3://" + (url[2].replace("\\", "/") if name[3] == "\\" else url[2]))

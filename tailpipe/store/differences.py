@@ -18,7 +18,7 @@ from tailpipe.times import time_label
 
 # The settings that every cell of a store must share. The preset is only a name for five of the others.
 _SHARED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
-_SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "no_replicates"]
+_SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "months", "no_replicates"]
 _CURE = "give another -o, or --overwrite to start anew"
 
 

@@ -3,36 +3,40 @@
 import hashlib
 import json
 import warnings
+from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 import zarr
 from xarray.backends.zarr import FillValueCoder
-from zarr.codecs import BloscCodec
+from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
 from tailpipe._version import __version__
 from tailpipe.method.path import STREAM_VERSION
+from tailpipe.store.chunks import COMPRESSION
 from tailpipe.store.plan import Plan
-from tailpipe.store.schema import COORDINATE_MEANINGS, Variable, grids, units_of
+from tailpipe.store.schema import ANSWER_VARIABLES, COORDINATE_MEANINGS, Variable, grids, units_of
 from tailpipe.times import NO_TIME
 
 FORMAT_VERSION = 2
 TITLE = "tailpipe threshold selection"  # with format_version, what marks a store of any format
-ROOT = "zarr.json"
-STATE = "state"  # a group for what is not a result: the claim, the lock, the alerts already announced
 INPUT = "input"
+LABELS = "labels"
+MEMBER_INDEX = f"{LABELS}/member_index"
 
 # Chunk shapes never change, so that a reader of the old metadata still reads a growing store rightly.
 _LABEL_CHUNK = 4096
-_ALERT_CHUNK = (256, 256)
+_ALERT_CHUNK = {"alert_pair": 4096, "alert_window": 32}
+_FORMAT_1_ALERT_CHUNK = 256
 _TIME_UNITS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
 def describe(plan: Plan) -> dict[str, Any]:
     """Return the root attributes that follow from a plan. Nested ones are JSON text, which netCDF can hold too."""
-    content = json.dumps([plan.fingerprint, plan.panel["series"].to_numpy().tolist()])
     return {
         "title": TITLE,
         "format_version": FORMAT_VERSION,
@@ -42,101 +46,143 @@ def describe(plan: Plan) -> dict[str, Any]:
             {"tailpipe": __version__} | {name: version(name) for name in ("numpy", "numba", "dask", "xarray", "zarr")}
         ),
         "input_fingerprint": plan.fingerprint,
-        # Named by content, so that an update writes its panel beside the one in force.
-        "input_group": f"{INPUT}/{hashlib.sha256(content.encode()).hexdigest()[:16]}",
+        "input_group": input_group(plan.panel, plan.fingerprint),
+        "pairs_fingerprint": pairs_fingerprint(plan),
         "values": plan.panel.attrs["values"],
         "sources": json.dumps(plan.panel.attrs.get("sources", [])),
         "reading": json.dumps(plan.panel.attrs.get("reading", [])),
         "warnings": json.dumps(plan.warnings),
         "reselections": "[]",
+        "by_eye": "[]",
     }
+
+
+def input_group(panel: xr.DataArray, fingerprint: str) -> str:
+    """Name the group that holds a panel by its content, so that an update writes its panel beside the one in force."""
+    content = json.dumps([fingerprint, panel["series"].to_numpy().tolist()])
+    return f"{INPUT}/{hashlib.sha256(content.encode()).hexdigest()[:16]}"
+
+
+def pairs_fingerprint(plan: Plan) -> str:
+    """Hash a plan's groups in their order."""
+    return hashlib.sha256(json.dumps(plan.groups).encode()).hexdigest()[:16]
+
+
+def is_plan_of(attrs: dict[str, Any], plan: Plan) -> bool:
+    """Say whether these root attributes describe a plan's panel and groups. Format 1 has no hash of the groups."""
+    return (
+        attrs["input_group"] == input_group(plan.panel, plan.fingerprint)
+        and attrs.get("pairs_fingerprint") in (None, pairs_fingerprint(plan))
+        and {name for group in plan.groups for name in group} == set(plan.panel["series"].to_numpy())
+    )
 
 
 def first_chunks(plan: Plan) -> dict[str, int]:
     """Return the chunk length along each dimension, for a new store."""
-    return plan.sizes | dict(zip(("pair", "window"), plan.block_shape(), strict=True))
+    alerts = _ALERT_CHUNK | {"alert_pair": min(_ALERT_CHUNK["alert_pair"], max(plan.shape[0], 256))}
+    return plan.sizes | alerts | dict(zip(("pair", "window"), plan.block_shape(), strict=True))
+
+
+def has_own_file_per_window(name: str, chunks: dict[str, int]) -> bool:
+    """Say whether a variable is cut by window, so that a new window does not rewrite its neighbours' replicates."""
+    return name == "pvalue" and chunks["pair"] >= 16
+
+
+def coordinates(plan: Plan) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    """Return the dimensions and the values of each coordinate."""
+    starts, stops = plan.windows
+    members = [group + ("",) * (plan.sizes["member"] - len(group)) for group in plan.groups]
+    return {name: ((name,), grid) for name, grid in grids(plan.settings.path.levels).items()} | {
+        "pair": (("pair",), np.array([":".join(group) for group in plan.groups], object)),
+        "member_name": (("pair", "member"), np.array(members, object)),
+        "window": (("window",), plan.times[stops - 1]),
+        "window_start": (("window",), plan.times[starts]),
+    }
 
 
 def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str, bytes]:
-    """Return the files of a store in which no cell is computed, with the root's metadata last."""
+    """Return the files of a store in which no cell is computed, in the format that `attrs` name."""
     files: dict[str, Any] = {}
     root = zarr.create_group(MemoryStore(files), attributes=attrs | {"chunks": json.dumps(chunks)})
-    dated = plan.times.dtype.kind == "M"
-    labels = "window_start member_name"
+    # The chunks of a store that began in format 1 are never rewritten, so only their manifests hold checksums.
+    arrays = _Arrays(root, checksums=attrs.get("first_format", attrs["format_version"]) > 1)
+    dated, is_old = plan.times.dtype.kind == "M", attrs["format_version"] == 1
     for name, spec in (plan.cell_variables | plan.alert_variables).items():
+        if is_old and name in ANSWER_VARIABLES:
+            continue
         dims = ("pair", "window", *spec.dims)
         chunk = [chunks[dim] for dim in dims]
         if name in plan.alert_variables:
-            chunk = list(_ALERT_CHUNK)
-        elif name == "pvalue" and chunks["pair"] >= 16:
-            chunk[1] = 1  # so that a new window does not rewrite its neighbours' replicates
-        extra = {"coordinates": labels if "member" in dims else "window_start"}
+            chunk = [chunks.get(f"alert_{dim}", _FORMAT_1_ALERT_CHUNK) for dim in dims]
+        elif has_own_file_per_window(name, chunks):
+            chunk[1] = 1
+        extra = {"coordinates": "window_start member_name" if "member" in dims else "window_start"}
         extra |= {"units": units_of(plan.settings.path, attrs["values"])} if name == "threshold_value" else {}
         extra |= _TIME_UNITS if dated and spec.fill == NO_TIME else {}
-        _create_array(root, name, spec, dims, [plan.sizes[dim] for dim in dims], chunk, extra)
+        arrays.create(name, spec, dims, [plan.sizes[dim] for dim in dims], chunk, extra)
+    labels = coordinates(plan)
+    for name, (dims, values) in labels.items():
+        arrays.write(name, dims, values, [_LABEL_CHUNK if dim in ("pair", "window") else chunks[dim] for dim in dims])
 
-    starts, stops = plan.windows
-    members = np.array([[*group, *[""] * (plan.sizes["member"] - len(group))] for group in plan.groups], object)
-    for name, grid in grids(plan.settings.path.levels).items():
-        _write_coordinate(root, name, (name,), grid, [len(grid)])
-    _write_coordinate(
-        root, "pair", ("pair",), np.array([":".join(group) for group in plan.groups], object), [_LABEL_CHUNK]
-    )
-    _write_coordinate(root, "member_name", ("pair", "member"), members, [_LABEL_CHUNK, chunks["member"]])
-    _write_coordinate(root, "window", ("window",), plan.times[stops - 1], [_LABEL_CHUNK])
-    _write_coordinate(root, "window_start", ("window",), plan.times[starts], [_LABEL_CHUNK])
-
-    root.create_group(INPUT)
-    panel = root.create_group(attrs["input_group"])
+    group, series = attrs["input_group"], plan.panel["series"].to_numpy()
     rows, columns = plan.panel.shape
+    root.create_group(group)
     chunk = [rows, min(max(2**20 // rows, 1), columns)]
-    values = _create_array(
-        panel, "values", Variable("the prepared input"), ("time", "series"), [rows, columns], chunk, {}
-    )
-    values[:] = plan.panel.to_numpy()
-    _write_coordinate(panel, "time", ("time",), plan.times, [rows])
-    _write_coordinate(panel, "series", ("series",), plan.panel["series"].to_numpy(), [columns])
+    arrays.write(f"{group}/values", ("time", "series"), plan.panel.to_numpy(), chunk, long_name="the prepared input")
+    arrays.write(f"{group}/time", ("time",), plan.times, [rows])
+    arrays.write(f"{group}/series", ("series",), series, [columns])
+    if not is_old:  # for readers that have no arrays of text
+        dims, members = labels["member_name"]
+        index = pd.Index(series, dtype=object).get_indexer(members.ravel()).reshape(members.shape)
+        meaning = "position of each member in the attribute series, or -1"
+        arrays.write(
+            MEMBER_INDEX, dims, index, [16 * _LABEL_CHUNK, chunks["member"]], long_name=meaning, series=list(series)
+        )
     with warnings.catch_warnings():
         # zarr warns that consolidated metadata is not in its specification; xarray warns without it.
         warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
         zarr.consolidate_metadata(root.store)
-    return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == ROOT)}
+    return {key: file.to_bytes() for key, file in sorted(files.items())}
 
 
-def _create_array(
-    group: zarr.Group,
-    name: str,
-    spec: Variable,
-    dims: tuple[str, ...],
-    shape: list[int],
-    chunk: list[int],
-    attrs: dict[str, Any],
-) -> zarr.Array:
-    """Create an empty array for a variable."""
-    if spec.dtype.startswith("float"):
-        attrs = attrs | {"_FillValue": FillValueCoder.encode(np.nan, np.dtype(spec.dtype))}
-    elif spec.fill == NO_TIME:
-        attrs = attrs | {"_FillValue": int(spec.fill)}
-    return group.create_array(
-        name,
-        shape=shape,
-        chunks=tuple(chunk),
-        dtype=spec.dtype,
-        fill_value=spec.fill,
-        dimension_names=dims,
-        attributes=spec.attrs | attrs,
-        compressors=BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle"),
-        chunk_key_encoding={"name": "default", "separator": "."},  # no folder for each chunk
-    )
+@dataclass(frozen=True)
+class _Arrays:
+    """Creates the arrays of a store."""
 
+    root: zarr.Group
+    checksums: bool
 
-def _write_coordinate(
-    group: zarr.Group, name: str, dims: tuple[str, ...], values: np.ndarray, chunk: list[int]
-) -> None:
-    """Create a coordinate array and write its values."""
-    kinds = {"f": ("float64", np.nan), "i": ("int64", 0), "M": ("int64", 0)}
-    spec = Variable(COORDINATE_MEANINGS.get(name, name), dims, *kinds.get(values.dtype.kind, ("str", "")))
-    dated = values.dtype.kind == "M"
-    array = _create_array(group, name, spec, dims, list(values.shape), chunk, _TIME_UNITS if dated else {})
-    # zarr skips a chunk of fill values, which would leave an older one in force.
-    array.with_config({"write_empty_chunks": True})[:] = values.view(np.int64) if dated else values
+    def create(
+        self,
+        name: str,
+        spec: Variable,
+        dims: tuple[str, ...],
+        shape: list[int],
+        chunk: list[int],
+        attrs: dict[str, Any],
+    ) -> zarr.Array:
+        """Create an empty array for a variable."""
+        if spec.dtype.startswith("float"):
+            attrs = attrs | {"_FillValue": FillValueCoder.encode(np.nan, np.dtype(spec.dtype))}
+        elif spec.fill == NO_TIME:
+            attrs = attrs | {"_FillValue": int(spec.fill)}
+        return self.root.create_array(
+            name,
+            shape=shape,
+            chunks=tuple(chunk),
+            dtype=spec.dtype,
+            fill_value=spec.fill,
+            dimension_names=dims,
+            attributes=spec.attrs | attrs,
+            compressors=[BloscCodec(**COMPRESSION, shuffle="bitshuffle"), *([Crc32cCodec()] if self.checksums else [])],
+            chunk_key_encoding={"name": "default", "separator": "."},  # no folder for each chunk
+        )
+
+    def write(self, name: str, dims: tuple[str, ...], values: np.ndarray, chunk: list[int], **attrs: Any) -> None:
+        """Create an array and write its values."""
+        kinds = {"f": ("float64", np.nan), "i": ("int64", 0), "M": ("int64", 0)}
+        meaning = COORDINATE_MEANINGS.get(name, name.rpartition("/")[2])
+        spec, dated = Variable(meaning, dims, *kinds.get(values.dtype.kind, ("str", ""))), values.dtype.kind == "M"
+        array = self.create(name, spec, dims, list(values.shape), chunk, attrs | (_TIME_UNITS if dated else {}))
+        # zarr skips a chunk of fill values, which would leave an older one in force.
+        array.with_config({"write_empty_chunks": True})[:] = values.view(np.int64) if dated else values

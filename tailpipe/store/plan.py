@@ -15,12 +15,25 @@ from tailpipe.panel.checks import check_panel
 from tailpipe.panel.groups import Group
 from tailpipe.panel.observations import Observer
 from tailpipe.panel.windows import window_rows
+from tailpipe.settings.method import PathSettings
 from tailpipe.settings.run import Analysis
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES, Variable, grids
 
-_BLOCK_SECONDS = 3.0  # the work that a kill may cost each worker; far more than Dask and zarr spend on a block
-_BLOCK_CELLS = 8, 256
-_BLOCK_BYTES = 32 * 2**20
+# A block is the work that a kill may cost each worker, and has a file for each variable. It takes the fewer seconds,
+# which are far more than Dask and the store spend on it, unless the job would then have too many blocks.
+_BLOCK_SECONDS = 3.0, 60.0
+_BLOCKS = 16, 80
+_BLOCK_CELLS = 8, 4096
+_BLOCK_BYTES = 64 * 2**20
+_SAMPLES_BYTES = 192 * 2**20  # of the ranked observations that a block's cells hold until their levels are chosen
+
+
+def fingerprint_of(panel: xr.DataArray) -> str:
+    """Hash a panel's dates, names and values, whatever the order of its columns."""
+    digest = hashlib.sha256(panel["time"].to_numpy().tobytes() + panel.attrs["values"].encode())
+    for name, column in sorted(zip(panel["series"].to_numpy(), panel.to_numpy().T, strict=True)):
+        digest.update(repr(str(name)).encode() + np.where(np.isnan(column), np.nan, column).tobytes())
+    return digest.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -84,11 +97,7 @@ class Plan:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the panel's dates, names and values, whatever the order of its columns."""
-        digest = hashlib.sha256(self.times.tobytes() + self.panel.attrs["values"].encode())
-        for name, column in sorted(zip(self.panel["series"].to_numpy(), self.panel.to_numpy().T, strict=True)):
-            digest.update(repr(str(name)).encode() + np.where(np.isnan(column), np.nan, column).tobytes())
-        return digest.hexdigest()
+        return fingerprint_of(self.panel)
 
     @cached_property
     def warnings(self) -> list[dict[str, Any]]:
@@ -97,7 +106,8 @@ class Plan:
 
     @property
     def cell_variables(self) -> dict[str, Variable]:
-        return {k: v for k, v in VARIABLES.items() if not (k == "pvalue" and self.settings.no_replicates)}
+        has_replicates = not (self.settings.no_replicates or self.settings.path.analytic)
+        return {name: spec for name, spec in VARIABLES.items() if has_replicates or name != "pvalue"}
 
     @property
     def alert_variables(self) -> dict[str, Variable]:
@@ -117,31 +127,45 @@ class Plan:
         }
 
     @cached_property
-    def cell_seconds(self) -> float:
-        """The estimated seconds that a cell takes on one core, as the mean over a sample of cells."""
+    def typical_cells(self) -> list[tuple[int, int]]:
+        """The numbers of observations and of members in a sample of cells."""
         cells = math.prod(self.shape)
-        costs = []
-        for cell in np.random.RandomState(0).randint(cells, size=min(cells, 32)):
-            pair, window = divmod(int(cell), self.shape[1])
-            costs.append(
-                cell_seconds(len(self.observations(pair, window)[1]), len(self.groups[pair]), self.settings.path)
-            )
-        return float(np.mean(costs))
+        places = (
+            divmod(int(cell), self.shape[1]) for cell in np.random.RandomState(0).randint(cells, size=min(cells, 32))
+        )
+        return [(len(self.observations(pair, window)[1]), len(self.groups[pair])) for pair, window in places]
+
+    @cached_property
+    def cell_seconds(self) -> float:
+        """The estimated seconds that a cell takes on one core."""
+        return self.cell_seconds_with(self.settings.path)
+
+    def cell_seconds_with(self, settings: PathSettings) -> float:
+        """Estimate the seconds that a cell would take on one core with these settings."""
+        return float(np.mean([cell_seconds(*cell, settings) for cell in self.typical_cells]))
+
+    def bytes_of(self, name: str) -> int:
+        """Return the bytes that a variable of one cell takes in memory."""
+        return np.dtype(VARIABLES[name].dtype).itemsize * math.prod(self.sizes[dim] for dim in VARIABLES[name].dims)
 
     @property
     def cell_bytes(self) -> int:
-        """The bytes that one cell takes in memory. The store compresses them to about half."""
-        return sum(
-            np.dtype(spec.dtype).itemsize * math.prod(self.sizes[dim] for dim in spec.dims)
-            for spec in self.cell_variables.values()
-        )
+        """The bytes that one cell's variables take in memory."""
+        return sum(map(self.bytes_of, self.cell_variables))
+
+    @property
+    def sample_bytes(self) -> int:
+        """The bytes that a cell holds between its path and its selection. An analytic one is finished at once."""
+        return 0 if self.settings.path.analytic else max(size * (20 + 28 * n) for size, n in self.typical_cells)
 
     def block_shape(self) -> tuple[int, int]:
         """Return the pairs and windows in a block: the cells that one task writes, and that share their files."""
         pairs, windows = self.shape
         rolling = bool(self.settings.windows.window)
+        wanted = np.clip(pairs * windows / _BLOCKS[1], *np.divide(_BLOCK_SECONDS, self.cell_seconds))
         # A small run is cut finer so that shards share it, unless monitoring may yet make it large.
-        wanted = min(_BLOCK_SECONDS / self.cell_seconds, max(pairs * windows / 16, 64 if rolling else 0))
-        cells = max(int(min(np.clip(wanted, *_BLOCK_CELLS), _BLOCK_BYTES / self.cell_bytes)), 1)
+        wanted = min(wanted, max(pairs * windows / _BLOCKS[0], 64 if rolling else 0))
+        fitting = min(_BLOCK_BYTES / self.cell_bytes, _SAMPLES_BYTES / max(self.sample_bytes, 1))
+        cells = max(int(min(np.clip(wanted, *_BLOCK_CELLS), fitting)), 1)
         across = math.ceil(pairs / math.ceil(pairs / cells))
         return across, cells // across if rolling else 1

@@ -1,9 +1,9 @@
 """An existing store: its plan, and its cells block by block."""
 
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,28 +12,56 @@ import zarr
 
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
+from tailpipe.io.array import as_panel
 from tailpipe.method.status import UNFINISHED
 from tailpipe.settings.run import Analysis
+from tailpipe.store import chunks
 from tailpipe.store.backends import Location
-from tailpipe.store.layout import FORMAT_VERSION, ROOT, STATE, TITLE
-from tailpipe.store.plan import Plan
-from tailpipe.store.schema import ANSWER_VARIABLES, VARIABLES
+from tailpipe.store.format_1 import UnrecordedFiles
+from tailpipe.store.layout import FORMAT_VERSION, TITLE, input_group
+from tailpipe.store.manifests import CLAIM, ROOT, ROOT_COPY, CheckedFiles, DamageError, fault_of, is_sealed
+from tailpipe.store.manifests import ROW_ALERTS as ROW_ALERTS
+from tailpipe.store.plan import Plan, fingerprint_of
+from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
+from tailpipe.store.zarr_view import ZarrView
 
-CLAIM = f"{STATE}/{ROOT}"  # the first file of a new store, which says whose it is
-ROW_ALERTS = f"{STATE}/row_alerts.jsonl"  # see monitoring/row_log.py
+CLAIM_KEY = "tailpipe_plan"  # the attribute of the claim, which is empty while a store is being cleared
 
 Cells = np.ndarray  # (cell, 2): the position of each along pair and along window
 
 
-def root_attributes(location: Location) -> dict[str, Any] | None:
-    """Return the root attributes of the tailpipe store at `location`, or None if there is no whole one."""
+def read_root(location: Location, key: str = ROOT) -> dict[str, Any] | None:
+    """Return the root metadata of the tailpipe store at `location`, or None if there are none that are whole."""
     try:
-        attrs = json.loads(location.get(ROOT) or "")["attributes"]
-        return dict(attrs) if attrs["title"] == TITLE and "format_version" in attrs else None
+        root = json.loads(text := location.get(key) or b"")
+        attrs = root["attributes"]
+        whole = is_sealed(text) or not ("checksum" in attrs or attrs["format_version"] == FORMAT_VERSION)
+        return dict(root) if whole and attrs["title"] == TITLE else None
     except (ValueError, KeyError, TypeError):
         return None
     except OSError as error:
         raise InputError(f"cannot read {location.name}: {error.strerror or error}; check the path and access") from None
+
+
+def root_attributes(location: Location) -> dict[str, Any] | None:
+    """Return the root attributes of the tailpipe store at `location`, or None if there is no whole one."""
+    root = read_root(location)
+    return root and dict(root["attributes"])
+
+
+def has_lost_root(location: Location) -> bool:
+    """Say whether a store's root metadata are damaged or lost, rather than not yet written or being cleared."""
+    if read_root(location):
+        return False
+    claim = location.get(CLAIM) or b""
+    if f'"{CLAIM_KEY}": ""'.encode() in claim or not (CLAIM_KEY.encode() in claim or read_root(location, ROOT_COPY)):
+        return False
+    # Another shard may be creating the store, so look at the root last.
+    return (has_cells(location) or location.get(ROOT) is not None) and not read_root(location)
+
+
+def has_cells(location: Location) -> bool:
+    return any(name.startswith("c.") for name in location.children("status"))
 
 
 def identity_of(attrs: Mapping[str, Any]) -> list[Any]:
@@ -47,21 +75,28 @@ def identity_of(attrs: Mapping[str, Any]) -> list[Any]:
 class Store:
     """An open store, through which its plan is read and its cells are read and written."""
 
-    def __init__(self, location: Location, plan: Plan | None = None) -> None:
+    def __init__(self, location: Location | CheckedFiles, plan: Plan | None = None) -> None:
         """Open the store. Giving the `plan` that was just written there saves reading it back."""
-        attrs = root_attributes(location)
-        if attrs is None:
+        location = location.unchecked if isinstance(location, CheckedFiles) else location
+        root = read_root(location)
+        if root is None:
+            if has_lost_root(location):
+                raise DamageError(location.name, ROOT, fault_of(location.get(ROOT)))
             if location.get(CLAIM):
                 raise InputError(f"{location.name} is not fully created; wait for its run, or type that again")
             raise InputError(
                 f"there is no tailpipe store at {location.name}; check the path, or make one with `tailpipe run`"
             )
+        attrs = root["attributes"]
         if attrs["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{location.name} has store format {attrs['format_version']}, and tailpipe {__version__} "
                 f"reads formats up to {FORMAT_VERSION}; upgrade tailpipe"
             )
-        self.location, self.attrs = location, attrs
+        self.attrs: dict[str, Any] = attrs
+        self.format: int = attrs["format_version"]
+        self.location = (UnrecordedFiles if self.format == 1 else CheckedFiles)(location, root)
+        self.shape: tuple[int, int] = tuple(self.location.nodes["status"]["shape"])  # pairs and windows
         self.chunks: dict[str, int] = json.loads(attrs["chunks"])
         self._arrays: dict[str, zarr.Array] = {}
         if plan:
@@ -73,14 +108,13 @@ class Store:
 
     @cached_property
     def _root(self) -> zarr.Group:
-        return zarr.open_group(self.location.zarr_store(read_only=False), mode="r+", use_consolidated=True)
+        return zarr.open_group(ZarrView(self.location, read_only=False), mode="r+", use_consolidated=True)
 
     def array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
             array = self._root[name]
             assert isinstance(array, zarr.Array)
-            # Looking for an all-NaN chunk would cost more than writing the replicates.
-            self._arrays[name] = array.with_config({"write_empty_chunks": name == "pvalue"})
+            self._arrays[name] = array
         return self._arrays[name]
 
     def read(self, name: str) -> np.ndarray:
@@ -88,7 +122,7 @@ class Store:
 
     def open(self, **options: Any) -> xr.Dataset:
         """Open the store as a Dataset, with these options of `xarray.open_zarr`."""
-        opened = xr.open_zarr(self.location.zarr_store(read_only=True), consolidated=True, **options)
+        opened = xr.open_zarr(ZarrView(self.location, read_only=True), consolidated=True, **options)
         if "chi_alert" in opened:
             opened.attrs["row_alerts"] = self.row_alerts()
         return opened
@@ -97,30 +131,35 @@ class Store:
         """Return the JSON lines of the alerts that single rows raised. They are too sparse for an array."""
         return (self.location.get(ROW_ALERTS) or b"").decode().partition("\n")[2]
 
+    @property
+    def panel_attrs(self) -> dict[str, Any]:
+        """The attributes of the stored panel, as `prepare` set them."""
+        attrs = {name: json.loads(self.attrs[name]) for name in ("sources", "reading")}
+        months = self.settings.data.months
+        return attrs | {"values": self.attrs["values"]} | ({"months": months} if months else {})
+
     @cached_property
     def panel(self) -> xr.DataArray:
         """The prepared input that the store was computed from."""
-        stored = self.open(group=self.attrs["input_group"], chunks=None)["values"].load()
-        attrs = {name: json.loads(self.attrs[name]) for name in ("sources", "reading")}
-        if self.settings.data.months:
-            attrs["months"] = self.settings.data.months
-        coords = {
-            "time": stored["time"].to_numpy(),
-            "series": np.array(stored["series"].to_numpy().tolist(), object),
-        }
-        values = np.asfortranarray(stored.to_numpy())  # a cell reads whole series
-        return xr.DataArray(values, coords, ("time", "series"), attrs=attrs | {"values": self.attrs["values"]})
+        group = self.attrs["input_group"]
+        values, times, series = (self.read(f"{group}/{name}") for name in ("values", "time", "series"))
+        times = times.view("M8[ns]") if "units" in self.array(f"{group}/time").attrs else times
+        panel = as_panel(np.asfortranarray(values), times, series.tolist(), self.panel_attrs)  # cells read whole series
+        if self.format == 1 and input_group(panel, fingerprint_of(panel)) != group:
+            raise DamageError(self.location.name, group, "does not match its fingerprint")
+        return panel
 
     @cached_property
     def plan(self) -> Plan:
         groups = [tuple(filter(None, names)) for names in self.read("member_name").tolist()]
+        if self.format == 1 and set().union(*groups) != set(self.panel["series"].to_numpy()):
+            raise DamageError(self.location.name, "member_name", "does not fit the input")
         return Plan(self.panel, groups, self.settings)
 
     @property
     def cell_variables(self) -> list[str]:
         """The variables that this store has for each cell. One of format 1 lacks the newer ones."""
-        lacking = ANSWER_VARIABLES if self.attrs["format_version"] == 1 else ()
-        return [name for name in self.plan.cell_variables if name not in lacking]
+        return [name for name in VARIABLES if name in self.location.nodes]
 
     def unfinished(self) -> np.ndarray:
         """Return the (pair, window) mask of the cells that are pending or failed."""
@@ -136,10 +175,8 @@ class Store:
                     yield cells + np.array([pair, window])
 
     def shard(self, index: int, count: int) -> np.ndarray:
-        """Return the mask of one shard's cells. It has every `count`-th block, so that no file has two writers."""
-        pairs, windows = self.array("status").shape
-        rows, columns = np.arange(pairs) // self.chunks["pair"], np.arange(windows) // self.chunks["window"]
-        return np.asarray(np.add.outer(rows, columns * (rows[-1] + 1)) % count == index)
+        """Return the mask of one shard's cells."""
+        return shard_mask(self.shape, (self.chunks["pair"], self.chunks["window"]), index, count)
 
     def read_cells(self, cells: Cells, names: Iterable[str]) -> list[dict[str, Any]]:
         """Read these variables of some cells of one block."""
@@ -152,20 +189,57 @@ class Store:
 
         The status goes last, so a cell is marked done only once its data are in place.
         """
-        box, places = _box(cells)
-        shape = tuple(side.stop - side.start for side in box)
-        for name in sorted(names, key=lambda name: name == "status"):
-            array, fill = self.array(name), VARIABLES[name].fill
-            whole = len(cells) == math.prod(shape)
-            data = np.empty(shape + array.shape[2:], array.dtype) if whole else np.asarray(array[box])
-            for place, result in zip(places, results, strict=True):
-                value = result.get(name, fill)
-                if np.shape(value) not in ((), array.shape[2:]):  # members and exceedances vary in number
-                    data[place] = fill
-                    data[place][tuple(map(slice, np.shape(value)))] = value
-                else:
-                    data[place] = value
-            array[box] = data
+        files: dict[str, bytes | None] = {}
+        for name in names:
+            across, along, *further = self.location.chunk_shape(name)
+            values, columns = [result.get(name) for result in results], cells[:, 1] // along
+            for column in np.unique(columns).tolist():  # only the replicates can have several files in a block
+                mine, index = np.flatnonzero(columns == column), (int(cells[0, 0]) // across, column)
+                data = self._chunk_with(
+                    name, index, cells[mine] % (across, along), [values[at] for at in mine.tolist()]
+                )
+                key = chunks.chunk_key(name, (*index, *[0] * len(further)))
+                files[key] = chunks.encode(data, VARIABLES[name].fill, self.location.nodes[name])
+        status = {key: files.pop(key) for key in list(files) if key.startswith("status/")}
+        self.location.commit(files, status)
+
+    def _chunk_with(self, name: str, index: tuple[int, int], places: Cells, values: list[Any]) -> np.ndarray:
+        """Return a whole chunk of a variable, with new values at some places of it. None stands for a blank."""
+        spec, shape = VARIABLES[name], self.location.chunk_shape(name)
+        data = np.full(shape, spec.fill, object if spec.dtype == "str" else spec.dtype)
+        box = tuple(
+            slice(at * n, min((at + 1) * n, size)) for at, n, size in zip(index, shape, self.shape, strict=False)
+        )
+        pairs, windows = (side.stop - side.start for side in box)
+        if len(places) < pairs * windows:
+            data[:pairs, :windows] = self.array(name)[box]
+            data[tuple(places.T)] = spec.fill
+        if not spec.dims:
+            data[tuple(places.T)] = [spec.fill if value is None else value for value in values]
+            return data
+        for place, value in zip(places.tolist(), values, strict=True):
+            if value is not None:  # members and exceedances vary in number
+                data[(*place, *map(slice, np.shape(value)))] = value
+        return data
+
+    def write_alerts(self, alerts: Mapping[str, np.ndarray]) -> None:
+        """Write these alert variables of every cell. Only the files that change are touched."""
+        files = {}
+        for name, values in alerts.items():
+            spec, (across, along) = ALERT_VARIABLES[name], self.location.chunk_shape(name)
+            for pair, window in product(range(0, self.shape[0], across), range(0, self.shape[1], along)):
+                part, data = values[pair:, window:][:across, :along], np.full((across, along), spec.fill, spec.dtype)
+                data[: len(part), : part.shape[1]] = part
+                key = chunks.chunk_key(name, (pair // across, window // along))
+                files[key] = chunks.encode(data, spec.fill, self.location.nodes[name])
+        self.location.commit(files)
+
+
+def shard_mask(shape: tuple[int, int], block: tuple[int, int], index: int, count: int) -> np.ndarray:
+    """Return the mask of one shard's cells. It has every `count`-th block, so that no file has two writers."""
+    rows, columns = np.arange(shape[0]) // block[0], np.arange(shape[1]) // block[1]
+    mine = np.add.outer(np.arange(rows[-1] + 1), np.arange(columns[-1] + 1) * (rows[-1] + 1)) % count == index
+    return np.asarray(mine[rows][:, columns])
 
 
 def _box(cells: Cells) -> tuple[tuple[slice, ...], list[tuple[int, ...]]]:

@@ -8,22 +8,42 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from tailpipe.errors import InputError, RunError
-from tailpipe.store import layout
-from tailpipe.store.backends import Location, reason
-from tailpipe.store.layout import INPUT, ROOT, STATE
+from tailpipe.store import format_1, layout
+from tailpipe.store.backends import Location
+from tailpipe.store.bucket import reason
+from tailpipe.store.layout import INPUT, LABELS
+from tailpipe.store.manifests import (
+    ALERTS,
+    CLAIM,
+    LAYOUT,
+    MANIFESTS,
+    ROOT,
+    ROOT_COPY,
+    STATE,
+    STATE_MANIFESTS,
+    CheckedFiles,
+    Files,
+    Manifest,
+    block_manifest,
+    commit,
+    seal,
+    stamp,
+    write_manifest,
+)
+from tailpipe.store.manifests import ANNOUNCED as ANNOUNCED
 from tailpipe.store.plan import Plan
 from tailpipe.store.schema import ALERT_VARIABLES, COORDINATE_MEANINGS, VARIABLES
-from tailpipe.store.store import CLAIM, ROW_ALERTS, Store, identity_of, root_attributes
+from tailpipe.store.store import CLAIM_KEY, Store, has_cells, identity_of, read_root
+from tailpipe.store.verifying import manifest_names, possible_files
 
-ANNOUNCED = f"{STATE}/announced.json"
 _LOCK = f"{STATE}/lock"
-_CLAIM_KEY = "tailpipe_plan"
-_ABANDONED_SECONDS = 600  # no living shard takes this long to write one file
+_ABANDONED_SECONDS = 600  # no living writer takes this long to write one file
 
 
 def check_is_store(location: Location) -> None:
@@ -31,15 +51,15 @@ def check_is_store(location: Location) -> None:
     try:
         children = location.children()
         begun = children == [STATE] and all(
-            name == "lock" or name.startswith(f"{ROOT}.") for name in location.children(STATE)
+            name == "lock" or name.startswith(("lock.", f"{ROOT}.")) for name in location.children(STATE)
         )
-        if not children or begun or _CLAIM_KEY.encode() in (location.get(CLAIM) or b""):
+        if not children or begun or CLAIM_KEY.encode() in (location.get(CLAIM) or b""):
             return
     except NotADirectoryError:
         pass
     except OSError as error:
         raise InputError(f"cannot use {location.name}: {reason(error)}; check the path and access") from None
-    if root_attributes(location) is None:
+    if not (read_root(location) or read_root(location, ROOT_COPY)):
         raise InputError(f"{location.name} exists and is not a tailpipe store; it was left alone, so give another -o")
 
 
@@ -49,10 +69,10 @@ def writing(location: Location, shard: tuple[int, int] | None = None) -> Iterato
     check_is_store(location)
     locked = False
     try:
-        with location.lock(_LOCK, shared=bool(shard)):
+        with location.lock(_LOCK, shared=bool(shard)) as held:
             locked = True
             if not shard or shard[0] == 0:  # a thousand shards listing every file would burden the file server
-                location.sweep(_ABANDONED_SECONDS if shard else 0)
+                location.sweep(0 if held and not shard else _ABANDONED_SECONDS)
             yield
     except BrokenPipeError:  # of standard output
         raise
@@ -62,7 +82,7 @@ def writing(location: Location, shard: tuple[int, int] | None = None) -> Iterato
         raise cannot_write(location, error) from error
 
 
-def cannot_write(location: Location, error: Exception) -> RunError:
+def cannot_write(location: Location | CheckedFiles, error: Exception) -> RunError:
     """Return the error for a write that failed during a run."""
     return RunError(
         f"cannot write to {location.name}: {reason(error)}. "
@@ -72,69 +92,127 @@ def cannot_write(location: Location, error: Exception) -> RunError:
 
 def create(location: Location, plan: Plan, alone: bool) -> Store:
     """Create the store, or finish creating it. Only a writer that is `alone` may replace another plan."""
-    job = json.dumps([plan.fingerprint, plan.settings.flat(), plan.groups]).encode()
-    claim = _claim(hashlib.sha256(job).hexdigest())
+    claim = claim_of(plan)
     location.put(CLAIM, claim, replace=False)
     if location.get(CLAIM) != claim:
-        if not alone or any(name.startswith("c.") for name in location.children("status")):
+        if not alone or has_cells(location):
             raise InputError(
                 f"{location.name} was begun with other settings or data; give another -o, or --overwrite to replace it"
             )
         clear(location)
         location.put(CLAIM, claim)
-    _put_in_order(location, layout.build(plan, layout.describe(plan), layout.first_chunks(plan)))
-    return Store(location, plan)
+    attrs, chunks = layout.describe(plan), layout.first_chunks(plan)
+    names = [ALERTS, *STATE_MANIFESTS.values()] if plan.alert_variables else []
+    _begin_manifests(location, [*names, *_block_manifests(plan.shape, chunks)])
+    return _put_plan(location, plan, attrs, chunks, {})
 
 
 def clear(location: Location) -> None:
     """Delete what tailpipe wrote, and nothing that a user put beside it. A claim stays, to say whose it is."""
     location.put(CLAIM, _claim(""))  # names no plan, so that no run resumes what a killed clearing left
-    for key in dict.fromkeys(
-        [ROOT, "status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS, INPUT, ANNOUNCED, ROW_ALERTS]
-    ):
+    arrays = dict.fromkeys(["status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS])
+    for key in ROOT, ROOT_COPY, *arrays, INPUT, LABELS, *STATE_MANIFESTS, MANIFESTS:
         location.delete(key)
 
 
 def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
-    """Move a store on to a plan whose groups begin with its own. `stale` masks the cells that no longer hold."""
+    """Move an upgraded store on to a plan whose groups begin with its own. `stale` masks cells that no longer hold."""
+    location = store.location.unchecked
     for names in (["status"], store.cell_variables):  # pending first, and only then blank
         for cells in store.blocks(stale):
             store.write_cells(cells, [{}] * len(cells), names)
-    attrs = layout.describe(plan) | {"reselections": store.attrs["reselections"]}
-    _put_in_order(store.location, layout.build(plan, attrs, store.chunks))
-    return Store(store.location, plan)
+    known = set(_block_manifests(store.shape, store.chunks))  # one of these that is missing was lost
+    _begin_manifests(location, [name for name in _block_manifests(plan.shape, store.chunks) if name not in known])
+    by_eye = [cell for cell in json.loads(store.attrs["by_eye"]) if not stale[cell[0], cell[1]]]
+    kept = {name: store.attrs[name] for name in ("reselections", "first_format") if name in store.attrs}
+    attrs = layout.describe(plan) | kept | {"by_eye": json.dumps(by_eye)}
+    return _put_plan(location, plan, attrs, store.chunks, store.location.manifest(LAYOUT))
 
 
-def begin_upgrade(store: Store) -> Store:
-    """Give a store of format 1 the empty arrays of format 2, and mark it as `upgrading` until they are filled."""
-    attrs = store.attrs | {"format_version": layout.FORMAT_VERSION, "upgrading": True}
-    _put_in_order(
-        store.location, layout.build(store.plan, attrs, store.chunks | {"other_member": store.chunks["member"]})
-    )
-    return Store(store.location, store.plan)
+def begin_upgrade(store: Store, by_eye: list[list[Any]]) -> Store:
+    """Give a store of format 1 its manifests and its new arrays, and mark it as `upgrading` until those are filled."""
+    location, files_of = store.location.unchecked, possible_files(store)
+    for name in manifest_names(store):
+        if name != LAYOUT:
+            write_manifest(location, name, {key: [stamp(store.location.get(key))] for key in files_of[name]})
+    attrs = store.attrs | {
+        "format_version": layout.FORMAT_VERSION,
+        "first_format": store.format,
+        "pairs_fingerprint": layout.pairs_fingerprint(store.plan),
+        "by_eye": json.dumps(by_eye),
+        "upgrading": True,
+    }
+    return _put_plan(location, store.plan, attrs, store.chunks | {"other_member": store.chunks["member"]}, {})
 
 
 def drop_old_inputs(store: Store) -> None:
     """Delete the stored panels that earlier updates have replaced."""
+    current = store.attrs["input_group"]
+    if store.format > 1:
+        recorded = (key for key in store.location.manifest(LAYOUT) if key.startswith(f"{INPUT}/"))
+        store.location.commit({key: None for key in recorded if not key.startswith((current, f"{INPUT}/{ROOT}"))})
     for name in store.location.children(INPUT):
-        if name != ROOT and f"{INPUT}/{name}" != store.attrs["input_group"]:
-            store.location.delete(f"{INPUT}/{name}")
+        if name != ROOT and f"{INPUT}/{name}" != current:
+            store.location.unchecked.delete(f"{INPUT}/{name}")
 
 
 def set_attributes(store: Store, **changes: Any) -> Store:
     """Change root attributes in one write. None removes one."""
-    root = json.loads(store.location.get(ROOT) or "")
-    root["attributes"] = {name: value for name, value in (store.attrs | changes).items() if value is not None}
-    store.location.put(ROOT, json.dumps(root).encode())
+    attrs = {name: value for name, value in (store.attrs | changes).items() if value is not None}
+    put_root(store.location.unchecked, store.location.root | {"attributes": attrs})
     return Store(store.location)
+
+
+def put_root(location: Location, root: dict[str, Any]) -> None:
+    """Write the root's metadata, which makes a change take effect. Only they hold the settings, so they get a copy."""
+    if root["attributes"]["format_version"] == 1:
+        location.put(ROOT, json.dumps(root).encode(), sync=True)
+    else:
+        for key in ROOT_COPY, ROOT:
+            location.put(key, seal(root), sync=True)
+
+
+def put_layout(location: Location, files: Files, recorded: Manifest | None) -> None:
+    """Write the files of a layout that differ from its manifest so far. A store of format 1 has None."""
+    if recorded is None:
+        format_1.UnrecordedFiles(location, {}).commit(files)
+    else:
+        commit(location, LAYOUT, recorded, files)
+
+
+def _put_plan(
+    location: Location, plan: Plan, attrs: dict[str, Any], chunks: dict[str, int], recorded: Manifest
+) -> Store:
+    """Write the layout of a plan, and then the root's metadata."""
+    files = layout.build(plan, attrs, chunks)
+    root = json.loads(files.pop(ROOT))
+    put_layout(location, files if CLAIM in recorded else files | {CLAIM: location.get(CLAIM)}, recorded)
+    put_root(location, root)
+    return Store(location, plan)
+
+
+def _block_manifests(shape: tuple[int, int], chunks: dict[str, int]) -> list[str]:
+    rows, columns = -(-shape[0] // chunks["pair"]), -(-shape[1] // chunks["window"])
+    return [block_manifest(*place) for place in product(range(rows), range(columns))]
+
+
+def _begin_manifests(location: Location, names: list[str]) -> None:
+    """Write empty manifests where there are none. A faster shard may have filled one already."""
+    present = set(location.children(MANIFESTS)) if names else set()
+    for name in names:
+        if name not in present:
+            write_manifest(location, name, {}, replace=False)
 
 
 def refuse_replaced(store: Store) -> None:
     """Raise RunError if another writer has changed the store since it was opened.
 
-    This is checked before each block is written, since locks do not hold in S3, nor for a worker that outlives its run.
+    This is checked before each block is written, since some disks have no locks and a worker may outlive its run.
     """
-    now = json.loads(store.location.get(ROOT) or "{}").get("attributes", {})
+    try:
+        now = json.loads(store.location.unchecked.get(ROOT) or "")["attributes"]
+    except (ValueError, KeyError):
+        now = {}
     if identity_of(now) != identity_of(store.attrs):
         raise RunError(
             f"{store.location.name} was removed or changed by another writer during this run; "
@@ -142,11 +220,18 @@ def refuse_replaced(store: Store) -> None:
         )
 
 
+def claim_of(plan: Plan, settings: dict[str, Any] | None = None) -> bytes:
+    """Return the content of the claim file for a plan."""
+    job = json.dumps([plan.fingerprint, settings or plan.settings.flat(), plan.groups]).encode()
+    return _claim(hashlib.sha256(job).hexdigest())
+
+
+def began_with(location: Location, plan: Plan) -> bool:
+    """Say whether a store was created for this plan, in any format, and has held no other input since."""
+    claims = claim_of(plan), claim_of(plan, format_1.settings_as_recorded(plan.settings.flat()))
+    inputs = {f"{INPUT}/{name}" for name in location.children(INPUT) if name != ROOT}
+    return location.get(CLAIM) in claims and inputs == {layout.input_group(plan.panel, plan.fingerprint)}
+
+
 def _claim(plan: str) -> bytes:
-    """Return the content of the claim file for a plan with this hash."""
-    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": {_CLAIM_KEY: plan}}).encode()
-
-
-def _put_in_order(location: Location, files: dict[str, bytes]) -> None:
-    for key, data in files.items():
-        location.put(key, data)
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": {CLAIM_KEY: plan}}).encode()

@@ -2,13 +2,20 @@
 
 import argparse
 import time
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from tailpipe.cli import summary
 from tailpipe.cli.options import add_job, given_job
 from tailpipe.cli.progress import Progress
-from tailpipe.cli.terminal import duration
+from tailpipe.cli.terminal import duration, say
+from tailpipe.errors import InputError
 from tailpipe.settings.run import Analysis, OutputSettings, WhereSettings
 from tailpipe.text import counted
+
+if TYPE_CHECKING:
+    from tailpipe.store.backends import Location
+    from tailpipe.store.plan import Plan
 
 configure = add_job
 
@@ -19,25 +26,35 @@ def execute(args: argparse.Namespace) -> int:
     settings, where, overwrite = Analysis.pick(given), WhereSettings.pick(given), OutputSettings.pick(given).overwrite
 
     from tailpipe.compute.runner import Runner
+    from tailpipe.method.status import Status
     from tailpipe.monitoring.alerts import list_alerts
-    from tailpipe.pipeline.plan import load_panel, make_plan, warn_of_data
-    from tailpipe.pipeline.run import execute_plan, existing_store
+    from tailpipe.pipeline.costs import refuse_too_large
+    from tailpipe.pipeline.plan import warn_of_data
+    from tailpipe.pipeline.run import execute_plan, plan_run
     from tailpipe.store.backends import locate
-    from tailpipe.store.writing import check_is_store
+    from tailpipe.store.manifests import DamageError
 
     runner = None if args.dry_run else Runner(where, listener=Progress())
     location = locate(output) if output else None
-    if location:
-        check_is_store(location)
-    plan = make_plan(load_panel(inputs, settings), settings)
-    existing = existing_store(plan, location) if location and not overwrite else None
-    warn_of_data(plan)
+    plan = plan_run(inputs, settings, location, overwrite)
     if runner is None or location is None:
-        summary.show_estimate(
-            plan, int(existing.unfinished().sum()) if existing else plan.shape[0] * plan.shape[1], where
-        )
+        todo = _cells_to_compute(plan, None if overwrite else location, where)
+        warn_of_data(plan)
+        summary.show_estimate(plan, todo, where)
+        try:
+            if location:
+                refuse_too_large(plan, location)
+        except InputError as error:
+            say(f"warning: {error}")
         return 0
 
+    refuse_too_large(plan, location)
+    todo = 0
+    with suppress(DamageError):  # which the run mends
+        todo = _cells_to_compute(plan, None if overwrite else location, where)
+    warn_of_data(plan)
+    for line in summary.savings(plan, todo):
+        say(line)
     outcome = execute_plan(plan, location, runner, overwrite)
     summary.show_input(plan)
     kept = int(outcome.share.sum()) - outcome.computed
@@ -45,8 +62,26 @@ def execute(args: argparse.Namespace) -> int:
         f"Computed {counted(outcome.computed, 'cell')} in {duration(time.monotonic() - began)}"
         + (f"; {kept:,} were already done." if kept else ".")
     )
+    if outcome.unseen:
+        parts = ", ".join(f"{count:,} {Status(code).name}" for code, count in sorted(outcome.unseen.items()))
+        summary.show(f"The workers report: {parts}.")
+        return int(outcome.unseen[Status.failed] > 0)
     code = summary.show_findings(outcome.store, outcome.share)
     if settings.windows.window and (alerts := list_alerts(outcome.store.open(chunks=None))):
         summary.show(f"{counted(len(alerts), 'alert')} in this history; `tailpipe show --alerts` lists them.")
     summary.show_next_steps(outcome.store)
     return code
+
+
+def _cells_to_compute(plan: "Plan", location: "Location | None", where: WhereSettings) -> int:
+    """Count the cells that this run has to compute. Raises InputError if the store holds another job."""
+    import numpy as np
+
+    from tailpipe.pipeline.run import existing_store
+    from tailpipe.store.store import shard_mask
+
+    store = location and existing_store(plan, location)
+    todo = store.unfinished() if store else np.ones(plan.shape, bool)
+    if where.shard:
+        todo &= store.shard(*where.shard) if store else shard_mask(plan.shape, plan.block_shape(), *where.shard)
+    return int(todo.sum())

@@ -1,23 +1,58 @@
-"""Say how far a store is, during a run too. Exits with 1 while cells are pending or failed."""
+"""Say how far a store is, during a run too. Exits with 1 while cells are pending or failed, or files are damaged."""
 
 import argparse
 
 from tailpipe.cli import summary
+from tailpipe.text import counted
+
+_MOST_FILES = 10  # named without --verify
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
+    parser.add_argument("--verify", action="store_true", help="read every file, and name those that are damaged")
 
 
 def execute(args: argparse.Namespace) -> int:
+    from tailpipe.pipeline.costs import size_in_words
     from tailpipe.store.backends import locate
+    from tailpipe.store.manifests import DamageError
     from tailpipe.store.store import Store
+    from tailpipe.store.verifying import verify
 
-    store = Store(locate(args.store))
+    try:
+        store = Store(locate(args.store))
+    except DamageError as damage:
+        return _show_damage(args, {damage.key: damage.fault}, 0)
+    findings = verify(store, read=args.verify)
+    if findings.faults:
+        return _show_damage(args, findings.faults, int(findings.lost_cells(store).sum()))
     code = summary.show_findings(store)
+    if args.verify:
+        summary.show(f"No damage in {counted(findings.files, 'file')} of {size_in_words(findings.size)}.")
+        if store.format == 1:
+            summary.show(
+                "This store is of format 1, which has no checksums, so a changed byte may go unseen. "
+                "`tailpipe reselect` on it adds them."
+            )
     if "reselecting" in store.attrs:
         summary.show("A reselection is unfinished. If it is not running, `tailpipe reselect` finishes it.")
         return 1
     if code:
         summary.show("If no run is at work on it, the command that began it finishes it.")
     return code
+
+
+def _show_damage(args: argparse.Namespace, faults: dict[str, str], lost_cells: int) -> int:
+    """Name the damaged files and the cure, and return the exit code."""
+    for key in list(faults)[: None if args.verify else _MOST_FILES]:
+        summary.show(f"{key} {faults[key]}")
+    cells = f", in the blocks of {counted(lost_cells, 'cell')}" if lost_cells else ""
+    summary.show(f"{args.store} has {counted(len(faults), 'damaged file')}{cells}.")
+    if not args.verify:
+        summary.show("There may be more; --verify reads every file and names them all.")
+    summary.show(
+        "To recompute what was lost, type the command that made the store again; "
+        "if its rule was changed since, `tailpipe reselect` on it."
+    )
+    return 1

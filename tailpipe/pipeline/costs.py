@@ -1,0 +1,96 @@
+"""Estimate what a plan will cost in time, space, files and memory, and say how it could cost less."""
+
+import math
+from dataclasses import asdict
+
+from tailpipe.errors import InputError
+from tailpipe.method.sample import FEWEST_OBSERVATIONS
+from tailpipe.settings.method import PRESETS, PathSettings
+from tailpipe.store.backends import Folder, Location
+from tailpipe.store.layout import has_own_file_per_window
+from tailpipe.store.plan import Plan
+
+_LONG_SECONDS = 300  # on one core
+_LARGE_BYTES = 1e9
+_LOW_END = 0.7  # of the estimated size; a store is refused only if not even this much fits
+_PROCESS_BYTES = 300e6  # Python, the libraries and the compiled kernels
+_OTHER_FILES = 100  # metadata, coordinates and input
+# The share of a variable's bytes that compression leaves.
+_KEPT = {"pvalue": 0.4, "exceedance_time": 0.3, "n_replicates": 0.02, "fitted_pvalue": 0.2}
+_USUALLY_KEPT = 0.8
+_OF_DRAWS = {"mean_pvalue_se", "n_replicates", "selected_lower", "selected_upper"}  # blank if analytic
+
+
+def _written_variables(plan: Plan) -> list[str]:
+    return [name for name in plan.cell_variables if not (plan.settings.path.analytic and name in _OF_DRAWS)]
+
+
+def store_bytes(plan: Plan, replicates: bool = True) -> float:
+    """Estimate the size of a plan's finished store."""
+    names = [name for name in _written_variables(plan) if replicates or name != "pvalue"]
+    cell = sum(plan.bytes_of(name) * _KEPT.get(name, _USUALLY_KEPT) for name in names)
+    usable = sum(size >= FEWEST_OBSERVATIONS for size, _ in plan.typical_cells) / len(plan.typical_cells)
+    return math.prod(plan.shape) * usable * cell + plan.panel.nbytes
+
+
+def store_files(plan: Plan) -> int:
+    """Estimate the number of files in a plan's finished store."""
+    (pairs, windows), (across, along) = plan.shape, plan.block_shape()
+    files = sum(
+        windows if has_own_file_per_window(name, {"pair": across}) else math.ceil(windows / along)
+        for name in _written_variables(plan)
+    )
+    return math.ceil(pairs / across) * files + _OTHER_FILES  # a block has a manifest, and seldom a file of notes
+
+
+def process_bytes(plan: Plan) -> float:
+    """Estimate the peak memory of the largest process: a block of cells, the panel, and the labels and alerts."""
+    block = math.prod(plan.block_shape()) * (3 * plan.cell_bytes + plan.sample_bytes)
+    of_every_cell = math.prod(plan.shape) * (200 if plan.settings.windows.window else 20)
+    return _PROCESS_BYTES + 5 * plan.panel.nbytes + 400 * plan.shape[0] + max(block, of_every_cell)
+
+
+def size_in_words(size: float) -> str:
+    """Format a number of bytes for reading, as in "12.5 MB" or "1.8 TB"."""
+    unit, name = (1e6, "MB") if size < 1e9 else (1e9, "GB") if size < 1e12 else (1e12, "TB")
+    return f"{size / unit:,.1f} {name}"
+
+
+def analytic_seconds(plan: Plan, cells: int) -> float | None:
+    """Estimate the seconds that so many cells would take with the analytic preset, if that saves much of a long run."""
+    path, seconds = plan.settings.path, cells * plan.cell_seconds
+    if path.analytic or seconds < _LONG_SECONDS:
+        return None
+    path = PathSettings.pick(asdict(path) | PRESETS["analytic"] | {"preset": "analytic", "refine": 0, "n0": path.n0})
+    quicker = cells * plan.cell_seconds_with(path)
+    return quicker if quicker < seconds / 2 else None
+
+
+def bytes_without_replicates(plan: Plan) -> float | None:
+    """Estimate the size of the store with --no-replicates, if that saves much of a large one."""
+    size, smaller = store_bytes(plan), store_bytes(plan, replicates=False)
+    return smaller if size > _LARGE_BYTES and smaller < 0.7 * size else None
+
+
+def refuse_too_large(plan: Plan, location: Location) -> None:
+    """Raise InputError if a plan's store cannot fit its disk. What the store has already counts as room."""
+    if not isinstance(location, Folder):
+        return
+    size, files = store_bytes(plan), store_files(plan)
+    free, free_files = location.room()
+    if _LOW_END * size <= free and _LOW_END * files <= free_files:
+        return
+    own, own_files = location.usage()
+    cure = "give another -o, or ask for fewer pairs or windows"
+    if _LOW_END * size > free + own:
+        if "pvalue" in plan.cell_variables:
+            cure += f"; with --no-replicates it needs about {size_in_words(store_bytes(plan, replicates=False))}"
+        raise InputError(
+            f"{location.name} would need about {size_in_words(size)}, and its disk has room for "
+            f"{size_in_words(free + own)}; {cure}"
+        )
+    if _LOW_END * files > free_files + own_files:
+        raise InputError(
+            f"{location.name} would need about {files:,} files, and its disk has room for "
+            f"{free_files + own_files:,.0f}; {cure}"
+        )

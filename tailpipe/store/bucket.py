@@ -1,0 +1,181 @@
+"""Read and write the files of a store in S3, whatever the server makes of conditional writes."""
+
+import errno
+import random
+import re
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+
+from tailpipe.errors import InputError, RunError
+from tailpipe.settings.extras import install_command
+
+_TRIES = 6
+_RENEW_SECONDS = 5.0
+_LEASE_SECONDS = 45.0  # a writer that has been silent for this long is taken for dead
+
+
+class Bucket:
+    """A store's place in S3, with the methods of `Folder`."""
+
+    def __init__(self, url: str) -> None:
+        # The URL is not repeated, since it may hold a secret.
+        if not re.fullmatch(r"s3://[\w.-]+(/[^?]*)?", url):
+            raise InputError("give S3 as s3://BUCKET/PATH, with keys and options in the AWS_* environment variables")
+        try:
+            from botocore.exceptions import BotoCoreError
+            from s3fs import S3FileSystem
+        except ImportError:
+            raise InputError(f"an s3:// store needs s3fs; install it with: {install_command('s3')}") from None
+        self.url = self.name = url.rstrip("/")
+        self.errors: tuple[type[Exception], ...] = (OSError, BotoCoreError)
+        self._files = S3FileSystem(use_listings_cache=False, max_concurrency=1)  # more costs a HEAD for each read
+        self._lease_ends = float("inf")
+
+    def children(self, key: str = "") -> list[str]:
+        return list(self._listing(key))
+
+    def _listing(self, key: str) -> dict[str, dict]:
+        try:
+            with _as_os_error():
+                found = self._files.ls(f"{self.url}/{key}", detail=True)
+        except FileNotFoundError as error:
+            if "NoSuchBucket" in str(error.__cause__):
+                raise
+            return {}
+        # A folder made in a web console is an empty object that lists itself.
+        return {entry["name"].rsplit("/", 1)[-1]: entry for entry in found if not entry["name"].endswith("/")}
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            with _as_os_error():
+                return bytes(self._files.cat_file(f"{self.url}/{key}"))
+        except FileNotFoundError:
+            return None
+
+    def put(self, key: str, data: bytes, replace: bool = True, sync: bool = False) -> None:
+        """Write an object. S3 has made it durable by the time that it answers, so `sync` adds nothing."""
+        self._check_lease()
+        for attempt in range(_TRIES):
+            if not replace and self.get(key) is not None:  # some servers ignore the condition
+                return
+            try:
+                with _as_os_error():
+                    self._files.pipe_file(f"{self.url}/{key}", data, mode="overwrite" if replace else "create")
+                return
+            except OSError as error:
+                # s3fs knows a refusal only by AWS's wording, so go by the status.
+                status = getattr(error.__cause__, "response", {}).get("ResponseMetadata", {}).get("HTTPStatusCode")
+                if status == 412 and not replace:
+                    return
+                if status == 501 and not replace:  # the server has no conditional writes
+                    replace = self.get(key) is None
+                elif status != 409 or attempt == _TRIES - 1:  # 409 asks racing writers to try again
+                    raise
+                time.sleep(random.uniform(0, 0.05 * 2**attempt))
+
+    def delete(self, key: str) -> None:
+        self._check_lease()
+        with suppress(FileNotFoundError), _as_os_error():
+            if found := self._files.find(f"{self.url}/{key}"):
+                self._files.rm(found)
+                if set(found) & set(self._files.find(f"{self.url}/{key}")):  # s3fs keeps quiet about refusals
+                    raise PermissionError(errno.EACCES, f"the server refused to delete {key}")
+
+    def sweep(self, age: float) -> None:
+        """Do nothing, since an upload that is cut short leaves no object."""
+
+    @contextmanager
+    def lock(self, key: str, shared: bool) -> Iterator[bool]:
+        """Keep other writers out by a lease: an object of this writer's own, which it keeps writing anew.
+
+        A writer puts its lease and then lists the others, so of two that start at once at least one sees the other.
+        That needs no conditional write, and ages are told by the server's clock alone.
+        """
+        lease, ended = f"{key}.{uuid.uuid4().hex}.{'shared' if shared else 'sole'}", threading.Event()
+
+        def keep_renewing() -> None:
+            while not ended.wait(_RENEW_SECONDS):
+                with suppress(OSError, RunError):
+                    self._renew(lease)
+
+        renewer = threading.Thread(target=keep_renewing, daemon=True)
+        try:
+            self._acquire(lease, shared)
+            renewer.start()
+            yield True
+        finally:
+            ended.set()
+            if renewer.is_alive():
+                renewer.join()
+            self._release(lease)
+
+    def _acquire(self, lease: str, shared: bool) -> None:
+        """Put the lease once no rival has one. Wait for a silent rival's to run out, and give way to a living one."""
+        folder, _, own = lease.rpartition("/")
+        first_seen: dict[str, datetime] = {}
+        while True:
+            self._renew(lease)
+            leases = {
+                name: entry["LastModified"]
+                for name, entry in self._listing(folder).items()
+                if name.endswith((".shared", ".sole")) and entry["size"]
+            }
+            now, rivals = leases.pop(own, None), {}
+            for name, renewed in leases.items():
+                if now and (now - renewed).total_seconds() > _LEASE_SECONDS:
+                    with suppress(OSError):
+                        self.delete(f"{folder}/{name}")
+                elif not (shared and name.endswith(".shared")):
+                    rivals[name] = renewed
+            if not rivals:
+                return
+            if any(first_seen.setdefault(name, renewed) != renewed for name, renewed in rivals.items()):
+                raise another_writer(self.name)
+            self._release(lease)  # so that two who wait do not take each other for writers
+            first_seen = {name: first_seen[name] for name in rivals}
+            time.sleep(random.uniform(0.1, 0.3) * _RENEW_SECONDS)
+
+    def _renew(self, lease: str) -> None:
+        began = time.time()  # a monotonic clock would not count the time that a laptop sleeps
+        self.put(lease, b"held")
+        self._lease_ends = began + _LEASE_SECONDS
+
+    def _release(self, lease: str) -> None:
+        was_put, self._lease_ends = self._lease_ends < float("inf"), float("inf")
+        with suppress(OSError):  # it will run out
+            try:
+                if was_put:
+                    self.delete(lease)
+            except PermissionError:
+                self.put(lease, b"")  # an empty lease binds nobody
+
+    def _check_lease(self) -> None:
+        if time.time() > self._lease_ends:
+            raise RunError(
+                f"the lock on {self.name} ran out, since the server was out of reach or this process was paused. "
+                "Finished cells are kept; type the same command to go on"
+            )
+
+
+def another_writer(name: str) -> InputError:
+    """Return the error for a store whose lock is taken."""
+    return InputError(f"another tailpipe is writing {name}; wait for it, or follow it with `tailpipe status`")
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    from botocore.exceptions import BotoCoreError
+
+    try:
+        yield
+    except (BotoCoreError, ValueError) as error:  # the latter for a malformed endpoint
+        raise OSError(reason(error)) from error
+
+
+def reason(error: Exception) -> str:
+    """Describe a failure in a few words, without the password that an endpoint's URL may hold."""
+    return re.sub(r"(?<=://)\S*@", "", getattr(error, "strerror", None) or str(error)).rstrip(".")

@@ -1,0 +1,50 @@
+"""Encode and decode single zarr chunks. Going through zarr would cost several times as much as the writing itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import Blosc, VLenUTF8
+
+COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5}
+_BLOSC = Blosc(**COMPRESSION, shuffle=Blosc.BITSHUFFLE)
+
+
+def chunk_key(array: str, index: tuple[int, ...]) -> str:
+    return f"{array}/c.{'.'.join(map(str, index))}"
+
+
+def has_checksum(metadata: Mapping[str, Any]) -> bool:
+    """Say whether an array's chunks end in a CRC-32C, which every zarr reader checks."""
+    return bool(metadata["codecs"][-1]["name"] == "crc32c")
+
+
+def encode(values: np.ndarray, fill: Any, metadata: Mapping[str, Any]) -> bytes | None:
+    """Return the file of a whole chunk, or None if it holds only the fill value and so needs no file."""
+    flat = values.reshape(-1)
+    if all((np.isnan(part) if flat.dtype.kind == "f" else part == fill).all() for part in (flat[:64], flat)):
+        return None
+    plain = VLenUTF8().encode(flat.astype(object)) if metadata["data_type"] == "string" else flat
+    data = bytes(_BLOSC.encode(plain))
+    return data + google_crc32c.value(data).to_bytes(4, "little") if has_checksum(metadata) else data
+
+
+def decode(data: bytes, metadata: Mapping[str, Any]) -> np.ndarray:
+    """Return the values in a chunk's file. Raises ValueError if the file cannot be what was written."""
+    shape, text = metadata["chunk_grid"]["configuration"]["chunk_shape"], metadata["data_type"] == "string"
+    if has_checksum(metadata):
+        data, checksum = data[:-4], data[-4:]
+        if google_crc32c.value(data).to_bytes(4, "little") != checksum:
+            raise ValueError("wrong checksum")
+    # Blosc trusts its header, and would read past the end of a file that was cut.
+    unpacked, _, packed = np.frombuffer(data[4:16], "<u4").tolist()
+    if packed != len(data) or not (text or unpacked == np.prod(shape) * np.dtype(metadata["data_type"]).itemsize):
+        raise ValueError("wrong size")
+    try:
+        plain = _BLOSC.decode(data)
+    except (RuntimeError, SystemError, MemoryError) as error:
+        raise ValueError("cannot be unpacked") from error
+    if text and int.from_bytes(plain[:4], "little") != np.prod(shape):
+        raise ValueError("wrong number of texts")
+    return np.reshape(VLenUTF8().decode(plain) if text else np.frombuffer(plain, metadata["data_type"]), shape)

@@ -1,0 +1,201 @@
+"""Record the size and checksum of every file of a store, and check each file as it is read.
+
+A manifest covers the files that one writer writes together: a block of cells, the alerts, one state file, or the
+layout. Each manifest exists from the store's creation on, so a file that is lost differs from one never written.
+Manifests and the root's metadata carry their own checksum.
+"""
+
+import json
+import re
+import time
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+from tailpipe.errors import RunError
+from tailpipe.store.backends import Location
+from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
+
+ROOT = "zarr.json"
+STATE = "state"  # a group for what is not a result
+CLAIM = f"{STATE}/{ROOT}"  # the first file of a new store, which says whose it is
+ROOT_COPY = f"{STATE}/root.json"
+MANIFESTS = f"{STATE}/manifests"
+ANNOUNCED = f"{STATE}/announced.json"
+ROW_ALERTS = f"{STATE}/row_alerts.jsonl"  # see monitoring/row_log.py
+
+LAYOUT = "layout"  # the manifest of the metadata, the coordinates and the input
+ALERTS = "alerts"
+STATE_MANIFESTS = {ANNOUNCED: "announced", ROW_ALERTS: "row_alerts"}
+
+# For each file, the stamps that it may have, the newest last. There are several only while it is being replaced.
+Manifest = dict[str, list[str]]
+Files = Mapping[str, bytes | None]  # None stands for no file
+
+_ABSENT = ""
+_CHECKSUM = re.compile(rb'(?<="checksum": ")[0-9a-f]{8}')
+_TRIES = 3  # a writer may replace a file between the reading of its manifest and of the file
+
+
+class DamageError(RunError):
+    """A file of a store is lost, or is not as it was written."""
+
+    def __init__(self, store: str, key: str = "", fault: str = "") -> None:
+        """Name the file and its fault. Given alone, `store` is the whole message, as when a worker's is unpickled."""
+        self.key, self.fault = key, fault
+        cure = "type the command that made it again, which recomputes what was lost"
+        super().__init__(f"{store} is damaged: {key} {fault}; {cure}" if key else store)
+
+
+def seal(document: dict[str, Any]) -> bytes:
+    """Return a document as JSON, with the checksum of that very text among its attributes."""
+    attributes = {"checksum": "0" * 8} | {k: v for k, v in document.get("attributes", {}).items() if k != "checksum"}
+    text = json.dumps({"attributes": attributes} | {k: v for k, v in document.items() if k != "attributes"}).encode()
+    return _CHECKSUM.sub(b"%08x" % zlib.crc32(text), text, count=1)
+
+
+def is_sealed(text: bytes) -> bool:
+    """Say whether a text is just as `seal` returned it."""
+    found = _CHECKSUM.search(text)
+    return bool(found and int(found[0], 16) == zlib.crc32(_CHECKSUM.sub(b"0" * 8, text, count=1)))
+
+
+def stamp(data: bytes | None) -> str:
+    """Return a file's size and checksum. This is CRC-32, as all chunks that end in their CRC-32C have the same one."""
+    return _ABSENT if data is None else f"{len(data)}:{zlib.crc32(data):08x}"
+
+
+def size_of(stamps: list[str]) -> int:
+    return int(stamps[-1].partition(":")[0] or 0)
+
+
+def block_manifest(row: int, column: int) -> str:
+    """Name the manifest of the block at this place among the blocks."""
+    return f"cells.{row}.{column}"
+
+
+def read_manifest(location: Location, name: str) -> Manifest:
+    """Return a manifest, or raise DamageError."""
+    key = f"{MANIFESTS}/{name}"
+    text = location.get(key)
+    if text is None or not is_sealed(text) or (document := json.loads(text))["name"] != name:
+        raise DamageError(location.name, key, fault_of(text))
+    return dict(document["files"])
+
+
+def write_manifest(location: Location, name: str, manifest: Manifest, **options: bool) -> None:
+    """Write a manifest with these options of `put`. Files that do not exist are left out."""
+    files = {key: manifest[key] for key in sorted(manifest) if manifest[key] != [_ABSENT]}
+    location.put(f"{MANIFESTS}/{name}", seal({"name": name, "files": files}), **options)
+
+
+def commit(location: Location, name: str, old: Manifest, files: Files) -> Manifest:
+    """Write or delete files in the order given, and return their new manifest. Unchanged files are left alone.
+
+    The manifest first allows both versions of each file and at last only the new one, so a kill is never damage.
+    """
+    new = {key: [found] for key, data in files.items() if [found := stamp(data)] != old.get(key, [_ABSENT])}
+    if not new:
+        return old
+    either = {key: [*(s for s in old.get(key, [_ABSENT]) if s not in new[key]), *new[key]] for key in new}
+    write_manifest(location, name, old | either)
+    computed = name == ALERTS or name.startswith("cells.")
+    for key in new:
+        if (data := files[key]) is None:
+            location.delete(key)
+        else:  # what a rerun may be unable to make again is synced
+            location.put(key, data, sync=not (computed or key.endswith(ROOT)))
+    # If a power cut brought back an old manifest together with its files, outdated cells would pass for good ones.
+    write_manifest(location, name, old | new, sync=not computed or any(key in old for key in new))
+    return old | new
+
+
+def fault_of(data: bytes | None, size: int | None = None) -> str:
+    """Say in a phrase what is wrong with a file that failed its check."""
+    if not data:
+        return "is missing" if data is None else "is empty"
+    return "has changed" if size in (None, len(data)) else f"has {len(data):,} bytes instead of {size:,}"
+
+
+class CheckedFiles:
+    """The files of an open store. What is read is checked against its manifest, and what is written is recorded."""
+
+    def __init__(self, unchecked: Location, root: dict[str, Any]) -> None:
+        self.unchecked, self.root = unchecked, root
+        self.url, self.name, self.errors = unchecked.url, unchecked.name, unchecked.errors
+        self.patient_until = 0.0  # until this time, a file that looks damaged is waited for
+        self._manifests: dict[str, Manifest] = {}
+
+    @property
+    def nodes(self) -> dict[str, Any]:
+        """The zarr metadata of every array and group, by its path."""
+        return self.root["consolidated_metadata"]["metadata"]
+
+    def chunk_shape(self, array: str) -> list[int]:
+        return self.nodes[array]["chunk_grid"]["configuration"]["chunk_shape"]
+
+    def manifest_of(self, key: str) -> str:
+        """Name the manifest that covers a file."""
+        array, _, chunk = key.partition("/c.")
+        if chunk and array in VARIABLES:
+            row, column = map(int, chunk.split(".")[:2])
+            return block_manifest(row, column * self.chunk_shape(array)[1] // self.chunk_shape("status")[1])
+        return ALERTS if chunk and array in ALERT_VARIABLES else STATE_MANIFESTS.get(key, LAYOUT)
+
+    def manifest(self, name: str) -> Manifest:
+        """Read a manifest anew."""
+        self._manifests[name] = manifest = read_manifest(self.unchecked, name)
+        return manifest
+
+    def children(self, key: str = "") -> list[str]:
+        return self.unchecked.children(key)
+
+    def get(self, key: str) -> bytes | None:
+        """Return a file's content, or None if it was never written. Raises DamageError if it is lost or changed."""
+        name, tries = self.manifest_of(key), 0
+        while True:
+            try:
+                return self._read(key, name, None if tries else self._manifests.get(name))
+            except DamageError as damage:
+                if (tries := tries + 1) >= _TRIES:
+                    if time.time() >= self.patient_until:
+                        raise
+                    time.sleep(0.5)
+                if tries > 1:
+                    self.children(damage.key.rpartition("/")[0])  # NFS may have hidden it
+
+    def _read(self, key: str, name: str, known: Manifest | None) -> bytes | None:
+        manifest = known if known and key in known else self.manifest(name)
+        needed = name == LAYOUT and self._is_described(key)  # whatever the manifest says, which may be out of date
+        if key not in manifest and not needed:
+            return None
+        data, stamps = self.unchecked.get(key), manifest.get(key, [_ABSENT])
+        if stamp(data) not in stamps or (needed and data is None):
+            raise DamageError(self.name, key, fault_of(data, size_of(stamps) or None))
+        return data
+
+    def _is_described(self, key: str) -> bool:
+        """Say whether the root's metadata call for this file of the layout."""
+        path, _, file = key.rpartition("/")
+        if path not in self.nodes or file == ROOT:
+            return path in self.nodes or key == CLAIM
+        corner = (int(at) * size for at, size in zip(file.split(".")[1:], self.chunk_shape(path), strict=True))
+        return all(at < size for at, size in zip(corner, self.nodes[path]["shape"], strict=True))
+
+    def put(self, key: str, data: bytes) -> None:
+        self.commit({key: data})
+
+    def commit(self, *steps: Files) -> None:
+        """Write files that share a manifest. Each step is recorded as done before the next begins."""
+        if keys := [key for files in steps for key in files]:
+            name = self.manifest_of(keys[0])
+            manifest = self.manifest(name)
+            for files in steps:
+                manifest = commit(self.unchecked, name, manifest, files)
+            self._manifests.pop(name, None)
+
+    def settle(self, name: str) -> None:
+        """Record which version of each file a killed writer left."""
+        manifest = self.manifest(name)
+        found = {key: [stamp(self.get(key))] for key, stamps in manifest.items() if len(stamps) > 1}
+        write_manifest(self.unchecked, name, manifest | found)

@@ -1,0 +1,182 @@
+"""Make a damaged store whole again: restore its layout and its input, and mark lost cells as pending.
+
+The caller holds the store's lock. A repair that is killed leaves damage, which the next one finds.
+"""
+
+import json
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.io.array import as_panel
+from tailpipe.panel.groups import Group
+from tailpipe.store import chunks, layout, writing
+from tailpipe.store.backends import Location
+from tailpipe.store.differences import refuse_other_streams
+from tailpipe.store.format_1 import UnrecordedFiles
+from tailpipe.store.manifests import CLAIM, LAYOUT, ROOT, ROOT_COPY, DamageError, write_manifest
+from tailpipe.store.plan import Plan
+from tailpipe.store.store import Store, has_lost_root, read_root
+from tailpipe.store.verifying import Findings, blocks_of, possible_files
+from tailpipe.text import counted, listed
+from tailpipe.times import time_label
+
+log = logging.getLogger("tailpipe")
+
+# Returns the plan that the user's input gives, and is called only if a part of the stored one is lost.
+GivenPlan = Callable[[], Plan]
+
+
+def restore_root(location: Location, plan: Plan | None = None) -> bool:
+    """Restore the root's metadata if they are lost: from their copy, or else from the plan that began the store.
+
+    Returns True in the second case. Any reselection is then forgotten, so the store is marked as `reselecting`.
+    """
+    if not has_lost_root(location):
+        return False
+    if copy := read_root(location, ROOT_COPY):
+        log.warning("%s of %s was damaged, and is restored from its copy.", ROOT, location.name)
+        writing.put_root(location, copy)
+        return False
+    with suppress(ValueError, KeyError):
+        if plan and writing.began_with(location, plan):
+            status = json.loads(location.get(f"status/{ROOT}") or "")
+            block = dict(zip(("pair", "window"), status["chunk_grid"]["configuration"]["chunk_shape"], strict=True))
+            attrs, sizes = layout.describe(plan) | {"reselecting": "null"}, layout.first_chunks(plan)
+            if not chunks.has_checksum(status):
+                attrs, sizes = attrs | {"format_version": 1}, plan.sizes
+            del attrs["by_eye"]
+            log.warning("%s of %s was damaged, and is made again from this command.", ROOT, location.name)
+            writing.put_root(location, json.loads(layout.build(plan, attrs, sizes | block)[ROOT]))
+            return True
+    raise DamageError(
+        f"{location.name} is damaged: {ROOT} is lost, and has no copy. Restore it from a backup, or if the store "
+        "was never updated, type the `tailpipe run` that made it, without --shard; else start anew with --overwrite"
+    )
+
+
+def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: bool = True) -> Store:
+    """Mend what `verify` found, and return the store. Lost cells become pending, and lost alerts unwritten.
+
+    A shard is not `alone`, and leaves the manifests that others may be changing as they are.
+    """
+    location = store.location.unchecked
+    for name in findings.unsettled - findings.damaged:
+        if alone or name.startswith("cells."):
+            store.location.settle(name)
+    if not findings.faults:
+        return store
+    if lost := int(findings.lost_cells(store).sum()):
+        refuse_other_streams(store)
+    plan = _recover_plan(store, given) if LAYOUT in findings.damaged else None
+    work = f"{counted(lost, 'cell')} will be computed again" if lost else "No cell is lost"
+    log.warning("%s has damaged files, which are made again: %s. %s.", location.name, listed(findings.faults, 3), work)
+    if plan:
+        files = layout.build(plan, store.attrs, store.chunks) | {CLAIM: writing.claim_of(plan)}
+        root = json.loads(files.pop(ROOT))
+        writing.put_layout(location, files, {} if store.format > 1 else None)
+        if store.format == 1:  # of two metadata that differ, it may be the root's that changed
+            writing.put_root(location, root)
+        store = Store(location, plan)
+    if ROOT_COPY in findings.faults:
+        writing.put_root(location, store.location.root)
+    if lost and alone and "by_eye" not in store.attrs:
+        store = writing.set_attributes(store, by_eye=json.dumps(chosen_by_eye(store)))
+    if names := sorted(findings.damaged - {LAYOUT}):
+        files_of = possible_files(store)
+        for name in names:
+            for key in files_of[name]:
+                location.delete(key)
+            if store.format > 1:
+                write_manifest(location, name, {})
+    return store
+
+
+def chosen_by_eye(store: Store) -> list[list[Any]]:
+    """List the pair, window and level of each cell whose level was chosen by eye."""
+    for name in "reselecting", "by_eye":  # cells may be half rewritten or lost, so the attributes come first
+        if (recorded := json.loads(store.attrs.get(name, "null"))) is not None:
+            return list(recorded)
+    chosen = []
+    for box in blocks_of(store).values():  # format 1 has them only in its cells
+        try:
+            by_eye, levels = (np.asarray(store.array(name)[box]) for name in ("by_eye", "selected_quantile"))
+        except DamageError:
+            if '"pair"' in store.attrs["reselections"]:
+                log.warning("a level chosen by eye may be lost; the attribute `reselections` lists the choices.")
+            continue
+        chosen += [[i + box[0].start, j + box[1].start, levels[i, j]] for i, j in np.argwhere(by_eye == 1).tolist()]
+    return chosen
+
+
+def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
+    """Put the store's plan together from what is left of it and from the user's input. The root's hashes prove it."""
+    remains = Store(store.location.unchecked)
+    remains.location = UnrecordedFiles(remains.location.unchecked, remains.location.root)  # the manifest may be lost
+
+    def read(name: str) -> np.ndarray | None:
+        with suppress(DamageError):
+            return remains.read(name)
+        return None
+
+    def plans() -> Iterator[Plan]:
+        for offered in (None, given) if given else (None,):
+            plan = offered() if offered else None
+            for panel, groups in product(_panels(store, read, plan), _groups(read, plan)):
+                yield Plan(panel, groups, store.settings)
+
+    for plan in plans():
+        if layout.is_plan_of(store.attrs, plan) and len(plan.groups) == store.shape[0]:
+            return plan
+    times = read(f"{store.attrs['input_group']}/time")
+    dated = "units" in store.location.nodes["window"]["attributes"]
+    period = "" if times is None else " from {} to {}".format(*map(time_label, _times(times, dated)[[0, -1]]))
+    raise DamageError(
+        f"{store.location.name} is damaged: its stored input or labels are lost, and no cell was touched. Type the "
+        f"command that made it with the whole history{period}, as it was then; or restore the store from a backup, "
+        "or start anew with --overwrite"
+    )
+
+
+def _times(numbers: np.ndarray, dated: bool) -> np.ndarray:
+    return numbers.view("M8[ns]") if dated else numbers
+
+
+def _panels(store: Store, read: Callable[[str], np.ndarray | None], given: Plan | None) -> Iterator[xr.DataArray]:
+    """Yield each panel that the stored one may have been. The given one may have more rows, and in another order."""
+    group, nodes = store.attrs["input_group"], store.location.nodes
+    rows, columns = nodes[f"{group}/values"]["shape"]
+    values, times, series = (read(f"{group}/{name}") for name in ("values", "time", "series"))
+    all_times = [] if times is None else [_times(times, "units" in nodes["window"]["attributes"])]
+    all_series = [] if series is None else [series.tolist()]
+    if given:
+        starts = read("window_start")
+        first = 0 if starts is None else int(np.searchsorted(given.times.view(np.int64), starts[0]))
+        all_times += [given.times[start : start + rows] for start in {0, first}]
+        all_series.append(given.panel["series"].to_numpy().tolist()[:columns])
+    with suppress(KeyError):
+        all_series.append(nodes[layout.MEMBER_INDEX]["attributes"]["series"])
+    for times, names in product(all_times, all_series):
+        if (len(times), len(set(names))) == (rows, columns):
+            if values is not None:
+                yield as_panel(values, times, names, store.panel_attrs)
+            if given and given.times.dtype == times.dtype:
+                offered = given.panel.reindex(time=times, series=names).to_numpy()
+                yield as_panel(offered, times, names, store.panel_attrs)
+
+
+def _groups(read: Callable[[str], np.ndarray | None], given: Plan | None) -> Iterator[list[Group]]:
+    """Yield each list of groups that the stored one may have been."""
+    members, labels = read("member_name"), read("pair")
+    if members is not None:
+        yield [tuple(filter(None, names)) for names in members.tolist()]
+    if labels is not None:
+        known = {":".join(group): group for group in (given.groups if given else ())}
+        yield [known.get(label) or tuple(label.split(":")) for label in labels.tolist()]
+    if given:
+        yield given.groups

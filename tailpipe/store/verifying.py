@@ -1,0 +1,131 @@
+"""Find every damaged file of a store, changing nothing."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from tailpipe.store import layout
+from tailpipe.store.chunks import chunk_key
+from tailpipe.store.manifests import (
+    ALERTS,
+    CLAIM,
+    LAYOUT,
+    ROOT,
+    ROOT_COPY,
+    STATE_MANIFESTS,
+    DamageError,
+    block_manifest,
+    fault_of,
+    is_sealed,
+    size_of,
+)
+from tailpipe.store.schema import VARIABLES
+from tailpipe.store.store import Store
+
+_READERS = 4  # threads, which hide the delay of a file server or of S3
+
+
+@dataclass
+class Findings:
+    """What a check of a store found."""
+
+    faults: dict[str, str] = field(default_factory=dict)  # what is wrong with each damaged file
+    damaged: set[str] = field(default_factory=set)  # the manifests that cover those files
+    unsettled: set[str] = field(default_factory=set)  # those that a writer is changing, or was killed in
+    files: int = 0
+    size: int = 0
+
+    def lost_cells(self, store: Store) -> np.ndarray:
+        """Return the (pair, window) mask of the cells in damaged blocks."""
+        lost = np.zeros(store.shape, bool)
+        for name, box in blocks_of(store).items():
+            lost[box] = name in self.damaged
+        return lost
+
+
+def blocks_of(store: Store) -> dict[str, tuple[slice, slice]]:
+    """Return the pairs and windows of each block, by the name of its manifest."""
+    across, along = store.chunks["pair"], store.chunks["window"]
+    return {
+        block_manifest(pair // across, window // along): (slice(pair, pair + across), slice(window, window + along))
+        for pair, window in product(range(0, store.shape[0], across), range(0, store.shape[1], along))
+    }
+
+
+def manifest_names(store: Store, share: np.ndarray | None = None) -> list[str]:
+    """Name the manifests of a store, of its blocks only those with a cell in the mask `share`."""
+    blocks = [name for name, box in blocks_of(store).items() if share is None or share[box].any()]
+    return [LAYOUT, *([ALERTS, *STATE_MANIFESTS.values()] if store.settings.windows.window else []), *blocks]
+
+
+def possible_files(store: Store, cells: bool = True) -> dict[str, list[str]]:
+    """List every file that a store may have by its metadata, under the name of its manifest. Statuses come first."""
+    files, found = store.location, {name: [key] for key, name in (STATE_MANIFESTS | {CLAIM: LAYOUT}).items()}
+    for path, node in sorted(files.nodes.items(), key=lambda item: item[0] != "status"):
+        keys = [f"{path}/{ROOT}"]
+        if "shape" in node and (cells or path not in VARIABLES):
+            counts = (-(-size // chunk) for size, chunk in zip(node["shape"], files.chunk_shape(path), strict=True))
+            keys += [chunk_key(path, index) for index in product(*map(range, counts))]
+        for key in keys:
+            found.setdefault(files.manifest_of(key), []).append(key)
+    return found
+
+
+def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> Findings:
+    """Check a store's files, of its cells only those in the mask `share`.
+
+    Without `read`, the files of cells are only looked for, which costs one listing of each variable's folder.
+    """
+    files, findings = store.location, Findings()
+    listing = cache(lambda folder: set(files.children(folder)))
+    possible = possible_files(store, cells=store.format == 1)
+
+    def note(name: str, damage: DamageError) -> None:
+        findings.faults[damage.key] = damage.fault
+        findings.damaged.add(name)
+
+    def check(name: str) -> list[int]:
+        sizes = dict.fromkeys(possible[name], 0) if store.format == 1 or name == LAYOUT else {}
+        if store.format > 1:
+            try:
+                manifest = files.manifest(name)
+            except DamageError as damage:
+                note(name, damage)
+                return []
+            sizes |= {key: size_of(stamps) for key, stamps in manifest.items()}
+            if any(len(stamps) > 1 for stamps in manifest.values()):
+                findings.unsettled.add(name)
+        for key in sizes:
+            folder, _, file = key.rpartition("/")
+            if read or not name.startswith("cells.") or file not in listing(folder):
+                try:
+                    sizes[key] = len(files.get(key) or b"")
+                except DamageError as damage:
+                    note(name, damage)
+        return [size for size in sizes.values() if size]
+
+    pool = ThreadPoolExecutor(_READERS)
+    try:
+        for sizes in pool.map(check, manifest_names(store, share)):
+            findings.files, findings.size = findings.files + len(sizes), findings.size + sum(sizes)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    if store.format > 1 and not is_sealed((copy := files.unchecked.get(ROOT_COPY)) or b""):
+        findings.faults[ROOT_COPY] = fault_of(copy)
+    if store.format == 1 and LAYOUT not in findings.damaged:
+        try:
+            _check_coordinates(store)
+        except DamageError as damage:
+            note(LAYOUT, damage)
+    findings.faults = dict(sorted(findings.faults.items()))
+    return findings
+
+
+def _check_coordinates(store: Store) -> None:
+    """Raise DamageError if the input does not match its fingerprint, or a coordinate does not fit the input."""
+    for name, (_, values) in layout.coordinates(store.plan).items():
+        if store.read(name).tolist() != (values.view(np.int64) if values.dtype.kind == "M" else values).tolist():
+            raise DamageError(store.location.name, name, "does not fit the input")

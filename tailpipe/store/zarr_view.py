@@ -1,0 +1,82 @@
+"""Show a store's checked files to zarr, so that no array or lazy Dataset can return a damaged value."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator, Iterable
+from typing import Any
+
+from zarr.abc.store import ByteRequest, Store
+from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
+
+from tailpipe.errors import RunError
+from tailpipe.store.bucket import reason
+from tailpipe.store.manifests import ROOT, CheckedFiles, DamageError
+
+
+class ZarrView(Store):
+    """A zarr store over checked files. Its metadata stay as they were when the store was opened."""
+
+    supports_writes = supports_deletes = supports_listing = True
+
+    def __init__(self, files: CheckedFiles, read_only: bool) -> None:
+        super().__init__(read_only=read_only)
+        self._files = files
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ZarrView) and other._files is self._files
+
+    def __str__(self) -> str:
+        return self._files.url
+
+    def with_read_only(self, read_only: bool = False) -> "ZarrView":
+        return ZarrView(self._files, read_only)
+
+    async def get(
+        self, key: str, prototype: BufferPrototype | None = None, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        assert byte_range is None, "only sharded arrays are read in parts"
+        if key == ROOT:
+            data: bytes | None = json.dumps(self._files.root).encode()
+        else:  # zarr also looks for the metadata of its older format
+            data = await asyncio.to_thread(self._read, key) if "/c." in key else None
+        return None if data is None else (prototype or default_buffer_prototype()).buffer.from_bytes(data)
+
+    def _read(self, key: str) -> bytes | None:
+        files = self._files
+        try:
+            try:
+                return files.get(key)
+            except DamageError:
+                group = files.root["attributes"]["input_group"]
+                if key.startswith(group) and group.encode() not in (files.unchecked.get(ROOT) or group.encode()):
+                    raise RunError(f"{files.name} was updated while it was being read; open it again") from None
+                raise
+        except files.errors as error:
+            raise RunError(f"cannot read {key} of {files.name}: {reason(error)}; check the disk and access") from None
+
+    async def get_partial_values(
+        self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
+    ) -> list[Buffer | None]:
+        return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
+
+    async def exists(self, key: str) -> bool:
+        return await self.get(key) is not None
+
+    # Writes block zarr's event loop, so that no two change a manifest at once.
+    async def set(self, key: str, value: Buffer) -> None:
+        self._check_writable()
+        self._files.commit({key: value.to_bytes()})
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+        self._files.commit({key: None})
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        for name in self._files.children(prefix):
+            yield name
+
+    def list_prefix(self, prefix: str) -> Any:
+        raise NotImplementedError("the root's metadata list every array, so nothing walks the store")
+
+    def list(self) -> Any:
+        return self.list_prefix("")
