@@ -16,8 +16,8 @@ _LOW_END = 0.7  # of the estimated size; a store is refused only if not even thi
 _PROCESS_BYTES = 300e6  # Python, the libraries and the compiled kernels
 _OTHER_FILES = 100  # metadata, coordinates and input
 # The share of a variable's bytes that compression leaves.
-_KEPT = {"pvalue": 0.4, "exceedance_time": 0.3, "n_replicates": 0.02, "fitted_pvalue": 0.2}
-_USUALLY_KEPT = 0.8
+_KEPT = {"pvalue": 0.33, "exceedance_time": 0.35, "n_replicates": 0.02, "fitted_pvalue": 0.45}
+_USUALLY_KEPT = 0.9
 _OF_DRAWS = {"mean_pvalue_se", "n_replicates", "selected_lower", "selected_upper"}  # blank if analytic
 
 

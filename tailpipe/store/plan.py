@@ -24,6 +24,7 @@ from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES, Variable, grids
 _BLOCK_SECONDS = 3.0, 60.0
 _BLOCKS = 16, 80
 _BLOCK_CELLS = 8, 4096
+_ANALYTIC_CELLS = 1024  # on fewer such quick cells, making a block's files would be much of the work
 _BLOCK_BYTES = 64 * 2**20
 _SAMPLES_BYTES = 192 * 2**20  # of the ranked observations that a block's cells hold until their levels are chosen
 
@@ -164,7 +165,8 @@ class Plan:
         rolling = bool(self.settings.windows.window)
         wanted = np.clip(pairs * windows / _BLOCKS[1], *np.divide(_BLOCK_SECONDS, self.cell_seconds))
         # A small run is cut finer so that shards share it, unless monitoring may yet make it large.
-        wanted = min(wanted, max(pairs * windows / _BLOCKS[0], 64 if rolling else 0))
+        fewest = _ANALYTIC_CELLS if self.settings.path.analytic else 64 if rolling else 0
+        wanted = min(wanted, max(pairs * windows / _BLOCKS[0], fewest))
         fitting = min(_BLOCK_BYTES / self.cell_bytes, _SAMPLES_BYTES / max(self.sample_bytes, 1))
         cells = max(int(min(np.clip(wanted, *_BLOCK_CELLS), fitting)), 1)
         across = math.ceil(pairs / math.ceil(pairs / cells))
