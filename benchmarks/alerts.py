@@ -10,9 +10,11 @@ import pandas as pd
 from scipy import stats
 
 import tailpipe
+from tailpipe.settings.run import ROW_ALERT_KINDS, WINDOW_ALERT_KINDS
 from tailpipe.simulate import model
 
-CHANGE_AT = 2000
+WINDOW, STEP, CHANGE_AT = 1000, 21, 2000
+VOLATILITIES = {"constant": None, "GARCH, none common": 0.0, "GARCH, half common": 0.5, "GARCH, all common": 1.0}
 
 
 def returns(gammas: list[tuple[float, int]], common: float | None, seed: int) -> np.ndarray:
@@ -28,42 +30,66 @@ def returns(gammas: list[tuple[float, int]], common: float | None, seed: int) ->
     return shocks
 
 
-def alerts(store: Path, series: list[np.ndarray], **settings: object) -> tuple[list[dict], int]:
+def alerts(series: list[np.ndarray], preset: str) -> tuple[pd.DataFrame, int]:
+    """Monitor each of these pairs. Return the alerts, with the pair's number and the row, and the number of cells."""
     panel = pd.DataFrame(np.hstack(series), columns=[f"{m}{i}" for i in range(len(series)) for m in "xy"])
     pairs = [(f"x{i}", f"y{i}") for i in range(len(series))]
-    results = tailpipe.run(panel, store, pairs=pairs, window=1000, step=21, no_replicates=True, **settings)
-    return tailpipe.list_alerts(results), results["status"].size
+    with tempfile.TemporaryDirectory() as folder:
+        job = {"pairs": pairs, "window": WINDOW, "step": STEP, "preset": preset, "no_replicates": True, "workers": 1}
+        results = tailpipe.run(panel, Path(folder, "store"), **job)
+        found, cells = pd.DataFrame(tailpipe.list_alerts(results)), results["status"].size
+    return found.assign(pair=found["pair"].str.extract(r"(\d+)")[0].astype(int), row=found["date"].astype(int)), cells
+
+
+def print_row(*fields: object) -> None:
+    print("|", " | ".join(map(str, fields)), "|", flush=True)
+
+
+def print_heading(*names: str) -> None:
+    print()
+    print_row(*names)
+    print("|---" * len(names) + "|")
+
+
+def without_change(seed: int, preset: str) -> None:
+    """Print the false alerts per stretch of 21 rows, and the extreme moves over their nominal number."""
+    print_heading("Constant γ", "Volatility", "Stretches", "Early warnings", "χ alerts", "Threshold alerts", "Moves")
+    for gamma in 0.8, 0.4:
+        for name, common in VOLATILITIES.items():
+            found, cells = alerts([returns([(gamma, 5000)], common, seed + i) for i in range(60)], preset)
+            kinds = Counter(found["kind"])
+            early, chi, threshold = (
+                f"{sum(kinds[kind] for kind in both) / cells:.2%}"
+                for both in (ROW_ALERT_KINDS[1:], WINDOW_ALERT_KINDS[:2], WINDOW_ALERT_KINDS[2:])
+            )
+            moves = kinds["extreme_move"] / (60 * (5000 - WINDOW) / 1000)
+            print_row(gamma, name, f"{cells:,}", early, chi, threshold, f"{moves:.2f}")
+
+
+def with_change(seed: int, preset: str) -> None:
+    """Print how many rows after a change of γ its early warning comes, and the χ alert that confirms it."""
+    print_heading("γ", "Volatility", "Early warning", "Within 500 rows", "χ alert", "Within 500 rows")
+    changes = CHANGE_AT + np.arange(200) % STEP
+    for before, after in (0.8, 0.4), (0.4, 0.8), (0.7, 0.55):
+        for name, common in VOLATILITIES.items():
+            series = [returns([(before, at), (after, 2550 - at)], common, seed + i) for i, at in enumerate(changes)]
+            found, fields = alerts(series, preset)[0], []
+            found["delay"] = found["row"] + 1 - changes[found["pair"]]
+            for kind in ("rising", "rose") if after < before else ("falling", "fell"):
+                timely = found[(found["kind"] == f"dependence_{kind}") & found["delay"].between(1, 500)]
+                delays = timely.groupby("pair")["delay"].min().reindex(range(len(series))).fillna(np.inf)
+                median = np.median(delays)
+                fields += [f"{median:.0f} rows" if median <= 500 else "over 500", f"{np.isfinite(delays).mean():.0%}"]
+            print_row(f"{before} to {after}", name, *fields)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1000, help="the settings were chosen on seeds under 200")
+    parser.add_argument("--preset", default="analytic", help="only the threshold alerts depend much on it")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        print("| Constant γ | Volatility | Cells | χ alerts | Threshold alerts | Share of cells |\n" + "|---" * 6 + "|")
-        for gamma, common in (0.8, 0.0), (0.8, 1.0), (0.4, 0.5):
-            series = [returns([(gamma, 5000)], common, args.seed + i) for i in range(20)]
-            found, cells = alerts(folder / f"constant-{gamma}-{common}", series)
-            kinds = Counter(alert["kind"].split("_")[0] for alert in found)
-            counts = f"{cells:,} | {kinds['dependence']} | {kinds['threshold']} | {len(found) / cells:.2%}"
-            print(f"| {gamma} | GARCH, {common:.0%} common | {counts} |", flush=True)
-
-        print("\n| γ from 0.8 to 0.4 | Pairs | Flagged within 500 rows | Median delay |\n" + "|---" * 4 + "|")
-        # χ does not depend on the path, so a token one saves the time.
-        token = {"levels": (0.1, 0.3, 10), "replicates": 2, "null_draws": 2}
-        for common in None, 0.0, 1.0:
-            changes = [CHANGE_AT + i % 21 for i in range(200)]
-            series = [returns([(0.8, at), (0.4, 2550 - at)], common, args.seed + i) for i, at in enumerate(changes)]
-            found, _ = alerts(folder / f"change-{common}", series, **token)
-            delays = np.full(len(series), np.inf)
-            for alert in found:
-                pair = int(alert["pair"].split(":")[0][1:])
-                if alert["kind"] == "dependence_rose" and (delay := int(alert["date"]) + 1 - changes[pair]) > 0:
-                    delays[pair] = min(delays[pair], delay)
-            name = "no clustering" if common is None else f"GARCH, {common:.0%} common"
-            rates = f"{len(series)} | {np.mean(delays <= 500):.1%} | {np.median(delays):.0f} rows"
-            print(f"| {name} | {rates} |", flush=True)
+    without_change(args.seed, args.preset)
+    with_change(args.seed, args.preset)
 
 
 if __name__ == "__main__":

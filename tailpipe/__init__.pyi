@@ -11,12 +11,12 @@ from .method.status import Status as Status
 from .monitoring.alerts import list_alerts as list_alerts
 from .pipeline.backtest import backtest as backtest
 from .pipeline.chance import chance as chance
-from .pipeline.monitor import Update as Update
 from .pipeline.monitor import monitor as monitor
 from .pipeline.reselect import reselect as reselect
 from .pipeline.run import run as run
 from .pipeline.select import joint_exceedance as joint_exceedance
 from .pipeline.select import select_threshold as select_threshold
+from .pipeline.updates import Update as Update
 from .report.page import write_report as write_report
 from .results.exceedances import exceedances as exceedances
 from .results.table import results_table as results_table

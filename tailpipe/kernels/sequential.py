@@ -27,13 +27,12 @@ def log_frechet_before(values: np.ndarray, length: int, first: int, out: np.ndar
 
 
 @inner
-def _chi(extreme: np.ndarray, members: int) -> float:
-    """Return χ from each tail row's count of extreme members."""
-    everyone = total = 0
-    for count in extreme:
-        everyone += count == members
-        total += count
-    return everyone * members / total
+def _balance(scores: np.ndarray) -> float:
+    """Return the mean ratio, on the Fréchet scale, of the less extreme member of a pair to the more extreme one."""
+    total = 0.0
+    for score in scores:
+        total += math.exp(score)
+    return total / len(scores)
 
 
 @kernel("i8(f8[:, ::1], i8[::1], i8, i8, i8, f8, f8, f8, f8[::1], f8[:, ::1])")
@@ -55,11 +54,10 @@ def watch_angles(
     close the members are, and that score is ranked among those of the `length` rows before, less the last `guard`.
     `state` is carried from call to call: the sums for a rise and for a fall, the rows at which each last was 0,
     and the row at which the reference begins. An alarm fills a line of `alarms` with its row, its signed sum,
-    the reference's last row, and χ in the reference and since the sum left 0.
+    the reference's last row, and the members' balance in the reference and since the sum left 0.
     """
     begin = max(first - length, 0)
     rows, scores = np.empty(logs.shape[1] - begin, np.int64), np.empty(logs.shape[1] - begin, np.float32)
-    extreme = np.empty(len(rows), np.int64)
     count = oldest = newest = raised = 0
     for row in range(begin, logs.shape[1]):
         total, above = 0.0, 0
@@ -72,7 +70,7 @@ def watch_angles(
         for member in members:
             spread += abs(logs[member, row] - total / len(members))
         score = np.float32(-spread)
-        rows[count], scores[count], extreme[count] = row, score, above
+        rows[count], scores[count] = row, score
         count += 1
         if row < first:
             continue
@@ -99,8 +97,8 @@ def watch_angles(
                     since -= 1
                 alarms[raised, 0], alarms[raised, 1] = row, (1 - 2 * side) * state[side]
                 alarms[raised, 2] = rows[newest - 1]
-                alarms[raised, 3] = _chi(extreme[oldest:newest], len(members))
-                alarms[raised, 4] = _chi(extreme[since:count], len(members))
+                alarms[raised, 3] = _balance(scores[oldest:newest])
+                alarms[raised, 4] = _balance(scores[since:count])
                 raised += 1
                 # The reference starts anew, so that a lasting change is announced once.
                 state[0] = state[1] = 0.0

@@ -46,7 +46,7 @@ def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
     if "chi_alert" not in results:
         return []
     kinds, dtype = Analysis.stored(results.attrs["settings"]).alerts.alerts, results["window"].dtype
-    start = None if since is None else _start_of(since, results)
+    start = None if since is None else start_of(since, results)
     heading, *lines = _row_lines(results) or ['{"windows": []}']
     ends, chosen = _times(json.loads(heading)["windows"], dtype), np.atleast_1d(results["window"].to_numpy())
     dates = _times((line.split('"', 4)[3] for line in lines), dtype)  # each line begins with its date
@@ -107,7 +107,7 @@ def _times(labels: Iterable[str], dtype: np.dtype) -> np.ndarray:
     return np.array(list(labels), str).astype(dtype)
 
 
-def _start_of(since: Any, results: xr.Dataset) -> Any:
+def start_of(since: Any, results: xr.Dataset) -> Any:
     """Return where a year, month, day or row begins."""
     dated = results["window"].dtype.kind == "M"
     try:
@@ -116,6 +116,4 @@ def _start_of(since: Any, results: xr.Dataset) -> Any:
             return start
     except (TypeError, ValueError):
         pass
-    raise InputError(
-        f"cannot list alerts since {since!r}: give a time such as {time_label(results['window'].max().values)}"
-    )
+    raise InputError(f"--since cannot be {since!r}: give a time such as {time_label(results['window'].max().values)}")

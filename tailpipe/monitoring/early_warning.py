@@ -30,8 +30,8 @@ class Alarm(NamedTuple):
     pair: int
     strength: float  # the CUSUM, positive for a rise
     reference_end: int  # a row
-    before: float  # χ in the reference
-    after: float  # χ since the change seems to have begun
+    before: float  # the members' balance in the reference: 1 if they are always equally extreme
+    after: float  # their balance since the change seems to have begun
 
 
 def early_warnings(plan: Plan, first_row: int, states: np.ndarray) -> Iterator[Alarm]:

@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.panel.prepare import just_after
 from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.seasons import in_season
 from tailpipe.store.differences import changed_values
 from tailpipe.store.plan import Plan
 from tailpipe.times import time_label
@@ -18,19 +20,20 @@ _REPEATED_SHARE = 0.75
 _DAY = np.timedelta64(1, "D")
 
 
-def join(history: xr.DataArray, new: xr.DataArray, resampled: bool) -> xr.DataArray:
+def without_open_period(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
+    """Drop the last period of a resampled input that stops before the history does, since it may be incomplete."""
+    stops_early = (new["time"][-1:] < history["time"][-1].to_numpy()).any()
+    return new.isel(time=slice(-1)) if stops_early else new
+
+
+def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
     """Return the history with each series replaced by the new input wherever that covers it.
 
     So a value may be withdrawn, while a file that starts late, stops early, lacks a series or holds
     only some corrections erases nothing.
     """
     old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
-    if old_times.dtype != new_times.dtype:
-        raise InputError("of the store and the input only one has dates; check the input with `tailpipe inspect`")
     dated = old_times.dtype.kind == "M"
-    if not dated and len(new_times) < len(old_times):
-        raise InputError("rows without dates cannot be joined to a history; give the whole table each time")
-    _refuse_renaming(history["series"].to_numpy().tolist(), new["series"].to_numpy().tolist())
     if early := int((new_times < old_times[0]).sum()):
         log.info(
             "Left out %d rows before %s, where the store's windows are anchored.",
@@ -38,8 +41,6 @@ def join(history: xr.DataArray, new: xr.DataArray, resampled: bool) -> xr.DataAr
             time_label(old_times[0]),
         )
         new, new_times = new.isel(time=slice(early, None)), new_times[early:]
-    if resampled and len(new_times) and new_times[-1] < old_times[-1]:  # it may stop in the middle of a period
-        new, new_times = new.isel(time=slice(-1)), new_times[:-1]
     times = np.union1d(old_times, new_times)
     if dated and (stray := times[1:][spans_hole(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:
         raise InputError(f"the input leaps to {time_label(stray[0])}, in the future; mend that date, or give --end")
@@ -51,17 +52,6 @@ def join(history: xr.DataArray, new: xr.DataArray, resampled: bool) -> xr.DataAr
     kept = listed | ~_covered(listed, np.isin(times, old_times)) | ~np.isnan(values).all(axis=1)
     attrs = new.attrs | {"values": history.attrs["values"]}
     return xr.DataArray(values[kept], {"time": times[kept], "series": np.array(series, object)}, attrs=attrs)
-
-
-def _refuse_renaming(stored: list[str], given: list[str]) -> None:
-    """Raise InputError if the input's series look like the store's under other names."""
-    cure = "name its columns (or one-series files) as before, or give another -o"
-    if not set(stored) & set(given):
-        raise InputError(f"the input has none of the store's series, such as {stored[0]!r}; {cure}")
-    absent = {name.casefold(): name for name in set(stored) - set(given)}
-    for name in set(given) - set(stored):
-        if name.casefold() in absent:
-            raise InputError(f"the input has {name!r} where the store has {absent[name.casefold()]!r}; {cure}")
 
 
 def _covered(present: np.ndarray, stored: np.ndarray) -> np.ndarray:
@@ -84,6 +74,8 @@ def stale_cells(old: Plan, new: Plan, revised: xr.DataArray) -> np.ndarray:
     common = min(len(last), len(new_last))
     moved = np.ones(len(last), bool)
     moved[:common] = (first[:common] != new_first[:common]) | (last[:common] != new_last[:common])
+    if not revised.any():
+        return np.tile(moved, (len(old.groups), 1))
     counts = np.concatenate([np.zeros((1, revised.shape[1]), np.int64), np.cumsum(revised.data, axis=0)])
     times = revised["time"].to_numpy()
     touched = counts[np.searchsorted(times, last, side="right")] > counts[np.searchsorted(times, first)]
@@ -110,20 +102,28 @@ def warn_of_stalls(old: Plan | None, new: Plan) -> None:
     if times.dtype.kind != "M" or len(times) < 2:
         return
     limit = new.settings.alerts.stale_after or max(5, 3 * np.median(np.diff(times) / _DAY))
-    if (age := (np.datetime64("now") - times[-1]) / _DAY) > limit:
+    now, end, months = np.datetime64("now", "us"), new.settings.data.end, new.settings.data.months
+
+    def days(first: np.datetime64, last: np.datetime64) -> float:
+        """Return the days from one time to another, without those outside the season."""
+        off_season = (~in_season(np.arange(first, last, _DAY), months)).sum() if months else 0
+        return float((last - first) / _DAY - off_season)
+
+    # An --end in the past is the reason that the input stops.
+    if days(times[-1], now) > limit and not (end and just_after(end) <= now):
         log.warning(
             "the input has stopped advancing: it ends on %s, %d days ago; check its source",
             time_label(times[-1]),
-            age,
+            (now - times[-1]) / _DAY,
         )
     if old is None:
         return
     for name, column in zip(new.panel["series"].to_numpy(), new.panel.to_numpy().T, strict=True):
         for last in times[~np.isnan(column)][-1:]:
-            if (old.times[-1] - last) / _DAY <= limit < (times[-1] - last) / _DAY:
+            if last < times[-1] and days(last, old.times[-1]) <= limit < days(last, times[-1]):
                 log.warning("%s has stopped advancing: its last value is of %s", name, time_label(last))
     for following in times[times > old.times[-1]][:1]:
-        if (following - old.times[-1]) / _DAY > limit:
+        if days(old.times[-1], following) > limit:
             log.warning(
                 "nothing lies between the history's end, %s, and %s; if rows are missing, give a longer input",
                 *map(time_label, (old.times[-1], following)),

@@ -1,94 +1,27 @@
 """Bringing a rolling store up to date, computing only what is new or revised."""
 
-import json
-import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
-from tailpipe.io.read import read_inputs
-from tailpipe.monitoring import history
-from tailpipe.monitoring.alerts import Alert
 from tailpipe.monitoring.announcing import Tell, announce
 from tailpipe.monitoring.row_log import start_from_now
-from tailpipe.panel.checks import EVENT_KINDS
-from tailpipe.panel.prepare import prepare
-from tailpipe.pipeline.plan import load_panel, make_plan
 from tailpipe.pipeline.run import compute_pending
+from tailpipe.pipeline.updates import Update, plan_update
 from tailpipe.pipeline.upgrade import upgrade
 from tailpipe.settings.keywords import UNCHANGED, given_keywords, takes_settings
-from tailpipe.settings.method import PRESETS
-from tailpipe.settings.reading import ReadSettings
-from tailpipe.settings.run import ROW_ALERT_KINDS, RUN_SECTIONS, Analysis, OutputSettings, PairSettings, WhereSettings
+from tailpipe.settings.run import ROW_ALERT_KINDS, RUN_SECTIONS, OutputSettings, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
-from tailpipe.store.differences import refuse_other_settings, refuse_other_streams
-from tailpipe.store.plan import Plan
-from tailpipe.store.store import Store, root_attributes
+from tailpipe.store.differences import refuse_other_streams
+from tailpipe.store.store import root_attributes
 
 if TYPE_CHECKING:
     from distributed import Client
-
-log = logging.getLogger("tailpipe")
-
-
-@dataclass(frozen=True)
-class Update:
-    """What one call of `monitor` did.
-
-    Attributes
-    ----------
-    new_rows, new_windows, new_pairs : int
-        How many of each the store gained.
-    revised_values : int
-        How many old values the input changed or withdrew.
-    revised_cells : int
-        How many cells held such a value, or lay in a window that moved.
-    computed_cells : int
-        How many cells were computed, new and revised together.
-    unfinished_cells : int
-        How many cells failed. The next update tries them again.
-    alerts : tuple of dict
-        The alerts that had not been announced before, as `list_alerts` gives them.
-
-    Examples
-    --------
-    >>> update = tailpipe.monitor("ecb", "watch.zarr", pairs="GBP:CHF", window=500, start=2015, end=2018)
-    >>> isinstance(update, tailpipe.Update), update.computed_cells
-    (True, 2)
-    """
-
-    new_rows: int = 0
-    new_windows: int = 0
-    new_pairs: int = 0
-    revised_values: int = 0
-    revised_cells: int = 0
-    computed_cells: int = 0
-    unfinished_cells: int = 0
-    alerts: tuple[Alert, ...] = ()
-
-
-@dataclass(frozen=True)
-class PlannedUpdate:
-    """An update that is planned and not yet made."""
-
-    plan: Plan
-    update: Update
-    store: Store | None = None
-    stale: np.ndarray | None = None  # None if the store's plan stays as it is
-
-    def cells_to_compute(self) -> int:
-        pairs, windows = self.plan.shape
-        if self.store is None:
-            return pairs * windows
-        redone = self.store.unfinished() if self.stale is None else self.store.unfinished() | self.stale
-        return pairs * windows - int((~redone[:, :windows]).sum())
 
 
 @takes_settings(*RUN_SECTIONS)
@@ -248,64 +181,3 @@ def update_store(
             unfinished_cells=int(store.unfinished().sum()),
             alerts=alerts,
         )
-
-
-def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> PlannedUpdate:
-    """Read the input and compare it with the store, changing nothing."""
-    writing.check_is_store(location)
-    fresh = OutputSettings.pick(given).overwrite or root_attributes(location) is None
-    store = None if fresh else Store(location)
-    settings = Analysis.pick(given if store is None else _inherit(store, given))
-    if not settings.windows.window:
-        raise InputError("monitor follows rolling windows; give --window and --step, such as --window 1000 --step 21")
-    if store is None:
-        plan = make_plan(load_panel(source, settings), settings)
-        _warn(None, plan, [])
-        return PlannedUpdate(plan, Update(len(plan.times), plan.shape[1], plan.shape[0]))
-
-    refuse_other_settings(store, settings, ["values", "base", "quoted_per", "invert", "every"])
-    old = store.plan
-    read = read_inputs(source, settings.reading)
-    # The latest rows may lack a series, and say too little about whether they are prices.
-    inverted = tuple(name for name in settings.data.invert if name in read.indexes["series"])
-    new = prepare(read, replace(settings.data, values=store.attrs["values"], invert=inverted))
-    plan = make_plan(history.join(old.panel, new, bool(settings.data.every)), settings, old.groups)
-    same = plan.fingerprint == store.attrs["input_fingerprint"] and plan.groups == old.groups
-    if same and settings.alerts == old.settings.alerts:
-        history.warn_of_stalls(old, plan)
-        return PlannedUpdate(plan, Update(), store)
-    _warn(old, plan, json.loads(store.attrs["warnings"]))
-    revised = history.revisions(old, plan)
-    stale = history.stale_cells(old, plan, revised)
-    history.tell_of_changes(old, plan, revised)
-    update = Update(
-        new_rows=int((plan.times > old.times[-1]).sum()),
-        new_windows=max(plan.shape[1] - old.shape[1], 0),
-        new_pairs=plan.shape[0] - old.shape[0],
-        revised_values=int(revised.sum()),
-        revised_cells=int(stale.sum()),
-    )
-    return PlannedUpdate(plan, update, store, stale)
-
-
-def _inherit(store: Store, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the store's settings overlaid by the given ones. The end date and a file's spelling are not kept."""
-    dropped = {"end", *ReadSettings.names()} - {"value_column", "name_column", "time_zone", "missing"}
-    if "preset" in given:
-        dropped |= set(PRESETS["default"])
-    if set(given) & set(PairSettings.names()):
-        dropped |= set(PairSettings.names())
-    return {name: value for name, value in store.settings.flat().items() if name not in dropped} | dict(given)
-
-
-def _warn(old: Plan | None, plan: Plan, known: list[dict[str, Any]]) -> None:
-    """Log only the findings that are new, so that an uneventful evening stays quiet."""
-
-    def gist(finding: dict[str, Any]) -> tuple[str, str, int]:
-        return finding["kind"], finding["series"], finding["count"] if finding["kind"] in EVENT_KINDS else 0
-
-    seen = set(map(gist, known))
-    for finding in plan.warnings:
-        if gist(finding) not in seen:
-            log.warning("%s", finding["message"])
-    history.warn_of_stalls(old, plan)

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from tailpipe.plot.palette import VERMILION, YELLOW
+from tailpipe.plot.palette import INK, ORANGE, VERMILION, YELLOW
 
 
 class AlertMark(NamedTuple):
@@ -11,10 +11,14 @@ class AlertMark(NamedTuple):
     marker: str  # matplotlib's name for the shape
     symbol: str  # the same shape as a character, for the report
     colour: str
+    small: bool = False  # for a kind that is frequent
 
 
 # By the `kind` that `list_alerts` gives. The shapes differ, so that nobody needs the colours to tell them apart.
 ALERT_MARKS = {
+    "extreme_move": AlertMark("extreme move", "chi", "d", "♦", INK, small=True),
+    "dependence_rising": AlertMark("rising (early)", "chi", ">", "▶", ORANGE),
+    "dependence_falling": AlertMark("falling (early)", "chi", "<", "◀", "white"),
     "dependence_rose": AlertMark("χ rose", "chi", "^", "▲", VERMILION),
     "dependence_fell": AlertMark("χ fell", "chi", "v", "▼", "white"),
     "threshold_lost": AlertMark("threshold lost", "level", "X", "✖", YELLOW),

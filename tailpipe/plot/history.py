@@ -14,7 +14,6 @@ from tailpipe.plot.palette import BLUE, FAINT, GREY, INK, SKY, VERMILION
 from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, add_colour_bar, add_legend_above, prepare_axes
 from tailpipe.results.datasets import cell_values, one_pair, pair_labels, rank_pairs, settings_of, with_cell_dims
 from tailpipe.results.matrix import chi_scale_top
-from tailpipe.times import time_label
 
 MOST_TIMELINE_PAIRS = 100
 _WIDE = (10, 3)
@@ -216,10 +215,14 @@ def _time_axis(ax: Axes, results: xr.Dataset) -> np.ndarray:
         locator = dates.AutoDateLocator()
         ax.xaxis_date()
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-    times = np.asarray(dates.date2num(ends) if dated else ends, float)
+    times = _coordinates(ends)
     ax.set_xlabel("end of window" if dated else "last row of window")
     ax.set_xlim(*_edges(times)[[0, -1]])
     return times
+
+
+def _coordinates(times: np.ndarray) -> np.ndarray:
+    return np.asarray(dates.date2num(times) if times.dtype.kind == "M" else times, float)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
@@ -233,13 +236,13 @@ def _mark_alerts(
 ) -> None:
     """Mark the alerts that belong on this `history`, or else all, at their (pair, window) `heights`."""
     row_of = {pair: row for row, pair in enumerate(pair_labels(results))}
-    column_of = {time_label(end): column for column, end in enumerate(results["window"].to_numpy())}
     alerts, heights = list_alerts(results), np.broadcast_to(heights, results["status"].shape)
     for kind, mark in ALERT_MARKS.items():
-        places = [(row_of[alert["pair"]], column_of[alert["date"]]) for alert in alerts if alert["kind"] == kind]
-        if places and history in (None, mark.history):
-            rows, columns = np.transpose(places)
-            x, y = times[columns], heights[rows, columns]
-            ax.plot(
-                x, y, mark.marker, color=mark.colour, mec=INK, mew=0.7, ms=7, label=mark.words, zorder=5, clip_on=False
-            )
+        raised = [alert for alert in alerts if alert["kind"] == kind]
+        if raised and history in (None, mark.history):
+            # A row's alert stands at its own date, which may lie between two windows' ends or after the last.
+            x = _coordinates(np.array([alert["date"] for alert in raised]).astype(results["window"].dtype))
+            y = [np.interp(at, times, heights[row_of[alert["pair"]]]) for at, alert in zip(x, raised, strict=True)]
+            look = {"color": mark.colour, "mec": "white" if mark.small else INK, "ms": 4.5 if mark.small else 7}
+            ax.plot(x, y, mark.marker, mew=0.6, label=mark.words, zorder=5 - mark.small, clip_on=False, **look)
+            ax.set_xlim(right=max(ax.get_xlim()[1], x.max()))

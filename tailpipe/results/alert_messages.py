@@ -92,7 +92,9 @@ class _Writer:
                 f"{change} its threshold {tail}: the level went {values}, for {alert['strength']:.0f} windows in a row"
             )
         elif change in ("rising", "falling"):
-            values = f"χ was {alert['before']:.2f}, and lately {alert['after']:.2f}"
+            values = (
+                f"the balance of extreme rows went from {alert['before']:.2f} to {alert['after']:.2f} (1 is lockstep)"
+            )
             news = f"tail dependence is {change} {tail}, an early warning: {values}"
         else:
             news = f"tail dependence {change} {tail}: χ went {values}, {alert['strength']:.1f} standard errors"

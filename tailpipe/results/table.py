@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.method.status import Status
-from tailpipe.results.datasets import cell_values, pair_labels, with_answer_variables, with_cell_dims
+from tailpipe.results.datasets import pair_labels, with_answer_variables, with_cell_dims
 
 _COLUMNS = {
     "n_obs": "Int64",
@@ -32,9 +32,11 @@ _CHANCES = ("chance", "chance_lower", "chance_upper", "chance_observed")
 _SHAPES = ("tail_shape", "tail_shape_lower", "tail_shape_upper")
 _LATER_COLUMNS = (*_CHANCES, "chance_level", "threshold_value", *_SHAPES, "n_clusters", "extremal_index")
 _COUNTS = {"chance_observed": "Int64", "n_clusters": "Int64"}
-_ALERT_COLUMNS = dict.fromkeys(["pair", "date", "kind", "reference"], "str") | dict.fromkeys(
-    ["before", "after", "strength"], "float64"
-)
+_ALERT_COLUMNS = {
+    **dict.fromkeys(["pair", "date", "kind", "reference"], "str"),
+    **dict.fromkeys(["before", "after", "strength"], "float64"),
+    "movers": "str",
+}
 
 
 def results_table(results: xr.Dataset) -> pd.DataFrame:
@@ -73,28 +75,37 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         "window_start": np.tile(results["window_start"].to_numpy(), pairs),
         "status": pd.array(np.array([kind.name for kind in Status], object)[status], "str"),
     }
-    columns |= _number_columns(loaded, *_COLUMNS)
-    columns |= _number_columns(loaded, "joint_probability") | _number_columns(loaded, "share")
-    columns["note"] = pd.array(loaded["note"].to_numpy().ravel().tolist(), "str")
-    for names in (_CHANCES, ["chance_level"], ["threshold_value"], _SHAPES, ["n_clusters", "extremal_index"]):
-        columns |= _number_columns(loaded, *names)
+    for column, (name, place) in number_columns(loaded).items():
+        if column == f"{_CHANCES[0]}_{float(loaded['marginal_quantile'][0]):g}":
+            columns["note"] = pd.array(loaded["note"].to_numpy().ravel().tolist(), "str")
+        numbers = np.where(status == Status.pending, np.nan, loaded[name].variable.isel(place).to_numpy().ravel())
+        columns[column] = pd.Series(numbers).astype((_COLUMNS | _COUNTS).get(name, "float64"))
     return pd.DataFrame(columns)
 
 
-def _number_columns(results: xr.Dataset, *names: str) -> dict[str, pd.Series]:
-    """Make a column of each variable. Variables by quantile or by member get one for each, named after it."""
-    parts = {"": results}
-    if "member" in results[names[0]].dims:
-        parts = {f"_{k + 1}": results.isel(member=k) for k in range(results.sizes["member"])}
-    elif "marginal_quantile" in results[names[0]].dims:
-        parts = {f"_{q:g}": results.sel(marginal_quantile=q) for q in results["marginal_quantile"].to_numpy()}
+def number_columns(results: xr.Dataset) -> dict[str, tuple[str, dict[str, int]]]:
+    """Name the table's columns of numbers, each with its variable and its place along the quantiles or members."""
+    by_member = {f"_{k + 1}": {"member": k} for k in range(results.sizes["member"])}
+    by_quantile = {f"_{q:g}": {"marginal_quantile": k} for k, q in enumerate(results["marginal_quantile"].to_numpy())}
+    whole: dict[str, dict[str, int]] = {"": {}}
     return {
-        name + suffix: pd.Series(numbers.ravel()).astype((_COLUMNS | _COUNTS).get(name, "float64"))
-        for suffix, part in parts.items()
-        for name, numbers in zip(names, cell_values(part, *names), strict=True)
+        name + suffix: (name, place)
+        for names, places in [
+            (list(_COLUMNS), whole),
+            (["joint_probability"], by_quantile),
+            (["share"], by_member),
+            (list(_CHANCES), by_quantile),
+            (["chance_level"], whole),
+            (["threshold_value"], by_member),
+            (list(_SHAPES), by_member),
+            (["n_clusters", "extremal_index"], whole),
+        ]
+        for suffix, place in places.items()
+        for name in names
     }
 
 
 def alerts_table(alerts: list[dict[str, Any]]) -> pd.DataFrame:
     """Put the records of `list_alerts` in a table, which has the same columns and types even if it is empty."""
-    return pd.DataFrame(alerts, columns=list(_ALERT_COLUMNS)).astype(_ALERT_COLUMNS)
+    flat = [alert | {"movers": ":".join(alert.get("movers", []))} for alert in alerts]
+    return pd.DataFrame(flat, columns=list(_ALERT_COLUMNS)).astype(_ALERT_COLUMNS)

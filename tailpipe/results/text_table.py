@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.estimates.joint import FEWEST_JOINT
+from tailpipe.results.choosing import HEADINGS
 from tailpipe.results.datasets import groups, pair_labels, settings_of
 from tailpipe.results.export import with_dates_as_text
 from tailpipe.results.statuses import FLAGS, STATUSES
@@ -25,23 +26,30 @@ _MOST_NOTES = 10
 _MOST_GROUPS = 10  # whose members are listed below the table
 
 
-def text_table(table: pd.DataFrame, results: xr.Dataset, width: int) -> tuple[list[str], list[str]]:
-    """Return the lines of the results' table, and the entries of the key that explains it."""
+def text_table(
+    table: pd.DataFrame, results: xr.Dataset, width: int, sorted_by: str | None = None
+) -> tuple[list[str], list[str]]:
+    """Return the lines of a table of some cells of the results, and the entries of the key that explains it."""
     wording, names = Wording(results), groups(results)
     labels = dict(zip(pair_labels(results), map(printable, short_labels(names)), strict=True))
-    table = with_dates_as_text(table).assign(pair=table["pair"].map(labels))
-    is_pair = np.repeat([len(group) == 2 for group in names], results.sizes["window"])
+    members = dict(zip(labels.values(), names, strict=True))
+    table = table.assign(pair=table["pair"].map(labels)).reset_index(drop=True)
+    is_pair = table["pair"].map({label: len(group) == 2 for label, group in members.items()}).to_numpy(bool)
+    larger = table[~is_pair].groupby("pair", sort=False)["window"].idxmax().tolist()  # each group's latest row
+    table = with_dates_as_text(table)
     topics = _topics(table, results["marginal_quantile"].to_numpy(), is_pair, wording)
     constant = _constant_columns(table)
     kept = {topic: columns for topic, columns in topics.items() if topic not in constant}
     # Without any chance, as in a store of an older format, its empty columns make way for the others.
     optional = _OPTIONAL if table["chance_0.99"].notna().any() else (*_OPTIONAL, "chance_1%")
+    if sorted_by in table and sorted_by not in (*topics, *HEADINGS.values()):
+        kept |= {sorted_by: {sorted_by: spelled(table[sorted_by], ".4g")}}
+    needed = [sorted_by, *(heading for heading, column in HEADINGS.items() if column == sorted_by)]
+    optional = tuple(topic for topic in optional if topic not in needed)
     lines, shown, left_out = lay_out(kept, width, optional, _LEFT_ALIGNED)
 
-    last_rows = table.iloc[results.sizes["window"] - 1 :: results.sizes["window"]]
-    larger = [position for position, group in enumerate(names) if len(group) > 2]
-    for position in larger[:_MOST_GROUPS]:
-        lines += ["", *_member_lines(last_rows.iloc[[position]], names[position], wording, width)]
+    for row in larger[:_MOST_GROUPS]:
+        lines += ["", *_member_lines(table.iloc[[row]], members[table["pair"][row]], wording, width)]
     shown += ["threshold_value", "tail_shape", "share"] if larger else []
 
     key = [f"The tail is {wording.tail}."]

@@ -19,6 +19,7 @@ RETURNS = np.log(prices("A", 1501).join(prices("B", 1501, seed=1))).diff().filln
 RETURNS.iloc[900:, 1] = RETURNS.iloc[900:, 0] + RETURNS.iloc[900:, 1] / 20
 PANEL = np.exp(RETURNS.cumsum())
 COMMAND = ["monitor", "rates.csv", "-o", "s.zarr", "--window", "400", "--step", "50", "--cutoff", "0.001", *QUICK_FLAGS]
+COMMAND += ["--alerts", "dependence_rose"]
 
 
 @pytest.fixture(autouse=True)

@@ -18,7 +18,7 @@ from tailpipe.text import counted
 if TYPE_CHECKING:
     import xarray as xr
 
-    from tailpipe.pipeline.monitor import Update
+    from tailpipe.pipeline.updates import Update
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +35,8 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("no store was named; add -o STORE, such as -o results.zarr")
 
     from tailpipe.compute.runner import Runner
-    from tailpipe.pipeline.monitor import plan_update, update_store
+    from tailpipe.pipeline.monitor import update_store
+    from tailpipe.pipeline.updates import plan_update
     from tailpipe.results.alert_messages import alert_messages
     from tailpipe.store.backends import locate
 
@@ -45,17 +46,20 @@ def execute(args: argparse.Namespace) -> int:
         summary.show_estimate(planned.plan, planned.cells_to_compute(), where)
         return 0
 
+    messages: list[str] = []
+
     def tell(alerts: list[dict[str, Any]], results: "xr.Dataset") -> None:
         lines = [json.dumps(alert) for alert in alerts]
         if args.alerts_file:
             _append(args.alerts_file, lines)
-        for line in lines if args.json else (message.text for message in alert_messages(alerts, results)):
+        messages.extend(message.text for message in alert_messages(alerts, results))
+        for line in lines if args.json else messages:
             summary.show(line)
         sys.stdout.flush()
 
     update = update_store(inputs, locate(output), given, Runner(where, listener=Progress(quiet=True)), tell)
     if (changes := _describe_update(update)) or update.computed_cells:
-        work = f"Computed {counted(update.computed_cells, 'cell')}; {counted(len(update.alerts), 'new alert')}."
+        work = f"Computed {counted(update.computed_cells, 'cell')}; {counted(len(messages), 'new alert')}."
         say(f"{changes or 'No new data.'} {work}")
     else:
         say(f"No new data: {output} is up to date.")

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError
+from tailpipe.settings.fields import names
 from tailpipe.text import printable
 
 if TYPE_CHECKING:
@@ -27,6 +28,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--alerts", action="store_true", help="list the alerts of a rolling store instead; with --window, up to it")
     add("--exceedances", action="store_true", help="list the rows beyond the threshold instead, in one window")
+    add("--by", choices=["series"], help="summarise the pairs of one window by series instead")
+    add("--series", type=_names, metavar="A,B", help="only the pairs that have one of these series")
+    add("--status", type=_names, default=[], metavar="S", help="only the cells with this status, such as no_threshold")
+    add("--since", metavar="DATE", help="only the windows, alerts or exceedances from this date or row on")
+    add("--sort", metavar="COLUMN", help="sort by a column, such as chi or chance; numbers go from the largest down")
+    add("--ascending", action="store_true", help="sort numbers from the smallest up")
+    add("--top", type=_count, metavar="N", help="only the first N rows; without --sort, those with the highest chi")
     add("--csv", action="store_true", help="print every column as CSV")
     add("--json", action="store_true", help="print every column as JSON")
     add("-o", "--output", metavar="FILE", help="write every column to FILE.csv, FILE.json or FILE.parquet")
@@ -57,50 +65,50 @@ def open_cells(args: argparse.Namespace) -> tuple["Store", "xr.Dataset"]:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.monitoring.alerts import list_alerts
+    from tailpipe.cli import listings
     from tailpipe.results import export, files
-    from tailpipe.results.alert_messages import alert_messages
+    from tailpipe.results.choosing import with_series
     from tailpipe.results.datasets import is_outdated
-    from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
-    from tailpipe.results.table import alerts_table, results_table
-    from tailpipe.results.text_table import text_table
 
     path = None if args.output is None else files.local(args.output)
     kind = _format(args, path)
-    if args.alerts and args.exceedances:
-        raise InputError("--alerts and --exceedances are different lists; give one of them")
+    lists = [name for name in ("alerts", "exceedances", "by") if getattr(args, name)]
+    if len(lists) > 1:
+        raise InputError(f"--{lists[0]} and --{lists[1]} are different lists; give one of them")
     store, results = open_cells(args)
-    if args.alerts and "chi_alert" not in results:
-        raise InputError(f"{args.store} has no rolling windows, and so no alerts; run with --window to get them")
-    if args.alerts:
-        table = alerts_table(alerts := list_alerts(results))
-    elif args.exceedances:
-        table, summaries = exceedance_table(results, store.panel, skipped=say)
-    else:
-        results = results.isel(window=[-1]) if args.window else results
-        table = results_table(results)
+    results = with_series(results, args.series) if args.series else results
+    make = listings.KINDS[lists[0] if lists else "cells"]
+    listing = make(args, store, results)
 
     width = shutil.get_terminal_size((120, 24)).columns
     if isinstance(sys.stdout, io.TextIOWrapper):  # data are UTF-8 in any locale; a screen shows what it can
         sys.stdout.reconfigure(encoding="utf-8" if kind else None, errors="backslashreplace")
-    if path and kind:
-        _refuse_input(path, json.loads(store.attrs["sources"]))
-        print(printable(str(files.write(path, export.ENCODERS[kind](table)))))
-    elif kind:
-        sys.stdout.write(export.to_csv(table) if kind == "csv" else export.to_json(table))
-    elif args.alerts:
-        sys.stdout.writelines(printable(message.text) + "\n" for message in alert_messages(alerts, results))
-        if not alerts:
-            say("There are no alerts.")
-    elif not args.exceedances:
-        _print_table(*text_table(table, results, width), width)
-    elif summaries:
-        lines, key = exceedance_text(table, results, width)
-        _print_table([*lines, "", *map(printable, summaries)], key, width)
+    if kind:
+        whole = kind == "json" and listing.json is not None
+        content = (listing.json or "").encode() if whole else export.ENCODERS[kind](listing.table)
+        if path:
+            _refuse_input(path, json.loads(store.attrs["sources"]))
+            print(printable(str(files.write(path, content))))
+        else:
+            sys.stdout.write(content.decode())
+    elif len(listing.table):
+        _print_table(*listing.text(width), width)
+    else:
+        say(listing.if_empty)
     if is_outdated(results) and not (args.alerts or args.exceedances):
         say("This store is of an older format, and lacks the chances, threshold values and tail shapes.")
         say(f"`tailpipe reselect {shlex.quote(args.store)}` adds them.")
     return 0
+
+
+def _names(text: str) -> list[str]:
+    return list(names(text))
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 up, not {text!r}")
+    return int(text)
 
 
 def _print_table(lines: list[str], key: list[str], width: int) -> None:

@@ -111,7 +111,7 @@ def test_what_cannot_be_joined_is_refused(store, monkeypatch):
     for panel, settings, message in [
         (PANEL, {"step": 21}, "step=50, now 21"),
         (PANEL, {"invert": "A"}, "`invert`"),
-        (PANEL.add_suffix("x"), {}, "none of the store's series"),
+        ((PANEL + 1).add_suffix("x"), {}, "none of the store's series"),
         (PANEL.reset_index(drop=True), {}, "dates"),
     ]:
         with pytest.raises(tailpipe.InputError, match=message):

@@ -1,0 +1,95 @@
+"""Make the lists that `show` prints: of cells, series, alerts or exceedances, each filtered and sorted as asked."""
+
+import json
+from argparse import Namespace
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailpipe.cli.terminal import say
+from tailpipe.errors import InputError
+from tailpipe.monitoring.alerts import list_alerts, start_of
+from tailpipe.results.alert_messages import alert_messages
+from tailpipe.results.by_series import series_table, series_text
+from tailpipe.results.choosing import chosen_table, in_order, windows_since, with_status
+from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
+from tailpipe.results.table import alerts_table
+from tailpipe.results.text_table import text_table
+from tailpipe.store.store import Store
+from tailpipe.text import printable
+
+_LONG = 1000  # rows
+
+
+class Listing(NamedTuple):
+    table: pd.DataFrame
+    text: Callable[[int], tuple[list[str], list[str]]]  # gives the lines and their key, for a terminal of this width
+    if_empty: str
+    json: str | None = None  # for a list whose records hold more than its table
+
+
+def _cells(args: Namespace, _: Store, results: xr.Dataset) -> Listing:
+    results = windows_since(results, args.since) if args.since else results
+    results = results.isel(window=[-1]) if args.window and not args.since else results
+    sort = args.sort or ("chi_common" if args.top else None)
+    table, holding = chosen_table(results, with_status(results, args.status), sort, args.ascending, args.top)
+
+    def text(width: int) -> tuple[list[str], list[str]]:
+        lines, key = text_table(table, holding, width, sort)
+        advice = f"These are {len(table):,} rows; --top, --series, --window and --by series give fewer."
+        return lines, key + ([advice] if len(table) > _LONG else [])
+
+    return Listing(table, text, f"No cell has the status {' or '.join(args.status)}.")
+
+
+def _series(args: Namespace, _: Store, results: xr.Dataset) -> Listing:
+    if args.since:
+        raise InputError("--by series summarises one window; choose it with --window, not --since")
+    table = series_table(results, with_status(results.isel(window=[-1]), args.status)[:, 0])
+    table = table[table["series"].isin(args.series)] if args.series else table
+    table = in_order(table, args.sort, args.ascending, args.top)
+    return Listing(table, lambda width: series_text(table, results, width), "No pair has that status.")
+
+
+def _alerts(args: Namespace, _: Store, results: xr.Dataset) -> Listing:
+    """List the alerts. Without --sort, --top keeps the latest messages."""
+    if "chi_alert" not in results:
+        raise InputError(f"{args.store} has no rolling windows, and so no alerts; run with --window to get them")
+    if args.status:
+        raise InputError("--status chooses cells, not alerts; drop it or --alerts")
+    alerts = list_alerts(results, args.since)
+    if args.sort:
+        alerts = [alerts[row] for row in in_order(alerts_table(alerts), args.sort, args.ascending, None).index]
+    messages = alert_messages(alerts, results)
+    if args.top:
+        messages = messages[: args.top] if args.sort else messages[-args.top :]
+        kept = {id(alert) for message in messages for alert in message.alerts}
+        alerts = [alert for alert in alerts if id(alert) in kept]
+    return Listing(
+        alerts_table(alerts),
+        lambda _: ([printable(message.text) for message in messages], []),
+        f"There are no alerts since {args.since}." if args.since else "There are no alerts.",
+        "[" + ",\n ".join(json.dumps(alert, ensure_ascii=False) for alert in alerts) + "]\n",
+    )
+
+
+def _exceedances(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
+    wanted = with_status(results.isel(window=[-1]), args.status)[:, 0]
+    if not wanted.any():
+        raise InputError(f"no cell has the status {' or '.join(args.status)}; drop --status")
+    results = results.isel(pair=np.flatnonzero(wanted))
+    table, summaries = exceedance_table(results, store.panel, skipped=say)
+    table = table[table["time"] >= start_of(args.since, results)] if args.since else table
+    table = in_order(table, args.sort or ("radius" if args.top else None), args.ascending, args.top)
+
+    def text(width: int) -> tuple[list[str], list[str]]:
+        lines, key = exceedance_text(table, results, width)
+        return [*lines, "", *map(printable, summaries)], key
+
+    return Listing(table, text, "There are no exceedances to list.")
+
+
+KINDS = {"cells": _cells, "by": _series, "alerts": _alerts, "exceedances": _exceedances}

@@ -1,0 +1,87 @@
+"""Follow a vendor's back-adjustment of prices, as after a split or a dividend, without splicing two scales."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.errors import InputError
+from tailpipe.times import time_in_words
+
+log = logging.getLogger("tailpipe")
+
+_RECENT_ROWS = 250  # in which a series' usual move is measured
+_NEGLIGIBLE = 0.02  # usual moves
+_JUMP = 5  # usual moves
+_MOST_DECIMALS = 8
+
+
+def follow_adjustments(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
+    """Return the history with each series that the input has back-adjusted put on the input's scale.
+
+    Its returns stay as they were. Raises InputError where joining the two would make up a move.
+    """
+    names = history.indexes["series"].intersection(new.indexes["series"])
+    given = new.reindex(time=history["time"], series=names).to_numpy()
+    values, kind = history.to_numpy().copy(order="F"), history.attrs["values"]
+    for name, after, column in zip(names, given.T, history.indexes["series"].get_indexer(names), strict=True):
+        usable = (values[:, column] > 0) if kind == "prices" else ~np.isnan(values[:, column])
+        rows = np.flatnonzero(usable)
+        after = np.where(after[rows] > 0, after[rows], np.nan) if kind == "prices" else after[rows]
+        values[rows, column] = _adjusted(name, kind, history["time"].to_numpy()[rows], values[rows, column], after)
+    return history.copy(data=values)
+
+
+def _adjusted(name: str, kind: str, times: np.ndarray, stored: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Return one series' stored values on the scale of those given for the same rows, which may be missing."""
+    overlap = np.flatnonzero(~np.isnan(given))
+    if not len(overlap) or stored[overlap[0]] == given[overlap[0]]:
+        return stored
+    first = overlap[0]
+    if kind == "raw":
+        ratios = given[rows := overlap[stored[overlap] != 0]] / stored[rows]
+        if first and len(ratios) > 2 and np.allclose(ratios, ratios[0], rtol=1e-3, atol=0):
+            raise _unclear(name, times[first], f"its values are {ratios[0]:.6g} times the store's, as in other units")
+        return stored
+
+    # An adjustment adds a constant to the logarithms of prices, and to the values whose changes are analysed.
+    old, new = (np.log(stored), np.log(given)) if kind == "prices" else (stored, given)
+    offsets, usual = (new - old)[overlap], float(np.abs(np.diff(old[-_RECENT_ROWS:])).mean()) if len(old) > 1 else 0.0
+    rounding = sum(_last_digit(part) / (part if kind == "prices" else 1) for part in (stored[overlap], given[overlap]))
+    noise = np.broadcast_to(np.maximum(rounding, _NEGLIGIBLE * usual), offsets.shape)
+    steps = np.flatnonzero(np.abs(np.diff(offsets)) > np.maximum(noise[1:], noise[:-1]))
+    run = int(np.argmax(np.append(np.abs(offsets - offsets[0]) > np.maximum(noise, noise[0]), True)))
+    move_before, move_after = (abs(level[first] - old[max(first - 1, 0)]) for level in (old, new))
+    mends_jump = move_after < _JUMP * usual < move_before - move_after
+    sparse = len(overlap) < (overlap[-1] - first + 1) / 2
+    if abs(offsets[0]) <= noise[0] or mends_jump or sparse:
+        return stored
+    # A vendor adjusts all rows before some date, so the input must show where that stops, or reach the last row.
+    bounded = overlap[-1] == len(stored) - 1 or abs(offsets[-1]) <= noise[-1]
+    if run > 1 and bounded and len(steps) <= max(len(overlap) // 10, 1):
+        prices, last = kind == "prices", overlap[run - 1]
+        by = given[first] / stored[first] if prices else offsets[0]
+        scaled = np.where(np.isnan(given), stored * by if prices else stored + by, given)
+        how = f"rescaled by the factor {by:.6g}" if prices else f"shifted by {by:+.6g}"
+        log.warning("%s was back-adjusted in the input, so its older history is %s; its moves stay the same", name, how)
+        # Where the run ends inside the history the next move did change, so its last row is left to count as revised.
+        return np.where(np.arange(len(stored)) < (last + 1 if run == len(overlap) else last), scaled, stored)
+    if len(overlap) == 1 and not bounded:  # a correction of one old value
+        return stored
+    corrects_first_row = len(overlap) == 1 or abs(offsets[1]) <= noise[1]
+    harmless = move_after <= max(move_before, _JUMP * usual) if corrects_first_row else abs(offsets[0]) <= usual
+    if first and not harmless:
+        raise _unclear(name, times[first], f"it has {given[first]:.8g} there where the store has {stored[first]:.8g}")
+    return stored
+
+
+def _unclear(name: str, time: np.generic, finding: str) -> InputError:
+    return InputError(
+        f"cannot join {name} to the store's history at {time_in_words(time)}: {finding}, and it is unclear how the "
+        "rows before that changed; give an input that starts earlier, or the whole history"
+    )
+
+
+def _last_digit(values: np.ndarray) -> float:
+    """Return the step that these values were rounded to, such as 0.01, or 0 if they show none."""
+    return next((10.0**-n for n in range(_MOST_DECIMALS) if np.array_equal(values.round(n), values)), 0.0)

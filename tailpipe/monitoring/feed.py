@@ -1,0 +1,93 @@
+"""Guard a store's history against the faults of a feed: cut lines, shifted times and renamed series."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.errors import InputError
+from tailpipe.times import time_in_words, time_label
+
+log = logging.getLogger("tailpipe")
+
+_FEWEST_MATCHES = 3  # different values, before an exact match counts as more than chance
+_ROWS_COMPARED = 200
+_ZONE_SHIFTS = np.arange(-104, 105) * np.timedelta64(15, "m")  # zones lie up to 26 hours apart
+
+
+def hold_back_cut_lines(read: xr.DataArray) -> xr.DataArray:
+    """Blank the last line of any input that a broken download may have cut, and warn of it."""
+    for line in read.attrs["suspect_last_rows"]:
+        time = np.array(line["time"]).astype(read["time"].dtype)
+        read = read.where(~((read["time"] == time) & read["series"].isin(line["series"])))
+        log.warning(
+            "held back the last line, of %s, since %s. The next whole download brings it in; "
+            "if it is right as it stands, end the file with a line break after it",
+            time_in_words(time),
+            line["reason"],
+        )
+    return read
+
+
+def check_joinable(history: xr.DataArray, new: xr.DataArray) -> None:
+    """Raise InputError if the input's times or names do not continue the history's."""
+    if history["time"].dtype != new["time"].dtype:
+        raise InputError("of the store and the input only one has dates; check the input with `tailpipe inspect`")
+    if history["time"].dtype.kind == "M":
+        _refuse_shifted_times(history, new)
+    elif new.sizes["time"] < history.sizes["time"]:
+        raise InputError("rows without dates cannot be joined to a history; give the whole table each time")
+    _refuse_renaming(history, new)
+
+
+def _refuse_shifted_times(history: xr.DataArray, new: xr.DataArray) -> None:
+    """Refuse an input whose rows would land beside their stored twins, as when its times gain or lose a zone."""
+    old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
+    cure = (
+        "give --time-zone local to keep its times as they are written"
+        if new.attrs["zoned"]
+        else "if its times have lost their zone, give that with --time-zone; otherwise mend them, or give another -o"
+    )
+    timed = new_times[new_times != new_times.astype("M8[D]")]
+    if len(timed) and (old_times == old_times.astype("M8[D]")).all():
+        raise InputError(f"the store holds whole days, and the input has times such as {time_label(timed[-1])}; {cure}")
+    for name in history.indexes["series"].intersection(new.indexes["series"])[:_FEWEST_MATCHES]:
+        stored, given = (panel.sel(series=name).to_series().dropna() for panel in (history, new))
+        given = given[given.index <= old_times[-1] + _ZONE_SHIFTS[-1]]
+        strays = given[given != stored.reindex(given.index)].tail(_ROWS_COMPARED)
+        for shift in _ZONE_SHIFTS if len(strays) >= _FEWEST_MATCHES else ():
+            twins = strays[strays.to_numpy() == stored.reindex(strays.index - shift).to_numpy()]
+            if twins.nunique() >= max(_FEWEST_MATCHES, len(strays) / 3):  # summer time makes two shifts
+                time = twins.index.to_numpy()[-1]
+                raise InputError(
+                    f"the input's times are shifted: its {name} of {time_label(time)} is the store's of "
+                    f"{time_label(time - shift)}; {cure}"
+                )
+
+
+def _refuse_renaming(history: xr.DataArray, new: xr.DataArray) -> None:
+    """Refuse an input that has one of the store's series under another name."""
+    stored, given = history["series"].to_numpy().tolist(), new["series"].to_numpy().tolist()
+    latest = new.isel(time=slice(-1, None))
+    absent = set(stored) - set(latest["series"].to_numpy()[latest.notnull().any("time")])
+    unknown = [name for name in given if name not in set(stored)] if absent else []
+    before, after = xr.align(history.sel(series=sorted(absent)), new.sel(series=unknown), exclude=["series"])
+    for name, column in zip(unknown, after.to_numpy().T, strict=True):
+        for old_name, old_column in zip(sorted(absent), before.to_numpy().T, strict=True):
+            respelled = old_name not in given and old_name.casefold() == name.casefold()
+            if respelled or _is_same_series(old_column, column):
+                reason = "" if respelled else ", with the very same values"
+                raise InputError(
+                    f"the input has {name!r} where the store has {old_name!r}{reason}; "
+                    f"if it was renamed, give --rename {name}={old_name} once"
+                )
+    if not set(stored) & set(given):
+        raise InputError(
+            f"the input has none of the store's series, such as {stored[0]!r}; "
+            "name its columns (or one-series files) as before, or give --rename NEW=OLD or another -o"
+        )
+
+
+def _is_same_series(first: np.ndarray, second: np.ndarray) -> bool:
+    both = ~np.isnan(first + second)
+    return np.allclose(first[both], second[both], 1e-9, 0) and len(np.unique(first[both])) >= _FEWEST_MATCHES

@@ -1,0 +1,107 @@
+"""Filter and sort a store's cells, reading only the variables that the choice needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.method.status import Status
+from tailpipe.monitoring.alerts import start_of
+from tailpipe.results.datasets import cell_values, with_answer_variables
+from tailpipe.results.table import number_columns, results_table
+from tailpipe.times import time_label
+
+# The terminal's headings, for the columns that exports name otherwise.
+HEADINGS = {"level": "selected_quantile", "radius": "threshold", "seen": "chance_observed_0.99"} | {
+    "chance": "chance_0.99",
+    "chance_5%": "chance_0.95",
+    "chance_1%": "chance_0.99",
+    "chance_0.1%": "chance_0.999",
+    "chance_0.01%": "chance_0.9999",
+    "threshold_value": "threshold_value_1",
+    "tail_shape": "tail_shape_1",
+}
+_FEW_WINDOWS = 50  # up to so many are read one by one, which spares the chunks that hold no chosen cell
+
+
+def with_series(results: xr.Dataset, series: Sequence[str]) -> xr.Dataset:
+    """Keep the pairs and groups that have any of these series as a member."""
+    members = pd.DataFrame(results["member_name"].to_numpy().astype(object))
+    known = [name for name in pd.unique(members.to_numpy().ravel()) if name]
+    for name in set(series) - set(known):
+        raise unknown("series", name, known)
+    return results.isel(pair=np.flatnonzero(members.isin(series).any(axis=1)))
+
+
+def windows_since(results: xr.Dataset, since: str) -> xr.Dataset:
+    """Keep the windows that end on or after a date or row."""
+    start, ends = start_of(since, results), results["window"].to_numpy()
+    if not (kept := ends.astype(start.dtype) >= start).any():
+        raise InputError(f"no window ends on or after {since}; the last ends at {time_label(ends[-1])}")
+    return results.isel(window=slice(int(kept.argmax()), None))
+
+
+def with_status(results: xr.Dataset, statuses: Sequence[str]) -> np.ndarray:
+    """Return the (pair, window) mask of the cells with any of these statuses, or of all cells if none is given."""
+    for name in set(statuses) - set(Status.__members__):
+        raise unknown("status", name, list(Status.__members__))
+    if not statuses:
+        return np.ones(results["status"].shape, bool)
+    return np.isin(results["status"].to_numpy(), [Status[name] for name in statuses])
+
+
+def chosen_table(
+    results: xr.Dataset, wanted: np.ndarray, sort: str | None, ascending: bool, top: int | None
+) -> tuple[pd.DataFrame, xr.Dataset]:
+    """Return the table of the first `top` wanted cells in the order of a column, and the results that hold them."""
+    cells = np.flatnonzero(wanted)
+    if sort:
+        keys = pd.DataFrame({sort: _sort_keys(results, sort)[cells]})
+        cells = cells[in_order(keys, sort, ascending, None).index]
+    pairs, windows = np.divmod(cells[:top], wanted.shape[1])
+    if not len(pairs):
+        return results_table(first := results.isel(pair=[0], window=[0])).iloc[:0], first
+    holding = results.isel(pair=_positions(pairs), window=_positions(windows))
+    each_alone = 1 < holding.sizes["window"] <= _FEW_WINDOWS and 2 * len(pairs) < holding["status"].size
+    parts = [windows == window for window in np.unique(windows)] if each_alone else [np.ones(len(pairs), bool)]
+    tables = [_table_of(results, pairs[part], windows[part]).set_axis(np.flatnonzero(part)) for part in parts]
+    return pd.concat(tables).sort_index(), holding
+
+
+def in_order(table: pd.DataFrame, sort: str | None, ascending: bool, top: int | None) -> pd.DataFrame:
+    """Sort a table by a column, numbers from the largest unless `ascending`, and keep its first `top` rows."""
+    if sort and sort not in table:
+        raise unknown("column", sort, list(table.columns))
+    if sort:
+        upwards = ascending or not pd.api.types.is_numeric_dtype(table[sort])
+        table = table.sort_values(sort, ascending=upwards, kind="stable")
+    return table.iloc[:top]
+
+
+def _sort_keys(results: xr.Dataset, column: str) -> np.ndarray:
+    """Return one column of the table for all cells."""
+    if column in ("pair", "window", "window_start"):
+        values = results[column].variable.set_dims(dict(results["status"].sizes)).to_numpy().ravel()
+        return values if column == "pair" or values.dtype.kind == "M" else -values  # rows too go from the earliest
+    if column == "status":
+        return np.array([status.name for status in Status])[results["status"].to_numpy().ravel()]
+    columns = number_columns(results)
+    if HEADINGS.get(column, column) not in columns:
+        raise unknown("column", column, ["pair", "window", "status", *HEADINGS, *columns])
+    name, place = columns[HEADINGS.get(column, column)]
+    return cell_values(with_answer_variables(results)[["status", name]].isel(place), name)[0].ravel()
+
+
+def _table_of(results: xr.Dataset, pairs: np.ndarray, windows: np.ndarray) -> pd.DataFrame:
+    """Return the rows of the cells at these positions, in their order."""
+    box = results.isel(pair=_positions(pairs), window=_positions(windows))
+    rows, columns = (np.unique(positions, return_inverse=True)[1] for positions in (pairs, windows))
+    return results_table(box).iloc[rows * box.sizes["window"] + columns]
+
+
+def _positions(positions: np.ndarray) -> slice | np.ndarray:
+    """Return the distinct positions in order, as a slice if they leave no gap, which zarr reads faster."""
+    distinct = np.unique(positions)
+    return slice(distinct[0], distinct[-1] + 1) if len(distinct) == distinct[-1] - distinct[0] + 1 else distinct
