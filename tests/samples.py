@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from zarr.storage import LocalStore
 
 import tailpipe
 from tailpipe.method.status import UNFINISHED, WITH_PATH
@@ -55,8 +54,8 @@ def killed_at_writes(monkeypatch, start, job, count):
 
         return counted
 
-    for owner, name in (Folder, "put"), (Folder, "delete"), (LocalStore, "set"), (LocalStore, "delete"):
-        monkeypatch.setattr(owner, name, mortal(getattr(owner, name)))
+    for name in "put", "delete":
+        monkeypatch.setattr(Folder, name, mortal(getattr(Folder, name)))
     job(shutil.copytree(start, copy))
     for moment in np.linspace(0, 10**6 - writes["left"] - 1, count).astype(int):
         shutil.rmtree(copy)

@@ -91,10 +91,9 @@ def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
     counts = np.bincount(status.ravel(), minlength=len(Status))
     unfinished = np.isin(status, UNFINISHED)
     parts = ", ".join(f"{counts[kind]:,} {kind.name}" for kind in Status if counts[kind])
+    levels, fragile = store.read("selected_quantile")[status == Status.selected], np.sum(store.read("fragile") == 1)
     show(f"{store.location.name}: {(~unfinished).sum():,} of {counted(status.size, 'cell')} finished ({parts}).")
     if counts[Status.selected]:
-        levels = store.read("selected_quantile")[status == Status.selected]
-        fragile = int(np.sum(store.read("fragile") == 1))
         show(
             f"Selected levels: {levels.min():.3f} to {levels.max():.3f}, median {np.median(levels):.3f}."
             + (f" Fragile (another seed may choose otherwise; see --refine): {fragile:,}." if fragile else "")

@@ -36,7 +36,7 @@ def select_again(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runn
 
 def restore_choices(store: Store, share: np.ndarray, runner: Runner) -> None:
     """Give the levels that were chosen by eye back to the cells in `share` that were computed again after a loss."""
-    if chosen := json.loads(store.attrs.get("by_eye", "[]")):
+    if chosen := json.loads(store.attrs.get("chosen_by_eye", "[]")):
         wanted = np.zeros_like(share)
         for pair, window, _ in chosen:
             wanted[pair, window] = share[pair, window]

@@ -132,7 +132,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             settings=json.dumps(settings.flat()),
             reselections=json.dumps(records),
             reselecting=json.dumps(chosen),
-            by_eye=json.dumps(chosen),
+            chosen_by_eye=json.dumps(chosen),
         )
         select_again(store, wanted, chosen, runner)
         store_alerts(store, store.plan)

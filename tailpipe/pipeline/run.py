@@ -215,7 +215,7 @@ def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
     if restore_root(location, None if shard else plan):
         store = mend(store := Store(location), verify(store), lambda: plan)
         select_again(store, np.isin(store.read("status"), WITH_PATH), chosen := chosen_by_eye(store), runner)
-        writing.set_attributes(store, reselecting=None, by_eye=json.dumps(chosen))
+        writing.set_attributes(store, reselecting=None, chosen_by_eye=json.dumps(chosen))
     try:
         found = existing_store(plan, location)
     except DamageError:  # the input or the labels come first, since they tell whether this is the store's job

@@ -34,10 +34,23 @@ def settings_as_recorded(flat: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flat.items() if name not in _SETTINGS_ADDED_LATER}
 
 
+def check_root(root: dict[str, Any]) -> None:
+    """Raise KeyError or ValueError if the root's metadata lack a part, or have one that cannot be read."""
+    for name in "settings", "chunks", "sources", "reading", "warnings", "reselections":
+        json.loads(root["attributes"][name])
+    for name in "status", *(f"{root['attributes']['input_group']}/{part}" for part in ("values", "time", "series")):
+        _ = root["consolidated_metadata"]["metadata"][name]["shape"]
+
+
+def _lasting(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Leave out of an array's metadata what a killed update or upgrade may have changed before the root's."""
+    return metadata | {"shape": None, "attributes": metadata.get("attributes", {}) | {"long_name": None}}
+
+
 class UnrecordedFiles(CheckedFiles):
     """The files of a store that has no manifests. They are checked against each other and against their metadata."""
 
-    def get(self, key: str) -> bytes | None:
+    def _get(self, key: str) -> bytes | None:
         data = self.unchecked.get(key)
         if data is None and self._must_exist(key):
             data = self.unchecked.get(key)  # a writer may have finished its block meanwhile
@@ -68,8 +81,7 @@ class UnrecordedFiles(CheckedFiles):
             json.loads(data)
         elif key.endswith(f"/{ROOT}"):
             found, known = json.loads(data), self.nodes.get(key.rpartition("/")[0], {})
-            # An update that was killed may have changed the shape already.
-            if "shape" in known and found | {"shape": None} != known | {"shape": None}:
+            if "shape" in known and _lasting(found) != _lasting(known):
                 raise ValueError("not the metadata that the root has")
 
     def _must_exist(self, key: str) -> bool:

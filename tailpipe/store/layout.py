@@ -53,7 +53,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         "reading": json.dumps(plan.panel.attrs.get("reading", [])),
         "warnings": json.dumps(plan.warnings),
         "reselections": "[]",
-        "by_eye": "[]",
+        "chosen_by_eye": "[]",
     }
 
 

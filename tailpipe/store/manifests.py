@@ -9,11 +9,13 @@ import json
 import re
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from tailpipe.errors import RunError
 from tailpipe.store.backends import Location
+from tailpipe.store.bucket import reason
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 
 ROOT = "zarr.json"
@@ -150,8 +152,20 @@ class CheckedFiles:
     def children(self, key: str = "") -> list[str]:
         return self.unchecked.children(key)
 
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Report a failure to read in plain words. It is no damage, since the file may be whole."""
+        try:
+            yield
+        except self.errors as error:
+            raise RunError(f"cannot read {self.name}: {reason(error)}; check its disk and your access") from None
+
     def get(self, key: str) -> bytes | None:
         """Return a file's content, or None if it was never written. Raises DamageError if it is lost or changed."""
+        with self.reading():
+            return self._get(key)
+
+    def _get(self, key: str) -> bytes | None:
         name, tries = self.manifest_of(key), 0
         while True:
             try:

@@ -21,15 +21,15 @@ from tailpipe.store.differences import refuse_other_streams
 from tailpipe.store.format_1 import UnrecordedFiles
 from tailpipe.store.manifests import CLAIM, LAYOUT, ROOT, ROOT_COPY, DamageError, write_manifest
 from tailpipe.store.plan import Plan
-from tailpipe.store.store import Store, has_lost_root, read_root
+from tailpipe.store.store import Store, has_cells, has_lost_root, read_root
 from tailpipe.store.verifying import Findings, blocks_of, possible_files
 from tailpipe.text import counted, listed
 from tailpipe.times import time_label
 
 log = logging.getLogger("tailpipe")
 
-# Returns the plan that the user's input gives, and is called only if a part of the stored one is lost.
-GivenPlan = Callable[[], Plan]
+# Returns the plan that the user's input gives, if any. It is called only if a part of the stored one is lost.
+GivenPlan = Callable[[], Plan | None]
 
 
 def restore_root(location: Location, plan: Plan | None = None) -> bool:
@@ -40,7 +40,8 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
     if not has_lost_root(location):
         return False
     if copy := read_root(location, ROOT_COPY):
-        log.warning("%s of %s was damaged, and is restored from its copy.", ROOT, location.name)
+        if has_cells(location):  # else its creation may just have got this far
+            log.warning("%s of %s was damaged, and is restored from its copy.", ROOT, location.name)
         writing.put_root(location, copy)
         return False
     with suppress(ValueError, KeyError):
@@ -50,7 +51,7 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
             attrs, sizes = layout.describe(plan) | {"reselecting": "null"}, layout.first_chunks(plan)
             if not chunks.has_checksum(status):
                 attrs, sizes = attrs | {"format_version": 1}, plan.sizes
-            del attrs["by_eye"]
+            del attrs["chosen_by_eye"]
             log.warning("%s of %s was damaged, and is made again from this command.", ROOT, location.name)
             writing.put_root(location, json.loads(layout.build(plan, attrs, sizes | block)[ROOT]))
             return True
@@ -85,8 +86,8 @@ def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: boo
         store = Store(location, plan)
     if ROOT_COPY in findings.faults:
         writing.put_root(location, store.location.root)
-    if lost and alone and "by_eye" not in store.attrs:
-        store = writing.set_attributes(store, by_eye=json.dumps(chosen_by_eye(store)))
+    if lost and alone and "chosen_by_eye" not in store.attrs:
+        store = writing.set_attributes(store, chosen_by_eye=json.dumps(chosen_by_eye(store)))
     if names := sorted(findings.damaged - {LAYOUT}):
         files_of = possible_files(store)
         for name in names:
@@ -99,7 +100,7 @@ def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: boo
 
 def chosen_by_eye(store: Store) -> list[list[Any]]:
     """List the pair, window and level of each cell whose level was chosen by eye."""
-    for name in "reselecting", "by_eye":  # cells may be half rewritten or lost, so the attributes come first
+    for name in "reselecting", "chosen_by_eye":  # cells may be half rewritten or lost, so the attributes come first
         if (recorded := json.loads(store.attrs.get(name, "null"))) is not None:
             return list(recorded)
     chosen = []

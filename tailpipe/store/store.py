@@ -17,7 +17,7 @@ from tailpipe.method.status import UNFINISHED
 from tailpipe.settings.run import Analysis
 from tailpipe.store import chunks
 from tailpipe.store.backends import Location
-from tailpipe.store.format_1 import UnrecordedFiles
+from tailpipe.store.format_1 import UnrecordedFiles, check_root
 from tailpipe.store.layout import FORMAT_VERSION, TITLE, input_group
 from tailpipe.store.manifests import CLAIM, ROOT, ROOT_COPY, CheckedFiles, DamageError, fault_of, is_sealed
 from tailpipe.store.manifests import ROW_ALERTS as ROW_ALERTS
@@ -36,6 +36,8 @@ def read_root(location: Location, key: str = ROOT) -> dict[str, Any] | None:
         root = json.loads(text := location.get(key) or b"")
         attrs = root["attributes"]
         whole = is_sealed(text) or not ("checksum" in attrs or attrs["format_version"] == FORMAT_VERSION)
+        if attrs["format_version"] == 1:
+            check_root(root)
         return dict(root) if whole and attrs["title"] == TITLE else None
     except (ValueError, KeyError, TypeError):
         return None
@@ -54,10 +56,11 @@ def has_lost_root(location: Location) -> bool:
     if read_root(location):
         return False
     claim = location.get(CLAIM) or b""
-    if f'"{CLAIM_KEY}": ""'.encode() in claim or not (CLAIM_KEY.encode() in claim or read_root(location, ROOT_COPY)):
+    if f'"{CLAIM_KEY}": ""'.encode() in claim:
         return False
+    was_written = CLAIM_KEY.encode() in claim and (has_cells(location) or location.get(ROOT) is not None)
     # Another shard may be creating the store, so look at the root last.
-    return (has_cells(location) or location.get(ROOT) is not None) and not read_root(location)
+    return bool(was_written or read_root(location, ROOT_COPY)) and not read_root(location)
 
 
 def has_cells(location: Location) -> bool:

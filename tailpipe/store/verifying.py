@@ -109,8 +109,9 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
 
     pool = ThreadPoolExecutor(_READERS)
     try:
-        for sizes in pool.map(check, manifest_names(store, share)):
-            findings.files, findings.size = findings.files + len(sizes), findings.size + sum(sizes)
+        with files.reading():
+            for sizes in pool.map(check, manifest_names(store, share)):
+                findings.files, findings.size = findings.files + len(sizes), findings.size + sum(sizes)
     finally:
         pool.shutdown(cancel_futures=True)
     if store.format > 1 and not is_sealed((copy := files.unchecked.get(ROOT_COPY)) or b""):

@@ -123,9 +123,9 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
             store.write_cells(cells, [{}] * len(cells), names)
     known = set(_block_manifests(store.shape, store.chunks))  # one of these that is missing was lost
     _begin_manifests(location, [name for name in _block_manifests(plan.shape, store.chunks) if name not in known])
-    by_eye = [cell for cell in json.loads(store.attrs["by_eye"]) if not stale[cell[0], cell[1]]]
+    by_eye = [cell for cell in json.loads(store.attrs["chosen_by_eye"]) if not stale[cell[0], cell[1]]]
     kept = {name: store.attrs[name] for name in ("reselections", "first_format") if name in store.attrs}
-    attrs = layout.describe(plan) | kept | {"by_eye": json.dumps(by_eye)}
+    attrs = layout.describe(plan) | kept | {"chosen_by_eye": json.dumps(by_eye)}
     return _put_plan(location, plan, attrs, store.chunks, store.location.manifest(LAYOUT))
 
 
@@ -139,7 +139,7 @@ def begin_upgrade(store: Store, by_eye: list[list[Any]]) -> Store:
         "format_version": layout.FORMAT_VERSION,
         "first_format": store.format,
         "pairs_fingerprint": layout.pairs_fingerprint(store.plan),
-        "by_eye": json.dumps(by_eye),
+        "chosen_by_eye": json.dumps(by_eye),
         "upgrading": True,
     }
     return _put_plan(location, store.plan, attrs, store.chunks | {"other_member": store.chunks["member"]}, {})

@@ -9,7 +9,6 @@ from zarr.abc.store import ByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 
 from tailpipe.errors import RunError
-from tailpipe.store.bucket import reason
 from tailpipe.store.manifests import ROOT, CheckedFiles, DamageError
 
 
@@ -44,15 +43,12 @@ class ZarrView(Store):
     def _read(self, key: str) -> bytes | None:
         files = self._files
         try:
-            try:
-                return files.get(key)
-            except DamageError:
-                group = files.root["attributes"]["input_group"]
-                if key.startswith(group) and group.encode() not in (files.unchecked.get(ROOT) or group.encode()):
-                    raise RunError(f"{files.name} was updated while it was being read; open it again") from None
-                raise
-        except files.errors as error:
-            raise RunError(f"cannot read {key} of {files.name}: {reason(error)}; check the disk and access") from None
+            return files.get(key)
+        except DamageError:
+            group = files.root["attributes"]["input_group"]
+            if key.startswith(group) and group.encode() not in (files.unchecked.get(ROOT) or group.encode()):
+                raise RunError(f"{files.name} was updated while it was being read; open it again") from None
+            raise
 
     async def get_partial_values(
         self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]

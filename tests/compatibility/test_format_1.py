@@ -6,7 +6,9 @@ with `--window 300 --step 50`. `expected.json` holds a hash of each variable as 
 
 import json
 import shutil
+from contextlib import suppress
 from hashlib import sha256
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +20,10 @@ import tailpipe
 from tailpipe.cli import main
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.store.backends import locate
+from tailpipe.store.manifests import DamageError
 from tailpipe.store.store import Store
-from tests.samples import assert_finished, killed_at_writes
+from tests.samples import assert_finished, files, killed_at_writes
+from tests.store.harm import assert_gives, assert_noticed, everything, harmed
 
 HERE = Path(__file__).parent
 PRICES = pd.read_csv(HERE / "prices.csv", index_col=0, parse_dates=True)
@@ -88,6 +92,53 @@ def test_a_half_finished_one_is_resumed_by_a_run_or_by_shards(stores, shards):
     assert results.attrs["format_version"] == (1 if shard else 2)  # only a sole writer upgrades
     assert_finished(stores / "static.zarr")
     xr.testing.assert_allclose(results["chi_by_level"], finished["chi_by_level"])
+
+
+SEEN_IN_FORMAT_1 = [
+    ("selected_quantile/c.*", "cut"),
+    ("exceedance_time/c.*", "deleted"),
+    ("input/*/values/c.*", "flipped"),
+    ("zarr.json", "deleted"),
+]
+KINDS = ["zarr.json", "chi/zarr.json", "pair/c.*", "member_name/c.*", "window/c.*", "input/*/values/c.*"]
+KINDS += [f"{name}/c.*" for name in ("selected_quantile", "exceedance_time", "pvalue", "chi_common", "eta", "status")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "harm"),
+    SEEN_IN_FORMAT_1
+    + [
+        pytest.param(*case, marks=pytest.mark.slow)
+        for case in product(KINDS, ["deleted", "emptied", "cut"])
+        if case not in SEEN_IN_FORMAT_1
+    ],
+)
+def test_damage_is_noticed_and_mended_without_checksums(stores, kind, harm):
+    old = stores / "static.zarr"
+    assert main(["status", str(old), "--verify"]) == 0
+    tailpipe.run(PRICES, stores / "today.zarr", **SETTINGS)
+    store, key = harmed(old, stores, kind, harm)
+    assert main(["status", str(store), "--verify"]) == 1
+    if (key, harm) != ("status/c.0.0", "deleted"):  # whose cells are then pending
+        with suppress(DamageError):
+            assert_gives(store, everything(old))
+    mended = tailpipe.run(PRICES, store, **SETTINGS)
+    assert main(["status", str(store), "--verify"]) == 0
+    # Cells that are computed again have this CPU's values.
+    truth = tailpipe.open_results(stores / "today.zarr" if "first_format" in mended.attrs else old)
+    xr.testing.assert_allclose(
+        mended[["mean_pvalue", "selected_quantile"]], truth[["mean_pvalue", "selected_quantile"]]
+    )
+    np.testing.assert_array_equal(tailpipe.open_input(store), tailpipe.open_input(old))
+
+
+def test_an_upgraded_one_has_checksums_and_keeps_its_chunks(stores, capsys):
+    before = files(old := stores / "rolling.zarr")
+    tailpipe.reselect(old)
+    after = files(old)
+    assert all(after[key] == data for key, data in before.items() if "/c." in key)
+    store, key = harmed(old, stores, "radius/c.*", "flipped")
+    assert_noticed(store, key, everything(old), capsys)
 
 
 def test_a_later_format_is_refused_and_left_alone(stores, capsys):

@@ -10,6 +10,8 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 import tailpipe
 from tailpipe.compute import tasks
 from tailpipe.method.status import Status
+from tailpipe.pipeline.plan import load_panel
+from tailpipe.settings.run import Analysis
 from tailpipe.store import differences
 from tailpipe.store.schema import VARIABLES
 from tests.samples import QUICK, assert_same_results, files, prices
@@ -189,3 +191,13 @@ def test_every_ecb_currency_gets_the_right_status(store):
     assert {"EEK", "BGN", "ISK"} <= {finding["series"] for finding in json.loads(results.attrs["warnings"])}
     apart = tailpipe.run("ecb", store, pairs="TRL:TRY", overwrite=True, **QUICK).load()
     assert (apart["status"].item(), apart["n_obs"].item()) == (Status.too_few, 0)
+
+
+def test_a_store_keeps_its_kind_of_values_and_its_months(store):
+    tailpipe.run(PANEL[["A", "B"]], store, values="changes", months="3-10", **QUICK)
+    assert tailpipe.run(PANEL[["A", "B"]], store, months="3-10", **QUICK).attrs["values"] == "changes"
+    settings = Analysis.pick({"values": "changes", "months": "3-10"})
+    assert tailpipe.open_input(store).attrs["months"] == load_panel(PANEL, settings).attrs["months"]
+    with pytest.raises(tailpipe.InputError, match=r"other settings \(.*months"):
+        tailpipe.run(PANEL[["A", "B"]], store, months="3-11", **QUICK)
+    assert tailpipe.run(PANEL[["A", "B"]], store, overwrite=True, **QUICK).attrs["values"] == "prices"

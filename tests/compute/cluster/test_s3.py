@@ -3,6 +3,10 @@
 import pickle
 import socket
 import sys
+import time
+from http.client import HTTPConnection
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,21 +14,17 @@ import tailpipe
 from tailpipe.cli import main
 from tailpipe.compute import tasks
 from tailpipe.method.status import WITH_PATH
+from tailpipe.store import bucket as s3
+from tailpipe.store import writing
+from tailpipe.store.backends import locate
 from tests.compute.cluster.harness import assert_computed
+from tests.samples import QUICK, prices
 
 s3fs = pytest.importorskip("s3fs")
 pytest.importorskip("moto.server")
 
 SECRET = "dummy-secret-9f8e7d"
-SERVER = """
-import logging, threading
-from moto.server import ThreadedMotoServer
-logging.disable()
-server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-server.start()
-print(server.get_host_and_port()[1], flush=True)
-threading.Event().wait(600)
-"""
+SERVER = Path(__file__).with_name("odd_s3.py")
 
 
 @pytest.fixture
@@ -55,9 +55,81 @@ def aim(job, monkeypatch):
 
 @pytest.fixture
 def server(job, aim):
-    server = job.spawn(sys.executable, "-c", SERVER)
+    server = job.spawn(sys.executable, SERVER)
     aim(int(server.until(lambda: server.stdout.endswith("\n") and server.stdout)))
     return server
+
+
+@pytest.fixture
+def answer_as(server):
+    """Make the bucket, and provide a function that gives the server one of the quirks in odd_s3.py."""
+
+    def answer_as(quirk):
+        connection = HTTPConnection("127.0.0.1", int(server.stdout))
+        connection.request("GET", f"/quirk?{quirk}")
+        assert connection.getresponse().status == 200
+        connection.close()
+
+    s3fs.S3FileSystem(use_listings_cache=False).mkdir("results")
+    return answer_as
+
+
+def test_a_file_is_created_only_once_whatever_the_server_makes_of_the_condition(job, answer_as, monkeypatch):
+    location = locate(Path(job.store))
+    assert location.url == job.store
+    for quirk in "412", "501", "409", "ignores":
+        answer_as(quirk)
+        for data in b"first", b"second":
+            location.put(quirk, data, replace=False)
+        assert location.get(quirk) == b"first"
+    answer_as("412")
+    with monkeypatch.context() as patch:
+        patch.setattr(location, "get", lambda _: None)  # as if a rival wrote it just after the look
+        location.put("412", b"third", replace=False)
+    assert location.get("412") == b"first"
+    answer_as("keeps")
+    with pytest.raises(PermissionError, match="refused to delete 412"):
+        location.delete("412")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("quirk", ["412", "501", "409", "ignores"])
+def test_a_store_is_made_and_overwritten_on_such_a_server(job, answer_as, quirk):
+    answer_as(quirk)
+    assert job.here("--series", "x1,x2") == job.here("--series", "x1,x3", "--overwrite") == 0
+    assert tailpipe.open_results(job.store)["pair"].data.tolist() == ["x1:x3"]
+    assert main(["status", job.store, "--verify"]) == 0
+
+
+@pytest.mark.slow
+def test_a_refused_delete_ends_an_overwrite_and_a_lost_object_is_made_again(job, answer_as, capsys):
+    assert job.here("--series", "x1,x2") == 0
+    answer_as("keeps")
+    assert job.here("--series", "x1,x3", "--overwrite") == 1
+    assert "refused to delete" in capsys.readouterr().err.splitlines()[-1]
+    answer_as("")
+    locate(job.store).delete("radius/c.0.0.0")
+    assert main(["status", job.store]) == 1
+    assert job.here("--series", "x1,x2") == main(["status", job.store, "--verify"]) == 0
+
+
+@pytest.mark.slow
+def test_a_second_monitor_is_refused_and_a_dead_ones_lease_runs_out(job, answer_as, monkeypatch):
+    monkeypatch.setattr(s3, "_RENEW_SECONDS", 0.3)
+    answer_as("501")
+    tailpipe.monitor(prices("AB")[:400], job.store, window=300, step=50, **QUICK)
+    with writing.writing(locate(job.store)), pytest.raises(tailpipe.InputError, match="another tailpipe is writing"):
+        tailpipe.monitor(prices("AB"), job.store)
+    with writing.writing(locate(job.store), (0, 2)), writing.writing(locate(job.store), (1, 2)):
+        pass
+    locate(job.store).put(f"state/lock.{'0' * 32}.sole", b"held")
+    monkeypatch.setattr(s3, "_LEASE_SECONDS", 4)
+    assert tailpipe.monitor(prices("AB"), job.store).new_windows == 2
+    assert not [name for name in locate(job.store).children("state") if name.startswith("lock")]
+    with writing.writing(paused := locate(job.store)), monkeypatch.context() as patch:
+        patch.setattr(s3, "time", SimpleNamespace(time=lambda: time.time() + 60))
+        with pytest.raises(tailpipe.RunError, match="ran out"):
+            paused.put("late", b"")
 
 
 @pytest.mark.slow

@@ -1,0 +1,56 @@
+"""The ways in which a file comes to harm, and the check that a harmed store is noticed and made whole."""
+
+import shutil
+
+import xarray as xr
+
+import tailpipe
+from tailpipe.cli import main
+from tailpipe.store.manifests import DamageError
+
+
+def _flip(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+HARMS = {
+    "deleted": lambda path: path.unlink(),
+    "emptied": lambda path: path.write_bytes(b""),
+    "cut": lambda path: path.write_bytes(path.read_bytes()[:-8]),
+    "flipped": _flip,
+}
+
+
+def harmed(store, folder, pattern, harm):
+    """Copy a store, harm the first file that matches a pattern, and return the copy and that file's key."""
+    shutil.rmtree(folder / "harmed.zarr", ignore_errors=True)
+    copy = shutil.copytree(store, folder / "harmed.zarr")
+    path = sorted(copy.glob(pattern))[0]
+    HARMS[harm](path)
+    return copy, path.relative_to(copy).as_posix()
+
+
+def everything(store):
+    """Return all that the public functions give of a store."""
+    results = tailpipe.open_results(store).load(scheduler="synchronous")
+    return results, tailpipe.open_input(store), tailpipe.list_alerts(results)
+
+
+def assert_gives(store, truth):
+    results, panel, alerts = everything(store)
+    xr.testing.assert_equal(results, truth[0])
+    xr.testing.assert_equal(panel, truth[1])
+    assert alerts == truth[2]
+
+
+def assert_noticed(store, key, truth, capsys):
+    """`status --verify` names the file, and reading gives the true values or the error."""
+    capsys.readouterr()
+    assert main(["status", str(store), "--verify"]) == 1
+    assert any(line.startswith(f"{key} ") for line in capsys.readouterr().out.splitlines())
+    try:
+        assert_gives(store, truth)
+    except DamageError as error:
+        assert f"is damaged: {key} " in str(error)
