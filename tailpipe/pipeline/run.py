@@ -213,7 +213,8 @@ def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
     """Return the store of this plan with its damage mended, or None if there is none yet."""
     shard = runner.where.shard
     if restore_root(location, None if shard else plan):
-        store = mend(store := Store(location), verify(store), lambda: plan)
+        store = Store(location)
+        store = upgrade(mend(store, verify(store), lambda: plan), runner)
         select_again(store, np.isin(store.read("status"), WITH_PATH), chosen := chosen_by_eye(store), runner)
         writing.set_attributes(store, reselecting=None, chosen_by_eye=json.dumps(chosen))
     try:

@@ -1,6 +1,7 @@
 """Encode and decode single zarr chunks. Going through zarr would cost several times as much as the writing itself."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import google_crc32c
@@ -20,9 +21,24 @@ def has_checksum(metadata: Mapping[str, Any]) -> bool:
     return bool(metadata["codecs"][-1]["name"] == "crc32c")
 
 
-def encode(values: np.ndarray, fill: Any, metadata: Mapping[str, Any]) -> bytes | None:
+def encode_all(
+    array: str, corner: tuple[int, ...], values: np.ndarray, fill: Any, metadata: Mapping[str, Any]
+) -> dict[str, bytes | None]:
+    """Cut values into chunks, and return each one's file by its key. They begin at `corner` on the first axes."""
+    shape, files = np.array(metadata["chunk_grid"]["configuration"]["chunk_shape"]), {}
+    origin = np.array([*corner, *[0] * (values.ndim - len(corner))])
+    for start in product(*(range(0, size, step) for size, step in zip(values.shape, shape.tolist(), strict=True))):
+        chunk = part = values[tuple(map(slice, start, start + shape))]
+        if part.shape != tuple(shape):  # zarr pads a chunk at the array's edge
+            chunk = np.full(shape, fill, part.dtype)
+            chunk[tuple(map(slice, part.shape))] = part
+        files[chunk_key(array, tuple((origin + start) // shape))] = _encode(chunk, fill, metadata)
+    return files
+
+
+def _encode(values: np.ndarray, fill: Any, metadata: Mapping[str, Any]) -> bytes | None:
     """Return the file of a whole chunk, or None if it holds only the fill value and so needs no file."""
-    flat = values.reshape(-1)
+    flat = np.ascontiguousarray(values).reshape(-1)
     if all((np.isnan(part) if flat.dtype.kind == "f" else part == fill).all() for part in (flat[:64], flat)):
         return None
     plain = VLenUTF8().encode(flat.astype(object)) if metadata["data_type"] == "string" else flat

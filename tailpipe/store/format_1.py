@@ -92,6 +92,8 @@ class UnrecordedFiles(CheckedFiles):
             return not array.endswith("/values")  # the input is checked by its fingerprint instead
         if array in ALERT_VARIABLES or array == "status":
             return False  # a kill leaves the same
+        if set(chunk.split(".")[2:]) - {"0"}:
+            return False  # only some cells have this many exceedances or members
         if "reselecting" in self.root["attributes"] and array not in PATH_VARIABLES:
             return False
         status = self._status_of(key)

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -194,28 +193,30 @@ class Store:
         """
         files: dict[str, bytes | None] = {}
         for name in names:
-            across, along, *further = self.location.chunk_shape(name)
+            across, along = self.location.chunk_shape(name)[:2]
             values, columns = [result.get(name) for result in results], cells[:, 1] // along
-            for column in np.unique(columns).tolist():  # only the replicates can have several files in a block
-                mine, index = np.flatnonzero(columns == column), (int(cells[0, 0]) // across, column)
-                data = self._chunk_with(
-                    name, index, cells[mine] % (across, along), [values[at] for at in mine.tolist()]
-                )
-                key = chunks.chunk_key(name, (*index, *[0] * len(further)))
-                files[key] = chunks.encode(data, VARIABLES[name].fill, self.location.nodes[name])
+            for column in np.unique(columns).tolist():  # the replicates may have a chunk for each window
+                mine, corner = np.flatnonzero(columns == column), (int(cells[0, 0]) // across * across, column * along)
+                data = self._overlaid(name, corner, cells[mine] - corner, [values[at] for at in mine.tolist()])
+                files |= self._encoded(name, corner, data)
         status = {key: files.pop(key) for key in list(files) if key.startswith("status/")}
         self.location.commit(files, status)
 
-    def _chunk_with(self, name: str, index: tuple[int, int], places: Cells, values: list[Any]) -> np.ndarray:
-        """Return a whole chunk of a variable, with new values at some places of it. None stands for a blank."""
-        spec, shape = VARIABLES[name], self.location.chunk_shape(name)
-        data = np.full(shape, spec.fill, object if spec.dtype == "str" else spec.dtype)
-        box = tuple(
-            slice(at * n, min((at + 1) * n, size)) for at, n, size in zip(index, shape, self.shape, strict=False)
-        )
-        pairs, windows = (side.stop - side.start for side in box)
+    def write_alerts(self, alerts: Mapping[str, np.ndarray]) -> None:
+        """Write these alert variables of every cell. Only the files that change are touched."""
+        files: dict[str, bytes | None] = {}
+        for name, values in alerts.items():
+            files |= self._encoded(name, (0, 0), values.astype(ALERT_VARIABLES[name].dtype, copy=False))
+        self.location.commit(files)
+
+    def _overlaid(self, name: str, corner: tuple[int, int], places: Cells, values: list[Any]) -> np.ndarray:
+        """Return a variable for all cells of the chunk at `corner`, with new values at some places. None blanks."""
+        spec, (across, along) = VARIABLES[name], self.location.chunk_shape(name)[:2]
+        pairs, windows = min(across, self.shape[0] - corner[0]), min(along, self.shape[1] - corner[1])
+        dtype = object if spec.dtype == "str" else spec.dtype
+        data = np.full((pairs, windows, *self.location.nodes[name]["shape"][2:]), spec.fill, dtype)
         if len(places) < pairs * windows:
-            data[:pairs, :windows] = self.array(name)[box]
+            data[...] = self.array(name)[corner[0] : corner[0] + pairs, corner[1] : corner[1] + windows]
             data[tuple(places.T)] = spec.fill
         if not spec.dims:
             data[tuple(places.T)] = [spec.fill if value is None else value for value in values]
@@ -225,17 +226,10 @@ class Store:
                 data[(*place, *map(slice, np.shape(value)))] = value
         return data
 
-    def write_alerts(self, alerts: Mapping[str, np.ndarray]) -> None:
-        """Write these alert variables of every cell. Only the files that change are touched."""
-        files = {}
-        for name, values in alerts.items():
-            spec, (across, along) = ALERT_VARIABLES[name], self.location.chunk_shape(name)
-            for pair, window in product(range(0, self.shape[0], across), range(0, self.shape[1], along)):
-                part, data = values[pair:, window:][:across, :along], np.full((across, along), spec.fill, spec.dtype)
-                data[: len(part), : part.shape[1]] = part
-                key = chunks.chunk_key(name, (pair // across, window // along))
-                files[key] = chunks.encode(data, spec.fill, self.location.nodes[name])
-        self.location.commit(files)
+    def _encoded(self, name: str, corner: tuple[int, int], data: np.ndarray) -> dict[str, bytes | None]:
+        """Return the files that hold some cells of a variable, from the first cell of a chunk on."""
+        fill = (VARIABLES.get(name) or ALERT_VARIABLES[name]).fill
+        return chunks.encode_all(name, corner, data, fill, self.location.nodes[name])
 
 
 def shard_mask(shape: tuple[int, int], block: tuple[int, int], index: int, count: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 import pytest
 
 import tailpipe
-from tailpipe.cli import main
+from tailpipe.cli import build_parser, main
+from tailpipe.cli.resuming import command_to_resume
 from tests.samples import QUICK_FLAGS, assert_same_results, prices
 
 
@@ -82,3 +83,16 @@ def test_status_and_reselect(capsys):
     main(["reselect", "s.zarr", "--pair", "A:B", "--level", "0.1"])
     assert "1 cell of the store is chosen by eye" in capsys.readouterr().out
     assert main(["status", "rates.csv"]) == main(["reselect", "nowhere", "--cutoff", "0.4"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("overwrite", "flags", "advice"),
+    [
+        ("false", [], "the same command"),
+        ("false", ["--overwrite"], "the same command without --overwrite"),
+        ("true", [], "the same command, once `overwrite = true` is out of job.toml,"),
+    ],
+)
+def test_the_advice_to_go_on_never_overwrites(folder, overwrite, flags, advice):
+    (folder / "job.toml").write_text(f'input = "rates.csv"\n[output]\noverwrite = {overwrite}')
+    assert command_to_resume(build_parser()[0].parse_args(["run", "job.toml", *flags])) == advice

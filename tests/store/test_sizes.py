@@ -13,7 +13,7 @@ from tailpipe.pipeline.plan import load_panel, make_plan
 from tailpipe.settings.run import Analysis
 from tailpipe.store.backends import Folder, locate
 from tailpipe.store.store import Store
-from tests.samples import QUICK, QUICK_FLAGS, files, prices
+from tests.samples import QUICK, QUICK_FLAGS, assert_same_results, files, prices
 
 
 @pytest.fixture(autouse=True)
@@ -90,3 +90,16 @@ def test_a_store_that_cannot_fit_is_refused_at_once_unless_it_has_the_room_alrea
     assert main(["monitor", *job[1:], "new", "--window", "300"]) == 2
     assert not (tmp_path / "new").exists()
     assert main([*job, "new", "--dry-run"]) == main([*job, "old"]) == 0
+
+
+def test_members_and_exceedances_may_outgrow_their_first_chunks():
+    panel = prices("ABC", 900)
+    panel = panel.drop(panel.index[1:250:2])  # so that later years have more rows
+    settings = QUICK | {"window": "1Y", "step": "6M", "cutoff": 0.01}
+    tailpipe.monitor(panel[:160], "s", pairs="A:B", **settings)
+    tailpipe.monitor(panel, "s", pairs="A:B,A:B:C")
+    store = Store(locate("s"))
+    assert store.read("n_exceedances").max() > store.chunks["exceedance"]
+    tailpipe.run(panel, "fresh", pairs="A:B,A:B:C", **settings)
+    assert_same_results("s", "fresh")
+    assert main(["status", "s", "--verify"]) == 0
