@@ -194,4 +194,4 @@ def _scores(plan: Plan, counts: np.ndarray, notes: np.ndarray) -> xr.Dataset:
         total_predicted=predicted.sum(over),
         total_seen=total_seen,
         note=(dims[:2], notes),
-    ).assign_attrs(settings=json.dumps(plan.settings.flat()))
+    ).assign_attrs(settings=json.dumps(plan.settings.flat()), values=plan.panel.attrs["values"])

@@ -42,7 +42,9 @@ def plot_chance(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     cell = with_answer_variables(as_cell(cell))
     who = "both" if len(members(cell)) == 2 else f"all {len(members(cell))}"
-    ax = prepare_axes(ax, "Joint chance", f"{who} in their own {Wording(cell).extremes} …", "chance per observation")
+    ax = prepare_axes(
+        ax, cell, "Joint chance", f"{who} in their own {Wording(cell).extremes} …", "chance per observation"
+    )
     if status_of(cell) not in WITH_PATH or cell["chance"].isnull().all():
         return explain_empty(ax, _OLDER_STORE if status_of(cell) in WITH_PATH else status_text(cell))
     quantiles, seen = cell["marginal_quantile"].to_numpy(), cell["chance_observed"].to_numpy()
@@ -84,12 +86,12 @@ def plot_chi_pairwise(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     cell = with_answer_variables(as_cell(cell))
     matrix = member_matrix(members(cell), cell["chi_pairwise"].to_numpy())
     ax = prepare_axes(
-        ax, f"χ of each two members at level {settings_of(cell)['chi_level']:g}", "", "", map_size(matrix)
+        ax, cell, f"χ of each two members at level {settings_of(cell)['chi_level']:g}", "", "", map_size(matrix)
     )
     chi = matrix.squares(cell["chi_pairwise"].to_numpy().ravel())
     if status_of(cell) not in WITH_PATH or np.isnan(chi).all():
         return explain_empty(ax, _OLDER_STORE if status_of(cell) in WITH_PATH else status_text(cell))
-    draw_squares(ax, matrix, chi, COLOUR_MAPS["chi"], chi_scale_top(chi), "tail dependence χ")
+    draw_squares(ax, matrix, chi, COLOUR_MAPS["chi"], (0, chi_scale_top(chi)), "tail dependence χ")
     return ax
 
 
@@ -116,7 +118,9 @@ def plot_shares(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     "Members' shares"
     """
     cell = as_cell(cell)
-    ax = prepare_axes(ax, "Members' shares", "mean share of the exceedances", "", members_size(len(members(cell))))
+    ax = prepare_axes(
+        ax, cell, "Members' shares", "mean share of the exceedances", "", members_size(len(members(cell)))
+    )
     if status_of(cell) not in WITH_LEVEL:
         return explain_empty(ax, status_text(cell))
     names = short_names(cell)

@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 
 from tailpipe.errors import InputError
 from tailpipe.plot.palette import BLUE, DARK_GREY, INK, ORANGE, SKY, VERMILION
-from tailpipe.plot.style import add_legend, prepare_axes, prepare_figure
+from tailpipe.plot.style import add_heading, add_legend, prepare_axes, prepare_figure
 from tailpipe.results.scores import ESTIMATOR_WORDS
 from tailpipe.results.units import percent
+from tailpipe.results.wording import Wording
 
 _LOOKS = {
     "tailpipe": (BLUE, "o"),
@@ -44,12 +45,12 @@ def plot_calibration(scores: xr.Dataset, figure: Figure | None = None) -> dict[s
     """
     if not (isinstance(scores, xr.Dataset) and "deviance" in scores):
         raise InputError("these are not a backtest's scores; give what tailpipe.backtest returns")
-    figure = prepare_figure(figure, 11, 3.9)
+    figure = prepare_figure(figure, 11, 4.2)
     axes = dict(zip(("ratio", "deviance", "counts"), figure.subplots(1, 3), strict=True))
     along = "all members in their most extreme"
-    prepare_axes(axes["ratio"], "Predicted over seen", along, "1 is right")
-    prepare_axes(axes["deviance"], "Mean Poisson deviance", along, "less is better")
-    prepare_axes(axes["counts"], "Counts at 1% and 0.5%, in groups", "mean predicted", "mean seen")
+    prepare_axes(axes["ratio"], scores, "Predicted over seen", along, "1 is right")
+    prepare_axes(axes["deviance"], scores, "Mean Poisson deviance", along, "less is better")
+    prepare_axes(axes["counts"], scores, "Counts at 1% and 0.5%, in groups", "mean predicted", "mean seen")
     far = scores.sel(share=scores["share"] <= 0.01)
     for estimator, (colour, marker) in _LOOKS.items():
         if scores["deviance"].sel(estimator=estimator).isnull().all():
@@ -72,6 +73,7 @@ def plot_calibration(scores: xr.Dataset, figure: Figure | None = None) -> dict[s
     axes["deviance"].set_ylim(bottom=0)
     axes["counts"].axline((0, 0), slope=1, color=INK, linestyle="--", linewidth=0.8)
     add_legend(axes["ratio"], loc="lower left", ncols=2)
+    add_heading(figure, f"Backtest of joint {Wording(scores).short_tail}, on rows that were held out")
     return axes
 
 

@@ -12,7 +12,15 @@ from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.plot.labels import angle_label, short_names, status_text
 from tailpipe.plot.lettering import text_keywords
 from tailpipe.plot.palette import BLUE, GREY, INK, PALE, SKY, VERMILION
-from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, TRUE_LIMIT_STYLE, add_legend, explain_empty, prepare_axes
+from tailpipe.plot.style import (
+    COLOUR_MAPS,
+    LEVEL_LABEL,
+    TRUE_LIMIT_STYLE,
+    add_legend,
+    explain_empty,
+    is_narrow,
+    prepare_axes,
+)
 from tailpipe.results.cloud import cloud_of
 from tailpipe.results.datasets import as_cell, members, settings_of, status_of
 from tailpipe.simulate.base import Model
@@ -46,16 +54,18 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     'level (share of observations)'
     """
     cell = as_cell(cell)
-    ax = prepare_axes(ax, "Mean p-value path", LEVEL_LABEL, "mean p-value", (7, 3.6))
+    ax = prepare_axes(ax, cell, "Mean p-value path", LEVEL_LABEL, "mean p-value", (7, 3.6))
     if status_of(cell) not in WITH_PATH:
         return explain_empty(ax, status_text(cell))
     levels, mean, se, fit = (
         cell[name].to_numpy() for name in ("quantile", "mean_pvalue", "mean_pvalue_se", "fitted_pvalue")
     )
     cutoff = settings_of(cell)["cutoff"]
-    highest, below_legend = max(np.nanmax(mean + 2 * se), cutoff, 0.55), 0.82
+    se = np.nan_to_num(se)
+    highest, below_legend = max(np.nanmax(mean + 2 * se), cutoff, 0.55), 0.72 if is_narrow(ax) else 0.82
     ax.plot(levels, mean, "^", color=INK, markersize=2.8, markeredgewidth=0, label="mean p-value", zorder=3)
-    ax.fill_between(levels, mean - 2 * se, mean + 2 * se, color=PALE, alpha=0.7, linewidth=0, label="± 2 s.e. of noise")
+    if se.any():  # an analytic path has no noise
+        ax.fill_between(levels, mean - 2 * se, mean + 2 * se, color=PALE, alpha=0.7, lw=0, label="± 2 s.e. of noise")
     ax.plot(levels, fit, drawstyle="steps-mid", color=BLUE, linewidth=1.8, label="fit", zorder=4)
     ax.axhline(cutoff, color=INK, linestyle="--", linewidth=0.8, label=f"cutoff {cutoff:g}")
     if status_of(cell) in WITH_LEVEL:
@@ -63,7 +73,7 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
         how = "chosen by eye" if cell["by_eye"] == 1 else "selected"
         ax.axvline(level, ymax=below_legend, color=VERMILION, linewidth=1.5, label=f"{how} {level:.3f}", zorder=5)
     lower, upper, fragile = float(cell["selected_lower"]), float(cell["selected_upper"]), cell["fragile"] == 1
-    if upper > 0:
+    if upper > 0 and se.any():
         words = f"seed range {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}" + (", fragile" if fragile else "")
         hatch = "//" if fragile else None
         ax.axvspan(
@@ -104,7 +114,7 @@ def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | No
     'Angular distribution'
     """
     cell = as_cell(cell)
-    ax = prepare_axes(ax, "Angular distribution", angle_label(cell), "distribution function")
+    ax = prepare_axes(ax, cell, "Angular distribution", angle_label(cell), "distribution function")
     is_pair = len(members(cell)) == 2
     if status_of(cell) in WITH_LEVEL:
         words, cdf = f"{int(cell['n_exceedances']):,} exceedances", cell["angular_cdf"].to_numpy()
@@ -166,7 +176,9 @@ def plot_angular_density(
     cell = as_cell(cell)
     if level is not None and not 0 < level <= 1:
         raise InputError(f"the level cannot be {level}: give a share of the observations, such as 0.05")
-    ax = prepare_axes(ax, "Angular density" + (f" at level {level:g}" if level else ""), angle_label(cell), "density")
+    ax = prepare_axes(
+        ax, cell, "Angular density" + (f" at level {level:g}" if level else ""), angle_label(cell), "density"
+    )
     cloud = cloud_of(cell)
     if not cloud or not (level or status_of(cell) in WITH_LEVEL):
         return explain_empty(ax, status_text(cell))
@@ -215,7 +227,7 @@ def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = Non
     'Tail dependence χ'
     """
     cell = as_cell(cell)
-    ax = prepare_axes(ax, "Tail dependence χ", LEVEL_LABEL, "χ")
+    ax = prepare_axes(ax, cell, "Tail dependence χ", LEVEL_LABEL, "χ")
     if status_of(cell) not in WITH_PATH or len(members(cell)) > 2:
         return explain_empty(ax, _GROUP_CHI if len(members(cell)) > 2 else status_text(cell))
     levels, common = cell["quantile"].to_numpy(), settings_of(cell)["chi_level"]
@@ -263,7 +275,7 @@ def plot_pickands(cell: xr.Dataset, ax: Axes | None = None, model: Model | None 
     'Pickands function'
     """
     cell = as_cell(cell)
-    ax = prepare_axes(ax, "Pickands function", f"w, the weight of {short_names(cell)[1]}", "A(w)")
+    ax = prepare_axes(ax, cell, "Pickands function", f"w, the weight of {short_names(cell)[1]}", "A(w)")
     if cell["pickands"].isnull().all():
         return explain_empty(ax, "It needs a pair with a threshold, rank margins, and angles on both sides of ½.")
     ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=GREY, linestyle="--", linewidth=0.8)

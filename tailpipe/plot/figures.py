@@ -14,9 +14,9 @@ from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.plot import answers, observations
 from tailpipe.plot import cell as plots
 from tailpipe.plot.history import plot_chi_history, plot_level_history, plot_path_history, plot_timeline, timeline_size
-from tailpipe.plot.lettering import shortened, text_keywords
+from tailpipe.plot.lettering import shortened
 from tailpipe.plot.pairs import map_size, plot_chi_map, plot_level_map, plot_selections, selections_size
-from tailpipe.plot.style import members_size, prepare_figure
+from tailpipe.plot.style import add_heading, members_size, prepare_figure
 from tailpipe.results.datasets import (
     as_cell,
     groups,
@@ -86,8 +86,9 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
     axes = figure.subplot_mosaic(mosaic, height_ratios=heights)
     label = shortened(short_labels([members(cell)])[0], 60)
     lines = [f"{label}, {_observations_text(cell)}", f"The tail is {Wording(cell).tail}", _chance_text(cell)]
-    _add_heading(figure, "\n".join(filter(None, [*lines, _result_text(cell)])))
-    return {name: draw[name](cell, ax) for name, ax in axes.items()}
+    drawn = {name: draw[name](cell, ax) for name, ax in axes.items()}
+    add_heading(figure, "\n".join(filter(None, [*lines, _result_text(cell)])))
+    return drawn
 
 
 def _pair_layout(cell: xr.Dataset) -> _Layout:
@@ -146,9 +147,8 @@ def plot_history(results: xr.Dataset, pair: str | None = None, figure: Figure | 
     axes = dict(zip(draw, figure.subplots(len(draw), sharex=True), strict=True))
     for name, ax in axes.items():
         draw[name](results, None, ax).label_outer()
-    _add_heading(
-        figure, f"{shortened(short_labels(groups(results))[0], 60)}, {results.sizes['window']:,} rolling windows"
-    )
+    label = shortened(short_labels(groups(results))[0], 60)
+    add_heading(figure, f"{label}: joint {Wording(results).short_tail}, in {results.sizes['window']:,} rolling windows")
     return axes
 
 
@@ -179,11 +179,14 @@ def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str
     """
     results = with_cell_dims(results)
     period = period_text(results["window_start"].to_numpy()[-1], results["window"].to_numpy()[-1])
+    period = f"last window {period}" if is_rolling(results) else period
+    heading = f"Joint {Wording(results).short_tail}, {period}"
     matrix = matrix_of(results)
     if not matrix:
         figure = prepare_figure(figure, *selections_size(results))
-        _add_heading(figure, period)
-        return {"selections": plot_selections(results, figure.add_subplot())}
+        axes = {"selections": plot_selections(results, figure.add_subplot())}
+        add_heading(figure, heading)
+        return axes
     width, height = map_size(matrix)
     if is_rolling(results):
         wide, below = timeline_size(results)
@@ -193,12 +196,9 @@ def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str
     else:
         figure = prepare_figure(figure, 2 * width, height + 0.4)
         maps, axes = figure.subplots(1, 2), {}
-    _add_heading(figure, f"Last window, {period}" if is_rolling(results) else period)
-    return {"level": plot_level_map(results, maps[0]), "chi": plot_chi_map(results, maps[1]), **axes}
-
-
-def _add_heading(figure: Figure, text: str) -> None:
-    figure.suptitle(**text_keywords(text, "t"), x=0.008, ha="left", fontsize=11, linespacing=1.5)
+    axes = {"level": plot_level_map(results, maps[0]), "chi": plot_chi_map(results, maps[1]), **axes}
+    add_heading(figure, heading)
+    return axes
 
 
 def _observations_text(cell: xr.Dataset) -> str:
@@ -227,7 +227,7 @@ def _result_text(cell: xr.Dataset) -> str:
     status = status_of(cell)
     if status == Status.no_threshold:
         words = "no_threshold, fragile" if cell["fragile"] == 1 else "no_threshold"
-        words += ": the angle keeps changing with the radius"
+        words += ": the rule finds no level above which the angle is steady"
         chi, level = float(cell["chi_common"]), settings_of(cell)["chi_level"]
         return f"{words}; χ = {chi:.2f} at level {level:g}" if np.isfinite(chi) else words
     if status not in WITH_LEVEL:
@@ -243,4 +243,4 @@ def _result_text(cell: xr.Dataset) -> str:
     if cell["chi"].notnull():
         words += f"; χ = {float(cell['chi']):.2f} ({float(cell['chi_lower']):.2f} to {float(cell['chi_upper']):.2f})"
         words += f"; η = {float(cell['eta']):.2f}"
-    return f"{words}, so joint_probability may be too high" if cell["overstates_risk"] == 1 else words
+    return f"{words}, so the dependence fades further out" if cell["overstates_risk"] == 1 else words

@@ -11,9 +11,10 @@ from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.pairs import label_ticks
 from tailpipe.plot.palette import BLUE, FAINT, GREY, INK, SKY, VERMILION
-from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL, add_colour_bar, add_legend_above, prepare_axes
-from tailpipe.results.datasets import cell_values, one_pair, pair_labels, rank_pairs, settings_of, with_cell_dims
-from tailpipe.results.matrix import chi_scale_top
+from tailpipe.plot.style import COLOUR_MAPS, add_colour_bar, add_legend_above, is_narrow, prepare_axes
+from tailpipe.results.datasets import cell_values, one_pair, pair_labels, settings_of, with_cell_dims
+from tailpipe.results.matrix import shared_chi_top
+from tailpipe.results.ranking import rank_pairs
 
 MOST_TIMELINE_PAIRS = 100
 _WIDE = (10, 3)
@@ -47,7 +48,7 @@ def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | 
     'Selected level'
     """
     results = one_pair(results, pair)
-    ax = prepare_axes(ax, "Selected level", "", LEVEL_LABEL, _WIDE)
+    ax = prepare_axes(ax, results, "Selected level", "", "level", _WIDE)
     times = _time_axis(ax, results)
     level, lower, upper, fragile, status = cell_values(
         results.isel(pair=0), "selected_quantile", "selected_lower", "selected_upper", "fragile", "status"
@@ -94,7 +95,7 @@ def plot_chi_history(results: xr.Dataset, pair: str | None = None, ax: Axes | No
     'tail dependence χ'
     """
     results = one_pair(results, pair)
-    ax = prepare_axes(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "tail dependence χ", _WIDE)
+    ax = prepare_axes(ax, results, f"χ at level {settings_of(results)['chi_level']:g}", "", "tail dependence χ", _WIDE)
     times = _time_axis(ax, results)
     chi, lower, upper = cell_values(results.isel(pair=0), "chi_common", "chi_common_lower", "chi_common_upper")
     ax.fill_between(times, lower, upper, color=SKY, alpha=0.35, linewidth=0, label="95% interval")
@@ -133,7 +134,7 @@ def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | N
     'Mean p-value path'
     """
     results = one_pair(results, pair)
-    ax = prepare_axes(ax, "Mean p-value path", "", LEVEL_LABEL, _WIDE)
+    ax = prepare_axes(ax, results, "Mean p-value path", "", "level", _WIDE)
     times, cutoff = _time_axis(ax, results), settings_of(results)["cutoff"]
     paths, scale = results["mean_pvalue"].to_numpy()[0].T, TwoSlopeNorm(cutoff, 0, min(cutoff + 0.25, 1))
     levels = _edges(results["quantile"].to_numpy())
@@ -155,7 +156,7 @@ def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | N
 def plot_timeline(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw χ at the common level as a heat map by pair and window, with the alerts marked.
 
-    If there are more than 100 pairs, the 100 with the most alerts are drawn.
+    If there are more than 100 pairs, those with the highest χ and the most alerts are drawn.
 
     Parameters
     ----------
@@ -177,17 +178,15 @@ def plot_timeline(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     3
     """
     results = with_cell_dims(results)
-    total, size = results.sizes["pair"], timeline_size(results)
+    total, size, top = results.sizes["pair"], timeline_size(results), shared_chi_top(results)
     results = results.isel(pair=timeline_pairs(results))
     title = f"χ at level {settings_of(results)['chi_level']:g}"
     if total > results.sizes["pair"]:
         title += f", {results.sizes['pair']} of {total:,} pairs"
-    ax = prepare_axes(ax, title, "", "", size)
+    ax = prepare_axes(ax, results, title, "", "", size)
     times, chi = _time_axis(ax, results), cell_values(results, "chi_common")[0]
     rows = np.arange(len(chi) + 1) - 0.5
-    image = ax.pcolormesh(
-        _edges(times), rows, chi, cmap=COLOUR_MAPS["chi"], vmin=0, vmax=chi_scale_top(chi), rasterized=True
-    )
+    image = ax.pcolormesh(_edges(times), rows, chi, cmap=COLOUR_MAPS["chi"], vmin=0, vmax=top, rasterized=True)
     _mark_alerts(ax, results, times, np.arange(len(chi))[:, None])
     label_ticks(ax.yaxis, pair_labels(results))
     ax.set_ylim(rows[-1], rows[0])
@@ -196,9 +195,9 @@ def plot_timeline(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def timeline_pairs(results: xr.Dataset) -> np.ndarray:
+def timeline_pairs(results: xr.Dataset, alerts: np.ndarray | None = None) -> np.ndarray:
     """Return the positions of the pairs that a timeline shows, from the highest mean χ down."""
-    chosen = np.sort(rank_pairs(results)[:MOST_TIMELINE_PAIRS])
+    chosen = np.sort(rank_pairs(results, alerts)[:MOST_TIMELINE_PAIRS])
     chi = results["chi_common"].isel(pair=chosen).to_numpy()
     return chosen[np.argsort(-np.nansum(chi, axis=1) / np.maximum(np.isfinite(chi).sum(axis=1), 1), kind="stable")]
 
@@ -212,7 +211,7 @@ def _time_axis(ax: Axes, results: xr.Dataset) -> np.ndarray:
     """Set up the x axis for dates or row numbers, and return each window's x coordinate."""
     ends = results["window"].to_numpy()
     if dated := ends.dtype.kind == "M":
-        locator = dates.AutoDateLocator()
+        locator = dates.AutoDateLocator(minticks=3, maxticks=5) if is_narrow(ax) else dates.AutoDateLocator()
         ax.xaxis_date()
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     times = _coordinates(ends)

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import FixedFormatter, FixedLocator, NullFormatter
 
 from tailpipe.method.sample import norm
 from tailpipe.method.status import WITH_LEVEL
-from tailpipe.plot.labels import angle_label, short_names, status_text
+from tailpipe.plot.labels import angle_label, return_ticks, short_names, status_text
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.pairs import label_ticks
 from tailpipe.plot.palette import BLUE, DARK_GREY, GREY, LIGHT_GREY, VERMILION
@@ -47,7 +47,7 @@ def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     cell = as_cell(cell)
     if len(members(cell)) > 2:
         return _plot_member_ranges(cell, ax)
-    ax = prepare_axes(ax, Wording(cell).observed, short_names(cell)[0], short_names(cell)[1])
+    ax = prepare_axes(ax, cell, Wording(cell).observed, short_names(cell)[0], short_names(cell)[1])
     ax.locator_params(nbins=5)
     if cloud := cloud_of(cell):
         _draw_points(ax, cell, cloud, *cloud.observations)
@@ -60,7 +60,11 @@ def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     elif cell.sizes["time"]:
         ax.plot(*observations_of(cell)[:, :_MOST_POINTS], ".", color=GREY, markersize=4, rasterized=True)
     else:
-        explain_empty(ax, "The members have no observation in common.")
+        return explain_empty(ax, "The members have no observation in common.")
+    if Wording(cell).observed_kind == "prices":
+        for axis in ax.xaxis, ax.yaxis:
+            ticks = return_ticks(*axis.get_view_interval())
+            axis.set(major_locator=FixedLocator(list(ticks)), major_formatter=FixedFormatter(list(ticks.values())))
     return ax
 
 
@@ -93,9 +97,9 @@ def plot_loglog(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     title = "Unit Fréchet scale" if settings["margins"] == "rank" else "Sizes, log-log"
     names = short_names(cell)
     if len(names) == 2:
-        ax = prepare_axes(ax, title, names[0], names[1])
+        ax = prepare_axes(ax, cell, title, names[0], names[1])
     else:
-        ax = prepare_axes(ax, title, "size of each member", "", members_size(len(names)))
+        ax = prepare_axes(ax, cell, title, "size of each member", "", members_size(len(names)))
     if not cloud:
         return explain_empty(ax, status_text(cell))
     sizes, threshold = np.abs(cloud.points), float(cell["threshold"]) if status_of(cell) in WITH_LEVEL else None
@@ -143,7 +147,9 @@ def plot_polar(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     'Radius against angle'
     """
     cell = as_cell(cell)
-    ax = prepare_axes(ax, "Radius against angle", angle_label(cell), f"radius (p = {settings_of(cell)['norm']:g})")
+    ax = prepare_axes(
+        ax, cell, "Radius against angle", angle_label(cell), f"radius (p = {settings_of(cell)['norm']:g})"
+    )
     if not (cloud := cloud_of(cell)):
         return explain_empty(ax, status_text(cell))
     ax.set(yscale="log", xlim=(-0.02, 1.02))
@@ -158,7 +164,7 @@ def plot_polar(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
 def _plot_member_ranges(cell: xr.Dataset, ax: Axes | None) -> Axes:
     """Draw each member of a group as a strip over its own range, with its threshold value marked and named."""
     wording, names = Wording(cell), members(cell)
-    ax = prepare_axes(ax, wording.observed, "each member's own range", "", members_size(len(names)))
+    ax = prepare_axes(ax, cell, wording.observed, "each member's own range", "", members_size(len(names)))
     if not (cloud := cloud_of(cell)):
         return explain_empty(ax, status_text(cell))
     _draw_strips(ax, cell, cloud, cloud.within_ranges(cloud.observations))

@@ -15,16 +15,17 @@ from tailpipe.plot.lettering import drawable_texts, shortened
 from tailpipe.plot.palette import BLUE, GREY, INK, PALE, VERMILION
 from tailpipe.plot.style import (
     COLOUR_MAPS,
-    LEVEL_LABEL,
     SMALL,
+    TINY,
     add_colour_bar,
     add_legend,
     add_legend_above,
     explain_empty,
+    is_narrow,
     prepare_axes,
 )
 from tailpipe.results.datasets import groups, last_window_values, settings_of, with_cell_dims
-from tailpipe.results.matrix import Matrix, chi_scale_top, matrix_of
+from tailpipe.results.matrix import Matrix, level_scale, matrix_of, shared_chi_top
 from tailpipe.results.wording import short_labels
 
 MOST_LABELS = 150
@@ -59,7 +60,7 @@ def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     results = with_cell_dims(results)
     matrix = matrix_of(results)
-    ax = prepare_axes(ax, "Selected level", "", "", map_size(matrix))
+    ax = prepare_axes(ax, results, "Selected level", "", "", map_size(matrix))
     if not matrix:
         return explain_empty(ax, _NO_PAIRS)
     level, status, fragile = map(matrix.squares, last_window_values(results, "selected_quantile", "status", "fragile"))
@@ -67,7 +68,7 @@ def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     if (none := status == Status.no_threshold).any():
         ax.imshow(np.where(none, 0, np.nan), ListedColormap([PALE]), interpolation="nearest")
         keys.append(Patch(color=PALE, label="no threshold"))
-    draw_squares(ax, matrix, level, COLOUR_MAPS["level"], float(results["quantile"][-1]), "selected level")
+    draw_squares(ax, matrix, level, COLOUR_MAPS["level"], level_scale(level), "selected level")
     keys += _mark_pathless(ax, status)
     rows, columns = np.nonzero(fragile == 1)
     if len(rows):
@@ -105,11 +106,11 @@ def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     results = with_cell_dims(results)
     matrix = matrix_of(results)
-    ax = prepare_axes(ax, f"χ at level {settings_of(results)['chi_level']:g}", "", "", map_size(matrix))
+    ax = prepare_axes(ax, results, f"χ at level {settings_of(results)['chi_level']:g}", "", "", map_size(matrix))
     if not matrix:
         return explain_empty(ax, _NO_PAIRS)
     chi, status = map(matrix.squares, last_window_values(results, "chi_common", "status"))
-    draw_squares(ax, matrix, chi, COLOUR_MAPS["chi"], chi_scale_top(chi), "tail dependence χ")
+    draw_squares(ax, matrix, chi, COLOUR_MAPS["chi"], (0, shared_chi_top(results)), "tail dependence χ")
     _add_map_legend(ax, matrix, _mark_pathless(ax, status))
     return ax
 
@@ -140,7 +141,7 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     'Selected level'
     """
     results = with_cell_dims(results)
-    ax = prepare_axes(ax, "Selected level", f"{LEVEL_LABEL}, with its seed range", "", selections_size(results))
+    ax = prepare_axes(ax, results, "Selected level", "level, with its seed range", "", selections_size(results))
     level, lower, upper, fragile, by_eye, status = last_window_values(
         results, "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "status"
     )
@@ -188,27 +189,34 @@ def selections_size(results: xr.Dataset) -> tuple[float, float]:
 
 def label_ticks(axis: Axis, names: list[str], longest: int = 30, rotation: int = 0) -> None:
     """Label the ticks 0, 1, 2 and so on with these names, skipping some if there are too many to read."""
-    stride = max(math.ceil(len(names) / MOST_LABELS), 1)
-    texts, properties = drawable_texts(shortened(name, longest) for name in names[::stride])
-    size = SMALL if len(names) <= 36 else 6.5
+    ax = axis.axes
+    inches = (ax.bbox.width if axis is ax.xaxis else ax.bbox.height) / ax.figure.dpi
+    small = is_narrow(ax) and inches < 2.7  # a figure that the user sized for print
+    stride = max(math.ceil(len(names) / (8 * inches + 1 if small else MOST_LABELS)), 1)
+    texts, properties = drawable_texts(shortened(name, 12 if small else longest) for name in names[::stride])
+    size = SMALL if len(names) <= (10 if small else 36) else TINY
     axis.set_ticks(range(0, len(names), stride), texts, fontsize=size, rotation=rotation, **properties)
     axis.set_tick_params(length=0)
 
 
-def _needs_turned_names(matrix: Matrix) -> bool:
-    """Tell whether the names along the bottom must be turned to fit."""
-    return len(matrix.columns) > 1 and len(matrix.columns) * max(map(len, matrix.columns)) > 42
+def _needs_turned_names(matrix: Matrix, letters: int = 42) -> bool:
+    """Tell whether the names along the bottom must be turned, where there is room for so many letters."""
+    return len(matrix.columns) > 1 and len(matrix.columns) * max(map(len, matrix.columns)) > letters
 
 
-def draw_squares(ax: Axes, matrix: Matrix, values: np.ndarray, colours: str, top: float, title: str) -> None:
+def draw_squares(
+    ax: Axes, matrix: Matrix, values: np.ndarray, colours: str, scale: tuple[float, float], title: str
+) -> None:
     """Draw the squares of a heat map, with their names and a colour bar."""
     aspect = "equal" if len(matrix.rows) == len(matrix.columns) else "auto"
-    image = ax.imshow(values, colours, vmin=0, vmax=top, interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
+    image = ax.imshow(values, colours, vmin=scale[0], vmax=scale[1], interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
     add_colour_bar(ax, image, title, 0.13 / max(map_size(matrix)[0] - 1.6, 1.2))
-    label_ticks(ax.xaxis, matrix.columns, rotation=90 if _needs_turned_names(matrix) else 0)
+    label_ticks(
+        ax.xaxis, matrix.columns, rotation=90 if _needs_turned_names(matrix, 16 if is_narrow(ax) else 42) else 0
+    )
     label_ticks(ax.yaxis, matrix.rows)
     ax.spines[:].set_visible(False)
-    if max(values.shape) <= _MOST_WITH_NUMBERS:
+    if max(values.shape) <= (5 if is_narrow(ax) else _MOST_WITH_NUMBERS):
         dark = image.to_rgba(values)[..., :3] @ [0.3, 0.59, 0.11] < 0.5
         for row, column in np.argwhere(np.isfinite(values)):
             colour = "white" if dark[row, column] else INK

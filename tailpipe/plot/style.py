@@ -7,17 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.text import Text
 
 from tailpipe.plot.lettering import text_keywords
 from tailpipe.plot.palette import DARK_GREY, GREY, INK
 from tailpipe.results.files import write
+from tailpipe.results.wording import Wording
 
 COLOUR_MAPS = {"level": "viridis", "chi": "YlGnBu", "path": "RdBu"}
 LEVEL_LABEL = "level (share of observations)"
-SMALL, NORMAL, LARGE = 8, 9, 10
+TINY, SMALL, NORMAL, LARGE = 6.5, 8, 9, 10
+_TAIL = "tail"  # the id of the note that names the tail
+_NARROW = 2.9  # inches of axes, as in one column of a journal
 TRUE_LIMIT_STYLE: dict[str, Any] = {
     "color": INK,
     "linestyle": (0, (1, 1.2)),
@@ -38,8 +43,13 @@ def prepare_figure(figure: Figure | None, width: float, height: float) -> Figure
     return figure
 
 
-def prepare_axes(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)) -> Axes:
-    """Give the axes a title, labels and the shared look. Without axes, make a figure of `size` inches."""
+def prepare_axes(
+    ax: Axes | None, about: xr.Dataset, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)
+) -> Axes:
+    """Give the axes a title, labels and the shared look, and name the tail of the results that they are `about`.
+
+    Without axes, make a figure of `size` inches.
+    """
     if ax is None:
         ax = prepare_figure(None, *size).add_subplot()
     ax.set_title(**text_keywords(title, "label"), loc="left", fontsize=LARGE)
@@ -48,7 +58,17 @@ def prepare_axes(ax: Axes | None, title: str, x: str, y: str, size: tuple[float,
     ax.tick_params(which="both", labelsize=SMALL, color=GREY)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
+    caption = text_keywords(textwrap.fill(f"Tail: {Wording(about).short_tail}", 45), "text")
+    place = {"xy": (1, 0), "xycoords": ("axes fraction", ax.xaxis.label), "ha": "right", "va": "top"}
+    ax.annotate(**caption | place, xytext=(0, -2), textcoords="offset points", size=TINY, color=DARK_GREY, gid=_TAIL)
     return ax
+
+
+def add_heading(figure: Figure, text: str) -> None:
+    """Head a figure of several plots. The text names the tail, so each plot's own note of it is removed."""
+    for note in figure.findobj(lambda artist: artist.get_gid() == _TAIL):
+        note.remove()
+    figure.suptitle(**text_keywords(text, "t"), x=0.008, ha="left", fontsize=11, linespacing=1.5)
 
 
 def members_size(count: int) -> tuple[float, float]:
@@ -64,17 +84,35 @@ def explain_empty(ax: Axes, reason: str) -> Axes:
     return ax
 
 
-def add_legend(ax: Axes, **options: Any) -> None:
-    """Add a legend, unless nothing has a label."""
+def is_narrow(ax: Axes) -> bool:
+    """Tell whether the axes are so narrow that their lettering must be smaller."""
+    return bool(ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi < _NARROW)
+
+
+def add_legend(ax: Axes, **options: Any) -> Legend | None:
+    """Add a legend that is no wider than the axes, unless nothing has a label."""
+    if not (options.get("handles") or ax.get_legend_handles_labels()[0]):
+        return None
     usual = {"fontsize": SMALL, "edgecolor": "none", "framealpha": 0.85, "handlelength": 1.6, "columnspacing": 1.2}
-    if options.get("handles") or ax.get_legend_handles_labels()[0]:
-        ax.legend(**usual | options)
+    tight = {"fontsize": TINY, "handlelength": 1.2, "columnspacing": 0.6, "handletextpad": 0.3, "labelspacing": 0.25}
+    options = usual | options | (tight if is_narrow(ax) else {})
+    for columns in range(options.pop("ncols", 1), 0, -1):
+        legend = ax.legend(ncols=columns, **options)
+        if legend.get_window_extent().width <= ax.bbox.width:
+            break
+    legend.set_in_layout("bbox_to_anchor" in options)  # one that lies inside must never squeeze the axes
+    return legend
 
 
 def add_legend_above(ax: Axes, **options: Any) -> None:
-    """Add a legend above the plot and opposite its title, where it cannot hide data."""
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "ncols": 5, "frameon": False}
-    add_legend(ax, **place | options)
+    """Add a legend above the plot, where it cannot hide data: opposite the title if there is room, or under it."""
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "ncols": 7, "frameon": False}
+    if legend := add_legend(ax, **place | options):
+        box, title = legend.get_window_extent(), ax.get_title("left")
+        if box.width + 0.6 * LARGE * len(title) * ax.figure.dpi / 72 > ax.bbox.width:
+            ax.set_title(
+                **text_keywords(title, "label"), loc="left", size=LARGE, pad=4 + box.height * 72 / ax.figure.dpi
+            )
 
 
 def add_colour_bar(ax: Axes, image: Any, title: str, width: float = 0.025) -> None:

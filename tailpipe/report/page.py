@@ -14,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
 from tailpipe.method.status import UNFINISHED
+from tailpipe.report.findings import findings
 from tailpipe.report.page_data import MOST_POINTS, page_data
 from tailpipe.results import files
 from tailpipe.results.datasets import cell_values, groups, is_rolling, period_text, settings_of, with_cell_dims
@@ -27,7 +28,7 @@ _ALWAYS_SHOWN = ("preset", "tail", "margins", "norm", "levels", "rule", "cutoff"
 
 
 def write_report(results: xr.Dataset, panel: xr.DataArray, path: str | os.PathLike[str], store: str = "STORE") -> Path:
-    """Write a store's results as one HTML page, with heat maps, a table and each pair's diagnostic.
+    """Write a store's results as one HTML page: what was found, the alerts, a table and each pair's diagnostic.
 
     Parameters
     ----------
@@ -82,12 +83,14 @@ def write_report(results: xr.Dataset, panel: xr.DataArray, path: str | os.PathLi
         recorded,
         title=Path(store).name if store != "STORE" else ", ".join(Path(name).name for name in recorded["sources"]),
         data=data | {"store": shlex.quote(store)},
+        findings=findings(results, panel),
         bounds=bounds,
         most_points=MOST_POINTS,
         series=len(series),
         pairs=len(status),
         windows=len(ends),
         rolling=is_rolling(results),
+        monitored="chi_alert" in results,
         period=period_text(starts[0], ends[-1]),
         last_period=period_text(starts[-1], ends[-1]),
         unfinished=int(np.isin(status, UNFINISHED).sum()),

@@ -7,17 +7,19 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tailpipe.estimates.angular import ANGLES, distribution
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.monitoring.alerts import list_alerts
+from tailpipe.panel.observations import Observer
 from tailpipe.plot.history import MOST_TIMELINE_PAIRS, timeline_pairs
 from tailpipe.report.declarations import declarations
-from tailpipe.results.alert_messages import alert_messages
+from tailpipe.report.page_alerts import page_alerts
+from tailpipe.results.by_series import series_table
 from tailpipe.results.cloud import cloud_of
 from tailpipe.results.datasets import (
-    alert_counts,
     cell_values,
     groups,
     is_outdated,
@@ -26,17 +28,18 @@ from tailpipe.results.datasets import (
     last_window_values,
     members,
     pair_labels,
-    rank_pairs,
     settings_of,
     status_of,
 )
 from tailpipe.results.export import plain_rows
-from tailpipe.results.matrix import chi_scale_top, matrix_of, member_matrix
+from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, member_matrix, shared_chi_top
+from tailpipe.results.ranking import alert_counts, rank_pairs
 from tailpipe.results.table import results_table
+from tailpipe.results.units import row_word, value_text
 from tailpipe.results.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
 from tailpipe.times import time_label
 
-MOST_ROWS = 10_000  # pairs in the table
+MOST_ROWS = 5_000  # pairs in the table
 MOST_PATH_VALUES = 1_500_000  # pairs × levels, in the last window
 MOST_CLOUDS = 200  # pairs with scatter plots
 MOST_POINTS = 1_500  # in each of them
@@ -44,7 +47,7 @@ FEWEST_STRIP_POINTS = 200  # for each member of a group, which otherwise share t
 MOST_HISTORY_CELLS = 200_000  # pairs × windows with level and χ over time
 MOST_HISTORY_PATH_VALUES = 3_000_000  # pairs × windows × levels
 MOST_MAP_SERIES = 600
-MOST_ALERTS = 5_000
+_LEADERS = 100  # pairs that are ranked on their own merits, before each series gets its closest partners
 _DIGITS = 6  # digits of numbers that the page rounds again, so that it agrees with `show`
 _DATED_EXCEEDANCES = 5  # the page gives the dates of this many largest exceedances
 
@@ -61,7 +64,9 @@ _HISTORY = (
 def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any], list[str]]:
     """Return the data for the page's script, and a sentence for each bound that left something out."""
     bounds = []
-    ranked = rank_pairs(results)
+    alerts = list_alerts(results)
+    counts = alert_counts(results, alerts)
+    ranked = _by_interest(results, counts)
     total, windows, levels = len(ranked), results.sizes["window"], results.sizes["quantile"]
 
     def pairs_that_fit(most: int, what: str) -> np.ndarray:
@@ -78,9 +83,8 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         last, pairs_that_fit(MOST_PATH_VALUES // levels, "Paths and estimates"), *_CURVES
     ):
         details[pair][name] = _rounded(curve)
-    for pair, _, times in _by_pair(last.isel(exceedance=slice(_DATED_EXCEEDANCES)), listed, "exceedance_time"):
-        known = times[~np.isnan(times)]
-        details[pair]["largest"] = [time_label(t) for t in (known if known.dtype.kind == "M" else known.astype(int))]
+    for pair, largest in zip(listed, _largest(last.isel(pair=listed), panel), strict=True):
+        details[pair]["largest"] = largest
     with_cloud = pairs_that_fit(MOST_CLOUDS, "Scatter plots")
     for pair, cell in zip(
         with_cloud, last_cells(results, panel, with_cloud, "threshold_value", "chi_pairwise"), strict=True
@@ -99,9 +103,6 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         if total > MOST_TIMELINE_PAIRS:
             bounds.append(f"Rows of the timeline: {MOST_TIMELINE_PAIRS} of {total:,} pairs.")
 
-    alerts = list_alerts(results)[::-1]
-    if len(alerts) > MOST_ALERTS:
-        bounds.append(f"Alerts: the latest {MOST_ALERTS:,} of {len(alerts):,}.")
     table = results_table(results.isel(pair=listed, window=[-1])).drop(columns=["window", "window_start"])
     wording, names = Wording(results), groups(results.isel(pair=listed))
     thresholds = [
@@ -114,7 +115,10 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
     )
     table = table.apply(lambda column: _significant(column, _DIGITS) if column.dtype == float else column)
     if "chi_alert" in results:
-        table["alerts"] = alert_counts(results)[listed]
+        table["alerts"] = counts[listed]
+    messages, message_count = page_alerts(alerts, results, table["pair"].tolist())
+    if len(messages) < message_count:
+        bounds.append(f"Alerts: the latest {len(messages):,} of {message_count:,}.")
     row_of = np.full(total + 1, -1)  # one entry longer, so that -1 (a square without a pair) maps to -1
     row_of[listed] = np.arange(len(listed))
     settings = settings_of(results)
@@ -125,8 +129,11 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "thresholds": thresholds,
         "details": [_packed(details[pair]) for pair in listed],
         "matrix": _matrix(results, row_of, bounds),
-        "timeline": _timeline(results) if is_rolling(results) else None,
-        "alerts": [m.alerts[0] | {"text": m.text} for m in alert_messages(alerts[:MOST_ALERTS], results)],
+        "timeline": _timeline(results, counts) if is_rolling(results) else None,
+        "alerts": messages,
+        "alertCount": message_count,
+        "series": _series(results),
+        "seeded": wording.seeded,
         "windows": [time_label(time) for time in results["window"].to_numpy()],
         "dated": results["window"].dtype.kind == "M",
         "levels": _rounded(results["quantile"].to_numpy(), 7),
@@ -134,15 +141,52 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "cutoff": settings["cutoff"],
         "chiLevel": settings["chi_level"],
         "observed": wording.observed,
+        "returns": wording.observed_kind == "prices",
         "outdated": is_outdated(results),
         "wording": {
             "tail": wording.tail,
+            "row": row_word(panel["time"].to_numpy()),
+            "shortTail": wording.short_tail,
             "threshold": wording.threshold_meaning,
             "extremes": {f"{at:g}": wording.extreme(at) for at in results["marginal_quantile"].to_numpy()},
             "noCurve": NO_CURVE if wording.filtered else None,
         },
     }
     return data | declarations(), bounds
+
+
+def _by_interest(results: xr.Dataset, alerts: np.ndarray) -> np.ndarray:
+    """Order the pairs for a page that cannot hold all: the leaders, then every series' closest partner, and so on."""
+    ranked = rank_pairs(results, alerts)
+    (chi,), names = last_window_values(results, "chi_common"), results["member_name"].to_numpy()[:, :2].astype(object)
+    sides = pd.Series(np.repeat(np.nan_to_num(chi), 2))
+    closeness = sides.groupby(names.ravel()).rank(method="first", ascending=False).to_numpy().reshape(-1, 2).min(axis=1)
+    rest = ranked[_LEADERS:]
+    return np.concatenate([ranked[:_LEADERS], rest[np.argsort(closeness[rest], kind="stable")]])
+
+
+def _series(results: xr.Dataset) -> list[dict[str, Any]]:
+    """Return the summary by series, unless the pairs are so few that it would only repeat them."""
+    if sum(len(group) == 2 for group in groups(results)) <= 3:
+        return []
+    table = series_table(results)
+    table = table.apply(lambda column: _significant(column, _DIGITS) if column.dtype == float else column)
+    return [dict(zip(table.columns, row, strict=True)) for row in plain_rows(table)]
+
+
+def _largest(last: xr.Dataset, panel: xr.DataArray) -> Iterator[list[list[str]]]:
+    """Yield each pair's most extreme rows in one window, as the date and then each member's move."""
+    observe, times = Observer(panel, settings_of(last)["drop_bad_ticks"]), panel["time"].to_numpy()
+    start, end = np.searchsorted(times, [last["window_start"].to_numpy(), last["window"].to_numpy()]).tolist()
+    dates = last["exceedance_time"].isel(exceedance=slice(_DATED_EXCEEDANCES)).to_numpy()
+    for names, own in zip(groups(last), dates, strict=True):
+        own = own[~np.isnan(own)].astype(times.dtype)
+        values, observed = observe(names, start, end + 1)
+        moves = values[:, np.searchsorted(observed, own.view(np.int64))].T
+        yield [
+            [time_label(time), *(value_text(move, last.attrs["values"]) for move in row)]
+            for time, row in zip(own, moves, strict=True)
+        ]
 
 
 def _by_pair(results: xr.Dataset, pairs: np.ndarray, *names: str) -> Iterator[tuple[int, str, np.ndarray]]:
@@ -199,15 +243,18 @@ def _matrix(results: xr.Dataset, row_of: np.ndarray, bounds: list[str]) -> str |
         return None
     names = ("status", "selected_quantile", "fragile", "chi_common")
     squares = dict(zip(names, map(matrix.squares, last_window_values(results, *names)), strict=True))
-    top = chi_scale_top(squares["chi_common"])
+    scales = {
+        "selected_quantile": level_scale(squares["selected_quantile"]),
+        "chi_common": (0, shared_chi_top(results)),
+    }
     layout = {"rows": matrix.rows, "columns": matrix.columns, "row": row_of[matrix.pairs].tolist()}
-    return _packed(layout | {name: _rounded(squares[name], _DIGITS) for name in names} | {"top": top})
+    return _packed(layout | {name: _rounded(squares[name], _DIGITS) for name in names} | {"scales": scales})
 
 
-def _timeline(results: xr.Dataset) -> str:
-    results = results.isel(pair=timeline_pairs(results))
+def _timeline(results: xr.Dataset, alerts: np.ndarray) -> str:
+    top, results = shared_chi_top(results), results.isel(pair=timeline_pairs(results, alerts))
     (chi,) = cell_values(results, "chi_common")
-    return _packed({"names": pair_labels(results), "chi": _rounded(chi, 2), "top": chi_scale_top(chi)})
+    return _packed({"names": pair_labels(results), "chi": _rounded(chi, 2), "top": top})
 
 
 def _rounded(numbers: np.ndarray, decimals: int = 3) -> Any:

@@ -81,10 +81,10 @@ def describe_answer(answer: xr.Dataset) -> list[str]:
     if "return_years" in answer:
         years = float(answer["return_years"])
         if conditional:
-            lines.append(f"  Expect  all of this together about {_frequency(years)}")
+            lines.append(f"  Expect  all of this together about {frequency(years)}")
         else:
-            soonest, latest = (_frequency(years * probability / max(end, 1e-300)) for end in (upper, lower))
-            lines.append(f"  Expect  about {_frequency(years)} ({soonest} to {latest})")
+            soonest, latest = (frequency(years * probability / max(end, 1e-300)) for end in (upper, lower))
+            lines.append(f"  Expect  about {frequency(years)} ({soonest} to {latest})")
     seen = f"{int(answer['observed']):,} of {counted(int(answer['out_of']), rows)}, {answer.attrs['period']}"
     lines.append(f"  Seen    {seen}" + (f"; last {answer.attrs['last_seen']}" if answer.attrs["last_seen"] else ""))
     alone = zip(answer["member"].values, answer["member_probability"].values, strict=True)
@@ -92,7 +92,7 @@ def describe_answer(answer: xr.Dataset) -> list[str]:
     return lines + ([f"  Note    {answer['note'].item()}"] if answer["note"].item() else [])
 
 
-def _frequency(years: float) -> str:
+def frequency(years: float) -> str:
     """Spell a return period as it would be said: so many times a year, or once in so many years."""
     if math.isclose(years, 1, rel_tol=0.05):
         return "once a year"

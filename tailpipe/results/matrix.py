@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
-from tailpipe.results.datasets import groups, last_window_values, settings_of
+from tailpipe.results.datasets import cell_values, groups, last_window_values, settings_of
 
 _MOST_FOR_BEST_ORDER = 500  # the optimal order of leaves takes cubic time
 
@@ -67,3 +67,15 @@ def _similar_together(chi: np.ndarray) -> np.ndarray:
 def chi_scale_top(chi: np.ndarray) -> float:
     """Return the top of a colour scale for χ: the largest value, rounded up to a tenth."""
     return float(np.ceil(np.nanmax(chi, initial=0.1) * 10) / 10)
+
+
+def shared_chi_top(results: xr.Dataset) -> float:
+    """Return the top of the one scale for χ that the heat map and the timeline of these results share."""
+    return chi_scale_top(cell_values(results, "chi_common")[0])
+
+
+def level_scale(levels: np.ndarray) -> tuple[float, float]:
+    """Return the ends of a colour scale that spans these selected levels, in whole hundredths."""
+    known = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
+    low = np.floor(known.min() * 100)
+    return float(low / 100), float(max(np.ceil(known.max() * 100), low + 1) / 100)

@@ -32,12 +32,13 @@ class Wording:
         self._tails, self._base = settings["tail"].split(":"), settings.get("base")
         self.observed_kind: str = results.attrs.get("values", "raw")
         self.filtered = settings["volatility"] == "ewma"
+        self.seeded = settings["preset"] != "analytic"  # an analytic path has no draws, and so no seed range
         self._kind = "filtered" if self.filtered else self.observed_kind
 
     @property
     def observed(self) -> str:
         """Name the observations, as the title of a plot."""
-        return {"prices": "Log returns", "changes": "Changes"}.get(self.observed_kind, "Observations")
+        return {"prices": "Returns", "changes": "Changes"}.get(self.observed_kind, "Observations")
 
     @property
     def extremes(self) -> str:
@@ -45,11 +46,20 @@ class Wording:
         return self._by_member(_EXTREMES)
 
     @property
-    def tail(self) -> str:
+    def moves(self) -> str:
         """Name what counts as extreme, as in "falls against USD"."""
         text = self._by_member(_VALUES if self.observed_kind == "raw" else _MOVES)
-        text += f" against {self._base}" if self._base else ""
-        text += ", in the order of the members" if len(set(self._tails)) > 1 else ""
+        return f"{text} against {self._base}" if self._base else text
+
+    @property
+    def short_tail(self) -> str:
+        """Name the tail in few words, for a figure."""
+        return f"{self.moves} (volatility filtered)" if self.filtered else self.moves
+
+    @property
+    def tail(self) -> str:
+        """Name the tail in full, for a sentence."""
+        text = self.moves + (", in the order of the members" if len(set(self._tails)) > 1 else "")
         return f"{text}, relative to the volatility known before each row" if self.filtered else text
 
     @property

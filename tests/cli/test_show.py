@@ -113,6 +113,11 @@ def test_pairs_windows_and_alerts_can_be_chosen(show, rolling):
     [
         ("--pair b:a", "did you mean 'a:b'"),
         ("--alerts", "no rolling windows"),
+        ("--sort chii", "did you mean 'chi'"),
+        ("--series z", "unknown series"),
+        ("--status ok", "unknown status"),
+        ("--top 0", "from 1 up"),
+        ("--since soon", "--since cannot be"),
         ("--alerts --exceedances", "give one of them"),
         ("--csv --json", "give one format"),
         ("--csv -o t.json", "give one format"),
@@ -133,3 +138,50 @@ def test_the_input_file_is_not_overwritten(show):
     assert main(["run", "rates.csv", "-o", "s.zarr", *QUICK_FLAGS]) == 0
     assert "computed from" in show("s.zarr", "-o", "./rates.csv", code=2).err
     assert pd.read_csv("rates.csv").columns.tolist() == ["date", "A", "B"]
+
+
+@pytest.mark.parametrize(
+    ("words", "chosen"),
+    [
+        ("--sort chi --top 4", lambda t: t.nlargest(4, "chi")),
+        ("--top 3", lambda t: t.nlargest(3, "chi_common")),
+        ("--sort chance_0.1% --ascending --top 20", lambda t: t.nsmallest(20, "chance_0.999")),
+        ("--sort window", lambda t: t.sort_values("window", kind="stable")),
+        ("--series c --since 2006", lambda t: t[t["pair"].str.contains("c") & (t["window"] >= "2006")]),
+        ("--status selected,too_few", lambda t: t[t["status"] == "selected"]),
+        ("--status failed", lambda t: t[:0]),
+    ],
+)
+def test_filters_and_sorting_agree_with_pandas(show, rolling, words, chosen):
+    show(rolling, *words.split(), "-o", "t.parquet")
+    expected = chosen(results_table(tailpipe.open_results(rolling))).reset_index(drop=True)
+    pd.testing.assert_frame_equal(pd.read_parquet("t.parquet"), expected)
+    assert len(show(rolling, *words.split()).out.splitlines()) == len(expected) + bool(len(expected))
+
+
+def test_the_column_sorted_by_is_shown_in_any_width(show, hostile, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    for column in "eta", "extremal_index":
+        assert column in show(hostile, "--sort", column, "--top", 2).out.splitlines()[0].split()
+
+
+def test_the_summary_by_series_names_each_ones_closest_partner(show, hostile):
+    table = results_table(tailpipe.open_results(hostile))
+    rows = json.loads(show(hostile, "--by", "series", "--json").out)
+    assert sorted(row["series"] for row in rows) == sorted(HOSTILE)
+    for row in rows:
+        own = table[[row["series"] in pair.split(":") for pair in table["pair"]]].set_index("pair")["chi_common"]
+        assert (row["pairs"], row["chi"], row["closest_chi"]) == (5, pytest.approx(own.mean()), own.max())
+        assert any(set(pair.split(":")) == {row["series"], row["closest"]} for pair in own.index[own == own.max()])
+    assert show(hostile, "--by", "series", "--series", "円").out.splitlines()[1].startswith("円 ")
+
+
+def test_alerts_and_exceedances_take_the_filters_too(show, rolling):
+    alerts = tailpipe.list_alerts(tailpipe.open_results(rolling))
+    late = [alert for alert in alerts if alert["date"] >= "2005" and "a" in alert["pair"]]
+    assert json.loads(show(rolling, "--alerts", "--since", "2005", "--series", "a", "--json").out) == late != alerts
+    assert show(rolling, "--alerts", "--top", 1).out.startswith(alerts[-1]["date"])
+    assert "no alerts since 2030" in show(rolling, "--alerts", "--since", "2030").err
+    rows = json.loads(show(rolling, "--exceedances", "--since", "2007-06", "--top", 3, "--json").out)
+    assert [row["radius"] for row in rows] == sorted((row["radius"] for row in rows), reverse=True)
+    assert [row["time"] >= "2007-06" for row in rows] == [True] * 3

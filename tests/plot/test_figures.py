@@ -1,3 +1,5 @@
+import inspect
+
 import matplotlib as mpl
 import numpy as np
 import pytest
@@ -6,12 +8,12 @@ from matplotlib.figure import Figure
 
 import tailpipe
 from tailpipe import plot
-from tailpipe.monitoring.windows import _KINDS
 from tailpipe.plot import lettering
 from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.style import save
 from tailpipe.results.cloud import cloud_of
 from tailpipe.results.matrix import matrix_of
+from tailpipe.settings.run import ALERT_KINDS
 from tailpipe.simulate import model
 from tests.stores import HOSTILE
 
@@ -88,7 +90,7 @@ def test_without_ranks_the_curve_is_the_norms_own_and_a_filter_leaves_none(ax):
     np.testing.assert_allclose(np.hypot(*curve.T), cell["threshold"].item())
     assert len(np.unique(np.sign(curve), axis=0)) == 4
     filtered = tailpipe.select_threshold(x, level=0.1, volatility="ewma", **FAST)
-    assert "moves with volatility" in plot.plot_scatter(filtered, Figure().add_subplot()).texts[0].get_text()
+    assert "moves with volatility" in plot.plot_scatter(filtered, Figure().add_subplot()).texts[-1].get_text()
 
 
 def test_a_groups_figure_shows_every_member_its_chances_and_its_pairwise_chi(mixed):
@@ -119,7 +121,7 @@ def test_every_plot_takes_a_cell_of_any_status(mixed):
     for pair in tailpipe.open_results(mixed)["pair"].values:
         cell = tailpipe.open_cell(mixed, pair)
         for draw in plots:
-            assert draw(cell, figure.add_axes((0, 0, 1, 1))).has_data() or figure.axes[-1].texts, (pair, draw)
+            assert draw(cell, figure.add_axes((0, 0, 1, 1))).has_data() or len(figure.axes[-1].texts) > 1, (pair, draw)
 
 
 def test_no_threshold_still_shows_its_path_its_chi_and_how_its_angles_drift(mixed):
@@ -170,7 +172,7 @@ def test_pictures_over_time_mark_the_alerts(rolling, ax):
 
 
 def test_every_kind_of_alert_has_a_mark():
-    assert set(ALERT_MARKS) == {kind for _, *kinds in _KINDS.values() for kind in kinds}
+    assert set(ALERT_MARKS) == set(ALERT_KINDS)
 
 
 @pytest.mark.parametrize(
@@ -207,3 +209,46 @@ def test_a_character_that_no_font_has_is_spelled_out_without_a_warning(hostile, 
     monkeypatch.setattr(lettering, "_family_with", lettering._family_with.__wrapped__)
     save(plot.plot_scatter(tailpipe.open_cell(hostile, "A$1=US$:円"), ax).figure, tmp_path / "a.png")
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("A$1=US$", "<U+5186>")
+
+
+@pytest.fixture(scope="module")
+def falls(tmp_path_factory):
+    store = tmp_path_factory.mktemp("falls") / "s.zarr"
+    job = {"base": "USD", "series": "EUR,GBP,CHF,JPY", "tail": "lower", "start": 2005, "end": "2015-01"}
+    results = tailpipe.run("ecb", store, window=1000, step=250, **job, **FAST).load()
+    return results, tailpipe.open_cell(store, "EUR:GBP")
+
+
+ONE_PLOT = [name for name in plot.__all__ if "ax" in inspect.signature(getattr(plot, name)).parameters]
+
+
+@pytest.mark.parametrize("name", ONE_PLOT)
+def test_every_plot_works_in_one_column_of_a_journal_and_names_its_tail(falls, name):
+    figure, draw = Figure(figsize=(3.3, 2.5), layout="constrained"), getattr(plot, name)
+    results, cell = falls
+    about = cell if draw.__module__.endswith(OF_A_CELL) else results.isel(pair=[0]) if "history" in name else results
+    ax = draw(about, ax=figure.add_subplot())
+    figure.draw_without_rendering()
+    assert min(ax.get_position().size * [3.3, 2.5] / [1.2, 1.1]) > 1
+    drawn = [ax.get_tightbbox(), *(legend.get_window_extent() for legend in [ax.get_legend()] if legend)]
+    assert all(figure.bbox.padded(1).contains(*corner) for box in drawn for corner in (box.p0, box.p1))
+    assert "Tail: falls against USD" in [text.get_text() for text in ax.texts]
+
+
+def test_returns_are_percentages_one_chi_scale_serves_and_levels_span_theirs(falls, ax):
+    results, cell = falls
+    plot.plot_scatter(cell, ax)
+    ticks = {label.get_text(): at for label, at in zip(ax.get_yticklabels(), ax.get_yticks(), strict=True)}
+    assert ticks["-1%"] == pytest.approx(np.log(0.99))
+    axes = plot.plot_overview(results, Figure())
+    assert axes["chi"].images[-1].get_clim() == axes["timeline"].collections[0].get_clim()
+    levels = results["selected_quantile"].values[:, -1]
+    assert axes["level"].images[-1].get_clim() == pytest.approx((levels.min(), levels.max()), abs=0.01)
+
+
+def test_an_extreme_move_after_the_last_window_is_marked_at_its_own_date(falls, ax):
+    results, _ = falls
+    last = [alert for alert in tailpipe.list_alerts(results) if alert["kind"] == "extreme_move"][-1]
+    day = dates.date2num(np.datetime64(last["date"]))
+    assert np.datetime64(last["date"]) > results["window"].values[-1]
+    assert line(plot.plot_chi_history(results, last["pair"], ax), "extreme move")[-1, 0] == day <= ax.get_xlim()[1]

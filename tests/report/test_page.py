@@ -1,9 +1,7 @@
 """The report, in headless Chromium where there is one."""
 
-import json
 import re
 import shlex
-import shutil
 from dataclasses import asdict, replace
 
 import pytest
@@ -18,51 +16,17 @@ from tailpipe.results.statuses import STATUSES
 from tailpipe.results.table import results_table
 from tests.stores import HOSTILE, SCRIPT
 
-sync_api = pytest.importorskip("playwright.sync_api")
-expect = sync_api.expect
-QUIET = "gpu quic background-networking component-update sync"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if not found:
-        pytest.skip("no Chromium on PATH")
-    with sync_api.sync_playwright() as playwright:
-        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET.split())]
-        browser = playwright.chromium.launch(executable_path=found, args=flags)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def visit(browser, tmp_path):
-    """Opens a store's report. Afterwards, the page must have logged nothing and asked for nothing."""
-    page, path, trouble = browser.new_page(), tmp_path / "report.html", []
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(str(error)))
-    page.on("request", lambda request: request.url.startswith(path.as_uri()) or trouble.append(request.url))
-
-    def visit(store, warnings=(), **selection):
-        results = tailpipe.open_results(store).isel(selection).assign_attrs(warnings=json.dumps(warnings))
-        write_report(results, tailpipe.open_input(store), path, "my store")
-        page.goto(path.as_uri())
-        expect(page.locator("#heat-maps figure")).to_have_count(2)
-        return page
-
-    yield visit
-    page.close()
-    assert trouble == []
+expect = pytest.importorskip("playwright.sync_api").expect
 
 
 def pairs_of(page):
-    return page.locator("#table tbody a").all_inner_texts()
+    return page.locator("#pairs tbody a").all_inner_texts()
 
 
 def opened(page, pair):
     if page.locator("dialog[open]").count():
         page.keyboard.press("Escape")
-    page.locator("#table").get_by_role("link", name=pair, exact=True).click()
+    page.locator("#pairs").get_by_role("link", name=pair, exact=True).click()
     expect(page.locator("dialog[open] h2")).to_have_text(pair)
     assert not re.search("NaN|undefined|Infinity", page.locator("dialog").inner_html())
     return page.locator("dialog")
@@ -70,16 +34,16 @@ def opened(page, pair):
 
 def test_sorting_filtering_and_opening_a_pair_with_names_that_stay_text(visit, hostile):
     page, table = visit(hostile), results_table(tailpipe.open_results(hostile)).set_index("pair")
-    assert pairs_of(page) == table.index.tolist()
-    assert set(HOSTILE) <= set(page.locator("#heat-maps text").all_text_contents())
-    assert page.locator("#table b", has_text="x").count() == 0
+    assert table.loc[pairs_of(page), "chi_common"].is_monotonic_decreasing
+    assert set(HOSTILE) <= set(page.locator("#chi-map text").all_text_contents())
+    assert page.locator("#pairs b", has_text="x").count() == 0
 
     for rising in (True, False):
         page.get_by_role("button", name="χ at 0.1").click()
         assert table.loc[pairs_of(page), "chi_common"].tolist() == sorted(table["chi_common"], reverse=not rising)
-    page.fill("#filter", "円 a$1")
+    page.fill("#pairs .filter", "円 a$1")
     assert pairs_of(page) == ["A$1=US$:円"]
-    page.fill("#filter", "")
+    page.fill("#pairs .filter", "")
 
     dialog = opened(page, "A$1=US$:../up")
     expect(dialog.locator("figure")).to_have_count(7)
@@ -91,8 +55,8 @@ def test_sorting_filtering_and_opening_a_pair_with_names_that_stay_text(visit, h
     page.go_back()
     expect(dialog).to_be_hidden()
 
-    names = page.locator("#heat-maps svg").last.locator("text").all_text_contents()[:6]
-    square = page.locator("#heat-maps image").last
+    names = page.locator("#chi-map svg").last.locator("text").all_text_contents()[:6]
+    square = page.locator("#chi-map image").last
     side = square.bounding_box()["width"] / 6
     square.click(position={"x": 4.5 * side, "y": 1.5 * side})
     expect(dialog).to_be_visible()
@@ -105,7 +69,7 @@ def test_every_status_is_explained_and_no_threshold_gets_a_useful_page(visit, mi
     expect(page.locator("#reselections")).to_contain_text("a:b:c set by eye to level 0.1")
     expect(page.locator("#warnings")).to_contain_text(f"{SCRIPT} is pegged.")
     assert all(advice.meaning in page.locator("#outcomes").text_content() for advice in STATUSES.values())
-    titles = opened(page, "u:v").locator("figcaption").all_inner_texts()
+    titles = [title.split(" · ")[0] for title in opened(page, "u:v").locator("figcaption").all_inner_texts()]
     assert {"Mean p-value path", "Radius against angle", "Tail dependence χ", "Angular distribution"} <= set(titles)
     expect(opened(page, "a:b:c")).to_contain_text("chosen by eye 0.102")
     expect(opened(page, f"a:{SCRIPT}")).to_contain_text("only 30 observations")
@@ -137,21 +101,22 @@ def test_the_page_follows_what_python_declares(visit, rolling, monkeypatch):
         monkeypatch.setitem(STATUSES, status, replace(advice, tone="error"))
     page = visit(rolling)
     expect(page.locator("nav a").first).to_have_css("color", "rgb(1, 2, 3)")
-    expect(page.locator("#table .tag").first).to_have_class("tag error")
+    expect(page.locator("#pairs .tag").first).to_have_class("tag error")
     figure = opened(page, "a:b").locator("figure", has_text="went up")
-    expect(figure.locator("figcaption")).to_have_text("Selected level over time")
+    expect(figure.locator("figcaption")).to_contain_text("Selected level over time")
     expect(figure.locator("text[fill='#040506']").first).to_contain_text("★")
     expect(figure.locator("path[stroke='#010203']")).to_have_count(1)
 
 
-def test_a_rolling_report_has_alerts_and_the_path_of_any_window(visit, rolling):
+def test_a_rolling_report_marks_alerts_and_has_the_path_of_any_window(visit, rolling):
     page, results = visit(rolling), tailpipe.open_results(rolling)
-    expect(page.locator("#alerts li")).to_have_count(len(tailpipe.list_alerts(results)))
     expect(page.locator("#timeline")).to_contain_text("a:b tail dependence rose")
     dialog = opened(page, "a:b")
     assert sum("over time" in title for title in dialog.locator("figcaption").all_inner_texts()) == 3
     dialog.locator("input").fill("3")
-    expect(dialog.locator("figcaption").last).to_contain_text(str(results["window"].values[3])[:10])
+    expect(dialog.locator("figcaption", has_text="Window ending")).to_contain_text(
+        str(results["window"].values[3])[:10]
+    )
 
 
 def test_bounds_keep_the_most_interesting_pairs_and_the_page_says_so(visit, rolling, monkeypatch):
@@ -162,14 +127,15 @@ def test_bounds_keep_the_most_interesting_pairs_and_the_page_says_so(visit, roll
     expect(page.locator("#bounds")).to_contain_text("Scatter plots: 1 of 3 pairs")
     expect(opened(page, "a:b")).to_contain_text("earlier paths are left out")
     expect(page.locator("dialog")).to_contain_text("Radius against angle")
-    expect(opened(page, pairs_of(page)[0])).to_contain_text("pictures are left out")
+    expect(opened(page, pairs_of(page)[1])).to_contain_text("pictures are left out")
 
 
 def test_a_long_table_comes_in_pages(visit, hostile, monkeypatch):
     monkeypatch.setattr(page_data, "MOST_CLOUDS", 1)
     page = visit(hostile, pair=list(range(15)) * 7)
-    assert len(pairs_of(page)) == 100
-    page.click("#later")
+    assert len(pairs_of(page)) == 50
+    page.click("#pairs .later")
+    page.click("#pairs .later")
     assert len(pairs_of(page)) == 5
 
 

@@ -45,7 +45,7 @@ function chanceRemark(row) {
       : `not from the selected ${level(row.selected_quantile)}, which has too few joint extremes`;
   return [
     remark(
-      `The tail is ${WORDS.tail}. A chance is that of one observation, and “seen” counts among ${whole(row.n_obs)}.`,
+      `A chance is that of one ${WORDS.row}.`,
       row["joint_probability_0.99"] !== null && " The last column is joint_probability.",
     ),
     row.starts_elsewhere &&
@@ -69,17 +69,47 @@ function memberTable(row) {
   ];
 }
 
-function answers(row) {
+function largestTable(row, largest) {
+  if (!largest.length) return null;
+  const headings = [DATA.dated ? "Most extreme on" : "Most extreme row", ...row.members.map((n) => shortened(n, 14))];
+  return smallTable(
+    "largest",
+    headings.map((heading, column) => [heading, largest.map((fields) => fields[column])]),
+  );
+}
+
+// States the pair's answer in a sentence or two.
+function answerInWords(row) {
+  const names = row.members.length > 4 ? everyMember(row) : new Intl.ListFormat("en-GB").format(row.members);
+  const thresholds = row.members.map((name, member) => `${row.thresholds[member]} for ${name}`);
+  return html(
+    "p",
+    { class: "answer" },
+    row["chance_0.99"] !== null && [
+      `Joint ${WORDS.shortTail}: ${names} are together in their own ${WORDS.extremes["0.99"]} in `,
+      html("b", {}, `${oneIn(row["chance_0.99"])} ${WORDS.row}s`),
+      `, which was seen ${whole(row["chance_observed_0.99"])} times in ${whole(row.n_obs)}. `,
+    ],
+    row.threshold_value_1 !== null &&
+      row.members.length <= 4 &&
+      `The joint tail begins at ${new Intl.ListFormat("en-GB", { type: "disjunction" }).format(thresholds)}.`,
+  );
+}
+
+function answers(row, largest) {
   if (!hasPath(row.status)) return null;
   const chances =
     row["chance_0.99"] === null && DATA.outdated
       ? html("p", { class: "notice" }, html("code", {}, `tailpipe reselect ${DATA.store}`), " adds the joint chances.")
       : chanceRemark(row);
   const anyChance = row["chance_0.99"] !== null || row["joint_probability_0.99"] !== null;
-  return html(
-    "div",
-    { class: "answers" },
-    html("div", {}, anyChance && chanceTable(row), chances),
-    html("div", {}, memberTable(row)),
-  );
+  const tables = [[anyChance && chanceTable(row), chances, memberTable(row)], largestTable(row, largest)];
+  return [
+    answerInWords(row),
+    html(
+      "div",
+      { class: "answers" },
+      tables.map((table) => html("div", {}, table)),
+    ),
+  ];
 }

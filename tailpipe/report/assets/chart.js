@@ -1,5 +1,8 @@
 // A small SVG chart: two scales, their axes, and the few kinds of mark that the report needs.
 
+// Charts are drawn no wider than the screen, since shrinking them afterwards would make their labels unreadable.
+const ROOM = Math.max(document.documentElement.clientWidth - 40, 280);
+
 // A scale has a title, ticks as [value, label], and `fraction`, which says how far along the axis a value lies.
 function linearScale(low, high, title, count = 5) {
   if (!(high > low)) [low, high] = [low - 1, low + 1];
@@ -9,6 +12,15 @@ function linearScale(low, high, title, count = 5) {
   const ticks = [];
   for (let k = Math.ceil(low / step); k * step <= high; k++) ticks.push([k * step, tickLabel(k * step)]);
   return { title, ticks, fraction: (value) => (value - low) / (high - low) };
+}
+
+// Makes a scale of log returns, with ticks at round percentages.
+function returnScale(low, high, title) {
+  const simple = linearScale(Math.expm1(low), Math.expm1(high), title).ticks.map(([at]) => Math.log1p(at));
+  const scale = linearScale(low, high, title),
+    places = high - low > 1 ? scale.ticks.map(([at]) => at) : simple;
+  const label = (at) => (at ? `${at > 0 ? "+" : ""}${Number((100 * Math.expm1(at)).toPrecision(3))}%` : "0");
+  return { ...scale, ticks: places.map((at) => [at, label(at)]) };
 }
 
 function logScale(low, high, title) {
@@ -28,28 +40,37 @@ function tickLabel(value) {
   return String(plain).length > 6 ? plain.toExponential() : String(plain);
 }
 
-// Makes a scale with the names at 0, 1, 2 and so on, and labels at most `most` of them.
-function nameScale(names, most, downward = false) {
-  const stride = Math.ceil(names.length / most);
-  const ticks = names.map((name, place) => [place, shortened(name, 24)]).filter(([place]) => place % stride === 0);
+const LONGEST_NAME = ROOM < 500 ? 12 : 24;
+
+// Makes a scale with the names at 0, 1, 2 and so on.
+function nameScale(names, downward = false) {
+  const ticks = names.map((name, place) => [place, shortened(name, LONGEST_NAME)]);
   const fraction = (place) => (place + 0.5) / names.length;
   return { ticks, fraction: downward ? (place) => 1 - fraction(place) : fraction };
 }
 
 // Makes the time scale. Windows are evenly spaced. From three years up, ticks mark each year's first window.
 function windowScale() {
-  const scale = nameScale(DATA.windows, DATA.windows[0].length > 10 ? 5 : 9);
+  const scale = { ...nameScale(DATA.windows), ticks: DATA.windows.map((date, place) => [place, date]) };
   const years = DATA.windows.map((date, place) => [place, date.slice(0, 4)]);
   const firsts = years.filter(([place, year]) => place && year !== years[place - 1][1]);
-  if (DATA.dated && firsts.length >= 3) scale.ticks = firsts.filter((_, k) => k % Math.ceil(firsts.length / 14) === 0);
+  if (DATA.dated && firsts.length >= 3) scale.ticks = firsts;
   return { ...scale, title: DATA.dated ? "end of window" : "last row of window" };
 }
 
 const rgbOf = (hex) => [1, 3, 5].map((start) => parseInt(hex.slice(start, start + 2), 16));
 const shade = (ramp, fraction) => ramp[Math.round(Math.min(Math.max(fraction, 0), 1) * (ramp.length - 1))];
 
+// Keeps every second, third or further tick, so that their labels lie at least `apart` pixels from each other.
+function thinned(ticks, position, apart) {
+  if (ticks.length < 2) return ticks;
+  const spacing = Math.abs(position(ticks.at(-1)[0]) - position(ticks[0][0])) / (ticks.length - 1);
+  return ticks.filter((_, k) => k % Math.ceil(apart / spacing) === 0);
+}
+
 class Chart {
-  constructor(title, width, height, x, y, { left = 58, bottom = 40, turned = false, font = 11 } = {}) {
+  constructor(title, wanted, height, x, y, { left = 58, bottom = 40, turned = false, font = 11 } = {}) {
+    const width = Math.min(wanted, ROOM);
     this.box = { x: left, y: 8, width: width - left - 14, height: height - bottom - 8 };
     this.x = (value) => +(left + x.fraction(value) * this.box.width).toFixed(1);
     this.y = (value) => +(8 + (1 - y.fraction(value)) * this.box.height).toFixed(1);
@@ -58,23 +79,27 @@ class Chart {
       const transform = `translate(${across} ${down}) rotate(${turn})`;
       return svg("text", { transform, "text-anchor": anchor, dy: "0.35em", fill: INK }, text);
     };
+    const longest = Math.max(...x.ticks.map(([, text]) => text.length));
+    const xTicks = thinned(x.ticks, this.x, turned ? font : 0.62 * font * longest + 6),
+      yTicks = thinned(y.ticks, this.y, font);
     const marks = [
-      ...x.ticks.map(([at]) => `M${this.x(at)} ${floor}v3`),
-      ...y.ticks.map(([at]) => `M${left} ${this.y(at)}h-3`),
+      ...xTicks.map(([at]) => `M${this.x(at)} ${floor}v3`),
+      ...yTicks.map(([at]) => `M${left} ${this.y(at)}h-3`),
     ];
     this.canvas = svg(
       "svg",
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title, style: `font-size: ${font}px` },
       svg("path", { d: `M${left} 8V${floor}H${width - 14}${marks.join("")}`, fill: "none", stroke: GREY }),
-      x.ticks.map(([at, text]) =>
+      xTicks.map(([at, text]) =>
         turned ? label(text, this.x(at), floor + 6, "end", -90) : label(text, this.x(at), floor + 12, "middle"),
       ),
-      y.ticks.map(([at, text]) => label(text, left - 6, this.y(at), "end")),
+      yTicks.map(([at, text]) => label(text, left - 6, this.y(at), "end")),
       x.title && label(x.title, left + this.box.width / 2, height - 9, "middle"),
       y.title && label(y.title, 8, 8 + this.box.height / 2, "middle", -90),
     );
     this.keys = html("div", { class: "key" });
-    this.node = html("figure", { style: `width: ${width}px` }, html("figcaption", {}, title), this.keys, this.canvas);
+    const caption = html("figcaption", {}, title, html("small", {}, ` · ${DATA.wording.shortTail}`));
+    this.node = html("figure", { style: `width: ${width}px` }, caption, this.keys, this.canvas);
   }
 
   add(name, attributes, ...children) {
@@ -88,9 +113,9 @@ class Chart {
     return this;
   }
 
-  rampKey(ramp, top) {
+  rampKey(ramp, top, bottom = 0) {
     const style = `background: linear-gradient(to right, ${ramp.map((colour) => `rgb(${colour})`)})`;
-    this.keys.append(html("span", {}, "0", html("i", { class: "ramp", style }), tickLabel(top)));
+    this.keys.append(html("span", {}, tickLabel(bottom), html("i", { class: "ramp", style }), tickLabel(top)));
     return this;
   }
 

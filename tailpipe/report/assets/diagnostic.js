@@ -1,8 +1,5 @@
 // Builds one pair's page: its status, numbers and pictures, and commands to explore it further.
 
-const figures = (...children) => html("div", { class: "figures" }, children);
-const remark = (...children) => html("p", { class: "remark" }, children);
-
 // Writes a tailpipe command for this pair, quoted for a shell.
 function command(name, row, rest = "") {
   const quoted = /^[\w:./-]+$/.test(row.pair) ? row.pair : `'${row.pair.replaceAll("'", `'"'"'`)}'`;
@@ -13,7 +10,7 @@ function command(name, row, rest = "") {
   );
 }
 
-function facts(row, largest) {
+function facts(row) {
   const withInterval = (name) =>
     `${fixed(row[name], 2)} (95%: ${between(row[`${name}_lower`], row[`${name}_upper`], (end) => fixed(end, 2))})`;
   const entries = [
@@ -25,10 +22,6 @@ function facts(row, largest) {
     row.chi !== null && ["χ at that level", withInterval("chi")],
     row.chi_common !== null && [`χ at level ${DATA.chiLevel}`, withInterval("chi_common")],
     row.eta !== null && ["η", fixed(row.eta, 2)],
-    row.threshold !== null && [
-      DATA.dated ? "Largest on" : "Largest in rows",
-      largest.map((time) => [html("code", {}, time), " "]),
-    ],
   ];
   return html(
     "dl",
@@ -46,12 +39,12 @@ function lastWindow(row, detail) {
     cdf = isPair ? detail.angular_cdf : cloud?.cdf;
   const cdfs = hasLevel ? cdf && [[level(row.selected_quantile), cdf]] : cloud?.cdfs;
   return [
-    answers(row),
+    answers(row, detail.largest),
+    row.note && html("p", { class: "notice" }, row.note),
+    figures(drawn && pathPicture(row, detail), facts(row)),
     [row.status, ...flagsOf(row)].map((name) =>
       html("p", {}, tag(name), `${DATA.advice[name].meaning} ${DATA.advice[name].next_step}`),
     ),
-    row.note && html("p", { class: "notice" }, row.note),
-    figures(drawn && pathPicture(row, detail), facts(row, detail.largest)),
     figures(
       cloud && (isPair ? scatterPicture : stripsPicture)(row, cloud),
       detail.pairwise && pairwisePicture(detail.pairwise),
@@ -71,8 +64,8 @@ function lastWindow(row, detail) {
   ];
 }
 
-// Draws all windows' paths as a heat map, and below it the path of the window that the reader picks.
-function earlierPaths(row, history) {
+// Draws the path of one window, which the reader can pick on a slider or on a heat map of all windows' paths.
+function earlierPaths(row, history, first) {
   const shown = html("div", {});
   const slider = html("input", { type: "range", min: 0, max: TIMES.length - 1, input: () => show(+slider.value) });
   function show(place) {
@@ -85,31 +78,44 @@ function earlierPaths(row, history) {
       remark("Draw it in full: ", command("plot", row, ` --window ${DATA.windows[place]}`)),
     );
   }
-  show(0);
-  return [pathHistoryPicture(history, show), html("label", { class: "controls" }, "Path of one window", slider), shown];
+  show(first);
+  return [shown, html("label", { class: "controls" }, "Window", slider), pathHistoryPicture(history, show)];
 }
 
-function overTime(row, { history }) {
-  const alerts = DATA.alerts.filter((alert) => alert.pair === row.pair);
+function overTime(row, { history }, alerts, place) {
   return [
-    html("h3", {}, "Over time"),
-    html(
-      "ul",
-      { class: "alerts" },
-      alerts.map((alert) => alertLine(alert, false)),
-    ),
     history &&
       figures(row.members.length === 2 && chiHistoryPicture(history, alerts), levelHistoryPicture(history, alerts)),
     history?.mean_pvalue
-      ? earlierPaths(row, history)
+      ? earlierPaths(row, history, place)
       : remark(
           `To keep this file small, its ${history ? "earlier paths are" : "history is"} left out: `,
-          command("plot", row),
+          command("plot", row, ` --window ${DATA.windows[place]}`),
         ),
   ];
 }
 
-function diagnostic(row, detail) {
-  const heading = ROLLING && html("h3", {}, `Window ending ${DATA.windows.at(-1)}`);
-  return html("div", {}, heading, lastWindow(row, detail), ROLLING && overTime(row, detail));
+// Says what a pair's numbers were in one of its windows.
+function backThen(history, place) {
+  const [chi, lower, upper] = ["", "_lower", "_upper"].map((end) => history[`chi_common${end}`][place]);
+  const parts = [
+    chi !== null && `χ was ${twoDecimals(chi)} (95%: ${between(lower, upper, twoDecimals)})`,
+    `the level was ${level(history.selected_quantile[place] ?? 0)}`,
+  ];
+  return html("p", { class: "answer" }, `In joint ${WORDS.shortTail}, ${parts.filter(Boolean).join(" and ")}.`);
+}
+
+// Builds the page. It opens with the last window, unless the end of another one is given.
+function diagnostic(row, detail, end) {
+  const alerts = DATA.alerts.filter((alert) => alert.rows.includes(row.index)),
+    last = DATA.windows.length - 1;
+  const place = DATA.windows.includes(end) ? DATA.windows.indexOf(end) : last;
+  const then = alerts.filter((alert) => windowOf(alert) === end);
+  const heading = (at) => ROLLING && html("h3", {}, `Window ending ${DATA.windows[at]}`);
+  const latest = [heading(last), place === last && then.length > 0 && alertList(then, row), lastWindow(row, detail)];
+  const history = ROLLING && overTime(row, detail, alerts, place);
+  const listed = alerts.length > 0 && [html("h3", {}, `Its alerts (${whole(alerts.length)})`), alertList(alerts, row)];
+  if (place === last) return html("div", {}, latest, ROLLING && html("h3", {}, "Over time"), history, listed);
+  const opening = [detail.history && backThen(detail.history, place), then.length > 0 && alertList(then, row)];
+  return html("div", {}, heading(place), opening, history, latest, listed);
 }

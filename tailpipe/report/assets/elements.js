@@ -53,9 +53,7 @@ const shortened = (name, most) => {
 const tag = (name) => html("span", { class: `tag ${DATA.advice[name].tone}`, title: DATA.advice[name].meaning }, name);
 const sharesOf = (row) => row.members.map((_, member) => row[`share_${member + 1}`]);
 
-const address = (row) => `#pair=${encodeURIComponent(row.pair)}`;
-const openPair = (row) => row && (location.hash = address(row));
-const alertLine = (alert, linked) => {
-  const row = linked && ROW_OF.get(alert.pair);
-  return html("li", {}, row ? html("a", { href: address(row) }, alert.text) : alert.text);
-};
+const address = (row, end) => `#pair=${encodeURIComponent(row.pair)}${end ? `&window=${end}` : ""}`;
+const openPair = (row, end) => row && (location.hash = address(row, end));
+const figures = (...children) => html("div", { class: "figures" }, children);
+const remark = (...children) => html("p", { class: "remark" }, children);

@@ -7,7 +7,7 @@ function stripsPicture(row, cloud) {
   const ticks = ["lowest", "highest"].map((word, place) => [place, word]);
   const x = { ...linearScale(-0.04, 1.04, "each member's own range"), ticks };
   const left = labelRoom(row.members, 11);
-  const chart = new Chart(DATA.observed, NARROW - 58 + left, height, x, nameScale(row.members, 100, true), { left });
+  const chart = new Chart(DATA.observed, NARROW - 58 + left, height, x, nameScale(row.members, true), { left });
   cloud.strips.forEach((places, member) => {
     const heights = places.map((_, k) => member + 0.6 * (((k * 0.618) % 1) - 0.5));
     chart.dots(places.slice(cloud.exceeding), heights.slice(cloud.exceeding), LIGHT_GREY, 2.4);
@@ -22,7 +22,7 @@ function stripsPicture(row, cloud) {
 }
 
 function pairwisePicture({ names, chi, top }) {
-  const { chart, side } = squaresChart(`χ of each two members at level ${DATA.chiLevel}`, names, names, 300);
+  const { chart, side } = squaresChart(`χ of each two members at level ${DATA.chiLevel}`, names, names, NARROW);
   const colour = (row, column) => chi[row][column] !== null && shade(DATA.ramps.chi, chi[row][column] / top);
   const describe = (row, column) => `${names[row]} and ${names[column]}: χ ${twoDecimals(chi[row][column])}`;
   chart.heatMap(names.length, names.length, colour, describe, () => {}).rampKey(DATA.ramps.chi, top);

@@ -3,7 +3,6 @@
 const LEVELS = DATA.levels,
   LAST_LEVEL = LEVELS.at(-1),
   TIMES = DATA.windows.map((_, place) => place);
-const WINDOW_OF = new Map(DATA.windows.map((date, place) => [date, place]));
 const [NARROW, WIDE, TALL] = [378, 1180, 290];
 
 const levelScale = () => linearScale(0, LAST_LEVEL * 1.01, DATA.levelLabel, 6);
@@ -16,11 +15,13 @@ const shifted = (values, by, times) =>
 // Draws the path in `curves`, with the selected level and its interval from `cell`.
 function pathPicture(cell, curves, title = "Mean p-value path") {
   const { mean_pvalue: mean, mean_pvalue_se: se, fitted_pvalue: fit } = curves;
-  const upper = se ? shifted(mean, se, 2) : mean;
+  const noisy = se && DATA.seeded,
+    ranged = cell.selected_upper && DATA.seeded;
+  const upper = noisy ? shifted(mean, se, 2) : mean;
   const y = linearScale(-0.01, Math.max(0.6, DATA.cutoff, ...upper) + 0.02, "mean p-value", 6);
   const chart = new Chart(title, 2 * NARROW, TALL + 10, levelScale(), y).key("●", INK, "mean p-value");
-  if (cell.selected_upper) chart.verticalBand(cell.selected_lower, cell.selected_upper, VERMILION, 0.14);
-  if (se) chart.band(LEVELS, shifted(mean, se, -2), upper, PALE).key("■", PALE, "± 2 s.e. of noise");
+  if (ranged) chart.verticalBand(cell.selected_lower, cell.selected_upper, VERMILION, 0.14);
+  if (noisy) chart.band(LEVELS, shifted(mean, se, -2), upper, PALE).key("■", PALE, "± 2 s.e. of noise");
   const half = (LEVELS[1] - LEVELS[0]) / 2;
   chart.dots(LEVELS, mean, INK, 3.2);
   chart.line(
@@ -35,7 +36,7 @@ function pathPicture(cell, curves, title = "Mean p-value path") {
     chart.verticalBand(cell.selected_quantile, cell.selected_quantile, VERMILION, 1);
     chart.key("┃", VERMILION, `${cell.by_eye ? "chosen by eye" : "selected"} ${level(cell.selected_quantile)}`);
   }
-  if (cell.selected_upper) {
+  if (ranged) {
     const interval = between(cell.selected_lower, cell.selected_upper, level);
     chart.key("■", VERMILION, `seed range ${interval}${cell.fragile ? ", fragile" : ""}`, "opacity: 0.3");
   }
@@ -60,7 +61,7 @@ function scatterPicture(row, cloud) {
     const all = [...values, ...(cloud.curve?.[member] ?? []).filter((value) => value !== null)];
     const [low, high] = [Math.min(...all), Math.max(...all)],
       room = (high - low) / 30;
-    return linearScale(low - room, high + room, shortened(row.members[member], 30));
+    return (DATA.returns ? returnScale : linearScale)(low - room, high + room, shortened(row.members[member], 30));
   });
   const chart = cloudChart(DATA.observed, x, y, ...cloud.observations, cloud.exceeding);
   if (cloud.curve) chart.line(...cloud.curve, VERMILION, 1.5).key("━", VERMILION, "threshold");
@@ -129,14 +130,14 @@ function chiPicture(row, chi) {
   return chart.node;
 }
 
-// Marks the alerts that belong on this `history` ("chi" or "level"), or else all of them.
-function markAlerts(chart, alerts, height, history) {
+// Marks the alerts that belong on this `history` ("chi" or "level"), or else all of them, each at its `heights`.
+function markAlerts(chart, alerts, heights, history) {
   for (const [kind, mark] of Object.entries(DATA.alertMarks)) {
     if (history && mark.history !== history) continue;
     const raised = alerts.filter((alert) => alert.kind === kind);
+    const size = (mark.small ? 10 : 14) * (ROOM < 500 ? 0.7 : 1);
     for (const alert of raised) {
-      const place = WINDOW_OF.get(alert.date);
-      chart.symbol(place, height(alert, place), mark.symbol, mark.colour, 14, alert.text);
+      for (const at of heights(alert)) chart.symbol(alert.place, at, mark.symbol, mark.colour, size, alert.text);
     }
     if (raised.length) chart.key(mark.symbol, mark.colour, mark.words, `-webkit-text-stroke: 0.7px ${INK}`);
   }
@@ -147,13 +148,14 @@ function levelHistoryPicture(history, alerts) {
   const y = linearScale(-0.04 * LAST_LEVEL, 1.04 * LAST_LEVEL, DATA.levelLabel);
   const chart = new Chart("Selected level over time", WIDE, 220, windowScale(), y),
     levels = history.selected_quantile;
-  chart.band(TIMES, history.selected_lower, history.selected_upper, SKY).key("■", SKY, "seed range");
-  chart.dots(TIMES, levels, BLUE, 5).key("●", BLUE, "steady");
+  if (DATA.seeded) chart.band(TIMES, history.selected_lower, history.selected_upper, SKY).key("■", SKY, "seed range");
+  chart.dots(TIMES, levels, BLUE, 5).key("●", BLUE, "level");
   const fragile = levels.map((value, place) => (history.fragile[place] ? value : null));
-  chart.dots(TIMES, fragile, VERMILION, 5.5).dots(TIMES, fragile, "white", 3.2).key("○", VERMILION, "fragile");
+  chart.dots(TIMES, fragile, VERMILION, 5.5).dots(TIMES, fragile, "white", 3.2);
+  if (DATA.seeded) chart.key("○", VERMILION, "fragile");
   const none = history.status.map((status) => (DATA.statuses[status] === "no_threshold" ? 0 : null));
   chart.dots(TIMES, none, INK, 3.5).key("●", INK, "at 0: no threshold");
-  return markAlerts(chart, alerts, (_, place) => levels[place] ?? 0, "level").node;
+  return markAlerts(chart, alerts, ({ place }) => [levels[Math.round(place)] ?? 0], "level").node;
 }
 
 function chiHistoryPicture(history, alerts) {
@@ -161,7 +163,7 @@ function chiHistoryPicture(history, alerts) {
   const chart = new Chart(`χ at level ${DATA.chiLevel} over time`, WIDE, 220, windowScale(), y);
   chart.band(TIMES, history.chi_common_lower, history.chi_common_upper, SKY).key("■", SKY, "95% interval");
   chart.line(TIMES, history.chi_common, BLUE);
-  return markAlerts(chart, alerts, (_, place) => history.chi_common[place], "chi").node;
+  return markAlerts(chart, alerts, ({ place }) => [history.chi_common[Math.round(place)] ?? 0], "chi").node;
 }
 
 function pathHistoryPicture(history, choose) {
@@ -183,19 +185,21 @@ function pathHistoryPicture(history, choose) {
 }
 
 // Estimates the width in pixels of the longest name.
-const labelRoom = (names, font) => 14 + 0.68 * font * Math.max(...names.map((name) => shortened(name, 24).length), 2);
+const labelRoom = (names, font) => 14 + 0.68 * font * Math.max(...names.map((name) => shortened(name, LONGEST_NAME).length), 2);
 
-// Makes the chart of a heat map that is about `room` pixels wide, and returns it with the side of a square.
+// Makes the chart of a heat map that is at most `room` pixels wide, and returns it with the side of a square.
 function squaresChart(title, rows, columns, room) {
-  const longest = Math.max(rows.length, columns.length);
-  const side = Math.min(Math.max(room / longest, longest <= 40 ? 12 : Math.min(11, 1120 / longest)), 80),
-    font = Math.min(12, Math.max(side, 9));
-  const across = Math.max(side, 240 / columns.length),
+  const longest = Math.max(rows.length, columns.length),
+    font = longest > 20 ? 10 : 12;
+  const left = labelRoom(rows, font),
+    free = Math.min(room, ROOM) - left - 14;
+  const side = Math.min(free / longest, Math.max(440 / longest, 12), 80);
+  const across = Math.max(side, Math.min(240, free) / columns.length),
     down = Math.max(side, 30 / rows.length);
   const turned = labelRoom(columns, font) - 10 > across;
-  const options = { left: labelRoom(rows, font), bottom: turned ? labelRoom(columns, font) : 24, turned, font };
-  const [width, height] = [options.left + across * columns.length + 14, options.bottom + down * rows.length + 8];
-  return { side, chart: new Chart(title, width, height, nameScale(columns, 124), nameScale(rows, 124, true), options) };
+  const options = { left, bottom: turned ? labelRoom(columns, font) : 24, turned, font };
+  const [width, height] = [left + across * columns.length + 14, options.bottom + down * rows.length + 8];
+  return { side, chart: new Chart(title, width, height, nameScale(columns), nameScale(rows, true), options) };
 }
 
 // Writes each square's number on it, in white where the square is dark.
@@ -209,28 +213,30 @@ function writeSquares(chart, values, colour) {
   );
 }
 
-function matrixPicture(matrix, title, variable, ramp, top) {
+function matrixPicture(matrix, title, variable, ramp, room) {
   const { rows, columns } = matrix,
+    [bottom, top] = matrix.scales[variable],
     isLevel = variable !== "chi_common";
-  const { chart, side } = squaresChart(title, rows, columns, 480);
+  const { chart, side } = squaresChart(title, rows, columns, room);
   const value = (row, column) => matrix[variable][row][column];
   const status = (row, column) => DATA.statuses[matrix.status[row][column]];
   const colour = (row, column) => {
-    if (value(row, column) !== null) return shade(ramp, value(row, column) / top);
+    if (value(row, column) !== null) return shade(ramp, (value(row, column) - bottom) / (top - bottom));
     return isLevel && status(row, column) === "no_threshold" ? rgbOf(PALE) : null;
   };
   const describe = (row, column) =>
     status(row, column)
       ? `${rows[row]} and ${columns[column]}: ${status(row, column)}, ` +
         `level ${level(matrix.selected_quantile[row][column])}` +
-        `${matrix.fragile[row][column] ? " (fragile)" : ""}, χ ${fixed(matrix.chi_common[row][column], 2)}`
+        `${matrix.fragile[row][column] ? " (fragile)" : ""}, χ ${fixed(matrix.chi_common[row][column], 2)}` +
+        (matrix.row[row][column] < 0 ? "; not in this file" : "")
       : "";
   const choose = (row, column) => openPair(ROWS[matrix.row[row][column]]);
   chart.heatMap(rows.length, columns.length, colour, describe, choose);
-  chart.rampKey(ramp, top);
+  chart.rampKey(ramp, top, bottom);
 
   const squares = rows.flatMap((_, row) => columns.map((_, column) => [row, column]));
-  const corner = side >= 36 ? 0.32 : 0;
+  const corner = side >= 30 ? 0.32 : 0;
   const dots = (chosen, offset, ...style) =>
     chart.dots(
       chosen.map(([, column]) => column + offset),
@@ -253,7 +259,7 @@ function matrixPicture(matrix, title, variable, ramp, top) {
 function timelinePicture({ names, chi, top }) {
   const placeOf = new Map(names.map((name, place) => [name, place]));
   const height = 48 + names.length * Math.min(Math.max(300 / names.length, 14), 40);
-  const y = nameScale(names, names.length, true);
+  const y = nameScale(names, true);
   const chart = new Chart(`χ at level ${DATA.chiLevel}`, WIDE, height, windowScale(), y, {
     left: labelRoom(names, 11),
   });
@@ -262,8 +268,9 @@ function timelinePicture({ names, chi, top }) {
     TIMES.length,
     (row, place) => chi[row][place] !== null && shade(DATA.ramps.chi, chi[row][place] / top),
     (row, place) => `${names[row]}, ${DATA.windows[place]}: χ ${fixed(chi[row][place], 2)}`,
-    (row) => openPair(ROW_OF.get(names[row])),
+    (row, place) => openPair(ROW_OF.get(names[row]), DATA.windows[place]),
   );
-  const alerts = DATA.alerts.filter((alert) => placeOf.has(alert.pair));
-  return markAlerts(chart.rampKey(DATA.ramps.chi, top), alerts, (alert) => placeOf.get(alert.pair)).node;
+  const heights = (alert) => alert.rows.flatMap((row) => placeOf.get(ROWS[row].pair) ?? []);
+  const alerts = DATA.alerts.filter((alert) => heights(alert).length);
+  return markAlerts(chart.rampKey(DATA.ramps.chi, top), alerts, heights).node;
 }
