@@ -1,11 +1,13 @@
-"""The examples in the docs run, and their reference tables say what the code says."""
+"""The examples in the docs run and print what is shown, and the reference tables say what the code says."""
 
+import json
 import re
 import shlex
 from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import tailpipe
 from tailpipe.cli import build_parser, main
@@ -25,7 +27,7 @@ def page(name):
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_examples_run_and_links_lead_somewhere(path, tmp_path, monkeypatch):
+def test_examples_run_and_links_lead_somewhere(path, tmp_path, monkeypatch, capsys):
     text = path.read_text("utf-8")
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!http)([^)]+)\)", text)):
         linked = path.parent / target if target else path
@@ -36,19 +38,32 @@ def test_examples_run_and_links_lead_somewhere(path, tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setenv("COLUMNS", "100")
     prices(["GBP", "CHF", "JPY"], 1100).to_csv("prices.csv")
     main(["init"])
     namespace = {}
-    for language, block in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
+    for language, block in re.findall(r"^```(python|sh|console)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
             exec(block, namespace)
             continue
-        for line in re.findall(r"^tailpipe (.*)", block, re.M):
+        pattern = r"^\$ tailpipe (.*)\n((?:[^$].*\n)*)" if language == "console" else r"^tailpipe (.*)()"
+        for line, shown in re.findall(pattern, block, re.M):
             words = shlex.split(line, comments=True)
             if NEEDS_A_CLUSTER.search(line):
                 build_parser()[0].parse_args([word for word in words if word != "$tls"])
-            else:
-                assert main(words) == 0, line
+                continue
+            capsys.readouterr()
+            assert main(words) == 0, line
+            assert shown in ("", capsys.readouterr().out), line
+
+
+def test_the_notebook_runs_and_draws_its_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    cells = json.loads(page("tutorial-threshold.ipynb"))["cells"]
+    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), {})
+    pyplot.close("all")
+    assert (tmp_path / "threshold.pdf").read_bytes().startswith(b"%PDF")
 
 
 def settings_rows(section):

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
+from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.plot import answers, observations
 from tailpipe.plot import cell as plots
 from tailpipe.plot.history import plot_chi_history, plot_level_history, plot_path_history, plot_timeline, timeline_size
@@ -24,15 +24,13 @@ from tailpipe.results.datasets import (
     members,
     one_pair,
     period_text,
-    settings_of,
     status_of,
     with_answer_variables,
     with_cell_dims,
 )
 from tailpipe.results.matrix import matrix_of
-from tailpipe.results.statuses import STATUSES
-from tailpipe.results.units import percent
-from tailpipe.results.wording import Wording, short_labels, starts_elsewhere
+from tailpipe.results.summary import summary
+from tailpipe.results.wording import Wording, short_labels
 from tailpipe.simulate.base import Model
 
 _ROW_HEIGHT = 2.85  # inches
@@ -84,10 +82,8 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
     figure = prepare_figure(figure, 10.5, 1 + sum(heights))
     mosaic: list[Any] = [[layout] for _, layout in rows]
     axes = figure.subplot_mosaic(mosaic, height_ratios=heights)
-    label = shortened(short_labels([members(cell)])[0], 60)
-    lines = [f"{label}, {_observations_text(cell)}", f"The tail is {Wording(cell).tail}", _chance_text(cell)]
     drawn = {name: draw[name](cell, ax) for name, ax in axes.items()}
-    add_heading(figure, "\n".join(filter(None, [*lines, _result_text(cell)])))
+    add_heading(figure, "\n".join(textwrap.fill(line, 125) for line in summary(cell).splitlines()))
     return drawn
 
 
@@ -199,48 +195,3 @@ def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str
     axes = {"level": plot_level_map(results, maps[0]), "chi": plot_chi_map(results, maps[1]), **axes}
     add_heading(figure, heading)
     return axes
-
-
-def _observations_text(cell: xr.Dataset) -> str:
-    """Say how many observations the cell has, and their dates if it has any."""
-    times = cell["time"].to_numpy() if "time" in cell.coords else np.array([])
-    count = len(times) if cell["n_obs"].isnull() else int(cell["n_obs"])
-    dated = len(times) and times.dtype.kind == "M"
-    return f"{count:,} observations" + (f", {period_text(times[0], times[-1])}" if dated else "")
-
-
-def _chance_text(cell: xr.Dataset) -> str:
-    """State the joint chance at 1%, or nothing if the cell has none."""
-    at, size = cell.sel(marginal_quantile=0.99), len(members(cell))
-    if status_of(cell) not in WITH_PATH or at["chance"].isnull():
-        return ""
-    chance, lower, upper = (percent(float(at[name])) for name in ("chance", "chance_lower", "chance_upper"))
-    words = f"{'Both' if size == 2 else f'All {size}'} in their own {Wording(cell).extreme(0.99)}: chance {chance} "
-    words += f"(90% interval {lower} to {upper}), seen {float(at['chance_observed']):,.0f}"
-    if starts_elsewhere(cell["chance_level"].to_numpy(), cell["selected_quantile"].to_numpy()):
-        words += f"; estimated from level {float(cell['chance_level']):.3f}"
-    return words
-
-
-def _result_text(cell: xr.Dataset) -> str:
-    """State the cell's status and main numbers, for the heading of its diagnostic."""
-    status = status_of(cell)
-    if status == Status.no_threshold:
-        words = "no_threshold, fragile" if cell["fragile"] == 1 else "no_threshold"
-        words += ": the rule finds no level above which the angle is steady"
-        chi, level = float(cell["chi_common"]), settings_of(cell)["chi_level"]
-        return f"{words}; χ = {chi:.2f} at level {level:g}" if np.isfinite(chi) else words
-    if status not in WITH_LEVEL:
-        note = shortened(str(cell["note"].item()), 200)
-        return textwrap.fill(f"{status.name}: {note or STATUSES[status].meaning}", 120)
-    remarks = {
-        "chosen by eye": cell["by_eye"] == 1,
-        "the last one tested": status == Status.grid_limit,
-        "fragile": cell["fragile"] == 1,
-    }
-    words = f"{status.name}: level {float(cell['selected_quantile']):.3f}"
-    words += "".join(f", {remark}" for remark, holds in remarks.items() if holds)
-    if cell["chi"].notnull():
-        words += f"; χ = {float(cell['chi']):.2f} ({float(cell['chi_lower']):.2f} to {float(cell['chi_upper']):.2f})"
-        words += f"; η = {float(cell['eta']):.2f}"
-    return f"{words}, so the dependence fades further out" if cell["overstates_risk"] == 1 else words

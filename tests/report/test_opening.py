@@ -47,11 +47,11 @@ def test_the_first_screen_has_the_findings_in_the_datas_units(visit, falls):
 
 
 def test_a_pairs_page_opens_with_its_answer_and_gives_the_moves_beside_their_dates(visit, falls):
-    page, rows = visit(falls), tailpipe.exceedances(tailpipe.open_cell(falls, "EUR:CHF"))
-    page.locator("#pairs").get_by_role("link", name="EUR:CHF").click()
-    expect(page.locator("#diagnostic p").first).to_contain_text("Joint falls against USD: EUR and CHF are together")
+    page, rows = visit(falls), tailpipe.exceedances(tailpipe.open_cell(falls, "GBP:AUD"))
+    page.locator("#pairs").get_by_role("link", name="GBP:AUD").click()
+    expect(page.locator("#diagnostic p").first).to_contain_text("Joint falls against USD: GBP and AUD are together")
     date, *moves = page.locator("#largest tbody tr").first.locator("td").all_inner_texts()
-    expected = 100 * np.expm1(rows.loc[rows["radius"].idxmax(), ["EUR", "CHF"]].to_numpy(float))
+    expected = 100 * np.expm1(rows.loc[rows["radius"].idxmax(), ["GBP", "AUD"]].to_numpy(float))
     assert date == str(rows["radius"].idxmax().date())
     assert [float(move.rstrip("%")) for move in moves] == pytest.approx(expected, rel=0.01)
     assert "-2%" in page.locator("figure", has_text="Returns").locator("text").all_text_contents()
