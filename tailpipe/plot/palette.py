@@ -1,6 +1,7 @@
 """The colours of the figures and of the report.
 
-The report gets every constant here: `DARK_GREY` has that name in its scripts, and is `--dark-grey` in its styles.
+The report gets every constant here: `DARK_GREY` is in `DATA.colours` for its scripts, and is
+`--dark-grey` in its styles.
 """
 
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness.

@@ -9,6 +9,7 @@ const ROWS = DATA.rows.map((values, index) => ({
   members: DATA.members[index],
   thresholds: DATA.thresholds[index],
 }));
+const { BLUE, SKY, VERMILION, INK, GREY, LIGHT_GREY, PALE, FAINT } = DATA.colours;
 const ROW_OF = new Map(ROWS.map((row) => [row.pair, row]));
 const ROLLING = DATA.windows.length > 1;
 

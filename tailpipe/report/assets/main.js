@@ -39,7 +39,7 @@ async function showPairInAddress() {
 }
 
 function closePair() {
-  history.replaceState(null, "", location.href.split("#")[0]);
+  globalThis.history.replaceState(null, "", location.href.split("#")[0]);
   dialog.close();
 }
 
