@@ -23,9 +23,7 @@ def store_alerts(store: Store, plan: Plan) -> None:
     if not plan.alert_variables or (store.read("status") == Status.pending).any():
         return
     cells, times = {name: store.read(name) for name in JUDGED}, plan.times.view(np.int64)
-    for name, values in find_alerts(cells, *plan.windows, times, plan.settings.alerts.alert_strength).items():
-        if not np.array_equal(store.read(name), values, equal_nan=True):
-            store.array(name)[...] = values
+    store.write_alerts(find_alerts(cells, *plan.windows, times, plan.settings.alerts.alert_strength))
     judge_rows(store, plan, cells["status"], announcing=store.location.get(ANNOUNCED) is not None)
 
 

@@ -134,7 +134,7 @@ def begin_upgrade(store: Store, by_eye: list[list[Any]]) -> Store:
     location, files_of = store.location.unchecked, possible_files(store)
     for name in manifest_names(store):
         if name != LAYOUT:
-            write_manifest(location, name, {key: [stamp(store.location.get(key))] for key in files_of[name]})
+            write_manifest(location, name, {key: [stamp(store.location.get(key))] for key in files_of[name]}, sync=True)
     attrs = store.attrs | {
         "format_version": layout.FORMAT_VERSION,
         "first_format": store.format,
