@@ -60,7 +60,9 @@ def test_values_are_those_of_the_first_release(job, tmp_path):
     # Another CPU may round, or order two equal radii, otherwise. That moves a path a little, and a rare level.
     same_level = np.isclose(now["selected_quantile"], then["selected_quantile"])[:, 0]
     assert same_level.mean() >= 0.8
-    assert np.abs(now["mean_pvalue"] - then["mean_pvalue"]).max() < 5e-4  # other draws would give about 0.003
+    # Other draws would move every path by about 0.003. Without AVX-512, that release itself moves a few by 0.0012.
+    moved = np.abs(now["mean_pvalue"] - then["mean_pvalue"]).max(axis=1)
+    assert np.quantile(moved, 0.9) < 5e-4 and moved.max() < 2e-3
     same_path = np.isclose(now["mean_pvalue"], then["mean_pvalue"], rtol=1e-9, atol=0).all(axis=1)
     from_draws = {
         "pvalue",
