@@ -111,13 +111,17 @@ def reselect_block(store_ref: StoreRef, cells: Cells, by_eye: np.ndarray) -> Blo
     plan, results = store.plan, []
     paths = store.read_cells(cells, ["mean_pvalue", "mean_pvalue_se", "n_replicates"])
     for (pair, window), path, level in zip(cells.tolist(), paths, by_eye.tolist(), strict=True):
-        sample = make_sample(*plan.observations(pair, window), plan.groups[pair], plan.settings.path)
+        try:
+            sample = make_sample(*plan.observations(pair, window), plan.groups[pair], plan.settings.path)
+        except Unusable as finding:  # an earlier release judged its ties less strictly
+            results.append({"status": finding.status, "note": str(finding)})
+            continue
         results.append(
             select_and_estimate(
                 sample, path, plan.settings.path, plan.settings.rule, None if np.isnan(level) else level
             )
         )
-    return BlockResult(_write(store, cells, results, list(SELECTION_VARIABLES)))
+    return BlockResult(_write(store, cells, results, [*SELECTION_VARIABLES, "note"]))
 
 
 def add_answers(store_ref: StoreRef, cells: Cells) -> BlockResult:

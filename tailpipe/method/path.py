@@ -82,6 +82,9 @@ class Exceedances:
                 f"{sample.size} observations give {self.usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
                 + ("; lower --decluster" if settings.decluster else ""),
             )
+        self.usable &= ~sample.tied
+        if self.usable.sum() < FEWEST_LEVELS:
+            raise Unusable(Status.degenerate, "at nearly every level, most exceedances share one tied value")
         self.levels, self.populations = grid[self.usable], populations[self.usable]
         self.sizes = sizes[self.usable].astype(np.int64)
         self.gap, self.fraction = settings.decluster, n0 / sample.size

@@ -8,20 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailpipe.kernels.recursions import ewma_before
-from tailpipe.method.status import Status
+from tailpipe.method.status import Status, Unusable
+from tailpipe.method.ties import long_runs, refuse_pegged, run_edges, tied_levels
 from tailpipe.settings.method import PathSettings
 
 FEWEST_OBSERVATIONS = 40
-FEWEST_DISTINCT = 20
 EWMA_WARM_UP = 20  # observations that only start the volatility estimate
-
-
-class Unusable(Exception):
-    """The cell has no path. This is a finding about its data, not a fault."""
-
-    def __init__(self, status: Status, note: str) -> None:
-        super().__init__(note)
-        self.status = status
 
 
 @dataclass(frozen=True)
@@ -36,6 +28,7 @@ class Sample:
     radii: np.ndarray  # (observation,)
     rows: np.ndarray  # (exceedance,): which observation each is
     points: np.ndarray  # (member, exceedance), on the scale of the margins
+    tied: np.ndarray  # (level,): whether most of the level's exceedances share one value
 
     @property
     def size(self) -> int:
@@ -68,18 +61,21 @@ def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], set
     warm_up = EWMA_WARM_UP if settings.volatility == "ewma" else 0
     if len(times) - warm_up < FEWEST_OBSERVATIONS:
         raise Unusable(Status.too_few, f"the members have only {len(times)} observations in common")
+    tails = settings.tails(len(names))
     if warm_up:
-        for name, member in zip(names, values, strict=True):
-            _refuse_ties(name, _run_edges(np.sort(member)))  # before the filter spreads them
+        for name, member, tail in zip(names, values, tails, strict=True):
+            refuse_pegged(name, member, tail)  # before the filter spreads the ties
         values, times = filter_volatility(values, settings.ewma_decay), times[warm_up:]
-    values = np.stack([turned(row, tail) for tail, row in zip(settings.tails(len(names)), values, strict=True)])
+    given, values = values, np.stack([turned(row, tail) for tail, row in zip(tails, values, strict=True)])
 
     size = len(times)
     orders, depths = np.empty(values.shape, np.int64), np.empty_like(values)
-    for name, member, order, depth in zip(names, values, orders, depths, strict=True):
+    runs = {}
+    for index, (member, order, depth) in enumerate(zip(values, orders, depths, strict=True)):
         order[:], descending = _largest_first(member)
         if (descending[1:] == descending[:-1]).any():
-            _refuse_ties(name, edges := _run_edges(descending))
+            refuse_pegged(names[index], given[index], tails[index])
+            runs[index] = long_runs(edges := run_edges(descending))
             depth[order] = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
         else:
             depth[order] = np.arange(1.0, size + 1)
@@ -91,9 +87,13 @@ def make_sample(values: np.ndarray, times: np.ndarray, names: Sequence[str], set
     rows = rows[np.argsort(-radii[rows])]
     if not radii[rows[-1]] > 0:
         raise Unusable(Status.degenerate, "too many observations are 0 in every member; use lower --levels")
+    tops = count_at(np.linspace(*settings.levels), size)
+    tied = np.zeros(len(tops), np.bool_)
+    for index, long in runs.items():
+        tied |= tied_levels(names[index], depths[index, rows], long, given[index, orders[index, 0]], tops)
     identity = json.dumps([settings.seed, list(names), int(times[-1])]).encode()
     key = int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest(), "little")
-    return Sample(key, times, values, orders, depths, radii, rows, points.take(rows, axis=1))
+    return Sample(key, times, values, orders, depths, radii, rows, points.take(rows, axis=1), tied)
 
 
 def _largest_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,20 +118,6 @@ def frechet(depths: np.ndarray) -> np.ndarray:
     points = depths.shape[1] + 0.5 - depths
     np.log(np.divide(depths.shape[1], points, out=points), out=points)
     return np.reciprocal(points, out=points)
-
-
-def _run_edges(ordered: np.ndarray) -> np.ndarray:
-    """Return where each run of equal values begins, and where the last one ends."""
-    return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-
-
-def _refuse_ties(name: str, edges: np.ndarray) -> None:
-    """Raise Unusable if a member's runs of equal values leave too little to rank."""
-    commonest = np.diff(edges).max() / edges[-1]
-    if commonest > 0.5:
-        raise Unusable(Status.degenerate, f"{name} has one and the same value in {commonest:.0%} of observations")
-    if len(edges) - 1 < FEWEST_DISTINCT:
-        raise Unusable(Status.degenerate, f"{name} takes only {len(edges) - 1} different values")
 
 
 def filter_volatility(values: np.ndarray, decay: float) -> np.ndarray:

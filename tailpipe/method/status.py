@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from tailpipe.errors import InputError
+
 
 class Status(IntEnum):
     """The outcome of a cell. A result's `status` variable holds these numbers, and `status_name` the words.
@@ -19,7 +21,7 @@ class Status(IntEnum):
     too_few
         The members have too few observations in common.
     degenerate
-        A member has too many tied values to be tested.
+        Tied values fill the tail, so that it cannot be tested.
     failed
         Computing the cell raised an error, which its `note` holds.
 
@@ -41,3 +43,11 @@ class Status(IntEnum):
 UNFINISHED = (Status.pending, Status.failed)
 WITH_LEVEL = (Status.selected, Status.grid_limit)
 WITH_PATH = (*WITH_LEVEL, Status.no_threshold)
+
+
+class Unusable(InputError):
+    """The cell has no path. This is a finding about its data, not a fault."""
+
+    def __init__(self, status: Status, note: str) -> None:
+        super().__init__(note)
+        self.status = status

@@ -92,6 +92,7 @@ def test_frames_and_labelled_arrays_agree_whatever_their_order_and_gaps():
     expected = select()
     gappy = pd.concat([RETURNS, pd.DataFrame({"A": [1.0]}, [pd.Timestamp("1990")])]).sample(frac=1, random_state=0)
     xr.testing.assert_identical(select(gappy), expected)
+    xr.testing.assert_identical(select(RETURNS.reset_index()), expected)
     xr.testing.assert_identical(select(xr.DataArray(RETURNS, dims=("time", "series")).T), expected)
 
 
@@ -100,7 +101,6 @@ def test_frames_and_labelled_arrays_agree_whatever_their_order_and_gaps():
     [
         (RETURNS["A"], {}, "two or more columns"),
         (RETURNS.to_numpy().T, {}, "one row each"),
-        (RETURNS.reset_index(), {}, "index"),
         (RETURNS.assign(C="x"), {}, "not all numbers"),
         (RETURNS.assign(A=np.inf), {}, "infinity"),
         (RETURNS, {"cuttoff": 0.4}, "did you mean 'cutoff'"),
