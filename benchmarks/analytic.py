@@ -19,9 +19,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 import tailpipe
+from tailpipe.kernels.analytic.moments import add_pairs
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, aligned_rows
-from tailpipe.kernels.moments import add_pairs
 from tailpipe.method.analytic import analytic_path, path_by_landmarks, path_by_pairs
 from tailpipe.method.cell import cell_seconds, compute_path
 from tailpipe.method.path import Exceedances

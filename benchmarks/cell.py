@@ -6,11 +6,11 @@ import numpy as np
 from measuring import best, describe_machine, returns, table
 
 import tailpipe
+from tailpipe.kernels.drawn.pair_sums import scalar_sums
+from tailpipe.kernels.drawn.pvalues import TREE_FROM
+from tailpipe.kernels.drawn.tree_sums import tree_sums
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, aligned_rows, load, multiply_add, store
-from tailpipe.kernels.pair_sums import scalar_sums
-from tailpipe.kernels.pvalues import TREE_FROM
-from tailpipe.kernels.tree_sums import tree_sums
 
 
 def cell(rows: int, members: int = 2, repeats: int = 5, **settings: object) -> float:

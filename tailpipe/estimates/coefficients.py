@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tailpipe.estimates.blocks import block_count
-from tailpipe.kernels.bootstrap import joint_counts
+from tailpipe.kernels.estimates.bootstrap import joint_counts
 from tailpipe.kernels.lanes import LANES
 from tailpipe.method.sample import Sample, count_at, norm
 from tailpipe.settings.method import PathSettings

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailpipe.estimates.blocks import block_sums, variance_of_total
-from tailpipe.kernels.fading import BIN_WIDTH, compare_models
+from tailpipe.kernels.estimates.fading import BIN_WIDTH, compare_models
 
 FEWEST_JOINT = 25  # the anchor moves deeper until it has this many joint extremes
 FALLBACK_LEVEL = 0.05  # the anchor of a cell that has no threshold

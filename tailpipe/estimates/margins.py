@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tailpipe.estimates.blocks import block_sums, variance_of_total
-from tailpipe.kernels.pareto import fit_pareto
+from tailpipe.kernels.estimates.pareto import fit_pareto
 
 TAIL_SHARE = 0.1  # of the observations, to which the law is fitted
 _FEWEST_FITTED = 20

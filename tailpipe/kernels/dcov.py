@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tailpipe.kernels.drawn.tree_sums import sums_by_rank
 from tailpipe.kernels.jit import inner, kernel
-from tailpipe.kernels.tree_sums import sums_by_rank
 
 
 def of_scalars(x: np.ndarray, y: np.ndarray) -> float:

@@ -93,7 +93,7 @@ def cache_folder() -> Path | None:
     """
     target = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.__version__, sys.version
     digest = hashlib.sha256(f"{target} {binding.get_host_cpu_features().flatten()}".encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     user = os.getuid() if hasattr(os, "getuid") else 0
     parents: list[Callable[[], Path]] = [

@@ -6,8 +6,8 @@ exponents other than 1, distances are interpolated from those to a few landmarks
 
 import numpy as np
 
-from tailpipe.kernels.comparison import pvalue_from_moments
-from tailpipe.kernels.moments import landmark_distances, prefix_pvalues
+from tailpipe.kernels.analytic.comparison import pvalue_from_moments
+from tailpipe.kernels.analytic.moments import landmark_distances, prefix_pvalues
 from tailpipe.method.path import Exceedances
 from tailpipe.settings.method import PathSettings
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tailpipe.kernels.pvalues import TREE_FROM, level_pvalues
+from tailpipe.kernels.drawn.pvalues import TREE_FROM, level_pvalues
 from tailpipe.kernels.recursions import keep_apart
 from tailpipe.method.sample import Sample, Unusable, count_at, norm
 from tailpipe.method.status import Status

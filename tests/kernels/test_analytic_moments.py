@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from tailpipe.kernels.comparison import pvalue_from_moments, relative_mean
-from tailpipe.kernels.moments import landmark_distances, prefix_pvalues
+from tailpipe.kernels.analytic.comparison import pvalue_from_moments, relative_mean
+from tailpipe.kernels.analytic.moments import landmark_distances, prefix_pvalues
 from tests.naive import dcov_squared
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tailpipe.kernels.drawn.sorting import sort_lanes
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, choose_less, load, load_indexed, store, to_uint32, to_uint64
-from tailpipe.kernels.sorting import sort_lanes
 
 
 @inner

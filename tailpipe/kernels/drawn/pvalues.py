@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tailpipe.kernels.drawing import draw_ascending, draw_shuffled, gather, seed_generator
+from tailpipe.kernels.drawn.drawing import draw_ascending, draw_shuffled, gather, seed_generator
+from tailpipe.kernels.drawn.pair_sums import scalar_sums, vector_sums
+from tailpipe.kernels.drawn.statistics import from_sums, with_exponent
+from tailpipe.kernels.drawn.tree_sums import tree_sums
 from tailpipe.kernels.jit import inner, kernel
 from tailpipe.kernels.lanes import LANES, Vector, aligned_rows, choose_less, load, splat, store, to_float32
-from tailpipe.kernels.pair_sums import scalar_sums, vector_sums
-from tailpipe.kernels.statistics import from_sums, with_exponent
-from tailpipe.kernels.tree_sums import tree_sums
 
 TREE_FROM = 1600  # the subsample size from which `tree_sums` takes over; benchmarks/cell.py times both ways
 _ROUNDING = 1e-6  # a bound on a statistic's rounding error, relative to its scale

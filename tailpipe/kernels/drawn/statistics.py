@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from tailpipe.kernels.drawn.pair_sums import squared_distance
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import (
     Vector,
@@ -22,7 +23,6 @@ from tailpipe.kernels.lanes import (
     store,
     to_float64,
 )
-from tailpipe.kernels.pair_sums import squared_distance
 
 _ROUNDER = np.float32(1.5 * 2**23)  # adding it rounds to a whole number, held in the low bits
 _ROUNDER_BITS = 0x4B400000
@@ -66,8 +66,8 @@ def with_exponent(x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: flo
         row_x = row_y = splat(0.0)
         for j in range(i):
             gap = load(x, i) - load(x, j)
-            a = to_float64(_power(gap * gap, kappa / 2))
-            b = to_float64(_power(squared_distance(y, size, dims, i, j), kappa / 2))
+            a = to_float64(power(gap * gap, kappa / 2))
+            b = to_float64(power(squared_distance(y, size, dims, i, j), kappa / 2))
             row_x, row_y, products = row_x + a, row_y + b, products + a * b
             store(rows_x, j, load(rows_x, j) + a)
             store(rows_y, j, load(rows_y, j) + b)
@@ -92,7 +92,7 @@ def _combine(products: Vector, rows: Vector, total_x: Vector, total_y: Vector, s
 
 
 @inner
-def _power(base: Vector, exponent: float) -> Vector:
+def power(base: Vector, exponent: float) -> Vector:
     """Return base ** exponent in each float32 lane, for an exponent in (0, 1).
 
     The C library's `pow` would take one lane at a time, so this computes exp(exponent·log(base)) by two series.
@@ -108,5 +108,5 @@ def _power(base: Vector, exponent: float) -> Vector:
     coarse = np.floor(exponent * 4096) / 4096  # has so few bits that octave * coarse is exact
     r = (octave * coarse - (rounded - _ROUNDER) + octave * (exponent - coarse)) * _LN2 + log_mantissa * exponent
     exp_r = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
-    power = float32_from_bits(float32_bits(exp_r) + (float32_bits(rounded) << 23))
-    return choose_less(base, 1e-36, 0, power)
+    result = float32_from_bits(float32_bits(exp_r) + (float32_bits(rounded) << 23))
+    return choose_less(base, 1e-36, 0, result)

@@ -14,7 +14,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from tailpipe.kernels.comparison import mean_pvalue
+from tailpipe.kernels.analytic.comparison import mean_pvalue
+from tailpipe.kernels.drawn.statistics import power
 from tailpipe.kernels.jit import inner, kernel
 from tailpipe.kernels.lanes import (
     LANES,
@@ -30,7 +31,6 @@ from tailpipe.kernels.lanes import (
     sqrt,
     store,
 )
-from tailpipe.kernels.statistics import _power
 
 _INT32 = ir.IntType(32)
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
@@ -197,4 +197,4 @@ def landmark_distances(
             for c in range(len(points)):
                 gap = load(landmarks, c * vectors + row) - points[c, point]
                 squares = multiply_add(gap, gap, squares)
-            store(out, i * vectors + row, sqrt(squares) if kappa == 1 else _power(squares, kappa / 2))
+            store(out, i * vectors + row, sqrt(squares) if kappa == 1 else power(squares, kappa / 2))

@@ -1,0 +1,1 @@
+"""The loops of the estimates that follow above a level."""
