@@ -48,14 +48,20 @@ def choices(run, spec, data, slow_sets):
     """Each rule's level by data set. The slow ones see only the first sets."""
     (sets, n, _), margins = data.shape, model(spec).margins
     default = run(f"{spec}-default", data, margins=margins)
-    paper = run(f"{spec}-paper", data[:slow_sets], margins=margins, preset="paper")
-    tests = run(f"{spec}-tests", data[:slow_sets], margins=margins, **rivals.full_sample_settings(n))
-    return {
+    analytic = run(f"{spec}-analytic", data, margins=margins, preset="analytic")
+    chosen = {
         **{rule: levels_by_rule(default, rule) for rule in ("balanced", "paper", "conservative")},
+        **{f"{rule}, `analytic` preset": levels_by_rule(analytic, rule) for rule in ("balanced", "paper")},
         "paper × 0.6": 0.6 * levels_by_rule(default, "paper"),
         "fixed 5%": np.full(sets, 0.05),
         "fixed 10%": np.full(sets, 0.1),
         "evd::bvtcplot": np.array([rivals.bvtcplot_count(x) / n for x in data]),
+    }
+    if not slow_sets:
+        return chosen
+    paper = run(f"{spec}-paper", data[:slow_sets], margins=margins, preset="paper")
+    tests = run(f"{spec}-tests", data[:slow_sets], margins=margins, **rivals.full_sample_settings(n))
+    return chosen | {
         "paper, `paper` preset": levels_by_rule(paper, "paper"),
         "balanced, `paper` preset": levels_by_rule(paper, "balanced"),
         "full-sample tests, deepest accepted": rivals.deepest_accepted(tests),
@@ -83,20 +89,22 @@ def regrets(spec, data, chosen, rng):
     levels = np.where(levels > 0, levels, highest)
     table = np.array([errors(x, law.margins, truth, [*GRID, *row]) for x, row in zip(data, levels, strict=True)])
     best = table[:, : len(GRID)].mean(axis=0).argmin()
-    found = {}
+    # Rules that saw the same data sets share their resamples, so that their differences have errors too.
+    counts, found = sorted({len(level) for level in chosen.values()}), {}
+    resamples = {count: np.vstack([np.arange(count), rng.integers(count, size=(RESAMPLES, count))]) for count in counts}
     for column, (rule, level) in enumerate(chosen.items(), len(GRID)):
-        drawn = np.vstack([np.arange(len(level)), rng.integers(len(level), size=(RESAMPLES, len(level)))])
+        drawn = resamples[len(level)]
         found[rule] = table[drawn, column].mean(axis=1) / table[drawn, best].mean(axis=1)
     return GRID[best], found
 
 
-def with_error(resampled):
-    return f"{resampled[0]:.2f} ± {resampled[1:].std():.2f}"
+def with_error(resampled, digits=2):
+    return f"{resampled[0]:.{digits}f} ± {resampled[1:].std():.{digits}f}"
 
 
 def main():
     parser = make_parser(__doc__, sets=60)
-    parser.add_argument("--slow-sets", type=int, default=8, help="for the paper preset and the full-sample tests")
+    parser.add_argument("--slow-sets", type=int, default=8, help="for the paper preset and full-sample tests, or 0")
     args, rng = parser.parse_args(), np.random.default_rng(0)
     cases, nones, details = {group: [] for group in MODELS}, [], []
     with runner(args) as run:
@@ -117,6 +125,11 @@ def main():
             row += [with_error(resampled.mean(axis=0)), with_error(resampled[resampled[:, 0].argmax()])]
         summary.append([*row, f"{np.mean([none[rule] for none in nones]):.1%}"])
     print_table(["Rule", *(f"{group}: {what}" for group in MODELS for what in ("mean", "worst")), "none"], summary)
+    gaps = [
+        np.mean([found["balanced, `analytic` preset"] - found["balanced"] for found in cases[group]], axis=0)
+        for group in MODELS
+    ]
+    print_table(["balanced", *MODELS], [["analytic less default", *(with_error(gap, 3) for gap in gaps)]])
     print_table(["Group", "Model", "n", "Best level", "Median balanced level", *IN_DETAIL], details)
 
 

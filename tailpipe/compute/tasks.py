@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from tailpipe._version import __version__
 from tailpipe.errors import InputError, RunError
 from tailpipe.estimates.cell import answers, select_and_estimate
 from tailpipe.method.cell import PathResult, Values, compute_path
+from tailpipe.method.members import Ranker, remembering_ranker
 from tailpipe.method.path import STREAM_VERSION
-from tailpipe.method.sample import Unusable, make_sample
-from tailpipe.method.status import Status
+from tailpipe.method.sample import make_sample
+from tailpipe.method.status import Status, Unusable
 from tailpipe.store.backends import locate
 from tailpipe.store.schema import ANSWER_VARIABLES, SELECTION_VARIABLES
 from tailpipe.store.store import Cells, Store, identity_of
@@ -29,6 +31,7 @@ from tailpipe.store.writing import cannot_write, refuse_replaced
 
 _opening = threading.Lock()
 _open_stores: dict[str, Store] = {}
+_rankers: WeakKeyDictionary[Store, Ranker] = WeakKeyDictionary()
 
 
 def _release() -> str:
@@ -69,33 +72,49 @@ class BlockResult:
 
 def compute_paths(store_ref: StoreRef, cells: Cells) -> Batch:
     """Compute the paths of a batch of cells. This is the map step."""
-    plan = _open(store_ref).plan
-    began, paths = time.perf_counter(), []
-    for pair, window in cells.tolist():
+    store = _open(store_ref)
+    plan, rank, began, paths = store.plan, _ranker(store), time.perf_counter(), {}
+    for at in _window_by_window(cells):
+        pair, window = cells[at].tolist()
         try:
             values, times = plan.observations(pair, window)
-            paths.append(compute_path(values, times, plan.groups[pair], plan.settings.path, plan.settings.rule))
+            path = compute_path(values, times, plan.groups[pair], plan.settings.path, plan.settings.rule, rank)
         except Exception as error:
-            paths.append(PathResult(_failure(error)))
-    return Batch(paths, time.perf_counter() - began)
+            path = PathResult(_failure(error))
+        # An analytic block has too many cells to hold all their samples until the reduction.
+        paths[at] = PathResult(_finished(path, store)) if plan.settings.path.analytic else path
+    return Batch([paths[at] for at in range(len(cells))], time.perf_counter() - began)
 
 
 def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> BlockResult:
-    """Select a level for each cell of a block, estimate and write. This is the reduction step."""
-    store = _open(store_ref)
-    began, results = time.perf_counter(), []
-    for cell in (cell for batch in batches for cell in batch.paths):
-        try:
-            found = (
-                select_and_estimate(cell.sample, cell.values, store.settings.path, store.settings.rule)
-                if cell.sample
-                else {}
-            )
-            results.append(cell.values | found)
-        except Exception as error:
-            results.append(_failure(error))
+    """Select a level for each cell of a block that still needs one, estimate and write. This is the reduction step."""
+    store, began = _open(store_ref), time.perf_counter()
+    results = [_finished(cell, store) for batch in batches for cell in batch.paths]
     seconds = time.perf_counter() - began + sum(batch.seconds for batch in batches)
     return BlockResult(_write(store, cells, results, store.cell_variables), seconds)
+
+
+def _finished(cell: PathResult, store: Store) -> Values:
+    """Return all the variables of a cell whose path is computed."""
+    if not cell.sample:
+        return cell.values
+    try:
+        return cell.values | select_and_estimate(cell.sample, cell.values, store.settings.path, store.settings.rule)
+    except Exception as error:
+        return _failure(error)
+
+
+def _window_by_window(cells: Cells) -> list[int]:
+    """Return the cells' positions in an order that keeps those together whose series are ranked alike."""
+    return list(np.argsort(cells[:, 1], kind="stable").tolist())
+
+
+def _ranker(store: Store) -> Ranker:
+    """Return the ranker that this process uses for a store, which remembers members for as long as that is open."""
+    with _opening:
+        if store not in _rankers:
+            _rankers[store] = remembering_ranker(len(store.plan.times))
+        return _rankers[store]
 
 
 def mark_failed(store_ref: StoreRef, cells: Cells, note: str) -> BlockResult:
@@ -112,7 +131,9 @@ def reselect_block(store_ref: StoreRef, cells: Cells, by_eye: np.ndarray) -> Blo
     paths = store.read_cells(cells, ["mean_pvalue", "mean_pvalue_se", "n_replicates"])
     for (pair, window), path, level in zip(cells.tolist(), paths, by_eye.tolist(), strict=True):
         try:
-            sample = make_sample(*plan.observations(pair, window), plan.groups[pair], plan.settings.path)
+            sample = make_sample(
+                *plan.observations(pair, window), plan.groups[pair], plan.settings.path, _ranker(store)
+            )
         except Unusable as finding:  # an earlier release judged its ties less strictly
             results.append({"status": finding.status, "note": str(finding)})
             continue
@@ -130,7 +151,9 @@ def add_answers(store_ref: StoreRef, cells: Cells) -> BlockResult:
     plan, results = store.plan, store.read_cells(cells, ["status", "selected_quantile"])
     for (pair, window), result in zip(cells.tolist(), results, strict=True):
         with suppress(Unusable):  # judged usable by the release that computed it; it then has no answers
-            sample = make_sample(*plan.observations(pair, window), plan.groups[pair], plan.settings.path)
+            sample = make_sample(
+                *plan.observations(pair, window), plan.groups[pair], plan.settings.path, _ranker(store)
+            )
             result |= answers(sample, float(np.nan_to_num(result["selected_quantile"])), plan.settings.path)
     return BlockResult(_write(store, cells, results, list(ANSWER_VARIABLES)))
 

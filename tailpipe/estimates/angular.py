@@ -1,14 +1,16 @@
 """The angular distribution above a threshold, and the Pickands function that follows from it."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tailpipe.kernels.estimates.angles import fill_pickands
 from tailpipe.method.sample import norm
 
 ANGLES = np.linspace(0.0, 1.0, 101)  # where the angular law is evaluated
-_STEP = ANGLES[1]
+_STEP = float(ANGLES[1])
 
 
 def shares(points: np.ndarray, p: float) -> np.ndarray:
@@ -20,16 +22,17 @@ def shares(points: np.ndarray, p: float) -> np.ndarray:
 
 def distribution(share: np.ndarray) -> np.ndarray:
     """Return the empirical distribution function of the shares at ANGLES."""
-    return np.searchsorted(np.sort(share), ANGLES, side="right") / len(share)
+    return np.sort(share).searchsorted(ANGLES, side="right") / len(share)
 
 
 def density(share: np.ndarray) -> np.ndarray:
     """Estimate the shares' density at ANGLES by a local linear kernel (Jones, 1993), which is sound at 0 and 1."""
     bins = len(ANGLES) - 1
     counts = np.bincount(np.minimum((share * bins).astype(np.int64), bins - 1), minlength=bins)
-    bandwidth = 0.9 * share.std() * len(share) ** -0.2
-    estimate = np.maximum((_smoother(max(round(bandwidth, 3), _STEP)) * counts).sum(axis=1), 0)
-    return np.asarray(estimate / np.trapezoid(estimate, dx=_STEP))
+    deviations = share - share.sum() / len(share)
+    bandwidth = 0.9 * math.sqrt((deviations * deviations).sum() / len(share)) * len(share) ** -0.2
+    estimate = np.maximum(np.einsum("ij,j", _smoother(max(round(bandwidth, 3), _STEP)), counts.astype(float)), 0)
+    return np.asarray(estimate / (_STEP * (estimate.sum() - (estimate[0] + estimate[-1]) / 2)))
 
 
 @lru_cache(maxsize=256)
@@ -48,33 +51,10 @@ def pickands(points: np.ndarray, p: float) -> np.ndarray:
     makes A convex, at least max(w, 1 - w), and 1 at both ends. It is NaN if all angles lie to one side of ½.
     """
     total = points.sum(axis=0)
-    angles = points[0] / total
     # Exceedances of another norm over-represent the directions in which it is the longer.
-    weights = total / norm(points, p)
-    tilts = weights * (angles - 0.5)
-    if tilts.any():
-        if not tilts.min() < 0 < tilts.max():
-            return np.full(len(ANGLES), np.nan)
-        weights = weights / (1 + _multiplier(tilts) * tilts)
-    cells = np.searchsorted(ANGLES, angles)
-    mass, moment = (
-        np.cumsum(np.bincount(cells, part, len(ANGLES))) / weights.sum() for part in (weights, weights * angles)
-    )
-    return np.clip(1 - ANGLES + 2 * (ANGLES * mass - moment), np.maximum(ANGLES, 1 - ANGLES), 1)
-
-
-def _multiplier(tilts: np.ndarray) -> float:
-    """Find the root λ of Σ t / (1 + λt), by Newton's method kept inside a shrinking bracket."""
-    low, high, root = -1 / tilts.max(), -1 / tilts.min(), 0.0
-    for _ in range(100):
-        terms = tilts / (1 + root * tilts)
-        balance = terms.sum()
-        if abs(balance) <= 1e-13 * np.abs(terms).sum():
-            break
-        low, high = (root, high) if balance > 0 else (low, root)
-        step = root + balance / (terms * terms).sum()
-        root = step if low < step < high else (low + high) / 2
-    return float(root)
+    weights, dependence = total / norm(points, p), np.empty(len(ANGLES))
+    fill_pickands(points[0] / total, weights, ANGLES, dependence)
+    return dependence
 
 
 def joint_probability(dependence: np.ndarray, first: ArrayLike, second: ArrayLike) -> np.ndarray:

@@ -1,8 +1,11 @@
 """Standard errors that allow for clustering, from sums over blocks of neighbouring observations."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
+
+from tailpipe.kernels.estimates.blocks import variance_from_blocks
 
 _MOST_BLOCKS = 200
 
@@ -20,14 +23,17 @@ def block_sums(rows: np.ndarray, size: int, weights: np.ndarray | None = None) -
 
 def variance_of_total(sums: np.ndarray) -> float:
     """Estimate the variance of a total from its sums over the blocks, which are taken as independent."""
-    deviations = sums - sums.sum() / len(sums)
-    return float(deviations @ deviations) * len(sums) / (len(sums) - 1)
+    return float(variance_from_blocks(sums.astype(np.float64)))
 
 
-def is_sorted(values: np.ndarray) -> bool:
+def is_sorted(values: Iterable[np.ndarray]) -> bool:
     """Say whether (member, observation) values are sorted by a member. Neighbouring rows are then no episode."""
-    steps = np.diff(values, axis=1)
-    return bool(((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)).any())
+    return any(_is_monotone(member[:8].tolist()) and _is_monotone(member.tolist()) for member in values)
+
+
+def _is_monotone(values: list[float]) -> bool:
+    ascending = sorted(values)
+    return values == ascending or values[::-1] == ascending
 
 
 def shuffled_rows(size: int) -> np.ndarray:

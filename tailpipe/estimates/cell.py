@@ -1,8 +1,9 @@
 """Finish a cell: choose its level, and compute every estimate that a result holds."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from tailpipe.estimates.coefficients import JointTail, pairwise_chi, tail_index
 from tailpipe.estimates.joint import FALLBACK_LEVEL, Ray
 from tailpipe.estimates.margins import Margin
 from tailpipe.method.cell import Values, choose_level
-from tailpipe.method.sample import Sample, count_at
+from tailpipe.method.members import Member
+from tailpipe.method.sample import Sample, count_at_level, level_grid
 from tailpipe.settings.method import PathSettings, RuleSettings
 
 MARGINAL_QUANTILES = np.array([0.95, 0.99, 0.999, 0.9999])
+_fits: WeakKeyDictionary[Member, tuple[Margin, float, float]] = WeakKeyDictionary()
 
 
 def select_and_estimate(
@@ -27,7 +30,7 @@ def select_and_estimate(
     level = result.get("selected_quantile", 0.0)
     if level:
         result |= _above_threshold(sample, level, settings)
-    if len(sample.values) == 2:
+    if len(sample.members) == 2:
         result |= _of_pair(sample, level, settings)
     return result | answers(sample, level, settings)
 
@@ -37,12 +40,13 @@ def answers(sample: Sample, level: float, settings: PathSettings) -> Values:
 
     A level of 0 stands for a cell with no threshold.
     """
-    values, orders, depths = sample.values, sample.orders, sample.depths
-    if is_sorted(values):
+    if is_sorted(member.values for member in sample.members):
         rows = shuffled_rows(sample.size)
-        values, orders, depths = values[:, rows], np.argsort(rows)[orders], depths[:, rows]
-    margins = [Margin(*member) for member in zip(values, orders, strict=True)]
-    lower, upper = zip(*(margin.shape_interval() for margin in margins), strict=True)
+        depths = sample.depths[:, rows]
+        fits = [_fit_margin(member.values[rows], np.argsort(rows)[member.order]) for member in sample.members]
+    else:
+        depths, fits = sample.depths, [_shared_fit(member) for member in sample.members]
+    margins, lower, upper = zip(*fits, strict=True)
     result = _usual_chances(depths, level or FALLBACK_LEVEL) | {
         "tail_shape": np.array([margin.shape for margin in margins]),
         "tail_shape_lower": np.array(lower),
@@ -50,17 +54,30 @@ def answers(sample: Sample, level: float, settings: PathSettings) -> Values:
         "chi_pairwise": pairwise_chi(sample, settings.chi_level),
     }
     if level:
-        rows = sample.rows[: int(count_at(level, sample.size))]
+        rows = sample.rows[: count_at_level(level, sample.size)]
         clusters, result["extremal_index"] = find_clusters(np.sort(rows), sample, settings.decluster)
         result["n_clusters"] = clusters[-1]
         result["threshold_value"] = _threshold_values(float(sample.radii[rows[-1]]), margins, sample.size, settings)
     return result
 
 
+def _fit_margin(values: np.ndarray, order: np.ndarray) -> tuple[Margin, float, float]:
+    """Return a member's own tail, and the ends of its shape's interval."""
+    margin = Margin(values, order)
+    return margin, *margin.shape_interval()
+
+
+def _shared_fit(member: Member) -> tuple[Margin, float, float]:
+    """Return `_fit_margin` of a member, which is computed once for all the cells that share it."""
+    if member not in _fits:
+        _fits[member] = _fit_margin(member.values, member.order)
+    return _fits[member]
+
+
 def _usual_chances(depths: np.ndarray, level: float) -> Values:
     """Estimate the chance that all members pass each of MARGINAL_QUANTILES."""
     own_chances, deepest = 1 - MARGINAL_QUANTILES, depths.max(axis=0)
-    seen = np.count_nonzero(deepest <= count_at(own_chances, len(deepest))[:, None], axis=1)
+    seen = np.array([np.count_nonzero(deepest <= count_at_level(own, len(deepest))) for own in own_chances.tolist()])
     found = Ray(depths, np.full(len(depths), own_chances[0])).estimate(own_chances, seen, level)
     lower, upper = zip(*(chance.interval() for chance in found), strict=True)
     return {
@@ -72,7 +89,7 @@ def _usual_chances(depths: np.ndarray, level: float) -> Values:
     }
 
 
-def _threshold_values(radius: float, margins: list[Margin], size: int, settings: PathSettings) -> np.ndarray:
+def _threshold_values(radius: float, margins: Sequence[Margin], size: int, settings: PathSettings) -> np.ndarray:
     """Return the value at which each member alone has this radius, with the sign of the data."""
     signs = np.array([-1.0 if tail == "lower" else 1.0 for tail in settings.tails(len(margins))])
     if settings.margins == "none":
@@ -83,7 +100,7 @@ def _threshold_values(radius: float, margins: list[Margin], size: int, settings:
 
 def _above_threshold(sample: Sample, level: float, settings: PathSettings) -> Values:
     """Return the estimates that rest on the exceedances at the selected level."""
-    top = int(count_at(level, sample.size))
+    top = count_at_level(level, sample.size)
     rows, points = sample.rows[:top], sample.points[:, :top]
     shares = angular.shares(points, settings.norm)
     result = {
@@ -92,7 +109,7 @@ def _above_threshold(sample: Sample, level: float, settings: PathSettings) -> Va
         "exceedance_time": sample.times[rows],
         "angular_cdf": angular.distribution(shares[0]),
         "angular_density": angular.density(shares[0]),
-        "share": shares.mean(axis=1),
+        "share": shares.sum(axis=1) / top,
         "tail_index": tail_index(sample, top, settings),
     }
     if len(points) == 2 and settings.margins == "rank":
@@ -104,7 +121,7 @@ def _above_threshold(sample: Sample, level: float, settings: PathSettings) -> Va
 def _of_pair(sample: Sample, level: float, settings: PathSettings) -> Values:
     """Return a pair's χ at every level and at the common one, and its χ and η at the selected level if it has one."""
     tail = JointTail(sample, max(settings.levels[1], settings.chi_level))
-    result: Values = {"chi_by_level": tail.chi(np.linspace(*settings.levels))}
+    result: Values = {"chi_by_level": tail.chi(level_grid(settings.levels))}
     names = ("chi_common", "chi_common_se", "chi_common_lower", "chi_common_upper")
     result |= zip(names, tail.chi_with_error(settings.chi_level), strict=True)
     if level:

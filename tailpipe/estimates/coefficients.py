@@ -1,13 +1,14 @@
 """One-number summaries of a tail: χ with its interval, η, and the Hill index."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
 from tailpipe.estimates.blocks import block_count
-from tailpipe.kernels.estimates.bootstrap import joint_counts
+from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_spread
 from tailpipe.kernels.lanes import LANES
-from tailpipe.method.sample import Sample, count_at, norm
+from tailpipe.method.sample import Sample, count_at, count_at_level, norm
 from tailpipe.settings.method import PathSettings
 
 _RESAMPLES = 16 * LANES
@@ -22,17 +23,17 @@ class JointTail:
     def __init__(self, sample: Sample, deepest: float) -> None:
         self._sample = sample
         depths = sample.depths.max(axis=0)
-        kept = min(max(int(count_at(deepest, sample.size)), _FEWEST_FOR_ETA) + 1, sample.size)
-        self._depths = np.sort(np.partition(depths, kept - 1)[:kept])
-        self._blocks = block_count(sample.size)
-        drawn = np.random.default_rng(sample.key).integers(self._blocks, size=(self._blocks, _RESAMPLES))
-        copies = np.bincount((drawn * _RESAMPLES + np.arange(_RESAMPLES)).ravel(), minlength=drawn.size)
-        self._copies = np.ascontiguousarray(copies.reshape(self._blocks, -1, LANES).swapaxes(0, 1), np.uint32)
+        kept = min(max(count_at_level(deepest, sample.size), _FEWEST_FOR_ETA) + 1, sample.size)
+        depths.partition(kept - 1)
+        self._depths, blocks = np.sort(depths[:kept]), block_count(sample.size)
+        self._copies = np.zeros((_RESAMPLES // LANES, blocks, LANES), np.uint32)
+        drawn = np.random.default_rng(sample.key).integers(blocks, size=(blocks, _RESAMPLES), dtype=np.uint32)
+        count_copies(drawn, self._copies)
 
     def chi(self, levels: np.ndarray | float) -> np.ndarray:
         """Return χ at each level q: the share of one member's ⌊nq⌋ largest values that are also among the other's."""
         top = count_at(levels, self._sample.size)
-        joint = np.minimum(np.searchsorted(self._depths, top, side="right"), top)  # ties can give more
+        joint = np.minimum(self._depths.searchsorted(top, side="right"), top)  # ties can give more
         return np.asarray(joint / np.where(top > 0, top, np.nan))
 
     def chi_with_error(self, level: float) -> tuple[float, float, float, float]:
@@ -41,19 +42,11 @@ class JointTail:
         The interval is Wilson's, for as many independent trials as that error amounts to. Unlike
         the resamples' percentiles it stays honest when there are few joint exceedances, or none.
         """
-        size, chi = self._sample.size, float(self.chi(level))
-        top = int(count_at(level, size))
+        top, (first, second) = count_at_level(level, self._sample.size), self._sample.members
         if not top:
             return (math.nan,) * 4
-        orders = self._sample.orders[:, : min(size, 2 * top + 50)]
-        place_in_second = np.full(size, -1)
-        place_in_second[orders[1]] = np.arange(orders.shape[1])
-        partners = place_in_second[orders[0]]
-        in_both = np.flatnonzero(partners >= 0)
-        counts = np.empty((_RESAMPLES // LANES, LANES), np.uint32)
-        places = np.stack([in_both, partners[in_both]])
-        joint_counts(self._copies, orders * self._blocks // size, places, top, counts)
-        se = float(counts.std(ddof=1)) / top
+        chi = min(int(self._depths.searchsorted(top, side="right")), top) / top
+        se = joint_count_spread(self._copies, first.order, second.order, top) / top
         pull = _Z95**2 * (se**2 / (chi * (1 - chi)) if se and 0 < chi < 1 else 1 / top)
         centre, half = chi + pull / 2, math.sqrt(pull * chi * (1 - chi) + pull**2 / 4)
         lower, upper = (centre - half) / (1 + pull), (centre + half) / (1 + pull)
@@ -66,9 +59,9 @@ class JointTail:
         nearly every pair. The one-sided 5% test is against the η of the copula that extrapolation uses.
         """
         size, depths = self._sample.size, self._depths
-        joint = int(np.searchsorted(depths, count_at(level, size), side="right"))
+        joint = int(depths.searchsorted(count_at_level(level, size), side="right"))
         top = min(max(joint, _FEWEST_FOR_ETA), len(depths) - 1)
-        eta, chi = float(np.log(depths[top] / depths[:top]).mean()), top / depths[top]
+        eta, chi = float(np.log(depths[top] / depths[:top]).sum()) / top, top / float(depths[top])
         if not eta:  # all are tied
             return math.nan, math.nan
         # The variance under η = 1 is Draisma, Drees, Ferreira and de Haan's, bounded from above.
@@ -86,10 +79,11 @@ def _extreme_value_eta(level: float, chi: float) -> float:
 
 def pairwise_chi(sample: Sample, level: float) -> np.ndarray:
     """Return the (member, member) matrix of χ at a level."""
-    top = int(count_at(level, sample.size))
-    extreme = (sample.depths <= top).astype(np.float32)
-    chi = np.minimum(extreme @ extreme.T, top).astype(float) / (top or np.nan)
-    np.fill_diagonal(chi, 1)
+    top = count_at_level(level, sample.size)
+    extreme, chi = sample.depths <= top, np.eye(len(sample.depths))
+    for first, second in combinations(range(len(chi)), 2):
+        joint = min(np.count_nonzero(extreme[first] & extreme[second]), top)
+        chi[first, second] = chi[second, first] = joint / (top or math.nan)
     return chi
 
 
@@ -98,5 +92,5 @@ def tail_index(sample: Sample, top: int, settings: PathSettings) -> float:
     # Under ranks only the chosen tail is extreme, so a move the other way adds nothing.
     values = np.maximum(sample.values, 0) if settings.margins == "rank" else sample.values
     largest = np.partition(norm(values, settings.norm), sample.size - top - 1)[-top - 1 :]
-    excess = np.log(largest[1:] / largest[0]).mean() if largest[0] > 0 else 0
+    excess = np.log(largest[1:] / largest[0]).sum() / top if largest[0] > 0 else 0
     return float(1 / excess) if excess > 0 else math.nan

@@ -9,11 +9,12 @@ import numpy as np
 from tailpipe.errors import InputError
 from tailpipe.method import stability
 from tailpipe.method.analytic import analytic_path, route_seconds
-from tailpipe.method.path import Exceedances, Path, Subsampler, level_grid, level_seconds, resolve_n0
+from tailpipe.method.members import Ranker, rank_member
+from tailpipe.method.path import Exceedances, Path, Subsampler, level_seconds, resolve_n0
 from tailpipe.method.rules import RULES
-from tailpipe.method.sample import Sample, Unusable, count_at, make_sample
+from tailpipe.method.sample import Sample, level_counts, level_grid, make_sample
 from tailpipe.method.segmentation import fit_steps
-from tailpipe.method.status import Status
+from tailpipe.method.status import Status, Unusable
 from tailpipe.settings.method import PathSettings, RuleSettings
 
 Values = dict[str, Any]  # a cell's variables, by their names in store/schema.py; what is absent was not computed
@@ -40,11 +41,16 @@ def cell_seconds(observations: int, members: int, settings: PathSettings) -> flo
 
 
 def compute_path(
-    values: np.ndarray, times: np.ndarray, names: Sequence[str], settings: PathSettings, rule: RuleSettings
+    values: np.ndarray,
+    times: np.ndarray,
+    names: Sequence[str],
+    settings: PathSettings,
+    rule: RuleSettings,
+    rank: Ranker = rank_member,
 ) -> PathResult:
     """Test radius against angle at every level, for finite (member, observation) values."""
     try:
-        sample = make_sample(values, times, names, settings)
+        sample = make_sample(values, times, names, settings, rank)
         exceedances = (Exceedances if settings.analytic else Subsampler)(sample, settings)
     except Unusable as finding:
         return PathResult({"status": finding.status, "note": str(finding), "n_obs": len(times)})
@@ -52,7 +58,8 @@ def compute_path(
         by_level = _draw_path(exceedances, settings, rule)
     else:
         by_level = {"mean_pvalue": analytic_path(exceedances, settings)}
-    by_level["radius"] = sample.radii[sample.rows[count_at(exceedances.levels, sample.size) - 1]]
+    tops = level_counts(settings.levels, sample.size)[exceedances.usable]
+    by_level["radius"] = sample.radii[sample.rows[tops - 1]]
     found = {name: _on_grid(array, exceedances.usable) for name, array in by_level.items()}
     return PathResult({**found, "n_obs": sample.size}, sample)
 
@@ -109,6 +116,7 @@ def check_on_path(level: float, usable: np.ndarray, grid: np.ndarray, label: str
 
 def _on_grid(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Spread values at the usable levels over the whole grid, with NaN at the levels that were left out."""
-    full = np.full((len(usable), *values.shape[1:]), np.nan, np.result_type(values.dtype, np.float32))
+    full = np.empty((len(usable), *values.shape[1:]), np.promote_types(values.dtype, np.float32))
+    full.fill(np.nan)
     full[usable] = values
     return full

@@ -1,14 +1,13 @@
 """Find what each level of a cell tests, and compute its mean p-value path by drawing subsamples."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from tailpipe.kernels.drawn.pvalues import TREE_FROM, level_pvalues
 from tailpipe.kernels.recursions import keep_apart
-from tailpipe.method.sample import Sample, Unusable, count_at, norm
-from tailpipe.method.status import Status
+from tailpipe.method.sample import Sample, level_counts, level_grid
+from tailpipe.method.status import Status, Unusable
 from tailpipe.settings.method import FEWEST_LEVELS, SMALLEST_SUBSAMPLE, PathSettings
 
 STREAM_VERSION = 1  # raise it with any change that gives other draws for the same seed
@@ -25,14 +24,6 @@ class Path:
     se: np.ndarray
     replicates: np.ndarray
     fraction: float  # of a level's exceedances that a subsample takes: n0 / n
-
-
-@lru_cache(maxsize=8)
-def level_grid(levels: tuple[float, float, int]) -> np.ndarray:
-    """Return the levels that this setting stands for, as a read-only array."""
-    grid = np.linspace(*levels)
-    grid.flags.writeable = False
-    return grid
 
 
 def resolve_n0(settings: PathSettings, observations: int) -> float:
@@ -61,7 +52,7 @@ class Exceedances:
         grid, n0 = level_grid(settings.levels), resolve_n0(settings, sample.size)
         if settings.sampling == "without" and n0 > sample.size:
             raise Unusable(Status.too_few, f"{sample.size} observations are fewer than n0; lower --n0")
-        tops = count_at(grid, sample.size)
+        tops = level_counts(settings.levels, sample.size)
         populations, sizes = tops, np.rint(n0 * grid)
         rows, points = sample.rows, sample.points
         if settings.decluster:
@@ -76,24 +67,24 @@ class Exceedances:
         if settings.sampling == "without":
             sizes = np.minimum(sizes, populations)  # rounding up where n0 is all but n
         self.usable = np.minimum(sizes, populations) >= SMALLEST_SUBSAMPLE
-        if self.usable.sum() < FEWEST_LEVELS:
+        if np.count_nonzero(self.usable) < FEWEST_LEVELS:
             raise Unusable(
                 Status.too_few,
                 f"{sample.size} observations give {self.usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
                 + ("; lower --decluster" if settings.decluster else ""),
             )
         self.usable &= ~sample.tied
-        if self.usable.sum() < FEWEST_LEVELS:
+        if np.count_nonzero(self.usable) < FEWEST_LEVELS:
             raise Unusable(Status.degenerate, "at nearly every level, most exceedances share one tied value")
         self.levels, self.populations = grid[self.usable], populations[self.usable]
         self.sizes = sizes[self.usable].astype(np.int64)
         self.gap, self.fraction = settings.decluster, n0 / sample.size
 
-        angles = points / norm(points, settings.norm)
-        if len(points) == 2 and settings.norm == 1 and (points >= 0).all():
-            angles = angles[:1]  # the second is 1 minus the first
+        radii = sample.radii[rows]
+        scalar = len(points) == 2 and settings.norm == 1 and (settings.margins == "rank" or (points >= 0).all())
+        angles = (points[:1] if scalar else points) / radii  # the second is then 1 minus the first
         self.angles = _to_float32(angles / np.abs(angles).max(initial=np.finfo(float).tiny))
-        self.radii = _to_float32(-np.log(sample.radii[rows])[None])[0]
+        self.radii = _to_float32(-np.log(radii)[None])[0]
 
     def tested(self, level: int) -> np.ndarray:
         """Return the ascending positions of the points that the usable level at this position tests."""
@@ -154,6 +145,6 @@ class Subsampler(Exceedances):
 def _to_float32(rows: np.ndarray) -> np.ndarray:
     """Centre and scale each row, so that float32 keeps real differences and loses those of rounding."""
     middle = rows.shape[1] // 2
-    centred = rows - np.partition(rows, middle, axis=1)[:, [middle]]
+    centred = rows - np.partition(rows, middle, axis=1)[:, middle, None]
     centred[np.abs(centred) < _ROUNDING] = 0
     return np.ascontiguousarray(centred / np.abs(centred).max(initial=_ROUNDING), dtype=np.float32)

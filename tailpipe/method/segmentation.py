@@ -1,20 +1,15 @@
 """Find change points by wild binary segmentation (Fryzlewicz, 2014), over every interval and not a random few."""
 
-import heapq
 import math
-from collections.abc import Iterator
-from itertools import islice, takewhile
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tailpipe.errors import InputError
-from tailpipe.kernels.cusum import strongest_split
-from tailpipe.kernels.lanes import LANES
+from tailpipe.kernels.cusum import find_splits
 from tailpipe.settings.method import RuleSettings
 
 MOST_CHANGES = 50  # for ssic
-EVERY_INTERVAL_UP_TO = 500  # a longer stretch uses intervals that end on a grid of about 100 points
 _ROUNDING = 1e-7  # relative to the path's range
 
 
@@ -53,45 +48,31 @@ def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
         raise InputError("the path is not an array of numbers; give one of shape (n,)") from None
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError("a path must be one row of finite numbers; drop its NaN or masked levels first")
-    if len(values) < 2 or not np.ptp(values):
-        return []
-    values = (values - values.mean()) / np.ptp(values)
-    if stop == "threshold":
-        steps = np.diff(values) / math.sqrt(2)
-        sigma = 1.4826 * np.median(np.abs(steps - np.median(steps)))
-        limit = 1.3 * sigma * math.sqrt(2 * math.log(len(values)))
-        return sorted(split for split, _, _ in takewhile(lambda found: found[1] > limit, _splits(values)))
-    found = list(islice(_splits(values), min(MOST_CHANGES, len(values) - 2)))
-    residuals = np.sum(values**2) - np.cumsum([0.0] + [gain for _, _, gain in found])
-    fit = len(values) / 2 * np.log(np.maximum(residuals / len(values), _ROUNDING**2))
-    kept = np.argmin(fit + np.arange(len(fit)) * math.log(len(values)) ** 1.01)
-    return sorted(split for split, _, _ in found[:kept])
+    return _change_points(values, stop).tolist() if len(values) > 1 else []
 
 
 def fit_steps(path: np.ndarray, stop: str) -> np.ndarray:
     """Return the path with each segment replaced by its mean."""
-    edges = np.array([0, *wbs(path, stop), len(path)])
-    return np.repeat(np.add.reduceat(path, edges[:-1]) / np.diff(edges), np.diff(edges))
+    edges = np.concatenate([[0], _change_points(path, stop), [len(path)]])
+    lengths = edges[1:] - edges[:-1]
+    return (np.add.reduceat(path, edges[:-1]) / lengths).repeat(lengths)
 
 
-def _splits(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
-    """Yield each split, with its CUSUM and its gain in fit, in the order that a falling threshold admits them."""
-    prefix = np.concatenate([[0.0], np.cumsum(values), np.zeros(LANES)])
-    sums = prefix.tolist()
-    waiting: list[tuple[float, int, int, int]] = []
-
-    def search(start: int, stop: int) -> None:
-        if stop - start > 1:
-            stride = 1 if stop - start <= EVERY_INTERVAL_UP_TO else (stop - start) // 100
-            split, cusum = strongest_split(prefix, start, stop, stride)
-            if cusum > _ROUNDING:
-                heapq.heappush(waiting, (-cusum, split, start, stop))
-
-    search(0, len(values))
-    while waiting:
-        negative_cusum, split, start, stop = heapq.heappop(waiting)
-        left, right = split - start, stop - split
-        jump = (sums[split] - sums[start]) / left - (sums[stop] - sums[split]) / right
-        yield split, -negative_cusum, jump * jump * left * right / (left + right)
-        search(start, split)
-        search(split, stop)
+def _change_points(path: np.ndarray, stop: str) -> np.ndarray:
+    """Return the ascending change points of a path of finite numbers."""
+    size, spread = len(path), path.max() - path.min()
+    if not spread:
+        return np.empty(0, np.int64)
+    values = (path - path.sum() / size) / spread
+    most, limit = min(MOST_CHANGES, size - 2), _ROUNDING
+    if stop == "threshold":
+        steps = np.diff(values) / math.sqrt(2)
+        sigma = 1.4826 * np.median(np.abs(steps - np.median(steps)))
+        most, limit = size - 1, max(1.3 * sigma * math.sqrt(2 * math.log(size)), _ROUNDING)
+    splits, gains = np.empty(most, np.int64), np.zeros(most + 1)
+    kept = find_splits(values, limit, splits, gains[1:])
+    if stop == "ssic":
+        residuals = (values * values).sum() - gains[: kept + 1].cumsum()
+        fit = size / 2 * np.log(np.maximum(residuals / size, _ROUNDING**2))
+        kept = (fit + np.arange(kept + 1) * math.log(size) ** 1.01).argmin()
+    return np.sort(splits[:kept])

@@ -34,7 +34,7 @@ def refuse_pegged(name: str, values: np.ndarray, tail: str) -> None:
 def long_runs(edges: np.ndarray) -> list[tuple[int, int]]:
     """Return the start and stop of the runs in a descending order that are long enough to fill most of a level."""
     starts, stops = edges[:-1], edges[1:]
-    long = 2 * (stops - starts) > np.maximum(starts, 4)
+    long = 2 * (stops - starts) > np.maximum(starts, 4)  # a level under five exceedances is never tested
     return list(zip(starts[long].tolist(), stops[long].tolist(), strict=True))
 
 

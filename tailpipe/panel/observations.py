@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
+from tailpipe.method.members import members_to_keep
 from tailpipe.panel.returns import observations
 from tailpipe.panel.ticks import bad_ticks
 
@@ -19,19 +20,29 @@ class Observer:
         self._times = panel["time"].to_numpy().view(np.int64)
         self._columns = {name: column for column, name in enumerate(panel["series"].to_numpy())}
         self._kind, self._months = panel.attrs["values"], panel.attrs.get("months")
-        self._member = lru_cache(maxsize=128)(self._cleaned) if drop_bad_ticks else self._as_given
+        self._drop_bad_ticks = drop_bad_ticks
+        kept = members_to_keep(len(self._times))
+        self._series, self._alone = lru_cache(kept)(self._cut), lru_cache(kept)(self._observe_alone)
 
     def __call__(self, names: Sequence[str], start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Return (member, observation) values and their int64 times, for the rows from `start` up to `stop`."""
-        members = np.stack([self._member(name, start, stop) for name in names])
-        return observations(members, self._times[start:stop], self._kind, self._months)
+        members, gaps = zip(*(self._series(name, start, stop) for name in names), strict=True)
+        if len(set(gaps)) > 1:
+            return observations(np.array(members), self._times[start:stop], self._kind, self._months)
+        # Members that lack the same rows have the observations that each has alone.
+        values, times = zip(*(self._alone(name, start, stop) for name in names), strict=True)
+        return np.concatenate(values), times[0].copy()
 
-    def _as_given(self, name: str, start: int, stop: int) -> np.ndarray:
-        return self._values[self._columns[name], start:stop]
+    def _cut(self, name: str, start: int, stop: int) -> tuple[np.ndarray, bytes]:
+        """Return a series' values in these rows, and which of them are usable, as bits."""
+        values = self._values[self._columns[name], start:stop]
+        if self._drop_bad_ticks:
+            values = np.where(bad_ticks(values), np.nan, values)
+        usable = np.isfinite(values) & (values > 0) if self._kind == "prices" else np.isfinite(values)
+        return values, np.packbits(usable).tobytes()
 
-    def _cleaned(self, name: str, start: int, stop: int) -> np.ndarray:
-        prices = self._as_given(name, start, stop)
-        return np.where(bad_ticks(prices), np.nan, prices)
+    def _observe_alone(self, name: str, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        return observations(self._series(name, start, stop)[0][None], self._times[start:stop], self._kind, self._months)
 
 
 def with_observations(cell: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:

@@ -1,20 +1,31 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tailpipe
-from tailpipe.kernels.cusum import strongest_split
-from tailpipe.kernels.lanes import LANES
+from tailpipe.kernels.cusum import find_splits
 from tests import naive
 
 
-@given(st.integers(2, 36), st.integers(0, 5))
-def test_search_matches_the_naive_twin(length, start):
-    path = np.random.default_rng(length).random(start + length + 3)
-    prefix = np.concatenate([[0], path.cumsum(), np.zeros(LANES)])
-    split, cusum = strongest_split(prefix, start, start + length, 1)
-    assert (cusum, split) == pytest.approx(naive.strongest_split(path, start, start + length))
+@given(st.integers(2, 30), st.sampled_from([0, 1, 30]))
+@settings(max_examples=40, deadline=None)
+def test_splits_match_the_naive_twin(length, slope):
+    path = np.random.default_rng(length).random(length) + slope * np.linspace(0, 1, length) ** 2
+    splits, gains = np.empty(min(length - 1, 6), np.int64), np.empty(6)
+    assert find_splits(path, 0.0, splits, gains) == len(splits)
+    edges = [0, length]
+
+    def residual():
+        return sum(len(part) * part.var() for part in np.split(path, edges[1:-1]))
+
+    for split, gain in zip(splits, gains, strict=False):
+        before = residual()
+        assert split == max(naive.strongest_split(path, a, b) for a, b in pairwise(edges) if b - a > 1)[1]
+        edges = sorted([*edges, split])
+        assert gain == pytest.approx(before - residual(), abs=1e-9)
 
 
 @pytest.mark.parametrize("stop", ["ssic", "threshold"])

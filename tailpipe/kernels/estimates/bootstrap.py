@@ -1,9 +1,20 @@
 """Count joint exceedances in block-bootstrap resamples, for the error of χ, without building or sorting them."""
 
+import math
+
 import numpy as np
 
 from tailpipe.kernels.jit import inner, kernel
-from tailpipe.kernels.lanes import Vector, choose_less, load, splat, store
+from tailpipe.kernels.lanes import LANES, Vector, choose_less, load, splat, store
+
+
+@kernel("void(u4[:, ::1], u4[:, :, ::1])")
+def count_copies(drawn: np.ndarray, copies: np.ndarray) -> None:
+    """Add to `copies` (batch, block, lane) how often each block is among the (draw, resample) `drawn` ones."""
+    for batch in range(len(copies)):
+        for draw in range(len(drawn)):
+            for lane in range(LANES):
+                copies[batch, drawn[draw, np.uint64(batch * LANES + lane)], lane] += 1
 
 
 @inner
@@ -15,24 +26,39 @@ def _depth_of_top(copies: np.ndarray, blocks: np.ndarray, top: int) -> Vector:
     """
     collected = depth = splat(np.uint32(0))
     for block in blocks:
-        depth += choose_less(collected, top, 1, 0)
+        depth += (collected - top) >> 31  # 1 while fewer are collected, as the difference wraps round
         collected += load(copies, block)
     return depth
 
 
-@kernel("void(u4[:, :, ::1], i8[:, ::1], i8[:, ::1], i8, u4[:, ::1])")
-def joint_counts(copies: np.ndarray, blocks: np.ndarray, places: np.ndarray, top: int, out: np.ndarray) -> None:
-    """Count, in each resample, the observations that are among the `top` largest of both series.
+@kernel("f8(u4[:, :, ::1], i8[::1], i8[::1], i8)")
+def joint_count_spread(copies: np.ndarray, first: np.ndarray, second: np.ndarray, top: int) -> float:
+    """Return the standard deviation, over resamples, of the observations among the `top` largest of both series.
 
-    `copies` (batch, block, lane) says how often each block is in each resample. `blocks[s]` holds the blocks of
-    series s's largest observations, largest first, and `places[s]` the place in that list of each observation that
-    is in both lists. The counts go to `out` (batch, lane).
+    `first` and `second` list each series' observations from the largest down. `copies` (batch, block, lane) says how
+    often each block of neighbouring observations is in each resample.
     """
+    size, reach = len(first), min(len(first), 2 * top + 50)
+    blocks, place_in_second = np.empty((2, reach), np.uint32), np.zeros(size, np.uint32)
+    for place in range(reach):
+        # Truncating a float's quotient is exact here, and faster than dividing integers.
+        blocks[0, place] = first[place] * copies.shape[1] / size
+        blocks[1, place] = second[place] * copies.shape[1] / size
+        place_in_second[second[place]] = place + 1
+    in_both, shared = np.empty((reach, 3), np.uint32), 0  # the two places and the block of each
+    for place in range(reach):
+        partner = place_in_second[first[place]]
+        in_both[shared, 0], in_both[shared, 1], in_both[shared, 2] = place, partner - 1, blocks[0, place]
+        shared += partner > 0
+    counts, total, squares = np.empty(LANES, np.uint32), 0.0, 0.0
     for batch in range(len(copies)):
-        weights = copies[batch]
-        first, second = _depth_of_top(weights, blocks[0], top), _depth_of_top(weights, blocks[1], top)
-        count = splat(np.uint32(0))
-        for i in range(places.shape[1]):
-            weight = choose_less(splat(np.uint32(places[0, i])), first, load(weights, blocks[0, places[0, i]]), 0)
-            count += choose_less(splat(np.uint32(places[1, i])), second, weight, 0)
-        store(out, batch, count)
+        weights, count = copies[batch], splat(np.uint32(0))
+        depth_0, depth_1 = _depth_of_top(weights, blocks[0], top), _depth_of_top(weights, blocks[1], top)
+        for i in range(shared):
+            weight = choose_less(splat(in_both[i, 0]), depth_0, load(weights, in_both[i, 2]), 0)
+            count += choose_less(splat(in_both[i, 1]), depth_1, weight, 0)
+        store(counts, 0, count)
+        for lane in range(LANES):
+            total, squares = total + counts[lane], squares + np.float64(counts[lane]) ** 2
+    resamples = len(copies) * LANES
+    return math.sqrt(max(squares - total * total / resamples, 0.0) / (resamples - 1))

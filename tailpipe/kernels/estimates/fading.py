@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tailpipe.kernels.jit import inner, kernel
+from tailpipe.kernels.jit import inner
 
 BIN_WIDTH = 0.5  # of the distances beyond the anchor, which are counted in bins
 
@@ -42,7 +42,7 @@ def _lasting_strength(ray: np.ndarray, anchor: float, chance: float) -> float:
     return math.exp((low + high) / 2)
 
 
-@kernel("void(f8[::1], f8, f8, f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1])")
+@inner
 def compare_models(
     ray: np.ndarray,
     anchor: float,

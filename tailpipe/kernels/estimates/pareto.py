@@ -14,8 +14,15 @@ def _profile(excesses: np.ndarray, largest: float, place: float) -> tuple[float,
     """Return the best log likelihood per point, scale and shape at which shape / scale is expm1(place) / largest."""
     ratio = math.expm1(place if place else 1e-12) / largest
     shape = 0.0
-    for excess in excesses:
-        shape += math.log1p(ratio * excess)
+    if abs(place) < 0.05:  # the factors below would be too near 1 to keep their precision
+        for excess in excesses:
+            shape += math.log1p(ratio * excess)
+    else:
+        for start in range(0, len(excesses), 16):  # one logarithm serves as many factors as cannot overflow
+            product = 1.0
+            for excess in excesses[start : start + 16]:
+                product *= 1 + ratio * excess
+            shape += math.log(product)
     shape /= len(excesses)
     # Below a shape of -1 the likelihood grows without bound, so the search is turned back there.
     return -math.log(shape / ratio) - shape if shape > -1 else 1e9 * (place - 100), shape / ratio, shape
