@@ -82,7 +82,7 @@ def pairwise_chi(sample: Sample, level: float) -> np.ndarray:
     top = count_at_level(level, sample.size)
     extreme, chi = sample.depths <= top, np.eye(len(sample.depths))
     for first, second in combinations(range(len(chi)), 2):
-        joint = min(np.count_nonzero(extreme[first] & extreme[second]), top)
+        joint = min(int(np.count_nonzero(extreme[first] & extreme[second])), top)
         chi[first, second] = chi[second, first] = joint / (top or math.nan)
     return chi
 

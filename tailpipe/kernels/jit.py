@@ -78,6 +78,12 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:
     return lambda function: Kernel(function, signature)
 
 
+def has_wide_registers() -> bool:
+    """Say whether the CPU that numba compiles for has AVX-512, whose registers hold 16 float32 numbers."""
+    features = numba.config.CPU_FEATURES
+    return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
+
+
 @cache
 def _announce_compiling() -> None:
     """Tell the user, once in each process, why there is a pause."""

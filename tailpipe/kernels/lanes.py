@@ -16,19 +16,22 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from tailpipe.kernels.jit import inner
+from tailpipe.kernels.jit import has_wide_registers, inner
 
 LANES = 16
+# A loop with many float64 sums works on a part of the lanes at a time, so that they all fit in the registers.
+# Lanes never mix, so the results are the same for any number of parts.
+FLOAT64_PARTS = 1 if has_wide_registers() else 4
 Vector = Any  # the annotation for a value of type Lanes, which exists only in compiled code
 _INT32 = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    """The numba type of a vector of LANES numbers of one `dtype`."""
+    """The numba type of a vector of `count` numbers of one `dtype`."""
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Lanes({dtype}, {count})")
 
 
 @register_model(Lanes)
@@ -36,7 +39,7 @@ class _LanesModel(models.PrimitiveModel):
     """Tells numba to hold a `Lanes` value as an LLVM vector."""
 
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), LANES))
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count))
 
 
 def _is_float(lanes: Lanes) -> bool:
@@ -55,7 +58,7 @@ def _as_vector(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, source, lanes.dtype), _INT32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, LANES), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, lanes.count), None))
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -97,33 +100,51 @@ for _name, _instructions in {
     _define_operator(getattr(operator, "i" + _name.rstrip("_")), *_instructions)
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Emit the address of a row, for a call whose first two arguments are an array and a row number."""
-    array = signature.args[0]
-    data = context.make_array(array)(context, builder, values[0]).data
-    rows = builder.bitcast(data, context.get_value_type(Lanes(array.dtype)).as_pointer())
+def _row_pointer(context: Any, builder: Any, signature: Any, values: Any, lanes: Lanes) -> Any:
+    """Emit the address of a vector, for a call whose first two arguments are an array and a row number."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    rows = builder.bitcast(data, context.get_value_type(lanes).as_pointer())
     return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
 
 
-@intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
-    """Return the LANES numbers of a contiguous array that start at flat position row·LANES, as a vector."""
+def loader(parts: int) -> Any:
+    """Return a `load` for vectors of LANES / `parts` numbers. Its row r·parts + p is part p of row r."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, values), align=4)
+    @intrinsic
+    def load(_: Any, array: Any, row: Any) -> Any:
+        """Return the LANES numbers of a contiguous array that start at flat position row·LANES, as a vector."""
 
-    return Lanes(array.dtype)(array, row), emit
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_row_pointer(context, builder, signature, values, signature.return_type), align=2)
+
+        return Lanes(array.dtype, LANES // parts)(array, row), emit
+
+    return load
+
+
+load = loader(1)
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write a vector, or one number LANES times, to the place that `load(array, row)` reads."""
+    """Write a vector, or one number LANES times, to the place that it would be loaded from."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _as_vector(context, builder, values[2], value, Lanes(array.dtype))
-        builder.store(vector, _row_pointer(context, builder, signature, values), align=4)
+        lanes = Lanes(array.dtype, value.count if isinstance(value, Lanes) else LANES)
+        vector = _as_vector(context, builder, values[2], value, lanes)
+        builder.store(vector, _row_pointer(context, builder, signature, values, lanes), align=2)
 
     return types.void(array, row, value), emit
+
+
+@intrinsic
+def zero_like(_: Any, a: Any) -> Any:
+    """Return a vector of zeros of the same type as `a`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.Constant(values[0].type, None)
+
+    return a(a), emit
 
 
 @intrinsic
@@ -145,6 +166,36 @@ def choose_less(_: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
         return builder.select(_less(builder, a, left, right), first, second)
 
     return a(a, b, if_less, otherwise), emit
+
+
+@intrinsic
+def is_less(_: Any, a: Any, b: Any) -> Any:
+    """Return a uint32 vector that is 1 in the lanes where `a` is less than `b`, and 0 in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(_less(builder, a, *values), context.get_value_type(signature.return_type))
+
+    return Lanes(types.uint32)(a, b), emit
+
+
+@intrinsic
+def less_bits(_: Any, a: Any, b: Any) -> Any:
+    """Return a uint64 with a bit for each lane, which is set where `a` is less than `b`. Lane 0 has the lowest."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(_less(builder, a, *values), ir.IntType(LANES)), ir.IntType(64))
+
+    return types.uint64(a, b), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """Return the position of the lowest set bit of an integer that is not 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return bits(bits), emit
 
 
 @intrinsic
@@ -191,7 +242,7 @@ def _llvm_math(name: str) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = _operands(context, builder, signature, values)
         kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
-        symbol = f"llvm.{name}.v{LANES}f{signature.return_type.dtype.bitwidth}"
+        symbol = f"llvm.{name}.v{signature.return_type.count}f{signature.return_type.dtype.bitwidth}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), operands)
 
     return emit
@@ -215,9 +266,9 @@ def _conversion(instruction: str, dtype: Any) -> Any:
     @intrinsic
     def function(_: Any, a: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return getattr(builder, instruction)(values[0], context.get_value_type(Lanes(dtype)))
+            return getattr(builder, instruction)(values[0], context.get_value_type(signature.return_type))
 
-        return Lanes(dtype)(a), emit
+        return Lanes(dtype, a.count)(a), emit
 
     return function
 
@@ -225,6 +276,8 @@ def _conversion(instruction: str, dtype: Any) -> Any:
 to_float64 = _conversion("fpext", types.float64)
 to_float32 = _conversion("fptrunc", types.float32)
 to_uint64 = _conversion("zext", types.uint64)
+to_uint16 = _conversion("trunc", types.uint16)
+from_uint16 = _conversion("zext", types.uint32)
 to_uint32 = _conversion("trunc", types.uint32)
 float32_bits = _conversion("bitcast", types.uint32)
 float32_from_bits = _conversion("bitcast", types.float32)

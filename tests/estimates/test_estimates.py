@@ -120,8 +120,8 @@ def test_chi_interval_covers_also_when_extremes_come_in_clusters(spec):
 
 
 def test_ties_across_the_level_do_not_push_chi_past_one():
-    x = np.repeat(np.arange(40.0), 25)[:, None] * [1, 2]
-    result = at_level(x, 0.09)
+    x = np.repeat(np.arange(100.0), 10)[:, None] * [1, 2]
+    result = at_level(x, 0.087)  # 90 observations have a mean rank within the top 87
     assert result["chi"] == result["chi_upper"] == 1
     assert result["overstates_risk"] != 1
 

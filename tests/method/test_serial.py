@@ -38,13 +38,13 @@ def test_declustering_still_sees_real_dependence():
 
 def test_declustering_tests_what_a_plain_loop_keeps():
     settings = PathSettings(decluster=4, levels=(0.1, 0.3, 11))
-    cell = sample(RETURNS)
+    cell = make_sample(RETURNS.T, np.arange(len(RETURNS)), "ab", settings)
     for top in (300, 900):
         kept = []
         for row in sorted(cell.rows[:top]):
             if not kept or row > kept[-1] + 4:
                 kept.append(row)
-        rows = cell.rows[Subsampler(cell, settings)._apart(top, 4)]
+        rows = cell.rows[Subsampler(cell, settings).tested(0 if top == 300 else 10)]
         assert sorted(rows) == kept
         assert (np.diff(cell.radii[rows]) <= 0).all()
 

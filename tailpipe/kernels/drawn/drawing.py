@@ -4,7 +4,19 @@ import numpy as np
 
 from tailpipe.kernels.drawn.sorting import sort_lanes
 from tailpipe.kernels.jit import inner
-from tailpipe.kernels.lanes import LANES, choose_less, load, load_indexed, store, to_uint32, to_uint64
+from tailpipe.kernels.lanes import (
+    LANES,
+    from_uint16,
+    less_bits,
+    load,
+    load_indexed,
+    lowest_bit,
+    splat,
+    store,
+    to_uint16,
+    to_uint32,
+    to_uint64,
+)
 
 
 @inner
@@ -62,16 +74,26 @@ def draw_ascending(state: np.ndarray, rows: np.ndarray, size: int, population: i
     growth = np.int64(not replace)
     fresh = population - growth * (size - 1)  # a draw below this is a value; any other repeats an earlier draw
     fill_uniform(state, rows, size, fresh, growth)
-    for t in range(growth * size):
-        drawn = load(rows, t)
-        store(rows, size + t, choose_less(drawn, fresh, t, drawn - fresh) * LANES)  # the row to copy, often itself
-    flat = rows.reshape(-1)
-    for t in range(growth * size):
-        for lane in range(LANES):
-            rows[t, lane] = flat[np.uint64(rows[np.uint64(size + t), lane]) + np.uint64(lane)]
-    sort_lanes(rows, size, population)
-    for t in range(growth * size):
-        store(rows, t, load(rows, t) + t)
+    flat, last_fresh = rows.reshape(-1), splat(np.uint32(fresh - 1))
+    for first in range(0, growth * size, 4):
+        repeats = np.uint64(0)  # a bit for each draw of four rows, so that only the few repeats are visited
+        for t in range(min(4, size - first)):
+            repeats |= less_bits(last_fresh, load(rows, first + t)) << np.uint64(t * LANES)
+        while repeats:
+            place = np.uint64(first * LANES) + lowest_bit(repeats)
+            flat[place] = flat[np.uint64((flat[place] - fresh) * LANES) + place % np.uint64(LANES)]
+            repeats &= repeats - np.uint64(1)
+    if population < 2**16:  # keys of half the width sort in under half the time
+        keys = rows[size:].view(np.uint16)
+        for t in range(size):
+            store(keys, t, to_uint16(load(rows, t)))
+        sort_lanes(keys, size, population)
+        for t in range(size):
+            store(rows, t, from_uint16(load(keys, t)) + growth * t)
+    else:
+        sort_lanes(rows, size, population)
+        for t in range(growth * size):
+            store(rows, t, load(rows, t) + t)
 
 
 @inner

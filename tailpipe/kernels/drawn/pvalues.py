@@ -7,7 +7,7 @@ from tailpipe.kernels.drawn.pair_sums import scalar_sums, vector_sums
 from tailpipe.kernels.drawn.statistics import from_sums, with_exponent
 from tailpipe.kernels.drawn.tree_sums import tree_sums
 from tailpipe.kernels.jit import inner, kernel
-from tailpipe.kernels.lanes import LANES, Vector, aligned_rows, choose_less, load, splat, store, to_float32
+from tailpipe.kernels.lanes import LANES, Vector, aligned_rows, is_less, load, splat, store, to_float32
 
 TREE_FROM = 1600  # the subsample size from which `tree_sums` takes over; benchmarks/cell.py times both ways
 _ROUNDING = 1e-6  # a bound on a statistic's rounding error, relative to its scale
@@ -48,10 +48,10 @@ def _twice_count_above(lows: np.ndarray, highs: np.ndarray, row: int, first: int
     the `count` statistics that start at position `first`.
     """
     low, high = load(lows, row), load(highs, row)
-    above = below = splat(np.float32(0))
+    above = below = splat(np.uint32(0))
     for other in range(first, first + count):
-        above = choose_less(high, lows[np.uint64(other)], above + 1, above)
-        below = choose_less(splat(highs[np.uint64(other)]), low, below + 1, below)
+        above += is_less(high, splat(lows[np.uint64(other)]))
+        below += is_less(splat(highs[np.uint64(other)]), low)
     return above + (count - below)
 
 
@@ -95,7 +95,7 @@ def level_pvalues(
     first_null = -(-replicates // LANES)
     batches = first_null - (-null_draws // LANES)
     lows, highs = np.empty(batches * LANES, np.float32), np.empty(batches * LANES, np.float32)
-    twice_counts = np.empty(batches * LANES, np.float32)
+    twice_counts = np.empty(batches * LANES, np.uint32)
 
     for level in range(len(sizes)):
         size, deck = sizes[level], cards[: populations[level]]

@@ -12,22 +12,27 @@ import numpy as np
 from tailpipe.kernels.drawn.pair_sums import squared_distance
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import (
+    FLOAT64_PARTS,
+    LANES,
     Vector,
     aligned_rows,
     choose_less,
     float32_bits,
     float32_from_bits,
     load,
+    loader,
     multiply_add,
     splat,
     store,
     to_float64,
+    zero_like,
 )
 
 _ROUNDER = np.float32(1.5 * 2**23)  # adding it rounds to a whole number, held in the low bits
 _ROUNDER_BITS = 0x4B400000
 _ROOT_HALF_BITS = 0x3F3504F3
 _LN2 = math.log(2)
+_load_part = loader(FLOAT64_PARTS)
 
 
 @inner
@@ -37,21 +42,30 @@ def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -
     Because x ascends, Σ|xᵢ-xⱼ||yᵢ-yⱼ| = 2Σxᵢ(beforeᵢ - afterᵢ), and the distance sums of x follow from running
     sums.
     """
-    mean = prefix = products = rows = total_x = total_y = splat(0.0)
+    parts, sums = FLOAT64_PARTS, np.empty((4, LANES))
+    mean = splat(0.0)
     for i in range(size):
         mean += to_float64(load(x, i))
-    mean /= size
-    weight = splat(float(-size))  # 2i - size; and `prefix` is -2 times the sum of the earlier values
-    for i in range(size):
-        value = to_float64(load(x, i)) - mean
-        earlier, later = to_float64(load(before, i)), to_float64(load(after, i))
-        row_x, row_y = multiply_add(value, weight, prefix), earlier + later
-        products = multiply_add(value, earlier - later, products)
-        rows = multiply_add(row_x, row_y, rows)
-        total_x += row_x
-        total_y += row_y
-        prefix, weight = multiply_add(value, -2, prefix), weight + 2
-    return _combine(products, rows, total_x, total_y, size)
+    store(sums, 0, mean / size)
+    for part in range(parts):
+        centre = _load_part(sums, part)
+        prefix = products = rows = total_x = total_y = zero_like(centre)
+        weight = prefix - size  # 2i - size; and `prefix` is -2 times the sum of the earlier values
+        for i in range(size):
+            at = i * parts + part
+            value = to_float64(_load_part(x, at)) - centre
+            earlier, later = to_float64(_load_part(before, at)), to_float64(_load_part(after, at))
+            row_x, row_y = multiply_add(value, weight, prefix), earlier + later
+            products = multiply_add(value, earlier - later, products)
+            rows = multiply_add(row_x, row_y, rows)
+            total_x += row_x
+            total_y += row_y
+            prefix, weight = multiply_add(value, -2, prefix), weight + 2
+        store(sums, part, products)
+        store(sums, parts + part, rows)
+        store(sums, 2 * parts + part, total_x)
+        store(sums, 3 * parts + part, total_y)
+    return _combine(load(sums, 0), load(sums, 1), load(sums, 2), load(sums, 3), size)
 
 
 @inner
