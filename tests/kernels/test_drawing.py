@@ -89,7 +89,7 @@ def test_generator_is_xoshiro128_plus_plus():
 def test_network_sorts_every_size():
     rng = np.random.default_rng(0)
     for size in [*range(2, 140), 511, 512, 513, 3000]:
-        rows = rng.integers(2 * size, size=(size + 1, LANES), dtype=np.uint32)
+        rows = rng.integers(2 * size, size=(2 * size + 8, LANES), dtype=np.uint32)
         expected = np.sort(rows[:size], axis=0)
         sort_lanes(rows, size, 2 * size)
         np.testing.assert_array_equal(rows[:size], expected)

@@ -65,7 +65,7 @@ def gather(values: np.ndarray, rows: np.ndarray, size: int, out: np.ndarray, fir
 def draw_ascending(state: np.ndarray, rows: np.ndarray, size: int, population: int, replace: bool) -> None:
     """Fill each lane of `rows` with a uniform sample of `size` from range(population), in ascending order.
 
-    `rows` needs 2·size rows, of which the second half is scratch space.
+    `rows` needs 2·size + 8 rows, of which those after the first `size` are scratch space.
 
     Sampling without replacement uses Pólya's urn, which makes every multiset of `size` from population - size + 1
     values equally likely. Adding t to the t-th smallest value maps these multisets one to one onto the subsets, so

@@ -85,7 +85,7 @@ def level_pvalues(
     longest = largest = 0
     for level in range(len(sizes)):
         longest, largest = max(longest, sizes[level]), max(largest, populations[level])
-    state, rows = aligned_rows(4, np.uint32), aligned_rows(2 * longest, np.uint32)
+    state, rows = aligned_rows(4, np.uint32), aligned_rows(2 * longest + 8, np.uint32)
     x, y = aligned_rows(longest, np.float32), aligned_rows(longest * dims, np.float32)
     before, after = aligned_rows(longest, np.float32), aligned_rows(longest, np.float32)
     cards = np.empty(largest, np.uint32)

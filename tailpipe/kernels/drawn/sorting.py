@@ -13,10 +13,11 @@ from tailpipe.kernels.lanes import Vector, load, ordered, store
 def sort_lanes(rows: np.ndarray, size: int, largest: float) -> None:
     """Sort the first `size` of `rows` in each lane, in place. No value may exceed `largest`.
 
-    The network needs a power of two of rows. Row `size` is set to `largest`, and stands in for all the missing
-    ones.
+    The network needs a power of two of rows, so `rows` must have `padded(size)` of them. The extra ones are set to
+    `largest`.
     """
-    store(rows, size, largest)
+    for row in range(size, padded(size)):
+        store(rows, row, largest)
     run = 4  # the length of the sorted runs that are being merged
     while run == 4 or run < size:
         gap, mirror = run // 4, True
@@ -25,8 +26,8 @@ def sort_lanes(rows: np.ndarray, size: int, largest: float) -> None:
                 for offset in range(gap):
                     low = block + offset
                     high = block + 5 * gap - 1 - offset if mirror else low + 4 * gap
-                    p0, p1, p2, p3 = _places(low, gap, size)
-                    p4, p5, p6, p7 = _places(high, gap, size)
+                    p0, p1, p2, p3 = low, low + gap, low + 2 * gap, low + 3 * gap
+                    p4, p5, p6, p7 = high, high + gap, high + 2 * gap, high + 3 * gap
                     a, b, c, d = load(rows, p0), load(rows, p1), load(rows, p2), load(rows, p3)
                     e, f, g, h = load(rows, p4), load(rows, p5), load(rows, p6), load(rows, p7)
                     if run == 4:
@@ -53,9 +54,12 @@ def sort_lanes(rows: np.ndarray, size: int, largest: float) -> None:
 
 
 @inner
-def _places(first: int, gap: int, size: int) -> tuple[int, int, int, int]:
-    """Return four row numbers, `gap` apart from `first` on. Any past the end becomes `size`, the padding row."""
-    return min(first, size), min(first + gap, size), min(first + 2 * gap, size), min(first + 3 * gap, size)
+def padded(size: int) -> int:
+    """Return the number of rows that `sort_lanes` needs for `size`, which is at most 2·size + 8."""
+    rows = 8
+    while rows < size:
+        rows *= 2
+    return rows
 
 
 @inner

@@ -5,7 +5,7 @@ A node has 16 children, so that its counts are one vector and its sums another.
 
 import numpy as np
 
-from tailpipe.kernels.drawn.sorting import sort_lanes
+from tailpipe.kernels.drawn.sorting import padded, sort_lanes
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, aligned_rows, load, store
 
@@ -58,7 +58,7 @@ def tree_sums(y: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -
 
     All lanes are sorted at once, with each point's position stored in the unused low bits of its value.
     """
-    keys = aligned_rows(size + 1, np.float64)
+    keys = aligned_rows(padded(size), np.float64)
     bits = keys.view(np.int64)
     for i in range(size):
         for lane in range(LANES):
