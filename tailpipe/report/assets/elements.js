@@ -9,6 +9,7 @@ const ROWS = DATA.rows.map((values, index) => ({
   members: DATA.members[index],
   thresholds: DATA.thresholds[index],
 }));
+const { BLUE, SKY, VERMILION, INK, GREY, LIGHT_GREY, PALE, FAINT } = DATA.colours;
 const ROW_OF = new Map(ROWS.map((row) => [row.pair, row]));
 const ROLLING = DATA.windows.length > 1;
 
@@ -32,7 +33,7 @@ const svg = (tag, attributes, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 // Decodes JSON that Python has deflated and written in base 64.
-async function unpack(text) {
+function unpack(text) {
   const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"))).json();
 }
@@ -53,9 +54,7 @@ const shortened = (name, most) => {
 const tag = (name) => html("span", { class: `tag ${DATA.advice[name].tone}`, title: DATA.advice[name].meaning }, name);
 const sharesOf = (row) => row.members.map((_, member) => row[`share_${member + 1}`]);
 
-const address = (row) => `#pair=${encodeURIComponent(row.pair)}`;
-const openPair = (row) => row && (location.hash = address(row));
-const alertLine = (alert, linked) => {
-  const row = linked && ROW_OF.get(alert.pair);
-  return html("li", {}, row ? html("a", { href: address(row) }, alert.text) : alert.text);
-};
+const address = (row, end) => `#pair=${encodeURIComponent(row.pair)}${end ? `&window=${end}` : ""}`;
+const openPair = (row, end) => row && (location.hash = address(row, end));
+const figures = (...children) => html("div", { class: "figures" }, children);
+const remark = (...children) => html("p", { class: "remark" }, children);
