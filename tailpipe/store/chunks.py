@@ -1,0 +1,66 @@
+"""Encode and decode single zarr chunks. Going through zarr would cost several times as much as the writing itself."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import Blosc, VLenUTF8
+
+COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5}
+_BLOSC = Blosc(**COMPRESSION, shuffle=Blosc.BITSHUFFLE)
+
+
+def chunk_key(array: str, index: tuple[int, ...]) -> str:
+    return f"{array}/c.{'.'.join(map(str, index))}"
+
+
+def has_checksum(metadata: Mapping[str, Any]) -> bool:
+    """Say whether an array's chunks end in a CRC-32C, which every zarr reader checks."""
+    return bool(metadata["codecs"][-1]["name"] == "crc32c")
+
+
+def encode_all(
+    array: str, corner: tuple[int, ...], values: np.ndarray, fill: Any, metadata: Mapping[str, Any]
+) -> dict[str, bytes | None]:
+    """Cut values into chunks, and return each one's file by its key. They begin at `corner` on the first axes."""
+    shape, files = np.array(metadata["chunk_grid"]["configuration"]["chunk_shape"]), {}
+    origin = np.array([*corner, *[0] * (values.ndim - len(corner))])
+    for start in product(*(range(0, size, step) for size, step in zip(values.shape, shape.tolist(), strict=True))):
+        chunk = part = values[tuple(map(slice, start, start + shape))]
+        if part.shape != tuple(shape):  # zarr pads a chunk at the array's edge
+            chunk = np.full(shape, fill, part.dtype)
+            chunk[tuple(map(slice, part.shape))] = part
+        files[chunk_key(array, tuple((origin + start) // shape))] = _encode(chunk, fill, metadata)
+    return files
+
+
+def _encode(values: np.ndarray, fill: Any, metadata: Mapping[str, Any]) -> bytes | None:
+    """Return the file of a whole chunk, or None if it holds only the fill value and so needs no file."""
+    flat = np.ascontiguousarray(values).reshape(-1)
+    if all((np.isnan(part) if flat.dtype.kind == "f" else part == fill).all() for part in (flat[:64], flat)):
+        return None
+    plain = VLenUTF8().encode(flat.astype(object)) if metadata["data_type"] == "string" else flat
+    data = bytes(_BLOSC.encode(plain))
+    return data + google_crc32c.value(data).to_bytes(4, "little") if has_checksum(metadata) else data
+
+
+def decode(data: bytes, metadata: Mapping[str, Any]) -> np.ndarray:
+    """Return the values in a chunk's file. Raises ValueError if the file cannot be what was written."""
+    shape, text = metadata["chunk_grid"]["configuration"]["chunk_shape"], metadata["data_type"] == "string"
+    if has_checksum(metadata):
+        data, checksum = data[:-4], data[-4:]
+        if google_crc32c.value(data).to_bytes(4, "little") != checksum:
+            raise ValueError("wrong checksum")
+    # Blosc trusts its header, and would read past the end of a file that was cut.
+    unpacked, _, packed = np.frombuffer(data[4:16], "<u4").tolist()
+    if packed != len(data) or not (text or unpacked == np.prod(shape) * np.dtype(metadata["data_type"]).itemsize):
+        raise ValueError("wrong size")
+    try:
+        plain = _BLOSC.decode(data)
+    except (RuntimeError, SystemError, MemoryError) as error:
+        raise ValueError("cannot be unpacked") from error
+    if text and int.from_bytes(plain[:4], "little") != np.prod(shape):
+        raise ValueError("wrong number of texts")
+    return np.reshape(VLenUTF8().decode(plain) if text else np.frombuffer(plain, metadata["data_type"]), shape)
