@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from cell import arithmetic_only
+from cell import peak_rate
 from measuring import best, describe_machine, returns, table
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
@@ -293,7 +293,7 @@ def speed() -> None:
     header = ["n", "Members", "Settings", "Path alone", "With ranking", "Planned for the cell", "Default, with ranking"]
     table("CPU time (ms)", header, rows)
 
-    peak, rows = 16e6 / best(partial(arithmetic_only, np.zeros((17, LANES), np.float32), 10**6), 15), []
+    peak, rows = peak_rate(), []
     for n in 3287, 8000:
         levels = Case("", "", returns(n).T).exceedances()
         loop = best(partial(pair_loop, levels.angles[0], levels.populations, 20), 15) / 20

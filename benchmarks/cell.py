@@ -9,8 +9,11 @@ import tailpipe
 from tailpipe.kernels.drawn.pair_sums import scalar_sums
 from tailpipe.kernels.drawn.pvalues import TREE_FROM
 from tailpipe.kernels.drawn.tree_sums import tree_sums
-from tailpipe.kernels.jit import inner
-from tailpipe.kernels.lanes import LANES, aligned_rows, load, multiply_add, store
+from tailpipe.kernels.jit import has_wide_registers, inner
+from tailpipe.kernels.lanes import LANES, aligned_rows, load, loader, multiply_add, store
+
+REGISTERS = 1 if has_wide_registers() else 2  # that 16 float32 numbers take, with AVX-512 and with AVX2
+load_register = loader(REGISTERS)
 
 
 def cell(rows: int, members: int = 2, repeats: int = 5, **settings: object) -> float:
@@ -33,17 +36,24 @@ def sum_often(values: np.ndarray, by_tree: bool, repeats: int) -> float:
 
 @inner
 def arithmetic_only(rows: np.ndarray, repeats: int) -> None:
-    """16 vector instructions a turn, half adds and half multiply-adds, with no load and nothing to wait for."""
-    z = load(rows, 16)
-    a, b, c, d = load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3)
-    e, f, g, h = load(rows, 4), load(rows, 5), load(rows, 6), load(rows, 7)
-    i, j, k, m = load(rows, 8), load(rows, 9), load(rows, 10), load(rows, 11)
-    n, p, q, r = load(rows, 12), load(rows, 13), load(rows, 14), load(rows, 15)
+    """Run 24 adds and 24 multiply-adds a turn, on vectors of one register, with no load and nothing to wait for."""
+    z = load_register(rows, 14)
+    a, b, c = load_register(rows, 0), load_register(rows, 1), load_register(rows, 2)
+    d, e, f = load_register(rows, 3), load_register(rows, 4), load_register(rows, 5)
+    g, h, i, j = load_register(rows, 6), load_register(rows, 7), load_register(rows, 8), load_register(rows, 9)
+    k, m, n, p = load_register(rows, 10), load_register(rows, 11), load_register(rows, 12), load_register(rows, 13)
     for _ in range(repeats):
-        a, b, c, d, e, f, g, h = a + z, b + z, c + z, d + z, e + z, f + z, g + z, h + z
-        i, j, k, m = multiply_add(z, z, i), multiply_add(z, z, j), multiply_add(z, z, k), multiply_add(z, z, m)
-        n, p, q, r = multiply_add(z, z, n), multiply_add(z, z, p), multiply_add(z, z, q), multiply_add(z, z, r)
-    store(rows, 0, a + b + c + d + e + f + g + h + i + j + k + m + n + p + q + r)
+        for _ in range(4):
+            a, b, c, d, e, f = a + z, b + z, c + z, d + z, e + z, f + z
+        for _ in range(3):
+            g, h, i, j = multiply_add(z, z, g), multiply_add(z, z, h), multiply_add(z, z, i), multiply_add(z, z, j)
+            k, m, n, p = multiply_add(z, z, k), multiply_add(z, z, m), multiply_add(z, z, n), multiply_add(z, z, p)
+    store(rows, 0, a + b + c + d + e + f + g + h + i + j + k + m + n + p)
+
+
+def peak_rate() -> float:
+    """Return the most operations on 16 float32 numbers that this core does in a second."""
+    return 48e5 / REGISTERS / best(partial(arithmetic_only, np.zeros((15, LANES), np.float32), 10**5), 50)
 
 
 def sums_seconds(size: int, by_tree: bool) -> float:
@@ -84,7 +94,7 @@ def main() -> None:
     rows = [(f"{size:,}", f"{sums_seconds(size, False) / sums_seconds(size, True):.2f}×") for size in sizes]
     table(f"The tree takes over at {TREE_FROM:,}", ["Subsample", "Pair loop's time over the tree's"], rows)
 
-    peak = 16e6 / best(partial(arithmetic_only, np.zeros((17, LANES), np.float32), 10**6), 15)
+    peak = peak_rate()
     rows = [
         (f"pair loop, subsample of {size}", 1.5 * size * (size - 1) / sums_seconds(size, False)) for size in (150, 600)
     ]

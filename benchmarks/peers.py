@@ -5,15 +5,18 @@ timed on a stated part of it, and their times are scaled up.
 """
 
 import importlib.util
+import math
 import shutil
 import subprocess
 import tempfile
+import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import best, describe_machine, returns, table
+import psutil
+from measuring import best, describe_machine, price_panel, returns, table
 from scipy.stats import rankdata
 
 import tailpipe
@@ -44,6 +47,17 @@ def energy_seconds() -> float:
         np.savetxt(Path(folder, "polar.csv"), POLAR, delimiter=",")
         line = ["Rscript", Path(__file__).with_name("energy.R"), Path(folder, "polar.csv"), "12", "200"]
         return 5 * float(subprocess.run(line, capture_output=True, check=True).stdout)
+
+
+def run_seconds(series: int, settings: dict) -> float:
+    """Return the seconds per pair of a whole run, from a table of prices to a written store, in this process."""
+    prices = price_panel(len(X) + 1, series)
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.process_time()
+        results = tailpipe.run(prices, Path(folder, "run.zarr"), shard="0/1", **settings)
+        took = time.process_time() - began
+        assert results["mean_pvalue"].notnull().any("quantile").all()
+    return took / math.comb(series, 2)
 
 
 def dcor_seconds() -> float:
@@ -91,23 +105,27 @@ def main() -> None:
     if not shutil.which("Rscript"):
         raise SystemExit("This needs R and its package energy (Debian: r-cran-energy).")
     describe_machine()
+    psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[-1:])
     jobs = {
-        "tailpipe `--preset paper`": ({"preset": "paper"}, 2),
-        "tailpipe default, m = L = 128": ({"n0": 500, "replicates": 128, "null_draws": 128}, 40),
-        "tailpipe default, m = L = 256": ({"n0": 500}, 20),
+        "tailpipe `--preset paper`": (4, {"preset": "paper"}),
+        "tailpipe default, m = L = 128": (20, {"n0": 500, "replicates": 128, "null_draws": 128}),
+        "tailpipe default, m = L = 256": (20, {"n0": 500}),
+        "tailpipe `--preset analytic`": (100, {"n0": 500, "preset": "analytic"}),
     }
+    for _, settings in jobs.values():
+        run_seconds(2, settings)  # loads the kernels, as R loads its package before it is timed
     # Taking turns, so that a slow spell of the machine hits all alike.
     seconds: dict[str, float] = {}
     for _ in range(3):
-        turn = {"R energy `dcov.test`": energy_seconds()}
-        turn |= {name: best(partial(tailpipe.select_threshold, X, **kw), n) for name, (kw, n) in jobs.items()}
+        turn = {"R energy `dcov.test`": energy_seconds()} | {name: run_seconds(*job) for name, job in jobs.items()}
         seconds = {name: min(took, seconds.get(name, took)) for name, took in turn.items()}
-    parts = {"R energy `dcov.test`": "1/5"}
+    parts = {name: f"{math.comb(series, 2):,} pairs" for name, (series, _) in jobs.items()}
+    parts["R energy `dcov.test`"] = "1/5"
     for package, timed, part in ("dcor", dcor_seconds, "1/60"), ("hyppo", hyppo_seconds, "1/600"):
         if importlib.util.find_spec(package):
             seconds[package], parts[package] = timed(), part
     energy = seconds["R energy `dcov.test`"]
-    rows = [(name, parts.get(name, "all"), f"{took:.3g}", f"{energy / took:,.2f}×") for name, took in seconds.items()]
+    rows = [(name, parts[name], f"{took:.3g}", f"{energy / took:,.2f}×") for name, took in seconds.items()]
     table("The paper's job, per core", ["", "Part timed", "Seconds per pair", "Against energy"], rows)
     if "dcor" in seconds:
         compare_on_a_million_points()

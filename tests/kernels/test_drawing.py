@@ -14,7 +14,7 @@ from tailpipe.kernels.lanes import LANES
 
 def draws(size, population, replace, ascending, batches=1500):
     """Return random samples as a (batch, lane, size) array."""
-    state, rows = np.empty((4, LANES), np.uint32), np.empty((2 * size, LANES), np.uint32)
+    state, rows = np.empty((4, LANES), np.uint32), np.empty((2 * size + 8, LANES), np.uint32)
     seed_generator(state, np.uint64(7))
     deck, found = np.arange(population, dtype=np.uint32), []
     for _ in range(batches):
