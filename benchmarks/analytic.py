@@ -8,6 +8,7 @@ CACHE is a folder for the drawn paths, which take some minutes the first time.
 import argparse
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -29,6 +30,7 @@ from tailpipe.method.path import Path as PvaluePath
 from tailpipe.method.rules import RULES
 from tailpipe.method.sample import make_sample
 from tailpipe.method.segmentation import fit_steps, wbs
+from tailpipe.method.status import Unusable
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.simulate import model
 
@@ -133,6 +135,29 @@ def cases(split: str, panels: list[str], pick: int = 0) -> Iterator[Case]:
                 yield from real("real pairs", panel, 2, 1000, **grid)
 
 
+def harder_cases(panels: list[str]) -> Iterator[Case]:
+    """Yield held-out pairs of kinds that tuning never saw: levels that persist, dry days, and other subsample sizes."""
+    rng = np.random.default_rng(SEEDS["held out"])
+    for panel in panels:
+        series = tailpipe.read_panel(panel, missing=-200).to_numpy()
+        for n in SIZES:
+            columns = rng.choice(series.shape[1], 2, replace=False)
+            rows = series[:, columns][np.isfinite(series[:, columns]).all(axis=1)]
+            start = rng.integers(max(len(rows) - n, 0) + 1)
+            case = Case(
+                "raw values", f"{Path(panel).name[:12]} {columns.tolist()} {n}", rows[start : start + n].T, COARSE
+            )
+            with suppress(Unusable):
+                if case.exceedances().populations[-1] >= 300:
+                    yield case
+    for spec, n in zip(MODELS["held out"], SIZES, strict=False):
+        values = np.arcsinh(model(spec).sample(n, int(rng.integers(2**31))).T)
+        wet = np.maximum(values - np.quantile(values, 0.55, axis=1, keepdims=True), 0)
+        yield Case("55% dry days", f"{spec} {n}", wet.round(2), COARSE)
+        for share in 0.08, 0.6:
+            yield Case(f"n0 = {share}n", f"{spec} {n}", values, COARSE | {"n0": int(share * n)})
+
+
 def path_of(case: Case, **settings: object) -> np.ndarray:
     """Return a case's mean p-values over the whole grid of levels."""
     members, n = case.values.shape
@@ -179,7 +204,8 @@ def rms(errors: np.ndarray) -> float:
 def accuracy(split: str, panels: list[str], cache: Path) -> None:
     """Print each method's error against the long runs, and how far its selections lie from theirs."""
     found = []
-    for case in (case for pick in range(PICKS[split]) for case in cases(split, panels, pick)):
+    picked = [case for pick in range(PICKS[split]) for case in cases(split, panels, pick)]
+    for case in [*picked, *(harder_cases(panels) if split == "held out" else [])]:
         long_run = drawn_path(case, cache, DRAWS[split], 1)
         usable = ~np.isnan(long_run)
         paths = {
@@ -192,7 +218,7 @@ def accuracy(split: str, panels: list[str], cache: Path) -> None:
             paths |= {f"seed {seed}": drawn_path(case, cache, 256, seed)[usable] for seed in OTHER_SEEDS}
         found.append((case, paths))
     methods, rows = ["analytic", "default", "plain log-normal"], []
-    for kind in "simulated pairs", "real pairs", "groups", "other settings":
+    for kind in dict.fromkeys(case.kind for case, _ in found):
         some = [(case, paths) for case, paths in found if case.kind == kind]
         high = np.concatenate([paths["long run"] for _, paths in some]) > 0.35
         for method in methods:

@@ -1,17 +1,23 @@
 """Time functions and commands, make test data and print tables, for the speed benchmarks."""
 
+import logging
+import math
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 from llvmlite import binding
 from numba import config
+
+import tailpipe
 
 
 def best(work: Callable[[], object], repeats: int = 5) -> float:
@@ -49,6 +55,23 @@ def price_panel(rows: int, series: int) -> pd.DataFrame:
     """Return a table of daily prices made from `returns`."""
     dates = pd.bdate_range("1990-01-01", periods=rows, name="date")
     return pd.DataFrame(np.exp(returns(rows, series).cumsum(axis=0)), dates).add_prefix("S")
+
+
+def use_one_core() -> None:
+    """Keep this process to one core, so that a run uses one thread."""
+    psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[-1:])
+
+
+def run_seconds(rows: int, series: int, settings: dict) -> float:
+    """Return the CPU seconds per pair of a whole run in this process, from a table of prices to a written store."""
+    prices = price_panel(rows + 1, series)
+    logging.getLogger("tailpipe").setLevel(logging.ERROR)  # a few of the simulated moves look like bad ticks
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.process_time()
+        results = tailpipe.run(prices, Path(folder, "run.zarr"), shard="0/1", **settings)
+        took = time.process_time() - began
+        assert results["chi_common"].notnull().all()
+    return took / math.comb(series, 2)
 
 
 @dataclass(frozen=True)

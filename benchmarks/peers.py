@@ -1,5 +1,6 @@
 """Time tailpipe beside R's energy, dcor and hyppo, in CPU seconds, on the paper's exchange-rate job.
 
+tailpipe's times are per pair of a whole run, with the store written.
 The job has n = 3,287, 150 levels and n0 = 500, which makes 9,000 tests of 200 null draws. The other packages are
 timed on a stated part of it, and their times are scaled up.
 """
@@ -9,14 +10,12 @@ import math
 import shutil
 import subprocess
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import psutil
-from measuring import best, describe_machine, price_panel, returns, table
+from measuring import best, describe_machine, returns, run_seconds, table, use_one_core
 from scipy.stats import rankdata
 
 import tailpipe
@@ -47,17 +46,6 @@ def energy_seconds() -> float:
         np.savetxt(Path(folder, "polar.csv"), POLAR, delimiter=",")
         line = ["Rscript", Path(__file__).with_name("energy.R"), Path(folder, "polar.csv"), "12", "200"]
         return 5 * float(subprocess.run(line, capture_output=True, check=True).stdout)
-
-
-def run_seconds(series: int, settings: dict) -> float:
-    """Return the seconds per pair of a whole run, from a table of prices to a written store, in this process."""
-    prices = price_panel(len(X) + 1, series)
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.process_time()
-        results = tailpipe.run(prices, Path(folder, "run.zarr"), shard="0/1", **settings)
-        took = time.process_time() - began
-        assert results["mean_pvalue"].notnull().any("quantile").all()
-    return took / math.comb(series, 2)
 
 
 def dcor_seconds() -> float:
@@ -105,19 +93,21 @@ def main() -> None:
     if not shutil.which("Rscript"):
         raise SystemExit("This needs R and its package energy (Debian: r-cran-energy).")
     describe_machine()
-    psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[-1:])
+    use_one_core()
     jobs = {
         "tailpipe `--preset paper`": (4, {"preset": "paper"}),
         "tailpipe default, m = L = 128": (20, {"n0": 500, "replicates": 128, "null_draws": 128}),
-        "tailpipe default, m = L = 256": (20, {"n0": 500}),
+        "tailpipe default, m = L = 256": (32, {"n0": 500}),
         "tailpipe `--preset analytic`": (100, {"n0": 500, "preset": "analytic"}),
     }
     for _, settings in jobs.values():
-        run_seconds(2, settings)  # loads the kernels, as R loads its package before it is timed
+        run_seconds(len(X), 2, settings)  # loads the kernels, as R loads its package before it is timed
     # Taking turns, so that a slow spell of the machine hits all alike.
     seconds: dict[str, float] = {}
     for _ in range(3):
-        turn = {"R energy `dcov.test`": energy_seconds()} | {name: run_seconds(*job) for name, job in jobs.items()}
+        turn = {"R energy `dcov.test`": energy_seconds()} | {
+            name: run_seconds(len(X), *job) for name, job in jobs.items()
+        }
         seconds = {name: min(took, seconds.get(name, took)) for name, took in turn.items()}
     parts = {name: f"{math.comb(series, 2):,} pairs" for name, (series, _) in jobs.items()}
     parts["R energy `dcov.test`"] = "1/5"

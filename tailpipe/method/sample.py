@@ -104,7 +104,7 @@ def make_sample(
     tied = np.zeros(len(tops), np.bool_)
     for name, row, member in zip(names, values, members, strict=True):
         if member.long_runs:
-            tied |= tied_levels(name, member.depths[rows], member.long_runs, row[member.order[0]], tops)
+            tied |= tied_levels(name, row, member, rows, tops)
     identity = json.dumps([settings.seed, list(names), int(times[-1])]).encode()
     key = int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest(), "little")
     depths = np.array([member.depths for member in members])

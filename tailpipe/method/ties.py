@@ -1,10 +1,13 @@
 """Judge tied values by what they do to the tail: refuse a pegged member, and find the levels that one value fills."""
 
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tailpipe.method.status import Status, Unusable
+
+if TYPE_CHECKING:
+    from tailpipe.method.members import Member
 
 FEWEST_DISTINCT = 20
 # A value that most observations share is harmless if this share of them lies beyond it, in the tail.
@@ -38,23 +41,25 @@ def long_runs(edges: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(starts[long].tolist(), stops[long].tolist(), strict=True))
 
 
-def tied_levels(
-    name: str, depths: np.ndarray, runs: Sequence[tuple[int, int]], extreme: float, tops: np.ndarray
-) -> np.ndarray:
-    """Mark the levels, of `tops` exceedances each, at which most exceedances share one value in a member's tail.
+def tied_levels(name: str, given: np.ndarray, member: "Member", rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    """Mark the levels at which most exceedances share one value in a member's own tail.
 
-    `depths` are the member's at the exceedances, and `runs` its `long_runs`. Raises Unusable if that value is the
-    member's `extreme`: it is then a cap or a code for missing data, and spoils every deeper level too.
+    A level's exceedances are the first `tops` of `rows`. `given` holds the member's values before they were turned.
+    Raises Unusable if such a value is the most extreme and lies apart from the rest, as a code for missing data does,
+    since that spoils every deeper level too.
     """
-    tied = np.zeros(len(tops), np.bool_)
-    for start, stop in runs:
-        copies = np.concatenate([[0], np.cumsum(depths == (start + stop + 1) / 2)])[tops]
-        filled = (2 * copies > tops) & (start < tops)
+    tied, order = np.zeros(len(tops), np.bool_), member.order
+    for start, stop in member.long_runs:
+        shared = np.zeros(len(order), np.bool_)
+        shared[order[start:stop]] = True
+        filled = (2 * np.concatenate([[0], shared[rows].cumsum()])[tops] > tops) & (start < tops)
         if start == 0 and stop >= _SMALLEST_PILE and filled.any():
-            raise Unusable(
-                Status.degenerate,
-                f"{name} has its most extreme value, {extreme:g}, {stop:,} times, which fills the tail; "
-                f"if it stands for missing data, give --missing={extreme:g}",
-            )
+            pile, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
+            if pile - following > following - further:
+                raise Unusable(
+                    Status.degenerate,
+                    f"{name} is {given[order[0]]:g} in {stop:,} observations, far from all others, and that fills the tail; "
+                    f"if it stands for missing data, give --missing={given[order[0]]:g}",
+                )
         tied |= filled
     return tied

@@ -51,6 +51,12 @@ def test_a_code_for_missing_data_in_the_tail_is_named(members):
     assert select(x)["status_name"] == "selected"
 
 
+def test_a_cap_costs_only_the_levels_that_it_fills():
+    cell = select(np.minimum(X, np.quantile(X, 0.98, axis=0)))
+    assert cell["mean_pvalue"].sel(quantile=slice(0.035)).isnull().all()
+    assert cell["mean_pvalue"].sel(quantile=slice(0.041, None)).notnull().all()
+
+
 def test_exactly_the_levels_that_one_value_fills_are_left_out():
     x = X.copy()
     x[np.argsort(-x.sum(axis=1))[30:200]] = np.quantile(x, 0.98, axis=0)  # a plateau just below the largest values
