@@ -23,8 +23,9 @@ import tailpipe
 from tailpipe.kernels.analytic.moments import add_pairs
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, aligned_rows
-from tailpipe.method.analytic import analytic_path, path_by_landmarks, path_by_pairs
+from tailpipe.method.analytic import analytic_path, path_by_pairs
 from tailpipe.method.cell import cell_seconds, compute_path
+from tailpipe.method.landmarks import path_by_landmarks
 from tailpipe.method.path import Exceedances
 from tailpipe.method.path import Path as PvaluePath
 from tailpipe.method.rules import RULES
@@ -307,7 +308,7 @@ def speed() -> None:
     for n, members, settings in [
         *((n, 2, {}) for n in (1000, 3287, 8000, 60_000, 1_000_000)),
         *((n, members, {}) for members in (3, 10) for n in (3287, 60_000, 1_000_000)),
-        *((n, 2, other) for other in ({"decluster": 3}, {"kappa": 0.5}) for n in (3287, 1_000_000)),
+        *((n, 2, other) for other in ({"decluster": 3}, {"kappa": 0.5}) for n in (3287, 8000, 60_000, 1_000_000)),
     ]:
         case, repeats = Case("", "", returns(n, members).T.copy(), settings), 20 if n < 10_000 and not settings else 1
         method = PathSettings(preset="analytic", **settings)

@@ -1,37 +1,39 @@
 """Compute the mean p-value path that endless replicates would give, without drawing any.
 
-One pass over the pairs of exceedances gives the moments that it needs. Where that pass would be slow, and for
-exponents other than 1, distances are interpolated from those to a few landmarks, in linear time.
+It follows from a few moments of each level's distance matrices, which the fastest of three routes supplies.
 """
 
 import numpy as np
 
 from tailpipe.kernels.analytic.comparison import pvalue_from_moments
 from tailpipe.kernels.analytic.moments import landmark_distances, prefix_pvalues
+from tailpipe.kernels.lanes import LANES
+from tailpipe.method.landmarks import landmark_seconds, path_by_landmarks
 from tailpipe.method.path import Exceedances
 from tailpipe.settings.method import PathSettings
 
-_PROBES = 1024  # the most points from which a level's variances are estimated
-_CHUNK = 2048  # points whose distances to the landmarks are held at once
-_GOLDEN = (5**0.5 - 1) / 2  # the fractional parts of its multiples spread evenly over any stretch
-_ROUNDING = 1e-6  # of a float32 distance, relative to the largest
+_LARGEST_MATRIX = 2500  # points; five matrices of that size take 125 MB
+_LEVELS_AT_ONCE = 32
 
 
 def analytic_path(exceedances: Exceedances, settings: PathSettings) -> np.ndarray:
     """Return the mean p-value at each usable level."""
-    by_pairs, by_landmarks = route_seconds(exceedances.populations, len(exceedances.angles), settings)
-    return path_by_pairs(exceedances) if by_pairs <= by_landmarks else path_by_landmarks(exceedances, settings.kappa)
+    deepest, levels = len(exceedances.radii), len(exceedances.sizes)
+    exactly, by_landmarks = route_seconds(deepest, levels, len(exceedances.angles), settings)
+    if by_landmarks < exactly:
+        return path_by_landmarks(exceedances, settings.kappa)
+    return path_by_pairs(exceedances) if settings.kappa == 1 else path_by_matrices(exceedances, settings.kappa)
 
 
-def route_seconds(populations: np.ndarray, coordinates: int, settings: PathSettings) -> tuple[float, float]:
-    """Estimate the seconds that `path_by_pairs` and `path_by_landmarks` take on one recent core."""
-    deepest, levels = float(populations[-1]), len(populations)
-    pairs = deepest**2 * (levels / 3 if settings.decluster else 1)
-    by_pairs = 1e-9 * (pairs * (0.07 if coordinates == 1 else 0.12 + 0.025 * coordinates) + 0.7 * deepest * levels)
-    points = deepest + 2 * levels * min(deepest / 2, _PROBES)
-    per_point = (0.7 if settings.kappa == 1 else 2.2) * sum(_landmark_counts(coordinates, settings.kappa))
-    by_landmarks = 3e-4 * levels + 1e-9 * points * per_point * (3 + coordinates / 5)
-    return by_pairs if settings.kappa == 1 else np.inf, by_landmarks
+def route_seconds(deepest: float, levels: int, coordinates: int, settings: PathSettings) -> tuple[float, float]:
+    """Estimate the seconds that exact moments and landmarks take on one recent core, for `deepest` exceedances."""
+    kept = deepest / (1 + settings.decluster * settings.levels[1])
+    if settings.kappa == 1:
+        pairs = kept**2 * (levels / 3 if settings.decluster else 1)
+        exactly = pairs * (0.07 if coordinates == 1 else 0.12 + 0.025 * coordinates) + 0.7 * kept * levels
+    else:
+        exactly = deepest * (deepest * (10 + 0.1 * levels) + 40 * levels) if deepest <= _LARGEST_MATRIX else np.inf
+    return 1e-9 * exactly, landmark_seconds(kept, levels, coordinates, settings.kappa)
 
 
 def path_by_pairs(exceedances: Exceedances) -> np.ndarray:
@@ -52,109 +54,53 @@ def path_by_pairs(exceedances: Exceedances) -> np.ndarray:
     return path
 
 
-def path_by_landmarks(exceedances: Exceedances, kappa: float) -> np.ndarray:
-    """Return the path for any exponent, with its means from all the points and its variances from a part of them."""
-    total, (for_radii, for_angles) = len(exceedances.radii), _landmark_counts(len(exceedances.angles), kappa)
-    radius = _Landmarks(exceedances.radii[None], _spread_ranks(total, for_radii), kappa)
-    angle = _Landmarks(exceedances.angles, _spread_angles(exceedances.angles, for_angles), kappa)
-    sums, sums_x, sums_y = np.zeros((for_radii, for_angles)), np.zeros(for_radii), np.zeros(for_angles)
-    # Probes are taken in one fixed order, so that neighbouring levels share most of them and the path stays smooth.
-    in_turn = np.argsort(np.arange(total) * _GOLDEN % 1)
-    path, inside = np.full(len(exceedances.sizes), 0.5), np.zeros(total, bool)
-    for level, (k, size) in enumerate(zip(exceedances.populations, exceedances.sizes, strict=True)):
-        before, inside = inside, np.zeros(total, bool)
-        inside[exceedances.tested(level) if exceedances.gap else slice(k)] = True
-        for sign, changed in (1, np.flatnonzero(inside > before)), (-1, np.flatnonzero(inside < before)):
-            for start in range(0, len(changed), _CHUNK):
-                x, y = (side.distances(changed[start : start + _CHUNK]).astype(np.float64) for side in (radius, angle))
-                sums += sign * (x.T @ y)
-                weights = np.full(len(x), float(sign))
-                sums_x, sums_y = sums_x + weights @ x, sums_y + weights @ y
-        probes = in_turn[: _PROBES * total // k]
-        probes = probes[inside[probes]]
-        a, b = radius.centred(sums_x / k, probes), angle.centred(sums_y / k, probes)
-        if a and b:
-            path[level] = pvalue_from_moments(k, size, _moments(a, b, sums - np.outer(sums_x, sums_y / k), k, size))
+def path_by_matrices(exceedances: Exceedances, kappa: float) -> np.ndarray:
+    """Return the path for any exponent, from the exact moments that whole distance matrices give."""
+    a, b = _distance_matrix(exceedances.radii[None], kappa), _distance_matrix(exceedances.angles, kappa)
+    matrices, path = (a, b, a * a, b * b, a * b), np.full(len(exceedances.sizes), 0.5)
+    for first in range(0, len(path), _LEVELS_AT_ONCE):
+        tested = [exceedances.tested(level) for level in range(first, min(first + _LEVELS_AT_ONCE, len(path)))]
+        reach = max(points[-1] for points in tested) + 1
+        inside = np.zeros((len(tested), reach), np.float32)
+        for row, points in zip(inside, tested, strict=True):
+            row[points] = 1
+        sizes = exceedances.sizes[first : first + len(tested)]
+        with np.errstate(divide="ignore", invalid="ignore"):  # a level whose radii or angles are all equal keeps ½
+            moments = _dense_moments([matrix[:reach, :reach] for matrix in matrices], inside, sizes)
+        for at in np.flatnonzero(np.isfinite(moments).all(axis=1)):
+            path[first + at] = pvalue_from_moments(len(tested[at]), sizes[at], moments[at])
     return path
 
 
-def _landmark_counts(coordinates: int, kappa: float) -> tuple[int, int]:
-    """Return the numbers of landmarks for radii and for angles. Low exponents and many coordinates need more."""
-    return (128, 128) if kappa < 1 else (48, min(32 * coordinates, 128))
+def _distance_matrix(points: np.ndarray, kappa: float) -> np.ndarray:
+    """Return the distances between (coordinate, point) points to the power `kappa`, with some columns of padding."""
+    count = points.shape[1]
+    padded = np.pad(points, [(0, 0), (0, -count % LANES)])
+    distances = np.empty((count, padded.shape[1]), np.float32)
+    landmark_distances(points, np.arange(count), padded, kappa, distances)
+    return distances
 
 
-def _spread_ranks(total: int, count: int) -> np.ndarray:
-    """Return `count` positions below `total`, evenly spaced in logs, so that every level holds its share of them."""
-    return np.maximum(np.geomspace(1, total, count).round().astype(np.int64) - 1, np.arange(count)) % total
+def _dense_moments(matrices: list[np.ndarray], inside: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the (level, moment) arguments of `pvalue_from_moments`, for the levels that `inside` marks points of.
 
-
-def _spread_angles(angles: np.ndarray, count: int) -> np.ndarray:
-    """Return `count` positions of angles: half as they come, and then each time the one farthest from all so far."""
-    candidates = np.union1d(_spread_ranks(angles.shape[1], 4 * _PROBES), [angles.argmin(axis=1), angles.argmax(axis=1)])
-    chosen, points = _spread_ranks(angles.shape[1], count // 2).tolist(), angles[:, candidates]
-    nearest = np.full(len(candidates), np.inf)
-    for index in range(count - 1):
-        nearest = np.minimum(nearest, ((points - angles[:, chosen[index], None]) ** 2).sum(axis=0))
-        if index + 1 == len(chosen):
-            chosen.append(candidates[nearest.argmax()])
-    return np.array(chosen)
-
-
-class _Landmarks:
-    """Interpolates the distances between any two points from their distances to a few (Nyström's method)."""
-
-    def __init__(self, points: np.ndarray, chosen: np.ndarray, kappa: float) -> None:
-        self._points, self._landmarks, self._kappa = points, points.take(chosen, axis=1), kappa
-        among = self.distances(chosen).astype(np.float64)
-        self._origin = among.mean(axis=0)
-        values, vectors = np.linalg.eigh(self._origin + self._origin[:, None] - among.mean() - among)
-        clear = values > _ROUNDING * values[-1]
-        self._basis = vectors[:, clear] / np.sqrt(values[clear])
-
-    def distances(self, chosen: np.ndarray) -> np.ndarray:
-        """Return the (point, landmark) distances of the chosen points."""
-        out = np.empty((len(chosen), self._landmarks.shape[1]), np.float32)
-        landmark_distances(self._points, chosen, self._landmarks, self._kappa, out)
-        return out
-
-    def centred(self, mean: np.ndarray, probes: np.ndarray) -> "_Centred | None":
-        """Return the centred matrix of the points with these mean distances, or None if they are all one point."""
-        centre = (mean - self._origin) @ self._basis
-        scale = 2 * mean.mean() - self._origin.mean() - centre @ centre  # the mean distance between points
-        if scale <= _ROUNDING * self._origin.mean():
-            return None
-        to_diagonal = 2 * (1 / len(mean) - self._basis @ centre) / scale
-        return _Centred(self._basis / np.sqrt(scale), to_diagonal, self.distances(probes) - mean.astype(np.float32))
-
-
-class _Centred:
-    """A level's centred distance matrix at its probes. Off the diagonal it is `features @ features.T`."""
-
-    def __init__(self, to_features: np.ndarray, to_diagonal: np.ndarray, deviations: np.ndarray) -> None:
-        self.to_features, self.to_diagonal = to_features, to_diagonal
-        self.features = deviations @ to_features.astype(np.float32)
-        self.diagonal = 1 + deviations @ to_diagonal.astype(np.float32)
-        self.norms = np.einsum("ij,ij->i", self.features, self.features)
-
-    def mean_square(self, k: int) -> float:
-        """Estimate the mean square of the matrix of all `k` points."""
-        count, gram = len(self.norms), self.features.T @ self.features
-        off_diagonal = (np.vdot(gram, gram) - self.norms @ self.norms) / (count * (count - 1))
-        return float(off_diagonal * (k - 1) + np.mean(self.diagonal**2)) / k
-
-
-def _moments(a: _Centred, b: _Centred, products: np.ndarray, k: int, size: int) -> np.ndarray:
-    """Return the moments that `pvalue_from_moments` takes.
-
-    `products` sums, over all `k` points, the products of their centred distances to the two sets of landmarks.
+    `matrices` holds the distances a and b, and their products a², b² and ab. A level's centred matrix is
+    α[i] + α[j] - a[i, j] over its mean distance, and likewise with β for b.
     """
-    cross, own = (a.to_features.T @ products @ b.to_features).astype(np.float32), a.norms * b.norms
-    diagonal = 1 + a.to_diagonal @ products @ b.to_diagonal / k
-    missed = (1 - a.norms.mean() * b.norms.mean()) / (k - 1)  # what the features leave out, if it is independent
-    whole = np.vdot(cross, cross) / k - own.mean() + diagonal + missed
-    influence = a.diagonal * b.diagonal + 2 * size / k * (np.einsum("ij,ij->i", a.features @ cross, b.features) - own)
-    influence -= influence.mean()
-    # Scaled up to all the points, one outlying probe would count many times over.
-    variance, cumulant = np.mean(influence**2), np.sum(influence**2 * influence) / k
-    spreads = a.diagonal.var(), b.diagonal.var()
-    return np.array([whole, diagonal, a.mean_square(k), b.mean_square(k), *spreads, variance, cumulant], np.float64)
+    k = inside.sum(axis=1, keepdims=True, dtype=np.float64)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.asarray((values * inside).sum(axis=1, keepdims=True, dtype=np.float64) / k)
+
+    rows_a, rows_b, rows_aa, rows_bb, rows_ab = (inside @ matrix / k for matrix in matrices)
+    scale_a, scale_b = mean(rows_a), mean(rows_b)
+    alpha, beta = inside * (rows_a - scale_a / 2), inside * (rows_b - scale_b / 2)
+    crossed = beta.astype(np.float32) @ matrices[0] + alpha.astype(np.float32) @ matrices[1]
+    rows = (k * (rows_ab + mean(alpha * beta) - alpha * beta) - crossed) / (scale_a * scale_b)
+    own_a, own_b = 2 * alpha / scale_a, 2 * beta / scale_b
+    influence = own_a * own_b + 2 * sizes[:, None] / k * (rows - own_a * own_b)
+    influence -= mean(influence)
+    square_a = mean(rows_aa - 2 * rows_a**2) / scale_a**2 + 1
+    square_b = mean(rows_bb - 2 * rows_b**2) / scale_b**2 + 1
+    spreads, central = (mean(own_a**2) - 1, mean(own_b**2) - 1), (mean(influence**2), mean(influence**2 * influence))
+    return np.hstack([mean(rows), mean(own_a * own_b), square_a, square_b, *spreads, *central])

@@ -33,9 +33,9 @@ def cell_seconds(observations: int, members: int, settings: PathSettings) -> flo
     grid, ranking = level_grid(settings.levels), 1e-7 * observations * members
     if settings.analytic:
         coordinates = 1 if members == 2 and settings.norm == 1 else members
-        populations = observations * grid / (1 + settings.decluster * grid)
-        declustering = (3e-5 + 2e-8 * populations[-1]) * len(grid) if settings.decluster else 0
-        return float(min(route_seconds(populations, coordinates, settings)) + declustering + 1e-3 + ranking)
+        deepest = observations * grid[-1]
+        declustering = (3e-5 + 1e-8 * deepest) * len(grid) if settings.decluster else 0
+        return float(min(route_seconds(deepest, len(grid), coordinates, settings)) + declustering + 1e-3 + ranking)
     subsampling = level_seconds(resolve_n0(settings, observations) * grid, members, settings).sum()
     return float(subsampling * (1 + settings.refine / 2) + 2e-3 + ranking)
 

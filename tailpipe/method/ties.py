@@ -56,10 +56,11 @@ def tied_levels(name: str, given: np.ndarray, member: "Member", rows: np.ndarray
         if start == 0 and stop >= _SMALLEST_PILE and filled.any():
             pile, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
             if pile - following > following - further:
+                code = f"{given[order[0]]:.15g}"
                 raise Unusable(
                     Status.degenerate,
-                    f"{name} is {given[order[0]]:g} in {stop:,} observations, far from all others, and that fills the tail; "
-                    f"if it stands for missing data, give --missing={given[order[0]]:g}",
+                    f"{name} is {code} in {stop:,} observations, far from all others, and that fills the tail; "
+                    f"if it stands for missing data, give --missing={code}",
                 )
         tied |= filled
     return tied

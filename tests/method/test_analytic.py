@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import tailpipe
-from tailpipe.method.analytic import analytic_path, path_by_landmarks, path_by_pairs
+from tailpipe.method.analytic import analytic_path, path_by_matrices, path_by_pairs
 from tailpipe.method.cell import cell_seconds, choose_level, compute_path
+from tailpipe.method.landmarks import path_by_landmarks
 from tailpipe.method.path import Exceedances
 from tailpipe.method.sample import make_sample
 from tailpipe.settings.method import PathSettings, RuleSettings
@@ -53,6 +54,19 @@ def test_landmarks_agree_with_the_pass_over_pairs(members, settings):
     assert rms(path_by_landmarks(levels, 1.0) - path_by_pairs(levels)) < 0.008
 
 
+@pytest.mark.parametrize(("members", "settings"), [(2, {}), (2, {"decluster": 2}), (4, {})], ids=str)
+def test_whole_matrices_agree_with_the_pass_over_pairs(members, settings):
+    method = PathSettings(preset="analytic", **settings)
+    levels = Exceedances(make_sample(data(1500, members).T, np.arange(1500), ["x"] * members, method), method)
+    assert path_by_matrices(levels, 1.0) == pytest.approx(path_by_pairs(levels), abs=5e-4)
+
+
+@pytest.mark.parametrize("kappa", [0.5, 1.5])
+def test_landmarks_agree_with_whole_matrices(kappa):
+    levels = exceedances(data(5000))
+    assert rms(path_by_landmarks(levels, kappa) - path_by_matrices(levels, kappa)) < 0.008
+
+
 def test_only_long_series_take_the_landmarks():
     short, long = exceedances(data()), exceedances(data(200_000))
     assert np.array_equal(analytic_path(short, ANALYTIC), path_by_pairs(short))
@@ -62,12 +76,14 @@ def test_only_long_series_take_the_landmarks():
 @pytest.mark.parametrize("kappa", [1, 0.5])
 def test_identical_members_give_one_half(kappa):
     assert (path(data()[:, [0, 0]], preset="analytic", kappa=kappa) == 0.5).all()
+    assert (path_by_landmarks(exceedances(data()[:, [0, 0]]), kappa) == 0.5).all()
 
 
 @pytest.mark.parametrize("kappa", [1, 0.5])
 def test_subsamples_may_be_whole_levels_and_fewer_than_the_landmarks(kappa):
     found = path(data(250), preset="analytic", n0=250, kappa=kappa)
     assert ((found >= 0) & (found <= 1)).all()
+    assert path_by_landmarks(exceedances(data(250), n0=250), kappa) == pytest.approx(found, abs=0.03)
 
 
 def test_there_is_no_seed_no_replicate_and_no_interval():
