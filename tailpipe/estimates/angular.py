@@ -1,12 +1,11 @@
 """The angular distribution above a threshold, and the Pickands function that follows from it."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailpipe.kernels.estimates.angles import fill_pickands
+from tailpipe.kernels.estimates.angles import fill_histogram, fill_pickands
 from tailpipe.method.sample import norm
 
 ANGLES = np.linspace(0.0, 1.0, 101)  # where the angular law is evaluated
@@ -27,11 +26,9 @@ def distribution(share: np.ndarray) -> np.ndarray:
 
 def density(share: np.ndarray) -> np.ndarray:
     """Estimate the shares' density at ANGLES by a local linear kernel (Jones, 1993), which is sound at 0 and 1."""
-    bins = len(ANGLES) - 1
-    counts = np.bincount(np.minimum((share * bins).astype(np.int64), bins - 1), minlength=bins)
-    deviations = share - share.sum() / len(share)
-    bandwidth = 0.9 * math.sqrt((deviations * deviations).sum() / len(share)) * len(share) ** -0.2
-    estimate = np.maximum(np.einsum("ij,j", _smoother(max(round(bandwidth, 3), _STEP)), counts.astype(float)), 0)
+    counts = np.zeros(len(ANGLES) - 1)
+    bandwidth = 0.9 * fill_histogram(share.astype(float), counts) * len(share) ** -0.2
+    estimate = np.maximum(np.einsum("ij,j", _smoother(max(round(bandwidth, 3), _STEP)), counts), 0)
     return np.asarray(estimate / (_STEP * (estimate.sum() - (estimate[0] + estimate[-1]) / 2)))
 
 

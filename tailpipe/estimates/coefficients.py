@@ -12,6 +12,7 @@ from tailpipe.method.sample import Sample, count_at, count_at_level, norm
 from tailpipe.settings.method import PathSettings
 
 _RESAMPLES = 16 * LANES
+_SPARE_DRAWS = 32
 _Z95 = 1.959964
 _FEWEST_FOR_ETA = 25
 _NEAR_INDEPENDENCE = 0.75  # an η nearer to ½ than to 1
@@ -27,8 +28,8 @@ class JointTail:
         depths.partition(kept - 1)
         self._depths, blocks = np.sort(depths[:kept]), block_count(sample.size)
         self._copies = np.zeros((_RESAMPLES // LANES, blocks, LANES), np.uint32)
-        drawn = np.random.default_rng(sample.key).integers(blocks, size=(blocks, _RESAMPLES), dtype=np.uint32)
-        count_copies(drawn, self._copies)
+        bits = np.random.PCG64(sample.key).random_raw(blocks * _RESAMPLES // 2 + _SPARE_DRAWS)
+        count_copies(bits.view(np.uint32), self._copies)
 
     def chi(self, levels: np.ndarray | float) -> np.ndarray:
         """Return χ at each level q: the share of one member's ⌊nq⌋ largest values that are also among the other's."""

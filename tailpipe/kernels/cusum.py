@@ -83,3 +83,17 @@ def find_splits(values: np.ndarray, limit: float, splits: np.ndarray, gains: np.
         splits[found], gains[found] = split, jump * jump * left * right / (left + right)
         segments[cut, 2], segments[found + 1, 0], segments[found + 1, 2] = split, split, stop
     return len(splits)
+
+
+@kernel("i8(f8[::1], f8[::1], f8)")
+def count_by_ssic(values: np.ndarray, gains: np.ndarray, rounding: float) -> int:
+    """Return how many of the splits with these `gains` the strengthened Schwarz criterion keeps."""
+    size, total, explained, best, kept = len(values), 0.0, 0.0, np.inf, 0
+    for value in values:
+        total += value * value
+    for count in range(len(gains) + 1):
+        score = size / 2 * np.log(max((total - explained) / size, rounding**2)) + count * np.log(size) ** 1.01
+        if score < best:
+            best, kept = score, count
+        explained += gains[count] if count < len(gains) else 0.0
+    return kept

@@ -6,12 +6,12 @@ import numpy as np
 
 from tailpipe.kernels.drawn.pvalues import TREE_FROM, level_pvalues
 from tailpipe.kernels.recursions import keep_apart
+from tailpipe.kernels.scaling import fill_float32
 from tailpipe.method.sample import Sample, level_counts, level_grid
 from tailpipe.method.status import Status, Unusable
 from tailpipe.settings.method import FEWEST_LEVELS, SMALLEST_SUBSAMPLE, PathSettings
 
 STREAM_VERSION = 1  # raise it with any change that gives other draws for the same seed
-_ROUNDING = 1e-13  # of a float64 angle or log radius
 _SECONDS_PER_CALL = 0.5  # Python sees Ctrl-C only between calls of a kernel
 
 
@@ -83,8 +83,8 @@ class Exceedances:
         radii = sample.radii[rows]
         scalar = len(points) == 2 and settings.norm == 1 and (settings.margins == "rank" or (points >= 0).all())
         angles = (points[:1] if scalar else points) / radii  # the second is then 1 minus the first
-        self.angles = _to_float32(angles / np.abs(angles).max(initial=np.finfo(float).tiny))
-        self.radii = _to_float32(-np.log(radii)[None])[0]
+        self.angles = _to_float32(angles, relative=True)
+        self.radii = _to_float32(-np.log(radii)[None], relative=False)[0]
 
     def tested(self, level: int) -> np.ndarray:
         """Return the ascending positions of the points that the usable level at this position tests."""
@@ -142,9 +142,9 @@ class Subsampler(Exceedances):
         return pvalues, pvalues.var(axis=1, ddof=1, dtype=np.float64) / settings.replicates + from_pool
 
 
-def _to_float32(rows: np.ndarray) -> np.ndarray:
-    """Centre and scale each row, so that float32 keeps real differences and loses those of rounding."""
-    middle = rows.shape[1] // 2
-    centred = rows - np.partition(rows, middle, axis=1)[:, middle, None]
-    centred[np.abs(centred) < _ROUNDING] = 0
-    return np.ascontiguousarray(centred / np.abs(centred).max(initial=_ROUNDING), dtype=np.float32)
+def _to_float32(rows: np.ndarray, relative: bool) -> np.ndarray:
+    """Return float32 rows, centred on their medians and scaled. `rows` is overwritten."""
+    middle, ordered, out = rows.shape[1] // 2, rows.copy(), np.empty(rows.shape, np.float32)
+    ordered.partition(middle)
+    fill_float32(rows, ordered[:, middle].copy(), relative, out)
+    return out

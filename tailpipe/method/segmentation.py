@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailpipe.errors import InputError
-from tailpipe.kernels.cusum import find_splits
+from tailpipe.kernels.cusum import count_by_ssic, find_splits
 from tailpipe.settings.method import RuleSettings
 
 MOST_CHANGES = 50  # for ssic
@@ -48,31 +48,27 @@ def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
         raise InputError("the path is not an array of numbers; give one of shape (n,)") from None
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError("a path must be one row of finite numbers; drop its NaN or masked levels first")
-    return _change_points(values, stop).tolist() if len(values) > 1 else []
+    return _change_points(values, stop) if len(values) > 1 else []
 
 
 def fit_steps(path: np.ndarray, stop: str) -> np.ndarray:
     """Return the path with each segment replaced by its mean."""
-    edges = np.concatenate([[0], _change_points(path, stop), [len(path)]])
+    edges = np.array([0, *_change_points(path, stop), len(path)])
     lengths = edges[1:] - edges[:-1]
     return (np.add.reduceat(path, edges[:-1]) / lengths).repeat(lengths)
 
 
-def _change_points(path: np.ndarray, stop: str) -> np.ndarray:
+def _change_points(path: np.ndarray, stop: str) -> list[int]:
     """Return the ascending change points of a path of finite numbers."""
     size, spread = len(path), path.max() - path.min()
     if not spread:
-        return np.empty(0, np.int64)
+        return []
     values = (path - path.sum() / size) / spread
     most, limit = min(MOST_CHANGES, size - 2), _ROUNDING
     if stop == "threshold":
         steps = np.diff(values) / math.sqrt(2)
         sigma = 1.4826 * np.median(np.abs(steps - np.median(steps)))
         most, limit = size - 1, max(1.3 * sigma * math.sqrt(2 * math.log(size)), _ROUNDING)
-    splits, gains = np.empty(most, np.int64), np.zeros(most + 1)
-    kept = find_splits(values, limit, splits, gains[1:])
-    if stop == "ssic":
-        residuals = (values * values).sum() - gains[: kept + 1].cumsum()
-        fit = size / 2 * np.log(np.maximum(residuals / size, _ROUNDING**2))
-        kept = (fit + np.arange(kept + 1) * math.log(size) ** 1.01).argmin()
-    return np.sort(splits[:kept])
+    splits, gains = np.empty(most, np.int64), np.empty(most)
+    kept = find_splits(values, limit, splits, gains)
+    return sorted(splits[: count_by_ssic(values, gains[:kept], _ROUNDING) if stop == "ssic" else kept].tolist())

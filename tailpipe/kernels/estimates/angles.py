@@ -1,8 +1,20 @@
-"""Estimate the Pickands function from weighted angles."""
+"""Summarise the angles of the exceedances: their histogram, and the Pickands function."""
 
 import numpy as np
 
 from tailpipe.kernels.jit import inner, kernel
+
+
+@kernel("f8(f8[::1], f8[::1])")
+def fill_histogram(shares: np.ndarray, counts: np.ndarray) -> float:
+    """Add shares from 0 to 1 to the `counts` of equal bins, and return the shares' standard deviation."""
+    total = squares = 0.0
+    for share in shares:
+        counts[min(max(int(share * len(counts)), 0), len(counts) - 1)] += 1
+        total += share
+    for share in shares:
+        squares += (share - total / len(shares)) ** 2
+    return np.sqrt(squares / len(shares))
 
 
 @inner

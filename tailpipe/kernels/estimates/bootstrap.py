@@ -8,13 +8,22 @@ from tailpipe.kernels.jit import inner, kernel
 from tailpipe.kernels.lanes import LANES, Vector, choose_less, load, splat, store
 
 
-@kernel("void(u4[:, ::1], u4[:, :, ::1])")
-def count_copies(drawn: np.ndarray, copies: np.ndarray) -> None:
-    """Add to `copies` (batch, block, lane) how often each block is among the (draw, resample) `drawn` ones."""
-    for batch in range(len(copies)):
-        for draw in range(len(drawn)):
+@kernel("void(u4[::1], u4[:, :, ::1])")
+def count_copies(bits: np.ndarray, copies: np.ndarray) -> None:
+    """Draw each resample's blocks from random `bits`, and add to `copies` (batch, block, lane) how often each came.
+
+    The draws are those of NumPy's `integers(blocks, size=(blocks, resamples))`, by Lemire's method. That rejects one
+    number in millions, so `bits` needs a few to spare.
+    """
+    blocks, used = np.uint64(copies.shape[1]), np.uint64(0)
+    uneven = np.uint32(2**32 % copies.shape[1])
+    for _ in range(copies.shape[1]):
+        for batch in range(len(copies)):
             for lane in range(LANES):
-                copies[batch, drawn[draw, np.uint64(batch * LANES + lane)], lane] += 1
+                while np.uint32(bits[used] * blocks) < uneven:
+                    used += np.uint64(1)
+                copies[batch, (bits[used] * blocks) >> np.uint64(32), lane] += 1
+                used += np.uint64(1)
 
 
 @inner
