@@ -8,27 +8,30 @@ CACHE is a folder for the drawn paths, which take some minutes the first time.
 import argparse
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from cell import arithmetic_only
+from cell import peak_rate
 from measuring import best, describe_machine, returns, table
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 import tailpipe
+from tailpipe.kernels.analytic.moments import add_pairs
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, aligned_rows
-from tailpipe.kernels.moments import add_pairs
-from tailpipe.method.analytic import analytic_path, path_by_landmarks, path_by_pairs
+from tailpipe.method.analytic import analytic_path, path_by_pairs
 from tailpipe.method.cell import cell_seconds, compute_path
+from tailpipe.method.landmarks import path_by_landmarks
 from tailpipe.method.path import Exceedances
 from tailpipe.method.path import Path as PvaluePath
 from tailpipe.method.rules import RULES
 from tailpipe.method.sample import make_sample
 from tailpipe.method.segmentation import fit_steps, wbs
+from tailpipe.method.status import Unusable
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.simulate import model
 
@@ -133,6 +136,29 @@ def cases(split: str, panels: list[str], pick: int = 0) -> Iterator[Case]:
                 yield from real("real pairs", panel, 2, 1000, **grid)
 
 
+def harder_cases(panels: list[str]) -> Iterator[Case]:
+    """Yield held-out pairs of kinds that tuning never saw: levels that persist, dry days, and other subsample sizes."""
+    rng = np.random.default_rng(SEEDS["held out"])
+    for panel in panels:
+        series = tailpipe.read_panel(panel, missing=-200).to_numpy()
+        for n in SIZES:
+            columns = rng.choice(series.shape[1], 2, replace=False)
+            rows = series[:, columns][np.isfinite(series[:, columns]).all(axis=1)]
+            start = rng.integers(max(len(rows) - n, 0) + 1)
+            case = Case(
+                "raw values", f"{Path(panel).name[:12]} {columns.tolist()} {n}", rows[start : start + n].T, COARSE
+            )
+            with suppress(Unusable):
+                if case.exceedances().populations[-1] >= 300:
+                    yield case
+    for spec, n in zip(MODELS["held out"], SIZES, strict=False):
+        values = np.arcsinh(model(spec).sample(n, int(rng.integers(2**31))).T)
+        wet = np.maximum(values - np.quantile(values, 0.55, axis=1, keepdims=True), 0)
+        yield Case("55% dry days", f"{spec} {n}", wet.round(2), COARSE)
+        for share in 0.08, 0.6:
+            yield Case(f"n0 = {share}n", f"{spec} {n}", values, COARSE | {"n0": int(share * n)})
+
+
 def path_of(case: Case, **settings: object) -> np.ndarray:
     """Return a case's mean p-values over the whole grid of levels."""
     members, n = case.values.shape
@@ -179,7 +205,8 @@ def rms(errors: np.ndarray) -> float:
 def accuracy(split: str, panels: list[str], cache: Path) -> None:
     """Print each method's error against the long runs, and how far its selections lie from theirs."""
     found = []
-    for case in (case for pick in range(PICKS[split]) for case in cases(split, panels, pick)):
+    picked = [case for pick in range(PICKS[split]) for case in cases(split, panels, pick)]
+    for case in [*picked, *(harder_cases(panels) if split == "held out" else [])]:
         long_run = drawn_path(case, cache, DRAWS[split], 1)
         usable = ~np.isnan(long_run)
         paths = {
@@ -192,7 +219,7 @@ def accuracy(split: str, panels: list[str], cache: Path) -> None:
             paths |= {f"seed {seed}": drawn_path(case, cache, 256, seed)[usable] for seed in OTHER_SEEDS}
         found.append((case, paths))
     methods, rows = ["analytic", "default", "plain log-normal"], []
-    for kind in "simulated pairs", "real pairs", "groups", "other settings":
+    for kind in dict.fromkeys(case.kind for case, _ in found):
         some = [(case, paths) for case, paths in found if case.kind == kind]
         high = np.concatenate([paths["long run"] for _, paths in some]) > 0.35
         for method in methods:
@@ -281,7 +308,7 @@ def speed() -> None:
     for n, members, settings in [
         *((n, 2, {}) for n in (1000, 3287, 8000, 60_000, 1_000_000)),
         *((n, members, {}) for members in (3, 10) for n in (3287, 60_000, 1_000_000)),
-        *((n, 2, other) for other in ({"decluster": 3}, {"kappa": 0.5}) for n in (3287, 1_000_000)),
+        *((n, 2, other) for other in ({"decluster": 3}, {"kappa": 0.5}) for n in (3287, 8000, 60_000, 1_000_000)),
     ]:
         case, repeats = Case("", "", returns(n, members).T.copy(), settings), 20 if n < 10_000 and not settings else 1
         method = PathSettings(preset="analytic", **settings)
@@ -293,7 +320,7 @@ def speed() -> None:
     header = ["n", "Members", "Settings", "Path alone", "With ranking", "Planned for the cell", "Default, with ranking"]
     table("CPU time (ms)", header, rows)
 
-    peak, rows = 16e6 / best(partial(arithmetic_only, np.zeros((17, LANES), np.float32), 10**6), 15), []
+    peak, rows = peak_rate(), []
     for n in 3287, 8000:
         levels = Case("", "", returns(n).T).exceedances()
         loop = best(partial(pair_loop, levels.angles[0], levels.populations, 20), 15) / 20

@@ -1,10 +1,12 @@
 """Time tailpipe beside R's energy, dcor and hyppo, in CPU seconds, on the paper's exchange-rate job.
 
+tailpipe's times are per pair of a whole run, with the store written.
 The job has n = 3,287, 150 levels and n0 = 500, which makes 9,000 tests of 200 null draws. The other packages are
 timed on a stated part of it, and their times are scaled up.
 """
 
 import importlib.util
+import math
 import shutil
 import subprocess
 import tempfile
@@ -13,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import best, describe_machine, returns, table
+from measuring import best, describe_machine, returns, run_seconds, table, use_one_core
 from scipy.stats import rankdata
 
 import tailpipe
@@ -91,23 +93,29 @@ def main() -> None:
     if not shutil.which("Rscript"):
         raise SystemExit("This needs R and its package energy (Debian: r-cran-energy).")
     describe_machine()
+    use_one_core()
     jobs = {
-        "tailpipe `--preset paper`": ({"preset": "paper"}, 2),
-        "tailpipe default, m = L = 128": ({"n0": 500, "replicates": 128, "null_draws": 128}, 40),
-        "tailpipe default, m = L = 256": ({"n0": 500}, 20),
+        "tailpipe `--preset paper`": (4, {"preset": "paper"}),
+        "tailpipe default, m = L = 128": (20, {"n0": 500, "replicates": 128, "null_draws": 128}),
+        "tailpipe default, m = L = 256": (32, {"n0": 500}),
+        "tailpipe `--preset analytic`": (100, {"n0": 500, "preset": "analytic"}),
     }
+    for _, settings in jobs.values():
+        run_seconds(len(X), 2, settings)  # loads the kernels, as R loads its package before it is timed
     # Taking turns, so that a slow spell of the machine hits all alike.
     seconds: dict[str, float] = {}
     for _ in range(3):
-        turn = {"R energy `dcov.test`": energy_seconds()}
-        turn |= {name: best(partial(tailpipe.select_threshold, X, **kw), n) for name, (kw, n) in jobs.items()}
+        turn = {"R energy `dcov.test`": energy_seconds()} | {
+            name: run_seconds(len(X), *job) for name, job in jobs.items()
+        }
         seconds = {name: min(took, seconds.get(name, took)) for name, took in turn.items()}
-    parts = {"R energy `dcov.test`": "1/5"}
+    parts = {name: f"{math.comb(series, 2):,} pairs" for name, (series, _) in jobs.items()}
+    parts["R energy `dcov.test`"] = "1/5"
     for package, timed, part in ("dcor", dcor_seconds, "1/60"), ("hyppo", hyppo_seconds, "1/600"):
         if importlib.util.find_spec(package):
             seconds[package], parts[package] = timed(), part
     energy = seconds["R energy `dcov.test`"]
-    rows = [(name, parts.get(name, "all"), f"{took:.3g}", f"{energy / took:,.2f}×") for name, took in seconds.items()]
+    rows = [(name, parts[name], f"{took:.3g}", f"{energy / took:,.2f}×") for name, took in seconds.items()]
     table("The paper's job, per core", ["", "Part timed", "Seconds per pair", "Against energy"], rows)
     if "dcor" in seconds:
         compare_on_a_million_points()

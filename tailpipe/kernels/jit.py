@@ -78,6 +78,12 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:
     return lambda function: Kernel(function, signature)
 
 
+def has_wide_registers() -> bool:
+    """Say whether the CPU that numba compiles for has AVX-512, whose registers hold 16 float32 numbers."""
+    features = numba.config.CPU_FEATURES
+    return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
+
+
 @cache
 def _announce_compiling() -> None:
     """Tell the user, once in each process, why there is a pause."""
@@ -93,7 +99,7 @@ def cache_folder() -> Path | None:
     """
     target = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.__version__, sys.version
     digest = hashlib.sha256(f"{target} {binding.get_host_cpu_features().flatten()}".encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     user = os.getuid() if hasattr(os, "getuid") else 0
     parents: list[Callable[[], Path]] = [

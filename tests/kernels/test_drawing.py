@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from tailpipe.kernels.drawing import draw_ascending, draw_shuffled, fill_uniform, seed_generator
+from tailpipe.kernels.drawn.drawing import draw_ascending, draw_shuffled, fill_uniform, seed_generator
+from tailpipe.kernels.drawn.sorting import sort_lanes
 from tailpipe.kernels.lanes import LANES
-from tailpipe.kernels.sorting import sort_lanes
 
 
 def draws(size, population, replace, ascending, batches=1500):
     """Return random samples as a (batch, lane, size) array."""
-    state, rows = np.empty((4, LANES), np.uint32), np.empty((2 * size, LANES), np.uint32)
+    state, rows = np.empty((4, LANES), np.uint32), np.empty((2 * size + 8, LANES), np.uint32)
     seed_generator(state, np.uint64(7))
     deck, found = np.arange(population, dtype=np.uint32), []
     for _ in range(batches):
@@ -89,7 +89,7 @@ def test_generator_is_xoshiro128_plus_plus():
 def test_network_sorts_every_size():
     rng = np.random.default_rng(0)
     for size in [*range(2, 140), 511, 512, 513, 3000]:
-        rows = rng.integers(2 * size, size=(size + 1, LANES), dtype=np.uint32)
+        rows = rng.integers(2 * size, size=(2 * size + 8, LANES), dtype=np.uint32)
         expected = np.sort(rows[:size], axis=0)
         sort_lanes(rows, size, 2 * size)
         np.testing.assert_array_equal(rows[:size], expected)

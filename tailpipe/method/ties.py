@@ -1,0 +1,66 @@
+"""Judge tied values by what they do to the tail: refuse a pegged member, and find the levels that one value fills."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tailpipe.method.status import Status, Unusable
+
+if TYPE_CHECKING:
+    from tailpipe.method.members import Member
+
+FEWEST_DISTINCT = 20
+# A value that most observations share is harmless if this share of them lies beyond it, in the tail.
+# Less is needed beyond a floor, such as a dry day, than beyond a value with others on both sides, such as a peg.
+_BEYOND_FLOOR, _BEYOND_PEG = 0.1, 0.3
+_SMALLEST_PILE = 10  # copies of a member's most extreme value; fewer only cost the levels that they fill
+
+
+def run_edges(ordered: np.ndarray) -> np.ndarray:
+    """Return where each run of equal values begins, and where the last one ends."""
+    return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+
+
+def refuse_pegged(name: str, values: np.ndarray, tail: str) -> None:
+    """Raise Unusable if a member's values, before they are turned, leave too little of this tail to rank."""
+    edges, size = run_edges(np.sort(values)), len(values)
+    commonest = np.diff(edges).argmax()
+    below, above = edges[commonest], size - edges[commonest + 1]
+    beyond = {"upper": above, "lower": below, "abs": max(above, below)}[tail]
+    if 2 * (below + above) < size and beyond < size * (_BEYOND_PEG if below and above else _BEYOND_FLOOR):
+        share = 1 - (below + above) / size
+        raise Unusable(Status.degenerate, f"{name} has one and the same value in {share:.0%} of observations")
+    if len(edges) - 1 < FEWEST_DISTINCT:
+        raise Unusable(Status.degenerate, f"{name} takes only {len(edges) - 1} different values")
+
+
+def long_runs(edges: np.ndarray) -> list[tuple[int, int]]:
+    """Return the start and stop of the runs in a descending order that are long enough to fill most of a level."""
+    starts, stops = edges[:-1], edges[1:]
+    long = 2 * (stops - starts) > np.maximum(starts, 4)  # a level under five exceedances is never tested
+    return list(zip(starts[long].tolist(), stops[long].tolist(), strict=True))
+
+
+def tied_levels(name: str, given: np.ndarray, member: "Member", rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    """Mark the levels at which most exceedances share one value in a member's own tail.
+
+    A level's exceedances are the first `tops` of `rows`. `given` holds the member's values before they were turned.
+    Raises Unusable if such a value is the most extreme and lies apart from the rest, as a code for missing data does,
+    since that spoils every deeper level too.
+    """
+    tied, order = np.zeros(len(tops), np.bool_), member.order
+    for start, stop in member.long_runs:
+        shared = np.zeros(len(order), np.bool_)
+        shared[order[start:stop]] = True
+        filled = (2 * np.concatenate([[0], shared[rows].cumsum()])[tops] > tops) & (start < tops)
+        if start == 0 and stop >= _SMALLEST_PILE and filled.any():
+            pile, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
+            if pile - following > following - further:
+                code = f"{given[order[0]]:.15g}"
+                raise Unusable(
+                    Status.degenerate,
+                    f"{name} is {code} in {stop:,} observations, far from all others, and that fills the tail; "
+                    f"if it stands for missing data, give --missing={code}",
+                )
+        tied |= filled
+    return tied
