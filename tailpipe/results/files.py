@@ -1,43 +1,130 @@
-"""Name and write output files."""
+"""Name and write output files, so that no output ever destroys a store, an input or the file before it."""
 
 import hashlib
 import os
 import re
+import shutil
+import time
 import unicodedata
+import uuid
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from tailpipe.errors import InputError
 
 _LONGEST_STEM = 48  # characters of up to 4 bytes, leaving room for a hash and a date within 255
+_RENAME_PAUSES = (0.05, 0.2, 0.75)  # seconds; on Windows a virus scanner holds a file for a moment
+# How our own tables and reports begin. No input does.
+_OUR_OUTPUT = re.compile(rb'"?pair"?,"?(window|date"?,"?kind)\b|<!doctype html>.*<title>tailpipe: ', re.DOTALL)
 
 
 def write(path: str | os.PathLike[str], content: bytes) -> Path:
-    """Write a file and any missing folder above it. Raise InputError if that fails."""
-    path = Path(path).expanduser()
+    """Write a file whole or not at all, and any missing folder above it. Raise InputError if that fails."""
+    with replacing(path) as file:
+        file.write(content)
+    return local(os.fspath(path))
+
+
+@contextmanager
+def replacing(output: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Open a new file that takes the place of `output` once it is complete. Raise InputError if that fails."""
+    path = local(os.fspath(output))
+    target = Path(os.path.realpath(path))  # a link stays a link
+    partial = target.parent / f".tailpipe-{uuid.uuid4().hex[:12]}.partial"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        if path.exists() and not path.is_file():  # a pipe or a device holds nothing to lose
+            with path.open("wb") as file:
+                yield file
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists() and not os.access(target, os.W_OK):  # a rename would not ask
+            raise InputError(f"cannot write {path}: it is read-only; give another path")
+        with partial.open("xb") as file:
+            with suppress(OSError):
+                shutil.copymode(target, partial)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        _rename(partial, target)
     except OSError as error:
         reason = f"{error.filename} is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write {path}: {reason}; give another path") from None
-    return path
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def _rename(partial: Path, target: Path) -> None:
+    for pause in (0, *_RENAME_PAUSES):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            partial.replace(target)
+            return
+    raise InputError(f"cannot replace {target}; close the program that has it open, or give another path")
 
 
 def local(output: str) -> Path:
-    """Turn an output's name into a path. A URL is refused, since it would become a folder named `s3:`."""
-    if "://" in output:
+    """Turn an output's name into a path. A URL is refused, as is a place inside a store."""
+    if re.match(r"[A-Za-z][\w+.-]+:[/\\]", output) or "://" in output:  # a Path has only one of the slashes left
         raise InputError(f"cannot write to {output}; give a path on this machine, and copy the file from there")
-    return Path(output).expanduser()
+    path = Path(os.path.expanduser(output))  # noqa: PTH111 (Path's raises on an unknown user)
+    _refuse_store(path)
+    return path
+
+
+def _refuse_store(path: Path) -> None:
+    """Refuse a path inside a zarr store, where it could replace the store's own files or be deleted with them."""
+    for folder in Path(os.path.realpath(path)).parents:
+        with suppress(OSError):
+            if (folder / ".zgroup").exists() or b'"zarr_format"' in (folder / "zarr.json").read_bytes():
+                raise InputError(f"{path} lies inside the store {folder}; give a path outside it")
+
+
+def refuse_input(path: Path, sources: Iterable[str], store: str = ".") -> None:
+    """Refuse an output that would replace one of the inputs `sources`, which were named when `store` was made.
+
+    A store does not know from which folder they were named, and may have moved since. So a file of an input's name
+    is taken for that input, unless it is an earlier output.
+    """
+    with suppress(OSError):
+        if not path.is_file():
+            return
+        names = {path.name.casefold(), path.resolve().name.casefold()}
+        for source in sources:
+            places = [folder / source for folder in (Path(), *Path(store).expanduser().absolute().parents)]
+            named = re.split(r"[/\\]", source)[-1].casefold() in names and "://" not in source
+            if (named or any(_same_file(path, place) for place in places)) and not _is_our_output(path):
+                raise InputError(
+                    f"{path} is named like the data that the results are computed from; give the output another name"
+                )
+
+
+def _same_file(path: Path, other: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return path.samefile(other)
+    return False
+
+
+def _is_our_output(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(500)
+    if start.startswith(b"PAR1"):
+        import pyarrow.parquet
+
+        with suppress(ValueError):
+            start = ",".join(pyarrow.parquet.read_schema(path).names).encode()
+    return bool(_OUR_OUTPUT.match(start))
 
 
 def beside(store: str, ending: str) -> Path:
-    """Return a path of the store's stem and this ending: beside the store, or in the current folder if it is remote."""
+    """Return the store's path with this ending in place of .zarr, or in the current folder if the store is remote."""
     path = Path(store.rstrip("/").rpartition("/")[2] if "://" in store else store).expanduser()
     if path.name in ("", ".."):
         path = path.resolve()
-    return path.with_name(path.stem + ending)
+    return path.with_name((path.stem if path.suffix.lower() == ".zarr" else path.name) + ending)
 
 
 def file_stems(pairs: Sequence[str]) -> dict[str, str]:

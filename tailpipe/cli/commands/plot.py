@@ -1,6 +1,7 @@
 """Draw heat maps of a panel and the diagnostic of a pair, as PNG, PDF or SVG."""
 
 import argparse
+import os
 from pathlib import Path
 
 from tailpipe.cli.commands.show import add_cells, open_cells
@@ -16,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_cells(parser, "draw the last window that ends by this date or row (the latest, and each pair's history)")
     add = parser.add_argument
     add("--all", action="store_true", help=f"draw each pair's diagnostic even if there are over {_MOST_BY_DEFAULT}")
-    add("-o", "--output", metavar="FILE|FOLDER", help="one figure's file, or a folder (STORE's stem + -plots)")
+    add("-o", "--output", metavar="FILE|FOLDER", help="one figure's file, or a folder (STORE, with -plots for .zarr)")
     add("--format", choices=_FORMATS, type=str.lower, help="of the files in a folder (png)")
     add("--dpi", type=int, default=150, metavar="N", help="dots per inch of a PNG, and of points in PDF and SVG (150)")
 
@@ -54,7 +55,7 @@ def execute(args: argparse.Namespace) -> int:
 def _is_file(args: argparse.Namespace, target: Path) -> bool:
     """Tell whether the output names one figure's file and not a folder. Raise InputError for a wrong suffix."""
     suffix = target.suffix[1:].lower()
-    if args.output.endswith("/") or not suffix or (suffix not in _FORMATS and target.is_dir()):
+    if args.output.endswith(("/", os.sep)) or not suffix or (suffix not in _FORMATS and target.is_dir()):
         return False
     if suffix not in _FORMATS:
         raise InputError(f"cannot draw {target}; end a file's name with .png, .pdf or .svg, and a folder's with /")

@@ -1,6 +1,7 @@
 """Write one self-contained HTML page: heat maps, a sortable table and each pair's diagnostic."""
 
 import argparse
+import json
 
 from tailpipe.cli.commands.show import add_cells, open_cells
 from tailpipe.errors import InputError
@@ -9,7 +10,7 @@ from tailpipe.text import printable
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_cells(parser, "report as of the last window that ends by this date or row (the latest)")
-    parser.add_argument("-o", "--output", metavar="FILE.html", help="the page (beside STORE, its stem + .html)")
+    parser.add_argument("-o", "--output", metavar="FILE.html", help="the page (STORE's name, with .html for .zarr)")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -20,5 +21,6 @@ def execute(args: argparse.Namespace) -> int:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"the report is HTML, but {path} is not named so; end the name with .html")
     store, results = open_cells(args)
+    files.refuse_input(path, json.loads(store.attrs["sources"]), args.store)
     print(printable(str(write_report(results, store.panel, path, store=args.store))))
     return 0

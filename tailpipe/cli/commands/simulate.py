@@ -2,9 +2,9 @@
 
 import argparse
 import inspect
+import os
 import sys
 from dataclasses import fields
-from pathlib import Path
 
 from tailpipe.errors import InputError
 
@@ -15,13 +15,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-n", type=int, default=10_000, metavar="N", help="rows (10000)")
     add("--seed", type=int, default=0, metavar="S", help="seed of the first copy; the next has S + 1 (0)")
     add("--copies", type=int, default=1, metavar="K", help="independent data sets, side by side (1)")
-    add("-o", "--output", type=Path, metavar="FILE.csv", help="the file to write")
+    add("-o", "--output", metavar="FILE.csv", help="the file to write")
     add("--overwrite", action="store_true", help="replace the file if it exists")
 
 
 def execute(args: argparse.Namespace) -> int:
     import numpy as np
 
+    from tailpipe.results import files
     from tailpipe.simulate import model
 
     if args.model is None:
@@ -29,26 +30,23 @@ def execute(args: argparse.Namespace) -> int:
             raise InputError("no model was named; `tailpipe simulate` alone lists them")
         _list_models()
         return 0
-    chosen, path = model(args.model), args.output
-    if path is None:
+    chosen = model(args.model)
+    if args.output is None:
         raise InputError("no file was named; give -o FILE.csv")
+    path = files.local(args.output)
     if path.suffix.lower() != ".csv":
         raise InputError(f"the output is CSV, but {path} is not named so; end the name with .csv")
     if args.copies < 1:
         raise InputError(f"--copies cannot be {args.copies}: give 1 or more")
-    if path.exists() and not args.overwrite:
+    if os.path.lexists(path) and not args.overwrite:
         raise InputError(f"{path} exists; give another name, or --overwrite")
     try:
         table = np.hstack([chosen.sample(args.n, args.seed + copy) for copy in range(args.copies)])
     except MemoryError:
         raise InputError("that many values do not fit in memory; lower -n or --copies") from None
     names = [f"x{column + 1}" for column in range(table.shape[1])]
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w" if args.overwrite else "x", encoding="utf-8") as file:
-            np.savetxt(file, table, fmt="%s", delimiter=",", header=",".join(names), comments="")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; give another place") from None
+    with files.replacing(path) as file:
+        np.savetxt(file, table, fmt="%s", delimiter=",", header=",".join(names), comments="")
 
     flags, members = f"--margins {chosen.margins}", len(names) // args.copies
     if len(names) > 2:
