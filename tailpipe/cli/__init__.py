@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from tailpipe._version import __version__
-from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, stopping_on_signals
+from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, spell_out_unencodable, stopping_on_signals
 from tailpipe.errors import InputError, TailpipeError, unknown
 
 COMMANDS = (
@@ -63,6 +63,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
+    spell_out_unencodable()
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = build_parser()
     again = "the same command without --overwrite" if "--overwrite" in words else "the same command"

@@ -11,7 +11,7 @@ from tailpipe.panel.prices import wanders_like_a_price
 from tailpipe.panel.returns import changes, spans_hole
 from tailpipe.panel.seasons import spans_off_season
 from tailpipe.panel.ticks import bad_ticks, jump_sizes
-from tailpipe.text import counted, listed
+from tailpipe.text import counted, listed, shell_word
 from tailpipe.times import time_in_words
 
 __all__ = ["EVENT_KINDS", "KINDS", "Finding", "bad_ticks", "check_panel"]
@@ -238,7 +238,8 @@ def _opposed(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
         if against.min() < OPPOSED:
             message = (
                 f"{names[at]} moves against the others (correlation {against.min():.2f} with "
-                f"{names[peers[against.argmin()]]}); if it is quoted the other way round, give --invert {names[at]}."
+                f"{names[peers[against.argmin()]]}); if it is quoted the other way round, "
+                f"give --invert {shell_word(names[at])}."
             )
             yield Finding("direction", names[at], message)
 

@@ -1,11 +1,12 @@
 """Tell the user how to install an optional part of tailpipe."""
 
 import re
-import shlex
 import sys
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
+
+from tailpipe.text import in_powershell, shell_word
 
 
 def install_command(extra: str) -> str:
@@ -23,6 +24,5 @@ def install_command(extra: str) -> str:
         words = [sys.executable, "-m", "pip", "install", *packages]
     else:  # the environments that uv makes have no pip
         words = ["uv", "pip", "install", "--python", sys.executable, *packages]
-    if sys.platform == "win32":  # cmd.exe does not know single quotes
-        return " ".join(f'"{word}"' if re.search(r"[^\w.:\\-]", word) else word for word in words)
-    return shlex.join(words)
+    command = " ".join(map(shell_word, words))
+    return f"& {command}" if in_powershell() and command[0] in "'\"" else command  # or it only prints the path

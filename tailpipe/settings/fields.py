@@ -1,6 +1,8 @@
 """How a setting is declared. One declaration serves as flag, TOML key and Python keyword."""
 
+import codecs
 import math
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
@@ -66,11 +68,15 @@ class Section:
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, or raise InputError saying why it cannot be read."""
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        data = path.read_bytes()
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell's > writes
+        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path, or see `tailpipe init`") from None
     except ValueError as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}; mend that line") from None
+        escaped = re.search(r"'\\'|hex value|Unicode scalar", str(error))
+        cure = "put a Windows path in single quotes, or write it with /" if escaped else "mend that line"
+        raise InputError(f"{path} is not TOML in UTF-8: {error}; {cure}") from None
 
 
 def refuse_unknown(given: Iterable[str], sections: Iterable[type[Section]], also: Iterable[str] = ()) -> None:

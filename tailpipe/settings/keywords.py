@@ -20,7 +20,8 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _DECLARED = {spec.name: spec for section in (*RESELECT_SECTIONS, *RUN_SECTIONS) for spec in fields(section)}
 # A command in backticks or a user's text in quotes, which stays as it is; or a flag and the word after it.
-_FLAG = re.compile(r"`[^`]*`|(?<!\w)'[^']*'|(?<![\w/-])--([a-z][a-z0-9-]*)(?:([ =])(?!--)([^\s;]*[^\s;,.)]))?")
+_VALUE = r"""'[^']*'|"[^"]*"|[^\s;]*[^\s;,.)]"""
+_FLAG = re.compile(rf"`[^`]*`|(?<!\w)'[^']*'|(?<![\w/-])--([a-z][a-z0-9-]*)(?:([ =])(?!--)({_VALUE}))?")
 
 
 class _Unchanged:
@@ -80,6 +81,8 @@ def _respell(found: re.Match[str]) -> str:
     word, rest = found[3], (found[2] or "") + (found[3] or "")
     if spec.metadata["parse"] is switch:
         return f"{spec.name}=True{rest}"
+    if word and len(word) > 1 and word[0] == word[-1] and word[0] in "'\"":  # quoted for a shell
+        return f'{spec.name}="{word[1:-1]}"'
     # Where any text would do as a value, a plain lower-case word is the sentence going on.
     is_prose = word not in (None, "none") and word.isalpha() and word.islower() and _accepts(spec, "and")
     if word is None or is_prose or not _accepts(spec, word):

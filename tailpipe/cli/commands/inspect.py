@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -45,9 +44,7 @@ def execute(args: argparse.Namespace) -> int:
         "series": _series(panel),
         "findings": [asdict(finding) for finding in check_panel(panel)],
     }
-    text = json.dumps(report, indent=2) if args.json else "\n".join(map(printable, _lines(report)))
-    encoding = sys.stdout.encoding or "utf-8"  # under cron it may be ASCII
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(json.dumps(report, indent=2) if args.json else "\n".join(map(printable, _lines(report))))
     return 0
 
 

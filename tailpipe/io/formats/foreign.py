@@ -20,7 +20,7 @@ _BINARY = (
     (rb"\x80[\x02-\x05]", "a Python pickle", "if you trust it, load it in Python and pass the object itself"),
     (rb"\x93NUMPY", "a NumPy array", "in Python, pass numpy.load(FILE) itself"),
     (rb"MATLAB \d\.\d MAT", "MATLAB data", "in MATLAB, writetable or writematrix saves it as CSV"),
-    (rb"SQLite format 3\0", "an SQLite database", "`sqlite3 -header -csv FILE 'select * from TABLE'` exports a table"),
+    (rb"SQLite format 3\0", "an SQLite database", '`sqlite3 -header -csv FILE "select * from TABLE"` exports a table'),
     (rb".{8}DUCK.{0,8}\0", "a DuckDB database", _EXPORT),
     (rb"\0\x01\0\0Standard (Jet|ACE)", "an Access database", _EXPORT),
     (rb"FEA1.{0,4}\0", "Feather of version 1", _FROM_PANDAS.format("read_feather")),
