@@ -1,14 +1,20 @@
-"""Which pairs, or larger groups, of a panel's series are analysed."""
+"""Choose the pairs, or larger groups, of a panel's series that are analysed, and find one by its label."""
 
+import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import combinations
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.settings.run import PairSettings
+from tailpipe.text import listed
+
+log = logging.getLogger("tailpipe")
 
 Group = tuple[str, ...]
 MOST_GROUPS = 5_000_000
+_MOVES = {"upper": "rises", "lower": "falls", "abs": "moves either way"}
+_LEVELS = {"upper": "is high", "lower": "is low", "abs": "is large of either sign"}
 
 
 def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
@@ -35,6 +41,44 @@ def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
     if count > 1:
         raise InputError(f"two pairs would both be labelled {label!r}; rename the series that hold a colon")
     return groups
+
+
+def tails_in_words(group: Sequence[str], tail: str, kind: str) -> str:
+    """Say who rises and who falls under a tail such as upper:lower, or return '' if all members have one tail."""
+    tails, words = tail.split(":"), _LEVELS if kind == "raw" else _MOVES
+    if len(set(tails)) == 1:
+        return ""
+    moves = (f"{name} {words[own]}" for name, own in zip(group, tails, strict=False))
+    return f"in {':'.join(group)}, {listed(moves, 8)}"
+
+
+def tell_of_tails(groups: Sequence[Group], settings: PairSettings, tail: str, kind: str) -> None:
+    """Log who rises and who falls, as a warning unless the user wrote the members' order out."""
+    if not (example := tails_in_words(groups[0], tail, kind)):
+        return
+    message = f"--tail {tail} goes by position: {example}."
+    if settings.pairs:
+        log.info("%s", message)
+    elif settings.against:
+        turned = ":".join(tail.split(":")[::-1])
+        log.warning(
+            "%s %s comes second in every pair; for the opposite, give --tail %s.", message, groups[0][1], turned
+        )
+    else:
+        log.warning("%s Members come in the order of the series; to choose it, give --pairs.", message)
+
+
+def find_label(label: str, labels: list[str], tail: str, kind: str) -> int:
+    """Return the position of a group among `labels`, in whichever order its members are named."""
+    if label in labels:
+        return labels.index(label)
+    members = sorted(label.split(":"))
+    for position, known in enumerate(labels):
+        if sorted(known.split(":")) == members:
+            if example := tails_in_words(known.split(":"), tail, kind):
+                log.warning("%s was run the other way round, and its tails go by position: %s.", label, example)
+            return position
+    raise unknown("pair", label, labels)
 
 
 def _split(label: str, known: Collection[str]) -> Group:
