@@ -28,14 +28,16 @@ paper: .venv/has-core
 	$(BIN)/python pipelines/paper/draw.py $(if $(RATES),--rates "$(RATES)")
 
 # Pins every package for every supported Python and system, with no download address.
-constraints: $(BIN)/python
-	$(BIN)/python -m pip install --quiet uv
+constraints: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate --no-header \
 		--no-emit-package tailpipe-extremes pyproject.toml -o constraints.txt
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tailpipe needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
+
+$(BIN)/uv: | $(BIN)/python
+	$(INSTALL) uv
 
 .venv/has-core: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .

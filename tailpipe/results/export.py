@@ -18,11 +18,12 @@ def to_csv(table: pd.DataFrame) -> str:
     """Format a table as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
     table = with_dates_as_text(table)
     guarded = {
-        name: column.mask(column.str.match(_FORMULA_START), "'" + column)
-        for name, column in table.select_dtypes("str").items()
+        name: column.mask(column.str.match(_FORMULA_START, na=False), "'" + column)
+        for name, column in table.items()
+        if pd.api.types.infer_dtype(column) == "string"  # before pandas 3, text has no type of its own
     }
     # Left to itself, the csv module would not quote a carriage return, which would then end the row.
-    has_return = any(column.str.contains("\r").any() for column in guarded.values())
+    has_return = any(column.str.contains("\r", na=False).any() for column in guarded.values())
     quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
     return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n", quoting=quoting))
 
