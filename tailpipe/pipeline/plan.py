@@ -7,8 +7,9 @@ from typing import Any
 import xarray as xr
 
 from tailpipe.io.read import read_inputs
-from tailpipe.panel.groups import Group, choose_groups
+from tailpipe.panel.groups import Group, choose_groups, tell_of_tails
 from tailpipe.panel.prepare import prepare
+from tailpipe.settings.cautions import cautions
 from tailpipe.settings.run import Analysis
 from tailpipe.store.plan import Plan
 
@@ -31,6 +32,10 @@ def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None 
     used = {name for group in groups for name in group}
     plan = Plan(panel.isel(series=[name in used for name in series]), groups, settings)
     _ = plan.windows
+    if kept is None:  # an update of a store does not repeat these every evening
+        tell_of_tails(groups, settings.pairs, settings.path.tail, panel.attrs["values"])
+        for caution in cautions(settings.path):
+            log.warning("%s", caution)
     return plan
 
 

@@ -15,7 +15,8 @@ from tailpipe.estimates.cell import select_and_estimate
 from tailpipe.io.objects import read_observations
 from tailpipe.method.cell import check_on_path, compute_path
 from tailpipe.panel.prices import wanders_like_a_price
-from tailpipe.settings.keywords import given_keywords, takes_settings
+from tailpipe.settings.cautions import cautions
+from tailpipe.settings.keywords import given_keywords, in_keywords, takes_settings
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import ByEyeSettings
 from tailpipe.store.schema import COORDINATE_MEANINGS, VARIABLES, grids, status_name, units_of
@@ -92,6 +93,8 @@ def select_threshold(
 def _select(x: Any, method: PathSettings, rule: RuleSettings, by_eye: float | None) -> xr.Dataset:
     values, times, names = read_observations(x)
     method.tails(len(names))
+    for caution in cautions(method):
+        warnings.warn(in_keywords(caution), stacklevel=4)
     for name, member in zip(names, values, strict=True):
         if wanders_like_a_price(member[:_ROWS_TO_JUDGE]):
             advice = "give returns, such as np.log(prices).diff()"
