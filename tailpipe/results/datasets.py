@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.errors import InputError, unknown
+from tailpipe.errors import InputError
 from tailpipe.method.status import Status
 from tailpipe.monitoring.alerts import list_alerts
-from tailpipe.store.opening import cell_at
+from tailpipe.store.opening import cell_at, find_pair
 from tailpipe.store.schema import ANSWER_VARIABLES
 from tailpipe.times import time_label
 
@@ -46,9 +46,7 @@ def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
     known = pair_labels(results)
     if pair is None and len(known) > 1:
         raise InputError(f"the results hold {len(known):,} pairs; name one, as in pair={known[0]!r}")
-    if pair is not None and pair not in known:
-        raise unknown("pair", pair, known)
-    return results.isel(pair=[0 if pair is None else known.index(pair)])
+    return results.isel(pair=[0 if pair is None else find_pair(results, pair)])
 
 
 def _check_is_results(results: Any) -> None:

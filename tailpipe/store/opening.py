@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.errors import InputError, unknown
+from tailpipe.errors import InputError
 from tailpipe.estimates.cell import answers
 from tailpipe.method.sample import Unusable, make_sample
 from tailpipe.method.status import WITH_PATH
+from tailpipe.panel.groups import find_label
 from tailpipe.panel.observations import with_observations
 from tailpipe.panel.prepare import just_after
 from tailpipe.settings.method import PathSettings
@@ -126,13 +127,8 @@ def _with_answers(cell: xr.Dataset) -> xr.Dataset:
 
 def find_pair(results: xr.Dataset, pair: str) -> int:
     """Return the position of a pair among the results, or raise InputError."""
-    labels: list[str] = results["pair"].to_numpy().tolist()
-    if pair in labels:
-        return labels.index(pair)
-    turned = [label for label in labels if sorted(label.split(":")) == sorted(pair.split(":"))]
-    raise (
-        InputError(f"unknown pair {pair!r}; did you mean {turned[0]!r}?") if turned else unknown("pair", pair, labels)
-    )
+    tail, kind = json.loads(results.attrs["settings"])["tail"], results.attrs.get("values", "raw")
+    return find_label(pair, results["pair"].to_numpy().tolist(), tail, kind)
 
 
 def find_window(results: xr.Dataset, window: Any) -> int:

@@ -60,7 +60,7 @@ def test_bad_requests_change_nothing(store):
     before = files(store)
     for settings, message in [
         ({}, "nothing to change"),
-        ({"pair": "C:A", "level": 0.2}, "did you mean 'A:C'"),
+        ({"pair": "a:c", "level": 0.2}, "did you mean 'A:C'"),
         ({"pair": "A:C", "level": 0.6}, "off the path"),
         ({"pair": "A:C"}, "both `pair` and `level`"),
         ({"pair": "A:C", "level": 0.2, "window": "1990"}, "no window ends"),
