@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from tailpipe.results.datasets import cell_values, groups, is_rolling, period_te
 from tailpipe.results.statuses import FLAGS, STATUSES
 from tailpipe.settings.fields import flag
 from tailpipe.settings.run import Analysis
-from tailpipe.text import counted
+from tailpipe.text import counted, in_windows_shell, shell_word
 
 _MOST_WARNINGS = 500  # of each kind
 _ALWAYS_SHOWN = ("preset", "tail", "margins", "norm", "levels", "rule", "cutoff", "seed")
@@ -81,7 +80,7 @@ def write_report(results: xr.Dataset, panel: xr.DataArray, path: str | os.PathLi
     page = environment.get_template("report.html").render(
         recorded,
         title=Path(store).name if store != "STORE" else ", ".join(Path(name).name for name in recorded["sources"]),
-        data=data | {"store": shlex.quote(store)},
+        data=data | {"store": shell_word(store), "windows_shell": in_windows_shell()},
         bounds=bounds,
         most_points=MOST_POINTS,
         series=len(series),

@@ -3,7 +3,6 @@
 import argparse
 import io
 import json
-import shlex
 import shutil
 import sys
 import textwrap
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError
-from tailpipe.text import printable
+from tailpipe.text import printable, shell_word
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,7 +98,7 @@ def execute(args: argparse.Namespace) -> int:
         _print_table([*lines, "", *map(printable, summaries)], key, width)
     if is_outdated(results) and not (args.alerts or args.exceedances):
         say("This store is of an older format, and lacks the chances, threshold values and tail shapes.")
-        say(f"`tailpipe reselect {shlex.quote(args.store)}` adds them.")
+        say(f"`tailpipe reselect {shell_word(args.store)}` adds them.")
     return 0
 
 

@@ -5,7 +5,8 @@ const remark = (...children) => html("p", { class: "remark" }, children);
 
 // Writes a tailpipe command for this pair, quoted for a shell.
 function command(name, row, rest = "") {
-  const quoted = /^[\w:./-]+$/.test(row.pair) ? row.pair : `'${row.pair.replaceAll("'", `'"'"'`)}'`;
+  const [mark, inner] = DATA.windows_shell ? ['"', '""'] : ["'", `'"'"'`];
+  const quoted = /^[\w:./-]+$/.test(row.pair) ? row.pair : mark + row.pair.replaceAll(mark, inner) + mark;
   return html(
     "code",
     { class: "command" },
