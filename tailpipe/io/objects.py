@@ -43,7 +43,8 @@ def object_table(item: Any, settings: ReadSettings) -> tuple[Table, ReadSettings
 def read_observations(x: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Return the (member, observation) values of the complete rows, their dates or row numbers, and the names."""
     try:
-        x = x if hasattr(x, "shape") or isinstance(x, xr.Dataset) else np.ma.asarray(x, dtype=np.float64)
+        is_table = hasattr(x, "shape") or hasattr(x, "__arrow_c_stream__") or isinstance(x, xr.Dataset)
+        x = x if is_table else np.ma.asarray(x, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError("the observations are not all numbers; give a table or an array of them") from None
     if hasattr(x, "shape") and len(x.shape) != 2 and not getattr(getattr(x, "dtype", None), "names", None):

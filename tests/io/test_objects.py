@@ -128,6 +128,26 @@ def test_quotes_that_enclose_each_other_are_four_series_unless_called_bars():
     assert read_panel(frame, layout="ohlc").sizes["series"] == 1
 
 
+@pytest.mark.parametrize("name", ["id", "station", "period", "time", "day"])
+def test_an_index_of_numbers_is_neither_dates_nor_a_series(name):
+    panel = read_panel(RETURNS.set_axis(pd.Index(43_000 + np.arange(300), name=name)))
+    np.testing.assert_array_equal(panel, RETURNS)
+    np.testing.assert_array_equal(panel["time"], np.arange(300))
+
+
+def test_an_index_of_intervals_is_read_by_their_starts():
+    panel = read_panel(RETURNS.set_axis(pd.IntervalIndex.from_arrays(DAYS, DAYS + pd.Timedelta(hours=8)))[::-1])
+    np.testing.assert_array_equal(panel, RETURNS)
+    np.testing.assert_array_equal(panel["time"], DAYS)
+
+
+def test_a_column_is_the_hour_only_if_days_repeat():
+    frame = pd.DataFrame({"date": DAYS[:4], "HR": [14, 15, 17, 16], "A": [1.5, 2.5, 3.5, 4.5]})
+    assert read_panel(frame)["series"].to_numpy().tolist() == ["HR", "A"]
+    hourly = read_panel(frame.assign(date=DAYS[0]))
+    assert (hourly["time"].dt.hour.to_numpy().tolist(), hourly.shape) == ([14, 15, 16, 17], (4, 1))
+
+
 def test_an_index_of_reference_numbers_is_no_time():
     claims = RETURNS.set_axis([f"CLM-2020-{number}-7" for number in range(300)])
     np.testing.assert_array_equal(read_observations(claims)[0].T, RETURNS)

@@ -230,6 +230,7 @@ def test_other_limits(read, tmp_path):
         lambda data: gzip.compress(gzip.compress(data)),
         lambda data: pa.compress(data, "zstd", asbytes=True),
         lambda data: zipped({"./prices.csv": data, "desktop.ini": "[.ShellClassInfo]", "x/Thumbs.db": b"\0"}),
+        lambda data: zipped({"prices.csv": data, "notes.txt": "From a bank.", "terms.docx": b"PK", "SHA256SUMS": "a"}),
     ],
 )
 def test_archives_as_other_programs_pack_them(read, pack):
@@ -251,12 +252,28 @@ def test_a_series_is_named_alike_whichever_system_named_its_file(read):
         (zipped({"mimetype": "application/vnd.oasis", "content.xml": "<a/>"}), "OpenDocument.*xlsx or CSV"),
         (b"CDF\5\0\0", "CDF-5.*nccopy"),
         (b"<html><table><tr><td>Error</td><td>404</td></tr></table>", "web page"),
+        (zipped({"prices.json": '{"a": 1}'}), "JSON.*read_json"),
+        (zipped({}), "no data file"),
+        (b"ID;PWXL;N;E\nC;Y1;X1;K1.5\nE\n", "SYLK.*xlsx or CSV"),
+        (b"% weather\n@relation x\n@data\n1.5,2.5\n", "ARFF.*loadarff"),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_a_format_that_is_not_read_is_named_with_its_cure(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_hdf5_with_its_data_in_a_group_is_named_with_its_cure(tmp_path):
+    FRAME.to_xarray().to_netcdf(tmp_path / "p.h5", engine="h5netcdf", group="prices")
+    with pytest.raises(InputError, match=r"HDF5.*group=NAME"):
+        read_panel(tmp_path / "p.h5")
+
+
+def test_a_very_wide_table_keeps_each_series_own_dates(read):
+    days = [["2020-01-13", "2020-01-14"][column % 2] for column in range(260)]
+    panel = read("".join(f"Date,s{column}," for column in range(260)) + "\n" + "".join(f"{day},1.5," for day in days))
+    np.testing.assert_array_equal(panel, [[1.5, np.nan] * 130, [np.nan, 1.5] * 130])
 
 
 def test_a_number_shown_as_a_date_keeps_every_digit(read):

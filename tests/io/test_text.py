@@ -1,6 +1,7 @@
 """Each kind of text export, in a few invented lines."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tailpipe import InputError
@@ -8,6 +9,7 @@ from tailpipe import InputError
 NAN = np.nan
 DAYS = ["2020-01-13", "2020-01-14"]
 AB = {"A": [1.5, 1.75], "B": [20.25, 21.0]}
+HOURS = pd.date_range("2020-01-13", periods=1000, freq="h")
 LONE = {"prices": [1.5, 1.75]}
 
 
@@ -39,6 +41,10 @@ KINDS = {
     "maturities": ("Rates\nUnit,pct,pct\nDate,0.5,1.0\n\n" + BODY, {"0.5": AB["A"], "1.0": AB["B"]}),
     "tickers like other words": ("date,NA,LOW\n" + BODY, {"NA": AB["A"], "LOW": AB["B"]}),
     "time words in names": ("Date,1 Mo,10 Year\n" + BODY, {"1 Mo": AB["A"], "10 Year": AB["B"]}),
+    "station before the date": ("STN,date,A,B\n" + rows("260,2020-01-{d},{a},{b}"), AB),
+    "day of the year": ("YEAR,DOY,A,B\n" + rows("2020,{d},{a},{b}"), AB),
+    "marks on every number": ("date,A,B\n" + rows("2020-01-{d},{a} e,{b} [r]"), AB),
+    "mark without a space": ("date,A,B\n" + BODY.replace("1.75", "1.75p"), AB),
     "date last": ("A,B,date\n" + rows("{a},{b},2020-01-{d}"), AB),
     "row numbers first": (",date,A,B\n" + rows("{d},2020-01-{d},{a},{b}"), AB),
     "weekday column": ("Day,Date,A,B\n" + rows("Mon,2020-01-{d},{a},{b}"), AB),
@@ -248,6 +254,9 @@ def test_numbers(read, field, value):
         ("2020-01-12 16:00:00-05:00", "2020-07-13 16:00:00-04:00", "2020-01-12T21:00"),
         ("12.01.2020 16:00:00.000 GMT+0530", "13.01.2020 16:00:00.000 GMT+0530", "2020-01-12T10:30"),
         ("2020-01-12-16", "2020-01-12-17", "2020-01-12T16:00"),
+        ("20200112:1610", "20200112:1710", "2020-01-12T16:10"),
+        ("2020-01-12-16.10.05", "2020-01-12-17.00.00", "2020-01-12T16:10:05"),
+        ("2020_01_12", "2020_01_13", "2020-01-12"),
         ("2020011216", "2020011217", "2020-01-12T16:00"),
         ("1578787200000", "1578873600000000", "2020-01-12"),
         ("12.01.2020 16:00 - 17:00", "13.01.2020 17:00 - 18:00", "2020-01-12T16:00"),
@@ -268,6 +277,8 @@ def test_date_spellings(read, first, second, expected):
         "<DATE>,<TIME>,<CLOSE>\n20200113,93000,1.5\n20200113,100000,1.75\n",
         "Time,Date,Value\n9:30 am,13/01/2020,1.5\n10:00 am,13/01/2020,1.75\n",
         "year,month,day,hour,minute,value\n2020,1,13,9,30,1.5\n2020,1,13,10,0,1.75\n",
+        "YY MM DD hh mm value\n20 01 13 09 30 1.5\n20 01 13 10 00 1.75\n",
+        "Date,Hours,Price\n2020-01-13,09:30 - 10:00,1.5\n2020-01-13,10:00 - 10:30,1.75\n",
         "date time close\n2020-01-13 09:30:00 1.5\n2020-01-13 10:00:00 1.75\n",
     ],
 )
@@ -373,6 +384,7 @@ REFUSED = {
         "line 1.*--encoding",
     ),
     "Chinese or Korean": (f"date,原油\n{ONE}".encode("gbk"), "--encoding"),
+    "six digits": ("when,A\n" + "".join(f"{day:%d%m%y},1.5\n" for day in HOURS[::24]), "'when' may hold dates"),
     "empty": ("\n", "empty"),
     "header only": ("date,A\n", "no table"),
     "web page": ("<!DOCTYPE html><p>Sign in</p>", "web page"),
@@ -474,6 +486,7 @@ OWN_DATES = {"A": [1.5, 1.75, 2], "B": [NAN, 21, 22]}
     [
         "Date,A,,Date,B",
         "Date,A,,Date.1,B",
+        "Date1,A,,Date2,B",
         "A date,A,,B date,B",
         "A,,,B,\nDate,PX_LAST,,Date,PX_LAST",
         "Start,2020-01-01\n\n,A,,,B\nDates,PX_LAST,,Dates,PX_LAST",
@@ -482,6 +495,32 @@ OWN_DATES = {"A": [1.5, 1.75, 2], "B": [NAN, 21, 22]}
 )
 def test_each_series_is_read_by_its_own_dates(read, header, body):
     assert_panel(read(f"{header}\n{body}"), OWN_DATES, [*DAYS, "2020-01-15"])
+
+
+@pytest.mark.parametrize(
+    "number",
+    [lambda time: int(time.timestamp()), lambda time: 25_569 + time.timestamp() / 86_400],
+    ids=["unix", "serial"],
+)
+@pytest.mark.parametrize("step", [1, 24], ids=["hourly", "daily"])
+def test_numbers_without_a_heading_may_be_a_series_own_dates(read, number, step):
+    times = HOURS[::step][:12]
+    own = zip(times[:-1], times.delete(4), strict=True)
+    text = "".join(f"{number(a)},{at}.5,{number(b)},{at}.25\n" for at, (a, b) in enumerate(own))
+    counts = np.arange(11.0)
+    assert_panel(
+        read(",A,,B\n" + text), {"A": [*counts + 0.5, NAN], "B": np.insert(counts + 0.25, 4, NAN)}, list(times)
+    )
+
+
+def test_an_index_that_accrues_steadily_is_no_column_of_dates(read):
+    text = "".join(f"2020-01-{day},1.5,{20_000 + 0.37 * day:.2f},2.5\n" for day in range(13, 25))
+    assert read(text).shape == (12, 3)
+
+
+def test_the_end_of_an_interval_is_no_zone(read):
+    text = "".join(f"{hour:%Y-%m-%d %H:%M}-{hour.hour + 1:02}:00,{hour.hour}.5\n" for hour in HOURS[:24])
+    assert_panel(read("time,A\n" + text), {"A": np.arange(24) + 0.5}, list(HOURS[:24]))
 
 
 def test_an_instrument_without_data_does_not_disturb_the_others(read):

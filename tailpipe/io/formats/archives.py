@@ -26,11 +26,13 @@ STREAMS: dict[bytes, Callable[..., Any]] = {
     rb"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 MOST_LAYERS = 3  # a server may compress a file that is compressed already
-ZIP = b"PK\x03\x04"
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")  # the second is an empty one
 NOT_DATA = re.compile(
-    r"(^|/)(\.|~\$|__macosx|read_?me|licen[cs]e|metadata)|/$|\.(md|pdf|html?|json|xml|ini|url|png|jpe?g)$|thumbs\.db$",
+    r"(^|/)(read_?me|licen[cs]e|metadata|(notes?|terms|disclaimer|citation|changelog|(sha\d+|md5|check)sums?)(\.txt)?$)"
+    r"|\.(md|pdf|docx?|rtf|html?|json|xml|url|png|jpe?g|md5|sha\d+)$",
     re.IGNORECASE,
 )
+LEFT_BY_SYSTEMS = re.compile(r"(^|/)(\.[^.]|~\$|__macosx)|/$|\.ini$|thumbs\.db$", re.IGNORECASE)
 
 
 @contextmanager
@@ -84,7 +86,8 @@ def data_members(members: dict[str, bytes], wanted: str | None) -> list[str]:
         if not found:
             raise unknown("file in the archive", wanted, members)
         return found
-    found = [name for name in members if not NOT_DATA.search(name)]
-    if not found:
-        raise InputError("the archive holds no data file; name one with --sheet")
-    return found
+    files = [name for name in members if not LEFT_BY_SYSTEMS.search(name)]
+    found = [name for name in files if not NOT_DATA.search(name)]
+    if not (found or len(files) == 1):  # a lone file is read, or refused for what it is
+        raise InputError("the archive holds no data file; " + ("name one with --sheet" if files else "fetch it again"))
+    return found or files

@@ -13,7 +13,7 @@ import pyarrow.csv
 from tailpipe.errors import InputError
 from tailpipe.io.formats.fixed_width import spaced_grid, tokens
 from tailpipe.io.infer.numbers import is_number
-from tailpipe.io.infer.spellings import is_date
+from tailpipe.io.infer.spellings import is_clock, is_date
 from tailpipe.io.limits import MAX_COLUMNS, check_shape
 from tailpipe.io.table import Grid
 from tailpipe.settings.reading import SEPARATOR_NAMES
@@ -70,12 +70,12 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def infer_separator(lines: list[str]) -> str:
-    """Choose the separator that leaves the most text in fields that are a whole date or number."""
+    """Choose the separator that leaves the most text in fields that are a whole date, time or number."""
 
     def clean(separator: str) -> int:
         rows = [split_line(line[:300], separator) for line in lines if separator in line]
         fields = [field.strip() for row in rows for field in row]
-        good = [field for field in fields if is_date(field) or (is_number(field) and not field.endswith(","))]
+        good = [f for f in fields if is_date(f) or is_clock(f) or (is_number(f) and not f.endswith(","))]
         return sum(len(re.findall(r"\w", field)) for field in good)
 
     # On a tie the comma, which can also be a decimal mark, gives way; the space, which also pads, comes last.

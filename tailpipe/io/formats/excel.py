@@ -81,13 +81,14 @@ def _check_extent(members: dict[str, bytes]) -> None:
 def _numbers_shown_as_dates(rows: list[list[Any]]) -> list[tuple[int, int]]:
     """Find the dates in columns of numbers. They are numbers that were given a date's format by mistake."""
     places = []
-    for column, values in enumerate(zip(*rows, strict=True)):
+    filled = [at for at, row in enumerate(rows) if row]
+    for column, values in enumerate(zip(*(rows[at] for at in filled), strict=True)):
         dates = [row for row, value in enumerate(values) if isinstance(value, date | time | timedelta)]
         numbers = [row for row, value in enumerate(values) if type(value) in (int, float)] if dates else []
         if len(numbers) > len(dates):  # a date above the numbers belongs to a heading, unless it is absurdly early
             first, last = numbers[0], numbers[-1] + 1
             places += [
-                (row, column)
+                (filled[row], column)
                 for row in dates
                 if first < row <= last or (row == first - 1 and getattr(values[row], "year", 0) < 1920)
             ]
@@ -95,10 +96,7 @@ def _numbers_shown_as_dates(rows: list[list[Any]]) -> list[tuple[int, int]]:
 
 
 def _as_text(sheets: dict[str, list[list[Any]]]) -> dict[str, Rows]:
-    return {
-        name: [list(map(field_text, row)) if row.count("") < len(row) else [] for row in rows]
-        for name, rows in sheets.items()
-    }
+    return {name: [row and list(map(field_text, row)) for row in rows] for name, rows in sheets.items()}
 
 
 def sheet_grid(sheets: dict[str, Rows], notes: list[str]) -> Grid:
@@ -117,6 +115,7 @@ def sheet_grid(sheets: dict[str, Rows], notes: list[str]) -> Grid:
 
 
 def _typed_rows(data: bytes, wanted: str | None) -> dict[str, list[list[Any]]]:
+    """Return the values of each wanted sheet. A blank row is an empty list."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
@@ -127,11 +126,12 @@ def _typed_rows(data: bytes, wanted: str | None) -> dict[str, list[list[Any]]]:
                 if wanted not in names and wanted not in numbered:
                     raise unknown("sheet", wanted, names)
                 names = [wanted if wanted in names else numbered[wanted]]
-            return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in calamine's Rust is no Exception
         raise InputError("the workbook is damaged or has a password; save it again as xlsx or CSV") from None
+    return {name: [row if row.count("") < len(row) else [] for row in rows] for name, rows in sheets.items()}
 
 
 def sheet_rank(rows: Rows) -> int:

@@ -24,6 +24,7 @@ _BINARY = (
     (rb".{8}DUCK.{0,8}\0", "a DuckDB database", _EXPORT),
     (rb"\0\x01\0\0Standard (Jet|ACE)", "an Access database", _EXPORT),
     (rb"FEA1.{0,4}\0", "Feather of version 1", _FROM_PANDAS.format("read_feather")),
+    (rb"[\x03\x30\x83\x8b].[\x01-\x0c][\x01-\x1f].{8}\0\0", "a dBase table", f"open it in a spreadsheet and {_SAVE}"),
     (rb"Obj\x01", "an Avro file", _EXPORT),
     (rb"GRIB.{3}[\x01\x02]", "a GRIB file", "`grib_to_netcdf` converts it"),
     (rb"CDF\x05", "netCDF in its CDF-5 form", "`nccopy -k nc4` converts it"),
@@ -39,6 +40,13 @@ _TEXT = (
     (rb"\s*<\?xml.*office:spreadsheet", "an XML spreadsheet of Excel 2003", _SAVE),
     (rb"\s*<(!doctype|!--|html|\?xml|table|head|body)", "a web page or XML", _DOWNLOAD),
     (rb'\s*(\{\s*"|\[\s*[\[{])', "JSON", f"{_DOWNLOAD}, or {_FROM_PANDAS.format('read_json')}"),
+    (rb"ID;P|TABLE\s+0,1\s|MIME-Version:", "a SYLK, DIF or MHTML file", f"open it in a spreadsheet and {_SAVE}"),
+    (rb"\{\\rtf", "rich text", "save it as plain text"),
+    (
+        rb"(%[^\n]*\n|\s)*@relation ",
+        "an ARFF file",
+        "in Python, pass pandas.DataFrame(scipy.io.arff.loadarff(FILE)[0])",
+    ),
     (rb"version https://git-lfs", "a Git LFS pointer", "`git lfs pull` fetches the data"),
 )
 # A file inside a zip archive that gives the whole archive away.

@@ -96,6 +96,8 @@ def _is_old_index(series: pd.Series) -> bool:
 def _with_plain_index(frame: pd.DataFrame) -> pd.DataFrame:
     """Put rows in order, and number them, if their index holds times that are no dates of our calendar."""
     index = frame.index
+    if isinstance(index, pd.IntervalIndex) and index.left.dtype.kind == "M":
+        return frame.set_axis(index.left.rename(index.name))
     if len(index) and index.dtype == object and hasattr(index[0], "calendar"):  # cftime
         dates = pd.to_datetime([time.isoformat() for time in index], format="ISO8601", errors="coerce")
         if ((dates.year >= YEARS[0]) & (dates.year <= YEARS[1])).all():
@@ -124,6 +126,8 @@ def _time_columns(columns: list[Column], settings: ReadSettings) -> tuple[list[i
     samples = [ColumnSample(columns[at].name, texts(columns[at].fields, rows)) for at in places]
     time, time_format = choose_time(samples, given, settings, typed=True)
     time = [places[at] for at in time]
+    if not told and time and not is_numeric(days := columns[time[0]].fields) and len(days.unique()) == len(days):
+        time = [at for at in time if not is_numeric(columns[at].fields)]  # with one row a day, HR is a ticker
     if not told and time_format == "%Y" and time == [0] and columns[0].number == 0:
         named = any(is_text(column.fields) or not column.number for column in columns[1:])
         if not named and len(columns[0].encoded[1]) < len(columns[0].fields):  # events, labelled by their year
@@ -151,6 +155,8 @@ def _fields(series: pd.Series) -> Fields:
     """Keep numbers and timestamps as they are, and turn anything else into text that is read like a file's."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = series.astype(object)
+    if series.dtype.kind == "O" and series.isna().all():  # it has no type, and turning it into text is slow
+        return pa.nulls(len(series), pa.float64())
     if series.dtype == object:
         series = series.infer_objects()
     if isinstance(series.dtype, pd.PeriodDtype):

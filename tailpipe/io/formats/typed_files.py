@@ -36,6 +36,11 @@ def load_typed(data: bytes, settings: ReadSettings) -> pd.DataFrame | xr.Dataset
     if engine := NETCDF.get(data[:4]):
         with _refusing_damage("netCDF"):
             opened = xr.open_dataset(io.BytesIO(data), engine=engine, create_default_indexes=False)
+            if not opened.variables:
+                raise InputError(
+                    "it is HDF5 or netCDF with no variable outside its groups; in Python, pass "
+                    "pandas.read_hdf(FILE) or xarray.open_dataset(FILE, group=NAME) itself"
+                )
             return _loaded(opened, len(data), settings)
     return None
 

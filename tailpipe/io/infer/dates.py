@@ -1,6 +1,8 @@
 """Read a table's time columns as datetime64[ns] without a zone, in UTC where the zone is known."""
 
+import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -118,6 +120,8 @@ def _as_written(table: Table, settings: ReadSettings, notes: list[str]) -> tuple
         if len(parts) == 1:
             return stamps, np.array([0 if time_format == "unix" else NO_ZONE])
         parts[0] = pa.array(stamps.view("M8[ns]")).cast(pa.string())
+    if len(parts) > 2 and matching(parts[0], "^[0-9]{1,2}$").all():  # a column of years without their century
+        parts[0], settings = pc.utf8_lpad(parts[0], 2, "0"), replace(settings, date_order=settings.date_order or "ymd")
     fields = _joined(parts)
     if time_format is None and (settings.date_order or "ymd") == "ymd":
         with suppress(pa.ArrowInvalid):  # the fast way, for ISO 8601 without a zone
@@ -130,7 +134,7 @@ def _joined(parts: list[Fields]) -> Fields:
     """Join the time columns into one text: a date and a clock, or year, month and day and then the clock."""
     if len(parts) == 1:
         return parts[0]
-    if matching(parts[0], "^[0-9]{4}$").any():
+    if matching(parts[0], "^[0-9]{4}$" if len(parts) == 2 else "^[0-9]{2,4}$").any():
         first_of_month = ["1"] if len(parts) == 2 else []
         day, clock = pc.binary_join_element_wise(*parts[:3], *first_of_month, "-"), parts[3:]
     else:
@@ -210,6 +214,9 @@ def _split(fields: Fields) -> tuple[Fields, Fields]:
 def _from_text(fields: Fields, table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Parse dates written as text. Days and clocks repeat, so Python parses only the distinct ones."""
     (day_codes, day_texts), (clock_codes, clock_texts) = map(encode, _split(fields))
+    ends = [re.fullmatch(r"(\d\d?:\d\d)-(\d\d?:\d\d)", text) for text in clock_texts]
+    if all(ends) and len({end[2] for end in ends if end}) == len(ends) > 3:  # 09:00-10:00 is no zone, but an interval
+        clock_texts = [end[1] for end in ends if end]
     maybe_days = [parse_day(text, table.time_format == "packed") for text in day_texts]
     maybe_clocks = [parse_clock(text) for text in clock_texts]
     days, clocks = [day for day in maybe_days if day], [clock for clock in maybe_clocks if clock]

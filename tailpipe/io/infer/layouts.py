@@ -68,7 +68,9 @@ class _Layout:
         numeric = [column for column in usable if self.numbers.holds_numbers(column)]
         labels = set(usable) - set(numeric)
         keys = self._keys([column for column in usable if column in labels or self._is_code(column)])
-        numeric = [column for column in numeric if column not in keys and not self._holds_nothing(column)]
+        numeric = [
+            column for column in numeric if column.number and column not in keys and not self._holds_nothing(column)
+        ]
         codes, names = self._names(keys) if keys else (None, [])
         chosen = self._choose(numeric, codes)
         used = {*keys, *(column for _, column in chosen)}
@@ -95,7 +97,8 @@ class _Layout:
         if self.table.typed or len(self.table.columns) == 1 or len(set(sample := self._sample(column))) != 1:
             return False
         identifies = self._is_code(column) or plain(column.name) in words.PLACE or re.fullmatch(r"0\d{3,}", sample[0])
-        return bool(identifies) and len(column.encoded[1]) == 1
+        before_dates = any(column.number < time.number for time in self.table.time) and self._whole(column)
+        return bool(identifies or before_dates) and len(column.encoded[1]) == 1
 
     def _filled(self, column: Column) -> bool:
         return bool(self._sample(column)) or not all(is_missing(field.strip()) for field in column.encoded[1])

@@ -33,7 +33,7 @@ def _grammar(decimal: str, group: str) -> str:
 GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 NUMBER = "|".join(GRAMMARS.values())
 _EITHER_WAY = "^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"  # 1,234 or 1.234
-_FLAGGED = r"^(:|.*[0-9])(?: [bcdefiprsuz]{1,3}| [AEPR]| ?[(][a-zA-Z][)]| ?[*]{1,3})$"
+_FLAGGED = r"^(:|.*[0-9])(?: [bcdefiprsuz]{1,3}| A| ?[eprEPR]| ?[(\[][a-zA-Z][)\]]| ?[*†]{1,3})$"
 _NULL = pa.scalar(None, pa.string())
 _is_number = re.compile(NUMBER).match
 
@@ -165,8 +165,10 @@ class Numbers:
         bare = self._trimmed(pc.replace_substring_regex(fields, _FLAGGED, r"\1"))
         sizes = np.array([abs(_digits_as_float(field or "", self.mark)) for field in bare.to_pylist()])
         marked, unmarked = (sizes[rows & (sizes > 0)] for rows in (flagged, ~flagged))
-        # Letters on every number, or on numbers of another size, are a unit such as pence or billions.
-        if len(marked) and not (len(unmarked) and unmarked.min() / 10 < np.median(marked) < unmarked.max() * 10):
+        # Letters on numbers of another size, or these on every number, are a unit such as pence or billions.
+        if len(marked) and len(unmarked) and not unmarked.min() / 10 < np.median(marked) < unmarked.max() * 10:
+            return fields
+        if len(marked) and not len(unmarked) and matching(fields, "[0-9] ?[bcprPR]$").any():
             return fields
         if (note := "Marks after numbers, such as p for provisional, were ignored.") not in self.notes:
             self.notes.append(note)

@@ -19,6 +19,7 @@ from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
 
 HEADING_ROWS = 60
+PROBED_COLUMNS = 500
 MOST_LISTED = 12  # tables that a message offers
 
 
@@ -36,6 +37,10 @@ def side_by_side(grid: Grid, settings: ReadSettings) -> dict[str, Grid]:
     """
     if settings.time_column or settings.layout == "transposed" or len(grid.columns) < 4:
         return {}
+    if len(grid.columns) > PROBED_COLUMNS:  # a quick answer for a very wide table
+        probe = grid.between(0, PROBED_COLUMNS)
+        if sum(holds_dates(sample, settings.date_format) for sample in column_samples(probe, probe, settings)) < 2:
+            return {}
     samples = column_samples(grid, grid, settings)
     starts = [at for at, sample in enumerate(samples) if holds_dates(sample, settings.date_format)]
     if not starts or any(sample.label and any(map(is_number, sample.fields)) for sample in samples[: starts[0]]):

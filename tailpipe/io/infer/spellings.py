@@ -22,6 +22,10 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)?(?: uhr)? ?"
     r"(?P<zone>z|utc|msk|mes?z|[a-z]{1,4}t|[a-z]+/[a-z/_]+|) ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
+_YEAR_TO_SECOND = re.compile(
+    r"([12]\d{3})[-/._]?([01]\d)[-/._]?([0-3]\d)"
+    r"(?:[-_: t]([01]\d|2[0-4])(?:[-_.h]?([0-5]\d)(?:[-_.]?([0-5]\d))?)?|(?<=_\d\d_\d\d))"
+)
 # Hours east of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
 ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3}
 ZONES |= {"hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "pdt": -7}
@@ -52,9 +56,9 @@ def parse_day(text: str, packed: bool = False) -> Day | None:
         return _compact(text.removesuffix(".0"), packed)
     if found := re.fullmatch(r"(\d{4}|\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", text):
         return _numeric(found[1], found[3], found[4])
-    if found := re.fullmatch(r"(\d{4})[-/.](\d\d)[-/.](\d\d)[-_ t]([01]\d|2[0-4])(?:[-_h]([0-5]\d))?", text):
-        year, month, day, hour, minute = map(int, found.groups("0"))
-        return Day((year, month, day), ("ymd",), seconds=3600 * hour + 60 * minute)
+    if found := _YEAR_TO_SECOND.fullmatch(text):
+        year, month, day, hour, minute, second = map(int, found.groups("0"))
+        return Day((year, month, day), ("ymd",), seconds=3600 * hour + 60 * minute + second)
     return _period(text) or _worded(text)
 
 
@@ -156,4 +160,4 @@ def is_interval(field: str) -> bool:
 
 
 def is_clock(field: str) -> bool:
-    return ":" in field and parse_clock(field.lower()) is not None
+    return ":" in field and parse_clock(re.sub(rf"{_END_CLOCK}|-\d\d?:\d\d$", "", field.lower())) is not None

@@ -59,7 +59,8 @@ def _transposed(grid: Grid, settings: ReadSettings) -> Grid | None:
     forced = settings.layout == "transposed"
     head = grid.rows(range(min(len(grid.lines), 30)))
     for at, row in enumerate(head):
-        dates = [field for field in row if is_date(field) or re.fullmatch(r"(19|20)\d\d", field)]
+        ends = row[:100] + row[-100:]  # a quick answer for a very wide table
+        dates = list(filter(_is_date_or_year, row)) if any(map(_is_date_or_year, ends)) else []
         across = len(set(dates)) == len(dates) >= max(3, sum(map(bool, row)) / 2)
         if across and dates[0].isdigit() and len(dates[0]) == 4:  # years, unless they are prices
             across = set(np.diff([int(year[:4]) for year in dates if year.isdigit()])) in ({1}, {-1}) and is_word(
@@ -76,6 +77,10 @@ def _transposed(grid: Grid, settings: ReadSettings) -> Grid | None:
     if forced:
         raise InputError("no row of dates was found; give its line as --header-row, or drop --layout transposed")
     return None
+
+
+def _is_date_or_year(field: str) -> bool:
+    return is_date(field) or bool(re.fullmatch(r"(19|20)\d\d", field))
 
 
 def _allowed_rows(grid: Grid, settings: ReadSettings) -> Grid:
@@ -128,7 +133,7 @@ def _dated_rows(grid: Grid, time: list[int], time_format: str | None) -> np.ndar
         fields = pc.binary_join_element_wise(*(pc.utf8_trim_whitespace(grid.columns[at]) for at in time), " ")
     anchors = date_like(fields, time_format)
     if len(time) > 1 and not anchors.any():
-        anchors = matching(fields, "^[0-9]{4}$")  # a column of years
+        anchors = matching(fields, "^[0-9]{4}$" if len(time) == 2 else "^[0-9]{1,4}$")  # a column of years
     elif len(time) == 1 and not time_format and anchors.any():
         first, last = np.flatnonzero(anchors)[[0, -1]]
         refuse_mixed_periods(fields[max(first - 1, 0) : last + 2])

@@ -63,14 +63,18 @@ def choose_time(
         return [at, *_clock_columns(samples, at)], None
     if parts := _calendar_columns(samples):
         return parts, settings.date_format
+    if len(parts := [*_called(samples, words.YEAR), *_called(samples, words.DAY_OF_YEAR)]) == 2:
+        parts += _called(samples, words.CLOCK)
+        return parts, settings.date_format or " ".join(("%Y", "%j", "%H")[: len(parts)])
     named = [at for at, sample in enumerate(samples) if _names_time(sample.label)]
     filled = [at for at, sample in enumerate(samples) if any(sample.fields)]
     if settings.date_format:
         return (named or filled)[:1], settings.date_format
     for at in named if typed else [*named, *filled[:1]]:
         spelled = _numeric_dates(samples[at], at in named)
-        # A `time` may just count rows, which pass through the ranges of years and of Excel's dates.
-        if spelled and (not typed or spelled == "unix" or mentions(samples[at].label, words.DATE | words.YEAR)):
+        # A `time` or `period` may just count rows, which pass through the ranges of years and of Excel's dates.
+        telling = words.DATE - {"period", "quarter", "week"} if spelled == "excel" else words.DATE | words.YEAR
+        if spelled and (not typed or spelled == "unix" or mentions(samples[at].label, telling)):
             return [at, *([] if "%" in spelled else _clock_columns(samples, at))], spelled
     for sample in samples:
         # An object's labels, such as claim numbers, are not mistaken for dates.
@@ -90,17 +94,31 @@ def holds_dates(sample: ColumnSample, date_format: str | None = None) -> bool:
         return bool(date_format) or (
             len(numbers := _numbers(present)) > 0 and bool(np.median(numbers) >= EXCEL_RANGE[0])
         )
-    if not all(field.isdigit() and len(field) == 5 for field in present[-5:]):
-        return False
     numbers = _numbers(present)[:40]
     steps = np.diff(numbers)
-    return len(steps) > 3 and bool(abs(np.sign(steps).sum()) == len(steps) and np.median(abs(steps)) <= 31)
+    if len(steps) <= 3 or abs(np.sign(steps).sum()) < len(steps):
+        return False
+    serial = EXCEL_RANGE[0] <= numbers.min() and numbers.max() < 100_000
+    if serial and not (numbers % 1).any():
+        return bool(np.median(abs(steps)) <= 31)
+    # Interest accrues as steadily as a clock ticks, but not by whole minutes.
+    minutes = np.median(abs(steps)) * 1440
+    ticking = serial and abs(minutes - round(minutes)) < 0.02 and 1440 % max(round(minutes), 1) == 0
+    unix = any(low <= numbers[0] <= high for low, high in UNIX_RANGES)
+    closing = all(field.endswith("9") for field in present)  # the last instant of each bar, beside its first
+    return (ticking or (unix and not closing)) and _in_rhythm(steps.round(4))
+
+
+def _in_rhythm(steps: np.ndarray) -> bool:
+    """Tell whether at least half of the steps between sorted numbers are equal, as those between times are."""
+    sizes, counts = np.unique(steps[steps != 0][:40], return_counts=True)
+    return bool(2 * counts.max(initial=0) >= counts.sum() > len(sizes))
 
 
 def _names_time(label: str) -> bool:
     """Tell whether a label announces times. `Trade date` does; `Wave period`, `10 Year` and `Data` do not."""
     return plain(label) in words.TIME - {"data"} or mentions(
-        label, frozenset({"date", "datum", "fecha", "time", "timestamp"})
+        label.rstrip("0123456789"), frozenset({"date", "datum", "fecha", "time", "timestamp"})
     )
 
 
@@ -138,7 +156,8 @@ def _calendar_columns(samples: Sequence[ColumnSample]) -> list[int]:
             break
         parts.append(found[0])
     years = _numbers(samples[parts[0]].fields) if len(parts) > 1 else np.array([])
-    return parts if ((years >= 1000) & (years < 3000) & (years % 1 == 0)).any() else []
+    in_full = ((years >= 1000) & (years < 3000) & (years % 1 == 0)).any()
+    return parts if in_full or (len(parts) > 2 and len(years) and np.isin(years, range(100)).all()) else []
 
 
 def _numbers(fields: list[str]) -> np.ndarray:
@@ -197,17 +216,23 @@ def _numeric_dates(sample: ColumnSample, named: bool) -> str | None:
     if spelled == "%Y%m%d%H":
         return spelled
     steps = np.diff(numbers)
+    short = f"({_DAY}{_MONTH}|{_MONTH}{_DAY})[0-9]{{2}}|[0-9]{{2}}{_MONTH}{_DAY}"
+    if spelled == "packed" and len(set(numbers)) > 31 and _all_spelled(sample.fields, short):
+        raise _may_be_dates(sample)
     if spelled in (None, "packed") or not (steps.any() and ((steps >= 0).all() or (steps <= 0).all())):
         return None
     if sample.label and not mentions(sample.label, words.TIME):
-        sizes, counts = np.unique(steps[steps != 0][:40], return_counts=True)
-        if 2 * counts.max() < counts.sum() or len(sizes) == counts.sum():  # sorted, but in no rhythm
+        if not _in_rhythm(steps):
             return None
-        raise InputError(
-            f"{quoted(sample.label)} may hold dates written as numbers; "
-            "give it as --time-column if so, and otherwise --time-column none"
-        )
+        raise _may_be_dates(sample)
     return spelled
+
+
+def _may_be_dates(sample: ColumnSample) -> InputError:
+    return InputError(
+        f"{quoted(sample.label) if sample.label else 'the first column'} may hold dates written as numbers; "
+        "give it as --time-column if so, and otherwise --time-column none"
+    )
 
 
 def _refuse_unread_dates(sample: ColumnSample) -> None:

@@ -34,6 +34,7 @@ def mentions(label: str, words: frozenset[str]) -> bool:
 YEAR = _words("year, yr, yy, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年")
 MONTH = _words("month, mo, mon, mm, monat, mois, mes, mese, maand, месяц, 月")
 DAY = _words("day, dy, dd, tag, jour, día, giorno, dag, день, 日")
+DAY_OF_YEAR = _words("doy, yday, jday, day of year, dayofyear, julian day")
 CLOCK = _words("time, hour, hr, hh, zeit, uhrzeit, heure, hora, ora, tijd, czas, время, 時刻, 时间")
 MINUTE = _words("minute, min, mn")
 SECOND = _words("second, sec, ss")
