@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.panel.placeholders import placeholders
-from tailpipe.panel.prices import wanders_like_a_price
+from tailpipe.panel.prices import follows_the_seasons, wanders_like_a_price
 from tailpipe.panel.returns import changes, spans_hole
 from tailpipe.panel.seasons import spans_off_season
 from tailpipe.panel.ticks import bad_ticks, jump_sizes
@@ -74,7 +74,9 @@ def check_panel(panel: xr.DataArray) -> list[Finding]:
         findings += _opposed(names, returns)
     else:
         for name, values in zip(names, series, strict=True):
-            findings += _check_raw(name, values) if kind == "raw" else _check_changes(name, times, values, months)
+            findings += (
+                _check_raw(name, times, values) if kind == "raw" else _check_changes(name, times, values, months)
+            )
     return sorted(findings, key=lambda finding: KINDS.index(finding.kind))
 
 
@@ -269,16 +271,16 @@ def _placeholders(name: str, times: np.ndarray, values: np.ndarray, kind: str) -
         yield _finding_at("placeholder", name, times[rows], "value", cure)
 
 
-def _check_raw(name: str, values: np.ndarray) -> Iterator[Finding]:
+def _check_raw(name: str, times: np.ndarray, values: np.ndarray) -> Iterator[Finding]:
     """Check one series that is analysed as it is."""
     present = values[~np.isnan(values)]
     if len(present) < FEWEST_MOVES:
         return
     if not np.ptp(present):
         yield Finding("peg", name, f"{name} is always {present[0]:g}; leave it out.", len(present))
-    elif wanders_like_a_price(present):
+    elif wanders_like_a_price(present) and not follows_the_seasons(present, times[~np.isnan(values)]):
         message = (
             f"{name} wanders like a price but is taken as raw observations; if it is one, give --values prices, "
-            "or turn it into returns where the other series are."
+            "or for a yield --values changes, or turn it into returns where the other series are."
         )
         yield Finding("levels", name, message)

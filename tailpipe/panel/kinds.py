@@ -9,7 +9,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.panel.placeholders import placeholders
-from tailpipe.panel.prices import Behaviour, behaviour, is_often_negative
+from tailpipe.panel.prices import Behaviour, behaviour, follows_the_seasons, is_often_negative, moves_like_a_yield
 from tailpipe.text import listed
 
 MOST_JUDGED = 500  # series, spread over the panel
@@ -18,7 +18,7 @@ TAKEN_AS = {
     "changes": "rates, whose changes from row to row are analysed",
     "raw": "raw observations",
 }
-# A yield that stays above zero behaves just like an exchange rate, so only its name can raise a doubt.
+# A yield that stays well above zero behaves just like an exchange rate, so only a name can raise a doubt.
 _RATE_NAME = re.compile(
     r"(?<![a-z])(yields?|yld|spreads?|rendite|(li|euri)bor|sofr|dgs\d+|vix|vstoxx)(?![a-z])"
     r"|(?<![a-z0-9.])\d\d?[ -]?(y|yr|years?|mo|months?)$",
@@ -59,13 +59,16 @@ def judge_values(panel: xr.DataArray) -> Verdict:
     if most(ratios):
         return _in_doubt("raw", f"{len(ratios)} of {total} series scatter round 1", ratios, "gross returns")
     reverting, unlike = behaving[Behaviour.REVERTING], [*measured, *ratios, *behaving[Behaviour.SIGNED]]
-    if most(unlike) or (measured and not behaving[Behaviour.PRICE]):
+    if most(unlike) or (measured and not (behaving[Behaviour.PRICE] or behaving[Behaviour.YIELD])):
         count = len(unlike) + len(reverting)
         return Verdict("raw", f"{count} of {total} series keep returning to their usual range, as prices do not")
     if signed and 2 * len(signed) == total:
         raise InputError(f"half of the series are often negative ({listed(signed)}) and half look like prices; {_CURE}")
     reason = f"the table is dated and {'mostly ' if (panel.to_numpy() <= 0).any() else ''}positive"
-    rates = [*crossing, *(name for name in [*behaving[Behaviour.PRICE], *reverting] if _RATE_NAME.search(name))]
+    files = [re.split(r"[/\\]", source)[-1] for source in panel.attrs.get("sources", [])]
+    in_file_name = bool(files) and all(map(_RATE_NAME.search, files))
+    named = [name for name in [*behaving[Behaviour.PRICE], *reverting] if in_file_name or _RATE_NAME.search(name)]
+    rates = [*crossing, *behaving[Behaviour.YIELD], *named]
     if rates and 4 * len(rates) >= total:
         return _in_doubt("prices", reason, rates, "yields, spreads or volatilities")
     if (odd := [*unlike, *reverting]) and 2 * len(odd) >= total:
@@ -84,7 +87,13 @@ def _sort_series(panel: xr.DataArray) -> tuple[dict[Behaviour, list[str]], list[
         if usable.any():
             spacings = np.diff(times[usable]) / np.timedelta64(1, "D")
             days = float(np.median(spacings)) if len(spacings) else 1.0
-            behaving[behaviour(series[usable], days)].append(names[column])
+            found = behaviour(series[usable], days)
+            if found in (Behaviour.PRICE, Behaviour.REVERTING, Behaviour.CROSSING):
+                if follows_the_seasons(series[usable], times[usable]):
+                    found = Behaviour.MEASUREMENT
+                elif found is not Behaviour.CROSSING and moves_like_a_yield(series[usable]):
+                    found = Behaviour.YIELD
+            behaving[found].append(names[column])
             if is_often_negative(series[usable]):
                 signed.append(names[column])
     return behaving, signed

@@ -15,6 +15,7 @@ SHORT_MEMORY, LONG_MEMORY = 5, 30  # rows that it takes to cross the usual range
 # Daily log moves: a pegged currency stays below the first, and hardly any asset passes the second.
 TINY_MOVE, LARGE_MOVE, WILD_MOVE = 0.002, 0.05, 0.1
 WILD_STEP = 0.25  # a log move from one row to the next, however far apart they are
+HIGHEST_YIELD = 30  # per cent
 
 
 class Behaviour(Enum):
@@ -23,6 +24,7 @@ class Behaviour(Enum):
     PRICE = auto()  # its logarithm wanders freely; also any series too short or too still to tell
     SIGNED = auto()  # often negative, with no long memory, as returns are
     CROSSING = auto()  # it wanders through zero, as a yield may
+    YIELD = auto()  # it wanders above zero, in steps that do not shrink with its level
     MEASUREMENT = auto()  # positive, and drawn straight back to its usual range, as river flow is
     RATIO = auto()  # scattered closely round 1, as gross returns are
     REVERTING = auto()  # slowly drawn back to its usual range, as a volatility index is, or too lively to tell
@@ -42,6 +44,8 @@ def behaviour(values: np.ndarray, days: float = 1.0) -> Behaviour:
     if is_often_negative(values):
         return Behaviour.SIGNED
     logs = np.log(values[values > 0])
+    if np.count_nonzero(np.diff(values == 0)) >= FEWEST_VALUES / 3 and 2 * len(logs) < len(values):  # as rain is
+        return Behaviour.MEASUREMENT
     if len(logs) < FEWEST_VALUES or not np.ptp(logs):
         return Behaviour.PRICE
     reversion, memory, move = _steps(logs, days)
@@ -52,7 +56,7 @@ def behaviour(values: np.ndarray, days: float = 1.0) -> Behaviour:
     if (
         (reversion > CLEAR_REVERSION and move > TINY_MOVE and (memory < SHORT_MEMORY or move > WILD_MOVE or has_rhythm))
         or (reversion > SOME_REVERSION and step > WILD_STEP)
-        or (has_rhythm and move > WILD_MOVE)
+        or (has_rhythm and (move > WILD_MOVE or (move > TINY_MOVE and _recedes(logs))))
     ):
         return Behaviour.MEASUREMENT
     lively = days >= 1 and (move > WILD_MOVE or (move > LARGE_MOVE and reversion > SOME_REVERSION))
@@ -87,6 +91,48 @@ def _has_rhythm(values: np.ndarray) -> bool:
     signs = np.sign(np.diff(values[-MOST_STEPS:]))
     signs = signs[signs != 0]
     return len(signs) > 1 and bool(np.mean(signs[1:] * signs[:-1]) > max(0.15, 3.5 / np.sqrt(len(signs))))
+
+
+def _recedes(logs: np.ndarray) -> bool:
+    """Tell whether a series rises in a few leaps and falls back slowly, as a river does after rain."""
+    steps = np.diff(logs[-MOST_STEPS:])
+    rises, falls = steps[steps > 0], -steps[steps < 0]
+    return bool(len(falls) > 2 * len(rises) >= FEWEST_VALUES and rises.sum() > falls.sum() / 2)
+
+
+def follows_the_seasons(values: np.ndarray, times: np.ndarray) -> bool:
+    """Tell whether a yearly cycle explains much of a series and of its monthly changes, as it does of no price."""
+    if times.dtype.kind != "M" or np.ptp(times) < np.timedelta64(700, "D"):
+        return False
+    months = times.astype("M8[M]").astype(np.int64)
+    starts = np.flatnonzero(np.diff(months, prepend=months[0] - 1))
+    means, months = np.add.reduceat(values, starts) / np.diff(starts, append=len(values)), months[starts]
+    adjacent = np.diff(months) == 1
+    changes = np.diff(means)[adjacent]
+    if len(changes) < 20 or not changes.std():
+        return False
+
+    def explained(series: np.ndarray, month: np.ndarray) -> float:
+        cycle = np.column_stack([np.ones(len(month)), np.cos(month * np.pi / 6), np.sin(month * np.pi / 6)])
+        return float(np.var(cycle @ np.linalg.lstsq(cycle, series)[0]) / series.var())
+
+    by_chance = 1 - 1e-5 ** (2 / (len(changes) - 3))  # what independent changes pass once in 100,000 times
+    return explained(changes, months[1:][adjacent]) > max(by_chance, 0.25) and explained(means, months) > 0.25
+
+
+def moves_like_a_yield(values: np.ndarray) -> bool:
+    """Tell whether a series of per cents moves as far when low as when high. A price moves in proportion."""
+    levels, sizes = values[:-1], abs(np.diff(values))
+    if len(values) < 8 * FEWEST_VALUES or values.max() > HIGHEST_YIELD:
+        return False
+    low, high = np.quantile(levels, [0.2, 0.8])
+    if not 0 < 2.5 * low < high:
+        return False
+    ends = levels <= low, levels >= high
+    if any(np.median(sizes[end]) == 0 for end in ends):  # pegged, or rounded as a penny stock is
+        return False
+    (small, below), (large, above) = ((np.median(sizes[end]), np.median(levels[end])) for end in ends)
+    return bool(below > 0 and large / small < (above / below) ** 0.4)
 
 
 def wanders_like_a_price(values: np.ndarray) -> bool:

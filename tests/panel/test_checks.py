@@ -1,6 +1,5 @@
 """Each fault is planted in clean prices and found, alone; and `inspect` shows it."""
 
-import argparse
 import io
 import json
 from contextlib import redirect_stdout
@@ -10,7 +9,7 @@ import pandas as pd
 import pytest
 
 from tailpipe import read_panel
-from tailpipe.cli.commands import inspect
+from tailpipe.cli import main
 from tailpipe.panel.checks import bad_ticks, check_panel
 from tailpipe.panel.prepare import prepare
 from tailpipe.settings.data import DataSettings
@@ -96,9 +95,7 @@ def test_ecb_has_pegs_and_a_hole_and_the_franc_is_real(base):
 
 
 def inspected(capsys, *words):
-    parser = argparse.ArgumentParser()
-    inspect.configure(parser)
-    assert inspect.execute(parser.parse_args(map(str, words))) == 0
+    assert main(["inspect", *map(str, words)]) == 0
     return capsys.readouterr().out
 
 

@@ -26,7 +26,12 @@ def remembering(noise, decay):
 def made_up(what, seed=0):
     random, shape = np.random.default_rng(seed), (ROWS, 2)
     noise, rain = random.normal(size=shape), random.gamma(0.7, 8, shape).round(1) * (random.random(shape) < 0.45)
+    season = np.sin(np.arange(ROWS) / 365.25 * 2 * np.pi)[:, None]
     values = {
+        "desert rain": rain * (random.random(shape) < 0.02),
+        "slow river": 50 + remembering(rain * (random.random(shape) < 0.2), 0.98),
+        "sea": 288 + 5 * season + remembering(0.15 * noise, 0.97),
+        "falling yields": (np.linspace(6, 0.5, ROWS)[:, None] + remembering(0.03 * noise, 0.98)).round(3),
         "stocks": 50 * np.exp((0.02 * random.standard_t(3, shape)).cumsum(axis=0)),
         "pennies": (0.5 * np.exp((0.015 * noise).cumsum(axis=0))).round(2),
         "rain": rain,
@@ -56,6 +61,8 @@ def observed(panel):
     [
         *[(what, "prices", False) for what in ("stocks", "pennies")],
         *[(what, "raw", False) for what in ("rain", "river", "wind", "waves", "pressure", "returns")],
+        *[(what, "raw", False) for what in ("desert rain", "slow river", "sea")],
+        ("falling yields", "prices", True),
         ("gross returns", "raw", True),
         ("volatility", "prices", True),
         ("yields", "raw", True),
@@ -70,7 +77,9 @@ def test_values_are_told_by_their_behaviour(what, kind, doubtful):
             assert kinds == []
 
 
-def test_yields_above_zero_are_doubted_for_their_names():
+def test_yields_above_zero_are_doubted_for_their_names(tmp_path):
+    prices(["US", "DE"]).to_csv(tmp_path / "bond_yields.csv")
+    assert "US and DE may be yields" in prepared(tmp_path / "bond_yields.csv").attrs["doubt"]
     assert "2Y and 10 Yr may be yields" in prepared(prices(["2Y", "10 Yr"])).attrs["doubt"]
     assert "doubt" not in prepared(prices(["3M", "7203.T"])).attrs
     assert "doubt" not in prepared(prices(["2Y", "10 Yr"]), values="changes").attrs
