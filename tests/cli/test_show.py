@@ -111,7 +111,7 @@ def test_pairs_windows_and_alerts_can_be_chosen(show, rolling):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--pair b:a", "did you mean 'a:b'"),
+        ("--pair a:B", "did you mean 'a:b'"),
         ("--alerts", "no rolling windows"),
         ("--alerts --exceedances", "give one of them"),
         ("--csv --json", "give one format"),
