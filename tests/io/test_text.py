@@ -278,7 +278,7 @@ def test_date_spellings(read, first, second, expected):
         "Time,Date,Value\n9:30 am,13/01/2020,1.5\n10:00 am,13/01/2020,1.75\n",
         "year,month,day,hour,minute,value\n2020,1,13,9,30,1.5\n2020,1,13,10,0,1.75\n",
         "YY MM DD hh mm value\n20 01 13 09 30 1.5\n20 01 13 10 00 1.75\n",
-        "Date,Hours,Price\n2020-01-13,09:30 - 10:00,1.5\n2020-01-13,10:00 - 10:30,1.75\n",
+        "Date,Hours,prices\n2020-01-13,09:30 - 10:00,1.5\n2020-01-13,10:00 - 10:30,1.75\n",
         "date time close\n2020-01-13 09:30:00 1.5\n2020-01-13 10:00:00 1.75\n",
     ],
 )
