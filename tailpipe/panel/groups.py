@@ -43,6 +43,13 @@ def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
     return groups
 
 
+def added_to(kept: Sequence[Group], chosen: Sequence[Group], tail: str) -> list[Group]:
+    """Return the kept groups and then the new ones. Under one tail for all, a kept group turned round is not new."""
+    same = frozenset if len(set(tail.split(":"))) == 1 else tuple
+    known = set(map(same, kept))
+    return [*kept, *(group for group in chosen if same(group) not in known)]
+
+
 def tails_in_words(group: Sequence[str], tail: str, kind: str) -> str:
     """Say who rises and who falls under a tail such as upper:lower, or return '' if all members have one tail."""
     tails, words = tail.split(":"), _LEVELS if kind == "raw" else _MOVES

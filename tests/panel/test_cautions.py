@@ -7,6 +7,7 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
+from tailpipe.panel.groups import added_to
 from tailpipe.results.datasets import one_pair, pair_labels
 from tailpipe.settings.cautions import cautions
 from tailpipe.settings.method import PathSettings
@@ -49,6 +50,11 @@ def test_select_threshold_warns_in_its_own_keywords():
     with pytest.warns(UserWarning, match="give chi_level=0.05") as caught:
         tailpipe.select_threshold(np.log(PRICES).diff(), chi_level=0.95, **QUICK)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(("tail", "added"), [("lower", []), ("upper:lower", [("B", "A")])])
+def test_an_update_does_not_add_a_pair_that_is_only_turned_round(tail, added):
+    assert added_to([("A", "B")], [("B", "A"), ("A", "C")], tail) == [("A", "B"), *added, ("A", "C")]
 
 
 @pytest.mark.parametrize("tail", ["lower", "upper:lower"])
