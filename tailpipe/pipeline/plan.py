@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from tailpipe.io.read import read_inputs
-from tailpipe.panel.groups import Group, choose_groups, tell_of_tails
+from tailpipe.panel.groups import Group, added_to, choose_groups, tell_of_tails
 from tailpipe.panel.prepare import prepare
 from tailpipe.settings.cautions import cautions
 from tailpipe.settings.run import Analysis
@@ -26,7 +26,7 @@ def load_panel(source: Any, settings: Analysis) -> xr.DataArray:
 def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None = None) -> Plan:
     """Plan the groups that the settings ask for, after those in `kept`. Raises InputError if impossible."""
     series = panel["series"].to_numpy().tolist()
-    groups = list(dict.fromkeys([*(kept or []), *choose_groups(series, settings.pairs)]))
+    groups = added_to(kept or [], choose_groups(series, settings.pairs), settings.path.tail)
     for size in set(map(len, groups)):
         settings.path.tails(size)
     used = {name for group in groups for name in group}
