@@ -7,6 +7,7 @@ import numpy as np
 SMALLEST_PILE = 3  # equal values
 NEIGHBOURS = 10  # distinct values next to a pile, which show how closely the others lie
 MOST_CODES = 3  # at one end of a series
+THIN = 0.02  # the share of values near an end at which a series thins out
 HUGE = 1e20  # from here on a number is a fill value, as netCDF's 9.97e36 is
 
 
@@ -45,5 +46,7 @@ def _stands_apart(end: float, count: int, rest: np.ndarray) -> bool:
     spacings = np.diff(distinct[: NEIGHBOURS + 1])
     if end < 0 <= distinct[0] or (usual and abs(end) > 100):  # the only value of its sign, or a run of nines
         return bool(gap > 3 * spacings.min())
+    if end == 0 and gap > spacings.sum() and np.mean(rest < 2 * gap) < THIN:  # rain instead crowds towards its zeros
+        return True
     lower, upper = np.quantile(rest, [0.25, 0.75])
     return bool(gap > max(spacings.sum(), (upper - lower) / 2))

@@ -183,7 +183,9 @@ def test_times_that_cannot_be_kept_are_refused(reader, index, message):
         reader(RETURNS[:3].set_axis(index))
 
 
-@pytest.mark.parametrize(("code", "kind"), [("1e+30", "f8"), (1e30, "f4"), (-99.99, "f4"), ("inf", "f8")])
+@pytest.mark.parametrize(
+    ("code", "kind"), [("1e+30", "f8"), (1e30, "f4"), (-99.99, "f4"), ("-99,99", "f8"), ("inf", "f8")]
+)
 def test_a_missing_code_matches_by_value(code, kind):
-    frame = pd.DataFrame({"A": np.array([1.5, float(code)], kind)})
+    frame = pd.DataFrame({"A": np.array([1.5, float(str(code).replace(",", "."))], kind)})
     np.testing.assert_array_equal(read_panel(frame, missing=code)[:, 0], [1.5, np.nan])

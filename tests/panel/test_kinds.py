@@ -30,6 +30,7 @@ def made_up(what, seed=0):
     values = {
         "desert rain": rain * (random.random(shape) < 0.02),
         "slow river": 50 + remembering(rain * (random.random(shape) < 0.2), 0.98),
+        "big river": np.exp(8 + 0.8 * noise).round(),
         "sea": 288 + 5 * season + remembering(0.15 * noise, 0.97),
         "falling yields": (np.linspace(6, 0.5, ROWS)[:, None] + remembering(0.03 * noise, 0.98)).round(3),
         "stocks": 50 * np.exp((0.02 * random.standard_t(3, shape)).cumsum(axis=0)),
@@ -147,6 +148,7 @@ def test_months_are_numbers_from_one_to_twelve(months):
         ("river", [-999], 1),
         ("river", [-9999, -999, 8888], 10),
         ("pressure", [0], 30),
+        ("big river", [0], 30),
         ("waves", [99], 300),
         ("returns", [9.969209968386869e36], 1),
         ("yields", [-77.7], 5),
@@ -163,6 +165,8 @@ def test_a_natural_bound_is_no_code():
     noise = np.random.default_rng(0).normal(size=ROWS)
     for values in (np.clip(80 + 15 * noise, 0, 100).round(), (3 * noise).round(), np.maximum(noise, 0), noise > 0):
         assert placeholders(values.astype(float)) == []
+    rain = made_up("rain")["A"].to_numpy()
+    assert placeholders(np.where(rain < 1.5, 0, rain)) == []  # a gauge that records no less
 
 
 def test_a_code_does_not_make_prices_raw():

@@ -185,12 +185,14 @@ class Numbers:
 
 
 def missing_markers(given: Iterable[str], mark: str | None) -> list[str]:
-    """Return the entries of --missing. `-99,99` is one number in a table with decimal commas, and two otherwise."""
-    return [
-        piece
-        for entry in given
-        for piece in (entry.split(",") if mark != "," and COMMA_NUMBER.fullmatch(entry) else [entry])
-    ]
+    """Return the entries of --missing. `-1,25` is one number in a table with decimal commas, and two otherwise."""
+    markers = []
+    for entry in given:
+        parted = mark != "," and COMMA_NUMBER.fullmatch(entry)
+        markers += entry.split(",") if parted else [entry]
+        if parted and re.fullmatch("-?9+,9+", entry):  # a workbook shows -99.99 so to many users
+            markers.append(entry)
+    return markers
 
 
 def _as_numbers(markers: list[str], typed: bool) -> list[float]:
