@@ -46,7 +46,9 @@ def _stands_apart(end: float, count: int, rest: np.ndarray) -> bool:
     spacings = np.diff(distinct[: NEIGHBOURS + 1])
     if end < 0 <= distinct[0] or (usual and abs(end) > 100):  # the only value of its sign, or a run of nines
         return bool(gap > 3 * spacings.min())
-    if end == 0 and gap > spacings.sum() and np.mean(rest < 2 * gap) < THIN:  # rain instead crowds towards its zeros
+    lower, middle, upper = np.quantile(rest, [0.25, 0.5, 0.75])
+    # A river thins out far above zero. Rain crowds towards its zeros, and has many.
+    thin = np.mean(rest < 2 * gap) < THIN and gap > max(3 * spacings.min(), 20 * middle / len(rest))
+    if end == 0 and thin and count < len(rest) / 5:
         return True
-    lower, upper = np.quantile(rest, [0.25, 0.75])
     return bool(gap > max(spacings.sum(), (upper - lower) / 2))

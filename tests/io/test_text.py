@@ -179,6 +179,11 @@ def test_undated_tables(read, text):
     assert_panel(read(text), AB, times=None)
 
 
+def test_dates_without_separators_may_come_last(read):
+    text = "A,Data\n" + "".join(f"{day}.5,{day}012020\n" for day in (13, 14, 15))
+    assert_panel(read(text), {"A": [13.5, 14.5, 15.5]}, [*DAYS, "2020-01-15"])
+
+
 def test_sorted_amounts_are_not_dates(read):
     amounts = [12000, 15500, 20000, 31000, 45000]
     panel = read("loss,cost\n" + "".join(f"{amount},1.5\n" for amount in amounts))
@@ -387,6 +392,11 @@ REFUSED = {
     "six digits": ("when,A\n" + "".join(f"{day:%d%m%y},1.5\n" for day in HOURS[::24]), "'when' may hold dates"),
     "empty": ("\n", "empty"),
     "header only": ("date,A\n", "no table"),
+    "header only, with a number": ("date,A,S&P 500\n", "no table"),
+    "own dates after the values": (
+        "A,,B,\nPX_LAST,Date,PX_LAST,Date\n1.5,2020-01-13,21.5,2020-01-14\n1.75,2020-01-14,22.5,2020-01-15\n",
+        "columns 2 and 4 hold different dates",
+    ),
     "web page": ("<!DOCTYPE html><p>Sign in</p>", "web page"),
     "binary": (bytes(range(256)), "not text"),
 }

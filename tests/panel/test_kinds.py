@@ -167,6 +167,7 @@ def test_a_natural_bound_is_no_code():
         assert placeholders(values.astype(float)) == []
     rain = made_up("rain")["A"].to_numpy()
     assert placeholders(np.where(rain < 1.5, 0, rain)) == []  # a gauge that records no less
+    assert placeholders(np.where(rain > 0, np.exp(noise), 0)) == []
 
 
 def test_a_code_does_not_make_prices_raw():

@@ -85,7 +85,10 @@ def infer_separator(lines: list[str]) -> str:
     tabs = Counter(line.count("\t") for line in lines if "\t" in line.strip())
     if best == " " and 4 * max(tabs.values(), default=0) > 3 * len(lines):
         return "\t"  # tabs in equal numbers part the fields, so a space is inside one, as in `1.21 p`
-    if (best == " " and 2 * sum(" " in line.strip() for line in lines) < len(lines)) or not scores[best]:
+    lone_header = len(set(lines)) == 1 and re.search(r"[^\W\d],", lines[0])  # its names may hold numbers: S&P 500
+    if (best == " " and (lone_header or 2 * sum(" " in line.strip() for line in lines) < len(lines))) or not scores[
+        best
+    ]:
         return ","
     return best
 

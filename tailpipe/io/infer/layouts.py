@@ -297,12 +297,10 @@ class _Layout:
         for column in self.table.columns:
             if self.table.time and self._holds_dates(column) and not is_clock(self._sample(column)[0]):
                 own = self.table.time[0]
-                between = any(
-                    min(own.number, column.number) < c.number < max(own.number, column.number) for c in numeric
-                )
-                follows = any(c.number > max(own.number, column.number) for c in numeric)
+                first, last = sorted([own.number, column.number])
+                on_both_sides = len({first < c.number < last for c in numeric}) == 2  # between them, and outside
                 twin = plain(column.name) == plain(own.name) != "" and len(numeric) > 1
-                if (twin or (between and follows)) and not column.fields.equals(own.fields):
+                if (twin or on_both_sides) and not column.fields.equals(own.fields):
                     raise InputError(
                         f"columns {own.number} and {column.number} hold different dates; put each series in a "
                         "file of its own, or choose with --time-column and --value-column"

@@ -70,7 +70,8 @@ def choose_time(
     filled = [at for at, sample in enumerate(samples) if any(sample.fields)]
     if settings.date_format:
         return (named or filled)[:1], settings.date_format
-    for at in named if typed else [*named, *filled[:1]]:
+    hinted = [at for at in filled if mentions(samples[at].label, words.DATE)]  # such as Data, which is also English
+    for at in named if typed else [*named, *filled[:1], *hinted]:
         spelled = _numeric_dates(samples[at], at in named)
         # A `time` or `period` may just count rows, which pass through the ranges of years and of Excel's dates.
         telling = words.DATE - {"period", "quarter", "week"} if spelled == "excel" else words.DATE | words.YEAR
