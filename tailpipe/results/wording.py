@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from tailpipe.panel.groups import tails_in_words
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.units import value_text
 from tailpipe.text import listed
@@ -31,6 +32,8 @@ class Wording:
         settings = settings_of(results)
         self._tails, self._base = settings["tail"].split(":"), settings.get("base")
         self.observed_kind: str = results.attrs.get("values", "raw")
+        first = results["member_name"].to_numpy().ravel()[: len(self._tails)].tolist()
+        self._example = tails_in_words(first, settings["tail"], self.observed_kind)
         self.filtered = settings["volatility"] == "ewma"
         self.seeded = settings["preset"] != "analytic"  # an analytic path has no draws, and so no seed range
         self._kind = "filtered" if self.filtered else self.observed_kind
@@ -59,7 +62,7 @@ class Wording:
     @property
     def tail(self) -> str:
         """Name the tail in full, for a sentence."""
-        text = self.moves + (", in the order of the members" if len(set(self._tails)) > 1 else "")
+        text = self.moves + (f", in the order of the members ({self._example})" if self._example else "")
         return f"{text}, relative to the volatility known before each row" if self.filtered else text
 
     @property
