@@ -16,7 +16,7 @@ from tailpipe.cli.options import read_pipeline
 from tailpipe.settings import extras
 from tailpipe.settings.keywords import in_keywords
 from tailpipe.text import shell_word
-from tests.stores import copied
+from tests.samples import QUICK
 
 
 def redirected(encoding, *words):
@@ -46,9 +46,9 @@ def test_every_help_can_be_printed(encoding):
 
 
 def test_an_alert_is_announced_once_under_a_code_page(rolling, tmp_path):
-    store = copied(rolling, tmp_path)
-    tailpipe.open_input(store).to_pandas().to_csv(tmp_path / "rows.csv")
-    (store / "state" / "announced.json").write_text("[]")
+    rows, store = tailpipe.open_input(rolling).to_pandas()[["a", "b"]], tmp_path / "s.zarr"
+    tailpipe.run(rows[:900], store, values="raw", window=600, step=300, **QUICK)
+    rows.to_csv(tmp_path / "rows.csv")
     words = "monitor", tmp_path / "rows.csv", "-o", store, "--fail-on-alert"
     (first, text), (second, _) = redirected("cp1252", *words), redirected("cp1252", *words)
     assert (first, second) == (3, 0)
