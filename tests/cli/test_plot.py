@@ -60,7 +60,7 @@ def test_a_window_gives_its_diagnostic_and_none_gives_the_history(plot, rolling)
     plot(rolling, "--pair", "a:b", "--window", "2003-05", "-o", "one.svg")
     assert "a:b, 600 observations, 2001-01-01 to 2003-04-18. The tail is high values" in texts("one.svg")
     plot(rolling, "--pair", "a:b", "-o", "all.svg")
-    assert "a:b, 9 rolling windows" in texts("all.svg")
+    assert "a:b: joint high values, in 9 rolling windows" in texts("all.svg")
 
 
 @pytest.mark.usefixtures("empty_figures")
