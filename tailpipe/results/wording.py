@@ -32,8 +32,7 @@ class Wording:
         settings = settings_of(results)
         self._tails, self._base = settings["tail"].split(":"), settings.get("base")
         self.observed_kind: str = results.attrs.get("values", "raw")
-        first = results["member_name"].to_numpy().ravel()[: len(self._tails)].tolist()
-        self._example = tails_in_words(first, settings["tail"], self.observed_kind)
+        self._results = results
         self.filtered = settings["volatility"] == "ewma"
         self.seeded = settings["preset"] != "analytic"  # an analytic path has no draws, and so no seed range
         self._kind = "filtered" if self.filtered else self.observed_kind
@@ -62,7 +61,12 @@ class Wording:
     @property
     def tail(self) -> str:
         """Name the tail in full, for a sentence."""
-        text = self.moves + (f", in the order of the members ({self._example})" if self._example else "")
+        text = self.moves
+        if len(set(self._tails)) > 1:
+            first = self._results["member_name"].to_numpy().ravel()[: len(self._tails)].tolist()
+            text += (
+                f", in the order of the members ({tails_in_words(first, ':'.join(self._tails), self.observed_kind)})"
+            )
         return f"{text}, relative to the volatility known before each row" if self.filtered else text
 
     @property
