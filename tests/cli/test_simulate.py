@@ -15,7 +15,7 @@ def folder(tmp_path, monkeypatch):
 
 def test_copies_are_written_side_by_side_to_the_last_digit(capsys):
     assert main(["simulate", "logistic:dim=3", "-n", "60", "--seed", "4", "--copies", "2", "-o", "out/x.csv"]) == 0
-    table = pd.read_csv("out/x.csv", float_precision="round_trip")
+    table = pd.read_csv("out/x.csv", dtype=str).astype(float)  # before pandas 3, its own parser rounds wrongly
     assert list(table) == ["x1", "x2", "x3", "x4", "x5", "x6"]
     np.testing.assert_array_equal(table, np.hstack([model("logistic:dim=3").sample(60, seed) for seed in (4, 5)]))
     np.testing.assert_allclose(tailpipe.read_panel("out/x.csv"), table)
