@@ -7,8 +7,9 @@ from typing import Any
 import xarray as xr
 
 from tailpipe.io.read import read_inputs
-from tailpipe.panel.groups import Group, choose_groups
+from tailpipe.panel.groups import Group, added_to, choose_groups, tell_of_tails
 from tailpipe.panel.prepare import prepare
+from tailpipe.settings.cautions import cautions
 from tailpipe.settings.run import Analysis
 from tailpipe.store.plan import Plan
 
@@ -25,12 +26,16 @@ def load_panel(source: Any, settings: Analysis, stored_kind: str | None = None) 
 def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None = None) -> Plan:
     """Plan the groups that the settings ask for, after those in `kept`. Raises InputError if impossible."""
     series = panel["series"].to_numpy().tolist()
-    groups = list(dict.fromkeys([*(kept or []), *choose_groups(series, settings.pairs)]))
+    groups = added_to(kept or [], choose_groups(series, settings.pairs), settings.path.tail)
     for size in set(map(len, groups)):
         settings.path.tails(size)
     used = {name for group in groups for name in group}
     plan = Plan(panel.isel(series=[name in used for name in series]), groups, settings)
     _ = plan.windows
+    if kept is None:  # an update of a store does not repeat these every evening
+        tell_of_tails(groups, settings.pairs, settings.path.tail, panel.attrs["values"])
+        for caution in cautions(settings.path):
+            log.warning("%s", caution)
     return plan
 
 

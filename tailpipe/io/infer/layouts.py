@@ -68,7 +68,9 @@ class _Layout:
         numeric = [column for column in usable if self.numbers.holds_numbers(column)]
         labels = set(usable) - set(numeric)
         keys = self._keys([column for column in usable if column in labels or self._is_code(column)])
-        numeric = [column for column in numeric if column not in keys and not self._holds_nothing(column)]
+        numeric = [
+            column for column in numeric if column.number and column not in keys and not self._holds_nothing(column)
+        ]
         codes, names = self._names(keys) if keys else (None, [])
         chosen = self._choose(numeric, codes)
         used = {*keys, *(column for _, column in chosen)}
@@ -95,7 +97,8 @@ class _Layout:
         if self.table.typed or len(self.table.columns) == 1 or len(set(sample := self._sample(column))) != 1:
             return False
         identifies = self._is_code(column) or plain(column.name) in words.PLACE or re.fullmatch(r"0\d{3,}", sample[0])
-        return bool(identifies) and len(column.encoded[1]) == 1
+        before_dates = any(column.number < time.number for time in self.table.time) and self._whole(column)
+        return bool(identifies or before_dates) and len(column.encoded[1]) == 1
 
     def _filled(self, column: Column) -> bool:
         return bool(self._sample(column)) or not all(is_missing(field.strip()) for field in column.encoded[1])
@@ -294,12 +297,10 @@ class _Layout:
         for column in self.table.columns:
             if self.table.time and self._holds_dates(column) and not is_clock(self._sample(column)[0]):
                 own = self.table.time[0]
-                between = any(
-                    min(own.number, column.number) < c.number < max(own.number, column.number) for c in numeric
-                )
-                follows = any(c.number > max(own.number, column.number) for c in numeric)
+                first, last = sorted([own.number, column.number])
+                on_both_sides = len({first < c.number < last for c in numeric}) == 2  # between them, and outside
                 twin = plain(column.name) == plain(own.name) != "" and len(numeric) > 1
-                if (twin or (between and follows)) and not column.fields.equals(own.fields):
+                if (twin or on_both_sides) and not column.fields.equals(own.fields):
                     raise InputError(
                         f"columns {own.number} and {column.number} hold different dates; put each series in a "
                         "file of its own, or choose with --time-column and --value-column"

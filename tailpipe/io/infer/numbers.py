@@ -33,7 +33,7 @@ def _grammar(decimal: str, group: str) -> str:
 GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 NUMBER = "|".join(GRAMMARS.values())
 _EITHER_WAY = "^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"  # 1,234 or 1.234
-_FLAGGED = r"^(:|.*[0-9])(?: [bcdefiprsuz]{1,3}| [AEPR]| ?[(][a-zA-Z][)]| ?[*]{1,3})$"
+_FLAGGED = r"^(:|.*[0-9])(?: [bcdefiprsuz]{1,3}| A| ?[eprEPR]| ?[(\[][a-zA-Z][)\]]| ?[*†]{1,3})$"
 _NULL = pa.scalar(None, pa.string())
 _is_number = re.compile(NUMBER).match
 
@@ -165,8 +165,10 @@ class Numbers:
         bare = self._trimmed(pc.replace_substring_regex(fields, _FLAGGED, r"\1"))
         sizes = np.array([abs(_digits_as_float(field or "", self.mark)) for field in bare.to_pylist()])
         marked, unmarked = (sizes[rows & (sizes > 0)] for rows in (flagged, ~flagged))
-        # Letters on every number, or on numbers of another size, are a unit such as pence or billions.
-        if len(marked) and not (len(unmarked) and unmarked.min() / 10 < np.median(marked) < unmarked.max() * 10):
+        # Letters on numbers of another size, or these on every number, are a unit such as pence or billions.
+        if len(marked) and len(unmarked) and not unmarked.min() / 10 < np.median(marked) < unmarked.max() * 10:
+            return fields
+        if len(marked) and not len(unmarked) and matching(fields, "[0-9] ?[bcprPR]$").any():
             return fields
         if (note := "Marks after numbers, such as p for provisional, were ignored.") not in self.notes:
             self.notes.append(note)
@@ -183,12 +185,14 @@ class Numbers:
 
 
 def missing_markers(given: Iterable[str], mark: str | None) -> list[str]:
-    """Return the entries of --missing. `-99,99` is one number in a table with decimal commas, and two otherwise."""
-    return [
-        piece
-        for entry in given
-        for piece in (entry.split(",") if mark != "," and COMMA_NUMBER.fullmatch(entry) else [entry])
-    ]
+    """Return the entries of --missing. `-1,25` is one number in a table with decimal commas, and two otherwise."""
+    markers = []
+    for entry in given:
+        parted = mark != "," and COMMA_NUMBER.fullmatch(entry)
+        markers += entry.split(",") if parted else [entry]
+        if parted and re.fullmatch("-?9+,9+", entry):  # a workbook shows -99.99 so to many users
+            markers.append(entry)
+    return markers
 
 
 def _as_numbers(markers: list[str], typed: bool) -> list[float]:

@@ -2,7 +2,8 @@
 
 // Writes a tailpipe command for this pair, quoted for a shell.
 function command(name, row, rest = "") {
-  const quoted = /^[\w:./-]+$/.test(row.pair) ? row.pair : `'${row.pair.replaceAll("'", `'"'"'`)}'`;
+  const [mark, inner] = DATA.windows_shell ? ['"', '""'] : ["'", `'"'"'`];
+  const quoted = /^[\w:./-]+$/.test(row.pair) ? row.pair : mark + row.pair.replaceAll(mark, inner) + mark;
   return html(
     "code",
     { class: "command" },
