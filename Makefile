@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench paper constraints
+.PHONY: demo test lint docs bench paper constraints
 
 demo: .venv/has-core
 	$(BIN)/tailpipe run pipelines/ecb-g10.toml -o results/ecb-g10.zarr
@@ -19,6 +19,11 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	.ci/lint-js
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+
+docs: .venv/has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/peers.py

@@ -19,8 +19,8 @@ from .pipeline.select import select_threshold as select_threshold
 from .pipeline.updates import Update as Update
 from .report.page import write_report as write_report
 from .results.exceedances import exceedances as exceedances
-from .results.summary import summary as summary
 from .results.table import results_table as results_table
+from .results.words.summary import summary as summary
 from .store.opening import open_cell as open_cell
 from .store.opening import open_input as open_input
 from .store.opening import open_results as open_results

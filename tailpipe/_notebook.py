@@ -11,7 +11,9 @@ from typing import Any
 def show_summaries() -> None:
     """Register the hook, if IPython is running and nothing else displays Datasets."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    for kind, hook in {"text/html": _as_html, "text/plain": _as_text}.items() if shell else ():
+    if shell is None:
+        return
+    for kind, hook in {"text/html": _as_html, "text/plain": _as_text}.items():
         formatter = shell.display_formatter.formatters[kind]
         if "xarray.core.dataset.Dataset" not in formatter:
             formatter.for_type("xarray.core.dataset.Dataset", hook)
@@ -19,7 +21,7 @@ def show_summaries() -> None:
 
 def _summary(dataset: Any) -> str:
     """Return the summary of a whole cell, and nothing for any other Dataset."""
-    from tailpipe.results.summary import summary
+    from tailpipe.results.words.summary import summary
 
     try:
         return summary(dataset) if "status_name" in dataset else ""

@@ -19,7 +19,7 @@ from tests.samples import prices
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_A_CLUSTER = re.compile(r"--cluster|\$tls")  # only parsed here; tests/cluster runs their like
+NEEDS_A_CLUSTER = re.compile(r"--cluster|\$tls")  # only parsed here; tests/compute/cluster runs their like
 
 
 def page(name):

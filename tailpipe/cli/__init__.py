@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from tailpipe._version import __version__
+from tailpipe.cli.resuming import command_to_resume
 from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, spell_out_unencodable, stopping_on_signals
 from tailpipe.errors import InputError, TailpipeError, unknown
 
@@ -66,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     spell_out_unencodable()
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = build_parser()
-    again = "the same command without --overwrite" if "--overwrite" in words else "the same command"
+    again = "the same command"
     try:
         if not words:
             parser.print_help(sys.stderr)
@@ -82,6 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise unknown("flag", strays[0].partition("=")[0], flags)
         if strays:
             command.error(f"{strays[0]!r} is one argument too many")
+        again = command_to_resume(args)
         with logging_to_stderr(), stopping_on_signals():
             code: int = args.execute(args)
             sys.stdout.flush()

@@ -12,12 +12,12 @@ import xarray as xr
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError
 from tailpipe.monitoring.alerts import list_alerts, start_of
-from tailpipe.results.alert_messages import alert_messages
 from tailpipe.results.by_series import series_table, series_text
 from tailpipe.results.choosing import chosen_table, in_order, windows_since, with_status
 from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
 from tailpipe.results.table import alerts_table
-from tailpipe.results.text_table import text_table
+from tailpipe.results.words.alert_messages import alert_messages
+from tailpipe.results.words.text_table import text_table
 from tailpipe.store.store import Store
 from tailpipe.text import printable
 

@@ -63,7 +63,7 @@ def read_panel(
     Parameters
     ----------
     paths : path, URL, DataFrame, DataArray, Dataset, Arrow table or 2-d array, or a list of these
-        The input. A path may be a pattern such as "downloads/*.csv". The word "ecb" stands for the
+        The input. A path may be a pattern such as ``"downloads/*.csv"``. The word "ecb" stands for the
         European Central Bank's euro reference rates.
     {settings}
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.text import shell_word
 from tailpipe.times import time_in_words, time_label
 
 log = logging.getLogger("tailpipe")
@@ -79,7 +80,7 @@ def _refuse_renaming(history: xr.DataArray, new: xr.DataArray) -> None:
                 reason = "" if respelled else ", with the very same values"
                 raise InputError(
                     f"the input has {name!r} where the store has {old_name!r}{reason}; "
-                    f"if it was renamed, give --rename {name}={old_name} once"
+                    f"if it was renamed, give --rename {shell_word(f'{name}={old_name}')} once"
                 )
     if not set(stored) & set(given):
         raise InputError(

@@ -10,6 +10,7 @@ import xarray as xr
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
 from tailpipe.panel.kinds import TAKEN_AS, Verdict, judge_values
+from tailpipe.panel.renaming import renamed
 from tailpipe.panel.seasons import in_season
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.fields import flag
@@ -22,7 +23,7 @@ _FOR_PRICES = ("invert", "base", "drop_bad_ticks")
 def prepare(
     panel: xr.DataArray, settings: DataSettings, *, stored_kind: str | None = None, may_be_empty: bool = False
 ) -> xr.DataArray:
-    """Cut, invert, rebase and resample a panel, and settle what kind its values are.
+    """Rename, cut, invert, rebase and resample a panel, and settle what kind its values are.
 
     The result has attrs["values"], which is "prices", "changes" or "raw". It has attrs["doubt"] if that kind was
     a doubtful guess, and attrs["months"] if only a season was kept.
@@ -33,6 +34,7 @@ def prepare(
     for name in ("start", "end", "every", "months"):
         if getattr(settings, name) and panel["time"].dtype.kind != "M":
             raise InputError(f"{flag(name)} needs dates and this table has none; drop it or give --time-column")
+    panel = renamed(panel, settings.rename, strict=stored_kind is None)  # a store's later inputs may lack a series
     attrs = {key: value for key, value in panel.attrs.items() if key not in ("doubt", "months")}
     kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before any cut, which could sway it
     panel = _between(panel, settings.start, settings.end)

@@ -38,6 +38,7 @@ def backtest(
     *,
     # data
     values: str = "auto",
+    rename: str | Sequence[str] = (),
     base: str | None = None,
     quoted_per: str | None = None,
     invert: str | Sequence[str] = (),

@@ -17,9 +17,9 @@ from tailpipe.method.sample import Unusable, filter_volatility, make_sample
 from tailpipe.method.status import UNFINISHED, WITH_LEVEL, Status
 from tailpipe.pipeline.questions import Limits, read_question
 from tailpipe.pipeline.select import select_cell
-from tailpipe.results.answers import answer_dataset
 from tailpipe.results.datasets import as_cell, cell_label, groups, members, observations_of, settings_of, status_of
-from tailpipe.results.units import two_digits
+from tailpipe.results.words.answers import answer_dataset
+from tailpipe.results.words.units import two_digits
 from tailpipe.settings.method import PathSettings
 from tailpipe.store.opening import cell_at, find_window
 from tailpipe.store.store import Store

@@ -42,6 +42,7 @@ def monitor(
     *,
     # data
     values: str = UNCHANGED,
+    rename: str | Sequence[str] = UNCHANGED,
     base: str | None = UNCHANGED,
     quoted_per: str | None = UNCHANGED,
     invert: str | Sequence[str] = UNCHANGED,

@@ -57,6 +57,7 @@ def run(
     *,
     # data
     values: str = "auto",
+    rename: str | Sequence[str] = (),
     base: str | None = None,
     quoted_per: str | None = None,
     invert: str | Sequence[str] = (),

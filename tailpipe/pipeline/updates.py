@@ -18,7 +18,9 @@ from tailpipe.monitoring.alerts import Alert
 from tailpipe.monitoring.feed import check_joinable, hold_back_cut_lines
 from tailpipe.panel.checks import EVENT_KINDS
 from tailpipe.panel.prepare import prepare
+from tailpipe.panel.renaming import renamed
 from tailpipe.pipeline.plan import make_plan
+from tailpipe.settings.data import DataSettings
 from tailpipe.settings.fields import flag
 from tailpipe.settings.method import PRESETS
 from tailpipe.settings.run import Analysis, OutputSettings, PairSettings
@@ -26,7 +28,7 @@ from tailpipe.store import writing
 from tailpipe.store.backends import Location
 from tailpipe.store.differences import changed_values, refuse_other_settings
 from tailpipe.store.plan import Plan
-from tailpipe.store.store import Store, root_attributes
+from tailpipe.store.store import Store, has_lost_root, read_root
 from tailpipe.text import listed
 
 log = logging.getLogger("tailpipe")
@@ -94,7 +96,7 @@ class PlannedUpdate:
 def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> PlannedUpdate:
     """Read the input and compare it with the store, changing nothing."""
     writing.check_is_store(location)
-    fresh = OutputSettings.pick(given).overwrite or root_attributes(location) is None
+    fresh = OutputSettings.pick(given).overwrite or not (has_lost_root(location) or read_root(location))
     store = None if fresh else Store(location)
     settings = Analysis.pick(given if store is None else _inherit(store.settings, given))
     if not settings.windows.window:
@@ -155,7 +157,8 @@ def _prepared(read: xr.DataArray, stored: xr.DataArray, settings: Analysis) -> x
     if read.isnull().all():
         return None
     # The latest rows may lack a series, and say too little about whether they are prices.
-    inverted = tuple(name for name in settings.data.invert if name in read.indexes["series"])
+    names = renamed(read, settings.data.rename, strict=False).indexes["series"]
+    inverted = tuple(name for name in settings.data.invert if name in names)
     data = replace(settings.data, invert=inverted)
     new = prepare(read, data, stored_kind=stored.attrs["values"], may_be_empty=True)
     check_joinable(stored, new)
@@ -175,7 +178,9 @@ def _inherit(stored: Analysis, given: Mapping[str, Any]) -> dict[str, Any]:
     dropped = {name for names in together if set(given) & set(names) for name in names}
     dropped |= set(PRESETS["default"] if "preset" in given else ())
     dropped |= {"name_column"} if given.get("layout") in ("wide", "transposed") else set()
-    return {name: value for name, value in _remembered(stored).items() if name not in dropped} | dict(given)
+    renames = dict.fromkeys([*stored.data.rename, *DataSettings(rename=given.get("rename", ())).rename])
+    kept = {name: value for name, value in _remembered(stored).items() if name not in dropped}
+    return kept | dict(given) | {"rename": tuple(renames)}
 
 
 def _warn(old: Plan | None, plan: Plan, known: list[dict[str, Any]]) -> None:

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from tailpipe.errors import InputError
 from tailpipe.plot.palette import BLUE, DARK_GREY, INK, ORANGE, SKY, VERMILION
 from tailpipe.plot.style import add_heading, add_legend, prepare_axes, prepare_figure
-from tailpipe.results.scores import ESTIMATOR_WORDS
-from tailpipe.results.units import percent
-from tailpipe.results.wording import Wording
+from tailpipe.results.words.scores import ESTIMATOR_WORDS
+from tailpipe.results.words.units import percent
+from tailpipe.results.words.wording import Wording
 
 _LOOKS = {
     "tailpipe": (BLUE, "o"),

@@ -54,7 +54,8 @@ def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | 
         results.isel(pair=0), "selected_quantile", "selected_lower", "selected_upper", "fragile", "status"
     )
     none = status == Status.no_threshold
-    ax.fill_between(times, lower, upper, step="mid", color=SKY, alpha=0.35, linewidth=0, label="seed range")
+    if np.isfinite(upper).any():
+        ax.fill_between(times, lower, upper, step="mid", color=SKY, alpha=0.35, linewidth=0, label="seed range")
     ax.plot(times, np.where(fragile == 1, np.nan, level), "o", color=BLUE, markersize=2.5)
     for words, chosen, height, marker, colour in (
         ("fragile", (fragile == 1) & ~none, level, "o", VERMILION),
@@ -242,6 +243,6 @@ def _mark_alerts(
             # A row's alert stands at its own date, which may lie between two windows' ends or after the last.
             x = _coordinates(np.array([alert["date"] for alert in raised]).astype(results["window"].dtype))
             y = [np.interp(at, times, heights[row_of[alert["pair"]]]) for at, alert in zip(x, raised, strict=True)]
-            look = {"color": mark.colour, "mec": "white" if mark.small else INK, "ms": 4.5 if mark.small else 7}
-            ax.plot(x, y, mark.marker, mew=0.6, label=mark.words, zorder=5 - mark.small, clip_on=False, **look)
+            (line,) = ax.plot(x, y, mark.marker, color=mark.colour, mew=0.6, label=mark.words, clip_on=False)
+            line.set(mec="white" if mark.small else INK, ms=4.5 if mark.small else 7, zorder=5 - mark.small)
             ax.set_xlim(right=max(ax.get_xlim()[1], x.max()))

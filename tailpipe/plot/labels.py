@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from tailpipe.plot.lettering import shortened
 from tailpipe.results.datasets import members, status_of
-from tailpipe.results.statuses import STATUSES
-from tailpipe.results.units import value_text
+from tailpipe.results.words.statuses import STATUSES
+from tailpipe.results.words.units import value_text
 
 
 def short_names(cell: xr.Dataset) -> list[str]:
@@ -30,7 +30,6 @@ def return_ticks(low: float, high: float) -> dict[float, str]:
     """Return the places and labels of round percentages on an axis of log returns."""
     wide = high - low > 1  # round percentages would then crowd at one end
     locator = MaxNLocator(7, steps=[1, 2, 5, 10])
-    places = (
-        locator.tick_values(low, high) if wide else np.log1p(locator.tick_values(*np.expm1([low, high])).clip(-0.99))
-    )
+    ticks = locator.tick_values(*([low, high] if wide else np.expm1([low, high])))
+    places = ticks if wide else np.log1p(np.maximum(ticks, -0.99))
     return {float(at): value_text(at, "prices") if abs(at) > 1e-12 else "0" for at in places if low <= at <= high}

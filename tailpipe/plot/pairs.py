@@ -26,7 +26,7 @@ from tailpipe.plot.style import (
 )
 from tailpipe.results.datasets import groups, last_window_values, settings_of, with_cell_dims
 from tailpipe.results.matrix import Matrix, level_scale, matrix_of, shared_chi_top
-from tailpipe.results.wording import short_labels
+from tailpipe.results.words.wording import Wording, short_labels
 
 MOST_LABELS = 150
 _MOST_WITH_NUMBERS = 14  # series up to which each square shows its number
@@ -141,7 +141,9 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     'Selected level'
     """
     results = with_cell_dims(results)
-    ax = prepare_axes(ax, results, "Selected level", "level, with its seed range", "", selections_size(results))
+    seeded = Wording(results).seeded
+    label = "level, with its seed range" if seeded else "level"
+    ax = prepare_axes(ax, results, "Selected level", label, "", selections_size(results))
     level, lower, upper, fragile, by_eye, status = last_window_values(
         results, "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "status"
     )
@@ -151,7 +153,7 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     place = np.argsort(order)
     ax.hlines(place, lower, upper, [VERMILION if flag == 1 else BLUE for flag in fragile], linewidth=1.2, alpha=0.6)
     for words, chosen, marker, edge, face in (
-        ("steady", (fragile == 0) & ~none, "o", BLUE, BLUE),
+        ("steady" if seeded else "by the rule", (fragile == 0) & ~none, "o", BLUE, BLUE),
         ("fragile", (fragile == 1) & ~none, "o", VERMILION, "white"),
         ("by eye", by_eye == 1, "D", INK, INK),
         ("no threshold", none, "x", INK, INK),

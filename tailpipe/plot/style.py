@@ -16,7 +16,7 @@ from matplotlib.text import Text
 from tailpipe.plot.lettering import text_keywords
 from tailpipe.plot.palette import DARK_GREY, GREY, INK
 from tailpipe.results.files import write
-from tailpipe.results.wording import Wording
+from tailpipe.results.words.wording import Wording
 
 COLOUR_MAPS = {"level": "viridis", "chi": "YlGnBu", "path": "RdBu"}
 LEVEL_LABEL = "level (share of observations)"
@@ -59,8 +59,8 @@ def prepare_axes(
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     caption = text_keywords(textwrap.fill(f"Tail: {Wording(about).short_tail}", 45), "text")
-    place = {"xy": (1, 0), "xycoords": ("axes fraction", ax.xaxis.label), "ha": "right", "va": "top"}
-    ax.annotate(**caption | place, xytext=(0, -2), textcoords="offset points", size=TINY, color=DARK_GREY, gid=_TAIL)
+    caption |= {"xy": (1, 0), "xycoords": ("axes fraction", ax.xaxis.label), "ha": "right", "va": "top"}
+    ax.annotate(**caption, xytext=(0, -2), textcoords="offset points", size=TINY, color=DARK_GREY, gid=_TAIL)
     return ax
 
 
@@ -95,9 +95,9 @@ def add_legend(ax: Axes, **options: Any) -> Legend | None:
         return None
     usual = {"fontsize": SMALL, "edgecolor": "none", "framealpha": 0.85, "handlelength": 1.6, "columnspacing": 1.2}
     tight = {"fontsize": TINY, "handlelength": 1.2, "columnspacing": 0.6, "handletextpad": 0.3, "labelspacing": 0.25}
-    options = usual | options | (tight if is_narrow(ax) else {})
-    for columns in range(options.pop("ncols", 1), 0, -1):
-        legend = ax.legend(ncols=columns, **options)
+    look: dict[str, Any] = usual | options | (tight if is_narrow(ax) else {})
+    for columns in range(look.pop("ncols", 1), 0, -1):
+        legend = ax.legend(ncols=columns, **look)
         if legend.get_window_extent().width <= ax.bbox.width:
             break
     legend.set_in_layout("bbox_to_anchor" in options)  # one that lies inside must never squeeze the axes

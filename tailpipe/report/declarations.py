@@ -10,7 +10,7 @@ from tailpipe.method.status import WITH_PATH
 from tailpipe.plot import palette
 from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL
-from tailpipe.results.statuses import FLAGS, STATUSES
+from tailpipe.results.words.statuses import FLAGS, STATUSES
 
 
 def declarations() -> dict[str, Any]:

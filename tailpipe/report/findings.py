@@ -9,11 +9,11 @@ import xarray as xr
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.pipeline.chance import answer_question
-from tailpipe.results.answers import frequency
 from tailpipe.results.by_series import series_table
 from tailpipe.results.datasets import cell_label, last_window_values, members, pair_labels, settings_of
-from tailpipe.results.units import percent, row_word, value_text
-from tailpipe.results.wording import Wording, short_labels
+from tailpipe.results.words.answers import frequency
+from tailpipe.results.words.units import percent, row_word, value_text
+from tailpipe.results.words.wording import Wording, short_labels
 from tailpipe.store.opening import cell_at
 from tailpipe.text import counted, listed
 

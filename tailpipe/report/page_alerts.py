@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.monitoring.alerts import Alert
-from tailpipe.results.alert_messages import alert_messages
+from tailpipe.results.words.alert_messages import alert_messages
 
 MOST_MESSAGES = 5_000
 

@@ -35,8 +35,8 @@ from tailpipe.results.export import plain_rows
 from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, member_matrix, shared_chi_top
 from tailpipe.results.ranking import alert_counts, rank_pairs
 from tailpipe.results.table import results_table
-from tailpipe.results.units import row_word, value_text
-from tailpipe.results.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
+from tailpipe.results.words.units import row_word, value_text
+from tailpipe.results.words.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
 from tailpipe.times import time_label
 
 MOST_ROWS = 5_000  # pairs in the table

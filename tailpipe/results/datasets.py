@@ -1,7 +1,6 @@
 """Read a Dataset of results, however it was sliced."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +9,6 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.method.status import Status
-from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.store.opening import cell_at, find_pair
 from tailpipe.store.schema import ANSWER_VARIABLES
 from tailpipe.times import time_label
@@ -134,15 +132,3 @@ def period_text(start: Any, end: Any) -> str:
     """Describe a period by its first and last date or row."""
     period = f"{time_label(start)} to {time_label(end)}"
     return period if np.asarray(end).dtype.kind == "M" else f"rows {period}"
-
-
-def rank_pairs(results: xr.Dataset) -> np.ndarray:
-    """Return the pairs' positions in order: most alerts first, then levels chosen by eye, then the highest χ."""
-    chi, by_eye = np.nan_to_num(last_window_values(results, "chi_common", "by_eye"))
-    return np.lexsort((-chi, -by_eye, -alert_counts(results)))
-
-
-def alert_counts(results: xr.Dataset) -> np.ndarray:
-    """Count each pair's alerts in all windows."""
-    counts = Counter(alert["pair"] for alert in list_alerts(results))
-    return np.array([counts[pair] for pair in pair_labels(results)])

@@ -1,7 +1,7 @@
 """Declare the settings that turn a panel as it was read into the panel that is analysed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any
@@ -44,6 +44,14 @@ def _months(value: Any) -> str:
     return ",".join(map(str, sorted(months)))
 
 
+def _renames(value: Any) -> tuple[str, ...]:
+    """Parse entries such as META=FB. They are split only once the series are known, as a name may hold a =."""
+    entries = names([f"{new}={old}" for new, old in value.items()] if isinstance(value, Mapping) else value)
+    if not all("=" in entry[1:-1] for entry in entries):
+        raise ValueError("NEW=OLD, or several with commas between them")
+    return entries
+
+
 @dataclass(frozen=True)
 class DataSettings(Section):
     """These settings say which rows of the input are used, and what its values stand for."""
@@ -55,6 +63,9 @@ class DataSettings(Section):
         choice("auto", "prices", "changes", "raw"),
         "take log returns of prices, changes of yields or spreads, or raw values as they are",
         "auto|prices|changes|raw",
+    )
+    rename: tuple[str, ...] = setting(
+        (), _renames, "take the input's series NEW as OLD, as after a change of ticker", "NEW=OLD"
     )
     base: str | None = setting(None, text, "turn exchange rates into prices in this currency", "CCY")
     quoted_per: str | None = setting(None, text, "the rates are units per one of this (ecb: EUR)", "CCY")

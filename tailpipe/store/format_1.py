@@ -10,7 +10,7 @@ from tailpipe.store import chunks
 from tailpipe.store.manifests import ANNOUNCED, ROOT, CheckedFiles, DamageError, Files, fault_of
 from tailpipe.store.schema import ALERT_VARIABLES, PATH_VARIABLES, VARIABLES
 
-_SETTINGS_ADDED_LATER = ("months", "group", "alerts", "alert_rarity")
+_SETTINGS_ADDED_LATER = ("rename", "months", "group", "alerts", "alert_rarity")
 
 # A chunk that holds only NaN has no file. These variables are never NaN in a cell that has one of these statuses.
 _NEVER_BLANK = {

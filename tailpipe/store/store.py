@@ -44,12 +44,6 @@ def read_root(location: Location, key: str = ROOT) -> dict[str, Any] | None:
         raise InputError(f"cannot read {location.name}: {error.strerror or error}; check the path and access") from None
 
 
-def root_attributes(location: Location) -> dict[str, Any] | None:
-    """Return the root attributes of the tailpipe store at `location`, or None if there is no whole one."""
-    root = read_root(location)
-    return root and dict(root["attributes"])
-
-
 def has_lost_root(location: Location) -> bool:
     """Say whether a store's root metadata are damaged or lost, rather than not yet written or being cleared."""
     if read_root(location):

@@ -1,8 +1,10 @@
+import re
+
 import pytest
 
 import tailpipe
 from tailpipe.cli import build_parser, main
-from tailpipe.cli.resuming import command_to_resume
+from tailpipe.cli.terminal import Stopped
 from tests.samples import QUICK_FLAGS, assert_same_results, prices
 
 
@@ -93,6 +95,18 @@ def test_status_and_reselect(capsys):
         ("true", [], "the same command, once `overwrite = true` is out of job.toml,"),
     ],
 )
-def test_the_advice_to_go_on_never_overwrites(folder, overwrite, flags, advice):
+def test_the_advice_to_go_on_never_overwrites(folder, overwrite, flags, advice, monkeypatch, capsys):
+    def interrupted(*_):
+        raise Stopped("Ctrl-C")
+
+    monkeypatch.setattr("tailpipe.pipeline.run.plan_run", interrupted)
     (folder / "job.toml").write_text(f'input = "rates.csv"\n[output]\noverwrite = {overwrite}')
-    assert command_to_resume(build_parser()[0].parse_args(["run", "job.toml", *flags])) == advice
+    assert main(["run", "job.toml", "-o", "out.zarr", *flags]) == 1
+    assert capsys.readouterr().err.endswith(f"type {advice} to go on.\n")
+
+
+def test_the_help_starts_with_examples_that_parse():
+    parser, commands = build_parser()
+    opening = commands["run"].format_help().partition("positional arguments")[0]
+    examples = re.findall(r"(?m)^  tailpipe (run .*?\.zarr)", opening)
+    assert len(examples) == 4 and all(parser.parse_args(example.split()).output for example in examples)

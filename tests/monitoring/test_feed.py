@@ -169,6 +169,25 @@ def test_a_renamed_ticker_is_refused_with_its_cure(store):
     assert_refused(store, renamed.assign(B=np.nan), "META=B")
 
 
+@pytest.mark.parametrize("new", ["META", "B=X"])
+def test_a_renamed_ticker_continues_its_series_and_the_store_remembers_that(store, new):
+    feed = PANEL.rename(columns={"B": new})
+    assert tailpipe.monitor(feed[371:401], store, rename=f"{new}=B") == tailpipe.Update(new_rows=1)
+    feed = feed.rename(columns={"C": "SEE"})
+    assert tailpipe.monitor(feed[372:402], store, rename="SEE=C") == tailpipe.Update(new_rows=1)
+    both = feed.assign(B=PANEL["B"][:380], **{new: PANEL["B"][378:]})
+    assert tailpipe.monitor(both[:403], store) == tailpipe.Update(new_rows=1)
+    assert tailpipe.monitor(PANEL[400:404], store) == tailpipe.Update(new_rows=1)
+    np.testing.assert_array_equal(tailpipe.open_input(store), PANEL[:404])
+
+
+def test_a_renaming_that_cannot_be_right_is_refused(store, tmp_path):
+    assert_refused(store, LATEST, "A and B differ at", rename="A=B")
+    assert_refused(store, LATEST, "NEW=OLD", rename="A")
+    with pytest.raises(tailpipe.InputError, match="unknown series 'D'"):
+        tailpipe.run(PANEL, tmp_path / "new.zarr", rename="D=B")
+
+
 def test_an_end_in_the_past_or_an_off_season_is_no_stall(tmp_path, caplog):
     tailpipe.monitor(PANEL, tmp_path / "ended", end="2002-06", **ROLLING)
     now = pd.Timestamp.now().normalize()

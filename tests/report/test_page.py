@@ -12,8 +12,8 @@ from tailpipe.plot import palette
 from tailpipe.plot.alert_marks import ALERT_MARKS, AlertMark
 from tailpipe.report import page_data
 from tailpipe.report.page import write_report
-from tailpipe.results.statuses import STATUSES
 from tailpipe.results.table import results_table
+from tailpipe.results.words.statuses import STATUSES
 from tests.stores import HOSTILE, SCRIPT
 
 expect = pytest.importorskip("playwright.sync_api").expect

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import tailpipe
 from tailpipe.results import export, files
-from tailpipe.results.statuses import STATUSES
 from tailpipe.results.table import results_table
+from tailpipe.results.words.statuses import STATUSES
 from tailpipe.simulate import model
 
 

@@ -20,15 +20,14 @@ def execute(args: argparse.Namespace) -> int:
     inputs, _, given = given_job(args, needs_store=False)
     settings, where = Analysis.pick(given), WhereSettings.pick(given)
 
-    from matplotlib.figure import Figure
-
     from tailpipe.compute.runner import Runner
     from tailpipe.pipeline.backtest import backtest_plan
     from tailpipe.pipeline.plan import load_panel, make_plan, warn_of_data
     from tailpipe.plot.backtest import plot_calibration
+    from tailpipe.plot.catalogue import draw_figure
     from tailpipe.plot.style import save
     from tailpipe.results import export, files
-    from tailpipe.results.scores import score_lines, score_record
+    from tailpipe.results.words.scores import score_lines, score_record
 
     folder = files.local(args.output or "backtest")
     if folder.suffix == ".zarr" or (folder / "zarr.json").exists():  # the flags of a run were copied
@@ -46,7 +45,7 @@ def execute(args: argparse.Namespace) -> int:
     counts = (
         scores["predicted"].to_dataset("estimator").assign(seen=scores["seen"]).to_dataframe().dropna(subset="seen")
     )
-    plot_calibration(scores, figure := Figure())
+    figure = draw_figure(lambda figure: plot_calibration(scores, figure))
     written: list[Path] = [
         files.write(folder / "scores.json", f"{record}\n".encode()),
         files.write(folder / "counts.csv", export.to_csv(counts.reset_index().astype({"pair": "str"})).encode()),

@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from tailpipe.pipeline.chance import answer_question, cell_for
-    from tailpipe.results.answers import describe_answer
+    from tailpipe.results.words.answers import describe_answer
     from tailpipe.store.backends import locate
     from tailpipe.store.store import Store
 

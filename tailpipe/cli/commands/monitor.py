@@ -37,7 +37,7 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.compute.runner import Runner
     from tailpipe.pipeline.monitor import update_store
     from tailpipe.pipeline.updates import plan_update
-    from tailpipe.results.alert_messages import alert_messages
+    from tailpipe.results.words.alert_messages import alert_messages
     from tailpipe.store.backends import locate
 
     if args.dry_run:

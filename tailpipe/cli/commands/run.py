@@ -17,7 +17,26 @@ if TYPE_CHECKING:
     from tailpipe.store.backends import Location
     from tailpipe.store.plan import Plan
 
-configure = add_job
+_INTRODUCTION = """
+examples:
+  tailpipe run prices.csv --tail lower -o falls.zarr       every pair's joint falls
+  tailpipe run ecb --base USD --series EUR,GBP -o fx.zarr  built-in exchange rates
+  tailpipe run stocks.csv --preset analytic -o all.zarr    a whole market, quickly
+  tailpipe run flows.csv --values raw -o floods.zarr       data that are not prices
+
+the five flags that matter:
+  -o STORE            where the results go; the same command finishes a stopped run
+  --tail lower        study joint falls; the default is joint rises
+  --series A,B,C      pair only these series
+  --values KIND       prices, changes or raw, if `tailpipe inspect` guesses wrong
+  --preset analytic   draw no subsamples: far faster, and free of the seed
+
+Then see `tailpipe show`, `chance` and `report`. All the flags follow."""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.description, parser.formatter_class = f"{__doc__}\n{_INTRODUCTION}", argparse.RawDescriptionHelpFormatter
+    add_job(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

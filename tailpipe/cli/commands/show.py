@@ -86,7 +86,7 @@ def execute(args: argparse.Namespace) -> int:
         whole = kind == "json" and listing.json is not None
         content = (listing.json or "").encode() if whole else export.ENCODERS[kind](listing.table)
         if path:
-            _refuse_input(path, json.loads(store.attrs["sources"]))
+            files.refuse_input(path, json.loads(store.attrs["sources"]), args.store)
             print(printable(str(files.write(path, content))))
         else:
             sys.stdout.write(content.decode())
@@ -128,8 +128,3 @@ def _format(args: argparse.Namespace, path: Path | None) -> str | None:
     if len(asked) > 1:
         raise InputError(f"{' and '.join(sorted(asked))} were both asked for; give one format")
     return asked.pop() if asked else None
-
-
-def _refuse_input(path: Path, sources: list[str]) -> None:
-    if any(path.resolve() == Path(source).resolve() for source in sources):
-        raise InputError(f"{path} is the data that the store was computed from; give -o another name")

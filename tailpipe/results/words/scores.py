@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.results.units import percent
+from tailpipe.results.words.units import percent
 from tailpipe.text import counted, listed
 
 ESTIMATOR_WORDS = {

@@ -8,7 +8,7 @@ import xarray as xr
 
 from tailpipe.monitoring.alerts import Alert
 from tailpipe.results.datasets import settings_of
-from tailpipe.results.units import two_digits, value_text
+from tailpipe.results.words.units import two_digits, value_text
 from tailpipe.text import counted, listed
 
 _MOST_NAMED = 6  # series in a message

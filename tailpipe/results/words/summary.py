@@ -5,9 +5,9 @@ import xarray as xr
 
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.results.datasets import as_cell, members, period_text, settings_of, status_of, with_answer_variables
-from tailpipe.results.statuses import STATUSES
-from tailpipe.results.units import percent
-from tailpipe.results.wording import Wording, short_labels, starts_elsewhere
+from tailpipe.results.words.statuses import STATUSES
+from tailpipe.results.words.units import percent
+from tailpipe.results.words.wording import Wording, short_labels, starts_elsewhere
 from tailpipe.text import listed, one_line
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from tailpipe.estimates.events import EventChance, Limit
 from tailpipe.results.datasets import period_text, settings_of
-from tailpipe.results.units import one_in, percent, row_word, rows_per_year, two_digits, value_text
+from tailpipe.results.words.units import one_in, percent, row_word, rows_per_year, two_digits, value_text
 from tailpipe.text import counted, listed
 from tailpipe.times import time_in_words
 

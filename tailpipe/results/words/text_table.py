@@ -10,15 +10,15 @@ from tailpipe.estimates.joint import FEWEST_JOINT
 from tailpipe.results.choosing import HEADINGS
 from tailpipe.results.datasets import groups, pair_labels, settings_of
 from tailpipe.results.export import with_dates_as_text
-from tailpipe.results.statuses import FLAGS, STATUSES
-from tailpipe.results.text_layout import Columns, lay_out, spelled
-from tailpipe.results.units import percent
-from tailpipe.results.wording import Wording, beyond, short_labels, starts_elsewhere
+from tailpipe.results.words.statuses import FLAGS, STATUSES
+from tailpipe.results.words.text_layout import Columns, lay_out, spelled
+from tailpipe.results.words.units import percent
+from tailpipe.results.words.wording import Wording, beyond, short_labels, starts_elsewhere
 from tailpipe.text import printable
 
 _LEFT_ALIGNED = ("pair", "window", "status", "seed_range", "threshold_value", "tail_shape", "member")
 # What a narrow terminal may leave out, the most wanted first.
-_OPTIONAL = (
+_OPTIONAL: tuple[str, ...] = (
     *("threshold_value", "chi_common", "status", "tail_shape", "chance_0.1%", "seed_range", "chance_level", "chi"),
     *("eta", "n_obs", "chance_5%", "chance_0.01%", "chi_interval", "n_exceedances", "n_clusters", "radius"),
 )
@@ -42,7 +42,7 @@ def text_table(
     kept = {topic: columns for topic, columns in topics.items() if topic not in constant}
     # Without any chance, as in a store of an older format, its empty columns make way for the others.
     optional = _OPTIONAL if table["chance_0.99"].notna().any() else (*_OPTIONAL, "chance_1%")
-    if sorted_by in table and sorted_by not in (*topics, *HEADINGS.values()):
+    if sorted_by and sorted_by in table and sorted_by not in (*topics, *HEADINGS.values()):
         kept |= {sorted_by: {sorted_by: spelled(table[sorted_by], ".4g")}}
     needed = [sorted_by, *(heading for heading, column in HEADINGS.items() if column == sorted_by)]
     optional = tuple(topic for topic in optional if topic not in needed)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from tailpipe.panel.groups import tails_in_words
 from tailpipe.results.datasets import settings_of
-from tailpipe.results.units import value_text
+from tailpipe.results.words.units import value_text
 from tailpipe.text import listed
 
 NO_CURVE = "no curve: the threshold moves with volatility"

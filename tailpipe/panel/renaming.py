@@ -1,0 +1,42 @@
+"""Give series their earlier names back, so that a renamed ticker goes on as one series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.io.array import as_panel
+from tailpipe.times import time_in_words
+
+
+def renamed(panel: xr.DataArray, renames: Sequence[str], strict: bool) -> xr.DataArray:
+    """Apply entries of the form NEW=OLD. A panel that has both names gets one series with the values of both.
+
+    An entry whose NEW is not in the panel is an error if `strict`, and is otherwise passed over.
+    """
+    if not renames:
+        return panel
+    times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
+    values, notes = panel.to_numpy().copy(), []
+    for entry in renames:
+        new = max((name for name in names if entry.startswith(f"{name}=")), key=len, default=None)
+        if new is None:
+            if strict:
+                raise unknown("series", entry.partition("=")[0], names)
+            continue
+        old, at = entry[len(new) + 1 :], names.index(new)
+        if old in names and old != new:
+            earlier, later = values[:, names.index(old)], values[:, at]
+            if (differ := ~np.isnan(earlier + later) & ~np.isclose(earlier, later, 1e-9, 0)).any():
+                raise InputError(
+                    f"{new} and {old} differ at {time_in_words(times[differ][0])}, so they cannot be one series; "
+                    "leave one of them out of the input"
+                )
+            np.copyto(earlier, later, where=~np.isnan(later))
+            values = np.delete(values, at, axis=1)
+            del names[at]
+        else:
+            names[at] = old
+        notes.append(f"Took {new} as {old}.")
+    return as_panel(values, times, names, panel.attrs | {"reading": [*panel.attrs.get("reading", []), *notes]})

@@ -1,0 +1,74 @@
+"""Stores written by release 0.2.0. They are never rewritten: a change of format needs a migration.
+
+They were made by running this file as a module, which also wrote a hash of each variable and the alerts.
+"""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import tailpipe
+from tailpipe.cli import main
+from tailpipe.store.backends import locate
+from tailpipe.store.store import Store
+from tests.compatibility.test_format_1 import HERE, PRICES, SETTINGS, digests
+from tests.samples import assert_finished
+
+ROLLING = {"preset": "analytic", "levels": (0.1, 0.3, 12), "window": 300, "step": 50, "alert_rarity": 30}
+
+
+@pytest.fixture
+def stores(tmp_path):
+    shutil.unpack_archive(HERE / "format-2.zip", tmp_path)
+    return tmp_path
+
+
+def record(store):
+    results = tailpipe.open_results(store)
+    return {"digests": digests(results), "alerts": tailpipe.list_alerts(results) if "chi_alert" in results else []}
+
+
+@pytest.mark.parametrize("name", ["static", "rolling", "half"])
+def test_it_opens_whole_and_answers(stores, name):
+    store, expected = stores / f"{name}.zarr", json.loads((stores / "expected.json").read_text())[name]
+    found = record(store)
+    assert expected["digests"].items() <= found["digests"].items()
+    assert all(then.items() <= now.items() for then, now in zip(expected["alerts"], found["alerts"], strict=True))
+    assert bool(expected["alerts"]) == (name == "rolling")
+    assert main(["status", str(store), "--verify"]) == (name == "half")
+    assert [main([command, str(store)]) for command in ("show", "report")] == [0, 0]
+    assert main(["chance", str(store), "A=q0.95", "B=q0.95"]) == 0
+    assert tailpipe.reselect(store, cutoff=0.999)["selected_quantile"].count() == 0
+
+
+def test_a_half_finished_one_is_resumed(stores):
+    resumed = tailpipe.run(PRICES, stores / "half.zarr", **SETTINGS)
+    assert_finished(stores / "half.zarr")
+    xr.testing.assert_allclose(resumed["chi_by_level"], tailpipe.open_results(stores / "static.zarr")["chi_by_level"])
+
+
+def test_it_is_monitored_as_a_new_one_would_be(stores):
+    assert tailpipe.monitor(PRICES[390:], stores / "rolling.zarr").computed_cells == 6
+    fresh, extended = (
+        tailpipe.run(PRICES, stores / "new.zarr", **ROLLING),
+        tailpipe.open_results(stores / "rolling.zarr"),
+    )
+    xr.testing.assert_allclose(extended["mean_pvalue"], fresh["mean_pvalue"], atol=0.01)  # another CPU may order a tie
+    now, then = ([(a["pair"], a["date"], a["kind"]) for a in tailpipe.list_alerts(r)] for r in (fresh, extended))
+    assert now == then
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        tailpipe.run(PRICES, folder / "static.zarr", **SETTINGS)
+        tailpipe.monitor(PRICES[:400], folder / "rolling.zarr", **ROLLING)
+        half = Store(locate(shutil.copytree(folder / "static.zarr", folder / "half.zarr")))
+        half.write_cells(np.array([[1, 0]]), [{}], half.cell_variables)
+        (folder / "expected.json").write_text(json.dumps({path.stem: record(path) for path in folder.glob("*.zarr")}))
+        shutil.make_archive(str(HERE / "format-2"), "zip", folder)
