@@ -10,11 +10,15 @@ import pandas as pd
 from scipy import stats
 
 import tailpipe
-from tailpipe.settings.run import ROW_ALERT_KINDS, WINDOW_ALERT_KINDS
 from tailpipe.simulate import model
 
 WINDOW, STEP, CHANGE_AT = 1000, 21, 2000
 VOLATILITIES = {"constant": None, "GARCH, none common": 0.0, "GARCH, half common": 0.5, "GARCH, all common": 1.0}
+UP_AND_DOWN = (
+    ("dependence_rising", "dependence_falling"),
+    ("dependence_rose", "dependence_fell"),
+    ("threshold_regained", "threshold_lost"),
+)
 
 
 def returns(gammas: list[tuple[float, int]], common: float | None, seed: int) -> np.ndarray:
@@ -60,7 +64,7 @@ def without_change(seed: int, preset: str) -> None:
             kinds = Counter(found["kind"])
             early, chi, threshold = (
                 f"{sum(kinds[kind] for kind in both) / cells:.2%}"
-                for both in (ROW_ALERT_KINDS[1:], WINDOW_ALERT_KINDS[:2], WINDOW_ALERT_KINDS[2:])
+                for both in UP_AND_DOWN
             )
             moves = kinds["extreme_move"] / (60 * (5000 - WINDOW) / 1000)
             print_row(gamma, name, f"{cells:,}", early, chi, threshold, f"{moves:.2f}")

@@ -2,7 +2,7 @@
 
     python benchmarks/market.py [--scale 1] [--only pairs rolling] [--folder FOLDER]
 
-`--scale 0.01` runs a hundredth of the cells. The full size needs about 10 GB in FOLDER.
+`--scale 0.01` runs a hundredth of the cells. The full size needs about 10 GB of disk.
 """
 
 import argparse
@@ -88,6 +88,7 @@ def pairs(folder: Path, scale: float) -> None:
     rows.append(row("`status --verify`", command("status", store, "--verify")))
     small, large = (quickest("show", path, "--sort", "chi", "--top", 20) for path in (folder / "few.zarr", store))
     rows.append(row("`show --sort chi --top 20`", large, f"{large.seconds / small.seconds:.2f}× that of 36 pairs"))
+    rows.append(row("`report`", command("report", store, "-o", folder / "pairs.html")))
     table(f"{count:,} pairs of {DAYS:,} days: {describe(store)}", ["", "Seconds", "Largest process, MB", ""], rows)
     print("\nFor a cell, writing takes {:.3f} ms, of which checksums {:.3f} ms.".format(*writing_costs(store)))
 
@@ -106,12 +107,13 @@ def rolling(folder: Path, scale: float) -> None:
 
     rows = [
         monitor("writing it, two workers", 0, last, *ANALYTIC, "--window", WINDOW, "--step", STEP, "--workers", 2),
+        monitor("nothing new", last - 5, last),
         monitor("one more row", last - 5, last + 1),
         monitor("the rows that end a window", last - 5, last + STEP),
         row("`status`", command("status", store)),
         row("`status --verify`", command("status", store, "--verify")),
         row("`show --window last`", command("show", store, "--window", "last")),
-        row("`report`", command("report", store, "-o", folder / "report.html")),
+        row("`report`", command("report", store, "-o", folder / "rolling.html")),
     ]
     title = f"{math.comb(stocks, 2) * WINDOWS:,} cells in {WINDOWS} windows: {describe(store)}"
     table(title, ["", "Seconds", "Largest process, MB", ""], rows)
@@ -122,12 +124,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--scale", type=float, default=1.0, help="the share of the full number of cells")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--folder", type=Path, help="where the stores are made and then removed")
+    parser.add_argument("--folder", type=Path, help="a new folder to keep the stores and reports in")
     args = parser.parse_args()
     describe_machine()
-    for name in args.only:
-        with tempfile.TemporaryDirectory(dir=args.folder) as folder:
-            parts[name](Path(folder), args.scale)
+    if args.folder:
+        args.folder.mkdir()
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in args.only:
+            parts[name](args.folder or Path(scratch), args.scale)
 
 
 if __name__ == "__main__":

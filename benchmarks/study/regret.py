@@ -12,6 +12,7 @@ from benchmarks.study.runs import levels_by_rule, make_parser, print_table, runn
 from tailpipe.estimates.angular import shares
 from tailpipe.method.sample import count_at, make_sample
 from tailpipe.settings.method import PathSettings
+from tailpipe.settings.method import RULE_NAMES
 from tailpipe.simulate import model
 
 # The split was fixed before the balanced rule was tuned. Keep it so.
@@ -50,7 +51,7 @@ def choices(run, spec, data, slow_sets):
     default = run(f"{spec}-default", data, margins=margins)
     analytic = run(f"{spec}-analytic", data, margins=margins, preset="analytic")
     chosen = {
-        **{rule: levels_by_rule(default, rule) for rule in ("balanced", "paper", "conservative")},
+        **{rule: levels_by_rule(default, rule) for rule in RULE_NAMES},
         **{f"{rule}, `analytic` preset": levels_by_rule(analytic, rule) for rule in ("balanced", "paper")},
         "paper × 0.6": 0.6 * levels_by_rule(default, "paper"),
         "fixed 5%": np.full(sets, 0.05),

@@ -17,6 +17,7 @@ PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says wher
 WINDOW_ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
 ROW_ALERT_KINDS = ("extreme_move", "dependence_rising", "dependence_falling")
 ALERT_KINDS = ROW_ALERT_KINDS + WINDOW_ALERT_KINDS
+FORMAT_1_ALERT_KINDS = WINDOW_ALERT_KINDS[:4]  # new kinds go after these
 
 
 def _alert_kinds(value: Any) -> tuple[str, ...]:
@@ -197,7 +198,7 @@ class Analysis:
     @classmethod
     def stored(cls, settings: str) -> Self:
         """Read the settings that a store recorded. One of format 1 names no kinds of alert, and keeps those it had."""
-        return cls.pick({"alerts": WINDOW_ALERT_KINDS} | json.loads(settings))
+        return cls.pick({"alerts": FORMAT_1_ALERT_KINDS} | json.loads(settings))
 
     def flat(self) -> dict[str, Any]:
         """Return every setting by its name, in the form that `pick` takes."""
