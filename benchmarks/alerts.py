@@ -62,10 +62,7 @@ def without_change(seed: int, preset: str) -> None:
         for name, common in VOLATILITIES.items():
             found, cells = alerts([returns([(gamma, 5000)], common, seed + i) for i in range(60)], preset)
             kinds = Counter(found["kind"])
-            early, chi, threshold = (
-                f"{sum(kinds[kind] for kind in both) / cells:.2%}"
-                for both in UP_AND_DOWN
-            )
+            early, chi, threshold = (f"{sum(kinds[kind] for kind in both) / cells:.2%}" for both in UP_AND_DOWN)
             moves = kinds["extreme_move"] / (60 * (5000 - WINDOW) / 1000)
             print_row(gamma, name, f"{cells:,}", early, chi, threshold, f"{moves:.2f}")
 

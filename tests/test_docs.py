@@ -18,7 +18,11 @@ from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tests.samples import prices
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = {"results.md", "chances.md", "reading-a-path.md"}
+PAGES = [
+    pytest.param(path, id=path.name, marks=pytest.mark.slow if path.name in SLOW_PAGES else ())
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+]
 NEEDS_A_CLUSTER = re.compile(r"--cluster|\$tls")  # only parsed here; tests/compute/cluster runs their like
 
 
@@ -26,7 +30,7 @@ def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES)
 def test_examples_run_and_links_lead_somewhere(path, tmp_path, monkeypatch, capsys):
     text = path.read_text("utf-8")
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!http)([^)]+)\)", text)):

@@ -11,8 +11,7 @@ from benchmarks.study import rivals
 from benchmarks.study.runs import levels_by_rule, make_parser, print_table, runner, simulate
 from tailpipe.estimates.angular import shares
 from tailpipe.method.sample import count_at, make_sample
-from tailpipe.settings.method import PathSettings
-from tailpipe.settings.method import RULE_NAMES
+from tailpipe.settings.method import RULE_NAMES, PathSettings
 from tailpipe.simulate import model
 
 # The split was fixed before the balanced rule was tuned. Keep it so.

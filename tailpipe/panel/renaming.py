@@ -1,6 +1,6 @@
 """Give series their earlier names back, so that a renamed ticker goes on as one series."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,18 @@ import xarray as xr
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
 from tailpipe.times import time_in_words
+
+
+def leading_to(stored: Collection[str], names: Collection[str], renames: Sequence[str]) -> tuple[str, ...]:
+    """Leave out the entries that would be split at the wrong = for an input with these names.
+
+    A store that remembers B=X=B may get an input with B again, which must not then be taken as X=B.
+    """
+    return tuple(
+        entry
+        for entry in renames
+        if entry.count("=") == 1 or any(entry.removeprefix(f"{name}=") in stored for name in names)
+    )
 
 
 def renamed(panel: xr.DataArray, renames: Sequence[str], strict: bool) -> xr.DataArray:

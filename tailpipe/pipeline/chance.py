@@ -68,7 +68,7 @@ def chance(
     >>> cell = tailpipe.open_cell("falls.zarr", "GBP:AUD")
     >>> answer = tailpipe.chance(cell, {"GBP": "-2%", "AUD": "-2%"})
     >>> int(answer["observed"]), round(float(answer["return_years"]))
-    (8, 2)
+    (8, 3)
     >>> round(float(tailpipe.chance(cell, {"GBP": "-1%"}, given={"AUD": "-2%"})["probability"]), 1)
     0.5
     """

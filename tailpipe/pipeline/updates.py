@@ -18,7 +18,7 @@ from tailpipe.monitoring.alerts import Alert
 from tailpipe.monitoring.feed import check_joinable, hold_back_cut_lines
 from tailpipe.panel.checks import EVENT_KINDS
 from tailpipe.panel.prepare import prepare
-from tailpipe.panel.renaming import renamed
+from tailpipe.panel.renaming import leading_to, renamed
 from tailpipe.pipeline.plan import make_plan
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.fields import flag
@@ -157,9 +157,10 @@ def _prepared(read: xr.DataArray, stored: xr.DataArray, settings: Analysis) -> x
     if read.isnull().all():
         return None
     # The latest rows may lack a series, and say too little about whether they are prices.
-    names = renamed(read, settings.data.rename, strict=False).indexes["series"]
+    renames = leading_to(stored.indexes["series"], read.indexes["series"], settings.data.rename)
+    names = renamed(read, renames, strict=False).indexes["series"]
     inverted = tuple(name for name in settings.data.invert if name in names)
-    data = replace(settings.data, invert=inverted)
+    data = replace(settings.data, invert=inverted, rename=renames)
     new = prepare(read, data, stored_kind=stored.attrs["values"], may_be_empty=True)
     check_joinable(stored, new)
     return history.without_open_period(stored, new) if settings.data.every else new

@@ -68,6 +68,7 @@ def test_it_is_extended_as_a_new_one_would_be(stores):
     xr.testing.assert_allclose(extended["tail_shape"], fresh["tail_shape"])  # old windows gained the newer variables
 
 
+@pytest.mark.slow
 def test_an_upgrade_killed_at_any_write_keeps_every_value_and_is_finished_by_the_next(stores, monkeypatch):
     old, expected = stores / "rolling.zarr", json.loads((HERE / "expected.json").read_text())["rolling"]
     before = tailpipe.open_cell(old, "A:B")

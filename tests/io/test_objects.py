@@ -80,7 +80,7 @@ def test_every_index_in_every_container_gives_the_same_observations(index, conta
         assert found[2] == ["A", "B"]
 
 
-@settings(max_examples=4)
+@settings(max_examples=8)
 @given(st.sampled_from(CASES), st.integers(0, 1000))
 def test_select_threshold_and_run_give_the_same_cell(tmp_path_factory, case, seed):
     item, store = CONTAINERS[case[1]](spoiled(case[0], seed)[0]), tmp_path_factory.mktemp("cell") / "s"

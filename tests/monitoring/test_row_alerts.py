@@ -104,6 +104,7 @@ def test_asking_for_more_kinds_does_not_replay_the_past(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_write_loses_no_alert(tmp_path, monkeypatch):
     tailpipe.monitor(PANEL[:398], tmp_path / "start", **ROLLING)
     PANEL.to_csv(feed := tmp_path / "feed.csv")

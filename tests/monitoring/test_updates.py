@@ -88,6 +88,7 @@ def test_an_input_with_a_long_gap_or_an_earlier_start_erases_and_moves_nothing(s
     assert_as_one_run(store, PANEL[50:])
 
 
+@pytest.mark.slow
 def test_an_update_killed_at_any_write_leaves_a_true_store_that_the_next_finishes(tmp_path, monkeypatch):
     panel = revised(PANEL, 330, "A").drop(PANEL.index[380]).assign(D=prices("D", 700, seed=2)["D"])[:460]
     start, whole = tmp_path / "start", tmp_path / "whole"

@@ -107,6 +107,8 @@ def test_inspect_shows_reading_series_and_findings(tmp_path, capsys):
     assert "semicolon" in text
     assert "B has 1 bad tick (2020-06-01)" in text
     assert "\x1b" not in text
+    assert "bad tick" not in inspected(capsys, tmp_path / "p.csv", "--series", "C,D")
+    assert main(["inspect", str(tmp_path / "p.csv"), "--series", "E"]) == 2
     (tmp_path / "run.toml").write_text('input = "p.csv"\nend = 2020-12-31')
     report = json.loads(inspected(capsys, tmp_path / "run.toml", "--json"))
     assert [finding["times"] for finding in report["findings"]] == [["2020-06-01"]]

@@ -37,6 +37,7 @@ def test_worker_processes_write_the_same_bytes(reference, store, workers):
     assert files(store) == files(reference)
 
 
+@pytest.mark.slow
 def test_on_real_workers_a_pair_is_the_same_alone_or_reordered_and_no_pvalue_reaches_the_client(reference, tmp_path):
     class Traffic(SchedulerPlugin):
         def transition(self, key, start, finish, *args, **kwargs):

@@ -6,8 +6,10 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from tailpipe.cli.options import add_settings, given_settings, read_pipeline
+from tailpipe.errors import unknown
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.reading import ReadSettings
+from tailpipe.settings.run import PairSettings
 from tailpipe.text import printable
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("input", nargs="+", metavar="INPUT", help="data files or URLs, `ecb`, or one pipeline .toml")
     parser.add_argument("--json", action="store_true", help="print JSON, with the times of each finding")
+    parser.add_argument("--series", dest="only", metavar="A,B", help="describe and check only these series")
     add_settings(parser, DataSettings, ReadSettings)
 
 
@@ -36,6 +39,8 @@ def execute(args: argparse.Namespace) -> int:
     data = DataSettings.pick(given)
     as_read = read_inputs(inputs, ReadSettings.pick(given))
     panel = prepare(as_read, data)
+    if args.only:
+        panel = _only(panel, args.only)
     report = {
         "sources": panel.attrs["sources"],
         "reading": panel.attrs["reading"],
@@ -46,6 +51,15 @@ def execute(args: argparse.Namespace) -> int:
     }
     print(json.dumps(report, indent=2) if args.json else "\n".join(map(printable, _lines(report))))
     return 0
+
+
+def _only(panel: "xr.DataArray", wanted: str) -> "xr.DataArray":
+    """Keep the series that --series names."""
+    known, chosen = panel.indexes["series"].tolist(), list(PairSettings.pick({"series": wanted}).series)
+    for name in chosen:
+        if name not in known:
+            raise unknown("series", name, known)
+    return panel.sel(series=chosen)
 
 
 def _extent(times: Any) -> dict[str, Any]:

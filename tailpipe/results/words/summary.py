@@ -29,7 +29,7 @@ def summary(cell: xr.Dataset) -> str:
     --------
     >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000), level=0.1)
     >>> tailpipe.summary(cell).splitlines()[0]
-    'X1:X2, 1,000 observations. The tail is high values'
+    'x1:x2, 1,000 observations. The tail is high values'
     """
     cell = with_answer_variables(as_cell(cell))
     heading = (

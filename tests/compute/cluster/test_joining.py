@@ -97,6 +97,7 @@ def test_a_scheduler_that_dies_or_freezes(job, number):
     assert run.last_words().startswith("tailpipe: the scheduler stopped answering; restart it. Finished cells are kept")
 
 
+@pytest.mark.slow
 def test_no_worker_and_then_unfit_ones(job, capsys):
     start_scheduler(job).until((job.folder / "scheduler.json").exists)
     assert job.here(*SHARED, "--wait", "0.5", "--overwrite") == 1

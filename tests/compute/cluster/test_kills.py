@@ -82,6 +82,7 @@ def test_half_written_files_are_swept_and_the_users_own_are_not(job):
     job.check()
 
 
+@pytest.mark.slow
 def test_four_shards_start_at_once_on_no_store(job):
     shards = [job.start("--shard", f"{index}/4", fault="start together") for index in range(4)]
     until(lambda: len(job.held()) == 4)
@@ -91,6 +92,7 @@ def test_four_shards_start_at_once_on_no_store(job):
     job.check()
 
 
+@pytest.mark.slow
 def test_kill_9_leaves_no_worker_and_no_lock(job, capsys):
     run = job.start("--workers", "1", fault="hold")
     run.until(job.held)

@@ -14,6 +14,7 @@ from tailpipe.compute.cluster.cores import usable_cores
 from tests.compute.cluster.harness import listening
 
 
+@pytest.mark.slow
 def test_a_run_listens_on_loopback_shows_its_status_and_outlives_a_worker(job, capsys):
     run = job.start("--workers", "2", fault="hold")
     [worker] = run.until(job.held)

@@ -21,6 +21,7 @@ def running(queue):
     return list(queue.glob("*.job"))
 
 
+@pytest.mark.slow
 def test_tls_keeps_strangers_out_and_a_job_that_ends_is_replaced(job, queue):
     run = job.start("--cluster", job.shipped("pbs.toml", **SMALL), fault="hold")
     [worker] = run.until(job.held)

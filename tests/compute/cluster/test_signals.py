@@ -23,6 +23,7 @@ def stop(run, send, number):
     return run.last_words()
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_a_worker_is_in_a_long_cell(job, capsys):
     run = job.start("--workers", "1", fault="hold")
     run.until(job.held)
