@@ -1,4 +1,4 @@
-"""Whole commands: start-up, scaling with cells and workers, memory, overhead, and a monitoring update."""
+"""Time whole commands: their start-up, the overhead of Dask, and the updates of a monitor."""
 
 import argparse
 import math
@@ -18,8 +18,6 @@ from tailpipe.pipeline.run import execute_plan
 from tailpipe.settings.run import Analysis, WhereSettings
 from tailpipe.store.backends import locate
 
-TINY = ["--levels", "0.1:0.3:10", "--replicates", 2, "--null-draws", 2]
-
 
 def startup(folder: Path, _: Path | None) -> None:
     env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
@@ -33,35 +31,6 @@ def startup(folder: Path, _: Path | None) -> None:
         "first-time compilation": cold - np.median(warm),
     }
     table("Start-up", ["", "Seconds"], [(name, f"{seconds:.2f}") for name, seconds in rows.items()])
-
-
-def workers(folder: Path, panel: Path | None) -> None:
-    if panel is None:
-        price_panel(7198, 98).to_csv(panel := folder / "panel.csv")
-    used = [command("run", panel, "--n0", 500, "--workers", n, "-o", folder / f"workers-{n}") for n in (1, 2)]
-    rows = [
-        (
-            n,
-            f"{use.seconds:.0f}",
-            f"{used[0].seconds / use.seconds:.2f}×",
-            f"{use.client_mb:.0f}",
-            f"{use.worker_mb:.0f}",
-        )
-        for n, use in enumerate(used, 1)
-    ]
-    files = [path for path in (folder / "workers-2").rglob("*") if path.is_file()]
-    title = f"All pairs of {panel.name}: {len(files):,} files, {sum(f.stat().st_size for f in files) / 1e6:.0f} MB"
-    table(title, ["Workers", "Seconds", "Speed", "Client MB", "Largest worker MB"], rows)
-
-
-def cells(folder: Path, _: Path | None) -> None:
-    rows = []
-    for series in 46, 142, 448:
-        price_panel(120, series).to_parquet(folder / "tiny.parquet")
-        use = command("run", folder / "tiny.parquet", *TINY, "--workers", 2, "-o", folder / f"cells-{series}")
-        count = math.comb(series, 2)
-        rows.append((f"{count:,}", f"{use.seconds:.1f}", f"{1e3 * use.seconds / count:.2f}", f"{use.client_mb:.0f}"))
-    table("Tiny cells on two workers", ["Cells", "Seconds", "ms per cell", "Client MB"], rows)
 
 
 class Stopwatch:
@@ -140,11 +109,25 @@ def update(folder: Path, _: Path | None) -> None:
     table("Adding one window for 36 pairs", header, rows)
 
 
+def evening(folder: Path, panel: Path | None) -> None:
+    prices = (tailpipe.read_panel(panel).to_pandas() if panel else price_panel(1030, 98))[-1030:]
+    store, feed, turns = folder / "evening.zarr", folder / "feed.csv", []
+    prices[:-8].to_csv(feed)
+    command("monitor", feed, "-o", store, "--window", 1000, "--step", 21, "--preset", "analytic")
+    for stop in range(1023, 1030):
+        prices[stop - 30 : stop].to_csv(feed)
+        turns.append([command("monitor", feed, "-o", store).seconds for _ in range(2)])
+    one_row, nothing = np.median(turns, axis=0)
+    title = f"An evening with {math.comb(prices.shape[1], 2):,} pairs"
+    row = [f"{figure:.2f}" for figure in (one_row, nothing, one_row / nothing)]
+    table(title, ["One new row (s)", "Nothing new (s)", "Ratio"], [row])
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (startup, workers, cells, overhead, update)}
+    parts = {part.__name__: part for part in (startup, overhead, update, evening)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--panel", type=Path, help="prices for `workers` (98 simulated series)")
+    parser.add_argument("--panel", type=Path, help="prices for `evening` (98 simulated series)")
     args = parser.parse_args()
     describe_machine()
     for name in args.only:
