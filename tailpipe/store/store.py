@@ -25,6 +25,8 @@ from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tailpipe.store.zarr_view import ZarrView
 
 CLAIM_KEY = "tailpipe_plan"  # the attribute of the claim, which is empty while a store is being cleared
+# zarr gives text as NumPy's StringDType. Before 2.3, copying or indexing such an array can end the process.
+_TEXT_ARRAYS_CRASH = np.lib.NumpyVersion(np.__version__) < "2.3.0"
 
 Cells = np.ndarray  # (cell, 2): the position of each along pair and along window
 
@@ -119,6 +121,9 @@ class Store:
     def open(self, **options: Any) -> xr.Dataset:
         """Open the store as a Dataset, with these options of `xarray.open_zarr`."""
         opened = xr.open_zarr(ZarrView(self.location, read_only=True), consolidated=True, **options)
+        if _TEXT_ARRAYS_CRASH:
+            for name in "member_name", "note":
+                opened[name].data = self.read(name).astype(object)
         if "chi_alert" in opened:
             opened.attrs["row_alerts"] = self.row_alerts()
         return opened

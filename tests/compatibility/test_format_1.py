@@ -21,6 +21,7 @@ from tailpipe.cli import main
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.store.backends import locate
 from tailpipe.store.manifests import DamageError
+from tailpipe.store.schema import VARIABLES
 from tailpipe.store.store import Store
 from tests.samples import assert_finished, files, killed_at_writes
 from tests.store.harm import assert_gives, assert_noticed, everything, harmed
@@ -137,7 +138,9 @@ def test_an_upgraded_one_has_checksums_and_keeps_its_chunks(stores, capsys):
     before = files(old := stores / "rolling.zarr")
     tailpipe.reselect(old)
     after = files(old)
-    assert all(after[key] == data for key, data in before.items() if "/c." in key)
+    # Coordinates and the input are written anew, and another release of Blosc packs them otherwise.
+    of_cells = [key for key in before if key.partition("/c.")[0] in VARIABLES]
+    assert len(of_cells) > 25 and all(after[key] == before[key] for key in of_cells)
     store, key = harmed(old, stores, "radius/c.*", "flipped")
     assert_noticed(store, key, everything(old), capsys)
 
