@@ -18,7 +18,7 @@ from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tests.samples import prices
 
 ROOT = Path(__file__).parents[1]
-SLOW_PAGES = {"results.md", "chances.md", "reading-a-path.md"}
+SLOW_PAGES = {"results.md", "chances.md", "reading-a-path.md", "tutorial-desk.md"}
 PAGES = [
     pytest.param(path, id=path.name, marks=pytest.mark.slow if path.name in SLOW_PAGES else ())
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -106,6 +106,7 @@ main(sys.argv[2:])
 """
 
 
+@pytest.mark.slow
 def test_updates_ended_by_kill_9_leave_a_store_equal_to_one_run():
     panel = PANEL.assign(C=prices("C", 1501, seed=2)["C"])
     evening(panel[:600])

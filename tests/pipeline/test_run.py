@@ -31,7 +31,7 @@ def store(tmp_path):
     return tmp_path / "s.zarr"
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_worker_processes_write_the_same_bytes(reference, store, workers):
     tailpipe.run(PANEL, store, workers=workers, **QUICK)
     assert files(store) == files(reference)

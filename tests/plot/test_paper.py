@@ -39,6 +39,7 @@ def test_the_script_finds_the_known_threshold_and_draws_the_truth(draw, tmp_path
     pd.testing.assert_frame_equal(*(pd.read_csv(tmp_path / name) for name in ("typed.csv", "data/known-threshold.csv")))
 
 
+@pytest.mark.slow
 def test_the_exchange_rate_example_takes_the_users_file(draw, shared, tmp_path):
     rates = shared / "panels" / "fed_h10_1990_1998_usd_per_unit.csv"
     assert draw["main"](["--only", "6.3", "--preset", "default", "--rates", str(rates), "-o", str(tmp_path)]) == 0

@@ -39,6 +39,7 @@ def complaint(capsys):
     return errors.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_tls_scheduler_is_joined_with_its_keys_only(job, capsys):
     pytest.importorskip("cryptography")
     assert main(["keys", "ours"]) == main(["keys", "theirs"]) == 0

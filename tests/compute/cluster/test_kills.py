@@ -21,6 +21,7 @@ def count_files(store):
     return sum(len(names) for _, _, names in os.walk(store))
 
 
+@pytest.mark.slow
 def test_kill_9_at_random_moments(job):
     """Once while the store is created, and then twice among the cells, each run going on from the last."""
     draw, total = random.Random(5), len(job.undisturbed)

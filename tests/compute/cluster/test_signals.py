@@ -34,6 +34,7 @@ def test_ctrl_c_while_a_worker_is_in_a_long_cell(job, capsys):
     assert f"Computed {36 - kept} cells" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_sigterm_in_a_long_cell_of_the_process_itself(job):
     run = job.start("--overwrite", fault="hold")
     run.until(job.held)
