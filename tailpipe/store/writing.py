@@ -74,6 +74,8 @@ def writing(location: Location, shard: tuple[int, int] | None = None) -> Iterato
             if not shard or shard[0] == 0:  # a thousand shards listing every file would burden the file server
                 location.sweep(0 if held and not shard else _ABANDONED_SECONDS)
             yield
+            if held and not shard:
+                location.sweep(0)  # after any worker that was killed meanwhile
     except BrokenPipeError:  # of standard output
         raise
     except location.errors as error:

@@ -83,6 +83,17 @@ def test_half_written_files_are_swept_and_the_users_own_are_not(job):
     job.check()
 
 
+def test_what_a_killed_worker_left_is_swept_by_the_same_run(job, monkeypatch):
+    compute_path = tasks.compute_path
+
+    def littering(*arguments):
+        (job.store / "chi" / f"c.0.0.{'a' * 32}.partial").write_text("torn")
+        return compute_path(*arguments)
+
+    monkeypatch.setattr(tasks, "compute_path", littering)
+    job.resume_and_check()
+
+
 @pytest.mark.slow
 def test_four_shards_start_at_once_on_no_store(job):
     shards = [job.start("--shard", f"{index}/4", fault="start together") for index in range(4)]
