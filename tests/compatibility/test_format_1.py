@@ -15,13 +15,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from numcodecs import Blosc
 
 import tailpipe
 from tailpipe.cli import main
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.store.backends import locate
 from tailpipe.store.manifests import DamageError
-from tailpipe.store.schema import VARIABLES
+from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tailpipe.store.store import Store
 from tests.samples import assert_finished, files, killed_at_writes
 from tests.store.harm import assert_gives, assert_noticed, everything, harmed
@@ -138,9 +139,10 @@ def test_an_upgraded_one_has_checksums_and_keeps_its_chunks(stores, capsys):
     before = files(old := stores / "rolling.zarr")
     tailpipe.reselect(old)
     after = files(old)
-    # Coordinates and the input are written anew, and another release of Blosc packs them otherwise.
-    of_cells = [key for key in before if key.partition("/c.")[0] in VARIABLES]
-    assert len(of_cells) > 25 and all(after[key] == before[key] for key in of_cells)
+    for key in (key for key in before if "/c." in key and after[key] != before[key]):
+        # Coordinates and the input are written anew, and another release of Blosc packs the same bytes otherwise.
+        assert key.partition("/")[0] not in VARIABLES | ALERT_VARIABLES
+        assert Blosc().decode(after[key]) == Blosc().decode(before[key]), key
     store, key = harmed(old, stores, "radius/c.*", "flipped")
     assert_noticed(store, key, everything(old), capsys)
 
