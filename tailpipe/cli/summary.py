@@ -29,7 +29,7 @@ def show_input(plan: "Plan") -> None:
         show(sentence)
     rows, series = plan.panel.shape
     first, last = map(time_label, plan.times[[0, -1]])
-    noun = "pair" if all(len(group) == 2 for group in plan.groups) else "group"
+    noun = "pair" if plan.sizes["member"] == 2 else "group"
     show(
         f"{series:,} series in {counted(rows, 'row')}, {first} to {last}: "
         f"{counted(plan.shape[0], noun)} × {counted(plan.shape[1], 'window')} "

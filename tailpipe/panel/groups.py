@@ -17,13 +17,18 @@ _MOVES = {"upper": "rises", "lower": "falls", "abs": "moves either way"}
 _LEVELS = {"upper": "is high", "lower": "is low", "abs": "is large of either sign"}
 
 
-def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
-    """Return the pairs or larger groups that the settings ask for, each as its members' names."""
-    known = dict.fromkeys(series)
+def choose_series(series: Sequence[str], settings: PairSettings) -> Sequence[str]:
+    """Return the series that the settings keep. Raises InputError if they name one that is not there."""
+    known = set(series)
     for name in (*settings.series, *filter(None, [settings.against])):
         if name not in known:
             raise unknown("series", name, series)
-    chosen = settings.series or series
+    return settings.series or series
+
+
+def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
+    """Return the pairs or larger groups that the settings ask for, each as its members' names."""
+    known, chosen = dict.fromkeys(series), choose_series(series, settings)
     groups: list[Group]
     if settings.pairs:
         groups = [_split(label, known) for label in settings.pairs]

@@ -156,11 +156,11 @@ def _prepared(read: xr.DataArray, stored: xr.DataArray, settings: Analysis) -> x
     read = hold_back_cut_lines(read)
     if read.isnull().all():
         return None
-    # The latest rows may lack a series, and say too little about whether they are prices.
     renames = leading_to(stored.indexes["series"], read.indexes["series"], settings.data.rename)
-    names = renamed(read, renames, strict=False).indexes["series"]
-    inverted = tuple(name for name in settings.data.invert if name in names)
-    data = replace(settings.data, invert=inverted, rename=renames)
+    read = renamed(read, renames, strict=False)
+    # The latest rows may lack a series, and say too little about whether they are prices.
+    inverted = tuple(name for name in settings.data.invert if name in read.indexes["series"])
+    data = replace(settings.data, invert=inverted, rename=())
     new = prepare(read, data, stored_kind=stored.attrs["values"], may_be_empty=True)
     check_joinable(stored, new)
     return history.without_open_period(stored, new) if settings.data.every else new

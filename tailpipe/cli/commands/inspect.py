@@ -6,7 +6,6 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from tailpipe.cli.options import add_settings, given_settings, read_pipeline
-from tailpipe.errors import unknown
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings
@@ -30,6 +29,7 @@ def execute(args: argparse.Namespace) -> int:
 
     from tailpipe.io.read import read_inputs
     from tailpipe.panel.checks import check_panel
+    from tailpipe.panel.groups import choose_series
     from tailpipe.panel.prepare import prepare
 
     inputs, given = args.input, given_settings(args)
@@ -40,7 +40,8 @@ def execute(args: argparse.Namespace) -> int:
     as_read = read_inputs(inputs, ReadSettings.pick(given))
     panel = prepare(as_read, data)
     if args.only:
-        panel = _only(panel, args.only)
+        chosen = choose_series(panel.indexes["series"].tolist(), PairSettings.pick({"series": args.only}))
+        panel = panel.sel(series=list(chosen))
     report = {
         "sources": panel.attrs["sources"],
         "reading": panel.attrs["reading"],
@@ -51,15 +52,6 @@ def execute(args: argparse.Namespace) -> int:
     }
     print(json.dumps(report, indent=2) if args.json else "\n".join(map(printable, _lines(report))))
     return 0
-
-
-def _only(panel: "xr.DataArray", wanted: str) -> "xr.DataArray":
-    """Keep the series that --series names."""
-    known, chosen = panel.indexes["series"].tolist(), list(PairSettings.pick({"series": wanted}).series)
-    for name in chosen:
-        if name not in known:
-            raise unknown("series", name, known)
-    return panel.sel(series=chosen)
 
 
 def _extent(times: Any) -> dict[str, Any]:
