@@ -46,9 +46,9 @@ def reselecting(store_ref: StoreRef, by_eye: np.ndarray) -> BlockGraph:
     return lambda cells, _: _task(tasks.reselect_block, store_ref, cells, by_eye[tuple(cells.T)])
 
 
-def upgrading(store_ref: StoreRef) -> BlockGraph:
+def upgrading(store_ref: StoreRef, lacking: list[str]) -> BlockGraph:
     """Return the graph that gives a block of an older store the variables that it lacks."""
-    return lambda cells, _: _task(tasks.add_answers, store_ref, cells)
+    return lambda cells, _: _task(tasks.fill_lacking, store_ref, cells, lacking)
 
 
 def backtesting(store_ref: StoreRef) -> BlockGraph:

@@ -16,11 +16,12 @@ from tailpipe.compute.cluster.cores import usable_cores
 from tailpipe.compute.graph import BlockGraph
 from tailpipe.compute.tasks import BlockResult, reuse_open_store
 from tailpipe.errors import InputError
-from tailpipe.estimates.cell import select_and_estimate
-from tailpipe.method.cell import compute_path
+from tailpipe.estimates.computing import VARIABLES, blank, compute_cells
+from tailpipe.method.members import as_series
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import WhereSettings
 from tailpipe.store.manifests import MANIFESTS, DamageError
+from tailpipe.store.schema import cell_sizes
 from tailpipe.store.store import Cells, Store
 
 log = logging.getLogger("tailpipe")
@@ -105,7 +106,7 @@ class Runner:
             return reported
         with ExitStack() as stack:
             if not remote:
-                _load_kernels()
+                _load_kernels(store.settings.path.analytic)
             if not (remote or where.workers) and (where.shard or cells * cell_seconds < IN_PROCESS_SECONDS):
                 stack.enter_context(reuse_open_store(store))
                 block_results = _in_process(store.blocks(wanted), graph, usable_cores())
@@ -162,10 +163,8 @@ def _in_process(blocks: Iterator[Cells], graph: BlockGraph, threads: int) -> Ite
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _load_kernels() -> None:
+def _load_kernels(analytic: bool) -> None:
     """Compile once, here, where it can be announced, and not in every worker at the same time."""
-    settings, rule = PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2), RuleSettings()
-    values = np.random.default_rng(0).random((2, 200))
-    path = compute_path(values, np.arange(200), ["x", "y"], settings, rule)
-    assert path.sample
-    select_and_estimate(path.sample, path.values, settings, rule)
+    settings = PathSettings("analytic") if analytic else PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2)
+    series = as_series(np.random.default_rng(0).random((2, 200)), np.arange(200), ["x", "y"])
+    compute_cells([series], blank(VARIABLES, 1, cell_sizes(settings, 2, 200)), {}, settings, RuleSettings())

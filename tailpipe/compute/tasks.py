@@ -9,29 +9,28 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from tailpipe._version import __version__
 from tailpipe.errors import InputError, RunError
-from tailpipe.estimates.cell import answers, select_and_estimate
-from tailpipe.method.cell import PathResult, Values, compute_path
-from tailpipe.method.members import Ranker, remembering_ranker
+from tailpipe.estimates.computing import SELECTION_VARIABLES, compute_cells, needed_for
 from tailpipe.method.path import STREAM_VERSION
-from tailpipe.method.sample import make_sample
 from tailpipe.method.status import Status, Unusable
+from tailpipe.method.variables import Arrays
 from tailpipe.store.backends import locate
-from tailpipe.store.schema import ANSWER_VARIABLES, SELECTION_VARIABLES
 from tailpipe.store.store import Cells, Store, identity_of
 from tailpipe.store.writing import cannot_write, refuse_replaced
 
+# So many cells, or cells of so many values in all, are computed at once. That bounds memory, and changes no result.
+_CELLS_AT_ONCE, _VALUES_AT_ONCE = 256, 1_500_000
+_LONGEST_RANKED_TWICE = 50_000  # rows
+
 _opening = threading.Lock()
 _open_stores: dict[str, Store] = {}
-_rankers: WeakKeyDictionary[Store, Ranker] = WeakKeyDictionary()
 
 
 def _release() -> str:
@@ -56,7 +55,7 @@ class StoreRef:
 class Batch:
     """What a map task hands to the reduction."""
 
-    paths: list[PathResult]
+    arrays: Arrays
     seconds: float
 
 
@@ -72,90 +71,72 @@ class BlockResult:
 
 def compute_paths(store_ref: StoreRef, cells: Cells) -> Batch:
     """Compute the paths of a batch of cells. This is the map step."""
-    store = _open(store_ref)
-    plan, rank, began, paths = store.plan, _ranker(store), time.perf_counter(), {}
-    for at in _window_by_window(cells):
-        pair, window = cells[at].tolist()
-        try:
-            values, times = plan.observations(pair, window)
-            path = compute_path(values, times, plan.groups[pair], plan.settings.path, plan.settings.rule, rank)
-        except Exception as error:
-            path = PathResult(_failure(error))
-        # An analytic block has too many cells to hold all their samples until the reduction.
-        paths[at] = PathResult(_finished(path, store)) if plan.settings.path.analytic else path
-    return Batch([paths[at] for at in range(len(cells))], time.perf_counter() - began)
+    store, began = _open(store_ref), time.perf_counter()
+    # The reduction ranks its cells again. Where that would be much of their cost, they are finished here instead.
+    paths_only = not store.settings.path.analytic and len(store.plan.times) <= _LONGEST_RANKED_TWICE
+    return Batch(_computed(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
 
 
 def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> BlockResult:
     """Select a level for each cell of a block that still needs one, estimate and write. This is the reduction step."""
-    store, began = _open(store_ref), time.perf_counter()
-    results = [_finished(cell, store) for batch in batches for cell in batch.paths]
+    store, began, arrays = _open(store_ref), time.perf_counter(), batches[0].arrays
+    if len(batches) > 1:
+        arrays = {name: np.concatenate([batch.arrays[name] for batch in batches]) for name in arrays}
+    if (pending := arrays["status"] == Status.pending).any():
+        names = _selection_variables(store)
+        paths = {name: arrays[name][pending] for name in needed_for(names)}
+        for name, values in _computed(store, cells[pending], names, paths).items():
+            arrays[name][pending] = values
     seconds = time.perf_counter() - began + sum(batch.seconds for batch in batches)
-    return BlockResult(_write(store, cells, results, store.cell_variables), seconds)
-
-
-def _finished(cell: PathResult, store: Store) -> Values:
-    """Return all the variables of a cell whose path is computed."""
-    if not cell.sample:
-        return cell.values
-    try:
-        return cell.values | select_and_estimate(cell.sample, cell.values, store.settings.path, store.settings.rule)
-    except Exception as error:
-        return _failure(error)
-
-
-def _window_by_window(cells: Cells) -> list[int]:
-    """Return the cells' positions in an order that keeps those together whose series are ranked alike."""
-    return list(np.argsort(cells[:, 1], kind="stable").tolist())
-
-
-def _ranker(store: Store) -> Ranker:
-    """Return the ranker that this process uses for a store, which remembers members for as long as that is open."""
-    with _opening:
-        if store not in _rankers:
-            _rankers[store] = remembering_ranker(len(store.plan.times))
-        return _rankers[store]
+    return BlockResult(_write(store, cells, arrays), seconds)
 
 
 def mark_failed(store_ref: StoreRef, cells: Cells, note: str) -> BlockResult:
     """Write these cells as failed, with a note that says why."""
     store = _open(store_ref)
-    results = [{"status": Status.failed, "note": note}] * len(cells)
-    return BlockResult(_write(store, cells, results, store.cell_variables))
+    return BlockResult(_write(store, cells, _failed(store.blank(store.cell_variables, len(cells)), note)))
 
 
 def reselect_block(store_ref: StoreRef, cells: Cells, by_eye: np.ndarray) -> BlockResult:
     """Select again from stored paths. `by_eye` holds each cell's chosen level, or NaN to follow the rule."""
+    names = _selection_variables(store := _open(store_ref))
+    held = store.read_cells(cells, needed_for(names)) | {"chosen": by_eye}
+    return BlockResult(_write(store, cells, _computed(store, cells, names, held)))
+
+
+def fill_lacking(store_ref: StoreRef, cells: Cells, names: list[str]) -> BlockResult:
+    """Compute these variables for finished cells of an older store, from what it holds. Nothing else is rewritten."""
     store = _open(store_ref)
-    plan, results = store.plan, []
-    paths = store.read_cells(cells, ["mean_pvalue", "mean_pvalue_se", "n_replicates"])
-    for (pair, window), path, level in zip(cells.tolist(), paths, by_eye.tolist(), strict=True):
+    held = store.read_cells(cells, ["status", *needed_for(names)])
+    return BlockResult(_write(store, cells, _computed(store, cells, names, held), held["status"]))
+
+
+def _selection_variables(store: Store) -> list[str]:
+    return [name for name in store.cell_variables if name in SELECTION_VARIABLES or name == "note"]
+
+
+def _computed(store: Store, cells: Cells, names: list[str], held: Arrays, paths_only: bool = False) -> Arrays:
+    """Compute these variables of some cells, from those that are `held`. A cell that raises an error fails alone."""
+    plan, out = store.plan, store.blank(names, len(cells))
+    longest = int(np.subtract(*plan.windows[::-1]).max()) * plan.sizes["member"]
+    step = min(max(_VALUES_AT_ONCE // longest, 1), _CELLS_AT_ONCE)
+    in_turn = np.argsort(cells[:, 1], kind="stable")  # the cells of a window share their series
+    todo = [in_turn[first : first + step] for first in range(0, len(cells), step)]
+    for part in todo:
+        found, known = store.blank(names, len(part)), {name: values[part] for name, values in held.items()}
         try:
-            sample = make_sample(
-                *plan.observations(pair, window), plan.groups[pair], plan.settings.path, _ranker(store)
-            )
-        except Unusable as finding:  # an earlier release judged its ties less strictly
-            results.append({"status": finding.status, "note": str(finding)})
-            continue
-        results.append(
-            select_and_estimate(
-                sample, path, plan.settings.path, plan.settings.rule, None if np.isnan(level) else level
-            )
-        )
-    return BlockResult(_write(store, cells, results, [*SELECTION_VARIABLES, "note"]))
-
-
-def add_answers(store_ref: StoreRef, cells: Cells) -> BlockResult:
-    """Compute the variables that format 2 added, for finished cells of an older store. Nothing else is rewritten."""
-    store = _open(store_ref)
-    plan, results = store.plan, store.read_cells(cells, ["status", "selected_quantile"])
-    for (pair, window), result in zip(cells.tolist(), results, strict=True):
-        with suppress(Unusable):  # judged usable by the release that computed it; it then has no answers
-            sample = make_sample(
-                *plan.observations(pair, window), plan.groups[pair], plan.settings.path, _ranker(store)
-            )
-            result |= answers(sample, float(np.nan_to_num(result["selected_quantile"])), plan.settings.path)
-    return BlockResult(_write(store, cells, results, list(ANSWER_VARIABLES)))
+            series = [plan.series(plan.groups[pair], window) for pair, window in cells[part].tolist()]
+            compute_cells(series, found, known, plan.settings.path, plan.settings.rule, paths_only)
+        except Exception as error:
+            if "status" not in names:
+                raise
+            if len(part) > 1:
+                todo += np.split(part, len(part))
+                continue
+            found = _failed(store.blank(names, 1), _describe(error))
+        for name, values in found.items():
+            out[name][part] = values
+    return out
 
 
 def backtest_block(store_ref: StoreRef, cells: Cells) -> BlockResult:
@@ -166,32 +147,34 @@ def backtest_block(store_ref: StoreRef, cells: Cells) -> BlockResult:
     for pair, window in cells.tolist():
         outcome: np.ndarray | str
         try:
-            observed = plan.observations(pair, window)
-            status, outcome = (
-                Status.selected,
-                backtest_cell(*observed, plan.groups[pair], plan.settings.path, plan.settings.rule),
-            )
+            series = plan.series(plan.groups[pair], window)
+            status, outcome = Status.selected, backtest_cell(series, plan.settings.path, plan.settings.rule)
         except Unusable as finding:
             status, outcome = finding.status, str(finding)
         except Exception as error:
-            status, outcome = Status.failed, _failure(error)["note"]
+            status, outcome = Status.failed, _describe(error)
         result.statuses[status] += 1
         result.backtests.append((pair, window, outcome))
     return result
 
 
-def _failure(error: Exception) -> Values:
-    return {"status": Status.failed, "note": f"{type(error).__name__}: {error}"}
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
 
 
-def _write(store: Store, cells: Cells, results: list[Values], names: list[str]) -> Counter[int]:
-    """Write these variables of a block's cells, and count the cells by status."""
+def _failed(blank: Arrays, note: str) -> Arrays:
+    blank["status"][:], blank["note"][:] = Status.failed, note
+    return blank
+
+
+def _write(store: Store, cells: Cells, arrays: Arrays, status: np.ndarray | None = None) -> Counter[int]:
+    """Write these variables of a block's cells, and count the cells by their `status`, if that is not among them."""
     try:
         refuse_replaced(store)
-        store.write_cells(cells, results, names)
+        store.write_cells(cells, arrays)
     except store.location.errors as error:
         raise cannot_write(store.location, error) from error
-    return Counter(int(result["status"]) for result in results)
+    return Counter((arrays["status"] if status is None else status).tolist())
 
 
 @contextmanager

@@ -1,15 +1,60 @@
-"""The angular distribution above a threshold, and the Pickands function that follows from it."""
+"""The exceedances at the selected level, their angular distribution, and the Pickands function that follows."""
 
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailpipe.kernels.estimates.angles import fill_histogram, fill_pickands
-from tailpipe.method.sample import norm
+from tailpipe.kernels.estimates.angles import find_multipliers
+from tailpipe.method.block import Block, Runs
+from tailpipe.method.sample import count_at, norm
+from tailpipe.method.variables import Arrays, Variable, computes
+from tailpipe.times import NO_TIME
 
 ANGLES = np.linspace(0.0, 1.0, 101)  # where the angular law is evaluated
+MARGINAL_QUANTILES = np.array([0.95, 0.99, 0.999, 0.9999])  # where joint chances are
 _STEP = float(ANGLES[1])
+
+
+@computes(
+    needs_level=True,
+    threshold=Variable("radius of the smallest exceedance at the selected level"),
+    n_exceedances=Variable("exceedances at the selected level"),
+    exceedance_time=Variable("times of the exceedances, largest radius first", ("exceedance",), "int64", NO_TIME),
+)
+def find_exceedances(block: Block, selected_quantile: np.ndarray) -> Arrays:
+    """Return the threshold that each level stands for, and the observations beyond it."""
+    tops = count_at(np.nan_to_num(selected_quantile), block.sizes)
+    thresholds, times = np.empty(len(tops)), np.full((len(tops), tops.max()), NO_TIME)
+    for cell, (sample, top) in enumerate(zip(block.samples, tops.tolist(), strict=True)):
+        thresholds[cell], times[cell, :top] = sample.radii[top - 1], sample.times.take(sample.rows[:top])
+    return {"threshold": thresholds, "n_exceedances": tops, "exceedance_time": times}
+
+
+@computes(
+    needs_level=True,
+    angular_cdf=Variable("distribution function of the first member's share", ("angle",)),
+    angular_density=Variable("density of the first member's share", ("angle",)),
+    share=Variable("mean share of each member in the exceedances", ("member",)),
+    pickands=Variable("Pickands dependence function", ("angle",)),
+    joint_probability=Variable(
+        "chance that both members pass their quantile if dependence never fades", ("marginal_quantile",)
+    ),
+)
+def angular_law(block: Block, n_exceedances: np.ndarray) -> Arrays:
+    """Estimate the law of the exceedances' angles, and for a ranked pair the Pickands function."""
+    runs, rows = block.exceedances(n_exceedances)
+    points = np.hstack([sample.points(own) for sample, own in zip(block.samples, rows, strict=True)])
+    parts = shares(points, block.settings.norm)
+    found = {
+        "angular_cdf": _distributions(parts[0], runs),
+        "angular_density": _densities(parts[0], runs),
+        "share": np.transpose([runs.sums(part) / runs.counts for part in parts]),
+    }
+    if block.members == 2 and block.settings.margins == "rank":
+        found["pickands"] = pickands(points, block.settings.norm, runs)
+        found["joint_probability"] = joint_probability(found["pickands"], MARGINAL_QUANTILES, MARGINAL_QUANTILES)
+    return found
 
 
 def shares(points: np.ndarray, p: float) -> np.ndarray:
@@ -20,16 +65,31 @@ def shares(points: np.ndarray, p: float) -> np.ndarray:
 
 
 def distribution(share: np.ndarray) -> np.ndarray:
-    """Return the empirical distribution function of the shares at ANGLES."""
-    return np.sort(share).searchsorted(ANGLES, side="right") / len(share)
+    """Return the empirical distribution function of one cell's shares at ANGLES."""
+    return np.asarray(_distributions(share, Runs(np.array([len(share)])))[0])
 
 
 def density(share: np.ndarray) -> np.ndarray:
-    """Estimate the shares' density at ANGLES by a local linear kernel (Jones, 1993), which is sound at 0 and 1."""
-    counts = np.zeros(len(ANGLES) - 1)
-    bandwidth = 0.9 * fill_histogram(share.astype(float), counts) * len(share) ** -0.2
-    estimate = np.maximum(np.einsum("ij,j", _smoother(max(round(bandwidth, 3), _STEP)), counts), 0)
-    return np.asarray(estimate / (_STEP * (estimate.sum() - (estimate[0] + estimate[-1]) / 2)))
+    """Estimate the density of one cell's shares at ANGLES."""
+    return np.asarray(_densities(share, Runs(np.array([len(share)])))[0])
+
+
+def _distributions(share: np.ndarray, runs: Runs) -> np.ndarray:
+    nearest = np.rint(share * (len(ANGLES) - 1)).astype(np.int64)
+    counts = runs.histograms(nearest + (share > ANGLES.take(nearest)), len(ANGLES))
+    return np.asarray(counts.cumsum(axis=1) / runs.counts[:, None])
+
+
+def _densities(share: np.ndarray, runs: Runs) -> np.ndarray:
+    """Estimate each cell's density by a local linear kernel (Jones, 1993), which is sound at 0 and 1."""
+    bins, estimates = len(ANGLES) - 1, np.full((len(runs.counts), len(ANGLES)), np.nan)
+    counts = runs.histograms(np.minimum((share * bins).astype(np.int64), bins - 1), bins).astype(float)
+    variances = runs.sums((share - (runs.sums(share) / runs.counts).take(runs.cells)) ** 2) / runs.counts
+    bandwidths = (0.9 * np.sqrt(variances) * runs.counts**-0.2).tolist()  # Silverman's rule
+    for cell in np.flatnonzero(runs.counts).tolist():
+        estimates[cell] = np.einsum("ij,j", _smoother(max(round(bandwidths[cell], 3), _STEP)), counts[cell])
+    estimates = np.maximum(estimates, 0)
+    return np.asarray(estimates / np.trapezoid(estimates, dx=_STEP)[:, None])
 
 
 @lru_cache(maxsize=256)
@@ -41,21 +101,37 @@ def _smoother(bandwidth: float) -> np.ndarray:
     return np.asarray(kernel * (s2 - s1 * offsets) / (s0 * s2 - s1**2))
 
 
-def pickands(points: np.ndarray, p: float) -> np.ndarray:
-    """Estimate the Pickands function A(w) at ANGLES from a pair's exceedances on unit Fréchet margins.
+@np.errstate(divide="ignore", invalid="ignore")
+def pickands(points: np.ndarray, p: float, runs: Runs) -> np.ndarray:
+    """Estimate each pair's Pickands function A(w) at ANGLES, from its exceedances on unit Fréchet margins.
 
     Maximum empirical likelihood weights (Einmahl and Segers, 2009) give the angles mean ½, which
     makes A convex, at least max(w, 1 - w), and 1 at both ends. It is NaN if all angles lie to one side of ½.
     """
     total = points.sum(axis=0)
     # Exceedances of another norm over-represent the directions in which it is the longer.
-    weights, dependence = total / norm(points, p), np.empty(len(ANGLES))
-    fill_pickands(points[0] / total, weights, ANGLES, dependence)
-    return dependence
+    weights, angles = total / norm(points, p), points[0] / total
+    tilts, roots = weights * (angles - 0.5), np.zeros(len(runs.counts))
+    lowest, highest = np.full((2, len(roots)), np.nan)
+    for extremes, extreme in (lowest, np.minimum), (highest, np.maximum):
+        extremes[runs.counts > 0] = extreme.reduceat(tilts, runs.edges[:-1][runs.counts > 0])
+    find_multipliers(tilts, runs.edges, np.column_stack([-1 / highest, -1 / lowest]), roots)
+    weights /= 1 + roots.take(runs.cells) * tilts
+    # An angle on a point of the grid adds nothing there, so it may fall to either side.
+    above = (angles * (len(ANGLES) - 1)).astype(np.int64) + 1
+    mass, moment = (runs.histograms(above, len(ANGLES) + 1, w).cumsum(axis=1) for w in (weights, weights * angles))
+    dependence = 1 - ANGLES + 2 * (ANGLES * mass[:, :-1] - moment[:, :-1]) / mass[:, -1:]
+    balanced = ((lowest < 0) & (highest > 0)) | ((lowest == 0) & (highest == 0))
+    return np.where(balanced[:, None], np.clip(dependence, np.maximum(ANGLES, 1 - ANGLES), 1), np.nan)
 
 
 def joint_probability(dependence: np.ndarray, first: ArrayLike, second: ArrayLike) -> np.ndarray:
-    """Return the chance that both members pass their quantiles, under the extreme-value copula of `dependence`."""
+    """Return the chance that both members pass their quantiles, under the extreme-value copulas of `dependence`.
+
+    Its last axis holds a Pickands function, and is replaced by the shape of the quantiles.
+    """
     x, y = -np.log(first), -np.log(second)
-    either = -np.expm1(-(x + y) * np.interp(y / (x + y), ANGLES, dependence))
-    return np.asarray(np.subtract(1, first) + np.subtract(1, second) - either)
+    place = y / (x + y) / _STEP
+    below = np.minimum(place.astype(np.int64), len(ANGLES) - 2)
+    between = dependence[..., below] + (place - below) * (dependence[..., below + 1] - dependence[..., below])
+    return np.asarray(np.subtract(1, first) + np.subtract(1, second) + np.expm1(-(x + y) * between))

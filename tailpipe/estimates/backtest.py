@@ -10,9 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from tailpipe.estimates import angular, copulas
-from tailpipe.estimates.joint import FALLBACK_LEVEL, Ray
-from tailpipe.method.cell import choose_level, compute_path
-from tailpipe.method.sample import Sample, Unusable, count_at, make_sample
+from tailpipe.estimates.computing import blank, compute_cells
+from tailpipe.estimates.joint import FALLBACK_LEVEL, Rays
+from tailpipe.method.block import Ranks
+from tailpipe.method.members import Series
+from tailpipe.method.sample import count_at, make_sample
+from tailpipe.method.selection import PATH_VARIABLES
+from tailpipe.method.status import WITH_PATH, Status, Unusable
 from tailpipe.settings.method import PathSettings, RuleSettings
 
 BLOCK_ROWS = 20
@@ -22,50 +26,45 @@ _FEWEST_EXTREME = 3  # values of each member in a half, for a share to be scored
 _EMPTY_COUNT = 0.5  # what counting predicts after seeing none, since 0 would score infinitely badly
 
 
-def backtest_cell(
-    values: np.ndarray, times: np.ndarray, names: Sequence[str], settings: PathSettings, rule: RuleSettings
-) -> np.ndarray:
+def backtest_cell(cell: Sequence[Series], settings: PathSettings, rule: RuleSettings) -> np.ndarray:
     """Return (half, share, count): the count seen in that half, then each estimator's prediction from the other.
 
     What could not be scored is NaN. Raises Unusable if either half is too short or too tied.
     """
-    whole = make_sample(values, times, names, settings)
+    whole = make_sample(cell, settings)
     settings = replace(settings, tail="upper", volatility="none")  # both are already applied to the whole
-    second = np.arange(whole.size) // BLOCK_ROWS % 2 == 1
-    halves = []
-    for rows in (~second, second):
-        path = compute_path(whole.values.compress(rows, axis=1), whole.times[rows], names, settings, rule)
-        if not path.sample:
-            raise Unusable(path.values["status"], f"in one half, {path.values['note']}")
-        halves.append((path.sample, choose_level(path.sample, path.values, settings, rule).get("selected_quantile", 0)))
+    second, named = np.arange(whole.size) // BLOCK_ROWS % 2 == 1, list(zip(cell, whole.members, strict=True))
+    halves = [
+        [Series(s.name, member.values[rows], whole.times[rows]) for s, member in named] for rows in (~second, second)
+    ]
+    sizes = {"quantile": settings.levels[2], "replicate": settings.replicates, "angle": len(angular.ANGLES)}
+    found = blank([*PATH_VARIABLES, "status", "selected_quantile", "n_exceedances", "pickands"], 2, sizes)
+    compute_cells(halves, found, {}, settings, rule)
+    for status, note in zip(found["status"].tolist(), found["note"], strict=True):
+        if status not in WITH_PATH:
+            raise Unusable(Status(status), f"in one half, {note}")
 
     counts = np.full((2, len(SHARES), 1 + len(ESTIMATORS)), np.nan)
-    for half, ((tested, _), (fitted, level)) in enumerate(zip(halves, halves[::-1], strict=True)):
-        tops = count_at(SHARES, tested.size)
+    ranks = [Ranks.of([make_sample(half, settings).members]) for half in halves]
+    for tested, fitted in (0, 1), (1, 0):
+        size = int(ranks[tested].sizes[0])
+        tops = count_at(SHARES, size)
         if (scored := tops >= _FEWEST_EXTREME).any():
-            predicted = tested.size * _predictions(fitted, level, tops[scored] / tested.size, settings)
-            counts[half, scored] = np.column_stack([_joint_counts(tested, tops[scored]), *predicted])
+            shares, level = tops[scored] / size, np.nan_to_num(found["selected_quantile"][fitted], nan=FALLBACK_LEVEL)
+            predicted = size * _predictions(ranks[fitted], level, found["pickands"][fitted], shares)
+            counts[tested, scored] = np.column_stack([ranks[tested].joint.within[0, tops[scored]], *predicted])
     return counts
 
 
-def _joint_counts(sample: Sample, tops: np.ndarray) -> np.ndarray:
-    """Count the observations in which every member is among its `tops` largest."""
-    return np.asarray(np.count_nonzero(sample.depths.max(axis=0) <= tops[:, None], axis=1))
-
-
-def _predictions(sample: Sample, level: float, shares: np.ndarray, settings: PathSettings) -> np.ndarray:
+def _predictions(ranks: Ranks, level: float, pickands: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Return the (estimator, share) chances that all members are among these shares of their largest values."""
-    tops = np.rint(shares * sample.size)
-    seen = _joint_counts(sample, tops)
-    ray = Ray(sample.depths, np.full(len(sample.depths), shares[0]))
-    ours = [found.probability for found in ray.estimate(shares, seen, level or FALLBACK_LEVEL)]
-    matrix = copulas.correlations(sample.depths)
+    tops, depths = np.rint(shares * ranks.sizes[0]).astype(np.int64), ranks.depths.astype(np.float64)
+    seen = ranks.joint.within[:, tops]
+    ours = Rays(ranks).estimate(shares, seen, np.array([level])).probability[0]
+    matrix = copulas.correlations(depths)
     rivals = [
         [copulas.copula_chance(matrix, nu, share) for share in shares]
-        for nu in (copulas.GAUSSIAN, copulas.likeliest_degrees(sample.depths, matrix))
+        for nu in (copulas.GAUSSIAN, copulas.likeliest_degrees(depths, matrix))
     ]
-    never_fades = np.full(len(shares), np.nan)
-    if level and len(sample.depths) == 2 and settings.margins == "rank":
-        dependence = angular.pickands(sample.points[:, : int(count_at(level, sample.size))], settings.norm)
-        never_fades = angular.joint_probability(dependence, 1 - shares, 1 - shares)
-    return np.array([ours, np.maximum(seen, _EMPTY_COUNT) / tops * shares, *rivals, never_fades])
+    never_fades = angular.joint_probability(pickands, 1 - shares, 1 - shares)
+    return np.array([ours, np.maximum(seen[0], _EMPTY_COUNT) / tops * shares, *rivals, never_fades])

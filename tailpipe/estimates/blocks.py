@@ -1,18 +1,18 @@
 """Standard errors that allow for clustering, from sums over blocks of neighbouring observations."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from tailpipe.kernels.estimates.blocks import variance_from_blocks
+from tailpipe.method.members import Member, once_per_member
 
-_MOST_BLOCKS = 200
+MOST_BLOCKS = 200
 
 
-def block_count(size: int) -> int:
+def block_count(size: Any) -> Any:
     """Return how many blocks to cut a sample into. Blocks of about √n keep a spell of high volatility together."""
-    return min(round(math.sqrt(size)), _MOST_BLOCKS)
+    return np.minimum(np.rint(np.sqrt(size)), MOST_BLOCKS).astype(np.int64)
 
 
 def block_sums(rows: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
@@ -23,19 +23,20 @@ def block_sums(rows: np.ndarray, size: int, weights: np.ndarray | None = None) -
 
 def variance_of_total(sums: np.ndarray) -> float:
     """Estimate the variance of a total from its sums over the blocks, which are taken as independent."""
-    return float(variance_from_blocks(sums.astype(np.float64)))
-
-
-def is_sorted(values: Iterable[np.ndarray]) -> bool:
-    """Say whether (member, observation) values are sorted by a member. Neighbouring rows are then no episode."""
-    return any(_is_monotone(member[:8].tolist()) and _is_monotone(member.tolist()) for member in values)
-
-
-def _is_monotone(values: list[float]) -> bool:
-    ascending = sorted(values)
-    return values == ascending or values[::-1] == ascending
+    deviations = sums - sums.sum() / len(sums)
+    return float((deviations * deviations).sum()) * len(sums) / (len(sums) - 1)
 
 
 def shuffled_rows(size: int) -> np.ndarray:
     """Return a fixed random order for sorted observations, whose blocks would otherwise look clustered."""
     return np.random.RandomState(0).permutation(size)
+
+
+def unsorted(members: Sequence[Member]) -> Sequence[Member]:
+    """Return a cell's members as they are, or shuffled alike if the rows are sorted by one of them."""
+    return [_shuffled(member) for member in members] if any(member.is_sorted for member in members) else members
+
+
+@once_per_member
+def _shuffled(member: Member) -> Member:
+    return Member(member.values[shuffled_rows(len(member.values))], member.times, "upper")

@@ -1,40 +1,58 @@
 """Clusters of exceedances in time, and the extremal index (Ferro and Segers, 2003)."""
 
-from functools import lru_cache
+from collections.abc import Sequence
 
 import numpy as np
 
-from tailpipe.estimates.blocks import is_sorted
-from tailpipe.method.members import ByContent
+from tailpipe.method.block import Block, Runs
+from tailpipe.method.members import Member, once_per_member
 from tailpipe.method.sample import Sample
+from tailpipe.method.variables import Arrays, Variable, computes
 from tailpipe.panel.returns import spans_hole
 
 
-def find_clusters(rows: np.ndarray, sample: Sample, gap: int) -> tuple[np.ndarray, float]:
-    """Number the clusters of these ascending rows from 1, and estimate the extremal index.
+@computes(
+    needs_level=True,
+    n_clusters=Variable("clusters that the exceedances form in time"),
+    extremal_index=Variable("1 if exceedances come alone, else about 1 over a cluster's mean size"),
+)
+def count_clusters(block: Block, n_exceedances: np.ndarray) -> Arrays:
+    """Count the episodes that each cell's exceedances form."""
+    runs, rows = block.exceedances(n_exceedances)
+    starts, index = find_clusters([np.sort(own) for own in rows], block.samples, block.settings.decluster)
+    return {"n_clusters": runs.sums(starts), "extremal_index": index}
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def find_clusters(rows: list[np.ndarray], samples: Sequence[Sample], gap: int) -> tuple[np.ndarray, np.ndarray]:
+    """Mark which of each sample's ascending rows begin a cluster, and estimate each one's extremal index.
 
     The index is 1 if exceedances come alone, and about one over a cluster's mean size otherwise. A cluster
     ends after more than `gap` rows without an exceedance. With a gap of 0 the index decides how many there are.
     Rows that are sorted by size have no clusters, and no index.
     """
-    waits = (rows[1:] - rows[:-1]).astype(float)
-    if not len(waits) or is_sorted(member.values for member in sample.members):
-        return np.arange(1, len(rows) + 1), np.nan
-    count, total, squares = len(waits), float(rows[-1] - rows[0]), float((waits * waits).sum())
-    if waits.max() <= 2:
-        index = min(2 * total**2 / (count * squares), 1.0)
-    else:  # the same of each wait less 1, with (wait - 1)(wait - 2) for its square
-        index = min(2 * (total - count) ** 2 / (count * (squares - 3 * total + 2 * count)), 1.0)
-    if not gap:
-        breaks = int(index * len(rows))
-        gap = int(np.sort(waits)[-breaks - 1]) if breaks < count else 0
-    # Rows either side of a hole in the times, such as the end of a season, are far apart.
-    stretches, starts = _holes(ByContent(sample.times)).searchsorted(rows), np.ones(len(rows), np.int64)
-    starts[1:] = (waits > gap) | (stretches[1:] > stretches[:-1])
-    return starts.cumsum(), index
+    runs = Runs(np.array([len(own) for own in rows]))
+    is_first = np.diff(runs.cells, prepend=-1) > 0
+    waits = np.where(is_first, 0, np.diff(np.concatenate(rows), prepend=0))
+    count, total, squares = runs.counts - 1, runs.sums(waits), runs.sums(waits * waits)
+    # With a wait above 2, the same is taken of each wait less 1, with (wait - 1)(wait - 2) for its square.
+    corrected = 2 * (total - count) ** 2 / (count * (squares - 3 * total + 2 * count))
+    index = np.minimum(np.where(runs.sums(waits > 2), corrected, 2 * total**2 / (count * squares)), 1)
+    index[[any(member.is_sorted for member in sample.members) for sample in samples]] = np.nan
+    starts = is_first.copy()
+    for cell, (sample, first, stop) in enumerate(zip(samples, runs.edges[:-1], runs.edges[1:], strict=True)):
+        own = waits[first:stop]
+        if np.isnan(index[cell]):
+            starts[first:stop] = True
+            continue
+        # The first row's wait of 0 serves when every row is a cluster.
+        starts[first:stop] |= own > (gap or np.sort(own)[max(len(own) - int(index[cell] * len(own)) - 1, 0)])
+        if len(holes := _holes(sample.members[0])):  # rows either side of one, such as a season's end, are far apart
+            starts[first + 1 : stop] |= np.diff(holes.searchsorted(rows[cell])) > 0
+    return starts, index
 
 
-@lru_cache(maxsize=4)
-def _holes(times: ByContent) -> np.ndarray:
-    """Return the rows that a hole follows. Most cells of a window share their times."""
-    return np.flatnonzero(spans_hole(times.array))
+@once_per_member
+def _holes(member: Member) -> np.ndarray:
+    """Return the rows that a hole in the times follows."""
+    return np.flatnonzero(spans_hole(member.times))

@@ -1,6 +1,5 @@
 """One-number summaries of a tail: χ with its interval, η, and the Hill index."""
 
-import math
 from itertools import combinations
 
 import numpy as np
@@ -8,90 +7,126 @@ import numpy as np
 from tailpipe.estimates.blocks import block_count
 from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_spread
 from tailpipe.kernels.lanes import LANES
-from tailpipe.method.sample import Sample, count_at, count_at_level, norm
-from tailpipe.settings.method import PathSettings
+from tailpipe.method.block import Block, Ranks, Runs
+from tailpipe.method.sample import count_at, level_grid, norm
+from tailpipe.method.variables import Arrays, Variable, computes
 
 _RESAMPLES = 16 * LANES
 _SPARE_DRAWS = 32
 _Z95 = 1.959964
+# These are judgements. benchmarks/study/coefficients.py measures how often the flag is then right.
 _FEWEST_FOR_ETA = 25
 _NEAR_INDEPENDENCE = 0.75  # an η nearer to ½ than to 1
 
 
-class JointTail:
-    """The coefficients of a pair that depend on its ranks alone."""
+def _chi(ranks: Ranks, levels: np.ndarray | float) -> np.ndarray:
+    """Return χ by pair and level q: the share of one member's ⌊nq⌋ largest values that are also among the other's."""
+    tops, joint = ranks.joint_counts(levels)
+    return np.asarray(np.minimum(joint, tops) / tops)  # ties can give more
 
-    def __init__(self, sample: Sample, deepest: float) -> None:
-        self._sample = sample
-        depths = sample.depths.max(axis=0)
-        kept = min(max(count_at_level(deepest, sample.size), _FEWEST_FOR_ETA) + 1, sample.size)
-        depths.partition(kept - 1)
-        self._depths, blocks = np.sort(depths[:kept]), block_count(sample.size)
-        self._copies = np.zeros((_RESAMPLES // LANES, blocks, LANES), np.uint32)
+
+@computes(
+    chi_by_level=Variable("empirical chi at each level", ("quantile",)),
+    chi_pairwise=Variable("empirical chi of each two members at the common level", ("member", "other_member")),
+)
+def plain_chi(block: Block) -> Arrays:
+    """Return χ of each two members at the common level, and for a pair χ at every level."""
+    matrices = np.ones((len(block.samples), block.members, block.members))
+    for first, second in combinations(range(block.members), 2):
+        chi = _chi(block.ranks.of_members(first, second), block.settings.chi_level)[:, 0]
+        matrices[:, first, second] = matrices[:, second, first] = chi
+    of_pair = {"chi_by_level": _chi(block.ranks, level_grid(block.settings.levels))} if block.members == 2 else {}
+    return {"chi_pairwise": matrices} | of_pair
+
+
+@computes(
+    chi=Variable("empirical chi at the selected level"),
+    chi_lower=Variable("lower end of the 95% block-bootstrap interval of chi"),
+    chi_upper=Variable("upper end of the 95% block-bootstrap interval of chi"),
+    chi_common=Variable("empirical chi at the common level, chi_level"),
+    chi_common_se=Variable("block-bootstrap standard error of chi_common"),
+    chi_common_lower=Variable("lower end of the 95% block-bootstrap interval of chi_common"),
+    chi_common_upper=Variable("upper end of the 95% block-bootstrap interval of chi_common"),
+)
+def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
+    """Return a pair's χ at the selected and the common level, with 95% intervals from a block bootstrap.
+
+    An interval is Wilson's, for as many independent trials as the bootstrap's error amounts to. Unlike
+    the resamples' percentiles it stays honest when there are few joint exceedances, or none.
+    """
+    if block.members != 2:
+        return {}
+    levels = np.column_stack([np.nan_to_num(selected_quantile), np.full(len(block.sizes), block.settings.chi_level)])
+    chi, tops, se = _chi(block.ranks, levels), count_at(levels, block.sizes[:, None]), np.zeros(levels.shape)
+    for cell, (sample, blocks) in enumerate(zip(block.samples, block_count(block.sizes).tolist(), strict=True)):
+        copies = np.zeros((_RESAMPLES // LANES, blocks, LANES), np.uint32)
         bits = np.random.PCG64(sample.key).random_raw(blocks * _RESAMPLES // 2 + _SPARE_DRAWS)
-        count_copies(bits.view(np.uint32), self._copies)
-
-    def chi(self, levels: np.ndarray | float) -> np.ndarray:
-        """Return χ at each level q: the share of one member's ⌊nq⌋ largest values that are also among the other's."""
-        top = count_at(levels, self._sample.size)
-        joint = np.minimum(self._depths.searchsorted(top, side="right"), top)  # ties can give more
-        return np.asarray(joint / np.where(top > 0, top, np.nan))
-
-    def chi_with_error(self, level: float) -> tuple[float, float, float, float]:
-        """Return χ, its block-bootstrap standard error, and the ends of its 95% interval.
-
-        The interval is Wilson's, for as many independent trials as that error amounts to. Unlike
-        the resamples' percentiles it stays honest when there are few joint exceedances, or none.
-        """
-        top, (first, second) = count_at_level(level, self._sample.size), self._sample.members
-        if not top:
-            return (math.nan,) * 4
-        chi = min(int(self._depths.searchsorted(top, side="right")), top) / top
-        se = joint_count_spread(self._copies, first.order, second.order, top) / top
-        pull = _Z95**2 * (se**2 / (chi * (1 - chi)) if se and 0 < chi < 1 else 1 / top)
-        centre, half = chi + pull / 2, math.sqrt(pull * chi * (1 - chi) + pull**2 / 4)
-        lower, upper = (centre - half) / (1 + pull), (centre + half) / (1 + pull)
-        return chi, se, lower if chi > 0 else 0.0, upper if chi < 1 else 1.0  # exact, whatever the rounding
-
-    def eta(self, level: float) -> tuple[float, float]:
-        """Return Ledford and Tawn's η, by Hill's estimator on the joint exceedances, and 1 if the dependence fades.
-
-        At a finite level η is below 1 under asymptotic dependence too, so a test of η = 1 would flag
-        nearly every pair. The one-sided 5% test is against the η of the copula that extrapolation uses.
-        """
-        size, depths = self._sample.size, self._depths
-        joint = int(depths.searchsorted(count_at_level(level, size), side="right"))
-        top = min(max(joint, _FEWEST_FOR_ETA), len(depths) - 1)
-        eta, chi = float(np.log(depths[top] / depths[:top]).sum()) / top, top / float(depths[top])
-        if not eta:  # all are tied
-            return math.nan, math.nan
-        # The variance under η = 1 is Draisma, Drees, Ferreira and de Haan's, bounded from above.
-        se = math.sqrt(max(1 - chi, 0) / top)
-        fading = chi < 0.9 and eta + 1.645 * se < _extreme_value_eta(depths[top] / (size + 1), chi)
-        return eta, float(fading or eta < _NEAR_INDEPENDENCE)
+        count_copies(bits.view(np.uint32), copies)
+        first, second = sample.members
+        se[cell] = [top and joint_count_spread(copies, first.order, second.order, top) for top in tops[cell].tolist()]
+    se /= tops
+    pull = _Z95**2 * np.where((se > 0) & (chi > 0) & (chi < 1), se**2 / (chi * (1 - chi)), 1 / tops)
+    centre, half = chi + pull / 2, np.sqrt(pull * chi * (1 - chi) + pull**2 / 4)
+    # The ends are exact at 0 and 1, whatever the rounding.
+    lower, upper = (
+        np.where(chi == 0, 0, (centre - half) / (1 + pull)),
+        np.where(chi == 1, 1, (centre + half) / (1 + pull)),
+    )
+    found = {"chi_common_se": se[:, 1]}
+    for column, name in enumerate(["chi", "chi_common"]):
+        found |= {name: chi[:, column], f"{name}_lower": lower[:, column], f"{name}_upper": upper[:, column]}
+    return found
 
 
-def _extreme_value_eta(level: float, chi: float) -> float:
+@computes(
+    needs_level=True,
+    eta=Variable("coefficient of tail dependence; below 1 under asymptotic independence"),
+    overstates_risk=Variable("1 where eta shows that dependence fades"),
+)
+def tail_dependence(block: Block, selected_quantile: np.ndarray) -> Arrays:
+    """Return a pair's η (Ledford and Tawn, 1996) by Hill's estimator, and 1 if its dependence fades.
+
+    At a finite level η is below 1 under asymptotic dependence too, so a test of η = 1 would flag
+    nearly every pair. The one-sided 5% test is against the η of the copula that extrapolation uses.
+    """
+    if block.members != 2:
+        return {}
+    sizes, cells, settings = block.sizes, np.arange(len(block.sizes)), block.settings
+    joint = block.ranks.joint_counts(np.nan_to_num(selected_quantile)[:, None])[1][:, 0]
+    most = np.minimum(count_at(max(settings.levels[1], settings.chi_level), sizes), sizes - 1)
+    top = np.maximum(np.minimum(joint, most), _FEWEST_FOR_ETA)
+    depths = block.ranks.joint.deepest[:, : top.max() + 1].astype(np.float64)
+    edge = np.where(depths[cells, top] > depths[:, 0], depths[cells, top], np.nan)  # or else all are tied
+    eta, chi = np.log(edge) - np.log(depths).cumsum(axis=1)[cells, top - 1] / top, top / edge
+    # The variance under η = 1 is Draisma, Drees, Ferreira and de Haan's, bounded from above.
+    se = np.sqrt(np.maximum(1 - chi, 0) / top)
+    fading = (chi < 0.9) & (eta + 1.645 * se < _extreme_value_eta(edge / (sizes + 1), chi))
+    return {"eta": eta, "overstates_risk": np.where(np.isnan(eta), np.nan, fading | (eta < _NEAR_INDEPENDENCE))}
+
+
+def _extreme_value_eta(level: np.ndarray, chi: np.ndarray) -> np.ndarray:
     """Return the limit of Hill's η, to second order, for the extreme-value copula with this χ at this level."""
-    neither = max(1 - 2 * level + chi * level, (1 - level) ** 2)
-    extremal = math.log(neither) / math.log1p(-level)
-    return 1 - extremal * (extremal - 1) * level / (4 * chi)
+    neither = np.maximum(1 - 2 * level + chi * level, (1 - level) ** 2)
+    extremal = np.log(neither) / np.log1p(-level)
+    return np.asarray(1 - extremal * (extremal - 1) * level / (4 * chi))
 
 
-def pairwise_chi(sample: Sample, level: float) -> np.ndarray:
-    """Return the (member, member) matrix of χ at a level."""
-    top = count_at_level(level, sample.size)
-    extreme, chi = sample.depths <= top, np.eye(len(sample.depths))
-    for first, second in combinations(range(len(chi)), 2):
-        joint = min(int(np.count_nonzero(extreme[first] & extreme[second])), top)
-        chi[first, second] = chi[second, first] = joint / (top or math.nan)
-    return chi
-
-
-def tail_index(sample: Sample, top: int, settings: PathSettings) -> float:
-    """Estimate α by Hill's method from the `top` largest radii of the observations before ranking."""
-    # Under ranks only the chosen tail is extreme, so a move the other way adds nothing.
-    values = np.maximum(sample.values, 0) if settings.margins == "rank" else sample.values
-    largest = np.partition(norm(values, settings.norm), sample.size - top - 1)[-top - 1 :]
-    excess = np.log(largest[1:] / largest[0]).sum() / top if largest[0] > 0 else 0
-    return float(1 / excess) if excess > 0 else math.nan
+@computes(
+    needs_level=True,
+    tail_index=Variable(
+        "Hill's alpha of the radius before ranking; it mostly reflects the level, so prefer tail_shape"
+    ),
+)
+def hill_index(block: Block, n_exceedances: np.ndarray) -> Arrays:
+    """Estimate α by Hill's method, from as many of the largest radii before ranking as there are exceedances."""
+    runs, largest = Runs(np.nan_to_num(n_exceedances).astype(np.int64) + 1), []
+    for sample, count in zip(block.samples, runs.counts.tolist(), strict=True):
+        values = np.array([member.values for member in sample.members])
+        if block.settings.margins == "rank":  # only the chosen tail is extreme, so a move the other way adds nothing
+            np.maximum(values, 0, out=values)
+        radii = norm(values, block.settings.norm)
+        radii.partition(len(radii) - count)
+        largest.append(radii[-count:])
+    radii = np.concatenate(largest)
+    excess = runs.sums(np.log(radii / radii[runs.edges[:-1]].take(runs.cells))) / n_exceedances
+    return {"tail_index": np.where((excess > 0) & (excess < np.inf), 1 / excess, np.nan)}

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from tailpipe.errors import InputError
 from tailpipe.estimates.blocks import variance_of_total
-from tailpipe.estimates.joint import JointChance, Ray
-from tailpipe.estimates.margins import Margin
-from tailpipe.method.sample import count_at, turned
+from tailpipe.estimates.joint import JointChances, Rays
+from tailpipe.estimates.margins import margin_of
+from tailpipe.method.block import Ranks
+from tailpipe.method.members import Member
+from tailpipe.method.sample import count_at
 
 _RAREST = 1e-12  # no fitted tail means anything beyond this chance
 
@@ -34,7 +35,7 @@ class Limit:
     value: float  # for a quantile, the value that it lies at
     chance: float  # of this member alone
     passes: np.ndarray  # (observation,)
-    depths: np.ndarray  # (observation,)
+    member: Member
     errors: tuple[np.ndarray, np.ndarray] | None  # of the log chance, by block; a quantile's chance is exact
 
 
@@ -53,13 +54,12 @@ class EventChance:
 def find_limit(condition: Condition, observations: np.ndarray) -> Limit:
     """Work out how likely one member is to pass its limit. Raises InputError if its data cannot say."""
     sign = -1.0 if condition.tail == "lower" else 1.0
-    values = turned(observations, condition.tail)
-    depths, size = rankdata(-values), len(values)
-    margin = Margin(values, np.argsort(-values, kind="stable"))
+    member = Member(observations, np.arange(len(observations)), condition.tail)
+    values, size, margin = member.values, len(observations), margin_of(member)
     if condition.value is None:
         chance = 1 - float(condition.quantile or 0)
         value = sign * margin.value_at_depth(0.5 + size * chance)
-        return Limit(condition, value, chance, depths <= count_at(chance, size), depths, None)
+        return Limit(condition, value, chance, member.depths <= count_at(chance, size), member, None)
     chance = margin.chance(sign * condition.value)
     if math.isnan(chance):
         raise InputError(
@@ -72,7 +72,7 @@ def find_limit(condition: Condition, observations: np.ndarray) -> Limit:
             f"so there is no estimate for {condition.value:.4g}; check the units, or ask about a smaller move"
         )
     passes, errors = values >= sign * condition.value, margin.chance_errors(sign * condition.value)
-    return Limit(condition, condition.value, min(chance, 1 - 0.5 / size), passes, depths, errors)
+    return Limit(condition, condition.value, min(chance, 1 - 0.5 / size), passes, member, errors)
 
 
 def estimate_event(asked: Sequence[Limit], given: Sequence[Limit], level: float) -> EventChance:
@@ -85,7 +85,7 @@ def estimate_event(asked: Sequence[Limit], given: Sequence[Limit], level: float)
         elasticities[-1] -= 1
     elif given:
         denominator = _joint(given, level)
-        of_given = denominator.probability
+        of_given = float(denominator.probability)
         elasticities[len(asked) :] -= denominator.elasticities
 
     def margins_variance(side: int) -> float:
@@ -97,12 +97,12 @@ def estimate_event(asked: Sequence[Limit], given: Sequence[Limit], level: float)
         return variance_of_total(np.sum(parts, axis=0)) if parts else 0.0
 
     lower, upper = joint.interval(margins_variance(0), margins_variance(1))
-    probability, lower, upper = (min(chance / of_given, 1.0) for chance in (joint.probability, lower, upper))
-    return EventChance(probability, lower, upper, of_given, joint.level, joint.counted)
+    probability, lower, upper = (float(min(chance / of_given, 1.0)) for chance in (joint.probability, lower, upper))
+    return EventChance(probability, lower, upper, of_given, float(joint.level), bool(joint.counted))
 
 
-def _joint(limits: Sequence[Limit], level: float) -> JointChance:
+def _joint(limits: Sequence[Limit], level: float) -> JointChances:
     chances = np.array([limit.chance for limit in limits])
     seen = np.count_nonzero(np.all([limit.passes for limit in limits], axis=0))
-    ray = Ray(np.stack([limit.depths for limit in limits]), chances)
-    return ray.estimate(chances.min(keepdims=True), np.array([seen]), level)[0]
+    rays = Rays(Ranks.of([[limit.member for limit in limits]]), chances[None])
+    return JointChances(*(part[0, 0] for part in rays.estimate(chances.min(), np.array([[seen]]), np.array([level]))))

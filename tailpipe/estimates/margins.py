@@ -4,9 +4,13 @@ import math
 
 import numpy as np
 
-from tailpipe.estimates.blocks import block_sums, variance_of_total
+from tailpipe.estimates.blocks import block_sums, unsorted, variance_of_total
 from tailpipe.kernels.estimates.pareto import fit_pareto
+from tailpipe.method.block import Block
+from tailpipe.method.members import Member, once_per_member
+from tailpipe.method.variables import Arrays, Variable, computes
 
+# These are judgements, made on the tuning cases of benchmarks/chances/cases.py.
 TAIL_SHARE = 0.1  # of the observations, to which the law is fitted
 _FEWEST_FITTED = 20
 _FEWEST_RANKED = 25  # a value that fewer observations pass is judged by the law
@@ -14,6 +18,46 @@ _LIGHTEST = -0.1  # below this shape the large-sample variance is too small for 
 _SHAPE_DRIFT = 0.07  # most tails grow heavier further out than their top 10% shows; intervals allow for this much
 _RATIOS = np.expm1(np.arange(-6.1, 20, 0.25))  # shape / scale, times the largest excess
 _Z90, _Z95 = 1.644854, 1.959964
+
+
+@computes(
+    tail_shape=Variable(
+        "generalised Pareto shape of the member's top 10%: above 0 is heavy, below 0 bounded", ("member",)
+    ),
+    tail_shape_lower=Variable("lower end of the 95% interval of tail_shape", ("member",)),
+    tail_shape_upper=Variable("upper end of the 95% interval of tail_shape", ("member",)),
+)
+def tail_shapes(block: Block) -> Arrays:
+    """Return the shape of each member's own tail, with its interval."""
+    shapes = np.array([[_shape_of(member) for member in unsorted(sample.members)] for sample in block.samples])
+    return {"tail_shape": shapes[..., 0], "tail_shape_lower": shapes[..., 1], "tail_shape_upper": shapes[..., 2]}
+
+
+@computes(
+    needs_level=True, threshold_value=Variable("value at which the member alone passes the threshold", ("member",))
+)
+def threshold_values(block: Block, threshold: np.ndarray) -> Arrays:
+    """Return the value at which each member alone has the threshold's radius, with the sign of the data."""
+    signs = np.array([-1.0 if tail == "lower" else 1.0 for tail in block.settings.tails(block.members)])
+    if block.settings.margins == "none":
+        return {"threshold_value": signs * threshold[:, None]}
+    depths = np.nan_to_num(0.5 - block.sizes * np.expm1(-1 / threshold), nan=1).tolist()  # undoes the Fréchet transform
+    values = [
+        [margin_of(member).value_at_depth(depth) for member in sample.members]
+        for sample, depth in zip(block.samples, depths, strict=True)
+    ]
+    return {"threshold_value": signs * values}
+
+
+@once_per_member
+def margin_of(member: Member) -> "Margin":
+    """Return a member's own tail."""
+    return Margin(member.values, member.order)
+
+
+@once_per_member
+def _shape_of(member: Member) -> tuple[float, float, float]:
+    return margin_of(member).shape, *margin_of(member).shape_interval()
 
 
 class Margin:

@@ -55,45 +55,32 @@ def strongest_split(prefix: np.ndarray, squares: np.ndarray, start: int, stop: i
     return best_split, np.sqrt(best)
 
 
-@kernel("i8(f8[::1], f8, i8[::1], f8[::1])")
-def find_splits(values: np.ndarray, limit: float, splits: np.ndarray, gains: np.ndarray) -> int:
-    """Fill `splits` in the order that a falling threshold admits them, and return how many were found.
+@kernel("void(f8[:, ::1], f8[::1], i8[:, ::1], f8[:, ::1])")
+def find_splits(paths: np.ndarray, limits: np.ndarray, splits: np.ndarray, gains: np.ndarray) -> None:
+    """Fill each path's row of `splits` in the order that a falling threshold admits them.
 
-    The search ends when `splits` is full, or no CUSUM statistic exceeds `limit`. `gains` receives the fall in the
-    residual sum of squares that each split brings.
+    A search ends when the row is full, or no CUSUM statistic exceeds the path's limit. `gains[path, k]` receives the
+    fall in the residual sum of squares that the k-th split brings, counted from 1.
     """
-    work, cusums = np.zeros((5, len(values) + 1 + LANES)), np.zeros(len(splits) + 1)
-    prefix, squares = work[3], work[4]
-    for i in range(len(values)):
-        prefix[i + 1], squares[i + 1] = prefix[i] + values[i], squares[i] + values[i] * values[i]
-    segments = np.zeros((len(splits) + 1, 3), np.int64)  # the start, strongest split and stop of each
-    segments[0, 2], cut = len(values), 0
-    for found in range(len(splits)):
-        for new in range(2 if found else 1):
-            at = found if new else cut
-            segments[at, 1], cusums[at] = strongest_split(prefix, squares, segments[at, 0], segments[at, 2], work)
-        for at in range(found + 1):
-            if cusums[at] > cusums[cut] or (cusums[at] == cusums[cut] and segments[at, 1] < segments[cut, 1]):
-                cut = at
-        if not cusums[cut] > limit:
-            return found
-        start, split, stop = segments[cut, 0], segments[cut, 1], segments[cut, 2]
-        left, right = split - start, stop - split
-        jump = (prefix[split] - prefix[start]) / left - (prefix[stop] - prefix[split]) / right
-        splits[found], gains[found] = split, jump * jump * left * right / (left + right)
-        segments[cut, 2], segments[found + 1, 0], segments[found + 1, 2] = split, split, stop
-    return len(splits)
-
-
-@kernel("i8(f8[::1], f8[::1], f8)")
-def count_by_ssic(values: np.ndarray, gains: np.ndarray, rounding: float) -> int:
-    """Return how many of the splits with these `gains` the strengthened Schwarz criterion keeps."""
-    size, total, explained, best, kept = len(values), 0.0, 0.0, np.inf, 0
-    for value in values:
-        total += value * value
-    for count in range(len(gains) + 1):
-        score = size / 2 * np.log(max((total - explained) / size, rounding**2)) + count * np.log(size) ** 1.01
-        if score < best:
-            best, kept = score, count
-        explained += gains[count] if count < len(gains) else 0.0
-    return kept
+    size, most = paths.shape[1], splits.shape[1]
+    work = np.zeros((6, size + 1 + LANES))
+    prefix, squares, cusums = work[3], work[4], work[5]
+    segments = np.zeros((most + 1, 3), np.int64)  # the start, strongest split and stop of each
+    for path in range(len(paths)):
+        for i in range(size):
+            prefix[i + 1], squares[i + 1] = prefix[i] + paths[path, i], squares[i] + paths[path, i] * paths[path, i]
+        segments[0, 2], cut = size, 0
+        for found in range(most):
+            for new in range(2 if found else 1):
+                at = found if new else cut
+                segments[at, 1], cusums[at] = strongest_split(prefix, squares, segments[at, 0], segments[at, 2], work)
+            for at in range(found + 1):
+                if cusums[at] > cusums[cut] or (cusums[at] == cusums[cut] and segments[at, 1] < segments[cut, 1]):
+                    cut = at
+            if not cusums[cut] > limits[path]:
+                break
+            start, split, stop = segments[cut, 0], segments[cut, 1], segments[cut, 2]
+            left, right = split - start, stop - split
+            jump = (prefix[split] - prefix[start]) / left - (prefix[stop] - prefix[split]) / right
+            splits[path, found], gains[path, found + 1] = split, jump * jump * left * right / (left + right)
+            segments[cut, 2], segments[found + 1, 0], segments[found + 1, 2] = split, split, stop

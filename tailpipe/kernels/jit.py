@@ -24,7 +24,7 @@ _compiling = threading.Lock()
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled functions call. Its code is cached as part of theirs."""
-    return numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
+    return numba.njit(**_OPTIONS, no_cfunc_wrapper=True, no_cpython_wrapper=True)(function)
 
 
 class Kernel:
@@ -55,7 +55,7 @@ class Kernel:
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder or "")  # read once, when the dispatcher is made
         try:
-            dispatcher = numba.njit(**_OPTIONS, cache=folder is not None)(self._function)
+            dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, cache=folder is not None)(self._function)
         finally:
             numba.config.CACHE_DIR = users_folder
         if folder is None or not any(folder.glob(f"*/*.{self._function.__name__}-*.nbi")):

@@ -1,14 +1,16 @@
 """Compute the mean p-value path that endless replicates would give, without drawing any.
 
-It follows from a few moments of each level's distance matrices, which the fastest of three routes supplies.
+It follows from a few moments of each level's distance matrices, which one of three routes supplies.
 """
+
+import math
 
 import numpy as np
 
 from tailpipe.kernels.analytic.comparison import pvalue_from_moments
 from tailpipe.kernels.analytic.moments import landmark_distances, prefix_pvalues
 from tailpipe.kernels.lanes import LANES
-from tailpipe.method.landmarks import landmark_seconds, path_by_landmarks
+from tailpipe.method.landmarks import landmark_counts, path_by_landmarks
 from tailpipe.method.path import Exceedances
 from tailpipe.settings.method import PathSettings
 
@@ -18,32 +20,36 @@ _LEVELS_AT_ONCE = 32
 
 def analytic_path(exceedances: Exceedances, settings: PathSettings) -> np.ndarray:
     """Return the mean p-value at each usable level."""
-    deepest, levels = len(exceedances.radii), len(exceedances.sizes)
-    exactly, by_landmarks = route_seconds(deepest, levels, len(exceedances.angles), settings)
-    if by_landmarks < exactly:
+    if len(exceedances.radii) > most_exact_points(len(exceedances.sizes), len(exceedances.angles), settings):
         return path_by_landmarks(exceedances, settings.kappa)
     return path_by_pairs(exceedances) if settings.kappa == 1 else path_by_matrices(exceedances, settings.kappa)
 
 
-def route_seconds(deepest: float, levels: int, coordinates: int, settings: PathSettings) -> tuple[float, float]:
-    """Estimate the seconds that exact moments and landmarks take on one recent core, for `deepest` exceedances."""
-    kept = deepest / (1 + settings.decluster * settings.levels[1])
-    if settings.kappa == 1:
-        pairs = kept**2 * (levels / 3 if settings.decluster else 1)
-        exactly = pairs * (0.07 if coordinates == 1 else 0.12 + 0.025 * coordinates) + 0.7 * kept * levels
+def most_exact_points(levels: int, coordinates: int, settings: PathSettings) -> float:
+    """Return the most exceedances whose moments are computed exactly, and not by landmarks.
+
+    The routes' values differ a little, so this limit is part of the method and does not follow the kernels' speed.
+    docs/analytic.md tabulates it. It is the k at which `square`·k² + `linear`·k passes the landmarks' work.
+    """
+    thinning, exact = 1 + settings.decluster * settings.levels[1], settings.kappa == 1
+    if exact:
+        square = (0.07 if coordinates == 1 else 0.12 + 0.025 * coordinates) * (levels / 3 if settings.decluster else 1)
+        linear = 0.7 * levels
     else:
-        exactly = deepest * (deepest * (10 + 0.1 * levels) + 40 * levels) if deepest <= _LARGEST_MATRIX else np.inf
-    return 1e-9 * exactly, landmark_seconds(kept, levels, coordinates, settings.kappa)
+        square, linear = (10 + 0.1 * levels) * thinning**2, 40 * levels * thinning
+    per_point = (0.7 if exact else 2.2) * sum(landmark_counts(coordinates, settings.kappa)) * (3 + coordinates / 5)
+
+    def crossing(passes: int, probes: int) -> float:
+        slope, fixed = passes * per_point - linear, levels * (3e5 + probes * per_point)
+        return thinning * (slope + math.sqrt(slope**2 + 4 * square * fixed)) / (2 * square)
+
+    return min(crossing(1, 2048), crossing(1 + levels, 0), math.inf if exact else _LARGEST_MATRIX)
 
 
 def path_by_pairs(exceedances: Exceedances) -> np.ndarray:
     """Return the path for exponent 1, from the exact moments of every level."""
-    radii, angles, populations, sizes = (
-        exceedances.radii,
-        exceedances.angles,
-        exceedances.populations,
-        exceedances.sizes,
-    )
+    radii, angles = exceedances.radii, exceedances.angles
+    populations, sizes = exceedances.populations, exceedances.sizes
     path = np.empty(len(sizes))
     if not exceedances.gap:
         prefix_pvalues(radii, angles, populations, sizes, path)

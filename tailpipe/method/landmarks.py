@@ -6,22 +6,16 @@ from tailpipe.kernels.analytic.comparison import pvalue_from_moments
 from tailpipe.kernels.analytic.moments import landmark_distances
 from tailpipe.method.path import Exceedances
 
+# The numbers of probes and of landmarks are judgements. benchmarks/analytic.py measures the error that they leave.
 _PROBES = 1024  # the most points from which a level's variances are estimated
 _CHUNK = 2048  # points whose distances to the landmarks are held at once
 _GOLDEN = (5**0.5 - 1) / 2  # the fractional parts of its multiples spread evenly over any stretch
 _ROUNDING = 1e-6  # of a float32 distance, relative to the largest
 
 
-def landmark_seconds(deepest: float, levels: int, coordinates: int, kappa: float) -> float:
-    """Estimate the seconds that `path_by_landmarks` takes on one recent core."""
-    points = deepest + 2 * levels * min(deepest / 2, _PROBES)
-    per_point = (0.7 if kappa == 1 else 2.2) * sum(_landmark_counts(coordinates, kappa))
-    return 3e-4 * levels + 1e-9 * points * per_point * (3 + coordinates / 5)
-
-
 def path_by_landmarks(exceedances: Exceedances, kappa: float) -> np.ndarray:
     """Return the path for any exponent, with its means from all the points and its variances from a part of them."""
-    total, (for_radii, for_angles) = len(exceedances.radii), _landmark_counts(len(exceedances.angles), kappa)
+    total, (for_radii, for_angles) = len(exceedances.radii), landmark_counts(len(exceedances.angles), kappa)
     radius = _Landmarks(exceedances.radii[None], _spread_ranks(total, for_radii), kappa)
     angle = _Landmarks(exceedances.angles, _spread_angles(exceedances.angles, for_angles), kappa)
     sums, sums_x, sums_y = np.zeros((for_radii, for_angles)), np.zeros(for_radii), np.zeros(for_angles)
@@ -45,7 +39,7 @@ def path_by_landmarks(exceedances: Exceedances, kappa: float) -> np.ndarray:
     return path
 
 
-def _landmark_counts(coordinates: int, kappa: float) -> tuple[int, int]:
+def landmark_counts(coordinates: int, kappa: float) -> tuple[int, int]:
     """Return the numbers of landmarks for radii and for angles. Low exponents and many coordinates need more."""
     return (128, 128) if kappa < 1 else (48, min(32 * coordinates, 128))
 

@@ -1,74 +1,81 @@
-"""Rank one member of a cell. A series has the same ranks in all its groups on the same dates, so they are kept."""
+"""The stage for each series: its observations on some dates are ranked once, for all the cells that share them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tailpipe.method.ties import long_runs, refuse_pegged, run_edges
+from tailpipe.method.volatility import Volatility
 
-_KEPT_OBSERVATIONS = 3_000_000  # about 120 MB, and enough for 500 series of 5,000 days
+_T = TypeVar("_T")
+
+
+class Member:
+    """One series' observations, ranked from one tail's end. Cells share it, so its arrays must not be changed."""
+
+    def __init__(self, given: np.ndarray, times: np.ndarray, tail: str) -> None:
+        self.times, self.values = times, turned(given, tail)  # so that the tail of interest is the upper
+        order, descending = _largest_first(self.values)
+        self.most_extreme = float(given[order[0]])
+        self.has_ties = bool((descending[1:] == descending[:-1]).any())
+        self.long_runs: list[tuple[int, int]] = []  # the stretches of `order` that share a value and could fill a level
+        depths, in_order = np.empty(len(given)), np.arange(1.0, len(given) + 1)
+        if self.has_ties:
+            self.long_runs = long_runs(edges := run_edges(descending))
+            in_order = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
+        depths[order] = in_order
+        self.frechet = frechet(depths)
+        self.order = order.astype(np.int32)  # the observations, largest first
+        # 1 for the largest, ties sharing their mean. The type holds the first 8 million exactly.
+        self.depths = depths.astype(np.float32)
+        self.derived: dict[Any, Any] = {}  # see `once_per_member`
+
+    @cached_property
+    def is_sorted(self) -> bool:
+        """Whether the observations come in order of size. Neighbouring rows are then no episode."""
+        steps = np.diff(self.values)
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def once_per_member(function: Callable[[Member], _T]) -> Callable[[Member], _T]:
+    """Make a function of a member keep its result for as long as that member lives."""
+
+    @wraps(function)
+    def remembered(member: Member) -> _T:
+        if function not in member.derived:
+            member.derived[function] = function(member)
+        return member.derived[function]
+
+    return remembered
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
-    """One member's observations, ranked. Cells share it, so its arrays must not be changed."""
+class Series:
+    """One series' finite observations on the dates that it shares with the other members of a cell."""
 
-    values: np.ndarray  # turned so that the tail of interest is the upper
-    order: np.ndarray  # the observations, largest first
-    depths: np.ndarray  # 1 for the largest, ties sharing their mean
-    frechet: np.ndarray  # the depths on the unit Fréchet scale
-    long_runs: list[tuple[int, int]]  # the stretches of `order` that share a value and could fill a level
+    name: str
+    values: np.ndarray
+    times: np.ndarray  # int64
+    _members: dict[tuple[str, Volatility], Member] = field(default_factory=dict)
 
-
-Ranker = Callable[[str, np.ndarray, str], Member]
-
-
-class ByContent:
-    """A copy of an array as the key of a cache. Only its end is hashed, since comparing is faster than hashing."""
-
-    def __init__(self, array: np.ndarray) -> None:
-        self._bytes, self._dtype = array.tobytes(), array.dtype
-
-    def __hash__(self) -> int:
-        return hash(self._bytes[-256:]) ^ len(self._bytes)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, ByContent) and self._bytes == other._bytes
-
-    @property
-    def array(self) -> np.ndarray:
-        return np.frombuffer(self._bytes, self._dtype)
+    def member(self, tail: str, volatility: Volatility) -> Member:
+        """Return the series over its volatility, ranked. Raises Unusable if it is too tied."""
+        if (tail, volatility) not in self._members:
+            member = Member(volatility.standardise(self.values), self.times[volatility.warm_up :], tail)
+            if member.has_ties or volatility.varies:  # which spreads the ties
+                refuse_pegged(self.name, self.values, tail)
+            if member.has_ties and volatility.varies:
+                refuse_pegged(self.name, volatility.standardise(self.values), tail)
+            self._members[tail, volatility] = member
+        return self._members[tail, volatility]
 
 
-def rank_member(name: str, values: np.ndarray, tail: str) -> Member:
-    """Rank a member's finite values from this tail's end. Raises Unusable if they are too tied."""
-    upwards = turned(values, tail)
-    order, descending = _largest_first(upwards)
-    depths, runs = np.empty(len(values)), []
-    if (descending[1:] == descending[:-1]).any():
-        refuse_pegged(name, values, tail)
-        runs = long_runs(edges := run_edges(descending))
-        depths[order] = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
-    else:
-        depths[order] = np.arange(1.0, len(values) + 1)
-    return Member(upwards, order, depths, frechet(depths), runs)
-
-
-def remembering_ranker(longest: int) -> Ranker:
-    """Return a `rank_member` that remembers its latest members, of up to `longest` observations each."""
-
-    @lru_cache(maxsize=members_to_keep(longest))
-    def remembered(name: str, values: ByContent, tail: str) -> Member:
-        return rank_member(name, values.array, tail)
-
-    return lambda name, values, tail: remembered(name, ByContent(values), tail)
-
-
-def members_to_keep(longest: int) -> int:
-    """Return how many members of up to `longest` observations a cache may hold."""
-    return min(max(_KEPT_OBSERVATIONS // max(longest, 1), 2), 4096)
+def as_series(values: np.ndarray, times: np.ndarray, names: Sequence[str]) -> list[Series]:
+    """Return the rows of (member, observation) values as series."""
+    return [Series(name, row, times.view(np.int64)) for name, row in zip(names, values, strict=True)]
 
 
 def turned(values: np.ndarray, tail: str) -> np.ndarray:
@@ -77,9 +84,9 @@ def turned(values: np.ndarray, tail: str) -> np.ndarray:
 
 
 def frechet(depths: np.ndarray) -> np.ndarray:
-    """Put depths, with observations along the last axis, on the unit Fréchet scale: 1 / log(n / (rank - ½))."""
-    points = depths.shape[-1] + 0.5 - depths
-    np.log(np.divide(depths.shape[-1], points, out=points), out=points)
+    """Put a member's depths on the unit Fréchet scale: 1 / log(n / (rank - ½))."""
+    points = len(depths) + 0.5 - depths
+    np.log(np.divide(len(depths), points, out=points), out=points)
     return np.reciprocal(points, out=points)
 
 

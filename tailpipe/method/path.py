@@ -12,7 +12,7 @@ from tailpipe.method.status import Status, Unusable
 from tailpipe.settings.method import FEWEST_LEVELS, SMALLEST_SUBSAMPLE, PathSettings
 
 STREAM_VERSION = 1  # raise it with any change that gives other draws for the same seed
-_SECONDS_PER_CALL = 0.5  # Python sees Ctrl-C only between calls of a kernel
+_WORK_PER_CALL = 5e8  # about half a second, since Python sees Ctrl-C only between calls of a kernel
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,21 @@ def resolve_n0(settings: PathSettings, observations: int) -> float:
     return min(observations / 4, 2000) if settings.n0 == "auto" else float(settings.n0)
 
 
-def level_seconds(sizes: np.ndarray, members: int, settings: PathSettings) -> np.ndarray:
-    """Estimate the seconds that levels with these subsample sizes take on one recent core."""
-    scalar = members == 2 and settings.norm == 1
+def draw_weights(sizes: np.ndarray, members: int, settings: PathSettings) -> np.ndarray:
+    """Return the work of one subsample of each size: 3 for each point, and a weight for each pair of points.
+
+    `refine` spends its budget in these units, so they are part of the method and do not follow the kernels' speed.
+    """
     if settings.kappa != 1:
-        per_point = 1.3 * sizes
-    else:
-        per_point = 0.018 * np.minimum(sizes, TREE_FROM) if scalar else (0.05 + 0.02 * members) * sizes
-    nulls = settings.null_draws * (1 if settings.null == "pooled" else settings.replicates)
-    return 1e-9 * (settings.replicates + nulls) * sizes * (3 + per_point)
+        return sizes * (3 + 1.3 * sizes)
+    if members == 2 and settings.norm == 1:
+        return sizes * (3 + 0.018 * np.minimum(sizes, 1600))
+    return sizes * (3 + (0.05 + 0.02 * members) * sizes)
+
+
+def subsamples_per_level(settings: PathSettings) -> int:
+    """Return how many subsamples a level draws: its replicates and their null draws."""
+    return settings.replicates + settings.null_draws * (1 if settings.null == "pooled" else settings.replicates)
 
 
 class Exceedances:
@@ -54,9 +60,8 @@ class Exceedances:
             raise Unusable(Status.too_few, f"{sample.size} observations are fewer than n0; lower --n0")
         tops = level_counts(settings.levels, sample.size)
         populations, sizes = tops, np.rint(n0 * grid)
-        rows, points = sample.rows, sample.points
         if settings.decluster:
-            self._rows, self._in_time = rows, np.argsort(rows)
+            self._rows, self._in_time = sample.rows, np.argsort(sample.rows)
             populations, self._kept_bits = np.empty_like(tops), []
             for level, top in enumerate(tops):
                 kept = np.zeros(top, np.bool_)
@@ -80,11 +85,12 @@ class Exceedances:
         self.sizes = sizes[self.usable].astype(np.int64)
         self.gap, self.fraction = settings.decluster, n0 / sample.size
 
-        radii = sample.radii[rows]
+        points = sample.points(sample.rows)
         scalar = len(points) == 2 and settings.norm == 1 and (settings.margins == "rank" or (points >= 0).all())
-        angles = (points[:1] if scalar else points) / radii  # the second is then 1 minus the first
-        self.angles = _to_float32(angles, relative=True)
-        self.radii = _to_float32(-np.log(radii)[None], relative=False)[0]
+        angles = (points[:1] if scalar else points) / sample.radii  # the second is then 1 minus the first
+        radii, middle = -np.log(sample.radii)[None], len(sample.radii) // 2
+        self.angles = _to_float32(angles, np.partition(angles, middle)[:, middle].copy(), relative=True)
+        self.radii = _to_float32(radii, radii[:, middle].copy(), relative=False)[0]
 
     def tested(self, level: int) -> np.ndarray:
         """Return the ascending positions of the points that the usable level at this position tests."""
@@ -108,7 +114,7 @@ class Subsampler(Exceedances):
 
     def __init__(self, sample: Sample, settings: PathSettings) -> None:
         super().__init__(sample, settings)
-        self.seconds = level_seconds(self.sizes, len(sample.points), settings)
+        self.weights = draw_weights(self.sizes, len(sample.members), settings)
         self._settings, self._key = settings, sample.key
 
     def draw(self, chosen: np.ndarray, repeat: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -118,7 +124,11 @@ class Subsampler(Exceedances):
         keys = stream ^ (np.rint(self.levels[chosen] * 1e12).astype(np.uint64) * np.uint64(0xDA942042E4DD58B5))
         pvalues, from_pool = np.empty((len(chosen), settings.replicates), np.float32), np.empty(len(chosen))
         # Declustered levels are no prefixes of one list, so each needs a call of its own.
-        calls = chosen if settings.decluster else np.cumsum(self.seconds[chosen]) // _SECONDS_PER_CALL
+        calls = (
+            chosen
+            if settings.decluster
+            else subsamples_per_level(settings) * np.cumsum(self.weights[chosen]) // _WORK_PER_CALL
+        )
         edges = [0, *np.flatnonzero(np.diff(calls)) + 1, len(chosen)]
         for part in map(slice, edges[:-1], edges[1:]):
             radii, angles = self.radii, self.angles
@@ -142,9 +152,8 @@ class Subsampler(Exceedances):
         return pvalues, pvalues.var(axis=1, ddof=1, dtype=np.float64) / settings.replicates + from_pool
 
 
-def _to_float32(rows: np.ndarray, relative: bool) -> np.ndarray:
+def _to_float32(rows: np.ndarray, medians: np.ndarray, relative: bool) -> np.ndarray:
     """Return float32 rows, centred on their medians and scaled. `rows` is overwritten."""
-    middle, ordered, out = rows.shape[1] // 2, rows.copy(), np.empty(rows.shape, np.float32)
-    ordered.partition(middle)
-    fill_float32(rows, ordered[:, middle].copy(), relative, out)
+    out = np.empty(rows.shape, np.float32)
+    fill_float32(rows, medians, relative, out)
     return out

@@ -14,7 +14,7 @@ from tailpipe.settings.method import RULE_NAMES
 
 Rule = Callable[[np.ndarray, Path, float], np.ndarray]
 
-# The constants of the balanced rule were tuned on the tuning models of benchmarks/study/regret.py.
+# The balanced rule's constants are judgements, made on the tuning models of benchmarks/study/regret.py.
 _INTO_THE_FALL = 1 / 7  # how far into the fall the best level lies, as a share of its width
 _MISFIT = 0.015  # a curve with this much more root mean square misfit weighs e^-½ as much
 _TUNED_FRACTION = 0.25

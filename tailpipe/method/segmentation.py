@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailpipe.errors import InputError
-from tailpipe.kernels.cusum import count_by_ssic, find_splits
+from tailpipe.kernels.cusum import find_splits
 from tailpipe.settings.method import RuleSettings
 
 MOST_CHANGES = 50  # for ssic
@@ -48,27 +48,33 @@ def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
         raise InputError("the path is not an array of numbers; give one of shape (n,)") from None
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError("a path must be one row of finite numbers; drop its NaN or masked levels first")
-    return _change_points(values, stop) if len(values) > 1 else []
+    return np.flatnonzero(_segment_starts(values[None], stop))[1:].tolist() if len(values) > 1 else []
 
 
-def fit_steps(path: np.ndarray, stop: str) -> np.ndarray:
-    """Return the path with each segment replaced by its mean."""
-    edges = np.array([0, *_change_points(path, stop), len(path)])
-    lengths = edges[1:] - edges[:-1]
-    return (np.add.reduceat(path, edges[:-1]) / lengths).repeat(lengths)
+def fit_steps(paths: np.ndarray, stop: str) -> np.ndarray:
+    """Return (path, level) values with each segment replaced by its mean."""
+    starts = np.flatnonzero(_segment_starts(paths, stop))
+    lengths = np.diff(starts, append=paths.size)
+    return (np.add.reduceat(paths.ravel(), starts) / lengths).repeat(lengths).reshape(paths.shape)
 
 
-def _change_points(path: np.ndarray, stop: str) -> list[int]:
-    """Return the ascending change points of a path of finite numbers."""
-    size, spread = len(path), path.max() - path.min()
-    if not spread:
-        return []
-    values = (path - path.sum() / size) / spread
-    most, limit = min(MOST_CHANGES, size - 2), _ROUNDING
+def _segment_starts(paths: np.ndarray, stop: str) -> np.ndarray:
+    """Mark the points of finite (path, level) values at which a segment begins."""
+    paths, (count, size) = np.ascontiguousarray(paths), paths.shape
+    spreads = np.ptp(paths, axis=1, keepdims=True)
+    values = (paths - paths.sum(axis=1, keepdims=True) / size) / np.where(spreads, spreads, np.inf)
+    most, limits = min(MOST_CHANGES, size - 2), np.full(count, _ROUNDING)
     if stop == "threshold":
         steps = np.diff(values) / math.sqrt(2)
-        sigma = 1.4826 * np.median(np.abs(steps - np.median(steps)))
-        most, limit = size - 1, max(1.3 * sigma * math.sqrt(2 * math.log(size)), _ROUNDING)
-    splits, gains = np.empty(most, np.int64), np.empty(most)
-    kept = find_splits(values, limit, splits, gains)
-    return sorted(splits[: count_by_ssic(values, gains[:kept], _ROUNDING) if stop == "ssic" else kept].tolist())
+        sigma = 1.4826 * np.median(np.abs(steps - np.median(steps, axis=1, keepdims=True)), axis=1)
+        most, limits = size - 1, np.maximum(1.3 * sigma * math.sqrt(2 * math.log(size)), _ROUNDING)
+    splits, gains = np.zeros((count, most), np.int64), np.zeros((count, most + 1))
+    find_splits(values, limits, splits, gains)
+    if stop == "ssic":  # the strengthened Schwarz criterion
+        unexplained = (values * values).cumsum(axis=1)[:, -1:] - gains.cumsum(axis=1)
+        scores = size / 2 * np.log(np.maximum(unexplained / size, _ROUNDING**2))
+        kept = (scores + np.arange(most + 1) * math.log(size) ** 1.01).argmin(axis=1)
+        splits[np.arange(most) >= kept[:, None]] = 0
+    starts = np.zeros(paths.shape, np.bool_)
+    starts[:, 0] = starts[np.arange(count)[:, None], splits] = True
+    return starts

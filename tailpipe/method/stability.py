@@ -4,8 +4,9 @@ The path that endless replicates would give is modelled as a random walk, seen t
 noise of known size. The rule is applied to draws of that walk.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from tailpipe.method.segmentation import fit_steps
 from tailpipe.settings.method import PathSettings, RuleSettings
 
 INTERVAL_COVERAGE = 0.9  # of the Monte Carlo interval of a selection
+# These, and the limits of `fragile` below, are judgements. benchmarks/study/stability.py measures how well they do.
 _DRAWS = 140
 _ROUGHNESSES = np.geomspace(0.01, 10, 13)
 _SMALLEST_SE = 1e-4  # a path that has sunk to 0 shows no noise at all
@@ -23,8 +25,7 @@ _STEP_ERROR = 0.2  # standard errors by which a fitted step is off as a whole, w
 _NEAR = 0.9  # standard errors within which a path counts as running along the cutoff
 
 
-@dataclass(frozen=True)
-class Stability:
+class Stability(NamedTuple):
     """The Monte Carlo interval around a selected level. A level of 0 stands for no threshold."""
 
     lower: float
@@ -90,17 +91,17 @@ def _deciding_levels(walks: np.ndarray, path: Path, rule: RuleSettings, now: Sta
 
 def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: RuleSettings) -> Path:
     """Draw again at the levels that decide the selection, until it is steady or the budget is spent."""
-    budget = settings.refine * subsampler.seconds.sum()
+    budget = settings.refine * subsampler.weights.sum()
     rounds, totals, variances = np.ones(len(path.levels)), path.mean.copy(), path.se**2
     repeat = 0
     while True:
         walks = _plausible_paths(path)
-        selected = _levels_chosen(fit_steps(path.mean, rule.stop)[:, None], path, rule)[0]
+        selected = _levels_chosen(fit_steps(path.mean[None], rule.stop).T, path, rule)[0]
         now = _assess(walks, path, rule, selected)
         if now.upper - now.lower <= settings.refine_width and not now.fragile:
             return path
         chosen = _deciding_levels(walks, path, rule, now)
-        budget -= subsampler.seconds[chosen].sum()
+        budget -= subsampler.weights[chosen].sum()
         if budget < 0 or not len(chosen):
             return path
         repeat += 1

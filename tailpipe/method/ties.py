@@ -9,6 +9,7 @@ from tailpipe.method.status import Status, Unusable
 if TYPE_CHECKING:
     from tailpipe.method.members import Member
 
+# These limits are judgements, which tests/method/test_ties.py holds to examples of each kind.
 FEWEST_DISTINCT = 20
 # A value that most observations share is harmless if this share of them lies beyond it, in the tail.
 # Less is needed beyond a floor, such as a dry day, than beyond a value with others on both sides, such as a peg.
@@ -41,10 +42,10 @@ def long_runs(edges: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(starts[long].tolist(), stops[long].tolist(), strict=True))
 
 
-def tied_levels(name: str, given: np.ndarray, member: "Member", rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
+def tied_levels(name: str, member: "Member", rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
     """Mark the levels at which most exceedances share one value in a member's own tail.
 
-    A level's exceedances are the first `tops` of `rows`. `given` holds the member's values before they were turned.
+    A level's exceedances are the first `tops` of `rows`.
     Raises Unusable if such a value is the most extreme and lies apart from the rest, as a code for missing data does,
     since that spoils every deeper level too.
     """
@@ -56,7 +57,7 @@ def tied_levels(name: str, given: np.ndarray, member: "Member", rows: np.ndarray
         if start == 0 and stop >= _SMALLEST_PILE and filled.any():
             pile, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
             if pile - following > following - further:
-                code = f"{given[order[0]]:.15g}"
+                code = f"{member.most_extreme:.15g}"
                 raise Unusable(
                     Status.degenerate,
                     f"{name} is {code} in {stop:,} observations, far from all others, and that fills the tail; "

@@ -9,8 +9,8 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.monitoring.windows import window_alerts
-from tailpipe.settings.run import Analysis
 from tailpipe.store.backends import locate
+from tailpipe.store.formats import recorded_settings
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
 
@@ -45,7 +45,7 @@ def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
     """
     if "chi_alert" not in results:
         return []
-    kinds, dtype = Analysis.stored(results.attrs["settings"]).alerts.alerts, results["window"].dtype
+    kinds, dtype = recorded_settings(results.attrs).alerts.alerts, results["window"].dtype
     start = None if since is None else start_of(since, results)
     heading, *lines = _row_lines(results) or ['{"windows": []}']
     ends, chosen = _times(json.loads(heading)["windows"], dtype), np.atleast_1d(results["window"].to_numpy())
@@ -66,7 +66,7 @@ def in_order(alerts: list[Alert], dtype: np.dtype) -> list[Alert]:
 
 def row_alerts(results: xr.Dataset, lines: Iterable[str], dates: Container[str] | None = None) -> Iterator[Alert]:
     """Yield the records of the results' pairs from lines of the row log, or only from the lines of these dates."""
-    settings = Analysis.stored(results.attrs["settings"])
+    settings = recorded_settings(results.attrs)
     labels, names = np.atleast_1d(results["pair"].to_numpy()), np.atleast_2d(results["member_name"].to_numpy())
     groups = {label: list(filter(None, group)) for label, group in zip(labels.tolist(), names.tolist(), strict=True)}
     for day in (json.loads(line) for line in lines if dates is None or line.split('"', 4)[3] in dates):

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tailpipe.kernels.sequential import log_frechet_before, watch_angles
-from tailpipe.method.sample import EWMA_WARM_UP, filter_volatility, turned
+from tailpipe.method.members import turned
+from tailpipe.method.volatility import Ewma
 from tailpipe.store.plan import Plan
 
-# These were tuned on seeds under 200 of benchmarks/alerts.py.
+# These are judgements, made on seeds under 200 of benchmarks/alerts.py.
 LEVEL = 0.2  # a member is extreme in this top share of its rows
-_DECAY = 0.94
+_VOLATILITY = Ewma(0.94)
 _ALLOWANCE, _LIMIT = 0.4, 8.0
 _GUARD_ROWS = 60  # the latest rows are kept out of the reference, which a change would otherwise enter
 
@@ -57,6 +58,6 @@ def _filtered(plan: Plan, name: str, tail: str) -> np.ndarray:
     """Return a series' moves over their volatility, turned towards its tail, with NaN in rows that have none."""
     moves, filtered = plan.moves(name), np.full(len(plan.times), np.nan, np.float32)
     rows = np.flatnonzero(~np.isnan(moves))
-    if len(rows) > EWMA_WARM_UP:
-        filtered[rows[EWMA_WARM_UP:]] = turned(filter_volatility(moves[None, rows], _DECAY)[0], tail)
+    if len(rows) > Ewma.warm_up:
+        filtered[rows[Ewma.warm_up :]] = turned(_VOLATILITY.standardise(moves[rows]), tail)
     return filtered

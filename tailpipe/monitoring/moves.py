@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tailpipe.estimates.margins import Margin
-from tailpipe.method.sample import EWMA_WARM_UP, FEWEST_OBSERVATIONS, filter_volatility, norm, turned
+from tailpipe.method.members import turned
+from tailpipe.method.sample import FEWEST_OBSERVATIONS, norm
 from tailpipe.method.status import WITH_PATH
+from tailpipe.method.volatility import volatility_of
 from tailpipe.panel.ticks import LEFT_OVER
 from tailpipe.store.plan import Plan
 
@@ -71,14 +73,12 @@ def _on_window_scale(plan: Plan, name: str, tail: str, window: int, rows: slice)
 
     Both are 0 where it has no move, or too few in the window.
     """
-    method, moves = plan.settings.path, plan.moves(name)[rows]
-    past, known = plan.window_moves(name, window), ~np.isnan(moves)
+    volatility, moves = volatility_of(plan.settings.path), plan.moves(name)[rows]
+    past, known = plan.series([name], window)[0].values, ~np.isnan(moves)
     values, frechet = np.zeros((2, len(moves)))
-    filtered = method.volatility == "ewma"
-    if not known.any() or len(past) < FEWEST_OBSERVATIONS + (EWMA_WARM_UP if filtered else 0):
+    if not known.any() or len(past) < FEWEST_OBSERVATIONS + volatility.warm_up:
         return values, frechet
-    series = np.concatenate([past, moves[known]])
-    series = turned(filter_volatility(series[None], method.ewma_decay)[0] if filtered else series, tail)
+    series = turned(volatility.standardise(np.concatenate([past, moves[known]])), tail)
     past, values[known] = np.split(series, [-int(known.sum())])
     chances = Margin(past, np.argsort(-past)).predictive_chances(values[known])
     frechet[known] = -1 / np.log1p(-np.maximum(chances, 1 / MOST_RARE))

@@ -17,24 +17,42 @@ def spans_hole(times: np.ndarray) -> np.ndarray:
     return steps > max(HOLE_SPACINGS * int(usual), int(SHORTEST_HOLE))
 
 
+def is_usable(values: np.ndarray, kind: str) -> np.ndarray:
+    """Mark the values of this kind that an observation can be made from."""
+    return np.isfinite(values) & (values > 0) if kind == "prices" else np.isfinite(values)
+
+
+class Moves:
+    """The way from a series' values to its observations, for all series that are taken on the `usable` rows.
+
+    No return or change spans a hole, or the gap between two seasons of `months`.
+    """
+
+    def __init__(self, times: np.ndarray, usable: np.ndarray, kind: str, months: str | None) -> None:
+        self._usable, self._kind, self.times = usable, kind, times[usable]
+        if kind != "raw":
+            self._whole = ~(spans_hole(self.times) | spans_off_season(self.times, months))
+            self.times = self.times[1:][self._whole]
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """Return the observations of a series with these values."""
+        values = values[self._usable]
+        if self._kind == "raw":
+            return values
+        return np.asarray(
+            (np.log(values[1:] / values[:-1]) if self._kind == "prices" else changes(values))[self._whole]
+        )
+
+
 def observations(
     members: np.ndarray, times: np.ndarray, kind: str, months: str | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the observations of a (member, time) array of this kind of values, and their times.
 
     Only times at which every member has a value count, so that all returns span the same dates.
-    No return or change spans a hole, or the gap between two seasons of `months`.
     """
-    usable = np.isfinite(members)
-    if kind == "prices":
-        usable &= members > 0
-    complete = usable.all(axis=0)
-    members, times = members.compress(complete, axis=1), times[complete]
-    if kind == "raw":
-        return members, times
-    whole = ~(spans_hole(times) | spans_off_season(times, months))
-    moves = np.log(members[:, 1:] / members[:, :-1]) if kind == "prices" else changes(members)
-    return moves.compress(whole, axis=1), times[1:][whole]
+    moves = Moves(times, is_usable(members, kind).all(axis=0), kind, months)
+    return np.array([moves.of(member) for member in members]), moves.times
 
 
 def changes(values: np.ndarray) -> np.ndarray:

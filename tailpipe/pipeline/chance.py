@@ -10,14 +10,23 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError, unknown
-from tailpipe.estimates.blocks import is_sorted, shuffled_rows
+from tailpipe.estimates.blocks import shuffled_rows
 from tailpipe.estimates.events import EventChance, Limit, estimate_event, find_limit
 from tailpipe.estimates.joint import FALLBACK_LEVEL, FEWEST_JOINT
-from tailpipe.method.sample import Unusable, filter_volatility, make_sample
-from tailpipe.method.status import UNFINISHED, WITH_LEVEL, Status
+from tailpipe.method.status import UNFINISHED, WITH_LEVEL, Status, Unusable
+from tailpipe.method.volatility import volatility_of
 from tailpipe.pipeline.questions import Limits, read_question
 from tailpipe.pipeline.select import select_cell
-from tailpipe.results.datasets import as_cell, cell_label, groups, members, observations_of, settings_of, status_of
+from tailpipe.results.datasets import (
+    as_cell,
+    cell_label,
+    groups,
+    members,
+    observations_of,
+    sample_of,
+    settings_of,
+    status_of,
+)
 from tailpipe.results.words.answers import answer_dataset
 from tailpipe.results.words.units import two_digits
 from tailpipe.settings.method import PathSettings
@@ -87,16 +96,16 @@ def answer_question(
     asked, assumed = read_question(tails, values, given, quantile, cell.attrs.get("values") == "prices")
     times = cell["time"].to_numpy()
     try:
-        make_sample(observed, times.view(np.int64), names, settings)
+        sample = sample_of(cell)
     except Unusable as finding:
         raise InputError(
             f"{cell_label(cell)} cannot answer this: {finding}; use other series or a longer period"
         ) from None
-    filtered = settings.volatility == "ewma" and all(part.value is None for part in [*asked, *assumed])
+    volatility = volatility_of(settings)
+    filtered = volatility.varies and all(part.value is None for part in [*asked, *assumed])
     if filtered:
-        observed = filter_volatility(observed, settings.ewma_decay)
-        times = times[-observed.shape[1] :]
-    if is_sorted(observed):
+        observed, times = np.array([volatility.standardise(member) for member in observed]), times[volatility.warm_up :]
+    if any(member.is_sorted for member in sample.members):
         rows = shuffled_rows(len(times))
         observed, times = observed[:, rows], times[rows]
     limits = [find_limit(part, observed[names.index(part.name)]) for part in [*asked, *assumed]]
@@ -106,7 +115,7 @@ def answer_question(
         raise InputError("the data give no sign that these moves can happen together; ask about smaller ones")
 
     notes = [*notes, *_notes_on_level(cell, level, found, limits, tails)]
-    if settings.volatility == "ewma":
+    if volatility.varies:
         notes.append(
             "Quantiles are those of moves divided by the volatility known before them."
             if filtered
@@ -141,11 +150,10 @@ def cell_for(store: Store, names: Sequence[str], window: Any) -> tuple[xr.Datase
         raise InputError(
             f"the store has no cell of {listed(names)}, and its tails are by position; run it with --pairs"
         )
-    plan = replace(store.plan, groups=[tuple(ordered)])
-    observed, times = plan.observations(0, position)
+    found = store.plan.series(ordered, position)
     cell = select_cell(
-        observed,
-        times.view(plan.times.dtype),
+        np.array([member.values for member in found]),
+        found[0].times.view(store.plan.times.dtype),
         ordered,
         replace(method, tail=method.tail.split(":")[0]),
         store.settings.rule,

@@ -45,7 +45,7 @@ def store_files(plan: Plan) -> int:
 
 def process_bytes(plan: Plan) -> float:
     """Estimate the peak memory of the largest process: a block of cells, the panel, and the labels and alerts."""
-    block = math.prod(plan.block_shape()) * (3 * plan.cell_bytes + plan.sample_bytes)
+    block = math.prod(plan.block_shape()) * 3 * plan.cell_bytes
     of_every_cell = math.prod(plan.shape) * (200 if plan.settings.windows.window else 20)
     return _PROCESS_BYTES + 5 * plan.panel.nbytes + 400 * plan.shape[0] + max(block, of_every_cell)
 

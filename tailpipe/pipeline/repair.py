@@ -9,8 +9,8 @@ from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef
 from tailpipe.method.status import WITH_PATH
+from tailpipe.method.timing import ESTIMATE_SECONDS
 from tailpipe.monitoring.row_log import RowLog
-from tailpipe.pipeline.upgrade import ESTIMATE_SECONDS
 from tailpipe.store.manifests import ROW_ALERTS, STATE_MANIFESTS
 from tailpipe.store.repairing import GivenPlan, repair
 from tailpipe.store.store import Store

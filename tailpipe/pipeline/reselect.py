@@ -17,7 +17,7 @@ from tailpipe.method.status import WITH_PATH, Status
 from tailpipe.monitoring.announcing import mark_alerts_seen, store_alerts
 from tailpipe.pipeline.repair import mend, select_again
 from tailpipe.pipeline.run import Outcome, compute_pending
-from tailpipe.pipeline.upgrade import is_outdated, upgrade
+from tailpipe.pipeline.upgrade import upgrade
 from tailpipe.settings.keywords import given_keywords, takes_settings
 from tailpipe.settings.method import RuleSettings
 from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, WhereSettings
@@ -118,7 +118,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             chosen = [cell for cell in chosen if not (cell[0] == pair and cell[1] in windows)]
             chosen += [[pair, window, eye.level] for window in windows if eye.level != "auto"]
             record |= {"pair": eye.pair, "level": eye.level, "window": labels}
-        if not (record or unfinished or is_outdated(store) or findings.faults or had_lost_root):
+        if not (record or unfinished or store.is_outdated or findings.faults or had_lost_root):
             raise InputError("nothing to change; give --rule, --cutoff or --stop, or --pair with --level")
 
         store = upgrade(store, runner)

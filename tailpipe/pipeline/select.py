@@ -11,15 +11,17 @@ from numpy.typing import ArrayLike
 
 from tailpipe.errors import InputError
 from tailpipe.estimates import angular
-from tailpipe.estimates.cell import select_and_estimate
+from tailpipe.estimates.computing import blank, compute_cells
 from tailpipe.io.objects import read_observations
-from tailpipe.method.cell import check_on_path, compute_path
+from tailpipe.method.members import as_series
+from tailpipe.method.selection import check_on_path
+from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.prices import wanders_like_a_price
 from tailpipe.settings.cautions import cautions
 from tailpipe.settings.keywords import given_keywords, in_keywords, takes_settings
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import ByEyeSettings
-from tailpipe.store.schema import COORDINATE_MEANINGS, VARIABLES, grids, status_name, units_of
+from tailpipe.store.schema import COORDINATE_MEANINGS, VARIABLES, cell_sizes, grids, of_one_cell, status_name, units_of
 
 _ROWS_TO_JUDGE = 5000
 
@@ -111,29 +113,20 @@ def select_cell(
     by_eye: float | None = None,
 ) -> xr.Dataset:
     """Compute one cell from its (member, observation) values, and return it as a Dataset."""
-    path = compute_path(values, times.view(np.int64), names, method, rule)
-    found = path.values
-    if path.sample:
-        if by_eye:
-            grid = np.linspace(*method.levels)
-            check_on_path(by_eye, grid[~np.isnan(found["mean_pvalue"])], grid, ":".join(names))
-        found |= select_and_estimate(path.sample, found, method, rule, by_eye)
-
-    shared = _shared_coordinates(method.levels)
-    sizes = {
-        **shared.sizes,
-        "replicate": method.replicates,
-        "member": len(names),
-        "other_member": len(names),
-        "exceedance": 0,
-    }
+    out = blank(VARIABLES, 1, cell_sizes(method, len(names), len(times)))
+    compute_cells([as_series(values, times, names)], out, {"chosen": np.array([by_eye or np.nan])}, method, rule)
+    if by_eye and out["status"][0] in WITH_PATH:
+        grid = np.linspace(*method.levels)
+        check_on_path(by_eye, grid[~np.isnan(out["mean_pvalue"][0])], grid, ":".join(names))
+    out["exceedance_time"] = out["exceedance_time"][:, : int(np.nan_to_num(out["n_exceedances"][0]))]
     variables: dict[str, Any] = {
-        "status_name": status_name(found["status"]),
+        "status_name": status_name(out["status"][0]),
         "observations": (("time", "member"), values.T, {"long_name": "as given"}),
+        **of_one_cell(out),
     }
-    for name, spec in VARIABLES.items():
-        dims, data, attrs = spec.filled(found.get(name), sizes)
-        variables[name] = (dims, data.view(times.dtype) if name == "exceedance_time" else data, attrs)
+    dims, exceedance_times, attrs = variables["exceedance_time"]
+    variables["exceedance_time"] = dims, exceedance_times.view(times.dtype), attrs
+    shared = _shared_coordinates(method.levels)
     variables["threshold_value"][2]["units"] = units_of(method, "raw")
     members = ("member", np.array(names), {"long_name": COORDINATE_MEANINGS["member_name"]})
     own = xr.Coordinates({"member_name": members, "time": times})
@@ -186,7 +179,6 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
         result["pickands"].compute(),
         input_core_dims=[["angle"]],
         output_core_dims=[["case"] if quantiles[0].ndim else []],
-        vectorize=True,
         keep_attrs=False,
     )
     return xr.DataArray(chance, name="joint_exceedance")

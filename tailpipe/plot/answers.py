@@ -9,7 +9,7 @@ from tailpipe.plot.labels import short_names, status_text
 from tailpipe.plot.pairs import draw_squares, label_ticks, map_size
 from tailpipe.plot.palette import BLUE, GREY, INK, SKY
 from tailpipe.plot.style import COLOUR_MAPS, add_legend, explain_empty, members_size, prepare_axes
-from tailpipe.results.datasets import as_cell, members, settings_of, status_of, with_answer_variables
+from tailpipe.results.datasets import as_cell, members, settings_of, status_of
 from tailpipe.results.matrix import chi_scale_top, member_matrix
 from tailpipe.results.words.units import percent
 from tailpipe.results.words.wording import Wording, beyond
@@ -40,7 +40,7 @@ def plot_chance(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> tailpipe.plot.plot_chance(cell).get_title("left")
     'Joint chance'
     """
-    cell = with_answer_variables(as_cell(cell))
+    cell = as_cell(cell)
     who = "both" if len(members(cell)) == 2 else f"all {len(members(cell))}"
     ax = prepare_axes(
         ax, cell, "Joint chance", f"{who} in their own {Wording(cell).extremes} …", "chance per observation"
@@ -83,7 +83,7 @@ def plot_chi_pairwise(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> tailpipe.plot.plot_chi_pairwise(cell).get_title("left")
     'χ of each two members at level 0.1'
     """
-    cell = with_answer_variables(as_cell(cell))
+    cell = as_cell(cell)
     matrix = member_matrix(members(cell), cell["chi_pairwise"].to_numpy())
     ax = prepare_axes(
         ax, cell, f"χ of each two members at level {settings_of(cell)['chi_level']:g}", "", "", map_size(matrix)

@@ -25,7 +25,6 @@ from tailpipe.results.datasets import (
     one_pair,
     period_text,
     status_of,
-    with_answer_variables,
     with_cell_dims,
 )
 from tailpipe.results.matrix import matrix_of
@@ -63,7 +62,7 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
     >>> axes["path"].get_title("left")
     'Mean p-value path'
     """
-    cell = with_answer_variables(as_cell(cell))
+    cell = as_cell(cell)
     draw: dict[str, Callable[[xr.Dataset, Axes], Axes]] = {
         "scatter": observations.plot_scatter,
         "loglog": observations.plot_loglog,

@@ -13,7 +13,7 @@ from tailpipe.plot.pairs import label_ticks
 from tailpipe.plot.palette import BLUE, DARK_GREY, GREY, LIGHT_GREY, VERMILION
 from tailpipe.plot.style import SMALL, add_legend, explain_empty, members_size, prepare_axes
 from tailpipe.results.cloud import Cloud, cloud_of
-from tailpipe.results.datasets import as_cell, members, observations_of, settings_of, status_of, with_answer_variables
+from tailpipe.results.datasets import as_cell, members, observations_of, settings_of, status_of
 from tailpipe.results.words.wording import NO_CURVE, Wording
 
 _MOST_POINTS = 40_000
@@ -170,7 +170,7 @@ def _plot_member_ranges(cell: xr.Dataset, ax: Axes | None) -> Axes:
     _draw_strips(ax, cell, cloud, cloud.within_ranges(cloud.observations))
     ax.set_xticks([0, 1], ["lowest", "highest"])
     if status_of(cell) in WITH_LEVEL:
-        values = with_answer_variables(cell)["threshold_value"].to_numpy()
+        values = cell["threshold_value"].to_numpy()
         marks, rows = cloud.threshold_marks(values), np.arange(len(names)).repeat(2)
         ax.vlines(marks.ravel(), rows - 0.42, rows + 0.42, VERMILION, linewidth=1.5, zorder=3, label="threshold")
         right = ax.secondary_yaxis("right")

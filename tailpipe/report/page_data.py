@@ -22,7 +22,6 @@ from tailpipe.results.cloud import cloud_of
 from tailpipe.results.datasets import (
     cell_values,
     groups,
-    is_outdated,
     is_rolling,
     last_cells,
     last_window_values,
@@ -142,7 +141,7 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "chiLevel": settings["chi_level"],
         "observed": wording.observed,
         "returns": wording.observed_kind == "prices",
-        "outdated": is_outdated(results),
+        "outdated": "lacking" in results.attrs,
         "wording": {
             "tail": wording.tail,
             "row": row_word(panel["time"].to_numpy()),

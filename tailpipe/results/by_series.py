@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.errors import InputError
-from tailpipe.results.datasets import cell_values, settings_of, with_answer_variables
+from tailpipe.results.datasets import cell_values, settings_of, with_all_variables
 from tailpipe.results.words.text_layout import Columns, lay_out, spelled
 from tailpipe.results.words.units import percent
 from tailpipe.results.words.wording import Wording
@@ -19,7 +19,7 @@ def series_table(results: xr.Dataset, wanted: np.ndarray | None = None) -> pd.Da
 
     The rows go from the highest mean χ down. Larger groups have no χ, and are left out.
     """
-    last = with_answer_variables(results).isel(window=-1).sel(marginal_quantile=0.99)
+    last = with_all_variables(results).isel(window=-1).sel(marginal_quantile=0.99)
     names = last["member_name"].to_numpy().astype(object)
     is_pair = (names != "").sum(axis=1) == 2
     if not is_pair.any():

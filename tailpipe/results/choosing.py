@@ -9,7 +9,7 @@ import xarray as xr
 from tailpipe.errors import InputError, unknown
 from tailpipe.method.status import Status
 from tailpipe.monitoring.alerts import start_of
-from tailpipe.results.datasets import cell_values, with_answer_variables
+from tailpipe.results.datasets import cell_values, with_all_variables
 from tailpipe.results.table import number_columns, results_table
 from tailpipe.times import time_label
 
@@ -91,7 +91,7 @@ def _sort_keys(results: xr.Dataset, column: str) -> np.ndarray:
     if HEADINGS.get(column, column) not in columns:
         raise unknown("column", column, ["pair", "window", "status", *HEADINGS, *columns])
     name, place = columns[HEADINGS.get(column, column)]
-    return cell_values(with_answer_variables(results)[["status", name]].isel(place), name)[0].ravel()
+    return cell_values(with_all_variables(results)[["status", name]].isel(place), name)[0].ravel()
 
 
 def _table_of(results: xr.Dataset, pairs: np.ndarray, windows: np.ndarray) -> pd.DataFrame:

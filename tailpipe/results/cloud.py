@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.estimates import angular
-from tailpipe.method.sample import Unusable, count_at, frechet, make_sample, norm
-from tailpipe.results.datasets import members, observations_of, settings_of
+from tailpipe.method.sample import count_at, norm
+from tailpipe.method.status import Unusable
+from tailpipe.method.volatility import volatility_of
+from tailpipe.results.datasets import observations_of, sample_of, settings_of
 from tailpipe.settings.method import PathSettings
 
 _LEVEL_FRACTIONS = (1 / 15, 1 / 6, 1 / 3, 1)  # of the last level, so 0.02, 0.05, 0.1 and 0.3 by default
@@ -62,14 +64,14 @@ class Cloud:
         """
         both = np.array([len(signs) == 2 for signs in self._signs()])
         marks = np.column_stack([threshold_values, np.where(both, -threshold_values, np.nan)])
-        return self.within_ranges(marks * np.nan if self.settings.volatility == "ewma" else marks)
+        return self.within_ranges(marks * np.nan if volatility_of(self.settings).varies else marks)
 
     def threshold_curve(self, radius: float) -> np.ndarray | None:
         """Return the (2, point) curve on which a pair has this radius, in the data's units and within their range.
 
         NaN separates its pieces. Under a volatility filter the threshold moves with time, and there is no curve.
         """
-        if self.settings.volatility == "ewma":
+        if volatility_of(self.settings).varies:
             return None
         signs, p = self._signs(), self.settings.norm
         # Sorted, a member's turned values and its points pair up, which maps each scale to the other.
@@ -100,11 +102,10 @@ def cloud_of(cell: xr.Dataset) -> Cloud | None:
     """Compute a cell's radii and angles, or return None if the method cannot use its observations."""
     settings, given = PathSettings.pick(settings_of(cell)), observations_of(cell)
     try:
-        sample = make_sample(given, cell["time"].to_numpy().view(np.int64), members(cell), settings)
+        sample = sample_of(cell)
     except Unusable:
         return None
-    size = sample.size
-    points = frechet(sample.depths) if settings.margins == "rank" else sample.values
+    size, points = sample.size, np.array(sample.scaled)
     radii = norm(points, settings.norm)
     # The sample's own order comes first, so that ties at the threshold fall as they did in the run.
     rest = np.setdiff1d(np.flatnonzero(radii > 0), sample.rows, assume_unique=True)

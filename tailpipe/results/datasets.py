@@ -8,9 +8,13 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.estimates.computing import needed_for
+from tailpipe.method.members import as_series
+from tailpipe.method.sample import Sample, make_sample
 from tailpipe.method.status import Status
+from tailpipe.settings.method import PathSettings
 from tailpipe.store.opening import cell_at, find_pair
-from tailpipe.store.schema import ANSWER_VARIABLES
+from tailpipe.store.schema import VARIABLES
 from tailpipe.times import time_label
 
 
@@ -20,7 +24,7 @@ def with_cell_dims(results: xr.Dataset) -> xr.Dataset:
     if "pair" not in results.coords:  # from select_threshold
         times = results["time"].to_numpy() if results["time"].size else [0]
         results = results.assign_coords(pair=cell_label(results), window=times[-1], window_start=times[0])
-    results = results.drop_dims("time", errors="ignore")
+    results = with_all_variables(results.drop_dims("time", errors="ignore"))
     for dim, companion in (("window", "window_start"), ("pair", "member_name")):
         if dim not in results.dims:
             results = results.reset_coords(companion).expand_dims(dim).set_coords(companion)
@@ -35,7 +39,7 @@ def as_cell(cell: xr.Dataset) -> xr.Dataset:
     _check_is_results(cell)
     if cell["status"].size != 1:
         raise InputError(f"this takes one cell, not {cell['status'].size:,}; get one with tailpipe.open_cell")
-    return cell.squeeze([dim for dim in ("pair", "window") if dim in cell.dims])
+    return with_all_variables(cell.squeeze([dim for dim in ("pair", "window") if dim in cell.dims]))
 
 
 def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
@@ -52,18 +56,12 @@ def _check_is_results(results: Any) -> None:
         raise InputError("these are not results; give what open_results, open_cell or select_threshold returns")
 
 
-def is_outdated(results: xr.Dataset) -> bool:
-    """Tell whether the results are of an older store, which lacks some or all of the ANSWER_VARIABLES."""
-    return results.attrs.get("format_version") == 1 or "upgrading" in results.attrs
-
-
-def with_answer_variables(results: xr.Dataset) -> xr.Dataset:
+def with_all_variables(results: xr.Dataset) -> xr.Dataset:
     """Give the results of an older store the variables that they lack, filled with NaN."""
     sizes, leading = {**results.sizes, "other_member": results.sizes["member"]}, results["status"].dims
-    lacking = {name: (*leading, *spec.dims) for name, spec in ANSWER_VARIABLES.items() if name not in results}
-    return results.assign(
-        {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in lacking.items()}
-    )
+    lacking = {name: (*leading, *VARIABLES[name].dims) for name in results.attrs.get("lacking", "").split()}
+    blanks = {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in lacking.items()}
+    return results.assign({name: blank for name, blank in blanks.items() if name not in results})
 
 
 def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *names: str) -> Iterator[xr.Dataset]:
@@ -72,7 +70,12 @@ def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *nam
     Each variable is read once for all the pairs, since they share chunks.
     """
     needed = ["status", "selected_quantile", "threshold", "n_exceedances", "exceedance_time", "share", *names]
-    chosen = with_answer_variables(results)[[*needed, "marginal_quantile"]].isel(pair=pairs, window=[-1]).compute()
+    needed += needed_for(results.attrs.get("lacking", "").split())
+    chosen = (
+        with_all_variables(results)[[*dict.fromkeys(needed), "marginal_quantile"]]
+        .isel(pair=pairs, window=[-1])
+        .compute()
+    )
     return (cell_at(chosen, panel, position, 0) for position in range(len(pairs)))
 
 
@@ -107,6 +110,12 @@ def observations_of(cell: xr.Dataset) -> np.ndarray:
     if "observations" not in cell:
         raise InputError("this needs the cell's observations; get the cell with tailpipe.open_cell")
     return np.ascontiguousarray(cell["observations"].to_numpy().T)
+
+
+def sample_of(cell: xr.Dataset) -> Sample:
+    """Rank a cell's observations as its run did. Raises Unusable if the method cannot use them."""
+    series = as_series(observations_of(cell), cell["time"].to_numpy(), members(cell))
+    return make_sample(series, PathSettings.pick(settings_of(cell)))
 
 
 def status_of(cell: xr.Dataset) -> Status:

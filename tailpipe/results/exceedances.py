@@ -7,9 +7,9 @@ import xarray as xr
 from tailpipe.errors import InputError
 from tailpipe.estimates import angular
 from tailpipe.estimates.clusters import find_clusters
-from tailpipe.method.sample import frechet, make_sample
+from tailpipe.method.sample import norm
 from tailpipe.method.status import WITH_LEVEL
-from tailpipe.results.datasets import as_cell, cell_label, members, observations_of, settings_of, status_of
+from tailpipe.results.datasets import as_cell, cell_label, members, observations_of, sample_of, settings_of, status_of
 from tailpipe.settings.method import PathSettings
 
 
@@ -49,15 +49,14 @@ def exceedances(cell: xr.Dataset) -> pd.DataFrame:
             "if it has a path, choose a level by eye"
         )
     settings, names, observed = PathSettings.pick(settings_of(cell)), members(cell), observations_of(cell)
-    times = cell["time"].to_numpy()
-    sample = make_sample(observed, times.view(np.int64), names, settings)
+    times, sample = cell["time"].to_numpy(), sample_of(cell)
     stored = cell["exceedance_time"].to_numpy()[: int(cell["n_exceedances"])].astype(times.dtype)
     rows = np.flatnonzero(np.isin(sample.times, stored.view(np.int64)))
-    points = (frechet(sample.depths) if settings.margins == "rank" else sample.values)[:, rows]
+    points = sample.points(rows)
     derived = {
-        "radius": sample.radii[rows],
+        "radius": norm(points, settings.norm),
         **{f"share_{name}": shares for name, shares in zip(names, angular.shares(points, settings.norm), strict=True)},
-        "cluster": find_clusters(rows, sample, settings.decluster)[0],
+        "cluster": find_clusters([rows], [sample], settings.decluster)[0].cumsum(),
     }
     labels = [f"{name} (value)" if name in derived else name for name in names]
     values = observed[:, -sample.size :][:, rows]  # a volatility filter uses up the first observations

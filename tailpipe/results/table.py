@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.method.status import Status
-from tailpipe.results.datasets import pair_labels, with_answer_variables, with_cell_dims
+from tailpipe.results.datasets import pair_labels, with_cell_dims
 
 _COLUMNS = {
     "n_obs": "Int64",
@@ -64,7 +64,7 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
     >>> table["n_obs"].tolist()
     [1000, 1000, 1000]
     """
-    results = with_answer_variables(with_cell_dims(results))
+    results = with_cell_dims(results)
     loaded = results[["status", "note", "share", "joint_probability", *_COLUMNS, *_LATER_COLUMNS]].compute()
     pairs, windows = loaded["status"].shape
     status = loaded["status"].to_numpy().ravel()

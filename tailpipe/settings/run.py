@@ -1,6 +1,5 @@
 """Settings of a run over a panel: which cells there are, where they are computed, and what is kept."""
 
-import json
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
@@ -17,7 +16,6 @@ PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says wher
 WINDOW_ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
 ROW_ALERT_KINDS = ("extreme_move", "dependence_rising", "dependence_falling")
 ALERT_KINDS = ROW_ALERT_KINDS + WINDOW_ALERT_KINDS
-FORMAT_1_ALERT_KINDS = WINDOW_ALERT_KINDS[:4]  # new kinds go after these
 
 
 def _alert_kinds(value: Any) -> tuple[str, ...]:
@@ -194,11 +192,6 @@ class Analysis:
             given = {**given, "chi_level": ROLLING_CHI_LEVEL}
         sections: list[Any] = [spec.type for spec in fields(cls)[:-1]]
         return cls(*(section.pick(given) for section in sections), OutputSettings.pick(given).no_replicates)  # type: ignore[call-arg]
-
-    @classmethod
-    def stored(cls, settings: str) -> Self:
-        """Read the settings that a store recorded. One of format 1 names no kinds of alert, and keeps those it had."""
-        return cls.pick({"alerts": FORMAT_1_ALERT_KINDS} | json.loads(settings))
 
     def flat(self) -> dict[str, Any]:
         """Return every setting by its name, in the form that `pick` takes."""

@@ -11,7 +11,8 @@ from tailpipe.method.path import STREAM_VERSION
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.fields import flag
 from tailpipe.settings.method import PathSettings, RuleSettings
-from tailpipe.settings.run import ALERT_KINDS, FORMAT_1_ALERT_KINDS, Analysis, WindowSettings
+from tailpipe.settings.run import Analysis, WindowSettings
+from tailpipe.store import formats
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
@@ -44,8 +45,7 @@ def refuse_other_streams(store: Store) -> None:
 
 def refuse_other_plan(store: Store, plan: Plan) -> None:
     """Raise InputError, naming the difference, unless the store was made for this very plan."""
-    # A store that raises only the kinds of format 1 is resumed by the command that began it, which names none.
-    resumes_old = (store.settings.alerts.alerts, plan.settings.alerts.alerts) == (FORMAT_1_ALERT_KINDS, ALERT_KINDS)
+    resumes_old = formats.was_default(store.settings.alerts.alerts, plan.settings.alerts.alerts)
     refuse_other_settings(
         store, plan.settings, ["alert_strength", "alert_rarity", *([] if resumes_old else ["alerts"])]
     )

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import warnings
+from collections.abc import Container
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -17,12 +18,13 @@ from zarr.storage import MemoryStore
 
 from tailpipe._version import __version__
 from tailpipe.method.path import STREAM_VERSION
+from tailpipe.method.variables import Variable
 from tailpipe.store.chunks import COMPRESSION
+from tailpipe.store.formats import FORMAT_VERSION
 from tailpipe.store.plan import Plan
-from tailpipe.store.schema import ANSWER_VARIABLES, COORDINATE_MEANINGS, Variable, grids, units_of
+from tailpipe.store.schema import COORDINATE_MEANINGS, grids, units_of
 from tailpipe.times import NO_TIME
 
-FORMAT_VERSION = 2
 TITLE = "tailpipe threshold selection"  # with format_version, what marks a store of any format
 INPUT = "input"
 LABELS = "labels"
@@ -31,7 +33,6 @@ MEMBER_INDEX = f"{LABELS}/member_index"
 # Chunk shapes never change, so that a reader of the old metadata still reads a growing store rightly.
 _LABEL_CHUNK = 4096
 _ALERT_CHUNK = {"alert_pair": 4096, "alert_window": 32}
-_FORMAT_1_ALERT_CHUNK = 256
 _TIME_UNITS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
@@ -69,7 +70,7 @@ def pairs_fingerprint(plan: Plan) -> str:
 
 
 def is_plan_of(attrs: dict[str, Any], plan: Plan) -> bool:
-    """Say whether these root attributes describe a plan's panel and groups. Format 1 has no hash of the groups."""
+    """Say whether these root attributes describe a plan's panel and groups, as far as they record them."""
     return (
         attrs["input_group"] == input_group(plan.panel, plan.fingerprint)
         and attrs.get("pairs_fingerprint") in (None, pairs_fingerprint(plan))
@@ -100,20 +101,24 @@ def coordinates(plan: Plan) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
     }
 
 
-def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str, bytes]:
-    """Return the files of a store in which no cell is computed, in the format that `attrs` name."""
+def build(
+    plan: Plan, attrs: dict[str, Any], chunks: dict[str, int], checksums: bool, only: Container[str] | None = None
+) -> dict[str, bytes]:
+    """Return the files of a store in which no cell is computed. `only` names the arrays of one that lacks some.
+
+    Chunks are never rewritten, so a store keeps the `chunks` and the `checksums` that it began with.
+    """
     files: dict[str, Any] = {}
+    chunks, dated = plan.sizes | chunks, plan.times.dtype.kind == "M"
     root = zarr.create_group(MemoryStore(files), attributes=attrs | {"chunks": json.dumps(chunks)})
-    # The chunks of a store that began in format 1 are never rewritten, so only their manifests hold checksums.
-    arrays = _Arrays(root, checksums=attrs.get("first_format", attrs["format_version"]) > 1)
-    dated, is_old = plan.times.dtype.kind == "M", attrs["format_version"] == 1
+    arrays = _Arrays(root, checksums)
     for name, spec in (plan.cell_variables | plan.alert_variables).items():
-        if is_old and name in ANSWER_VARIABLES:
+        if only is not None and name not in only:
             continue
         dims = ("pair", "window", *spec.dims)
         chunk = [chunks[dim] for dim in dims]
         if name in plan.alert_variables:
-            chunk = [chunks.get(f"alert_{dim}", _FORMAT_1_ALERT_CHUNK) for dim in dims]
+            chunk = [chunks[f"alert_{dim}"] for dim in dims]
         elif has_own_file_per_window(name, chunks):
             chunk[1] = 1
         extra = {"coordinates": "window_start member_name" if "member" in dims else "window_start"}
@@ -131,7 +136,7 @@ def build(plan: Plan, attrs: dict[str, Any], chunks: dict[str, int]) -> dict[str
     arrays.write(f"{group}/values", ("time", "series"), plan.panel.to_numpy(), chunk, long_name="the prepared input")
     arrays.write(f"{group}/time", ("time",), plan.times, [rows])
     arrays.write(f"{group}/series", ("series",), series, [columns])
-    if not is_old:  # for readers that have no arrays of text
+    if only is None or MEMBER_INDEX in only:  # for readers that have no arrays of text
         dims, members = labels["member_name"]
         index = pd.Index(series, dtype=object).get_indexer(members.ravel()).reshape(members.shape)
         meaning = "position of each member in the attribute series, or -1"

@@ -11,12 +11,14 @@ import time
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 from tailpipe.errors import RunError
 from tailpipe.store.backends import Location
 from tailpipe.store.bucket import reason
-from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
+from tailpipe.store.chunks import chunk_key, has_checksum
+from tailpipe.store.schema import ALERT_VARIABLES
 
 ROOT = "zarr.json"
 STATE = "state"  # a group for what is not a result
@@ -122,6 +124,8 @@ def fault_of(data: bytes | None, size: int | None = None) -> str:
 class CheckedFiles:
     """The files of an open store. What is read is checked against its manifest, and what is written is recorded."""
 
+    has_manifests = True
+
     def __init__(self, unchecked: Location, root: dict[str, Any]) -> None:
         self.unchecked, self.root = unchecked, root
         self.url, self.name, self.errors = unchecked.url, unchecked.name, unchecked.errors
@@ -133,13 +137,33 @@ class CheckedFiles:
         """The zarr metadata of every array and group, by its path."""
         return self.root["consolidated_metadata"]["metadata"]
 
+    @property
+    def chunks_have_checksums(self) -> bool:
+        return has_checksum(self.nodes["status"])
+
+    def possible(self, cells: bool = True) -> dict[str, list[str]]:
+        """List every file that the metadata allow, under the name of its manifest. Statuses come first."""
+        found = {name: [key] for key, name in (STATE_MANIFESTS | {CLAIM: LAYOUT}).items()}
+        for path, node in sorted(self.nodes.items(), key=lambda item: item[0] != "status"):
+            keys = [f"{path}/{ROOT}"]
+            if "shape" in node and (cells or not self._is_of_cells(path)):
+                counts = (-(-size // chunk) for size, chunk in zip(node["shape"], self.chunk_shape(path), strict=True))
+                keys += [chunk_key(path, index) for index in product(*map(range, counts))]
+            for key in keys:
+                found.setdefault(self.manifest_of(key), []).append(key)
+        return found
+
+    def _is_of_cells(self, array: str) -> bool:
+        dims = self.nodes.get(array, {}).get("dimension_names", [])
+        return dims[:2] == ["pair", "window"] and array not in ALERT_VARIABLES
+
     def chunk_shape(self, array: str) -> list[int]:
         return self.nodes[array]["chunk_grid"]["configuration"]["chunk_shape"]
 
     def manifest_of(self, key: str) -> str:
         """Name the manifest that covers a file."""
         array, _, chunk = key.partition("/c.")
-        if chunk and array in VARIABLES:
+        if chunk and self._is_of_cells(array):
             row, column = map(int, chunk.split(".")[:2])
             return block_manifest(row, column * self.chunk_shape(array)[1] // self.chunk_shape("status")[1])
         return ALERTS if chunk and array in ALERT_VARIABLES else STATE_MANIFESTS.get(key, LAYOUT)
@@ -207,6 +231,15 @@ class CheckedFiles:
             for files in steps:
                 manifest = commit(self.unchecked, name, manifest, files)
             self._manifests.pop(name, None)
+
+    def put_root(self) -> None:
+        """Write the root's metadata, which makes a change take effect. They alone hold the settings, so get a copy."""
+        for key in ROOT_COPY, ROOT:
+            self.unchecked.put(key, seal(self.root), sync=True)
+
+    def replace(self, name: str, files: Files) -> None:
+        """Write all the files of a manifest anew, whatever it held."""
+        write_manifest(self.unchecked, name, commit(self.unchecked, name, {}, files))
 
     def settle(self, name: str) -> None:
         """Record which version of each file a killed writer left."""

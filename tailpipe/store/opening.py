@@ -3,22 +3,21 @@
 import json
 import os
 import warnings
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
-from tailpipe.estimates.cell import answers
-from tailpipe.method.sample import Unusable, make_sample
+from tailpipe.estimates.computing import blank, compute_cells, needed_for
+from tailpipe.method.members import as_series
 from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.groups import find_label
 from tailpipe.panel.observations import with_observations
 from tailpipe.panel.prepare import just_after
-from tailpipe.settings.method import PathSettings
+from tailpipe.store import formats
 from tailpipe.store.backends import locate
-from tailpipe.store.schema import ANSWER_VARIABLES, status_name
+from tailpipe.store.schema import cell_sizes, of_one_cell, status_name
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
 
@@ -106,23 +105,20 @@ def cell_at(results: xr.Dataset, panel: xr.DataArray, pair: int, window: int) ->
     cell = with_observations(results.isel(pair=pair, window=window), panel)
     cell = cell.isel(other_member=slice(cell.sizes["member"]), missing_dims="ignore")
     cell.attrs = {name: value for name, value in cell.attrs.items() if name != "row_alerts"}
-    if results.attrs["format_version"] == 1 or "upgrading" in results.attrs:
-        cell = _with_answers(cell)
+    if lacking := cell.attrs.pop("lacking", "").split():
+        cell = _with_computed(cell, lacking)
     return cell.assign(status_name=status_name(cell["status"]))[["status_name", *cell.variables]]
 
 
-def _with_answers(cell: xr.Dataset) -> xr.Dataset:
+def _with_computed(cell: xr.Dataset, lacking: list[str]) -> xr.Dataset:
     """Give a cell of an older store the variables that it lacks, computed from its observations."""
-    settings, names = PathSettings.pick(json.loads(cell.attrs["settings"])), cell["member_name"].to_numpy().tolist()
-    found: dict[str, Any] = {}
+    settings, names = formats.recorded_settings(cell.attrs), cell["member_name"].to_numpy().tolist()
+    out = blank(lacking, 1, cell_sizes(settings.path, len(names), cell.sizes["time"]))
     if cell["status"] in WITH_PATH:
-        observed = np.ascontiguousarray(cell["observations"].to_numpy().T), cell["time"].to_numpy().view(np.int64)
-        with suppress(Unusable):
-            found = answers(
-                make_sample(*observed, names, settings), float(cell["selected_quantile"].fillna(0)), settings
-            )
-    sizes = {**cell.sizes, "other_member": len(names)}
-    return cell.assign({name: spec.filled(found.get(name), sizes) for name, spec in ANSWER_VARIABLES.items()})
+        series = as_series(np.ascontiguousarray(cell["observations"].to_numpy().T), cell["time"].to_numpy(), names)
+        held = {name: cell[name].to_numpy()[None] for name in needed_for(lacking)}
+        compute_cells([series], out, held, settings.path, settings.rule)
+    return cell.assign(of_one_cell(out))
 
 
 def find_pair(results: xr.Dataset, pair: str) -> int:

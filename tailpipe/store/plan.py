@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -9,24 +10,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.method.cell import cell_seconds
-from tailpipe.method.sample import count_at
+from tailpipe.method.members import Series
+from tailpipe.method.timing import cell_seconds
+from tailpipe.method.variables import Variable
 from tailpipe.panel.checks import check_panel
 from tailpipe.panel.groups import Group
 from tailpipe.panel.observations import Observer
 from tailpipe.panel.windows import window_rows
 from tailpipe.settings.method import PathSettings
 from tailpipe.settings.run import Analysis
-from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES, Variable, grids
+from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES, cell_sizes
 
 # A block is the work that a kill may cost each worker, and has a file for each variable. It takes the fewer seconds,
 # which are far more than Dask and the store spend on it, unless the job would then have too many blocks.
 _BLOCK_SECONDS = 3.0, 60.0
 _BLOCKS = 16, 80
-_BLOCK_CELLS = 8, 4096
+_BLOCK_CELLS = 8, 2048
 _ANALYTIC_CELLS = 1024  # on fewer such quick cells, making a block's files would be much of the work
 _BLOCK_BYTES = 64 * 2**20
-_SAMPLES_BYTES = 192 * 2**20  # of the ranked observations that a block's cells hold until their levels are chosen
 
 
 def fingerprint_of(panel: xr.DataArray) -> str:
@@ -63,20 +64,16 @@ class Plan:
     def _observer(self) -> Observer:
         return Observer(self.panel, self.settings.data.drop_bad_ticks)
 
-    def observations(self, pair: int, window: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return one cell's (member, observation) values and their int64 times."""
-        return self._observer(self.groups[pair], int(self.windows[0][window]), int(self.windows[1][window]))
-
-    def window_moves(self, name: str, window: int) -> np.ndarray:
-        """Return one series' own observations in a window, whatever other series are missing."""
-        return self._observer([name], int(self.windows[0][window]), int(self.windows[1][window]))[0][0]
+    def series(self, names: Sequence[str], window: int) -> list[Series]:
+        """Return these series' observations in a window, on the dates that they share."""
+        return self._observer(names, int(self.windows[0][window]), int(self.windows[1][window]))
 
     def moves(self, name: str) -> np.ndarray:
         """Return one series' observation in each row, or NaN. No bad tick is dropped, as that needs later rows."""
         if name not in self._moves:
-            values, times = self._plain_observer([name], 0, len(self.times))
+            (series,) = self._plain_observer([name], 0, len(self.times))
             self._moves[name] = np.full(len(self.times), np.nan)
-            self._moves[name][np.searchsorted(self.times.view(np.int64), times)] = values[0]
+            self._moves[name][np.searchsorted(self.times.view(np.int64), series.times)] = series.values
         return self._moves[name]
 
     @cached_property
@@ -117,15 +114,8 @@ class Plan:
     @cached_property
     def sizes(self) -> dict[str, int]:
         """The length of every dimension."""
-        method, longest = self.settings.path, int(np.subtract(*self.windows[::-1]).max())
-        return {name: len(grid) for name, grid in grids(method.levels).items()} | {
-            "pair": self.shape[0],
-            "window": self.shape[1],
-            "member": max(map(len, self.groups)),
-            "other_member": max(map(len, self.groups)),
-            "replicate": method.replicates,
-            "exceedance": max(int(count_at(method.levels[1], longest)), 1),
-        }
+        members, longest = max(map(len, self.groups)), int(np.subtract(*self.windows[::-1]).max())
+        return cell_sizes(self.settings.path, members, longest) | {"pair": self.shape[0], "window": self.shape[1]}
 
     @cached_property
     def typical_cells(self) -> list[tuple[int, int]]:
@@ -134,7 +124,8 @@ class Plan:
         places = (
             divmod(int(cell), self.shape[1]) for cell in np.random.RandomState(0).randint(cells, size=min(cells, 32))
         )
-        return [(len(self.observations(pair, window)[1]), len(self.groups[pair])) for pair, window in places]
+        groups = (self.series(self.groups[pair], window) for pair, window in places)
+        return [(len(group[0].times), len(group)) for group in groups]
 
     @cached_property
     def cell_seconds(self) -> float:
@@ -154,11 +145,6 @@ class Plan:
         """The bytes that one cell's variables take in memory."""
         return sum(map(self.bytes_of, self.cell_variables))
 
-    @property
-    def sample_bytes(self) -> int:
-        """The bytes that a cell holds between its path and its selection. An analytic one is finished at once."""
-        return 0 if self.settings.path.analytic else max(size * (20 + 28 * n) for size, n in self.typical_cells)
-
     def block_shape(self) -> tuple[int, int]:
         """Return the pairs and windows in a block: the cells that one task writes, and that share their files."""
         pairs, windows = self.shape
@@ -167,7 +153,6 @@ class Plan:
         # A small run is cut finer so that shards share it, unless monitoring may yet make it large.
         fewest = _ANALYTIC_CELLS if self.settings.path.analytic else 64 if rolling else 0
         wanted = min(wanted, max(pairs * windows / _BLOCKS[0], fewest))
-        fitting = min(_BLOCK_BYTES / self.cell_bytes, _SAMPLES_BYTES / max(self.sample_bytes, 1))
-        cells = max(int(min(np.clip(wanted, *_BLOCK_CELLS), fitting)), 1)
+        cells = max(int(min(np.clip(wanted, *_BLOCK_CELLS), _BLOCK_BYTES / self.cell_bytes)), 1)
         across = math.ceil(pairs / math.ceil(pairs / cells))
         return across, cells // across if rolling else 1

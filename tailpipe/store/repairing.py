@@ -15,14 +15,14 @@ import xarray as xr
 
 from tailpipe.io.array import as_panel
 from tailpipe.panel.groups import Group
-from tailpipe.store import chunks, layout, writing
+from tailpipe.store import chunks, formats, layout, writing
 from tailpipe.store.backends import Location
 from tailpipe.store.differences import refuse_other_streams
-from tailpipe.store.format_1 import UnrecordedFiles
-from tailpipe.store.manifests import CLAIM, LAYOUT, ROOT, ROOT_COPY, DamageError, write_manifest
+from tailpipe.store.formats.format_1 import UnrecordedFiles
+from tailpipe.store.manifests import CLAIM, LAYOUT, ROOT, ROOT_COPY, DamageError
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store, has_cells, has_lost_root, read_root
-from tailpipe.store.verifying import Findings, blocks_of, possible_files
+from tailpipe.store.verifying import Findings, blocks_of
 from tailpipe.text import counted, listed
 from tailpipe.times import time_label
 
@@ -42,18 +42,16 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
     if copy := read_root(location, ROOT_COPY):
         if has_cells(location):  # else its creation may just have got this far
             log.warning("%s of %s was damaged, and is restored from its copy.", ROOT, location.name)
-        writing.put_root(location, copy)
+        formats.files_of(location, copy).put_root()
         return False
     with suppress(ValueError, KeyError):
         if plan and writing.began_with(location, plan):
-            status = json.loads(location.get(f"status/{ROOT}") or "")
-            block = dict(zip(("pair", "window"), status["chunk_grid"]["configuration"]["chunk_shape"], strict=True))
-            attrs, sizes = layout.describe(plan) | {"reselecting": "null"}, layout.first_chunks(plan)
-            if not chunks.has_checksum(status):
-                attrs, sizes = attrs | {"format_version": 1}, plan.sizes
+            first = formats.first_format(status := json.loads(location.get(f"status/{ROOT}") or ""))
+            attrs = layout.describe(plan) | first | {"reselecting": "null"}
             del attrs["chosen_by_eye"]
+            files = layout.build(plan, attrs, layout.first_chunks(plan) | first["chunks"], chunks.has_checksum(status))
             log.warning("%s of %s was damaged, and is made again from this command.", ROOT, location.name)
-            writing.put_root(location, json.loads(layout.build(plan, attrs, sizes | block)[ROOT]))
+            formats.files_of(location, json.loads(files[ROOT])).put_root()
             return True
     raise DamageError(
         f"{location.name} is damaged: {ROOT} is lost, and has no copy. Restore it from a backup, or if the store "
@@ -66,7 +64,7 @@ def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: boo
 
     A shard is not `alone`, and leaves the manifests that others may be changing as they are.
     """
-    location = store.location.unchecked
+    checked, location = store.location, store.location.unchecked
     for name in findings.unsettled - findings.damaged:
         if alone or name.startswith("cells."):
             store.location.settle(name)
@@ -78,23 +76,22 @@ def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: boo
     work = f"{counted(lost, 'cell')} will be computed again" if lost else "No cell is lost"
     log.warning("%s has damaged files, which are made again: %s. %s.", location.name, listed(findings.faults, 3), work)
     if plan:
-        files = layout.build(plan, store.attrs, store.chunks) | {CLAIM: writing.claim_of(plan)}
+        files = layout.build(plan, store.attrs, store.chunks, checked.chunks_have_checksums, checked.nodes)
         root = json.loads(files.pop(ROOT))
-        writing.put_layout(location, files, {} if store.format > 1 else None)
-        if store.format == 1:  # of two metadata that differ, it may be the root's that changed
-            writing.put_root(location, root)
+        checked.replace(LAYOUT, files | {CLAIM: writing.claim_of(plan)})
+        if not checked.has_manifests:  # of two metadata that differ, it may be the root's that changed
+            formats.files_of(location, root).put_root()
         store = Store(location, plan)
     if ROOT_COPY in findings.faults:
-        writing.put_root(location, store.location.root)
+        store.location.put_root()
     if lost and alone and "chosen_by_eye" not in store.attrs:
         store = writing.set_attributes(store, chosen_by_eye=json.dumps(chosen_by_eye(store)))
     if names := sorted(findings.damaged - {LAYOUT}):
-        files_of = possible_files(store)
+        files_of = checked.possible()
         for name in names:
             for key in files_of[name]:
                 location.delete(key)
-            if store.format > 1:
-                write_manifest(location, name, {})
+            checked.replace(name, {})
     return store
 
 
@@ -104,7 +101,7 @@ def chosen_by_eye(store: Store) -> list[list[Any]]:
         if (recorded := json.loads(store.attrs.get(name, "null"))) is not None:
             return list(recorded)
     chosen = []
-    for box in blocks_of(store).values():  # format 1 has them only in its cells
+    for box in blocks_of(store).values():
         try:
             by_eye, levels = (np.asarray(store.array(name)[box]) for name in ("by_eye", "selected_quantile"))
         except DamageError:

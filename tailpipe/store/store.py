@@ -1,7 +1,7 @@
 """An existing store: its plan, and its cells block by block."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +11,16 @@ import zarr
 
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
+from tailpipe.estimates.computing import SELECTION_VARIABLES
 from tailpipe.io.array import as_panel
 from tailpipe.method.status import UNFINISHED
+from tailpipe.method.variables import Arrays
 from tailpipe.settings.run import Analysis
-from tailpipe.store import chunks
+from tailpipe.store import chunks, formats
 from tailpipe.store.backends import Location
-from tailpipe.store.format_1 import UnrecordedFiles, check_root
-from tailpipe.store.layout import FORMAT_VERSION, TITLE, input_group
-from tailpipe.store.manifests import CLAIM, ROOT, ROOT_COPY, CheckedFiles, DamageError, fault_of, is_sealed
+from tailpipe.store.formats import FORMAT_VERSION
+from tailpipe.store.layout import TITLE, input_group
+from tailpipe.store.manifests import CLAIM, ROOT, ROOT_COPY, CheckedFiles, DamageError, fault_of
 from tailpipe.store.manifests import ROW_ALERTS as ROW_ALERTS
 from tailpipe.store.plan import Plan, fingerprint_of
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
@@ -35,11 +37,7 @@ def read_root(location: Location, key: str = ROOT) -> dict[str, Any] | None:
     """Return the root metadata of the tailpipe store at `location`, or None if there are none that are whole."""
     try:
         root = json.loads(text := location.get(key) or b"")
-        attrs = root["attributes"]
-        whole = is_sealed(text) or not ("checksum" in attrs or attrs["format_version"] == FORMAT_VERSION)
-        if attrs["format_version"] == 1:
-            check_root(root)
-        return dict(root) if whole and attrs["title"] == TITLE else None
+        return dict(root) if root["attributes"]["title"] == TITLE and formats.is_whole(root, text) else None
     except (ValueError, KeyError, TypeError):
         return None
     except OSError as error:
@@ -93,16 +91,16 @@ class Store:
             )
         self.attrs: dict[str, Any] = attrs
         self.format: int = attrs["format_version"]
-        self.location = (UnrecordedFiles if self.format == 1 else CheckedFiles)(location, root)
+        self.location = formats.files_of(location, root)
         self.shape: tuple[int, int] = tuple(self.location.nodes["status"]["shape"])  # pairs and windows
-        self.chunks: dict[str, int] = json.loads(attrs["chunks"])
+        self.chunks = formats.recorded_chunks(attrs)
         self._arrays: dict[str, zarr.Array] = {}
         if plan:
             self.plan = plan
 
     @cached_property
     def settings(self) -> Analysis:
-        return Analysis.stored(self.attrs["settings"])
+        return formats.recorded_settings(self.attrs)
 
     @cached_property
     def _root(self) -> zarr.Group:
@@ -126,7 +124,7 @@ class Store:
                 opened[name].data = self.read(name).astype(object)
         if "chi_alert" in opened:
             opened.attrs["row_alerts"] = self.row_alerts()
-        return opened
+        return opened.assign_attrs(lacking=" ".join(self.lacking)) if self.lacking else opened
 
     def row_alerts(self) -> str:
         """Return the JSON lines of the alerts that single rows raised. They are too sparse for an array."""
@@ -146,21 +144,31 @@ class Store:
         values, times, series = (self.read(f"{group}/{name}") for name in ("values", "time", "series"))
         times = times.view("M8[ns]") if "units" in self.array(f"{group}/time").attrs else times
         panel = as_panel(np.asfortranarray(values), times, series.tolist(), self.panel_attrs)  # cells read whole series
-        if self.format == 1 and input_group(panel, fingerprint_of(panel)) != group:
+        if not self.location.has_manifests and input_group(panel, fingerprint_of(panel)) != group:
             raise DamageError(self.location.name, group, "does not match its fingerprint")
         return panel
 
     @cached_property
     def plan(self) -> Plan:
         groups = [tuple(filter(None, names)) for names in self.read("member_name").tolist()]
-        if self.format == 1 and set().union(*groups) != set(self.panel["series"].to_numpy()):
+        if not self.location.has_manifests and set().union(*groups) != set(self.panel["series"].to_numpy()):
             raise DamageError(self.location.name, "member_name", "does not fit the input")
         return Plan(self.panel, groups, self.settings)
 
     @property
     def cell_variables(self) -> list[str]:
-        """The variables that this store has for each cell. One of format 1 lacks the newer ones."""
+        """The variables that this store has for each cell."""
         return [name for name in VARIABLES if name in self.location.nodes]
+
+    @property
+    def lacking(self) -> list[str]:
+        """The variables that were declared after this store was written, until an upgrade has computed them."""
+        unfilled, nodes = formats.being_filled(self.attrs), self.location.nodes
+        return [name for name in SELECTION_VARIABLES if name in unfilled or name not in nodes]
+
+    @property
+    def is_outdated(self) -> bool:
+        return self.format < FORMAT_VERSION or bool(self.lacking)
 
     def unfinished(self) -> np.ndarray:
         """Return the (pair, window) mask of the cells that are pending or failed."""
@@ -179,25 +187,33 @@ class Store:
         """Return the mask of one shard's cells."""
         return shard_mask(self.shape, (self.chunks["pair"], self.chunks["window"]), index, count)
 
-    def read_cells(self, cells: Cells, names: Iterable[str]) -> list[dict[str, Any]]:
-        """Read these variables of some cells of one block."""
-        box, places = _box(cells)
-        stored = {name: np.asarray(self.array(name)[box]) for name in names}
-        return [{name: values[place] for name, values in stored.items()} for place in places]
+    def blank(self, names: Iterable[str], cells: int) -> Arrays:
+        """Return these variables for so many cells that were not computed."""
+        return {name: VARIABLES[name].blank(cells, self._sizes) for name in names}
 
-    def write_cells(self, cells: Cells, results: Sequence[Mapping[str, Any]], names: Iterable[str]) -> None:
-        """Write these variables of some cells of one block. What a result lacks is blanked.
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        arrays = (self.location.nodes[name] for name in self.cell_variables)
+        return {dim: size for node in arrays for dim, size in zip(node["dimension_names"], node["shape"], strict=True)}
+
+    def read_cells(self, cells: Cells, names: Iterable[str]) -> Arrays:
+        """Read these variables of some cells of one block."""
+        first, last = cells.min(axis=0), cells.max(axis=0)
+        box = tuple(map(slice, first.tolist(), (last + 1).tolist()))
+        return {name: np.asarray(self.array(name)[box])[tuple((cells - first).T)] for name in names}
+
+    def write_cells(self, cells: Cells, arrays: Arrays) -> None:
+        """Write these variables of some cells of one block, which come in the order that `blocks` gives.
 
         The status goes last, so a cell is marked done only once its data are in place.
         """
         files: dict[str, bytes | None] = {}
-        for name in names:
+        for name, values in arrays.items():
             across, along = self.location.chunk_shape(name)[:2]
-            values, columns = [result.get(name) for result in results], cells[:, 1] // along
-            for column in np.unique(columns).tolist():  # the replicates may have a chunk for each window
-                mine, corner = np.flatnonzero(columns == column), (int(cells[0, 0]) // across * across, column * along)
-                data = self._overlaid(name, corner, cells[mine] - corner, [values[at] for at in mine.tolist()])
-                files |= self._encoded(name, corner, data)
+            for column in np.unique(columns := cells[:, 1] // along).tolist():  # replicates may be cut by window
+                mine = slice(None) if columns.min() == columns.max() else columns == column
+                corner = int(cells[0, 0]) // across * across, column * along
+                files |= self._encoded(name, corner, self._overlaid(name, corner, cells[mine] - corner, values[mine]))
         status = {key: files.pop(key) for key in list(files) if key.startswith("status/")}
         self.location.commit(files, status)
 
@@ -208,21 +224,14 @@ class Store:
             files |= self._encoded(name, (0, 0), values.astype(ALERT_VARIABLES[name].dtype, copy=False))
         self.location.commit(files)
 
-    def _overlaid(self, name: str, corner: tuple[int, int], places: Cells, values: list[Any]) -> np.ndarray:
-        """Return a variable for all cells of the chunk at `corner`, with new values at some places. None blanks."""
-        spec, (across, along) = VARIABLES[name], self.location.chunk_shape(name)[:2]
+    def _overlaid(self, name: str, corner: tuple[int, int], places: Cells, values: np.ndarray) -> np.ndarray:
+        """Return a variable for all cells of the chunk at `corner`, with new values at some places."""
+        across, along = self.location.chunk_shape(name)[:2]
         pairs, windows = min(across, self.shape[0] - corner[0]), min(along, self.shape[1] - corner[1])
-        dtype = object if spec.dtype == "str" else spec.dtype
-        data = np.full((pairs, windows, *self.location.nodes[name]["shape"][2:]), spec.fill, dtype)
-        if len(places) < pairs * windows:
-            data[...] = self.array(name)[corner[0] : corner[0] + pairs, corner[1] : corner[1] + windows]
-            data[tuple(places.T)] = spec.fill
-        if not spec.dims:
-            data[tuple(places.T)] = [spec.fill if value is None else value for value in values]
-            return data
-        for place, value in zip(places.tolist(), values, strict=True):
-            if value is not None:  # members and exceedances vary in number
-                data[(*place, *map(slice, np.shape(value)))] = value
+        if len(places) == pairs * windows:
+            return values.reshape(pairs, windows, *values.shape[1:])
+        data = np.array(self.array(name)[corner[0] : corner[0] + pairs, corner[1] : corner[1] + windows], values.dtype)
+        data[tuple(places.T)] = values
         return data
 
     def _encoded(self, name: str, corner: tuple[int, int], data: np.ndarray) -> dict[str, bytes | None]:
@@ -236,9 +245,3 @@ def shard_mask(shape: tuple[int, int], block: tuple[int, int], index: int, count
     rows, columns = np.arange(shape[0]) // block[0], np.arange(shape[1]) // block[1]
     mine = np.add.outer(np.arange(rows[-1] + 1), np.arange(columns[-1] + 1) * (rows[-1] + 1)) % count == index
     return np.asarray(mine[rows][:, columns])
-
-
-def _box(cells: Cells) -> tuple[tuple[slice, ...], list[tuple[int, ...]]]:
-    """Return the smallest rectangle around some cells, and their places in it."""
-    first, last = cells.min(axis=0), cells.max(axis=0)
-    return tuple(map(slice, first.tolist(), (last + 1).tolist())), list(map(tuple, (cells - first).tolist()))

@@ -8,12 +8,9 @@ from itertools import product
 import numpy as np
 
 from tailpipe.store import layout
-from tailpipe.store.chunks import chunk_key
 from tailpipe.store.manifests import (
     ALERTS,
-    CLAIM,
     LAYOUT,
-    ROOT,
     ROOT_COPY,
     STATE_MANIFESTS,
     DamageError,
@@ -22,7 +19,6 @@ from tailpipe.store.manifests import (
     is_sealed,
     size_of,
 )
-from tailpipe.store.schema import VARIABLES
 from tailpipe.store.store import Store
 
 _READERS = 4  # threads, which hide the delay of a file server or of S3
@@ -61,19 +57,6 @@ def manifest_names(store: Store, share: np.ndarray | None = None) -> list[str]:
     return [LAYOUT, *([ALERTS, *STATE_MANIFESTS.values()] if store.settings.windows.window else []), *blocks]
 
 
-def possible_files(store: Store, cells: bool = True) -> dict[str, list[str]]:
-    """List every file that a store may have by its metadata, under the name of its manifest. Statuses come first."""
-    files, found = store.location, {name: [key] for key, name in (STATE_MANIFESTS | {CLAIM: LAYOUT}).items()}
-    for path, node in sorted(files.nodes.items(), key=lambda item: item[0] != "status"):
-        keys = [f"{path}/{ROOT}"]
-        if "shape" in node and (cells or path not in VARIABLES):
-            counts = (-(-size // chunk) for size, chunk in zip(node["shape"], files.chunk_shape(path), strict=True))
-            keys += [chunk_key(path, index) for index in product(*map(range, counts))]
-        for key in keys:
-            found.setdefault(files.manifest_of(key), []).append(key)
-    return found
-
-
 def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> Findings:
     """Check a store's files, of its cells only those in the mask `share`.
 
@@ -81,23 +64,22 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
     """
     files, findings = store.location, Findings()
     listing = cache(lambda folder: set(files.children(folder)))
-    possible = possible_files(store, cells=store.format == 1)
+    described = files.possible(cells=False)[LAYOUT]
 
     def note(name: str, damage: DamageError) -> None:
         findings.faults[damage.key] = damage.fault
         findings.damaged.add(name)
 
     def check(name: str) -> list[int]:
-        sizes = dict.fromkeys(possible[name], 0) if store.format == 1 or name == LAYOUT else {}
-        if store.format > 1:
-            try:
-                manifest = files.manifest(name)
-            except DamageError as damage:
-                note(name, damage)
-                return []
-            sizes |= {key: size_of(stamps) for key, stamps in manifest.items()}
-            if any(len(stamps) > 1 for stamps in manifest.values()):
-                findings.unsettled.add(name)
+        try:
+            manifest = files.manifest(name)
+        except DamageError as damage:
+            note(name, damage)
+            return []
+        sizes = dict.fromkeys(described if name == LAYOUT else (), 0)
+        sizes |= {key: size_of(stamps) for key, stamps in manifest.items()}
+        if any(len(stamps) > 1 for stamps in manifest.values()):
+            findings.unsettled.add(name)
         for key in sizes:
             folder, _, file = key.rpartition("/")
             if read or not name.startswith("cells.") or file not in listing(folder):
@@ -114,9 +96,9 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
                 findings.files, findings.size = findings.files + len(sizes), findings.size + sum(sizes)
     finally:
         pool.shutdown(cancel_futures=True)
-    if store.format > 1 and not is_sealed((copy := files.unchecked.get(ROOT_COPY)) or b""):
+    if files.has_manifests and not is_sealed((copy := files.unchecked.get(ROOT_COPY)) or b""):
         findings.faults[ROOT_COPY] = fault_of(copy)
-    if store.format == 1 and LAYOUT not in findings.damaged:
+    if not files.has_manifests and LAYOUT not in findings.damaged:
         try:
             _check_coordinates(store)
         except DamageError as damage:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from tailpipe.errors import InputError, RunError
-from tailpipe.store import format_1, layout
+from tailpipe.store import formats, layout
 from tailpipe.store.backends import Location
 from tailpipe.store.bucket import reason
 from tailpipe.store.layout import INPUT, LABELS
@@ -28,19 +28,15 @@ from tailpipe.store.manifests import (
     STATE,
     STATE_MANIFESTS,
     CheckedFiles,
-    Files,
     Manifest,
     block_manifest,
     commit,
-    seal,
-    stamp,
     write_manifest,
 )
 from tailpipe.store.manifests import ANNOUNCED as ANNOUNCED
 from tailpipe.store.plan import Plan
 from tailpipe.store.schema import ALERT_VARIABLES, COORDINATE_MEANINGS, VARIABLES
 from tailpipe.store.store import CLAIM_KEY, Store, has_cells, identity_of, read_root
-from tailpipe.store.verifying import manifest_names, possible_files
 
 _LOCK = f"{STATE}/lock"
 _ABANDONED_SECONDS = 600  # no living writer takes this long to write one file
@@ -106,7 +102,7 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
     attrs, chunks = layout.describe(plan), layout.first_chunks(plan)
     names = [ALERTS, *STATE_MANIFESTS.values()] if plan.alert_variables else []
     _begin_manifests(location, [*names, *_block_manifests(plan.shape, chunks)])
-    return _put_plan(location, plan, attrs, chunks, {})
+    return _put_layout(location, plan, layout.build(plan, attrs, chunks, checksums=True), {})
 
 
 def clear(location: Location) -> None:
@@ -122,37 +118,25 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
     location = store.location.unchecked
     for names in (["status"], store.cell_variables):  # pending first, and only then blank
         for cells in store.blocks(stale):
-            store.write_cells(cells, [{}] * len(cells), names)
+            store.write_cells(cells, store.blank(names, len(cells)))
     known = set(_block_manifests(store.shape, store.chunks))  # one of these that is missing was lost
     _begin_manifests(location, [name for name in _block_manifests(plan.shape, store.chunks) if name not in known])
     by_eye = [cell for cell in json.loads(store.attrs["chosen_by_eye"]) if not stale[cell[0], cell[1]]]
-    kept = {name: store.attrs[name] for name in ("reselections", "first_format") if name in store.attrs}
-    attrs = layout.describe(plan) | kept | {"chosen_by_eye": json.dumps(by_eye)}
-    return _put_plan(location, plan, attrs, store.chunks, store.location.manifest(LAYOUT))
+    changes = layout.describe(plan) | {"reselections": store.attrs["reselections"], "chosen_by_eye": json.dumps(by_eye)}
+    return lay_out_again(store, plan, changes)
 
 
-def begin_upgrade(store: Store, by_eye: list[list[Any]]) -> Store:
-    """Give a store of format 1 its manifests and its new arrays, and mark it as `upgrading` until those are filled."""
-    location, files_of = store.location.unchecked, possible_files(store)
-    for name in manifest_names(store):
-        if name != LAYOUT:
-            write_manifest(location, name, {key: [stamp(store.location.get(key))] for key in files_of[name]}, sync=True)
-    attrs = store.attrs | {
-        "format_version": layout.FORMAT_VERSION,
-        "first_format": store.format,
-        "pairs_fingerprint": layout.pairs_fingerprint(store.plan),
-        "chosen_by_eye": json.dumps(by_eye),
-        "upgrading": True,
-    }
-    return _put_plan(location, store.plan, attrs, store.chunks | {"other_member": store.chunks["member"]}, {})
+def lay_out_again(store: Store, plan: Plan, changes: dict[str, Any]) -> Store:
+    """Give a store the layout of a plan, with every declared variable, and with these changes to its attributes."""
+    files = layout.build(plan, store.attrs | changes, store.chunks, store.location.chunks_have_checksums)
+    return _put_layout(store.location.unchecked, plan, files, store.location.manifest(LAYOUT))
 
 
 def drop_old_inputs(store: Store) -> None:
     """Delete the stored panels that earlier updates have replaced."""
     current = store.attrs["input_group"]
-    if store.format > 1:
-        recorded = (key for key in store.location.manifest(LAYOUT) if key.startswith(f"{INPUT}/"))
-        store.location.commit({key: None for key in recorded if not key.startswith((current, f"{INPUT}/{ROOT}"))})
+    recorded = (key for key in store.location.manifest(LAYOUT) if key.startswith(f"{INPUT}/"))
+    store.location.commit({key: None for key in recorded if not key.startswith((current, f"{INPUT}/{ROOT}"))})
     for name in store.location.children(INPUT):
         if name != ROOT and f"{INPUT}/{name}" != current:
             store.location.unchecked.delete(f"{INPUT}/{name}")
@@ -161,35 +145,15 @@ def drop_old_inputs(store: Store) -> None:
 def set_attributes(store: Store, **changes: Any) -> Store:
     """Change root attributes in one write. None removes one."""
     attrs = {name: value for name, value in (store.attrs | changes).items() if value is not None}
-    put_root(store.location.unchecked, store.location.root | {"attributes": attrs})
+    formats.files_of(store.location.unchecked, store.location.root | {"attributes": attrs}).put_root()
     return Store(store.location)
 
 
-def put_root(location: Location, root: dict[str, Any]) -> None:
-    """Write the root's metadata, which makes a change take effect. Only they hold the settings, so they get a copy."""
-    if root["attributes"]["format_version"] == 1:
-        location.put(ROOT, json.dumps(root).encode(), sync=True)
-    else:
-        for key in ROOT_COPY, ROOT:
-            location.put(key, seal(root), sync=True)
-
-
-def put_layout(location: Location, files: Files, recorded: Manifest | None) -> None:
-    """Write the files of a layout that differ from its manifest so far. A store of format 1 has None."""
-    if recorded is None:
-        format_1.UnrecordedFiles(location, {}).commit(files)
-    else:
-        commit(location, LAYOUT, recorded, files)
-
-
-def _put_plan(
-    location: Location, plan: Plan, attrs: dict[str, Any], chunks: dict[str, int], recorded: Manifest
-) -> Store:
-    """Write the layout of a plan, and then the root's metadata."""
-    files = layout.build(plan, attrs, chunks)
-    root = json.loads(files.pop(ROOT))
-    put_layout(location, files if CLAIM in recorded else files | {CLAIM: location.get(CLAIM)}, recorded)
-    put_root(location, root)
+def _put_layout(location: Location, plan: Plan, files: dict[str, bytes], recorded: Manifest) -> Store:
+    """Write the files of a layout that differ from its manifest so far, and then the root's metadata."""
+    root, claim = json.loads(files.pop(ROOT)), {} if any(recorded.get(CLAIM, ())) else {CLAIM: location.get(CLAIM)}
+    commit(location, LAYOUT, recorded, files | claim)
+    formats.files_of(location, root).put_root()
     return Store(location, plan)
 
 
@@ -230,7 +194,7 @@ def claim_of(plan: Plan, settings: dict[str, Any] | None = None) -> bytes:
 
 def began_with(location: Location, plan: Plan) -> bool:
     """Say whether a store was created for this plan, in any format, and has held no other input since."""
-    claims = claim_of(plan), claim_of(plan, format_1.settings_as_recorded(plan.settings.flat()))
+    claims = [claim_of(plan, settings) for settings in formats.settings_once_claimed(plan.settings)]
     inputs = {f"{INPUT}/{name}" for name in location.children(INPUT) if name != ROOT}
     return location.get(CLAIM) in claims and inputs == {layout.input_group(plan.panel, plan.fingerprint)}
 

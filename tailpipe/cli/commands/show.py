@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError
 from tailpipe.settings.fields import names
-from tailpipe.text import printable, shell_word
+from tailpipe.text import listed, printable, shell_word
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,7 +67,6 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.cli import listings
     from tailpipe.results import export, files
     from tailpipe.results.choosing import with_series
-    from tailpipe.results.datasets import is_outdated
 
     path = None if args.output is None else files.local(args.output)
     kind = _format(args, path)
@@ -94,8 +93,8 @@ def execute(args: argparse.Namespace) -> int:
         _print_table(*listing.text(width), width)
     else:
         say(listing.if_empty)
-    if is_outdated(results) and not (args.alerts or args.exceedances):
-        say("This store is of an older format, and lacks the chances, threshold values and tail shapes.")
+    if "lacking" in results.attrs and not (args.alerts or args.exceedances):
+        say(f"This store is of an older release, and lacks {listed(results.attrs['lacking'].split())}.")
         say(f"`tailpipe reselect {shell_word(args.store)}` adds them.")
     return 0
 

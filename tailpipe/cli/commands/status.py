@@ -30,9 +30,9 @@ def execute(args: argparse.Namespace) -> int:
     code = summary.show_findings(store)
     if args.verify:
         summary.show(f"No damage in {counted(findings.files, 'file')} of {size_in_words(findings.size)}.")
-        if store.format == 1:
+        if not store.location.has_manifests:
             summary.show(
-                "This store is of format 1, which has no checksums, so a changed byte may go unseen. "
+                "This store is of an older format, which has no checksums, so a changed byte may go unseen. "
                 "`tailpipe reselect` on it adds them."
             )
     if "reselecting" in store.attrs:

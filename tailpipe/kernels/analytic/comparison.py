@@ -9,7 +9,7 @@ import numpy as np
 
 from tailpipe.kernels.jit import inner, kernel
 
-# The only fitted numbers, from the tuning data of benchmarks/analytic.py. They set the laws' skewness.
+# These set the laws' skewness. They are judgements, made on the tuning data of benchmarks/analytic.py.
 _FLOOR, _FLOOR_SLOPE = 0.43, 0.53
 _TINY = 1e-9
 
@@ -18,12 +18,13 @@ _TINY = 1e-9
 def relative_mean(k: int, m: int, whole: float, diagonal: float) -> float:
     """Return the exact mean statistic of a subsample of m out of k points, over that of a null draw."""
     # The chances that two, three and four given points are all drawn, once the first of them is.
-    two = (m - 1) / (k - 1)
-    three = two * (m - 2) / (k - 2)
-    four = three * (m - 3) / (k - 3)
-    pairs = diagonal + two * (whole - diagonal)
-    triples = diagonal + two * (whole - 3 * diagonal) + three * (2 * diagonal - whole)
-    quadruples = diagonal * (1 - two) + (two - 2 * three + four) * (k + 2 * whole - 6 * diagonal)
+    second_drawn = (m - 1) / (k - 1)
+    third_drawn = second_drawn * (m - 2) / (k - 2)
+    fourth_drawn = third_drawn * (m - 3) / (k - 3)
+    pairs = diagonal + second_drawn * (whole - diagonal)
+    triples = diagonal + second_drawn * (whole - 3 * diagonal) + third_drawn * (2 * diagonal - whole)
+    two_of_four_drawn = second_drawn - 2 * third_drawn + fourth_drawn
+    quadruples = diagonal * (1 - second_drawn) + two_of_four_drawn * (k + 2 * whole - 6 * diagonal)
     return (pairs - 2 * triples / m + quadruples / m**2) * m / (m - 1) * ((k - 1) / k) ** 2
 
 
@@ -61,10 +62,11 @@ def mean_pvalue(
     jump = max(k * cumulant, 0.0) ** (1 / 3) / m
     from_points = max((1 - f) * (variance / m - f * jump**2), 0.0)
     rest = from_points + 2 * ((1 - f) * diagonal) ** 2 * off_diagonal * k / (k - 1)
-    without = max(relative_mean(k, m, whole, diagonal) - f * jump, _TINY)
-    floor = (_FLOOR - _FLOOR_SLOPE * math.sqrt(max(square_a * square_b, 0.0))) * min(without, 1.0)
-    with_it = _chance_below_null(without + jump, rest, null_variance, floor)
-    return f * with_it + (1 - f) * _chance_below_null(without, rest, null_variance, floor)
+    mean_if_left_out = max(relative_mean(k, m, whole, diagonal) - f * jump, _TINY)
+    floor = (_FLOOR - _FLOOR_SLOPE * math.sqrt(max(square_a * square_b, 0.0))) * min(mean_if_left_out, 1.0)
+    chance_if_sampled = _chance_below_null(mean_if_left_out + jump, rest, null_variance, floor)
+    chance_if_left_out = _chance_below_null(mean_if_left_out, rest, null_variance, floor)
+    return f * chance_if_sampled + (1 - f) * chance_if_left_out
 
 
 @kernel("f8(i8, i8, f8[::1])")

@@ -40,7 +40,7 @@ def _depth_of_top(copies: np.ndarray, blocks: np.ndarray, top: int) -> Vector:
     return depth
 
 
-@kernel("f8(u4[:, :, ::1], i8[::1], i8[::1], i8)")
+@kernel("f8(u4[:, :, ::1], i4[::1], i4[::1], i8)")
 def joint_count_spread(copies: np.ndarray, first: np.ndarray, second: np.ndarray, top: int) -> float:
     """Return the standard deviation, over resamples, of the observations among the `top` largest of both series.
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
-from tailpipe.results.datasets import as_cell, members, period_text, settings_of, status_of, with_answer_variables
+from tailpipe.results.datasets import as_cell, members, period_text, settings_of, status_of
 from tailpipe.results.words.statuses import STATUSES
 from tailpipe.results.words.units import percent
 from tailpipe.results.words.wording import Wording, short_labels, starts_elsewhere
@@ -31,7 +31,7 @@ def summary(cell: xr.Dataset) -> str:
     >>> tailpipe.summary(cell).splitlines()[0]
     'x1:x2, 1,000 observations. The tail is high values'
     """
-    cell = with_answer_variables(as_cell(cell))
+    cell = as_cell(cell)
     heading = (
         f"{one_line(short_labels([members(cell)])[0], 60)}, {_observations(cell)}. The tail is {Wording(cell).tail}"
     )

@@ -1,16 +1,40 @@
-"""Check the files of a store of format 1, which has no checksums, as far as their content allows."""
+"""Format 1, of release 0.1.0. It has no checksums, so its files are checked as far as their content allows."""
 
 import json
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tailpipe.method.selection import PATH_VARIABLES
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.store import chunks
-from tailpipe.store.manifests import ANNOUNCED, ROOT, CheckedFiles, DamageError, Files, fault_of
-from tailpipe.store.schema import ALERT_VARIABLES, PATH_VARIABLES, VARIABLES
+from tailpipe.store.manifests import (
+    ANNOUNCED,
+    LAYOUT,
+    ROOT,
+    STATE_MANIFESTS,
+    CheckedFiles,
+    DamageError,
+    Files,
+    Manifest,
+    fault_of,
+    stamp,
+    write_manifest,
+)
+from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 
-_SETTINGS_ADDED_LATER = ("rename", "months", "group", "alerts", "alert_rarity")
+if TYPE_CHECKING:
+    from tailpipe.store.store import Store
+
+# What its stores do not record, or do not have.
+ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
+CHUNKS = {"alert_pair": 256, "alert_window": 256}
+UNKNOWN_SETTINGS = ("rename", "months", "group", "alerts", "alert_rarity")
+LACKS = (
+    "chance chance_lower chance_upper chance_observed chance_level threshold_value "
+    "tail_shape tail_shape_lower tail_shape_upper chi_pairwise n_clusters extremal_index"
+)
 
 # A chunk that holds only NaN has no file. These variables are never NaN in a cell that has one of these statuses.
 _NEVER_BLANK = {
@@ -29,26 +53,46 @@ _TOGETHER = [
 ]
 
 
-def settings_as_recorded(flat: dict[str, Any]) -> dict[str, Any]:
-    """Return the settings that a store of format 1 knew."""
-    return {name: value for name, value in flat.items() if name not in _SETTINGS_ADDED_LATER}
+def upgrade(store: "Store") -> dict[str, Any]:
+    """Write the manifests that format 2 has, from the files as they are."""
+    files = store.location
+    for name, keys in files.possible().items():
+        if name != LAYOUT and (store.settings.windows.window or name not in STATE_MANIFESTS.values()):
+            write_manifest(files.unchecked, name, {key: [stamp(files.get(key))] for key in keys}, sync=True)
+    return {"first_format": 1}
 
 
-def check_root(root: dict[str, Any]) -> None:
-    """Raise KeyError or ValueError if the root's metadata lack a part, or have one that cannot be read."""
+def is_whole(root: dict[str, Any]) -> bool:
+    """Say whether the root's metadata have every part. One that cannot be read raises KeyError or ValueError."""
     for name in "settings", "chunks", "sources", "reading", "warnings", "reselections":
         json.loads(root["attributes"][name])
-    for name in "status", *(f"{root['attributes']['input_group']}/{part}" for part in ("values", "time", "series")):
-        _ = root["consolidated_metadata"]["metadata"][name]["shape"]
+    inputs = (f"{root['attributes']['input_group']}/{part}" for part in ("values", "time", "series"))
+    return all("shape" in root["consolidated_metadata"]["metadata"][name] for name in ("status", *inputs))
 
 
-def _lasting(metadata: dict[str, Any]) -> dict[str, Any]:
+def _unchanging(metadata: dict[str, Any]) -> dict[str, Any]:
     """Leave out of an array's metadata what a killed update or upgrade may have changed before the root's."""
     return metadata | {"shape": None, "attributes": metadata.get("attributes", {}) | {"long_name": None}}
 
 
 class UnrecordedFiles(CheckedFiles):
     """The files of a store that has no manifests. They are checked against each other and against their metadata."""
+
+    has_manifests = False
+
+    @cached_property
+    def _possible(self) -> dict[str, list[str]]:
+        return self.possible()
+
+    def manifest(self, name: str) -> Manifest:
+        """Return every file that a manifest could have, with none known to exist."""
+        return {key: [stamp(None)] for key in self._possible[name]}
+
+    def put_root(self) -> None:
+        self.unchecked.put(ROOT, json.dumps(self.root).encode(), sync=True)
+
+    def replace(self, name: str, files: Files) -> None:
+        self.commit(files)
 
     def _get(self, key: str) -> bytes | None:
         data = self.unchecked.get(key)
@@ -81,7 +125,7 @@ class UnrecordedFiles(CheckedFiles):
             json.loads(data)
         elif key.endswith(f"/{ROOT}"):
             found, known = json.loads(data), self.nodes.get(key.rpartition("/")[0], {})
-            if "shape" in known and _lasting(found) != _lasting(known):
+            if "shape" in known and _unchanging(found) != _unchanging(known):
                 raise ValueError("not the metadata that the root has")
 
     def _must_exist(self, key: str) -> bool:

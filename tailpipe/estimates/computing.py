@@ -1,0 +1,67 @@
+"""Compute the variables of some cells: the one way from observations to results, for one cell or thousands."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tailpipe.method.selection import PATH_VARIABLES, fill_path  # isort: skip
+
+# Importing a module declares its variables, after those of the modules that it needs.
+from tailpipe.estimates import angular, clusters, coefficients, joint, margins  # noqa: F401
+from tailpipe.method.block import Block
+from tailpipe.method.members import Series
+from tailpipe.method.sample import Sample, make_sample
+from tailpipe.method.status import Unusable
+from tailpipe.method.variables import STAGES, Arrays, stages_for
+from tailpipe.settings.method import PathSettings, RuleSettings
+
+SELECTION_VARIABLES = {name: variable for stage in STAGES for name, variable in stage.gives.items()}
+VARIABLES = PATH_VARIABLES | SELECTION_VARIABLES
+
+
+def blank(names: Iterable[str], cells: int, sizes: Mapping[Any, int]) -> Arrays:
+    """Return these variables for so many cells that were not computed, given the length of each dimension."""
+    return {name: VARIABLES[name].blank(cells, sizes) for name in names}
+
+
+def needed_for(names: Collection[str]) -> list[str]:
+    """Name the other variables from which these are computed."""
+    needs = {name for stage in stages_for(names) for name in (*stage.needs, "selected_quantile")}
+    return [name for name in VARIABLES if name in needs and name not in names]
+
+
+def compute_cells(
+    cells: Sequence[Sequence[Series]],
+    out: Arrays,
+    held: Arrays,
+    settings: PathSettings,
+    rule: RuleSettings,
+    paths_only: bool = False,
+) -> None:
+    """Fill the blank variables in `out` for the cells with these series. `paths_only` leaves usable cells pending.
+
+    `held` has the variables that `needed_for` names, and under `chosen` any levels that were chosen by eye.
+    """
+    alike: dict[int, dict[int, Sample]] = defaultdict(dict)
+    for cell, series in enumerate(cells):
+        try:
+            sample = make_sample(series, settings)
+            if "mean_pvalue" in out:
+                fill_path(sample, settings, rule, out, cell)
+            alike[len(series)][cell] = sample
+        except Unusable as finding:
+            for name, value in ("status", finding.status), ("note", str(finding)), ("n_obs", len(series[0].times)):
+                if name in out:
+                    out[name][cell] = value
+    known = {"chosen": np.full(len(cells), np.nan)} | held | out
+    for samples in () if paths_only else alike.values():
+        block, places = Block(list(samples.values()), settings, rule), np.array(list(samples))
+        for stage in stages_for(out):
+            with np.errstate(divide="ignore", invalid="ignore"):  # what a cell lacks is NaN
+                found = stage.function(block, *(known[name][places] for name in stage.needs))
+            kept = ~np.isnan(known["selected_quantile"][places]) if stage.needs_level else slice(None)
+            for name in found.keys() & out.keys():
+                # Cells differ in their numbers of members and of exceedances.
+                out[name][(places[kept], *map(slice, found[name].shape[1:]))] = found[name][kept]

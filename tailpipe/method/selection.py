@@ -1,0 +1,99 @@
+"""The two stages from a cell's sample to its level: compute the path, and then choose a level on it."""
+
+import numpy as np
+
+from tailpipe.errors import InputError
+from tailpipe.method import stability
+from tailpipe.method.analytic import analytic_path
+from tailpipe.method.block import Block
+from tailpipe.method.path import Exceedances, Path, Subsampler, resolve_n0
+from tailpipe.method.rules import RULES
+from tailpipe.method.sample import Sample, level_counts, level_grid
+from tailpipe.method.segmentation import fit_steps
+from tailpipe.method.status import Status
+from tailpipe.method.variables import Arrays, Variable, computes
+from tailpipe.settings.method import PathSettings, RuleSettings
+
+# Reselection leaves these as they are.
+PATH_VARIABLES = {
+    "n_obs": Variable("observations in the cell"),
+    "pvalue": Variable("p-value of each replicate", ("quantile", "replicate"), "float32"),
+    "mean_pvalue": Variable("mean p-value", ("quantile",)),
+    "mean_pvalue_se": Variable("Monte Carlo standard error of the mean p-value", ("quantile",)),
+    "n_replicates": Variable("replicates behind the mean p-value", ("quantile",), "float32"),
+    "radius": Variable("radius of the smallest exceedance at each level", ("quantile",)),
+    "note": Variable("why a cell has no path, or the error of a failed one", dtype="str", fill=""),
+}
+_FLAGS = {"flag_values": [int(s) for s in Status], "flag_meanings": " ".join(s.name for s in Status)}
+
+
+def fill_path(sample: Sample, settings: PathSettings, rule: RuleSettings, out: Arrays, cell: int) -> None:
+    """Test radius against angle at every usable level, and fill a cell's row of `out`. May raise Unusable."""
+    levels = (Exceedances if settings.analytic else Subsampler)(sample, settings)
+    usable = levels.usable
+    if isinstance(levels, Subsampler):
+        pvalues, variance = levels.draw(np.arange(len(levels.levels)))
+        mean, replicates = pvalues.mean(axis=1, dtype=np.float64), np.full(len(pvalues), settings.replicates)
+        path = Path(levels.levels, mean, np.sqrt(variance), replicates, levels.fraction)
+        if settings.refine:
+            path = stability.refine(path, levels, settings, rule)
+        if "pvalue" in out:
+            out["pvalue"][cell][usable] = pvalues
+        out["mean_pvalue"][cell][usable] = path.mean
+        out["mean_pvalue_se"][cell][usable], out["n_replicates"][cell][usable] = path.se, path.replicates
+    else:
+        out["mean_pvalue"][cell][usable] = analytic_path(levels, settings)
+    out["radius"][cell][usable] = sample.radii[level_counts(settings.levels, sample.size)[usable] - 1]
+    out["n_obs"][cell] = sample.size
+
+
+@computes(
+    fitted_pvalue=Variable("step function fitted to the mean p-values", ("quantile",)),
+    selected_quantile=Variable("selected level: the share of observations that count as exceedances"),
+    selected_lower=Variable("lower end of the range in which 90% of seeds would put the level; 0 is no threshold"),
+    selected_upper=Variable("upper end of that range, which is no confidence interval"),
+    fragile=Variable("1 where another seed could well give a very different selection"),
+    by_eye=Variable("1 where the user chose the level"),
+    status=Variable("outcome of the cell", dtype="int8", fill=0, extra_attrs=_FLAGS),
+)
+def choose_levels(
+    block: Block, mean_pvalue: np.ndarray, mean_pvalue_se: np.ndarray, n_replicates: np.ndarray, chosen: np.ndarray
+) -> Arrays:
+    """Fit steps to each path and choose a level: by the rule, or the usable one nearest the level `chosen` by eye."""
+    settings, rule, grid = block.settings, block.rule, level_grid(block.settings.levels)
+    fitted, usable = np.full(mean_pvalue.shape, np.nan), ~np.isnan(mean_pvalue)
+    lengths = usable.sum(axis=1)
+    for length in set(lengths.tolist()):
+        alike = usable & (lengths == length)[:, None]
+        fitted[alike] = fit_steps(mean_pvalue[alike].reshape(-1, length), rule.stop).ravel()
+
+    by_eye, status = ~np.isnan(chosen), np.full(len(chosen), Status.selected)
+    levels, lower, upper = np.full((3, len(chosen)), np.nan)
+    fragile = np.where(by_eye, np.nan, 0)
+    for cell, (on, size) in enumerate(zip(usable, block.sizes.tolist(), strict=True)):
+        drawn = mean_pvalue_se[cell][on], n_replicates[cell][on]
+        path = Path(grid[on], mean_pvalue[cell][on], *drawn, resolve_n0(settings, size) / size)
+        if by_eye[cell]:
+            levels[cell] = path.levels[np.abs(path.levels - chosen[cell]).argmin()]
+            continue
+        position = int(RULES[rule.rule](fitted[cell][on][:, None], path, rule.cutoff)[0])
+        levels[cell] = level = 0.0 if position < 0 else float(path.levels[position])
+        status[cell] = {-1: Status.no_threshold, len(path.levels) - 1: Status.grid_limit}.get(position, Status.selected)
+        if not settings.analytic:
+            lower[cell], upper[cell], fragile[cell] = stability.assess(path, rule, level)
+    return {
+        "fitted_pvalue": fitted,
+        "selected_quantile": np.where(levels, levels, np.nan),
+        "selected_lower": lower,
+        "selected_upper": upper,
+        "fragile": fragile,
+        "by_eye": by_eye,
+        "status": status,
+    }
+
+
+def check_on_path(level: float, usable: np.ndarray, grid: np.ndarray, label: str) -> None:
+    """Raise InputError unless a level chosen by eye is within half a step of the usable levels."""
+    half_step = (grid[1] - grid[0]) / 2
+    if not usable[0] - half_step <= level <= usable[-1] + half_step:
+        raise InputError(f"--level {level} is off the path of {label}; give {usable[0]:.3g} to {usable[-1]:.3g}")

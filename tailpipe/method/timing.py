@@ -1,0 +1,26 @@
+"""Guess how long a cell takes, to plan blocks and to tell the user. No result depends on these numbers."""
+
+from tailpipe.method.analytic import most_exact_points
+from tailpipe.method.path import draw_weights, resolve_n0, subsamples_per_level
+from tailpipe.method.sample import level_grid
+from tailpipe.settings.method import PathSettings
+
+ESTIMATE_SECONDS = 1.5e-3  # for a cell whose path is known
+
+
+def cell_seconds(observations: int, members: int, settings: PathSettings) -> float:
+    """Estimate the seconds that a cell takes on one recent core."""
+    grid, ranking = level_grid(settings.levels), 4e-8 * observations * members
+    if not settings.analytic:
+        work = subsamples_per_level(settings) * draw_weights(
+            resolve_n0(settings, observations) * grid, members, settings
+        )
+        return float(1e-9 * work.sum() * (1 + settings.refine / 2) + ESTIMATE_SECONDS + ranking)
+    coordinates, points = 1 if members == 2 and settings.norm == 1 else members, observations * grid[-1]
+    exact = min(points, most_exact_points(len(grid), coordinates, settings))  # landmarks cost about that much too
+    per_pair = 25 if settings.kappa != 1 else 0.07 if coordinates == 1 else 0.12 + 0.025 * coordinates
+    repeats = len(grid) / 10 if settings.decluster and settings.kappa == 1 else 1
+    declustering = (3e-5 + 1e-8 * points) * len(grid) if settings.decluster else 0
+    return float(
+        1e-9 * (exact**2 * per_pair * repeats + 0.7 * exact * len(grid) + 200 * points) + declustering + 2e-4 + ranking
+    )

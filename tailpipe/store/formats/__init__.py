@@ -1,0 +1,64 @@
+"""The store's earlier formats, one module for each. Nothing outside this folder knows how they differ.
+
+A module says how its format is read, and `upgrade` takes a store from it to the next. Variables that a store lacks
+need no step, since they are computed from what it holds.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from tailpipe.settings.run import ALERT_KINDS, Analysis
+from tailpipe.store.backends import Location
+from tailpipe.store.chunks import has_checksum
+from tailpipe.store.formats import format_1
+from tailpipe.store.manifests import CheckedFiles, is_sealed
+
+UPGRADES = {1: format_1.upgrade}  # each returns the root attributes that it changes
+FORMAT_VERSION = max(UPGRADES) + 1
+
+
+def is_whole(root: dict[str, Any], text: bytes) -> bool:
+    """Say whether a root's metadata are as they were written. Those of a later format cannot be judged."""
+    attrs = root["attributes"]
+    if "checksum" in attrs or attrs["format_version"] in range(2, FORMAT_VERSION + 1):
+        return is_sealed(text)
+    return attrs["format_version"] != 1 or format_1.is_whole(root)
+
+
+def files_of(location: Location, root: dict[str, Any]) -> CheckedFiles:
+    """Return the files of the store that has this root, checked as well as its format allows."""
+    return (format_1.UnrecordedFiles if root["attributes"]["format_version"] == 1 else CheckedFiles)(location, root)
+
+
+def first_format(status: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the root attributes that the metadata of `status` call for, if the root's own are lost."""
+    block = dict(zip(("pair", "window"), status["chunk_grid"]["configuration"]["chunk_shape"], strict=True))
+    return {"chunks": block} if has_checksum(status) else {"format_version": 1, "chunks": block | format_1.CHUNKS}
+
+
+def recorded_settings(attrs: Mapping[str, Any]) -> Analysis:
+    """Read a store's settings. Those that its first release did not record are what that release did."""
+    return Analysis.pick({"alerts": format_1.ALERT_KINDS} | json.loads(attrs["settings"]))
+
+
+def recorded_chunks(attrs: Mapping[str, Any]) -> dict[str, int]:
+    """Read a store's chunk length along each dimension."""
+    return format_1.CHUNKS | json.loads(attrs["chunks"])
+
+
+def being_filled(attrs: Mapping[str, Any]) -> list[str]:
+    """Name the variables whose arrays an upgrade has added and not yet filled."""
+    names = attrs.get("upgrading", "")
+    return (format_1.LACKS if names is True else names).split()  # release 0.2.0 only marked the store
+
+
+def settings_once_claimed(settings: Analysis) -> list[dict[str, Any]]:
+    """Return these settings as each release would have put them in the claim of a new store."""
+    flat = settings.flat()
+    return [flat, {name: value for name, value in flat.items() if name not in format_1.UNKNOWN_SETTINGS}]
+
+
+def was_default(stored: tuple[str, ...], asked: tuple[str, ...]) -> bool:
+    """Say whether a store's kinds of alert are those that a command which names none once gave, and gives today."""
+    return (stored, asked) == (format_1.ALERT_KINDS, ALERT_KINDS)
