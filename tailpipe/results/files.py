@@ -4,15 +4,14 @@ import hashlib
 import os
 import re
 import shutil
-import time
 import unicodedata
-import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from tailpipe.atomic import RenameRefusedError, whole_file
 from tailpipe.errors import InputError
 
 _LONGEST_STEM = 48  # characters of up to 4 bytes, leaving room for a hash and a date within 255
@@ -33,37 +32,22 @@ def replacing(output: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Open a new file that takes the place of `output` once it is complete. Raise InputError if that fails."""
     path = local(os.fspath(output))
     target = Path(os.path.realpath(path))  # a link stays a link
-    partial = target.parent / f".tailpipe-{uuid.uuid4().hex[:12]}.partial"
     try:
         if path.exists() and not path.is_file():  # a pipe or a device holds nothing to lose
             with path.open("wb") as file:
                 yield file
             return
-        target.parent.mkdir(parents=True, exist_ok=True)
         if target.exists() and not os.access(target, os.W_OK):  # a rename would not ask
             raise InputError(f"cannot write {path}: it is read-only; give another path")
-        with partial.open("xb") as file:
+        with whole_file(target, ".tailpipe", _RENAME_PAUSES, sync=True) as file:  # a long name has no room left
             with suppress(OSError):
-                shutil.copymode(target, partial)
+                shutil.copymode(target, file.name)
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        _rename(partial, target)
+    except RenameRefusedError:
+        raise InputError(f"cannot replace {target}; close the program that has it open, or give another path") from None
     except OSError as error:
         reason = f"{error.filename} is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write {path}: {reason}; give another path") from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
-
-
-def _rename(partial: Path, target: Path) -> None:
-    for pause in (0, *_RENAME_PAUSES):
-        time.sleep(pause)
-        with suppress(PermissionError):
-            partial.replace(target)
-            return
-    raise InputError(f"cannot replace {target}; close the program that has it open, or give another path")
 
 
 def local(output: str) -> Path:

@@ -5,18 +5,15 @@ import os
 import re
 import shutil
 import time
-import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
 
+from tailpipe.atomic import PARTIAL, patiently, sync_to_disk, whole_file
 from tailpipe.errors import InputError
 from tailpipe.store.bucket import Bucket, another_writer
 
-_PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")  # as `put` names a file that it is writing, and zarr too
 _PAUSES = [0.01 * 2**attempt for attempt in range(9)]  # five seconds in all
-_T = TypeVar("_T")
 
 
 class Folder:
@@ -39,7 +36,7 @@ class Folder:
         """Return a file's content, or None if there is no such file."""
         path = self._root / key
         try:
-            return _patiently(path.read_bytes) if os.name == "nt" else path.read_bytes()
+            return patiently(path.read_bytes, _PAUSES) if os.name == "nt" else path.read_bytes()
         except OSError as error:
             if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):  # the last: replaced from another host
                 return None
@@ -51,25 +48,12 @@ class Folder:
         Without `replace`, a file that exists is left as it is. With `sync`, the file outlasts a power cut.
         """
         path = self._root / key
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-        try:
-            with partial.open("wb") as file:
-                file.write(data)
-                if sync:
-                    file.flush()
-                    _sync(file.fileno())
-            if not replace:
-                with suppress(OSError):  # it exists, or this file system has no hard links
-                    os.link(partial, path)
-            if replace or not path.exists():
-                _patiently(lambda: partial.replace(path))
-        finally:
-            partial.unlink(missing_ok=True)
+        with whole_file(path, path.name, _PAUSES, sync=sync, replace=replace) as file:
+            file.write(data)
         if sync and os.name != "nt":  # Windows cannot open a folder
             folder = os.open(path.parent, os.O_RDONLY)
             try:
-                _sync(folder)
+                sync_to_disk(folder)
             finally:
                 os.close(folder)
 
@@ -79,7 +63,7 @@ class Folder:
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         else:
-            _patiently(lambda: path.unlink(missing_ok=True))
+            patiently(lambda: path.unlink(missing_ok=True), _PAUSES)
 
     def room(self) -> tuple[float, float]:
         """Return the bytes and the files that the disk still has room for. What it does not tell is infinite."""
@@ -104,7 +88,7 @@ class Folder:
     def sweep(self, age: float) -> None:
         """Remove the half-written files, `age` seconds old or more, that killed writers left."""
         for folder, _, names in os.walk(self._root):
-            for path in (Path(folder, name) for name in names if _PARTIAL.search(name)):
+            for path in (Path(folder, name) for name in names if PARTIAL.search(name)):
                 with suppress(OSError):
                     if not age or time.time() - path.stat().st_mtime >= age:
                         path.unlink()
@@ -128,23 +112,6 @@ class Folder:
             finally:
                 with suppress(portalocker.LockException):  # Windows may be slow to free the lock of a closed file
                     portalocker.unlock(file)
-
-
-def _patiently(action: Callable[[], _T]) -> _T:
-    """Try an action until it is allowed. Windows and its shares refuse to touch a file that another has open."""
-    for pause in _PAUSES:
-        with suppress(PermissionError):
-            return action()
-        time.sleep(pause)
-    return action()
-
-
-def _sync(descriptor: int) -> None:
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # some file systems cannot
-            raise
 
 
 Location = Folder | Bucket
