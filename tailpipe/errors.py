@@ -2,12 +2,19 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
+
+from tailpipe.messages import for_python
 
 
 class TailpipeError(Exception):
     """The base of the errors that the command prints as one line, without a traceback."""
 
     exit_code = 1
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*map(for_python, args))
+        self.message: str = args[0] if args else ""  # to print, to store, or to build another message on
 
 
 class InputError(TailpipeError, ValueError):

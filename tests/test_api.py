@@ -3,15 +3,15 @@
 import doctest
 import inspect
 import re
+import typing
 
 import pytest
 from matplotlib import pyplot
 from numpydoc.docscrape import NumpyDocString
 
 import tailpipe
-from tailpipe.settings.keywords import in_keywords
+from tailpipe.settings.run import RESELECT_SECTIONS, RUN_SECTIONS
 from tests.samples import QUICK, prices
-from tests.signatures import SECTIONS, keyword_lines
 
 MODULES = (tailpipe, tailpipe.plot, tailpipe.simulate)
 PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__}
@@ -19,10 +19,30 @@ FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isfunction(value)
 CLASSES = ["Status", "Update", "Model"]
 
 
-@pytest.mark.parametrize("name", SECTIONS)
-def test_keywords_are_the_declared_settings(name):
-    lines = "\n".join(keyword_lines(name))
-    assert f"\n{lines}\n) -> " in inspect.getsource(PUBLIC[name]), f"its signature must end with:\n{lines}"
+@pytest.mark.parametrize("section", dict.fromkeys([*RUN_SECTIONS, *RESELECT_SECTIONS]))
+def test_every_setting_has_a_type_as_a_keyword(section):
+    assert list(section.Keywords.__annotations__) == section.names()
+
+
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if "**settings" in inspect.getsource(PUBLIC[name])])
+def test_an_editor_sees_the_keywords_that_help_shows(name):
+    written = dict(inspect.signature(inspect.unwrap(PUBLIC[name])).parameters)
+    (keywords,) = typing.get_args(written.pop("settings").annotation)
+    shown = inspect.signature(PUBLIC[name]).parameters
+    assert keywords.__annotations__ == {key: shown[key].annotation for key in shown.keys() - written.keys()}
+    assert not keywords.__required_keys__
+
+
+def test_the_defaults_that_help_shows_change_nothing(tmp_path):
+    store = tmp_path / "s"
+    tailpipe.monitor(prices("AB"), store, window=400, seed=3, cutoff=0.4, **QUICK)
+    call = inspect.signature(tailpipe.monitor).bind(prices("AB"), store)
+    call.apply_defaults()
+    assert tailpipe.monitor(*call.args, **call.kwargs) == tailpipe.Update()
+    assert [inspect.signature(job).parameters["cutoff"].default for job in (tailpipe.run, tailpipe.reselect)] == [
+        0.45,
+        None,
+    ]
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -44,36 +64,11 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert attempted and not failed
 
 
-@pytest.mark.parametrize(
-    ("for_the_command", "for_python"),
-    [
-        ("--null-draws cannot be 1: give", "`null_draws` cannot be 1: give"),
-        ("give --values prices or --values raw.", 'give values="prices" or values="raw".'),
-        ("give --time-column or --time-column none", 'give `time_column` or time_column="none"'),
-        (
-            "(--seed 0, now 3); give another -o, or --overwrite",
-            "(seed=0, now 3); give another `store`, or overwrite=True",
-        ),
-        ("give --invert GBP, or --missing=-200", 'give invert="GBP", or missing=-200'),
-        ("drop --series and --against --pairs", "drop `series` and `against` `pairs`"),
-        ("see `tailpipe run --shard 0/2`", "see `tailpipe run --shard 0/2`"),
-        ("unknown series '--seed 1' in a/--end.csv", "unknown series '--seed 1' in a/--end.csv"),
-    ],
-)
-def test_messages_are_reworded_for_python(for_the_command, for_python):
-    assert in_keywords(for_the_command) == for_python
-
-
-def test_errors_and_warnings_raised_in_python_name_the_keyword(tmp_path, caplog):
+def test_a_wrong_or_misspelt_keyword_is_named(tmp_path):
     with pytest.raises(tailpipe.InputError, match=r"^`null_draws` cannot be 1"):
         tailpipe.select_threshold(prices(), null_draws=1)
     with pytest.raises(tailpipe.InputError, match="did you mean 'null_draws'"):
         tailpipe.run(prices(), tmp_path / "s", nulldraws=1)
-    panel = prices("AB")
-    panel.iloc[100, 0] *= 100
-    tailpipe.run(panel, tmp_path / "s", **QUICK)
-    assert "A has 1 bad tick" in caplog.text
-    assert "drop_bad_ticks=True" in caplog.text
 
 
 def test_a_cell_gives_its_status_as_a_word(mixed):

@@ -11,7 +11,8 @@ from matplotlib import pyplot
 
 import tailpipe
 from tailpipe.cli import build_parser, main
-from tailpipe.settings.fields import flag, help_text
+from tailpipe.messages import flag
+from tailpipe.settings.fields import help_text
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import RUN_SECTIONS
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES

@@ -89,7 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return code
     except TailpipeError as error:
-        say(f"tailpipe: {error}".replace("the same command", again))
+        say(f"tailpipe: {error.message}".replace("the same command", again))
         return error.exit_code
     except Stopped as stop:
         advice = f" Finished cells are kept; type {again} to go on." if words[0] in _RESUMABLE else ""

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from tailpipe.errors import InputError
-from tailpipe.settings.fields import Section, flag, help_text, read_toml, refuse_unknown, switch
+from tailpipe.messages import flag
+from tailpipe.settings.fields import Section, help_text, read_toml, refuse_unknown, switch
 from tailpipe.settings.run import PLACES, RUN_SECTIONS
 
 _PREFIX = "setting:"
@@ -80,7 +81,7 @@ def read_pipeline(path: Path) -> dict[str, Any]:
     try:
         refuse_unknown(keys, RUN_SECTIONS, also=["input", "output"])
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: " + error.message) from None
     inputs = keys.get("input")
     inputs = [inputs] if isinstance(inputs, str) else inputs
     if not inputs or not isinstance(inputs, list) or not all(isinstance(name, str) for name in inputs):

@@ -57,7 +57,7 @@ class _StderrHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        say(prefix + record.getMessage())
+        say(prefix + getattr(record, "for_command", record.getMessage()))
 
 
 @contextmanager

@@ -17,13 +17,14 @@ from tailpipe.compute.cluster.dask_internals import count_ready_threads
 from tailpipe.compute.graph import BlockGraph
 from tailpipe.compute.tasks import BlockResult
 from tailpipe.errors import RunError, TailpipeError
+from tailpipe.messages import SAME_AGAIN, worded
 from tailpipe.store.store import Cells
 
 log = logging.getLogger("tailpipe")
 
 _BLOCKS_PER_THREAD = 3  # submitted at a time, which bounds the graph and the memory of client and workers
 _CRASHES_IN_A_ROW = 20  # with more than this, beyond the blocks submitted at one time, no single cell is to blame
-_HOW_TO_RESUME = "Finished cells are kept; type the same command to go on"
+_HOW_TO_RESUME = "Finished cells are kept; " + SAME_AGAIN + " to go on"
 
 
 def dispatch(
@@ -57,7 +58,7 @@ def dispatch(
 
 def _workers_keep_dying() -> RunError:
     """Return the error for workers that die whichever cells they are given."""
-    return RunError(f"workers keep dying; see their logs and memory limit. {_HOW_TO_RESUME}")
+    return RunError("workers keep dying; see their logs and memory limit. " + _HOW_TO_RESUME)
 
 
 class _Submitter:
@@ -136,7 +137,7 @@ class _Submitter:
             cause = str(error).strip().partition("\n")[0].partition(". ")[0]
             raise RunError(
                 f"a task failed ({type(error).__name__}: {cause}); check that the scheduler "
-                f"and its workers have the same tailpipe and Python as this command. {_HOW_TO_RESUME}"
+                "and its workers have the same tailpipe and Python as this command. " + _HOW_TO_RESUME
             ) from error
         finally:
             for future in submitted:
@@ -166,7 +167,7 @@ class _ClusterWatch:
         elif now - self._idle_since > self._wait_seconds:
             raise RunError(
                 f"no worker was ready in {self._wait_seconds:g} s; check the queue, the workers' logs "
-                f"and their memory limit, or raise --wait. {_HOW_TO_RESUME}"
+                + worded("and their memory limit, or raise {wait}. {}", _HOW_TO_RESUME)
             )
         elif now - self._idle_since > 5 and not self._wait_announced:
             log.info("Waiting up to %g s for a worker.", self._wait_seconds)
@@ -178,4 +179,4 @@ class _ClusterWatch:
         try:
             return count_ready_threads(self._connection.client, scheduler_timeout())
         except Exception as error:  # Dask raises many kinds, by how far it got in noticing
-            raise RunError(f"the scheduler stopped answering; restart it. {_HOW_TO_RESUME}") from error
+            raise RunError("the scheduler stopped answering; restart it. " + _HOW_TO_RESUME) from error

@@ -7,6 +7,7 @@ import numpy as np
 from tailpipe.errors import InputError
 from tailpipe.io.limits import check_shape, check_sparse
 from tailpipe.io.table import Part
+from tailpipe.messages import worded
 from tailpipe.text import listed, quoted
 from tailpipe.times import time_in_words
 
@@ -36,7 +37,7 @@ def join(parts: Sequence[Part]) -> Part:
     if undated and (len(undated) < len(parts) or len({len(part.times) for part in parts}) > 1):
         raise InputError(
             f"{undated[0].source} has no dates, so its rows cannot be matched with the other inputs'; "
-            "give --time-column, or put the series in one table"
+            + worded("give {time_column}, or put the series in one table")
         )
     times = np.unique(np.concatenate([part.times for part in parts]))
     places = {name: at for at, name in enumerate(dict.fromkeys(name for part in parts for name in part.names))}

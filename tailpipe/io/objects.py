@@ -13,6 +13,7 @@ from tailpipe.io.formats.frames import frame_table, from_xarray
 from tailpipe.io.infer.layouts import to_part
 from tailpipe.io.infer.numbers import Numbers
 from tailpipe.io.table import Table
+from tailpipe.messages import Message
 from tailpipe.settings.reading import ReadSettings
 
 _EVERY_COLUMN = ReadSettings(layout="wide")
@@ -66,10 +67,10 @@ def read_observations(x: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:
         apart = [replace(column, header=(name,)) for column, name in zip(columns, _told_apart(names), strict=True)]
         part = to_part(replace(table, columns=apart), "", settings, [])
     except InputError as error:
-        cause, _, cure = str(error).rpartition("; ")
-        if "--" not in cure:
+        if not isinstance(error.message, Message):
             raise
-        # The caller has none of the reader's settings to offer.
+        cause = str(error).rpartition("; ")[0]
+        # The cure names one of the reader's settings, and the caller has none to offer.
         raise InputError(
             f"{cause}; mend it, read it with `tailpipe.read_panel` first, or give the values alone as an array"
         ) from None

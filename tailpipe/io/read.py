@@ -3,12 +3,12 @@
 import glob
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, Unpack
 from urllib.parse import unquote
 
 import numpy as np
@@ -26,7 +26,8 @@ from tailpipe.io.join import join
 from tailpipe.io.limits import MAX_BYTES, MAX_FILES, check_bytes, check_unpacked
 from tailpipe.io.objects import object_table
 from tailpipe.io.table import Part
-from tailpipe.settings.keywords import given_keywords, takes_settings
+from tailpipe.messages import worded
+from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, one_line
 from tailpipe.times import time_in_words
@@ -37,25 +38,7 @@ SUFFIXES = re.compile(
 
 
 @takes_settings(ReadSettings)
-def read_panel(
-    paths: Any,
-    *,
-    # reading files
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    missing: str | float | Sequence[str | float] = (),
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    data_rows: str | tuple[int, int] | None = None,
-    time_column: str | int | Sequence[str | int] = (),
-    date_order: str | None = None,
-    date_format: str | None = None,
-    time_zone: str | None = None,
-    layout: str | None = None,
-    name_column: str | int | Sequence[str | int] = (),
-    value_column: str | int | Sequence[str | int] = (),
-) -> xr.DataArray:
+def read_panel(paths: Any, **settings: Unpack[ReadSettings.Keywords]) -> xr.DataArray:
     """Read one input, or several joined on time, into a panel.
 
     The encoding, layout, dates and number format are inferred, and each keyword overrides one inference.
@@ -84,7 +67,7 @@ def read_panel(
     >>> float(rates.sel(time="2015-01-15", series="CHF"))
     1.028
     """
-    panel = read_inputs(paths, ReadSettings.pick(given_keywords(locals())))
+    panel = read_inputs(paths, ReadSettings.pick(settings))
     # netCDF has no booleans, and a sound panel should be fit to save.
     panel.attrs["zoned"] = int(panel.attrs["zoned"])
     return panel
@@ -119,7 +102,7 @@ def _naming_source(source: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{one_line(source, 300)}: {error}") from None
+        raise InputError(f"{one_line(source, 300)}: " + error.message) from None
     except MemoryError:
         raise InputError(f"{one_line(source, 300)}: it does not fit in memory; keep fewer rows or series") from None
 
@@ -253,7 +236,7 @@ def _from_object(item: Any, source: str, stem: str, settings: ReadSettings) -> P
 def _described(part: Part, source: str, notes: list[str]) -> Part:
     """Give a part its source, and the sentences that say how it was read."""
     if np.isnan(part.values[-1]).all() and np.isnan(part.values).all():
-        raise InputError("it holds no values; check the file, or give --value-column")
+        raise InputError(worded("it holds no values; check the file, or give {value_column}"))
     attrs = part.attrs | {"reading": [_summary(source, part), *notes], "sources": [source]}
     return replace(part, source=source, attrs=attrs)
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.messages import named
 from tailpipe.monitoring.windows import window_alerts
 from tailpipe.settings.run import Analysis
 from tailpipe.store.backends import locate
@@ -116,4 +117,5 @@ def start_of(since: Any, results: xr.Dataset) -> Any:
             return start
     except (TypeError, ValueError):
         pass
-    raise InputError(f"--since cannot be {since!r}: give a time such as {time_label(results['window'].max().values)}")
+    example = time_label(results["window"].max().values)
+    raise InputError(named("since") + f" cannot be {since!r}: give a time such as {example}")

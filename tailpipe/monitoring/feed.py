@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
-from tailpipe.text import shell_word
+from tailpipe.messages import ANOTHER_STORE, named, worded
 from tailpipe.times import time_in_words, time_label
 
 log = logging.getLogger("tailpipe")
@@ -45,13 +45,16 @@ def _refuse_shifted_times(history: xr.DataArray, new: xr.DataArray) -> None:
     """Refuse an input whose rows would land beside their stored twins, as when its times gain or lose a zone."""
     old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
     cure = (
-        "give --time-zone local to keep its times as they are written"
+        worded("give {time_zone=local} to keep its times as they are written")
         if new.attrs["zoned"]
-        else "if its times have lost their zone, give that with --time-zone; otherwise mend them, or give another -o"
+        else worded("if its times have lost their zone, give that with {time_zone}; otherwise mend them, or give ")
+        + ANOTHER_STORE
     )
     timed = new_times[new_times != new_times.astype("M8[D]")]
     if len(timed) and (old_times == old_times.astype("M8[D]")).all():
-        raise InputError(f"the store holds whole days, and the input has times such as {time_label(timed[-1])}; {cure}")
+        raise InputError(
+            f"the store holds whole days, and the input has times such as {time_label(timed[-1])}; " + cure
+        )
     for name in history.indexes["series"].intersection(new.indexes["series"])[:_FEWEST_MATCHES]:
         stored, given = (panel.sel(series=name).to_series().dropna() for panel in (history, new))
         given = given[given.index <= old_times[-1] + _ZONE_SHIFTS[-1]]
@@ -62,7 +65,7 @@ def _refuse_shifted_times(history: xr.DataArray, new: xr.DataArray) -> None:
                 time = twins.index.to_numpy()[-1]
                 raise InputError(
                     f"the input's times are shifted: its {name} of {time_label(time)} is the store's of "
-                    f"{time_label(time - shift)}; {cure}"
+                    f"{time_label(time - shift)}; " + cure
                 )
 
 
@@ -80,12 +83,12 @@ def _refuse_renaming(history: xr.DataArray, new: xr.DataArray) -> None:
                 reason = "" if respelled else ", with the very same values"
                 raise InputError(
                     f"the input has {name!r} where the store has {old_name!r}{reason}; "
-                    f"if it was renamed, give --rename {shell_word(f'{name}={old_name}')} once"
+                    + worded("if it was renamed, give {} once", named("rename", f"{name}={old_name}", is_name=True))
                 )
     if not set(stored) & set(given):
         raise InputError(
             f"the input has none of the store's series, such as {stored[0]!r}; "
-            "name its columns (or one-series files) as before, or give --rename NEW=OLD or another -o"
+            + worded("name its columns (or one-series files) as before, or give {rename=NEW=OLD} or {}", ANOTHER_STORE)
         )
 
 

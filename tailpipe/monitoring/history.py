@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.messages import worded
 from tailpipe.panel.prepare import just_after
 from tailpipe.panel.returns import spans_hole
 from tailpipe.panel.seasons import in_season
@@ -43,7 +44,9 @@ def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
         new, new_times = new.isel(time=slice(early, None)), new_times[early:]
     times = np.union1d(old_times, new_times)
     if dated and (stray := times[1:][spans_hole(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:
-        raise InputError(f"the input leaps to {time_label(stray[0])}, in the future; mend that date, or give --end")
+        raise InputError(
+            f"the input leaps to {time_label(stray[0])}, in the future; " + worded("mend that date, or give {end}")
+        )
     series = list(dict.fromkeys([*history["series"].to_numpy(), *new["series"].to_numpy()]))
     before, after = (panel.reindex(time=times, series=series).to_numpy() for panel in (history, new))
     covered = np.stack(list(map(_covered, ~np.isnan(after.T), ~np.isnan(before.T))), axis=1)

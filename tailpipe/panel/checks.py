@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from tailpipe.messages import named, worded
 from tailpipe.panel.placeholders import placeholders
 from tailpipe.panel.prices import follows_the_seasons, wanders_like_a_price
 from tailpipe.panel.returns import changes, spans_hole
 from tailpipe.panel.seasons import spans_off_season
 from tailpipe.panel.ticks import bad_ticks, jump_sizes
-from tailpipe.text import counted, listed, shell_word
+from tailpipe.text import counted, listed
 from tailpipe.times import time_in_words
 
 __all__ = ["EVENT_KINDS", "KINDS", "Finding", "bad_ticks", "check_panel"]
@@ -84,7 +85,8 @@ def _finding_at(kind: str, name: str, times: np.ndarray, noun: str, rest: str) -
     """Make a finding about single rows, whose message counts them as `noun` and goes on with `rest`."""
     dates = [time_in_words(time) for time in times[:MOST_TIMES]]
     when = listed(dates) if len(times) <= 2 else f"{dates[0]} to {time_in_words(times[-1])}"
-    return Finding(kind, name, f"{name} has {counted(len(times), noun)} ({when}){rest}.", len(times), tuple(dates))
+    message = f"{name} has {counted(len(times), noun)} ({when})" + rest + "."
+    return Finding(kind, name, message, len(times), tuple(dates))
 
 
 def _check_prices(
@@ -93,10 +95,10 @@ def _check_prices(
     """Check one series of prices, and fill `returns` with the log returns that no bad tick or hole spoils."""
     findings = []
     if (unusable := prices <= 0).any():
-        cure = ", treated as missing; if the values are not prices, give --values changes or --values raw"
+        cure = worded(", treated as missing; if the values are not prices, give {values=changes} or {values=raw}")
         findings.append(_finding_at("non_positive", name, times[unusable], "zero or negative price", cure))
     if (ticks := bad_ticks(prices)).any():
-        cure = ", where the price jumps and comes straight back; --drop-bad-ticks leaves such prices out"
+        cure = worded(", where the price jumps and comes straight back; {drop_bad_ticks=True} leaves such prices out")
         findings.append(_finding_at("bad_ticks", name, times[ticks], "bad tick", cure))
     rows = np.flatnonzero((prices > 0) & ~ticks)
     whole, holes = _whole_steps(name, times[rows], months, "positive price" if unusable.any() else "price", "return")
@@ -105,7 +107,7 @@ def _check_prices(
     returns[rows] = moves
     findings += _jumps(name, times[rows], moves)
     if times.dtype.kind == "M" and (filler := _weekend_filler(times[rows], moves)).any():
-        cure = " that only repeat the last price; remove them from the file, or give --every 1W"
+        cure = worded(" that only repeat the last price; remove them from the file, or give {every=1W}")
         findings.append(_finding_at("weekend_filler", name, times[rows[filler]], "weekend row", cure))
         moves, rows = moves[~filler], rows[~filler]
     return [*findings, *_standstill(name, times[rows], moves, "return")]
@@ -131,7 +133,7 @@ def _whole_steps(
     others = f", and has {counted(len(after) - 1, 'shorter hole')}" if len(after) > 1 else ""
     message = (
         f"{name} has no {value_word} between {time_in_words(before[longest])} and {time_in_words(after[longest])}"
-        f"{others}; a {move_word} across a hole is dropped, and --start or --end avoids it."
+        + worded("{}; a {} across a hole is dropped, and {start} or {end} avoids it.", others, move_word)
     )
     ends = np.column_stack([before, after]).ravel()[:MOST_TIMES]
     return whole, [Finding("hole", name, message, len(after), tuple(map(time_in_words, ends)))]
@@ -143,10 +145,8 @@ def _jumps(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]
     if splits.any() and (splits := splits & (jump_sizes(moves) >= 0.9)).any():
         largest = moves[splits][abs(moves[splits]).argmax()]
         factor = f"{'×' if largest > 0 else '÷'}{np.exp(min(abs(largest), 700)):.3g}"
-        rest = (
-            f" by {'up to ' if splits.sum() > 1 else ''}{factor}, like a split or a change of unit; "
-            "if so, use adjusted prices, or cut with --start or --end"
-        )
+        rest = f" by {'up to ' if splits.sum() > 1 else ''}{factor}, like a split or a change of unit; "
+        rest += worded("if so, use adjusted prices, or cut with {start} or {end}")
         yield _finding_at("jump", name, times[splits], "lasting jump", rest)
 
 
@@ -174,7 +174,7 @@ def _standstill(name: str, times: np.ndarray, moves: np.ndarray, move_word: str)
     cause = "pegged" if run >= min(PEG_RUN, len(moves)) else "pegged or coarsely rounded" if pegged else "stale"
     message = (
         f"{name} looks {cause}: {share:.0%} of its {move_word}s are zero, {run:,} in a row "
-        f"from {span[0]} to {span[1]}; leave it out, or cut with --start or --end."
+        f"from {span[0]} to {span[1]}; " + worded("leave it out, or cut with {start} or {end}.")
     )
     yield Finding("peg" if pegged else "stale", name, message, int(still.sum()), span)
 
@@ -241,7 +241,7 @@ def _opposed(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
             message = (
                 f"{names[at]} moves against the others (correlation {against.min():.2f} with "
                 f"{names[peers[against.argmin()]]}); if it is quoted the other way round, "
-                f"give --invert {shell_word(names[at])}."
+                + worded("give {}.", named("invert", names[at], is_name=True))
             )
             yield Finding("direction", names[at], message)
 
@@ -253,8 +253,8 @@ def _unaligned(names: list[str], series: np.ndarray, kind: str) -> Iterator[Find
     for name, own in zip(names, present, strict=True):
         rows = np.flatnonzero(own)
         if len(rows) >= FEWEST_MOVES and company[rows].max() == 1 and np.ptp(rows) >= 1.5 * len(rows):
-            cure = "--time-zone" if kind == "raw" else "--every, such as 1D or 1M, or with --time-zone"
-            message = f"{name} never has a value at the same time as another series; line them up with {cure}."
+            cure = named("time_zone") if kind == "raw" else worded("{every}, such as 1D or 1M, or with {time_zone}")
+            message = f"{name} never has a value at the same time as another series; line them up with " + cure + "."
             yield Finding("unaligned", name, message)
 
 
@@ -267,7 +267,8 @@ def _placeholders(name: str, times: np.ndarray, values: np.ndarray, kind: str) -
         if kind == "prices" and (code == 0 or (code > 0 and one_stretch)):
             continue
         spelled = repr(code + 0.0).removesuffix(".0")
-        cure = f" of {spelled}, apart from the rest; if that means no value, give --missing={spelled}"
+        missing = named("missing", spelled, separator="=")  # or a negative number would be taken for a flag
+        cure = f" of {spelled}, apart from the rest; if that means no value, give " + missing
         yield _finding_at("placeholder", name, times[rows], "value", cure)
 
 
@@ -280,7 +281,8 @@ def _check_raw(name: str, times: np.ndarray, values: np.ndarray) -> Iterator[Fin
         yield Finding("peg", name, f"{name} is always {present[0]:g}; leave it out.", len(present))
     elif wanders_like_a_price(present) and not follows_the_seasons(present, times[~np.isnan(values)]):
         message = (
-            f"{name} wanders like a price but is taken as raw observations; if it is one, give --values prices, "
-            "or for a yield --values changes, or turn it into returns where the other series are."
+            f"{name} wanders like a price but is taken as raw observations; if it is one, "
+            + worded("give {values=prices}, or for a yield {values=changes}, ")
+            + "or turn it into returns where the other series are."
         )
         yield Finding("levels", name, message)

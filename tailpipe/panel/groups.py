@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from itertools import combinations
 
 from tailpipe.errors import InputError, unknown
+from tailpipe.messages import named, worded
 from tailpipe.settings.run import PairSettings
 from tailpipe.text import listed
 
@@ -37,7 +38,9 @@ def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
     elif settings.against:
         groups = [(name, settings.against) for name in chosen if name != settings.against]
     elif len(chosen) * (len(chosen) - 1) > 2 * MOST_GROUPS:
-        raise InputError(f"{len(chosen):,} series make over {MOST_GROUPS:,} pairs; choose with --series or --against")
+        raise InputError(
+            f"{len(chosen):,} series make over {MOST_GROUPS:,} pairs; " + worded("choose with {series} or {against}")
+        )
     else:
         groups = list(combinations(chosen, 2))
     if not groups:
@@ -68,16 +71,14 @@ def tell_of_tails(groups: Sequence[Group], settings: PairSettings, tail: str, ki
     """Log who rises and who falls, as a warning unless the user wrote the members' order out."""
     if not (example := tails_in_words(groups[0], tail, kind)):
         return
-    message = f"--tail {tail} goes by position: {example}."
+    message = named("tail", tail) + f" goes by position: {example}."
     if settings.pairs:
         log.info("%s", message)
     elif settings.against:
-        turned = ":".join(tail.split(":")[::-1])
-        log.warning(
-            "%s %s comes second in every pair; for the opposite, give --tail %s.", message, groups[0][1], turned
-        )
+        turned = named("tail", ":".join(tail.split(":")[::-1]))
+        log.warning("%s %s comes second in every pair; for the opposite, give %s.", message, groups[0][1], turned)
     else:
-        log.warning("%s Members come in the order of the series; to choose it, give --pairs.", message)
+        log.warning("%s Members come in the order of the series; to choose it, give %s.", message, named("pairs"))
 
 
 def find_label(label: str, labels: list[str], tail: str, kind: str) -> int:
@@ -101,7 +102,7 @@ def _split(label: str, known: Collection[str]) -> Group:
     if not readings and (strays := [name for name in label.split(":") if name not in known]) and label not in known:
         raise unknown("series", strays[0], known)
     if not readings or len(set(readings[0])) < len(readings[0]):
-        raise InputError(f"--pairs cannot hold {label!r}: give two or more different series, as in A:B")
+        raise InputError(named("pairs") + f" cannot hold {label!r}: give two or more different series, as in A:B")
     return readings[0]
 
 

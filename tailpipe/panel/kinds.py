@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.messages import worded
 from tailpipe.panel.placeholders import placeholders
 from tailpipe.panel.prices import Behaviour, behaviour, follows_the_seasons, is_often_negative, moves_like_a_yield
 from tailpipe.text import listed
@@ -24,8 +25,8 @@ _RATE_NAME = re.compile(
     r"|(?<![a-z0-9.])\d\d?[ -]?(y|yr|years?|mo|months?)$",
     re.IGNORECASE,
 )
-_CURE = (
-    "give --values prices for log returns, --values changes for differences, or --values raw to use them as they are"
+_CURE = worded(
+    "give {values=prices} for log returns, {values=changes} for differences, or {values=raw} to use them as they are"
 )
 
 
@@ -63,7 +64,9 @@ def judge_values(panel: xr.DataArray) -> Verdict:
         count = len(unlike) + len(reverting)
         return Verdict("raw", f"{count} of {total} series keep returning to their usual range, as prices do not")
     if signed and 2 * len(signed) == total:
-        raise InputError(f"half of the series are often negative ({listed(signed)}) and half look like prices; {_CURE}")
+        raise InputError(
+            f"half of the series are often negative ({listed(signed)}) and half look like prices; " + _CURE
+        )
     reason = f"the table is dated and {'mostly ' if (panel.to_numpy() <= 0).any() else ''}positive"
     files = [re.split(r"[/\\]", source)[-1] for source in panel.attrs.get("sources", [])]
     in_file_name = bool(files) and all(map(_RATE_NAME.search, files))
@@ -101,4 +104,4 @@ def _sort_series(panel: xr.DataArray) -> tuple[dict[Behaviour, list[str]], list[
 
 def _in_doubt(kind: str, reason: str, names: list[str], resembled: str) -> Verdict:
     doubt = f"The kind of values is in doubt: {listed(names, 3)} may be {resembled}. They are taken as {TAKEN_AS[kind]}"
-    return Verdict(kind, reason, f"{doubt}; {_CURE}.")
+    return Verdict(kind, reason, worded("{}; {}.", doubt, _CURE))

@@ -9,11 +9,11 @@ import xarray as xr
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
+from tailpipe.messages import named, worded
 from tailpipe.panel.kinds import TAKEN_AS, Verdict, judge_values
 from tailpipe.panel.renaming import renamed
 from tailpipe.panel.seasons import in_season
 from tailpipe.settings.data import DataSettings
-from tailpipe.settings.fields import flag
 from tailpipe.text import listed
 from tailpipe.times import time_in_words
 
@@ -33,7 +33,9 @@ def prepare(
     """
     for name in ("start", "end", "every", "months"):
         if getattr(settings, name) and panel["time"].dtype.kind != "M":
-            raise InputError(f"{flag(name)} needs dates and this table has none; drop it or give --time-column")
+            raise InputError(
+                worded("{} needs dates and this table has none; drop it or give {time_column}", named(name))
+            )
     panel = renamed(panel, settings.rename, strict=stored_kind is None)  # a store's later inputs may lack a series
     attrs = {key: value for key, value in panel.attrs.items() if key not in ("doubt", "months")}
     kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before any cut, which could sway it
@@ -53,7 +55,7 @@ def prepare(
     filled = ~np.isnan(values).all(axis=1)
     times, values = times[filled], values[filled]
     if not len(times):
-        raise InputError("no row has a value; check --start, --end and --base against `tailpipe inspect`")
+        raise InputError(worded("no row has a value; check {start}, {end} and {base} against `tailpipe inspect`"))
     times, values = _of_season(times, values, settings.months)
     if settings.every and len(times):
         times, values = _last_of_bins(times, values, settings.every, prices=kind == "prices")
@@ -61,7 +63,9 @@ def prepare(
     if settings.months:
         times, values = _of_season(times, values, settings.months)  # a week may end outside the season
         if not (len(times) or may_be_empty):
-            raise InputError(f"--months {settings.months} leaves no row; choose other months, or give more dates")
+            raise InputError(
+                named("months", settings.months) + " leaves no row; choose other months, or give more dates"
+            )
         attrs["months"] = settings.months
         notes.append(f"Kept only {listed((month_name[int(month)] for month in settings.months.split(',')), 12)}.")
     notes.append(f"Values are taken as {TAKEN_AS[kind]}, because {reason}.")
@@ -89,7 +93,7 @@ def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.Data
         keep &= coarse <= np.datetime64(end) if "T" in end else coarse < just_after(end)
     if len(times) and not keep.any():
         raise InputError(
-            f"--start and --end leave no row; the data run from {time_in_words(times[0])} to {time_in_words(times[-1])}"
+            worded("{start} and {end} leave no row; the data run from {} to {}", *map(time_in_words, times[[0, -1]]))
         )
     return panel.isel(time=keep)
 
@@ -97,15 +101,16 @@ def _between(panel: xr.DataArray, start: str | None, end: str | None) -> xr.Data
 def _kind_of_values(panel: xr.DataArray, settings: DataSettings, stored_kind: str | None) -> Verdict:
     """Settle the kind of values, and refuse the settings that do not apply to it."""
     if settings.values != "auto":
-        verdict = Verdict(settings.values, f"--values {settings.values} was given")
+        verdict = Verdict(settings.values, named("values", settings.values) + " was given")
     else:
         verdict = Verdict(stored_kind, "the store holds them so") if stored_kind else judge_values(panel)
     needing_prices = {"prices": (), "changes": _FOR_PRICES, "raw": (*_FOR_PRICES, "every")}[verdict.kind]
     for name in needing_prices:
         if getattr(settings, name):
             raise InputError(
-                f"{flag(name)} is for prices, and the values are taken as {verdict.kind} because {verdict.reason}; "
-                "drop it or give --values prices"
+                named(name)
+                + f" is for prices, and the values are taken as {verdict.kind} because "
+                + worded("{}; drop it or give {values=prices}", verdict.reason)
             )
     return verdict
 
@@ -128,17 +133,19 @@ def _ratio(top: np.ndarray | float, prices: np.ndarray) -> np.ndarray:
 
 def _quoted_per(given: str | None, known: str | None) -> str:
     if given and known and given != known:
-        raise InputError(f"these rates are units per {known}, not per {given}; drop --quoted-per")
+        raise InputError(f"these rates are units per {known}, not per {given}; " + worded("drop {quoted_per}"))
     currency = given or known
     if not currency:
-        raise InputError("--base needs to know what the rates are units per; give --quoted-per, such as EUR")
+        raise InputError(worded("{base} needs to know what the rates are units per; give {quoted_per}, such as EUR"))
     return currency
 
 
 def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[np.ndarray, list[str]]:
     """Turn units per the currency `old` into prices in the currency `new`."""
     if old in names and not np.isin(np.nan_to_num(values[:, names.index(old)], nan=1.0), 1.0).all():
-        raise InputError(f"the rates cannot be units per {old}, as the series {old} is not 1; check --quoted-per")
+        raise InputError(
+            f"the rates cannot be units per {old}, as the series {old} is not 1; " + worded("check {quoted_per}")
+        )
     others = [column for column, name in enumerate(names) if name not in (old, new)]
     kept = [names[column] for column in others]
     if new == old:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tailpipe.errors import InputError
+from tailpipe.messages import worded
 from tailpipe.settings.run import WindowSettings
 
 _UNITS = {"Y": "years", "M": "months", "W": "weeks", "D": "days", "h": "hours"}
@@ -18,11 +19,15 @@ def window_rows(times: np.ndarray, settings: WindowSettings) -> tuple[np.ndarray
     if window is None or step is None:
         return np.array([0]), np.array([rows])
     if times.dtype.kind != "M" and not (isinstance(window, int) and isinstance(step, int)):
-        raise InputError("a calendar span needs dates, and this table has none; give --window and --step in rows")
+        raise InputError(
+            worded("a calendar span needs dates, and this table has none; give {window} and {step} in rows")
+        )
     index = pd.Index(times.astype("M8[us]") if times.dtype.kind == "M" else times)
     # A calendar span is complete only once a row beyond it has arrived.
     if window > rows if isinstance(window, int) else index[0] + _span(window) > index[-1]:
-        raise InputError(f"the {rows:,} rows do not fill one --window of {window}; shorten it or add history")
+        raise InputError(
+            worded("the {} rows do not fill one {window} of {}; shorten it or add history", f"{rows:,}", window)
+        )
     if isinstance(step, int):
         first = window if isinstance(window, int) else index.searchsorted(index[0] + _span(window))
         stops = np.arange(first, rows + 1, step)

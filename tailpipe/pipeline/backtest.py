@@ -3,10 +3,8 @@
 import json
 import os
 import tempfile
-from collections.abc import Sequence
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -17,9 +15,10 @@ from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import BlockResult, StoreRef
 from tailpipe.errors import InputError
 from tailpipe.estimates.backtest import ESTIMATORS, SHARES
+from tailpipe.messages import worded
 from tailpipe.pipeline.plan import load_panel, make_plan, warn_of_data
-from tailpipe.settings.keywords import given_keywords, takes_settings
-from tailpipe.settings.run import BACKTEST_SECTIONS, Analysis, WhereSettings
+from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.run import BACKTEST_SECTIONS, Analysis, BacktestKeywords, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import locate
 from tailpipe.store.plan import Plan
@@ -35,74 +34,7 @@ def backtest(
     panel: Any,
     client: "Client | None" = None,
     scratch: str | os.PathLike[str] | None = None,
-    *,
-    # data
-    values: str = "auto",
-    rename: str | Sequence[str] = (),
-    base: str | None = None,
-    quoted_per: str | None = None,
-    invert: str | Sequence[str] = (),
-    start: str | int | date | None = None,
-    end: str | int | date | None = None,
-    months: str | int | Sequence[int] | None = None,
-    every: str | None = None,
-    drop_bad_ticks: bool = False,
-    # pairs
-    series: str | Sequence[str] = (),
-    against: str | None = None,
-    pairs: str | Sequence[str | Sequence[str]] = (),
-    group: str | None = None,
-    # method
-    preset: str = "default",
-    sampling: str | None = None,
-    null: str | None = None,
-    replicates: int | None = None,
-    null_draws: int | None = None,
-    n0: int | str | None = None,
-    tail: str = "upper",
-    margins: str = "rank",
-    norm: float = 1.0,
-    kappa: float = 1.0,
-    levels: str | tuple[float, float, int] = (0.01, 0.3, 150),
-    seed: int = 0,
-    volatility: str = "none",
-    ewma_decay: float = 0.94,
-    decluster: int = 0,
-    chi_level: float | None = None,
-    refine: int = 0,
-    refine_width: float = 0.02,
-    # selection
-    rule: str = "paper",
-    cutoff: float = 0.45,
-    stop: str = "ssic",
-    # windows
-    window: int | str | None = None,
-    step: int | str | None = None,
-    # where
-    workers: int | None = None,
-    scheduler: str | None = None,
-    scheduler_file: str | None = None,
-    cluster: str | None = None,
-    shard: str | tuple[int, int] | None = None,
-    tls_ca_file: str | None = None,
-    tls_cert: str | None = None,
-    tls_key: str | None = None,
-    wait: float = 900.0,
-    # reading files
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    missing: str | float | Sequence[str | float] = (),
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    data_rows: str | tuple[int, int] | None = None,
-    time_column: str | int | Sequence[str | int] = (),
-    date_order: str | None = None,
-    date_format: str | None = None,
-    time_zone: str | None = None,
-    layout: str | None = None,
-    name_column: str | int | Sequence[str | int] = (),
-    value_column: str | int | Sequence[str | int] = (),
+    **settings: Unpack[BacktestKeywords],
 ) -> xr.Dataset:
     """Test the joint chances out of sample on a panel, beside counting and the Gaussian and t copulas.
 
@@ -139,9 +71,8 @@ def backtest(
     >>> bool(ratio.sel(estimator="tailpipe") < ratio.sel(estimator="never_fades"))
     True
     """
-    given = given_keywords(locals())
-    settings, runner = Analysis.pick(given), Runner(WhereSettings.pick(given), client)
-    plan = make_plan(load_panel(panel, settings), settings)
+    analysis, runner = Analysis.pick(settings), Runner(WhereSettings.pick(settings), client)
+    plan = make_plan(load_panel(panel, analysis), analysis)
     warn_of_data(plan)
     return backtest_plan(plan, runner, scratch)
 
@@ -149,7 +80,7 @@ def backtest(
 def backtest_plan(plan: Plan, runner: Runner, scratch: str | os.PathLike[str] | None) -> xr.Dataset:
     """Backtest every cell of a plan. Workers read its input from a temporary store under `scratch`."""
     if runner.where.shard:
-        raise InputError("a backtest sums over all its pairs; drop --shard")
+        raise InputError(worded("a backtest sums over all its pairs; drop {shard}"))
     counts = np.full((*plan.shape, 2, len(SHARES), 1 + len(ESTIMATORS)), np.nan)
     notes = np.full(plan.shape, "its worker died every time", object)
 
@@ -172,7 +103,7 @@ def backtest_plan(plan: Plan, runner: Runner, scratch: str | os.PathLike[str] | 
         on_crash = graph.failing(store_ref, "")
         runner.run(store, store.unfinished(), seconds, graph.backtesting(store_ref), on_crash, collect)
     if np.isnan(counts).all():
-        raise InputError(f"no pair can be backtested ({notes[0, 0]}); give a longer history or other series")
+        raise InputError(worded("no pair can be backtested ({}); give a longer history or other series", notes[0, 0]))
     return _scores(plan, counts, notes)
 
 
@@ -194,5 +125,5 @@ def _scores(plan: Plan, counts: np.ndarray, notes: np.ndarray) -> xr.Dataset:
         deviance=2 * kl_div(seen, predicted.clip(min=1e-9)).sum(over) / halves.where(halves > 0),
         total_predicted=predicted.sum(over),
         total_seen=total_seen,
-        note=(dims[:2], notes),
+        note=(dims[:2], np.frompyfunc(str, 1, 1)(notes)),
     ).assign_attrs(settings=json.dumps(plan.settings.flat()), values=plan.panel.attrs["values"])

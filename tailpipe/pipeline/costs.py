@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 
 from tailpipe.errors import InputError
+from tailpipe.messages import ANOTHER_STORE, worded
 from tailpipe.method.sample import FEWEST_OBSERVATIONS
 from tailpipe.settings.method import PRESETS, PathSettings
 from tailpipe.store.backends import Folder, Location
@@ -81,16 +82,17 @@ def refuse_too_large(plan: Plan, location: Location) -> None:
     if _LOW_END * size <= free and _LOW_END * files <= free_files:
         return
     own, own_files = location.usage()
-    cure = "give another -o, or ask for fewer pairs or windows"
+    cure = worded("give {}, or ask for fewer pairs or windows", ANOTHER_STORE)
     if _LOW_END * size > free + own:
         if "pvalue" in plan.cell_variables:
-            cure += f"; with --no-replicates it needs about {size_in_words(store_bytes(plan, replicates=False))}"
+            smaller = size_in_words(store_bytes(plan, replicates=False))
+            cure += worded("; with {no_replicates=True} it needs about {}", smaller)
         raise InputError(
             f"{location.name} would need about {size_in_words(size)}, and its disk has room for "
-            f"{size_in_words(free + own)}; {cure}"
+            f"{size_in_words(free + own)}; " + cure
         )
     if _LOW_END * files > free_files + own_files:
         raise InputError(
             f"{location.name} would need about {files:,} files, and its disk has room for "
-            f"{free_files + own_files:,.0f}; {cure}"
+            f"{free_files + own_files:,.0f}; " + cure
         )

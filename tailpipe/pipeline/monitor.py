@@ -1,13 +1,13 @@
 """Bringing a rolling store up to date, computing only what is new or revised."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
+from tailpipe.messages import worded
 from tailpipe.method.status import Status
 from tailpipe.monitoring.announcing import Tell, announce, mark_alerts_seen
 from tailpipe.monitoring.row_log import start_from_now
@@ -17,8 +17,8 @@ from tailpipe.pipeline.repair import mend
 from tailpipe.pipeline.run import compute_pending
 from tailpipe.pipeline.updates import PlannedUpdate, Update, plan_update
 from tailpipe.pipeline.upgrade import upgrade
-from tailpipe.settings.keywords import UNCHANGED, given_keywords, takes_settings
-from tailpipe.settings.run import ROW_ALERT_KINDS, RUN_SECTIONS, Analysis, OutputSettings, WhereSettings
+from tailpipe.settings.keywords import UNCHANGED, takes_settings
+from tailpipe.settings.run import ROW_ALERT_KINDS, RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
 from tailpipe.store.differences import refuse_other_streams
@@ -34,87 +34,9 @@ if TYPE_CHECKING:
 _READ_WHOLE_BYTES = 256e6  # to check every byte of a larger store would be most of an evening's update
 
 
-@takes_settings(*RUN_SECTIONS)
+@takes_settings(*RUN_SECTIONS, **dict.fromkeys(Analysis.pick({}).flat(), UNCHANGED))
 def monitor(
-    panel: Any,
-    store: str | os.PathLike[str],
-    client: "Client | None" = None,
-    *,
-    # data
-    values: str = UNCHANGED,
-    rename: str | Sequence[str] = UNCHANGED,
-    base: str | None = UNCHANGED,
-    quoted_per: str | None = UNCHANGED,
-    invert: str | Sequence[str] = UNCHANGED,
-    start: str | int | date | None = UNCHANGED,
-    end: str | int | date | None = UNCHANGED,
-    months: str | int | Sequence[int] | None = UNCHANGED,
-    every: str | None = UNCHANGED,
-    drop_bad_ticks: bool = UNCHANGED,
-    # pairs
-    series: str | Sequence[str] = UNCHANGED,
-    against: str | None = UNCHANGED,
-    pairs: str | Sequence[str | Sequence[str]] = UNCHANGED,
-    group: str | None = UNCHANGED,
-    # method
-    preset: str = UNCHANGED,
-    sampling: str | None = UNCHANGED,
-    null: str | None = UNCHANGED,
-    replicates: int | None = UNCHANGED,
-    null_draws: int | None = UNCHANGED,
-    n0: int | str | None = UNCHANGED,
-    tail: str = UNCHANGED,
-    margins: str = UNCHANGED,
-    norm: float = UNCHANGED,
-    kappa: float = UNCHANGED,
-    levels: str | tuple[float, float, int] = UNCHANGED,
-    seed: int = UNCHANGED,
-    volatility: str = UNCHANGED,
-    ewma_decay: float = UNCHANGED,
-    decluster: int = UNCHANGED,
-    chi_level: float | None = UNCHANGED,
-    refine: int = UNCHANGED,
-    refine_width: float = UNCHANGED,
-    # selection
-    rule: str = UNCHANGED,
-    cutoff: float = UNCHANGED,
-    stop: str = UNCHANGED,
-    # windows
-    window: int | str | None = UNCHANGED,
-    step: int | str | None = UNCHANGED,
-    # alerts
-    alerts: str | Sequence[str] | None = UNCHANGED,
-    alert_rarity: int = UNCHANGED,
-    alert_strength: float = UNCHANGED,
-    stale_after: float | None = UNCHANGED,
-    # where
-    workers: int | None = None,
-    scheduler: str | None = None,
-    scheduler_file: str | None = None,
-    cluster: str | None = None,
-    shard: str | tuple[int, int] | None = None,
-    tls_ca_file: str | None = None,
-    tls_cert: str | None = None,
-    tls_key: str | None = None,
-    wait: float = 900.0,
-    # output
-    no_replicates: bool = UNCHANGED,
-    overwrite: bool = False,
-    # reading files
-    encoding: str | None = UNCHANGED,
-    separator: str | None = UNCHANGED,
-    decimal: str | None = UNCHANGED,
-    missing: str | float | Sequence[str | float] = UNCHANGED,
-    sheet: str | int | None = UNCHANGED,
-    header_row: int | None = UNCHANGED,
-    data_rows: str | tuple[int, int] | None = UNCHANGED,
-    time_column: str | int | Sequence[str | int] = UNCHANGED,
-    date_order: str | None = UNCHANGED,
-    date_format: str | None = UNCHANGED,
-    time_zone: str | None = UNCHANGED,
-    layout: str | None = UNCHANGED,
-    name_column: str | int | Sequence[str | int] = UNCHANGED,
-    value_column: str | int | Sequence[str | int] = UNCHANGED,
+    panel: Any, store: str | os.PathLike[str], client: "Client | None" = None, **settings: Unpack[RunKeywords]
 ) -> Update:
     """Create a rolling store or bring it up to date, and return what changed with any new alerts.
 
@@ -149,8 +71,7 @@ def monitor(
     >>> update.new_rows, update.new_windows
     (256, 1)
     """
-    given = given_keywords(locals())
-    return update_store(panel, locate(store), given, Runner(WhereSettings.pick(given), client), lambda *_: None)
+    return update_store(panel, locate(store), settings, Runner(WhereSettings.pick(settings), client), lambda *_: None)
 
 
 def update_store(
@@ -163,7 +84,7 @@ def update_store(
     """Plan an update, make it under the store's lock, and pass the new alerts to `tell`."""
     if runner.where.shard:
         raise InputError(
-            "monitor is one writer and takes no --shard; build a long history with `tailpipe run --shard` first"
+            worded("monitor is one writer and takes no {shard}; build a long history with `tailpipe run --shard` first")
         )
     writing.check_is_store(location)
     overwrite = OutputSettings.pick(given).overwrite

@@ -5,22 +5,23 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
+from tailpipe.messages import worded
 from tailpipe.method.cell import check_on_path
 from tailpipe.method.status import WITH_PATH, Status
 from tailpipe.monitoring.announcing import mark_alerts_seen, store_alerts
 from tailpipe.pipeline.repair import mend, select_again
 from tailpipe.pipeline.run import Outcome, compute_pending
 from tailpipe.pipeline.upgrade import is_outdated, upgrade
-from tailpipe.settings.keywords import given_keywords, takes_settings
+from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import RuleSettings
-from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, WhereSettings
+from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, ReselectKeywords, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
 from tailpipe.store.opening import find_pair, find_window
@@ -33,29 +34,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-@takes_settings(*RESELECT_SECTIONS)
+@takes_settings(*RESELECT_SECTIONS, **dict.fromkeys(RuleSettings.names(), None))
 def reselect(
-    store: str | os.PathLike[str],
-    client: "Client | None" = None,
-    *,
-    # selection
-    rule: str | None = None,
-    cutoff: float | None = None,
-    stop: str | None = None,
-    # a level chosen by eye
-    pair: str | None = None,
-    level: float | str | None = None,
-    window: str | int | None = None,
-    # where
-    workers: int | None = None,
-    scheduler: str | None = None,
-    scheduler_file: str | None = None,
-    cluster: str | None = None,
-    shard: str | tuple[int, int] | None = None,
-    tls_ca_file: str | None = None,
-    tls_cert: str | None = None,
-    tls_key: str | None = None,
-    wait: float = 900.0,
+    store: str | os.PathLike[str], client: "Client | None" = None, **settings: Unpack[ReselectKeywords]
 ) -> xr.Dataset:
     """Choose the levels of a store again, by another rule or by eye, without computing any path again.
 
@@ -87,14 +68,13 @@ def reselect(
     >>> round(results["selected_quantile"].values.item(), 2)
     0.1
     """
-    given = given_keywords(locals())
-    return reselect_store(locate(store), given, Runner(WhereSettings.pick(given), client)).store.open()
+    return reselect_store(locate(store), settings, Runner(WhereSettings.pick(settings), client)).store.open()
 
 
 def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner) -> Outcome:
     """Apply the given rule or choice by eye to a store, or finish a reselection that was cut short."""
     if runner.where.shard:
-        raise InputError("reselect is one writer; drop --shard")
+        raise InputError(worded("reselect is one writer; drop {shard}"))
     if not (had_lost_root := has_lost_root(location)):
         Store(location)  # refuses what is no store, before the lock would make a folder
     with writing.writing(location):
@@ -119,7 +99,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             chosen += [[pair, window, eye.level] for window in windows if eye.level != "auto"]
             record |= {"pair": eye.pair, "level": eye.level, "window": labels}
         if not (record or unfinished or is_outdated(store) or findings.faults or had_lost_root):
-            raise InputError("nothing to change; give --rule, --cutoff or --stop, or --pair with --level")
+            raise InputError(worded("nothing to change; give {rule}, {cutoff} or {stop}, or {pair} with {level}"))
 
         store = upgrade(store, runner)
         if not (record or unfinished):

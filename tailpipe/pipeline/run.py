@@ -4,10 +4,8 @@ import json
 import logging
 import os
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -16,14 +14,15 @@ from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef
 from tailpipe.errors import InputError
+from tailpipe.messages import worded
 from tailpipe.method.status import WITH_PATH
 from tailpipe.monitoring.announcing import mark_alerts_seen, store_alerts
 from tailpipe.pipeline.costs import refuse_too_large
 from tailpipe.pipeline.plan import load_panel, make_plan, warn_of_data
 from tailpipe.pipeline.repair import mend, restore_choices, select_again
 from tailpipe.pipeline.upgrade import upgrade
-from tailpipe.settings.keywords import given_keywords, takes_settings
-from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, WhereSettings
+from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
 from tailpipe.store.differences import refuse_other_plan, refuse_other_streams
@@ -51,85 +50,7 @@ class Outcome:
 
 @takes_settings(*RUN_SECTIONS)
 def run(
-    panel: Any,
-    store: str | os.PathLike[str],
-    client: "Client | None" = None,
-    *,
-    # data
-    values: str = "auto",
-    rename: str | Sequence[str] = (),
-    base: str | None = None,
-    quoted_per: str | None = None,
-    invert: str | Sequence[str] = (),
-    start: str | int | date | None = None,
-    end: str | int | date | None = None,
-    months: str | int | Sequence[int] | None = None,
-    every: str | None = None,
-    drop_bad_ticks: bool = False,
-    # pairs
-    series: str | Sequence[str] = (),
-    against: str | None = None,
-    pairs: str | Sequence[str | Sequence[str]] = (),
-    group: str | None = None,
-    # method
-    preset: str = "default",
-    sampling: str | None = None,
-    null: str | None = None,
-    replicates: int | None = None,
-    null_draws: int | None = None,
-    n0: int | str | None = None,
-    tail: str = "upper",
-    margins: str = "rank",
-    norm: float = 1.0,
-    kappa: float = 1.0,
-    levels: str | tuple[float, float, int] = (0.01, 0.3, 150),
-    seed: int = 0,
-    volatility: str = "none",
-    ewma_decay: float = 0.94,
-    decluster: int = 0,
-    chi_level: float | None = None,
-    refine: int = 0,
-    refine_width: float = 0.02,
-    # selection
-    rule: str = "paper",
-    cutoff: float = 0.45,
-    stop: str = "ssic",
-    # windows
-    window: int | str | None = None,
-    step: int | str | None = None,
-    # alerts
-    alerts: str | Sequence[str] | None = None,
-    alert_rarity: int = 1000,
-    alert_strength: float = 2.75,
-    stale_after: float | None = None,
-    # where
-    workers: int | None = None,
-    scheduler: str | None = None,
-    scheduler_file: str | None = None,
-    cluster: str | None = None,
-    shard: str | tuple[int, int] | None = None,
-    tls_ca_file: str | None = None,
-    tls_cert: str | None = None,
-    tls_key: str | None = None,
-    wait: float = 900.0,
-    # output
-    no_replicates: bool = False,
-    overwrite: bool = False,
-    # reading files
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    missing: str | float | Sequence[str | float] = (),
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    data_rows: str | tuple[int, int] | None = None,
-    time_column: str | int | Sequence[str | int] = (),
-    date_order: str | None = None,
-    date_format: str | None = None,
-    time_zone: str | None = None,
-    layout: str | None = None,
-    name_column: str | int | Sequence[str | int] = (),
-    value_column: str | int | Sequence[str | int] = (),
+    panel: Any, store: str | os.PathLike[str], client: "Client | None" = None, **settings: Unpack[RunKeywords]
 ) -> xr.Dataset:
     """Select a threshold for every pair and window of a panel, and write the results to a store.
 
@@ -164,10 +85,9 @@ def run(
     >>> results["pair"].values.tolist()
     ['EUR:GBP', 'EUR:CHF', 'GBP:CHF']
     """
-    given = given_keywords(locals())
-    settings, runner, location = Analysis.pick(given), Runner(WhereSettings.pick(given), client), locate(store)
-    overwrite = OutputSettings.pick(given).overwrite
-    plan = plan_run(panel, settings, location, overwrite)
+    analysis, runner, location = Analysis.pick(settings), Runner(WhereSettings.pick(settings), client), locate(store)
+    overwrite = OutputSettings.pick(settings).overwrite
+    plan = plan_run(panel, analysis, location, overwrite)
     refuse_too_large(plan, location)
     warn_of_data(plan)
     return execute_plan(plan, location, runner, overwrite).store.open()
@@ -196,7 +116,9 @@ def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool
     """Lock the store, create or repair it if need be, and compute its unfinished cells."""
     shard = runner.where.shard
     if shard and overwrite:
-        raise InputError("with --overwrite each shard would delete the others' work; remove the store first instead")
+        raise InputError(
+            worded("with {overwrite=True} each shard would delete the others' work; remove the store first instead")
+        )
     with writing.writing(location, shard):
         if overwrite:
             writing.clear(location)

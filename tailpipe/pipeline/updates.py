@@ -12,6 +12,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.read import read_inputs
+from tailpipe.messages import joined, named, worded
 from tailpipe.monitoring import history
 from tailpipe.monitoring.adjustments import follow_adjustments
 from tailpipe.monitoring.alerts import Alert
@@ -21,7 +22,6 @@ from tailpipe.panel.prepare import prepare
 from tailpipe.panel.renaming import leading_to, renamed
 from tailpipe.pipeline.plan import make_plan
 from tailpipe.settings.data import DataSettings
-from tailpipe.settings.fields import flag
 from tailpipe.settings.method import PRESETS
 from tailpipe.settings.run import Analysis, OutputSettings, PairSettings
 from tailpipe.store import writing
@@ -100,7 +100,9 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pl
     store = None if fresh else Store(location)
     settings = Analysis.pick(given if store is None else _inherit(store.settings, given))
     if not settings.windows.window:
-        raise InputError("monitor follows rolling windows; give --window and --step, such as --window 1000 --step 21")
+        raise InputError(
+            worded("monitor follows rolling windows; give {window} and {step}, such as {window=1000} {step=21}")
+        )
     if store is None:
         plan = make_plan(prepare(hold_back_cut_lines(read_inputs(source, settings.reading)), settings.data), settings)
         _warn(None, plan, [])
@@ -142,14 +144,16 @@ def _read_new(source: Any, stored: xr.DataArray, settings: Analysis, given: Mapp
         inherited = [name for name in _FILE_FORM if name not in given and getattr(usual, name) not in (None, ())]
         if not inherited:
             raise
-        flags = listed(map(flag, inherited))
+        remembered = joined(listed, map(named, inherited))
         plain = type(usual).pick({name: value for name, value in vars(usual).items() if name not in inherited})
         with suppress(InputError):
             new = _prepared(read_inputs(source, plain), stored, settings)
             if new is None or not changed_values(*xr.align(stored, new)).any():
-                log.info("The store's %s did not fit this input, which was read without.", flags)
+                log.info("The store's %s did not fit this input, which was read without.", remembered)
                 return new
-        raise InputError(f"{refusal} (the store remembers {flags} from its last input)") from None
+        raise InputError(
+            worded("{} (the store remembers {} from its last input)", refusal.message, remembered)
+        ) from None
 
 
 def _prepared(read: xr.DataArray, stored: xr.DataArray, settings: Analysis) -> xr.DataArray | None:

@@ -12,13 +12,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
+from tailpipe.messages import flag
 from tailpipe.method.status import UNFINISHED
 from tailpipe.report.findings import findings
 from tailpipe.report.page_data import MOST_POINTS, page_data
 from tailpipe.results import files
 from tailpipe.results.datasets import cell_values, groups, is_rolling, period_text, settings_of, with_cell_dims
 from tailpipe.results.words.statuses import FLAGS, STATUSES
-from tailpipe.settings.fields import flag
 from tailpipe.settings.run import Analysis
 from tailpipe.text import counted, in_windows_shell, shell_word
 

@@ -1,12 +1,13 @@
 """Declare the settings that turn a panel as it was read into the panel that is analysed."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import Any, TypedDict
 
 from tailpipe.errors import InputError
+from tailpipe.messages import named, worded
 from tailpipe.settings.fields import Section, choice, names, setting, switch, text
 
 
@@ -69,19 +70,25 @@ class DataSettings(Section):
     )
     base: str | None = setting(None, text, "turn exchange rates into prices in this currency", "CCY")
     quoted_per: str | None = setting(None, text, "the rates are units per one of this (ecb: EUR)", "CCY")
-    invert: tuple[str, ...] = setting((), names, "take 1/x of these series, before --base", "A,B")
-    start: str | None = setting(None, _moment, "first date to use", "DATE", "str | int | date | None")
-    end: str | None = setting(None, _moment, "last date to use, itself included", "DATE", "str | int | date | None")
-    months: str | None = setting(
-        None,
-        _months,
-        "use only these months of each year: 6-8, 12-2 or 1,4,7",
-        "MONTHS",
-        "str | int | Sequence[int] | None",
-    )
+    invert: tuple[str, ...] = setting((), names, worded("take 1/x of these series, before {base}"), "A,B")
+    start: str | None = setting(None, _moment, "first date to use", "DATE")
+    end: str | None = setting(None, _moment, "last date to use, itself included", "DATE")
+    months: str | None = setting(None, _months, "use only these months of each year: 6-8, 12-2 or 1,4,7", "MONTHS")
     every: str | None = setting(None, _every, "keep the last price of each period: 4h, 1D, 1W, 1M", "PERIOD")
     drop_bad_ticks: bool = setting(False, switch, "leave out price spikes that reverse at once")
 
+    class Keywords(TypedDict, total=False):
+        values: str
+        rename: str | Sequence[str]
+        base: str | None
+        quoted_per: str | None
+        invert: str | Sequence[str]
+        start: str | int | date | None
+        end: str | int | date | None
+        months: str | int | Sequence[int] | None
+        every: str | None
+        drop_bad_ticks: bool
+
     def _check(self) -> None:
         if self.start and self.end and self.start[: len(self.end)] > self.end:
-            raise InputError(f"--start {self.start} is after --end {self.end}; swap them")
+            raise InputError(worded("{} is after {}; swap them", named("start", self.start), named("end", self.end)))

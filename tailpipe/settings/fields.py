@@ -10,15 +10,17 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from tailpipe.errors import InputError, unknown
+from tailpipe.messages import flag as flag
+from tailpipe.messages import named
 
 # Takes a flag's text or a native value, and returns the value in its one normal form.
 # It raises ValueError with what it expected.
 Parser = Callable[[Any], Any]
 
 
-def setting(default: Any, parse: Parser, help: str, metavar: str | None = None, accepts: str | None = None) -> Any:
-    """Declare a setting. `accepts` is its type as a Python keyword, where that is wider than the field's own."""
-    return field(default=default, metadata={"parse": parse, "help": help, "metavar": metavar, "accepts": accepts})
+def setting(default: Any, parse: Parser, help: str, metavar: str | None = None) -> Any:
+    """Declare a setting. Its type as a Python keyword goes in its section's `Keywords`."""
+    return field(default=default, metadata={"parse": parse, "help": help, "metavar": metavar})
 
 
 def help_text(spec: Field[Any]) -> str:
@@ -28,16 +30,12 @@ def help_text(spec: Field[Any]) -> str:
     return str(spec.metadata["help"]) + (f" ({default})" if default else "")
 
 
-def flag(name: str) -> str:
-    """Return the command-line flag for a setting's name."""
-    return "--" + name.replace("_", "-")
-
-
 @dataclass(frozen=True)
 class Section:
     """A group of settings, parsed and checked when it is made. Its `title` heads the group in `--help`."""
 
     title: ClassVar[str]
+    Keywords: ClassVar[Any]  # a TypedDict of what Python may give for each setting, which editors read
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -45,7 +43,7 @@ class Section:
             try:
                 self._set(spec.name, spec.default if value is None else spec.metadata["parse"](value))
             except ValueError as error:
-                raise InputError(f"{flag(spec.name)} cannot be {value!r}: give {error}") from None
+                raise InputError(named(spec.name) + f" cannot be {value!r}: give {error}") from None
         self._check()
 
     def _set(self, name: str, value: Any) -> None:

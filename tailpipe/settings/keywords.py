@@ -1,27 +1,20 @@
-"""Settings as the keywords of public functions: their documentation, and their spelling in messages.
-
-Signatures are written out so that editors can show them. tests/test_api.py holds them to the declarations.
-"""
+"""Make settings the keywords of a public function, as `help`, notebooks and the manual show them."""
 
 import functools
 import inspect
-import logging
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import Field, fields
+from inspect import Parameter
 from typing import Any, ParamSpec, TypeVar
 
-from tailpipe.errors import TailpipeError, unknown
-from tailpipe.settings.fields import Section, switch
-from tailpipe.settings.run import RESELECT_SECTIONS, RUN_SECTIONS
+from tailpipe.errors import unknown
+from tailpipe.messages import for_python
+from tailpipe.settings.fields import Section
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-_DECLARED = {spec.name: spec for section in (*RESELECT_SECTIONS, *RUN_SECTIONS) for spec in fields(section)}
-# A command in backticks or a user's text in quotes, which stays as it is; or a flag and the word after it.
-_VALUE = r"""'[^']*'|"[^"]*"|[^\s;]*[^\s;,.)]"""
-_FLAG = re.compile(rf"`[^`]*`|(?<!\w)'[^']*'|(?<![\w/-])--([a-z][a-z0-9-]*)(?:([ =])(?!--)({_VALUE}))?")
 
 
 class _Unchanged:
@@ -30,86 +23,56 @@ class _Unchanged:
 
 
 UNCHANGED: Any = _Unchanged()  # the default of a keyword that stays as an existing store has it
+in_keywords = for_python
 
 
-def given_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Pick the settings out of a public function's `locals()`."""
-    return {name: value for name, value in arguments.items() if name in _DECLARED and value is not UNCHANGED}
+def given_keywords(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a function's `locals()`, from which each section picks its own settings."""
+    return arguments
 
 
-def takes_settings(*sections: type[Section]) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
-    """Decorate a public function whose keywords are the settings of these sections.
+def takes_settings(*sections: type[Section], **shown_defaults: Any) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """Decorate a public function whose `**settings` are those of these sections. It gets only the given ones.
 
-    Their help texts replace `{settings}` in its docstring, a misspelt keyword gets a suggestion, and
-    errors and log messages name keywords where the command line would name flags.
+    Its signature lists each setting, their help texts replace `{settings}` in its docstring, and a misspelt one
+    gets a suggestion. `shown_defaults` are for settings whose absence does not mean their declared default.
     """
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
-        parameters = inspect.signature(function).parameters
-        entries = [_entry(spec, parameters[spec.name]) for section in sections for spec in fields(section)]
-        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{settings}", "\n".join(entries))
+        signature, declared = inspect.signature(function), list(_keywords(sections, shown_defaults))
+        parameters = {name: own for name, own in signature.parameters.items() if own.kind is not own.VAR_KEYWORD}
+        parameters |= {keyword.name: keyword for _, keyword in declared}
 
         @functools.wraps(function)
-        def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        def call(*arguments: Any, **keywords: Any) -> _R:
             for name in keywords.keys() - parameters.keys():
                 raise unknown("setting", name, parameters)
-            log, respelling = logging.getLogger("tailpipe"), _Respelling()
-            log.addFilter(respelling)
-            try:
-                return function(*arguments, **keywords)
-            except TailpipeError as error:
-                error.args = (in_keywords(str(error)),)
-                raise
-            finally:
-                log.removeFilter(respelling)
+            return function(*arguments, **{name: value for name, value in keywords.items() if value is not UNCHANGED})
 
+        entries = "\n".join(_entry(spec, keyword) for spec, keyword in declared)
+        call.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{settings}", entries)
+        call.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
+        call.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
+        call.__annotations__["return"] = signature.return_annotation
         return call
 
     return decorate
 
 
-def in_keywords(message: str) -> str:
-    """Reword a message for Python users: `--values raw` becomes `values="raw"`."""
-    message = message.replace("another -o", "another `store`").replace("type the same command", "make the same call")
-    return _FLAG.sub(_respell, message)
+def _keywords(sections: tuple[type[Section], ...], defaults: Mapping[str, Any]) -> Iterator[tuple[Field, Parameter]]:
+    """Yield each setting's declaration, and the keyword that stands for it."""
+    for section in sections:
+        for spec in fields(section):
+            default, kind = defaults.get(spec.name, spec.default), section.Keywords.__annotations__[spec.name]
+            yield spec, Parameter(spec.name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
 
 
-def _respell(found: re.Match[str]) -> str:
-    spec = _DECLARED.get((found[1] or "").replace("-", "_"))
-    if spec is None:
-        return found[0]
-    word, rest = found[3], (found[2] or "") + (found[3] or "")
-    if spec.metadata["parse"] is switch:
-        return f"{spec.name}=True{rest}"
-    if word and len(word) > 1 and word[0] == word[-1] and word[0] in "'\"":  # quoted for a shell
-        return f'{spec.name}="{word[1:-1]}"'
-    # Where any text would do as a value, a plain lower-case word is the sentence going on.
-    is_prose = word not in (None, "none") and word.isalpha() and word.islower() and _accepts(spec, "and")
-    if word is None or is_prose or not _accepts(spec, word):
-        return f"`{spec.name}`{rest}"
-    return f"{spec.name}={word}" if re.fullmatch(r"-?[\d.]+", word) else f'{spec.name}="{word}"'
-
-
-def _accepts(spec: Field[Any], word: str) -> bool:
-    try:
-        spec.metadata["parse"](word)
-    except ValueError:
-        return False
-    return True
-
-
-class _Respelling(logging.Filter):
-    def filter(self, record: logging.LogRecord) -> bool:
-        record.msg, record.args = in_keywords(record.getMessage()), ()
-        return True
-
-
-def _entry(spec: Field[Any], parameter: inspect.Parameter) -> str:
+def _entry(spec: Field[Any], parameter: Parameter) -> str:
     """Write one setting's entry for the Parameters section of a NumPy-style docstring."""
     kind = re.sub(r"\b(\w+\.)+", "", inspect.formatannotation(parameter.annotation)).removesuffix(" | None")
     if "|" in (spec.metadata["metavar"] or ""):
         kind = "{" + ", ".join(f'"{word}"' for word in spec.metadata["metavar"].split("|")) + "}"
     default = "optional" if parameter.default in (None, (), UNCHANGED) else f"default {parameter.default!r}"
-    sentence = in_keywords(spec.metadata["help"])
+    sentence = for_python(spec.metadata["help"])
     sentence = sentence[0].upper() + sentence[1:]
     return f"{spec.name} : {kind}, {default}\n" + textwrap.indent(textwrap.fill(f"{sentence}.", 100), "    ")

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 from tailpipe.errors import InputError
-from tailpipe.settings.fields import Section, choice, flag, integer, number, setting
+from tailpipe.messages import named, worded
+from tailpipe.settings.fields import Section, choice, integer, number, setting
 
 SMALLEST_SUBSAMPLE = 5
 FEWEST_LEVELS = 10
@@ -59,14 +60,11 @@ class PathSettings(Section):
     preset: str = setting(
         "default",
         choice(*PRESETS),
-        "a named choice of --sampling, --null, --replicates, --null-draws and --n0; analytic draws nothing",
+        worded("a named choice of {sampling}, {null}, {replicates}, {null_draws} and {n0}; analytic draws nothing"),
         "|".join(PRESETS),
     )
     sampling: str = setting(
-        None,
-        choice("with", "without"),
-        "draw with or without replacement (without; paper: with)",
-        "with|without",
+        None, choice("with", "without"), "draw with or without replacement (without; paper: with)", "with|without"
     )
     null: str = setting(
         None,
@@ -88,31 +86,41 @@ class PathSettings(Section):
     norm: float = setting(1.0, _norm, "the p of the norm that gives the radius; inf for the maximum", "P")
     kappa: float = setting(1.0, number(0, 2), "exponent of the distances", "K")
     levels: tuple[float, float, int] = setting(
-        (0.01, 0.3, 150),
-        _levels,
-        "the levels to test, each a share of the observations",
-        "LO:HI:COUNT",
-        "str | tuple[float, float, int]",
+        (0.01, 0.3, 150), _levels, "the levels to test, each a share of the observations", "LO:HI:COUNT"
     )
     seed: int = setting(0, integer(0), "seed of every random draw", "S")
     volatility: str = setting(
-        "none",
-        choice("none", "ewma"),
-        "divide each observation by the volatility known before it",
-        "none|ewma",
+        "none", choice("none", "ewma"), "divide each observation by the volatility known before it", "none|ewma"
     )
     ewma_decay: float = setting(0.94, number(0, 1), "weight of the past in the ewma volatility", "LAMBDA")
     decluster: int = setting(0, integer(0), "test only exceedances that are more than ROWS apart", "ROWS")
     chi_level: float = setting(
-        None, number(0, 1), "the common level at which cells' χ are compared (0.1; 0.2 with --window)", "Q"
+        None, number(0, 1), worded("the common level at which cells' χ are compared (0.1; 0.2 with {window})"), "Q"
     )
     refine: int = setting(
-        0,
-        integer(0, 1000),
-        "spend up to this many times a cell's cost again, to narrow its interval",
-        "BUDGET",
+        0, integer(0, 1000), "spend up to this many times a cell's cost again, to narrow its interval", "BUDGET"
     )
     refine_width: float = setting(0.02, number(0, 1), "stop refining at an interval this narrow", "WIDTH")
+
+    class Keywords(TypedDict, total=False):
+        preset: str
+        sampling: str | None
+        null: str | None
+        replicates: int | None
+        null_draws: int | None
+        n0: int | str | None
+        tail: str
+        margins: str
+        norm: float
+        kappa: float
+        levels: str | tuple[float, float, int]
+        seed: int
+        volatility: str
+        ewma_decay: float
+        decluster: int
+        chi_level: float | None
+        refine: int
+        refine_width: float
 
     def _check(self) -> None:
         for name, value in (PRESETS[self.preset] | {"chi_level": CHI_LEVEL}).items():
@@ -123,8 +131,9 @@ class PathSettings(Section):
         needed = high - (FEWEST_LEVELS - 1) * (high - low) / (count - 1)
         if isinstance(self.n0, int) and round(self.n0 * needed) < SMALLEST_SUBSAMPLE:
             raise InputError(
-                f"--n0 {self.n0} leaves fewer than {FEWEST_LEVELS} levels with a subsample of "
-                f"{SMALLEST_SUBSAMPLE}; give at least {math.ceil(SMALLEST_SUBSAMPLE / needed)}, or higher --levels"
+                named("n0", self.n0)
+                + f" leaves fewer than {FEWEST_LEVELS} levels with a subsample of {SMALLEST_SUBSAMPLE}; "
+                + worded("give at least {}, or higher {levels}", math.ceil(SMALLEST_SUBSAMPLE / needed))
             )
 
     def _check_draws(self) -> None:
@@ -133,12 +142,15 @@ class PathSettings(Section):
             for name, value in (PRESETS["analytic"] | {"refine": 0}).items():
                 if name != "n0" and getattr(self, name) != value:
                     raise InputError(
-                        f"{flag(name)} {getattr(self, name)} is for paths that are drawn, and --preset analytic "
-                        "draws nothing; leave out one of the two"
+                        named(name, getattr(self, name))
+                        + worded(" is for paths that are drawn, and {preset=analytic} draws nothing; ")
+                        + "leave out one of the two"
                     )
         elif not (self.replicates and self.null_draws):
             name = "null_draws" if self.replicates else "replicates"
-            raise InputError(f"{flag(name)} cannot be 0: give 2 or more, or --preset analytic to draw nothing")
+            raise InputError(
+                worded("{} cannot be 0: give 2 or more, or {preset=analytic} to draw nothing", named(name))
+            )
 
     @property
     def analytic(self) -> bool:
@@ -150,7 +162,8 @@ class PathSettings(Section):
         tails = self.tail.split(":")
         if len(tails) not in (1, members):
             raise InputError(
-                f"--tail {self.tail} names {len(tails)} tails for a group of {members}; give one, or one per member"
+                named("tail", self.tail)
+                + f" names {len(tails)} tails for a group of {members}; give one, or one per member"
             )
         return tails * (members // len(tails))
 
@@ -164,3 +177,12 @@ class RuleSettings(Section):
     rule: str = setting("paper", choice(*RULE_NAMES), "how a level is read from the path", "|".join(RULE_NAMES))
     cutoff: float = setting(0.45, number(0, 1), "a fitted p-value below this means dependence", "P")
     stop: str = setting("ssic", choice(*STOPS), "when segmentation stops", "|".join(STOPS))
+
+    class Keywords(TypedDict, total=False):
+        rule: str | None
+        cutoff: float | None
+        stop: str | None
+
+
+class MethodKeywords(PathSettings.Keywords, RuleSettings.Keywords):
+    """The keywords that say how one cell is computed."""

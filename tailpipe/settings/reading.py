@@ -2,15 +2,16 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 from tailpipe.errors import InputError
+from tailpipe.messages import named, worded
 from tailpipe.settings.fields import Section, choice, integer, names, setting, text
 
 SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
 COMMA_NUMBER = re.compile(r"-?[0-9]+,[0-9]{1,3}")
-_COLUMNS = "str | int | Sequence[str | int]"
 
 
 def _separator(value: Any) -> str:
@@ -78,16 +79,12 @@ class ReadSettings(Section):
     encoding: str | None = setting(None, _encoding, "text encoding, such as cp1252", "NAME")
     separator: str | None = setting(None, _separator, "field separator: one mark, tab or space", "MARK")
     decimal: str | None = setting(None, _decimal, "the decimal mark", "point|comma")
-    missing: tuple[str, ...] = setting(
-        (), _missing, "further words or numbers that mean no value", "A,B", "str | float | Sequence[str | float]"
-    )
-    sheet: str | None = setting(None, text, "sheet of a workbook, or file in a zip archive", "NAME", "str | int | None")
+    missing: tuple[str, ...] = setting((), _missing, "further words or numbers that mean no value", "A,B")
+    sheet: str | None = setting(None, text, "sheet of a workbook, or file in a zip archive", "NAME")
     header_row: int | None = setting(None, integer(0), "line that names the columns; 0 for none", "LINE")
-    data_rows: tuple[int, int] | None = setting(
-        None, _data_rows, "lines that hold the data", "FIRST:LAST", "str | tuple[int, int] | None"
-    )
+    data_rows: tuple[int, int] | None = setting(None, _data_rows, "lines that hold the data", "FIRST:LAST")
     time_column: tuple[str, ...] = setting(
-        (), _columns, "column of dates, or several that make them up; none for an undated table", "COLUMN", _COLUMNS
+        (), _columns, "column of dates, or several that make them up; none for an undated table", "COLUMN"
     )
     date_order: str | None = setting(None, choice("dmy", "mdy", "ymd"), "order of day, month and year", "dmy|mdy|ymd")
     date_format: str | None = setting(
@@ -102,13 +99,29 @@ class ReadSettings(Section):
         "the layout: wide (a column per series), long (date, name, value), ohlc, or transposed (a row per series)",
         "LAYOUT",
     )
-    name_column: tuple[str, ...] = setting((), _columns, "columns that name a long table's series", "COLUMN", _COLUMNS)
+    name_column: tuple[str, ...] = setting((), _columns, "columns that name a long table's series", "COLUMN")
     value_column: tuple[str, ...] = setting(
-        (), _columns, "the columns, netCDF variables or part of a price bar to take", "COLUMN", _COLUMNS
+        (), _columns, "the columns, netCDF variables or part of a price bar to take", "COLUMN"
     )
+
+    class Keywords(TypedDict, total=False):
+        encoding: str | None
+        separator: str | None
+        decimal: str | None
+        missing: str | float | Sequence[str | float]
+        sheet: str | int | None
+        header_row: int | None
+        data_rows: str | tuple[int, int] | None
+        time_column: str | int | Sequence[str | int]
+        date_order: str | None
+        date_format: str | None
+        time_zone: str | None
+        layout: str | None
+        name_column: str | int | Sequence[str | int]
+        value_column: str | int | Sequence[str | int]
 
     def _check(self) -> None:
         if self.name_column and self.layout in ("wide", "transposed"):
-            raise InputError(f"--name-column is for long tables; drop it or --layout {self.layout}")
+            raise InputError(worded("{name_column} is for long tables; drop it or {}", named("layout", self.layout)))
         if self.date_order and self.date_format:
-            raise InputError("--date-format already fixes the order; drop --date-order")
+            raise InputError(worded("{date_format} already fixes the order; drop {date_order}"))

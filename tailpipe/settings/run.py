@@ -2,14 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 from tailpipe.errors import InputError
+from tailpipe.messages import joined, named, worded
 from tailpipe.settings.data import DataSettings
-from tailpipe.settings.fields import Section, choice, flag, integer, names, number, setting, switch, text
-from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.settings.fields import Section, choice, integer, names, number, setting, switch, text
+from tailpipe.settings.method import MethodKeywords, PathSettings, RuleSettings
 from tailpipe.settings.reading import ReadSettings
 
 ROLLING_CHI_LEVEL = 0.2  # at 0.1 a window has too few exceedances to show a change in time
@@ -58,20 +59,24 @@ class PairSettings(Section):
 
     series: tuple[str, ...] = setting((), names, "pair only these series", "A,B,C")
     against: str | None = setting(None, text, "pair each series with this one", "NAME")
-    pairs: tuple[str, ...] = setting(
-        (), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C", "str | Sequence[str | Sequence[str]]"
-    )
+    pairs: tuple[str, ...] = setting((), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C")
     group: str | None = setting(
         None, choice("all"), "make one group of all the chosen series, in place of pairs", "all"
     )
 
+    class Keywords(TypedDict, total=False):
+        series: str | Sequence[str]
+        against: str | None
+        pairs: str | Sequence[str | Sequence[str]]
+        group: str | None
+
     def _check(self) -> None:
         if self.group and (self.pairs or self.against):
             raise InputError(
-                "--group all makes one group of the series; choose them with --series, not --pairs or --against"
+                worded("{group=all} makes one group of the series; choose them with {series}, not {pairs} or {against}")
             )
         if self.pairs and (self.series or self.against):
-            raise InputError("--pairs already names every pair; drop --series and --against, or drop --pairs")
+            raise InputError(worded("{pairs} already names every pair; drop {series} and {against}, or drop {pairs}"))
 
 
 @dataclass(frozen=True)
@@ -83,9 +88,13 @@ class WindowSettings(Section):
     window: int | str | None = setting(None, _span, "length of a rolling window: rows, or 4Y, 6M, 90D", "ROWS")
     step: int | str | None = setting(None, _span, "from one window's end to the next (its length)", "ROWS")
 
+    class Keywords(TypedDict, total=False):
+        window: int | str | None
+        step: int | str | None
+
     def _check(self) -> None:
         if self.step and not self.window:
-            raise InputError("--step needs a window to move; give --window too")
+            raise InputError(worded("{step} needs a window to move; give {window} too"))
         self._set("step", self.step or self.window)
 
 
@@ -93,7 +102,7 @@ class WindowSettings(Section):
 class AlertSettings(Section):
     """When a rolling store raises an alert."""
 
-    title = "alerts (with --window)"
+    title = worded("alerts (with {window})")
 
     alerts: tuple[str, ...] = setting(
         None,
@@ -106,6 +115,12 @@ class AlertSettings(Section):
     stale_after: float | None = setting(
         None, number(0), "monitor warns of input older than this (5, or 3 usual spacings if longer)", "DAYS"
     )
+
+    class Keywords(TypedDict, total=False):
+        alerts: str | Sequence[str] | None
+        alert_rarity: int
+        alert_strength: float
+        stale_after: float | None
 
     def _check(self) -> None:
         if self.alerts is None:
@@ -121,6 +136,10 @@ class OutputSettings(Section):
     no_replicates: bool = setting(False, switch, "keep mean p-values only, for a far smaller store")
     overwrite: bool = setting(False, switch, "replace an existing tailpipe store")
 
+    class Keywords(TypedDict, total=False):
+        no_replicates: bool
+        overwrite: bool
+
 
 @dataclass(frozen=True)
 class WhereSettings(Section):
@@ -132,25 +151,36 @@ class WhereSettings(Section):
     scheduler: str | None = setting(None, text, "address of a running Dask scheduler", "ADDRESS")
     scheduler_file: str | None = setting(None, text, "file written by a running Dask scheduler", "FILE")
     cluster: str | None = setting(None, text, "start workers through a queue by this profile", "PROFILE.toml")
-    shard: tuple[int, int] | None = setting(
-        None, _shard, "do only part I of N, from 0, as in a job array", "I/N", "str | tuple[int, int] | None"
-    )
+    shard: tuple[int, int] | None = setting(None, _shard, "do only part I of N, from 0, as in a job array", "I/N")
     tls_ca_file: str | None = setting(None, text, "certificate authority of a TLS scheduler", "FILE")
     tls_cert: str | None = setting(None, text, "this client's certificate for a TLS scheduler", "FILE")
     tls_key: str | None = setting(None, text, "its private key, if not in the certificate's file", "FILE")
     wait: float = setting(900.0, number(0), "give up after this long with no scheduler file or worker", "SECONDS")
 
+    class Keywords(TypedDict, total=False):
+        workers: int | None
+        scheduler: str | None
+        scheduler_file: str | None
+        cluster: str | None
+        shard: str | tuple[int, int] | None
+        tls_ca_file: str | None
+        tls_cert: str | None
+        tls_key: str | None
+        wait: float
+
     def places(self) -> list[str]:
-        """Return the flags that were given among those that say where to compute."""
-        return [flag(name) for name in PLACES if getattr(self, name)]
+        """Name the settings that were given among those that say where to compute."""
+        return [named(name) for name in PLACES if getattr(self, name)]
 
     def _check(self) -> None:
         if len(self.places()) > 1:
-            raise InputError(f"{' and '.join(self.places())} each say where to compute; give one")
+            raise InputError(joined(" and ".join, self.places()) + " each say where to compute; give one")
         if (self.tls_ca_file or self.tls_cert or self.tls_key) and not (
             self.tls_ca_file and self.tls_cert and (self.scheduler or self.scheduler_file)
         ):
-            raise InputError("to join over TLS give --tls-ca-file, --tls-cert and --scheduler or --scheduler-file")
+            raise InputError(
+                worded("to join over TLS give {tls_ca_file}, {tls_cert} and {scheduler} or {scheduler_file}")
+            )
 
 
 def _level(value: Any) -> float | str:
@@ -165,13 +195,16 @@ class ByEyeSettings(Section):
 
     pair: str | None = setting(None, text, "the pair to choose for", "A:B")
     level: float | str | None = setting(None, _level, "its level, or auto to hand it back to the rule", "Q")
-    window: str | None = setting(
-        None, text, "only in the last window that ends by this date (all)", "DATE", "str | int | None"
-    )
+    window: str | None = setting(None, text, "only in the last window that ends by this date (all)", "DATE")
+
+    class Keywords(TypedDict, total=False):
+        pair: str | None
+        level: float | str | None
+        window: str | int | None
 
     def _check(self) -> None:
         if bool(self.pair) != bool(self.level) or (self.window and not self.pair):
-            raise InputError("a choice by eye needs both --pair and --level, as in --pair GBP:CHF --level 0.1")
+            raise InputError(worded("a choice by eye needs both {pair} and {level}, as in {pair=GBP:CHF} {level=0.1}"))
 
 
 @dataclass(frozen=True)
@@ -219,3 +252,21 @@ RUN_SECTIONS = (
 )
 BACKTEST_SECTIONS = tuple(section for section in RUN_SECTIONS if section not in (AlertSettings, OutputSettings))
 RESELECT_SECTIONS = (RuleSettings, ByEyeSettings, WhereSettings)
+
+
+class InputKeywords(DataSettings.Keywords, ReadSettings.Keywords):
+    """The keywords that say how an input is read and prepared."""
+
+
+class BacktestKeywords(
+    InputKeywords, MethodKeywords, PairSettings.Keywords, WindowSettings.Keywords, WhereSettings.Keywords
+):
+    """The keywords of `BACKTEST_SECTIONS`."""
+
+
+class RunKeywords(BacktestKeywords, AlertSettings.Keywords, OutputSettings.Keywords):
+    """The keywords of `RUN_SECTIONS`."""
+
+
+class ReselectKeywords(RuleSettings.Keywords, ByEyeSettings.Keywords, WhereSettings.Keywords):
+    """The keywords of `RESELECT_SECTIONS`."""

@@ -10,7 +10,6 @@ from scipy.special import expit, logit, softmax
 
 from tailpipe.errors import InputError
 from tailpipe.settings.fields import Parser, integer
-from tailpipe.settings.keywords import in_keywords
 from tailpipe.settings.method import PathSettings
 
 # Values of log(Z1 / Z2). Near independence much of the mass lies within 1e-100 of an axis.
@@ -184,10 +183,7 @@ class Model(ABC):
 
 def _power_and_length(norm: float, points: np.ndarray) -> tuple[float, np.ndarray]:
     """Return the power that defines a share, and each row's norm. As in a store, the power is 1 for the norm ∞."""
-    try:
-        norm = PathSettings(norm=norm).norm
-    except InputError as error:
-        raise InputError(in_keywords(str(error))) from None
+    norm = PathSettings(norm=norm).norm
     largest = points.max(axis=1)
     length = largest * np.linalg.norm(points / largest[:, None], norm, axis=1)
     return 1.0 if np.isinf(norm) else norm, length

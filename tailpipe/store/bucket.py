@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 
 from tailpipe.errors import InputError, RunError
+from tailpipe.messages import SAME_AGAIN, worded
 from tailpipe.settings.extras import install_command
 
 _TRIES = 6
@@ -157,7 +158,7 @@ class Bucket:
         if time.time() > self._lease_ends:
             raise RunError(
                 f"the lock on {self.name} ran out, since the server was out of reach or this process was paused. "
-                "Finished cells are kept; type the same command to go on"
+                + worded("Finished cells are kept; {} to go on", SAME_AGAIN)
             )
 
 

@@ -13,8 +13,8 @@ import tailpipe
 from tailpipe import InputError
 from tailpipe.cli import COMMANDS, main
 from tailpipe.cli.options import read_pipeline
+from tailpipe.messages import named
 from tailpipe.settings import extras
-from tailpipe.settings.keywords import in_keywords
 from tailpipe.text import shell_word
 from tests.samples import QUICK
 
@@ -98,9 +98,10 @@ def test_powershell_is_told_to_run_a_quoted_program(shell, monkeypatch):
     assert [shell(name, extras.install_command, "s3") for name in ("cmd", "PowerShell")] == [command, f"& {command}"]
 
 
-@pytest.mark.parametrize("mark", "'\"")
-def test_a_quoted_name_becomes_one_keyword(mark):
-    assert in_keywords(f"give --invert {mark}Euro area{mark}.") == 'give invert="Euro area".'
+@pytest.mark.parametrize(("name", "quoted"), [("bash", "'Euro area'"), ("cmd", '"Euro area"')])
+def test_a_quoted_name_becomes_one_keyword(shell, name, quoted):
+    message = shell(name, lambda series: named("invert", series, is_name=True), "Euro area")
+    assert (message, message.for_python) == (f"--invert {quoted}", 'invert="Euro area"')
 
 
 def test_pipeline_files_as_windows_writes_them(tmp_path):

@@ -6,7 +6,7 @@ from tailpipe.settings.reading import ReadSettings
 
 @pytest.fixture
 def read(tmp_path):
-    """Write text or bytes to a file called `prices`, and read it. Messages name flags, as the command's do."""
+    """Write text or bytes to a file called `prices`, and read it."""
 
     def write_and_read(content, **settings):
         path = tmp_path / "prices.csv"

@@ -39,8 +39,9 @@ def test_an_export_reads_right(name):
 @pytest.mark.parametrize("name", REFUSALS)
 def test_an_export_is_refused_for_what_it_is(name):
     assert "may_refuse_saying" in CASES[name]
-    with pytest.raises(InputError, match=REFUSALS[name]):
+    with pytest.raises(InputError) as refusal:
         read_inputs(FOLDER / name, ReadSettings())
+    assert re.search(REFUSALS[name], refusal.value.message)
 
 
 def test_the_rows_offered_for_stacked_tables_read_each_of_them():

@@ -81,7 +81,7 @@ def test_files_in_a_zip_are_joined_or_chosen(read):
 def test_xlsx_takes_the_sheet_with_the_table(read):
     assert_frame(read(workbook(Notes=[["Made in", 2020]], Data=[["Title"], [], *SHEET_ROWS])), ROUND)
     two = workbook(One=SHEET_ROWS, Two=[row[:2] for row in SHEET_ROWS])
-    with pytest.raises(InputError, match=r"'One' and 'Two'.*--sheet"):
+    with pytest.raises(InputError, match=r"'One' and 'Two'.*`sheet`"):
         read(two)
     assert_frame(read(two, sheet="Two"), ROUND[["A"]])
 

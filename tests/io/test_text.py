@@ -1,5 +1,7 @@
 """Each kind of text export, in a few invented lines."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -405,8 +407,10 @@ REFUSED = {
 @pytest.mark.parametrize("case", REFUSED)
 def test_refusal_names_file_and_cause(read, case):
     text, message = REFUSED[case]
-    with pytest.raises(InputError, match=f"prices.csv: .*{message}"):
+    with pytest.raises(InputError) as refusal:
         read(text)
+    assert re.search(f"prices.csv: .*{message}", refusal.value.message)
+    assert not re.search("--[a-z]", str(refusal.value))
 
 
 OVERRIDES = {

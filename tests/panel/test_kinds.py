@@ -111,7 +111,7 @@ def test_changes_are_first_differences_with_exact_ties():
 def test_changes_take_the_last_value_of_a_period_though_it_is_negative():
     frame = made_up("returns")
     np.testing.assert_array_equal(prepared(frame, values="changes", every="1M"), frame.resample("ME").last())
-    with pytest.raises(InputError, match="--invert is for prices"):
+    with pytest.raises(InputError, match="`invert` is for prices"):
         prepared(frame, values="changes", invert="A")
 
 
@@ -129,14 +129,14 @@ def test_no_move_spans_the_gap_between_seasons(values, every, months, kept):
 
 def test_rows_out_of_season_are_refused_unless_they_may_be_a_feeds_latest():
     winter, settings = read_panel(made_up("river")[:40]), DataSettings(months=[6, 7])
-    with pytest.raises(InputError, match="--months 6,7 leaves no row"):
+    with pytest.raises(InputError, match='months="6,7" leaves no row'):
         prepare(winter, settings)
     assert prepare(winter, settings, stored_kind="raw", may_be_empty=True).shape == (0, 2)
 
 
 @pytest.mark.parametrize("months", ["0", "6-13", "", "summer", [], True])
 def test_months_are_numbers_from_one_to_twelve(months):
-    with pytest.raises(InputError, match="--months cannot be"):
+    with pytest.raises(InputError, match="`months` cannot be"):
         DataSettings(months=months)
 
 

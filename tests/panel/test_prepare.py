@@ -68,17 +68,17 @@ def test_values_are_told_by_dates_and_signs():
 @pytest.mark.parametrize(
     ("item", "settings", "message"),
     [
-        (FRAME, {"base": "USD"}, "--quoted-per"),
+        (FRAME, {"base": "USD"}, "`quoted_per`"),
         (FRAME, {"base": "USX", "quoted_per": "EUR"}, "did you mean 'USD'"),
         (FRAME, {"base": "USD", "quoted_per": "GBP"}, "GBP is not 1"),
         (FRAME, {"invert": "gbp"}, "did you mean 'GBP'"),
         (FRAME, {"start": "9999"}, "data run from 1969-11-01"),
         (FRAME, {"start": "1971", "end": "1970"}, "after"),
-        (FRAME, {"start": "01/02/1970"}, "--start cannot be"),
-        (FRAME, {"every": "5m"}, "--every cannot be"),
+        (FRAME, {"start": "01/02/1970"}, "`start` cannot be"),
+        (FRAME, {"every": "5m"}, "`every` cannot be"),
         (FRAME.diff(), {"every": "1D"}, "is for prices"),
         (FRAME.to_numpy(), {"end": "1970"}, "needs dates"),
-        (FRAME[["USD"]].assign(move=FRAME["USD"].diff()), {}, "--values"),
+        (FRAME[["USD"]].assign(move=FRAME["USD"].diff()), {}, 'values="raw"'),
     ],
 )
 def test_refusals(item, settings, message):

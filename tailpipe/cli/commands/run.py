@@ -64,7 +64,7 @@ def execute(args: argparse.Namespace) -> int:
             if location:
                 refuse_too_large(plan, location)
         except InputError as error:
-            say(f"warning: {error}")
+            say(f"warning: {error.message}")
         return 0
 
     refuse_too_large(plan, location)

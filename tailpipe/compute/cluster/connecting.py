@@ -30,6 +30,7 @@ from tailpipe.compute.cluster.open_files import fit_workers
 from tailpipe.compute.cluster.profiles import Profile, read_profile
 from tailpipe.compute.cluster.tls import read_keys, temporary_keys
 from tailpipe.errors import RunError
+from tailpipe.messages import Message, worded
 from tailpipe.settings.run import WhereSettings
 from tailpipe.text import counted
 
@@ -114,7 +115,9 @@ def _start_local_workers(stack: ExitStack, workers: int) -> Connection:
     try:
         cluster.sync(start)
     except (OSError, RuntimeError) as error:
-        raise RunError(f"cannot start local workers ({error.__cause__ or error}); try fewer --workers") from error
+        raise RunError(
+            f"cannot start local workers ({error.__cause__ or error}); " + worded("try fewer {workers}")
+        ) from error
     return Connection(_open_client(stack, cluster.scheduler_address, keys))
 
 
@@ -170,7 +173,9 @@ def _open_client(stack: ExitStack, address: str, keys: Security | None) -> Clien
     except Exception as error:  # Dask raises many kinds, by how far the handshake got
         cause = str(error).partition("\n")[0][:200] or "no answer"
         raise RunError(
-            f"cannot join the scheduler at {address} ({cause}); check that it runs, and the --tls flags if it uses TLS"
+            f"cannot join the scheduler at {address} ({cause}); check that it runs, and the "
+            + Message("--tls flags", "`tls_` keywords")
+            + " if it uses TLS"
         ) from error
     _close_on_exit(stack, lambda: client.close(timeout=_CLOSING_SECONDS))
     if any(warning.category is VersionMismatchWarning for warning in caught):
@@ -191,7 +196,9 @@ def _wait_for_address(scheduler_file: Path, seconds: float) -> str:
             log.info("Waiting up to %g s for the scheduler file %s.", seconds, scheduler_file)
             told = True
         time.sleep(0.2)
-    raise RunError(f"no scheduler wrote {scheduler_file} in {seconds:g} s; check the path, or raise --wait")
+    raise RunError(
+        f"no scheduler wrote {scheduler_file} in {seconds:g} s; " + worded("check the path, or raise {wait}")
+    )
 
 
 def _close_on_exit(stack: ExitStack, close: Callable[[], object]) -> None:

@@ -158,7 +158,7 @@ def read_profile(name: str) -> Profile:
     try:
         return _build_profile(path, _parse_keys(document))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: " + error.message) from None
 
 
 def _parse_keys(document: dict[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ import pyarrow as pa
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.limits import MAX_FILES, check_unpacked
+from tailpipe.messages import worded
 
 STREAMS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -89,5 +90,7 @@ def data_members(members: dict[str, bytes], wanted: str | None) -> list[str]:
     files = [name for name in members if not LEFT_BY_SYSTEMS.search(name)]
     found = [name for name in files if not NOT_DATA.search(name)]
     if not (found or len(files) == 1):  # a lone file is read, or refused for what it is
-        raise InputError("the archive holds no data file; " + ("name one with --sheet" if files else "fetch it again"))
+        raise InputError(
+            "the archive holds no data file; " + (worded("name one with {sheet}") if files else "fetch it again")
+        )
     return found or files

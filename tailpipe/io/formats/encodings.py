@@ -5,6 +5,7 @@ import re
 
 from tailpipe.errors import InputError
 from tailpipe.io.infer.vocabulary import DATE, ROLE_OF, plain
+from tailpipe.messages import worded
 
 MARKS = {  # UTF-32 first: its mark begins like UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -60,7 +61,7 @@ def _refuse_binary(data: bytes) -> None:
 
 def _undecodable(data: bytes, encoding: str, error: UnicodeError) -> InputError:
     line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-    return InputError(f"line {line} is not valid {encoding} text; mend it, or give the right --encoding")
+    return InputError(f"line {line} is not valid {encoding} text; " + worded("mend it, or give the right {encoding}"))
 
 
 def _code_page(data: bytes, error: UnicodeError) -> str:
@@ -85,5 +86,5 @@ def _code_page(data: bytes, error: UnicodeError) -> str:
     if best is None:
         raise _undecodable(data, "utf-8", error)
     if best.encoding in ("gb18030", "cp949") and {"gb18030", "cp949"} <= readings.keys() and not best.coherence:
-        raise InputError("its text may be Chinese or Korean; give --encoding gb18030 or --encoding cp949")
+        raise InputError(worded("its text may be Chinese or Korean; give {encoding=gb18030} or {encoding=cp949}"))
     return best.encoding

@@ -14,6 +14,7 @@ from tailpipe.io.infer.numbers import is_number
 from tailpipe.io.infer.spellings import is_date
 from tailpipe.io.limits import MAX_SHEET_FIELDS, check_shape
 from tailpipe.io.table import Grid, sample_rows
+from tailpipe.messages import worded
 from tailpipe.text import listed, quoted
 
 XLS = b"\xd0\xcf\x11\xe0"
@@ -106,7 +107,9 @@ def sheet_grid(sheets: dict[str, Rows], notes: list[str]) -> Grid:
     if not best or (len(best) > 1 and not ranks[best[0]]):
         raise InputError("no sheet holds a table of numbers; check the file")
     if len(best) > 1:
-        raise InputError(f"the sheets {listed(map(quoted, best))} all hold tables; choose one with --sheet")
+        raise InputError(
+            f"the sheets {listed(map(quoted, best))} all hold tables; " + worded("choose one with {sheet}")
+        )
     others = [quoted(name) for name in sheets if name != best[0]]
     notes.append(f"Read the sheet {quoted(best[0])}" + (f", not {listed(others)}." if others else "."))
     rows = sheets[best[0]]

@@ -10,6 +10,7 @@ from tailpipe.io.infer.numbers import is_number, is_word
 from tailpipe.io.infer.spellings import ZONES, is_date
 from tailpipe.io.infer.vocabulary import TIME, mentions
 from tailpipe.io.table import Grid
+from tailpipe.messages import worded
 
 _TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
 Token = tuple[int, int, str]  # start, end, text
@@ -62,8 +63,9 @@ def spaced_grid(text: str) -> Grid:
                 )
             odd = next(at for at in data if len(rows[at]) != counts.most_common(1)[0][0])
             raise InputError(
-                f"line {odd + 1} has {len(rows[odd])} fields, most have {counts.most_common(1)[0][0]}, and the "
-                "columns are not aligned; mark missing values with NA, or give --separator or --data-rows"
+                f"line {odd + 1} has {len(rows[odd])} fields, most have {counts.most_common(1)[0][0]}, "
+                "and the columns are not aligned; "
+                + worded("mark missing values with NA, or give {separator} or {data_rows}")
             )
         fields, width = [placed.get(at, row) for at, row in enumerate(fields)], len(spans)
     for at in range(data[0]):

@@ -16,6 +16,7 @@ from tailpipe.io.infer.numbers import is_numeric, is_text
 from tailpipe.io.infer.time_columns import ColumnSample, choose_time
 from tailpipe.io.limits import check_shape
 from tailpipe.io.table import Column, Fields, Table, find_column, sample_rows, texts
+from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed
 
@@ -38,7 +39,9 @@ def from_xarray(data: xr.DataArray | xr.Dataset, settings: ReadSettings) -> tupl
     most = max(array.ndim for array in arrays.values())
     arrays = {name: array for name, array in arrays.items() if array.ndim == most}
     if len({frozenset(array.dims) for array in arrays.values()}) > 1:
-        raise InputError(f"the variables {listed(arrays)} differ in their dimensions; choose with --value-column")
+        raise InputError(
+            f"the variables {listed(arrays)} differ in their dimensions; " + worded("choose with {value_column}")
+        )
     frames = {name: _frame(array, settings) for name, array in arrays.items()}
     if most == 1:
         return pd.concat([frame.set_axis([name or ""], axis=1) for name, frame in frames.items()], axis=1), remaining

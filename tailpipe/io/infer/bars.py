@@ -9,6 +9,7 @@ import numpy as np
 from tailpipe.errors import InputError
 from tailpipe.io.infer.vocabulary import CLOSES, ROLE_OF, plain
 from tailpipe.io.table import Column
+from tailpipe.messages import worded
 from tailpipe.text import listed
 
 MOST_COLUMNS = 14  # a table with more number columns is not one instrument's bars
@@ -64,7 +65,7 @@ def closes_by_header(columns: Sequence[Column]) -> dict[str, Column]:
             if len(best) > 1:
                 raise InputError(
                     f"columns {listed(column.number for column in best)} are all called {best[0].title}; "
-                    "put the instruments in the header, or choose with --value-column"
+                    + worded("put the instruments in the header, or choose with {value_column}")
                 )
             closes[owner] = best[0]
     return closes
@@ -78,7 +79,7 @@ def close_by_shape(values: np.ndarray) -> int | None:
     first, high, low, second = bar
     rest = [at for at in range(values.shape[1]) if at not in bar]
     if _find_bar(values, rest):
-        raise InputError("it holds the price bars of several instruments; name the closes with --value-column")
+        raise InputError(worded("it holds the price bars of several instruments; name the closes with {value_column}"))
     rows = values[np.isfinite(values[:, list(bar)]).all(axis=1)]
     # A bar opens near the last close, whereas two bars' moves lie between an open and the next close.
     forward = np.mean(abs(rows[1:, first] - rows[:-1, second]))
@@ -89,7 +90,7 @@ def close_by_shape(values: np.ndarray) -> int | None:
     elif forward < 0.6 * backward or usual_order:
         close = second
     else:
-        raise InputError("it holds price bars whose open and close cannot be told apart; give --value-column")
+        raise InputError(worded("it holds price bars whose open and close cannot be told apart; give {value_column}"))
     return next((at for at in rest if _is_adjusted(rows[:, at], rows[:, close])), close)
 
 

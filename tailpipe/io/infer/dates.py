@@ -14,6 +14,7 @@ from tailpipe.errors import InputError
 from tailpipe.io.infer.numbers import is_missing, is_number, matching
 from tailpipe.io.infer.spellings import DAY_AND_CLOCK, SECOND, Day, parse_clock, parse_day
 from tailpipe.io.table import Fields, Table, as_mask, encode, sample_rows, take_rows, texts
+from tailpipe.messages import named, worded
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
 
@@ -54,7 +55,7 @@ def refuse_mixed_periods(fields: Fields) -> None:
     found = [name for name, pattern in _PERIODS.items() if matching(fields, pattern).any()]
     if len(found) > 1:
         raise InputError(
-            f"the dates mix {listed(found)}; keep the rows of one frequency, in the file or by --data-rows"
+            f"the dates mix {listed(found)}; " + worded("keep the rows of one frequency, in the file or by {data_rows}")
         )
 
 
@@ -67,7 +68,9 @@ def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[
     utc = clock - np.where(zoned, offsets, 0)
     if not zoned.all():
         if not settings.time_zone:
-            raise InputError(f"{table.where(zoned.argmin())} states no time zone and others do; give --time-zone")
+            raise InputError(
+                f"{table.where(zoned.argmin())} states no time zone and others do; " + worded("give {time_zone}")
+            )
         rows = np.flatnonzero(~np.broadcast_to(zoned, clock.shape))
         utc[rows] = _localized(clock[rows], settings.time_zone, table, rows)
     notes.append("Times were turned into UTC.")
@@ -91,7 +94,8 @@ def _localized(clock: np.ndarray, zone: str, table: Table, rows: np.ndarray) -> 
         if (valued := np.array(numeric, dtype=bool).reshape(-1, len(odd)).any(axis=0)).any():
             row = odd[valued.argmax()]
             raise InputError(
-                f"{table.where(rows[row])}: clocks in {zone} skip or repeat {naive[row]}; check --time-zone"
+                f"{table.where(rows[row])}: clocks in {zone} skip or repeat {naive[row]}; "
+                + worded("check {time_zone}")
             )
         # Exports keep an empty row for the hour that spring skips. It merges into the row that follows.
         anyway = naive.tz_localize(zone, ambiguous=np.ones(len(naive), dtype=bool), nonexistent="shift_forward")
@@ -155,7 +159,7 @@ def _not_a_date(fields: Fields, wrong: np.ndarray, table: Table) -> InputError:
     row = int(wrong.argmax())
     return InputError(
         f"{table.where(row)}: {quoted(fields[row].cast(pa.string()).as_py() or '')} is not a date between "
-        f"{YEARS[0]} and {YEARS[1]}; mend it, or give --date-order or --date-format"
+        f"{YEARS[0]} and {YEARS[1]}; " + worded("mend it, or give {date_order} or {date_format}")
     )
 
 
@@ -164,7 +168,7 @@ def _strptime(fields: Fields, time_format: str) -> pd.DatetimeIndex:
     try:
         return pd.DatetimeIndex(pd.to_datetime(text, format=time_format, errors="coerce", utc="%z" in time_format))
     except Exception as error:  # ValueError, or re.error for a repeated directive
-        raise InputError(f"--date-format {quoted(time_format)} cannot be used ({error}); mend it") from None
+        raise InputError(named("date_format") + f" {quoted(time_format)} cannot be used ({error}); mend it") from None
 
 
 def _from_index(index: pd.DatetimeIndex, fields: Fields, table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -226,7 +230,9 @@ def _from_text(fields: Fields, table: Table, settings: ReadSettings, notes: list
     unknown_zone = np.array([clock.unknown_zone for clock in clocks])[clock_codes]
     if unknown_zone.any() and not settings.time_zone:
         row = int(unknown_zone.argmax())
-        raise InputError(f"{table.where(row)}: the zone in {quoted(fields[row])} is not certain; give --time-zone")
+        raise InputError(
+            f"{table.where(row)}: the zone in {quoted(fields[row])} is not certain; " + worded("give {time_zone}")
+        )
     midnights = _calendar(days, day_codes, fields, table, settings.date_order, notes).astype("M8[ns]").view(np.int64)
     midnights += np.array([day.seconds for day in days]) * SECOND
     offsets = np.array([NO_ZONE if clock.offset is None else clock.offset for clock in clocks])
@@ -250,7 +256,8 @@ def _calendar(
             row = int(differ.argmax())
             raise InputError(
                 f"{table.where(row)}: {quoted(fields[row])} may have the {ORDER_WORDS[order]} or the "
-                f"{ORDER_WORDS[other]}, and no other date tells; give --date-order {order} or --date-order {other}"
+                f"{ORDER_WORDS[other]}, and no other date tells; "
+                + worded("give {} or {}", named("date_order", order), named("date_order", other))
             )
     if any(len(day.orders) > 1 and not day.named_month for day in days):
         notes.append(f"Dates have the {ORDER_WORDS[order]}.")

@@ -22,6 +22,7 @@ from tailpipe.io.infer.vocabulary import mentions, plain
 from tailpipe.io.join import place_values
 from tailpipe.io.limits import check_shape, check_sparse
 from tailpipe.io.table import Column, Part, Table, count_distinct, distinct_and_places, find_column, sample_rows, texts
+from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, listed, quoted
 from tailpipe.times import time_in_words
@@ -198,7 +199,7 @@ class _Layout:
             if tickers:
                 self.table.ticker = tidy(min(tickers, key=_likeness_to_names).encoded[1][0])
             elif settings.layout == "long":
-                raise InputError("no column tells the series of a long table apart; give --name-column")
+                raise InputError(worded("no column tells the series of a long table apart; give {name_column}"))
         return sorted(keys, key=lambda column: column.number)
 
     def _names(self, keys: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
@@ -216,7 +217,9 @@ class _Layout:
             codes = np.array([places[name] for name in tidied])[codes]
         if "" in places:
             row = (codes == places[""]).argmax()
-            raise InputError(f"{self.table.where(row)} has no name in {keys[0].title}; mend it, or give --name-column")
+            raise InputError(
+                f"{self.table.where(row)} has no name in {keys[0].title}; " + worded("mend it, or give {name_column}")
+            )
         alike: dict[str, str] = {}
         for name in places:
             twin = alike.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
@@ -233,12 +236,12 @@ class _Layout:
         if settings.value_column:
             chosen = [pair for wanted in settings.value_column for pair in self._wanted(wanted)]
         elif not numeric:
-            raise InputError("no column holds numbers; check the file, or give --separator or --value-column")
+            raise InputError(worded("no column holds numbers; check the file, or give {separator} or {value_column}"))
         elif bars := self._bars(numeric, codes):
             self.notes.append(f"Price bars: took {listed(column.title for _, column in bars)}.")
             chosen = bars
         elif settings.layout == "ohlc":
-            raise InputError("no close was found among open, high, low and close; give --value-column")
+            raise InputError(worded("no close was found among open, high, low and close; give {value_column}"))
         else:
             chosen = [(column.name, column) for column in numeric]
             if self.table.typed and not long and (settings.layout == "wide" or not self.table.ticker):
@@ -254,8 +257,8 @@ class _Layout:
                 self._refuse_own_dates(numeric)
         if long and len(chosen) > 1:
             raise InputError(
-                f"the values of this long table may be in {listed(column.title for _, column in chosen)}; "
-                "choose one with --value-column"
+                f"the values of this long table may be in {listed((column.title for _, column in chosen))}; "
+                + worded("choose one with {value_column}")
             )
         return chosen
 
@@ -302,8 +305,10 @@ class _Layout:
                 twin = plain(column.name) == plain(own.name) != "" and len(numeric) > 1
                 if (twin or on_both_sides) and not column.fields.equals(own.fields):
                     raise InputError(
-                        f"columns {own.number} and {column.number} hold different dates; put each series in a "
-                        "file of its own, or choose with --time-column and --value-column"
+                        f"columns {own.number} and {column.number} hold different dates; "
+                        + worded(
+                            "put each series in a file of its own, or choose with {time_column} and {value_column}"
+                        )
                     )
 
     def _wide(self, chosen: list[tuple[str, Column]], stem: str) -> Part:
@@ -325,7 +330,7 @@ class _Layout:
             elif not np.array_equal(series, values[:, places[name]], equal_nan=True):
                 raise InputError(
                     f"columns {first[name].number} and {column.number} are both called {quoted(name)} and differ; "
-                    "rename one, or give --header-row or --value-column"
+                    + worded("rename one, or give {header_row} or {value_column}")
                 )
         return Part(self.times, list(places), values)
 
@@ -336,8 +341,11 @@ class _Layout:
         def conflict(one: int, other: int) -> InputError:
             return InputError(
                 f"{self.table.where(one)} and {self.table.where(other)} conflict: {column.title} is {values[one]} and "
-                f"{values[other]} at the repeated time {time_in_words(self.stamps[one])}; remove one, "
-                "or give --name-column, --time-zone for an hour that autumn repeats, or --time-column none"
+                f"{values[other]} at the repeated time {time_in_words(self.stamps[one])}; "
+                + worded(
+                    "remove one, or give {name_column}, {time_zone} for an hour that autumn repeats, "
+                    "or {time_column=none}"
+                )
             )
 
         return place_values(slots, values, size, conflict)

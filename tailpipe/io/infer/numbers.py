@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from tailpipe.errors import InputError
 from tailpipe.io.table import Column, Fields, Table, as_mask, sample_rows, take_rows, texts
+from tailpipe.messages import worded
 from tailpipe.settings.reading import COMMA_NUMBER, ReadSettings
 from tailpipe.text import quoted
 
@@ -143,7 +144,7 @@ class Numbers:
             row = int(doubtful.argmax())
             raise InputError(
                 f"{self.table.where(row)}: the mark in {quoted(fields[row])} may set off decimals or thousands; "
-                "give --decimal point or --decimal comma"
+                + worded("give {decimal=point} or {decimal=comma}")
             )
         stray = as_mask(pc.invert(pc.match_substring_regex(fields, GRAMMARS[self.mark or "."])))
         if stray.any():
@@ -180,8 +181,12 @@ class Numbers:
         if self.table.typed and not is_text(column.fields):
             return InputError(f"{found} is infinity, as a return from a price of 0 is; make it finite or NaN")
         if any(mark in field for mark in ".,") and is_number(field):
-            return InputError(f"{found} has another decimal mark than the rest; mend it, or give --decimal")
-        return InputError(f"{found} is not a finite number; mend it, or name it in --missing if it means no value")
+            return InputError(
+                f"{found} has another decimal mark than the rest; " + worded("mend it, or give {decimal}")
+            )
+        return InputError(
+            f"{found} is not a finite number; " + worded("mend it, or name it in {missing} if it means no value")
+        )
 
 
 def missing_markers(given: Iterable[str], mark: str | None) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from tailpipe.io.infer.spellings import is_date
 from tailpipe.io.infer.structure import column_samples
 from tailpipe.io.infer.time_columns import ColumnSample, holds_dates
 from tailpipe.io.table import Grid, Part
+from tailpipe.messages import joined, named
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
 
@@ -123,8 +125,11 @@ def refuse_stacked(grid: Grid) -> None:
         elif tables:
             tables[-1] = tables[-1]._replace(last=grid.lines[stop - 1])
     if len(tables) > 1:
-        offers = (f"{quoted(heading[-2:][0])} with --data-rows {first}:{last}" for heading, first, last in tables)
+        offers = (
+            f"{quoted(heading[-2:][0])} with " + named("data_rows", f"{first}:{last}")
+            for heading, first, last in tables
+        )
         raise InputError(
             f"it holds several tables, the second headed on line {tables[1].first - 1}; "
-            f"read one of them: {listed(offers, MOST_LISTED)}"
+            "read one of them: " + joined(partial(listed, most=MOST_LISTED), offers)
         ) from None

@@ -15,6 +15,7 @@ from tailpipe.io.infer.spellings import is_date
 from tailpipe.io.infer.time_columns import ColumnSample, choose_time
 from tailpipe.io.infer.vocabulary import mentions
 from tailpipe.io.table import Column, Grid, Table, as_mask, find_column, sample_rows, take_rows, texts
+from tailpipe.messages import worded
 from tailpipe.settings.reading import SEPARATOR_NAMES, ReadSettings
 from tailpipe.text import counted, listed, quoted
 
@@ -33,7 +34,7 @@ def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
     grid = _allowed_rows(grid, settings)
     samples = column_samples(grid, everything, settings)
     if not any(is_number(field) or is_date(field) for sample in samples for field in sample.fields):
-        raise InputError("it holds no table of numbers; check the file, or give --separator or --encoding")
+        raise InputError(worded("it holds no table of numbers; check the file, or give {separator} or {encoding}"))
     time, time_format = choose_time(
         samples, [0] if row_word == "column" else _given_time(everything, settings), settings
     )
@@ -75,7 +76,9 @@ def _transposed(grid: Grid, settings: ReadSettings) -> Grid | None:
             rows = [row, *(line for line in grid.rows(range(at + 1, len(grid.lines))) if sum(map(bool, line)) > 1)]
             return Grid.from_rows(list(zip(*rows, strict=True)), grid.separator)
     if forced:
-        raise InputError("no row of dates was found; give its line as --header-row, or drop --layout transposed")
+        raise InputError(
+            worded("no row of dates was found; give its line as {header_row}, or drop {layout=transposed}")
+        )
     return None
 
 
@@ -91,7 +94,9 @@ def _allowed_rows(grid: Grid, settings: ReadSettings) -> Grid:
     first, last = settings.data_rows or (1, np.inf)
     rows = np.flatnonzero((grid.lines >= first) & (grid.lines <= last) & (grid.lines > (header_row or 0)))
     if not len(rows):
-        raise InputError(f"--header-row and --data-rows leave none of its {len(grid.lines):,} lines; check them")
+        raise InputError(
+            worded("{header_row} and {data_rows} leave none of its {} lines; check them", f"{len(grid.lines):,}")
+        )
     return grid.subset(rows)
 
 
@@ -139,7 +144,9 @@ def _dated_rows(grid: Grid, time: list[int], time_format: str | None) -> np.ndar
         refuse_mixed_periods(fields[max(first - 1, 0) : last + 2])
     if not anchors.any():
         example = quoted(fields[len(fields) // 2])
-        raise InputError(f"column {time[0] + 1} holds {example} and no dates; check --time-column and --date-format")
+        raise InputError(
+            f"column {time[0] + 1} holds {example} and no dates; " + worded("check {time_column} and {date_format}")
+        )
     return anchors
 
 
@@ -156,16 +163,20 @@ def _numeric_rows(grid: Grid, samples: list[ColumnSample]) -> np.ndarray:
     for at, row in zip(found[:NEAR], grid.rows(found[:NEAR]), strict=True):
         written = [field for field in row if field]
         counting = at == 0 and len(written) > 1 and written == [str(n) for n in range(len(written))]  # pandas' names
-        worded = any(is_word(row[column]) for column in numeric)
-        if not counting and not (worded and (at == 0 or not anchors[at + 1 : at + 2].all() or written[0][0] == "#")):
+        has_word = any(is_word(row[column]) for column in numeric)
+        if not counting and not (has_word and (at == 0 or not anchors[at + 1 : at + 2].all() or written[0][0] == "#")):
             break
-        if worded and any(re.fullmatch(r"-?\d+[.,]\d+", field) for field in written) and anchors[at + 1 : at + 2].all():
+        if (
+            has_word
+            and any(re.fullmatch(r"-?\d+[.,]\d+", field) for field in written)
+            and anchors[at + 1 : at + 2].all()
+        ):
             break  # data with a stray word, to be reported as such
         anchors[at] = False
     for at, row in zip(found[-10:], grid.rows(found[-10:]), strict=True):
         anchors[at] &= not any(mentions(field, words.SUMMARY) or field.startswith("#") for field in row[:1])
     if not anchors.any():
-        raise InputError("it holds no table of numbers; check the file, or give --separator or --encoding")
+        raise InputError(worded("it holds no table of numbers; check the file, or give {separator} or {encoding}"))
     return anchors
 
 
@@ -270,13 +281,13 @@ def _check_skipped(skipped: Grid, data: Grid, above: Grid, time: list[int], row_
             parted |= line > last and not numbers
         if damaged:
             raise InputError(
-                f"{row_word} {line}: {quoted(label or written[0])} {'is not a date' if label else 'has no date'}"
-                "; mend the row, or give --data-rows or --date-format"
+                f"{row_word} {line}: {quoted(label or written[0])} {'is not a date' if label else 'has no date'}; "
+                + worded("mend the row, or give {data_rows} or {date_format}")
             )
         if inside and (len(written) > 1 or not time):
             raise InputError(
                 f"{row_word} {line}: {quoted(', '.join(written))} stands among the data; "
-                "mend it, or choose one table with --data-rows"
+                + worded("mend it, or choose one table with {data_rows}")
             )
     if left_out:
         runs = [[line for _, line in run] for _, run in groupby(enumerate(left_out), lambda pair: pair[1] - pair[0])]
@@ -295,8 +306,8 @@ def _check_widths(data: Grid, columns: list[Column], time: list[int], headed: bo
             row = int(extra.argmax())
             raise InputError(
                 f"line {data.lines[row]}: {quoted(column.fields[row])} lies beyond the {counted(width, 'column')} of "
-                f"the {'header' if headed else 'other rows'}; mend it, or give --separator, "
-                "--header-row or --value-column"
+                f"the {'header' if headed else 'other rows'}; "
+                + worded("mend it, or give {separator}, {header_row} or {value_column}")
             )
     if (short := data.widths < width).any():
         notes.append(

@@ -12,6 +12,7 @@ from tailpipe.io.infer.dates import UNIX_SECONDS
 from tailpipe.io.infer.numbers import is_missing, is_number
 from tailpipe.io.infer.spellings import is_clock, is_date
 from tailpipe.io.infer.vocabulary import mentions, plain
+from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import quoted
 
@@ -190,7 +191,7 @@ def _number_format(fields: list[str]) -> str | None:
     six = numbers[whole & (numbers >= 180_001) & (numbers <= 220_012)]
     if 2 * len(six) > len(numbers) and np.isin(six % 100, range(1, 13)).mean() > 0.9:
         if len(set(six)) <= 12 and np.isin(six // 100 % 100, range(1, 13)).all():
-            raise InputError(f"'{six[0]:.0f}' may be a month or a day; give --date-format %Y%m or %y%m%d")
+            raise InputError(f"'{six[0]:.0f}' may be a month or a day; " + worded("give {date_format=%Y%m} or %y%m%d"))
         return "%Y%m"
     if most((numbers >= EXCEL_RANGE[0]) & (numbers <= EXCEL_RANGE[1])) and not any(
         re.fullmatch(r"0\d{5}", field) for field in fields
@@ -232,7 +233,7 @@ def _numeric_dates(sample: ColumnSample, named: bool) -> str | None:
 def _may_be_dates(sample: ColumnSample) -> InputError:
     return InputError(
         f"{quoted(sample.label) if sample.label else 'the first column'} may hold dates written as numbers; "
-        "give it as --time-column if so, and otherwise --time-column none"
+        + worded("give it as {time_column} if so, and otherwise {time_column=none}")
     )
 
 
@@ -245,5 +246,6 @@ def _refuse_unread_dates(sample: ColumnSample) -> None:
         odd = [field for field in present if re.search(r"\d", field)]
     if 2 * len(odd) >= len(present) > 0:
         raise InputError(
-            f"{quoted(odd[len(odd) // 2])} is not a known form of date; give --date-format, or --time-column none"
+            f"{quoted(odd[len(odd) // 2])} is not a known form of date; "
+            + worded("give {date_format}, or {time_column=none}")
         )
