@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 from cell import peak_rate
 from measuring import best, describe_machine, returns, table
+from model_split import HELD_OUT, TUNING
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
@@ -39,27 +40,7 @@ from tailpipe.simulate import model
 # Tuning panels: the ECB's rates, the Federal Reserve's H.10 rates of 1990 to 1998, and ismev's wavesurge.
 # Held-out panels: FTSE 100 stocks, hourly FX, Danube flows, Japanese yields, UCI air quality, and evd's lossalae.
 SEEDS = {"tuning": 1, "held out": 2}
-MODELS = {
-    "tuning": [
-        "known-threshold",
-        "logistic:gamma=0.8",
-        "logistic:gamma=0.5",
-        "logistic:gamma=0.3",
-        "t-copula:nu=4,rho=0.6",
-        "t-copula:nu=2,rho=0",
-        "logistic-mixture",
-    ],
-    "held out": [
-        "husler-reiss",
-        "asymmetric-logistic",
-        "dirichlet",
-        "gaussian-mixture",
-        "gaussian-copula",
-        "max-autoregressive",
-        "garch",
-        "not-regularly-varying",
-    ],
-}
+MODELS = {"tuning": TUNING, "held out": [*HELD_OUT, "max-autoregressive", "garch", "not-regularly-varying"]}
 GROUP_MODELS = {"tuning": "logistic:gamma=0.7,dim={}", "held out": "logistic:gamma=0.45,dim={}"}
 SIZES = (1000, 2000, 3287, 1000, 1500, 8000)
 COARSE = {"levels": (0.01, 0.3, 30)}  # for the cases whose long runs cost most

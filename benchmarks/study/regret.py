@@ -7,6 +7,7 @@ Regret is the mean Wasserstein-1 error over that of the best fixed level in hind
 
 import numpy as np
 
+from benchmarks.model_split import HELD_OUT, TUNING
 from benchmarks.study import rivals
 from benchmarks.study.runs import levels_by_rule, make_parser, print_table, runner, simulate
 from tailpipe.estimates.angular import shares
@@ -16,25 +17,8 @@ from tailpipe.simulate import model
 
 # The split was fixed before the balanced rule was tuned. Keep it so.
 MODELS = {
-    "tuning": [
-        "known-threshold",
-        "known-threshold:level=0.08",
-        "logistic:gamma=0.8",
-        "logistic:gamma=0.5",
-        "logistic:gamma=0.3",
-        "t-copula:nu=4,rho=0.6",
-        "t-copula:nu=2,rho=0",
-        "logistic-mixture",
-    ],
-    "held out": [
-        "husler-reiss",
-        "asymmetric-logistic",
-        "dirichlet",
-        "gaussian-mixture",
-        "gaussian-copula",
-        "logistic:gamma=0.6,dim=3",
-        "max-autoregressive",
-    ],
+    "tuning": [TUNING[0], "known-threshold:level=0.08", *TUNING[1:]],
+    "held out": [*HELD_OUT, "logistic:gamma=0.6,dim=3", "max-autoregressive"],
 }
 SIZES = (1000, 2500, 10_000)
 CASES = [(group, spec, n) for group, specs in MODELS.items() for spec in specs for n in SIZES]

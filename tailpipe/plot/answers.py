@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
+from tailpipe.plot.docstrings import CELL, GROUP, documented
 from tailpipe.plot.labels import short_names, status_text
 from tailpipe.plot.pairs import draw_squares, label_ticks, map_size
 from tailpipe.plot.palette import BLUE, GREY, INK, SKY
@@ -17,26 +18,12 @@ from tailpipe.results.words.wording import Wording, beyond
 _OLDER_STORE = "The store is of an older format. Get the cell with tailpipe.open_cell, which computes this."
 
 
+@documented(CELL)
 def plot_chance(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot the chance that all members pass each of the usual quantiles, with its 90% interval and the counts.
 
     A pair's `joint_probability`, the chance if dependence never fades, is drawn beside it.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
     >>> tailpipe.plot.plot_chance(cell).get_title("left")
     'Joint chance'
     """
@@ -62,24 +49,10 @@ def plot_chance(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(GROUP)
 def plot_chi_pairwise(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw a heat map of χ at the common level for each two members of a group, with similar members together.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic:dim=3").sample(1000))
     >>> tailpipe.plot.plot_chi_pairwise(cell).get_title("left")
     'χ of each two members at level 0.1'
     """
@@ -95,26 +68,11 @@ def plot_chi_pairwise(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(GROUP)
 def plot_shares(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw a bar for each member's mean share of the exceedances.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic:dim=3").sample(1000))
-    >>> ax = tailpipe.plot.plot_shares(cell)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_shares(cell).get_title("left")
     "Members' shares"
     """
     cell = as_cell(cell)

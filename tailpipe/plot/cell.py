@@ -9,6 +9,7 @@ from tailpipe.errors import InputError
 from tailpipe.estimates import angular
 from tailpipe.estimates.angular import ANGLES
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
+from tailpipe.plot.docstrings import CELL, documented
 from tailpipe.plot.labels import angle_label, short_names, status_text
 from tailpipe.plot.lettering import text_keywords
 from tailpipe.plot.palette import BLUE, GREY, INK, PALE, SKY, VERMILION
@@ -29,27 +30,13 @@ _GROUP_CHI = "χ is defined for pairs. plot_chi_pairwise draws it for each two m
 _BINS = np.linspace(0, 1, 21)
 
 
+@documented(CELL)
 def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot the mean p-value at each level, and the level selected from that path.
 
     The plot also shows the path's Monte Carlo noise, its fit, the cutoff and the selected level's seed range,
     in which 90% of seeds would put it.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
     >>> tailpipe.plot.plot_path(cell).get_xlabel()
     'level (share of observations)'
     """
@@ -85,32 +72,14 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(CELL)
 def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
     """Plot the distribution function of the exceedances' angles.
 
     A cell without a threshold gets a curve for each of several levels, to show how the distribution drifts.
     A group's angle is the largest share of any member.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-    model : tailpipe.simulate.Model, optional
-        The model that the data came from. Its true limit is drawn too, where it is known.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> model = tailpipe.simulate.model("logistic")
-    >>> cell = tailpipe.select_threshold(model.sample(1000))
-    >>> ax = tailpipe.plot.plot_angular_cdf(cell, model=model)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_angular_cdf(cell, model=model).get_title("left")
     'Angular distribution'
     """
     cell = as_cell(cell)
@@ -142,6 +111,7 @@ def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | No
     return ax
 
 
+@documented(CELL)
 def plot_angular_density(
     cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None, level: float | None = None
 ) -> Axes:
@@ -149,28 +119,7 @@ def plot_angular_density(
 
     A group's angle is the largest share of any member.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-    model : tailpipe.simulate.Model, optional
-        The model that the data came from. Its true limit is drawn too, where it is known.
-    level : float, optional
-        The share of observations that count as exceedances, above 0 and at most 1. By default it is the selected
-        level.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
-    >>> ax = tailpipe.plot.plot_angular_density(cell, level=0.05)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_angular_density(cell, level=0.05).get_title("left")
     'Angular density at level 0.05'
     """
     cell = as_cell(cell)
@@ -199,31 +148,13 @@ def plot_angular_density(
     return ax
 
 
+@documented(CELL)
 def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
     """Plot a pair's tail dependence χ at every level.
 
     A curve that sinks towards the smallest levels suggests that the dependence vanishes far out in the tail.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-    model : tailpipe.simulate.Model, optional
-        The model that the data came from. Its true limit is drawn too, where it is known.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> model = tailpipe.simulate.model("logistic")
-    >>> cell = tailpipe.select_threshold(model.sample(1000))
-    >>> ax = tailpipe.plot.plot_chi(cell, model=model)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_chi(cell, model=model).get_title("left")
     'Tail dependence χ'
     """
     cell = as_cell(cell)
@@ -247,31 +178,13 @@ def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = Non
     return ax
 
 
+@documented(CELL)
 def plot_pickands(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
     """Plot a pair's Pickands dependence function between its two bounds.
 
     The upper bound, 1, means independence. The lower bound, shaped like a V, means complete dependence.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-    model : tailpipe.simulate.Model, optional
-        The model that the data came from. Its true limit is drawn too, where it is known.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> model = tailpipe.simulate.model("logistic")
-    >>> cell = tailpipe.select_threshold(model.sample(1000))
-    >>> ax = tailpipe.plot.plot_pickands(cell, model=model)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_pickands(cell, model=model).get_title("left")
     'Pickands function'
     """
     cell = as_cell(cell)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.plot import answers, observations
 from tailpipe.plot import cell as plots
+from tailpipe.plot.docstrings import CELL, RESULTS, ROLLING, documented
 from tailpipe.plot.history import plot_chi_history, plot_level_history, plot_path_history, plot_timeline, timeline_size
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.pairs import map_size, plot_chi_map, plot_level_map, plot_selections, selections_size
@@ -38,17 +39,9 @@ _MOST_IN_SMALL_MAP = 5
 _Layout = list[tuple[float, list[list[str]]]]  # each band of a figure, as its height and its mosaic of plots
 
 
+@documented(CELL)
 def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model | None = None) -> dict[str, Axes]:
     """Draw every plot that applies to one cell, under a heading that states its result.
-
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw on, which is resized. By default a new pyplot figure is made.
-    model : tailpipe.simulate.Model, optional
-        The model that the data came from. Its true limit is drawn too, where it is known.
 
     Returns
     -------
@@ -56,9 +49,6 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
         The axes by name: "scatter", "loglog" and "polar", and those of "path", "chance", "chi",
         "angular_cdf", "angular_density", "pickands", "shares" and "chi_pairwise" that apply to the cell.
 
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
     >>> axes = tailpipe.plot.plot_diagnostic(cell)
     >>> axes["path"].get_title("left")
     'Mean p-value path'
@@ -111,27 +101,15 @@ def _group_layout(cell: xr.Dataset) -> _Layout:
     return [(strips, [first]), (_ROW_HEIGHT, [["path", "path", "chance"]]), last]
 
 
+@documented(ROLLING)
 def plot_history(results: xr.Dataset, pair: str | None = None, figure: Figure | None = None) -> dict[str, Axes]:
     """Draw one pair's selected level, χ and paths over its rolling windows.
-
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of a run with rolling windows, or a selection from them.
-    pair : str, optional
-        The pair to draw, such as "GBP:CHF". It may be left out if the results hold only one.
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw on, which is resized. By default a new pyplot figure is made.
 
     Returns
     -------
     dict of str to matplotlib.axes.Axes
         The axes by name: "level", "chi" and "paths". A group of more than two has no "chi".
 
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
     >>> list(tailpipe.plot.plot_history(results))
     ['level', 'chi', 'paths']
     """
@@ -148,28 +126,18 @@ def plot_history(results: xr.Dataset, pair: str | None = None, figure: Figure | 
     return axes
 
 
+@documented(RESULTS)
 def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str, Axes]:
     """Draw heat maps of all pairs' selected level and χ in the last window.
 
     A rolling run gets its timeline below them. Results that hold only groups of more than two get the plot of
     `plot_selections` instead.
 
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of `run` or `open_results`, or a selection from them.
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw on, which is resized. By default a new pyplot figure is made.
-
     Returns
     -------
     dict of str to matplotlib.axes.Axes
         The axes by name: "level" and "chi", with "timeline" for a rolling run; or "selections" alone.
 
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
     >>> list(tailpipe.plot.plot_overview(results))
     ['level', 'chi']
     """

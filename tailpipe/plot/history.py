@@ -9,6 +9,7 @@ from matplotlib.colors import TwoSlopeNorm
 from tailpipe.method.status import WITH_PATH, Status
 from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.plot.alert_marks import ALERT_MARKS
+from tailpipe.plot.docstrings import ROLLING, documented
 from tailpipe.plot.pairs import label_ticks
 from tailpipe.plot.palette import BLUE, FAINT, GREY, INK, SKY, VERMILION
 from tailpipe.plot.style import COLOUR_MAPS, add_colour_bar, add_legend_above, is_narrow, prepare_axes
@@ -20,31 +21,13 @@ MOST_TIMELINE_PAIRS = 100
 _WIDE = (10, 3)
 
 
+@documented(ROLLING)
 def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
     """Plot one pair's selected level over time, with its seed range and its alerts.
 
     A window without a threshold is drawn at 0.
 
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of a run with rolling windows, or a selection from them.
-    pair : str, optional
-        The pair to draw, such as "GBP:CHF". It may be left out if the results hold only one.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
-    >>> ax = tailpipe.plot.plot_level_history(results)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_level_history(results).get_title("left")
     'Selected level'
     """
     results = one_pair(results, pair)
@@ -71,27 +54,10 @@ def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | 
     return ax
 
 
+@documented(ROLLING)
 def plot_chi_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
     """Plot one pair's χ at the common level over time, with its 95% interval and its alerts.
 
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of a run with rolling windows, or a selection from them.
-    pair : str, optional
-        The pair to draw, such as "GBP:CHF". It may be left out if the results hold only one.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
     >>> tailpipe.plot.plot_chi_history(results).get_ylabel()
     'tail dependence χ'
     """
@@ -107,31 +73,13 @@ def plot_chi_history(results: xr.Dataset, pair: str | None = None, ax: Axes | No
     return ax
 
 
+@documented(ROLLING)
 def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw one pair's mean p-values as a heat map by window and level, with the selected levels on top.
 
     A square is white at the cutoff, blue above it and red below it.
 
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of a run with rolling windows, or a selection from them.
-    pair : str, optional
-        The pair to draw, such as "GBP:CHF". It may be left out if the results hold only one.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
-    >>> ax = tailpipe.plot.plot_path_history(results)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_path_history(results).get_title("left")
     'Mean p-value path'
     """
     results = one_pair(results, pair)
@@ -154,29 +102,14 @@ def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | N
     return ax
 
 
+@documented(ROLLING)
 def plot_timeline(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw χ at the common level as a heat map by pair and window, with the alerts marked.
 
     If there are more than 100 pairs, those with the highest χ and the most alerts are drawn.
 
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of a run with rolling windows, or a selection from them.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)
     >>> len(tailpipe.plot.plot_timeline(results).get_yticklabels())
-    3
+    1
     """
     results = with_cell_dims(results)
     total, size, top = results.sizes["pair"], timeline_size(results), shared_chi_top(results)

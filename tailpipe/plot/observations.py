@@ -7,6 +7,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, NullFormatter
 
 from tailpipe.method.sample import norm
 from tailpipe.method.status import WITH_LEVEL
+from tailpipe.plot.docstrings import CELL, documented
 from tailpipe.plot.labels import angle_label, return_ticks, short_names, status_text
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.pairs import label_ticks
@@ -19,29 +20,14 @@ from tailpipe.results.words.wording import NO_CURVE, Wording
 _MOST_POINTS = 40_000
 
 
+@documented(CELL)
 def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot a pair's observations against each other, with the exceedances in colour and the threshold as a curve.
 
     A group gets a strip for each member, with its `threshold_value`. Under a volatility filter the threshold
     moves with time, so it is not drawn, and the plot says so.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
-    >>> ax = tailpipe.plot.plot_scatter(cell)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_scatter(cell).get_title("left")
     'Observations'
     """
     cell = as_cell(cell)
@@ -68,28 +54,13 @@ def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(CELL)
 def plot_loglog(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot a pair on logarithmic axes with its threshold as a curve, or a group as a strip for each member.
 
     The values are those that the method works on: under rank margins, they are on the unit Fréchet scale.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
-    >>> ax = tailpipe.plot.plot_loglog(cell)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_loglog(cell).get_title("left")
     'Unit Fréchet scale'
     """
     cell = as_cell(cell)
@@ -121,29 +92,14 @@ def plot_loglog(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(CELL)
 def plot_polar(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot each observation's radius against its angle, with the threshold as a line.
 
     Above a good threshold, the spread of the angles no longer changes with the radius. A group's angle is the
     largest share of any member, which is near 1 if one was extreme alone.
 
-    Parameters
-    ----------
-    cell : xarray.Dataset
-        One cell, from `open_cell` or `select_threshold`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the cell has nothing to draw, a text in them says why.
-
-    Examples
-    --------
-    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000))
-    >>> ax = tailpipe.plot.plot_polar(cell)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_polar(cell).get_title("left")
     'Radius against angle'
     """
     cell = as_cell(cell)

@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from tailpipe.method.status import WITH_PATH, Status
+from tailpipe.plot.docstrings import RESULTS, documented
 from tailpipe.plot.lettering import drawable_texts, shortened
 from tailpipe.plot.palette import BLUE, GREY, INK, PALE, VERMILION
 from tailpipe.plot.style import (
@@ -33,29 +34,14 @@ _MOST_WITH_NUMBERS = 14  # series up to which each square shows its number
 _NO_PAIRS = "A heat map needs pairs, and these results have only larger groups."
 
 
+@documented(RESULTS)
 def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw a heat map of every pair's selected level in the last window.
 
     Series with similar tails lie together, and fragile selections are marked.
+    If the results hold only groups of more than two, a text in the axes says so.
 
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of `run` or `open_results`, or a selection from them.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the results hold only groups of more than two, a text in them says so.
-
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
-    >>> ax = tailpipe.plot.plot_level_map(results)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_level_map(results).get_title("left")
     'Selected level'
     """
     results = with_cell_dims(results)
@@ -80,27 +66,13 @@ def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(RESULTS)
 def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw a heat map of every pair's χ at the common level in the last window.
 
     Unlike χ at each pair's own selected level, these values can be compared across pairs.
+    If the results hold only groups of more than two, a text in the axes says so.
 
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of `run` or `open_results`, or a selection from them.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. If the results hold only groups of more than two, a text in them says so.
-
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
     >>> len(tailpipe.plot.plot_chi_map(results).get_xticklabels())
     3
     """
@@ -115,29 +87,13 @@ def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(RESULTS)
 def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot the selected level of each pair or group in the last window, highest first.
 
     Each level is drawn with its seed range, in which 90% of seeds would put it.
 
-    Parameters
-    ----------
-    results : xarray.Dataset
-        The results of `run` or `open_results`, or a selection from them.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new pyplot figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)
-    >>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)
-    >>> ax = tailpipe.plot.plot_selections(results)
-    >>> ax.get_title("left")
+    >>> tailpipe.plot.plot_selections(results).get_title("left")
     'Selected level'
     """
     results = with_cell_dims(results)

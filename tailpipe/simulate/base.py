@@ -109,7 +109,7 @@ class Model(ABC):
         Returns
         -------
         numpy.ndarray
-            An array with one row per observation and one column per series.
+            The observations, as `sample` returns them.
 
         Examples
         --------
