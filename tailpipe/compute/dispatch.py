@@ -22,6 +22,7 @@ from tailpipe.store.store import Cells
 
 log = logging.getLogger("tailpipe")
 
+# Both values are judgements. benchmarks/pipeline.py measures the overhead of Dask.
 _BLOCKS_PER_THREAD = 3  # submitted at a time, which bounds the graph and the memory of client and workers
 _CRASHES_IN_A_ROW = 20  # with more than this, beyond the blocks submitted at one time, no single cell is to blame
 _HOW_TO_RESUME = "Finished cells are kept; " + SAME_AGAIN + " to go on"

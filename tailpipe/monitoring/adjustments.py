@@ -10,6 +10,7 @@ from tailpipe.times import time_in_words
 
 log = logging.getLogger("tailpipe")
 
+# These values are judgements, which no benchmark measures.
 _RECENT_ROWS = 250  # in which a series' usual move is measured
 _NEGLIGIBLE = 0.02  # usual moves
 _JUMP = 5  # usual moves

@@ -16,7 +16,7 @@ from tailpipe.store.store import Store
 from tailpipe.times import time_label
 
 Alert = dict[str, Any]
-MOVER_RARITY = 100  # rows; a member that moved less rarely than this took no part in an extreme move
+MOVER_RARITY = 100  # rows, a judgement; a member that moved less rarely than this took no part in an extreme move
 
 
 def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:

@@ -11,6 +11,7 @@ from tailpipe.times import time_in_words, time_label
 
 log = logging.getLogger("tailpipe")
 
+# The two counts are judgements, which no benchmark measures.
 _FEWEST_MATCHES = 3  # different values, before an exact match counts as more than chance
 _ROWS_COMPARED = 200
 _ZONE_SHIFTS = np.arange(-104, 105) * np.timedelta64(15, "m")  # zones lie up to 26 hours apart

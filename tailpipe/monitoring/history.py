@@ -16,6 +16,7 @@ from tailpipe.times import time_label
 
 log = logging.getLogger("tailpipe")
 
+# The two limits are judgements, which no benchmark measures.
 LONGEST_WITHDRAWAL = 10  # rows in a row
 _REPEATED_SHARE = 0.75
 _DAY = np.timedelta64(1, "D")

@@ -19,6 +19,7 @@ _KINDS = {
     "chi_alert": ("chi_common", "dependence_rose", "dependence_fell"),
     "threshold_alert": ("selected_quantile", "threshold_regained", "threshold_lost"),
 }
+# These values are judgements. benchmarks/alerts.py measures the false alerts and the delays that they give.
 # References share at most these parts of a window's rows: the first sees a jump soon, the second a drift.
 _REFERENCE_OVERLAPS = (0.5, 0.0)
 _CALM = 0.5  # standard errors

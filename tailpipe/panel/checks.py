@@ -32,6 +32,7 @@ KINDS = (  # the gravest first
     "stale",
 )
 EVENT_KINDS = ("bad_ticks", "jump", "non_positive", "placeholder", "hole")  # each further one is news
+# These limits, and those inside the checks, are judgements, which no benchmark measures.
 MOST_TIMES = 500  # that a finding lists
 FEWEST_MOVES = 20  # to judge a series' habits by
 PEG_SHARE = 0.5  # of returns that are zero

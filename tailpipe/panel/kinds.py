@@ -13,7 +13,7 @@ from tailpipe.panel.placeholders import placeholders
 from tailpipe.panel.prices import Behaviour, behaviour, follows_the_seasons, is_often_negative, moves_like_a_yield
 from tailpipe.text import listed
 
-MOST_JUDGED = 500  # series, spread over the panel
+MOST_JUDGED = 500  # series, spread over the panel; a judgement
 TAKEN_AS = {
     "prices": "prices, whose log returns are analysed",
     "changes": "rates, whose changes from row to row are analysed",

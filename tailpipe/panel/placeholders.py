@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+# These values are judgements, which no benchmark measures.
 SMALLEST_PILE = 3  # equal values
 NEIGHBOURS = 10  # distinct values next to a pile, which show how closely the others lie
 MOST_CODES = 3  # at one end of a series

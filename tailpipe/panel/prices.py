@@ -4,6 +4,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+# These values are judgements, which no benchmark measures.
 FEWEST_VALUES = 30  # to judge by
 MOST_STEPS = 20_000  # that are looked at
 # A series is "often negative" from this share and count of negative values.

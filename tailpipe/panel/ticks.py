@@ -2,6 +2,7 @@
 
 import numpy as np
 
+# These values are judgements, which no benchmark measures.
 NEIGHBOURS = 20  # moves either side that set the usual size
 # A jump is this many usual moves, and at least 2%; in a very quiet market QUIET_MULTIPLE and 0.5% will do.
 MULTIPLE, QUIET_MULTIPLE = 10, 40

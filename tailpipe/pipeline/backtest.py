@@ -26,7 +26,7 @@ from tailpipe.store.plan import Plan
 if TYPE_CHECKING:
     from distributed import Client
 
-_RIVALS_SECONDS = 0.03  # for both copulas on both halves of a cell
+_RIVALS_SECONDS = 0.03  # for both copulas on both halves of a cell; a judgement
 
 
 @takes_settings(*BACKTEST_SECTIONS)

@@ -11,6 +11,7 @@ from tailpipe.store.backends import Folder, Location
 from tailpipe.store.layout import has_own_file_per_window
 from tailpipe.store.plan import Plan
 
+# These values are judgements, which no benchmark fits.
 _LONG_SECONDS = 300  # on one core
 _LARGE_BYTES = 1e9
 _LOW_END = 0.7  # of the estimated size; a store is refused only if not even this much fits

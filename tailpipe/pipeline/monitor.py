@@ -31,7 +31,7 @@ from tailpipe.store.verifying import verify
 if TYPE_CHECKING:
     from distributed import Client
 
-_READ_WHOLE_BYTES = 256e6  # to check every byte of a larger store would be most of an evening's update
+_READ_WHOLE_BYTES = 256e6  # a judgement: to check every byte of a larger store would be most of an evening's update
 
 
 @takes_settings(*RUN_SECTIONS, **dict.fromkeys(Analysis.pick({}).flat(), UNCHANGED))

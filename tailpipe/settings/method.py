@@ -8,6 +8,7 @@ from tailpipe.errors import InputError
 from tailpipe.messages import named, worded
 from tailpipe.settings.fields import Section, choice, integer, number, setting
 
+# These three values are judgements, which no benchmark fits.
 SMALLEST_SUBSAMPLE = 5
 FEWEST_LEVELS = 10
 CHI_LEVEL = 0.1

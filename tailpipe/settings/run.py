@@ -13,7 +13,7 @@ from tailpipe.settings.fields import Section, choice, integer, names, number, se
 from tailpipe.settings.method import MethodKeywords, PathSettings, RuleSettings
 from tailpipe.settings.reading import ReadSettings
 
-ROLLING_CHI_LEVEL = 0.2  # at 0.1 a window has too few exceedances to show a change in time
+ROLLING_CHI_LEVEL = 0.2  # a judgement: at 0.1 a window has too few exceedances to show a change in time
 PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says where to compute
 WINDOW_ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
 ROW_ALERT_KINDS = ("extreme_move", "dependence_rising", "dependence_falling")
@@ -111,6 +111,7 @@ class AlertSettings(Section):
         "KINDS",
     )
     alert_rarity: int = setting(1000, integer(10, 10**8), "an extreme move is rarer than one in this many rows", "ROWS")
+    # The default is a judgement. benchmarks/alerts.py measures the false alerts and the delays that it gives.
     alert_strength: float = setting(2.75, number(0), "standard errors by which χ must move for an alert", "Z")
     stale_after: float | None = setting(
         None, number(0), "monitor warns of input older than this (5, or 3 usual spacings if longer)", "DAYS"

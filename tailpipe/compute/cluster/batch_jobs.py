@@ -27,6 +27,7 @@ from tailpipe.text import counted
 
 log = logging.getLogger("tailpipe")
 
+# These values are judgements, which no benchmark measures.
 _LOST_SECONDS = 60  # a job with no worker left gets this long to restart one
 _RETRY_SECONDS = 30  # the pause after the queue has refused a job
 _MOST_FAILED_STARTS = 3  # this many jobs in a row may end before their workers join

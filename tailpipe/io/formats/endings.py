@@ -7,6 +7,7 @@ from tailpipe.io.formats.delimited import SAMPLE_LINES, infer_separator, split_l
 from tailpipe.io.infer.numbers import is_number, is_word
 from tailpipe.io.infer.spellings import is_date
 
+# These values are judgements, which no benchmark measures.
 TAIL_BYTES = 2**18  # of a text, in which its ending is judged
 PAGE_END_BYTES = 4000  # in which any page has some markup
 MOST_PEERS = 200  # earlier lines that the last one is compared with

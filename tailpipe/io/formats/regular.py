@@ -26,6 +26,7 @@ from tailpipe.io.limits import check_shape
 from tailpipe.io.table import Column, Table
 from tailpipe.settings.reading import ReadSettings
 
+# These values are judgements. benchmarks/reading.py measures the speed that they give.
 SMALLEST_BYTES = 2**20  # below this, nothing is gained
 HEAD_LINES, SPREAD_LINES, TAIL_LINES = 100, 100, 10
 LONGEST_LINE = 2**20

@@ -12,6 +12,7 @@ from tailpipe.io.table import Column
 from tailpipe.messages import worded
 from tailpipe.text import listed
 
+# These values are judgements, which no benchmark measures.
 MOST_COLUMNS = 14  # a table with more number columns is not one instrument's bars
 FEWEST_ROWS = 5
 _BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")

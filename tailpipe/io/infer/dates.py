@@ -23,7 +23,7 @@ NO_ZONE = np.iinfo(np.int64).min
 EXCEL_1970 = 25_569
 YEARS = (1678, 2261)  # what datetime64[ns] holds
 UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103, where the size of a Unix time tells its unit
-YEARS_AHEAD = 10  # a two-digit year lies at most this far in the future
+YEARS_AHEAD = 10  # a judgement: a two-digit year lies at most this far in the future
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _PERIODS = {
     "years": "^[12][0-9]{3}$",

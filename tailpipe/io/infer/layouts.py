@@ -28,7 +28,7 @@ from tailpipe.text import counted, listed, quoted
 from tailpipe.times import time_in_words
 
 _DATE_WORDS = frozenset({"date", "dates", "datum", "fecha"})
-SHAPE_ROWS = 2000  # enough to recognise price bars
+SHAPE_ROWS = 2000  # judged enough to recognise price bars
 
 
 def to_part(table: Table, stem: str, settings: ReadSettings, notes: list[str]) -> Part:

@@ -20,6 +20,7 @@ from tailpipe.messages import joined, named
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
 
+# These values are judgements, which no benchmark measures.
 HEADING_ROWS = 60
 PROBED_COLUMNS = 500
 MOST_LISTED = 12  # tables that a message offers

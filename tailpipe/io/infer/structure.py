@@ -19,7 +19,7 @@ from tailpipe.messages import worded
 from tailpipe.settings.reading import SEPARATOR_NAMES, ReadSettings
 from tailpipe.text import counted, listed, quoted
 
-NEAR = 300  # rows: how far from the data a header is looked for
+NEAR = 300  # rows, a judgement: how far from the data a header is looked for
 
 
 def find_table(grid: Grid, settings: ReadSettings, notes: list[str]) -> Table:
