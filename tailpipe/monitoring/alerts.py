@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.messages import named
 from tailpipe.monitoring.windows import window_alerts
 from tailpipe.store.backends import locate
 from tailpipe.store.formats import recorded_settings
@@ -15,7 +16,7 @@ from tailpipe.store.store import Store
 from tailpipe.times import time_label
 
 Alert = dict[str, Any]
-MOVER_RARITY = 100  # rows; a member that moved less rarely than this took no part in an extreme move
+MOVER_RARITY = 100  # rows, a judgement; a member that moved less rarely than this took no part in an extreme move
 
 
 def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
@@ -116,4 +117,5 @@ def start_of(since: Any, results: xr.Dataset) -> Any:
             return start
     except (TypeError, ValueError):
         pass
-    raise InputError(f"--since cannot be {since!r}: give a time such as {time_label(results['window'].max().values)}")
+    example = time_label(results["window"].max().values)
+    raise InputError(named("since") + f" cannot be {since!r}: give a time such as {example}")
