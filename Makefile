@@ -23,6 +23,7 @@ lint: .venv/has-lint
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 docs: .venv/has-docs
+	$(BIN)/python docs/variables.py
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 
 bench: .venv/has-bench

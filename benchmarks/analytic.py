@@ -21,20 +21,24 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 import tailpipe
+from tailpipe.estimates.computing import blank, compute_cells
 from tailpipe.kernels.analytic.moments import add_pairs
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, aligned_rows
 from tailpipe.method.analytic import analytic_path, path_by_pairs
-from tailpipe.method.cell import cell_seconds, compute_path
 from tailpipe.method.landmarks import path_by_landmarks
+from tailpipe.method.members import as_series
 from tailpipe.method.path import Exceedances
 from tailpipe.method.path import Path as PvaluePath
 from tailpipe.method.rules import RULES
 from tailpipe.method.sample import make_sample
 from tailpipe.method.segmentation import fit_steps, wbs
+from tailpipe.method.selection import PATH_VARIABLES
 from tailpipe.method.status import Unusable
+from tailpipe.method.timing import cell_seconds
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.simulate import model
+from tailpipe.store.schema import cell_sizes
 
 # The split was fixed before anything was tuned. Keep it so.
 # Tuning panels: the ECB's rates, the Federal Reserve's H.10 rates of 1990 to 1998, and ismev's wavesurge.
@@ -61,7 +65,7 @@ class Case:
     def exceedances(self) -> Exceedances:
         members, n = self.values.shape
         method = PathSettings(**self.settings)
-        return Exceedances(make_sample(self.values, np.arange(n), ["x"] * members, method), method)
+        return Exceedances(make_sample(as_series(self.values, np.arange(n), ["x"] * members), method), method)
 
 
 def observations(panel: str) -> np.ndarray:
@@ -145,7 +149,9 @@ def path_of(case: Case, **settings: object) -> np.ndarray:
     members, n = case.values.shape
     method = PathSettings(**case.settings | settings)
     names = [str(member) for member in range(members)]
-    return compute_path(case.values, np.arange(n), names, method, RuleSettings()).values["mean_pvalue"]
+    out = blank(PATH_VARIABLES, 1, cell_sizes(method, members, n))
+    compute_cells([as_series(case.values, np.arange(n), names)], out, {}, method, RuleSettings(), paths_only=True)
+    return out["mean_pvalue"][0]
 
 
 def drawn_path(case: Case, cache: Path, draws: int, seed: int) -> np.ndarray:
@@ -222,7 +228,7 @@ def selections(found: list[tuple[Exceedances, dict[str, np.ndarray]]], methods: 
         for levels, paths in found:
             mean = paths[method]
             path = PvaluePath(levels.levels, mean, 0 * mean, 0 * mean, levels.fraction)
-            position = RULES[rule](fit_steps(mean, stop)[:, None], path, RuleSettings().cutoff)[0]
+            position = RULES[rule](fit_steps(mean[None], stop).T, path, RuleSettings().cutoff)[0]
             yield np.append(levels.levels, 0)[position]
 
     rows = []
@@ -293,7 +299,7 @@ def speed() -> None:
     ]:
         case, repeats = Case("", "", returns(n, members).T.copy(), settings), 20 if n < 10_000 and not settings else 1
         method = PathSettings(preset="analytic", **settings)
-        whole = partial(compute_path, case.values, np.arange(n), ["x"] * members, method, RuleSettings())
+        whole = partial(path_of, case, preset="analytic")
         took = [seconds(work, repeats) for work in (partial(analytic_path, case.exceedances(), method), whole)]
         drawn = best(partial(path_of, case), 1) if cell_seconds(n, members, PathSettings(**settings)) < 12 else np.nan
         figures = *took, cell_seconds(n, members, method), drawn

@@ -52,9 +52,9 @@ def writing_costs(path: Path) -> tuple[float, float]:
     store = Store(locate(path))
     cells, names = next(store.blocks(np.ones(store.shape, bool))), store.cell_variables
     results = store.read_cells(cells, names)
-    store.write_cells(cells, [{}] * len(cells), names)
+    store.write_cells(cells, store.blank(names, len(cells)))
     began = time.process_time()
-    store.write_cells(cells, results, names)
+    store.write_cells(cells, results)
     writing = time.process_time() - began
     files = [store.location.get(key) for key in store.location.manifest("cells.0.0")]
     began = time.process_time()

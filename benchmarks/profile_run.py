@@ -5,34 +5,33 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import wraps
 from unittest.mock import patch
 
 from measuring import describe_machine, run_seconds, table, use_one_core
 
 from tailpipe.compute import tasks
-from tailpipe.estimates import cell as estimates
-from tailpipe.method import cell as method
+from tailpipe.estimates import computing
+from tailpipe.method import selection, variables
 from tailpipe.store.plan import Plan
 
 ANALYTIC, SERIES = {"preset": "analytic"}, 100
 STEPS = {
-    "cutting the observations": (Plan, "observations"),
-    "ranks, radii and their order": (method, "make_sample"),
-    "levels and angles": (method, "Exceedances"),
-    "the path": (method, "analytic_path"),
-    "segmentation and rule": (estimates, "choose_level"),
-    "angular law, Pickands function and tail index": (estimates, "_above_threshold"),
-    "χ, its bootstrap and η": (estimates, "_of_pair"),
-    "joint chances, margins and clusters": (estimates, "answers"),
+    "cutting the series": (Plan, "series"),
+    "ranks, radii and their order": (computing, "make_sample"),
+    "levels and angles": (selection, "Exceedances"),
+    "the path": (selection, "analytic_path"),
     "writing the store": (tasks, "_write"),
 }
 
 
 def profile(rows: int) -> dict[str, float]:
-    """Return the seconds per pair of each step, and of the whole run."""
+    """Return the seconds per pair of each step and each declared stage, and of the whole run."""
     seconds = Counter[str]()
 
     def timed(step: str, function: Callable) -> Callable:
+        @wraps(function)
         def call(*arguments: object) -> object:
             began = time.thread_time()
             result = function(*arguments)
@@ -41,11 +40,13 @@ def profile(rows: int) -> dict[str, float]:
 
         return call
 
+    stages = [replace(s, function=timed(f"`{s.function.__name__}`", s.function)) for s in variables.STAGES]
     with ExitStack() as stack:
+        stack.enter_context(patch.object(variables, "STAGES", stages))
         for step, (owner, name) in STEPS.items():
             stack.enter_context(patch.object(owner, name, timed(step, getattr(owner, name))))
         whole = run_seconds(rows, SERIES, ANALYTIC)
-    return {step: seconds[step] for step in STEPS} | {"all else": whole - seconds.total(), "whole run": whole}
+    return {**seconds, "all else": whole - seconds.total(), "whole run": whole}
 
 
 def main() -> None:

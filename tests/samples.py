@@ -8,6 +8,10 @@ import pytest
 import xarray as xr
 
 import tailpipe
+from tailpipe.compute import tasks
+from tailpipe.estimates.computing import compute_cells
+from tailpipe.method.members import as_series
+from tailpipe.method.sample import make_sample
 from tailpipe.method.status import UNFINISHED, WITH_PATH
 from tailpipe.store.backends import Folder
 
@@ -21,6 +25,22 @@ def prices(names="ABC", rows=500, seed=0):
     returns = 0.005 * (rng.standard_t(3, (rows, 1)) + rng.standard_t(3, (rows, len(names))))
     dates = pd.bdate_range("2001-01-01", periods=rows, name="date")
     return pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), dates, list(names))
+
+
+def sample_of(x, settings):
+    """The sample of (row, member) observations."""
+    return make_sample(as_series(x.T, np.arange(len(x)), "abcdefghijkl"[: x.shape[1]]), settings)
+
+
+def before_each_path(hook, patch=setattr):
+    """Have the tasks of this process call `hook` with the names of each cell whose path they compute."""
+
+    def hooked(cells, out, *rest):
+        for cell in cells if "mean_pvalue" in out else ():
+            hook(tuple(series.name for series in cell))
+        return compute_cells(cells, out, *rest)
+
+    patch(tasks, "compute_cells", hooked)
 
 
 def assert_same_results(first, second):
@@ -64,3 +84,8 @@ def killed_at_writes(monkeypatch, start, job, count):
             job(shutil.copytree(start, copy))
         writes["left"] = 10**6
         yield copy
+
+
+def failed(note):
+    """The status and note of one failed cell, as `write_cells` takes them."""
+    return {"note": np.array([note], object), "status": np.array([6], np.int8)}

@@ -12,6 +12,7 @@ from tailpipe.method.status import Status
 from tailpipe.simulate import model
 from tailpipe.store.backends import locate
 from tailpipe.store.store import Store
+from tests.samples import failed
 
 HOSTILE = ["<b>x</b>", "=1+1", "A$1=US$", "EUR/USD", "../up", "円"]
 SCRIPT = "</script><img src=x>"
@@ -45,7 +46,7 @@ def _mixed(folder):
     tailpipe.reselect(path, pair="a:b:c", level=0.1)
     store = Store(locate(path))
     store.array("status")[5, 0] = Status.pending  # as a kill leaves it: written, but not marked done
-    store.write_cells(np.array([[6, 0]]), [{"status": Status.failed, "note": SCRIPT}], store.plan.cell_variables)
+    store.write_cells(np.array([[6, 0]]), store.blank(store.cell_variables, 1) | failed(SCRIPT))
     return path
 
 

@@ -10,6 +10,7 @@ import pytest
 from matplotlib import pyplot
 
 import tailpipe
+from docs import variables
 from tailpipe.cli import build_parser, main
 from tailpipe.messages import flag
 from tailpipe.settings.fields import help_text
@@ -77,11 +78,6 @@ def settings_rows(section):
         yield "| `{}` | {} |".format(usage.replace("|", r"\|"), help_text(spec))
 
 
-def variable_rows():
-    for name, spec in (VARIABLES | ALERT_VARIABLES).items():
-        yield f"| `{name}` | {', '.join(spec.dims)} | {spec.meaning} |"
-
-
 def test_every_setting_is_listed_as_declared():
     rows = [row for section in RUN_SECTIONS if section is not ReadSettings for row in settings_rows(section)]
     assert [row for row in rows if row not in page("settings.md")] == []
@@ -89,7 +85,8 @@ def test_every_setting_is_listed_as_declared():
 
 
 def test_every_variable_is_listed_as_declared():
-    assert [row for row in variable_rows() if row not in page("store.md")] == []
+    assert variables.updated_page() == page("store.md"), "run `python docs/variables.py`"
+    assert all(f"| `{name}` |" in page("store.md") for name in VARIABLES | ALERT_VARIABLES)
 
 
 def test_every_public_name_is_documented_and_importable():

@@ -31,10 +31,6 @@ MAY_HOLD_FLAGS = (
     "compute/cluster/profiles.py",
     "compute/cluster/queue_commands.py",
     "settings/extras.py",
-    # Their flags are written out.
-    "method/",
-    "pipeline/chance.py",
-    "store/",
 )
 
 
@@ -104,6 +100,17 @@ def test_public_functions_name_keywords(rolling, tmp_path):
     (tmp_path / "p.csv").write_text("date,A\n01/02/2020,1\n01/03/2020,2\n")
     with pytest.raises(tailpipe.InputError, match=r'p\.csv: .*give date_order="'):
         tailpipe.read_panel(tmp_path / "p.csv")
+
+
+def test_a_note_keeps_its_flag_and_an_error_that_quotes_it_does_not(tmp_path):
+    job = QUICK | {"n0": 5000}
+    cell = tailpipe.select_threshold(prices("AB").diff(), **job)
+    results = tailpipe.run(prices("AB"), tmp_path / "s", **job)
+    assert cell["note"].item() == results["note"].values.item() == "499 observations are fewer than n0; lower --n0"
+    with pytest.raises(tailpipe.InputError, match="lower `n0`"):
+        tailpipe.backtest(prices("AB"), workers=1, **job)
+    with pytest.raises(tailpipe.InputError, match=r"\(seed=0, now 3\); give another `store`, or overwrite=True"):
+        tailpipe.run(prices("AB"), tmp_path / "s", seed=3, **job)
 
 
 @pytest.mark.parametrize("name", ["--seed 1", "{seed=1} {}"])

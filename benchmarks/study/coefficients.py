@@ -6,9 +6,11 @@ python -m benchmarks.study.coefficients FOLDER [--sets 60] [--interval-sets 500]
 import numpy as np
 
 from benchmarks.study.runs import make_parser, print_table, rate, runner, simulate
-from tailpipe.estimates.coefficients import JointTail
+from tailpipe.estimates.coefficients import chi_with_errors
+from tailpipe.method.block import Block
+from tailpipe.method.members import as_series
 from tailpipe.method.sample import make_sample
-from tailpipe.settings.method import PathSettings
+from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.simulate import model
 
 ROWS, LEVELS = 2500, (0.1, 0.02)
@@ -42,12 +44,13 @@ def true_chi(data, levels):
 
 def coverage(spec, sets):
     data = simulate(spec, ROWS, sets)
-    truths, covered = true_chi(data, LEVELS), []
-    for seed, x in enumerate(data):
-        tail = JointTail(make_sample(x.T, np.arange(ROWS), ["x1", "x2"], PathSettings(seed=seed)), max(LEVELS))
-        lower, upper = np.transpose([tail.chi_with_error(level)[2:] for level in LEVELS])
-        covered.append((lower <= truths) & (truths <= upper))
-    return [f"`{spec}`", *map(rate, np.transpose(covered))]
+    cells = [as_series(x.T, np.arange(ROWS), ["x1", "x2"]) for x in data]
+    samples = [make_sample(cell, PathSettings(seed=seed)) for seed, cell in enumerate(cells)]
+    block, row = Block(samples, PathSettings(), RuleSettings()), [f"`{spec}`"]
+    for level, truth in zip(LEVELS, true_chi(data, LEVELS), strict=True):
+        found = chi_with_errors(block, np.full(sets, level))
+        row.append(rate((found["chi_lower"] <= truth) & (truth <= found["chi_upper"])))
+    return row
 
 
 def flagged(run, spec, sets):

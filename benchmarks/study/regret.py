@@ -11,6 +11,7 @@ from benchmarks.model_split import HELD_OUT, TUNING
 from benchmarks.study import rivals
 from benchmarks.study.runs import levels_by_rule, make_parser, print_table, runner, simulate
 from tailpipe.estimates.angular import shares
+from tailpipe.method.members import as_series
 from tailpipe.method.sample import count_at, make_sample
 from tailpipe.settings.method import RULE_NAMES, PathSettings
 from tailpipe.simulate import model
@@ -57,7 +58,7 @@ def errors(x, margins, truth, levels):
     """The Wasserstein-1 error of the first member's share at each level."""
     n, members = x.shape
     settings = PathSettings(margins=margins, levels=(0.01, 1 - 0.5 / n, 10))
-    points = make_sample(x.T, np.arange(n), ["x"] * members, settings).points
+    points = make_sample(as_series(x.T, np.arange(n), ["x"] * members), settings).points
     bins = np.searchsorted(MIDPOINTS, shares(points, 1)[0])
     below = [np.bincount(bins[:top], minlength=len(truth) + 1).cumsum()[:-1] / top for top in count_at(levels, n)]
     return np.abs(below - truth).mean(axis=1)

@@ -62,7 +62,7 @@ def stored_paths(results):
 def level_by_rule(path, rule):
     """NaN for no threshold. Unlike `reselect` this leaves the store as it is."""
     defaults = RuleSettings()
-    fit = fit_steps(path.mean, defaults.stop)[:, None]
+    fit = fit_steps(path.mean[None], defaults.stop).T
     return np.append(path.levels, np.nan)[RULES[rule](fit, path, defaults.cutoff)[0]]
 
 

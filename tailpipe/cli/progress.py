@@ -24,7 +24,8 @@ class Progress:
         self._total, self._done = cells, 0
         self._began = self._last_line = time.monotonic()
         if not self._quiet:
-            say(f"Computing {counted(cells, 'cell')}: about {duration(seconds)} of work on one core.")
+            work = "under 1 s" if seconds < 1 else f"about {duration(seconds)}"
+            say(f"Computing {counted(cells, 'cell')}: {work} of work on one core.")
         if sys.stderr.isatty():
             from rich import console, progress
 

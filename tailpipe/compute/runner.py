@@ -17,6 +17,7 @@ from tailpipe.compute.graph import BlockGraph
 from tailpipe.compute.tasks import BlockResult, reuse_open_store
 from tailpipe.errors import InputError
 from tailpipe.estimates.computing import VARIABLES, blank, compute_cells
+from tailpipe.messages import worded
 from tailpipe.method.members import as_series
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import WhereSettings
@@ -53,7 +54,7 @@ class Runner:
 
     def __post_init__(self) -> None:
         if self.client is not None and self.where.places():
-            raise InputError(f"a client and {self.where.places()[0]} each say where to compute; give one")
+            raise InputError(worded("a client and {} each say where to compute; give one", self.where.places()[0]))
         if self.client is not None and getattr(self.client, "asynchronous", True):
             raise InputError("client must be a distributed.Client that is not asynchronous; an address is a scheduler=")
         # Before any store is made, since a mistake here is the same at every try.

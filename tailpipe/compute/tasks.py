@@ -16,8 +16,9 @@ from functools import lru_cache
 import numpy as np
 
 from tailpipe._version import __version__
-from tailpipe.errors import InputError, RunError
+from tailpipe.errors import InputError, RunError, TailpipeError
 from tailpipe.estimates.computing import SELECTION_VARIABLES, compute_cells, needed_for
+from tailpipe.messages import worded
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.method.status import Status, Unusable
 from tailpipe.method.variables import Arrays
@@ -150,7 +151,7 @@ def backtest_block(store_ref: StoreRef, cells: Cells) -> BlockResult:
             series = plan.series(plan.groups[pair], window)
             status, outcome = Status.selected, backtest_cell(series, plan.settings.path, plan.settings.rule)
         except Unusable as finding:
-            status, outcome = finding.status, str(finding)
+            status, outcome = finding.status, finding.message
         except Exception as error:
             status, outcome = Status.failed, _describe(error)
         result.statuses[status] += 1
@@ -159,7 +160,7 @@ def backtest_block(store_ref: StoreRef, cells: Cells) -> BlockResult:
 
 
 def _describe(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+    return f"{type(error).__name__}: " + (error.message if isinstance(error, TailpipeError) else str(error))
 
 
 def _failed(blank: Arrays, note: str) -> Arrays:
@@ -203,7 +204,9 @@ def _open_once(store_ref: StoreRef) -> Store:
     try:
         store = Store(locate(store_ref.url))
     except InputError as error:
-        raise RunError(f"a worker cannot open the store, which must be on a shared disk or in S3 ({error})") from None
+        raise RunError(
+            worded("a worker cannot open the store, which must be on a shared disk or in S3 ({})", error.message)
+        ) from None
     if StoreRef.of(store) != store_ref:
         raise RunError(
             f"{store_ref.url} was changed by another writer during this run; let that finish, then run again"

@@ -44,7 +44,7 @@ def find_exceedances(block: Block, selected_quantile: np.ndarray) -> Arrays:
 def angular_law(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Estimate the law of the exceedances' angles, and for a ranked pair the Pickands function."""
     runs, rows = block.exceedances(n_exceedances)
-    points = np.hstack([sample.points(own) for sample, own in zip(block.samples, rows, strict=True)])
+    points = np.hstack([sample.points[:, : len(own)] for sample, own in zip(block.samples, rows, strict=True)])
     parts = shares(points, block.settings.norm)
     found = {
         "angular_cdf": _distributions(parts[0], runs),

@@ -42,7 +42,7 @@ def backtest_cell(cell: Sequence[Series], settings: PathSettings, rule: RuleSett
     compute_cells(halves, found, {}, settings, rule)
     for status, note in zip(found["status"].tolist(), found["note"], strict=True):
         if status not in WITH_PATH:
-            raise Unusable(Status(status), f"in one half, {note}")
+            raise Unusable(Status(status), "in one half, " + note)
 
     counts = np.full((2, len(SHARES), 1 + len(ESTIMATORS)), np.nan)
     ranks = [Ranks.of([make_sample(half, settings).members]) for half in halves]

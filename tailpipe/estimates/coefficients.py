@@ -8,7 +8,8 @@ from tailpipe.estimates.blocks import block_count
 from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_spread
 from tailpipe.kernels.lanes import LANES
 from tailpipe.method.block import Block, Ranks, Runs
-from tailpipe.method.sample import count_at, level_grid, norm
+from tailpipe.method.members import Member, once_per_member
+from tailpipe.method.sample import count_at, level_grid, norm_of_sizes
 from tailpipe.method.variables import Arrays, Variable, computes
 
 _RESAMPLES = 16 * LANES
@@ -58,12 +59,13 @@ def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
         return {}
     levels = np.column_stack([np.nan_to_num(selected_quantile), np.full(len(block.sizes), block.settings.chi_level)])
     chi, tops, se = _chi(block.ranks, levels), count_at(levels, block.sizes[:, None]), np.zeros(levels.shape)
+    work = np.zeros((5, block.sizes.max()), np.uint32)
     for cell, (sample, blocks) in enumerate(zip(block.samples, block_count(block.sizes).tolist(), strict=True)):
         copies = np.zeros((_RESAMPLES // LANES, blocks, LANES), np.uint32)
         bits = np.random.PCG64(sample.key).random_raw(blocks * _RESAMPLES // 2 + _SPARE_DRAWS)
         count_copies(bits.view(np.uint32), copies)
-        first, second = sample.members
-        se[cell] = [top and joint_count_spread(copies, first.order, second.order, top) for top in tops[cell].tolist()]
+        orders = [member.order for member in sample.members]
+        se[cell] = [top and joint_count_spread(copies, *orders, top, work) for top in tops[cell].tolist()]
     se /= tops
     pull = _Z95**2 * np.where((se > 0) & (chi > 0) & (chi < 1), se**2 / (chi * (1 - chi)), 1 / tops)
     centre, half = chi + pull / 2, np.sqrt(pull * chi * (1 - chi) + pull**2 / 4)
@@ -121,12 +123,16 @@ def hill_index(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Estimate α by Hill's method, from as many of the largest radii before ranking as there are exceedances."""
     runs, largest = Runs(np.nan_to_num(n_exceedances).astype(np.int64) + 1), []
     for sample, count in zip(block.samples, runs.counts.tolist(), strict=True):
-        values = np.array([member.values for member in sample.members])
-        if block.settings.margins == "rank":  # only the chosen tail is extreme, so a move the other way adds nothing
-            np.maximum(values, 0, out=values)
-        radii = norm(values, block.settings.norm)
+        # Under ranks only the chosen tail is extreme, so a move the other way adds nothing.
+        is_ranked = block.settings.margins == "rank"
+        radii = norm_of_sizes([_rises(m) if is_ranked else abs(m.values) for m in sample.members], block.settings.norm)
         radii.partition(len(radii) - count)
         largest.append(radii[-count:])
     radii = np.concatenate(largest)
     excess = runs.sums(np.log(radii / radii[runs.edges[:-1]].take(runs.cells))) / n_exceedances
     return {"tail_index": np.where((excess > 0) & (excess < np.inf), 1 / excess, np.nan)}
+
+
+@once_per_member
+def _rises(member: Member) -> np.ndarray:
+    return np.maximum(member.values, 0)

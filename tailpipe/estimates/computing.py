@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from tailpipe.method.selection import PATH_VARIABLES, fill_path  # isort: skip
-
-# Importing a module declares its variables, after those of the modules that it needs.
+# Importing a module declares its variables.
 from tailpipe.estimates import angular, clusters, coefficients, joint, margins  # noqa: F401
 from tailpipe.method.block import Block
 from tailpipe.method.members import Series
 from tailpipe.method.sample import Sample, make_sample
+from tailpipe.method.selection import PATH_VARIABLES, fill_path
 from tailpipe.method.status import Unusable
-from tailpipe.method.variables import STAGES, Arrays, stages_for
+from tailpipe.method.variables import Arrays, stages_for
 from tailpipe.settings.method import PathSettings, RuleSettings
 
-SELECTION_VARIABLES = {name: variable for stage in STAGES for name, variable in stage.gives.items()}
+SELECTION_VARIABLES = {name: variable for stage in stages_for() for name, variable in stage.gives.items()}
 VARIABLES = PATH_VARIABLES | SELECTION_VARIABLES
 
 
@@ -52,7 +51,7 @@ def compute_cells(
                 fill_path(sample, settings, rule, out, cell)
             alike[len(series)][cell] = sample
         except Unusable as finding:
-            for name, value in ("status", finding.status), ("note", str(finding)), ("n_obs", len(series[0].times)):
+            for name, value in ("status", finding.status), ("note", finding.message), ("n_obs", len(series[0].times)):
                 if name in out:
                     out[name][cell] = value
     known = {"chosen": np.full(len(cells), np.nan)} | held | out
@@ -64,4 +63,5 @@ def compute_cells(
             kept = ~np.isnan(known["selected_quantile"][places]) if stage.needs_level else slice(None)
             for name in found.keys() & out.keys():
                 # Cells differ in their numbers of members and of exceedances.
-                out[name][(places[kept], *map(slice, found[name].shape[1:]))] = found[name][kept]
+                target: tuple[Any, ...] = places[kept], *map(slice, found[name].shape[1:])
+                out[name][target] = found[name][kept]

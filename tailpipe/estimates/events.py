@@ -96,8 +96,8 @@ def estimate_event(asked: Sequence[Limit], given: Sequence[Limit], level: float)
         ]
         return variance_of_total(np.sum(parts, axis=0)) if parts else 0.0
 
-    lower, upper = joint.interval(margins_variance(0), margins_variance(1))
-    probability, lower, upper = (float(min(chance / of_given, 1.0)) for chance in (joint.probability, lower, upper))
+    ends = joint.interval(margins_variance(0), margins_variance(1))
+    probability, lower, upper = (float(min(chance / of_given, 1.0)) for chance in (joint.probability, *ends))
     return EventChance(probability, lower, upper, of_given, float(joint.level), bool(joint.counted))
 
 

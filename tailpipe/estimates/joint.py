@@ -92,7 +92,7 @@ class Rays:
         """
         sizes, mean_slopes = self._sizes, self._slopes.mean(axis=1, keepdims=True)
         targets, at_level = np.broadcast_to(-np.log(rarest), seen.shape), -np.log(levels)[:, None] / mean_slopes
-        rows, distances = self._farthest_first(levels)
+        rows, distances = self._farthest_first(np.maximum(levels, np.exp(-targets).max(axis=1)))
         at_the_level = np.count_nonzero(distances >= at_level, axis=1, keepdims=True)
         count = np.minimum(np.maximum(at_the_level, FEWEST_JOINT), sizes - 1)
         *modelled, elasticities = self._extrapolated(rows, distances, count, targets, seen)
@@ -162,7 +162,7 @@ class Rays:
         return np.asarray((-np.log((depths - 0.5) / size) / self._slopes[ray, :, None]).min(axis=0))
 
     def _farthest_first(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each ray's rows and their distances, from the farthest to past both its level and its anchor."""
+        """Return each ray's rows and their distances, from the farthest to past both this level and its anchor."""
         if self._slopes.min() == 1:
             joint, sizes = self._ranks.joint, self._sizes
             just_past = np.minimum(levels[:, None] * sizes + 1.5, sizes).astype(np.int64)
@@ -179,7 +179,7 @@ class Rays:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the variance of the log of each (ray, point) count of the first rows, and its elasticities."""
         ranks, scratch = self._ranks, np.zeros((2, self._ranks.depths.shape[1]))
-        out = np.zeros(counts.shape), np.zeros((*counts.shape, self._slopes.shape[1]))
+        out = np.zeros(counts.shape), np.zeros((*counts.shape, len(ranks.members[0])))
         rays = ranks.depths, ranks.order, ranks.members, ranks.sizes, self._blocks, self._slopes
         count_variances(*rays, rows, *(np.array(part, order="C") for part in (counts, distances, rates)), scratch, *out)
         return np.maximum(out[0], 0.25 / counts**2), out[1]

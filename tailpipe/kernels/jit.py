@@ -24,7 +24,7 @@ _compiling = threading.Lock()
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled functions call. Its code is cached as part of theirs."""
-    return numba.njit(**_OPTIONS, no_cfunc_wrapper=True, no_cpython_wrapper=True)(function)
+    return numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
 
 
 class Kernel:
@@ -87,7 +87,7 @@ def has_wide_registers() -> bool:
 @cache
 def _announce_compiling() -> None:
     """Tell the user, once in each process, why there is a pause."""
-    log.info("Compiling kernels for this CPU. This takes some seconds, the first time only.")
+    log.info("Compiling kernels for this CPU. This adds 10 to 20 s, the first time only.")
 
 
 @cache

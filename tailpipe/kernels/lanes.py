@@ -158,6 +158,16 @@ def splat(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def in_lane(_: Any, a: Any, lane: Any) -> Any:
+    """Return the number in one lane of a vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return a.dtype(a, lane), emit
+
+
+@intrinsic
 def choose_less(_: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
     """Return `if_less if a < b else otherwise` for each lane. All but `a` may be plain numbers."""
 

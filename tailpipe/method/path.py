@@ -1,17 +1,20 @@
 """Find what each level of a cell tests, and compute its mean p-value path by drawing subsamples."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from tailpipe.kernels.drawn.pvalues import TREE_FROM, level_pvalues
 from tailpipe.kernels.recursions import keep_apart
 from tailpipe.kernels.scaling import fill_float32
+from tailpipe.messages import worded
 from tailpipe.method.sample import Sample, level_counts, level_grid
 from tailpipe.method.status import Status, Unusable
 from tailpipe.settings.method import FEWEST_LEVELS, SMALLEST_SUBSAMPLE, PathSettings
 
 STREAM_VERSION = 1  # raise it with any change that gives other draws for the same seed
+_TINY = np.finfo(float).tiny
 _WORK_PER_CALL = 5e8  # about half a second, since Python sees Ctrl-C only between calls of a kernel
 
 
@@ -48,6 +51,29 @@ def subsamples_per_level(settings: PathSettings) -> int:
     return settings.replicates + settings.null_draws * (1 if settings.null == "pooled" else settings.replicates)
 
 
+@lru_cache(maxsize=64)
+def _plain_levels(settings: PathSettings, observations: int) -> tuple[np.ndarray, ...]:
+    """Return `_usable_levels` of a cell that is neither declustered nor tied."""
+    sizes = np.rint(resolve_n0(settings, observations) * level_grid(settings.levels))
+    return _usable_levels(settings, observations, level_counts(settings.levels, observations), sizes)
+
+
+def _usable_levels(
+    settings: PathSettings, observations: int, populations: np.ndarray, sizes: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Mark the levels that are large enough to test, and return their levels, populations and subsample sizes."""
+    if settings.sampling == "without":
+        sizes = np.minimum(sizes, populations)  # rounding up where n0 is all but n
+    usable = np.minimum(sizes, populations) >= SMALLEST_SUBSAMPLE
+    if np.count_nonzero(usable) < FEWEST_LEVELS:
+        raise Unusable(
+            Status.too_few,
+            f"{observations} observations give {usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
+            + (worded("; lower {decluster}") if settings.decluster else ""),
+        )
+    return usable, level_grid(settings.levels)[usable], populations[usable], sizes[usable].astype(np.int64)
+
+
 class Exceedances:
     """A cell's usable levels, and the radii and angles that they test. Raises Unusable if the levels are too few.
 
@@ -55,42 +81,33 @@ class Exceedances:
     """
 
     def __init__(self, sample: Sample, settings: PathSettings) -> None:
-        grid, n0 = level_grid(settings.levels), resolve_n0(settings, sample.size)
-        if settings.sampling == "without" and n0 > sample.size:
-            raise Unusable(Status.too_few, f"{sample.size} observations are fewer than n0; lower --n0")
-        tops = level_counts(settings.levels, sample.size)
-        populations, sizes = tops, np.rint(n0 * grid)
-        if settings.decluster:
+        self.gap, self.fraction = settings.decluster, resolve_n0(settings, sample.size) / sample.size
+        if settings.sampling == "without" and self.fraction > 1:
+            raise Unusable(Status.too_few, worded("{} observations are fewer than n0; lower {n0}", sample.size))
+        if self.gap:
             self._rows, self._in_time = sample.rows, np.argsort(sample.rows)
-            populations, self._kept_bits = np.empty_like(tops), []
-            for level, top in enumerate(tops):
-                kept = np.zeros(top, np.bool_)
-                kept[self._declustered(top, settings.decluster)] = True
-                populations[level] = np.count_nonzero(kept)
-                self._kept_bits.append(np.packbits(kept))
-            sizes = np.rint(n0 / sample.size * populations)
-        if settings.sampling == "without":
-            sizes = np.minimum(sizes, populations)  # rounding up where n0 is all but n
-        self.usable = np.minimum(sizes, populations) >= SMALLEST_SUBSAMPLE
-        if np.count_nonzero(self.usable) < FEWEST_LEVELS:
-            raise Unusable(
-                Status.too_few,
-                f"{sample.size} observations give {self.usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
-                + ("; lower --decluster" if settings.decluster else ""),
-            )
-        self.usable &= ~sample.tied
-        if np.count_nonzero(self.usable) < FEWEST_LEVELS:
-            raise Unusable(Status.degenerate, "at nearly every level, most exceedances share one tied value")
-        self.levels, self.populations = grid[self.usable], populations[self.usable]
-        self.sizes = sizes[self.usable].astype(np.int64)
-        self.gap, self.fraction = settings.decluster, n0 / sample.size
+            self._kept_bits = [
+                np.packbits(self._declustered(top)) for top in level_counts(settings.levels, sample.size)
+            ]
+            populations = np.array([np.bitwise_count(bits).sum() for bits in self._kept_bits], np.int64)
+            found = _usable_levels(settings, sample.size, populations, np.rint(self.fraction * populations))
+        else:
+            found = _plain_levels(settings, sample.size)
+        self.usable, self.levels, self.populations, self.sizes = found
+        if sample.tied is not None:
+            self.levels, self.populations, self.sizes = (part[~sample.tied[self.usable]] for part in found[1:])
+            self.usable = self.usable & ~sample.tied
+            if len(self.levels) < FEWEST_LEVELS:
+                raise Unusable(Status.degenerate, "at nearly every level, most exceedances share one tied value")
 
-        points = sample.points(sample.rows)
+        points = sample.points
         scalar = len(points) == 2 and settings.norm == 1 and (settings.margins == "rank" or (points >= 0).all())
         angles = (points[:1] if scalar else points) / sample.radii  # the second is then 1 minus the first
-        radii, middle = -np.log(sample.radii)[None], len(sample.radii) // 2
-        self.angles = _to_float32(angles, np.partition(angles, middle)[:, middle].copy(), relative=True)
-        self.radii = _to_float32(radii, radii[:, middle].copy(), relative=False)[0]
+        middle, ordered = len(sample.radii) // 2, angles.copy()
+        ordered.partition(middle)
+        self.angles = _to_float32(angles, ordered[:, middle].copy(), max(angles.max(), -angles.min(), _TINY))
+        radii = -np.log(sample.radii)[None]
+        self.radii = _to_float32(radii, radii[:, middle].copy(), 1.0)[0]
 
     def tested(self, level: int) -> np.ndarray:
         """Return the ascending positions of the points that the usable level at this position tests."""
@@ -98,15 +115,16 @@ class Exceedances:
             return np.arange(self.populations[level])
         return np.flatnonzero(np.unpackbits(self._kept_bits[np.flatnonzero(self.usable)[level]]).view(np.bool_))
 
-    def _declustered(self, top: int, gap: int) -> np.ndarray:
-        """Return those of the `top` exceedances that come more than `gap` rows after the last one kept.
+    def _declustered(self, top: int) -> np.ndarray:
+        """Mark those of the `top` exceedances that come more than `gap` rows after the last one kept.
 
         Keeping each cluster's largest would keep nothing near a deep level, and hide dependence there.
         """
         exceedances = self._in_time.compress(self._in_time < top)
-        kept = np.empty(len(exceedances), np.bool_)
-        keep_apart(self._rows[exceedances], gap, kept)
-        return np.sort(exceedances.compress(kept))
+        in_time, kept = np.empty((2, top), np.bool_)
+        keep_apart(self._rows[exceedances], self.gap, in_time)
+        kept[exceedances] = in_time
+        return kept
 
 
 class Subsampler(Exceedances):
@@ -152,8 +170,8 @@ class Subsampler(Exceedances):
         return pvalues, pvalues.var(axis=1, ddof=1, dtype=np.float64) / settings.replicates + from_pool
 
 
-def _to_float32(rows: np.ndarray, medians: np.ndarray, relative: bool) -> np.ndarray:
+def _to_float32(rows: np.ndarray, medians: np.ndarray, unit: float) -> np.ndarray:
     """Return float32 rows, centred on their medians and scaled. `rows` is overwritten."""
     out = np.empty(rows.shape, np.float32)
-    fill_float32(rows, medians, relative, out)
+    fill_float32(rows, medians, unit, out)
     return out

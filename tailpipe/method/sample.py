@@ -2,12 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
 import numpy as np
 
+from tailpipe.messages import worded
 from tailpipe.method.members import Member, Series
 from tailpipe.method.status import Status, Unusable
 from tailpipe.method.ties import tied_levels
@@ -23,10 +24,10 @@ class Sample:
 
     key: int  # seeds the cell's random streams
     members: list[Member]
-    scaled: list[np.ndarray]  # each member's observations on the scale of the margins
     rows: np.ndarray  # (exceedance,): which observation each is
     radii: np.ndarray  # (exceedance,)
-    tied: np.ndarray  # (level,): whether most of the level's exceedances share one value
+    points: np.ndarray  # (member, exceedance), on the scale of the margins
+    tied: np.ndarray | None  # (level,): whether most of the level's exceedances share one value, if any could
 
     @property
     def times(self) -> np.ndarray:
@@ -35,10 +36,6 @@ class Sample:
     @property
     def size(self) -> int:
         return len(self.times)
-
-    def points(self, rows: np.ndarray) -> np.ndarray:
-        """Return the (member, row) coordinates of these observations, on the scale of the margins."""
-        return np.array([member.take(rows) for member in self.scaled])
 
 
 def count_at(levels: np.ndarray | float, size: np.ndarray | int) -> np.ndarray:
@@ -64,13 +61,23 @@ def level_counts(levels: tuple[float, float, int], size: int) -> np.ndarray:
 
 def norm(points: np.ndarray, p: float) -> np.ndarray:
     """Return the p-norm of each column."""
-    sizes = np.abs(points)
+    return norm_of_sizes(np.abs(points), p)
+
+
+def norm_of_sizes(members: Iterable[np.ndarray], p: float) -> np.ndarray:
+    """Return the p-norm over two or more members that are never negative, as a new array."""
     if p == 1:
-        return sizes.sum(axis=0)
+        return reduce(np.add, members)
+    sizes = np.array(members)
     largest = sizes.max(axis=0)
     if np.isinf(p):
         return largest
     return largest * ((sizes / np.where(largest > 0, largest, 1)) ** p).sum(axis=0) ** (1 / p)
+
+
+def on_margins(members: Sequence[Member], settings: PathSettings) -> list[np.ndarray]:
+    """Return each member's observations on the scale in which radii and angles are measured."""
+    return [member.frechet if settings.margins == "rank" else member.values for member in members]
 
 
 def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
@@ -79,20 +86,21 @@ def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
     if len(cell[0].times) - volatility.warm_up < FEWEST_OBSERVATIONS:
         raise Unusable(Status.too_few, f"the members have only {len(cell[0].times)} observations in common")
     members = [series.member(tail, volatility) for series, tail in zip(cell, settings.tails(len(cell)), strict=True)]
-    scaled = [member.frechet if settings.margins == "rank" else member.values for member in members]
-    is_sum = settings.norm == 1 and settings.margins == "rank"
-    radii = reduce(np.add, scaled) if is_sum else norm(np.array(scaled), settings.norm)
+    scaled = on_margins(members, settings)
+    radii = norm_of_sizes(scaled if settings.margins == "rank" else np.abs(scaled), settings.norm)
     tops = level_counts(settings.levels, len(radii))
     # Equal radii are common, and the draws depend on the order that these two calls give them.
     kept, negated = max(int(tops[-1]), 1), -radii
     rows = negated.argpartition(kept - 1)[:kept]
     rows = rows.take(negated.take(rows).argsort())
     if not radii[rows[-1]] > 0:
-        raise Unusable(Status.degenerate, "too many observations are 0 in every member; use lower --levels")
-    tied = np.zeros(len(tops), np.bool_)
-    for name, member in zip(names, members, strict=True):
-        if member.long_runs:
-            tied |= tied_levels(name, member, rows, tops)
+        raise Unusable(Status.degenerate, worded("too many observations are 0 in every member; use lower {levels}"))
+    tied = [
+        tied_levels(name, member, rows, tops) for name, member in zip(names, members, strict=True) if member.long_runs
+    ]
+    points = np.empty((len(members), kept))
+    for member, own in zip(scaled, points, strict=True):
+        member.take(rows, out=own, mode="clip")  # which skips the check of bounds
     identity = json.dumps([settings.seed, names, int(cell[0].times[-1])]).encode()
     key = int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest(), "little")
-    return Sample(key, members, scaled, rows, radii.take(rows), tied)
+    return Sample(key, members, rows, radii.take(rows), points, np.any(tied, axis=0) if tied else None)

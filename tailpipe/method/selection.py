@@ -3,6 +3,7 @@
 import numpy as np
 
 from tailpipe.errors import InputError
+from tailpipe.messages import named
 from tailpipe.method import stability
 from tailpipe.method.analytic import analytic_path
 from tailpipe.method.block import Block
@@ -96,4 +97,6 @@ def check_on_path(level: float, usable: np.ndarray, grid: np.ndarray, label: str
     """Raise InputError unless a level chosen by eye is within half a step of the usable levels."""
     half_step = (grid[1] - grid[0]) / 2
     if not usable[0] - half_step <= level <= usable[-1] + half_step:
-        raise InputError(f"--level {level} is off the path of {label}; give {usable[0]:.3g} to {usable[-1]:.3g}")
+        raise InputError(
+            named("level", level) + f" is off the path of {label}; give {usable[0]:.3g} to {usable[-1]:.3g}"
+        )

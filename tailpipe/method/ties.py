@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tailpipe.messages import named, worded
 from tailpipe.method.status import Status, Unusable
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def tied_levels(name: str, member: "Member", rows: np.ndarray, tops: np.ndarray)
                 raise Unusable(
                     Status.degenerate,
                     f"{name} is {code} in {stop:,} observations, far from all others, and that fills the tail; "
-                    f"if it stands for missing data, give --missing={code}",
+                    + worded("if it stands for missing data, give {}", named("missing", code, separator="=")),
                 )
         tied |= filled
     return tied

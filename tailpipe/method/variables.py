@@ -40,7 +40,7 @@ class Stage:
     needs_level: bool
 
 
-STAGES: list[Stage] = []  # in the order of their declaration, so each comes after those that it needs
+STAGES: list[Stage] = []
 
 
 def computes(*, needs_level: bool = False, **gives: Variable) -> Callable[[Callable[..., Arrays]], Any]:
@@ -57,7 +57,11 @@ def computes(*, needs_level: bool = False, **gives: Variable) -> Callable[[Calla
     return declare
 
 
-def stages_for(names: Iterable[str]) -> list[Stage]:
-    """Return the stages that compute any of these variables."""
-    wanted = set(names)
-    return [stage for stage in STAGES if wanted & stage.gives.keys()]
+def stages_for(names: Iterable[str] | None = None) -> list[Stage]:
+    """Return the stages that compute any of these variables, or all stages. Each comes after those that it needs."""
+
+    def rank(stage: Stage) -> tuple[int, str, str]:
+        earlier = [rank(other)[0] for other in STAGES if other.gives.keys() & stage.needs]
+        return max(earlier, default=0) + 1, stage.function.__module__, stage.function.__name__
+
+    return sorted((stage for stage in STAGES if names is None or stage.gives.keys() & names), key=rank)

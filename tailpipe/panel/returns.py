@@ -4,6 +4,7 @@ import numpy as np
 
 from tailpipe.panel.seasons import spans_off_season
 
+# These values are judgements, which no benchmark measures.
 HOLE_SPACINGS = 10
 SHORTEST_HOLE = np.timedelta64(5, "D") // np.timedelta64(1, "ns")  # a weekend in hourly data is no hole
 
@@ -39,9 +40,8 @@ class Moves:
         values = values[self._usable]
         if self._kind == "raw":
             return values
-        return np.asarray(
-            (np.log(values[1:] / values[:-1]) if self._kind == "prices" else changes(values))[self._whole]
-        )
+        moves = np.log(values[1:] / values[:-1]) if self._kind == "prices" else changes(values)
+        return np.asarray(moves[self._whole])
 
 
 def observations(
@@ -51,7 +51,7 @@ def observations(
 
     Only times at which every member has a value count, so that all returns span the same dates.
     """
-    moves = Moves(times, is_usable(members, kind).all(axis=0), kind, months)
+    moves = Moves(times, np.logical_and.reduce(is_usable(members, kind)), kind, months)
     return np.array([moves.of(member) for member in members]), moves.times
 
 

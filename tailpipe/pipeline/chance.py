@@ -13,6 +13,7 @@ from tailpipe.errors import InputError, unknown
 from tailpipe.estimates.blocks import shuffled_rows
 from tailpipe.estimates.events import EventChance, Limit, estimate_event, find_limit
 from tailpipe.estimates.joint import FALLBACK_LEVEL, FEWEST_JOINT
+from tailpipe.messages import worded
 from tailpipe.method.status import UNFINISHED, WITH_LEVEL, Status, Unusable
 from tailpipe.method.volatility import volatility_of
 from tailpipe.pipeline.questions import Limits, read_question
@@ -99,7 +100,7 @@ def answer_question(
         sample = sample_of(cell)
     except Unusable as finding:
         raise InputError(
-            f"{cell_label(cell)} cannot answer this: {finding}; use other series or a longer period"
+            worded("{} cannot answer this: {}; use other series or a longer period", cell_label(cell), finding.message)
         ) from None
     volatility = volatility_of(settings)
     filtered = volatility.varies and all(part.value is None for part in [*asked, *assumed])
@@ -148,7 +149,7 @@ def cell_for(store: Store, names: Sequence[str], window: Any) -> tuple[xr.Datase
     method, ordered = store.settings.path, [name for name in series if name in names]
     if len(set(method.tail.split(":"))) > 1:
         raise InputError(
-            f"the store has no cell of {listed(names)}, and its tails are by position; run it with --pairs"
+            f"the store has no cell of {listed(names)}, and its tails are by position; " + worded("run it with {pairs}")
         )
     found = store.plan.series(ordered, position)
     cell = select_cell(

@@ -13,7 +13,7 @@ import xarray as xr
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
-from tailpipe.method.cell import check_on_path
+from tailpipe.method.selection import check_on_path
 from tailpipe.method.status import WITH_PATH, Status
 from tailpipe.monitoring.announcing import mark_alerts_seen, store_alerts
 from tailpipe.pipeline.repair import mend, select_again

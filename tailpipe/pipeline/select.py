@@ -3,7 +3,7 @@
 import json
 import warnings
 from functools import lru_cache
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -13,13 +13,14 @@ from tailpipe.errors import InputError
 from tailpipe.estimates import angular
 from tailpipe.estimates.computing import blank, compute_cells
 from tailpipe.io.objects import read_observations
+from tailpipe.messages import for_python
 from tailpipe.method.members import as_series
 from tailpipe.method.selection import check_on_path
 from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.prices import wanders_like_a_price
 from tailpipe.settings.cautions import cautions
-from tailpipe.settings.keywords import given_keywords, in_keywords, takes_settings
-from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.method import MethodKeywords, PathSettings, RuleSettings
 from tailpipe.settings.run import ByEyeSettings
 from tailpipe.store.schema import COORDINATE_MEANINGS, VARIABLES, cell_sizes, grids, of_one_cell, status_name, units_of
 
@@ -27,34 +28,7 @@ _ROWS_TO_JUDGE = 5000
 
 
 @takes_settings(PathSettings, RuleSettings)
-def select_threshold(
-    x: Any,
-    *,
-    level: float | None = None,
-    # method
-    preset: str = "default",
-    sampling: str | None = None,
-    null: str | None = None,
-    replicates: int | None = None,
-    null_draws: int | None = None,
-    n0: int | str | None = None,
-    tail: str = "upper",
-    margins: str = "rank",
-    norm: float = 1.0,
-    kappa: float = 1.0,
-    levels: str | tuple[float, float, int] = (0.01, 0.3, 150),
-    seed: int = 0,
-    volatility: str = "none",
-    ewma_decay: float = 0.94,
-    decluster: int = 0,
-    chi_level: float | None = None,
-    refine: int = 0,
-    refine_width: float = 0.02,
-    # selection
-    rule: str = "paper",
-    cutoff: float = 0.45,
-    stop: str = "ssic",
-) -> xr.Dataset:
+def select_threshold(x: Any, *, level: float | None = None, **settings: Unpack[MethodKeywords]) -> xr.Dataset:
     """Find where the joint tail of two or more series begins, and estimate their dependence beyond it.
 
     Parameters
@@ -86,9 +60,8 @@ def select_threshold(
     >>> round(float(cell["chi"]), 1)
     0.3
     """
-    given = given_keywords(locals())
     by_eye = None if level is None else ByEyeSettings(pair="this cell", level=level).level
-    method, rule_settings = PathSettings.pick(given), RuleSettings.pick(given)
+    method, rule_settings = PathSettings.pick(settings), RuleSettings.pick(settings)
     return _select(x, method, rule_settings, by_eye if isinstance(by_eye, float) else None)
 
 
@@ -96,7 +69,7 @@ def _select(x: Any, method: PathSettings, rule: RuleSettings, by_eye: float | No
     values, times, names = read_observations(x)
     method.tails(len(names))
     for caution in cautions(method):
-        warnings.warn(in_keywords(caution), stacklevel=4)
+        warnings.warn(for_python(caution), stacklevel=4)
     for name, member in zip(names, values, strict=True):
         if wanders_like_a_price(member[:_ROWS_TO_JUDGE]):
             advice = "give returns, such as np.log(prices).diff()"

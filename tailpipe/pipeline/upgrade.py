@@ -21,7 +21,7 @@ log = logging.getLogger("tailpipe")
 def upgrade(store: Store, runner: Runner) -> Store:
     """Take a store through each later format, compute the variables that it lacks, and return it.
 
-    The caller must be its only writer. No old value is rewritten, and the next writer finishes an upgrade that is killed.
+    The caller must be its only writer. No old value is rewritten, and the next writer finishes a killed upgrade.
     """
     if not store.is_outdated:
         return store

@@ -180,8 +180,8 @@ def _largest(last: xr.Dataset, panel: xr.DataArray) -> Iterator[list[list[str]]]
     dates = last["exceedance_time"].isel(exceedance=slice(_DATED_EXCEEDANCES)).to_numpy()
     for names, own in zip(groups(last), dates, strict=True):
         own = own[~np.isnan(own)].astype(times.dtype)
-        values, observed = observe(names, start, end + 1)
-        moves = values[:, np.searchsorted(observed, own.view(np.int64))].T
+        members = observe(names, start, end + 1)
+        moves = np.transpose([member.values[member.times.searchsorted(own.view(np.int64))] for member in members])
         yield [
             [time_label(time), *(value_text(move, last.attrs["values"]) for move in row)]
             for time, row in zip(own, moves, strict=True)

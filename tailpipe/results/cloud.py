@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.estimates import angular
-from tailpipe.method.sample import count_at, norm
+from tailpipe.method.sample import count_at, norm, on_margins
 from tailpipe.method.status import Unusable
 from tailpipe.method.volatility import volatility_of
 from tailpipe.results.datasets import observations_of, sample_of, settings_of
@@ -105,7 +105,7 @@ def cloud_of(cell: xr.Dataset) -> Cloud | None:
         sample = sample_of(cell)
     except Unusable:
         return None
-    size, points = sample.size, np.array(sample.scaled)
+    size, points = sample.size, np.array(on_margins(sample.members, settings))
     radii = norm(points, settings.norm)
     # The sample's own order comes first, so that ties at the threshold fall as they did in the run.
     rest = np.setdiff1d(np.flatnonzero(radii > 0), sample.rows, assume_unique=True)

@@ -7,7 +7,7 @@ import xarray as xr
 from tailpipe.errors import InputError
 from tailpipe.estimates import angular
 from tailpipe.estimates.clusters import find_clusters
-from tailpipe.method.sample import norm
+from tailpipe.method.sample import norm, on_margins
 from tailpipe.method.status import WITH_LEVEL
 from tailpipe.results.datasets import as_cell, cell_label, members, observations_of, sample_of, settings_of, status_of
 from tailpipe.settings.method import PathSettings
@@ -52,7 +52,7 @@ def exceedances(cell: xr.Dataset) -> pd.DataFrame:
     times, sample = cell["time"].to_numpy(), sample_of(cell)
     stored = cell["exceedance_time"].to_numpy()[: int(cell["n_exceedances"])].astype(times.dtype)
     rows = np.flatnonzero(np.isin(sample.times, stored.view(np.int64)))
-    points = sample.points(rows)
+    points = np.array(on_margins(sample.members, settings))[:, rows]
     derived = {
         "radius": norm(points, settings.norm),
         **{f"share_{name}": shares for name, shares in zip(names, angular.shares(points, settings.norm), strict=True)},

@@ -8,6 +8,7 @@ import xarray as xr
 
 from tailpipe.method.status import Status
 from tailpipe.results.datasets import pair_labels, with_cell_dims
+from tailpipe.store.schema import VARIABLES
 
 _COLUMNS = {
     "n_obs": "Int64",
@@ -28,9 +29,24 @@ _COLUMNS = {
     "overstates_risk": "boolean",
     "tail_index": "float64",
 }
-_CHANCES = ("chance", "chance_lower", "chance_upper", "chance_observed")
-_SHAPES = ("tail_shape", "tail_shape_lower", "tail_shape_upper")
-_LATER_COLUMNS = (*_CHANCES, "chance_level", "threshold_value", *_SHAPES, "n_clusters", "extremal_index")
+_CHANCES = ["chance", "chance_lower", "chance_upper", "chance_observed"]
+_SIDE_BY_SIDE = [
+    list(_COLUMNS),
+    ["joint_probability"],
+    ["share"],
+    _CHANCES,
+    ["chance_level"],
+    ["threshold_value"],
+    ["tail_shape", "tail_shape_lower", "tail_shape_upper"],
+    ["n_clusters", "extremal_index"],
+]
+# Any other variable with one number for the cell, a member or a quantile gets its columns after those.
+_PLACED = ["status", "note", *(name for names in _SIDE_BY_SIDE for name in names)]
+_OTHER_COLUMNS = [
+    name
+    for name, variable in VARIABLES.items()
+    if name not in {*_PLACED, "chi_common_se"} and variable.dims in ((), ("member",), ("marginal_quantile",))
+]
 _COUNTS = {"chance_observed": "Int64", "n_clusters": "Int64"}
 _ALERT_COLUMNS = {
     **dict.fromkeys(["pair", "date", "kind", "reference"], "str"),
@@ -65,7 +81,7 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
     [1000, 1000, 1000]
     """
     results = with_cell_dims(results)
-    loaded = results[["status", "note", "share", "joint_probability", *_COLUMNS, *_LATER_COLUMNS]].compute()
+    loaded = results[[*_PLACED, *_OTHER_COLUMNS]].compute()
     pairs, windows = loaded["status"].shape
     status = loaded["status"].to_numpy().ravel()
 
@@ -85,22 +101,16 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
 
 def number_columns(results: xr.Dataset) -> dict[str, tuple[str, dict[str, int]]]:
     """Name the table's columns of numbers, each with its variable and its place along the quantiles or members."""
-    by_member = {f"_{k + 1}": {"member": k} for k in range(results.sizes["member"])}
-    by_quantile = {f"_{q:g}": {"marginal_quantile": k} for k, q in enumerate(results["marginal_quantile"].to_numpy())}
-    whole: dict[str, dict[str, int]] = {"": {}}
+    quantiles = results["marginal_quantile"].to_numpy()
+    places: dict[tuple[str, ...], dict[str, dict[str, int]]] = {
+        (): {"": {}},
+        ("member",): {f"_{k + 1}": {"member": k} for k in range(results.sizes["member"])},
+        ("marginal_quantile",): {f"_{q:g}": {"marginal_quantile": k} for k, q in enumerate(quantiles)},
+    }
     return {
         name + suffix: (name, place)
-        for names, places in [
-            (list(_COLUMNS), whole),
-            (["joint_probability"], by_quantile),
-            (["share"], by_member),
-            (list(_CHANCES), by_quantile),
-            (["chance_level"], whole),
-            (["threshold_value"], by_member),
-            (list(_SHAPES), by_member),
-            (["n_clusters", "extremal_index"], whole),
-        ]
-        for suffix, place in places.items()
+        for names in [*_SIDE_BY_SIDE, *([name] for name in _OTHER_COLUMNS)]
+        for suffix, place in places[VARIABLES[names[0]].dims].items()
         for name in names
     }
 

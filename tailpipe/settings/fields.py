@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from tailpipe.errors import InputError, unknown
-from tailpipe.messages import flag as flag
 from tailpipe.messages import named
 
 # Takes a flag's text or a native value, and returns the value in its one normal form.

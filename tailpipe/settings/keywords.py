@@ -23,12 +23,6 @@ class _Unchanged:
 
 
 UNCHANGED: Any = _Unchanged()  # the default of a keyword that stays as an existing store has it
-in_keywords = for_python
-
-
-def given_keywords(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return a function's `locals()`, from which each section picks its own settings."""
-    return arguments
 
 
 def takes_settings(*sections: type[Section], **shown_defaults: Any) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:

@@ -41,7 +41,10 @@ def _encode(values: np.ndarray, fill: Any, metadata: Mapping[str, Any]) -> bytes
     flat = np.ascontiguousarray(values).reshape(-1)
     if all((np.isnan(part) if flat.dtype.kind == "f" else part == fill).all() for part in (flat[:64], flat)):
         return None
-    plain = VLenUTF8().encode(flat.astype(object)) if metadata["data_type"] == "string" else flat
+    # The codec refuses a subclass of str, which a note may be.
+    plain = (
+        VLenUTF8().encode(np.array([str(text) for text in flat], object)) if metadata["data_type"] == "string" else flat
+    )
     data = bytes(_BLOSC.encode(plain))
     return data + google_crc32c.value(data).to_bytes(4, "little") if has_checksum(metadata) else data
 

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
+from tailpipe.messages import ANOTHER_STORE, joined, named, worded
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.settings.data import DataSettings
-from tailpipe.settings.fields import flag
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import Analysis, WindowSettings
 from tailpipe.store import formats
@@ -20,16 +20,15 @@ from tailpipe.times import time_label
 # The settings that every cell of a store must share. The preset is only a name for five of the others.
 _SHARED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
 _SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "months", "no_replicates"]
-_CURE = "give another -o, or --overwrite to start anew"
+_CURE = worded("give {}, or {overwrite=True} to start anew", ANOTHER_STORE)
 
 
 def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
     """Raise InputError if the store was made with other settings that decide its cells, or any of `also`."""
     if differing := _differing_settings(store.settings, asked, [*_SHARED, *also]):
         cure = "use `tailpipe reselect`, " if set(differing) <= set(RuleSettings.names()) else ""
-        raise InputError(
-            f"{store.location.name} was made with other settings ({'; '.join(differing.values())}); {cure}{_CURE}"
-        )
+        changes = joined("; ".join, differing.values())
+        raise InputError(worded("{} was made with other settings ({}); {}", store.location.name, changes, cure + _CURE))
     if "reselecting" in store.attrs:
         raise InputError(f"a reselection of {store.location.name} was cut short; run `tailpipe reselect` on it first")
 
@@ -39,7 +38,7 @@ def refuse_other_streams(store: Store) -> None:
     if store.attrs["stream_version"] != STREAM_VERSION:
         raise InputError(
             f"{store.location.name} was computed with random streams of version {store.attrs['stream_version']}, and "
-            f"this tailpipe has version {STREAM_VERSION}; go on with the tailpipe that began it, {_CURE}"
+            f"this tailpipe has version {STREAM_VERSION}; go on with the tailpipe that began it, " + _CURE
         )
 
 
@@ -50,18 +49,19 @@ def refuse_other_plan(store: Store, plan: Plan) -> None:
         store, plan.settings, ["alert_strength", "alert_rarity", *([] if resumes_old else ["alerts"])]
     )
     name, stored = store.location.name, store.plan
-    causes = "".join(
-        f"; {text}" for text in _differing_settings(stored.settings, plan.settings, DataSettings.names()).values()
-    )
+    differing = _differing_settings(stored.settings, plan.settings, DataSettings.names())
+    causes = joined("".join, ("; " + text for text in differing.values()))
     if (ours := set(plan.groups)) != (theirs := set(stored.groups)):
         example = (
             f"it lacks {':'.join(min(ours - theirs))}" if ours - theirs else f"it has {':'.join(min(theirs - ours))}"
         )
-        raise InputError(f"{name} holds other pairs ({len(theirs):,}, now {len(ours):,}; {example}{causes}); {_CURE}")
+        raise InputError(
+            f"{name} holds other pairs ({len(theirs):,}, now {len(ours):,}; {example}" + causes + "); " + _CURE
+        )
     if store.attrs["input_fingerprint"] != plan.fingerprint:
         cure = "use `tailpipe monitor` to bring it up to date, " if plan.settings.windows.window else ""
         raise InputError(
-            f"{name} was made from other data ({_describe_other_data(stored, plan)}{causes}); {cure}{_CURE}"
+            f"{name} was made from other data ({_describe_other_data(stored, plan)}" + causes + f"); {cure}" + _CURE
         )
 
 
@@ -94,5 +94,9 @@ def _differing_settings(stored: Analysis, asked: Analysis, names: Iterable[str])
             return ("," if all(isinstance(part, str) for part in value) else ":").join(map(str, value)) or "unset"
         return "unset" if value is None else str(value)
 
+    def as_stored(name: str) -> str:
+        value = shown(before[name])
+        return named(name) + " unset" if value == "unset" else named(name, value)
+
     before, now = stored.flat(), asked.flat()
-    return {n: f"{flag(n)} {shown(before[n])}, now {shown(now[n])}" for n in names if before[n] != now[n]}
+    return {n: as_stored(n) + f", now {shown(now[n])}" for n in names if before[n] != now[n]}

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.io.array import as_panel
+from tailpipe.messages import worded
 from tailpipe.panel.groups import Group
 from tailpipe.store import chunks, formats, layout, writing
 from tailpipe.store.backends import Location
@@ -55,7 +56,8 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
             return True
     raise DamageError(
         f"{location.name} is damaged: {ROOT} is lost, and has no copy. Restore it from a backup, or if the store "
-        "was never updated, type the `tailpipe run` that made it, without --shard; else start anew with --overwrite"
+        "was never updated, type the `tailpipe run` that made it, "
+        + worded("without {shard}; else start anew with {overwrite=True}")
     )
 
 
@@ -137,7 +139,7 @@ def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
     raise DamageError(
         f"{store.location.name} is damaged: its stored input or labels are lost, and no cell was touched. Type the "
         f"command that made it with the whole history{period}, as it was then; or restore the store from a backup, "
-        "or start anew with --overwrite"
+        + worded("or start anew with {overwrite=True}")
     )
 
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from tailpipe.errors import InputError, RunError
+from tailpipe.messages import ANOTHER_STORE, SAME_AGAIN, worded
 from tailpipe.store import formats, layout
 from tailpipe.store.backends import Location
 from tailpipe.store.bucket import reason
@@ -56,7 +57,9 @@ def check_is_store(location: Location) -> None:
     except OSError as error:
         raise InputError(f"cannot use {location.name}: {reason(error)}; check the path and access") from None
     if not (read_root(location) or read_root(location, ROOT_COPY)):
-        raise InputError(f"{location.name} exists and is not a tailpipe store; it was left alone, so give another -o")
+        raise InputError(
+            f"{location.name} exists and is not a tailpipe store; it was left alone, so give " + ANOTHER_STORE
+        )
 
 
 @contextmanager
@@ -76,7 +79,7 @@ def writing(location: Location, shard: tuple[int, int] | None = None) -> Iterato
         raise
     except location.errors as error:
         if not locked:
-            raise InputError(f"cannot write to {location.name}: {reason(error)}; give another -o") from None
+            raise InputError(f"cannot write to {location.name}: {reason(error)}; give " + ANOTHER_STORE) from None
         raise cannot_write(location, error) from error
 
 
@@ -84,7 +87,7 @@ def cannot_write(location: Location | CheckedFiles, error: Exception) -> RunErro
     """Return the error for a write that failed during a run."""
     return RunError(
         f"cannot write to {location.name}: {reason(error)}. "
-        "Finished cells are kept; mend that, then type the same command to go on"
+        + worded("Finished cells are kept; mend that, then {} to go on", SAME_AGAIN)
     )
 
 
@@ -95,7 +98,8 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
     if location.get(CLAIM) != claim:
         if not alone or has_cells(location):
             raise InputError(
-                f"{location.name} was begun with other settings or data; give another -o, or --overwrite to replace it"
+                f"{location.name} was begun with other settings or data; "
+                + worded("give {}, or {overwrite=True} to replace it", ANOTHER_STORE)
             )
         clear(location)
         location.put(CLAIM, claim)

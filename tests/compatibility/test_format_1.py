@@ -19,7 +19,6 @@ from numcodecs import Blosc
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.method.path import STREAM_VERSION
 from tailpipe.store.backends import locate
 from tailpipe.store.manifests import DamageError
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
@@ -60,12 +59,13 @@ def test_the_same_job_finds_it_finished(stores):
 
 
 def test_it_is_extended_as_a_new_one_would_be(stores):
-    assert STREAM_VERSION == 1, "with other streams this must be refused: see tests/pipeline/test_monitor.py"
     assert tailpipe.monitor(PRICES[390:], stores / "rolling.zarr").computed_cells == 6
     fresh = tailpipe.run(PRICES, stores / "fresh.zarr", window=300, step=50, **SETTINGS)
     extended = tailpipe.open_results(stores / "rolling.zarr")
     # Another CPU may round, or order a tie, otherwise. Other streams would move every path by about 0.1.
     assert abs(extended["mean_pvalue"] - fresh["mean_pvalue"]).median("quantile").max() < 0.01
+    other = tailpipe.run(PRICES, stores / "other.zarr", window=300, step=50, seed=1, **SETTINGS)
+    assert abs(extended["mean_pvalue"] - other["mean_pvalue"]).median("quantile").min() > 0.01
     xr.testing.assert_allclose(extended["chi_by_level"], fresh["chi_by_level"])
     xr.testing.assert_allclose(extended["tail_shape"], fresh["tail_shape"])  # old windows gained the newer variables
 
@@ -89,7 +89,7 @@ def test_an_upgrade_killed_at_any_write_keeps_every_value_and_is_finished_by_the
 def test_a_half_finished_one_is_resumed_by_a_run_or_by_shards(stores, shards):
     store = Store(locate(stores / "static.zarr"))
     finished = store.open().load()
-    store.write_cells(np.array([[1, 0]]), [{}], store.cell_variables)
+    store.write_cells(np.array([[1, 0]]), store.blank(store.cell_variables, 1))
     for shard in shards:
         results = tailpipe.run(PRICES, stores / "static.zarr", shard=shard, **SETTINGS)
     assert results.attrs["format_version"] == (1 if shard else 2)  # only a sole writer upgrades

@@ -69,6 +69,6 @@ if __name__ == "__main__":
         tailpipe.run(PRICES, folder / "static.zarr", **SETTINGS)
         tailpipe.monitor(PRICES[:400], folder / "rolling.zarr", **ROLLING)
         half = Store(locate(shutil.copytree(folder / "static.zarr", folder / "half.zarr")))
-        half.write_cells(np.array([[1, 0]]), [{}], half.cell_variables)
+        half.write_cells(np.array([[1, 0]]), half.blank(half.cell_variables, 1))
         (folder / "expected.json").write_text(json.dumps({path.stem: record(path) for path in folder.glob("*.zarr")}))
         shutil.make_archive(str(HERE / "format-2"), "zip", folder)

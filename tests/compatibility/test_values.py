@@ -17,6 +17,9 @@ from tailpipe.cli import main
 HERE = Path(__file__).parent
 PRICES = pd.read_csv(HERE / "prices.csv", index_col=0, parse_dates=True)
 TIES = {"exceedance_time": 0.01}  # equal radii may come in either order
+# How far another CPU may move what follows from the draws. Another seed moves each several times as far.
+FROM_DRAWS = {"pvalue": 5e-4, "mean_pvalue": 5e-4, "mean_pvalue_se": 2e-5, "fitted_pvalue": 1e-3, "fragile": 0}
+FROM_DRAWS |= {"selected_lower": 0.0021, "selected_upper": 0.0021}  # one level
 
 
 def demo(folder):
@@ -63,19 +66,12 @@ def test_values_are_those_of_the_first_release(job, tmp_path):
     # Other draws would move every path by about 0.003. Without AVX-512, that release itself moves a few by 0.0012.
     moved = np.abs(now["mean_pvalue"] - then["mean_pvalue"]).max(axis=1)
     assert np.quantile(moved, 0.9) < 5e-4 and moved.max() < 2e-3
-    same_path = np.isclose(now["mean_pvalue"], then["mean_pvalue"], rtol=1e-9, atol=0).all(axis=1)
-    from_draws = {
-        "pvalue",
-        "mean_pvalue",
-        "mean_pvalue_se",
-        "fitted_pvalue",
-        "selected_lower",
-        "selected_upper",
-        "fragile",
-    }
     for name, expected in then.items():
-        cells = same_path if name in from_draws else same_level
-        np.testing.assert_allclose(now[name][cells], expected[cells], rtol=TIES.get(name, 1e-6), err_msg=name)
+        if name in FROM_DRAWS:  # most cells are near, whether or not any has the very same path
+            assert np.mean((np.abs(now[name] - expected) <= FROM_DRAWS[name]).all(axis=1)) >= 0.8, name
+        else:
+            found, expected = now[name][same_level], expected[same_level]
+            np.testing.assert_allclose(found, expected, rtol=TIES.get(name, 1e-6), err_msg=name)
 
 
 if __name__ == "__main__":

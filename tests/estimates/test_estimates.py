@@ -10,11 +10,12 @@ from scipy import stats
 import tailpipe
 from tailpipe.estimates import angular
 from tailpipe.estimates.angular import ANGLES
-from tailpipe.estimates.coefficients import JointTail
-from tailpipe.method.sample import make_sample
+from tailpipe.estimates.coefficients import chi_with_errors, tail_dependence
+from tailpipe.method.block import Block, Runs
 from tailpipe.method.status import Status
-from tailpipe.settings.method import PathSettings
+from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.simulate import model
+from tests.samples import sample_of
 
 
 def at_level(x, level, **settings):
@@ -25,8 +26,10 @@ def at_level(x, level, **settings):
     return result
 
 
-def joint_tail(x, seed=0):
-    return JointTail(make_sample(x.T, np.arange(len(x)), ["a", "b"], PathSettings(seed=seed)), 0.3)
+def block_of(law, rows, count):
+    """A block of samples from a model, each with its own seed."""
+    samples = [sample_of(model(law).sample(rows, seed), PathSettings(seed=seed)) for seed in range(count)]
+    return Block(samples, PathSettings(), RuleSettings())
 
 
 def logistic(gamma, n=100_000, dim=2):
@@ -67,7 +70,7 @@ def test_an_asymmetric_model_is_not_mirrored():
 def test_pickands_function_is_valid_or_nan_where_all_angles_lie_to_one_side(log_ratios, norm):
     points = np.stack([np.exp(log_ratios), np.ones(len(log_ratios))])
     sides = np.sign(points[0] / points.sum(axis=0) - 0.5)
-    dependence = angular.pickands(points, norm)
+    dependence = angular.pickands(points, norm, Runs(np.array([len(log_ratios)])))[0]
     if sides.any() and np.ptp(sides) < 2:
         assert np.isnan(dependence).all()
     else:
@@ -107,14 +110,14 @@ def test_eta_and_its_flag(spec, eta, flag):
 
 @pytest.mark.parametrize("gamma", [0.3, 0.5, 0.8])
 def test_a_tail_that_does_not_fade_is_seldom_flagged_even_at_a_deep_level(gamma):
-    law = model(f"logistic:gamma={gamma}")
-    assert np.mean([joint_tail(law.sample(2500, seed)).eta(0.2)[1] for seed in range(100)]) < 0.15
+    found = tail_dependence(block_of(f"logistic:gamma={gamma}", 2500, 100), np.full(100, 0.2))
+    assert found["overstates_risk"].mean() < 0.15
 
 
 @pytest.mark.parametrize("spec", ["logistic:gamma=0.5", "max-autoregressive:gamma=0.5,phi=0.7"])
 def test_chi_interval_covers_also_when_extremes_come_in_clusters(spec):
-    intervals = [joint_tail(model(spec).sample(2000, seed), seed).chi_with_error(0.1)[2:] for seed in range(200)]
-    lower, upper = np.transpose(intervals)
+    found = chi_with_errors(block_of(spec, 2000, 200), np.full(200, 0.1))
+    lower, upper = found["chi_lower"], found["chi_upper"]
     truth = logistic_both(0.5, 0.9, 0.9) / 0.1
     assert 0.9 <= np.mean((lower <= truth) & (truth <= upper)) <= 0.99
 

@@ -35,4 +35,6 @@ def test_the_spread_is_that_of_resamples_ranked_anew(top):
     for weights in by_resample(copies):
         resample = values.repeat(weights[np.arange(size) * blocks // size], axis=1)
         counts.append((resample >= np.sort(resample)[:, [-top]]).all(axis=0).sum())
-    assert joint_count_spread(copies, *np.argsort(-values), top) == pytest.approx(np.std(counts, ddof=1))
+    orders, work = np.argsort(-values).astype(np.int32), np.zeros((5, size), np.uint32)
+    assert joint_count_spread(copies, *orders, top, work) == pytest.approx(np.std(counts, ddof=1))
+    assert not work[-1].any()

@@ -3,16 +3,16 @@
 from dataclasses import asdict
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tailpipe
-from tailpipe.method.analytic import analytic_path, path_by_matrices, path_by_pairs
-from tailpipe.method.cell import cell_seconds, choose_level, compute_path
+from tailpipe.method.analytic import analytic_path, most_exact_points, path_by_matrices, path_by_pairs
 from tailpipe.method.landmarks import path_by_landmarks
 from tailpipe.method.path import Exceedances
-from tailpipe.method.sample import make_sample
-from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.settings.method import PathSettings
 from tailpipe.simulate import model
+from tests.samples import sample_of
 
 LEVELS = (0.02, 0.3, 10)
 ANALYTIC = PathSettings(preset="analytic")
@@ -23,13 +23,13 @@ def data(n=1000, members=2):
 
 
 def path(x, **settings):
-    method = PathSettings(levels=LEVELS, **settings)
-    return compute_path(x.T, np.arange(len(x)), ["x"] * x.shape[1], method, RuleSettings()).values["mean_pvalue"]
+    named = pd.DataFrame(x, columns=["x"] * x.shape[1])
+    return tailpipe.select_threshold(named, levels=LEVELS, **settings)["mean_pvalue"].to_numpy()
 
 
 def exceedances(x, **settings):
     method = PathSettings(preset="analytic", levels=LEVELS, **settings)
-    return Exceedances(make_sample(x.T, np.arange(len(x)), ["x"] * x.shape[1], method), method)
+    return Exceedances(sample_of(x, method), method)
 
 
 def rms(errors):
@@ -57,7 +57,7 @@ def test_landmarks_agree_with_the_pass_over_pairs(members, settings):
 @pytest.mark.parametrize(("members", "settings"), [(2, {}), (2, {"decluster": 2}), (4, {})], ids=str)
 def test_whole_matrices_agree_with_the_pass_over_pairs(members, settings):
     method = PathSettings(preset="analytic", **settings)
-    levels = Exceedances(make_sample(data(1500, members).T, np.arange(1500), ["x"] * members, method), method)
+    levels = Exceedances(sample_of(data(1500, members), method), method)
     assert path_by_matrices(levels, 1.0) == pytest.approx(path_by_pairs(levels), abs=5e-4)
 
 
@@ -89,12 +89,10 @@ def test_subsamples_may_be_whole_levels_and_fewer_than_the_landmarks(kappa):
 def test_there_is_no_seed_no_replicate_and_no_interval():
     x = data()
     assert np.array_equal(path(x, preset="analytic"), path(x, preset="analytic", seed=1))
-    result = compute_path(x.T, np.arange(len(x)), ["a", "b"], ANALYTIC, RuleSettings())
-    assert not {"pvalue", "mean_pvalue_se", "n_replicates"} & set(result.values)
-    chosen = choose_level(result.sample, result.values, ANALYTIC, RuleSettings())
-    assert not {"selected_lower", "selected_upper"} & set(chosen)
     cell = tailpipe.select_threshold(x, preset="analytic")
-    assert cell["selected_quantile"] == chosen["selected_quantile"]
+    assert cell["selected_quantile"] > 0
+    for name in "mean_pvalue_se", "n_replicates", "selected_lower", "selected_upper":
+        assert cell[name].isnull().all()
     assert cell["fragile"] == 0
     assert cell.sizes["replicate"] == 0
 
@@ -103,13 +101,13 @@ def test_there_is_no_seed_no_replicate_and_no_interval():
     "given", [{"sampling": "with"}, {"null": "pooled"}, {"replicates": 256}, {"null_draws": 8}, {"refine": 2}], ids=str
 )
 def test_settings_of_the_draws_are_refused(given):
-    with pytest.raises(tailpipe.InputError, match=f"--{next(iter(given)).replace('_', '-')} .* draws nothing"):
+    with pytest.raises(tailpipe.InputError, match=f"^{next(iter(given))}=.* draws nothing"):
         PathSettings(preset="analytic", **given)
 
 
 @pytest.mark.parametrize("name", ["replicates", "null_draws"])
 def test_a_drawn_path_needs_draws(name):
-    with pytest.raises(tailpipe.InputError, match="cannot be 0: give 2 or more, or --preset analytic"):
+    with pytest.raises(tailpipe.InputError, match='cannot be 0: give 2 or more, or preset="analytic"'):
         PathSettings(**{name: 0})
 
 
@@ -118,6 +116,18 @@ def test_settings_round_trip_and_differ_from_the_default_in_more_than_name():
     assert asdict(ANALYTIC) | {"preset": "default"} != asdict(PathSettings())
 
 
-def test_the_planned_cost_is_far_below_the_default_and_grows_about_linearly_in_the_end():
-    assert cell_seconds(3287, 2, ANALYTIC) < cell_seconds(3287, 2, PathSettings()) / 20
-    assert cell_seconds(10**7, 2, ANALYTIC) < 11 * cell_seconds(10**6, 2, ANALYTIC)
+@pytest.mark.parametrize(
+    ("levels", "coordinates", "settings", "limit"),
+    [
+        (150, 1, {}, 38339),
+        (150, 2, {}, 27799),
+        (150, 5, {}, 29114),
+        (150, 1, {"decluster": 3}, 10178),
+        (150, 1, {"kappa": 0.5}, 2500),
+        (10, 1, {}, 11068),
+        (10, 1, {"kappa": 1.5}, 848),
+        (37, 5, {"decluster": 20}, 28573),
+    ],
+)
+def test_the_routes_change_at_the_sizes_at_which_release_0_2_0_changed_them(levels, coordinates, settings, limit):
+    assert int(most_exact_points(levels, coordinates, PathSettings("analytic", **settings))) == limit

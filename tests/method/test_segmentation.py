@@ -14,14 +14,14 @@ from tests import naive
 @settings(max_examples=40, deadline=None)
 def test_splits_match_the_naive_twin(length, slope):
     path = np.random.default_rng(length).random(length) + slope * np.linspace(0, 1, length) ** 2
-    splits, gains = np.empty(min(length - 1, 6), np.int64), np.empty(6)
-    assert find_splits(path, 0.0, splits, gains) == len(splits)
+    splits, gains = np.zeros(min(length - 1, 6), np.int64), np.zeros(7)
+    find_splits(path[None], np.zeros(1), splits[None], gains[None])
     edges = [0, length]
 
     def residual():
         return sum(len(part) * part.var() for part in np.split(path, edges[1:-1]))
 
-    for split, gain in zip(splits, gains, strict=False):
+    for split, gain in zip(splits, gains[1:], strict=False):
         before = residual()
         assert split == max(naive.strongest_split(path, a, b) for a, b in pairwise(edges) if b - a > 1)[1]
         edges = sorted([*edges, split])

@@ -5,10 +5,10 @@ from scipy import stats
 
 import tailpipe
 from tailpipe.method.path import Subsampler
-from tailpipe.method.sample import make_sample
 from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings
 from tailpipe.simulate import model
+from tests.samples import sample_of
 
 QUICK = {"margins": "none", "levels": (0.01, 0.3, 30), "replicates": 96, "null_draws": 96}
 RETURNS = model("garch:alpha=0.12,beta=0.87").sample(3000, 0)
@@ -21,7 +21,11 @@ def levels(spec, n, sets, **settings):
 
 
 def sample(x, **settings):
-    return make_sample(x.T, np.arange(len(x)), ["a", "b"], PathSettings(**settings))
+    return sample_of(x, PathSettings(**settings))
+
+
+def standardised(x):
+    return np.array([member.values for member in sample(x, volatility="ewma").members])
 
 
 def test_declustering_mends_autocorrelation():
@@ -38,15 +42,15 @@ def test_declustering_still_sees_real_dependence():
 
 def test_declustering_tests_what_a_plain_loop_keeps():
     settings = PathSettings(decluster=4, levels=(0.1, 0.3, 11))
-    cell = make_sample(RETURNS.T, np.arange(len(RETURNS)), "ab", settings)
+    cell = sample_of(RETURNS, settings)
     for top in (300, 900):
         kept = []
         for row in sorted(cell.rows[:top]):
             if not kept or row > kept[-1] + 4:
                 kept.append(row)
-        rows = cell.rows[Subsampler(cell, settings).tested(0 if top == 300 else 10)]
-        assert sorted(rows) == kept
-        assert (np.diff(cell.radii[rows]) <= 0).all()
+        tested = Subsampler(cell, settings).tested(0 if top == 300 else 10)
+        assert sorted(cell.rows[tested]) == kept
+        assert (np.diff(cell.radii[tested]) <= 0).all()
 
 
 def test_declustering_leaves_every_exceedance_to_the_estimates_and_can_be_refined():
@@ -66,17 +70,17 @@ def test_the_filter_is_the_ewma_of_pandas():
     squares = pd.DataFrame(np.vstack([(RETURNS[:20] ** 2).mean(axis=0), RETURNS[20:-1] ** 2]))
     expected = RETURNS[20:] / np.sqrt(squares.ewm(alpha=0.1, adjust=False).mean().to_numpy())
     filtered = sample(RETURNS, volatility="ewma", ewma_decay=0.9)
-    np.testing.assert_allclose(filtered.values.T, expected)
+    np.testing.assert_allclose(np.transpose([member.values for member in filtered.members]), expected)
     np.testing.assert_array_equal(filtered.times, np.arange(20, 3000))
 
 
 def test_the_filter_is_causal():
-    whole, start = (sample(x, volatility="ewma").values for x in (RETURNS, RETURNS[:500]))
+    whole, start = (standardised(x) for x in (RETURNS, RETURNS[:500]))
     np.testing.assert_array_equal(whole[:, :480], start)
 
 
 def test_the_filter_removes_volatility_clusters():
-    sizes = np.abs([RETURNS[20:, 0], sample(RETURNS, volatility="ewma").values[0]])
+    sizes = np.abs([RETURNS[20:, 0], standardised(RETURNS)[0]])
     before, after = (stats.spearmanr(size[1:], size[:-1]).statistic for size in sizes)
     assert after < 0.1 < 0.15 < before
 
@@ -85,4 +89,4 @@ def test_the_filter_removes_volatility_clusters():
 def test_a_stale_stretch_does_not_blow_up_the_next_move(stale):
     x = np.random.default_rng(0).normal(size=(2000, 2))
     x[stale, 0] = 0
-    assert np.abs(sample(x, volatility="ewma").values).max() < 40
+    assert np.abs(standardised(x)).max() < 40

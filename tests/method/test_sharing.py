@@ -35,19 +35,20 @@ def test_every_cell_of_a_rolling_run_is_that_of_its_own_rows(tmp_path, settings)
 
 
 def test_a_series_is_ranked_once_for_its_pairs_on_the_same_dates(tmp_path, monkeypatch):
-    ranked, rank = [], members.rank_member
-    monkeypatch.setattr(members, "rank_member", lambda name, *rest: ranked.append(name) or rank(name, *rest))
+    ranked, rank = [], members.Member
+    monkeypatch.setattr(members, "Member", lambda values, *rest: ranked.append(len(values)) or rank(values, *rest))
     monkeypatch.setattr("tailpipe.compute.runner.usable_cores", lambda: 1)
     tailpipe.run(prices("ABCDE"), tmp_path / "run.zarr", preset="analytic")
-    assert sorted(ranked) == list("ABCDE")
+    assert ranked.count(499) == 5
 
 
-def test_values_that_end_alike_are_not_mistaken_for_each_other():
-    rank, values = members.remembering_ranker(500), np.random.default_rng(0).random(500)
-    first = rank("A", values, "upper")
-    assert rank("A", values.copy(), "upper") is first
-    values[0] = 2
-    assert (rank("A", values, "upper").depths[0], first.values[0] < 1) == (1, True)
+@pytest.mark.parametrize("rule", ["paper", "balanced"])
+def test_a_cell_is_the_same_to_the_last_bit_in_any_block(tmp_path, monkeypatch, rule):
+    job = {"preset": "analytic", "window": 500, "step": 50, "rule": rule, "pairs": "A:B,C:D,A:C:D,B:C,A:B:D"}
+    tailpipe.run(PANEL, tmp_path / "together.zarr", **job)
+    monkeypatch.setattr("tailpipe.compute.tasks._CELLS_AT_ONCE", 1)
+    tailpipe.run(PANEL, tmp_path / "alone.zarr", **job)
+    assert_same_results(tmp_path / "alone.zarr", tmp_path / "together.zarr")
 
 
 def test_an_analytic_store_is_reselected_and_monitored_as_a_fresh_run_would_be(tmp_path):

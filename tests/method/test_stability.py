@@ -19,7 +19,7 @@ SLOW_FALL = model("logistic:gamma=0.7").sample(1500, 3)
 
 
 def select(path, rule):
-    return np.append(path.levels, 0)[RULES[rule](fit_steps(path.mean, "ssic")[:, None], path, 0.45)[0]]
+    return np.append(path.levels, 0)[RULES[rule](fit_steps(path.mean[None], "ssic").T, path, 0.45)[0]]
 
 
 def noisy(knots, heights, seed):

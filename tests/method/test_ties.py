@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import tailpipe
-from tailpipe.method.sample import count_at, make_sample
+from tailpipe.method.sample import count_at
 from tailpipe.settings.method import PathSettings
 from tailpipe.simulate import model
+from tests.samples import sample_of
 
 X = np.log(model("logistic:gamma=0.5").sample(3000, 1))
 
@@ -61,7 +62,7 @@ def test_exactly_the_levels_that_one_value_fills_are_left_out():
     x = X.copy()
     x[np.argsort(-x.sum(axis=1))[30:200]] = np.quantile(x, 0.98, axis=0)  # a plateau just below the largest values
     cell = select(x)
-    rows = make_sample(x.T, np.arange(len(x)), "ab", PathSettings()).rows
+    rows = sample_of(x, PathSettings()).rows
     commonest = [
         max(np.unique(member, return_counts=True)[1].max() for member in x[rows[:top]].T) / top
         for top in count_at(cell["quantile"].to_numpy(), len(x))

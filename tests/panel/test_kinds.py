@@ -53,7 +53,8 @@ def prepared(item, stored_kind=None, **settings):
 
 
 def observed(panel):
-    values, times = Observer(panel, False)(panel["series"].to_numpy().tolist(), 0, len(panel))
+    members = Observer(panel, False)(panel["series"].to_numpy().tolist(), 0, len(panel))
+    values, times = np.array([member.values for member in members]), members[0].times
     return pd.DataFrame(values.T, times.view("M8[ns]"))
 
 

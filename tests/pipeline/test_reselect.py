@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import tailpipe
-from tailpipe.compute import tasks
 from tailpipe.method.status import Status
 from tailpipe.store.store import Store
 from tests.samples import QUICK, assert_same_results, files, prices
@@ -21,7 +20,8 @@ def store(tmp_path):
 @pytest.mark.parametrize("change", [{"rule": "conservative"}, {"cutoff": 0.9}, {"stop": "threshold", "cutoff": 0.3}])
 def test_reselecting_equals_a_fresh_run_and_draws_nothing(store, tmp_path, monkeypatch, change):
     tailpipe.run(PANEL, tmp_path / "fresh", no_replicates=True, **ROLLING | change)
-    monkeypatch.delattr(tasks, "compute_path")
+    monkeypatch.delattr("tailpipe.estimates.computing.fill_path")
+    monkeypatch.setattr("tailpipe.compute.runner._load_kernels", lambda _: None)
     results = tailpipe.reselect(store, **change)
     assert_same_results(store, tmp_path / "fresh")
     assert change.items() <= json.loads(results.attrs["settings"]).items()
@@ -44,7 +44,7 @@ def test_a_choice_by_eye_holds_until_it_is_handed_back(store, tmp_path):
 def test_a_reselection_cut_short_is_flagged_and_can_be_finished(store, tmp_path, monkeypatch):
     real = Store.write_cells
     with monkeypatch.context() as patch:
-        patch.setattr(Store, "write_cells", lambda *args: (real(*args[:3], ["selected_quantile"]), 1 / 0))
+        patch.setattr(Store, "write_cells", lambda *args: (real(*args[:2], {"chi": args[2]["chi"]}), 1 / 0))
         with pytest.raises(ZeroDivisionError):
             tailpipe.reselect(store, cutoff=0.2)
     with pytest.warns(UserWarning, match="unfinished"):

@@ -8,13 +8,12 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 import tailpipe
-from tailpipe.compute import tasks
 from tailpipe.method.status import Status
 from tailpipe.pipeline.plan import load_panel
 from tailpipe.settings.run import Analysis
 from tailpipe.store import differences
 from tailpipe.store.schema import VARIABLES
-from tests.samples import QUICK, assert_same_results, files, prices
+from tests.samples import QUICK, assert_same_results, before_each_path, files, prices
 
 PANEL = prices("ABCDEF")
 
@@ -104,20 +103,19 @@ def test_groups_of_mixed_sizes_undated_rows_and_no_replicates(store):
 
 
 def test_a_cell_that_raises_fails_alone_and_a_rerun_computes_only_it(reference, store, monkeypatch):
-    computed, real = [], tasks.compute_path
+    computed = []
 
-    def flaky(values, times, names, *settings):
-        computed.append(names)
-        if computed.count(("B", "C")) == 1 and names == ("B", "C"):
+    def faulty(names):
+        if names == ("B", "C"):
             raise MemoryError("no room")
-        return real(values, times, names, *settings)
 
-    monkeypatch.setattr(tasks, "compute_path", flaky)
+    before_each_path(faulty, monkeypatch.setattr)
     results = tailpipe.run(PANEL, store, **QUICK).load().squeeze("window")
     assert results["pair"][results["status"] == Status.failed].to_numpy().tolist() == ["B:C"]
     assert results["note"].sel(pair="B:C").item() == "MemoryError: no room"
+    before_each_path(computed.append, monkeypatch.setattr)
     tailpipe.run(PANEL, store, **QUICK)
-    assert computed[15:] == [("B", "C")]
+    assert computed == [("B", "C")]
     assert_same_results(store, reference)
 
 

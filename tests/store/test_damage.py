@@ -11,12 +11,11 @@ import xarray as xr
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.compute import tasks
 from tailpipe.pipeline import monitor as monitoring
 from tailpipe.store.backends import locate
 from tailpipe.store.manifests import DamageError
 from tailpipe.store.store import Store
-from tests.samples import QUICK, files, killed_at_writes, prices
+from tests.samples import QUICK, before_each_path, failed, files, killed_at_writes, prices
 from tests.store.harm import HARMS, assert_gives, assert_noticed, everything, harmed
 
 STATIC, HISTORY = prices("ABCDEF"), prices("ABC", 900)
@@ -72,8 +71,8 @@ def rolling(tmp_path_factory):
 @pytest.fixture
 def computed(monkeypatch):
     """Provide the list of the cells whose paths are computed from now on."""
-    found, real = [], tasks.compute_path
-    monkeypatch.setattr(tasks, "compute_path", lambda *given: found.append(given[2]) or real(*given))
+    found = []
+    before_each_path(found.append, monkeypatch.setattr)
     return found
 
 
@@ -198,7 +197,7 @@ def test_a_repair_killed_at_any_write_is_finished_by_the_next(static, tmp_path, 
 def test_a_kill_at_any_write_of_a_block_is_not_damage(static, tmp_path, monkeypatch, capsys):
     def rewrite(path):
         store = Store(locate(path))
-        store.write_cells(np.array([[0, 0]]), [{"status": 6, "note": "new"}], ["chi_common", "note", "status"])
+        store.write_cells(np.array([[0, 0]]), store.blank(["chi_common"], 1) | failed("new"))
 
     for store in killed_at_writes(monkeypatch, shutil.copytree(static[0], tmp_path / "start"), rewrite, 7):
         main(["status", str(store), "--verify"])

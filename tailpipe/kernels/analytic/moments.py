@@ -24,6 +24,7 @@ from tailpipe.kernels.lanes import (
     choose_less,
     float32_bits,
     float32_from_bits,
+    in_lane,
     larger,
     load,
     multiply_add,
@@ -50,20 +51,10 @@ def _cumulative(_: Any, a: Any) -> Any:
     return a(a), emit
 
 
-@intrinsic
-def _last(_: Any, a: Any) -> Any:
-    """Return the number in the last lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(values[0], _INT32(LANES - 1))
-
-    return a.dtype(a), emit
-
-
 @inner
 def _mean(sums: Vector, count: int) -> np.float64:
     """Return the total of the lanes, divided by `count`."""
-    return np.float64(_last(_cumulative(sums))) / count
+    return np.float64(in_lane(_cumulative(sums), LANES - 1)) / count
 
 
 @inner
@@ -84,7 +75,12 @@ def add_pairs(points: np.ndarray, sums: np.ndarray, done: int, count: int) -> No
         x, y = load(points, row), load(points, 2 * vectors + row)
         plain = by_w = by_x = zero
         others = range(np.uint64(done if row * LANES < done else 0), np.uint64(count))
-        if len(points) == 3:
+        if len(points) == 3 and (row + 1) * LANES <= done:  # no radius of this row exceeds a new one
+            for j in others:
+                distance = float32_from_bits(float32_bits(y - points[2, j]) << 1 >> 1)
+                plain, by_w = plain + distance, multiply_add(distance, points[1, j], by_w)
+                by_x = multiply_add(distance, points[0, j], by_x)
+        elif len(points) == 3:
             for j in others:
                 distance = float32_from_bits(float32_bits(y - points[2, j]) << 1 >> 1)  # clears the sign
                 plain, by_w = plain + distance, multiply_add(distance, points[1, j], by_w)
@@ -113,7 +109,7 @@ def _level_pvalue(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: i
     mean_x, mean_w = totals[0, 0] / k, totals[1, 0] / k
     plain = by_w = by_x = zero
     for row in range(rows):
-        distances = _only_first(load(sums, 3 * row), k - row * LANES)
+        distances = load(sums, 3 * row) if row < rows - 1 else _only_first(load(sums, 3 * row), k - row * LANES)
         plain, by_x = plain + distances, multiply_add(distances, load(points, row), by_x)
         by_w = multiply_add(distances, load(points, vectors + row), by_w)
     scale_a, scale_b = mean_w / k, _mean(plain, k * k)  # the mean distances
@@ -129,12 +125,13 @@ def _level_pvalue(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: i
         x, w, plain = load(points, row), load(points, vectors + row) * share + offset / 2, load(sums, 3 * row)
         beta = plain * share - scale_b
         up_to, up_to_x = before + _cumulative(beta), before_x + _cumulative(beta * x)
-        before, before_x = splat(_last(up_to)), splat(_last(up_to_x))
+        before, before_x = splat(in_lane(up_to, LANES - 1)), splat(in_lane(up_to_x, LANES - 1))
         product = 2 * (load(sums, 3 * row + 2) + up_to_x - x * up_to) + common
         product -= multiply_add(w + offset / 2, plain, load(sums, 3 * row + 1) * share)
-        product = _only_first(product * (per_a * per_b), k - row * LANES)
-        a = _only_first((w - x) * (2 * per_a), k - row * LANES)
-        b = _only_first(multiply_add(beta, 2 * per_b, 1), k - row * LANES)
+        product, a, b = product * (per_a * per_b), (w - x) * (2 * per_a), multiply_add(beta, 2 * per_b, 1)
+        if row == rows - 1:
+            left = k - row * LANES
+            product, a, b = _only_first(product, left), _only_first(a, left), _only_first(b, left)
         influence = multiply_add(product, 2 * f, a * b * (1 - 2 * f))
         products, diagonals = products + product, multiply_add(a, b, diagonals)
         squares_a, squares_b = multiply_add(a, a, squares_a), multiply_add(b, b, squares_b)

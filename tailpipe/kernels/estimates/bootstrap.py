@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tailpipe.kernels.jit import inner, kernel
-from tailpipe.kernels.lanes import LANES, Vector, choose_less, load, splat, store
+from tailpipe.kernels.lanes import LANES, Vector, choose_less, in_lane, less_bits, load, splat, to_uint32, to_uint64
 
 
 @kernel("void(u4[::1], u4[:, :, ::1])")
@@ -19,55 +19,66 @@ def count_copies(bits: np.ndarray, copies: np.ndarray) -> None:
     uneven = np.uint32(2**32 % copies.shape[1])
     for _ in range(copies.shape[1]):
         for batch in range(len(copies)):
+            products = to_uint64(load(bits[used:], 0)) * blocks
+            rejects = less_bits(to_uint32(products), splat(uneven))
             for lane in range(LANES):
-                while np.uint32(bits[used] * blocks) < uneven:
+                while rejects and np.uint32(bits[used] * blocks) < uneven:
                     used += np.uint64(1)
                 copies[batch, (bits[used] * blocks) >> np.uint64(32), lane] += 1
                 used += np.uint64(1)
 
 
 @inner
-def _depth_of_top(copies: np.ndarray, blocks: np.ndarray, top: int) -> Vector:
-    """Return how far down a series' descending order each of 16 resamples goes to collect `top` observations.
+def _depth_of_top(copies: np.ndarray, blocks: np.ndarray, reach: int, top: int) -> tuple[Vector, int]:
+    """Return how far down a series' descending order each of 16 resamples goes to collect `top`, and a bound on that.
 
-    `blocks` holds the block of each observation in that order, and `copies` (block, lane) says how often each block
-    is in each resample.
+    `blocks` holds the block of each of the first `reach` observations in that order, and `copies` (block, lane) says
+    how often each block is in each resample.
     """
     collected = depth = splat(np.uint32(0))
-    for block in blocks:
-        depth += (collected - top) >> 31  # 1 while fewer are collected, as the difference wraps round
-        collected += load(copies, block)
-    return depth
+    stop = 0
+    while stop < reach and less_bits(collected, splat(np.uint32(top))):
+        start, stop = stop, stop + 32 if stop + 32 < reach else reach
+        for place in range(np.uint64(start), np.uint64(stop)):
+            depth += (collected - top) >> 31  # 1 while fewer are collected, as the difference wraps round
+            collected += load(copies, blocks[place])
+    return depth, stop
 
 
-@kernel("f8(u4[:, :, ::1], i4[::1], i4[::1], i8)")
-def joint_count_spread(copies: np.ndarray, first: np.ndarray, second: np.ndarray, top: int) -> float:
+@kernel("f8(u4[:, :, ::1], i4[::1], i4[::1], i8, u4[:, ::1])")
+def joint_count_spread(copies: np.ndarray, first: np.ndarray, second: np.ndarray, top: int, work: np.ndarray) -> float:
     """Return the standard deviation, over resamples, of the observations among the `top` largest of both series.
 
     `first` and `second` list each series' observations from the largest down. `copies` (batch, block, lane) says how
-    often each block of neighbouring observations is in each resample.
+    often each block of neighbouring observations is in each resample. `work` has five rows as long as the series, and
+    the last is 0 before and after.
     """
-    size, reach = len(first), min(len(first), 2 * top + 50)
-    blocks, place_in_second = np.empty((2, reach), np.uint32), np.zeros(size, np.uint32)
+    size = len(first)
+    reach, shared, per_row = 2 * top + 50 if 2 * top + 50 < size else size, 0, copies.shape[1] / size
+    blocks_0, blocks_1, places_0, places_1, place_in_second = work[0], work[1], work[2], work[3], work[4]
+    for place in range(reach):  # truncating is exact here, and faster than dividing integers
+        blocks_0[place], blocks_1[place] = (first[place] + 1e-3) * per_row, (second[place] + 1e-3) * per_row
     for place in range(reach):
-        # Truncating a float's quotient is exact here, and faster than dividing integers.
-        blocks[0, place] = first[place] * copies.shape[1] / size
-        blocks[1, place] = second[place] * copies.shape[1] / size
-        place_in_second[second[place]] = place + 1
-    in_both, shared = np.empty((reach, 3), np.uint32), 0  # the two places and the block of each
-    for place in range(reach):
-        partner = place_in_second[first[place]]
-        in_both[shared, 0], in_both[shared, 1], in_both[shared, 2] = place, partner - 1, blocks[0, place]
+        place_in_second[np.uint32(second[place])] = place + 1
+    for place in range(reach):  # list the observations that are within reach in both
+        partner = place_in_second[np.uint32(first[place])]
+        places_0[np.uint64(shared)], places_1[np.uint64(shared)] = place, partner - 1
         shared += partner > 0
-    counts, total, squares = np.empty(LANES, np.uint32), 0.0, 0.0
+    for place in range(reach):
+        place_in_second[np.uint32(second[place])] = 0
+    total = squares = 0.0
     for batch in range(len(copies)):
         weights, count = copies[batch], splat(np.uint32(0))
-        depth_0, depth_1 = _depth_of_top(weights, blocks[0], top), _depth_of_top(weights, blocks[1], top)
+        depth_0, stop = _depth_of_top(weights, blocks_0, reach, top)
+        depth_1, _ = _depth_of_top(weights, blocks_1, reach, top)
         for i in range(shared):
-            weight = choose_less(splat(in_both[i, 0]), depth_0, load(weights, in_both[i, 2]), 0)
-            count += choose_less(splat(in_both[i, 1]), depth_1, weight, 0)
-        store(counts, 0, count)
+            if places_0[i] >= stop:
+                break
+            weight = choose_less(splat(places_0[i]), depth_0, load(weights, blocks_0[places_0[i]]), 0)
+            count += choose_less(splat(places_1[i]), depth_1, weight, 0)
         for lane in range(LANES):
-            total, squares = total + counts[lane], squares + np.float64(counts[lane]) ** 2
+            joint = np.float64(in_lane(count, lane))
+            total, squares = total + joint, squares + joint * joint
     resamples = len(copies) * LANES
-    return math.sqrt(max(squares - total * total / resamples, 0.0) / (resamples - 1))
+    variance = (squares - total * total / resamples) / (resamples - 1)
+    return math.sqrt(variance) if variance > 0 else 0.0

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from tailpipe.compute import tasks
-from tailpipe.method.cell import compute_path
+from tailpipe.estimates.computing import compute_cells
 
 CELL = ("x4", "x7")  # in the third of five blocks
 
@@ -19,16 +19,17 @@ def wait_at_gate():
         time.sleep(0.005)
 
 
-def faulty(values, times, names, *settings):
-    """Compute a path, after dying or waiting first if FAULT says so for this cell."""
-    if os.environ["FAULT"] == "kill all" or (tuple(names) == CELL and os.environ["FAULT"] == "kill"):
-        os.kill(os.getpid(), signal.SIGKILL)
-    if tuple(names) == CELL and os.environ["FAULT"] == "hold":
-        wait_at_gate()
-    return compute_path(values, times, names, *settings)
+def faulty(cells, out, *rest):
+    """Compute some cells, after dying or waiting first if FAULT says so for the path of one of them."""
+    for names in (tuple(series.name for series in cell) for cell in cells if "mean_pvalue" in out):
+        if os.environ["FAULT"] == "kill all" or (names == CELL and os.environ["FAULT"] == "kill"):
+            os.kill(os.getpid(), signal.SIGKILL)
+        if names == CELL and os.environ["FAULT"] == "hold":
+            wait_at_gate()
+    return compute_cells(cells, out, *rest)
 
 
-tasks.compute_path = faulty
+tasks.compute_cells = faulty
 if os.environ["FAULT"] == "other release":
     tasks.__version__ = "0.0.1"
 

@@ -10,11 +10,11 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.compute import dispatch, tasks
+from tailpipe.compute import dispatch
 from tailpipe.method.status import Status
 from tailpipe.store.backends import Folder
 from tests.compute.cluster.harness import FAULTS, alive, until
-from tests.samples import files
+from tests.samples import before_each_path, files
 
 
 def count_files(store):
@@ -84,13 +84,10 @@ def test_half_written_files_are_swept_and_the_users_own_are_not(job):
 
 
 def test_what_a_killed_worker_left_is_swept_by_the_same_run(job, monkeypatch):
-    compute_path = tasks.compute_path
-
-    def littering(*arguments):
+    def littering(_):
         (job.store / "chi" / f"c.0.0.{'a' * 32}.partial").write_text("torn")
-        return compute_path(*arguments)
 
-    monkeypatch.setattr(tasks, "compute_path", littering)
+    before_each_path(littering, monkeypatch.setattr)
     job.resume_and_check()
 
 
@@ -118,15 +115,12 @@ def test_kill_9_leaves_no_worker_and_no_lock(job, capsys):
 
 
 def test_a_cell_that_raises_is_failed_and_alone_computed_again(job, monkeypatch, capsys):
-    compute_path = tasks.compute_path
-
-    def raising(values, times, names, *settings):
-        if tuple(names) == ("x2", "x3"):
+    def raising(names):
+        if names == ("x2", "x3"):
             raise ZeroDivisionError("on purpose")
-        return compute_path(values, times, names, *settings)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "compute_path", raising)
+        before_each_path(raising, patch.setattr)
         assert job.here() == 1
     assert "Failed: x2:x3: ZeroDivisionError: on purpose" in capsys.readouterr().out
     job.resume_and_check()
@@ -159,15 +153,14 @@ def test_nothing_is_written_to_a_store_that_was_replaced(job, monkeypatch, capsy
     """Removing the folder removes the lock, as if the store were in S3."""
     other = job.folder / "other.zarr"
     assert job.here("--seed", "1", "-o", other) == 0
-    expected, compute_path = files(other), tasks.compute_path
+    expected = files(other)
 
-    def replacing(values, times, names, *settings):
-        if tuple(names) == ("x2", "x3"):
+    def replacing(names):
+        if names == ("x2", "x3"):
             shutil.rmtree(job.store)
             other.rename(job.store)
-        return compute_path(values, times, names, *settings)
 
-    monkeypatch.setattr(tasks, "compute_path", replacing)
+    before_each_path(replacing, monkeypatch.setattr)
     assert job.here() == 1
     assert "changed by another writer" in capsys.readouterr().err
     assert files(job.store) == expected

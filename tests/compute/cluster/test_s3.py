@@ -12,13 +12,12 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.compute import tasks
 from tailpipe.method.status import WITH_PATH
 from tailpipe.store import bucket as s3
 from tailpipe.store import writing
 from tailpipe.store.backends import locate
 from tests.compute.cluster.harness import assert_computed
-from tests.samples import QUICK, prices
+from tests.samples import QUICK, before_each_path, prices
 
 s3fs = pytest.importorskip("s3fs")
 pytest.importorskip("moto.server")
@@ -169,8 +168,7 @@ def test_overwriting_in_s3_and_losing_the_server(job, server, monkeypatch, capsy
     assert_computed(job.store)
     assert bucket.cat("results/a run.zarr/chi-notes.txt") == b"mine"
 
-    compute_path = tasks.compute_path
-    monkeypatch.setattr(tasks, "compute_path", lambda *arguments: server.end() or compute_path(*arguments))
+    before_each_path(lambda _: server.end(), monkeypatch.setattr)
     assert job.here("--series", "x1,x2", "--overwrite") == 1
     assert capsys.readouterr().err.splitlines()[-1].startswith(f"tailpipe: cannot write to {job.store}: ")
 
