@@ -103,6 +103,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def console() -> NoReturn:
     """Run the command as a program: set its exit code, and show a traceback only when asked."""
     gc.set_threshold(100_000)  # at the usual 700, a fifth of importing and compiling goes on collecting
+    if sys.argv[1:2] == ["chance"]:
+        # xarray imports this just to learn its type, which is a fifth of an answer's time. Here it is never used.
+        sys.modules["dask.array"] = None  # type: ignore[assignment]
     try:
         code = main()
     except Exception as error:

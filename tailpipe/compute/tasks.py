@@ -27,7 +27,7 @@ from tailpipe.store.store import Cells, Store, identity_of
 from tailpipe.store.writing import cannot_write, refuse_replaced
 
 # So many cells, or cells of so many values in all, are computed at once. That bounds memory, and changes no result.
-_CELLS_AT_ONCE, _VALUES_AT_ONCE = 256, 1_500_000
+_CELLS_AT_ONCE, _VALUES_AT_ONCE = 128, 1_500_000
 _LONGEST_RANKED_TWICE = 50_000  # rows
 
 _opening = threading.Lock()

@@ -18,7 +18,7 @@ def block_count(size: Any) -> Any:
 def block_sums(rows: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
     """Count these rows, or sum their weights, in each block of a sample of this size."""
     blocks = block_count(size)
-    return np.bincount(rows * blocks // size, weights, blocks)
+    return np.bincount(rows.astype(np.int64) * blocks // size, weights, blocks)
 
 
 def variance_of_total(sums: np.ndarray) -> float:

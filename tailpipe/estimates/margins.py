@@ -130,7 +130,7 @@ class Margin:
             return math.nan, math.nan
         # On the scale of log(1 + shape) the error hardly depends on the shape.
         base = 1 + max(self.shape, _LIGHTEST)
-        width = _Z95 * math.sqrt(variance_of_total(self._parameter_errors(np.array([0.0, 1.0])))) / base
+        width = _Z95 * math.sqrt(self._parameter_errors(np.array([0.0, 1.0]))[1]) / base
         return self.shape + base * math.expm1(-width), self.shape + base * math.expm1(width)
 
     def chance_errors(self, value: float) -> tuple[np.ndarray, np.ndarray]:
@@ -148,8 +148,8 @@ class Margin:
             return moved - self._log_fall(value, self.scale, self.shape)
 
         gradient = np.array([change(step) for step in 1e-6 * np.eye(2)]) / 1e-6
-        of_law = self._parameter_errors(gradient)
-        reach = _Z90 * math.sqrt(variance_of_total(of_law))
+        of_law, variance = self._parameter_errors(gradient)
+        reach = _Z90 * math.sqrt(variance)
         towards = self._covariance() @ gradient
         if not gradient @ towards > 0:  # the value is the edge, to rounding
             return of_count, of_count
@@ -169,13 +169,14 @@ class Margin:
         base = 1 + max(self.shape, _LIGHTEST)
         return base * np.array([[2, -1], [-1, base]]) / len(self._excesses)
 
-    def _parameter_errors(self, gradient: np.ndarray) -> np.ndarray:
-        """Return each block's part in the error of a quantity with this gradient in the log scale and the shape."""
+    def _parameter_errors(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return each block's part in an error with this gradient in the log scale and the shape, and its variance."""
         shape, scaled = self.shape, self._excesses / self.scale
         pull = (1 + shape) * scaled / (1 + shape * scaled)
-        scores = np.stack([pull - 1, (np.log1p(shape * scaled) / shape - pull) / shape])
         towards = self._covariance() @ gradient
-        sums = block_sums(self._order[: len(scaled)], self._size, towards @ scores)
+        errors = towards[0] * (pull - 1) + towards[1] / shape * (np.log1p(shape * scaled) / shape - pull)
+        sums = block_sums(self._order[: len(scaled)], self._size, errors)
         variance, if_independent = variance_of_total(sums), float(gradient @ towards)
         # Blocks can show clustering, but a variance under that of independent observations is chance.
-        return sums * math.sqrt(max(if_independent / variance, 1)) if variance > 0 else sums
+        scale = max(if_independent / variance, 1) if variance > 0 else 1
+        return sums * math.sqrt(scale), variance * scale

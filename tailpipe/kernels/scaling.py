@@ -1,4 +1,4 @@
-"""Bring radii and angles to float32, in which the paths are computed."""
+"""Bring observations to the scale of ranks, and radii and angles to float32, in which the paths are computed."""
 
 import numpy as np
 
@@ -25,3 +25,22 @@ def fill_float32(rows: np.ndarray, centres: np.ndarray, unit: float, out: np.nda
     for row in range(len(rows)):
         for i in range(rows.shape[1]):
             out[row, i] = rows[row, i] / largest
+
+
+@kernel("i8(f8[::1], i4[::1], f4[::1], f8[::1], i8[::1])")
+def fill_depths(
+    descending: np.ndarray, order: np.ndarray, depths: np.ndarray, rarities: np.ndarray, edges: np.ndarray
+) -> int:
+    """Give the observations in `order`, whose values are `descending`, their depths and their n / (rank - ½).
+
+    Returns the number of runs of equal values. `edges` receives where each begins, and where the last one ends.
+    """
+    size, runs, start = len(order), 0, 0
+    for stop in range(1, size + 1):
+        if stop == size or descending[stop] != descending[start]:
+            depth = (start + stop + 1) / 2
+            for place in range(start, stop):
+                depths[np.uint32(order[place])], rarities[np.uint32(order[place])] = depth, size / (size + 0.5 - depth)
+            edges[runs], runs, start = start, runs + 1, stop
+    edges[runs] = size
+    return runs

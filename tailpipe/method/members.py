@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tailpipe.method.ties import long_runs, refuse_pegged, run_edges
+from tailpipe.kernels.scaling import fill_depths
+from tailpipe.method.ties import FEWEST_DISTINCT, long_runs, refuse_pegged
 from tailpipe.method.volatility import Volatility
 
 _T = TypeVar("_T")
@@ -17,27 +18,26 @@ class Member:
     """One series' observations, ranked from one tail's end. Cells share it, so its arrays must not be changed."""
 
     def __init__(self, given: np.ndarray, times: np.ndarray, tail: str) -> None:
-        self.times, self.values = times, turned(given, tail)  # so that the tail of interest is the upper
+        size, self.times = len(given), times
+        self.values = turned(given, tail)  # so that the tail of interest is the upper
         order, descending = _largest_first(self.values)
-        self.most_extreme = float(given[order[0]])
-        self.has_ties = bool((descending[1:] == descending[:-1]).any())
-        self.long_runs: list[tuple[int, int]] = []  # the stretches of `order` that share a value and could fill a level
-        depths, in_order = np.empty(len(given)), np.arange(1.0, len(given) + 1)
-        if self.has_ties:
-            self.long_runs = long_runs(edges := run_edges(descending))
-            in_order = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
-        depths[order] = in_order
-        self.frechet = frechet(depths)
         self.order = order.astype(np.int32)  # the observations, largest first
+        self.most_extreme = float(given[order[0]])
         # 1 for the largest, ties sharing their mean. The type holds the first 8 million exactly.
-        self.depths = depths.astype(np.float32)
+        self.depths, edges, self.frechet = np.empty(size, np.float32), np.empty(size + 1, np.int64), np.empty(size)
+        self.distinct = fill_depths(descending, self.order, self.depths, self.frechet, edges)
+        np.reciprocal(np.log(self.frechet, out=self.frechet), out=self.frechet)  # 1 / log(n / (rank - ½))
+        # The stretches of `order` that share a value and could fill a level.
+        self.long_runs = long_runs(edges[: self.distinct + 1]) if self.distinct < size else []
         self.derived: dict[Any, Any] = {}  # see `once_per_member`
 
     @cached_property
     def is_sorted(self) -> bool:
         """Whether the observations come in order of size. Neighbouring rows are then no episode."""
-        steps = np.diff(self.values)
-        return bool((steps >= 0).all() or (steps <= 0).all())
+        values, largest = self.values, self.values[self.order[0]]
+        return bool(
+            largest in (values[0], values[-1]) and ((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all())
+        )
 
 
 def once_per_member(function: Callable[[Member], _T]) -> Callable[[Member], _T]:
@@ -65,9 +65,10 @@ class Series:
         """Return the series over its volatility, ranked. Raises Unusable if it is too tied."""
         if (tail, volatility) not in self._members:
             member = Member(volatility.standardise(self.values), self.times[volatility.warm_up :], tail)
-            if member.has_ties or volatility.varies:  # which spreads the ties
+            may_be_pegged = member.distinct < FEWEST_DISTINCT or member.long_runs
+            if may_be_pegged or volatility.varies:  # which spreads the ties
                 refuse_pegged(self.name, self.values, tail)
-            if member.has_ties and volatility.varies:
+            if may_be_pegged and volatility.varies:
                 refuse_pegged(self.name, volatility.standardise(self.values), tail)
             self._members[tail, volatility] = member
         return self._members[tail, volatility]
@@ -81,13 +82,6 @@ def as_series(values: np.ndarray, times: np.ndarray, names: Sequence[str]) -> li
 def turned(values: np.ndarray, tail: str) -> np.ndarray:
     """Turn values so that this tail of theirs becomes the upper one."""
     return np.abs(values) if tail == "abs" else -values if tail == "lower" else values
-
-
-def frechet(depths: np.ndarray) -> np.ndarray:
-    """Put a member's depths on the unit Fréchet scale: 1 / log(n / (rank - ½))."""
-    points = len(depths) + 0.5 - depths
-    np.log(np.divide(len(depths), points, out=points), out=points)
-    return np.reciprocal(points, out=points)
 
 
 def _largest_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from tailpipe.method.path import Path
-from tailpipe.settings.method import RULE_NAMES
+from tailpipe.settings.method import RULE_NAMES, RuleSettings
 
 Rule = Callable[[np.ndarray, Path, float], np.ndarray]
 
@@ -68,3 +68,12 @@ def _falling_curves(packed_levels: bytes, fraction: float) -> tuple[np.ndarray, 
 
 
 RULES: dict[str, Rule] = {name: globals()[name] for name in RULE_NAMES}
+_BY_FIT_ALONE = ("paper", "conservative")  # these give a fit the same answer whatever its path and its neighbours
+
+
+def choose_for_each(fits: np.ndarray, levels: np.ndarray, fractions: list[float], rule: RuleSettings) -> np.ndarray:
+    """Return the position that a rule chooses in each of the (cell, level) fits of different cells, or -1."""
+    paths = (Path(levels, fit, fit * 0, fit * 0, fraction) for fit, fraction in zip(fits, fractions, strict=True))
+    if rule.rule in _BY_FIT_ALONE:
+        return RULES[rule.rule](fits.T, next(paths), rule.cutoff)
+    return np.concatenate([RULES[rule.rule](path.mean[:, None], path, rule.cutoff) for path in paths])

@@ -1,5 +1,7 @@
 """The two stages from a cell's sample to its level: compute the path, and then choose a level on it."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from tailpipe.errors import InputError
@@ -8,7 +10,7 @@ from tailpipe.method import stability
 from tailpipe.method.analytic import analytic_path
 from tailpipe.method.block import Block
 from tailpipe.method.path import Exceedances, Path, Subsampler, resolve_n0
-from tailpipe.method.rules import RULES
+from tailpipe.method.rules import choose_for_each
 from tailpipe.method.sample import Sample, level_counts, level_grid
 from tailpipe.method.segmentation import fit_steps
 from tailpipe.method.status import Status
@@ -62,32 +64,30 @@ def choose_levels(
 ) -> Arrays:
     """Fit steps to each path and choose a level: by the rule, or the usable one nearest the level `chosen` by eye."""
     settings, rule, grid = block.settings, block.rule, level_grid(block.settings.levels)
-    fitted, usable = np.full(mean_pvalue.shape, np.nan), ~np.isnan(mean_pvalue)
-    lengths = usable.sum(axis=1)
-    for length in set(lengths.tolist()):
-        alike = usable & (lengths == length)[:, None]
-        fitted[alike] = fit_steps(mean_pvalue[alike].reshape(-1, length), rule.stop).ravel()
-
-    by_eye, status = ~np.isnan(chosen), np.full(len(chosen), Status.selected)
-    levels, lower, upper = np.full((3, len(chosen)), np.nan)
-    fragile = np.where(by_eye, np.nan, 0)
-    for cell, (on, size) in enumerate(zip(usable, block.sizes.tolist(), strict=True)):
-        drawn = mean_pvalue_se[cell][on], n_replicates[cell][on]
-        path = Path(grid[on], mean_pvalue[cell][on], *drawn, resolve_n0(settings, size) / size)
-        if by_eye[cell]:
-            levels[cell] = path.levels[np.abs(path.levels - chosen[cell]).argmin()]
-            continue
-        position = int(RULES[rule.rule](fitted[cell][on][:, None], path, rule.cutoff)[0])
-        levels[cell] = level = 0.0 if position < 0 else float(path.levels[position])
-        status[cell] = {-1: Status.no_threshold, len(path.levels) - 1: Status.grid_limit}.get(position, Status.selected)
-        if not settings.analytic:
-            lower[cell], upper[cell], fragile[cell] = stability.assess(path, rule, level)
+    fitted, usable, by_eye = np.full(mean_pvalue.shape, np.nan), ~np.isnan(mean_pvalue), ~np.isnan(chosen)
+    levels, is_last, spreads = np.empty(len(chosen)), np.empty(len(chosen), bool), np.full((len(chosen), 3), np.nan)
+    fractions, alike = [resolve_n0(settings, size) / size for size in block.sizes.tolist()], defaultdict(list)
+    for cell, on in enumerate(usable):
+        alike[on.tobytes()].append(cell)
+    for cells in alike.values():
+        on = np.flatnonzero(usable[cells[0]])
+        fitted[np.ix_(cells, on)] = fits = fit_steps(mean_pvalue[np.ix_(cells, on)], rule.stop)
+        positions = choose_for_each(fits, grid[on], [fractions[cell] for cell in cells], rule)
+        nearest = np.abs(grid[on] - np.nan_to_num(chosen[cells, None])).argmin(axis=1)
+        levels[cells] = np.append(grid[on], 0)[np.where(by_eye[cells], nearest, positions)]
+        is_last[cells] = positions == len(on) - 1
+    spreads[~by_eye, 2] = 0
+    for cell in () if settings.analytic else np.flatnonzero(~by_eye).tolist():
+        mean, se, replicates = (values[cell, usable[cell]] for values in (mean_pvalue, mean_pvalue_se, n_replicates))
+        path = Path(grid[usable[cell]], mean, se, replicates, fractions[cell])
+        spreads[cell] = stability.assess(path, rule, levels[cell])
+    status = np.select([levels == 0, is_last & ~by_eye], [Status.no_threshold, Status.grid_limit], Status.selected)
     return {
         "fitted_pvalue": fitted,
         "selected_quantile": np.where(levels, levels, np.nan),
-        "selected_lower": lower,
-        "selected_upper": upper,
-        "fragile": fragile,
+        "selected_lower": spreads[:, 0],
+        "selected_upper": spreads[:, 1],
+        "fragile": spreads[:, 2],
         "by_eye": by_eye,
         "status": status,
     }

@@ -18,14 +18,9 @@ _BEYOND_FLOOR, _BEYOND_PEG = 0.1, 0.3
 _SMALLEST_PILE = 10  # copies of a member's most extreme value; fewer only cost the levels that they fill
 
 
-def run_edges(ordered: np.ndarray) -> np.ndarray:
-    """Return where each run of equal values begins, and where the last one ends."""
-    return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-
-
 def refuse_pegged(name: str, values: np.ndarray, tail: str) -> None:
     """Raise Unusable if a member's values, before they are turned, leave too little of this tail to rank."""
-    edges, size = run_edges(np.sort(values)), len(values)
+    edges, size = np.append(0, np.unique(values, return_counts=True)[1].cumsum()), len(values)
     commonest = np.diff(edges).argmax()
     below, above = edges[commonest], size - edges[commonest + 1]
     beyond = {"upper": above, "lower": below, "abs": max(above, below)}[tail]
@@ -39,8 +34,9 @@ def refuse_pegged(name: str, values: np.ndarray, tail: str) -> None:
 def long_runs(edges: np.ndarray) -> list[tuple[int, int]]:
     """Return the start and stop of the runs in a descending order that are long enough to fill most of a level."""
     starts, stops = edges[:-1], edges[1:]
-    long = 2 * (stops - starts) > np.maximum(starts, 4)  # a level under five exceedances is never tested
-    return list(zip(starts[long].tolist(), stops[long].tolist(), strict=True))
+    long = np.flatnonzero(2 * stops > 3 * starts)
+    runs = zip(starts[long].tolist(), stops[long].tolist(), strict=True)
+    return [(start, stop) for start, stop in runs if stop - start > 2]  # a level under five is never tested
 
 
 def tied_levels(name: str, member: "Member", rows: np.ndarray, tops: np.ndarray) -> np.ndarray:

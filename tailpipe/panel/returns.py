@@ -12,8 +12,8 @@ SHORTEST_HOLE = np.timedelta64(5, "D") // np.timedelta64(1, "ns")  # a weekend i
 def spans_hole(times: np.ndarray) -> np.ndarray:
     """Mark the steps between these times (int64 nanoseconds) that are far longer than the usual spacing."""
     steps = np.diff(times)
-    if not steps.size:
-        return np.zeros(0, dtype=bool)
+    if not steps.size or steps.max() <= max(HOLE_SPACINGS * int(steps.min()), int(SHORTEST_HOLE)):
+        return np.zeros(steps.size, dtype=bool)
     usual = np.partition(steps, steps.size // 2)[steps.size // 2]
     return steps > max(HOLE_SPACINGS * int(usual), int(SHORTEST_HOLE))
 

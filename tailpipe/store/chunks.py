@@ -1,4 +1,4 @@
-"""Encode and decode single zarr chunks. Going through zarr would cost several times as much as the writing itself."""
+"""Describe zarr arrays, and encode and decode their chunks. Going through zarr would cost several times as much."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -8,8 +8,34 @@ import google_crc32c
 import numpy as np
 from numcodecs import Blosc, VLenUTF8
 
-COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5}
-_BLOSC = Blosc(**COMPRESSION, shuffle=Blosc.BITSHUFFLE)
+_COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5}
+_BLOSC = Blosc(**_COMPRESSION, shuffle=Blosc.BITSHUFFLE)
+
+
+def array_metadata(
+    dtype: str, fill: Any, sizes: Mapping[str, tuple[int, int]], attrs: Mapping[str, Any], checksums: bool
+) -> dict[str, Any]:
+    """Return the metadata of a zarr 3 array, given the length and the chunk length of each dimension."""
+    is_text, (shape, chunk) = dtype == "str", map(list, zip(*sizes.values(), strict=True))
+    packing = {"typesize": 1 if is_text else np.dtype(dtype).itemsize, **_COMPRESSION, "shuffle": "bitshuffle"}
+    as_bytes = {"name": "bytes"} | ({} if packing["typesize"] == 1 else {"configuration": {"endian": "little"}})
+    return {
+        "shape": shape,
+        "data_type": "string" if is_text else dtype,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},  # no folder for each chunk
+        "fill_value": "NaN" if fill != fill else fill,
+        "codecs": [
+            {"name": "vlen-utf8", "configuration": {}} if is_text else as_bytes,
+            {"name": "blosc", "configuration": packing | {"blocksize": 0}},
+            *([{"name": "crc32c"}] if checksums else []),
+        ],
+        "attributes": attrs,
+        "dimension_names": list(sizes),
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
 
 
 def chunk_key(array: str, index: tuple[int, ...]) -> str:
@@ -22,9 +48,12 @@ def has_checksum(metadata: Mapping[str, Any]) -> bool:
 
 
 def encode_all(
-    array: str, corner: tuple[int, ...], values: np.ndarray, fill: Any, metadata: Mapping[str, Any]
+    array: str, corner: tuple[int, ...], values: np.ndarray, fill: Any, metadata: Mapping[str, Any], every: bool = False
 ) -> dict[str, bytes | None]:
-    """Cut values into chunks, and return each one's file by its key. They begin at `corner` on the first axes."""
+    """Cut values into chunks, and return each one's file by its key. They begin at `corner` on the first axes.
+
+    A chunk that holds only the fill value needs no file, and gets None unless `every` chunk is to have one.
+    """
     shape, files = np.array(metadata["chunk_grid"]["configuration"]["chunk_shape"]), {}
     origin = np.array([*corner, *[0] * (values.ndim - len(corner))])
     for start in product(*(range(0, size, step) for size, step in zip(values.shape, shape.tolist(), strict=True))):
@@ -32,19 +61,17 @@ def encode_all(
         if part.shape != tuple(shape):  # zarr pads a chunk at the array's edge
             chunk = np.full(shape, fill, part.dtype)
             chunk[tuple(map(slice, part.shape))] = part
-        files[chunk_key(array, tuple((origin + start) // shape))] = _encode(chunk, fill, metadata)
+        flat = np.ascontiguousarray(chunk).reshape(-1)
+        is_blank = all((np.isnan(run) if fill != fill else run == fill).all() for run in (flat[:64], flat))
+        key = chunk_key(array, tuple((origin + start) // shape))
+        files[key] = None if is_blank and not every else _encode(flat, metadata)
     return files
 
 
-def _encode(values: np.ndarray, fill: Any, metadata: Mapping[str, Any]) -> bytes | None:
-    """Return the file of a whole chunk, or None if it holds only the fill value and so needs no file."""
-    flat = np.ascontiguousarray(values).reshape(-1)
-    if all((np.isnan(part) if flat.dtype.kind == "f" else part == fill).all() for part in (flat[:64], flat)):
-        return None
-    # The codec refuses a subclass of str, which a note may be.
-    plain = (
-        VLenUTF8().encode(np.array([str(text) for text in flat], object)) if metadata["data_type"] == "string" else flat
-    )
+def _encode(flat: np.ndarray, metadata: Mapping[str, Any]) -> bytes:
+    plain = flat
+    if metadata["data_type"] == "string":  # its codec refuses a subclass of str, which a note may be
+        plain = VLenUTF8().encode(np.array([str(text) for text in flat], object))
     data = bytes(_BLOSC.encode(plain))
     return data + google_crc32c.value(data).to_bytes(4, "little") if has_checksum(metadata) else data
 

@@ -1,26 +1,25 @@
 """Build the zarr layout of a plan in memory: all metadata, the coordinates and the input panel."""
 
+import base64
 import hashlib
 import json
-import warnings
+import struct
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-import zarr
-from xarray.backends.zarr import FillValueCoder
-from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import MemoryStore
 
 from tailpipe._version import __version__
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.method.variables import Variable
-from tailpipe.store.chunks import COMPRESSION
+from tailpipe.store.chunks import array_metadata, encode_all
 from tailpipe.store.formats import FORMAT_VERSION
+from tailpipe.store.manifests import ROOT
 from tailpipe.store.plan import Plan
 from tailpipe.store.schema import COORDINATE_MEANINGS, grids, units_of
 from tailpipe.times import NO_TIME
@@ -33,6 +32,8 @@ MEMBER_INDEX = f"{LABELS}/member_index"
 # Chunk shapes never change, so that a reader of the old metadata still reads a growing store rightly.
 _LABEL_CHUNK = 4096
 _ALERT_CHUNK = {"alert_pair": 4096, "alert_window": 32}
+_GROUP: dict[str, Any] = {"attributes": {}, "zarr_format": 3, "node_type": "group"}
+_NAN_FOR_XARRAY = base64.b64encode(struct.pack("<d", np.nan)).decode()
 _TIME_UNITS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
@@ -108,30 +109,25 @@ def build(
 
     Chunks are never rewritten, so a store keeps the `chunks` and the `checksums` that it began with.
     """
-    files: dict[str, Any] = {}
     chunks, dated = plan.sizes | chunks, plan.times.dtype.kind == "M"
-    root = zarr.create_group(MemoryStore(files), attributes=attrs | {"chunks": json.dumps(chunks)})
-    arrays = _Arrays(root, checksums)
+    arrays = _Arrays(checksums)
     for name, spec in (plan.cell_variables | plan.alert_variables).items():
         if only is not None and name not in only:
             continue
-        dims = ("pair", "window", *spec.dims)
-        chunk = [chunks[dim] for dim in dims]
-        if name in plan.alert_variables:
-            chunk = [chunks[f"alert_{dim}"] for dim in dims]
-        elif has_own_file_per_window(name, chunks):
-            chunk[1] = 1
+        dims, prefix = ("pair", "window", *spec.dims), "alert_" if name in plan.alert_variables else ""
+        sizes = {dim: (plan.sizes[dim], chunks[prefix + dim]) for dim in dims}
+        if has_own_file_per_window(name, chunks):
+            sizes["window"] = plan.sizes["window"], 1
         extra = {"coordinates": "window_start member_name" if "member" in dims else "window_start"}
         extra |= {"units": units_of(plan.settings.path, attrs["values"])} if name == "threshold_value" else {}
         extra |= _TIME_UNITS if dated and spec.fill == NO_TIME else {}
-        arrays.create(name, spec, dims, [plan.sizes[dim] for dim in dims], chunk, extra)
+        arrays.create(name, spec, sizes, extra)
     labels = coordinates(plan)
     for name, (dims, values) in labels.items():
         arrays.write(name, dims, values, [_LABEL_CHUNK if dim in ("pair", "window") else chunks[dim] for dim in dims])
 
     group, series = attrs["input_group"], plan.panel["series"].to_numpy()
     rows, columns = plan.panel.shape
-    root.create_group(group)
     chunk = [rows, min(max(2**20 // rows, 1), columns)]
     arrays.write(f"{group}/values", ("time", "series"), plan.panel.to_numpy(), chunk, long_name="the prepared input")
     arrays.write(f"{group}/time", ("time",), plan.times, [rows])
@@ -143,51 +139,39 @@ def build(
         arrays.write(
             MEMBER_INDEX, dims, index, [16 * _LABEL_CHUNK, chunks["member"]], long_name=meaning, series=list(series)
         )
-    with warnings.catch_warnings():
-        # zarr warns that consolidated metadata is not in its specification; xarray warns without it.
-        warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(root.store)
-    return {key: file.to_bytes() for key, file in sorted(files.items())}
+    groups = {str(parent) for path in arrays.nodes for parent in PurePosixPath(path).parents[:-1]}
+    nodes = dict(sorted((arrays.nodes | dict.fromkeys(groups, _GROUP)).items()))
+    root = _GROUP | {
+        "attributes": attrs | {"chunks": json.dumps(chunks)},
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": nodes},
+    }
+    documents = {f"{path}/{ROOT}": node for path, node in nodes.items()} | {ROOT: root}
+    return dict(
+        sorted((arrays.chunks | {key: json.dumps(d, indent=2).encode() for key, d in documents.items()}).items())
+    )
 
 
 @dataclass(frozen=True)
 class _Arrays:
-    """Creates the arrays of a store."""
+    """Collects the metadata and the chunks of a store's arrays."""
 
-    root: zarr.Group
     checksums: bool
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    chunks: dict[str, Any] = field(default_factory=dict)
 
-    def create(
-        self,
-        name: str,
-        spec: Variable,
-        dims: tuple[str, ...],
-        shape: list[int],
-        chunk: list[int],
-        attrs: dict[str, Any],
-    ) -> zarr.Array:
-        """Create an empty array for a variable."""
-        if spec.dtype.startswith("float"):
-            attrs = attrs | {"_FillValue": FillValueCoder.encode(np.nan, np.dtype(spec.dtype))}
-        elif spec.fill == NO_TIME:
-            attrs = attrs | {"_FillValue": int(spec.fill)}
-        return self.root.create_array(
-            name,
-            shape=shape,
-            chunks=tuple(chunk),
-            dtype=spec.dtype,
-            fill_value=spec.fill,
-            dimension_names=dims,
-            attributes=spec.attrs | attrs,
-            compressors=[BloscCodec(**COMPRESSION, shuffle="bitshuffle"), *([Crc32cCodec()] if self.checksums else [])],
-            chunk_key_encoding={"name": "default", "separator": "."},  # no folder for each chunk
-        )
+    def create(self, name: str, spec: Variable, sizes: dict[str, tuple[int, int]], attrs: dict[str, Any]) -> None:
+        """Describe an empty array for a variable, given the length and the chunk length of each dimension."""
+        if spec.dtype.startswith("float") or spec.fill == NO_TIME:
+            attrs = attrs | {"_FillValue": _NAN_FOR_XARRAY if spec.dtype.startswith("float") else int(spec.fill)}
+        self.nodes[name] = array_metadata(spec.dtype, spec.fill, sizes, spec.attrs | attrs, self.checksums)
 
     def write(self, name: str, dims: tuple[str, ...], values: np.ndarray, chunk: list[int], **attrs: Any) -> None:
-        """Create an array and write its values."""
+        """Describe an array and encode its values."""
         kinds = {"f": ("float64", np.nan), "i": ("int64", 0), "M": ("int64", 0)}
         meaning = COORDINATE_MEANINGS.get(name, name.rpartition("/")[2])
         spec, dated = Variable(meaning, dims, *kinds.get(values.dtype.kind, ("str", ""))), values.dtype.kind == "M"
-        array = self.create(name, spec, dims, list(values.shape), chunk, attrs | (_TIME_UNITS if dated else {}))
-        # zarr skips a chunk of fill values, which would leave an older one in force.
-        array.with_config({"write_empty_chunks": True})[:] = values.view(np.int64) if dated else values
+        sizes = dict(zip(dims, zip(values.shape, chunk, strict=True), strict=True))
+        self.create(name, spec, sizes, attrs | (_TIME_UNITS if dated else {}))
+        plain = values.astype(object if spec.dtype == "str" else spec.dtype, copy=False)
+        # A chunk without a file would leave an older one in force.
+        self.chunks.update(encode_all(name, (), plain, spec.fill, self.nodes[name], every=True))

@@ -1,10 +1,12 @@
 """How many files and bytes a store takes, and what a run says of that beforehand."""
 
+import json
 import math
 import re
 
 import numpy as np
 import pytest
+import zarr
 
 import tailpipe
 from tailpipe.cli import main
@@ -103,3 +105,13 @@ def test_members_and_exceedances_may_outgrow_their_first_chunks():
     tailpipe.run(panel, "fresh", pairs="A:B,A:B:C", **settings)
     assert_same_results("s", "fresh")
     assert main(["status", "s", "--verify"]) == 0
+
+
+@pytest.mark.filterwarnings("ignore:Object at")
+def test_the_metadata_are_those_that_zarr_itself_would_write(tmp_path):
+    tailpipe.run(prices(), tmp_path / "s", window=300, **QUICK)
+    ours = json.loads((tmp_path / "s/zarr.json").read_text())["consolidated_metadata"]["metadata"]
+    found = dict(zarr.open_group(tmp_path / "s", use_consolidated=False, mode="r").members(max_depth=None))
+    assert set(ours) == set(found) - {"state"}
+    for name in (name for name in ours if "shape" in ours[name]):
+        assert json.loads(json.dumps(found[name].metadata.to_dict())) == ours[name], name

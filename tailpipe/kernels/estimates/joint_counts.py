@@ -72,7 +72,10 @@ def count_variances(
     """
     influence, sums = scratch[0], scratch[1]
     for ray in range(len(sizes)):
-        size, own, width = sizes[ray], members[ray], blocks[ray]
+        size, own, width, per_row = sizes[ray], members[ray], blocks[ray], blocks[ray] / sizes[ray]
+        is_diagonal = True
+        for slope in slopes[ray]:
+            is_diagonal &= slope == 1
         for point in range(counts.shape[1]):
             count = counts[ray, point]
             if not count:
@@ -80,7 +83,9 @@ def count_variances(
             for i in range(count):
                 row, least_extreme, nearest = rows[ray, i], 0, -np.inf
                 for member in range(len(own)):
-                    place = math.log((depths[own[member], row] - 0.5) / size) / slopes[ray, member]
+                    place = np.float64(depths[own[member], row])
+                    if not is_diagonal:
+                        place = math.log((place - 0.5) / size) / slopes[ray, member]
                     if place > nearest:
                         least_extreme, nearest = member, place
                 elasticities[ray, point, least_extreme] += rates[ray, point] / count / slopes[ray, least_extreme]
@@ -98,7 +103,7 @@ def count_variances(
                 for i in range(reach):
                     row = order[own[member], i]
                     value, influence[row] = influence[row], 0.0
-                    sums[int(row * width / size)] += value
+                    sums[np.uint32((row + 1e-3) * per_row)] += value  # exact, and faster than dividing
                     total, squares = total + value, squares + value * value
             for block in range(width):
                 between, sums[block] = between + (sums[block] - total / width) * (sums[block] - total / width), 0.0
