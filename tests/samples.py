@@ -13,6 +13,7 @@ from tailpipe.estimates.computing import compute_cells
 from tailpipe.method.members import as_series
 from tailpipe.method.sample import make_sample
 from tailpipe.method.status import UNFINISHED, WITH_PATH
+from tailpipe.panel.returns import Moves, is_usable
 from tailpipe.store.backends import Folder
 
 QUICK = {"replicates": 16, "null_draws": 16, "levels": (0.1, 0.3, 12)}
@@ -89,3 +90,9 @@ def killed_at_writes(monkeypatch, start, job, count):
 def failed(note):
     """The status and note of one failed cell, as `write_cells` takes them."""
     return {"note": np.array([note], object), "status": np.array([6], np.int8)}
+
+
+def observations(members, times, kind):
+    """The (member, observation) moves of these values on their common rows, and the times of those."""
+    moves = Moves(times, is_usable(members, kind).all(axis=0), kind, None)
+    return np.array([moves.of(member) for member in members]), moves.times

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import tailpipe
-from tailpipe.method.status import Status
 from tailpipe.simulate import model
 from tailpipe.store.backends import locate
 from tailpipe.store.store import Store
@@ -45,7 +44,7 @@ def _mixed(folder):
     tailpipe.run(table, path, pairs=pairs, **settings)
     tailpipe.reselect(path, pair="a:b:c", level=0.1)
     store = Store(locate(path))
-    store.array("status")[5, 0] = Status.pending  # as a kill leaves it: written, but not marked done
+    store.write_cells(np.array([[5, 0]]), store.blank(["status"], 1))  # written but not marked done, as by a kill
     store.write_cells(np.array([[6, 0]]), store.blank(store.cell_variables, 1) | failed(SCRIPT))
     return path
 

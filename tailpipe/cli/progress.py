@@ -29,11 +29,7 @@ class Progress:
         if sys.stderr.isatty():
             from rich import console, progress
 
-            columns = (
-                progress.BarColumn(),
-                progress.MofNCompleteColumn(),
-                progress.TextColumn("{task.description}"),
-            )
+            columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TextColumn("{task.description}"))
             self._bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
             self._task = self._bar.add_task("cells", total=cells)
             self._bar.start()

@@ -41,21 +41,6 @@ def computing(store_ref: StoreRef, cell_seconds: float) -> BlockGraph:
     return graph
 
 
-def reselecting(store_ref: StoreRef, by_eye: np.ndarray) -> BlockGraph:
-    """Return the graph that selects again from a block's stored paths."""
-    return lambda cells, _: _task(tasks.reselect_block, store_ref, cells, by_eye[tuple(cells.T)])
-
-
-def upgrading(store_ref: StoreRef, lacking: list[str]) -> BlockGraph:
-    """Return the graph that gives a block of an older store the variables that it lacks."""
-    return lambda cells, _: _task(tasks.fill_lacking, store_ref, cells, lacking)
-
-
-def backtesting(store_ref: StoreRef) -> BlockGraph:
-    """Return the graph that backtests a block's cells."""
-    return lambda cells, _: _task(tasks.backtest_block, store_ref, cells)
-
-
-def failing(store_ref: StoreRef, note: str) -> BlockGraph:
-    """Return the graph that marks a block's cells as failed, with this note."""
-    return lambda cells, _: _task(tasks.mark_failed, store_ref, cells, note)
+def one_task(task: Callable[..., tasks.BlockResult], store_ref: StoreRef, *arguments: Any) -> BlockGraph:
+    """Return the graph that is one call of a task, with a block's cells and then these arguments."""
+    return lambda cells, _: _task(task, store_ref, cells, *arguments)

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -98,9 +99,10 @@ def mark_failed(store_ref: StoreRef, cells: Cells, note: str) -> BlockResult:
     return BlockResult(_write(store, cells, _failed(store.blank(store.cell_variables, len(cells)), note)))
 
 
-def reselect_block(store_ref: StoreRef, cells: Cells, by_eye: np.ndarray) -> BlockResult:
-    """Select again from stored paths. `by_eye` holds each cell's chosen level, or NaN to follow the rule."""
-    names = _selection_variables(store := _open(store_ref))
+def reselect_block(store_ref: StoreRef, cells: Cells, chosen: list[list[Any]]) -> BlockResult:
+    """Select again from stored paths: by the rule, unless `chosen` lists a cell's pair, window and level."""
+    names, levels = _selection_variables(store := _open(store_ref)), {(i, j): level for i, j, level in chosen}
+    by_eye = np.array([levels.get((pair, window), np.nan) for pair, window in cells.tolist()])
     held = store.read_cells(cells, needed_for(names)) | {"chosen": by_eye}
     return BlockResult(_write(store, cells, _computed(store, cells, names, held)))
 

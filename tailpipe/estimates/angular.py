@@ -43,12 +43,12 @@ def find_exceedances(block: Block, selected_quantile: np.ndarray) -> Arrays:
 )
 def angular_law(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Estimate the law of the exceedances' angles, and for a ranked pair the Pickands function."""
-    runs, rows = block.exceedances(n_exceedances)
-    points = np.hstack([sample.points[:, : len(own)] for sample, own in zip(block.samples, rows, strict=True)])
+    runs = Runs(n_exceedances)
+    points = np.hstack([sample.points[:, :top] for sample, top in zip(block.samples, runs.counts, strict=True)])
     parts = shares(points, block.settings.norm)
     found = {
-        "angular_cdf": _distributions(parts[0], runs),
-        "angular_density": _densities(parts[0], runs),
+        "angular_cdf": distribution(parts[0], runs),
+        "angular_density": density(parts[0], runs),
         "share": np.transpose([runs.sums(part) / runs.counts for part in parts]),
     }
     if block.members == 2 and block.settings.margins == "rank":
@@ -64,23 +64,14 @@ def shares(points: np.ndarray, p: float) -> np.ndarray:
     return np.asarray(powers / powers.sum(axis=0))
 
 
-def distribution(share: np.ndarray) -> np.ndarray:
-    """Return the empirical distribution function of one cell's shares at ANGLES."""
-    return np.asarray(_distributions(share, Runs(np.array([len(share)])))[0])
-
-
-def density(share: np.ndarray) -> np.ndarray:
-    """Estimate the density of one cell's shares at ANGLES."""
-    return np.asarray(_densities(share, Runs(np.array([len(share)])))[0])
-
-
-def _distributions(share: np.ndarray, runs: Runs) -> np.ndarray:
+def distribution(share: np.ndarray, runs: Runs) -> np.ndarray:
+    """Return the empirical distribution function of each cell's shares at ANGLES."""
     nearest = np.rint(share * (len(ANGLES) - 1)).astype(np.int64)
     counts = runs.histograms(nearest + (share > ANGLES.take(nearest)), len(ANGLES))
     return np.asarray(counts.cumsum(axis=1) / runs.counts[:, None])
 
 
-def _densities(share: np.ndarray, runs: Runs) -> np.ndarray:
+def density(share: np.ndarray, runs: Runs) -> np.ndarray:
     """Estimate each cell's density by a local linear kernel (Jones, 1993), which is sound at 0 and 1."""
     bins, estimates = len(ANGLES) - 1, np.full((len(runs.counts), len(ANGLES)), np.nan)
     counts = runs.histograms(np.minimum((share * bins).astype(np.int64), bins - 1), bins).astype(float)

@@ -18,8 +18,9 @@ from tailpipe.panel.returns import spans_hole
 )
 def count_clusters(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Count the episodes that each cell's exceedances form."""
-    runs, rows = block.exceedances(n_exceedances)
-    starts, index = find_clusters([np.sort(own) for own in rows], block.samples, block.settings.decluster)
+    runs = Runs(n_exceedances)
+    rows = [np.sort(sample.rows[:top]) for sample, top in zip(block.samples, runs.counts, strict=True)]
+    starts, index = find_clusters(rows, block.samples, block.settings.decluster)
     return {"n_clusters": runs.sums(starts), "extremal_index": index}
 
 
@@ -31,7 +32,7 @@ def find_clusters(rows: list[np.ndarray], samples: Sequence[Sample], gap: int) -
     ends after more than `gap` rows without an exceedance. With a gap of 0 the index decides how many there are.
     Rows that are sorted by size have no clusters, and no index.
     """
-    runs = Runs(np.array([len(own) for own in rows]))
+    runs = Runs([len(own) for own in rows])
     is_first = np.diff(runs.cells, prepend=-1) > 0
     waits = np.where(is_first, 0, np.diff(np.concatenate(rows), prepend=0))
     count, total, squares = runs.counts - 1, runs.sums(waits), runs.sums(waits * waits)

@@ -121,7 +121,7 @@ def _extreme_value_eta(level: np.ndarray, chi: np.ndarray) -> np.ndarray:
 )
 def hill_index(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Estimate α by Hill's method, from as many of the largest radii before ranking as there are exceedances."""
-    runs, largest = Runs(np.nan_to_num(n_exceedances).astype(np.int64) + 1), []
+    runs, largest = Runs(np.nan_to_num(n_exceedances) + 1), []
     for sample, count in zip(block.samples, runs.counts.tolist(), strict=True):
         # Under ranks only the chosen tail is extreme, so a move the other way adds nothing.
         is_ranked = block.settings.margins == "rank"

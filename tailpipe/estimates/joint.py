@@ -123,7 +123,7 @@ class Rays:
             kept = int(count[ray, 0])
             rows[ray, :kept] = self._distances(ray).argpartition(int(sizes[ray, 0]) - kept - 1)[-kept:]
         runs, chance = Runs(count[:, 0]), (count + 0.5) / sizes
-        inside, blocks = runs.mask(rows.shape[1]), self._blocks
+        inside, blocks = np.arange(rows.shape[1]) < count, self._blocks
         sums = runs.histograms(rows[inside] * blocks[runs.cells] // sizes[runs.cells, 0], MOST_BLOCKS)
         clustering = ((sums * sums).sum(axis=1) - runs.counts**2 / blocks) * blocks / (blocks - 1)
         clustering = np.maximum(clustering / (count * (1 - count / sizes))[:, 0], 1)

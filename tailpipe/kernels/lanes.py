@@ -140,11 +140,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 @intrinsic
 def zero_like(_: Any, a: Any) -> Any:
     """Return a vector of zeros of the same type as `a`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return ir.Constant(values[0].type, None)
-
-    return a(a), emit
+    return a(a), lambda context, builder, signature, values: ir.Constant(values[0].type, None)
 
 
 @intrinsic
@@ -160,11 +156,7 @@ def splat(_: Any, value: Any) -> Any:
 @intrinsic
 def in_lane(_: Any, a: Any, lane: Any) -> Any:
     """Return the number in one lane of a vector."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
-
-    return a.dtype(a, lane), emit
+    return a.dtype(a, lane), lambda context, builder, signature, values: builder.extract_element(*values)
 
 
 @intrinsic
@@ -201,11 +193,7 @@ def less_bits(_: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
     """Return the position of the lowest set bit of an integer that is not 0."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], ir.IntType(1)(1))
-
-    return bits(bits), emit
+    return bits(bits), lambda context, builder, signature, values: builder.cttz(values[0], ir.IntType(1)(1))
 
 
 @intrinsic

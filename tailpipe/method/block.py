@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tailpipe.kernels.estimates.joint_counts import sort_by_deepest
 from tailpipe.method.members import Member
@@ -64,9 +65,10 @@ class Ranks:
 class Runs:
     """The layout of an array that holds `counts[cell]` numbers for each cell, one cell after another."""
 
-    def __init__(self, counts: np.ndarray) -> None:
-        self.counts, self.edges = counts, np.concatenate([[0], counts.cumsum()])
-        self.cells = np.arange(len(counts)).repeat(counts)  # whose each number is
+    def __init__(self, counts: ArrayLike) -> None:
+        self.counts = np.nan_to_num(counts).astype(np.int64)  # NaN stands for none
+        self.edges = np.append(0, self.counts.cumsum())
+        self.cells = np.arange(len(self.counts)).repeat(self.counts)  # whose each number is
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.cells, values, len(self.counts))
@@ -74,10 +76,6 @@ class Runs:
     def histograms(self, bins: np.ndarray, length: int, weights: np.ndarray | None = None) -> np.ndarray:
         """Count how often each cell has each of the whole numbers below `length`, or sum their weights."""
         return np.bincount(self.cells * length + bins, weights, len(self.counts) * length).reshape(-1, length)
-
-    def mask(self, width: int) -> np.ndarray:
-        """Mark the places of the numbers in a (cell, width) array."""
-        return np.arange(width) < self.counts[:, None]
 
 
 @dataclass(frozen=True)
@@ -99,8 +97,3 @@ class Block:
     @property
     def members(self) -> int:
         return len(self.samples[0].members)
-
-    def exceedances(self, n_exceedances: np.ndarray) -> tuple[Runs, list[np.ndarray]]:
-        """Return the layout of so many exceedances of each cell, and each cell's rows. NaN stands for none."""
-        runs = Runs(np.nan_to_num(n_exceedances).astype(np.int64))
-        return runs, [sample.rows[:top] for sample, top in zip(self.samples, runs.counts.tolist(), strict=True)]

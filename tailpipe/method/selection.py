@@ -69,7 +69,7 @@ def choose_levels(
     fractions, alike = [resolve_n0(settings, size) / size for size in block.sizes.tolist()], defaultdict(list)
     for cell, on in enumerate(usable):
         alike[on.tobytes()].append(cell)
-    for cells in alike.values():
+    for cells in map(np.array, alike.values()):
         on = np.flatnonzero(usable[cells[0]])
         fitted[np.ix_(cells, on)] = fits = fit_steps(mean_pvalue[np.ix_(cells, on)], rule.stop)
         positions = choose_for_each(fits, grid[on], [fractions[cell] for cell in cells], rule)

@@ -62,10 +62,7 @@ def _levels_chosen(fits: np.ndarray, path: Path, rule: RuleSettings) -> np.ndarr
 
 def assess(path: Path, rule: RuleSettings, selected: float) -> Stability:
     """Find how far another seed could move the selected level."""
-    return _assess(_plausible_paths(path), path, rule, selected)
-
-
-def _assess(walks: np.ndarray, path: Path, rule: RuleSettings, selected: float) -> Stability:
+    walks = _plausible_paths(path)
     fits = np.outer(path.se, _STEP_ERROR * _normals(len(walks))[0])
     fits += walks
     ordered = np.sort(_levels_chosen(fits, path, rule))
@@ -95,12 +92,11 @@ def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: Rul
     rounds, totals, variances = np.ones(len(path.levels)), path.mean.copy(), path.se**2
     repeat = 0
     while True:
-        walks = _plausible_paths(path)
         selected = _levels_chosen(fit_steps(path.mean[None], rule.stop).T, path, rule)[0]
-        now = _assess(walks, path, rule, selected)
+        now = assess(path, rule, selected)
         if now.upper - now.lower <= settings.refine_width and not now.fragile:
             return path
-        chosen = _deciding_levels(walks, path, rule, now)
+        chosen = _deciding_levels(_plausible_paths(path), path, rule, now)
         budget -= subsampler.weights[chosen].sum()
         if budget < 0 or not len(chosen):
             return path

@@ -37,11 +37,7 @@ def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
     old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
     dated = old_times.dtype.kind == "M"
     if early := int((new_times < old_times[0]).sum()):
-        log.info(
-            "Left out %d rows before %s, where the store's windows are anchored.",
-            early,
-            time_label(old_times[0]),
-        )
+        log.info("Left out %d rows before %s, where the store's windows are anchored.", early, time_label(old_times[0]))
         new, new_times = new.isel(time=slice(early, None)), new_times[early:]
     times = np.union1d(old_times, new_times)
     if dated and (stray := times[1:][spans_hole(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:

@@ -26,6 +26,7 @@ def is_usable(values: np.ndarray, kind: str) -> np.ndarray:
 class Moves:
     """The way from a series' values to its observations, for all series that are taken on the `usable` rows.
 
+    Those are the rows in which every member has a value, so that all returns span the same dates.
     No return or change spans a hole, or the gap between two seasons of `months`.
     """
 
@@ -42,17 +43,6 @@ class Moves:
             return values
         moves = np.log(values[1:] / values[:-1]) if self._kind == "prices" else changes(values)
         return np.asarray(moves[self._whole])
-
-
-def observations(
-    members: np.ndarray, times: np.ndarray, kind: str, months: str | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the observations of a (member, time) array of this kind of values, and their times.
-
-    Only times at which every member has a value count, so that all returns span the same dates.
-    """
-    moves = Moves(times, np.logical_and.reduce(is_usable(members, kind)), kind, months)
-    return np.array([moves.of(member) for member in members]), moves.times
 
 
 def changes(values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from scipy.special import kl_div
 
 from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
-from tailpipe.compute.tasks import BlockResult, StoreRef
+from tailpipe.compute.tasks import BlockResult, StoreRef, backtest_block, mark_failed
 from tailpipe.errors import InputError
 from tailpipe.estimates.backtest import ESTIMATORS, SHARES
 from tailpipe.messages import worded
@@ -100,8 +100,8 @@ def backtest_plan(plan: Plan, runner: Runner, scratch: str | os.PathLike[str] | 
     with folder as path, writing.writing(locate(path)):
         store = writing.create(locate(path), plan, alone=True)
         store_ref, seconds = StoreRef.of(store), plan.cell_seconds + _RIVALS_SECONDS
-        on_crash = graph.failing(store_ref, "")
-        runner.run(store, store.unfinished(), seconds, graph.backtesting(store_ref), on_crash, collect)
+        on_crash = graph.one_task(mark_failed, store_ref, "")
+        runner.run(store, store.unfinished(), seconds, graph.one_task(backtest_block, store_ref), on_crash, collect)
     if np.isnan(counts).all():
         raise InputError(worded("no pair can be backtested ({}); give a longer history or other series", notes[0, 0]))
     return _scores(plan, counts, notes)

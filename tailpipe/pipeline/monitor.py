@@ -74,13 +74,7 @@ def monitor(
     return update_store(panel, locate(store), settings, Runner(WhereSettings.pick(settings), client), lambda *_: None)
 
 
-def update_store(
-    source: Any,
-    location: Location,
-    given: Mapping[str, Any],
-    runner: Runner,
-    tell: Tell,
-) -> Update:
+def update_store(source: Any, location: Location, given: Mapping[str, Any], runner: Runner, tell: Tell) -> Update:
     """Plan an update, make it under the store's lock, and pass the new alerts to `tell`."""
     if runner.where.shard:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
-from tailpipe.compute.tasks import StoreRef
+from tailpipe.compute.tasks import StoreRef, reselect_block
 from tailpipe.method.status import WITH_PATH
 from tailpipe.method.timing import ESTIMATE_SECONDS
 from tailpipe.monitoring.row_log import RowLog
@@ -27,10 +27,7 @@ def mend(store: Store, findings: Findings, given: GivenPlan | None, alone: bool 
 
 def select_again(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:
     """Select a level for the cells of a mask from their stored paths: the one in `chosen`, or else the rule's."""
-    by_eye = np.full(wanted.shape, np.nan)
-    for pair, window, level in chosen:
-        by_eye[pair, window] = level
-    reported = runner.run(store, wanted, ESTIMATE_SECONDS, graph.reselecting(StoreRef.of(store), by_eye))
+    reported = runner.run(store, wanted, ESTIMATE_SECONDS, graph.one_task(reselect_block, StoreRef.of(store), chosen))
     runner.sees_results(store, wanted, reported)
 
 

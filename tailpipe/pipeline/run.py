@@ -12,7 +12,7 @@ import xarray as xr
 
 from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
-from tailpipe.compute.tasks import StoreRef
+from tailpipe.compute.tasks import StoreRef, mark_failed
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.method.status import WITH_PATH
@@ -160,7 +160,7 @@ def compute_pending(store: Store, plan: Plan, runner: Runner, share: np.ndarray 
     if todo.any():
         refuse_other_streams(store)
         store_ref, seconds = StoreRef.of(store), plan.cell_seconds
-        crash = graph.failing(store_ref, "its worker died every time, perhaps for lack of memory")
+        crash = graph.one_task(mark_failed, store_ref, "its worker died every time, perhaps for lack of memory")
         reported = runner.run(store, todo, seconds, graph.computing(store_ref, seconds), crash)
         if not runner.sees_results(store, todo, reported):
             log.warning(

@@ -61,20 +61,16 @@ def select_threshold(x: Any, *, level: float | None = None, **settings: Unpack[M
     0.3
     """
     by_eye = None if level is None else ByEyeSettings(pair="this cell", level=level).level
-    method, rule_settings = PathSettings.pick(settings), RuleSettings.pick(settings)
-    return _select(x, method, rule_settings, by_eye if isinstance(by_eye, float) else None)
-
-
-def _select(x: Any, method: PathSettings, rule: RuleSettings, by_eye: float | None) -> xr.Dataset:
+    method, rule = PathSettings.pick(settings), RuleSettings.pick(settings)
     values, times, names = read_observations(x)
     method.tails(len(names))
     for caution in cautions(method):
-        warnings.warn(for_python(caution), stacklevel=4)
+        warnings.warn(for_python(caution), stacklevel=3)
     for name, member in zip(names, values, strict=True):
         if wanders_like_a_price(member[:_ROWS_TO_JUDGE]):
             advice = "give returns, such as np.log(prices).diff()"
             warnings.warn(f"{name} wanders like a price, and is taken as it is; {advice}", stacklevel=2)
-    return select_cell(values, times, names, method, rule, by_eye)
+    return select_cell(values, times, names, method, rule, by_eye if isinstance(by_eye, float) else None)
 
 
 def select_cell(

@@ -7,7 +7,7 @@ import numpy as np
 
 from tailpipe.compute import graph
 from tailpipe.compute.runner import Runner
-from tailpipe.compute.tasks import StoreRef
+from tailpipe.compute.tasks import StoreRef, fill_lacking
 from tailpipe.method.status import WITH_PATH
 from tailpipe.method.timing import ESTIMATE_SECONDS
 from tailpipe.store import layout, writing
@@ -38,5 +38,5 @@ def upgrade(store: Store, runner: Runner) -> Store:
     if not set(lacking) <= set(store.cell_variables):
         store = writing.lay_out_again(store, store.plan, changes)
     with_path = np.isin(store.read("status"), WITH_PATH) & bool(lacking)
-    runner.run(store, with_path, ESTIMATE_SECONDS, graph.upgrading(StoreRef.of(store), lacking))
+    runner.run(store, with_path, ESTIMATE_SECONDS, graph.one_task(fill_lacking, StoreRef.of(store), lacking))
     return writing.set_attributes(store, upgrading=None)

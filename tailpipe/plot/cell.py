@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from tailpipe.errors import InputError
 from tailpipe.estimates import angular
 from tailpipe.estimates.angular import ANGLES
+from tailpipe.method.block import Runs
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.plot.docstrings import CELL, documented
 from tailpipe.plot.labels import angle_label, short_names, status_text
@@ -88,7 +89,7 @@ def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | No
     if status_of(cell) in WITH_LEVEL:
         words, cdf = f"{int(cell['n_exceedances']):,} exceedances", cell["angular_cdf"].to_numpy()
         if not is_pair and "observations" in cell and (cloud := cloud_of(cell)):
-            cdf = angular.distribution(cloud.angles_at(float(cell["selected_quantile"])))
+            cdf = cloud.cdf_at(float(cell["selected_quantile"]))
         elif not is_pair:  # a store holds the first member's share only
             ax.set_xlabel(**text_keywords(f"share of {short_names(cell)[0]}", "xlabel"))
         ax.plot(ANGLES, cdf, color=BLUE, linewidth=1.8, label=words)
@@ -135,7 +136,7 @@ def plot_angular_density(
     if not len(angles):
         return explain_empty(ax, "No observation lies above this level.")
     ax.stairs(np.histogram(angles, _BINS, density=True)[0], _BINS, fill=True, color=SKY, alpha=0.4, label="histogram")
-    ax.plot(ANGLES, angular.density(angles), color=BLUE, linewidth=1.8, label="estimate")
+    ax.plot(ANGLES, angular.density(angles, Runs([len(angles)]))[0], color=BLUE, linewidth=1.8, label="estimate")
     if (
         model
         and len(cloud.shares) == 2

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailpipe.estimates.angular import ANGLES, distribution
+from tailpipe.estimates.angular import ANGLES
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.panel.observations import Observer
@@ -212,7 +212,7 @@ def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
         return found | {
             "strips": _rounded(cloud.within_ranges(cloud.observations[:, shown])),
             "marks": _rounded(cloud.threshold_marks(*cell_values(cell, "threshold_value"))),
-            "cdf": _rounded(distribution(cloud.angles_at(float(cell["selected_quantile"])))) if has_level else None,
+            "cdf": _rounded(cloud.cdf_at(float(cell["selected_quantile"]))) if has_level else None,
         }
     # Rounded by the range and not by the size, since data far from 0 would otherwise fall on a coarse grid.
     decimals = 3 - int(np.floor(np.log10(np.ptp(cloud.observations, axis=1).min())))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.estimates import angular
+from tailpipe.method.block import Runs
 from tailpipe.method.sample import count_at, norm, on_margins
 from tailpipe.method.status import Unusable
 from tailpipe.method.volatility import volatility_of
@@ -40,10 +41,14 @@ class Cloud:
         """Return the angles of the exceedances at this level."""
         return self.angles[: int(count_at(level, self.size))]
 
+    def cdf_at(self, level: float) -> np.ndarray:
+        """Return the distribution function of the angles at this level."""
+        return np.asarray(angular.distribution(angles := self.angles_at(level), Runs([len(angles)]))[0])
+
     def cdfs_by_level(self) -> dict[float, np.ndarray]:
         """Return the angular distribution function at a few levels, to show its drift where none is selected."""
-        by_level = {level: self.angles_at(level) for level in np.multiply(_LEVEL_FRACTIONS, self.settings.levels[1])}
-        return {level: angular.distribution(angles) for level, angles in by_level.items() if len(angles) >= 5}
+        levels = np.multiply(_LEVEL_FRACTIONS, self.settings.levels[1])
+        return {level: self.cdf_at(level) for level in levels if len(self.angles_at(level)) >= 5}
 
     def thinned_positions(self, most: int) -> np.ndarray:
         """Pick at most `most` positions: half are the largest radii, and half are spread evenly over the rest."""

@@ -63,7 +63,6 @@ class DataSettings(Section):
         "auto",
         choice("auto", "prices", "changes", "raw"),
         "take log returns of prices, changes of yields or spreads, or raw values as they are",
-        "auto|prices|changes|raw",
     )
     rename: tuple[str, ...] = setting(
         (), _renames, "take the input's series NEW as OLD, as after a change of ticker", "NEW=OLD"

@@ -19,6 +19,7 @@ Parser = Callable[[Any], Any]
 
 def setting(default: Any, parse: Parser, help: str, metavar: str | None = None) -> Any:
     """Declare a setting. Its type as a Python keyword goes in its section's `Keywords`."""
+    metavar = metavar or getattr(parse, "options", None)
     return field(default=default, metadata={"parse": parse, "help": help, "metavar": metavar})
 
 
@@ -92,6 +93,7 @@ def choice(*options: str) -> Parser:
             raise ValueError("one of " + ", ".join(options))
         return str(value)
 
+    parse.options = "|".join(options)  # type: ignore[attr-defined]
     return parse
 
 

@@ -62,16 +62,12 @@ class PathSettings(Section):
         "default",
         choice(*PRESETS),
         worded("a named choice of {sampling}, {null}, {replicates}, {null_draws} and {n0}; analytic draws nothing"),
-        "|".join(PRESETS),
     )
-    sampling: str = setting(
-        None, choice("with", "without"), "draw with or without replacement (without; paper: with)", "with|without"
-    )
+    sampling: str = setting(None, choice("with", "without"), "draw with or without replacement (without; paper: with)")
     null: str = setting(
         None,
         choice("pooled", "fresh"),
         "one pool of null draws per level, or fresh ones per replicate (pooled; paper: fresh)",
-        "pooled|fresh",
     )
     replicates: int = setting(None, _draws, "subsamples per level (256; paper: 60)", "M")
     null_draws: int = setting(None, _draws, "null draws per p-value (256; paper: 200)", "L")
@@ -81,9 +77,7 @@ class PathSettings(Section):
     tail: str = setting(
         "upper", _tail, "the tail to study: upper, lower or abs, or one per member as in upper:lower", "TAIL"
     )
-    margins: str = setting(
-        "rank", choice("rank", "none"), "rank each series to unit Fréchet, or take it as given", "rank|none"
-    )
+    margins: str = setting("rank", choice("rank", "none"), "rank each series to unit Fréchet, or take it as given")
     norm: float = setting(1.0, _norm, "the p of the norm that gives the radius; inf for the maximum", "P")
     kappa: float = setting(1.0, number(0, 2), "exponent of the distances", "K")
     levels: tuple[float, float, int] = setting(
@@ -91,7 +85,7 @@ class PathSettings(Section):
     )
     seed: int = setting(0, integer(0), "seed of every random draw", "S")
     volatility: str = setting(
-        "none", choice("none", "ewma"), "divide each observation by the volatility known before it", "none|ewma"
+        "none", choice("none", "ewma"), "divide each observation by the volatility known before it"
     )
     ewma_decay: float = setting(0.94, number(0, 1), "weight of the past in the ewma volatility", "LAMBDA")
     decluster: int = setting(0, integer(0), "test only exceedances that are more than ROWS apart", "ROWS")
@@ -175,9 +169,9 @@ class RuleSettings(Section):
 
     title = "selection"
 
-    rule: str = setting("paper", choice(*RULE_NAMES), "how a level is read from the path", "|".join(RULE_NAMES))
+    rule: str = setting("paper", choice(*RULE_NAMES), "how a level is read from the path")
     cutoff: float = setting(0.45, number(0, 1), "a fitted p-value below this means dependence", "P")
-    stop: str = setting("ssic", choice(*STOPS), "when segmentation stops", "|".join(STOPS))
+    stop: str = setting("ssic", choice(*STOPS), "when segmentation stops")
 
     class Keywords(TypedDict, total=False):
         rule: str | None

@@ -86,7 +86,7 @@ class ReadSettings(Section):
     time_column: tuple[str, ...] = setting(
         (), _columns, "column of dates, or several that make them up; none for an undated table", "COLUMN"
     )
-    date_order: str | None = setting(None, choice("dmy", "mdy", "ymd"), "order of day, month and year", "dmy|mdy|ymd")
+    date_order: str | None = setting(None, choice("dmy", "mdy", "ymd"), "order of day, month and year")
     date_format: str | None = setting(
         None, _date_format, "strptime format of the dates, or excel or unix for numbers", "FORMAT"
     )

@@ -58,9 +58,7 @@ class PairSettings(Section):
     series: tuple[str, ...] = setting((), names, "pair only these series", "A,B,C")
     against: str | None = setting(None, text, "pair each series with this one", "NAME")
     pairs: tuple[str, ...] = setting((), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C")
-    group: str | None = setting(
-        None, choice("all"), "make one group of all the chosen series, in place of pairs", "all"
-    )
+    group: str | None = setting(None, choice("all"), "make one group of all the chosen series, in place of pairs")
 
     class Keywords(TypedDict, total=False):
         series: str | Sequence[str]

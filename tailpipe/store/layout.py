@@ -146,9 +146,8 @@ def build(
         "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": nodes},
     }
     documents = {f"{path}/{ROOT}": node for path, node in nodes.items()} | {ROOT: root}
-    return dict(
-        sorted((arrays.chunks | {key: json.dumps(d, indent=2).encode() for key, d in documents.items()}).items())
-    )
+    files = arrays.chunks | {key: json.dumps(document, indent=2).encode() for key, document in documents.items()}
+    return dict(sorted(files.items()))
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ class Store:
 
     @cached_property
     def _root(self) -> zarr.Group:
-        return zarr.open_group(ZarrView(self.location, read_only=False), mode="r+", use_consolidated=True)
+        return zarr.open_group(ZarrView(self.location), mode="r", use_consolidated=True)
 
     def array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
@@ -118,7 +118,7 @@ class Store:
 
     def open(self, **options: Any) -> xr.Dataset:
         """Open the store as a Dataset, with these options of `xarray.open_zarr`."""
-        opened = xr.open_zarr(ZarrView(self.location, read_only=True), consolidated=True, **options)
+        opened = xr.open_zarr(ZarrView(self.location), consolidated=True, **options)
         if _TEXT_ARRAYS_CRASH:
             for name in "member_name", "note":
                 opened[name].data = self.read(name).astype(object)

@@ -13,12 +13,12 @@ from tailpipe.store.manifests import ROOT, CheckedFiles, DamageError
 
 
 class ZarrView(Store):
-    """A zarr store over checked files. Its metadata stay as they were when the store was opened."""
+    """A read-only zarr store over checked files. Its metadata stay as they were when the store was opened."""
 
-    supports_writes = supports_deletes = supports_listing = True
+    supports_writes, supports_deletes, supports_listing = False, False, True
 
-    def __init__(self, files: CheckedFiles, read_only: bool) -> None:
-        super().__init__(read_only=read_only)
+    def __init__(self, files: CheckedFiles) -> None:
+        super().__init__(read_only=True)
         self._files = files
 
     def __eq__(self, other: object) -> bool:
@@ -26,9 +26,6 @@ class ZarrView(Store):
 
     def __str__(self) -> str:
         return self._files.url
-
-    def with_read_only(self, read_only: bool = False) -> "ZarrView":
-        return ZarrView(self._files, read_only)
 
     async def get(
         self, key: str, prototype: BufferPrototype | None = None, byte_range: ByteRequest | None = None
@@ -58,21 +55,11 @@ class ZarrView(Store):
     async def exists(self, key: str) -> bool:
         return await self.get(key) is not None
 
-    # Writes block zarr's event loop, so that no two change a manifest at once.
-    async def set(self, key: str, value: Buffer) -> None:
-        self._check_writable()
-        self._files.commit({key: value.to_bytes()})
-
-    async def delete(self, key: str) -> None:
-        self._check_writable()
-        self._files.commit({key: None})
-
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
         for name in self._files.children(prefix):
             yield name
 
-    def list_prefix(self, prefix: str) -> Any:
-        raise NotImplementedError("the root's metadata list every array, so nothing walks the store")
+    def _refuse(self, *_: Any) -> Any:
+        raise NotImplementedError("cells are written by `Store`, and the root's metadata list every array")
 
-    def list(self) -> Any:
-        return self.list_prefix("")
+    set = delete = list = list_prefix = _refuse  # type: ignore[assignment]

@@ -93,7 +93,7 @@ def test_joint_exceedance_reaches_beyond_the_data():
 @pytest.mark.parametrize("law", [stats.uniform(), stats.beta(2, 1), stats.beta(3, 3)])
 def test_density_is_right_at_the_boundaries(law):
     """A plain kernel estimate would halve at the ends, and a reflected one flatten a slope."""
-    estimate = angular.density(law.ppf((np.arange(2000) + 0.5) / 2000))
+    estimate = angular.density(law.ppf((np.arange(2000) + 0.5) / 2000), Runs([2000]))[0]
     np.testing.assert_allclose(estimate, law.pdf(ANGLES), atol=0.04)
     assert np.trapezoid(estimate, ANGLES) == pytest.approx(1)
 

@@ -124,10 +124,7 @@ KINDS = {
         + rows("2020-01-{d},1,2,1,{a},1,22,1,{b}"),
         {"A": AB["A"], "LOW": AB["B"]},
     ),
-    "bars under merged tickers": (
-        ",A,,B,\nDate,Open,Close,Open,Close\n" + rows("2020-01-{d},1,{a},1,{b}"),
-        AB,
-    ),
+    "bars under merged tickers": (",A,,B,\nDate,Open,Close,Open,Close\n" + rows("2020-01-{d},1,{a},1,{b}"), AB),
     "bars over one ticker": (
         "Price,Close,High,Low,Open\nTicker,XYZ,XYZ,XYZ,XYZ\nDate,,,,\n" + rows("2020-01-{d},{a},2,1,1"),
         {"XYZ": AB["A"]},

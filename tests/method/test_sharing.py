@@ -6,8 +6,7 @@ import xarray as xr
 
 import tailpipe
 from tailpipe.method import members
-from tailpipe.panel.returns import observations
-from tests.samples import assert_same_results, prices
+from tests.samples import assert_same_results, observations, prices
 
 PANEL = prices("ABCD", 700)
 PANEL.iloc[:90, 2] = np.nan  # C starts late, and D lacks as many other days

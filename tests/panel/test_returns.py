@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tailpipe.panel.returns import observations, spans_hole
+from tailpipe.panel.returns import spans_hole
+from tests.samples import observations
 
 
 def times(steps, unit):

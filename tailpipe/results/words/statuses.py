@@ -50,8 +50,7 @@ STATUSES = {
         "Look at the series with tailpipe inspect. Leave it out, or use a longer spacing such as --every 1W.",
     ),
     Status.pending: Advice(
-        "The cell has not been computed yet.",
-        "Wait for the run, or type its command again to finish it.",
+        "The cell has not been computed yet.", "Wait for the run, or type its command again to finish it."
     ),
     Status.failed: Advice(
         "Computing the cell raised the error in its note.",
