@@ -11,6 +11,7 @@ from .method.status import Status as Status
 from .monitoring.alerts import list_alerts as list_alerts
 from .pipeline.backtest import backtest as backtest
 from .pipeline.chance import chance as chance
+from .pipeline.curve import return_curve as return_curve
 from .pipeline.monitor import monitor as monitor
 from .pipeline.reselect import reselect as reselect
 from .pipeline.run import run as run

@@ -20,6 +20,7 @@ COMMANDS = (
     "inspect",
     "show",
     "chance",
+    "curve",
     "backtest",
     "plot",
     "report",

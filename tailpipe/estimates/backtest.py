@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailpipe.estimates import angular, copulas
+from tailpipe.estimates import angular, rivals
+from tailpipe.estimates.chances import group_chances
 from tailpipe.estimates.computing import blank, compute_cells
-from tailpipe.estimates.joint import FALLBACK_LEVEL, Rays
+from tailpipe.estimates.joint import FALLBACK_LEVEL, along_diagonal
 from tailpipe.method.block import Ranks
-from tailpipe.method.members import Series
+from tailpipe.method.members import Member, Series
 from tailpipe.method.sample import count_at, make_sample
 from tailpipe.method.selection import PATH_VARIABLES
 from tailpipe.method.status import WITH_PATH, Status, Unusable
@@ -21,7 +22,8 @@ from tailpipe.settings.method import PathSettings, RuleSettings
 
 BLOCK_ROWS = 20
 SHARES = np.array([0.05, 0.02, 0.01, 0.005])  # of each member's own values. Further out, counts by rank run low
-ESTIMATORS = ("tailpipe", "counting", "gaussian", "t", "never_fades")
+ESTIMATORS = ("tailpipe", "counting", "gaussian", "t", "never_fades", "fixed_level")
+FIXED_LEVEL = 0.05  # the usual guess, in place of the selected level
 _FEWEST_EXTREME = 3  # values of each member in a half, for a share to be scored
 _EMPTY_COUNT = 0.5  # what counting predicts after seeing none, since 0 would score infinitely badly
 
@@ -45,26 +47,34 @@ def backtest_cell(cell: Sequence[Series], settings: PathSettings, rule: RuleSett
             raise Unusable(Status(status), "in one half, " + note)
 
     counts = np.full((2, len(SHARES), 1 + len(ESTIMATORS)), np.nan)
-    ranks = [Ranks.of([make_sample(half, settings).members]) for half in halves]
+    members = [make_sample(half, settings).members for half in halves]
     for tested, fitted in (0, 1), (1, 0):
-        size = int(ranks[tested].sizes[0])
+        size = len(halves[tested][0].times)
         tops = count_at(SHARES, size)
         if (scored := tops >= _FEWEST_EXTREME).any():
             shares, level = tops[scored] / size, np.nan_to_num(found["selected_quantile"][fitted], nan=FALLBACK_LEVEL)
-            predicted = size * _predictions(ranks[fitted], level, found["pickands"][fitted], shares)
-            counts[tested, scored] = np.column_stack([ranks[tested].joint.within[0, tops[scored]], *predicted])
+            predicted = size * _predictions(members[fitted], level, found["pickands"][fitted], shares)
+            counts[tested, scored] = np.column_stack(
+                [Ranks.of([members[tested]]).joint.within[0, tops[scored]], *predicted]
+            )
     return counts
 
 
-def _predictions(ranks: Ranks, level: float, pickands: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _predictions(members: list[Member], level: float, pickands: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Return the (estimator, share) chances that all members are among these shares of their largest values."""
+    ranks = Ranks.of([members])
     tops, depths = np.rint(shares * ranks.sizes[0]).astype(np.int64), ranks.depths.astype(np.float64)
     seen = ranks.joint.within[:, tops]
-    ours = Rays(ranks).estimate(shares, seen, np.array([level])).probability[0]
-    matrix = copulas.correlations(depths)
-    rivals = [
-        [copulas.copula_chance(matrix, nu, share) for share in shares]
-        for nu in (copulas.GAUSSIAN, copulas.likeliest_degrees(depths, matrix))
+    if len(members) == 2:
+        ours, fixed = (
+            along_diagonal(ranks, shares, np.array([at]), seen).probability[0] for at in (level, FIXED_LEVEL)
+        )
+    else:  # a group's law hardly depends on the level
+        ours, fixed = group_chances(members, level, shares)[0], np.full(len(shares), np.nan)
+    matrix = rivals.correlations(depths)
+    of_copulas = [
+        [rivals.copula_chance(matrix, nu, share) for share in shares]
+        for nu in (rivals.GAUSSIAN, rivals.likeliest_degrees(depths, matrix))
     ]
     never_fades = angular.joint_probability(pickands, 1 - shares, 1 - shares)
-    return np.array([ours, np.maximum(seen[0], _EMPTY_COUNT) / tops * shares, *rivals, never_fades])
+    return np.array([ours, np.maximum(seen[0], _EMPTY_COUNT) / tops * shares, *of_copulas, never_fades, fixed])

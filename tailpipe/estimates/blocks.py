@@ -40,3 +40,8 @@ def unsorted(members: Sequence[Member]) -> Sequence[Member]:
 @once_per_member
 def _shuffled(member: Member) -> Member:
     return Member(member.values[shuffled_rows(len(member.values))], member.times, "upper")
+
+
+def clustering_of(rows: np.ndarray, size: int) -> float:
+    """Return how many times more the number of such rows varies than it would if they came independently."""
+    return max(variance_of_total(block_sums(rows, size)) / (len(rows) * (1 - len(rows) / size)), 1.0)

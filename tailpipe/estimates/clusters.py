@@ -6,7 +6,6 @@ import numpy as np
 
 from tailpipe.method.block import Block, Runs
 from tailpipe.method.members import Member, once_per_member
-from tailpipe.method.sample import Sample
 from tailpipe.method.variables import Arrays, Variable, computes
 from tailpipe.panel.returns import spans_hole
 
@@ -20,13 +19,13 @@ def count_clusters(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Count the episodes that each cell's exceedances form."""
     runs = Runs(n_exceedances)
     rows = [np.sort(sample.rows[:top]) for sample, top in zip(block.samples, runs.counts, strict=True)]
-    starts, index = find_clusters(rows, block.samples, block.settings.decluster)
+    starts, index = find_clusters(rows, [sample.members for sample in block.samples], block.settings.decluster)
     return {"n_clusters": runs.sums(starts), "extremal_index": index}
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def find_clusters(rows: list[np.ndarray], samples: Sequence[Sample], gap: int) -> tuple[np.ndarray, np.ndarray]:
-    """Mark which of each sample's ascending rows begin a cluster, and estimate each one's extremal index.
+def find_clusters(rows: list[np.ndarray], cells: Sequence[Sequence[Member]], gap: int) -> tuple[np.ndarray, np.ndarray]:
+    """Mark which of each cell's ascending rows begin a cluster, and estimate each one's extremal index.
 
     The index is 1 if exceedances come alone, and about one over a cluster's mean size otherwise. A cluster
     ends after more than `gap` rows without an exceedance. With a gap of 0 the index decides how many there are.
@@ -39,16 +38,16 @@ def find_clusters(rows: list[np.ndarray], samples: Sequence[Sample], gap: int) -
     # With a wait above 2, the same is taken of each wait less 1, with (wait - 1)(wait - 2) for its square.
     corrected = 2 * (total - count) ** 2 / (count * (squares - 3 * total + 2 * count))
     index = np.minimum(np.where(runs.sums(waits > 2), corrected, 2 * total**2 / (count * squares)), 1)
-    index[[any(member.is_sorted for member in sample.members) for sample in samples]] = np.nan
+    index[[any(member.is_sorted for member in members) for members in cells]] = np.nan
     starts = is_first.copy()
-    for cell, (sample, first, stop) in enumerate(zip(samples, runs.edges[:-1], runs.edges[1:], strict=True)):
+    for cell, (members, first, stop) in enumerate(zip(cells, runs.edges[:-1], runs.edges[1:], strict=True)):
         own = waits[first:stop]
         if np.isnan(index[cell]):
             starts[first:stop] = True
             continue
         # The first row's wait of 0 serves when every row is a cluster.
         starts[first:stop] |= own > (gap or np.sort(own)[max(len(own) - int(index[cell] * len(own)) - 1, 0)])
-        if len(holes := _holes(sample.members[0])):  # rows either side of one, such as a season's end, are far apart
+        if len(holes := _holes(members[0])):  # rows either side of one, such as a season's end, are far apart
             starts[first + 1 : stop] |= np.diff(holes.searchsorted(rows[cell])) > 0
     return starts, index
 

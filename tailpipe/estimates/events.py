@@ -1,20 +1,24 @@
 """The chance of an event that a user names: each of some members passes a value, or a quantile of its own."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from tailpipe.errors import InputError
-from tailpipe.estimates.blocks import variance_of_total
-from tailpipe.estimates.joint import JointChances, Rays
-from tailpipe.estimates.margins import margin_of
-from tailpipe.method.block import Ranks
-from tailpipe.method.members import Member
+from tailpipe.estimates.blocks import unsorted
+from tailpipe.estimates.clusters import find_clusters
+from tailpipe.estimates.group_law import Event
+from tailpipe.estimates.joint import FEWEST_JOINT
+from tailpipe.estimates.joint_law import JointLaw
+from tailpipe.estimates.margins import Margin
+from tailpipe.method.members import Member, opposite
 from tailpipe.method.sample import count_at
 
-_RAREST = 1e-12  # no fitted tail means anything beyond this chance
+_WEEK = 7 * 86_400 * 10**9  # nanoseconds
+_RAREST = 1e-12  # a measurement that is rarer than this was probably given in other units
 
 
 @dataclass(frozen=True)
@@ -27,82 +31,78 @@ class Condition:
     quantile: float | None = None
 
 
-@dataclass(frozen=True)
-class Limit:
+class Limit(NamedTuple):
     """A condition set against the member's observations."""
 
     condition: Condition
+    member: int
+    side: int  # 1 if it is in the tail that the member was ranked for, and otherwise -1
     value: float  # for a quantile, the value that it lies at
-    chance: float  # of this member alone
+    chances: np.ndarray  # of this member alone, and the ends of the interval of that
     passes: np.ndarray  # (observation,)
-    member: Member
-    errors: tuple[np.ndarray, np.ndarray] | None  # of the log chance, by block; a quantile's chance is exact
+    in_pile: bool = False  # whether a quantile lies among equal values, which then all pass
 
 
-@dataclass(frozen=True)
-class EventChance:
-    """The chance that all limits are passed, or that those asked about are when the given ones are."""
+class Law:
+    """The law of some (member, observation) values on an average row: each one's margin, and their dependence.
 
-    probability: float
-    lower: float
-    upper: float
-    of_given: float  # the chance of the given limits, or 1
-    level: float  # at which the estimate is anchored
-    counted: bool  # whether the estimate is a plain count
+    `tails` are those that the members are ranked for, and a pair's joint extremes are counted at `level`.
+    """
 
+    def __init__(
+        self, values: np.ndarray, times: np.ndarray, tails: Sequence[str], level: float, are_returns: bool
+    ) -> None:
+        self._members = [Member(row, times, tail) for row, tail in zip(values, tails, strict=True)]
+        self._tails, self._are_returns, shuffled = tails, are_returns, unsorted(self._members)
+        self.signs = [-1.0 if tail == "lower" else 1.0 for tail in tails]  # which turn values into ranked ones
+        self.margin = cache(lambda member: Margin(shuffled[member], are_returns))
+        self.joint = JointLaw(shuffled, level)
 
-def find_limit(condition: Condition, observations: np.ndarray) -> Limit:
-    """Work out how likely one member is to pass its limit. Raises InputError if its data cannot say."""
-    sign = -1.0 if condition.tail == "lower" else 1.0
-    member = Member(observations, np.arange(len(observations)), condition.tail)
-    values, size, margin = member.values, len(observations), margin_of(member)
-    if condition.value is None:
-        chance = 1 - float(condition.quantile or 0)
-        value = sign * margin.value_at_depth(0.5 + size * chance)
-        return Limit(condition, value, chance, member.depths <= count_at(chance, size), member, None)
-    chance = margin.chance(sign * condition.value)
-    if math.isnan(chance):
-        raise InputError(
-            f"{condition.name} has too many tied values to fit a tail to; ask about a value that it reached"
-        )
-    if chance < _RAREST:
-        ending = f"ends at {sign * margin.end:.4g}" if margin.end <= sign * condition.value else "says nothing that far"
-        raise InputError(
-            f"{condition.name} never went past {sign * values.max():.4g}, and the tail fitted to it {ending}, "
-            f"so there is no estimate for {condition.value:.4g}; check the units, or ask about a smaller move"
-        )
-    passes, errors = values >= sign * condition.value, margin.chance_errors(sign * condition.value)
-    return Limit(condition, condition.value, min(chance, 1 - 0.5 / size), passes, member, errors)
+    def limit(self, member: int, condition: Condition) -> Limit:
+        """Work out how likely one member is to pass its limit. Raises InputError if its data cannot say."""
+        side, sign = 1 if condition.tail == self._tails[member] else -1, self.signs[member]
+        ranked, margin = self._towards(member, side), self.margin(member)
+        share = 1 - float(condition.quantile or 0)
+        value = float(margin.value(share, side)) if condition.value is None else sign * condition.value
+        chances, passes = margin.chances(value, side), ranked.values >= side * value
+        if condition.value is None and chances[0] < share * (1 + 1e-6):
+            passes = ranked.depths <= count_at(share, len(passes))
+            return Limit(condition, member, side, sign * value, np.full(3, share), passes)
+        if chances[0] < _RAREST and not (self._are_returns and chances[0]):
+            raise InputError(
+                f"{condition.name} never went past {sign * side * ranked.values.max():.4g}, and nothing in its data "
+                f"points as far as {condition.value:.4g}; check the units, or ask about a smaller move"
+            )
+        return Limit(condition, member, side, sign * value, chances, passes, in_pile=condition.value is None)
 
+    def chances(self, asked: Sequence[Limit], given: Sequence[Limit] = ()) -> np.ndarray:
+        """Return the chance that the asked limits are passed in a row where the given ones are, and its interval."""
+        return self.joint.chances(_event(asked), _event(given))
 
-def estimate_event(asked: Sequence[Limit], given: Sequence[Limit], level: float) -> EventChance:
-    """Estimate the chance that the asked limits are passed, on the observations at which the given ones are."""
-    limits = [*asked, *given]
-    joint = _joint(limits, level)
-    elasticities, of_given = joint.elasticities.copy(), 1.0
-    if len(given) == 1:
-        of_given = given[0].chance
-        elasticities[-1] -= 1
-    elif given:
-        denominator = _joint(given, level)
-        of_given = float(denominator.probability)
-        elasticities[len(asked) :] -= denominator.elasticities
+    def spells(self, limits: Sequence[Limit], gap: int) -> tuple[int, float]:
+        """Return the number of spells in which all limits were passed, and the spells that such a row amounts to.
 
-    def margins_variance(side: int) -> float:
-        parts = [
-            weight * limit.errors[side if weight > 0 else 1 - side]
-            for weight, limit in zip(elasticities, limits, strict=True)
-            if limit.errors
-        ]
-        return variance_of_total(np.sum(parts, axis=0)) if parts else 0.0
+        A spell ends after more than `gap` rows. With a gap of 0 the rows' own clustering decides, up to a week or
+        seven rows. Where few rows passed, that and a spell's length come from the rows that were nearest.
+        """
+        happened = np.flatnonzero(np.all([limit.passes for limit in limits], axis=0))
+        size, usual = len(limits[0].passes), happened
+        if len(happened) < FEWEST_JOINT:
+            depths = np.array([self._towards(limit.member, limit.side).depths for limit in limits], float)
+            own = np.minimum([[limit.chances[0]] for limit in limits], 1 - 0.5 / size)
+            usual = np.sort(np.argsort(-(np.log(depths / size) / np.log(own)).min(axis=0))[:FEWEST_JOINT])
+        if not gap:
+            starts = find_clusters([usual], [self._members], 0)[0]
+            rows_a_week = _WEEK // max(int(np.median(np.diff(self._members[0].times))), 1)
+            longest = max(rows_a_week, 7) if rows_a_week < size else 7  # undated rows seem a nanosecond apart
+            gap = min(int(np.diff(usual)[~starts[1:]].max(initial=1)), longest)
+        seen, spells = (find_clusters([rows], [self._members], gap)[0].sum() for rows in (happened, usual))
+        return int(seen), spells / len(usual)
 
-    ends = joint.interval(margins_variance(0), margins_variance(1))
-    probability, lower, upper = (float(min(chance / of_given, 1.0)) for chance in (joint.probability, *ends))
-    return EventChance(probability, lower, upper, of_given, float(joint.level), bool(joint.counted))
+    def _towards(self, member: int, side: int) -> Member:
+        return self._members[member] if side > 0 else opposite(self._members[member])
 
 
-def _joint(limits: Sequence[Limit], level: float) -> JointChances:
-    chances = np.array([limit.chance for limit in limits])
-    seen = np.count_nonzero(np.all([limit.passes for limit in limits], axis=0))
-    rays = Rays(Ranks.of([[limit.member for limit in limits]]), chances[None])
-    return JointChances(*(part[0, 0] for part in rays.estimate(chances.min(), np.array([[seen]]), np.array([level]))))
+def _event(limits: Sequence[Limit]) -> Event:
+    members, sides = (np.array([limit[field] for limit in limits], int) for field in (1, 2))
+    return Event(members, sides, np.reshape([limit.chances for limit in limits], (-1, 3)).T)

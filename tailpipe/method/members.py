@@ -52,6 +52,12 @@ def once_per_member(function: Callable[[Member], _T]) -> Callable[[Member], _T]:
     return remembered
 
 
+@once_per_member
+def opposite(member: Member) -> Member:
+    """Return a member ranked from its other end."""
+    return Member(member.values, member.times, "lower")
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """One series' finite observations on the dates that it shares with the other members of a cell."""

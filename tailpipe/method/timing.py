@@ -10,7 +10,8 @@ ESTIMATE_SECONDS = 1.5e-3  # for a cell whose path is known
 
 def cell_seconds(observations: int, members: int, settings: PathSettings) -> float:
     """Estimate the seconds that a cell takes on one recent core."""
-    grid, ranking = level_grid(settings.levels), 4e-8 * observations * members
+    grid = level_grid(settings.levels)
+    ranking = 4e-8 * observations * members + (0.05 + 0.015 * members) * (members > 2)  # and fitting a group's law
     if not settings.analytic:
         work = subsamples_per_level(settings) * draw_weights(
             resolve_n0(settings, observations) * grid, members, settings

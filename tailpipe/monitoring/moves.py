@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailpipe.estimates.margins import Margin
+from tailpipe.estimates.tails import ParetoTail
 from tailpipe.method.members import turned
 from tailpipe.method.sample import FEWEST_OBSERVATIONS, norm
 from tailpipe.method.status import WITH_PATH
@@ -80,6 +80,6 @@ def _on_window_scale(plan: Plan, name: str, tail: str, window: int, rows: slice)
         return values, frechet
     series = turned(volatility.standardise(np.concatenate([past, moves[known]])), tail)
     past, values[known] = np.split(series, [-int(known.sum())])
-    chances = Margin(past, np.argsort(-past)).predictive_chances(values[known])
+    chances = ParetoTail(past, np.argsort(-past)).predictive_chances(values[known])
     frechet[known] = -1 / np.log1p(-np.maximum(chances, 1 / MOST_RARE))
     return values, frechet

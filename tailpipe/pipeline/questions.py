@@ -32,8 +32,8 @@ def read_question(
         if not rest:
             raise InputError("every member already has a value, so the quantile applies to none; drop it")
         asked |= dict.fromkeys(rest, f"q{quantile}")
-    if not asked or len(asked) + len(assumed) < 2:
-        raise InputError("a joint chance needs two or more members; give each a value, or give a quantile")
+    if not asked:
+        raise InputError("nothing was asked; give one or more members a value each, or give a quantile")
     first, second = (
         [_condition(name, part[name], tails[name], prices) for name in tails if name in part]
         for part in (asked, assumed)
@@ -61,7 +61,7 @@ def _condition(name: str, limit: float | str, tail: str, prices: bool) -> Condit
                 "It counts towards the tail, so the worst 1% of falls is 0.99 too"
             )
         return Condition(name, tail, quantile=number)
-    if not mark and number == 0:
+    if not mark and number == 0 and tail == "abs":
         raise InputError(f"0 has no sign to give {name} a direction; write >0 or <0")
     if percent and not prices:
         raise InputError(
@@ -74,5 +74,5 @@ def _condition(name: str, limit: float | str, tail: str, prices: bool) -> Condit
         raise InputError(
             f"a plain number is a log return, and {digits} would be a vast one; for a percentage write {digits}%"
         )
-    below = mark.startswith("<") if mark else number < 0
+    below = mark.startswith("<") if mark else number < 0 if number else tail == "lower"
     return Condition(name, "lower" if below else "upper", math.log1p(number / 100) if percent else number)

@@ -123,7 +123,7 @@ def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int
     """Return the position of the chosen pair, the positions of the windows that are meant, and a label for those."""
     results = store.open(chunks=None)
     pair = find_pair(results, str(eye.pair))
-    meant = range(has_path.shape[1]) if eye.window is None else [find_window(results, eye.window)]
+    meant = range(has_path.shape[1]) if eye.window is None else [find_window(results["window"], eye.window)]
     windows = [window for window in meant if has_path[pair, window]]
     if not windows:
         status = Status(int(results["status"][pair, meant[-1]])).name

@@ -7,6 +7,7 @@ from .cell import plot_angular_density as plot_angular_density
 from .cell import plot_chi as plot_chi
 from .cell import plot_path as plot_path
 from .cell import plot_pickands as plot_pickands
+from .curves import plot_return_curve as plot_return_curve
 from .figures import plot_diagnostic as plot_diagnostic
 from .figures import plot_history as plot_history
 from .figures import plot_overview as plot_overview

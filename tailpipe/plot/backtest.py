@@ -18,6 +18,7 @@ _LOOKS = {
     "gaussian": (ORANGE, "v"),
     "t": (SKY, "^"),
     "never_fades": (VERMILION, "x"),
+    "fixed_level": (INK, "."),
 }
 _BINS = 8
 

@@ -46,10 +46,16 @@ def prepare_figure(figure: Figure | None, width: float, height: float) -> Figure
 def prepare_axes(
     ax: Axes | None, about: xr.Dataset, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)
 ) -> Axes:
-    """Give the axes a title, labels and the shared look, and name the tail of the results that they are `about`.
+    """Style the axes, and name the tail of the results that they are `about`."""
+    ax = style_axes(ax, title, x, y, size)
+    caption = text_keywords(textwrap.fill(f"Tail: {Wording(about).short_tail}", 45), "text")
+    caption |= {"xy": (1, 0), "xycoords": ("axes fraction", ax.xaxis.label), "ha": "right", "va": "top"}
+    ax.annotate(**caption, xytext=(0, -2), textcoords="offset points", size=TINY, color=DARK_GREY, gid=_TAIL)
+    return ax
 
-    Without axes, make a figure of `size` inches.
-    """
+
+def style_axes(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)) -> Axes:
+    """Give the axes a title, labels and the shared look. Without axes, make a figure of `size` inches."""
     if ax is None:
         ax = prepare_figure(None, *size).add_subplot()
     ax.set_title(**text_keywords(title, "label"), loc="left", fontsize=LARGE)
@@ -58,9 +64,6 @@ def prepare_axes(
     ax.tick_params(which="both", labelsize=SMALL, color=GREY)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
-    caption = text_keywords(textwrap.fill(f"Tail: {Wording(about).short_tail}", 45), "text")
-    caption |= {"xy": (1, 0), "xycoords": ("axes fraction", ax.xaxis.label), "ha": "right", "va": "top"}
-    ax.annotate(**caption, xytext=(0, -2), textcoords="offset points", size=TINY, color=DARK_GREY, gid=_TAIL)
     return ax
 
 

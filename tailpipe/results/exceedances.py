@@ -56,7 +56,7 @@ def exceedances(cell: xr.Dataset) -> pd.DataFrame:
     derived = {
         "radius": norm(points, settings.norm),
         **{f"share_{name}": shares for name, shares in zip(names, angular.shares(points, settings.norm), strict=True)},
-        "cluster": find_clusters([rows], [sample], settings.decluster)[0].cumsum(),
+        "cluster": find_clusters([rows], [sample.members], settings.decluster)[0].cumsum(),
     }
     labels = [f"{name} (value)" if name in derived else name for name in names]
     values = observed[:, -sample.size :][:, rows]  # a volatility filter uses up the first observations

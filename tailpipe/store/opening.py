@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from tailpipe.errors import InputError
 from tailpipe.estimates.computing import blank, compute_cells, needed_for
@@ -96,7 +97,7 @@ def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
     499
     """
     results = open_results(store)
-    position = -1 if window is None else find_window(results, window)
+    position = -1 if window is None else find_window(results["window"], window)
     return cell_at(results, open_input(store), find_pair(results, pair), position)
 
 
@@ -127,9 +128,9 @@ def find_pair(results: xr.Dataset, pair: str) -> int:
     return find_label(pair, results["pair"].to_numpy().tolist(), tail, kind)
 
 
-def find_window(results: xr.Dataset, window: Any) -> int:
+def find_window(ends: ArrayLike, window: Any) -> int:
     """Return the position of the last window that ends by this date or row, or raise InputError."""
-    ends = results["window"].to_numpy()
+    ends = np.asarray(ends)
     dated = ends.dtype.kind == "M"
     try:
         if dated and isinstance(window, int):

@@ -1,6 +1,9 @@
+import io
 import json
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tailpipe
@@ -54,8 +57,7 @@ def test_quantiles_windows_conditions_and_groups_that_were_not_run(ask, store):
 @pytest.mark.parametrize(
     ("question", "message"),
     [
-        ("A=-3%", "two or more series"),
-        ("A=-3% A=-2%", "each once"),
+        ("A=-3% A=-2%", "each series once"),
         ("A C", "add --quantile"),
         ("A=-3% D=-3%", "unknown series 'D'"),
         ("A=-3 C=-3", "write -3%"),
@@ -78,3 +80,68 @@ def test_the_pound_and_the_australian_dollar_both_falling_two_percent(tmp_path, 
     assert answer["observed"] == 8
     assert answer["lower"] < 8 / answer["out_of"] < answer["upper"]
     assert 4 < answer["probability"] * answer["out_of"] < 14  # what Poisson noise allows around 8
+
+
+@pytest.fixture(scope="module")
+def falls(tmp_path_factory):
+    path = tmp_path_factory.mktemp("falls") / "s.zarr"
+    tailpipe.run("ecb", path, base="USD", series="EUR,GBP,CHF,AUD,NZD", tail="lower", end=2025, preset="analytic")
+    return path
+
+
+@pytest.fixture
+def answer(capsys):
+    def answer(store, question):
+        capsys.readouterr()
+        assert main(["chance", str(store), *question.split(), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return answer
+
+
+def test_more_series_are_never_likelier_though_each_set_has_its_own_cell(falls, answer):
+    words = ["EUR=-2%", "GBP=-2%", "CHF=-0.5%", "NZD=<+1%", "AUD=<+2%"]
+    found = [answer(falls, " ".join(words[: count + 1])) for count in range(5)]
+    for name in "probability", "lower", "upper":
+        assert (np.diff([each[name] for each in found]) <= 0).all()
+
+
+def test_complements_and_a_limit_that_every_day_passes(falls, answer):
+    parts = [answer(falls, f"GBP={limit} --given AUD=-3%")["probability"] for limit in (">-3%", "-3%", ">-50%")]
+    assert parts[0] + parts[1] == pytest.approx(1)
+    assert parts[2] > 0.9999
+
+
+def test_a_series_with_a_shorter_history_cannot_make_an_event_likelier(tmp_path, answer):
+    panel = prices("ABC", 1500)
+    panel.iloc[700:, :2] = panel.iloc[700:, :2] ** 3 / panel.iloc[700, :2] ** 2  # wilder while C is listed
+    panel.iloc[:700, 2] = np.nan
+    tailpipe.run(panel, tmp_path, tail="lower", preset="analytic")
+    two, three = (answer(tmp_path, question) for question in ("A=-2% B=-2%", "A=-2% B=-2% C=<+5%"))
+    assert three["probability"] <= two["probability"] < three["observed"] / three["out_of"]
+    assert "held to the chance of A and B" in three["note"]
+
+
+def test_a_calm_window_has_no_last_possible_fall(tmp_path, answer):
+    tailpipe.run("ecb", tmp_path, base="USD", pairs="AUD:NZD", tail="lower", start="2018-03-11", end="2020-03-11")
+    assert 1e-5 < answer(tmp_path, "AUD=-2% NZD=-2%")["probability"] < 3e-3
+    assert answer(tmp_path, "AUD=-20% NZD=-20%")["probability"] > 0
+
+
+def test_a_tiny_chance_is_spelled_in_words(falls, capsys):
+    assert main(["chance", str(falls), "GBP=-30%", "AUD=+20%"]) == 0
+    out = capsys.readouterr().out
+    assert re.search(r"Chance  1 in [\d.]+ [mb]illion days", out) and not re.search(r"\de[-+]\d", out)
+
+
+def test_a_curve_as_a_table_as_csv_and_as_a_figure(falls, tmp_path, capsys):
+    assert main(["curve", str(falls), "AUD", "GBP", "--years", "10", "-o", str(tmp_path / "curve.svg")]) == 0
+    assert "AUD is at or below its limit and GBP is at or below its limit once in 10 years" in capsys.readouterr().out
+    assert "Passed together once in 10 years" in (tmp_path / "curve.svg").read_text("utf-8")
+    assert main(["curve", str(falls), "GBP:AUD", "--years", "10", "--csv"]) == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    expected = tailpipe.return_curve(tailpipe.open_cell(falls, "GBP:AUD"), years=10)
+    np.testing.assert_allclose(table["value"], expected["value"].values.ravel())
+    assert main(["curve", str(falls), "GBP", "--rows", "1000", "-o", str(tmp_path / "level.png")]) == 0
+    for words in ["GBP"], ["GBP", "EUR", "CHF", "--rows", "9"], ["GBP", "--rows", "9", "-o", "curve.csv"]:
+        assert main(["curve", str(falls), *words]) == 2

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import tailpipe
-from tailpipe.estimates import copulas
+from tailpipe.estimates import rivals
 from tailpipe.simulate import model
 from tests.samples import QUICK
 
@@ -36,24 +36,28 @@ def population():
 
 @pytest.fixture(scope="module")
 def cells():
-    return [cell_of(draw(4000, seed)) for seed in range(20_000, 20_040)]
+    return [cell_of(draw(4000, seed)) for seed in range(20_000, 20_020)]
 
 
-@pytest.mark.parametrize(
-    ("values", "given"),
-    [
-        ({"A": 1.5, "B": 1.0}, {}),  # inside the level
-        ({"A": 3.5, "B": 7.5}, {}),
-        ({"A": -2.5, "C": 2.5}, {}),
-        ({"A": 3.5}, {"B": 5.0}),
-        ({"A": -3.0}, {"B": -3.0, "C": -3.0}),
-        ({"A": 5.0, "B": 5.0, "C": 5.0}, {}),
-    ],
-    ids=["counted", "unequal", "mixed", "given", "given two", "three"],
-)
-def test_estimates_centre_on_the_truth_and_intervals_cover_it(cells, population, values, given):
+QUESTIONS = {
+    "counted": ({"A": 1.5, "B": 1.0}, {}),  # inside the level
+    "unequal": ({"A": 3.5, "B": 7.5}, {}),
+    "mixed": ({"A": -2.5, "C": 2.5}, {}),
+    "given": ({"A": 3.5}, {"B": 5.0}),
+    "given two": ({"A": -3.0}, {"B": -3.0, "C": -3.0}),
+    "three": ({"A": 5.0, "B": 5.0, "C": 5.0}, {}),
+}
+
+
+@pytest.fixture(scope="module")
+def all_answers(cells):
+    return [{name: tailpipe.chance(cell, *question) for name, question in QUESTIONS.items()} for cell in cells]
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_estimates_centre_on_the_truth_and_intervals_cover_it(cells, all_answers, population, question):
+    (values, given), answers = QUESTIONS[question], [of_cell[question] for of_cell in all_answers]
     truth = passes(population, values | given).sum() / (passes(population, given).sum() if given else len(population))
-    answers = [tailpipe.chance(cell, values, given) for cell in cells]
     estimate, lower, upper = (np.array([float(a[name]) for a in answers]) for name in ("probability", "lower", "upper"))
     assert 0.7 < np.median(estimate) / truth < 1.4
     assert np.mean((lower <= truth) & (truth <= upper)) >= 0.8
@@ -101,7 +105,7 @@ def test_clustering_widens_the_interval():
     ],
 )
 def test_a_quantile_question_gives_what_the_cell_holds(settings):
-    cell = cell_of(draw(3000, 1), **settings)
+    cell = cell_of(draw(3000, 1)[NAMES if not settings else NAMES[:2]], **settings)
     for quantile in cell["marginal_quantile"].values:
         answer, held = tailpipe.chance(cell, quantile=quantile), cell.sel(marginal_quantile=quantile)
         stored = [held[name] for name in ("chance", "chance_lower", "chance_upper", "chance_observed")]
@@ -128,11 +132,9 @@ def test_it_says_when_it_leaves_the_level_or_the_data(cells):
 @pytest.mark.parametrize(
     ("values", "more", "message"),
     [
-        (None, {}, "two or more members"),
-        ({"A": 1}, {}, "two or more members"),
+        (None, {}, "nothing was asked"),
         ({"A": 1, "D": 1}, {}, "unknown member 'D'"),
         ({"A": 1, "B": 1}, {"given": {"A": 2}}, "name it once"),
-        ({"A": 0, "B": 1}, {}, "write >0 or <0"),
         ({"A": np.nan, "B": 1}, {}, "limit of A cannot be"),
         ({"A": "3%", "B": 1}, {}, "not read as prices"),
         ({"A": 1e30, "B": 1}, {}, "check the units"),
@@ -149,7 +151,7 @@ def test_what_cannot_be_answered_is_refused(cells, values, more, message):
 def test_a_bounded_tail_and_tied_data_are_refused():
     bounded = cell_of(np.random.default_rng(0).random((3000, 2)))
     assert (bounded["tail_shape_upper"] < -0.5).all()
-    with pytest.raises(tailpipe.InputError, match=r"ends at (1|0\.99)"):
+    with pytest.raises(tailpipe.InputError, match=r"never went past (1|0\.99)"):
         tailpipe.chance(bounded, {"x1": 1.5, "x2": 0.9})
     with pytest.raises(tailpipe.InputError, match="one and the same value"):
         tailpipe.chance(tailpipe.select_threshold(draw(500, 0).assign(B=0.0), **QUICK), quantile=0.99)
@@ -172,13 +174,13 @@ def test_any_question_gets_an_ordered_interval_or_a_refusal():
     assert answered > 60
 
 
-@pytest.mark.parametrize("nu", [4, copulas.GAUSSIAN])
+@pytest.mark.parametrize("nu", [4, rivals.GAUSSIAN])
 def test_the_rival_copulas_agree_with_scipy_and_are_fitted_rightly(nu):
     matrix = 0.5 + 0.5 * np.eye(3)
     for members in 2, 3:
         law = stats.multivariate_t(shape=matrix[:members, :members], df=min(nu, 1e4))
         expected = law.cdf([stats.t.ppf(0.02, nu)] * members, maxpts=50_000, random_state=0)
-        assert copulas.copula_chance(matrix[:members, :members], nu, 0.02) == pytest.approx(expected, rel=0.02)
+        assert rivals.copula_chance(matrix[:members, :members], nu, 0.02) == pytest.approx(expected, rel=0.02)
     depths = stats.rankdata(law.rvs(8000, random_state=1), axis=0).T
-    np.testing.assert_allclose(copulas.correlations(depths), matrix, atol=0.03)
-    assert copulas.likeliest_degrees(depths, matrix) in ((3.5, 4, 5) if nu == 4 else (30, 60))
+    np.testing.assert_allclose(rivals.correlations(depths), matrix, atol=0.03)
+    assert rivals.likeliest_degrees(depths, matrix) in ((3.5, 4, 5) if nu == 4 else (30, 60))

@@ -11,7 +11,7 @@ from scipy import stats
 
 import tailpipe
 from benchmarks.study.rivals import bvtcplot_count
-from tailpipe.estimates.margins import Margin
+from tailpipe.estimates.tails import ParetoTail
 
 SCRIPT = """
 library(evd); pdf(NULL)
@@ -88,7 +88,7 @@ def test_margins_are_those_of_fpot(case):
     widths = (ours["tail_shape_upper"] - ours["tail_shape_lower"]) / (2 * 1.96 * evd["shape_se"])
     assert ((widths > 0.8) & (widths < 2)).all()  # fpot ignores clustering
     for values, scale, shape in zip(x.to_numpy().T, evd["scale"], evd["shape"], strict=True):
-        margin = Margin(values, np.argsort(-values))
+        margin = ParetoTail(values, np.argsort(-values))
         assert margin.scale == pytest.approx(scale, rel=2e-3)
         far = margin.threshold + stats.genpareto.isf(1e-3, shape, scale=scale)  # fpot's 1 in 10,000
         assert margin.chance(far) == pytest.approx(1e-4, rel=0.35)  # ours starts from the 25th largest value

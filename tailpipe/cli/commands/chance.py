@@ -34,21 +34,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.pipeline.chance import answer_question, cell_for
+    from tailpipe.pipeline.chance import ask_store
+    from tailpipe.pipeline.records import Records
     from tailpipe.results.words.answers import describe_answer
     from tailpipe.store.backends import locate
     from tailpipe.store.store import Store
 
-    store = Store(locate(args.store))
-    series = store.panel["series"].to_numpy().tolist()
+    records = Records(Store(locate(args.store)), args.window)
+    series = records.series
     asked, given = ([_split(word, series, args.quantile) for word in words] for words in (args.limits, args.given))
     names = [name for name, _ in asked + given]
-    if len(set(names)) < max(len(names), 2):
-        raise InputError("name two or more series, each once, as in GBP=-3% AUD=-3%")
+    if len(set(names)) < len(names):
+        raise InputError("name each series once, as in GBP=-3% AUD=-3%")
     if args.quantile and not any(word in series for word in args.limits + args.given):
         raise InputError("every series already has a limit, so --quantile applies to none; drop it")
-    cell, notes = cell_for(store, names, args.window)
-    answer = answer_question(cell, dict(asked), dict(given), None, notes)
+    answer = ask_store(records, dict(asked), dict(given))
     if args.json:
         numbers = {name: variable.item() for name, variable in answer.data_vars.items() if not variable.dims}
         members = answer.drop_vars(numbers).to_dataframe().reset_index().to_dict("records")

@@ -59,7 +59,7 @@ def open_cells(args: argparse.Namespace) -> tuple["Store", "xr.Dataset"]:
     if args.pair:
         results = results.isel(pair=list(dict.fromkeys(find_pair(results, pair) for pair in args.pair)))
     if args.window not in (None, "last"):
-        results = results.isel(window=slice(find_window(results, args.window) + 1))
+        results = results.isel(window=slice(find_window(results["window"], args.window) + 1))
     return store, results
 
 

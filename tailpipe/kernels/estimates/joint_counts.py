@@ -46,8 +46,8 @@ def sort_by_deepest(
 
 
 @kernel(
-    "void(f4[:, ::1], i4[:, ::1], i8[:, ::1], i8[::1], i8[::1], f8[:, ::1], i4[:, ::1], i8[:, ::1], f8[:, ::1], "
-    "f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, ::1])"
+    "void(f4[:, ::1], i4[:, ::1], i8[:, ::1], i8[::1], i8[::1], i4[:, ::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], "
+    "f8[:, ::1], f8[:, ::1])"
 )
 def count_variances(
     depths: np.ndarray,
@@ -55,57 +55,46 @@ def count_variances(
     members: np.ndarray,
     sizes: np.ndarray,
     blocks: np.ndarray,
-    slopes: np.ndarray,
     rows: np.ndarray,
     counts: np.ndarray,
     distances: np.ndarray,
     rates: np.ndarray,
     scratch: np.ndarray,
     variances: np.ndarray,
-    elasticities: np.ndarray,
 ) -> None:
-    """Fill in the variance of the log of each (ray, point) count, and add up its (ray, point, member) elasticities.
+    """Fill in the variance of the log of each (pair, point) count of joint extremes.
 
-    A point counts the first `counts` of its ray's `rows`, which pass `distances`, where their number falls at `rates`.
+    A point counts the first `counts` of its pair's `rows`, which pass `distances`, where their number falls at `rates`.
     The variance allows for clustering, by sums over `blocks` of neighbouring rows, and for the ranks, which fix each
     member's own count. `scratch` has two rows of zeros, as long as the longest cell.
     """
     influence, sums = scratch[0], scratch[1]
-    for ray in range(len(sizes)):
-        size, own, width, per_row = sizes[ray], members[ray], blocks[ray], blocks[ray] / sizes[ray]
-        is_diagonal = True
-        for slope in slopes[ray]:
-            is_diagonal &= slope == 1
+    for pair in range(len(sizes)):
+        size, width, per_row = sizes[pair], blocks[pair], blocks[pair] / sizes[pair]
+        first, second = members[pair, 0], members[pair, 1]
         for point in range(counts.shape[1]):
-            count = counts[ray, point]
+            count, top, by_second = counts[pair, point], size * math.exp(-distances[pair, point]), 0
             if not count:
                 continue
             for i in range(count):
-                row, least_extreme, nearest = rows[ray, i], 0, -np.inf
-                for member in range(len(own)):
-                    place = np.float64(depths[own[member], row])
-                    if not is_diagonal:
-                        place = math.log((place - 0.5) / size) / slopes[ray, member]
-                    if place > nearest:
-                        least_extreme, nearest = member, place
-                elasticities[ray, point, least_extreme] += rates[ray, point] / count / slopes[ray, least_extreme]
-                influence[row] = 1 / count
+                by_second += depths[second, rows[pair, i]] > depths[first, rows[pair, i]]
+                influence[rows[pair, i]] = 1 / count
             reach = 0  # every row with an influence is among the first so many of some member
-            for member in range(len(own)):
-                top, i = size * math.exp(-distances[ray, point] * slopes[ray, member]), 0
-                while i < size and depths[own[member], order[own[member], i]] <= top + 0.5 + 1e-6:
-                    row, i = order[own[member], i], i + 1
-                    if depths[own[member], row] <= top + 0.5:
-                        influence[row] -= elasticities[ray, point, member] / top
+            for member in first, second:
+                # The count moves with a member's own chance by the share of the rows in which it is the less extreme.
+                weight, i = rates[pair, point] * (by_second if member == second else count - by_second) / count / top, 0
+                while i < size and depths[member, order[member, i]] <= top + 0.5 + 1e-6:
+                    row, i = order[member, i], i + 1
+                    influence[row] -= weight if depths[member, row] <= top + 0.5 else 0.0
                 reach = i if i > reach else reach
             total = squares = between = 0.0
-            for member in range(len(own)):
+            for member in first, second:
                 for i in range(reach):
-                    row = order[own[member], i]
+                    row = order[member, i]
                     value, influence[row] = influence[row], 0.0
                     sums[np.uint32((row + 1e-3) * per_row)] += value  # exact, and faster than dividing
                     total, squares = total + value, squares + value * value
             for block in range(width):
                 between, sums[block] = between + (sums[block] - total / width) * (sums[block] - total / width), 0.0
             between, alone = between * width / (width - 1), squares - total * total / size
-            variances[ray, point] = between if between > alone else alone
+            variances[pair, point] = between if between > alone else alone

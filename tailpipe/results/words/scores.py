@@ -14,6 +14,7 @@ ESTIMATOR_WORDS = {
     "gaussian": "Gaussian copula",
     "t": "t copula",
     "never_fades": "if it never fades",
+    "fixed_level": "from a fixed 5%",
 }
 _VERDICT_SHARES = [0.01, 0.005]
 
@@ -62,7 +63,7 @@ def _verdict(scores: xr.Dataset) -> list[str]:
     far = scores.sel(share=scores["share"].isin(_VERDICT_SHARES)).drop_sel(estimator="never_fades")
     if not far.sizes["share"]:
         return ["The halves are too short to be scored at 1%."]
-    deviance = far["deviance"].mean("share").to_series().sort_values()
+    deviance = far["deviance"].mean("share").to_series().dropna().sort_values()
     order = ", ".join(f"{ESTIMATOR_WORDS[estimator]} {value:.2f}" for estimator, value in deviance.items())
     lines = [f"Mean deviance at {listed(map(percent, far['share'].values))}, best first: {order}."]
     if (seen := int(far["total_seen"].sel(estimator="tailpipe").min())) < 100:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+SMALLEST_PERCENT = 1e-6  # of a chance that is spelled as a percentage
 _DAY = np.timedelta64(1, "D")
 _ROW_WORDS = {
     "minute": (1 / 1440, 1 / 1440),
@@ -12,36 +13,42 @@ _ROW_WORDS = {
 }
 
 
-def value_text(value: float, kind: str) -> str:
+def value_text(value: float, kind: str, digits: int = 3) -> str:
     """Spell an observation. For the `kind` "prices" it is a log return, and is shown as a simple one in percent.
 
     The other kinds are "changes", "raw", and "filtered" for moves divided by their volatility.
     """
     if kind == "prices":
         simple = 100 * np.expm1(min(value, 700))
-        return f"{simple:+.3g}%" if simple < 999 else f"{simple:+,.0f}%"
+        return f"{simple:+.{digits}g}%" if simple < 999 else f"{simple:+,.0f}%"
     if kind == "filtered":
-        return f"{value:+.3g} σ"
+        return f"{value:+.{digits}g} σ"
     sign = "+" if kind == "changes" else ""
-    return f"{value:{sign},.0f}" if 1000 <= abs(value) < 1e12 else f"{value:{sign}.3g}"
+    return f"{value:{sign},.0f}" if 1000 <= abs(value) < 1e12 else f"{value:{sign}.{digits}g}"
 
 
 def two_digits(number: float) -> str:
-    """Round a positive number to two significant digits, with commas between its thousands."""
-    rounded = float(f"{number:.2g}")
-    return f"{rounded:,.0f}" if 10 <= rounded < 1e12 else f"{rounded:.2g}"
+    """Round a positive number to two significant digits, as in "2,400", "1.2 billion" or "5.3 × 10^25"."""
+    rounded, power = float(f"{number:.2g}"), int(f"{number:.1e}".partition("e")[2] or 0)
+    if power >= 15:
+        return f"{rounded / 10.0**power:g} × 10^{power}"
+    if power >= 6:
+        return f"{rounded / 1000 ** (power // 3):g} {('million', 'billion', 'trillion')[power // 3 - 2]}"
+    return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:.2g}"
 
 
 def percent(chance: float) -> str:
-    """Spell a chance as a percentage with two significant digits."""
-    if 0 < chance < 1e-6:
-        return f"{100 * chance:.1e}%"
+    """Spell a chance as a percentage with two significant digits, also near 100%. A tiny one is spelled "1 in …"."""
+    if 0 < chance < SMALLEST_PERCENT:
+        return one_in(chance)
+    if 0.99 < chance < 1:
+        return f"{100 * chance:.1f}%" if chance < 0.9995 else "over 99.9%"
     return np.format_float_positional(100 * chance, precision=2, fractional=False, trim="-") + "%"
 
 
 def one_in(chance: float) -> str:
     """Spell a chance as in "1 in 2,400"."""
-    return f"1 in {two_digits(1 / chance)}"
+    return f"1 in {two_digits(1 / chance)}" if chance > 1e-300 else "never"
 
 
 def row_word(times: np.ndarray) -> str:

@@ -1,0 +1,128 @@
+"""Find the record that a question about some series is answered from: their observations, and their level."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.estimates.computing import blank, compute_cells
+from tailpipe.estimates.events import Law
+from tailpipe.estimates.joint import FALLBACK_LEVEL
+from tailpipe.method.members import Series, as_series
+from tailpipe.method.sample import make_sample
+from tailpipe.method.selection import PATH_VARIABLES
+from tailpipe.method.status import UNFINISHED, Status, Unusable
+from tailpipe.method.volatility import Volatility
+from tailpipe.results.datasets import members, observations_of, settings_of, status_of
+from tailpipe.settings.method import PRESETS, PathSettings
+from tailpipe.store.opening import find_window
+from tailpipe.store.schema import cell_sizes
+from tailpipe.store.store import Store
+
+_KEPT_LAWS = 8
+_laws: dict[Any, Law] = {}  # the latest ones, since people ask many questions of one cell
+
+
+@dataclass(frozen=True)
+class Record:
+    """Some series on their common dates, with the outcome of selecting their level."""
+
+    series: list[Series]
+    times: np.ndarray  # as dates, if they are
+    settings: PathSettings
+    kind: str  # of the input's values
+    base: str | None
+    status: Status = Status.no_threshold
+    selected: float = math.nan
+    notes: list[str] = field(default_factory=list)  # on where the level comes from
+    tail_is_guessed: bool = False  # the store's tails go by position, and these series are no cell of it
+
+    @property
+    def names(self) -> list[str]:
+        return [series.name for series in self.series]
+
+    @property
+    def tails(self) -> dict[str, str]:
+        return dict(zip(self.names, self.settings.tails(len(self.series)), strict=True))
+
+    @property
+    def level(self) -> float:
+        return FALLBACK_LEVEL if math.isnan(self.selected) else self.selected
+
+    def law(self, volatility: Volatility, either_sign: Collection[str]) -> Law:
+        """Return the law of the series over a volatility. Under a tail of abs, only those named lose their sign."""
+        values = np.array([volatility.standardise(series.values) for series in self.series])
+        tails = tuple(
+            "upper" if tail == "abs" and name not in either_sign else tail for name, tail in self.tails.items()
+        )
+        times = self.series[0].times[volatility.warm_up :]
+        key = hash(values.tobytes()), hash(times.tobytes()), tails, self.level, self.kind, self.settings
+        if key not in _laws:
+            try:
+                make_sample(self.series, self.settings)
+            except Unusable as finding:
+                cause = f"{':'.join(self.names)} cannot answer this: " + finding.message
+                raise InputError(cause + "; use other series or a longer period") from None
+            if len(_laws) >= _KEPT_LAWS:
+                _laws.pop(next(iter(_laws)), None)
+            _laws[key] = Law(values, times, tails, self.level, are_returns=self.kind != "raw")
+        return _laws[key]
+
+
+def record_of(cell: xr.Dataset) -> Record:
+    """Return the record of a cell."""
+    times, settings = cell["time"].to_numpy(), settings_of(cell)
+    about = PathSettings.pick(settings), cell.attrs.get("values", "raw"), settings.get("base")
+    series = as_series(observations_of(cell), times, members(cell))
+    return Record(series, times, *about, status_of(cell), float(cell["selected_quantile"]))
+
+
+class Records:
+    """The records of a store's series in the last window that ends by a date or row, or in the latest."""
+
+    def __init__(self, store: Store, window: Any) -> None:
+        self._store, self.series = store, store.panel["series"].to_numpy().tolist()
+        ends = store.plan.times[store.plan.windows[1] - 1]
+        self._window = len(ends) - 1 if window in (None, "last") else find_window(ends, window)
+        self._status = np.asarray(store.array("status")[:, self._window])
+
+    def of(self, names: Sequence[str]) -> Record:
+        """Return the record that answers for these series, in any order.
+
+        It is the store's own cell of them, or for three or more its smallest cell that has them all on the same
+        dates. Failing that, a level is selected now.
+        """
+        for name in set(names) - set(self.series):
+            raise unknown("series", name, self.series)
+        store, wanted, ordered = self._store, set(names), [name for name in self.series if name in names]
+        series, groups = store.plan.series(ordered, self._window), store.plan.groups
+        for pair in sorted(
+            (at for at, group in enumerate(groups) if wanted.issubset(group)), key=lambda at: len(groups[at])
+        ):
+            if self._status[pair] not in UNFINISHED and (len(groups[pair]) == len(names) or len(names) > 2):
+                own = store.plan.series(groups[pair], self._window)
+                if len(own[0].times) == len(series[0].times):
+                    level = float(np.asarray(store.array("selected_quantile")[pair, self._window]))
+                    return self._record(own, store.settings.path, Status(self._status[pair]), level)
+        # Tails that go by position say nothing of another group, which takes the first.
+        settings = replace(store.settings.path, tail=store.settings.path.tail.split(":")[0])
+        guessed = len(set(store.settings.path.tail.split(":"))) > 1
+        if len(names) == 1:
+            return self._record(series, settings, Status.no_threshold, math.nan, [], guessed)
+        if len(names) > 2:  # a group's answers hardly depend on its level, which is slow to draw
+            settings = replace(settings, **PRESETS["analytic"] | {"preset": "analytic", "refine": 0})
+        sizes = cell_sizes(settings, len(names), len(series[0].times))
+        out = blank([*PATH_VARIABLES, "status", "selected_quantile"], 1, sizes)
+        compute_cells([series], out, {}, settings, store.settings.rule)
+        note = f"The store has no result for {':'.join(ordered)}, so its level was selected just now."
+        return self._record(
+            series, settings, Status(out["status"][0]), float(out["selected_quantile"][0]), [note], guessed
+        )
+
+    def _record(self, series: list[Series], settings: PathSettings, *outcome: Any) -> Record:
+        times, store = series[0].times.view(self._store.plan.times.dtype), self._store
+        return Record(series, times, settings, store.attrs["values"], store.settings.data.base, *outcome)
