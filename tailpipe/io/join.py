@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tailpipe.errors import InputError
-from tailpipe.io.limits import check_shape, check_sparse
+from tailpipe.io.limits import check_filled_shape
 from tailpipe.io.table import Part
 from tailpipe.messages import worded
 from tailpipe.text import listed, quoted
@@ -41,8 +41,7 @@ def join(parts: Sequence[Part]) -> Part:
         )
     times = np.unique(np.concatenate([part.times for part in parts]))
     places = {name: at for at, name in enumerate(dict.fromkeys(name for part in parts for name in part.names))}
-    check_shape(len(times), len(places))
-    check_sparse(len(times) * len(places), sum(part.values.nbytes for part in parts))
+    check_filled_shape(len(times), len(places), sum(part.values.nbytes for part in parts))
     values = np.full((len(times), len(places)), np.nan)
     for number, part in enumerate(parts):
         block = np.ix_(np.searchsorted(times, part.times), np.array([places[name] for name in part.names]))

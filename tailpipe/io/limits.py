@@ -38,9 +38,10 @@ def check_shape(rows: int, columns: int, most: int = MAX_FIELDS) -> None:
         raise InputError(f"{rows:,} rows of {columns:,} columns are past the limit of {most:,} fields; keep fewer")
 
 
-def check_sparse(fields: int, input_bytes: int) -> None:
-    """Refuse a large table that is out of all proportion to the input that describes it."""
-    if fields > max(SPARSE_ALLOWANCE, MAX_EXPANSION * input_bytes / 8):
+def check_filled_shape(rows: int, columns: int, input_bytes: int) -> None:
+    """Refuse a table that is too large, in itself or for the input that describes it."""
+    check_shape(rows, columns)
+    if (fields := rows * columns) > max(SPARSE_ALLOWANCE, MAX_EXPANSION * input_bytes / 8):
         raise InputError(
             f"it would fill {fields:,} fields, past the limit for so little data, so nearly all are empty or alike; "
             "keep only the rows and series that have values"

@@ -34,8 +34,7 @@ def object_table(item: Any, settings: ReadSettings) -> tuple[Table, ReadSettings
     elif hasattr(item, "__array__") and np.ndim(item) == 2:
         array = np.asanyarray(item)  # pandas turns masked values into NaN
         frame = pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False), copy=False)
-        if settings.layout is None:
-            settings = replace(settings, layout="wide")
+        settings = replace(settings, layout=settings.layout or "wide")
     else:
         raise InputError("this cannot be read; give a path, a URL, a pandas, xarray or Arrow table, or a 2-d array")
     return frame_table(frame, settings), settings

@@ -199,7 +199,7 @@ def _from_bytes(data: bytes, source: str, stem: str, settings: ReadSettings, nes
             return _from_members(members, source, settings)
         sheets = excel.xlsx_sheets(members, settings.sheet)
     elif data.startswith(excel.XLS):
-        sheets = excel.xls_sheets(data, settings.sheet)
+        sheets = excel.workbook_sheets(data, settings.sheet)
     else:
         data = to_utf8(data, settings.encoding, notes)
         if not (sheets := html_tables(data, settings.sheet)):
@@ -242,9 +242,6 @@ def _described(part: Part, source: str, notes: list[str]) -> Part:
 
 
 def _summary(source: str, part: Part) -> str:
-    span = (
-        f" from {time_in_words(part.times[0])} to {time_in_words(part.times[-1])}"
-        if part.times.dtype.kind == "M"
-        else ""
-    )
+    first, last = map(time_in_words, part.times[[0, -1]])
+    span = f" from {first} to {last}" if part.times.dtype.kind == "M" else ""
     return f"{one_line(source, 300)}: {len(part.names):,} series in {counted(len(part.times), 'row')}{span}."

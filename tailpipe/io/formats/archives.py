@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import io
-import itertools
 import lzma
 import re
 import unicodedata
@@ -48,12 +47,9 @@ def _refusing_damage() -> Iterator[None]:
 
 def decompress(data: bytes) -> bytes:
     """Return the content of a compressed stream. Other data come back as they are."""
-    packed = len(data)
-    for layer in itertools.count():
-        opener = next((opener for magic, opener in STREAMS.items() if re.match(magic, data)), None)
-        if opener is None:
-            break
-        if layer == MOST_LAYERS:
+    packed, layers = len(data), 0
+    while opener := next((opener for magic, opener in STREAMS.items() if re.match(magic, data)), None):
+        if (layers := layers + 1) > MOST_LAYERS:
             raise InputError(f"it is compressed more than {MOST_LAYERS} times over; unpack it first")
         unpacked = io.BytesIO()
         with _refusing_damage(), opener(io.BytesIO(data)) as stream:

@@ -89,11 +89,10 @@ def _explain_status(error: urllib.error.HTTPError) -> _Failure:
     # Over https a proxy only passes bytes on, but over http the answer may be its own.
     unsure = error.url.lower().startswith("http:") and _uses_proxy(error.url)
     cause = f"the server or the proxy answered {status}" if unsure else f"the server answered {status}"
-    if error.code not in TEMPORARY_STATUSES:
-        return _Failure(cause, temporary=False)
-    if seconds := _seconds_to_wait(error.headers.get("Retry-After", "")):
+    temporary = error.code in TEMPORARY_STATUSES
+    if temporary and (seconds := _seconds_to_wait(error.headers.get("Retry-After", ""))):
         return _Failure(cause, f"try again in {seconds:,} s, as it asks", seconds <= LONGEST_PAUSE_SECONDS, seconds)
-    return _Failure(cause)
+    return _Failure(cause, temporary=temporary)
 
 
 def _status_text(status: int) -> str:

@@ -23,7 +23,7 @@ XLSX_MEMBER = "xl/workbook.xml"
 SPARSEST, STRAY_ALLOWANCE = 200, 8_000_000
 _ENTRY = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^>]*(?<!/)>""")
 
-Rows = list[list[str]]
+Rows = list[list[Any]]  # a blank row is an empty list
 
 
 def field_text(value: Any) -> str:
@@ -40,19 +40,14 @@ def field_text(value: Any) -> str:
 def xlsx_sheets(members: dict[str, bytes], wanted: str | None) -> dict[str, Rows]:
     """Return the rows of the wanted sheet, or of every sheet, of an unzipped xlsx workbook."""
     _check_extent(members)
-    sheets = _typed_rows(_zipped(members), wanted)
+    sheets = workbook_sheets(_zipped(members), wanted)
     misformatted = {name: _numbers_shown_as_dates(rows) for name, rows in sheets.items()}
     if any(misformatted.values()):  # without its styles, a workbook gives every date as the number that it stores
-        bare = _typed_rows(_zipped({name: members[name] for name in members if name != "xl/styles.xml"}), wanted)
+        bare = workbook_sheets(_zipped({name: members[name] for name in members if name != "xl/styles.xml"}), wanted)
         for name, places in misformatted.items():
             for row, column in places:
                 sheets[name][row][column] = bare[name][row][column]
-    return _as_text(sheets)
-
-
-def xls_sheets(data: bytes, wanted: str | None) -> dict[str, Rows]:
-    """Return the rows of the wanted sheet, or of every sheet, of an xls workbook."""
-    return _as_text(_typed_rows(data, wanted))
+    return sheets
 
 
 def _zipped(members: dict[str, bytes]) -> bytes:
@@ -79,7 +74,7 @@ def _check_extent(members: dict[str, bytes]) -> None:
             check_shape(rows, columns, MAX_SHEET_FIELDS)
 
 
-def _numbers_shown_as_dates(rows: list[list[Any]]) -> list[tuple[int, int]]:
+def _numbers_shown_as_dates(rows: Rows) -> list[tuple[int, int]]:
     """Find the dates in columns of numbers. They are numbers that were given a date's format by mistake."""
     places = []
     filled = [at for at, row in enumerate(rows) if row]
@@ -96,12 +91,9 @@ def _numbers_shown_as_dates(rows: list[list[Any]]) -> list[tuple[int, int]]:
     return places
 
 
-def _as_text(sheets: dict[str, list[list[Any]]]) -> dict[str, Rows]:
-    return {name: [row and list(map(field_text, row)) for row in rows] for name, rows in sheets.items()}
-
-
 def sheet_grid(sheets: dict[str, Rows], notes: list[str]) -> Grid:
     """Return the grid of the one sheet that holds a table."""
+    sheets = {name: [list(map(field_text, row)) for row in rows] for name, rows in sheets.items()}
     ranks = {name: sheet_rank(rows) for name, rows in sheets.items()}
     best = [name for name, rank in ranks.items() if rank == max(ranks.values())]
     if not best or (len(best) > 1 and not ranks[best[0]]):
@@ -117,8 +109,8 @@ def sheet_grid(sheets: dict[str, Rows], notes: list[str]) -> Grid:
     return replace(Grid.from_rows([rows[at] for at in kept]), lines=np.add(kept, 1))
 
 
-def _typed_rows(data: bytes, wanted: str | None) -> dict[str, list[list[Any]]]:
-    """Return the values of each wanted sheet. A blank row is an empty list."""
+def workbook_sheets(data: bytes, wanted: str | None) -> dict[str, Rows]:
+    """Return the rows of the wanted sheet, or of every sheet, of a workbook's file."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
@@ -138,7 +130,7 @@ def _typed_rows(data: bytes, wanted: str | None) -> dict[str, list[list[Any]]]:
 
 
 def sheet_rank(rows: Rows) -> int:
-    """Rank a sheet: 2 for a dated table, 1 for other numbers, 0 for notes."""
+    """Rank a sheet of text: 2 for a dated table, 1 for other numbers, 0 for notes."""
     rows = [row for row in rows if row]
     numeric = [rows[at] for at in sample_rows(len(rows)) if any(map(is_number, rows[at]))]
     dated = sum(any(map(is_date, row)) for row in numeric)

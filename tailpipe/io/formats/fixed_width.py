@@ -56,7 +56,7 @@ def spaced_grid(text: str) -> Grid:
             for row in placed.values()
             for field in row
         ):
-            if not any(is_date(token[2]) for at in data for token in rows[at][:2]) and width > 30:
+            if not dated and width > 30:
                 raise InputError(
                     "it is not one row per date: its lines hold many values and no date; "
                     "download or convert it to a table with a column of dates"
@@ -104,8 +104,8 @@ def _heading(line: str, row: list[Token], spans: np.ndarray, width: int) -> list
     if len(single) > 1 and mentions(single[1], TIME) and mentions(single[0], TIME) and len(single) == width + 1:
         return [" ".join(single[:2]), *single[2:]]  # Date Time, over fields that hold both
     wide = re.split(r" {2,}", line.strip())
-    if len(wide) == width or (len(single) == width and len(wide) == 1):
-        return wide if len(wide) == width else single
+    if len(wide) == width:
+        return wide
     if len(wide) > 1 and len(spans) == width:
         return _place(row, spans)
     return single if len(single) <= width else [line.strip()]

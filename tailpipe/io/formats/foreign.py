@@ -1,6 +1,8 @@
 """Name the formats that are not read, so that a sound file is not called damaged."""
 
 import re
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from tailpipe.errors import InputError
 
@@ -60,24 +62,20 @@ _ZIPPED = (
 
 def refuse_foreign_binary(data: bytes) -> None:
     """Refuse a binary file of a known format that is not read."""
-    for start, kind, cure in _BINARY:
-        if re.match(start, data[:1000], re.DOTALL):
-            raise _not_read(kind, cure)
+    _refuse_any(_BINARY, lambda start: re.match(start, data[:1000], re.DOTALL))
 
 
 def refuse_foreign_text(data: bytes) -> None:
     """Refuse UTF-8 text of a known format that is not a table."""
-    for start, kind, cure in _TEXT:
-        if re.match(start, data[:1000], re.DOTALL | re.IGNORECASE):
-            raise _not_read(kind, cure)
+    _refuse_any(_TEXT, lambda start: re.match(start, data[:1000], re.DOTALL | re.IGNORECASE))
 
 
 def refuse_foreign_zip(members: dict[str, bytes]) -> None:
     """Refuse a document that is a zip archive only in form."""
-    for name, kind, cure in _ZIPPED:
-        if any(re.fullmatch(name, member) for member in members):
-            raise _not_read(kind, cure)
+    _refuse_any(_ZIPPED, lambda name: any(re.fullmatch(name, member) for member in members))
 
 
-def _not_read(kind: str, cure: str) -> InputError:
-    return InputError(f"it is {kind}, which tailpipe does not read; {cure}")
+def _refuse_any(formats: Iterable[tuple[Any, str, str]], has_sign: Callable[[Any], object]) -> None:
+    for sign, kind, cure in formats:
+        if has_sign(sign):
+            raise InputError(f"it is {kind}, which tailpipe does not read; {cure}")

@@ -13,7 +13,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.formats.frames import wanted_variables
-from tailpipe.io.limits import check_bytes, check_shape, check_sparse
+from tailpipe.io.limits import check_bytes, check_filled_shape
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import one_line
 
@@ -69,8 +69,7 @@ def _parquet(data: bytes) -> pd.DataFrame:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-    check_shape(file.metadata.num_rows, file.metadata.num_columns)
-    check_sparse(file.metadata.num_rows * file.metadata.num_columns, len(data))
+    check_filled_shape(file.metadata.num_rows, file.metadata.num_columns, len(data))
     check_bytes(sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)))
     return file.read().to_pandas(date_as_object=False)
 
@@ -83,8 +82,7 @@ def _arrow(data: bytes) -> pd.DataFrame:
     batches, rows = [], 0
     for batch in stored:
         rows += batch.num_rows
-        check_shape(rows, batch.num_columns)
-        check_sparse(rows * batch.num_columns, len(data))
+        check_filled_shape(rows, batch.num_columns, len(data))
         batch.validate(full=True)  # the format is mapped, not parsed, so damage would otherwise crash the process
         batches.append(batch)
     return pa.Table.from_batches(batches, reader.schema).to_pandas(date_as_object=False)
@@ -93,8 +91,6 @@ def _arrow(data: bytes) -> pd.DataFrame:
 def _loaded(opened: xr.Dataset, file_bytes: int, settings: ReadSettings) -> xr.Dataset:
     with opened:
         wanted = wanted_variables(opened, settings)
-        fields = sum(variable.size for variable in wanted.variables.values())
-        check_shape(fields, 1)
-        check_sparse(fields, file_bytes)
+        check_filled_shape(sum(variable.size for variable in wanted.variables.values()), 1, file_bytes)
         wanted.load()
         return wanted.assign_coords({dim: wanted[dim].to_numpy() for dim in wanted.dims if dim in wanted.coords})

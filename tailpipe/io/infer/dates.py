@@ -89,9 +89,9 @@ def _localized(clock: np.ndarray, zone: str, table: Table, rows: np.ndarray) -> 
         local = naive.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     if local.hasnans:
         odd = np.flatnonzero(local.isna())
-        filled = [[not is_missing(text) for text in texts(column.fields, rows[odd])] for column in table.columns]
-        numeric = [own for own, column in zip(filled, table.columns, strict=True) if _has_numbers(column.fields)]
-        if (valued := np.array(numeric, dtype=bool).reshape(-1, len(odd)).any(axis=0)).any():
+        numeric = [column.fields for column in table.columns if _has_numbers(column.fields)]
+        filled = [[not is_missing(text) for text in texts(fields, rows[odd])] for fields in numeric]
+        if (valued := np.array(filled, dtype=bool).reshape(-1, len(odd)).any(axis=0)).any():
             row = odd[valued.argmax()]
             raise InputError(
                 f"{table.where(rows[row])}: clocks in {zone} skip or repeat {naive[row]}; "
@@ -187,7 +187,8 @@ def _from_numbers(fields: Fields, time_format: str, table: Table) -> np.ndarray:
     numbers = np.asarray(pc.replace_substring(fields, ",", ".").cast(pa.float64()))
     if time_format == "excel":
         # Before day 61 Excel counts a 29 February 1900 that never was.
-        numbers, unit, grain = numbers - EXCEL_1970 + (numbers < 61), DAY, SECOND
+        numbers, unit = numbers - EXCEL_1970 + (numbers < 61), DAY
+        grain = 10**6 if matching(fields, "[.,][0-9]{10}").any() else SECOND  # ten decimals of a day give milliseconds
     else:  # seconds, milliseconds, microseconds or nanoseconds, by size
         powers = np.searchsorted([1e10, 1e13, 1e16], numbers)
         seconds = numbers / 1000.0**powers
@@ -203,8 +204,6 @@ def _from_numbers(fields: Fields, time_format: str, table: Table) -> np.ndarray:
         with suppress(pa.ArrowInvalid):  # more digits than a float has
             return np.asarray(fields.cast(pa.int64()))
     whole = np.floor(numbers)
-    if time_format == "excel":  # ten decimals of a day give milliseconds; with fewer, round to the second
-        grain = 10**6 if matching(fields, "[.,][0-9]{10}").any() else SECOND
     return whole.astype(np.int64) * unit + np.round((numbers - whole) * unit / grain).astype(np.int64) * grain
 
 

@@ -20,7 +20,7 @@ from tailpipe.io.infer.spellings import is_clock, is_date, is_interval
 from tailpipe.io.infer.time_columns import ColumnSample, holds_dates
 from tailpipe.io.infer.vocabulary import mentions, plain
 from tailpipe.io.join import place_values
-from tailpipe.io.limits import check_shape, check_sparse
+from tailpipe.io.limits import check_filled_shape
 from tailpipe.io.table import Column, Part, Table, count_distinct, distinct_and_places, find_column, sample_rows, texts
 from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
@@ -143,12 +143,8 @@ class _Layout:
         rows = sample_rows(len(self.stamps))
         times, values = pd.DatetimeIndex(self.stamps[rows]), self.numbers.peek(column, rows)
         parts = (times.year, times.year % 100, times.month, times.day, times.day_of_year, times.hour, times.minute)
-        weekdays = (
-            times.day_of_week,
-            times.day_of_week + 1,
-            (times.day_of_week + 1) % 7,
-            (times.day_of_week + 1) % 7 + 1,
-        )
+        since_monday, since_sunday = times.day_of_week, (times.day_of_week + 1) % 7
+        weekdays = (since_monday, since_monday + 1, since_sunday, since_sunday + 1)
         matches = (np.mean(values == part) > 0.8 for part in (*parts, *weekdays))
         return any(matches) or bool((abs(self._steps(column)) == 1).all())
 
@@ -211,8 +207,7 @@ class _Layout:
             spellings = [f"{spellings[pair // len(suffixes)]} {suffixes[pair % len(suffixes)]}" for pair in pairs]
         tidied = [tidy(name) for name in spellings]
         places = {name: at for at, name in enumerate(dict.fromkeys(tidied))}
-        check_shape(len(self.times), len(places))
-        check_sparse(len(self.times) * len(places), 32 * len(codes))
+        check_filled_shape(len(self.times), len(places), 32 * len(codes))
         if len(places) < len(tidied):
             codes = np.array([places[name] for name in tidied])[codes]
         if "" in places:
@@ -244,8 +239,9 @@ class _Layout:
             raise InputError(worded("no close was found among open, high, low and close; give {value_column}"))
         else:
             chosen = [(column.name, column) for column in numeric]
-            if self.table.typed and not long and (settings.layout == "wide" or not self.table.ticker):
+            if not long:
                 self._refuse_own_dates(numeric)
+            if self.table.typed and not long and (settings.layout == "wide" or not self.table.ticker):
                 return chosen
             if long or self.table.ticker:
                 chosen = [pair for pair in chosen if self._filled(pair[1])] or chosen
@@ -253,8 +249,6 @@ class _Layout:
             stated = [pair for pair in chosen if pair[1] not in others and pair[0]]
             if len(stated) == 1 and (long or all(map(self._is_attribute, others))):
                 chosen = stated
-            if not long:
-                self._refuse_own_dates(numeric)
         if long and len(chosen) > 1:
             raise InputError(
                 f"the values of this long table may be in {listed((column.title for _, column in chosen))}; "
@@ -281,13 +275,12 @@ class _Layout:
 
     def _bars(self, numeric: list[Column], codes: np.ndarray | None) -> list[tuple[str, Column]]:
         """Return the closing column of each instrument if the table holds price bars, and otherwise nothing."""
-        if self.settings.layout in ("wide", "transposed"):
+        layout = self.settings.layout
+        if layout in ("wide", "transposed"):
             return []
         if closes := closes_by_header([column for column in numeric if self._filled(column)]):
             return list(closes.items())
-        may_guess = self.settings.layout == "ohlc" or (
-            not self.table.typed and (self.table.time or self.settings.layout)
-        )
+        may_guess = layout == "ohlc" or (not self.table.typed and (self.table.time or layout))
         if not (may_guess and 4 <= len(numeric) <= MOST_COLUMNS):
             return []
         rows = np.arange(len(self.slots)) if codes is None else np.flatnonzero(codes == np.bincount(codes).argmax())

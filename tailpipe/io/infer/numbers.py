@@ -110,11 +110,10 @@ class Numbers:
         """Return some of a column's numbers without refusing stray words, as the column may never be needed."""
         order = np.argsort(rows)
         try:
-            return self.read(Column(take_rows(column.fields, rows[order]), column.number))[np.argsort(order)]
+            values = self.read(Column(take_rows(column.fields, rows[order]), column.number))
         except InputError:
-            return np.array([_digits_as_float(field, self.mark) for field in texts(column.fields, rows[order])])[
-                np.argsort(order)
-            ]
+            values = np.array([_digits_as_float(field, self.mark) for field in texts(column.fields, rows[order])])
+        return values[np.argsort(order)]
 
     def _cast(self, column: Column) -> Fields | None:
         """Convert a column at once if its numbers are as a program writes them, and otherwise return None."""

@@ -163,14 +163,10 @@ def _numeric_rows(grid: Grid, samples: list[ColumnSample]) -> np.ndarray:
     for at, row in zip(found[:NEAR], grid.rows(found[:NEAR]), strict=True):
         written = [field for field in row if field]
         counting = at == 0 and len(written) > 1 and written == [str(n) for n in range(len(written))]  # pandas' names
-        has_word = any(is_word(row[column]) for column in numeric)
-        if not counting and not (has_word and (at == 0 or not anchors[at + 1 : at + 2].all() or written[0][0] == "#")):
+        has_word, runs_on = any(is_word(row[column]) for column in numeric), anchors[at + 1 : at + 2].all()
+        if not counting and not (has_word and (at == 0 or not runs_on or written[0][0] == "#")):
             break
-        if (
-            has_word
-            and any(re.fullmatch(r"-?\d+[.,]\d+", field) for field in written)
-            and anchors[at + 1 : at + 2].all()
-        ):
+        if has_word and runs_on and any(re.fullmatch(r"-?\d+[.,]\d+", field) for field in written):
             break  # data with a stray word, to be reported as such
         anchors[at] = False
     for at, row in zip(found[-10:], grid.rows(found[-10:]), strict=True):

@@ -92,11 +92,10 @@ def holds_dates(sample: ColumnSample, date_format: str | None = None) -> bool:
     present = [field for field in sample.fields if not is_missing(field)]
     if 2 * sum(map(is_date, present)) > sum(bool(re.search(r"\d", field)) for field in present):
         return True
+    numbers = _numbers(present)
     if _names_time(sample.label):
-        return bool(date_format) or (
-            len(numbers := _numbers(present)) > 0 and bool(np.median(numbers) >= EXCEL_RANGE[0])
-        )
-    numbers = _numbers(present)[:40]
+        return bool(date_format or (len(numbers) and np.median(numbers) >= EXCEL_RANGE[0]))
+    numbers = numbers[:40]
     steps = np.diff(numbers)
     if len(steps) <= 3 or abs(np.sign(steps).sum()) < len(steps):
         return False
@@ -185,21 +184,22 @@ def _number_format(fields: list[str]) -> str | None:
     def most(mask: np.ndarray) -> bool:
         return bool(2 * mask.sum() > len(numbers))
 
+    def within(low: float, high: float) -> np.ndarray:
+        return (numbers >= low) & (numbers <= high)
+
     whole = numbers % 1 == 0
-    if most(whole & (numbers >= 1700) & (numbers <= 2200)):
+    if most(whole & within(1700, 2200)):
         return "%Y"
-    six = numbers[whole & (numbers >= 180_001) & (numbers <= 220_012)]
+    six = numbers[whole & within(180_001, 220_012)]
     if 2 * len(six) > len(numbers) and np.isin(six % 100, range(1, 13)).mean() > 0.9:
         if len(set(six)) <= 12 and np.isin(six // 100 % 100, range(1, 13)).all():
             raise InputError(f"'{six[0]:.0f}' may be a month or a day; " + worded("give {date_format=%Y%m} or %y%m%d"))
         return "%Y%m"
-    if most((numbers >= EXCEL_RANGE[0]) & (numbers <= EXCEL_RANGE[1])) and not any(
-        re.fullmatch(r"0\d{5}", field) for field in fields
-    ):
+    if most(within(*EXCEL_RANGE)) and not any(re.fullmatch(r"0\d{5}", field) for field in fields):
         return "excel"
     if _all_spelled(fields, f"{_YEAR}{_MONTH}{_DAY}([01][0-9]|2[0-3])"):  # as Unix times they would lie after 2030
         return "%Y%m%d%H"
-    if most(np.any([(numbers >= low) & (numbers <= high) for low, high in UNIX_RANGES], axis=0)):
+    if most(np.any([within(low, high) for low, high in UNIX_RANGES], axis=0)):
         return "unix"
     return "packed" if _mostly_dates(fields, packed=True) else None
 
@@ -207,15 +207,11 @@ def _number_format(fields: list[str]) -> str | None:
 def _numeric_dates(sample: ColumnSample, named: bool) -> str | None:
     """Return the format of numbers that are dates: their heading says so, or they only rise or only fall."""
     numbers = _numbers(sample.fields)
-    if named:
-        return _number_format(sample.fields)
-    spelled = _number_format(sample.fields) if len(numbers) > 2 else None
-    if spelled == "%Y%m" and not sample.label:
+    spelled = _number_format(sample.fields) if named or len(numbers) > 2 else None
+    if named or spelled == "%Y%m%d%H" or (spelled == "%Y%m" and not sample.label):
         return spelled
     year = f"({_YEAR}|[0-9]{{2}})" if mentions(sample.label, words.TIME) else _YEAR
     if spelled == "packed" and _all_spelled(sample.fields, f"({_DAY}{_MONTH}|{_MONTH}{_DAY}){year}"):
-        return spelled
-    if spelled == "%Y%m%d%H":
         return spelled
     steps = np.diff(numbers)
     short = f"({_DAY}{_MONTH}|{_MONTH}{_DAY})[0-9]{{2}}|[0-9]{{2}}{_MONTH}{_DAY}"
