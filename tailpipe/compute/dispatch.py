@@ -26,6 +26,7 @@ log = logging.getLogger("tailpipe")
 _BLOCKS_PER_THREAD = 3  # submitted at a time, which bounds the graph and the memory of client and workers
 _CRASHES_IN_A_ROW = 20  # with more than this, beyond the blocks submitted at one time, no single cell is to blame
 _HOW_TO_RESUME = "Finished cells are kept; " + SAME_AGAIN + " to go on"
+_WORKERS_KEEP_DYING = "workers keep dying; see their logs and memory limit. " + _HOW_TO_RESUME
 
 
 def dispatch(
@@ -53,13 +54,8 @@ def dispatch(
             suspects += np.array_split(crashed[0], 2)
         elif crashed:
             if on_crash is None:
-                raise _workers_keep_dying()
+                raise RunError(_WORKERS_KEEP_DYING)
             yield from submitter.run(iter(crashed), 1, on_crash, None)
-
-
-def _workers_keep_dying() -> RunError:
-    """Return the error for workers that die whichever cells they are given."""
-    return RunError("workers keep dying; see their logs and memory limit. " + _HOW_TO_RESUME)
 
 
 class _Submitter:
@@ -121,7 +117,7 @@ class _Submitter:
                     except KilledWorker:
                         self._crashes += 1
                         if crashed is None or self._crashes > self._most_submitted + _CRASHES_IN_A_ROW:
-                            raise _workers_keep_dying() from None
+                            raise RunError(_WORKERS_KEEP_DYING) from None
                         if not crashed and count + len(submitted) > 1:
                             log.warning("workers died on some cells, which will be tried again alone.")
                         crashed.append(submitted[future])

@@ -9,9 +9,9 @@ import re
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from ipaddress import ip_address
 from itertools import count
@@ -146,23 +146,21 @@ class WorkerJobs:
         return "it left no log"
 
 
-@contextmanager
-def queued_jobs(profile: Profile, wanted: int, address: str, keys: Security | None) -> Iterator[WorkerJobs]:
-    """Provide the worker jobs for the scheduler at `address`. On leaving, cancel them and remove their TLS keys."""
-    with ExitStack() as stack:
-        folder = profile.keys_parent
-        try:
-            profile.logs.mkdir(parents=True, exist_ok=True)
-            if keys:
-                folder.mkdir(parents=True, exist_ok=True)
-                private = tempfile.TemporaryDirectory(prefix="keys-", dir=folder, ignore_cleanup_errors=True)
-                folder = Path(stack.enter_context(private))
-                write_keys(keys, folder)
-        except OSError as error:
-            raise RunError(
-                f"cannot write to {error.filename or folder}: {error.strerror}; set log_directory in {profile.path}"
-            ) from None
-        jobs = WorkerJobs(profile, wanted, lambda name: profile.script(address, name, folder))
-        stack.callback(jobs.close)
-        log.info("Submitting %s for %s; logs go to %s.", counted(wanted, "job"), address, profile.logs)
-        yield jobs
+def start_jobs(stack: ExitStack, profile: Profile, wanted: int, address: str, keys: Security | None) -> WorkerJobs:
+    """Return the worker jobs for the scheduler at `address`. `stack` cancels them and removes their TLS keys."""
+    folder = profile.keys_parent
+    try:
+        profile.logs.mkdir(parents=True, exist_ok=True)
+        if keys:
+            folder.mkdir(parents=True, exist_ok=True)
+            private = tempfile.TemporaryDirectory(prefix="keys-", dir=folder, ignore_cleanup_errors=True)
+            folder = Path(stack.enter_context(private))
+            write_keys(keys, folder)
+    except OSError as error:
+        raise RunError(
+            f"cannot write to {error.filename or folder}: {error.strerror}; set log_directory in {profile.path}"
+        ) from None
+    jobs = WorkerJobs(profile, wanted, lambda name: profile.script(address, name, folder))
+    stack.callback(jobs.close)
+    log.info("Submitting %s for %s; logs go to %s.", counted(wanted, "job"), address, profile.logs)
+    return jobs

@@ -23,7 +23,7 @@ from distributed import Client, LocalCluster, Nanny, Security
 from distributed.system import MEMORY_LIMIT
 from distributed.versions import VersionMismatchWarning
 
-from tailpipe.compute.cluster.batch_jobs import queued_jobs
+from tailpipe.compute.cluster.batch_jobs import start_jobs
 from tailpipe.compute.cluster.cores import usable_cores
 from tailpipe.compute.cluster.dask_internals import kill_and_close, worker_names
 from tailpipe.compute.cluster.open_files import fit_workers
@@ -71,7 +71,7 @@ def connect(where: WhereSettings, cells: int) -> Iterator[Connection]:
     No more workers are started than there are `cells` to compute, unless --workers asks for them.
     """
     with ExitStack() as stack:
-        stack.enter_context(_dask_silenced())
+        _silence_dask(stack)
         if where.scheduler or where.scheduler_file:
             yield Connection(_join_scheduler(stack, where))
         elif where.cluster:
@@ -84,7 +84,7 @@ def _start_local_workers(stack: ExitStack, workers: int) -> Connection:
     """Start a scheduler and worker processes on loopback. `stack` stops them when it closes."""
     workers = fit_workers(workers)
     log.info("Starting %s.", counted(workers, "local worker"))
-    stack.enter_context(_main_not_reimported())
+    _hide_main_from_workers(stack)
     # Loopback keeps out other hosts, but not the other users of a shared one.
     keys = temporary_keys() if find_spec("cryptography") else None
     cluster = _start_scheduler(stack, _LOOPBACK, 0, keys)
@@ -129,7 +129,7 @@ def _start_queued_workers(stack: ExitStack, profile: Profile, cells: int) -> Con
     cluster = _start_scheduler(stack, profile.host, profile.port, keys)
     client = _open_client(stack, cluster.scheduler_address, keys)
     wanted = min(profile.jobs, math.ceil(cells / profile.options["cores"]))
-    jobs = stack.enter_context(queued_jobs(profile, wanted, cluster.scheduler_address, keys))
+    jobs = start_jobs(stack, profile, wanted, cluster.scheduler_address, keys)
     return Connection(client, lambda: jobs.replenish(worker_names(cluster)))
 
 
@@ -210,36 +210,29 @@ def _close_on_exit(stack: ExitStack, close: Callable[[], object]) -> None:
             close()
 
 
-@contextmanager
-def _dask_silenced() -> Iterator[None]:
-    """Hide Dask's log, unless tailpipe's is at DEBUG.
+def _silence_dask(stack: ExitStack) -> None:
+    """Hide Dask's log until `stack` closes, unless tailpipe's is at DEBUG.
 
     Dask logs tracebacks for faults that a run either survives or reports in its own words.
     """
     names = [name for name in list(logging.root.manager.loggerDict) if name.startswith(("distributed", "tornado"))]
-    handlers = {logger: (logger.handlers, logger.propagate) for logger in map(logging.getLogger, [*names, "asyncio"])}
     if not log.isEnabledFor(logging.DEBUG):
-        for logger in handlers:
-            logger.handlers, logger.propagate = [logging.NullHandler()], False
-    try:
-        yield
-    finally:
-        for logger, before in handlers.items():
-            logger.handlers, logger.propagate = before
+        for logger in map(logging.getLogger, [*names, "asyncio"]):
+            _set_until_exit(stack, logger, handlers=[logging.NullHandler()], propagate=False)
 
 
-@contextmanager
-def _main_not_reimported() -> Iterator[None]:
-    """Keep new worker processes from importing the user's script.
+def _hide_main_from_workers(stack: ExitStack) -> None:
+    """Keep new worker processes from importing the user's script, until `stack` closes.
 
     They need nothing from it, and importing a script that has no `__main__` guard would run it again.
     """
-    main = sys.modules["__main__"]
-    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec
+    _set_until_exit(stack, sys.modules["__main__"], __spec__=ModuleSpec("__main__", None))
+
+
+def _set_until_exit(stack: ExitStack, target: object, **attributes: object) -> None:
+    for name, value in attributes.items():
+        stack.callback(setattr, target, name, getattr(target, name, None))
+        setattr(target, name, value)
 
 
 @contextmanager
