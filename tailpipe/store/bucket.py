@@ -51,11 +51,9 @@ class Bucket:
         return {entry["name"].rsplit("/", 1)[-1]: entry for entry in found if not entry["name"].endswith("/")}
 
     def get(self, key: str) -> bytes | None:
-        try:
-            with _as_os_error():
-                return bytes(self._files.cat_file(f"{self.url}/{key}"))
-        except FileNotFoundError:
-            return None
+        with suppress(FileNotFoundError), _as_os_error():
+            return bytes(self._files.cat_file(f"{self.url}/{key}"))
+        return None
 
     def put(self, key: str, data: bytes, replace: bool = True, sync: bool = False) -> None:
         """Write an object. S3 has made it durable by the time that it answers, so `sync` adds nothing."""

@@ -11,6 +11,7 @@ import time
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -76,15 +77,6 @@ def size_of(stamps: list[str]) -> int:
 def block_manifest(row: int, column: int) -> str:
     """Name the manifest of the block at this place among the blocks."""
     return f"cells.{row}.{column}"
-
-
-def read_manifest(location: Location, name: str) -> Manifest:
-    """Return a manifest, or raise DamageError."""
-    key = f"{MANIFESTS}/{name}"
-    text = location.get(key)
-    if text is None or not is_sealed(text) or (document := json.loads(text))["name"] != name:
-        raise DamageError(location.name, key, fault_of(text))
-    return dict(document["files"])
 
 
 def write_manifest(location: Location, name: str, manifest: Manifest, **options: bool) -> None:
@@ -153,6 +145,11 @@ class CheckedFiles:
                 found.setdefault(self.manifest_of(key), []).append(key)
         return found
 
+    @cached_property
+    def layout_files(self) -> set[str]:
+        """The files of the layout that the root's metadata call for."""
+        return set(self.possible(cells=False)[LAYOUT])
+
     def _is_of_cells(self, array: str) -> bool:
         dims = self.nodes.get(array, {}).get("dimension_names", [])
         return dims[:2] == ["pair", "window"] and array not in ALERT_VARIABLES
@@ -169,9 +166,13 @@ class CheckedFiles:
         return ALERTS if chunk and array in ALERT_VARIABLES else STATE_MANIFESTS.get(key, LAYOUT)
 
     def manifest(self, name: str) -> Manifest:
-        """Read a manifest anew."""
-        self._manifests[name] = manifest = read_manifest(self.unchecked, name)
-        return manifest
+        """Read a manifest anew, or raise DamageError."""
+        key = f"{MANIFESTS}/{name}"
+        text = self.unchecked.get(key)
+        if text is None or not is_sealed(text) or (document := json.loads(text))["name"] != name:
+            raise DamageError(self.name, key, fault_of(text))
+        self._manifests[name] = document["files"]
+        return dict(document["files"])
 
     def children(self, key: str = "") -> list[str]:
         return self.unchecked.children(key)
@@ -204,21 +205,13 @@ class CheckedFiles:
 
     def _read(self, key: str, name: str, known: Manifest | None) -> bytes | None:
         manifest = known if known and key in known else self.manifest(name)
-        needed = name == LAYOUT and self._is_described(key)  # whatever the manifest says, which may be out of date
+        needed = name == LAYOUT and key in self.layout_files  # whatever the manifest says, which may be out of date
         if key not in manifest and not needed:
             return None
         data, stamps = self.unchecked.get(key), manifest.get(key, [_ABSENT])
         if stamp(data) not in stamps or (needed and data is None):
             raise DamageError(self.name, key, fault_of(data, size_of(stamps) or None))
         return data
-
-    def _is_described(self, key: str) -> bool:
-        """Say whether the root's metadata call for this file of the layout."""
-        path, _, file = key.rpartition("/")
-        if path not in self.nodes or file == ROOT:
-            return path in self.nodes or key == CLAIM
-        corner = (int(at) * size for at, size in zip(file.split(".")[1:], self.chunk_shape(path), strict=True))
-        return all(at < size for at, size in zip(corner, self.nodes[path]["shape"], strict=True))
 
     def put(self, key: str, data: bytes) -> None:
         self.commit({key: data})

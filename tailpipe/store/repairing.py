@@ -118,24 +118,22 @@ def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
     """Put the store's plan together from what is left of it and from the user's input. The root's hashes prove it."""
     remains = Store(store.location.unchecked)
     remains.location = UnrecordedFiles(remains.location.unchecked, remains.location.root)  # the manifest may be lost
+    dated = "units" in store.location.nodes["window"]["attributes"]
 
     def read(name: str) -> np.ndarray | None:
         with suppress(DamageError):
-            return remains.read(name)
+            values = remains.read(name)
+            return values.view("M8[ns]") if dated and name.endswith("/time") else values
         return None
 
-    def plans() -> Iterator[Plan]:
-        for offered in (None, given) if given else (None,):
-            plan = offered() if offered else None
-            for panel, groups in product(_panels(store, read, plan), _groups(read, plan)):
-                yield Plan(panel, groups, store.settings)
-
-    for plan in plans():
-        if layout.is_plan_of(store.attrs, plan) and len(plan.groups) == store.shape[0]:
-            return plan
+    for offer in (None, given) if given else (None,):
+        offered = offer() if offer else None
+        for panel, groups in product(_panels(store, read, offered), _groups(read, offered)):
+            plan = Plan(panel, groups, store.settings)
+            if layout.is_plan_of(store.attrs, plan) and len(groups) == store.shape[0]:
+                return plan
     times = read(f"{store.attrs['input_group']}/time")
-    dated = "units" in store.location.nodes["window"]["attributes"]
-    period = "" if times is None else " from {} to {}".format(*map(time_label, _times(times, dated)[[0, -1]]))
+    period = "" if times is None else " from {} to {}".format(*map(time_label, times[[0, -1]]))
     raise DamageError(
         f"{store.location.name} is damaged: its stored input or labels are lost, and no cell was touched. Type the "
         f"command that made it with the whole history{period}, as it was then; or restore the store from a backup, "
@@ -143,16 +141,12 @@ def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
     )
 
 
-def _times(numbers: np.ndarray, dated: bool) -> np.ndarray:
-    return numbers.view("M8[ns]") if dated else numbers
-
-
 def _panels(store: Store, read: Callable[[str], np.ndarray | None], given: Plan | None) -> Iterator[xr.DataArray]:
     """Yield each panel that the stored one may have been. The given one may have more rows, and in another order."""
     group, nodes = store.attrs["input_group"], store.location.nodes
     rows, columns = nodes[f"{group}/values"]["shape"]
     values, times, series = (read(f"{group}/{name}") for name in ("values", "time", "series"))
-    all_times = [] if times is None else [_times(times, "units" in nodes["window"]["attributes"])]
+    all_times = [] if times is None else [times]
     all_series = [] if series is None else [series.tolist()]
     if given:
         starts = read("window_start")

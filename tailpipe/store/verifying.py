@@ -51,12 +51,6 @@ def blocks_of(store: Store) -> dict[str, tuple[slice, slice]]:
     }
 
 
-def manifest_names(store: Store, share: np.ndarray | None = None) -> list[str]:
-    """Name the manifests of a store, of its blocks only those with a cell in the mask `share`."""
-    blocks = [name for name, box in blocks_of(store).items() if share is None or share[box].any()]
-    return [LAYOUT, *([ALERTS, *STATE_MANIFESTS.values()] if store.settings.windows.window else []), *blocks]
-
-
 def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> Findings:
     """Check a store's files, of its cells only those in the mask `share`.
 
@@ -64,7 +58,8 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
     """
     files, findings = store.location, Findings()
     listing = cache(lambda folder: set(files.children(folder)))
-    described = files.possible(cells=False)[LAYOUT]
+    names = [LAYOUT, *([ALERTS, *STATE_MANIFESTS.values()] if store.settings.windows.window else [])]
+    names += [name for name, box in blocks_of(store).items() if share is None or share[box].any()]
 
     def note(name: str, damage: DamageError) -> None:
         findings.faults[damage.key] = damage.fault
@@ -76,7 +71,7 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
         except DamageError as damage:
             note(name, damage)
             return []
-        sizes = dict.fromkeys(described if name == LAYOUT else (), 0)
+        sizes = dict.fromkeys(files.layout_files if name == LAYOUT else (), 0)
         sizes |= {key: size_of(stamps) for key, stamps in manifest.items()}
         if any(len(stamps) > 1 for stamps in manifest.values()):
             findings.unsettled.add(name)
@@ -92,7 +87,7 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
     pool = ThreadPoolExecutor(_READERS)
     try:
         with files.reading():
-            for sizes in pool.map(check, manifest_names(store, share)):
+            for sizes in pool.map(check, names):
                 findings.files, findings.size = findings.files + len(sizes), findings.size + sum(sizes)
     finally:
         pool.shutdown(cancel_futures=True)
