@@ -108,7 +108,7 @@ def _judge(
     An alert is its pair, kind, reference, before, after and strength. `series` holds the move of each series
     concerned, its rarity, and whether it undoes the move before it.
     """
-    days: dict[int, dict[str, Any]] = defaultdict(lambda: {"date": "", "alerts": [], "series": {}})
+    days: dict[int, dict[str, Any]] = defaultdict(lambda: {"alerts": [], "series": {}})
     if "extreme_move" in kinds:
         for extreme in extreme_rows(plan, first_row - 1, rarity, status, threshold):  # the row before may be reversed
             _add_move(days, plan, extreme, threshold)

@@ -86,9 +86,7 @@ def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray)
 
 
 def window_alerts(results: xr.Dataset) -> list[dict[str, Any]]:
-    """Return the records of the alerts that compare windows, of every kind, oldest first."""
-    if "chi_alert" not in results:
-        return []
+    """Return the records of a rolling run's alerts that compare windows, of every kind, oldest first."""
     cells = results[[*ALERT_VARIABLES, *(compared for compared, _, _ in _KINDS.values())]].compute()
     cells = cells.expand_dims([dim for dim in ("pair", "window") if dim not in cells.dims]).transpose("window", "pair")
     values = {name: variable.to_numpy() for name, variable in cells.variables.items()}

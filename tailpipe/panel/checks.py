@@ -15,8 +15,6 @@ from tailpipe.panel.ticks import bad_ticks, jump_sizes
 from tailpipe.text import counted, listed
 from tailpipe.times import time_in_words
 
-__all__ = ["EVENT_KINDS", "KINDS", "Finding", "bad_ticks", "check_panel"]
-
 KINDS = (  # the gravest first
     "values",
     "placeholder",

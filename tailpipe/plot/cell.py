@@ -105,7 +105,7 @@ def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | No
     else:
         return explain_empty(ax, status_text(cell))
     fine = np.linspace(0, 1, 501)
-    if model and is_pair and (truth := model.angular_cdf(fine, settings_of(cell)["norm"])) is not None:
+    if (truth := _true_cdf(model, cell, fine)) is not None:
         ax.plot(fine, truth, **TRUE_LIMIT_STYLE)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     add_legend(ax, loc="upper left")
@@ -137,16 +137,16 @@ def plot_angular_density(
         return explain_empty(ax, "No observation lies above this level.")
     ax.stairs(np.histogram(angles, _BINS, density=True)[0], _BINS, fill=True, color=SKY, alpha=0.4, label="histogram")
     ax.plot(ANGLES, angular.density(angles, Runs([len(angles)]))[0], color=BLUE, linewidth=1.8, label="estimate")
-    if (
-        model
-        and len(cloud.shares) == 2
-        and (truth := model.angular_cdf(_BINS[1:], settings_of(cell)["norm"])) is not None
-    ):
+    if (truth := _true_cdf(model, cell, _BINS[1:])) is not None:
         # Averaged over the same bins, as a limiting density may be infinite at 0 and 1.
         ax.stairs(np.diff(truth, prepend=0) / np.diff(_BINS), _BINS, baseline=None, **TRUE_LIMIT_STYLE)
     ax.set(xlim=(-0.02, 1.02), ylim=(0, ax.get_ylim()[1] * 1.25))
     add_legend(ax, loc="upper center", ncols=2)
     return ax
+
+
+def _true_cdf(model: Model | None, cell: xr.Dataset, angles: np.ndarray) -> np.ndarray | None:
+    return model.angular_cdf(angles, settings_of(cell)["norm"]) if model and len(members(cell)) == 2 else None
 
 
 @documented(CELL)

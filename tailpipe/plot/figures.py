@@ -143,22 +143,19 @@ def plot_overview(results: xr.Dataset, figure: Figure | None = None) -> dict[str
     results = with_cell_dims(results)
     period = period_text(results["window_start"].to_numpy()[-1], results["window"].to_numpy()[-1])
     period = f"last window {period}" if is_rolling(results) else period
-    heading = f"Joint {Wording(results).short_tail}, {period}"
-    matrix = matrix_of(results)
-    if not matrix:
+    if matrix := matrix_of(results):
+        width, height = map_size(matrix)
+        if is_rolling(results):
+            wide, below = timeline_size(results)
+            figure = prepare_figure(figure, max(2 * width, wide), height + below + 0.4)
+            above, under = np.asarray(figure.subfigures(2, height_ratios=[height + 0.4, below]))
+            maps, axes = above.subplots(1, 2), {"timeline": plot_timeline(results, under.add_subplot())}
+        else:
+            figure = prepare_figure(figure, 2 * width, height + 0.4)
+            maps, axes = figure.subplots(1, 2), {}
+        axes = {"level": plot_level_map(results, maps[0]), "chi": plot_chi_map(results, maps[1]), **axes}
+    else:
         figure = prepare_figure(figure, *selections_size(results))
         axes = {"selections": plot_selections(results, figure.add_subplot())}
-        add_heading(figure, heading)
-        return axes
-    width, height = map_size(matrix)
-    if is_rolling(results):
-        wide, below = timeline_size(results)
-        figure = prepare_figure(figure, max(2 * width, wide), height + below + 0.4)
-        above, under = np.asarray(figure.subfigures(2, height_ratios=[height + 0.4, below]))
-        maps, axes = above.subplots(1, 2), {"timeline": plot_timeline(results, under.add_subplot())}
-    else:
-        figure = prepare_figure(figure, 2 * width, height + 0.4)
-        maps, axes = figure.subplots(1, 2), {}
-    axes = {"level": plot_level_map(results, maps[0]), "chi": plot_chi_map(results, maps[1]), **axes}
-    add_heading(figure, heading)
+    add_heading(figure, f"Joint {Wording(results).short_tail}, {period}")
     return axes

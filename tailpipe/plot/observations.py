@@ -67,10 +67,8 @@ def plot_loglog(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     settings, cloud = settings_of(cell), cloud_of(cell)
     title = "Unit Fréchet scale" if settings["margins"] == "rank" else "Sizes, log-log"
     names = short_names(cell)
-    if len(names) == 2:
-        ax = prepare_axes(ax, cell, title, names[0], names[1])
-    else:
-        ax = prepare_axes(ax, cell, title, "size of each member", "", members_size(len(names)))
+    labels = names if len(names) == 2 else ["size of each member", ""]
+    ax = prepare_axes(ax, cell, title, labels[0], labels[1], members_size(len(names)))
     if not cloud:
         return explain_empty(ax, status_text(cell))
     sizes, threshold = np.abs(cloud.points), float(cell["threshold"]) if status_of(cell) in WITH_LEVEL else None

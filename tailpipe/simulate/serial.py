@@ -1,5 +1,6 @@
 """Define stationary series whose rows depend on earlier ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -15,6 +16,11 @@ from tailpipe.simulate.polar import UniformAngle, from_polar
 _BURN_IN = 1000
 
 
+def _recursion(step: Callable[[float, float], float], shocks: np.ndarray, initial: float | None = None) -> np.ndarray:
+    """Run `step(last, shock)` down each column of the shocks. Without `initial`, a column begins with its first."""
+    return np.column_stack([list(accumulate(column, step, initial=initial)) for column in shocks.T.tolist()])
+
+
 @dataclass(frozen=True)
 class Autocorrelated(UniformAngle):
     """A Pareto radius and a uniform angle, independent of each other, each from a Gaussian AR(1)."""
@@ -23,10 +29,8 @@ class Autocorrelated(UniformAngle):
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         phi, fresh = self.phi, np.sqrt(1 - self.phi**2).item()
-        radial, angular = (
-            ndtr(list(accumulate(shocks, lambda last, shock: phi * last + fresh * shock)))
-            for shocks in rng.standard_normal((2, n)).tolist()
-        )
+        shocks = rng.standard_normal((2, n))
+        radial, angular = ndtr(_recursion(lambda last, shock: phi * last + fresh * shock, shocks.T)).T
         return from_polar(1 / radial, angular)
 
 
@@ -38,11 +42,7 @@ class MaxAutoregressive(Logistic):
     phi: float = parameter(0.5, between(0, 0.999))
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        columns = [
-            list(accumulate(shocks, lambda last, shock: max(self.phi * last, (1 - self.phi) * shock)))
-            for shocks in super().draw(rng, n).T.tolist()
-        ]
-        return np.column_stack(columns)
+        return _recursion(lambda last, shock: max(self.phi * last, (1 - self.phi) * shock), super().draw(rng, n))
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,5 @@ class Garch(Model):
         shocks = correlated_normals(rng, rows, 2, self.rho)
         shocks *= np.sqrt((self.nu - 2) / rng.chisquare(self.nu, (rows, 1)))
         news = (1 - self.common) * shocks**2 + self.common * (shocks**2).mean(axis=1, keepdims=True)
-        variances = [
-            list(accumulate(growths, lambda last, growth: floor + growth * last, initial=1.0))
-            for growths in (self.alpha * news[:-1] + self.beta).T.tolist()
-        ]
-        return np.asarray(shocks * np.sqrt(variances).T)[_BURN_IN:]
+        variances = _recursion(lambda last, growth: floor + growth * last, self.alpha * news[:-1] + self.beta, 1.0)
+        return np.asarray(shocks * np.sqrt(variances))[_BURN_IN:]

@@ -10,8 +10,9 @@ import pytest
 
 from tailpipe import read_panel
 from tailpipe.cli import main
-from tailpipe.panel.checks import bad_ticks, check_panel
+from tailpipe.panel.checks import check_panel
 from tailpipe.panel.prepare import prepare
+from tailpipe.panel.ticks import bad_ticks
 from tailpipe.settings.data import DataSettings
 
 
