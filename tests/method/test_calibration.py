@@ -7,6 +7,10 @@ import tailpipe
 from tests import naive
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 def independent(rng, n):
     radius, angle = 1 + rng.pareto(1, n), rng.random(n)
     return radius[:, None] * np.column_stack([angle, 1 - angle])
@@ -22,7 +26,7 @@ def mean_path(n, data_sets, **settings):
     return np.nanmean(paths)
 
 
-@pytest.mark.parametrize(("n", "expected"), [(10_000, 0.471), (3287, 0.419), (2260, 0.383), (1000, 0.278)])
+@pytest.mark.parametrize(("n", "expected"), [slow(10_000, 0.471), slow(3287, 0.419), slow(2260, 0.383), (1000, 0.278)])
 def test_replacement_lowers_the_path_and_drawing_without_does_not(n, expected):
     assert mean_path(n, 150, preset="paper") == pytest.approx(expected, abs=0.02)
     assert mean_path(n, 150, n0=500) == pytest.approx(0.5, abs=0.02)
@@ -34,7 +38,7 @@ def test_default_path_is_level_at_a_thousand_observations():
     assert np.nanmean(paths) == pytest.approx(0.5, abs=0.02)
 
 
-@pytest.mark.parametrize(("preset", "data_sets"), [("default", 7), ("paper", 3)])
+@pytest.mark.parametrize(("preset", "data_sets"), [("default", 7), slow("paper", 3)])
 def test_known_threshold_of_example_6_1_is_recovered(preset, data_sets):
     rng, levels = np.random.default_rng(2), []
     for _ in range(data_sets):

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,19 @@ PANEL, ROLLING = prices("ABC", 700), QUICK | {"window": 300, "step": 50}
 @pytest.fixture
 def store(tmp_path):
     return tmp_path / "s.zarr"
+
+
+@pytest.fixture(scope="module")
+def monitored(tmp_path_factory):
+    """Provide a function that puts at a path a new store of the first so many rows, each computed once."""
+    folder = tmp_path_factory.mktemp("monitored")
+
+    def monitored(store, rows=None):
+        if not (made := folder / str(rows)).exists():
+            tailpipe.monitor(PANEL[:rows], made, **ROLLING)
+        shutil.copytree(made, store)
+
+    return monitored
 
 
 def assert_as_one_run(store, panel, **settings):
@@ -37,8 +52,8 @@ def test_many_updates_equal_one_run(store, settings):
     assert_as_one_run(store, panel, **settings)
 
 
-def test_only_new_windows_are_computed_and_no_new_data_changes_nothing(store):
-    tailpipe.monitor(PANEL[:400], store, **ROLLING)
+def test_only_new_windows_are_computed_and_no_new_data_changes_nothing(store, monitored):
+    monitored(store, 400)
     update = tailpipe.monitor(PANEL[:510], store, **ROLLING)
     assert (update.new_rows, update.new_windows, update.computed_cells, update.revised_cells) == (110, 2, 6, 0)
     stamps = {path: path.stat().st_mtime_ns for path in store.rglob("*")}
@@ -48,17 +63,17 @@ def test_only_new_windows_are_computed_and_no_new_data_changes_nothing(store):
 
 
 @pytest.mark.parametrize("factor", [1.05, np.nan])
-def test_a_revision_recomputes_just_the_cells_it_touches(store, factor):
-    tailpipe.monitor(PANEL, store, **ROLLING)
+def test_a_revision_recomputes_just_the_cells_it_touches(store, factor, monitored):
+    monitored(store)
     panel = revised(PANEL, 620, "B", factor)
     update = tailpipe.monitor(panel[600:], store)
     assert (update.revised_values, update.revised_cells, update.computed_cells) == (1, 4, 4)
     assert_as_one_run(store, panel)
 
 
-def test_a_row_withdrawn_or_supplied_late_moves_the_later_windows(store):
+def test_a_row_withdrawn_or_supplied_late_moves_the_later_windows(store, monitored):
     short = PANEL.drop(PANEL.index[420])
-    tailpipe.monitor(PANEL, store, **ROLLING)
+    monitored(store)
     for panel in short, PANEL:
         assert tailpipe.monitor(panel, store).revised_values == 3
         assert_as_one_run(store, panel)
@@ -104,10 +119,10 @@ def test_an_update_killed_at_any_write_leaves_a_true_store_that_the_next_finishe
         assert_same_results(store, whole)
 
 
-def test_what_cannot_be_joined_is_refused(store, monkeypatch):
+def test_what_cannot_be_joined_is_refused(store, monkeypatch, monitored):
     with pytest.raises(tailpipe.InputError, match="give `window`"):
         tailpipe.monitor(PANEL, store)
-    tailpipe.monitor(PANEL[:400], store, **ROLLING)
+    monitored(store, 400)
     before = files(store)
     for panel, settings, message in [
         (PANEL, {"step": 21}, "step=50, now 21"),
@@ -134,8 +149,8 @@ def test_stalled_input_series_and_gaps_are_warned_of(store, caplog):
     assert "the input has stopped" not in caplog.text
 
 
-def test_a_few_corrections_or_a_coarser_file_erase_nothing(store):
-    tailpipe.monitor(PANEL, store, **ROLLING)
+def test_a_few_corrections_or_a_coarser_file_erase_nothing(store, monitored):
+    monitored(store)
     panel = revised(revised(PANEL, 680, "A"), 688, "A")
     assert tailpipe.monitor(panel.iloc[[680, 688]], store).revised_values == 2
     assert tailpipe.monitor(panel[["C"]][::5], store).revised_values == 0
@@ -154,8 +169,8 @@ def test_the_field_and_the_inversion_carry_over(store):
     np.testing.assert_array_equal(tailpipe.open_input(store).sel(series=["A", "B"]), PANEL[["A", "B"]])
 
 
-def test_a_stray_future_date_or_a_respelled_name_is_refused(store):
-    tailpipe.monitor(PANEL[:400], store, **ROLLING)
+def test_a_stray_future_date_or_a_respelled_name_is_refused(store, monitored):
+    monitored(store, 400)
     with pytest.raises(tailpipe.InputError, match="leaps to 2199-01-02"):
         tailpipe.monitor(PANEL.rename({PANEL.index[-1]: pd.Timestamp("2199-01-02")}), store)
     with pytest.raises(tailpipe.InputError, match="'c' where the store has 'C'"):

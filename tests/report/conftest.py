@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import cache
 
 import pytest
 
@@ -23,6 +24,12 @@ def browser():
         browser.close()
 
 
+@cache
+def loaded(store):
+    """A report reads most variables several times. The tests of the command write theirs from lazy results."""
+    return tailpipe.open_results(store).load(), tailpipe.open_input(store)
+
+
 @pytest.fixture
 def visit(browser, tmp_path):
     """Opens a store's report. Afterwards, the page must have logged nothing and asked for nothing."""
@@ -33,8 +40,9 @@ def visit(browser, tmp_path):
 
     def visit(store, warnings=(), width=1280, **selection):
         page.set_viewport_size({"width": width, "height": 900})
-        results = tailpipe.open_results(store).isel(selection).assign_attrs(warnings=json.dumps(warnings))
-        tailpipe.write_report(results, tailpipe.open_input(store), path, "my store")
+        results, panel = loaded(store)
+        results = results.isel(selection).assign_attrs(warnings=json.dumps(warnings))
+        tailpipe.write_report(results, panel, path, "my store")
         page.goto(path.as_uri())
         sync_api.expect(page.locator("#chi-map figure, #level-map figure")).to_have_count(2)
         return page
