@@ -1,6 +1,6 @@
 """The examples of Wan and Davis's sections 6 and 7, many times over, beside the paper's single numbers.
 
-python benchmarks/paper_examples.py [--sets 100] [--rates H10.csv]
+python benchmarks/paper_examples.py [--sets 100] [--only first] [--rates H10.csv]
 """
 
 import argparse
@@ -19,7 +19,9 @@ EXAMPLES = [
     ("6.4 not regularly varying", "not-regularly-varying", 20_000, {"levels": (0.01, 0.2, 150)}, 0),
     ("7 logistic, γ = 0.95, L₁", "logistic:gamma=0.95", 10_000, {}, 0.05),
     ("7, L₅", "logistic:gamma=0.95", 10_000, {"norm": 5}, 0.12),
+    ("7, L₅, `--angle first`", "logistic:gamma=0.95", 10_000, {"norm": 5, "angle": "first"}, 0.12),
     ("7, L₀.₂", "logistic:gamma=0.95", 10_000, {"norm": 0.2}, 0),
+    ("7, L₀.₂, `--angle first`", "logistic:gamma=0.95", 10_000, {"norm": 0.2, "angle": "first"}, 0),
 ]
 AGAINST_CHF = {"GBP": 0.096, "CAD": 0.074, "DEM": 0.16}
 
@@ -43,12 +45,13 @@ def print_row(title, printed, by_preset):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=100, help="data sets per example")
+    parser.add_argument("--only", default="", help="only the simulated examples whose title holds this text")
     parser.add_argument("--rates", help="CSV of US dollars per DEM, GBP, CAD and CHF by date, 1990 to 1998")
     parser.add_argument("--seeds", type=int, default=20, help="seeds per pair of exchange rates")
     args = parser.parse_args()
 
     print("| Example | Paper | `paper` preset | `default` preset |\n|---|---|---|---|")
-    for title, spec, n, settings, printed in EXAMPLES:
+    for title, spec, n, settings, printed in (example for example in EXAMPLES if args.only in example[0]):
         sets = [model(spec).sample(n, seed) for seed in range(args.sets)]
         by_preset = [
             [level(x, preset=preset, margins="none", seed=seed, **settings) for seed, x in enumerate(sets)]

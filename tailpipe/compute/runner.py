@@ -108,6 +108,8 @@ class Runner:
         with ExitStack() as stack:
             if not remote:
                 _load_kernels(store.settings.path.analytic)
+                if store.settings.rule.resample:
+                    _load_kernels(analytic=True)
             if not (remote or where.workers) and (where.shard or cells * cell_seconds < IN_PROCESS_SECONDS):
                 stack.enter_context(reuse_open_store(store))
                 block_results = _in_process(store.blocks(wanted), graph, usable_cores())

@@ -74,8 +74,9 @@ class BlockResult:
 def compute_paths(store_ref: StoreRef, cells: Cells) -> Batch:
     """Compute the paths of a batch of cells. This is the map step."""
     store, began = _open(store_ref), time.perf_counter()
-    # The reduction ranks its cells again. Where that would be much of their cost, they are finished here instead.
-    paths_only = not store.settings.path.analytic and len(store.plan.times) <= _LONGEST_RANKED_TWICE
+    # The reduction is one task, and ranks its cells again. If that would cost much, they are finished here instead.
+    settings = store.settings
+    paths_only = not (settings.path.analytic or settings.rule.resample or len(store.plan.times) > _LONGEST_RANKED_TWICE)
     return Batch(_computed(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
 
 

@@ -1,4 +1,4 @@
-"""One-number summaries of a tail: χ with its interval, η, and the Hill index."""
+"""One-number summaries of a tail: χ and η with their intervals, and the Hill index."""
 
 from itertools import combinations
 
@@ -83,10 +83,12 @@ def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
 @computes(
     needs_level=True,
     eta=Variable("coefficient of tail dependence; below 1 under asymptotic independence"),
+    eta_lower=Variable("lower end of the 95% interval of eta at the selected level"),
+    eta_upper=Variable("upper end of the 95% interval of eta at the selected level"),
     overstates_risk=Variable("1 where eta shows that dependence fades"),
 )
 def tail_dependence(block: Block, selected_quantile: np.ndarray) -> Arrays:
-    """Return a pair's η (Ledford and Tawn, 1996) by Hill's estimator, and 1 if its dependence fades.
+    """Return a pair's η (Ledford and Tawn, 1996) by Hill's estimator, its 95% interval, and 1 if its dependence fades.
 
     At a finite level η is below 1 under asymptotic dependence too, so a test of η = 1 would flag
     nearly every pair. The one-sided 5% test is against the η of the copula that extrapolation uses.
@@ -99,11 +101,29 @@ def tail_dependence(block: Block, selected_quantile: np.ndarray) -> Arrays:
     top = np.maximum(np.minimum(joint, most), _FEWEST_FOR_ETA)
     depths = block.ranks.joint.deepest[:, : top.max() + 1].astype(np.float64)
     edge = np.where(depths[cells, top] > depths[:, 0], depths[cells, top], np.nan)  # or else all are tied
-    eta, chi = np.log(edge) - np.log(depths).cumsum(axis=1)[cells, top - 1] / top, top / edge
+    logs = np.log(depths)
+    eta, chi = np.log(edge) - logs.cumsum(axis=1)[cells, top - 1] / top, top / edge
     # The variance under η = 1 is Draisma, Drees, Ferreira and de Haan's, bounded from above.
     se = np.sqrt(np.maximum(1 - chi, 0) / top)
     fading = (chi < 0.9) & (eta + 1.645 * se < _extreme_value_eta(edge / (sizes + 1), chi))
-    return {"eta": eta, "overstates_risk": np.where(np.isnan(eta), np.nan, fading | (eta < _NEAR_INDEPENDENCE))}
+    # On the log scale that error holds for any η. A χ of 1 is taken as one row less, or the interval would be a point.
+    reach = np.exp(_Z95 * np.sqrt(np.maximum(1 - chi, 1 / top) / top * _clustering(block, logs, top)))
+    flag = np.where(np.isnan(eta), np.nan, fading | (eta < _NEAR_INDEPENDENCE))
+    return {"eta": eta, "eta_lower": eta / reach, "eta_upper": eta * reach, "overstates_risk": flag}
+
+
+def _clustering(block: Block, values: np.ndarray, top: np.ndarray) -> np.ndarray:
+    """Return the factor by which clustering raises the variance of the mean of each cell's first `top` values.
+
+    The values come in the joint order of the rows. Rows that are sorted by size have no clusters.
+    """
+    runs, inside, blocks = Runs(top), np.arange(values.shape[1]) < top[:, None], block_count(block.sizes)
+    values, rows = values[inside], block.ranks.joint.rows[:, : values.shape[1]][inside]
+    deviations = values - (runs.sums(values) / top).repeat(top)
+    sums = runs.histograms(rows * blocks.repeat(top) // block.sizes.repeat(top), blocks.max(), deviations)
+    factor = (sums * sums).cumsum(axis=1)[:, -1] / runs.sums(deviations * deviations)
+    is_sorted = [any(member.is_sorted for member in sample.members) for sample in block.samples]
+    return np.where(is_sorted, 1, np.fmax(factor, 1))
 
 
 def _extreme_value_eta(level: np.ndarray, chi: np.ndarray) -> np.ndarray:

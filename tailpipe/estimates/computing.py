@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 # Importing a module declares its variables.
-from tailpipe.estimates import angular, clusters, coefficients, joint, margins  # noqa: F401
+from tailpipe.estimates import angular, clusters, coefficients, joint, margins, resampling  # noqa: F401
 from tailpipe.method.block import Block
 from tailpipe.method.members import Series
 from tailpipe.method.sample import Sample, make_sample

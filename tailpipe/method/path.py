@@ -41,7 +41,7 @@ def draw_weights(sizes: np.ndarray, members: int, settings: PathSettings) -> np.
     """
     if settings.kappa != 1:
         return sizes * (3 + 1.3 * sizes)
-    if members == 2 and settings.norm == 1:
+    if settings.coordinates(members) == 1:
         return sizes * (3 + 0.018 * np.minimum(sizes, 1600))
     return sizes * (3 + (0.05 + 0.02 * members) * sizes)
 
@@ -101,8 +101,8 @@ class Exceedances:
                 raise Unusable(Status.degenerate, "at nearly every level, most exceedances share one tied value")
 
         points = sample.points
-        scalar = len(points) == 2 and settings.norm == 1 and (settings.margins == "rank" or (points >= 0).all())
-        angles = (points[:1] if scalar else points) / sample.radii  # the second is then 1 minus the first
+        needs_signs = settings.angle == "whole" and settings.margins != "rank" and (points < 0).any()
+        angles = (points if needs_signs else points[: settings.coordinates(len(points))]) / sample.radii
         middle, ordered = len(sample.radii) // 2, angles.copy()
         ordered.partition(middle)
         self.angles = _to_float32(angles, ordered[:, middle].copy(), max(angles.max(), -angles.min(), _TINY))

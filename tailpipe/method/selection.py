@@ -93,6 +93,13 @@ def choose_levels(
     }
 
 
+@computes(needs_level=True, grid_start=Variable("1 where the rule chose the very first level tested"))
+def flag_grid_start(block: Block, mean_pvalue: np.ndarray, selected_quantile: np.ndarray, by_eye: np.ndarray) -> Arrays:
+    """Flag the levels that rest on the first point of a path alone, where the test has the least power."""
+    first = level_grid(block.settings.levels)[np.isnan(mean_pvalue).argmin(axis=1)]
+    return {"grid_start": (selected_quantile == first) & (by_eye != 1)}
+
+
 def check_on_path(level: float, usable: np.ndarray, grid: np.ndarray, label: str) -> None:
     """Raise InputError unless a level chosen by eye is within half a step of the usable levels."""
     half_step = (grid[1] - grid[0]) / 2

@@ -55,7 +55,7 @@ def _plausible_paths(path: Path) -> np.ndarray:
     return walks
 
 
-def _levels_chosen(fits: np.ndarray, path: Path, rule: RuleSettings) -> np.ndarray:
+def levels_chosen(fits: np.ndarray, path: Path, rule: RuleSettings) -> np.ndarray:
     """Return the level that the rule chooses from each column of `fits`, or 0 for no threshold."""
     return np.asarray(np.append(path.levels, 0.0)[RULES[rule.rule](fits, path, rule.cutoff)])
 
@@ -65,13 +65,13 @@ def assess(path: Path, rule: RuleSettings, selected: float) -> Stability:
     walks = _plausible_paths(path)
     fits = np.outer(path.se, _STEP_ERROR * _normals(len(walks))[0])
     fits += walks
-    ordered = np.sort(_levels_chosen(fits, path, rule))
+    ordered = np.sort(levels_chosen(fits, path, rule))
     outside = round(_DRAWS * (1 - INTERVAL_COVERAGE) / 2)
     lower, upper = min(float(ordered[outside]), selected), max(float(ordered[-1 - outside]), selected)
     # Along the cutoff the long-run selection may be clear, and yet one seed in ten lands far from it.
     window = np.ones(len(walks) // 20 * 2 + 1)
     smooth = np.convolve(path.mean, window, "same") / np.convolve(np.ones(len(walks)), window, "same")
-    moved = _levels_chosen(smooth[:, None] + np.outer(path.se, [-_NEAR, _NEAR]), path, rule)
+    moved = levels_chosen(smooth[:, None] + np.outer(path.se, [-_NEAR, _NEAR]), path, rule)
     fragile = upper - lower > max(0.03, upper / 4) or np.ptp(moved) > max(0.035, moved.max() / 5)
     return Stability(lower, upper, bool(fragile))
 
@@ -79,7 +79,7 @@ def assess(path: Path, rule: RuleSettings, selected: float) -> Stability:
 def _deciding_levels(walks: np.ndarray, path: Path, rule: RuleSettings, now: Stability) -> np.ndarray:
     """Return the positions of the levels that the selection depends on most, or that could cross the cutoff."""
     centre = walks.mean(axis=1)
-    deviations, selections = walks - centre[:, None], _levels_chosen(walks, path, rule)
+    deviations, selections = walks - centre[:, None], levels_chosen(walks, path, rule)
     sway = np.abs(deviations @ (selections - np.median(selections))) / np.linalg.norm(deviations, axis=1)
     inside = (now.lower <= path.levels) & (path.levels <= now.upper)
     near = np.abs(centre - rule.cutoff) < 2 * path.se
@@ -92,7 +92,7 @@ def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: Rul
     rounds, totals, variances = np.ones(len(path.levels)), path.mean.copy(), path.se**2
     repeat = 0
     while True:
-        selected = _levels_chosen(fit_steps(path.mean[None], rule.stop).T, path, rule)[0]
+        selected = levels_chosen(fit_steps(path.mean[None], rule.stop).T, path, rule)[0]
         now = assess(path, rule, selected)
         if now.upper - now.lower <= settings.refine_width and not now.fragile:
             return path

@@ -6,6 +6,12 @@ from tailpipe.method.sample import level_grid
 from tailpipe.settings.method import PathSettings
 
 ESTIMATE_SECONDS = 1.5e-3  # for a cell whose path is known
+_FIT_SECONDS = 2e-4  # to fit steps to one path
+
+
+def resampling_seconds(observations: int, members: int, settings: PathSettings, resamples: int) -> float:
+    """Estimate the seconds that so many resamples of a cell take on one recent core."""
+    return resamples and resamples * (cell_seconds(observations // 2, members, settings.without_draws()) + _FIT_SECONDS)
 
 
 def cell_seconds(observations: int, members: int, settings: PathSettings) -> float:
@@ -16,7 +22,7 @@ def cell_seconds(observations: int, members: int, settings: PathSettings) -> flo
             resolve_n0(settings, observations) * grid, members, settings
         )
         return float(1e-9 * work.sum() * (1 + settings.refine / 2) + ESTIMATE_SECONDS + ranking)
-    coordinates, points = 1 if members == 2 and settings.norm == 1 else members, observations * grid[-1]
+    coordinates, points = settings.coordinates(members), observations * grid[-1]
     exact = min(points, most_exact_points(len(grid), coordinates, settings))  # landmarks cost about that much too
     per_pair = 25 if settings.kappa != 1 else 0.07 if coordinates == 1 else 0.12 + 0.025 * coordinates
     repeats = len(grid) / 10 if settings.decluster and settings.kappa == 1 else 1

@@ -1,12 +1,10 @@
 """Estimate what a plan will cost in time, space, files and memory, and say how it could cost less."""
 
 import math
-from dataclasses import asdict
 
 from tailpipe.errors import InputError
 from tailpipe.messages import ANOTHER_STORE, worded
 from tailpipe.method.sample import FEWEST_OBSERVATIONS
-from tailpipe.settings.method import PRESETS, PathSettings
 from tailpipe.store.backends import Folder, Location
 from tailpipe.store.layout import has_own_file_per_window
 from tailpipe.store.plan import Plan
@@ -20,11 +18,13 @@ _OTHER_FILES = 100  # metadata, coordinates and input
 # The share of a variable's bytes that compression leaves.
 _KEPT = {"pvalue": 0.33, "exceedance_time": 0.35, "n_replicates": 0.02, "fitted_pvalue": 0.45}
 _USUALLY_KEPT = 0.9
-_OF_DRAWS = {"mean_pvalue_se", "n_replicates", "selected_lower", "selected_upper"}  # blank if analytic
+_OF_DRAWS = ("mean_pvalue_se", "n_replicates", "selected_lower", "selected_upper")
+_OF_RESAMPLES = ("resampled_lower", "resampled_upper")
 
 
 def _written_variables(plan: Plan) -> list[str]:
-    return [name for name in plan.cell_variables if not (plan.settings.path.analytic and name in _OF_DRAWS)]
+    blank = (_OF_DRAWS if plan.settings.path.analytic else ()) + (() if plan.settings.rule.resample else _OF_RESAMPLES)
+    return [name for name in plan.cell_variables if name not in blank]
 
 
 def store_bytes(plan: Plan, replicates: bool = True) -> float:
@@ -63,8 +63,7 @@ def analytic_seconds(plan: Plan, cells: int) -> float | None:
     path, seconds = plan.settings.path, cells * plan.cell_seconds
     if path.analytic or seconds < _LONG_SECONDS:
         return None
-    path = PathSettings.pick(asdict(path) | PRESETS["analytic"] | {"preset": "analytic", "refine": 0, "n0": path.n0})
-    quicker = cells * plan.cell_seconds_with(path)
+    quicker = cells * plan.cell_seconds_with(path.without_draws())
     return quicker if quicker < seconds / 2 else None
 
 

@@ -27,7 +27,8 @@ def mend(store: Store, findings: Findings, given: GivenPlan | None, alone: bool 
 
 def select_again(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:
     """Select a level for the cells of a mask from their stored paths: the one in `chosen`, or else the rule's."""
-    reported = runner.run(store, wanted, ESTIMATE_SECONDS, graph.one_task(reselect_block, StoreRef.of(store), chosen))
+    seconds = ESTIMATE_SECONDS + store.plan.resampling_seconds
+    reported = runner.run(store, wanted, seconds, graph.one_task(reselect_block, StoreRef.of(store), chosen))
     runner.sees_results(store, wanted, reported)
 
 

@@ -40,8 +40,8 @@ def reselect(
 ) -> xr.Dataset:
     """Choose the levels of a store again, by another rule or by eye, without computing any path again.
 
-    The store is changed in place. A `rule`, `cutoff` or `stop` that is not given stays as the store has it.
-    Cells that were lost to damage are computed again first.
+    The store is changed in place. A `rule`, `cutoff`, `stop` or `resample` that is not given stays as the store
+    has it. Cells that were lost to damage are computed again first.
 
     Parameters
     ----------
@@ -99,7 +99,9 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             chosen += [[pair, window, eye.level] for window in windows if eye.level != "auto"]
             record |= {"pair": eye.pair, "level": eye.level, "window": labels}
         if not (record or unfinished or store.is_outdated or findings.faults or had_lost_root):
-            raise InputError(worded("nothing to change; give {rule}, {cutoff} or {stop}, or {pair} with {level}"))
+            raise InputError(
+                worded("nothing to change; give {rule}, {cutoff}, {stop} or {resample}, or {pair} with {level}")
+            )
 
         store = upgrade(store, runner)
         if not (record or unfinished):

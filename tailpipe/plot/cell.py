@@ -36,7 +36,7 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot the mean p-value at each level, and the level selected from that path.
 
     The plot also shows the path's Monte Carlo noise, its fit, the cutoff and the selected level's seed range,
-    in which 90% of seeds would put it.
+    in which 90% of seeds would put it. A resampled cell has a bar for the level's sampling interval.
 
     >>> tailpipe.plot.plot_path(cell).get_xlabel()
     'level (share of observations)'
@@ -59,7 +59,8 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     if status_of(cell) in WITH_LEVEL:
         level = float(cell["selected_quantile"])
         how = "chosen by eye" if cell["by_eye"] == 1 else "selected"
-        ax.axvline(level, ymax=below_legend, color=VERMILION, linewidth=1.5, label=f"{how} {level:.3f}", zorder=5)
+        words = f"{how} {level:.3f}" + (", the first tested" if cell["grid_start"] == 1 else "")
+        ax.axvline(level, ymax=below_legend, color=VERMILION, linewidth=1.5, label=words, zorder=5)
     lower, upper, fragile = float(cell["selected_lower"]), float(cell["selected_upper"]), cell["fragile"] == 1
     if upper > 0 and se.any():
         words = f"seed range {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}" + (", fragile" if fragile else "")
@@ -67,6 +68,10 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
         ax.axvspan(
             lower, upper, 0, below_legend, color=(VERMILION, 0.14), hatch=hatch, linewidth=0, label=words, zorder=0
         )
+    if (upper := float(cell["resampled_upper"])) > 0:
+        lower = float(cell["resampled_lower"])
+        words = f"90% interval {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}"
+        ax.plot([lower, upper], [0.03, 0.03], "|-", color=VERMILION, linewidth=1.5, label=words, zorder=5)
     ax.set(xlim=(0, levels[-1] * 1.01), ylim=(-0.01, highest / below_legend))
     ax.set_yticks([tick / 10 for tick in range(11) if tick / 10 <= highest + 0.05])
     add_legend(ax, loc="upper right", ncols=3, borderaxespad=0, frameon=False)

@@ -39,6 +39,7 @@ _SIDE_BY_SIDE = [
     ["threshold_value"],
     ["tail_shape", "tail_shape_lower", "tail_shape_upper"],
     ["n_clusters", "extremal_index"],
+    ["resampled_lower", "resampled_upper", "grid_start", "eta_lower", "eta_upper"],
 ]
 # Any other variable with one number for the cell, a member or a quantile gets its columns after those.
 _PLACED = ["status", "note", *(name for names in _SIDE_BY_SIDE for name in names)]
@@ -47,7 +48,7 @@ _OTHER_COLUMNS = [
     for name, variable in VARIABLES.items()
     if name not in {*_PLACED, "chi_common_se"} and variable.dims in ((), ("member",), ("marginal_quantile",))
 ]
-_COUNTS = {"chance_observed": "Int64", "n_clusters": "Int64"}
+_LATER_TYPES = {"chance_observed": "Int64", "n_clusters": "Int64", "grid_start": "boolean"}
 _ALERT_COLUMNS = {
     **dict.fromkeys(["pair", "date", "kind", "reference"], "str"),
     **dict.fromkeys(["before", "after", "strength"], "float64"),
@@ -69,8 +70,8 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         The rows go pair by pair, and window by window within a pair. The columns are `pair`, `window`,
         `window_start`, `status` as a word, the selected level, the estimates at it and `note`. Then come
         the joint chances, such as `chance_0.99` with its interval and count, each member's `threshold_value` and
-        `tail_shape`, and the clusters. A value that does not apply to a cell, or that an older store lacks,
-        is missing.
+        `tail_shape`, the clusters, and the intervals of the level and of η. A value that does not apply to a cell,
+        or that an older store lacks, is missing.
 
     Examples
     --------
@@ -95,7 +96,7 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         if column == f"{_CHANCES[0]}_{float(loaded['marginal_quantile'][0]):g}":
             columns["note"] = pd.array(loaded["note"].to_numpy().ravel().tolist(), "str")
         numbers = np.where(status == Status.pending, np.nan, loaded[name].variable.isel(place).to_numpy().ravel())
-        columns[column] = pd.Series(numbers).astype((_COLUMNS | _COUNTS).get(name, "float64"))
+        columns[column] = pd.Series(numbers).astype((_COLUMNS | _LATER_TYPES).get(name, "float64"))
     return pd.DataFrame(columns)
 
 

@@ -1,8 +1,8 @@
 """Settings of the method: how a cell's path is computed, and how a level is chosen from it."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, TypedDict
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypedDict
 
 from tailpipe.errors import InputError
 from tailpipe.messages import named, worded
@@ -12,6 +12,7 @@ from tailpipe.settings.fields import Section, choice, integer, number, setting
 SMALLEST_SUBSAMPLE = 5
 FEWEST_LEVELS = 10
 CHI_LEVEL = 0.1
+FEWEST_RESAMPLES = 20  # so that one lies beyond each end of a 90% interval
 RULE_NAMES = ("paper", "conservative", "balanced")
 STOPS = ("ssic", "threshold")
 PRESETS: dict[str, dict[str, Any]] = {
@@ -48,6 +49,15 @@ def _draws(value: Any) -> int:
     return 0 if str(value) == "0" else int(integer(2, 100_000)(value))
 
 
+def _resamples(value: Any) -> int:
+    try:
+        return 0 if str(value) == "0" else int(integer(FEWEST_RESAMPLES, 10_000)(value))
+    except ValueError:
+        raise ValueError(
+            f"a number of resamples from {FEWEST_RESAMPLES} to 10,000, such as 100, or 0 for none"
+        ) from None
+
+
 def _n0(value: Any) -> int | str:
     return "auto" if value == "auto" else int(integer(SMALLEST_SUBSAMPLE, 10**7)(value))
 
@@ -79,6 +89,11 @@ class PathSettings(Section):
     )
     margins: str = setting("rank", choice("rank", "none"), "rank each series to unit Fréchet, or take it as given")
     norm: float = setting(1.0, _norm, "the p of the norm that gives the radius; inf for the maximum", "P")
+    angle: str = setting(
+        "whole",
+        choice("whole", "first"),
+        "test a pair's whole angle, or its first coordinate; a group's is always whole",
+    )
     kappa: float = setting(1.0, number(0, 2), "exponent of the distances", "K")
     levels: tuple[float, float, int] = setting(
         (0.01, 0.3, 150), _levels, "the levels to test, each a share of the observations", "LO:HI:COUNT"
@@ -107,6 +122,7 @@ class PathSettings(Section):
         tail: str
         margins: str
         norm: float
+        angle: str
         kappa: float
         levels: str | tuple[float, float, int]
         seed: int
@@ -152,6 +168,14 @@ class PathSettings(Section):
         """Whether the path is computed from moments, with no draws."""
         return self.replicates == 0
 
+    def without_draws(self, **changes: Any) -> Self:
+        """Return these settings under the analytic preset, with any other changes."""
+        return replace(self, **PRESETS["analytic"] | {"preset": "analytic", "refine": 0, "n0": self.n0} | changes)
+
+    def coordinates(self, members: int) -> int:
+        """Return how many numbers code the angle of so many members, none of which is negative."""
+        return 1 if members == 2 and (self.norm == 1 or self.angle == "first") else members
+
     def tails(self, members: int) -> list[str]:
         """Return the tail of each member of a group of this size."""
         tails = self.tail.split(":")
@@ -172,11 +196,13 @@ class RuleSettings(Section):
     rule: str = setting("paper", choice(*RULE_NAMES), "how a level is read from the path")
     cutoff: float = setting(0.45, number(0, 1), "a fitted p-value below this means dependence", "P")
     stop: str = setting("ssic", choice(*STOPS), "when segmentation stops")
+    resample: int = setting(0, _resamples, "give the level a 90% sampling interval, from N resamples, such as 100", "N")
 
     class Keywords(TypedDict, total=False):
         rule: str | None
         cutoff: float | None
         stop: str | None
+        resample: int | None
 
 
 class MethodKeywords(PathSettings.Keywords, RuleSettings.Keywords):

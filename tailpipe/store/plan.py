@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.method.members import Series
-from tailpipe.method.timing import cell_seconds
+from tailpipe.method.timing import cell_seconds, resampling_seconds
 from tailpipe.method.variables import Variable
 from tailpipe.panel.checks import check_panel
 from tailpipe.panel.groups import Group
@@ -134,7 +134,13 @@ class Plan:
 
     def cell_seconds_with(self, settings: PathSettings) -> float:
         """Estimate the seconds that a cell would take on one core with these settings."""
-        return float(np.mean([cell_seconds(*cell, settings) for cell in self.typical_cells]))
+        return float(np.mean([cell_seconds(*cell, settings) for cell in self.typical_cells])) + self.resampling_seconds
+
+    @cached_property
+    def resampling_seconds(self) -> float:
+        """The estimated seconds that a cell's resamples take on one core."""
+        path, resamples = self.settings.path, self.settings.rule.resample
+        return float(np.mean([resampling_seconds(*cell, path, resamples) for cell in self.typical_cells]))
 
     def bytes_of(self, name: str) -> int:
         """Return the bytes that a variable of one cell takes in memory."""

@@ -1,4 +1,4 @@
-"""Select again from the stored paths: by another rule, cutoff or stop, or by eye for one pair."""
+"""Select again from the stored paths: by another rule, cutoff or stop, with resamples, or by eye for one pair."""
 
 import argparse
 

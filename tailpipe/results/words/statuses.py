@@ -67,6 +67,13 @@ FLAGS = {
         qualifies="selected_quantile",
         mark="*",
     ),
+    "grid_start": Flag(
+        "The level is the very first one tested, where the test has the least power, so there may be no threshold.",
+        "Look at the path, and run again with lower --levels if there are enough observations.",
+        tone="warning",
+        qualifies="selected_quantile",
+        mark="<",
+    ),
     "by_eye": Flag(
         "The level was chosen by eye, so it has no seed range.",
         "To hand it back to the rule, reselect it with --level auto.",

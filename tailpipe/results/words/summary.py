@@ -23,7 +23,7 @@ def summary(cell: xr.Dataset) -> str:
     -------
     str
         Lines on the data and their tail, the joint chance at 1%, the threshold in the data's units,
-        and the level with the dependence at it.
+        the level with the dependence at it, and the level's sampling interval if it was resampled.
 
     Examples
     --------
@@ -35,7 +35,7 @@ def summary(cell: xr.Dataset) -> str:
     heading = (
         f"{one_line(short_labels([members(cell)])[0], 60)}, {_observations(cell)}. The tail is {Wording(cell).tail}"
     )
-    return "\n".join(filter(None, [heading, _chance(cell), _threshold(cell), _result(cell)]))
+    return "\n".join(filter(None, [heading, _chance(cell), _threshold(cell), _result(cell), _resampled(cell)]))
 
 
 def _threshold(cell: xr.Dataset) -> str:
@@ -69,6 +69,16 @@ def _chance(cell: xr.Dataset) -> str:
     return words
 
 
+def _resampled(cell: xr.Dataset) -> str:
+    """State the level's sampling interval, or nothing if the cell has none."""
+    ends = float(cell["resampled_lower"]), float(cell["resampled_upper"])
+    if status_of(cell) not in WITH_PATH or np.isnan(ends[0]):
+        return ""
+    return "90% sampling interval of the level: " + " to ".join(
+        dict.fromkeys(f"{end:.3f}" if end else "no threshold" for end in ends)
+    )
+
+
 def _result(cell: xr.Dataset) -> str:
     """State the cell's status and main numbers."""
     status = status_of(cell)
@@ -83,11 +93,13 @@ def _result(cell: xr.Dataset) -> str:
     remarks = {
         "chosen by eye": cell["by_eye"] == 1,
         "the last one tested": status == Status.grid_limit,
+        "the first one tested": cell["grid_start"] == 1,
         "fragile": cell["fragile"] == 1,
     }
     words = f"{status.name}: level {float(cell['selected_quantile']):.3f}"
     words += "".join(f", {remark}" for remark, holds in remarks.items() if holds)
     if cell["chi"].notnull():
-        words += f"; χ = {float(cell['chi']):.2f} ({float(cell['chi_lower']):.2f} to {float(cell['chi_upper']):.2f})"
-        words += f"; η = {float(cell['eta']):.2f}"
+        for symbol, name in ("χ", "chi"), ("η", "eta"):
+            value, lower, upper = (float(cell[name + end]) for end in ("", "_lower", "_upper"))
+            words += f"; {symbol} = {value:.2f}" + (f" ({lower:.2f} to {upper:.2f})" if np.isfinite(lower) else "")
     return f"{words}, so the dependence fades further out" if cell["overstates_risk"] == 1 else words

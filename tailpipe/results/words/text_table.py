@@ -16,11 +16,13 @@ from tailpipe.results.words.units import percent
 from tailpipe.results.words.wording import Wording, beyond, short_labels, starts_elsewhere
 from tailpipe.text import printable
 
-_LEFT_ALIGNED = ("pair", "window", "status", "seed_range", "threshold_value", "tail_shape", "member")
+_LEFT_ALIGNED = ("pair", "window", "status", "seed_range", "level_interval", "threshold_value", "tail_shape", "member")
 # What a narrow terminal may leave out, the most wanted first.
 _OPTIONAL: tuple[str, ...] = (
+    "level_interval",
     *("threshold_value", "chi_common", "status", "tail_shape", "chance_0.1%", "seed_range", "chance_level", "chi"),
     *("eta", "n_obs", "chance_5%", "chance_0.01%", "chi_interval", "n_exceedances", "n_clusters", "radius"),
+    "eta_interval",
 )
 _MOST_NOTES = 10
 _MOST_GROUPS = 10  # whose members are listed below the table
@@ -70,11 +72,11 @@ def _topics(table: pd.DataFrame, quantiles: np.ndarray, is_pair: np.ndarray, wor
         return (spelled(table[lower], spell) + "-" + spelled(table[upper], spell)).mask(table[lower].isna(), "-")
 
     def marks(column: str) -> pd.Series:
-        found = pd.Series(" ", table.index)
+        found = pd.Series("", table.index)
         for name, flag in FLAGS.items():
             if flag.qualifies == column:
-                found = found.mask(table[name].fillna(False), flag.mark)
-        return found
+                found = found.mask(table[name].fillna(False), found + flag.mark)
+        return found.str.ljust(max(found.str.len().max(), 1))
 
     def own_topics(**columns: pd.Series) -> dict[str, Columns]:
         return {heading: {heading: fields} for heading, fields in columns.items()}
@@ -96,6 +98,7 @@ def _topics(table: pd.DataFrame, quantiles: np.ndarray, is_pair: np.ndarray, wor
     ]
     topics |= own_topics(
         level=level + marks("selected_quantile"),
+        level_interval=between("resampled_lower", "resampled_upper", ".3f"),
         seed_range=between("selected_lower", "selected_upper", ".3f"),
         chance_level=spelled(table["chance_level"].where(elsewhere), ".3f"),
         status=table["status"],
@@ -104,7 +107,10 @@ def _topics(table: pd.DataFrame, quantiles: np.ndarray, is_pair: np.ndarray, wor
         chi=spelled(table["chi"], ".2f"),
         chi_interval=between("chi_lower", "chi_upper", ".2f"),
         eta=spelled(table["eta"], ".2f") + marks("eta"),
+        eta_interval=between("eta_lower", "eta_upper", ".2f"),
     )
+    if table["resampled_lower"].isna().all():
+        del topics["level_interval"]
     topics["tail_shape"] = {f"tail_shape_{member}": _shapes(table, member).where(is_pair, "-") for member in (1, 2)}
     counts = {name: spelled(table[name], ".0f") for name in ("n_obs", "n_exceedances", "n_clusters")}
     return topics | own_topics(**counts, radius=spelled(table["threshold"], ".4g"))
@@ -155,12 +161,14 @@ def _meanings(results: xr.Dataset, wording: Wording) -> dict[str, str]:
         "Its 90% interval follows, and then how many times it was seen.",
         **{f"chance_{beyond(q)}": f"the same for the {wording.extreme(q)}." for q in (0.95, 0.999, 0.9999)},
         "level": "the share of observations that count as extreme, all members taken together.",
+        "level_interval": "the level's 90% sampling interval, from resamples of the data, with 0 for no threshold.",
         "seed_range": "where 90% of seeds would put the level, with 0 for no threshold. It is no confidence interval.",
         "threshold_value": f"{wording.threshold_meaning}.",
         "chi_common": f"χ, the chance that one member is in its most extreme {common}, given that the other is.",
         "chi": "χ at the selected level.",
         "chi_interval": "the 95% interval of χ at the selected level.",
         "eta": "η, which is 1 if the dependence lasts further out, and ½ for independence.",
+        "eta_interval": "the 95% interval of η at the selected level.",
         "tail_shape": "each member's generalised Pareto shape, with its 95% interval. Above 0 its tail is heavy, "
         "and below 0 bounded.",
         "share": "the member's mean part in the extreme observations.",

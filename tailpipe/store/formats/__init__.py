@@ -11,10 +11,10 @@ from typing import Any
 from tailpipe.settings.run import ALERT_KINDS, Analysis
 from tailpipe.store.backends import Location
 from tailpipe.store.chunks import has_checksum
-from tailpipe.store.formats import format_1
+from tailpipe.store.formats import format_1, format_2
 from tailpipe.store.manifests import CheckedFiles, is_sealed
 
-UPGRADES = {1: format_1.upgrade}  # each returns the root attributes that it changes
+UPGRADES = {1: format_1.upgrade, 2: format_2.upgrade}  # each returns the root attributes that it changes
 FORMAT_VERSION = max(UPGRADES) + 1
 
 
@@ -39,7 +39,7 @@ def first_format(status: Mapping[str, Any]) -> dict[str, Any]:
 
 def recorded_settings(attrs: Mapping[str, Any]) -> Analysis:
     """Read a store's settings. Those that its first release did not record are what that release did."""
-    return Analysis.pick({"alerts": format_1.ALERT_KINDS} | json.loads(attrs["settings"]))
+    return Analysis.pick({"alerts": format_1.ALERT_KINDS} | format_2.UNKNOWN_SETTINGS | json.loads(attrs["settings"]))
 
 
 def recorded_chunks(attrs: Mapping[str, Any]) -> dict[str, int]:
@@ -56,7 +56,10 @@ def being_filled(attrs: Mapping[str, Any]) -> list[str]:
 def settings_once_claimed(settings: Analysis) -> list[dict[str, Any]]:
     """Return these settings as each release would have put them in the claim of a new store."""
     flat = settings.flat()
-    return [flat, {name: value for name, value in flat.items() if name not in format_1.UNKNOWN_SETTINGS}]
+    if any(flat[name] != value for name, value in format_2.UNKNOWN_SETTINGS.items()):
+        return [flat]  # no earlier release could have begun this job
+    second = {name: value for name, value in flat.items() if name not in format_2.UNKNOWN_SETTINGS}
+    return [flat, second, {name: value for name, value in second.items() if name not in format_1.UNKNOWN_SETTINGS}]
 
 
 def was_default(stored: tuple[str, ...], asked: tuple[str, ...]) -> bool:

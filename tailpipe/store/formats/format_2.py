@@ -1,0 +1,14 @@
+"""Format 2, of release 0.2.0. Its files are those of format 3, but for some variables and settings."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tailpipe.store.store import Store
+
+# What its stores do not record, and the values that stand for what its release did.
+UNKNOWN_SETTINGS = {"angle": "whole", "resample": 0}
+
+
+def upgrade(store: "Store") -> dict[str, Any]:
+    """Note the format that the store began in. The new number keeps out a release that would ignore those settings."""
+    return {"first_format": store.attrs.get("first_format", 2)}
