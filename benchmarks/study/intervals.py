@@ -117,9 +117,8 @@ def main():
         "Preset",
         "Rule",
         "Fresh width",
-        "Ours over that",
-        "Holds the median level, %",
-        "Rival over that",
+        "Ours",
+        "Bootstrap if analytic, else seed range",
     ]
     cases = [(spec, sets, preset) for preset in args.presets for spec, sets in data.items()]
     return print_table(header, [row for case in cases for row in level_rows(*case, args.resampled_sets)])

@@ -120,8 +120,12 @@ def _clustering(block: Block, values: np.ndarray, top: np.ndarray) -> np.ndarray
     runs, inside, blocks = Runs(top), np.arange(values.shape[1]) < top[:, None], block_count(block.sizes)
     values, rows = values[inside], block.ranks.joint.rows[:, : values.shape[1]][inside]
     deviations = values - (runs.sums(values) / top).repeat(top)
-    sums = runs.histograms(rows * blocks.repeat(top) // block.sizes.repeat(top), blocks.max(), deviations)
+    places = rows * blocks.repeat(top) // block.sizes.repeat(top)
+    sums, counts = (runs.histograms(places, blocks.max(), weights) for weights in (deviations, None))
+    # Where a few blocks hold most rows, their spread is biased low and uncertain. Student's t² is about z²(1 + 2.4/df).
+    freedom = np.maximum(top**2 / (counts * counts).sum(axis=1) - 1, 1)
     factor = (sums * sums).cumsum(axis=1)[:, -1] / runs.sums(deviations * deviations)
+    factor *= (1 + 1 / freedom) * (1 + 2.4 / freedom)
     is_sorted = [any(member.is_sorted for member in sample.members) for sample in block.samples]
     return np.where(is_sorted, 1, np.fmax(factor, 1))
 

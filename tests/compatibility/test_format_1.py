@@ -20,6 +20,7 @@ from numcodecs import Blosc
 import tailpipe
 from tailpipe.cli import main
 from tailpipe.store.backends import locate
+from tailpipe.store.formats import FORMAT_VERSION
 from tailpipe.store.manifests import DamageError
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tailpipe.store.store import Store
@@ -78,7 +79,7 @@ def test_an_upgrade_killed_at_any_write_keeps_every_value_and_is_finished_by_the
         assert expected.items() <= digests(tailpipe.open_results(store)).items()
         tailpipe.reselect(store)
         results = tailpipe.open_results(store)
-        assert (results.attrs["format_version"], "upgrading" in results.attrs) == (2, False)
+        assert (results.attrs["format_version"], "upgrading" in results.attrs) == (FORMAT_VERSION, False)
         assert expected.items() <= digests(results).items()
         assert results["chance"].notnull().all()
         after = tailpipe.open_cell(store, "A:B")
@@ -92,7 +93,7 @@ def test_a_half_finished_one_is_resumed_by_a_run_or_by_shards(stores, shards):
     store.write_cells(np.array([[1, 0]]), store.blank(store.cell_variables, 1))
     for shard in shards:
         results = tailpipe.run(PRICES, stores / "static.zarr", shard=shard, **SETTINGS)
-    assert results.attrs["format_version"] == (1 if shard else 2)  # only a sole writer upgrades
+    assert results.attrs["format_version"] == (1 if shard else FORMAT_VERSION)  # only a sole writer upgrades
     assert_finished(stores / "static.zarr")
     xr.testing.assert_allclose(results["chi_by_level"], finished["chi_by_level"])
 
@@ -150,10 +151,10 @@ def test_an_upgraded_one_has_checksums_and_keeps_its_chunks(stores, capsys):
 def test_a_later_format_is_refused_and_left_alone(stores, capsys):
     root = stores / "rolling.zarr/zarr.json"
     metadata = json.loads(root.read_text())
-    metadata["attributes"] = {"format_version": 3, "title": metadata["attributes"]["title"]}
+    metadata["attributes"] = {"format_version": FORMAT_VERSION + 1, "title": metadata["attributes"]["title"]}
     root.write_text(json.dumps(metadata))
     job = [str(HERE / "prices.csv"), "-o"]
     for words in ["show"], ["report"], ["reselect", "--cutoff", "0.4"], ["run", *job], ["monitor", *job]:
         assert main([*words, str(root.parent)]) == 2
-        assert "store format 3" in capsys.readouterr().err
+        assert f"store format {FORMAT_VERSION + 1}" in capsys.readouterr().err
     assert json.loads(root.read_text()) == metadata

@@ -15,6 +15,7 @@ import xarray as xr
 import tailpipe
 from tailpipe.cli import main
 from tailpipe.store.backends import locate
+from tailpipe.store.formats import FORMAT_VERSION
 from tailpipe.store.store import Store
 from tests.compatibility.test_format_1 import HERE, PRICES, SETTINGS, digests
 from tests.samples import assert_finished
@@ -61,6 +62,33 @@ def test_it_is_monitored_as_a_new_one_would_be(stores):
     xr.testing.assert_allclose(extended["mean_pvalue"], fresh["mean_pvalue"], atol=0.01)  # another CPU may order a tie
     now, then = ([(a["pair"], a["date"], a["kind"]) for a in tailpipe.list_alerts(r)] for r in (fresh, extended))
     assert now == then
+
+
+def test_an_upgrade_keeps_every_value_and_adds_the_intervals(stores):
+    store, expected = stores / "static.zarr", json.loads((stores / "expected.json").read_text())["static"]
+    results = tailpipe.reselect(store)
+    assert (results.attrs["format_version"], results.attrs["first_format"]) == (FORMAT_VERSION, 2)
+    assert expected["digests"].items() <= digests(results).items()
+    assert (results["eta_lower"] < results["eta"]).sum() == results["grid_start"].count() == results["eta"].count() > 0
+    assert tailpipe.reselect(store, resample=20)["resampled_upper"].notnull().all()
+
+
+@pytest.mark.parametrize("lost", [["chi/c.0.0"], ["quantile/c.0"], ["zarr.json"], ["zarr.json", "state/root.json"]])
+def test_it_is_repaired(stores, lost):
+    before = tailpipe.open_results(store := stores / "static.zarr").load()
+    for key in lost:
+        (store / key).unlink()
+    mended = tailpipe.run(PRICES, store, **SETTINGS)
+    assert main(["status", str(store), "--verify"]) == 0
+    xr.testing.assert_allclose(mended["chi_by_level"], before["chi_by_level"])
+    assert set(xr.open_zarr(store, consolidated=False)) == set(mended)
+
+
+def test_a_lost_root_is_not_made_again_with_a_setting_that_it_cannot_have_had(stores):
+    for key in "zarr.json", "state/root.json":
+        (stores / "static.zarr" / key).unlink()
+    with pytest.raises(tailpipe.RunError, match="is lost, and has no copy"):
+        tailpipe.run(PRICES, stores / "static.zarr", angle="first", **SETTINGS)
 
 
 if __name__ == "__main__":
