@@ -170,7 +170,8 @@ class PathSettings(Section):
 
     def without_draws(self, **changes: Any) -> Self:
         """Return these settings under the analytic preset, with any other changes."""
-        return replace(self, **PRESETS["analytic"] | {"preset": "analytic", "refine": 0, "n0": self.n0} | changes)
+        analytic: dict[str, Any] = {**PRESETS["analytic"], "preset": "analytic", "refine": 0, "n0": self.n0}
+        return replace(self, **analytic | changes)
 
     def coordinates(self, members: int) -> int:
         """Return how many numbers code the angle of so many members, none of which is negative."""
