@@ -51,6 +51,7 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     cutoff = settings_of(cell)["cutoff"]
     se = np.nan_to_num(se)
     highest, below_legend = max(np.nanmax(mean + 2 * se), cutoff, 0.55), 0.72 if is_narrow(ax) else 0.82
+    below_legend -= 0.08 if se.any() and cell["resampled_upper"] > 0 else 0  # the legend then has a third row
     ax.plot(levels, mean, "^", color=INK, markersize=2.8, markeredgewidth=0, label="mean p-value", zorder=3)
     if se.any():  # an analytic path has no noise
         ax.fill_between(levels, mean - 2 * se, mean + 2 * se, color=PALE, alpha=0.7, lw=0, label="± 2 s.e. of noise")
