@@ -46,7 +46,7 @@ def main():
             at = scores.sel(share=share)
             entries = [f"{r:.2f} ({d:.2f})" for r, d in zip(at["ratio"].values, at["deviance"].values, strict=True)]
             rows.append([name, int((scores["note"] == "").sum()), f"{share:.1%}", *entries])
-    print_table(["Panel", "Pairs", "At", "tailpipe", "Counting", "Gaussian", "t", "Never fades"], rows)
+    print_table(["Panel", "Pairs", "At", "tailpipe", "Counting", "Gaussian", "t", "Never fades", "Fixed 5%"], rows)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ class JointLaw:
 
     def _group(self, block: int) -> GroupLaw:
         if block not in self._groups:
-            self._groups[block] = GroupLaw([self._members[at] for at in np.flatnonzero(self.blocks == block)])
+            self._groups[block] = GroupLaw([self._members[at] for at in np.flatnonzero(self.blocks == block).tolist()])
         return self._groups[block]
 
     def _inside(self, event: Event) -> Event:

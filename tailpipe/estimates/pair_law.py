@@ -86,7 +86,7 @@ class PairLaw:
 
     def anchor(self, sides: Sequence[int], chance: float) -> float | None:
         """Return the level from which the chance at this point of a diagonal is extrapolated, or None if it is not."""
-        found, at = self._corner(sides), min(_EDGES[1:].searchsorted(chance * (1 - 1e-9)), _BINS - 1)
+        found, at = self._corner(sides), min(int(_EDGES[1:].searchsorted(chance * (1 - 1e-9))), _BINS - 1)
         return None if found.counted[0, at] or chance > _EDGES[-1] else float(found.level[0, at])
 
     def _corner(self, sides: Sequence[int]) -> JointChances:

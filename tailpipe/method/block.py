@@ -53,7 +53,8 @@ class Ranks:
     def joint(self) -> JointOrder:
         shape = len(self.sizes), self.depths.shape[1] + 1
         order = JointOrder(np.empty(shape, np.int32), np.empty(shape, np.float32), np.empty(shape, np.int32))
-        sort_by_deepest(self.depths, self.members, self.sizes, np.empty(2 * shape[1] + 1, np.int32), *order)
+        tally = np.empty(2 * shape[1] + 1 + shape[1] // 2**22, np.int32)  # a vast cell's depths may round up
+        sort_by_deepest(self.depths, self.members, self.sizes, tally, *order)
         return order
 
     def joint_counts(self, levels: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:

@@ -101,7 +101,8 @@ def ask_store(records: Records, values: Limits, given: Limits) -> xr.Dataset:
         cure = worded("give values, or run it with {pairs}")
         raise InputError(f"the store has no cell of {listed(record.names)}, and its tails are by position; " + cure)
     whole = _estimate(record, asked, assumed)
-    chances, notes, waiting, known = whole.chances, [], [(0.0, tuple(range(len(asked))))], set()
+    chances, notes, waiting = whole.chances, [], [(0.0, tuple(range(len(asked))))]
+    known = set[tuple[int, ...]]()
     while waiting and len(known) < _MOST_PARTS:
         known.add(part := heapq.heappop(waiting)[1])
         if len(part) < len(asked):

@@ -114,7 +114,7 @@ class Records:
         if len(names) == 1:
             return self._record(series, settings, Status.no_threshold, math.nan, [], guessed)
         if len(names) > 2:  # a group's answers hardly depend on its level, which is slow to draw
-            settings = replace(settings, **PRESETS["analytic"] | {"preset": "analytic", "refine": 0})
+            settings = PathSettings.pick(vars(settings) | PRESETS["analytic"] | {"preset": "analytic", "refine": 0})
         sizes = cell_sizes(settings, len(names), len(series[0].times))
         out = blank([*PATH_VARIABLES, "status", "selected_quantile"], 1, sizes)
         compute_cells([series], out, {}, settings, store.settings.rule)

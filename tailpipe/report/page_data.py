@@ -36,6 +36,7 @@ from tailpipe.results.ranking import alert_counts, rank_pairs
 from tailpipe.results.table import results_table
 from tailpipe.results.words.units import row_word, value_text
 from tailpipe.results.words.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
+from tailpipe.store.opening import lacking_in
 from tailpipe.times import time_label
 
 MOST_ROWS = 5_000  # pairs in the table
@@ -141,7 +142,7 @@ def page_data(results: xr.Dataset, panel: xr.DataArray) -> tuple[dict[str, Any],
         "chiLevel": settings["chi_level"],
         "observed": wording.observed,
         "returns": wording.observed_kind == "prices",
-        "outdated": "lacking" in results.attrs,
+        "outdated": "chance" in lacking_in(results),
         "wording": {
             "tail": wording.tail,
             "row": row_word(panel["time"].to_numpy()),

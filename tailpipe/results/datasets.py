@@ -13,7 +13,7 @@ from tailpipe.method.members import as_series
 from tailpipe.method.sample import Sample, make_sample
 from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings
-from tailpipe.store.opening import cell_at, find_pair
+from tailpipe.store.opening import cell_at, find_pair, lacking_in
 from tailpipe.store.schema import VARIABLES
 from tailpipe.times import time_label
 
@@ -59,9 +59,10 @@ def _check_is_results(results: Any) -> None:
 def with_all_variables(results: xr.Dataset) -> xr.Dataset:
     """Give the results of an older store the variables that they lack, filled with NaN."""
     sizes, leading = {**results.sizes, "other_member": results.sizes["member"]}, results["status"].dims
-    lacking = {name: (*leading, *VARIABLES[name].dims) for name in results.attrs.get("lacking", "").split()}
+    lacking = {name: (*leading, *VARIABLES[name].dims) for name in lacking_in(results)}
     blanks = {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in lacking.items()}
-    return results.assign({name: blank for name, blank in blanks.items() if name not in results})
+    completed = results.assign({name: blank for name, blank in blanks.items() if name not in results})
+    return completed.assign_attrs(lacking=" ".join(lacking)) if lacking else results
 
 
 def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *names: str) -> Iterator[xr.Dataset]:
@@ -70,7 +71,7 @@ def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *nam
     Each variable is read once for all the pairs, since they share chunks.
     """
     needed = ["status", "selected_quantile", "threshold", "n_exceedances", "exceedance_time", "share", *names]
-    needed += needed_for(results.attrs.get("lacking", "").split())
+    needed += needed_for(lacking_in(results))
     chosen = (
         with_all_variables(results)[[*dict.fromkeys(needed), "marginal_quantile"]]
         .isel(pair=pairs, window=[-1])

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tailpipe.errors import InputError
-from tailpipe.estimates.computing import blank, compute_cells, needed_for
+from tailpipe.estimates.computing import SELECTION_VARIABLES, blank, compute_cells, needed_for
 from tailpipe.method.members import as_series
 from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.groups import find_label
@@ -106,9 +106,18 @@ def cell_at(results: xr.Dataset, panel: xr.DataArray, pair: int, window: int) ->
     cell = with_observations(results.isel(pair=pair, window=window), panel)
     cell = cell.isel(other_member=slice(cell.sizes["member"]), missing_dims="ignore")
     cell.attrs = {name: value for name, value in cell.attrs.items() if name != "row_alerts"}
-    if lacking := cell.attrs.pop("lacking", "").split():
+    if lacking := lacking_in(results):
+        cell.attrs.pop("lacking", None)
         cell = _with_computed(cell, lacking)
     return cell.assign(status_name=status_name(cell["status"]))[["status_name", *cell.variables]]
+
+
+def lacking_in(results: xr.Dataset) -> list[str]:
+    """Name the variables that results lack because their store is older, also if xarray opened it directly."""
+    if "lacking" in results.attrs or "format_version" not in results.attrs or "mean_pvalue" not in results:
+        return str(results.attrs.get("lacking", "")).split()
+    unfilled = formats.being_filled(results.attrs) if "observations" not in results else []
+    return [name for name in SELECTION_VARIABLES if name in unfilled or name not in results]
 
 
 def _with_computed(cell: xr.Dataset, lacking: list[str]) -> xr.Dataset:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tailpipe.estimates.computing import SELECTION_VARIABLES
 from tailpipe.io.array import as_panel
 from tailpipe.messages import worded
 from tailpipe.panel.groups import Group
@@ -22,6 +23,7 @@ from tailpipe.store.differences import refuse_other_streams
 from tailpipe.store.formats.format_1 import UnrecordedFiles
 from tailpipe.store.manifests import CLAIM, LAYOUT, ROOT, ROOT_COPY, DamageError
 from tailpipe.store.plan import Plan
+from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tailpipe.store.store import Store, has_cells, has_lost_root, read_root
 from tailpipe.store.verifying import Findings, blocks_of
 from tailpipe.text import counted, listed
@@ -50,7 +52,15 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
             first = formats.first_format(status := json.loads(location.get(f"status/{ROOT}") or ""))
             attrs = layout.describe(plan) | first | {"reselecting": "null"}
             del attrs["chosen_by_eye"]
-            files = layout.build(plan, attrs, layout.first_chunks(plan) | first["chunks"], chunks.has_checksum(status))
+            # An earlier release wrote fewer arrays. Those that can be computed are left to the upgrade.
+            absent = {name for name in SELECTION_VARIABLES if location.get(f"{name}/{ROOT}") is None}
+            only = {
+                *VARIABLES,
+                *ALERT_VARIABLES,
+                *([layout.MEMBER_INDEX] if chunks.has_checksum(status) else []),
+            } - absent
+            sizes = layout.first_chunks(plan) | first["chunks"]
+            files = layout.build(plan, attrs, sizes, chunks.has_checksum(status), only)
             log.warning("%s of %s was damaged, and is made again from this command.", ROOT, location.name)
             formats.files_of(location, json.loads(files[ROOT])).put_root()
             return True

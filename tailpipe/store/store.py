@@ -168,7 +168,7 @@ class Store:
 
     @property
     def is_outdated(self) -> bool:
-        return self.format < FORMAT_VERSION or bool(self.lacking)
+        return self.format < FORMAT_VERSION or bool(self.lacking) or "upgrading" in self.attrs
 
     def unfinished(self) -> np.ndarray:
         """Return the (pair, window) mask of the cells that are pending or failed."""

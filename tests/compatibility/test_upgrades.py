@@ -5,6 +5,8 @@ import shutil
 
 import numpy as np
 import pytest
+import xarray as xr
+from matplotlib.figure import Figure
 
 import tailpipe
 from tailpipe.estimates import computing
@@ -55,3 +57,10 @@ def test_one_more_format_is_reached_through_each_step_and_keeps_every_value(stor
     assert tailpipe.monitor(PRICES[390:], store).computed_cells == 6
     assert json.loads((store / "zarr.json").read_text())["attributes"]["format_version"] == later
     assert tailpipe.open_results(store)["chance"].notnull().all()
+
+
+def test_an_older_store_that_xarray_opened_directly_has_a_table_and_a_figure(store):
+    results = xr.open_zarr(store)
+    table = tailpipe.results_table(results)
+    assert table["eta_lower"].isna().all() and table["eta"].notna().any()
+    assert tailpipe.plot.plot_chance(results.isel(pair=0, window=0), Figure().add_subplot()).get_title("left")

@@ -41,7 +41,7 @@ function unpack(text) {
 const fixed = (value, decimals) => (value === null ? "–" : value.toFixed(decimals));
 const twoDecimals = (value) => fixed(value, 2).replace("-0.00", "0.00");
 const twoDigits = (value) => Number(value.toPrecision(2));
-const percent = (chance) => (chance === null ? "–" : `${twoDigits(100 * chance)}%`);
+const percent = (chance) => (chance === null ? "–" : chance && chance < 1e-6 ? oneIn(chance) : `${twoDigits(100 * chance)}%`);
 const oneIn = (chance) => (chance ? `1 in ${chance < 1e-12 ? (1 / chance).toPrecision(2) : whole(twoDigits(1 / chance))}` : "–");
 const whole = (value) => (value === null ? "–" : value.toLocaleString("en"));
 const level = (value) => (value === 0 ? "none" : fixed(value, 3));
