@@ -1,7 +1,8 @@
-"""The true chance along return curves, on models and seeds that nothing was tuned on.
+"""The true chance along return curves, on simulated models.
 
-    python -m benchmarks.chances.curves [--sets 40]
+    python -m benchmarks.chances.curves [--tuning] [--sets 40]
 
+The pair's law was shaped on TUNING, and HELD_OUT was first run after that.
 The rival draws the same curve from a t copula on the same margins.
 """
 
@@ -16,9 +17,13 @@ from benchmarks.study.runs import print_table
 from tailpipe.estimates import rivals
 from tailpipe.simulate import model
 
-MODELS = (
+TUNING = (
     *("logistic:gamma=0.45", "husler-reiss:spread=1.2", "asymmetric-logistic", "dirichlet"),
     *("t-copula:nu=3,rho=0.4", "gaussian-copula:rho=0.6", "inverted logistic:gamma=0.6"),
+)
+HELD_OUT = (
+    *("logistic:gamma=0.7", "husler-reiss:spread=0.7", "logistic-mixture", "t-copula:nu=6,rho=0.7"),
+    *("gaussian-copula:rho=0.35", "gaussian-copula:rho=0.85", "inverted logistic:gamma=0.4"),
 )
 ROWS, PERIODS, POINTS = 4000, (500, 4000), [2, 8, 14, 20, 26, 32, 38]
 
@@ -62,9 +67,10 @@ def ratios(spec, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sets", type=int, default=40, help="data sets of each model")
-    rows = []
-    for spec in MODELS:
-        seeds = range(FIRST_HELD_OUT_SEED, FIRST_HELD_OUT_SEED + parser.parse_args().sets)
+    parser.add_argument("--tuning", action="store_true", help="use the models that were tuned on")
+    args, rows = parser.parse_args(), []
+    for spec in TUNING if args.tuning else HELD_OUT:
+        seeds = range(FIRST_HELD_OUT_SEED, FIRST_HELD_OUT_SEED + args.sets)
         for period, found in zip(PERIODS, np.swapaxes([ratios(spec, seed) for seed in seeds], 0, 1), strict=True):
             ours, theirs = (np.median(found[:, figure], axis=0) for figure in (0, 3))
             spans = (f"{medians.min():.2f} to {medians.max():.2f}" for medians in (ours, theirs))
