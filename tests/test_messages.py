@@ -19,7 +19,11 @@ from tests.samples import QUICK, QUICK_FLAGS, prices
 
 PACKAGE = Path(tailpipe.__file__).parent
 SOURCES = {path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")}
-NAMES = {name for section in (*RUN_SECTIONS, *RESELECT_SECTIONS) for name in section.names()} | {"since"}
+NAMES = {name for section in (*RUN_SECTIONS, *RESELECT_SECTIONS) for name in section.names()} | {
+    "since",
+    "rows",
+    "years",
+}
 FLAG = re.compile(r"(?<![\w-])(--[a-z]|-o\b)|type the same command")
 MAY_HOLD_FLAGS = (
     # Only the command and the report show their text.

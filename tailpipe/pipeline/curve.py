@@ -1,5 +1,6 @@
 """Find the limits that are passed together once in so many years or rows."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -72,7 +73,10 @@ def curve_of(record: Record, names: Sequence[str], rows: float | None, years: fl
     found, dims = limits_with_chance(law, places, 1 / period), ("point", "member")
     lengths = period / len(record.times)
     far = f"The period is {two_digits(lengths)} times as long as the data. Go by the band, and not by the estimate."
+    tails = [record.tails[name] for name in names]
+    settings = {"tail": ":".join(tails), "base": record.base, "volatility": "none", "preset": record.settings.preset}
     attrs = {
+        "settings": json.dumps(settings),
         "rows": period,
         "row": row_word(record.times),
         "period": period_text(record.times[0], record.times[-1]),
@@ -86,7 +90,7 @@ def curve_of(record: Record, names: Sequence[str], rows: float | None, years: fl
         "outer": (dims, found[2], {"long_name": "edge of the 90% band that is further out"}),
         "observations": (("time", "member"), np.transpose([record.series[at].values for at in places])),
     }
-    coords = {"member": list(names), "tail": ("member", [record.tails[name] for name in names]), "time": record.times}
+    coords = {"member": list(names), "tail": ("member", tails), "time": record.times}
     dated = {"years": period / rows_per_year(record.times)} if record.times.dtype.kind == "M" else {}
     return xr.Dataset(variables, coords, attrs | dated)
 

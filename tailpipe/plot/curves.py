@@ -9,7 +9,7 @@ from tailpipe.errors import InputError
 from tailpipe.plot.labels import return_ticks
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.palette import BLUE, LIGHT_GREY, SKY, VERMILION
-from tailpipe.plot.style import add_legend, style_axes
+from tailpipe.plot.style import add_legend, prepare_axes
 from tailpipe.results.words.curves import once_in
 
 
@@ -42,7 +42,7 @@ def plot_return_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
         for name, tail in zip(curve["member"].values, tails, strict=True)
     ]
     title = f"Passed{' together' if is_pair else ''} {once_in(curve)}"
-    ax = style_axes(ax, title, names[0] if is_pair else "", names[-1], (5.6, 4.6))
+    ax = prepare_axes(ax, curve, title, names[0] if is_pair else "", names[-1], (5.6, 4.6))
     seen = np.where(tails == "abs", abs(curve["observations"]), curve["observations"])
     value, inner, outer = (curve[name].to_numpy() for name in ("value", "inner", "outer"))
     signs = np.where(tails == "lower", -1, 1)

@@ -60,6 +60,7 @@ def with_all_variables(results: xr.Dataset) -> xr.Dataset:
     """Give the results of an older store the variables that they lack, filled with NaN."""
     sizes, leading = {**results.sizes, "other_member": results.sizes["member"]}, results["status"].dims
     lacking = {name: (*leading, *VARIABLES[name].dims) for name in lacking_in(results)}
+    lacking = {name: dims for name, dims in lacking.items() if sizes.keys() >= set(dims)}  # of a part of the results
     blanks = {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in lacking.items()}
     completed = results.assign({name: blank for name, blank in blanks.items() if name not in results})
     return completed.assign_attrs(lacking=" ".join(lacking)) if lacking else results

@@ -19,7 +19,7 @@ def logistic_both(limits, gamma=0.6):
 
 
 def test_the_true_chance_along_a_curve_is_the_stated_one_and_the_band_holds_it():
-    samples = (model("logistic:gamma=0.6").sample(4000, seed) for seed in range(20_000, 20_008))
+    samples = (model("logistic:gamma=0.6").sample(4000, seed) for seed in range(20_000, 20_016))
     curves = [tailpipe.return_curve(cell_of(x), rows=1000) for x in samples]
     value, inner, outer = (
         1000 * np.array([logistic_both(c[n].values) for c in curves]) for n in ("value", "inner", "outer")

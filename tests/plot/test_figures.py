@@ -227,7 +227,7 @@ def test_every_plot_works_in_one_column_of_a_journal_and_names_its_tail(falls, n
     figure, draw = Figure(figsize=(3.3, 2.5), layout="constrained"), getattr(plot, name)
     results, cell = falls
     about = cell if draw.__module__.endswith(OF_A_CELL) else results.isel(pair=[0]) if "history" in name else results
-    ax = draw(about, ax=figure.add_subplot())
+    ax = draw(tailpipe.return_curve(cell, years=2) if "curve" in name else about, ax=figure.add_subplot())
     figure.draw_without_rendering()
     assert min(ax.get_position().size * [3.3, 2.5] / [1.2, 1.1]) > 1
     drawn = [ax.get_tightbbox(), *(legend.get_window_extent() for legend in [ax.get_legend()] if legend)]

@@ -87,8 +87,11 @@ def test_margins_are_those_of_fpot(case):
     np.testing.assert_allclose(ours["tail_shape"], evd["shape"], atol=1e-3)
     widths = (ours["tail_shape_upper"] - ours["tail_shape_lower"]) / (2 * 1.96 * evd["shape_se"])
     assert ((widths > 0.8) & (widths < 2)).all()  # fpot ignores clustering
-    for values, scale, shape in zip(x.to_numpy().T, evd["scale"], evd["shape"], strict=True):
+    for name, values, scale, shape in zip(x, x.to_numpy().T, evd["scale"], evd["shape"], strict=True):
         margin = ParetoTail(values, np.argsort(-values))
         assert margin.scale == pytest.approx(scale, rel=2e-3)
         far = margin.threshold + stats.genpareto.isf(1e-3, shape, scale=scale)  # fpot's 1 in 10,000
-        assert margin.chance(far) == pytest.approx(1e-4, rel=0.35)  # ours starts from the 25th largest value
+        # Ours starts from the 25th largest value and averages over the fit's error, which fpot's leaves out.
+        answer = tailpipe.chance(ours, {name: far})
+        assert answer["lower"] < 1e-4 < answer["upper"]
+        assert 0.5e-4 < answer["probability"] < 2e-4
