@@ -19,34 +19,7 @@ from tailpipe.method.block import Ranks
 from tailpipe.method.members import Member, opposite
 
 # Round numbers, so that the quantiles that people ask about lie on an edge. One bin lies between the two 0.4.
-_STEPS = [
-    1,
-    1.1,
-    1.2,
-    1.3,
-    1.4,
-    1.5,
-    1.6,
-    1.8,
-    2,
-    2.25,
-    2.5,
-    2.75,
-    3,
-    3.25,
-    3.5,
-    3.75,
-    4,
-    4.5,
-    5,
-    5.5,
-    6,
-    6.5,
-    7,
-    7.5,
-    8,
-    9,
-]
+_STEPS = np.r_[100:160:10, 160:200:20, 200:400:25, 400:800:50, 800, 900] / 100
 _EDGES = np.array([0, *np.geomspace(1e-14, 1e-5, 37)[:-1], *np.outer(10.0 ** np.arange(-5, 0), _STEPS).flat])
 _EDGES = _EDGES[_EDGES < 0.41]
 _BINS, _WIDTHS = len(_EDGES) - 1, np.diff(_EDGES)

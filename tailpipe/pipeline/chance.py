@@ -42,9 +42,8 @@ def chance(
         What `select_threshold` or `open_cell` returns.
     values : dict, optional
         The value that each named member must pass, in the units of `cell["observations"]`. The sign gives the
-        direction: -0.03 means -0.03 or less, 0.03 means 0.03 or more, and 0 takes the cell's tail.
-        Text says more: "-3%" is a simple
-        return in a store of prices, "<5" and ">-1" state the direction, and "q0.99" is a quantile.
+        direction: -0.03 means -0.03 or less, 0.03 means 0.03 or more, and 0 takes the cell's tail. Text says more:
+        "-3%" is a simple return in a store of prices, "<5" and ">-1" state the direction, and "q0.99" is a quantile.
     given : dict, optional
         Moves of other members that are taken to happen, in the same form. The chance is then conditional on them.
     quantile : float, optional
@@ -114,9 +113,8 @@ def ask_store(records: Records, values: Limits, given: Limits) -> xr.Dataset:
                 ]
             chances = np.minimum(chances, found)
         for smaller in {part[:at] + part[at + 1 :] for at in range(len(part))} - known - {(), *(p for _, p in waiting)}:
-            if (guess := whole.law.chances([whole.asked[at] for at in smaller], whole.given)[0]) < _MAY_BIND * chances[
-                0
-            ]:
+            guess = whole.law.chances([whole.asked[at] for at in smaller], whole.given)[0]
+            if guess < _MAY_BIND * chances[0]:
                 heapq.heappush(waiting, (guess, smaller))
     return _answer(whole, chances, notes)
 
