@@ -54,6 +54,7 @@ def all_answers(cells):
     return [{name: tailpipe.chance(cell, *question) for name, question in QUESTIONS.items()} for cell in cells]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("question", QUESTIONS)
 def test_estimates_centre_on_the_truth_and_intervals_cover_it(cells, all_answers, population, question):
     (values, given), answers = QUESTIONS[question], [of_cell[question] for of_cell in all_answers]

@@ -18,6 +18,7 @@ def logistic_both(limits, gamma=0.6):
     return 1 - np.exp(-1 / limits).sum(axis=1) + np.exp(-((limits ** (-1 / gamma)).sum(axis=1) ** gamma))
 
 
+@pytest.mark.slow
 def test_the_true_chance_along_a_curve_is_the_stated_one_and_the_band_holds_it():
     samples = (model("logistic:gamma=0.6").sample(4000, seed) for seed in range(20_000, 20_016))
     curves = [tailpipe.return_curve(cell_of(x), rows=1000) for x in samples]

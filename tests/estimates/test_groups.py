@@ -69,6 +69,7 @@ def test_blocks_are_found_also_where_members_are_opposed_or_only_share_their_wil
     assert "chances are multiplied" in answer["note"].item()
 
 
+@pytest.mark.slow
 def test_the_five_clusters_of_utopula(shared):
     cell = tailpipe.select_threshold(pd.read_csv(shared / "panels" / "eva2023_utopula.csv.gz"), preset="analytic")
     answer = tailpipe.chance(cell, dict.fromkeys(cell["member_name"].values, 5.7021))
