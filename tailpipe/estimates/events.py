@@ -104,5 +104,6 @@ class Law:
 
 
 def _event(limits: Sequence[Limit]) -> Event:
-    members, sides = (np.array([limit[field] for limit in limits], int) for field in (1, 2))
+    members = np.array([limit.member for limit in limits], int)
+    sides = np.array([limit.side for limit in limits], int)
     return Event(members, sides, np.reshape([limit.chances for limit in limits], (-1, 3)).T)
