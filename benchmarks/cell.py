@@ -6,11 +6,11 @@ import numpy as np
 from measuring import best, describe_machine, returns, table
 
 import tailpipe
-from tailpipe.kernels.drawn.pair_sums import scalar_sums
-from tailpipe.kernels.drawn.pvalues import TREE_FROM
-from tailpipe.kernels.drawn.tree_sums import tree_sums
 from tailpipe.kernels.jit import has_wide_registers, inner
 from tailpipe.kernels.lanes import LANES, aligned_rows, load, loader, multiply_add, store
+from tailpipe.kernels.subsampling.pair_sums import scalar_sums
+from tailpipe.kernels.subsampling.pvalues import TREE_FROM
+from tailpipe.kernels.subsampling.tree_sums import tree_sums
 
 REGISTERS = 1 if has_wide_registers() else 2  # that 16 float32 numbers take, with AVX-512 and with AVX2
 load_register = loader(REGISTERS)

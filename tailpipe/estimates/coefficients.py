@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from tailpipe.estimates.blocks import block_count
-from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_spread
+from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_std
 from tailpipe.kernels.lanes import LANES
 from tailpipe.method.block import Block, Ranks, Runs
 from tailpipe.method.sample import count_at, level_grid, norm_of_sizes
@@ -64,7 +64,7 @@ def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
         bits = np.random.PCG64(sample.key).random_raw(blocks * _RESAMPLES // 2 + _SPARE_DRAWS)
         count_copies(bits.view(np.uint32), copies)
         orders = [member.order for member in sample.members]
-        se[cell] = [top and joint_count_spread(copies, *orders, top, work) for top in tops[cell].tolist()]
+        se[cell] = [top and joint_count_std(copies, *orders, top, work) for top in tops[cell].tolist()]
     se /= tops
     pull = _Z95**2 * np.where((se > 0) & (chi > 0) & (chi < 1), se**2 / (chi * (1 - chi)), 1 / tops)
     centre, half = chi + pull / 2, np.sqrt(pull * chi * (1 - chi) + pull**2 / 4)

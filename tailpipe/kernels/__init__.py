@@ -1,5 +1,5 @@
 """Numerical loops on plain arrays, compiled by numba.
 
-Many of them work on 16 random draws, or 16 points, at once. Each is a *lane*: one column of a (rows, 16) array, or
-one element of a vector (see `lanes`).
+Many loops use SIMD vectors to process 16 random draws, or 16 points, at once. A *lane* is one of the 16: one element of
+a vector, or one column of a (rows, 16) array. See `lanes`.
 """

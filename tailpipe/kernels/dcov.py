@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tailpipe.kernels.drawn.tree_sums import sums_by_rank
 from tailpipe.kernels.jit import inner, kernel
+from tailpipe.kernels.subsampling.tree_sums import sums_by_rank
 
 
-def of_scalars(x: np.ndarray, y: np.ndarray) -> float:
+def dcov_of_scalars(x: np.ndarray, y: np.ndarray) -> float:
     """Return the squared distance covariance of two 1-D arrays, for exponent 1, in O(n log n) time."""
     n = len(x)
     by_x = np.argsort(x)
@@ -36,8 +36,8 @@ def _distance(points: np.ndarray, i: int, j: int, kappa: float) -> float:
 
 
 @kernel("f8(f8[:, ::1], f8[:, ::1], f8)")
-def of_vectors(x: np.ndarray, y: np.ndarray, kappa: float) -> float:
-    """Return the squared distance covariance of two (point, coordinate) arrays, for exponent `kappa`, in O(n²) time."""
+def dcov_of_vectors(x: np.ndarray, y: np.ndarray, kappa: float) -> float:
+    """Return the squared distance covariance of two (point, coordinate) arrays with exponent `kappa`, in O(n²) time."""
     n = len(x)
     rows_x, rows_y = np.zeros(n), np.zeros(n)
     products = 0.0

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import platformdirs
 from llvmlite import binding
 
 log = logging.getLogger("tailpipe")
@@ -23,7 +24,7 @@ _compiling = threading.Lock()
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other compiled functions call. Its code is cached as part of theirs."""
+    """Compile a function that only other compiled functions call. Its machine code is cached with its callers."""
     return numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
 
 
@@ -67,7 +68,7 @@ class Kernel:
             with suppress(Exception):
                 dispatcher.recompile()  # empties this function's cache, so that the damaged file is replaced
                 dispatcher.compile(self._signature)
-        if not dispatcher.signatures:  # do without the cache; a fault in the code itself is raised here
+        if not dispatcher.signatures:  # compile without the cache; an error in the function itself is raised here
             dispatcher = numba.njit(self._signature, **_OPTIONS)(self._function)
         dispatcher.disable_compile()
         return dispatcher
@@ -79,14 +80,14 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:
 
 
 def has_wide_registers() -> bool:
-    """Say whether the CPU that numba compiles for has AVX-512, whose registers hold 16 float32 numbers."""
+    """Return whether the CPU that numba compiles for has AVX-512, whose registers hold 16 float32 numbers."""
     features = numba.config.CPU_FEATURES
     return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
 
 
 @cache
 def _announce_compiling() -> None:
-    """Tell the user, once in each process, why there is a pause."""
+    """Log, once per process, that the pause is caused by compilation."""
     log.info("Compiling kernels for this CPU. This adds 10 to 20 s, the first time only.")
 
 
@@ -104,14 +105,14 @@ def cache_folder() -> Path | None:
     user = os.getuid() if hasattr(os, "getuid") else 0
     parents: list[Callable[[], Path]] = [
         lambda: Path(os.environ["NUMBA_CACHE_DIR"]) / "tailpipe",
-        lambda: Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tailpipe",
-        lambda: Path(tempfile.gettempdir()) / f"tailpipe-{user}",
+        lambda: platformdirs.user_cache_path("tailpipe", appauthor=False).expanduser(),  # raises without a home
+        lambda: Path(tempfile.gettempdir()) / f"tailpipe-{user}",  # compute nodes often have a read-only home
     ]
     for parent in parents:
         try:
             folder = parent() / f"{binding.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
             folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if folder.parent.stat().st_uid != user:  # cached code is run, so it must be the user's own
+            if folder.parent.stat().st_uid != user:  # cached code is executed, so the user must own the folder
                 continue
             folder.mkdir(exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -1,7 +1,7 @@
-"""Give numba a vector type of 16 numbers, called lanes, with arithmetic that works on all of them at once.
+"""A SIMD vector type for numba. A vector holds 16 numbers, its lanes, and arithmetic applies to all lanes at once.
 
-The hot loops keep several running sums in registers, which LLVM's own vectoriser does not manage. LLVM splits these
-vectors to fit any CPU, so there is no code for a particular instruction set.
+The hot loops keep several running sums in registers, which LLVM's auto-vectoriser fails to do. LLVM splits these
+vectors to fit any CPU, so no code here is specific to an instruction set.
 
 Compiled code calls an `@intrinsic` without its first parameter, which is numba's typing context.
 """
@@ -19,8 +19,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from tailpipe.kernels.jit import has_wide_registers, inner
 
 LANES = 16
-# A loop with many float64 sums works on a part of the lanes at a time, so that they all fit in the registers.
-# Lanes never mix, so the results are the same for any number of parts.
+# A loop with many float64 sums processes the lanes in several parts, so that the sums fit in the registers. Lanes are
+# independent of each other, so the results do not depend on the number of parts.
 FLOAT64_PARTS = 1 if has_wide_registers() else 4
 Vector = Any  # the annotation for a value of type Lanes, which exists only in compiled code
 _INT32 = ir.IntType(32)
@@ -36,20 +36,15 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    """Tells numba to hold a `Lanes` value as an LLVM vector."""
+    """The numba data model that represents a `Lanes` value as an LLVM vector."""
 
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count))
 
 
-def _is_float(lanes: Lanes) -> bool:
-    """Return whether a vector type holds floating-point numbers."""
-    return isinstance(lanes.dtype, types.Float)
-
-
 def _less(builder: Any, lanes: Lanes, left: Any, right: Any) -> Any:
     """Emit `left < right` for each lane. Integers are compared as unsigned."""
-    return (builder.fcmp_ordered if _is_float(lanes) else builder.icmp_unsigned)("<", left, right)
+    return (builder.fcmp_ordered if isinstance(lanes.dtype, types.Float) else builder.icmp_unsigned)("<", left, right)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
@@ -82,7 +77,7 @@ def _define_operator(function: Callable[..., Any], on_floats: str, on_integers: 
     @lower_builtin(function, Lanes, types.Number)
     @lower_builtin(function, types.Number, Lanes)
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        name = on_floats if _is_float(signature.return_type) else on_integers
+        name = on_floats if isinstance(signature.return_type.dtype, types.Float) else on_integers
         return getattr(builder, name)(*_operands(context, builder, signature, values))
 
 
@@ -108,7 +103,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, values: Any, lanes:
 
 
 def loader(parts: int) -> Any:
-    """Return a `load` for vectors of LANES / `parts` numbers. Its row r·parts + p is part p of row r."""
+    """Return a `load` function for vectors of LANES / `parts` numbers. Index r·parts + p loads part p of row r."""
 
     @intrinsic
     def load(_: Any, array: Any, row: Any) -> Any:
@@ -127,7 +122,7 @@ load = loader(1)
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write a vector, or one number LANES times, to the place that it would be loaded from."""
+    """Write a vector, or one number repeated LANES times, to a contiguous array at the position that `load` reads."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes = Lanes(array.dtype, value.count if isinstance(value, Lanes) else LANES)
@@ -146,11 +141,7 @@ def zero_like(_: Any, a: Any) -> Any:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """Return a vector with the same number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _operands(context, builder, signature, values)[0]
-
-    return Lanes(types.unliteral(value))(value), emit
+    return Lanes(types.unliteral(value))(value), lambda *call: _operands(*call)[0]
 
 
 @intrinsic
@@ -182,7 +173,7 @@ def is_less(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def less_bits(_: Any, a: Any, b: Any) -> Any:
-    """Return a uint64 with a bit for each lane, which is set where `a` is less than `b`. Lane 0 has the lowest."""
+    """Return a uint64 bit mask of the lanes in which `a` is less than `b`. Lane 0 is the lowest bit."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.zext(builder.bitcast(_less(builder, a, *values), ir.IntType(LANES)), ir.IntType(64))
@@ -218,8 +209,22 @@ def larger(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def cumulative_sum(_: Any, a: Any) -> Any:
+    """Return the cumulative sums across the lanes of a floating-point vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums = values[0]
+        for step in 1, 2, 4, 8:
+            shift = ir.Constant(ir.VectorType(_INT32, LANES), list(range(LANES - step, 2 * LANES - step)))
+            sums = builder.fadd(sums, builder.shuffle_vector(ir.Constant(sums.type, None), sums, shift))
+        return sums
+
+    return a(a), emit
+
+
+@intrinsic
 def load_indexed(_: Any, array: Any, rows: Any, row: Any) -> Any:
-    """Return the vector that holds `array[rows[row, lane]]` in each lane. `rows` is of uint32."""
+    """Gather `array[rows[row, lane]]` into each lane of a vector. `rows` must be uint32."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         source = context.make_array(array)(context, builder, values[0]).data

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailpipe.errors import InputError
-from tailpipe.kernels.dcov import of_scalars, of_vectors
+from tailpipe.kernels.dcov import dcov_of_scalars, dcov_of_vectors
 
 
 def distance_covariance_sqr(x: ArrayLike, y: ArrayLike, kappa: float = 1.0) -> float:
@@ -41,9 +41,9 @@ def distance_covariance_sqr(x: ArrayLike, y: ArrayLike, kappa: float = 1.0) -> f
     if not 0 < kappa <= 2:
         raise InputError(f"kappa cannot be {kappa}: give a number above 0 and at most 2")
     if kappa == 1 and first.shape[1] == second.shape[1] == 1:
-        value = of_scalars(first[:, 0], second[:, 0])
+        value = dcov_of_scalars(first[:, 0], second[:, 0])
     else:
-        value = of_vectors(first, second, float(kappa))
+        value = dcov_of_vectors(first, second, float(kappa))
     return max(float(value), 0.0)
 
 

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from tailpipe.kernels.drawn.pvalues import TREE_FROM, level_pvalues
-from tailpipe.kernels.recursions import keep_apart
+from tailpipe.kernels.recursions import decluster_rows
 from tailpipe.kernels.scaling import fill_float32
+from tailpipe.kernels.subsampling.pvalues import TREE_FROM, level_pvalues
 from tailpipe.messages import worded
 from tailpipe.method.sample import Sample, level_counts, level_grid
 from tailpipe.method.status import Status, Unusable
@@ -121,7 +121,7 @@ class Exceedances:
         """
         exceedances = self._in_time.compress(self._in_time < top)
         in_time, kept = np.empty((2, top), np.bool_)
-        keep_apart(self._rows[exceedances], self.gap, in_time)
+        decluster_rows(self._rows[exceedances], self.gap, in_time)
         kept[exceedances] = in_time
         return kept
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailpipe.kernels.recursions import filter_walk, sample_walks
+from tailpipe.kernels.recursions import kalman_filter, sample_backwards
 from tailpipe.method.path import Path, Subsampler
 from tailpipe.method.rules import RULES
 from tailpipe.method.segmentation import fit_steps
@@ -47,11 +47,11 @@ def _plausible_paths(path: Path) -> np.ndarray:
     means, variances = np.empty_like(noise), np.empty_like(noise)
     steps = min(
         (roughness * shape for roughness in _ROUGHNESSES),
-        key=lambda steps: filter_walk(path.mean, noise, steps, means, variances),
+        key=lambda steps: kalman_filter(path.mean, noise, steps, means, variances),
     )
-    filter_walk(path.mean, noise, steps, means, variances)
+    kalman_filter(path.mean, noise, steps, means, variances)
     walks = _normals(len(noise))[1:].copy()
-    sample_walks(means, variances, steps, walks)
+    sample_backwards(means, variances, steps, walks)
     return walks
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_spread
+from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_std
 from tailpipe.kernels.lanes import LANES
 
 
@@ -36,5 +36,5 @@ def test_the_spread_is_that_of_resamples_ranked_anew(top):
         resample = values.repeat(weights[np.arange(size) * blocks // size], axis=1)
         counts.append((resample >= np.sort(resample)[:, [-top]]).all(axis=0).sum())
     orders, work = np.argsort(-values).astype(np.int32), np.zeros((5, size), np.uint32)
-    assert joint_count_spread(copies, *orders, top, work) == pytest.approx(np.std(counts, ddof=1))
+    assert joint_count_std(copies, *orders, top, work) == pytest.approx(np.std(counts, ddof=1))
     assert not work[-1].any()

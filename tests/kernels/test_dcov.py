@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tailpipe
-from tailpipe.kernels.drawn.pvalues import statistics
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, store
+from tailpipe.kernels.subsampling.pvalues import statistics
 from tests import naive
 
 KINDS = st.sampled_from(["smooth", "ties", "constant", "outlier"])

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from tailpipe.kernels.drawn.drawing import draw_ascending, draw_shuffled, fill_uniform, seed_generator
-from tailpipe.kernels.drawn.sorting import sort_lanes
 from tailpipe.kernels.lanes import LANES
+from tailpipe.kernels.subsampling.drawing import draw_ascending, draw_shuffled, fill_uniform, seed_generator
+from tailpipe.kernels.subsampling.sorting import sort_lanes
 
 
 def draws(size, population, replace, ascending, batches=1500):

@@ -1,6 +1,8 @@
 import os
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,6 +83,17 @@ def test_a_cache_file_that_cannot_be_replaced_is_done_without(fresh_kernel, tmp_
     index.unlink()
     index.mkdir()
     assert not fresh_kernel().stats.cache_hits
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep a user's cache elsewhere")
+@pytest.mark.parametrize(("home_is_usable", "expected"), [(True, "home/.cache/tailpipe"), (False, "tailpipe-*")])
+def test_the_cache_is_in_the_home_folder_or_else_the_temporary_folder(tmp_path, monkeypatch, home_is_usable, expected):
+    (Path.mkdir if home_is_usable else Path.touch)(tmp_path / "home")
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert [jit.cache_folder.__wrapped__().parent] == list(tmp_path.glob(expected))
 
 
 def test_runs_with_no_folder_to_cache_in(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import tailpipe
-from tailpipe.kernels.recursions import filter_walk, sample_walks
+from tailpipe.kernels.recursions import kalman_filter, sample_backwards
 from tailpipe.method.path import Path
 from tailpipe.method.rules import RULES
 from tailpipe.method.segmentation import fit_steps
@@ -33,8 +33,8 @@ def test_drawn_walks_have_the_gaussian_posterior():
     differences = np.diff(np.eye(6), axis=0)
     covariance = np.linalg.inv(np.diag(1 / noise) + differences.T @ (differences / steps[1:, None]))
     means, variances, walks = np.empty(6), np.empty(6), np.column_stack([np.zeros(6), np.eye(6)])
-    filter_walk(seen, noise, steps, means, variances)
-    sample_walks(means, variances, steps, walks)
+    kalman_filter(seen, noise, steps, means, variances)
+    sample_backwards(means, variances, steps, walks)
     np.testing.assert_allclose(walks[:, 0], covariance @ (seen / noise))
     root = walks[:, 1:] - walks[:, :1]
     np.testing.assert_allclose(root @ root.T, covariance)

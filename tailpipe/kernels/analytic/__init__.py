@@ -1,1 +1,1 @@
-"""The path without drawing: the moments of each level, and the mean p-value that follows from them."""
+"""Kernels of the analytic path: the moments of each level's distance matrices, and the mean p-value they imply."""

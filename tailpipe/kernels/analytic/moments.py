@@ -1,27 +1,23 @@
-"""Compute the analytic path from the pairs of exceedances, with 16 points in the lanes of a vector.
+"""Compute the analytic path exactly, in one pass over all pairs of exceedances, 16 points at a time.
 
-A and B are the negated, double-centred distance matrices of a level's radii and angles, each over its mean diagonal.
-`comparison.mean_pvalue` needs only the diagonals of A and B, their mean squares, and the row sums of A∘B.
+A and B are the negated, double-centred distance matrices of a level's radii and angles, each divided by the mean of its
+diagonal. `comparison.mean_pvalue` needs only the diagonals of A and B, their mean squares, and the row sums of A∘B.
 
-For k ascending radii x and exponent 1, A[i, j] is (w[i] + w[j]) / k - 2·max(x[i], x[j]) plus a constant, where
-w[i] = 2·Σ(x[i] - x[j]) over j < i is the same at every level. So three running sums for each point serve all levels:
-its angle's distances to the others, weighted by 1, by w[j] and by max(x[i], x[j]).
+For k ascending radii x and exponent 1, A[i, j] is (w[i] + w[j]) / k - 2·max(x[i], x[j]) plus a constant, where w[i] =
+2·Σ(x[i] - x[j]) over j < i is the same at every level. So all levels can be computed from three running sums per point
+i: the distances from its angle to the other angles j, weighted by 1, by w[j] and by max(x[i], x[j]).
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
 from tailpipe.kernels.analytic.comparison import mean_pvalue
-from tailpipe.kernels.drawn.statistics import power
 from tailpipe.kernels.jit import inner, kernel
 from tailpipe.kernels.lanes import (
     LANES,
     Vector,
     aligned_rows,
     choose_less,
+    cumulative_sum,
     float32_bits,
     float32_from_bits,
     in_lane,
@@ -32,29 +28,15 @@ from tailpipe.kernels.lanes import (
     sqrt,
     store,
 )
+from tailpipe.kernels.subsampling.statistics import power
 
-_INT32 = ir.IntType(32)
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
-
-
-@intrinsic
-def _cumulative(_: Any, a: Any) -> Any:
-    """Return the vector that holds, in each lane, the sum of that lane of `a` and the lanes before it."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sums = values[0]
-        for step in 1, 2, 4, 8:
-            shift = ir.Constant(ir.VectorType(_INT32, LANES), list(range(LANES - step, 2 * LANES - step)))
-            sums = builder.fadd(sums, builder.shuffle_vector(ir.Constant(sums.type, None), sums, shift))
-        return sums
-
-    return a(a), emit
 
 
 @inner
 def _mean(sums: Vector, count: int) -> np.float64:
     """Return the total of the lanes, divided by `count`."""
-    return np.float64(in_lane(_cumulative(sums), LANES - 1)) / count
+    return np.float64(in_lane(cumulative_sum(sums), LANES - 1)) / count
 
 
 @inner
@@ -73,17 +55,18 @@ def add_pairs(points: np.ndarray, sums: np.ndarray, done: int, count: int) -> No
     vectors, zero = points.shape[1] // LANES, splat(np.float32(0))
     for row in range(-(-count // LANES)):
         x, y = load(points, row), load(points, 2 * vectors + row)
-        plain = by_w = by_x = zero
+        unweighted = by_w = by_x = zero
         others = range(np.uint64(done if row * LANES < done else 0), np.uint64(count))
-        if len(points) == 3 and (row + 1) * LANES <= done:  # no radius of this row exceeds a new one
+        # Every new radius is at least as large as this vector's radii.
+        if len(points) == 3 and (row + 1) * LANES <= done:
             for j in others:
                 distance = float32_from_bits(float32_bits(y - points[2, j]) << 1 >> 1)
-                plain, by_w = plain + distance, multiply_add(distance, points[1, j], by_w)
+                unweighted, by_w = unweighted + distance, multiply_add(distance, points[1, j], by_w)
                 by_x = multiply_add(distance, points[0, j], by_x)
         elif len(points) == 3:
             for j in others:
                 distance = float32_from_bits(float32_bits(y - points[2, j]) << 1 >> 1)  # clears the sign
-                plain, by_w = plain + distance, multiply_add(distance, points[1, j], by_w)
+                unweighted, by_w = unweighted + distance, multiply_add(distance, points[1, j], by_w)
                 by_x = multiply_add(distance, larger(x, splat(points[0, j])), by_x)
         else:
             for j in others:
@@ -92,9 +75,9 @@ def add_pairs(points: np.ndarray, sums: np.ndarray, done: int, count: int) -> No
                     gap = load(points, c * vectors + row) - points[np.uint64(c), j]
                     squares = multiply_add(gap, gap, squares)
                 distance = sqrt(squares)
-                plain, by_w = plain + distance, multiply_add(distance, points[1, j], by_w)
+                unweighted, by_w = unweighted + distance, multiply_add(distance, points[1, j], by_w)
                 by_x = multiply_add(distance, larger(x, splat(points[0, j])), by_x)
-        store(sums, 3 * row, load(sums, 3 * row) + plain)
+        store(sums, 3 * row, load(sums, 3 * row) + unweighted)
         store(sums, 3 * row + 1, load(sums, 3 * row + 1) + by_w)
         store(sums, 3 * row + 2, load(sums, 3 * row + 2) + by_x)
 
@@ -107,27 +90,27 @@ def _level_pvalue(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: i
     """
     vectors, rows, zero = points.shape[1] // LANES, -(-k // LANES), splat(np.float32(0))
     mean_x, mean_w = totals[0, 0] / k, totals[1, 0] / k
-    plain = by_w = by_x = zero
+    unweighted = by_w = by_x = zero
     for row in range(rows):
         distances = load(sums, 3 * row) if row < rows - 1 else _only_first(load(sums, 3 * row), k - row * LANES)
-        plain, by_x = plain + distances, multiply_add(distances, load(points, row), by_x)
+        unweighted, by_x = unweighted + distances, multiply_add(distances, load(points, row), by_x)
         by_w = multiply_add(distances, load(points, vectors + row), by_w)
-    scale_a, scale_b = mean_w / k, _mean(plain, k * k)  # the mean distances
+    scale_a, scale_b = mean_w / k, _mean(unweighted, k * k)  # the mean distances
     if scale_a <= 0 or scale_b <= 0:
         return 0.5  # every statistic is 0, and ties count half
 
     # With β for the centred row means of the angles' distances, the product Aβ follows from cumulative sums.
     offset = 2 * mean_x - scale_a
     common = _mean(by_w, k * k) - scale_b * mean_w - 2 * (_mean(by_x, k) - scale_b * totals[0, 0])
-    share, per_a, per_b, f = 1 / k, 1 / scale_a, 1 / scale_b, size / k
+    per_k, per_a, per_b, f = 1 / k, 1 / scale_a, 1 / scale_b, size / k
     before = before_x = products = diagonals = squares_a = squares_b = second = third = zero
     for row in range(rows):
-        x, w, plain = load(points, row), load(points, vectors + row) * share + offset / 2, load(sums, 3 * row)
-        beta = plain * share - scale_b
-        up_to, up_to_x = before + _cumulative(beta), before_x + _cumulative(beta * x)
+        x, w, unweighted = load(points, row), load(points, vectors + row) * per_k + offset / 2, load(sums, 3 * row)
+        beta = unweighted * per_k - scale_b
+        up_to, up_to_x = before + cumulative_sum(beta), before_x + cumulative_sum(beta * x)
         before, before_x = splat(in_lane(up_to, LANES - 1)), splat(in_lane(up_to_x, LANES - 1))
         product = 2 * (load(sums, 3 * row + 2) + up_to_x - x * up_to) + common
-        product -= multiply_add(w + offset / 2, plain, load(sums, 3 * row + 1) * share)
+        product -= multiply_add(w + offset / 2, unweighted, load(sums, 3 * row + 1) * per_k)
         product, a, b = product * (per_a * per_b), (w - x) * (2 * per_a), multiply_add(beta, 2 * per_b, 1)
         if row == rows - 1:
             left = k - row * LANES
@@ -138,26 +121,26 @@ def _level_pvalue(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: i
         square = influence * influence
         second, third = second + square, multiply_add(square, influence, third)
 
-    whole, diagonal = _mean(products, k), _mean(diagonals, k)
-    spread_a, spread_b = _mean(squares_a, k) - 1, _mean(squares_b, k) - 1
+    row_sum, diagonal = _mean(products, k), _mean(diagonals, k)
+    var_a, var_b = _mean(squares_a, k) - 1, _mean(squares_b, k) - 1
     variance_x, variance_y = totals[0, 1] / k - mean_x**2, 0.0
     for c in range(2, len(points)):
         variance_y += totals[c, 1] / k - (totals[c, 0] / k) ** 2
-    square_a, square_b = 2 * variance_x * per_a**2 - 1 - spread_a / 2, 2 * variance_y * per_b**2 - 1 - spread_b / 2
-    centre = 2 * f * whole + (1 - 2 * f) * diagonal
+    square_a, square_b = 2 * variance_x * per_a**2 - 1 - var_a / 2, 2 * variance_y * per_b**2 - 1 - var_b / 2
+    centre = 2 * f * row_sum + (1 - 2 * f) * diagonal
     variance = _mean(second, k) - centre**2
     cumulant = _mean(third, k) - 3 * centre * variance - centre**3
-    return mean_pvalue(k, size, whole, diagonal, square_a, square_b, spread_a, spread_b, variance, cumulant)
+    return mean_pvalue(k, size, (row_sum, diagonal, square_a, square_b, var_a, var_b, variance, cumulant))
 
 
 @kernel("void(f4[::1], f4[:, ::1], i8[::1], i8[::1], f8[::1])")
 def prefix_pvalues(
     radii: np.ndarray, angles: np.ndarray, populations: np.ndarray, sizes: np.ndarray, pvalues: np.ndarray
 ) -> None:
-    """Fill `pvalues` with the mean p-value that endless replicates would give at each level, for exponent 1.
+    """Fill `pvalues` with each level's mean p-value in the limit of infinitely many replicates, for exponent 1.
 
-    `radii` ascend, and `angles` is (coordinate, point). A level's subsamples take `sizes[level]` of the first
-    `populations[level]` points, without replacement. The populations ascend.
+    `radii` and `populations` must be ascending, and `angles` is (coordinate, point). A level's subsamples take
+    `sizes[level]` of the first `populations[level]` points, without replacement.
     """
     vectors, width = -(-populations[-1] // LANES), 2 + len(angles)
     points = aligned_rows(width * vectors, np.float32).reshape(width, vectors * LANES)
@@ -185,7 +168,7 @@ def landmark_distances(
 ) -> None:
     """Fill `out` (chosen, landmark) with the distances from the chosen points to the landmarks, to the power `kappa`.
 
-    `points` and `landmarks` are (coordinate, point), and the landmarks fill whole vectors.
+    `points` and `landmarks` are (coordinate, point), and the number of landmarks must be a multiple of LANES.
     """
     vectors = landmarks.shape[1] // LANES
     for i, point in enumerate(chosen):

@@ -1,1 +1,1 @@
-"""The loops of the estimates that follow above a level."""
+"""Kernels for the estimates of tailpipe.estimates."""

@@ -1,4 +1,4 @@
-"""Solve for the weights that give the angles of the exceedances the mean that the Pickands function needs."""
+"""Solve for the Lagrange multiplier of the empirical likelihood weights that give the angles a mean of ½."""
 
 import numpy as np
 
@@ -6,21 +6,22 @@ from tailpipe.kernels.jit import kernel
 
 
 @kernel("void(f8[::1], i8[::1], f8[:, ::1], f8[::1])")
-def find_multipliers(tilts: np.ndarray, edges: np.ndarray, brackets: np.ndarray, roots: np.ndarray) -> None:
-    """Find each cell's root λ of Σ t / (1 + λt), by Newton's method from 0, kept inside its (low, high) bracket.
+def find_multipliers(deviations: np.ndarray, edges: np.ndarray, brackets: np.ndarray, roots: np.ndarray) -> None:
+    """Solve Σ d / (1 + λd) = 0 for each cell's λ, by Newton's method from 0, safeguarded by bisection.
 
-    A cell's `tilts` lie between two neighbouring `edges`. One whose bracket does not hold 0 keeps its root.
+    A cell's d are `deviations[edges[cell] : edges[cell + 1]]`, and `brackets` holds the (low, high) bounds on its λ. If
+    the bounds do not enclose 0, the cell's entry in `roots` is left unchanged.
     """
     for cell in range(len(roots)):
         low, high, root = brackets[cell, 0], brackets[cell, 1], 0.0
         for _ in range(100 if low < 0 < high else 0):
-            balance = sizes = squares = 0.0
+            total = absolute_total = squares = 0.0
             for i in range(edges[cell], edges[cell + 1]):
-                term = tilts[i] / (1 + root * tilts[i])
-                balance, sizes, squares = balance + term, sizes + abs(term), squares + term * term
-            if abs(balance) <= 1e-13 * sizes:
+                term = deviations[i] / (1 + root * deviations[i])
+                total, absolute_total, squares = total + term, absolute_total + abs(term), squares + term * term
+            if abs(total) <= 1e-13 * absolute_total:
                 roots[cell] = root
                 break
-            low, high = (root, high) if balance > 0 else (low, root)
-            step = root + balance / squares
+            low, high = (root, high) if total > 0 else (low, root)
+            step = root + total / squares
             roots[cell] = root = step if low < step < high else (low + high) / 2

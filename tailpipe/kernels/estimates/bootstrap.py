@@ -1,4 +1,4 @@
-"""Count joint exceedances in block-bootstrap resamples, for the error of χ, without building or sorting them."""
+"""Count joint exceedances in block-bootstrap resamples, for the standard error of χ, without building the resamples."""
 
 import math
 
@@ -21,10 +21,10 @@ from tailpipe.kernels.lanes import (
 
 @kernel("void(u4[::1], u2[:, :, ::1])")
 def count_copies(bits: np.ndarray, copies: np.ndarray) -> None:
-    """Draw each resample's blocks from random `bits`, and add to `copies` (batch, block, lane) how often each came.
+    """Draw each resample's blocks from random `bits`, and count each block's draws in `copies` (batch, block, lane).
 
-    The draws are those of NumPy's `integers(blocks, size=(blocks, resamples))`, by Lemire's method. That rejects one
-    number in millions, so `bits` needs a few to spare.
+    The draws equal those of NumPy's `integers(blocks, size=(blocks, resamples))`, which uses Lemire's method. That
+    method rejects one number in millions, so `bits` needs a few spare numbers.
     """
     blocks, used = np.uint64(copies.shape[1]), np.uint64(0)
     uneven = np.uint32(2**32 % copies.shape[1])
@@ -41,10 +41,10 @@ def count_copies(bits: np.ndarray, copies: np.ndarray) -> None:
 
 @inner
 def _depth_of_top(copies: np.ndarray, blocks: np.ndarray, reach: int, top: int) -> tuple[Vector, int]:
-    """Return how far down a series' descending order each of 16 resamples goes to collect `top`, and a bound on that.
+    """Return how many of a series' largest observations each of 16 resamples needs to hold `top` copies of them.
 
-    `blocks` holds the block of each of the first `reach` observations in that order, and `copies` (block, lane) says
-    how often each block is in each resample.
+    The second result is an upper bound on those 16 numbers. `blocks` holds the block of each of the `reach` largest
+    observations, in descending order, and `copies` (block, lane) holds the number of copies of each block.
     """
     collected = depth = splat(np.uint32(0))
     stop = 0
@@ -53,9 +53,10 @@ def _depth_of_top(copies: np.ndarray, blocks: np.ndarray, reach: int, top: int) 
         added = splat(np.uint16(0))  # a block has at most 200 copies, so this holds the sum of 32
         for place in range(np.uint64(start), np.uint64(stop)):
             added += load(copies, blocks[place])
-        ahead = collected + from_uint16(added)
-        if less_bits(ahead, splat(np.uint32(top))) == 2**LANES - 1:  # as for most stretches, no resample ends here
-            collected, depth = ahead, depth + (stop - start)
+        next_total = collected + from_uint16(added)
+        # The usual case: no resample reaches `top` here.
+        if less_bits(next_total, splat(np.uint32(top))) == 2**LANES - 1:
+            collected, depth = next_total, depth + (stop - start)
             continue
         for place in range(np.uint64(start), np.uint64(stop)):
             depth += (collected - top) >> 31  # 1 while fewer are collected, as the difference wraps round
@@ -64,12 +65,12 @@ def _depth_of_top(copies: np.ndarray, blocks: np.ndarray, reach: int, top: int) 
 
 
 @kernel("f8(u2[:, :, ::1], i4[::1], i4[::1], i8, u4[:, ::1])")
-def joint_count_spread(copies: np.ndarray, first: np.ndarray, second: np.ndarray, top: int, work: np.ndarray) -> float:
-    """Return the standard deviation, over resamples, of the observations among the `top` largest of both series.
+def joint_count_std(copies: np.ndarray, first: np.ndarray, second: np.ndarray, top: int, work: np.ndarray) -> float:
+    """Return the bootstrap standard deviation of the number of observations among the `top` largest of both series.
 
-    `first` and `second` list each series' observations from the largest down. `copies` (batch, block, lane) says how
-    often each block of neighbouring observations is in each resample. `work` has five rows as long as the series, and
-    the last is 0 before and after.
+    `first` and `second` list each series' observations from the largest down. `copies` (batch, block, lane) holds the
+    number of copies of each block of consecutive observations in each resample. `work` has five rows as long as the
+    series. Its last row must be 0 on entry, and is 0 again on return.
     """
     size = len(first)
     reach, shared, per_row = 2 * top + 50 if 2 * top + 50 < size else size, 0, copies.shape[1] / size
@@ -78,7 +79,7 @@ def joint_count_spread(copies: np.ndarray, first: np.ndarray, second: np.ndarray
         blocks_0[place], blocks_1[place] = (first[place] + 1e-3) * per_row, (second[place] + 1e-3) * per_row
     for place in range(reach):
         place_in_second[np.uint32(second[place])] = place + 1
-    for place in range(reach):  # list the observations that are within reach in both
+    for place in range(reach):  # list the observations that are among the `reach` largest of both series
         partner = place_in_second[np.uint32(first[place])]
         places_0[np.uint64(shared)], places_1[np.uint64(shared)] = place, partner - 1
         shared += partner > 0

@@ -1,6 +1,6 @@
-"""Count the rows in which all members are extreme, and find the variance of such counts, for a block of cells.
+"""Count joint exceedances, and estimate the variance of the counts, for a block of cells.
 
-The arguments `depths`, `order`, `members` and `sizes` are those of `Ranks` in method/block.py.
+The arguments `depths`, `order`, `members` and `sizes` are the fields of `Ranks` in method/block.py.
 """
 
 import math
@@ -28,9 +28,9 @@ def sort_by_deepest(
         for key in range(np.uint64(len(tally))):
             tally[key] = 0
         for member in range(members.shape[1]):
-            own = depths[members[cell, member]]
+            member_depths = depths[members[cell, member]]
             for row in range(size):
-                twice = np.int32(own[row] + own[row])
+                twice = np.int32(member_depths[row] + member_depths[row])
                 keys[row] = twice if twice > keys[row] else keys[row]
         for row in range(size):
             tally[np.uint32(keys[row])] += 1
@@ -62,11 +62,13 @@ def count_variances(
     scratch: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    """Fill in the variance of the log of each (pair, point) count of joint extremes.
+    """Fill `variances` (pair, point) with the variance of the log of each count of joint exceedances.
 
-    A point counts the first `counts` of its pair's `rows`, which pass `distances`, where their number falls at `rates`.
-    The variance allows for clustering, by sums over `blocks` of neighbouring rows, and for the ranks, which fix each
-    member's own count. `scratch` has two rows of zeros, as long as the longest cell.
+    At each point, the joint exceedances are the first `counts` of the pair's `rows`. Each member's tail probability is
+    exp(-`distances`), and `rates` is the slope at which the log count decreases with the distance. The variance comes
+    from each observation's influence on the count. It allows for ranking, which fixes each member's marginal count, and
+    for clustering in time, by summing over `blocks` of consecutive observations. `scratch` has two rows of zeros, as
+    long as the longest cell.
     """
     influence, sums = scratch[0], scratch[1]
     for pair in range(len(sizes)):
@@ -79,9 +81,10 @@ def count_variances(
             for i in range(count):
                 by_second += depths[second, rows[pair, i]] > depths[first, rows[pair, i]]
                 influence[rows[pair, i]] = 1 / count
-            reach = 0  # every row with an influence is among the first so many of some member
+            reach = 0  # every observation with an influence is among the `reach` largest of some member
             for member in first, second:
-                # The count moves with a member's own chance by the share of the rows in which it is the less extreme.
+                # The count's sensitivity to a member's margin is proportional to how often that member is the less
+                # extreme of the two.
                 weight, i = rates[pair, point] * (by_second if member == second else count - by_second) / count / top, 0
                 while i < size and depths[member, order[member, i]] <= top + 0.5 + 1e-6:
                     row, i = order[member, i], i + 1
@@ -96,5 +99,5 @@ def count_variances(
                     total, squares = total + value, squares + value * value
             for block in range(width):
                 between, sums[block] = between + (sums[block] - total / width) * (sums[block] - total / width), 0.0
-            between, alone = between * width / (width - 1), squares - total * total / size
-            variances[pair, point] = between if between > alone else alone
+            between, if_independent = between * width / (width - 1), squares - total * total / size
+            variances[pair, point] = between if between > if_independent else if_independent

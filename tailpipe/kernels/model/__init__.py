@@ -1,1 +1,1 @@
-"""The loops of the model of tomorrow."""
+"""Kernels of the risk model."""

@@ -1,4 +1,4 @@
-"""Move volatilities and correlations on, row by row, along the data or along simulated paths."""
+"""The GARCH, EWMA and DCC recursions, applied to the data or to simulated paths."""
 
 import math
 
@@ -7,14 +7,17 @@ import numpy as np
 from tailpipe.kernels.jit import inner, kernel
 from tailpipe.kernels.model.rays import value_at
 
-DECAY = 0.94  # of the exponentially weighted variance, as in RiskMetrics
-LARGEST_SHOCK = 25.0  # the most that one series adds to the common shock; a judgement
-LIKELIHOOD_FREEDOM = 6
+DECAY = 0.94  # the decay of the EWMA variance, as in RiskMetrics
+LARGEST_SHOCK = 25.0  # caps one series' contribution to the common shock; chosen by judgement
+_NU = 6  # degrees of freedom of the Student t likelihood
 
 
 @inner
 def _advance(row: np.ndarray, terms: np.ndarray, clip: float, ewma: np.ndarray, garch: np.ndarray) -> float:
-    """Move both variances of every series past a row, and return its common shock. A missing value changes nothing."""
+    """Update each series' EWMA and GARCH variance with one time step, and return that step's common shock.
+
+    The common shock is the mean squared standardised return across the series. Missing values are skipped.
+    """
     total, count = 0.0, 0
     for i in range(len(row)):
         if not math.isnan(row[i]):
@@ -32,10 +35,10 @@ def _advance(row: np.ndarray, terms: np.ndarray, clip: float, ewma: np.ndarray, 
 
 @kernel("f8[::1](f8[:, ::1], f8[:, ::1], f8, f8[:, ::1], f8[:, ::1])")
 def filter_rows(rows: np.ndarray, terms: np.ndarray, clip: float, ewma: np.ndarray, garch: np.ndarray) -> np.ndarray:
-    """Fill both variances after each row, from those before the first, and return each row's common shock.
+    """Fill `ewma[1:]` and `garch[1:]` with the variances after each time step, and return each step's common shock.
 
-    A series' `terms` are its constant; the weights of a rise, a fall, the common shock and its last variance; and the
-    floor. A square counts for at most `clip` times the weighted variance.
+    A series' `terms` are the GJR-GARCH constant; the coefficients of a rise, a fall, the common shock and the previous
+    variance; and the minimum variance. A squared return is capped at `clip` times the EWMA variance.
     """
     shocks = np.empty(len(rows))
     for t in range(len(rows)):
@@ -47,18 +50,18 @@ def filter_rows(rows: np.ndarray, terms: np.ndarray, clip: float, ewma: np.ndarr
 
 @kernel("f8(f8[::1], f8[:, ::1], f8, f8[::1])")
 def garch_deviance(terms: np.ndarray, rows: np.ndarray, variance: float, gradient: np.ndarray) -> float:
-    """Return one series' negative Student log likelihood, less a constant, and fill its gradient in the five terms.
+    """Return one series' negative Student t log likelihood, up to a constant, and fill its gradient in five `terms`.
 
-    Each of the `rows` holds a square, and then what it feeds in as a rise, as a fall and as the common shock.
+    Each of the `rows` holds a squared return, and then the regressors for a rise, a fall and the common shock.
     """
     total = by_constant = by_rise = by_fall = by_shock = by_memory = 0.0
     gradient[:] = 0
     for t in range(len(rows)):
-        excess = 1 + rows[t, 0] / ((LIKELIHOOD_FREEDOM - 2) * variance)
-        total += math.log(variance * excess ** (LIKELIHOOD_FREEDOM + 1)) / 2
-        pull = ((LIKELIHOOD_FREEDOM + 1) / excess - LIKELIHOOD_FREEDOM) / (2 * variance)
+        excess = 1 + rows[t, 0] / ((_NU - 2) * variance)
+        total += math.log(variance * excess ** (_NU + 1)) / 2
+        by_variance = ((_NU + 1) / excess - _NU) / (2 * variance)
         for term, slope in enumerate((by_constant, by_rise, by_fall, by_shock, by_memory)):
-            gradient[term] += pull * slope
+            gradient[term] += by_variance * slope
         by_constant, by_memory = 1 + terms[4] * by_constant, variance + terms[4] * by_memory
         by_rise, by_fall = rows[t, 1] + terms[4] * by_rise, rows[t, 2] + terms[4] * by_fall
         by_shock = rows[t, 3] + terms[4] * by_shock
@@ -69,16 +72,16 @@ def garch_deviance(terms: np.ndarray, rows: np.ndarray, variance: float, gradien
 
 
 @kernel("f8[::1](f8[::1], f8[::1], f8[::1], f8, f8)")
-def pair_correlations(x: np.ndarray, y: np.ndarray, target: np.ndarray, news: float, memory: float) -> np.ndarray:
-    """Return a pair's DCC correlation before each row. `target` holds the long-run means of x², y² and xy."""
-    out, pull = np.empty(len(x)), 1 - news - memory
+def pair_correlations(x: np.ndarray, y: np.ndarray, target: np.ndarray, a: float, b: float) -> np.ndarray:
+    """Return a pair's DCC(1,1) correlation before each time step. `target` holds the long-run means of x², y², xy."""
+    out, target_weight = np.empty(len(x)), 1 - a - b
     xx, yy, xy = target[0], target[1], target[2]
     for t in range(len(x)):
         out[t] = xy / math.sqrt(xx * yy)
         if not math.isnan(x[t] + y[t]):
-            xx = pull * target[0] + news * x[t] * x[t] + memory * xx
-            yy = pull * target[1] + news * y[t] * y[t] + memory * yy
-            xy = pull * target[2] + news * x[t] * y[t] + memory * xy
+            xx = target_weight * target[0] + a * x[t] * x[t] + b * xx
+            yy = target_weight * target[1] + a * y[t] * y[t] + b * yy
+            xy = target_weight * target[2] + a * x[t] * y[t] + b * xy
     return out
 
 
@@ -97,9 +100,10 @@ def run_paths(
     state: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add to `out` the moves along paths, each step of which lies on one of the `rays` at one of the `radii`.
+    """Add simulated returns to `out`. Each step of each path has a residual given by `rays` and `radii`.
 
-    `out` is by path, step and series, and gets each path's total if it has one step. `state` holds both variances.
+    `out` is (path, step, series). If it has only one step, it receives each path's total. `state` holds the initial
+    EWMA and GARCH variances.
     """
     count = slopes.shape[1]
     row, ewma, garch = np.empty(count), np.empty(count), np.empty(count)
@@ -109,7 +113,7 @@ def run_paths(
         for step in range(rays.shape[1]):
             for i in range(count):
                 residual = value_at(tables, i, radii[path, step] * slopes[rays[path, step], i])
-                move = residual * math.sqrt(blend * ewma[i] + (1 - blend) * garch[i])
-                out[path, min(step, out.shape[1] - 1), i] += move * pattern[step, i]
-                row[i] = move if move else math.nan  # a constant series is no part of the common shock
+                change = residual * math.sqrt(blend * ewma[i] + (1 - blend) * garch[i])
+                out[path, min(step, out.shape[1] - 1), i] += change * pattern[step, i]
+                row[i] = change if change else math.nan  # a constant series does not count in the common shock
             _advance(row, terms, clip, ewma, garch)

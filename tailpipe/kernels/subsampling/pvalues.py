@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from tailpipe.kernels.drawn.drawing import draw_ascending, draw_shuffled, gather, seed_generator
-from tailpipe.kernels.drawn.pair_sums import scalar_sums, vector_sums
-from tailpipe.kernels.drawn.statistics import from_sums, with_exponent
-from tailpipe.kernels.drawn.tree_sums import tree_sums
 from tailpipe.kernels.jit import inner, kernel
 from tailpipe.kernels.lanes import LANES, Vector, aligned_rows, is_less, load, splat, store, to_float32
+from tailpipe.kernels.subsampling.drawing import draw_ascending, draw_shuffled, gather, seed_generator
+from tailpipe.kernels.subsampling.pair_sums import scalar_sums, vector_sums
+from tailpipe.kernels.subsampling.statistics import dcov_from_sums, dcov_with_exponent
+from tailpipe.kernels.subsampling.tree_sums import tree_sums
 
-TREE_FROM = 1600  # the subsample size from which `tree_sums` takes over; benchmarks/cell.py times both ways
+TREE_FROM = 1600  # the smallest subsample that uses `tree_sums`; benchmarks/cell.py times both algorithms
 _ROUNDING = 1e-6  # a bound on a statistic's rounding error, relative to its scale
 
 
@@ -24,20 +24,20 @@ def statistics(
     before: np.ndarray,
     after: np.ndarray,
 ) -> tuple[Vector, Vector]:
-    """Return the squared distance covariances of 16 subsamples and their scale, by the fastest way that applies.
+    """Return the squared distance covariances of 16 subsamples and their scale, using the fastest valid algorithm.
 
     `x` holds ascending radii and `y` angles, laid out as `pair_sums` describes. `before` and `after` are scratch
     space.
     """
     if kappa != 1:
-        return with_exponent(x, y, size, dims, kappa)
+        return dcov_with_exponent(x, y, size, dims, kappa)
     if dims > 1:
         vector_sums(y, size, dims, before, after)
     elif by_tree:
         tree_sums(y, size, before, after)
     else:
         scalar_sums(y, size, before, after)
-    return from_sums(x, size, before, after)
+    return dcov_from_sums(x, size, before, after)
 
 
 @inner
@@ -72,14 +72,14 @@ def level_pvalues(
 ) -> None:
     """Test the independence of radius and angle in random subsamples, at each of several levels.
 
-    `radii` ascend, and `angles` is (coordinate, point). A level draws `sizes[level]` of the first
-    `populations[level]` points, with or without replacement, from a random stream that depends on `keys[level]`
-    alone. Each replicate is compared with `null_draws` subsamples whose radii and angles are drawn separately. If
-    `pooled`, a level's replicates share those. `kappa` is the exponent of the distances, and subsamples of at least
+    `radii` must be ascending, and `angles` is (coordinate, point). A level draws `sizes[level]` of the first
+    `populations[level]` points, with or without replacement, from a random stream seeded by `keys[level]` alone. Each
+    replicate is compared with `null_draws` subsamples whose radii and angles are drawn independently. If `pooled`, all
+    replicates of a level use the same null draws. `kappa` is the exponent of the distances, and subsamples of at least
     `tree_from` points use `tree_sums`.
 
-    The p-values go to `pvalues` (level, replicate). `null_variance` receives the variance that sharing the null
-    draws adds to each level's mean p-value.
+    The p-values are written to `pvalues` (level, replicate). `null_variance` receives the variance that pooling the
+    null draws adds to each level's mean p-value.
     """
     dims, replicates = len(angles), pvalues.shape[1]
     longest = largest = 0
@@ -90,7 +90,7 @@ def level_pvalues(
     before, after = aligned_rows(longest, np.float32), aligned_rows(longest, np.float32)
     cards = np.empty(largest, np.uint32)
 
-    # Each statistic is kept as an interval that covers its rounding error, so that ties are seen as ties.
+    # Each statistic is kept as an interval that covers its rounding error, so that ties are detected.
     # The replicates come first, and the null draws start at batch `first_null`.
     first_null = -(-replicates // LANES)
     batches = first_null - (-null_draws // LANES)
@@ -123,6 +123,6 @@ def level_pvalues(
             if draw % LANES == 0:
                 row = first_null + draw // LANES
                 store(twice_counts, 0, _twice_count_above(lows, highs, row, np.int64(0), replicates))
-            share = twice_counts[draw % LANES] / (2 * replicates)
-            total, squares = total + share, squares + share * share
+            fraction = twice_counts[draw % LANES] / (2 * replicates)
+            total, squares = total + fraction, squares + fraction * fraction
         null_variance[level] = max(squares - total * total / null_draws, 0.0) / (null_draws * (null_draws - 1))

@@ -64,7 +64,7 @@ def padded(size: int) -> int:
 
 @inner
 def _merge_four(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """Return four vectors sorted in each lane, given that they first rise and then fall, or are a rotation of that."""
+    """Sort four vectors in each lane. The input must be bitonic: rising and then falling, or a rotation of that."""
     (a, c), (b, d) = ordered(a, c), ordered(b, d)
     (a, b), (c, d) = ordered(a, b), ordered(c, d)
     return a, b, c, d

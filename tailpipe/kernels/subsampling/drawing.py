@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from tailpipe.kernels.drawn.sorting import sort_lanes
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import (
     LANES,
@@ -17,6 +16,7 @@ from tailpipe.kernels.lanes import (
     to_uint32,
     to_uint64,
 )
+from tailpipe.kernels.subsampling.sorting import sort_lanes
 
 
 @inner
@@ -34,7 +34,7 @@ def seed_generator(state: np.ndarray, key: np.uint64) -> None:
 def fill_uniform(state: np.ndarray, rows: np.ndarray, size: int, bound: int, growth: int) -> None:
     """Fill the first `size` rows with random integers, those of row t uniform on range(bound + growth·t).
 
-    This advances the generators' `state`. No value's chance is off by more than 2⁻³².
+    This advances the generators' `state`. No value's probability is wrong by more than 2⁻³².
     """
     s0, s1, s2, s3 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
     for t in range(size):
@@ -56,7 +56,7 @@ def fill_uniform(state: np.ndarray, rows: np.ndarray, size: int, bound: int, gro
 
 @inner
 def gather(values: np.ndarray, rows: np.ndarray, size: int, out: np.ndarray, first_row: int) -> None:
-    """Copy the `values` at the positions in the first `size` of `rows` to `out`, from its row `first_row` on."""
+    """Copy `values[rows[:size]]` to `out`, starting at row `first_row`."""
     for t in range(size):
         store(out, first_row + t, load_indexed(values, rows, t))
 

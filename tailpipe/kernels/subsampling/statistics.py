@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from tailpipe.kernels.drawn.pair_sums import squared_distance
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import (
     FLOAT64_PARTS,
@@ -27,6 +26,7 @@ from tailpipe.kernels.lanes import (
     to_float64,
     zero_like,
 )
+from tailpipe.kernels.subsampling.pair_sums import squared_distance
 
 _ROUNDER = np.float32(1.5 * 2**23)  # adding it rounds to a whole number, held in the low bits
 _ROUNDER_BITS = 0x4B400000
@@ -36,7 +36,7 @@ _load_part = loader(FLOAT64_PARTS)
 
 
 @inner
-def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> tuple[Vector, Vector]:
+def dcov_from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> tuple[Vector, Vector]:
     """Return the statistics and their scale for exponent 1, from ascending `x` and the distance sums of y.
 
     Because x ascends, Σ|xᵢ-xⱼ||yᵢ-yⱼ| = 2Σxᵢ(beforeᵢ - afterᵢ), and the distance sums of x follow from running
@@ -69,7 +69,7 @@ def from_sums(x: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -
 
 
 @inner
-def with_exponent(x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: float) -> tuple[Vector, Vector]:
+def dcov_with_exponent(x: np.ndarray, y: np.ndarray, size: int, dims: int, kappa: float) -> tuple[Vector, Vector]:
     """Return the statistics and their scale, with distances raised to the power `kappa`.
 
     The sums are float64 throughout, which costs little beside taking the powers.
@@ -100,9 +100,9 @@ def _combine(products: Vector, rows: Vector, total_x: Vector, total_y: Vector, s
     `products` sums the products of the two distances over pairs i < j, and `rows` the products of the matrices' row
     sums. `total_x` and `total_y` are the sums of the whole matrices.
     """
-    share = 1 / size
-    scale = total_x * total_y * (share * share * share * share)
-    return (products - rows * share) * (2 * share * share) + scale, scale
+    per_point = 1 / size
+    scale = total_x * total_y * (per_point * per_point * per_point * per_point)
+    return (products - rows * per_point) * (2 * per_point * per_point) + scale, scale
 
 
 @inner

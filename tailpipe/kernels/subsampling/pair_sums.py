@@ -3,8 +3,8 @@
 In every function `y` is a float32 (row, lane) array, with a subsample of `size` points in each lane. Coordinate c
 of point i is in row c·size + i. The sums for point i go to row i of `before` and of `after`.
 
-Time is quadratic and memory linear. Four points share each pass over the earlier ones, so that the loops are bound
-by arithmetic and not by loads.
+Time is quadratic and memory linear. Each pass over the earlier points handles four points, so that the loops are
+limited by arithmetic and not by memory loads.
 """
 
 import numpy as np

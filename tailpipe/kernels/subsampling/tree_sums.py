@@ -5,9 +5,9 @@ A node has 16 children, so that its counts are one vector and its sums another.
 
 import numpy as np
 
-from tailpipe.kernels.drawn.sorting import padded, sort_lanes
 from tailpipe.kernels.jit import inner
 from tailpipe.kernels.lanes import LANES, aligned_rows, load, store
+from tailpipe.kernels.subsampling.sorting import padded, sort_lanes
 
 _ABOVE = np.triu(np.ones((LANES, LANES)), 1)  # row c has ones for the children after child c
 _POSITION_BITS = (1 << 29) - 1  # a float32 leaves these bits of a float64 empty
