@@ -8,14 +8,14 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from tailpipe.messages import worded
+from tailpipe.messages import named, worded
 from tailpipe.method.members import Member, Series
 from tailpipe.method.status import Status, Unusable
-from tailpipe.method.ties import tied_levels
 from tailpipe.method.volatility import volatility_of
 from tailpipe.settings.method import PathSettings
 
 FEWEST_OBSERVATIONS = 40
+_SMALLEST_PILE = 10  # copies of a member's most extreme value; fewer only cost the levels that they fill
 
 
 @dataclass(frozen=True)
@@ -105,3 +105,28 @@ def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
     identity = json.dumps([settings.seed, names, int(cell[0].times[-1])]).encode()
     key = int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest(), "little")
     return Sample(key, members, rows, radii, points, np.any(tied, axis=0) if tied else None)
+
+
+def tied_levels(name: str, member: Member, rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    """Mark the levels at which most exceedances share one value in a member's own tail.
+
+    A level's exceedances are the first `tops` of `rows`.
+    Raises Unusable if such a value is the most extreme and lies apart from the rest, as a code for missing data does,
+    since that spoils every deeper level too.
+    """
+    tied, order = np.zeros(len(tops), np.bool_), member.order
+    for start, stop in member.long_runs:
+        shared = np.zeros(len(order), np.bool_)
+        shared[order[start:stop]] = True
+        filled = (2 * np.concatenate([[0], shared[rows].cumsum()])[tops] > tops) & (start < tops)
+        if start == 0 and stop >= _SMALLEST_PILE and filled.any():
+            pile, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
+            if pile - following > following - further:
+                code = f"{member.most_extreme:.15g}"
+                raise Unusable(
+                    Status.degenerate,
+                    f"{name} is {code} in {stop:,} observations, far from all others, and that fills the tail; "
+                    + worded("if it stands for missing data, give {}", named("missing", code, separator="=")),
+                )
+        tied |= filled
+    return tied

@@ -1,21 +1,14 @@
 """Judge tied values by what they do to the tail: refuse a pegged member, and find the levels that one value fills."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from tailpipe.messages import named, worded
 from tailpipe.method.status import Status, Unusable
-
-if TYPE_CHECKING:
-    from tailpipe.method.members import Member
 
 # These limits are judgements, which tests/method/test_ties.py holds to examples of each kind.
 FEWEST_DISTINCT = 20
 # A value that most observations share is harmless if this share of them lies beyond it, in the tail.
 # Less is needed beyond a floor, such as a dry day, than beyond a value with others on both sides, such as a peg.
 _BEYOND_FLOOR, _BEYOND_PEG = 0.1, 0.3
-_SMALLEST_PILE = 10  # copies of a member's most extreme value; fewer only cost the levels that they fill
 
 
 def refuse_pegged(name: str, values: np.ndarray, tail: str) -> None:
@@ -37,28 +30,3 @@ def long_runs(edges: np.ndarray) -> list[tuple[int, int]]:
     starts, stops = edges[several], edges[several + 1]
     long = 2 * stops > 3 * starts
     return list(zip(starts[long].tolist(), stops[long].tolist(), strict=True))
-
-
-def tied_levels(name: str, member: "Member", rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
-    """Mark the levels at which most exceedances share one value in a member's own tail.
-
-    A level's exceedances are the first `tops` of `rows`.
-    Raises Unusable if such a value is the most extreme and lies apart from the rest, as a code for missing data does,
-    since that spoils every deeper level too.
-    """
-    tied, order = np.zeros(len(tops), np.bool_), member.order
-    for start, stop in member.long_runs:
-        shared = np.zeros(len(order), np.bool_)
-        shared[order[start:stop]] = True
-        filled = (2 * np.concatenate([[0], shared[rows].cumsum()])[tops] > tops) & (start < tops)
-        if start == 0 and stop >= _SMALLEST_PILE and filled.any():
-            pile, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
-            if pile - following > following - further:
-                code = f"{member.most_extreme:.15g}"
-                raise Unusable(
-                    Status.degenerate,
-                    f"{name} is {code} in {stop:,} observations, far from all others, and that fills the tail; "
-                    + worded("if it stands for missing data, give {}", named("missing", code, separator="=")),
-                )
-        tied |= filled
-    return tied
