@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailpipe.estimates.angular import MARGINAL_QUANTILES
-from tailpipe.estimates.blocks import unsorted
 from tailpipe.estimates.joint import FALLBACK_LEVEL, along_diagonal
+from tailpipe.estimates.time_blocks import unsorted
 from tailpipe.method.block import Block, Ranks
 from tailpipe.method.members import Member
 from tailpipe.method.variables import Arrays, Variable, computes
@@ -39,7 +39,7 @@ def usual_chances(block: Block, selected_quantile: np.ndarray) -> Arrays:
 
 def group_chances(members: Sequence[Member], level: float, shares: np.ndarray) -> np.ndarray:
     """Return the chance that all members are among each of these shares of their largest values, and its interval."""
-    from tailpipe.estimates.joint_law import Event, JointLaw  # SciPy's functions would slow every run's start
+    from tailpipe.estimates.joint_copula import Event, JointLaw  # SciPy's functions would slow every run's start
 
     law, everyone = JointLaw(members, level), np.arange(len(members))
     events = (Event(everyone, np.ones_like(everyone), np.full((3, len(members)), share)) for share in shares)

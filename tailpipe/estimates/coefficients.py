@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tailpipe.estimates.blocks import block_count
+from tailpipe.estimates.time_blocks import block_count
 from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_std
 from tailpipe.kernels.lanes import LANES
 from tailpipe.method.block import Block, Ranks, Runs

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tailpipe.errors import InputError
-from tailpipe.estimates.blocks import unsorted
 from tailpipe.estimates.clusters import find_clusters
-from tailpipe.estimates.group_law import Event
+from tailpipe.estimates.group_copula import Event
 from tailpipe.estimates.joint import FEWEST_JOINT
-from tailpipe.estimates.joint_law import JointLaw
+from tailpipe.estimates.joint_copula import JointLaw
 from tailpipe.estimates.margins import Margin
+from tailpipe.estimates.time_blocks import unsorted
 from tailpipe.method.members import Member, opposite
 from tailpipe.method.sample import count_at
 

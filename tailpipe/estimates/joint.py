@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailpipe.estimates.blocks import MOST_BLOCKS, block_count
 from tailpipe.estimates.fading import BIN_WIDTH, BINS, Models
 from tailpipe.estimates.margins import Z90
+from tailpipe.estimates.time_blocks import MOST_BLOCKS, block_count
 from tailpipe.kernels.estimates.joint_counts import count_variances
 from tailpipe.method.block import Ranks, Runs
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailpipe.estimates.blocks import clustering_of
 from tailpipe.estimates.tails import ParetoTail, tail_of
+from tailpipe.estimates.time_blocks import clustering_of
 from tailpipe.method.members import Member, opposite
 
 Z90 = 1.644854

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from tailpipe.errors import InputError
-from tailpipe.estimates.blocks import block_count, unsorted
+from tailpipe.estimates.time_blocks import block_count, unsorted
 from tailpipe.method.analytic import analytic_path
 from tailpipe.method.block import Block
 from tailpipe.method.members import Series

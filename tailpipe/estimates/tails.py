@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tailpipe.estimates.blocks import block_sums, unsorted, variance_of_total
+from tailpipe.estimates.time_blocks import block_sums, unsorted, variance_of_total
 from tailpipe.kernels.estimates.pareto import fit_pareto
 from tailpipe.method.block import Block
 from tailpipe.method.members import Member, once_per_member

@@ -9,7 +9,7 @@ from scipy import stats
 
 import tailpipe
 from tailpipe.estimates.factor_copulas import FOR_ANSWERS, GAUSSIAN, Logistic, Student
-from tailpipe.estimates.group_law import _CORNERS, _Part
+from tailpipe.estimates.group_copula import _CORNERS, _Part
 from tailpipe.simulate import model
 
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tailpipe.estimates.blocks import clustering_of
 from tailpipe.estimates.factor_copulas import FOR_ANSWERS, FactorCopula
 from tailpipe.estimates.group_fit import LEVELS, fit_copulas
 from tailpipe.estimates.joint import PRIOR_COUNT
 from tailpipe.estimates.margins import Z90
+from tailpipe.estimates.time_blocks import clustering_of
 from tailpipe.method.members import Member
 
 _MOST_COUNTED = 24  # members, since counting takes time by their square

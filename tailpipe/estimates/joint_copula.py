@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from tailpipe.estimates.group_law import Event, GroupLaw, normal_scores
-from tailpipe.estimates.pair_law import PairLaw
+from tailpipe.estimates.group_copula import Event, GroupLaw, normal_scores
+from tailpipe.estimates.pair_copula import PairLaw
 from tailpipe.method.members import Member
 
 # These are judgements, which benchmarks/chances/groups.py measures.
