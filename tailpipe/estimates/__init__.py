@@ -1,1 +1,1 @@
-"""Estimate what follows above a selected level: the angular law and the coefficients of tail dependence."""
+"""Estimates of the tail: the angular distribution, tail dependence coefficients, margins and joint probabilities."""

@@ -1,4 +1,4 @@
-"""The exceedances at the selected level, their angular distribution, and the Pickands function that follows."""
+"""Find the exceedances at the selected level, and estimate their angular distribution and Pickands function."""
 
 from functools import lru_cache
 
@@ -11,8 +11,8 @@ from tailpipe.method.sample import count_at, norm
 from tailpipe.method.variables import Arrays, Variable, computes
 from tailpipe.times import NO_TIME
 
-ANGLES = np.linspace(0.0, 1.0, 101)  # where the angular law is evaluated
-MARGINAL_QUANTILES = np.array([0.95, 0.99, 0.999, 0.9999])  # where joint chances are
+ANGLES = np.linspace(0.0, 1.0, 101)  # the grid on which the angular distribution is evaluated
+MARGINAL_QUANTILES = np.array([0.95, 0.99, 0.999, 0.9999])  # the quantiles at which joint probabilities are stored
 _STEP = float(ANGLES[1])
 
 
@@ -23,7 +23,7 @@ _STEP = float(ANGLES[1])
     exceedance_time=Variable("times of the exceedances, largest radius first", ("exceedance",), "int64", NO_TIME),
 )
 def find_exceedances(block: Block, selected_quantile: np.ndarray) -> Arrays:
-    """Return the threshold that each level stands for, and the observations beyond it."""
+    """Return each cell's threshold at its selected level, and the number and times of the exceedances."""
     tops = count_at(np.nan_to_num(selected_quantile), block.sizes)
     thresholds, times = np.empty(len(tops)), np.full((len(tops), tops.max()), NO_TIME)
     for cell, (sample, top) in enumerate(zip(block.samples, tops.tolist(), strict=True)):
@@ -41,20 +41,20 @@ def find_exceedances(block: Block, selected_quantile: np.ndarray) -> Arrays:
         "chance that both members pass their quantile if dependence never fades", ("marginal_quantile",)
     ),
 )
-def angular_law(block: Block, n_exceedances: np.ndarray) -> Arrays:
-    """Estimate the law of the exceedances' angles, and for a ranked pair the Pickands function."""
+def angular_distribution(block: Block, n_exceedances: np.ndarray) -> Arrays:
+    """Estimate the angular distribution, and the Pickands function for a pair with rank margins."""
     runs = Runs(n_exceedances)
     points = np.hstack([sample.points[:, :top] for sample, top in zip(block.samples, runs.counts, strict=True)])
     parts = shares(points, block.settings.norm)
-    found = {
+    results = {
         "angular_cdf": distribution(parts[0], runs),
         "angular_density": density(parts[0], runs),
         "share": np.transpose([runs.sums(part) / runs.counts for part in parts]),
     }
     if block.members == 2 and block.settings.margins == "rank":
-        found["pickands"] = pickands(points, block.settings.norm, runs)
-        found["joint_probability"] = joint_probability(found["pickands"], MARGINAL_QUANTILES, MARGINAL_QUANTILES)
-    return found
+        results["pickands"] = pickands(points, block.settings.norm, runs)
+        results["joint_probability"] = joint_probability(results["pickands"], MARGINAL_QUANTILES, MARGINAL_QUANTILES)
+    return results
 
 
 def shares(points: np.ndarray, p: float) -> np.ndarray:
@@ -72,7 +72,7 @@ def distribution(share: np.ndarray, runs: Runs) -> np.ndarray:
 
 
 def density(share: np.ndarray, runs: Runs) -> np.ndarray:
-    """Estimate each cell's density by a local linear kernel (Jones, 1993), which is sound at 0 and 1."""
+    """Estimate each cell's angular density by a local linear kernel (Jones, 1993), which corrects boundary bias."""
     bins, estimates = len(ANGLES) - 1, np.full((len(runs.counts), len(ANGLES)), np.nan)
     counts = runs.histograms(np.minimum((share * bins).astype(np.int64), bins - 1), bins).astype(float)
     variances = runs.sums((share - (runs.sums(share) / runs.counts).take(runs.cells)) ** 2) / runs.counts
@@ -100,14 +100,14 @@ def pickands(points: np.ndarray, p: float, runs: Runs) -> np.ndarray:
     makes A convex, at least max(w, 1 - w), and 1 at both ends. It is NaN if all angles lie to one side of ½.
     """
     total = points.sum(axis=0)
-    # Exceedances of another norm over-represent the directions in which it is the longer.
+    # Convert to the L1 norm: another norm over-represents the directions in which it is larger.
     weights, angles = total / norm(points, p), points[0] / total
-    tilts, roots = weights * (angles - 0.5), np.zeros(len(runs.counts))
-    lowest, highest = np.full((2, len(roots)), np.nan)
+    offsets, multipliers = weights * (angles - 0.5), np.zeros(len(runs.counts))
+    lowest, highest = np.full((2, len(multipliers)), np.nan)
     for extremes, extreme in (lowest, np.minimum), (highest, np.maximum):
-        extremes[runs.counts > 0] = extreme.reduceat(tilts, runs.edges[:-1][runs.counts > 0])
-    find_multipliers(tilts, runs.edges, np.column_stack([-1 / highest, -1 / lowest]), roots)
-    weights /= 1 + roots.take(runs.cells) * tilts
+        extremes[runs.counts > 0] = extreme.reduceat(offsets, runs.edges[:-1][runs.counts > 0])
+    find_multipliers(offsets, runs.edges, np.column_stack([-1 / highest, -1 / lowest]), multipliers)
+    weights /= 1 + multipliers.take(runs.cells) * offsets
     # An angle on a point of the grid adds nothing there, so it may fall to either side.
     above = (angles * (len(ANGLES) - 1)).astype(np.int64) + 1
     mass, moment = (runs.histograms(above, len(ANGLES) + 1, w).cumsum(axis=1) for w in (weights, weights * angles))
@@ -117,9 +117,10 @@ def pickands(points: np.ndarray, p: float, runs: Runs) -> np.ndarray:
 
 
 def joint_probability(dependence: np.ndarray, first: ArrayLike, second: ArrayLike) -> np.ndarray:
-    """Return the chance that both members pass their quantiles, under the extreme-value copulas of `dependence`.
+    """Return the probability 1 - u - v + C(u, v) that both members exceed their quantiles, `first` and `second`.
 
-    Its last axis holds a Pickands function, and is replaced by the shape of the quantiles.
+    C is the extreme-value copula whose Pickands function is the last axis of `dependence`. In the result, the shape of
+    the quantiles replaces that axis.
     """
     x, y = -np.log(first), -np.log(second)
     place = y / (x + y) / _STEP

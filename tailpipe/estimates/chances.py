@@ -1,4 +1,4 @@
-"""The joint chances that a result holds for every cell."""
+"""Compute the `chance` variables: the joint exceedance probabilities that are stored for every cell."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from tailpipe.estimates.angular import MARGINAL_QUANTILES
 from tailpipe.estimates.joint import FALLBACK_LEVEL, along_diagonal
-from tailpipe.estimates.time_blocks import unsorted
+from tailpipe.estimates.time_blocks import shuffle_if_sorted
 from tailpipe.method.block import Block, Ranks
 from tailpipe.method.members import Member
 from tailpipe.method.variables import Arrays, Variable, computes
@@ -23,24 +23,29 @@ _QUANTILES = ("marginal_quantile",)
         "level from which a pair's chance is extrapolated: the selected one, if that has enough data"
     ),
 )
-def usual_chances(block: Block, selected_quantile: np.ndarray) -> Arrays:
-    """Estimate the chance that all members pass each of MARGINAL_QUANTILES."""
-    cells, shares = [sample.members for sample in block.samples], 1 - MARGINAL_QUANTILES
-    shuffled, levels = [unsorted(members) for members in cells], np.nan_to_num(selected_quantile, nan=FALLBACK_LEVEL)
+def stored_probabilities(block: Block, selected_quantile: np.ndarray) -> Arrays:
+    """Estimate the probability that all members exceed each of MARGINAL_QUANTILES."""
+    cells, fractions = [sample.members for sample in block.samples], 1 - MARGINAL_QUANTILES
+    shuffled, levels = (
+        [shuffle_if_sorted(members) for members in cells],
+        np.nan_to_num(selected_quantile, nan=FALLBACK_LEVEL),
+    )
     ranks = block.ranks if shuffled == cells else Ranks.of(shuffled)
-    found = {"chance_observed": ranks.joint_counts(shares)[1]}
+    results = {"chance_observed": ranks.joint_counts(fractions)[1]}
     if block.members == 2:
-        pairs = along_diagonal(ranks, shares, levels)
-        chances, found["chance_level"] = pairs[:3], pairs.level[:, -1]
+        pairs = along_diagonal(ranks, fractions, levels)
+        estimates, results["chance_level"] = pairs[:3], pairs.level[:, -1]
     else:
-        chances = tuple(np.stack([group_chances(*cell, shares) for cell in zip(shuffled, levels, strict=True)], axis=1))
-    return found | dict(zip(("chance", "chance_lower", "chance_upper"), chances, strict=True))
+        estimates = tuple(
+            np.stack([group_chances(*cell, fractions) for cell in zip(shuffled, levels, strict=True)], axis=1)
+        )
+    return results | dict(zip(("chance", "chance_lower", "chance_upper"), estimates, strict=True))
 
 
-def group_chances(members: Sequence[Member], level: float, shares: np.ndarray) -> np.ndarray:
-    """Return the chance that all members are among each of these shares of their largest values, and its interval."""
-    from tailpipe.estimates.joint_copula import Event, JointLaw  # SciPy's functions would slow every run's start
+def group_chances(members: Sequence[Member], level: float, fractions: np.ndarray) -> np.ndarray:
+    """Return the probability, and its interval, that all members are in their top p, for each p in `fractions`."""
+    from tailpipe.estimates.joint_copula import Event, JointCopula  # importing SciPy would slow every start-up
 
-    law, everyone = JointLaw(members, level), np.arange(len(members))
-    events = (Event(everyone, np.ones_like(everyone), np.full((3, len(members)), share)) for share in shares)
-    return np.transpose([law.chances(event) for event in events])
+    copula, indices = JointCopula(members, level), np.arange(len(members))
+    events = (Event(indices, np.ones_like(indices), np.full((3, len(members)), p)) for p in fractions)
+    return np.transpose([copula.chances(event) for event in events])

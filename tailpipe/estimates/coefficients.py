@@ -1,10 +1,10 @@
-"""One-number summaries of a tail: χ and η with their intervals, and the Hill index."""
+"""Estimate the tail dependence coefficients χ and η with their intervals, and Hill's tail index."""
 
 from itertools import combinations
 
 import numpy as np
 
-from tailpipe.estimates.time_blocks import block_count
+from tailpipe.estimates.time_blocks import Z95, block_count
 from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_std
 from tailpipe.kernels.lanes import LANES
 from tailpipe.method.block import Block, Ranks, Runs
@@ -13,14 +13,13 @@ from tailpipe.method.variables import Arrays, Variable, computes
 
 _RESAMPLES = 16 * LANES
 _SPARE_DRAWS = 32
-_Z95 = 1.959964
-# These are judgements. benchmarks/study/coefficients.py measures how often the flag is then right.
+# These were chosen by judgement. benchmarks/study/coefficients.py measures how often `overstates_risk` is right.
 _FEWEST_FOR_ETA = 25
 _NEAR_INDEPENDENCE = 0.75  # an η nearer to ½ than to 1
 
 
 def _chi(ranks: Ranks, levels: np.ndarray | float) -> np.ndarray:
-    """Return χ by pair and level q: the share of one member's ⌊nq⌋ largest values that are also among the other's."""
+    """Return χ by pair and level q: the number of times both members are among their ⌊nq⌋ largest, over ⌊nq⌋."""
     tops, joint = ranks.joint_counts(levels)
     return np.asarray(np.minimum(joint, tops) / tops)  # ties can give more
 
@@ -29,7 +28,7 @@ def _chi(ranks: Ranks, levels: np.ndarray | float) -> np.ndarray:
     chi_by_level=Variable("empirical chi at each level", ("quantile",)),
     chi_pairwise=Variable("empirical chi of each two members at the common level", ("member", "other_member")),
 )
-def plain_chi(block: Block) -> Arrays:
+def empirical_chi(block: Block) -> Arrays:
     """Return χ of each two members at the common level, and for a pair χ at every level."""
     matrices = np.ones((len(block.samples), block.members, block.members))
     for first, second in combinations(range(block.members), 2):
@@ -51,8 +50,8 @@ def plain_chi(block: Block) -> Arrays:
 def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
     """Return a pair's χ at the selected and the common level, with 95% intervals from a block bootstrap.
 
-    An interval is Wilson's, for as many independent trials as the bootstrap's error amounts to. Unlike
-    the resamples' percentiles it stays honest when there are few joint exceedances, or none.
+    Each is a Wilson score interval, with the effective sample size that the bootstrap standard error implies. Unlike a
+    percentile interval, it keeps its coverage when there are few joint exceedances or none.
     """
     if block.members != 2:
         return {}
@@ -66,17 +65,17 @@ def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
         orders = [member.order for member in sample.members]
         se[cell] = [top and joint_count_std(copies, *orders, top, work) for top in tops[cell].tolist()]
     se /= tops
-    pull = _Z95**2 * np.where((se > 0) & (chi > 0) & (chi < 1), se**2 / (chi * (1 - chi)), 1 / tops)
-    centre, half = chi + pull / 2, np.sqrt(pull * chi * (1 - chi) + pull**2 / 4)
+    z2_per_n = Z95**2 * np.where((se > 0) & (chi > 0) & (chi < 1), se**2 / (chi * (1 - chi)), 1 / tops)
+    centre, half = chi + z2_per_n / 2, np.sqrt(z2_per_n * chi * (1 - chi) + z2_per_n**2 / 4)
     # The ends are exact at 0 and 1, whatever the rounding.
     lower, upper = (
-        np.where(chi == 0, 0, (centre - half) / (1 + pull)),
-        np.where(chi == 1, 1, (centre + half) / (1 + pull)),
+        np.where(chi == 0, 0, (centre - half) / (1 + z2_per_n)),
+        np.where(chi == 1, 1, (centre + half) / (1 + z2_per_n)),
     )
-    found = {"chi_common_se": se[:, 1]}
+    results = {"chi_common_se": se[:, 1]}
     for column, name in enumerate(["chi", "chi_common"]):
-        found |= {name: chi[:, column], f"{name}_lower": lower[:, column], f"{name}_upper": upper[:, column]}
-    return found
+        results |= {name: chi[:, column], f"{name}_lower": lower[:, column], f"{name}_upper": upper[:, column]}
+    return results
 
 
 @computes(
@@ -87,44 +86,45 @@ def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
     overstates_risk=Variable("1 where eta shows that dependence fades"),
 )
 def tail_dependence(block: Block, selected_quantile: np.ndarray) -> Arrays:
-    """Return a pair's η (Ledford and Tawn, 1996) by Hill's estimator, its 95% interval, and 1 if its dependence fades.
+    """Return a pair's η (Ledford and Tawn, 1996) by Hill's estimator, its 95% interval, and `overstates_risk`.
 
-    At a finite level η is below 1 under asymptotic dependence too, so a test of η = 1 would flag
-    nearly every pair. The one-sided 5% test is against the η of the copula that extrapolation uses.
+    The flag marks asymptotic independence. At a finite level, the estimate of η is below 1 even under asymptotic
+    dependence, so a test of η = 1 would flag nearly every pair. The one-sided 5% test therefore compares the estimate
+    with the η that an extreme-value copula with the same χ would show at this level.
     """
     if block.members != 2:
         return {}
     sizes, cells, settings = block.sizes, np.arange(len(block.sizes)), block.settings
     joint = block.ranks.joint_counts(np.nan_to_num(selected_quantile)[:, None])[1][:, 0]
-    most = np.minimum(count_at(max(settings.levels[1], settings.chi_level), sizes), sizes - 1)
-    top = np.maximum(np.minimum(joint, most), _FEWEST_FOR_ETA)
+    max_top = np.minimum(count_at(max(settings.levels[1], settings.chi_level), sizes), sizes - 1)
+    top = np.maximum(np.minimum(joint, max_top), _FEWEST_FOR_ETA)
     depths = block.ranks.joint.deepest[:, : top.max() + 1].astype(np.float64)
-    edge = np.where(depths[cells, top] > depths[:, 0], depths[cells, top], np.nan)  # or else all are tied
+    edge = np.where(depths[cells, top] > depths[:, 0], depths[cells, top], np.nan)  # NaN if all are tied
     logs = np.log(depths)
     eta, chi = np.log(edge) - logs.cumsum(axis=1)[cells, top - 1] / top, top / edge
-    # The variance under η = 1 is Draisma, Drees, Ferreira and de Haan's, bounded from above.
+    # An upper bound on the variance under η = 1 given by Draisma, Drees, Ferreira and de Haan.
     se = np.sqrt(np.maximum(1 - chi, 0) / top)
     fading = (chi < 0.9) & (eta + 1.645 * se < _extreme_value_eta(edge / (sizes + 1), chi))
-    # On the log scale that error holds for any η. A χ of 1 is taken as one row less, or the interval would be a point.
-    reach = np.exp(_Z95 * np.sqrt(np.maximum(1 - chi, 1 / top) / top * _clustering(block, logs, top)))
+    # On the log scale this standard error holds for any η. 1 - χ is kept above 0, or the interval would have no width.
+    factor = np.exp(Z95 * np.sqrt(np.maximum(1 - chi, 1 / top) / top * _clustering(block, logs, top)))
     flag = np.where(np.isnan(eta), np.nan, fading | (eta < _NEAR_INDEPENDENCE))
-    return {"eta": eta, "eta_lower": eta / reach, "eta_upper": eta * reach, "overstates_risk": flag}
+    return {"eta": eta, "eta_lower": eta / factor, "eta_upper": eta * factor, "overstates_risk": flag}
 
 
 def _clustering(block: Block, values: np.ndarray, top: np.ndarray) -> np.ndarray:
-    """Return the factor by which clustering raises the variance of the mean of each cell's first `top` values.
+    """Return the factor by which clustering inflates the variance of the mean of each cell's first `top` values.
 
-    The values come in the joint order of the rows. Rows that are sorted by size have no clusters.
+    `values` must be in the order of `block.ranks.joint`. The factor is 1 for data that are sorted by value.
     """
     runs, inside, blocks = Runs(top), np.arange(values.shape[1]) < top[:, None], block_count(block.sizes)
     values, rows = values[inside], block.ranks.joint.rows[:, : values.shape[1]][inside]
     deviations = values - (runs.sums(values) / top).repeat(top)
     places = rows * blocks.repeat(top) // block.sizes.repeat(top)
     sums, counts = (runs.histograms(places, blocks.max(), weights) for weights in (deviations, None))
-    # Where a few blocks hold most rows, their spread is biased low and uncertain. Student's t² is about z²(1 + 2.4/df).
-    freedom = np.maximum(top**2 / (counts * counts).sum(axis=1) - 1, 1)
+    # If a few blocks hold most values, their variance is biased low and noisy. Student's t² is about z²(1 + 2.4/df).
+    df = np.maximum(top**2 / (counts * counts).sum(axis=1) - 1, 1)
     factor = (sums * sums).cumsum(axis=1)[:, -1] / runs.sums(deviations * deviations)
-    factor *= (1 + 1 / freedom) * (1 + 2.4 / freedom)
+    factor *= (1 + 1 / df) * (1 + 2.4 / df)
     is_sorted = [any(member.is_sorted for member in sample.members) for sample in block.samples]
     return np.where(is_sorted, 1, np.fmax(factor, 1))
 
@@ -143,10 +143,10 @@ def _extreme_value_eta(level: np.ndarray, chi: np.ndarray) -> np.ndarray:
     ),
 )
 def hill_index(block: Block, n_exceedances: np.ndarray) -> Arrays:
-    """Estimate α by Hill's method, from as many of the largest radii before ranking as there are exceedances."""
+    """Estimate the tail index α by Hill's estimator, from the `n_exceedances` largest radii of the unranked data."""
     runs, largest = Runs(np.nan_to_num(n_exceedances) + 1), []
     for sample, count in zip(block.samples, runs.counts.tolist(), strict=True):
-        # Under ranks only the chosen tail is extreme, so a move the other way adds nothing.
+        # With rank margins only the chosen tail counts as extreme, so values of the other sign count as 0.
         is_ranked = block.settings.margins == "rank"
         sizes = [np.maximum(member.values, 0) if is_ranked else abs(member.values) for member in sample.members]
         radii = norm_of_sizes(sizes, block.settings.norm)

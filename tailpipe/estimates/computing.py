@@ -1,4 +1,4 @@
-"""Compute the variables of some cells: the one way from observations to results, for one cell or thousands."""
+"""Compute result variables from observations. Every run goes through this module, for one cell or for thousands."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -21,12 +21,12 @@ VARIABLES = PATH_VARIABLES | SELECTION_VARIABLES
 
 
 def blank(names: Iterable[str], cells: int, sizes: Mapping[Any, int]) -> Arrays:
-    """Return these variables for so many cells that were not computed, given the length of each dimension."""
+    """Return the named variables for `cells` cells, holding fill values. `sizes` gives each dimension's length."""
     return {name: VARIABLES[name].blank(cells, sizes) for name in names}
 
 
 def needed_for(names: Collection[str]) -> list[str]:
-    """Name the other variables from which these are computed."""
+    """Return the names of the other variables that are needed to compute the named variables."""
     needs = {name for stage in stages_for(names) for name in (*stage.needs, "selected_quantile")}
     return [name for name in VARIABLES if name in needs and name not in names]
 
@@ -34,34 +34,35 @@ def needed_for(names: Collection[str]) -> list[str]:
 def compute_cells(
     cells: Sequence[Sequence[Series]],
     out: Arrays,
-    held: Arrays,
+    inputs: Arrays,
     settings: PathSettings,
     rule: RuleSettings,
     paths_only: bool = False,
 ) -> None:
-    """Fill the blank variables in `out` for the cells with these series. `paths_only` leaves usable cells pending.
+    """Compute the variables in `out`, in place, for the cells with these series.
 
-    `held` has the variables that `needed_for` names, and under `chosen` any levels that were chosen by eye.
+    `inputs` holds the variables that `needed_for` names and, under `chosen`, any levels chosen by eye. With
+    `paths_only`, only the paths are computed, and the testable cells stay pending.
     """
-    alike: dict[int, dict[int, Sample]] = defaultdict(dict)
+    by_group_size: dict[int, dict[int, Sample]] = defaultdict(dict)
     for cell, series in enumerate(cells):
         try:
             sample = make_sample(series, settings)
             if "mean_pvalue" in out:
                 fill_path(sample, settings, rule, out, cell)
-            alike[len(series)][cell] = sample
-        except Unusable as finding:
-            for name, value in ("status", finding.status), ("note", finding.message), ("n_obs", len(series[0].times)):
+            by_group_size[len(series)][cell] = sample
+        except Unusable as error:
+            for name, value in ("status", error.status), ("note", error.message), ("n_obs", len(series[0].times)):
                 if name in out:
                     out[name][cell] = value
-    known = {"chosen": np.full(len(cells), np.nan)} | held | out
-    for samples in () if paths_only else alike.values():
+    known = {"chosen": np.full(len(cells), np.nan)} | inputs | out
+    for samples in () if paths_only else by_group_size.values():
         block, places = Block(list(samples.values()), settings, rule), np.array(list(samples))
         for stage in stages_for(out):
-            with np.errstate(divide="ignore", invalid="ignore"):  # what a cell lacks is NaN
-                found = stage.function(block, *(known[name][places] for name in stage.needs))
+            with np.errstate(divide="ignore", invalid="ignore"):  # undefined results become NaN
+                results = stage.function(block, *(known[name][places] for name in stage.needs))
             kept = ~np.isnan(known["selected_quantile"][places]) if stage.needs_level else slice(None)
-            for name in found.keys() & out.keys():
+            for name in results.keys() & out.keys():
                 # Cells differ in their numbers of members and of exceedances.
-                target: tuple[Any, ...] = places[kept], *map(slice, found[name].shape[1:])
-                out[name][target] = found[name][kept]
+                target: tuple[Any, ...] = places[kept], *map(slice, results[name].shape[1:])
+                out[name][target] = results[name][kept]

@@ -1,7 +1,8 @@
-"""One law for every question about three or more members that depend on each other.
+"""The copula of three or more dependent members, used for every question about the group.
 
-It is the mean of the copulas that `group_fit` finds likely. Real groups have more than one factor, so the counts of the
-rows in which all members are fairly extreme reweigh those corners. Where an event was seen often, so does its count.
+It is the average of the copulas that `group_fit` selects. Real groups have more than one factor, so each corner, the
+region in which all members are in the same tail, is reweighted by its observed count. An event that was observed often
+is also corrected by its own count.
 """
 
 from collections.abc import Sequence
@@ -13,26 +14,25 @@ from scipy import special
 from tailpipe.estimates.factor_copulas import FOR_ANSWERS, FactorCopula
 from tailpipe.estimates.group_fit import LEVELS, fit_copulas
 from tailpipe.estimates.joint import PRIOR_COUNT
-from tailpipe.estimates.margins import Z90
-from tailpipe.estimates.time_blocks import clustering_of
+from tailpipe.estimates.time_blocks import Z90, variance_inflation
 from tailpipe.method.members import Member
 
-_MOST_COUNTED = 24  # members, since counting takes time by their square
-# The side and the level of each corner, which holds the next ones of its side, and the number of rows in a corner that
-# deserve as much trust as the copulas. They are judgements, made on the tuning groups of benchmarks/chances/groups.py.
+_MOST_COUNTED = 24  # the most members whose extremes are counted, since the time is quadratic in their number
+# The side and level of each corner; the corners of one side are nested. The prior count is the number of observations
+# that weigh as much as the fitted copulas. Both were tuned on benchmarks/chances/groups.py.
 _CORNERS = [(side, level) for side in (1, -1) for level in (0.3, 0.1, 0.03)]
 _CORNER_PRIOR_COUNT = 5
 
 
 class Event(NamedTuple):
-    """Some members, each within its own chance of one of its ends."""
+    """The event that each of several members lies in a tail of given probability."""
 
     members: np.ndarray
     sides: np.ndarray  # 1 for the largest values, and -1 for the smallest
-    chances: np.ndarray  # (3, member): each one's chance, and the lower and the upper end of its interval
+    chances: np.ndarray  # (3, member): each tail's probability, and the lower and upper ends of its interval
 
     def of(self, chosen: np.ndarray | list[int]) -> "Event":
-        """Return the part of the event that concerns the chosen ones of its members."""
+        """Return the event restricted to the `chosen` members."""
         return Event(self.members[chosen], self.sides[chosen], self.chances[:, chosen])
 
 
@@ -41,96 +41,102 @@ def normal_scores(members: Sequence[Member]) -> np.ndarray:
     return np.asarray(-special.ndtri((np.array([m.depths for m in members], float) - 0.5) / len(members[0].depths)))
 
 
-class GroupLaw:
-    """The mixture of some members' copulas. An event's members are positions among these."""
+class GroupCopula:
+    """An average of fitted one-factor copulas. The members of an `Event` are indices into `members`."""
 
     def __init__(self, members: Sequence[Member]) -> None:
         scores = normal_scores(members)
         self._depths, self._size = np.array([member.depths for member in members]), scores.shape[1]
         loadings = _loadings(np.corrcoef(scores))
         signs = np.where(loadings < 0, -1, 1)
-        self._clustering = clustering_of(np.argsort(-(signs @ scores))[: self._size // 20], self._size)
+        self._clustering = variance_inflation(np.argsort(-(signs @ scores))[: self._size // 20], self._size)
         counted = np.unique(np.linspace(0, len(members) - 1, _MOST_COUNTED).round().astype(int))
-        extreme = ([self._are_within(counted, tail * signs[counted], level) for level in LEVELS] for tail in (1, -1))
-        seen = np.array([[np.bincount(each.sum(axis=0), minlength=len(each) + 1) for each in tail] for tail in extreme])
+        extreme = ([self._in_tails(counted, tail * signs[counted], level) for level in LEVELS] for tail in (1, -1))
+        counts = np.array(
+            [[np.bincount(each.sum(axis=0), minlength=len(each) + 1) for each in tail] for tail in extreme]
+        )
         self._mixtures = [
-            [_Part(share, copula, len(members)) for share, copula in mixture]
-            for mixture in fit_copulas(loadings, counted, seen, self._clustering)
+            [_Component(weight, copula, len(members)) for weight, copula in mixture]
+            for mixture in fit_copulas(loadings, counted, counts, self._clustering)
         ]
         self._steps = self._corner_steps()
 
     def chances(self, asked: Event, given: Event) -> np.ndarray:
-        """Return the chance of one event among the rows with another, and the ends of its interval."""
+        """Return P(asked | given), and the lower and upper ends of its interval."""
         is_exact, of_given = (asked.chances == asked.chances[0]).all(), self._masses(*given[:2], given.chances[0])
         members, sides = np.append(asked.members, given.members), np.append(asked.sides, given.sides)
-        both = [np.append(own, given.chances[0]) for own in asked.chances[: 1 if is_exact else 3]]
-        happens = np.array([self._masses(members, sides, own) for own in both])[[0, 0, 0] if is_exact else ...]
-        each = np.stack([happens, np.maximum(of_given - happens, 0)], axis=-1)
-        rows, found = self._are_within(*given[:2], given.chances[0]).all(axis=0), []
-        for row, shares in enumerate([each[0, -1:], each[1], each[2]]):
-            count = np.count_nonzero(rows & self._are_within(*asked[:2], asked.chances[row]).all(axis=0))
+        both = [np.append(probs, given.chances[0]) for probs in asked.chances[: 1 if is_exact else 3]]
+        happens = np.array([self._masses(members, sides, probs) for probs in both])[[0, 0, 0] if is_exact else ...]
+        outcomes = np.stack([happens, np.maximum(of_given - happens, 0)], axis=-1)
+        rows, estimates = self._in_tails(*given[:2], given.chances[0]).all(axis=0), []
+        for row, masses in enumerate([outcomes[0, -1:], outcomes[1], outcomes[2]]):
+            count = np.count_nonzero(rows & self._in_tails(*asked[:2], asked.chances[row]).all(axis=0))
             error = (0, -1, 1)[row] * Z90 * np.sqrt(self._clustering) / 2 * np.array([1, -1])
             counts = np.maximum(np.sqrt(PRIOR_COUNT + np.array([count, rows.sum() - count])) + error, 1) ** 2
-            corrected = shares * counts / (PRIOR_COUNT + self._size * shares)
-            found.append(corrected[:, 0] / np.maximum(corrected.sum(axis=1), 1e-300))
-        return np.array([found[0][0], found[1].min(), found[2].max()])
+            corrected = masses * counts / (PRIOR_COUNT + self._size * masses)
+            estimates.append(corrected[:, 0] / np.maximum(corrected.sum(axis=1), 1e-300))
+        return np.array([estimates[0][0], estimates[1].min(), estimates[2].max()])
 
-    def of_each_two(self, event: Event) -> np.ndarray:
-        """Return the median copula's (member, member) chances of each two parts of an event."""
+    def pairwise_probabilities(self, event: Event) -> np.ndarray:
+        """Return the (member, member) probabilities of each two of an event's conditions, under the median copula."""
         parts = self._mixtures[4]
         given = (part.copula.given_factor(*event[:2], event.chances[0], FOR_ANSWERS) for part in parts)
         return np.sum([(each * part.weights) @ each.T for part, each in zip(parts, given, strict=True)], axis=0)
 
     def _corner_steps(self) -> np.ndarray:
-        """Return the weight that each corner's rows get, less that of the rows just outside it."""
-        everyone, weights, steps = np.arange(len(self._depths)), {1: 1.0, -1: 1.0}, []
-        chances = np.mean([sum(part.corners.sum(axis=1) for part in mixture) for mixture in self._mixtures[2:]], axis=0)
-        for (side, level), chance in zip(_CORNERS, chances, strict=True):
-            count = self._are_within(everyone, np.full_like(everyone, side), level).all(axis=0).sum()
+        """Return the reweighting factor inside each corner, minus the factor just outside it."""
+        members, weights, steps = np.arange(len(self._depths)), {1: 1.0, -1: 1.0}, []
+        expected = np.mean(
+            [sum(part.corners.sum(axis=1) for part in mixture) for mixture in self._mixtures[2:]], axis=0
+        )
+        for (side, level), mass in zip(_CORNERS, expected, strict=True):
+            count = self._in_tails(members, np.full_like(members, side), level).all(axis=0).sum()
             outside = weights[side]
-            weights[side] *= (_CORNER_PRIOR_COUNT + count) / (_CORNER_PRIOR_COUNT + self._size * chance * outside)
+            weights[side] *= (_CORNER_PRIOR_COUNT + count) / (_CORNER_PRIOR_COUNT + self._size * mass * outside)
             steps.append(weights[side] - outside)
         return np.array(steps)
 
-    def _masses(self, members: np.ndarray, sides: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """Return an event's mass under every law that its interval spans. The last one is the estimate's."""
-        found = np.array([sum(part.masses(members, sides, chances) for part in mixture) for mixture in self._mixtures])
-        plain, reweighed = found[:, 0], found[:, 0] + found[:, 1:] @ self._steps
-        return np.concatenate([plain, reweighed, [reweighed[2:].mean()]])
+    def _masses(self, members: np.ndarray, sides: np.ndarray, probs: np.ndarray) -> np.ndarray:
+        """Return an event's probability under each copula, plain and reweighted, and last the point estimate."""
+        masses = np.array([sum(part.masses(members, sides, probs) for part in mixture) for mixture in self._mixtures])
+        plain, reweighted = masses[:, 0], masses[:, 0] + masses[:, 1:] @ self._steps
+        return np.concatenate([plain, reweighted, [reweighted[2:].mean()]])
 
-    def _are_within(self, members: np.ndarray, sides: np.ndarray, chances: np.ndarray | float) -> np.ndarray:
-        """Mark the (member, observation) values that are within these chances of these sides' ends."""
+    def _in_tails(self, members: np.ndarray, sides: np.ndarray, probs: np.ndarray | float) -> np.ndarray:
+        """Return a (member, observation) mask of the values that lie in tails with these sides and probabilities."""
         depths = np.where(sides[:, None] > 0, self._depths[members], self._size + 1 - self._depths[members])
-        return np.asarray(depths <= np.reshape(chances, (-1, 1)) * self._size + 0.5)
+        return np.asarray(depths <= np.reshape(probs, (-1, 1)) * self._size + 0.5)
 
 
-class _Part:
-    """One copula of a mixture, with its share of the rows."""
+class _Component:
+    """One copula of a mixture, with its mixture weight."""
 
-    def __init__(self, share: float, copula: FactorCopula, members: int) -> None:
-        self.copula, self.weights = copula, share * FOR_ANSWERS.weights
-        # The (corner, point of the grid) mass of the rows in which all members are in the corner.
+    def __init__(self, weight: float, copula: FactorCopula, members: int) -> None:
+        self.copula, self.weights = copula, weight * FOR_ANSWERS.weights
+        # The (corner, grid point) probability that all members are in the corner.
         self.corners = self.weights * [self._in_corner(np.arange(members), *at).prod(axis=0) for at in _CORNERS]
 
-    def masses(self, members: np.ndarray, sides: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """Return an event's whole mass, and then its mass inside each corner."""
+    def masses(self, members: np.ndarray, sides: np.ndarray, probs: np.ndarray) -> np.ndarray:
+        """Return an event's total probability, followed by its probability within each corner."""
         if not len(members):
             return np.append(self.weights.sum(), self.corners.sum(axis=1))
-        each = self.copula.given_factor(members, sides, chances, FOR_ANSWERS)
-        found = [self.weights @ each.prod(axis=0)] + [0.0] * len(_CORNERS)
+        in_event = self.copula.given_factor(members, sides, probs, FOR_ANSWERS)
+        totals = [self.weights @ in_event.prod(axis=0)] + [0.0] * len(_CORNERS)
         for at, (side, level) in enumerate(_CORNERS):
-            if (chances[sides != side] > 1 - level).all():
-                own = self._in_corner(members, side, level)
-                shared = np.where((sides == side)[:, None], np.minimum(each, own), np.maximum(own - (1 - each), 0))
-                found[1 + at] = self.corners[at] @ (shared / np.maximum(own, 1e-300)).prod(axis=0)
-        return np.array(found)
+            if (probs[sides != side] > 1 - level).all():
+                in_corner = self._in_corner(members, side, level)
+                overlap = np.where(
+                    (sides == side)[:, None], np.minimum(in_event, in_corner), np.maximum(in_corner - (1 - in_event), 0)
+                )
+                totals[1 + at] = self.corners[at] @ (overlap / np.maximum(in_corner, 1e-300)).prod(axis=0)
+        return np.array(totals)
 
     def _in_corner(self, members: np.ndarray, side: int, level: float) -> np.ndarray:
         return self.copula.given_factor(members, np.full_like(members, side), np.full(len(members), level), FOR_ANSWERS)
 
 
 def _loadings(correlations: np.ndarray) -> np.ndarray:
-    """Return the loadings of the one factor that is nearest to these correlations. Most of them are positive."""
+    """Return one-factor loadings for these correlations, by principal axis factoring, with most signs positive."""
     reduced = correlations.copy()
     for _ in range(30):
         values, vectors = np.linalg.eigh(reduced)

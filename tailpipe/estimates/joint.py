@@ -1,67 +1,72 @@
-"""The chance that both members of a pair are among the same share of their largest values, also beyond the data.
+"""Estimate the probability that both members of a pair are in the same top fraction p, also beyond the data.
 
-The joint extremes are counted at an anchor, the selected level. From there the count is carried outwards by an
-average over models, weighted by how well each explains the joint extremes that were seen: in one the dependence
-lasts, and in the others it fades as a power law (Ledford and Tawn, 1996). The distance of a share p is -log p.
+Joint exceedances are counted at an anchor, normally the selected level. The count is extrapolated from there by
+Bayesian model averaging: one model is asymptotically dependent, and the others decay as power laws (Ledford and Tawn,
+1996). Tail probabilities are measured by their *distance*, -log p.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tailpipe.estimates.fading import BIN_WIDTH, BINS, Models
-from tailpipe.estimates.margins import Z90
-from tailpipe.estimates.time_blocks import MOST_BLOCKS, block_count
+from tailpipe.estimates.fading import BIN_WIDTH, BINS, DecayModels
+from tailpipe.estimates.time_blocks import MOST_BLOCKS, Z90, block_count
 from tailpipe.kernels.estimates.joint_counts import count_variances
 from tailpipe.method.block import Ranks, Runs
 
-# These are judgements, made on the tuning cases of benchmarks/chances/cases.py.
-FEWEST_JOINT = 25  # the anchor moves deeper until it has this many joint extremes
+# These were chosen by judgement, on the tuning cases of benchmarks/chances/cases.py.
+FEWEST_JOINT = 25  # the anchor's level is raised until it has this many joint exceedances
 FALLBACK_LEVEL = 0.05  # the anchor of a cell that has no threshold
-_CHECK_COUNT = 120  # the models are checked against the count where this many joint extremes are left
-PRIOR_COUNT = 25  # the number of joint extremes whose plain count deserves as much trust as the models
-# No model is exact, so each unit of distance adds error to a log chance: the more, the weaker the dependence.
+_CHECK_COUNT = 120  # the models are corrected by the count at the point that has this many joint exceedances
+PRIOR_COUNT = 25  # an observed count of this size has the same weight as the models
+# Model error in the log probability per unit of distance. The second term grows as the dependence weakens.
 _MODEL_ERROR, _WEAK_MODEL_ERROR = 0.02, 0.3
 
 
-class JointChances(NamedTuple):
-    """Estimated (pair, share) chances, with the ends of their 90% intervals."""
+class DiagonalEstimates(NamedTuple):
+    """Estimated (pair, tail fraction) joint probabilities, with the ends of their 90% intervals."""
 
     probability: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    level: np.ndarray  # of the anchor
-    counted: np.ndarray  # whether it is a plain count, with no model
+    level: np.ndarray  # the level of the anchor
+    counted: np.ndarray  # whether the estimate is the observed frequency, without a model
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def along_diagonal(
-    ranks: Ranks, shares: np.ndarray, levels: np.ndarray, seen: np.ndarray | None = None
-) -> JointChances:
-    """Estimate each pair's joint chance at these shares. Inside its level, enough joint extremes need no model.
+    ranks: Ranks, fractions: np.ndarray, levels: np.ndarray, observed: np.ndarray | None = None
+) -> DiagonalEstimates:
+    """Estimate each pair's probability that both members are in their top p, for each p in `fractions`.
 
-    `seen` are the (pair, share) counts of joint extremes. By default a share p holds a member's ⌊np⌋ largest values.
+    If p is at least the pair's level and has enough joint exceedances, the estimate is their frequency. `observed`
+    holds the (pair, p) counts of joint exceedances. By default they are counted among each member's ⌊np⌋ largest
+    values.
     """
-    sizes, joint, seen = ranks.sizes[:, None], ranks.joint, ranks.joint_counts(shares)[1] if seen is None else seen
-    targets, at_level = np.broadcast_to(-np.log(shares), seen.shape), -np.log(levels)[:, None]
-    just_past = np.minimum(np.maximum(levels, shares.max())[:, None] * sizes + 1.5, sizes).astype(np.int64)
+    sizes, joint, observed = (
+        ranks.sizes[:, None],
+        ranks.joint,
+        ranks.joint_counts(fractions)[1] if observed is None else observed,
+    )
+    targets, at_level = np.broadcast_to(-np.log(fractions), observed.shape), -np.log(levels)[:, None]
+    just_past = np.minimum(np.maximum(levels, fractions.max())[:, None] * sizes + 1.5, sizes).astype(np.int64)
     reach = max(np.take_along_axis(joint.within, just_past, axis=1).max(), FEWEST_JOINT) + 1
     rows, distances = joint.rows[:, :reach].copy(), _distances(joint.deepest[:, :reach], sizes)
     at_the_level = np.count_nonzero(distances >= at_level, axis=1, keepdims=True)
     count = np.minimum(np.maximum(at_the_level, FEWEST_JOINT), sizes - 1)
     anchor = np.where(count == at_the_level, at_level, np.take_along_axis(distances, count, axis=1))
 
-    counted, chance = (targets <= at_level) & (seen >= FEWEST_JOINT), seen / sizes
+    counted, frequency = (targets <= at_level) & (observed >= FEWEST_JOINT), observed / sizes
     beyond = counted * np.count_nonzero(distances[:, None] >= targets[..., None] - 1e-12, axis=2)
     excess = np.take_along_axis(distances.cumsum(axis=1), beyond - 1, axis=1) - beyond * (targets - 1e-9)
-    rates = np.maximum(np.minimum(beyond / excess, -np.log(chance) / targets), 1)
+    rates = np.maximum(np.minimum(beyond / excess, -np.log(frequency) / targets), 1)
     variance = _count_variances(ranks, rows, beyond, targets, rates)
-    plain = chance, np.log(chance), variance, variance, np.maximum(np.exp(-targets), chance)
-    modelled = _extrapolated(ranks, rows, distances, count, targets, seen)
-    probability, centre, down, up, ceiling = np.where(counted, plain, modelled)
+    empirical = frequency, np.log(frequency), variance, variance, np.maximum(np.exp(-targets), frequency)
+    modelled = _extrapolated(ranks, rows, distances, count, targets, observed)
+    probability, centre, down, up, ceiling = np.where(counted, empirical, modelled)
     lower = np.minimum(np.exp(centre - Z90 * np.sqrt(down)), probability)
     upper = np.maximum(np.minimum(np.exp(np.minimum(centre + Z90 * np.sqrt(up), 0)), ceiling), probability)
-    return JointChances(probability, lower, upper, np.exp(-np.where(counted, targets, anchor)), counted)
+    return DiagonalEstimates(probability, lower, upper, np.exp(-np.where(counted, targets, anchor)), counted)
 
 
 def _distances(depths: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -69,46 +74,46 @@ def _distances(depths: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def _extrapolated(
-    ranks: Ranks, rows: np.ndarray, distances: np.ndarray, count: np.ndarray, targets: np.ndarray, seen: np.ndarray
+    ranks: Ranks, rows: np.ndarray, distances: np.ndarray, count: np.ndarray, targets: np.ndarray, observed: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Carry the count of each pair's first `count` rows out to the targets. `rows` is reordered.
+    """Extrapolate from each pair's first `count` joint exceedances to the `targets`. `rows` is reordered.
 
-    Returns the chance, the mean log chance over the models, its variances downwards and upwards, and a ceiling:
-    no interval reaches above a member's own chance, nor above the most lasting model's own interval.
+    Returns the probability, the models' mean log probability, its variances downwards and upwards, and a ceiling for
+    the interval. The ceiling is the smaller of the marginal probability and the upper limit of the highest model.
     """
     sizes, blocks, beyond_check = ranks.sizes[:, None], block_count(ranks.sizes), np.minimum(count, _CHECK_COUNT)
     anchor, check, last = (np.take_along_axis(distances, at, axis=1) for at in (count, beyond_check, count - 1))
-    for pair in np.flatnonzero(last == anchor).tolist():  # NumPy chooses among the rows that are tied at the anchor
+    for pair in np.flatnonzero(last == anchor).tolist():  # argpartition breaks the ties at the anchor
         kept, size = count[pair, 0], sizes[pair, 0]
         deepest = ranks.depths[ranks.members[pair], :size].max(axis=0)
         rows[pair, :kept] = _distances(deepest, size).argpartition(size - kept - 1)[-kept:]
-    runs, chance, inside = Runs(count[:, 0]), (count + 0.5) / sizes, np.arange(rows.shape[1]) < count
+    runs, at_anchor, inside = Runs(count[:, 0]), (count + 0.5) / sizes, np.arange(rows.shape[1]) < count
     sums = runs.histograms(rows[inside] * blocks[runs.cells] // sizes[runs.cells, 0], MOST_BLOCKS)
     clustering = ((sums * sums).sum(axis=1) - runs.counts**2 / blocks) * blocks / (blocks - 1)
     clustering = np.maximum(clustering / (count * (1 - count / sizes))[:, 0], 1)
     bins = np.minimum((distances[inside] - anchor[runs.cells, 0]) / BIN_WIDTH, BINS - 1).astype(np.int64)
 
-    models = Models(anchor, chance.T)
+    models = DecayModels(anchor, at_anchor.T)
     weights, ends = models.weights(runs.histograms(bins, BINS), clustering)[..., None], np.maximum(targets, anchor)
-    central = models.log_chances(np.hstack([ends, check, anchor + 1]))[0]
+    central = models.log_probabilities(np.hstack([ends, check, anchor + 1]))[0]
     estimate, at_check, one_further = np.hsplit((weights * np.exp(central)).sum(axis=1), [-2, -1])
-    error = np.sqrt(_count_variances(ranks, rows, count, anchor, np.log(chance / one_further)))
-    fewer, more = Models(anchor, np.minimum(chance * np.exp(error * [-1, 1]), 1).T).log_chances(ends)
+    error = np.sqrt(_count_variances(ranks, rows, count, anchor, np.log(at_anchor / one_further)))
+    fewer, more = DecayModels(anchor, np.minimum(at_anchor * np.exp(error * [-1, 1]), 1).T).log_probabilities(ends)
     central = central[..., :-2]
-    centre, down, up = ((weights * log_chances).sum(axis=1) for log_chances in (central, fewer, more))
+    centre, down, up = ((weights * logs).sum(axis=1) for logs in (central, fewer, more))
     model_error = _MODEL_ERROR + _WEAK_MODEL_ERROR * np.minimum(models.fading.T, 0.6) ** 2
-    spread = (model_error * (ends - anchor)) ** 2 + (weights * (central - centre[:, None]) ** 2).sum(axis=1)
+    variance = (model_error * (ends - anchor)) ** 2 + (weights * (central - centre[:, None]) ** 2).sum(axis=1)
     highest = central.max(axis=1)
     ceiling = np.exp(highest + Z90 * (more.max(axis=1) - highest + _MODEL_ERROR * (ends - anchor)))
-    # Where joint extremes are plentiful their count corrects the models: first at the check, then at the target.
+    # Where joint exceedances are plentiful, their count corrects the models: first at `check`, then at the target.
     correction_at_check = (PRIOR_COUNT + beyond_check + 0.5) / (PRIOR_COUNT + sizes * at_check)
     correction = np.where(targets > check, correction_at_check, 1)
-    correction *= (PRIOR_COUNT + seen) / (PRIOR_COUNT + sizes * estimate * correction)
+    correction *= (PRIOR_COUNT + observed) / (PRIOR_COUNT + sizes * estimate * correction)
     return (
         np.minimum(estimate * correction, np.exp(-targets)),
         centre + np.log(correction),
-        spread + (down - centre) ** 2,
-        spread + (up - centre) ** 2,
+        variance + (down - centre) ** 2,
+        variance + (up - centre) ** 2,
         np.minimum(ceiling * np.maximum(correction, 1), np.exp(-targets)),
     )
 
@@ -116,7 +121,7 @@ def _extrapolated(
 def _count_variances(
     ranks: Ranks, rows: np.ndarray, counts: np.ndarray, distances: np.ndarray, rates: np.ndarray
 ) -> np.ndarray:
-    """Return the variance of the log of each (pair, point) count of the first rows."""
+    """Return the variance of the log of each (pair, point) count of joint exceedances."""
     variances, scratch = np.zeros(counts.shape), np.zeros((2, ranks.depths.shape[1]))
     pairs = ranks.depths, ranks.order, ranks.members, ranks.sizes, block_count(ranks.sizes)
     count_variances(

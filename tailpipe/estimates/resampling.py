@@ -1,8 +1,9 @@
-"""The sampling interval of the level: how far other data of the same kind would move it.
+"""Estimate a sampling interval for the selected level, by half-sampling.
 
-A bootstrap repeats rows, which a distance covariance takes for dependence. Half of the rows, drawn without replacement,
-repeat none, and a statistic of theirs varies about the sample's as that varies about the truth. The subsamples
-of the test keep their size, so that it keeps its power. benchmarks/study/intervals.py measures the result.
+A bootstrap repeats observations, which distance covariance mistakes for dependence. A random half, drawn without
+replacement, has no repeats, and its statistic varies around the full sample's as the full sample's varies around the
+truth. The test's subsamples keep their size, so the test keeps its power. benchmarks/study/intervals.py measures the
+coverage.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from tailpipe.errors import InputError
-from tailpipe.estimates.time_blocks import block_count, unsorted
+from tailpipe.estimates.time_blocks import block_count, shuffle_if_sorted
 from tailpipe.method.analytic import analytic_path
 from tailpipe.method.block import Block
 from tailpipe.method.members import Series
@@ -24,8 +25,8 @@ from tailpipe.method.variables import Arrays, Variable, computes
 from tailpipe.settings.method import PathSettings
 
 _ENDS = (0.05, 0.95)
-# Where a path is flat, a half's deviations are about √3 times too large, and where it falls about right. This factor
-# for both is a judgement, made on the tuning models of benchmarks/study/intervals.py.
+# A half's deviations are about √3 times too large where the path is flat, and about right where it declines. This
+# compromise was chosen by judgement, on the tuning models of benchmarks/study/intervals.py.
 _SHRINKAGE = 0.75
 
 
@@ -41,9 +42,9 @@ def resample_levels(
     selected_upper: np.ndarray,
     by_eye: np.ndarray,
 ) -> Arrays:
-    """Return the middle 90% of the levels that the rule selects in resamples, widened to the level and its seed range.
+    """Return the central 90% of the resampled levels, widened to include the selected level and its seed range.
 
-    A resample's path is the cell's own, moved as one half's path differs from the mean of all halves' paths.
+    A resampled path is the cell's path plus the shrunken deviation of one half's path from the mean of all halves.
     """
     if not block.rule.resample:
         return {}
@@ -56,17 +57,17 @@ def resample_levels(
         if 2 * len(halves) > rule.resample:
             fits = fit_steps(mean + _SHRINKAGE * (halves - halves.mean(axis=0)), rule.stop)
             middle = np.quantile(levels_chosen(fits.T, path, rule), _ENDS, method="inverted_cdf")
-            held = [*middle, np.nan_to_num(selected_quantile[cell]), selected_lower[cell], selected_upper[cell]]
-            ends[cell] = np.nanmin(held), np.nanmax(held)
+            covered = [*middle, np.nan_to_num(selected_quantile[cell]), selected_lower[cell], selected_upper[cell]]
+            ends[cell] = np.nanmin(covered), np.nanmax(covered)
     return {"resampled_lower": ends[:, 0], "resampled_upper": ends[:, 1]}
 
 
 def _paths_of_halves(sample: Sample, path: Path, settings: PathSettings, count: int) -> Iterator[np.ndarray]:
-    """Yield the analytic paths of so many halves, but for those that are too small or too tied to test.
+    """Yield the analytic paths of `count` random halves, skipping any with too few observations or too many ties.
 
-    A half is made of blocks of neighbouring rows, so that a cluster of extremes is in it or out of it as a whole.
+    A half consists of blocks of consecutive observations, so that clusters of extremes stay together.
     """
-    rng, members, size = np.random.default_rng([sample.key, 1]), unsorted(sample.members), sample.size
+    rng, members, size = np.random.default_rng([sample.key, 1]), shuffle_if_sorted(sample.members), sample.size
     blocks, n0 = np.array_split(np.arange(size), block_count(size)), min(round(path.fraction * size), size // 2)
     for _ in range(count):
         shuffled = np.concatenate([blocks[block] for block in rng.permutation(len(blocks))])
@@ -79,5 +80,5 @@ def _paths_of_halves(sample: Sample, path: Path, settings: PathSettings, count: 
 
 @lru_cache(maxsize=8)
 def _for_halves(settings: PathSettings, n0: int) -> PathSettings:
-    """Return the settings for halves of members, whose values are already turned and standardised."""
+    """Return the settings for a half-sample, whose values are already oriented and standardised."""
     return settings.without_draws(n0=n0, tail="upper", volatility="none")

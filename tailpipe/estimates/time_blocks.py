@@ -1,4 +1,4 @@
-"""Standard errors that allow for clustering, from sums over blocks of neighbouring observations."""
+"""Standard errors that allow for clustering in time, computed from sums over blocks of consecutive observations."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,40 +8,36 @@ import numpy as np
 from tailpipe.method.members import Member, once_per_member
 
 MOST_BLOCKS = 200
+Z90, Z95 = 1.644854, 1.959964  # normal quantiles for two-sided 90% and 95% intervals
 
 
 def block_count(size: Any) -> Any:
-    """Return how many blocks to cut a sample into. Blocks of about √n keep a spell of high volatility together."""
+    """Return the number of blocks for a sample. Blocks of about √n observations keep volatile periods together."""
     return np.minimum(np.rint(np.sqrt(size)), MOST_BLOCKS).astype(np.int64)
 
 
 def block_sums(rows: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
-    """Count these rows, or sum their weights, in each block of a sample of this size."""
+    """Count the observations `rows`, or sum their `weights`, in each block of a sample of `size` observations."""
     blocks = block_count(size)
     return np.bincount(rows.astype(np.int64) * blocks // size, weights, blocks)
 
 
 def variance_of_total(sums: np.ndarray) -> float:
-    """Estimate the variance of a total from its sums over the blocks, which are taken as independent."""
+    """Estimate the variance of a total from its block sums, treating the blocks as independent."""
     deviations = sums - sums.sum() / len(sums)
     return float((deviations * deviations).sum()) * len(sums) / (len(sums) - 1)
 
 
-def shuffled_rows(size: int) -> np.ndarray:
-    """Return a fixed random order for sorted observations, whose blocks would otherwise look clustered."""
-    return np.random.RandomState(0).permutation(size)
-
-
-def unsorted(members: Sequence[Member]) -> Sequence[Member]:
-    """Return a cell's members as they are, or shuffled alike if the rows are sorted by one of them."""
+def shuffle_if_sorted(members: Sequence[Member]) -> Sequence[Member]:
+    """Return the members, all shuffled in one fixed order if any is sorted by value, which would mimic clustering."""
     return [_shuffled(member) for member in members] if any(member.is_sorted for member in members) else members
 
 
 @once_per_member
 def _shuffled(member: Member) -> Member:
-    return Member(member.values[shuffled_rows(len(member.values))], member.times, "upper")
+    return Member(member.values[np.random.RandomState(0).permutation(len(member.values))], member.times, "upper")
 
 
-def clustering_of(rows: np.ndarray, size: int) -> float:
-    """Return how many times more the number of such rows varies than it would if they came independently."""
+def variance_inflation(rows: np.ndarray, size: int) -> float:
+    """Return the factor, at least 1, by which clustering inflates the binomial variance of the count of `rows`."""
     return max(variance_of_total(block_sums(rows, size)) / (len(rows) * (1 - len(rows) / size)), 1.0)

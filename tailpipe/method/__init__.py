@@ -1,1 +1,1 @@
-"""Take one cell from its observations to a selected level, by Wan and Davis's method."""
+"""Select a threshold level from one cell's observations, by the method of Wan and Davis (2019)."""

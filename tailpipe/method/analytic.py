@@ -1,6 +1,7 @@
-"""Compute the mean p-value path that endless replicates would give, without drawing any.
+"""Compute the mean p-value path in the limit of infinitely many replicates, without random draws.
 
-It follows from a few moments of each level's distance matrices, which one of three routes supplies.
+The limit is approximated from eight moments of each level's distance matrices. One of three algorithms computes the
+moments: one pass over all pairs of points, full distance matrices, or landmarks. See docs/analytic.md.
 """
 
 import math
@@ -21,17 +22,18 @@ _LEVELS_AT_ONCE = 32
 
 def analytic_path(exceedances: Exceedances, settings: PathSettings) -> np.ndarray:
     """Return the mean p-value at each usable level."""
-    if len(exceedances.radii) > most_exact_points(len(exceedances.sizes), len(exceedances.angles), settings):
+    if len(exceedances.radii) > max_exact_points(len(exceedances.sizes), len(exceedances.angles), settings):
         return path_by_landmarks(exceedances, settings.kappa)
     return path_by_pairs(exceedances) if settings.kappa == 1 else path_by_matrices(exceedances, settings.kappa)
 
 
 @lru_cache(maxsize=256)
-def most_exact_points(levels: int, coordinates: int, settings: PathSettings) -> float:
-    """Return the most exceedances whose moments are computed exactly, and not by landmarks.
+def max_exact_points(levels: int, coordinates: int, settings: PathSettings) -> float:
+    """Return the largest number of exceedances whose moments are computed exactly and not from landmarks.
 
-    The routes' values differ a little, so this limit is part of the method and does not follow the kernels' speed.
-    docs/analytic.md tabulates it. It is the k at which `square`·k² + `linear`·k passes the landmarks' work.
+    The limit is the k at which the exact algorithm's cost, `square`·k² + `linear`·k, overtakes that of the landmarks.
+    The algorithms give slightly different values, so the limit is part of the method: do not retune it when the kernels
+    get faster. docs/analytic.md tabulates it.
     """
     thinning, exact = 1 + settings.decluster * settings.levels[1], settings.kappa == 1
     if exact:
@@ -56,14 +58,16 @@ def path_by_pairs(exceedances: Exceedances) -> np.ndarray:
     if not exceedances.gap:
         prefix_pvalues(radii, angles, populations, sizes, path)
         return path
-    for level in range(len(path)):  # declustered levels are no prefixes of one list
-        kept, one = exceedances.tested(level), slice(level, level + 1)
-        prefix_pvalues(radii[kept], angles.take(kept, axis=1), populations[one], sizes[one], path[one])
+    for level in range(len(path)):  # declustered levels are not nested, so each needs its own pass
+        kept, this_level = exceedances.tested(level), slice(level, level + 1)
+        prefix_pvalues(
+            radii[kept], angles.take(kept, axis=1), populations[this_level], sizes[this_level], path[this_level]
+        )
     return path
 
 
 def path_by_matrices(exceedances: Exceedances, kappa: float) -> np.ndarray:
-    """Return the path for any exponent, from the exact moments that whole distance matrices give."""
+    """Return the path for any exponent, with exact moments computed from full distance matrices."""
     a, b = _distance_matrix(exceedances.radii[None], kappa), _distance_matrix(exceedances.angles, kappa)
     matrices, path = (a, b, a * a, b * b, a * b), np.full(len(exceedances.sizes), 0.5)
     for first in range(0, len(path), _LEVELS_AT_ONCE):
@@ -81,7 +85,7 @@ def path_by_matrices(exceedances: Exceedances, kappa: float) -> np.ndarray:
 
 
 def _distance_matrix(points: np.ndarray, kappa: float) -> np.ndarray:
-    """Return the distances between (coordinate, point) points to the power `kappa`, with some columns of padding."""
+    """Return the matrix of distances to the power `kappa` between (coordinate, point) points, with padded columns."""
     count = points.shape[1]
     padded = np.pad(points, [(0, 0), (0, -count % LANES)])
     distances = np.empty((count, padded.shape[1]), np.float32)
@@ -90,10 +94,10 @@ def _distance_matrix(points: np.ndarray, kappa: float) -> np.ndarray:
 
 
 def _dense_moments(matrices: list[np.ndarray], inside: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Return the (level, moment) arguments of `pvalue_from_moments`, for the levels that `inside` marks points of.
+    """Return the (level, moment) input of `pvalue_from_moments`. Each row of `inside` marks one level's points.
 
-    `matrices` holds the distances a and b, and their products a², b² and ab. A level's centred matrix is
-    α[i] + α[j] - a[i, j] over its mean distance, and likewise with β for b.
+    `matrices` holds the distance matrices a and b, and their elementwise products a², b² and ab. A level's centred
+    matrix is α[i] + α[j] - a[i, j] divided by its mean distance, and likewise with β for b.
     """
     k = inside.sum(axis=1, keepdims=True, dtype=np.float64)
 
@@ -105,10 +109,11 @@ def _dense_moments(matrices: list[np.ndarray], inside: np.ndarray, sizes: np.nda
     alpha, beta = inside * (rows_a - scale_a / 2), inside * (rows_b - scale_b / 2)
     crossed = beta.astype(np.float32) @ matrices[0] + alpha.astype(np.float32) @ matrices[1]
     rows = (k * (rows_ab + mean(alpha * beta) - alpha * beta) - crossed) / (scale_a * scale_b)
-    own_a, own_b = 2 * alpha / scale_a, 2 * beta / scale_b
-    influence = own_a * own_b + 2 * sizes[:, None] / k * (rows - own_a * own_b)
+    diag_a, diag_b = 2 * alpha / scale_a, 2 * beta / scale_b
+    influence = diag_a * diag_b + 2 * sizes[:, None] / k * (rows - diag_a * diag_b)
     influence -= mean(influence)
     square_a = mean(rows_aa - 2 * rows_a**2) / scale_a**2 + 1
     square_b = mean(rows_bb - 2 * rows_b**2) / scale_b**2 + 1
-    spreads, central = (mean(own_a**2) - 1, mean(own_b**2) - 1), (mean(influence**2), mean(influence**2 * influence))
-    return np.hstack([mean(rows), mean(own_a * own_b), square_a, square_b, *spreads, *central])
+    diag_vars = mean(diag_a**2) - 1, mean(diag_b**2) - 1
+    central = mean(influence**2), mean(influence**2 * influence)
+    return np.hstack([mean(rows), mean(diag_a * diag_b), square_a, square_b, *diag_vars, *central])

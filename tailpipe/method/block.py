@@ -1,6 +1,6 @@
-"""A block of cells as plain arrays, which selection and estimates work on all at once.
+"""A block of cells as plain arrays, so that selection and estimation can be vectorised over the cells.
 
-No sum runs over another cell's numbers or over padding, so a cell's values are the same in any block.
+No sum includes another cell's values or any padding, so a cell's results do not depend on the block it is in.
 """
 
 from collections.abc import Sequence
@@ -18,21 +18,21 @@ from tailpipe.settings.method import PathSettings, RuleSettings
 
 
 class JointOrder(NamedTuple):
-    """Each cell's observations, from the most extreme in all members at once to the least."""
+    """Each cell's observations, sorted by the rank of their least extreme member, most extreme first."""
 
     rows: np.ndarray  # (cell, observation)
-    deepest: np.ndarray  # (cell, observation): the depth of the row's least extreme member; infinite in the padding
-    within: np.ndarray  # (cell, k): the number of rows in which every member is among its k largest
+    deepest: np.ndarray  # (cell, observation): that member's rank, counted from the largest; infinite in the padding
+    within: np.ndarray  # (cell, k): the number of observations in which every member is among its k largest
 
 
 @dataclass(frozen=True)
 class Ranks:
-    """The ranks of cells that have equally many members. A member that cells share is held once."""
+    """The ranks of the members of several cells of equal group size. A member of several cells is stored once."""
 
-    depths: np.ndarray  # (distinct member, observation), padded to the longest
-    order: np.ndarray  # likewise
-    members: np.ndarray  # (cell, member): the position of each among the distinct ones
-    sizes: np.ndarray  # (cell,)
+    depths: np.ndarray  # (distinct member, observation): `Member.depths`, padded to the longest member
+    order: np.ndarray  # `Member.order`, in the same layout
+    members: np.ndarray  # (cell, member): each member's row in `depths` and `order`
+    sizes: np.ndarray  # (cell,): the number of observations
 
     @classmethod
     def of(cls, cells: Sequence[Sequence[Member]]) -> Self:
@@ -45,31 +45,31 @@ class Ranks:
         return cls(depths, order, members, sizes)
 
     def of_members(self, *positions: int) -> Self:
-        """Return the ranks of only these members of every cell."""
-        everyone = positions == tuple(range(self.members.shape[1]))
-        return self if everyone else replace(self, members=self.members.take(positions, axis=1))
+        """Return the ranks restricted to the members at these positions in every cell."""
+        keeps_all = positions == tuple(range(self.members.shape[1]))
+        return self if keeps_all else replace(self, members=self.members.take(positions, axis=1))
 
     @cached_property
     def joint(self) -> JointOrder:
         shape = len(self.sizes), self.depths.shape[1] + 1
         order = JointOrder(np.empty(shape, np.int32), np.empty(shape, np.float32), np.empty(shape, np.int32))
-        tally = np.empty(2 * shape[1] + 1 + shape[1] // 2**22, np.int32)  # a vast cell's depths may round up
+        tally = np.empty(2 * shape[1] + 1 + shape[1] // 2**22, np.int32)  # float32 ranks of a huge cell may round up
         sort_by_deepest(self.depths, self.members, self.sizes, tally, *order)
         return order
 
     def joint_counts(self, levels: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-        """Return, by cell and level, how many values of a member are in its top, and how many rows are in all tops."""
+        """Return k = ⌊n·level⌋ by cell and level, and the number of observations with every member in its top k."""
         tops = count_at(levels, self.sizes[:, None])
         return tops, np.take_along_axis(self.joint.within, tops, axis=1)
 
 
 class Runs:
-    """The layout of an array that holds `counts[cell]` numbers for each cell, one cell after another."""
+    """The layout of a ragged array: `counts[cell]` values for each cell, concatenated in the order of the cells."""
 
     def __init__(self, counts: ArrayLike) -> None:
-        self.counts = np.nan_to_num(counts).astype(np.int64)  # NaN stands for none
+        self.counts = np.nan_to_num(counts).astype(np.int64)  # NaN counts as 0
         self.edges = np.append(0, self.counts.cumsum())
-        self.cells = np.arange(len(self.counts)).repeat(self.counts)  # whose each number is
+        self.cells = np.arange(len(self.counts)).repeat(self.counts)  # the cell of each value
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         sums, has_any = np.zeros(len(self.counts)), self.counts > 0
@@ -77,13 +77,13 @@ class Runs:
         return sums
 
     def histograms(self, bins: np.ndarray, length: int, weights: np.ndarray | None = None) -> np.ndarray:
-        """Count how often each cell has each of the whole numbers below `length`, or sum their weights."""
+        """Return the (cell, bin) counts of the integers `bins`, which are below `length`, or the sums of `weights`."""
         return np.bincount(self.cells * length + bins, weights, len(self.counts) * length).reshape(-1, length)
 
 
 @dataclass(frozen=True)
 class Block:
-    """The samples of some cells that have equally many members, and the settings that they share."""
+    """The samples of several cells of equal group size, with their common settings."""
 
     samples: list[Sample]
     settings: PathSettings

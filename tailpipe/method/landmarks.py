@@ -1,4 +1,4 @@
-"""Compute the analytic path in linear time, with distances interpolated from those to a few landmarks."""
+"""Compute the analytic path in linear time by Nyström's method, which interpolates distances from a few landmarks."""
 
 import numpy as np
 
@@ -6,21 +6,21 @@ from tailpipe.kernels.analytic.comparison import pvalue_from_moments
 from tailpipe.kernels.analytic.moments import landmark_distances
 from tailpipe.method.path import Exceedances
 
-# The numbers of probes and of landmarks are judgements. benchmarks/analytic.py measures the error that they leave.
-_PROBES = 1024  # the most points from which a level's variances are estimated
+# The numbers of probes and landmarks were chosen by judgement. benchmarks/analytic.py measures the resulting error.
+_PROBES = 1024  # the size of the subset of points, called probes, from which a level's variances are estimated
 _CHUNK = 2048  # points whose distances to the landmarks are held at once
-_GOLDEN = (5**0.5 - 1) / 2  # the fractional parts of its multiples spread evenly over any stretch
-_ROUNDING = 1e-6  # of a float32 distance, relative to the largest
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples modulo 1 form a low-discrepancy sequence
+_ROUNDING = 1e-6  # the rounding error of a float32 distance, relative to the largest distance
 
 
 def path_by_landmarks(exceedances: Exceedances, kappa: float) -> np.ndarray:
-    """Return the path for any exponent, with its means from all the points and its variances from a part of them."""
+    """Return the path for any exponent. Means are computed from all points, and variances from a subset."""
     total, (for_radii, for_angles) = len(exceedances.radii), landmark_counts(len(exceedances.angles), kappa)
-    radius = _Landmarks(exceedances.radii[None], _spread_ranks(total, for_radii), kappa)
-    angle = _Landmarks(exceedances.angles, _spread_angles(exceedances.angles, for_angles), kappa)
+    radius = _Landmarks(exceedances.radii[None], _log_spaced_positions(total, for_radii), kappa)
+    angle = _Landmarks(exceedances.angles, _farthest_angles(exceedances.angles, for_angles), kappa)
     sums, sums_x, sums_y = np.zeros((for_radii, for_angles)), np.zeros(for_radii), np.zeros(for_angles)
     # Probes are taken in one fixed order, so that neighbouring levels share most of them and the path stays smooth.
-    in_turn = np.argsort(np.arange(total) * _GOLDEN % 1)
+    probe_order = np.argsort(np.arange(total) * _GOLDEN % 1)
     path, inside = np.full(len(exceedances.sizes), 0.5), np.zeros(total, bool)
     for level, (k, size) in enumerate(zip(exceedances.populations, exceedances.sizes, strict=True)):
         before, inside = inside, np.zeros(total, bool)
@@ -31,7 +31,7 @@ def path_by_landmarks(exceedances: Exceedances, kappa: float) -> np.ndarray:
                 sums += sign * (x.T @ y)
                 weights = np.full(len(x), float(sign))
                 sums_x, sums_y = sums_x + weights @ x, sums_y + weights @ y
-        probes = in_turn[: _PROBES * total // k]
+        probes = probe_order[: _PROBES * total // k]
         probes = probes[inside[probes]]
         a, b = radius.centred(sums_x / k, probes), angle.centred(sums_y / k, probes)
         if a and b:
@@ -44,15 +44,17 @@ def landmark_counts(coordinates: int, kappa: float) -> tuple[int, int]:
     return (128, 128) if kappa < 1 else (48, min(32 * coordinates, 128))
 
 
-def _spread_ranks(total: int, count: int) -> np.ndarray:
-    """Return `count` positions below `total`, evenly spaced in logs, so that every level holds its share of them."""
+def _log_spaced_positions(total: int, count: int) -> np.ndarray:
+    """Return `count` positions below `total`, evenly spaced on a log scale, so that every level includes some."""
     return np.maximum(np.geomspace(1, total, count).round().astype(np.int64) - 1, np.arange(count)) % total
 
 
-def _spread_angles(angles: np.ndarray, count: int) -> np.ndarray:
-    """Return `count` positions of angles: half as they come, and then each time the one farthest from all so far."""
-    candidates = np.union1d(_spread_ranks(angles.shape[1], 4 * _PROBES), [angles.argmin(axis=1), angles.argmax(axis=1)])
-    chosen, points = _spread_ranks(angles.shape[1], count // 2).tolist(), angles[:, candidates]
+def _farthest_angles(angles: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of `count` landmark angles: half log-spaced, and the rest by farthest-point sampling."""
+    candidates = np.union1d(
+        _log_spaced_positions(angles.shape[1], 4 * _PROBES), [angles.argmin(axis=1), angles.argmax(axis=1)]
+    )
+    chosen, points = _log_spaced_positions(angles.shape[1], count // 2).tolist(), angles[:, candidates]
     nearest = np.full(len(candidates), np.inf)
     for index in range(count - 1):
         nearest = np.minimum(nearest, ((points - angles[:, chosen[index], None]) ** 2).sum(axis=0))
@@ -62,15 +64,15 @@ def _spread_angles(angles: np.ndarray, count: int) -> np.ndarray:
 
 
 class _Landmarks:
-    """Interpolates the distances between any two points from their distances to a few (Nyström's method)."""
+    """Nyström's approximation of the distance between any two points, from their distances to a few landmarks."""
 
     def __init__(self, points: np.ndarray, chosen: np.ndarray, kappa: float) -> None:
         self._points, self._landmarks, self._kappa = points, points.take(chosen, axis=1), kappa
-        among = self.distances(chosen).astype(np.float64)
-        self._origin = among.mean(axis=0)
-        values, vectors = np.linalg.eigh(self._origin + self._origin[:, None] - among.mean() - among)
-        clear = values > _ROUNDING * values[-1]
-        self._basis = vectors[:, clear] / np.sqrt(values[clear])
+        between = self.distances(chosen).astype(np.float64)
+        self._origin = between.mean(axis=0)
+        values, vectors = np.linalg.eigh(self._origin + self._origin[:, None] - between.mean() - between)
+        significant = values > _ROUNDING * values[-1]
+        self._basis = vectors[:, significant] / np.sqrt(values[significant])
 
     def distances(self, chosen: np.ndarray) -> np.ndarray:
         """Return the (point, landmark) distances of the chosen points."""
@@ -79,7 +81,7 @@ class _Landmarks:
         return out
 
     def centred(self, mean: np.ndarray, probes: np.ndarray) -> "_Centred | None":
-        """Return the centred matrix of the points with these mean distances, or None if they are all one point."""
+        """Return a level's centred matrix from its mean distance to each landmark, or None if its points coincide."""
         centre = (mean - self._origin) @ self._basis
         scale = 2 * mean.mean() - self._origin.mean() - centre @ centre  # the mean distance between points
         if scale <= _ROUNDING * self._origin.mean():
@@ -109,13 +111,17 @@ def _moments(a: _Centred, b: _Centred, products: np.ndarray, k: int, size: int) 
 
     `products` sums, over all `k` points, the products of their centred distances to the two sets of landmarks.
     """
-    cross, own = (a.to_features.T @ products @ b.to_features).astype(np.float32), a.norms * b.norms
+    cross, self_terms = (a.to_features.T @ products @ b.to_features).astype(np.float32), a.norms * b.norms
     diagonal = 1 + a.to_diagonal @ products @ b.to_diagonal / k
-    missed = (1 - a.norms.mean() * b.norms.mean()) / (k - 1)  # what the features leave out, if it is independent
-    whole = np.vdot(cross, cross) / k - own.mean() + diagonal + missed
-    influence = a.diagonal * b.diagonal + 2 * size / k * (np.einsum("ij,ij->i", a.features @ cross, b.features) - own)
+    missed = (1 - a.norms.mean() * b.norms.mean()) / (k - 1)  # the part that the features miss, assuming independence
+    row_sum = np.vdot(cross, cross) / k - self_terms.mean() + diagonal + missed
+    influence = a.diagonal * b.diagonal + 2 * size / k * (
+        np.einsum("ij,ij->i", a.features @ cross, b.features) - self_terms
+    )
     influence -= influence.mean()
-    # Scaled up to all the points, one outlying probe would count many times over.
+    # Divide by k and not by the number of probes, which would count one outlying probe many times.
     variance, cumulant = np.mean(influence**2), np.sum(influence**2 * influence) / k
-    spreads = a.diagonal.var(), b.diagonal.var()
-    return np.array([whole, diagonal, a.mean_square(k), b.mean_square(k), *spreads, variance, cumulant], np.float64)
+    diagonal_vars = a.diagonal.var(), b.diagonal.var()
+    return np.array(
+        [row_sum, diagonal, a.mean_square(k), b.mean_square(k), *diagonal_vars, variance, cumulant], np.float64
+    )

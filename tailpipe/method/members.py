@@ -1,4 +1,4 @@
-"""The stage for each series: its observations on some dates are ranked once, for all the cells that share them."""
+"""Rank each series once for each set of dates, and reuse the ranks in every cell that has the series on those dates."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -15,25 +15,26 @@ _T = TypeVar("_T")
 
 
 class Member:
-    """One series' observations, ranked from one tail's end. Cells share it, so its arrays must not be changed."""
+    """One series' observations, ranked towards one tail. Several cells use the same arrays, so never modify them."""
 
-    def __init__(self, given: np.ndarray, times: np.ndarray, tail: str) -> None:
-        size, self.times = len(given), times
-        self.values = turned(given, tail)  # so that the tail of interest is the upper
+    def __init__(self, observations: np.ndarray, times: np.ndarray, tail: str) -> None:
+        size, self.times = len(observations), times
+        self.values = turned(observations, tail)  # transformed so that the tail of interest is the upper tail
         order, descending = _largest_first(self.values)
         self.order = order.astype(np.int32)  # the observations, largest first
-        self.most_extreme = float(given[order[0]])
-        # 1 for the largest, ties sharing their mean. The type holds the first 8 million exactly.
+        self.most_extreme = float(observations[order[0]])
+        # A depth is a rank counted from the largest value, which has depth 1. Ties get their mean rank. float32 is
+        # exact for the first 8 million ranks.
         self.depths, edges, self.frechet = np.empty(size, np.float32), np.empty(size + 1, np.int64), np.empty(size)
         self.distinct = fill_depths(descending, self.order, self.depths, self.frechet, edges)
         np.reciprocal(np.log(self.frechet, out=self.frechet), out=self.frechet)  # 1 / log(n / (rank - ½))
-        # The stretches of `order` that share a value and could fill a level.
+        # The (start, stop) ranges of `order` that hold tied values and are long enough to dominate a level.
         self.long_runs = long_runs(edges[: self.distinct + 1]) if self.distinct < size else []
         self.derived: dict[Any, Any] = {}  # see `once_per_member`
 
     @cached_property
     def is_sorted(self) -> bool:
-        """Whether the observations come in order of size. Neighbouring rows are then no episode."""
+        """Whether the observations are sorted by value, in which case their order says nothing about clustering."""
         values, largest = self.values, self.values[self.order[0]]
         return bool(
             largest in (values[0], values[-1]) and ((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all())
@@ -41,26 +42,26 @@ class Member:
 
 
 def once_per_member(function: Callable[[Member], _T]) -> Callable[[Member], _T]:
-    """Make a function of a member keep its result for as long as that member lives."""
+    """Decorate a function of a member so that its result is cached on that member."""
 
     @wraps(function)
-    def remembered(member: Member) -> _T:
+    def cached(member: Member) -> _T:
         if function not in member.derived:
             member.derived[function] = function(member)
         return member.derived[function]
 
-    return remembered
+    return cached
 
 
 @once_per_member
 def opposite(member: Member) -> Member:
-    """Return a member ranked from its other end."""
+    """Return the same member ranked towards the opposite tail."""
     return Member(member.values, member.times, "lower")
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One series' finite observations on the dates that it shares with the other members of a cell."""
+    """One series' finite observations, on the dates that it has in common with the other members of a cell."""
 
     name: str
     values: np.ndarray
@@ -68,11 +69,11 @@ class Series:
     _members: dict[tuple[str, Volatility], Member] = field(default_factory=dict)
 
     def member(self, tail: str, volatility: Volatility) -> Member:
-        """Return the series over its volatility, ranked. Raises Unusable if it is too tied."""
+        """Return the series divided by its volatility and ranked. Raises Unusable if it has too many ties."""
         if (tail, volatility) not in self._members:
             member = Member(volatility.standardise(self.values), self.times[volatility.warm_up :], tail)
             may_be_pegged = member.distinct < FEWEST_DISTINCT or member.long_runs
-            if may_be_pegged or volatility.varies:  # which spreads the ties
+            if may_be_pegged or volatility.varies:  # dividing by a varying volatility hides ties
                 refuse_pegged(self.name, self.values, tail)
             if may_be_pegged and volatility.varies:
                 refuse_pegged(self.name, volatility.standardise(self.values), tail)
@@ -81,12 +82,12 @@ class Series:
 
 
 def as_series(values: np.ndarray, times: np.ndarray, names: Sequence[str]) -> list[Series]:
-    """Return the rows of (member, observation) values as series."""
+    """Return a `Series` for each row of the (member, observation) array `values`."""
     return [Series(name, row, times.view(np.int64)) for name, row in zip(names, values, strict=True)]
 
 
 def turned(values: np.ndarray, tail: str) -> np.ndarray:
-    """Turn values so that this tail of theirs becomes the upper one."""
+    """Negate the values, or take absolute values, as needed to make `tail` their upper tail."""
     return np.abs(values) if tail == "abs" else -values if tail == "lower" else values
 
 
@@ -101,7 +102,7 @@ def _largest_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     keys.view(np.float64).sort()
     order = keys[::-1] & last_bits
     descending = values[order]
-    if (descending[1:] > descending[:-1]).any():  # some differed only in those bits; a merge sort has little to do
-        mended = np.argsort(-descending, kind="stable")
-        return order[mended], descending[mended]
+    if (descending[1:] > descending[:-1]).any():  # values that differ only in those bits; a merge sort fixes them fast
+        corrected = np.argsort(-descending, kind="stable")
+        return order[corrected], descending[corrected]
     return order, descending

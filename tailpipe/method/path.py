@@ -1,4 +1,4 @@
-"""Find what each level of a cell tests, and compute its mean p-value path by drawing subsamples."""
+"""Determine which exceedances each level tests, and compute the mean p-value path from random subsamples."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,19 +13,19 @@ from tailpipe.method.sample import Sample, level_counts, level_grid
 from tailpipe.method.status import Status, Unusable
 from tailpipe.settings.method import FEWEST_LEVELS, SMALLEST_SUBSAMPLE, PathSettings
 
-STREAM_VERSION = 1  # raise it with any change that gives other draws for the same seed
+STREAM_VERSION = 1  # increment this whenever the same seed would give different draws
 _WORK_PER_CALL = 5e8  # about half a second, since Python sees Ctrl-C only between calls of a kernel
 
 
 @dataclass(frozen=True)
 class Path:
-    """A cell's mean p-values and their Monte Carlo errors, at its usable levels only."""
+    """A cell's mean p-values and their Monte Carlo standard errors, at the levels that could be tested."""
 
     levels: np.ndarray
     mean: np.ndarray
     se: np.ndarray
     replicates: np.ndarray
-    fraction: float  # of a level's exceedances that a subsample takes: n0 / n
+    fraction: float  # the fraction of a level's exceedances in one subsample, n0 / n
 
 
 def resolve_n0(settings: PathSettings, observations: int) -> float:
@@ -34,9 +34,10 @@ def resolve_n0(settings: PathSettings, observations: int) -> float:
 
 
 def draw_weights(sizes: np.ndarray, members: int, settings: PathSettings) -> np.ndarray:
-    """Return the work of one subsample of each size: 3 for each point, and a weight for each pair of points.
+    """Return the cost of one subsample of each size: 3 units per point, plus a term for each pair of points.
 
-    `refine` spends its budget in these units, so they are part of the method and do not follow the kernels' speed.
+    The budget of `refine` is measured in these units, so they affect results. Do not retune them when the kernels get
+    faster.
     """
     if settings.kappa != 1:
         return sizes * (3 + 1.3 * sizes)
@@ -52,7 +53,7 @@ def subsamples_per_level(settings: PathSettings) -> int:
 
 @lru_cache(maxsize=64)
 def _plain_levels(settings: PathSettings, observations: int) -> tuple[np.ndarray, ...]:
-    """Return `_usable_levels` of a cell that is neither declustered nor tied."""
+    """Return `_usable_levels` for a cell without declustering. It depends on the size alone, so it can be cached."""
     sizes = np.rint(resolve_n0(settings, observations) * level_grid(settings.levels))
     return _usable_levels(settings, observations, level_counts(settings.levels, observations), sizes)
 
@@ -60,9 +61,9 @@ def _plain_levels(settings: PathSettings, observations: int) -> tuple[np.ndarray
 def _usable_levels(
     settings: PathSettings, observations: int, populations: np.ndarray, sizes: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Mark the levels that are large enough to test, and return their levels, populations and subsample sizes."""
+    """Return a mask of the levels large enough to test, and their values, exceedance counts and subsample sizes."""
     if settings.sampling == "without":
-        sizes = np.minimum(sizes, populations)  # rounding up where n0 is all but n
+        sizes = np.minimum(sizes, populations)  # rounding can exceed the population when n0 is nearly n
     usable = np.minimum(sizes, populations) >= SMALLEST_SUBSAMPLE
     if np.count_nonzero(usable) < FEWEST_LEVELS:
         raise Unusable(
@@ -74,9 +75,10 @@ def _usable_levels(
 
 
 class Exceedances:
-    """A cell's usable levels, and the radii and angles that they test. Raises Unusable if the levels are too few.
+    """A cell's testable levels and its exceedances' radii and angles. Raises Unusable if too few levels remain.
 
-    At each level a subsample takes `sizes` of `populations` points. The radii are negated logs, so they ascend.
+    At each level, a subsample takes `sizes[level]` of the `populations[level]` exceedances. `radii` holds -log R,
+    centred and scaled, so it is ascending.
     """
 
     def __init__(self, sample: Sample, settings: PathSettings) -> None:
@@ -89,12 +91,12 @@ class Exceedances:
                 np.packbits(self._declustered(top)) for top in level_counts(settings.levels, sample.size)
             ]
             populations = np.array([np.bitwise_count(bits).sum() for bits in self._kept_bits], np.int64)
-            found = _usable_levels(settings, sample.size, populations, np.rint(self.fraction * populations))
+            testable = _usable_levels(settings, sample.size, populations, np.rint(self.fraction * populations))
         else:
-            found = _plain_levels(settings, sample.size)
-        self.usable, self.levels, self.populations, self.sizes = found
+            testable = _plain_levels(settings, sample.size)
+        self.usable, self.levels, self.populations, self.sizes = testable
         if sample.tied is not None:
-            self.levels, self.populations, self.sizes = (part[~sample.tied[self.usable]] for part in found[1:])
+            self.levels, self.populations, self.sizes = (part[~sample.tied[self.usable]] for part in testable[1:])
             self.usable = self.usable & ~sample.tied
             if len(self.levels) < FEWEST_LEVELS:
                 raise Unusable(Status.degenerate, "at nearly every level, most exceedances share one tied value")
@@ -109,15 +111,16 @@ class Exceedances:
         self.radii = _to_float32(radii, radii[:, middle].copy(), 1.0)[0]
 
     def tested(self, level: int) -> np.ndarray:
-        """Return the ascending positions of the points that the usable level at this position tests."""
+        """Return the ascending positions of the exceedances that are tested at `self.levels[level]`."""
         if not self.gap:
             return np.arange(self.populations[level])
         return np.flatnonzero(np.unpackbits(self._kept_bits[np.flatnonzero(self.usable)[level]]).view(np.bool_))
 
     def _declustered(self, top: int) -> np.ndarray:
-        """Mark those of the `top` exceedances that come more than `gap` rows after the last one kept.
+        """Mark which of the `top` largest exceedances occur more than `gap` time steps after the last one kept.
 
-        Keeping each cluster's largest would keep nothing near a deep level, and hide dependence there.
+        The usual choice, each cluster's maximum, would keep almost no points near the threshold of a large level, and
+        so would hide dependence there.
         """
         exceedances = self._in_time.compress(self._in_time < top)
         in_time, kept = np.empty((2, top), np.bool_)
@@ -127,7 +130,7 @@ class Exceedances:
 
 
 class Subsampler(Exceedances):
-    """Draws replicates at a cell's usable levels."""
+    """Draws random subsamples at a cell's testable levels, and computes their p-values."""
 
     def __init__(self, sample: Sample, settings: PathSettings) -> None:
         super().__init__(sample, settings)
@@ -139,8 +142,8 @@ class Subsampler(Exceedances):
         settings = self._settings
         stream = np.uint64((self._key + repeat * 0xD1342543DE82EF95) % 2**64)
         keys = stream ^ (np.rint(self.levels[chosen] * 1e12).astype(np.uint64) * np.uint64(0xDA942042E4DD58B5))
-        pvalues, from_pool = np.empty((len(chosen), settings.replicates), np.float32), np.empty(len(chosen))
-        # Declustered levels are no prefixes of one list, so each needs a call of its own.
+        pvalues, pool_variance = np.empty((len(chosen), settings.replicates), np.float32), np.empty(len(chosen))
+        # Declustered levels are not nested, so each needs its own call.
         calls = (
             chosen
             if settings.decluster
@@ -164,9 +167,9 @@ class Subsampler(Exceedances):
                 settings.kappa,
                 TREE_FROM,
                 pvalues[part],
-                from_pool[part],
+                pool_variance[part],
             )
-        return pvalues, pvalues.var(axis=1, ddof=1, dtype=np.float64) / settings.replicates + from_pool
+        return pvalues, pvalues.var(axis=1, ddof=1, dtype=np.float64) / settings.replicates + pool_variance
 
 
 def _to_float32(rows: np.ndarray, medians: np.ndarray, unit: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Make a cell's observations ready for the method: turn their tails, rank them, and find the largest radii."""
+"""Prepare a cell's observations for the test: orient their tails, rank them, and find the largest radii."""
 
 import hashlib
 import json
@@ -15,19 +15,19 @@ from tailpipe.method.volatility import volatility_of
 from tailpipe.settings.method import PathSettings
 
 FEWEST_OBSERVATIONS = 40
-_SMALLEST_PILE = 10  # copies of a member's most extreme value; fewer only cost the levels that they fill
+_MIN_MISSING_CODES = 10  # ties at a member's most extreme value; fewer ties only exclude the levels they dominate
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A cell's observations, ranked. Exceedances come largest radius first, so those of any level are a prefix."""
+    """A cell's ranked observations. Exceedances are sorted by descending radius, so each level uses the first few."""
 
     key: int  # seeds the cell's random streams
     members: list[Member]
-    rows: np.ndarray  # (exceedance,): which observation each is
+    rows: np.ndarray  # (exceedance,): the index of each exceedance among the observations
     radii: np.ndarray  # (exceedance,)
     points: np.ndarray  # (member, exceedance), on the scale of the margins
-    tied: np.ndarray | None  # (level,): whether most of the level's exceedances share one value, if any could
+    tied: np.ndarray | None  # (level,): whether most exceedances are tied; None if no member has long runs of ties
 
     @property
     def times(self) -> np.ndarray:
@@ -45,7 +45,7 @@ def count_at(levels: np.ndarray | float, size: np.ndarray | int) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def level_grid(levels: tuple[float, float, int]) -> np.ndarray:
-    """Return the levels that this setting stands for, as a read-only array."""
+    """Return the grid of levels for a (first, last, count) setting, as a read-only array."""
     grid = np.linspace(*levels)
     grid.flags.writeable = False
     return grid
@@ -65,7 +65,7 @@ def norm(points: np.ndarray, p: float) -> np.ndarray:
 
 
 def norm_of_sizes(members: Iterable[np.ndarray], p: float) -> np.ndarray:
-    """Return the p-norm over two or more members that are never negative, as a new array."""
+    """Return the p-norm across two or more non-negative arrays, as a new array."""
     if p == 1:
         return reduce(np.add, members)
     sizes = np.array(members)
@@ -81,7 +81,7 @@ def on_margins(members: Sequence[Member], settings: PathSettings) -> list[np.nda
 
 
 def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
-    """Rank a cell's series and find its exceedances. Raises Unusable if they are too few or too tied to test."""
+    """Rank a cell's series and find its exceedances. Raises Unusable for too few observations or too many ties."""
     names, volatility = [series.name for series in cell], volatility_of(settings)
     if len(cell[0].times) - volatility.warm_up < FEWEST_OBSERVATIONS:
         raise Unusable(Status.too_few, f"the members have only {len(cell[0].times)} observations in common")
@@ -92,41 +92,40 @@ def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
     # Equal radii are common, and the draws depend on the order that these two calls give them.
     kept, negated = max(int(tops[-1]), 1), np.negative(radii, out=radii)
     rows = negated.argpartition(kept - 1)[:kept]
-    rows = rows.take(negated.take(rows, mode="clip").argsort(), mode="clip")  # which skips the check of bounds
+    rows = rows.take(negated.take(rows, mode="clip").argsort(), mode="clip")  # "clip" skips the bounds check
     radii = -negated.take(rows, mode="clip")
     if not radii[-1] > 0:
         raise Unusable(Status.degenerate, worded("too many observations are 0 in every member; use lower {levels}"))
     tied = [
-        tied_levels(name, member, rows, tops) for name, member in zip(names, members, strict=True) if member.long_runs
+        _tied_levels(name, member, rows, tops) for name, member in zip(names, members, strict=True) if member.long_runs
     ]
     points = np.empty((len(members), kept))
-    for member, own in zip(scaled, points, strict=True):
-        member.take(rows, out=own, mode="clip")
+    for member, row in zip(scaled, points, strict=True):
+        member.take(rows, out=row, mode="clip")
     identity = json.dumps([settings.seed, names, int(cell[0].times[-1])]).encode()
     key = int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest(), "little")
     return Sample(key, members, rows, radii, points, np.any(tied, axis=0) if tied else None)
 
 
-def tied_levels(name: str, member: Member, rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
-    """Mark the levels at which most exceedances share one value in a member's own tail.
+def _tied_levels(name: str, member: Member, rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    """Mark the levels at which most exceedances have the same value in this member's tail.
 
-    A level's exceedances are the first `tops` of `rows`.
-    Raises Unusable if such a value is the most extreme and lies apart from the rest, as a code for missing data does,
-    since that spoils every deeper level too.
+    Each level's exceedances are `rows[: tops[level]]`. Raises Unusable if the tied value is the most extreme and far
+    from all other values, like a code for missing data, because that value distorts every larger level too.
     """
     tied, order = np.zeros(len(tops), np.bool_), member.order
     for start, stop in member.long_runs:
-        shared = np.zeros(len(order), np.bool_)
-        shared[order[start:stop]] = True
-        filled = (2 * np.concatenate([[0], shared[rows].cumsum()])[tops] > tops) & (start < tops)
-        if start == 0 and stop >= _SMALLEST_PILE and filled.any():
-            pile, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
-            if pile - following > following - further:
+        in_run = np.zeros(len(order), np.bool_)
+        in_run[order[start:stop]] = True
+        dominated = (2 * np.concatenate([[0], in_run[rows].cumsum()])[tops] > tops) & (start < tops)
+        if start == 0 and stop >= _MIN_MISSING_CODES and dominated.any():
+            extreme, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
+            if extreme - following > following - further:
                 code = f"{member.most_extreme:.15g}"
                 raise Unusable(
                     Status.degenerate,
                     f"{name} is {code} in {stop:,} observations, far from all others, and that fills the tail; "
                     + worded("if it stands for missing data, give {}", named("missing", code, separator="=")),
                 )
-        tied |= filled
+        tied |= dominated
     return tied

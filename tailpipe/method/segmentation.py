@@ -1,4 +1,4 @@
-"""Find change points by wild binary segmentation (Fryzlewicz, 2014), over every interval and not a random few."""
+"""Find change points by wild binary segmentation (Fryzlewicz, 2014), searching all intervals instead of random ones."""
 
 import math
 
@@ -9,14 +9,14 @@ from tailpipe.errors import InputError
 from tailpipe.kernels.cusum import find_splits
 from tailpipe.settings.method import RuleSettings
 
-MOST_CHANGES = 50  # for ssic
+MOST_CHANGES = 50  # the most change points that the strengthened Schwarz criterion considers
 _ROUNDING = 1e-7  # relative to the path's range
 
 
 def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
     """Find the points at which the mean of a path changes, by wild binary segmentation.
 
-    Every interval is searched, and not a random few, so the result needs no seed.
+    All intervals are searched instead of a random sample of them, so the result needs no seed.
 
     Parameters
     ----------
@@ -34,7 +34,7 @@ def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
     Raises
     ------
     InputError
-        If the path is not one row of finite numbers, or `stop` is unknown.
+        If the path is not a 1-D array of finite numbers, or `stop` is unknown.
 
     Examples
     --------
@@ -47,7 +47,7 @@ def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
     except (TypeError, ValueError):
         raise InputError("the path is not an array of numbers; give one of shape (n,)") from None
     if values.ndim != 1 or not np.isfinite(values).all():
-        raise InputError("a path must be one row of finite numbers; drop its NaN or masked levels first")
+        raise InputError("a path must be a 1-D array of finite numbers; drop its NaN or masked levels first")
     return np.flatnonzero(_segment_starts(values[None], stop))[1:].tolist() if len(values) > 1 else []
 
 
@@ -59,22 +59,22 @@ def fit_steps(paths: np.ndarray, stop: str) -> np.ndarray:
 
 
 def _segment_starts(paths: np.ndarray, stop: str) -> np.ndarray:
-    """Mark the points of finite (path, level) values at which a segment begins."""
+    """Return a mask of the points at which a segment begins, for a (path, level) array of finite values."""
     paths, (count, size) = np.ascontiguousarray(paths), paths.shape
-    spreads = np.ptp(paths, axis=1, keepdims=True)
-    values = (paths - paths.sum(axis=1, keepdims=True) / size) / np.where(spreads, spreads, np.inf)
-    most, limits = min(MOST_CHANGES, size - 2), np.full(count, _ROUNDING)
+    ranges = np.ptp(paths, axis=1, keepdims=True)
+    values = (paths - paths.sum(axis=1, keepdims=True) / size) / np.where(ranges, ranges, np.inf)
+    max_splits, limits = min(MOST_CHANGES, size - 2), np.full(count, _ROUNDING)
     if stop == "threshold":
         steps = np.diff(values) / math.sqrt(2)
         sigma = 1.4826 * np.median(np.abs(steps - np.median(steps, axis=1, keepdims=True)), axis=1)
-        most, limits = size - 1, np.maximum(1.3 * sigma * math.sqrt(2 * math.log(size)), _ROUNDING)
-    splits, gains = np.zeros((count, most), np.int64), np.zeros((count, most + 1))
+        max_splits, limits = size - 1, np.maximum(1.3 * sigma * math.sqrt(2 * math.log(size)), _ROUNDING)
+    splits, gains = np.zeros((count, max_splits), np.int64), np.zeros((count, max_splits + 1))
     find_splits(values, limits, splits, gains)
     if stop == "ssic":  # the strengthened Schwarz criterion
-        unexplained = (values * values).cumsum(axis=1)[:, -1:] - gains.cumsum(axis=1)
-        scores = size / 2 * np.log(np.maximum(unexplained / size, _ROUNDING**2))
-        kept = (scores + np.arange(most + 1) * math.log(size) ** 1.01).argmin(axis=1)
-        splits[np.arange(most) >= kept[:, None]] = 0
+        rss = (values * values).cumsum(axis=1)[:, -1:] - gains.cumsum(axis=1)
+        scores = size / 2 * np.log(np.maximum(rss / size, _ROUNDING**2))
+        kept = (scores + np.arange(max_splits + 1) * math.log(size) ** 1.01).argmin(axis=1)
+        splits[np.arange(max_splits) >= kept[:, None]] = 0
     starts = np.zeros(paths.shape, np.bool_)
     starts[:, 0] = starts[np.arange(count)[:, None], splits] = True
     return starts

@@ -1,4 +1,4 @@
-"""The two stages from a cell's sample to its level: compute the path, and then choose a level on it."""
+"""The two stages of selection: compute a cell's mean p-value path, and then choose a level from the path."""
 
 from collections import defaultdict
 
@@ -17,7 +17,7 @@ from tailpipe.method.status import Status
 from tailpipe.method.variables import Arrays, Variable, computes
 from tailpipe.settings.method import PathSettings, RuleSettings
 
-# Reselection leaves these as they are.
+# The variables of the first stage, which `reselect` does not change.
 PATH_VARIABLES = {
     "n_obs": Variable("observations in the cell"),
     "pvalue": Variable("p-value of each replicate", ("quantile", "replicate"), "float32"),
@@ -31,7 +31,7 @@ _FLAGS = {"flag_values": [int(s) for s in Status], "flag_meanings": " ".join(s.n
 
 
 def fill_path(sample: Sample, settings: PathSettings, rule: RuleSettings, out: Arrays, cell: int) -> None:
-    """Test radius against angle at every usable level, and fill a cell's row of `out`. May raise Unusable."""
+    """Compute one cell's mean p-value path and write it to that cell's row of `out`. May raise Unusable."""
     levels = (Exceedances if settings.analytic else Subsampler)(sample, settings)
     usable = levels.usable
     if isinstance(levels, Subsampler):
@@ -62,32 +62,32 @@ def fill_path(sample: Sample, settings: PathSettings, rule: RuleSettings, out: A
 def choose_levels(
     block: Block, mean_pvalue: np.ndarray, mean_pvalue_se: np.ndarray, n_replicates: np.ndarray, chosen: np.ndarray
 ) -> Arrays:
-    """Fit steps to each path and choose a level: by the rule, or the usable one nearest the level `chosen` by eye."""
+    """Fit steps to each path and apply the rule. A level `chosen` by eye snaps to the nearest tested level."""
     settings, rule, grid = block.settings, block.rule, level_grid(block.settings.levels)
     fitted, usable, by_eye = np.full(mean_pvalue.shape, np.nan), ~np.isnan(mean_pvalue), ~np.isnan(chosen)
-    levels, is_last, spreads = np.empty(len(chosen)), np.empty(len(chosen), bool), np.full((len(chosen), 3), np.nan)
-    fractions, alike = [resolve_n0(settings, size) / size for size in block.sizes.tolist()], defaultdict(list)
-    for cell, on in enumerate(usable):
-        alike[on.tobytes()].append(cell)
-    for cells in map(np.array, alike.values()):
-        on = np.flatnonzero(usable[cells[0]])
-        fitted[np.ix_(cells, on)] = fits = fit_steps(mean_pvalue[np.ix_(cells, on)], rule.stop)
-        positions = choose_for_each(fits, grid[on], [fractions[cell] for cell in cells], rule)
-        nearest = np.abs(grid[on] - np.nan_to_num(chosen[cells, None])).argmin(axis=1)
-        levels[cells] = np.append(grid[on], 0)[np.where(by_eye[cells], nearest, positions)]
-        is_last[cells] = positions == len(on) - 1
-    spreads[~by_eye, 2] = 0
+    levels, is_last, ranges = np.empty(len(chosen)), np.empty(len(chosen), bool), np.full((len(chosen), 3), np.nan)
+    fractions, by_mask = [resolve_n0(settings, size) / size for size in block.sizes.tolist()], defaultdict(list)
+    for cell, tested in enumerate(usable):
+        by_mask[tested.tobytes()].append(cell)
+    for cells in map(np.array, by_mask.values()):
+        tested = np.flatnonzero(usable[cells[0]])
+        fitted[np.ix_(cells, tested)] = fits = fit_steps(mean_pvalue[np.ix_(cells, tested)], rule.stop)
+        positions = choose_for_each(fits, grid[tested], [fractions[cell] for cell in cells], rule)
+        nearest = np.abs(grid[tested] - np.nan_to_num(chosen[cells, None])).argmin(axis=1)
+        levels[cells] = np.append(grid[tested], 0)[np.where(by_eye[cells], nearest, positions)]
+        is_last[cells] = positions == len(tested) - 1
+    ranges[~by_eye, 2] = 0
     for cell in () if settings.analytic else np.flatnonzero(~by_eye).tolist():
         mean, se, replicates = (values[cell, usable[cell]] for values in (mean_pvalue, mean_pvalue_se, n_replicates))
         path = Path(grid[usable[cell]], mean, se, replicates, fractions[cell])
-        spreads[cell] = stability.assess(path, rule, levels[cell])
+        ranges[cell] = stability.assess(path, rule, levels[cell])
     status = np.select([levels == 0, is_last & ~by_eye], [Status.no_threshold, Status.grid_limit], Status.selected)
     return {
         "fitted_pvalue": fitted,
         "selected_quantile": np.where(levels, levels, np.nan),
-        "selected_lower": spreads[:, 0],
-        "selected_upper": spreads[:, 1],
-        "fragile": spreads[:, 2],
+        "selected_lower": ranges[:, 0],
+        "selected_upper": ranges[:, 1],
+        "fragile": ranges[:, 2],
         "by_eye": by_eye,
         "status": status,
     }
@@ -95,7 +95,7 @@ def choose_levels(
 
 @computes(needs_level=True, grid_start=Variable("1 where the rule chose the very first level tested"))
 def flag_grid_start(block: Block, mean_pvalue: np.ndarray, selected_quantile: np.ndarray, by_eye: np.ndarray) -> Arrays:
-    """Flag the levels that rest on the first point of a path alone, where the test has the least power."""
+    """Flag the cells whose rule selected the first level of the path, where the test has the least power."""
     first = level_grid(block.settings.levels)[np.isnan(mean_pvalue).argmin(axis=1)]
     return {"grid_start": (selected_quantile == first) & (by_eye != 1)}
 
@@ -105,5 +105,6 @@ def check_on_path(level: float, usable: np.ndarray, grid: np.ndarray, label: str
     half_step = (grid[1] - grid[0]) / 2
     if not usable[0] - half_step <= level <= usable[-1] + half_step:
         raise InputError(
-            named("level", level) + f" is off the path of {label}; give {usable[0]:.3g} to {usable[-1]:.3g}"
+            named("level", level)
+            + f" is outside the range tested for {label}; give {usable[0]:.3g} to {usable[-1]:.3g}"
         )

@@ -1,7 +1,7 @@
-"""How far a selection could move with the seed, and more replicates where they would narrow that.
+"""Estimate how much the selected level depends on the seed, and draw more replicates to reduce that variation.
 
-The path that endless replicates would give is modelled as a random walk, seen through Monte Carlo
-noise of known size. The rule is applied to draws of that walk.
+The noise-free path is modelled as a random walk, observed with Monte Carlo noise of known variance. The rule is applied
+to posterior draws of that walk.
 """
 
 from dataclasses import replace
@@ -16,17 +16,17 @@ from tailpipe.method.rules import RULES
 from tailpipe.method.segmentation import fit_steps
 from tailpipe.settings.method import PathSettings, RuleSettings
 
-INTERVAL_COVERAGE = 0.9  # of the Monte Carlo interval of a selection
-# These, and the limits of `fragile` below, are judgements. benchmarks/study/stability.py measures how well they do.
+INTERVAL_COVERAGE = 0.9  # the coverage of the seed range, the Monte Carlo interval of a selected level
+# These constants and the limits for `fragile` were chosen by judgement. benchmarks/study/stability.py checks them.
 _DRAWS = 140
 _ROUGHNESSES = np.geomspace(0.01, 10, 13)
-_SMALLEST_SE = 1e-4  # a path that has sunk to 0 shows no noise at all
-_STEP_ERROR = 0.2  # standard errors by which a fitted step is off as a whole, which no walk shows
-_NEAR = 0.9  # standard errors within which a path counts as running along the cutoff
+_SMALLEST_SE = 1e-4  # the estimated standard error is 0 where the path is 0
+_STEP_ERROR = 0.2  # the error common to a whole fitted step, in standard errors; the walks do not include it
+_NEAR = 0.9  # a path within this many standard errors of the cutoff counts as close to it
 
 
 class Stability(NamedTuple):
-    """The Monte Carlo interval around a selected level. A level of 0 stands for no threshold."""
+    """The Monte Carlo interval around a selected level. A level of 0 means no threshold."""
 
     lower: float
     upper: float
@@ -40,9 +40,10 @@ def _normals(levels: int) -> np.ndarray:
 
 
 def _plausible_paths(path: Path) -> np.ndarray:
-    """Draw (level, draw) paths that endless replicates might give, in view of the noisy one."""
+    """Return (level, draw) posterior draws of the noise-free path, given the noisy path."""
     noise = np.maximum(path.se, _SMALLEST_SE) ** 2
-    # A level differs from the one before by its share of new exceedances, and less near 0.
+    # A step's variance is proportional to the level's fraction of new exceedances, and is smaller where the path nears
+    # 0.
     shape = noise * path.replicates * np.diff(path.levels, prepend=0) / path.levels
     means, variances = np.empty_like(noise), np.empty_like(noise)
     steps = min(
@@ -61,42 +62,42 @@ def levels_chosen(fits: np.ndarray, path: Path, rule: RuleSettings) -> np.ndarra
 
 
 def assess(path: Path, rule: RuleSettings, selected: float) -> Stability:
-    """Find how far another seed could move the selected level."""
+    """Return the range of levels that other seeds would select, and whether the selection is fragile."""
     walks = _plausible_paths(path)
     fits = np.outer(path.se, _STEP_ERROR * _normals(len(walks))[0])
     fits += walks
     ordered = np.sort(levels_chosen(fits, path, rule))
     outside = round(_DRAWS * (1 - INTERVAL_COVERAGE) / 2)
     lower, upper = min(float(ordered[outside]), selected), max(float(ordered[-1 - outside]), selected)
-    # Along the cutoff the long-run selection may be clear, and yet one seed in ten lands far from it.
+    # Where the path stays close to the cutoff, one seed in ten can select a distant level even if the range is narrow.
     window = np.ones(len(walks) // 20 * 2 + 1)
     smooth = np.convolve(path.mean, window, "same") / np.convolve(np.ones(len(walks)), window, "same")
-    moved = levels_chosen(smooth[:, None] + np.outer(path.se, [-_NEAR, _NEAR]), path, rule)
-    fragile = upper - lower > max(0.03, upper / 4) or np.ptp(moved) > max(0.035, moved.max() / 5)
+    shifted = levels_chosen(smooth[:, None] + np.outer(path.se, [-_NEAR, _NEAR]), path, rule)
+    fragile = upper - lower > max(0.03, upper / 4) or np.ptp(shifted) > max(0.035, shifted.max() / 5)
     return Stability(lower, upper, bool(fragile))
 
 
-def _deciding_levels(walks: np.ndarray, path: Path, rule: RuleSettings, now: Stability) -> np.ndarray:
-    """Return the positions of the levels that the selection depends on most, or that could cross the cutoff."""
+def _deciding_levels(walks: np.ndarray, path: Path, rule: RuleSettings, current: Stability) -> np.ndarray:
+    """Return the indices of the levels that influence the selection most, or whose p-value could cross the cutoff."""
     centre = walks.mean(axis=1)
     deviations, selections = walks - centre[:, None], levels_chosen(walks, path, rule)
-    sway = np.abs(deviations @ (selections - np.median(selections))) / np.linalg.norm(deviations, axis=1)
-    inside = (now.lower <= path.levels) & (path.levels <= now.upper)
+    influence = np.abs(deviations @ (selections - np.median(selections))) / np.linalg.norm(deviations, axis=1)
+    inside = (current.lower <= path.levels) & (path.levels <= current.upper)
     near = np.abs(centre - rule.cutoff) < 2 * path.se
-    return np.flatnonzero((sway > sway.max() / 2) | (near if near.any() else inside))
+    return np.flatnonzero((influence > influence.max() / 2) | (near if near.any() else inside))
 
 
 def refine(path: Path, subsampler: Subsampler, settings: PathSettings, rule: RuleSettings) -> Path:
-    """Draw again at the levels that decide the selection, until it is steady or the budget is spent."""
+    """Draw more replicates at the most influential levels, until the selection is stable or the budget is spent."""
     budget = settings.refine * subsampler.weights.sum()
     rounds, totals, variances = np.ones(len(path.levels)), path.mean.copy(), path.se**2
     repeat = 0
     while True:
         selected = levels_chosen(fit_steps(path.mean[None], rule.stop).T, path, rule)[0]
-        now = assess(path, rule, selected)
-        if now.upper - now.lower <= settings.refine_width and not now.fragile:
+        current = assess(path, rule, selected)
+        if current.upper - current.lower <= settings.refine_width and not current.fragile:
             return path
-        chosen = _deciding_levels(_plausible_paths(path), path, rule, now)
+        chosen = _deciding_levels(_plausible_paths(path), path, rule, current)
         budget -= subsampler.weights[chosen].sum()
         if budget < 0 or not len(chosen):
             return path

@@ -15,13 +15,13 @@ class Status(IntEnum):
     selected
         A level inside the grid was chosen.
     grid_limit
-        The last level of the grid was chosen, so the tail may reach deeper.
+        The last level of the grid was chosen, so the tail may extend to larger levels.
     no_threshold
         The rule found no level above which radius and angle are independent.
     too_few
         The members have too few observations in common.
     degenerate
-        Tied values fill the tail, so that it cannot be tested.
+        The tail has too many tied values to be tested.
     failed
         Computing the cell raised an error, which its `note` holds.
 
@@ -46,7 +46,7 @@ WITH_PATH = (*WITH_LEVEL, Status.no_threshold)
 
 
 class Unusable(InputError):
-    """The cell has no path. This is a finding about its data, not a fault."""
+    """A cell's data cannot be tested, so the cell has no path. This is an expected outcome, not a bug."""
 
     def __init__(self, status: Status, note: str) -> None:
         super().__init__(note)

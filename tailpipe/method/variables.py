@@ -1,4 +1,4 @@
-"""How a cell's variables are declared: each once, beside the function that computes it for a block of cells."""
+"""Declare result variables. Each is declared once, on the function that computes it for a block of cells."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-Arrays = dict[str, np.ndarray]  # variables by name, each with one row for each of some cells
+Arrays = dict[str, np.ndarray]  # maps a variable's name to an array with one row per cell
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,14 @@ class Variable:
         return {"long_name": self.meaning, **self.extra_attrs}
 
     def blank(self, cells: int, sizes: Mapping[Any, int]) -> np.ndarray:
-        """Return the values of so many cells that were not computed, given the length of each dimension."""
+        """Return an array of fill values for `cells` cells. `sizes` gives the length of each dimension."""
         shape = (cells, *(sizes[dim] for dim in self.dims))
         return np.full(shape, self.fill, object if self.dtype == "str" else self.dtype)
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A function that computes some variables for a block of cells, from the variables that it `needs`."""
+    """A function that computes the variables in `gives` for a block of cells, from the variables in `needs`."""
 
     function: Callable[..., Arrays]
     gives: dict[str, Variable]
@@ -46,8 +46,9 @@ STAGES: list[Stage] = []
 def computes(*, needs_level: bool = False, **gives: Variable) -> Callable[[Callable[..., Arrays]], Any]:
     """Declare the variables that the decorated function computes.
 
-    The function takes a `Block`, and then the variables that it needs, as parameters of their names. It returns its
-    own by name. One that it leaves out stays blank, and with `needs_level` so do the cells that have no threshold.
+    The function's first parameter is a `Block`, and each further parameter is named after a variable that it needs. It
+    returns a dictionary of its results by name. A variable that it omits keeps its fill value. With `needs_level`, so
+    do all its variables in cells that have no threshold.
     """
 
     def declare(function: Callable[..., Arrays]) -> Callable[..., Arrays]:
@@ -58,7 +59,7 @@ def computes(*, needs_level: bool = False, **gives: Variable) -> Callable[[Calla
 
 
 def stages_for(names: Iterable[str] | None = None) -> list[Stage]:
-    """Return the stages that compute any of these variables, or all stages. Each comes after those that it needs."""
+    """Return the stages that compute any of the named variables (by default all stages), in dependency order."""
 
     def rank(stage: Stage) -> tuple[int, str, str]:
         earlier = [rank(other)[0] for other in STAGES if other.gives.keys() & stage.needs]

@@ -73,7 +73,7 @@ def test_a_level_by_eye_equals_reselecting_and_must_lie_on_the_path(tmp_path):
     for name in direct.data_vars:
         np.testing.assert_array_equal(stored[name], direct[name], err_msg=name)
     assert direct["chi_pairwise"][0, 2] == tailpipe.select_threshold(RETURNS[["A", "C"]], **QUICK)["chi_common"]
-    with pytest.raises(tailpipe.InputError, match=r"level=0\.5 is off the path"):
+    with pytest.raises(tailpipe.InputError, match=r"level=0\.5 is outside the range tested"):
         tailpipe.select_threshold(RETURNS, level=0.5, **QUICK)
     with pytest.raises(tailpipe.InputError, match="no exceedances"):
         tailpipe.exceedances(tailpipe.select_threshold(RETURNS, cutoff=0.999, **QUICK))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tailpipe
-from tailpipe.method.analytic import analytic_path, most_exact_points, path_by_matrices, path_by_pairs
+from tailpipe.method.analytic import analytic_path, max_exact_points, path_by_matrices, path_by_pairs
 from tailpipe.method.landmarks import path_by_landmarks
 from tailpipe.method.path import Exceedances
 from tailpipe.settings.method import PathSettings
@@ -130,4 +130,4 @@ def test_settings_round_trip_and_differ_from_the_default_in_more_than_name():
     ],
 )
 def test_the_routes_change_at_the_sizes_at_which_release_0_2_0_changed_them(levels, coordinates, settings, limit):
-    assert int(most_exact_points(levels, coordinates, PathSettings("analytic", **settings))) == limit
+    assert int(max_exact_points(levels, coordinates, PathSettings("analytic", **settings))) == limit

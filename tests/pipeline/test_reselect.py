@@ -61,7 +61,7 @@ def test_bad_requests_change_nothing(store):
     for settings, message in [
         ({}, "nothing to change"),
         ({"pair": "a:c", "level": 0.2}, "did you mean 'A:C'"),
-        ({"pair": "A:C", "level": 0.6}, "off the path"),
+        ({"pair": "A:C", "level": 0.6}, "outside the range tested"),
         ({"pair": "A:C"}, "both `pair` and `level`"),
         ({"pair": "A:C", "level": 0.2, "window": "1990"}, "no window ends"),
         ({"seed": 1}, "unknown setting"),
