@@ -2,12 +2,13 @@
 
 import json
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from tailpipe.method.selection import PATH_VARIABLES
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
+from tailpipe.settings.run import Analysis
 from tailpipe.store import chunks
 from tailpipe.store.manifests import (
     ANNOUNCED,
@@ -23,9 +24,6 @@ from tailpipe.store.manifests import (
     write_manifest,
 )
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
-
-if TYPE_CHECKING:
-    from tailpipe.store.store import Store
 
 # What its stores do not record, or do not have.
 ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
@@ -53,7 +51,17 @@ _TOGETHER = [
 ]
 
 
-def upgrade(store: "Store") -> dict[str, Any]:
+class OldStore(Protocol):
+    """The parts of a `Store` that an upgrade reads. `Store` itself cannot be imported, since it imports this folder."""
+
+    attrs: dict[str, Any]
+    location: CheckedFiles
+
+    @property
+    def settings(self) -> Analysis: ...
+
+
+def upgrade(store: OldStore) -> dict[str, Any]:
     """Write the manifests that format 2 has, from the files as they are."""
     files = store.location
     for name, keys in files.possible().items():
