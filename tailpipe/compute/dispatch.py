@@ -76,12 +76,12 @@ class _Submitter:
             self._watch.threads()
             time.sleep(0.05)
         try:
-            found = self._client.run(
+            versions = self._client.run(
                 pkgutil.resolve_name, "tailpipe:__version__", on_error="return", callback_timeout=scheduler_timeout()
             )
         except Exception:  # a worker or the scheduler is out of reach, which `run` deals with
             return
-        for worker, version in found.items():
+        for worker, version in versions.items():
             if version != __version__ and isinstance(version, str | ImportError | AttributeError):
                 has = f"tailpipe {version}" if isinstance(version, str) else f"no tailpipe ({version})"
                 raise RunError(f"the worker {worker} has {has}; install {__version__} for every worker")

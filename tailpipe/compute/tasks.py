@@ -25,11 +25,11 @@ from tailpipe.method.status import Status, Unusable
 from tailpipe.method.variables import Arrays
 from tailpipe.store.backends import locate
 from tailpipe.store.store import Cells, Store, identity_of
-from tailpipe.store.writing import cannot_write, refuse_replaced
+from tailpipe.store.writing import cannot_write, refuse_replaced, replaced_error
 
 # So many cells, or cells of so many values in all, are computed at once. That bounds memory, and changes no result.
 _CELLS_AT_ONCE, _VALUES_AT_ONCE = 128, 1_500_000
-_LONGEST_RANKED_TWICE = 50_000  # rows
+_MAX_STEPS_TO_RERANK = 50_000  # rows
 
 _opening = threading.Lock()
 _open_stores: dict[str, Store] = {}
@@ -76,8 +76,8 @@ def compute_paths(store_ref: StoreRef, cells: Cells) -> Batch:
     store, began = _open(store_ref), time.perf_counter()
     # The reduction is one task, and ranks its cells again. If that would cost much, they are finished here instead.
     settings = store.settings
-    paths_only = not (settings.path.analytic or settings.rule.resample or len(store.plan.times) > _LONGEST_RANKED_TWICE)
-    return Batch(_computed(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
+    paths_only = not (settings.path.analytic or settings.rule.resample or len(store.plan.times) > _MAX_STEPS_TO_RERANK)
+    return Batch(_compute(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
 
 
 def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> BlockResult:
@@ -88,7 +88,7 @@ def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> Bloc
     if (pending := arrays["status"] == Status.pending).any():
         names = _selection_variables(store)
         paths = {name: arrays[name][pending] for name in needed_for(names)}
-        for name, values in _computed(store, cells[pending], names, paths).items():
+        for name, values in _compute(store, cells[pending], names, paths).items():
             arrays[name][pending] = values
     seconds = time.perf_counter() - began + sum(batch.seconds for batch in batches)
     return BlockResult(_write(store, cells, arrays), seconds)
@@ -97,52 +97,52 @@ def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> Bloc
 def mark_failed(store_ref: StoreRef, cells: Cells, note: str) -> BlockResult:
     """Write these cells as failed, with a note that says why."""
     store = _open(store_ref)
-    return BlockResult(_write(store, cells, _failed(store.blank(store.cell_variables, len(cells)), note)))
+    return BlockResult(_write(store, cells, _fill_as_failed(store.blank(store.cell_variables, len(cells)), note)))
 
 
 def reselect_block(store_ref: StoreRef, cells: Cells, chosen: list[list[Any]]) -> BlockResult:
     """Select again from stored paths: by the rule, unless `chosen` lists a cell's pair, window and level."""
     names, levels = _selection_variables(store := _open(store_ref)), {(i, j): level for i, j, level in chosen}
     by_eye = np.array([levels.get((pair, window), np.nan) for pair, window in cells.tolist()])
-    held = store.read_cells(cells, needed_for(names)) | {"chosen": by_eye}
-    return BlockResult(_write(store, cells, _computed(store, cells, names, held)))
+    inputs = store.read_cells(cells, needed_for(names)) | {"chosen": by_eye}
+    return BlockResult(_write(store, cells, _compute(store, cells, names, inputs)))
 
 
 def fill_lacking(store_ref: StoreRef, cells: Cells, names: list[str]) -> BlockResult:
     """Compute these variables for finished cells of an older store, from what it holds. Nothing else is rewritten."""
     store = _open(store_ref)
-    held = store.read_cells(cells, ["status", *needed_for(names)])
-    return BlockResult(_write(store, cells, _computed(store, cells, names, held), held["status"]))
+    inputs = store.read_cells(cells, ["status", *needed_for(names)])
+    return BlockResult(_write(store, cells, _compute(store, cells, names, inputs), inputs["status"]))
 
 
 def _selection_variables(store: Store) -> list[str]:
     return [name for name in store.cell_variables if name in SELECTION_VARIABLES or name == "note"]
 
 
-def _computed(store: Store, cells: Cells, names: list[str], held: Arrays, paths_only: bool = False) -> Arrays:
+def _compute(store: Store, cells: Cells, names: list[str], inputs: Arrays, paths_only: bool = False) -> Arrays:
     """Compute these variables of some cells, from those that are `held`. A cell that raises an error fails alone."""
     plan, out = store.plan, store.blank(names, len(cells))
-    longest = int(np.subtract(*plan.windows[::-1]).max()) * plan.sizes["member"]
+    longest = plan.longest_window * plan.sizes["member"]
     step = min(max(_VALUES_AT_ONCE // longest, 1), _CELLS_AT_ONCE)
-    in_turn = np.argsort(cells[:, 1], kind="stable")  # the cells of a window share their series
+    by_window = np.argsort(cells[:, 1], kind="stable")  # the cells of a window share their series
     todo = [(first, min(first + step, len(cells))) for first in range(0, len(cells), step)]
     for first, stop in todo:
-        part, found = in_turn[first:stop], {name: values[first:stop] for name, values in out.items()}
+        part, outputs = by_window[first:stop], {name: values[first:stop] for name, values in out.items()}
         try:
             series = [plan.series(plan.groups[pair], window) for pair, window in cells[part].tolist()]
-            known = {name: values[part] for name, values in held.items()}
-            compute_cells(series, found, known, plan.settings.path, plan.settings.rule, paths_only)
+            known = {name: values[part] for name, values in inputs.items()}
+            compute_cells(series, outputs, known, plan.settings.path, plan.settings.rule, paths_only)
         except Exception as error:
             if "status" not in names:
                 raise
             for name, values in store.blank(names, 1).items():
-                found[name][:] = values
+                outputs[name][:] = values
             if len(part) > 1:
                 todo += [(cell, cell + 1) for cell in range(first, stop)]
             else:
-                _failed(found, _describe(error))
-    as_given = slice(None) if (np.diff(in_turn) > 0).all() else in_turn.argsort()
-    return {name: out.pop(name)[as_given] for name in names}
+                _fill_as_failed(outputs, _describe(error))
+    original_order = slice(None) if (np.diff(by_window) > 0).all() else by_window.argsort()
+    return {name: out.pop(name)[original_order] for name in names}
 
 
 def backtest_block(store_ref: StoreRef, cells: Cells) -> BlockResult:
@@ -168,7 +168,7 @@ def _describe(error: Exception) -> str:
     return f"{type(error).__name__}: " + (error.message if isinstance(error, TailpipeError) else str(error))
 
 
-def _failed(blank: Arrays, note: str) -> Arrays:
+def _fill_as_failed(blank: Arrays, note: str) -> Arrays:
     blank["status"][:], blank["note"][:] = Status.failed, note
     return blank
 
@@ -213,8 +213,6 @@ def _open_once(store_ref: StoreRef) -> Store:
             worded("a worker cannot open the store, which must be on a shared disk or in S3 ({})", error.message)
         ) from None
     if StoreRef.of(store) != store_ref:
-        raise RunError(
-            f"{store_ref.url} was changed by another writer during this run; let that finish, then run again"
-        )
+        raise replaced_error(store_ref.url)
     _ = store.plan
     return store

@@ -108,10 +108,10 @@ class Folder:
         with (self._root / key).open("a+b") as file:
             try:
                 try:  # a reader holds the lock for an instant, to see whether it is free
-                    held = patiently(lambda: _lock(file, shared), _PAUSES[:5])
+                    has_locks = patiently(lambda: _lock(file, shared), _PAUSES[:5])
                 except PermissionError:
                     raise another_writer(self.name) from None
-                yield held
+                yield has_locks
             finally:
                 _unlock(file)
 

@@ -47,13 +47,13 @@ class Bucket:
     def _listing(self, key: str) -> dict[str, dict]:
         try:
             with _as_os_error():
-                found = self._files.ls(f"{self.url}/{key}", detail=True)
+                entries = self._files.ls(f"{self.url}/{key}", detail=True)
         except FileNotFoundError as error:
             if "NoSuchBucket" in str(error.__cause__):
                 raise
             return {}
         # A folder made in a web console is an empty object that lists itself.
-        return {entry["name"].rsplit("/", 1)[-1]: entry for entry in found if not entry["name"].endswith("/")}
+        return {entry["name"].rsplit("/", 1)[-1]: entry for entry in entries if not entry["name"].endswith("/")}
 
     def get(self, key: str) -> bytes | None:
         with suppress(FileNotFoundError), _as_os_error():
@@ -83,9 +83,9 @@ class Bucket:
     def delete(self, key: str) -> None:
         self._check_lease()
         with suppress(FileNotFoundError), _as_os_error():
-            if found := self._files.find(f"{self.url}/{key}"):
-                self._remove(found)
-                if set(found) & set(self._files.find(f"{self.url}/{key}")):  # s3fs keeps quiet about refusals
+            if paths := self._files.find(f"{self.url}/{key}"):
+                self._remove(paths)
+                if set(paths) & set(self._files.find(f"{self.url}/{key}")):  # s3fs keeps quiet about refusals
                     raise PermissionError(errno.EACCES, f"the server refused to delete {key}")
 
     def _remove(self, paths: list[str]) -> None:
@@ -137,7 +137,7 @@ class Bucket:
 
     def _acquire(self, lease: str, shared: bool) -> None:
         """Put the lease once no rival has one. Wait for a silent rival's to run out, and give way to a living one."""
-        folder, _, own = lease.rpartition("/")
+        folder, _, our_name = lease.rpartition("/")
         first_seen: dict[str, datetime] = {}
         while True:
             self._renew(lease)
@@ -146,7 +146,7 @@ class Bucket:
                 for name, entry in self._listing(folder).items()
                 if name.endswith((".shared", ".sole")) and entry["size"]
             }
-            now, rivals = leases.pop(own, None), {}
+            now, rivals = leases.pop(our_name, None), {}
             for name, renewed in leases.items():
                 if now and (now - renewed).total_seconds() > _LEASE_SECONDS:
                     with suppress(OSError):

@@ -62,7 +62,7 @@ def encode_all(
             chunk = np.full(shape, fill, part.dtype)
             chunk[tuple(map(slice, part.shape))] = part
         flat = np.ascontiguousarray(chunk).reshape(-1)
-        is_blank = all((np.isnan(run) if fill != fill else run == fill).all() for run in (flat[:64], flat))
+        is_blank = all((np.isnan(piece) if fill != fill else piece == fill).all() for piece in (flat[:64], flat))
         key = chunk_key(array, tuple((origin + start) // shape))
         files[key] = None if is_blank and not every else _encode(flat, metadata)
     return files

@@ -20,7 +20,7 @@ from tailpipe.times import time_label
 # The settings that every cell of a store must share. The preset is only a name for five of the others.
 _SHARED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
 _SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "months", "lag", "no_replicates"]
-_CURE = worded("give {}, or {overwrite=True} to start anew", ANOTHER_STORE)
+_START_OVER = worded("give {}, or {overwrite=True} to start anew", ANOTHER_STORE)
 
 
 def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
@@ -31,7 +31,9 @@ def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = (
             kinds = "all" if asked.alerts.alerts == ALERT_KINDS else ",".join(asked.alerts.alerts) or "none"
             cure = f"use `tailpipe monitor --alerts {kinds}`, "
         changes = joined("; ".join, differing.values())
-        raise InputError(worded("{} was made with other settings ({}); {}", store.location.name, changes, cure + _CURE))
+        raise InputError(
+            worded("{} was made with other settings ({}); {}", store.location.name, changes, cure + _START_OVER)
+        )
     if "reselecting" in store.attrs:
         raise InputError(f"a reselection of {store.location.name} was cut short; run `tailpipe reselect` on it first")
 
@@ -41,30 +43,38 @@ def refuse_other_streams(store: Store) -> None:
     if store.attrs["stream_version"] != STREAM_VERSION:
         raise InputError(
             f"{store.location.name} was computed with random streams of version {store.attrs['stream_version']}, and "
-            f"this tailpipe has version {STREAM_VERSION}; go on with the tailpipe that began it, " + _CURE
+            f"this tailpipe has version {STREAM_VERSION}; go on with the tailpipe that began it, " + _START_OVER
         )
 
 
 def refuse_other_plan(store: Store, plan: Plan) -> None:
     """Raise InputError, naming the difference, unless the store was made for this very plan."""
-    resumes_old = formats.was_default(store.attrs, plan.settings.alerts.alerts)
+    has_old_default = formats.has_old_default_alerts(store.attrs, plan.settings.alerts.alerts)
     refuse_other_settings(
-        store, plan.settings, ["alert_strength", "alert_rarity", *([] if resumes_old else ["alerts"])]
+        store, plan.settings, ["alert_strength", "alert_rarity", *([] if has_old_default else ["alerts"])]
     )
     name, stored = store.location.name, store.plan
     differing = _differing_settings(stored.settings, plan.settings, DataSettings.names())
     causes = joined("".join, ("; " + text for text in differing.values()))
-    if (ours := set(plan.groups)) != (theirs := set(stored.groups)):
+    if (planned := set(plan.groups)) != (existing := set(stored.groups)):
         example = (
-            f"it lacks {':'.join(min(ours - theirs))}" if ours - theirs else f"it has {':'.join(min(theirs - ours))}"
+            f"it lacks {':'.join(min(planned - existing))}"
+            if planned - existing
+            else f"it has {':'.join(min(existing - planned))}"
         )
         raise InputError(
-            f"{name} holds other pairs ({len(theirs):,}, now {len(ours):,}; {example}" + causes + "); " + _CURE
+            f"{name} holds other pairs ({len(existing):,}, now {len(planned):,}; {example}"
+            + causes
+            + "); "
+            + _START_OVER
         )
     if store.attrs["input_fingerprint"] != plan.fingerprint:
         cure = "use `tailpipe monitor` to bring it up to date, " if plan.settings.windows.window else ""
         raise InputError(
-            f"{name} was made from other data ({_describe_other_data(stored, plan)}" + causes + f"); {cure}" + _CURE
+            f"{name} was made from other data ({_describe_other_data(stored, plan)}"
+            + causes
+            + f"); {cure}"
+            + _START_OVER
         )
 
 
@@ -83,23 +93,23 @@ def _describe_other_data(stored: Plan, plan: Plan) -> str:
     if not np.array_equal(stored.times.view(np.int64), plan.times.view(np.int64)):
         return f"other dates: {span(stored.times)}, now {span(plan.times)}"
     changed = changed_values(stored.panel, plan.panel)
-    if not len(places := np.argwhere(changed.data)):
+    if not len(positions := np.argwhere(changed.data)):
         return f"{stored.panel.attrs['values']} values, now {plan.panel.attrs['values']}"
-    row, column = places[0]
-    return f"{len(places):,} values differ, first {changed['series'].data[column]} at {time_label(plan.times[row])}"
+    row, column = positions[0]
+    return f"{len(positions):,} values differ, first {changed['series'].data[column]} at {time_label(plan.times[row])}"
 
 
 def _differing_settings(stored: Analysis, asked: Analysis, names: Iterable[str]) -> dict[str, str]:
     """Return a phrase for each of the named settings that differs between the store and the request."""
 
-    def shown(value: Any) -> str:
+    def format_value(value: Any) -> str:
         if isinstance(value, tuple):
             return ("," if all(isinstance(part, str) for part in value) else ":").join(map(str, value)) or "unset"
         return "unset" if value is None else str(value)
 
-    def as_stored(name: str) -> str:
-        value = shown(before[name])
-        return named(name) + " unset" if value == "unset" else named(name, value)
+    def describe(name: str) -> str:
+        old = format_value(before[name])
+        return (named(name) + " unset" if old == "unset" else named(name, old)) + f", now {format_value(now[name])}"
 
     before, now = stored.flat(), asked.flat()
-    return {n: as_stored(n) + f", now {shown(now[n])}" for n in names if before[n] != now[n]}
+    return {name: describe(name) for name in names if before[name] != now[name]}

@@ -37,7 +37,7 @@ _NAN_FOR_XARRAY = base64.b64encode(struct.pack("<d", np.nan)).decode()
 _TIME_UNITS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
-def describe(plan: Plan) -> dict[str, Any]:
+def root_attributes(plan: Plan) -> dict[str, Any]:
     """Return the root attributes that follow from a plan. Nested ones are JSON text, which netCDF can hold too."""
     return {
         "title": TITLE,
@@ -70,7 +70,7 @@ def pairs_fingerprint(plan: Plan) -> str:
     return hashlib.sha256(json.dumps(plan.groups).encode()).hexdigest()[:16]
 
 
-def is_plan_of(attrs: dict[str, Any], plan: Plan) -> bool:
+def describes_plan(attrs: dict[str, Any], plan: Plan) -> bool:
     """Say whether these root attributes describe a plan's panel and groups, as far as they record them."""
     return (
         attrs["input_group"] == input_group(plan.panel, plan.fingerprint)
@@ -79,7 +79,7 @@ def is_plan_of(attrs: dict[str, Any], plan: Plan) -> bool:
     )
 
 
-def first_chunks(plan: Plan) -> dict[str, int]:
+def initial_chunks(plan: Plan) -> dict[str, int]:
     """Return the chunk length along each dimension, for a new store."""
     alerts = _ALERT_CHUNK | {"alert_pair": min(_ALERT_CHUNK["alert_pair"], max(plan.shape[0], 256))}
     return plan.sizes | alerts | dict(zip(("pair", "window"), plan.block_shape(), strict=True))

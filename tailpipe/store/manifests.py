@@ -59,17 +59,17 @@ class DamageError(RunError):
         super().__init__(f"{store} is damaged: {key} {fault}; " + cure if key else store)
 
 
-def seal(document: dict[str, Any]) -> bytes:
+def with_checksum(document: dict[str, Any]) -> bytes:
     """Return a document as JSON, with the checksum of that very text among its attributes."""
     attributes = {"checksum": "0" * 8} | {k: v for k, v in document.get("attributes", {}).items() if k != "checksum"}
     text = json.dumps({"attributes": attributes} | {k: v for k, v in document.items() if k != "attributes"}).encode()
     return _CHECKSUM.sub(b"%08x" % zlib.crc32(text), text, count=1)
 
 
-def is_sealed(text: bytes) -> bool:
+def has_valid_checksum(text: bytes) -> bool:
     """Say whether a text is just as `seal` returned it."""
-    found = _CHECKSUM.search(text)
-    return bool(found and int(found[0], 16) == zlib.crc32(_CHECKSUM.sub(b"0" * 8, text, count=1)))
+    match = _CHECKSUM.search(text)
+    return bool(match and int(match[0], 16) == zlib.crc32(_CHECKSUM.sub(b"0" * 8, text, count=1)))
 
 
 def stamp(data: bytes | None) -> str:
@@ -82,14 +82,23 @@ def size_of(stamps: list[str]) -> int:
 
 
 def block_manifest(row: int, column: int) -> str:
-    """Name the manifest of the block at this place among the blocks."""
+    """Return the name of the manifest of the block at this position in the grid of blocks."""
     return f"cells.{row}.{column}"
+
+
+def block_grid(shape: tuple[int, int], chunks: Mapping[str, int]) -> dict[str, tuple[slice, slice]]:
+    """Return the slices of pairs and of windows that each block covers, by the name of its manifest."""
+    across, along = chunks["pair"], chunks["window"]
+    return {
+        block_manifest(pair // across, window // along): (slice(pair, pair + across), slice(window, window + along))
+        for pair, window in product(range(0, shape[0], across), range(0, shape[1], along))
+    }
 
 
 def write_manifest(location: Location, name: str, manifest: Manifest, **options: bool) -> None:
     """Write a manifest with these options of `put`. Files that do not exist are left out."""
     files = {key: manifest[key] for key in sorted(manifest) if manifest[key] != [_ABSENT]}
-    location.put(f"{MANIFESTS}/{name}", seal({"name": name, "files": files}), **options)
+    location.put(f"{MANIFESTS}/{name}", with_checksum({"name": name, "files": files}), **options)
 
 
 def commit(location: Location, name: str, old: Manifest, files: Files) -> Manifest:
@@ -97,7 +106,7 @@ def commit(location: Location, name: str, old: Manifest, files: Files) -> Manife
 
     The manifest first allows both versions of each file and at last only the new one, so a kill is never damage.
     """
-    new = {key: [found] for key, data in files.items() if [found := stamp(data)] != old.get(key, [_ABSENT])}
+    new = {key: [current] for key, data in files.items() if [current := stamp(data)] != old.get(key, [_ABSENT])}
     if not new:
         return old
     either = {key: [*(s for s in old.get(key, [_ABSENT]) if s not in new[key]), *new[key]] for key in new}
@@ -130,7 +139,7 @@ class CheckedFiles:
         self.unchecked, self.root = unchecked, root
         self.url, self.name, self.errors = unchecked.url, unchecked.name, unchecked.errors
         self.patient_until = 0.0  # until this time, a file that looks damaged is waited for
-        self.at_new_manifest: Callable[[], None] | None = None  # which may refuse it
+        self.on_new_manifest: Callable[[], None] | None = None  # which may refuse it
         self._manifests: dict[str, Manifest] = {}
 
     @property
@@ -142,33 +151,33 @@ class CheckedFiles:
     def chunks_have_checksums(self) -> bool:
         return has_checksum(self.nodes["status"])
 
-    def possible(self, cells: bool = True) -> dict[str, list[str]]:
+    def possible_keys(self, cells: bool = True) -> dict[str, list[str]]:
         """List every file that the metadata allow, under the name of its manifest. Statuses come first."""
-        found = {name: [key] for key, name in (STATE_MANIFESTS | {CLAIM: LAYOUT}).items()}
+        keys_of = {name: [key] for key, name in (STATE_MANIFESTS | {CLAIM: LAYOUT}).items()}
         for path, node in sorted(self.nodes.items(), key=lambda item: item[0] != "status"):
             keys = [f"{path}/{ROOT}"]
-            if "shape" in node and (cells or not self._is_of_cells(path)):
+            if "shape" in node and (cells or not self._is_cell_array(path)):
                 keys += [chunk_key(path, index) for index in product(*map(range, self._chunk_counts(path)))]
             for key in keys:
-                found.setdefault(self.manifest_of(key), []).append(key)
-        return found
+                keys_of.setdefault(self.manifest_of(key), []).append(key)
+        return keys_of
 
-    def possible_in_block(self, name: str) -> Iterator[str]:
+    def possible_keys_in_block(self, name: str) -> Iterator[str]:
         """Yield every file that the metadata allow in the block that has this manifest."""
         row, column = map(int, name.split(".")[1:])
-        for array, per_block, columns, endings in self._cuts:
-            for own in range(column * per_block, min((column + 1) * per_block, columns)):
-                yield from (f"{array}/c.{row}.{own}{ending}" for ending in endings)
+        for array, per_block, columns, endings in self._chunk_layouts:
+            for index in range(column * per_block, min((column + 1) * per_block, columns)):
+                yield from (f"{array}/c.{row}.{index}{ending}" for ending in endings)
 
     @cached_property
-    def _cuts(self) -> list[tuple[str, int, int, list[str]]]:
+    def _chunk_layouts(self) -> list[tuple[str, int, int, list[str]]]:
         """Each array of cells, its chunks along the windows in a block and in all, and its chunks' further indices."""
-        cuts = []
-        for array in filter(self._is_of_cells, self.nodes):
+        layouts = []
+        for array in filter(self._is_cell_array, self.nodes):
             _, columns, *rest = self._chunk_counts(array)
             endings = ["".join(f".{at}" for at in index) for index in product(*map(range, rest))]
-            cuts.append((array, self.chunk_shape("status")[1] // self.chunk_shape(array)[1], columns, endings))
-        return cuts
+            layouts.append((array, self.chunk_shape("status")[1] // self.chunk_shape(array)[1], columns, endings))
+        return layouts
 
     def _chunk_counts(self, array: str) -> list[int]:
         sizes = zip(self.nodes[array]["shape"], self.chunk_shape(array), strict=True)
@@ -177,9 +186,9 @@ class CheckedFiles:
     @cached_property
     def layout_files(self) -> set[str]:
         """The files of the layout that the root's metadata call for."""
-        return set(self.possible(cells=False)[LAYOUT])
+        return set(self.possible_keys(cells=False)[LAYOUT])
 
-    def _is_of_cells(self, array: str) -> bool:
+    def _is_cell_array(self, array: str) -> bool:
         dims = self.nodes.get(array, {}).get("dimension_names", [])
         return dims[:2] == ["pair", "window"] and array not in ALERT_VARIABLES
 
@@ -189,7 +198,7 @@ class CheckedFiles:
     def manifest_of(self, key: str) -> str:
         """Name the manifest that covers a file."""
         array, _, chunk = key.partition("/c.")
-        if chunk and self._is_of_cells(array):
+        if chunk and self._is_cell_array(array):
             row, column = map(int, chunk.split(".")[:2])
             return block_manifest(row, column * self.chunk_shape(array)[1] // self.chunk_shape("status")[1])
         return ALERTS if chunk and array in ALERT_VARIABLES else STATE_MANIFESTS.get(key, LAYOUT)
@@ -198,10 +207,10 @@ class CheckedFiles:
         """Read a manifest anew, or raise DamageError."""
         key = f"{MANIFESTS}/{name}"
         text = self.unchecked.get(key)
-        if text is None or not is_sealed(text) or (document := json.loads(text))["name"] != name:
+        if text is None or not has_valid_checksum(text) or (document := json.loads(text))["name"] != name:
             raise DamageError(self.name, key, fault_of(text))
-        if self.at_new_manifest and document["files"] != self._manifests.get(name):
-            self.at_new_manifest()
+        if self.on_new_manifest and document["files"] != self._manifests.get(name):
+            self.on_new_manifest()
         self._manifests[name] = document["files"]
         return dict(document["files"])
 
@@ -266,7 +275,7 @@ class CheckedFiles:
 
     def put_root(self) -> None:
         """Write the root's metadata, which makes a change take effect. They alone hold the settings, so get copies."""
-        text, is_new = seal(self.root), self.unchecked.get(ROOT) is None
+        text, is_new = with_checksum(self.root), self.unchecked.get(ROOT) is None
         for key in sorted(self.root_keys, key=lambda key: is_new and key == ROOT):  # a store begins with all three
             self.unchecked.put(key, text, sync=True)
 
@@ -277,5 +286,5 @@ class CheckedFiles:
     def settle(self, name: str) -> None:
         """Record which version of each file a killed writer left."""
         manifest = self.manifest(name)
-        found = {key: [stamp(self.get(key))] for key, stamps in manifest.items() if len(stamps) > 1}
-        write_manifest(self.unchecked, name, manifest | found)
+        actual = {key: [stamp(self.get(key))] for key, stamps in manifest.items() if len(stamps) > 1}
+        write_manifest(self.unchecked, name, manifest | actual)

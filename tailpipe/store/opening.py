@@ -125,7 +125,7 @@ def lacking_in(results: xr.Dataset) -> list[str]:
     """Name the variables that results lack because their store is older, also if xarray opened it directly."""
     if "lacking" in results.attrs or "format_version" not in results.attrs or "mean_pvalue" not in results:
         return str(results.attrs.get("lacking", "")).split()
-    unfilled = formats.being_filled(results.attrs) if "observations" not in results else []
+    unfilled = formats.unfilled_variables(results.attrs) if "observations" not in results else []
     return [name for name in SELECTION_VARIABLES if name in unfilled or name not in results]
 
 
@@ -135,8 +135,8 @@ def _with_computed(cell: xr.Dataset, lacking: list[str]) -> xr.Dataset:
     out = blank(lacking, 1, cell_sizes(settings.path, len(names), cell.sizes["time"]))
     if cell["status"] in WITH_PATH:
         series = as_series(np.ascontiguousarray(cell["observations"].to_numpy().T), cell["time"].to_numpy(), names)
-        held = {name: cell[name].to_numpy()[None] for name in needed_for(lacking)}
-        compute_cells([series], out, held, settings.path, settings.rule)
+        inputs = {name: cell[name].to_numpy()[None] for name in needed_for(lacking)}
+        compute_cells([series], out, inputs, settings.path, settings.rule)
     return cell.assign(of_one_cell(out))
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +45,7 @@ class Plan:
     panel: xr.DataArray  # holds only the series that are in some group
     groups: list[Group]
     settings: Analysis
+    _moves: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False, compare=False)  # a cache
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -59,6 +60,11 @@ class Plan:
     def shape(self) -> tuple[int, int]:
         """The numbers of pairs and of windows."""
         return len(self.groups), len(self.windows[0])
+
+    @property
+    def longest_window(self) -> int:
+        """The number of time steps in the longest window."""
+        return int(np.subtract(*self.windows[::-1]).max())
 
     @cached_property
     def _observer(self) -> Observer:
@@ -75,10 +81,6 @@ class Plan:
             self._moves[name] = np.full(len(self.times), np.nan)
             self._moves[name][np.searchsorted(self.times.view(np.int64), series.times)] = series.values
         return self._moves[name]
-
-    @cached_property
-    def _moves(self) -> dict[str, np.ndarray]:
-        return {}
 
     @cached_property
     def _plain_observer(self) -> Observer:
@@ -114,17 +116,15 @@ class Plan:
     @cached_property
     def sizes(self) -> dict[str, int]:
         """The length of every dimension."""
-        members, longest = max(map(len, self.groups)), int(np.subtract(*self.windows[::-1]).max())
-        return cell_sizes(self.settings.path, members, longest) | {"pair": self.shape[0], "window": self.shape[1]}
+        sizes = cell_sizes(self.settings.path, max(map(len, self.groups)), self.longest_window)
+        return sizes | {"pair": self.shape[0], "window": self.shape[1]}
 
     @cached_property
     def typical_cells(self) -> list[tuple[int, int]]:
         """The numbers of observations and of members in a sample of cells."""
         cells = math.prod(self.shape)
-        places = (
-            divmod(int(cell), self.shape[1]) for cell in np.random.RandomState(0).randint(cells, size=min(cells, 32))
-        )
-        groups = (self.series(self.groups[pair], window) for pair, window in places)
+        sample = np.random.RandomState(0).randint(cells, size=min(cells, 32)).tolist()
+        groups = (self.series(self.groups[cell // self.shape[1]], cell % self.shape[1]) for cell in sample)
         return [(len(group[0].times), len(group)) for group in groups]
 
     @cached_property

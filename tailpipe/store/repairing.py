@@ -20,7 +20,7 @@ from tailpipe.panel.groups import Group
 from tailpipe.store import chunks, formats, layout, writing
 from tailpipe.store.backends import Location
 from tailpipe.store.differences import refuse_other_streams
-from tailpipe.store.formats.format_1 import UnrecordedFiles
+from tailpipe.store.formats.format_1 import FilesWithoutManifests
 from tailpipe.store.manifests import CHANGED, CLAIM, LAYOUT, ROOT, DamageError
 from tailpipe.store.plan import Plan
 from tailpipe.store.roots import Roots
@@ -52,18 +52,16 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
         formats.files_of(location, copy).put_root()
         return False
     with suppress(ValueError, KeyError):
-        if plan and writing.began_with(location, plan):
-            first = formats.first_format(status := json.loads(location.get(f"status/{ROOT}") or ""))
-            attrs = layout.describe(plan) | first | {"reselecting": "null"}
+        if plan and writing.was_created_for(location, plan):
+            recovered = formats.attributes_from_status(status := json.loads(location.get(f"status/{ROOT}") or ""))
+            attrs = layout.root_attributes(plan) | recovered | {"reselecting": "null"}
             del attrs["chosen_by_eye"]
             # An earlier release wrote fewer arrays. Those that can be computed are left to the upgrade.
             absent = {name for name in SELECTION_VARIABLES if location.get(f"{name}/{ROOT}") is None}
-            only = {
-                *VARIABLES,
-                *ALERT_VARIABLES,
-                *([layout.MEMBER_INDEX] if chunks.has_checksum(status) else []),
-            } - absent
-            sizes = layout.first_chunks(plan) | first["chunks"]
+            only = {*VARIABLES, *ALERT_VARIABLES} - absent
+            if chunks.has_checksum(status):
+                only.add(layout.MEMBER_INDEX)
+            sizes = layout.initial_chunks(plan) | recovered["chunks"]
             files = layout.build(plan, attrs, sizes, chunks.has_checksum(status), only)
             log.warning("%s of %s was damaged, and is made again from this command.", ROOT, location.name)
             formats.files_of(location, json.loads(files[ROOT])).put_root()
@@ -103,7 +101,7 @@ def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: boo
     if lost and alone and "chosen_by_eye" not in store.attrs:
         store = writing.set_attributes(store, chosen_by_eye=json.dumps(chosen_by_eye(store)))
     if names := sorted(findings.damaged - {LAYOUT}):
-        files_of = checked.possible()
+        files_of = checked.possible_keys()
         for name in names:
             for key in files_of[name]:
                 location.delete(key)
@@ -131,7 +129,7 @@ def chosen_by_eye(store: Store) -> list[list[Any]]:
 def without_manifests(store: Store) -> Store:
     """Open a store so that what is left of it can be read, though its manifests are lost or out of date."""
     remains = Store(store.location.unchecked)
-    remains.location = UnrecordedFiles(remains.location.unchecked, remains.location.root)
+    remains.location = FilesWithoutManifests(remains.location.unchecked, remains.location.root)
     return remains
 
 
@@ -145,11 +143,11 @@ def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
             return values.view("M8[ns]") if dated and name.endswith("/time") else values
         return None
 
-    for offer in (None, given) if given else (None,):
-        offered = offer() if offer else None
-        for panel, groups in product(_panels(store, read, offered), _groups(read, offered)):
+    for load in (None, given) if given else (None,):
+        offered = load() if load else None
+        for panel, groups in product(_candidate_panels(store, read, offered), _candidate_groups(read, offered)):
             plan = Plan(panel, groups, store.settings)
-            if layout.is_plan_of(store.attrs, plan) and len(groups) == store.shape[0]:
+            if layout.describes_plan(store.attrs, plan) and len(groups) == store.shape[0]:
                 return plan
     times = read(f"{store.attrs['input_group']}/time")
     period = "" if times is None else " from {} to {}".format(*map(time_label, times[[0, -1]]))
@@ -160,7 +158,9 @@ def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
     )
 
 
-def _panels(store: Store, read: Callable[[str], np.ndarray | None], given: Plan | None) -> Iterator[xr.DataArray]:
+def _candidate_panels(
+    store: Store, read: Callable[[str], np.ndarray | None], given: Plan | None
+) -> Iterator[xr.DataArray]:
     """Yield each panel that the stored one may have been. The given one may have more rows, and in another order."""
     group, nodes = store.attrs["input_group"], store.location.nodes
     rows, columns = nodes[f"{group}/values"]["shape"]
@@ -183,7 +183,7 @@ def _panels(store: Store, read: Callable[[str], np.ndarray | None], given: Plan 
                 yield as_panel(offered, times, names, store.panel_attrs)
 
 
-def _groups(read: Callable[[str], np.ndarray | None], given: Plan | None) -> Iterator[list[Group]]:
+def _candidate_groups(read: Callable[[str], np.ndarray | None], given: Plan | None) -> Iterator[list[Group]]:
     """Yield each list of groups that the stored one may have been."""
     members, labels = read("member_name"), read("pair")
     if members is not None:

@@ -18,7 +18,7 @@ from tailpipe.store.manifests import LAST_ROOT, ROOT, ROOT_COPY, DamageError, fa
 
 Root = dict[str, Any]
 
-_ACCOUNTS = ("checksum", "sources", "reading", "versions", "warnings")  # the shards of one job may differ in these
+_INFORMATIONAL = ("checksum", "sources", "reading", "versions", "warnings")  # the shards of one job may differ in these
 _CHUNK = re.compile(r"c\.\d+\.\d+")
 
 
@@ -28,15 +28,15 @@ class Roots:
     def __init__(self, location: Location) -> None:
         self._location = location
         self._texts: dict[str, bytes | None] = {}
-        self._whole: dict[str, Root] = {}
+        self._valid: dict[str, Root] = {}
         try:
             # What looks wrong may be a writer's work between two reads, so it is believed only if it stays.
             while (texts := {key: location.get(key) for key in (LAST_ROOT, ROOT, ROOT_COPY)}) != self._texts:
                 parsed = {text: parse_root(text) for text in set(texts.values())}
                 self._texts = texts
-                self._whole = {key: root for key in (ROOT, ROOT_COPY, LAST_ROOT) if (root := parsed[texts[key]])}
+                self._valid = {key: root for key in (ROOT, ROOT_COPY, LAST_ROOT) if (root := parsed[texts[key]])}
                 self.latest = self._choose()
-                if not self._whole or not self.faults:
+                if not self._valid or not self.faults:
                     break
                 location.children()  # which makes NFS look again
         except OSError as error:
@@ -44,10 +44,10 @@ class Roots:
             raise InputError(f"cannot read {location.name}: {reason}; check the path and access") from None
 
     @property
-    def in_force(self) -> Root | None:
+    def current(self) -> Root | None:
         """The root's metadata, unless they are lost or out of date."""
-        root = self._whole.get(ROOT)
-        return root if root and self.latest and _gist(root) == _gist(self.latest) else None
+        root = self._valid.get(ROOT)
+        return root if root and self.latest and _essentials(root) == _essentials(self.latest) else None
 
     @property
     def faults(self) -> dict[str, str]:
@@ -56,25 +56,25 @@ class Roots:
             return {ROOT: fault_of(self._texts[ROOT])}
         faults = {}
         for key in self._expected:
-            if (root := self._whole.get(key)) is None:
+            if (root := self._valid.get(key)) is None:
                 if self._texts[key] is not None or key != LAST_ROOT or "upgrading" not in self.latest["attributes"]:
                     faults[key] = fault_of(self._texts[key])
-            elif _gist(root) != _gist(self.latest) and (
-                key == ROOT or _is_well_ahead(self.latest, root) or not self._fits(root)
+            elif _essentials(root) != _essentials(self.latest) and (
+                key == ROOT or _is_clearly_newer(self.latest, root) or not self._matches_files(root)
             ):
                 faults[key] = "is not the latest version"
         return faults
 
     @property
-    def are_alike(self) -> bool:
+    def all_agree(self) -> bool:
         """Whether all the files are whole and agree, as they do unless a writer is at work or was killed."""
-        roots = [self._whole.get(key) for key in self._expected]
-        return all(root and self.latest and _gist(root) == _gist(self.latest) for root in roots)
+        roots = [self._valid.get(key) for key in self._expected]
+        return all(root and self.latest and _essentials(root) == _essentials(self.latest) for root in roots)
 
     @property
     def is_rule_in_doubt(self) -> bool:
         """Whether only one file vouches for the latest version's reselections, and another tells of others."""
-        records = [root["attributes"]["reselections"] for root in self._whole.values()]
+        records = [root["attributes"]["reselections"] for root in self._valid.values()]
         return bool(self.latest and records.count(self.latest["attributes"]["reselections"]) == 1 < len(records))
 
     @property
@@ -83,23 +83,23 @@ class Roots:
 
     def _choose(self) -> Root | None:
         """Return the version that belongs to the rest of the store, or None if no file is whole."""
-        roots, own = self._whole, self._whole.get(ROOT)
-        if own and own["attributes"]["format_version"] not in range(1, formats.FORMAT_VERSION + 1):
-            return own  # a later release may keep other copies
-        if any(_gist(a) != _gist(b) for a in roots.values() for b in roots.values() if a is not b):
-            roots = {key: root for key, root in roots.items() if self._fits(root)} or roots
+        roots, main = self._valid, self._valid.get(ROOT)
+        if main and main["attributes"]["format_version"] not in range(1, formats.FORMAT_VERSION + 1):
+            return main  # a later release may keep other copies
+        if any(_essentials(a) != _essentials(b) for a in roots.values() for b in roots.values() if a is not b):
+            roots = {key: root for key, root in roots.items() if self._matches_files(root)} or roots
         last = roots.get(LAST_ROOT)
         for key in ROOT, ROOT_COPY:
-            if last and key in roots and _gist(roots[key]) == _gist(last):
+            if last and key in roots and _essentials(roots[key]) == _essentials(last):
                 # Both copies go back together if `state/` is restored, and the manifests with them.
-                own = roots.get(ROOT)
-                return own if own and _is_well_ahead(own, last) and self._has_other_levels(own) else roots[key]
+                main = roots.get(ROOT)
+                return main if main and _is_clearly_newer(main, last) and self._has_other_levels(main) else roots[key]
         chosen = next(iter(roots.values()), None)
         for root in roots.values():
-            chosen = root if chosen and _is_well_ahead(root, chosen) else chosen
+            chosen = root if chosen and _is_clearly_newer(root, chosen) else chosen
         return chosen
 
-    def _fits(self, root: Root) -> bool:
+    def _matches_files(self, root: Root) -> bool:
         """Say whether the store has the input and the kind of chunks that a version calls for."""
         with suppress(ValueError, KeyError, TypeError):  # a damaged file is no evidence
             status = json.loads(self._location.get(f"status/{ROOT}") or "")
@@ -122,22 +122,22 @@ def parse_root(text: bytes | None) -> Root | None:
     """Return the root metadata in a file, or None unless they are whole and those of a tailpipe store."""
     with suppress(ValueError, KeyError, TypeError):
         root = json.loads(text or b"")
-        if text and root["attributes"]["title"] == TITLE and formats.is_whole(root, text):
+        if text and root["attributes"]["title"] == TITLE and formats.is_intact(root, text):
             return dict(root)
     return None
 
 
-def _gist(root: Root) -> dict[str, Any]:
+def _essentials(root: Root) -> dict[str, Any]:
     """Return the attributes that tell one version from another."""
-    return {name: value for name, value in root["attributes"].items() if name not in _ACCOUNTS}
+    return {name: value for name, value in root["attributes"].items() if name not in _INFORMATIONAL}
 
 
-def _is_well_ahead(root: Root, other: Root) -> bool:
+def _is_clearly_newer(root: Root, other: Root) -> bool:
     """Say whether a version has finished an upgrade or a reselection that another of the same job has not begun."""
-    ahead, behind = root["attributes"], other["attributes"]
-    if formats.recorded_settings(ahead).path != formats.recorded_settings(behind).path:
+    newer, older = root["attributes"], other["attributes"]
+    if formats.recorded_settings(newer).path != formats.recorded_settings(older).path:
         return False
-    if ahead["format_version"] > behind["format_version"] and "upgrading" not in ahead:
+    if newer["format_version"] > older["format_version"] and "upgrading" not in newer:
         return True
-    finished = len(json.loads(ahead["reselections"])) - ("reselecting" in ahead)
-    return finished > len(json.loads(behind["reselections"]))
+    finished = len(json.loads(newer["reselections"])) - ("reselecting" in newer)
+    return finished > len(json.loads(older["reselections"]))

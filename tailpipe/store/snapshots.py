@@ -43,14 +43,14 @@ def open_snapshot(location: Location, finished: bool = True) -> Store:
 
     Unless the state must be `finished`, it is that of the present root, whose update may still be under way.
     """
-    readable, waited = _readable_root if finished else _present_root, False
+    get_root, waited = _readable_root if finished else _current_root, False
     while True:
         store = Store(location)  # which refuses what is no store, or has lost its root
         with store.location.reading():
-            text = readable(location)
+            text = get_root(location)
         if root := parse_root(text):
             store = store if root == store.location.root else Store(location, root=root)
-            store.location.at_new_manifest = partial(_check_state, location, readable, text)
+            store.location.on_new_manifest = partial(_check_unchanged, location, get_root, text)
             return store
         if not waited:
             log.info("Waiting for the update of %s to finish; `tailpipe status` follows it.", location.name)
@@ -62,17 +62,17 @@ def read_snapshot(location: Location, read: Callable[[Store], _T], finished: boo
     """Return what `read` makes of one state of a store. What it leaves to be loaded later is not held to that state."""
     while True:
         with suppress(ChangedError):
-            found = read(store := open_snapshot(location, finished))
-            store.location.at_new_manifest = None
-            return found
+            result = read(store := open_snapshot(location, finished))
+            store.location.on_new_manifest = None
+            return result
 
 
-def _check_state(location: Location, readable: Callable[[Location], bytes | None], root: bytes | None) -> None:
-    if readable(location) != root:
+def _check_unchanged(location: Location, get_root: Callable[[Location], bytes | None], root: bytes | None) -> None:
+    if get_root(location) != root:
         raise ChangedError.of(location.name)
 
 
-def _present_root(location: Location) -> bytes | None:
+def _current_root(location: Location) -> bytes | None:
     return location.get(ROOT)
 
 
@@ -80,9 +80,9 @@ def _readable_root(location: Location) -> bytes | None:
     """Return the root's metadata of the state that can be read now, or None if an update has left none whole."""
     if (text := location.get(UPDATING)) and location.is_locked(LOCK):  # else it was killed
         with suppress(ValueError, KeyError):
-            note = json.loads(text)
-            return note["root"].encode() if note["root"] and note["alerts"] == _alert_stamps(location) else None
-    return _present_root(location)
+            marker = json.loads(text)
+            return marker["root"].encode() if marker["root"] and marker["alerts"] == _alert_stamps(location) else None
+    return _current_root(location)
 
 
 def _alert_stamps(location: Location) -> list[str]:

@@ -21,7 +21,7 @@ from tailpipe.store import chunks, formats
 from tailpipe.store.backends import Location
 from tailpipe.store.formats import FORMAT_VERSION
 from tailpipe.store.layout import input_group
-from tailpipe.store.manifests import CHANGED, CLAIM, ROOT, ROW_ALERTS, CheckedFiles, DamageError
+from tailpipe.store.manifests import CHANGED, CLAIM, ROOT, ROW_ALERTS, DamageError
 from tailpipe.store.plan import Plan, fingerprint_of
 from tailpipe.store.roots import Root, Roots
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
@@ -36,7 +36,7 @@ Cells = np.ndarray  # (cell, 2): the position of each along pair and along windo
 
 def read_root(location: Location) -> Root | None:
     """Return the root metadata of the tailpipe store at `location`, or None if they are absent, damaged or outdated."""
-    return Roots(location).in_force
+    return Roots(location).current
 
 
 def has_lost_root(location: Location) -> bool:
@@ -66,9 +66,8 @@ def identity_of(attrs: Mapping[str, Any]) -> list[Any]:
 class Store:
     """An open store, through which its plan is read and its cells are read and written."""
 
-    def __init__(self, location: Location | CheckedFiles, plan: Plan | None = None, root: Root | None = None) -> None:
+    def __init__(self, location: Location, plan: Plan | None = None, root: Root | None = None) -> None:
         """Open the store, or its state under an earlier `root`. Giving the `plan` just written saves reading it."""
-        location = location.unchecked if isinstance(location, CheckedFiles) else location
         root = root or read_root(location)
         if root is None:
             if has_lost_root(location):
@@ -154,7 +153,7 @@ class Store:
     @property
     def lacking(self) -> list[str]:
         """The variables that were declared after this store was written, until an upgrade has computed them."""
-        unfilled, nodes = formats.being_filled(self.attrs), self.location.nodes
+        unfilled, nodes = formats.unfilled_variables(self.attrs), self.location.nodes
         return [name for name in SELECTION_VARIABLES if name in unfilled or name not in nodes]
 
     @property
@@ -202,9 +201,11 @@ class Store:
         for name, values in arrays.items():
             across, along = self.location.chunk_shape(name)[:2]
             for column in np.unique(columns := cells[:, 1] // along).tolist():  # replicates may be cut by window
-                mine = slice(None) if columns.min() == columns.max() else columns == column
+                in_chunk = slice(None) if columns.min() == columns.max() else columns == column
                 corner = int(cells[0, 0]) // across * across, column * along
-                files |= self._encoded(name, corner, self._overlaid(name, corner, cells[mine] - corner, values[mine]))
+                files |= self._encode(
+                    name, corner, self._merged_chunk(name, corner, cells[in_chunk] - corner, values[in_chunk])
+                )
         status = {key: files.pop(key) for key in list(files) if key.startswith("status/")}
         self.location.commit(files, status)
 
@@ -212,20 +213,20 @@ class Store:
         """Write these alert variables of every cell. Only the files that change are touched."""
         files: dict[str, bytes | None] = {}
         for name, values in alerts.items():
-            files |= self._encoded(name, (0, 0), values.astype(ALERT_VARIABLES[name].dtype, copy=False))
+            files |= self._encode(name, (0, 0), values.astype(ALERT_VARIABLES[name].dtype, copy=False))
         self.location.commit(files)
 
-    def _overlaid(self, name: str, corner: tuple[int, int], places: Cells, values: np.ndarray) -> np.ndarray:
+    def _merged_chunk(self, name: str, corner: tuple[int, int], positions: Cells, values: np.ndarray) -> np.ndarray:
         """Return a variable for all cells of the chunk at `corner`, with new values at some places."""
         across, along = self.location.chunk_shape(name)[:2]
         pairs, windows = min(across, self.shape[0] - corner[0]), min(along, self.shape[1] - corner[1])
-        if len(places) == pairs * windows:
+        if len(positions) == pairs * windows:
             return values.reshape(pairs, windows, *values.shape[1:])
         data = np.array(self.array(name)[corner[0] : corner[0] + pairs, corner[1] : corner[1] + windows], values.dtype)
-        data[tuple(places.T)] = values
+        data[tuple(positions.T)] = values
         return data
 
-    def _encoded(self, name: str, corner: tuple[int, int], data: np.ndarray) -> dict[str, bytes | None]:
+    def _encode(self, name: str, corner: tuple[int, int], data: np.ndarray) -> dict[str, bytes | None]:
         """Return the files that hold some cells of a variable, from the first cell of a chunk on."""
         fill = (VARIABLES.get(name) or ALERT_VARIABLES[name]).fill
         return chunks.encode_all(name, corner, data, fill, self.location.nodes[name])
@@ -234,5 +235,5 @@ class Store:
 def shard_mask(shape: tuple[int, int], block: tuple[int, int], index: int, count: int) -> np.ndarray:
     """Return the mask of one shard's cells. It has every `count`-th block, so that no file has two writers."""
     rows, columns = np.arange(shape[0]) // block[0], np.arange(shape[1]) // block[1]
-    mine = np.add.outer(np.arange(rows[-1] + 1), np.arange(columns[-1] + 1) * (rows[-1] + 1)) % count == index
-    return np.asarray(mine[rows][:, columns])
+    in_shard = np.add.outer(np.arange(rows[-1] + 1), np.arange(columns[-1] + 1) * (rows[-1] + 1)) % count == index
+    return np.asarray(in_shard[rows][:, columns])

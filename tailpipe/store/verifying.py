@@ -3,19 +3,12 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import accumulate, product
+from itertools import accumulate, chain
 
 import numpy as np
 
 from tailpipe.store import layout
-from tailpipe.store.manifests import (
-    ALERTS,
-    LAYOUT,
-    STATE_MANIFESTS,
-    DamageError,
-    block_manifest,
-    size_of,
-)
+from tailpipe.store.manifests import ALERTS, LAYOUT, STATE_MANIFESTS, DamageError, block_grid, size_of
 from tailpipe.store.roots import Roots
 from tailpipe.store.store import Store
 
@@ -43,11 +36,7 @@ class Findings:
 
 def blocks_of(store: Store) -> dict[str, tuple[slice, slice]]:
     """Return the pairs and windows of each block, by the name of its manifest."""
-    across, along = store.chunks["pair"], store.chunks["window"]
-    return {
-        block_manifest(pair // across, window // along): (slice(pair, pair + across), slice(window, window + along))
-        for pair, window in product(range(0, store.shape[0], across), range(0, store.shape[1], along))
-    }
+    return block_grid(store.shape, store.chunks)
 
 
 def is_larger_than(store: Store, size: float) -> bool:
@@ -65,15 +54,14 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
     listing = cache(lambda folder: set(files.children(folder)))
     names = [LAYOUT, *([ALERTS, *STATE_MANIFESTS.values()] if store.settings.windows.window else [])]
     names += [name for name, box in blocks_of(store).items() if share is None or share[box].any()]
-
-    outside_blocks = files.possible(cells=False)
+    outside_blocks = files.possible_keys(cells=False)
 
     def exists(key: str) -> bool:
         folder, _, file = key.rpartition("/")
         # A thousand shards listing every folder would burden the file server.
         return file in listing(folder) if share is None else files.unchecked.get(key) is not None
 
-    def note(name: str, damage: DamageError) -> None:
+    def record(name: str, damage: DamageError) -> None:
         findings.faults[damage.key] = damage.fault
         findings.damaged.add(name)
 
@@ -81,9 +69,9 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
         try:
             manifest = files.manifest(name)
         except DamageError as damage:
-            note(name, damage)
+            record(name, damage)
             return []
-        possible = files.possible_in_block(name) if name.startswith("cells.") else outside_blocks.get(name, ())
+        possible = files.possible_keys_in_block(name) if name.startswith("cells.") else outside_blocks.get(name, ())
         unlisted = {key for key in possible if key not in manifest and (name == LAYOUT or exists(key))}
         sizes = dict.fromkeys(unlisted, 0)
         sizes |= {key: size_of(stamps) for key, stamps in manifest.items()}
@@ -94,23 +82,19 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
                 try:
                     sizes[key] = len(files.get(key) or b"")
                 except DamageError as damage:
-                    note(name, damage)
+                    record(name, damage)
         return [size for size in sizes.values() if size]
 
-    pool = ThreadPoolExecutor(_READERS)
-    try:
-        with files.reading():
-            for sizes in pool.map(check, names):
-                findings.files, findings.size = findings.files + len(sizes), findings.size + sum(sizes)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with files.reading(), ThreadPoolExecutor(_READERS) as pool:
+        sizes = list(chain.from_iterable(pool.map(check, names)))
+    findings.files, findings.size = len(sizes), sum(sizes)
     roots = Roots(files.unchecked)
-    findings.faults, findings.roots_differ = findings.faults | roots.faults, not roots.are_alike
+    findings.faults, findings.roots_differ = findings.faults | roots.faults, not roots.all_agree
     if not files.has_manifests and LAYOUT not in findings.damaged:
         try:
             _check_coordinates(store)
         except DamageError as damage:
-            note(LAYOUT, damage)
+            record(LAYOUT, damage)
     findings.faults = dict(sorted(findings.faults.items()))
     return findings
 

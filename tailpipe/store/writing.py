@@ -8,7 +8,6 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ from tailpipe.store.manifests import (
     STATE_MANIFESTS,
     CheckedFiles,
     Manifest,
-    block_manifest,
+    block_grid,
     commit,
     write_manifest,
 )
@@ -67,10 +66,10 @@ def writing(location: Location, shard: tuple[int, int] | None = None, sweeps: bo
     check_is_store(location)
     locked = False
     try:
-        with location.lock(LOCK, shared=bool(shard)) as held:
+        with location.lock(LOCK, shared=bool(shard)) as has_locks:
             locked = True
             if sweeps and (not shard or shard[0] == 0):  # a thousand shards listing every file would burden a server
-                location.sweep(is_locked=held and not shard)
+                location.sweep(is_locked=has_locks and not shard)
             if not shard:
                 end_update(location)  # of a writer that was killed
             try:
@@ -78,7 +77,7 @@ def writing(location: Location, shard: tuple[int, int] | None = None, sweeps: bo
             finally:
                 with suppress(*location.errors, RunError):  # a note that stays counts only while the lock is held
                     end_update(location)
-            if sweeps and held and not shard:
+            if sweeps and has_locks and not shard:
                 location.sweep(is_locked=True)  # after any worker that was killed meanwhile
     except BrokenPipeError:  # of standard output
         raise
@@ -108,9 +107,9 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
             )
         clear(location)
         location.put(CLAIM, claim)
-    attrs, chunks = layout.describe(plan), layout.first_chunks(plan)
+    attrs, chunks = layout.root_attributes(plan), layout.initial_chunks(plan)
     names = [ALERTS, *STATE_MANIFESTS.values()] if plan.alert_variables else []
-    _begin_manifests(location, [*names, *_block_manifests(plan.shape, chunks)])
+    _begin_manifests(location, [*names, *block_grid(plan.shape, chunks)])
     return _put_layout(location, plan, layout.build(plan, attrs, chunks, checksums=True), {})
 
 
@@ -128,10 +127,13 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
     for names in (["status"], store.cell_variables):  # pending first, and only then blank
         for cells in store.blocks(stale):
             store.write_cells(cells, store.blank(names, len(cells)))
-    known = set(_block_manifests(store.shape, store.chunks))  # one of these that is missing was lost
-    _begin_manifests(location, [name for name in _block_manifests(plan.shape, store.chunks) if name not in known])
+    known = block_grid(store.shape, store.chunks)  # if one of these is missing, it was lost and must not be recreated
+    _begin_manifests(location, [name for name in block_grid(plan.shape, store.chunks) if name not in known])
     by_eye = [cell for cell in json.loads(store.attrs["chosen_by_eye"]) if not stale[cell[0], cell[1]]]
-    changes = layout.describe(plan) | {"reselections": store.attrs["reselections"], "chosen_by_eye": json.dumps(by_eye)}
+    changes = layout.root_attributes(plan) | {
+        "reselections": store.attrs["reselections"],
+        "chosen_by_eye": json.dumps(by_eye),
+    }
     return lay_out_again(store, plan, changes)
 
 
@@ -155,7 +157,7 @@ def set_attributes(store: Store, **changes: Any) -> Store:
     """Change root attributes in one write. None removes one."""
     attrs = {name: value for name, value in (store.attrs | changes).items() if value is not None}
     formats.files_of(store.location.unchecked, store.location.root | {"attributes": attrs}).put_root()
-    return Store(store.location)
+    return Store(store.location.unchecked)
 
 
 def _put_layout(location: Location, plan: Plan, files: dict[str, bytes], recorded: Manifest) -> Store:
@@ -164,11 +166,6 @@ def _put_layout(location: Location, plan: Plan, files: dict[str, bytes], recorde
     commit(location, LAYOUT, recorded, files | claim)
     formats.files_of(location, root).put_root()
     return Store(location, plan)
-
-
-def _block_manifests(shape: tuple[int, int], chunks: dict[str, int]) -> list[str]:
-    rows, columns = -(-shape[0] // chunks["pair"]), -(-shape[1] // chunks["window"])
-    return [block_manifest(*place) for place in product(range(rows), range(columns))]
 
 
 def _begin_manifests(location: Location, names: list[str]) -> None:
@@ -189,10 +186,12 @@ def refuse_replaced(store: Store) -> None:
     except (ValueError, KeyError):
         now = {}
     if identity_of(now) != identity_of(store.attrs):
-        raise RunError(
-            f"{store.location.name} was removed or changed by another writer during this run; "
-            "let that finish, then run again"
-        )
+        raise replaced_error(store.location.name)
+
+
+def replaced_error(name: str) -> RunError:
+    """Return the error for a store that another writer changed during a run."""
+    return RunError(f"{name} was removed or changed by another writer during this run; let it finish, then run again")
 
 
 def claim_of(plan: Plan, settings: dict[str, Any] | None = None) -> bytes:
@@ -201,9 +200,9 @@ def claim_of(plan: Plan, settings: dict[str, Any] | None = None) -> bytes:
     return _claim(hashlib.sha256(job).hexdigest())
 
 
-def began_with(location: Location, plan: Plan) -> bool:
+def was_created_for(location: Location, plan: Plan) -> bool:
     """Say whether a store was created for this plan, in any format, and has held no other input since."""
-    claims = [claim_of(plan, settings) for settings in formats.settings_once_claimed(plan.settings)]
+    claims = [claim_of(plan, settings) for settings in formats.settings_by_release(plan.settings)]
     inputs = {f"{INPUT}/{name}" for name in location.children(INPUT) if name != ROOT}
     return location.get(CLAIM) in claims and inputs == {layout.input_group(plan.panel, plan.fingerprint)}
 

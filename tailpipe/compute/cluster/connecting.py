@@ -88,7 +88,8 @@ def _start_local_workers(stack: ExitStack, workers: int) -> Connection:
     """Start a scheduler and worker processes on loopback. `stack` stops them when it closes."""
     workers = fit_workers(workers)
     log.info("Starting %s.", counted(workers, "local worker"))
-    _hide_main_from_workers(stack)
+    # Workers need nothing from the user's script, and importing one without a `__main__` guard would run it again.
+    _set_until_exit(stack, sys.modules["__main__"], __spec__=ModuleSpec("__main__", None))
     # Loopback keeps out other hosts, but not the other users of a shared one.
     keys = temporary_keys() if find_spec("cryptography") else None
     cluster = _start_scheduler(stack, _LOOPBACK, 0, keys)
@@ -195,13 +196,13 @@ def _wait_for_address(scheduler_file: Path, seconds: float) -> str:
 
     A job script starts the scheduler and tailpipe together, so the file may not exist yet.
     """
-    deadline, told = time.monotonic() + seconds, False
+    deadline, announced = time.monotonic() + seconds, False
     while time.monotonic() < deadline:
         with suppress(OSError, ValueError, KeyError, TypeError):
             return str(json.loads(scheduler_file.read_text())["address"])
-        if not told:
+        if not announced:
             log.info("Waiting up to %g s for the scheduler file %s.", seconds, scheduler_file)
-            told = True
+            announced = True
         time.sleep(0.2)
     raise RunError(
         f"no scheduler wrote {scheduler_file} in {seconds:g} s; " + worded("check the path, or raise {wait}")
@@ -226,14 +227,6 @@ def _silence_dask(stack: ExitStack) -> None:
     if not log.isEnabledFor(logging.DEBUG):
         for logger in map(logging.getLogger, [*names, "asyncio"]):
             _set_until_exit(stack, logger, handlers=[logging.NullHandler()], propagate=False)
-
-
-def _hide_main_from_workers(stack: ExitStack) -> None:
-    """Keep new worker processes from importing the user's script, until `stack` closes.
-
-    They need nothing from it, and importing a script that has no `__main__` guard would run it again.
-    """
-    _set_until_exit(stack, sys.modules["__main__"], __spec__=ModuleSpec("__main__", None))
 
 
 def _set_until_exit(stack: ExitStack, target: object, **attributes: object) -> None:

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from ipaddress import ip_address
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from dask.utils import parse_bytes
@@ -26,31 +25,28 @@ _LEAST_MEMORY = 400e6  # bytes for each worker; with less, Dask pauses or kills 
 
 
 @dataclass(frozen=True)
-class System:
+class BatchSystem:
     """What tailpipe must know about a kind of queue, beyond what dask-jobqueue knows."""
 
     name: str
-    job_class: str  # its name in dask-jobqueue
-    account_key: str  # what that class calls the account
-    own_keys: tuple[str, ...]  # the keys of a profile that not every system has
-    walltime: tuple[str, str]  # the pattern of a time limit, and an example in words
-    trial_flags: tuple[str, ...] = ()  # these make the submit command check a script and queue nothing
-    unsafe_in_paths: str = "%'\\"  # characters that it would misread in a directive, even inside quotes
+    account_key: str  # dask-jobqueue's keyword for the account
+    extra_keys: tuple[str, ...]  # the profile keys that only some batch systems accept
+    walltime: tuple[str, str]  # a regular expression for the time limit, and its description for messages
+    trial_flags: tuple[str, ...] = ()  # flags that make the submit command check a script without queueing it
+    unsafe_in_paths: str = "%'\\"  # characters that the system would misread in a directive, even inside quotes
 
 
 _SECONDS = r"\d+(:\d\d?){0,2}", 'hours, minutes and seconds, such as "36:00:00"'
 _DAYS = r"(\d+-)?" + _SECONDS[0], _SECONDS[1]
 _MINUTES = r"\d+(:\d\d?)?", 'hours and minutes, with no seconds, such as "36:00"'
 
-SYSTEMS = {
-    system.name: system
-    for system in (
-        System("slurm", "SLURMJob", "account", ("job_cpu", "job_mem"), _DAYS, ("--test-only",)),
-        System("pbs", "PBSJob", "account", ("resource_spec",), _SECONDS),
-        System("sge", "SGEJob", "project", ("resource_spec",), _SECONDS, ("-w", "v"), "%'\\,:$#\""),
-        System("lsf", "LSFJob", "project", ("ncpus", "lsf_units"), _MINUTES),
-    )
-}
+_SYSTEMS = [
+    BatchSystem("slurm", "account", ("job_cpu", "job_mem"), _DAYS, ("--test-only",)),
+    BatchSystem("pbs", "account", ("resource_spec",), _SECONDS),
+    BatchSystem("sge", "project", ("resource_spec",), _SECONDS, ("-w", "v"), "%'\\,:$#\""),
+    BatchSystem("lsf", "project", ("ncpus", "lsf_units"), _MINUTES),
+]
+SYSTEMS = {system.name: system for system in _SYSTEMS}
 
 
 def _line(value: Any) -> str:
@@ -117,7 +113,7 @@ class Profile:
     """A profile that has been checked, with its defaults filled in."""
 
     path: Path
-    system: System
+    system: BatchSystem
     job_class: Any
     jobs: int
     host: str  # where the scheduler listens
@@ -141,9 +137,9 @@ class Profile:
             flags += ["--tls-cert", f"{keys / CERT}", "--tls-key", f"{keys / KEY}"]
         options = self.options | {"worker_extra_args": [shlex.join(flags), *self.options.get("worker_extra_args", [])]}
         # dask-jobqueue would create the log folder, even for a dry run, and would not quote its name.
-        with tempfile.TemporaryDirectory() as stand_in:
-            job = self.job_class(shlex.quote(address), name, log_directory=stand_in, **options)
-        return str(job.job_script()).replace(stand_in, shlex.quote(str(self.logs)))
+        with tempfile.TemporaryDirectory() as placeholder:
+            job = self.job_class(shlex.quote(address), name, log_directory=placeholder, **options)
+        return str(job.job_script()).replace(placeholder, shlex.quote(str(self.logs)))
 
     def trial_script(self) -> str:
         """Return the script of a job that will not be run, with placeholders for what only a run decides."""
@@ -189,7 +185,7 @@ def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
     """Check the keys against each other, and separate tailpipe's own from those that go to dask-jobqueue."""
     kind = keys.pop("system")
     system = SYSTEMS[kind]
-    for name in {name for other in SYSTEMS.values() for name in other.own_keys} - set(system.own_keys):
+    for name in {name for other in SYSTEMS.values() for name in other.extra_keys} - set(system.extra_keys):
         if name in keys:
             raise InputError(f"{name} means nothing to {kind}; remove it")
     if "walltime" in keys and not re.fullmatch(system.walltime[0], keys["walltime"]):
@@ -199,7 +195,7 @@ def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
         raise InputError(f"{keys['cores']} cores do not divide among {processes} processes; change either")
     if parse_bytes(keys["memory"]) < processes * _LEAST_MEMORY:
         raise InputError(f'memory is that of a whole job; give at least "{processes * _LEAST_MEMORY / 1e6:.0f}MB"')
-    job_class = getattr(_import_jobqueue(kind), system.job_class)
+    job_class = _import_job_class(kind)
 
     def folder(name: str, default: Path) -> Path:
         return (path.parent / Path(keys.pop(name)).expanduser() if name in keys else default).resolve()
@@ -214,14 +210,13 @@ def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
     # With exec, the queue's SIGTERM reaches Python and not only its shell.
     keys["python"] = "exec " + shlex.quote(keys.get("python", sys.executable))
     keys.setdefault("job_name", "tailpipe-worker")
-    _add_what_jobqueue_omits(kind, keys)
-    own = keys.pop("jobs", 1), _scheduler_host(keys.pop("host", None), keys.get("interface")), keys.pop("port", 0)
-    return Profile(
-        path, system, job_class, *own, keys.pop("tls", True), logs, folder("shared_temp_directory", logs), keys
-    )
+    _add_missing_directives(kind, keys)
+    jobs, port, tls = keys.pop("jobs", 1), keys.pop("port", 0), keys.pop("tls", True)
+    host = _scheduler_host(keys.pop("host", None), keys.get("interface"))
+    return Profile(path, system, job_class, jobs, host, port, tls, logs, folder("shared_temp_directory", logs), keys)
 
 
-def _add_what_jobqueue_omits(kind: str, keys: dict[str, Any]) -> None:
+def _add_missing_directives(kind: str, keys: dict[str, Any]) -> None:
     """Add the lines that a job of this kind of queue needs, and that dask-jobqueue does not write."""
     if kind == "pbs":  # its jobs start with the site's PATH, even under -V
         keys["job_script_prologue"] = ['export PATH="$PBS_O_PATH:$PATH"', *keys.get("job_script_prologue", [])]
@@ -233,11 +228,11 @@ def _add_what_jobqueue_omits(kind: str, keys: dict[str, Any]) -> None:
             keys["job_extra_directives"] = [reserve, *extra]
 
 
-def _import_jobqueue(module: str) -> ModuleType:
-    """Import a module of dask-jobqueue, and undo its handler for Ctrl-C, which would exit silently with 0."""
+def _import_job_class(kind: str) -> Any:
+    """Import dask-jobqueue's class for a batch system, and remove its Ctrl-C handler, which exits silently with 0."""
     before = signal.getsignal(signal.SIGINT)
     try:
-        return import_module(f"dask_jobqueue.{module}")
+        return getattr(import_module(f"dask_jobqueue.{kind}"), f"{kind.upper()}Job")
     except ImportError:
         raise InputError(f"a queue needs dask-jobqueue; install it with: {install_command('hpc')}") from None
     except ValueError:  # only the main thread may set a signal's handler

@@ -34,12 +34,12 @@ class JobId:
     server: str = ""
 
     @property
-    def word(self) -> str:
+    def argument(self) -> str:
         """The id as the queue's commands take it. PBS would look for a bare number on its default server."""
         return f"{self.number}.{self.server}" if self.server else self.number
 
     def __str__(self) -> str:
-        return f"{self.word} on {self.cluster}" if self.cluster else self.word
+        return f"{self.argument} on {self.cluster}" if self.cluster else self.argument
 
 
 def try_submitting(profile: Profile) -> None:
@@ -57,9 +57,9 @@ def try_submitting(profile: Profile) -> None:
 def submit(profile: Profile, script: str) -> JobId:
     """Submit a job script, and return the job's id."""
     answer = _run([profile.job_class.submit_command], script)
-    if not (found := re.findall(_SUBMITTED[profile.system.name], answer)):
+    if not (matches := re.findall(_SUBMITTED[profile.system.name], answer)):
         raise OSError(f"no job id in {answer.strip()!r}")
-    number, place = found[-1]
+    number, place = matches[-1]
     return JobId(number, server=place) if profile.system.name == "pbs" else JobId(number, cluster=place)
 
 
@@ -69,10 +69,10 @@ def look_up(profile: Profile, jobs: Iterable[JobId]) -> dict[JobId, str | None]:
     The jobs of a queue that does not answer are left out.
     """
     kind, states = profile.system.name, dict[JobId, str | None]()
-    for flags, group in _by_place(jobs):
+    for flags, group in _by_cluster(jobs):
         with suppress(OSError):
             if kind == "pbs":  # only by its id is a job found on another server, or after it was moved to one
-                listing = _run(["qstat", *(job.word for job in group)])
+                listing = _run(["qstat", *(job.argument for job in group)])
             else:
                 listing = _run([*_LIST_JOBS[kind].split(), getpass.getuser(), *flags])
             listed = {row[1]: "".join(row[0].split()[4:5]) for row in re.finditer(r"(?m)^ *(\d+).*", listing)}
@@ -87,12 +87,12 @@ def look_up(profile: Profile, jobs: Iterable[JobId]) -> dict[JobId, str | None]:
 
 def cancel(profile: Profile, jobs: Iterable[JobId]) -> None:
     """Cancel the jobs, as far as the queue allows."""
-    for flags, group in _by_place(jobs):
+    for flags, group in _by_cluster(jobs):
         with suppress(OSError):  # some may have ended; the others' workers end with the scheduler anyway
-            _run([profile.job_class.cancel_command, *flags, *(job.word for job in group)], seconds=_CANCEL_SECONDS)
+            _run([profile.job_class.cancel_command, *flags, *(job.argument for job in group)], seconds=_CANCEL_SECONDS)
 
 
-def _by_place(jobs: Iterable[JobId]) -> list[tuple[list[str], list[JobId]]]:
+def _by_cluster(jobs: Iterable[JobId]) -> list[tuple[list[str], list[JobId]]]:
     """Group jobs by cluster or server, and return each group with the flags that send a command to its cluster."""
     groups: dict[tuple[str, str], list[JobId]] = {}
     for job in jobs:
@@ -104,8 +104,8 @@ def _grid_engine_error(job: JobId) -> str:
     """Return the reason that Grid Engine holds a job in its error state, which the job never leaves by itself."""
     with suppress(OSError):
         details = _run(["qstat", "-j", job.number])
-        if found := re.search(r"(?m)^error reason\s+\d+:\s*(?:.*?\]: )?(?:error: )?(.+)", details):
-            return found[1].strip()
+        if match := re.search(r"(?m)^error reason\s+\d+:\s*(?:.*?\]: )?(?:error: )?(.+)", details):
+            return match[1].strip()
     return "Grid Engine holds it in an error state"
 
 
@@ -124,8 +124,8 @@ def _run(command: list[str], stdin: str = "", seconds: float = _COMMAND_SECONDS)
         )
     except subprocess.TimeoutExpired:
         raise OSError(f"{command[0]} gave no answer in {seconds:g} s") from None
-    complaints = [line for line in done.stderr.splitlines() if line.strip()]
-    if done.returncode and not (complaints and all(map(_NO_SUCH_JOB.search, complaints))):
-        complaint = " ".join(done.stderr.split()).removesuffix(" Exiting.")
-        raise OSError(complaint or f"{command[0]} exited with {done.returncode}")
+    error_lines = [line for line in done.stderr.splitlines() if line.strip()]
+    if done.returncode and not (error_lines and all(map(_NO_SUCH_JOB.search, error_lines))):
+        message = " ".join(done.stderr.split()).removesuffix(" Exiting.")
+        raise OSError(message or f"{command[0]} exited with {done.returncode}")
     return done.stdout

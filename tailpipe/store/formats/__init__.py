@@ -12,27 +12,27 @@ from tailpipe.settings.run import ALERT_KINDS, DEFAULT_ALERT_KINDS, Analysis
 from tailpipe.store.backends import Location
 from tailpipe.store.chunks import has_checksum
 from tailpipe.store.formats import format_1, format_2
-from tailpipe.store.manifests import CheckedFiles, is_sealed
+from tailpipe.store.manifests import CheckedFiles, has_valid_checksum
 
 UPGRADES = {1: format_1.upgrade, 2: format_2.upgrade}  # each returns the root attributes that it changes
 FORMAT_VERSION = max(UPGRADES) + 1
 
 
-def is_whole(root: dict[str, Any], text: bytes) -> bool:
+def is_intact(root: dict[str, Any], text: bytes) -> bool:
     """Say whether a root's metadata are as they were written. Those of a later format cannot be judged."""
     attrs = root["attributes"]
     if "checksum" in attrs or attrs["format_version"] in range(2, FORMAT_VERSION + 1):
-        return is_sealed(text)
-    return attrs["format_version"] != 1 or format_1.is_whole(root)
+        return has_valid_checksum(text)
+    return attrs["format_version"] != 1 or format_1.is_intact(root)
 
 
 def files_of(location: Location, root: dict[str, Any]) -> CheckedFiles:
     """Return the files of the store that has this root, checked as well as its format allows."""
-    kinds = {1: format_1.UnrecordedFiles, 2: format_2.FilesWithOneRootCopy}
+    kinds = {1: format_1.FilesWithoutManifests, 2: format_2.FilesWithOneRootCopy}
     return kinds.get(root["attributes"]["format_version"], CheckedFiles)(location, root)
 
 
-def first_format(status: Mapping[str, Any]) -> dict[str, Any]:
+def attributes_from_status(status: Mapping[str, Any]) -> dict[str, Any]:
     """Return the root attributes that the metadata of `status` call for, if the root's own are lost."""
     block = dict(zip(("pair", "window"), status["chunk_grid"]["configuration"]["chunk_shape"], strict=True))
     return {"chunks": block} if has_checksum(status) else {"format_version": 1, "chunks": block | format_1.CHUNKS}
@@ -48,13 +48,13 @@ def recorded_chunks(attrs: Mapping[str, Any]) -> dict[str, int]:
     return format_1.CHUNKS | json.loads(attrs["chunks"])
 
 
-def being_filled(attrs: Mapping[str, Any]) -> list[str]:
+def unfilled_variables(attrs: Mapping[str, Any]) -> list[str]:
     """Name the variables whose arrays an upgrade has added and not yet filled."""
     names = attrs.get("upgrading", "")
-    return (format_1.LACKS if names is True else names).split()  # release 0.2.0 only marked the store
+    return (format_1.MISSING_VARIABLES if names is True else names).split()  # release 0.2.0 only marked the store
 
 
-def settings_once_claimed(settings: Analysis) -> list[dict[str, Any]]:
+def settings_by_release(settings: Analysis) -> list[dict[str, Any]]:
     """Return these settings as each release would have put them in the claim of a new store."""
     flat = settings.flat()
     if any(flat[name] != value for name, value in format_2.UNKNOWN_SETTINGS.items()):
@@ -63,7 +63,7 @@ def settings_once_claimed(settings: Analysis) -> list[dict[str, Any]]:
     return [flat, second, {name: value for name, value in second.items() if name not in format_1.UNKNOWN_SETTINGS}]
 
 
-def was_default(attrs: Mapping[str, Any], asked: tuple[str, ...]) -> bool:
+def has_old_default_alerts(attrs: Mapping[str, Any], asked: tuple[str, ...]) -> bool:
     """Say whether an earlier release gave a store its kinds of alert for the same command, with no kinds or all."""
     if attrs.get("first_format", attrs["format_version"]) == FORMAT_VERSION:
         return False

@@ -29,20 +29,20 @@ from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
 CHUNKS = {"alert_pair": 256, "alert_window": 256}
 UNKNOWN_SETTINGS = ("rename", "months", "group", "alerts", "alert_rarity")
-LACKS = (
+MISSING_VARIABLES = (
     "chance chance_lower chance_upper chance_observed chance_level threshold_value "
     "tail_shape tail_shape_lower tail_shape_upper chi_pairwise n_clusters extremal_index"
 )
 
 # A chunk that holds only NaN has no file. These variables are never NaN in a cell that has one of these statuses.
-_NEVER_BLANK = {
+_NEVER_NAN = {
     (Status.too_few, Status.degenerate, Status.failed): "note",
     (Status.too_few, Status.degenerate, *WITH_PATH): "n_obs",
     WITH_PATH: "pvalue mean_pvalue mean_pvalue_se n_replicates radius fitted_pvalue by_eye",
     WITH_LEVEL: "selected_quantile threshold n_exceedances exceedance_time angular_cdf angular_density share",
 }
 # The variables of each of these sets are NaN together, so none can have a file unless all have.
-_TOGETHER = [
+_NAN_TOGETHER = [
     "selected_lower selected_upper fragile",
     "pickands joint_probability",
     "chi chi_lower chi_upper",
@@ -64,13 +64,13 @@ class OldStore(Protocol):
 def upgrade(store: OldStore) -> dict[str, Any]:
     """Write the manifests that format 2 has, from the files as they are."""
     files = store.location
-    for name, keys in files.possible().items():
+    for name, keys in files.possible_keys().items():
         if name != LAYOUT and (store.settings.windows.window or name not in STATE_MANIFESTS.values()):
             write_manifest(files.unchecked, name, {key: [stamp(files.get(key))] for key in keys}, sync=True)
     return {"first_format": 1}
 
 
-def is_whole(root: dict[str, Any]) -> bool:
+def is_intact(root: dict[str, Any]) -> bool:
     """Say whether the root's metadata have every part. One that cannot be read raises KeyError or ValueError."""
     for name in "settings", "chunks", "sources", "reading", "warnings", "reselections":
         json.loads(root["attributes"][name])
@@ -78,12 +78,12 @@ def is_whole(root: dict[str, Any]) -> bool:
     return all("shape" in root["consolidated_metadata"]["metadata"][name] for name in ("status", *inputs))
 
 
-def _unchanging(metadata: dict[str, Any]) -> dict[str, Any]:
+def _stable_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
     """Leave out of an array's metadata what a killed update or upgrade may have changed before the root's."""
     return metadata | {"shape": None, "attributes": metadata.get("attributes", {}) | {"long_name": None}}
 
 
-class UnrecordedFiles(CheckedFiles):
+class FilesWithoutManifests(CheckedFiles):
     """The files of a store that has no manifests. They are checked against each other and against their metadata."""
 
     has_manifests = False
@@ -91,7 +91,7 @@ class UnrecordedFiles(CheckedFiles):
 
     @cached_property
     def _possible(self) -> dict[str, list[str]]:
-        return self.possible()
+        return self.possible_keys()
 
     def manifest(self, name: str) -> Manifest:
         """Return every file that a manifest could have, with none known to exist."""
@@ -105,15 +105,12 @@ class UnrecordedFiles(CheckedFiles):
 
     def _get(self, key: str) -> bytes | None:
         data = self.unchecked.get(key)
-        if data is None and self._must_exist(key):
-            data = self.unchecked.get(key)  # a writer may have finished its block meanwhile
-            if data is None:
-                raise DamageError(self.name, key, fault_of(data))
-        try:
-            if data is not None:
-                self._check(key, data)
-        except ValueError:
-            raise DamageError(self.name, key, fault_of(data)) from None
+        if data is None and not self._must_exist(key):
+            return None
+        if data is None:  # a writer may have finished its block meanwhile
+            data = self.unchecked.get(key)
+        if data is None or not self._is_plausible(key, data):
+            raise DamageError(self.name, key, fault_of(data))
         return data
 
     def commit(self, *steps: Files) -> None:
@@ -123,19 +120,17 @@ class UnrecordedFiles(CheckedFiles):
             elif data != self.unchecked.get(key):
                 self.unchecked.put(key, data)
 
-    def _check(self, key: str, data: bytes) -> None:
-        """Raise ValueError if a file cannot be what was written."""
-        array, _, chunk = key.partition("/c.")
-        if chunk:
-            values = chunks.decode(data, self.nodes[array])
-            if array == "status" and not np.isin(values, list(Status)).all():
-                raise ValueError("no status")
-        elif key == ANNOUNCED:
-            json.loads(data)
-        elif key.endswith(f"/{ROOT}"):
-            found, known = json.loads(data), self.nodes.get(key.rpartition("/")[0], {})
-            if "shape" in known and _unchanging(found) != _unchanging(known):
-                raise ValueError("not the metadata that the root has")
+    def _is_plausible(self, key: str, data: bytes) -> bool:
+        """Return whether a file can be decoded, has only valid statuses, and agrees with the root metadata."""
+        if "/c." in key:
+            values = self._decoded(key, data)
+            return not key.startswith("status/") or bool(np.isin(values, list(Status)).all())
+        try:
+            document = json.loads(data) if key == ANNOUNCED or key.endswith(f"/{ROOT}") else {}
+        except ValueError:
+            return False
+        expected = self.nodes.get(key.removesuffix(f"/{ROOT}"), {})
+        return "shape" not in expected or _stable_metadata(document) == _stable_metadata(expected)
 
     def _must_exist(self, key: str) -> bool:
         array, _, chunk = key.partition("/c.")
@@ -150,9 +145,9 @@ class UnrecordedFiles(CheckedFiles):
         if "reselecting" in self.root["attributes"] and array not in PATH_VARIABLES:
             return False
         status = self._status_of(key)
-        if any(array in names.split() and np.isin(status, kinds).any() for kinds, names in _NEVER_BLANK.items()):
+        if any(array in names.split() and np.isin(status, kinds).any() for kinds, names in _NEVER_NAN.items()):
             return True
-        others = [name for names in _TOGETHER if array in names.split() for name in names.split()]
+        others = [name for names in _NAN_TOGETHER if array in names.split() for name in names.split()]
         others += ["chi_common"] if array == "chi_by_level" else []
         axes = chunk.split(".")[:2]
         # A killed writer may have written some variables of a pending cell and not others.
