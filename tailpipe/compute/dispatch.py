@@ -1,4 +1,4 @@
-"""Submit blocks of cells to a Dask scheduler a few at a time, and notice when it can no longer finish them."""
+"""Submit blocks of cells to a Dask scheduler a few at a time, and detect when the cluster cannot finish them."""
 
 import logging
 import math
@@ -22,9 +22,9 @@ from tailpipe.store.store import Cells
 
 log = logging.getLogger("tailpipe")
 
-# Both values are judgements. benchmarks/pipeline.py measures the overhead of Dask.
+# Both values are chosen by judgement. benchmarks/pipeline.py measures the overhead of Dask.
 _BLOCKS_PER_THREAD = 3  # submitted at a time, which bounds the graph and the memory of client and workers
-_CRASHES_IN_A_ROW = 20  # with more than this, beyond the blocks submitted at one time, no single cell is to blame
+_CRASHES_IN_A_ROW = 20  # this many more crashes in a row than blocks in flight cannot be due to a single cell
 _HOW_TO_RESUME = "Finished cells are kept; " + SAME_AGAIN + " to go on"
 _WORKERS_KEEP_DYING = "workers keep dying; see their logs and memory limit. " + _HOW_TO_RESUME
 
@@ -46,7 +46,7 @@ def dispatch(
     submitter.check_workers()
     suspects: list[Cells] = []
     yield from submitter.run(blocks, count, graph, suspects)
-    # Dask blames every task that a dying worker held. So suspects run last and alone, halved until one cell is left.
+    # Dask blames every task of a dead worker. So rerun each suspect block alone, and bisect it to find the cell.
     while suspects:
         crashed: list[Cells] = []
         yield from submitter.run(iter([suspects.pop()]), 1, graph, crashed)
@@ -59,16 +59,16 @@ def dispatch(
 
 
 class _Submitter:
-    """Keeps every worker thread supplied with a few blocks, and counts the workers that die on them."""
+    """Keeps a few blocks queued for every worker thread, and counts the blocks whose workers die."""
 
     def __init__(self, connection: Connection, wait_seconds: float) -> None:
         self._client, self._watch = connection.client, _ClusterWatch(connection, wait_seconds)
         self._crashes = self._most_submitted = 0
 
     def check_workers(self) -> None:
-        """Wait for a first worker, and raise RunError if any worker has another version of tailpipe, or none.
+        """Wait for the first worker, and raise RunError if any worker lacks tailpipe or has a different version.
 
-        This comes before any block, since a task kills a worker that cannot import it.
+        Call this before submitting blocks, since a worker that cannot import a task dies.
         """
         self._watch.ask_scheduler()
         first = self._client.submit(int, pure=False)  # an adaptive cluster starts workers only for tasks
@@ -79,7 +79,7 @@ class _Submitter:
             versions = self._client.run(
                 pkgutil.resolve_name, "tailpipe:__version__", on_error="return", callback_timeout=scheduler_timeout()
             )
-        except Exception:  # a worker or the scheduler is out of reach, which `run` deals with
+        except Exception:  # a worker or the scheduler is unreachable, which `run` handles
             return
         for worker, version in versions.items():
             if version != __version__ and isinstance(version, str | ImportError | AttributeError):
@@ -91,7 +91,7 @@ class _Submitter:
     ) -> Iterator[BlockResult]:
         """Run `graph` on `count` blocks, and yield their results.
 
-        A block whose workers died is added to `crashed`, or ends the run if that is None.
+        A block whose workers died is appended to `crashed`. If `crashed` is None, RunError is raised instead.
         """
         submitted: dict[Future, Cells] = {}
         any_done = threading.Event()
@@ -100,9 +100,9 @@ class _Submitter:
                 threads = max(self._watch.threads(), 1)
                 self._most_submitted = max(self._most_submitted, _BLOCKS_PER_THREAD * threads)
                 for cells in islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(submitted), 0)):
-                    # The last blocks are cut finer, so that no thread idles at the end.
+                    # The last blocks are split into more tasks, so that no thread idles at the end.
                     block = graph(cells, math.ceil(threads / count))
-                    # With no FIFO timeout, a block is written before later ones are tested.
+                    # With no FIFO timeout, Dask finishes and writes a block before it starts later ones.
                     future = self._client.compute(block, fifo_timeout="0ms")
                     future.add_done_callback(lambda _: any_done.set())
                     submitted[future] = cells
@@ -112,7 +112,7 @@ class _Submitter:
                 for future in [future for future in submitted if future.done()]:
                     try:
                         yield future.result(timeout=scheduler_timeout())
-                        if crashed is not None:  # marking a cell as failed is no sign of health
+                        if crashed is not None:  # marking a cell as failed does not show that workers are healthy
                             self._crashes = 0
                     except KilledWorker:
                         self._crashes += 1
@@ -151,7 +151,7 @@ class _ClusterWatch:
         self._wait_announced = False
 
     def threads(self) -> int:
-        """Return the number of ready threads, and replace lost workers. Calls in quick succession share one answer."""
+        """Return the number of ready threads, and replace lost workers. The number is cached for up to a second."""
         now = time.monotonic()
         if now - self._asked_at < (1 if self._threads else 0.2):
             return self._threads
@@ -175,5 +175,5 @@ class _ClusterWatch:
         """Ask the scheduler now for its number of ready threads, and raise RunError if it does not answer."""
         try:
             return count_ready_threads(self._connection.client, scheduler_timeout())
-        except Exception as error:  # Dask raises many kinds, by how far it got in noticing
+        except Exception as error:  # Dask's exception type depends on when it noticed the failure
             raise RunError("the scheduler stopped answering; restart it. " + _HOW_TO_RESUME) from error

@@ -1,7 +1,7 @@
-"""The Dask graph of one block: map tasks for p-values, and one reduction that alone writes its files.
+"""The Dask graph of one block: map tasks that compute p-values, and one reduction task that writes the files.
 
-Dask is imported only when a graph is made. From then on each new xarray object needs `dask.array`,
-which is slow to import, and a small run makes none.
+Dask is imported only when a graph is built. Once Dask is loaded, xarray also imports the slow `dask.array`, and a small
+run needs neither.
 """
 
 import math
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _TASK_SECONDS = 4.0
 
-# Takes a block's cells and the number of threads that should find work in it, and returns its last task.
+# Takes a block's cells and the number of threads to keep busy, and returns the block's final task.
 BlockGraph = Callable[[Cells, int], "Delayed"]
 
 
@@ -31,7 +31,7 @@ def _task(function: Callable[..., Any], *arguments: Any) -> "Delayed":
 
 
 def computing(store_ref: StoreRef, cell_seconds: float) -> BlockGraph:
-    """Return the graph that computes a block's paths in batches, and then selects and writes them."""
+    """Return the graph that computes a block's paths in batches, then selects the levels and writes the block."""
 
     def graph(cells: Cells, threads: int) -> "Delayed":
         batches = min(max(math.ceil(len(cells) * cell_seconds / _TASK_SECONDS), threads), len(cells))
@@ -42,5 +42,5 @@ def computing(store_ref: StoreRef, cell_seconds: float) -> BlockGraph:
 
 
 def one_task(task: Callable[..., tasks.BlockResult], store_ref: StoreRef, *arguments: Any) -> BlockGraph:
-    """Return the graph that is one call of a task, with a block's cells and then these arguments."""
+    """Return the graph that makes the single call `task(store_ref, cells, *arguments)` for each block."""
     return lambda cells, _: _task(task, store_ref, cells, *arguments)

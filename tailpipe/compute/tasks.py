@@ -1,6 +1,6 @@
-"""The tasks that workers run. A task carries only a store's address and some cells' positions.
+"""The tasks that workers run. A task's arguments are only a store's address and the positions of some cells.
 
-Each worker reads the panel from the store once, so one that joins late or replaces another needs nothing sent.
+Each worker reads the panel from the store once, so no data need be sent to a worker that joins late.
 """
 
 import hashlib
@@ -27,9 +27,9 @@ from tailpipe.store.backends import locate
 from tailpipe.store.store import Cells, Store, identity_of
 from tailpipe.store.writing import cannot_write, refuse_replaced, replaced_error
 
-# So many cells, or cells of so many values in all, are computed at once. That bounds memory, and changes no result.
+# Limits on the cells, and on their total values, computed at once. They bound memory and do not affect results.
 _CELLS_AT_ONCE, _VALUES_AT_ONCE = 128, 1_500_000
-_MAX_STEPS_TO_RERANK = 50_000  # rows
+_MAX_STEPS_TO_RERANK = 50_000  # time steps of the panel
 
 _opening = threading.Lock()
 _open_stores: dict[str, Store] = {}
@@ -41,7 +41,7 @@ def _release() -> str:
 
 @dataclass(frozen=True)
 class StoreRef:
-    """A reference to a store in one state, with the release of tailpipe that may write to it."""
+    """A store's URL, a hash of its job and shape, and the release of tailpipe that may write to it."""
 
     url: str
     state: str
@@ -55,7 +55,7 @@ class StoreRef:
 
 @dataclass(frozen=True)
 class Batch:
-    """What a map task hands to the reduction."""
+    """The result of a map task: the arrays of some cells, and the seconds spent computing them."""
 
     arrays: Arrays
     seconds: float
@@ -63,25 +63,25 @@ class Batch:
 
 @dataclass(frozen=True)
 class BlockResult:
-    """What returns to the client from a block: counts, and never the values that it wrote."""
+    """The summary of a block that is returned to the client. The values themselves go only to the store."""
 
     statuses: Counter[int]
     method_seconds: float = 0.0
-    # Of a backtest only: each cell's position, and its counts or the reason that it has none.
+    # Only for a backtest: each cell's pair and window, and either its counts or the reason that it has none.
     backtests: list[tuple[int, int, np.ndarray | str]] = field(default_factory=list)
 
 
 def compute_paths(store_ref: StoreRef, cells: Cells) -> Batch:
     """Compute the paths of a batch of cells. This is the map step."""
     store, began = _open(store_ref), time.perf_counter()
-    # The reduction is one task, and ranks its cells again. If that would cost much, they are finished here instead.
+    # The reduction is a single task that ranks the data again. If that would be slow, finish the cells here instead.
     settings = store.settings
     paths_only = not (settings.path.analytic or settings.rule.resample or len(store.plan.times) > _MAX_STEPS_TO_RERANK)
     return Batch(_compute(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
 
 
 def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> BlockResult:
-    """Select a level for each cell of a block that still needs one, estimate and write. This is the reduction step."""
+    """Select levels and compute estimates for a block's pending cells, and write the block. This is the reduce step."""
     store, began, arrays = _open(store_ref), time.perf_counter(), batches[0].arrays
     if len(batches) > 1:
         arrays = {name: np.concatenate([batch.arrays[name] for batch in batches]) for name in arrays}
@@ -101,7 +101,7 @@ def mark_failed(store_ref: StoreRef, cells: Cells, note: str) -> BlockResult:
 
 
 def reselect_block(store_ref: StoreRef, cells: Cells, chosen: list[list[Any]]) -> BlockResult:
-    """Select again from stored paths: by the rule, unless `chosen` lists a cell's pair, window and level."""
+    """Select levels again from the stored paths, by the rule or from the [pair, window, level] entries of `chosen`."""
     names, levels = _selection_variables(store := _open(store_ref)), {(i, j): level for i, j, level in chosen}
     by_eye = np.array([levels.get((pair, window), np.nan) for pair, window in cells.tolist()])
     inputs = store.read_cells(cells, needed_for(names)) | {"chosen": by_eye}
@@ -109,7 +109,7 @@ def reselect_block(store_ref: StoreRef, cells: Cells, chosen: list[list[Any]]) -
 
 
 def fill_lacking(store_ref: StoreRef, cells: Cells, names: list[str]) -> BlockResult:
-    """Compute these variables for finished cells of an older store, from what it holds. Nothing else is rewritten."""
+    """Compute and write the named variables for finished cells of an older store, from its stored variables."""
     store = _open(store_ref)
     inputs = store.read_cells(cells, ["status", *needed_for(names)])
     return BlockResult(_write(store, cells, _compute(store, cells, names, inputs), inputs["status"]))
@@ -120,7 +120,7 @@ def _selection_variables(store: Store) -> list[str]:
 
 
 def _compute(store: Store, cells: Cells, names: list[str], inputs: Arrays, paths_only: bool = False) -> Arrays:
-    """Compute these variables of some cells, from those that are `held`. A cell that raises an error fails alone."""
+    """Compute the named variables of some cells from `inputs`. If a cell raises an error, only that cell fails."""
     plan, out = store.plan, store.blank(names, len(cells))
     longest = plan.longest_window * plan.sizes["member"]
     step = min(max(_VALUES_AT_ONCE // longest, 1), _CELLS_AT_ONCE)
@@ -174,7 +174,7 @@ def _fill_as_failed(blank: Arrays, note: str) -> Arrays:
 
 
 def _write(store: Store, cells: Cells, arrays: Arrays, status: np.ndarray | None = None) -> Counter[int]:
-    """Write these variables of a block's cells, and count the cells by their `status`, if that is not among them."""
+    """Write variables of a block's cells, and count the cells by status. Pass `status` if `arrays` lacks it."""
     try:
         refuse_replaced(store)
         store.write_cells(cells, arrays)

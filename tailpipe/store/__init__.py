@@ -1,1 +1,1 @@
-"""Keep results in zarr: what a store holds, where it lies, and how it is written and opened."""
+"""Store results in zarr format, on a disk or in S3: the layout, and how a store is written, opened and repaired."""

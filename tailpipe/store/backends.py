@@ -1,4 +1,4 @@
-"""Read and write the files of a store on a disk, and tell a disk from S3. Every write is all or nothing."""
+"""Read and write a store's files on a disk, and choose between a disk and S3. Every write is atomic."""
 
 import errno
 import os
@@ -16,20 +16,20 @@ from tailpipe.errors import InputError
 from tailpipe.store.bucket import Bucket, another_writer
 
 _PAUSES = [0.01 * 2**attempt for attempt in range(9)]  # five seconds in all
-_ABANDONED_SECONDS = 600  # no living writer takes this long to write one file
+_ABANDONED_SECONDS = 600  # a partial file this old is abandoned, since no write takes so long
 
 
 class Folder:
-    """A store's place on a disk. A key is a file's path inside the store."""
+    """The folder that holds a store on a disk. A key is a file's path relative to that folder."""
 
-    errors: tuple[type[Exception], ...] = (OSError,)  # what reading or writing may raise
+    errors: tuple[type[Exception], ...] = (OSError,)  # the exceptions that reading or writing may raise
 
     def __init__(self, path: str) -> None:
         self._root = Path(path).expanduser().resolve()
         self.url, self.name = str(self._root), path
 
     def children(self, key: str = "") -> list[str]:
-        """List the names in a folder. On NFS this also makes the client forget what it knew of that folder."""
+        """List the names in a folder. On NFS this also refreshes the client's cache of that folder."""
         try:
             return [child.name for child in (self._root / key).iterdir()]
         except FileNotFoundError:
@@ -41,14 +41,15 @@ class Folder:
         try:
             return patiently(path.read_bytes, _PAUSES) if os.name == "nt" else path.read_bytes()
         except OSError as error:
-            if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):  # the last: replaced from another host
+            if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):  # ESTALE: another host replaced it
                 return None
             raise
 
     def put(self, key: str, data: bytes, replace: bool = True, sync: bool = False) -> None:
-        """Write a file whole or not at all.
+        """Write a file atomically.
 
-        Without `replace`, a file that exists is left as it is. With `sync`, the file outlasts a power cut.
+        With `replace=False`, an existing file is kept. With `sync`, the file is flushed so that it survives a power
+        cut.
         """
         path = self._root / key
         with whole_file(path, path.name, _PAUSES, sync=sync, replace=replace) as file:
@@ -69,19 +70,19 @@ class Folder:
             patiently(lambda: path.unlink(missing_ok=True), _PAUSES)
 
     def room(self) -> tuple[float, float]:
-        """Return the bytes and the files that the disk still has room for. What it does not tell is infinite."""
+        """Return the free bytes and the free inodes of the disk. A number that the disk does not report is infinite."""
         free = files = float("inf")
         with suppress(OSError):
             folder = next(path for path in (self._root, *self._root.parents) if path.exists())
             if (usage := shutil.disk_usage(folder)).total > 0 and usage.free >= 0:
                 free = usage.free
-            # A file system with no limit on files says -1, as CephFS does, or 0.
+            # A file system with no limit on the number of files reports 0, or -1 as CephFS does.
             if hasattr(os, "statvfs") and (disk := os.statvfs(folder)).f_files > 0 and disk.f_favail > 0:
                 files = disk.f_favail
         return free, files
 
     def usage(self) -> tuple[int, int]:
-        """Return the bytes and the files that the store holds."""
+        """Return the total size of the store in bytes, and its number of files."""
         sizes = []
         for folder, _, names in os.walk(self._root):
             for name in names:
@@ -90,10 +91,10 @@ class Folder:
         return sum(sizes), len(sizes)
 
     def sweep(self, is_locked: bool) -> None:
-        """Remove the half-written files that killed writers left.
+        """Remove the partial files that killed writers left behind.
 
-        On some file systems a lock holds on one host only. So even under the lock, a file goes at once only if its
-        writer is known to have ended.
+        On some file systems a lock covers only one host. So even under the lock, a recent file is removed only if the
+        process that wrote it is known to have ended.
         """
         for folder, _, names in os.walk(self._root):
             for path in (Path(folder, name) for name in names if PARTIAL.search(name)):
@@ -103,11 +104,11 @@ class Folder:
 
     @contextmanager
     def lock(self, key: str, shared: bool) -> Iterator[bool]:
-        """Keep other writers out, and yield whether the file system can. The lock dies with its process."""
+        """Lock out other writers, and yield whether the file system supports locks. The lock ends with its process."""
         (self._root / key).parent.mkdir(parents=True, exist_ok=True)
         with (self._root / key).open("a+b") as file:
             try:
-                try:  # a reader holds the lock for an instant, to see whether it is free
+                try:  # retry, because `is_locked` in a reader takes the lock for an instant
                     has_locks = patiently(lambda: _lock(file, shared), _PAUSES[:5])
                 except PermissionError:
                     raise another_writer(self.name) from None
@@ -116,7 +117,7 @@ class Folder:
                 _unlock(file)
 
     def is_locked(self, key: str) -> bool:
-        """Say whether a writer has the lock to itself, as far as this host can tell."""
+        """Return whether a writer holds the exclusive lock, as far as this host can see."""
         with suppress(OSError), (self._root / key).open("rb") as file:
             try:
                 _lock(file, shared=True)
@@ -127,15 +128,15 @@ class Folder:
 
 
 def _lock(file: BinaryIO, shared: bool) -> bool:
-    """Lock an open file, and return whether its file system has locks. Raises PermissionError if another holds it.
+    """Lock an open file, and return whether its file system has locks. Raise PermissionError if it is already locked.
 
-    GPFS shows other hosts only POSIX's record locks, so one is taken too. It would not do alone, since it does not
-    keep out the threads of its own process, nor earlier releases.
+    Both a flock and a POSIX record lock are taken. On GPFS, only a record lock is visible to other hosts. A record lock
+    alone would not exclude other threads of this process, or earlier releases of tailpipe.
     """
     import portalocker
 
     flags = (portalocker.LOCK_SH if shared else portalocker.LOCK_EX) | portalocker.LOCK_NB
-    for with_record_lock in True, False:  # on NFS and macOS the two are one kind, and get in each other's way
+    for with_record_lock in True, False:  # on NFS and macOS the two locks conflict, so retry with flock alone
         _lock_records(file, flags if with_record_lock else portalocker.LOCK_UN)
         try:
             portalocker.lock(file, flags)
@@ -148,7 +149,7 @@ def _lock(file: BinaryIO, shared: bool) -> bool:
 
 
 def _lock_records(file: BinaryIO, flags: int) -> None:
-    """Take or free a POSIX lock, if the system has them. Raises PermissionError if another process holds it."""
+    """Take or release a POSIX record lock, except on Windows. Raise PermissionError if another process holds it."""
     if sys.platform != "win32":
         import fcntl
 
@@ -160,7 +161,7 @@ def _lock_records(file: BinaryIO, flags: int) -> None:
 
 
 def _unlock(file: BinaryIO) -> None:
-    """Free a file's lock before it is closed, after which Windows may be slow to."""
+    """Release a file's lock explicitly, because Windows may be slow to release it when the file is closed."""
     import portalocker
 
     with suppress(portalocker.LockException, OSError):
@@ -171,11 +172,11 @@ Location = Folder | Bucket
 
 
 def locate(store: str | os.PathLike[str]) -> Location:
-    """Return the folder or bucket that a user's path or URL names."""
+    """Return the Folder or the Bucket for a store's path or s3:// URL."""
     if not isinstance(store, str | os.PathLike) or not os.fspath(store):
         raise InputError("the store must be a path or an s3:// URL, such as results.zarr")
     name = os.fspath(store)
-    # A Path has turned the two slashes of a URL into one, or on Windows into a backslash.
+    # pathlib turns the two slashes of a URL into one, or on Windows into a backslash.
     if not (url := re.match(r"(?is)([a-z][a-z0-9+]+):(?://|/|\\)(.*)", name)):
         return Folder(name)
     if url[1] != "s3":

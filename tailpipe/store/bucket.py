@@ -1,4 +1,4 @@
-"""Read and write the files of a store in S3, whatever the server makes of conditional writes."""
+"""Read and write a store's files in S3, whether or not the server supports conditional writes."""
 
 import errno
 import glob
@@ -18,16 +18,16 @@ from tailpipe.settings.extras import install_command
 from tailpipe.text import without_secrets
 
 _TRIES = 6
-_DELETERS = 8  # threads; the client keeps ten connections
+_DELETERS = 8  # threads that delete objects; the S3 client keeps ten connections
 _RENEW_SECONDS = 5.0
-_LEASE_SECONDS = 45.0  # a writer that has been silent for this long is taken for dead
+_LEASE_SECONDS = 45.0  # a writer that has not renewed its lease for this long is presumed dead
 
 
 class Bucket:
-    """A store's place in S3, with the methods of `Folder`."""
+    """The S3 prefix that holds a store. It has the methods of `Folder`, except those that measure disk space."""
 
     def __init__(self, url: str) -> None:
-        # The URL is not repeated, since it may hold a secret.
+        # The message does not quote the URL, which may contain a secret.
         if not re.fullmatch(r"s3://[\w.-]+(/[^?]*)?", url):
             raise InputError("give S3 as s3://BUCKET/PATH, with keys and options in the AWS_* environment variables")
         try:
@@ -37,7 +37,7 @@ class Bucket:
             raise InputError(f"an s3:// store needs s3fs; install it with: {install_command('s3')}") from None
         self.url = self.name = url.rstrip("/")
         self.errors: tuple[type[Exception], ...] = (OSError, BotoCoreError)
-        self._files = S3FileSystem(use_listings_cache=False, max_concurrency=1)  # more costs a HEAD for each read
+        self._files = S3FileSystem(use_listings_cache=False, max_concurrency=1)  # a higher value adds a HEAD per read
         self._lease_ends = float("inf")
         self._deletes_in_bulk = not glob.has_magic(url)  # s3fs would take "run[1]" for a pattern, and delete "run1"
 
@@ -52,7 +52,7 @@ class Bucket:
             if "NoSuchBucket" in str(error.__cause__):
                 raise
             return {}
-        # A folder made in a web console is an empty object that lists itself.
+        # A folder made in a web console is an empty object that appears in its own listing.
         return {entry["name"].rsplit("/", 1)[-1]: entry for entry in entries if not entry["name"].endswith("/")}
 
     def get(self, key: str) -> bytes | None:
@@ -61,22 +61,22 @@ class Bucket:
         return None
 
     def put(self, key: str, data: bytes, replace: bool = True, sync: bool = False) -> None:
-        """Write an object. S3 has made it durable by the time that it answers, so `sync` adds nothing."""
+        """Write an object. `sync` is ignored, since an object is durable as soon as S3 confirms the write."""
         self._check_lease()
         for attempt in range(_TRIES):
-            if not replace and self.get(key) is not None:  # some servers ignore the condition
+            if not replace and self.get(key) is not None:  # some servers ignore a write's if-absent condition
                 return
             try:
                 with _as_os_error():
                     self._files.pipe_file(f"{self.url}/{key}", data, mode="overwrite" if replace else "create")
                 return
             except OSError as error:
-                status = _status_of(error)  # s3fs knows a refusal only by AWS's wording
+                status = _status_of(error)  # s3fs recognises a failed condition only by AWS's error text
                 if status == 412 and not replace:
                     return
                 if status == 501 and not replace:  # the server has no conditional writes
                     replace = self.get(key) is None
-                elif status != 409 or attempt == _TRIES - 1:  # 409 asks racing writers to try again
+                elif status != 409 or attempt == _TRIES - 1:  # 409: concurrent writes conflicted, so retry
                     raise
                 time.sleep(random.uniform(0, 0.05 * 2**attempt))
 
@@ -85,11 +85,11 @@ class Bucket:
         with suppress(FileNotFoundError), _as_os_error():
             if paths := self._files.find(f"{self.url}/{key}"):
                 self._remove(paths)
-                if set(paths) & set(self._files.find(f"{self.url}/{key}")):  # s3fs keeps quiet about refusals
+                if set(paths) & set(self._files.find(f"{self.url}/{key}")):  # s3fs does not report refused deletes
                     raise PermissionError(errno.EACCES, f"the server refused to delete {key}")
 
     def _remove(self, paths: list[str]) -> None:
-        """Delete objects in bulk, or else one by one. Some servers want a Content-MD5, which botocore has given up."""
+        """Delete objects in bulk, or one by one if the server needs a Content-MD5, which botocore no longer sends."""
         try:
             if self._deletes_in_bulk:
                 self._files.rm(paths)
@@ -102,14 +102,14 @@ class Bucket:
             list(pool.map(self._files.rm_file, paths))
 
     def sweep(self, is_locked: bool) -> None:
-        """Do nothing, since an upload that is cut short leaves no object."""
+        """Do nothing, since an interrupted upload leaves no partial object."""
 
     @contextmanager
     def lock(self, key: str, shared: bool) -> Iterator[bool]:
-        """Keep other writers out by a lease: an object of this writer's own, which it keeps writing anew.
+        """Lock out other writers with a lease: an object with a unique name, which a thread rewrites every few seconds.
 
-        A writer puts its lease and then lists the others, so of two that start at once at least one sees the other.
-        That needs no conditional write, and ages are told by the server's clock alone.
+        A writer creates its lease and then lists all leases, so if two writers start together, at least one sees the
+        other. This needs no conditional write, and a lease's age is measured by the server's clock alone.
         """
         lease, ended = f"{key}.{uuid.uuid4().hex}.{'shared' if shared else 'sole'}", threading.Event()
 
@@ -130,13 +130,13 @@ class Bucket:
             self._release(lease)
 
     def is_locked(self, key: str) -> bool:
-        """Say whether a writer has a lease to itself that has not run out, as far as this host's clock can tell."""
+        """Return whether a writer holds an exclusive lease that has not expired, judged by this host's clock."""
         leases = (entry for name, entry in self._listing(key.rpartition("/")[0]).items() if name.endswith(".sole"))
         renewals = (entry["LastModified"].timestamp() for entry in leases if entry["size"])
         return time.time() - max(renewals, default=0) < _LEASE_SECONDS
 
     def _acquire(self, lease: str, shared: bool) -> None:
-        """Put the lease once no rival has one. Wait for a silent rival's to run out, and give way to a living one."""
+        """Take the lease. Wait for conflicting leases to expire, or raise InputError if one of them is renewed."""
         folder, _, our_name = lease.rpartition("/")
         first_seen: dict[str, datetime] = {}
         while True:
@@ -157,7 +157,7 @@ class Bucket:
                 return
             if any(first_seen.setdefault(name, renewed) != renewed for name, renewed in rivals.items()):
                 raise another_writer(self.name)
-            self._release(lease)  # so that two who wait do not take each other for writers
+            self._release(lease)  # so that two waiting processes do not mistake each other for active writers
             first_seen = {name: first_seen[name] for name in rivals}
             time.sleep(random.uniform(0.1, 0.3) * _RENEW_SECONDS)
 
@@ -168,24 +168,24 @@ class Bucket:
 
     def _release(self, lease: str) -> None:
         was_put, self._lease_ends = self._lease_ends < float("inf"), float("inf")
-        with suppress(OSError):  # it will run out
+        with suppress(OSError):  # a lease that cannot be removed will expire
             try:
                 if was_put:
                     self.delete(lease)
             except PermissionError:
-                self.put(lease, b"")  # an empty lease binds nobody
+                self.put(lease, b"")  # an empty lease counts as released
 
     def _check_lease(self) -> None:
         if time.time() > self._lease_ends:
             raise RunError(
-                f"the lock on {self.name} ran out, since the server was out of reach or this process was paused. "
+                f"the lock on {self.name} expired, because the server was unreachable or this process was paused. "
                 + worded("Finished cells are kept; {} to go on", SAME_AGAIN)
             )
 
 
 def another_writer(name: str) -> InputError:
-    """Return the error for a store whose lock is taken."""
-    return InputError(f"another tailpipe is writing {name}; wait for it, or follow it with `tailpipe status`")
+    """Return the error for a store that another process has locked."""
+    return InputError(f"another tailpipe is writing {name}; wait for it, or see its progress with `tailpipe status`")
 
 
 def _status_of(error: OSError) -> int | None:
@@ -199,10 +199,10 @@ def _as_os_error() -> Iterator[None]:
 
     try:
         yield
-    except (BotoCoreError, ValueError) as error:  # the latter for a malformed endpoint
+    except (BotoCoreError, ValueError) as error:  # ValueError comes from a malformed endpoint
         raise OSError(reason(error)) from error
 
 
 def reason(error: Exception) -> str:
-    """Describe a failure in a few words, without the password that an endpoint's URL may hold."""
+    """Return a short description of an error, without any password that an endpoint's URL contains."""
     return without_secrets(getattr(error, "strerror", None) or str(error)).rstrip(".")

@@ -1,4 +1,4 @@
-"""Describe zarr arrays, and encode and decode their chunks. Going through zarr would cost several times as much."""
+"""Build zarr array metadata, and encode and decode chunks directly, which is several times faster than through zarr."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -23,7 +23,7 @@ def array_metadata(
         "shape": shape,
         "data_type": "string" if is_text else dtype,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},  # no folder for each chunk
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},  # avoids nested folders
         "fill_value": "NaN" if fill != fill else fill,
         "codecs": [
             {"name": "vlen-utf8", "configuration": {}} if is_text else as_bytes,
@@ -43,16 +43,17 @@ def chunk_key(array: str, index: tuple[int, ...]) -> str:
 
 
 def has_checksum(metadata: Mapping[str, Any]) -> bool:
-    """Say whether an array's chunks end in a CRC-32C, which every zarr reader checks."""
+    """Return whether an array's chunks end in a CRC-32C checksum, which every zarr reader verifies."""
     return bool(metadata["codecs"][-1]["name"] == "crc32c")
 
 
 def encode_all(
     array: str, corner: tuple[int, ...], values: np.ndarray, fill: Any, metadata: Mapping[str, Any], every: bool = False
 ) -> dict[str, bytes | None]:
-    """Cut values into chunks, and return each one's file by its key. They begin at `corner` on the first axes.
+    """Split `values` into chunks, and return the encoded bytes of each chunk by its key.
 
-    A chunk that holds only the fill value needs no file, and gets None unless `every` chunk is to have one.
+    `corner` is the position of the first value along the array's leading axes. A chunk that holds only the fill value
+    needs no file, so its bytes are None unless `every` is set.
     """
     shape, files = np.array(metadata["chunk_grid"]["configuration"]["chunk_shape"]), {}
     origin = np.array([*corner, *[0] * (values.ndim - len(corner))])
@@ -70,20 +71,20 @@ def encode_all(
 
 def _encode(flat: np.ndarray, metadata: Mapping[str, Any]) -> bytes:
     plain = flat
-    if metadata["data_type"] == "string":  # its codec refuses a subclass of str, which a note may be
+    if metadata["data_type"] == "string":  # the string codec rejects subclasses of str, such as a `Message`
         plain = VLenUTF8().encode(np.array([str(text) for text in flat], object))
     data = bytes(_BLOSC.encode(plain))
     return data + google_crc32c.value(data).to_bytes(4, "little") if has_checksum(metadata) else data
 
 
 def decode(data: bytes, metadata: Mapping[str, Any]) -> np.ndarray:
-    """Return the values in a chunk's file. Raises ValueError if the file cannot be what was written."""
+    """Decode the bytes of a chunk into an array. Raise ValueError if the bytes are corrupt."""
     shape, text = metadata["chunk_grid"]["configuration"]["chunk_shape"], metadata["data_type"] == "string"
     if has_checksum(metadata):
         data, checksum = data[:-4], data[-4:]
         if google_crc32c.value(data).to_bytes(4, "little") != checksum:
             raise ValueError("wrong checksum")
-    # Blosc trusts its header, and would read past the end of a file that was cut.
+    # Blosc trusts the sizes in its header, and would read past the end of a truncated file.
     unpacked, _, packed = np.frombuffer(data[4:16], "<u4").tolist()
     if packed != len(data) or not (text or unpacked == np.prod(shape) * np.dtype(metadata["data_type"]).itemsize):
         raise ValueError("wrong size")

@@ -1,4 +1,4 @@
-"""Compare a store with what is now asked of it, and refuse a job that does not match."""
+"""Compare a job's settings and data with those of an existing store, and raise an error that names any difference."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -17,14 +17,14 @@ from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
 
-# The settings that every cell of a store must share. The preset is only a name for five of the others.
+# The settings that must be the same for all cells of a store. The preset is left out, as it only sets five others.
 _SHARED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
 _SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "months", "lag", "no_replicates"]
-_START_OVER = worded("give {}, or {overwrite=True} to start anew", ANOTHER_STORE)
+_START_OVER = worded("give {}, or {overwrite=True} to start over", ANOTHER_STORE)
 
 
 def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
-    """Raise InputError if the store was made with other settings that decide its cells, or any of `also`."""
+    """Raise InputError if the store differs from `asked` in a setting that affects cells or is named in `also`."""
     if differing := _differing_settings(store.settings, asked, [*_SHARED, *also]):
         cure = "use `tailpipe reselect`, " if set(differing) <= set(RuleSettings.names()) else ""
         if set(differing) == {"alerts"} and store.settings.windows.window:
@@ -35,20 +35,21 @@ def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = (
             worded("{} was made with other settings ({}); {}", store.location.name, changes, cure + _START_OVER)
         )
     if "reselecting" in store.attrs:
-        raise InputError(f"a reselection of {store.location.name} was cut short; run `tailpipe reselect` on it first")
+        raise InputError(f"a reselection of {store.location.name} was interrupted; finish it with `tailpipe reselect`")
 
 
 def refuse_other_streams(store: Store) -> None:
-    """Raise InputError if new cells would be drawn from other random streams than the store's."""
+    """Raise InputError if this release generates different random streams from the release that made the store."""
     if store.attrs["stream_version"] != STREAM_VERSION:
         raise InputError(
             f"{store.location.name} was computed with random streams of version {store.attrs['stream_version']}, and "
-            f"this tailpipe has version {STREAM_VERSION}; go on with the tailpipe that began it, " + _START_OVER
+            f"this tailpipe has version {STREAM_VERSION}; continue with the release that created the store, "
+            + _START_OVER
         )
 
 
 def refuse_other_plan(store: Store, plan: Plan) -> None:
-    """Raise InputError, naming the difference, unless the store was made for this very plan."""
+    """Raise InputError, naming the difference, unless the store has the same settings, pairs and data as the plan."""
     has_old_default = formats.has_old_default_alerts(store.attrs, plan.settings.alerts.alerts)
     refuse_other_settings(
         store, plan.settings, ["alert_strength", "alert_rarity", *([] if has_old_default else ["alerts"])]
@@ -79,13 +80,13 @@ def refuse_other_plan(store: Store, plan: Plan) -> None:
 
 
 def changed_values(old: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
-    """Return a mask of where two panels differ, over the times of both and the series of the first."""
+    """Return a mask of the values that differ between two panels, over the times of either and the series of `old`."""
     before, after = xr.align(old, new.sel(series=old["series"]), join="outer", exclude=["series"])
     return before.copy(data=~((before.data == after.data) | (np.isnan(before.data) & np.isnan(after.data))))
 
 
 def _describe_other_data(stored: Plan, plan: Plan) -> str:
-    """Say in a phrase how the data of two plans differ."""
+    """Return a phrase that describes how the data of two plans differ."""
 
     def span(times: np.ndarray) -> str:
         return f"{len(times):,} rows from {time_label(times[0])} to {time_label(times[-1])}"
@@ -100,7 +101,7 @@ def _describe_other_data(stored: Plan, plan: Plan) -> str:
 
 
 def _differing_settings(stored: Analysis, asked: Analysis, names: Iterable[str]) -> dict[str, str]:
-    """Return a phrase for each of the named settings that differs between the store and the request."""
+    """Return a phrase such as "--seed 0, now 3" for each named setting whose stored and requested values differ."""
 
     def format_value(value: Any) -> str:
         if isinstance(value, tuple):

@@ -1,4 +1,4 @@
-"""Build the zarr layout of a plan in memory: all metadata, the coordinates and the input panel."""
+"""Build a store's layout in memory: the zarr metadata, the coordinates and the input panel, without any results."""
 
 import base64
 import hashlib
@@ -24,12 +24,12 @@ from tailpipe.store.plan import Plan
 from tailpipe.store.schema import COORDINATE_MEANINGS, grids, units_of
 from tailpipe.times import NO_TIME
 
-TITLE = "tailpipe threshold selection"  # with format_version, what marks a store of any format
+TITLE = "tailpipe threshold selection"  # with format_version, this identifies a store of any format
 INPUT = "input"
 LABELS = "labels"
 MEMBER_INDEX = f"{LABELS}/member_index"
 
-# Chunk shapes never change, so that a reader of the old metadata still reads a growing store rightly.
+# Chunk shapes never change, so that a reader with old metadata can still read a store that has grown.
 _LABEL_CHUNK = 4096
 _ALERT_CHUNK = {"alert_pair": 4096, "alert_window": 32}
 _GROUP: dict[str, Any] = {"attributes": {}, "zarr_format": 3, "node_type": "group"}
@@ -38,7 +38,7 @@ _TIME_UNITS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_g
 
 
 def root_attributes(plan: Plan) -> dict[str, Any]:
-    """Return the root attributes that follow from a plan. Nested ones are JSON text, which netCDF can hold too."""
+    """Return the root attributes for a plan. Nested values are JSON strings, so that netCDF can store them too."""
     return {
         "title": TITLE,
         "format_version": FORMAT_VERSION,
@@ -60,18 +60,18 @@ def root_attributes(plan: Plan) -> dict[str, Any]:
 
 
 def input_group(panel: xr.DataArray, fingerprint: str) -> str:
-    """Name the group that holds a panel by its content, so that an update writes its panel beside the one in force."""
+    """Return the path of a panel's zarr group. It is a hash of the panel, so an update never overwrites the old one."""
     content = json.dumps([fingerprint, panel["series"].to_numpy().tolist()])
     return f"{INPUT}/{hashlib.sha256(content.encode()).hexdigest()[:16]}"
 
 
 def pairs_fingerprint(plan: Plan) -> str:
-    """Hash a plan's groups in their order."""
+    """Return a hash of a plan's pairs or groups, which depends on their order."""
     return hashlib.sha256(json.dumps(plan.groups).encode()).hexdigest()[:16]
 
 
 def describes_plan(attrs: dict[str, Any], plan: Plan) -> bool:
-    """Say whether these root attributes describe a plan's panel and groups, as far as they record them."""
+    """Return whether root attributes match a plan's panel and groups. Older stores have no hash of the groups."""
     return (
         attrs["input_group"] == input_group(plan.panel, plan.fingerprint)
         and attrs.get("pairs_fingerprint") in (None, pairs_fingerprint(plan))
@@ -86,7 +86,7 @@ def initial_chunks(plan: Plan) -> dict[str, int]:
 
 
 def has_own_file_per_window(name: str, chunks: dict[str, int]) -> bool:
-    """Say whether a variable is cut by window, so that a new window does not rewrite its neighbours' replicates."""
+    """Return whether a variable has one window per chunk, so that adding a window rewrites no earlier replicates."""
     return name == "pvalue" and chunks["pair"] >= 16
 
 
@@ -105,9 +105,9 @@ def coordinates(plan: Plan) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
 def build(
     plan: Plan, attrs: dict[str, Any], chunks: dict[str, int], checksums: bool, only: Container[str] | None = None
 ) -> dict[str, bytes]:
-    """Return the files of a store in which no cell is computed. `only` names the arrays of one that lacks some.
+    """Return the files of a store with no computed cells, by key. `only` limits the arrays to an older store's.
 
-    Chunks are never rewritten, so a store keeps the `chunks` and the `checksums` that it began with.
+    Existing chunks are never converted, so pass the `chunks` and `checksums` that the store was created with.
     """
     chunks, dated = plan.sizes | chunks, plan.times.dtype.kind == "M"
     arrays = _Arrays(checksums)
@@ -132,7 +132,7 @@ def build(
     arrays.write(f"{group}/values", ("time", "series"), plan.panel.to_numpy(), chunk, long_name="the prepared input")
     arrays.write(f"{group}/time", ("time",), plan.times, [rows])
     arrays.write(f"{group}/series", ("series",), series, [columns])
-    if only is None or MEMBER_INDEX in only:  # for readers that have no arrays of text
+    if only is None or MEMBER_INDEX in only:  # for zarr readers that do not support string arrays
         dims, members = labels["member_name"]
         index = pd.Index(series, dtype=object).get_indexer(members.ravel()).reshape(members.shape)
         meaning = "position of each member in the attribute series, or -1"
@@ -159,18 +159,18 @@ class _Arrays:
     chunks: dict[str, Any] = field(default_factory=dict)
 
     def create(self, name: str, spec: Variable, sizes: dict[str, tuple[int, int]], attrs: dict[str, Any]) -> None:
-        """Describe an empty array for a variable, given the length and the chunk length of each dimension."""
+        """Add the metadata of an empty array, given the length and the chunk length of each dimension."""
         if spec.dtype.startswith("float") or spec.fill == NO_TIME:
             attrs = attrs | {"_FillValue": _NAN_FOR_XARRAY if spec.dtype.startswith("float") else int(spec.fill)}
         self.nodes[name] = array_metadata(spec.dtype, spec.fill, sizes, spec.attrs | attrs, self.checksums)
 
     def write(self, name: str, dims: tuple[str, ...], values: np.ndarray, chunk: list[int], **attrs: Any) -> None:
-        """Describe an array and encode its values."""
+        """Add the metadata of an array and its encoded chunks."""
         kinds = {"f": ("float64", np.nan), "i": ("int64", 0), "M": ("int64", 0)}
         meaning = COORDINATE_MEANINGS.get(name, name.rpartition("/")[2])
         spec, dated = Variable(meaning, dims, *kinds.get(values.dtype.kind, ("str", ""))), values.dtype.kind == "M"
         sizes = dict(zip(dims, zip(values.shape, chunk, strict=True), strict=True))
         self.create(name, spec, sizes, attrs | (_TIME_UNITS if dated else {}))
         plain = values.astype(object if spec.dtype == "str" else spec.dtype, copy=False)
-        # A chunk without a file would leave an older one in force.
+        # Encode blank chunks too, because otherwise an older file with the same key would remain and be read.
         self.chunks.update(encode_all(name, (), plain, spec.fill, self.nodes[name], every=True))

@@ -1,8 +1,8 @@
 """Record the size and checksum of every file of a store, and check each file as it is read.
 
-A manifest covers the files that one writer writes together: a block of cells, the alerts, one state file, or the
-layout. Each manifest exists from the store's creation on, so a file that is lost differs from one never written.
-Manifests and the root's metadata carry their own checksum.
+A manifest is a file that lists the sizes and checksums of files that are written together: a block of cells, the
+alerts, one state file, or the layout. Every manifest is created with the store, so a lost file can be distinguished
+from a file that was never written. The manifests and the root metadata contain their own checksums.
 """
 
 import json
@@ -23,13 +23,13 @@ from tailpipe.store.chunks import chunk_key, has_checksum
 from tailpipe.store.schema import ALERT_VARIABLES
 
 ROOT = "zarr.json"
-STATE = "state"  # a group for what is not a result
-CLAIM = f"{STATE}/{ROOT}"  # the first file of a new store, which says whose it is
+STATE = "state"  # the zarr group for bookkeeping files
+CLAIM = f"{STATE}/{ROOT}"  # the first file written: it marks the folder as a store and holds a hash of the job
 ROOT_COPY = f"{STATE}/root.json"
 MANIFESTS = f"{STATE}/manifests"
-ANNOUNCED = f"{STATE}/announced.json"  # which only earlier releases wrote
+ANNOUNCED = f"{STATE}/announced.json"  # written only by earlier releases
 ROW_ALERTS = f"{STATE}/row_alerts.jsonl"  # see monitoring/alert_log.py
-LAST_ROOT = f"{MANIFESTS}/root"  # a second copy; see roots.py
+LAST_ROOT = f"{MANIFESTS}/root"  # a second copy of the root metadata; see roots.py
 LOCK = f"{STATE}/lock"
 UPDATING = f"{STATE}/updating"  # see snapshots.py
 
@@ -37,11 +37,11 @@ LAYOUT = "layout"  # the manifest of the metadata, the coordinates and the input
 ALERTS = "alerts"
 STATE_MANIFESTS = {ANNOUNCED: "announced", ROW_ALERTS: "row_alerts"}
 
-# For each file, the stamps that it may have, the newest last. There are several only while it is being replaced.
+# The valid stamps (size and checksum) of each file, the newest last. A file has several only while being replaced.
 Manifest = dict[str, list[str]]
 Files = Mapping[str, bytes | None]  # None stands for no file
 
-CHANGED = "has changed"  # the fault of a file that has the right size
+CHANGED = "has changed"  # the fault of a file that has the right size but the wrong content
 
 _ABSENT = ""
 _CHECKSUM = re.compile(rb'(?<="checksum": ")[0-9a-f]{8}')
@@ -49,31 +49,31 @@ _TRIES = 3  # a writer may replace a file between the reading of its manifest an
 
 
 class DamageError(RunError):
-    """A file of a store is lost, or is not as it was written."""
+    """A file of a store is missing or corrupt."""
 
     def __init__(self, store: str, key: str = "", fault: str = "") -> None:
-        """Name the file and its fault. Given alone, `store` is the whole message, as when a worker's is unpickled."""
+        """Build the message from a file's key and fault. Without them, as in unpickling, `store` is the message."""
         self.key, self.fault = key, fault
         verify = Message("--verify", "verify=True")
-        cure = "type the command that made it again (monitor with " + verify + "), which recomputes what was lost"
+        cure = "to recompute what was lost, repeat the command that made the store (add " + verify + " for monitor)"
         super().__init__(f"{store} is damaged: {key} {fault}; " + cure if key else store)
 
 
 def with_checksum(document: dict[str, Any]) -> bytes:
-    """Return a document as JSON, with the checksum of that very text among its attributes."""
+    """Serialise a document as JSON, with a checksum of the resulting text among its attributes."""
     attributes = {"checksum": "0" * 8} | {k: v for k, v in document.get("attributes", {}).items() if k != "checksum"}
     text = json.dumps({"attributes": attributes} | {k: v for k, v in document.items() if k != "attributes"}).encode()
     return _CHECKSUM.sub(b"%08x" % zlib.crc32(text), text, count=1)
 
 
 def has_valid_checksum(text: bytes) -> bool:
-    """Say whether a text is just as `seal` returned it."""
+    """Return whether JSON text written by `with_checksum` still matches its checksum."""
     match = _CHECKSUM.search(text)
     return bool(match and int(match[0], 16) == zlib.crc32(_CHECKSUM.sub(b"0" * 8, text, count=1)))
 
 
 def stamp(data: bytes | None) -> str:
-    """Return a file's size and checksum. This is CRC-32, as all chunks that end in their CRC-32C have the same one."""
+    """Return a file's stamp, "size:CRC-32". CRC-32C would be the same for all chunks, as each ends in its own."""
     return _ABSENT if data is None else f"{len(data)}:{zlib.crc32(data):08x}"
 
 
@@ -96,15 +96,16 @@ def block_grid(shape: tuple[int, int], chunks: Mapping[str, int]) -> dict[str, t
 
 
 def write_manifest(location: Location, name: str, manifest: Manifest, **options: bool) -> None:
-    """Write a manifest with these options of `put`. Files that do not exist are left out."""
+    """Write a manifest, leaving out files that do not exist. `options` are passed to `location.put`."""
     files = {key: manifest[key] for key in sorted(manifest) if manifest[key] != [_ABSENT]}
     location.put(f"{MANIFESTS}/{name}", with_checksum({"name": name, "files": files}), **options)
 
 
 def commit(location: Location, name: str, old: Manifest, files: Files) -> Manifest:
-    """Write or delete files in the order given, and return their new manifest. Unchanged files are left alone.
+    """Write or delete files in the order given, and return their new manifest. Unchanged files are skipped.
 
-    The manifest first allows both versions of each file and at last only the new one, so a kill is never damage.
+    While the files are written, the manifest accepts both the old and the new version of each. So a process that is
+    killed midway leaves nothing that counts as damage.
     """
     new = {key: [current] for key, data in files.items() if [current := stamp(data)] != old.get(key, [_ABSENT])}
     if not new:
@@ -115,22 +116,22 @@ def commit(location: Location, name: str, old: Manifest, files: Files) -> Manife
     for key in new:
         if (data := files[key]) is None:
             location.delete(key)
-        else:  # what a rerun may be unable to make again is synced
+        else:  # flush to disk only the files that a rerun may be unable to recreate
             location.put(key, data, sync=not (computed or key.endswith(ROOT)))
-    # If a power cut brought back an old manifest together with its files, outdated cells would pass for good ones.
+    # Flush after a replacement: if a power cut restored the old manifest and files, outdated cells would look valid.
     write_manifest(location, name, old | new, sync=not computed or any(key in old for key in new))
     return old | new
 
 
 def fault_of(data: bytes | None, size: int | None = None) -> str:
-    """Say in a phrase what is wrong with a file that failed its check."""
+    """Return a phrase that describes what is wrong with a file that failed its check."""
     if not data:
         return "is missing" if data is None else "is empty"
     return CHANGED if size in (None, len(data)) else f"has {len(data):,} bytes instead of {size:,}"
 
 
 class CheckedFiles:
-    """The files of an open store. What is read is checked against its manifest, and what is written is recorded."""
+    """The files of an open store. Each read is checked against a manifest, and each write updates that manifest."""
 
     has_manifests = True
     root_keys: tuple[str, ...] = (ROOT_COPY, ROOT, LAST_ROOT)  # in the order in which they are replaced
@@ -138,8 +139,8 @@ class CheckedFiles:
     def __init__(self, unchecked: Location, root: dict[str, Any]) -> None:
         self.unchecked, self.root = unchecked, root
         self.url, self.name, self.errors = unchecked.url, unchecked.name, unchecked.errors
-        self.patient_until = 0.0  # until this time, a file that looks damaged is waited for
-        self.on_new_manifest: Callable[[], None] | None = None  # which may refuse it
+        self.patient_until = 0.0  # until this time, a read of a file that looks damaged is retried
+        self.on_new_manifest: Callable[[], None] | None = None  # called on reading a new manifest; may raise
         self._manifests: dict[str, Manifest] = {}
 
     @property
@@ -152,7 +153,7 @@ class CheckedFiles:
         return has_checksum(self.nodes["status"])
 
     def possible_keys(self, cells: bool = True) -> dict[str, list[str]]:
-        """List every file that the metadata allow, under the name of its manifest. Statuses come first."""
+        """Return the key of every file that the metadata allow, by manifest name. The keys of `status` come first."""
         keys_of = {name: [key] for key, name in (STATE_MANIFESTS | {CLAIM: LAYOUT}).items()}
         for path, node in sorted(self.nodes.items(), key=lambda item: item[0] != "status"):
             keys = [f"{path}/{ROOT}"]
@@ -163,7 +164,7 @@ class CheckedFiles:
         return keys_of
 
     def possible_keys_in_block(self, name: str) -> Iterator[str]:
-        """Yield every file that the metadata allow in the block that has this manifest."""
+        """Yield the key of every file that the metadata allow in the block whose manifest is called `name`."""
         row, column = map(int, name.split(".")[1:])
         for array, per_block, columns, endings in self._chunk_layouts:
             for index in range(column * per_block, min((column + 1) * per_block, columns)):
@@ -171,7 +172,7 @@ class CheckedFiles:
 
     @cached_property
     def _chunk_layouts(self) -> list[tuple[str, int, int, list[str]]]:
-        """Each array of cells, its chunks along the windows in a block and in all, and its chunks' further indices."""
+        """For each cell array: its name, its chunks along `window` per block and in total, and its keys' suffixes."""
         layouts = []
         for array in filter(self._is_cell_array, self.nodes):
             _, columns, *rest = self._chunk_counts(array)
@@ -185,7 +186,7 @@ class CheckedFiles:
 
     @cached_property
     def layout_files(self) -> set[str]:
-        """The files of the layout that the root's metadata call for."""
+        """The keys of the layout files that must exist according to the root metadata."""
         return set(self.possible_keys(cells=False)[LAYOUT])
 
     def _is_cell_array(self, array: str) -> bool:
@@ -196,7 +197,7 @@ class CheckedFiles:
         return self.nodes[array]["chunk_grid"]["configuration"]["chunk_shape"]
 
     def manifest_of(self, key: str) -> str:
-        """Name the manifest that covers a file."""
+        """Return the name of the manifest that covers a file."""
         array, _, chunk = key.partition("/c.")
         if chunk and self._is_cell_array(array):
             row, column = map(int, chunk.split(".")[:2])
@@ -204,7 +205,7 @@ class CheckedFiles:
         return ALERTS if chunk and array in ALERT_VARIABLES else STATE_MANIFESTS.get(key, LAYOUT)
 
     def manifest(self, name: str) -> Manifest:
-        """Read a manifest anew, or raise DamageError."""
+        """Read a manifest, bypassing the cache. Raise DamageError if it is missing or corrupt."""
         key = f"{MANIFESTS}/{name}"
         text = self.unchecked.get(key)
         if text is None or not has_valid_checksum(text) or (document := json.loads(text))["name"] != name:
@@ -219,7 +220,7 @@ class CheckedFiles:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Report a failure to read in plain words. It is no damage, since the file may be whole."""
+        """Turn an I/O error into a RunError. It is not reported as damage, since the file may be intact."""
         try:
             yield
         except self.errors as error:
@@ -247,13 +248,13 @@ class CheckedFiles:
                         raise
                     time.sleep(0.5)
                 for folder in {damage.key.rpartition("/")[0], MANIFESTS} if tries > 1 else ():
-                    self.children(folder)  # NFS may have hidden either
+                    self.children(folder)  # refresh the NFS cache, which may hide the file or its manifest
 
     def _read(self, key: str, name: str, known: Manifest | None) -> bytes | None:
         manifest = known if known and key in known else self.manifest(name)
-        needed = name == LAYOUT and key in self.layout_files  # whatever the manifest says, which may be out of date
+        needed = name == LAYOUT and key in self.layout_files  # required even if an outdated manifest omits it
         data, stamps = self.unchecked.get(key), manifest.get(key, [_ABSENT])
-        if data is not None and key not in manifest:  # the manifest has gone back to an older version, or shows late
+        if data is not None and key not in manifest:  # an old manifest was restored, or NFS shows a stale one
             if time.time() < self.patient_until and not needed:
                 return None
             raise DamageError(self.name, key, "is not in its manifest")
@@ -265,7 +266,7 @@ class CheckedFiles:
         self.commit({key: data})
 
     def commit(self, *steps: Files) -> None:
-        """Write files that share a manifest. Each step is recorded as done before the next begins."""
+        """Write files that share a manifest. Each step is recorded in the manifest before the next step begins."""
         if keys := [key for files in steps for key in files]:
             name = self.manifest_of(keys[0])
             manifest = self.manifest(name)
@@ -274,17 +275,17 @@ class CheckedFiles:
             self._manifests.pop(name, None)
 
     def put_root(self) -> None:
-        """Write the root's metadata, which makes a change take effect. They alone hold the settings, so get copies."""
+        """Write the root metadata, which makes a change take effect, and its copies. No other file has the settings."""
         text, is_new = with_checksum(self.root), self.unchecked.get(ROOT) is None
-        for key in sorted(self.root_keys, key=lambda key: is_new and key == ROOT):  # a store begins with all three
+        for key in sorted(self.root_keys, key=lambda key: is_new and key == ROOT):  # a new store's root is written last
             self.unchecked.put(key, text, sync=True)
 
     def replace(self, name: str, files: Files) -> None:
-        """Write all the files of a manifest anew, whatever it held."""
+        """Rewrite a manifest and all its files, ignoring the manifest's previous content."""
         write_manifest(self.unchecked, name, commit(self.unchecked, name, {}, files))
 
     def settle(self, name: str) -> None:
-        """Record which version of each file a killed writer left."""
+        """Record in a manifest which version of each file exists, after a writer was killed while replacing files."""
         manifest = self.manifest(name)
         actual = {key: [stamp(self.get(key))] for key, stamps in manifest.items() if len(stamps) > 1}
         write_manifest(self.unchecked, name, manifest | actual)

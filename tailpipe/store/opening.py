@@ -50,7 +50,7 @@ def open_results(store: StorePath) -> xr.Dataset:
 
 def _results_of(store: Store) -> xr.Dataset:
     if "reselecting" in store.attrs:
-        unfinished = f"a reselection of {store.location.name} is unfinished; `tailpipe reselect` on it finishes it"
+        unfinished = f"a reselection of {store.location.name} is unfinished; finish it with `tailpipe reselect`"
         warnings.warn(unfinished, stacklevel=4)
     return store.open()
 
@@ -78,7 +78,7 @@ def open_input(store: StorePath) -> xr.DataArray:
 
 
 def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
-    """Return one cell of a store in the form that `select_threshold` gives, to plot or to ask about.
+    """Return one cell of a store in the form that `select_threshold` returns, to plot or to compute probabilities.
 
     Parameters
     ----------
@@ -87,7 +87,7 @@ def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
     pair : str
         The members' names joined by colons, as in "GBP:CHF".
     window : str, date or int, optional
-        Take the last window that ends by this date or row. By default the latest is taken.
+        Use the last window that ends on or before this date or row number. By default, the latest window.
 
     Returns
     -------
@@ -111,7 +111,7 @@ def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
 
 
 def cell_at(results: xr.Dataset, panel: xr.DataArray, pair: int, window: int) -> xr.Dataset:
-    """Return the cell at these positions of the results, in the form that `select_threshold` gives."""
+    """Return the cell at these pair and window positions, in the form that `select_threshold` returns."""
     cell = with_observations(results.isel(pair=pair, window=window), panel)
     cell = cell.isel(other_member=slice(cell.sizes["member"]), missing_dims="ignore")
     cell.attrs = {name: value for name, value in cell.attrs.items() if name != "row_alerts"}
@@ -122,7 +122,7 @@ def cell_at(results: xr.Dataset, panel: xr.DataArray, pair: int, window: int) ->
 
 
 def lacking_in(results: xr.Dataset) -> list[str]:
-    """Name the variables that results lack because their store is older, also if xarray opened it directly."""
+    """Return the variables missing from an older store's results, even if they were opened with xarray directly."""
     if "lacking" in results.attrs or "format_version" not in results.attrs or "mean_pvalue" not in results:
         return str(results.attrs.get("lacking", "")).split()
     unfilled = formats.unfilled_variables(results.attrs) if "observations" not in results else []
@@ -130,7 +130,7 @@ def lacking_in(results: xr.Dataset) -> list[str]:
 
 
 def _with_computed(cell: xr.Dataset, lacking: list[str]) -> xr.Dataset:
-    """Give a cell of an older store the variables that it lacks, computed from its observations."""
+    """Compute the variables missing from a cell of an older store, and return the cell with them added."""
     settings, names = formats.recorded_settings(cell.attrs), cell["member_name"].to_numpy().tolist()
     out = blank(lacking, 1, cell_sizes(settings.path, len(names), cell.sizes["time"]))
     if cell["status"] in WITH_PATH:
@@ -147,7 +147,7 @@ def find_pair(results: xr.Dataset, pair: str) -> int:
 
 
 def find_window(ends: ArrayLike, window: Any) -> int:
-    """Return the position of the last window that ends by this date or row, or raise InputError."""
+    """Return the position of the last window that ends on or before a date or row number, or raise InputError."""
     ends = np.asarray(ends)
     dated = ends.dtype.kind == "M"
     try:

@@ -1,4 +1,4 @@
-"""A plan is everything that decides a store's content: the panel, its cells and the settings."""
+"""The plan of a run: the panel, the groups of series and the settings, which together determine a store's content."""
 
 import hashlib
 import math
@@ -21,17 +21,18 @@ from tailpipe.settings.method import PathSettings
 from tailpipe.settings.run import Analysis
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES, cell_sizes
 
-# A block is the work that a kill may cost each worker, and has a file for each variable. It takes the fewer seconds,
-# which are far more than Dask and the store spend on it, unless the job would then have too many blocks.
+# A block is a set of cells that share one file per variable. A killed worker loses at most the blocks it was working
+# on. A block is sized to take the lower of these times, which far exceeds the overhead of Dask and the store. It grows
+# towards the upper time if the job would otherwise have too many blocks.
 _BLOCK_SECONDS = 3.0, 60.0
 _BLOCKS = 16, 80
 _BLOCK_CELLS = 8, 2048
-_ANALYTIC_CELLS = 1024  # on fewer such quick cells, making a block's files would be much of the work
+_ANALYTIC_CELLS = 1024  # analytic cells are so fast that writing files would dominate a smaller block
 _BLOCK_BYTES = 64 * 2**20
 
 
 def fingerprint_of(panel: xr.DataArray) -> str:
-    """Hash a panel's dates, names and values, whatever the order of its columns."""
+    """Return a hash of a panel's dates, names and values, which does not depend on the order of its columns."""
     digest = hashlib.sha256(panel["time"].to_numpy().tobytes() + panel.attrs["values"].encode())
     for name, column in sorted(zip(panel["series"].to_numpy(), panel.to_numpy().T, strict=True)):
         digest.update(repr(str(name)).encode() + np.where(np.isnan(column), np.nan, column).tobytes())
@@ -40,7 +41,7 @@ def fingerprint_of(panel: xr.DataArray) -> str:
 
 @dataclass(frozen=True)
 class Plan:
-    """A prepared panel, the groups of its series to analyse, and the settings to do it with."""
+    """A prepared panel, the groups of its series to analyse, and the settings of the analysis."""
 
     panel: xr.DataArray  # holds only the series that are in some group
     groups: list[Group]
@@ -53,7 +54,7 @@ class Plan:
 
     @cached_property
     def windows(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first row of each window, and the row after its last."""
+        """The start (inclusive) and the stop (exclusive) of each window, as positions on the time axis."""
         return window_rows(self.times, self.settings.windows)
 
     @property
@@ -71,11 +72,11 @@ class Plan:
         return Observer(self.panel, self.settings.data.drop_bad_ticks)
 
     def series(self, names: Sequence[str], window: int) -> list[Series]:
-        """Return these series' observations in a window, on the dates that they share."""
+        """Return the observations of the named series in a window, on the dates when all of them have one."""
         return self._observer(names, int(self.windows[0][window]), int(self.windows[1][window]))
 
     def moves(self, name: str) -> np.ndarray:
-        """Return one series' observation in each row, or NaN. No bad tick is dropped, as that needs later rows."""
+        """Return a series' observation at each time step, or NaN. Bad ticks stay, as finding them needs later data."""
         if name not in self._moves:
             (series,) = self._plain_observer([name], 0, len(self.times))
             self._moves[name] = np.full(len(self.times), np.nan)
@@ -87,12 +88,12 @@ class Plan:
         return Observer(self.panel, False) if self.settings.data.drop_bad_ticks else self._observer
 
     def sides_of(self, group: Group) -> list[tuple[str, str]]:
-        """Return each member of a group with its tail."""
+        """Return (series name, tail) for each member of a group."""
         return list(zip(group, self.settings.path.tails(len(group)), strict=True))
 
     @cached_property
     def sides(self) -> list[tuple[str, str]]:
-        """Each series with each tail that it has in some group."""
+        """Every distinct (series name, tail) that occurs in some group."""
         return list(dict.fromkeys(side for group in self.groups for side in self.sides_of(group)))
 
     @cached_property
@@ -121,7 +122,7 @@ class Plan:
 
     @cached_property
     def typical_cells(self) -> list[tuple[int, int]]:
-        """The numbers of observations and of members in a sample of cells."""
+        """The number of observations and the number of members of each cell in a fixed random sample of up to 32."""
         cells = math.prod(self.shape)
         sample = np.random.RandomState(0).randint(cells, size=min(cells, 32)).tolist()
         groups = (self.series(self.groups[cell // self.shape[1]], cell % self.shape[1]) for cell in sample)
@@ -143,7 +144,7 @@ class Plan:
         return float(np.mean([resampling_seconds(*cell, path, resamples) for cell in self.typical_cells]))
 
     def bytes_of(self, name: str) -> int:
-        """Return the bytes that a variable of one cell takes in memory."""
+        """Return the memory, in bytes, that one variable takes for one cell."""
         return np.dtype(VARIABLES[name].dtype).itemsize * math.prod(self.sizes[dim] for dim in VARIABLES[name].dims)
 
     @property
@@ -152,11 +153,11 @@ class Plan:
         return sum(map(self.bytes_of, self.cell_variables))
 
     def block_shape(self) -> tuple[int, int]:
-        """Return the pairs and windows in a block: the cells that one task writes, and that share their files."""
+        """Return the numbers of pairs and of windows in a block. One task writes a block, whose cells share files."""
         pairs, windows = self.shape
         rolling = bool(self.settings.windows.window)
         wanted = np.clip(pairs * windows / _BLOCKS[1], *np.divide(_BLOCK_SECONDS, self.cell_seconds))
-        # A small run is cut finer so that shards share it, unless monitoring may yet make it large.
+        # A small run gets smaller blocks so that it divides among shards, unless monitoring may enlarge it later.
         fewest = _ANALYTIC_CELLS if self.settings.path.analytic else 64 if rolling else 0
         wanted = min(wanted, max(pairs * windows / _BLOCKS[0], fewest))
         cells = max(int(min(np.clip(wanted, *_BLOCK_CELLS), _BLOCK_BYTES / self.cell_bytes)), 1)

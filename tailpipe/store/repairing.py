@@ -1,6 +1,6 @@
-"""Make a damaged store whole again: restore its layout and its input, and mark lost cells as pending.
+"""Repair a damaged store: restore its layout and its input, and mark lost cells as pending.
 
-The caller holds the store's lock. A repair that is killed leaves damage, which the next one finds.
+The caller must hold the store's lock. If a repair is interrupted, the next repair finds the remaining damage.
 """
 
 import json
@@ -32,22 +32,22 @@ from tailpipe.times import time_label
 
 log = logging.getLogger("tailpipe")
 
-# Returns the plan that the user's input gives, if any. It is called only if a part of the stored one is lost.
+# Builds a plan from the user's input, if there is any. It is called only if part of the stored plan is lost.
 GivenPlan = Callable[[], Plan | None]
 
 
 def restore_root(location: Location, plan: Plan | None = None) -> bool:
-    """Restore the root's metadata if lost or outdated: from a copy, or else from the plan that began the store.
+    """Restore lost or outdated root metadata from a copy, or else rebuild them from the plan that created the store.
 
-    Returns True in the second case. Any reselection is then forgotten, so the store is marked as `reselecting`.
+    Return True if they were rebuilt. The record of reselections is then lost, so the store is marked `reselecting`.
     """
     if not has_lost_root(location):
         return False
     if copy := (roots := Roots(location)).latest:
-        if has_cells(location):  # else its creation may just have got this far
+        if has_cells(location):  # without cells, the store may simply be in the middle of its creation
             fault = roots.faults.get(ROOT, CHANGED)
             log.warning("%s of %s %s, and is restored from its copy.", ROOT, location.name, fault)
-        if roots.is_rule_in_doubt:  # so that the cells are made to agree with it
+        if roots.is_rule_in_doubt:  # force a reselection, so that the cells agree with the restored rule
             copy["attributes"].setdefault("reselecting", copy["attributes"].get("chosen_by_eye", "null"))
         formats.files_of(location, copy).put_root()
         return False
@@ -56,27 +56,29 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
             recovered = formats.attributes_from_status(status := json.loads(location.get(f"status/{ROOT}") or ""))
             attrs = layout.root_attributes(plan) | recovered | {"reselecting": "null"}
             del attrs["chosen_by_eye"]
-            # An earlier release wrote fewer arrays. Those that can be computed are left to the upgrade.
+            # An earlier release wrote fewer arrays. The upgrade will add those that can be computed.
             absent = {name for name in SELECTION_VARIABLES if location.get(f"{name}/{ROOT}") is None}
             only = {*VARIABLES, *ALERT_VARIABLES} - absent
             if chunks.has_checksum(status):
                 only.add(layout.MEMBER_INDEX)
             sizes = layout.initial_chunks(plan) | recovered["chunks"]
             files = layout.build(plan, attrs, sizes, chunks.has_checksum(status), only)
-            log.warning("%s of %s was damaged, and is made again from this command.", ROOT, location.name)
+            log.warning(
+                "%s of %s was damaged, and is rebuilt from this command's input and settings.", ROOT, location.name
+            )
             formats.files_of(location, json.loads(files[ROOT])).put_root()
             return True
     raise DamageError(
-        f"{location.name} is damaged: {ROOT} is lost, and has no copy. Restore it from a backup, or if the store "
-        "was never updated, type the `tailpipe run` that made it, "
-        + worded("without {shard}; else start anew with {overwrite=True}")
+        f"{location.name} is damaged: {ROOT} is lost, and has no copy. Restore that file from a backup. Or, if the "
+        "store was never updated, repeat the `tailpipe run` that made it, "
+        + worded("without {shard}. Otherwise start over with {overwrite=True}")
     )
 
 
 def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: bool = True) -> Store:
-    """Mend what `verify` found, and return the store. Lost cells become pending, and lost alerts unwritten.
+    """Repair the damage that `verify` found, and return the store. Lost cells become pending; lost alerts are cleared.
 
-    A shard is not `alone`, and leaves the manifests that others may be changing as they are.
+    A shard passes `alone=False`, so that manifests which other shards may be writing are left unchanged.
     """
     checked, location = store.location, store.location.unchecked
     for name in findings.unsettled - findings.damaged:
@@ -90,12 +92,12 @@ def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: boo
         refuse_other_streams(store)
     plan = _recover_plan(store, given) if LAYOUT in findings.damaged else None
     work = f"{counted(lost, 'cell')} will be computed again" if lost else "No cell is lost"
-    log.warning("%s has damaged files, which are made again: %s. %s.", location.name, listed(findings.faults, 3), work)
+    log.warning("%s has damaged files, which will be rebuilt: %s. %s.", location.name, listed(findings.faults, 3), work)
     if plan:
         files = layout.build(plan, store.attrs, store.chunks, checked.chunks_have_checksums, checked.nodes)
         root = json.loads(files.pop(ROOT))
         checked.replace(LAYOUT, files | {CLAIM: writing.claim_of(plan)})
-        if not checked.has_manifests:  # of two metadata that differ, it may be the root's that changed
+        if not checked.has_manifests:  # if an array's metadata differ from the root's, the root may be the corrupt one
             formats.files_of(location, root).put_root()
         store = Store(location, plan)
     if lost and alone and "chosen_by_eye" not in store.attrs:
@@ -110,8 +112,8 @@ def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: boo
 
 
 def chosen_by_eye(store: Store) -> list[list[Any]]:
-    """List the pair, window and level of each cell whose level was chosen by eye."""
-    for name in "reselecting", "chosen_by_eye":  # cells may be half rewritten or lost, so the attributes come first
+    """Return [pair, window, level] for each cell whose level the user chose manually."""
+    for name in "reselecting", "chosen_by_eye":  # prefer the attributes, as cells may be half rewritten or lost
         if (recorded := json.loads(store.attrs.get(name, "null"))) is not None:
             return list(recorded)
     chosen = []
@@ -127,14 +129,14 @@ def chosen_by_eye(store: Store) -> list[list[Any]]:
 
 
 def without_manifests(store: Store) -> Store:
-    """Open a store so that what is left of it can be read, though its manifests are lost or out of date."""
+    """Open a store without checking its manifests, to read what remains when the manifests are lost or outdated."""
     remains = Store(store.location.unchecked)
     remains.location = FilesWithoutManifests(remains.location.unchecked, remains.location.root)
     return remains
 
 
 def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
-    """Put the store's plan together from what is left of it and from the user's input. The root's hashes prove it."""
+    """Rebuild the store's plan from its remaining files and the user's input, checked against the root's hashes."""
     remains, dated = without_manifests(store), "units" in store.location.nodes["window"]["attributes"]
 
     def read(name: str) -> np.ndarray | None:
@@ -152,16 +154,16 @@ def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
     times = read(f"{store.attrs['input_group']}/time")
     period = "" if times is None else " from {} to {}".format(*map(time_label, times[[0, -1]]))
     raise DamageError(
-        f"{store.location.name} is damaged: its stored input or labels are lost, and no cell was touched. Type the "
-        f"command that made it with the whole history{period}, as it was then; or restore the store from a backup, "
-        + worded("or start anew with {overwrite=True}")
+        f"{store.location.name} is damaged: its stored input or labels are lost. No cell was changed. Repeat the "
+        f"command that made the store, with the original data for the whole history{period}; or restore a backup, "
+        + worded("or start over with {overwrite=True}")
     )
 
 
 def _candidate_panels(
     store: Store, read: Callable[[str], np.ndarray | None], given: Plan | None
 ) -> Iterator[xr.DataArray]:
-    """Yield each panel that the stored one may have been. The given one may have more rows, and in another order."""
+    """Yield candidates for the stored panel. The user's panel may have more time steps, or series in another order."""
     group, nodes = store.attrs["input_group"], store.location.nodes
     rows, columns = nodes[f"{group}/values"]["shape"]
     values, times, series = (read(f"{group}/{name}") for name in ("values", "time", "series"))
@@ -184,7 +186,7 @@ def _candidate_panels(
 
 
 def _candidate_groups(read: Callable[[str], np.ndarray | None], given: Plan | None) -> Iterator[list[Group]]:
-    """Yield each list of groups that the stored one may have been."""
+    """Yield candidates for the stored list of groups."""
     members, labels = read("member_name"), read("pair")
     if members is not None:
         yield [tuple(filter(None, names)) for names in members.tolist()]

@@ -1,7 +1,7 @@
-"""Read the root's metadata, and tell from their two copies whether they are lost or have gone back to an older version.
+"""Read the root metadata (the top zarr.json), and use their two copies to detect that they are lost or outdated.
 
-One copy is written before the root and one after it. So a kill never leaves the two in agreement against the root,
-nor one file more than a step behind another.
+One copy is written before the root and the other after it. So a killed writer never leaves both copies agreeing with
+each other but not with the root, and never leaves a file more than one version behind another.
 """
 
 import json
@@ -18,19 +18,19 @@ from tailpipe.store.manifests import LAST_ROOT, ROOT, ROOT_COPY, DamageError, fa
 
 Root = dict[str, Any]
 
-_INFORMATIONAL = ("checksum", "sources", "reading", "versions", "warnings")  # the shards of one job may differ in these
+_INFORMATIONAL = ("checksum", "sources", "reading", "versions", "warnings")  # may differ between shards of a job
 _CHUNK = re.compile(r"c\.\d+\.\d+")
 
 
 class Roots:
-    """The root's metadata and their copies, as they were at one moment."""
+    """The root metadata and their two copies, as read at one moment."""
 
     def __init__(self, location: Location) -> None:
         self._location = location
         self._texts: dict[str, bytes | None] = {}
         self._valid: dict[str, Root] = {}
         try:
-            # What looks wrong may be a writer's work between two reads, so it is believed only if it stays.
+            # A writer may be at work between two reads, so a fault counts only if a second reading is identical.
             while (texts := {key: location.get(key) for key in (LAST_ROOT, ROOT, ROOT_COPY)}) != self._texts:
                 parsed = {text: parse_root(text) for text in set(texts.values())}
                 self._texts = texts
@@ -38,20 +38,20 @@ class Roots:
                 self.latest = self._choose()
                 if not self._valid or not self.faults:
                     break
-                location.children()  # which makes NFS look again
+                location.children()  # refresh the NFS cache
         except OSError as error:
             reason = error.strerror or error
             raise InputError(f"cannot read {location.name}: {reason}; check the path and access") from None
 
     @property
     def current(self) -> Root | None:
-        """The root's metadata, unless they are lost or out of date."""
+        """The root metadata, or None if they are lost or outdated."""
         root = self._valid.get(ROOT)
         return root if root and self.latest and _essentials(root) == _essentials(self.latest) else None
 
     @property
     def faults(self) -> dict[str, str]:
-        """What is wrong with each of the files, beyond what a kill can leave."""
+        """The fault of each damaged file among the three. Differences that a killed writer can leave are not faults."""
         if not self.latest:
             return {ROOT: fault_of(self._texts[ROOT])}
         faults = {}
@@ -67,13 +67,13 @@ class Roots:
 
     @property
     def all_agree(self) -> bool:
-        """Whether all the files are whole and agree, as they do unless a writer is at work or was killed."""
+        """Whether the root and its copies are intact and agree, as they do unless a writer is active or was killed."""
         roots = [self._valid.get(key) for key in self._expected]
         return all(root and self.latest and _essentials(root) == _essentials(self.latest) for root in roots)
 
     @property
     def is_rule_in_doubt(self) -> bool:
-        """Whether only one file vouches for the latest version's reselections, and another tells of others."""
+        """Whether only one file has the latest version's list of reselections, and another has a different list."""
         records = [root["attributes"]["reselections"] for root in self._valid.values()]
         return bool(self.latest and records.count(self.latest["attributes"]["reselections"]) == 1 < len(records))
 
@@ -82,7 +82,7 @@ class Roots:
         return formats.files_of(self._location, self.latest).root_keys if self.latest else (ROOT,)
 
     def _choose(self) -> Root | None:
-        """Return the version that belongs to the rest of the store, or None if no file is whole."""
+        """Return the version of the root metadata that matches the rest of the store, or None if no file is intact."""
         roots, main = self._valid, self._valid.get(ROOT)
         if main and main["attributes"]["format_version"] not in range(1, formats.FORMAT_VERSION + 1):
             return main  # a later release may keep other copies
@@ -91,7 +91,7 @@ class Roots:
         last = roots.get(LAST_ROOT)
         for key in ROOT, ROOT_COPY:
             if last and key in roots and _essentials(roots[key]) == _essentials(last):
-                # Both copies go back together if `state/` is restored, and the manifests with them.
+                # If `state/` is restored from a backup, both copies and the manifests are outdated together.
                 main = roots.get(ROOT)
                 return main if main and _is_clearly_newer(main, last) and self._has_other_levels(main) else roots[key]
         chosen = next(iter(roots.values()), None)
@@ -100,7 +100,7 @@ class Roots:
         return chosen
 
     def _matches_files(self, root: Root) -> bool:
-        """Say whether the store has the input and the kind of chunks that a version calls for."""
+        """Return whether the store has the input group and the kind of chunk checksum that this version describes."""
         with suppress(ValueError, KeyError, TypeError):  # a damaged file is no evidence
             status = json.loads(self._location.get(f"status/{ROOT}") or "")
             if has_checksum(status) != has_checksum(root["consolidated_metadata"]["metadata"]["status"]):
@@ -108,7 +108,7 @@ class Roots:
         return bool(self._location.children(root["attributes"]["input_group"]))
 
     def _has_other_levels(self, root: Root) -> bool:
-        """Say whether some cells' selected levels are not those that their manifests record."""
+        """Return whether any chunk of `selected_quantile` fails the check against its manifest."""
         files = formats.files_of(self._location, root)
         try:
             for name in filter(_CHUNK.fullmatch, files.children("selected_quantile")):
@@ -119,7 +119,7 @@ class Roots:
 
 
 def parse_root(text: bytes | None) -> Root | None:
-    """Return the root metadata in a file, or None unless they are whole and those of a tailpipe store."""
+    """Parse root metadata. Return None if the text is missing, corrupt or not from a tailpipe store."""
     with suppress(ValueError, KeyError, TypeError):
         root = json.loads(text or b"")
         if text and root["attributes"]["title"] == TITLE and formats.is_intact(root, text):
@@ -128,12 +128,12 @@ def parse_root(text: bytes | None) -> Root | None:
 
 
 def _essentials(root: Root) -> dict[str, Any]:
-    """Return the attributes that tell one version from another."""
+    """Return the attributes that distinguish one version of the root metadata from another."""
     return {name: value for name, value in root["attributes"].items() if name not in _INFORMATIONAL}
 
 
 def _is_clearly_newer(root: Root, other: Root) -> bool:
-    """Say whether a version has finished an upgrade or a reselection that another of the same job has not begun."""
+    """Return whether `root` records a finished upgrade or reselection that `other`, of the same job, has not begun."""
     newer, older = root["attributes"], other["attributes"]
     if formats.recorded_settings(newer).path != formats.recorded_settings(older).path:
         return False

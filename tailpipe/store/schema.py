@@ -42,7 +42,7 @@ def grids(levels: tuple[float, float, int]) -> dict[str, np.ndarray]:
 
 
 def cell_sizes(settings: PathSettings, members: int, rows: int) -> dict[str, int]:
-    """Return the length of each dimension, for cells of up to so many members and rows."""
+    """Return the length of each dimension, for cells with at most this many members and time steps."""
     return {name: len(grid) for name, grid in grids(settings.levels).items()} | {
         "member": members,
         "other_member": members,
@@ -63,6 +63,6 @@ def status_name(status: Any) -> xr.Variable:
 
 
 def units_of(settings: PathSettings, values: str) -> str:
-    """Say in what units `threshold_value` is, for input whose values are of this kind."""
+    """Return the units of `threshold_value`, given the kind of input values: prices, changes or raw."""
     observed = {"prices": "log returns", "changes": "changes in the data's units"}.get(values, "the data's units")
     return "multiples of the volatility known before each observation" if volatility_of(settings).varies else observed

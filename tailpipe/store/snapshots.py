@@ -1,8 +1,8 @@
-"""Give a reader the store as it was before an update, or as it is after it, and never a mixture.
+"""Let a reader see a store as it was before an update or as it is after it, and never a mixture of the two.
 
-An update leaves a note while it lasts. If it only adds cells, the root's metadata from before it still read the old
-state, so the note holds them. Otherwise readers wait. Every file is checked against a manifest, so a reader need only
-make sure, whenever it meets a new manifest, that its state still stands.
+A marker file exists while an update runs. If the update only adds cells, the previous root metadata still describe a
+consistent store, so the marker holds them for readers. Otherwise readers wait. Every file is checked against a
+manifest, so a reader needs to check that its snapshot is still valid only when it reads a new manifest.
 """
 
 import json
@@ -21,31 +21,31 @@ from tailpipe.store.store import Store
 
 log = logging.getLogger("tailpipe")
 
-_PAUSE_SECONDS = 0.2  # between two looks at an update
+_PAUSE_SECONDS = 0.2  # between checks on whether an update has finished
 _T = TypeVar("_T")
 
 
 def begin_update(store: Store, revises_cells: bool) -> None:
-    """Tell readers that the holder of the lock is about to update the store."""
+    """Write the marker file that announces an update to readers. The caller must hold the lock."""
     location, stays_readable = store.location.unchecked, not (revises_cells or store.is_outdated)
     root = (location.get(ROOT) or b"").decode() if stays_readable else None
     location.put(UPDATING, json.dumps({"root": root, "alerts": _alert_stamps(location)}).encode())
 
 
 def end_update(location: Location) -> None:
-    """Tell readers that no update is under way."""
+    """Remove the marker file of an update, if there is one."""
     if location.get(UPDATING) is not None:
         location.delete(UPDATING)
 
 
 def open_snapshot(location: Location, finished: bool = True) -> Store:
-    """Open a store to read one state of it. Reading raises ChangedError once that state is gone.
+    """Open a snapshot of a store. A later read raises ChangedError if an update has invalidated the snapshot.
 
-    Unless the state must be `finished`, it is that of the present root, whose update may still be under way.
+    With `finished=False`, use the current root metadata without waiting, even if an update is in progress.
     """
     get_root, waited = _readable_root if finished else _current_root, False
     while True:
-        store = Store(location)  # which refuses what is no store, or has lost its root
+        store = Store(location)  # raises if there is no store, or if its root metadata are lost
         with store.location.reading():
             text = get_root(location)
         if root := parse_root(text):
@@ -53,13 +53,13 @@ def open_snapshot(location: Location, finished: bool = True) -> Store:
             store.location.on_new_manifest = partial(_check_unchanged, location, get_root, text)
             return store
         if not waited:
-            log.info("Waiting for the update of %s to finish; `tailpipe status` follows it.", location.name)
+            log.info("Waiting for the update of %s to finish; `tailpipe status` shows its progress.", location.name)
         waited = True
         time.sleep(_PAUSE_SECONDS)
 
 
 def read_snapshot(location: Location, read: Callable[[Store], _T], finished: bool = True) -> _T:
-    """Return what `read` makes of one state of a store. What it leaves to be loaded later is not held to that state."""
+    """Call `read` on a snapshot, and retry if an update interferes. Data that load lazily afterwards may be newer."""
     while True:
         with suppress(ChangedError):
             result = read(store := open_snapshot(location, finished))
@@ -77,8 +77,8 @@ def _current_root(location: Location) -> bytes | None:
 
 
 def _readable_root(location: Location) -> bytes | None:
-    """Return the root's metadata of the state that can be read now, or None if an update has left none whole."""
-    if (text := location.get(UPDATING)) and location.is_locked(LOCK):  # else it was killed
+    """Return the root metadata of a consistent snapshot, or None if readers must wait for an update to finish."""
+    if (text := location.get(UPDATING)) and location.is_locked(LOCK):  # without the lock, the updater was killed
         with suppress(ValueError, KeyError):
             marker = json.loads(text)
             return marker["root"].encode() if marker["root"] and marker["alerts"] == _alert_stamps(location) else None
@@ -86,5 +86,5 @@ def _readable_root(location: Location) -> bytes | None:
 
 
 def _alert_stamps(location: Location) -> list[str]:
-    """Return what tells whether the alerts have changed. An update writes them last."""
+    """Return the stamps of the alerts' manifests, which change in the last step of an update."""
     return [stamp(location.get(f"{MANIFESTS}/{name}")) for name in (ALERTS, *STATE_MANIFESTS.values())]

@@ -1,4 +1,4 @@
-"""An existing store: its plan, and its cells block by block."""
+"""Read an existing store's plan, and read and write its cells block by block."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -27,11 +27,11 @@ from tailpipe.store.roots import Root, Roots
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tailpipe.store.zarr_view import ZarrView
 
-CLAIM_KEY = "tailpipe_plan"  # the attribute of the claim, which is empty while a store is being cleared
-# zarr gives text as NumPy's StringDType. Before 2.3, copying or indexing such an array can end the process.
+CLAIM_KEY = "tailpipe_plan"  # the claim file's attribute for the job's hash; empty while a store is being cleared
+# zarr returns text as NumPy's StringDType. Before NumPy 2.3, copying or indexing such an array can crash Python.
 _TEXT_ARRAYS_CRASH = np.lib.NumpyVersion(np.__version__) < "2.3.0"
 
-Cells = np.ndarray  # (cell, 2): the position of each along pair and along window
+Cells = np.ndarray  # shape (cells, 2): each cell's position along `pair` and along `window`
 
 
 def read_root(location: Location) -> Root | None:
@@ -40,7 +40,7 @@ def read_root(location: Location) -> Root | None:
 
 
 def has_lost_root(location: Location) -> bool:
-    """Say whether a store's root metadata are damaged, lost or outdated, and not just unwritten or being cleared."""
+    """Return whether the root metadata are damaged, lost or outdated. False while a store is created or cleared."""
     if read_root(location):
         return False
     claim = location.get(CLAIM) or b""
@@ -56,24 +56,24 @@ def has_cells(location: Location) -> bool:
 
 
 def identity_of(attrs: Mapping[str, Any]) -> list[Any]:
-    """Return the root attributes that decide what a store's cells hold and which files they lie in.
+    """Return the root attributes that determine the values of a store's cells and the files that hold them.
 
-    The account of how the input was read is not among them, since each shard may give its own.
+    The notes on how the input was read are left out, since they may differ between shards.
     """
     return [attrs.get(name) for name in ("input_fingerprint", "settings", "chunks")]
 
 
 class Store:
-    """An open store, through which its plan is read and its cells are read and written."""
+    """An open store, with methods to read its plan and to read and write its cells."""
 
     def __init__(self, location: Location, plan: Plan | None = None, root: Root | None = None) -> None:
-        """Open the store, or its state under an earlier `root`. Giving the `plan` just written saves reading it."""
+        """Open the store, optionally with earlier `root` metadata. Pass `plan`, if known, to avoid reading it."""
         root = root or read_root(location)
         if root is None:
             if has_lost_root(location):
                 raise DamageError(location.name, ROOT, Roots(location).faults.get(ROOT, CHANGED))
             if location.get(CLAIM):
-                raise InputError(f"{location.name} is not fully created; wait for its run, or type that again")
+                raise InputError(f"{location.name} is not fully created; wait for its run, or repeat that run")
             raise InputError(
                 f"there is no tailpipe store at {location.name}; check the path, or make one with `tailpipe run`"
             )
@@ -107,7 +107,7 @@ class Store:
         return np.asarray(self.array(name)[...])
 
     def open(self, **options: Any) -> xr.Dataset:
-        """Open the store as a Dataset, with these options of `xarray.open_zarr`."""
+        """Open the store as a Dataset. `options` are passed to `xarray.open_zarr`."""
         opened = xr.open_zarr(ZarrView(self.location), consolidated=True, **options)
         if _TEXT_ARRAYS_CRASH:
             for name in "member_name", "note":
@@ -117,7 +117,7 @@ class Store:
         return opened.assign_attrs(lacking=" ".join(self.lacking)) if self.lacking else opened
 
     def row_alerts(self) -> str:
-        """Return the JSON lines of the log of alerts, which are too sparse for an array."""
+        """Return the alert log as JSON lines. These alerts are too sparse to be stored in an array."""
         return (self.location.get(ROW_ALERTS) or b"").decode().partition("\n")[2]
 
     @property
@@ -152,7 +152,7 @@ class Store:
 
     @property
     def lacking(self) -> list[str]:
-        """The variables that were declared after this store was written, until an upgrade has computed them."""
+        """The variables added to tailpipe since this store was written, which no upgrade has computed yet."""
         unfilled, nodes = formats.unfilled_variables(self.attrs), self.location.nodes
         return [name for name in SELECTION_VARIABLES if name in unfilled or name not in nodes]
 
@@ -178,7 +178,7 @@ class Store:
         return shard_mask(self.shape, (self.chunks["pair"], self.chunks["window"]), index, count)
 
     def blank(self, names: Iterable[str], cells: int) -> Arrays:
-        """Return these variables for so many cells that were not computed."""
+        """Return arrays of the named variables for this number of cells, holding only fill values."""
         return {name: VARIABLES[name].blank(cells, self._sizes) for name in names}
 
     @cached_property
@@ -193,14 +193,14 @@ class Store:
         return {name: np.asarray(self.array(name)[box])[tuple((cells - first).T)] for name in names}
 
     def write_cells(self, cells: Cells, arrays: Arrays) -> None:
-        """Write these variables of some cells of one block, which come in the order that `blocks` gives.
+        """Write variables for some cells of one block. The cells must be in the order that `blocks` yields.
 
-        The status goes last, so a cell is marked done only once its data are in place.
+        The status is written last, so a cell is marked as done only after its data are stored.
         """
         files: dict[str, bytes | None] = {}
         for name, values in arrays.items():
             across, along = self.location.chunk_shape(name)[:2]
-            for column in np.unique(columns := cells[:, 1] // along).tolist():  # replicates may be cut by window
+            for column in np.unique(columns := cells[:, 1] // along).tolist():  # replicates may have a chunk per window
                 in_chunk = slice(None) if columns.min() == columns.max() else columns == column
                 corner = int(cells[0, 0]) // across * across, column * along
                 files |= self._encode(
@@ -217,7 +217,7 @@ class Store:
         self.location.commit(files)
 
     def _merged_chunk(self, name: str, corner: tuple[int, int], positions: Cells, values: np.ndarray) -> np.ndarray:
-        """Return a variable for all cells of the chunk at `corner`, with new values at some places."""
+        """Return the values of the chunk that starts at `corner`, with the cells at `positions` set to `values`."""
         across, along = self.location.chunk_shape(name)[:2]
         pairs, windows = min(across, self.shape[0] - corner[0]), min(along, self.shape[1] - corner[1])
         if len(positions) == pairs * windows:
@@ -227,13 +227,13 @@ class Store:
         return data
 
     def _encode(self, name: str, corner: tuple[int, int], data: np.ndarray) -> dict[str, bytes | None]:
-        """Return the files that hold some cells of a variable, from the first cell of a chunk on."""
+        """Encode a variable's values as chunk files, by key. `corner` must be the first cell of a chunk."""
         fill = (VARIABLES.get(name) or ALERT_VARIABLES[name]).fill
         return chunks.encode_all(name, corner, data, fill, self.location.nodes[name])
 
 
 def shard_mask(shape: tuple[int, int], block: tuple[int, int], index: int, count: int) -> np.ndarray:
-    """Return the mask of one shard's cells. It has every `count`-th block, so that no file has two writers."""
+    """Return the mask of one shard's cells. A shard gets every `count`-th block, so that no file has two writers."""
     rows, columns = np.arange(shape[0]) // block[0], np.arange(shape[1]) // block[1]
     in_shard = np.add.outer(np.arange(rows[-1] + 1), np.arange(columns[-1] + 1) * (rows[-1] + 1)) % count == index
     return np.asarray(in_shard[rows][:, columns])

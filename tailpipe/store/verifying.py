@@ -1,4 +1,4 @@
-"""Find every damaged file of a store, changing nothing."""
+"""Find every damaged file of a store, without changing the store."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -12,17 +12,17 @@ from tailpipe.store.manifests import ALERTS, LAYOUT, STATE_MANIFESTS, DamageErro
 from tailpipe.store.roots import Roots
 from tailpipe.store.store import Store
 
-_READERS = 4  # threads, which hide the delay of a file server or of S3
+_READERS = 4  # threads, to hide the latency of a file server or of S3
 
 
 @dataclass
 class Findings:
-    """What a check of a store found."""
+    """The result of verifying a store."""
 
     faults: dict[str, str] = field(default_factory=dict)  # what is wrong with each damaged file
     damaged: set[str] = field(default_factory=set)  # the manifests that cover those files
-    unsettled: set[str] = field(default_factory=set)  # those that a writer is changing, or was killed in
-    roots_differ: bool = False  # the root's metadata and their copies, by damage or after a kill
+    unsettled: set[str] = field(default_factory=set)  # manifests with a write in progress or interrupted
+    roots_differ: bool = False  # whether the root metadata and their copies differ, after damage or a kill
     files: int = 0
     size: int = 0
 
@@ -35,20 +35,20 @@ class Findings:
 
 
 def blocks_of(store: Store) -> dict[str, tuple[slice, slice]]:
-    """Return the pairs and windows of each block, by the name of its manifest."""
+    """Return the slices of pairs and of windows that each block of a store covers, by the name of its manifest."""
     return block_grid(store.shape, store.chunks)
 
 
 def is_larger_than(store: Store, size: float) -> bool:
-    """Say whether a store's layout and cells take more bytes than this, reading only as many manifests as it must."""
+    """Return whether a store's layout and cells exceed `size` bytes, reading no more manifests than needed."""
     manifests = map(store.location.manifest, [LAYOUT, *blocks_of(store)])
     return any(total > size for total in accumulate(sum(map(size_of, manifest.values())) for manifest in manifests))
 
 
 def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> Findings:
-    """Check a store's files, of its cells only those in the mask `share`.
+    """Check a store's files against their manifests. The (pair, window) mask `share` limits the cells to check.
 
-    Without `read`, the files of cells are only looked for, which costs one listing of each variable's folder.
+    With `read=False`, the cells' files are only checked to exist, which takes one listing of each variable's folder.
     """
     files, findings = store.location, Findings()
     listing = cache(lambda folder: set(files.children(folder)))
@@ -100,7 +100,7 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
 
 
 def _check_coordinates(store: Store) -> None:
-    """Raise DamageError if the input does not match its fingerprint, or a coordinate does not fit the input."""
+    """Raise DamageError if the input does not match its fingerprint, or a coordinate does not match the input."""
     for name, (_, values) in layout.coordinates(store.plan).items():
         if store.read(name).tolist() != (values.view(np.int64) if values.dtype.kind == "M" else values).tolist():
             raise DamageError(store.location.name, name, "does not fit the input")

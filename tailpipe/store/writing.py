@@ -1,7 +1,7 @@
-"""Creating, replacing and extending a store, so that a kill at any moment loses nothing.
+"""Create, replace and extend a store, in such a way that killing the process at any moment loses nothing.
 
-Creation only adds files, the same from every process with the same plan, and the root's metadata
-comes last. So shards may create one store at the same instant, and a rerun finishes a killed creation.
+Creation only adds files, which are identical for all processes with the same plan, and writes the root metadata last.
+So several shards can create one store at the same time, and a rerun completes an interrupted creation.
 """
 
 import hashlib
@@ -42,7 +42,7 @@ from tailpipe.store.store import CLAIM_KEY, Store, has_cells, identity_of
 
 
 def check_is_store(location: Location) -> None:
-    """Raise InputError unless the place is empty, or holds a tailpipe store or the beginning of one."""
+    """Raise InputError unless the location is empty or holds a tailpipe store, which may be partly created."""
     try:
         children = location.children()
         begun = children == [STATE] and all(
@@ -56,13 +56,13 @@ def check_is_store(location: Location) -> None:
         raise InputError(f"cannot use {location.name}: {reason(error)}; check the path and access") from None
     if not Roots(location).latest:
         raise InputError(
-            f"{location.name} exists and is not a tailpipe store; it was left alone, so give " + ANOTHER_STORE
+            f"{location.name} exists and is not a tailpipe store, so it was not changed; give " + ANOTHER_STORE
         )
 
 
 @contextmanager
 def writing(location: Location, shard: tuple[int, int] | None = None, sweeps: bool = True) -> Iterator[None]:
-    """Lock the store against other writers, and report a failure of its disk in plain words. Shards share the lock."""
+    """Lock the store against other writers, and turn I/O errors into tailpipe's errors. Shards share the lock."""
     check_is_store(location)
     locked = False
     try:
@@ -71,15 +71,15 @@ def writing(location: Location, shard: tuple[int, int] | None = None, sweeps: bo
             if sweeps and (not shard or shard[0] == 0):  # a thousand shards listing every file would burden a server
                 location.sweep(is_locked=has_locks and not shard)
             if not shard:
-                end_update(location)  # of a writer that was killed
+                end_update(location)  # remove any marker that a killed writer left
             try:
                 yield
             finally:
-                with suppress(*location.errors, RunError):  # a note that stays counts only while the lock is held
+                with suppress(*location.errors, RunError):  # readers ignore a leftover marker once the lock is free
                     end_update(location)
             if sweeps and has_locks and not shard:
-                location.sweep(is_locked=True)  # after any worker that was killed meanwhile
-    except BrokenPipeError:  # of standard output
+                location.sweep(is_locked=True)  # clean up after workers that were killed during the run
+    except BrokenPipeError:  # comes from standard output, not from the store
         raise
     except location.errors as error:
         if not locked:
@@ -91,18 +91,18 @@ def cannot_write(location: Location | CheckedFiles, error: Exception) -> RunErro
     """Return the error for a write that failed during a run."""
     return RunError(
         f"cannot write to {location.name}: {reason(error)}. "
-        + worded("Finished cells are kept; mend that, then {} to go on", SAME_AGAIN)
+        + worded("Finished cells are kept; fix the cause, then {} to go on", SAME_AGAIN)
     )
 
 
 def create(location: Location, plan: Plan, alone: bool) -> Store:
-    """Create the store, or finish creating it. Only a writer that is `alone` may replace another plan."""
+    """Create the store, or finish creating it. Only with `alone` may an empty store of another plan be replaced."""
     claim = claim_of(plan)
     location.put(CLAIM, claim, replace=False)
     if location.get(CLAIM) != claim:
         if not alone or has_cells(location):
             raise InputError(
-                f"{location.name} was begun with other settings or data; "
+                f"{location.name} was started with other settings or data; "
                 + worded("give {}, or {overwrite=True} to replace it", ANOTHER_STORE)
             )
         clear(location)
@@ -114,17 +114,17 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
 
 
 def clear(location: Location) -> None:
-    """Delete what tailpipe wrote, and nothing that a user put beside it. A claim stays, to say whose it is."""
-    location.put(CLAIM, _claim(""))  # names no plan, so that no run resumes what a killed clearing left
+    """Delete tailpipe's files from a store and keep the user's. The claim file stays, to mark the folder as a store."""
+    location.put(CLAIM, _claim(""))  # matches no plan, so that no run resumes a half-deleted store
     arrays = dict.fromkeys(["status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS])
     for key in ROOT, ROOT_COPY, *arrays, INPUT, LABELS, *STATE_MANIFESTS, MANIFESTS:
         location.delete(key)
 
 
 def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
-    """Move an upgraded store on to a plan whose groups begin with its own. `stale` masks cells that no longer hold."""
+    """Extend an upgraded store to a plan with more windows or appended groups, and reset the `stale` cells."""
     location = store.location.unchecked
-    for names in (["status"], store.cell_variables):  # pending first, and only then blank
+    for names in (["status"], store.cell_variables):  # mark the cells as pending before erasing their values
         for cells in store.blocks(stale):
             store.write_cells(cells, store.blank(names, len(cells)))
     known = block_grid(store.shape, store.chunks)  # if one of these is missing, it was lost and must not be recreated
@@ -138,7 +138,7 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
 
 
 def lay_out_again(store: Store, plan: Plan, changes: dict[str, Any]) -> Store:
-    """Give a store the layout of a plan, with every declared variable, and with these changes to its attributes."""
+    """Rewrite a store's layout for a plan, with an array for every variable, and apply `changes` to its attributes."""
     files = layout.build(plan, store.attrs | changes, store.chunks, store.location.chunks_have_checksums)
     return _put_layout(store.location.unchecked, plan, files, store.location.manifest(LAYOUT))
 
@@ -154,14 +154,14 @@ def drop_old_inputs(store: Store) -> None:
 
 
 def set_attributes(store: Store, **changes: Any) -> Store:
-    """Change root attributes in one write. None removes one."""
+    """Change root attributes in one write, and return the reopened store. A value of None removes an attribute."""
     attrs = {name: value for name, value in (store.attrs | changes).items() if value is not None}
     formats.files_of(store.location.unchecked, store.location.root | {"attributes": attrs}).put_root()
     return Store(store.location.unchecked)
 
 
 def _put_layout(location: Location, plan: Plan, files: dict[str, bytes], recorded: Manifest) -> Store:
-    """Write the files of a layout that differ from its manifest so far, and then the root's metadata."""
+    """Write the layout files that differ from the `recorded` manifest, and then the root metadata."""
     root, claim = json.loads(files.pop(ROOT)), {} if any(recorded.get(CLAIM, ())) else {CLAIM: location.get(CLAIM)}
     commit(location, LAYOUT, recorded, files | claim)
     formats.files_of(location, root).put_root()
@@ -169,7 +169,7 @@ def _put_layout(location: Location, plan: Plan, files: dict[str, bytes], recorde
 
 
 def _begin_manifests(location: Location, names: list[str]) -> None:
-    """Write empty manifests where there are none. A faster shard may have filled one already."""
+    """Create the named manifests, empty, unless they exist. A faster shard may already have filled some."""
     present = set(location.children(MANIFESTS)) if names else set()
     for name in names:
         if name not in present:
@@ -201,7 +201,7 @@ def claim_of(plan: Plan, settings: dict[str, Any] | None = None) -> bytes:
 
 
 def was_created_for(location: Location, plan: Plan) -> bool:
-    """Say whether a store was created for this plan, in any format, and has held no other input since."""
+    """Return whether some release created the store for this plan, and its input has not been updated since."""
     claims = [claim_of(plan, settings) for settings in formats.settings_by_release(plan.settings)]
     inputs = {f"{INPUT}/{name}" for name in location.children(INPUT) if name != ROOT}
     return location.get(CLAIM) in claims and inputs == {layout.input_group(plan.panel, plan.fingerprint)}

@@ -1,4 +1,4 @@
-"""Show a store's checked files to zarr, so that no array or lazy Dataset can return a damaged value."""
+"""Present a store's checked files as a zarr store, so that no array or lazy Dataset can return a corrupt value."""
 
 import asyncio
 import json
@@ -32,7 +32,7 @@ class ZarrView(Store):
         assert byte_range is None, "only sharded arrays are read in parts"
         if key == ROOT:
             data: bytes | None = json.dumps(self._files.root).encode()
-        else:  # zarr also looks for the metadata of its older format
+        else:  # zarr also asks for version 2 metadata files, which do not exist
             data = await asyncio.to_thread(self._files.get, key) if "/c." in key else None
         return None if data is None else (prototype or default_buffer_prototype()).buffer.from_bytes(data)
 

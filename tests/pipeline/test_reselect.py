@@ -49,7 +49,7 @@ def test_a_reselection_cut_short_is_flagged_and_can_be_finished(store, tmp_path,
             tailpipe.reselect(store, cutoff=0.2)
     with pytest.warns(UserWarning, match="unfinished"):
         tailpipe.open_results(store)
-    with pytest.raises(tailpipe.InputError, match="cut short"):
+    with pytest.raises(tailpipe.InputError, match="was interrupted"):
         tailpipe.monitor(PANEL, store)
     tailpipe.reselect(store)
     tailpipe.run(PANEL, tmp_path / "fresh", no_replicates=True, cutoff=0.2, **ROLLING)

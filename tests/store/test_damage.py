@@ -151,7 +151,7 @@ def test_monitor_touches_no_cell_without_its_input_and_goes_on_from_the_whole_hi
     store, _ = harmed(rolling[0], tmp_path, "input/*/values/c.*", "deleted")
     before = files(store)
     for part in HISTORY[790:], HISTORY[300:]:
-        with pytest.raises(DamageError, match="no cell was touched"):
+        with pytest.raises(DamageError, match="No cell was changed"):
             tailpipe.monitor(part, store)
     assert files(store) == before
     update = tailpipe.monitor(HISTORY[list("CAB")], store)

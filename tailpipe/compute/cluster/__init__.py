@@ -1,1 +1,1 @@
-"""Find workers: on this machine, behind a running scheduler, or through a batch queue."""
+"""Get Dask workers: on this machine, from a running scheduler, or through a batch queue."""

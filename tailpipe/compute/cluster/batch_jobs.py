@@ -28,27 +28,31 @@ from tailpipe.text import counted
 
 log = logging.getLogger("tailpipe")
 
-# These values are judgements, which no benchmark measures.
-_LOST_SECONDS = 60  # a job with no worker left gets this long to restart one
+# These values are chosen by judgement, not measured by a benchmark.
+_LOST_SECONDS = 60  # how long a job that has lost all its workers gets to restart one
 _RETRY_SECONDS = 30  # the pause after the queue has refused a job
-_LAG_SECONDS = 120  # a site may answer qstat or bjobs from a copy of the queue that is this old
-_MOST_FAILED_STARTS = 3  # this many jobs in a row may end before their workers join
+_LAG_SECONDS = 120  # at some sites, qstat and bjobs report from a cache that can be this old
+_MOST_FAILED_STARTS = 3  # give up when this many jobs in a row end before their workers join
 _FAILURE = re.compile(r"(?i)error\b|no such file|not found|no module named|permission denied")
 
 
 def check_queue(profile: Profile) -> None:
-    """Raise InputError if it is already clear that this machine cannot submit the profile's jobs."""
+    """Raise InputError if checks that queue no job show that this machine cannot submit the profile's jobs."""
     submit = profile.job_class.submit_command
     if profile.tls:
         temporary_keys()
     if not shutil.which(submit):
         raise InputError(f"{profile.path} needs {submit}, which is not on the PATH; run this where jobs are submitted")
     if ip_address(profile.host).is_loopback:
-        log.warning("other hosts cannot reach %s; for them, set host or interface in %s.", profile.host, profile.path)
+        log.warning(
+            "other hosts cannot reach %s; if workers run there, set host or interface in %s.",
+            profile.host,
+            profile.path,
+        )
     try:
         queue_commands.try_submitting(profile)
     except OSError as error:
-        raise InputError(f"the queue refuses the jobs of {profile.path} ({error}); mend the profile") from None
+        raise InputError(f"the queue refuses the jobs of {profile.path} ({error}); fix the profile") from None
 
 
 @dataclass
@@ -62,7 +66,7 @@ class _Job:
 
 
 class WorkerJobs:
-    """The jobs of one run. `script` gives the job script for a job's name, and `wanted` is how many to keep."""
+    """Keeps `wanted` worker jobs in the queue for one run. `script` returns the job script for a job's name."""
 
     def __init__(self, profile: Profile, wanted: int, script: Callable[[str], str]) -> None:
         self._profile, self._wanted, self._script = profile, wanted, script
@@ -73,7 +77,7 @@ class WorkerJobs:
         self._last_refusal = ""
 
     def replenish(self, workers: Iterable[str]) -> None:
-        """Cancel the jobs that are of no more use and submit new ones, given the names of the scheduler's workers."""
+        """Cancel ended or stuck jobs and submit replacements. `workers` names the scheduler's current workers."""
         now = time.monotonic()
         present = {name.partition("-")[0] for name in workers} & set(self._jobs)
         for name in present:
@@ -89,16 +93,16 @@ class WorkerJobs:
             if self._failed_starts >= _MOST_FAILED_STARTS and not present:
                 raise RunError(
                     f"jobs end before their workers join (job {job.id}: {reason or self._quote_log(job)}); "
-                    f"see {self._profile.logs} and mend {self._profile.path}"
+                    f"see {self._profile.logs} and fix {self._profile.path}"
                 )
-            if self._failed_starts >= _MOST_FAILED_STARTS:  # other jobs work: go on, but submit slowly
+            if self._failed_starts >= _MOST_FAILED_STARTS:  # other jobs have workers, so continue but submit slowly
                 self._submit_after = now + _RETRY_SECONDS * self._failed_starts
             if reason:
                 log.warning("job %s cannot start (%s), and is replaced.", job.id, reason)
             else:
                 log.info("Job %s has no worker any more, and is replaced.", job.id)
         while len(self._jobs) < self._wanted and now >= self._submit_after and time.monotonic() < now + 1:
-            # In a thread, which Ctrl-C waits for: a job must not be queued without its id being known.
+            # Submit in a thread, which Ctrl-C waits for, so that no job is queued without its id being recorded.
             with ThreadPoolExecutor(1) as pool:
                 pool.submit(self._submit).result()
 
@@ -107,10 +111,7 @@ class WorkerJobs:
         self._cancel(list(self._jobs))
 
     def _find_ended(self, absent: dict[str, _Job], now: float) -> dict[str, str]:
-        """Find the jobs, among those without a worker, that have left the queue, cannot start or seem to hang.
-
-        Return their names, each with the queue's reason if it gives one.
-        """
+        """Return the `absent` jobs that have ended, cannot start or hang, by name, with the queue's reason if any."""
         ended = {name: "" for name, job in absent.items() if job.joined and now - job.last_seen > _LOST_SECONDS}
         # The queue is asked only while a job has no worker, and less often the longer that lasts.
         if absent and now - self._listed_at > min(2 + (now - max(job.last_seen for job in absent.values())) / 4, 60):
@@ -123,10 +124,10 @@ class WorkerJobs:
         return ended
 
     def _may_be_listed_yet(self, job: _Job, now: float) -> bool:
-        """Say whether a job that the queue does not list may just be too new. Slurm lists a job at once."""
+        """Return whether a job may be missing from the queue's listing only because it is new. Slurm has no lag."""
         if job.was_listed or job.joined or now - job.last_seen >= _LAG_SECONDS or self._profile.system.name == "slurm":
             return False
-        # Only a failure of Python itself shows that the job has ended. It outlives an error in a login script.
+        # Only an error from Python itself shows that the job has ended. A job survives an error in a login script.
         python = shlex.split(self._profile.options["python"])[-1]
         return not any(f"{python}: " in line or line.startswith("Traceback") for line in self._read_log(job))
 
@@ -137,15 +138,15 @@ class WorkerJobs:
             job_id = queue_commands.submit(self._profile, self._script(name))
         except OSError as error:
             if not (self._jobs or self._any_joined):
-                raise RunError(f"the queue refused a job ({error}); mend {self._profile.path}") from None
+                raise RunError(f"the queue refused a job ({error}); fix {self._profile.path}") from None
             if str(error) != self._last_refusal:  # such as a limit on jobs per user
-                log.warning("the queue refused a job (%s); going on, and trying again later.", error)
+                log.warning("the queue refused a job (%s); the run continues, and will retry later.", error)
             self._last_refusal, self._submit_after = str(error), time.monotonic() + _RETRY_SECONDS
         else:
             self._jobs[name] = _Job(job_id, time.monotonic())
 
     def _cancel(self, names: list[str]) -> None:
-        """Cancel the named jobs, and stop following them."""
+        """Cancel the named jobs, and stop tracking them."""
         queue_commands.cancel(self._profile, [self._jobs[name].id for name in names])
         for name in names:
             del self._jobs[name]
@@ -165,7 +166,7 @@ class WorkerJobs:
 
 
 def start_jobs(stack: ExitStack, profile: Profile, wanted: int, address: str, keys: Security | None) -> WorkerJobs:
-    """Return the worker jobs for the scheduler at `address`. `stack` cancels them and removes their TLS keys."""
+    """Return the WorkerJobs for the scheduler at `address`. Closing `stack` cancels them and removes their TLS keys."""
     folder = profile.keys_parent
     try:
         profile.logs.mkdir(parents=True, exist_ok=True)

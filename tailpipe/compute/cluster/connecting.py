@@ -43,13 +43,13 @@ _LOOPBACK = "127.0.0.1"
 _CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    # Nobody reads these measurements, and at Dask's usual rates they take a tenth of a core from the workers.
+    # These measurements are unused, and at Dask's default rates they take a tenth of a core from the workers.
     "distributed.worker.profile.enabled": False,
     "distributed.worker.memory.monitor-interval": "1s",
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
-    # Dask has glibc hand freed memory straight back, so every array of a block would be mapped and cleared anew.
+    # By default Dask makes glibc return freed memory at once, so each array would be mapped and zeroed again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 32 * 2**20,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 4 * 2**20,
 }
@@ -57,22 +57,22 @@ _CONFIG = {
 
 @dataclass(frozen=True)
 class Connection:
-    """A client of a scheduler, with the function that keeps up the scheduler's supply of workers."""
+    """A Dask client, with a function that replaces the scheduler's lost workers."""
 
     client: Client
     replace_lost_workers: Callable[[], None] = lambda: None  # to be called about once a second
 
 
 def scheduler_timeout() -> float:
-    """Return the seconds of silence after which a scheduler counts as dead."""
+    """Return the number of seconds without an answer after which a scheduler is presumed dead."""
     return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
 
 
 @contextmanager
 def connect(where: WhereSettings, cells: int) -> Iterator[Connection]:
-    """Connect to the workers that `where` asks for, and on leaving stop whatever was started.
+    """Connect to the workers that `where` specifies, and on exit stop whatever was started.
 
-    No more workers are started than there are `cells` to compute, unless --workers asks for them.
+    No more workers are started than there are `cells` to compute, unless --workers asks for more.
     """
     with ExitStack() as stack:
         _silence_dask(stack)
@@ -90,7 +90,7 @@ def _start_local_workers(stack: ExitStack, workers: int) -> Connection:
     log.info("Starting %s.", counted(workers, "local worker"))
     # Workers need nothing from the user's script, and importing one without a `__main__` guard would run it again.
     _set_until_exit(stack, sys.modules["__main__"], __spec__=ModuleSpec("__main__", None))
-    # Loopback keeps out other hosts, but not the other users of a shared one.
+    # Listening on loopback excludes other hosts, but TLS is needed to exclude other users of this host.
     keys = temporary_keys() if find_spec("cryptography") else None
     cluster = _start_scheduler(stack, _LOOPBACK, 0, keys)
     # The workers are started here, since LocalCluster cannot stop its own while they start or run a long cell.
@@ -113,7 +113,7 @@ def _start_local_workers(stack: ExitStack, workers: int) -> Connection:
         await asyncio.gather(*nannies)
 
     async def stop_all() -> None:
-        # Killing loses nothing, since every write to the store is all or nothing.
+        # Killing is safe, since every write to the store is atomic.
         await asyncio.gather(*map(kill_and_close, nannies), return_exceptions=True)
 
     _close_on_exit(stack, lambda: cluster.sync(stop_all, callback_timeout=_CLOSING_SECONDS))
@@ -124,7 +124,7 @@ def _start_local_workers(stack: ExitStack, workers: int) -> Connection:
             f"cannot start local workers ({error.__cause__ or error}); " + worded("try fewer {workers}")
         ) from error
     client = _open_client(stack, cluster.scheduler_address, keys)
-    with suppress(Exception):  # this only saves time, and a worker that is already lost is dealt with later
+    with suppress(Exception):  # this is only an optimisation, and a lost worker is handled later
         client.run(gc.set_threshold, 100_000, callback_timeout=scheduler_timeout())  # as in the command's own process
     return Connection(client)
 
@@ -133,7 +133,7 @@ def _start_queued_workers(stack: ExitStack, profile: Profile, cells: int) -> Con
     """Start a scheduler in this process, with workers that come from jobs in the profile's queue."""
     keys = temporary_keys() if profile.tls else None
     if keys is None:
-        log.warning("with tls = false, whoever reaches %s can run code as you.", profile.host)
+        log.warning("with tls = false, anyone who can connect to %s can run code as you.", profile.host)
     cluster = _start_scheduler(stack, profile.host, profile.port, keys)
     client = _open_client(stack, cluster.scheduler_address, keys)
     wanted = min(profile.jobs, math.ceil(cells / profile.options["cores"]))
@@ -178,7 +178,7 @@ def _open_client(stack: ExitStack, address: str, keys: Security | None) -> Clien
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", VersionMismatchWarning)
             client = Client(address, security=keys, timeout=scheduler_timeout(), set_as_default=False)
-    except Exception as error:  # Dask raises many kinds, by how far the handshake got
+    except Exception as error:  # Dask's exception type depends on how far the handshake got
         cause = str(error).partition("\n")[0][:200] or "no answer"
         raise RunError(
             f"cannot join the scheduler at {address} ({cause}); check that it runs, and the "
@@ -210,7 +210,7 @@ def _wait_for_address(scheduler_file: Path, seconds: float) -> str:
 
 
 def _close_on_exit(stack: ExitStack, close: Callable[[], object]) -> None:
-    """Have `stack` call `close` and ignore its errors, which would hide the reason that the run ended."""
+    """Register `close` with `stack`, ignoring its errors, which would hide the reason that the run ended."""
 
     @stack.callback
     def _() -> None:
@@ -219,10 +219,7 @@ def _close_on_exit(stack: ExitStack, close: Callable[[], object]) -> None:
 
 
 def _silence_dask(stack: ExitStack) -> None:
-    """Hide Dask's log until `stack` closes, unless tailpipe's is at DEBUG.
-
-    Dask logs tracebacks for faults that a run either survives or reports in its own words.
-    """
+    """Hide Dask's log until `stack` closes, unless tailpipe logs at DEBUG. A run handles or reports Dask's faults."""
     names = [name for name in list(logging.root.manager.loggerDict) if name.startswith(("distributed", "tornado"))]
     if not log.isEnabledFor(logging.DEBUG):
         for logger in map(logging.getLogger, [*names, "asyncio"]):
@@ -237,14 +234,14 @@ def _set_until_exit(stack: ExitStack, target: object, **attributes: object) -> N
 
 @contextmanager
 def _ctrl_c_blocked() -> Iterator[None]:
-    """Block Ctrl-C for good in the threads that are started inside this context, and in the workers that they start.
+    """Block SIGINT permanently in the threads started inside this context, and in the workers that they start.
 
-    Ctrl-C goes to the whole process group, but only the command itself should act on it.
+    Ctrl-C goes to the whole process group, but only the main process should act on it.
     """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    _start_resource_tracker()  # now, since starting it unblocks the signal
+    _start_resource_tracker()  # start it first, because starting it unblocks the signal
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -253,10 +250,7 @@ def _ctrl_c_blocked() -> Iterator[None]:
 
 
 def _start_resource_tracker() -> None:
-    """Start the helper process of `multiprocessing`, with its warnings turned off.
-
-    It frees the semaphores of a killed run, and would otherwise warn that they have leaked.
-    """
+    """Start multiprocessing's resource tracker with warnings off, or it reports a killed run's semaphores as leaked."""
     before = os.environ.get("PYTHONWARNINGS")
     os.environ["PYTHONWARNINGS"] = "ignore"
     try:

@@ -1,16 +1,13 @@
-"""Hold every use of a part of `distributed` that its public API does not cover.
-
-tests/compute/cluster/test_dask_internals.py checks each one, so a release of Dask that changes it fails there.
-"""
+"""Every use of private parts of `distributed`. tests/compute/cluster/test_dask_internals.py checks each of them."""
 
 from distributed import Client, LocalCluster, Nanny
 
 
 def count_ready_threads(client: Client, timeout: float) -> int:
-    """Count the workers' threads that take tasks, asking the scheduler for at most `timeout` seconds.
+    """Return the number of worker threads that can accept tasks, waiting at most `timeout` seconds for the scheduler.
 
-    `Client.nthreads` would also count a worker that is paused for lack of memory, and `Client.scheduler_info`
-    waits for ever for a frozen scheduler.
+    `Client.nthreads` would also count a worker that is paused for lack of memory, and `Client.scheduler_info` would
+    hang if the scheduler were frozen.
     """
     return sum(client.sync(client.scheduler.ncores_running, callback_timeout=timeout).values())
 
@@ -25,7 +22,7 @@ async def kill_and_close(nanny: Nanny) -> None:
 
     `Nanny.close` alone would wait for a worker that is still starting, and for some seconds of a long task.
     """
-    nanny.close_gracefully()  # so that it starts no other worker
+    nanny.close_gracefully()  # so that the nanny does not restart the worker
     if (worker := nanny.process) and worker.process and worker.pid:
         await worker.process.kill()
         await worker.stopped.wait()

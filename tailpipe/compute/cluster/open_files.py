@@ -1,4 +1,4 @@
-"""Make room for local workers under the system's limit on open files."""
+"""Raise the system's limit on open files far enough for the local workers."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from tailpipe.text import counted
 
 log = logging.getLogger("tailpipe")
 
-_FILES_PER_WORKER = 14  # the pipes and sockets that this process holds for each: about 11, and more as it starts
+_FILES_PER_WORKER = 14  # pipes and sockets that this process holds per worker: about 11, and more during start-up
 _SPARE_FILES = 32  # for the scheduler, the client and the store
 
 
@@ -32,7 +32,7 @@ def fit_workers(workers: int) -> int:
         return workers
     wanted = 2 * needed if ceiling == resource.RLIM_INFINITY else min(2 * needed, ceiling)
     if wanted > limit:
-        with suppress(OSError, ValueError):  # a Mac has a ceiling that it does not report
+        with suppress(OSError, ValueError):  # macOS has a maximum that it does not report
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, ceiling))
             limit = wanted
     if limit >= needed:

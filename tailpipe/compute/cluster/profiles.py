@@ -1,4 +1,4 @@
-"""Read a cluster profile, the TOML file that says what to ask of a queue, and turn it into job scripts."""
+"""Read a cluster profile, the TOML file that describes the jobs to request from a queue, and build job scripts."""
 
 import math
 import re
@@ -26,7 +26,7 @@ _LEAST_MEMORY = 400e6  # bytes for each worker; with less, Dask pauses or kills 
 
 @dataclass(frozen=True)
 class BatchSystem:
-    """What tailpipe must know about a kind of queue, beyond what dask-jobqueue knows."""
+    """The properties of a batch system, such as Slurm, that dask-jobqueue does not provide."""
 
     name: str
     account_key: str  # dask-jobqueue's keyword for the account
@@ -50,7 +50,7 @@ SYSTEMS = {system.name: system for system in _SYSTEMS}
 
 
 def _line(value: Any) -> str:
-    """Accept one line of printable text. Like the other parsers, raise ValueError with what was expected."""
+    """Accept one line of printable text. Like the other parsers, raise a ValueError that says what was expected."""
     if not (isinstance(value, str) and value.strip() and value.isprintable()):
         raise ValueError("one line of text, in quotes")
     return value
@@ -92,7 +92,7 @@ _KEYS: dict[str, Parser] = {
     "host": _word,
     "port": integer(0, 65535),
     "tls": switch,
-    # The rest mean what they do in dask-jobqueue.
+    # The remaining keys have the same meaning as in dask-jobqueue.
     "cores": integer(1, 4096),
     "processes": integer(1, 4096),
     "memory": _size,
@@ -110,7 +110,7 @@ _SYNONYMS = {"partition": "queue", "project": "account"}
 
 @dataclass(frozen=True)
 class Profile:
-    """A profile that has been checked, with its defaults filled in."""
+    """A validated cluster profile, with its defaults filled in."""
 
     path: Path
     system: BatchSystem
@@ -120,7 +120,7 @@ class Profile:
     port: int
     tls: bool
     logs: Path
-    keys_parent: Path  # a run makes the folder for its TLS keys in this one
+    keys_parent: Path  # the folder in which a run creates a temporary folder for its TLS keys
     options: dict[str, Any] = field(repr=False)  # keywords for `job_class`
 
     def script(self, address: str, name: str, keys: Path) -> str:
@@ -142,12 +142,12 @@ class Profile:
         return str(job.job_script()).replace(placeholder, shlex.quote(str(self.logs)))
 
     def trial_script(self) -> str:
-        """Return the script of a job that will not be run, with placeholders for what only a run decides."""
+        """Return a job script for checking or display, with placeholders for the values that only a real run has."""
         address = f"{'tls' if self.tls else 'tcp'}://{self.host}:{self.port or 'PORT'}"
         return self.script(address, "job0", self.keys_parent / "keys-XXXXXXXX")
 
     def sample_script(self) -> str:
-        """Return the trial script as it may be shown to the user, without anything that looks like a secret."""
+        """Return the trial script for display, with anything that looks like a secret removed."""
         secret = r"(?i)(\b\w*(?:key|secret|token|password)\w*[= ])(?<!--tls-key ).+"
         return re.sub(secret, r"\1...", self.trial_script())
 
@@ -163,7 +163,7 @@ def read_profile(name: str) -> Profile:
 
 
 def _parse_keys(document: dict[str, Any]) -> dict[str, Any]:
-    """Check each key of a profile by itself, and return the values under the keys' standard names."""
+    """Validate each key of a profile separately, and return the values under the keys' standard names."""
     keys: dict[str, Any] = {}
     for written, value in document.items():
         name = _SYNONYMS.get(written, written.replace("-", "_"))
@@ -173,7 +173,7 @@ def _parse_keys(document: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{name} is set twice; keep one")
         try:
             keys[name] = _KEYS[name](value)
-        except ValueError as error:  # the value is not repeated: a prologue may hold a secret
+        except ValueError as error:  # do not quote the value, since a prologue may contain a secret
             raise InputError(f"{written} must be {error}") from None
     for name, example in {"system": '"slurm"', "cores": 8, "memory": '"8GB"'}.items():
         if name not in keys:
@@ -187,14 +187,15 @@ def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
     system = SYSTEMS[kind]
     for name in {name for other in SYSTEMS.values() for name in other.extra_keys} - set(system.extra_keys):
         if name in keys:
-            raise InputError(f"{name} means nothing to {kind}; remove it")
+            raise InputError(f"{name} does not apply to {kind}; remove it")
     if "walltime" in keys and not re.fullmatch(system.walltime[0], keys["walltime"]):
         raise InputError(f"{kind} takes walltime as {system.walltime[1]}")
     processes = keys.setdefault("processes", keys["cores"])
     if keys["cores"] % processes:
-        raise InputError(f"{keys['cores']} cores do not divide among {processes} processes; change either")
+        raise InputError(f"{keys['cores']} cores do not divide evenly among {processes} processes; change either")
     if parse_bytes(keys["memory"]) < processes * _LEAST_MEMORY:
-        raise InputError(f'memory is that of a whole job; give at least "{processes * _LEAST_MEMORY / 1e6:.0f}MB"')
+        least = f"{processes * _LEAST_MEMORY / 1e6:.0f}MB"
+        raise InputError(f'memory is the total for all the workers of a job, and is too small; give at least "{least}"')
     job_class = _import_job_class(kind)
 
     def folder(name: str, default: Path) -> Path:
@@ -202,11 +203,11 @@ def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
 
     logs = folder("log_directory", Path("tailpipe-logs"))
     if set(str(logs)) & set(system.unsafe_in_paths) or not str(logs).isprintable():
-        raise InputError(f"a queue would misread the folder name {logs}; give a plainer log_directory")
+        raise InputError(f"the queue would misread special characters in {logs}; give another log_directory")
     if "account" in keys:
         keys[system.account_key] = keys.pop("account")
     if "local_directory" in keys:
-        keys["local_directory"] = f'"{keys["local_directory"]}"'  # $TMPDIR is the job's to expand
+        keys["local_directory"] = f'"{keys["local_directory"]}"'  # double quotes let the job expand $TMPDIR
     # With exec, the queue's SIGTERM reaches Python and not only its shell.
     keys["python"] = "exec " + shlex.quote(keys.get("python", sys.executable))
     keys.setdefault("job_name", "tailpipe-worker")
@@ -217,12 +218,12 @@ def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
 
 
 def _add_missing_directives(kind: str, keys: dict[str, Any]) -> None:
-    """Add the lines that a job of this kind of queue needs, and that dask-jobqueue does not write."""
-    if kind == "pbs":  # its jobs start with the site's PATH, even under -V
+    """Add the script lines that this batch system needs and that dask-jobqueue does not write."""
+    if kind == "pbs":  # PBS jobs start with the site's PATH, even with -V
         keys["job_script_prologue"] = ['export PATH="$PBS_O_PATH:$PATH"', *keys.get("job_script_prologue", [])]
     extra = keys.get("job_extra_directives", [])
     if kind == "lsf" and not any(re.search(r"rusage\[[^]]*\bmem=", line) for line in extra):
-        # -M only limits memory. This is the same amount, with its unit, since that of a bare number varies by site.
+        # -M only limits memory, so also reserve that amount. Give the unit, since the default unit varies by site.
         reserve = f'-R "rusage[mem={math.ceil(parse_bytes(keys["memory"]) / 1e6)}MB]"'
         if not any(skip in reserve for skip in keys.get("job_directives_skip", [])):
             keys["job_extra_directives"] = [reserve, *extra]
@@ -243,7 +244,7 @@ def _import_job_class(kind: str) -> Any:
 
 
 def _scheduler_host(host: str | None, interface: str | None) -> str:
-    """Return the one IP address for the scheduler to listen on. Left to itself, Dask would listen on all."""
+    """Return the IP address for the scheduler to listen on. By default, Dask would listen on all interfaces."""
     try:
         if interface and not host:
             return str(get_ip_interface(interface))
@@ -252,5 +253,5 @@ def _scheduler_host(host: str | None, interface: str | None) -> str:
     except (OSError, ValueError):
         raise InputError(
             f"the scheduler cannot listen on {host or interface or socket.gethostname()}; "
-            "set host or interface to one of this machine that the compute nodes reach"
+            "set host or interface to an address or interface of this machine that the compute nodes can reach"
         ) from None

@@ -12,7 +12,7 @@ from tailpipe.compute.cluster.profiles import Profile
 
 _COMMAND_SECONDS = 60
 _CANCEL_SECONDS = 10  # short, since Ctrl-C waits for it
-# How each queue gives a new job's number, and then its place if it has one. A site may print other lines too.
+# Patterns for a submit command's output: the job's number, then any cluster or server. Other lines may appear too.
 _SUBMITTED = {
     "slurm": r"(?m)^(?:Submitted batch job )?(\d+)(?:(?: on cluster |;)(\S+))?\s*$",
     "pbs": r"(?m)^(\d+)(?:\.(\S+))?\s*$",
@@ -21,13 +21,13 @@ _SUBMITTED = {
 }
 # Flags that override a user's or a site's defaults, so that each line begins with the id of an unfinished job.
 _LIST_JOBS = {"slurm": "squeue --all -h -o %i -u", "sge": "qstat -s a -u", "lsf": "bjobs -o jobid -u"}
-_HIDING_VARIABLES = ("SQUEUE_", "SCANCEL_", "BSUB_QUIET")  # such as SQUEUE_STATES=R
-_NO_SUCH_JOB = re.compile(r"No unfinished job|Unknown Job Id|Job has finished")  # LSF and PBS fail to say so
+_HIDING_VARIABLES = ("SQUEUE_", "SCANCEL_", "BSUB_QUIET")  # would hide jobs or output, as SQUEUE_STATES=R does
+_NO_SUCH_JOB = re.compile(r"No unfinished job|Unknown Job Id|Job has finished")  # LSF and PBS report these as errors
 
 
 @dataclass(frozen=True)
 class JobId:
-    """A job's number, with its Slurm cluster or its PBS server. Each of those numbers its jobs by itself."""
+    """A job's number, with its Slurm cluster or PBS server. Numbers are unique only within a cluster or server."""
 
     number: str
     cluster: str = ""
@@ -43,13 +43,13 @@ class JobId:
 
 
 def try_submitting(profile: Profile) -> None:
-    """Ask the queue whether it would accept the profile's jobs, if it can be asked without queueing one."""
+    """Raise OSError if the queue would reject the profile's jobs. Do nothing if the queue has no dry-run mode."""
     if not profile.system.trial_flags:
         return
     try:
         _run([profile.job_class.submit_command, *profile.system.trial_flags], profile.trial_script())
     except OSError as error:
-        # Grid Engine's trial ignores measured resources such as mem_free, so it says this of good jobs too.
+        # Grid Engine's dry run ignores measured resources such as mem_free, so valid jobs can get this error too.
         if "no suitable queues" not in str(error):
             raise
 
@@ -64,21 +64,21 @@ def submit(profile: Profile, script: str) -> JobId:
 
 
 def look_up(profile: Profile, jobs: Iterable[JobId]) -> dict[JobId, str | None]:
-    """Ask the queue about jobs. A job has None if it is not listed, the reason if it is stuck, and otherwise "".
+    """Return each job's state: None if the queue does not list it, the reason if it is stuck, and otherwise "".
 
-    The jobs of a queue that does not answer are left out.
+    Jobs are left out of the result if their queue does not answer.
     """
     kind, states = profile.system.name, dict[JobId, str | None]()
     for flags, group in _by_cluster(jobs):
         with suppress(OSError):
-            if kind == "pbs":  # only by its id is a job found on another server, or after it was moved to one
+            if kind == "pbs":  # PBS finds a job on another server, or one moved there, only by its id
                 listing = _run(["qstat", *(job.argument for job in group)])
             else:
                 listing = _run([*_LIST_JOBS[kind].split(), getpass.getuser(), *flags])
             listed = {row[1]: "".join(row[0].split()[4:5]) for row in re.finditer(r"(?m)^ *(\d+).*", listing)}
             for job in group:
                 state = listed.get(job.number)
-                if state is None or (kind == "pbs" and state == "C"):  # Torque goes on listing completed jobs
+                if state is None or (kind == "pbs" and state == "C"):  # Torque keeps listing completed jobs
                     states[job] = None
                 else:
                     states[job] = _grid_engine_error(job) if kind == "sge" and "E" in state else ""  # as in Eqw
@@ -88,7 +88,7 @@ def look_up(profile: Profile, jobs: Iterable[JobId]) -> dict[JobId, str | None]:
 def cancel(profile: Profile, jobs: Iterable[JobId]) -> None:
     """Cancel the jobs, as far as the queue allows."""
     for flags, group in _by_cluster(jobs):
-        with suppress(OSError):  # some may have ended; the others' workers end with the scheduler anyway
+        with suppress(OSError):  # some jobs may have ended, and any remaining workers exit with the scheduler
             _run([profile.job_class.cancel_command, *flags, *(job.argument for job in group)], seconds=_CANCEL_SECONDS)
 
 

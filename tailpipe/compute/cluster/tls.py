@@ -1,4 +1,4 @@
-"""Make, write and read TLS keys. A Dask scheduler runs any code that it is sent, so only key holders may reach it."""
+"""Create, write and read TLS keys. A Dask scheduler runs any code it is sent, so only key holders may connect."""
 
 import os
 from pathlib import Path
@@ -29,7 +29,7 @@ def write_keys(keys: Security, folder: Path) -> None:
 
 
 def read_keys(ca_file: str | None, cert: str, key: str | None) -> Security:
-    """Load a client's TLS files, and raise InputError if they are missing or do not fit together."""
+    """Load a client's TLS files, and raise InputError if they are missing or do not match each other."""
     for path in filter(None, [ca_file, cert, key]):
         if not Path(path).is_file():
             raise InputError(f"there is no TLS file {path}; check the path")

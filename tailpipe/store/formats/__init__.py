@@ -1,7 +1,7 @@
 """The store's earlier formats, one module for each. Nothing outside this folder knows how they differ.
 
-A module says how its format is read, and `upgrade` takes a store from it to the next. Variables that a store lacks
-need no step, since they are computed from what it holds.
+Each module defines how its format is read, and an `upgrade` that converts a store to the next format. A new variable
+needs no new format, since it is computed from the stored data.
 """
 
 import json
@@ -19,7 +19,7 @@ FORMAT_VERSION = max(UPGRADES) + 1
 
 
 def is_intact(root: dict[str, Any], text: bytes) -> bool:
-    """Say whether a root's metadata are as they were written. Those of a later format cannot be judged."""
+    """Return whether root metadata are undamaged. Those of a later format with no checksum are assumed to be."""
     attrs = root["attributes"]
     if "checksum" in attrs or attrs["format_version"] in range(2, FORMAT_VERSION + 1):
         return has_valid_checksum(text)
@@ -27,19 +27,19 @@ def is_intact(root: dict[str, Any], text: bytes) -> bool:
 
 
 def files_of(location: Location, root: dict[str, Any]) -> CheckedFiles:
-    """Return the files of the store that has this root, checked as well as its format allows."""
+    """Return the `CheckedFiles` of a store, of the subclass that suits the format in its root metadata."""
     kinds = {1: format_1.FilesWithoutManifests, 2: format_2.FilesWithOneRootCopy}
     return kinds.get(root["attributes"]["format_version"], CheckedFiles)(location, root)
 
 
 def attributes_from_status(status: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the root attributes that the metadata of `status` call for, if the root's own are lost."""
+    """Infer a store's chunk lengths and format from the metadata of its `status` array, when the root is lost."""
     block = dict(zip(("pair", "window"), status["chunk_grid"]["configuration"]["chunk_shape"], strict=True))
     return {"chunks": block} if has_checksum(status) else {"format_version": 1, "chunks": block | format_1.CHUNKS}
 
 
 def recorded_settings(attrs: Mapping[str, Any]) -> Analysis:
-    """Read a store's settings. Those that its first release did not record are what that release did."""
+    """Read a store's settings. A setting that an older release did not record defaults to that release's behaviour."""
     return Analysis.pick({"alerts": format_1.ALERT_KINDS} | format_2.UNKNOWN_SETTINGS | json.loads(attrs["settings"]))
 
 
@@ -49,22 +49,22 @@ def recorded_chunks(attrs: Mapping[str, Any]) -> dict[str, int]:
 
 
 def unfilled_variables(attrs: Mapping[str, Any]) -> list[str]:
-    """Name the variables whose arrays an upgrade has added and not yet filled."""
+    """Return the variables whose arrays an upgrade has added and not yet filled."""
     names = attrs.get("upgrading", "")
-    return (format_1.MISSING_VARIABLES if names is True else names).split()  # release 0.2.0 only marked the store
+    return (format_1.MISSING_VARIABLES if names is True else names).split()  # release 0.2.0 stored True, and no names
 
 
 def settings_by_release(settings: Analysis) -> list[dict[str, Any]]:
-    """Return these settings as each release would have put them in the claim of a new store."""
+    """Return the settings in each form that some release would have hashed for a new store's claim file."""
     flat = settings.flat()
     if any(flat[name] != value for name, value in format_2.UNKNOWN_SETTINGS.items()):
-        return [flat]  # no earlier release could have begun this job
+        return [flat]  # no earlier release supported these settings
     second = {name: value for name, value in flat.items() if name not in format_2.UNKNOWN_SETTINGS}
     return [flat, second, {name: value for name, value in second.items() if name not in format_1.UNKNOWN_SETTINGS}]
 
 
 def has_old_default_alerts(attrs: Mapping[str, Any], asked: tuple[str, ...]) -> bool:
-    """Say whether an earlier release gave a store its kinds of alert for the same command, with no kinds or all."""
+    """Return whether an older store's alert kinds differ from `asked` only as "all" or the default has changed."""
     if attrs.get("first_format", attrs["format_version"]) == FORMAT_VERSION:
         return False
     return (recorded_settings(attrs).alerts.alerts, asked) in [

@@ -1,4 +1,4 @@
-"""Format 1, of release 0.1.0. It has no checksums, so its files are checked as far as their content allows."""
+"""Format 1, of release 0.1.0. It has no checksums, so its files are checked only for consistency."""
 
 import json
 from functools import cached_property
@@ -25,7 +25,7 @@ from tailpipe.store.manifests import (
 )
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 
-# What its stores do not record, or do not have.
+# The values that format 1 implies without recording them, and the settings and variables that it does not have.
 ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
 CHUNKS = {"alert_pair": 256, "alert_window": 256}
 UNKNOWN_SETTINGS = ("rename", "months", "group", "alerts", "alert_rarity")
@@ -41,7 +41,7 @@ _NEVER_NAN = {
     WITH_PATH: "pvalue mean_pvalue mean_pvalue_se n_replicates radius fitted_pvalue by_eye",
     WITH_LEVEL: "selected_quantile threshold n_exceedances exceedance_time angular_cdf angular_density share",
 }
-# The variables of each of these sets are NaN together, so none can have a file unless all have.
+# The variables of each of these sets are NaN together, so if one has a chunk file, all must have one.
 _NAN_TOGETHER = [
     "selected_lower selected_upper fragile",
     "pickands joint_probability",
@@ -62,7 +62,7 @@ class OldStore(Protocol):
 
 
 def upgrade(store: OldStore) -> dict[str, Any]:
-    """Write the manifests that format 2 has, from the files as they are."""
+    """Write the manifests that format 2 requires, from the existing files, and return the changed attributes."""
     files = store.location
     for name, keys in files.possible_keys().items():
         if name != LAYOUT and (store.settings.windows.window or name not in STATE_MANIFESTS.values()):
@@ -71,7 +71,7 @@ def upgrade(store: OldStore) -> dict[str, Any]:
 
 
 def is_intact(root: dict[str, Any]) -> bool:
-    """Say whether the root's metadata have every part. One that cannot be read raises KeyError or ValueError."""
+    """Return whether the root metadata are complete. Raise KeyError or ValueError if a part cannot be read."""
     for name in "settings", "chunks", "sources", "reading", "warnings", "reselections":
         json.loads(root["attributes"][name])
     inputs = (f"{root['attributes']['input_group']}/{part}" for part in ("values", "time", "series"))
@@ -79,7 +79,7 @@ def is_intact(root: dict[str, Any]) -> bool:
 
 
 def _stable_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
-    """Leave out of an array's metadata what a killed update or upgrade may have changed before the root's."""
+    """Blank the fields of an array's metadata that may differ from the root's after a killed update or upgrade."""
     return metadata | {"shape": None, "attributes": metadata.get("attributes", {}) | {"long_name": None}}
 
 
@@ -94,7 +94,7 @@ class FilesWithoutManifests(CheckedFiles):
         return self.possible_keys()
 
     def manifest(self, name: str) -> Manifest:
-        """Return every file that a manifest could have, with none known to exist."""
+        """Return a substitute manifest that lists every possible file, each marked as absent."""
         return {key: [stamp(None)] for key in self._possible[name]}
 
     def put_root(self) -> None:
@@ -139,7 +139,7 @@ class FilesWithoutManifests(CheckedFiles):
         if array not in VARIABLES | ALERT_VARIABLES:
             return not array.endswith("/values")  # the input is checked by its fingerprint instead
         if array in ALERT_VARIABLES or array == "status":
-            return False  # a kill leaves the same
+            return False  # a killed run also leaves these files missing
         if set(chunk.split(".")[2:]) - {"0"}:
             return False  # only some cells have this many exceedances or members
         if "reselecting" in self.root["attributes"] and array not in PATH_VARIABLES:

@@ -80,7 +80,7 @@ def test_a_walk_forward(job, start, walk_forward):
 def test_a_resource_that_the_queue_does_not_know_is_refused_at_once(job, start):
     run = start({'"mem_free': '"m_mem_free'})
     assert run.wait() == 2
-    assert 'unknown resource "m_mem_free"); mend the profile' in run.last_words()
+    assert 'unknown resource "m_mem_free"); fix the profile' in run.last_words()
     assert not job.store.exists()
 
 

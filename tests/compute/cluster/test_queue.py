@@ -88,7 +88,7 @@ def test_ctrl_c_cancels_the_jobs_that_wait(job, queue):
 def test_a_queue_that_refuses_the_job(job, queue, capsys):
     (queue / "refuse").touch()
     assert job.here("--cluster", job.shipped("pbs.toml", **SMALL)) == 1
-    assert "the queue refused a job (qsub: Unknown queue); mend " in capsys.readouterr().err
+    assert "the queue refused a job (qsub: Unknown queue); fix " in capsys.readouterr().err
 
 
 def test_jobs_that_fail_as_they_start(job, queue, capsys):

@@ -140,7 +140,7 @@ def test_a_second_monitor_is_refused_and_a_dead_ones_lease_runs_out(job, answer_
     assert not [name for name in locate(job.store).children("state") if name.startswith("lock")]
     with writing.writing(paused := locate(job.store)), monkeypatch.context() as patch:
         patch.setattr(s3, "time", SimpleNamespace(time=lambda: time.time() + 2 * s3._LEASE_SECONDS))
-        with pytest.raises(tailpipe.RunError, match="ran out"):
+        with pytest.raises(tailpipe.RunError, match="expired"):
             paused.put("late", b"")
 
 
