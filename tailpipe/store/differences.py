@@ -20,7 +20,12 @@ from tailpipe.times import time_label
 # The settings that must be the same for all cells of a store. The preset is left out, as it only sets five others.
 _SHARED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
 _SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "months", "lag", "no_replicates"]
-_START_OVER = worded("give {}, or {overwrite=True} to start over", ANOTHER_STORE)
+
+
+def _mismatch(store: Store, difference: str, cure: str = "") -> InputError:
+    """Return the error for a store that holds another job. `cure` is offered before the two that always work."""
+    start_over = worded("give {}, or {overwrite=True} to start over", ANOTHER_STORE)
+    return InputError(worded("{} {}; {}{}", store.location.name, difference, cure, start_over))
 
 
 def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
@@ -30,53 +35,31 @@ def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = (
         if set(differing) == {"alerts"} and store.settings.windows.window:
             kinds = "all" if asked.alerts.alerts == ALERT_KINDS else ",".join(asked.alerts.alerts) or "none"
             cure = f"use `tailpipe monitor --alerts {kinds}`, "
-        changes = joined("; ".join, differing.values())
-        raise InputError(
-            worded("{} was made with other settings ({}); {}", store.location.name, changes, cure + _START_OVER)
-        )
+        raise _mismatch(store, "was made with other settings (" + joined("; ".join, differing.values()) + ")", cure)
     if "reselecting" in store.attrs:
         raise InputError(f"a reselection of {store.location.name} was interrupted; finish it with `tailpipe reselect`")
 
 
 def refuse_other_streams(store: Store) -> None:
     """Raise InputError if this release generates different random streams from the release that made the store."""
-    if store.attrs["stream_version"] != STREAM_VERSION:
-        raise InputError(
-            f"{store.location.name} was computed with random streams of version {store.attrs['stream_version']}, and "
-            f"this tailpipe has version {STREAM_VERSION}; continue with the release that created the store, "
-            + _START_OVER
-        )
+    if (version := store.attrs["stream_version"]) != STREAM_VERSION:
+        difference = f"was computed with random streams of version {version}, and this release has {STREAM_VERSION}"
+        raise _mismatch(store, difference, "continue with the release that created the store, ")
 
 
 def refuse_other_plan(store: Store, plan: Plan) -> None:
     """Raise InputError, naming the difference, unless the store has the same settings, pairs and data as the plan."""
-    has_old_default = formats.has_old_default_alerts(store.attrs, plan.settings.alerts.alerts)
-    refuse_other_settings(
-        store, plan.settings, ["alert_strength", "alert_rarity", *([] if has_old_default else ["alerts"])]
-    )
-    name, stored = store.location.name, store.plan
-    differing = _differing_settings(stored.settings, plan.settings, DataSettings.names())
+    kinds = [] if formats.has_old_default_alerts(store.attrs, plan.settings.alerts.alerts) else ["alerts"]
+    refuse_other_settings(store, plan.settings, ["alert_strength", "alert_rarity", *kinds])
+    differing = _differing_settings(store.plan.settings, plan.settings, DataSettings.names())
     causes = joined("".join, ("; " + text for text in differing.values()))
-    if (planned := set(plan.groups)) != (existing := set(stored.groups)):
-        example = (
-            f"it lacks {':'.join(min(planned - existing))}"
-            if planned - existing
-            else f"it has {':'.join(min(existing - planned))}"
-        )
-        raise InputError(
-            f"{name} holds other pairs ({len(existing):,}, now {len(planned):,}; {example}"
-            + causes
-            + "); "
-            + _START_OVER
-        )
+    if (new := set(plan.groups)) != (old := set(store.plan.groups)):
+        example = f"it lacks {':'.join(min(new - old))}" if new - old else f"it has {':'.join(min(old - new))}"
+        raise _mismatch(store, f"holds other pairs ({len(old):,}, now {len(new):,}; {example}" + causes + ")")
     if store.attrs["input_fingerprint"] != plan.fingerprint:
         cure = "use `tailpipe monitor` to bring it up to date, " if plan.settings.windows.window else ""
-        raise InputError(
-            f"{name} was made from other data ({_describe_other_data(stored, plan)}"
-            + causes
-            + f"); {cure}"
-            + _START_OVER
-        )
+        difference = f"was made from other data ({_describe_other_data(store.plan, plan)}" + causes + ")"
+        raise _mismatch(store, difference, cure)
 
 
 def changed_values(old: xr.DataArray, new: xr.DataArray) -> xr.DataArray:

@@ -43,14 +43,14 @@ def open_snapshot(location: Location, finished: bool = True) -> Store:
 
     With `finished=False`, use the current root metadata without waiting, even if an update is in progress.
     """
-    get_root, waited = _readable_root if finished else _current_root, False
+    waited = False
     while True:
         store = Store(location)  # raises if there is no store, or if its root metadata are lost
         with store.location.reading():
-            text = get_root(location)
+            text = _readable_root(location, finished)
         if root := parse_root(text):
             store = store if root == store.location.root else Store(location, root=root)
-            store.location.on_new_manifest = partial(_check_unchanged, location, get_root, text)
+            store.location.on_new_manifest = partial(_check_unchanged, location, finished, text)
             return store
         if not waited:
             log.info("Waiting for the update of %s to finish; `tailpipe status` shows its progress.", location.name)
@@ -67,22 +67,18 @@ def read_snapshot(location: Location, read: Callable[[Store], _T], finished: boo
             return result
 
 
-def _check_unchanged(location: Location, get_root: Callable[[Location], bytes | None], root: bytes | None) -> None:
-    if get_root(location) != root:
+def _check_unchanged(location: Location, finished: bool, root: bytes | None) -> None:
+    if _readable_root(location, finished) != root:
         raise ChangedError.of(location.name)
 
 
-def _current_root(location: Location) -> bytes | None:
-    return location.get(ROOT)
-
-
-def _readable_root(location: Location) -> bytes | None:
+def _readable_root(location: Location, finished: bool) -> bytes | None:
     """Return the root metadata of a consistent snapshot, or None if readers must wait for an update to finish."""
-    if (text := location.get(UPDATING)) and location.is_locked(LOCK):  # without the lock, the updater was killed
+    if finished and (text := location.get(UPDATING)) and location.is_locked(LOCK):  # a killed updater holds no lock
         with suppress(ValueError, KeyError):
             marker = json.loads(text)
             return marker["root"].encode() if marker["root"] and marker["alerts"] == _alert_stamps(location) else None
-    return _current_root(location)
+    return location.get(ROOT)
 
 
 def _alert_stamps(location: Location) -> list[str]:

@@ -55,9 +55,7 @@ def check_is_store(location: Location) -> None:
     except OSError as error:
         raise InputError(f"cannot use {location.name}: {reason(error)}; check the path and access") from None
     if not Roots(location).latest:
-        raise InputError(
-            f"{location.name} exists and is not a tailpipe store, so it was not changed; give " + ANOTHER_STORE
-        )
+        raise InputError(f"{location.name} is not a tailpipe store, so it was not changed; give " + ANOTHER_STORE)
 
 
 @contextmanager
@@ -130,11 +128,8 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
     known = block_grid(store.shape, store.chunks)  # if one of these is missing, it was lost and must not be recreated
     _begin_manifests(location, [name for name in block_grid(plan.shape, store.chunks) if name not in known])
     by_eye = [cell for cell in json.loads(store.attrs["chosen_by_eye"]) if not stale[cell[0], cell[1]]]
-    changes = layout.root_attributes(plan) | {
-        "reselections": store.attrs["reselections"],
-        "chosen_by_eye": json.dumps(by_eye),
-    }
-    return lay_out_again(store, plan, changes)
+    kept = {"reselections": store.attrs["reselections"], "chosen_by_eye": json.dumps(by_eye)}
+    return lay_out_again(store, plan, layout.root_attributes(plan) | kept)
 
 
 def lay_out_again(store: Store, plan: Plan, changes: dict[str, Any]) -> Store:

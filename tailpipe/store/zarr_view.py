@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator
 from typing import Any
 
 from zarr.abc.store import ByteRequest, Store
@@ -36,11 +36,6 @@ class ZarrView(Store):
             data = await asyncio.to_thread(self._files.get, key) if "/c." in key else None
         return None if data is None else (prototype or default_buffer_prototype()).buffer.from_bytes(data)
 
-    async def get_partial_values(
-        self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
-    ) -> list[Buffer | None]:
-        return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
-
     async def exists(self, key: str) -> bool:
         return await self.get(key) is not None
 
@@ -49,6 +44,6 @@ class ZarrView(Store):
             yield name
 
     def _refuse(self, *_: Any) -> Any:
-        raise NotImplementedError("cells are written by `Store`, and the root's metadata list every array")
+        raise NotImplementedError("this view of a store can only read whole files, and list one folder")
 
-    set = delete = list = list_prefix = _refuse  # type: ignore[assignment]
+    set = delete = list = list_prefix = get_partial_values = _refuse  # type: ignore[assignment]

@@ -79,13 +79,6 @@ def _size(value: Any) -> str:
     return str(value)
 
 
-def _walltime(value: Any) -> str:
-    """Accept a time limit in a queue's notation, such as "01:00:00" or "2-12"."""
-    if not (isinstance(value, str) and re.fullmatch(_DAYS[0], value)):
-        raise ValueError('a time in quotes, such as "01:00:00"')
-    return value
-
-
 _KEYS: dict[str, Parser] = {
     "system": choice(*SYSTEMS),
     "jobs": integer(1, 10_000),
@@ -96,7 +89,7 @@ _KEYS: dict[str, Parser] = {
     "cores": integer(1, 4096),
     "processes": integer(1, 4096),
     "memory": _size,
-    "walltime": _walltime,
+    "walltime": _line,  # its format depends on the system, and is checked later
     "death_timeout": integer(1),
     "lsf_units": choice("kb", "mb", "gb", "tb"),
     **dict.fromkeys(("job_cpu", "ncpus"), integer(1)),

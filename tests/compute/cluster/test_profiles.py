@@ -50,7 +50,7 @@ def test_a_dry_run_shows_the_job_of_each_shipped_profile(job, capsys, system, di
         (GOOD.replace('"2GB"', '"plenty"'), "memory must be a size"),
         (GOOD.replace('"2GB"', '"500MB"'), 'at least "800MB"'),
         (GOOD + "waltime = '1:00'", "did you mean 'walltime'"),
-        (GOOD + "walltime = 01:00:00", "a time in quotes"),
+        (GOOD + "walltime = 01:00:00", "walltime must be one line of text, in quotes"),
         (GOOD + "walltime = '2-12'", "pbs takes walltime as hours, minutes and seconds"),
         (GOOD.replace("pbs", "lsf") + "walltime = '01:00:00'", "lsf takes walltime as hours and minutes"),
         (GOOD + "jobs = 0", "jobs must be a whole number"),
