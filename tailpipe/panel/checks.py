@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.messages import named, worded
-from tailpipe.panel.agreement import correlations, peers_among, signs_of
 from tailpipe.panel.findings import FEWEST_MOVES, KINDS, Finding
-from tailpipe.panel.moments import early_dated_bars, lags, longer_returns, mixed_spacings, unaligned
 from tailpipe.panel.placeholders import placeholders
 from tailpipe.panel.prices import follows_the_seasons, looks_like_codes, scatters_like_returns, wanders_like_a_price
 from tailpipe.panel.returns import changes, spans_hole
 from tailpipe.panel.seasons import spans_off_season
+from tailpipe.panel.sign_correlation import correlations, peers_among, signs_of
 from tailpipe.panel.ticks import Ticks, bad_ticks, jump_sizes
+from tailpipe.panel.timing import early_dated_bars, lags, longer_returns, mixed_spacings, unaligned
 from tailpipe.settings.fields import as_names
 from tailpipe.text import counted, listed
 from tailpipe.times import time_in_words

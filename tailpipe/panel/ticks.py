@@ -5,7 +5,7 @@ import re
 import numpy as np
 import xarray as xr
 
-from tailpipe.panel.agreement import correlations, signs_of
+from tailpipe.panel.sign_correlation import correlations, signs_of
 
 # These values are judgements, which no benchmark measures.
 NEIGHBOURS = 20  # moves either side that set the usual size

@@ -17,7 +17,7 @@ import tailpipe
 from tailpipe.cli import main
 from tailpipe.messages import worded
 from tailpipe.panel import groups
-from tests.panel.test_moments import bars, closing, filled, prices, two_spacings
+from tests.panel.test_timing import bars, closing, filled, prices, two_spacings
 
 PRICES = prices(pd.bdate_range("2020", periods=300, name="date"), "AB").round(3)
 
@@ -245,7 +245,7 @@ def typed(tmp_path, capsys, monkeypatch):
 
 @pytest.mark.slow
 def test_every_message_that_names_a_flag_is_followed(typed, subtests):
-    followed = ["--lag needs the last stored row of B again; give it from then on"]  # in test_moments.py, by monitor
+    followed = ["--lag needs the last stored row of B again; give it from then on"]  # in test_timing.py, by monitor
     for number, (content, before, after, peak) in enumerate(CASES):
         with subtests.test(f"{number}: {before} -> {after}"):
             flags = {re.split("[ =]", setting)[0] for setting in settings(before) ^ settings(after)}

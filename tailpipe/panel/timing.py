@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tailpipe.messages import named, worded
-from tailpipe.panel.agreement import correlations, peers_among, signs_of
 from tailpipe.panel.alignment import bins_of, lagged, last_of_bins, period_of
 from tailpipe.panel.findings import FEWEST_MOVES, Finding
+from tailpipe.panel.sign_correlation import correlations, peers_among, signs_of
 from tailpipe.panel.years import SAME_STEP
 from tailpipe.settings.fields import as_names
 from tailpipe.text import listed
