@@ -1,1 +1,1 @@
-"""Declare each setting once, with its default, its check and its help text."""
+"""Declare each setting once, with its default, its parser and its help text."""

@@ -1,4 +1,4 @@
-"""Tell the user how to install an optional part of tailpipe."""
+"""Build the command that installs an optional dependency of tailpipe."""
 
 import re
 import sys
@@ -12,7 +12,7 @@ from tailpipe.text import in_powershell, shell_word
 def install_command(extra: str) -> str:
     """Return the shell command that installs the packages of an extra, such as "hpc", for this Python.
 
-    It never asks an index for tailpipe itself, since that name on PyPI belongs to another project.
+    The command lists the packages, and not `tailpipe[extra]`, because that name on PyPI belongs to another project.
     """
     try:
         declared = [line.partition(";") for line in metadata.requires("tailpipe-extremes") or []]
@@ -25,4 +25,4 @@ def install_command(extra: str) -> str:
     else:  # the environments that uv makes have no pip
         words = ["uv", "pip", "install", "--python", sys.executable, *packages]
     command = " ".join(map(shell_word, words))
-    return f"& {command}" if in_powershell() and command[0] in "'\"" else command  # or it only prints the path
+    return f"& {command}" if in_powershell() and command[0] in "'\"" else command  # PowerShell needs & to run it

@@ -1,11 +1,11 @@
-"""How a setting is declared. One declaration serves as flag, TOML key and Python keyword."""
+"""Declare and parse settings. One declaration defines a flag, a TOML key and a Python keyword."""
 
-import codecs
 import csv
 import math
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -13,19 +13,19 @@ from typing import Any, ClassVar, Self
 from tailpipe.errors import InputError, unknown
 from tailpipe.messages import named
 
-# Takes a flag's text or a native value, and returns the value in its one normal form.
-# It raises ValueError with what it expected.
+# A parser takes a flag's text or a Python value, and returns the value in canonical form.
+# For an invalid value it raises ValueError, whose message describes the valid values.
 Parser = Callable[[Any], Any]
 
 
 def setting(default: Any, parse: Parser, help: str, metavar: str | None = None) -> Any:
-    """Declare a setting. Its type as a Python keyword goes in its section's `Keywords`."""
+    """Declare a setting as a dataclass field. Also add its type to the `Keywords` class of its section."""
     metavar = metavar or getattr(parse, "options", None)
     return field(default=default, metadata={"parse": parse, "help": help, "metavar": metavar})
 
 
 def help_text(spec: Field[Any]) -> str:
-    """Return a setting's help text, with its default in brackets unless that is nothing."""
+    """Return a setting's help text, followed by its default in brackets unless the default is empty, zero or False."""
     default = ":".join(map(str, spec.default)) if isinstance(spec.default, tuple) else spec.default
     default = f"{default:g}" if isinstance(default, float) else default
     return str(spec.metadata["help"]) + (f" ({default})" if default else "")
@@ -33,10 +33,10 @@ def help_text(spec: Field[Any]) -> str:
 
 @dataclass(frozen=True)
 class Section:
-    """A group of settings, parsed and checked when it is made. Its `title` heads the group in `--help`."""
+    """A group of settings, which are parsed and validated on construction. `title` is its heading in `--help`."""
 
     title: ClassVar[str]
-    Keywords: ClassVar[Any]  # a TypedDict of what Python may give for each setting, which editors read
+    Keywords: ClassVar[Any]  # a TypedDict of the settings' types as Python keywords, for editors and type checkers
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -51,7 +51,7 @@ class Section:
         object.__setattr__(self, name, value)
 
     def _check(self) -> None:
-        """Refuse settings that are valid alone and impossible together."""
+        """Raise InputError for an invalid combination of settings, and fill in defaults that depend on others."""
 
     @classmethod
     def names(cls) -> list[str]:
@@ -60,21 +60,20 @@ class Section:
 
     @classmethod
     def pick(cls, given: Mapping[str, Any]) -> Self:
-        """Make this section from the keys of `given` that belong to it."""
+        """Build this section from the keys of `given` that belong to it, ignoring the other keys."""
         return cls(**{name: given[name] for name in cls.names() if name in given})
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, or raise InputError saying why it cannot be read."""
     try:
-        data = path.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell's > writes
-        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+        return tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path, or see `tailpipe init`") from None
     except ValueError as error:
-        escaped = re.search(r"'\\'|hex value|Unicode scalar", str(error))
-        cure = "put a Windows path in single quotes, or write it with /" if escaped else "mend that line"
+        cure = "correct that line, or save the file as UTF-8"
+        if re.search(r"'\\'|hex value|Unicode scalar", str(error)):  # tomllib's errors for a stray backslash
+            cure = "put a Windows path in single quotes, or write it with /"
         raise InputError(f"{path} is not TOML in UTF-8: {error}; {cure}") from None
 
 
@@ -84,6 +83,15 @@ def refuse_unknown(given: Iterable[str], sections: Iterable[type[Section]], also
     for name in given:
         if name not in known:
             raise unknown("setting", name, known)
+
+
+@contextmanager
+def expects(description: str) -> Iterator[None]:
+    """Decorate a parser, so that any failure to parse raises ValueError with this description of the valid values."""
+    try:
+        yield
+    except (LookupError, OSError, OverflowError, TypeError, ValueError):
+        raise ValueError(description) from None
 
 
 def choice(*options: str) -> Parser:
@@ -113,7 +121,7 @@ def text(value: Any) -> str:
 
 
 def names(value: Any) -> tuple[str, ...]:
-    """Parse a list of distinct names, or one text with commas between them. A name with a comma is in quotes."""
+    """Parse distinct names from a list or a comma-separated string, in which a name that has a comma must be quoted."""
     items = value
     if isinstance(value, str):
         is_quoted = re.search(r'(^|,) *"[^\n]*,[^\n]*" *(,|$)', value) and value.isprintable()
@@ -123,29 +131,27 @@ def names(value: Any) -> tuple[str, ...]:
         ]
     if not isinstance(items, Iterable):
         raise ValueError("names with commas between them")
-    found = tuple(str(item) for item in items)
-    if not all(found) or len(set(found)) < len(found):
+    parsed = tuple(str(item) for item in items)
+    if not all(parsed) or len(set(parsed)) < len(parsed):
         raise ValueError("names with commas between them, each once")
-    return found
+    return parsed
 
 
 def as_names(items: Iterable[str]) -> str:
-    """Write names as the one text that `names` reads."""
+    """Join names with commas, quoting any name that contains a comma, so that `names` can parse the result."""
     return ",".join('"' + item.replace('"', '""') + '"' if "," in item else item for item in items)
 
 
-def integer(least: int, most: int = 2**63 - 1) -> Parser:
-    """Return a parser for whole numbers from `least` to `most`."""
+def integer(minimum: int, maximum: int = 2**63 - 1) -> Parser:
+    """Return a parser for whole numbers from `minimum` to `maximum`, both included."""
 
+    limit = f"from {minimum} to {maximum:,}" if maximum < 2**63 - 1 else f"of {minimum} or more"
+
+    @expects(f"a whole number {limit}")
     def parse(value: Any) -> int:
-        try:
-            whole = int(value)
-            valid = not isinstance(value, bool) and float(value) == float(whole) and least <= whole <= most
-        except (TypeError, ValueError, OverflowError):
-            valid = False
-        if not valid:
-            limit = f"from {least} to {most:,}" if most < 2**63 - 1 else f"of {least} or more"
-            raise ValueError(f"a whole number {limit}")
+        whole = int(value)
+        if isinstance(value, bool) or float(value) != float(whole) or not minimum <= whole <= maximum:
+            raise ValueError
         return whole
 
     return parse
@@ -154,13 +160,10 @@ def integer(least: int, most: int = 2**63 - 1) -> Parser:
 def number(above: float, below: float = math.inf) -> Parser:
     """Return a parser for numbers strictly between two limits."""
 
+    @expects(f"a number above {above:g}" + (f" and below {below:g}" if below < math.inf else ""))
     def parse(value: Any) -> float:
-        try:
-            valid = not isinstance(value, bool) and above < float(value) < below
-        except (TypeError, ValueError):
-            valid = False
-        if not valid:
-            raise ValueError(f"a number above {above:g}" + (f" and below {below:g}" if below < math.inf else ""))
+        if isinstance(value, bool) or not above < float(value) < below:
+            raise ValueError
         return float(value)
 
     return parse

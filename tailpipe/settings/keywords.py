@@ -1,4 +1,4 @@
-"""Make settings the keywords of a public function, as `help`, notebooks and the manual show them."""
+"""Expose settings as keyword arguments of a public function, so that `help`, notebooks and the manual list them."""
 
 import functools
 import inspect
@@ -22,19 +22,20 @@ class _Unchanged:
         return "UNCHANGED"
 
 
-UNCHANGED: Any = _Unchanged()  # the default of a keyword that stays as an existing store has it
+UNCHANGED: Any = _Unchanged()  # a default that means: keep the value that the existing store has
 
 
 def takes_settings(*sections: type[Section], **shown_defaults: Any) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
-    """Decorate a public function whose `**settings` are those of these sections. It gets only the given ones.
+    """Decorate a public function whose `**settings` are the settings of these sections.
 
-    Its signature lists each setting, their help texts replace `{settings}` in its docstring, and a misspelt one
-    gets a suggestion. `shown_defaults` are for settings whose absence does not mean their declared default.
+    Each setting is added to the signature, and the help texts replace `{settings}` in the docstring. A misspelt
+    keyword raises InputError with a suggestion. The function receives only the settings that the caller gave.
+    `shown_defaults` overrides the displayed default of settings for which the function does not use the declared one.
     """
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         signature, declared = inspect.signature(function), list(_keywords(sections, shown_defaults))
-        parameters = {name: own for name, own in signature.parameters.items() if own.kind is not own.VAR_KEYWORD}
+        parameters = {name: p for name, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
         parameters |= {keyword.name: keyword for _, keyword in declared}
 
         @functools.wraps(function)
@@ -43,7 +44,7 @@ def takes_settings(*sections: type[Section], **shown_defaults: Any) -> Callable[
                 raise unknown("setting", name, parameters)
             return function(*arguments, **{name: value for name, value in keywords.items() if value is not UNCHANGED})
 
-        entries = "\n".join(_entry(spec, keyword) for spec, keyword in declared)
+        entries = "\n".join(_docstring_entry(spec, keyword) for spec, keyword in declared)
         call.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{settings}", entries)
         call.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
         call.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
@@ -54,14 +55,14 @@ def takes_settings(*sections: type[Section], **shown_defaults: Any) -> Callable[
 
 
 def _keywords(sections: tuple[type[Section], ...], defaults: Mapping[str, Any]) -> Iterator[tuple[Field, Parameter]]:
-    """Yield each setting's declaration, and the keyword that stands for it."""
+    """Yield each setting's dataclass field, with the keyword-only parameter that represents it."""
     for section in sections:
         for spec in fields(section):
             default, kind = defaults.get(spec.name, spec.default), section.Keywords.__annotations__[spec.name]
             yield spec, Parameter(spec.name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
 
 
-def _entry(spec: Field[Any], parameter: Parameter) -> str:
+def _docstring_entry(spec: Field[Any], parameter: Parameter) -> str:
     """Write one setting's entry for the Parameters section of a NumPy-style docstring."""
     kind = re.sub(r"\b(\w+\.)+", "", inspect.formatannotation(parameter.annotation)).removesuffix(" | None")
     if "|" in (spec.metadata["metavar"] or ""):

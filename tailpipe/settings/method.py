@@ -6,13 +6,13 @@ from typing import Any, Self, TypedDict
 
 from tailpipe.errors import InputError
 from tailpipe.messages import named, worded
-from tailpipe.settings.fields import Section, choice, integer, number, setting
+from tailpipe.settings.fields import Section, choice, expects, integer, number, setting
 
-# These three values are judgements, which no benchmark fits.
+# These three values were chosen by judgement, and not tuned on a benchmark.
 SMALLEST_SUBSAMPLE = 5
 FEWEST_LEVELS = 10
 CHI_LEVEL = 0.1
-FEWEST_RESAMPLES = 20  # so that one lies beyond each end of a 90% interval
+FEWEST_RESAMPLES = 20  # so that one resample lies beyond each end of a 90% interval
 RULE_NAMES = ("paper", "conservative", "balanced")
 STOPS = ("ssic", "threshold")
 PRESETS: dict[str, dict[str, Any]] = {
@@ -28,34 +28,26 @@ def _tail(value: Any) -> str:
     return value
 
 
+@expects("a number above 0.005, or inf")
 def _norm(value: Any) -> float:
     if str(value).lower() in ("inf", "infinity", "max"):
         return math.inf
-    try:
-        return float(number(0.005)(value))  # below that a radius overflows a float
-    except ValueError:
-        raise ValueError("a number above 0.005, or inf") from None
+    return float(number(0.005)(value))  # a smaller p makes the radius overflow
 
 
+@expects(f"LO:HI:COUNT with 0 < LO < HI < 1 and COUNT from {FEWEST_LEVELS} to 5,000")
 def _levels(value: Any) -> tuple[float, float, int]:
-    try:
-        low, high, count = value.split(":") if isinstance(value, str) else value
-        return number(0, 1)(low), number(float(low), 1)(high), integer(FEWEST_LEVELS, 5000)(count)
-    except (TypeError, ValueError):
-        raise ValueError(f"LO:HI:COUNT with 0 < LO < HI < 1 and COUNT from {FEWEST_LEVELS} to 5,000") from None
+    low, high, count = value.split(":") if isinstance(value, str) else value
+    return number(0, 1)(low), number(float(low), 1)(high), integer(FEWEST_LEVELS, 5000)(count)
 
 
 def _draws(value: Any) -> int:
     return 0 if str(value) == "0" else int(integer(2, 100_000)(value))
 
 
+@expects(f"a number of resamples from {FEWEST_RESAMPLES} to 10,000, such as 100, or 0 for none")
 def _resamples(value: Any) -> int:
-    try:
-        return 0 if str(value) == "0" else int(integer(FEWEST_RESAMPLES, 10_000)(value))
-    except ValueError:
-        raise ValueError(
-            f"a number of resamples from {FEWEST_RESAMPLES} to 10,000, such as 100, or 0 for none"
-        ) from None
+    return 0 if str(value) == "0" else int(integer(FEWEST_RESAMPLES, 10_000)(value))
 
 
 def _n0(value: Any) -> int | str:
@@ -71,46 +63,61 @@ class PathSettings(Section):
     preset: str = setting(
         "default",
         choice(*PRESETS),
-        worded("a named choice of {sampling}, {null}, {replicates}, {null_draws} and {n0}; analytic draws nothing"),
+        worded("sets {sampling}, {null}, {replicates}, {null_draws} and {n0} together; analytic uses no random draws"),
     )
-    sampling: str = setting(None, choice("with", "without"), "draw with or without replacement (without; paper: with)")
+    sampling: str = setting(
+        None, choice("with", "without"), "subsample with or without replacement (without; paper: with)"
+    )
     null: str = setting(
         None,
         choice("pooled", "fresh"),
-        "one pool of null draws per level, or fresh ones per replicate (pooled; paper: fresh)",
+        "simulate the test's null distribution once per level, or afresh for each replicate (pooled; paper: fresh)",
     )
     replicates: int = setting(None, _draws, "subsamples per level (256; paper: 60)", "M")
-    null_draws: int = setting(None, _draws, "null draws per p-value (256; paper: 200)", "L")
+    null_draws: int = setting(None, _draws, "draws from the null distribution per p-value (256; paper: 200)", "L")
     n0: int | str = setting(
         None, _n0, "the subsample at level q has n0·q points (auto: min(n/4, 2000); paper: 500)", "N"
     )
     tail: str = setting(
         "upper", _tail, "the tail to study: upper, lower or abs, or one per member as in upper:lower", "TAIL"
     )
-    margins: str = setting("rank", choice("rank", "none"), "rank each series to unit Fréchet, or take it as given")
+    margins: str = setting(
+        "rank", choice("rank", "none"), "transform each series to unit Fréchet by its ranks, or leave it unchanged"
+    )
     norm: float = setting(1.0, _norm, "the p of the norm that gives the radius; inf for the maximum", "P")
     angle: str = setting(
         "whole",
         choice("whole", "first"),
-        "test a pair's whole angle, or its first coordinate; a group's is always whole",
+        "test all coordinates of a pair's angle, or only the first; larger groups always use all",
     )
-    kappa: float = setting(1.0, number(0, 2), "exponent of the distances", "K")
+    kappa: float = setting(1.0, number(0, 2), "exponent of the distances in the distance covariance", "K")
     levels: tuple[float, float, int] = setting(
-        (0.01, 0.3, 150), _levels, "the levels to test, each a share of the observations", "LO:HI:COUNT"
+        (0.01, 0.3, 150),
+        _levels,
+        "the levels to test, each the fraction of observations that count as extreme",
+        "LO:HI:COUNT",
     )
     seed: int = setting(0, integer(0), "seed of every random draw", "S")
     volatility: str = setting(
-        "none", choice("none", "ewma"), "divide each observation by the volatility known before it"
+        "none", choice("none", "ewma"), "ewma divides each observation by the volatility estimated from earlier ones"
     )
-    ewma_decay: float = setting(0.94, number(0, 1), "weight of the past in the ewma volatility", "LAMBDA")
-    decluster: int = setting(0, integer(0), "test only exceedances that are more than ROWS apart", "ROWS")
+    ewma_decay: float = setting(0.94, number(0, 1), "decay factor of the ewma volatility", "LAMBDA")
+    decluster: int = setting(0, integer(0), "test only exceedances that are more than ROWS time steps apart", "ROWS")
     chi_level: float = setting(
-        None, number(0, 1), worded("the common level at which cells' χ are compared (0.1; 0.2 with {window})"), "Q"
+        None,
+        number(0, 1),
+        worded("the level at which χ is estimated for comparing cells (0.1; 0.2 with {window})"),
+        "Q",
     )
     refine: int = setting(
-        0, integer(0, 1000), "spend up to this many times a cell's cost again, to narrow its interval", "BUDGET"
+        0,
+        integer(0, 1000),
+        "add replicates to narrow the selected level's seed range, for up to this many times the usual cost",
+        "BUDGET",
     )
-    refine_width: float = setting(0.02, number(0, 1), "stop refining at an interval this narrow", "WIDTH")
+    refine_width: float = setting(
+        0.02, number(0, 1), "stop adding replicates when the seed range is this narrow", "WIDTH"
+    )
 
     class Keywords(TypedDict, total=False):
         preset: str
@@ -148,13 +155,13 @@ class PathSettings(Section):
             )
 
     def _check_draws(self) -> None:
-        """Refuse settings of the draws under the analytic preset, and a lack of draws under any other."""
+        """Raise InputError if random draws are configured under the analytic preset, or disabled under another."""
         if self.preset == "analytic":
             for name, value in (PRESETS["analytic"] | {"refine": 0}).items():
                 if name != "n0" and getattr(self, name) != value:
                     raise InputError(
                         named(name, getattr(self, name))
-                        + worded(" is for paths that are drawn, and {preset=analytic} draws nothing; ")
+                        + worded(" applies to random draws, and {preset=analytic} draws nothing; ")
                         + "leave out one of the two"
                     )
         elif not (self.replicates and self.null_draws):
@@ -165,7 +172,7 @@ class PathSettings(Section):
 
     @property
     def analytic(self) -> bool:
-        """Whether the path is computed from moments, with no draws."""
+        """Whether the path is computed from the test statistic's moments, without random draws."""
         return self.replicates == 0
 
     def without_draws(self, **changes: Any) -> Self:
@@ -174,7 +181,7 @@ class PathSettings(Section):
         return replace(self, **analytic | changes)
 
     def coordinates(self, members: int) -> int:
-        """Return how many numbers code the angle of so many members, none of which is negative."""
+        """Return the number of coordinates of the angle that are tested, for a group of non-negative members."""
         return 1 if members == 2 and (self.norm == 1 or self.angle == "first") else members
 
     def tails(self, members: int) -> list[str]:
@@ -194,9 +201,11 @@ class RuleSettings(Section):
 
     title = "selection"
 
-    rule: str = setting("paper", choice(*RULE_NAMES), "how a level is read from the path")
-    cutoff: float = setting(0.45, number(0, 1), "a fitted p-value below this means dependence", "P")
-    stop: str = setting("ssic", choice(*STOPS), "when segmentation stops")
+    rule: str = setting("paper", choice(*RULE_NAMES), "the rule that selects a level from the p-value path")
+    cutoff: float = setting(
+        0.45, number(0, 1), "radius and angle count as dependent where the fitted p-value is below this", "P"
+    )
+    stop: str = setting("ssic", choice(*STOPS), "stopping rule of the search for change points in the path")
     resample: int = setting(0, _resamples, "give the level a 90% sampling interval, from N resamples, such as 100", "N")
 
     class Keywords(TypedDict, total=False):
@@ -207,4 +216,4 @@ class RuleSettings(Section):
 
 
 class MethodKeywords(PathSettings.Keywords, RuleSettings.Keywords):
-    """The keywords that say how one cell is computed."""
+    """The keyword arguments that control how one cell is computed."""

@@ -1,57 +1,59 @@
-"""Settings of the model of tomorrow: how it is fitted, what it is asked, and how it is walked forward."""
+"""Settings of the risk model: how it is fitted, queried and backtested."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from tailpipe.settings.data import moment
-from tailpipe.settings.fields import Section, choice, integer, number, setting
+from tailpipe.settings.fields import Section, choice, expects, integer, number, setting
 from tailpipe.settings.run import InputKeywords, PairSettings, WhereSettings
 
 
-def _row_or_moment(value: Any) -> str:
-    """Parse a date or a row number. Only the data can tell which of them 2015 is."""
+def _row_or_date(value: Any) -> str:
+    """Parse a date or a row number. A value such as 2015 could be either, which is decided when the data are read."""
     return str(value) if str(value).isdecimal() else moment(value)
 
 
+@expects("a number above 0.5 and up to 0.99999, such as 0.99 for the worst 1% of losses")
 def _quantile(value: Any) -> float:
-    try:
-        return float(number(0.5, 0.999_991)(value))
-    except ValueError:
-        raise ValueError("a number above 0.5 and up to 0.99999, such as 0.99 for the worst 1% of losses") from None
+    return float(number(0.5, 0.999_991)(value))
 
 
 @dataclass(frozen=True)
 class ModelSettings(Section):
-    """Which model is fitted, and to which rows."""
+    """Which volatility model is fitted, and up to which date."""
 
     title = "model"
 
-    as_of: str | None = setting(None, _row_or_moment, "use no row after this date or row number", "DATE")
+    as_of: str | None = setting(None, _row_or_date, "ignore the data after this date or row number", "DATE")
     volatility: str = setting(
         "auto",
         choice("auto", "garch", "ewma", "none"),
-        "how volatility moves; none gives an average row, and auto is garch for returns and none for levels",
+        "the volatility model; none gives unconditional results, and auto is garch for returns and none for levels",
     )
 
 
 @dataclass(frozen=True)
 class AskSettings(Section):
-    """The numbers that go with a question to the model."""
+    """Parameters of the risk model's forecasts, scenarios and backtests."""
 
     title = "question"
 
-    horizon: int = setting(1, integer(1, 1000), "ask about the total move over so many rows", "ROWS")
-    quantile: float = setting(0.99, _quantile, "the value at risk is passed with the chance 1 - Q", "Q")
-    at_least: int | None = setting(None, integer(1), "so many of the limits must be passed (all)", "K")
-    scenarios: int = setting(10_000, integer(1, 10**8), "how many to draw", "N")
-    seed: int = setting(0, integer(0), "another seed gives other draws", "S")
-    warm_up: int | None = setting(None, integer(250), "rows before the first forecast (1,000, or half)", "ROWS")
-    refit: int = setting(500, integer(10), "fit anew after so many rows", "ROWS")
+    horizon: int = setting(1, integer(1, 1000), "forecast the total change over this many time steps", "ROWS")
+    quantile: float = setting(0.99, _quantile, "confidence level of the value at risk", "Q")
+    at_least: int | None = setting(
+        None, integer(1), "count the event when at least K of the limits are exceeded (all)", "K"
+    )
+    scenarios: int = setting(10_000, integer(1, 10**8), "number of scenarios to draw", "N")
+    seed: int = setting(0, integer(0), "seed of the random draws", "S")
+    warm_up: int | None = setting(
+        None, integer(250), "observations before the first forecast (1,000, or half of the data)", "ROWS"
+    )
+    refit: int = setting(500, integer(10), "refit the model after this many observations", "ROWS")
 
 
 class FitKeywords(InputKeywords, WhereSettings.Keywords):
-    """The keywords that say how the model's input is read, and where the model is fitted."""
+    """The keyword arguments that control how the model's input is read, and which workers fit the model."""
 
 
 class ForwardKeywords(FitKeywords, PairSettings.Keywords):
-    """The keywords of a walk forward."""
+    """The keyword arguments of a walk-forward backtest."""

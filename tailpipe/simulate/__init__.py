@@ -1,4 +1,4 @@
-"""Models to simulate from, with their true limiting laws."""
+"""Simulation models whose limiting tail distributions are known."""
 
 import lazy_loader
 

@@ -1,4 +1,4 @@
-"""Define what every model offers, and convert its limiting law from one norm to another."""
+"""Base classes of the simulation models, which compute the limiting angular distribution under any norm."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit, softmax
 
 from tailpipe.errors import InputError
-from tailpipe.settings.fields import Parser, integer
+from tailpipe.settings.fields import Parser, expects, integer
 from tailpipe.settings.method import PathSettings
 
-# Values of log(Z1 / Z2). Near independence much of the mass lies within 1e-100 of an axis.
+# A grid of log(Z1 / Z2). It is wide because, near independence, much of the mass lies within 1e-100 of an axis.
 _LOG_RATIOS = np.sinh(np.linspace(-12, 12, 48_001)) / 20
 
 
@@ -24,20 +24,18 @@ def parameter(default: Any, parse: Parser) -> Any:
 def between(low: float, high: float) -> Parser:
     """Return a parser that accepts a number from `low` to `high`, both included."""
 
+    @expects(f"a number from {low:g} to {high:g}")
     def parse(value: Any) -> float:
-        try:
-            if low <= float(value) <= high:
-                return float(value)
-        except (TypeError, ValueError):
-            pass
-        raise ValueError(f"a number from {low:g} to {high:g}")
+        if not low <= float(value) <= high:
+            raise ValueError
+        return float(value)
 
     return parse
 
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """A model draws simulated data, and gives the true law of their joint tail where that is known.
+    """A model that simulates data, and gives the true distribution of their joint tail where that is known.
 
     Get one from `tailpipe.simulate.model`. A subclass declares its parameters as fields, and its one-line
     docstring is the description that `tailpipe simulate` lists.
@@ -45,7 +43,7 @@ class Model(ABC):
     Attributes
     ----------
     margins : str
-        The value of the `margins` setting under which the limiting law holds.
+        The value of the `margins` setting under which the limiting distribution holds.
 
     Examples
     --------
@@ -56,7 +54,7 @@ class Model(ABC):
     ('rank', 0.586)
     """
 
-    margins: ClassVar[str] = "rank"  # the setting under which the limiting law holds
+    margins: ClassVar[str] = "rank"
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -67,7 +65,7 @@ class Model(ABC):
                 raise InputError(f"the model's {spec.name} cannot be {value!r}: give {error}") from None
 
     def sample(self, n: int, seed: int = 0) -> np.ndarray:
-        """Draw observations from the model. The same seed gives the same ones.
+        """Draw observations from the model. The same seed gives the same observations.
 
         Parameters
         ----------
@@ -170,7 +168,7 @@ class Model(ABC):
         Returns
         -------
         float or None
-            The chance that one is extreme given that the other is, or None if it is not known.
+            The limiting probability that one member is extreme given that the other is, or None if it is not known.
 
         Examples
         --------
@@ -182,15 +180,15 @@ class Model(ABC):
 
 
 def _power_and_length(norm: float, points: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the power that defines a share, and each row's norm. As in a store, the power is 1 for the norm ∞."""
+    """Return the exponent p in a member's share, and each point's norm. As in a store, p is 1 for the maximum norm."""
     norm = PathSettings(norm=norm).norm
     largest = points.max(axis=1)
     length = largest * np.linalg.norm(points / largest[:, None], norm, axis=1)
     return 1.0 if np.isinf(norm) else norm, length
 
 
-class PairLaw(Model):
-    """A model whose limiting law under the sum norm has a closed form."""
+class ClosedFormModel(Model):
+    """A model whose limiting angular distribution under the sum norm has a closed form."""
 
     tail_index: ClassVar[float] = 1.0
 
@@ -199,55 +197,55 @@ class PairLaw(Model):
         """Compute the limiting distribution function of log(Z1 / Z2), given that Z1 + Z2 is large."""
 
     def angular_cdf(self, angles: ArrayLike, norm: float = 1.0) -> np.ndarray:
-        # Under another norm a direction counts in proportion to its length to the power α.
+        # To change the norm, weight each direction by its length in the new norm, raised to the tail index.
         middles = np.concatenate([[-np.inf], (_LOG_RATIOS[1:] + _LOG_RATIOS[:-1]) / 2, [np.inf]])
         power, length = _power_and_length(norm, np.column_stack([expit(middles), expit(-middles)]))
         masses = np.diff(self.log_ratio_cdf(_LOG_RATIOS), prepend=0, append=1)
-        below = np.cumsum(masses * (length / length.max()) ** self.tail_index)
+        cumulative = np.cumsum(masses * (length / length.max()) ** self.tail_index)
         t = logit(np.clip(angles, 0, 1)) / power
-        return np.where(t == np.inf, 1.0, np.interp(t, _LOG_RATIOS, below[:-1] / below[-1]))
+        return np.where(t == np.inf, 1.0, np.interp(t, _LOG_RATIOS, cumulative[:-1] / cumulative[-1]))
 
 
-class FrechetLaw(PairLaw):
-    """A model on unit Fréchet margins, known by its stable tail dependence function ℓ(x, y)."""
+class FrechetModel(ClosedFormModel):
+    """A model with unit Fréchet margins, defined by its stable tail dependence function ℓ(x, y)."""
 
     @abstractmethod
-    def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def partial_derivatives(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Compute ∂ℓ/∂x and ∂ℓ/∂y where log(y / x) = t."""
 
     def log_ratio_cdf(self, t: np.ndarray) -> np.ndarray:
-        first, second = self.slopes(t)
+        first, second = self.partial_derivatives(t)
         return (1 + second - first) / 2
 
     def pickands(self, angles: ArrayLike) -> np.ndarray:
         w = np.clip(angles, 0, 1)
-        first, second = self.slopes(np.clip(logit(w), _LOG_RATIOS[0], _LOG_RATIOS[-1]))
+        first, second = self.partial_derivatives(np.clip(logit(w), _LOG_RATIOS[0], _LOG_RATIOS[-1]))
         return np.asarray((1 - w) * first + w * second)
 
 
 @dataclass(frozen=True)
-class Exchangeable(FrechetLaw):
-    """A model whose members are interchangeable, in any dimension.
+class Exchangeable(FrechetModel):
+    """A model with any number of exchangeable members.
 
-    Beyond two dimensions its angular law is integrated by Monte Carlo, to about 0.001.
+    For more than two members the angular distribution is computed by Monte Carlo, with an error of about 0.001.
     """
 
     dim: int = parameter(2, integer(2, 1000))
 
     @abstractmethod
     def log_extremal(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        """Draw the logarithms of (n, dim) directions in which the first member is extreme."""
+        """Draw the logarithms of n extremal functions: (n, dim) directions, given that the first member is extreme."""
 
     def angular_cdf(self, angles: ArrayLike, norm: float = 1.0) -> np.ndarray:
         if self.dim == 2:
             return super().angular_cdf(angles, norm)
         logs = self.log_extremal(np.random.default_rng(0), 1_500_000 // self.dim)
         power, length = _power_and_length(norm, softmax(logs, axis=1))
-        # Any member is as likely as the first to be the extreme one, so every column is a draw.
+        # By exchangeability, each column is a valid draw of the first member's share.
         shares = softmax(power * logs, axis=1).ravel()
-        # Only a true zero may count as mass at an end, not one that comes of rounding.
+        # Keep shares off 0 and 1 unless they are exactly there, so that rounding adds no point mass at the ends.
         alone = np.repeat(np.isfinite(logs).sum(axis=1) == 1, self.dim)
         shares = np.clip(shares, np.where(np.isfinite(logs).ravel(), 1e-300, 0), np.where(alone, 1, 1 - 1e-16))
         order = np.argsort(shares)
-        below = np.concatenate([[0], np.cumsum(np.repeat(length / length.max(), self.dim)[order])])
-        return np.asarray(below[np.searchsorted(shares[order], angles, side="right")] / below[-1])
+        cumulative = np.concatenate([[0], np.cumsum(np.repeat(length / length.max(), self.dim)[order])])
+        return np.asarray(cumulative[np.searchsorted(shares[order], angles, side="right")] / cumulative[-1])

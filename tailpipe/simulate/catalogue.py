@@ -38,7 +38,7 @@ def model(spec: str) -> Model:
     Returns
     -------
     Model
-        The model, which draws samples and gives its true limiting law.
+        The model, which draws samples and gives its true limiting distribution.
 
     Raises
     ------
@@ -51,11 +51,11 @@ def model(spec: str) -> Model:
     >>> model.sample(100).shape
     (100, 3)
     """
-    name, _, listed = (part.strip() for part in spec.partition(":"))
+    name, _, parameters = (part.strip() for part in spec.partition(":"))
     if name not in MODELS:
         raise unknown("model", name, MODELS)
     known, given = [field.name for field in fields(MODELS[name])], {}
-    for item in listed.split(",") if listed else []:
+    for item in parameters.split(",") if parameters else []:
         key, equals, value = (part.strip() for part in item.partition("="))
         if not known:
             raise InputError(f"{name} has no parameters; give its name alone")

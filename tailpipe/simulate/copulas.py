@@ -1,4 +1,4 @@
-"""Define copulas that only approach their limit, and mixtures, all on unit Fréchet margins."""
+"""Copulas that reach their extreme-value limit only asymptotically, and mixtures. All have unit Fréchet margins."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, stdtr
 
 from tailpipe.errors import InputError
-from tailpipe.simulate.base import Exchangeable, FrechetLaw, between, parameter
+from tailpipe.simulate.base import Exchangeable, FrechetModel, between, parameter
 from tailpipe.simulate.max_stable import GAMMA, Logistic
 
 CORRELATION = between(-0.999, 0.999)
@@ -31,10 +31,10 @@ class StudentCopula(Exchangeable):
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         t = correlated_normals(rng, n, self.dim, self.rho) / np.sqrt(rng.chisquare(self.nu, (n, 1)) / self.nu)
-        beyond = stdtr(self.nu, -np.abs(t))
-        return np.asarray(-1 / np.where(t > 0, np.log1p(-beyond), np.log(beyond)))
+        survival = stdtr(self.nu, -np.abs(t))
+        return np.asarray(-1 / np.where(t > 0, np.log1p(-survival), np.log(survival)))
 
-    def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def partial_derivatives(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         scale, power = np.sqrt((self.nu + 1) / (1 - self.rho**2)), np.clip(t / self.nu, -300, 300)
         first, second = (stdtr(self.nu + 1, scale * (np.exp(side * power) - self.rho)) for side in (-1, 1))
         return first, second
@@ -42,8 +42,8 @@ class StudentCopula(Exchangeable):
     def log_extremal(self, rng: np.random.Generator, n: int) -> np.ndarray:
         normals = correlated_normals(rng, n, self.dim, self.rho)
         first = np.sqrt(rng.chisquare(self.nu + 1, (n, 1)))
-        given = normals + np.append(1, np.full(self.dim - 1, self.rho)) * (first - normals[:, :1])
-        return np.asarray(self.nu * np.log(given, out=np.full_like(given, -np.inf), where=given > 0))
+        conditional = normals + np.append(1, np.full(self.dim - 1, self.rho)) * (first - normals[:, :1])
+        return np.asarray(self.nu * np.log(conditional, out=np.full_like(conditional, -np.inf), where=conditional > 0))
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class GaussianCopula(Exchangeable):
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         return np.asarray(-1 / log_ndtr(correlated_normals(rng, n, self.dim, self.rho)))
 
-    def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def partial_derivatives(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.ones_like(t), np.ones_like(t)
 
     def log_extremal(self, rng: np.random.Generator, n: int) -> np.ndarray:
@@ -63,41 +63,41 @@ class GaussianCopula(Exchangeable):
 
 
 @dataclass(frozen=True)
-class _Mixture(FrechetLaw):
-    """Each row comes from the first of two models with chance `weight`."""
+class _Mixture(FrechetModel):
+    """A mixture that draws each observation from the first of two models with probability `weight`."""
 
     weight: float = parameter(0.5, between(0, 1))
 
     @abstractmethod
-    def parts(self) -> tuple[FrechetLaw, FrechetLaw]:
+    def parts(self) -> tuple[FrechetModel, FrechetModel]:
         """Return the two models that are mixed."""
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         return np.where(rng.random((n, 1)) < self.weight, *(part.draw(rng, n) for part in self.parts()))
 
-    def slopes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        one, other = (np.array(part.slopes(t)) for part in self.parts())
+    def partial_derivatives(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        one, other = (np.array(part.partial_derivatives(t)) for part in self.parts())
         first, second = self.weight * one + (1 - self.weight) * other
         return first, second
 
 
 @dataclass(frozen=True)
 class LogisticMixture(_Mixture):
-    """Rows from a strongly dependent logistic with chance `weight`, else from a weakly dependent one."""
+    """A strongly dependent logistic with probability `weight`, otherwise a weakly dependent logistic."""
 
     strong: float = parameter(0.25, GAMMA)
     weak: float = parameter(0.85, GAMMA)
 
-    def parts(self) -> tuple[FrechetLaw, FrechetLaw]:
+    def parts(self) -> tuple[FrechetModel, FrechetModel]:
         return Logistic(gamma=self.strong), Logistic(gamma=self.weak)
 
 
 @dataclass(frozen=True)
 class GaussianMixture(_Mixture):
-    """Rows from a logistic with chance `weight`, else from a Gaussian copula that fades in the tail."""
+    """A logistic with probability `weight`, otherwise a Gaussian copula (no tail dependence)."""
 
     gamma: float = parameter(0.5, GAMMA)
     rho: float = parameter(0.3, CORRELATION)
 
-    def parts(self) -> tuple[FrechetLaw, FrechetLaw]:
+    def parts(self) -> tuple[FrechetModel, FrechetModel]:
         return Logistic(gamma=self.gamma), GaussianCopula(rho=self.rho)

@@ -1,18 +1,18 @@
-"""Define models by their radius and angle. They are meant for `margins="none"`."""
+"""Models that are defined by their radius and angle. Analyse their samples with `margins="none"`."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, stdtrit
 
-from tailpipe.simulate.base import Model, PairLaw, between, parameter
+from tailpipe.simulate.base import ClosedFormModel, Model, between, parameter
 
 
 def from_polar(radii: np.ndarray, angles: np.ndarray) -> np.ndarray:
     return np.column_stack([radii * angles, radii * (1 - angles)])
 
 
-class UniformAngle(PairLaw):
+class UniformAngle(ClosedFormModel):
     margins = "none"
 
     def log_ratio_cdf(self, t: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ class UniformAngle(PairLaw):
 
 @dataclass(frozen=True)
 class KnownThreshold(UniformAngle):
-    """The angle is uniform in the top `level` of radii and Beta(3, 3) below (the paper's 6.1)."""
+    """The angle is uniform for the top `level` of radii, and Beta(3, 3) below (Wan and Davis, 6.1)."""
 
     tail_index = 2.0
     level: float = parameter(0.2, between(0.001, 1))
@@ -34,7 +34,7 @@ class KnownThreshold(UniformAngle):
 
 @dataclass(frozen=True)
 class NotRegularlyVarying(Model):
-    """The angle changes sides for ever as the radius grows, so no threshold exists (the paper's 6.4)."""
+    """The angle keeps alternating as the radius grows, so no threshold exists (Wan and Davis, 6.4)."""
 
     margins = "none"
 

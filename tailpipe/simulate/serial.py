@@ -1,4 +1,4 @@
-"""Define stationary series whose rows depend on earlier ones."""
+"""Stationary time series models with serial dependence."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from scipy.special import ndtr
 from tailpipe.errors import InputError
 from tailpipe.simulate.base import Model, between, parameter
 from tailpipe.simulate.copulas import CORRELATION, correlated_normals
-from tailpipe.simulate.max_stable import Logistic
+from tailpipe.simulate.max_stable import GAMMA, Logistic
 from tailpipe.simulate.polar import UniformAngle, from_polar
 
 _BURN_IN = 1000
 
 
 def _recursion(step: Callable[[float, float], float], shocks: np.ndarray, initial: float | None = None) -> np.ndarray:
-    """Run `step(last, shock)` down each column of the shocks. Without `initial`, a column begins with its first."""
+    """Apply x[t] = step(x[t - 1], shock[t]) to each column, starting from `initial` or else from the first shock."""
     return np.column_stack([list(accumulate(column, step, initial=initial)) for column in shocks.T.tolist()])
 
 
@@ -28,17 +28,17 @@ class Autocorrelated(UniformAngle):
     phi: float = parameter(0.9, CORRELATION)
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        phi, fresh = self.phi, np.sqrt(1 - self.phi**2).item()
+        phi, scale = self.phi, np.sqrt(1 - self.phi**2).item()
         shocks = rng.standard_normal((2, n))
-        radial, angular = ndtr(_recursion(lambda last, shock: phi * last + fresh * shock, shocks.T)).T
+        radial, angular = ndtr(_recursion(lambda last, shock: phi * last + scale * shock, shocks.T)).T
         return from_polar(1 / radial, angular)
 
 
 @dataclass(frozen=True)
 class MaxAutoregressive(Logistic):
-    """Logistic rows whose extremes linger: each is at least phi times the one before."""
+    """Logistic with clustered extremes: each value is at least phi times the previous value."""
 
-    gamma: float = parameter(0.6, between(0.01, 1))
+    gamma: float = parameter(0.6, GAMMA)
     phi: float = parameter(0.5, between(0, 0.999))
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
@@ -47,7 +47,7 @@ class MaxAutoregressive(Logistic):
 
 @dataclass(frozen=True)
 class Garch(Model):
-    """Two GARCH(1, 1) returns with t shocks; `common` is how far a shock feeds both volatilities."""
+    """Two GARCH(1, 1) returns with t shocks; `common` sets the volatility spillover between them."""
 
     alpha: float = parameter(0.08, between(0, 1))
     beta: float = parameter(0.9, between(0, 1))
@@ -61,9 +61,9 @@ class Garch(Model):
             raise InputError("the model's variance would be infinite; give alpha + beta below 1")
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        rows, floor = n + _BURN_IN, 1 - self.alpha - self.beta
+        rows, omega = n + _BURN_IN, 1 - self.alpha - self.beta
         shocks = correlated_normals(rng, rows, 2, self.rho)
         shocks *= np.sqrt((self.nu - 2) / rng.chisquare(self.nu, (rows, 1)))
-        news = (1 - self.common) * shocks**2 + self.common * (shocks**2).mean(axis=1, keepdims=True)
-        variances = _recursion(lambda last, growth: floor + growth * last, self.alpha * news[:-1] + self.beta, 1.0)
+        squares = (1 - self.common) * shocks**2 + self.common * (shocks**2).mean(axis=1, keepdims=True)
+        variances = _recursion(lambda last, growth: omega + growth * last, self.alpha * squares[:-1] + self.beta, 1.0)
         return np.asarray(shocks * np.sqrt(variances))[_BURN_IN:]

@@ -38,7 +38,7 @@ def test_help_is_printed_by_a_real_process_under_a_code_page():
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     done = subprocess.run([sys.executable, "-m", "tailpipe", "run", "--help"], env=environment, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
-    assert "cells' chi are compared" in " ".join(done.stdout.decode("cp1252").split())
+    assert "which chi is estimated" in " ".join(done.stdout.decode("cp1252").split())
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "cp932", "ascii"])
@@ -110,8 +110,11 @@ def test_a_quoted_name_becomes_one_keyword(shell, name, quoted):
 
 def test_pipeline_files_as_windows_writes_them(tmp_path):
     path = tmp_path / "job.toml"
-    path.write_text('input = "ecb"\r\nagainst = "Zürich"', "utf-16")
+    path.write_text('input = "ecb"\r\nagainst = "Zürich"', "utf-8-sig")
     assert read_pipeline(path) == {"input": ["ecb"], "against": "Zürich"}
+    path.write_text('input = "ecb"', "utf-16")
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        read_pipeline(path)
     for folder in "Users", "data":
         path.write_text(rf'input = "C:\{folder}\prices.csv"')
         with pytest.raises(InputError, match="Windows path in single quotes"):

@@ -1,4 +1,4 @@
-"""Each model's sampler against its stated law. The two are derived separately."""
+"""Check each model's sampler against its stated distribution. The two are derived independently."""
 
 import doctest
 import inspect
@@ -65,7 +65,7 @@ def test_margins_are_unit_frechet(spec):
         "gaussian-mixture:rho=-0.5",
     ],
 )
-def test_the_largest_points_follow_the_angular_law(spec):
+def test_the_largest_points_follow_the_angular_distribution(spec):
     x = model(spec).sample(150_000, 5)
     for norm, power in [(1, 1), (3, 3), (np.inf, 1)]:
         top = x[np.argpartition(-np.linalg.norm(x, norm, axis=1), 1500)[:1500]] ** power
@@ -75,7 +75,7 @@ def test_the_largest_points_follow_the_angular_law(spec):
 
 @pytest.mark.parametrize("norm", [0.2, 1, 5])
 @pytest.mark.parametrize("gamma", [0.5, 0.95])
-def test_the_logistic_law_is_the_integral_of_the_papers_density(gamma, norm):
+def test_the_logistic_cdf_is_the_integral_of_the_papers_density(gamma, norm):
     def density(t):  # of t = log(Z1 / Z2), times the length of that direction
         a, b = -np.logaddexp(0, -t), -np.logaddexp(0, t)
         log_density = -(a + b) / gamma + (gamma - 2) * np.logaddexp(-a / gamma, -b / gamma)
@@ -83,9 +83,9 @@ def test_the_logistic_law_is_the_integral_of_the_papers_density(gamma, norm):
 
     half = integrate.quad(density, 0, np.inf)[0]
     expected = [0.5 + integrate.quad(density, 0, np.log(s / (1 - s)) / norm)[0] / 2 / half for s in ANGLES]
-    law = model(f"logistic:gamma={gamma}")
-    np.testing.assert_allclose(law.angular_cdf(ANGLES, norm), expected, atol=1e-5)
-    np.testing.assert_allclose(law.angular_cdf([0, 1], norm), [0, 1], atol=1e-12)
+    distribution = model(f"logistic:gamma={gamma}")
+    np.testing.assert_allclose(distribution.angular_cdf(ANGLES, norm), expected, atol=1e-5)
+    np.testing.assert_allclose(distribution.angular_cdf([0, 1], norm), [0, 1], atol=1e-12)
 
 
 def test_chi_has_its_textbook_values():
@@ -109,15 +109,15 @@ def test_the_known_threshold_is_where_the_angle_changes():
 
 
 def test_without_regular_variation_the_angle_never_settles():
-    law = model("not-regularly-varying")
-    x = law.sample(200_000, 0)
+    distribution = model("not-regularly-varying")
+    x = distribution.sample(200_000, 0)
     left = [(x[:, 0] < x[:, 1])[x.sum(axis=1) > np.exp(k)].mean() for k in (2, 3, 4)]
     even = (1 - np.exp(-1)) / (1 - np.exp(-2))
     np.testing.assert_allclose(left, [even, 1 - even, even], atol=0.02)
-    assert law.angular_cdf(ANGLES) is None
+    assert distribution.angular_cdf(ANGLES) is None
 
 
-def test_the_autocorrelated_radius_and_angle_remember_only_themselves():
+def test_radius_and_angle_are_autocorrelated_and_mutually_independent():
     x = model("autocorrelated").sample(50_000, 0)
     radial, angular = stats.norm.ppf([1 / x.sum(axis=1), x[:, 0] / x.sum(axis=1)])
     correlation = np.corrcoef([radial[1:], radial[:-1], angular[1:], angular[:-1]])
