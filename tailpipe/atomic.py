@@ -1,4 +1,4 @@
-"""Write a file whole or not at all, for stores and for outputs."""
+"""Write files atomically, so that a reader never sees a partly written file."""
 
 import errno
 import os
@@ -12,23 +12,23 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
-# How a file that is being written ends, here and in zarr. Here the digits begin with its writer's host and process.
+# The suffix of temporary files, ours and zarr's. In ours, the digits begin with the writer's host hash and process ID.
 PARTIAL = re.compile(r"\.(?P<host>[0-9a-f]{8})(?P<process>[0-9a-f]{8})[0-9a-f]{16}\.partial$")
 _T = TypeVar("_T")
 
 
 class RenameRefusedError(PermissionError):
-    """The new file was complete, and could not take the place of the old one."""
+    """The temporary file was written completely, but permission to rename it to the target was denied."""
 
 
 @contextmanager
 def whole_file(
     path: Path, stem: str, pauses: Sequence[float], *, sync: bool, replace: bool = True
 ) -> Iterator[BinaryIO]:
-    """Open a file named after `stem`, which takes the place of `path` once it is complete.
+    """Open a temporary file whose name starts with `stem`, and rename it to `path` when the block ends without error.
 
-    A refused rename is tried again after each of `pauses`. With `sync`, the content is on the disk before it has
-    its name. Without `replace`, a file that exists is left as it is.
+    If the rename is denied, it is retried after each of `pauses` (seconds). With `sync`, the content is flushed to
+    disk before the rename. With `replace=False`, an existing file at `path` is left unchanged.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.parent / f"{stem}.{_this_host()}{os.getpid():08x}{secrets.token_hex(8)}.partial"
@@ -39,7 +39,7 @@ def whole_file(
                 file.flush()
                 sync_to_disk(file.fileno())
         if not replace:
-            with suppress(OSError):  # it exists, or this file system has no hard links
+            with suppress(OSError):  # the target exists, or this file system has no hard links
                 os.link(partial, path)
         if replace or not path.exists():
             try:
@@ -52,7 +52,7 @@ def whole_file(
 
 
 def is_orphan(partial: Path) -> bool:
-    """Say whether a half-written file belongs to a process of this host that has ended."""
+    """Return whether a temporary file was left by a process on this host that is no longer running."""
     import psutil
 
     if not (writer := PARTIAL.search(partial.name)) or writer["host"] != _this_host():
@@ -68,7 +68,10 @@ def _this_host() -> str:
 
 
 def patiently(action: Callable[[], _T], pauses: Sequence[float]) -> _T:
-    """Try an action until it is allowed. Windows and its shares refuse to touch a file that another has open."""
+    """Call `action`, and retry after each pause if it raises PermissionError.
+
+    Windows, and Windows network shares, deny access to a file while another process has it open.
+    """
     for pause in pauses:
         with suppress(PermissionError):
             return action()
@@ -77,7 +80,7 @@ def patiently(action: Callable[[], _T], pauses: Sequence[float]) -> _T:
 
 
 def sync_to_disk(descriptor: int) -> None:
-    """Make what was written to an open file or folder outlast a power cut, if the file system can."""
+    """Flush an open file or folder to disk with fsync. Do nothing if the file system does not support that."""
     try:
         os.fsync(descriptor)
     except OSError as error:

@@ -1,1 +1,1 @@
-"""Make a panel ready for analysis: rebase it, check it, and cut each cell's observations from it."""
+"""Prepare a panel for analysis: transform it, check its quality, and extract each cell's observations."""

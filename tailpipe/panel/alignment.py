@@ -1,4 +1,4 @@
-"""Move values to the rows that they belong in, and resample them to one spacing."""
+"""Shift values in time, and resample them to a common frequency."""
 
 import re
 from collections.abc import Sequence
@@ -8,76 +8,82 @@ import numpy as np
 from tailpipe.panel.returns import spans_hole
 from tailpipe.panel.seasons import spans_off_season
 
-FEWEST_MIDNIGHTS = 5  # a judgement
+FEWEST_MIDNIGHTS = 5  # needed to recognise a series as dated at local midnight; chosen by judgement
 _HOUR = np.timedelta64(1, "h")
 
 
-def at_eastern_midnights(times: np.ndarray, zoned: bool, stated: bool) -> bool:
-    """Tell whether one series' times are midnights east of Greenwich, which in UTC lie on the day before.
+def at_eastern_midnights(times: np.ndarray, has_zone: bool, known_midnights: bool) -> bool:
+    """Return whether a series' UTC times are local midnights east of Greenwich, and so fall on the previous day.
 
-    A market's close may be at the same hour. So the input must have `stated` such midnights, or the week must run
-    from Sunday to Thursday, as one from Monday to Friday then does, or no market may close at that hour.
+    A market close can have the same UTC hour, so more evidence is needed. Either the input's time zone shows that the
+    times are midnights (`known_midnights`), or the week runs from Sunday to Thursday (a shifted Monday to Friday), or
+    no market closes at that hour. `has_zone` says whether the input gave any time zone.
     """
     days = times.astype("M8[D]")
     hours = np.where(times == days, 24, (times - days) / _HOUR)
-    days = days[hours < 24]  # London's midnights are on their own day in winter
-    if len(days) < FEWEST_MIDNIGHTS or np.ptp(hours) > 1 or (hours % 0.25).any():  # summer time moves it an hour
+    days = days[hours < 24]  # in winter, midnight in London is also midnight UTC
+    if len(days) < FEWEST_MIDNIGHTS or np.ptp(hours) > 1 or (hours % 0.25).any():  # summer time shifts by an hour
         return False
     on_sunday, late_in_week = (np.is_busday(days, weekmask=mask).mean() for mask in ("Sun", "Fri Sat"))
-    if stated or (hours.min() >= (13 if zoned else 18) and on_sunday > 0.1 and late_in_week < 0.02):
+    if known_midnights or (hours.min() >= (13 if has_zone else 18) and on_sunday > 0.1 and late_in_week < 0.02):
         return True
     return bool(hours.min() in (22, 23) and np.ptp(hours) == 1 and on_sunday > 0.1)
 
 
-def to_next_midnight(times: np.ndarray, values: np.ndarray, moved: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Move the values of these columns that are off midnight to the start of the next day."""
+def to_next_midnight(times: np.ndarray, values: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """In the given columns, move each value that is not dated at midnight to the start of the next day."""
     days = times.astype("M8[D]")
-    later = np.where(times > days, days + np.timedelta64(1, "D"), times)
-    merged = np.union1d(times, later)
-    placed = np.full((len(merged), values.shape[1]), np.nan)
+    next_midnights = np.where(times > days, days + np.timedelta64(1, "D"), times)
+    merged = np.union1d(times, next_midnights)
+    shifted = np.full((len(merged), values.shape[1]), np.nan)
     for column, series in enumerate(values.T):
         present = ~np.isnan(series)
-        placed[np.searchsorted(merged, (later if column in moved else times)[present]), column] = series[present]
-    filled = ~np.isnan(placed).all(axis=1)
-    return merged[filled], placed[filled]
+        shifted[np.searchsorted(merged, (next_midnights if column in columns else times)[present]), column] = series[
+            present
+        ]
+    has_value = ~np.isnan(shifted).all(axis=1)
+    return merged[has_value], shifted[has_value]
 
 
 def lagged(times: np.ndarray, values: np.ndarray, months: str | None = None) -> np.ndarray:
-    """Return one series with each value moved to its next row. None is carried over a hole or out of its season."""
-    rows, moved = np.flatnonzero(~np.isnan(values)), np.full(len(values), np.nan)
+    """Shift each value of a series to the series' next time, except across a long gap or between seasons."""
+    rows, shifted = np.flatnonzero(~np.isnan(values)), np.full(len(values), np.nan)
     stamps = times[rows].astype(np.int64)
-    near = ~(spans_hole(stamps) | spans_off_season(stamps, months))
-    moved[rows[1:][near]] = values[rows[:-1][near]]
-    return moved
+    adjacent = ~(spans_hole(stamps) | spans_off_season(stamps, months))
+    shifted[rows[1:][adjacent]] = values[rows[:-1][adjacent]]
+    return shifted
 
 
-def period_of(times: np.ndarray, rows: int = 1, quantile: float = 0.5) -> str:
-    """Return the period, as `--every` takes it, that holds so many steps, at this quantile of their lengths."""
-    seconds = rows * np.quantile(np.diff(times) / np.timedelta64(1, "s"), quantile)
+def period_of(times: np.ndarray, steps: int = 1, quantile: float = 0.5) -> str:
+    """Return the duration of `steps` time steps as a value for `--every`, such as "1D".
+
+    The length of one step is the given quantile of the differences between the times.
+    """
+    seconds = steps * np.quantile(np.diff(times) / np.timedelta64(1, "s"), quantile)
     for unit, length in ("M", 2_630_000), ("W", 604_800), ("D", 86_400), ("h", 3600), ("min", 60):
         if seconds >= 0.7 * length:
             return f"{round(seconds / length)}{unit}"
     return f"{max(round(seconds), 1)}s"
 
 
-def bins_of(times: np.ndarray, every: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first row of each period that has rows, and its label. Periods count from 1970.
+def period_starts(times: np.ndarray, every: str) -> tuple[np.ndarray, np.ndarray]:
+    """Group times into periods of length `every`, and return each non-empty period's first index and its label.
 
-    Days, weeks and months are labelled by their last day, and shorter periods by their start.
+    Periods count from 1970. Days, weeks and months are labelled by their last day, and shorter periods by their start.
     """
     digits, unit = re.split(r"(?<=\d)(?=\D)", every)
     count, unit = (7 * int(digits), "D") if unit == "W" else (int(digits), unit.replace("min", "m"))
     shift = 3 if every.endswith("W") else 0  # 1970 began on a Thursday, and weeks begin on Monday
     bins = (times.astype(f"M8[{unit}]").astype(np.int64) + shift) // count
     starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
-    first, following = (((bins[starts] + ahead) * count - shift).astype(f"M8[{unit}]") for ahead in (0, 1))
+    first, following = (((bins[starts] + offset) * count - shift).astype(f"M8[{unit}]") for offset in (0, 1))
     labels = following.astype("M8[D]") - np.timedelta64(1, "D") if unit in "DM" else first
     return starts, labels.astype("M8[ns]")
 
 
-def last_of_bins(values: np.ndarray, starts: np.ndarray, prices: bool) -> np.ndarray:
-    """Keep each series' last value in the periods that begin at these rows."""
-    # Of prices the last positive one wins; failing that the last entry, so that the checks still see it.
+def last_in_periods(values: np.ndarray, starts: np.ndarray, prices: bool) -> np.ndarray:
+    """Return each series' last value in each period, where `starts` holds the periods' first indices."""
+    # For prices, prefer the last positive value. If there is none, keep the last value so that the checks report it.
     rows = np.arange(len(values))[:, None]
     rank = np.where((values > 0) & prices, rows + len(values), np.where(np.isnan(values), -1, rows))
     best = np.maximum.reduceat(rank, starts, axis=0)

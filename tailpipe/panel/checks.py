@@ -1,4 +1,4 @@
-"""Find what in a panel would distort a tail analysis. Nothing here alters the data."""
+"""Find data faults that would distort a tail analysis. The checks never change the data."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,324 +7,332 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.messages import named, worded
-from tailpipe.panel.findings import FEWEST_MOVES, KINDS, Finding
+from tailpipe.panel.findings import KINDS, MIN_OBSERVATIONS, Finding
 from tailpipe.panel.placeholders import placeholders
-from tailpipe.panel.prices import follows_the_seasons, looks_like_codes, scatters_like_returns, wanders_like_a_price
+from tailpipe.panel.prices import is_seasonal, looks_like_codes, looks_like_returns, wanders_like_a_price
 from tailpipe.panel.returns import changes, spans_hole
 from tailpipe.panel.seasons import spans_off_season
-from tailpipe.panel.sign_correlation import correlations, peers_among, signs_of
+from tailpipe.panel.sign_correlation import reference_series, sign_correlations, signs_of
 from tailpipe.panel.ticks import Ticks, bad_ticks, jump_sizes
-from tailpipe.panel.timing import early_dated_bars, lags, longer_returns, mixed_spacings, unaligned
+from tailpipe.panel.timing import check_alignment, check_bar_dates, check_lags, check_return_periods, check_spacing
 from tailpipe.settings.fields import as_names
 from tailpipe.text import counted, listed
 from tailpipe.times import time_in_words
 
-EVENT_KINDS = ("bad_ticks", "jump", "non_positive", "placeholder", "hole")  # each further one is news
-# These limits, and those inside the checks, are judgements, which no benchmark measures.
-MOST_TIMES = 500  # that a finding lists
-MOST_DROPPED = 12  # times of dropped prices that a message lists
-SHORTEST_FILLING = 5  # zeros in a row
-PEG_SHARE = 0.5  # of returns that are zero
-STALE_SHARE = 0.25
-STALE_RUN, PEG_RUN = 20, 250  # unchanged prices in a row
-OPPOSED = -0.3  # a correlation
+# For these kinds of finding, `monitor` warns again whenever the count changes.
+EVENT_KINDS = ("bad_ticks", "jump", "non_positive", "placeholder", "hole")
+# These limits, and the limits inside the checks, were chosen by judgement. No benchmark measures them.
+MAX_RECORDED_TIMES = 500  # the most times that a finding records
+MAX_LISTED_TICKS = 12  # the most dropped prices whose times a message lists
+MIN_ZERO_RUN = 5  # the fewest consecutive zeros that can be filled-in missing values
+PEG_FRACTION = 0.5  # the fraction of zero returns from which a series looks pegged
+STALE_FRACTION = 0.25
+STALE_RUN, PEG_RUN = 20, 250  # consecutive unchanged prices
+INVERTED_CORRELATION = -0.3  # a correlation below this suggests that a rate is quoted the other way round
 
 
 def check_panel(panel: xr.DataArray) -> list[Finding]:
-    """Return the findings on a prepared panel, the gravest kinds first."""
+    """Check a prepared panel, and return the findings with the most serious kinds first."""
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
-    among_others = Ticks(panel)
-    series = among_others.series
+    tick_finder = Ticks(panel)
+    series = tick_finder.series
     kind, months = panel.attrs["values"], panel.attrs.get("months")
-    findings = list(unaligned(names, times, series))
-    moves = np.full(series.shape, np.nan)
+    findings = list(check_alignment(names, times, series))
+    observations = np.full(series.shape, np.nan)
     if doubt := panel.attrs.get("doubt"):
         findings.append(Finding("values", "", doubt))
     for name, values in zip(names, series, strict=True):
-        findings += _placeholders(name, times, values, kind)
+        findings += _check_placeholders(name, times, values, kind)
     if kind == "prices":
-        kept = np.zeros(series.shape, bool)
-        for name, prices, returns, shared in zip(names, series, moves, kept, strict=True):
-            ticks = bad_ticks(prices)
+        shared_spikes = np.zeros(series.shape, bool)
+        for column, (name, prices) in enumerate(zip(names, series, strict=True)):
+            ticks, returns, shared = bad_ticks(prices), observations[column], shared_spikes[column]
             if ticks.any():
-                shared[:] = ticks & ~among_others.of(names.index(name))
+                shared[:] = ticks & ~tick_finder.of(column)
                 ticks &= ~shared
-            findings += _ticks(name, times[ticks], bool(panel.attrs.get("drop_bad_ticks")))
+            findings += _report_bad_ticks(name, times[ticks], bool(panel.attrs.get("drop_bad_ticks")))
             findings += _check_prices(name, times, np.where(ticks, np.nan, prices), shared, months, returns)
-        if not panel.attrs.get("drop_bad_ticks"):  # then only a row that may be wrong as a whole is worth a word
-            kept[:, 2 * kept.sum(axis=0) <= (series > 0).sum(axis=0)] = False
-        findings += _shared_spikes(names, times, kept)
+        if not panel.attrs.get("drop_bad_ticks"):  # report only spikes in most series, which may be a faulty row
+            shared_spikes[:, 2 * shared_spikes.sum(axis=0) <= (series > 0).sum(axis=0)] = False
+        findings += _report_shared_spikes(names, times, shared_spikes)
         pegged = {finding.series for finding in findings if finding.kind == "peg"}
-        for finding in (*_locked(names, moves), *_narrow(names, times, moves)):
+        for finding in *_check_identical_returns(names, observations), *_check_narrow_band(names, times, observations):
             if finding.series not in pegged:
                 findings.append(finding)
                 pegged.add(finding.series)
         findings = [f for f in findings if not (f.kind == "stale" and f.series in pegged)]
-        findings += _opposed(names, moves)
+        findings += _check_inverted_quotes(names, observations)
     elif kind == "changes":
-        for name, values, own in zip(names, series, moves, strict=True):
-            findings += _check_changes(name, times, values, months, own)
+        for name, values, differences in zip(names, series, observations, strict=True):
+            findings += _check_changes(name, times, values, months, differences)
     else:
-        moves = series
+        observations = series
         for name, values in zip(names, series, strict=True):
             findings += _check_raw(name, times, values)
-    apart = any(finding.kind == "unaligned" for finding in findings)
-    if times.dtype.kind == "M" and kind != "raw" and not apart:
-        findings += early_dated_bars(names, times, series)
-    elif times.dtype.kind == "M" and (chosen := _like_returns(series) if kind == "raw" else []):
-        findings += longer_returns([names[at] for at in chosen], times, series[chosen])
-    findings += check_moves(names, times, moves, kind, in_step=not apart)
+    is_unaligned = any(finding.kind == "unaligned" for finding in findings)
+    if times.dtype.kind == "M" and kind != "raw" and not is_unaligned:
+        findings += check_bar_dates(names, times, series)
+    elif times.dtype.kind == "M" and (chosen := _return_like_series(series) if kind == "raw" else []):
+        findings += check_return_periods([names[index] for index in chosen], times, series[chosen])
+    findings += check_moves(names, times, observations, kind, aligned=not is_unaligned)
     return sorted(findings, key=lambda finding: KINDS.index(finding.kind))
 
 
 def check_moves(
-    names: Sequence[str], times: np.ndarray, moves: np.ndarray, kind: str, in_step: bool = True
+    names: Sequence[str], times: np.ndarray, observations: np.ndarray, kind: str, aligned: bool = True
 ) -> list[Finding]:
-    """Return the findings that (series, row) observations show by themselves, and that bear on a joint chance."""
-    # A river does follow the one above it, and rain does stop for weeks. Returns do neither.
-    chosen = _like_returns(moves) if kind == "raw" else list(range(len(moves)))
-    findings = [found for at in chosen if kind == "raw" for found in _zero_filling(names[at], times, moves[at])]
+    """Run the checks that need only the (series, time) observations, and that affect joint probabilities."""
+    # Check lags and runs of zeros only in returns. Both are normal in river flows and rainfall.
+    chosen = _return_like_series(observations) if kind == "raw" else list(range(len(observations)))
+    findings: list[Finding] = []
+    for index in chosen if kind == "raw" else ():
+        findings += _check_zero_runs(names[index], times, observations[index])
     if times.dtype.kind == "M":
-        findings += mixed_spacings(names, times, moves, kind)
-        if in_step and len(chosen) > 1:
-            findings += lags([names[at] for at in chosen], times, moves[chosen], kind)
+        findings += check_spacing(names, times, observations, kind)
+        if aligned and len(chosen) > 1:
+            findings += check_lags([names[index] for index in chosen], times, observations[chosen], kind)
     return findings
 
 
-def _like_returns(series: np.ndarray) -> list[int]:
-    return [at for at, own in enumerate(series) if scatters_like_returns(own[~np.isnan(own)])]
+def _return_like_series(series: np.ndarray) -> list[int]:
+    """Return the indices of the series that look like returns."""
+    return [index for index, values in enumerate(series) if looks_like_returns(values[~np.isnan(values)])]
 
 
-def _finding_at(kind: str, name: str, times: np.ndarray, noun: str, rest: str) -> Finding:
-    """Make a finding about single rows, whose message counts them as `noun` and goes on with `rest`."""
-    dates = [time_in_words(time) for time in times[:MOST_TIMES]]
+def _finding_at(kind: str, name: str, times: np.ndarray, noun: str, ending: str) -> Finding:
+    """Build a finding about individual times, with the message "<name> has <count> <noun>s (<dates>)<ending>."."""
+    dates = [time_in_words(time) for time in times[:MAX_RECORDED_TIMES]]
     when = listed(dates) if len(times) <= 2 else f"{dates[0]} to {time_in_words(times[-1])}"
-    message = f"{name} has {counted(len(times), noun)} ({when})" + rest + "."
+    message = f"{name} has {counted(len(times), noun)} ({when})" + ending + "."
     return Finding(kind, name, message, len(times), tuple(dates))
 
 
-def _ticks(name: str, times: np.ndarray, dropped: bool) -> Iterator[Finding]:
-    """Report the bad ticks at these times, and list them if they are left out."""
+def _report_bad_ticks(name: str, times: np.ndarray, dropped: bool) -> Iterator[Finding]:
+    """Report the bad ticks at these times. If they are dropped from the analysis, list their dates."""
     if len(times):
-        rest: str = worded(
+        ending: str = worded(
             ", where the price jumps and comes straight back; {drop_bad_ticks=True} leaves such prices out"
         )
         if dropped:
-            rest = ". Left out: " + listed(map(time_in_words, times), MOST_DROPPED)
-            rest += "; `tailpipe inspect --json` lists them" if len(times) > MOST_DROPPED else ""
-        yield _finding_at("bad_ticks", name, times, "bad tick", rest)
+            ending = ". Left out: " + listed(map(time_in_words, times), MAX_LISTED_TICKS)
+            ending += "; `tailpipe inspect --json` lists them" if len(times) > MAX_LISTED_TICKS else ""
+        yield _finding_at("bad_ticks", name, times, "bad tick", ending)
 
 
-def _shared_spikes(names: list[str], times: np.ndarray, shared: np.ndarray) -> Iterator[Finding]:
-    """Report the (series, row) spikes that are no bad ticks only because related series share them."""
+def _report_shared_spikes(names: list[str], times: np.ndarray, shared: np.ndarray) -> Iterator[Finding]:
+    """Report the spikes, marked in a (series, time) array, that were kept because related series have them too."""
     if shared.any():
-        who = listed((name for name, own in zip(names, shared, strict=True) if own.any()), 3)
-        rest = f", in {who}. Related series move alike then, so it is taken as real; if a row is wrong, delete it"
-        yield replace(_finding_at("shared_spike", "The panel", times[shared.any(axis=0)], "spike", rest), series="")
+        affected = listed((name for name, spikes in zip(names, shared, strict=True) if spikes.any()), 3)
+        ending = f", in {affected}. Related series jump too, so the prices are kept; if a row is wrong, delete it"
+        yield replace(_finding_at("shared_spike", "The panel", times[shared.any(axis=0)], "spike", ending), series="")
 
 
 def _check_prices(
     name: str, times: np.ndarray, prices: np.ndarray, spikes: np.ndarray, months: str | None, returns: np.ndarray
 ) -> list[Finding]:
-    """Check one series of prices whose only `spikes` are real, and fill `returns` with those that span no hole."""
+    """Check one series of prices, and write its log returns into `returns`, except those across long gaps.
+
+    Bad ticks must already be removed. `spikes` marks the remaining spikes, which are considered real.
+    """
     findings = []
     if (unusable := prices <= 0).any():
         cure = worded(", treated as missing; if the values are not prices, give {values=changes} or {values=raw}")
         findings.append(_finding_at("non_positive", name, times[unusable], "zero or negative price", cure))
     rows = np.flatnonzero(prices > 0)
-    whole, holes = _whole_steps(name, times[rows], months, "positive price" if unusable.any() else "price", "return")
+    valid, holes = _check_gaps(name, times[rows], months, "positive price" if unusable.any() else "price", "return")
     findings += holes
-    lasting = ~(spikes[rows[:-1]] | spikes[rows[1:]])[whole]
-    moves, rows = np.diff(np.log(prices[rows]))[whole], rows[1:][whole]
-    returns[rows] = moves
-    findings += _jumps(name, times[rows[lasting]], moves[lasting])
-    if times.dtype.kind == "M" and (filler := _weekend_filler(times[rows], moves)).any():
+    lasting = ~(spikes[rows[:-1]] | spikes[rows[1:]])[valid]
+    log_returns, rows = np.diff(np.log(prices[rows]))[valid], rows[1:][valid]
+    returns[rows] = log_returns
+    findings += _check_splits(name, times[rows[lasting]], log_returns[lasting])
+    if times.dtype.kind == "M" and (filler := _filled_weekends(times[rows], log_returns)).any():
         cure = worded(" that only repeat the last price; remove them from the file, or give {every=1W}")
         findings.append(_finding_at("weekend_filler", name, times[rows[filler]], "weekend row", cure))
-        moves, rows = moves[~filler], rows[~filler]
-    return [*findings, *_standstill(name, times[rows], moves, "return")]
+        log_returns, rows = log_returns[~filler], rows[~filler]
+    return [*findings, *_check_stale(name, times[rows], log_returns, "return")]
 
 
 def _check_changes(
-    name: str, times: np.ndarray, values: np.ndarray, months: str | None, moves: np.ndarray
+    name: str, times: np.ndarray, values: np.ndarray, months: str | None, differences: np.ndarray
 ) -> list[Finding]:
-    """Check one series whose changes are analysed, and fill `moves` with them."""
+    """Check one series that is analysed in first differences, and write those into `differences`."""
     rows = np.flatnonzero(~np.isnan(values))
-    whole, holes = _whole_steps(name, times[rows], months, "value", "change")
-    ends = rows[1:][whole]
-    moves[ends] = changes(values[rows])[whole]
-    return [*holes, *_standstill(name, times[ends], moves[ends], "change")]
+    valid, holes = _check_gaps(name, times[rows], months, "value", "change")
+    ends = rows[1:][valid]
+    differences[ends] = changes(values[rows])[valid]
+    return [*holes, *_check_stale(name, times[ends], differences[ends], "change")]
 
 
-def _whole_steps(
-    name: str, times: np.ndarray, months: str | None, value_word: str, move_word: str
+def _check_gaps(
+    name: str, times: np.ndarray, months: str | None, value_word: str, change_word: str
 ) -> tuple[np.ndarray, list[Finding]]:
-    """Mark the steps between a series' times that give an observation, and report the holes among the others."""
+    """Return a mask of the time steps that give an observation, and a finding if the series has long gaps."""
     too_long, off_season = spans_hole(times.astype(np.int64)), spans_off_season(times, months)
     holes = too_long & ~off_season
-    whole, before, after = ~(too_long | off_season), times[:-1][holes], times[1:][holes]
+    valid, before, after = ~(too_long | off_season), times[:-1][holes], times[1:][holes]
     if not holes.any():
-        return whole, []
+        return valid, []
     longest = (after - before).argmax()
     others = f", and has {counted(len(after) - 1, 'shorter hole')}" if len(after) > 1 else ""
     message = (
         f"{name} has no {value_word} between {time_in_words(before[longest])} and {time_in_words(after[longest])}"
-        + worded("{}; a {} across a hole is dropped, and {start} or {end} avoids it.", others, move_word)
+        + worded("{}; a {} across a hole is dropped. To exclude the hole, give {start} or {end}.", others, change_word)
     )
-    ends = np.column_stack([before, after]).ravel()[:MOST_TIMES]
-    return whole, [Finding("hole", name, message, len(after), tuple(map(time_in_words, ends)))]
+    ends = np.column_stack([before, after]).ravel()[:MAX_RECORDED_TIMES]
+    return valid, [Finding("hole", name, message, len(after), tuple(map(time_in_words, ends)))]
 
 
-def _jumps(name: str, times: np.ndarray, moves: np.ndarray) -> Iterator[Finding]:
-    """Find lasting moves by a factor near 1.5, or of about 2 and more."""
-    splits = (abs(moves) > np.log(1.85)) | (abs(abs(moves) - np.log(1.5)) < 0.025)
-    if splits.any() and (splits := splits & (jump_sizes(moves) >= 0.9)).any():
-        largest = moves[splits][abs(moves[splits]).argmax()]
+def _check_splits(name: str, times: np.ndarray, returns: np.ndarray) -> Iterator[Finding]:
+    """Find permanent price jumps that look like stock splits: by a factor near 1.5, or of about 2 or more."""
+    splits = (abs(returns) > np.log(1.85)) | (abs(abs(returns) - np.log(1.5)) < 0.025)
+    if splits.any() and (splits := splits & (jump_sizes(returns) >= 0.9)).any():
+        largest = returns[splits][abs(returns[splits]).argmax()]
         factor = f"{'×' if largest > 0 else '÷'}{np.exp(min(abs(largest), 700)):.3g}"
-        rest = f" by {'up to ' if splits.sum() > 1 else ''}{factor}, like a split or a change of unit; "
-        rest += worded("if so, use adjusted prices, or cut with {start} or {end}")
-        yield _finding_at("jump", name, times[splits], "lasting jump", rest)
+        ending = f" by {'up to ' if splits.sum() > 1 else ''}{factor}, like a split or a change of unit; "
+        ending += worded("if so, use adjusted prices, or exclude that date with {start} or {end}")
+        yield _finding_at("jump", name, times[splits], "lasting jump", ending)
 
 
-def _weekend_filler(times: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """Mark the weekend rows if nearly all of them only repeat the last value."""
-    weekend, still = ~np.is_busday(times.astype("M8[D]")), moves == 0
-    filled = 4 <= weekend.sum() < len(times) and still[weekend].mean() >= 0.9 and still[~weekend].mean() < PEG_SHARE
-    return weekend & still & filled
+def _filled_weekends(times: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    """Mark the weekend times that repeat the previous price, if nearly all weekend times do so."""
+    weekend, unchanged = ~np.is_busday(times.astype("M8[D]")), returns == 0
+    has_both = 4 <= weekend.sum() < len(times)
+    filled = has_both and unchanged[weekend].mean() >= 0.9 and unchanged[~weekend].mean() < PEG_FRACTION
+    return weekend & unchanged & filled
 
 
-def _standstill(name: str, times: np.ndarray, moves: np.ndarray, move_word: str) -> Iterator[Finding]:
-    """Find a series that often, or for long, does not move."""
-    if len(moves) < FEWEST_MOVES:
+def _longest_run(mask: np.ndarray) -> tuple[int, int]:
+    """Return the start and the end (exclusive) of the longest run of True, or (0, 0) if there is none."""
+    runs = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return tuple(runs[np.diff(runs).argmax()].tolist()) if len(runs) else (0, 0)
+
+
+def _check_stale(name: str, times: np.ndarray, returns: np.ndarray, change_word: str) -> Iterator[Finding]:
+    """Report a series that is unchanged very often or for a long time, as a pegged or stale price is."""
+    unchanged = returns == 0
+    if len(returns) < MIN_OBSERVATIONS or not unchanged.any():
         return
-    still = moves == 0
-    edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
-    if not len(edges):
-        return
-    start, end = edges[np.diff(edges).argmax()]
-    share, run = still.mean(), end - start
-    if share < STALE_SHARE and run < STALE_RUN:
+    start, end = _longest_run(unchanged)
+    fraction, run = unchanged.mean(), end - start
+    if fraction < STALE_FRACTION and run < STALE_RUN:
         return
     span = (time_in_words(times[start]), time_in_words(times[end - 1]))
-    pegged = share >= PEG_SHARE or run >= PEG_RUN
-    cause = "pegged" if run >= min(PEG_RUN, len(moves)) else "pegged or coarsely rounded" if pegged else "stale"
+    pegged = fraction >= PEG_FRACTION or run >= PEG_RUN
+    cause = "pegged" if run >= min(PEG_RUN, len(returns)) else "pegged or coarsely rounded" if pegged else "stale"
     message = (
-        f"{name} looks {cause}: {share:.0%} of its {move_word}s are zero, {run:,} in a row "
-        f"from {span[0]} to {span[1]}; " + worded("leave it out, or cut with {start} or {end}.")
+        f"{name} looks {cause}: {fraction:.0%} of its {change_word}s are zero, {run:,} in a row "
+        f"from {span[0]} to {span[1]}; " + worded("leave it out, or exclude that period with {start} or {end}.")
     )
-    yield Finding("peg" if pegged else "stale", name, message, int(still.sum()), span)
+    yield Finding("peg" if pegged else "stale", name, message, int(unchanged.sum()), span)
 
 
-def _zero_filling(name: str, times: np.ndarray, returns: np.ndarray) -> Iterator[Finding]:
-    """Find runs of zeros in a series of returns that are too long for chance, as before a listing or after its end."""
+def _check_zero_runs(name: str, times: np.ndarray, returns: np.ndarray) -> Iterator[Finding]:
+    """Find an improbably long run of zero returns, as when missing values before a listing were filled with 0."""
     times, zero = times[~np.isnan(returns)], returns[~np.isnan(returns)] == 0
-    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
-    if len(edges) and (run := int(np.diff(edges).max())) >= SHORTEST_FILLING:
-        start, end = edges[np.diff(edges).argmax()]
-        elsewhere = (zero.sum() - run) / (len(zero) - run)
-        if run >= STALE_RUN or len(zero) * elsewhere**run < 1e-4:
+    start, end = _longest_run(zero)
+    if (run := end - start) >= MIN_ZERO_RUN:
+        zero_rate = (zero.sum() - run) / (len(zero) - run)
+        if run >= STALE_RUN or len(zero) * zero_rate**run < 1e-4:
             span = time_in_words(times[start]), time_in_words(times[end - 1])
-            message = (
-                f"{name} looks stale: it is 0 in all {run:,} rows from {span[0]} to {span[1]}, which count as calm; "
-                + worded("if 0 stands for no value, give {}", named("missing", 0))
-            )
+            message = f"{name} looks stale: it is 0 in all {run:,} rows from {span[0]} to {span[1]}, "
+            message += worded("which understates its risk; if 0 means no value, give {}", named("missing", 0))
             if times.dtype.kind == "M" and (start == 0 or end == len(times)):
                 bound, row = ("start", end) if start == 0 else ("end", start - 1)
                 message += worded(", or {}", named(bound, time_in_words(times[row])))
             yield Finding("stale", name, message + ".", run, span)
 
 
-def _locked(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
-    """Find series with the very returns of another, as a pegged currency has once it is priced in a third."""
-    moved = abs(returns) > 1e-9
-    rounded = np.where(moved, returns, np.nan).T.round(11)
+def _check_identical_returns(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
+    """Find series that often have exactly the returns of another, as a pegged currency has against a third currency."""
+    nonzero = abs(returns) > 1e-9
+    rounded = np.where(nonzero, returns, np.nan).T.round(11)
     order = np.argsort(rounded, axis=1, kind="stable")
     ranked = np.take_along_axis(rounded, order, axis=1)
-    rows, places = np.nonzero(ranked[:, :-1] == ranked[:, 1:])
-    # Among equals the later series follows, so the chain ends at the old base, which comes last.
-    for at in np.flatnonzero(np.bincount(order[rows, places], minlength=len(names)) >= FEWEST_MOVES):
-        shared = (rounded[:, at + 1 :] == rounded[:, [at]]).sum(axis=0)
-        twin = len(names) - 1 - int(shared[::-1].argmax())
-        if (share := shared.max() / moved[at].sum()) >= STALE_SHARE:
+    rows, ranks = np.nonzero(ranked[:, :-1] == ranked[:, 1:])
+    # Report each series as pegged to the last series that equals it. After rebasing, the old base currency is last.
+    for index in np.flatnonzero(np.bincount(order[rows, ranks], minlength=len(names)) >= MIN_OBSERVATIONS):
+        n_equal = (rounded[:, index + 1 :] == rounded[:, [index]]).sum(axis=0)
+        twin = len(names) - 1 - int(n_equal[::-1].argmax())
+        if (fraction := n_equal.max() / nonzero[index].sum()) >= STALE_FRACTION:
             message = (
-                f"{names[at]} looks pegged to {names[twin]}: {share:.0%} of its returns are the same; "
+                f"{names[index]} looks pegged to {names[twin]}: {fraction:.0%} of its returns are the same; "
                 "leave one of them out."
             )
-            yield Finding("peg", names[at], message, int(shared.max()))
+            yield Finding("peg", names[index], message, int(n_equal.max()))
 
 
-def _usual_moves(returns: np.ndarray) -> np.ndarray:
-    """Return each series' median move, or NaN if it has too few."""
-    sizes = [abs(moves[abs(moves) > 0]) for moves in returns]
-    return np.array([np.median(size) if len(size) >= FEWEST_MOVES else np.nan for size in sizes])
+def _median_absolute_returns(returns: np.ndarray) -> np.ndarray:
+    """Return each series' median absolute non-zero return, or NaN if it has too few."""
+    sizes = [abs(series[abs(series) > 0]) for series in returns]
+    return np.array([np.median(size) if len(size) >= MIN_OBSERVATIONS else np.nan for size in sizes])
 
 
-def _narrow(names: list[str], times: np.ndarray, returns: np.ndarray) -> Iterator[Finding]:
-    """Find series held in a band: they move, but by under 0.03% a day and far less than the others."""
-    usual = _usual_moves(returns)
-    if times.dtype.kind != "M" or np.isfinite(usual).sum() < 2:
+def _check_narrow_band(names: list[str], times: np.ndarray, returns: np.ndarray) -> Iterator[Finding]:
+    """Find series that are managed within a band: they change by under 0.03% a day, and far less than the others."""
+    medians = _median_absolute_returns(returns)
+    if times.dtype.kind != "M" or np.isfinite(medians).sum() < 2:
         return
     days = np.median(np.diff(times)) / np.timedelta64(1, "D")
-    typical = np.nanmedian(usual)
-    for at in np.flatnonzero((usual < 3e-4 * np.sqrt(days)) & (usual < typical / 10)):
+    panel_median = np.nanmedian(medians)
+    for index in np.flatnonzero((medians < 3e-4 * np.sqrt(days)) & (medians < panel_median / 10)):
         message = (
-            f"{names[at]} looks pegged: its usual move is {usual[at]:.3%}, against {typical:.2%} in the panel; "
-            "consider leaving it out."
+            f"{names[index]} looks pegged: its typical return is {medians[index]:.3%}, "
+            f"against {panel_median:.2%} in the panel; consider leaving it out."
         )
-        yield Finding("peg", names[at], message)
+        yield Finding("peg", names[index], message)
 
 
-def _opposed(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
-    """Find the minority of series whose returns run against the panel's common factor."""
+def _check_inverted_quotes(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
+    """Find the minority of series that are negatively correlated with the panel's first principal component."""
     signs = signs_of(returns)
-    peers = peers_among(signs)
-    correlation = correlations(signs, signs[peers], errors=4)
+    peers = reference_series(signs)
+    correlation = sign_correlations(signs, signs[peers], min_z=4)
     correlation[peers, np.arange(len(peers))] = 0
     loadings = correlation[:, abs(correlation).sum(axis=0).argmax()]
-    for _ in range(30):  # the leading eigenvector; eigh would spend longer on starting its threads
+    for _ in range(30):  # power iteration, which is faster here than starting the threads of eigh
         loadings = loadings + (correlation * loadings[peers]).sum(axis=1)
         loadings /= abs(loadings).max() or 1
     sides = np.sign(loadings) * (abs(loadings) > 0.1 * abs(loadings).max())
-    sides *= np.sign(sides.sum()) or sides[abs(sides).argmax()]  # in a tie, the first series is right
-    for at in np.flatnonzero(sides < 0):
-        against = np.where(sides[peers] > 0, correlation[at], 0)
-        if against.min() < OPPOSED:
+    sides *= np.sign(sides.sum()) or sides[abs(sides).argmax()]  # if the sides are equal, trust the first series
+    for index in np.flatnonzero(sides < 0):
+        with_majority = np.where(sides[peers] > 0, correlation[index], 0)
+        if with_majority.min() < INVERTED_CORRELATION:
             message = (
-                f"{names[at]} moves against the others (correlation {against.min():.2f} with "
-                f"{names[peers[against.argmin()]]}); if it is quoted the other way round, "
-                + worded("give {}.", named("invert", as_names([names[at]]), is_name=True))
+                f"{names[index]} moves against the others (correlation {with_majority.min():.2f} with "
+                f"{names[peers[with_majority.argmin()]]}); if it is quoted the other way round, "
+                + worded("give {}.", named("invert", as_names([names[index]]), is_name=True))
             )
-            yield Finding("direction", names[at], message)
+            yield Finding("direction", names[index], message)
 
 
-def _placeholders(name: str, times: np.ndarray, values: np.ndarray, kind: str) -> Iterator[Finding]:
-    """Find the numbers in one series that probably mean no value."""
+def _check_placeholders(name: str, times: np.ndarray, values: np.ndarray, kind: str) -> Iterator[Finding]:
+    """Report the numbers in one series that are probably codes for a missing value."""
     for code in placeholders(values):
         rows = np.flatnonzero(values == code)
-        # Other checks report a price of zero, and a peg that held for one stretch.
-        one_stretch = len(rows) > 1 and np.isnan(values[rows[0] : rows[-1]]).sum() + len(rows) > np.ptp(rows)
-        if kind == "prices" and (code == 0 or (code > 0 and one_stretch)):
+        # Other checks report zero prices, and a price that was pegged for one unbroken period.
+        unbroken = len(rows) > 1 and np.isnan(values[rows[0] : rows[-1]]).sum() + len(rows) > np.ptp(rows)
+        if kind == "prices" and (code == 0 or (code > 0 and unbroken)):
             continue
-        spelled = repr(code + 0.0).removesuffix(".0")
-        missing = named("missing", spelled, separator="=")  # or a negative number would be taken for a flag
-        cure = f" of {spelled}, apart from the rest; if that means no value, give " + missing
+        text = repr(code + 0.0).removesuffix(".0")
+        missing = named("missing", text, separator="=")  # with a space, a negative number would look like a flag
+        cure = f" of {text}, far from its other values; if that means no value, give " + missing
         yield _finding_at("placeholder", name, times[rows], "value", cure)
 
 
 def _check_raw(name: str, times: np.ndarray, values: np.ndarray) -> Iterator[Finding]:
-    """Check one series that is analysed as it is."""
+    """Check one series whose values are analysed without transformation."""
     present = values[~np.isnan(values)]
-    if len(present) < FEWEST_MOVES:
+    if len(present) < MIN_OBSERVATIONS:
         return
     if not np.ptp(present):
         yield Finding("peg", name, f"{name} is always {present[0]:g}; leave it out.", len(present))
     elif looks_like_codes(present):
         codes = listed(f"{code:.0f}" for code in np.unique(present))
-        yield Finding("codes", name, f"{name} is only ever {codes}, like a source's number or a mark; leave it out.")
-    elif wanders_like_a_price(present) and not follows_the_seasons(present, times[~np.isnan(values)]):
+        yield Finding("codes", name, f"{name} has only the values {codes}, like an ID or a quality flag; leave it out.")
+    elif wanders_like_a_price(present) and not is_seasonal(present, times[~np.isnan(values)]):
         message = (
-            f"{name} wanders like a price but is taken as raw observations; if it is one, "
+            f"{name} wanders like a price but is taken as raw observations; if it is a price, "
             + worded("give {values=prices}, or for a yield {values=changes}, ")
-            + "or turn it into returns where the other series are."
+            + "or convert it to returns if the other series are returns."
         )
         yield Finding("levels", name, message)

@@ -1,8 +1,8 @@
-"""What the data checks find."""
+"""The record that a data check returns, and the kinds of fault that it can describe."""
 
 from dataclasses import dataclass
 
-KINDS = (  # the gravest first
+KINDS = (  # the most serious first
     "values",
     "placeholder",
     "bad_ticks",
@@ -21,15 +21,15 @@ KINDS = (  # the gravest first
     "weekend_filler",
     "stale",
 )
-FEWEST_MOVES = 20  # to judge a series' habits by; a judgement
+MIN_OBSERVATIONS = 20  # the fewest observations on which a series is checked; chosen by judgement
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A Finding is one fault, with a message that names its cure. `series` is '' if it concerns the whole panel."""
+    """One fault in the data, with a message that says how to fix it. `series` is '' if no single series is at fault."""
 
     kind: str
     series: str
     message: str
-    count: int = 0  # prices or returns concerned, where they can be counted
-    times: tuple[str, ...] = ()  # of the rows concerned; for a stretch such as a hole, its two ends
+    count: int = 0  # the number of affected prices or returns, if they can be counted
+    times: tuple[str, ...] = ()  # the affected times; for a period such as a gap, its start and end

@@ -1,4 +1,4 @@
-"""Decide for `--values auto` what kind of values a whole panel holds."""
+"""Infer, for `--values auto`, whether a panel holds prices or raw observations."""
 
 import re
 from collections import defaultdict
@@ -13,127 +13,137 @@ from tailpipe.panel.placeholders import placeholders
 from tailpipe.panel.prices import (
     HIGHEST_YIELD,
     Behaviour,
-    behaviour,
-    follows_the_seasons,
+    classify,
     is_often_negative,
+    is_seasonal,
     looks_like_codes,
-    move_like_a_curve,
-    moves_like_a_yield,
+    looks_like_yield,
+    looks_like_yield_curve,
 )
 from tailpipe.text import listed
 
-MOST_JUDGED = 500  # series, spread over the panel; a judgement
+MAX_EXAMINED = 500  # the most series that are examined, spread evenly over the panel; chosen by judgement
 TAKEN_AS = {
     "prices": "prices, whose log returns are analysed",
     "changes": "rates, whose changes from row to row are analysed",
     "raw": "raw observations",
 }
-# A yield that stays well above zero behaves just like an exchange rate, so only a name can raise a doubt.
+# A yield that stays well above zero behaves like an exchange rate, so only its name can identify it.
 _RATE_NAME = re.compile(
     r"(?<![a-z])(yields?|yld|spreads?|rendite|(li|euri)bor|sofr|dgs\d+|vix|vstoxx)(?![a-z])"
     r"|(?<![a-z0-9.])\d\d?[ -]?(y|yr|years?|mo|months?)$",
     re.IGNORECASE,
 )
-# Vendors run a term into their codes, as in DE10YT=RR, USGG2YR and GDBR10, or have a code of their own.
+# Vendors' tickers for yields either include the maturity (DE10YT=RR, USGG2YR, GDBR10) or are special codes.
 _RATE_CODE = re.compile(
     r"(?<![\d.])\d\d?(y|yr|m|mo|w)(t|d)?(?![a-z\d])|^(usgg|gdbr|gukg|gjgb|gt[a-z]{0,3}|dtb|tb|gs)\d|^\^(irx|fvx|tnx|tyx)"
     r"|^ir(lt|3t|st)|=rr$|^(ust|bund|gilt|jgb|oat|btp|ussw|eusa)[ _-]?\d|^\d\d?[a-z]{2}y\.b$|^fedfunds$",
     re.IGNORECASE,
 )
-_TERMS = {1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50}  # years
+_MATURITIES = {1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50}  # the usual maturities of bonds, in years
 _CURE = worded(
     "give {values=prices} for log returns, {values=changes} for differences, or {values=raw} to use them as they are"
 )
 
 
-class Verdict(NamedTuple):
-    """A Verdict gives the kind of a panel's values, the reason for it, and a warning if it is in doubt."""
+class ValueKind(NamedTuple):
+    """The kind of a panel's values, the reason for choosing that kind, and a warning if the choice is uncertain."""
 
     kind: str
     reason: str
     doubt: str = ""
 
 
-def judge_values(panel: xr.DataArray) -> Verdict:
-    """Choose between prices and raw values by how most series behave."""
+def infer_kind(panel: xr.DataArray) -> ValueKind:
+    """Infer whether the values are prices or raw observations, from the behaviour of the majority of series."""
     times = panel["time"].to_numpy()
     if times.dtype.kind != "M":
-        return Verdict("raw", "the table has no dates")
-    behaving, signed = _sort_series(panel, with_codes=False)
-    if not behaving:  # codes accompany something, so these are rare counts or the like
-        behaving, signed = _sort_series(panel, with_codes=True)
-    total = sum(map(len, behaving.values()))
+        return ValueKind("raw", "the table has no dates")
+    by_behaviour, often_negative = _classify_series(panel, with_codes=False)
+    if not by_behaviour:  # a table of only codes is implausible, so these are probably counts of rare events
+        by_behaviour, often_negative = _classify_series(panel, with_codes=True)
+    total = sum(map(len, by_behaviour.values()))
 
-    def most(names: list[str]) -> bool:
+    def is_majority(names: list[str]) -> bool:
         return 2 * len(names) > total
 
     crossing, measured, ratios = (
-        behaving[kind] for kind in (Behaviour.CROSSING, Behaviour.MEASUREMENT, Behaviour.RATIO)
+        by_behaviour[kind] for kind in (Behaviour.CROSSING, Behaviour.MEASUREMENT, Behaviour.RATIO)
     )
-    if most(crossing):
-        reason = f"{len(crossing)} of {total} series wander through zero"
-        return _in_doubt("raw", reason, crossing, "yields or spreads")
-    if most(signed):
-        return Verdict("raw", f"{len(signed)} of {total} series are often negative")
-    if most(ratios):
-        return _in_doubt("raw", f"{len(ratios)} of {total} series scatter round 1", ratios, "gross returns")
-    reverting, unlike = behaving[Behaviour.REVERTING], [*measured, *ratios, *behaving[Behaviour.SIGNED]]
-    if most(unlike) or (measured and not (behaving[Behaviour.PRICE] or behaving[Behaviour.YIELD])):
-        count = len(unlike) + len(reverting)
-        return Verdict("raw", f"{count} of {total} series keep returning to their usual range, as prices do not")
-    if signed and 2 * len(signed) == total:
+    if is_majority(crossing):
+        reason = f"{len(crossing)} of {total} series drift across zero"
+        return _uncertain_kind("raw", reason, crossing, "yields or spreads")
+    if is_majority(often_negative):
+        return ValueKind("raw", f"{len(often_negative)} of {total} series are often negative")
+    if is_majority(ratios):
+        return _uncertain_kind(
+            "raw", f"{len(ratios)} of {total} series are scattered around 1", ratios, "gross returns"
+        )
+    reverting, not_prices = by_behaviour[Behaviour.REVERTING], [*measured, *ratios, *by_behaviour[Behaviour.SIGNED]]
+    if is_majority(not_prices) or (measured and not (by_behaviour[Behaviour.PRICE] or by_behaviour[Behaviour.YIELD])):
+        count = len(not_prices) + len(reverting)
+        return ValueKind("raw", f"{count} of {total} series keep returning to their usual range, unlike prices")
+    if often_negative and 2 * len(often_negative) == total:
         raise InputError(
-            f"half of the series are often negative ({listed(signed)}) and half look like prices; " + _CURE
+            f"half of the series are often negative ({listed(often_negative)}) and half look like prices; " + _CURE
         )
     reason = f"the table is dated and {'mostly ' if (panel.to_numpy() <= 0).any() else ''}positive"
     files = [re.split(r"[/\\]", source)[-1] for source in panel.attrs.get("sources", [])]
     in_file_name = bool(files) and all(map(_RATE_NAME.search, files))
-    named = [name for name in [*behaving[Behaviour.PRICE], *reverting] if in_file_name or _RATE_NAME.search(name)]
-    rates = list(dict.fromkeys([*crossing, *behaving[Behaviour.YIELD], *named, *_like_rates(panel)]))
+    named_as_rates = [
+        name for name in [*by_behaviour[Behaviour.PRICE], *reverting] if in_file_name or _RATE_NAME.search(name)
+    ]
+    rates = list(
+        dict.fromkeys([*crossing, *by_behaviour[Behaviour.YIELD], *named_as_rates, *_yield_like_series(panel)])
+    )
     if rates and 4 * len(rates) >= total:
-        return _in_doubt("prices", reason, rates, "yields, spreads or volatilities")
-    if (odd := [*unlike, *reverting]) and 2 * len(odd) >= total:
-        return _in_doubt("prices", reason, odd, "measurements or volatilities, which return to a usual range")
-    return Verdict("prices", reason)
+        return _uncertain_kind("prices", reason, rates, "yields, spreads or volatilities")
+    if (mean_reverting := [*not_prices, *reverting]) and 2 * len(mean_reverting) >= total:
+        return _uncertain_kind(
+            "prices", reason, mean_reverting, "measurements or volatilities, which return to a usual range"
+        )
+    return ValueKind("prices", reason)
 
 
-def _like_rates(panel: xr.DataArray) -> list[str]:
-    """Return the series of the size of per cents that have a vendor's code for a yield, or that make up a curve."""
-    values, names = panel.to_numpy().T[:MOST_JUDGED], panel["series"].to_numpy()[:MOST_JUDGED]
+def _yield_like_series(panel: xr.DataArray) -> list[str]:
+    """Return the series that are small enough to be percentages, and have a yield's ticker or form a yield curve."""
+    values, names = panel.to_numpy().T[:MAX_EXAMINED], panel["series"].to_numpy()[:MAX_EXAMINED]
     small = ~(values > HIGHEST_YIELD).any(axis=1) & ~np.isnan(values).all(axis=1)
-    is_curve = move_like_a_curve(values[small]) or _differ_in_term(names[small].tolist())
+    is_curve = looks_like_yield_curve(values[small]) or _differ_only_in_maturity(names[small].tolist())
     return [name for name in names[small] if is_curve or _RATE_CODE.search(name)]
 
 
-def _differ_in_term(names: list[str]) -> bool:
-    """Tell whether codes such as UST2 and UST10 differ only in a number, and those are the usual terms of bonds."""
+def _differ_only_in_maturity(names: list[str]) -> bool:
+    """Return whether names such as UST2 and UST10 differ only in a number that is a usual bond maturity."""
     numbers = {int(number) for name in names for number in re.findall(r"\d{1,9}", name)[-1:]}
-    return len({re.sub(r"\d+", "0", name) for name in names}) == 1 and {10} < numbers <= _TERMS
+    return len({re.sub(r"\d+", "0", name) for name in names}) == 1 and {10} < numbers <= _MATURITIES
 
 
-def _sort_series(panel: xr.DataArray, with_codes: bool) -> tuple[dict[Behaviour, list[str]], list[str]]:
-    """Return the names of the series by their behaviour, and the names of those that are often negative."""
+def _classify_series(panel: xr.DataArray, with_codes: bool) -> tuple[dict[Behaviour, list[str]], list[str]]:
+    """Return the series' names grouped by behaviour, and the names of the series that are often negative."""
     times, names, values = panel["time"].to_numpy(), panel["series"].to_numpy(), panel.to_numpy()
-    behaving: dict[Behaviour, list[str]] = defaultdict(list)
-    signed = []
-    for column in range(0, len(names), 1 + len(names) // MOST_JUDGED):
+    by_behaviour: dict[Behaviour, list[str]] = defaultdict(list)
+    often_negative = []
+    for column in range(0, len(names), 1 + len(names) // MAX_EXAMINED):
         series = values[:, column]
         usable = ~np.isnan(series) & ~np.isin(series, placeholders(series))
         if usable.any() and (with_codes or not looks_like_codes(series[usable])):
             spacings = np.diff(times[usable]) / np.timedelta64(1, "D")
             days = float(np.median(spacings)) if len(spacings) else 1.0
-            found = behaviour(series[usable], days)
-            if found in (Behaviour.PRICE, Behaviour.REVERTING, Behaviour.CROSSING):
-                if follows_the_seasons(series[usable], times[usable]):
-                    found = Behaviour.MEASUREMENT
-                elif found is not Behaviour.CROSSING and moves_like_a_yield(series[usable]):
-                    found = Behaviour.YIELD
-            behaving[found].append(names[column])
+            category = classify(series[usable], days)
+            if category in (Behaviour.PRICE, Behaviour.REVERTING, Behaviour.CROSSING):
+                if is_seasonal(series[usable], times[usable]):
+                    category = Behaviour.MEASUREMENT
+                elif category is not Behaviour.CROSSING and looks_like_yield(series[usable]):
+                    category = Behaviour.YIELD
+            by_behaviour[category].append(names[column])
             if is_often_negative(series[usable]):
-                signed.append(names[column])
-    return behaving, signed
+                often_negative.append(names[column])
+    return by_behaviour, often_negative
 
 
-def _in_doubt(kind: str, reason: str, names: list[str], resembled: str) -> Verdict:
-    doubt = f"The kind of values is in doubt: {listed(names, 3)} may be {resembled}. They are taken as {TAKEN_AS[kind]}"
-    return Verdict(kind, reason, worded("{}; {}.", doubt, _CURE))
+def _uncertain_kind(kind: str, reason: str, names: list[str], alternative: str) -> ValueKind:
+    doubt = (
+        f"The kind of values is in doubt: {listed(names, 3)} may be {alternative}. They are taken as {TAKEN_AS[kind]}"
+    )
+    return ValueKind(kind, reason, worded("{}; {}.", doubt, _CURE))

@@ -1,4 +1,4 @@
-"""Cut a cell's observations from a prepared panel."""
+"""Extract a cell's observations from a prepared panel."""
 
 import json
 import operator
@@ -12,13 +12,13 @@ from tailpipe.method.members import Series
 from tailpipe.panel.returns import Moves, is_usable
 from tailpipe.panel.ticks import Ticks
 
-_KEPT_OBSERVATIONS = 3_000_000  # about 100 MB with their ranks, and enough for 500 series of 5,000 days
+_CACHED_OBSERVATIONS = 3_000_000  # about 100 MB with their ranks, and enough for 500 series of 5,000 days
 
 
 class Observer:
-    """An Observer gives the series of any group in any window, from that window's rows alone.
+    """Extracts the observations of any group in any window, using only the data inside that window.
 
-    It keeps the latest ones, since a series is the same in all its groups that have the same dates.
+    Results are cached, because a series has the same observations in all groups that have the same dates.
     """
 
     def __init__(self, panel: xr.DataArray, drop_bad_ticks: bool) -> None:
@@ -28,42 +28,42 @@ class Observer:
         self._columns = {name: column for column, name in enumerate(panel["series"].to_numpy())}
         self._kind, self._months = panel.attrs["values"], panel.attrs.get("months")
         self._drop_bad_ticks = drop_bad_ticks
-        kept = min(max(_KEPT_OBSERVATIONS // max(len(self._times), 1), 2), 4096)
-        self._cut, self._series = lru_cache(kept)(self._make_cut), lru_cache(kept)(self._make_series)
-        self._moves = lru_cache(kept // 8 + 1)(self._make_moves)
+        cache_size = min(max(_CACHED_OBSERVATIONS // max(len(self._times), 1), 2), 4096)
+        self._window, self._series = lru_cache(cache_size)(self._make_window), lru_cache(cache_size)(self._make_series)
+        self._transform = lru_cache(cache_size // 8 + 1)(self._make_transform)
 
     def __call__(self, names: Sequence[str], start: int, stop: int) -> list[Series]:
-        """Return these series on the dates that they share, among the rows from `start` up to `stop`."""
-        shared = reduce(operator.and_, (self._cut(name, start, stop)[1] for name in names))
-        return [self._series(name, start, stop, shared) for name in names]
+        """Return the observations of the named series on their common dates, between the indices `start` and `stop`."""
+        common_mask = reduce(operator.and_, (self._window(name, start, stop)[1] for name in names))
+        return [self._series(name, start, stop, common_mask) for name in names]
 
-    def _make_cut(self, name: str, start: int, stop: int) -> tuple[np.ndarray, int]:
-        """Return a series' values in these rows, and an integer with a bit for each usable one."""
+    def _make_window(self, name: str, start: int, stop: int) -> tuple[np.ndarray, int]:
+        """Return a series' values in the window, and a bit mask of the usable values as a hashable integer."""
         values = self._values[self._columns[name], start:stop]
         if self._drop_bad_ticks:
             values = np.where(self._ticks.of(self._columns[name], slice(start, stop)), np.nan, values)
         return values, int.from_bytes(np.packbits(is_usable(values, self._kind)).tobytes())
 
-    def _make_moves(self, start: int, stop: int, shared: int) -> Moves:
-        bits = np.frombuffer(shared.to_bytes(-(-(stop - start) // 8)), np.uint8)
+    def _make_transform(self, start: int, stop: int, common_mask: int) -> Moves:
+        bits = np.frombuffer(common_mask.to_bytes(-(-(stop - start) // 8)), np.uint8)
         usable = np.unpackbits(bits, count=stop - start).view(np.bool_)
         return Moves(self._times[start:stop], usable, self._kind, self._months)
 
-    def _make_series(self, name: str, start: int, stop: int, shared: int) -> Series:
-        moves = self._moves(start, stop, shared)
-        return Series(name, moves.of(self._cut(name, start, stop)[0]), moves.times)
+    def _make_series(self, name: str, start: int, stop: int, common_mask: int) -> Series:
+        transform = self._transform(start, stop, common_mask)
+        return Series(name, transform.of(self._window(name, start, stop)[0]), transform.times)
 
 
 def with_observations(cell: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
-    """Return one cell of a store as `select_threshold` gives it: loaded, trimmed, and with its observations."""
+    """Load one cell of a store, remove its padding and add its observations, to match `select_threshold`'s result."""
     cell = cell.compute()
     cell = cell.isel(member=cell["member_name"].to_numpy() != "")
     cell = cell.isel(exceedance=slice(int(cell["n_exceedances"].fillna(0))))
     times = panel["time"].to_numpy()
     start, last = np.searchsorted(times, [cell["window_start"].to_numpy(), cell["window"].to_numpy()])
     settings = json.loads(cell.attrs["settings"])
-    observe = Observer(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
-    series = observe(cell["member_name"].to_numpy().tolist(), int(start), int(last) + 1)
+    extract = Observer(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
+    series = extract(cell["member_name"].to_numpy().tolist(), int(start), int(last) + 1)
     values = np.array([member.values for member in series])
     return cell.assign(observations=(("time", "member"), values.T)).assign_coords(
         time=series[0].times.view(times.dtype)

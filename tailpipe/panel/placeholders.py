@@ -1,55 +1,55 @@
-"""Find numbers such as -999 that stand in a series for "no value"."""
+"""Find numbers such as -999 that are used as codes for a missing value."""
 
 import re
 
 import numpy as np
 
-# These values are judgements, which no benchmark measures.
-SMALLEST_PILE = 3  # equal values
-NEIGHBOURS = 10  # distinct values next to a pile, which show how closely the others lie
-MOST_CODES = 3  # at one end of a series
-THIN = 0.02  # the share of values near an end at which a series thins out
-HUGE = 1e20  # from here on a number is a fill value, as netCDF's 9.97e36 is
+# These values were chosen by judgement. No benchmark measures them.
+MIN_REPEATS = 3  # the fewest repeats of a value that is not a well-known code
+NEIGHBOURS = 10  # the nearest distinct values, from which the typical spacing is estimated
+MAX_CODES = 3  # the most codes at each end of a series' range
+SPARSE_FRACTION = 0.02  # a distribution is sparse near an end if less than this fraction of the values lie there
+HUGE = 1e20  # a larger number is a fill value, such as netCDF's 9.97e36
 
 
 def placeholders(values: np.ndarray) -> list[float]:
-    """Return the values at either end of a series that pile up apart from the rest, or are a well-known code."""
-    found: list[float] = []
+    """Return a series' extreme values that are far from the other values, and are repeated or a well-known code."""
+    confirmed: list[float] = []
     present = values[~np.isnan(values)]
     for sign in (1, -1):
-        rest = sign * present  # turned so that the end in question is the low one
-        codes: list[float] = []
-        while len(rest) and len(codes) < MOST_CODES:
+        rest = sign * present  # flip the sign, so that the end being examined is the minimum
+        candidates: list[float] = []
+        while len(rest) and len(candidates) < MAX_CODES:
             end = rest.min()
             at_end = rest == end
             count, rest = int(at_end.sum()), rest[~at_end]
-            codes.append(float(sign * end))
-            if not len(rest) or (count < SMALLEST_PILE and not _is_usual_code(end)):
+            candidates.append(float(sign * end))
+            if not len(rest) or (count < MIN_REPEATS and not _is_known_code(end)):
                 break
-            # One code can hide behind another, as -999 does behind -9999: then both are codes.
-            if _stands_apart(end, count, rest):
-                found += [code for code in codes if code not in found]
-    return found
+            # If an inner value such as -999 is a code, then so is any value beyond it, such as -9999.
+            if _is_isolated(end, count, rest):
+                confirmed += [code for code in candidates if code not in confirmed]
+    return confirmed
 
 
-def _is_usual_code(value: float) -> bool:
+def _is_known_code(value: float) -> bool:
     return abs(value) >= HUGE or bool(re.fullmatch(r"99+(\.9+)?|3276[78]", f"{abs(value):.7g}"))
 
 
-def _stands_apart(end: float, count: int, rest: np.ndarray) -> bool:
-    """Tell whether `count` values at `end` are cut off from the larger values `rest`."""
+def _is_isolated(end: float, count: int, rest: np.ndarray) -> bool:
+    """Return whether a gap separates the value `end`, which occurs `count` times, from the larger values `rest`."""
     distinct = np.unique(rest)
-    gap, usual = distinct[0] - end, _is_usual_code(end)
-    if usual and abs(end) > 1.5 * abs(rest).max():
+    gap, is_known = distinct[0] - end, _is_known_code(end)
+    if is_known and abs(end) > 1.5 * abs(rest).max():
         return True
-    if count < SMALLEST_PILE or len(distinct) <= NEIGHBOURS:
+    if count < MIN_REPEATS or len(distinct) <= NEIGHBOURS:
         return False
     spacings = np.diff(distinct[: NEIGHBOURS + 1])
-    if end < 0 <= distinct[0] or (usual and abs(end) > 100):  # the only value of its sign, or a run of nines
+    if end < 0 <= distinct[0] or (is_known and abs(end) > 100):  # the only negative value, or a code such as 999
         return bool(gap > 3 * spacings.min())
     lower, middle, upper = np.quantile(rest, [0.25, 0.5, 0.75])
-    # A river thins out far above zero. Rain crowds towards its zeros, and has many.
-    thin = np.mean(rest < 2 * gap) < THIN and gap > max(3 * spacings.min(), 20 * middle / len(rest))
-    if end == 0 and thin and count < len(rest) / 5:
+    # Zero is a code in river flows, which are rarely near zero. It is real in rainfall, which often is.
+    is_sparse = np.mean(rest < 2 * gap) < SPARSE_FRACTION and gap > max(3 * spacings.min(), 20 * middle / len(rest))
+    if end == 0 and is_sparse and count < len(rest) / 5:
         return True
     return bool(gap > max(spacings.sum(), (upper - lower) / 2))

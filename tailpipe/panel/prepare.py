@@ -1,4 +1,4 @@
-"""Turn a panel as it was read into the panel that is analysed."""
+"""Apply the data settings to a panel that was just read, giving the panel that is analysed."""
 
 from calendar import month_name
 from typing import Any
@@ -10,8 +10,8 @@ from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
 from tailpipe.io.table import CLOCKS
 from tailpipe.messages import named, worded
-from tailpipe.panel.alignment import at_eastern_midnights, bins_of, lagged, last_of_bins, to_next_midnight
-from tailpipe.panel.kinds import TAKEN_AS, Verdict, judge_values
+from tailpipe.panel.alignment import at_eastern_midnights, lagged, last_in_periods, period_starts, to_next_midnight
+from tailpipe.panel.kinds import TAKEN_AS, ValueKind, infer_kind
 from tailpipe.panel.renaming import renamed
 from tailpipe.panel.seasons import in_season
 from tailpipe.panel.ticks import REBASED
@@ -19,7 +19,7 @@ from tailpipe.settings.data import DataSettings
 from tailpipe.text import listed
 from tailpipe.times import time_in_words
 
-_FOR_PRICES = ("invert", "base", "drop_bad_ticks")
+_SETTINGS_FOR_PRICES = ("invert", "base", "drop_bad_ticks")
 _MIDNIGHTS = "Times that are local midnights in UTC were put on their own day, for "
 
 
@@ -31,14 +31,14 @@ def prepare(
     may_be_empty: bool = False,
     history: xr.DataArray | None = None,
 ) -> xr.DataArray:
-    """Rename, cut, invert, rebase, resample and lag a panel, and settle what kind its values are.
+    """Rename, trim, invert, rebase, resample and lag a panel, and decide what kind of values it holds.
 
-    The result has attrs["values"], which is "prices", "changes" or "raw". It has attrs["doubt"] if that kind was
-    a doubtful guess, attrs["months"] if only a season was kept, and attrs["drop_bad_ticks"] if that was asked for.
+    The result has attrs["values"], which is "prices", "changes" or "raw". It has attrs["doubt"] if that kind is
+    an uncertain guess, attrs["months"] if only a season was kept, and attrs["drop_bad_ticks"] if that was requested.
 
     `stored_kind` is the kind that an existing store holds, which `--values auto` then keeps. With `may_be_empty`,
-    rows that all lie outside the season give an empty panel, as the latest rows of a feed may. `history` is the
-    panel that these rows will join, since a few rows cannot show how their times are meant.
+    input that lies entirely outside the season gives an empty panel, as a feed's latest data may. `history` is the
+    stored panel that the input will be appended to. A short input cannot show whether its times are local midnights.
     """
     for name in ("start", "end", "every", "months"):
         if getattr(settings, name) and panel["time"].dtype.kind != "M":
@@ -47,8 +47,8 @@ def prepare(
             )
     panel = renamed(panel, settings.rename, strict=stored_kind is None)  # a store's later inputs may lack a series
     attrs = {key: value for key, value in panel.attrs.items() if key not in ("doubt", "months", "drop_bad_ticks")}
-    kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before any cut, which could sway it
-    clocked, midnights = (set(attrs.pop(key, ())) for key in CLOCKS)
+    kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before trimming, which could change it
+    not_midnights, midnights = (set(attrs.pop(key, ())) for key in CLOCKS)
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     values = panel.to_numpy().astype(np.float64)
     notes = []
@@ -60,24 +60,26 @@ def prepare(
     if settings.base:
         old_base = _quoted_per(settings.quoted_per, attrs.pop("quoted_per", None))
         values, names = _rebase(values, names, old_base, settings.base)
-        for marked in clocked, midnights:
-            marked |= {old_base} if settings.base in marked else set()
+        for flagged in not_midnights, midnights:
+            flagged |= {old_base} if settings.base in flagged else set()
         notes.append(REBASED.format(old_base, settings.base))
-    filled = ~np.isnan(values).all(axis=1)
-    times, values = times[filled], values[filled]
+    has_value = ~np.isnan(values).all(axis=1)
+    times, values = times[has_value], values[has_value]
     if not len(times):
         raise InputError(worded("no row has a value; check the input and {base} against `tailpipe inspect`"))
     if settings.every and settings.every[-1] in "DWM":
-        stated = dict.fromkeys(midnights, True) | dict.fromkeys(clocked, False)
-        times, values, said = _with_midnights(times, values, names, bool(attrs.get("zoned")), stated, history)
-        notes += said
-    times, values = _between(times, values, settings.start, settings.end)
-    times, values = _of_season(times, values, settings.months)
+        is_midnight = dict.fromkeys(midnights, True) | dict.fromkeys(not_midnights, False)
+        times, values, midnight_notes = _with_midnights(
+            times, values, names, bool(attrs.get("zoned")), is_midnight, history
+        )
+        notes += midnight_notes
+    times, values = _keep_dates(times, values, settings.start, settings.end)
+    times, values = _keep_season(times, values, settings.months)
     if settings.every and len(times):
         times, values = _resampled(times, values, settings.every, kind, reason)
         notes.append(f"Kept the last {'price' if kind == 'prices' else 'value'} of every {settings.every}.")
     if settings.months:
-        times, values = _of_season(times, values, settings.months)  # a week may end outside the season
+        times, values = _keep_season(times, values, settings.months)  # a week may end outside the season
         if not (len(times) or may_be_empty):
             raise InputError(
                 named("months", settings.months) + " leaves no row; choose other months, or give more dates"
@@ -87,7 +89,7 @@ def prepare(
     for name in settings.lag:
         if name in names or stored_kind is None:
             column = _position(name, names)
-            _refuse_lost_link(name, times[~np.isnan(values[:, column])], history)
+            _require_overlap(name, times[~np.isnan(values[:, column])], history)
             values[:, column] = lagged(times, values[:, column], settings.months)
     if settings.lag:
         notes.append(f"Moved each value of {listed(settings.lag)} to the next row.")
@@ -100,21 +102,21 @@ def prepare(
 
 
 def just_after(period: Any) -> np.datetime64:
-    """Return the first instant after a year, month, day or time, which lasts one of its own unit."""
+    """Return the first instant after a period, which is a year, month, day or time such as "2015" or "2015-01"."""
     start = np.datetime64(period)
     return start + np.ones((), start.dtype.str.replace("M8", "m8"))
 
 
 def not_after(times: np.ndarray, end: str) -> np.ndarray:
-    """Mark the times up to an instant, or to the end of a year, month or day."""
-    coarse = times.astype("M8[us]")  # nanoseconds would wrap round for a bound such as 9999
+    """Return a mask of the times up to and including `end`, which is an instant or a whole year, month or day."""
+    coarse = times.astype("M8[us]")  # nanoseconds would overflow for a year such as 9999
     return np.asarray(coarse <= np.datetime64(end) if "T" in end else coarse < just_after(end))
 
 
-def _between(
+def _keep_dates(
     times: np.ndarray, values: np.ndarray, start: str | None, end: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Keep the rows from `start` to `end`, both included."""
+    """Keep the observations from `start` to `end`, both included."""
     if not (start or end):
         return times, values
     keep = not_after(times, end or "9999") & (times.astype("M8[us]") >= np.datetime64(start or "0001"))
@@ -125,25 +127,28 @@ def _between(
     return times[keep], values[keep]
 
 
-def _kind_of_values(panel: xr.DataArray, settings: DataSettings, stored_kind: str | None) -> Verdict:
-    """Settle the kind of values, and refuse the settings that do not apply to it."""
+def _kind_of_values(panel: xr.DataArray, settings: DataSettings, stored_kind: str | None) -> ValueKind:
+    """Decide the kind of values. Raise InputError if a setting that needs prices is given for another kind."""
     if settings.values != "auto":
-        verdict = Verdict(settings.values, named("values", settings.values) + " was given")
+        verdict = ValueKind(settings.values, named("values", settings.values) + " was given")
     else:
-        verdict = Verdict(stored_kind, "the store holds them so") if stored_kind else judge_values(panel)
-    for name in _FOR_PRICES if verdict.kind != "prices" else ():
+        verdict = ValueKind(stored_kind, "the existing store uses that kind") if stored_kind else infer_kind(panel)
+    for name in _SETTINGS_FOR_PRICES if verdict.kind != "prices" else ():
         if getattr(settings, name):
-            raise _for_prices(name, verdict.kind, verdict.reason)
+            raise _needs_prices_error(name, verdict.kind, verdict.reason)
     return verdict
 
 
-def _for_prices(setting: str, kind: str, reason: str) -> InputError:
+def _needs_prices_error(setting: str, kind: str, reason: str) -> InputError:
     cause = named(setting) + f" is for prices, and the values are taken as {kind} because "
     return InputError(cause + worded("{}; drop it or give {values=prices}", reason))
 
 
-def _refuse_lost_link(name: str, times: np.ndarray, history: xr.DataArray | None) -> None:
-    """Refuse new rows of a lagged series without the row before them, whose value the store does not hold."""
+def _require_overlap(name: str, times: np.ndarray, history: xr.DataArray | None) -> None:
+    """Raise InputError if new data for a lagged series do not overlap the stored data.
+
+    The lag moves the last value of the previous input to the first new time, so the store does not hold that value.
+    """
     if history is not None and name in history.indexes["series"] and len(times):
         stored = history.sel(series=name).dropna("time")["time"].to_numpy()
         if len(stored) and stored.dtype == times.dtype and times[0] > stored[-1]:
@@ -151,7 +156,7 @@ def _refuse_lost_link(name: str, times: np.ndarray, history: xr.DataArray | None
             raise InputError(worded("{lag} needs the last stored row of {} again; give it from {} on", name, since))
 
 
-def _of_season(times: np.ndarray, values: np.ndarray, months: str | None) -> tuple[np.ndarray, np.ndarray]:
+def _keep_season(times: np.ndarray, values: np.ndarray, months: str | None) -> tuple[np.ndarray, np.ndarray]:
     kept = in_season(times, months) if months else slice(None)
     return times[kept], values[kept]
 
@@ -162,9 +167,9 @@ def _position(name: str, names: list[str]) -> int:
     return names.index(name)
 
 
-def _ratio(top: np.ndarray | float, prices: np.ndarray) -> np.ndarray:
-    """Divide `top` by the prices. A price that is not positive stays as it is, for the checks to report."""
-    return np.divide(top, prices, out=prices.copy(), where=prices > 0)
+def _ratio(numerator: np.ndarray | float, prices: np.ndarray) -> np.ndarray:
+    """Divide `numerator` by the prices. Leave any price that is not positive unchanged, for the checks to report."""
+    return np.divide(numerator, prices, out=prices.copy(), where=prices > 0)
 
 
 def _quoted_per(given: str | None, known: str | None) -> str:
@@ -172,12 +177,14 @@ def _quoted_per(given: str | None, known: str | None) -> str:
         raise InputError(f"these rates are units per {known}, not per {given}; " + worded("drop {quoted_per}"))
     currency = given or known
     if not currency:
-        raise InputError(worded("{base} needs to know what the rates are units per; give {quoted_per}, such as EUR"))
+        raise InputError(
+            worded("{base} needs the currency that the rates are quoted against; give {quoted_per}, such as EUR")
+        )
     return currency
 
 
 def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[np.ndarray, list[str]]:
-    """Turn units per the currency `old` into prices in the currency `new`."""
+    """Convert exchange rates in units per one `old` currency to prices in the `new` currency."""
     if old in names and not np.isin(np.nan_to_num(values[:, names.index(old)], nan=1.0), 1.0).all():
         raise InputError(
             f"the rates cannot be units per {old}, as the series {old} is not 1; " + worded("check {quoted_per}")
@@ -193,33 +200,34 @@ def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[n
 def _resampled(
     times: np.ndarray, values: np.ndarray, every: str, kind: str, reason: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Keep each series' last value in every period. Raw values may only be lined up, since none stands for others."""
-    starts, labels = bins_of(times, every)
+    """Keep each series' last value in every period. Raise InputError if that would discard raw observations."""
+    starts, labels = period_starts(times, every)
     if kind == "raw" and np.add.reduceat(~np.isnan(values), starts, axis=0, dtype=np.int64).max() > 1:
-        raise _for_prices("every", kind, reason)
-    return labels, last_of_bins(values, starts, prices=kind == "prices")
+        raise _needs_prices_error("every", kind, reason)
+    return labels, last_in_periods(values, starts, prices=kind == "prices")
 
 
 def _with_midnights(
     times: np.ndarray,
     values: np.ndarray,
     names: list[str],
-    zoned: bool,
-    stated: dict[str, bool],
+    has_zone: bool,
+    is_midnight: dict[str, bool],
     history: xr.DataArray | None,
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Put local midnights on their own day, with a note. A store's series keep the days that they have there.
+    """Move times that are local midnights to their local date, and return the times, the values and any note.
 
-    `stated` says whether a series' times are midnights, where its input gave the zone that shows it.
+    A series that is already in `history` is treated as it was there. `is_midnight` says whether a series' times are
+    local midnights, for each series whose input had a time zone that shows this.
     """
     stored = [] if history is None else history["series"].to_numpy().tolist()
-    known = [] if history is None else [note for note in history.attrs["reading"] if note.startswith(_MIDNIGHTS)]
-    moved = [name for name in stored if any(repr(name) in note for note in known)]
+    stored_notes = [] if history is None else [note for note in history.attrs["reading"] if note.startswith(_MIDNIGHTS)]
+    moved = [name for name in stored if any(repr(name) in note for note in stored_notes)]
     for name in set(names) - set(stored):
-        own = times[~np.isnan(values[:, names.index(name)])]
-        if stated.get(name, True) and at_eastern_midnights(own, zoned, name in stated):
+        series_times = times[~np.isnan(values[:, names.index(name)])]
+        if is_midnight.get(name, True) and at_eastern_midnights(series_times, has_zone, name in is_midnight):
             moved.append(name)
     if not moved:
         return times, values, []
-    times, values = to_next_midnight(times, values, [at for at, name in enumerate(names) if name in moved])
+    times, values = to_next_midnight(times, values, [index for index, name in enumerate(names) if name in moved])
     return times, values, [_MIDNIGHTS + ", ".join(map(repr, sorted(moved))) + "."]

@@ -1,76 +1,81 @@
-"""Tell from its behaviour whether a series is a price, since other data are easily given in its place."""
+"""Classify a series by its behaviour, to catch returns, yields or measurements that are mistaken for prices."""
 
 from enum import Enum, auto
 
 import numpy as np
 
-# These values are judgements, which no benchmark measures.
-FEWEST_VALUES = 30  # to judge by
-MOST_STEPS = 20_000  # that are looked at
-# A series is "often negative" from this share and count of negative values.
-SIGNED_SHARE, SIGNED_COUNT = 0.1, 4
-# Reversion is the sum of the squared steps over the variance. A random walk of any length has about 8,
-# passes the first of these one time in ten, and the second hardly ever.
+# These values were chosen by judgement. No benchmark measures them.
+FEWEST_VALUES = 30  # the fewest values from which a series is classified
+MOST_STEPS = 20_000  # the most time steps that are examined
+# A series is "often negative" if at least this fraction and this number of its values are negative.
+NEGATIVE_FRACTION, NEGATIVE_COUNT = 0.1, 4
+# Mean reversion is measured as the sum of squared differences divided by the variance. A random walk of any length
+# scores about 8. It exceeds the first limit one time in ten, and the second almost never.
 SOME_REVERSION, CLEAR_REVERSION = 25, 80
-SHORT_MEMORY, LONG_MEMORY = 5, 30  # rows that it takes to cross the usual range
-# Daily log moves: a pegged currency stays below the first, and hardly any asset passes the second.
-TINY_MOVE, LARGE_MOVE, WILD_MOVE = 0.002, 0.05, 0.1
-WILD_STEP = 0.25  # a log move from one row to the next, however far apart they are
-MOST_CODES, CODE_CHANGES = 6, 0.1  # different values, and the share of rows in which they change
+SHORT_MEMORY, LONG_MEMORY = 5, 30  # time steps that a series needs to cross its typical range
+# Daily log returns: a pegged currency stays below the first, and hardly any asset exceeds the second.
+TINY_RETURN, LARGE_RETURN, HUGE_RETURN = 0.002, 0.05, 0.1
+HUGE_STEP = 0.25  # a log return over one time step, of any length
+MOST_CODES, CODE_CHANGES = 6, 0.1  # the most distinct codes, and the fraction of steps at which a code changes
 HIGHEST_YIELD = 30  # per cent
 
 
 class Behaviour(Enum):
-    """These are the ways in which a series can behave."""
+    """The classes into which a series is sorted by its behaviour over time."""
 
-    PRICE = auto()  # its logarithm wanders freely; also any series too short or too still to tell
-    SIGNED = auto()  # often negative, with no long memory, as returns are
-    CROSSING = auto()  # it wanders through zero, as a yield may
-    YIELD = auto()  # it wanders above zero, in steps that do not shrink with its level
-    MEASUREMENT = auto()  # positive, and drawn straight back to its usual range, as river flow is
-    RATIO = auto()  # scattered closely round 1, as gross returns are
-    REVERTING = auto()  # slowly drawn back to its usual range, as a volatility index is, or too lively to tell
+    PRICE = auto()  # its logarithm is like a random walk; also any series too short or too constant to classify
+    SIGNED = auto()  # often negative and without long memory, like returns
+    CROSSING = auto()  # drifts slowly across zero, as a yield can
+    YIELD = auto()  # a positive random walk whose steps do not shrink with its level
+    MEASUREMENT = auto()  # positive and quickly mean-reverting, like river flow
+    RATIO = auto()  # scattered closely around 1, like gross returns
+    REVERTING = auto()  # slowly mean-reverting like a volatility index, or too volatile to classify
 
 
 def is_often_negative(values: np.ndarray) -> bool:
-    """Tell whether a series without NaN has both signs throughout, and not only by a slip or two."""
-    return bool((values < 0).sum() >= max(SIGNED_SHARE * len(values), SIGNED_COUNT))
+    """Return whether a series without NaN has too many negative values for them to be isolated errors."""
+    return bool((values < 0).sum() >= max(NEGATIVE_FRACTION * len(values), NEGATIVE_COUNT))
 
 
-def behaviour(values: np.ndarray, days: float = 1.0) -> Behaviour:
-    """Classify a series without NaN, whose rows are usually `days` apart."""
-    if len(values) >= FEWEST_VALUES and len(np.unique(values[values < 0])) >= SIGNED_COUNT:
-        reversion, memory, _ = _steps(values, days)
+def classify(values: np.ndarray, days: float = 1.0) -> Behaviour:
+    """Classify a series without NaN, whose observations are typically `days` apart."""
+    if len(values) >= FEWEST_VALUES and len(np.unique(values[values < 0])) >= NEGATIVE_COUNT:
+        reversion, memory, _ = _step_statistics(values, days)
         if memory > (SHORT_MEMORY if reversion < CLEAR_REVERSION else LONG_MEMORY):
             return Behaviour.CROSSING
     if is_often_negative(values):
         return Behaviour.SIGNED
     logs = np.log(values[values > 0])
-    if np.count_nonzero(np.diff(values == 0)) >= FEWEST_VALUES / 3 and 2 * len(logs) < len(values):  # as rain is
+    if np.count_nonzero(np.diff(values == 0)) >= FEWEST_VALUES / 3 and 2 * len(logs) < len(values):  # like rainfall
         return Behaviour.MEASUREMENT
     if len(logs) < FEWEST_VALUES or not np.ptp(logs):
         return Behaviour.PRICE
-    reversion, memory, move = _steps(logs, days)
+    reversion, memory, daily = _step_statistics(logs, days)
     step = np.sqrt(logs.var() / memory)
-    if reversion > CLEAR_REVERSION and memory < 1 and abs(np.median(logs)) < step < WILD_STEP:
+    if reversion > CLEAR_REVERSION and memory < 1 and abs(np.median(logs)) < step < HUGE_STEP:
         return Behaviour.RATIO
-    has_rhythm = _has_rhythm(logs)
+    has_momentum = _has_momentum(logs)
     if (
-        (reversion > CLEAR_REVERSION and move > TINY_MOVE and (memory < SHORT_MEMORY or move > WILD_MOVE or has_rhythm))
-        or (reversion > SOME_REVERSION and step > WILD_STEP)
-        or (has_rhythm and (move > WILD_MOVE or (move > TINY_MOVE and _recedes(logs))))
+        (
+            reversion > CLEAR_REVERSION
+            and daily > TINY_RETURN
+            and (memory < SHORT_MEMORY or daily > HUGE_RETURN or has_momentum)
+        )
+        or (reversion > SOME_REVERSION and step > HUGE_STEP)
+        or (has_momentum and (daily > HUGE_RETURN or (daily > TINY_RETURN and _recedes(logs))))
     ):
         return Behaviour.MEASUREMENT
-    lively = days >= 1 and (move > WILD_MOVE or (move > LARGE_MOVE and reversion > SOME_REVERSION))
-    if lively or reversion > CLEAR_REVERSION:
+    is_volatile = days >= 1 and (daily > HUGE_RETURN or (daily > LARGE_RETURN and reversion > SOME_REVERSION))
+    if is_volatile or reversion > CLEAR_REVERSION:
         return Behaviour.REVERTING
     return Behaviour.PRICE
 
 
-def _steps(values: np.ndarray, days: float) -> tuple[float, float, float]:
-    """Return a series' reversion, its memory in rows, and its usual move in a day or one row if that is longer.
+def _step_statistics(values: np.ndarray, days: float) -> tuple[float, float, float]:
+    """Return a series' mean reversion score, its memory in time steps, and its typical absolute change.
 
-    Longer strides are tried too, because a river read every hour looks smooth from row to row.
+    The change is per day, or per time step if a step is longer. Differences over several steps are also examined,
+    because an hourly river flow looks smooth from one step to the next.
     """
     count = len(values)
     strides = [stride for stride in (1, 4, 16, 64, 256) if stride == 1 or count >= 40 * stride]
@@ -78,33 +83,33 @@ def _steps(values: np.ndarray, days: float) -> tuple[float, float, float]:
     for stride in strides:
         skip = 1 + count // MOST_STEPS
         sizes = np.sort(abs(values[stride::skip] - values[:-stride:skip]))
-        moved = sizes[sizes > 0]
-        usual = (moved[(len(moved) - 1) // 2] + moved[len(moved) // 2]) / 2 if len(moved) else 0  # the median
-        largest = min(sizes[int(0.99 * (len(sizes) - 1))], 8 * usual)  # so that bad ticks count little
-        squares.append(np.mean(np.minimum(sizes, largest) ** 2))
+        nonzero = sizes[sizes > 0]
+        median = np.median(nonzero) if len(nonzero) else 0
+        cap = min(sizes[int(0.99 * (len(sizes) - 1))], 8 * median)  # winsorise, to limit the effect of bad ticks
+        squares.append(np.mean(np.minimum(sizes, cap) ** 2))
     if not squares[0]:
         return 0.0, np.inf, 0.0
-    per_row = np.divide(squares, strides)
+    per_step = np.divide(squares, strides)
     per_day = np.divide(squares, np.maximum(np.multiply(strides, days), 1))
-    return count * per_row.max() / values.var(), values.var() / squares[0], np.sqrt(per_day.max())
+    return count * per_step.max() / values.var(), values.var() / squares[0], np.sqrt(per_day.max())
 
 
-def _has_rhythm(values: np.ndarray) -> bool:
-    """Tell whether moves tend to go on in the same direction, which in a market they do not."""
+def _has_momentum(values: np.ndarray) -> bool:
+    """Return whether the signs of successive changes are positively autocorrelated, unlike those of market prices."""
     signs = np.sign(np.diff(values[-MOST_STEPS:]))
     signs = signs[signs != 0]
     return len(signs) > 1 and bool(np.mean(signs[1:] * signs[:-1]) > max(0.15, 3.5 / np.sqrt(len(signs))))
 
 
 def _recedes(logs: np.ndarray) -> bool:
-    """Tell whether a series rises in a few leaps and falls back slowly, as a river does after rain."""
+    """Return whether a series rises in a few jumps and falls back slowly, like a river after rain."""
     steps = np.diff(logs[-MOST_STEPS:])
     rises, falls = steps[steps > 0], -steps[steps < 0]
     return bool(len(falls) > 2 * len(rises) >= FEWEST_VALUES and rises.sum() > falls.sum() / 2)
 
 
-def follows_the_seasons(values: np.ndarray, times: np.ndarray) -> bool:
-    """Tell whether a yearly cycle explains much of a series and of its monthly changes, as it does of no price."""
+def is_seasonal(values: np.ndarray, times: np.ndarray) -> bool:
+    """Return whether an annual cycle explains much of the variance of the monthly means and of their changes."""
     if times.dtype.kind != "M" or np.ptp(times) < np.timedelta64(700, "D"):
         return False
     months = times.astype("M8[M]").astype(np.int64)
@@ -115,16 +120,16 @@ def follows_the_seasons(values: np.ndarray, times: np.ndarray) -> bool:
     if len(changes) < 20 or not changes.std():
         return False
 
-    def explained(series: np.ndarray, month: np.ndarray) -> float:
+    def r_squared(series: np.ndarray, month: np.ndarray) -> float:
         cycle = np.column_stack([np.ones(len(month)), np.cos(month * np.pi / 6), np.sin(month * np.pi / 6)])
         return float(np.var(cycle @ np.linalg.lstsq(cycle, series)[0]) / series.var())
 
-    by_chance = 1 - 1e-5 ** (2 / (len(changes) - 3))  # what independent changes pass once in 100,000 times
-    return explained(changes, months[1:][adjacent]) > max(by_chance, 0.25) and explained(means, months) > 0.25
+    critical = 1 - 1e-5 ** (2 / (len(changes) - 3))  # the critical R² at significance 1e-5
+    return r_squared(changes, months[1:][adjacent]) > max(critical, 0.25) and r_squared(means, months) > 0.25
 
 
-def moves_like_a_yield(values: np.ndarray) -> bool:
-    """Tell whether a series of per cents moves as far when low as when high. A price moves in proportion."""
+def looks_like_yield(values: np.ndarray) -> bool:
+    """Return whether a series of percentages changes by similar amounts at low and high levels, unlike a price."""
     levels, sizes = values[:-1], abs(np.diff(values))
     if len(values) < 8 * FEWEST_VALUES or values.max() > HIGHEST_YIELD:
         return False
@@ -132,14 +137,14 @@ def moves_like_a_yield(values: np.ndarray) -> bool:
     if not 0 < 2.5 * low < high:
         return False
     ends = levels <= low, levels >= high
-    if any(np.median(sizes[end]) == 0 for end in ends):  # pegged, or rounded as a penny stock is
+    if any(np.median(sizes[end]) == 0 for end in ends):  # pegged, or coarsely rounded like a penny stock
         return False
     (small, below), (large, above) = ((np.median(sizes[end]), np.median(levels[end])) for end in ends)
     return bool(below > 0 and large / small < (above / below) ** 0.4)
 
 
-def move_like_a_curve(series: np.ndarray) -> bool:
-    """Tell whether (series, row) per cents at unlike levels move together by like amounts, as a yield curve does."""
+def looks_like_yield_curve(series: np.ndarray) -> bool:
+    """Return whether a (series, time) array looks like a yield curve: different levels, with similar joint changes."""
     series = series[:, ~np.isnan(series).any(axis=0)]
     if len(series) < 3 or series.shape[1] < 2 * FEWEST_VALUES or not 0 < series.min() < series.max() < HIGHEST_YIELD:
         return False
@@ -147,19 +152,19 @@ def move_like_a_curve(series: np.ndarray) -> bool:
     steps, levels = np.diff(series), np.log(series.mean(axis=1))
     if levels[-1] - levels[0] < np.log(1.25) or not steps.std(axis=1).all():
         return False
-    growth = np.polyfit(levels, np.log(abs(steps).mean(axis=1)), 1)[0]  # 1 for prices, which move in proportion
+    growth = np.polyfit(levels, np.log(abs(steps).mean(axis=1)), 1)[0]  # 1 for prices, whose changes scale with level
     return bool(np.median(np.diagonal(np.corrcoef(steps), 1)) > 0.75 and growth < 0.4)
 
 
-def scatters_like_returns(values: np.ndarray) -> bool:
-    """Tell whether a series without NaN is as often up as down, whatever it was a row before."""
+def looks_like_returns(values: np.ndarray) -> bool:
+    """Return whether the signs of a series without NaN are balanced and serially uncorrelated, as for returns."""
     signs = np.sign(values[values != 0])
     allowed = 0.2 + 2 / np.sqrt(max(len(signs), 1))
     return len(signs) >= FEWEST_VALUES and bool(max(abs(signs.mean()), abs(np.mean(signs[1:] * signs[:-1]))) < allowed)
 
 
 def looks_like_codes(values: np.ndarray) -> bool:
-    """Tell whether a series without NaN is a few whole numbers that seldom change or are mostly one, as codes are."""
+    """Return whether a series without NaN looks categorical: a few integers that seldom change or are mostly equal."""
     if len(values) < 3 * FEWEST_VALUES or (values[:FEWEST_VALUES] % 1).any() or (values % 1).any():
         return False
     counts = np.unique(values, return_counts=True)[1]
@@ -168,10 +173,10 @@ def looks_like_codes(values: np.ndarray) -> bool:
 
 
 def wanders_like_a_price(values: np.ndarray) -> bool:
-    """Tell whether the values are positive, wander freely in small steps, and are not merely sorted."""
+    """Return whether the values look like a positive random walk with small steps, and are not just sorted."""
     if len(values) < 2 or values.min() <= 0:
         return False
     steps = np.diff(values)
     if not (steps.min() < 0 < steps.max() and steps.std() < 0.2 * values.std()):
         return False
-    return behaviour(values) is Behaviour.PRICE and not _has_rhythm(values)
+    return classify(values) is Behaviour.PRICE and not _has_momentum(values)

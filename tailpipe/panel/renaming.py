@@ -1,4 +1,4 @@
-"""Give series their earlier names back, so that a renamed ticker goes on as one series."""
+"""Rename series to their earlier names, so that a ticker that was renamed continues as one series."""
 
 from collections.abc import Collection, Sequence
 
@@ -14,9 +14,9 @@ from tailpipe.times import time_in_words
 
 
 def leading_to(stored: Collection[str], names: Collection[str], renames: Sequence[str]) -> tuple[str, ...]:
-    """Leave out the entries that would be split at the wrong = for an input with these names.
+    """Return the stored NEW=OLD entries that can safely be applied to an input with these series names.
 
-    A store that remembers B=X=B may get an input with B again, which must not then be taken as X=B.
+    Names may contain "=". The entry B=X=B renames "B=X" to "B", and must not rename a later input's "B" to "X=B".
     """
     return tuple(
         entry
@@ -26,10 +26,10 @@ def leading_to(stored: Collection[str], names: Collection[str], renames: Sequenc
 
 
 def renamed(panel: xr.DataArray, renames: Sequence[str], strict: bool, stored: Collection[str] = ()) -> xr.DataArray:
-    """Apply entries of the form NEW=OLD. A panel that has both names gets one series with the values of both.
+    """Apply entries of the form NEW=OLD. If the panel has both names, merge the two series into one.
 
-    An entry whose NEW is not in the panel is an error if `strict`, and is otherwise passed over. An OLD
-    with a comma is more likely half an entry than a name, unless the panel or the `stored` series have it.
+    An entry whose NEW is not in the panel is an error if `strict`, and is otherwise ignored. An OLD that contains a
+    comma is refused as a probable typing error, unless the panel or the `stored` series have that name.
     """
     if not renames:
         return panel
@@ -44,21 +44,21 @@ def renamed(panel: xr.DataArray, renames: Sequence[str], strict: bool, stored: C
             if strict:
                 raise unknown("series", entry.partition("=")[0], names)
             continue
-        at = names.index(new)
-        for marked in clocks.values():
-            marked += [old] if new in marked else []
+        column = names.index(new)
+        for flagged in clocks.values():
+            flagged += [old] if new in flagged else []
         if old in names and old != new:
-            earlier, later = values[:, names.index(old)], values[:, at]
+            earlier, later = values[:, names.index(old)], values[:, column]
             if (differ := ~np.isnan(earlier + later) & ~np.isclose(earlier, later, 1e-9, 0)).any():
                 raise InputError(
                     f"{new} and {old} differ at {time_in_words(times[differ][0])}, so they cannot be one series; "
                     "leave one of them out of the input"
                 )
             np.copyto(earlier, later, where=~np.isnan(later))
-            values = np.delete(values, at, axis=1)
-            del names[at]
+            values = np.delete(values, column, axis=1)
+            del names[column]
         else:
-            names[at] = old
+            names[column] = old
         notes.append(f"Took {new} as {old}.")
     reading = [*panel.attrs.get("reading", []), *notes]
     return as_panel(values, times, names, panel.attrs | clocks | {"reading": reading})

@@ -1,77 +1,78 @@
-"""Turn the values of a group's series into its observations."""
+"""Convert the values of a series to observations: log returns, differences or the raw values."""
 
 import numpy as np
 
 from tailpipe.panel.seasons import spans_off_season
 
-# These values are judgements, which no benchmark measures.
-HOLE_SPACINGS = 10
-SHORTEST_HOLE = np.timedelta64(5, "D") // np.timedelta64(1, "ns")  # a weekend in hourly data is no hole
+# These values were chosen by judgement. No benchmark measures them.
+GAP_STEPS = 10  # a time step is a long gap if it exceeds this many median steps
+MIN_GAP = np.timedelta64(5, "D") // np.timedelta64(1, "ns")  # so that a weekend in hourly data is not a gap
 
 
 def spans_hole(times: np.ndarray) -> np.ndarray:
-    """Mark the steps between these times (int64 nanoseconds) that are far longer than the usual spacing."""
+    """Return a mask of the steps between these times (int64 nanoseconds) that are far longer than the median step."""
     steps = np.diff(times)
-    if not steps.size or steps.max() <= max(HOLE_SPACINGS * int(steps.min()), int(SHORTEST_HOLE)):
+    if not steps.size or steps.max() <= max(GAP_STEPS * int(steps.min()), int(MIN_GAP)):
         return np.zeros(steps.size, dtype=bool)
-    usual = np.partition(steps, steps.size // 2)[steps.size // 2]
-    return steps > max(HOLE_SPACINGS * int(usual), int(SHORTEST_HOLE))
+    median = np.partition(steps, steps.size // 2)[steps.size // 2]
+    return steps > max(GAP_STEPS * int(median), int(MIN_GAP))
 
 
 def is_usable(values: np.ndarray, kind: str) -> np.ndarray:
-    """Mark the values of this kind that an observation can be made from."""
+    """Return a mask of the values that can be used: finite, and also positive if they are prices."""
     return np.isfinite(values) & (values > 0) if kind == "prices" else np.isfinite(values)
 
 
 class Moves:
-    """The way from a series' values to its observations, for all series that are taken on the `usable` rows.
+    """Converts values to observations, for any series of a group.
 
-    Those are the rows in which every member has a value, so that all returns span the same dates.
-    No return or change spans a hole, or the gap between two seasons of `months`.
+    `usable` marks the times at which every member has a value, so that all members' returns cover the same periods.
+    Returns and changes across a long gap, or between two seasons of `months`, are dropped.
     """
 
     def __init__(self, times: np.ndarray, usable: np.ndarray, kind: str, months: str | None) -> None:
         self._usable, self._kind, self.times = usable, kind, times[usable]
         if kind != "raw":
-            self._whole = ~(spans_hole(self.times) | spans_off_season(self.times, months))
-            self.times = self.times[1:][self._whole]
+            self._valid = ~(spans_hole(self.times) | spans_off_season(self.times, months))
+            self.times = self.times[1:][self._valid]
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """Return the observations of a series with these values."""
         values = values[self._usable]
         if self._kind == "raw":
             return values
-        moves = np.log(values[1:] / values[:-1]) if self._kind == "prices" else changes(as_written(values))
-        return np.asarray(moves[self._whole])
+        steps = np.log(values[1:] / values[:-1]) if self._kind == "prices" else changes(as_written(values))
+        return np.asarray(steps[self._valid])
 
 
 def as_written(values: np.ndarray) -> np.ndarray:
-    """Return a series of mostly short decimals that were stored as float32, such as 1.79999995, with those decimals.
+    """Restore short decimals that were stored as float32, so that 1.79999995 becomes 1.8.
 
-    Otherwise a value would miss the limit that it equals. Any other series is returned as it is.
+    Otherwise a value would not reach a limit that it should equal. A series that does not consist mostly of such
+    decimals is returned unchanged.
     """
 
-    def restored(some: np.ndarray, digits: int) -> np.ndarray:
-        """Return the decimals of so many digits, and NaN for a value that is none."""
+    def restored(sample: np.ndarray, digits: int) -> np.ndarray:
+        """Round to this many significant digits, giving NaN where float32 error cannot explain the difference."""
         with np.errstate(all="ignore"):
-            scale = 10.0 ** np.clip(digits - np.ceil(np.log10(abs(some))), 0, 22)
-            decimals = np.rint(some * scale) / scale
-            # Whole numbers times a float32 scale, as netCDF packs them, are a little further off.
-            packed = np.isclose(decimals, some, 2e-7, 0) & (abs(some) < 1e5) & (digits == 5)
-            return np.where(packed | (decimals.astype(np.float32) == some), decimals, np.nan)
+            scale = 10.0 ** np.clip(digits - np.ceil(np.log10(abs(sample))), 0, 22)
+            decimals = np.rint(sample * scale) / scale
+            # netCDF packs values as integers times a float32 scale, which has a slightly larger error.
+            packed = np.isclose(decimals, sample, 2e-7, 0) & (abs(sample) < 1e5) & (digits == 5)
+            return np.where(packed | (decimals.astype(np.float32) == sample), decimals, np.nan)
 
-    def decimals_of(some: np.ndarray) -> np.ndarray | None:
-        five, six, seven = (restored(some, digits) for digits in (5, 6, 7))
+    def decimals_of(sample: np.ndarray) -> np.ndarray | None:
+        five, six, seven = (restored(sample, digits) for digits in (5, 6, 7))
         short = np.where(np.isnan(five), six, five)
-        whole = [decimals for decimals in (short, seven) if not np.isnan(decimals).any()]
-        # Values that fill gaps have all their digits, so among single floats a majority will do.
-        mostly = 2 * np.isnan(short).sum() < len(some) and not (np.frexp(some)[0] * 2**24 % 1).any()
-        return whole[0] if whole else short if mostly else None
+        complete = [decimals for decimals in (short, seven) if not np.isnan(decimals).any()]
+        # Interpolated values use all their digits, so in float32 data a majority of short decimals is enough.
+        mostly = 2 * np.isnan(short).sum() < len(sample) and not (np.frexp(sample)[0] * 2**24 % 1).any()
+        return complete[0] if complete else short if mostly else None
 
     if decimals_of(values[:: 1 + len(values) // 50]) is None or (decimals := decimals_of(values)) is None:
         return values
     fits = ~np.isnan(decimals)
-    # A decimal may come in both precisions. More values than that round it are real and tiny moves.
+    # A decimal may appear as both float32 and float64. More than two variants of it are real, tiny changes.
     is_noise = len(np.unique(values[fits])) <= 2 * len(np.unique(decimals[fits]))
     return np.where(fits & is_noise, decimals, values)
 

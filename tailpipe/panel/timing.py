@@ -1,4 +1,4 @@
-"""Find rows that are not the same moment for all series, or not the same length of time throughout."""
+"""Find timing faults: series that are not observed at the same times, and changes of sampling frequency."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,172 +6,177 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tailpipe.messages import named, worded
-from tailpipe.panel.alignment import bins_of, lagged, last_of_bins, period_of
-from tailpipe.panel.findings import FEWEST_MOVES, Finding
-from tailpipe.panel.sign_correlation import correlations, peers_among, signs_of
-from tailpipe.panel.years import SAME_STEP
+from tailpipe.panel.alignment import lagged, last_in_periods, period_of, period_starts
+from tailpipe.panel.findings import MIN_OBSERVATIONS, Finding
+from tailpipe.panel.sign_correlation import reference_series, sign_correlations, signs_of
+from tailpipe.panel.years import STEP_TOLERANCE
 from tailpipe.settings.fields import as_names
 from tailpipe.text import listed
 from tailpipe.times import time_in_words
 
-# These values are judgements, which no benchmark measures.
-STRETCH = 30  # steps, whose spacing is judged together
-STEADY = 0.6  # of a stretch's steps are alike, if it has a spacing
-OTHER_SPACING = 1.9  # times as long
-LEAST_SHARE = 0.05  # of the rows or of the time, for a second spacing to matter
-LEAST_MET = 0.75  # of the periods that two series share, for their times to count as the same
-COARSER = 3  # times the step of another series
-LEAST_GAIN = 0.2  # in correlation, from moving a series in time
+# These values were chosen by judgement. No benchmark measures them.
+SEGMENT_STEPS = 30  # time steps in each segment whose spacing is estimated
+REGULAR_FRACTION = 0.6  # a segment is regular if this fraction of its steps have about the same length
+SPACING_RATIO = 1.9  # the ratio from which two spacings count as different
+MIN_COVERAGE = 0.05  # a second spacing is reported if it covers this fraction of the observations or the time
+MIN_MATCHED = 0.75  # two series are aligned if their times match in this fraction of their common periods
+COARSE_RATIO = 3  # a series is coarser than another if its time step is this many times as long
+MIN_GAIN = 0.2  # a shift in time is reported if it raises a correlation by this much
 
 
-def unaligned(names: Sequence[str], times: np.ndarray, series: np.ndarray) -> Iterator[Finding]:
-    """Find series that run alongside others and never share a time with them, or else two that seldom do."""
+def check_alignment(names: Sequence[str], times: np.ndarray, series: np.ndarray) -> Iterator[Finding]:
+    """Find series that overlap others in time but never share a timestamp with them, or else two that seldom do."""
     present = ~np.isnan(series)
-    company, alone = present.sum(axis=0), {}
-    for name, own in zip(names, present, strict=True):
-        rows = np.flatnonzero(own)
-        if len(rows) >= FEWEST_MOVES and company[rows].max() == 1 and np.ptp(rows) >= 1.5 * len(rows):
+    n_present, alone = present.sum(axis=0), {}
+    for name, has_value in zip(names, present, strict=True):
+        rows = np.flatnonzero(has_value)
+        if len(rows) >= MIN_OBSERVATIONS and n_present[rows].max() == 1 and np.ptp(rows) >= 1.5 * len(rows):
             alone[name] = times[rows]
     for name in alone:
         message = f"{name} never has a value at the same time as another series"
         if times.dtype.kind == "M":
-            coarsest = max(alone.values(), key=lambda own: np.median(np.diff(own)))
+            coarsest = max(alone.values(), key=lambda series_times: np.median(np.diff(series_times)))
             message += worded("; line them up with {}, or check {time_zone}", named("every", period_of(coarsest)))
         yield Finding("unaligned", name, message + ".")
     if not alone and times.dtype.kind == "M":
-        yield from _seldom_met(names, times, present)
+        yield from _check_partly_aligned(names, times, present)
 
 
-def _seldom_met(names: Sequence[str], times: np.ndarray, present: np.ndarray) -> Iterator[Finding]:
-    """Find two series of one spacing that miss each other within its periods, as summer time makes them do."""
-    spaced = defaultdict(list)
-    for at in np.flatnonzero(present.sum(axis=1) >= FEWEST_MOVES).tolist():
-        spaced[period_of(times[present[at]], quantile=0.1)].append(at)  # a low one, since gaps lengthen steps
-    for every, places in spaced.items():
-        rows, peers = present[places], peers_among(present[places])
-        periods = np.logical_or.reduceat(rows, bins_of(times, every)[0], axis=1)
-        met, shared = (own.astype(np.float32) @ own[peers].T for own in (rows, periods))
-        lost = LEAST_MET * shared - met
-        one, other = np.unravel_index(lost.argmax(), lost.shape)
-        if lost[one, other] >= FEWEST_MOVES:
+def _check_partly_aligned(names: Sequence[str], times: np.ndarray, present: np.ndarray) -> Iterator[Finding]:
+    """Find two series of the same frequency whose timestamps often differ, for example because of summer time."""
+    by_frequency = defaultdict(list)
+    for index in np.flatnonzero(present.sum(axis=1) >= MIN_OBSERVATIONS).tolist():
+        by_frequency[period_of(times[present[index]], quantile=0.1)].append(index)  # low, as gaps lengthen steps
+    for every, indices in by_frequency.items():
+        rows, peers = present[indices], reference_series(present[indices])
+        periods = np.logical_or.reduceat(rows, period_starts(times, every)[0], axis=1)
+        matched, shared = (mask.astype(np.float32) @ mask[peers].T for mask in (rows, periods))
+        shortfall = MIN_MATCHED * shared - matched
+        one, other = np.unravel_index(shortfall.argmax(), shortfall.shape)
+        if shortfall[one, other] >= MIN_OBSERVATIONS:
             message = (
-                f"{names[places[one]]} and {names[places[peers[other]]]} have values at the same time in only "
-                f"{met[one, other]:,.0f} of their {shared[one, other]:,.0f} common periods of {every}; "
+                f"{names[indices[one]]} and {names[indices[peers[other]]]} have values at the same time in only "
+                f"{matched[one, other]:,.0f} of their {shared[one, other]:,.0f} common periods of {every}; "
                 + worded("line them up with {}, or check {time_zone}.", named("every", every))
             )
             yield Finding("unaligned", "", message)
 
 
-def mixed_spacings(names: Sequence[str], times: np.ndarray, series: np.ndarray, kind: str) -> Iterator[Finding]:
-    """Find series whose rows lie much further apart in one part of the record than in another."""
-    alike, present = defaultdict(list), ~np.isnan(series)
-    for at, own in enumerate(present):
-        alike[np.packbits(own).tobytes()].append(at)
-    for places in alike.values():
-        own = times[present[places[0]]]
-        if not (parts := _two_spacings(own)):
+def check_spacing(names: Sequence[str], times: np.ndarray, series: np.ndarray, kind: str) -> Iterator[Finding]:
+    """Find series whose sampling frequency changes, for example from weekly to daily."""
+    by_times, present = defaultdict(list), ~np.isnan(series)
+    for index, has_value in enumerate(present):
+        by_times[np.packbits(has_value).tobytes()].append(index)
+    for indices in by_times.values():
+        if not (parts := _two_spacings(times[present[indices[0]]])):
             continue
-        coarse, who = parts[1], listed(names[at] for at in places)
+        coarse, affected = parts[1], listed(names[index] for index in indices)
         spans = [
             f"{period_of(part.ravel())} apart from {time_in_words(part[0, 0])}" for part in sorted(parts, key=np.min)
         ]
-        message = f"The spacing of {who} changes: rows are {' and '.join(spans)}, and would count alike; give "
+        message = f"The spacing of {affected} changes: rows are {' and '.join(spans)}, but all get equal weight; give "
         if kind != "raw":
             message += worded("{}, or ", named("every", period_of(coarse.ravel())))
         runs = [run for part in parts for run in np.split(part, np.flatnonzero(part[1:, 0] != part[:-1, -1]) + 1)]
-        steady = max(runs, key=len)
-        # The outer stretches of a spacing may reach into the other, so the cut leaves them out if any remains.
-        start, end = map(time_in_words, (steady[1:-1] if len(steady) > 2 else steady).ravel()[[0, -1]])
+        longest = max(runs, key=len)
+        # The first and last segments may contain both spacings, so omit them from the advice if others remain.
+        start, end = map(time_in_words, (longest[1:-1] if len(longest) > 2 else longest).ravel()[[0, -1]])
         message += worded("{} {} for one spacing.", named("start", start), named("end", end))
-        yield Finding("spacing", names[places[0]] if len(places) == 1 else "", message, times=(start, end))
+        yield Finding("spacing", names[indices[0]] if len(indices) == 1 else "", message, times=(start, end))
 
 
 def _two_spacings(times: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return the times of the finely and of the coarsely spaced stretches, a row for each, if there are both."""
-    if len(times) <= 2 * STRETCH:
+    """Return the (segment, time) arrays of the finely and the coarsely spaced segments, or None unless both exist."""
+    if len(times) <= 2 * SEGMENT_STEPS:
         return None
-    stretches = np.lib.stride_tricks.sliding_window_view(times, STRETCH + 1)[::STRETCH]
-    steps = np.diff(stretches).astype(np.float64)
-    usual = np.median(steps, axis=1)
-    steady = (abs(steps / usual[:, None] - 1) <= SAME_STEP).mean(axis=1) >= STEADY
-    shares = np.maximum(1 / len(usual), steps.sum(axis=1) / steps.sum())
-    # Only the coarse rows need be steady: missing rows cannot make a spacing finer.
-    for spacing in np.unique(np.quantile(usual[steady], [0.1, 0.5, 0.9, 1], method="lower")) if steady.any() else ():
-        fine, coarse = usual * OTHER_SPACING <= spacing, steady & (usual * (1 + SAME_STEP) >= spacing)
-        if min(shares[fine].sum(), shares[coarse].sum()) >= LEAST_SHARE:
-            return stretches[fine], stretches[coarse]
+    segments = np.lib.stride_tricks.sliding_window_view(times, SEGMENT_STEPS + 1)[::SEGMENT_STEPS]
+    steps = np.diff(segments).astype(np.float64)
+    medians = np.median(steps, axis=1)
+    regular = (abs(steps / medians[:, None] - 1) <= STEP_TOLERANCE).mean(axis=1) >= REGULAR_FRACTION
+    if not regular.any():
+        return None
+    coverage = np.maximum(1 / len(medians), steps.sum(axis=1) / steps.sum())
+    # Only the coarse segments must be regular, because missing observations cannot make a spacing finer.
+    for spacing in np.unique(np.quantile(medians[regular], [0.1, 0.5, 0.9, 1], method="lower")):
+        fine, coarse = medians * SPACING_RATIO <= spacing, regular & (medians * (1 + STEP_TOLERANCE) >= spacing)
+        if min(coverage[fine].sum(), coverage[coarse].sum()) >= MIN_COVERAGE:
+            return segments[fine], segments[coarse]
     return None
 
 
-def early_dated_bars(names: Sequence[str], times: np.ndarray, series: np.ndarray) -> Iterator[Finding]:
-    """Find series of weeks or months that carry the date of their first day, and the value of their last.
+def check_bar_dates(names: Sequence[str], times: np.ndarray, series: np.ndarray) -> Iterator[Finding]:
+    """Find weekly or monthly series that are dated at the start of each period but hold the value at its end.
 
-    Such a series moves with the finer ones more closely once those are taken at the end of each period.
+    Such a series is more correlated with higher-frequency series when they are sampled at the end of each period.
     """
     rows = [np.flatnonzero(~np.isnan(values)) for values in series]
-    steps = np.array([np.median(np.diff(own)) if len(own) > FEWEST_MOVES else np.nan for own in rows])
-    for at in np.flatnonzero(steps >= COARSER).tolist():
-        if not len(finer := np.flatnonzero(COARSER * steps <= steps[at])):
+    steps = np.array([np.median(np.diff(each)) if len(each) > MIN_OBSERVATIONS else np.nan for each in rows])
+    for index in np.flatnonzero(steps >= COARSE_RATIO).tolist():
+        if not len(finer := np.flatnonzero(COARSE_RATIO * steps <= steps[index])):
             continue
-        own, every, finer = rows[at], period_of(times[rows[at]]), finer[peers_among(~np.isnan(series[finer]))]
-        starts = bins_of(times, every)[0]
-        at_end = last_of_bins(series[finer].T, starts, False)[np.searchsorted(starts, own, "right") - 1].T
-        moves = signs_of(np.diff(series[[at]][:, own]))
-        as_dated = abs(correlations(moves, signs_of(np.diff(series[finer][:, own])))[0])
-        moved = abs(correlations(moves, signs_of(np.diff(at_end)), _errors(len(finer)) - 1)[0])
-        best = moved.argmax()
-        if moved[best] - as_dated[best] >= LEAST_GAIN:
+        positions, every = rows[index], period_of(times[rows[index]])
+        finer = finer[reference_series(~np.isnan(series[finer]))]
+        starts = period_starts(times, every)[0]
+        at_end = last_in_periods(series[finer].T, starts, False)[np.searchsorted(starts, positions, "right") - 1].T
+        signs = signs_of(np.diff(series[[index]][:, positions]))
+        as_dated = abs(sign_correlations(signs, signs_of(np.diff(series[finer][:, positions])))[0])
+        shifted = abs(sign_correlations(signs, signs_of(np.diff(at_end)), _critical_z(len(finer)) - 1)[0])
+        best = shifted.argmax()
+        if shifted[best] - as_dated[best] >= MIN_GAIN:
             message = (
-                f"{names[at]} seems to be dated by the start of each period, and to hold the value at its end "
-                f"(correlation {moved[best]:.2f} with {names[finer[best]]} then, {as_dated[best]:.2f} as dated), so "
-                + worded("joint chances come out too low; line them up with {}.", named("every", every))
+                f"{names[index]} seems to be dated by the start of each period, and to hold the value at its end "
+                f"(correlation {shifted[best]:.2f} with {names[finer[best]]} if so, {as_dated[best]:.2f} as dated), so "
+                + worded("joint probabilities are underestimated; line them up with {}.", named("every", every))
             )
-            yield Finding("bars", names[at], message)
+            yield Finding("bars", names[index], message)
 
 
-def longer_returns(names: Sequence[str], times: np.ndarray, series: np.ndarray) -> Iterator[Finding]:
-    """Find series of returns that come far less often than others, and so probably cover more time."""
-    own = {name: times[~np.isnan(values)] for name, values in zip(names, series, strict=True)}
-    steps = {name: np.median(np.diff(dates)) for name, dates in own.items()}
+def check_return_periods(names: Sequence[str], times: np.ndarray, series: np.ndarray) -> Iterator[Finding]:
+    """Find series of returns with a much lower frequency than others, whose returns probably cover longer periods."""
+    times_of = {name: times[~np.isnan(values)] for name, values in zip(names, series, strict=True)}
+    steps = {name: np.median(np.diff(dates)) for name, dates in times_of.items()}
     finest = min(steps, key=steps.__getitem__)
-    for name in (name for name in names if steps[name] > COARSER * steps[finest]):
+    for name in (name for name in names if steps[name] > COARSE_RATIO * steps[finest]):
         message = (
-            f"{name} has a value every {period_of(own[name])} and {finest} every {period_of(own[finest])}; if these "
-            "are returns, they do not cover the same time, so give the prices"
+            f"{name} has a value every {period_of(times_of[name])} and {finest} every {period_of(times_of[finest])}; "
+            "if these are returns, they do not cover the same time, so give the prices instead"
         )
         yield Finding("bars", name, message + ".")
 
 
-def lags(names: Sequence[str], times: np.ndarray, moves: np.ndarray, kind: str) -> Iterator[Finding]:
-    """Find series whose (series, row) moves others follow a row later, as a market does that closes before them."""
-    signs, before = signs_of(moves), signs_of(np.array([lagged(times, own) for own in moves]))
-    signs[:, 1:] *= ~np.isnan(moves[:, :-1])  # a move over several rows holds the earlier ones' news anyway
-    peers = peers_among(signs)
-    ahead = abs(correlations(before, signs[peers], _errors(len(names) * len(peers))))
-    # A series that follows itself, or two that follow each other, are smooth and not late.
-    gain = ahead - abs(correlations(signs, before[peers]))
-    if gain.max(initial=0) < LEAST_GAIN:
+def check_lags(names: Sequence[str], times: np.ndarray, returns: np.ndarray, kind: str) -> Iterator[Finding]:
+    """Find series that lead others by one time step, as a market does that closes after the others.
+
+    `returns` is a (series, time) array.
+    """
+    signs, before = signs_of(returns), signs_of(np.array([lagged(times, series) for series in returns]))
+    signs[:, 1:] *= ~np.isnan(returns[:, :-1])  # a return over several steps already includes the lagged effect
+    peers = reference_series(signs)
+    lagged_correlation = abs(sign_correlations(before, signs[peers], _critical_z(len(names) * len(peers))))
+    # Subtract the reverse direction: autocorrelation and mutual leads mean smooth series, not a lag.
+    gain = lagged_correlation - abs(sign_correlations(signs, before[peers]))
+    if gain.max(initial=0) < MIN_GAIN:
         return
-    together = abs(correlations(signs, signs[peers]))
-    lead, follow = divmod(int(gain.argmax()), len(peers))
-    late = ((gain >= LEAST_GAIN / 2) & (ahead > together)).sum(axis=1) > 0
-    leaders = [names[at] for at in np.flatnonzero(late).tolist()]
-    # A lag must not part these series from others that they do move with.
-    parted = abs(correlations(signs[late], signs[peers][~late[peers]], errors=3)).max(initial=0)
-    if late[lead] and not late[peers[follow]] and parted < LEAST_GAIN:
+    same_time = abs(sign_correlations(signs, signs[peers]))
+    leader, follower = divmod(int(gain.argmax()), len(peers))
+    leads = ((gain >= MIN_GAIN / 2) & (lagged_correlation > same_time)).sum(axis=1) > 0
+    leaders = [names[index] for index in np.flatnonzero(leads).tolist()]
+    # Do not advise a lag that would misalign the leaders with series that they are now correlated with.
+    lost_correlation = abs(sign_correlations(signs[leads], signs[peers][~leads[peers]], min_z=3)).max(initial=0)
+    if leads[leader] and not leads[peers[follower]] and lost_correlation < MIN_GAIN:
         cure = worded("give {} to pair each with the next row", named("lag", as_names(leaders), is_name=True))
     elif kind == "raw":
         cure = worded("give the prices, with {}", named("every", period_of(times, 5)))
     else:
-        cure = worded("give {} for moves over several rows", named("every", period_of(times, 5)))
+        cure = worded("give {} to use returns over longer periods", named("every", period_of(times, 5)))
     message = (
-        f"{names[peers[follow]]} follows {names[lead]} a row later (correlation {ahead[lead, follow]:.2f}, against "
-        f"{together[lead, follow]:.2f} in the same row), as when markets close at different hours, so joint chances "
-        "come out too low; "
+        f"{names[peers[follower]]} follows {names[leader]} a row later (correlation "
+        f"{lagged_correlation[leader, follower]:.2f}, against {same_time[leader, follower]:.2f} in the same row), "
+        "as when markets close at different hours, so joint probabilities are underestimated; "
     )
-    yield Finding("lag", names[lead] if len(leaders) < 2 else "", message + cure + ".")
+    yield Finding("lag", names[leader] if len(leaders) < 2 else "", message + cure + ".")
 
 
-def _errors(comparisons: int) -> float:
-    """Return the standard errors that the largest of so many correlations passes by chance once in 10,000 panels."""
+def _critical_z(comparisons: int) -> float:
+    """Return the z-score that the largest of this many null correlations exceeds in about one panel in 10,000."""
     return float(np.sqrt(15 + 2 * np.log(comparisons)))

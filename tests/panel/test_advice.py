@@ -1,4 +1,4 @@
-"""Each flag that a message of the reader or the checks advises is followed, on a file for which it is the cure."""
+"""For each message of the reader or the checks that advises a flag, following the advice fixes a matching file."""
 
 import ast
 import io
@@ -69,7 +69,7 @@ UNALIGNED = pd.concat([PRICES["A"], PRICES["B"].shift(5, "h")], axis=1, sort=Tru
 UNDATED = PRICES.reset_index(drop=True).to_csv(index=False)
 DAY_CODES = PRICES.set_axis(PRICES.index.strftime("%Y%j").rename("k"))
 
-# The file, the flags that draw the message, and the flags after its advice. The first series then peaks at 2.5.
+# The file, the flags that cause the message, and the flags after following it. The first series' maximum is then 2.5.
 READING = [
     (zipped(**{"notes.txt": PLAIN, "readme": "x"}), "", "--sheet notes.txt"),
     (PLAIN.replace("A", "é").encode("cp1252"), "--encoding utf-8", "--encoding cp1252"),
@@ -155,7 +155,7 @@ READING = [
     (table("date,A,status", "@,,1", "@,,2"), "", "--value-column status", 2),
     (PLAIN, "--layout wide --name-column A", "--layout wide"),
 ]
-# The same for the panel. The message must then be gone.
+# The same for the panel's checks. Following the advice must remove the message.
 PANEL = [
     (changed([100], 1.3), "", "--drop-bad-ticks"),
     (changed([100], -0.01), "", "--values changes"),
@@ -223,7 +223,7 @@ def settings(flags):
 
 
 @pytest.fixture
-def typed(tmp_path, capsys, monkeypatch):
+def run_command(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(groups, "MOST_GROUPS", 5)
 
     def execute(content, flags):
@@ -244,14 +244,14 @@ def typed(tmp_path, capsys, monkeypatch):
 
 
 @pytest.mark.slow
-def test_every_message_that_names_a_flag_is_followed(typed, subtests):
+def test_every_message_that_names_a_flag_is_followed(run_command, subtests):
     followed = ["--lag needs the last stored row of B again; give it from then on"]  # in test_timing.py, by monitor
     for number, (content, before, after, peak) in enumerate(CASES):
         with subtests.test(f"{number}: {before} -> {after}"):
             flags = {re.split("[ =]", setting)[0] for setting in settings(before) ^ settings(after)}
-            advice = [text for text in typed(content, before)[1] if flags & set(re.findall(r"--[a-z-]+", text))]
-            assert advice, (content, typed(content, before)[1])
-            status, messages, report = typed(content, after)
+            advice = [text for text in run_command(content, before)[1] if flags & set(re.findall(r"--[a-z-]+", text))]
+            assert advice, (content, run_command(content, before)[1])
+            status, messages, report = run_command(content, after)
             assert status == 0 and advice[0] not in messages, messages
             assert peak is None or report["series"][0]["max"] == peak
             followed.append(advice[0])

@@ -1,4 +1,4 @@
-"""Settings that are easily taken the wrong way round are put into words."""
+"""Settings that are easy to misunderstand produce an explanation or a warning."""
 
 import re
 
@@ -41,7 +41,7 @@ def test_a_run_says_what_its_settings_mean(dry_run, flags, words):
     assert re.search(words, dry_run(flags))
 
 
-def test_usual_settings_need_no_word(dry_run):
+def test_usual_settings_give_no_warning(dry_run):
     assert dry_run("--against CHF --tail lower --chi-level 0.5") == ""
     assert cautions(PathSettings(levels="0.05:0.6:50")) == []
 
@@ -53,7 +53,7 @@ def test_select_threshold_warns_in_its_own_keywords():
 
 
 @pytest.mark.parametrize(("tail", "added"), [("lower", []), ("upper:lower", [("B", "A")])])
-def test_an_update_does_not_add_a_pair_that_is_only_turned_round(tail, added):
+def test_an_update_does_not_add_a_reversed_pair(tail, added):
     assert added_to([("A", "B")], [("B", "A"), ("A", "C")], tail) == [("A", "B"), *added, ("A", "C")]
 
 

@@ -1,4 +1,4 @@
-"""Each fault is planted in clean prices and found, alone; and `inspect` shows it."""
+"""Each fault that is added to clean prices gives exactly one finding, which `inspect` shows."""
 
 import io
 import json
@@ -89,7 +89,7 @@ def test_short_and_flat_series_have_no_bad_tick(prices):
 
 
 @pytest.mark.parametrize("base", [None, "USD"])
-def test_ecb_has_pegs_and_a_hole_and_the_franc_is_real(base):
+def test_ecb_has_pegs_and_a_gap_and_the_francs_jump_is_not_flagged(base):
     found = kinds("ecb", base=base, end=2024)
     assert found >= {("peg", "EEK"), ("peg", "BGN"), ("hole", "ISK")}
     assert not {name for _, name in found} & {"USD", "GBP", "JPY", "CHF", "AUD", "CAD", "SEK", "NOK", "EUR"}
@@ -118,7 +118,7 @@ def test_inspect_shows_reading_series_and_findings(tmp_path, capsys):
     assert report["series"][1] == expected | {"min": year.min(), "max": year.max()}
 
 
-def test_inspect_spells_out_what_the_terminal_cannot_show(tmp_path, capsys):
+def test_inspect_escapes_characters_that_the_terminal_cannot_show(tmp_path, capsys):
     clean().rename(columns={"A": "Zürich"}).to_csv(tmp_path / "p.csv")
     with redirect_stdout(io.TextIOWrapper(shown := io.BytesIO(), "ascii", write_through=True)):
         inspected(capsys, tmp_path / "p.csv")

@@ -1,4 +1,4 @@
-"""What kind the values are, and what follows from it: changes, seasons, and codes for no value."""
+"""Inferring the kind of values, and handling differences, seasons and missing-value codes."""
 
 import json
 
@@ -19,7 +19,7 @@ from tests.samples import prices
 ROWS = 2000
 
 
-def remembering(noise, decay):
+def autoregressive(noise, decay):
     return lfilter([1], [1, -decay], noise, axis=0)
 
 
@@ -29,21 +29,21 @@ def made_up(what, seed=0):
     season = np.sin(np.arange(ROWS) / 365.25 * 2 * np.pi)[:, None]
     values = {
         "desert rain": rain * (random.random(shape) < 0.02),
-        "slow river": 50 + remembering(rain * (random.random(shape) < 0.2), 0.98),
+        "slow river": 50 + autoregressive(rain * (random.random(shape) < 0.2), 0.98),
         "big river": np.exp(8 + 0.8 * noise).round(),
-        "sea": 288 + 5 * season + remembering(0.15 * noise, 0.97),
-        "falling yields": (np.linspace(6, 0.5, ROWS)[:, None] + remembering(0.03 * noise, 0.98)).round(3),
+        "sea": 288 + 5 * season + autoregressive(0.15 * noise, 0.97),
+        "falling yields": (np.linspace(6, 0.5, ROWS)[:, None] + autoregressive(0.03 * noise, 0.98)).round(3),
         "stocks": 50 * np.exp((0.02 * random.standard_t(3, shape)).cumsum(axis=0)),
         "pennies": (0.5 * np.exp((0.015 * noise).cumsum(axis=0))).round(2),
         "rain": rain,
-        "river": 20 + remembering(remembering(rain, 0.5), 0.9),
+        "river": 20 + autoregressive(autoregressive(rain, 0.5), 0.9),
         "wind": 7 * random.weibull(2, shape),
-        "waves": np.exp(remembering(0.25 * noise, 0.8)),
-        "pressure": 1013 + remembering(6 * noise, 0.75),
+        "waves": np.exp(autoregressive(0.25 * noise, 0.8)),
+        "pressure": 1013 + autoregressive(6 * noise, 0.75),
         "returns": 0.01 * noise,
         "gross returns": 1 + 0.01 * noise,
-        "volatility": 19 * np.exp(remembering(0.07 * noise, 0.98)),
-        "yields": (np.linspace(3, -1, ROWS)[:, None] + remembering(0.02 * noise, 0.995)).round(3),
+        "volatility": 19 * np.exp(autoregressive(0.07 * noise, 0.98)),
+        "yields": (np.linspace(3, -1, ROWS)[:, None] + autoregressive(0.02 * noise, 0.995)).round(3),
     }[what]
     return pd.DataFrame(values, pd.date_range("2001", periods=ROWS), ["A", "B"])
 
@@ -70,7 +70,7 @@ def observed(panel):
         ("yields", "raw", True),
     ],
 )
-def test_values_are_told_by_their_behaviour(what, kind, doubtful):
+def test_the_kind_is_inferred_from_behaviour(what, kind, doubtful):
     for seed in range(4):
         panel = prepared(made_up(what, seed))
         kinds = [finding.kind for finding in check_panel(panel)]
@@ -79,7 +79,7 @@ def test_values_are_told_by_their_behaviour(what, kind, doubtful):
             assert kinds == []
 
 
-def test_yields_above_zero_are_doubted_for_their_names(tmp_path):
+def test_positive_yields_are_suspected_from_their_names(tmp_path):
     prices(["US", "DE"]).to_csv(tmp_path / "bond_yields.csv")
     assert "US and DE may be yields" in prepared(tmp_path / "bond_yields.csv").attrs["doubt"]
     assert "2Y and 10 Yr may be yields" in prepared(prices(["2Y", "10 Yr"])).attrs["doubt"]
@@ -88,7 +88,7 @@ def test_yields_above_zero_are_doubted_for_their_names(tmp_path):
 
 
 @pytest.mark.parametrize("what", ["yields", "river"])
-def test_a_cut_does_not_change_the_kind(what):
+def test_trimming_the_dates_does_not_change_the_kind(what):
     assert prepared(made_up(what), end="2001-01-20").attrs["values"] == "raw"
 
 
@@ -119,7 +119,7 @@ def test_changes_take_the_last_value_of_a_period_though_it_is_negative():
 @pytest.mark.parametrize("values", ["prices", "changes"])
 @pytest.mark.parametrize("every", [None, "1W", "1M"])
 @pytest.mark.parametrize(("months", "kept"), [("6-8", [6, 7, 8]), ("11-2", [11, 12, 1, 2]), ("2-12", range(2, 13))])
-def test_no_move_spans_the_gap_between_seasons(values, every, months, kept):
+def test_no_return_spans_the_gap_between_seasons(values, every, months, kept):
     frame = made_up("stocks")
     panel = prepared(frame, values=values, every=every, months=months)
     all_year = prepared(frame, values=values, every=every)
@@ -155,7 +155,7 @@ def test_months_are_numbers_from_one_to_twelve(months):
         ("yields", [-77.7], 5),
     ],
 )
-def test_a_value_that_piles_up_apart_from_the_rest_is_found(what, codes, count):
+def test_an_isolated_repeated_value_is_a_placeholder(what, codes, count):
     values = made_up(what)["A"].to_numpy().copy()
     assert placeholders(values) == []
     values[: count * len(codes) * 3 : 3] = np.repeat(codes, count)

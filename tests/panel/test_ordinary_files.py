@@ -1,4 +1,4 @@
-"""Made-up files that release 0.2.0 misread or refused. Each command of their manifest gives its right result."""
+"""Synthetic files that release 0.2.0 misread or refused. Each command in their manifest now gives the right result."""
 
 import json
 import re
@@ -16,7 +16,7 @@ COMMANDS = {}
 for entry in json.loads((FOLDER / "manifest.json").read_text()):
     COMMANDS.setdefault(entry["file"], []).append(entry["command"])
 
-# What the answer holds. A rate is the estimate's, and so only near the manifest's count.
+# Expected values in the answer. A rate is estimated, so it is only close to the manifest's count.
 ANSWERS = {
     "outages_a.csv": {"rate_seen": 19.7},
     "hole_a.csv": {"rate_seen": 25.5},
@@ -51,8 +51,8 @@ OTHERS = ["percent_a.csv", "stacked_a.tsv", "vendor_a.csv", "belowzero_a.csv"]
 
 
 @pytest.fixture
-def typed(tmp_path, monkeypatch, capsys):
-    """Type a command beside the file that it names, and return its status, output and messages."""
+def run_command(tmp_path, monkeypatch, capsys):
+    """Run a command in a folder with the file that it names, and return its status, output and messages."""
     monkeypatch.chdir(tmp_path)
 
     def execute(command):
@@ -64,12 +64,12 @@ def typed(tmp_path, monkeypatch, capsys):
     return execute
 
 
-def answer(typed, name, flags=""):
+def answer(run_command, name, flags=""):
     """The warnings of the manifest's run, and the answer to its question."""
     run, question = COMMANDS[name][0].split(" && ")
-    status, _, warnings = typed(f"{run} --overwrite {flags}")
+    status, _, warnings = run_command(f"{run} --overwrite {flags}")
     assert status == 0
-    found = json.loads(typed(f"{question} --json")[1])
+    found = json.loads(run_command(f"{question} --json")[1])
     rows_a_year = 1 / (found["return_years"] * found["probability"])
     return warnings, found | {"rate_seen": round(rows_a_year * found["observed"] / found["out_of"], 1)}
 
@@ -79,27 +79,27 @@ def test_every_entry_is_tested():
 
 
 @pytest.mark.parametrize("name", ANSWERS)
-def test_the_answer_is_right(typed, name):
-    warnings, found = answer(typed, name)
+def test_the_answer_is_right(run_command, name):
+    warnings, found = answer(run_command, name)
     assert {key: found[key] for key in ANSWERS[name]} == ANSWERS[name]
     assert "warning" not in warnings
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CURED)
-def test_a_finding_stands_beside_the_chance_and_its_cure_gives_the_right_one(typed, name):
+def test_a_finding_is_noted_in_the_answer_and_its_advice_corrects_the_answer(run_command, name):
     words, cure, right = CURED[name]
-    warnings, found = answer(typed, name)
+    warnings, found = answer(run_command, name)
     for text in warnings, found["note"]:
         assert re.search(rf"{words}[^\n]*?(--\S+ \w+)", text)[1] == cure
-    warnings, found = answer(typed, name, cure)
+    warnings, found = answer(run_command, name, cure)
     assert {key: found[key] for key in right} == right
     assert words not in warnings + found["note"]
 
 
 @pytest.mark.parametrize(("name", "command"), [(name, command) for name in READINGS for command in COMMANDS[name]])
-def test_the_reading_is_right(typed, name, command):
-    report = json.loads(typed(f"{command} --json")[1])
+def test_the_reading_is_right(run_command, name, command):
+    report = json.loads(run_command(f"{command} --json")[1])
     flags = shlex.split(command)[3:]
     panel = read_panel(name, **{flag[2:].replace("-", "_"): flags[1] for flag in flags[:1]})
     names = [series["name"] for series in report["series"]]
@@ -107,28 +107,28 @@ def test_the_reading_is_right(typed, name, command):
     assert name != "codes_a.txt" or report["values"] == "raw"
 
 
-def test_two_scales_in_a_column_are_refused(typed):
-    status, _, message = typed(COMMANDS["percent_a.csv"][0].split(" && ")[0])
+def test_two_scales_in_a_column_are_refused(run_command):
+    status, _, message = run_command(COMMANDS["percent_a.csv"][0].split(" && ")[0])
     assert status == 2 and "'0.52%' on line 1442 and '-0.0354' on line 2" in message
 
 
-def test_each_stacked_table_is_read_as_advised(typed):
+def test_each_stacked_table_is_read_as_advised(run_command):
     whole, *parts = COMMANDS["stacked_a.tsv"]
-    assert [f"{whole} {advice}" for advice in re.findall(r"--data-rows \d+:\d+", typed(whole)[2])] == parts
+    assert [f"{whole} {advice}" for advice in re.findall(r"--data-rows \d+:\d+", run_command(whole)[2])] == parts
     panels = [read_panel("stacked_a.tsv", data_rows=part.split()[-1]) for part in parts]
     assert [(panel.shape, panel[0, 0].item()) for panel in panels] == [((11, 5), 2.505914), ((9, 5), 2.509601)]
     assert all(panel["time"].dtype.kind == "M" for panel in panels)
 
 
-def test_yields_under_vendor_codes_are_in_doubt(typed):
+def test_yields_under_vendor_codes_are_in_doubt(run_command):
     (command,) = COMMANDS["vendor_a.csv"]
-    (finding,) = json.loads(typed(f"{command} --json")[1])["findings"]
+    (finding,) = json.loads(run_command(f"{command} --json")[1])["findings"]
     assert finding["kind"] == "values" and "--values changes" in finding["message"]
-    assert json.loads(typed(f"{command} --json --values changes")[1])["findings"] == []
+    assert json.loads(run_command(f"{command} --json --values changes")[1])["findings"] == []
 
 
-def test_a_price_that_falls_below_zero_raises_an_alert(typed):
+def test_a_price_that_falls_below_zero_raises_an_alert(run_command):
     first = COMMANDS["belowzero_a.csv"][0].split(";")[0]
-    assert typed(first)[0] == 0
-    status, out, messages = typed(first.split(" --end")[0] + " --fail-on-alert")
+    assert run_command(first)[0] == 0
+    status, out, messages = run_command(first.split(" --end")[0] + " --fail-on-alert")
     assert status == 3 and "LIGHT" in out + messages and "alone" not in out + messages

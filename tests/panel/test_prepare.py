@@ -54,7 +54,7 @@ def test_bins_do_not_depend_on_where_the_data_start(every):
     xr.testing.assert_equal(late[1:], whole[1 - len(late) :])
 
 
-def test_values_are_told_by_dates_and_signs():
+def test_the_kind_is_inferred_from_dates_and_signs():
     spoiled = FRAME.copy()
     spoiled.iloc[[5, 50, 90]] = [0, -1, -37.6]
     for item, kind in ((FRAME, "prices"), (spoiled, "prices"), (FRAME.diff(), "raw"), (FRAME.to_numpy(), "raw")):

@@ -1,4 +1,4 @@
-"""Rows that are not one moment, and values that are not what they seem: each is found, and its cure works."""
+"""Timing faults and misleading values are found, and the flags that each message advises fix them."""
 
 import re
 import shlex
@@ -19,7 +19,7 @@ from tailpipe.settings.reading import ReadSettings
 
 DAYS = pd.bdate_range("2010", periods=2000)
 TICKS = pd.to_timedelta(np.random.default_rng(0).exponential(3000, 1500).cumsum(), "s")
-NEW_KINDS = {"unaligned", "spacing", "bars", "lag", "shared_spike", "codes"}
+TIMING_AND_CODE_KINDS = {"unaligned", "spacing", "bars", "lag", "shared_spike", "codes"}
 
 
 def moves(rows=2000, names="ABC", seed=0):
@@ -47,11 +47,11 @@ def cures(message):
     return [{flag[2:]: value for flag, value in zip(*[iter(shlex.split(offer))] * 2, strict=True)} for offer in offers]
 
 
-def closing(share_late, names="ABC"):
-    """Markets after A close earlier, and learn this share of each day's news only on the next."""
+def closing(late_fraction, names="ABC"):
+    """Prices in which the markets after A close earlier, and so reflect this fraction of each day's news a day late."""
     frame = np.log(prices(names=names))
     early = frame.columns[1:]
-    frame[early] = (1 - share_late) * frame[early] + share_late * frame[early].shift()
+    frame[early] = (1 - late_fraction) * frame[early] + late_fraction * frame[early].shift()
     return np.exp(frame[1:])
 
 
@@ -107,7 +107,7 @@ def test_a_fault_is_found_and_every_cure_that_it_names_works(fault):
         assert correlation(panel, [panel.indexes["series"][0], "B"]) > 0.6, cure
 
 
-def test_no_lag_is_advised_that_would_part_other_series():
+def test_no_lag_is_advised_that_would_misalign_other_series():
     frame = closing(1).assign(M=lambda frame: np.sqrt(frame["A"] * frame["B"]))  # M closes between A and B
     (finding,) = check_panel(prepared(frame))
     assert cures(finding.message) == [{"every": "1W"}]
@@ -120,14 +120,14 @@ def test_clean_panels_have_none_of_these_findings(seed):
     frame = prices(times, "ABCDEFGH", seed).mask(random.random((len(times), 8)) < 0.03)
     frame["H"] = frame["H"][4::5]  # weekly closes, rightly dated
     for item in frame, np.log(frame).diff().round(4):
-        assert [found for found in check_panel(prepared(item)) if found.kind in {*NEW_KINDS, "stale"}] == []
+        assert [found for found in check_panel(prepared(item)) if found.kind in {*TIMING_AND_CODE_KINDS, "stale"}] == []
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["ecb", "ftse100_constituents.csv.gz", "danube_daily_flow.csv.gz"])
 def test_real_panels_have_none_of_these_findings(request, name):
     source = name if name == "ecb" else request.getfixturevalue("shared") / "panels" / name
-    assert [found for found in check_panel(prepared(source)) if found.kind in NEW_KINDS] == []
+    assert [found for found in check_panel(prepared(source)) if found.kind in TIMING_AND_CODE_KINDS] == []
 
 
 @pytest.mark.parametrize("days", [DAYS[:600], pd.date_range("2010", periods=600)], ids=["weekdays", "all days"])
@@ -245,7 +245,7 @@ def test_a_lone_spike_is_dropped_and_listed():
     assert count == 2 and found["bad_ticks"].endswith(f"Left out: {DAYS[500]:%Y-%m-%d} and {DAYS[900]:%Y-%m-%d}.")
 
 
-def test_codes_under_unknown_names_neither_vote_nor_pass_in_silence():
+def test_code_columns_are_reported_and_do_not_affect_the_kind():
     rows = np.arange(2000)
     frame = pd.DataFrame(
         {"origin": 555001 + rows // 700, "mark": 1 + (rows % 4 == 0), "flow": np.exp(60 * moves()[:, 0])}, DAYS
@@ -273,7 +273,7 @@ def test_yields_under_codes_or_in_a_curve_are_in_doubt(names):
 
 
 @pytest.mark.parametrize(("numbers", "doubtful"), [((2, 10), True), ((1, 2, 3), False), (range(1, 11), False)])
-def test_codes_that_differ_only_in_a_bonds_term_are_in_doubt(numbers, doubtful):
+def test_names_that_differ_only_in_maturity_suggest_yields(numbers, doubtful):
     frame = prices(DAYS[:100], [f"SVEN{number:02}.B" for number in numbers]) / 30
     assert ("doubt" in prepared(frame).attrs) == doubtful
 
@@ -302,7 +302,7 @@ def test_a_typo_in_the_base_is_dropped_although_every_series_then_has_it(series)
     frame.loc[DAYS[400], ["B", "C", "D", "E"]] *= 1.3
     panel = prepared(frame, base="A", quoted_per="EUR", drop_bad_ticks=True).sel(series=series)
     kept = Observer(panel, True)(["B"], 0, 600)[0].times.view("M8[ns]")
-    # Without the base's own rate, no spike can be told from one of the base.
+    # Without the base rate, a real spike in all series cannot be distinguished from a bad tick in that rate.
     assert DAYS[1:600].difference(kept).tolist() == DAYS[[300] if "EUR" in series else [300, 400]].tolist()
     assert any(f"Left out: {DAYS[300]:%Y-%m-%d}" in finding.message for finding in check_panel(panel))
 
@@ -314,7 +314,7 @@ def test_small_moves_of_large_values_are_not_rounded_away(level, step, digits):
 
 
 @pytest.mark.parametrize("rename", ["A=FB,B", "A=FB, B", "GONE=FB,B"])
-def test_half_an_entry_of_rename_is_refused_unless_a_series_is_so_called(rename):
+def test_a_rename_to_a_name_with_a_comma_needs_a_series_of_that_name(rename):
     frame = prices(DAYS[:30], "AB")
     with pytest.raises(InputError, match=r"no series is called 'FB, ?B'; give each entry"):
         prepare(read_panel(frame), DataSettings(rename=rename), stored_kind="prices")

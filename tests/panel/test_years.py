@@ -1,4 +1,4 @@
-"""The rows of a year are those of the whole schedule, whatever part of it was observed."""
+"""The number of observations per year follows the sampling schedule, however much of the data is missing."""
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,13 @@ SESSIONS = HOURS[(HOURS.day_of_week < 5) & (HOURS.hour >= 9) & (HOURS.hour < 17)
 EVENTS = pd.Timestamp("2001") + pd.to_timedelta(RANDOM.exponential(3, 2000).cumsum(), "D")
 
 
-def thinned(times, share, length=1):
-    """Lose this share of the rows, in outages of this length."""
-    return times[np.repeat(RANDOM.random(len(times)) > share, length)[: len(times)]]
+def thinned(times, fraction, length=1):
+    """Drop this fraction of the times, in outages of this length."""
+    return times[np.repeat(RANDOM.random(len(times)) > fraction, length)[: len(times)]]
 
 
 @pytest.mark.parametrize(
-    ("times", "kind", "months", "right"),
+    ("times", "kind", "months", "expected"),
     [
         (DAYS, "raw", None, 365.25),
         (DAYS[:200], "raw", None, 365.25),
@@ -53,5 +53,5 @@ def thinned(times, share, length=1):
         (thinned(HOURS[HOURS.hour.isin([7, 14, 21])], 0.2), "raw", None, 3 * 365.25),
     ],
 )
-def test_rows_per_year(times, kind, months, right):
-    assert rows_per_year(times.to_numpy("M8[ns]"), kind, months) == pytest.approx(right, rel=0.03)
+def test_rows_per_year(times, kind, months, expected):
+    assert rows_per_year(times.to_numpy("M8[ns]"), kind, months) == pytest.approx(expected, rel=0.03)
