@@ -26,19 +26,16 @@ _QUANTILES = ("marginal_quantile",)
 def stored_probabilities(block: Block, selected_quantile: np.ndarray) -> Arrays:
     """Estimate the probability that all members exceed each of MARGINAL_QUANTILES."""
     cells, fractions = [sample.members for sample in block.samples], 1 - MARGINAL_QUANTILES
-    shuffled, levels = (
-        [shuffle_if_sorted(members) for members in cells],
-        np.nan_to_num(selected_quantile, nan=FALLBACK_LEVEL),
-    )
+    shuffled = [shuffle_if_sorted(members) for members in cells]
+    levels = np.nan_to_num(selected_quantile, nan=FALLBACK_LEVEL)
     ranks = block.ranks if shuffled == cells else Ranks.of(shuffled)
     results = {"chance_observed": ranks.joint_counts(fractions)[1]}
     if block.members == 2:
         pairs = along_diagonal(ranks, fractions, levels)
         estimates, results["chance_level"] = pairs[:3], pairs.level[:, -1]
     else:
-        estimates = tuple(
-            np.stack([group_chances(*cell, fractions) for cell in zip(shuffled, levels, strict=True)], axis=1)
-        )
+        by_cell = [group_chances(*cell, fractions) for cell in zip(shuffled, levels, strict=True)]
+        estimates = tuple(np.stack(by_cell, axis=1))
     return results | dict(zip(("chance", "chance_lower", "chance_upper"), estimates, strict=True))
 
 

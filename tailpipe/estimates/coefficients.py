@@ -68,10 +68,8 @@ def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
     z2_per_n = Z95**2 * np.where((se > 0) & (chi > 0) & (chi < 1), se**2 / (chi * (1 - chi)), 1 / tops)
     centre, half = chi + z2_per_n / 2, np.sqrt(z2_per_n * chi * (1 - chi) + z2_per_n**2 / 4)
     # The ends are exact at 0 and 1, whatever the rounding.
-    lower, upper = (
-        np.where(chi == 0, 0, (centre - half) / (1 + z2_per_n)),
-        np.where(chi == 1, 1, (centre + half) / (1 + z2_per_n)),
-    )
+    lower = np.where(chi == 0, 0, (centre - half) / (1 + z2_per_n))
+    upper = np.where(chi == 1, 1, (centre + half) / (1 + z2_per_n))
     results = {"chi_common_se": se[:, 1]}
     for column, name in enumerate(["chi", "chi_common"]):
         results |= {name: chi[:, column], f"{name}_lower": lower[:, column], f"{name}_upper": upper[:, column]}

@@ -32,9 +32,7 @@ class DecayModels:
         # Find by bisection the Galambos parameter that best matches the probability at the anchor.
         log_strength, at_anchor = np.full(self._probabilities.shape, 0.75), _intensity(anchors)
         for step in 5.25 / 2 ** np.arange(1, 21):
-            log_strength += np.where(
-                _galambos_probability(at_anchor, np.exp(log_strength)) < self._probabilities, step, -step
-            )
+            log_strength += np.where(_galambos(at_anchor, np.exp(log_strength)) < self._probabilities, step, -step)
         self._strength = np.exp(log_strength)
 
     def log_probabilities(self, distances: np.ndarray) -> np.ndarray:
@@ -68,7 +66,7 @@ class DecayModels:
 
     def _galambos_decay(self, distances: np.ndarray) -> np.ndarray:
         """Return the Galambos model's (variant, pair, distance) probabilities, relative to that at the anchor."""
-        probabilities = _galambos_probability(_intensity(np.hstack([self._anchors, distances])), self._strength)
+        probabilities = _galambos(_intensity(np.hstack([self._anchors, distances])), self._strength)
         return np.asarray(probabilities[..., 1:] / probabilities[..., :1])
 
 
@@ -77,7 +75,7 @@ def _intensity(distances: np.ndarray) -> np.ndarray:
     return np.asarray(-np.log1p(-np.exp(-distances)))
 
 
-def _galambos_probability(intensity: np.ndarray, strength: np.ndarray) -> np.ndarray:
+def _galambos(intensity: np.ndarray, strength: np.ndarray) -> np.ndarray:
     """Return the joint exceedance probability under the Galambos copula with parameter `strength`."""
     common = intensity * 2 ** (-1 / strength)
     return np.asarray(np.maximum(-np.expm1(-common) + np.exp(-common) * np.expm1(common - intensity) ** 2, 1e-300))

@@ -51,13 +51,11 @@ class GroupCopula:
         signs = np.where(loadings < 0, -1, 1)
         self._clustering = variance_inflation(np.argsort(-(signs @ scores))[: self._size // 20], self._size)
         counted = np.unique(np.linspace(0, len(members) - 1, _MOST_COUNTED).round().astype(int))
-        extreme = ([self._in_tails(counted, tail * signs[counted], level) for level in LEVELS] for tail in (1, -1))
-        counts = np.array(
-            [[np.bincount(each.sum(axis=0), minlength=len(each) + 1) for each in tail] for tail in extreme]
-        )
+        extreme = ([self._in_tails(counted, side * signs[counted], level) for level in LEVELS] for side in (1, -1))
+        hits = np.array([[np.bincount(mask.sum(axis=0), minlength=len(mask) + 1) for mask in side] for side in extreme])
         self._mixtures = [
             [_Component(weight, copula, len(members)) for weight, copula in mixture]
-            for mixture in fit_copulas(loadings, counted, counts, self._clustering)
+            for mixture in fit_copulas(loadings, counted, hits, self._clustering)
         ]
         self._steps = self._corner_steps()
 
@@ -86,9 +84,7 @@ class GroupCopula:
     def _corner_steps(self) -> np.ndarray:
         """Return the reweighting factor inside each corner, minus the factor just outside it."""
         members, weights, steps = np.arange(len(self._depths)), {1: 1.0, -1: 1.0}, []
-        expected = np.mean(
-            [sum(part.corners.sum(axis=1) for part in mixture) for mixture in self._mixtures[2:]], axis=0
-        )
+        expected = np.mean([sum(part.corners.sum(axis=1) for part in parts) for parts in self._mixtures[2:]], axis=0)
         for (side, level), mass in zip(_CORNERS, expected, strict=True):
             count = self._in_tails(members, np.full_like(members, side), level).all(axis=0).sum()
             outside = weights[side]
@@ -120,15 +116,15 @@ class _Component:
         """Return an event's total probability, followed by its probability within each corner."""
         if not len(members):
             return np.append(self.weights.sum(), self.corners.sum(axis=1))
-        in_event = self.copula.given_factor(members, sides, probs, FOR_ANSWERS)
-        totals = [self.weights @ in_event.prod(axis=0)] + [0.0] * len(_CORNERS)
+        event = self.copula.given_factor(members, sides, probs, FOR_ANSWERS)
+        totals = [self.weights @ event.prod(axis=0)] + [0.0] * len(_CORNERS)
         for at, (side, level) in enumerate(_CORNERS):
             if (probs[sides != side] > 1 - level).all():
-                in_corner = self._in_corner(members, side, level)
+                corner = self._in_corner(members, side, level)
                 overlap = np.where(
-                    (sides == side)[:, None], np.minimum(in_event, in_corner), np.maximum(in_corner - (1 - in_event), 0)
+                    (sides == side)[:, None], np.minimum(event, corner), np.maximum(corner - (1 - event), 0)
                 )
-                totals[1 + at] = self.corners[at] @ (overlap / np.maximum(in_corner, 1e-300)).prod(axis=0)
+                totals[1 + at] = self.corners[at] @ (overlap / np.maximum(corner, 1e-300)).prod(axis=0)
         return np.array(totals)
 
     def _in_corner(self, members: np.ndarray, side: int, level: float) -> np.ndarray:

@@ -34,9 +34,7 @@ def fit_copulas(loadings: np.ndarray, counted: np.ndarray, counts: np.ndarray, c
     gamma = np.clip(1 - 2 / np.pi * np.arcsin(np.mean(abs(loadings)) ** 2), 0.05, 0.99)
     families: list[FactorCopula] = [StudentCopula(nu, loadings) for nu in _DEGREES]
     families += [LogisticCopula(gamma, signs), LogisticCopula(gamma, -signs)]
-    tables = np.array(
-        [[_count_distribution(f.stronger(step), counted, signs) for step in _COMPUTED] for f in families[:-1]]
-    )
+    tables = np.array([[_count_pmf(f.stronger(step), counted, signs) for step in _COMPUTED] for f in families[:-1]])
     tables = np.concatenate([tables, tables[-1:, :, ::-1]])
     expected = np.exp(np.einsum("fc...,sc->fs...", np.log(tables), _interpolation())).reshape(-1, *counts.shape)
     expected /= expected.sum(axis=-1, keepdims=True)
@@ -44,7 +42,7 @@ def fit_copulas(loadings: np.ndarray, counted: np.ndarray, counts: np.ndarray, c
     unmixed, by_family = np.arange(len(expected)), np.arange(len(families))[:, None] * len(_STRENGTHS)
     mixed = [part.ravel() for part in np.meshgrid(by_family + _WEAKER, by_family + _STRONGER, _MIXTURE_WEIGHTS)]
     weaker, stronger, weights = (
-        np.append(single, pair) for single, pair in zip((unmixed, unmixed, 0 * unmixed), mixed, strict=True)
+        np.append(one, two) for one, two in zip((unmixed, unmixed, 0 * unmixed), mixed, strict=True)
     )
     priors = _PRIORS[weaker // len(_STRENGTHS)] * np.where(weights, _PRIORS[stronger // len(_STRENGTHS)], 1)
     priors *= np.where(
@@ -80,7 +78,7 @@ def _interpolation() -> np.ndarray:
     return weights
 
 
-def _count_distribution(copula: FactorCopula, members: np.ndarray, signs: np.ndarray) -> np.ndarray:
+def _count_pmf(copula: FactorCopula, members: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """Return a copula's (tail, level, k) probabilities that exactly k of these members are extreme."""
     tails = [1] if isinstance(copula, StudentCopula) else [1, -1]  # a t copula is symmetric
     sides, levels, places = np.broadcast_arrays(np.outer(tails, signs[members])[:, None], LEVELS[:, None], members)

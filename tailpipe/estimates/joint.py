@@ -43,11 +43,8 @@ def along_diagonal(
     holds the (pair, p) counts of joint exceedances. By default they are counted among each member's ⌊np⌋ largest
     values.
     """
-    sizes, joint, observed = (
-        ranks.sizes[:, None],
-        ranks.joint,
-        ranks.joint_counts(fractions)[1] if observed is None else observed,
-    )
+    sizes, joint = ranks.sizes[:, None], ranks.joint
+    observed = ranks.joint_counts(fractions)[1] if observed is None else observed
     targets, at_level = np.broadcast_to(-np.log(fractions), observed.shape), -np.log(levels)[:, None]
     just_past = np.minimum(np.maximum(levels, fractions.max())[:, None] * sizes + 1.5, sizes).astype(np.int64)
     reach = max(np.take_along_axis(joint.within, just_past, axis=1).max(), FEWEST_JOINT) + 1

@@ -1,7 +1,7 @@
 """The copula of all of a cell's members: a product of independent blocks of members, each with its own copula."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 from scipy import special
@@ -49,10 +49,8 @@ class JointCopula:
         result, pairs = both.chances.min(axis=1), list(combinations(range(len(members)), 2))
         if len(members) > 2:  # an event cannot be more probable than any two of its conditions
             group, inside = self._group(block), self._inside(both)
-            result, pairwise = (
-                np.minimum(result, group.chances(inside, inside.of([]))),
-                group.pairwise_probabilities(inside),
-            )
+            result = np.minimum(result, group.chances(inside, inside.of([])))
+            pairwise = group.pairwise_probabilities(inside)
             bounds = pairwise * np.interp(pairwise * len(self._members[0].depths), [0, 15], _PAIR_BOUND_RATIOS)
             pairs = [pair for pair in pairs if bounds[pair] < result[2]]
         for part in (both.of(list(pair)) for pair in pairs):
@@ -61,9 +59,7 @@ class JointCopula:
 
     def _group(self, block: int) -> GroupCopula:
         if block not in self._groups:
-            self._groups[block] = GroupCopula(
-                [self._members[at] for at in np.flatnonzero(self.blocks == block).tolist()]
-            )
+            self._groups[block] = GroupCopula(list(compress(self._members, self.blocks == block)))
         return self._groups[block]
 
     def _inside(self, event: Event) -> Event:

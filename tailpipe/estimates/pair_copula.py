@@ -75,9 +75,8 @@ class PairCopula:
         stored = np.minimum.accumulate(raw[:, _STORED[::-1]], axis=1)[:, ::-1]
         bounds, bins = np.c_[np.zeros(3), stored, np.ones(3)], np.arange(_BINS)
         raw = raw.clip(bounds[:, _STORED.searchsorted(bins, "right")], bounds[:, _STORED.searchsorted(bins) + 1])
-        return np.sqrt(np.maximum.accumulate(raw, axis=1)) * np.sqrt(
-            np.minimum.accumulate(raw[:, ::-1], axis=1)[:, ::-1]
-        )
+        above, below = np.maximum.accumulate(raw, axis=1), np.minimum.accumulate(raw[:, ::-1], axis=1)[:, ::-1]
+        return np.sqrt(above) * np.sqrt(below)  # the geometric mean of the two monotone envelopes
 
     @cached_property
     def _masses(self) -> list[np.ndarray]:

@@ -59,10 +59,8 @@ def path_by_pairs(exceedances: Exceedances) -> np.ndarray:
         prefix_pvalues(radii, angles, populations, sizes, path)
         return path
     for level in range(len(path)):  # declustered levels are not nested, so each needs its own pass
-        kept, this_level = exceedances.tested(level), slice(level, level + 1)
-        prefix_pvalues(
-            radii[kept], angles.take(kept, axis=1), populations[this_level], sizes[this_level], path[this_level]
-        )
+        kept, part = exceedances.tested(level), slice(level, level + 1)
+        prefix_pvalues(radii[kept], angles.take(kept, axis=1), populations[part], sizes[part], path[part])
     return path
 
 

@@ -16,7 +16,7 @@ _ROUNDING = 1e-6  # the rounding error of a float32 distance, relative to the la
 def path_by_landmarks(exceedances: Exceedances, kappa: float) -> np.ndarray:
     """Return the path for any exponent. Means are computed from all points, and variances from a subset."""
     total, (for_radii, for_angles) = len(exceedances.radii), landmark_counts(len(exceedances.angles), kappa)
-    radius = _Landmarks(exceedances.radii[None], _log_spaced_positions(total, for_radii), kappa)
+    radius = _Landmarks(exceedances.radii[None], _log_spaced(total, for_radii), kappa)
     angle = _Landmarks(exceedances.angles, _farthest_angles(exceedances.angles, for_angles), kappa)
     sums, sums_x, sums_y = np.zeros((for_radii, for_angles)), np.zeros(for_radii), np.zeros(for_angles)
     # Probes are taken in one fixed order, so that neighbouring levels share most of them and the path stays smooth.
@@ -44,17 +44,15 @@ def landmark_counts(coordinates: int, kappa: float) -> tuple[int, int]:
     return (128, 128) if kappa < 1 else (48, min(32 * coordinates, 128))
 
 
-def _log_spaced_positions(total: int, count: int) -> np.ndarray:
+def _log_spaced(total: int, count: int) -> np.ndarray:
     """Return `count` positions below `total`, evenly spaced on a log scale, so that every level includes some."""
     return np.maximum(np.geomspace(1, total, count).round().astype(np.int64) - 1, np.arange(count)) % total
 
 
 def _farthest_angles(angles: np.ndarray, count: int) -> np.ndarray:
     """Return the positions of `count` landmark angles: half log-spaced, and the rest by farthest-point sampling."""
-    candidates = np.union1d(
-        _log_spaced_positions(angles.shape[1], 4 * _PROBES), [angles.argmin(axis=1), angles.argmax(axis=1)]
-    )
-    chosen, points = _log_spaced_positions(angles.shape[1], count // 2).tolist(), angles[:, candidates]
+    candidates = np.union1d(_log_spaced(angles.shape[1], 4 * _PROBES), [angles.argmin(axis=1), angles.argmax(axis=1)])
+    chosen, points = _log_spaced(angles.shape[1], count // 2).tolist(), angles[:, candidates]
     nearest = np.full(len(candidates), np.inf)
     for index in range(count - 1):
         nearest = np.minimum(nearest, ((points - angles[:, chosen[index], None]) ** 2).sum(axis=0))
@@ -111,17 +109,13 @@ def _moments(a: _Centred, b: _Centred, products: np.ndarray, k: int, size: int) 
 
     `products` sums, over all `k` points, the products of their centred distances to the two sets of landmarks.
     """
-    cross, self_terms = (a.to_features.T @ products @ b.to_features).astype(np.float32), a.norms * b.norms
+    cross, norms = (a.to_features.T @ products @ b.to_features).astype(np.float32), a.norms * b.norms
     diagonal = 1 + a.to_diagonal @ products @ b.to_diagonal / k
     missed = (1 - a.norms.mean() * b.norms.mean()) / (k - 1)  # the part that the features miss, assuming independence
-    row_sum = np.vdot(cross, cross) / k - self_terms.mean() + diagonal + missed
-    influence = a.diagonal * b.diagonal + 2 * size / k * (
-        np.einsum("ij,ij->i", a.features @ cross, b.features) - self_terms
-    )
+    row_sum = np.vdot(cross, cross) / k - norms.mean() + diagonal + missed
+    influence = a.diagonal * b.diagonal + 2 * size / k * (np.einsum("ij,ij->i", a.features @ cross, b.features) - norms)
     influence -= influence.mean()
     # Divide by k and not by the number of probes, which would count one outlying probe many times.
     variance, cumulant = np.mean(influence**2), np.sum(influence**2 * influence) / k
-    diagonal_vars = a.diagonal.var(), b.diagonal.var()
-    return np.array(
-        [row_sum, diagonal, a.mean_square(k), b.mean_square(k), *diagonal_vars, variance, cumulant], np.float64
-    )
+    var_ab = a.diagonal.var(), b.diagonal.var()
+    return np.array([row_sum, diagonal, a.mean_square(k), b.mean_square(k), *var_ab, variance, cumulant], np.float64)

@@ -144,11 +144,8 @@ class Subsampler(Exceedances):
         keys = stream ^ (np.rint(self.levels[chosen] * 1e12).astype(np.uint64) * np.uint64(0xDA942042E4DD58B5))
         pvalues, pool_variance = np.empty((len(chosen), settings.replicates), np.float32), np.empty(len(chosen))
         # Declustered levels are not nested, so each needs its own call.
-        calls = (
-            chosen
-            if settings.decluster
-            else subsamples_per_level(settings) * np.cumsum(self.weights[chosen]) // _WORK_PER_CALL
-        )
+        work = subsamples_per_level(settings) * np.cumsum(self.weights[chosen])
+        calls = chosen if settings.decluster else work // _WORK_PER_CALL
         edges = [0, *np.flatnonzero(np.diff(calls)) + 1, len(chosen)]
         for part in map(slice, edges[:-1], edges[1:]):
             radii, angles = self.radii, self.angles

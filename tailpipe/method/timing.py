@@ -19,9 +19,8 @@ def cell_seconds(observations: int, members: int, settings: PathSettings) -> flo
     grid = level_grid(settings.levels)
     ranking = (4e-8 * observations + 0.06 * (members > 2)) * members  # includes fitting a group's copula
     if not settings.analytic:
-        work = subsamples_per_level(settings) * draw_weights(
-            resolve_n0(settings, observations) * grid, members, settings
-        )
+        sizes = resolve_n0(settings, observations) * grid
+        work = subsamples_per_level(settings) * draw_weights(sizes, members, settings)
         return float(1e-9 * work.sum() * (1 + settings.refine / 2) + ESTIMATE_SECONDS + ranking)
     coordinates, points = settings.coordinates(members), observations * grid[-1]
     exact = min(points, max_exact_points(len(grid), coordinates, settings))  # landmarks cost about as much
