@@ -16,7 +16,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.array import as_panel
-from tailpipe.io.formats import archives, excel, foreign, typed_files
+from tailpipe.io.formats import archives, excel, foreign, registry
 from tailpipe.io.formats.encodings import to_utf8
 from tailpipe.io.formats.web_page import html_tables
 from tailpipe.io.grids import read_grid, read_regular, read_text
@@ -158,7 +158,7 @@ def _from_path(path: Path, settings: ReadSettings) -> list[Part]:
     with _naming_source(source):
         try:
             if path.is_dir():
-                return [_from_object(typed_files.load_zarr(path, settings), source, stem, settings)]
+                return [_from_object(registry.load_zarr(path, settings), source, stem, settings)]
             check_bytes(path.stat().st_size)
             notes: list[str] = []
             if part := read_regular(path, stem, settings, notes):
@@ -183,7 +183,7 @@ def _from_bytes(data: bytes, source: str, stem: str, settings: ReadSettings, nes
     """Read a file's bytes. Their content tells the format, as a download's name is often wrong."""
     packed, notes = len(data), list[str]()
     data = archives.decompress(data)
-    if (loaded := typed_files.load_typed(data, settings)) is not None:
+    if (loaded := registry.load_typed(data, settings)) is not None:
         return [_from_object(loaded, source, stem, settings)]
     foreign.refuse_foreign(foreign.BINARY, data)
     if data.startswith(archives.ZIP):
