@@ -1,6 +1,13 @@
-"""Limit the size of an input. The limits lie far above real use, and are checked before memory is taken."""
+"""Refuse an input that is too large or damaged. The limits lie far above real use, and are checked before loading."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
 
 from tailpipe.errors import InputError
+from tailpipe.text import one_line
 
 MAX_BYTES = 4 * 2**30
 MAX_FIELDS = 500_000_000
@@ -46,3 +53,27 @@ def check_filled_shape(rows: int, columns: int, input_bytes: int) -> None:
             f"it would fill {fields:,} fields, past the limit for so little data, so nearly all are empty or alike; "
             "keep only the rows and series that have values"
         )
+
+
+def read_within_limits(stream: IO[bytes], packed_bytes: int = MAX_BYTES) -> bytes:
+    """Read and close a stream of unknown length. `packed_bytes` is the size of the compressed file, if there is one."""
+    content = io.BytesIO()
+    with stream:
+        while block := stream.read(2**22):
+            content.write(block)
+            check_unpacked(content.tell(), packed_bytes)
+    return content.getvalue()
+
+
+@contextmanager
+def refusing_damage(subject: str) -> Iterator[None]:
+    """Turn any exception that a library raises on a damaged file into an InputError about `subject`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # users cannot act on warnings about a format's internals
+            yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in calamine's Rust code is not an Exception
+        raise InputError(
+            f"{subject} is damaged, incomplete or encrypted ({one_line(str(error))}); download or save it again"
+        ) from None

@@ -16,14 +16,12 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.array import as_panel
-from tailpipe.io.formats import archives, excel, foreign, registry
-from tailpipe.io.formats.encodings import to_utf8
-from tailpipe.io.formats.web_page import html_tables
+from tailpipe.io.formats import archives, excel, registry
 from tailpipe.io.grids import read_grid, read_regular, read_text
 from tailpipe.io.infer.headers import tidy
 from tailpipe.io.infer.layouts import to_part
 from tailpipe.io.join import join
-from tailpipe.io.limits import MAX_BYTES, MAX_FILES, check_bytes, check_unpacked
+from tailpipe.io.limits import MAX_FILES, check_bytes, check_unpacked, read_within_limits
 from tailpipe.io.objects import object_table
 from tailpipe.io.table import CLOCKS, Part
 from tailpipe.messages import worded
@@ -31,10 +29,6 @@ from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, one_line
 from tailpipe.times import time_in_words
-
-SUFFIXES = re.compile(
-    r"(\.(csv|tsv|txt|dat|prn|xlsx?|xlsm|parquet|pq|feather|arrow|dta|html?|rdb|nc4?|zarr|gz|bz2|xz|zst|zip))+$", re.I
-)
 
 
 @takes_settings(ReadSettings)
@@ -150,7 +144,7 @@ def _paths(name: str) -> list[Path]:
 
 def _stem(name: str) -> str:
     """Return a file's name without its folders and suffixes, whichever system wrote it."""
-    return tidy(SUFFIXES.sub("", PurePosixPath(name.replace("\\", "/")).name))
+    return tidy(registry.SUFFIXES.sub("", PurePosixPath(name.replace("\\", "/")).name))
 
 
 def _from_path(path: Path, settings: ReadSettings) -> list[Part]:
@@ -158,62 +152,42 @@ def _from_path(path: Path, settings: ReadSettings) -> list[Part]:
     with _naming_source(source):
         try:
             if path.is_dir():
-                return [_from_object(registry.load_zarr(path, settings), source, stem, settings)]
+                return [_from_object(registry.read_folder(path, settings), source, stem, settings)]
             check_bytes(path.stat().st_size)
             notes: list[str] = []
             if part := read_regular(path, stem, settings, notes):
                 return [_described(part, source, notes)]
-            data = path.read_bytes() if path.is_file() else _read_pipe(path)
+            data = path.read_bytes() if path.is_file() else read_within_limits(path.open("rb"))  # a pipe
         except OSError as error:
             raise InputError(f"it cannot be read ({error.strerror}); check the path and its permissions") from None
         return _from_bytes(data, source, stem, settings)
 
 
-def _read_pipe(pipe: Path) -> bytes:
-    """Read a pipe up to the size limit, since it has no size to check beforehand."""
-    data = bytearray()
-    with pipe.open("rb") as stream:
-        while len(data) <= MAX_BYTES and (block := stream.read(2**22)):
-            data += block
-    check_bytes(len(data))
-    return bytes(data)
-
-
 def _from_bytes(data: bytes, source: str, stem: str, settings: ReadSettings, nested: bool = False) -> list[Part]:
-    """Read a file's bytes. Their content tells the format, as a download's name is often wrong."""
-    packed, notes = len(data), list[str]()
-    data = archives.decompress(data)
-    if (loaded := registry.load_typed(data, settings)) is not None:
-        return [_from_object(loaded, source, stem, settings)]
-    foreign.refuse_foreign(foreign.BINARY, data)
-    if data.startswith(archives.ZIP):
-        members = archives.unzip(data)
-        check_unpacked(sum(map(len, members.values())), packed)
-        if excel.XLSX_MEMBER not in members:
-            foreign.refuse_foreign(foreign.ZIPPED, *map(str.encode, members))
-            if nested:
-                raise InputError("it is an archive inside an archive; unpack it first")
-            return _from_members(members, source, settings)
-        sheets = excel.xlsx_sheets(members, settings.sheet)
-    elif data.startswith(excel.XLS):
-        sheets = excel.workbook_sheets(data, settings.sheet)
-    else:
-        data = to_utf8(data, settings.encoding, notes)
-        if not (sheets := html_tables(data, settings.sheet)):
-            foreign.refuse_foreign(foreign.TEXT, data)
-            return [_described(read_text(data, stem, settings, notes), source, notes)]
-    return [_described(read_grid(excel.sheet_grid(sheets, notes), stem, settings, notes), source, notes)]
+    """Read a file's bytes into one part, or into one part for each data file of an archive."""
+    notes: list[str] = []
+    content = registry.read_file(data, settings, notes)
+    if isinstance(content, archives.Archive):
+        if nested:
+            raise InputError("this is an archive inside an archive; unpack it first")
+        check_unpacked(sum(map(len, content.values())), len(data))  # the archive itself may have been compressed
+        return _from_archive(content, source, settings)
+    if isinstance(content, bytes):
+        return [_described(read_text(content, stem, settings, notes), source, notes)]
+    if isinstance(content, dict):
+        return [_described(read_grid(excel.sheet_grid(content, notes), stem, settings, notes), source, notes)]
+    return [_from_object(content, source, stem, settings)]
 
 
-def _from_members(members: dict[str, bytes], source: str, settings: ReadSettings) -> list[Part]:
+def _from_archive(archive: archives.Archive, source: str, settings: ReadSettings) -> list[Part]:
     """Read the data files of a zip archive."""
-    # --sheet names the member, unless the archive holds just a workbook.
-    wanted = settings.sheet if len(members) > 1 or settings.sheet in members else None
-    inner = replace(settings, sheet=None) if wanted else settings
+    # --sheet names a file in the archive. If the only file is a workbook, it names a sheet of that workbook.
+    wanted = settings.sheet if len(archive) > 1 or settings.sheet in archive else None
+    file_settings = replace(settings, sheet=None) if wanted else settings
     parts = []
-    for name in archives.data_members(members, wanted):
+    for name in archives.data_files(archive, wanted):
         with _naming_source(name):
-            parts += _from_bytes(members[name], f"{source}/{name}", _stem(name), inner, nested=True)
+            parts += _from_bytes(archive[name], f"{source}/{name}", _stem(name), file_settings, nested=True)
     return parts
 
 

@@ -4,13 +4,19 @@ import base64
 import http.server
 import os
 import socket
+import ssl
 import threading
-import urllib.request
 from contextlib import ExitStack
+from datetime import datetime
 from email.utils import formatdate
+from ipaddress import ip_address
 from types import SimpleNamespace
 
 import pytest
+import urllib3
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 
 from tailpipe.errors import InputError
 from tailpipe.io.formats import download
@@ -44,7 +50,9 @@ class Handler(http.server.BaseHTTPRequestHandler):
 def pauses(monkeypatch):
     """Record the pauses instead of making them, stop the clock, and leave the machine's proxies out."""
     taken = []
-    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=taken.append, time=lambda: NOW, monotonic=lambda: 0))
+    clock = SimpleNamespace(sleep=taken.append, time=lambda: NOW, monotonic=lambda: 0)
+    for module in (download, urllib3.util.retry):
+        monkeypatch.setattr(module, "time", clock)
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("no_proxy", "*")
@@ -56,8 +64,10 @@ def serve():
     """Provide a function that starts a server with the given answers."""
     with ExitStack() as stack:
 
-        def serve(*answers):
+        def serve(*answers, tls=None):
             server = stack.enter_context(http.server.HTTPServer(("127.0.0.1", 0), Handler))
+            if tls:
+                server.socket = tls.wrap_socket(server.socket, server_side=True)
             server.answers, server.requests, server.cookies = list(answers), [], []
             server.host = f"127.0.0.1:{server.server_port}"
             threading.Thread(target=server.serve_forever, args=(0.01,)).start()
@@ -105,24 +115,50 @@ def test_a_cookie_follows_a_redirect_to_its_own_host_only_and_is_not_kept(serve)
     assert (own.cookies, other.cookies) == ([None, "session=1", None], [None])
 
 
-@pytest.mark.parametrize(
-    ("first", "then", "kept"),
-    [
-        ("http://localhost/", "https://localhost/", True),
-        ("https://localhost/", "https://LOCALHOST:443/", True),
-        ("https://localhost/", "http://localhost/", False),
-        ("https://localhost/", "https://127.0.0.1/", False),
-        ("http://localhost:81/", "https://localhost/", False),
-    ],
-)
-def test_credentials_may_move_to_https_and_never_from_it(first, then, kept):
-    request = download._Credentials("me:hush", first).https_request(urllib.request.Request(then))  # never sent
-    assert request.has_header("Authorization") == kept
+@pytest.fixture
+def certificate(tmp_path):
+    """Write a self-signed certificate for loopback with its key, and return the file and a server's TLS context."""
+    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=test")
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, datetime(2020, 1, 1), datetime(2120, 1, 1))
+    builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False)
+    pem, path = serialization.Encoding.PEM, tmp_path / "server.pem"
+    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    path.write_bytes(builder.sign(key, hashes.SHA256()).public_bytes(pem) + private)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(path)
+    return path, context
+
+
+def test_a_certificate_is_trusted_only_if_the_system_trusts_it(serve, certificate, monkeypatch):
+    path, context = certificate
+    server = serve((200, {}), tls=context)
+    assert "certificate verify failed" in failure(f"https://{server.host}/?key=hush")
+    monkeypatch.setenv("SSL_CERT_FILE", str(path))
+    assert download.download(f"https://{server.host}/") == CONTENT
+
+
+def test_credentials_never_follow_a_redirect_from_https_to_http(serve, certificate, monkeypatch):
+    path, context = certificate
+    monkeypatch.setenv("SSL_CERT_FILE", str(path))
+    plain = serve((200, {}))
+    secure = serve((302, {"Location": f"http://{plain.host}/b"}), tls=context)
+    assert download.download(f"https://me:hush@{secure.host}/a") == CONTENT
+    assert (secure.requests, plain.requests) == ([("/a", CREDENTIALS)], [("/b", None)])
+
+
+def test_no_library_logs_a_secret_as_a_warning(closed_port, pauses, caplog):
+    assert "refused" in failure(f"http://me:hush@{closed_port}/p.csv?key=hush")
+    assert (pauses, "hush" in caplog.text) == ([0, 2], False)
+
+
+def test_a_download_past_the_size_limit_is_refused_before_it_is_read(serve):
+    server = serve((200, {"Content-Length": str(2**33)}))
+    assert "limit of 4 GiB" in failure(f"http://{server.host}/")
 
 
 @pytest.mark.parametrize(
     ("header", "pause"),
-    [("7", 7), (formatdate(NOW + 40, usegmt=True), 40), (formatdate(NOW - 40, usegmt=True), 0.5), ("soon", 0.5)],
+    [("7", 7), (formatdate(NOW + 40, usegmt=True), 40), (formatdate(NOW - 40, usegmt=True), 0), ("soon", 0)],
 )
 def test_retry_after_sets_the_pause(serve, pauses, header, pause):
     server = serve((429, {"Retry-After": header}), (200, {}))

@@ -19,7 +19,7 @@ CASES = {case["file"]: case for case in json.loads((FOLDER / "manifest.json").re
 REFUSALS = {
     "stacked_tables.csv": "several tables.*'By size -- Monthly' with --data-rows 5:40, 'By count",
     "mixed_frequencies.csv": "the dates mix years, quarters and months",
-    "table.rda": r"it is R data.*write\.csv\(get\(load",
+    "table.rda": "does not read this file's format; convert it to one of these: .*CSV",
     "month_per_line.dly": "it is not one row per date",
 }
 

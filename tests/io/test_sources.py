@@ -25,7 +25,7 @@ import xlwt
 
 from tailpipe import InputError, read_panel
 from tailpipe.io import limits
-from tailpipe.io.formats import download
+from tailpipe.io.formats import download, registry
 
 FRAME = pd.DataFrame(
     {"A": [1.234, np.nan, 0.1 + 0.2], "NA": [20.0, 21.0, 22.5]},
@@ -243,23 +243,40 @@ def test_a_series_is_named_alike_whichever_system_named_its_file(read):
 
 
 @pytest.mark.parametrize(
+    "content",
+    [
+        gzip.compress(b"X\n\0\0\0\3\0\4"),  # R
+        b"SQLite format 3\0",
+        pickle.dumps(FRAME),
+        gzip.compress(tarfile.TarInfo("p.csv").tobuf()),
+        zipped({"mimetype": "application/vnd.oasis", "content.xml": "<a/>"}),
+        b"CDF\5\0\0",
+        zipped({"prices.json": '{"a": 1}'}),
+        b"[\n[1.5, 2.5],\n[3.5, 4.5]\n]",
+        b"ID;PWXL;N;E\nC;Y1;X1;K1.5\nE\n",
+        b"% weather\n@relation x\n@data\n1.5,2.5\n",
+    ],
+    ids=range(10),
+)
+def test_another_format_is_refused_with_the_list_of_formats(read, content):
+    with pytest.raises(InputError, match="does not read this file's format") as refusal:
+        read(content)
+    assert all(row.name in str(refusal.value) for row in registry.FORMATS)
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
-        (gzip.compress(b"X\n\0\0\0\3\0\4"), "R data.*readRDS"),
-        (b"SQLite format 3\0", "SQLite.*sqlite3"),
-        (pickle.dumps(FRAME), "pickle"),
-        (gzip.compress(tarfile.TarInfo("p.csv").tobuf()), "tar archive.*unpack"),
-        (zipped({"mimetype": "application/vnd.oasis", "content.xml": "<a/>"}), "OpenDocument.*xlsx or CSV"),
-        (b"CDF\5\0\0", "CDF-5.*nccopy"),
         (b"<html><table><tr><td>Error</td><td>404</td></tr></table>", "web page"),
-        (zipped({"prices.json": '{"a": 1}'}), "JSON.*read_json"),
         (zipped({}), "no data file"),
-        (b"ID;PWXL;N;E\nC;Y1;X1;K1.5\nE\n", "SYLK.*xlsx or CSV"),
-        (b"% weather\n@relation x\n@data\n1.5,2.5\n", "ARFF.*loadarff"),
+        (zipped({"p.csv": CSV})[:-30], "archive is damaged"),
+        (gzip.compress(CSV)[:-10], "archive is damaged"),
+        (b"PAR1" + CSV, "Parquet file is damaged"),
+        (CSV * 30 + b"\0", "line 121 holds a NUL byte"),
     ],
-    ids=range(11),
+    ids=range(6),
 )
-def test_a_format_that_is_not_read_is_named_with_its_cure(read, content, message):
+def test_a_known_format_without_readable_data_is_refused_with_the_cause(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
 
@@ -311,7 +328,7 @@ def test_a_panel_can_be_saved_with_its_attributes(tmp_path):
 def server(monkeypatch):
     """A local server that gives its `answers` in turn, and keeps the `requests`."""
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(download, "PAUSES_SECONDS", (0, 0))
+    monkeypatch.setattr(download, "RETRY", download.RETRY.new(backoff_factor=0))
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):

@@ -153,6 +153,11 @@ KINDS = {
         "<tr><th>Open<th>Close<th>Open<th>Close" + rows("<tr><td>2020-01-{d}<td>1<td><b>{a}</b><td>1<td>{b}&nbsp;"),
         AB,
     ),
+    "HTML with a merged note among the rows": (
+        "<table><tr><th>Date<th>A<th>B"
+        + rows("<tr><td>2020-01-{d}<td>{a}<td>{b}").replace("\n", "<tr><td colspan=3>Holiday", 1),
+        AB,
+    ),
     "year, month and day": ("Year,Month,Day,A,B\n" + rows("2020,1,{d},{a},{b}"), AB),
 }
 
@@ -304,6 +309,10 @@ def test_day_and_month_are_decided_by_the_last_row(read):
         ("utf-32", "date", "Zürich €"),
         ("cp1252", "date", "Zürich €"),
         ("cp1252", "date", "Société Générale (£)"),
+        ("cp1252", "date", "Gold (£)"),
+        ("cp1252", "date", "flow m³/s"),
+        ("cp1252", "Fecha", "España"),
+        ("gbk", "date", "原油"),
         ("cp1250", "Data", "Złoty średni"),
         ("cp1251", "Дата", "Рубль"),
         ("cp932", "日付", "円相場"),
@@ -387,7 +396,6 @@ REFUSED = {
         "date,Zürich,Genève\n".encode().replace("è".encode(), b"\xe8") + BODY.encode(),
         "line 1.*--encoding",
     ),
-    "Chinese or Korean": (f"date,原油\n{ONE}".encode("gbk"), "--encoding"),
     "six digits": ("when,A\n" + "".join(f"{day:%d%m%y},1.5\n" for day in HOURS[::24]), "'when' may hold dates"),
     "empty": ("\n", "empty"),
     "header only": ("date,A\n", "no table"),
@@ -397,7 +405,11 @@ REFUSED = {
         "columns 2 and 4 hold different dates",
     ),
     "web page": ("<!DOCTYPE html><p>Sign in</p>", "web page"),
-    "binary": (bytes(range(256)), "not text"),
+    "footnote in HTML": (
+        "<table><tr><th>Date<th>A" + rows("<tr><td>2020-01-{d}<td>{a}") + "<tr><td>2020-01-15<td>7.5<sup>1</sup>",
+        "'7.5 1' in 'A'",
+    ),
+    "binary": (bytes(range(256)), "does not read this file's format"),
 }
 
 

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from tailpipe.errors import InputError
+from tailpipe.io.formats.encodings import refuse_nul_bytes
 from tailpipe.io.formats.fixed_width import spaced_grid, tokens
 from tailpipe.io.infer.numbers import is_number
 from tailpipe.io.infer.spellings import is_clock, is_date
@@ -26,6 +27,7 @@ def text_grid(data: bytes, separator: str | None, data_rows: tuple[int, int] | N
     """Split text into fields at `separator`, which is inferred if it is None."""
     if not data or data.isspace():
         raise InputError("it is empty; check the download")
+    refuse_nul_bytes(data)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     lines = _sample_lines(data)

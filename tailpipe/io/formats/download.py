@@ -1,17 +1,17 @@
-"""Download an http or https input. Passwords and query strings stay out of every message."""
+"""Download an input over http or https. No message contains a password or a query string."""
 
-import base64
 import http.client
 import logging
 import math
 import re
+import ssl
 import time
-import urllib.error
-import urllib.request
 from contextlib import suppress
-from dataclasses import dataclass
-from email.utils import mktime_tz, parsedate_tz
-from urllib.parse import quote, unquote, urlsplit
+from typing import Any
+from urllib.parse import unquote_to_bytes, urlsplit
+
+import requests
+import urllib3
 
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
@@ -19,24 +19,10 @@ from tailpipe.io.limits import check_bytes
 
 log = logging.getLogger("tailpipe")
 
-TIMEOUT_SECONDS = 30.0  # an attempt is given up after this much silence
-DEADLINE_SECONDS = 900.0  # and after this long in all, however steadily the data arrive
-PAUSES_SECONDS = (0.5, 2.0)  # the pause before each further attempt
-LONGEST_PAUSE_SECONDS = 120  # a server that asks for a longer pause is not waited for
-TEMPORARY_STATUSES = (408, 429, 500, 502, 503, 504)
-
-_CHECK_ADDRESS = "check the address, or download the file yourself"
-_CHECK_PROXY = "check https_proxy, http_proxy and no_proxy, or download the file yourself"
-
-
-@dataclass(frozen=True)
-class _Failure:
-    """Why an attempt failed, what the user can do about it, and whether another attempt may help."""
-
-    cause: str
-    cure: str = _CHECK_ADDRESS
-    temporary: bool = True
-    retry_after: int = 0  # the seconds that the server asked us to wait
+TIMEOUT_SECONDS = 30.0  # an attempt fails after this long without any data
+DEADLINE_SECONDS = 900.0  # an attempt fails after this long in total
+LONGEST_PAUSE_SECONDS = 120  # if Retry-After asks for a longer pause, the download fails at once
+RETRY = urllib3.Retry(total=2, backoff_factor=1, status_forcelist=(408, 429, 500, 502, 503, 504))
 
 
 def public_name(url: str) -> str:
@@ -49,115 +35,85 @@ def public_name(url: str) -> str:
 
 
 def download(url: str) -> bytes:
-    """Return the content at a URL, trying again after a temporary failure. Raise InputError if that does not help."""
-    for pause in (*PAUSES_SECONDS, None):
+    """Return the content at a URL, retrying after a temporary failure. Raise InputError if the download fails."""
+    # Mounted on the session, RETRY would not repeat a transfer that breaks off, and would log the query string.
+    retry = RETRY
+    while True:
         try:
             return _fetch(url)
         except InputError:
             raise
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            failure = _explain(error, url)
-        if pause is None or not failure.temporary:
-            break
-        if failure.retry_after > pause:
-            log.info("Waiting %d s, as the server of %s asks.", failure.retry_after, public_name(url))
-        time.sleep(max(pause, failure.retry_after))
-    raise InputError(f"it could not be fetched ({failure.cause}); {failure.cure}")
+        except ValueError:
+            raise InputError("the address is malformed; check it, or download the file yourself") from None
+        except (OSError, urllib3.exceptions.HTTPError) as error:
+            status, pause = _status(error), _requested_pause(error)
+            if not retry.total or (status and not retry.is_retry("GET", status)) or pause > LONGEST_PAUSE_SECONDS:
+                raise _download_error(error, url) from None
+        if pause:
+            log.info("Waiting %d s, as the server of %s asks.", pause, public_name(url))
+        retry = retry.increment("GET")
+        time.sleep(max(pause, retry.get_backoff_time()))
 
 
-def _explain(error: Exception, url: str) -> _Failure:
-    """Describe a failed attempt without quoting the exception, whose text may repeat the address."""
-    if isinstance(error, urllib.error.HTTPError):
-        error.close()
-        return _explain_status(error)
-    if isinstance(error, ValueError | http.client.InvalidURL):
-        return _Failure("the address is malformed", temporary=False)
-    reason = getattr(error, "reason", error)
-    if refusal := re.match(r"Tunnel connection failed: (\d+)", str(reason)):  # http.client gives the status only so
-        status = int(refusal[1])
-        return _Failure(f"the proxy answered {_status_text(status)}", _CHECK_PROXY, status in TEMPORARY_STATUSES)
-    fallback = "it timed out" if isinstance(reason, TimeoutError) else "the transfer broke off"
-    cause = getattr(reason, "strerror", None) or fallback
-    return _Failure(f"through a proxy: {cause}", _CHECK_PROXY) if _uses_proxy(url) else _Failure(cause)
+class _SystemCertificates(requests.adapters.HTTPAdapter):
+    """Also trusts the system's certificate authorities, which include a company's own. requests alone does not."""
 
-
-def _explain_status(error: urllib.error.HTTPError) -> _Failure:
-    """Describe an answer that has an error status."""
-    status = _status_text(error.code)
-    if error.code == http.HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
-        return _Failure(f"the proxy answered {status}", _CHECK_PROXY, temporary=False)
-    # Over https a proxy only passes bytes on, but over http the answer may be its own.
-    unsure = error.url.lower().startswith("http:") and _uses_proxy(error.url)
-    cause = f"the server or the proxy answered {status}" if unsure else f"the server answered {status}"
-    temporary = error.code in TEMPORARY_STATUSES
-    if temporary and (seconds := _seconds_to_wait(error.headers.get("Retry-After", ""))):
-        return _Failure(cause, f"try again in {seconds:,} s, as it asks", seconds <= LONGEST_PAUSE_SECONDS, seconds)
-    return _Failure(cause, temporary=temporary)
-
-
-def _status_text(status: int) -> str:
-    """Return a status with its standard name, as in "404 Not Found". The server's own words are not trusted."""
-    return f"{status} {http.client.responses.get(status, '')}".strip()
-
-
-def _seconds_to_wait(retry_after: str) -> int:
-    """Read a Retry-After header, which holds seconds or a date. Return 0 if it is empty, unreadable or past."""
-    with suppress(ValueError, OverflowError):
-        date = parsedate_tz(retry_after)
-        return max(math.ceil(mktime_tz(date) - time.time()) if date else int(retry_after), 0)
-    return 0
-
-
-def _uses_proxy(url: str) -> bool:
-    """Return whether urllib sends a request for this URL through a proxy."""
-    parts = urlsplit(url)
-    host = parts.netloc.rpartition("@")[2]
-    return parts.scheme in urllib.request.getproxies() and not urllib.request.proxy_bypass(host)
-
-
-def _origin(url: str) -> tuple[str, str | None, int]:
-    """Return a URL's scheme, host and port."""
-    parts = urlsplit(url)
-    return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
-
-
-class _Credentials(urllib.request.BaseHandler):
-    """Sends "user:password" with each request to the origin of `url`, redirected ones too, and to no other."""
-
-    def __init__(self, user: str, url: str) -> None:
-        self._token = base64.b64encode(unquote(user if ":" in user else user + ":").encode()).decode()
-        scheme, host, port = _origin(url)
-        self._origins = [(scheme, host, port)]
-        if (scheme, port) == ("http", 80):  # a site may move a request to its own https
-            self._origins.append(("https", host, 443))
-
-    def http_request(self, request: urllib.request.Request) -> urllib.request.Request:
-        if _origin(request.full_url) in self._origins:
-            request.add_unredirected_header("Authorization", f"Basic {self._token}")
-        return request
-
-    https_request = http_request
+    def build_connection_pool_key_attributes(self, *args: Any, **kwargs: Any) -> Any:
+        host, options = super().build_connection_pool_key_attributes(*args, **kwargs)
+        return host, {**options, "ssl_context": ssl.create_default_context()}
 
 
 def _fetch(url: str) -> bytes:
     """Make one attempt to download a URL, within the limits on time and size."""
     parts = urlsplit(url)
-    user, _, host = parts.netloc.rpartition("@")
-    address = quote(parts._replace(netloc=host).geturl(), safe="%/:=&?~#+!$,;'@()*[]")
-    request = urllib.request.Request(address, headers={"User-Agent": f"tailpipe/{__version__}"})
-    opener = urllib.request.build_opener(urllib.request.HTTPCookieProcessor())  # a login may set one and redirect
-    if user:
-        opener.add_handler(_Credentials(user, address))
-    deadline = time.monotonic() + DEADLINE_SECONDS
-    data = bytearray()
-    with opener.open(request, timeout=TIMEOUT_SECONDS) as response:
-        promised = int(response.headers.get("Content-Length", 0))
-        check_bytes(promised)
-        while block := response.read1(2**20):
-            data += block
-            check_bytes(len(data))
-            if time.monotonic() > deadline:
-                raise TimeoutError
-    if len(data) < promised:
-        raise http.client.IncompleteRead(b"")
+    login, _, host = parts.netloc.rpartition("@")
+    user, _, password = map(unquote_to_bytes, login.partition(":"))
+    deadline, data = time.monotonic() + DEADLINE_SECONDS, bytearray()
+    with requests.Session() as session:
+        session.mount("https://", _SystemCertificates())
+        session.headers.update({"User-Agent": f"tailpipe/{__version__}", "Accept-Encoding": "identity"})
+        address, auth = parts._replace(netloc=host).geturl(), (user, password) if login else None
+        with session.get(address, auth=auth, timeout=TIMEOUT_SECONDS, stream=True) as response:
+            response.raise_for_status()
+            check_bytes(response.raw.length_remaining or 0)
+            while block := response.raw.read1(2**20):
+                data += block
+                check_bytes(len(data))
+                if time.monotonic() > deadline:
+                    raise TimeoutError
     return bytes(data)
+
+
+def _status(error: BaseException) -> int:
+    """Return the HTTP status with which the server or a proxy refused the request, or 0 if neither answered."""
+    if (response := getattr(error, "response", None)) is not None:
+        return int(response.status_code)
+    refusal = re.search(r"Tunnel connection failed: (\d+)", str(error))  # http.client has no field for this status
+    return int(refusal[1]) if refusal else 0
+
+
+def _requested_pause(error: BaseException) -> int:
+    """Return the seconds in the Retry-After header of a temporary refusal, or 0 if there is no valid header."""
+    if isinstance(error, requests.HTTPError) and RETRY.is_retry("GET", error.response.status_code):
+        with suppress(urllib3.exceptions.InvalidHeader, ValueError, OverflowError):
+            return math.ceil(RETRY.get_retry_after(error.response.raw) or 0)
+    return 0
+
+
+def _download_error(error: BaseException, url: str) -> InputError:
+    """Describe a failed download without quoting the exception or the server, since either may repeat the address."""
+    status, pause = _status(error), _requested_pause(error)
+    by_proxy = status == 407 or isinstance(error, requests.exceptions.ProxyError)
+    if status:
+        # Over https a proxy only relays bytes, but over http the answer may be the proxy's.
+        unsure = url.lower().startswith("http:") and "http" in requests.utils.get_environ_proxies(url)
+        sender = "proxy" if by_proxy else "server or the proxy" if unsure else "server"
+        cause = f"the {sender} answered {status} {http.client.responses.get(status, '')}".strip()
+    else:
+        while earlier := error.__cause__ or error.__context__:
+            error = earlier
+        fallback = "it timed out" if isinstance(error, TimeoutError) else "the transfer broke off"
+        cause = ("through a proxy: " if by_proxy else "") + (getattr(error, "strerror", None) or fallback)
+    suspect = "https_proxy, http_proxy and no_proxy" if by_proxy else "the address"
+    cure = f"try again in {pause:,} s, as asked" if pause else f"check {suspect}, or download the file yourself"
+    return InputError(f"the download failed ({cause}); {cure}")

@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 
 from tailpipe.errors import InputError, unknown
-from tailpipe.io.formats.archives import refusing_damage
+from tailpipe.io.formats.archives import unzip
 from tailpipe.io.infer.numbers import is_number
 from tailpipe.io.infer.spellings import is_date
-from tailpipe.io.limits import MAX_SHEET_FIELDS, check_shape
+from tailpipe.io.limits import MAX_SHEET_FIELDS, check_shape, refusing_damage
 from tailpipe.io.table import Grid, sample_rows
 from tailpipe.messages import worded
+from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
 
 XLS = b"\xd0\xcf\x11\xe0"
-XLSX_MEMBER = "xl/workbook.xml"
 # A sheet's rectangle may be this many times its filled fields, or else have this many fields.
 SPARSEST, STRAY_ALLOWANCE = 200, 8_000_000
-_DAMAGED = "the workbook is damaged or has a password; save it again as xlsx or CSV"
 _ENTRY = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^>]*(?<!/)>""")
 
 Rows = list[list[Any]]  # a blank row is an empty list
+Sheets = dict[str, Rows]
 
 
 def field_text(value: Any) -> str:
@@ -37,8 +37,9 @@ def field_text(value: Any) -> str:
     return value.isoformat() if isinstance(value, date | time) else "" if value is None else str(value)
 
 
-def xlsx_sheets(members: dict[str, bytes], wanted: str | None) -> dict[str, Rows]:
-    """Return the rows of the wanted sheet, or of every sheet, of an unzipped xlsx workbook."""
+def read_xlsx(data: bytes, settings: ReadSettings) -> Sheets:
+    """Return the rows of the wanted sheet, or of every sheet, of an xlsx workbook."""
+    members, wanted = unzip(data), settings.sheet
     _check_extent(members)
     sheets = workbook_sheets(_zipped(members), wanted)
     misformatted = {name: _numbers_shown_as_dates(rows) for name, rows in sheets.items()}
@@ -91,7 +92,7 @@ def _numbers_shown_as_dates(rows: Rows) -> list[tuple[int, int]]:
     return places
 
 
-def sheet_grid(sheets: dict[str, Rows], notes: list[str]) -> Grid:
+def sheet_grid(sheets: Sheets, notes: list[str]) -> Grid:
     """Return the grid of the one sheet that holds a table."""
     sheets = {name: [list(map(field_text, row)) for row in rows] for name, rows in sheets.items()}
     ranks = {name: sheet_rank(rows) for name, rows in sheets.items()}
@@ -109,11 +110,11 @@ def sheet_grid(sheets: dict[str, Rows], notes: list[str]) -> Grid:
     return replace(Grid.from_rows([rows[at] for at in kept]), lines=np.add(kept, 1))
 
 
-def workbook_sheets(data: bytes, wanted: str | None) -> dict[str, Rows]:
+def workbook_sheets(data: bytes, wanted: str | None) -> Sheets:
     """Return the rows of the wanted sheet, or of every sheet, of a workbook's file."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    with refusing_damage(_DAMAGED), CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+    with refusing_damage("the workbook"), CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in chosen(names, wanted)}
     return {name: [row if row.count("") < len(row) else [] for row in rows] for name, rows in sheets.items()}

@@ -1,60 +1,75 @@
-"""Load the files whose columns have types: Parquet, Arrow, Stata, netCDF and zarr."""
+"""The table of file formats that tailpipe reads. To add a format, add a row to `FORMATS`; no other file changes."""
 
+import bz2
+import gzip
 import io
+import lzma
 import re
-from contextlib import AbstractContextManager
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
 from tailpipe.errors import InputError
-from tailpipe.io.formats.archives import refusing_damage
+from tailpipe.io.formats import archives, excel, web_page
+from tailpipe.io.formats.encodings import to_utf8
 from tailpipe.io.formats.frames import wanted_variables
-from tailpipe.io.limits import check_bytes, check_filled_shape
+from tailpipe.io.limits import check_bytes, check_filled_shape, read_within_limits, refusing_damage
 from tailpipe.settings.reading import ReadSettings
 
-NETCDF = {b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"\x89HDF": "h5netcdf"}
-ZARR_FILES = ("zarr.json", ".zgroup")
+MAX_COMPRESSION_LAYERS = 3  # a server may compress a file that is compressed already
+# Text that would be misread as a delimited table: JSON, SYLK, DIF, MHTML, RTF, ARFF, PDF, or a Git LFS pointer.
+_OTHER_TEXT = re.compile(
+    rb'\s*(\{\s*"|\[\s*[\[{])|ID;P|TABLE\s+0,1\s|MIME-Version:|\{\\rtf|(%[^\n]*\n|\s)*@relation |%PDF'
+    rb"|version https://git-lfs",
+    re.IGNORECASE,
+)
+
+# A reader returns a table with typed columns, sheets that a person laid out, further files, or delimited UTF-8 text.
+Content = pd.DataFrame | xr.Dataset | excel.Sheets | archives.Archive | bytes
+Stage = Literal["compressed", "binary", "text", "folder"]
 
 
-def load_typed(data: bytes, settings: ReadSettings) -> pd.DataFrame | xr.Dataset | None:
-    """Load a file's bytes if they are of a typed format, and otherwise return None."""
-    for kind, start, load in (
-        ("Parquet", rb"PAR1", _parquet),
-        ("Arrow", rb"ARROW1\0|\xff{4}", _arrow),
-        ("Stata data", rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0", lambda data: pd.read_stata(io.BytesIO(data))),
-    ):
-        if re.match(start, data):
-            with _reading(kind):
-                return load(data)
-    if engine := NETCDF.get(data[:4]):
-        with _reading("netCDF"):
-            opened = xr.open_dataset(io.BytesIO(data), engine=engine, create_default_indexes=False)
-            if not opened.variables:
-                raise InputError(
-                    "it is HDF5 or netCDF with no variable outside its groups; in Python, pass "
-                    "pandas.read_hdf(FILE) or xarray.open_dataset(FILE, group=NAME) itself"
-                )
-            return _loaded(opened, len(data), settings)
-    return None
+class Format(NamedTuple):
+    """How to recognise and read one file format.
+
+    `stage` says what `recognise` and `read` are given: the file's bytes ("compressed", whose reader returns a stream),
+    its decompressed bytes ("binary"), its text in UTF-8 ("text"), or a path ("folder").
+    """
+
+    name: str
+    suffixes: str  # removed from a file's name when a series is named after the file; never used for recognition
+    recognise: Callable[[Any], object]
+    read: Callable[[Any, ReadSettings], Any]
+    stage: Stage = "binary"
 
 
-def load_zarr(folder: Path, settings: ReadSettings) -> xr.Dataset:
-    """Load the wanted variables of a zarr folder."""
-    if not any((folder / name).exists() for name in ZARR_FILES):
-        raise InputError("it is a folder; name its files, or give a pattern such as FOLDER/*.csv")
-    with _reading("zarr"):
-        size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-        return _loaded(xr.open_dataset(folder, engine="zarr", create_default_indexes=False), size, settings)
+def _starts_with(signature: bytes) -> Callable[[bytes], object]:
+    return re.compile(signature, re.DOTALL).match
 
 
-def _reading(kind: str) -> AbstractContextManager[None]:
-    return refusing_damage(f"it cannot be read as {kind} ({{}}); write it again")
+def _compression(name: str, suffix: str, signature: bytes, opener: Callable[[io.BytesIO], Any]) -> Format:
+    return Format(name, suffix, _starts_with(signature), lambda data, _: opener(io.BytesIO(data)), "compressed")
 
 
-def _parquet(data: bytes) -> pd.DataFrame:
+def _is_delimited(text: bytes) -> bool:
+    return not (b"\0" in text[:2000] or _OTHER_TEXT.match(text[:1000]))
+
+
+def _is_plain_zip(data: bytes) -> bool:
+    """Return whether the data are a zip archive, other than an Office or OpenDocument file."""
+    is_document = archives.zip_contains(data, "word/document.xml", "xl/workbook.bin", "content.xml")
+    return data.startswith(archives.ZIP) and not is_document
+
+
+def _is_zarr(folder: Path) -> bool:
+    return (folder / "zarr.json").exists() or (folder / ".zgroup").exists()
+
+
+def _read_parquet(data: bytes, _: ReadSettings) -> pd.DataFrame:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
@@ -63,8 +78,8 @@ def _parquet(data: bytes) -> pd.DataFrame:
     return file.read().to_pandas(date_as_object=False)
 
 
-def _arrow(data: bytes) -> pd.DataFrame:
-    """Load a Feather file or an Arrow stream batch by batch, since neither states its size in advance."""
+def _read_arrow(data: bytes, _: ReadSettings) -> pd.DataFrame:
+    """Read a Feather file or an Arrow stream batch by batch, since neither states its size in advance."""
     is_file = data.startswith(b"ARROW1")
     reader = pa.ipc.open_file(data) if is_file else pa.ipc.open_stream(data)
     stored = map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader
@@ -72,14 +87,94 @@ def _arrow(data: bytes) -> pd.DataFrame:
     for batch in stored:
         rows += batch.num_rows
         check_filled_shape(rows, batch.num_columns, len(data))
-        batch.validate(full=True)  # the format is mapped, not parsed, so damage would otherwise crash the process
+        batch.validate(full=True)  # Arrow uses the bytes without parsing them, so damage could crash the process
         batches.append(batch)
     return pa.Table.from_batches(batches, reader.schema).to_pandas(date_as_object=False)
 
 
-def _loaded(opened: xr.Dataset, file_bytes: int, settings: ReadSettings) -> xr.Dataset:
-    with opened:
-        wanted = wanted_variables(opened, settings)
+def _read_stata(data: bytes, _: ReadSettings) -> pd.DataFrame:
+    return pd.read_stata(io.BytesIO(data))
+
+
+def _read_netcdf(data: bytes, settings: ReadSettings) -> xr.Dataset:
+    engine: Literal["scipy", "h5netcdf"] = "scipy" if data.startswith(b"CDF") else "h5netcdf"
+    dataset = xr.open_dataset(io.BytesIO(data), engine=engine, create_default_indexes=False)
+    if not dataset.variables:
+        raise InputError(
+            "this HDF5 or netCDF file has no variable outside its groups; in Python, pass the result of "
+            "pandas.read_hdf(FILE) or xarray.open_dataset(FILE, group=NAME)"
+        )
+    return _load_variables(dataset, len(data), settings)
+
+
+def _read_zarr(folder: Path, settings: ReadSettings) -> xr.Dataset:
+    size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    return _load_variables(xr.open_dataset(folder, engine="zarr", create_default_indexes=False), size, settings)
+
+
+def _load_variables(dataset: xr.Dataset, file_bytes: int, settings: ReadSettings) -> xr.Dataset:
+    """Load the wanted variables into memory, within the size limits, and close the dataset."""
+    with dataset:
+        wanted = wanted_variables(dataset, settings)
         check_filled_shape(sum(variable.size for variable in wanted.variables.values()), 1, file_bytes)
         wanted.load()
         return wanted.assign_coords({dim: wanted[dim].to_numpy() for dim in wanted.dims if dim in wanted.coords})
+
+
+DELIMITED = Format("CSV or similar text", "csv tsv txt dat prn rdb", _is_delimited, lambda text, _: text, "text")
+# Within a stage, the first row that recognises the content is used.
+FORMATS = (
+    Format("xlsx", "xlsx xlsm", lambda data: archives.zip_contains(data, "xl/workbook.xml"), excel.read_xlsx),
+    Format("xls", "xls", _starts_with(excel.XLS), lambda data, settings: excel.workbook_sheets(data, settings.sheet)),
+    Format("Parquet", "parquet pq", _starts_with(rb"PAR1"), _read_parquet),
+    Format("Arrow", "feather arrow", _starts_with(rb"ARROW1\0|\xff{4}"), _read_arrow),
+    Format("Stata", "dta", _starts_with(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0"), _read_stata),
+    Format("netCDF", "nc nc4", _starts_with(rb"CDF[\x01\x02]|\x89HDF"), _read_netcdf),
+    Format("zarr", "zarr", _is_zarr, _read_zarr, "folder"),
+    Format("HTML", "htm html", web_page.is_markup, web_page.read_html, "text"),
+    DELIMITED,
+    Format("zip", "zip", _is_plain_zip, lambda data, _: archives.unzip(data)),
+    _compression("gzip", "gz", rb"\x1f\x8b", gzip.open),
+    _compression("bzip2", "bz2", rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    _compression("xz", "xz", rb"\xfd7zXZ", lzma.open),
+    _compression("zstd", "zst", rb"\x28\xb5\x2f\xfd", lambda file: pa.CompressedInputStream(file, "zstd")),
+)
+SUFFIXES = re.compile(rf"(\.({'|'.join(suffix for row in FORMATS for suffix in row.suffixes.split())}))+$", re.I)
+
+
+def find_format(content: bytes | Path, stage: Stage) -> Format | None:
+    """Return the first format of this stage that recognises the content, or None."""
+    return next((row for row in FORMATS if row.stage == stage and row.recognise(content)), None)
+
+
+def read_file(data: bytes, settings: ReadSettings, notes: list[str]) -> Content:
+    """Read a file's bytes. The format is recognised by content, since downloads are often misnamed."""
+    with refusing_damage("the archive"):
+        data = _decompress(data, settings)
+        file_format = find_format(data, "binary")
+    if not file_format:
+        data = to_utf8(data, settings.encoding, notes)
+        file_format = find_format(data, "text")
+    if not file_format:
+        names = ", ".join(row.name for row in FORMATS)
+        raise InputError(f"tailpipe does not read this file's format; convert it to one of these: {names}")
+    with refusing_damage(f"the {file_format.name} file"):
+        return file_format.read(data, settings)
+
+
+def read_folder(folder: Path, settings: ReadSettings) -> pd.DataFrame | xr.Dataset:
+    """Read a dataset that is stored as a folder."""
+    if not (file_format := find_format(folder, "folder")):
+        raise InputError("this is a folder; name its files, or give a pattern such as FOLDER/*.csv")
+    with refusing_damage(f"the {file_format.name} folder"):
+        return file_format.read(folder, settings)
+
+
+def _decompress(data: bytes, settings: ReadSettings) -> bytes:
+    """Remove every layer of compression. Data that are not compressed are returned unchanged."""
+    packed_bytes, layers = len(data), 0
+    while compression := find_format(data, "compressed"):
+        if (layers := layers + 1) > MAX_COMPRESSION_LAYERS:
+            raise InputError(f"the file has more than {MAX_COMPRESSION_LAYERS} layers of compression; unpack it first")
+        data = read_within_limits(compression.read(data, settings), packed_bytes)
+    return data

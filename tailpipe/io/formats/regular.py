@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from tailpipe.io.formats.delimited import text_grid
 from tailpipe.io.formats.encodings import to_utf8
-from tailpipe.io.formats.foreign import TEXT, refuse_foreign
+from tailpipe.io.formats.registry import DELIMITED, find_format
 from tailpipe.io.infer import vocabulary as words
 from tailpipe.io.infer.numbers import MISSING, Numbers, is_whole, matching
 from tailpipe.io.infer.several_tables import side_by_side
@@ -46,7 +46,8 @@ def regular_table(text: Path | bytes, settings: ReadSettings, notes: list[str]) 
     sample = b"".join(lines).removeprefix(codecs.BOM_UTF8)
     if not lines or to_utf8(sample, None if isinstance(text, bytes) else settings.encoding, []) != sample:
         return None
-    refuse_foreign(TEXT, sample)
+    if find_format(sample, "text") is not DELIMITED:
+        return None
     grid = text_grid(sample, settings.separator)
     if side_by_side(grid, settings):
         return None

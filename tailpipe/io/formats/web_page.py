@@ -3,23 +3,37 @@
 import re
 from html.parser import HTMLParser
 
-from tailpipe.io.formats.excel import Rows, chosen, sheet_rank
+from tailpipe.errors import InputError
+from tailpipe.io.formats.encodings import refuse_nul_bytes
+from tailpipe.io.formats.excel import Rows, Sheets, chosen, sheet_rank
 from tailpipe.io.limits import MAX_SHEET_FIELDS, check_shape
+from tailpipe.settings.reading import ReadSettings
 
 
-def html_tables(text: bytes, wanted: str | None) -> dict[str, Rows]:
-    """Return the tables of numbers in UTF-8 markup as sheets, numbered from 1. Other text has none."""
-    if not (re.match(rb"\s*<[!?a-zA-Z]", text[:1000]) and re.search(rb"<t[dh][\s>]", text, re.IGNORECASE)):
-        return {}
+def is_markup(text: bytes) -> bool:
+    """Return whether the text is HTML or XML. A header such as `<DATE>,<CLOSE>` is not."""
+    known_tag = re.match(rb"\s*<(!doctype|!--|html|\?xml|table|head|body)", text[:1000], re.IGNORECASE)
+    has_cells = re.match(rb"\s*<[!?a-zA-Z]", text[:1000]) and re.search(rb"<t[dh][\s>]", text, re.IGNORECASE)
+    return bool(known_tag or has_cells)
+
+
+def read_html(text: bytes, settings: ReadSettings) -> Sheets:
+    """Return the page's tables of numbers as sheets, numbered from 1."""
+    refuse_nul_bytes(text)
     parser = _TableParser()
     parser.feed(text.decode())
     tables = ([[field.strip() for field in row] for row in rows] for rows in parser.tables)
     sheets = {str(number): rows for number, rows in enumerate(filter(sheet_rank, tables), 1)}
-    return {name: sheets[name] for name in chosen(list(sheets), wanted)}
+    if not sheets:
+        raise InputError("this is a web page or XML without a table of numbers; download the data as CSV or Excel")
+    return {name: sheets[name] for name in chosen(list(sheets), settings.sheet)}
 
 
 class _TableParser(HTMLParser):
-    """A _TableParser collects fields. As in a sheet, a merged field's text stands in its first place only."""
+    """Collects the text of each table. As in a spreadsheet, a merged field's text goes in its first position only.
+
+    pandas.read_html would copy a merged value into other series, and would read 7.5<sup>1</sup> as 7.51.
+    """
 
     def __init__(self) -> None:
         super().__init__()
