@@ -1,1 +1,1 @@
-"""Read a file or a Python object into a (time, series) array. Every function takes its data in through here."""
+"""Read a file or a Python object into a (time, series) array. All input data pass through this package."""

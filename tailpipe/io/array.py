@@ -8,8 +8,8 @@ import xarray as xr
 
 
 def as_panel(values: np.ndarray, times: np.ndarray, names: list[str], attrs: dict[str, Any]) -> xr.DataArray:
-    """Label a (time, series) array of values as a panel, without copying it."""
-    # The only use of xarray's private `fastpath`. Every public way imports dask.array, which takes half a second.
+    """Wrap a (time, series) array of values in a labelled DataArray, without copying the values."""
+    # The only use of xarray's private `fastpath`. The public constructors import dask.array, which takes 0.5 s.
     variable = xr.Variable(("time", "series"), values, fastpath=True)
     coords = xr.Coordinates({"time": pd.Index(times), "series": pd.Index(names, dtype=object)})
     return xr.DataArray(variable, coords=coords, attrs=attrs)

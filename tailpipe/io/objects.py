@@ -1,4 +1,4 @@
-"""Take values and times from a Python object. Every public function does so by `object_table`."""
+"""Extract values and times from a Python object. Every public function uses `object_table` for this."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.formats.frames import frame_table, from_xarray
-from tailpipe.io.infer.layouts import to_part
+from tailpipe.io.infer.layouts import table_to_part
 from tailpipe.io.infer.numbers import Numbers
 from tailpipe.io.table import Table
 from tailpipe.settings.reading import ReadSettings
@@ -19,7 +19,7 @@ _EVERY_COLUMN = ReadSettings(layout="wide")
 
 
 def object_table(item: Any, settings: ReadSettings) -> tuple[Table, ReadSettings]:
-    """Return the table of a pandas, xarray, Arrow, polars or NumPy object, and the settings to lay it out by."""
+    """Convert a pandas, xarray, Arrow, polars or NumPy object to a Table. Also return the settings to read it with."""
     if isinstance(item, xr.DataArray | xr.Dataset):
         frame, remaining = from_xarray(item, settings)
         labelled = frame.columns.nlevels == 1 and (isinstance(item, xr.DataArray) or len(item.dims) > 1)
@@ -35,14 +35,14 @@ def object_table(item: Any, settings: ReadSettings) -> tuple[Table, ReadSettings
         frame = pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False), copy=False)
         settings = replace(settings, layout=settings.layout or "wide")
     else:
-        raise InputError("this cannot be read; give a path, a URL, a pandas, xarray or Arrow table, or a 2-d array")
+        raise InputError("this type is not read; give a path, a URL, a pandas, xarray or Arrow table, or a 2-d array")
     return frame_table(frame, settings), settings
 
 
 def read_observations(x: Any, ragged: bool = False) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Return the (member, observation) values of the complete rows, their dates or row numbers, and the names.
+    """Return the (member, observation) values of the rows without gaps, their times, and the members' names.
 
-    A `ragged` table keeps all its rows, and may have any number of them and of columns.
+    The times are dates or row numbers. With `ragged`, rows with gaps are kept, and any shape is accepted.
     """
     try:
         is_table = hasattr(x, "shape") or hasattr(x, "__arrow_c_stream__") or isinstance(x, xr.Dataset)
@@ -66,17 +66,19 @@ def read_observations(x: Any, ragged: bool = False) -> tuple[np.ndarray, np.ndar
             raise _wrong_shape((len(table.lines), len(names)))
         if not len(table.lines):
             return np.empty((len(names), 0)), np.empty(0, "M8[ns]" if table.time else np.int64), names
-        # Members may share a name, and series may not.
-        unique = names if len(set(names)) == len(names) else [f"{name} ({at + 1})" for at, name in enumerate(names)]
-        apart = [replace(column, header=(name,)) for column, name in zip(columns, unique, strict=True)]
-        part = to_part(replace(table, columns=apart), "", settings, [])
+        # Two members may have the same name, but a panel's series need unique names.
+        unique_names = (
+            names if len(set(names)) == len(names) else [f"{name} ({at + 1})" for at, name in enumerate(names)]
+        )
+        renamed = [replace(column, header=(name,)) for column, name in zip(columns, unique_names, strict=True)]
+        part = table_to_part(replace(table, columns=renamed), "", settings, [])
     except InputError as error:
-        if str(error) == error.message:  # worded alike for Python and the command, so it names no setting
+        if str(error) == error.message:  # the message names no setting, as both its wordings are equal
             raise
         cause = str(error).rpartition("; ")[0]
-        # The cure names one of the reader's settings, and the caller has none to offer.
+        # The suggested cure is a setting of `read_panel`, which the calling function does not accept.
         raise InputError(
-            f"{cause}; mend it, read it with `tailpipe.read_panel` first, or give the values alone as an array"
+            f"{cause}; correct the data, read them with `tailpipe.read_panel` first, or give a plain array of values"
         ) from None
     members = part.values.T
     complete = ~np.isnan(members).any(axis=0) | ragged
@@ -84,4 +86,4 @@ def read_observations(x: Any, ragged: bool = False) -> tuple[np.ndarray, np.ndar
 
 
 def _wrong_shape(shape: tuple[int, ...]) -> InputError:
-    return InputError(f"the observations have shape {shape}; give one row each, and two or more columns")
+    return InputError(f"the observations have shape {shape}; give one row per observation, and two or more columns")

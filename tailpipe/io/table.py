@@ -1,4 +1,4 @@
-"""Define the stages of an input: a Grid of text fields, a Table of labelled columns, a Part of the panel."""
+"""The three stages of an input: a TextGrid of raw fields, a Table of labelled columns, and a Part of the panel."""
 
 import dataclasses
 from collections.abc import Iterable, Sequence
@@ -16,21 +16,23 @@ from tailpipe.text import quoted
 
 Fields = Any  # a pyarrow Array or ChunkedArray
 _TEXT = pa.string()
-CLOCKS = ("clocked", "midnights")  # attrs: the series that a stated zone shows off midnight, and at an eastern midnight
+# Two attributes that list series whose times were converted to UTC: those with local times other than midnight,
+# and those with local midnights east of Greenwich.
+CLOCKS = ("clocked", "midnights")
 
 
 @dataclass
-class Grid:
-    """A Grid holds every row of a text file or sheet, padded with empty text to one width."""
+class TextGrid:
+    """Every row of a text file or sheet, as text, padded with empty fields to the same width."""
 
     columns: list[Fields]
     lines: np.ndarray  # each row's line in the file, from 1
     widths: np.ndarray  # each row's number of fields before padding
     separator: str = ""
-    first_column: int = 1  # the number that the file gives to columns[0]
+    first_column: int = 1  # the position of columns[0] in the file, from 1
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Sequence[str]], separator: str = "") -> "Grid":
+    def from_rows(cls, rows: Sequence[Sequence[str]], separator: str = "") -> "TextGrid":
         """Build a grid from rows of text, which may differ in length."""
         widths = np.array([len(row) for row in rows], dtype=np.int32)
         width = int(widths.max(initial=0))
@@ -39,29 +41,29 @@ class Grid:
         return cls(columns, np.arange(1, len(rows) + 1), widths, separator)
 
     def rows(self, positions: Iterable[int] | None = None) -> list[list[str]]:
-        """Return the trimmed text of the rows at these ascending positions, or of all."""
+        """Return the trimmed text of the rows at these ascending positions, or of all rows."""
         wanted = np.arange(len(self.lines)) if positions is None else np.fromiter(positions, dtype=np.int64)
-        return [list(row) for row in zip(*(texts(column, wanted) for column in self.columns), strict=True)]
+        return [list(row) for row in zip(*(field_texts(column, wanted) for column in self.columns), strict=True)]
 
-    def subset(self, positions: np.ndarray) -> "Grid":
+    def subset(self, positions: np.ndarray) -> "TextGrid":
         """Return the grid of the rows at these ascending positions."""
         columns = [take_rows(column, positions) for column in self.columns]
-        return Grid(columns, self.lines[positions], self.widths[positions], self.separator, self.first_column)
+        return TextGrid(columns, self.lines[positions], self.widths[positions], self.separator, self.first_column)
 
-    def between(self, start: int, stop: int) -> "Grid":
+    def between(self, start: int, stop: int) -> "TextGrid":
         """Return the grid of the columns from `start` up to `stop`."""
         widths = np.clip(self.widths - start, 0, stop - start)
-        return Grid(self.columns[start:stop], self.lines, widths, self.separator, self.first_column + start)
+        return TextGrid(self.columns[start:stop], self.lines, widths, self.separator, self.first_column + start)
 
 
 @dataclass(eq=False)
 class Column:
-    """A Column holds the fields of one column of a table, with its header."""
+    """The fields and the header of one column of a table."""
 
     fields: Fields
-    number: int  # from 1, as the file counts; 0 for the index of an object
-    header: tuple[str, ...] = ()  # one entry for each header row that is needed to tell columns apart
-    written: Fields = None  # some fields as the file has them, if `fields` are already parsed
+    number: int  # the position in the file, from 1; 0 for the index of a DataFrame
+    header: tuple[str, ...] = ()  # one entry for each header row that is needed to distinguish the columns
+    original_text: Fields = None  # a sample of the fields as written in the file, if `fields` are already parsed
 
     @property
     def name(self) -> str:
@@ -78,32 +80,32 @@ class Column:
 
 @dataclass
 class Table:
-    """A Table holds the rows of data, with the columns that date them set apart."""
+    """The data rows of an input, split into the time columns and the other columns."""
 
     time: list[Column]
-    time_format: str | None  # None for dates that explain themselves
+    time_format: str | None  # None if the dates can be parsed without a format
     columns: list[Column]
     lines: np.ndarray
-    row_word: str = "line"
+    row_noun: str = "line"
     separator: str = ""
-    decimal: str | None = None  # the mark, if it is known already
-    ticker: str = ""  # what a title says the whole table is about
-    typed: bool = False  # its columns came with types, which are trusted
+    decimal: str | None = None  # the decimal mark, if it is already known
+    ticker: str = ""  # the instrument that the whole table describes, if the file names one
+    typed: bool = False  # whether the columns came with types, which are then trusted
 
     def where(self, row: Any) -> str:
-        """Name a row as a message should, such as "line 12"."""
-        return f"{self.row_word} {self.lines[row]}"
+        """Describe a row's position for a message, such as "line 12"."""
+        return f"{self.row_noun} {self.lines[row]}"
 
 
 @dataclass
 class Part:
-    """A Part is what one input adds to the panel. Its times are ascending and unique."""
+    """The series that one input contributes to the panel. The times are ascending and unique."""
 
     times: np.ndarray
     names: list[str]
     values: np.ndarray
     source: str = ""
-    zoned: bool = False  # its times were turned into UTC from a stated zone
+    zoned: bool = False  # whether the times were converted to UTC from a known time zone
     last_row: tuple[Any, list[str]] | None = None  # the time and the series of the table's last line
     last_line: int = 0
     attrs: dict[str, Any] = dataclasses.field(default_factory=dict)
@@ -113,7 +115,7 @@ def take_rows(fields: Fields, rows: np.ndarray) -> Fields:
     """Return the fields at ascending `rows`, without a copy if they are adjacent."""
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
         return fields.slice(rows[0], len(rows))
-    if isinstance(fields, pa.ChunkedArray) and fields.num_chunks > 1 and len(rows):  # its take would join the chunks
+    if isinstance(fields, pa.ChunkedArray) and fields.num_chunks > 1 and len(rows):  # take() would copy all chunks
         if len(rows) < 4 * fields.num_chunks:
             return pa.array([fields[row] for row in rows.tolist()], fields.type)
         starts = np.cumsum([0, *(len(chunk) for chunk in fields.chunks)])
@@ -123,7 +125,7 @@ def take_rows(fields: Fields, rows: np.ndarray) -> Fields:
     return fields.take(rows)
 
 
-def texts(fields: Fields, rows: np.ndarray) -> list[str]:
+def field_texts(fields: Fields, rows: np.ndarray) -> list[str]:
     """Return the fields at ascending `rows` as trimmed Python strings."""
     taken = take_rows(fields, rows)
     return [(field or "").strip() for field in (taken if taken.type == _TEXT else taken.cast(_TEXT)).to_pylist()]
@@ -131,7 +133,7 @@ def texts(fields: Fields, rows: np.ndarray) -> list[str]:
 
 @lru_cache(maxsize=16)
 def sample_rows(length: int, count: int = 150) -> np.ndarray:
-    """Choose the rows to judge a table by: the first ones, and others spread evenly to the last."""
+    """Choose a sample of rows for inference: the first rows, and further rows spread evenly up to the last."""
     even = np.linspace(0, length - 1, min(length, count)).astype(np.int64)
     return np.union1d(np.arange(min(length, count // 3)), even)
 
@@ -142,19 +144,19 @@ def as_mask(mask: Fields) -> np.ndarray:
 
 
 def encode(fields: Fields) -> tuple[np.ndarray, list[str]]:
-    """Return each field's position among the distinct texts, and those texts in order of appearance."""
+    """Dictionary-encode the fields: return each field's code, and the distinct texts in order of appearance."""
     encoded = pa.chunked_array(fields if isinstance(fields, pa.ChunkedArray) else [fields])
     encoded = encoded.cast(pa.string()).fill_null("").dictionary_encode().combine_chunks()
     return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
 
-def distinct_and_places(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sorted distinct keys, and each key's place among them. This is much faster than np.unique."""
+def distinct_and_positions(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the same as `np.unique(keys, return_inverse=True)`, but much faster."""
     if (keys[1:] >= keys[:-1]).all():
         starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
         return keys[starts], np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys)))
-    places, distinct = pd.factorize(keys, sort=True)
-    return distinct, places
+    positions, distinct = pd.factorize(keys, sort=True)
+    return distinct, positions
 
 
 def count_distinct(keys: np.ndarray) -> int:

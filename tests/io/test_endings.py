@@ -19,7 +19,7 @@ PAGE = '<html>\n<head><title>502 Bad Gateway</title></head>\n<body style="a, b">
 @pytest.fixture(params=["small", "large"], autouse=True)
 def size(request, monkeypatch):
     if request.param == "large":
-        monkeypatch.setattr(regular, "SMALLEST_BYTES", 0)
+        monkeypatch.setattr(regular, "MIN_FILE_BYTES", 0)
 
 
 def suspects(panel):

@@ -20,7 +20,7 @@ REFUSALS = {
     "stacked_tables.csv": "several tables.*'By size -- Monthly' with --data-rows 5:40, 'By count",
     "mixed_frequencies.csv": "the dates mix years, quarters and months",
     "table.rda": "does not read this file's format; convert it to one of these: .*CSV",
-    "month_per_line.dly": "it is not one row per date",
+    "month_per_line.dly": "does not have one row per date",
 }
 
 

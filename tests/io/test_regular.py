@@ -23,13 +23,13 @@ LINES = PLAIN.splitlines(keepends=True)
 
 @pytest.fixture
 def small_is_large(monkeypatch):
-    return lambda: monkeypatch.setattr(regular, "SMALLEST_BYTES", 0)
+    return lambda: monkeypatch.setattr(regular, "MIN_FILE_BYTES", 0)
 
 
 def with_line(line):
     """A line that the sample does not meet, as line 503."""
     text = "".join([*LINES[:502], line, *LINES[502:]])
-    sampled = regular._probe(io.BytesIO(text.encode()), len(text))
+    sampled = regular._sample_lines(io.BytesIO(text.encode()), len(text))
     assert sampled
     assert line.encode() not in sampled
     return text
@@ -110,7 +110,7 @@ def overridden_file(seed):
 
 def test_small_and_large_files_read_alike_under_every_override(read, monkeypatch):
     def outcome(data, overrides, smallest):
-        monkeypatch.setattr(regular, "SMALLEST_BYTES", smallest)
+        monkeypatch.setattr(regular, "MIN_FILE_BYTES", smallest)
         try:
             return read(data, **overrides)
         except InputError as error:

@@ -1,1 +1,1 @@
-"""Turn the bytes of each file format into rows of text or typed columns."""
+"""Convert the bytes of each file format to rows of text or to typed columns."""

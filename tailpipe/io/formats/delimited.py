@@ -1,4 +1,4 @@
-"""Split UTF-8 text into a Grid with Arrow's parser, keeping rows of unequal length and their line numbers."""
+"""Split delimited UTF-8 text into a TextGrid with Arrow's CSV parser, keeping ragged rows and line numbers."""
 
 import csv
 import re
@@ -12,26 +12,26 @@ import pyarrow.csv
 
 from tailpipe.errors import InputError
 from tailpipe.io.formats.encodings import refuse_nul_bytes
-from tailpipe.io.formats.fixed_width import spaced_grid, tokens
+from tailpipe.io.formats.fixed_width import spaced_grid, split_tokens
 from tailpipe.io.infer.numbers import is_number
 from tailpipe.io.infer.spellings import is_clock, is_date
 from tailpipe.io.limits import MAX_COLUMNS, check_shape
-from tailpipe.io.table import Grid
+from tailpipe.io.table import TextGrid
 from tailpipe.settings.reading import SEPARATOR_NAMES
 
-BLOCK_BYTES = 2**24  # of Arrow's parser, and so the longest line
+BLOCK_BYTES = 2**24  # the block size of Arrow's parser, which limits the length of a line
 SAMPLE_LINES = 30
 
 
-def text_grid(data: bytes, separator: str | None, data_rows: tuple[int, int] | None = None) -> Grid:
+def text_grid(data: bytes, separator: str | None, data_rows: tuple[int, int] | None = None) -> TextGrid:
     """Split text into fields at `separator`, which is inferred if it is None."""
     if not data or data.isspace():
-        raise InputError("it is empty; check the download")
+        raise InputError("the file is empty; check the download")
     refuse_nul_bytes(data)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     lines = _sample_lines(data)
-    if hint := re.match(rb'"?sep=([\t!-/:-@|])"?\n', data[:10]):  # Excel's own note
+    if hint := re.match(rb'"?sep=([\t!-/:-@|])"?\n', data[:10]):  # Excel's way to declare the separator
         separator = separator or hint[1].decode()
     separator = separator or infer_separator(lines)
     if separator == " ":
@@ -45,14 +45,14 @@ def text_grid(data: bytes, separator: str | None, data_rows: tuple[int, int] | N
     try:
         grid = _parse(data, separator, width)
     except (pa.ArrowException, csv.Error):
-        raise InputError("a line is too long, or a quote is never closed; mend the file") from None
+        raise InputError("a line is too long, or a quote is never closed; correct the file") from None
     if len(grid.lines) != line_count:
-        _count_inner_lines(grid)
+        _correct_line_numbers(grid)
     return grid
 
 
 def _sample_lines(data: bytes) -> list[str]:
-    """Return lines from the start, and more from the middle so that a title cannot outvote the data."""
+    """Sample lines from the start and, so that title lines cannot outnumber data lines, from the middle."""
     lines = []
     for start, count in ((0, SAMPLE_LINES // 3), (data.find(b"\n", len(data) // 2) + 1, SAMPLE_LINES)):
         lines += data[start : start + 2**21].split(b"\n", count)[:count]
@@ -62,7 +62,7 @@ def _sample_lines(data: bytes) -> list[str]:
 def split_line(line: str, separator: str) -> list[str]:
     """Split one line into its fields, respecting quotes."""
     if separator == " ":
-        return [token[2] for token in tokens(line)]
+        return [token[2] for token in split_tokens(line)]
     if '"' not in line:
         return line.split(separator)
     try:
@@ -72,69 +72,69 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def infer_separator(lines: list[str]) -> str:
-    """Choose the separator that leaves the most text in fields that are a whole date, time or number."""
+    """Choose the separator that puts the most characters into fields that are valid dates, times or numbers."""
 
-    def clean(separator: str) -> int:
+    def score(separator: str) -> int:
         rows = [split_line(line[:300], separator) for line in lines if separator in line]
         fields = [field.strip() for row in rows for field in row]
-        good = [f for f in fields if is_date(f) or is_clock(f) or (is_number(f) and not f.endswith(","))]
-        return sum(len(re.findall(r"\w", field)) for field in good)
+        valid = [f for f in fields if is_date(f) or is_clock(f) or (is_number(f) and not f.endswith(","))]
+        return sum(len(re.findall(r"\w", field)) for field in valid)
 
-    # On a tie the comma, which can also be a decimal mark, gives way; the space, which also pads, comes last.
-    scores = {separator: clean(separator) for separator in sorted(SEPARATOR_NAMES, key=", ".find)}
-    scores[" "] = scores[" "] * 2 // 3  # it also splits what another separator has already set apart
+    # In a tie, the comma comes second to last, since it may be a decimal mark, and the space last, since it may pad.
+    scores = {separator: score(separator) for separator in sorted(SEPARATOR_NAMES, key=", ".find)}
+    scores[" "] = scores[" "] * 2 // 3  # a penalty, since spaces often accompany the real separator
     best = max(scores, key=scores.__getitem__)
     tabs = Counter(line.count("\t") for line in lines if "\t" in line.strip())
     headings = [line for line in lines if not line.lstrip()[:1].isdigit()]
     if 2 * sum(bool(re.match(r" *\d{4}( +\d\d?){2,} *\t", line)) for line in lines) > len(lines):
-        # Year, month and day are columns of their own, unless the header's tabs have them as one.
+        # Year, month and day are separate columns, unless the header has as many tabs as the data lines.
         return "\t" if any(line.count("\t") == max(tabs, key=tabs.__getitem__) for line in headings) else " "
     if best == "," and all(re.fullmatch(r"\d\S+ +\d+,\d+|[^,]*", line) for line in lines) and scores[" "] and headings:
-        return " "  # 2020-01-31 16,5 has no hour, unless the header has a comma too
+        return " "  # in `2020-01-31 16,5` the value is 16.5, unless the header has a comma too
     if best == " " and 4 * max(tabs.values(), default=0) > 3 * len(lines):
-        return "\t"  # tabs in equal numbers part the fields, so a space is inside one, as in `1.21 p`
-    lone_header = len(set(lines)) == 1 and re.search(r"[^\W\d],", lines[0])  # its names may hold numbers: S&P 500
+        return "\t"  # most lines have the same number of tabs, so spaces lie inside fields, as in `1.21 p`
+    lone_header = len(set(lines)) == 1 and re.search(r"[^\W\d],", lines[0])  # names may contain numbers: S&P 500
     seldom_spaced = 2 * sum(" " in line.strip() for line in lines) < len(lines)
     return "," if not scores[best] or (best == " " and (lone_header or seldom_spaced)) else best
 
 
-def _parse(data: bytes, separator: str, width: int) -> Grid:
-    """Parse the text as `width` columns, and put rows of any other width back in their places."""
+def _parse(data: bytes, separator: str, width: int) -> TextGrid:
+    """Parse the text as `width` columns. Rows of another width are parsed separately and then put back in order."""
     ragged: dict[int, str] = {}
 
-    def set_aside(row: Any) -> str:
+    def collect_ragged(row: Any) -> str:
         ragged[row.number - 1] = row.text
         return "skip"
 
     names = [str(at) for at in range(width)]
     columns = pyarrow.csv.read_csv(
         pa.BufferReader(data),
-        # Rows are numbered only on one thread.
+        # Arrow reports row numbers only when it uses a single thread.
         pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=BLOCK_BYTES),
         pyarrow.csv.ParseOptions(
             delimiter=separator,
             newlines_in_values=b'"' in data,
             ignore_empty_lines=False,
-            invalid_row_handler=set_aside,
+            invalid_row_handler=collect_ragged,
         ),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     ).columns
     count = len(columns[0]) + len(ragged)
     widths = np.full(count, width, dtype=np.int32)
     if ragged:
-        rest = Grid.from_rows([next(csv.reader([text], delimiter=separator)) for text in ragged.values()])
-        check_shape(count, len(rest.columns))
-        widths[list(ragged)] = rest.widths
+        ragged_grid = TextGrid.from_rows([next(csv.reader([text], delimiter=separator)) for text in ragged.values()])
+        check_shape(count, len(ragged_grid.columns))
+        widths[list(ragged)] = ragged_grid.widths
         order = np.argsort(np.argsort(widths != width, kind="stable"))
-        columns += [pa.chunked_array([pa.repeat("", len(columns[0]))])] * (len(rest.columns) - width)
-        rest.columns += [pa.repeat("", len(ragged))] * (width - len(rest.columns))
-        for at, extra in enumerate(rest.columns):
+        columns += [pa.chunked_array([pa.repeat("", len(columns[0]))])] * (len(ragged_grid.columns) - width)
+        ragged_grid.columns += [pa.repeat("", len(ragged))] * (width - len(ragged_grid.columns))
+        for at, extra in enumerate(ragged_grid.columns):
             columns[at] = pa.chunked_array([*columns[at].chunks, extra]).take(order)
-    return Grid(columns, np.arange(1, count + 1), widths, separator)
+    return TextGrid(columns, np.arange(1, count + 1), widths, separator)
 
 
-def _count_inner_lines(grid: Grid) -> None:
-    """Correct the line numbers for quoted fields that span lines, and refuse a quote that swallows data."""
+def _correct_line_numbers(grid: TextGrid) -> None:
+    """Correct the line numbers for quoted fields that span lines. Refuse an unclosed quote that encloses data."""
     inner = np.sum([np.asarray(pc.count_substring(column, "\n")) for column in grid.columns], axis=0)
     grid.lines = grid.lines + np.cumsum(inner) - inner
     spanning = np.flatnonzero(inner)

@@ -72,8 +72,8 @@ def _fetch(url: str) -> bytes:
     with requests.Session() as session:
         session.mount("https://", _SystemCertificates())
         session.headers.update({"User-Agent": f"tailpipe/{__version__}", "Accept-Encoding": "identity"})
-        address, auth = parts._replace(netloc=host).geturl(), (user, password) if login else None
-        with session.get(address, auth=auth, timeout=TIMEOUT_SECONDS, stream=True) as response:
+        session.auth = requests.auth.HTTPBasicAuth(user, password) if login else None
+        with session.get(parts._replace(netloc=host).geturl(), timeout=TIMEOUT_SECONDS, stream=True) as response:
             response.raise_for_status()
             check_bytes(response.raw.length_remaining or 0)
             while block := response.raw.read1(2**20):
@@ -94,9 +94,10 @@ def _status(error: BaseException) -> int:
 
 def _requested_pause(error: BaseException) -> int:
     """Return the seconds in the Retry-After header of a temporary refusal, or 0 if there is no valid header."""
-    if isinstance(error, requests.HTTPError) and RETRY.is_retry("GET", error.response.status_code):
+    response = getattr(error, "response", None)
+    if response is not None and RETRY.is_retry("GET", response.status_code):
         with suppress(urllib3.exceptions.InvalidHeader, ValueError, OverflowError):
-            return math.ceil(RETRY.get_retry_after(error.response.raw) or 0)
+            return math.ceil(RETRY.get_retry_after(response.raw) or 0)
     return 0
 
 

@@ -28,8 +28,6 @@ _OTHER_TEXT = re.compile(
     re.IGNORECASE,
 )
 
-# A reader returns a table with typed columns, sheets that a person laid out, further files, or delimited UTF-8 text.
-Content = pd.DataFrame | xr.Dataset | excel.Sheets | archives.Archive | bytes
 Stage = Literal["compressed", "binary", "text", "folder"]
 
 
@@ -38,6 +36,7 @@ class Format(NamedTuple):
 
     `stage` says what `recognise` and `read` are given: the file's bytes ("compressed", whose reader returns a stream),
     its decompressed bytes ("binary"), its text in UTF-8 ("text"), or a path ("folder").
+    Other readers return a DataFrame or Dataset, `excel.Sheets`, an `archives.Archive`, or delimited UTF-8 text.
     """
 
     name: str
@@ -147,7 +146,7 @@ def find_format(content: bytes | Path, stage: Stage) -> Format | None:
     return next((row for row in FORMATS if row.stage == stage and row.recognise(content)), None)
 
 
-def read_file(data: bytes, settings: ReadSettings, notes: list[str]) -> Content:
+def read_file(data: bytes, settings: ReadSettings, notes: list[str]) -> Any:
     """Read a file's bytes. The format is recognised by content, since downloads are often misnamed."""
     with refusing_damage("the archive"):
         data = _decompress(data, settings)

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 from tailpipe.errors import InputError
 from tailpipe.io.formats.encodings import refuse_nul_bytes
-from tailpipe.io.formats.excel import Rows, Sheets, chosen, sheet_rank
+from tailpipe.io.formats.excel import Rows, Sheets, choose_sheets, rank_sheet
 from tailpipe.io.limits import MAX_SHEET_FIELDS, check_shape
 from tailpipe.settings.reading import ReadSettings
 
@@ -23,10 +23,10 @@ def read_html(text: bytes, settings: ReadSettings) -> Sheets:
     parser = _TableParser()
     parser.feed(text.decode())
     tables = ([[field.strip() for field in row] for row in rows] for rows in parser.tables)
-    sheets = {str(number): rows for number, rows in enumerate(filter(sheet_rank, tables), 1)}
+    sheets = {str(number): rows for number, rows in enumerate(filter(rank_sheet, tables), 1)}
     if not sheets:
         raise InputError("this is a web page or XML without a table of numbers; download the data as CSV or Excel")
-    return {name: sheets[name] for name in chosen(list(sheets), settings.sheet)}
+    return {name: sheets[name] for name in choose_sheets(list(sheets), settings.sheet)}
 
 
 class _TableParser(HTMLParser):
@@ -38,7 +38,8 @@ class _TableParser(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.tables: list[Rows] = []
-        self._open: list[tuple[Rows, dict[int, int]]] = []  # with the last row that each column is merged down to
+        # Each unclosed table, with the last row that a rowspan covers in each of its columns.
+        self._open: list[tuple[Rows, dict[int, int]]] = []
         self._field: tuple[list[str], int] | None = None
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:

@@ -1,1 +1,1 @@
-"""Work out what a table means: where it lies, and which parts are names, dates and numbers."""
+"""Infer the structure of a table: where it lies in the file, and which parts are names, dates and numbers."""

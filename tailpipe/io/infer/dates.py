@@ -1,4 +1,4 @@
-"""Read a table's time columns as datetime64[ns] without a zone, in UTC where the zone is known."""
+"""Parse a table's time columns to datetime64[ns]. Times with a known time zone are converted to UTC."""
 
 import re
 from contextlib import suppress
@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailpipe.errors import InputError
-from tailpipe.io.infer.numbers import is_number, matching
+from tailpipe.io.infer.numbers import is_number, match_mask
 from tailpipe.io.infer.spellings import DAY_AND_CLOCK, SECOND, Day, parse_clock, parse_day
-from tailpipe.io.table import Fields, Table, as_mask, encode, sample_rows, take_rows, texts
+from tailpipe.io.table import Fields, Table, as_mask, encode, field_texts, sample_rows, take_rows
 from tailpipe.messages import named, worded
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
@@ -22,8 +22,8 @@ from tailpipe.text import listed, quoted
 DAY = 86_400 * SECOND
 NO_ZONE = np.iinfo(np.int64).min
 EXCEL_1970 = 25_569
-YEARS = (1678, 2261)  # what datetime64[ns] holds
-UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103, where the size of a Unix time tells its unit
+YEARS = (1678, 2261)  # the range of datetime64[ns]
+UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103, in which the magnitude of a Unix time shows its unit
 YEARS_AHEAD = 10  # a judgement: a two-digit year lies at most this far in the future
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _PERIODS = {
@@ -37,73 +37,74 @@ _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9:.]+(Z|[-+][0-9:]+)?)?$"
 
 
 def date_like(fields: Fields, time_format: str | None) -> np.ndarray:
-    """Mark the text fields that have the shape of a date, whether or not that date exists."""
+    """Return a mask of the text fields that look like a date, whether or not that date exists."""
     if time_format in ("excel", "unix"):
-        return matching(fields, r"^[0-9]+([.,][0-9]*)?$")
+        return match_mask(fields, r"^[0-9]+([.,][0-9]*)?$")
     if time_format and "%" in time_format:
         return np.array(_strptime(fields, time_format).notna())
     mask = as_mask(pc.match_substring_regex(fields, _ISO))
     if not mask.all():
-        codes, days = encode(_split(fields.filter(pa.array(~mask)))[0])
+        codes, days = encode(_split_day_and_clock(fields.filter(pa.array(~mask)))[0])
         mask[~mask] = np.array([parse_day(day, time_format == "packed") is not None for day in days])[codes]
     return mask
 
 
 def refuse_mixed_periods(fields: Fields) -> None:
-    """Refuse text fields that mix periods. Each is read as its first day, where a year would meet its January."""
-    if not matching(take_rows(fields, sample_rows(len(fields))), "|".join(_PERIODS.values())).any():
+    """Refuse a mix of years, quarters, months or weeks. Each is read as its first day, so their times would collide."""
+    if not match_mask(take_rows(fields, sample_rows(len(fields))), "|".join(_PERIODS.values())).any():
         return
-    found = [name for name, pattern in _PERIODS.items() if matching(fields, pattern).any()]
-    if len(found) > 1:
+    periods = [name for name, pattern in _PERIODS.items() if match_mask(fields, pattern).any()]
+    if len(periods) > 1:
         raise InputError(
-            f"the dates mix {listed(found)}; " + worded("keep the rows of one frequency, in the file or by {data_rows}")
+            f"the dates mix {listed(periods)}; "
+            + worded("keep the rows of one frequency, in the file or by {data_rows}")
         )
 
 
 def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, bool, dict[str, Any]]:
-    """Return each row's time, whether a stated zone made it UTC, and then a mask of the rows for each of `CLOCKS`."""
-    clock, offsets = _as_written(table, settings, notes)
+    """Return each row's time, whether times were converted to UTC, and a mask of rows for each key of `CLOCKS`."""
+    local, offsets = _parse_local_times(table, settings, notes)
     zoned = offsets != NO_ZONE
     if settings.time_zone == "local" or not (zoned.any() or settings.time_zone):
-        return clock.view("M8[ns]"), False, {}
-    utc = clock - np.where(zoned, offsets, 0)
+        return local.view("M8[ns]"), False, {}
+    utc = local - np.where(zoned, offsets, 0)
     if not zoned.all():
         if not settings.time_zone:
             raise InputError(
-                f"{table.where(zoned.argmin())} states no time zone and others do; " + worded("give {time_zone}")
+                f"{table.where(zoned.argmin())} has no time zone, but other rows do; " + worded("give {time_zone}")
             )
-        rows = np.flatnonzero(~np.broadcast_to(zoned, clock.shape))
-        utc[rows] = _localized(clock[rows], settings.time_zone, table, rows)
+        rows = np.flatnonzero(~np.broadcast_to(zoned, local.shape))
+        utc[rows] = _local_to_utc(local[rows], settings.time_zone, table, rows)
     notes.append("Times were turned into UTC.")
-    at_midnight = clock % DAY == 0
-    if (utc != clock).any() and at_midnight.all():
+    at_midnight = local % DAY == 0
+    if (utc != local).any() and at_midnight.all():
         notes.append("Every time is a local midnight; --time-zone local keeps the calendar dates.")
-    masks = {"clocked": (utc != clock) & ~at_midnight, "midnights": (utc < clock) & at_midnight}
+    masks = {"clocked": (utc != local) & ~at_midnight, "midnights": (utc < local) & at_midnight}
     return utc.view("M8[ns]"), table.time_format != "unix", masks
 
 
-def _localized(clock: np.ndarray, zone: str, table: Table, rows: np.ndarray) -> np.ndarray:
-    """Turn nanoseconds on the clock of `zone` into nanoseconds in UTC."""
-    naive = pd.DatetimeIndex(clock.view("M8[ns]"))
-    step = 1 if clock[0] <= clock[-1] else -1
-    try:  # the hour that autumn repeats can be told by its order
+def _local_to_utc(local_times: np.ndarray, zone: str, table: Table, rows: np.ndarray) -> np.ndarray:
+    """Convert local times in `zone` to UTC. Both are in nanoseconds."""
+    naive = pd.DatetimeIndex(local_times.view("M8[ns]"))
+    step = 1 if local_times[0] <= local_times[-1] else -1
+    try:  # the order of the rows resolves the hour that repeats when summer time ends
         local = naive[::step].tz_localize(zone, ambiguous="infer", nonexistent="NaT")[::step]
     except ValueError:
         local = naive.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     if local.hasnans:
-        odd = np.flatnonzero(local.isna())
-        filled = [list(map(is_number, texts(column.fields, rows[odd]))) for column in table.columns]
-        if (valued := np.array(filled, dtype=bool).reshape(-1, len(odd)).any(axis=0)).any():
-            where, time = table.where(rows[odd][valued][0]), naive[odd[valued][0]]
+        invalid = np.flatnonzero(local.isna())
+        filled = [list(map(is_number, field_texts(column.fields, rows[invalid]))) for column in table.columns]
+        if (has_value := np.array(filled, dtype=bool).reshape(-1, len(invalid)).any(axis=0)).any():
+            where, time = table.where(rows[invalid][has_value][0]), naive[invalid[has_value][0]]
             raise InputError(f"{where}: clocks in {zone} skip or repeat {time}; " + worded("check {time_zone}"))
-        # Exports keep an empty row for the hour that spring skips. It merges into the row that follows.
-        anyway = naive.tz_localize(zone, ambiguous=np.ones(len(naive), dtype=bool), nonexistent="shift_forward")
-        local = local.where(local.notna(), anyway)
+        # Some exports have an empty row for the hour skipped when summer time begins. Merge it into the next row.
+        forced = naive.tz_localize(zone, ambiguous=np.ones(len(naive), dtype=bool), nonexistent="shift_forward")
+        local = local.where(local.notna(), forced)
     return np.asarray(local.tz_convert(None), dtype="M8[ns]").view(np.int64)
 
 
-def _as_written(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Return nanoseconds on the file's own clock, and each one's offset from UTC (or one offset for all)."""
+def _parse_local_times(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times as written, in nanoseconds, and their offsets from UTC (one per row, or one for all rows)."""
     fields, time_format = table.time[0].fields, table.time_format
     if pa.types.is_timestamp(fields.type) and len(table.time) == 1:
         if fields.type.unit == "ns" and fields.type.tz in (None, "UTC") and not fields.null_count:
@@ -121,21 +122,21 @@ def _as_written(table: Table, settings: ReadSettings, notes: list[str]) -> tuple
         if len(parts) == 1:
             return stamps, np.array([0 if time_format == "unix" else NO_ZONE])
         parts[0] = pa.array(stamps.view("M8[ns]")).cast(pa.string())
-    if len(parts) > 2 and matching(parts[0], "^[0-9]{1,2}$").all():  # a column of years without their century
+    if len(parts) > 2 and match_mask(parts[0], "^[0-9]{1,2}$").all():  # a column of years without their century
         parts[0], settings = pc.utf8_lpad(parts[0], 2, "0"), replace(settings, date_order=settings.date_order or "ymd")
-    fields = _joined(parts)
+    fields = _join_time_columns(parts)
     if time_format is None and (settings.date_order or "ymd") == "ymd":
-        with suppress(pa.ArrowInvalid):  # the fast way, for ISO 8601 without a zone
+        with suppress(pa.ArrowInvalid):  # a fast path for ISO 8601 without a zone
             fields[:10].cast(pa.timestamp("ns"))
             return np.asarray(fields.cast(pa.timestamp("ns"))).view(np.int64), np.array([NO_ZONE])
     return _from_text(fields, table, settings, notes)
 
 
-def _joined(parts: list[Fields]) -> Fields:
-    """Join the time columns into one text: a date and a clock, or year, month and day and then the clock."""
+def _join_time_columns(parts: list[Fields]) -> Fields:
+    """Join the time columns (a date, or year, month and day, and then any time of day) into one text column."""
     if len(parts) == 1:
         return parts[0]
-    if matching(parts[0], "^[0-9]{4}$" if len(parts) == 2 else "^[0-9]{2,4}$").any():
+    if match_mask(parts[0], "^[0-9]{4}$" if len(parts) == 2 else "^[0-9]{2,4}$").any():
         first_of_month = ["1"] if len(parts) == 2 else []
         day, clock = pc.binary_join_element_wise(*parts[:3], *first_of_month, "-"), parts[3:]
     else:
@@ -144,7 +145,7 @@ def _joined(parts: list[Fields]) -> Fields:
         return day
     if len(clock) > 1:
         time = pc.binary_join_element_wise(*(pc.utf8_lpad(part, 2, "0") for part in clock), ":")
-    elif matching(clock[0], "^[0-9]+$").all():  # 9, 930 or 93000
+    elif match_mask(clock[0], "^[0-9]+$").all():  # 9, 930 or 93000
         digits = max(2, pc.max(pc.utf8_length(clock[0])).as_py())
         time = pc.utf8_rpad(pc.utf8_lpad(clock[0], digits + digits % 2, "0"), 6, "0")
     else:
@@ -156,7 +157,7 @@ def _not_a_date(fields: Fields, wrong: np.ndarray, table: Table) -> InputError:
     row = int(wrong.argmax())
     return InputError(
         f"{table.where(row)}: {quoted(fields[row].cast(pa.string()).as_py() or '')} is not a date between "
-        f"{YEARS[0]} and {YEARS[1]}; " + worded("mend it, or give {date_order} or {date_format}")
+        f"{YEARS[0]} and {YEARS[1]}; " + worded("correct it, or give {date_order} or {date_format}")
     )
 
 
@@ -165,57 +166,58 @@ def _strptime(fields: Fields, time_format: str) -> pd.DatetimeIndex:
     try:
         return pd.DatetimeIndex(pd.to_datetime(text, format=time_format, errors="coerce", utc="%z" in time_format))
     except Exception as error:  # ValueError, or re.error for a repeated directive
-        raise InputError(named("date_format") + f" {quoted(time_format)} cannot be used ({error}); mend it") from None
+        raise InputError(named("date_format") + f" {quoted(time_format)} cannot be used ({error}); check it") from None
 
 
 def _from_index(index: pd.DatetimeIndex, fields: Fields, table: Table) -> tuple[np.ndarray, np.ndarray]:
     if index.hasnans or index.min().year < YEARS[0] or index.max().year > YEARS[1]:
         raise _not_a_date(fields, ~((index.year >= YEARS[0]) & (index.year <= YEARS[1])), table)
-    clock = index.tz_localize(None).to_numpy("M8[ns]").view(np.int64)
+    local = index.tz_localize(None).to_numpy("M8[ns]").view(np.int64)
     if index.tz is None:
-        return clock, np.array([NO_ZONE])
-    return clock, clock - index.tz_convert(None).to_numpy("M8[ns]").view(np.int64)
+        return local, np.array([NO_ZONE])
+    return local, local - index.tz_convert(None).to_numpy("M8[ns]").view(np.int64)
 
 
 def _from_numbers(fields: Fields, time_format: str, table: Table) -> np.ndarray:
     """Turn Excel serial numbers or Unix times into nanoseconds."""
-    if not (valid := matching(fields, r"^[0-9]{1,19}([.,][0-9]*)?(e\+[0-9]+)?$")).all():
+    if not (valid := match_mask(fields, r"^[0-9]{1,19}([.,][0-9]*)?(e\+[0-9]+)?$")).all():
         raise _not_a_date(fields, ~valid, table)
     numbers = np.asarray(pc.replace_substring(fields, ",", ".").cast(pa.float64()))
     if time_format == "excel":
-        # Before day 61 Excel counts a 29 February 1900 that never was.
+        # Before day 61 Excel counts 29 February 1900, which did not exist.
         numbers, unit = numbers - EXCEL_1970 + (numbers < 61), DAY
-        grain = 10**6 if matching(fields, "[.,][0-9]{10}").any() else SECOND  # ten decimals of a day give milliseconds
+        # Ten decimals of a day give milliseconds.
+        resolution = 10**6 if match_mask(fields, "[.,][0-9]{10}").any() else SECOND
     else:  # seconds, milliseconds, microseconds or nanoseconds, by size
         powers = np.searchsorted([1e10, 1e13, 1e16], numbers)
         seconds = numbers / 1000.0**powers
         if np.ptp(powers) and UNIX_SECONDS[0] <= seconds.min() and seconds.max() <= UNIX_SECONDS[1]:
-            stamps = np.empty(len(numbers), dtype=np.int64)  # a feed that changed its unit on the way
+            stamps = np.empty(len(numbers), dtype=np.int64)  # the unit changes within the column
             for power in np.unique(powers):
                 stamps[powers == power] = _from_numbers(fields.filter(pa.array(powers == power)), "unix", table)
             return stamps
-        unit, grain = SECOND // 1000 ** int(np.median(powers)), 1000
+        unit, resolution = SECOND // 1000 ** int(np.median(powers)), 1000
     if (wrong := abs(numbers * unit) > 9e18).any():
         raise _not_a_date(fields, wrong, table)
     if unit == 1:
         with suppress(pa.ArrowInvalid):  # more digits than a float has
             return np.asarray(fields.cast(pa.int64()))
     whole = np.floor(numbers)
-    return whole.astype(np.int64) * unit + np.round((numbers - whole) * unit / grain).astype(np.int64) * grain
+    return whole.astype(np.int64) * unit + np.round((numbers - whole) * unit / resolution).astype(np.int64) * resolution
 
 
-def _split(fields: Fields) -> tuple[Fields, Fields]:
-    """Split each field into its day and its clock, in lower case."""
-    tidy = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_trim_whitespace(fields)), "[\\s\u00a0\u202f]+", " ")
-    found = pc.extract_regex(tidy, DAY_AND_CLOCK)
-    return pc.struct_field(found, "day"), pc.struct_field(found, "clock")
+def _split_day_and_clock(fields: Fields) -> tuple[Fields, Fields]:
+    """Split each field into its date and its time of day, in lower case."""
+    cleaned = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_trim_whitespace(fields)), "[\\s\u00a0\u202f]+", " ")
+    parts = pc.extract_regex(cleaned, DAY_AND_CLOCK)
+    return pc.struct_field(parts, "day"), pc.struct_field(parts, "clock")
 
 
 def _from_text(fields: Fields, table: Table, settings: ReadSettings, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Parse dates written as text. Days and clocks repeat, so Python parses only the distinct ones."""
-    (day_codes, day_texts), (clock_codes, clock_texts) = map(encode, _split(fields))
+    """Parse dates written as text. Dates and times of day repeat, so only the distinct texts are parsed."""
+    (day_codes, day_texts), (clock_codes, clock_texts) = map(encode, _split_day_and_clock(fields))
     ends = [re.fullmatch(r"(\d\d?:\d\d)-(\d\d?:\d\d)", text) for text in clock_texts]
-    if all(ends) and len({end[2] for end in ends if end}) == len(ends) > 3:  # 09:00-10:00 is no zone, but an interval
+    if all(ends) and len({end[2] for end in ends if end}) == len(ends) > 3:  # 09:00-10:00 is an interval, not an offset
         clock_texts = [end[1] for end in ends if end]
     maybe_days = [parse_day(text, table.time_format == "packed") for text in day_texts]
     maybe_clocks = [parse_clock(text) for text in clock_texts]
@@ -227,70 +229,70 @@ def _from_text(fields: Fields, table: Table, settings: ReadSettings, notes: list
     if unknown_zone.any() and not settings.time_zone:
         row = int(unknown_zone.argmax())
         raise InputError(
-            f"{table.where(row)}: the zone in {quoted(fields[row])} is not certain; " + worded("give {time_zone}")
+            f"{table.where(row)}: the zone in {quoted(fields[row])} is ambiguous; " + worded("give {time_zone}")
         )
-    midnights = _calendar(days, day_codes, fields, table, settings.date_order, notes).astype("M8[ns]").view(np.int64)
-    midnights += np.array([day.seconds for day in days]) * SECOND
+    dates = _resolve_days(days, day_codes, fields, table, settings.date_order, notes)
+    midnights = dates.astype("M8[ns]").view(np.int64) + np.array([day.seconds for day in days]) * SECOND
     offsets = np.array([NO_ZONE if clock.offset is None else clock.offset for clock in clocks])
     return midnights[day_codes] + np.array([clock.nanoseconds for clock in clocks])[clock_codes], offsets[clock_codes]
 
 
-def _calendar(
+def _resolve_days(
     days: list[Day], codes: np.ndarray, fields: Fields, table: Table, given: str | None, notes: list[str]
 ) -> np.ndarray:
-    """Return the distinct days as datetime64[D], in the one order of day, month and year that fits them all."""
-    readings = {order: _in_order(days, order) for order in ([given] if given else ORDER_WORDS)}
-    possible = {order: dates for order, dates in readings.items() if not np.isnat(dates).any()}
+    """Return the distinct days as datetime64[D], using the only order of day, month and year that is valid for all."""
+    by_order = {order: _dates_in_order(days, order) for order in ([given] if given else ORDER_WORDS)}
+    possible = {order: dates for order, dates in by_order.items() if not np.isnat(dates).any()}
     if not possible:
-        best = min(readings.values(), key=lambda dates: np.isnat(dates).sum())
+        best = min(by_order.values(), key=lambda dates: np.isnat(dates).sum())
         raise _not_a_date(fields, np.isnat(best)[codes], table)
     if "ymd" in possible and len(possible) > 1:
-        possible = _place_year(possible, all(day.named_month for day in days))
+        possible = _choose_year_position(possible, all(day.named_month for day in days))
     (order, dates), *others = possible.items()
     for other, other_dates in others:
         if (differ := (dates != other_dates)[codes]).any():
             row = int(differ.argmax())
             raise InputError(
                 f"{table.where(row)}: {quoted(fields[row])} may have the {ORDER_WORDS[order]} or the "
-                f"{ORDER_WORDS[other]}, and no other date tells; "
+                f"{ORDER_WORDS[other]}, and no other date decides which; "
                 + worded("give {} or {}", named("date_order", order), named("date_order", other))
             )
     if any(len(day.orders) > 1 and not day.named_month for day in days):
         notes.append(f"Dates have the {ORDER_WORDS[order]}.")
     if any(max(day.numbers) < 100 for day in days):
         first, last = dates.min(), dates.max()
-        yearless = all(day.orders == ("ymd",) and 0 < day.numbers[0] <= 31 for day in days) and not _sorted(dates)
+        yearless = all(day.orders == ("ymd",) and 0 < day.numbers[0] <= 31 for day in days) and not _is_monotonic(dates)
         if yearless or (first < np.datetime64("2000") and last > np.datetime64("today") + np.timedelta64(366, "D")):
             raise InputError(f"the years of dates such as {quoted(fields[0])} are unclear; write them in full")
         notes.append(f"Two-digit years were taken as {first.astype('M8[Y]')} to {last.astype('M8[Y]')}.")
     return dates
 
 
-def _in_order(days: list[Day], order: str) -> np.ndarray:
-    """Read the days in this order, with NaT for impossible ones. A day whose spelling is certain keeps its own."""
-    own = [day.orders[0] if len(day.orders) == 1 or (day.named_month and order == "mdy") else order for day in days]
-    places = np.array([[spelled.index(part) for part in "ymd"] for spelled in own])
-    year, month, day = np.take_along_axis(np.array([day.numbers for day in days]), places, axis=1).T
+def _dates_in_order(days: list[Day], order: str) -> np.ndarray:
+    """Interpret the days in this order, with NaT for impossible dates. An unambiguous day keeps its own order."""
+    orders = [day.orders[0] if len(day.orders) == 1 or (day.named_month and order == "mdy") else order for day in days]
+    positions = np.array([[day_order.index(part) for part in "ymd"] for day_order in orders])
+    year, month, day = np.take_along_axis(np.array([day.numbers for day in days]), positions, axis=1).T
     latest = date.today().year + YEARS_AHEAD
     year = np.where(year < 100, latest - (latest - year) % 100, year)
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
     dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     valid = (month >= 1) & (month <= 12) & (dates.astype("M8[M]") == months)
     valid &= (year >= YEARS[0]) & (year <= YEARS[1])
-    valid &= np.array([spelled in day.orders for spelled, day in zip(own, days, strict=True)])
+    valid &= np.array([day_order in day.orders for day_order, day in zip(orders, days, strict=True)])
     return np.where(valid, dates, np.datetime64("NaT", "D"))
 
 
-def _sorted(dates: np.ndarray) -> bool:
+def _is_monotonic(dates: np.ndarray) -> bool:
     steps = np.diff(dates).astype(np.int64)
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def _place_year(possible: dict[str, np.ndarray], named_months: bool) -> dict[str, np.ndarray]:
-    """Decide whether 15/01/20 begins or ends with its year. Days taken for years make the column leap about."""
-    travel = {order: abs(np.diff(dates).astype(np.int64)).sum() for order, dates in possible.items()}
+def _choose_year_position(possible: dict[str, np.ndarray], named_months: bool) -> dict[str, np.ndarray]:
+    """Decide whether dates such as 15/01/20 begin or end with the year. The wrong choice makes the dates jump about."""
+    total_jump = {order: abs(np.diff(dates).astype(np.int64)).sum() for order, dates in possible.items()}
     year_last = {order: dates for order, dates in possible.items() if order != "ymd"}
-    shortest = min(travel[order] for order in year_last)
-    if 5 * travel["ymd"] < shortest and not any(_sorted(dates) for dates in year_last.values()):
+    shortest = min(total_jump[order] for order in year_last)
+    if 5 * total_jump["ymd"] < shortest and not any(_is_monotonic(dates) for dates in year_last.values()):
         return {"ymd": possible["ymd"]}
-    return year_last if named_months or shortest < travel["ymd"] else possible
+    return year_last if named_months or shortest < total_jump["ymd"] else possible

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from tailpipe.io.infer import vocabulary as words
 from tailpipe.io.infer.numbers import is_number
 from tailpipe.io.infer.spellings import is_date
-from tailpipe.io.infer.vocabulary import mentions, plain
+from tailpipe.io.infer.vocabulary import mentions, normalise
 
 
-def tidy(name: str) -> str:
-    """Give names that look the same one spelling, with composed accents and single spaces."""
+def tidy_name(name: str) -> str:
+    """Normalise accents (NFC) and whitespace, so that names that look the same are equal."""
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[int], filled: list[int]) -> list[int]:
-    """Return the row that tells the `values` columns apart, or the rows that do so together, or none.
+    """Return the position of the header row, of two rows that together name the `values` columns, or of no row.
 
-    Rows of metadata have their label in column `label_at`, where the data have their dates.
+    `label_at` is the time column, in which a row of metadata has its label. `filled` lists the non-empty columns.
     """
 
     def label(row: int) -> str:
@@ -26,64 +26,65 @@ def header_rows(above: Sequence[list[str]], label_at: int | None, values: list[i
     def fields(row: int) -> list[str]:
         return [above[row][at] for at in values]
 
-    def announces(row: int) -> bool:
-        if plain(label(row)) in words.TICKER | words.TIME:
+    def has_header_label(row: int) -> bool:
+        """Return whether the row's label, such as `Date` or `Ticker`, marks it as a row of column names."""
+        if normalise(label(row)) in words.TICKER | words.TIME:
             return True
         return mentions(label(row), (words.TIME - {"data"}) | words.CODE)
 
-    def could_name(row: int) -> bool:
-        written = [field for field in fields(row) if field]
-        if not written or all(map(is_date, written)) or not any(map(plain, written)):
+    def could_be_header(row: int) -> bool:
+        entries = [field for field in fields(row) if field]
+        if not entries or all(map(is_date, entries)) or not any(map(normalise, entries)):
             return False
-        if label(row).startswith("#") and not announces(row):
+        if label(row).startswith("#") and not has_header_label(row):
             return False
-        return announces(row) or not all(map(is_number, written)) or not (label(row) and len(candidates))
+        return has_header_label(row) or not all(map(is_number, entries)) or not (label(row) and len(candidates))
 
     def rank(row: int) -> tuple[bool, bool, int, bool, int]:
         # Titles precede the names. Units and descriptions follow them, with no label or a `Label:`.
         coverage = sum(bool(above[row][at]) for at in filled if at != label_at)
-        heads_dates = announces(row) or (bool(label(row)) and not label(row).endswith(":"))
-        units = 2 * sum(bool(words.UNIT.fullmatch(field)) for field in fields(row)) > len(values)
-        described = mentions(label(row), words.METADATA) or (units and row > candidates[0])
-        return not described, announces(row), coverage, heads_dates, row if heads_dates else -row
+        heads_dates = has_header_label(row) or (bool(label(row)) and not label(row).endswith(":"))
+        is_units = 2 * sum(bool(words.UNIT.fullmatch(field)) for field in fields(row)) > len(values)
+        is_metadata = mentions(label(row), words.METADATA) or (is_units and row > candidates[0])
+        return not is_metadata, has_header_label(row), coverage, heads_dates, row if heads_dates else -row
 
     candidates: list[int] = []
     for row in range(len(above)):
-        if could_name(row):
+        if could_be_header(row):
             candidates.append(row)
     if not candidates:
         return []
-    # Without a label to go by, a blank row parts the header from a title.
-    gaps = [row for row in range(candidates[-1]) if not any(above[row])]
-    near = [row for row in candidates if row > max(gaps, default=-1)]
-    if not all(mentions(label(row), words.METADATA) for row in near) and any(all(fields(row)) for row in near):
-        candidates = near
+    # A blank row usually separates a title from the header, so prefer the rows below the last blank row.
+    blank_rows = [row for row in range(candidates[-1]) if not any(above[row])]
+    nearest = [row for row in candidates if row > max(blank_rows, default=-1)]
+    if not all(mentions(label(row), words.METADATA) for row in nearest) and any(all(fields(row)) for row in nearest):
+        candidates = nearest
     complete = [row for row in candidates if all(fields(row))]
     distinct = [row for row in complete if len(set(fields(row))) == len(values)]
     if distinct:
         best = max(distinct, key=rank)
-        if rank(best)[0] or not any(announces(row) for row in candidates):
+        if rank(best)[0] or not any(has_header_label(row) for row in candidates):
             return [best]
     names = [row for row in candidates if not mentions(label(row), words.METADATA)] or candidates
     for upper in reversed(names[:-1]):
-        if len(set(stacked([fields(upper), fields(names[-1])]))) == len(values):
+        if len(set(stack_headers([fields(upper), fields(names[-1])]))) == len(values):
             return [upper, names[-1]]
     return [max(names, key=rank)]
 
 
-def stacked(rows: Sequence[list[str]]) -> list[tuple[str, ...]]:
-    """Return each column's entries in the header rows. A merged field of an upper row spreads to its right."""
+def stack_headers(rows: Sequence[list[str]]) -> list[tuple[str, ...]]:
+    """Return each column's entries in the header rows. A blank in an upper row repeats the entry to its left."""
     upper = [list(row) for row in rows[:-1]]
     for row in upper:
         for at in range(1, len(row)):
             row[at] = row[at] or row[at - 1]
-    return [tuple(map(tidy, parts)) for parts in zip(*upper, *rows[-1:], strict=True)]
+    return [tuple(map(tidy_name, parts)) for parts in zip(*upper, *rows[-1:], strict=True)]
 
 
-def ticker_above(above: Sequence[list[str]]) -> str:
-    """Return the one ticker that a row such as `Symbol, MSFT` gives for the whole table, or ''."""
+def ticker_in_title(above: Sequence[list[str]]) -> str:
+    """Return the ticker that a row such as `Symbol, MSFT` gives for the whole table, or ''."""
     for row in above:
         label, *rest = [field for field in row if field] or [""]
-        if plain(label) in ("ticker", "symbol") and len(set(rest)) == 1 and plain(rest[0]) not in words.ROLE_OF:
-            return tidy(rest[0])
+        if normalise(label) in ("ticker", "symbol") and len(set(rest)) == 1 and normalise(rest[0]) not in words.ROLE_OF:
+            return tidy_name(rest[0])
     return ""

@@ -1,4 +1,4 @@
-"""List the words of headers, in the languages that exports come in. They are compared as `plain` spells them."""
+"""The words that are recognised in headers, in the languages of common exports. Compare them after `normalise`."""
 
 import re
 import unicodedata
@@ -11,24 +11,26 @@ def unaccented(text: str) -> str:
 
 
 @lru_cache(maxsize=2**16)
-def plain(text: str) -> str:
-    """Spell a text as lower-case words without accents or punctuation: `<AdjClose*>` gives `adj close`."""
+def normalise(text: str) -> str:
+    """Convert text to lower-case words without accents or punctuation: `<AdjClose*>` gives `adj close`."""
     return " ".join(re.findall(r"[^\W_]+", unaccented(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))))
 
 
 def _words(text: str) -> frozenset[str]:
-    return frozenset(plain(word) for word in text.split(","))
+    return frozenset(normalise(word) for word in text.split(","))
 
 
-def names_a_code(label: str) -> bool:
-    """Tell whether a label, such as `PERMNO` or `site_no`, says that its numbers only identify something."""
-    *others, last = plain(label).split() or [""]
-    return plain(label) in NAME or last in ("id", "staid") or (bool(others) and last in ("no", "nr", "number", "code"))
+def is_id_label(label: str) -> bool:
+    """Return whether a label, such as `PERMNO` or `site_no`, marks a column of identifiers."""
+    *others, last = normalise(label).split() or [""]
+    return (
+        normalise(label) in NAME or last in ("id", "staid") or (bool(others) and last in ("no", "nr", "number", "code"))
+    )
 
 
 def mentions(label: str, words: frozenset[str]) -> bool:
-    """Tell whether the label, or any one word of it, is among `words`."""
-    return plain(label) in words or not words.isdisjoint(plain(label).split())
+    """Return whether the whole label, or any word of it, is in `words`."""
+    return normalise(label) in words or not words.isdisjoint(normalise(label).split())
 
 
 YEAR = _words("year, yr, yy, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年")
@@ -45,7 +47,7 @@ DATE = _words(
 )
 TIME = DATE | YEAR | MONTH | DAY | CLOCK
 
-# What a column or header row is called when it identifies series; the first kind can also name a lone one.
+# Labels of a column or header row that names series. A constant TICKER column also names a table's only series.
 TICKER = _words(
     "ticker, tickers, symbol, symbols, series, series id, series code, series key, key, instrument, "
     "security, isin, ric, mnemonic, code, ts code, pair, asset, stock, name, secid, permno, gvkey, тикер, 代码"
@@ -59,12 +61,12 @@ VALUE = _words(
     "quote, return, returns, ret, prc, data, wert, kurs, kurz, curs, valeur, cours, taux, valor, valore, koers, курс, "
     "значение"
 )
-ATTRIBUTES = _words("flag, flags, attribute, attributes, qualifier, qualifiers, qc")  # which may be lists, as in 2,0
+ATTRIBUTES = _words("flag, flags, attribute, attributes, qualifier, qualifiers, qc")  # may hold lists: 2,0
 FLAG = ATTRIBUTES | _words(
     "status, conf, quality, comment, comments, note, notes, footnote, footnotes, remark, remarks, "
     "decimals, multiplier, mult, bemerkung, kommentar, statut"
 )
-# Beside whole numbers that take few values, these say where a value comes from or how good it is.
+# Labels of a column that codes a value's source or quality, if the column holds a few distinct whole numbers.
 PROVENANCE = _words(
     "source, src, souid, srcid, provider, quelle, sensor, version, stn, qn, qa, qf, qi, qual, qcode, grade, approval, "
     "valid, validity, qualitaet, qualität, qualité"
@@ -74,7 +76,7 @@ METADATA = FLAG | _words(
     "published, revised, modified, released, vintage, realtime, "
     "einheit, quelle, dimension, dezimalstellen, stand, unité, unidad, fuente"
 )
-# These are compared as they are written, since M and S are tickers.
+# Units are matched case-sensitively, since M and S are tickers.
 UNIT = re.compile(
     r"[(\[].*[)\]]|%|°[CF]?|deg\w?|[mck]?[mgs]|hr?|ft|kts?|cfs|hPa|[kMG]Wh?|[a-zµ]{1,3}[23³]?/[a-z]{1,2}[23³]?"
     r"|(?i:sec|second|min|minute|hour|day)s?"
@@ -83,7 +85,7 @@ PLACE = _words("latitude, longitude, lat, lon, elevation, altitude")
 COUNTER = _words("index, idx, row, rownames, obs, id, no, nr, n, t, i, unnamed 0")
 SUMMARY = _words("total, totals, sum, average, avg, mean, median, min, max, count, summe, gesamt, moyenne")
 
-# The roles that the columns of a price bar have. Those in CLOSES can stand for the bar, the earlier the better.
+# The headers for each role in a price bar. The roles in CLOSES can serve as the bar's price, in order of preference.
 ROLES = {
     "adjusted": _words(
         "adj close, adjclose, adjusted close, adjusted, adj, close adj, close adjusted, adj close price, "
@@ -133,11 +135,11 @@ _MONTHS = (
 MONTH_NUMBERS = {
     word[:length]: number
     for number, words in enumerate(_MONTHS, 1)
-    for word in plain(words).split()
+    for word in normalise(words).split()
     for length in (3, 4, None)
     if word[:length] != "jui"  # juin or juillet
 }
-# Words inside a date that say nothing more.
+# Words that are ignored inside a date.
 DATE_FILLERS = _words(
     "monday, tuesday, wednesday, thursday, friday, saturday, sunday, mon, tue, tues, wed, thu, thur, thurs, "
     "fri, sat, sun, montag, dienstag, mittwoch, donnerstag, freitag, samstag, sonntag, of, de, "
