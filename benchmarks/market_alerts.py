@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from alerts import print_heading, print_row
 
-from tailpipe.monitoring import market
-from tailpipe.monitoring.market import Cusum, normal_scores, shifts
+from tailpipe.alerts import market
+from tailpipe.alerts.market import Cusum, normal_scores, shifts
 
 YEAR, HISTORY, HORIZON = 250, 1000, 400  # rows
 TUNED = ("normal", "t₅, GARCH half common")

@@ -13,8 +13,8 @@ from measuring import command, describe_machine, price_panel, table
 
 import tailpipe
 from tailpipe.compute.runner import Runner
-from tailpipe.pipeline.plan import load_panel, make_plan
-from tailpipe.pipeline.run import execute_plan
+from tailpipe.runs.api import execute_plan
+from tailpipe.runs.plan import load_panel, make_plan
 from tailpipe.settings.run import Analysis, WhereSettings
 from tailpipe.store.backends import locate
 

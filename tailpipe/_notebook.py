@@ -21,7 +21,7 @@ def show_summaries() -> None:
 
 def _summary(dataset: Any) -> str:
     """Return the summary of a whole cell, and nothing for any other Dataset."""
-    from tailpipe.results.words.summary import summary
+    from tailpipe.results.text.summary import summary
 
     try:
         return summary(dataset) if "status_name" in dataset else ""

@@ -32,8 +32,8 @@ MAY_HOLD_FLAGS = (
     # Only the command and the report show their text.
     "cli/",
     "results/exceedance_table.py",
-    "results/words/books.py",
-    "results/words/text_table.py",
+    "risk/book_text.py",
+    "results/text/table.py",
     # Their flags are those of other programs.
     "compute/cluster/profiles.py",
     "compute/cluster/queue_commands.py",

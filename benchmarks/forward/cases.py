@@ -3,7 +3,7 @@
 import argparse
 from typing import NamedTuple
 
-from tailpipe.pipeline.plan import load_panel
+from tailpipe.runs.plan import load_panel
 from tailpipe.settings.run import Analysis
 
 

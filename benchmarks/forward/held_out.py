@@ -12,7 +12,7 @@ import pandas as pd
 import tailpipe
 from benchmarks.forward.cases import HELD_OUT, add_sources, panels
 from benchmarks.forward.walking import BOOKS, REFIT, books_of, figures, first_row, history_of, walk_case
-from tailpipe.model.forward.walk import FORECASTERS, book_returns
+from tailpipe.risk.backtest.walk import FORECASTERS, book_returns
 
 MOST_ROWS = 8000  # only the hourly panel has more
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.forward.cases import HELD_OUT, TUNING, add_sources, panels
 from benchmarks.forward.walking import figures, walk_case
-from tailpipe.model import volatility
+from tailpipe.risk.model import volatility
 
 VARIANTS = {
     "as it is": {},

@@ -6,11 +6,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from tailpipe.model.forward.scores import score, stretches
-from tailpipe.model.forward.walk import Questions, limits_of, walk
-from tailpipe.model.history import History
-from tailpipe.model.rays import DIRECTIONS
 from tailpipe.panel.ticks import NEVER_REAL
+from tailpipe.risk.backtest.scores import score, stretches
+from tailpipe.risk.backtest.walk import Questions, limits_of, walk
+from tailpipe.risk.model.history import History
+from tailpipe.risk.model.rays import DIRECTIONS
 
 BOOKS = ("long", "hedged", "concentrated")
 REFIT = 500
@@ -50,8 +50,8 @@ def walk_case(case, panel, horizon=1, most_rows=None):
     questions = Questions(members, pairs, books, 0.99, horizon, "garch", limits_of(history.values[first:], members))
     with ExitStack() as stack:
         if horizon > 1:  # as many paths as a fitted model has, for FHS too
-            stack.enter_context(patch("tailpipe.model.forward.walk._DIRECTIONS", DIRECTIONS))
-            stack.enter_context(patch("tailpipe.model.forward.rivals._FHS_PATHS", DIRECTIONS))
+            stack.enter_context(patch("tailpipe.risk.backtest.walk._DIRECTIONS", DIRECTIONS))
+            stack.enter_context(patch("tailpipe.risk.backtest.rivals._FHS_PATHS", DIRECTIONS))
         parts = list(map(walk, stretches(history, questions, first, REFIT)))
     return score(parts, history.times[first:], list(map(str, pairs)), [*BOOKS] * 3, 0.99)
 

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailpipe.alerts.announcing import alerts_are_due
+from tailpipe.alerts.api import list_alerts, start_of
+from tailpipe.alerts.text import digest
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError, RunError
-from tailpipe.monitoring.alerts import list_alerts, start_of
-from tailpipe.monitoring.announcing import alerts_are_due
 from tailpipe.results.by_series import series_table, series_text
 from tailpipe.results.choosing import chosen_table, in_order, windows_since, with_status
 from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
 from tailpipe.results.table import alerts_table
-from tailpipe.results.words.alert_messages import digest
-from tailpipe.results.words.text_table import text_table
+from tailpipe.results.text.table import text_table
 from tailpipe.store.store import Store
 from tailpipe.text import counted, printable
 

@@ -22,7 +22,7 @@ from tailpipe.text import listed
 if TYPE_CHECKING:
     import xarray as xr
 
-    from tailpipe.pipeline.model import RiskModel
+    from tailpipe.risk.api import RiskModel
 
 log = logging.getLogger("tailpipe")
 
@@ -66,7 +66,7 @@ class Job:
         self._where, tail = WhereSettings.pick(typed), self.given.get("tail")
         tell_of_unused(args)
 
-        from tailpipe.pipeline.sources import read_source
+        from tailpipe.risk.sources import read_source
 
         source = read_source(self.inputs, self.given, self.chosen.as_of)
         self.source = source._replace(tail=PathSettings(tail=tail).tail) if tail else source
@@ -89,8 +89,8 @@ class Job:
         """
         from tailpipe.compute.runner import Runner
         from tailpipe.panel.checks import check_moves
-        from tailpipe.pipeline.model import fit_source
-        from tailpipe.pipeline.plan import warn_of_findings, warn_of_panel
+        from tailpipe.risk.api import fit_source
+        from tailpipe.runs.plan import warn_of_findings, warn_of_panel
 
         history, panel = self.source.history, self.source.unchecked
         rows = history.recent() if self.chosen.volatility != "none" and history.are_moves else history

@@ -41,7 +41,7 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool =
     """Print what a dry run finds: the cells, and the time, space and memory that `todo` of them would take."""
     from tailpipe.compute.cluster.cores import usable_cores
     from tailpipe.compute.runner import job_script
-    from tailpipe.pipeline import costs
+    from tailpipe.runs import costs
 
     script = job_script(where)
     show_input(plan)
@@ -66,7 +66,7 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool =
 
 def savings(plan: "Plan", todo: int, store: bool = True) -> list[str]:
     """Return a sentence for each setting that would make a long run much shorter, or a large store much smaller."""
-    from tailpipe.pipeline import costs
+    from tailpipe.runs import costs
 
     lines = []
     if seconds := costs.analytic_seconds(plan, todo):

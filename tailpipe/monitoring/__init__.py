@@ -1,1 +1,1 @@
-"""Follow a rolling store over time: join new rows to its history, and find and announce alerts."""
+"""Keep a rolling store up to date: join new rows to its history, and follow a book's value at risk."""

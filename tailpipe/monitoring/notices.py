@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tailpipe.alerts.api import MOST_PAIRS_TOLD_SINGLY
+from tailpipe.alerts.bad_feeds import Feeds
+from tailpipe.alerts.extreme_moves import fewest_moves, unjudged_series
+from tailpipe.alerts.market import FEWEST_SERIES, FIRST_TESTED_ROW
 from tailpipe.messages import worded
-from tailpipe.monitoring.alerts import MOST_PAIRS_TOLD_SINGLY
-from tailpipe.monitoring.bad_feeds import Feeds
-from tailpipe.monitoring.market import FEWEST_SERIES, FIRST_TESTED_ROW
-from tailpipe.monitoring.moves import fewest_moves, unjudged_series
 from tailpipe.panel.checks import EVENT_KINDS
 from tailpipe.panel.prepare import just_after
 from tailpipe.panel.seasons import in_season

@@ -1,7 +1,7 @@
 from .answers import plot_chance as plot_chance
 from .answers import plot_chi_pairwise as plot_chi_pairwise
 from .answers import plot_shares as plot_shares
-from .backtest import plot_calibration as plot_calibration
+from .calibration import plot_calibration as plot_calibration
 from .cell import plot_angular_cdf as plot_angular_cdf
 from .cell import plot_angular_density as plot_angular_density
 from .cell import plot_chi as plot_chi
@@ -11,7 +11,6 @@ from .curves import plot_return_curve as plot_return_curve
 from .figures import plot_diagnostic as plot_diagnostic
 from .figures import plot_history as plot_history
 from .figures import plot_overview as plot_overview
-from .forward import plot_forward as plot_forward
 from .history import plot_chi_history as plot_chi_history
 from .history import plot_level_history as plot_level_history
 from .history import plot_path_history as plot_path_history
@@ -22,3 +21,4 @@ from .observations import plot_scatter as plot_scatter
 from .pairs import plot_chi_map as plot_chi_map
 from .pairs import plot_level_map as plot_level_map
 from .pairs import plot_selections as plot_selections
+from .walk_forward import plot_forward as plot_forward

@@ -12,8 +12,8 @@ from tailpipe.plot.palette import BLUE, GREY, INK, SKY
 from tailpipe.plot.style import COLOUR_MAPS, add_legend, explain_empty, members_size, prepare_axes
 from tailpipe.results.datasets import as_cell, members, settings_of, status_of
 from tailpipe.results.matrix import chi_scale_top, member_matrix
-from tailpipe.results.words.units import percent
-from tailpipe.results.words.wording import Wording, beyond
+from tailpipe.results.text.units import percent
+from tailpipe.results.text.wording import Wording, beyond
 
 _OLDER_STORE = "The store is of an older format. Get the cell with tailpipe.open_cell, which computes this."
 

@@ -5,12 +5,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
+from tailpipe.chances.curve_text import once_in
 from tailpipe.errors import InputError
 from tailpipe.plot.labels import return_ticks
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.palette import BLUE, LIGHT_GREY, SKY, VERMILION
 from tailpipe.plot.style import add_legend, prepare_axes
-from tailpipe.results.words.curves import once_in
 
 
 def plot_return_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:

@@ -29,8 +29,8 @@ from tailpipe.results.datasets import (
     with_cell_dims,
 )
 from tailpipe.results.matrix import matrix_of
-from tailpipe.results.words.summary import summary
-from tailpipe.results.words.wording import Wording, short_labels
+from tailpipe.results.text.summary import summary
+from tailpipe.results.text.wording import Wording, short_labels
 from tailpipe.simulate.base import Model
 
 _ROW_HEIGHT = 2.85  # inches

@@ -6,16 +6,16 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 
+from tailpipe.alerts.api import list_alerts
 from tailpipe.method.status import WITH_PATH, Status
-from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.docstrings import ROLLING, documented
 from tailpipe.plot.pairs import label_ticks
 from tailpipe.plot.palette import BLUE, FAINT, GREY, INK, SKY, VERMILION
+from tailpipe.plot.ranking import rank_pairs
 from tailpipe.plot.style import COLOUR_MAPS, add_colour_bar, add_legend_above, is_narrow, prepare_axes
 from tailpipe.results.datasets import cell_values, one_pair, pair_labels, settings_of, with_cell_dims
 from tailpipe.results.matrix import shared_chi_top
-from tailpipe.results.ranking import rank_pairs
 
 MOST_TIMELINE_PAIRS = 100
 _WIDE = (10, 3)

@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from tailpipe.plot.lettering import shortened
 from tailpipe.results.datasets import members, status_of
-from tailpipe.results.words.statuses import STATUSES
-from tailpipe.results.words.units import value_text
+from tailpipe.results.text.statuses import STATUSES
+from tailpipe.results.text.units import value_text
 
 
 def short_names(cell: xr.Dataset) -> list[str]:

@@ -15,7 +15,7 @@ from tailpipe.plot.palette import BLUE, DARK_GREY, GREY, LIGHT_GREY, VERMILION
 from tailpipe.plot.style import SMALL, add_legend, explain_empty, members_size, prepare_axes
 from tailpipe.results.cloud import Cloud, cloud_of
 from tailpipe.results.datasets import as_cell, members, observations_of, settings_of, status_of
-from tailpipe.results.words.wording import NO_CURVE, Wording
+from tailpipe.results.text.wording import NO_CURVE, Wording
 
 _MOST_POINTS = 40_000
 

@@ -27,7 +27,7 @@ from tailpipe.plot.style import (
 )
 from tailpipe.results.datasets import groups, last_window_values, settings_of, with_cell_dims
 from tailpipe.results.matrix import Matrix, level_scale, matrix_of, shared_chi_top
-from tailpipe.results.words.wording import Wording, short_labels
+from tailpipe.results.text.wording import Wording, short_labels
 
 MOST_LABELS = 150
 _MOST_WITH_NUMBERS = 14  # series up to which each square shows its number

@@ -16,7 +16,7 @@ from matplotlib.text import Text
 from tailpipe.plot.lettering import text_keywords
 from tailpipe.plot.palette import DARK_GREY, GREY, INK
 from tailpipe.results.files import write
-from tailpipe.results.words.wording import Wording
+from tailpipe.results.text.wording import Wording
 
 COLOUR_MAPS = {"level": "viridis", "chi": "YlGnBu", "path": "RdBu"}
 LEVEL_LABEL = "level (share of observations)"

@@ -12,7 +12,7 @@ from tailpipe.plot import palette
 from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL
 from tailpipe.report.advice import next_steps
-from tailpipe.results.words.statuses import FLAGS, STATUSES
+from tailpipe.results.text.statuses import FLAGS, STATUSES
 
 # What the dark theme has instead of the palette's colours.
 _ON_DARK = {"BLUE": "#5db8f0", "SKY": "#3f7fa6", "VERMILION": "#f5843a", "INK": "#e6e6e6", "DARK_GREY": "#b0b3b8"} | {

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailpipe.chances.api import answer_question
+from tailpipe.chances.text import frequency
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
-from tailpipe.pipeline.chance import answer_question
 from tailpipe.results.datasets import cell_label, groups, last_window_values, members, pair_labels, settings_of
-from tailpipe.results.words.answers import frequency
-from tailpipe.results.words.units import SMALLEST_PERCENT, one_in, percent, row_word
-from tailpipe.results.words.wording import Wording, short_labels
+from tailpipe.results.text.units import SMALLEST_PERCENT, one_in, percent, row_word
+from tailpipe.results.text.wording import Wording, short_labels
 from tailpipe.store.opening import cell_at
 from tailpipe.text import counted, listed
 

@@ -14,14 +14,14 @@ from tailpipe._version import __version__
 from tailpipe.errors import InputError
 from tailpipe.messages import flag
 from tailpipe.method.status import UNFINISHED
-from tailpipe.pipeline.weights import Weights
+from tailpipe.questions.book import Weights
 from tailpipe.report.findings import findings
 from tailpipe.report.page_data import MOST_POINTS, page_data
 from tailpipe.report.today import today
 from tailpipe.results import files
 from tailpipe.results.by_series import series_table
 from tailpipe.results.datasets import cell_values, groups, is_rolling, period_text, settings_of, with_cell_dims
-from tailpipe.results.words.statuses import FLAGS, STATUSES
+from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.settings.run import Analysis
 from tailpipe.text import counted, in_windows_shell, shell_word
 

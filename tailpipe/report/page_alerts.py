@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.monitoring.alerts import Alert, groups_of
-from tailpipe.results.words.alert_messages import Message
+from tailpipe.alerts.api import Alert, groups_of
+from tailpipe.alerts.text import Message
 
 MOST_MESSAGES = 5_000
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tailpipe.chances.curve_text import once_in
+from tailpipe.chances.curves import curve_of
+from tailpipe.chances.records import record_of
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_PATH
-from tailpipe.pipeline.curve import curve_of
-from tailpipe.pipeline.records import record_of
 from tailpipe.results.datasets import members, status_of
-from tailpipe.results.words.curves import once_in
 
 
 def page_curve(cell: xr.Dataset) -> dict[str, Any] | None:

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailpipe.alerts.api import list_alerts
+from tailpipe.alerts.text import digest
 from tailpipe.estimates.angular import ANGLES
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
-from tailpipe.monitoring.alerts import list_alerts
 from tailpipe.panel.observations import Observer
 from tailpipe.plot.history import MOST_TIMELINE_PAIRS, timeline_pairs
+from tailpipe.plot.ranking import alert_counts, rank_pairs
 from tailpipe.report.declarations import declarations
 from tailpipe.report.page_alerts import page_alerts
 from tailpipe.report.page_curves import page_curve
@@ -33,11 +35,9 @@ from tailpipe.results.datasets import (
 )
 from tailpipe.results.export import plain_rows
 from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, member_matrix, shared_chi_top
-from tailpipe.results.ranking import alert_counts, rank_pairs
 from tailpipe.results.table import results_table
-from tailpipe.results.words.alert_messages import digest
-from tailpipe.results.words.units import row_word, value_text
-from tailpipe.results.words.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
+from tailpipe.results.text.units import row_word, value_text
+from tailpipe.results.text.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
 from tailpipe.store.opening import lacking_in
 from tailpipe.times import time_label
 

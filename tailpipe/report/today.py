@@ -7,13 +7,13 @@ import xarray as xr
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.panel.windows import window_rows
-from tailpipe.pipeline.model import RiskModel, fit_source
-from tailpipe.pipeline.sources import read_source
-from tailpipe.pipeline.weights import Weights, read_weights
+from tailpipe.questions.book import Weights, read_weights
 from tailpipe.results.datasets import settings_of
-from tailpipe.results.words.books import amount_speller, position_table
-from tailpipe.results.words.forecasts import storm_lines, when_text
-from tailpipe.results.words.units import percent, two_digits
+from tailpipe.results.text.units import percent, two_digits
+from tailpipe.risk.api import RiskModel, fit_source
+from tailpipe.risk.book_text import amount_speller, position_table
+from tailpipe.risk.sources import read_source
+from tailpipe.risk.text import storm_lines, when_text
 from tailpipe.settings.run import WhereSettings, WindowSettings
 from tailpipe.text import listed
 

@@ -9,9 +9,9 @@ import xarray as xr
 from tailpipe.errors import InputError
 from tailpipe.results.datasets import cell_values, settings_of, with_all_variables
 from tailpipe.results.same_period import over_same_period
-from tailpipe.results.words.text_layout import Columns, lay_out, spelled
-from tailpipe.results.words.units import percent
-from tailpipe.results.words.wording import Wording
+from tailpipe.results.text.layout import Columns, lay_out, spelled
+from tailpipe.results.text.units import percent
+from tailpipe.results.text.wording import Wording
 from tailpipe.text import printable
 
 _KINDS = {"series": "str", "pairs": "int64", "with_level": "int64", "closest": "str", "closest_seen": "Int64"}

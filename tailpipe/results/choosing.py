@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailpipe.alerts.api import start_of
 from tailpipe.errors import InputError, unknown
 from tailpipe.method.status import Status
-from tailpipe.monitoring.alerts import start_of
 from tailpipe.results.datasets import cell_values, with_all_variables
 from tailpipe.results.table import number_columns, results_table
 from tailpipe.times import time_label

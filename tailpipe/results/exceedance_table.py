@@ -11,9 +11,9 @@ from tailpipe.method.status import WITH_LEVEL
 from tailpipe.results.datasets import groups, last_cells, pair_labels, status_of
 from tailpipe.results.exceedances import exceedances
 from tailpipe.results.export import with_dates_as_text
-from tailpipe.results.words.text_layout import Columns, lay_out, spelled
-from tailpipe.results.words.units import value_text
-from tailpipe.results.words.wording import Wording, short_labels
+from tailpipe.results.text.layout import Columns, lay_out, spelled
+from tailpipe.results.text.units import value_text
+from tailpipe.results.text.wording import Wording, short_labels
 from tailpipe.text import counted, printable
 
 

@@ -11,7 +11,7 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.pipeline import monitor
+from tailpipe.monitoring import api as monitor
 from tests.samples import QUICK, QUICK_FLAGS, assert_same_results, prices
 
 # Independent for 900 rows, and then all but identical.

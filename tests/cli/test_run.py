@@ -99,7 +99,7 @@ def test_the_advice_to_go_on_never_overwrites(folder, overwrite, flags, advice, 
     def interrupted(*_):
         raise Stopped("Ctrl-C")
 
-    monkeypatch.setattr("tailpipe.pipeline.run.plan_run", interrupted)
+    monkeypatch.setattr("tailpipe.runs.api.plan_run", interrupted)
     (folder / "job.toml").write_text(f'input = "rates.csv"\n[output]\noverwrite = {overwrite}')
     assert main(["run", "job.toml", "-o", "out.zarr", *flags]) == 1
     assert capsys.readouterr().err.endswith(f"type {advice} to go on.\n")

@@ -10,7 +10,7 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
-from tests.model.simulated import garch, near
+from tests.risk.simulated import garch, near
 
 PRICES = 100 * np.exp(garch(500, ["A", "=B", "C"])[0].cumsum())
 MODEL_OF = np.log(PRICES).diff()
@@ -64,8 +64,8 @@ def test_a_forecast_says_its_event_its_date_and_the_long_run(run):
 
 
 def test_only_the_rows_that_are_fitted_are_warned_of(run, monkeypatch):
-    monkeypatch.setattr("tailpipe.model.history.RECENT_DAYS", 1)
-    monkeypatch.setattr("tailpipe.model.history.RECENT_ROWS", 300)
+    monkeypatch.setattr("tailpipe.risk.model.history.RECENT_DAYS", 1)
+    monkeypatch.setattr("tailpipe.risk.model.history.RECENT_ROWS", 300)
     PRICES.mul(np.where(np.isin(np.arange(500), [50, 400]), 3, 1), axis=0).assign(C=PRICES["C"]).to_csv("ticks.csv")
     assert "A has 1 bad tick" in run("risk ticks.csv --weights A=1").err
     assert "A has 2 bad ticks" in run("risk ticks.csv --weights A=1 --volatility none").err

@@ -32,7 +32,7 @@ tailpipe.cli.build_parser()
 assert not {"numpy", "numba", "pandas", "dask", "rich"} & set(sys.modules)
 from numba.core import event
 with event.install_recorder("numba:compile") as compiled:
-    import tailpipe.pipeline.run, tailpipe.pipeline.select, tailpipe.method.dcov
+    import tailpipe.runs.api, tailpipe.runs.select, tailpipe.method.dcov
 print(len(compiled.buffer))
 """
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "0\n"

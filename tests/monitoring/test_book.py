@@ -7,8 +7,8 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.pipeline import monitor
-from tests.monitoring.test_row_alerts import alerts_of, with_moves
+from tailpipe.monitoring import api as monitor
+from tests.alerts.test_row_alerts import alerts_of, with_moves
 from tests.samples import files, prices
 
 JOB = {"window": 300, "step": 300, "preset": "analytic", "levels": (0.1, 0.3, 12), "alerts": "none"}

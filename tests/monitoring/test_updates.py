@@ -68,7 +68,7 @@ def test_only_new_windows_are_computed_and_no_new_data_changes_nothing(store, mo
 @pytest.mark.slow
 def test_an_evening_with_nothing_new_reads_no_more_files_of_a_larger_store(tmp_path, monkeypatch):
     monkeypatch.setattr(Plan, "block_shape", lambda _: (1, 1))
-    monkeypatch.setattr("tailpipe.pipeline.monitor._SAMPLE_BYTES", 1)
+    monkeypatch.setattr("tailpipe.monitoring.api._SAMPLE_BYTES", 1)
     counts, get, read = [], Folder.get, []
     monkeypatch.setattr(Folder, "get", lambda folder, key: read.append(key) or get(folder, key))
     for rows in 500, 700:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import tailpipe
 from tailpipe import plot
-from tailpipe.monitoring.alerts import SCOPES
+from tailpipe.alerts.api import SCOPES
 from tailpipe.plot import lettering
 from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.style import save

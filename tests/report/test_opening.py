@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import tailpipe
+from tailpipe.alerts.text import alert_messages
 from tailpipe.panel.checks import Finding
-from tailpipe.results.words.alert_messages import alert_messages
 from tests.stores import SCRIPT
 
 expect = pytest.importorskip("playwright.sync_api").expect

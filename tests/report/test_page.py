@@ -13,7 +13,7 @@ from tailpipe.plot import palette
 from tailpipe.plot.alert_marks import ALERT_MARKS, AlertMark
 from tailpipe.report.page import write_report
 from tailpipe.results.table import results_table
-from tailpipe.results.words.statuses import STATUSES
+from tailpipe.results.text.statuses import STATUSES
 from tailpipe.simulate import model
 from tests import samples
 from tests.stores import HOSTILE, SCRIPT, dated, loaded

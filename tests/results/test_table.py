@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import tailpipe
 from tailpipe.results import export, files
 from tailpipe.results.table import results_table
-from tailpipe.results.words.statuses import STATUSES
+from tailpipe.results.text.statuses import STATUSES
 from tailpipe.simulate import model
 
 

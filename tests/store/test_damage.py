@@ -14,7 +14,7 @@ import xarray as xr
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.pipeline import monitor as monitoring
+from tailpipe.monitoring import api as monitoring
 from tailpipe.store.backends import locate
 from tailpipe.store.manifests import DamageError
 from tailpipe.store.store import Store

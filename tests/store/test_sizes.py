@@ -10,8 +10,8 @@ import zarr
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.pipeline import costs
-from tailpipe.pipeline.plan import load_panel, make_plan
+from tailpipe.runs import costs
+from tailpipe.runs.plan import load_panel, make_plan
 from tailpipe.settings.run import Analysis
 from tailpipe.store.backends import Folder, locate
 from tailpipe.store.store import Store

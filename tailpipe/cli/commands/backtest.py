@@ -40,12 +40,12 @@ def execute(args: argparse.Namespace) -> int:
 
     import pandas as pd
 
+    from tailpipe.chances.backtest.api import backtest_plan
+    from tailpipe.chances.backtest.text import score_lines, score_record
     from tailpipe.cli.scores_output import Output
     from tailpipe.compute.runner import Runner
-    from tailpipe.pipeline.backtest import backtest_plan
-    from tailpipe.pipeline.plan import load_panel, make_plan, warn_of_data
-    from tailpipe.plot.backtest import plot_calibration
-    from tailpipe.results.words.scores import score_lines, score_record
+    from tailpipe.plot.calibration import plot_calibration
+    from tailpipe.runs.plan import load_panel, make_plan, warn_of_data
 
     output = Output(args.output, inputs, ["scores", "counts"])
     plan = make_plan(load_panel(inputs, settings), settings)

@@ -35,9 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.pipeline.chance import ask_store
-    from tailpipe.pipeline.records import Records
-    from tailpipe.results.words.answers import describe_answer
+    from tailpipe.chances.api import ask_store
+    from tailpipe.chances.records import Records
+    from tailpipe.chances.text import describe_answer
     from tailpipe.store.backends import locate
     from tailpipe.store.snapshots import open_snapshot
 

@@ -20,10 +20,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.pipeline.curve import curve_of
-    from tailpipe.pipeline.records import Records
+    from tailpipe.chances.curve_text import curve_lines, curve_table
+    from tailpipe.chances.curves import curve_of
+    from tailpipe.chances.records import Records
     from tailpipe.results import export
-    from tailpipe.results.words.curves import curve_lines, curve_table
     from tailpipe.store.backends import locate
     from tailpipe.store.snapshots import open_snapshot
 

@@ -14,7 +14,7 @@ from tailpipe.errors import InputError, TailpipeError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from tailpipe.pipeline.model import RiskModel
+    from tailpipe.risk.api import RiskModel
 
 _MOST_FOR_CHANCE = 5  # series; with more, that command is slow
 
@@ -41,7 +41,7 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("nothing was asked; give limits such as GBP=-3% AUD=-3%, or --each=-3%")
     job = Job(args)
 
-    from tailpipe.results.words.forecasts import forecast_lines
+    from tailpipe.risk.text import forecast_lines
 
     bare = [word for word in words if word in job.names and args.each]
     limits = job.limits([f"{word}={args.each}" if word in bare else word for word in words])
@@ -64,8 +64,8 @@ def execute(args: argparse.Namespace) -> int:
 
 def _long_run(job: Job, model: "RiskModel", answer: "xr.Dataset") -> float:
     """Return the event's chance on an average row. Where the command `chance` can give it, this is its number."""
-    from tailpipe.pipeline.chance import ask_store
-    from tailpipe.pipeline.records import Records
+    from tailpipe.chances.api import ask_store
+    from tailpipe.chances.records import Records
 
     if answer.attrs["volatility"] == "none":
         return float(answer["probability"])

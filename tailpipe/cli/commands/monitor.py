@@ -18,7 +18,7 @@ from tailpipe.text import counted
 if TYPE_CHECKING:
     import xarray as xr
 
-    from tailpipe.pipeline.updates import Update
+    from tailpipe.monitoring.updates import Update
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,11 +37,11 @@ def execute(args: argparse.Namespace) -> int:
     if not output:
         raise InputError("no store was named; add -o STORE, such as -o results.zarr")
 
+    from tailpipe.alerts.text import Message, digest, risk_line
     from tailpipe.compute.runner import Runner
-    from tailpipe.pipeline.book import AskedBook
-    from tailpipe.pipeline.monitor import update_store
-    from tailpipe.pipeline.updates import plan_update
-    from tailpipe.results.words.alert_messages import Message, digest, risk_line
+    from tailpipe.monitoring.api import update_store
+    from tailpipe.monitoring.book import AskedBook
+    from tailpipe.monitoring.updates import plan_update
     from tailpipe.store.backends import locate
 
     book = AskedBook(args.weights, args.quantile)

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.monitoring.announcing import alerts_are_due
+    from tailpipe.alerts.announcing import alerts_are_due
     from tailpipe.report.page import write_report
     from tailpipe.results import files
 

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from tailpipe.compute.runner import Runner
-    from tailpipe.pipeline.reselect import reselect_store
+    from tailpipe.runs.reselect import reselect_store
     from tailpipe.store.backends import locate
 
     given = given_settings(args)

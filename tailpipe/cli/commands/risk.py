@@ -20,9 +20,9 @@ def execute(args: argparse.Namespace) -> int:
 
     import pandas as pd
 
-    from tailpipe.pipeline.weights import read_weights
+    from tailpipe.questions.book import read_weights
     from tailpipe.results import export, files
-    from tailpipe.results.words.books import is_in_shares, position_table, risk_lines
+    from tailpipe.risk.book_text import is_in_shares, position_table, risk_lines
 
     path = args.output and job.output(args.output, ".xlsx", ".csv", ".parquet")
     weights, given = read_weights(args.weights, job.names, job.source.base), job.limits(args.given)

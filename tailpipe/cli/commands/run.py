@@ -44,12 +44,12 @@ def execute(args: argparse.Namespace) -> int:
     inputs, output, given = given_job(args)
     settings, where, overwrite = Analysis.pick(given), WhereSettings.pick(given), OutputSettings.pick(given).overwrite
 
+    from tailpipe.alerts.api import list_alerts
     from tailpipe.compute.runner import Runner
     from tailpipe.method.status import Status
-    from tailpipe.monitoring.alerts import list_alerts
-    from tailpipe.pipeline.costs import refuse_too_large
-    from tailpipe.pipeline.plan import warn_of_data
-    from tailpipe.pipeline.run import execute_plan, plan_run
+    from tailpipe.runs.api import execute_plan, plan_run
+    from tailpipe.runs.costs import refuse_too_large
+    from tailpipe.runs.plan import warn_of_data
     from tailpipe.store.backends import locate
     from tailpipe.store.manifests import DamageError
 
@@ -96,7 +96,7 @@ def _cells_to_compute(plan: "Plan", location: "Location | None", where: WhereSet
     """Count the cells that this run has to compute. Raises InputError if the store holds another job."""
     import numpy as np
 
-    from tailpipe.pipeline.run import existing_store
+    from tailpipe.runs.api import existing_store
     from tailpipe.store.store import shard_mask
 
     store = location and existing_store(plan, location)

@@ -19,7 +19,7 @@ def execute(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from tailpipe.results import export, files
-    from tailpipe.results.words.forecasts import when_text
+    from tailpipe.risk.text import when_text
 
     path, given, asked = job.output(args.output, ".csv", ".parquet"), job.limits(args.given), job.asked
     if taken := {"scenario", "step"}.intersection(job.names):

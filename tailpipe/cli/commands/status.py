@@ -14,8 +14,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.monitoring.announcing import alerts_are_due
-    from tailpipe.pipeline.costs import size_in_words
+    from tailpipe.alerts.announcing import alerts_are_due
+    from tailpipe.runs.costs import size_in_words
     from tailpipe.store.backends import locate
     from tailpipe.store.manifests import DamageError
     from tailpipe.store.snapshots import open_snapshot

@@ -35,7 +35,7 @@ if os.environ["FAULT"] == "other release":
 
 if __name__ == "__main__":
     from tailpipe.cli import console
-    from tailpipe.pipeline import run
+    from tailpipe.runs import api as run
 
     if os.environ["FAULT"] == "start together":  # after the imports, which would spread the shards out
         execute_plan = run.execute_plan

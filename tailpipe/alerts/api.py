@@ -1,0 +1,148 @@
+"""List the alerts of a rolling run as records, whether they are about a pair, a series or the market."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.alerts.log import date_of
+from tailpipe.alerts.windows import window_alerts
+from tailpipe.errors import InputError
+from tailpipe.messages import named
+from tailpipe.settings.run import WINDOW_ALERT_KINDS
+from tailpipe.store.backends import locate
+from tailpipe.store.formats import recorded_settings
+from tailpipe.store.store import Store
+from tailpipe.times import time_label
+
+Alert = dict[str, Any]  # `list_alerts` names its keys
+# The scope of each kind that is not about a pair.
+SCOPES = {
+    **dict.fromkeys(["market_move", "market_rising", "market_falling", "var_passed"], "market"),
+    **dict.fromkeys(["series_rising", "series_falling", "price_not_positive", "feed_muted", "feed_restored"], "series"),
+}
+MOST_PAIRS_TOLD_SINGLY = 45  # a judgement: those of ten series
+MOVER_RARITY = 100  # rows, a judgement; a member that moved less rarely than this took no part in an extreme move
+
+
+def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
+    """List the alerts of a rolling run, oldest first.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        What `run` or `open_results` returns, or any selection of its pairs and windows. An alert that a row
+        raised belongs to the first window that holds the row, or to the last window if none does yet.
+        A selection keeps the alerts of its pairs' members, and those of the market only if it has every pair.
+    since : str, date or int, optional
+        List only the alerts from the start of this year, month, day or row on.
+
+    Returns
+    -------
+    list of dict
+        One record for each alert, which JSON can hold. All have the keys `pair`, `date`, `kind`, `reference`,
+        `before`, `after`, `strength` and `scope`, and those raised by a row have more. The scope is "pair",
+        "series" or "market", and `pair` names which. The list is empty for results without rolling windows.
+
+    Examples
+    --------
+    >>> results = tailpipe.run("ecb", "watch.zarr", base="USD", pairs="EUR:CHF", window=1000, step=250, end="2015-01")
+    >>> alert = tailpipe.list_alerts(results, since="2015-01-15")[0]
+    >>> alert["date"], alert["kind"], alert["movers"]
+    ('2015-01-15', 'extreme_move', ['CHF'])
+    """
+    if "chi_alert" not in results:
+        return []
+    dtype, start = results["window"].dtype, None if since is None else start_of(since, results)
+    heading, *lines = _row_lines(results) or ['{"windows": []}']
+    ends, chosen = _times(json.loads(heading)["windows"], dtype), np.atleast_1d(results["window"].to_numpy())
+    dates = _times(map(date_of, lines), dtype)
+    wanted = np.append(np.isin(ends, chosen), bool(len(ends)) and chosen.max(initial=ends[0]) >= ends[-1])
+    kept = wanted[np.searchsorted(ends, dates)]
+    if start is not None:
+        kept &= dates.astype(start.dtype) >= start
+    alerts = list(logged_alerts(results, heading, (lines[day] for day in np.flatnonzero(kept))))
+    if "pairs" in json.loads(heading):
+        return alerts
+    # Earlier releases kept the alerts of windows in the arrays alone.
+    alerts += [
+        alert for alert in window_alerts(results) if alert["kind"] in recorded_settings(results.attrs).alerts.alerts
+    ]
+    dates = _times((alert["date"] for alert in alerts), dtype)
+    return [
+        alerts[at] for at in np.argsort(dates, kind="stable") if start is None or dates[at].astype(start.dtype) >= start
+    ]
+
+
+def logged_alerts(results: xr.Dataset, heading: str, lines: Iterable[str]) -> Iterator[Alert]:
+    """Yield the records in these lines of the log that concern the results' pairs."""
+    settings, groups = recorded_settings(results.attrs), groups_of(results)
+    subjects = {"pair": groups, "series": {name for group in groups.values() for name in group}}
+    has_market = json.loads(heading).get("pairs") == len(groups)
+    for day in map(json.loads, lines):
+        muted = set(day.get("muted", ()))
+        for place, (pair, kind, reference, before, after, strength, *movers) in enumerate(day["alerts"]):
+            scope = SCOPES.get(kind, "pair")
+            if not (has_market if scope == "market" else pair in subjects[scope]):
+                continue
+            alert = {"pair": pair, "date": day["date"], "kind": kind, "reference": reference}
+            alert |= {"before": before, "after": after, "strength": strength, "scope": scope}
+            if kind not in WINDOW_ALERT_KINDS:
+                alert |= {"tail": settings.path.tail, "base": settings.data.base}
+            if kind == "extreme_move":
+                sides = zip(groups[pair], settings.path.tails(len(groups[pair])), strict=True)
+                alert |= _about_members({name: day["series"][f"{tail}:{name}"] for name, tail in sides})
+                alert["alone"] = day.get("alone", not alert["together"])
+            alert |= day.get("book", {})
+            yield alert | ({"movers": movers} if movers else {}) | ({"muted": True} if place in muted else {})
+
+
+def groups_of(results: xr.Dataset) -> dict[str, list[str]]:
+    """Return the members of each of the results' pairs, by its label."""
+    labels, names = np.atleast_1d(results["pair"].to_numpy()), np.atleast_2d(results["member_name"].to_numpy())
+    return {label: list(filter(None, group)) for label, group in zip(labels.tolist(), names.tolist(), strict=True)}
+
+
+def movers_among(rarities: Mapping[str, float]) -> list[str]:
+    """Name the members that took part in an extreme move, the rarest first."""
+    least = min(MOVER_RARITY, max(rarities.values()) / 2)
+    return sorted((name for name in rarities if rarities[name] >= least), key=lambda name: -rarities[name])
+
+
+def _about_members(members: dict[str, list[Any]]) -> Alert:
+    """Return what an extreme move's record says of the members, given each one's move, rarity and whether it undoes."""
+    rarities = {name: rarity for name, (_, rarity, _) in members.items()}
+    movers = movers_among(rarities)
+    return {
+        "movers": movers,
+        "together": len(movers) > 1,
+        "moves": {name: move for name, (move, _, _) in members.items()},
+        "rarities": rarities,
+        "undoing": [name for name in movers if members[name][2]],
+    }
+
+
+def _row_lines(results: xr.Dataset) -> list[str]:
+    """Return the log's lines, from the store itself if xarray opened it without them."""
+    if "row_alerts" not in results.attrs and "source" in results.encoding:
+        return Store(locate(results.encoding["source"])).row_alerts().splitlines()
+    return str(results.attrs.get("row_alerts", "")).splitlines()
+
+
+def _times(labels: Iterable[str], dtype: np.dtype) -> np.ndarray:
+    return np.array(list(labels), str).astype(dtype)
+
+
+def start_of(since: Any, results: xr.Dataset) -> Any:
+    """Return where a year, month, day or row begins."""
+    dated = results["window"].dtype.kind == "M"
+    try:
+        start = np.datetime64(str(since), "us") if dated else np.int64(since)
+        if not dated or np.datetime64("1000") < start < np.datetime64("9999"):
+            return start
+    except (TypeError, ValueError):
+        pass
+    example = time_label(results["window"].max().values)
+    raise InputError(named("since") + f" cannot be {since!r}: give a time such as {example}")

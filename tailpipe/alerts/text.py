@@ -1,0 +1,264 @@
+"""Put alerts into sentences, and choose those of an evening's digest. One event is one message."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import xarray as xr
+
+from tailpipe.alerts.api import MOST_PAIRS_TOLD_SINGLY, MOVER_RARITY, Alert, groups_of
+from tailpipe.alerts.bad_feeds import QUIET_ROWS
+from tailpipe.results.datasets import settings_of
+from tailpipe.results.text.units import two_digits, value_text
+from tailpipe.risk.book_text import amount_speller, speller_for
+from tailpipe.risk.text import storm_lines
+from tailpipe.text import counted, listed
+
+# These values are judgements, made on the FTSE stocks.
+_MOST_LINES = 11  # of one date, which leaves one for a book's risk
+_TELLING_SHARES = 0.05, 0.25  # of all pairs, and of one series' pairs, whose warnings on one date are more than chance
+_FEWEST_TELLING = 5
+
+_MOST_NAMED = 6  # series in a message
+_RAREST_SHOWN = 100_000  # rows; a window cannot tell rarer moves apart
+_TAIL_WORDS = {"upper": ("rise", "high"), "lower": ("fall", "low"), "abs": ("move", "value")}
+_WARNING_WORDS = {
+    "dependence_rising": "rising",
+    "dependence_falling": "falling",
+    "dependence_rose": "χ rose",
+    "dependence_fell": "χ fell",
+    "threshold_lost": "threshold lost",
+    "threshold_regained": "threshold regained",
+}
+
+
+class Message(NamedTuple):
+    text: str
+    alerts: list[Alert]  # the records that it speaks for
+
+
+def alert_messages(alerts: Sequence[Alert], results: xr.Dataset) -> list[Message]:
+    """Return messages for all these alerts: their dates in the alerts' order, and each one's most important first."""
+    writer, days = _Writer(results), defaultdict(list)
+    for alert in alerts:
+        days[alert["date"]].append(alert)
+    return [message for day in days.values() for message in writer.day(day)]
+
+
+def digest(alerts: Sequence[Alert], results: xr.Dataset) -> list[Message]:
+    """Return the messages worth reading.
+
+    Those of a muted feed are left out. So are a large panel's warnings of pairs, which chance alone raises on
+    most dates, unless they are many or the date has other news.
+    """
+    groups, kept = groups_of(results), []
+    pairs_of = Counter(name for group in groups.values() for name in group)
+
+    def is_news(message: Message) -> bool:
+        if len(groups) <= MOST_PAIRS_TOLD_SINGLY or message.alerts[0]["kind"] not in _WARNING_WORDS:
+            return True
+        pairs, (of_all, of_own) = {alert["pair"] for alert in message.alerts}, _TELLING_SHARES
+        shared = Counter(name for pair in pairs for name in groups[pair])
+        return len(pairs) >= max(of_all * len(groups), _FEWEST_TELLING) or any(
+            count >= max(of_own * pairs_of[name], _FEWEST_TELLING) for name, count in shared.items()
+        )
+
+    messages = alert_messages([alert for alert in alerts if not alert.get("muted")], results)
+    for _, of_date in groupby(messages, lambda message: message.alerts[0]["date"]):
+        kept += day if any(map(is_news, day := list(of_date))) else []
+    return kept
+
+
+def risk_line(risk: xr.Dataset) -> str:
+    """Return the line of a digest that gives a book's risk in the next row."""
+    amount, about = amount_speller(risk), risk.attrs
+    numbers = (
+        f"{about['as_of']} the book in the next {about['row']}: {_level(about['quantile'])} value at risk "
+        f"{amount(float(risk['var']))}, expected shortfall {amount(float(risk['es']))}."
+    )
+    return " ".join([numbers, *storm_lines(risk), *filter(None, [risk["note"].item()])])
+
+
+class _Writer:
+    """Words alerts in the terms of one store: its tail, base currency and units."""
+
+    def __init__(self, results: xr.Dataset) -> None:
+        settings = settings_of(results)
+        self._groups = groups_of(results)
+        self._kind = results.attrs["values"]
+        self._against = f" against {settings['base']}" if settings["base"] else ""
+        self._noun = _TAIL_WORDS.get(settings["tail"], _TAIL_WORDS["abs"])[self._kind == "raw"]
+        self._tail = (
+            f"joint {self._noun}s" if settings["tail"] in ("upper", "lower") else f"the tail {settings['tail']}"
+        )
+        self._filtered = " for the volatility of the time" if settings["volatility"] == "ewma" else ""
+
+    def day(self, alerts: list[Alert]) -> Iterator[Message]:
+        """Yield the messages of one date: the market's, then those of series, then those of pairs."""
+        topics: dict[str, list[Alert]] = defaultdict(list)
+        for alert in alerts:
+            kind = alert["kind"]
+            topics["muted" if alert.get("muted") else "warning" if kind in _WARNING_WORDS else kind].append(alert)
+        if "market_move" in topics:
+            topics["market_move"] += topics.pop("extreme_move", [])
+        writers = {
+            "market_move": self._market_move,
+            "var_passed": self._loss,
+            "market_rising": self._market_shift,
+            "market_falling": self._market_shift,
+            "price_not_positive": self._lost_prices,
+            "extreme_move": self._extreme_day,
+            "feed_muted": self._feeds_muted,
+            "move_reversed": self._reversal,
+            "series_falling": self._series_shifts,
+            "series_rising": self._series_shifts,
+            "feed_restored": self._feeds_restored,
+        }
+        told = [(write, topics[topic]) for topic, write in writers.items() if topic in topics]
+        warnings = topics["warning"]
+        if len(self._groups) <= MOST_PAIRS_TOLD_SINGLY and len(told) + len(warnings) <= _MOST_LINES:
+            told += [(self._change, [alert]) for alert in warnings]
+        else:
+            told.append((self._folded, warnings))
+        for write, group in [*told, (self._muted, topics["muted"])]:
+            if group:
+                yield Message(f"{group[0]['date']} {write(group)}", group)
+
+    def _market_move(self, alerts: list[Alert]) -> str:
+        market, *of_pairs = alerts
+        text = (
+            f"extreme {self._noun}s{self._against} across the market: the median is "
+            f"{value_text(market['after'], self._kind)}, and {len(market['movers']):,} series "
+            f"({market['strength']:.0%}) had a {self._noun} rarer than 1 in {MOVER_RARITY} rows{self._filtered}."
+        )
+        return text + (f" Rarest: {listed(self._movers(of_pairs)[:3])}." if of_pairs else "")
+
+    def _movers(self, alerts: list[Alert]) -> list[str]:
+        """Name the series that took part in these extreme moves, the rarest first, each with its move."""
+        rarities: dict[str, float] = defaultdict(float)
+        for alert in alerts:
+            for name in alert["movers"]:
+                rarities[name] = max(rarities[name], alert["rarities"][name])
+        moves = {name: move for alert in alerts for name, move in alert["moves"].items()}
+        return [
+            f"{name} (to zero or below)"
+            if moves[name] is None
+            else f"{name} {value_text(moves[name], self._kind)} ({_one_in(rarities[name])})"
+            for name in sorted(rarities, key=lambda name: -rarities[name])
+        ]
+
+    def _extreme_day(self, alerts: list[Alert]) -> str:
+        movers = self._movers(alerts)
+        if all(alert["alone"] for alert in alerts):
+            heading = f"extreme {self._noun}{self._against}, alone: {movers[0]}"
+        else:
+            heading = f"extreme {self._noun}s{self._against}, together: {listed(movers, _MOST_NAMED)}"
+            heading += " and others" if len(movers) == 1 else ""  # that these pairs do not hold
+        rarest = max(alerts, key=lambda alert: alert["strength"])
+        pairs = rarest["pair"] if len(alerts) == 1 else f"{counted(len(alerts), 'pair')}, most of all {rarest['pair']}"
+        text = f"{heading}. Rare for {pairs}: {_one_in(rarest['strength'])} rows{self._filtered}."
+        if undoing := sorted({name for alert in alerts for name in alert["undoing"]}):
+            text += f" It undoes the move before it of {listed(undoing)}, which may have been a bad tick."
+        return text
+
+    def _reversal(self, alerts: list[Alert]) -> str:
+        series = {alert["movers"][0]: alert for alert in alerts}
+        named = (
+            f"{name} {value_text(alert['before'], self._kind)} then {value_text(alert['after'], self._kind)}"
+            for name, alert in series.items()
+        )
+        return (
+            f"reverses the extreme {self._noun}{self._against} of {alerts[0]['reference']}: "
+            f"{listed(named, _MOST_NAMED)}. That may have been a bad tick; check the source."
+        )
+
+    def _lost_prices(self, alerts: list[Alert]) -> str:
+        named = (f"{alert['pair']} from {alert['before']:g} to {alert['after']:g}" for alert in alerts)
+        company = f", and {listed(others)} moved sharply too" if (others := alerts[0]["movers"][1:]) else ""
+        return (
+            f"a price fell to zero or below: {listed(named, _MOST_NAMED)}{company}. "
+            "Such a price has no return, so it counts as missing; check the source."
+        )
+
+    def _feeds_muted(self, alerts: list[Alert]) -> str:
+        named = (f"{alert['pair']} (the last was on {alert['reference']})" for alert in alerts)
+        return (
+            f"a bad feed: another bad tick of {listed(named, _MOST_NAMED)}. "
+            f"Its alerts are muted until {QUIET_ROWS} rows pass without one; check the source."
+        )
+
+    def _feeds_restored(self, alerts: list[Alert]) -> str:
+        names = listed((alert["pair"] for alert in alerts), _MOST_NAMED)
+        return f"no longer muted, after {QUIET_ROWS} rows without a bad tick: {names}."
+
+    def _muted(self, alerts: list[Alert]) -> str:
+        pairs = listed(dict.fromkeys(alert["pair"] for alert in alerts), 3)
+        return f"muted for a bad feed: {counted(len(alerts), 'alert')} of {pairs}."
+
+    def _loss(self, alerts: list[Alert]) -> str:
+        (alert,) = alerts
+        amount = speller_for(alert["before"], alert["in_shares"])
+        return (
+            f"the book lost {amount(alert['after'])}, more than its {_level(alert['quantile'])} value at risk of "
+            f"{amount(alert['before'])}. The largest losses: {listed(alert['movers'])}."
+        )
+
+    def _market_shift(self, alerts: list[Alert]) -> str:
+        (alert,) = alerts
+        way = "more" if alert["kind"] == "market_rising" else "less"
+        return f"the market is growing {way} tied{self._against}: its mean correlation went {_from_to(alert)}."
+
+    def _series_shifts(self, alerts: list[Alert]) -> str:
+        alerts = sorted(alerts, key=lambda alert: -alert["strength"])
+        names = listed((alert["pair"] for alert in alerts), _MOST_NAMED)
+        way = "joining" if alerts[0]["kind"] == "series_rising" else "leaving"
+        verb, whose = ("is", "its") if len(alerts) == 1 else ("are", "the first one's")
+        # The test is against the others, so a series that stays behind a rising market leaves it too.
+        lagging = "" if _has_moved(alerts[0]) else ", unlike theirs with each other"
+        change = f"{whose} correlation with them went {_from_to(alerts[0])}{lagging}"
+        return f"{names} {verb} {way} the rest{self._against}: {change}."
+
+    def _folded(self, alerts: list[Alert]) -> str:
+        kinds, pairs = Counter(alert["kind"] for alert in alerts), dict.fromkeys(alert["pair"] for alert in alerts)
+        counts = listed((f"{_WARNING_WORDS[kind]} for {count:,}" for kind, count in kinds.most_common()), len(kinds))
+        names = Counter(name for pair in pairs for name in self._groups[pair]).most_common(3)
+        shared = [f"{name} ({count:,})" for name, count in names if count > 1]
+        share = f"{len(pairs):,} of {len(self._groups):,} pairs"
+        text = f"tail dependence in {self._tail}{self._against}, {share}: {counts}"
+        return text + (f". Most shared: {listed(shared)}." if shared else f" ({listed(pairs, 3)}).")
+
+    def _change(self, alerts: list[Alert]) -> str:
+        (alert,) = alerts
+        subject, change = alert["kind"].split("_")
+        before, after = ("none" if alert[name] is None else f"{alert[name]:.3f}" for name in ("before", "after"))
+        values, tail = f"from {before} ({alert['reference']}) to {after}", f"in {self._tail}{self._against}"
+        if subject == "threshold":
+            news = (
+                f"{change} its threshold {tail}: the level went {values}, for {alert['strength']:.0f} windows in a row"
+            )
+        elif change in ("rising", "falling"):
+            news = f"tail dependence is {change} {tail}, an early warning"
+            if _has_moved(alert):  # the test is on ranks, which may move while the mean does not
+                news += f": the balance of extreme rows went {_from_to(alert)} (1 is lockstep)"
+        else:
+            news = f"tail dependence {change} {tail}: χ went {values}, {alert['strength']:.1f} standard errors"
+        return f"{alert['pair']} {news}"
+
+
+def _has_moved(alert: Alert) -> bool:
+    """Say whether an alert's two numbers, as they are printed, go the way that its kind says."""
+    change = round(alert["after"], 2) - round(alert["before"], 2)
+    return bool(change > 0 if alert["kind"].endswith("rising") else change < 0)
+
+
+def _level(quantile: float) -> str:
+    return f"{100 * quantile:.6g}%"
+
+
+def _from_to(alert: Alert) -> str:
+    return f"from {alert['before']:.2f} to {alert['after']:.2f}"
+
+
+def _one_in(rarity: float) -> str:
+    return f"under 1 in {_RAREST_SHOWN:,}" if rarity > _RAREST_SHOWN else f"1 in {two_digits(max(rarity, 1))}"

@@ -1,0 +1,1 @@
+"""The probability of joint extremes on an average day, from one cell or a store, and return curves."""

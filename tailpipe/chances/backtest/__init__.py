@@ -1,0 +1,1 @@
+"""Test the joint probabilities out of sample, beside counting and the Gaussian and t copulas."""

@@ -1,0 +1,240 @@
+"""Bring a rolling store up to date, computing only what is new or revised."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from tailpipe.alerts.announcing import Tell, announce, is_all_told, note_changing_cells, store_alerts
+from tailpipe.alerts.log import AlertLog
+from tailpipe.compute.runner import Runner
+from tailpipe.errors import InputError
+from tailpipe.messages import worded
+from tailpipe.method.status import Status
+from tailpipe.monitoring.book import AskedBook, Book, follow_book, open_book
+from tailpipe.monitoring.updates import PlannedUpdate, Update, plan_update
+from tailpipe.questions.book import Weights
+from tailpipe.runs.api import compute_pending
+from tailpipe.runs.costs import refuse_too_large
+from tailpipe.runs.plan import load_panel, make_plan
+from tailpipe.runs.repair import mend
+from tailpipe.runs.upgrade import upgrade
+from tailpipe.settings.keywords import UNCHANGED, takes_settings
+from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
+from tailpipe.store import snapshots, writing
+from tailpipe.store.backends import Location, locate
+from tailpipe.store.differences import refuse_other_streams
+from tailpipe.store.manifests import DamageError
+from tailpipe.store.plan import Plan
+from tailpipe.store.repairing import restore_root
+from tailpipe.store.store import Store, has_lost_root, read_root
+from tailpipe.store.verifying import blocks_of, is_larger_than, verify
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_READ_WHOLE_BYTES = 256e6  # a judgement: to check every byte of a larger store would be most of an evening's update
+_SAME_BOOK = AskedBook()
+_SAMPLE_BLOCKS, _SAMPLE_BYTES = 4, 64e6  # judgements: the most that an evening with nothing new checks
+
+
+@takes_settings(*RUN_SECTIONS, **dict.fromkeys(Analysis.pick({}).flat(), UNCHANGED))
+def monitor(
+    panel: Any,
+    store: str | os.PathLike[str],
+    client: "Client | None" = None,
+    *,
+    weights: Weights | None = None,
+    quantile: float | None = None,
+    verify: bool = False,
+    **settings: Unpack[RunKeywords],
+) -> Update:
+    """Create a rolling store or bring it up to date, and return what changed with any new alerts.
+
+    A keyword that is not given stays as the store has it. For a new store it has its default in `run`.
+
+    Parameters
+    ----------
+    panel : path, URL, DataFrame, DataArray, Dataset or 2-d array, or a list of these
+        The whole history, or only its latest rows, as `read_panel` takes it.
+    store : str or path
+        The rolling store: a folder, or an s3:// URL.
+    client : distributed.Client, optional
+        Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
+    weights : mapping, str or path, optional
+        A book, as `RiskModel.risk` takes it, to hold until another is given, or "none".
+    quantile : float, optional
+        The quantile of the book's value at risk, at first 0.99.
+    verify : bool, default False
+        Read every file of the store, and mend what is damaged. One of under 64 MB is always read whole.
+    {settings}
+
+    Returns
+    -------
+    Update
+        The counts of what was new, and the alerts that had not been announced before.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be joined to the store's history, or a setting differs from the store's.
+    RunError
+        If the update could not finish. The next one finishes it.
+
+    Examples
+    --------
+    >>> _ = tailpipe.monitor("ecb", "watch.zarr", pairs="GBP:CHF", window=1000, step=250, start=2010, end=2014)
+    >>> update = tailpipe.monitor("ecb", "watch.zarr", end=2015)
+    >>> update.new_rows, update.new_windows
+    (256, 1)
+    """
+    runner = Runner(WhereSettings.pick(settings), client)
+    return update_store(panel, locate(store), settings, runner, lambda *_: None, AskedBook(weights, quantile), verify)
+
+
+def update_store(
+    source: Any,
+    location: Location,
+    given: Mapping[str, Any],
+    runner: Runner,
+    tell: Tell,
+    asked: AskedBook = _SAME_BOOK,
+    read_whole: bool = False,
+) -> Update:
+    """Plan an update, make it under the store's lock, and pass the new alerts to `tell`."""
+    if runner.where.shard:
+        raise InputError(
+            worded("monitor is one writer and takes no {shard}; build a long history with `tailpipe run --shard` first")
+        )
+    writing.check_is_store(location)
+    overwrite = OutputSettings.pick(given).overwrite
+    if not overwrite and (has_lost_root(location) or read_root(location)):
+        with writing.writing(location, sweeps=False):  # a sweep lists every file
+            restore_root(location)
+            at_rest = not read_whole and _is_large_and_at_rest(Store(location))
+            early = plan_update(source, location, given) if at_rest else None
+            if early and early.store and early.stale is None and asked.changes_nothing(early.plan, early.store):
+                return early.update
+            location.sweep(is_locked=True)
+            return _repair_and_update(source, location, given, runner, tell, asked, read_whole, early)
+    planned = plan_update(source, location, given)  # before the lock, which would make a folder
+    refuse_too_large(planned.plan, location)
+    book = asked.settled(planned.plan, None)
+    with writing.writing(location):
+        if overwrite:
+            writing.clear(location)
+        if read_root(location):
+            raise InputError(f"another tailpipe has just updated {location.name}; run this again")
+        return _make(planned, location, runner, tell, book)
+
+
+def _is_large_and_at_rest(store: Store) -> bool:
+    """Say whether a store is too large to read every evening, has no work left, and shows no damage in a sample.
+
+    The sample is its layout, its alerts and a few blocks of cells, which are others each day.
+    """
+    blocks = list(blocks_of(store).values())
+    try:
+        block_bytes = store.plan.cell_bytes * store.chunks["pair"] * store.chunks["window"]
+        count = int(np.clip(_SAMPLE_BYTES / block_bytes, 1, _SAMPLE_BLOCKS))
+        if len(blocks) <= count or not is_larger_than(store, _SAMPLE_BYTES):
+            return False
+        if store.attrs.keys() & {"upgrading", "reselecting"} or not is_all_told(store):
+            return False
+    except DamageError:
+        return False
+    share, first = np.zeros(store.shape, bool), date.today().toordinal() * count
+    for place in range(first, first + count):
+        share[blocks[place % len(blocks)]] = True
+    findings = verify(store, share=share)
+    return not (findings.faults or findings.unsettled)
+
+
+def _repair_and_update(
+    source: Any,
+    location: Location,
+    given: Mapping[str, Any],
+    runner: Runner,
+    tell: Tell,
+    asked: AskedBook,
+    read_whole: bool,
+    planned: PlannedUpdate | None,
+) -> Update:
+    """Update a store that exists, after mending any damage to it.
+
+    A large one is read whole only if that is asked for, or on a sign of damage.
+    """
+
+    def read_whole_and_repair() -> int:
+        """Return the number of lost cells, which are computed from the history as it was."""
+        findings = verify(store := Store(location))
+        store = mend(store, findings, lambda: _given_plan(source, store, given))
+        if not findings.faults:
+            return 0
+        return compute_pending(store, store.plan, runner, findings.lost_cells(store)).computed
+
+    glance = verify(store := Store(location), read=False)
+    was_read = read_whole or bool(glance.faults) or glance.size < _READ_WHOLE_BYTES
+    if not was_read:
+        mend(store, glance, None)
+    repaired = read_whole_and_repair() if was_read else 0
+    if planned is None or repaired:
+        planned = plan_update(source, location, given)
+    refuse_too_large(planned.plan, location)
+    book = asked.settled(planned.plan, planned.store)
+    try:
+        update = _make(planned, location, runner, tell, book)
+    except DamageError:
+        if was_read:
+            raise
+        repaired = read_whole_and_repair()
+        planned = replace(plan_update(source, location, given), update=planned.update)
+        update = _make(planned, location, runner, tell, book)
+    return replace(update, computed_cells=update.computed_cells + repaired)
+
+
+def _has_work_left(store: Store) -> bool:
+    return bool(store.unfinished().any()) or "upgrading" in store.attrs or not is_all_told(store)
+
+
+def _given_plan(source: Any, store: Store, given: Mapping[str, Any]) -> Plan | None:
+    """Return the plan that the input makes without the stored history, or None if it is too short to make one."""
+    settings = Analysis.pick(store.settings.flat() | {"end": None, "data_rows": None} | dict(given))
+    panel = load_panel(source, settings, store.attrs["values"])
+    try:
+        return make_plan(panel, settings)
+    except InputError:
+        return None
+
+
+def _make(planned: PlannedUpdate, location: Location, runner: Runner, tell: Tell, book: Book) -> Update:
+    """Make a planned update of a store that this process holds."""
+    plan, store = planned.plan, planned.store
+    if store is None:
+        store = writing.create(location, plan, alone=True)
+    elif planned.stale is not None:
+        refuse_other_streams(store)
+        snapshots.begin_update(store, revises_cells=bool(planned.stale.any()))
+        store = upgrade(store, runner)
+        if (log := AlertLog.read(store)) and log.job is None:  # an earlier release's is taken over before new rows come
+            log.write(store)
+            store_alerts(store, store.plan)
+        if planned.stale.any():
+            note_changing_cells(store)
+        open_book(store, book)
+        store = writing.extend(store, plan, planned.stale)
+    elif store.is_outdated and (book["weights"] or _has_work_left(store)):
+        store = upgrade(store, runner)
+    if AlertLog.read(store) is None:  # from here on every alert is news, also if `run` finishes the store
+        AlertLog().write(store)
+    outcome = compute_pending(store, plan, runner)
+    update = replace(planned.update, computed_cells=outcome.computed)
+    if outcome.unseen:
+        return replace(update, unfinished_cells=outcome.unseen[Status.failed])
+    snapshots.end_update(location)
+    writing.drop_old_inputs(store)
+    update = replace(update, risk=follow_book(store, plan, book, runner))
+    return replace(update, alerts=tuple(announce(store, tell)), unfinished_cells=int(store.unfinished().sum()))

@@ -1,0 +1,190 @@
+"""Plan an update of a rolling store: read the input, and compare it with the history that the store holds."""
+
+import json
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.alerts.api import Alert
+from tailpipe.errors import InputError
+from tailpipe.io.read import read_inputs
+from tailpipe.messages import joined, named, worded
+from tailpipe.monitoring import history, notices
+from tailpipe.monitoring.adjustments import follow_adjustments
+from tailpipe.monitoring.feed import check_joinable, hold_back_cut_lines
+from tailpipe.panel.prepare import prepare
+from tailpipe.panel.renaming import leading_to, renamed
+from tailpipe.runs.plan import make_plan
+from tailpipe.settings.data import DataSettings
+from tailpipe.settings.method import PRESETS
+from tailpipe.settings.run import Analysis, OutputSettings, PairSettings
+from tailpipe.store import writing
+from tailpipe.store.backends import Location
+from tailpipe.store.differences import changed_values, refuse_other_settings
+from tailpipe.store.plan import Plan
+from tailpipe.store.store import Store, has_lost_root, read_root
+from tailpipe.text import listed
+
+log = logging.getLogger("tailpipe")
+
+# These only say how a file is spelled or where it stops today, which the next file shows anew.
+_FORGOTTEN = ("end", "encoding", "separator")
+# These choose the data in one form of file. They are remembered, and set aside for an input of another form.
+_FILE_FORM = ("sheet", "layout", "time_column", "decimal", "date_order", "date_format", "header_row", "data_rows")
+_OPEN_ENDED = 10**12  # the last line of --data-rows FIRST:
+
+
+@dataclass(frozen=True)
+class Update:
+    """What one call of `monitor` did.
+
+    Attributes
+    ----------
+    new_rows, new_windows, new_pairs : int
+        How many of each the store gained.
+    revised_values : int
+        How many old values the input changed or withdrew.
+    revised_cells : int
+        How many cells held such a value, or lay in a window that moved.
+    computed_cells : int
+        How many cells were computed, new and revised together.
+    unfinished_cells : int
+        How many cells failed. The next update tries them again.
+    alerts : tuple of dict
+        The alerts that had not been announced before, as `list_alerts` gives them.
+    risk : xarray.Dataset or None
+        The book's risk in the next row, as `RiskModel.risk` gives it, if there is a book and it or the data are new.
+
+    Examples
+    --------
+    >>> update = tailpipe.monitor("ecb", "watch.zarr", pairs="GBP:CHF", window=500, start=2015, end=2018)
+    >>> isinstance(update, tailpipe.Update), update.computed_cells
+    (True, 2)
+    """
+
+    new_rows: int = 0
+    new_windows: int = 0
+    new_pairs: int = 0
+    revised_values: int = 0
+    revised_cells: int = 0
+    computed_cells: int = 0
+    unfinished_cells: int = 0
+    alerts: tuple[Alert, ...] = ()
+    risk: xr.Dataset | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class PlannedUpdate:
+    """An update that is planned and not yet made."""
+
+    plan: Plan
+    update: Update
+    store: Store | None = None
+    stale: np.ndarray | None = None  # None if the store's plan stays as it is
+
+    def cells_to_compute(self) -> int:
+        pairs, windows = self.plan.shape
+        if self.store is None:
+            return pairs * windows
+        redone = self.store.unfinished() if self.stale is None else self.store.unfinished() | self.stale
+        return pairs * windows - int((~redone[:, :windows]).sum())
+
+
+def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> PlannedUpdate:
+    """Read the input and compare it with the store, changing nothing."""
+    writing.check_is_store(location)
+    fresh = OutputSettings.pick(given).overwrite or not (has_lost_root(location) or read_root(location))
+    store = None if fresh else Store(location)
+    settings = Analysis.pick(given if store is None else _inherit(store.settings, given))
+    if not settings.windows.window:
+        raise InputError(
+            worded("monitor follows rolling windows; give {window} and {step}, such as {window=1000} {step=21}")
+        )
+    if store is None:
+        plan = make_plan(prepare(hold_back_cut_lines(read_inputs(source, settings.reading)), settings.data), settings)
+        notices.warn_of_news(None, plan, [])
+        return PlannedUpdate(plan, Update(len(plan.times), plan.shape[1], plan.shape[0]))
+
+    refuse_other_settings(store, settings, ["values", "base", "quoted_per", "invert", "every", "months"])
+    new, old = _read_new(source, store.panel, settings, given), store.plan
+    if new is None:
+        return PlannedUpdate(old, Update(), store)
+    old = replace(old, panel=follow_adjustments(old.panel, new))
+    plan = make_plan(history.join(old.panel, new), settings, old.groups)
+    same = plan.fingerprint == store.attrs["input_fingerprint"] and plan.groups == old.groups
+    if same and _remembered(settings) == _remembered(old.settings):
+        notices.warn_of_stalls(old, plan)
+        return PlannedUpdate(plan, Update(), store)
+    notices.warn_of_news(old, plan, json.loads(store.attrs["warnings"]))
+    revised = history.revisions(old, plan)
+    stale = history.stale_cells(old, plan, revised)
+    notices.tell_of_changes(old, plan, revised)
+    update = Update(
+        new_rows=int((plan.times > old.times[-1]).sum()),
+        new_windows=max(plan.shape[1] - old.shape[1], 0),
+        new_pairs=plan.shape[0] - old.shape[0],
+        revised_values=int(revised.sum()),
+        revised_cells=int(stale.sum()),
+    )
+    return PlannedUpdate(plan, update, store, stale)
+
+
+def _read_new(source: Any, stored: xr.DataArray, settings: Analysis, given: Mapping[str, Any]) -> xr.DataArray | None:
+    """Return the input, prepared as the history was, or None if all of it was held back.
+
+    If it cannot be read as the last input was, it is read afresh, provided that it then changes no stored value.
+    """
+    try:
+        return _prepared(read_inputs(source, settings.reading), stored, settings)
+    except InputError as refusal:
+        usual = settings.reading
+        inherited = [name for name in _FILE_FORM if name not in given and getattr(usual, name) not in (None, ())]
+        if not inherited:
+            raise
+        remembered = joined(listed, map(named, inherited))
+        plain = type(usual).pick({name: value for name, value in vars(usual).items() if name not in inherited})
+        with suppress(InputError):
+            new = _prepared(read_inputs(source, plain), stored, settings)
+            if new is None or not changed_values(*xr.align(stored, new)).any():
+                log.info("The store's %s did not fit this input, which was read without.", remembered)
+                return new
+        raise InputError(
+            worded("{} (the store remembers {} from its last input)", refusal.message, remembered)
+        ) from None
+
+
+def _prepared(read: xr.DataArray, stored: xr.DataArray, settings: Analysis) -> xr.DataArray | None:
+    read = hold_back_cut_lines(read)
+    if read.isnull().all():
+        return None
+    renames = leading_to(stored.indexes["series"], read.indexes["series"], settings.data.rename)
+    read = renamed(read, renames, strict=False, stored=stored.indexes["series"])
+    # The latest rows may lack a series, and say too little about whether they are prices.
+    inverted = tuple(name for name in settings.data.invert if name in read.indexes["series"])
+    data = replace(settings.data, invert=inverted, rename=())
+    new = prepare(read, data, stored_kind=stored.attrs["values"], may_be_empty=True, history=stored)
+    check_joinable(stored, new)
+    return history.without_open_period(stored, new) if settings.data.every else new
+
+
+def _remembered(settings: Analysis) -> dict[str, Any]:
+    """Return the settings that carry over from one update to the next."""
+    kept = {name: value for name, value in settings.flat().items() if name not in _FORGOTTEN}
+    # A fixed last line would shut out every new row.
+    return kept if not kept["data_rows"] or kept["data_rows"][1] == _OPEN_ENDED else kept | {"data_rows": None}
+
+
+def _inherit(stored: Analysis, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the store's settings overlaid by the given ones. Of settings that go together, one replaces all."""
+    together = set(PairSettings.names()) - {"both_ways"}, ("date_order", "date_format")
+    dropped = {name for names in together if set(given) & set(names) for name in names}
+    dropped |= set(PRESETS["default"] if "preset" in given else ())
+    dropped |= {"name_column"} if given.get("layout") in ("wide", "transposed") else set()
+    renames = dict.fromkeys([*stored.data.rename, *DataSettings(rename=given.get("rename", ())).rename])
+    kept = {name: value for name, value in _remembered(stored).items() if name not in dropped}
+    return kept | dict(given) | {"rename": tuple(renames)}

@@ -1,1 +1,0 @@
-"""The jobs that a user starts: select one threshold, run a panel, reselect and monitor."""

@@ -1,0 +1,105 @@
+"""Say in a few lines what one cell found."""
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
+from tailpipe.results.datasets import as_cell, members, period_text, settings_of, status_of
+from tailpipe.results.text.statuses import STATUSES
+from tailpipe.results.text.units import percent
+from tailpipe.results.text.wording import Wording, short_labels, starts_elsewhere
+from tailpipe.text import listed, one_line
+
+
+def summary(cell: xr.Dataset) -> str:
+    """Summarise one cell in a few lines. A notebook shows them above the cell's variables.
+
+    Parameters
+    ----------
+    cell : xarray.Dataset
+        What `select_threshold` or `open_cell` returns.
+
+    Returns
+    -------
+    str
+        Lines on the data and their tail, the joint chance at 1%, the threshold in the data's units,
+        the level with the dependence at it, and the level's sampling interval if it was resampled.
+
+    Examples
+    --------
+    >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000), level=0.1)
+    >>> tailpipe.summary(cell).splitlines()[0]
+    'x1:x2, 1,000 observations. The tail is high values'
+    """
+    cell = as_cell(cell)
+    heading = (
+        f"{one_line(short_labels([members(cell)])[0], 60)}, {_observations(cell)}. The tail is {Wording(cell).tail}"
+    )
+    return "\n".join(filter(None, [heading, _chance(cell), _threshold(cell), _result(cell), _resampled(cell)]))
+
+
+def _threshold(cell: xr.Dataset) -> str:
+    """State where each member alone passes the threshold, or nothing if the cell has none."""
+    if status_of(cell) not in WITH_LEVEL or cell["threshold_value"].isnull().all():
+        return ""
+    names = members(cell)
+    values = zip(names, Wording(cell).threshold_values(cell["threshold_value"].to_numpy()[: len(names)]), strict=True)
+    where = listed((f"{one_line(name, 20)} {value}" for name, value in values), 4)
+    return f"Threshold: {where}, with {int(cell['n_exceedances']):,} exceedances"
+
+
+def _observations(cell: xr.Dataset) -> str:
+    """Say how many observations the cell has, and their dates if it has any."""
+    times = cell["time"].to_numpy() if "time" in cell.coords else np.array([])
+    count = len(times) if cell["n_obs"].isnull() else int(cell["n_obs"])
+    dated = len(times) and times.dtype.kind == "M"
+    return f"{count:,} observations" + (f", {period_text(times[0], times[-1])}" if dated else "")
+
+
+def _chance(cell: xr.Dataset) -> str:
+    """State the joint chance at 1%, or nothing if the cell has none."""
+    at, size = cell.sel(marginal_quantile=0.99), len(members(cell))
+    if status_of(cell) not in WITH_PATH or at["chance"].isnull():
+        return ""
+    chance, lower, upper = (percent(float(at[name])) for name in ("chance", "chance_lower", "chance_upper"))
+    words = f"{'Both' if size == 2 else f'All {size}'} in their own {Wording(cell).extreme(0.99)}: chance {chance} "
+    words += f"(90% interval {lower} to {upper}), seen {float(at['chance_observed']):,.0f}"
+    if starts_elsewhere(cell["chance_level"].to_numpy(), cell["selected_quantile"].to_numpy()):
+        words += f"; estimated from level {float(cell['chance_level']):.3f}"
+    return words
+
+
+def _resampled(cell: xr.Dataset) -> str:
+    """State the level's sampling interval, or nothing if the cell has none."""
+    ends = float(cell["resampled_lower"]), float(cell["resampled_upper"])
+    if status_of(cell) not in WITH_PATH or np.isnan(ends[0]):
+        return ""
+    return "90% sampling interval of the level: " + " to ".join(
+        dict.fromkeys(f"{end:.3f}" if end else "no threshold" for end in ends)
+    )
+
+
+def _result(cell: xr.Dataset) -> str:
+    """State the cell's status and main numbers."""
+    status = status_of(cell)
+    if status == Status.no_threshold:
+        words = "no_threshold, fragile" if cell["fragile"] == 1 else "no_threshold"
+        words += ": the rule finds no level above which the angle is steady"
+        chi, level = float(cell["chi_common"]), settings_of(cell)["chi_level"]
+        return f"{words}; χ = {chi:.2f} at level {level:g}" if np.isfinite(chi) else words
+    if status not in WITH_LEVEL:
+        note = one_line(str(cell["note"].item()), 200)
+        return f"{status.name}: {note or STATUSES[status].meaning}"
+    remarks = {
+        "chosen by eye": cell["by_eye"] == 1,
+        "the last one tested": status == Status.grid_limit,
+        "the first one tested": cell["grid_start"] == 1,
+        "fragile": cell["fragile"] == 1,
+    }
+    words = f"{status.name}: level {float(cell['selected_quantile']):.3f}"
+    words += "".join(f", {remark}" for remark, holds in remarks.items() if holds)
+    if cell["chi"].notnull():
+        for symbol, name in ("χ", "chi"), ("η", "eta"):
+            value, lower, upper = (float(cell[name + end]) for end in ("", "_lower", "_upper"))
+            words += f"; {symbol} = {value:.2f}" + (f" ({lower:.2f} to {upper:.2f})" if np.isfinite(lower) else "")
+    return f"{words}, so the dependence fades further out" if cell["overstates_risk"] == 1 else words

@@ -1,0 +1,144 @@
+"""Word a result's tail, units and groups in one way for the table, the figures and the report."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.panel.groups import tails_in_words
+from tailpipe.results.datasets import settings_of
+from tailpipe.results.text.units import value_text
+from tailpipe.text import listed
+
+NO_CURVE = "no curve: the threshold moves with volatility"
+_LONGEST_GROUP_LABEL = 24
+_EXTREMES = {"upper": "highest", "lower": "lowest", "abs": "most extreme"}
+_SIDES = {"upper": "above", "lower": "below", "abs": "beyond"}
+_MOVES = {"upper": "rises", "lower": "falls", "abs": "large moves either way"}
+_VALUES = {"upper": "high values", "lower": "low values", "abs": "large values of either sign"}
+_UNITS = {
+    "prices": "as a simple return",
+    "changes": "as a change in the data's units",
+    "raw": "in the data's units",
+    "filtered": "in multiples (σ) of the volatility known before each row",
+}
+
+
+class Wording:
+    """A Wording says what the numbers of one run are about."""
+
+    def __init__(self, results: xr.Dataset) -> None:
+        settings = settings_of(results)
+        self._tails, self._base = settings["tail"].split(":"), settings.get("base")
+        self.observed_kind: str = results.attrs.get("values", "raw")
+        self.is_mixed = len(set(self._tails)) > 1  # each member has a tail of its own, by position
+        self._results = results
+        self.filtered = settings["volatility"] == "ewma"
+        self.seeded = settings["preset"] != "analytic"  # an analytic path has no draws, and so no seed range
+        self._kind = "filtered" if self.filtered else self.observed_kind
+
+    @property
+    def observed(self) -> str:
+        """Name the observations, as the title of a plot."""
+        return {"prices": "Returns", "changes": "Changes"}.get(self.observed_kind, "Observations")
+
+    @property
+    def extremes(self) -> str:
+        """Name the end of each member's distribution that is extreme, such as "lowest"."""
+        return _EXTREMES["abs" if self.is_mixed else self._tails[0]]
+
+    @property
+    def moves(self) -> str:
+        """Name what counts as extreme, as in "falls against USD"."""
+        text = self._by_member(_VALUES if self.observed_kind == "raw" else _MOVES)
+        return f"{text} against {self._base}" if self._base else text
+
+    @property
+    def short_tail(self) -> str:
+        """Name the tail in few words, for a figure."""
+        return f"{self.moves} (volatility filtered)" if self.filtered else self.moves
+
+    @property
+    def tail(self) -> str:
+        """Name the tail in full, for a sentence."""
+        text = self.moves
+        if self.is_mixed:
+            first = self._results["member_name"].to_numpy().ravel()[: len(self._tails)].tolist()
+            text += f" ({tails_in_words(first, ':'.join(self._tails), self.observed_kind)})"
+        return f"{text}, relative to the volatility known before each row" if self.filtered else text
+
+    @property
+    def threshold_meaning(self) -> str:
+        """Define `threshold_value`, with its units."""
+        return f"the value at which each member alone passes the threshold, {_UNITS[self._kind]}"
+
+    def extreme(self, quantile: float) -> str:
+        """Name the part of a member's distribution beyond a quantile, as in "lowest 1%"."""
+        return f"{self.extremes} {beyond(quantile)}"
+
+    def ends(self, quantile: float, size: int) -> list[str]:
+        """Name that part for each member of a group of this size."""
+        return [f"{_EXTREMES[tail]} {beyond(quantile)}" for tail in self._of_members(size)]
+
+    def limits(self, names: Sequence[str], values: np.ndarray) -> list[str]:
+        """Say what each member must pass, as in "GBP below -1.6%"."""
+        parts = zip(names, self._of_members(len(names)), self.threshold_values(values), strict=True)
+        return [f"{name} {_SIDES[tail]} {value}" for name, tail, value in parts]
+
+    def question(self, names: Sequence[str], values: np.ndarray) -> dict[str, str] | None:
+        """Write those limits as a question, or return None if they are sizes or multiples of the volatility."""
+        if self.filtered or "abs" in self._tails:
+            return None
+        parts = zip(names, self._of_members(len(names)), values.tolist(), strict=True)
+        return {name: f"{'<' if tail == 'lower' else '>'}{value!r}" for name, tail, value in parts}
+
+    def threshold_values(self, values: Sequence[float] | np.ndarray) -> list[str]:
+        """Spell each member's `threshold_value`, with "-" for one that is missing."""
+        tails = self._of_members(len(values))
+        return [self._threshold_value(value, tail) for value, tail in zip(values, tails, strict=True)]
+
+    def _of_members(self, size: int) -> list[str]:
+        return self._tails[:size] if self.is_mixed else self._tails[:1] * size
+
+    def _threshold_value(self, value: float, tail: str) -> str:
+        if not math.isfinite(value):
+            return "-"
+        text = value_text(value, self._kind)
+        if tail != "abs":
+            return text
+        # Log returns of equal size are unequal as simple returns.
+        return f"{value_text(-value, 'prices')}/{text}" if self._kind == "prices" else f"±{text.lstrip('+')}"
+
+    def _by_member(self, words: dict[str, str]) -> str:
+        first, *others = (words[tail] for tail in self._tails)
+        if not self.is_mixed:
+            return first
+        if len(others) == 1:
+            return f"{first} of the first member with {others[0]} of the second"
+        return f"{listed([first, *others], 4)} of the members in their order"
+
+
+def beyond(quantile: float) -> str:
+    """Spell the share of observations beyond a quantile, so that 0.99 gives "1%"."""
+    return f"{100 * (1 - quantile):.6g}%"
+
+
+def starts_elsewhere(chance_level: np.ndarray, selected: np.ndarray) -> np.ndarray:
+    """Tell where `chance` was extrapolated from another level than the selected one."""
+    return np.asarray(np.isfinite(chance_level) & ~np.isclose(chance_level, selected))
+
+
+def short_labels(groups: Sequence[Sequence[str]]) -> list[str]:
+    """Label each pair in full, and a long group by its first and last member and its size. No two labels are equal."""
+    labels, used = [], Counter[str]()
+    for names in groups:
+        label = ":".join(names)
+        if len(names) > 2 and len(label) > _LONGEST_GROUP_LABEL:
+            first, last = (name if len(name) <= 9 else f"{name[:4]}…{name[-4:]}" for name in (names[0], names[-1]))
+            label = f"{first}:…:{last}({len(names)})"
+            used[label] += 1
+            label += f"#{used[label]}" if used[label] > 1 else ""
+        labels.append(label)
+    return labels

@@ -1,0 +1,171 @@
+"""Test the model of tomorrow on a user's own panel, from earlier rows only, beside its usual rivals."""
+
+import logging
+from collections.abc import Mapping
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.compute.mapping import spread
+from tailpipe.compute.runner import Runner
+from tailpipe.errors import InputError
+from tailpipe.io.infer.numbers import is_number
+from tailpipe.messages import Message, worded
+from tailpipe.panel.groups import choose_groups
+from tailpipe.questions.book import Weights, read_weights
+from tailpipe.results.text.units import row_word
+from tailpipe.risk.backtest.scores import score, stretches
+from tailpipe.risk.backtest.walk import Questions, Stretch, walk
+from tailpipe.risk.model.history import History
+from tailpipe.risk.sources import read_source
+from tailpipe.runs.plan import warn_of_panel
+from tailpipe.settings.data import DataSettings
+from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.method import PathSettings
+from tailpipe.settings.model import AskSettings, ForwardKeywords, ModelSettings
+from tailpipe.settings.reading import ReadSettings
+from tailpipe.settings.run import PairSettings, WhereSettings
+from tailpipe.text import counted
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+log = logging.getLogger("tailpipe")
+
+_WARM_UP, _LEAST_WARM_UP = 1000, 250
+_ROWS_FOR_WORKERS = 1500  # fewer forecasts do not repay starting workers; a judgement
+_ALWAYS_THERE = 0.9  # the share of rows that a series needs, to be in the book that nobody asked for
+
+
+@takes_settings(DataSettings, ReadSettings, PairSettings, WhereSettings)
+def backtest_forward(
+    panel: Any,
+    weights: Weights | Mapping[str, Weights] | None = None,
+    *,
+    tail: str = "lower",
+    quantile: float = 0.99,
+    horizon: int = 1,
+    volatility: str = "auto",
+    warm_up: int | None = None,
+    refit: int = 500,
+    client: "Client | None" = None,
+    **settings: Unpack[ForwardKeywords],
+) -> xr.Dataset:
+    """Forecast every row from the rows before it, beside RiskMetrics, filtered historical simulation and t-DCC.
+
+    The forecasts are each pair's chance of passing its members' 2% and 0.5% quantiles, and a book's risk.
+
+    Parameters
+    ----------
+    panel : DataFrame, DataArray, 2-d array, store, or a path that `run` takes
+        Prices or returns, as `run` takes them, or a store.
+    weights : dict or path, or a dict of several by name, optional
+        The book, as `RiskModel.risk` takes it. By default it holds the same share of every long series.
+    tail : str, default "lower"
+        The tail of the pairs' limits: "lower", "upper", or one for each member, as in "lower:upper".
+    quantile : float, default 0.99
+        The level of the value at risk.
+    horizon : int, default 1
+        The books are forecast over so many rows, once in so many rows.
+    volatility : {"auto", "garch", "ewma", "none"}, default "auto"
+        The model's kind of volatility.
+    warm_up : int, optional
+        The rows before the first forecast: by default 1,000, or half of a shorter panel.
+    refit : int, default 500
+        All models are fitted anew after so many rows. The limits are the quantiles of the rows before each fit.
+    client : distributed.Client, optional
+        Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        By `share` and `forecaster`: `skill`, and predicted over seen as `ratio`, `calm_ratio` and `stormy_ratio`.
+        By `book` and `forecaster`: `passed`, `kupiec_pvalue`, `christoffersen_pvalue`, `basel_light`, `pinball`,
+        `shortfall_ratio` and `shortfall_pvalue`. By `time`: `predicted` and `seen`, and `var`, `es` and `loss`.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+
+    Examples
+    --------
+    >>> scores = tailpipe.backtest_forward("ecb", base="USD", series="GBP,AUD", start=2007, end="2008-10", warm_up=400)
+    >>> bool(scores["skill"].sel(share=0.02, forecaster="tailpipe") > 0)
+    True
+    """
+    own = {"tail": tail, "quantile": quantile, "horizon": horizon, "volatility": volatility, "warm_up": warm_up}
+    given, runner = {**settings, **own, "refit": refit}, Runner(WhereSettings.pick(settings), client)
+    is_several = isinstance(weights, Mapping) and not any(is_number(str(book)) for book in weights.values())
+    books: Any = {} if weights is None else weights if is_several else {"book": weights}
+    return walk_forward(plan_walk(panel, books, given, given), runner)
+
+
+class Walk(NamedTuple):
+    """The stretches of a walk forward, and the labels of what they forecast."""
+
+    stretches: list[Stretch]
+    times: np.ndarray
+    pairs: list[str]
+    books: xr.DataArray
+    attrs: dict[str, Any]
+
+
+def plan_walk(source: Any, books: Mapping[str, Weights], given: Mapping[str, Any], typed: Mapping[str, Any]) -> Walk:
+    """Read the input as the `given` settings say, and cut it into stretches by the model's, which are `typed`."""
+    chosen, asked = ModelSettings.pick(typed), AskSettings.pick(typed)
+    read = read_source(source, given, chosen.as_of, may_be_prices=True)
+    history, rows = read.history, len(read.history.times)
+    if not history.are_moves:
+        cure = Message("drop --forward", "call `backtest`")
+        raise InputError("a walk forward is for returns or changes, and these are levels; " + cure)
+    first = asked.warm_up or max(min(_WARM_UP, rows // 2), _LEAST_WARM_UP)
+    if rows < first + asked.horizon:
+        raise InputError(f"the first fit takes {first:,} rows, and there are {rows:,}; give a longer history")
+    tails = PathSettings(tail=given.get("tail") or read.tail or "lower").tails(2)
+    if "abs" in tails:
+        raise InputError(worded("a walk forward forecasts falls or rises; give {tail=lower} or {tail=upper}"))
+    groups = choose_groups(history.names, PairSettings.pick(given)) if len(history.names) > 1 else []
+    pairs = list(dict.fromkeys(pair for group in groups for pair in combinations(group, 2)))
+    series, members = {name: place for place, name in enumerate(history.names)}, dict[tuple[int, int], int]()
+    sides = [-1 if tail == "lower" else 1 for tail in tails]
+    places = [
+        [members.setdefault((series[name], side), len(members)) for name, side in zip(pair, sides, strict=True)]
+        for pair in pairs
+    ]
+    held = _books(history, books)
+    if read.unchecked is not None:
+        warn_of_panel(read.unchecked)
+    arrays = (np.array(part, np.int64).reshape(-1, 2) for part in (list(members), places))
+    questions = Questions(next(arrays), next(arrays), held.to_numpy(), asked.quantile, asked.horizon, chosen.volatility)
+    attrs = {"quantile": asked.quantile, "horizon": asked.horizon, "refit": asked.refit, "values": history.kind}
+    attrs |= {"tail": ":".join(dict.fromkeys(tails)), "row": row_word(history.times), "warm_up": first}
+    parts = stretches(history, questions, first, asked.refit)
+    return Walk(parts, history.times[first:], [":".join(pair) for pair in pairs], held, attrs)
+
+
+def walk_forward(plan: Walk, runner: Runner) -> xr.Dataset:
+    """Forecast every stretch, each as a task of its own, and score them all."""
+    parts = []
+    for part in spread(runner, walk, plan.stretches, heavy=len(plan.times) > _ROWS_FOR_WORKERS):
+        parts.append(part)
+        if len(plan.stretches) >= 8 and len(parts) % (len(plan.stretches) // 4) == 0:
+            log.info("Walked %d of %s.", len(parts), counted(len(plan.stretches), "fit"))
+    scores = score(parts, plan.times, plan.pairs, plan.books["book"].to_numpy().tolist(), plan.attrs["quantile"])
+    if not (scores["pairs"].any() or scores["forecasts"].any()):
+        raise InputError("no pair or book has enough rows before it to be forecast; give a longer history")
+    return scores.assign(weight=plan.books).assign_attrs(plan.attrs)
+
+
+def _books(history: History, books: Mapping[str, Weights]) -> xr.DataArray:
+    """Return the weights by book and series. Without a book, the series that are nearly always there make one."""
+    read = {name: read_weights(weights, history.names) for name, weights in books.items()}
+    if not read:
+        counts = (~np.isnan(history.values)).sum(axis=0)
+        long = np.array(history.names, object)[counts >= _ALWAYS_THERE * counts.max()]
+        read = {"equal weights": dict.fromkeys(long, 1 / len(long))}
+    weights = [[book.get(name, 0.0) for name in history.names] for book in read.values()]
+    return xr.DataArray(weights, {"book": list(read), "series": history.names}, ("book", "series"))

@@ -1,0 +1,75 @@
+"""A book's risk, as tables and in sentences."""
+
+import math
+from collections.abc import Callable
+
+import pandas as pd
+import xarray as xr
+
+from tailpipe.results.text.layout import lay_out, spelled
+from tailpipe.results.text.units import percent
+from tailpipe.risk.text import storm_lines, when_text
+from tailpipe.text import counted, one_line
+
+_MOST_POSITIONS = 20
+LARGEST_SHARE = 5  # a larger weight is money
+
+
+def is_in_shares(weights: xr.DataArray, kind: str) -> bool:
+    """Tell whether a book's weights are shares of it, so that its losses are percentages."""
+    return bool(kind == "prices" and abs(weights).max() <= LARGEST_SHARE)
+
+
+def amount_speller(risk: xr.Dataset) -> Callable[[float], str]:
+    """Return the function that spells a book's gains and losses: as percentages, or as money."""
+    return speller_for(float(risk["es"]), is_in_shares(risk["weight"], risk.attrs["values"]))
+
+
+def speller_for(usual: float, in_shares: bool) -> Callable[[float], str]:
+    """Return a function that spells amounts with as many decimals as give three digits to the usual one."""
+    size = abs(usual) * (100 if in_shares else 1)
+    decimals = min(max(2 - math.floor(math.log10(size)), 0), 8) if size else 2
+    return lambda amount: f"{amount:z,.{decimals}{'%' if in_shares else 'f'}}"
+
+
+def position_table(risk: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each position, those that add most to the expected shortfall first."""
+    table = risk.drop_vars([name for name, variable in risk.items() if not variable.dims]).to_dataframe()
+    return table.sort_values("contribution", ascending=False, kind="stable").reset_index()
+
+
+def risk_lines(risk: xr.Dataset) -> list[str]:
+    """Return a book's value at risk and expected shortfall, and a table of its positions."""
+    about, amount, table = risk.attrs, amount_speller(risk), position_table(risk)
+    shown, tail = table[:_MOST_POSITIONS], percent(1 - about["quantile"])
+    base = f" in {about['base']}" if about["base"] else ""
+    lines = [f"A book of {counted(int((table['weight'] != 0).sum()), 'position')}{base}, {when_text(about)}."]
+    weight = "z,.1%" if is_in_shares(risk["weight"], about["values"]) else ",.10g"
+    columns = {
+        "series": {"series": [one_line(name, 30) for name in shown["series"]]},
+        "weight": {"weight": spelled(shown["weight"], weight)},
+        "parts": {
+            "of VaR": spelled(shown["var_contribution"], amount),
+            "of ES": spelled(shown["contribution"], amount),
+            "share of ES": spelled(shown["contribution"] / (float(risk["es"]) or math.nan), "z.0%"),
+        },
+    }
+    if about["given"]:
+        mean, lower, upper = (amount(float(risk[f"book_return{end}"])) for end in ("", "_lower", "_upper"))
+        lines += [
+            f"Given that {about['given']}, which has a chance of {percent(float(risk['given_probability']))}:",
+            f"The book returns {mean} on average, and 9 times in 10 between {lower} and {upper}.",
+        ]
+        move = "+z.2%" if about["values"] == "prices" else "+.3g"
+        ends = (spelled(shown[f"move_{end}"], move) for end in ("lower", "upper"))
+        columns["moves"] = {"mean move": spelled(shown["move"], move), "90% range": map("{} to {}".format, *ends)}
+    return [
+        *lines,
+        f"Value at risk (VaR): {amount(float(risk['var']))}. The loss is larger with a chance of {tail}.",
+        f"Expected shortfall (ES): {amount(float(risk['es']))}, the mean of those larger losses.",
+        *storm_lines(risk),
+        "",
+        *lay_out(columns, 100, left=["series"])[0],
+        *([f"and {len(table) - len(shown):,} more, which -o FILE lists."] if len(table) > len(shown) else []),
+        *filter(None, [risk["note"].item()]),
+    ]

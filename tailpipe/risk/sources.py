@@ -1,0 +1,185 @@
+"""Read the history that a model learns from: out of a store, an input, or a table of observations."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.io.array import as_panel
+from tailpipe.io.objects import read_observations
+from tailpipe.io.read import read_inputs
+from tailpipe.messages import named, worded
+from tailpipe.panel.groups import choose_groups, choose_series
+from tailpipe.panel.prepare import not_after, prepare
+from tailpipe.panel.prices import wanders_like_a_price
+from tailpipe.panel.returns import spans_hole
+from tailpipe.risk.model.history import History
+from tailpipe.settings.data import DataSettings, moment
+from tailpipe.settings.reading import ReadSettings
+from tailpipe.settings.run import PairSettings
+from tailpipe.store.backends import locate
+from tailpipe.store.snapshots import read_snapshot
+from tailpipe.store.store import Store
+from tailpipe.text import listed
+from tailpipe.times import time_in_words
+
+log = logging.getLogger("tailpipe")
+
+# Both are judgements.
+_LARGEST_RETURNS = 0.12  # moves whose median size is larger are in other units, such as per cents
+_JUDGED_ROWS = 250
+
+
+class Source(NamedTuple):
+    """A history, and what its questions need to know of where it came from."""
+
+    history: History
+    base: str | None = None  # the currency that prices are in
+    tail: str | None = None  # that a store was run for
+    unchecked: xr.DataArray | None = None  # the panel, if its faults have not been told yet
+    whole_store: Store | None = None  # if the history has just the rows of that store's one window
+    made_from: Sequence[str] = ()  # a store's inputs
+
+
+def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None, may_be_prices: bool = False) -> Source:
+    """Read a store, files or a prepared panel as the `given` settings say.
+
+    Any other table holds observations, unless it `may_be_prices`: it is then judged as a file is.
+    """
+    source = source[0] if isinstance(source, list) and len(source) == 1 and _is_name(source[0]) else source
+    data, tail = DataSettings.pick(given), None
+    base, is_new, whole_store, made_from = data.base, False, None, []
+    if _is_store(source):
+        store, _ = read_snapshot(locate(source), lambda opened: (opened, opened.panel), finished=False)
+        stored, tail = store.settings.data, store.settings.path.tail
+        if data.base not in (None, stored.base):
+            raise InputError(worded("a store's prices are fixed; drop {base}, or give its input in place of the store"))
+        extra = {name: value for name, value in vars(data).items() if value != getattr(stored, name)}
+        data = DataSettings.pick({"months": stored.months, "drop_bad_ticks": stored.drop_bad_ticks} | _given(extra))
+        panel, base = prepare(_up_to(store.panel, as_of), data, stored_kind=store.panel.attrs["values"]), stored.base
+        made_from = store.panel.attrs["sources"]
+        whole_store = None if as_of or _given(extra) or store.settings.windows.window else store
+    elif _is_panel(source) and "values" in source.attrs and data == DataSettings():
+        panel = _up_to(source, as_of)
+    elif may_be_prices or _is_name(source) or _is_panel(source) or _given(vars(data)).keys() - {"start", "end"}:
+        panel, is_new = prepare(_up_to(read_inputs(source, ReadSettings.pick(given)), as_of), data), True
+    else:
+        panel = prepare(_up_to(_observed(source), as_of), replace(data, values="raw"))
+    names, chosen = panel["series"].to_numpy().tolist(), PairSettings.pick(given)
+    if chosen.pairs:
+        panel = panel.sel(series=list(dict.fromkeys(name for group in choose_groups(names, chosen) for name in group)))
+    elif chosen.series:
+        panel = panel.sel(series=list(dict.fromkeys(filter(None, [*choose_series(names, chosen), chosen.against]))))
+    history = History.of_panel(panel)
+    early = history[: max(len(history.times) // 2, _JUDGED_ROWS)]  # so that a walk forward is not swayed by its end
+    if history.kind == "raw" and early.are_moves:
+        sizes = abs(early.values[abs(early.values) > 0])
+        if not sizes.size or np.median(sizes) <= _LARGEST_RETURNS:
+            history = replace(history, kind="prices", kind_is_guess=True)
+    return Source(history, base, tail, panel if is_new else None, whole_store, made_from)
+
+
+def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
+    """Read the observations that follow a history, whose series move by about these `sizes`.
+
+    Dated rows that the history already has are skipped.
+    """
+    if isinstance(rows, Mapping) or (isinstance(rows, pd.Series) and set(map(str, rows.index)) & set(known.names)):
+        label = getattr(rows, "name", None)
+        is_table = all(np.ndim(value) for _, value in rows.items())
+        rows = pd.DataFrame(dict(rows), index=None if is_table else [label if hasattr(label, "isoformat") else 0])
+    is_labelled = hasattr(rows, "columns") or isinstance(rows, xr.DataArray | xr.Dataset | pd.Series)
+    if isinstance(rows, xr.DataArray) and rows.ndim == 1 and "time" not in rows.dims:
+        rows = rows.expand_dims("time")
+    elif not is_labelled and np.ndim(rows) == 1 and len(known.names) > 1:
+        rows = [rows]
+    values, times, names = read_observations(rows, ragged=True)
+    if not is_labelled and len(names) != len(known.names):
+        raise InputError(f"the model has {len(known.names)} series and these rows {len(names)}; give one column each")
+    places, table = {name: place for place, name in enumerate(known.names)}, np.full((len(times), len(sizes)), np.nan)
+    for name, column in zip(names if is_labelled else known.names, values, strict=True):
+        if name not in places:
+            raise unknown("series", name, places)
+        table[:, places[name]] = column
+    if known.kind == "prices" and not (table <= 0).any() and (table > 40 * sizes).sum() > 0.5 * (table > 0).sum():
+        raise InputError("these rows look like prices; give log returns, such as np.log(prices).diff()")
+    if (abs(table) > 20 * sizes).sum() > 0.5 * (abs(table) > 0).sum():
+        log.warning("Most of the new values are over 20 times the usual move; check that their units are the model's.")
+    last = known.times[-1]
+    if last.dtype.kind != "M":
+        times = last + 1 + np.arange(len(times))
+    elif times.dtype.kind != "M":
+        log.warning("The new rows have no dates, so they are taken to follow at the usual spacing.")
+        ahead, spacing = np.arange(1, len(times) + 1), np.median(np.diff(known.times[-100:]))
+        if spacing == np.timedelta64(1, "D") and np.is_busday(known.times[-100:].astype("M8[D]")).all():
+            ahead = np.busday_offset(last.astype("M8[D]"), ahead).view(np.int64) - last.astype("M8[D]").view(np.int64)
+        times = last + spacing * ahead
+    kept = (times > last) & ~np.isnan(table).all(axis=1)
+    if kept.any() and spans_hole(np.append(known.times[-100:], times[kept][0]).view(np.int64))[-1]:
+        log.warning("The model has not seen the rows between %s and %s.", *map(time_in_words, (last, times[kept][0])))
+    return replace(known, values=table[kept], times=times[kept])
+
+
+def _given(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in data.items() if value != getattr(DataSettings, name)}
+
+
+def _is_name(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or (
+        isinstance(source, Sequence) and bool(source) and isinstance(source[0], str | os.PathLike)
+    )
+
+
+def _is_panel(source: Any) -> bool:
+    """Tell whether this is a panel that tailpipe read. Returns that were made from one may keep its attributes."""
+    if not (isinstance(source, xr.DataArray) and "reading" in source.attrs and source.dims == ("time", "series")):
+        return False
+    signs = np.sign(np.nan_to_num(source.to_numpy()))
+    return bool((signs[1:] * signs[:-1]).sum() > 0.6 * abs(signs[1:] * signs[:-1]).sum())
+
+
+def _is_store(source: Any) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return False
+    root = Path(os.path.expanduser(source)) / "zarr.json"  # noqa: PTH111 (Path's raises on an unknown user)
+    if os.path.isfile(root):  # noqa: PTH113 (Path's raises on a name that is too long)
+        return b'"format_version"' in root.read_bytes()
+    return str(source).startswith("s3:")
+
+
+def _observed(table: Any) -> xr.DataArray:
+    """Return a table of observations, or those of a cell, as a panel."""
+    if isinstance(table, xr.Dataset) and "status" in table:
+        if "observations" not in table:
+            raise InputError("these results do not hold their observations; give the store's path")
+        table = table["observations"].to_pandas().set_axis(table["member_name"].to_numpy(), axis=1)
+    values, times, names = read_observations(table, ragged=True)
+    if len(set(names)) < len(names):
+        raise InputError(f"two series are called {listed({n for n in names if names.count(n) > 1})}; rename one")
+    wandering = [name for name, own in zip(names, values, strict=True) if wanders_like_a_price(own[own == own][:5000])]
+    if wandering:
+        cure = worded("for prices give {values=prices}, or returns such as np.log(prices).diff()")
+        log.warning("%s", f"The values of {listed(wandering)} wander like prices, and are taken as they are; " + cure)
+    return as_panel(values.T, times, names, {})
+
+
+def _up_to(panel: xr.DataArray, as_of: str | None) -> xr.DataArray:
+    """Keep the rows up to a date or a row number. It comes before all else, so that no later row has any say."""
+    if as_of is None:
+        return panel
+    times = panel["time"].to_numpy()
+    try:
+        kept = not_after(times, moment(as_of)) if times.dtype.kind == "M" else times <= int(as_of)
+    except ValueError:
+        wanted = "a date, as in 2015-01-31" if times.dtype.kind == "M" else "a row number, as the data have no dates"
+        raise InputError(named("as_of") + f" cannot be {as_of}: give {wanted}") from None
+    if not kept.any():
+        raise InputError(named("as_of", as_of) + f" is before the data, which begin at {time_in_words(times[0])}")
+    return panel.isel(time=kept)

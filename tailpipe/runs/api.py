@@ -1,0 +1,173 @@
+"""The main job: create or resume a store, and compute its unfinished cells."""
+
+import json
+import logging
+import os
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.alerts.announcing import alerts_are_due, store_alerts
+from tailpipe.compute import graph
+from tailpipe.compute.runner import Runner
+from tailpipe.compute.tasks import StoreRef, mark_failed
+from tailpipe.errors import InputError
+from tailpipe.messages import worded
+from tailpipe.method.status import WITH_PATH
+from tailpipe.runs.costs import refuse_too_large
+from tailpipe.runs.plan import load_panel, make_plan, warn_of_data
+from tailpipe.runs.repair import mend, restore_choices, select_again
+from tailpipe.runs.upgrade import upgrade
+from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
+from tailpipe.store import writing
+from tailpipe.store.backends import Location, locate
+from tailpipe.store.differences import refuse_other_plan, refuse_other_streams
+from tailpipe.store.manifests import DamageError
+from tailpipe.store.plan import Plan
+from tailpipe.store.repairing import chosen_by_eye, restore_root
+from tailpipe.store.roots import Roots
+from tailpipe.store.store import Store, has_lost_root, read_root
+from tailpipe.store.verifying import verify
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+log = logging.getLogger("tailpipe")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run or a reselection did to a store."""
+
+    store: Store
+    share: np.ndarray  # the mask of the cells that were this run's to compute
+    computed: int
+    unseen: Counter[int] | None = None  # the statuses that workers reported, if this host cannot see their files yet
+
+
+@takes_settings(*RUN_SECTIONS)
+def run(
+    panel: Any, store: str | os.PathLike[str], client: "Client | None" = None, **settings: Unpack[RunKeywords]
+) -> xr.Dataset:
+    """Select a threshold for every pair and window of a panel, and write the results to a store.
+
+    Called again with the same arguments, it computes only the cells that are pending, failed or lost to damage.
+
+    Parameters
+    ----------
+    panel : path, URL, DataFrame, DataArray, Dataset or 2-d array, or a list of these
+        The input, as `read_panel` takes it. Prices are turned into log returns.
+    store : str or path
+        Where to write the zarr store: a folder, or an s3:// URL.
+    client : distributed.Client, optional
+        Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        The store's results, opened lazily. A cell that raised an error has the status `failed`.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used, the store holds another job, or it cannot fit its disk.
+        Nothing was changed.
+    RunError
+        If the run could not finish. The same call goes on from the finished cells.
+
+    Examples
+    --------
+    >>> results = tailpipe.run("ecb", "falls.zarr", base="USD", series="EUR,GBP,CHF", tail="lower", start=2020)
+    >>> results["pair"].values.tolist()
+    ['EUR:GBP', 'EUR:CHF', 'GBP:CHF']
+    """
+    analysis, runner, location = Analysis.pick(settings), Runner(WhereSettings.pick(settings), client), locate(store)
+    overwrite = OutputSettings.pick(settings).overwrite
+    plan = plan_run(panel, analysis, location, overwrite)
+    refuse_too_large(plan, location)
+    warn_of_data(plan)
+    return execute_plan(plan, location, runner, overwrite).store.open()
+
+
+def plan_run(source: Any, settings: Analysis, location: Location | None, overwrite: bool) -> Plan:
+    """Read the input and plan its cells. The values are taken as the kind that an existing store holds."""
+    root = None
+    if location:
+        writing.check_is_store(location)
+        root = None if overwrite else Roots(location).latest
+    return make_plan(load_panel(source, settings, root["attributes"].get("values") if root else None), settings)
+
+
+def existing_store(plan: Plan, location: Location) -> Store | None:
+    """Return the store that this plan would resume, if any. Raises InputError if it holds another job."""
+    if not (has_lost_root(location) or read_root(location)):
+        return None
+    store = Store(location)
+    _ = store.plan  # if this is damaged, that must be mended before anything is refused
+    refuse_other_plan(store, plan)
+    return store
+
+
+def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool) -> Outcome:
+    """Lock the store, create or repair it if need be, and compute its unfinished cells."""
+    shard = runner.where.shard
+    if shard and overwrite:
+        raise InputError(
+            worded("with {overwrite=True} each shard would delete the others' work; remove the store first instead")
+        )
+    with writing.writing(location, shard):
+        if overwrite:
+            writing.clear(location)
+        store = _resume(plan, location, runner) or writing.create(location, plan, alone=not shard)
+        if not shard and (store.unfinished().any() or "upgrading" in store.attrs):
+            refuse_other_streams(store)
+            store = upgrade(store, runner)
+        elif not shard and store.is_outdated and alerts_are_due(store):
+            store = upgrade(store, runner)
+        return compute_pending(store, store.plan, runner)
+
+
+def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
+    """Return the store of this plan with its damage mended, or None if there is none yet."""
+    shard = runner.where.shard
+    if restore_root(location, None if shard else plan):
+        store = Store(location)
+        store = upgrade(mend(store, verify(store), lambda: plan), runner)
+        select_again(store, np.isin(store.read("status"), WITH_PATH), chosen := chosen_by_eye(store), runner)
+        writing.set_attributes(store, reselecting=None, chosen_by_eye=json.dumps(chosen))
+    try:
+        found = existing_store(plan, location)
+    except DamageError:  # the input or the labels come first, since they tell whether this is the store's job
+        store = Store(location)
+        mend(store, verify(store, share=np.zeros(store.shape, bool)), lambda: plan, alone=not shard)
+        found = existing_store(plan, location)
+    return found and mend(found, verify(found, share=shard and found.shard(*shard)), lambda: plan, alone=not shard)
+
+
+def compute_pending(store: Store, plan: Plan, runner: Runner, share: np.ndarray | None = None) -> Outcome:
+    """Compute the pending and failed cells of a store that this process holds, and then its alerts.
+
+    The mask `share` limits the cells. By default it holds all, or those of the runner's shard.
+    """
+    if share is None:
+        share = store.shard(*runner.where.shard) if runner.where.shard else np.ones(store.shape, bool)
+    todo = store.unfinished() & share
+    if todo.any():
+        refuse_other_streams(store)
+        store_ref, seconds = StoreRef.of(store), plan.cell_seconds
+        crash = graph.one_task(mark_failed, store_ref, "its worker died every time, perhaps for lack of memory")
+        reported = runner.run(store, todo, seconds, graph.computing(store_ref, seconds), crash)
+        if not runner.sees_results(store, todo, reported):
+            log.warning(
+                "the workers wrote every cell, but this host does not see all their files yet%s",
+                "; once it does, the same command adds the alerts." if plan.alert_variables else ".",
+            )
+            return Outcome(store, share, int(todo.sum()), reported)
+    restore_choices(store, share, runner)
+    store_alerts(store, plan)
+    return Outcome(store, share, int(todo.sum()))

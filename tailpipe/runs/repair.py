@@ -1,0 +1,71 @@
+"""Check a store before a job writes to it, and mend what is damaged."""
+
+import json
+import logging
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tailpipe.alerts.announcing import alerts_are_due, note_changing_cells
+from tailpipe.alerts.log import AlertLog
+from tailpipe.compute import graph
+from tailpipe.compute.runner import Runner
+from tailpipe.compute.tasks import StoreRef, reselect_block
+from tailpipe.messages import worded
+from tailpipe.method.status import WITH_PATH
+from tailpipe.method.timing import ESTIMATE_SECONDS
+from tailpipe.store.manifests import CHANGED, LAYOUT, ROW_ALERTS, STATE_MANIFESTS, DamageError
+from tailpipe.store.repairing import GivenPlan, repair, without_manifests
+from tailpipe.store.store import Store
+from tailpipe.store.verifying import Findings
+
+log = logging.getLogger("tailpipe")
+
+
+def mend(store: Store, findings: Findings, given: GivenPlan | None, alone: bool = True) -> Store:
+    """Repair the files that a check found damaged, and return the store. Its lost cells are then pending."""
+    lost_log = findings.damaged & set(STATE_MANIFESTS.values())
+    if alone and not lost_log and LAYOUT not in findings.damaged and findings.faults and store.settings.windows.window:
+        note_changing_cells(store)
+    book = _book_that_is_left(store, findings) if STATE_MANIFESTS[ROW_ALERTS] in lost_log else {}
+    store = repair(store, findings, given, alone)
+    if lost_log and not ((alert_log := AlertLog.read(store)) and alert_log.job is not None):
+        replace(AlertLog.from_now(store), **book).write(store)  # the history is judged again, and is no news
+    return store
+
+
+def _book_that_is_left(store: Store, findings: Findings) -> dict[str, Any]:
+    """Return the fields of a damaged log of alerts that hold a book and its losses, which cannot be found again.
+
+    They are trusted if the log is another version of itself, or only its manifest is lost. A log that has the
+    recorded size and is up to date has changed bytes instead.
+    """
+    with suppress(DamageError, ValueError, TypeError, LookupError):
+        left = AlertLog.read(remains := without_manifests(store))
+        if left and (findings.faults.get(ROW_ALERTS) != CHANGED or alerts_are_due(remains)):
+            if not (left.book_keys() or left.forecasts):
+                return {}
+            log.warning(worded("the book is taken from a damaged log; if it has changed, give {weights} again."))
+            return {"forecasts": left.forecasts, "lines": left.lines[:1] + left.book_lines()}
+    log.warning(worded("the log of alerts is lost, and any book with it; give monitor its {weights} again."))
+    return {}
+
+
+def select_again(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:
+    """Select a level for the cells of a mask from their stored paths: the one in `chosen`, or else the rule's."""
+    seconds = ESTIMATE_SECONDS + store.plan.resampling_seconds
+    reported = runner.run(store, wanted, seconds, graph.one_task(reselect_block, StoreRef.of(store), chosen))
+    runner.sees_results(store, wanted, reported)
+
+
+def restore_choices(store: Store, share: np.ndarray, runner: Runner) -> None:
+    """Give the levels that were chosen by eye back to the cells in `share` that were computed again after a loss."""
+    if chosen := json.loads(store.attrs.get("chosen_by_eye", "[]")):
+        wanted = np.zeros_like(share)
+        for pair, window, _ in chosen:
+            wanted[pair, window] = share[pair, window]
+        wanted &= np.isin(store.read("status"), WITH_PATH) & (store.read("by_eye") != 1)
+        if wanted.any():
+            select_again(store, wanted, chosen, runner)

@@ -1,0 +1,137 @@
+"""Selecting again from a store's paths, by another rule or by eye."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from tailpipe.alerts.announcing import store_alerts
+from tailpipe.compute.runner import Runner
+from tailpipe.errors import InputError
+from tailpipe.messages import worded
+from tailpipe.method.selection import check_on_path
+from tailpipe.method.status import WITH_PATH, Status
+from tailpipe.runs.api import Outcome, compute_pending
+from tailpipe.runs.repair import mend, select_again
+from tailpipe.runs.upgrade import upgrade
+from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.method import RuleSettings
+from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, ReselectKeywords, WhereSettings
+from tailpipe.store import writing
+from tailpipe.store.backends import Location, locate
+from tailpipe.store.opening import find_pair, find_window
+from tailpipe.store.repairing import chosen_by_eye, restore_root
+from tailpipe.store.store import Store, has_lost_root
+from tailpipe.store.verifying import verify
+from tailpipe.times import time_label
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@takes_settings(*RESELECT_SECTIONS, **dict.fromkeys(RuleSettings.names(), None))
+def reselect(
+    store: str | os.PathLike[str], client: "Client | None" = None, **settings: Unpack[ReselectKeywords]
+) -> xr.Dataset:
+    """Choose the levels of a store again, by another rule or by eye, without computing any path again.
+
+    The store is changed in place. A `rule`, `cutoff`, `stop` or `resample` that is not given stays as the store
+    has it. Cells that were lost to damage are computed again first.
+
+    Parameters
+    ----------
+    store : str or path
+        The store: a folder, or an s3:// URL.
+    client : distributed.Client, optional
+        Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        The store's results after the change, opened lazily.
+
+    Raises
+    ------
+    InputError
+        If nothing is asked, or the pair, window or level is not in the store.
+
+    Examples
+    --------
+    >>> _ = tailpipe.run("ecb", "falls.zarr", pairs="GBP:CHF", tail="lower", start=2020)
+    >>> results = tailpipe.reselect("falls.zarr", pair="GBP:CHF", level=0.1)
+    >>> round(results["selected_quantile"].values.item(), 2)
+    0.1
+    """
+    return reselect_store(locate(store), settings, Runner(WhereSettings.pick(settings), client)).store.open()
+
+
+def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner) -> Outcome:
+    """Apply the given rule or choice by eye to a store, or finish a reselection that was cut short."""
+    if runner.where.shard:
+        raise InputError(worded("reselect is one writer; drop {shard}"))
+    if not (had_lost_root := has_lost_root(location)):
+        Store(location)  # refuses what is no store, before the lock would make a folder
+    with writing.writing(location):
+        restore_root(location)
+        findings = verify(store := Store(location))
+        store = mend(store, findings, None)
+        if findings.faults:
+            compute_pending(store, store.plan, runner, findings.lost_cells(store))
+        asked = {name: given[name] for name in RuleSettings.names() if given.get(name) is not None}
+        settings = replace(store.settings, rule=replace(store.settings.rule, **asked))
+        # Cells chosen by eye are listed in the attributes while blocks are rewritten, so a kill loses none.
+        unfinished = "reselecting" in store.attrs
+        chosen = chosen_by_eye(store)
+        has_path = np.isin(store.read("status"), WITH_PATH)
+        wanted = has_path & bool(asked or unfinished)
+        record: dict[str, Any] = asdict(settings.rule) if asked else {}
+        if (eye := ByEyeSettings.pick(given)).pair:
+            pair, windows, labels = _target(store, eye, has_path)
+            wanted[pair, windows] = True
+            chosen = [cell for cell in chosen if not (cell[0] == pair and cell[1] in windows)]
+            chosen += [[pair, window, eye.level] for window in windows if eye.level != "auto"]
+            record |= {"pair": eye.pair, "level": eye.level, "window": labels}
+        was_mended = had_lost_root or findings.faults or findings.roots_differ
+        if not (record or unfinished or store.is_outdated or was_mended):
+            raise InputError(
+                worded("nothing to change; give {rule}, {cutoff}, {stop} or {resample}, or {pair} with {level}")
+            )
+
+        store = upgrade(store, runner)
+        if not (record or unfinished):
+            return Outcome(store, wanted, 0)
+        records = json.loads(store.attrs["reselections"])
+        if record:
+            records.append(record | {"time": datetime.now(UTC).isoformat(timespec="seconds")})
+        store = writing.set_attributes(
+            store,
+            settings=json.dumps(settings.flat()),
+            reselections=json.dumps(records),
+            reselecting=json.dumps(chosen),
+            chosen_by_eye=json.dumps(chosen),
+        )
+        select_again(store, wanted, chosen, runner)
+        store_alerts(store, store.plan)
+        return Outcome(writing.set_attributes(store, reselecting=None), wanted, int(wanted.sum()))
+
+
+def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int, list[int], str]:
+    """Return the position of the chosen pair, the positions of the windows that are meant, and a label for those."""
+    results = store.open(chunks=None)
+    pair = find_pair(results, str(eye.pair))
+    meant = range(has_path.shape[1]) if eye.window is None else [find_window(results["window"], eye.window)]
+    windows = [window for window in meant if has_path[pair, window]]
+    if not windows:
+        status = Status(int(results["status"][pair, meant[-1]])).name
+        raise InputError(f"{eye.pair} is {status} and has no path to choose from; see `tailpipe show`")
+    if isinstance(eye.level, float):
+        grid = results["quantile"].to_numpy()
+        usable = grid[results["mean_pvalue"][pair, windows].notnull().all("window").to_numpy()]
+        check_on_path(eye.level, usable, grid, str(eye.pair))
+    return pair, windows, "all" if eye.window is None else time_label(results["window"].data[windows[0]])

@@ -1,0 +1,133 @@
+"""A panel of many series: the tests of the market and of each series, bad feeds, and the evening's digest."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailpipe
+from tailpipe.alerts.market import normal_scores, shifts
+from tailpipe.alerts.text import alert_messages, digest
+from tailpipe.cli import main
+
+JOB = {"window": 400, "step": 300, "tail": "lower", "preset": "analytic", "levels": (0.1, 0.3, 12), "alerts": "all"}
+NAMES, DATES = list("ABCDEFGHIJKL"), pd.bdate_range("2001", periods=900)
+DAYS = [str(day.date()) for day in DATES]
+CRASH, TICKS, TIED_FROM, LEAVES_FROM = 450, [470, 480, 491, 500], 700, 560
+
+
+def returns(correlations, seed):
+    """Normal returns, in which series whose (series, row) `correlations` are ρ have that correlation together."""
+    rng = np.random.default_rng(seed)
+    common, own = rng.normal(size=correlations.shape[1]), rng.normal(size=correlations.shape)
+    return 0.01 * (np.sqrt(correlations) * common + np.sqrt(1 - correlations) * own)
+
+
+def eventful_panel():
+    """The market crashes and rebounds, B's feed fails for a while, C leaves, and at last the rest grow tied."""
+    correlations = np.full((len(NAMES), len(DATES)), 0.45)
+    correlations[:, TIED_FROM:], correlations[2, LEAVES_FROM:] = 0.85, 0
+    moves = returns(correlations, 0)
+    moves[:, CRASH : CRASH + 2] += [-0.12, 0.12]
+    prices = 100 * np.exp(moves.cumsum(axis=1))
+    prices[1, TICKS] *= 0.5
+    return pd.DataFrame(prices.T, DATES, NAMES)
+
+
+PANEL = eventful_panel()
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    return tailpipe.run(PANEL, tmp_path_factory.mktemp("market") / "s.zarr", **JOB)
+
+
+@pytest.fixture(scope="module")
+def alerts(results):
+    return tailpipe.list_alerts(results)
+
+
+def told(alerts, results, first, last):
+    return [m.text for m in digest(alerts, results) if DAYS[first] <= m.alerts[0]["date"] <= DAYS[last]]
+
+
+def test_a_crash_is_one_line_and_its_rebound_is_no_bad_tick(alerts, results):
+    (line,) = told(alerts, results, CRASH, CRASH + 1)
+    median = PANEL.pct_change().iloc[CRASH].median()
+    assert line.startswith(f"{DAYS[CRASH]} extreme falls across the market: the median is {median:.1%}, and 12 series")
+    assert Counter(a["scope"] for a in alerts if a["date"] == DAYS[CRASH]) == {"pair": 66, "market": 1}
+
+
+def test_a_bad_feed_is_said_once_and_muted_until_it_behaves_and_its_records_are_kept(alerts, results):
+    about_b = [text for text in told(alerts, results, TICKS[1] + 1, 699) if " B" in text and "of 66 pairs" not in text]
+    assert about_b[0].startswith(f"{DAYS[TICKS[1] + 1]} a bad feed: another bad tick of B")
+    assert about_b[1] == f"{DAYS[TICKS[-1] + 61]} no longer muted, after 60 rows without a bad tick: B."
+    assert [a.get("muted") for a in alerts if (a["date"], a["kind"]) == (DAYS[TICKS[-1]], "extreme_move")] == [
+        True
+    ] * 11
+
+
+@pytest.mark.parametrize(("names", "named"), [("AB", True), ("ABD", False)])
+def test_a_muted_feed_hides_no_crash_of_its_partner_and_is_named_only_if_it_must_be(tmp_path, names, named):
+    panel = PANEL[list(names)][: TICKS[-1] + 1].copy()
+    panel.iloc[-1, 0] *= 0.9
+    results = tailpipe.run(panel, tmp_path / "s", **JOB)
+    (line,) = told(tailpipe.list_alerts(results), results, TICKS[-1], TICKS[-1])
+    assert ("A -" in line, "B" in line) == (True, named)
+
+
+def test_a_series_that_leaves_and_a_market_that_ties_are_each_found_once(alerts):
+    leaves, ties = (alert for alert in alerts if alert["kind"].startswith(("series_f", "market_r", "market_f")))
+    assert (leaves["pair"], leaves["scope"], ties["kind"], ties["scope"]) == ("C", "series", "market_rising", "market")
+    assert DAYS[LEAVES_FROM] < leaves["date"] < DAYS[LEAVES_FROM + 150]
+    assert DAYS[TIED_FROM] < ties["date"] < DAYS[TIED_FROM + 60]
+    assert ties["before"] < 0.5 < 0.6 < ties["after"]
+
+
+def test_warnings_of_pairs_are_folded_and_are_no_news_by_themselves(alerts, results):
+    messages, warnings = alert_messages(alerts, results), [a for a in alerts if a["kind"] == "dependence_rising"]
+    assert sum(len(message.alerts) for message in messages) == len(alerts)
+    assert len(warnings) > 10 > len(digest(warnings, results))
+    of_one_name = [warnings[0] | {"pair": f"A:{name}"} for name in "BCDEF"]
+    (message,) = digest(of_one_name, results)
+    assert message.text.endswith("in joint falls, 5 of 66 pairs: rising for 5. Most shared: A (5).")
+    assert alert_messages(of_one_name[:1], results)[0].text.endswith("1 of 66 pairs: rising for 1 (A:B).")
+
+
+def test_a_selection_keeps_the_alerts_of_its_members_and_not_the_market(results):
+    found = {(a["scope"], a["pair"]) for a in tailpipe.list_alerts(results.sel(pair="A:B"))}
+    assert {("pair", "A:B"), ("series", "B")} <= found <= {("pair", "A:B"), ("series", "A"), ("series", "B")}
+
+
+@pytest.mark.slow
+def test_evenings_give_the_alerts_of_one_run_and_a_muted_one_is_silent(alerts, tmp_path, capsys):
+    store, feed, news = tmp_path / "s", tmp_path / "feed.csv", []
+    shift = next(DAYS.index(alert["date"]) for alert in alerts if alert["kind"] == "market_rising")
+    for rows in CRASH + 1, TICKS[1] + 1, TICKS[-1], TICKS[-1] + 2, shift, shift + 1, 900:
+        news += tailpipe.monitor(PANEL[:rows], store, **JOB).alerts
+        if rows == TICKS[-1]:
+            PANEL[: rows + 2].to_csv(feed)
+            capsys.readouterr()
+            assert main(["monitor", str(feed), "-o", str(store), "--fail-on-alert", "--end", DAYS[rows + 1]]) == 0
+            out, err = capsys.readouterr()
+            assert (out, "warning" in err, "muted or minor" in err) == ("", False, True)
+    assert tailpipe.list_alerts(tailpipe.open_results(store)) == alerts
+    assert news == [alert for alert in alerts if alert["date"] not in DAYS[TICKS[-1] : TICKS[-1] + 2]]
+
+
+def test_unchanged_series_seldom_raise_an_alarm_also_in_storms():
+    moves = returns(np.full((100, 5000), 0.3), 1) * np.exp(np.sin(np.arange(5000) / 40))
+    assert sum(shift.row >= 1000 for shift in shifts(normal_scores(moves))) <= 0.5 * 16
+
+
+@pytest.mark.slow
+def test_the_ftse_in_2015_can_be_read_every_evening(shared, tmp_path):
+    job = JOB | {"start": 2010, "window": 1000, "step": 250}
+    results = tailpipe.run(shared / "panels/ftse100_constituents.csv.gz", tmp_path / "s", workers=1, **job)
+    lines = [message.text for message in digest(tailpipe.list_alerts(results, since=2015), results)]
+    evenings = Counter(line[:10] for line in lines)
+    assert len(evenings) <= 30
+    assert max(evenings.values()) <= 12
+    assert "across the market" in next(line for line in lines if line.startswith("2015-08-24"))
+    assert not [line for line in lines if "III.L" in line or (line.startswith("2015-08") and "bad tick" in line)]
