@@ -30,7 +30,7 @@ def log_errors(law):
     for rows in fresh[: 6 * ROWS].reshape(6, ROWS, 2):
         yield "counting", np.log([max((rows >= limit).all(axis=1).sum(), 0.5) / ROWS for limit in limits] / truths)
         for name, change in VARIANTS.items():
-            with patch(f"tailpipe.model.{change[0]}", change[1]) if change else nullcontext():
+            with patch(f"tailpipe.risk.model.{change[0]}", change[1]) if change else nullcontext():
                 model = tailpipe.fit(rows, volatility="none")
             yield name, np.log([model.chance({"x1": at, "x2": at})["probability"].item() for at in limits] / truths)
 

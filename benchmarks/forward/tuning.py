@@ -52,7 +52,7 @@ def main():
             continue
         with ExitStack() as stack:
             for target, value in changes.items():
-                stack.enter_context(patch(f"tailpipe.model.{target}", value))
+                stack.enter_context(patch(f"tailpipe.risk.model.{target}", value))
             found = [figures(walk_case(case, panel, most_rows=3000)) for _, case, panel in cases]
         means = np.mean([[own[key][0] for key in ("skill 2.0%", "skill 0.5%", "pinball")] for own in found], axis=0)
         print(

@@ -15,7 +15,7 @@ from tailpipe.alerts.early_warning import STATE_SIZE
 from tailpipe.alerts.log import AlertLog, Key, compact, date_of, keys_of
 from tailpipe.alerts.windows import JUDGED, find_alerts, window_alerts
 from tailpipe.method.status import UNFINISHED, Status
-from tailpipe.settings.run import ALERT_KINDS, ROW_ALERT_KINDS, WINDOW_ALERT_KINDS
+from tailpipe.settings.alert_kinds import ALERT_KINDS, EXTREME_MOVE, ROW_ALERT_KINDS, WINDOW_ALERT_KINDS
 from tailpipe.store.formats import FORMAT_VERSION
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
@@ -23,7 +23,7 @@ from tailpipe.times import time_label
 
 Tell = Callable[[list[Alert], xr.Dataset], None]  # is given the new alerts, and the results that they belong to
 
-_GRADUAL_KINDS = set(ALERT_KINDS) - {"extreme_move"}  # a revision of the data may shift their dates
+_GRADUAL_KINDS = set(ALERT_KINDS) - {EXTREME_MOVE.name}  # a revision of the data may shift their dates
 
 
 def store_alerts(store: Store, plan: Plan) -> None:

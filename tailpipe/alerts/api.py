@@ -5,26 +5,25 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tailpipe.alerts.log import date_of
 from tailpipe.alerts.windows import window_alerts
-from tailpipe.errors import InputError
-from tailpipe.messages import named
-from tailpipe.settings.run import WINDOW_ALERT_KINDS
+from tailpipe.results.choosing import start_of
+from tailpipe.settings.alert_kinds import EXTREME_MOVE, KINDS, WINDOW_ALERT_KINDS
 from tailpipe.store.backends import locate
 from tailpipe.store.formats import recorded_settings
 from tailpipe.store.store import Store
-from tailpipe.times import time_label
 
 Alert = dict[str, Any]  # `list_alerts` names its keys
-# The scope of each kind that is not about a pair.
-SCOPES = {
-    **dict.fromkeys(["market_move", "market_rising", "market_falling", "var_passed"], "market"),
-    **dict.fromkeys(["series_rising", "series_falling", "price_not_positive", "feed_muted", "feed_restored"], "series"),
-}
 MOST_PAIRS_TOLD_SINGLY = 45  # a judgement: those of ten series
 MOVER_RARITY = 100  # rows, a judgement; a member that moved less rarely than this took no part in an extreme move
+_ALERT_COLUMNS = {
+    **dict.fromkeys(["pair", "date", "kind", "reference"], "str"),
+    **dict.fromkeys(["before", "after", "strength"], "float64"),
+    **dict.fromkeys(["movers", "scope"], "str"),
+}
 
 
 def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
@@ -84,14 +83,14 @@ def logged_alerts(results: xr.Dataset, heading: str, lines: Iterable[str]) -> It
     for day in map(json.loads, lines):
         muted = set(day.get("muted", ()))
         for place, (pair, kind, reference, before, after, strength, *movers) in enumerate(day["alerts"]):
-            scope = SCOPES.get(kind, "pair")
+            scope = KINDS[kind].scope
             if not (has_market if scope == "market" else pair in subjects[scope]):
                 continue
             alert = {"pair": pair, "date": day["date"], "kind": kind, "reference": reference}
             alert |= {"before": before, "after": after, "strength": strength, "scope": scope}
             if kind not in WINDOW_ALERT_KINDS:
                 alert |= {"tail": settings.path.tail, "base": settings.data.base}
-            if kind == "extreme_move":
+            if kind == EXTREME_MOVE.name:
                 sides = zip(groups[pair], settings.path.tails(len(groups[pair])), strict=True)
                 alert |= _about_members({name: day["series"][f"{tail}:{name}"] for name, tail in sides})
                 alert["alone"] = day.get("alone", not alert["together"])
@@ -135,14 +134,7 @@ def _times(labels: Iterable[str], dtype: np.dtype) -> np.ndarray:
     return np.array(list(labels), str).astype(dtype)
 
 
-def start_of(since: Any, results: xr.Dataset) -> Any:
-    """Return where a year, month, day or row begins."""
-    dated = results["window"].dtype.kind == "M"
-    try:
-        start = np.datetime64(str(since), "us") if dated else np.int64(since)
-        if not dated or np.datetime64("1000") < start < np.datetime64("9999"):
-            return start
-    except (TypeError, ValueError):
-        pass
-    example = time_label(results["window"].max().values)
-    raise InputError(named("since") + f" cannot be {since!r}: give a time such as {example}")
+def alerts_table(alerts: list[dict[str, Any]]) -> pd.DataFrame:
+    """Put the records of `list_alerts` in a table, which has the same columns and types even if it is empty."""
+    flat = [alert | {"movers": ":".join(alert.get("movers", []))} for alert in alerts]
+    return pd.DataFrame(flat, columns=list(_ALERT_COLUMNS)).astype(_ALERT_COLUMNS)

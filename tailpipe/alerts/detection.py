@@ -1,7 +1,7 @@
 """Run every test over a store's rows, and turn what they find into the lines of its log."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,9 @@ from tailpipe.alerts.bad_feeds import Feeds
 from tailpipe.alerts.early_warning import early_warnings
 from tailpipe.alerts.extreme_moves import MOST_RARE, ExtremeRow, extreme_rows, undoes
 from tailpipe.alerts.market import normal_scores, shifts
-from tailpipe.settings.run import MARKET_ALERT_KINDS, AlertSettings
+from tailpipe.settings import alert_kinds as kinds
+from tailpipe.settings.alert_kinds import AlertKind
+from tailpipe.settings.run import AlertSettings
 from tailpipe.store.plan import Plan
 from tailpipe.times import time_label
 
@@ -48,18 +50,22 @@ class Judge:
 
     def days(self, first_row: int, states: np.ndarray, of_windows: list[Alert]) -> list[dict[str, Any]]:
         """Return the lines from this row on, and those of these alerts of windows. The `states` are advanced."""
-        kinds, entries = set(self._asked.alerts), defaultdict(list)
-        gradual = [
-            *(self._early_warnings(first_row, states) if kinds & {"dependence_rising", "dependence_falling"} else ()),
-            *(self._shifts() if kinds & set(MARKET_ALERT_KINDS) else ()),
+        entries = defaultdict(list)
+        selected = set(self._asked.alerts)
+        detectors: dict[str, Callable[[], Iterable[tuple[int, Entry]]]] = {
+            "extreme_moves": lambda: [*self._moves(first_row), *self._faults_of_feeds()],
+            "early_warning": lambda: self._early_warnings(first_row, states),
+            "market": self._shifts,
+        }
+        detected = [
+            alert for name, detect in detectors.items() if selected & {*kinds.found_by(name)} for alert in detect()
         ]
-        sudden = [*self._moves(first_row), *self._faults_of_feeds()] if "extreme_move" in kinds else []
-        for row, entry in sorted([*sudden, *(found for found in gradual if found[1].kind in kinds)], key=_row_and_name):
-            if row >= first_row:
+        for row, entry in sorted(detected, key=_row_and_name):
+            if row >= first_row and (entry.kind in selected or kinds.KINDS[entry.kind].choice == "companion"):
                 entries[row, "row"].append(entry)
         # A calendar window is complete only once a later row has come, so the alerts of windows get their own line.
         ends = {self._label(row): row for row in (self._plan.windows[1] - 1).tolist()} if of_windows else {}
-        for alert in (alert for alert in of_windows if alert["kind"] in kinds):
+        for alert in (alert for alert in of_windows if alert["kind"] in selected):
             row, pair, numbers = ends[alert["date"]], alert["pair"], (alert["before"], alert["after"])
             entry = Entry(pair, alert["kind"], alert["reference"], *numbers, alert["strength"])
             entries[row, "window"].append(entry._replace(muted=self._is_muted(row, *self._members[pair])))
@@ -100,7 +106,7 @@ class Judge:
                 leaders.update(sound[:1])
                 movers.update(sound)
             numbers = _rounded(self._cells["threshold"][pair, extreme.window]), _rounded(radius), float(round(rarity))
-            yield row, Entry(":".join(plan.groups[pair]), "extreme_move", reference, *numbers, muted=muted)
+            yield row, Entry(":".join(plan.groups[pair]), kinds.EXTREME_MOVE.name, reference, *numbers, muted=muted)
         series = {}
         for name, tail in sorted(sides, key=lambda side: side[::-1]):
             move = _rounded(feeds.moves[self._place[name], row])
@@ -112,7 +118,10 @@ class Judge:
         rare = [side for side in rarities if rarities[side] >= MOVER_RARITY and side[0] not in at_fault]
         names = list(dict.fromkeys(name for name, _ in sorted(rare, key=lambda side: (-rarities[side], side))))
         if len(moves) >= _FEWEST_IN_MARKET and (share := round(len(names) / len(moves), 2)) >= _MARKET_SHARE:
-            yield row, Entry("market", "market_move", reference, None, _rounded(np.median(moves)), share, names)
+            yield (
+                row,
+                Entry("market", kinds.MARKET_MOVE.name, reference, None, _rounded(np.median(moves)), share, names),
+            )
 
     def _reversals(self, extreme: ExtremeRow) -> Found:
         """Yield an alert in the next row for each group whose rarest member comes back, as after a bad tick."""
@@ -125,7 +134,10 @@ class Judge:
                 move, back = plan.moves(name)[row - 1 : row + 1]
                 numbers = _rounded(move), _rounded(back), round(float(-back / move), 2)
                 muted = self._is_muted(row, name)
-                yield row, Entry(":".join(group), "move_reversed", self._label(row - 1), *numbers, [name], muted)
+                yield (
+                    row,
+                    Entry(":".join(group), kinds.MOVE_REVERSED.name, self._label(row - 1), *numbers, [name], muted),
+                )
 
     def _faults_of_feeds(self) -> Found:
         feeds, values = self._feeds, self._plan.panel.to_numpy()
@@ -133,30 +145,37 @@ class Judge:
             name, (old, new) = feeds.names[series], values[[before, row], series]
             numbers = _rounded(old), _rounded(new), round(float(1 - new / old), 2)
             movers, muted = [name, *feeds.sharp_movers(row)], self._is_muted(row, name)
-            yield row, Entry(name, "price_not_positive", self._label(before), *numbers, movers, muted)
+            yield row, Entry(name, kinds.PRICE_NOT_POSITIVE.name, self._label(before), *numbers, movers, muted)
         for spell in feeds.spells:
             name, first, last = feeds.names[spell.series], *map(self._label, (spell.faults[0], spell.faults[-1]))
-            yield spell.muted.start, Entry(name, "feed_muted", first, None, None, 2.0)
+            yield spell.muted.start, Entry(name, kinds.FEED_MUTED.name, first, None, None, 2.0)
             if spell.muted.stop < len(values):
-                yield spell.muted.stop, Entry(name, "feed_restored", last, None, None, float(len(spell.faults)))
+                yield (
+                    spell.muted.stop,
+                    Entry(name, kinds.FEED_RESTORED.name, last, None, None, float(len(spell.faults))),
+                )
 
     def _early_warnings(self, first_row: int, states: np.ndarray) -> Found:
         for row, pair, strength, reference, before, after in early_warnings(self._plan, first_row, states):
-            entry = self._change(":".join(self._plan.groups[pair]), "dependence", strength, reference, before, after)
+            kind = kinds.DEPENDENCE_RISING if strength > 0 else kinds.DEPENDENCE_FALLING
+            entry = self._change(":".join(self._plan.groups[pair]), kind, strength, reference, before, after)
             yield row, entry._replace(muted=self._is_muted(row, *self._plan.groups[pair]))
 
     def _shifts(self) -> Found:
         feeds = self._feeds
-        for row, series, *numbers in shifts(normal_scores(np.where(feeds.muted, np.nan, feeds.moves))):
+        for row, series, strength, *numbers in shifts(normal_scores(np.where(feeds.muted, np.nan, feeds.moves))):
             if row >= self._plan.windows[1][0]:
-                name, scope = ("market", "market") if series is None else (feeds.names[series], "series")
-                yield row, self._change(name, scope, *numbers)
+                if series is None:
+                    name, kind = "market", kinds.MARKET_RISING if strength > 0 else kinds.MARKET_FALLING
+                else:
+                    name, kind = feeds.names[series], kinds.SERIES_RISING if strength > 0 else kinds.SERIES_FALLING
+                yield row, self._change(name, kind, strength, *numbers)
 
-    def _change(self, name: str, subject: str, strength: float, reference: float, before: float, after: float) -> Entry:
+    def _change(
+        self, name: str, kind: AlertKind, strength: float, reference: float, before: float, after: float
+    ) -> Entry:
         numbers = round(float(before), 4), round(float(after), 4), round(abs(strength), 2)
-        return Entry(
-            name, f"{subject}_{'rising' if strength > 0 else 'falling'}", self._label(int(reference)), *numbers
-        )
+        return Entry(name, kind.name, self._label(int(reference)), *numbers)
 
     def _takes_back(self, name: str, row: int) -> bool:
         """Say whether a series undoes its move of the row before, and the market shared neither."""
@@ -168,7 +187,9 @@ class Judge:
 
     def _is_muted(self, row: int, *names: str) -> bool:
         """Say whether one of these series is muted. None is where that would not have been announced."""
-        return "extreme_move" in self._asked.alerts and any(self._feeds.muted[self._place[name], row] for name in names)
+        return kinds.EXTREME_MOVE.name in self._asked.alerts and any(
+            self._feeds.muted[self._place[name], row] for name in names
+        )
 
     def _label(self, row: int) -> str:
         return time_label(self._plan.times[row])

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tailpipe.settings.run import ROW_ALERT_KINDS
+from tailpipe.settings.alert_kinds import ROW_ALERT_KINDS, VAR_PASSED
 from tailpipe.store.manifests import ANNOUNCED, ROW_ALERTS
 from tailpipe.store.store import Store
 
@@ -80,7 +80,7 @@ class AlertLog:
 
 
 def _is_of_book(line: str) -> bool:
-    return line.startswith('[["book","var_passed"', line.index("["))
+    return json.loads(line)["alerts"][0][1] == VAR_PASSED.name
 
 
 def keys_of(day: dict[str, Any]) -> list[Key]:
@@ -89,8 +89,8 @@ def keys_of(day: dict[str, Any]) -> list[Key]:
 
 
 def date_of(line: str) -> str:
-    """Return the date with which a line begins, without parsing the rest."""
-    return line.split('"', 4)[3]
+    """Return the date of the alerts in one line."""
+    return str(json.loads(line)["date"])
 
 
 def last_time(store: Store) -> int:

@@ -10,9 +10,9 @@ import xarray as xr
 from tailpipe.alerts.api import MOST_PAIRS_TOLD_SINGLY, MOVER_RARITY, Alert, groups_of
 from tailpipe.alerts.bad_feeds import QUIET_ROWS
 from tailpipe.results.datasets import settings_of
-from tailpipe.results.text.units import two_digits, value_text
-from tailpipe.risk.book_text import amount_speller, speller_for
-from tailpipe.risk.text import storm_lines
+from tailpipe.results.text.units import quantile_percent, speller_for, two_digits, value_text
+from tailpipe.settings import alert_kinds as kinds
+from tailpipe.settings.alert_kinds import KINDS
 from tailpipe.text import counted, listed
 
 # These values are judgements, made on the FTSE stocks.
@@ -23,22 +23,24 @@ _FEWEST_TELLING = 5
 _MOST_NAMED = 6  # series in a message
 _RAREST_SHOWN = 100_000  # rows; a window cannot tell rarer moves apart
 _TAIL_WORDS = {"upper": ("rise", "high"), "lower": ("fall", "low"), "abs": ("move", "value")}
-_WARNING_WORDS = {
-    "dependence_rising": "rising",
-    "dependence_falling": "falling",
-    "dependence_rose": "χ rose",
-    "dependence_fell": "χ fell",
-    "threshold_lost": "threshold lost",
-    "threshold_regained": "threshold regained",
-}
+# The kinds that report a gradual change in one pair. On a large panel one line counts them all.
+_PAIR_WARNINGS = {kind.name for kind in KINDS.values() if kind.scope == "pair" and kind.detector != "extreme_moves"}
+_RISING = {kind.name for kind in (kinds.DEPENDENCE_RISING, kinds.MARKET_RISING, kinds.SERIES_RISING)}
 
 
-class Message(NamedTuple):
-    text: str
-    alerts: list[Alert]  # the records that it speaks for
+class AlertMessage(NamedTuple):
+    """One message, and the alerts of one date that it reports."""
+
+    text: str  # without the date
+    alerts: list[Alert]
+
+    @property
+    def line(self) -> str:
+        """The message as it is printed, after its date."""
+        return f"{self.alerts[0]['date']} {self.text}"
 
 
-def alert_messages(alerts: Sequence[Alert], results: xr.Dataset) -> list[Message]:
+def alert_messages(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMessage]:
     """Return messages for all these alerts: their dates in the alerts' order, and each one's most important first."""
     writer, days = _Writer(results), defaultdict(list)
     for alert in alerts:
@@ -46,7 +48,7 @@ def alert_messages(alerts: Sequence[Alert], results: xr.Dataset) -> list[Message
     return [message for day in days.values() for message in writer.day(day)]
 
 
-def digest(alerts: Sequence[Alert], results: xr.Dataset) -> list[Message]:
+def digest(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMessage]:
     """Return the messages worth reading.
 
     Those of a muted feed are left out. So are a large panel's warnings of pairs, which chance alone raises on
@@ -55,8 +57,8 @@ def digest(alerts: Sequence[Alert], results: xr.Dataset) -> list[Message]:
     groups, kept = groups_of(results), []
     pairs_of = Counter(name for group in groups.values() for name in group)
 
-    def is_news(message: Message) -> bool:
-        if len(groups) <= MOST_PAIRS_TOLD_SINGLY or message.alerts[0]["kind"] not in _WARNING_WORDS:
+    def is_news(message: AlertMessage) -> bool:
+        if len(groups) <= MOST_PAIRS_TOLD_SINGLY or message.alerts[0]["kind"] not in _PAIR_WARNINGS:
             return True
         pairs, (of_all, of_own) = {alert["pair"] for alert in message.alerts}, _TELLING_SHARES
         shared = Counter(name for pair in pairs for name in groups[pair])
@@ -68,16 +70,6 @@ def digest(alerts: Sequence[Alert], results: xr.Dataset) -> list[Message]:
     for _, of_date in groupby(messages, lambda message: message.alerts[0]["date"]):
         kept += day if any(map(is_news, day := list(of_date))) else []
     return kept
-
-
-def risk_line(risk: xr.Dataset) -> str:
-    """Return the line of a digest that gives a book's risk in the next row."""
-    amount, about = amount_speller(risk), risk.attrs
-    numbers = (
-        f"{about['as_of']} the book in the next {about['row']}: {_level(about['quantile'])} value at risk "
-        f"{amount(float(risk['var']))}, expected shortfall {amount(float(risk['es']))}."
-    )
-    return " ".join([numbers, *storm_lines(risk), *filter(None, [risk["note"].item()])])
 
 
 class _Writer:
@@ -94,36 +86,42 @@ class _Writer:
         )
         self._filtered = " for the volatility of the time" if settings["volatility"] == "ewma" else ""
 
-    def day(self, alerts: list[Alert]) -> Iterator[Message]:
+    def day(self, alerts: list[Alert]) -> Iterator[AlertMessage]:
         """Yield the messages of one date: the market's, then those of series, then those of pairs."""
-        topics: dict[str, list[Alert]] = defaultdict(list)
+        by_kind: dict[str, list[Alert]] = defaultdict(list)
+        muted, warnings = [], []
         for alert in alerts:
-            kind = alert["kind"]
-            topics["muted" if alert.get("muted") else "warning" if kind in _WARNING_WORDS else kind].append(alert)
-        if "market_move" in topics:
-            topics["market_move"] += topics.pop("extreme_move", [])
+            if alert.get("muted"):
+                muted.append(alert)
+            elif alert["kind"] in _PAIR_WARNINGS:
+                warnings.append(alert)
+            else:
+                by_kind[alert["kind"]].append(alert)
+        if kinds.MARKET_MOVE.name in by_kind:
+            by_kind[kinds.MARKET_MOVE.name] += by_kind.pop(kinds.EXTREME_MOVE.name, [])
+        # The kinds whose alerts of one date share a message, the most important first.
         writers = {
-            "market_move": self._market_move,
-            "var_passed": self._loss,
-            "market_rising": self._market_shift,
-            "market_falling": self._market_shift,
-            "price_not_positive": self._lost_prices,
-            "extreme_move": self._extreme_day,
-            "feed_muted": self._feeds_muted,
-            "move_reversed": self._reversal,
-            "series_falling": self._series_shifts,
-            "series_rising": self._series_shifts,
-            "feed_restored": self._feeds_restored,
+            kinds.MARKET_MOVE: self._market_move,
+            kinds.VAR_PASSED: self._loss,
+            kinds.MARKET_RISING: self._market_shift,
+            kinds.MARKET_FALLING: self._market_shift,
+            kinds.PRICE_NOT_POSITIVE: self._lost_prices,
+            kinds.EXTREME_MOVE: self._extreme_day,
+            kinds.FEED_MUTED: self._feeds_muted,
+            kinds.MOVE_REVERSED: self._reversal,
+            kinds.SERIES_FALLING: self._series_shifts,
+            kinds.SERIES_RISING: self._series_shifts,
+            kinds.FEED_RESTORED: self._feeds_restored,
         }
-        told = [(write, topics[topic]) for topic, write in writers.items() if topic in topics]
-        warnings = topics["warning"]
-        if len(self._groups) <= MOST_PAIRS_TOLD_SINGLY and len(told) + len(warnings) <= _MOST_LINES:
-            told += [(self._change, [alert]) for alert in warnings]
+        parts = [(write, by_kind.pop(kind.name)) for kind, write in writers.items() if kind.name in by_kind]
+        parts += [(self._single, [alert]) for others in by_kind.values() for alert in others]
+        if len(self._groups) <= MOST_PAIRS_TOLD_SINGLY and len(parts) + len(warnings) <= _MOST_LINES:
+            parts += [(self._single, [alert]) for alert in warnings]
         else:
-            told.append((self._folded, warnings))
-        for write, group in [*told, (self._muted, topics["muted"])]:
+            parts.append((self._folded, warnings))
+        for write, group in [*parts, (self._muted, muted)]:
             if group:
-                yield Message(f"{group[0]['date']} {write(group)}", group)
+                yield AlertMessage(write(group), group)
 
     def _market_move(self, alerts: list[Alert]) -> str:
         market, *of_pairs = alerts
@@ -200,19 +198,19 @@ class _Writer:
         (alert,) = alerts
         amount = speller_for(alert["before"], alert["in_shares"])
         return (
-            f"the book lost {amount(alert['after'])}, more than its {_level(alert['quantile'])} value at risk of "
-            f"{amount(alert['before'])}. The largest losses: {listed(alert['movers'])}."
+            f"the book lost {amount(alert['after'])}, more than its {quantile_percent(alert['quantile'])} "
+            f"value at risk of {amount(alert['before'])}. The largest losses: {listed(alert['movers'])}."
         )
 
     def _market_shift(self, alerts: list[Alert]) -> str:
         (alert,) = alerts
-        way = "more" if alert["kind"] == "market_rising" else "less"
+        way = "more" if alert["kind"] in _RISING else "less"
         return f"the market is growing {way} tied{self._against}: its mean correlation went {_from_to(alert)}."
 
     def _series_shifts(self, alerts: list[Alert]) -> str:
         alerts = sorted(alerts, key=lambda alert: -alert["strength"])
         names = listed((alert["pair"] for alert in alerts), _MOST_NAMED)
-        way = "joining" if alerts[0]["kind"] == "series_rising" else "leaving"
+        way = "joining" if alerts[0]["kind"] in _RISING else "leaving"
         verb, whose = ("is", "its") if len(alerts) == 1 else ("are", "the first one's")
         # The test is against the others, so a series that stays behind a rising market leaves it too.
         lagging = "" if _has_moved(alerts[0]) else ", unlike theirs with each other"
@@ -220,40 +218,32 @@ class _Writer:
         return f"{names} {verb} {way} the rest{self._against}: {change}."
 
     def _folded(self, alerts: list[Alert]) -> str:
-        kinds, pairs = Counter(alert["kind"] for alert in alerts), dict.fromkeys(alert["pair"] for alert in alerts)
-        counts = listed((f"{_WARNING_WORDS[kind]} for {count:,}" for kind, count in kinds.most_common()), len(kinds))
+        by_kind, pairs = Counter(alert["kind"] for alert in alerts), dict.fromkeys(alert["pair"] for alert in alerts)
+        counts = listed((f"{KINDS[kind].label} for {count:,}" for kind, count in by_kind.most_common()), len(KINDS))
         names = Counter(name for pair in pairs for name in self._groups[pair]).most_common(3)
         shared = [f"{name} ({count:,})" for name, count in names if count > 1]
         share = f"{len(pairs):,} of {len(self._groups):,} pairs"
         text = f"tail dependence in {self._tail}{self._against}, {share}: {counts}"
         return text + (f". Most shared: {listed(shared)}." if shared else f" ({listed(pairs, 3)}).")
 
-    def _change(self, alerts: list[Alert]) -> str:
+    def _single(self, alerts: list[Alert]) -> str:
+        """Word an alert that has a message to itself."""
         (alert,) = alerts
-        subject, change = alert["kind"].split("_")
-        before, after = ("none" if alert[name] is None else f"{alert[name]:.3f}" for name in ("before", "after"))
-        values, tail = f"from {before} ({alert['reference']}) to {after}", f"in {self._tail}{self._against}"
-        if subject == "threshold":
-            news = (
-                f"{change} its threshold {tail}: the level went {values}, for {alert['strength']:.0f} windows in a row"
-            )
-        elif change in ("rising", "falling"):
-            news = f"tail dependence is {change} {tail}, an early warning"
-            if _has_moved(alert):  # the test is on ranks, which may move while the mean does not
-                news += f": the balance of extreme rows went {_from_to(alert)} (1 is lockstep)"
-        else:
-            news = f"tail dependence {change} {tail}: χ went {values}, {alert['strength']:.1f} standard errors"
-        return f"{alert['pair']} {news}"
+        kind, tail = KINDS[alert["kind"]], self._tail + self._against
+        if kind.sentence:
+            numbers = {name: "none" if alert[name] is None else f"{alert[name]:.3f}" for name in ("before", "after")}
+            return kind.sentence.format(**alert | numbers | {"tail": tail})
+        direction = "rising" if kind.name in _RISING else "falling"
+        text = f"{alert['pair']} tail dependence is {direction} in {tail}, an early warning"
+        if _has_moved(alert):  # the test is on ranks, which may move while the mean does not
+            text += f": the balance of extreme rows went {_from_to(alert)} (1 is lockstep)"
+        return text
 
 
 def _has_moved(alert: Alert) -> bool:
     """Say whether an alert's two numbers, as they are printed, go the way that its kind says."""
     change = round(alert["after"], 2) - round(alert["before"], 2)
-    return bool(change > 0 if alert["kind"].endswith("rising") else change < 0)
-
-
-def _level(quantile: float) -> str:
-    return f"{100 * quantile:.6g}%"
+    return bool(change > 0 if alert["kind"] in _RISING else change < 0)
 
 
 def _from_to(alert: Alert) -> str:

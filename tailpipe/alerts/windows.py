@@ -10,14 +10,15 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.method.status import UNFINISHED, WITH_LEVEL, Status
+from tailpipe.settings import alert_kinds as kinds
 from tailpipe.store.schema import ALERT_VARIABLES
 from tailpipe.times import NO_TIME, time_label
 
 JUDGED = ("status", "selected_quantile", "chi_common", "chi_common_se")
 # For each alert variable: what it compares, and the names of a positive and a negative alert.
 _KINDS = {
-    "chi_alert": ("chi_common", "dependence_rose", "dependence_fell"),
-    "threshold_alert": ("selected_quantile", "threshold_regained", "threshold_lost"),
+    "chi_alert": ("chi_common", kinds.DEPENDENCE_ROSE.name, kinds.DEPENDENCE_FELL.name),
+    "threshold_alert": ("selected_quantile", kinds.THRESHOLD_REGAINED.name, kinds.THRESHOLD_LOST.name),
 }
 # These values are judgements. benchmarks/alerts.py measures the false alerts and the delays that they give.
 # References share at most these parts of a window's rows: the first sees a jump soon, the second a drift.

@@ -10,14 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.alerts.announcing import alerts_are_due
-from tailpipe.alerts.api import list_alerts, start_of
+from tailpipe.alerts.api import alerts_table, list_alerts
 from tailpipe.alerts.text import digest
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError, RunError
 from tailpipe.results.by_series import series_table, series_text
-from tailpipe.results.choosing import chosen_table, in_order, windows_since, with_status
+from tailpipe.results.choosing import chosen_table, in_order, start_of, windows_since, with_status
 from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
-from tailpipe.results.table import alerts_table
 from tailpipe.results.text.table import text_table
 from tailpipe.store.store import Store
 from tailpipe.text import counted, printable
@@ -78,7 +77,7 @@ def _alerts(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
         alerts = [alert for alert in alerts if id(alert) in kept]
     return Listing(
         alerts_table(alerts),
-        lambda _: ([printable(message.text) for message in messages], [key] if untold else []),
+        lambda _: ([printable(message.line) for message in messages], [key] if untold else []),
         f"There are no alerts since {args.since}." if args.since else "There are no alerts.",
         "[" + ",\n ".join(json.dumps(alert, ensure_ascii=False) for alert in alerts) + "]\n",
     )

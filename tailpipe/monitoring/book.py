@@ -18,6 +18,7 @@ from tailpipe.questions.book import Weights, read_weights
 from tailpipe.risk.api import RiskModel, fit_source
 from tailpipe.risk.book_text import is_in_shares
 from tailpipe.risk.sources import read_source
+from tailpipe.settings.alert_kinds import VAR_PASSED
 from tailpipe.settings.model import AskSettings
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
@@ -168,7 +169,7 @@ class _Follower:
         in_shares = is_in_shares(xr.DataArray(list(book["weights"].values())), self._kind)
         return {
             "date": date,
-            "alerts": [["book", "var_passed", before, *numbers, *movers]],
+            "alerts": [["book", VAR_PASSED.name, before, *numbers, *movers]],
             "muted": [0] if losses[sound].sum() <= var else [],
             "book": {"quantile": book["quantile"], "in_shares": in_shares},
         }

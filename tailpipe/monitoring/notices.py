@@ -14,7 +14,7 @@ from tailpipe.messages import worded
 from tailpipe.panel.checks import EVENT_KINDS
 from tailpipe.panel.prepare import just_after
 from tailpipe.panel.seasons import in_season
-from tailpipe.settings.run import MARKET_ALERT_KINDS
+from tailpipe.settings.alert_kinds import EXTREME_MOVE, MARKET_ALERT_KINDS
 from tailpipe.store.plan import Plan
 from tailpipe.text import listed
 from tailpipe.times import time_label
@@ -32,7 +32,7 @@ def warn_of_news(old: Plan | None, plan: Plan, known: list[dict[str, Any]]) -> N
 
     seen = set(map(gist, known))
     findings = [finding for finding in plan.warnings if gist(finding) not in seen]
-    if old and findings and "extreme_move" in plan.settings.alerts.alerts:
+    if old and findings and EXTREME_MOVE.name in plan.settings.alerts.alerts:
         feeds = Feeds(plan)
         muted = {name for name, rows in zip(feeds.names, feeds.muted, strict=True) if rows[-1]}
         findings = [finding for finding in findings if finding["series"] not in muted]
@@ -83,7 +83,7 @@ def _warn_of_short_history(old: Plan | None, new: Plan) -> None:
                 fewest,
             )
         )
-    if "extreme_move" not in kinds or (old and len(old.times) == len(new.times)):
+    if EXTREME_MOVE.name not in kinds or (old and len(old.times) == len(new.times)):
         return
     names = unjudged_series(new)
     if old and len(names) < new.panel.shape[1]:  # among others that are judged, a new series is named once

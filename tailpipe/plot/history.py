@@ -8,7 +8,7 @@ from matplotlib.colors import TwoSlopeNorm
 
 from tailpipe.alerts.api import list_alerts
 from tailpipe.method.status import WITH_PATH, Status
-from tailpipe.plot.alert_marks import ALERT_MARKS
+from tailpipe.plot import palette
 from tailpipe.plot.docstrings import ROLLING, documented
 from tailpipe.plot.pairs import label_ticks
 from tailpipe.plot.palette import BLUE, FAINT, GREY, INK, SKY, VERMILION
@@ -16,6 +16,7 @@ from tailpipe.plot.ranking import rank_pairs
 from tailpipe.plot.style import COLOUR_MAPS, add_colour_bar, add_legend_above, is_narrow, prepare_axes
 from tailpipe.results.datasets import cell_values, one_pair, pair_labels, settings_of, with_cell_dims
 from tailpipe.results.matrix import shared_chi_top
+from tailpipe.settings.alert_kinds import KINDS
 
 MOST_TIMELINE_PAIRS = 100
 _WIDE = (10, 3)
@@ -170,12 +171,13 @@ def _mark_alerts(
     """Mark the alerts that belong on this `history`, or else all, at their (pair, window) `heights`."""
     row_of = {pair: row for row, pair in enumerate(pair_labels(results))}
     alerts, heights = list_alerts(results), np.broadcast_to(heights, results["status"].shape)
-    for kind, mark in ALERT_MARKS.items():
-        raised = [alert for alert in alerts if alert["kind"] == kind and not alert.get("muted")]
-        if raised and history in (None, mark.history):
+    for kind in KINDS.values():
+        raised = [alert for alert in alerts if alert["kind"] == kind.name and not alert.get("muted")]
+        if raised and kind.plotted_on and history in (None, kind.plotted_on):
+            mark, colour = kind.mark, getattr(palette, kind.mark.colour)
             # A row's alert stands at its own date, which may lie between two windows' ends or after the last.
             x = _coordinates(np.array([alert["date"] for alert in raised]).astype(results["window"].dtype))
             y = [np.interp(at, times, heights[row_of[alert["pair"]]]) for at, alert in zip(x, raised, strict=True)]
-            (line,) = ax.plot(x, y, mark.marker, color=mark.colour, mew=0.6, label=mark.words, clip_on=False)
+            (line,) = ax.plot(x, y, mark.marker, color=colour, mew=0.6, label=kind.label, clip_on=False)
             line.set(mec="white" if mark.small else INK, ms=4.5 if mark.small else 7, zorder=5 - mark.small)
             ax.set_xlim(right=max(ax.get_xlim()[1], x.max()))

@@ -11,6 +11,7 @@ VERMILION = "#D55E00"
 ORANGE = "#E69F00"
 YELLOW = "#F0E442"
 
+WHITE = "#ffffff"
 INK = "#1a1a1a"
 DARK_GREY = "#555555"  # remarks
 GREY = "#8c8c8c"

@@ -1,4 +1,4 @@
-"""The colours, statuses, flags and alert marks that Python declares, in the form that the page reads."""
+"""The colours, columns, statuses, flags and alert marks that Python declares, in the form that the page reads."""
 
 from dataclasses import asdict
 from typing import Any
@@ -9,10 +9,11 @@ from matplotlib import colormaps
 
 from tailpipe.method.status import WITH_PATH
 from tailpipe.plot import palette
-from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.style import COLOUR_MAPS, LEVEL_LABEL
 from tailpipe.report.advice import next_steps
+from tailpipe.results.columns import CELL_COLUMNS, SERIES_COLUMNS, described
 from tailpipe.results.text.statuses import FLAGS, STATUSES
+from tailpipe.settings.alert_kinds import KINDS
 
 # What the dark theme has instead of the palette's colours.
 _ON_DARK = {"BLUE": "#5db8f0", "SKY": "#3f7fa6", "VERMILION": "#f5843a", "INK": "#e6e6e6", "DARK_GREY": "#b0b3b8"} | {
@@ -22,7 +23,7 @@ _ON_DARK = {"BLUE": "#5db8f0", "SKY": "#3f7fa6", "VERMILION": "#f5843a", "INK": 
 }
 
 
-def declarations(results: xr.Dataset) -> dict[str, Any]:
+def declarations(results: xr.Dataset, same_period: str | None) -> dict[str, Any]:
     """Return the part of the page's data that does not depend on what was found."""
     outcomes, steps = {status.name: entry for status, entry in STATUSES.items()} | FLAGS, next_steps(results)
     return {
@@ -32,10 +33,16 @@ def declarations(results: xr.Dataset) -> dict[str, Any]:
             name: colormaps[colours](np.linspace(0, 1, 64), bytes=True)[:, :3].tolist()
             for name, colours in COLOUR_MAPS.items()
         },
+        "cellColumns": list(map(asdict, described(CELL_COLUMNS, results))),
+        "seriesColumns": list(map(asdict, described(SERIES_COLUMNS, results, same_period))),
         "levelLabel": LEVEL_LABEL,
         "statuses": {status.value: status.name for status in STATUSES},
         "withPath": [status.name for status in WITH_PATH],
         "flags": list(FLAGS),
         "advice": {name: asdict(entry) | {"next_step": steps[name]} for name, entry in outcomes.items()},
-        "alertMarks": {kind: mark._asdict() for kind, mark in ALERT_MARKS.items()},
+        "alertMarks": {
+            name: kind.mark._asdict()
+            | {"colour": getattr(palette, kind.mark.colour), "words": kind.label, "history": kind.plotted_on}
+            for name, kind in KINDS.items()
+        },
     }

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.alerts.api import Alert, groups_of
-from tailpipe.alerts.text import Message
+from tailpipe.alerts.text import AlertMessage
 
 MOST_MESSAGES = 5_000
 
 
-def page_alerts(messages: list[Message], results: xr.Dataset, rows: list[str]) -> list[dict[str, Any]]:
+def page_alerts(messages: list[AlertMessage], results: xr.Dataset, rows: list[str]) -> list[dict[str, Any]]:
     """Return the latest messages, latest first, and within a date the most important first.
 
     Each has by kind its `rowsByKind` among those of the table, the strongest first. Its `place` along the windows is a
@@ -30,7 +30,7 @@ def page_alerts(messages: list[Message], results: xr.Dataset, rows: list[str]) -
         found.append(
             {
                 "date": records[0]["date"],
-                "text": text.removeprefix(f"{records[0]['date']} "),
+                "text": text,
                 "scope": records[0]["scope"],
                 "series": sorted({name for alert in records for name in _series_of(alert, members)}),
                 "rowsByKind": by_kind,

@@ -131,7 +131,7 @@ def page_data(
         bounds.append(f"Alerts: the latest {len(messages):,} of {message_count:,}.")
     row_of = np.full(total + 1, -1)  # one entry longer, so that -1 (a square without a pair) maps to -1
     row_of[listed] = np.arange(len(listed))
-    settings = settings_of(results)
+    settings, same_period = settings_of(results), None if series is None else series.attrs["same_period"]
     data = {
         "columns": list(table.columns),
         "rows": plain_rows(table),
@@ -145,7 +145,7 @@ def page_data(
         "untoldAlerts": len(alerts) - sum(len(message.alerts) for message in news),
         "series": [] if series is None else _series(series),
         "seriesNames": list(dict.fromkeys(name for group in groups(results) for name in group)),
-        "samePeriod": None if series is None else series.attrs["same_period"],
+        "samePeriod": same_period,
         "seeded": wording.seeded,
         "windows": [time_label(time) for time in results["window"].to_numpy()],
         "dated": results["window"].dtype.kind == "M",
@@ -167,7 +167,7 @@ def page_data(
             "noCurve": NO_CURVE if wording.filtered else None,
         },
     }
-    return data | declarations(results), bounds
+    return data | declarations(results, same_period), bounds
 
 
 def _by_interest(results: xr.Dataset, alerts: np.ndarray) -> np.ndarray:

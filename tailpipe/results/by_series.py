@@ -1,32 +1,43 @@
 """Summarise the pairs of one window by series: how tied each series is to the rest, and to which one most."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tailpipe.errors import InputError
-from tailpipe.results.datasets import cell_values, settings_of, with_all_variables
+from tailpipe.results.columns import FORMATS, SERIES_COLUMNS, described, droppable
+from tailpipe.results.datasets import cell_values, with_all_variables
 from tailpipe.results.same_period import over_same_period
-from tailpipe.results.text.layout import Columns, lay_out, spelled
-from tailpipe.results.text.units import percent
+from tailpipe.results.text.layout import lay_out, spelled
 from tailpipe.results.text.wording import Wording
 from tailpipe.text import printable
 
 _KINDS = {"series": "str", "pairs": "int64", "with_level": "int64", "closest": "str", "closest_seen": "Int64"}
-# The terminal's columns, with None for text.
-_SPELLINGS: dict[str, str | Callable[[float], str] | None] = {
-    **{"series": None, "pairs": ".0f", "with_level": ".0f", "level": ".3f", "same_period_chi": ".2f", "chi": ".2f"},
-    **{"closest": None, "closest_chi": ".2f", "closest_chance": percent, "closest_seen": ".0f"},
-}
 
 
 def series_table(results: xr.Dataset, panel: xr.DataArray, wanted: np.ndarray | None = None) -> pd.DataFrame:
-    """Return a row for each series, from its pairs in the last window or those that `wanted` marks.
+    """Summarise the pairs of the last window by series, as `tailpipe show` does by series.
 
-    The rows go from the highest mean χ down. Where histories differ that is `same_period_chi`, over the period in
-    `attrs["same_period"]`, which also decides the closest partner. Larger groups have no χ, and are left out.
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of `run` or `open_results`. Groups of three or more have no χ, and are left out.
+    panel : xarray.DataArray
+        The data that the results were computed from, as `open_input` returns it.
+    wanted : array of bool, optional
+        Which pairs to count. By default, all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each series, from the highest mean χ down, with its closest partner. If the histories differ, the
+        order and the partner go by `same_period_chi`, which is χ over the period in `attrs["same_period"]`.
+
+    Examples
+    --------
+    >>> results = tailpipe.run("ecb", "fx.zarr", base="USD", series="EUR,DKK,JPY", start=2020, preset="analytic")
+    >>> tailpipe.series_table(results, tailpipe.open_input("fx.zarr")).set_index("series")["closest"]["EUR"]
+    'DKK'
     """
     last = with_all_variables(results).isel(window=-1).sel(marginal_quantile=0.99)
     names = last["member_name"].to_numpy().astype(object)
@@ -54,23 +65,14 @@ def series_table(results: xr.Dataset, panel: xr.DataArray, wanted: np.ndarray | 
 
 def series_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tuple[list[str], list[str]]:
     """Return the lines of a summary by series, and the entries of the key that explains it."""
-    wording, period = Wording(results), table.attrs["same_period"]
-    topics: dict[str, Columns] = {
-        name: {name: table[name].map(printable) if spell is None else spelled(table[name], spell)}
-        for name, spell in _SPELLINGS.items()
-        if period or name != "same_period_chi"
+    period = table.attrs["same_period"]
+    columns = [c for c in described(SERIES_COLUMNS, results, period) if period or c.name != "same_period_chi"]
+    topics = {
+        c.heading: {
+            c.heading: table[c.name].map(printable) if c.kind == "text" else spelled(table[c.name], FORMATS[c.kind])
+        }
+        for c in columns
     }
-    lines = lay_out(topics, width, ["pairs", "level", "with_level"], ["series", "closest"])[0]
-    same_period = (
-        f"same_period_chi: the mean χ over {period}, for the series that cover it. Compare series by this: "
-        "their histories differ, and so does χ from one time to another. The closest partner is this period's too."
-    )
-    return lines, [
-        f"The tail is {wording.tail}.",
-        f"chi: the mean χ of the series' pairs. χ is the chance that one member is in its most extreme "
-        f"{100 * settings_of(results)['chi_level']:g}%, given that the other is.",
-        *([same_period] if period else []),
-        f"closest: the partner with the highest χ. Then come that χ, the chance that in one observation both are in "
-        f"their own {wording.extreme(0.99)}, and how many times that was seen.",
-        "level: the median fraction of observations that count as extreme, over the pairs that have one (with_level).",
-    ]
+    lines, shown, _ = lay_out(topics, width, droppable(columns), [c.heading for c in columns if c.kind == "text"])
+    key = [f"{c.heading}: {c.meaning}." for c in columns if c.meaning and c.heading in shown]
+    return lines, [f"The tail is {Wording(results).tail}.", *key]

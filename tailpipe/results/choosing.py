@@ -1,28 +1,25 @@
 """Filter and sort a store's cells, reading only the variables that the choice needs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailpipe.alerts.api import start_of
 from tailpipe.errors import InputError, unknown
+from tailpipe.messages import named
 from tailpipe.method.status import Status
+from tailpipe.results.columns import CELL_COLUMNS
 from tailpipe.results.datasets import cell_values, with_all_variables
 from tailpipe.results.table import number_columns, results_table
 from tailpipe.times import time_label
 
-# The terminal's headings, for the columns that exports name otherwise.
-HEADINGS = {"level": "selected_quantile", "radius": "threshold", "seen": "chance_observed_0.99"} | {
-    "chance": "chance_0.99",
-    "chance_5%": "chance_0.95",
-    "chance_1%": "chance_0.99",
-    "chance_0.1%": "chance_0.999",
-    "chance_0.01%": "chance_0.9999",
-    "threshold_value": "threshold_value_1",
-    "tail_shape": "tail_shape_1",
+# The names that `--sort` takes beside those of the exports, with the exported column that each stands for.
+HEADINGS = {
+    c.heading: c.name for c in CELL_COLUMNS if c.heading and c.beside in ("", c.heading) and c.heading != c.name
 }
+HEADINGS |= {"chance": "chance_0.99", "seen": "chance_observed_0.99"}
 _FEW_WINDOWS = 50  # up to so many are read one by one, which spares the chunks that hold no chosen cell
 
 
@@ -105,3 +102,16 @@ def _positions(positions: np.ndarray) -> slice | np.ndarray:
     """Return the distinct positions in order, as a slice if they leave no gap, which zarr reads faster."""
     distinct = np.unique(positions)
     return slice(distinct[0], distinct[-1] + 1) if len(distinct) == distinct[-1] - distinct[0] + 1 else distinct
+
+
+def start_of(since: Any, results: xr.Dataset) -> Any:
+    """Return where a year, month, day or row begins."""
+    dated = results["window"].dtype.kind == "M"
+    try:
+        start = np.datetime64(str(since), "us") if dated else np.int64(since)
+        if not dated or np.datetime64("1000") < start < np.datetime64("9999"):
+            return start
+    except (TypeError, ValueError):
+        pass
+    example = time_label(results["window"].max().values)
+    raise InputError(named("since") + f" cannot be {since!r}: give a time such as {example}")

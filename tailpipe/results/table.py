@@ -7,31 +7,20 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.method.status import Status
+from tailpipe.results.columns import names_of_kind
 from tailpipe.results.datasets import pair_labels, with_cell_dims
+from tailpipe.results.text.statuses import FLAGS
 from tailpipe.store.schema import VARIABLES
 
-_COLUMNS = {
-    "n_obs": "Int64",
-    "selected_quantile": "float64",
-    "selected_lower": "float64",
-    "selected_upper": "float64",
-    "fragile": "boolean",
-    "by_eye": "boolean",
-    "threshold": "float64",
-    "n_exceedances": "Int64",
-    "chi": "float64",
-    "chi_lower": "float64",
-    "chi_upper": "float64",
-    "chi_common": "float64",
-    "chi_common_lower": "float64",
-    "chi_common_upper": "float64",
-    "eta": "float64",
-    "overstates_risk": "boolean",
-    "tail_index": "float64",
-}
+# The exports' columns, in an order that scripts may rely on. The variables of one list alternate by member or quantile.
+_FIRST = [
+    *("n_obs", "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "threshold"),
+    *("n_exceedances", "chi", "chi_lower", "chi_upper", "chi_common", "chi_common_lower", "chi_common_upper"),
+    *("eta", "overstates_risk", "tail_index"),
+]
 _CHANCES = ["chance", "chance_lower", "chance_upper", "chance_observed"]
 _SIDE_BY_SIDE = [
-    list(_COLUMNS),
+    _FIRST,
     ["joint_probability"],
     ["share"],
     _CHANCES,
@@ -48,12 +37,7 @@ _OTHER_COLUMNS = [
     for name, variable in VARIABLES.items()
     if name not in {*_PLACED, "chi_common_se"} and variable.dims in ((), ("member",), ("marginal_quantile",))
 ]
-_LATER_TYPES = {"chance_observed": "Int64", "n_clusters": "Int64", "grid_start": "boolean"}
-_ALERT_COLUMNS = {
-    **dict.fromkeys(["pair", "date", "kind", "reference"], "str"),
-    **dict.fromkeys(["before", "after", "strength"], "float64"),
-    **dict.fromkeys(["movers", "scope"], "str"),
-}
+_TYPES = dict.fromkeys(names_of_kind("count"), "Int64") | dict.fromkeys(FLAGS, "boolean")
 
 
 def results_table(results: xr.Dataset) -> pd.DataFrame:
@@ -96,7 +80,7 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         if column == f"{_CHANCES[0]}_{float(loaded['marginal_quantile'][0]):g}":
             columns["note"] = pd.array(loaded["note"].to_numpy().ravel().tolist(), "str")
         numbers = np.where(status == Status.pending, np.nan, loaded[name].variable.isel(place).to_numpy().ravel())
-        columns[column] = pd.Series(numbers).astype((_COLUMNS | _LATER_TYPES).get(name, "float64"))
+        columns[column] = pd.Series(numbers).astype(_TYPES.get(column, "float64"))
     return pd.DataFrame(columns)
 
 
@@ -114,9 +98,3 @@ def number_columns(results: xr.Dataset) -> dict[str, tuple[str, dict[str, int]]]
         for suffix, place in places[VARIABLES[names[0]].dims].items()
         for name in names
     }
-
-
-def alerts_table(alerts: list[dict[str, Any]]) -> pd.DataFrame:
-    """Put the records of `list_alerts` in a table, which has the same columns and types even if it is empty."""
-    flat = [alert | {"movers": ":".join(alert.get("movers", []))} for alert in alerts]
-    return pd.DataFrame(flat, columns=list(_ALERT_COLUMNS)).astype(_ALERT_COLUMNS)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.results.text.layout import lay_out, spelled
-from tailpipe.results.text.units import percent
+from tailpipe.results.text.units import percent, quantile_percent, speller_for
 from tailpipe.risk.text import storm_lines, when_text
 from tailpipe.text import counted, one_line
 
@@ -23,13 +23,6 @@ def is_in_shares(weights: xr.DataArray, kind: str) -> bool:
 def amount_speller(risk: xr.Dataset) -> Callable[[float], str]:
     """Return the function that spells a book's gains and losses: as percentages, or as money."""
     return speller_for(float(risk["es"]), is_in_shares(risk["weight"], risk.attrs["values"]))
-
-
-def speller_for(usual: float, in_shares: bool) -> Callable[[float], str]:
-    """Return a function that spells amounts with as many decimals as give three digits to the usual one."""
-    size = abs(usual) * (100 if in_shares else 1)
-    decimals = min(max(2 - math.floor(math.log10(size)), 0), 8) if size else 2
-    return lambda amount: f"{amount:z,.{decimals}{'%' if in_shares else 'f'}}"
 
 
 def position_table(risk: xr.Dataset) -> pd.DataFrame:
@@ -73,3 +66,13 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
         *([f"and {len(table) - len(shown):,} more, which -o FILE lists."] if len(table) > len(shown) else []),
         *filter(None, [risk["note"].item()]),
     ]
+
+
+def risk_line(risk: xr.Dataset) -> str:
+    """Return the line of a digest that gives a book's risk in the next row."""
+    amount, about = amount_speller(risk), risk.attrs
+    numbers = (
+        f"{about['as_of']} the book in the next {about['row']}: {quantile_percent(about['quantile'])} value at risk "
+        f"{amount(float(risk['var']))}, expected shortfall {amount(float(risk['es']))}."
+    )
+    return " ".join([numbers, *storm_lines(risk), *filter(None, [risk["note"].item()])])

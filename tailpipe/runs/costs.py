@@ -5,7 +5,7 @@ import math
 from tailpipe.errors import InputError
 from tailpipe.messages import ANOTHER_STORE, worded
 from tailpipe.method.sample import FEWEST_OBSERVATIONS
-from tailpipe.settings.run import WINDOW_ALERT_KINDS
+from tailpipe.settings.alert_kinds import WINDOW_ALERT_KINDS
 from tailpipe.store.backends import Folder, Location
 from tailpipe.store.layout import has_own_file_per_window
 from tailpipe.store.plan import Plan

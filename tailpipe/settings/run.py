@@ -7,6 +7,7 @@ from typing import Any, Self, TypedDict
 
 from tailpipe.errors import InputError
 from tailpipe.messages import joined, named, worded
+from tailpipe.settings.alert_kinds import ALERT_KINDS, DEFAULT_ALERT_KINDS, MARKET_ALERT_KINDS
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.fields import Section, choice, integer, names, number, setting, switch, text
 from tailpipe.settings.method import MethodKeywords, PathSettings, RuleSettings
@@ -14,11 +15,6 @@ from tailpipe.settings.reading import ReadSettings
 
 ROLLING_CHI_LEVEL = 0.2  # a judgement: at 0.1 a window has too few exceedances to show a change in time
 PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says where to compute
-WINDOW_ALERT_KINDS = ("dependence_rose", "dependence_fell", "threshold_lost", "threshold_regained")
-ROW_ALERT_KINDS = ("extreme_move", "dependence_rising", "dependence_falling")
-MARKET_ALERT_KINDS = ("market_rising", "market_falling", "series_rising", "series_falling")
-DEFAULT_ALERT_KINDS = ROW_ALERT_KINDS + WINDOW_ALERT_KINDS
-ALERT_KINDS = DEFAULT_ALERT_KINDS + MARKET_ALERT_KINDS
 _ALERT_SETS = {"all": ALERT_KINDS, "market": MARKET_ALERT_KINDS}
 
 

@@ -9,9 +9,10 @@ import xarray as xr
 from tailpipe.errors import InputError
 from tailpipe.messages import ANOTHER_STORE, joined, named, worded
 from tailpipe.method.path import STREAM_VERSION
+from tailpipe.settings.alert_kinds import ALERT_KINDS
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.method import PathSettings, RuleSettings
-from tailpipe.settings.run import ALERT_KINDS, Analysis, WindowSettings
+from tailpipe.settings.run import Analysis, WindowSettings
 from tailpipe.store import formats
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store

@@ -49,7 +49,7 @@ def alerts(results):
 
 
 def told(alerts, results, first, last):
-    return [m.text for m in digest(alerts, results) if DAYS[first] <= m.alerts[0]["date"] <= DAYS[last]]
+    return [m.line for m in digest(alerts, results) if DAYS[first] <= m.alerts[0]["date"] <= DAYS[last]]
 
 
 def test_a_crash_is_one_line_and_its_rebound_is_no_bad_tick(alerts, results):
@@ -91,7 +91,7 @@ def test_warnings_of_pairs_are_folded_and_are_no_news_by_themselves(alerts, resu
     assert len(warnings) > 10 > len(digest(warnings, results))
     of_one_name = [warnings[0] | {"pair": f"A:{name}"} for name in "BCDEF"]
     (message,) = digest(of_one_name, results)
-    assert message.text.endswith("in joint falls, 5 of 66 pairs: rising for 5. Most shared: A (5).")
+    assert message.line.endswith("in joint falls, 5 of 66 pairs: rising (early) for 5. Most shared: A (5).")
     assert alert_messages(of_one_name[:1], results)[0].text.endswith("1 of 66 pairs: rising for 1 (A:B).")
 
 
@@ -125,7 +125,7 @@ def test_unchanged_series_seldom_raise_an_alarm_also_in_storms():
 def test_the_ftse_in_2015_can_be_read_every_evening(shared, tmp_path):
     job = JOB | {"start": 2010, "window": 1000, "step": 250}
     results = tailpipe.run(shared / "panels/ftse100_constituents.csv.gz", tmp_path / "s", workers=1, **job)
-    lines = [message.text for message in digest(tailpipe.list_alerts(results, since=2015), results)]
+    lines = [message.line for message in digest(tailpipe.list_alerts(results, since=2015), results)]
     evenings = Counter(line[:10] for line in lines)
     assert len(evenings) <= 30
     assert max(evenings.values()) <= 12

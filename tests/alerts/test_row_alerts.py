@@ -13,7 +13,8 @@ from tailpipe.compute.runner import Runner
 from tailpipe.kernels.sequential import log_frechet_before
 from tailpipe.monitoring.api import update_store
 from tailpipe.runs import api as running
-from tailpipe.settings.run import WINDOW_ALERT_KINDS, WhereSettings
+from tailpipe.settings.alert_kinds import WINDOW_ALERT_KINDS
+from tailpipe.settings.run import WhereSettings
 from tailpipe.simulate import model
 from tailpipe.store.backends import locate
 from tests.samples import QUICK, killed_at_writes, prices

@@ -8,13 +8,11 @@ from matplotlib.figure import Figure
 
 import tailpipe
 from tailpipe import plot
-from tailpipe.alerts.api import SCOPES
 from tailpipe.plot import lettering
-from tailpipe.plot.alert_marks import ALERT_MARKS
 from tailpipe.plot.style import save
 from tailpipe.results.cloud import cloud_of
 from tailpipe.results.matrix import matrix_of
-from tailpipe.settings.run import ALERT_KINDS
+from tailpipe.settings.alert_kinds import ALERT_KINDS, KINDS
 from tailpipe.simulate import model
 from tests.stores import HOSTILE
 
@@ -173,7 +171,8 @@ def test_pictures_over_time_mark_the_alerts(rolling, ax):
 
 
 def test_every_kind_of_a_pairs_alert_has_a_mark():
-    assert set(ALERT_MARKS) == set(ALERT_KINDS) - set(SCOPES)
+    marks = [KINDS[name].mark.marker for name in ALERT_KINDS if KINDS[name].scope == "pair" and KINDS[name].plotted_on]
+    assert len(set(marks)) == sum(KINDS[name].scope == "pair" for name in ALERT_KINDS)
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,10 @@ import pytest
 import tailpipe
 from tailpipe.panel.checks import Finding
 from tailpipe.plot import palette
-from tailpipe.plot.alert_marks import ALERT_MARKS, AlertMark
 from tailpipe.report.page import write_report
 from tailpipe.results.table import results_table
 from tailpipe.results.text.statuses import STATUSES
+from tailpipe.settings.alert_kinds import KINDS, Mark
 from tailpipe.simulate import model
 from tests import samples
 from tests.stores import HOSTILE, SCRIPT, dated, loaded
@@ -101,7 +101,9 @@ def test_the_table_is_filtered_by_status_or_flag(visit, mixed):
 
 def test_the_page_follows_what_python_declares(visit, rolling, monkeypatch):
     monkeypatch.setattr(palette, "BLUE", "#010203")
-    monkeypatch.setitem(ALERT_MARKS, "dependence_rose", AlertMark("went up", "level", "*", "★", "#040506"))
+    monkeypatch.setattr(palette, "ORANGE", "#040506")
+    changes = {"label": "went up", "plotted_on": "level", "mark": Mark("*", "★", "ORANGE")}
+    monkeypatch.setitem(KINDS, "dependence_rose", replace(KINDS["dependence_rose"], **changes))
     for status, advice in STATUSES.items():
         monkeypatch.setitem(STATUSES, status, replace(advice, tone="error"))
     page = visit(rolling)

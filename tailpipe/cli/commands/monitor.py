@@ -37,11 +37,12 @@ def execute(args: argparse.Namespace) -> int:
     if not output:
         raise InputError("no store was named; add -o STORE, such as -o results.zarr")
 
-    from tailpipe.alerts.text import Message, digest, risk_line
+    from tailpipe.alerts.text import AlertMessage, digest
     from tailpipe.compute.runner import Runner
     from tailpipe.monitoring.api import update_store
     from tailpipe.monitoring.book import AskedBook
     from tailpipe.monitoring.updates import plan_update
+    from tailpipe.risk.book_text import risk_line
     from tailpipe.store.backends import locate
 
     book = AskedBook(args.weights, args.quantile)
@@ -52,14 +53,14 @@ def execute(args: argparse.Namespace) -> int:
         summary.show_estimate(planned.plan, planned.cells_to_compute(), where)
         return 0
 
-    messages: list[Message] = []
+    messages: list[AlertMessage] = []
 
     def tell(alerts: list[dict[str, Any]], results: "xr.Dataset") -> None:
         lines = [json.dumps(alert) for alert in alerts]
         if args.alerts_file:
             _append(args.alerts_file, lines)
         messages.extend(digest(alerts, results))
-        for line in lines if args.json else (message.text for message in messages):
+        for line in lines if args.json else (message.line for message in messages):
             summary.show(line)
         sys.stdout.flush()
 

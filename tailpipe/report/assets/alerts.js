@@ -7,11 +7,7 @@ const lateness = ({ late }) => (late ? ` This came after the last window, which 
 const alertText = (alert) => `${alert.date} ${alert.text}${lateness(alert)}`;
 const rowsOf = (alert) => Object.values(alert.rowsByKind).flat();
 
-// A shift of the market or of a series is marked as a pair's is. Any other kind without a mark counts as a move.
-function markOf(alert) {
-  const [kind] = Object.keys(alert.rowsByKind);
-  return DATA.alertMarks[kind.replace(/^(market|series)_/, "dependence_")] ?? DATA.alertMarks.extreme_move;
-}
+const markOf = (alert) => DATA.alertMarks[Object.keys(alert.rowsByKind)[0]];
 
 function alertLine(alert, row = ROWS[rowsOf(alert)[0]]) {
   const mark = markOf(alert),

@@ -2,10 +2,8 @@
 
 const WORDS = DATA.wording;
 
-function chanceInterval(row, at) {
-  const [lower, upper] = [row[`chance_lower_${at}`], row[`chance_upper_${at}`]];
-  return between(lower, upper, lower && lower < SMALLEST_PERCENT ? oneIn : percent);
-}
+const chanceInterval = (row, at) =>
+  columnText({ name: `chance_lower_${at}`, upper: `chance_upper_${at}`, kind: "probability" }, row);
 
 const isResampled = (cell) => cell.resampled_lower !== null;
 

@@ -22,25 +22,14 @@ function curveRemark({ members }, { returnCurve }) {
 
 // A store of an older format lacks some intervals.
 const withInterval = (cell, name) =>
-  twoDecimals(cell[name]) + (cell[`${name}_lower`] === null ? "" : ` (95%: ${intervalText(cell, name, twoDecimals)})`);
+  twoDecimals(cell[name]) + (hasInterval(cell, name) ? ` (95%: ${intervalText(cell, name, twoDecimals)})` : "");
 
 function facts(row) {
-  const entries = [
-    row.n_obs !== null && ["Observations", whole(row.n_obs)],
-    row.selected_quantile !== null && ["Level", level(row.selected_quantile)],
-    isResampled(row) && ["Its 90% interval", `${intervalText(row, "resampled", level)}, from resamples`],
-    row.threshold !== null && ["Exceedances", `${whole(row.n_exceedances)}, from radius ${radius(row.threshold)}`],
-    row.n_clusters !== null && ["Clusters", `${whole(row.n_clusters)} episodes in time`],
-    row.extremal_index !== null && ["Extremal index", `${twoDecimals(row.extremal_index)} (1 if exceedances come alone)`],
-    row.chi !== null && ["χ at that level", withInterval(row, "chi")],
-    row.chi_common !== null && [`χ at level ${DATA.chiLevel}`, withInterval(row, "chi_common")],
-    row.eta !== null && ["η", withInterval(row, "eta")],
+  const entry = (column) => [
+    html("dt", { title: column.meaning }, column.title),
+    html("dd", {}, column.kind === "coefficient" ? withInterval(row, column.name) : columnText(column, row)),
   ];
-  return html(
-    "dl",
-    {},
-    entries.filter(Boolean).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]),
-  );
+  return html("dl", {}, DATA.cellColumns.filter((column) => column.on_pair_page && row[column.name] !== null).map(entry));
 }
 
 function lastWindow(row, detail) {

@@ -154,7 +154,7 @@ function chiPicture(row, chi) {
 // `spot` gives the two coordinates of an alert's mark for one of its pairs, or nothing if that pair is not drawn.
 function markAlerts(chart, alerts, spot, history) {
   for (const [kind, mark] of Object.entries(DATA.alertMarks)) {
-    if (history && mark.history !== history) continue;
+    if (!mark.history || (history && mark.history !== history)) continue;
     const raised = alerts.flatMap((alert) =>
       (alert.rowsByKind[kind] ?? []).filter((row) => spot(alert, ROWS[row])).map((row) => [alert, ROWS[row]]),
     );

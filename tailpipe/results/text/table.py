@@ -1,6 +1,6 @@
 """Write the table of results and its key for a terminal. A narrow one gets fewer columns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,22 +8,14 @@ import xarray as xr
 
 from tailpipe.estimates.joint import FEWEST_JOINT
 from tailpipe.results.choosing import HEADINGS
-from tailpipe.results.datasets import groups, pair_labels, settings_of
+from tailpipe.results.columns import CELL_COLUMNS, FORMATS, Column, described, droppable
+from tailpipe.results.datasets import groups, pair_labels
 from tailpipe.results.export import with_dates_as_text
-from tailpipe.results.text.layout import Columns, lay_out, spelled
+from tailpipe.results.text.layout import lay_out, spelled
 from tailpipe.results.text.statuses import FLAGS, STATUSES
-from tailpipe.results.text.units import percent
-from tailpipe.results.text.wording import Wording, beyond, short_labels, starts_elsewhere
+from tailpipe.results.text.wording import Wording, short_labels, starts_elsewhere
 from tailpipe.text import printable
 
-_LEFT_ALIGNED = ("pair", "window", "status", "seed_range", "level_interval", "threshold_value", "tail_shape", "member")
-# What a narrow terminal may leave out, the most wanted first.
-_OPTIONAL: tuple[str, ...] = (
-    "level_interval",
-    *("threshold_value", "chi_common", "status", "tail_shape", "chance_0.1%", "seed_range", "chance_level", "chi"),
-    *("eta", "n_obs", "chance_5%", "chance_0.01%", "chi_interval", "n_exceedances", "n_clusters", "radius"),
-    "eta_interval",
-)
 _MOST_NOTES = 10
 _MOST_GROUPS = 10  # whose members are listed below the table
 
@@ -39,25 +31,33 @@ def text_table(
     is_pair = table["pair"].map({label: len(group) == 2 for label, group in members.items()}).to_numpy(bool)
     larger = table[~is_pair].groupby("pair", sort=False)["window"].idxmax().tolist()  # each group's latest row
     table = with_dates_as_text(table)
-    topics = _topics(table, results["marginal_quantile"].to_numpy(), is_pair, wording)
+    columns = [column for column in described(CELL_COLUMNS, results) if column.priority is not None]
     constant = _constant_columns(table)
-    kept = {topic: columns for topic, columns in topics.items() if topic not in constant}
-    # Without any chance, as in a store of an older format, its empty columns make way for the others.
-    optional = _OPTIONAL if table["chance_0.99"].notna().any() else (*_OPTIONAL, "chance_1%")
-    if sorted_by and sorted_by in table and sorted_by not in (*topics, *HEADINGS.values()):
-        keys = table[sorted_by]
-        kept |= {sorted_by: {sorted_by: keys.astype(str) if sorted_by == "window_start" else spelled(keys, ".4g")}}
-    needed = [sorted_by, *(heading for heading, column in HEADINGS.items() if column == sorted_by)]
-    optional = tuple(topic for topic in optional if topic not in needed)
-    lines, shown, left_out = lay_out(kept, width, optional, _LEFT_ALIGNED)
+    topics = {name: {name: table[name].astype(str)} for name in ("pair", "window") if name not in constant}
+    for column in columns:
+        if column.heading not in constant and not (
+            column.upper and table[column.name].isna().all() and not column.beside
+        ):
+            topics.setdefault(column.beside or column.heading, {}).update(_fields(column, table, is_pair, wording))
 
+    # Without any probability, as in a store of an older format, its empty columns make way for the others.
+    optional = droppable(columns) + ["chance_1%"] * bool(table["chance_0.99"].isna().all())
+    sort_column = HEADINGS.get(sorted_by or "", sorted_by)
+    if sorted_topics := [column.beside or column.heading for column in columns if column.name == sort_column]:
+        optional = [topic for topic in optional if topic not in sorted_topics]
+    elif sorted_by and sorted_by in table and sorted_by not in ("pair", "window"):
+        keys = table[sorted_by]
+        topics[sorted_by] = {sorted_by: keys.astype(str) if sorted_by == "window_start" else spelled(keys, ".4g")}
+    is_text = [c for c in columns if c.kind not in FORMATS or (c.upper and c.kind == "level")]
+    lines, shown, left_out = lay_out(topics, width, optional, ["pair", "window", *(c.heading for c in is_text)])
     for row in larger[:_MOST_GROUPS]:
         lines += ["", *_member_lines(table.iloc[[row]], members[table["pair"][row]], wording, width)]
-    shown += ["threshold_value", "tail_shape", "share"] if larger else []
 
+    shown += ["threshold_value", "tail_shape"] if larger else []
     key = [f"The tail is {wording.tail}."]
     key += [f"In every row: {'; '.join(constant.values())}."] if constant else []
-    key += [f"{topic}: {meaning}" for topic, meaning in _meanings(results, wording).items() if topic in shown]
+    key += dict.fromkeys(f"{c.heading}: {c.meaning}." for c in columns if (c.beside or c.heading) in shown)
+    key += ["share: the member's mean part of the radius, among the exceedances."] if larger else []
     key += _remarks(table, shown)
     if len(larger) > _MOST_GROUPS:
         key.append(f"Members are listed for {_MOST_GROUPS} of {len(larger):,} groups; choose others with --pair.")
@@ -66,55 +66,31 @@ def text_table(
     return lines, key
 
 
-def _topics(table: pd.DataFrame, quantiles: np.ndarray, is_pair: np.ndarray, wording: Wording) -> dict[str, Columns]:
-    """Format everything that the terminal table can show as text, in the order of its columns."""
-
-    def between(lower: str, upper: str, spell: str | Callable[[float], str]) -> pd.Series:
-        return (spelled(table[lower], spell) + "-" + spelled(table[upper], spell)).mask(table[lower].isna(), "-")
-
-    def marks(column: str) -> pd.Series:
-        found = pd.Series("", table.index)
-        for name, flag in FLAGS.items():
-            if flag.qualifies == column:
-                found = found.mask(table[name].fillna(False), found + flag.mark)
-        return found.str.ljust(max(found.str.len().max(), 1))
-
-    def own_topics(**columns: pd.Series) -> dict[str, Columns]:
-        return {heading: {heading: fields} for heading, fields in columns.items()}
-
-    topics = own_topics(pair=table["pair"], window=table["window"].astype(str))
-    elsewhere = _starts_elsewhere(table)
-    for quantile in quantiles:
-        topic = f"chance_{beyond(quantile)}"
-        topics[topic] = {
-            topic: spelled(table[f"chance_{quantile:g}"], percent) + np.where(elsewhere, "~", " "),
-            "90%_interval": between(f"chance_lower_{quantile:g}", f"chance_upper_{quantile:g}", percent),
-            "seen": spelled(table[f"chance_observed_{quantile:g}"], ".0f"),
-        }
-    level = spelled(table["selected_quantile"], ".3f").mask(table["status"] == "no_threshold", "none")
-    values = table[["threshold_value_1", "threshold_value_2"]].to_numpy()
-    thresholds = [
-        ", ".join(wording.threshold_values(row)) if known else "-"
-        for row, known in zip(values, is_pair & np.isfinite(values).any(axis=1), strict=True)
-    ]
-    topics |= own_topics(
-        level=level + marks("selected_quantile"),
-        level_interval=between("resampled_lower", "resampled_upper", ".3f"),
-        seed_range=between("selected_lower", "selected_upper", ".3f"),
-        chance_level=spelled(table["chance_level"].where(elsewhere), ".3f"),
-        status=table["status"],
-        threshold_value=pd.Series(thresholds),
-        chi_common=spelled(table["chi_common"], ".2f"),
-        chi=spelled(table["chi"], ".2f"),
-        chi_interval=between("chi_lower", "chi_upper", ".2f"),
-        eta=spelled(table["eta"], ".2f") + marks("eta"),
-        eta_interval=between("eta_lower", "eta_upper", ".2f"),
-    )
-    if table["resampled_lower"].isna().all():
-        del topics["level_interval"]
-    topics["tail_shape"] = {f"tail_shape_{member}": _shapes(table, member).where(is_pair, "-") for member in (1, 2)}
-    counts = {name: spelled(table[name], ".0f") for name in ("n_obs", "n_exceedances", "n_clusters")}
-    return topics | own_topics(**counts, radius=spelled(table["threshold"], ".4g"))
+def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: Wording) -> dict[str, pd.Series]:
+    """Format one column as text, by heading. The tail shape takes a column for each member of a pair."""
+    values = table[column.name]
+    if column.kind == "shape":
+        return {f"{column.heading}_{member}": _shapes(table, member).where(is_pair, "-") for member in (1, 2)}
+    if column.kind == "threshold":
+        rows = table[["threshold_value_1", "threshold_value_2"]].to_numpy()
+        texts = pd.Series([", ".join(wording.threshold_values(row)) for row in rows])
+        return {column.heading: texts.where(is_pair & np.isfinite(rows).any(axis=1), "-")}
+    if column.kind not in FORMATS:
+        return {column.heading: values}
+    values = values.where(_starts_elsewhere(table)) if column.name == "chance_level" else values
+    texts = spelled(values, FORMATS[column.kind])
+    if column.upper:
+        texts = (texts + "-" + spelled(table[column.upper], FORMATS[column.kind])).mask(values.isna(), "-")
+    elif column.kind == "probability":
+        texts += np.where(_starts_elsewhere(table), "~", " ")
+    elif column.name == "selected_quantile":
+        texts = texts.mask(table["status"] == "no_threshold", "none")
+    if flags := {name: flag.mark for name, flag in FLAGS.items() if flag.qualifies == column.name}:
+        marks = pd.Series("", table.index)
+        for name, mark in flags.items():
+            marks = marks.mask(table[name].fillna(False), marks + mark)
+        texts += marks.str.ljust(max(marks.str.len().max(), 1))
+    return {column.heading: texts}
 
 
 def _shapes(table: pd.DataFrame, member: int) -> pd.Series:
@@ -132,7 +108,11 @@ def _member_lines(row: pd.DataFrame, names: list[str], wording: Wording, width: 
         "tail_shape": [_shapes(row, member).item() for member in numbers],
         "share": [spelled(row[f"share_{member}"], ".3f").item() for member in numbers],
     }
-    lines = lay_out({name: {name: fields} for name, fields in columns.items()}, width, left=_LEFT_ALIGNED)[0]
+    lines = lay_out(
+        {name: {name: fields} for name, fields in columns.items()},
+        width,
+        left=["member", "threshold_value", "tail_shape"],
+    )[0]
     return [f"Members of {cell['pair']}, in the window ending {cell['window']}:", *lines]
 
 
@@ -152,31 +132,6 @@ def _constant_columns(table: pd.DataFrame) -> dict[str, str]:
 
 def _starts_elsewhere(table: pd.DataFrame) -> np.ndarray:
     return starts_elsewhere(table["chance_level"].to_numpy(), table["selected_quantile"].to_numpy())
-
-
-def _meanings(results: xr.Dataset, wording: Wording) -> dict[str, str]:
-    """Define each topic of the table in plain words."""
-    common = f"{100 * settings_of(results)['chi_level']:g}%"
-    return {
-        "chance_1%": f"the chance that, in one observation, every member is in its own {wording.extreme(0.99)}. "
-        "Its 90% interval follows, and then how many times it was seen.",
-        **{f"chance_{beyond(q)}": f"the same for the {wording.extreme(q)}." for q in (0.95, 0.999, 0.9999)},
-        "level": "the share of observations that count as extreme, all members taken together.",
-        "level_interval": "the level's 90% sampling interval, from resamples of the data, with 0 for no threshold.",
-        "seed_range": "where 90% of seeds would put the level, with 0 for no threshold. It is no confidence interval.",
-        "threshold_value": f"{wording.threshold_meaning}.",
-        "chi_common": f"χ, the chance that one member is in its most extreme {common}, given that the other is.",
-        "chi": "χ at the selected level.",
-        "chi_interval": "the 95% interval of χ at the selected level.",
-        "eta": "η, which is 1 if the dependence lasts further out, and ½ for independence.",
-        "eta_interval": "the 95% interval of η at the selected level.",
-        "tail_shape": "each member's generalised Pareto shape, with its 95% interval. Above 0 its tail is heavy, "
-        "and below 0 bounded.",
-        "share": "the member's mean part in the extreme observations.",
-        "n_exceedances": "the observations beyond the threshold.",
-        "n_clusters": "the episodes that the observations beyond the threshold form in time.",
-        "radius": "the threshold on the method's own scale.",
-    }
 
 
 def _remarks(table: pd.DataFrame, shown: list[str]) -> Iterator[str]:

@@ -1,5 +1,8 @@
 """Spell values, chances and spans of time in the units that users think in."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 SMALLEST_PERCENT = 1e-6  # of a chance that is spelled as a percentage
@@ -57,3 +60,15 @@ def row_word(times: np.ndarray) -> str:
         return "row"
     days = np.median(np.diff(times) / _DAY)
     return next((word for word, (low, high) in _ROW_WORDS.items() if 0.99 * low <= days <= 1.01 * high), "row")
+
+
+def quantile_percent(quantile: float) -> str:
+    """Format a quantile as a percentage, as in "97.5%"."""
+    return f"{100 * quantile:.6g}%"
+
+
+def speller_for(usual: float, in_shares: bool) -> Callable[[float], str]:
+    """Return a function that spells amounts with as many decimals as give three digits to the usual one."""
+    size = abs(usual) * (100 if in_shares else 1)
+    decimals = min(max(2 - math.floor(math.log10(size)), 0), 8) if size else 2
+    return lambda amount: f"{amount:z,.{decimals}{'%' if in_shares else 'f'}}"

@@ -8,7 +8,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from tailpipe.settings.run import ALERT_KINDS, DEFAULT_ALERT_KINDS, Analysis
+from tailpipe.settings.alert_kinds import ALERT_KINDS, DEFAULT_ALERT_KINDS
+from tailpipe.settings.run import Analysis
 from tailpipe.store.backends import Location
 from tailpipe.store.chunks import has_checksum
 from tailpipe.store.formats import format_1, format_2

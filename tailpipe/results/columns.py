@@ -1,0 +1,149 @@
+"""The tables of displayed columns: heading, format and meaning. The terminal, the workbook and the report read them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal
+
+import xarray as xr
+
+from tailpipe.results.datasets import settings_of
+from tailpipe.results.text.units import percent
+from tailpipe.results.text.wording import Wording, beyond
+
+# How each kind of number is written in the terminal. report/assets/columns.js has the same kinds for the report.
+FORMATS: dict[str, str | Callable[[float], str]] = {
+    "probability": percent,
+    "level": ".3f",
+    "coefficient": ".2f",
+    "count": ".0f",
+    "radius": ".4g",
+}
+ALWAYS, IF_ROOM = 0, 99  # priorities in the terminal
+
+
+@dataclass(frozen=True)
+class Column:
+    """One displayed column."""
+
+    name: str  # in exports. For an interval, its lower end
+    heading: str  # in the terminal, and for `--sort`
+    title: str  # in the report
+    kind: Literal["probability", "level", "coefficient", "count", "radius", "text", "status", "threshold", "shape"]
+    meaning: str  # a template, which `described` fills for one run
+    _: KW_ONLY
+    upper: str = ""  # the upper end of an interval, in exports
+    priority: int | None = IF_ROOM  # a narrow terminal drops the highest numbers first. None is never shown there
+    beside: str = ""  # the heading of the column that it is shown or dropped with
+    report_place: int | None = None  # its position in the report's table, if it is there
+    on_pair_page: bool = False  # whether the report lists it among the figures of one pair
+
+
+def _chance_columns(quantile: float, priority: int, *places: int | None) -> Iterator[Column]:
+    """Yield the columns of the joint probability at one quantile: the estimate, its interval and its count."""
+    heading, at = f"chance_{beyond(quantile)}", f"{quantile:g}"
+    meaning = f"the probability that, in one observation, every member is in its own {{extremes}} {beyond(quantile)}"
+    estimate = Column(f"chance_{at}", heading, f"Chance at {beyond(quantile)}", "probability", meaning)
+    interval = Column(
+        f"chance_lower_{at}",
+        "90%_interval",
+        "90% interval",
+        "probability",
+        "that probability's 90% interval",
+        upper=f"chance_upper_{at}",
+    )
+    count = Column(f"chance_observed_{at}", "seen", "Seen", "count", "how many times that event was observed")
+    for column, place in zip([estimate, interval, count], [*places, None, None, None], strict=False):
+        yield replace(column, priority=priority, beside=heading, report_place=place)
+    meaning = "the same probability if the dependence at the threshold holds however far out one goes"
+    yield Column(f"joint_probability_{at}", "", "", "probability", meaning, priority=None)
+
+
+# fmt: off
+CELL_COLUMNS = (  # in the terminal's order
+    *_chance_columns(0.95, 12),
+    *_chance_columns(0.99, ALWAYS, 2, 3, 4),
+    *_chance_columns(0.999, 6, 5),
+    *_chance_columns(0.9999, 13),
+    Column("selected_quantile", "level", "Level", "level",
+           "the fraction of observations that count as extreme, all members taken together",
+           priority=ALWAYS, report_place=9, on_pair_page=True),
+    Column("resampled_lower", "level_interval", "Its 90% interval", "level",
+           "the level's 90% sampling interval, from resamples of the data, with 0 for no threshold",
+           upper="resampled_upper", priority=1, report_place=10, on_pair_page=True),
+    Column("selected_lower", "seed_range", "Seed range", "level",
+           "where 90% of seeds would put the level, with 0 for no threshold. It is not a confidence interval",
+           upper="selected_upper", priority=7, report_place=11),
+    Column("chance_level", "chance_level", "Starting level", "level",
+           "the level that the probabilities are extrapolated from, where that is not the selected one", priority=8),
+    Column("status", "status", "Status", "status", "the outcome of the selection", priority=4, report_place=7),
+    Column("threshold_value_1", "threshold_value", "Threshold", "threshold", "{threshold}", priority=2, report_place=6),
+    Column("chi_common", "chi_common", "χ at {chi_level}", "coefficient",
+           "χ, the probability that one member is in its most extreme {chi_percent}, given that the other is",
+           priority=3, report_place=1, on_pair_page=True),
+    Column("chi", "chi", "χ at the selected level", "coefficient", "χ at the selected level",
+           priority=9, on_pair_page=True),
+    Column("chi_lower", "chi_interval", "", "coefficient", "the 95% interval of χ at the selected level",
+           upper="chi_upper", priority=14),
+    Column("eta", "eta", "η", "coefficient",
+           "η, the coefficient of tail dependence: 1 if the dependence lasts further out, and ½ for independence",
+           priority=10, report_place=12, on_pair_page=True),
+    Column("eta_lower", "eta_interval", "", "coefficient", "the 95% interval of η at the selected level",
+           upper="eta_upper", priority=18),
+    Column("tail_shape_1", "tail_shape", "Tail shape", "shape",
+           "each member's generalised Pareto shape, with its 95% interval. Above 0 is heavy, and below 0 bounded",
+           priority=5, report_place=13),
+    Column("n_obs", "n_obs", "Observations", "count", "the observations that all members have",
+           priority=11, report_place=8, on_pair_page=True),
+    Column("n_exceedances", "n_exceedances", "Exceedances", "count", "the observations beyond the threshold",
+           priority=15, on_pair_page=True),
+    Column("n_clusters", "n_clusters", "Clusters in time", "count",
+           "the episodes that the observations beyond the threshold form in time", priority=16, on_pair_page=True),
+    Column("extremal_index", "extremal_index", "Extremal index", "coefficient",
+           "1 if exceedances come alone, and otherwise about 1 over a cluster's mean size",
+           priority=None, on_pair_page=True),
+    Column("threshold", "radius", "Threshold radius", "radius", "the threshold on the scale of the radius",
+           priority=17, on_pair_page=True),
+)
+SERIES_COLUMNS = (  # of `show --by series`, and of the report's table of series
+    Column("series", "series", "Series", "text", "", priority=ALWAYS, report_place=1),
+    Column("pairs", "pairs", "Pairs", "count", "the pairs that the series is a member of", priority=1, report_place=9),
+    Column("with_level", "with_level", "", "count", "the pairs that have a selected level", priority=3),
+    Column("level", "level", "Median level", "level", "the median selected level of the series' pairs",
+           priority=2, report_place=8),
+    Column("same_period_chi", "same_period_chi", "Mean χ, same period", "coefficient",
+           "the mean χ over {period}, for the series that cover it. Compare series by this, because their histories "
+           "differ and χ changes over time", priority=ALWAYS, report_place=2),
+    Column("chi", "chi", "Mean χ", "coefficient",
+           "the mean χ of the series' pairs, each over its own history. χ is the probability that one member is in its "
+           "most extreme {chi_percent}, given that the other is", priority=ALWAYS, report_place=3),
+    Column("closest", "closest", "Closest", "text", "the partner with the highest χ over {period}",
+           priority=ALWAYS, report_place=4),
+    Column("closest_chi", "closest_chi", "Their χ", "coefficient", "χ with the closest partner",
+           priority=ALWAYS, report_place=5),
+    Column("closest_chance", "closest_chance", "Their chance at 1%", "probability",
+           "the probability that, in one observation, both are in their own {extremes} 1%",
+           priority=ALWAYS, report_place=6),
+    Column("closest_seen", "closest_seen", "Seen", "count", "how many times that event was observed",
+           priority=ALWAYS, report_place=7),
+)
+# fmt: on
+
+
+def names_of_kind(kind: str) -> set[str]:
+    """Return the names, in exports, of all columns of one kind."""
+    columns = [column for column in CELL_COLUMNS + SERIES_COLUMNS if column.kind == kind]
+    return {name for column in columns for name in (column.name, column.upper) if name}
+
+
+def described(columns: tuple[Column, ...], results: xr.Dataset, period: str | None = None) -> list[Column]:
+    """Return the columns with their titles and meanings filled in for one run."""
+    wording, chi_level = Wording(results), settings_of(results)["chi_level"]
+    facts = {"extremes": wording.extremes, "threshold": wording.threshold_meaning, "period": period or "the period"}
+    facts |= {"chi_level": chi_level, "chi_percent": f"{100 * chi_level:g}%"}
+    return [replace(c, title=c.title.format_map(facts), meaning=c.meaning.format_map(facts)) for c in columns]
+
+
+def droppable(columns: list[Column]) -> list[str]:
+    """Return the headings that a narrow terminal may drop, the most wanted first."""
+    ranked = sorted((column for column in columns if column.priority), key=lambda column: column.priority or 0)
+    return list(dict.fromkeys(column.beside or column.heading for column in ranked))

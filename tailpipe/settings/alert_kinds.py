@@ -1,0 +1,106 @@
+"""The table of alert kinds. The `alerts` setting, the detectors, the messages, the figures and the report read it."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, NamedTuple
+
+
+class Mark(NamedTuple):
+    """The symbol of a kind of alert. The shapes differ, so that nobody needs the colours to tell them apart."""
+
+    marker: str  # matplotlib's name for the shape
+    symbol: str  # the same shape as a character, for the report
+    colour: str  # the name of a constant in plot/palette.py
+    small: bool = False  # for a kind that is frequent
+
+
+@dataclass(frozen=True)
+class AlertKind:
+    """One kind of alert."""
+
+    name: str  # as in `--alerts`, the log and the JSON records
+    scope: Literal["pair", "series", "market"]  # what an alert is about
+    detector: str  # the module that finds it
+    mark: Mark
+    _: KW_ONLY
+    label: str = ""  # in a legend, and in a line that counts the alerts of many pairs
+    plotted_on: Literal["chi", "level"] | None = None  # which of a pair's plots over time shows it
+    # "default" and "optional" kinds can be named in `--alerts`. A "companion" comes with extreme_move or with a book.
+    choice: Literal["default", "optional", "companion"] = "default"
+    # The message of one alert, filled from its record. A kind whose alerts share a message has a method in
+    # alerts/text.py instead.
+    sentence: str = ""
+
+
+_MOVE = Mark("d", "♦", "INK", small=True)
+_RISING, _FALLING = Mark(">", "▶", "ORANGE"), Mark("<", "◀", "WHITE")
+_CHI_CHANGE = "in {tail}: χ went from {before} ({reference}) to {after}, {strength:.1f} standard errors"
+_LEVEL_CHANGE = "in {tail}: the level went from {before} ({reference}) to {after}, for {strength:.0f} windows in a row"
+
+# Stores record their selected kinds in this order, so a new kind goes at the end.
+_TABLE = (
+    EXTREME_MOVE := AlertKind("extreme_move", "pair", "extreme_moves", _MOVE, label="extreme move", plotted_on="chi"),
+    DEPENDENCE_RISING := AlertKind(
+        "dependence_rising", "pair", "early_warning", _RISING, label="rising (early)", plotted_on="chi"
+    ),
+    DEPENDENCE_FALLING := AlertKind(
+        "dependence_falling", "pair", "early_warning", _FALLING, label="falling (early)", plotted_on="chi"
+    ),
+    DEPENDENCE_ROSE := AlertKind(
+        "dependence_rose",
+        "pair",
+        "windows",
+        Mark("^", "▲", "VERMILION"),
+        label="χ rose",
+        plotted_on="chi",
+        sentence="{pair} tail dependence rose " + _CHI_CHANGE,
+    ),
+    DEPENDENCE_FELL := AlertKind(
+        "dependence_fell",
+        "pair",
+        "windows",
+        Mark("v", "▼", "WHITE"),
+        label="χ fell",
+        plotted_on="chi",
+        sentence="{pair} tail dependence fell " + _CHI_CHANGE,
+    ),
+    THRESHOLD_LOST := AlertKind(
+        "threshold_lost",
+        "pair",
+        "windows",
+        Mark("X", "✖", "YELLOW"),
+        label="threshold lost",
+        plotted_on="level",
+        sentence="{pair} lost its threshold " + _LEVEL_CHANGE,
+    ),
+    THRESHOLD_REGAINED := AlertKind(
+        "threshold_regained",
+        "pair",
+        "windows",
+        Mark("o", "●", "YELLOW"),
+        label="threshold regained",
+        plotted_on="level",
+        sentence="{pair} regained its threshold " + _LEVEL_CHANGE,
+    ),
+    MARKET_RISING := AlertKind("market_rising", "market", "market", _RISING, choice="optional"),
+    MARKET_FALLING := AlertKind("market_falling", "market", "market", _FALLING, choice="optional"),
+    SERIES_RISING := AlertKind("series_rising", "series", "market", _RISING, choice="optional"),
+    SERIES_FALLING := AlertKind("series_falling", "series", "market", _FALLING, choice="optional"),
+    MOVE_REVERSED := AlertKind("move_reversed", "pair", "extreme_moves", _MOVE, choice="companion"),
+    MARKET_MOVE := AlertKind("market_move", "market", "extreme_moves", _MOVE, choice="companion"),
+    PRICE_NOT_POSITIVE := AlertKind("price_not_positive", "series", "bad_feeds", _MOVE, choice="companion"),
+    FEED_MUTED := AlertKind("feed_muted", "series", "bad_feeds", _MOVE, choice="companion"),
+    FEED_RESTORED := AlertKind("feed_restored", "series", "bad_feeds", _MOVE, choice="companion"),
+    VAR_PASSED := AlertKind("var_passed", "market", "book", _MOVE, choice="companion"),
+)
+KINDS = {kind.name: kind for kind in _TABLE}
+
+
+def found_by(detector: str) -> tuple[str, ...]:
+    """Return the names of the selectable kinds that a detector finds."""
+    return tuple(name for name in ALERT_KINDS if KINDS[name].detector == detector)
+
+
+ALERT_KINDS = tuple(kind.name for kind in _TABLE if kind.choice != "companion")
+DEFAULT_ALERT_KINDS = tuple(kind.name for kind in _TABLE if kind.choice == "default")
+WINDOW_ALERT_KINDS, MARKET_ALERT_KINDS = found_by("windows"), found_by("market")
+ROW_ALERT_KINDS = found_by("extreme_moves") + found_by("early_warning")
