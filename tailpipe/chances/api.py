@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from tailpipe.chances.distribution import Condition, Law, Limit
 from tailpipe.chances.records import Record, Records, record_of
 from tailpipe.chances.text import FAR_BEYOND, Finding, answer_dataset
 from tailpipe.errors import InputError
-from tailpipe.estimates.events import Condition, Law, Limit
 from tailpipe.estimates.joint import FEWEST_JOINT
 from tailpipe.messages import worded
 from tailpipe.method.status import WITH_LEVEL, Status

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tailpipe.estimates.events import Law
+from tailpipe.chances.distribution import Law
 
 # The first member's part in the sum of the two log chances, at each point of a curve.
 _DIRECTIONS = np.concatenate([[0.995, 0.985], np.linspace(0.97, 0.03, 37), [0.015, 0.005]])

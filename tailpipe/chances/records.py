@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tailpipe.chances.distribution import Law
 from tailpipe.errors import InputError, unknown
 from tailpipe.estimates.computing import blank, compute_cells
-from tailpipe.estimates.events import Law
 from tailpipe.estimates.joint import FALLBACK_LEVEL
 from tailpipe.method.members import Series, as_series
 from tailpipe.method.sample import make_sample

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from tailpipe.estimates.events import Limit
+from tailpipe.chances.distribution import Limit
 from tailpipe.results.datasets import period_text
 from tailpipe.results.text.units import (
     SMALLEST_PERCENT,

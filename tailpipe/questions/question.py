@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tailpipe.chances.distribution import Condition
 from tailpipe.errors import InputError, unknown
-from tailpipe.estimates.events import Condition
 from tailpipe.messages import worded
 from tailpipe.text import quoted
 

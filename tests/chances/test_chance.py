@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import tailpipe
+from tailpipe.chances.distribution import Condition, Law
 from tailpipe.estimates import rivals
-from tailpipe.estimates.events import Condition, Law
 from tailpipe.simulate import model
 from tests.samples import QUICK
 
