@@ -15,13 +15,15 @@ from .method.status import Status as Status
 from .monitoring.api import monitor as monitor
 from .monitoring.updates import Update as Update
 from .report.page import write_report as write_report
+from .results.by_series import series_table as series_table
 from .results.exceedances import exceedances as exceedances
 from .results.table import results_table as results_table
 from .results.text.summary import summary as summary
-from .risk.api import RiskModel as RiskModel
 from .risk.api import fit as fit
+from .risk.api import forecast as forecast
 from .risk.api import load_model as load_model
 from .risk.backtest.api import backtest_forward as backtest_forward
+from .risk.risk_model import RiskModel as RiskModel
 from .runs.api import run as run
 from .runs.reselect import reselect as reselect
 from .runs.select import joint_exceedance as joint_exceedance

@@ -1,7 +1,6 @@
 """Estimate the probability of a user's event, in which each of several members passes a given value or quantile."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -16,27 +15,17 @@ from tailpipe.estimates.margins import Margin
 from tailpipe.estimates.time_blocks import shuffle_if_sorted
 from tailpipe.method.members import Member, opposite
 from tailpipe.method.sample import count_at
+from tailpipe.questions.question import Limit
 
 _WEEK = 7 * 86_400 * 10**9  # nanoseconds
 _ROUNDING = 1e-12  # a relative tolerance, so that a fall from 100 to 97 counts as 3% despite rounding
 _RAREST = 1e-12  # a limit with a smaller probability was probably given in the wrong units
 
 
-@dataclass(frozen=True)
-class Condition:
-    """The condition that one member passes a limit: a `value` in the data's units, or a `quantile` of that member."""
-
-    name: str
-    tail: str  # upper, lower or abs
-    value: float | None = None
-    quantile: float | None = None
-    written: str = ""  # the value as the user wrote it, if that was in other units
-
-
-class Limit(NamedTuple):
+class EvaluatedLimit(NamedTuple):
     """A condition evaluated against the member's observations."""
 
-    condition: Condition
+    condition: Limit
     member: int
     side: int  # 1 if the limit is in the tail that the member was ranked towards, otherwise -1
     value: float  # the limit in the data's units, also for a quantile
@@ -61,29 +50,31 @@ class Law:
         self.margin = cache(lambda member: Margin(shuffled[member], are_returns))
         self.joint = JointCopula(shuffled, level)
 
-    def limit(self, member: int, condition: Condition) -> Limit:
+    def limit(self, member: int, condition: Limit) -> EvaluatedLimit:
         """Return a condition's limit and marginal probability. Raises InputError for a limit far beyond the data."""
         side, sign = 1 if condition.tail == self._tails[member] else -1, self.signs[member]
         ranked, margin = self._towards(member, side), self.margin(member)
         fraction = 1 - float(condition.quantile or 0)
-        value = float(margin.value(fraction, side)) if condition.value is None else sign * condition.value
+        value = float(margin.value(fraction, side)) if condition.quantile is not None else sign * condition.value
         bound = side * value - _ROUNDING * abs(value)
         chances, passes = margin.chances(side * bound, side), ranked.values >= bound
-        if condition.value is None and chances[0] < fraction * (1 + 1e-6):
+        if condition.quantile is not None and chances[0] < fraction * (1 + 1e-6):
             passes = ranked.depths <= count_at(fraction, len(passes))
-            return Limit(condition, member, side, sign * value, np.full(3, fraction), passes)
+            return EvaluatedLimit(condition, member, side, sign * value, np.full(3, fraction), passes)
         if chances[0] < _RAREST and not (self._are_returns and chances[0]):
             raise InputError(
                 f"{condition.name} never went past {sign * side * ranked.values.max():.4g}, and its fitted tail does "
                 f"not reach {condition.value:.4g}; check the units, or ask about a less extreme limit"
             )
-        return Limit(condition, member, side, sign * value, chances, passes, in_pile=condition.value is None)
+        return EvaluatedLimit(
+            condition, member, side, sign * value, chances, passes, in_pile=condition.quantile is not None
+        )
 
-    def chances(self, asked: Sequence[Limit], given: Sequence[Limit] = ()) -> np.ndarray:
+    def chances(self, asked: Sequence[EvaluatedLimit], given: Sequence[EvaluatedLimit] = ()) -> np.ndarray:
         """Return P(`asked` limits are passed | `given` limits are passed) in one time step, and its interval."""
         return self.joint.chances(_event(asked), _event(given))
 
-    def spells(self, limits: Sequence[Limit], gap: int) -> tuple[int, float]:
+    def spells(self, limits: Sequence[EvaluatedLimit], gap: int) -> tuple[int, float]:
         """Return the number of observed spells in which all limits were passed, and 1 / (mean spell length).
 
         A spell ends after more than `gap` time steps without the event. If `gap` is 0, it is estimated from the event's
@@ -108,7 +99,7 @@ class Law:
         return self._members[member] if side > 0 else opposite(self._members[member])
 
 
-def _event(limits: Sequence[Limit]) -> Event:
+def _event(limits: Sequence[EvaluatedLimit]) -> Event:
     members = np.array([limit.member for limit in limits], int)
     sides = np.array([limit.side for limit in limits], int)
     return Event(members, sides, np.reshape([limit.chances for limit in limits], (-1, 3)).T)

@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -23,14 +24,18 @@ from tailpipe.method.volatility import Volatility
 from tailpipe.panel.checks import check_moves
 from tailpipe.panel.returns import as_written
 from tailpipe.panel.years import rows_per_year
+from tailpipe.questions.question import Subject
 from tailpipe.results.datasets import members, observations_of, settings_of, status_of
 from tailpipe.settings.method import PRESETS, PathSettings
+from tailpipe.store.backends import locate
 from tailpipe.store.opening import find_window
 from tailpipe.store.schema import cell_sizes
+from tailpipe.store.snapshots import open_snapshot
 from tailpipe.store.store import Store
 
 log = logging.getLogger("tailpipe")
 
+FAR_BEYOND = 10  # an answer is flagged if its return period is over this many times the length of the data
 _KEPT_LAWS = 8
 _laws: dict[Any, Law] = {}  # the latest ones, since people ask many questions of one cell
 
@@ -58,6 +63,10 @@ class Record:
     @property
     def tails(self) -> dict[str, str]:
         return dict(zip(self.names, self.settings.tails(len(self.series)), strict=True))
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.tails, {series.name: series.values for series in self.series}, self.kind)
 
     @property
     def level(self) -> float:
@@ -119,6 +128,10 @@ class Records:
         if "reselecting" in store.attrs:
             log.warning("a reselection of %s is unfinished; `tailpipe reselect` on it finishes it", store.location.name)
         self._status = np.asarray(store.array("status")[:, self._window])
+
+    @classmethod
+    def open(cls, store: str | os.PathLike[str], window: Any = None) -> "Records":
+        return cls(open_snapshot(locate(store)), window)
 
     def of(self, names: Sequence[str], tails: Mapping[str, str] | None = None) -> Record:
         """Return the record that answers for these series, in any order.

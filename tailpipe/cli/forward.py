@@ -11,10 +11,10 @@ from tailpipe.cli.summary import show
 from tailpipe.cli.terminal import say
 from tailpipe.compute.runner import Runner, job_script
 from tailpipe.plot.walk_forward import plot_forward
+from tailpipe.questions.book import is_in_shares
 from tailpipe.results import export
 from tailpipe.risk.backtest.api import plan_walk, walk_forward
 from tailpipe.risk.backtest.text import TABLES, forward_lines, forward_tables
-from tailpipe.risk.book_text import is_in_shares
 from tailpipe.settings.run import WhereSettings
 from tailpipe.text import counted
 

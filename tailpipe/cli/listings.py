@@ -1,9 +1,8 @@
 """Make the lists that `show` prints: of cells, series, alerts or exceedances, each filtered and sorted as asked."""
 
-import json
 from argparse import Namespace
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ class Listing(NamedTuple):
     table: pd.DataFrame
     text: Callable[[int], tuple[list[str], list[str]]]  # gives the lines and their key, for a terminal of this width
     if_empty: str
-    json: str | None = None  # for a list whose records hold more than its table
+    records: list[dict[str, Any]] | None = None  # for JSON, if they hold more than the table does
 
 
 def _cells(args: Namespace, _: Store, results: xr.Dataset) -> Listing:
@@ -79,7 +78,7 @@ def _alerts(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
         alerts_table(alerts),
         lambda _: ([printable(message.line) for message in messages], [key] if untold else []),
         f"There are no alerts since {args.since}." if args.since else "There are no alerts.",
-        "[" + ",\n ".join(json.dumps(alert, ensure_ascii=False) for alert in alerts) + "]\n",
+        alerts,
     )
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 from tailpipe.cli.terminal import say
 from tailpipe.plot.catalogue import draw_figure
 from tailpipe.plot.style import save
-from tailpipe.results import export, files
+from tailpipe.results import files
+from tailpipe.results.output import write_tables
 
 
 class Output:
@@ -32,13 +33,8 @@ class Output:
         figure: tuple[str, Callable[[Any], Any]],
     ) -> None:
         """Write the tables as a workbook, or else the JSON record, each table as CSV, and the named figure."""
-        if self._is_workbook:
-            from tailpipe.results.workbook import workbook
-
-            say(f"Wrote {files.write(self._path, workbook(tables, settings, percent))}.")
-            return
-        written = [files.write(self.folder / "scores.json", f"{record}\n".encode())]
-        for name, table in tables.items():
-            written.append(files.write(self.folder / f"{name}.csv", export.to_csv(table).encode()))
-        written.append(save(draw_figure(figure[1]), self.folder / figure[0]))
+        written = write_tables(self._path, tables, settings, percent, as_folder=not self._is_workbook)
+        if not self._is_workbook:
+            written.append(files.write(self.folder / "scores.json", f"{record}\n".encode()))
+            written.append(save(draw_figure(figure[1]), self.folder / figure[0]))
         say(f"Wrote {', '.join(map(str, written))}.")

@@ -1,5 +1,6 @@
 """What the commands print of a plan and of a store."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from tailpipe.cli.terminal import duration
@@ -21,12 +22,16 @@ def show(line: str) -> None:
     print(printable(line))
 
 
+def show_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        show(line)
+
+
 def show_input(plan: "Plan") -> None:
     """Print how the input was read, and how many cells it makes."""
     from tailpipe.times import time_label
 
-    for sentence in plan.panel.attrs["reading"]:
-        show(sentence)
+    show_lines(plan.panel.attrs["reading"])
     rows, series = plan.panel.shape
     first, last = map(time_label, plan.times[[0, -1]])
     noun = "pair" if plan.sizes["member"] == 2 else "group"
@@ -58,10 +63,7 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool =
         size, files = costs.size_in_words(costs.store_bytes(plan)), int(float(f"{costs.store_files(plan):.2g}"))
         show(f"Estimated store size: {size} in {files:,} files.")
     show(f"Estimated memory: {costs.process_bytes(plan) / 1e9:.1f} GB for each process.")
-    for line in savings(plan, todo, store):
-        show(line)
-    for line in script:
-        show(line)
+    show_lines([*savings(plan, todo, store), *script])
 
 
 def savings(plan: "Plan", todo: int, store: bool = True) -> list[str]:

@@ -14,9 +14,9 @@ from tailpipe.alerts.log import AlertLog, Forecast, compact, keys_of, last_time
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
-from tailpipe.questions.book import Weights, read_weights
-from tailpipe.risk.api import RiskModel, fit_source
-from tailpipe.risk.book_text import is_in_shares
+from tailpipe.questions.book import Weights, is_in_shares, read_weights
+from tailpipe.risk.api import fit_source
+from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.sources import read_source
 from tailpipe.settings.alert_kinds import VAR_PASSED
 from tailpipe.settings.model import AskSettings

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
-from tailpipe.chances.curve_text import once_in
+from tailpipe.chances.text import once_in
 from tailpipe.errors import InputError
 from tailpipe.plot.labels import return_ticks
 from tailpipe.plot.lettering import shortened

@@ -12,9 +12,9 @@ from tailpipe.errors import InputError
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.palette import BLUE, DARK_GREY, INK, LIGHT_GREY, ORANGE, SKY, VERMILION
 from tailpipe.plot.style import add_legend_above, explain_empty, prepare_figure, style_axes
+from tailpipe.questions.book import is_in_shares
 from tailpipe.results.text.units import percent
 from tailpipe.risk.backtest.text import FORECASTER_WORDS, move_words
-from tailpipe.risk.book_text import is_in_shares
 
 _COLOURS = {"tailpipe": BLUE, "riskmetrics": ORANGE, "fhs_ewma": LIGHT_GREY, "fhs_gjr": DARK_GREY, "t_dcc": SKY}
 _MOST_BOOKS = 4

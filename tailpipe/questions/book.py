@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import xarray as xr
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.formats import archives, excel
@@ -17,13 +18,13 @@ from tailpipe.io.formats.delimited import text_grid
 from tailpipe.io.formats.encodings import to_utf8
 from tailpipe.io.infer.numbers import Numbers, is_number
 from tailpipe.io.table import Column, Table
-from tailpipe.risk.book_text import LARGEST_SHARE
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
 
 log = logging.getLogger("tailpipe")
 
 Weights = Mapping[str, float] | str | os.PathLike[str]
+LARGEST_SHARE = 5  # a larger weight is an amount of money
 _WEIGHT = re.compile(r"weight|share|amount|value|position|exposure|notional|money|holding|allocation|%", re.IGNORECASE)
 _NO_WEIGHT = re.compile(
     r"quantit|qty|units|number of|no\. of|price|lots|contracts|volume|\b(count|change|chg|return|yield|benchmark)\b",
@@ -191,3 +192,8 @@ def _numbers(fields: list[str], separator: str) -> list[float]:
 def _is_english(field: str) -> bool:
     """Tell whether every comma in a number may set off thousands."""
     return not re.search(r",(?!\d{3}(?!\d))|(?<!\d)0,|\.\d*,", field)
+
+
+def is_in_shares(weights: xr.DataArray, kind: str) -> bool:
+    """Tell whether a book's weights are shares of it, so that its losses are percentages."""
+    return bool(kind == "prices" and abs(weights).max() <= LARGEST_SHARE)

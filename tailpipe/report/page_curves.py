@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.chances.curve_text import once_in
 from tailpipe.chances.curves import curve_of
 from tailpipe.chances.records import record_of
+from tailpipe.chances.text import once_in
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_PATH
 from tailpipe.results.datasets import members, status_of

@@ -10,8 +10,9 @@ from tailpipe.panel.windows import window_rows
 from tailpipe.questions.book import Weights, read_weights
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.text.units import percent, two_digits
-from tailpipe.risk.api import RiskModel, fit_source
+from tailpipe.risk.api import fit_source
 from tailpipe.risk.book_text import amount_speller, position_table
+from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.sources import read_source
 from tailpipe.risk.text import storm_lines, when_text
 from tailpipe.settings.run import WhereSettings, WindowSettings

@@ -3,12 +3,13 @@
 import csv
 import json
 import re
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from tailpipe.times import time_label
+
+Records = list[dict[str, Any]]  # rows with nested fields, which only JSON can hold
 
 # What makes a spreadsheet take a field for a formula. A leading apostrophe gets one more,
 # so that removing one always restores the text.
@@ -30,10 +31,12 @@ def to_csv(table: pd.DataFrame) -> str:
     return str(table.assign(**guarded).to_csv(index=False, header=header, lineterminator="\n", quoting=quoting))
 
 
-def to_json(table: pd.DataFrame) -> str:
+def to_json(table: pd.DataFrame | Records) -> str:
     """Format a table as a JSON list with one object per line, and null for what is missing."""
-    lines = (json.dumps(dict(zip(table.columns, row, strict=True)), ensure_ascii=False) for row in plain_rows(table))
-    return "[" + ",\n ".join(lines) + "]\n"
+    records = (
+        table if isinstance(table, list) else (dict(zip(table.columns, row, strict=True)) for row in plain_rows(table))
+    )
+    return "[" + ",\n ".join(json.dumps(record, ensure_ascii=False) for record in records) + "]\n"
 
 
 def plain_rows(table: pd.DataFrame) -> list[list[Any]]:
@@ -51,8 +54,8 @@ def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**spelled)
 
 
-ENCODERS: dict[str, Callable[[pd.DataFrame], bytes]] = {
-    "csv": lambda table: to_csv(table).encode(),
-    "json": lambda table: to_json(table).encode(),
-    "parquet": lambda table: table.to_parquet(index=False),
-}
+def encode(table: pd.DataFrame | Records, file_format: str) -> bytes:
+    """Return a table as the bytes of a "csv", "json" or "parquet" file."""
+    if file_format == "json":
+        return to_json(table).encode()
+    return to_csv(table).encode() if file_format == "csv" else bytes(pd.DataFrame(table).to_parquet(index=False))

@@ -1,32 +1,28 @@
 """Fit one model for tomorrow, which answers for any of its series and any book of them."""
 
-import io
 import logging
+import math
 import os
-import zipfile
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
+from tailpipe.chances.api import ask_store
+from tailpipe.chances.records import Records
 from tailpipe.compute.mapping import spread
 from tailpipe.compute.runner import Runner
-from tailpipe.errors import InputError
-from tailpipe.questions.book import Weights, read_weights
-from tailpipe.questions.question import Limits
-from tailpipe.results.files import write
+from tailpipe.errors import InputError, TailpipeError
+from tailpipe.questions.question import Limits, limits_by_name
 from tailpipe.risk.model.fitted import Fitted
-from tailpipe.risk.risk_model import Asker
-from tailpipe.risk.saving import from_arrays, to_arrays
-from tailpipe.risk.sources import Source, new_rows, read_source
-from tailpipe.risk.text import flaw_notes, model_lines, parameter_table
+from tailpipe.risk.risk_model import RiskModel
+from tailpipe.risk.saving import load
+from tailpipe.risk.sources import Source, read_source, warn_of_source
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.method import PathSettings
 from tailpipe.settings.model import AskSettings, FitKeywords, ModelSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import WhereSettings
@@ -36,7 +32,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("tailpipe")
 
-_FILE_FORMAT = 1
+_MOST_FOR_CHANCE = 5  # series; with more, `chance` is too slow to give a forecast's long-run probability
 
 
 @takes_settings(DataSettings, ReadSettings, WhereSettings)
@@ -48,7 +44,7 @@ def fit(
     series: str | Sequence[str] = (),
     client: "Client | None" = None,
     **settings: Unpack[FitKeywords],
-) -> "RiskModel":
+) -> RiskModel:
     """Fit a model of the next rows: each series' volatility, their moving correlation, and their joint tail.
 
     Parameters
@@ -89,14 +85,14 @@ def fit(
     return model
 
 
-def fit_source(source: Source, volatility: str, runner: Runner) -> "RiskModel":
+def fit_source(source: Source, volatility: str, runner: Runner) -> RiskModel:
     """Fit the model to a source's history."""
     history = source.history
     tail = source.tail if source.tail in ("upper", "lower") else "lower" if history.are_moves else "upper"
-    return RiskModel(Asker(Fitted.fit(history, volatility, partial(spread, runner)), history, source.base, tail))
+    return RiskModel(Fitted.fit(history, volatility, partial(spread, runner)), history, source.base, tail)
 
 
-def load_model(path: str | os.PathLike[str]) -> "RiskModel":
+def load_model(path: str | os.PathLike[str]) -> RiskModel:
     """Read a model that `RiskModel.save` wrote. The file holds only arrays and text, so reading it runs no code.
 
     Parameters
@@ -115,120 +111,85 @@ def load_model(path: str | os.PathLike[str]) -> "RiskModel":
     >>> tailpipe.load_model("model.npz").as_of
     '2025-12-31'
     """
-    try:
-        with np.load(io.BytesIO(Path(path).expanduser().read_bytes())) as arrays:
-            is_newer = arrays["tailpipe_model"] > _FILE_FORMAT
-            if not is_newer:
-                return RiskModel(from_arrays(Asker, arrays, "model"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
-        is_newer = False
-    fault = (
-        "is from a later release; upgrade tailpipe" if is_newer else "is damaged, or no model; fit and save it again"
-    )
-    raise InputError(f"{path} {fault}")
+    saved = load(path)
+    return RiskModel(saved.fitted, saved.history, saved.base, saved.tail)
 
 
-class RiskModel:
-    """One law for the next rows of some series, as `fit` returns it. Its answers never contradict each other.
+@takes_settings(DataSettings, ReadSettings, WhereSettings)
+def forecast(
+    source: Any,
+    limits: Limits | None = None,
+    given: Limits | None = None,
+    *,
+    each: float | str | None = None,
+    at_least: int | None = None,
+    horizon: int = 1,
+    tail: str | None = None,
+    as_of: Any = None,
+    volatility: str = "auto",
+    series: str | Sequence[str] = (),
+    client: "Client | None" = None,
+    **settings: Unpack[FitKeywords],
+) -> xr.Dataset:
+    """Fit the risk model, and return an event's probability for the next rows beside its long-run probability.
 
-    Limits are written as for `tailpipe.chance`. A model never changes: `update` returns a new one.
+    Parameters
+    ----------
+    source : DataFrame, DataArray, 2-d array, store, or a path that `run` takes
+        The data, as `fit` takes them.
+    limits, given : dict, optional
+        The limits that are asked about, and those that are taken to be passed, as `tailpipe.chance` takes them.
+    each : float or str, optional
+        The limit of every fitted series that has no other.
+    at_least, horizon : int, optional
+        How many of the limits must be passed (all), by the totals over how many rows (1).
+    tail : {"lower", "upper"}, optional
+        The tail in which a limit such as "q0.99" lies. By default it is a store's, or else "lower" for returns.
+    as_of, volatility, series, client
+        As for `fit`.
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        What `RiskModel.chance` returns, and `long_run_probability`. `attrs["long_run_method"]` names the estimator
+        of that: "tail_extrapolation" if `tailpipe.chance` can answer from the store, and otherwise "static_model".
 
     Examples
     --------
-    >>> model = tailpipe.fit("ecb", 2025, base="USD", series="GBP,AUD", start=2020)
-    >>> risk = model.risk({"GBP": 0.6, "AUD": 0.4})
-    >>> stormy = model.update({"GBP": -0.03, "AUD": -0.04}).risk({"GBP": 0.6, "AUD": 0.4})
-    >>> bool(0 < risk["var"] < risk["es"] < stormy["var"])
-    True
+    >>> answer = tailpipe.forecast("ecb", each="-2%", as_of="2008-10-10", base="USD", series="AUD,NZD")
+    >>> bool(answer["probability"] > 10 * answer["long_run_probability"]), answer.attrs["long_run_method"]
+    (True, 'static_model')
     """
+    model_settings, runner = ModelSettings(as_of, volatility), Runner(WhereSettings.pick(settings), client)
+    ask, asked, assumed = AskSettings(horizon=horizon, at_least=at_least), limits_by_name(limits), limits_by_name(given)
+    if not isinstance(source, Source):  # the command has read it, to tell limits from names
+        source = read_source(source, {**settings, "series": series}, model_settings.as_of)
+    source = source._replace(tail=PathSettings(tail=tail).tail) if tail else source
+    warn_of_source(source, [*asked, *assumed] if asked else source.history.names, model_settings.volatility)
+    model = fit_source(source, model_settings.volatility, runner)
+    if each is not None:
+        asked |= {name: each for name in model.series if name not in asked | assumed}
+    answer = model.chance(asked, assumed, ask.at_least, ask.horizon)
+    left_out = model.left_out if each is not None else []
+    long_run = _long_run(source, model, answer, ask)
+    return answer.assign(
+        long_run_probability=math.nan if long_run is None else float(long_run["probability"]),
+        note=" ".join([*left_out, answer["note"].item()]).strip(),
+    ).assign_attrs(long_run_method="" if long_run is None else long_run.attrs["method"])
 
-    def __init__(self, asker: Asker) -> None:
-        self._asker = asker
 
-    @property
-    def series(self) -> list[str]:
-        """The series that the model answers for, in the order of the input."""
-        return list(self._asker.places)
-
-    @property
-    def as_of(self) -> str:
-        """The date, or the number, of the last row that the model has seen."""
-        return str(self._asker.about({}, 1)["as_of"])
-
-    @property
-    def notes(self) -> list[str]:
-        """Sentences on the series that were left out, or that are stale, pegged, constant or repeated."""
-        return flaw_notes(self._asker.flaws)
-
-    @property
-    def parameters(self) -> pd.DataFrame:
-        """Each series' terms of the GARCH recursion, its volatility in the next row, and that over its median."""
-        return parameter_table(self._asker.fitted).loc[self.series]
-
-    @property
-    def correlation(self) -> pd.DataFrame:
-        """The correlation of the series' scores in the next row."""
-        fitted = self._asker.fitted
-        return pd.DataFrame(fitted.correlation.ahead(1), fitted.names, fitted.names).loc[self.series, self.series]
-
-    def summary(self) -> str:
-        """Describe the model in a few lines, with a table of its series."""
-        asker = self._asker
-        return "\n".join([*model_lines(asker.fitted, asker.about({}, 1), self.parameters), *self.notes])
-
-    __repr__ = summary
-
-    def chance(
-        self, limits: Limits, given: Limits | None = None, at_least: int | None = None, horizon: int = 1
-    ) -> xr.Dataset:
-        """Return the `probability` that the series' moves over `horizon` rows all pass their limits.
-
-        With `at_least`, so many of them are enough. With `given`, the chance is conditional on those moves.
-        `observed` and `out_of` count the same event in the history, and `storminess` is 1 on a usual day.
-        """
-        asked = AskSettings(horizon=horizon, at_least=at_least)
-        return self._asker.chance(limits, given, asked.at_least, asked.horizon)
-
-    def risk(
-        self, weights: Weights, quantile: float = 0.99, horizon: int = 1, given: Limits | None = None
-    ) -> xr.Dataset:
-        """Return a book's value at risk, `var`, and expected shortfall, `es`: losses, in the units of the weights.
-
-        The weights are a mapping, or a CSV or Excel file. `contribution` shares `es` among the positions, and
-        `var_contribution` shares `var`. With `given` it is a stress test, and adds `book_return` and each series'
-        `move`, with the `_lower` and `_upper` ends of their 90% ranges.
-        """
-        asked, asker = AskSettings(horizon=horizon, quantile=quantile), self._asker
-        return asker.risk(read_weights(weights, asker.history.names, asker.base), asked.quantile, asked.horizon, given)
-
-    def sample(self, n: int = 10_000, horizon: int = 1, given: Limits | None = None, seed: int = 0) -> xr.DataArray:
-        """Draw `n` equally likely rows by scenario and series, or for a longer horizon paths with a `step` between.
-
-        They are in the units of the observations. The totals of a path pass the `given` limits.
-        """
-        asked = AskSettings(horizon=horizon, scenarios=n, seed=seed)
-        return self._asker.sample(asked.scenarios, asked.horizon, given, asked.seed)
-
-    def update(self, rows: Mapping[str, float] | Any) -> "RiskModel":
-        """Return the model moved on past one or more new observations, without refitting.
-
-        A series may be missing, as on its holiday. Dated rows that the model has already seen are skipped.
-        """
-        asker = self._asker
-        sizes = np.full(len(asker.history.names), np.inf)
-        sizes[[name in asker.places for name in asker.history.names]] = asker.fitted.usual[list(asker.places.values())]
-        later = new_rows(rows, asker.history, sizes)
-        return RiskModel(asker.after(later)) if len(later.times) else self
-
-    def long_run(self, horizon: int = 1) -> "RiskModel":
-        """Fit and return the model of an average stretch of `horizon` rows, each of which is one row to it."""
-        history = self._asker.history.summed(AskSettings(horizon=horizon).horizon)
-        return RiskModel(replace(self._asker, fitted=Fitted.fit(history, "none"), history=history))
-
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the model, with its history, as a NumPy .npz file that `tailpipe.load_model` reads."""
-        content = io.BytesIO()
-        np.savez(content, tailpipe_model=_FILE_FORMAT, **to_arrays(self._asker, "model"))  # type: ignore[arg-type]
-        return write(path, content.getvalue())
+def _long_run(source: Source, model: RiskModel, answer: xr.Dataset, ask: AskSettings) -> xr.Dataset | None:
+    """Answer the same question for an average row. `chance` does so where it can, so that the two commands agree."""
+    if answer.attrs["volatility"] == "none":
+        return answer
+    asked, given = dict[str, str](), dict[str, str]()
+    for name, row in answer.to_dataframe().iterrows():
+        (given if row["given"] else asked)[str(name)] = f"{'>' if row['side'] > 0 else '<'}{float(row['limit'])!r}"
+    is_simple = answer.sizes["series"] <= _MOST_FOR_CHANCE and ask.horizon == 1 and ask.at_least in (None, len(asked))
+    if source.whole_store and is_simple:
+        with suppress(TailpipeError):  # as for a pegged series, or a run that is unfinished
+            return ask_store(Records(source.whole_store, None), asked, given)
+    with suppress(InputError):  # the history may hold too few stretches of this length
+        return model.long_run(ask.horizon).chance(asked, given, ask.at_least)
+    return None

@@ -6,18 +6,14 @@ from collections.abc import Callable
 import pandas as pd
 import xarray as xr
 
+from tailpipe.questions.answer import scalars
+from tailpipe.questions.book import is_in_shares
 from tailpipe.results.text.layout import lay_out, spelled
 from tailpipe.results.text.units import percent, quantile_percent, speller_for
 from tailpipe.risk.text import storm_lines, when_text
 from tailpipe.text import counted, one_line
 
 _MOST_POSITIONS = 20
-LARGEST_SHARE = 5  # a larger weight is money
-
-
-def is_in_shares(weights: xr.DataArray, kind: str) -> bool:
-    """Tell whether a book's weights are shares of it, so that its losses are percentages."""
-    return bool(kind == "prices" and abs(weights).max() <= LARGEST_SHARE)
 
 
 def amount_speller(risk: xr.Dataset) -> Callable[[float], str]:
@@ -29,6 +25,23 @@ def position_table(risk: xr.Dataset) -> pd.DataFrame:
     """Return a row for each position, those that add most to the expected shortfall first."""
     table = risk.drop_vars([name for name, variable in risk.items() if not variable.dims]).to_dataframe()
     return table.sort_values("contribution", ascending=False, kind="stable").reset_index()
+
+
+def risk_tables(risk: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Return the tables to export: one row of the book's totals, and a row for each position."""
+    totals = {name: value for name, value in scalars(risk).items() if name not in risk.attrs}
+    return {"book": pd.DataFrame([totals]), "positions": position_table(risk)}
+
+
+def percent_columns(risk: xr.Dataset) -> list[str]:
+    """Name the columns of `risk_tables` that a workbook shows as percentages."""
+    columns = ["given_probability"]
+    if risk.attrs["values"] == "prices":
+        columns += ["volatility", "move", "move_lower", "move_upper"]
+    if is_in_shares(risk["weight"], risk.attrs["values"]):
+        columns += ["weight", "contribution", "var_contribution", "var", "es"]
+        columns += ["book_return", "book_return_lower", "book_return_upper"]
+    return columns
 
 
 def risk_lines(risk: xr.Dataset) -> list[str]:

@@ -1,23 +1,31 @@
-"""Set a user's question against a fitted model, and label the answer."""
+"""`RiskModel`: a fitted model and the data it was fitted to, which answers questions about named series."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tailpipe.errors import InputError, unknown
-from tailpipe.messages import named, worded
-from tailpipe.questions.question import Limits, basis_points, read_question
+from tailpipe.messages import worded
+from tailpipe.questions.answer import answer_dataset, event_text
+from tailpipe.questions.book import Weights, read_weights
+from tailpipe.questions.question import Limit, Limits, Question, Subject, limits_by_name, parse_limits, parse_question
 from tailpipe.results.text.units import row_word
-from tailpipe.risk import shortfall as book
+from tailpipe.risk import shortfall
 from tailpipe.risk.model.distribution import Bound, support
 from tailpipe.risk.model.fitted import Fitted
 from tailpipe.risk.model.history import LEFT_OUT, Flaw, History
-from tailpipe.risk.text import event_text, flaw_notes, flaw_text
+from tailpipe.risk.saving import SavedModel, save
+from tailpipe.risk.sources import new_rows
+from tailpipe.risk.text import flaw_notes, flaw_text, model_lines, parameter_table
+from tailpipe.settings.model import AskSettings
 from tailpipe.times import time_in_words, time_label
 
 _FEWEST_RAYS, _FAR_BEYOND = 4, 1e-6  # an answer that rests on fewer rays, or a lesser chance, is flagged; judgements
@@ -29,79 +37,216 @@ _LEVELS = "These values are levels, and a loss is a low one. Give negative weigh
 _RANGE_MEANINGS = "mean of", "lower end of the 90% range of", "upper end of the 90% range of"
 
 
-@dataclass(frozen=True)
-class Asker:
-    """A fitted model with the history that it stands on, by which names and limits are understood."""
+class RiskModel:
+    """One law for the next rows of some series, as `fit` returns it. Its answers never contradict each other.
 
-    fitted: Fitted
-    history: History
-    base: str | None  # the currency that prices are in
-    tail: str  # towards which a quantile counts
+    Limits are written as for `tailpipe.chance`. A model never changes: `update` returns a new one.
+
+    Examples
+    --------
+    >>> model = tailpipe.fit("ecb", 2025, base="USD", series="GBP,AUD", start=2020)
+    >>> risk = model.risk({"GBP": 0.6, "AUD": 0.4})
+    >>> stormy = model.update({"GBP": -0.03, "AUD": -0.04}).risk({"GBP": 0.6, "AUD": 0.4})
+    >>> bool(0 < risk["var"] < risk["es"] < stormy["var"])
+    True
+    """
+
+    def __init__(self, fitted: Fitted, history: History, base: str | None, tail: str) -> None:
+        self._fitted, self._history = fitted, history
+        self._base = base  # the currency that prices are in
+        self._tail = tail  # in which a limit that is a quantile lies
+        positions = {name: position for position, name in enumerate(fitted.names)}
+        self._places = {name: positions[name] for name in history.names if name in positions}  # in the input's order
+
+    @property
+    def series(self) -> list[str]:
+        """The series that the model answers for, in the order of the input."""
+        return list(self._places)
+
+    @property
+    def as_of(self) -> str:
+        """The date, or the number, of the last row that the model has seen."""
+        return str(self._about([], 1)["as_of"])
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on the series that were left out, or that are stale, pegged, constant or repeated."""
+        return flaw_notes(self._flaws)
+
+    @property
+    def left_out(self) -> list[str]:
+        """Sentences on the series of the input that the model has left out, as too short or ended."""
+        return flaw_notes(flaw for flaw in self._flaws if flaw.name not in self._places)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each series' terms of the GARCH recursion, its volatility in the next row, and that over its median."""
+        return parameter_table(self._fitted).loc[self.series]
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The correlation of the series' scores in the next row."""
+        fitted = self._fitted
+        return pd.DataFrame(fitted.correlation.ahead(1), fitted.names, fitted.names).loc[self.series, self.series]
+
+    def summary(self) -> str:
+        """Describe the model in a few lines, with a table of its series."""
+        return "\n".join([*model_lines(self._fitted, self._about([], 1), self.parameters), *self.notes])
+
+    __repr__ = summary
+
+    def chance(
+        self, limits: Limits, given: Limits | None = None, at_least: int | None = None, horizon: int = 1
+    ) -> xr.Dataset:
+        """Return the `probability` that the series' moves over `horizon` rows all pass their limits.
+
+        With `at_least`, so many of them are enough. With `given`, the chance is conditional on those moves.
+        `observed` and `out_of` count the same event in the history, and `storminess` is 1 on a usual day.
+        """
+        settings = AskSettings(horizon=horizon, at_least=at_least)
+        asked, assumed = limits_by_name(limits), limits_by_name(given)
+        subject = self._subject([*(asked | assumed)], settings.horizon)
+        return self._probability(parse_question(subject, asked, assumed, None, settings.at_least, settings.horizon))
+
+    def risk(
+        self, weights: Weights, quantile: float = 0.99, horizon: int = 1, given: Limits | None = None
+    ) -> xr.Dataset:
+        """Return a book's value at risk, `var`, and expected shortfall, `es`: losses, in the units of the weights.
+
+        The weights are a mapping, or a CSV or Excel file. `contribution` shares `es` among the positions, and
+        `var_contribution` shares `var`. With `given` it is a stress test, and adds `book_return` and each series'
+        `move`, with the `_lower` and `_upper` ends of their 90% ranges.
+        """
+        settings = AskSettings(horizon=horizon, quantile=quantile)
+        quantile, horizon = settings.quantile, settings.horizon
+        book = read_weights(weights, self._history.names, self._base)
+        assumed, is_log = self._given(given, horizon), self._history.kind == "prices"
+        book = {name: weight for name, weight in book.items() if weight or name in self._places}
+        book |= dict.fromkeys((limit.name for limit in assumed if limit.name not in book), 0.0)
+        places, law, sizes = self._find(book), self._fitted.law(horizon), np.array(list(book.values()))
+        stretches = law.stretches_given(self._bounds(assumed))
+        points = law.radii.points(stretches) if assumed else law.radii.all_points
+        moves = law.moves(places, points, is_log)
+        returns = moves @ sizes
+        tail = shortfall.worst(-returns, points.weights, 1 - quantile)
+        of_es, of_var = shortfall.contributions(tail, -moves[tail.points] * sizes)
+        numbers = {
+            "var": (tail.var, "value at risk: the loss that is passed with the chance 1 - quantile"),
+            "es": (tail.es, "expected shortfall: the mean loss beyond the value at risk"),
+        }
+        of_series = {
+            "weight": (sizes, "share of the book, or money"),
+            "contribution": (of_es, "the position's part of the expected shortfall"),
+            "var_contribution": (of_var, "the position's part of the value at risk"),
+        }
+        if assumed:
+            ranges = shortfall.ranges(np.column_stack([returns, moves]), points.weights)
+            for ending, meaning, row in zip(("", "_lower", "_upper"), _RANGE_MEANINGS, ranges, strict=True):
+                numbers[f"book_return{ending}"] = row[0], f"{meaning} the book's return, given the moves"
+                of_series[f"move{ending}"] = row[1:], f"{meaning} the series' simple return or change, given the moves"
+            numbers["given_probability"] = law.radii.masses(stretches).sum(), "chance of the given moves"
+        rays = support(np.bincount(points.rays[tail.points], tail.beyond))
+        is_far = rays < _FEWEST_RAYS or (bool(assumed) and numbers["given_probability"][0] < _FAR_BEYOND)
+        notes = [_FEW_RAYS] * bool(is_far and np.ptp(returns))
+        if self._history.kind == "raw":
+            notes.append(_OWN_UNITS if self._history.are_moves else _LEVELS)
+        return self._labelled(numbers, of_series, list(book), assumed, horizon, notes, quantile=quantile)
+
+    def sample(self, n: int = 10_000, horizon: int = 1, given: Limits | None = None, seed: int = 0) -> xr.DataArray:
+        """Draw `n` equally likely rows by scenario and series, or for a longer horizon paths with a `step` between.
+
+        They are in the units of the observations. The totals of a path pass the `given` limits.
+        """
+        settings = AskSettings(horizon=horizon, scenarios=n, seed=seed)
+        count, horizon = settings.scenarios, settings.horizon
+        assumed = self._given(given, horizon)
+        if count * horizon * (len(self._places) + 8) > _MOST_VALUES:
+            raise InputError("so many scenarios would not fit in memory; draw fewer at a time, each with its own seed")
+        paths = self._fitted.sample(count, horizon, self._bounds(assumed), np.random.default_rng(settings.seed))
+        coords = {"scenario": np.arange(1, count + 1), "step": np.arange(1, horizon + 1), "series": list(self._places)}
+        drawn = xr.DataArray(paths[..., list(self._places.values())], coords, list(coords), "move")
+        drawn.attrs = self._about(assumed, horizon) | {"note": " ".join(flaw_notes(self._flaws))}
+        return drawn if horizon > 1 else drawn.isel(step=0, drop=True)
+
+    def update(self, rows: Mapping[str, float] | Any) -> "RiskModel":
+        """Return the model moved on past one or more new observations, without refitting.
+
+        A series may be missing, as on its holiday. Dated rows that the model has already seen are skipped.
+        """
+        history, fitted = self._history, self._fitted
+        sizes = [fitted.usual[self._places[name]] if name in self._places else np.inf for name in history.names]
+        later = new_rows(rows, history, np.array(sizes))
+        if not len(later.times):
+            return self
+        fitted = fitted.update(later.of(fitted.names).values, later.times.view(np.int64))
+        values, times = np.vstack([history.values, later.values]), np.append(history.times, later.times)
+        return RiskModel(fitted, replace(history, values=values, times=times), self._base, self._tail)
+
+    def long_run(self, horizon: int = 1) -> "RiskModel":
+        """Fit and return the model of an average stretch of `horizon` rows, each of which is one row to it."""
+        history = self._history.summed(AskSettings(horizon=horizon).horizon)
+        return RiskModel(Fitted.fit(history, "none"), history, self._base, self._tail)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the model, with its history, as a NumPy .npz file that `tailpipe.load_model` reads."""
+        return save(SavedModel(self._fitted, self._history, self._base, self._tail), path)
 
     @cached_property
-    def places(self) -> dict[str, int]:
-        """The place in the model of each of its series, in the order of the input."""
-        places = {name: place for place, name in enumerate(self.fitted.names)}
-        return {name: places[name] for name in self.history.names if name in places}
-
-    @cached_property
-    def flaws(self) -> list[Flaw]:
+    def _flaws(self) -> list[Flaw]:
         """What the fit found, and the series that are idle now. One that has ended since the fit is only stale."""
-        idle = (flaw for flaw in self.history.idle_flaws() if flaw.name in self.places)
-        return [*self.fitted.flaws, *(flaw._replace(kind=flaw.kind.replace("ended", "stale")) for flaw in idle)]
+        idle = (flaw for flaw in self._history.idle_flaws() if flaw.name in self._places)
+        return [*self._fitted.flaws, *(flaw._replace(kind=flaw.kind.replace("ended", "stale")) for flaw in idle)]
 
-    def find(self, names: Iterable[str]) -> list[int]:
+    def _find(self, names: Iterable[str]) -> list[int]:
         """Return the places of these series. Raises InputError for one that is unknown, or was left out."""
         for name in (names := list(names)):
-            if name not in self.history.names:
-                raise unknown("series", name, self.history.names)
-            if name not in self.places:
-                flaw = next(flaw for flaw in self.flaws if flaw.name == name and flaw.kind in LEFT_OUT)
+            if name not in self._history.names:
+                raise unknown("series", name, self._history.names)
+            if name not in self._places:
+                flaw = next(flaw for flaw in self._flaws if flaw.name == name and flaw.kind in LEFT_OUT)
                 cure = worded("an earlier {as_of}") if flaw.kind == "ended" else "a longer history of it"
                 raise InputError(f"{flaw_text(flaw)}; leave it out, or give " + cure)
-        return [self.places[name] for name in names]
+        return [self._places[name] for name in names]
 
-    def bounds(self, limits: Limits | None, horizon: int) -> dict[str, Bound]:
-        """Read each named series' limit. A quantile is that of its moves over the horizon, in the whole history."""
-        if horizon > 1 and not self.history.are_moves:
+    def _subject(self, names: list[str], horizon: int) -> Subject:
+        """Return what the parser of limits needs about these series. Raises InputError if the model lacks one."""
+        if horizon > 1 and not self._history.are_moves:
             raise InputError(worded("these values are levels, which do not add up over rows; drop {horizon}"))
-        if limits is not None and not hasattr(limits, "items"):
-            raise InputError('name each series with its limit, as in {"GBP": -0.03}')
-        if not (limits := {} if limits is None else {str(name): limit for name, limit in limits.items()}):
-            return {}
-        places, own = dict(zip(limits, self.find(limits), strict=True)), self.history.of(list(limits))
-        points = basis_points(own.kind, dict(zip(own.names, own.values.T, strict=True)))
-        asked, _ = read_question(dict.fromkeys(limits, self.tail), limits, None, None, own.kind == "prices", points)
-        if own.kind_is_guess and any(part.written for part in asked):
-            raise InputError(
-                "these moves may be returns or changes of yields, so a basis point has no known size; "
-                + worded("give the number in the data's own units, or fit the levels with {values=changes}")
-            )
-        bounds = {}
-        for part in asked:
-            side, value = -1 if part.tail == "lower" else 1, part.value
-            if value is None:
-                moves = own.of([part.name]).summed(horizon).values
-                value = side * float(np.nanquantile(side * moves, part.quantile or 0)) if moves.size else math.nan
-                if not (side * moves < side * value).any():  # or a constant series would always pass its quantile
-                    value += side * 1e-9 * (abs(value) or 1)
-            if math.isnan(value):
-                raise InputError(f"{part.name} is too short to have a quantile over this horizon; give a value")
-            bounds[part.name] = Bound(places[part.name], side, value)
-        return bounds
+        self._find(names)
+        history = self._history.of(names)
+        observations = dict(zip(names, history.values.T, strict=True))
+        return Subject(dict.fromkeys(names, self._tail), observations, history.kind, history.kind_is_guess)
 
-    def chance(self, limits: Limits, given: Limits | None, at_least: int | None, horizon: int) -> xr.Dataset:
-        asked, assumed = self.bounds(limits, horizon), self.bounds(given, horizon)
-        if not asked:
-            raise InputError("nothing was asked; give one or more series a limit each")
-        for name in asked.keys() & assumed.keys():
-            raise InputError(f"{name} is both asked about and given; name it once")
-        if (needed := at_least or len(asked)) > len(asked):
-            raise InputError(named("at_least", needed) + f" is more than the {len(asked)} that have a limit; lower it")
-        probability, rays = self.fitted.law(horizon).chance([*asked.values()], [*assumed.values()], needed)
-        bounds = asked | assumed
-        moves = self.history.of(list(bounds)).summed(horizon).values
-        _, sides, values = np.array(list(bounds.values())).T
+    def _given(self, given: Limits | None, horizon: int) -> list[Limit]:
+        """Parse the limits that an answer is conditional on."""
+        limits = limits_by_name(given)
+        return [self._with_value(limit, horizon) for limit in parse_limits(self._subject([*limits], horizon), limits)]
+
+    def _with_value(self, limit: Limit, horizon: int) -> Limit:
+        """Give a quantile its value: the empirical quantile of the series' totals over the horizon."""
+        if limit.quantile is None:
+            return limit
+        side, totals = -1 if limit.tail == "lower" else 1, self._history.of([limit.name]).summed(horizon).values
+        value = side * float(np.nanquantile(side * totals, limit.quantile)) if totals.size else math.nan
+        if math.isnan(value):
+            raise InputError(f"{limit.name} is too short to have a quantile over this horizon; give a value")
+        if not (side * totals < side * value).any():  # or a constant series would always pass its quantile
+            value += side * 1e-9 * (abs(value) or 1)
+        return replace(limit, value=value)
+
+    def _bounds(self, limits: list[Limit]) -> list[Bound]:
+        """Translate limits for the fitted distribution, which knows its series by position."""
+        return [Bound(self._places[limit.name], -1 if limit.tail == "lower" else 1, limit.value) for limit in limits]
+
+    def _probability(self, question: Question) -> xr.Dataset:
+        """Return the model's probability of an event, beside its count in the history."""
+        horizon, needed, names = question.horizon, question.at_least, [limit.name for limit in question.limits]
+        asked, assumed = (
+            [self._with_value(limit, horizon) for limit in part] for part in (question.asked, question.given)
+        )
+        probability, rays = self._fitted.law(horizon).chance(self._bounds(asked), self._bounds(assumed), needed)
+        moves = self._history.of(names).summed(horizon).values
+        _, sides, values = np.array(self._bounds(asked + assumed)).T
         passes = (sides * moves >= sides * values)[~np.isnan(moves).any(axis=1)]
         cases = passes[passes[:, len(asked) :].all(axis=1), : len(asked)]
         notes = [_NO_RAYS] if not probability else [_FEW_RAYS] * (rays < _FEWEST_RAYS or probability < _FAR_BEYOND)
@@ -113,72 +258,24 @@ class Asker:
         of_series = {
             "limit": (values, "value that the series must pass"),
             "side": (sides.astype(int), "1 for the limit or more, -1 for the limit or less"),
-            "given": (np.arange(len(bounds)) >= len(asked), "whether the series' move is given"),
+            "given": (np.arange(len(names)) >= len(asked), "whether the series' move is given"),
         }
-        question = event_text(asked, self.history.kind, needed)
-        return self._labelled(numbers, of_series, list(bounds), assumed, horizon, notes, question=question)
+        event = event_text(asked, self._history.kind, needed)
+        return self._labelled(numbers, of_series, names, assumed, horizon, notes, question=event)
 
-    def risk(self, weights: dict[str, float], quantile: float, horizon: int, given: Limits | None) -> xr.Dataset:
-        assumed, is_log = self.bounds(given, horizon), self.history.kind == "prices"
-        weights = {name: weight for name, weight in weights.items() if weight or name in self.places}
-        weights |= dict.fromkeys((name for name in assumed if name not in weights), 0.0)
-        places, law, sizes = self.find(weights), self.fitted.law(horizon), np.array(list(weights.values()))
-        stretches = law.stretches_given([*assumed.values()])
-        points = law.radii.points(stretches) if assumed else law.radii.all_points
-        moves = law.moves(places, points, is_log)
-        returns = moves @ sizes
-        tail = book.worst(-returns, points.weights, 1 - quantile)
-        of_es, of_var = book.contributions(tail, -moves[tail.points] * sizes)
-        numbers = {
-            "var": (tail.var, "value at risk: the loss that is passed with the chance 1 - quantile"),
-            "es": (tail.es, "expected shortfall: the mean loss beyond the value at risk"),
-        }
-        of_series = {
-            "weight": (sizes, "share of the book, or money"),
-            "contribution": (of_es, "the position's part of the expected shortfall"),
-            "var_contribution": (of_var, "the position's part of the value at risk"),
-        }
-        if assumed:
-            ranges = book.ranges(np.column_stack([returns, moves]), points.weights)
-            for ending, meaning, row in zip(("", "_lower", "_upper"), _RANGE_MEANINGS, ranges, strict=True):
-                numbers[f"book_return{ending}"] = row[0], f"{meaning} the book's return, given the moves"
-                of_series[f"move{ending}"] = row[1:], f"{meaning} the series' simple return or change, given the moves"
-            numbers["given_probability"] = law.radii.masses(stretches).sum(), "chance of the given moves"
-        rays = support(np.bincount(points.rays[tail.points], tail.beyond))
-        is_far = rays < _FEWEST_RAYS or (bool(assumed) and numbers["given_probability"][0] < _FAR_BEYOND)
-        notes = [_FEW_RAYS] * bool(is_far and np.ptp(returns))
-        if self.history.kind == "raw":
-            notes.append(_OWN_UNITS if self.history.are_moves else _LEVELS)
-        return self._labelled(numbers, of_series, list(weights), assumed, horizon, notes, quantile=quantile)
-
-    def sample(self, count: int, horizon: int, given: Limits | None, seed: int) -> xr.DataArray:
-        assumed = self.bounds(given, horizon)
-        if count * horizon * (len(self.places) + 8) > _MOST_VALUES:
-            raise InputError("so many scenarios would not fit in memory; draw fewer at a time, each with its own seed")
-        paths = self.fitted.sample(count, horizon, [*assumed.values()], np.random.default_rng(seed))
-        coords = {"scenario": np.arange(1, count + 1), "step": np.arange(1, horizon + 1), "series": list(self.places)}
-        drawn = xr.DataArray(paths[..., list(self.places.values())], coords, list(coords), "move")
-        drawn.attrs = self.about(assumed, horizon) | {"note": " ".join(flaw_notes(self.flaws))}
-        return drawn if horizon > 1 else drawn.isel(step=0, drop=True)
-
-    def after(self, rows: History) -> "Asker":
-        """Return the model moved on past these rows, which have the history's series."""
-        fitted = self.fitted.update(rows.of(self.fitted.names).values, rows.times.view(np.int64))
-        values, times = np.vstack([self.history.values, rows.values]), np.append(self.history.times, rows.times)
-        return replace(self, fitted=fitted, history=replace(self.history, values=values, times=times))
-
-    def about(self, given: dict[str, Bound], horizon: int) -> dict[str, Any]:
+    def _about(self, given: list[Limit], horizon: int) -> dict[str, Any]:
         """Return the attributes that every answer has."""
-        last, kind = self.history.times[-1], self.history.kind
+        last, kind = self._history.times[-1], self._history.kind
         return {
-            "given": event_text(given, kind, len(given)),
+            "given": event_text(given, kind),
             "as_of": time_label(last),
             "as_of_words": time_in_words(last),
             "horizon": horizon,
-            "row": row_word(self.history.times[-500:]),
+            "row": row_word(self._history.times[-500:]),
             "values": kind,
-            "base": self.base or "",
-            "volatility": self.fitted.volatility,
+            "base": self._base or "",
+            "volatility": self._fitted.volatility,
+            "method": "static_model" if self._fitted.volatility == "none" else "dynamic_model",
         }
 
     def _labelled(
@@ -186,26 +283,21 @@ class Asker:
         numbers: dict[str, Any],
         of_series: dict[str, Any],
         names: list[str],
-        given: dict[str, Bound],
+        given: list[Limit],
         horizon: int,
         notes: list[str],
         **attrs: Any,
     ) -> xr.Dataset:
         """Put an answer in a Dataset, with how stormy its series are and what to bear in mind about them."""
-        places, involved = [self.places[name] for name in names], set(names)
-        storms = self.fitted.storminess[places]
-        notes = flaw_notes([flaw for flaw in self.flaws if flaw.name in involved]) + notes
+        places, involved = [self._places[name] for name in names], set(names)
+        storms = self._fitted.storminess[places]
+        notes = flaw_notes([flaw for flaw in self._flaws if flaw.name in involved]) + notes
         numbers |= {
             "storminess": (np.exp(np.log(storms).mean()), "the series' volatility over its median, on average"),
             "note": (" ".join(notes), "what to bear in mind"),
         }
         of_series |= {
-            "volatility": (self.fitted.next_volatility[places], "the series' volatility in the next row"),
+            "volatility": (self._fitted.next_volatility[places], "the series' volatility in the next row"),
             "series_storminess": (storms, "the series' volatility over its median"),
         }
-        variables = {
-            name: (dims, value, {"long_name": meaning})
-            for dims, part in (((), numbers), ("series", of_series))
-            for name, (value, meaning) in part.items()
-        }
-        return xr.Dataset(variables, {"series": names}, attrs | self.about(given, horizon))
+        return answer_dataset(numbers, of_series, "series", names, attrs | self._about(given, horizon))

@@ -1,24 +1,66 @@
 """Turn a model's parts into plain arrays and back, so that they can be kept in a file without pickle."""
 
+import io
 import json
+import os
+import zipfile
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from tailpipe.risk.model.history import Flaw
+from tailpipe.errors import InputError
+from tailpipe.results.files import write
+from tailpipe.risk.model.fitted import Fitted
+from tailpipe.risk.model.history import Flaw, History
 
 _T = TypeVar("_T")
+_FILE_FORMAT = 1
 
 
-def to_arrays(part: Any, prefix: str) -> dict[str, np.ndarray]:
+@dataclass(frozen=True)
+class SavedModel:
+    """The content of a model's file. The names of these fields, and of the fields inside them, are the file's keys."""
+
+    fitted: Fitted
+    history: History
+    base: str | None
+    tail: str
+
+
+def save(model: SavedModel, path: str | os.PathLike[str]) -> Path:
+    """Write a model as a NumPy .npz file."""
+    content = io.BytesIO()
+    np.savez(content, tailpipe_model=_FILE_FORMAT, **_to_arrays(model, "model"))  # type: ignore[arg-type]
+    return write(path, content.getvalue())
+
+
+def load(path: str | os.PathLike[str]) -> SavedModel:
+    """Read a file that `save` wrote. Raises InputError if it is missing, damaged or from a later release."""
+    try:
+        with np.load(io.BytesIO(Path(path).expanduser().read_bytes())) as arrays:
+            is_newer = arrays["tailpipe_model"] > _FILE_FORMAT
+            if not is_newer:
+                return _from_arrays(SavedModel, arrays, "model")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+        is_newer = False
+    fault = (
+        "is from a later release; upgrade tailpipe" if is_newer else "is damaged, or no model; fit and save it again"
+    )
+    raise InputError(f"{path} {fault}")
+
+
+def _to_arrays(part: Any, prefix: str) -> dict[str, np.ndarray]:
     """Return every field of a dataclass, and of those inside it, by a dotted name. What is no array becomes JSON."""
     arrays: dict[str, np.ndarray] = {}
     for spec in (spec for spec in fields(part) if spec.init):
         name, value = f"{prefix}.{spec.name}", getattr(part, spec.name)
         if is_dataclass(value):
-            arrays |= to_arrays(value, name)
+            arrays |= _to_arrays(value, name)
         elif spec.type is np.ndarray:
             arrays[name] = value.view(value.dtype.str)  # dates may carry metadata, of which NumPy 2.1 warns
         else:
@@ -26,13 +68,13 @@ def to_arrays(part: Any, prefix: str) -> dict[str, np.ndarray]:
     return arrays
 
 
-def from_arrays(kind: type[_T], arrays: Mapping[str, np.ndarray], prefix: str) -> _T:
-    """Return the dataclass of this kind that `to_arrays` took apart."""
+def _from_arrays(kind: type[_T], arrays: Mapping[str, np.ndarray], prefix: str) -> _T:
+    """Return the dataclass of this kind that `_to_arrays` took apart."""
     values: dict[str, Any] = {}
     for spec in (spec for spec in fields(kind) if spec.init):  # type: ignore[arg-type]
         name = f"{prefix}.{spec.name}"
         if isinstance(spec.type, type) and is_dataclass(spec.type):
-            values[spec.name] = from_arrays(spec.type, arrays, name)
+            values[spec.name] = _from_arrays(spec.type, arrays, name)
         else:
             value = arrays[name] if spec.type is np.ndarray else json.loads(arrays[name].tobytes())
             values[spec.name] = [Flaw(*flaw) for flaw in value] if spec.type == list[Flaw] else value

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,11 +16,13 @@ from tailpipe.io.array import as_panel
 from tailpipe.io.objects import read_observations
 from tailpipe.io.read import read_inputs
 from tailpipe.messages import named, worded
+from tailpipe.panel.checks import check_moves
 from tailpipe.panel.groups import choose_groups, choose_series
 from tailpipe.panel.prepare import not_after, prepare
 from tailpipe.panel.prices import wanders_like_a_price
 from tailpipe.panel.returns import spans_hole
 from tailpipe.risk.model.history import History
+from tailpipe.runs.plan import warn_of_findings, warn_of_panel
 from tailpipe.settings.data import DataSettings, moment
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings
@@ -183,3 +185,17 @@ def _up_to(panel: xr.DataArray, as_of: str | None) -> xr.DataArray:
     if not kept.any():
         raise InputError(named("as_of", as_of) + f" is before the data, which begin at {time_in_words(times[0])}")
     return panel.isel(time=kept)
+
+
+def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> None:
+    """Log what the data checks find in the rows that will be fitted, for the series that a question involves.
+
+    A store's run has already logged its findings, so only those that distort a joint probability are repeated.
+    """
+    history, panel = source.history, source.unchecked
+    rows = history.recent() if volatility != "none" and history.are_moves else history
+    names = list(dict.fromkeys(name for name in involved if name in history.names))
+    if names and panel is not None:
+        warn_of_panel(panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None)))
+    elif names:
+        warn_of_findings(map(vars, check_moves(names, rows.times, rows.of(names).values.T, rows.kind)))

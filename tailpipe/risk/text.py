@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailpipe.questions.answer import METHODS, probability_text
 from tailpipe.results.text.layout import lay_out, spelled
-from tailpipe.results.text.units import one_in, percent, two_digits, value_text
-from tailpipe.risk.model.distribution import Bound
+from tailpipe.results.text.units import percent, two_digits
 from tailpipe.risk.model.fitted import Fitted
 from tailpipe.risk.model.history import FEWEST_ROWS, Flaw
 from tailpipe.text import counted, listed, one_line
@@ -44,24 +44,6 @@ def flaw_notes(flaws: Iterable[Flaw]) -> list[str]:
     return notes
 
 
-def event_text(bounds: Mapping[str, Bound], kind: str, at_least: int) -> str:
-    """Put some series' limits into words, as in "GBP falls 3% or more and AUD falls 3% or more"."""
-
-    def move(bound: Bound, plural: bool = False) -> str:
-        value, ending = value_text(bound.value, kind), "" if plural else "s"
-        if kind != "raw" and bound.side * bound.value > 0:
-            return f"{'rise' if bound.side > 0 else 'fall'}{ending} {value[1:]} or more"
-        return f"{'are' if plural else 'is'} {value} or {'more' if bound.side > 0 else 'less'}"
-
-    if len(bounds) > 1 and len(set(map(move, bounds.values()))) == 1:
-        names, shared = listed(bounds, _MOST_LISTED), move(next(iter(bounds.values())), plural=at_least > 1)
-        if at_least < len(bounds):
-            return f"at least {at_least} of {names} {shared}"
-        return f"{names} {'both' if len(bounds) == 2 else 'all'} {shared}"
-    each = listed((f"{name} {move(bound)}" for name, bound in bounds.items()), _MOST_LISTED)
-    return each if at_least == len(bounds) else f"at least {at_least} of these happen: {each}"
-
-
 def when_text(about: Mapping[str, Any]) -> str:
     """Say which rows an answer is for, as in "in the day after 2008-10-10"."""
     rows = about["row"] if about["horizon"] == 1 else counted(about["horizon"], about["row"])
@@ -84,16 +66,14 @@ def forecast_lines(answer: xr.Dataset) -> list[str]:
     about, chance, usual = answer.attrs, float(answer["probability"]), float(answer["long_run_probability"])
     question = about["question"] + (f", given that {about['given']}" if about["given"] else "")
 
-    def odds(value: float) -> str:
-        return f"{percent(value)} ({one_in(value)})" if 1e-6 <= value < 0.4 else percent(value)
-
     seen = f"it happened {counted(int(answer['observed']), 'time')} in {int(answer['out_of']):,}"
     seen = seen if answer["out_of"] else "the history has no case to count"
-    modelled = "" if math.isnan(usual) or about["volatility"] == "none" else f"{odds(usual)}; "
+    modelled = "" if math.isnan(usual) or about["volatility"] == "none" else f"{probability_text(usual)}; "
     return [
         f"Against {about['base']}, {question}." if about["base"] else f"The event: {question}.",
-        f"Chance {when_text(about)}: {odds(chance)}.",
+        f"Chance {when_text(about)}: {probability_text(chance)}.",
         f"In the long run: {modelled}{seen}.",
+        *([f"The long-run probability is {METHODS[about['long_run_method']]}."] if modelled else []),
         *storm_lines(answer),
         *filter(None, [answer["note"].item()]),
     ]

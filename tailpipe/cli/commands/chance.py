@@ -1,10 +1,8 @@
 """Say how often series are extreme together, also beyond the data."""
 
 import argparse
-import json
 
-from tailpipe.cli.limits import split_limit
-from tailpipe.cli.summary import show
+from tailpipe.cli.summary import show_lines
 from tailpipe.errors import InputError
 
 
@@ -38,24 +36,15 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.chances.api import ask_store
     from tailpipe.chances.records import Records
     from tailpipe.chances.text import describe_answer
-    from tailpipe.store.backends import locate
-    from tailpipe.store.snapshots import open_snapshot
+    from tailpipe.questions.answer import answer_json
+    from tailpipe.questions.question import split_limits
 
-    records = Records(open_snapshot(locate(args.store)), args.window)
-    series = records.series
-    asked = [split_limit(word, series, args.quantile) for word in args.limits]
-    given = [split_limit(word, series, args.quantile) for word in args.given]
-    names = [name for name, _ in asked + given]
-    if len(set(names)) < len(names):
-        raise InputError("name each series once, as in GBP=-3% AUD=-3%")
-    if args.quantile and not any(word in series for word in args.limits + args.given):
+    records, default = Records.open(args.store, args.window), args.quantile and f"q{args.quantile}"
+    asked, given = (
+        split_limits(words, records.series, default, ", or add --quantile 0.99") for words in (args.limits, args.given)
+    )
+    if args.quantile and not any(word in records.series for word in args.limits + args.given):
         raise InputError("every series already has a limit, so --quantile applies to none; drop it")
-    answer = ask_store(records, dict(asked), dict(given))
-    if args.json:
-        numbers = {name: variable.item() for name, variable in answer.data_vars.items() if not variable.dims}
-        members = answer.drop_vars(numbers).to_dataframe().reset_index().to_dict("records")
-        print(json.dumps(answer.attrs | numbers | {"members": members}, indent=2))
-    else:
-        for line in describe_answer(answer):
-            show(line)
+    answer = ask_store(records, asked, given)
+    show_lines(answer_json(answer).splitlines() if args.json else describe_answer(answer))
     return 0

@@ -3,9 +3,8 @@
 import argparse
 import sys
 
-from tailpipe.cli.summary import show
+from tailpipe.cli.summary import show_lines
 from tailpipe.cli.terminal import say
-from tailpipe.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,28 +19,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.chances.curve_text import curve_lines, curve_table
-    from tailpipe.chances.curves import curve_of
-    from tailpipe.chances.records import Records
+    from tailpipe.chances.curves import return_curve
+    from tailpipe.chances.text import curve_lines, curve_table
     from tailpipe.results import export
-    from tailpipe.store.backends import locate
-    from tailpipe.store.snapshots import open_snapshot
+    from tailpipe.results.output import output_path
 
-    if args.output and not args.output.lower().endswith((".png", ".pdf", ".svg")):
-        raise InputError(f"cannot draw {args.output}; end its name with .png, .pdf or .svg, or give --csv for a table")
-    records = Records(open_snapshot(locate(args.store)), args.window)
-    names = args.names[0].split(":") if len(args.names) == 1 and args.names[0] not in records.series else args.names
-    curve = curve_of(records.of(names[:2]), names, args.rows, args.years)
+    path = args.output and output_path(args.output, ("png", "pdf", "svg"))
+    curve = return_curve(args.store, rows=args.rows, years=args.years, members=args.names, window=args.window)
     if args.csv:
         sys.stdout.write(export.to_csv(curve_table(curve)))
     else:
-        for line in curve_lines(curve):
-            show(line)
-    if args.output:
+        show_lines(curve_lines(curve))
+    if path:
         from tailpipe.plot.catalogue import draw_figure
         from tailpipe.plot.curves import plot_return_curve
         from tailpipe.plot.style import prepare_figure, save
 
         figure = draw_figure(lambda empty: plot_return_curve(curve, prepare_figure(empty, 5.6, 4.6).add_subplot()))
-        say(f"Wrote {save(figure, args.output)}.")
+        say(f"Wrote {save(figure, path)}.")
     return 0

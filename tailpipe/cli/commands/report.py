@@ -5,7 +5,6 @@ import json
 
 from tailpipe.cli.commands.show import add_cells, open_cells
 from tailpipe.cli.terminal import say
-from tailpipe.errors import InputError
 from tailpipe.text import printable
 
 
@@ -19,10 +18,9 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.alerts.announcing import alerts_are_due
     from tailpipe.report.page import write_report
     from tailpipe.results import files
+    from tailpipe.results.output import output_path
 
-    path = files.beside(args.store, ".html") if args.output is None else files.local(args.output)
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"the report is HTML, but {path} is not named so; end the name with .html")
+    path = files.beside(args.store, ".html") if args.output is None else output_path(args.output, ("html", "htm"))
     store, results = open_cells(args)
     files.refuse_input(path, json.loads(store.attrs["sources"]), args.store)
     if "chi_alert" in results and alerts_are_due(store):

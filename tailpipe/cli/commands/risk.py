@@ -2,8 +2,8 @@
 
 import argparse
 
-from tailpipe.cli.modelling import Job, add_source, print_json, scalars
-from tailpipe.cli.summary import show
+from tailpipe.cli.modelling import Job, add_source
+from tailpipe.cli.summary import show_lines
 from tailpipe.cli.terminal import say
 
 
@@ -18,38 +18,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     job = Job(args)
 
-    import pandas as pd
-
+    from tailpipe.questions.answer import answer_json, scalars
     from tailpipe.questions.book import read_weights
-    from tailpipe.results import export, files
-    from tailpipe.risk.book_text import is_in_shares, position_table, risk_lines
+    from tailpipe.results.files import refuse_input
+    from tailpipe.results.output import write_tables
+    from tailpipe.risk.book_text import percent_columns, risk_lines, risk_tables
 
-    path = args.output and job.output(args.output, ".xlsx", ".csv", ".parquet")
+    path = args.output and job.output(args.output, "xlsx", "csv", "parquet")
     weights, given = read_weights(args.weights, job.names, job.source.base), job.limits(args.given)
     if path:
-        files.refuse_input(path, [args.weights])
+        refuse_input(path, [args.weights])
     risk = job.fit([*weights, *given]).risk(weights, job.asked.quantile, job.asked.horizon, given)
-    if args.json:
-        print_json(risk)
-    else:
-        for line in risk_lines(risk):
-            show(line)
-    if not path:
-        return 0
-    table, kind = position_table(risk), path.suffix.lower()[1:]
-    if kind == "xlsx":
-        from tailpipe.results.workbook import workbook
-
-        totals = {name: value for name, value in scalars(risk).items() if name not in risk.attrs}
-        percent = ["given_probability"]
-        if risk.attrs["values"] == "prices":
-            percent += ["volatility", "move", "move_lower", "move_upper"]
-        if is_in_shares(risk["weight"], risk.attrs["values"]):
-            percent += ["weight", "contribution", "var_contribution", *(totals.keys() - {"storminess"})]
-        about = {name: value for name, value in scalars(risk).items() if name not in totals}
-        settings = {"source": job.inputs, "weights": args.weights} | job.given | about
-        content = workbook({"book": pd.DataFrame([totals]), "positions": table}, settings, percent)
-    else:
-        content = export.ENCODERS[kind](table)
-    say(f"Wrote {files.write(path, content)}.")
+    show_lines(answer_json(risk).splitlines() if args.json else risk_lines(risk))
+    if path:
+        attrs = {name: value for name, value in scalars(risk).items() if name in risk.attrs}
+        settings = {"source": job.inputs, "weights": args.weights} | job.given | attrs
+        say(f"Wrote {write_tables(path, risk_tables(risk), settings, percent_columns(risk))[0]}.")
     return 0

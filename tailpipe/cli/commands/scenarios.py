@@ -18,16 +18,16 @@ def execute(args: argparse.Namespace) -> int:
 
     import pandas as pd
 
-    from tailpipe.results import export, files
+    from tailpipe.results.output import write_tables
     from tailpipe.risk.text import when_text
 
-    path, given, asked = job.output(args.output, ".csv", ".parquet"), job.limits(args.given), job.asked
+    path, given, asked = job.output(args.output, "csv", "parquet"), job.limits(args.given), job.asked
     if taken := {"scenario", "step"}.intersection(job.names):
         raise InputError(f"the file has a column {min(taken)} of its own; give that series another name by --rename")
     drawn = job.fit(job.names).sample(asked.scenarios, asked.horizon, given, asked.seed)
     rows = drawn if drawn.ndim == 2 else drawn.stack(row=["scenario", "step"]).T
     table = pd.DataFrame(rows.to_pandas()).reset_index()
-    files.write(path, export.ENCODERS[path.suffix.lower()[1:]](table.rename_axis(columns=None)))
+    write_tables(path, {"scenarios": table.rename_axis(columns=None)}, {})
     about, values = drawn.attrs, {"prices": "log returns", "changes": "changes", "raw": "values"}
     what = f"{counted(asked.scenarios, 'scenario')} of {drawn.sizes['series']:,} series' {values[about['values']]}"
     condition = f", given that {about['given']}" if about["given"] else ""

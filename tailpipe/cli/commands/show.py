@@ -3,12 +3,10 @@
 import argparse
 import io
 import json
-import re
 import shutil
 import sys
 import textwrap
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tailpipe.cli.terminal import say
@@ -17,12 +15,9 @@ from tailpipe.settings.fields import names
 from tailpipe.text import listed, printable, shell_word
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
     from tailpipe.store.store import Store
-
-_FORMATS = ("csv", "json", "parquet", "xlsx")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -70,9 +65,14 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.cli import listings
     from tailpipe.results import export, files
     from tailpipe.results.choosing import with_series
+    from tailpipe.results.columns import names_of_kind
+    from tailpipe.results.output import TABLE_FORMATS, format_of, output_path, write_tables
 
-    path = None if args.output is None else files.local(args.output)
-    kind = _format(args, path)
+    path = None if args.output is None else output_path(args.output, TABLE_FORMATS)
+    formats = {name for name in ("csv", "json") if getattr(args, name)} | ({format_of(path)} if path else set())
+    if len(formats) > 1:
+        raise InputError(f"{' and '.join(sorted(formats))} were both asked for; give one format")
+    kind = formats.pop() if formats else None
     lists = [name for name in ("alerts", "exceedances", "by") if getattr(args, name)]
     if len(lists) > 1:
         raise InputError(f"--{lists[0]} and --{lists[1]} are different lists; give one of them")
@@ -84,17 +84,15 @@ def execute(args: argparse.Namespace) -> int:
     width = shutil.get_terminal_size((120, 24)).columns
     if isinstance(sys.stdout, io.TextIOWrapper):  # data are UTF-8 in any locale; a screen shows what it can
         sys.stdout.reconfigure(encoding="utf-8" if kind else None, errors="backslashreplace")
-    if kind:
-        whole = kind == "json" and listing.json is not None
-        if kind == "xlsx":
-            content = _workbook(args, store, args.by or which, listing.table)
-        else:
-            content = (listing.json or "").encode() if whole else export.ENCODERS[kind](listing.table)
-        if path:
-            files.refuse_input(path, json.loads(store.attrs["sources"]), args.store)
-            print(printable(str(files.write(path, content))))
-        else:
-            sys.stdout.write(content.decode())
+    table = listing.records if kind == "json" and listing.records is not None else listing.table
+    if path:
+        files.refuse_input(path, sources := json.loads(store.attrs["sources"]), args.store)
+        settings = {"store": args.store, "input": sources} | json.loads(store.attrs["settings"])
+        filters = ("pair", "window", "series", "status", "since", "sort", "ascending", "top")
+        settings |= {f"show --{name}": getattr(args, name) or None for name in filters}
+        print(printable(str(write_tables(path, {args.by or which: table}, settings, names_of_kind("probability"))[0])))
+    elif kind:
+        sys.stdout.write(export.encode(table, kind).decode())
     elif len(listing.table):
         _print_table(*listing.text(width), width)
     else:
@@ -103,17 +101,6 @@ def execute(args: argparse.Namespace) -> int:
         say(f"This store is of an older release, and lacks {listed(results.attrs['lacking'].split())}.")
         say(f"`tailpipe reselect {shell_word(args.store)}` adds them.")
     return 0
-
-
-def _workbook(args: argparse.Namespace, store: "Store", sheet: str, table: "pd.DataFrame") -> bytes:
-    """Return the table as a workbook, whose settings say what was run and which of its rows were chosen."""
-    from tailpipe.results.workbook import workbook
-
-    settings = {"store": args.store, "input": json.loads(store.attrs["sources"])} | json.loads(store.attrs["settings"])
-    choices = ("pair", "window", "series", "status", "since", "sort", "ascending", "top")
-    settings |= {f"show --{name}": getattr(args, name) or None for name in choices}
-    chances = [name for name in table if re.fullmatch(r"(chance(_lower|_upper)?|joint_probability)_[\d.]+", name)]
-    return workbook({sheet: table}, settings, percent=[*chances, "closest_chance"])
 
 
 def _names(text: str) -> list[str]:
@@ -135,15 +122,3 @@ def _print_table(lines: list[str], key: list[str], width: int) -> None:
     for entry in key:
         for line in textwrap.wrap(entry, max(width, 40), subsequent_indent="  ", break_long_words=False):
             say(line)
-
-
-def _format(args: argparse.Namespace, path: Path | None) -> str | None:
-    """Return the one export format that the flags and the file's name ask for, if any."""
-    asked = {kind for kind in ("csv", "json") if getattr(args, kind)}
-    if path:
-        if path.suffix[1:].lower() not in _FORMATS:
-            raise InputError(f"cannot tell the format of {path}; end its name with .csv, .json, .parquet or .xlsx")
-        asked.add(path.suffix[1:].lower())
-    if len(asked) > 1:
-        raise InputError(f"{' and '.join(sorted(asked))} were both asked for; give one format")
-    return asked.pop() if asked else None

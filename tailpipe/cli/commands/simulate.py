@@ -23,6 +23,7 @@ def execute(args: argparse.Namespace) -> int:
     import numpy as np
 
     from tailpipe.results import files
+    from tailpipe.results.output import output_path
     from tailpipe.simulate import model
 
     if args.model is None:
@@ -33,9 +34,7 @@ def execute(args: argparse.Namespace) -> int:
     chosen = model(args.model)
     if args.output is None:
         raise InputError("no file was named; give -o FILE.csv")
-    path = files.local(args.output)
-    if path.suffix.lower() != ".csv":
-        raise InputError(f"the output is CSV, but {path} is not named so; end the name with .csv")
+    path = output_path(args.output, ["csv"])
     if args.copies < 1:
         raise InputError(f"--copies cannot be {args.copies}: give 1 or more")
     if os.path.lexists(path) and not args.overwrite:

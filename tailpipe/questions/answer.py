@@ -1,0 +1,90 @@
+"""The form that every answer takes: its Dataset, its JSON, and the words for its event and its probability."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from tailpipe.questions.question import Limit
+from tailpipe.results.text.units import SMALLEST_PERCENT, one_in, percent, value_text
+from tailpipe.text import listed
+
+Described = Mapping[str, tuple[Any, str]]  # each variable's values, and what they mean
+
+# The estimators that can stand in an answer's attribute `method`.
+METHODS = {
+    "tail_extrapolation": "extrapolated from the joint tail of the whole period",
+    "dynamic_model": "from the risk model, given today's volatility and correlation",
+    "static_model": "from the risk model with constant volatility",
+}
+_MOST_LISTED = 12  # series in a sentence
+
+
+def answer_dataset(
+    numbers: Described, by_series: Described, dim: str, names: Sequence[str], attrs: dict[str, Any]
+) -> xr.Dataset:
+    """Return an answer with some single numbers, and some variables along the dimension of its series."""
+    variables = {
+        name: (dims, values, {"long_name": meaning})
+        for dims, part in (((), numbers), (dim, by_series))
+        for name, (values, meaning) in part.items()
+    }
+    return xr.Dataset(variables, {dim: list(names)}, attrs)
+
+
+def scalars(answer: xr.Dataset) -> dict[str, Any]:
+    """Return an answer's attributes and single numbers, with None for NaN."""
+    numbers = {str(name): variable.item() for name, variable in answer.data_vars.items() if not variable.dims}
+    attrs = {name: value for name, value in answer.attrs.items() if name != "as_of_words"}
+    return attrs | {name: value if value == value else None for name, value in numbers.items()}
+
+
+def answer_json(answer: xr.Dataset) -> str:
+    """Return an answer as one JSON object, with a list of records under `members` or `series`."""
+    rows = answer[[name for name, variable in answer.data_vars.items() if variable.dims]].to_dataframe().reset_index()
+    key = "members" if "member" in answer.dims else "series"
+    return json.dumps(scalars(answer) | {key: rows.to_dict("records")}, indent=2)
+
+
+def event_text(limits: Sequence[Limit], kind: str, at_least: int | None = None) -> str:
+    """Put limits into words, as in "GBP and AUD both fall 3% or more". By default all must be passed."""
+    at_least = len(limits) if at_least is None else at_least
+    if len(limits) > 1 and len({_predicate(limit, kind) for limit in limits}) == 1:
+        names, shared = (
+            listed((limit.name for limit in limits), _MOST_LISTED),
+            _predicate(limits[0], kind, at_least > 1),
+        )
+        if at_least < len(limits):
+            return f"at least {at_least} of {names} {shared}"
+        return f"{names} {'both' if len(limits) == 2 else 'all'} {shared}"
+    each = listed((f"{limit.name} {_predicate(limit, kind)}" for limit in limits), _MOST_LISTED)
+    return each if at_least == len(limits) else f"at least {at_least} of these happen: {each}"
+
+
+def _predicate(limit: Limit, kind: str, plural: bool = False) -> str:
+    """Say what a series must do, as in "falls 3% or more"."""
+    is_lower, verb = limit.tail == "lower", "are" if plural else "is"
+    value = value_text(limit.value, kind, 3 if limit.quantile is None else 4) if math.isfinite(limit.value) else "?"
+    if limit.quantile is not None:
+        extreme = {"upper": "highest", "lower": "lowest", "abs": "largest"}[limit.tail]
+        return f"{verb} in {'their' if plural else 'its'} {extreme} {100 * (1 - limit.quantile):.6g}% (past {value})"
+    if limit.written:
+        value = f"{limit.written} ({value.lstrip('+-')})"
+    if kind in ("prices", "changes") and limit.value and (limit.value < 0) == is_lower:
+        return f"{'fall' if is_lower else 'rise'}{'' if plural else 's'} {value.lstrip('+-')} or more"
+    return f"{verb} {value} or {'less' if is_lower else 'more'}"
+
+
+def probability_text(probability: float, rows: str = "", interval: tuple[float, float] | None = None) -> str:
+    """Put a probability into words, as in "0.14% of days, or 1 in 730", with its 90% interval if it has one."""
+    is_tiny = 0 < probability < SMALLEST_PERCENT
+    if is_tiny:
+        text = f"{one_in(probability)} {rows}".strip()
+    else:
+        text = percent(probability) + (f" of {rows}" if rows else "")
+        text += f", or {one_in(probability)}" if 0 < probability < 0.5 else ""
+    if interval:
+        text += " (90% interval {} to {})".format(*map(one_in if is_tiny else percent, interval))
+    return text
