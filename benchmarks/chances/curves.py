@@ -14,7 +14,7 @@ from scipy import stats
 import tailpipe
 from benchmarks.chances.cases import FIRST_HELD_OUT_SEED, sample
 from benchmarks.study.runs import print_table
-from tailpipe.estimates import rivals
+from tailpipe.chances.backtest import rivals
 from tailpipe.simulate import model
 
 TUNING = (

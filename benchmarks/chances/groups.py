@@ -15,7 +15,7 @@ from scipy import special, stats
 import tailpipe
 from benchmarks.chances.cases import ECB_CURRENCIES, FIRST_HELD_OUT_SEED, sample
 from benchmarks.study.runs import print_table
-from tailpipe.estimates import rivals
+from tailpipe.chances.backtest import rivals
 from tailpipe.simulate import model
 
 SHARE = 0.01

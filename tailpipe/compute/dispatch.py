@@ -12,9 +12,9 @@ import numpy as np
 from distributed import Future, KilledWorker
 
 from tailpipe._version import __version__
+from tailpipe.compute.blocks import BlockGraph
 from tailpipe.compute.cluster.connecting import Connection, scheduler_timeout
 from tailpipe.compute.cluster.dask_internals import count_ready_threads
-from tailpipe.compute.graph import BlockGraph
 from tailpipe.compute.tasks import BlockResult
 from tailpipe.errors import RunError, TailpipeError
 from tailpipe.messages import SAME_AGAIN, worded

@@ -12,8 +12,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tailpipe.compute.blocks import BlockGraph
 from tailpipe.compute.cluster.cores import usable_cores
-from tailpipe.compute.graph import BlockGraph
 from tailpipe.compute.tasks import BlockResult, reuse_open_store
 from tailpipe.errors import InputError
 from tailpipe.estimates.computing import VARIABLES, blank, compute_cells

@@ -147,7 +147,7 @@ def _compute(store: Store, cells: Cells, names: list[str], inputs: Arrays, paths
 
 def backtest_block(store_ref: StoreRef, cells: Cells) -> BlockResult:
     """Backtest a block's cells. The counts are few, so they return to the client and nothing is written."""
-    from tailpipe.estimates.backtest import backtest_cell  # SciPy's statistics would slow every run's start
+    from tailpipe.chances.backtest.halves import backtest_cell  # SciPy's statistics would slow every run's start
 
     plan, result = _open(store_ref).plan, BlockResult(Counter())
     for pair, window in cells.tolist():

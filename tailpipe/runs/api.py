@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.alerts.announcing import alerts_are_due, store_alerts
-from tailpipe.compute import graph
+from tailpipe.compute import blocks as graph
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef, mark_failed
 from tailpipe.errors import InputError

@@ -10,7 +10,7 @@ import numpy as np
 
 from tailpipe.alerts.announcing import alerts_are_due, note_changing_cells
 from tailpipe.alerts.log import AlertLog
-from tailpipe.compute import graph
+from tailpipe.compute import blocks as graph
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef, reselect_block
 from tailpipe.messages import worded

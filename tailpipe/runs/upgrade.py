@@ -5,7 +5,7 @@ import logging
 
 import numpy as np
 
-from tailpipe.compute import graph
+from tailpipe.compute import blocks as graph
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef, fill_lacking
 from tailpipe.method.status import WITH_PATH

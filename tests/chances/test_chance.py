@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import tailpipe
+from tailpipe.chances.backtest import rivals
 from tailpipe.chances.distribution import Law
-from tailpipe.estimates import rivals
 from tailpipe.questions.question import Limit
 from tailpipe.simulate import model
 from tests.samples import QUICK

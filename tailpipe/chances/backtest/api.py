@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import kl_div
 
-from tailpipe.compute import graph
+from tailpipe.chances.backtest.halves import ESTIMATORS, SHARES
+from tailpipe.compute import blocks as graph
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import BlockResult, StoreRef, backtest_block, mark_failed
 from tailpipe.errors import InputError
-from tailpipe.estimates.backtest import ESTIMATORS, SHARES
 from tailpipe.messages import worded
 from tailpipe.runs.plan import load_panel, make_plan, warn_of_data
 from tailpipe.settings.keywords import takes_settings

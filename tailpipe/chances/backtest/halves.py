@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailpipe.estimates import angular, rivals
+from tailpipe.chances.backtest import rivals
+from tailpipe.estimates import angular
 from tailpipe.estimates.chances import group_chances
 from tailpipe.estimates.computing import blank, compute_cells
 from tailpipe.estimates.joint import FALLBACK_LEVEL, along_diagonal
