@@ -40,7 +40,7 @@ class Stopwatch:
         self.cells, self.blocks, self.method = cells, 0, 0.0
         self.wall, self.cpu = -time.perf_counter(), -time.process_time()
 
-    def advance(self, receipt: object) -> None:
+    def advance(self, cells: int, receipt: object) -> None:
         self.blocks += 1
         self.method += receipt.method_seconds
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from tailpipe.messages import for_python, joined
+from tailpipe.messages import Message, for_python, joined
 from tailpipe.text import without_secrets
 
 
@@ -13,9 +13,11 @@ class TailpipeError(Exception):
 
     exit_code = 1
 
-    def __init__(self, *args: Any) -> None:
-        # To print, to store, or to build another message on.
-        self.message: str = joined(lambda parts: without_secrets("".join(parts)), args[:1])
+    def __init__(self, *args: Any, cure: str = "") -> None:
+        """Take the message, or only its cause if a caller may need to replace the `cure`."""
+        self.cause: str = joined(lambda parts: without_secrets("".join(parts)), args[:1])
+        self.cure = cure
+        self.message: str = self.cause + "; " + cure if cure else self.cause  # in the command's wording
         super().__init__(for_python(self.message), *args[1:])
 
 
@@ -27,6 +29,19 @@ class InputError(TailpipeError, ValueError):
 
 class RunError(TailpipeError, RuntimeError):
     """A run could not finish. Finished cells are kept, and the same call goes on from them."""
+
+
+class ResumableError(RunError):
+    """A run stopped for an outside cause, such as a lost worker or a full disk, and can be resumed."""
+
+    @classmethod
+    def of(cls, cause: str) -> "ResumableError":
+        return cls(cause, cure=how_to_resume(Message("type the same command", "make the same call")))
+
+
+def how_to_resume(again: str) -> str:
+    """Return the advice for a stopped run, given the words for starting it again."""
+    return "finished cells are kept, so " + again + " to go on"
 
 
 class ChangedError(RunError):

@@ -31,7 +31,6 @@ class Message(str):
 
 
 ANOTHER_STORE = Message("another -o", "another `store`")
-SAME_AGAIN = Message("type the same command", "make the same call")
 
 
 def flag(name: str) -> str:

@@ -17,7 +17,7 @@ from tailpipe.risk.model import volatility
 VARIANTS = {
     "as it is": {},
     "level: none, only the Student half": {"rays.PAST_SHARE": 0},
-    "level: fixed at 5%": {"rays.select_level": lambda _: 0.05},
+    "level: fixed at 5%": {"rays.level_of_radii": lambda _: 0.05},
     "only the past rows": {"rays.PAST_SHARE": 0.999},
     "all of the history": {"history.RECENT_ROWS": 10**9},
     "no blend": {"volatility.BLEND": 0},

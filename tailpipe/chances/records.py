@@ -14,11 +14,10 @@ import xarray as xr
 
 from tailpipe.chances.distribution import Law
 from tailpipe.errors import InputError, unknown
-from tailpipe.estimates.computing import blank, compute_cells
+from tailpipe.estimates.computing import select_level
 from tailpipe.estimates.joint import FALLBACK_LEVEL
 from tailpipe.method.members import Series, as_series
 from tailpipe.method.sample import make_sample
-from tailpipe.method.selection import PATH_VARIABLES
 from tailpipe.method.status import UNFINISHED, Status, Unusable
 from tailpipe.method.volatility import Volatility
 from tailpipe.panel.checks import check_moves
@@ -29,7 +28,6 @@ from tailpipe.results.datasets import members, observations_of, settings_of, sta
 from tailpipe.settings.method import PRESETS, PathSettings
 from tailpipe.store.backends import locate
 from tailpipe.store.opening import find_window
-from tailpipe.store.schema import cell_sizes
 from tailpipe.store.snapshots import open_snapshot
 from tailpipe.store.store import Store
 
@@ -162,9 +160,7 @@ class Records:
             return self._record(series, settings, Status.no_threshold, math.nan, [], guessed)
         if len(names) > 2:  # a group's answers hardly depend on its level, which is slow to draw
             settings = PathSettings.pick(vars(settings) | PRESETS["analytic"] | {"preset": "analytic", "refine": 0})
-        sizes = cell_sizes(settings, len(names), len(series[0].times))
-        out = blank([*PATH_VARIABLES, "status", "selected_quantile"], 1, sizes)
-        compute_cells([series], out, {}, settings, store.settings.rule)
+        out = select_level([series], settings, store.settings.rule)
         note = f"The store has no result for {':'.join(ordered)}, so its level was selected just now."
         return self._record(
             series, settings, Status(out["status"][0]), float(out["selected_quantile"][0]), [note], guessed

@@ -13,9 +13,9 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from tailpipe._version import __version__
-from tailpipe.cli.resuming import command_to_resume
+from tailpipe.cli.options import command_to_resume
 from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, spell_out_unencodable, stopping_on_signals
-from tailpipe.errors import ChangedError, InputError, TailpipeError, unknown
+from tailpipe.errors import ChangedError, InputError, ResumableError, TailpipeError, how_to_resume, unknown
 from tailpipe.text import without_secrets
 
 COMMANDS = (
@@ -75,7 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     spell_out_unencodable()
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = build_parser()
-    again = "the same command"
+    again = "type the same command"
     try:
         if not words:
             parser.print_help(sys.stderr)
@@ -91,17 +91,18 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise unknown("flag", strays[0].partition("=")[0], flags)
         if strays:
             command.error(f"{strays[0]!r} is one argument too many")
-        again = command_to_resume(args)
+        again = f"type {command_to_resume(args)}"
         with logging_to_stderr(), stopping_on_signals():
             code = _execute(args, only_reads=words[0] not in _RESUMABLE)
             sys.stdout.flush()
             return code
     except TailpipeError as error:
-        say(f"tailpipe: {error.message}".replace("the same command", again))
+        message = f"{error.cause}; {how_to_resume(again)}" if isinstance(error, ResumableError) else error.message
+        say(f"tailpipe: {message}")
         return error.exit_code
     except Stopped as stop:
-        advice = f" Finished cells are kept; type {again} to go on." if words[0] in _RESUMABLE else ""
-        say(f"tailpipe: stopped by {stop}.{advice}")
+        advice = f"; {how_to_resume(again)}" if words[0] in _RESUMABLE else ""
+        say(f"tailpipe: stopped by {stop}{advice}")
         return 1
     except BrokenPipeError:  # as in `tailpipe show | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,6 +1,7 @@
 """Flags and pipeline files, both made from the declared settings."""
 
 import argparse
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from tailpipe.errors import InputError
 from tailpipe.messages import flag
 from tailpipe.settings.fields import Section, help_text, read_toml, refuse_unknown, switch
-from tailpipe.settings.run import PLACES, RUN_SECTIONS
+from tailpipe.settings.run import PLACES, RUN_SECTIONS, OutputSettings
 
 _PREFIX = "setting:"
 _PATH_KEYS = ("output", "scheduler_file", "cluster", "tls_ca_file", "tls_cert", "tls_key")
@@ -95,3 +96,13 @@ def read_pipeline(path: Path) -> dict[str, Any]:
 
     keys["input"] = [name if name == "ecb" else beside(name) for name in inputs]
     return keys | {name: beside(keys[name]) for name in _PATH_KEYS if name in keys}
+
+
+def command_to_resume(args: argparse.Namespace) -> str:
+    """Describe the command that resumes this one. To overwrite again would discard the finished cells."""
+    again = "the same command without --overwrite" if given_settings(args).get("overwrite") else "the same command"
+    for name in args.input if "dry_run" in args else ():
+        with suppress(InputError):  # which the command itself reports
+            if name.lower().endswith(".toml") and OutputSettings.pick(read_pipeline(Path(name))).overwrite:
+                return f"{again}, once `overwrite = true` is out of {name},"
+    return again

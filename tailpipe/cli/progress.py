@@ -2,13 +2,10 @@
 
 import sys
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tailpipe.cli.terminal import Stopped, duration, say
 from tailpipe.text import counted
-
-if TYPE_CHECKING:
-    from tailpipe.compute.tasks import BlockResult
 
 _LINE_SECONDS = 10
 
@@ -34,10 +31,10 @@ class Progress:
             self._task = self._bar.add_task("cells", total=cells)
             self._bar.start()
 
-    def advance(self, block_result: "BlockResult") -> None:
+    def advance(self, cells: int, result: Any) -> None:
         if Stopped.happened:  # raised inside a library that swallowed it
             raise Stopped.happened
-        self._done += block_result.statuses.total()
+        self._done += cells
         now = time.monotonic()
         left = f"about {duration((now - self._began) * (self._total / self._done - 1))} left"
         if self._bar:

@@ -1,46 +1,69 @@
-"""The Dask graph of one block: map tasks that compute p-values, and one reduction task that writes the files.
+"""Compute the blocks of a store, each of which a task writes from its worker."""
 
-Dask is imported only when a graph is built. Once Dask is loaded, xarray also imports the slow `dask.array`, and a small
-run needs neither.
-"""
-
-import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+import logging
+import time
+from collections import Counter
+from contextlib import nullcontext, suppress
 
 import numpy as np
 
-from tailpipe.compute import tasks
-from tailpipe.compute.tasks import StoreRef
-from tailpipe.store.store import Cells
+from tailpipe.compute.runner import IN_PROCESS_SECONDS, Runner
+from tailpipe.compute.tasks import reuse_open_store
+from tailpipe.compute.work import Work
+from tailpipe.estimates.computing import VARIABLES, blank, compute_cells
+from tailpipe.method.members import as_series
+from tailpipe.settings.method import PathSettings, RuleSettings
+from tailpipe.store.manifests import MANIFESTS, DamageError
+from tailpipe.store.schema import cell_sizes
+from tailpipe.store.store import Store
 
-if TYPE_CHECKING:
-    from dask.delayed import Delayed
+log = logging.getLogger("tailpipe")
 
-_TASK_SECONDS = 4.0
-
-# Takes a block's cells and the number of threads to keep busy, and returns the block's final task.
-BlockGraph = Callable[[Cells, int], "Delayed"]
-
-
-def _task(function: Callable[..., Any], *arguments: Any) -> "Delayed":
-    """Wrap a function call as a Dask task."""
-    from dask.delayed import delayed
-
-    return delayed(function)(*arguments)
+_HIDDEN_SECONDS = 75.0  # NFS may show this host an outdated folder for a minute
 
 
-def computing(store_ref: StoreRef, cell_seconds: float) -> BlockGraph:
-    """Return the graph that computes a block's paths in batches, then selects the levels and writes the block."""
+def compute_blocks(
+    runner: Runner, store: Store, wanted: np.ndarray, work: Work, on_crash: Work | None = None
+) -> Counter[int]:
+    """Do the work on the cells of a (pair, window) mask, block by block, and count the statuses that it reports."""
+    cells, where, reported = int(wanted.sum()), runner.where, Counter[int]()
+    if not cells:
+        return reported
+    if not runner.is_remote:
+        load_kernels(store.settings.path.analytic)
+        if store.settings.rule.resample:
+            load_kernels(analytic=True)
+    heavy = not where.shard and cells * work.item_seconds >= IN_PROCESS_SECONDS
+    count = sum(1 for _ in store.blocks(wanted))
+    with nullcontext() if runner.is_remote or where.workers or heavy else reuse_open_store(store):
+        for _, result in runner.map(
+            work, store.blocks(wanted), count, cells, heavy=heavy, on_crash=on_crash, resumable=True
+        ):
+            reported += result.statuses
+    if runner.is_remote:
+        store.location.patient_until = time.time() + _HIDDEN_SECONDS
+    return reported
 
-    def graph(cells: Cells, threads: int) -> "Delayed":
-        batches = min(max(math.ceil(len(cells) * cell_seconds / _TASK_SECONDS), threads), len(cells))
-        paths = [_task(tasks.compute_paths, store_ref, batch) for batch in np.array_split(cells, batches)]
-        return _task(tasks.select_and_write, store_ref, cells, *paths)
 
-    return graph
+def wait_until_visible(runner: Runner, store: Store, wanted: np.ndarray, reported: Counter[int]) -> bool:
+    """Wait until the cells of a mask have the statuses that the workers reported, and return whether they do."""
+    began, announced = time.monotonic(), False
+    while runner.is_remote and reported:
+        with suppress(DamageError):
+            if Counter(dict(enumerate(np.bincount(store.read("status")[wanted]).tolist()))) == reported:
+                break
+        if (waited := time.monotonic() - began) > _HIDDEN_SECONDS:
+            return False
+        if waited > 2 and not announced:
+            log.info("The workers have finished. Waiting for the file system to show their files here.")
+            announced = True
+        store.location.children(MANIFESTS)  # which makes NFS look again
+        time.sleep(min(0.05 + waited / 4, 2))
+    return True
 
 
-def one_task(task: Callable[..., tasks.BlockResult], store_ref: StoreRef, *arguments: Any) -> BlockGraph:
-    """Return the graph that makes the single call `task(store_ref, cells, *arguments)` for each block."""
-    return lambda cells, _: _task(task, store_ref, cells, *arguments)
+def load_kernels(analytic: bool) -> None:
+    """Compile once, here, where it can be announced, and not in every worker at the same time."""
+    settings = PathSettings("analytic") if analytic else PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2)
+    series = as_series(np.random.default_rng(0).random((2, 200)), np.arange(200), ["x", "y"])
+    compute_cells([series], blank(VARIABLES, 1, cell_sizes(settings, 2, 200)), {}, settings, RuleSettings())

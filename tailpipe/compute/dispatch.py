@@ -6,56 +6,63 @@ import pkgutil
 import threading
 import time
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
+from dask.delayed import Delayed, delayed
 from distributed import Future, KilledWorker
 
 from tailpipe._version import __version__
-from tailpipe.compute.blocks import BlockGraph
 from tailpipe.compute.cluster.connecting import Connection, scheduler_timeout
 from tailpipe.compute.cluster.dask_internals import count_ready_threads
-from tailpipe.compute.tasks import BlockResult
-from tailpipe.errors import RunError, TailpipeError
-from tailpipe.messages import SAME_AGAIN, worded
-from tailpipe.store.store import Cells
+from tailpipe.compute.work import Batch, Work
+from tailpipe.errors import ResumableError, RunError, TailpipeError
+from tailpipe.messages import worded
 
 log = logging.getLogger("tailpipe")
 
 # Both values are chosen by judgement. benchmarks/pipeline.py measures the overhead of Dask.
 _BLOCKS_PER_THREAD = 3  # submitted at a time, which bounds the graph and the memory of client and workers
 _CRASHES_IN_A_ROW = 20  # this many more crashes in a row than blocks in flight cannot be due to a single cell
-_HOW_TO_RESUME = "Finished cells are kept; " + SAME_AGAIN + " to go on"
-_WORKERS_KEEP_DYING = "workers keep dying; see their logs and memory limit. " + _HOW_TO_RESUME
+_WORKERS_KEEP_DYING = "workers keep dying; see their logs and memory limit"
 
 
 def dispatch(
     connection: Connection,
-    blocks: Iterator[Cells],
+    blocks: Iterator[Batch],
     count: int,
-    graph: BlockGraph,
-    on_crash: BlockGraph | None,
+    work: Work,
+    on_crash: Work | None,
     wait_seconds: float,
-) -> Iterator[BlockResult]:
-    """Run `graph` on each of `count` blocks, and yield their results as they finish.
+) -> Iterator[tuple[Batch, Any]]:
+    """Do the work on each of `count` blocks, and yield each with its result as it finishes.
 
     A cell that keeps killing its worker is given to `on_crash` instead, or ends the run if that is None. The run
     also ends when no worker has been ready for `wait_seconds`.
     """
     submitter = _Submitter(connection, wait_seconds)
     submitter.check_workers()
-    suspects: list[Cells] = []
-    yield from submitter.run(blocks, count, graph, suspects)
+    suspects: list[Batch] = []
+    yield from submitter.run(blocks, count, work, suspects)
     # Dask blames every task of a dead worker. So rerun each suspect block alone, and bisect it to find the cell.
     while suspects:
-        crashed: list[Cells] = []
-        yield from submitter.run(iter([suspects.pop()]), 1, graph, crashed)
+        crashed: list[Batch] = []
+        yield from submitter.run(iter([suspects.pop()]), 1, work, crashed)
         if crashed and len(crashed[0]) > 1:
             suspects += np.array_split(crashed[0], 2)
         elif crashed:
             if on_crash is None:
-                raise RunError(_WORKERS_KEEP_DYING)
+                raise ResumableError.of(_WORKERS_KEEP_DYING)
             yield from submitter.run(iter(crashed), 1, on_crash, None)
+
+
+def _graph(work: Work, batch: Batch, threads: int) -> Delayed:
+    """Return the last task of one batch's Dask graph."""
+    if work.map_step is None:
+        return delayed(partial(work.function, work.load(batch)))()  # as an argument, Dask would take the data apart
+    return delayed(work.function)(batch, *map(delayed(work.map_step), work.parts(batch, threads)))
 
 
 class _Submitter:
@@ -87,13 +94,13 @@ class _Submitter:
                 raise RunError(f"the worker {worker} has {has}; install {__version__} for every worker")
 
     def run(
-        self, blocks: Iterator[Cells], count: int, graph: BlockGraph, crashed: list[Cells] | None
-    ) -> Iterator[BlockResult]:
-        """Run `graph` on `count` blocks, and yield their results.
+        self, blocks: Iterator[Batch], count: int, work: Work, crashed: list[Batch] | None
+    ) -> Iterator[tuple[Batch, Any]]:
+        """Do the work on `count` blocks, and yield each with its result.
 
         A block whose workers died is appended to `crashed`. If `crashed` is None, RunError is raised instead.
         """
-        submitted: dict[Future, Cells] = {}
+        submitted: dict[Future, Batch] = {}
         any_done = threading.Event()
         try:
             while count or submitted:
@@ -101,7 +108,7 @@ class _Submitter:
                 self._most_submitted = max(self._most_submitted, _BLOCKS_PER_THREAD * threads)
                 for cells in islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(submitted), 0)):
                     # The last blocks are split into more tasks, so that no thread idles at the end.
-                    block = graph(cells, math.ceil(threads / count))
+                    block = _graph(work, cells, math.ceil(threads / count))
                     # With no FIFO timeout, Dask finishes and writes a block before it starts later ones.
                     future = self._client.compute(block, fifo_timeout="0ms")
                     future.add_done_callback(lambda _: any_done.set())
@@ -111,13 +118,13 @@ class _Submitter:
                 any_done.clear()
                 for future in [future for future in submitted if future.done()]:
                     try:
-                        yield future.result(timeout=scheduler_timeout())
+                        yield submitted[future], future.result(timeout=scheduler_timeout())
                         if crashed is not None:  # marking a cell as failed does not show that workers are healthy
                             self._crashes = 0
                     except KilledWorker:
                         self._crashes += 1
                         if crashed is None or self._crashes > self._most_submitted + _CRASHES_IN_A_ROW:
-                            raise RunError(_WORKERS_KEEP_DYING) from None
+                            raise ResumableError.of(_WORKERS_KEEP_DYING) from None
                         if not crashed and count + len(submitted) > 1:
                             log.warning("workers died on some cells, which will be tried again alone.")
                         crashed.append(submitted[future])
@@ -132,9 +139,9 @@ class _Submitter:
         except Exception as error:
             self._watch.ask_scheduler()
             cause = str(error).strip().partition("\n")[0].partition(". ")[0]
-            raise RunError(
+            raise ResumableError.of(
                 f"a task failed ({type(error).__name__}: {cause}); check that the scheduler "
-                "and its workers have the same tailpipe and Python as this command. " + _HOW_TO_RESUME
+                "and its workers have the same tailpipe and Python as this command"
             ) from error
         finally:
             for future in submitted:
@@ -162,9 +169,9 @@ class _ClusterWatch:
         elif self._idle_since is None:
             self._idle_since, self._wait_announced = now, False
         elif now - self._idle_since > self._wait_seconds:
-            raise RunError(
+            raise ResumableError.of(
                 f"no worker was ready in {self._wait_seconds:g} s; check the queue, the workers' logs "
-                + worded("and their memory limit, or raise {wait}. {}", _HOW_TO_RESUME)
+                + worded("and their memory limit, or raise {wait}")
             )
         elif now - self._idle_since > 5 and not self._wait_announced:
             log.info("Waiting up to %g s for a worker.", self._wait_seconds)
@@ -176,4 +183,4 @@ class _ClusterWatch:
         try:
             return count_ready_threads(self._connection.client, scheduler_timeout())
         except Exception as error:  # Dask's exception type depends on when it noticed the failure
-            raise RunError("the scheduler stopped answering; restart it. " + _HOW_TO_RESUME) from error
+            raise ResumableError.of("the scheduler stopped answering; restart it") from error

@@ -1,44 +1,35 @@
-"""Running a graph over a store's blocks: in this process, on local workers, or on a cluster."""
+"""Do work in parallel: on threads of this process, on local workers, or on a cluster."""
 
 import logging
 import shutil
-import time
-from collections import Counter
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from tailpipe.compute.blocks import BlockGraph
 from tailpipe.compute.cluster.cores import usable_cores
-from tailpipe.compute.tasks import BlockResult, reuse_open_store
-from tailpipe.errors import InputError
-from tailpipe.estimates.computing import VARIABLES, blank, compute_cells
+from tailpipe.compute.work import Batch, Work
+from tailpipe.errors import InputError, ResumableError, RunError
 from tailpipe.messages import worded
-from tailpipe.method.members import as_series
-from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import WhereSettings
-from tailpipe.store.manifests import MANIFESTS, DamageError
-from tailpipe.store.schema import cell_sizes
-from tailpipe.store.store import Cells, Store
 
 log = logging.getLogger("tailpipe")
 
-_HIDDEN_SECONDS = 75.0  # NFS may show this host an old folder for a minute
 IN_PROCESS_SECONDS = 5.0  # less work than this does not repay starting workers
 
 
 class Listener(Protocol):
-    """An object that is told of a run's progress."""
+    """Receives reports of a run's progress."""
 
     def begin(self, cells: int, seconds: float) -> None:
         """Note that work on so many cells begins, estimated at `seconds` on one core."""
 
-    def advance(self, block_result: BlockResult) -> None:
-        """Note that a block was written."""
+    def advance(self, cells: int, result: Any) -> None:
+        """Note that a batch of so many cells has finished with this result."""
 
     def end(self) -> None:
         """Note that the work has ended, whether or not it succeeded."""
@@ -46,7 +37,7 @@ class Listener(Protocol):
 
 @dataclass(frozen=True)
 class Runner:
-    """Runs block graphs in the place that the settings or a client name."""
+    """Does work in the place that the settings or a client name. Every parallel computation goes through `map`."""
 
     where: WhereSettings
     client: Any = None
@@ -73,69 +64,65 @@ class Runner:
         """Whether the workers may be on other hosts."""
         return bool(self.client is not None or self.where.scheduler or self.where.scheduler_file or self.where.cluster)
 
-    def sees_results(self, store: Store, wanted: np.ndarray, reported: Counter[int]) -> bool:
-        """Wait until the cells of a mask have the statuses that the workers reported, and say whether they came to."""
-        began, announced = time.monotonic(), False
-        while self.is_remote and reported:
-            with suppress(DamageError):
-                if Counter(dict(enumerate(np.bincount(store.read("status")[wanted]).tolist()))) == reported:
-                    break
-            if (waited := time.monotonic() - began) > _HIDDEN_SECONDS:
-                return False
-            if waited > 2 and not announced:
-                log.info("The workers have finished. Waiting for the file system to show their files here.")
-                announced = True
-            store.location.children(MANIFESTS)  # which makes NFS look again
-            time.sleep(min(0.05 + waited / 4, 2))
-        return True
-
-    def run(
+    def map(
         self,
-        store: Store,
-        wanted: np.ndarray,
-        cell_seconds: float,
-        graph: BlockGraph,
-        on_crash: BlockGraph | None = None,
-        collect: Callable[[BlockResult], None] = lambda _: None,
-    ) -> Counter[int]:
-        """Run `graph` on the cells of a (pair, window) mask, and count the statuses that its tasks report.
+        work: Work,
+        batches: Iterator[Batch],
+        count: int,
+        items: int,
+        *,
+        heavy: bool,
+        threads: int = 1,
+        on_crash: Work | None = None,
+        resumable: bool = False,
+    ) -> Iterator[tuple[Batch, Any]]:
+        """Do the work on `count` batches that hold `items` in all, and yield each with its result, in any order.
 
-        Each block's result is passed to `collect`.
+        This process does the work, on `threads` batches at a time, unless workers were requested or it is `heavy`.
+        An item that keeps killing its worker is given to `on_crash`. Only `resumable` work keeps what was finished.
         """
-        cells, where, remote, reported = int(wanted.sum()), self.where, self.is_remote, Counter[int]()
-        if not cells:
-            return reported
         with ExitStack() as stack:
-            if not remote:
-                _load_kernels(store.settings.path.analytic)
-                if store.settings.rule.resample:
-                    _load_kernels(analytic=True)
-            if not (remote or where.workers) and (where.shard or cells * cell_seconds < IN_PROCESS_SECONDS):
-                stack.enter_context(reuse_open_store(store))
-                block_results = _in_process(store.blocks(wanted), graph, usable_cores())
-            else:
+            if self.is_remote or self.where.workers or heavy:
                 # Importing distributed takes longer than a small job does.
                 from tailpipe.compute.cluster.connecting import Connection, connect
                 from tailpipe.compute.dispatch import dispatch
 
-                if self.client is None:
-                    connection = stack.enter_context(connect(where, cells))
-                else:
-                    connection = Connection(self.client)
-                count = sum(1 for _ in store.blocks(wanted))
-                block_results = dispatch(connection, store.blocks(wanted), count, graph, on_crash, where.wait)
-            stack.enter_context(closing(block_results))  # type: ignore[type-var]
+                stack.enter_context(warnings.catch_warnings())
+                warnings.filterwarnings("ignore", "Sending large graph")  # each batch is sent once, and to one worker
+                has_client = self.client is not None
+                connection = Connection(self.client) if has_client else stack.enter_context(connect(self.where, items))
+                results = dispatch(connection, batches, count, work, on_crash, self.where.wait)
+            else:
+                results = _on_threads(work, batches, threads)
+            stack.enter_context(closing(results))  # type: ignore[type-var]
             if self.listener:
                 stack.callback(self.listener.end)
-                self.listener.begin(cells, cells * cell_seconds)
-            for block_result in block_results:
-                reported += block_result.statuses
-                collect(block_result)
-                if self.listener:
-                    self.listener.advance(block_result)
-        if remote:
-            store.location.patient_until = time.time() + _HIDDEN_SECONDS
-        return reported
+                self.listener.begin(items, items * work.item_seconds)
+            try:
+                for batch, result in results:
+                    if self.listener:
+                        self.listener.advance(len(batch), result)
+                    yield batch, result
+            except ResumableError as error:
+                if resumable:
+                    raise
+                raise RunError(error.cause) from error
+
+
+def parallel_map(
+    runner: Runner, function: Callable[[Any], Any], items: Iterable[Any], heavy: bool = False
+) -> Iterator[Any]:
+    """Yield each item's result, in order. Uses threads, unless workers were requested or `heavy=True`."""
+    if runner.where.shard:
+        raise InputError(worded("one model needs all its series and rows; drop {shard}"))
+    items, finished, following = list(items), {}, 0
+    work, batches = Work(function, load=lambda batch: items[batch[0]]), iter(np.arange(len(items))[:, None])
+    use_workers, threads = heavy and min(len(items), usable_cores()) > 1, 1 if heavy else usable_cores()
+    for batch, result in runner.map(work, batches, len(items), len(items), heavy=use_workers, threads=threads):
+        finished[int(batch[0])] = result
+        while following in finished:
+            yield finished.pop(following)
+            following += 1
 
 
 def job_script(where: WhereSettings) -> list[str]:
@@ -153,21 +140,15 @@ def job_script(where: WhereSettings) -> list[str]:
     return [f"Up to {profile.jobs:,} of this job at a time:", *profile.sample_script().splitlines()]
 
 
-def _in_process(blocks: Iterator[Cells], graph: BlockGraph, threads: int) -> Iterator[BlockResult]:
-    """Run the blocks on threads of this process. Kernels release the GIL, and threads need no scheduler or port."""
-    from dask import threaded
-
-    pool = ThreadPoolExecutor(threads)
+def _on_threads(work: Work, batches: Iterator[Batch], threads: int) -> Iterator[tuple[Batch, Any]]:
+    """Do the work in this process. Kernels release the GIL, and threads need no scheduler or port."""
+    pool = ThreadPoolExecutor(usable_cores() if work.map_step else threads)
     try:
-        for cells in blocks:
-            last = graph(cells, threads)
-            yield threaded.get(last.dask, last.key, pool=pool)  # `compute` would import distributed
+        if work.map_step is None:
+            yield from pool.map(lambda batch: (batch, work.function(work.load(batch))), batches)
+            return
+        for batch in batches:
+            parts = pool.map(work.map_step, work.parts(batch, usable_cores()))
+            yield batch, pool.submit(work.function, batch, *parts).result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _load_kernels(analytic: bool) -> None:
-    """Compile once, here, where it can be announced, and not in every worker at the same time."""
-    settings = PathSettings("analytic") if analytic else PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2)
-    series = as_series(np.random.default_rng(0).random((2, 200)), np.arange(200), ["x", "y"])
-    compute_cells([series], blank(VARIABLES, 1, cell_sizes(settings, 2, 200)), {}, settings, RuleSettings())

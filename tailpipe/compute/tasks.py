@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -21,7 +21,7 @@ from tailpipe.errors import InputError, RunError, TailpipeError
 from tailpipe.estimates.computing import SELECTION_VARIABLES, compute_cells, needed_for
 from tailpipe.messages import worded
 from tailpipe.method.path import STREAM_VERSION
-from tailpipe.method.status import Status, Unusable
+from tailpipe.method.status import Status
 from tailpipe.method.variables import Arrays
 from tailpipe.store.backends import locate
 from tailpipe.store.store import Cells, Store, identity_of
@@ -54,7 +54,7 @@ class StoreRef:
 
 
 @dataclass(frozen=True)
-class Batch:
+class MapResult:
     """The result of a map task: the arrays of some cells, and the seconds spent computing them."""
 
     arrays: Arrays
@@ -67,20 +67,18 @@ class BlockResult:
 
     statuses: Counter[int]
     method_seconds: float = 0.0
-    # Only for a backtest: each cell's pair and window, and either its counts or the reason that it has none.
-    backtests: list[tuple[int, int, np.ndarray | str]] = field(default_factory=list)
 
 
-def compute_paths(store_ref: StoreRef, cells: Cells) -> Batch:
+def compute_paths(store_ref: StoreRef, cells: Cells) -> MapResult:
     """Compute the paths of a batch of cells. This is the map step."""
     store, began = _open(store_ref), time.perf_counter()
     # The reduction is a single task that ranks the data again. If that would be slow, finish the cells here instead.
     settings = store.settings
     paths_only = not (settings.path.analytic or settings.rule.resample or len(store.plan.times) > _MAX_STEPS_TO_RERANK)
-    return Batch(_compute(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
+    return MapResult(_compute(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
 
 
-def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> BlockResult:
+def select_and_write(store_ref: StoreRef, cells: Cells, *batches: MapResult) -> BlockResult:
     """Select levels and compute estimates for a block's pending cells, and write the block. This is the reduce step."""
     store, began, arrays = _open(store_ref), time.perf_counter(), batches[0].arrays
     if len(batches) > 1:
@@ -94,13 +92,13 @@ def select_and_write(store_ref: StoreRef, cells: Cells, *batches: Batch) -> Bloc
     return BlockResult(_write(store, cells, arrays), seconds)
 
 
-def mark_failed(store_ref: StoreRef, cells: Cells, note: str) -> BlockResult:
+def mark_failed(store_ref: StoreRef, note: str, cells: Cells) -> BlockResult:
     """Write these cells as failed, with a note that says why."""
     store = _open(store_ref)
     return BlockResult(_write(store, cells, _fill_as_failed(store.blank(store.cell_variables, len(cells)), note)))
 
 
-def reselect_block(store_ref: StoreRef, cells: Cells, chosen: list[list[Any]]) -> BlockResult:
+def reselect_block(store_ref: StoreRef, chosen: list[list[Any]], cells: Cells) -> BlockResult:
     """Select levels again from the stored paths, by the rule or from the [pair, window, level] entries of `chosen`."""
     names, levels = _selection_variables(store := _open(store_ref)), {(i, j): level for i, j, level in chosen}
     by_eye = np.array([levels.get((pair, window), np.nan) for pair, window in cells.tolist()])
@@ -108,7 +106,7 @@ def reselect_block(store_ref: StoreRef, cells: Cells, chosen: list[list[Any]]) -
     return BlockResult(_write(store, cells, _compute(store, cells, names, inputs)))
 
 
-def fill_lacking(store_ref: StoreRef, cells: Cells, names: list[str]) -> BlockResult:
+def fill_lacking(store_ref: StoreRef, names: list[str], cells: Cells) -> BlockResult:
     """Compute and write the named variables for finished cells of an older store, from its stored variables."""
     store = _open(store_ref)
     inputs = store.read_cells(cells, ["status", *needed_for(names)])
@@ -140,31 +138,13 @@ def _compute(store: Store, cells: Cells, names: list[str], inputs: Arrays, paths
             if len(part) > 1:
                 todo += [(cell, cell + 1) for cell in range(first, stop)]
             else:
-                _fill_as_failed(outputs, _describe(error))
+                _fill_as_failed(outputs, describe_error(error))
     original_order = slice(None) if (np.diff(by_window) > 0).all() else by_window.argsort()
     return {name: out.pop(name)[original_order] for name in names}
 
 
-def backtest_block(store_ref: StoreRef, cells: Cells) -> BlockResult:
-    """Backtest a block's cells. The counts are few, so they return to the client and nothing is written."""
-    from tailpipe.chances.backtest.halves import backtest_cell  # SciPy's statistics would slow every run's start
-
-    plan, result = _open(store_ref).plan, BlockResult(Counter())
-    for pair, window in cells.tolist():
-        outcome: np.ndarray | str
-        try:
-            series = plan.series(plan.groups[pair], window)
-            status, outcome = Status.selected, backtest_cell(series, plan.settings.path, plan.settings.rule)
-        except Unusable as finding:
-            status, outcome = finding.status, finding.message
-        except Exception as error:
-            status, outcome = Status.failed, _describe(error)
-        result.statuses[status] += 1
-        result.backtests.append((pair, window, outcome))
-    return result
-
-
-def _describe(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
+    """Return the note of a cell that raised an error."""
     return f"{type(error).__name__}: " + (error.message if isinstance(error, TailpipeError) else str(error))
 
 

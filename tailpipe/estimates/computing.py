@@ -66,3 +66,13 @@ def compute_cells(
                 # Cells differ in their numbers of members and of exceedances.
                 target: tuple[Any, ...] = places[kept], *map(slice, results[name].shape[1:])
                 out[name][target] = results[name][kept]
+
+
+def select_level(
+    cells: Sequence[Sequence[Series]], settings: PathSettings, rule: RuleSettings, also: Iterable[str] = ()
+) -> Arrays:
+    """Return the path, `status` and `selected_quantile` of some cells, and the variables in `also`."""
+    sizes = {"quantile": settings.levels[2], "replicate": settings.replicates, "angle": len(angular.ANGLES)}
+    out = blank([*PATH_VARIABLES, "status", "selected_quantile", *also], len(cells), sizes)
+    compute_cells(cells, out, {}, settings, rule)
+    return out

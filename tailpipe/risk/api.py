@@ -12,8 +12,7 @@ import xarray as xr
 
 from tailpipe.chances.api import ask_store
 from tailpipe.chances.records import Records
-from tailpipe.compute.mapping import spread
-from tailpipe.compute.runner import Runner
+from tailpipe.compute.runner import Runner, parallel_map
 from tailpipe.errors import InputError, TailpipeError
 from tailpipe.questions.question import Limits, limits_by_name
 from tailpipe.risk.model.fitted import Fitted
@@ -89,7 +88,7 @@ def fit_source(source: Source, volatility: str, runner: Runner) -> RiskModel:
     """Fit the model to a source's history."""
     history = source.history
     tail = source.tail if source.tail in ("upper", "lower") else "lower" if history.are_moves else "upper"
-    return RiskModel(Fitted.fit(history, volatility, partial(spread, runner)), history, source.base, tail)
+    return RiskModel(Fitted.fit(history, volatility, partial(parallel_map, runner)), history, source.base, tail)
 
 
 def load_model(path: str | os.PathLike[str]) -> RiskModel:

@@ -5,15 +5,17 @@ import logging
 import os
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from tailpipe.alerts.announcing import alerts_are_due, store_alerts
-from tailpipe.compute import blocks as graph
+from tailpipe.compute.blocks import compute_blocks, wait_until_visible
 from tailpipe.compute.runner import Runner
-from tailpipe.compute.tasks import StoreRef, mark_failed
+from tailpipe.compute.tasks import StoreRef, compute_paths, mark_failed, select_and_write
+from tailpipe.compute.work import Work
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.method.status import WITH_PATH
@@ -160,9 +162,12 @@ def compute_pending(store: Store, plan: Plan, runner: Runner, share: np.ndarray 
     if todo.any():
         refuse_other_streams(store)
         store_ref, seconds = StoreRef.of(store), plan.cell_seconds
-        crash = graph.one_task(mark_failed, store_ref, "its worker died every time, perhaps for lack of memory")
-        reported = runner.run(store, todo, seconds, graph.computing(store_ref, seconds), crash)
-        if not runner.sees_results(store, todo, reported):
+        work = Work(
+            partial(select_and_write, store_ref), map_step=partial(compute_paths, store_ref), item_seconds=seconds
+        )
+        on_crash = Work(partial(mark_failed, store_ref, "its worker died every time, perhaps for lack of memory"))
+        reported = compute_blocks(runner, store, todo, work, on_crash)
+        if not wait_until_visible(runner, store, todo, reported):
             log.warning(
                 "the workers wrote every cell, but this host does not see all their files yet%s",
                 "; once it does, the same command adds the alerts." if plan.alert_variables else ".",

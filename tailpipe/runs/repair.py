@@ -4,15 +4,17 @@ import json
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tailpipe.alerts.announcing import alerts_are_due, note_changing_cells
 from tailpipe.alerts.log import AlertLog
-from tailpipe.compute import blocks as graph
+from tailpipe.compute.blocks import compute_blocks, wait_until_visible
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef, reselect_block
+from tailpipe.compute.work import Work
 from tailpipe.messages import worded
 from tailpipe.method.status import WITH_PATH
 from tailpipe.method.timing import ESTIMATE_SECONDS
@@ -56,8 +58,8 @@ def _book_that_is_left(store: Store, findings: Findings) -> dict[str, Any]:
 def select_again(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:
     """Select a level for the cells of a mask from their stored paths: the one in `chosen`, or else the rule's."""
     seconds = ESTIMATE_SECONDS + store.plan.resampling_seconds
-    reported = runner.run(store, wanted, seconds, graph.one_task(reselect_block, StoreRef.of(store), chosen))
-    runner.sees_results(store, wanted, reported)
+    work = Work(partial(reselect_block, StoreRef.of(store), chosen), item_seconds=seconds)
+    wait_until_visible(runner, store, wanted, compute_blocks(runner, store, wanted, work))
 
 
 def restore_choices(store: Store, share: np.ndarray, runner: Runner) -> None:

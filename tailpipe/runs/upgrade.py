@@ -2,12 +2,14 @@
 
 import json
 import logging
+from functools import partial
 
 import numpy as np
 
-from tailpipe.compute import blocks as graph
+from tailpipe.compute.blocks import compute_blocks
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef, fill_lacking
+from tailpipe.compute.work import Work
 from tailpipe.method.status import WITH_PATH
 from tailpipe.method.timing import ESTIMATE_SECONDS
 from tailpipe.store import layout, writing
@@ -38,5 +40,6 @@ def upgrade(store: Store, runner: Runner) -> Store:
     if not set(lacking) <= set(store.cell_variables):
         store = writing.lay_out_again(store, store.plan, changes)
     with_path = np.isin(store.read("status"), WITH_PATH) & bool(lacking)
-    runner.run(store, with_path, ESTIMATE_SECONDS, graph.one_task(fill_lacking, StoreRef.of(store), lacking))
+    work = Work(partial(fill_lacking, StoreRef.of(store), lacking), item_seconds=ESTIMATE_SECONDS)
+    compute_blocks(runner, store, with_path, work)
     return writing.set_attributes(store, upgrading=None)

@@ -12,8 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import datetime
 
-from tailpipe.errors import InputError, RunError
-from tailpipe.messages import SAME_AGAIN, worded
+from tailpipe.errors import InputError, ResumableError, RunError
 from tailpipe.settings.extras import install_command
 from tailpipe.text import without_secrets
 
@@ -177,9 +176,8 @@ class Bucket:
 
     def _check_lease(self) -> None:
         if time.time() > self._lease_ends:
-            raise RunError(
-                f"the lock on {self.name} expired, because the server was unreachable or this process was paused. "
-                + worded("Finished cells are kept; {} to go on", SAME_AGAIN)
+            raise ResumableError.of(
+                f"the lock on {self.name} expired, because the server was unreachable or this process was paused"
             )
 
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from tailpipe.errors import InputError, RunError
-from tailpipe.messages import ANOTHER_STORE, SAME_AGAIN, worded
+from tailpipe.errors import InputError, ResumableError, RunError
+from tailpipe.messages import ANOTHER_STORE, worded
 from tailpipe.store import formats, layout
 from tailpipe.store.backends import Location
 from tailpipe.store.bucket import reason
@@ -87,10 +87,7 @@ def writing(location: Location, shard: tuple[int, int] | None = None, sweeps: bo
 
 def cannot_write(location: Location | CheckedFiles, error: Exception) -> RunError:
     """Return the error for a write that failed during a run."""
-    return RunError(
-        f"cannot write to {location.name}: {reason(error)}. "
-        + worded("Finished cells are kept; fix the cause, then {} to go on", SAME_AGAIN)
-    )
+    return ResumableError.of(f"cannot write to {location.name}: {reason(error)}; fix that first")
 
 
 def create(location: Location, plan: Plan, alone: bool) -> Store:

@@ -15,7 +15,7 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.compute import runner
+from tailpipe.compute import blocks, runner
 from tailpipe.store import backends, writing
 from tailpipe.store.backends import Folder, locate
 from tests.samples import QUICK, QUICK_FLAGS, assert_finished, prices
@@ -159,7 +159,7 @@ def test_what_cannot_be_computed_again_is_synced_and_new_cells_are_not(tmp_path,
 @contextmanager
 def hidden_after_the_work(monkeypatch, folder, listings):
     """Let the client see the files under `folder` as they were before the workers ran, for so many listings."""
-    get, children, run, left, old = Folder.get, Folder.children, runner.Runner.run, [0], {}
+    get, children, run, left, old = Folder.get, Folder.children, blocks.compute_blocks, [0], {}
 
     def running(self, store, *arguments):
         old.update(
@@ -178,7 +178,7 @@ def hidden_after_the_work(monkeypatch, folder, listings):
         left[0] -= key == folder
         return children(self, key)
 
-    monkeypatch.setattr(runner.Runner, "run", running)
+    monkeypatch.setattr("tailpipe.runs.api.compute_blocks", running)
     monkeypatch.setattr(Folder, "children", listing)
     monkeypatch.setattr(
         Folder,
@@ -200,7 +200,7 @@ def test_files_that_nfs_shows_late_are_waited_for(tmp_path, monkeypatch, folder)
 
 def test_if_they_never_show_the_workers_are_believed(tmp_path, monkeypatch, capsys):
     prices("ABC").to_csv(tmp_path / "in.csv")
-    monkeypatch.setattr(runner, "_HIDDEN_SECONDS", 0.1)
+    monkeypatch.setattr(blocks, "_HIDDEN_SECONDS", 0.1)
     with hidden_after_the_work(monkeypatch, "state/manifests", 10**6):
         assert main(["run", str(tmp_path / "in.csv"), "-o", str(tmp_path / "s"), *QUICK_FLAGS]) == 0
     out, err = capsys.readouterr()

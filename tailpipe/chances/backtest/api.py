@@ -2,25 +2,27 @@
 
 import json
 import os
-import tempfile
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import xarray as xr
 from scipy.special import kl_div
 
-from tailpipe.chances.backtest.halves import ESTIMATORS, SHARES
-from tailpipe.compute import blocks as graph
-from tailpipe.compute.runner import Runner
-from tailpipe.compute.tasks import BlockResult, StoreRef, backtest_block, mark_failed
+from tailpipe.chances.backtest.halves import ESTIMATORS, SHARES, backtest_cell
+from tailpipe.compute.blocks import load_kernels
+from tailpipe.compute.cluster.cores import usable_cores
+from tailpipe.compute.runner import IN_PROCESS_SECONDS, Runner
+from tailpipe.compute.tasks import describe_error
+from tailpipe.compute.work import Work
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
+from tailpipe.method.members import Series
+from tailpipe.method.status import Unusable
 from tailpipe.runs.plan import load_panel, make_plan, warn_of_data
 from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import BACKTEST_SECTIONS, Analysis, BacktestKeywords, WhereSettings
-from tailpipe.store import writing
-from tailpipe.store.backends import locate
 from tailpipe.store.plan import Plan
 
 if TYPE_CHECKING:
@@ -48,8 +50,7 @@ def backtest(
     client : distributed.Client, optional
         Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
     scratch : str or path, optional
-        A folder in which workers find the input while the job lasts. Workers on other machines need one on a
-        shared disk. By default it is the system's temporary folder.
+        Not used, since workers are sent their data. It is accepted so that existing programs keep working.
     {settings}
 
     Returns
@@ -74,37 +75,54 @@ def backtest(
     analysis, runner = Analysis.pick(settings), Runner(WhereSettings.pick(settings), client)
     plan = make_plan(load_panel(panel, analysis), analysis)
     warn_of_data(plan)
-    return backtest_plan(plan, runner, scratch)
+    return backtest_plan(plan, runner)
 
 
-def backtest_plan(plan: Plan, runner: Runner, scratch: str | os.PathLike[str] | None) -> xr.Dataset:
-    """Backtest every cell of a plan. Workers read its input from a temporary store under `scratch`."""
+def backtest_plan(plan: Plan, runner: Runner) -> xr.Dataset:
+    """Backtest every cell of a plan."""
     if runner.where.shard:
         raise InputError(worded("a backtest sums over all its pairs; drop {shard}"))
     counts = np.full((*plan.shape, 2, len(SHARES), 1 + len(ESTIMATORS)), np.nan)
-    notes = np.full(plan.shape, "its worker died every time", object)
-
-    def collect(block: BlockResult) -> None:
-        for pair, window, outcome in block.backtests:
+    notes = np.full(plan.shape, "", object)
+    cells, seconds = np.argwhere(np.ones(plan.shape)), plan.cell_seconds + _RIVALS_SECONDS
+    work = Work(
+        partial(_backtest_cells, plan.settings.path, plan.settings.rule),
+        load=lambda batch: [plan.series(plan.groups[pair], window) for pair, window in batch.tolist()],
+        item_seconds=seconds,
+    )
+    batches = work.parts(cells, runner.where.workers or usable_cores())
+    if not runner.is_remote:
+        load_kernels(plan.settings.path.analytic)
+    heavy = len(cells) * seconds >= IN_PROCESS_SECONDS
+    for batch, outcomes in runner.map(
+        work, iter(batches), len(batches), len(cells), heavy=heavy, on_crash=Work(_crashed)
+    ):
+        for (pair, window), outcome in zip(batch.tolist(), outcomes, strict=True):
             if isinstance(outcome, str):
                 notes[pair, window] = outcome
             else:
                 counts[pair, window] = outcome
                 notes[pair, window] = "it has too few observations to score" if np.isnan(outcome).all() else ""
-
-    try:
-        Path(scratch or ".").mkdir(parents=True, exist_ok=True)
-        folder = tempfile.TemporaryDirectory(prefix=".tailpipe-backtest-", dir=scratch, ignore_cleanup_errors=True)
-    except OSError as error:
-        raise InputError(f"cannot write to {scratch}: {error.strerror}; give another folder") from None
-    with folder as path, writing.writing(locate(path)):
-        store = writing.create(locate(path), plan, alone=True)
-        store_ref, seconds = StoreRef.of(store), plan.cell_seconds + _RIVALS_SECONDS
-        on_crash = graph.one_task(mark_failed, store_ref, "")
-        runner.run(store, store.unfinished(), seconds, graph.one_task(backtest_block, store_ref), on_crash, collect)
     if np.isnan(counts).all():
         raise InputError(worded("no pair can be backtested ({}); give a longer history or other series", notes[0, 0]))
     return _scores(plan, counts, notes)
+
+
+def _backtest_cells(settings: PathSettings, rule: RuleSettings, cells: list[list[Series]]) -> list[np.ndarray | str]:
+    """Return each cell's counts, or the reason that it has none. One bad cell does not stop the others."""
+    outcomes: list[np.ndarray | str] = []
+    for series in cells:
+        try:
+            outcomes.append(backtest_cell(series, settings, rule))
+        except Unusable as untestable:
+            outcomes.append(untestable.message)
+        except Exception as error:
+            outcomes.append(describe_error(error))
+    return outcomes
+
+
+def _crashed(cells: np.ndarray) -> list[str]:
+    return ["its worker died every time"] * len(cells)
 
 
 def _scores(plan: Plan, counts: np.ndarray, notes: np.ndarray) -> xr.Dataset:

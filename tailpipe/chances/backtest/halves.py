@@ -12,12 +12,11 @@ import numpy as np
 from tailpipe.chances.backtest import rivals
 from tailpipe.estimates import angular
 from tailpipe.estimates.chances import group_chances
-from tailpipe.estimates.computing import blank, compute_cells
+from tailpipe.estimates.computing import select_level
 from tailpipe.estimates.joint import FALLBACK_LEVEL, along_diagonal
 from tailpipe.method.block import Ranks
 from tailpipe.method.members import Member, Series
 from tailpipe.method.sample import count_at, make_sample
-from tailpipe.method.selection import PATH_VARIABLES
 from tailpipe.method.status import WITH_PATH, Status, Unusable
 from tailpipe.settings.method import PathSettings, RuleSettings
 
@@ -40,9 +39,7 @@ def backtest_cell(cell: Sequence[Series], settings: PathSettings, rule: RuleSett
     halves = [
         [Series(s.name, member.values[rows], whole.times[rows]) for s, member in named] for rows in (~second, second)
     ]
-    sizes = {"quantile": settings.levels[2], "replicate": settings.replicates, "angle": len(angular.ANGLES)}
-    found = blank([*PATH_VARIABLES, "status", "selected_quantile", "n_exceedances", "pickands"], 2, sizes)
-    compute_cells(halves, found, {}, settings, rule)
+    found = select_level(halves, settings, rule, also=["n_exceedances", "pickands"])
     for status, note in zip(found["status"].tolist(), found["note"], strict=True):
         if status not in WITH_PATH:
             raise Unusable(Status(status), "in one half, " + note)

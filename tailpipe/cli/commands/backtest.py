@@ -53,7 +53,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.dry_run:
         summary.show_estimate(plan, plan.shape[0] * plan.shape[1], where, store=False)
         return 0
-    scores = backtest_plan(plan, Runner(where, listener=Progress()), output.folder)
+    scores = backtest_plan(plan, Runner(where, listener=Progress()))
     record = json.dumps(totals := score_record(scores), indent=2)
     for line in record.splitlines() if args.json else score_lines(scores):
         summary.show(line)

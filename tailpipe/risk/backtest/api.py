@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 import xarray as xr
 
-from tailpipe.compute.mapping import spread
-from tailpipe.compute.runner import Runner
+from tailpipe.compute.runner import Runner, parallel_map
 from tailpipe.errors import InputError
 from tailpipe.io.infer.numbers import is_number
 from tailpipe.messages import Message, worded
@@ -150,7 +149,7 @@ def plan_walk(source: Any, books: Mapping[str, Weights], given: Mapping[str, Any
 def walk_forward(plan: Walk, runner: Runner) -> xr.Dataset:
     """Forecast every stretch, each as a task of its own, and score them all."""
     parts = []
-    for part in spread(runner, walk, plan.stretches, heavy=len(plan.times) > _ROWS_FOR_WORKERS):
+    for part in parallel_map(runner, walk, plan.stretches, heavy=len(plan.times) > _ROWS_FOR_WORKERS):
         parts.append(part)
         if len(plan.stretches) >= 8 and len(parts) % (len(plan.stretches) // 4) == 0:
             log.info("Walked %d of %s.", len(parts), counted(len(plan.stretches), "fit"))

@@ -13,12 +13,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import fdtrc, ndtri
 
-from tailpipe.estimates.computing import blank, compute_cells
+from tailpipe.estimates.computing import select_level
 from tailpipe.estimates.joint import FALLBACK_LEVEL
 from tailpipe.kernels.estimates.pareto import fit_pareto
 from tailpipe.kernels.model.rays import LOG_RADII
 from tailpipe.method.members import as_series
-from tailpipe.method.selection import PATH_VARIABLES
 from tailpipe.risk.model.correlation import matrix_power
 from tailpipe.settings.method import PathSettings, RuleSettings
 
@@ -130,7 +129,7 @@ class Rays:
         weights = np.minimum(np.quantile(squares, 0.99) / squares, 1)
         moments = (white.T * weights) @ white / (weights @ scores**2).mean()
         white = white @ matrix_power((rows * moments + count / 4 * np.eye(count)) / (rows + count / 4), -0.5)
-        level, radii = select_level(white), np.linalg.norm(white, axis=1)
+        level, radii = level_of_radii(white), np.linalg.norm(white, axis=1)
         order = np.argsort(-radii, kind="stable")
         above = min(max(round(rows * (FALLBACK_LEVEL if math.isnan(level) else level)), _FEWEST_EXCESSES), rows // 2)
         past, ratios = white[order], radii[order[:above]] / max(radii[order[above]], 1e-12) + 1e-9
@@ -172,17 +171,14 @@ def square_roots(correlation: np.ndarray) -> np.ndarray:
     return np.array([principal[::-1], vectors @ principal], np.float32)
 
 
-def select_level(white: np.ndarray) -> float:
+def level_of_radii(white: np.ndarray) -> float:
     """Return the share of rows above which Wan and Davis's test finds radius and direction independent, or NaN."""
     rows, count = white.shape
     if count < 2:
         return math.nan
     settings = PathSettings("analytic", margins="none", norm=2)
-    sizes = {"quantile": settings.levels[2], "replicate": 0, "member": count}
-    out = blank([*PATH_VARIABLES, "status", "selected_quantile"], 1, sizes)
     series = as_series(white.T.copy(), np.arange(rows), list(map(str, range(count))))
-    compute_cells([series], out, {}, settings, RuleSettings())
-    return float(out["selected_quantile"][0])
+    return float(select_level([series], settings, RuleSettings())["selected_quantile"][0])
 
 
 @lru_cache(maxsize=2)
