@@ -2,6 +2,7 @@ from . import plot as plot
 from . import simulate as simulate
 from ._version import __version__ as __version__
 from .alerts.api import list_alerts as list_alerts
+from .alerts.text import alert_digest as alert_digest
 from .chances.api import chance as chance
 from .chances.backtest.api import backtest as backtest
 from .chances.curves import return_curve as return_curve
@@ -14,6 +15,7 @@ from .method.segmentation import wbs as wbs
 from .method.status import Status as Status
 from .monitoring.api import monitor as monitor
 from .monitoring.updates import Update as Update
+from .panel.inspection import inspect_input as inspect_input
 from .report.page import write_report as write_report
 from .results.by_series import series_table as series_table
 from .results.exceedances import exceedances as exceedances
@@ -25,6 +27,8 @@ from .risk.api import load_model as load_model
 from .risk.backtest.api import backtest_forward as backtest_forward
 from .risk.risk_model import RiskModel as RiskModel
 from .runs.api import run as run
+from .runs.costs import estimate_run as estimate_run
+from .runs.repair import verify_store as verify_store
 from .runs.reselect import reselect as reselect
 from .runs.select import joint_exceedance as joint_exceedance
 from .runs.select import select_threshold as select_threshold

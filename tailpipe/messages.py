@@ -3,11 +3,10 @@
 import json
 import logging
 import re
+import shlex
 from collections.abc import Callable, Iterable
 from string import Formatter
 from typing import Any, Self
-
-from tailpipe.text import shell_word
 
 
 class Message(str):
@@ -42,7 +41,7 @@ def named(name: str, value: Any = None, *, is_name: bool = False, separator: str
     """Name a setting, alone or with a value. A value that `is_name`, as of a series, is quoted for the shell."""
     if value is None:
         return Message(flag(name), f"`{name}`")
-    typed = flag(name) if value is True else f"{flag(name)}{separator}{shell_word(value) if is_name else value}"
+    typed = flag(name) if value is True else f"{flag(name)}{separator}{shlex.quote(value) if is_name else value}"
     is_literal = not is_name and re.fullmatch(r"True|False|-?\d+(\.\d+)?(e[+-]\d+)?", str(value))
     return Message(typed, f"{name}={value if is_literal else json.dumps(str(value), ensure_ascii=False)}")
 

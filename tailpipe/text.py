@@ -1,9 +1,6 @@
 """Put counts, lists and users' own text into one-line messages and suggested commands."""
 
-import os
 import re
-import shlex
-import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -43,27 +40,6 @@ def one_line(text: str, longest: int = 80) -> str:
 def quoted(value: Any) -> str:
     """Return a value as short, printable text in single quotes."""
     return f"'{one_line(str(value), 50)}'"
-
-
-def shell_word(word: str) -> str:
-    """Quote a word of a suggested command for the user's shell."""
-    if not in_windows_shell():
-        return shlex.quote(word)
-    if re.fullmatch(r"[\w.:/\\+=-]+", word):
-        return word
-    if in_powershell() and re.search("[$`]", word):  # which it would expand between double quotes
-        return "'" + word.replace("'", "''") + "'"
-    return '"' + re.sub(r"(\\+)$", r"\1\1", word.replace('"', '""')) + '"'  # or a last backslash escapes the quote
-
-
-def in_windows_shell() -> bool:
-    """Tell whether commands are typed into cmd.exe or PowerShell. Git Bash follows the rules of Unix."""
-    return sys.platform == "win32" and "MSYSTEM" not in os.environ
-
-
-def in_powershell() -> bool:
-    """Tell whether commands are typed into PowerShell, which unlike cmd.exe sets no PROMPT."""
-    return in_windows_shell() and "PROMPT" not in os.environ
 
 
 def listed(items: Iterable[Any], most: int = 5) -> str:

@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
 
-from tailpipe.alerts.api import MOST_PAIRS_TOLD_SINGLY, MOVER_RARITY, Alert, groups_of
+from tailpipe.alerts.api import MOST_PAIRS_TOLD_SINGLY, MOVER_RARITY, Alert, groups_of, list_alerts
 from tailpipe.alerts.bad_feeds import QUIET_ROWS
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.text.units import quantile_percent, speller_for, two_digits, value_text
@@ -38,6 +38,28 @@ class AlertMessage(NamedTuple):
     def line(self) -> str:
         """The message as it is printed, after its date."""
         return f"{self.alerts[0]['date']} {self.text}"
+
+
+def alert_digest(results: xr.Dataset, since: Any = None) -> list[str]:
+    """Return the lines that `tailpipe show` and `tailpipe monitor` print for alerts, oldest first.
+
+    Parameters
+    ----------
+    results, since
+        As for `list_alerts`.
+
+    Returns
+    -------
+    list of str
+        One line for each event. Alerts of a muted feed are left out, as are a large panel's scattered pair warnings.
+
+    Examples
+    --------
+    >>> results = tailpipe.run("ecb", "watch.zarr", pairs="GBP:CHF", window=500, start=2013, end="2015-01", tail="abs")
+    >>> tailpipe.alert_digest(results, since="2015-01-15")[0].startswith("2015-01-15 extreme")
+    True
+    """
+    return [message.line for message in digest(list_alerts(results, since), results)]
 
 
 def alert_messages(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMessage]:

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from tailpipe._version import __version__
 from tailpipe.cli.options import command_to_resume
-from tailpipe.cli.terminal import Stopped, logging_to_stderr, say, spell_out_unencodable, stopping_on_signals
+from tailpipe.cli.terminal import Stopped, escape_unencodable, logging_to_stderr, say, stopping_on_signals
 from tailpipe.errors import ChangedError, InputError, ResumableError, TailpipeError, how_to_resume, unknown
 from tailpipe.text import without_secrets
 
@@ -72,7 +72,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
-    spell_out_unencodable()
+    escape_unencodable()
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = build_parser()
     again = "type the same command"

@@ -1,10 +1,11 @@
 """What the commands print of a plan and of a store."""
 
+import shlex
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from tailpipe.cli.terminal import duration
-from tailpipe.text import counted, printable, shell_word
+from tailpipe.text import counted, printable
 
 if TYPE_CHECKING:
     import numpy as np
@@ -108,5 +109,5 @@ def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
 
 def show_next_steps(store: "Store") -> None:
     """Print the commands that a user would want after a run."""
-    name = shell_word(store.location.name)
+    name = shlex.quote(store.location.name)
     show(f"Next: `tailpipe show {name}` for the table, `tailpipe report {name}` to check each path by eye.")

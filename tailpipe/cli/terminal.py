@@ -1,20 +1,16 @@
 """Write a command's messages to standard error, and turn the signals that end it into an exception."""
 
 import _thread
-import codecs
 import io
 import logging
 import signal
 import sys
 import threading
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 from tailpipe.text import printable
-
-_PLAIN_SIGNS = {"×": "x", "÷": "/", "±": "+-", "–": "-", "−": "-", "…": "...", "·": "*", "∞": "inf"}
 
 
 class Stopped(KeyboardInterrupt):
@@ -23,21 +19,11 @@ class Stopped(KeyboardInterrupt):
     happened: "Stopped | None" = None
 
 
-def spell_out_unencodable() -> None:
-    """Make the standard streams write what their encoding lacks in ASCII, as Windows code pages lack χ."""
-    codecs.register_error("spell_out", _spell_out)
+def escape_unencodable() -> None:
+    """Make the standard streams escape what their encoding lacks, as Windows code pages lack χ, instead of failing."""
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper) and (stream.encoding, stream.errors) != ("utf-8", "surrogateescape"):
-            stream.reconfigure(errors="spell_out")
-
-
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    """Replace one character: a Greek letter by its name, a sign by its look-alike, and any other by its escape."""
-    assert isinstance(error, UnicodeEncodeError)
-    character = error.object[error.start]
-    kind, _, letter = unicodedata.name(character, "").rpartition(" ")
-    plain = letter.lower() if kind == "GREEK SMALL LETTER" else _PLAIN_SIGNS.get(character)
-    return plain or ascii(character)[1:-1], error.start + 1
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(line: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from tailpipe.results.by_series import series_table
 from tailpipe.results.datasets import cell_values, groups, is_rolling, period_text, settings_of, with_cell_dims
 from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.settings.run import Analysis
-from tailpipe.text import counted, in_windows_shell, shell_word
+from tailpipe.text import counted
 
 _MOST_WARNINGS = 500  # of each kind
 _ALWAYS_SHOWN = ("preset", "tail", "margins", "norm", "levels", "rule", "cutoff", "seed")
@@ -97,7 +98,7 @@ def write_report(
     page = environment.get_template("report.html").render(
         recorded,
         title=Path(store).name if store != "STORE" else ", ".join(Path(name).name for name in recorded["sources"]),
-        data=data | {"store": shell_word(store), "windows_shell": in_windows_shell()},
+        data=data | {"store": shlex.quote(store)},
         findings=found,
         today=outlook,
         bounds=bounds,

@@ -1,11 +1,15 @@
 """Estimate what a plan will cost in time, space, files and memory, and say how it could cost less."""
 
 import math
+from typing import Any, Unpack
 
 from tailpipe.errors import InputError
 from tailpipe.messages import ANOTHER_STORE, worded
 from tailpipe.method.sample import FEWEST_OBSERVATIONS
+from tailpipe.runs.plan import load_panel, make_plan
 from tailpipe.settings.alert_kinds import WINDOW_ALERT_KINDS
+from tailpipe.settings.keywords import takes_settings
+from tailpipe.settings.run import RUN_SECTIONS, Analysis, RunKeywords
 from tailpipe.store.backends import Folder, Location
 from tailpipe.store.layout import has_own_file_per_window
 from tailpipe.store.plan import Plan
@@ -21,6 +25,33 @@ _KEPT = {"pvalue": 0.33, "exceedance_time": 0.35, "n_replicates": 0.02, "fitted_
 _USUALLY_KEPT = 0.9
 _OF_DRAWS = ("mean_pvalue_se", "n_replicates", "selected_lower", "selected_upper")
 _OF_RESAMPLES = ("resampled_lower", "resampled_upper")
+
+
+@takes_settings(*RUN_SECTIONS)
+def estimate_run(panel: Any, **settings: Unpack[RunKeywords]) -> dict[str, float]:
+    """Estimate what `run` would cost for a new store, as a dry run of the command does.
+
+    Parameters
+    ----------
+    panel : path, URL, DataFrame, DataArray, Dataset or 2-d array, or a list of these
+        The input, as `run` takes it.
+    {settings}
+
+    Returns
+    -------
+    dict
+        `cells`, `seconds` on one core, the store's `bytes` and `files`, and `memory`, the bytes of one process.
+
+    Examples
+    --------
+    >>> tailpipe.estimate_run("ecb", series="GBP,CHF,JPY")["cells"]
+    3
+    """
+    analysis = Analysis.pick(settings)
+    plan = make_plan(load_panel(panel, analysis), analysis)
+    cells = math.prod(plan.shape)
+    time = {"cells": cells, "seconds": cells * plan.cell_seconds + alert_seconds(plan, cells)}
+    return time | {"bytes": store_bytes(plan), "files": store_files(plan), "memory": process_bytes(plan)}
 
 
 def _written_variables(plan: Plan) -> list[str]:

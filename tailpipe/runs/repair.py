@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,12 +19,39 @@ from tailpipe.compute.work import Work
 from tailpipe.messages import worded
 from tailpipe.method.status import WITH_PATH
 from tailpipe.method.timing import ESTIMATE_SECONDS
+from tailpipe.store.backends import locate
 from tailpipe.store.manifests import CHANGED, LAYOUT, ROW_ALERTS, STATE_MANIFESTS, DamageError
 from tailpipe.store.repairing import GivenPlan, repair, without_manifests
+from tailpipe.store.snapshots import open_snapshot
 from tailpipe.store.store import Store
-from tailpipe.store.verifying import Findings
+from tailpipe.store.verifying import Findings, verify
 
 log = logging.getLogger("tailpipe")
+
+
+def verify_store(store: str | os.PathLike[str]) -> dict[str, str]:
+    """Read every file of a store and compare it with its checksum, changing nothing.
+
+    Parameters
+    ----------
+    store : str or path
+        The store: a folder, or an s3:// URL.
+
+    Returns
+    -------
+    dict
+        What is wrong with each damaged file, by its name. The call that made the store recomputes what was lost.
+
+    Examples
+    --------
+    >>> _ = tailpipe.run("ecb", "fx.zarr", pairs="GBP:CHF", start=2020, preset="analytic")
+    >>> tailpipe.verify_store("fx.zarr")
+    {}
+    """
+    try:
+        return verify(open_snapshot(locate(store), finished=False)).faults
+    except DamageError as damage:
+        return {damage.key: damage.fault}
 
 
 def mend(store: Store, findings: Findings, given: GivenPlan | None, alone: bool = True) -> Store:

@@ -1,12 +1,11 @@
 """Build the command that installs an optional dependency of tailpipe."""
 
 import re
+import shlex
 import sys
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
-
-from tailpipe.text import in_powershell, shell_word
 
 
 def install_command(extra: str) -> str:
@@ -24,5 +23,4 @@ def install_command(extra: str) -> str:
         words = [sys.executable, "-m", "pip", "install", *packages]
     else:  # the environments that uv makes have no pip
         words = ["uv", "pip", "install", "--python", sys.executable, *packages]
-    command = " ".join(map(shell_word, words))
-    return f"& {command}" if in_powershell() and command[0] in "'\"" else command  # PowerShell needs & to run it
+    return shlex.join(words)

@@ -1,6 +1,7 @@
 """Declare and parse settings. One declaration defines a flag, a TOML key and a Python keyword."""
 
 import csv
+import json
 import math
 import re
 import tomllib
@@ -67,7 +68,8 @@ class Section:
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, or raise InputError saying why it cannot be read."""
     try:
-        return tomllib.loads(path.read_text("utf-8-sig"))
+        content = path.read_bytes()
+        return tomllib.loads(content.decode(json.detect_encoding(content)))  # PowerShell writes UTF-16
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path, or see `tailpipe init`") from None
     except ValueError as error:

@@ -29,9 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     if args.forward:
-        from tailpipe.cli import forward
+        from tailpipe.cli import walk_forward
 
-        return forward.execute(args)
+        return walk_forward.execute(args)
     for name in (*_FORWARD_ONLY, "as_of", "weights"):
         if given_settings(args).get(name) or getattr(args, name, None):
             raise InputError(f"{flag(name)} is for a walk forward; add --forward")

@@ -2,17 +2,12 @@
 
 import argparse
 import json
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tailpipe.cli.options import add_settings, given_settings, read_pipeline
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.reading import ReadSettings
-from tailpipe.settings.run import PairSettings
 from tailpipe.text import printable
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,51 +22,16 @@ def execute(args: argparse.Namespace) -> int:
     """Read and check the input, and print the report."""
     from pathlib import Path
 
-    from tailpipe.io.read import read_inputs
-    from tailpipe.panel.checks import check_panel
-    from tailpipe.panel.groups import choose_series
-    from tailpipe.panel.prepare import prepare
+    from tailpipe.panel.inspection import inspect_input
 
     inputs, given = args.input, given_settings(args)
     if len(inputs) == 1 and inputs[0].lower().endswith(".toml"):
         given = read_pipeline(Path(inputs[0])) | given
         inputs = given["input"]
-    data = DataSettings.pick(given)
-    as_read = read_inputs(inputs, ReadSettings.pick(given))
-    panel = prepare(as_read, data)
-    if args.only:
-        chosen = choose_series(panel.indexes["series"].tolist(), PairSettings.pick({"series": args.only}))
-        panel = panel.sel(series=list(chosen))
-    report = {
-        "sources": panel.attrs["sources"],
-        "reading": panel.attrs["reading"],
-        "values": panel.attrs["values"],
-        **_extent(as_read["time"].to_numpy()),
-        "series": _series(panel),
-        "findings": [asdict(finding) for finding in check_panel(panel)],
-    }
+    names = [*DataSettings.names(), *ReadSettings.names()]
+    report = inspect_input(inputs, args.only or (), **{name: given[name] for name in names if name in given})
     print(json.dumps(report, indent=2) if args.json else "\n".join(map(printable, _lines(report))))
     return 0
-
-
-def _extent(times: Any) -> dict[str, Any]:
-    """Return the number of rows, and the first and last time."""
-    from tailpipe.times import time_in_words
-
-    first, last = (time_in_words(times[0]), time_in_words(times[-1])) if len(times) else (None, None)
-    return {"rows": len(times), "first": first, "last": last}
-
-
-def _series(panel: "xr.DataArray") -> list[dict[str, Any]]:
-    """Describe each series by its extent and its smallest and largest value."""
-    import numpy as np
-
-    times, described = panel["time"].to_numpy(), []
-    for name, values in zip(panel["series"].to_numpy(), panel.to_numpy().T, strict=True):
-        present = ~np.isnan(values)
-        low, high = (float(np.nanmin(values)), float(np.nanmax(values))) if present.any() else (None, None)
-        described.append({"name": name, **_extent(times[present]), "min": low, "max": high})
-    return described
 
 
 def _lines(report: dict[str, Any]) -> list[str]:

@@ -3,6 +3,7 @@
 import argparse
 import io
 import json
+import shlex
 import shutil
 import sys
 import textwrap
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError
 from tailpipe.settings.fields import names
-from tailpipe.text import listed, printable, shell_word
+from tailpipe.text import listed, printable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,7 +100,7 @@ def execute(args: argparse.Namespace) -> int:
         say(listing.if_empty)
     if "lacking" in results.attrs and not (args.alerts or args.exceedances):
         say(f"This store is of an older release, and lacks {listed(results.attrs['lacking'].split())}.")
-        say(f"`tailpipe reselect {shell_word(args.store)}` adds them.")
+        say(f"`tailpipe reselect {shlex.quote(args.store)}` adds them.")
     return 0
 
 

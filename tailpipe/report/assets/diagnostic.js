@@ -1,10 +1,7 @@
 // Builds one pair's page: its status, numbers and pictures, and commands to explore it further.
 
-// Quotes a word for a shell.
-function quoted(word) {
-  const [mark, inner] = DATA.windows_shell ? ['"', '""'] : ["'", `'"'"'`];
-  return /^[\w:./-]+$/.test(word) ? word : mark + word.replaceAll(mark, inner) + mark;
-}
+// Quotes a word for a POSIX shell, as Python's shlex does.
+const quoted = (word) => (/^[\w:./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`);
 
 const commandLine = (name, rest) => html("code", { class: "command" }, `tailpipe ${name} ${DATA.store} ${rest}`);
 const command = (name, { pair }, rest = "") =>
