@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+# The attributes in which `prepare` lists the currencies that it rebased from, and the series whose midnights it moved.
+PREPARATION_ATTRS = ("rebased_from", "midnight_series")
+
 
 def as_panel(values: np.ndarray, times: np.ndarray, names: list[str], attrs: dict[str, Any]) -> xr.DataArray:
     """Wrap a (time, series) array of values in a labelled DataArray, without copying the values."""

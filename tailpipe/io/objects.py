@@ -13,6 +13,7 @@ from tailpipe.io.formats.frames import frame_table, from_xarray
 from tailpipe.io.infer.layouts import table_to_part
 from tailpipe.io.infer.numbers import Numbers
 from tailpipe.io.table import Table
+from tailpipe.messages import Message
 from tailpipe.settings.reading import ReadSettings
 
 _EVERY_COLUMN = ReadSettings(layout="wide")
@@ -73,12 +74,12 @@ def read_observations(x: Any, ragged: bool = False) -> tuple[np.ndarray, np.ndar
         renamed = [replace(column, header=(name,)) for column, name in zip(columns, unique_names, strict=True)]
         part = table_to_part(replace(table, columns=renamed), "", settings, [])
     except InputError as error:
-        if str(error) == error.message:  # the message names no setting, as both its wordings are equal
+        if not isinstance(error.cure, Message):
             raise
-        cause = str(error).rpartition("; ")[0]
         # The suggested cure is a setting of `read_panel`, which the calling function does not accept.
         raise InputError(
-            f"{cause}; correct the data, read them with `tailpipe.read_panel` first, or give a plain array of values"
+            error.cause,
+            cure="correct the data, read them with `tailpipe.read_panel` first, or give a plain array of values",
         ) from None
     members = part.values.T
     complete = ~np.isnan(members).any(axis=0) | ragged

@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
-from tailpipe.io.array import as_panel
+from tailpipe.io.array import PREPARATION_ATTRS, as_panel
 from tailpipe.io.formats import archives, excel, registry
 from tailpipe.io.grids import read_grid, read_regular, read_text
 from tailpipe.io.infer.headers import tidy_name
@@ -84,6 +84,9 @@ def read_inputs(paths: Any, settings: ReadSettings) -> xr.DataArray:
     }
     for key in ("reading", "sources", "suspect_last_rows", *CLOCKS):
         attrs[key] = [entry for part in parts for entry in part.attrs.get(key, [])]
+    for key in PREPARATION_ATTRS:
+        if entries := [entry for part in parts for entry in part.attrs.get(key, [])]:
+            attrs[key] = entries
     attrs["zoned"] = int(any(part.zoned or part.attrs.get("zoned") for part in parts))  # netCDF has no booleans
     return as_panel(joined.values, joined.times, joined.names, attrs)
 

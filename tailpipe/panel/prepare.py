@@ -14,13 +14,11 @@ from tailpipe.panel.alignment import at_eastern_midnights, lagged, last_in_perio
 from tailpipe.panel.kinds import TAKEN_AS, ValueKind, infer_kind
 from tailpipe.panel.renaming import renamed
 from tailpipe.panel.seasons import in_season
-from tailpipe.panel.ticks import REBASED
 from tailpipe.settings.data import DataSettings
 from tailpipe.text import listed
 from tailpipe.times import time_in_words
 
 _SETTINGS_FOR_PRICES = ("invert", "base", "drop_bad_ticks")
-_MIDNIGHTS = "Times that are local midnights in UTC were put on their own day, for "
 
 
 def prepare(
@@ -62,17 +60,21 @@ def prepare(
         values, names = _rebase(values, names, old_base, settings.base)
         for flagged in not_midnights, midnights:
             flagged |= {old_base} if settings.base in flagged else set()
-        notes.append(REBASED.format(old_base, settings.base))
+        notes.append(f"Turned units per {old_base} into prices in {settings.base}.")
+        if old_base != settings.base:
+            attrs["rebased_from"] = [*attrs.get("rebased_from", []), old_base]
     has_value = ~np.isnan(values).all(axis=1)
     times, values = times[has_value], values[has_value]
     if not len(times):
         raise InputError(worded("no row has a value; check the input and {base} against `tailpipe inspect`"))
     if settings.every and settings.every[-1] in "DWM":
         is_midnight = dict.fromkeys(midnights, True) | dict.fromkeys(not_midnights, False)
-        times, values, midnight_notes = _with_midnights(
-            times, values, names, bool(attrs.get("zoned")), is_midnight, history
-        )
-        notes += midnight_notes
+        times, values, moved = _with_midnights(times, values, names, bool(attrs.get("zoned")), is_midnight, history)
+        if moved:
+            attrs["midnight_series"] = [*attrs.get("midnight_series", []), *moved]
+            notes.append(
+                f"Times that are local midnights in UTC were put on their own day, for {', '.join(map(repr, moved))}."
+            )
     times, values = _keep_dates(times, values, settings.start, settings.end)
     times, values = _keep_season(times, values, settings.months)
     if settings.every and len(times):
@@ -215,14 +217,13 @@ def _with_midnights(
     is_midnight: dict[str, bool],
     history: xr.DataArray | None,
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Move times that are local midnights to their local date, and return the times, the values and any note.
+    """Move times that are local midnights to their local date, and return the times, values and series moved.
 
     A series that is already in `history` is treated as it was there. `is_midnight` says whether a series' times are
     local midnights, for each series whose input had a time zone that shows this.
     """
     stored = [] if history is None else history["series"].to_numpy().tolist()
-    stored_notes = [] if history is None else [note for note in history.attrs["reading"] if note.startswith(_MIDNIGHTS)]
-    moved = [name for name in stored if any(repr(name) in note for note in stored_notes)]
+    moved = [] if history is None else [name for name in stored if name in history.attrs.get("midnight_series", ())]
     for name in set(names) - set(stored):
         series_times = times[~np.isnan(values[:, names.index(name)])]
         if is_midnight.get(name, True) and at_eastern_midnights(series_times, has_zone, name in is_midnight):
@@ -230,4 +231,4 @@ def _with_midnights(
     if not moved:
         return times, values, []
     times, values = to_next_midnight(times, values, [index for index, name in enumerate(names) if name in moved])
-    return times, values, [_MIDNIGHTS + ", ".join(map(repr, sorted(moved))) + "."]
+    return times, values, sorted(moved)

@@ -1,7 +1,5 @@
 """Find bad ticks: erroneous prices that jump far from their neighbours and come straight back."""
 
-import re
-
 import numpy as np
 import xarray as xr
 
@@ -24,7 +22,6 @@ SHARED_HEIGHT = 0.25  # another series has the same spike if its own is at least
 MAX_UNAFFECTED = 0.15  # the fraction of the closest series that may lack a real spike
 SHARED_MULTIPLE = 3  # another series' spike counts only if it is this many times that series' median absolute return
 OPPOSITE_HEIGHT = 0.5  # a spike is bad if a related series goes the opposite way by this fraction of its height
-REBASED = "Turned units per {} into prices in {}."  # stored in attrs["reading"], and parsed by Ticks
 
 
 def jump_sizes(returns: np.ndarray) -> np.ndarray:
@@ -82,9 +79,8 @@ class Ticks:
 
     def __init__(self, panel: xr.DataArray) -> None:
         self.series = np.ascontiguousarray(panel.to_numpy().T)
-        notes = (re.fullmatch(REBASED.format("(.+)", "(.+)"), note) for note in panel.attrs.get("reading", ()))
         # After rebasing, the old base currency's series equals the input's rate for the new base currency.
-        self._old_currencies = [match[1] for match in notes if match and match[1] != match[2]]
+        self._old_currencies = list(panel.attrs.get("rebased_from", ()))
         self._base = np.flatnonzero(panel.indexes["series"].isin(self._old_currencies[-1:]))
 
     def of(self, column: int, rows: slice = slice(None)) -> np.ndarray:

@@ -182,7 +182,7 @@ def _numbers(fields: list[str], separator: str) -> list[float]:
     try:
         values = Numbers(table, settings, []).read(column)
     except InputError as error:  # the cure may name a flag, which is for the prices
-        raise InputError(str(error).rsplit("; ", 1)[0] + "; write plain numbers") from None
+        raise InputError(error.cause, cure="write plain numbers") from None
     signed = np.array(["%" in field for field in fields], bool)
     if signed.any() and (~signed & (abs(values) > LARGEST_SHARE)).any():
         raise InputError("some weights are percentages and others are not; write them all the same way")

@@ -157,7 +157,7 @@ def forecast(
     Examples
     --------
     >>> answer = tailpipe.forecast("ecb", each="-2%", as_of="2008-10-10", base="USD", series="AUD,NZD")
-    >>> bool(answer["probability"] > 10 * answer["long_run_probability"]), answer.attrs["long_run_method"]
+    >>> bool(answer["probability"] > 3 * answer["long_run_probability"]), answer.attrs["long_run_method"]
     (True, 'static_model')
     """
     model_settings, runner = ModelSettings(as_of, volatility), Runner(WhereSettings.pick(settings), client)

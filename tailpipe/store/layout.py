@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe._version import __version__
+from tailpipe.io.array import PREPARATION_ATTRS
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.method.variables import Variable
 from tailpipe.store.chunks import array_metadata, encode_all
@@ -53,6 +54,7 @@ def root_attributes(plan: Plan) -> dict[str, Any]:
         "values": plan.panel.attrs["values"],
         "sources": json.dumps(plan.panel.attrs.get("sources", [])),
         "reading": json.dumps(plan.panel.attrs.get("reading", [])),
+        "preparation": json.dumps({key: plan.panel.attrs[key] for key in PREPARATION_ATTRS if key in plan.panel.attrs}),
         "warnings": json.dumps(plan.warnings),
         "reselections": "[]",
         "chosen_by_eye": "[]",

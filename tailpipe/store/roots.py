@@ -18,7 +18,14 @@ from tailpipe.store.manifests import LAST_ROOT, ROOT, ROOT_COPY, DamageError, fa
 
 Root = dict[str, Any]
 
-_INFORMATIONAL = ("checksum", "sources", "reading", "versions", "warnings")  # may differ between shards of a job
+_INFORMATIONAL = (
+    "checksum",
+    "sources",
+    "reading",
+    "preparation",
+    "versions",
+    "warnings",
+)  # may differ between shards of a job
 _CHUNK = re.compile(r"c\.\d+\.\d+")
 
 

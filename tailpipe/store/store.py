@@ -123,7 +123,9 @@ class Store:
     @property
     def panel_attrs(self) -> dict[str, Any]:
         """The attributes of the stored panel, as `prepare` set them."""
-        attrs = {name: json.loads(self.attrs[name]) for name in ("sources", "reading")}
+        attrs = {name: json.loads(self.attrs[name]) for name in ("sources", "reading")} | formats.recorded_preparation(
+            self.attrs
+        )
         months = self.settings.data.months
         return attrs | {"values": self.attrs["values"]} | ({"months": months} if months else {})
 

@@ -92,7 +92,7 @@ def test_warnings_of_pairs_are_folded_and_are_no_news_by_themselves(alerts, resu
     of_one_name = [warnings[0] | {"pair": f"A:{name}"} for name in "BCDEF"]
     (message,) = digest(of_one_name, results)
     assert message.line.endswith("in joint falls, 5 of 66 pairs: rising (early) for 5. Most shared: A (5).")
-    assert alert_messages(of_one_name[:1], results)[0].text.endswith("1 of 66 pairs: rising for 1 (A:B).")
+    assert alert_messages(of_one_name[:1], results)[0].text.endswith("1 of 66 pairs: rising (early) for 1 (A:B).")
 
 
 def test_a_selection_keeps_the_alerts_of_its_members_and_not_the_market(results):

@@ -141,7 +141,7 @@ def test_it_says_when_it_leaves_the_level_or_the_data(cells):
         ({"A": np.nan, "B": 1}, {}, "limit of A cannot be"),
         ({"A": "3%", "B": 1}, {}, "not read as prices"),
         ({"A": 1e30, "B": 1}, {}, "check the units"),
-        (0.99, {}, "quantile=0.99"),
+        (0.99, {}, "name each series with its limit"),
         (None, {"quantile": 0.01}, "0.99 too"),
         (None, {"quantile": 1}, "under 1"),
     ],

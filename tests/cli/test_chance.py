@@ -119,7 +119,7 @@ def test_a_series_with_a_shorter_history_cannot_make_an_event_likelier(tmp_path,
     tailpipe.run(panel, tmp_path, tail="lower", preset="analytic")
     two, three = (answer(tmp_path, question) for question in ("A=-2% B=-2%", "A=-2% B=-2% C=<+5%"))
     assert three["probability"] <= two["probability"] < three["observed"] / three["out_of"]
-    assert "held to the chance of A and B" in three["note"]
+    assert "Capped at the probability for A and B" in three["note"]
 
 
 def test_a_calm_window_has_no_last_possible_fall(tmp_path, answer):

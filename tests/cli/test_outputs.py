@@ -114,9 +114,9 @@ def test_an_input_is_known_from_any_folder(output):
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_an_export_that_is_named_like_the_input_can_be_made_again(kind):
     path = Path(f"rates.{kind}")
-    files.write(path, export.ENCODERS[kind](pd.DataFrame({"pair": ["A:B"], "window": [1]})))
+    files.write(path, export.encode(pd.DataFrame({"pair": ["A:B"], "window": [1]}), kind))
     files.refuse_input(path, [f"data/{path}"])
-    files.write(path, export.ENCODERS[kind](pd.DataFrame({"pair": ["A:B"], "date": [1], "value": [1.5]})))
+    files.write(path, export.encode(pd.DataFrame({"pair": ["A:B"], "date": [1], "value": [1.5]}), kind))
     with pytest.raises(InputError, match="computed from"):
         files.refuse_input(path, [f"data/{path}"])
 

@@ -30,7 +30,7 @@ def test_a_book_with_an_unknown_name_is_refused_before_anything_is_written(rolli
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize(("name", "message"), [("page.pdf", "end the name with .html"), ("taken.html", "cannot write")])
+@pytest.mark.parametrize(("name", "message"), [("page.pdf", "end its name with .html"), ("taken.html", "cannot write")])
 def test_a_bad_output_gets_one_line(rolling, tmp_path, capsys, name, message):
     (tmp_path / "taken.html").mkdir()
     assert main(["report", str(rolling), "-o", str(tmp_path / name)]) == 2

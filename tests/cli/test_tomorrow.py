@@ -56,7 +56,8 @@ def test_a_forecast_says_its_event_its_date_and_the_long_run(run):
         "Chance in the 3 days after 2002-11-29",
         "In the long run",
     ]
-    assert "times its median" in lines[3]
+    assert lines[3] == "The long-run probability is from the risk model with constant volatility."
+    assert "times its median" in lines[4]
     out = run("forecast prices.csv A=-1% --given =B=-9%,C=-9%").out
     assert "given that =B and C both fall" in out
     assert "the history has no case to count" in out

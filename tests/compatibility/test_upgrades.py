@@ -49,7 +49,7 @@ def test_a_newly_declared_variable_is_computed_from_what_a_store_holds(store, de
 def test_one_more_format_is_reached_through_each_step_and_keeps_every_value(store, monkeypatch):
     before, later = digests(tailpipe.open_results(store)), formats.FORMAT_VERSION + 1
     monkeypatch.setitem(formats.UPGRADES, later - 1, lambda old: {"came_from": old.format})
-    for module in "store.formats", "store.store", "store.layout", "pipeline.upgrade":
+    for module in "store.formats", "store.store", "store.layout", "runs.upgrade":
         monkeypatch.setattr(f"tailpipe.{module}.FORMAT_VERSION", later)
     results = tailpipe.reselect(store)
     assert (results.attrs["format_version"], results.attrs["came_from"]) == (later, later - 1)

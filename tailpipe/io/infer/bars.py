@@ -62,8 +62,8 @@ def closes_by_header(columns: Sequence[Column]) -> dict[str, Column]:
         if best and (full or (only_roles and not vague)) and normalise(ticker) not in ("prev", "previous", "pre"):
             if len(best) > 1:
                 raise InputError(
-                    f"columns {listed(column.number for column in best)} are all called {best[0].title}; "
-                    + worded("put the instruments in the header, or choose with {value_column}")
+                    f"columns {listed(column.number for column in best)} are all called {best[0].title}",
+                    cure=worded("put the instruments in the header, or choose with {value_column}"),
                 )
             closes[ticker] = best[0]
     return closes
@@ -77,7 +77,9 @@ def close_by_shape(values: np.ndarray) -> int | None:
     first, high, low, second = bar
     rest = [at for at in range(values.shape[1]) if at not in bar]
     if _find_bar(values, rest):
-        raise InputError(worded("the table holds several instruments' price bars; name the closes with {value_column}"))
+        raise InputError(
+            "the table holds several instruments' price bars", cure=worded("name the closes with {value_column}")
+        )
     rows = values[np.isfinite(values[:, list(bar)]).all(axis=1)]
     # An open is near the previous close, whereas a close is two periods of price change away from the previous open.
     forward = np.mean(abs(rows[1:, first] - rows[:-1, second]))
@@ -88,7 +90,9 @@ def close_by_shape(values: np.ndarray) -> int | None:
     elif forward < 0.6 * backward or usual_order:
         close = second
     else:
-        raise InputError(worded("the open and close of these price bars cannot be distinguished; give {value_column}"))
+        raise InputError(
+            "the open and close of these price bars cannot be distinguished", cure=worded("give {value_column}")
+        )
     return next((at for at in rest if _is_adjusted(rows[:, at], rows[:, close])), close)
 
 

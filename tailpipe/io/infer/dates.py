@@ -56,8 +56,8 @@ def refuse_mixed_periods(fields: Fields) -> None:
     periods = [name for name, pattern in _PERIODS.items() if match_mask(fields, pattern).any()]
     if len(periods) > 1:
         raise InputError(
-            f"the dates mix {listed(periods)}; "
-            + worded("keep the rows of one frequency, in the file or by {data_rows}")
+            f"the dates mix {listed(periods)}",
+            cure=worded("keep the rows of one frequency, in the file or by {data_rows}"),
         )
 
 
@@ -71,7 +71,7 @@ def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[
     if not zoned.all():
         if not settings.time_zone:
             raise InputError(
-                f"{table.where(zoned.argmin())} has no time zone, but other rows do; " + worded("give {time_zone}")
+                f"{table.where(zoned.argmin())} has no time zone, but other rows do", cure=worded("give {time_zone}")
             )
         rows = np.flatnonzero(~np.broadcast_to(zoned, local.shape))
         utc[rows] = _local_to_utc(local[rows], settings.time_zone, table, rows)
@@ -96,7 +96,7 @@ def _local_to_utc(local_times: np.ndarray, zone: str, table: Table, rows: np.nda
         filled = [list(map(is_number, field_texts(column.fields, rows[invalid]))) for column in table.columns]
         if (has_value := np.array(filled, dtype=bool).reshape(-1, len(invalid)).any(axis=0)).any():
             where, time = table.where(rows[invalid][has_value][0]), naive[invalid[has_value][0]]
-            raise InputError(f"{where}: clocks in {zone} skip or repeat {time}; " + worded("check {time_zone}"))
+            raise InputError(f"{where}: clocks in {zone} skip or repeat {time}", cure=worded("check {time_zone}"))
         # Some exports have an empty row for the hour skipped when summer time begins. Merge it into the next row.
         forced = naive.tz_localize(zone, ambiguous=np.ones(len(naive), dtype=bool), nonexistent="shift_forward")
         local = local.where(local.notna(), forced)
@@ -157,7 +157,8 @@ def _not_a_date(fields: Fields, wrong: np.ndarray, table: Table) -> InputError:
     row = int(wrong.argmax())
     return InputError(
         f"{table.where(row)}: {quoted(fields[row].cast(pa.string()).as_py() or '')} is not a date between "
-        f"{YEARS[0]} and {YEARS[1]}; " + worded("correct it, or give {date_order} or {date_format}")
+        f"{YEARS[0]} and {YEARS[1]}",
+        cure=worded("correct it, or give {date_order} or {date_format}"),
     )
 
 
@@ -229,7 +230,7 @@ def _from_text(fields: Fields, table: Table, settings: ReadSettings, notes: list
     if unknown_zone.any() and not settings.time_zone:
         row = int(unknown_zone.argmax())
         raise InputError(
-            f"{table.where(row)}: the zone in {quoted(fields[row])} is ambiguous; " + worded("give {time_zone}")
+            f"{table.where(row)}: the zone in {quoted(fields[row])} is ambiguous", cure=worded("give {time_zone}")
         )
     dates = _resolve_days(days, day_codes, fields, table, settings.date_order, notes)
     midnights = dates.astype("M8[ns]").view(np.int64) + np.array([day.seconds for day in days]) * SECOND
@@ -254,8 +255,8 @@ def _resolve_days(
             row = int(differ.argmax())
             raise InputError(
                 f"{table.where(row)}: {quoted(fields[row])} may have the {ORDER_WORDS[order]} or the "
-                f"{ORDER_WORDS[other]}, and no other date decides which; "
-                + worded("give {} or {}", named("date_order", order), named("date_order", other))
+                f"{ORDER_WORDS[other]}, and no other date decides which",
+                cure=worded("give {} or {}", named("date_order", order), named("date_order", other)),
             )
     if any(len(day.orders) > 1 and not day.named_month for day in days):
         notes.append(f"Dates have the {ORDER_WORDS[order]}.")

@@ -222,7 +222,7 @@ class _Layout:
             if tickers:
                 self.table.ticker = tidy_name(min(tickers, key=_name_column_rank).encoded[1][0])
             elif settings.layout == "long":
-                raise InputError(worded("no column names the series of this long table; give {name_column}"))
+                raise InputError("no column names the series of this long table", cure=worded("give {name_column}"))
         return sorted(keys, key=lambda column: column.number)
 
     def _series_names(self, keys: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
@@ -244,7 +244,7 @@ class _Layout:
         if "" in positions:
             row = (codes == positions[""]).argmax()
             raise InputError(
-                f"{self.table.where(row)} has no name in {keys[0].title}; " + worded("add one, or give {name_column}")
+                f"{self.table.where(row)} has no name in {keys[0].title}", cure=worded("add one, or give {name_column}")
             )
         first_spellings: dict[str, str] = {}
         for name in positions:
@@ -265,12 +265,14 @@ class _Layout:
         if settings.value_column:
             chosen = [pair for wanted in settings.value_column for pair in self._requested_columns(wanted)]
         elif not numeric:
-            raise InputError(worded("no column holds numbers; check the file, or give {separator} or {value_column}"))
+            raise InputError(
+                "no column holds numbers", cure=worded("check the file, or give {separator} or {value_column}")
+            )
         elif bars := self._close_columns(numeric, codes):
             self.notes.append(f"Price bars: took {listed(column.title for _, column in bars)}.")
             chosen = bars
         elif settings.layout == "ohlc":
-            raise InputError(worded("no close was found among open, high, low and close; give {value_column}"))
+            raise InputError("no close was found among open, high, low and close", cure=worded("give {value_column}"))
         else:
             chosen = [(column.name, column) for column in numeric]
             if not long:
@@ -285,8 +287,8 @@ class _Layout:
                 chosen = value_named
         if long and len(chosen) > 1:
             raise InputError(
-                f"the values of this long table may be in {listed((column.title for _, column in chosen))}; "
-                + worded("choose one with {value_column}")
+                f"the values of this long table may be in {listed((column.title for _, column in chosen))}",
+                cure=worded("choose one with {value_column}"),
             )
         return chosen
 
@@ -334,8 +336,8 @@ class _Layout:
                 same_header = normalise(column.name) == normalise(time.name) != "" and len(numeric) > 1
                 if (same_header or on_both_sides) and not column.fields.equals(time.fields):
                     raise InputError(
-                        f"columns {time.number} and {column.number} hold different dates; "
-                        + worded("give each series its own file, or choose with {time_column} and {value_column}")
+                        f"columns {time.number} and {column.number} hold different dates",
+                        cure=worded("give each series its own file, or choose with {time_column} and {value_column}"),
                     )
 
     def _read_wide(self, chosen: list[tuple[str, Column]], stem: str) -> Part:
@@ -358,8 +360,8 @@ class _Layout:
                 values[:, positions[name]] = series
             elif not np.array_equal(series, values[:, positions[name]], equal_nan=True):
                 raise InputError(
-                    f"columns {first[name].number} and {column.number} are both called {quoted(name)} and differ; "
-                    + worded("rename one, or give {header_row} or {value_column}")
+                    f"columns {first[name].number} and {column.number} are both called {quoted(name)} and differ",
+                    cure=worded("rename one, or give {header_row} or {value_column}"),
                 )
         return Part(self.times, list(positions), values)
 
@@ -373,8 +375,10 @@ class _Layout:
         def conflict(one: int, other: int) -> InputError:
             return InputError(
                 f"{self.table.where(one)} and {self.table.where(other)} conflict: {column.title} is {values[one]} and "
-                f"{values[other]} at the repeated time {time_in_words(self.stamps[one])}{dated_by}; "
-                + worded("remove one, or give {name_column}, {time_column}, or {time_zone} for an hour that repeats")
+                f"{values[other]} at the repeated time {time_in_words(self.stamps[one])}{dated_by}",
+                cure=worded(
+                    "remove one, or give {name_column}, {time_column}, or {time_zone} for an hour that repeats"
+                ),
             )
 
         return place_values(slots, values, size, conflict)

@@ -117,7 +117,9 @@ class Numbers:
                 examples = (
                     f"{quoted(column.fields[int(row)])} on {self.table.where(row)}" for row in (percents[0], others[0])
                 )
-                raise InputError(f"{column.title} mixes per cents and fractions: {listed(examples)}; write all one way")
+                raise InputError(
+                    f"{column.title} mixes per cents and fractions: {listed(examples)}", cure="write all one way"
+                )
 
     def read_leniently(self, column: Column, rows: np.ndarray) -> np.ndarray:
         """Return the numbers in some rows of a column without refusing stray words, as the column may not be used."""
@@ -157,8 +159,8 @@ class Numbers:
         if self.decimal is None and (ambiguous := match_mask(fields, _AMBIGUOUS_MARK)).any():
             row = int(ambiguous.argmax())
             raise InputError(
-                f"{self.table.where(row)}: the mark in {quoted(fields[row])} may set off decimals or thousands; "
-                + worded("give {decimal=point} or {decimal=comma}")
+                f"{self.table.where(row)}: the mark in {quoted(fields[row])} may set off decimals or thousands",
+                cure=worded("give {decimal=point} or {decimal=comma}"),
             )
         invalid = as_mask(pc.invert(pc.match_substring_regex(fields, NUMBER_REGEX[self.decimal or "."])))
         if invalid.any():
@@ -194,13 +196,13 @@ class Numbers:
         field = str(column.fields[int(row)]).strip()
         subject = f"{self.table.where(row)}: {quoted(field)} in {column.title}"
         if self.table.typed and not is_text(column.fields):
-            return InputError(f"{subject} is infinity, as a return from a price of 0 is; make it finite or NaN")
+            return InputError(f"{subject} is infinity, as a return from a price of 0 is", cure="make it finite or NaN")
         if any(mark in field for mark in ".,") and is_number(field):
             return InputError(
-                f"{subject} has another decimal mark than the rest; " + worded("mend it, or give {decimal}")
+                f"{subject} has another decimal mark than the rest", cure=worded("correct it, or give {decimal}")
             )
         return InputError(
-            f"{subject} is not a finite number; " + worded("mend it, or name it in {missing} if it means no value")
+            f"{subject} is not a finite number", cure=worded("correct it, or name it in {missing} if it means no value")
         )
 
 

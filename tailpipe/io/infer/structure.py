@@ -85,7 +85,9 @@ def _transposed(grid: TextGrid, settings: ReadSettings) -> TextGrid | None:
             ]
             return TextGrid.from_rows(columns, grid.separator)
     if forced:
-        raise InputError(worded("no row holds dates; give its line as {header_row}, or drop {layout=transposed}"))
+        raise InputError(
+            "no row holds dates", cure=worded("give its line as {header_row}, or drop {layout=transposed}")
+        )
     return None
 
 
@@ -152,7 +154,7 @@ def _dated_rows(grid: TextGrid, time: list[int], time_format: str | None) -> np.
     if not is_data.any():
         example = quoted(fields[len(fields) // 2])
         raise InputError(
-            f"column {time[0] + 1} holds {example} and no dates; " + worded("check {time_column} and {date_format}")
+            f"column {time[0] + 1} holds {example} and no dates", cure=worded("check {time_column} and {date_format}")
         )
     return is_data
 
@@ -273,13 +275,13 @@ def _check_skipped(
             in_footer |= line > last and not numbers
         if damaged:
             raise InputError(
-                f"{row_noun} {line}: {quoted(label or entries[0])} {'is not a date' if label else 'has no date'}; "
-                + worded("correct the row, or give {data_rows} or {date_format}")
+                f"{row_noun} {line}: {quoted(label or entries[0])} {'is not a date' if label else 'has no date'}",
+                cure=worded("correct the row, or give {data_rows} or {date_format}"),
             )
         if inside and (len(entries) > 1 or not time):
             raise InputError(
-                f"{row_noun} {line}: {quoted(', '.join(entries))} interrupts the data rows; "
-                + worded("correct it, or choose one table with {data_rows}")
+                f"{row_noun} {line}: {quoted(', '.join(entries))} interrupts the data rows",
+                cure=worded("correct it, or choose one table with {data_rows}"),
             )
     if left_out:
         runs = [[line for _, line in run] for _, run in groupby(enumerate(left_out), lambda pair: pair[1] - pair[0])]
@@ -298,8 +300,8 @@ def _check_widths(data: TextGrid, columns: list[Column], time: list[int], has_he
             row = int(extra.argmax())
             raise InputError(
                 f"line {data.lines[row]}: {quoted(column.fields[row])} lies beyond the {counted(width, 'column')} of "
-                f"the {'header' if has_header else 'other rows'}; "
-                + worded("correct it, or give {separator}, {header_row} or {value_column}")
+                f"the {'header' if has_header else 'other rows'}",
+                cure=worded("correct it, or give {separator}, {header_row} or {value_column}"),
             )
     if (short := data.widths < width).any():
         notes.append(

@@ -241,7 +241,9 @@ def _number_format(fields: list[str]) -> str | None:
     six = whole[(whole >= 180_001) & (whole <= 220_012)]
     if 2 * len(six) > len(numbers) and np.isin(six % 100, range(1, 13)).mean() > 0.9:
         if len(set(six)) <= 12 and np.isin(six // 100 % 100, range(1, 13)).all():
-            raise InputError(f"'{six[0]:.0f}' may be a month or a day; " + worded("give {date_format=%Y%m} or %y%m%d"))
+            raise InputError(
+                f"'{six[0]:.0f}' may be a month or a day", cure=worded("give {date_format=%Y%m} or %y%m%d")
+            )
         return "%Y%m"
     if mostly_within(numbers, EXCEL_RANGE) and not any(re.fullmatch(r"0\d{5}", field) for field in fields):
         return "excel"
@@ -276,8 +278,8 @@ def _numeric_dates(sample: ColumnSample, has_time_label: bool) -> str | None:
 
 def _ambiguous_dates_error(sample: ColumnSample) -> InputError:
     return InputError(
-        f"{quoted(sample.label) if sample.label else 'the first column'} may hold dates written as numbers; "
-        + worded("give it as {time_column} if so, and otherwise {time_column=none}")
+        f"{quoted(sample.label) if sample.label else 'the first column'} may hold dates written as numbers",
+        cure=worded("give it as {time_column} if so, and otherwise {time_column=none}"),
     )
 
 
@@ -290,6 +292,6 @@ def _refuse_unread_dates(sample: ColumnSample) -> None:
         unparsed = [field for field in present if re.search(r"\d", field)]
     if 2 * len(unparsed) >= len(present) > 0:
         raise InputError(
-            f"{quoted(unparsed[len(unparsed) // 2])} is not a known form of date; "
-            + worded("give {date_format}, or {time_column=none}")
+            f"{quoted(unparsed[len(unparsed) // 2])} is not a known form of date",
+            cure=worded("give {date_format}, or {time_column=none}"),
         )

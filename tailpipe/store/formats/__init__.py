@@ -4,7 +4,9 @@ Each module defines how its format is read, and an `upgrade` that converts a sto
 needs no new format, since it is computed from the stored data.
 """
 
+import ast
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -42,6 +44,19 @@ def attributes_from_status(status: Mapping[str, Any]) -> dict[str, Any]:
 def recorded_settings(attrs: Mapping[str, Any]) -> Analysis:
     """Read a store's settings. A setting that an older release did not record defaults to that release's behaviour."""
     return Analysis.pick({"alerts": format_1.ALERT_KINDS} | format_2.UNKNOWN_SETTINGS | json.loads(attrs["settings"]))
+
+
+def recorded_preparation(attrs: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Read the `PREPARATION_ATTRS` of a store's panel. Releases up to 0.3.0 kept them only in these two sentences."""
+    if "preparation" in attrs:
+        return dict(json.loads(attrs["preparation"]))
+    facts: dict[str, list[str]] = {}
+    for note in json.loads(attrs["reading"]):
+        if (match := re.fullmatch(r"Turned units per (.+) into prices in (.+)\.", note)) and match[1] != match[2]:
+            facts.setdefault("rebased_from", []).append(match[1])
+        if match := re.fullmatch(r"Times that are local midnights in UTC were put on their own day, for (.+)\.", note):
+            facts.setdefault("midnight_series", []).extend(ast.literal_eval(f"[{match[1]}]"))
+    return facts
 
 
 def recorded_chunks(attrs: Mapping[str, Any]) -> dict[str, int]:
