@@ -34,7 +34,7 @@ from tailpipe.method.rules import RULES
 from tailpipe.method.sample import make_sample
 from tailpipe.method.segmentation import fit_steps, wbs
 from tailpipe.method.selection import PATH_VARIABLES
-from tailpipe.method.status import Unusable
+from tailpipe.method.status import UntestableCell
 from tailpipe.method.timing import cell_seconds
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.simulate import model
@@ -133,7 +133,7 @@ def harder_cases(panels: list[str]) -> Iterator[Case]:
             case = Case(
                 "raw values", f"{Path(panel).name[:12]} {columns.tolist()} {n}", rows[start : start + n].T, COARSE
             )
-            with suppress(Unusable):
+            with suppress(UntestableCell):
                 if case.exceedances().populations[-1] >= 300:
                     yield case
     for spec, n in zip(MODELS["held out"], SIZES, strict=False):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, TypeVar
 
 # The suffix of temporary files, ours and zarr's. In ours, the digits begin with the writer's host hash and process ID.
-PARTIAL = re.compile(r"\.(?P<host>[0-9a-f]{8})(?P<process>[0-9a-f]{8})[0-9a-f]{16}\.partial$")
+TEMPORARY_SUFFIX = re.compile(r"\.(?P<host>[0-9a-f]{8})(?P<process>[0-9a-f]{8})[0-9a-f]{16}\.partial$")
 _T = TypeVar("_T")
 
 
@@ -22,7 +22,7 @@ class RenameRefusedError(PermissionError):
 
 
 @contextmanager
-def whole_file(
+def atomic_write(
     path: Path, stem: str, pauses: Sequence[float], *, sync: bool, replace: bool = True
 ) -> Iterator[BinaryIO]:
     """Open a temporary file whose name starts with `stem`, and rename it to `path` when the block ends without error.
@@ -43,7 +43,7 @@ def whole_file(
                 os.link(partial, path)
         if replace or not path.exists():
             try:
-                patiently(lambda: partial.replace(path), pauses)
+                retry_if_denied(lambda: partial.replace(path), pauses)
             except PermissionError as error:
                 raise RenameRefusedError(*error.args) from error
     finally:
@@ -55,7 +55,7 @@ def is_orphan(partial: Path) -> bool:
     """Return whether a temporary file was left by a process on this host that is no longer running."""
     import psutil
 
-    if not (writer := PARTIAL.search(partial.name)) or writer["host"] != _this_host():
+    if not (writer := TEMPORARY_SUFFIX.search(partial.name)) or writer["host"] != _this_host():
         return False
     try:
         return bool(psutil.Process(int(writer["process"], 16)).status() == psutil.STATUS_ZOMBIE)
@@ -67,7 +67,7 @@ def _this_host() -> str:
     return f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 
-def patiently(action: Callable[[], _T], pauses: Sequence[float]) -> _T:
+def retry_if_denied(action: Callable[[], _T], pauses: Sequence[float]) -> _T:
     """Call `action`, and retry after each pause if it raises PermissionError.
 
     Windows, and Windows network shares, deny access to a file while another process has it open.

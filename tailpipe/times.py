@@ -13,6 +13,6 @@ def time_label(time: Any) -> str:
     return str(np.datetime_as_string(time, unit="auto") if time.dtype.kind == "M" else int(time))
 
 
-def time_in_words(time: Any) -> str:
+def describe_time(time: Any) -> str:
     """Format a time for use in a sentence, such as "2015-01-31" or "row 12"."""
     return time_label(time) if np.asarray(time).dtype.kind == "M" else f"row {time_label(time)}"

@@ -14,7 +14,7 @@ from tailpipe.estimates.computing import compute_cells
 from tailpipe.method.members import as_series
 from tailpipe.method.sample import make_sample
 from tailpipe.method.status import UNFINISHED, WITH_PATH
-from tailpipe.panel.returns import Moves, is_usable
+from tailpipe.panel.returns import ObservationTransform, is_usable
 from tailpipe.store.backends import Folder
 
 QUICK = {"replicates": 16, "null_draws": 16, "levels": (0.1, 0.3, 12)}
@@ -99,5 +99,5 @@ def failed(note):
 
 def observations(members, times, kind):
     """The (member, observation) moves of these values on their common rows, and the times of those."""
-    moves = Moves(times, is_usable(members, kind).all(axis=0), kind, None)
+    moves = ObservationTransform(times, is_usable(members, kind).all(axis=0), kind, None)
     return np.array([moves.of(member) for member in members]), moves.times

@@ -13,14 +13,14 @@ from distributed import Client
 import tailpipe
 from tailpipe.cli import main
 from tailpipe.messages import for_python, joined, named, worded
-from tailpipe.settings.model import AskSettings, ModelSettings
+from tailpipe.settings.model import ForecastSettings, ModelSettings
 from tailpipe.settings.run import RESELECT_SECTIONS, RUN_SECTIONS
 from tailpipe.text import listed
 from tests.samples import QUICK, QUICK_FLAGS, prices
 
 PACKAGE = Path(tailpipe.__file__).parent
 SOURCES = {path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")}
-SECTIONS = (*RUN_SECTIONS, *RESELECT_SECTIONS, AskSettings, ModelSettings)
+SECTIONS = (*RUN_SECTIONS, *RESELECT_SECTIONS, ForecastSettings, ModelSettings)
 NAMES = {name for section in SECTIONS for name in section.names()} | {
     "since",
     "weights",

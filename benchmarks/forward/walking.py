@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from tailpipe.panel.ticks import NEVER_REAL
+from tailpipe.panel.ticks import MAX_REAL_SPIKE
 from tailpipe.risk.backtest.scores import score, stretches
 from tailpipe.risk.backtest.walk import Questions, limits_of, walk
 from tailpipe.risk.model.history import History
@@ -32,7 +32,7 @@ def history_of(panel):
     """Return a panel's log returns. If it is to have its bad ticks dropped, so are the jumps that no market makes."""
     history = History.of_panel(panel)
     if panel.attrs.get("drop_bad_ticks"):
-        history.values[abs(history.values) > NEVER_REAL] = np.nan
+        history.values[abs(history.values) > MAX_REAL_SPIKE] = np.nan
     return history
 
 

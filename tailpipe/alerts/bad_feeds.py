@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tailpipe.panel.ticks import FLOOR, LEFT_OVER, LONGEST_SPIKE, MULTIPLE, NEIGHBOURS
+from tailpipe.panel.ticks import JUMP_MULTIPLE, LOCAL_RETURNS, LONGEST_SPIKE, MAX_REMAINDER, MIN_JUMP
 from tailpipe.store.plan import Plan
 
 # These values are judgements, made on the FTSE stocks and on the currency crises in the rates of the ECB and the Fed.
@@ -39,7 +39,7 @@ class Feeds:
 
     def __init__(self, plan: Plan) -> None:
         self.names: list[str] = plan.panel["series"].to_numpy().tolist()
-        self.moves = np.array([plan.moves(name) for name in self.names])
+        self.moves = np.array([plan.observations_of(name) for name in self.names])
         self._values, self._kind = plan.panel.to_numpy().T, plan.panel.attrs["values"]
 
     @cached_property
@@ -47,7 +47,7 @@ class Feeds:
         usual = np.full(self.moves.shape, np.nan)
         for sizes, own in zip(abs(self.moves), usual, strict=True):
             moved = sizes > 0  # stale prices would make every move look large
-            own[moved] = pd.Series(sizes[moved]).rolling(_USUAL_ROWS, NEIGHBOURS).median().shift()
+            own[moved] = pd.Series(sizes[moved]).rolling(_USUAL_ROWS, LOCAL_RETURNS).median().shift()
         return usual
 
     def _multiples(self, row: int) -> np.ndarray:
@@ -97,7 +97,7 @@ class Feeds:
         """Yield the rows in which a series comes back from a jump of its own."""
         rows = np.flatnonzero(~np.isnan(self._usual[series]))
         moves, sizes, sound = self.moves[series, rows], abs(self.moves[series, rows]), np.ones(len(rows), bool)
-        jumps = np.maximum(MULTIPLE * self._usual[series, rows], FLOOR if self._kind == "prices" else 0)
+        jumps = np.maximum(JUMP_MULTIPLE * self._usual[series, rows], MIN_JUMP if self._kind == "prices" else 0)
         last_back, jump = 0, np.inf
         for out in np.flatnonzero(sizes >= np.minimum.accumulate(jumps)).tolist():
             # Where bad ticks crowd they do raise the usual move, so one that follows another is measured as that was.
@@ -109,7 +109,7 @@ class Feeds:
                 continue
             for back in range(out + 1, min(out + 1 + LONGEST_SPIKE, len(moves))):
                 left_over = max(abs(moves[out : back + 1].sum()), sizes[out + 1 : back].max(initial=0))
-                if left_over < LEFT_OVER * min(sizes[out], sizes[back]):
+                if left_over < MAX_REMAINDER * min(sizes[out], sizes[back]):
                     if not (self.is_shared(series, rows[out]) or self.is_shared(series, rows[back])):
                         last_back, jump, sound[[out, back]] = back, min(jump, jumps[out]), False
                         yield int(rows[back])

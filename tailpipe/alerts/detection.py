@@ -94,10 +94,10 @@ class Judge:
             for (name, tail), rarity in extreme.rarities.items()
         }
         at_fault = {name for name in feeds.names if self._is_muted(row, name) and not self._is_shared(name, row)}
-        sides = {side for pair, _, _ in extreme.groups for side in plan.sides_of(plan.groups[pair])}
+        sides = {side for pair, _, _ in extreme.groups for side in plan.member_tails(plan.groups[pair])}
         leaders, movers = set(), set[str]()
         for pair, radius, rarity in sorted(extreme.groups, key=lambda found: bool(at_fault & {*plan.groups[found[0]]})):
-            own = {side[0]: rarities[side] for side in plan.sides_of(plan.groups[pair])}
+            own = {side[0]: rarities[side] for side in plan.member_tails(plan.groups[pair])}
             sound = [name for name in movers_among(own) if name not in at_fault]
             # A group with a bad feed is told only for a sound member that is extreme itself, and in no other group.
             untold = sum(own[name] for name in own.keys() - at_fault - movers) / len(own)
@@ -127,11 +127,11 @@ class Judge:
         """Yield an alert in the next row for each group whose rarest member comes back, as after a bad tick."""
         row, plan = extreme.row + 1, self._plan
         groups = [plan.groups[pair] for pair, _, _ in extreme.groups]
-        rarest = [max(plan.sides_of(group), key=extreme.rarities.__getitem__)[0] for group in groups]
+        rarest = [max(plan.member_tails(group), key=extreme.rarities.__getitem__)[0] for group in groups]
         reversing = {name for name in set(rarest) if self._takes_back(name, row)}
         for group, name in zip(groups, rarest, strict=True):
             if name in reversing:
-                move, back = plan.moves(name)[row - 1 : row + 1]
+                move, back = plan.observations_of(name)[row - 1 : row + 1]
                 numbers = _rounded(move), _rounded(back), round(float(-back / move), 2)
                 muted = self._is_muted(row, name)
                 yield (
@@ -179,7 +179,7 @@ class Judge:
 
     def _takes_back(self, name: str, row: int) -> bool:
         """Say whether a series undoes its move of the row before, and the market shared neither."""
-        before, move = self._plan.moves(name)[row - 1 : row + 1]
+        before, move = self._plan.observations_of(name)[row - 1 : row + 1]
         return undoes(move, before) and not (self._is_shared(name, row - 1) or self._is_shared(name, row))
 
     def _is_shared(self, name: str, row: int) -> bool:

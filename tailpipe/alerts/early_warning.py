@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailpipe.kernels.sequential import log_frechet_before, watch_angles
-from tailpipe.method.members import turned
+from tailpipe.kernels.sequential import cusum_of_angles, log_frechet_before
+from tailpipe.method.members import orient_to_upper_tail
 from tailpipe.method.volatility import Ewma
 from tailpipe.store.plan import Plan
 
@@ -43,23 +43,23 @@ def early_warnings(plan: Plan, first_row: int, states: np.ndarray) -> Iterator[A
     first_row, length = max(first_row, window), window if window >= _SHORTEST_WINDOW else _LONGER_HISTORY
     if first_row >= len(plan.times):
         return
-    sides = {side: place for place, side in enumerate(plan.sides)}
+    sides = {side: place for place, side in enumerate(plan.series_tails)}
     logs = np.full((len(sides), len(plan.times)), np.nan)
     for (name, tail), own_logs in zip(sides, logs, strict=True):
         log_frechet_before(_filtered(plan, name, tail), length, max(first_row - length, 0), own_logs)
     constants = length, min(_GUARD_ROWS, length // 4), -math.log(-math.log(1 - LEVEL)), _ALLOWANCE, _LIMIT
     alarms = np.empty((len(plan.times) // 40 + 1, 5))
     for pair, group in enumerate(plan.groups):
-        members = np.array([sides[side] for side in plan.sides_of(group)])
-        raised = watch_angles(logs, members, first_row, *constants, states[pair], alarms)
+        members = np.array([sides[side] for side in plan.member_tails(group)])
+        raised = cusum_of_angles(logs, members, first_row, *constants, states[pair], alarms)
         for row, strength, reference_end, before, after in alarms[:raised].tolist():
             yield Alarm(int(row), pair, strength, int(reference_end), before, after)
 
 
 def _filtered(plan: Plan, name: str, tail: str) -> np.ndarray:
     """Return a series' moves over their volatility, turned towards its tail, with NaN in rows that have none."""
-    moves, filtered = plan.moves(name), np.full(len(plan.times), np.nan, np.float32)
+    moves, filtered = plan.observations_of(name), np.full(len(plan.times), np.nan, np.float32)
     rows = np.flatnonzero(~np.isnan(moves))
     if len(rows) > Ewma.warm_up:
-        filtered[rows[Ewma.warm_up :]] = turned(_VOLATILITY.standardise(moves[rows]), tail)
+        filtered[rows[Ewma.warm_up :]] = orient_to_upper_tail(_VOLATILITY.standardise(moves[rows]), tail)
     return filtered

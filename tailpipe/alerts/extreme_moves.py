@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tailpipe.estimates.tails import ParetoTail
-from tailpipe.method.members import turned
+from tailpipe.method.members import orient_to_upper_tail
 from tailpipe.method.sample import FEWEST_OBSERVATIONS, norm
 from tailpipe.method.status import UNFINISHED
 from tailpipe.method.volatility import volatility_of
-from tailpipe.panel.ticks import LEFT_OVER, MULTIPLE, QUIET_FLOOR
+from tailpipe.panel.ticks import JUMP_MULTIPLE, MAX_REMAINDER, QUIET_MIN_JUMP
 from tailpipe.store.plan import Plan
 
 MOST_RARE = 1e9  # rows; a move beyond the end of a fitted tail counts as this rare
@@ -40,11 +40,11 @@ def extreme_rows(
     even if its window was too short or too tied to test, unless a member has no move in the window or the row.
     """
     method = plan.settings.path
-    places = {side: place for place, side in enumerate(plan.sides)}
+    places = {side: place for place, side in enumerate(plan.series_tails)}
     sizes = np.array([len(group) for group in plan.groups])
     members = np.full((sizes.max(), len(sizes)), -1)  # a smaller group is padded with a series of zeros
     for pair, group in enumerate(plan.groups):
-        members[: len(group), pair] = [places[side] for side in plan.sides_of(group)]
+        members[: len(group), pair] = [places[side] for side in plan.member_tails(group)]
     stops = np.append(plan.windows[1], len(plan.times))
     for window in np.flatnonzero(stops[1:] > np.maximum(stops[:-1], first_row)).tolist():
         rows = slice(stops[window], stops[window + 1])
@@ -52,11 +52,11 @@ def extreme_rows(
         for side, place in places.items():
             values[place], frechet[place] = _on_window_scale(plan, *side, window, rows)
         finished, own_rows = ~np.isin(status[:, window], UNFINISHED), slice(plan.windows[0][window], rows.start)
-        in_window = np.array([not np.isnan(plan.moves(name)[own_rows]).all() for name, _ in places])
+        in_window = np.array([not np.isnan(plan.observations_of(name)[own_rows]).all() for name, _ in places])
         for offset in np.flatnonzero(frechet.max(axis=0) >= least_rarity).tolist():
             rarities = frechet[members, offset].sum(axis=0) / sizes
             radii = norm((frechet if method.margins == "rank" else values)[members, offset], method.norm)
-            in_row = ~np.isnan([plan.moves(name)[rows.start + offset] for name, _ in places])
+            in_row = ~np.isnan([plan.observations_of(name)[rows.start + offset] for name, _ in places])
             judged = finished & np.append(in_window | in_row, True)[members].all(axis=0)
             pairs = np.flatnonzero(judged & (rarities >= least_rarity) & ~(radii < threshold[:, window]))
             if len(pairs) and rows.start + offset >= first_row:
@@ -71,7 +71,7 @@ def extreme_rows(
 
 def undoes(move: float, previous: float) -> bool:
     """Say whether a move takes back nearly all of the previous one."""
-    return bool(abs(move + previous) < LEFT_OVER * abs(previous))
+    return bool(abs(move + previous) < MAX_REMAINDER * abs(previous))
 
 
 def unjudged_series(plan: Plan) -> list[str]:
@@ -91,7 +91,7 @@ def fewest_moves(plan: Plan) -> int:
 
 def _on_window_scale(plan: Plan, name: str, tail: str, window: int, rows: slice) -> np.ndarray:
     """Return a series' turned moves in the rows after a window, and their Fréchet values by that window."""
-    moves, past = plan.moves(name), plan.series([name], window)[0].values
+    moves, past = plan.observations_of(name), plan.series([name], window)[0].values
     if len(past) >= _FEWEST_IN_WINDOW or np.isnan(moves[rows]).all():
         return _on_scale_of(past, moves[rows], plan, tail)
     parts = []
@@ -106,13 +106,18 @@ def _on_scale_of(past: np.ndarray, moves: np.ndarray, plan: Plan, tail: str) -> 
     """Return turned moves, and their Fréchet values by the past. Both are 0 without a move or enough past."""
     known, scaled = ~np.isnan(moves), np.zeros((2, len(moves)))
     if known.any() and len(past) >= fewest_moves(plan):
-        series = turned(volatility_of(plan.settings.path).standardise(np.concatenate([past, moves[known]])), tail)
+        series = orient_to_upper_tail(
+            volatility_of(plan.settings.path).standardise(np.concatenate([past, moves[known]])), tail
+        )
         earlier, values = np.split(series, [-int(known.sum())])
         law = ParetoTail(earlier, np.argsort(-earlier))
-        chances = law.predictive_chances(values)
+        chances = law.predictive_probabilities(values)
         if np.isnan(law.shape) and (kind := plan.panel.attrs["values"]) != "raw":
             # Ties leave a peg no law, and ranks cannot tell its break from any other record.
             largest = np.maximum.accumulate(np.append(abs(past).max(), abs(moves[known][:-1])))
-            chances[turned(moves[known], tail) > np.maximum(MULTIPLE * largest, QUIET_FLOOR * (kind == "prices"))] = 0
+            chances[
+                orient_to_upper_tail(moves[known], tail)
+                > np.maximum(JUMP_MULTIPLE * largest, QUIET_MIN_JUMP * (kind == "prices"))
+            ] = 0
         scaled[:, known] = values, -1 / np.log1p(-np.maximum(chances, 1 / MOST_RARE))
     return scaled

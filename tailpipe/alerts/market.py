@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from tailpipe.kernels.sequential import divide_by_clipped_ewma, log_frechet_before, watch_mean
+from tailpipe.kernels.sequential import cusum_of_mean, divide_by_clipped_ewma, log_frechet_before
 
 
 class Cusum(NamedTuple):
@@ -80,6 +80,6 @@ def shifts(scores: np.ndarray, market: Cusum = MARKET_TEST, series: Cusum = SERI
 def _alarms(scores: np.ndarray, test: Cusum) -> Iterator[tuple[int, float, slice, slice]]:
     """Yield each alarm's place and signed sum, its reference, and the stretch since the change seems to have begun."""
     alarms = np.empty((len(scores) // _FEWEST_ROWS + 1, 5))
-    raised = watch_mean(scores, _REFERENCE_ROWS, _GUARD_ROWS, _FEWEST_ROWS, _CLIP, *test, alarms)
+    raised = cusum_of_mean(scores, _REFERENCE_ROWS, _GUARD_ROWS, _FEWEST_ROWS, _CLIP, *test, alarms)
     for at, strength, oldest, newest, since in alarms[:raised].tolist():
         yield int(at), strength, slice(int(oldest), int(newest)), slice(int(since), int(at) + 1)

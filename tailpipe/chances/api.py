@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.chances.distribution import EvaluatedLimit, Law
+from tailpipe.chances.distribution import CellDistribution, EvaluatedLimit
 from tailpipe.chances.records import FAR_BEYOND, Record, Records, record_of
 from tailpipe.errors import InputError
 from tailpipe.estimates.joint import FEWEST_JOINT
@@ -23,7 +23,7 @@ from tailpipe.questions.question import Limit, Limits, Question, limits_by_name,
 from tailpipe.results.datasets import as_cell, period_text
 from tailpipe.results.text.units import row_word, two_digits
 from tailpipe.text import listed
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 log = logging.getLogger("tailpipe")
 
@@ -124,7 +124,7 @@ def ask_store(records: Records, values: Limits, given: Limits) -> xr.Dataset:
 def probability(record: Record, question: Question, records: Records | None = None) -> xr.Dataset:
     """Estimate a question's probability from one record, capped by its subsets if a store's `records` are given."""
     estimate = _estimate(record, question.asked, question.given)
-    return _answer(estimate, *(_capped(estimate, question, records) if records else (estimate.chances, [])))
+    return _answer(estimate, *(_capped(estimate, question, records) if records else (estimate.probabilities, [])))
 
 
 def _capped(whole: "_Estimate", question: Question, records: Records) -> tuple[np.ndarray, list[str]]:
@@ -132,14 +132,14 @@ def _capped(whole: "_Estimate", question: Question, records: Records) -> tuple[n
 
     A subset of the series has a record of its own, with another level or more dates, so it may come out lower.
     """
-    probabilities, notes = whole.chances, []
+    probabilities, notes = whole.probabilities, []
     queue, checked = [(0.0, tuple(range(len(question.asked))))], set[tuple[int, ...]]()
     while queue and len(checked) < _MOST_PARTS:
         checked.add(subset := heapq.heappop(queue)[1])
         if len(subset) < len(question.asked):
             limits = [question.asked[position] for position in subset]
             record = records.of([limit.name for limit in [*limits, *question.given]])
-            cap = _estimate(record, limits, question.given, whole.volatility).chances
+            cap = _estimate(record, limits, question.given, whole.volatility).probabilities
             if cap[0] < probabilities[0] * (1 - 1e-9):
                 notes = [
                     f"Capped at the probability for {listed(limit.name for limit in limits)} alone: "
@@ -148,7 +148,7 @@ def _capped(whole: "_Estimate", question: Question, records: Records) -> tuple[n
             probabilities = np.minimum(probabilities, cap)
         smaller_subsets = {subset[:position] + subset[position + 1 :] for position in range(len(subset))}
         for smaller in smaller_subsets - checked - {(), *(queued for _, queued in queue)}:
-            guess = whole.law.chances([whole.asked[position] for position in smaller], whole.given)[0]
+            guess = whole.law.probabilities([whole.asked[position] for position in smaller], whole.given)[0]
             if guess < _MAY_BIND * probabilities[0]:
                 heapq.heappush(queue, (guess, smaller))
     return probabilities, notes
@@ -160,13 +160,13 @@ class _Estimate:
 
     record: Record
     volatility: Volatility  # that the observations were divided by
-    law: Law
+    law: CellDistribution
     asked: list[EvaluatedLimit]
     given: list[EvaluatedLimit]
 
     @property
-    def chances(self) -> np.ndarray:
-        return self.law.chances(self.asked, self.given)
+    def probabilities(self) -> np.ndarray:
+        return self.law.probabilities(self.asked, self.given)
 
 
 def _estimate(
@@ -183,7 +183,7 @@ def _estimate(
 def _answer(estimate: _Estimate, chances: np.ndarray, notes: list[str]) -> xr.Dataset:
     """Return an estimate with these chances as a Dataset, with all that a reader should bear in mind."""
     record, law, limits = estimate.record, estimate.law, [*estimate.asked, *estimate.given]
-    together = chances[0] * (law.chances(estimate.given)[0] if estimate.given else 1)
+    together = chances[0] * (law.probabilities(estimate.given)[0] if estimate.given else 1)
     if not together > 1e-300:
         raise InputError("the data give no sign that these moves can happen together; ask about smaller ones")
     times, blocks = record.times[estimate.volatility.warm_up :], law.joint.blocks[[limit.member for limit in limits]]
@@ -193,7 +193,7 @@ def _answer(estimate: _Estimate, chances: np.ndarray, notes: list[str]) -> xr.Da
     observed_spells, spells_per_row = law.spells(limits, record.settings.decluster)
     happened = np.all([limit.passes for limit in limits], axis=0)
     of_given = np.all([np.ones(len(times), bool), *(limit.passes for limit in estimate.given)], axis=0)
-    last_seen = time_in_words(times[happened].max()) if happened.any() else ""
+    last_seen = describe_time(times[happened].max()) if happened.any() else ""
     probability, lower, upper = chances.tolist()
     variables = {
         "probability": (probability, "chance in one row, among those in which the given moves happen"),
@@ -228,7 +228,7 @@ def _answer(estimate: _Estimate, chances: np.ndarray, notes: list[str]) -> xr.Da
     }
     of_members = {
         "limit": ([limit.value for limit in limits], "value that the member must pass"),
-        "member_probability": ([limit.chances[0] for limit in limits], "chance of the member alone"),
+        "member_probability": ([limit.probabilities[0] for limit in limits], "chance of the member alone"),
         "given": (np.arange(len(limits)) >= len(asked), "whether the member's move is given"),
         "block": (np.unique(blocks, return_inverse=True)[1] + 1, "members of different blocks are independent"),
     }
@@ -248,7 +248,7 @@ def _caveats(estimate: _Estimate, blocks: np.ndarray, expected_count: float) -> 
             if estimate.volatility.varies
             else "This is the chance over the whole period, whatever today's volatility."
         )
-    if piled := [limit.condition.name for limit in limits if limit.in_pile]:
+    if piled := [limit.condition.name for limit in limits if limit.on_tie]:
         notes.append(f"The quantile of {listed(piled)} lies among tied values, which all count as passing it.")
     if beyond := [limit.condition.name for limit in limits if not limit.passes.any()]:
         notes.append(f"{listed(beyond)} never moved this far in the data, so the answer rests on the fitted tail.")
@@ -265,7 +265,7 @@ def _level(estimate: _Estimate) -> tuple[float, list[str]]:
     record, limits = estimate.record, sorted([*estimate.asked, *estimate.given], key=lambda limit: limit.member)
     pair, share = (
         estimate.law.joint.pair([limit.member for limit in limits]),
-        math.sqrt(math.prod(limit.chances[0] for limit in limits)),
+        math.sqrt(math.prod(limit.probabilities[0] for limit in limits)),
     )
     if (level := pair.anchor([limit.side for limit in limits], share)) is None:  # it was counted
         return share, []

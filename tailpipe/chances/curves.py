@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.chances.distribution import Law
+from tailpipe.chances.distribution import CellDistribution
 from tailpipe.chances.records import FAR_BEYOND, Record, Records, record_of
 from tailpipe.errors import InputError, unknown
 from tailpipe.messages import named, worded
@@ -128,7 +128,7 @@ def _period(a_year: float | None, rows: float | None, years: float | None) -> fl
         raise InputError(named(name) + f" cannot be {given!r}: give {error}") from None
 
 
-def limits_with_chance(law: Law, members: Sequence[int], chance: float, rough: bool = False) -> np.ndarray:
+def limits_with_chance(law: CellDistribution, members: Sequence[int], chance: float, rough: bool = False) -> np.ndarray:
     """Return (curve, point, member) limits, in the tails that the members are ranked for.
 
     On the first curve the estimate is `chance`. On the second that is the lower end of its interval, and on the
@@ -142,13 +142,13 @@ def limits_with_chance(law: Law, members: Sequence[int], chance: float, rough: b
     for _ in range(13 if rough else 30):
         distances = (near + far) / 2
         values = [margin.value(np.exp(-distances * own), 1) for margin, own in zip(margins, directions, strict=True)]
-        own_chances = [margins[at].chances(values[at], 1) for at in order]
+        own_chances = [margins[at].probabilities(values[at], 1) for at in order]
         if len(members) == 1:
             found = own_chances[0]
         elif len(set(law.joint.blocks[list(members)])) > 1:
             found = own_chances[0] * own_chances[1]
         else:
-            found = law.joint.pair(sorted(members)).chances([1, 1], *own_chances)
+            found = law.joint.pair(sorted(members)).probabilities([1, 1], *own_chances)
         is_inside = found[range(3), range(3)] > chance
         near, far = np.where(is_inside, distances, near), np.where(is_inside, far, distances)
     return np.stack([law.signs[member] * own for member, own in zip(members, values, strict=True)], axis=-1)

@@ -29,12 +29,12 @@ class EvaluatedLimit(NamedTuple):
     member: int
     side: int  # 1 if the limit is in the tail that the member was ranked towards, otherwise -1
     value: float  # the limit in the data's units, also for a quantile
-    chances: np.ndarray  # the marginal probability of passing the limit, and the two ends of its interval
+    probabilities: np.ndarray  # the marginal probability of passing the limit, and the two ends of its interval
     passes: np.ndarray  # (observation,)
-    in_pile: bool = False  # whether the quantile falls on tied values, which then all pass
+    on_tie: bool = False  # whether the quantile falls on tied values, which then all pass
 
 
-class Law:
+class CellDistribution:
     """The unconditional joint distribution of (member, observation) values: their margins and their copula.
 
     `tails` gives the tail that each member is ranked towards. A pair's joint exceedances are counted at `level`.
@@ -57,7 +57,7 @@ class Law:
         fraction = 1 - float(condition.quantile or 0)
         value = float(margin.value(fraction, side)) if condition.quantile is not None else sign * condition.value
         bound = side * value - _ROUNDING * abs(value)
-        chances, passes = margin.chances(side * bound, side), ranked.values >= bound
+        chances, passes = margin.probabilities(side * bound, side), ranked.values >= bound
         if condition.quantile is not None and chances[0] < fraction * (1 + 1e-6):
             passes = ranked.depths <= count_at(fraction, len(passes))
             return EvaluatedLimit(condition, member, side, sign * value, np.full(3, fraction), passes)
@@ -67,12 +67,12 @@ class Law:
                 f"not reach {condition.value:.4g}; check the units, or ask about a less extreme limit"
             )
         return EvaluatedLimit(
-            condition, member, side, sign * value, chances, passes, in_pile=condition.quantile is not None
+            condition, member, side, sign * value, chances, passes, on_tie=condition.quantile is not None
         )
 
-    def chances(self, asked: Sequence[EvaluatedLimit], given: Sequence[EvaluatedLimit] = ()) -> np.ndarray:
+    def probabilities(self, asked: Sequence[EvaluatedLimit], given: Sequence[EvaluatedLimit] = ()) -> np.ndarray:
         """Return P(`asked` limits are passed | `given` limits are passed) in one time step, and its interval."""
-        return self.joint.chances(_event(asked), _event(given))
+        return self.joint.probabilities(_event(asked), _event(given))
 
     def spells(self, limits: Sequence[EvaluatedLimit], gap: int) -> tuple[int, float]:
         """Return the number of observed spells in which all limits were passed, and 1 / (mean spell length).
@@ -85,7 +85,7 @@ class Law:
         size, closest = len(limits[0].passes), happened
         if len(happened) < FEWEST_JOINT:
             depths = np.array([self._towards(limit.member, limit.side).depths for limit in limits], float)
-            marginal = np.minimum([[limit.chances[0]] for limit in limits], 1 - 0.5 / size)
+            marginal = np.minimum([[limit.probabilities[0]] for limit in limits], 1 - 0.5 / size)
             closest = np.sort(np.argsort(-(np.log(depths / size) / np.log(marginal)).min(axis=0))[:FEWEST_JOINT])
         if not gap:
             starts = find_clusters([closest], [self._members], 0)[0]
@@ -102,4 +102,4 @@ class Law:
 def _event(limits: Sequence[EvaluatedLimit]) -> Event:
     members = np.array([limit.member for limit in limits], int)
     sides = np.array([limit.side for limit in limits], int)
-    return Event(members, sides, np.reshape([limit.chances for limit in limits], (-1, 3)).T)
+    return Event(members, sides, np.reshape([limit.probabilities for limit in limits], (-1, 3)).T)

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.chances.distribution import Law
+from tailpipe.chances.distribution import CellDistribution
 from tailpipe.errors import InputError, unknown
 from tailpipe.estimates.computing import select_level
 from tailpipe.estimates.joint import FALLBACK_LEVEL
 from tailpipe.method.members import Series, as_series
 from tailpipe.method.sample import make_sample
-from tailpipe.method.status import UNFINISHED, Status, Unusable
+from tailpipe.method.status import UNFINISHED, Status, UntestableCell
 from tailpipe.method.volatility import Volatility
-from tailpipe.panel.checks import check_moves
-from tailpipe.panel.returns import as_written
+from tailpipe.panel.checks import check_observations
+from tailpipe.panel.returns import restore_decimals
 from tailpipe.panel.years import rows_per_year
 from tailpipe.questions.question import Subject
 from tailpipe.results.datasets import members, observations_of, settings_of, status_of
@@ -35,7 +35,7 @@ log = logging.getLogger("tailpipe")
 
 FAR_BEYOND = 10  # an answer is flagged if its return period is over this many times the length of the data
 _KEPT_LAWS = 8
-_laws: dict[Any, Law] = {}  # the latest ones, since people ask many questions of one cell
+_laws: dict[Any, CellDistribution] = {}  # the latest ones, since people ask many questions of one cell
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Record:
     def cautions(self, names: Sequence[str]) -> list[str]:
         """Return the findings that bear on a chance of these members: those of their own rows, and not the panel's."""
         moves = np.array([self.series[self.names.index(name)].values for name in names])
-        found = check_moves(names, self.times, moves, self.kind)
+        found = check_observations(names, self.times, moves, self.kind)
         # From a pair's moves alone, a bar that is dated by its start looks like a lag.
         bars = [
             each["message"] for each in json.loads(self.warnings) if each["kind"] == "bars" and each["series"] in names
@@ -87,9 +87,9 @@ class Record:
             return [finding.message for finding in found]
         return [*bars, *(finding.message for finding in found if finding.kind != "lag")]
 
-    def law(self, volatility: Volatility, either_sign: Collection[str]) -> Law:
+    def law(self, volatility: Volatility, either_sign: Collection[str]) -> CellDistribution:
         """Return the law of the series over a volatility. Under a tail of abs, only those named lose their sign."""
-        values = np.array([volatility.standardise(as_written(series.values)) for series in self.series])
+        values = np.array([volatility.standardise(restore_decimals(series.values)) for series in self.series])
         tails = tuple(
             "upper" if tail == "abs" and name not in either_sign else tail for name, tail in self.tails.items()
         )
@@ -98,12 +98,12 @@ class Record:
         if key not in _laws:
             try:
                 make_sample(self.series, self.settings)
-            except Unusable as finding:
+            except UntestableCell as finding:
                 cause = f"{':'.join(self.names)} cannot answer this: " + finding.message
                 raise InputError(cause + "; use other series or a longer period") from None
             if len(_laws) >= _KEPT_LAWS:
                 _laws.pop(next(iter(_laws)), None)
-            _laws[key] = Law(values, times, tails, self.level, are_returns=self.kind != "raw")
+            _laws[key] = CellDistribution(values, times, tails, self.level, are_returns=self.kind != "raw")
         return _laws[key]
 
 
@@ -144,7 +144,7 @@ class Records:
         series, groups = store.plan.series(ordered, self._window), store.plan.groups
 
         def misfit(at: int) -> tuple[int, int, bool]:
-            sides = store.plan.sides_of(groups[at])
+            sides = store.plan.member_tails(groups[at])
             return len(sides), -len(set(sides) & set((tails or {}).items())), groups[at] != tuple(names)
 
         for pair in sorted((at for at, group in enumerate(groups) if wanted.issubset(group)), key=misfit):

@@ -12,7 +12,7 @@ from tailpipe.errors import InputError
 from tailpipe.messages import flag
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.method import PathSettings
-from tailpipe.settings.model import AskSettings, ModelSettings
+from tailpipe.settings.model import ForecastSettings, ModelSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import RUN_SECTIONS, PairSettings, WhereSettings
 from tailpipe.text import listed
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("tailpipe")
 
 _SECTIONS = (ModelSettings, DataSettings, WhereSettings, ReadSettings)
-_USED = {name for section in (*_SECTIONS, AskSettings, PairSettings) for name in section.names()} | {"tail"}
+_USED = {name for section in (*_SECTIONS, ForecastSettings, PairSettings) for name in section.names()} | {"tail"}
 
 
 def add_source(parser: argparse.ArgumentParser, *asked: str) -> None:
@@ -33,7 +33,7 @@ def add_source(parser: argparse.ArgumentParser, *asked: str) -> None:
         "--given", action="append", default=[], metavar="NAME=LIMIT", help="a move that is taken to happen; repeatable"
     )
     for name in ("horizon", *asked):
-        add_setting(parser, AskSettings, name, *["-n"] * (name == "scenarios"))
+        add_setting(parser, ForecastSettings, name, *["-n"] * (name == "scenarios"))
     add_setting(parser, PairSettings, "series", help="fit only these series")
     add_setting(parser, PathSettings, "tail", help="where a limit such as q0.99 lies (lower for returns)")
     add_settings(parser, *_SECTIONS)
@@ -58,7 +58,7 @@ class Job:
                 raise InputError(f"{word} is no file; put --given before each given move")
         self.inputs, _, self.given = given_job(args, needs_store=False)
         typed = given_settings(args)  # a pipeline file's volatility and seed are those of its run
-        self.chosen, self.asked = ModelSettings.pick(typed), AskSettings.pick(typed)
+        self.chosen, self.asked = ModelSettings.pick(typed), ForecastSettings.pick(typed)
         self.where, tail = WhereSettings.pick(typed), self.given.get("tail")
         tell_of_unused(args)
 

@@ -41,7 +41,7 @@ def compute_blocks(
         ):
             reported += result.statuses
     if runner.is_remote:
-        store.location.patient_until = time.time() + _HIDDEN_SECONDS
+        store.location.retry_reads_until = time.time() + _HIDDEN_SECONDS
     return reported
 
 

@@ -137,7 +137,7 @@ def job_script(where: WhereSettings) -> list[str]:
         check_queue(profile)
     else:
         log.warning("%s is not on the PATH, so this machine cannot submit the jobs.", profile.job_class.submit_command)
-    return [f"Up to {profile.jobs:,} of this job at a time:", *profile.sample_script().splitlines()]
+    return [f"Up to {profile.jobs:,} of this job at a time:", *profile.redacted_script().splitlines()]
 
 
 def _on_threads(work: Work, batches: Iterator[Batch], threads: int) -> Iterator[tuple[Batch, Any]]:

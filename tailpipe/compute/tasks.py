@@ -106,7 +106,7 @@ def reselect_block(store_ref: StoreRef, chosen: list[list[Any]], cells: Cells) -
     return BlockResult(_write(store, cells, _compute(store, cells, names, inputs)))
 
 
-def fill_lacking(store_ref: StoreRef, names: list[str], cells: Cells) -> BlockResult:
+def fill_missing_variables(store_ref: StoreRef, names: list[str], cells: Cells) -> BlockResult:
     """Compute and write the named variables for finished cells of an older store, from its stored variables."""
     store = _open(store_ref)
     inputs = store.read_cells(cells, ["status", *needed_for(names)])

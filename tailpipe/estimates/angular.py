@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailpipe.kernels.estimates.angles import find_multipliers
-from tailpipe.method.block import Block, Runs
+from tailpipe.method.block import Block, RaggedLayout
 from tailpipe.method.sample import count_at, norm
 from tailpipe.method.variables import Arrays, Variable, computes
 from tailpipe.times import NO_TIME
@@ -43,7 +43,7 @@ def find_exceedances(block: Block, selected_quantile: np.ndarray) -> Arrays:
 )
 def angular_distribution(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Estimate the angular distribution, and the Pickands function for a pair with rank margins."""
-    runs = Runs(n_exceedances)
+    runs = RaggedLayout(n_exceedances)
     points = np.hstack([sample.points[:, :top] for sample, top in zip(block.samples, runs.counts, strict=True)])
     parts = shares(points, block.settings.norm)
     results = {
@@ -64,14 +64,14 @@ def shares(points: np.ndarray, p: float) -> np.ndarray:
     return np.asarray(powers / powers.sum(axis=0))
 
 
-def distribution(share: np.ndarray, runs: Runs) -> np.ndarray:
+def distribution(share: np.ndarray, runs: RaggedLayout) -> np.ndarray:
     """Return the empirical distribution function of each cell's shares at ANGLES."""
     nearest = np.rint(share * (len(ANGLES) - 1)).astype(np.int64)
     counts = runs.histograms(nearest + (share > ANGLES.take(nearest)), len(ANGLES))
     return np.asarray(counts.cumsum(axis=1) / runs.counts[:, None])
 
 
-def density(share: np.ndarray, runs: Runs) -> np.ndarray:
+def density(share: np.ndarray, runs: RaggedLayout) -> np.ndarray:
     """Estimate each cell's angular density by a local linear kernel (Jones, 1993), which corrects boundary bias."""
     bins, estimates = len(ANGLES) - 1, np.full((len(runs.counts), len(ANGLES)), np.nan)
     counts = runs.histograms(np.minimum((share * bins).astype(np.int64), bins - 1), bins).astype(float)
@@ -93,7 +93,7 @@ def _smoother(bandwidth: float) -> np.ndarray:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def pickands(points: np.ndarray, p: float, runs: Runs) -> np.ndarray:
+def pickands(points: np.ndarray, p: float, runs: RaggedLayout) -> np.ndarray:
     """Estimate each pair's Pickands function A(w) at ANGLES, from its exceedances on unit Fréchet margins.
 
     Maximum empirical likelihood weights (Einmahl and Segers, 2009) give the angles mean ½, which

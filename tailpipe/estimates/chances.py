@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailpipe.estimates.angular import MARGINAL_QUANTILES
-from tailpipe.estimates.joint import FALLBACK_LEVEL, along_diagonal
+from tailpipe.estimates.joint import FALLBACK_LEVEL, diagonal_probabilities
 from tailpipe.estimates.time_blocks import shuffle_if_sorted
 from tailpipe.method.block import Block, Ranks
 from tailpipe.method.members import Member
@@ -31,18 +31,18 @@ def stored_probabilities(block: Block, selected_quantile: np.ndarray) -> Arrays:
     ranks = block.ranks if shuffled == cells else Ranks.of(shuffled)
     results = {"chance_observed": ranks.joint_counts(fractions)[1]}
     if block.members == 2:
-        pairs = along_diagonal(ranks, fractions, levels)
+        pairs = diagonal_probabilities(ranks, fractions, levels)
         estimates, results["chance_level"] = pairs[:3], pairs.level[:, -1]
     else:
-        by_cell = [group_chances(*cell, fractions) for cell in zip(shuffled, levels, strict=True)]
+        by_cell = [group_probabilities(*cell, fractions) for cell in zip(shuffled, levels, strict=True)]
         estimates = tuple(np.stack(by_cell, axis=1))
     return results | dict(zip(("chance", "chance_lower", "chance_upper"), estimates, strict=True))
 
 
-def group_chances(members: Sequence[Member], level: float, fractions: np.ndarray) -> np.ndarray:
+def group_probabilities(members: Sequence[Member], level: float, fractions: np.ndarray) -> np.ndarray:
     """Return the probability, and its interval, that all members are in their top p, for each p in `fractions`."""
     from tailpipe.estimates.joint_copula import Event, JointCopula  # importing SciPy would slow every start-up
 
     copula, indices = JointCopula(members, level), np.arange(len(members))
     events = (Event(indices, np.ones_like(indices), np.full((3, len(members)), p)) for p in fractions)
-    return np.transpose([copula.chances(event) for event in events])
+    return np.transpose([copula.probabilities(event) for event in events])

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tailpipe.method.block import Block, Runs
+from tailpipe.method.block import Block, RaggedLayout
 from tailpipe.method.members import Member, once_per_member
 from tailpipe.method.variables import Arrays, Variable, computes
-from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.returns import spans_gap
 
 
 @computes(
@@ -17,7 +17,7 @@ from tailpipe.panel.returns import spans_hole
 )
 def count_clusters(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Count the clusters that each cell's exceedances form in time, and estimate the extremal index."""
-    runs = Runs(n_exceedances)
+    runs = RaggedLayout(n_exceedances)
     rows = [np.sort(sample.rows[:top]) for sample, top in zip(block.samples, runs.counts, strict=True)]
     starts, index = find_clusters(rows, [sample.members for sample in block.samples], block.settings.decluster)
     return {"n_clusters": runs.sums(starts), "extremal_index": index}
@@ -31,7 +31,7 @@ def find_clusters(rows: list[np.ndarray], cells: Sequence[Sequence[Member]], gap
     otherwise about 1 / (mean cluster size). A cluster ends after more than `gap` time steps without an exceedance. If
     `gap` is 0, the index determines the number of clusters. Data sorted by value have no clusters and a NaN index.
     """
-    runs = Runs([len(steps) for steps in rows])
+    runs = RaggedLayout([len(steps) for steps in rows])
     is_first = np.diff(runs.cells, prepend=-1) > 0
     waits = np.where(is_first, 0, np.diff(np.concatenate(rows), prepend=0))
     count, total, squares = runs.counts - 1, runs.sums(waits), runs.sums(waits * waits)
@@ -55,4 +55,4 @@ def find_clusters(rows: list[np.ndarray], cells: Sequence[Sequence[Member]], gap
 @once_per_member
 def _holes(member: Member) -> np.ndarray:
     """Return the indices of the observations that are followed by a hole in the time axis."""
-    return np.flatnonzero(spans_hole(member.times))
+    return np.flatnonzero(spans_gap(member.times))

@@ -7,7 +7,7 @@ import numpy as np
 from tailpipe.estimates.time_blocks import Z95, block_count
 from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_std
 from tailpipe.kernels.lanes import LANES
-from tailpipe.method.block import Block, Ranks, Runs
+from tailpipe.method.block import Block, RaggedLayout, Ranks
 from tailpipe.method.sample import count_at, level_grid, norm_of_sizes
 from tailpipe.method.variables import Arrays, Variable, computes
 
@@ -114,7 +114,7 @@ def _clustering(block: Block, values: np.ndarray, top: np.ndarray) -> np.ndarray
 
     `values` must be in the order of `block.ranks.joint`. The factor is 1 for data that are sorted by value.
     """
-    runs, inside, blocks = Runs(top), np.arange(values.shape[1]) < top[:, None], block_count(block.sizes)
+    runs, inside, blocks = RaggedLayout(top), np.arange(values.shape[1]) < top[:, None], block_count(block.sizes)
     values, rows = values[inside], block.ranks.joint.rows[:, : values.shape[1]][inside]
     deviations = values - (runs.sums(values) / top).repeat(top)
     places = rows * blocks.repeat(top) // block.sizes.repeat(top)
@@ -142,7 +142,7 @@ def _extreme_value_eta(level: np.ndarray, chi: np.ndarray) -> np.ndarray:
 )
 def hill_index(block: Block, n_exceedances: np.ndarray) -> Arrays:
     """Estimate the tail index α by Hill's estimator, from the `n_exceedances` largest radii of the unranked data."""
-    runs, largest = Runs(np.nan_to_num(n_exceedances) + 1), []
+    runs, largest = RaggedLayout(np.nan_to_num(n_exceedances) + 1), []
     for sample, count in zip(block.samples, runs.counts.tolist(), strict=True):
         # With rank margins only the chosen tail counts as extreme, so values of the other sign count as 0.
         is_ranked = block.settings.margins == "rank"

@@ -12,7 +12,7 @@ from tailpipe.method.block import Block
 from tailpipe.method.members import Series
 from tailpipe.method.sample import Sample, make_sample
 from tailpipe.method.selection import PATH_VARIABLES, fill_path
-from tailpipe.method.status import Unusable
+from tailpipe.method.status import UntestableCell
 from tailpipe.method.variables import Arrays, stages_for
 from tailpipe.settings.method import PathSettings, RuleSettings
 
@@ -51,7 +51,7 @@ def compute_cells(
             if "mean_pvalue" in out:
                 fill_path(sample, settings, rule, out, cell)
             by_group_size[len(series)][cell] = sample
-        except Unusable as error:
+        except UntestableCell as error:
             for name, value in ("status", error.status), ("note", error.message), ("n_obs", len(series[0].times)):
                 if name in out:
                     out[name][cell] = value

@@ -29,11 +29,11 @@ class Event(NamedTuple):
 
     members: np.ndarray
     sides: np.ndarray  # 1 for the largest values, and -1 for the smallest
-    chances: np.ndarray  # (3, member): each tail's probability, and the lower and upper ends of its interval
+    probabilities: np.ndarray  # (3, member): each tail's probability, and the lower and upper ends of its interval
 
     def of(self, chosen: np.ndarray | list[int]) -> "Event":
         """Return the event restricted to the `chosen` members."""
-        return Event(self.members[chosen], self.sides[chosen], self.chances[:, chosen])
+        return Event(self.members[chosen], self.sides[chosen], self.probabilities[:, chosen])
 
 
 def normal_scores(members: Sequence[Member]) -> np.ndarray:
@@ -59,16 +59,19 @@ class GroupCopula:
         ]
         self._steps = self._corner_steps()
 
-    def chances(self, asked: Event, given: Event) -> np.ndarray:
+    def probabilities(self, asked: Event, given: Event) -> np.ndarray:
         """Return P(asked | given), and the lower and upper ends of its interval."""
-        is_exact, of_given = (asked.chances == asked.chances[0]).all(), self._masses(*given[:2], given.chances[0])
+        is_exact, of_given = (
+            (asked.probabilities == asked.probabilities[0]).all(),
+            self._masses(*given[:2], given.probabilities[0]),
+        )
         members, sides = np.append(asked.members, given.members), np.append(asked.sides, given.sides)
-        both = [np.append(probs, given.chances[0]) for probs in asked.chances[: 1 if is_exact else 3]]
+        both = [np.append(probs, given.probabilities[0]) for probs in asked.probabilities[: 1 if is_exact else 3]]
         happens = np.array([self._masses(members, sides, probs) for probs in both])[[0, 0, 0] if is_exact else ...]
         outcomes = np.stack([happens, np.maximum(of_given - happens, 0)], axis=-1)
-        rows, estimates = self._in_tails(*given[:2], given.chances[0]).all(axis=0), []
+        rows, estimates = self._in_tails(*given[:2], given.probabilities[0]).all(axis=0), []
         for row, masses in enumerate([outcomes[0, -1:], outcomes[1], outcomes[2]]):
-            count = np.count_nonzero(rows & self._in_tails(*asked[:2], asked.chances[row]).all(axis=0))
+            count = np.count_nonzero(rows & self._in_tails(*asked[:2], asked.probabilities[row]).all(axis=0))
             error = (0, -1, 1)[row] * Z90 * np.sqrt(self._clustering) / 2 * np.array([1, -1])
             counts = np.maximum(np.sqrt(PRIOR_COUNT + np.array([count, rows.sum() - count])) + error, 1) ** 2
             corrected = masses * counts / (PRIOR_COUNT + self._size * masses)
@@ -78,7 +81,7 @@ class GroupCopula:
     def pairwise_probabilities(self, event: Event) -> np.ndarray:
         """Return the (member, member) probabilities of each two of an event's conditions, under the median copula."""
         parts = self._mixtures[4]
-        given = (part.copula.given_factor(*event[:2], event.chances[0], FOR_ANSWERS) for part in parts)
+        given = (part.copula.given_factor(*event[:2], event.probabilities[0], FOR_ANSWERS) for part in parts)
         return np.sum([(each * part.weights) @ each.T for part, each in zip(parts, given, strict=True)], axis=0)
 
     def _corner_steps(self) -> np.ndarray:

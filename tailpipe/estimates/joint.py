@@ -12,7 +12,7 @@ import numpy as np
 from tailpipe.estimates.fading import BIN_WIDTH, BINS, DecayModels
 from tailpipe.estimates.time_blocks import MOST_BLOCKS, Z90, block_count
 from tailpipe.kernels.estimates.joint_counts import count_variances
-from tailpipe.method.block import Ranks, Runs
+from tailpipe.method.block import RaggedLayout, Ranks
 
 # These were chosen by judgement, on the tuning cases of benchmarks/chances/cases.py.
 FEWEST_JOINT = 25  # the anchor's level is raised until it has this many joint exceedances
@@ -34,7 +34,7 @@ class DiagonalEstimates(NamedTuple):
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def along_diagonal(
+def diagonal_probabilities(
     ranks: Ranks, fractions: np.ndarray, levels: np.ndarray, observed: np.ndarray | None = None
 ) -> DiagonalEstimates:
     """Estimate each pair's probability that both members are in their top p, for each p in `fractions`.
@@ -84,7 +84,7 @@ def _extrapolated(
         kept, size = count[pair, 0], sizes[pair, 0]
         deepest = ranks.depths[ranks.members[pair], :size].max(axis=0)
         rows[pair, :kept] = _distances(deepest, size).argpartition(size - kept - 1)[-kept:]
-    runs, at_anchor, inside = Runs(count[:, 0]), (count + 0.5) / sizes, np.arange(rows.shape[1]) < count
+    runs, at_anchor, inside = RaggedLayout(count[:, 0]), (count + 0.5) / sizes, np.arange(rows.shape[1]) < count
     sums = runs.histograms(rows[inside] * blocks[runs.cells] // sizes[runs.cells, 0], MOST_BLOCKS)
     clustering = ((sums * sums).sum(axis=1) - runs.counts**2 / blocks) * blocks / (blocks - 1)
     clustering = np.maximum(clustering / (count * (1 - count / sizes))[:, 0], 1)

@@ -27,7 +27,7 @@ class JointCopula:
         self._pairs: dict[tuple[int, ...], PairCopula] = {}
         self._groups: dict[int, GroupCopula] = {}
 
-    def chances(self, asked: Event, given: Event | None = None) -> np.ndarray:
+    def probabilities(self, asked: Event, given: Event | None = None) -> np.ndarray:
         """Return P(asked | given), and the lower and upper ends of its 90% interval."""
         given, product = asked.of([]) if given is None else given, np.ones(3)
         for block in np.unique(self.blocks[asked.members]).tolist():
@@ -43,19 +43,24 @@ class JointCopula:
 
     def _in_block(self, block: int, asked: Event, given: Event) -> np.ndarray:
         if len(given.members) > 1:
-            return self._group(block).chances(self._inside(asked), self._inside(given))
+            return self._group(block).probabilities(self._inside(asked), self._inside(given))
         members, sides = np.append(asked.members, given.members), np.append(asked.sides, given.sides)
-        both = Event(members, sides, np.hstack([asked.chances, given.chances[[0, 0, 0]]])).of(np.argsort(members))
-        result, pairs = both.chances.min(axis=1), list(combinations(range(len(members)), 2))
+        both = Event(members, sides, np.hstack([asked.probabilities, given.probabilities[[0, 0, 0]]])).of(
+            np.argsort(members)
+        )
+        result, pairs = both.probabilities.min(axis=1), list(combinations(range(len(members)), 2))
         if len(members) > 2:  # an event cannot be more probable than any two of its conditions
             group, inside = self._group(block), self._inside(both)
-            result = np.minimum(result, group.chances(inside, inside.of([])))
+            result = np.minimum(result, group.probabilities(inside, inside.of([])))
             pairwise = group.pairwise_probabilities(inside)
             bounds = pairwise * np.interp(pairwise * len(self._members[0].depths), [0, 15], _PAIR_BOUND_RATIOS)
             pairs = [pair for pair in pairs if bounds[pair] < result[2]]
         for part in (both.of(list(pair)) for pair in pairs):
-            result = np.minimum(result, self.pair(part.members.tolist()).chances(part.sides.tolist(), *part.chances.T))
-        return np.asarray(result / given.chances[0].prod())
+            result = np.minimum(
+                result,
+                self.pair(part.members.tolist()).probabilities(part.sides.tolist(), *part.probabilities.T),
+            )
+        return np.asarray(result / given.probabilities[0].prod())
 
     def _group(self, block: int) -> GroupCopula:
         if block not in self._groups:

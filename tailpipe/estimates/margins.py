@@ -43,7 +43,7 @@ class Margin:
         self._odds[1] = np.minimum.accumulate(self._odds[1, ::-1])[::-1]
         self._odds[2] = np.maximum.accumulate(self._odds[2])
 
-    def chances(self, value: ArrayLike, side: int) -> np.ndarray:
+    def probabilities(self, value: ArrayLike, side: int) -> np.ndarray:
         """Return the probability of passing a value, and the lower and upper ends of its 90% interval."""
         values, odds = self._towards(side)
         log_odds = [np.interp(-side * np.asarray(value), values, row, left=-np.inf, right=np.inf) for row in odds]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from tailpipe.estimates.angular import MARGINAL_QUANTILES
-from tailpipe.estimates.joint import DiagonalEstimates, along_diagonal
+from tailpipe.estimates.joint import DiagonalEstimates, diagonal_probabilities
 from tailpipe.kernels.estimates.coupling import couple_shells
 from tailpipe.method.block import Ranks
 from tailpipe.method.members import Member, opposite
@@ -46,7 +46,7 @@ class PairCopula:
         self._members, self._level = members, level
         self._corners: dict[tuple[int, ...], DiagonalEstimates] = {}
 
-    def chances(self, sides: Sequence[int], first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def probabilities(self, sides: Sequence[int], first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return the probability that both members lie in their tails, and the lower and upper ends of its interval.
 
         `first` and `second` also have three rows: the member's tail probability, and the two ends of its interval.
@@ -65,7 +65,7 @@ class PairCopula:
     def _corner(self, sides: Sequence[int]) -> DiagonalEstimates:
         if tuple(sides) not in self._corners:
             ranks = Ranks.of([[m if side > 0 else opposite(m) for m, side in zip(self._members, sides, strict=True)]])
-            self._corners[tuple(sides)] = along_diagonal(ranks, _EDGES[1:], np.array([self._level]))
+            self._corners[tuple(sides)] = diagonal_probabilities(ranks, _EDGES[1:], np.array([self._level]))
         return self._corners[tuple(sides)]
 
     def _diagonals(self, sides: Sequence[int]) -> np.ndarray:

@@ -76,7 +76,7 @@ class ParetoTail:
         # Beyond this value, probabilities come from the GPD and not from the ranks.
         self.edge = float(top[0 if math.isnan(self.shape) else min(_FEWEST_RANKED, self.count) - 1])
 
-    def predictive_chances(self, values: np.ndarray) -> np.ndarray:
+    def predictive_probabilities(self, values: np.ndarray) -> np.ndarray:
         """Return the posterior predictive probability that a new observation is at least each value.
 
         A plug-in estimate ignores the error of the fit, and rare values would occur up to twice as often as it

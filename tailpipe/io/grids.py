@@ -15,10 +15,10 @@ from tailpipe.io.infer.layouts import table_to_part
 from tailpipe.io.infer.several_tables import refuse_stacked, split_side_by_side, value_columns_in, with_distinct_names
 from tailpipe.io.infer.structure import find_table
 from tailpipe.io.join import join
-from tailpipe.io.table import CLOCKS, Part, TextGrid
+from tailpipe.io.table import LOCAL_TIME_ATTRS, Part, TextGrid
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import one_line
-from tailpipe.times import time_in_words, time_label
+from tailpipe.times import describe_time, time_label
 
 
 def read_text(text: bytes, stem: str, settings: ReadSettings, notes: list[str]) -> Part:
@@ -90,7 +90,9 @@ def _read_blocks(blocks: dict[str, TextGrid], settings: ReadSettings, notes: lis
     named_parts = with_distinct_names(parts)
     last = max(reversed(named_parts), key=lambda part: part.last_line)
     last_row = last.last_row and (last.last_row[0], last.names)
-    clocks = {key: [name for part in named_parts if part.attrs.get(key) for name in part.names] for key in CLOCKS}
+    clocks = {
+        key: [name for part in named_parts if part.attrs.get(key) for name in part.names] for key in LOCAL_TIME_ATTRS
+    }
     return replace(join(named_parts), last_row=last_row, last_line=last.last_line, attrs=clocks)
 
 
@@ -104,6 +106,6 @@ def _flag_last_line(part: Part, reason: str, notes: list[str]) -> Part:
     """If there is a reason to think that the last line is truncated, record it in the notes and attributes."""
     if reason and part.last_row:
         (time, series), reason = part.last_row, one_line(reason, 200)
-        notes.append(f"The last line, of {time_in_words(time)}, may be cut short: {reason}. Check the download.")
+        notes.append(f"The last line, of {describe_time(time)}, may be cut short: {reason}. Check the download.")
         part.attrs["suspect_last_rows"] = [{"time": time_label(time), "series": series, "reason": reason}]
     return part

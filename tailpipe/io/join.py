@@ -9,7 +9,7 @@ from tailpipe.io.limits import check_filled_shape
 from tailpipe.io.table import Part
 from tailpipe.messages import worded
 from tailpipe.text import listed, quoted
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 
 def place_values(
@@ -51,7 +51,7 @@ def join(parts: Sequence[Part]) -> Part:
             name = part.names[column]
             sources = listed(other.source for other in parts[:number] if name in other.names)
             raise InputError(
-                f"{quoted(name)} at {time_in_words(part.times[row])} is {earlier[row, column]} in {sources} but "
+                f"{quoted(name)} at {describe_time(part.times[row])} is {earlier[row, column]} in {sources} but "
                 f"{part.values[row, column]} in {part.source}; remove one, or rename it if the series are distinct"
             )
         values[block] = np.where(np.isnan(part.values), earlier, part.values)

@@ -23,12 +23,12 @@ from tailpipe.io.infer.layouts import table_to_part
 from tailpipe.io.join import join
 from tailpipe.io.limits import MAX_FILES, check_bytes, check_unpacked, read_within_limits
 from tailpipe.io.objects import object_table
-from tailpipe.io.table import CLOCKS, Part
+from tailpipe.io.table import LOCAL_TIME_ATTRS, Part
 from tailpipe.messages import worded
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, one_line
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 
 @takes_settings(ReadSettings)
@@ -68,7 +68,8 @@ def read_inputs(paths: Any, settings: ReadSettings) -> xr.DataArray:
     """Read one input or a list of them, and join them on time into one panel.
 
     The attribute `zoned` says whether any times were converted to UTC from a known time zone. The attributes in
-    `CLOCKS` list the series whose local times were, or were not, midnights. `suspect_last_rows` has the `time`,
+    `LOCAL_TIME_ATTRS` list the series whose local times were, or were not, midnights.
+    `suspect_last_rows` has the `time`,
     `series` and `reason` of each last line that an incomplete download may have truncated.
     """
     items = paths if isinstance(paths, list | tuple) else [paths]
@@ -82,7 +83,7 @@ def read_inputs(paths: Any, settings: ReadSettings) -> xr.DataArray:
         for key, value in parts[0].attrs.items()
         if all(key in part.attrs and np.array_equal(part.attrs[key], value) for part in parts[1:])
     }
-    for key in ("reading", "sources", "suspect_last_rows", *CLOCKS):
+    for key in ("reading", "sources", "suspect_last_rows", *LOCAL_TIME_ATTRS):
         attrs[key] = [entry for part in parts for entry in part.attrs.get(key, [])]
     for key in PREPARATION_ATTRS:
         if entries := [entry for part in parts for entry in part.attrs.get(key, [])]:
@@ -211,7 +212,7 @@ def _with_notes(part: Part, source: str, notes: list[str]) -> Part:
     """Return the part with its source and its notes attached. Refuse a part that has no values."""
     if np.isnan(part.values[-1]).all() and np.isnan(part.values).all():
         raise InputError(worded("the table holds no values; check the file, or give {value_column}"))
-    first, last = map(time_in_words, part.times[[0, -1]])
+    first, last = map(describe_time, part.times[[0, -1]])
     span = f" from {first} to {last}" if part.times.dtype.kind == "M" else ""
     summary = f"{one_line(source, 300)}: {len(part.names):,} series in {counted(len(part.times), 'row')}{span}."
     return replace(part, source=source, attrs=part.attrs | {"reading": [summary, *notes], "sources": [source]})

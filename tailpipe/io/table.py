@@ -18,7 +18,7 @@ Fields = Any  # a pyarrow Array or ChunkedArray
 _TEXT = pa.string()
 # Two attributes that list series whose times were converted to UTC: those with local times other than midnight,
 # and those with local midnights east of Greenwich.
-CLOCKS = ("clocked", "midnights")
+LOCAL_TIME_ATTRS = ("clocked", "midnights")
 
 
 @dataclass

@@ -92,7 +92,7 @@ def _mean_ratio(scores: np.ndarray) -> float:
 
 
 @kernel("i8(f8[:, ::1], i8[::1], i8, i8, i8, f8, f8, f8, f8[::1], f8[:, ::1])")
-def watch_angles(
+def cusum_of_angles(
     logs: np.ndarray,
     members: np.ndarray,
     first: int,
@@ -174,7 +174,7 @@ def divide_by_clipped_ewma(changes: np.ndarray, variance: float, decay: float, c
 
 
 @kernel("i8(f8[::1], i8, i8, i8, f8, f8, f8, f8[:, ::1])")
-def watch_mean(
+def cusum_of_mean(
     scores: np.ndarray,
     length: int,
     guard: int,

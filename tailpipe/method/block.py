@@ -63,7 +63,7 @@ class Ranks:
         return tops, np.take_along_axis(self.joint.within, tops, axis=1)
 
 
-class Runs:
+class RaggedLayout:
     """The layout of a ragged array: `counts[cell]` values for each cell, concatenated in the order of the cells."""
 
     def __init__(self, counts: ArrayLike) -> None:

@@ -19,7 +19,9 @@ class Member:
 
     def __init__(self, observations: np.ndarray, times: np.ndarray, tail: str) -> None:
         size, self.times = len(observations), times
-        self.values = turned(observations, tail)  # transformed so that the tail of interest is the upper tail
+        self.values = orient_to_upper_tail(
+            observations, tail
+        )  # transformed so that the tail of interest is the upper tail
         order, descending = _largest_first(self.values)
         self.order = order.astype(np.int32)  # the observations, largest first
         self.most_extreme = float(observations[order[0]])
@@ -86,7 +88,7 @@ def as_series(values: np.ndarray, times: np.ndarray, names: Sequence[str]) -> li
     return [Series(name, row, times.view(np.int64)) for name, row in zip(names, values, strict=True)]
 
 
-def turned(values: np.ndarray, tail: str) -> np.ndarray:
+def orient_to_upper_tail(values: np.ndarray, tail: str) -> np.ndarray:
     """Negate the values, or take absolute values, as needed to make `tail` their upper tail."""
     return np.abs(values) if tail == "abs" else -values if tail == "lower" else values
 

@@ -10,7 +10,7 @@ from tailpipe.kernels.scaling import fill_float32
 from tailpipe.kernels.subsampling.pvalues import TREE_FROM, level_pvalues
 from tailpipe.messages import worded
 from tailpipe.method.sample import Sample, level_counts, level_grid
-from tailpipe.method.status import Status, Unusable
+from tailpipe.method.status import Status, UntestableCell
 from tailpipe.settings.method import FEWEST_LEVELS, SMALLEST_SUBSAMPLE, PathSettings
 
 STREAM_VERSION = 1  # increment this whenever the same seed would give different draws
@@ -66,7 +66,7 @@ def _usable_levels(
         sizes = np.minimum(sizes, populations)  # rounding can exceed the population when n0 is nearly n
     usable = np.minimum(sizes, populations) >= SMALLEST_SUBSAMPLE
     if np.count_nonzero(usable) < FEWEST_LEVELS:
-        raise Unusable(
+        raise UntestableCell(
             Status.too_few,
             f"{observations} observations give {usable.sum()} usable levels, and {FEWEST_LEVELS} are needed"
             + (worded("; lower {decluster}") if settings.decluster else ""),
@@ -84,7 +84,7 @@ class Exceedances:
     def __init__(self, sample: Sample, settings: PathSettings) -> None:
         self.gap, self.fraction = settings.decluster, resolve_n0(settings, sample.size) / sample.size
         if settings.sampling == "without" and self.fraction > 1:
-            raise Unusable(Status.too_few, worded("{} observations are fewer than n0; lower {n0}", sample.size))
+            raise UntestableCell(Status.too_few, worded("{} observations are fewer than n0; lower {n0}", sample.size))
         if self.gap:
             self._rows, self._in_time = sample.rows, np.argsort(sample.rows)
             self._kept_bits = [
@@ -99,7 +99,7 @@ class Exceedances:
             self.levels, self.populations, self.sizes = (part[~sample.tied[self.usable]] for part in testable[1:])
             self.usable = self.usable & ~sample.tied
             if len(self.levels) < FEWEST_LEVELS:
-                raise Unusable(Status.degenerate, "at nearly every level, most exceedances share one tied value")
+                raise UntestableCell(Status.degenerate, "at nearly every level, most exceedances share one tied value")
 
         points = sample.points
         needs_signs = settings.angle == "whole" and settings.margins != "rank" and (points < 0).any()

@@ -10,7 +10,7 @@ import numpy as np
 
 from tailpipe.messages import named, worded
 from tailpipe.method.members import Member, Series
-from tailpipe.method.status import Status, Unusable
+from tailpipe.method.status import Status, UntestableCell
 from tailpipe.method.volatility import volatility_of
 from tailpipe.settings.method import PathSettings
 
@@ -84,7 +84,7 @@ def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
     """Rank a cell's series and find its exceedances. Raises Unusable for too few observations or too many ties."""
     names, volatility = [series.name for series in cell], volatility_of(settings)
     if len(cell[0].times) - volatility.warm_up < FEWEST_OBSERVATIONS:
-        raise Unusable(Status.too_few, f"the members have only {len(cell[0].times)} observations in common")
+        raise UntestableCell(Status.too_few, f"the members have only {len(cell[0].times)} observations in common")
     members = [series.member(tail, volatility) for series, tail in zip(cell, settings.tails(len(cell)), strict=True)]
     scaled = on_margins(members, settings)
     radii = norm_of_sizes(scaled if settings.margins == "rank" else np.abs(scaled), settings.norm)
@@ -95,7 +95,9 @@ def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
     rows = rows.take(negated.take(rows, mode="clip").argsort(), mode="clip")  # "clip" skips the bounds check
     radii = -negated.take(rows, mode="clip")
     if not radii[-1] > 0:
-        raise Unusable(Status.degenerate, worded("too many observations are 0 in every member; use lower {levels}"))
+        raise UntestableCell(
+            Status.degenerate, worded("too many observations are 0 in every member; use lower {levels}")
+        )
     tied = [
         _tied_levels(name, member, rows, tops) for name, member in zip(names, members, strict=True) if member.long_runs
     ]
@@ -122,7 +124,7 @@ def _tied_levels(name: str, member: Member, rows: np.ndarray, tops: np.ndarray) 
             extreme, following, further = member.values[order.take([0, stop, stop + len(order) // 10], mode="clip")]
             if extreme - following > following - further:
                 code = f"{member.most_extreme:.15g}"
-                raise Unusable(
+                raise UntestableCell(
                     Status.degenerate,
                     f"{name} is {code} in {stop:,} observations, far from all others, and that fills the tail; "
                     + worded("if it stands for missing data, give {}", named("missing", code, separator="=")),

@@ -45,7 +45,7 @@ WITH_LEVEL = (Status.selected, Status.grid_limit)
 WITH_PATH = (*WITH_LEVEL, Status.no_threshold)
 
 
-class Unusable(InputError):
+class UntestableCell(InputError):
     """A cell's data cannot be tested, so the cell has no path. This is an expected outcome, not a bug."""
 
     def __init__(self, status: Status, note: str) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailpipe.method.status import Status, Unusable
+from tailpipe.method.status import Status, UntestableCell
 
 # These limits were chosen by judgement. tests/method/test_ties.py checks them on examples of each kind.
 FEWEST_DISTINCT = 20
@@ -19,9 +19,9 @@ def refuse_pegged(name: str, values: np.ndarray, tail: str) -> None:
     beyond = {"upper": above, "lower": below, "abs": max(above, below)}[tail]
     if 2 * (below + above) < size and beyond < size * (_BEYOND_PEG if below and above else _BEYOND_FLOOR):
         fraction = 1 - (below + above) / size
-        raise Unusable(Status.degenerate, f"{name} has one and the same value in {fraction:.0%} of observations")
+        raise UntestableCell(Status.degenerate, f"{name} has one and the same value in {fraction:.0%} of observations")
     if len(edges) - 1 < FEWEST_DISTINCT:
-        raise Unusable(Status.degenerate, f"{name} takes only {len(edges) - 1} different values")
+        raise UntestableCell(Status.degenerate, f"{name} takes only {len(edges) - 1} different values")
 
 
 def long_runs(edges: np.ndarray) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.errors import InputError
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 log = logging.getLogger("tailpipe")
 
@@ -68,10 +68,10 @@ def _refuse_outdated(name: str, kind: str, times: np.ndarray, stored: np.ndarray
             at = made_up[-1] + (stored[made_up[-1]] == joined[made_up[-1]])
     if at is not None:
         raise InputError(
-            f"the input looks like an old file: its {name} stops at {time_in_words(times[overlap[-1]])}, before the "
-            f"store's, and has {given[at]:.8g} at {time_in_words(times[at])} where the store has {stored[at]:.8g}, "
+            f"the input looks like an old file: its {name} stops at {describe_time(times[overlap[-1]])}, before the "
+            f"store's, and has {given[at]:.8g} at {describe_time(times[at])} where the store has {stored[at]:.8g}, "
             "which would make up a move; give the latest file, or to correct old values one that reaches "
-            + time_in_words(times[-1])
+            + describe_time(times[-1])
         )
 
 
@@ -129,7 +129,7 @@ def _adjusted(name: str, kind: str, times: np.ndarray, stored: np.ndarray, given
 
 def _unclear(name: str, time: np.generic, finding: str) -> InputError:
     return InputError(
-        f"cannot join {name} to the store's history at {time_in_words(time)}: {finding}, and it is unclear how the "
+        f"cannot join {name} to the store's history at {describe_time(time)}: {finding}, and it is unclear how the "
         "rows before that changed; give an input that starts earlier, or the whole history"
     )
 

@@ -26,12 +26,12 @@ from tailpipe.settings.keywords import UNCHANGED, takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
 from tailpipe.store import snapshots, writing
 from tailpipe.store.backends import Location, locate
-from tailpipe.store.differences import refuse_other_streams
+from tailpipe.store.differences import check_same_random_streams
 from tailpipe.store.manifests import DamageError
 from tailpipe.store.plan import Plan
 from tailpipe.store.repairing import restore_root
 from tailpipe.store.store import Store, has_lost_root, read_root
-from tailpipe.store.verifying import blocks_of, is_larger_than, verify
+from tailpipe.store.verifying import block_slices, is_larger_than, verify
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -136,7 +136,7 @@ def _is_large_and_at_rest(store: Store) -> bool:
 
     The sample is its layout, its alerts and a few blocks of cells, which are others each day.
     """
-    blocks = list(blocks_of(store).values())
+    blocks = list(block_slices(store).values())
     try:
         block_bytes = store.plan.cell_bytes * store.chunks["pair"] * store.chunks["window"]
         count = int(np.clip(_SAMPLE_BYTES / block_bytes, 1, _SAMPLE_BLOCKS))
@@ -150,7 +150,7 @@ def _is_large_and_at_rest(store: Store) -> bool:
     for place in range(first, first + count):
         share[blocks[place % len(blocks)]] = True
     findings = verify(store, share=share)
-    return not (findings.faults or findings.unsettled)
+    return not (findings.faults or findings.unfinished_manifests)
 
 
 def _repair_and_update(
@@ -216,7 +216,7 @@ def _make(planned: PlannedUpdate, location: Location, runner: Runner, tell: Tell
     if store is None:
         store = writing.create(location, plan, alone=True)
     elif planned.stale is not None:
-        refuse_other_streams(store)
+        check_same_random_streams(store)
         snapshots.begin_update(store, revises_cells=bool(planned.stale.any()))
         store = upgrade(store, runner)
         if (log := AlertLog.read(store)) and log.job is None:  # an earlier release's is taken over before new rows come

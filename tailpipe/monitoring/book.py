@@ -19,7 +19,7 @@ from tailpipe.risk.api import fit_source
 from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.sources import read_source
 from tailpipe.settings.alert_kinds import VAR_PASSED
-from tailpipe.settings.model import AskSettings
+from tailpipe.settings.model import ForecastSettings
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
@@ -51,7 +51,7 @@ class AskedBook:
         if self.quantile is not None:
             if not book["weights"]:
                 raise InputError(worded("{quantile} is that of a book's value at risk; give {weights} too"))
-            book["quantile"] = AskSettings(quantile=self.quantile).quantile
+            book["quantile"] = ForecastSettings(quantile=self.quantile).quantile
         return book
 
     def changes_nothing(self, plan: Plan, store: Store) -> bool:
@@ -92,7 +92,7 @@ def follow_book(store: Store, plan: Plan, book: Book, runner: Runner) -> xr.Data
 
 def _held(alert_log: AlertLog | None) -> Book:
     latest = alert_log.forecasts[-1] if alert_log and alert_log.forecasts else {}
-    return {"weights": latest.get("weights", {}), "quantile": latest.get("quantile", AskSettings.quantile)}
+    return {"weights": latest.get("weights", {}), "quantile": latest.get("quantile", ForecastSettings.quantile)}
 
 
 def _is_current(store: Store, alert_log: AlertLog, book: Book) -> bool:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.messages import ANOTHER_STORE, named, worded
-from tailpipe.times import time_in_words, time_label
+from tailpipe.times import describe_time, time_label
 
 log = logging.getLogger("tailpipe")
 
@@ -25,7 +25,7 @@ def hold_back_cut_lines(read: xr.DataArray) -> xr.DataArray:
         log.warning(
             "held back the last line, of %s, since %s. The next whole download brings it in; "
             "if it is right as it stands, end the file with a line break after it",
-            time_in_words(time),
+            describe_time(time),
             line["reason"],
         )
     return read

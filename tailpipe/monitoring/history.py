@@ -7,7 +7,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
-from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.returns import spans_gap
 from tailpipe.panel.ticks import without_bad_ticks
 from tailpipe.store.differences import changed_values
 from tailpipe.store.plan import Plan
@@ -38,7 +38,7 @@ def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
         log.info("Left out %d rows before %s, where the store's windows are anchored.", early, time_label(old_times[0]))
         new, new_times = new.isel(time=slice(early, None)), new_times[early:]
     times = np.union1d(old_times, new_times)
-    if dated and (stray := times[1:][spans_hole(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:
+    if dated and (stray := times[1:][spans_gap(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:
         raise InputError(
             f"the input leaps to {time_label(stray[0])}, in the future; " + worded("mend that date, or give {end}")
         )

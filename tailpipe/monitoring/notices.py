@@ -12,7 +12,7 @@ from tailpipe.alerts.extreme_moves import fewest_moves, unjudged_series
 from tailpipe.alerts.market import FEWEST_SERIES, FIRST_TESTED_ROW
 from tailpipe.messages import worded
 from tailpipe.panel.checks import EVENT_KINDS
-from tailpipe.panel.prepare import just_after
+from tailpipe.panel.prepare import end_of_period
 from tailpipe.panel.seasons import in_season
 from tailpipe.settings.alert_kinds import EXTREME_MOVE, MARKET_ALERT_KINDS
 from tailpipe.store.plan import Plan
@@ -110,7 +110,7 @@ def warn_of_stalls(old: Plan | None, new: Plan) -> None:
         return float((last - first) / _DAY - off_season)
 
     # An --end in the past is the reason that the input stops.
-    if days(times[-1], now) > limit and not (end and just_after(end) <= now):
+    if days(times[-1], now) > limit and not (end and end_of_period(end) <= now):
         log.warning(
             "the input has stopped advancing: it ends on %s, %d days ago; check its source",
             time_label(times[-1]),

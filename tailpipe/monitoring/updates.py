@@ -18,14 +18,14 @@ from tailpipe.monitoring import history, notices
 from tailpipe.monitoring.adjustments import follow_adjustments
 from tailpipe.monitoring.feed import check_joinable, hold_back_cut_lines
 from tailpipe.panel.prepare import prepare
-from tailpipe.panel.renaming import leading_to, renamed
+from tailpipe.panel.renaming import applicable_renames, rename_series
 from tailpipe.runs.plan import make_plan
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.method import PRESETS
 from tailpipe.settings.run import Analysis, OutputSettings, PairSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location
-from tailpipe.store.differences import changed_values, refuse_other_settings
+from tailpipe.store.differences import changed_values, check_same_settings
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store, has_lost_root, read_root
 from tailpipe.text import listed
@@ -110,7 +110,7 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pl
         notices.warn_of_news(None, plan, [])
         return PlannedUpdate(plan, Update(len(plan.times), plan.shape[1], plan.shape[0]))
 
-    refuse_other_settings(store, settings, ["values", "base", "quoted_per", "invert", "every", "months"])
+    check_same_settings(store, settings, ["values", "base", "quoted_per", "invert", "every", "months"])
     new, old = _read_new(source, store.panel, settings, given), store.plan
     if new is None:
         return PlannedUpdate(old, Update(), store)
@@ -162,8 +162,8 @@ def _prepared(read: xr.DataArray, stored: xr.DataArray, settings: Analysis) -> x
     read = hold_back_cut_lines(read)
     if read.isnull().all():
         return None
-    renames = leading_to(stored.indexes["series"], read.indexes["series"], settings.data.rename)
-    read = renamed(read, renames, strict=False, stored=stored.indexes["series"])
+    renames = applicable_renames(stored.indexes["series"], read.indexes["series"], settings.data.rename)
+    read = rename_series(read, renames, strict=False, stored=stored.indexes["series"])
     # The latest rows may lack a series, and say too little about whether they are prices.
     inverted = tuple(name for name in settings.data.invert if name in read.indexes["series"])
     data = replace(settings.data, invert=inverted, rename=())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.returns import spans_gap
 from tailpipe.panel.seasons import spans_off_season
 
 FEWEST_MIDNIGHTS = 5  # needed to recognise a series as dated at local midnight; chosen by judgement
@@ -49,7 +49,7 @@ def lagged(times: np.ndarray, values: np.ndarray, months: str | None = None) -> 
     """Shift each value of a series to the series' next time, except across a long gap or between seasons."""
     rows, shifted = np.flatnonzero(~np.isnan(values)), np.full(len(values), np.nan)
     stamps = times[rows].astype(np.int64)
-    adjacent = ~(spans_hole(stamps) | spans_off_season(stamps, months))
+    adjacent = ~(spans_gap(stamps) | spans_off_season(stamps, months))
     shifted[rows[1:][adjacent]] = values[rows[:-1][adjacent]]
     return shifted
 

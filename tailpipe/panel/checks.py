@@ -8,16 +8,16 @@ import xarray as xr
 
 from tailpipe.messages import named, worded
 from tailpipe.panel.findings import KINDS, MIN_OBSERVATIONS, Finding
-from tailpipe.panel.placeholders import placeholders
-from tailpipe.panel.prices import is_seasonal, looks_like_codes, looks_like_returns, wanders_like_a_price
-from tailpipe.panel.returns import changes, spans_hole
+from tailpipe.panel.placeholders import find_placeholders
+from tailpipe.panel.prices import is_seasonal, looks_like_codes, looks_like_price, looks_like_returns
+from tailpipe.panel.returns import changes, spans_gap
 from tailpipe.panel.seasons import spans_off_season
 from tailpipe.panel.sign_correlation import reference_series, sign_correlations, signs_of
 from tailpipe.panel.ticks import Ticks, bad_ticks, jump_sizes
 from tailpipe.panel.timing import check_alignment, check_bar_dates, check_lags, check_return_periods, check_spacing
 from tailpipe.settings.fields import as_names
 from tailpipe.text import counted, listed
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 # For these kinds of finding, `monitor` warns again whenever the count changes.
 EVENT_KINDS = ("bad_ticks", "jump", "non_positive", "placeholder", "hole")
@@ -74,11 +74,11 @@ def check_panel(panel: xr.DataArray) -> list[Finding]:
         findings += check_bar_dates(names, times, series)
     elif times.dtype.kind == "M" and (chosen := _return_like_series(series) if kind == "raw" else []):
         findings += check_return_periods([names[index] for index in chosen], times, series[chosen])
-    findings += check_moves(names, times, observations, kind, aligned=not is_unaligned)
+    findings += check_observations(names, times, observations, kind, aligned=not is_unaligned)
     return sorted(findings, key=lambda finding: KINDS.index(finding.kind))
 
 
-def check_moves(
+def check_observations(
     names: Sequence[str], times: np.ndarray, observations: np.ndarray, kind: str, aligned: bool = True
 ) -> list[Finding]:
     """Run the checks that need only the (series, time) observations, and that affect joint probabilities."""
@@ -101,8 +101,8 @@ def _return_like_series(series: np.ndarray) -> list[int]:
 
 def _finding_at(kind: str, name: str, times: np.ndarray, noun: str, ending: str) -> Finding:
     """Build a finding about individual times, with the message "<name> has <count> <noun>s (<dates>)<ending>."."""
-    dates = [time_in_words(time) for time in times[:MAX_RECORDED_TIMES]]
-    when = listed(dates) if len(times) <= 2 else f"{dates[0]} to {time_in_words(times[-1])}"
+    dates = [describe_time(time) for time in times[:MAX_RECORDED_TIMES]]
+    when = listed(dates) if len(times) <= 2 else f"{dates[0]} to {describe_time(times[-1])}"
     message = f"{name} has {counted(len(times), noun)} ({when})" + ending + "."
     return Finding(kind, name, message, len(times), tuple(dates))
 
@@ -114,7 +114,7 @@ def _report_bad_ticks(name: str, times: np.ndarray, dropped: bool) -> Iterator[F
             ", where the price jumps and comes straight back; {drop_bad_ticks=True} leaves such prices out"
         )
         if dropped:
-            ending = ". Left out: " + listed(map(time_in_words, times), MAX_LISTED_TICKS)
+            ending = ". Left out: " + listed(map(describe_time, times), MAX_LISTED_TICKS)
             ending += "; `tailpipe inspect --json` lists them" if len(times) > MAX_LISTED_TICKS else ""
         yield _finding_at("bad_ticks", name, times, "bad tick", ending)
 
@@ -167,7 +167,7 @@ def _check_gaps(
     name: str, times: np.ndarray, months: str | None, value_word: str, change_word: str
 ) -> tuple[np.ndarray, list[Finding]]:
     """Return a mask of the time steps that give an observation, and a finding if the series has long gaps."""
-    too_long, off_season = spans_hole(times.astype(np.int64)), spans_off_season(times, months)
+    too_long, off_season = spans_gap(times.astype(np.int64)), spans_off_season(times, months)
     holes = too_long & ~off_season
     valid, before, after = ~(too_long | off_season), times[:-1][holes], times[1:][holes]
     if not holes.any():
@@ -175,11 +175,11 @@ def _check_gaps(
     longest = (after - before).argmax()
     others = f", and has {counted(len(after) - 1, 'shorter hole')}" if len(after) > 1 else ""
     message = (
-        f"{name} has no {value_word} between {time_in_words(before[longest])} and {time_in_words(after[longest])}"
+        f"{name} has no {value_word} between {describe_time(before[longest])} and {describe_time(after[longest])}"
         + worded("{}; a {} across a hole is dropped. To exclude the hole, give {start} or {end}.", others, change_word)
     )
     ends = np.column_stack([before, after]).ravel()[:MAX_RECORDED_TIMES]
-    return valid, [Finding("hole", name, message, len(after), tuple(map(time_in_words, ends)))]
+    return valid, [Finding("hole", name, message, len(after), tuple(map(describe_time, ends)))]
 
 
 def _check_splits(name: str, times: np.ndarray, returns: np.ndarray) -> Iterator[Finding]:
@@ -216,7 +216,7 @@ def _check_stale(name: str, times: np.ndarray, returns: np.ndarray, change_word:
     fraction, run = unchanged.mean(), end - start
     if fraction < STALE_FRACTION and run < STALE_RUN:
         return
-    span = (time_in_words(times[start]), time_in_words(times[end - 1]))
+    span = (describe_time(times[start]), describe_time(times[end - 1]))
     pegged = fraction >= PEG_FRACTION or run >= PEG_RUN
     cause = "pegged" if run >= min(PEG_RUN, len(returns)) else "pegged or coarsely rounded" if pegged else "stale"
     message = (
@@ -233,12 +233,12 @@ def _check_zero_runs(name: str, times: np.ndarray, returns: np.ndarray) -> Itera
     if (run := end - start) >= MIN_ZERO_RUN:
         zero_rate = (zero.sum() - run) / (len(zero) - run)
         if run >= STALE_RUN or len(zero) * zero_rate**run < 1e-4:
-            span = time_in_words(times[start]), time_in_words(times[end - 1])
+            span = describe_time(times[start]), describe_time(times[end - 1])
             message = f"{name} looks stale: it is 0 in all {run:,} rows from {span[0]} to {span[1]}, "
             message += worded("which understates its risk; if 0 means no value, give {}", named("missing", 0))
             if times.dtype.kind == "M" and (start == 0 or end == len(times)):
                 bound, row = ("start", end) if start == 0 else ("end", start - 1)
-                message += worded(", or {}", named(bound, time_in_words(times[row])))
+                message += worded(", or {}", named(bound, describe_time(times[row])))
             yield Finding("stale", name, message + ".", run, span)
 
 
@@ -307,7 +307,7 @@ def _check_inverted_quotes(names: list[str], returns: np.ndarray) -> Iterator[Fi
 
 def _check_placeholders(name: str, times: np.ndarray, values: np.ndarray, kind: str) -> Iterator[Finding]:
     """Report the numbers in one series that are probably codes for a missing value."""
-    for code in placeholders(values):
+    for code in find_placeholders(values):
         rows = np.flatnonzero(values == code)
         # Other checks report zero prices, and a price that was pegged for one unbroken period.
         unbroken = len(rows) > 1 and np.isnan(values[rows[0] : rows[-1]]).sum() + len(rows) > np.ptp(rows)
@@ -329,7 +329,7 @@ def _check_raw(name: str, times: np.ndarray, values: np.ndarray) -> Iterator[Fin
     elif looks_like_codes(present):
         codes = listed(f"{code:.0f}" for code in np.unique(present))
         yield Finding("codes", name, f"{name} has only the values {codes}, like an ID or a quality flag; leave it out.")
-    elif wanders_like_a_price(present) and not is_seasonal(present, times[~np.isnan(values)]):
+    elif looks_like_price(present) and not is_seasonal(present, times[~np.isnan(values)]):
         message = (
             f"{name} wanders like a price but is taken as raw observations; if it is a price, "
             + worded("give {values=prices}, or for a yield {values=changes}, ")

@@ -55,7 +55,7 @@ def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
     return groups
 
 
-def added_to(existing: Sequence[Group], chosen: Sequence[Group], tail: str) -> list[Group]:
+def append_new_groups(existing: Sequence[Group], chosen: Sequence[Group], tail: str) -> list[Group]:
     """Return the existing groups, followed by the chosen groups that are new.
 
     If all members use the same tail, a reordering of an existing group does not count as new.
@@ -65,7 +65,7 @@ def added_to(existing: Sequence[Group], chosen: Sequence[Group], tail: str) -> l
     return [*existing, *(group for group in chosen if key(group) not in known)]
 
 
-def tails_in_words(group: Sequence[str], tail: str, kind: str) -> str:
+def describe_tails(group: Sequence[str], tail: str, kind: str) -> str:
     """Describe each member's direction under a tail such as upper:lower, or return '' if all have the same tail."""
     tails, words = tail.split(":"), _TAIL_WORDS_FOR_RAW if kind == "raw" else _TAIL_WORDS_FOR_RETURNS
     if len(set(tails)) == 1:
@@ -74,11 +74,11 @@ def tails_in_words(group: Sequence[str], tail: str, kind: str) -> str:
     return f"in {':'.join(group)}, {listed(directions, 8)}"
 
 
-def tell_of_tails(groups: Sequence[Group], settings: PairSettings, tail: str, kind: str) -> None:
+def log_tail_order(groups: Sequence[Group], settings: PairSettings, tail: str, kind: str) -> None:
     """Log which member has which tail. This is a warning, unless the user chose the members' order explicitly."""
-    if not (example := tails_in_words(groups[0], tail, kind)):
+    if not (example := describe_tails(groups[0], tail, kind)):
         return
-    examples = f"{example}; {tails_in_words(groups[1], tail, kind)}" if settings.both_ways else example
+    examples = f"{example}; {describe_tails(groups[1], tail, kind)}" if settings.both_ways else example
     message = named("tail", tail) + f" applies to the members in order: {examples}."
     if settings.pairs or settings.both_ways:
         log.info("%s", message)
@@ -98,7 +98,7 @@ def find_label(label: str, labels: list[str], tail: str, kind: str) -> int:
     members = sorted(label.split(":"))
     for position, known in enumerate(labels):
         if sorted(known.split(":")) == members:
-            if example := tails_in_words(known.split(":"), tail, kind):
+            if example := describe_tails(known.split(":"), tail, kind):
                 log.warning(
                     "%s was run with its members in another order, which decides their tails: %s.", label, example
                 )

@@ -15,7 +15,7 @@ from tailpipe.settings.data import DataSettings
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import InputKeywords, PairSettings
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 
 @takes_settings(DataSettings, ReadSettings)
@@ -57,7 +57,7 @@ def inspect_input(panel: Any, series: str | Sequence[str] = (), **settings: Unpa
 
 def _extent(times: Any) -> dict[str, Any]:
     """Return the number of rows, and the first and last time."""
-    first, last = (time_in_words(times[0]), time_in_words(times[-1])) if len(times) else (None, None)
+    first, last = (describe_time(times[0]), describe_time(times[-1])) if len(times) else (None, None)
     return {"rows": len(times), "first": first, "last": last}
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
-from tailpipe.panel.placeholders import placeholders
+from tailpipe.panel.placeholders import find_placeholders
 from tailpipe.panel.prices import (
     HIGHEST_YIELD,
     Behaviour,
@@ -126,7 +126,7 @@ def _classify_series(panel: xr.DataArray, with_codes: bool) -> tuple[dict[Behavi
     often_negative = []
     for column in range(0, len(names), 1 + len(names) // MAX_EXAMINED):
         series = values[:, column]
-        usable = ~np.isnan(series) & ~np.isin(series, placeholders(series))
+        usable = ~np.isnan(series) & ~np.isin(series, find_placeholders(series))
         if usable.any() and (with_codes or not looks_like_codes(series[usable])):
             spacings = np.diff(times[usable]) / np.timedelta64(1, "D")
             days = float(np.median(spacings)) if len(spacings) else 1.0

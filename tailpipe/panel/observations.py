@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.method.members import Series
-from tailpipe.panel.returns import Moves, is_usable
+from tailpipe.panel.returns import ObservationTransform, is_usable
 from tailpipe.panel.ticks import Ticks
 
 _CACHED_OBSERVATIONS = 3_000_000  # about 100 MB with their ranks, and enough for 500 series of 5,000 days
 
 
-class Observer:
+class ObservationExtractor:
     """Extracts the observations of any group in any window, using only the data inside that window.
 
     Results are cached, because a series has the same observations in all groups that have the same dates.
@@ -44,10 +44,10 @@ class Observer:
             values = np.where(self._ticks.of(self._columns[name], slice(start, stop)), np.nan, values)
         return values, int.from_bytes(np.packbits(is_usable(values, self._kind)).tobytes())
 
-    def _make_transform(self, start: int, stop: int, common_mask: int) -> Moves:
+    def _make_transform(self, start: int, stop: int, common_mask: int) -> ObservationTransform:
         bits = np.frombuffer(common_mask.to_bytes(-(-(stop - start) // 8)), np.uint8)
         usable = np.unpackbits(bits, count=stop - start).view(np.bool_)
-        return Moves(self._times[start:stop], usable, self._kind, self._months)
+        return ObservationTransform(self._times[start:stop], usable, self._kind, self._months)
 
     def _make_series(self, name: str, start: int, stop: int, common_mask: int) -> Series:
         transform = self._transform(start, stop, common_mask)
@@ -62,7 +62,7 @@ def with_observations(cell: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
     times = panel["time"].to_numpy()
     start, last = np.searchsorted(times, [cell["window_start"].to_numpy(), cell["window"].to_numpy()])
     settings = json.loads(cell.attrs["settings"])
-    extract = Observer(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
+    extract = ObservationExtractor(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
     series = extract(cell["member_name"].to_numpy().tolist(), int(start), int(last) + 1)
     values = np.array([member.values for member in series])
     return cell.assign(observations=(("time", "member"), values.T)).assign_coords(

@@ -12,7 +12,7 @@ SPARSE_FRACTION = 0.02  # a distribution is sparse near an end if less than this
 HUGE = 1e20  # a larger number is a fill value, such as netCDF's 9.97e36
 
 
-def placeholders(values: np.ndarray) -> list[float]:
+def find_placeholders(values: np.ndarray) -> list[float]:
     """Return a series' extreme values that are far from the other values, and are repeated or a well-known code."""
     confirmed: list[float] = []
     present = values[~np.isnan(values)]

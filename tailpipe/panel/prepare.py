@@ -8,15 +8,15 @@ import xarray as xr
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
-from tailpipe.io.table import CLOCKS
+from tailpipe.io.table import LOCAL_TIME_ATTRS
 from tailpipe.messages import named, worded
 from tailpipe.panel.alignment import at_eastern_midnights, lagged, last_in_periods, period_starts, to_next_midnight
 from tailpipe.panel.kinds import TAKEN_AS, ValueKind, infer_kind
-from tailpipe.panel.renaming import renamed
+from tailpipe.panel.renaming import rename_series
 from tailpipe.panel.seasons import in_season
 from tailpipe.settings.data import DataSettings
 from tailpipe.text import listed
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 _SETTINGS_FOR_PRICES = ("invert", "base", "drop_bad_ticks")
 
@@ -43,10 +43,12 @@ def prepare(
             raise InputError(
                 worded("{} needs dates and this table has none; drop it or give {time_column}", named(name))
             )
-    panel = renamed(panel, settings.rename, strict=stored_kind is None)  # a store's later inputs may lack a series
+    panel = rename_series(
+        panel, settings.rename, strict=stored_kind is None
+    )  # a store's later inputs may lack a series
     attrs = {key: value for key, value in panel.attrs.items() if key not in ("doubt", "months", "drop_bad_ticks")}
     kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before trimming, which could change it
-    not_midnights, midnights = (set(attrs.pop(key, ())) for key in CLOCKS)
+    not_midnights, midnights = (set(attrs.pop(key, ())) for key in LOCAL_TIME_ATTRS)
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     values = panel.to_numpy().astype(np.float64)
     notes = []
@@ -103,16 +105,16 @@ def prepare(
     return as_panel(values, times, names, attrs | {"values": kind, "reading": [*attrs.get("reading", []), *notes]})
 
 
-def just_after(period: Any) -> np.datetime64:
+def end_of_period(period: Any) -> np.datetime64:
     """Return the first instant after a period, which is a year, month, day or time such as "2015" or "2015-01"."""
     start = np.datetime64(period)
     return start + np.ones((), start.dtype.str.replace("M8", "m8"))
 
 
-def not_after(times: np.ndarray, end: str) -> np.ndarray:
+def is_up_to(times: np.ndarray, end: str) -> np.ndarray:
     """Return a mask of the times up to and including `end`, which is an instant or a whole year, month or day."""
     coarse = times.astype("M8[us]")  # nanoseconds would overflow for a year such as 9999
-    return np.asarray(coarse <= np.datetime64(end) if "T" in end else coarse < just_after(end))
+    return np.asarray(coarse <= np.datetime64(end) if "T" in end else coarse < end_of_period(end))
 
 
 def _keep_dates(
@@ -121,10 +123,10 @@ def _keep_dates(
     """Keep the observations from `start` to `end`, both included."""
     if not (start or end):
         return times, values
-    keep = not_after(times, end or "9999") & (times.astype("M8[us]") >= np.datetime64(start or "0001"))
+    keep = is_up_to(times, end or "9999") & (times.astype("M8[us]") >= np.datetime64(start or "0001"))
     if not keep.any():
         raise InputError(
-            worded("{start} and {end} leave no row; the data run from {} to {}", *map(time_in_words, times[[0, -1]]))
+            worded("{start} and {end} leave no row; the data run from {} to {}", *map(describe_time, times[[0, -1]]))
         )
     return times[keep], values[keep]
 
@@ -154,7 +156,7 @@ def _require_overlap(name: str, times: np.ndarray, history: xr.DataArray | None)
     if history is not None and name in history.indexes["series"] and len(times):
         stored = history.sel(series=name).dropna("time")["time"].to_numpy()
         if len(stored) and stored.dtype == times.dtype and times[0] > stored[-1]:
-            since = time_in_words(stored[-1])
+            since = describe_time(stored[-1])
             raise InputError(worded("{lag} needs the last stored row of {} again; give it from {} on", name, since))
 
 

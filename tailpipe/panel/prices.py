@@ -172,7 +172,7 @@ def looks_like_codes(values: np.ndarray) -> bool:
     return len(counts) <= MOST_CODES and bool(steady)
 
 
-def wanders_like_a_price(values: np.ndarray) -> bool:
+def looks_like_price(values: np.ndarray) -> bool:
     """Return whether the values look like a positive random walk with small steps, and are not just sorted."""
     if len(values) < 2 or values.min() <= 0:
         return False

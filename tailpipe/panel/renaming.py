@@ -7,13 +7,13 @@ import xarray as xr
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
-from tailpipe.io.table import CLOCKS
+from tailpipe.io.table import LOCAL_TIME_ATTRS
 from tailpipe.messages import worded
 from tailpipe.text import quoted
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 
-def leading_to(stored: Collection[str], names: Collection[str], renames: Sequence[str]) -> tuple[str, ...]:
+def applicable_renames(stored: Collection[str], names: Collection[str], renames: Sequence[str]) -> tuple[str, ...]:
     """Return the stored NEW=OLD entries that can safely be applied to an input with these series names.
 
     Names may contain "=". The entry B=X=B renames "B=X" to "B", and must not rename a later input's "B" to "X=B".
@@ -25,7 +25,9 @@ def leading_to(stored: Collection[str], names: Collection[str], renames: Sequenc
     )
 
 
-def renamed(panel: xr.DataArray, renames: Sequence[str], strict: bool, stored: Collection[str] = ()) -> xr.DataArray:
+def rename_series(
+    panel: xr.DataArray, renames: Sequence[str], strict: bool, stored: Collection[str] = ()
+) -> xr.DataArray:
     """Apply entries of the form NEW=OLD. If the panel has both names, merge the two series into one.
 
     An entry whose NEW is not in the panel is an error if `strict`, and is otherwise ignored. An OLD that contains a
@@ -34,7 +36,11 @@ def renamed(panel: xr.DataArray, renames: Sequence[str], strict: bool, stored: C
     if not renames:
         return panel
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
-    values, notes, clocks = panel.to_numpy().copy(), [], {key: list(panel.attrs.get(key, ())) for key in CLOCKS}
+    values, notes, clocks = (
+        panel.to_numpy().copy(),
+        [],
+        {key: list(panel.attrs.get(key, ())) for key in LOCAL_TIME_ATTRS},
+    )
     for entry in renames:
         new = max((name for name in names if entry.startswith(f"{name}=")), key=len, default=None)
         old = entry.partition("=")[2] if new is None else entry[len(new) + 1 :]
@@ -51,7 +57,7 @@ def renamed(panel: xr.DataArray, renames: Sequence[str], strict: bool, stored: C
             earlier, later = values[:, names.index(old)], values[:, column]
             if (differ := ~np.isnan(earlier + later) & ~np.isclose(earlier, later, 1e-9, 0)).any():
                 raise InputError(
-                    f"{new} and {old} differ at {time_in_words(times[differ][0])}, so they cannot be one series; "
+                    f"{new} and {old} differ at {describe_time(times[differ][0])}, so they cannot be one series; "
                     "leave one of them out of the input"
                 )
             np.copyto(earlier, later, where=~np.isnan(later))

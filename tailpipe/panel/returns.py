@@ -9,7 +9,7 @@ GAP_STEPS = 10  # a time step is a long gap if it exceeds this many median steps
 MIN_GAP = np.timedelta64(5, "D") // np.timedelta64(1, "ns")  # so that a weekend in hourly data is not a gap
 
 
-def spans_hole(times: np.ndarray) -> np.ndarray:
+def spans_gap(times: np.ndarray) -> np.ndarray:
     """Return a mask of the steps between these times (int64 nanoseconds) that are far longer than the median step."""
     steps = np.diff(times)
     if not steps.size or steps.max() <= max(GAP_STEPS * int(steps.min()), int(MIN_GAP)):
@@ -23,7 +23,7 @@ def is_usable(values: np.ndarray, kind: str) -> np.ndarray:
     return np.isfinite(values) & (values > 0) if kind == "prices" else np.isfinite(values)
 
 
-class Moves:
+class ObservationTransform:
     """Converts values to observations, for any series of a group.
 
     `usable` marks the times at which every member has a value, so that all members' returns cover the same periods.
@@ -33,7 +33,7 @@ class Moves:
     def __init__(self, times: np.ndarray, usable: np.ndarray, kind: str, months: str | None) -> None:
         self._usable, self._kind, self.times = usable, kind, times[usable]
         if kind != "raw":
-            self._valid = ~(spans_hole(self.times) | spans_off_season(self.times, months))
+            self._valid = ~(spans_gap(self.times) | spans_off_season(self.times, months))
             self.times = self.times[1:][self._valid]
 
     def of(self, values: np.ndarray) -> np.ndarray:
@@ -41,11 +41,11 @@ class Moves:
         values = values[self._usable]
         if self._kind == "raw":
             return values
-        steps = np.log(values[1:] / values[:-1]) if self._kind == "prices" else changes(as_written(values))
+        steps = np.log(values[1:] / values[:-1]) if self._kind == "prices" else changes(restore_decimals(values))
         return np.asarray(steps[self._valid])
 
 
-def as_written(values: np.ndarray) -> np.ndarray:
+def restore_decimals(values: np.ndarray) -> np.ndarray:
     """Restore short decimals that were stored as float32, so that 1.79999995 becomes 1.8.
 
     Otherwise a value would not reach a limit that it should equal. A series that does not consist mostly of such

@@ -6,15 +6,15 @@ import xarray as xr
 from tailpipe.panel.sign_correlation import sign_correlations, signs_of
 
 # These values were chosen by judgement. No benchmark measures them.
-NEIGHBOURS = 20  # returns on each side, from which the local median absolute return is computed
+LOCAL_RETURNS = 20  # returns on each side, from which the local median absolute return is computed
 # A jump is at least MULTIPLE local medians and 2%. In a very quiet market, QUIET_MULTIPLE medians and 0.5% suffice.
-MULTIPLE, QUIET_MULTIPLE = 10, 40
-FLOOR, QUIET_FLOOR = 0.02, 0.005
+JUMP_MULTIPLE, QUIET_MULTIPLE = 10, 40
+MIN_JUMP, QUIET_MIN_JUMP = 0.02, 0.005
 ALWAYS_A_JUMP = 0.4  # a log return that is a jump even where frequent bad ticks inflate the local median
 LONGEST_SPIKE, LONGEST_HUGE_SPIKE = 3, 10  # the most consecutive prices in one spike
-LEFT_OVER = 0.25  # the fraction of a spike's height that may remain after the price comes back
+MAX_REMAINDER = 0.25  # the fraction of a spike's height that may remain after the price comes back
 GRADUAL_FRACTION = 0.4  # a spike is gradual if the returns next to it add this fraction of its height
-NEVER_REAL = 1.0  # no real price makes a log return this large in one step and then comes back
+MAX_REAL_SPIKE = 1.0  # no real price makes a log return this large in one step and then comes back
 MIN_CORRELATION = 0.3  # the smallest absolute correlation of a related series
 CLOSEST_FRACTION = 0.75  # the closest series have at least this fraction of the highest correlation
 MAX_RELATED, CORRELATION_STEPS = 10, 150  # the most series compared, and the time steps used on each side of a spike
@@ -30,12 +30,14 @@ def jump_sizes(returns: np.ndarray) -> np.ndarray:
     nonzero = np.flatnonzero(sizes > 0)  # the zero returns of stale prices would shrink the median
     if len(nonzero) < 3:
         return sizes / ALWAYS_A_JUMP
-    width = min(2 * NEIGHBOURS + 1, len(nonzero))
+    width = min(2 * LOCAL_RETURNS + 1, len(nonzero))
     windows = np.lib.stride_tricks.sliding_window_view(sizes[nonzero], width)
-    candidates = np.flatnonzero(sizes[nonzero] > max(QUIET_FLOOR, min(FLOOR, np.median(sizes[nonzero]) * MULTIPLE / 2)))
-    nearby = windows[np.clip(candidates - NEIGHBOURS, 0, len(windows) - 1)]
+    candidates = np.flatnonzero(
+        sizes[nonzero] > max(QUIET_MIN_JUMP, min(MIN_JUMP, np.median(sizes[nonzero]) * JUMP_MULTIPLE / 2))
+    )
+    nearby = windows[np.clip(candidates - LOCAL_RETURNS, 0, len(windows) - 1)]
     medians = np.sort(nearby, axis=1)[:, (width - 1) // 2]
-    thresholds = np.maximum(MULTIPLE * medians, np.clip(QUIET_MULTIPLE * medians, QUIET_FLOOR, FLOOR))
+    thresholds = np.maximum(JUMP_MULTIPLE * medians, np.clip(QUIET_MULTIPLE * medians, QUIET_MIN_JUMP, MIN_JUMP))
     multiples[nonzero[candidates]] = sizes[nonzero[candidates]] / np.minimum(thresholds, ALWAYS_A_JUMP)
     return multiples
 
@@ -61,10 +63,10 @@ def bad_ticks(prices: np.ndarray, panel: np.ndarray | None = None, base: np.ndar
             height = min(abs(returns[out]), abs(returns[back]))
             brief = back - out <= LONGEST_SPIKE and min(sizes[out], sizes[back]) >= 2
             clear = back == out + 1 or brief or height > ALWAYS_A_JUMP
-            if clear and abs(log_prices[back + 1] - log_prices[out]) < LEFT_OVER * height:
+            if clear and abs(log_prices[back + 1] - log_prices[out]) < MAX_REMAINDER * height:
                 corners = rows[[out, out + 1, back, back + 1]]
                 in_base = base is not None and bad_ticks(base)[corners[1]]
-                is_real = abs(returns[out : back + 1]).max() < NEVER_REAL and (
+                is_real = abs(returns[out : back + 1]).max() < MAX_REAL_SPIKE and (
                     _is_gradual(returns, out, back, out == next_start)
                     or (panel is not None and not in_base and _is_shared(prices, panel, corners))
                 )

@@ -12,7 +12,7 @@ from tailpipe.panel.sign_correlation import reference_series, sign_correlations,
 from tailpipe.panel.years import STEP_TOLERANCE
 from tailpipe.settings.fields import as_names
 from tailpipe.text import listed
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 # These values were chosen by judgement. No benchmark measures them.
 SEGMENT_STEPS = 30  # time steps in each segment whose spacing is estimated
@@ -72,7 +72,7 @@ def check_spacing(names: Sequence[str], times: np.ndarray, series: np.ndarray, k
             continue
         coarse, affected = parts[1], listed(names[index] for index in indices)
         spans = [
-            f"{period_of(part.ravel())} apart from {time_in_words(part[0, 0])}" for part in sorted(parts, key=np.min)
+            f"{period_of(part.ravel())} apart from {describe_time(part[0, 0])}" for part in sorted(parts, key=np.min)
         ]
         message = f"The spacing of {affected} changes: rows are {' and '.join(spans)}, but all get equal weight; give "
         if kind != "raw":
@@ -80,7 +80,7 @@ def check_spacing(names: Sequence[str], times: np.ndarray, series: np.ndarray, k
         runs = [run for part in parts for run in np.split(part, np.flatnonzero(part[1:, 0] != part[:-1, -1]) + 1)]
         longest = max(runs, key=len)
         # The first and last segments may contain both spacings, so omit them from the advice if others remain.
-        start, end = map(time_in_words, (longest[1:-1] if len(longest) > 2 else longest).ravel()[[0, -1]])
+        start, end = map(describe_time, (longest[1:-1] if len(longest) > 2 else longest).ravel()[[0, -1]])
         message += worded("{} {} for one spacing.", named("start", start), named("end", end))
         yield Finding("spacing", names[indices[0]] if len(indices) == 1 else "", message, times=(start, end))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.returns import spans_gap
 from tailpipe.panel.seasons import in_season, spans_off_season
 
 YEAR = 365.25  # days
@@ -25,7 +25,7 @@ def rows_per_year(times: np.ndarray, kind: str = "raw", months: str | None = Non
     stamps = times.astype("M8[ns]").view(np.int64)
     steps = np.diff(stamps) / _DAY
     step = _scheduled_step(steps) if kind == "raw" else None
-    gaps = steps > max(1.75 * step, LONGEST_HOLIDAY) if step else spans_hole(stamps)
+    gaps = steps > max(1.75 * step, LONGEST_HOLIDAY) if step else spans_gap(stamps)
     gaps |= spans_off_season(stamps, months)
     typical = float(np.mean(steps if gaps.all() else steps[~gaps]))
     per_day = _observations_per_day(stamps, step, 1 / typical) if step and step < 6 else 1 / typical

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from tailpipe.errors import InputError
 from tailpipe.estimates import angular
 from tailpipe.estimates.angular import ANGLES
-from tailpipe.method.block import Runs
+from tailpipe.method.block import RaggedLayout
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
 from tailpipe.plot.docstrings import CELL, documented
 from tailpipe.plot.labels import angle_label, short_names, status_text
@@ -142,7 +142,9 @@ def plot_angular_density(
     if not len(angles):
         return explain_empty(ax, "No observation lies above this level.")
     ax.stairs(np.histogram(angles, _BINS, density=True)[0], _BINS, fill=True, color=SKY, alpha=0.4, label="histogram")
-    ax.plot(ANGLES, angular.density(angles, Runs([len(angles)]))[0], color=BLUE, linewidth=1.8, label="estimate")
+    ax.plot(
+        ANGLES, angular.density(angles, RaggedLayout([len(angles)]))[0], color=BLUE, linewidth=1.8, label="estimate"
+    )
     if (truth := _true_cdf(model, cell, _BINS[1:])) is not None:
         # Averaged over the same bins, as a limiting density may be infinite at 0 and 1.
         ax.stairs(np.diff(truth, prepend=0) / np.diff(_BINS), _BINS, baseline=None, **TRUE_LIMIT_STYLE)

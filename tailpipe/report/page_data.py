@@ -14,7 +14,7 @@ from tailpipe.alerts.api import list_alerts
 from tailpipe.alerts.text import digest
 from tailpipe.estimates.angular import ANGLES
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH
-from tailpipe.panel.observations import Observer
+from tailpipe.panel.observations import ObservationExtractor
 from tailpipe.plot.history import MOST_TIMELINE_PAIRS, timeline_pairs
 from tailpipe.plot.ranking import alert_counts, rank_pairs
 from tailpipe.report.declarations import declarations
@@ -38,7 +38,7 @@ from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, membe
 from tailpipe.results.table import results_table
 from tailpipe.results.text.units import row_word, value_text
 from tailpipe.results.text.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
-from tailpipe.store.opening import lacking_in
+from tailpipe.store.opening import missing_variables
 from tailpipe.times import time_label
 
 MOST_ROWS = 5_000  # pairs in the table
@@ -155,7 +155,7 @@ def page_data(
         "chiLevel": settings["chi_level"],
         "observed": wording.observed,
         "returns": wording.observed_kind == "prices",
-        "outdated": "chance" in lacking_in(results),
+        "outdated": "chance" in missing_variables(results),
         "wording": {
             "heading": "Pair" if any(len(group) == 2 for group in names) else "Group",
             "tail": wording.tail,
@@ -187,7 +187,7 @@ def _series(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _largest(last: xr.Dataset, panel: xr.DataArray) -> Iterator[list[list[str]]]:
     """Yield each pair's most extreme rows in one window, as the date and then each member's move."""
-    observe, times = Observer(panel, settings_of(last)["drop_bad_ticks"]), panel["time"].to_numpy()
+    observe, times = ObservationExtractor(panel, settings_of(last)["drop_bad_ticks"]), panel["time"].to_numpy()
     start, end = np.searchsorted(times, [last["window_start"].to_numpy(), last["window"].to_numpy()]).tolist()
     dates = last["exceedance_time"].isel(exceedance=slice(_DATED_EXCEEDANCES)).to_numpy()
     for names, own in zip(groups(last), dates, strict=True):

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.estimates import angular
-from tailpipe.method.block import Runs
+from tailpipe.method.block import RaggedLayout
 from tailpipe.method.sample import count_at, norm, on_margins
-from tailpipe.method.status import Unusable
+from tailpipe.method.status import UntestableCell
 from tailpipe.method.volatility import volatility_of
 from tailpipe.results.datasets import observations_of, sample_of, settings_of
 from tailpipe.settings.method import PathSettings
@@ -43,7 +43,7 @@ class Cloud:
 
     def cdf_at(self, level: float) -> np.ndarray:
         """Return the distribution function of the angles at this level."""
-        return np.asarray(angular.distribution(angles := self.angles_at(level), Runs([len(angles)]))[0])
+        return np.asarray(angular.distribution(angles := self.angles_at(level), RaggedLayout([len(angles)]))[0])
 
     def cdfs_by_level(self) -> dict[float, np.ndarray]:
         """Return the angular distribution function at a few levels, to show its drift where none is selected."""
@@ -111,7 +111,7 @@ def cloud_of(cell: xr.Dataset) -> Cloud | None:
     settings, given = PathSettings.pick(settings_of(cell)), observations_of(cell)
     try:
         sample = sample_of(cell)
-    except Unusable:
+    except UntestableCell:
         return None
     size, points = sample.size, np.array(on_margins(sample.members, settings))
     radii = norm(points, settings.norm)

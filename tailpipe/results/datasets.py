@@ -13,7 +13,7 @@ from tailpipe.method.members import as_series
 from tailpipe.method.sample import Sample, make_sample
 from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings
-from tailpipe.store.opening import cell_at, find_pair, lacking_in
+from tailpipe.store.opening import cell_at, find_pair, missing_variables
 from tailpipe.store.schema import VARIABLES
 from tailpipe.times import time_label
 
@@ -59,7 +59,7 @@ def _check_is_results(results: Any) -> None:
 def with_all_variables(results: xr.Dataset) -> xr.Dataset:
     """Give the results of an older store the variables that they lack, filled with NaN."""
     sizes, leading = {**results.sizes, "other_member": results.sizes["member"]}, results["status"].dims
-    lacking = {name: (*leading, *VARIABLES[name].dims) for name in lacking_in(results)}
+    lacking = {name: (*leading, *VARIABLES[name].dims) for name in missing_variables(results)}
     lacking = {name: dims for name, dims in lacking.items() if sizes.keys() >= set(dims)}  # of a part of the results
     blanks = {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in lacking.items()}
     completed = results.assign({name: blank for name, blank in blanks.items() if name not in results})
@@ -72,7 +72,7 @@ def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *nam
     Each variable is read once for all the pairs, since they share chunks.
     """
     needed = ["status", "selected_quantile", "threshold", "n_exceedances", "exceedance_time", "share", *names]
-    needed += needed_for(lacking_in(results))
+    needed += needed_for(missing_variables(results))
     chosen = (
         with_all_variables(results)[[*dict.fromkeys(needed), "marginal_quantile"]]
         .isel(pair=pairs, window=[-1])

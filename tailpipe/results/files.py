@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from tailpipe.atomic import RenameRefusedError, whole_file
+from tailpipe.atomic import RenameRefusedError, atomic_write
 from tailpipe.errors import InputError
 
 _LONGEST_STEM = 48  # characters of up to 4 bytes, leaving room for a hash and a date within 255
@@ -39,7 +39,7 @@ def replacing(output: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             return
         if target.exists() and not os.access(target, os.W_OK):  # a rename would not ask
             raise InputError(f"cannot write {path}: it is read-only; give another path")
-        with whole_file(target, ".tailpipe", _RENAME_PAUSES, sync=True) as file:  # a long name has no room left
+        with atomic_write(target, ".tailpipe", _RENAME_PAUSES, sync=True) as file:  # a long name has no room left
             with suppress(OSError):
                 shutil.copymode(target, file.name)
             yield file

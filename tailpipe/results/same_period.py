@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from tailpipe.method.members import Series, turned
+from tailpipe.method.members import Series, orient_to_upper_tail
 from tailpipe.method.volatility import volatility_of
-from tailpipe.panel.observations import Observer
+from tailpipe.panel.observations import ObservationExtractor
 from tailpipe.results.datasets import period_text, settings_of
 from tailpipe.settings.method import PathSettings
 
@@ -27,7 +27,7 @@ def over_same_period(pairs: np.ndarray, last: xr.Dataset, panel: xr.DataArray) -
     settings, times = settings_of(last), panel["time"].to_numpy()
     names, places = np.unique(pairs, return_inverse=True)
     start, end = np.searchsorted(times, [last["window_start"].to_numpy(), last["window"].to_numpy()]).tolist()
-    observe = Observer(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
+    observe = ObservationExtractor(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
     path = PathSettings.pick(settings)
     values = _on_all_rows([observe([name], start, end + 1)[0] for name in names], times.view(np.int64), path)
     present = np.isfinite(values)
@@ -67,7 +67,7 @@ def _chi(values: np.ndarray, path: PathSettings) -> np.ndarray:
     present, extreme = np.isfinite(values), np.zeros((2, *values.shape), np.float32)
     tops = (path.chi_level * present.sum(axis=1, keepdims=True)).astype(int)
     for side, tail in zip(extreme, path.tail.split(":") * 2, strict=False):
-        side[:] = np.argsort(-turned(values, tail), axis=1, kind="stable").argsort(axis=1) < tops
+        side[:] = np.argsort(-orient_to_upper_tail(values, tail), axis=1, kind="stable").argsort(axis=1) < tops
     shared = present.astype(np.float32)
     alone = (extreme[0] @ shared.T + shared @ extreme[1].T) / 2
     return np.asarray(extreme[0] @ extreme[1].T / np.where(alone > 0, alone, np.nan), float)

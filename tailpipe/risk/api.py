@@ -22,7 +22,7 @@ from tailpipe.risk.sources import Source, read_source, warn_of_source
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import PathSettings
-from tailpipe.settings.model import AskSettings, FitKeywords, ModelSettings
+from tailpipe.settings.model import FitKeywords, ForecastSettings, ModelSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import WhereSettings
 
@@ -161,7 +161,11 @@ def forecast(
     (True, 'static_model')
     """
     model_settings, runner = ModelSettings(as_of, volatility), Runner(WhereSettings.pick(settings), client)
-    ask, asked, assumed = AskSettings(horizon=horizon, at_least=at_least), limits_by_name(limits), limits_by_name(given)
+    ask, asked, assumed = (
+        ForecastSettings(horizon=horizon, at_least=at_least),
+        limits_by_name(limits),
+        limits_by_name(given),
+    )
     if not isinstance(source, Source):  # the command has read it, to tell limits from names
         source = read_source(source, {**settings, "series": series}, model_settings.as_of)
     source = source._replace(tail=PathSettings(tail=tail).tail) if tail else source
@@ -178,7 +182,7 @@ def forecast(
     ).assign_attrs(long_run_method="" if long_run is None else long_run.attrs["method"])
 
 
-def _long_run(source: Source, model: RiskModel, answer: xr.Dataset, ask: AskSettings) -> xr.Dataset | None:
+def _long_run(source: Source, model: RiskModel, answer: xr.Dataset, ask: ForecastSettings) -> xr.Dataset | None:
     """Answer the same question for an average row. `chance` does so where it can, so that the two commands agree."""
     if answer.attrs["volatility"] == "none":
         return answer

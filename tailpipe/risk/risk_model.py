@@ -25,8 +25,8 @@ from tailpipe.risk.model.history import LEFT_OUT, Flaw, History
 from tailpipe.risk.saving import SavedModel, save
 from tailpipe.risk.sources import new_rows
 from tailpipe.risk.text import flaw_notes, flaw_text, model_lines, parameter_table
-from tailpipe.settings.model import AskSettings
-from tailpipe.times import time_in_words, time_label
+from tailpipe.settings.model import ForecastSettings
+from tailpipe.times import describe_time, time_label
 
 _FEWEST_RAYS, _FAR_BEYOND = 4, 1e-6  # an answer that rests on fewer rays, or a lesser chance, is flagged; judgements
 _MOST_VALUES = 2 * 10**8  # that are drawn at once: 1.6 GB
@@ -103,7 +103,7 @@ class RiskModel:
         With `at_least`, so many of them are enough. With `given`, the chance is conditional on those moves.
         `observed` and `out_of` count the same event in the history, and `storminess` is 1 on a usual day.
         """
-        settings = AskSettings(horizon=horizon, at_least=at_least)
+        settings = ForecastSettings(horizon=horizon, at_least=at_least)
         asked, assumed = limits_by_name(limits), limits_by_name(given)
         subject = self._subject([*(asked | assumed)], settings.horizon)
         return self._probability(parse_question(subject, asked, assumed, None, settings.at_least, settings.horizon))
@@ -117,7 +117,7 @@ class RiskModel:
         `var_contribution` shares `var`. With `given` it is a stress test, and adds `book_return` and each series'
         `move`, with the `_lower` and `_upper` ends of their 90% ranges.
         """
-        settings = AskSettings(horizon=horizon, quantile=quantile)
+        settings = ForecastSettings(horizon=horizon, quantile=quantile)
         quantile, horizon = settings.quantile, settings.horizon
         book = read_weights(weights, self._history.names, self._base)
         assumed, is_log = self._given(given, horizon), self._history.kind == "prices"
@@ -157,7 +157,7 @@ class RiskModel:
 
         They are in the units of the observations. The totals of a path pass the `given` limits.
         """
-        settings = AskSettings(horizon=horizon, scenarios=n, seed=seed)
+        settings = ForecastSettings(horizon=horizon, scenarios=n, seed=seed)
         count, horizon = settings.scenarios, settings.horizon
         assumed = self._given(given, horizon)
         if count * horizon * (len(self._places) + 8) > _MOST_VALUES:
@@ -184,7 +184,7 @@ class RiskModel:
 
     def long_run(self, horizon: int = 1) -> "RiskModel":
         """Fit and return the model of an average stretch of `horizon` rows, each of which is one row to it."""
-        history = self._history.summed(AskSettings(horizon=horizon).horizon)
+        history = self._history.summed(ForecastSettings(horizon=horizon).horizon)
         return RiskModel(Fitted.fit(history, "none"), history, self._base, self._tail)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -269,7 +269,7 @@ class RiskModel:
         return {
             "given": event_text(given, kind),
             "as_of": time_label(last),
-            "as_of_words": time_in_words(last),
+            "as_of_words": describe_time(last),
             "horizon": horizon,
             "row": row_word(self._history.times[-500:]),
             "values": kind,

@@ -16,21 +16,21 @@ from tailpipe.io.array import as_panel
 from tailpipe.io.objects import read_observations
 from tailpipe.io.read import read_inputs
 from tailpipe.messages import named, worded
-from tailpipe.panel.checks import check_moves
+from tailpipe.panel.checks import check_observations
 from tailpipe.panel.groups import choose_groups, choose_series
-from tailpipe.panel.prepare import not_after, prepare
-from tailpipe.panel.prices import wanders_like_a_price
-from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.prepare import is_up_to, prepare
+from tailpipe.panel.prices import looks_like_price
+from tailpipe.panel.returns import spans_gap
 from tailpipe.risk.model.history import History
 from tailpipe.runs.plan import warn_of_findings, warn_of_panel
-from tailpipe.settings.data import DataSettings, moment
+from tailpipe.settings.data import DataSettings, parse_date
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings
 from tailpipe.store.backends import locate
 from tailpipe.store.snapshots import read_snapshot
 from tailpipe.store.store import Store
 from tailpipe.text import listed
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 log = logging.getLogger("tailpipe")
 
@@ -124,8 +124,8 @@ def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
             ahead = np.busday_offset(last.astype("M8[D]"), ahead).view(np.int64) - last.astype("M8[D]").view(np.int64)
         times = last + spacing * ahead
     kept = (times > last) & ~np.isnan(table).all(axis=1)
-    if kept.any() and spans_hole(np.append(known.times[-100:], times[kept][0]).view(np.int64))[-1]:
-        log.warning("The model has not seen the rows between %s and %s.", *map(time_in_words, (last, times[kept][0])))
+    if kept.any() and spans_gap(np.append(known.times[-100:], times[kept][0]).view(np.int64))[-1]:
+        log.warning("The model has not seen the rows between %s and %s.", *map(describe_time, (last, times[kept][0])))
     return replace(known, values=table[kept], times=times[kept])
 
 
@@ -165,7 +165,7 @@ def _observed(table: Any) -> xr.DataArray:
     values, times, names = read_observations(table, ragged=True)
     if len(set(names)) < len(names):
         raise InputError(f"two series are called {listed({n for n in names if names.count(n) > 1})}; rename one")
-    wandering = [name for name, own in zip(names, values, strict=True) if wanders_like_a_price(own[own == own][:5000])]
+    wandering = [name for name, own in zip(names, values, strict=True) if looks_like_price(own[own == own][:5000])]
     if wandering:
         cure = worded("for prices give {values=prices}, or returns such as np.log(prices).diff()")
         log.warning("%s", f"The values of {listed(wandering)} wander like prices, and are taken as they are; " + cure)
@@ -178,12 +178,12 @@ def _up_to(panel: xr.DataArray, as_of: str | None) -> xr.DataArray:
         return panel
     times = panel["time"].to_numpy()
     try:
-        kept = not_after(times, moment(as_of)) if times.dtype.kind == "M" else times <= int(as_of)
+        kept = is_up_to(times, parse_date(as_of)) if times.dtype.kind == "M" else times <= int(as_of)
     except ValueError:
         wanted = "a date, as in 2015-01-31" if times.dtype.kind == "M" else "a row number, as the data have no dates"
         raise InputError(named("as_of") + f" cannot be {as_of}: give {wanted}") from None
     if not kept.any():
-        raise InputError(named("as_of", as_of) + f" is before the data, which begin at {time_in_words(times[0])}")
+        raise InputError(named("as_of", as_of) + f" is before the data, which begin at {describe_time(times[0])}")
     return panel.isel(time=kept)
 
 
@@ -198,4 +198,4 @@ def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> 
     if names and panel is not None:
         warn_of_panel(panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None)))
     elif names:
-        warn_of_findings(map(vars, check_moves(names, rows.times, rows.of(names).values.T, rows.kind)))
+        warn_of_findings(map(vars, check_observations(names, rows.times, rows.of(names).values.T, rows.kind)))

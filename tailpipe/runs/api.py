@@ -27,7 +27,7 @@ from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
-from tailpipe.store.differences import refuse_other_plan, refuse_other_streams
+from tailpipe.store.differences import check_same_plan, check_same_random_streams
 from tailpipe.store.manifests import DamageError
 from tailpipe.store.plan import Plan
 from tailpipe.store.repairing import chosen_by_eye, restore_root
@@ -111,7 +111,7 @@ def existing_store(plan: Plan, location: Location) -> Store | None:
         return None
     store = Store(location)
     _ = store.plan  # if this is damaged, that must be mended before anything is refused
-    refuse_other_plan(store, plan)
+    check_same_plan(store, plan)
     return store
 
 
@@ -127,7 +127,7 @@ def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool
             writing.clear(location)
         store = _resume(plan, location, runner) or writing.create(location, plan, alone=not shard)
         if not shard and (store.unfinished().any() or "upgrading" in store.attrs):
-            refuse_other_streams(store)
+            check_same_random_streams(store)
             store = upgrade(store, runner)
         elif not shard and store.is_outdated and alerts_are_due(store):
             store = upgrade(store, runner)
@@ -160,7 +160,7 @@ def compute_pending(store: Store, plan: Plan, runner: Runner, share: np.ndarray 
         share = store.shard(*runner.where.shard) if runner.where.shard else np.ones(store.shape, bool)
     todo = store.unfinished() & share
     if todo.any():
-        refuse_other_streams(store)
+        check_same_random_streams(store)
         store_ref, seconds = StoreRef.of(store), plan.cell_seconds
         work = Work(
             partial(select_and_write, store_ref), map_step=partial(compute_paths, store_ref), item_seconds=seconds

@@ -11,7 +11,7 @@ from tailpipe.settings.alert_kinds import WINDOW_ALERT_KINDS
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, RunKeywords
 from tailpipe.store.backends import Folder, Location
-from tailpipe.store.layout import has_own_file_per_window
+from tailpipe.store.layout import is_chunked_per_window
 from tailpipe.store.plan import Plan
 
 # These values are judgements, which no benchmark fits.
@@ -62,8 +62,8 @@ def _written_variables(plan: Plan) -> list[str]:
 def store_bytes(plan: Plan, replicates: bool = True) -> float:
     """Estimate the size of a plan's finished store."""
     names = [name for name in _written_variables(plan) if replicates or name != "pvalue"]
-    cell = sum(plan.bytes_of(name) * _KEPT.get(name, _USUALLY_KEPT) for name in names)
-    usable = sum(size >= FEWEST_OBSERVATIONS for size, _ in plan.typical_cells) / len(plan.typical_cells)
+    cell = sum(plan.variable_bytes(name) * _KEPT.get(name, _USUALLY_KEPT) for name in names)
+    usable = sum(size >= FEWEST_OBSERVATIONS for size, _ in plan.sampled_cell_sizes) / len(plan.sampled_cell_sizes)
     return math.prod(plan.shape) * usable * cell + plan.panel.nbytes
 
 
@@ -71,7 +71,7 @@ def store_files(plan: Plan) -> int:
     """Estimate the number of files in a plan's finished store."""
     (pairs, windows), (across, along) = plan.shape, plan.block_shape()
     files = sum(
-        windows if has_own_file_per_window(name, {"pair": across}) else math.ceil(windows / along)
+        windows if is_chunked_per_window(name, {"pair": across}) else math.ceil(windows / along)
         for name in _written_variables(plan)
     )
     return math.ceil(pairs / across) * files + _OTHER_FILES  # a block has a manifest, and seldom a file of notes
@@ -118,7 +118,7 @@ def refuse_too_large(plan: Plan, location: Location) -> None:
     if not isinstance(location, Folder):
         return
     size, files = store_bytes(plan), store_files(plan)
-    free, free_files = location.room()
+    free, free_files = location.free_space()
     if _LOW_END * size <= free and _LOW_END * files <= free_files:
         return
     own, own_files = location.usage()

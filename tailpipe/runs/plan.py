@@ -11,9 +11,9 @@ from tailpipe.errors import InputError
 from tailpipe.io.read import read_inputs
 from tailpipe.messages import worded
 from tailpipe.panel.checks import check_panel
-from tailpipe.panel.groups import Group, added_to, choose_groups, tell_of_tails
+from tailpipe.panel.groups import Group, append_new_groups, choose_groups, log_tail_order
 from tailpipe.panel.prepare import prepare
-from tailpipe.settings.cautions import cautions
+from tailpipe.settings.cautions import level_warnings
 from tailpipe.settings.run import Analysis
 from tailpipe.store.plan import Plan
 
@@ -32,15 +32,15 @@ def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None 
     series = panel["series"].to_numpy().tolist()
     if settings.pairs.both_ways and len(set(settings.path.tail.split(":"))) == 1:
         raise InputError(worded("{both_ways} needs two tails that differ; drop it, or give {tail=lower:upper}"))
-    groups = added_to(kept or [], choose_groups(series, settings.pairs), settings.path.tail)
+    groups = append_new_groups(kept or [], choose_groups(series, settings.pairs), settings.path.tail)
     for size in set(map(len, groups)):
         settings.path.tails(size)
     used = {name for group in groups for name in group}
     plan = Plan(panel.isel(series=[name in used for name in series]), groups, settings)
     _ = plan.windows
     if kept is None:  # an update of a store does not repeat these every evening
-        tell_of_tails(groups, settings.pairs, settings.path.tail, panel.attrs["values"])
-        for caution in cautions(settings.path):
+        log_tail_order(groups, settings.pairs, settings.path.tail, panel.attrs["values"])
+        for caution in level_warnings(settings.path):
             log.warning("%s", caution)
     return plan
 

@@ -21,10 +21,10 @@ from tailpipe.method.status import WITH_PATH
 from tailpipe.method.timing import ESTIMATE_SECONDS
 from tailpipe.store.backends import locate
 from tailpipe.store.manifests import CHANGED, LAYOUT, ROW_ALERTS, STATE_MANIFESTS, DamageError
-from tailpipe.store.repairing import GivenPlan, repair, without_manifests
+from tailpipe.store.repairing import PlanLoader, open_without_manifests, repair
 from tailpipe.store.snapshots import open_snapshot
 from tailpipe.store.store import Store
-from tailpipe.store.verifying import Findings, verify
+from tailpipe.store.verifying import DamageReport, verify
 
 log = logging.getLogger("tailpipe")
 
@@ -54,7 +54,7 @@ def verify_store(store: str | os.PathLike[str]) -> dict[str, str]:
         return {damage.key: damage.fault}
 
 
-def mend(store: Store, findings: Findings, given: GivenPlan | None, alone: bool = True) -> Store:
+def mend(store: Store, findings: DamageReport, given: PlanLoader | None, alone: bool = True) -> Store:
     """Repair the files that a check found damaged, and return the store. Its lost cells are then pending."""
     lost_log = findings.damaged & set(STATE_MANIFESTS.values())
     if alone and not lost_log and LAYOUT not in findings.damaged and findings.faults and store.settings.windows.window:
@@ -66,14 +66,14 @@ def mend(store: Store, findings: Findings, given: GivenPlan | None, alone: bool 
     return store
 
 
-def _book_that_is_left(store: Store, findings: Findings) -> dict[str, Any]:
+def _book_that_is_left(store: Store, findings: DamageReport) -> dict[str, Any]:
     """Return the fields of a damaged log of alerts that hold a book and its losses, which cannot be found again.
 
     They are trusted if the log is another version of itself, or only its manifest is lost. A log that has the
     recorded size and is up to date has changed bytes instead.
     """
     with suppress(DamageError, ValueError, TypeError, LookupError):
-        left = AlertLog.read(remains := without_manifests(store))
+        left = AlertLog.read(remains := open_without_manifests(store))
         if left and (findings.faults.get(ROW_ALERTS) != CHANGED or alerts_are_due(remains)):
             if not (left.book_keys() or left.forecasts):
                 return {}

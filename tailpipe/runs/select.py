@@ -17,12 +17,20 @@ from tailpipe.messages import for_python
 from tailpipe.method.members import as_series
 from tailpipe.method.selection import check_on_path
 from tailpipe.method.status import WITH_PATH
-from tailpipe.panel.prices import wanders_like_a_price
-from tailpipe.settings.cautions import cautions
+from tailpipe.panel.prices import looks_like_price
+from tailpipe.settings.cautions import level_warnings
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import MethodKeywords, PathSettings, RuleSettings
 from tailpipe.settings.run import ByEyeSettings
-from tailpipe.store.schema import COORDINATE_MEANINGS, VARIABLES, cell_sizes, grids, of_one_cell, status_name, units_of
+from tailpipe.store.schema import (
+    COORDINATE_MEANINGS,
+    VARIABLES,
+    cell_sizes,
+    first_cell_variables,
+    grids,
+    status_name,
+    threshold_units,
+)
 
 _ROWS_TO_JUDGE = 5000
 
@@ -64,10 +72,10 @@ def select_threshold(x: Any, *, level: float | None = None, **settings: Unpack[M
     method, rule = PathSettings.pick(settings), RuleSettings.pick(settings)
     values, times, names = read_observations(x)
     method.tails(len(names))
-    for caution in cautions(method):
+    for caution in level_warnings(method):
         warnings.warn(for_python(caution), stacklevel=3)
     for name, member in zip(names, values, strict=True):
-        if wanders_like_a_price(member[:_ROWS_TO_JUDGE]):
+        if looks_like_price(member[:_ROWS_TO_JUDGE]):
             advice = "give returns, such as np.log(prices).diff()"
             warnings.warn(f"{name} wanders like a price, and is taken as it is; {advice}", stacklevel=2)
     return select_cell(values, times, names, method, rule, by_eye if isinstance(by_eye, float) else None)
@@ -91,12 +99,12 @@ def select_cell(
     variables: dict[str, Any] = {
         "status_name": status_name(out["status"][0]),
         "observations": (("time", "member"), values.T, {"long_name": "as given"}),
-        **of_one_cell(out),
+        **first_cell_variables(out),
     }
     dims, exceedance_times, attrs = variables["exceedance_time"]
     variables["exceedance_time"] = dims, exceedance_times.view(times.dtype), attrs
     shared = _shared_coordinates(method.levels)
-    variables["threshold_value"][2]["units"] = units_of(method, "raw")
+    variables["threshold_value"][2]["units"] = threshold_units(method, "raw")
     members = ("member", np.array(names), {"long_name": COORDINATE_MEANINGS["member_name"]})
     own = xr.Coordinates({"member_name": members, "time": times})
     coords = xr.Coordinates({**shared.variables, **own.variables}, {**shared.xindexes, **own.xindexes})

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailpipe.compute.blocks import compute_blocks
 from tailpipe.compute.runner import Runner
-from tailpipe.compute.tasks import StoreRef, fill_lacking
+from tailpipe.compute.tasks import StoreRef, fill_missing_variables
 from tailpipe.compute.work import Work
 from tailpipe.method.status import WITH_PATH
 from tailpipe.method.timing import ESTIMATE_SECONDS
@@ -36,10 +36,10 @@ def upgrade(store: Store, runner: Runner) -> Store:
     }
     while store.format < FORMAT_VERSION:
         stepped = UPGRADES[store.format](store) | {"format_version": store.format + 1}
-        store = writing.lay_out_again(store, store.plan, changes | stepped)
+        store = writing.rewrite_layout(store, store.plan, changes | stepped)
     if not set(lacking) <= set(store.cell_variables):
-        store = writing.lay_out_again(store, store.plan, changes)
+        store = writing.rewrite_layout(store, store.plan, changes)
     with_path = np.isin(store.read("status"), WITH_PATH) & bool(lacking)
-    work = Work(partial(fill_lacking, StoreRef.of(store), lacking), item_seconds=ESTIMATE_SECONDS)
+    work = Work(partial(fill_missing_variables, StoreRef.of(store), lacking), item_seconds=ESTIMATE_SECONDS)
     compute_blocks(runner, store, with_path, work)
     return writing.set_attributes(store, upgrading=None)

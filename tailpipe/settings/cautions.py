@@ -6,7 +6,7 @@ from tailpipe.settings.method import PathSettings
 _CONVENTION = "a level is the fraction of the observations beyond the threshold"
 
 
-def cautions(settings: PathSettings) -> list[str]:
+def level_warnings(settings: PathSettings) -> list[str]:
     """Return a warning for each level that looks like a quantile, such as 0.95 for the top 5%."""
     warnings: list[str] = []
     if (level := settings.chi_level) > 0.5:

@@ -12,7 +12,7 @@ from tailpipe.settings.fields import Section, choice, expects, names, setting, s
 
 
 @expects("a date as 2015, 2015-01, 2015-01-31 or 2015-01-31T16:00")
-def moment(value: Any) -> str:
+def parse_date(value: Any) -> str:
     """Parse a year, month, day or time into an ISO 8601 string. A time with a time zone is converted to UTC."""
     string = str(value).strip()
     if re.fullmatch(r"\d{4}(-\d\d)?", string):
@@ -71,8 +71,8 @@ class DataSettings(Section):
     base: str | None = setting(None, text, "convert exchange rates to prices in this currency", "CCY")
     quoted_per: str | None = setting(None, text, "the rates are quoted per one unit of this currency (ecb: EUR)", "CCY")
     invert: tuple[str, ...] = setting((), names, worded("take 1/x of these series, before {base}"), "A,B")
-    start: str | None = setting(None, moment, "first date to use", "DATE")
-    end: str | None = setting(None, moment, "last date to use, inclusive", "DATE")
+    start: str | None = setting(None, parse_date, "first date to use", "DATE")
+    end: str | None = setting(None, parse_date, "last date to use, inclusive", "DATE")
     months: str | None = setting(None, _months, "use only these months of each year: 6-8, 12-2 or 1,4,7", "MONTHS")
     every: str | None = setting(None, _every, "resample to the last price of each period: 4h, 1D, 1W, 1M", "PERIOD")
     lag: tuple[str, ...] = setting(

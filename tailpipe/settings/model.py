@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from tailpipe.settings.data import moment
+from tailpipe.settings.data import parse_date
 from tailpipe.settings.fields import Section, choice, expects, integer, number, setting
 from tailpipe.settings.run import InputKeywords, PairSettings, WhereSettings
 
 
 def _row_or_date(value: Any) -> str:
     """Parse a date or a row number. A value such as 2015 could be either, which is decided when the data are read."""
-    return str(value) if str(value).isdecimal() else moment(value)
+    return str(value) if str(value).isdecimal() else parse_date(value)
 
 
 @expects("a number above 0.5 and up to 0.99999, such as 0.99 for the worst 1% of losses")
@@ -33,7 +33,7 @@ class ModelSettings(Section):
 
 
 @dataclass(frozen=True)
-class AskSettings(Section):
+class ForecastSettings(Section):
     """Parameters of the risk model's forecasts, scenarios and backtests."""
 
     title = "question"

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from tailpipe.atomic import PARTIAL, is_orphan, patiently, sync_to_disk, whole_file
+from tailpipe.atomic import TEMPORARY_SUFFIX, atomic_write, is_orphan, retry_if_denied, sync_to_disk
 from tailpipe.errors import InputError
 from tailpipe.store.bucket import Bucket, another_writer
 
@@ -39,7 +39,7 @@ class Folder:
         """Return a file's content, or None if there is no such file."""
         path = self._root / key
         try:
-            return patiently(path.read_bytes, _PAUSES) if os.name == "nt" else path.read_bytes()
+            return retry_if_denied(path.read_bytes, _PAUSES) if os.name == "nt" else path.read_bytes()
         except OSError as error:
             if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):  # ESTALE: another host replaced it
                 return None
@@ -52,7 +52,7 @@ class Folder:
         cut.
         """
         path = self._root / key
-        with whole_file(path, path.name, _PAUSES, sync=sync, replace=replace) as file:
+        with atomic_write(path, path.name, _PAUSES, sync=sync, replace=replace) as file:
             file.write(data)
         if sync and os.name != "nt":  # Windows cannot open a folder
             folder = os.open(path.parent, os.O_RDONLY)
@@ -67,9 +67,9 @@ class Folder:
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         else:
-            patiently(lambda: path.unlink(missing_ok=True), _PAUSES)
+            retry_if_denied(lambda: path.unlink(missing_ok=True), _PAUSES)
 
-    def room(self) -> tuple[float, float]:
+    def free_space(self) -> tuple[float, float]:
         """Return the free bytes and the free inodes of the disk. A number that the disk does not report is infinite."""
         free = files = float("inf")
         with suppress(OSError):
@@ -97,7 +97,7 @@ class Folder:
         process that wrote it is known to have ended.
         """
         for folder, _, names in os.walk(self._root):
-            for path in (Path(folder, name) for name in names if PARTIAL.search(name)):
+            for path in (Path(folder, name) for name in names if TEMPORARY_SUFFIX.search(name)):
                 with suppress(OSError):
                     if (is_locked and is_orphan(path)) or time.time() - path.stat().st_mtime >= _ABANDONED_SECONDS:
                         path.unlink()
@@ -109,7 +109,7 @@ class Folder:
         with (self._root / key).open("a+b") as file:
             try:
                 try:  # retry, because `is_locked` in a reader takes the lock for an instant
-                    has_locks = patiently(lambda: _lock(file, shared), _PAUSES[:5])
+                    has_locks = retry_if_denied(lambda: _lock(file, shared), _PAUSES[:5])
                 except PermissionError:
                     raise another_writer(self.name) from None
                 yield has_locks

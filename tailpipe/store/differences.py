@@ -29,7 +29,7 @@ def _mismatch(store: Store, difference: str, cure: str = "") -> InputError:
     return InputError(worded("{} {}; {}{}", store.location.name, difference, cure, start_over))
 
 
-def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
+def check_same_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
     """Raise InputError if the store differs from `asked` in a setting that affects cells or is named in `also`."""
     if differing := _differing_settings(store.settings, asked, [*_SHARED, *also]):
         cure = "use `tailpipe reselect`, " if set(differing) <= set(RuleSettings.names()) else ""
@@ -41,17 +41,17 @@ def refuse_other_settings(store: Store, asked: Analysis, also: Iterable[str] = (
         raise InputError(f"a reselection of {store.location.name} was interrupted; finish it with `tailpipe reselect`")
 
 
-def refuse_other_streams(store: Store) -> None:
+def check_same_random_streams(store: Store) -> None:
     """Raise InputError if this release generates different random streams from the release that made the store."""
     if (version := store.attrs["stream_version"]) != STREAM_VERSION:
         difference = f"was computed with random streams of version {version}, and this release has {STREAM_VERSION}"
         raise _mismatch(store, difference, "continue with the release that created the store, ")
 
 
-def refuse_other_plan(store: Store, plan: Plan) -> None:
+def check_same_plan(store: Store, plan: Plan) -> None:
     """Raise InputError, naming the difference, unless the store has the same settings, pairs and data as the plan."""
     kinds = [] if formats.has_old_default_alerts(store.attrs, plan.settings.alerts.alerts) else ["alerts"]
-    refuse_other_settings(store, plan.settings, ["alert_strength", "alert_rarity", *kinds])
+    check_same_settings(store, plan.settings, ["alert_strength", "alert_rarity", *kinds])
     differing = _differing_settings(store.plan.settings, plan.settings, DataSettings.names())
     causes = joined("".join, ("; " + text for text in differing.values()))
     if (new := set(plan.groups)) != (old := set(store.plan.groups)):

@@ -22,7 +22,7 @@ from tailpipe.store.chunks import array_metadata, encode_all
 from tailpipe.store.formats import FORMAT_VERSION
 from tailpipe.store.manifests import ROOT
 from tailpipe.store.plan import Plan
-from tailpipe.store.schema import COORDINATE_MEANINGS, grids, units_of
+from tailpipe.store.schema import COORDINATE_MEANINGS, grids, threshold_units
 from tailpipe.times import NO_TIME
 
 TITLE = "tailpipe threshold selection"  # with format_version, this identifies a store of any format
@@ -87,7 +87,7 @@ def initial_chunks(plan: Plan) -> dict[str, int]:
     return plan.sizes | alerts | dict(zip(("pair", "window"), plan.block_shape(), strict=True))
 
 
-def has_own_file_per_window(name: str, chunks: dict[str, int]) -> bool:
+def is_chunked_per_window(name: str, chunks: dict[str, int]) -> bool:
     """Return whether a variable has one window per chunk, so that adding a window rewrites no earlier replicates."""
     return name == "pvalue" and chunks["pair"] >= 16
 
@@ -118,10 +118,10 @@ def build(
             continue
         dims, prefix = ("pair", "window", *spec.dims), "alert_" if name in plan.alert_variables else ""
         sizes = {dim: (plan.sizes[dim], chunks[prefix + dim]) for dim in dims}
-        if has_own_file_per_window(name, chunks):
+        if is_chunked_per_window(name, chunks):
             sizes["window"] = plan.sizes["window"], 1
         extra = {"coordinates": "window_start member_name" if "member" in dims else "window_start"}
-        extra |= {"units": units_of(plan.settings.path, attrs["values"])} if name == "threshold_value" else {}
+        extra |= {"units": threshold_units(plan.settings.path, attrs["values"])} if name == "threshold_value" else {}
         extra |= _TIME_UNITS if dated and spec.fill == NO_TIME else {}
         arrays.create(name, spec, sizes, extra)
     labels = coordinates(plan)

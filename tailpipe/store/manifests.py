@@ -139,7 +139,7 @@ class CheckedFiles:
     def __init__(self, unchecked: Location, root: dict[str, Any]) -> None:
         self.unchecked, self.root = unchecked, root
         self.url, self.name, self.errors = unchecked.url, unchecked.name, unchecked.errors
-        self.patient_until = 0.0  # until this time, a read of a file that looks damaged is retried
+        self.retry_reads_until = 0.0  # until this time, a read of a file that looks damaged is retried
         self.on_new_manifest: Callable[[], None] | None = None  # called on reading a new manifest; may raise
         self._manifests: dict[str, Manifest] = {}
 
@@ -244,7 +244,7 @@ class CheckedFiles:
                 return self._read(key, name, None if tries else self._manifests.get(name))
             except DamageError as damage:
                 if (tries := tries + 1) >= _TRIES:
-                    if time.time() >= self.patient_until:
+                    if time.time() >= self.retry_reads_until:
                         raise
                     time.sleep(0.5)
                 for folder in {damage.key.rpartition("/")[0], MANIFESTS} if tries > 1 else ():
@@ -255,7 +255,7 @@ class CheckedFiles:
         needed = name == LAYOUT and key in self.layout_files  # required even if an outdated manifest omits it
         data, stamps = self.unchecked.get(key), manifest.get(key, [_ABSENT])
         if data is not None and key not in manifest:  # an old manifest was restored, or NFS shows a stale one
-            if time.time() < self.patient_until and not needed:
+            if time.time() < self.retry_reads_until and not needed:
                 return None
             raise DamageError(self.name, key, "is not in its manifest")
         if stamp(data) not in stamps or (needed and data is None):

@@ -15,10 +15,10 @@ from tailpipe.method.members import as_series
 from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.groups import find_label
 from tailpipe.panel.observations import with_observations
-from tailpipe.panel.prepare import just_after
+from tailpipe.panel.prepare import end_of_period
 from tailpipe.store import formats
 from tailpipe.store.backends import locate
-from tailpipe.store.schema import cell_sizes, of_one_cell, status_name
+from tailpipe.store.schema import cell_sizes, first_cell_variables, status_name
 from tailpipe.store.snapshots import read_snapshot
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
@@ -115,13 +115,13 @@ def cell_at(results: xr.Dataset, panel: xr.DataArray, pair: int, window: int) ->
     cell = with_observations(results.isel(pair=pair, window=window), panel)
     cell = cell.isel(other_member=slice(cell.sizes["member"]), missing_dims="ignore")
     cell.attrs = {name: value for name, value in cell.attrs.items() if name != "row_alerts"}
-    if lacking := lacking_in(results):
+    if lacking := missing_variables(results):
         cell.attrs.pop("lacking", None)
         cell = _with_computed(cell, lacking)
     return cell.assign(status_name=status_name(cell["status"]))[["status_name", *cell.variables]]
 
 
-def lacking_in(results: xr.Dataset) -> list[str]:
+def missing_variables(results: xr.Dataset) -> list[str]:
     """Return the variables missing from an older store's results, even if they were opened with xarray directly."""
     if "lacking" in results.attrs or "format_version" not in results.attrs or "mean_pvalue" not in results:
         return str(results.attrs.get("lacking", "")).split()
@@ -137,7 +137,7 @@ def _with_computed(cell: xr.Dataset, lacking: list[str]) -> xr.Dataset:
         series = as_series(np.ascontiguousarray(cell["observations"].to_numpy().T), cell["time"].to_numpy(), names)
         inputs = {name: cell[name].to_numpy()[None] for name in needed_for(lacking)}
         compute_cells([series], out, inputs, settings.path, settings.rule)
-    return cell.assign(of_one_cell(out))
+    return cell.assign(first_cell_variables(out))
 
 
 def find_pair(results: xr.Dataset, pair: str) -> int:
@@ -153,7 +153,7 @@ def find_window(ends: ArrayLike, window: Any) -> int:
     try:
         if dated and isinstance(window, int):
             raise TypeError
-        beyond = just_after(window) if dated else int(window) + 1
+        beyond = end_of_period(window) if dated else int(window) + 1
         position = int(np.sum((ends.astype("M8[us]") if dated else ends) < beyond)) - 1
     except (TypeError, ValueError):
         raise InputError(f"the window cannot be {window!r}: give its end, such as {time_label(ends[-1])}") from None

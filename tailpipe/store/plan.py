@@ -15,7 +15,7 @@ from tailpipe.method.timing import cell_seconds, resampling_seconds
 from tailpipe.method.variables import Variable
 from tailpipe.panel.checks import check_panel
 from tailpipe.panel.groups import Group
-from tailpipe.panel.observations import Observer
+from tailpipe.panel.observations import ObservationExtractor
 from tailpipe.panel.windows import window_rows
 from tailpipe.settings.method import PathSettings
 from tailpipe.settings.run import Analysis
@@ -68,14 +68,14 @@ class Plan:
         return int(np.subtract(*self.windows[::-1]).max())
 
     @cached_property
-    def _observer(self) -> Observer:
-        return Observer(self.panel, self.settings.data.drop_bad_ticks)
+    def _observer(self) -> ObservationExtractor:
+        return ObservationExtractor(self.panel, self.settings.data.drop_bad_ticks)
 
     def series(self, names: Sequence[str], window: int) -> list[Series]:
         """Return the observations of the named series in a window, on the dates when all of them have one."""
         return self._observer(names, int(self.windows[0][window]), int(self.windows[1][window]))
 
-    def moves(self, name: str) -> np.ndarray:
+    def observations_of(self, name: str) -> np.ndarray:
         """Return a series' observation at each time step, or NaN. Bad ticks stay, as finding them needs later data."""
         if name not in self._moves:
             (series,) = self._plain_observer([name], 0, len(self.times))
@@ -84,17 +84,17 @@ class Plan:
         return self._moves[name]
 
     @cached_property
-    def _plain_observer(self) -> Observer:
-        return Observer(self.panel, False) if self.settings.data.drop_bad_ticks else self._observer
+    def _plain_observer(self) -> ObservationExtractor:
+        return ObservationExtractor(self.panel, False) if self.settings.data.drop_bad_ticks else self._observer
 
-    def sides_of(self, group: Group) -> list[tuple[str, str]]:
+    def member_tails(self, group: Group) -> list[tuple[str, str]]:
         """Return (series name, tail) for each member of a group."""
         return list(zip(group, self.settings.path.tails(len(group)), strict=True))
 
     @cached_property
-    def sides(self) -> list[tuple[str, str]]:
+    def series_tails(self) -> list[tuple[str, str]]:
         """Every distinct (series name, tail) that occurs in some group."""
-        return list(dict.fromkeys(side for group in self.groups for side in self.sides_of(group)))
+        return list(dict.fromkeys(side for group in self.groups for side in self.member_tails(group)))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -121,7 +121,7 @@ class Plan:
         return sizes | {"pair": self.shape[0], "window": self.shape[1]}
 
     @cached_property
-    def typical_cells(self) -> list[tuple[int, int]]:
+    def sampled_cell_sizes(self) -> list[tuple[int, int]]:
         """The number of observations and the number of members of each cell in a fixed random sample of up to 32."""
         cells = math.prod(self.shape)
         sample = np.random.RandomState(0).randint(cells, size=min(cells, 32)).tolist()
@@ -135,22 +135,25 @@ class Plan:
 
     def cell_seconds_with(self, settings: PathSettings) -> float:
         """Estimate the seconds that a cell would take on one core with these settings."""
-        return float(np.mean([cell_seconds(*cell, settings) for cell in self.typical_cells])) + self.resampling_seconds
+        return (
+            float(np.mean([cell_seconds(*cell, settings) for cell in self.sampled_cell_sizes]))
+            + self.resampling_seconds
+        )
 
     @cached_property
     def resampling_seconds(self) -> float:
         """The estimated seconds that a cell's resamples take on one core."""
         path, resamples = self.settings.path, self.settings.rule.resample
-        return float(np.mean([resampling_seconds(*cell, path, resamples) for cell in self.typical_cells]))
+        return float(np.mean([resampling_seconds(*cell, path, resamples) for cell in self.sampled_cell_sizes]))
 
-    def bytes_of(self, name: str) -> int:
+    def variable_bytes(self, name: str) -> int:
         """Return the memory, in bytes, that one variable takes for one cell."""
         return np.dtype(VARIABLES[name].dtype).itemsize * math.prod(self.sizes[dim] for dim in VARIABLES[name].dims)
 
     @property
     def cell_bytes(self) -> int:
         """The bytes that one cell's variables take in memory."""
-        return sum(map(self.bytes_of, self.cell_variables))
+        return sum(map(self.variable_bytes, self.cell_variables))
 
     def block_shape(self) -> tuple[int, int]:
         """Return the numbers of pairs and of windows in a block. One task writes a block, whose cells share files."""

@@ -19,21 +19,21 @@ from tailpipe.messages import worded
 from tailpipe.panel.groups import Group
 from tailpipe.store import chunks, formats, layout, writing
 from tailpipe.store.backends import Location
-from tailpipe.store.differences import refuse_other_streams
+from tailpipe.store.differences import check_same_random_streams
 from tailpipe.store.formats.format_1 import FilesWithoutManifests
 from tailpipe.store.manifests import CHANGED, CLAIM, LAYOUT, ROOT, DamageError
 from tailpipe.store.plan import Plan
 from tailpipe.store.roots import Roots
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 from tailpipe.store.store import Store, has_cells, has_lost_root
-from tailpipe.store.verifying import Findings, blocks_of
+from tailpipe.store.verifying import DamageReport, block_slices
 from tailpipe.text import counted, listed
 from tailpipe.times import time_label
 
 log = logging.getLogger("tailpipe")
 
 # Builds a plan from the user's input, if there is any. It is called only if part of the stored plan is lost.
-GivenPlan = Callable[[], Plan | None]
+PlanLoader = Callable[[], Plan | None]
 
 
 def restore_root(location: Location, plan: Plan | None = None) -> bool:
@@ -75,13 +75,13 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
     )
 
 
-def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: bool = True) -> Store:
+def repair(store: Store, findings: DamageReport, given: PlanLoader | None, alone: bool = True) -> Store:
     """Repair the damage that `verify` found, and return the store. Lost cells become pending; lost alerts are cleared.
 
     A shard passes `alone=False`, so that manifests which other shards may be writing are left unchanged.
     """
     checked, location = store.location, store.location.unchecked
-    for name in findings.unsettled - findings.damaged:
+    for name in findings.unfinished_manifests - findings.damaged:
         if alone or name.startswith("cells."):
             store.location.settle(name)
     if findings.roots_differ and (alone or set(findings.faults) & set(checked.root_keys)):
@@ -89,7 +89,7 @@ def repair(store: Store, findings: Findings, given: GivenPlan | None, alone: boo
     if not findings.faults:
         return store
     if lost := int(findings.lost_cells(store).sum()):
-        refuse_other_streams(store)
+        check_same_random_streams(store)
     plan = _recover_plan(store, given) if LAYOUT in findings.damaged else None
     work = f"{counted(lost, 'cell')} will be computed again" if lost else "No cell is lost"
     log.warning("%s has damaged files, which will be rebuilt: %s. %s.", location.name, listed(findings.faults, 3), work)
@@ -117,7 +117,7 @@ def chosen_by_eye(store: Store) -> list[list[Any]]:
         if (recorded := json.loads(store.attrs.get(name, "null"))) is not None:
             return list(recorded)
     chosen = []
-    for box in blocks_of(store).values():
+    for box in block_slices(store).values():
         try:
             by_eye, levels = (np.asarray(store.array(name)[box]) for name in ("by_eye", "selected_quantile"))
         except DamageError:
@@ -128,16 +128,16 @@ def chosen_by_eye(store: Store) -> list[list[Any]]:
     return chosen
 
 
-def without_manifests(store: Store) -> Store:
+def open_without_manifests(store: Store) -> Store:
     """Open a store without checking its manifests, to read what remains when the manifests are lost or outdated."""
     remains = Store(store.location.unchecked)
     remains.location = FilesWithoutManifests(remains.location.unchecked, remains.location.root)
     return remains
 
 
-def _recover_plan(store: Store, given: GivenPlan | None) -> Plan:
+def _recover_plan(store: Store, given: PlanLoader | None) -> Plan:
     """Rebuild the store's plan from its remaining files and the user's input, checked against the root's hashes."""
-    remains, dated = without_manifests(store), "units" in store.location.nodes["window"]["attributes"]
+    remains, dated = open_without_manifests(store), "units" in store.location.nodes["window"]["attributes"]
 
     def read(name: str) -> np.ndarray | None:
         with suppress(DamageError):

@@ -51,7 +51,7 @@ def cell_sizes(settings: PathSettings, members: int, rows: int) -> dict[str, int
     }
 
 
-def of_one_cell(arrays: Arrays) -> Mapping[str, tuple[tuple[str, ...], np.ndarray, dict[str, Any]]]:
+def first_cell_variables(arrays: Arrays) -> Mapping[str, tuple[tuple[str, ...], np.ndarray, dict[str, Any]]]:
     """Return the dimensions, values and attributes of the first cell's variables, as xarray takes them."""
     specs = {name: VARIABLES[name] for name in arrays}
     return {name: (spec.dims, np.asarray(arrays[name][0], spec.dtype), spec.attrs) for name, spec in specs.items()}
@@ -62,7 +62,7 @@ def status_name(status: Any) -> xr.Variable:
     return xr.Variable((), Status(int(status)).name, {"long_name": "outcome of the cell, as a word"})
 
 
-def units_of(settings: PathSettings, values: str) -> str:
+def threshold_units(settings: PathSettings, values: str) -> str:
     """Return the units of `threshold_value`, given the kind of input values: prices, changes or raw."""
     observed = {"prices": "log returns", "changes": "changes in the data's units"}.get(values, "the data's units")
     return "multiples of the volatility known before each observation" if volatility_of(settings).varies else observed

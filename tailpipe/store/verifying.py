@@ -16,12 +16,12 @@ _READERS = 4  # threads, to hide the latency of a file server or of S3
 
 
 @dataclass
-class Findings:
+class DamageReport:
     """The result of verifying a store."""
 
     faults: dict[str, str] = field(default_factory=dict)  # what is wrong with each damaged file
     damaged: set[str] = field(default_factory=set)  # the manifests that cover those files
-    unsettled: set[str] = field(default_factory=set)  # manifests with a write in progress or interrupted
+    unfinished_manifests: set[str] = field(default_factory=set)  # manifests with a write in progress or interrupted
     roots_differ: bool = False  # whether the root metadata and their copies differ, after damage or a kill
     files: int = 0
     size: int = 0
@@ -29,31 +29,31 @@ class Findings:
     def lost_cells(self, store: Store) -> np.ndarray:
         """Return the (pair, window) mask of the cells in damaged blocks."""
         lost = np.zeros(store.shape, bool)
-        for name, box in blocks_of(store).items():
+        for name, box in block_slices(store).items():
             lost[box] = name in self.damaged
         return lost
 
 
-def blocks_of(store: Store) -> dict[str, tuple[slice, slice]]:
+def block_slices(store: Store) -> dict[str, tuple[slice, slice]]:
     """Return the slices of pairs and of windows that each block of a store covers, by the name of its manifest."""
     return block_grid(store.shape, store.chunks)
 
 
 def is_larger_than(store: Store, size: float) -> bool:
     """Return whether a store's layout and cells exceed `size` bytes, reading no more manifests than needed."""
-    manifests = map(store.location.manifest, [LAYOUT, *blocks_of(store)])
+    manifests = map(store.location.manifest, [LAYOUT, *block_slices(store)])
     return any(total > size for total in accumulate(sum(map(size_of, manifest.values())) for manifest in manifests))
 
 
-def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> Findings:
+def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> DamageReport:
     """Check a store's files against their manifests. The (pair, window) mask `share` limits the cells to check.
 
     With `read=False`, the cells' files are only checked to exist, which takes one listing of each variable's folder.
     """
-    files, findings = store.location, Findings()
+    files, findings = store.location, DamageReport()
     listing = cache(lambda folder: set(files.children(folder)))
     names = [LAYOUT, *([ALERTS, *STATE_MANIFESTS.values()] if store.settings.windows.window else [])]
-    names += [name for name, box in blocks_of(store).items() if share is None or share[box].any()]
+    names += [name for name, box in block_slices(store).items() if share is None or share[box].any()]
     outside_blocks = files.possible_keys(cells=False)
 
     def exists(key: str) -> bool:
@@ -76,7 +76,7 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
         sizes = dict.fromkeys(unlisted, 0)
         sizes |= {key: size_of(stamps) for key, stamps in manifest.items()}
         if any(len(stamps) > 1 for stamps in manifest.values()):
-            findings.unsettled.add(name)
+            findings.unfinished_manifests.add(name)
         for key in sizes:
             if read or not name.startswith("cells.") or key in unlisted or not exists(key):
                 try:

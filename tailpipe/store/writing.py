@@ -126,10 +126,10 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
     _begin_manifests(location, [name for name in block_grid(plan.shape, store.chunks) if name not in known])
     by_eye = [cell for cell in json.loads(store.attrs["chosen_by_eye"]) if not stale[cell[0], cell[1]]]
     kept = {"reselections": store.attrs["reselections"], "chosen_by_eye": json.dumps(by_eye)}
-    return lay_out_again(store, plan, layout.root_attributes(plan) | kept)
+    return rewrite_layout(store, plan, layout.root_attributes(plan) | kept)
 
 
-def lay_out_again(store: Store, plan: Plan, changes: dict[str, Any]) -> Store:
+def rewrite_layout(store: Store, plan: Plan, changes: dict[str, Any]) -> Store:
     """Rewrite a store's layout for a plan, with an array for every variable, and apply `changes` to its attributes."""
     files = layout.build(plan, store.attrs | changes, store.chunks, store.location.chunks_have_checksums)
     return _put_layout(store.location.unchecked, plan, files, store.location.manifest(LAYOUT))

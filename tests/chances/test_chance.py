@@ -7,7 +7,7 @@ from scipy import stats
 
 import tailpipe
 from tailpipe.chances.backtest import rivals
-from tailpipe.chances.distribution import Law
+from tailpipe.chances.distribution import CellDistribution
 from tailpipe.questions.question import Limit
 from tailpipe.simulate import model
 from tests.samples import QUICK
@@ -193,6 +193,6 @@ def test_falls_of_exactly_the_limit_count_in_the_chance_as_in_what_was_seen():
     random = np.random.default_rng(0)
     returns, before = random.normal(0, 0.01, 3000).clip(-0.029, 0.029), random.integers(20, 400, 200)
     returns[:200] = np.log((before * 0.97).round(2) / before)
-    law = Law(random.permutation(returns)[None], np.arange(3000), ["lower"], 0.05, True)
+    law = CellDistribution(random.permutation(returns)[None], np.arange(3000), ["lower"], 0.05, True)
     limit = law.limit(0, Limit("A", "lower", np.log1p(-0.03)))
-    assert limit.passes.sum() == 200 and limit.chances[0] == pytest.approx(200 / 3000, rel=0.01)
+    assert limit.passes.sum() == 200 and limit.probabilities[0] == pytest.approx(200 / 3000, rel=0.01)

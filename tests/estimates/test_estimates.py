@@ -11,7 +11,7 @@ import tailpipe
 from tailpipe.estimates import angular
 from tailpipe.estimates.angular import ANGLES
 from tailpipe.estimates.coefficients import chi_with_errors, tail_dependence
-from tailpipe.method.block import Block, Runs
+from tailpipe.method.block import Block, RaggedLayout
 from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.simulate import model
@@ -70,7 +70,7 @@ def test_an_asymmetric_model_is_not_mirrored():
 def test_pickands_function_is_valid_or_nan_where_all_angles_lie_to_one_side(log_ratios, norm):
     points = np.stack([np.exp(log_ratios), np.ones(len(log_ratios))])
     sides = np.sign(points[0] / points.sum(axis=0) - 0.5)
-    dependence = angular.pickands(points, norm, Runs(np.array([len(log_ratios)])))[0]
+    dependence = angular.pickands(points, norm, RaggedLayout(np.array([len(log_ratios)])))[0]
     if sides.any() and np.ptp(sides) < 2:
         assert np.isnan(dependence).all()
     else:
@@ -93,7 +93,7 @@ def test_joint_exceedance_reaches_beyond_the_data():
 @pytest.mark.parametrize("law", [stats.uniform(), stats.beta(2, 1), stats.beta(3, 3)])
 def test_density_is_right_at_the_boundaries(law):
     """A plain kernel estimate would halve at the ends, and a reflected one flatten a slope."""
-    estimate = angular.density(law.ppf((np.arange(2000) + 0.5) / 2000), Runs([2000]))[0]
+    estimate = angular.density(law.ppf((np.arange(2000) + 0.5) / 2000), RaggedLayout([2000]))[0]
     np.testing.assert_allclose(estimate, law.pdf(ANGLES), atol=0.04)
     assert np.trapezoid(estimate, ANGLES) == pytest.approx(1)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from tailpipe.estimates.joint import along_diagonal
+from tailpipe.estimates.joint import diagonal_probabilities
 from tailpipe.method.block import Ranks
 from tailpipe.method.members import Member
 from tailpipe.simulate import model
@@ -90,6 +90,9 @@ def extrapolated(x, share, level):
 def test_the_extrapolated_chance_is_that_of_the_twin(spec, share, level):
     x = model(spec).sample(3000, 1)
     ranks = Ranks.of([[Member(column.copy(), np.arange(3000), "upper") for column in x.T]])
-    found, (chance, lower) = along_diagonal(ranks, np.array([share]), np.array([level])), extrapolated(x, share, level)
+    found, (chance, lower) = (
+        diagonal_probabilities(ranks, np.array([share]), np.array([level])),
+        extrapolated(x, share, level),
+    )
     assert found.probability.item() == pytest.approx(chance, rel=1e-4)
     assert found.lower.item() == pytest.approx(lower, rel=0.02)  # the anchor's own row may count or not

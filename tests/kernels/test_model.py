@@ -26,7 +26,7 @@ def test_variances_follow_their_recursion_through_gaps_and_jumps():
     rows = np.random.default_rng(0).standard_t(2, (60, 3))
     rows[5], rows[9, 1], rows[20, 0] = np.nan, np.nan, -40
     ewma, garch = np.ones((2, 61, 3))
-    shocks = recursions.filter_rows(rows, TERMS, 36.0, ewma, garch)
+    shocks = recursions.filter_variances(rows, TERMS, 36.0, ewma, garch)
     for t, row in enumerate(rows):
         for found, expected in zip(
             (ewma[t + 1], garch[t + 1], shocks[t]), naive_step(row, ewma[t], garch[t], 36), strict=True
@@ -51,7 +51,7 @@ def test_the_deviance_is_a_student_likelihood_and_has_that_gradient():
 def test_a_pair_has_the_correlation_of_the_matrix_recursion():
     scores = np.random.default_rng(2).standard_normal((50, 2))
     moments = target = np.array([[1.2, 0.4], [0.4, 0.9]])
-    found = recursions.pair_correlations(*scores.T.copy(), np.array([1.2, 0.9, 0.4]), 0.05, 0.9)
+    found = recursions.dcc_correlations(*scores.T.copy(), np.array([1.2, 0.9, 0.4]), 0.05, 0.9)
     for rho, score in zip(found, scores, strict=True):
         assert rho == pytest.approx(moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1]))
         moments = 0.05 * target + 0.05 * np.outer(score, score) + 0.9 * moments
@@ -66,7 +66,7 @@ def test_values_and_paths_read_their_tables():
     assert rays.values_at(slopes, chosen.ravel(), radii.ravel(), TABLES) == pytest.approx(residuals.reshape(-1, 3))
     steps, totals, state = np.zeros((6, 4, 3)), np.zeros((6, 1, 3)), random.uniform(1, 2, (2, 3))
     for out in steps, totals:
-        recursions.run_paths(slopes, chosen, radii, TABLES, pattern, TERMS, 36.0, 0.3, state, out)
+        recursions.simulate_paths(slopes, chosen, radii, TABLES, pattern, TERMS, 36.0, 0.3, state, out)
     assert totals[:, 0] == pytest.approx(steps.sum(axis=1))
     for path, own in zip(steps, residuals, strict=True):
         ewma, garch = state
@@ -88,7 +88,7 @@ def test_stretches_hold_the_chance_of_their_event(given, needed):
     random = np.random.default_rng(4)
     slopes, families = random.normal(0.3, 1, (150, 5)).astype(np.float32), random.integers(0, 2, 150).astype(np.int8)
     limits = np.array([0.5, -0.8, 1.0, -0.4, 0.0])
-    ray, near, far = rays.find_stretches(slopes, limits, given, needed, families, SURVIVALS).T
+    ray, near, far = rays.find_radius_intervals(slopes, limits, given, needed, families, SURVIVALS).T
 
     def happens(scores):
         passes = scores >= limits
@@ -103,7 +103,7 @@ def test_all_pairs_at_once_have_each_pair_s_chance():
     random = np.random.default_rng(5)
     slopes, families = random.standard_normal((150, 4)).astype(np.float32), random.integers(0, 2, 150).astype(np.int8)
     limits, weights = np.array([0.5, -0.8, 1.5, -0.2]), random.dirichlet(np.ones(150))
-    found = rays.pair_chances(slopes, limits, weights, families, SURVIVALS, np.array([50.0, 5000.0]))
+    found = rays.pair_probabilities(slopes, limits, weights, families, SURVIVALS, np.array([50.0, 5000.0]))
     for pair in zip(*np.tril_indices(4, -1), strict=True):
         expected = naive_chances(slopes, families, lambda scores, pair=pair: (scores >= limits)[..., pair].all(axis=-1))
         assert found[pair] == pytest.approx(weights @ expected, abs=2e-4)

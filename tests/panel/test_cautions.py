@@ -7,9 +7,9 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.panel.groups import added_to
+from tailpipe.panel.groups import append_new_groups
 from tailpipe.results.datasets import one_pair, pair_labels
-from tailpipe.settings.cautions import cautions
+from tailpipe.settings.cautions import level_warnings
 from tailpipe.settings.method import PathSettings
 from tests.samples import QUICK, prices
 
@@ -43,7 +43,7 @@ def test_a_run_says_what_its_settings_mean(dry_run, flags, words):
 
 def test_usual_settings_give_no_warning(dry_run):
     assert dry_run("--against CHF --tail lower --chi-level 0.5") == ""
-    assert cautions(PathSettings(levels="0.05:0.6:50")) == []
+    assert level_warnings(PathSettings(levels="0.05:0.6:50")) == []
 
 
 def test_select_threshold_warns_in_its_own_keywords():
@@ -54,7 +54,7 @@ def test_select_threshold_warns_in_its_own_keywords():
 
 @pytest.mark.parametrize(("tail", "added"), [("lower", []), ("upper:lower", [("B", "A")])])
 def test_an_update_does_not_add_a_reversed_pair(tail, added):
-    assert added_to([("A", "B")], [("B", "A"), ("A", "C")], tail) == [("A", "B"), *added, ("A", "C")]
+    assert append_new_groups([("A", "B")], [("B", "A"), ("A", "C")], tail) == [("A", "B"), *added, ("A", "C")]
 
 
 @pytest.mark.parametrize("tail", ["lower", "upper:lower"])

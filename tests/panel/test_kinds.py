@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 import tailpipe
 from tailpipe import InputError, read_panel
 from tailpipe.panel.checks import check_panel
-from tailpipe.panel.observations import Observer
-from tailpipe.panel.placeholders import placeholders
+from tailpipe.panel.observations import ObservationExtractor
+from tailpipe.panel.placeholders import find_placeholders
 from tailpipe.panel.prepare import prepare
 from tailpipe.settings.data import DataSettings
 from tests.samples import prices
@@ -53,7 +53,7 @@ def prepared(item, stored_kind=None, **settings):
 
 
 def observed(panel):
-    members = Observer(panel, False)(panel["series"].to_numpy().tolist(), 0, len(panel))
+    members = ObservationExtractor(panel, False)(panel["series"].to_numpy().tolist(), 0, len(panel))
     values, times = np.array([member.values for member in members]), members[0].times
     return pd.DataFrame(values.T, times.view("M8[ns]"))
 
@@ -157,18 +157,18 @@ def test_months_are_numbers_from_one_to_twelve(months):
 )
 def test_an_isolated_repeated_value_is_a_placeholder(what, codes, count):
     values = made_up(what)["A"].to_numpy().copy()
-    assert placeholders(values) == []
+    assert find_placeholders(values) == []
     values[: count * len(codes) * 3 : 3] = np.repeat(codes, count)
-    assert sorted(placeholders(values)) == codes
+    assert sorted(find_placeholders(values)) == codes
 
 
 def test_a_natural_bound_is_no_code():
     noise = np.random.default_rng(0).normal(size=ROWS)
     for values in (np.clip(80 + 15 * noise, 0, 100).round(), (3 * noise).round(), np.maximum(noise, 0), noise > 0):
-        assert placeholders(values.astype(float)) == []
+        assert find_placeholders(values.astype(float)) == []
     rain = made_up("rain")["A"].to_numpy()
-    assert placeholders(np.where(rain < 1.5, 0, rain)) == []  # a gauge that records no less
-    assert placeholders(np.where(rain > 0, np.exp(noise), 0)) == []
+    assert find_placeholders(np.where(rain < 1.5, 0, rain)) == []  # a gauge that records no less
+    assert find_placeholders(np.where(rain > 0, np.exp(noise), 0)) == []
 
 
 def test_a_code_does_not_make_prices_raw():

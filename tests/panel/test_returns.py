@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tailpipe.panel.returns import spans_hole
+from tailpipe.panel.returns import spans_gap
 from tests.samples import observations
 
 
@@ -26,4 +26,4 @@ def test_the_return_across_a_hole_is_dropped_and_raw_values_are_not():
     ("usual", "gap", "unit", "hole"), [(1, 5, "D", 0), (1, 49, "h", 0), (30, 61, "D", 0), (1, 200, "h", 1)]
 )
 def test_weekends_and_holidays_are_no_holes(usual, gap, unit, hole):
-    assert spans_hole(times([usual] * 9 + [gap], unit)).sum() == hole
+    assert spans_gap(times([usual] * 9 + [gap], unit)).sum() == hole

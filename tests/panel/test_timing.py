@@ -10,9 +10,9 @@ import pytest
 import tailpipe
 from tailpipe import InputError, read_panel
 from tailpipe.panel.checks import check_panel
-from tailpipe.panel.observations import Observer
+from tailpipe.panel.observations import ObservationExtractor
 from tailpipe.panel.prepare import prepare
-from tailpipe.panel.returns import as_written
+from tailpipe.panel.returns import restore_decimals
 from tailpipe.panel.ticks import bad_ticks
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.reading import ReadSettings
@@ -37,7 +37,7 @@ def prepared(item, **settings):
 
 
 def correlation(panel, names="AB"):
-    series = Observer(panel, False)(list(names), 0, len(panel))
+    series = ObservationExtractor(panel, False)(list(names), 0, len(panel))
     return pd.Series(series[0].values).rank().corr(pd.Series(series[1].values).rank())
 
 
@@ -179,7 +179,7 @@ def test_a_monitored_store_places_a_few_new_rows_as_it_did_the_old(tmp_path, fla
 
 def dropped(frame):
     found = check_panel(prepared(frame, drop_bad_ticks=True))
-    kept = Observer(prepared(frame), True)(["A"], 0, len(frame))[0]
+    kept = ObservationExtractor(prepared(frame), True)(["A"], 0, len(frame))[0]
     return len(frame) - 1 - len(kept.times), {finding.kind: finding.message for finding in found}
 
 
@@ -227,15 +227,15 @@ def test_returns_of_weeks_beside_returns_of_days_are_found():
 )
 def test_short_decimals_are_restored_from_single_precision(store):
     decimals = np.arange(-500, 5000) / 100
-    np.testing.assert_array_equal(as_written(store(decimals).astype(float)), decimals)
-    np.testing.assert_array_equal(as_written(noise := moves()[:, 0].astype(np.float32).astype(float)), noise)
+    np.testing.assert_array_equal(restore_decimals(store(decimals).astype(float)), decimals)
+    np.testing.assert_array_equal(restore_decimals(noise := moves()[:, 0].astype(np.float32).astype(float)), noise)
 
 
 def test_a_few_filled_values_do_not_keep_the_decimals_from_being_restored():
     decimals = np.arange(1, 1000) / 10
     mixed = np.append(decimals, decimals[::5] / 7)
-    np.testing.assert_array_equal(as_written(mixed.astype(np.float32).astype(float))[:999], decimals)
-    np.testing.assert_array_equal(as_written(mixed), mixed)
+    np.testing.assert_array_equal(restore_decimals(mixed.astype(np.float32).astype(float))[:999], decimals)
+    np.testing.assert_array_equal(restore_decimals(mixed), mixed)
 
 
 def test_a_lone_spike_is_dropped_and_listed():
@@ -301,7 +301,7 @@ def test_a_typo_in_the_base_is_dropped_although_every_series_then_has_it(series)
     frame.loc[DAYS[300], "A"] *= 1.3
     frame.loc[DAYS[400], ["B", "C", "D", "E"]] *= 1.3
     panel = prepared(frame, base="A", quoted_per="EUR", drop_bad_ticks=True).sel(series=series)
-    kept = Observer(panel, True)(["B"], 0, 600)[0].times.view("M8[ns]")
+    kept = ObservationExtractor(panel, True)(["B"], 0, 600)[0].times.view("M8[ns]")
     # Without the base rate, a real spike in all series cannot be distinguished from a bad tick in that rate.
     assert DAYS[1:600].difference(kept).tolist() == DAYS[[300] if "EUR" in series else [300, 400]].tolist()
     assert any(f"Left out: {DAYS[300]:%Y-%m-%d}" in finding.message for finding in check_panel(panel))
@@ -310,7 +310,7 @@ def test_a_typo_in_the_base_is_dropped_although_every_series_then_has_it(series)
 @pytest.mark.parametrize(("level", "step", "digits"), [(2e7, 0.4, 2), (2e7, 400, 2), (100, 2e-7, 8)])
 def test_small_moves_of_large_values_are_not_rounded_away(level, step, digits):
     values = (level + np.random.default_rng(0).normal(0, step, 200).cumsum()).round(digits)
-    np.testing.assert_array_equal(as_written(values), values)
+    np.testing.assert_array_equal(restore_decimals(values), values)
 
 
 @pytest.mark.parametrize("rename", ["A=FB,B", "A=FB, B", "GONE=FB,B"])

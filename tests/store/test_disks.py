@@ -171,7 +171,7 @@ def hidden_after_the_work(monkeypatch, folder, listings):
         monkeypatch.setattr(runner.Runner, "is_remote", False)
         reported = run(self, store, *arguments)
         monkeypatch.setattr(runner.Runner, "is_remote", True)
-        left[0], store.location.patient_until = listings, float("inf")
+        left[0], store.location.retry_reads_until = listings, float("inf")
         return reported
 
     def listing(self, key=""):

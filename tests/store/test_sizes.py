@@ -84,7 +84,7 @@ def test_a_store_that_cannot_fit_is_refused_at_once_unless_it_has_the_room_alrea
 ):
     job = ["run", "six.csv", *QUICK_FLAGS, "-o"]
     assert main([*job, "old"]) == 0
-    monkeypatch.setattr(Folder, "room", lambda _: room)
+    monkeypatch.setattr(Folder, "free_space", lambda _: room)
     capsys.readouterr()
     assert main([*job, "new"]) == 2
     (line,) = capsys.readouterr().err.splitlines()

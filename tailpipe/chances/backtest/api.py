@@ -18,7 +18,7 @@ from tailpipe.compute.work import Work
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.method.members import Series
-from tailpipe.method.status import Unusable
+from tailpipe.method.status import UntestableCell
 from tailpipe.runs.plan import load_panel, make_plan, warn_of_data
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import PathSettings, RuleSettings
@@ -114,7 +114,7 @@ def _backtest_cells(settings: PathSettings, rule: RuleSettings, cells: list[list
     for series in cells:
         try:
             outcomes.append(backtest_cell(series, settings, rule))
-        except Unusable as untestable:
+        except UntestableCell as untestable:
             outcomes.append(untestable.message)
         except Exception as error:
             outcomes.append(describe_error(error))

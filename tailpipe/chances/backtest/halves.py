@@ -11,13 +11,13 @@ import numpy as np
 
 from tailpipe.chances.backtest import rivals
 from tailpipe.estimates import angular
-from tailpipe.estimates.chances import group_chances
+from tailpipe.estimates.chances import group_probabilities
 from tailpipe.estimates.computing import select_level
-from tailpipe.estimates.joint import FALLBACK_LEVEL, along_diagonal
+from tailpipe.estimates.joint import FALLBACK_LEVEL, diagonal_probabilities
 from tailpipe.method.block import Ranks
 from tailpipe.method.members import Member, Series
 from tailpipe.method.sample import count_at, make_sample
-from tailpipe.method.status import WITH_PATH, Status, Unusable
+from tailpipe.method.status import WITH_PATH, Status, UntestableCell
 from tailpipe.settings.method import PathSettings, RuleSettings
 
 BLOCK_ROWS = 20
@@ -42,7 +42,7 @@ def backtest_cell(cell: Sequence[Series], settings: PathSettings, rule: RuleSett
     found = select_level(halves, settings, rule, also=["n_exceedances", "pickands"])
     for status, note in zip(found["status"].tolist(), found["note"], strict=True):
         if status not in WITH_PATH:
-            raise Unusable(Status(status), "in one half, " + note)
+            raise UntestableCell(Status(status), "in one half, " + note)
 
     counts = np.full((2, len(SHARES), 1 + len(ESTIMATORS)), np.nan)
     members = [make_sample(half, settings).members for half in halves]
@@ -65,10 +65,10 @@ def _predictions(members: list[Member], level: float, pickands: np.ndarray, shar
     seen = ranks.joint.within[:, tops]
     if len(members) == 2:
         ours, fixed = (
-            along_diagonal(ranks, shares, np.array([at]), seen).probability[0] for at in (level, FIXED_LEVEL)
+            diagonal_probabilities(ranks, shares, np.array([at]), seen).probability[0] for at in (level, FIXED_LEVEL)
         )
     else:  # a group's law hardly depends on the level
-        ours, fixed = group_chances(members, level, shares)[0], np.full(len(shares), np.nan)
+        ours, fixed = group_probabilities(members, level, shares)[0], np.full(len(shares), np.nan)
     matrix = rivals.correlations(depths)
     of_copulas = [
         [rivals.copula_chance(matrix, nu, share) for share in shares]

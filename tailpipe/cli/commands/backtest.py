@@ -8,7 +8,7 @@ from tailpipe.cli.options import add_job, add_setting, given_job, given_settings
 from tailpipe.cli.progress import Progress
 from tailpipe.errors import InputError
 from tailpipe.messages import flag
-from tailpipe.settings.model import AskSettings, ModelSettings
+from tailpipe.settings.model import ForecastSettings, ModelSettings
 from tailpipe.settings.run import Analysis, WhereSettings
 
 _FORWARD_ONLY = ("quantile", "horizon", "warm_up", "refit")
@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--weights", action="append", default=[], metavar="BOOK", help="as for `risk`; repeatable (equal weights)"
     )
     for name in _FORWARD_ONLY:
-        add_setting(group, AskSettings, name)
+        add_setting(group, ForecastSettings, name)
     add_setting(group, ModelSettings, "as_of")
     add_job(parser, "FOLDER", "where to write the scores, the tables and the figure (backtest); or a FILE.xlsx")
     parser.add_argument("--json", action="store_true", help="print the scores as JSON")

@@ -139,7 +139,7 @@ class Profile:
         address = f"{'tls' if self.tls else 'tcp'}://{self.host}:{self.port or 'PORT'}"
         return self.script(address, "job0", self.keys_parent / "keys-XXXXXXXX")
 
-    def sample_script(self) -> str:
+    def redacted_script(self) -> str:
         """Return the trial script for display, with anything that looks like a secret removed."""
         secret = r"(?i)(\b\w*(?:key|secret|token|password)\w*[= ])(?<!--tls-key ).+"
         return re.sub(secret, r"\1...", self.trial_script())

@@ -34,7 +34,7 @@ from tailpipe.io.table import (
 from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, listed, quoted
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 _DATE_WORDS = frozenset({"date", "dates", "datum", "fecha"})
 _VALUE_WORDS = words.VALUE.union(*(words.ROLES[role] for role in words.CLOSES))
@@ -375,7 +375,7 @@ class _Layout:
         def conflict(one: int, other: int) -> InputError:
             return InputError(
                 f"{self.table.where(one)} and {self.table.where(other)} conflict: {column.title} is {values[one]} and "
-                f"{values[other]} at the repeated time {time_in_words(self.stamps[one])}{dated_by}",
+                f"{values[other]} at the repeated time {describe_time(self.stamps[one])}{dated_by}",
                 cure=worded(
                     "remove one, or give {name_column}, {time_column}, or {time_zone} for an hour that repeats"
                 ),

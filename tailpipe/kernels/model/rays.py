@@ -46,7 +46,7 @@ def values_at(slopes: np.ndarray, rays: np.ndarray, radii: np.ndarray, tables: n
 
 
 @kernel("f8[:, ::1](f4[:, ::1], f8[::1], i8, i8, i1[::1], f8[:, ::1])")
-def find_stretches(
+def find_radius_intervals(
     slopes: np.ndarray, limits: np.ndarray, given: int, needed: int, families: np.ndarray, survivals: np.ndarray
 ) -> np.ndarray:
     """Find the intervals of radii in which the first `given` scores, and `needed` of the others, exceed their limits.
@@ -91,7 +91,7 @@ def find_stretches(
 
 
 @kernel("f8[:, ::1](f4[:, ::1], f8[::1], f8[::1], i1[::1], f8[:, ::1], f8[::1])")
-def pair_chances(
+def pair_probabilities(
     slopes: np.ndarray,
     limits: np.ndarray,
     weights: np.ndarray,

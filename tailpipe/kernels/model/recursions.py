@@ -34,7 +34,9 @@ def _advance(row: np.ndarray, terms: np.ndarray, clip: float, ewma: np.ndarray, 
 
 
 @kernel("f8[::1](f8[:, ::1], f8[:, ::1], f8, f8[:, ::1], f8[:, ::1])")
-def filter_rows(rows: np.ndarray, terms: np.ndarray, clip: float, ewma: np.ndarray, garch: np.ndarray) -> np.ndarray:
+def filter_variances(
+    rows: np.ndarray, terms: np.ndarray, clip: float, ewma: np.ndarray, garch: np.ndarray
+) -> np.ndarray:
     """Fill `ewma[1:]` and `garch[1:]` with the variances after each time step, and return each step's common shock.
 
     A series' `terms` are the GJR-GARCH constant; the coefficients of a rise, a fall, the common shock and the previous
@@ -72,7 +74,7 @@ def garch_deviance(terms: np.ndarray, rows: np.ndarray, variance: float, gradien
 
 
 @kernel("f8[::1](f8[::1], f8[::1], f8[::1], f8, f8)")
-def pair_correlations(x: np.ndarray, y: np.ndarray, target: np.ndarray, a: float, b: float) -> np.ndarray:
+def dcc_correlations(x: np.ndarray, y: np.ndarray, target: np.ndarray, a: float, b: float) -> np.ndarray:
     """Return a pair's DCC(1,1) correlation before each time step. `target` holds the long-run means of x², y², xy."""
     out, target_weight = np.empty(len(x)), 1 - a - b
     xx, yy, xy = target[0], target[1], target[2]
@@ -88,7 +90,7 @@ def pair_correlations(x: np.ndarray, y: np.ndarray, target: np.ndarray, a: float
 @kernel(
     "void(f4[:, ::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8, f8[:, ::1], f8[:, :, ::1])"
 )
-def run_paths(
+def simulate_paths(
     slopes: np.ndarray,
     rays: np.ndarray,
     radii: np.ndarray,

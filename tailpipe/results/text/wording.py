@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from tailpipe.panel.groups import tails_in_words
+from tailpipe.panel.groups import describe_tails
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.text.units import value_text
 from tailpipe.text import listed
@@ -66,7 +66,7 @@ class Wording:
         text = self.moves
         if self.is_mixed:
             first = self._results["member_name"].to_numpy().ravel()[: len(self._tails)].tolist()
-            text += f" ({tails_in_words(first, ':'.join(self._tails), self.observed_kind)})"
+            text += f" ({describe_tails(first, ':'.join(self._tails), self.observed_kind)})"
         return f"{text}, relative to the volatility known before each row" if self.filtered else text
 
     @property

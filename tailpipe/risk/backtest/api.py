@@ -23,7 +23,7 @@ from tailpipe.runs.plan import warn_of_panel
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import PathSettings
-from tailpipe.settings.model import AskSettings, ForwardKeywords, ModelSettings
+from tailpipe.settings.model import ForecastSettings, ForwardKeywords, ModelSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings, WhereSettings
 from tailpipe.text import counted
@@ -115,7 +115,7 @@ class Walk(NamedTuple):
 
 def plan_walk(source: Any, books: Mapping[str, Weights], given: Mapping[str, Any], typed: Mapping[str, Any]) -> Walk:
     """Read the input as the `given` settings say, and cut it into stretches by the model's, which are `typed`."""
-    chosen, asked = ModelSettings.pick(typed), AskSettings.pick(typed)
+    chosen, asked = ModelSettings.pick(typed), ForecastSettings.pick(typed)
     read = read_source(source, given, chosen.as_of, may_be_prices=True)
     history, rows = read.history, len(read.history.times)
     if not history.are_moves:

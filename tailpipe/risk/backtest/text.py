@@ -7,7 +7,7 @@ from tailpipe.results.text.layout import lay_out, spelled
 from tailpipe.results.text.units import percent
 from tailpipe.risk.backtest.scores import BASEL_ROWS
 from tailpipe.text import counted, one_line
-from tailpipe.times import time_in_words
+from tailpipe.times import describe_time
 
 FORECASTER_WORDS = {
     "tailpipe": "tailpipe",
@@ -48,7 +48,7 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
     """Return a table for the pairs at each share, and one for each book, with what they show."""
     about, times, tables = scores.attrs, scores["time"].to_numpy(), forward_tables(scores)
     lines = [
-        f"{counted(len(times), about['row'])} from {time_in_words(times[0])} to {time_in_words(times[-1])}, each "
+        f"{counted(len(times), about['row'])} from {describe_time(times[0])} to {describe_time(times[-1])}, each "
         f"forecast from the rows before it, with a new fit every {about['refit']:,}."
     ]
     ratios = {"ratio": "predicted/seen", "calm_ratio": "calm half", "stormy_ratio": "stormiest tenth"}

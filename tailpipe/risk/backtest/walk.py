@@ -116,8 +116,8 @@ def walk(stretch: Stretch) -> Walked:
     for day, row in enumerate(range(start, stop)):
         moves = history.values[row, series]
         if (seen := ~np.isnan(moves)[pairs].any(axis=1)).any():
-            ours = [model.law(1).pair_chances(own, pairs[seen]) for own in bounds]
-            chances = np.dstack([ours, rivals.pair_chances(series, sides, limits, pairs[seen])])
+            ours = [model.law(1).pair_probabilities(own, pairs[seen]) for own in bounds]
+            chances = np.dstack([ours, rivals.pair_probabilities(series, sides, limits, pairs[seen])])
             chances = chances.clip(LEAST_CHANCE, 1 - LEAST_CHANCE).swapaxes(0, 1)
             passed = (sides * moves >= sides * limits).T[pairs[seen]].all(axis=1)
             counts, which = np.dstack([np.ones_like(passed), passed]), np.flatnonzero(kept_pairs)[seen]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln
 
-from tailpipe.kernels.model.recursions import pair_correlations
+from tailpipe.kernels.model.recursions import dcc_correlations
 from tailpipe.risk.model.margins import scores_at
 
 # benchmarks/forward/tuning.py tries other values of these.
@@ -149,7 +149,7 @@ def _likelihoods(pairs: list[np.ndarray], choices: list[tuple[float, float]], fr
         totals += len(x) * constant + (freedom + 1) / 2 * np.log1p(scores**2 / freedom).sum()
         squares, products = x * x + y * y, 2 * x * y
         for place, (news, persistence) in enumerate(choices):
-            rho = pair_correlations(*clipped, target, news, persistence - news)
+            rho = dcc_correlations(*clipped, target, news, persistence - news)
             rest = np.maximum(1 - rho * rho, 1e-9)
             spread = np.log(1 + (squares - rho * products) / (rest * freedom))
             totals[place] -= np.log(rest).sum() / 2 + (freedom / 2 + 1) * spread.sum()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailpipe.errors import InputError
-from tailpipe.kernels.model.rays import LOG_RADII, SCORES, find_stretches, pair_chances, values_at
+from tailpipe.kernels.model.rays import LOG_RADII, SCORES, find_radius_intervals, pair_probabilities, values_at
 from tailpipe.risk.model.rays import Points, Radii
 
 _LARGEST_LOG_RETURN = np.log(11)  # or else a short position's expected shortfall would be infinite
@@ -41,11 +41,11 @@ class Law:
         whole = self.radii.masses(self.stretches_given(given)).sum() if given else 1
         return min(float(masses.sum() / whole), 1), support(masses)
 
-    def pair_chances(self, bounds: list[Bound], pairs: np.ndarray) -> np.ndarray:
+    def pair_probabilities(self, bounds: list[Bound], pairs: np.ndarray) -> np.ndarray:
         """Return, for each pair of places among the bounds, the chance that both are passed."""
         radii = self.radii
         reaches = np.exp(LOG_RADII[radii.survivals.argmin(axis=1)])
-        chances = pair_chances(*self._turned(bounds), radii.weights, radii.families, radii.survivals, reaches)
+        chances = pair_probabilities(*self._turned(bounds), radii.weights, radii.families, radii.survivals, reaches)
         return np.asarray((chances + chances.T)[pairs[:, 0], pairs[:, 1]])
 
     def stretches_given(self, given: list[Bound]) -> np.ndarray:
@@ -64,7 +64,9 @@ class Law:
     def _stretches(self, required: list[Bound], others: Sequence[Bound] = (), at_least: int = 0) -> np.ndarray:
         slopes, limits = self._turned([*required, *others])
         radii = self.radii
-        return np.asarray(find_stretches(slopes, limits, len(required), at_least, radii.families, radii.survivals))
+        return np.asarray(
+            find_radius_intervals(slopes, limits, len(required), at_least, radii.families, radii.survivals)
+        )
 
     def _turned(self, bounds: list[Bound]) -> tuple[np.ndarray, np.ndarray]:
         """Return the slopes and the limits of the bounds' scores, turned so that passing is being larger."""

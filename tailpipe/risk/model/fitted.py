@@ -8,7 +8,7 @@ import numpy as np
 
 from tailpipe.errors import InputError
 from tailpipe.kernels.model.rays import SCORES
-from tailpipe.kernels.model.recursions import run_paths
+from tailpipe.kernels.model.recursions import simulate_paths
 from tailpipe.messages import worded
 from tailpipe.risk.model.correlation import Correlation
 from tailpipe.risk.model.distribution import Bound, Law
@@ -152,5 +152,5 @@ class Fitted:
         slopes = self.rays.slopes(square_roots(self.correlation.ahead(horizon)), range(len(self.names)))
         out, pattern = np.zeros((len(rays), kept_steps, len(self.names))), self.pattern.ahead(self.stamp, horizon)
         recursion = variances.terms, variances.clip, variances.blend, variances.state
-        run_paths(slopes, rays, radii, self.tables, pattern, *recursion, out)
+        simulate_paths(slopes, rays, radii, self.tables, pattern, *recursion, out)
         return out

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from tailpipe.panel.returns import Moves, is_usable
+from tailpipe.panel.returns import ObservationTransform, is_usable
 from tailpipe.panel.ticks import without_bad_ticks
 
 RECENT_DAYS, RECENT_ROWS = 3652, 2500  # benchmarks/forward/tuning.py tries others
@@ -46,7 +46,7 @@ class History:
         panel = without_bad_ticks(panel) if panel.attrs.get("drop_bad_ticks") else panel
         stamps, values = times.view(np.int64), np.full(panel.shape, np.nan)
         for own, column in zip(values.T, panel.to_numpy().T, strict=True):
-            moves = Moves(stamps, is_usable(column, kind), kind, panel.attrs.get("months"))
+            moves = ObservationTransform(stamps, is_usable(column, kind), kind, panel.attrs.get("months"))
             own[stamps.searchsorted(moves.times)] = moves.of(column)
         filled = ~np.isnan(values).all(axis=1)
         return cls(values[filled], times[filled], panel["series"].to_numpy().tolist(), kind)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.optimize import minimize
 
-from tailpipe.kernels.model.recursions import filter_rows, garch_deviance
+from tailpipe.kernels.model.recursions import filter_variances, garch_deviance
 
 # benchmarks/forward/tuning.py tries other values of these.
 BLEND = 0.3  # the weighted mean's share of the variance
@@ -30,7 +30,7 @@ Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 class Variances:
     """The recursions of all series' variances, and where they stand."""
 
-    terms: np.ndarray  # (series, term), as `filter_rows` takes them
+    terms: np.ndarray  # (series, term), as `filter_variances` takes them
     state: np.ndarray  # (2, series): the weighted mean and the GARCH variance of the next row
     blend: float
     clip: float
@@ -74,7 +74,11 @@ class Variances:
         """Return both variances before each of these rows and after the last, and each row's common shock."""
         ewma, garch = np.empty((2, len(moves) + 1, moves.shape[1]))
         ewma[0], garch[0] = self.state
-        return ewma, garch, filter_rows(np.require(moves, requirements=["C", "W"]), self.terms, self.clip, ewma, garch)
+        return (
+            ewma,
+            garch,
+            filter_variances(np.require(moves, requirements=["C", "W"]), self.terms, self.clip, ewma, garch),
+        )
 
 
 def _usual_square(squares: np.ndarray) -> float:
