@@ -144,11 +144,11 @@ def _on_threads(work: Work, batches: Iterator[Batch], threads: int) -> Iterator[
     """Do the work in this process. Kernels release the GIL, and threads need no scheduler or port."""
     pool = ThreadPoolExecutor(usable_cores() if work.map_step else threads)
     try:
-        if work.map_step is None:
+        if threads > 1:
             yield from pool.map(lambda batch: (batch, work.function(work.load(batch))), batches)
             return
-        for batch in batches:
-            parts = pool.map(work.map_step, work.parts(batch, usable_cores()))
-            yield batch, pool.submit(work.function, batch, *parts).result()
+        for batch in batches:  # one at a time, so that no block is written after another has failed
+            parts = pool.map(work.map_step, work.parts(batch, usable_cores())) if work.map_step else ()
+            yield batch, pool.submit(work.function, work.load(batch), *parts).result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

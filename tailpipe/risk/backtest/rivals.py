@@ -27,7 +27,7 @@ class Filtered:
     def _before(self, row: int) -> np.ndarray:
         return self.residuals[max(row - _FHS_ROWS, 0) : row]
 
-    def pair_chances(self, row: int, series: np.ndarray, sides: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    def pair_probabilities(self, row: int, series: np.ndarray, sides: np.ndarray, limits: np.ndarray) -> np.ndarray:
         """Count, for each set of limits and each two of the series, the earlier residuals that would pass both."""
         earlier = self._before(row)[:, series] * (sides * self.volatility[row, series])
         seen, passed = (
@@ -92,7 +92,7 @@ class Rivals:
         sizes = _T_SCALE * self.series[1].volatility[self._row] / np.sqrt(np.maximum(self._moments.diagonal(), 1e-300))
         return np.asarray(self._moments * np.outer(sizes, sizes))
 
-    def pair_chances(self, series: np.ndarray, sides: np.ndarray, limits: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    def pair_probabilities(self, series: np.ndarray, sides: np.ndarray, limits: np.ndarray, pairs: np.ndarray) -> np.ndarray:
         """Return by set of limits, pair and rival the chance that both of a pair pass their limits in the next row."""
         first, second = pairs.T
         counted = [own.pair_chances(self._row, series, sides, limits)[:, first, second] for own in self.series]
