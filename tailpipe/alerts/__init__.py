@@ -1,1 +1,1 @@
-"""Alerts of a rolling store: detect them, log them, announce each once, and word them."""
+"""Detect the alerts of a rolling store, log them, announce each once, and format them as messages."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailpipe.alerts.log import date_of
+from tailpipe.alerts.log import date_of, parse_times
 from tailpipe.alerts.windows import window_alerts
 from tailpipe.results.choosing import start_of
 from tailpipe.settings.alert_kinds import EXTREME_MOVE, KINDS, WINDOW_ALERT_KINDS
@@ -16,9 +16,9 @@ from tailpipe.store.backends import locate
 from tailpipe.store.formats import recorded_settings
 from tailpipe.store.store import Store
 
-Alert = dict[str, Any]  # `list_alerts` names its keys
-MOST_PAIRS_TOLD_SINGLY = 45  # a judgement: those of ten series
-MOVER_RARITY = 100  # rows, a judgement; a member that moved less rarely than this took no part in an extreme move
+Alert = dict[str, Any]  # see `list_alerts` for the keys
+MOST_PAIRS_LISTED = 45  # the pairs of ten series; chosen by judgement
+MOVER_RARITY = 100  # a member is a mover if its move is rarer than 1 in this many; chosen by judgement
 _ALERT_COLUMNS = {
     **dict.fromkeys(["pair", "date", "kind", "reference"], "str"),
     **dict.fromkeys(["before", "after", "strength"], "float64"),
@@ -32,8 +32,8 @@ def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
     Parameters
     ----------
     results : xarray.Dataset
-        What `run` or `open_results` returns, or any selection of its pairs and windows. An alert that a row
-        raised belongs to the first window that holds the row, or to the last window if none does yet.
+        What `run` or `open_results` returns, or any selection of its pairs and windows. An alert raised at a single
+        time step belongs to the first window that contains that step, or to the last window if none does yet.
         A selection keeps the alerts of its pairs' members, and those of the market only if it has every pair.
     since : str, date or int, optional
         List only the alerts from the start of this year, month, day or row on.
@@ -41,9 +41,9 @@ def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
     Returns
     -------
     list of dict
-        One record for each alert, which JSON can hold. All have the keys `pair`, `date`, `kind`, `reference`,
-        `before`, `after`, `strength` and `scope`, and those raised by a row have more. The scope is "pair",
-        "series" or "market", and `pair` names which. The list is empty for results without rolling windows.
+        One JSON-serialisable record per alert. All have the keys `pair`, `date`, `kind`, `reference`,
+        `before`, `after`, `strength` and `scope`, and alerts of a single time step have more. The scope is "pair",
+        "series" or "market", and `pair` names the subject. The list is empty for results without rolling windows.
 
     Examples
     --------
@@ -56,8 +56,8 @@ def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
         return []
     dtype, start = results["window"].dtype, None if since is None else start_of(since, results)
     heading, *lines = _row_lines(results) or ['{"windows": []}']
-    ends, chosen = _times(json.loads(heading)["windows"], dtype), np.atleast_1d(results["window"].to_numpy())
-    dates = _times(map(date_of, lines), dtype)
+    ends, chosen = parse_times(json.loads(heading)["windows"], dtype), np.atleast_1d(results["window"].to_numpy())
+    dates = parse_times(map(date_of, lines), dtype)
     wanted = np.append(np.isin(ends, chosen), bool(len(ends)) and chosen.max(initial=ends[0]) >= ends[-1])
     kept = wanted[np.searchsorted(ends, dates)]
     if start is not None:
@@ -65,11 +65,10 @@ def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
     alerts = list(logged_alerts(results, heading, (lines[day] for day in np.flatnonzero(kept))))
     if "pairs" in json.loads(heading):
         return alerts
-    # Earlier releases kept the alerts of windows in the arrays alone.
-    alerts += [
-        alert for alert in window_alerts(results) if alert["kind"] in recorded_settings(results.attrs).alerts.alerts
-    ]
-    dates = _times((alert["date"] for alert in alerts), dtype)
+    # Earlier releases stored window alerts only in the arrays, not in the log.
+    selected = recorded_settings(results.attrs).alerts.alerts
+    alerts += [alert for alert in window_alerts(results) if alert["kind"] in selected]
+    dates = parse_times((alert["date"] for alert in alerts), dtype)
     return [
         alerts[at] for at in np.argsort(dates, kind="stable") if start is None or dates[at].astype(start.dtype) >= start
     ]
@@ -105,13 +104,13 @@ def groups_of(results: xr.Dataset) -> dict[str, list[str]]:
 
 
 def movers_among(rarities: Mapping[str, float]) -> list[str]:
-    """Name the members that took part in an extreme move, the rarest first."""
+    """Return the members that took part in an extreme move, ordered from the rarest move down."""
     least = min(MOVER_RARITY, max(rarities.values()) / 2)
     return sorted((name for name in rarities if rarities[name] >= least), key=lambda name: -rarities[name])
 
 
 def _about_members(members: dict[str, list[Any]]) -> Alert:
-    """Return what an extreme move's record says of the members, given each one's move, rarity and whether it undoes."""
+    """Return the member fields of an extreme move's record, given each member's (move, rarity, is a reversal)."""
     rarities = {name: rarity for name, (_, rarity, _) in members.items()}
     movers = movers_among(rarities)
     return {
@@ -124,14 +123,10 @@ def _about_members(members: dict[str, list[Any]]) -> Alert:
 
 
 def _row_lines(results: xr.Dataset) -> list[str]:
-    """Return the log's lines, from the store itself if xarray opened it without them."""
+    """Return the alert log's lines, reading them from the store if the results were opened directly with xarray."""
     if "row_alerts" not in results.attrs and "source" in results.encoding:
         return Store(locate(results.encoding["source"])).row_alerts().splitlines()
     return str(results.attrs.get("row_alerts", "")).splitlines()
-
-
-def _times(labels: Iterable[str], dtype: np.dtype) -> np.ndarray:
-    return np.array(list(labels), str).astype(dtype)
 
 
 def alerts_table(alerts: list[dict[str, Any]]) -> pd.DataFrame:

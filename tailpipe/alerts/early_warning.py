@@ -1,7 +1,7 @@
-"""Warn early that tail dependence is rising or falling, by a sequential test on the angles of the tail rows.
+"""Warn early that tail dependence is rising or falling, by a sequential test on the angles of extreme observations.
 
-Each move is divided by its recent volatility and ranked among the rows before it. Where some member is extreme,
-the row is scored by how close the members are, and a CUSUM (Page, 1954) follows the ranks of those scores.
+Each observation is divided by its recent volatility and ranked among earlier ones. A time step with an extreme
+member is scored by how equally extreme the members are, and a CUSUM (Page, 1954) monitors the ranks of the scores.
 """
 
 import math
@@ -15,38 +15,38 @@ from tailpipe.method.members import orient_to_upper_tail
 from tailpipe.method.volatility import Ewma
 from tailpipe.store.plan import Plan
 
-# These are judgements, made on seeds under 200 of benchmarks/alerts.py.
-LEVEL = 0.2  # a member is extreme in this top share of its rows
+# Chosen by judgement, on seeds under 200 of benchmarks/alerts.py.
+LEVEL = 0.2  # a member is extreme in this top fraction of its observations
 _VOLATILITY = Ewma(0.94)
 _ALLOWANCE, _LIMIT = 0.4, 8.0
-_GUARD_ROWS = 60  # the latest rows are kept out of the reference, which a change would otherwise enter
-# A window of fewer rows than the first never holds enough extreme rows, so the second takes its place.
+_GUARD_ROWS = 60  # the latest steps are left out of the reference period, so that a change cannot contaminate it
+# A window under 150 steps has too few extremes, so a history of 500 steps is used instead.
 _SHORTEST_WINDOW, _LONGER_HISTORY = 150, 500
 
-STATE_SIZE = 5  # numbers that the test carries for each pair
+STATE_SIZE = 5  # the length of each pair's CUSUM state
 
 
 class Alarm(NamedTuple):
-    """An alarm of one pair."""
+    """A CUSUM alarm for one pair."""
 
     row: int
     pair: int
     strength: float  # the CUSUM, positive for a rise
-    reference_end: int  # a row
-    before: float  # the members' balance in the reference: 1 if they are always equally extreme
-    after: float  # their balance since the change seems to have begun
+    reference_end: int  # the last time index of the reference period
+    before: float  # the members' balance in the reference period: 1 if they are always equally extreme
+    after: float  # their balance since the estimated change point
 
 
 def early_warnings(plan: Plan, first_row: int, states: np.ndarray) -> Iterator[Alarm]:
-    """Yield the alarms from this row on. The (pair, STATE_SIZE) `states` are those before it, and are advanced."""
+    """Yield the alarms from `first_row` on, continuing from the (pair, STATE_SIZE) `states`, updated in place."""
     window = int(plan.windows[1][0])
     first_row, length = max(first_row, window), window if window >= _SHORTEST_WINDOW else _LONGER_HISTORY
     if first_row >= len(plan.times):
         return
     sides = {side: place for place, side in enumerate(plan.series_tails)}
     logs = np.full((len(sides), len(plan.times)), np.nan)
-    for (name, tail), own_logs in zip(sides, logs, strict=True):
-        log_frechet_before(_filtered(plan, name, tail), length, max(first_row - length, 0), own_logs)
+    for (name, tail), series_logs in zip(sides, logs, strict=True):
+        log_frechet_before(_filtered(plan, name, tail), length, max(first_row - length, 0), series_logs)
     constants = length, min(_GUARD_ROWS, length // 4), -math.log(-math.log(1 - LEVEL)), _ALLOWANCE, _LIMIT
     alarms = np.empty((len(plan.times) // 40 + 1, 5))
     for pair, group in enumerate(plan.groups):
@@ -57,7 +57,7 @@ def early_warnings(plan: Plan, first_row: int, states: np.ndarray) -> Iterator[A
 
 
 def _filtered(plan: Plan, name: str, tail: str) -> np.ndarray:
-    """Return a series' moves over their volatility, turned towards its tail, with NaN in rows that have none."""
+    """Return a series divided by its volatility and oriented to the upper tail, with NaN where that is undefined."""
     moves, filtered = plan.observations_of(name), np.full(len(plan.times), np.nan, np.float32)
     rows = np.flatnonzero(~np.isnan(moves))
     if len(rows) > Ewma.warm_up:

@@ -1,7 +1,7 @@
-"""Judge each row at once against the latest window that ended before it.
+"""Detect extreme moves by comparing each time step with the latest window that ended before it.
 
-On the Fréchet scale of that window, the sum over a group's d members exceeds r in about d of r rows, whatever
-their dependence. So that sum says how rare a row is.
+On that window's Fréchet scale, the sum over a group's d members exceeds r with probability about d / r, whatever
+their dependence. So the sum divided by d estimates the return period in time steps, called the rarity here.
 """
 
 from collections.abc import Iterator
@@ -17,65 +17,61 @@ from tailpipe.method.volatility import volatility_of
 from tailpipe.panel.ticks import JUMP_MULTIPLE, MAX_REMAINDER, QUIET_MIN_JUMP
 from tailpipe.store.plan import Plan
 
-MOST_RARE = 1e9  # rows; a move beyond the end of a fitted tail counts as this rare
-# These are judgements. A series with too few moves in a window is judged by a longer history, which is renewed often.
+MOST_RARE = 1e9  # the rarity given to a move beyond the end point of a fitted tail
+# Chosen by judgement. If a window has too few observations of a series, a longer, often refitted history is used.
 _FEWEST_IN_WINDOW, _LONGER_HISTORY, _RENEWAL_ROWS = 80, 1000, 20
 
 
 class ExtremeRow(NamedTuple):
-    """A row that is extreme for some groups."""
+    """A time step that is extreme for at least one group."""
 
     row: int
-    window: int  # that it was judged against
-    groups: list[tuple[int, float, float]]  # each one's position, radius and rarity in rows
+    window: int  # the window that it was compared with
+    groups: list[tuple[int, float, float]]  # each group's index, radius and rarity
     rarities: dict[tuple[str, str], float]  # of each series and tail on its own
 
 
 def extreme_rows(
     plan: Plan, first_row: int, least_rarity: int, status: np.ndarray, threshold: np.ndarray
 ) -> Iterator[ExtremeRow]:
-    """Yield the extreme rows from this one on, given each cell's status and threshold.
+    """Yield the extreme time steps from `first_row` on, given each cell's status and threshold.
 
-    A row must reach the cell's threshold, if it has one, and be rarer than one in `least_rarity`. A group is judged
-    even if its window was too short or too tied to test, unless a member has no move in the window or the row.
+    A step must reach the cell's threshold, if any, and be rarer than 1 in `least_rarity`. A group is checked even if
+    its window was too short or had too many ties to test, unless a member has no data in the window or at the step.
     """
     method = plan.settings.path
-    places = {side: place for place, side in enumerate(plan.series_tails)}
+    indices = {side: index for index, side in enumerate(plan.series_tails)}
     sizes = np.array([len(group) for group in plan.groups])
     members = np.full((sizes.max(), len(sizes)), -1)  # a smaller group is padded with a series of zeros
     for pair, group in enumerate(plan.groups):
-        members[: len(group), pair] = [places[side] for side in plan.member_tails(group)]
+        members[: len(group), pair] = [indices[side] for side in plan.member_tails(group)]
     stops = np.append(plan.windows[1], len(plan.times))
     for window in np.flatnonzero(stops[1:] > np.maximum(stops[:-1], first_row)).tolist():
         rows = slice(stops[window], stops[window + 1])
-        values, frechet = np.zeros((2, len(places) + 1, rows.stop - rows.start))
-        for side, place in places.items():
-            values[place], frechet[place] = _on_window_scale(plan, *side, window, rows)
-        finished, own_rows = ~np.isin(status[:, window], UNFINISHED), slice(plan.windows[0][window], rows.start)
-        in_window = np.array([not np.isnan(plan.observations_of(name)[own_rows]).all() for name, _ in places])
+        values, frechet = np.zeros((2, len(indices) + 1, rows.stop - rows.start))
+        for side, index in indices.items():
+            values[index], frechet[index] = _on_window_scale(plan, *side, window, rows)
+        finished, window_rows = ~np.isin(status[:, window], UNFINISHED), slice(plan.windows[0][window], rows.start)
+        in_window = np.array([not np.isnan(plan.observations_of(name)[window_rows]).all() for name, _ in indices])
         for offset in np.flatnonzero(frechet.max(axis=0) >= least_rarity).tolist():
             rarities = frechet[members, offset].sum(axis=0) / sizes
             radii = norm((frechet if method.margins == "rank" else values)[members, offset], method.norm)
-            in_row = ~np.isnan([plan.observations_of(name)[rows.start + offset] for name, _ in places])
-            judged = finished & np.append(in_window | in_row, True)[members].all(axis=0)
-            pairs = np.flatnonzero(judged & (rarities >= least_rarity) & ~(radii < threshold[:, window]))
+            in_row = ~np.isnan([plan.observations_of(name)[rows.start + offset] for name, _ in indices])
+            testable = finished & np.append(in_window | in_row, True)[members].all(axis=0)
+            pairs = np.flatnonzero(testable & (rarities >= least_rarity) & ~(radii < threshold[:, window]))
             if len(pairs) and rows.start + offset >= first_row:
                 groups = list(zip(pairs.tolist(), radii[pairs].tolist(), rarities[pairs].tolist(), strict=True))
-                yield ExtremeRow(
-                    int(rows.start + offset),
-                    window,
-                    groups,
-                    dict(zip(places, frechet[:, offset].tolist(), strict=False)),
-                )
+                by_series = dict(zip(indices, frechet[:, offset].tolist(), strict=False))
+                yield ExtremeRow(int(rows.start + offset), window, groups, by_series)
 
 
 def undoes(move: float, previous: float) -> bool:
-    """Say whether a move takes back nearly all of the previous one."""
+    """Return whether a move reverses nearly all of the previous move."""
     return bool(abs(move + previous) < MAX_REMAINDER * abs(previous))
 
 
-def unjudged_series(plan: Plan) -> list[str]:
-    """Name the series that have a value in the last row, and too short a history to say whether its move is extreme."""
+def too_short_series(plan: Plan) -> list[str]:
+    """Return the series that have a value at the last time step but too little history to detect an extreme move."""
     last, stops = len(plan.times) - 1, plan.windows[1]
     start = stops[stops <= last].max(initial=stops[0])
     renewed = start + max(last - start, 0) // _RENEWAL_ROWS * _RENEWAL_ROWS
@@ -85,12 +81,12 @@ def unjudged_series(plan: Plan) -> list[str]:
 
 
 def fewest_moves(plan: Plan) -> int:
-    """Return the number of moves that a window or a history must hold."""
+    """Return the minimum number of earlier observations needed to detect an extreme move."""
     return FEWEST_OBSERVATIONS + volatility_of(plan.settings.path).warm_up
 
 
 def _on_window_scale(plan: Plan, name: str, tail: str, window: int, rows: slice) -> np.ndarray:
-    """Return a series' turned moves in the rows after a window, and their Fréchet values by that window."""
+    """Return a series' tail-oriented observations after a window, and their values on that window's Fréchet scale."""
     moves, past = plan.observations_of(name), plan.series([name], window)[0].values
     if len(past) >= _FEWEST_IN_WINDOW or np.isnan(moves[rows]).all():
         return _on_scale_of(past, moves[rows], plan, tail)
@@ -103,21 +99,17 @@ def _on_window_scale(plan: Plan, name: str, tail: str, window: int, rows: slice)
 
 
 def _on_scale_of(past: np.ndarray, moves: np.ndarray, plan: Plan, tail: str) -> np.ndarray:
-    """Return turned moves, and their Fréchet values by the past. Both are 0 without a move or enough past."""
+    """Return tail-oriented `moves` and their Fréchet values fitted to `past`; 0 if missing or `past` is too short."""
     known, scaled = ~np.isnan(moves), np.zeros((2, len(moves)))
     if known.any() and len(past) >= fewest_moves(plan):
-        series = orient_to_upper_tail(
-            volatility_of(plan.settings.path).standardise(np.concatenate([past, moves[known]])), tail
-        )
-        earlier, values = np.split(series, [-int(known.sum())])
-        law = ParetoTail(earlier, np.argsort(-earlier))
-        chances = law.predictive_probabilities(values)
-        if np.isnan(law.shape) and (kind := plan.panel.attrs["values"]) != "raw":
-            # Ties leave a peg no law, and ranks cannot tell its break from any other record.
+        series = volatility_of(plan.settings.path).standardise(np.concatenate([past, moves[known]]))
+        earlier, values = np.split(orient_to_upper_tail(series, tail), [-int(known.sum())])
+        pareto = ParetoTail(earlier, np.argsort(-earlier))
+        probabilities = pareto.predictive_probabilities(values)
+        if np.isnan(pareto.shape) and (kind := plan.panel.attrs["values"]) != "raw":
+            # A pegged series has too many ties for a Pareto fit, and by rank a broken peg is just another record.
             largest = np.maximum.accumulate(np.append(abs(past).max(), abs(moves[known][:-1])))
-            chances[
-                orient_to_upper_tail(moves[known], tail)
-                > np.maximum(JUMP_MULTIPLE * largest, QUIET_MIN_JUMP * (kind == "prices"))
-            ] = 0
-        scaled[:, known] = values, -1 / np.log1p(-np.maximum(chances, 1 / MOST_RARE))
+            jump = np.maximum(JUMP_MULTIPLE * largest, QUIET_MIN_JUMP * (kind == "prices"))
+            probabilities[orient_to_upper_tail(moves[known], tail) > jump] = 0
+        scaled[:, known] = values, -1 / np.log1p(-np.maximum(probabilities, 1 / MOST_RARE))
     return scaled

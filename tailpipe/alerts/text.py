@@ -1,4 +1,4 @@
-"""Put alerts into sentences, and choose those of an evening's digest. One event is one message."""
+"""Format alerts as messages, one per event, and choose the messages for the digest."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from tailpipe.alerts.api import MOST_PAIRS_TOLD_SINGLY, MOVER_RARITY, Alert, groups_of, list_alerts
+from tailpipe.alerts.api import MOST_PAIRS_LISTED, MOVER_RARITY, Alert, groups_of, list_alerts
 from tailpipe.alerts.bad_feeds import QUIET_ROWS
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.text.units import quantile_percent, speller_for, two_digits, value_text
@@ -15,13 +15,14 @@ from tailpipe.settings import alert_kinds as kinds
 from tailpipe.settings.alert_kinds import KINDS
 from tailpipe.text import counted, listed
 
-# These values are judgements, made on the FTSE stocks.
-_MOST_LINES = 11  # of one date, which leaves one for a book's risk
-_TELLING_SHARES = 0.05, 0.25  # of all pairs, and of one series' pairs, whose warnings on one date are more than chance
-_FEWEST_TELLING = 5
+# Chosen by judgement, on the FTSE stocks.
+_MOST_LINES = 11  # per date, not counting the line on the portfolio's risk
+# A date's warnings are notable if they cover these fractions of all pairs or of one series' pairs, and enough pairs.
+_NOTABLE_FRACTIONS = 0.05, 0.25
+_FEWEST_NOTABLE = 5
 
 _MOST_NAMED = 6  # series in a message
-_RAREST_SHOWN = 100_000  # rows; a window cannot tell rarer moves apart
+_RAREST_SHOWN = 100_000  # a window is too short to distinguish rarer moves
 _TAIL_WORDS = {"upper": ("rise", "high"), "lower": ("fall", "low"), "abs": ("move", "value")}
 # The kinds that report a gradual change in one pair. On a large panel one line counts them all.
 _PAIR_WARNINGS = {kind.name for kind in KINDS.values() if kind.scope == "pair" and kind.detector != "extreme_moves"}
@@ -63,39 +64,38 @@ def alert_digest(results: xr.Dataset, since: Any = None) -> list[str]:
 
 
 def alert_messages(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMessage]:
-    """Return messages for all these alerts: their dates in the alerts' order, and each one's most important first."""
-    writer, days = _Writer(results), defaultdict(list)
+    """Return messages for all these alerts. Dates keep their order; within a date the most important comes first."""
+    writer, days = _AlertFormatter(results), defaultdict(list)
     for alert in alerts:
         days[alert["date"]].append(alert)
     return [message for day in days.values() for message in writer.day(day)]
 
 
 def digest(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMessage]:
-    """Return the messages worth reading.
+    """Return the messages for the digest, leaving out the alerts of muted feeds.
 
-    Those of a muted feed are left out. So are a large panel's warnings of pairs, which chance alone raises on
-    most dates, unless they are many or the date has other news.
+    A large panel has false pair warnings on most dates, so these are kept only if many or if the date has other alerts.
     """
     groups, kept = groups_of(results), []
     pairs_of = Counter(name for group in groups.values() for name in group)
 
-    def is_news(message: AlertMessage) -> bool:
-        if len(groups) <= MOST_PAIRS_TOLD_SINGLY or message.alerts[0]["kind"] not in _PAIR_WARNINGS:
+    def is_notable(message: AlertMessage) -> bool:
+        if len(groups) <= MOST_PAIRS_LISTED or message.alerts[0]["kind"] not in _PAIR_WARNINGS:
             return True
-        pairs, (of_all, of_own) = {alert["pair"] for alert in message.alerts}, _TELLING_SHARES
+        pairs, (of_all, of_series) = {alert["pair"] for alert in message.alerts}, _NOTABLE_FRACTIONS
         shared = Counter(name for pair in pairs for name in groups[pair])
-        return len(pairs) >= max(of_all * len(groups), _FEWEST_TELLING) or any(
-            count >= max(of_own * pairs_of[name], _FEWEST_TELLING) for name, count in shared.items()
+        return len(pairs) >= max(of_all * len(groups), _FEWEST_NOTABLE) or any(
+            count >= max(of_series * pairs_of[name], _FEWEST_NOTABLE) for name, count in shared.items()
         )
 
     messages = alert_messages([alert for alert in alerts if not alert.get("muted")], results)
     for _, of_date in groupby(messages, lambda message: message.alerts[0]["date"]):
-        kept += day if any(map(is_news, day := list(of_date))) else []
+        kept += day if any(map(is_notable, day := list(of_date))) else []
     return kept
 
 
-class _Writer:
-    """Words alerts in the terms of one store: its tail, base currency and units."""
+class _AlertFormatter:
+    """Formats alerts with one store's tail, base currency and units."""
 
     def __init__(self, results: xr.Dataset) -> None:
         settings = settings_of(results)
@@ -106,7 +106,7 @@ class _Writer:
         self._tail = (
             f"joint {self._noun}s" if settings["tail"] in ("upper", "lower") else f"the tail {settings['tail']}"
         )
-        self._filtered = " for the volatility of the time" if settings["volatility"] == "ewma" else ""
+        self._filtered = ", adjusted for volatility" if settings["volatility"] == "ewma" else ""
 
     def day(self, alerts: list[Alert]) -> Iterator[AlertMessage]:
         """Yield the messages of one date: the market's, then those of series, then those of pairs."""
@@ -127,7 +127,7 @@ class _Writer:
             kinds.VAR_PASSED: self._loss,
             kinds.MARKET_RISING: self._market_shift,
             kinds.MARKET_FALLING: self._market_shift,
-            kinds.PRICE_NOT_POSITIVE: self._lost_prices,
+            kinds.PRICE_NOT_POSITIVE: self._nonpositive_prices,
             kinds.EXTREME_MOVE: self._extreme_day,
             kinds.FEED_MUTED: self._feeds_muted,
             kinds.MOVE_REVERSED: self._reversal,
@@ -137,25 +137,28 @@ class _Writer:
         }
         parts = [(write, by_kind.pop(kind.name)) for kind, write in writers.items() if kind.name in by_kind]
         parts += [(self._single, [alert]) for others in by_kind.values() for alert in others]
-        if len(self._groups) <= MOST_PAIRS_TOLD_SINGLY and len(parts) + len(warnings) <= _MOST_LINES:
+        if len(self._groups) <= MOST_PAIRS_LISTED and len(parts) + len(warnings) <= _MOST_LINES:
             parts += [(self._single, [alert]) for alert in warnings]
         else:
-            parts.append((self._folded, warnings))
+            parts.append((self._warnings_summary, warnings))
         for write, group in [*parts, (self._muted, muted)]:
             if group:
                 yield AlertMessage(write(group), group)
+
+    def _frequency(self, rarity: float) -> str:
+        return f"{_one_in(rarity)} observations{self._filtered}"
 
     def _market_move(self, alerts: list[Alert]) -> str:
         market, *of_pairs = alerts
         text = (
             f"extreme {self._noun}s{self._against} across the market: the median is "
             f"{value_text(market['after'], self._kind)}, and {len(market['movers']):,} series "
-            f"({market['strength']:.0%}) had a {self._noun} rarer than 1 in {MOVER_RARITY} rows{self._filtered}."
+            f"({market['strength']:.0%}) had a {self._noun} rarer than {self._frequency(MOVER_RARITY)}."
         )
         return text + (f" Rarest: {listed(self._movers(of_pairs)[:3])}." if of_pairs else "")
 
     def _movers(self, alerts: list[Alert]) -> list[str]:
-        """Name the series that took part in these extreme moves, the rarest first, each with its move."""
+        """Describe each series that took part in these extreme moves, with its move and rarity, the rarest first."""
         rarities: dict[str, float] = defaultdict(float)
         for alert in alerts:
             for name in alert["movers"]:
@@ -174,12 +177,12 @@ class _Writer:
             heading = f"extreme {self._noun}{self._against}, alone: {movers[0]}"
         else:
             heading = f"extreme {self._noun}s{self._against}, together: {listed(movers, _MOST_NAMED)}"
-            heading += " and others" if len(movers) == 1 else ""  # that these pairs do not hold
+            heading += " and others" if len(movers) == 1 else ""  # the other movers are outside the selected pairs
         rarest = max(alerts, key=lambda alert: alert["strength"])
-        pairs = rarest["pair"] if len(alerts) == 1 else f"{counted(len(alerts), 'pair')}, most of all {rarest['pair']}"
-        text = f"{heading}. Rare for {pairs}: {_one_in(rarest['strength'])} rows{self._filtered}."
+        pairs = rarest["pair"] if len(alerts) == 1 else f"{counted(len(alerts), 'pair')}, rarest for {rarest['pair']}"
+        text = f"{heading}. Extreme for {pairs}: {self._frequency(rarest['strength'])}."
         if undoing := sorted({name for alert in alerts for name in alert["undoing"]}):
-            text += f" It undoes the move before it of {listed(undoing)}, which may have been a bad tick."
+            text += f" This reverses the previous move of {listed(undoing)}, which may have been a bad tick."
         return text
 
     def _reversal(self, alerts: list[Alert]) -> str:
@@ -193,28 +196,28 @@ class _Writer:
             f"{listed(named, _MOST_NAMED)}. That may have been a bad tick; check the source."
         )
 
-    def _lost_prices(self, alerts: list[Alert]) -> str:
+    def _nonpositive_prices(self, alerts: list[Alert]) -> str:
         named = (f"{alert['pair']} from {alert['before']:g} to {alert['after']:g}" for alert in alerts)
-        company = f", and {listed(others)} moved sharply too" if (others := alerts[0]["movers"][1:]) else ""
+        also = f", and {listed(others)} moved sharply too" if (others := alerts[0]["movers"][1:]) else ""
         return (
-            f"a price fell to zero or below: {listed(named, _MOST_NAMED)}{company}. "
+            f"a price fell to zero or below: {listed(named, _MOST_NAMED)}{also}. "
             "Such a price has no return, so it counts as missing; check the source."
         )
 
     def _feeds_muted(self, alerts: list[Alert]) -> str:
-        named = (f"{alert['pair']} (the last was on {alert['reference']})" for alert in alerts)
+        named = (f"{alert['pair']} (the previous one was on {alert['reference']})" for alert in alerts)
         return (
             f"a bad feed: another bad tick of {listed(named, _MOST_NAMED)}. "
-            f"Its alerts are muted until {QUIET_ROWS} rows pass without one; check the source."
+            f"Its alerts are muted until {QUIET_ROWS} observations pass without a bad tick; check the source."
         )
 
     def _feeds_restored(self, alerts: list[Alert]) -> str:
         names = listed((alert["pair"] for alert in alerts), _MOST_NAMED)
-        return f"no longer muted, after {QUIET_ROWS} rows without a bad tick: {names}."
+        return f"no longer muted, after {QUIET_ROWS} observations without a bad tick: {names}."
 
     def _muted(self, alerts: list[Alert]) -> str:
         pairs = listed(dict.fromkeys(alert["pair"] for alert in alerts), 3)
-        return f"muted for a bad feed: {counted(len(alerts), 'alert')} of {pairs}."
+        return f"muted because of a bad feed: {counted(len(alerts), 'alert')} of {pairs}."
 
     def _loss(self, alerts: list[Alert]) -> str:
         (alert,) = alerts
@@ -226,30 +229,30 @@ class _Writer:
 
     def _market_shift(self, alerts: list[Alert]) -> str:
         (alert,) = alerts
-        way = "more" if alert["kind"] in _RISING else "less"
-        return f"the market is growing {way} tied{self._against}: its mean correlation went {_from_to(alert)}."
+        way = "rising" if alert["kind"] in _RISING else "falling"
+        return f"dependence across the market is {way}{self._against}: the mean correlation went {_from_to(alert)}."
 
     def _series_shifts(self, alerts: list[Alert]) -> str:
         alerts = sorted(alerts, key=lambda alert: -alert["strength"])
         names = listed((alert["pair"] for alert in alerts), _MOST_NAMED)
-        way = "joining" if alerts[0]["kind"] in _RISING else "leaving"
+        way = "more" if alerts[0]["kind"] in _RISING else "less"
         verb, whose = ("is", "its") if len(alerts) == 1 else ("are", "the first one's")
-        # The test is against the others, so a series that stays behind a rising market leaves it too.
-        lagging = "" if _has_moved(alerts[0]) else ", unlike theirs with each other"
+        # The test is relative, so a series also alerts if its correlation stays flat while the others' changes.
+        lagging = "" if _has_moved(alerts[0]) else ", out of step with their correlation with each other"
         change = f"{whose} correlation with them went {_from_to(alerts[0])}{lagging}"
-        return f"{names} {verb} {way} the rest{self._against}: {change}."
+        return f"{names} {verb} becoming {way} dependent on the other series{self._against}: {change}."
 
-    def _folded(self, alerts: list[Alert]) -> str:
+    def _warnings_summary(self, alerts: list[Alert]) -> str:
         by_kind, pairs = Counter(alert["kind"] for alert in alerts), dict.fromkeys(alert["pair"] for alert in alerts)
         counts = listed((f"{KINDS[kind].label} for {count:,}" for kind, count in by_kind.most_common()), len(KINDS))
         names = Counter(name for pair in pairs for name in self._groups[pair]).most_common(3)
-        shared = [f"{name} ({count:,})" for name, count in names if count > 1]
-        share = f"{len(pairs):,} of {len(self._groups):,} pairs"
-        text = f"tail dependence in {self._tail}{self._against}, {share}: {counts}"
-        return text + (f". Most shared: {listed(shared)}." if shared else f" ({listed(pairs, 3)}).")
+        frequent = [f"{name} ({count:,})" for name, count in names if count > 1]
+        extent = f"{len(pairs):,} of {len(self._groups):,} pairs"
+        text = f"tail dependence in {self._tail}{self._against}, {extent}: {counts}"
+        return text + (f". Series in the most pairs: {listed(frequent)}." if frequent else f" ({listed(pairs, 3)}).")
 
     def _single(self, alerts: list[Alert]) -> str:
-        """Word an alert that has a message to itself."""
+        """Format an alert that has a message to itself."""
         (alert,) = alerts
         kind, tail = KINDS[alert["kind"]], self._tail + self._against
         if kind.sentence:
@@ -258,12 +261,12 @@ class _Writer:
         direction = "rising" if kind.name in _RISING else "falling"
         text = f"{alert['pair']} tail dependence is {direction} in {tail}, an early warning"
         if _has_moved(alert):  # the test is on ranks, which may move while the mean does not
-            text += f": the balance of extreme rows went {_from_to(alert)} (1 is lockstep)"
+            text += f": the members' balance in extremes went {_from_to(alert)} (1 means equally extreme)"
         return text
 
 
 def _has_moved(alert: Alert) -> bool:
-    """Say whether an alert's two numbers, as they are printed, go the way that its kind says."""
+    """Return whether the printed `before` and `after` differ in the direction that the alert's kind states."""
     change = round(alert["after"], 2) - round(alert["before"], 2)
     return bool(change > 0 if alert["kind"] in _RISING else change < 0)
 

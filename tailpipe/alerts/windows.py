@@ -1,6 +1,6 @@
 """Find lasting changes in a pair's joint tail by comparing its rolling windows.
 
-A window's alerts depend on earlier windows only, so new data never move an old alert.
+A window's alerts depend on earlier windows only, so new data never change an old alert.
 """
 
 from collections.abc import Mapping
@@ -14,36 +14,36 @@ from tailpipe.settings import alert_kinds as kinds
 from tailpipe.store.schema import ALERT_VARIABLES
 from tailpipe.times import NO_TIME, time_label
 
-JUDGED = ("status", "selected_quantile", "chi_common", "chi_common_se")
-# For each alert variable: what it compares, and the names of a positive and a negative alert.
+COMPARED_VARIABLES = ("status", "selected_quantile", "chi_common", "chi_common_se")
+# For each alert variable: the compared variable, and the alert kinds for a rise and a fall.
 _KINDS = {
     "chi_alert": ("chi_common", kinds.DEPENDENCE_ROSE.name, kinds.DEPENDENCE_FELL.name),
     "threshold_alert": ("selected_quantile", kinds.THRESHOLD_REGAINED.name, kinds.THRESHOLD_LOST.name),
 }
-# These values are judgements. benchmarks/alerts.py measures the false alerts and the delays that they give.
-# References share at most these parts of a window's rows: the first sees a jump soon, the second a drift.
+# Chosen by judgement. benchmarks/alerts.py measures the resulting false alerts and delays.
+# The largest overlaps of a window with its two reference windows. The first detects jumps early, the second drifts.
 _REFERENCE_OVERLAPS = (0.5, 0.0)
-_CALM = 0.5  # standard errors
-_LASTING_WINDOWS = 3  # a status counts once it has held this long...
-_LASTING_OVERLAP = 0.5  # ...and until no more than this part of the window in which it began is left
+_RESET_SCORE = 0.5  # a pair can alert again once its change falls below this many standard errors
+_LASTING_WINDOWS = 3  # a new status must last this many windows...
+_LASTING_OVERLAP = 0.5  # ...and until the overlap with the first of them is at most this fraction
 
 
 def find_alerts(
     cells: Mapping[str, np.ndarray], starts: np.ndarray, stops: np.ndarray, times: np.ndarray, strength: float
 ) -> dict[str, np.ndarray]:
-    """Compute ALERT_VARIABLES from the (pair, window) variables in JUDGED, each window's rows, and the rows' times."""
-    judged = ~np.logical_or.accumulate(np.isin(cells["status"], UNFINISHED), axis=1)
-    chi, status = np.where(judged, cells["chi_common"], np.nan), np.where(judged, cells["status"], Status.pending)
-    found = {}
+    """Compute ALERT_VARIABLES from the cells' COMPARED_VARIABLES, the windows' bounds and the panel's times."""
+    finished = ~np.logical_or.accumulate(np.isin(cells["status"], UNFINISHED), axis=1)
+    chi, status = np.where(finished, cells["chi_common"], np.nan), np.where(finished, cells["status"], Status.pending)
+    variables = {}
     for name, (strengths, references) in {
         "chi_alert": _chi_alerts(chi, cells["chi_common_se"], starts, stops, strength),
         "threshold_alert": _threshold_alerts(status, starts, stops),
     }.items():
         before, raised = np.take_along_axis(cells[_KINDS[name][0]], references, axis=1), ~np.isnan(strengths)
-        found[name] = strengths
-        found[f"{name}_before"] = np.where(raised, before, np.nan)
-        found[f"{name}_reference"] = np.where(raised, times[stops - 1][references], NO_TIME)
-    return found
+        variables[name] = strengths
+        variables[f"{name}_before"] = np.where(raised, before, np.nan)
+        variables[f"{name}_reference"] = np.where(raised, times[stops - 1][references], NO_TIME)
+    return variables
 
 
 def _chi_alerts(
@@ -52,20 +52,20 @@ def _chi_alerts(
     """Return the signed strength of each alert about χ (NaN where there is none), and its reference window."""
     lengths = stops - starts
     scores, references = np.zeros(chi.shape), np.zeros(chi.shape, np.int64)
-    for most in _REFERENCE_OVERLAPS:
-        reference = np.searchsorted(stops, starts + most * lengths, side="right") - 1
-        # Shared rows move both estimates alike, so they add nothing to the variance of the change.
-        fresh = 1 - np.clip((stops[reference] - starts) / lengths, 0, most)
-        spread = np.sqrt((se**2 + se[:, reference] ** 2) * fresh)
-        score = np.divide(chi - chi[:, reference], spread, out=np.zeros(chi.shape), where=spread > 0)
+    for max_overlap in _REFERENCE_OVERLAPS:
+        reference = np.searchsorted(stops, starts + max_overlap * lengths, side="right") - 1
+        # Shared observations affect both estimates alike, so they add nothing to the variance of the change.
+        unshared = 1 - np.clip((stops[reference] - starts) / lengths, 0, max_overlap)
+        change_se = np.sqrt((se**2 + se[:, reference] ** 2) * unshared)
+        score = np.divide(chi - chi[:, reference], change_se, out=np.zeros(chi.shape), where=change_se > 0)
         stronger = (reference >= 0) & (np.abs(score) > np.abs(scores))
         scores, references = np.where(stronger, score, scores), np.where(stronger, reference, references)
     alerts = np.full(chi.shape, np.nan)
-    in_force = np.zeros(len(chi))  # the direction of each pair's last alert, until its score has died down
+    active = np.zeros(len(chi))  # the sign of each pair's last alert, until its score falls below _RESET_SCORE
     for window, score in enumerate(scores.T):
-        in_force[(score * in_force < _CALM) & ~np.isnan(chi[:, window])] = 0
-        new = (np.abs(score) >= strength) & (in_force == 0)
-        in_force[new] = np.sign(score[new])
+        active[(score * active < _RESET_SCORE) & ~np.isnan(chi[:, window])] = 0
+        new = (np.abs(score) >= strength) & (active == 0)
+        active[new] = np.sign(score[new])
         alerts[new, window] = score[new]
     return alerts, references
 
@@ -78,8 +78,8 @@ def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray)
     for window, now in enumerate(sign.T):
         began[now != sign[:, max(window - 1, 0)]] = window
         run = window - began + 1
-        left = (stops[began] - starts[window]) / (stops[began] - starts[began])
-        lasting = (now != 0) & (run >= _LASTING_WINDOWS) & (left <= _LASTING_OVERLAP)
+        overlap = (stops[began] - starts[window]) / (stops[began] - starts[began])
+        lasting = (now != 0) & (run >= _LASTING_WINDOWS) & (overlap <= _LASTING_OVERLAP)
         changed = lasting & (now == -settled)
         alerts[changed, window], references[changed, window] = (now * run)[changed], began[changed] - 1
         settled[lasting] = now[lasting]
@@ -87,12 +87,12 @@ def _threshold_alerts(status: np.ndarray, starts: np.ndarray, stops: np.ndarray)
 
 
 def window_alerts(results: xr.Dataset, first_window: int = 0) -> list[dict[str, Any]]:
-    """Return the records of a rolling run's alerts that compare windows, of every kind, oldest first."""
+    """Return the records of all alerts that compare windows, selected or not, oldest first."""
     cells = results[[*ALERT_VARIABLES, *(compared for compared, _, _ in _KINDS.values())]]
     cells = (cells.isel(window=slice(first_window, None)) if first_window else cells).compute()
     cells = cells.expand_dims([dim for dim in ("pair", "window") if dim not in cells.dims]).transpose("window", "pair")
     values = {name: variable.to_numpy() for name, variable in cells.variables.items()}
-    # A writer that is at work, or was killed, may have written one of the two and not the other.
+    # A running or killed writer may have written only one of the two variables.
     raised = np.stack([~np.isnan(values[name]) & ~np.isnan(values[f"{name}_reference"]) for name in _KINDS], axis=-1)
 
     def rounded(value: float) -> float | None:

@@ -1,1 +1,1 @@
-"""Keep a rolling store up to date: join new rows to its history, and follow a book's value at risk."""
+"""Keep a rolling store up to date: join new data to its history, and track a portfolio's value at risk."""

@@ -1,4 +1,4 @@
-"""Follow a vendor's back-adjustment of prices, as after a split or a dividend, without splicing two scales."""
+"""Rescale the stored history when a vendor back-adjusts prices, as after a split or a dividend."""
 
 import logging
 
@@ -10,19 +10,19 @@ from tailpipe.times import describe_time
 
 log = logging.getLogger("tailpipe")
 
-# These values are judgements, which no benchmark measures.
-_RECENT_ROWS = 250  # in which a series' usual move is measured
-_NEGLIGIBLE = 0.02  # usual moves
-_JUMP = 5  # usual moves
-_NO_CORRECTION = 15  # usual moves, that a correction of old values hardly adds to one
-_FEWEST_RESCALED = 3  # rows with one factor, before that is more than a correction
+# Chosen by judgement, not by a benchmark. The usual move is a series' mean absolute change.
+_RECENT_ROWS = 250  # the usual move is measured over this many time steps
+_NEGLIGIBLE = 0.02  # an offset below this multiple of the usual move is ignored
+_JUMP = 5  # a jump is more than this multiple of the usual move
+_FALSE_JUMP = 15  # a real correction rarely enlarges a move by this multiple of the usual move
+_FEWEST_RESCALED = 3  # values that must share a factor to count as a rescaling, not a correction
 _MOST_DECIMALS = 8
 
 
 def follow_adjustments(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
     """Return the history with each series that the input has back-adjusted put on the input's scale.
 
-    Its returns stay as they were. Raises InputError where joining the two would make up a move.
+    The returns do not change. Raises InputError if joining history and input would create a false jump.
     """
     names = history.indexes["series"].intersection(new.indexes["series"])
     given = new.reindex(time=history["time"], series=names).to_numpy()
@@ -40,9 +40,9 @@ def follow_adjustments(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray
 
 
 def _refuse_outdated(name: str, kind: str, times: np.ndarray, stored: np.ndarray, given: np.ndarray) -> None:
-    """Refuse values that stop before the stored ones do, if they are on another scale or would make up a jump.
+    """Raise InputError if input that ends before the history is on another scale or would create a false jump.
 
-    An old file that is sent again looks so, after a split or after a bad tick was corrected.
+    This happens when an old file is sent again after a split, or after a bad tick was corrected.
     """
     overlap = np.flatnonzero(~np.isnan(given))
     if np.array_equal(stored[overlap], given[overlap]):
@@ -57,26 +57,26 @@ def _refuse_outdated(name: str, kind: str, times: np.ndarray, stored: np.ndarray
         old, new = (np.log(stored), np.log(joined)) if kind == "prices" else (stored, joined)
         moves_before, moves_after, offsets = abs(np.diff(old)), abs(np.diff(new)), (new - old)[overlap]
         usual, noise = _usual_move(kind, stored), _noise(kind, stored, given, overlap)
-        made_up = np.flatnonzero(moves_after - moves_before > _NO_CORRECTION * usual)
-        mends_jump = moves_before[overlap[-1]] - moves_after[overlap[-1]] > _JUMP * usual
+        false_jumps = np.flatnonzero(moves_after - moves_before > _FALSE_JUMP * usual)
+        removes_jump = moves_before[overlap[-1]] - moves_after[overlap[-1]] > _JUMP * usual
         recent = slice(-_FEWEST_RESCALED, None)
         rescaled = len(overlap) >= _FEWEST_RESCALED and (
             np.ptp(offsets[recent]) <= 2 * noise[recent].max() < 2 * abs(offsets[recent]).min()
         )
-        at = overlap[-1] if rescaled and not mends_jump else None
-        if len(made_up):
-            at = made_up[-1] + (stored[made_up[-1]] == joined[made_up[-1]])
+        at = overlap[-1] if rescaled and not removes_jump else None
+        if len(false_jumps):
+            at = false_jumps[-1] + (stored[false_jumps[-1]] == joined[false_jumps[-1]])
     if at is not None:
         raise InputError(
             f"the input looks like an old file: its {name} stops at {describe_time(times[overlap[-1]])}, before the "
             f"store's, and has {given[at]:.8g} at {describe_time(times[at])} where the store has {stored[at]:.8g}, "
-            "which would make up a move; give the latest file, or to correct old values one that reaches "
+            "which would create a false jump; give the latest file. To correct old values, give a file that reaches "
             + describe_time(times[-1])
         )
 
 
 def _noise(kind: str, stored: np.ndarray, given: np.ndarray, overlap: np.ndarray) -> np.ndarray:
-    """Return for each row of the overlap the offset that rounding explains, or that is too small to matter."""
+    """Return, for each overlapping value, the largest offset that rounding explains or that is too small to matter."""
     rounding = sum(_last_digit(part) / (part if kind == "prices" else 1) for part in (stored[overlap], given[overlap]))
     return np.broadcast_to(np.maximum(rounding, _NEGLIGIBLE * _usual_move(kind, stored)), overlap.shape)
 
@@ -87,7 +87,7 @@ def _usual_move(kind: str, stored: np.ndarray) -> float:
 
 
 def _adjusted(name: str, kind: str, times: np.ndarray, stored: np.ndarray, given: np.ndarray) -> np.ndarray:
-    """Return one series' stored values on the scale of those given for the same rows, which may be missing."""
+    """Return one series' stored values on the scale of `given`, the input at the same times (NaN where missing)."""
     overlap = np.flatnonzero(~np.isnan(given))
     if not len(overlap) or stored[overlap[0]] == given[overlap[0]]:
         return stored
@@ -104,19 +104,19 @@ def _adjusted(name: str, kind: str, times: np.ndarray, stored: np.ndarray, given
     steps = np.flatnonzero(np.abs(np.diff(offsets)) > np.maximum(noise[1:], noise[:-1]))
     run = int(np.argmax(np.append(np.abs(offsets - offsets[0]) > np.maximum(noise, noise[0]), True)))
     move_before, move_after = (abs(level[first] - old[max(first - 1, 0)]) for level in (old, new))
-    mends_jump = move_after < _JUMP * usual < move_before - move_after
+    removes_jump = move_after < _JUMP * usual < move_before - move_after
     sparse = len(overlap) < (overlap[-1] - first + 1) / 2
-    if abs(offsets[0]) <= noise[0] or mends_jump or sparse:
+    if abs(offsets[0]) <= noise[0] or removes_jump or sparse:
         return stored
-    # A vendor adjusts all rows before some date, so the input must show where that stops, or reach the last row.
+    # A vendor adjusts all values before some date, so the input must include that date or the last stored one.
     bounded = overlap[-1] == len(stored) - 1 or abs(offsets[-1]) <= noise[-1]
     if run > 1 and bounded and len(steps) <= max(len(overlap) // 10, 1):
         prices, last = kind == "prices", overlap[run - 1]
         by = given[first] / stored[first] if prices else offsets[0]
         scaled = np.where(np.isnan(given), stored * by if prices else stored + by, given)
         how = f"rescaled by the factor {by:.6g}" if prices else f"shifted by {by:+.6g}"
-        log.warning("%s was back-adjusted in the input, so its older history is %s; its moves stay the same", name, how)
-        # Where the run ends inside the history the next move did change, so its last row is left to count as revised.
+        log.warning("%s was back-adjusted in the input, so its older history is %s; moves are unchanged", name, how)
+        # If the adjustment ends inside the history, one return did change, so its last value must count as revised.
         return np.where(np.arange(len(stored)) < (last + 1 if run == len(overlap) else last), scaled, stored)
     if len(overlap) == 1 and not bounded:  # a correction of one old value
         return stored
@@ -127,13 +127,13 @@ def _adjusted(name: str, kind: str, times: np.ndarray, stored: np.ndarray, given
     return stored
 
 
-def _unclear(name: str, time: np.generic, finding: str) -> InputError:
+def _unclear(name: str, time: np.generic, cause: str) -> InputError:
     return InputError(
-        f"cannot join {name} to the store's history at {describe_time(time)}: {finding}, and it is unclear how the "
-        "rows before that changed; give an input that starts earlier, or the whole history"
+        f"cannot join {name} to the store's history at {describe_time(time)}: {cause}, and it is unclear how the "
+        "earlier values changed; give an input that starts earlier, or the whole history"
     )
 
 
 def _last_digit(values: np.ndarray) -> float:
-    """Return the step that these values were rounded to, such as 0.01, or 0 if they show none."""
+    """Return the precision that these values were rounded to, such as 0.01, or 0 if they are not rounded."""
     return next((10.0**-n for n in range(_MOST_DECIMALS) if np.array_equal(values.round(n), values)), 0.0)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from tailpipe.alerts.announcing import Tell, announce, is_all_told, note_changing_cells, store_alerts
+from tailpipe.alerts.announcing import Notify, all_alerts_announced, announce, note_changing_cells, store_alerts
 from tailpipe.alerts.log import AlertLog
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.method.status import Status
-from tailpipe.monitoring.book import AskedBook, Book, follow_book, open_book
+from tailpipe.monitoring.book import Book, BookRequest, follow_book, record_first_book
 from tailpipe.monitoring.updates import PlannedUpdate, Update, plan_update
 from tailpipe.questions.book import Weights
 from tailpipe.runs.api import compute_pending
@@ -36,9 +36,9 @@ from tailpipe.store.verifying import block_slices, is_larger_than, verify
 if TYPE_CHECKING:
     from distributed import Client
 
-_READ_WHOLE_BYTES = 256e6  # a judgement: to check every byte of a larger store would be most of an evening's update
-_SAME_BOOK = AskedBook()
-_SAMPLE_BLOCKS, _SAMPLE_BYTES = 4, 64e6  # judgements: the most that an evening with nothing new checks
+_VERIFY_ALL_BYTES = 256e6  # chosen by judgement: fully verifying a larger store would dominate an update
+_SAME_BOOK = BookRequest()
+_SAMPLE_BLOCKS, _SAMPLE_BYTES = 4, 64e6  # chosen by judgement: the most to verify when there is no new data
 
 
 @takes_settings(*RUN_SECTIONS, **dict.fromkeys(Analysis.pick({}).flat(), UNCHANGED))
@@ -54,7 +54,7 @@ def monitor(
 ) -> Update:
     """Create a rolling store or bring it up to date, and return what changed with any new alerts.
 
-    A keyword that is not given stays as the store has it. For a new store it has its default in `run`.
+    An omitted keyword keeps its stored value. For a new store the defaults are those of `run`.
 
     Parameters
     ----------
@@ -65,11 +65,11 @@ def monitor(
     client : distributed.Client, optional
         Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
     weights : mapping, str or path, optional
-        A book, as `RiskModel.risk` takes it, to hold until another is given, or "none".
+        A portfolio, as for `RiskModel.risk`. It is tracked until another is given; "none" stops the tracking.
     quantile : float, optional
-        The quantile of the book's value at risk, at first 0.99.
+        The quantile of the portfolio's value at risk; 0.99 until another is given.
     verify : bool, default False
-        Read every file of the store, and mend what is damaged. One of under 64 MB is always read whole.
+        Verify every file of the store and repair any damage. A store under 64 MB is always verified in full.
     {settings}
 
     Returns
@@ -92,7 +92,7 @@ def monitor(
     (256, 1)
     """
     runner = Runner(WhereSettings.pick(settings), client)
-    return update_store(panel, locate(store), settings, runner, lambda *_: None, AskedBook(weights, quantile), verify)
+    return update_store(panel, locate(store), settings, runner, lambda *_: None, BookRequest(weights, quantile), verify)
 
 
 def update_store(
@@ -100,41 +100,41 @@ def update_store(
     location: Location,
     given: Mapping[str, Any],
     runner: Runner,
-    tell: Tell,
-    asked: AskedBook = _SAME_BOOK,
-    read_whole: bool = False,
+    notify: Notify,
+    request: BookRequest = _SAME_BOOK,
+    verify_all: bool = False,
 ) -> Update:
-    """Plan an update, make it under the store's lock, and pass the new alerts to `tell`."""
+    """Plan an update, apply it under the store's lock, and pass the new alerts to `notify`."""
     if runner.where.shard:
         raise InputError(
-            worded("monitor is one writer and takes no {shard}; build a long history with `tailpipe run --shard` first")
+            worded("monitor does not support {shard}; build a long history with `tailpipe run --shard` first")
         )
     writing.check_is_store(location)
     overwrite = OutputSettings.pick(given).overwrite
     if not overwrite and (has_lost_root(location) or read_root(location)):
         with writing.writing(location, sweeps=False):  # a sweep lists every file
             restore_root(location)
-            at_rest = not read_whole and _is_large_and_at_rest(Store(location))
-            early = plan_update(source, location, given) if at_rest else None
-            if early and early.store and early.stale is None and asked.changes_nothing(early.plan, early.store):
+            idle = not verify_all and _is_large_and_idle(Store(location))
+            early = plan_update(source, location, given) if idle else None
+            if early and early.store and early.stale is None and request.changes_nothing(early.plan, early.store):
                 return early.update
             location.sweep(is_locked=True)
-            return _repair_and_update(source, location, given, runner, tell, asked, read_whole, early)
-    planned = plan_update(source, location, given)  # before the lock, which would make a folder
+            return _repair_and_update(source, location, given, runner, notify, request, verify_all, early)
+    planned = plan_update(source, location, given)  # before locking, which would create the folder
     refuse_too_large(planned.plan, location)
-    book = asked.settled(planned.plan, None)
+    book = request.resolve(planned.plan, None)
     with writing.writing(location):
         if overwrite:
             writing.clear(location)
         if read_root(location):
             raise InputError(f"another tailpipe has just updated {location.name}; run this again")
-        return _make(planned, location, runner, tell, book)
+        return _apply(planned, location, runner, notify, book)
 
 
-def _is_large_and_at_rest(store: Store) -> bool:
-    """Say whether a store is too large to read every evening, has no work left, and shows no damage in a sample.
+def _is_large_and_idle(store: Store) -> bool:
+    """Return whether a store is too large to verify at every update, has no work left, and passes a spot check.
 
-    The sample is its layout, its alerts and a few blocks of cells, which are others each day.
+    The spot check covers the layout, the alerts and a few blocks of cells, which change from day to day.
     """
     blocks = list(block_slices(store).values())
     try:
@@ -142,14 +142,14 @@ def _is_large_and_at_rest(store: Store) -> bool:
         count = int(np.clip(_SAMPLE_BYTES / block_bytes, 1, _SAMPLE_BLOCKS))
         if len(blocks) <= count or not is_larger_than(store, _SAMPLE_BYTES):
             return False
-        if store.attrs.keys() & {"upgrading", "reselecting"} or not is_all_told(store):
+        if store.attrs.keys() & {"upgrading", "reselecting"} or not all_alerts_announced(store):
             return False
     except DamageError:
         return False
-    share, first = np.zeros(store.shape, bool), date.today().toordinal() * count
+    sample, first = np.zeros(store.shape, bool), date.today().toordinal() * count
     for place in range(first, first + count):
-        share[blocks[place % len(blocks)]] = True
-    findings = verify(store, share=share)
+        sample[blocks[place % len(blocks)]] = True
+    findings = verify(store, share=sample)
     return not (findings.faults or findings.unfinished_manifests)
 
 
@@ -158,50 +158,47 @@ def _repair_and_update(
     location: Location,
     given: Mapping[str, Any],
     runner: Runner,
-    tell: Tell,
-    asked: AskedBook,
-    read_whole: bool,
+    notify: Notify,
+    request: BookRequest,
+    verify_all: bool,
     planned: PlannedUpdate | None,
 ) -> Update:
-    """Update a store that exists, after mending any damage to it.
+    """Repair and update an existing store. A large store is fully verified only on request or on signs of damage."""
 
-    A large one is read whole only if that is asked for, or on a sign of damage.
-    """
-
-    def read_whole_and_repair() -> int:
-        """Return the number of lost cells, which are computed from the history as it was."""
+    def verify_and_repair() -> int:
+        """Verify every file, recompute lost cells from the stored history, and return their number."""
         findings = verify(store := Store(location))
         store = mend(store, findings, lambda: _given_plan(source, store, given))
         if not findings.faults:
             return 0
         return compute_pending(store, store.plan, runner, findings.lost_cells(store)).computed
 
-    glance = verify(store := Store(location), read=False)
-    was_read = read_whole or bool(glance.faults) or glance.size < _READ_WHOLE_BYTES
-    if not was_read:
-        mend(store, glance, None)
-    repaired = read_whole_and_repair() if was_read else 0
+    listing = verify(store := Store(location), read=False)
+    verified = verify_all or bool(listing.faults) or listing.size < _VERIFY_ALL_BYTES
+    if not verified:
+        mend(store, listing, None)
+    repaired = verify_and_repair() if verified else 0
     if planned is None or repaired:
         planned = plan_update(source, location, given)
     refuse_too_large(planned.plan, location)
-    book = asked.settled(planned.plan, planned.store)
+    book = request.resolve(planned.plan, planned.store)
     try:
-        update = _make(planned, location, runner, tell, book)
+        update = _apply(planned, location, runner, notify, book)
     except DamageError:
-        if was_read:
+        if verified:
             raise
-        repaired = read_whole_and_repair()
+        repaired = verify_and_repair()
         planned = replace(plan_update(source, location, given), update=planned.update)
-        update = _make(planned, location, runner, tell, book)
+        update = _apply(planned, location, runner, notify, book)
     return replace(update, computed_cells=update.computed_cells + repaired)
 
 
 def _has_work_left(store: Store) -> bool:
-    return bool(store.unfinished().any()) or "upgrading" in store.attrs or not is_all_told(store)
+    return bool(store.unfinished().any()) or "upgrading" in store.attrs or not all_alerts_announced(store)
 
 
 def _given_plan(source: Any, store: Store, given: Mapping[str, Any]) -> Plan | None:
-    """Return the plan that the input makes without the stored history, or None if it is too short to make one."""
+    """Return the plan for the input alone, without the stored history, or None if the input is too short."""
     settings = Analysis.pick(store.settings.flat() | {"end": None, "data_rows": None} | dict(given))
     panel = load_panel(source, settings, store.attrs["values"])
     try:
@@ -210,8 +207,8 @@ def _given_plan(source: Any, store: Store, given: Mapping[str, Any]) -> Plan | N
         return None
 
 
-def _make(planned: PlannedUpdate, location: Location, runner: Runner, tell: Tell, book: Book) -> Update:
-    """Make a planned update of a store that this process holds."""
+def _apply(planned: PlannedUpdate, location: Location, runner: Runner, notify: Notify, book: Book) -> Update:
+    """Apply a planned update. The caller holds the store's lock."""
     plan, store = planned.plan, planned.store
     if store is None:
         store = writing.create(location, plan, alone=True)
@@ -219,16 +216,16 @@ def _make(planned: PlannedUpdate, location: Location, runner: Runner, tell: Tell
         check_same_random_streams(store)
         snapshots.begin_update(store, revises_cells=bool(planned.stale.any()))
         store = upgrade(store, runner)
-        if (log := AlertLog.read(store)) and log.job is None:  # an earlier release's is taken over before new rows come
+        if (log := AlertLog.read(store)) and log.job is None:  # convert an earlier release's log before adding data
             log.write(store)
             store_alerts(store, store.plan)
         if planned.stale.any():
             note_changing_cells(store)
-        open_book(store, book)
+        record_first_book(store, book)
         store = writing.extend(store, plan, planned.stale)
     elif store.is_outdated and (book["weights"] or _has_work_left(store)):
         store = upgrade(store, runner)
-    if AlertLog.read(store) is None:  # from here on every alert is news, also if `run` finishes the store
+    if AlertLog.read(store) is None:  # announce all alerts from now on, even if `run` finishes the store
         AlertLog().write(store)
     outcome = compute_pending(store, plan, runner)
     update = replace(planned.update, computed_cells=outcome.computed)
@@ -237,4 +234,4 @@ def _make(planned: PlannedUpdate, location: Location, runner: Runner, tell: Tell
     snapshots.end_update(location)
     writing.drop_old_inputs(store)
     update = replace(update, risk=follow_book(store, plan, book, runner))
-    return replace(update, alerts=tuple(announce(store, tell)), unfinished_cells=int(store.unfinished().sum()))
+    return replace(update, alerts=tuple(announce(store, notify)), unfinished_cells=int(store.unfinished().sum()))

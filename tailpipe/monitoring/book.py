@@ -1,4 +1,4 @@
-"""Follow a book through a monitored store: hold each new row's loss against the value at risk of the row before."""
+"""Track a portfolio in a monitored store: compare each new loss with the VaR forecast one time step before."""
 
 import logging
 from collections.abc import Iterator
@@ -26,53 +26,53 @@ from tailpipe.times import time_label
 
 log = logging.getLogger("tailpipe")
 
-# These are judgements, which no benchmark measures.
-_KEPT_FORECASTS = 5  # so that a row which is completed or corrected soon after is judged again
-_REFIT_WITHIN = 0.3  # of the value at risk: among many new rows, only a loss this near it gets a fit of its own
+# Chosen by judgement, not by a benchmark.
+_KEPT_FORECASTS = 5  # so that a time step that is completed or corrected soon after is checked again
+_REFIT_WITHIN = 0.3  # when catching up, refit the model only for a loss within this fraction of the VaR
 _MOST_MOVERS = 3
 
-Book = dict[str, Any]  # its weights, which are empty for no book, and the quantile of its value at risk
+Book = dict[str, Any]  # the weights (empty if there is no portfolio) and the VaR quantile
 
 
 @dataclass(frozen=True)
-class AskedBook:
-    """What one call says about the book. What it leaves out stays as the store has it."""
+class BookRequest:
+    """The portfolio arguments of one call. An argument that is None keeps its stored value."""
 
     weights: Weights | None = None
     quantile: float | None = None
 
-    def settled(self, plan: Plan, store: Store | None) -> Book:
-        """Return the book to hold from now on. Raises InputError if the weights do not fit the plan's series."""
-        book = _held(AlertLog.read(store) if store else None)
+    def resolve(self, plan: Plan, store: Store | None) -> Book:
+        """Return the portfolio to track from now on. Raises InputError if the weights do not match the series."""
+        book = _stored_book(AlertLog.read(store) if store else None)
         if isinstance(self.weights, str) and self.weights == "none":
             book["weights"] = {}
         elif self.weights is not None:
             book["weights"] = read_weights(self.weights, plan.panel["series"].to_numpy().tolist())
         if self.quantile is not None:
             if not book["weights"]:
-                raise InputError(worded("{quantile} is that of a book's value at risk; give {weights} too"))
+                raise InputError(worded("{quantile} applies to a portfolio's value at risk; give {weights} too"))
             book["quantile"] = ForecastSettings(quantile=self.quantile).quantile
         return book
 
     def changes_nothing(self, plan: Plan, store: Store) -> bool:
-        """Say whether the store holds this book already, and has its risk for the latest data."""
-        return _is_current(store, AlertLog.read(store) or AlertLog(), self.settled(plan, store))
+        """Return whether the store already tracks this portfolio and has its VaR for the latest data."""
+        return _is_current(store, AlertLog.read(store) or AlertLog(), self.resolve(plan, store))
 
 
-def open_book(store: Store, book: Book) -> None:
-    """Note a store's first book before new rows come, so that they are judged even after a kill."""
+def record_first_book(store: Store, book: Book) -> None:
+    """Record a store's first portfolio before adding data, so that new losses are checked even after a crash."""
     if book["weights"] and not (alert_log := AlertLog.read(store) or AlertLog()).forecasts:
         alert_log.forecasts = [book | {"time": last_time(store), "var": None, "input": ""}]
         alert_log.write(store)
 
 
 def follow_book(store: Store, plan: Plan, book: Book, runner: Runner) -> xr.Dataset | None:
-    """Log the losses that passed their value at risk, and return the risk in the next row if that is new."""
+    """Log the VaR breaches and return the risk for the next time step, or None if there is no new forecast."""
     alert_log = AlertLog.read(store)
     if alert_log is None or _is_current(store, alert_log, book):
         return None
-    follower, known, risk = _Follower(plan, runner), alert_log.book_keys(), None
-    for day in follower.losses(alert_log.forecasts):
+    tracker, known, risk = _BookTracker(plan, runner), alert_log.book_keys(), None
+    for day in tracker.losses(alert_log.forecasts):
         if keys_of(day)[0] not in known:
             alert_log.lines.append(compact(day))
             alert_log.unannounced += keys_of(day)
@@ -82,7 +82,7 @@ def follow_book(store: Store, plan: Plan, book: Book, runner: Runner) -> xr.Data
         earlier.append(earlier[-1] | {"time": before_last, "var": None})
     alert_log.forecasts = []
     if book["weights"]:
-        risk = follower.risk(len(plan.times), book)
+        risk = tracker.risk(len(plan.times), book)
         var = None if risk is None else float(risk["var"])
         latest = book | {"time": last_time(store), "var": var, "input": store.attrs["input_fingerprint"]}
         alert_log.forecasts = [*earlier, latest][-_KEPT_FORECASTS:]
@@ -90,7 +90,7 @@ def follow_book(store: Store, plan: Plan, book: Book, runner: Runner) -> xr.Data
     return risk
 
 
-def _held(alert_log: AlertLog | None) -> Book:
+def _stored_book(alert_log: AlertLog | None) -> Book:
     latest = alert_log.forecasts[-1] if alert_log and alert_log.forecasts else {}
     return {"weights": latest.get("weights", {}), "quantile": latest.get("quantile", ForecastSettings.quantile)}
 
@@ -98,59 +98,59 @@ def _held(alert_log: AlertLog | None) -> Book:
 def _is_current(store: Store, alert_log: AlertLog, book: Book) -> bool:
     if not alert_log.forecasts:
         return not book["weights"]
-    return _held(alert_log) == book and alert_log.forecasts[-1]["input"] == store.attrs["input_fingerprint"]
+    return _stored_book(alert_log) == book and alert_log.forecasts[-1]["input"] == store.attrs["input_fingerprint"]
 
 
-class _Follower:
-    """Fits the model of tomorrow to the first rows of a plan, and judges a book's losses by it."""
+class _BookTracker:
+    """Fits the risk model to a plan's data up to a given time, and compares a portfolio's losses with its VaR."""
 
     def __init__(self, plan: Plan, runner: Runner) -> None:
         self._plan, self._runner, self._feeds = plan, runner, Feeds(plan)
         self._kind = read_source(plan.panel, {}).history.kind
         self._model: RiskModel | None = None
-        self._rows = 0  # that the model has seen
+        self._rows = 0  # the number of time steps that the model has seen
         self._has_warned = False
 
     def risk(self, rows: int, book: Book) -> xr.Dataset | None:
-        """Return a book's risk after so many rows, as `tailpipe risk` gives it, or None with a warning."""
+        """Return the portfolio's risk after `rows` time steps, as `tailpipe risk` does, or warn and return None."""
         settings = self._plan.settings
         try:
             source = read_source(self._plan.panel.isel(time=slice(rows)), {})
             model = fit_source(source._replace(base=settings.data.base), "auto", self._runner)
             risk = model.risk(book["weights"], book["quantile"])
-        except InputError as error:  # the other alerts must still be told
+        except InputError as error:  # the other alerts must still be announced
             if not self._has_warned:
-                log.warning(worded("the book has no value at risk: {}", error.message))
+                log.warning(worded("cannot compute the book's value at risk: {}", error.message))
             self._has_warned = True
             return None
         self._model, self._rows = model, rows
         return risk
 
     def losses(self, forecasts: list[Forecast]) -> Iterator[dict[str, Any]]:
-        """Yield a line of the log for each loss beyond its forecast. The latest forecast's book is held to the end."""
+        """Yield a log line for each VaR breach. The latest forecast's portfolio applies to all later time steps."""
         times = self._plan.times.view(np.int64)
         for forecast in forecasts:
             first = int(np.searchsorted(times, forecast["time"], side="right"))
             for row in range(first, len(times))[: None if forecast is forecasts[-1] else 1]:
                 losses = self._position_losses(row, forecast["weights"])
                 var = forecast["var"] if row == first else None
-                if var is None and losses.sum() > 0 and self._may_pass(row, forecast, losses.sum()):
+                if var is None and losses.sum() > 0 and self._may_breach(row, forecast, losses.sum()):
                     var = None if (risk := self.risk(row, forecast)) is None else float(risk["var"])
                 if var is not None and losses.sum() > max(var, 0):
                     yield self._line(row, forecast, losses, var)
 
     def _position_losses(self, row: int, weights: dict[str, float]) -> pd.Series:
-        """Return what each position lost in a row. A missing value is no move, as on a holiday."""
+        """Return each position's loss at a time step. A missing value counts as no change, as on a holiday."""
         moves = self._feeds.moves[:, row]
         gains = pd.Series(np.expm1(moves) if self._kind == "prices" else moves, self._feeds.names).fillna(0)
-        for series, at, before in self._feeds.lost_prices:  # such a fall has no log return
+        for series, at, before in self._feeds.nonpositive_prices:  # such a fall has no log return
             if at == row:
                 prices = self._plan.panel.to_numpy()[:, series]
                 gains.iloc[series] = prices[row] / prices[before] - 1
         return -pd.Series(weights) * gains[list(weights)]
 
-    def _may_pass(self, row: int, book: Book, loss: float) -> bool:
-        """Say whether a loss comes near the value at risk of the last model, moved on without a new fit."""
+    def _may_breach(self, row: int, book: Book, loss: float) -> bool:
+        """Return whether a loss is near or above the VaR of the last model, updated with new data but not refitted."""
         if self._model is None or self._rows > row:
             return True
         rows = slice(self._rows, row)
@@ -165,11 +165,11 @@ class _Follower:
         before, date = map(time_label, self._plan.times[row - 1 : row + 1])
         loss, movers = losses.sum(), losses[losses > 0].nlargest(_MOST_MOVERS).index
         numbers = float(f"{var:.6g}"), float(f"{loss:.6g}"), round(loss / var, 2) if var > 0 else 0.0
-        sound = pd.Series(~self._feeds.muted[:, row], self._feeds.names)[losses.index]
+        unmuted = pd.Series(~self._feeds.muted[:, row], self._feeds.names)[losses.index]
         in_shares = is_in_shares(xr.DataArray(list(book["weights"].values())), self._kind)
         return {
             "date": date,
             "alerts": [["book", VAR_PASSED.name, before, *numbers, *movers]],
-            "muted": [0] if losses[sound].sum() <= var else [],
+            "muted": [0] if losses[unmuted].sum() <= var else [],
             "book": {"quantile": book["quantile"], "in_shares": in_shares},
         }

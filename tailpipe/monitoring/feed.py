@@ -1,4 +1,4 @@
-"""Guard a store's history against the faults of a feed: cut lines, shifted times and renamed series."""
+"""Protect a store's history from faulty input: truncated lines, shifted times and renamed series."""
 
 import logging
 
@@ -11,20 +11,20 @@ from tailpipe.times import describe_time, time_label
 
 log = logging.getLogger("tailpipe")
 
-# The two counts are judgements, which no benchmark measures.
-_FEWEST_MATCHES = 3  # different values, before an exact match counts as more than chance
+# The two counts were chosen by judgement, not by a benchmark.
+_FEWEST_MATCHES = 3  # distinct values that must match exactly to rule out coincidence
 _ROWS_COMPARED = 200
 _ZONE_SHIFTS = np.arange(-104, 105) * np.timedelta64(15, "m")  # zones lie up to 26 hours apart
 
 
 def hold_back_cut_lines(read: xr.DataArray) -> xr.DataArray:
-    """Blank the last line of any input that a broken download may have cut, and warn of it."""
+    """Set to missing any last line that an interrupted download may have truncated, and log a warning."""
     for line in read.attrs["suspect_last_rows"]:
         time = np.array(line["time"]).astype(read["time"].dtype)
         read = read.where(~((read["time"] == time) & read["series"].isin(line["series"])))
         log.warning(
-            "held back the last line, of %s, since %s. The next whole download brings it in; "
-            "if it is right as it stands, end the file with a line break after it",
+            "held back the last line, of %s, since %s. The next complete download will add it; "
+            "if the line is correct, end the file with a line break after it",
             describe_time(time),
             line["reason"],
         )
@@ -34,7 +34,7 @@ def hold_back_cut_lines(read: xr.DataArray) -> xr.DataArray:
 def check_joinable(history: xr.DataArray, new: xr.DataArray) -> None:
     """Raise InputError if the input's times or names do not continue the history's."""
     if history["time"].dtype != new["time"].dtype:
-        raise InputError("of the store and the input only one has dates; check the input with `tailpipe inspect`")
+        raise InputError("either the store or the input has no dates; check the input with `tailpipe inspect`")
     if history["time"].dtype.kind == "M":
         _refuse_shifted_times(history, new)
     elif new.sizes["time"] < history.sizes["time"]:
@@ -43,12 +43,12 @@ def check_joinable(history: xr.DataArray, new: xr.DataArray) -> None:
 
 
 def _refuse_shifted_times(history: xr.DataArray, new: xr.DataArray) -> None:
-    """Refuse an input whose rows would land beside their stored twins, as when its times gain or lose a zone."""
+    """Raise InputError if the input repeats stored values at shifted times, as when it gains or loses a time zone."""
     old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
     cure = (
         worded("give {time_zone=local} to keep its times as they are written")
         if new.attrs["zoned"]
-        else worded("if its times have lost their zone, give that with {time_zone}; otherwise mend them, or give ")
+        else worded("if its times have lost their zone, give that with {time_zone}; otherwise correct them, or give ")
         + ANOTHER_STORE
     )
     timed = new_times[new_times != new_times.astype("M8[D]")]
@@ -59,13 +59,13 @@ def _refuse_shifted_times(history: xr.DataArray, new: xr.DataArray) -> None:
     for name in history.indexes["series"].intersection(new.indexes["series"])[:_FEWEST_MATCHES]:
         stored, given = (panel.sel(series=name).to_series().dropna() for panel in (history, new))
         given = given[given.index <= old_times[-1] + _ZONE_SHIFTS[-1]]
-        strays = given[given != stored.reindex(given.index)].tail(_ROWS_COMPARED)
-        for shift in _ZONE_SHIFTS if len(strays) >= _FEWEST_MATCHES else ():
-            twins = strays[strays.to_numpy() == stored.reindex(strays.index - shift).to_numpy()]
-            if twins.nunique() >= max(_FEWEST_MATCHES, len(strays) / 3):  # summer time makes two shifts
-                time = twins.index.to_numpy()[-1]
+        unmatched = given[given != stored.reindex(given.index)].tail(_ROWS_COMPARED)
+        for shift in _ZONE_SHIFTS if len(unmatched) >= _FEWEST_MATCHES else ():
+            matches = unmatched[unmatched.to_numpy() == stored.reindex(unmatched.index - shift).to_numpy()]
+            if matches.nunique() >= max(_FEWEST_MATCHES, len(unmatched) / 3):  # daylight saving gives two shifts
+                time = matches.index.to_numpy()[-1]
                 raise InputError(
-                    f"the input's times are shifted: its {name} of {time_label(time)} is the store's of "
+                    f"the input's times are shifted: its {name} at {time_label(time)} equals the stored value at "
                     f"{time_label(time - shift)}; " + cure
                 )
 
@@ -81,7 +81,7 @@ def _refuse_renaming(history: xr.DataArray, new: xr.DataArray) -> None:
         for old_name, old_column in zip(sorted(absent), before.to_numpy().T, strict=True):
             respelled = old_name not in given and old_name.casefold() == name.casefold()
             if respelled or _is_same_series(old_column, column):
-                reason = "" if respelled else ", with the very same values"
+                reason = "" if respelled else ", with identical values"
                 raise InputError(
                     f"the input has {name!r} where the store has {old_name!r}{reason}; "
                     + worded("if it was renamed, give {} once", named("rename", f"{name}={old_name}", is_name=True))

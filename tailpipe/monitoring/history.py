@@ -15,9 +15,9 @@ from tailpipe.times import time_label
 
 log = logging.getLogger("tailpipe")
 
-# The two limits are judgements, which no benchmark measures.
-LONGEST_WITHDRAWAL = 10  # rows in a row
-_REPEATED_SHARE = 0.75
+# The two limits were chosen by judgement, not by a benchmark.
+LONGEST_WITHDRAWAL = 10  # the longest gap in the input, in time steps, that deletes stored values
+_REPEATED_FRACTION = 0.75
 
 
 def without_open_period(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
@@ -29,18 +29,18 @@ def without_open_period(history: xr.DataArray, new: xr.DataArray) -> xr.DataArra
 def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
     """Return the history with each series replaced by the new input wherever that covers it.
 
-    So a value may be withdrawn, while a file that starts late, stops early, lacks a series or holds
-    only some corrections erases nothing.
+    A short gap in the input deletes the stored values there. A file that starts late, stops early, lacks a series
+    or holds only a few corrections deletes nothing.
     """
     old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
     dated = old_times.dtype.kind == "M"
     if early := int((new_times < old_times[0]).sum()):
-        log.info("Left out %d rows before %s, where the store's windows are anchored.", early, time_label(old_times[0]))
+        log.info("Ignored %d rows before %s, where the store's first window starts.", early, time_label(old_times[0]))
         new, new_times = new.isel(time=slice(early, None)), new_times[early:]
     times = np.union1d(old_times, new_times)
     if dated and (stray := times[1:][spans_gap(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:
         raise InputError(
-            f"the input leaps to {time_label(stray[0])}, in the future; " + worded("mend that date, or give {end}")
+            f"the input jumps to {time_label(stray[0])}, in the future; " + worded("correct that date, or give {end}")
         )
     series = list(dict.fromkeys([*history["series"].to_numpy(), *new["series"].to_numpy()]))
     before, after = (panel.reindex(time=times, series=series).to_numpy() for panel in (history, new))
@@ -53,10 +53,10 @@ def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
 
 
 def _covered(present: np.ndarray, stored: np.ndarray) -> np.ndarray:
-    """Return the rows that the input replaces: its own, and short gaps between them if it repeats most old rows."""
+    """Return a mask of the times to replace: the input's, plus its short gaps if it repeats most stored times."""
     rows = np.flatnonzero(present)
     covered = present.copy()
-    if len(rows) > 1 and (present & stored).sum() >= _REPEATED_SHARE * stored[rows[0] : rows[-1] + 1].sum():
+    if len(rows) > 1 and (present & stored).sum() >= _REPEATED_FRACTION * stored[rows[0] : rows[-1] + 1].sum():
         covered[rows[0] : rows[-1]] |= np.repeat(np.diff(rows) <= LONGEST_WITHDRAWAL + 1, np.diff(rows))
     return covered
 
@@ -67,13 +67,13 @@ def revisions(old: Plan, new: Plan) -> xr.DataArray:
 
 
 def stale_cells(old: Plan, new: Plan, revised: xr.DataArray) -> np.ndarray:
-    """Return a mask of the old plan's cells whose window has moved, or holds a revised value of a member."""
+    """Return a mask of the old plan's cells whose window has shifted or contains a revised value of a member."""
     (first, last), (new_first, new_last) = ((p.times[p.windows[0]], p.times[p.windows[1] - 1]) for p in (old, new))
     common = min(len(last), len(new_last))
     moved = np.ones(len(last), bool)
     moved[:common] = (first[:common] != new_first[:common]) | (last[:common] != new_last[:common])
     if new.settings.data.drop_bad_ticks and (revised.any() or new.panel.shape[1] > old.panel.shape[1]):
-        # Other series have a say in which of a member's spikes are bad ticks.
+        # Whether a member's spike counts as a bad tick also depends on the other series.
         before, after = (without_bad_ticks(plan.panel.sel(time=slice(None, old.times[-1]))) for plan in (old, new))
         revised = revised | changed_values(before, after)
     if not revised.any():

@@ -1,4 +1,4 @@
-"""Log what an update has to say that is no alert: flaws of the input, and what the alerts cannot see."""
+"""Log an update's messages other than alerts: problems in the input, and limits on what alerts can detect."""
 
 import logging
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.alerts.api import MOST_PAIRS_TOLD_SINGLY
+from tailpipe.alerts.api import MOST_PAIRS_LISTED
 from tailpipe.alerts.bad_feeds import Feeds
-from tailpipe.alerts.extreme_moves import fewest_moves, unjudged_series
+from tailpipe.alerts.extreme_moves import fewest_moves, too_short_series
 from tailpipe.alerts.market import FEWEST_SERIES, FIRST_TESTED_ROW
 from tailpipe.messages import worded
 from tailpipe.panel.checks import EVENT_KINDS
@@ -24,14 +24,14 @@ log = logging.getLogger("tailpipe")
 _DAY = np.timedelta64(1, "D")
 
 
-def warn_of_news(old: Plan | None, plan: Plan, known: list[dict[str, Any]]) -> None:
-    """Log only the findings that are new, so that an uneventful evening stays quiet."""
+def log_new_warnings(old: Plan | None, plan: Plan, known: list[dict[str, Any]]) -> None:
+    """Log only the warnings that earlier updates have not given, so that an uneventful update stays quiet."""
 
-    def gist(finding: dict[str, Any]) -> tuple[str, str, int]:
+    def identity(finding: dict[str, Any]) -> tuple[str, str, int]:
         return finding["kind"], finding["series"], finding["count"] if finding["kind"] in EVENT_KINDS else 0
 
-    seen = set(map(gist, known))
-    findings = [finding for finding in plan.warnings if gist(finding) not in seen]
+    seen = set(map(identity, known))
+    findings = [finding for finding in plan.warnings if identity(finding) not in seen]
     if old and findings and EXTREME_MOVE.name in plan.settings.alerts.alerts:
         feeds = Feeds(plan)
         muted = {name for name, rows in zip(feeds.names, feeds.muted, strict=True) if rows[-1]}
@@ -43,7 +43,7 @@ def warn_of_news(old: Plan | None, plan: Plan, known: list[dict[str, Any]]) -> N
     warn_of_stalls(old, plan)
 
 
-def tell_of_changes(old: Plan, new: Plan, revised: xr.DataArray) -> None:
+def log_changes(old: Plan, new: Plan, revised: xr.DataArray) -> None:
     """Log the first revised value and each new series."""
     if revised.any():
         row, column = np.argwhere(revised.data)[0]
@@ -57,47 +57,47 @@ def tell_of_changes(old: Plan, new: Plan, revised: xr.DataArray) -> None:
 
 
 def _advise_on_kinds(old: Plan | None, plan: Plan) -> None:
-    """Say if kinds that were just chosen test a market that is too small or young, or leave a large one untested."""
+    """When the alert kinds change, warn if the panel is too small for market alerts, or suggest them if it is large."""
     if old and old.settings.alerts.alerts == plan.settings.alerts.alerts:
         return
     has_market = set(plan.settings.alerts.alerts) & set(MARKET_ALERT_KINDS)
     if has_market and (plan.panel.shape[1] < FEWEST_SERIES or len(plan.times) < FIRST_TESTED_ROW):
         log.warning(
-            "the market and its series are tested only among %d series or more, and after %d rows",
+            "market and series alerts need at least %d series and %d observations",
             FEWEST_SERIES,
             FIRST_TESTED_ROW,
         )
-    if not has_market and len(plan.groups) > MOST_PAIRS_TOLD_SINGLY and plan.settings.alerts.alerts:
-        log.info(worded("So many pairs' warnings are told only in sum; {alerts=all} tests the market and each series."))
+    if not has_market and len(plan.groups) > MOST_PAIRS_LISTED and plan.settings.alerts.alerts:
+        log.info(worded("With this many pairs, warnings are summarised; {alerts=all} adds market and series alerts."))
 
 
 def _warn_of_short_history(old: Plan | None, new: Plan) -> None:
-    """Warn once if the windows are too short to compare, and whenever a new row's moves cannot be judged."""
+    """Warn if a new store's windows are too short, or if a series has too little history to detect extreme moves."""
     kinds, fewest = new.settings.alerts.alerts, fewest_moves(new)
     longest = np.subtract(*new.windows[::-1]).max() - (new.panel.attrs["values"] != "raw")
     if old is None and longest < fewest:
         log.warning(
             worded(
-                "a window holds under {} observations, so it gets no χ or threshold, nor their alerts; "
-                "single rows are judged by the longer history. Give a longer {window} for the rest",
+                "a window holds under {} observations, too few for χ, a threshold or their alerts; "
+                "single time steps are compared with a longer history instead. Give a longer {window} for all alerts",
                 fewest,
             )
         )
     if EXTREME_MOVE.name not in kinds or (old and len(old.times) == len(new.times)):
         return
-    names = unjudged_series(new)
-    if old and len(names) < new.panel.shape[1]:  # among others that are judged, a new series is named once
-        names = sorted(set(names) - set(unjudged_series(old))) if names else []
+    names = too_short_series(new)
+    if old and len(names) < new.panel.shape[1]:  # if other series can be tested, name each short one only once
+        names = sorted(set(names) - set(too_short_series(old))) if names else []
     if names:
         log.warning(
-            "no extreme move of %s can be seen yet, since that needs %d earlier moves; give a longer history",
+            "extreme moves of %s cannot be detected yet: that needs %d earlier observations; give a longer history",
             listed(names),
             fewest,
         )
 
 
 def warn_of_stalls(old: Plan | None, new: Plan) -> None:
-    """Warn if the input or one series has stopped advancing, or if a gap follows the history."""
+    """Warn if the input or one series has stopped updating, or if there is a gap between history and input."""
     times = new.times
     if times.dtype.kind != "M" or len(times) < 2:
         return
@@ -112,7 +112,7 @@ def warn_of_stalls(old: Plan | None, new: Plan) -> None:
     # An --end in the past is the reason that the input stops.
     if days(times[-1], now) > limit and not (end and end_of_period(end) <= now):
         log.warning(
-            "the input has stopped advancing: it ends on %s, %d days ago; check its source",
+            "the input has stopped updating: it ends on %s, %d days ago; check its source",
             time_label(times[-1]),
             (now - times[-1]) / _DAY,
         )
@@ -121,10 +121,10 @@ def warn_of_stalls(old: Plan | None, new: Plan) -> None:
     for name, column in zip(new.panel["series"].to_numpy(), new.panel.to_numpy().T, strict=True):
         for last in times[~np.isnan(column)][-1:]:
             if last < times[-1] and days(last, old.times[-1]) <= limit < days(last, times[-1]):
-                log.warning("%s has stopped advancing: its last value is of %s", name, time_label(last))
+                log.warning("%s has stopped updating: its last value is from %s", name, time_label(last))
     for following in times[times > old.times[-1]][:1]:
         if days(old.times[-1], following) > limit:
             log.warning(
-                "nothing lies between the history's end, %s, and %s; if rows are missing, give a longer input",
+                "there are no data between the last stored time, %s, and %s; if rows are missing, give a longer input",
                 *map(time_label, (old.times[-1], following)),
             )

@@ -32,9 +32,9 @@ from tailpipe.text import listed
 
 log = logging.getLogger("tailpipe")
 
-# These only say how a file is spelled or where it stops today, which the next file shows anew.
+# Not carried over to the next update, since they describe only the current file.
 _FORGOTTEN = ("end", "encoding", "separator")
-# These choose the data in one form of file. They are remembered, and set aside for an input of another form.
+# Carried over, but ignored if the next input has another format.
 _FILE_FORM = ("sheet", "layout", "time_column", "decimal", "date_order", "date_format", "header_row", "data_rows")
 _OPEN_ENDED = 10**12  # the last line of --data-rows FIRST:
 
@@ -50,7 +50,7 @@ class Update:
     revised_values : int
         How many old values the input changed or withdrew.
     revised_cells : int
-        How many cells held such a value, or lay in a window that moved.
+        How many cells contained a revised value, or were in a window that shifted.
     computed_cells : int
         How many cells were computed, new and revised together.
     unfinished_cells : int
@@ -58,7 +58,7 @@ class Update:
     alerts : tuple of dict
         The alerts that had not been announced before, as `list_alerts` gives them.
     risk : xarray.Dataset or None
-        The book's risk in the next row, as `RiskModel.risk` gives it, if there is a book and it or the data are new.
+        The portfolio's `RiskModel.risk` for the next time step. None without a portfolio, or if nothing has changed.
 
     Examples
     --------
@@ -80,7 +80,7 @@ class Update:
 
 @dataclass(frozen=True)
 class PlannedUpdate:
-    """An update that is planned and not yet made."""
+    """An update that has been planned but not yet applied."""
 
     plan: Plan
     update: Update
@@ -103,11 +103,11 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pl
     settings = Analysis.pick(given if store is None else _inherit(store.settings, given))
     if not settings.windows.window:
         raise InputError(
-            worded("monitor follows rolling windows; give {window} and {step}, such as {window=1000} {step=21}")
+            worded("monitor needs rolling windows; give {window} and {step}, such as {window=1000} {step=21}")
         )
     if store is None:
         plan = make_plan(prepare(hold_back_cut_lines(read_inputs(source, settings.reading)), settings.data), settings)
-        notices.warn_of_news(None, plan, [])
+        notices.log_new_warnings(None, plan, [])
         return PlannedUpdate(plan, Update(len(plan.times), plan.shape[1], plan.shape[0]))
 
     check_same_settings(store, settings, ["values", "base", "quoted_per", "invert", "every", "months"])
@@ -120,10 +120,10 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pl
     if same and _remembered(settings) == _remembered(old.settings):
         notices.warn_of_stalls(old, plan)
         return PlannedUpdate(plan, Update(), store)
-    notices.warn_of_news(old, plan, json.loads(store.attrs["warnings"]))
+    notices.log_new_warnings(old, plan, json.loads(store.attrs["warnings"]))
     revised = history.revisions(old, plan)
     stale = history.stale_cells(old, plan, revised)
-    notices.tell_of_changes(old, plan, revised)
+    notices.log_changes(old, plan, revised)
     update = Update(
         new_rows=int((plan.times > old.times[-1]).sum()),
         new_windows=max(plan.shape[1] - old.shape[1], 0),
@@ -137,7 +137,7 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pl
 def _read_new(source: Any, stored: xr.DataArray, settings: Analysis, given: Mapping[str, Any]) -> xr.DataArray | None:
     """Return the input, prepared as the history was, or None if all of it was held back.
 
-    If it cannot be read as the last input was, it is read afresh, provided that it then changes no stored value.
+    If the stored format settings fail, the input is read without them, provided that no stored value then changes.
     """
     try:
         return _prepared(read_inputs(source, settings.reading), stored, settings)
@@ -151,7 +151,7 @@ def _read_new(source: Any, stored: xr.DataArray, settings: Analysis, given: Mapp
         with suppress(InputError):
             new = _prepared(read_inputs(source, plain), stored, settings)
             if new is None or not changed_values(*xr.align(stored, new)).any():
-                log.info("The store's %s did not fit this input, which was read without.", remembered)
+                log.info("This input was read without the stored %s, which did not fit it.", remembered)
                 return new
         raise InputError(
             worded("{} (the store remembers {} from its last input)", refusal.message, remembered)
@@ -164,7 +164,7 @@ def _prepared(read: xr.DataArray, stored: xr.DataArray, settings: Analysis) -> x
         return None
     renames = applicable_renames(stored.indexes["series"], read.indexes["series"], settings.data.rename)
     read = rename_series(read, renames, strict=False, stored=stored.indexes["series"])
-    # The latest rows may lack a series, and say too little about whether they are prices.
+    # A short input may lack a series, and has too few values to infer whether they are prices.
     inverted = tuple(name for name in settings.data.invert if name in read.indexes["series"])
     data = replace(settings.data, invert=inverted, rename=())
     new = prepare(read, data, stored_kind=stored.attrs["values"], may_be_empty=True, history=stored)
@@ -175,12 +175,12 @@ def _prepared(read: xr.DataArray, stored: xr.DataArray, settings: Analysis) -> x
 def _remembered(settings: Analysis) -> dict[str, Any]:
     """Return the settings that carry over from one update to the next."""
     kept = {name: value for name, value in settings.flat().items() if name not in _FORGOTTEN}
-    # A fixed last line would shut out every new row.
+    # A fixed last line would exclude all new rows.
     return kept if not kept["data_rows"] or kept["data_rows"][1] == _OPEN_ENDED else kept | {"data_rows": None}
 
 
 def _inherit(stored: Analysis, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the store's settings overlaid by the given ones. Of settings that go together, one replaces all."""
+    """Return the stored settings overridden by the given ones. Giving one of a related set resets the whole set."""
     together = set(PairSettings.names()) - {"both_ways"}, ("date_order", "date_format")
     dropped = {name for names in together if set(given) & set(names) for name in names}
     dropped |= set(PRESETS["default"] if "preset" in given else ())

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 
 class Mark(NamedTuple):
-    """The symbol of a kind of alert. The shapes differ, so that nobody needs the colours to tell them apart."""
+    """The plot symbol of a kind of alert. The shapes differ, so that they can be distinguished without colour."""
 
     marker: str  # matplotlib's name for the shape
     symbol: str  # the same shape as a character, for the report
@@ -26,7 +26,7 @@ class AlertKind:
     plotted_on: Literal["chi", "level"] | None = None  # which of a pair's plots over time shows it
     # "default" and "optional" kinds can be named in `--alerts`. A "companion" comes with extreme_move or with a book.
     choice: Literal["default", "optional", "companion"] = "default"
-    # The message of one alert, filled from its record. A kind whose alerts share a message has a method in
+    # A template for one alert's message, filled from its record. Kinds whose alerts share a message have a method in
     # alerts/text.py instead.
     sentence: str = ""
 
@@ -34,7 +34,9 @@ class AlertKind:
 _MOVE = Mark("d", "♦", "INK", small=True)
 _RISING, _FALLING = Mark(">", "▶", "ORANGE"), Mark("<", "◀", "WHITE")
 _CHI_CHANGE = "in {tail}: χ went from {before} ({reference}) to {after}, {strength:.1f} standard errors"
-_LEVEL_CHANGE = "in {tail}: the level went from {before} ({reference}) to {after}, for {strength:.0f} windows in a row"
+_LEVEL_CHANGE = (
+    "in {tail}: the level went from {before} ({reference}) to {after}, for {strength:.0f} consecutive windows"
+)
 
 # Stores record their selected kinds in this order, so a new kind goes at the end.
 _TABLE = (

@@ -1,4 +1,4 @@
-"""Settings of a run over a panel: which cells there are, where they are computed, and what is kept."""
+"""Settings of a run over a panel: its pairs, windows and alerts, where it is computed, and what is stored."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,12 +9,12 @@ from tailpipe.errors import InputError
 from tailpipe.messages import joined, named, worded
 from tailpipe.settings.alert_kinds import ALERT_KINDS, DEFAULT_ALERT_KINDS, MARKET_ALERT_KINDS
 from tailpipe.settings.data import DataSettings
-from tailpipe.settings.fields import Section, choice, integer, names, number, setting, switch, text
+from tailpipe.settings.fields import Section, choice, expects, integer, names, number, setting, switch, text
 from tailpipe.settings.method import MethodKeywords, PathSettings, RuleSettings
 from tailpipe.settings.reading import ReadSettings
 
-ROLLING_CHI_LEVEL = 0.2  # a judgement: at 0.1 a window has too few exceedances to show a change in time
-PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # each says where to compute
+ROLLING_CHI_LEVEL = 0.2  # chosen by judgement: at 0.1 a window has too few exceedances to reveal a change
+PLACES = ("workers", "scheduler", "scheduler_file", "cluster")  # mutually exclusive ways to say where to compute
 _ALERT_SETS = {"all": ALERT_KINDS, "market": MARKET_ALERT_KINDS}
 
 
@@ -32,20 +32,16 @@ def _pairs(value: Any) -> tuple[str, ...]:
     return names(value)
 
 
+@expects("a number of rows, or a span such as 4Y, 1M, 2W, 90D or 12h")
 def _span(value: Any) -> int | str:
     calendar = re.fullmatch(r"[1-9]\d{0,2}Y|[1-9]\d{0,3}[MWDh]", str(value))
-    try:
-        return calendar[0] if calendar else int(integer(1)(value))
-    except ValueError:
-        raise ValueError("a number of rows, or a span such as 4Y, 1M, 2W, 90D or 12h") from None
+    return calendar[0] if calendar else int(integer(1)(value))
 
 
+@expects("I/N with I from 0 to N - 1, such as 0/4")
 def _shard(value: Any) -> tuple[int, int]:
-    try:
-        index, count = value.split("/") if isinstance(value, str) else value
-        return integer(0, integer(1)(count) - 1)(index), int(count)
-    except (TypeError, ValueError):
-        raise ValueError("I/N with I from 0 to N - 1, such as 0/4") from None
+    index, count = value.split("/") if isinstance(value, str) else value
+    return integer(0, integer(1)(count) - 1)(index), int(count)
 
 
 @dataclass(frozen=True)
@@ -58,7 +54,7 @@ class PairSettings(Section):
     against: str | None = setting(None, text, "pair each series with this one", "NAME")
     pairs: tuple[str, ...] = setting((), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C")
     group: str | None = setting(None, choice("all"), "make one group of all the chosen series, in place of pairs")
-    both_ways: bool = setting(False, switch, "add each pair turned round, for a tail such as lower:upper")
+    both_ways: bool = setting(False, switch, "add each pair in reverse order, for a tail such as lower:upper")
 
     class Keywords(TypedDict, total=False):
         series: str | Sequence[str]
@@ -83,7 +79,7 @@ class WindowSettings(Section):
     title = "windows (one by default)"
 
     window: int | str | None = setting(None, _span, "length of a rolling window: rows, or 4Y, 6M, 90D", "ROWS")
-    step: int | str | None = setting(None, _span, "from one window's end to the next (its length)", "ROWS")
+    step: int | str | None = setting(None, _span, "distance between window ends (the window length)", "ROWS")
 
     class Keywords(TypedDict, total=False):
         window: int | str | None
@@ -91,7 +87,7 @@ class WindowSettings(Section):
 
     def _check(self) -> None:
         if self.step and not self.window:
-            raise InputError(worded("{step} needs a window to move; give {window} too"))
+            raise InputError(worded("{step} applies only to rolling windows; give {window} too"))
         self._set("step", self.step or self.window)
 
 
@@ -108,10 +104,10 @@ class AlertSettings(Section):
         "KINDS",
     )
     alert_rarity: int = setting(1000, integer(10, 10**8), "an extreme move is rarer than one in this many rows", "ROWS")
-    # The default is a judgement. benchmarks/alerts.py measures the false alerts and the delays that it gives.
+    # The default was chosen by judgement. benchmarks/alerts.py measures its false alerts and delays.
     alert_strength: float = setting(2.75, number(0), "standard errors by which χ must move for an alert", "Z")
     stale_after: float | None = setting(
-        None, number(0), "monitor warns of input older than this (5, or 3 usual spacings if longer)", "DAYS"
+        None, number(0), "monitor warns of input older than this (5, or 3 time steps if longer)", "DAYS"
     )
 
     class Keywords(TypedDict, total=False):
@@ -148,11 +144,11 @@ class WhereSettings(Section):
     workers: int | None = setting(None, integer(1, 4096), "local worker processes (one per usable core)", "N")
     scheduler: str | None = setting(None, text, "address of a running Dask scheduler", "ADDRESS")
     scheduler_file: str | None = setting(None, text, "file written by a running Dask scheduler", "FILE")
-    cluster: str | None = setting(None, text, "start workers through a queue by this profile", "PROFILE.toml")
+    cluster: str | None = setting(None, text, "start workers through the job queue in this profile", "PROFILE.toml")
     shard: tuple[int, int] | None = setting(None, _shard, "do only part I of N, from 0, as in a job array", "I/N")
     tls_ca_file: str | None = setting(None, text, "certificate authority of a TLS scheduler", "FILE")
     tls_cert: str | None = setting(None, text, "this client's certificate for a TLS scheduler", "FILE")
-    tls_key: str | None = setting(None, text, "its private key, if not in the certificate's file", "FILE")
+    tls_key: str | None = setting(None, text, "the client's private key, if not in the certificate file", "FILE")
     wait: float = setting(900.0, number(0), "give up after this long with no scheduler file or worker", "SECONDS")
 
     class Keywords(TypedDict, total=False):
@@ -167,7 +163,7 @@ class WhereSettings(Section):
         wait: float
 
     def places(self) -> list[str]:
-        """Name the settings that were given among those that say where to compute."""
+        """Return the names of the settings in PLACES that were given."""
         return [named(name) for name in PLACES if getattr(self, name)]
 
     def _check(self) -> None:
@@ -187,12 +183,12 @@ def _level(value: Any) -> float | str:
 
 @dataclass(frozen=True)
 class ByEyeSettings(Section):
-    """A level that the user chose for one pair, in place of the rule's."""
+    """A level that the user chose for one pair, overriding the automatic selection."""
 
     title = "a level chosen by eye"
 
     pair: str | None = setting(None, text, "the pair to choose for", "A:B")
-    level: float | str | None = setting(None, _level, "its level, or auto to hand it back to the rule", "Q")
+    level: float | str | None = setting(None, _level, "the level to use, or auto to select it automatically again", "Q")
     window: str | None = setting(None, text, "only in the last window that ends by this date (all)", "DATE")
 
     class Keywords(TypedDict, total=False):
@@ -202,12 +198,14 @@ class ByEyeSettings(Section):
 
     def _check(self) -> None:
         if bool(self.pair) != bool(self.level) or (self.window and not self.pair):
-            raise InputError(worded("a choice by eye needs both {pair} and {level}, as in {pair=GBP:CHF} {level=0.1}"))
+            raise InputError(
+                worded("choosing a level by eye needs both {pair} and {level}, as in {pair=GBP:CHF} {level=0.1}")
+            )
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """The settings that decide what a store holds, and that it records."""
+    """The settings that determine a store's results. The store records them."""
 
     reading: ReadSettings
     data: DataSettings

@@ -14,7 +14,7 @@ from tailpipe.cli import main
 JOB = {"window": 400, "step": 300, "tail": "lower", "preset": "analytic", "levels": (0.1, 0.3, 12), "alerts": "all"}
 NAMES, DATES = list("ABCDEFGHIJKL"), pd.bdate_range("2001", periods=900)
 DAYS = [str(day.date()) for day in DATES]
-CRASH, TICKS, TIED_FROM, LEAVES_FROM = 450, [470, 480, 491, 500], 700, 560
+CRASH, TICKS, RISES_FROM, LEAVES_FROM = 450, [470, 480, 491, 500], 700, 560
 
 
 def returns(correlations, seed):
@@ -25,9 +25,9 @@ def returns(correlations, seed):
 
 
 def eventful_panel():
-    """The market crashes and rebounds, B's feed fails for a while, C leaves, and at last the rest grow tied."""
+    """The market crashes and rebounds, B's feed fails for a while, C leaves, and then dependence rises."""
     correlations = np.full((len(NAMES), len(DATES)), 0.45)
-    correlations[:, TIED_FROM:], correlations[2, LEAVES_FROM:] = 0.85, 0
+    correlations[:, RISES_FROM:], correlations[2, LEAVES_FROM:] = 0.85, 0
     moves = returns(correlations, 0)
     moves[:, CRASH : CRASH + 2] += [-0.12, 0.12]
     prices = 100 * np.exp(moves.cumsum(axis=1))
@@ -48,21 +48,23 @@ def alerts(results):
     return tailpipe.list_alerts(results)
 
 
-def told(alerts, results, first, last):
+def digest_lines(alerts, results, first, last):
     return [m.line for m in digest(alerts, results) if DAYS[first] <= m.alerts[0]["date"] <= DAYS[last]]
 
 
 def test_a_crash_is_one_line_and_its_rebound_is_no_bad_tick(alerts, results):
-    (line,) = told(alerts, results, CRASH, CRASH + 1)
+    (line,) = digest_lines(alerts, results, CRASH, CRASH + 1)
     median = PANEL.pct_change().iloc[CRASH].median()
     assert line.startswith(f"{DAYS[CRASH]} extreme falls across the market: the median is {median:.1%}, and 12 series")
     assert Counter(a["scope"] for a in alerts if a["date"] == DAYS[CRASH]) == {"pair": 66, "market": 1}
 
 
-def test_a_bad_feed_is_said_once_and_muted_until_it_behaves_and_its_records_are_kept(alerts, results):
-    about_b = [text for text in told(alerts, results, TICKS[1] + 1, 699) if " B" in text and "of 66 pairs" not in text]
+def test_a_bad_feed_is_announced_once_and_muted_until_it_recovers_and_its_records_are_kept(alerts, results):
+    about_b = [
+        text for text in digest_lines(alerts, results, TICKS[1] + 1, 699) if " B" in text and "of 66 pairs" not in text
+    ]
     assert about_b[0].startswith(f"{DAYS[TICKS[1] + 1]} a bad feed: another bad tick of B")
-    assert about_b[1] == f"{DAYS[TICKS[-1] + 61]} no longer muted, after 60 rows without a bad tick: B."
+    assert about_b[1] == f"{DAYS[TICKS[-1] + 61]} no longer muted, after 60 observations without a bad tick: B."
     assert [a.get("muted") for a in alerts if (a["date"], a["kind"]) == (DAYS[TICKS[-1]], "extreme_move")] == [
         True
     ] * 11
@@ -73,25 +75,32 @@ def test_a_muted_feed_hides_no_crash_of_its_partner_and_is_named_only_if_it_must
     panel = PANEL[list(names)][: TICKS[-1] + 1].copy()
     panel.iloc[-1, 0] *= 0.9
     results = tailpipe.run(panel, tmp_path / "s", **JOB)
-    (line,) = told(tailpipe.list_alerts(results), results, TICKS[-1], TICKS[-1])
+    (line,) = digest_lines(tailpipe.list_alerts(results), results, TICKS[-1], TICKS[-1])
     assert ("A -" in line, "B" in line) == (True, named)
 
 
-def test_a_series_that_leaves_and_a_market_that_ties_are_each_found_once(alerts):
-    leaves, ties = (alert for alert in alerts if alert["kind"].startswith(("series_f", "market_r", "market_f")))
-    assert (leaves["pair"], leaves["scope"], ties["kind"], ties["scope"]) == ("C", "series", "market_rising", "market")
+def test_falling_dependence_of_a_series_and_rising_dependence_of_the_market_are_each_found_once(alerts):
+    leaves, rises = (alert for alert in alerts if alert["kind"].startswith(("series_f", "market_r", "market_f")))
+    assert (leaves["pair"], leaves["scope"], rises["kind"], rises["scope"]) == (
+        "C",
+        "series",
+        "market_rising",
+        "market",
+    )
     assert DAYS[LEAVES_FROM] < leaves["date"] < DAYS[LEAVES_FROM + 150]
-    assert DAYS[TIED_FROM] < ties["date"] < DAYS[TIED_FROM + 60]
-    assert ties["before"] < 0.5 < 0.6 < ties["after"]
+    assert DAYS[RISES_FROM] < rises["date"] < DAYS[RISES_FROM + 60]
+    assert rises["before"] < 0.5 < 0.6 < rises["after"]
 
 
-def test_warnings_of_pairs_are_folded_and_are_no_news_by_themselves(alerts, results):
+def test_warnings_of_pairs_are_summarised_and_left_out_if_few(alerts, results):
     messages, warnings = alert_messages(alerts, results), [a for a in alerts if a["kind"] == "dependence_rising"]
     assert sum(len(message.alerts) for message in messages) == len(alerts)
     assert len(warnings) > 10 > len(digest(warnings, results))
     of_one_name = [warnings[0] | {"pair": f"A:{name}"} for name in "BCDEF"]
     (message,) = digest(of_one_name, results)
-    assert message.line.endswith("in joint falls, 5 of 66 pairs: rising (early) for 5. Most shared: A (5).")
+    assert message.line.endswith(
+        "in joint falls, 5 of 66 pairs: rising (early) for 5. Series in the most pairs: A (5)."
+    )
     assert alert_messages(of_one_name[:1], results)[0].text.endswith("1 of 66 pairs: rising (early) for 1 (A:B).")
 
 

@@ -52,9 +52,9 @@ def test_the_known_days_of_five_currencies_are_found_and_few_others(tmp_path):
         assert len(days) <= 40
 
 
-def test_each_evening_tells_its_own_row_in_one_message_and_all_equal_one_run(tmp_path, monkeypatch, capsys):
+def test_each_update_announces_its_new_step_in_one_message_and_all_equal_one_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    told = list(tailpipe.monitor(PANEL[:401], "s", **ROLLING).alerts)
+    announced = list(tailpipe.monitor(PANEL[:401], "s", **ROLLING).alerts)
     printed = {}
     for row in range(401, 407):
         PANEL[row - 5 : row + 1].to_csv("feed.csv")
@@ -67,9 +67,9 @@ def test_each_evening_tells_its_own_row_in_one_message_and_all_equal_one_run(tmp
     assert f"B {fall['B']:.1%}" in printed[402][0]
     assert printed[404][0].startswith(f"{DAYS[404]} extreme fall, alone: C -")
     assert "bad tick" in printed[405][0]
-    told += map(json.loads, (tmp_path / "alerts.jsonl").read_text().splitlines())
-    assert [alert["pair"] for alert in told if alert["date"] == DAYS[402]] == ["A:B", "A:C", "B:C"]
-    assert told == alerts_of("s") == tailpipe.list_alerts(tailpipe.run(PANEL[:407], "whole", **ROLLING))
+    announced += map(json.loads, (tmp_path / "alerts.jsonl").read_text().splitlines())
+    assert [alert["pair"] for alert in announced if alert["date"] == DAYS[402]] == ["A:B", "A:C", "B:C"]
+    assert announced == alerts_of("s") == tailpipe.list_alerts(tailpipe.run(PANEL[:407], "whole", **ROLLING))
     assert {alert["date"] for alert in alerts_of("s", since=DAYS[403])} == {DAYS[404], DAYS[405]}
 
 
@@ -118,21 +118,21 @@ def test_ranks_among_earlier_rows_equal_plain_counts_also_in_a_window_that_needs
         assert logs[row] == pytest.approx(-np.log(-np.log(share)))
 
 
-def test_a_short_window_judges_by_the_longer_history_and_says_when_there_is_none(tmp_path, caplog):
+def test_a_short_window_uses_the_longer_history_and_says_when_there_is_none(tmp_path, caplog):
     panel = with_moves(prices("AB", 71), {(70, "A"): 0.6})
     panel.iloc[70, 1] = np.nan  # a partner's holiday hides nothing
     tailpipe.monitor(panel[:38], tmp_path / "s", window=36, tail="lower", **QUICK)
     assert "a window holds under 40 observations" in caplog.text
-    assert "no extreme move of A and B can be seen yet" in caplog.text
+    assert "extreme moves of A and B cannot be detected yet" in caplog.text
     caplog.clear()
     (alert,) = tailpipe.monitor(panel, tmp_path / "s").alerts
     assert (alert["date"], alert["kind"], alert["movers"]) == (DAYS[70], "extreme_move", ["A"])
-    assert "can be seen yet" not in caplog.text
+    assert "cannot be detected yet" not in caplog.text
     tailpipe.monitor(panel, tmp_path / "s", alerts="all")
-    assert "tested only among 3 series or more, and after 230 rows" in caplog.text
+    assert "need at least 3 series and 230 observations" in caplog.text
 
 
-def test_a_peg_hides_no_crash_of_its_partner_and_its_own_break_is_told_once(tmp_path):
+def test_a_peg_hides_no_crash_of_its_partner_and_its_own_break_is_announced_once(tmp_path):
     panel = with_moves(prices("AB", 340).assign(A=25.0), {(310, "B"): 0.5, (325, "A"): 0.95})
     panel.iloc[320] *= [0.9, 0.96]  # B shares this and its rebound, so it is no bad tick
     results = tailpipe.run(panel, tmp_path / "s", values="prices", **ROLLING)
@@ -180,9 +180,9 @@ def test_a_kill_at_any_write_loses_no_alert(tmp_path, monkeypatch):
         update_store(feed, locate(store), {}, Runner(WhereSettings()), record)
 
     def record(alerts, _):
-        told.extend(alerts)
+        announced.extend(alerts)
 
-    told = []
-    for store in killed_at_writes(monkeypatch, tmp_path / "start", lambda copy: (told.clear(), evening(copy)), 8):
+    announced = []
+    for store in killed_at_writes(monkeypatch, tmp_path / "start", lambda copy: (announced.clear(), evening(copy)), 8):
         evening(store)
-        assert [alert for alert in news if alert not in told] == []
+        assert [alert for alert in news if alert not in announced] == []

@@ -29,7 +29,7 @@ def test_a_lasting_change_is_announced_once_allowing_for_the_overlap():
     assert found("chi_alert_before", 0.3 + jump(20, 0.4)) == {22: 0.3}
 
 
-def test_a_change_back_and_a_later_further_change_are_news():
+def test_a_change_back_and_a_later_further_change_raise_alerts():
     assert np.sign(list(found("chi_alert", 0.3 + jump(10, 0.2) - jump(25, 0.2)).values())).tolist() == [1, -1]
     assert np.sign(list(found("chi_alert", 0.3 + jump(10, 0.2) + jump(45, 0.2)).values())).tolist() == [1, 1]
 
@@ -38,7 +38,7 @@ def test_a_drift_is_seen_against_a_window_that_shares_nothing():
     assert min(found("chi_alert_reference", 0.2 + 0.01 * np.arange(60)).items()) == (10, 999)
 
 
-def test_a_flickering_status_is_no_news_and_a_lasting_one_is():
+def test_a_flickering_status_raises_no_alert_and_a_lasting_one_does():
     assert found("threshold_alert", status=np.tile([HAS] * 8 + [LACKS] * 4, 5)) == {}
     assert found("threshold_alert", status=np.repeat([HAS, LACKS, Status.grid_limit], 20)) == {25: -6, 45: 6}
     assert found("threshold_alert", status=np.repeat([Status.too_few, LACKS, Status.degenerate], 20)) == {}

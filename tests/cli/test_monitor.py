@@ -61,7 +61,7 @@ def test_an_alert_is_not_lost_if_the_run_dies_before_it_is_printed(capsys, monke
     assert json.loads(capsys.readouterr().out)["kind"] == "dependence_rose"
 
 
-def test_an_alert_that_a_revision_shifts_or_that_run_found_is_not_news():
+def test_an_alert_that_a_revision_shifts_or_that_run_found_is_not_announced():
     PANEL.to_csv("rates.csv")
     main(["run", *COMMAND[1:]])
     before = tailpipe.list_alerts(tailpipe.open_results("s.zarr"))

@@ -29,7 +29,7 @@ def store(before, tmp_path, monkeypatch):
     return shutil.copytree(before, tmp_path / "s.zarr")
 
 
-def test_a_loss_is_held_against_yesterdays_book_and_the_risk_is_that_of_todays(store, capsys):
+def test_a_loss_is_compared_with_yesterdays_book_and_the_risk_is_that_of_todays(store, capsys):
     def var(weights):
         main(["risk", "s.zarr", "--weights", weights, "--json"])
         return json.loads(capsys.readouterr().out)["var"]
@@ -76,4 +76,4 @@ def test_bad_weights_change_nothing_and_a_short_history_stops_nothing(store, cap
             tailpipe.monitor(PANEL, store, **asked)
     assert files(store) == unchanged
     assert tailpipe.monitor(PANEL[:60], "short", weights=BOOK, **JOB | {"window": 50}).risk is None
-    assert "the book has no value at risk" in caplog.text
+    assert "cannot compute the book's value at risk" in caplog.text

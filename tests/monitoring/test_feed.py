@@ -55,7 +55,7 @@ def test_a_back_adjustment_rescales_the_history_and_recomputes_nothing(store, fa
 
 
 @pytest.mark.parametrize("store", [2], indirect=True)
-def test_a_back_adjustment_is_seen_through_rounding_and_told_once(store):
+def test_a_back_adjustment_is_seen_through_rounding_and_reported_once(store):
     adjusted = (PANEL * [1 / 7, 0.97, 1]).round(2)
     assert tailpipe.monitor(adjusted[371:401], store) == tailpipe.Update(new_rows=1)
     assert tailpipe.monitor(adjusted[372:402], store) == tailpipe.Update(new_rows=1)
@@ -185,7 +185,7 @@ def test_a_last_line_that_looks_cut_is_held_back_and_raises_no_alert(store, endi
 
 def test_a_renamed_ticker_is_refused_with_its_cure(store):
     renamed = LATEST.rename(columns={"B": "META"})
-    assert_refused(store, renamed, "'META' where the store has 'B', with the very same values.*META=B")
+    assert_refused(store, renamed, "'META' where the store has 'B', with identical values.*META=B")
     assert_refused(store, renamed.assign(B=np.nan), "META=B")
 
 
@@ -215,5 +215,5 @@ def test_an_end_in_the_past_or_an_off_season_is_no_stall(tmp_path, caplog):
     months = [month for month in range(1, 13) if month not in (now.month, (now.month - 2) % 12 + 1)]
     tailpipe.monitor(panel, tmp_path / "seasons", months=months, **ROLLING)
     assert tailpipe.monitor(panel[-3:], tmp_path / "seasons") == tailpipe.Update()
-    assert "stopped advancing" not in caplog.text
+    assert "stopped updating" not in caplog.text
     assert_refused(tmp_path / "seasons", panel, "months", months=6)

@@ -173,11 +173,11 @@ def test_what_cannot_be_joined_is_refused(store, monkeypatch, monitored):
 def test_stalled_input_series_and_gaps_are_warned_of(store, caplog):
     panel = PANEL.set_axis(pd.date_range(end=pd.Timestamp.now().normalize(), periods=700))
     tailpipe.monitor(panel[:600], store, **ROLLING)
-    assert "the input has stopped advancing" in caplog.text
+    assert "the input has stopped updating" in caplog.text
     caplog.clear()
     tailpipe.monitor(panel[650:][["A", "B"]], store)
-    assert "C has stopped advancing" in caplog.text
-    assert "nothing lies between" in caplog.text
+    assert "C has stopped updating" in caplog.text
+    assert "there are no data between" in caplog.text
     assert "the input has stopped" not in caplog.text
 
 
@@ -203,13 +203,13 @@ def test_the_field_and_the_inversion_carry_over(store):
 
 def test_a_stray_future_date_or_a_respelled_name_is_refused(store, monitored):
     monitored(store, 400)
-    with pytest.raises(tailpipe.InputError, match="leaps to 2199-01-02"):
+    with pytest.raises(tailpipe.InputError, match="jumps to 2199-01-02"):
         tailpipe.monitor(PANEL.rename({PANEL.index[-1]: pd.Timestamp("2199-01-02")}), store)
     with pytest.raises(tailpipe.InputError, match="'c' where the store has 'C'"):
         tailpipe.monitor(PANEL.rename(columns={"C": "c"}), store)
 
 
-def test_each_new_bad_tick_and_a_new_series_without_history_are_told_once(store, caplog):
+def test_each_new_bad_tick_and_a_new_series_without_history_are_reported_once(store, caplog):
     caplog.set_level("INFO", "tailpipe")
     panel = revised(revised(PANEL, 350, "A", 100), 450, "A", 100)
     for part in panel[:400], panel[:420], panel[420:500].assign(D=prices("D", 500, seed=2)["D"]), panel[:520]:

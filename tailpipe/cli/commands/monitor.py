@@ -1,4 +1,4 @@
-"""Create a rolling store or bring it up to date, and print the evening's alerts and a book's risk."""
+"""Create or update a rolling store, and print the new alerts and the portfolio's risk."""
 
 import argparse
 import json
@@ -23,12 +23,16 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_job(parser)
-    parser.add_argument("--weights", metavar="BOOK", help="hold this book from now on: A=0.6,B=0.4, a file, or none")
-    parser.add_argument("--quantile", metavar="Q", help="of the book's value at risk (0.99)")
+    parser.add_argument(
+        "--weights", metavar="BOOK", help="track this portfolio from now on: A=0.6,B=0.4, a file, or none"
+    )
+    parser.add_argument("--quantile", metavar="Q", help="quantile of the portfolio's value at risk (0.99)")
     parser.add_argument("--json", action="store_true", help="print new alerts as JSON lines")
-    parser.add_argument("--alerts-file", type=Path, metavar="FILE", help="also append them here, as JSON lines")
+    parser.add_argument(
+        "--alerts-file", type=Path, metavar="FILE", help="also append new alerts to FILE, as JSON lines"
+    )
     parser.add_argument("--fail-on-alert", action="store_true", help="exit with 3 if a new alert is printed")
-    parser.add_argument("--verify", action="store_true", help="read every file of a large store too, and mend it")
+    parser.add_argument("--verify", action="store_true", help="verify and repair every file, even of a large store")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -40,22 +44,22 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.alerts.text import AlertMessage, digest
     from tailpipe.compute.runner import Runner
     from tailpipe.monitoring.api import update_store
-    from tailpipe.monitoring.book import AskedBook
+    from tailpipe.monitoring.book import BookRequest
     from tailpipe.monitoring.updates import plan_update
     from tailpipe.risk.book_text import risk_line
     from tailpipe.store.backends import locate
 
-    book = AskedBook(args.weights, args.quantile)
+    book = BookRequest(args.weights, args.quantile)
     if args.dry_run:
         planned = plan_update(inputs, locate(output), given)
-        book.settled(planned.plan, planned.store)
+        book.resolve(planned.plan, planned.store)
         say(_describe_update(planned.update) or "No new data.")
         summary.show_estimate(planned.plan, planned.cells_to_compute(), where)
         return 0
 
     messages: list[AlertMessage] = []
 
-    def tell(alerts: list[dict[str, Any]], results: "xr.Dataset") -> None:
+    def notify(alerts: list[dict[str, Any]], results: "xr.Dataset") -> None:
         lines = [json.dumps(alert) for alert in alerts]
         if args.alerts_file:
             _append(args.alerts_file, lines)
@@ -65,18 +69,18 @@ def execute(args: argparse.Namespace) -> int:
         sys.stdout.flush()
 
     runner = Runner(where, listener=Progress(quiet=True))
-    update = update_store(inputs, locate(output), given, runner, tell, book, args.verify)
+    update = update_store(inputs, locate(output), given, runner, notify, book, args.verify)
     if update.risk is not None:
         (say if args.json else summary.show)(risk_line(update.risk))
     if (changes := _describe_update(update)) or update.computed_cells:
         work = f"Computed {counted(update.computed_cells, 'cell')}; {counted(len(messages), 'new alert')}"
-        untold = 0 if args.json else len(update.alerts) - sum(len(message.alerts) for message in messages)
-        say(f"{changes or 'No new data.'} {work}" + (f", and {untold:,} muted or minor." if untold else "."))
+        omitted = 0 if args.json else len(update.alerts) - sum(len(message.alerts) for message in messages)
+        say(f"{changes or 'No new data.'} {work}" + (f", and {omitted:,} muted or minor." if omitted else "."))
     else:
         say(f"No new data: {output} is up to date.")
     if update.unfinished_cells:
         say(f"warning: {counted(update.unfinished_cells, 'cell')} failed; `tailpipe status` says why.")
-    # An alert is announced once, while a failed cell fails again the next time.
+    # Alerts take priority in the exit code: an alert is announced only once, while a failed cell is reported again.
     return 3 if args.fail_on_alert and (update.alerts if args.json else messages) else int(update.unfinished_cells > 0)
 
 
@@ -85,7 +89,7 @@ def _describe_update(update: "Update") -> str:
     parts = [counted(count, noun) for noun, count in counts.items() if count]
     if update.revised_values or update.revised_cells:
         parts.append(
-            f"{counted(update.revised_values, 'revised value')} touching {counted(update.revised_cells, 'cell')}"
+            f"{counted(update.revised_values, 'revised value')} affecting {counted(update.revised_cells, 'cell')}"
         )
     return ", ".join(parts) + "." if parts else ""
 
@@ -99,5 +103,5 @@ def _append(path: Path, lines: list[str]) -> None:
                 os.fsync(file.fileno())
     except OSError as error:
         raise RunError(
-            f"cannot append to {path}: {error.strerror}; mend that, and the next run announces these alerts"
+            f"cannot append to {path}: {error.strerror}; fix that, and the next run announces these alerts"
         ) from None
