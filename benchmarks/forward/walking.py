@@ -7,8 +7,8 @@ from unittest.mock import patch
 import numpy as np
 
 from tailpipe.panel.ticks import MAX_REAL_SPIKE
-from tailpipe.risk.backtest.scores import score, stretches
-from tailpipe.risk.backtest.walk import Questions, limits_of, walk
+from tailpipe.risk.backtest.scores import refit_periods, score
+from tailpipe.risk.backtest.walk import ForecastTargets, quantile_limits, walk
 from tailpipe.risk.model.history import History
 from tailpipe.risk.model.rays import DIRECTIONS
 
@@ -47,12 +47,14 @@ def walk_case(case, panel, horizon=1, most_rows=None):
     history = history[: first + most_rows] if most_rows else history
     members, books = np.array([(series, -1) for series in range(count)]), books_of(count)
     pairs = np.array(list(combinations(range(count), 2)))[: None if horizon == 1 else 0]
-    questions = Questions(members, pairs, books, 0.99, horizon, "garch", limits_of(history.values[first:], members))
+    questions = ForecastTargets(
+        members, pairs, books, 0.99, horizon, "garch", quantile_limits(history.values[first:], members)
+    )
     with ExitStack() as stack:
         if horizon > 1:  # as many paths as a fitted model has, for FHS too
             stack.enter_context(patch("tailpipe.risk.backtest.walk._DIRECTIONS", DIRECTIONS))
             stack.enter_context(patch("tailpipe.risk.backtest.rivals._FHS_PATHS", DIRECTIONS))
-        parts = list(map(walk, stretches(history, questions, first, REFIT)))
+        parts = list(map(walk, refit_periods(history, questions, first, REFIT)))
     return score(parts, history.times[first:], list(map(str, pairs)), [*BOOKS] * 3, 0.99)
 
 

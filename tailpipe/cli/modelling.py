@@ -1,4 +1,4 @@
-"""What `forecast`, `risk` and `scenarios` share: the flags of their source, and reading it."""
+"""The flags and input handling that `forecast`, `risk` and `scenarios` have in common."""
 
 import argparse
 import logging
@@ -27,15 +27,15 @@ _USED = {name for section in (*_SECTIONS, ForecastSettings, PairSettings) for na
 
 
 def add_source(parser: argparse.ArgumentParser, *asked: str) -> None:
-    """Add the source, `--given`, the named settings of a question, and all flags of `run`, which may be copied."""
+    """Add the source, `--given`, the `asked` settings, and all flags of `run`, so that its flags can be reused."""
     parser.add_argument("input", nargs="+", metavar="SOURCE", help="a store, or any input that `run` takes")
     parser.add_argument(
-        "--given", action="append", default=[], metavar="NAME=LIMIT", help="a move that is taken to happen; repeatable"
+        "--given", action="append", default=[], metavar="NAME=LIMIT", help="a move to condition on; repeatable"
     )
     for name in ("horizon", *asked):
         add_setting(parser, ForecastSettings, name, *["-n"] * (name == "scenarios"))
     add_setting(parser, PairSettings, "series", help="fit only these series")
-    add_setting(parser, PathSettings, "tail", help="where a limit such as q0.99 lies (lower for returns)")
+    add_setting(parser, PathSettings, "tail", help="the tail of a limit such as q0.99 (lower for returns)")
     add_settings(parser, *_SECTIONS)
     shown = {"series", "tail", *asked, *(name for section in _SECTIONS for name in section.names())}
     for section in RUN_SECTIONS:
@@ -43,49 +43,49 @@ def add_source(parser: argparse.ArgumentParser, *asked: str) -> None:
             add_setting(parser, section, name, help=argparse.SUPPRESS)
 
 
-def tell_of_unused(args: argparse.Namespace) -> None:
-    """Name the flags that were typed and that only a run has use for."""
+def warn_of_unused_flags(args: argparse.Namespace) -> None:
+    """Warn about typed flags that apply only to `run`."""
     if unused := [flag(name) for name in given_settings(args) if name not in _USED]:
         log.warning("The model does not use %s.", listed(unused, 20))
 
 
-class Job:
-    """A command's source, which is read at once, so that the question is checked before the model is fitted."""
+class ModelInputs:
+    """A model command's settings and data. The data are read first, to validate the question before fitting."""
 
     def __init__(self, args: argparse.Namespace) -> None:
         for word in args.input[1:]:
             if re.search(r"[=<>][-+q]?[\d.]+(%|bp)?$", word) and "://" not in word:
-                raise InputError(f"{word} is no file; put --given before each given move")
+                raise InputError(f"{word} is not a file; put --given before each given move")
         self.inputs, _, self.given = given_job(args, needs_store=False)
-        typed = given_settings(args)  # a pipeline file's volatility and seed are those of its run
-        self.chosen, self.asked = ModelSettings.pick(typed), ForecastSettings.pick(typed)
+        typed = given_settings(args)  # a pipeline file's volatility and seed apply only to `run`
+        self.model_settings, self.question = ModelSettings.pick(typed), ForecastSettings.pick(typed)
         self.where, tail = WhereSettings.pick(typed), self.given.get("tail")
-        tell_of_unused(args)
+        warn_of_unused_flags(args)
 
         from tailpipe.risk.sources import read_source
 
-        source = read_source(self.inputs, self.given, self.chosen.as_of)
+        source = read_source(self.inputs, self.given, self.model_settings.as_of)
         self.source = source._replace(tail=PathSettings(tail=tail).tail) if tail else source
         self.names = source.history.names
 
     def limits(self, words: Iterable[str], default: str | None = None) -> dict[str, str]:
-        """Split words such as GBP=-3%, which commas may also join. A name alone gets the `default` limit."""
+        """Parse words such as GBP=-3%, which may be joined by commas. A name alone gets the `default` limit."""
         from tailpipe.questions.question import split_limits
 
         words = [part for word in words for part in re.split(r"(?<=[\d%]),(?=.+[=<>])", word)]
         return split_limits(words, self.names, default)
 
     def fit(self, involved: Iterable[str]) -> "RiskModel":
-        """Warn of faults in the data of the series involved, and fit the model to all series."""
+        """Warn about data problems in the series involved, and fit the model to all series."""
         from tailpipe.compute.runner import Runner
         from tailpipe.risk.api import fit_source
         from tailpipe.risk.sources import warn_of_source
 
-        warn_of_source(self.source, involved, self.chosen.volatility)
-        return fit_source(self.source, self.chosen.volatility, Runner(self.where))
+        warn_of_source(self.source, involved, self.model_settings.volatility)
+        return fit_source(self.source, self.model_settings.volatility, Runner(self.where))
 
     def output(self, name: str, *formats: str) -> Path:
-        """Return the path of an output in one of these formats, which is none of the inputs."""
+        """Return the output path, checking that it has one of these formats and would not overwrite an input."""
         from tailpipe.results.output import output_path
 
         return output_path(name, formats, [*self.inputs, *self.source.made_from], self.inputs[0])

@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from tailpipe.cli.modelling import tell_of_unused
+from tailpipe.cli.modelling import warn_of_unused_flags
 from tailpipe.cli.options import given_job, given_settings
 from tailpipe.cli.scores_output import Output
 from tailpipe.cli.summary import show
@@ -13,7 +13,7 @@ from tailpipe.compute.runner import Runner, job_script
 from tailpipe.plot.walk_forward import plot_forward
 from tailpipe.questions.book import is_in_shares
 from tailpipe.results import export
-from tailpipe.risk.backtest.api import plan_walk, walk_forward
+from tailpipe.risk.backtest.api import plan_backtest, walk_forward
 from tailpipe.risk.backtest.text import TABLES, forward_lines, forward_tables
 from tailpipe.settings.run import WhereSettings
 from tailpipe.text import counted
@@ -21,19 +21,19 @@ from tailpipe.text import counted
 
 def execute(args: argparse.Namespace) -> int:
     inputs, _, given = given_job(args, needs_store=False)
-    where, output = WhereSettings.pick(given), Output(args.output, inputs + args.weights, TABLES)
-    tell_of_unused(args)
+    compute, output = WhereSettings.pick(given), Output(args.output, inputs + args.weights, TABLES)
+    warn_of_unused_flags(args)
     books = {weights if "=" in weights else Path(weights).name: weights for weights in args.weights}
     if len(books) < len(args.weights):
         books = {weights: weights for weights in args.weights}
-    plan = plan_walk(inputs, books, given, given_settings(args))
+    plan = plan_backtest(inputs, books, given, given_settings(args))
     size = f"{counted(len(plan.pairs), 'pair')} and {counted(len(plan.books), 'book')}"
-    work = f"{size} on {counted(len(plan.times), 'row')}, with {counted(len(plan.stretches), 'fit')}"
+    work = f"{size} on {counted(len(plan.times), 'row')}, with {counted(len(plan.periods), 'fit')}"
     if args.dry_run:
-        for line in f"To forecast: {work}.", *job_script(where):
+        for line in f"To forecast: {work}.", *job_script(compute):
             show(line)
         return 0
-    runner = Runner(where)
+    runner = Runner(compute)
     say(f"Forecasting {work}.")
     scores = walk_forward(plan, runner)
     tables = forward_tables(scores)

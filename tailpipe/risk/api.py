@@ -1,4 +1,4 @@
-"""Fit one model for tomorrow, which answers for any of its series and any book of them."""
+"""The public functions that fit, load and query the risk model."""
 
 import logging
 import math
@@ -15,7 +15,7 @@ from tailpipe.chances.records import Records
 from tailpipe.compute.runner import Runner, parallel_map
 from tailpipe.errors import InputError, TailpipeError
 from tailpipe.questions.question import Limits, limits_by_name
-from tailpipe.risk.model.fitted import Fitted
+from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.saving import load
 from tailpipe.risk.sources import Source, read_source, warn_of_source
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("tailpipe")
 
-_MOST_FOR_CHANCE = 5  # series; with more, `chance` is too slow to give a forecast's long-run probability
+_MAX_FOR_CHANCE = 5  # series; with more, `chance` is too slow to give a forecast's long-run probability
 
 
 @takes_settings(DataSettings, ReadSettings, WhereSettings)
@@ -44,17 +44,17 @@ def fit(
     client: "Client | None" = None,
     **settings: Unpack[FitKeywords],
 ) -> RiskModel:
-    """Fit a model of the next rows: each series' volatility, their moving correlation, and their joint tail.
+    """Fit a risk model for the next time steps: GJR-GARCH volatilities, DCC(1,1) correlation and a joint tail.
 
     Parameters
     ----------
     returns : DataFrame, DataArray, 2-d array, store, or a path that `run` takes
-        A table holds observations, one row each, with NaN where a series has none. Small moves around zero are
+        A table has one row per observation, with NaN for missing values. Small values around zero are
         taken as log returns. A store or a file is read as `run` reads it, and so is a table if `values` is given.
     as_of : date, str or int, optional
-        The last date, or row number, that the model may see. By default it sees all.
+        The last date, or row number, that is used in the fit. By default all data are used.
     volatility : {"auto", "garch", "ewma", "none"}, default "auto"
-        "none" models an average row. "auto" is "garch" for moves around zero, and "none" for levels such as flows.
+        "none" means constant volatility. "auto" is "garch" for returns or changes, and "none" for levels such as flows.
     series : str or list of str, optional
         Fit only these series.
     client : distributed.Client, optional
@@ -64,7 +64,7 @@ def fit(
     Returns
     -------
     RiskModel
-        The model, standing after the last row. Print it for a summary.
+        The model as of the last observation. Print it for a summary.
 
     Raises
     ------
@@ -77,18 +77,18 @@ def fit(
     >>> round(float(model.chance({"AUD": "-2%", "NZD": "-2%"})["probability"]), 1)
     0.1
     """
-    chosen, runner = ModelSettings(as_of, volatility), Runner(WhereSettings.pick(settings), client)
-    model = fit_source(read_source(returns, {**settings, "series": series}, chosen.as_of), chosen.volatility, runner)
+    options, runner = ModelSettings(as_of, volatility), Runner(WhereSettings.pick(settings), client)
+    model = fit_source(read_source(returns, {**settings, "series": series}, options.as_of), options.volatility, runner)
     for note in model.notes:
         log.warning("%s", note)
     return model
 
 
 def fit_source(source: Source, volatility: str, runner: Runner) -> RiskModel:
-    """Fit the model to a source's history."""
+    """Fit the risk model to data that `read_source` has read."""
     history = source.history
     tail = source.tail if source.tail in ("upper", "lower") else "lower" if history.are_moves else "upper"
-    return RiskModel(Fitted.fit(history, volatility, partial(parallel_map, runner)), history, source.base, tail)
+    return RiskModel(FittedModel.fit(history, volatility, partial(parallel_map, runner)), history, source.base, tail)
 
 
 def load_model(path: str | os.PathLike[str]) -> RiskModel:
@@ -130,18 +130,18 @@ def forecast(
     client: "Client | None" = None,
     **settings: Unpack[FitKeywords],
 ) -> xr.Dataset:
-    """Fit the risk model, and return an event's probability for the next rows beside its long-run probability.
+    """Fit the risk model, and return an event's forecast probability and its long-run probability.
 
     Parameters
     ----------
     source : DataFrame, DataArray, 2-d array, store, or a path that `run` takes
         The data, as `fit` takes them.
     limits, given : dict, optional
-        The limits that are asked about, and those that are taken to be passed, as `tailpipe.chance` takes them.
+        The limits that define the event, and the limits to condition on, written as for `tailpipe.chance`.
     each : float or str, optional
         The limit of every fitted series that has no other.
     at_least, horizon : int, optional
-        How many of the limits must be passed (all), by the totals over how many rows (1).
+        How many limits must be exceeded (default all), and over how many time steps returns are summed (default 1).
     tail : {"lower", "upper"}, optional
         The tail in which a limit such as "q0.99" lies. By default it is a store's, or else "lower" for returns.
     as_of, volatility, series, client
@@ -160,39 +160,36 @@ def forecast(
     >>> bool(answer["probability"] > 3 * answer["long_run_probability"]), answer.attrs["long_run_method"]
     (True, 'static_model')
     """
-    model_settings, runner = ModelSettings(as_of, volatility), Runner(WhereSettings.pick(settings), client)
-    ask, asked, assumed = (
-        ForecastSettings(horizon=horizon, at_least=at_least),
-        limits_by_name(limits),
-        limits_by_name(given),
-    )
-    if not isinstance(source, Source):  # the command has read it, to tell limits from names
-        source = read_source(source, {**settings, "series": series}, model_settings.as_of)
+    options, runner = ModelSettings(as_of, volatility), Runner(WhereSettings.pick(settings), client)
+    question = ForecastSettings(horizon=horizon, at_least=at_least)
+    asked, assumed = limits_by_name(limits), limits_by_name(given)
+    if not isinstance(source, Source):  # the command has read it, to distinguish limits from series names
+        source = read_source(source, {**settings, "series": series}, options.as_of)
     source = source._replace(tail=PathSettings(tail=tail).tail) if tail else source
-    warn_of_source(source, [*asked, *assumed] if asked else source.history.names, model_settings.volatility)
-    model = fit_source(source, model_settings.volatility, runner)
+    warn_of_source(source, [*asked, *assumed] if asked else source.history.names, options.volatility)
+    model = fit_source(source, options.volatility, runner)
     if each is not None:
         asked |= {name: each for name in model.series if name not in asked | assumed}
-    answer = model.chance(asked, assumed, ask.at_least, ask.horizon)
+    answer = model.chance(asked, assumed, question.at_least, question.horizon)
     left_out = model.left_out if each is not None else []
-    long_run = _long_run(source, model, answer, ask)
+    long_run = _long_run(source, model, answer, question)
     return answer.assign(
         long_run_probability=math.nan if long_run is None else float(long_run["probability"]),
         note=" ".join([*left_out, answer["note"].item()]).strip(),
     ).assign_attrs(long_run_method="" if long_run is None else long_run.attrs["method"])
 
 
-def _long_run(source: Source, model: RiskModel, answer: xr.Dataset, ask: ForecastSettings) -> xr.Dataset | None:
-    """Answer the same question for an average row. `chance` does so where it can, so that the two commands agree."""
+def _long_run(source: Source, model: RiskModel, answer: xr.Dataset, question: ForecastSettings) -> xr.Dataset | None:
+    """Return the event's long-run probability, from `chance` where possible so that the two commands agree."""
     if answer.attrs["volatility"] == "none":
         return answer
     asked, given = dict[str, str](), dict[str, str]()
     for name, row in answer.to_dataframe().iterrows():
         (given if row["given"] else asked)[str(name)] = f"{'>' if row['side'] > 0 else '<'}{float(row['limit'])!r}"
-    is_simple = answer.sizes["series"] <= _MOST_FOR_CHANCE and ask.horizon == 1 and ask.at_least in (None, len(asked))
-    if source.whole_store and is_simple:
+    is_simple = question.horizon == 1 and question.at_least in (None, len(asked))
+    if source.whole_store and is_simple and answer.sizes["series"] <= _MAX_FOR_CHANCE:
         with suppress(TailpipeError):  # as for a pegged series, or a run that is unfinished
             return ask_store(Records(source.whole_store, None), asked, given)
-    with suppress(InputError):  # the history may hold too few stretches of this length
-        return model.long_run(ask.horizon).chance(asked, given, ask.at_least)
+    with suppress(InputError):  # the history may hold too few periods of this length
+        return model.long_run(question.horizon).chance(asked, given, question.at_least)
     return None

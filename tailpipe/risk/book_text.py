@@ -1,4 +1,4 @@
-"""A book's risk, as tables and in sentences."""
+"""Tables and sentences that describe a book's risk."""
 
 import math
 from collections.abc import Callable
@@ -17,12 +17,12 @@ _MOST_POSITIONS = 20
 
 
 def amount_speller(risk: xr.Dataset) -> Callable[[float], str]:
-    """Return the function that spells a book's gains and losses: as percentages, or as money."""
+    """Return the function that formats a book's gains and losses, as percentages or as money."""
     return speller_for(float(risk["es"]), is_in_shares(risk["weight"], risk.attrs["values"]))
 
 
 def position_table(risk: xr.Dataset) -> pd.DataFrame:
-    """Return a row for each position, those that add most to the expected shortfall first."""
+    """Return a table of the positions, sorted by contribution to the expected shortfall, largest first."""
     table = risk.drop_vars([name for name, variable in risk.items() if not variable.dims]).to_dataframe()
     return table.sort_values("contribution", ascending=False, kind="stable").reset_index()
 
@@ -46,11 +46,11 @@ def percent_columns(risk: xr.Dataset) -> list[str]:
 
 def risk_lines(risk: xr.Dataset) -> list[str]:
     """Return a book's value at risk and expected shortfall, and a table of its positions."""
-    about, amount, table = risk.attrs, amount_speller(risk), position_table(risk)
-    shown, tail = table[:_MOST_POSITIONS], percent(1 - about["quantile"])
-    base = f" in {about['base']}" if about["base"] else ""
-    lines = [f"A book of {counted(int((table['weight'] != 0).sum()), 'position')}{base}, {when_text(about)}."]
-    weight = "z,.1%" if is_in_shares(risk["weight"], about["values"]) else ",.10g"
+    attrs, amount, table = risk.attrs, amount_speller(risk), position_table(risk)
+    shown, tail = table[:_MOST_POSITIONS], percent(1 - attrs["quantile"])
+    base = f" in {attrs['base']}" if attrs["base"] else ""
+    lines = [f"A book of {counted(int((table['weight'] != 0).sum()), 'position')}{base}, {when_text(attrs)}."]
+    weight = "z,.1%" if is_in_shares(risk["weight"], attrs["values"]) else ",.10g"
     columns = {
         "series": {"series": [one_line(name, 30) for name in shown["series"]]},
         "weight": {"weight": spelled(shown["weight"], weight)},
@@ -60,32 +60,32 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
             "share of ES": spelled(shown["contribution"] / (float(risk["es"]) or math.nan), "z.0%"),
         },
     }
-    if about["given"]:
+    if attrs["given"]:
         mean, lower, upper = (amount(float(risk[f"book_return{end}"])) for end in ("", "_lower", "_upper"))
         lines += [
-            f"Given that {about['given']}, which has a chance of {percent(float(risk['given_probability']))}:",
-            f"The book returns {mean} on average, and 9 times in 10 between {lower} and {upper}.",
+            f"Given that {attrs['given']}, which has a probability of {percent(float(risk['given_probability']))}:",
+            f"The book's expected return is {mean}, with a 90% range from {lower} to {upper}.",
         ]
-        move = "+z.2%" if about["values"] == "prices" else "+.3g"
+        move = "+z.2%" if attrs["values"] == "prices" else "+.3g"
         ends = (spelled(shown[f"move_{end}"], move) for end in ("lower", "upper"))
         columns["moves"] = {"mean move": spelled(shown["move"], move), "90% range": map("{} to {}".format, *ends)}
     return [
         *lines,
-        f"Value at risk (VaR): {amount(float(risk['var']))}. The loss is larger with a chance of {tail}.",
+        f"Value at risk (VaR): {amount(float(risk['var']))}. The probability of a larger loss is {tail}.",
         f"Expected shortfall (ES): {amount(float(risk['es']))}, the mean of those larger losses.",
         *storm_lines(risk),
         "",
         *lay_out(columns, 100, left=["series"])[0],
-        *([f"and {len(table) - len(shown):,} more, which -o FILE lists."] if len(table) > len(shown) else []),
+        *([f"and {len(table) - len(shown):,} more; use -o FILE to list them all."] if len(table) > len(shown) else []),
         *filter(None, [risk["note"].item()]),
     ]
 
 
 def risk_line(risk: xr.Dataset) -> str:
-    """Return the line of a digest that gives a book's risk in the next row."""
-    amount, about = amount_speller(risk), risk.attrs
+    """Return the one-line summary of a book's next-step VaR and ES that `monitor` prints."""
+    amount, attrs = amount_speller(risk), risk.attrs
     numbers = (
-        f"{about['as_of']} the book in the next {about['row']}: {quantile_percent(about['quantile'])} value at risk "
+        f"{attrs['as_of']} the book in the next {attrs['row']}: {quantile_percent(attrs['quantile'])} value at risk "
         f"{amount(float(risk['var']))}, expected shortfall {amount(float(risk['es']))}."
     )
     return " ".join([numbers, *storm_lines(risk), *filter(None, [risk["note"].item()])])

@@ -19,8 +19,8 @@ from tailpipe.questions.book import Weights, read_weights
 from tailpipe.questions.question import Limit, Limits, Question, Subject, limits_by_name, parse_limits, parse_question
 from tailpipe.results.text.units import row_word
 from tailpipe.risk import shortfall
-from tailpipe.risk.model.distribution import Bound, support
-from tailpipe.risk.model.fitted import Fitted
+from tailpipe.risk.model.distribution import Bound, effective_size
+from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import LEFT_OUT, Flaw, History
 from tailpipe.risk.saving import SavedModel, save
 from tailpipe.risk.sources import new_rows
@@ -28,17 +28,17 @@ from tailpipe.risk.text import flaw_notes, flaw_text, model_lines, parameter_tab
 from tailpipe.settings.model import ForecastSettings
 from tailpipe.times import describe_time, time_label
 
-_FEWEST_RAYS, _FAR_BEYOND = 4, 1e-6  # an answer that rests on fewer rays, or a lesser chance, is flagged; judgements
-_MOST_VALUES = 2 * 10**8  # that are drawn at once: 1.6 GB
-_FEW_RAYS = "This lies far beyond the data, so take it as an order of magnitude."
-_NO_RAYS = "None of the model's scenarios reaches this, so its chance is too small to tell, or there is none."
-_OWN_UNITS = "Losses are weights times values in the data's own units: for returns in per cent, divide them by 100."
-_LEVELS = "These values are levels, and a loss is a low one. Give negative weights to ask about high ones."
+_MIN_RAYS, _MIN_PROBABILITY = 4, 1e-6  # an answer below either gets a warning; chosen by judgement
+_MAX_VALUES = 2 * 10**8  # values drawn in one call: 1.6 GB
+_FEW_RAYS = "This event is far beyond the data, so read the estimate as an order of magnitude."
+_NO_RAYS = "No scenario of the model reaches this event, so its probability is zero or too small to estimate."
+_UNITS_NOTE = "Losses are weights times values in the data's own units: for returns in per cent, divide them by 100."
+_LEVELS_NOTE = "These values are levels, so low values count as losses. Give negative weights to ask about high values."
 _RANGE_MEANINGS = "mean of", "lower end of the 90% range of", "upper end of the 90% range of"
 
 
 class RiskModel:
-    """One law for the next rows of some series, as `fit` returns it. Its answers never contradict each other.
+    """The joint distribution of the series' next observations, as `fit` returns it. All answers are consistent.
 
     Limits are written as for `tailpipe.chance`. A model never changes: `update` returns a new one.
 
@@ -51,57 +51,57 @@ class RiskModel:
     True
     """
 
-    def __init__(self, fitted: Fitted, history: History, base: str | None, tail: str) -> None:
+    def __init__(self, fitted: FittedModel, history: History, base: str | None, tail: str) -> None:
         self._fitted, self._history = fitted, history
         self._base = base  # the currency that prices are in
-        self._tail = tail  # in which a limit that is a quantile lies
+        self._tail = tail  # the tail that quantile limits refer to
         positions = {name: position for position, name in enumerate(fitted.names)}
-        self._places = {name: positions[name] for name in history.names if name in positions}  # in the input's order
+        self._indices = {name: positions[name] for name in history.names if name in positions}  # in the input's order
 
     @property
     def series(self) -> list[str]:
-        """The series that the model answers for, in the order of the input."""
-        return list(self._places)
+        """The series in the model, in the order of the input."""
+        return list(self._indices)
 
     @property
     def as_of(self) -> str:
-        """The date, or the number, of the last row that the model has seen."""
-        return str(self._about([], 1)["as_of"])
+        """The date, or the row number, of the model's last observation."""
+        return str(self._attrs([], 1)["as_of"])
 
     @property
     def notes(self) -> list[str]:
-        """Sentences on the series that were left out, or that are stale, pegged, constant or repeated."""
+        """Warnings about the series that were left out, or that are stale, pegged, constant or duplicated."""
         return flaw_notes(self._flaws)
 
     @property
     def left_out(self) -> list[str]:
-        """Sentences on the series of the input that the model has left out, as too short or ended."""
-        return flaw_notes(flaw for flaw in self._flaws if flaw.name not in self._places)
+        """Warnings about the input series that were left out because they are too short or have ended."""
+        return flaw_notes(flaw for flaw in self._flaws if flaw.name not in self._indices)
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """Each series' terms of the GARCH recursion, its volatility in the next row, and that over its median."""
+        """Each series' GJR-GARCH coefficients, next-step volatility, and that volatility relative to its median."""
         return parameter_table(self._fitted).loc[self.series]
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """The correlation of the series' scores in the next row."""
+        """The DCC correlation forecast for the next step, of the standardised residuals on Student t margins."""
         fitted = self._fitted
-        return pd.DataFrame(fitted.correlation.ahead(1), fitted.names, fitted.names).loc[self.series, self.series]
+        return pd.DataFrame(fitted.correlation.forecast(1), fitted.names, fitted.names).loc[self.series, self.series]
 
     def summary(self) -> str:
         """Describe the model in a few lines, with a table of its series."""
-        return "\n".join([*model_lines(self._fitted, self._about([], 1), self.parameters), *self.notes])
+        return "\n".join([*model_lines(self._fitted, self._attrs([], 1), self.parameters), *self.notes])
 
     __repr__ = summary
 
     def chance(
         self, limits: Limits, given: Limits | None = None, at_least: int | None = None, horizon: int = 1
     ) -> xr.Dataset:
-        """Return the `probability` that the series' moves over `horizon` rows all pass their limits.
+        """Return the `probability` that the series' totals over `horizon` time steps all exceed their limits.
 
-        With `at_least`, so many of them are enough. With `given`, the chance is conditional on those moves.
-        `observed` and `out_of` count the same event in the history, and `storminess` is 1 on a usual day.
+        With `at_least`, only that many limits need be exceeded. With `given`, the probability is conditional.
+        `observed` and `out_of` count the same event in the history, and `storminess` is volatility over its median.
         """
         settings = ForecastSettings(horizon=horizon, at_least=at_least)
         asked, assumed = limits_by_name(limits), limits_by_name(given)
@@ -113,79 +113,80 @@ class RiskModel:
     ) -> xr.Dataset:
         """Return a book's value at risk, `var`, and expected shortfall, `es`: losses, in the units of the weights.
 
-        The weights are a mapping, or a CSV or Excel file. `contribution` shares `es` among the positions, and
-        `var_contribution` shares `var`. With `given` it is a stress test, and adds `book_return` and each series'
+        The weights are a mapping, or a CSV or Excel file. `contribution` splits `es` among the positions, and
+        `var_contribution` splits `var`. With `given` it is a stress test, and adds `book_return` and each series'
         `move`, with the `_lower` and `_upper` ends of their 90% ranges.
         """
         settings = ForecastSettings(horizon=horizon, quantile=quantile)
         quantile, horizon = settings.quantile, settings.horizon
         book = read_weights(weights, self._history.names, self._base)
         assumed, is_log = self._given(given, horizon), self._history.kind == "prices"
-        book = {name: weight for name, weight in book.items() if weight or name in self._places}
+        book = {name: weight for name, weight in book.items() if weight or name in self._indices}
         book |= dict.fromkeys((limit.name for limit in assumed if limit.name not in book), 0.0)
-        places, law, sizes = self._find(book), self._fitted.law(horizon), np.array(list(book.values()))
-        stretches = law.stretches_given(self._bounds(assumed))
-        points = law.radii.points(stretches) if assumed else law.radii.all_points
-        moves = law.moves(places, points, is_log)
+        indices, sizes = self._indices_of(book), np.array(list(book.values()))
+        distribution = self._fitted.distribution(horizon)
+        intervals = distribution.intervals_given(self._bounds(assumed))
+        points = distribution.radii.points(intervals) if assumed else distribution.radii.all_points
+        moves = distribution.moves(indices, points, is_log)
         returns = moves @ sizes
-        tail = shortfall.worst(-returns, points.weights, 1 - quantile)
-        of_es, of_var = shortfall.contributions(tail, -moves[tail.points] * sizes)
+        tail = shortfall.tail_losses(-returns, points.weights, 1 - quantile)
+        es_parts, var_parts = shortfall.contributions(tail, -moves[tail.points] * sizes)
         numbers = {
-            "var": (tail.var, "value at risk: the loss that is passed with the chance 1 - quantile"),
+            "var": (tail.var, "value at risk: the loss that is exceeded with probability 1 - quantile"),
             "es": (tail.es, "expected shortfall: the mean loss beyond the value at risk"),
         }
-        of_series = {
-            "weight": (sizes, "share of the book, or money"),
-            "contribution": (of_es, "the position's part of the expected shortfall"),
-            "var_contribution": (of_var, "the position's part of the value at risk"),
+        by_series = {
+            "weight": (sizes, "fraction of the book, or money"),
+            "contribution": (es_parts, "the position's part of the expected shortfall"),
+            "var_contribution": (var_parts, "the position's part of the value at risk"),
         }
         if assumed:
             ranges = shortfall.ranges(np.column_stack([returns, moves]), points.weights)
             for ending, meaning, row in zip(("", "_lower", "_upper"), _RANGE_MEANINGS, ranges, strict=True):
                 numbers[f"book_return{ending}"] = row[0], f"{meaning} the book's return, given the moves"
-                of_series[f"move{ending}"] = row[1:], f"{meaning} the series' simple return or change, given the moves"
-            numbers["given_probability"] = law.radii.masses(stretches).sum(), "chance of the given moves"
-        rays = support(np.bincount(points.rays[tail.points], tail.beyond))
-        is_far = rays < _FEWEST_RAYS or (bool(assumed) and numbers["given_probability"][0] < _FAR_BEYOND)
+                by_series[f"move{ending}"] = row[1:], f"{meaning} the series' simple return or change, given the moves"
+            numbers["given_probability"] = distribution.radii.masses(intervals).sum(), "probability of the given moves"
+        rays = effective_size(np.bincount(points.rays[tail.points], tail.beyond))
+        is_far = rays < _MIN_RAYS or (bool(assumed) and numbers["given_probability"][0] < _MIN_PROBABILITY)
         notes = [_FEW_RAYS] * bool(is_far and np.ptp(returns))
         if self._history.kind == "raw":
-            notes.append(_OWN_UNITS if self._history.are_moves else _LEVELS)
-        return self._labelled(numbers, of_series, list(book), assumed, horizon, notes, quantile=quantile)
+            notes.append(_UNITS_NOTE if self._history.are_moves else _LEVELS_NOTE)
+        return self._dataset(numbers, by_series, list(book), assumed, horizon, notes, quantile=quantile)
 
     def sample(self, n: int = 10_000, horizon: int = 1, given: Limits | None = None, seed: int = 0) -> xr.DataArray:
-        """Draw `n` equally likely rows by scenario and series, or for a longer horizon paths with a `step` between.
+        """Draw `n` equally likely scenarios, by scenario and series. A longer horizon adds a `step` dimension.
 
-        They are in the units of the observations. The totals of a path pass the `given` limits.
+        The values are in the units of the observations. Each scenario's totals exceed the `given` limits.
         """
         settings = ForecastSettings(horizon=horizon, scenarios=n, seed=seed)
         count, horizon = settings.scenarios, settings.horizon
         assumed = self._given(given, horizon)
-        if count * horizon * (len(self._places) + 8) > _MOST_VALUES:
-            raise InputError("so many scenarios would not fit in memory; draw fewer at a time, each with its own seed")
+        if count * horizon * (len(self._indices) + 8) > _MAX_VALUES:
+            raise InputError("too many scenarios to fit in memory; draw smaller batches, each with its own seed")
         paths = self._fitted.sample(count, horizon, self._bounds(assumed), np.random.default_rng(settings.seed))
-        coords = {"scenario": np.arange(1, count + 1), "step": np.arange(1, horizon + 1), "series": list(self._places)}
-        drawn = xr.DataArray(paths[..., list(self._places.values())], coords, list(coords), "move")
-        drawn.attrs = self._about(assumed, horizon) | {"note": " ".join(flaw_notes(self._flaws))}
+        coords = {"scenario": np.arange(1, count + 1), "step": np.arange(1, horizon + 1), "series": list(self._indices)}
+        drawn = xr.DataArray(paths[..., list(self._indices.values())], coords, list(coords), "move")
+        drawn.attrs = self._attrs(assumed, horizon) | {"note": " ".join(self.notes)}
         return drawn if horizon > 1 else drawn.isel(step=0, drop=True)
 
     def update(self, rows: Mapping[str, float] | Any) -> "RiskModel":
-        """Return the model moved on past one or more new observations, without refitting.
+        """Return the model updated with one or more new observations, without refitting its parameters.
 
         A series may be missing, as on its holiday. Dated rows that the model has already seen are skipped.
         """
         history, fitted = self._history, self._fitted
-        sizes = [fitted.usual[self._places[name]] if name in self._places else np.inf for name in history.names]
+        sizes = [fitted.usual[self._indices[name]] if name in self._indices else np.inf for name in history.names]
         later = new_rows(rows, history, np.array(sizes))
         if not len(later.times):
             return self
-        fitted = fitted.update(later.of(fitted.names).values, later.times.view(np.int64))
+        fitted = fitted.update(later.select(fitted.names).values, later.times.view(np.int64))
         values, times = np.vstack([history.values, later.values]), np.append(history.times, later.times)
         return RiskModel(fitted, replace(history, values=values, times=times), self._base, self._tail)
 
     def long_run(self, horizon: int = 1) -> "RiskModel":
-        """Fit and return the model of an average stretch of `horizon` rows, each of which is one row to it."""
+        """Fit and return a constant-volatility model whose observations are the totals over `horizon` time steps."""
         history = self._history.summed(ForecastSettings(horizon=horizon).horizon)
-        return RiskModel(Fitted.fit(history, "none"), history, self._base, self._tail)
+        return RiskModel(FittedModel.fit(history, "none"), history, self._base, self._tail)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the model, with its history, as a NumPy .npz file that `tailpipe.load_model` reads."""
@@ -193,27 +194,27 @@ class RiskModel:
 
     @cached_property
     def _flaws(self) -> list[Flaw]:
-        """What the fit found, and the series that are idle now. One that has ended since the fit is only stale."""
-        idle = (flaw for flaw in self._history.idle_flaws() if flaw.name in self._places)
+        """Data problems found in the fit, plus series that are inactive now. A series that ended since is "stale"."""
+        idle = (flaw for flaw in self._history.idle_flaws() if flaw.name in self._indices)
         return [*self._fitted.flaws, *(flaw._replace(kind=flaw.kind.replace("ended", "stale")) for flaw in idle)]
 
-    def _find(self, names: Iterable[str]) -> list[int]:
-        """Return the places of these series. Raises InputError for one that is unknown, or was left out."""
+    def _indices_of(self, names: Iterable[str]) -> list[int]:
+        """Return the column indices of these series. Raises InputError if a series is unknown or was left out."""
         for name in (names := list(names)):
             if name not in self._history.names:
                 raise unknown("series", name, self._history.names)
-            if name not in self._places:
+            if name not in self._indices:
                 flaw = next(flaw for flaw in self._flaws if flaw.name == name and flaw.kind in LEFT_OUT)
                 cure = worded("an earlier {as_of}") if flaw.kind == "ended" else "a longer history of it"
                 raise InputError(f"{flaw_text(flaw)}; leave it out, or give " + cure)
-        return [self._places[name] for name in names]
+        return [self._indices[name] for name in names]
 
     def _subject(self, names: list[str], horizon: int) -> Subject:
         """Return what the parser of limits needs about these series. Raises InputError if the model lacks one."""
         if horizon > 1 and not self._history.are_moves:
-            raise InputError(worded("these values are levels, which do not add up over rows; drop {horizon}"))
-        self._find(names)
-        history = self._history.of(names)
+            raise InputError(worded("these values are levels, which do not add up over time; drop {horizon}"))
+        self._indices_of(names)
+        history = self._history.select(names)
         observations = dict(zip(names, history.values.T, strict=True))
         return Subject(dict.fromkeys(names, self._tail), observations, history.kind, history.kind_is_guess)
 
@@ -223,47 +224,47 @@ class RiskModel:
         return [self._with_value(limit, horizon) for limit in parse_limits(self._subject([*limits], horizon), limits)]
 
     def _with_value(self, limit: Limit, horizon: int) -> Limit:
-        """Give a quantile its value: the empirical quantile of the series' totals over the horizon."""
+        """Convert a quantile limit to a value, using the empirical quantile of the totals over the horizon."""
         if limit.quantile is None:
             return limit
-        side, totals = -1 if limit.tail == "lower" else 1, self._history.of([limit.name]).summed(horizon).values
+        side, totals = -1 if limit.tail == "lower" else 1, self._history.select([limit.name]).summed(horizon).values
         value = side * float(np.nanquantile(side * totals, limit.quantile)) if totals.size else math.nan
         if math.isnan(value):
             raise InputError(f"{limit.name} is too short to have a quantile over this horizon; give a value")
-        if not (side * totals < side * value).any():  # or a constant series would always pass its quantile
+        if not (side * totals < side * value).any():  # or a constant series would always exceed its quantile
             value += side * 1e-9 * (abs(value) or 1)
         return replace(limit, value=value)
 
     def _bounds(self, limits: list[Limit]) -> list[Bound]:
         """Translate limits for the fitted distribution, which knows its series by position."""
-        return [Bound(self._places[limit.name], -1 if limit.tail == "lower" else 1, limit.value) for limit in limits]
+        return [Bound(self._indices[limit.name], -1 if limit.tail == "lower" else 1, limit.value) for limit in limits]
 
     def _probability(self, question: Question) -> xr.Dataset:
         """Return the model's probability of an event, beside its count in the history."""
         horizon, needed, names = question.horizon, question.at_least, [limit.name for limit in question.limits]
-        asked, assumed = (
-            [self._with_value(limit, horizon) for limit in part] for part in (question.asked, question.given)
-        )
-        probability, rays = self._fitted.law(horizon).chance(self._bounds(asked), self._bounds(assumed), needed)
-        moves = self._history.of(names).summed(horizon).values
-        _, sides, values = np.array(self._bounds(asked + assumed)).T
+        asked = [self._with_value(limit, horizon) for limit in question.asked]
+        assumed = [self._with_value(limit, horizon) for limit in question.given]
+        bounds, conditions = self._bounds(asked), self._bounds(assumed)
+        probability, rays = self._fitted.distribution(horizon).probability(bounds, conditions, needed)
+        moves = self._history.select(names).summed(horizon).values
+        _, sides, values = np.array(bounds + conditions).T
         passes = (sides * moves >= sides * values)[~np.isnan(moves).any(axis=1)]
         cases = passes[passes[:, len(asked) :].all(axis=1), : len(asked)]
-        notes = [_NO_RAYS] if not probability else [_FEW_RAYS] * (rays < _FEWEST_RAYS or probability < _FAR_BEYOND)
+        notes = [_NO_RAYS] if not probability else [_FEW_RAYS] * (rays < _MIN_RAYS or probability < _MIN_PROBABILITY)
         numbers = {
-            "probability": (probability, "chance over the horizon, if the given moves happen"),
-            "observed": (int((cases.sum(axis=1) >= needed).sum()), "times that it happened in the history"),
-            "out_of": (len(cases), "stretches of the history, or those in which the given moves happened"),
+            "probability": (probability, "probability over the horizon, conditional on the given moves"),
+            "observed": (int((cases.sum(axis=1) >= needed).sum()), "times that the event occurred in the history"),
+            "out_of": (len(cases), "periods in the history, counting only those in which any given moves occurred"),
         }
-        of_series = {
-            "limit": (values, "value that the series must pass"),
+        by_series = {
+            "limit": (values, "value that the series must exceed"),
             "side": (sides.astype(int), "1 for the limit or more, -1 for the limit or less"),
             "given": (np.arange(len(names)) >= len(asked), "whether the series' move is given"),
         }
         event = event_text(asked, self._history.kind, needed)
-        return self._labelled(numbers, of_series, names, assumed, horizon, notes, question=event)
+        return self._dataset(numbers, by_series, names, assumed, horizon, notes, question=event)
 
-    def _about(self, given: list[Limit], horizon: int) -> dict[str, Any]:
+    def _attrs(self, given: list[Limit], horizon: int) -> dict[str, Any]:
         """Return the attributes that every answer has."""
         last, kind = self._history.times[-1], self._history.kind
         return {
@@ -278,26 +279,26 @@ class RiskModel:
             "method": "static_model" if self._fitted.volatility == "none" else "dynamic_model",
         }
 
-    def _labelled(
+    def _dataset(
         self,
         numbers: dict[str, Any],
-        of_series: dict[str, Any],
+        by_series: dict[str, Any],
         names: list[str],
         given: list[Limit],
         horizon: int,
         notes: list[str],
         **attrs: Any,
     ) -> xr.Dataset:
-        """Put an answer in a Dataset, with how stormy its series are and what to bear in mind about them."""
-        places, involved = [self._places[name] for name in names], set(names)
-        storms = self._fitted.storminess[places]
+        """Put an answer in a Dataset, adding its series' current volatility and any warnings about them."""
+        indices, involved = [self._indices[name] for name in names], set(names)
+        storms = self._fitted.storminess[indices]
         notes = flaw_notes([flaw for flaw in self._flaws if flaw.name in involved]) + notes
         numbers |= {
             "storminess": (np.exp(np.log(storms).mean()), "the series' volatility over its median, on average"),
-            "note": (" ".join(notes), "what to bear in mind"),
+            "note": (" ".join(notes), "warnings about this answer"),
         }
-        of_series |= {
-            "volatility": (self._fitted.next_volatility[places], "the series' volatility in the next row"),
+        by_series |= {
+            "volatility": (self._fitted.next_volatility[indices], "the series' volatility in the next row"),
             "series_storminess": (storms, "the series' volatility over its median"),
         }
-        return answer_dataset(numbers, of_series, "series", names, attrs | self._about(given, horizon))
+        return answer_dataset(numbers, by_series, "series", names, attrs | self._attrs(given, horizon))

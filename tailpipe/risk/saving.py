@@ -1,4 +1,4 @@
-"""Turn a model's parts into plain arrays and back, so that they can be kept in a file without pickle."""
+"""Save and load a model as plain arrays, without pickle."""
 
 import io
 import json
@@ -13,7 +13,7 @@ import numpy as np
 
 from tailpipe.errors import InputError
 from tailpipe.results.files import write
-from tailpipe.risk.model.fitted import Fitted
+from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import Flaw, History
 
 _T = TypeVar("_T")
@@ -24,7 +24,7 @@ _FILE_FORMAT = 1
 class SavedModel:
     """The content of a model's file. The names of these fields, and of the fields inside them, are the file's keys."""
 
-    fitted: Fitted
+    fitted: FittedModel
     history: History
     base: str | None
     tail: str
@@ -41,21 +41,17 @@ def load(path: str | os.PathLike[str]) -> SavedModel:
     """Read a file that `save` wrote. Raises InputError if it is missing, damaged or from a later release."""
     try:
         with np.load(io.BytesIO(Path(path).expanduser().read_bytes())) as arrays:
-            is_newer = arrays["tailpipe_model"] > _FILE_FORMAT
-            if not is_newer:
+            if arrays["tailpipe_model"] <= _FILE_FORMAT:
                 return _from_arrays(SavedModel, arrays, "model")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
-        is_newer = False
-    fault = (
-        "is from a later release; upgrade tailpipe" if is_newer else "is damaged, or no model; fit and save it again"
-    )
-    raise InputError(f"{path} {fault}")
+        raise InputError(f"{path} is damaged, or not a model file; fit and save the model again") from None
+    raise InputError(f"{path} is from a later release; upgrade tailpipe")
 
 
 def _to_arrays(part: Any, prefix: str) -> dict[str, np.ndarray]:
-    """Return every field of a dataclass, and of those inside it, by a dotted name. What is no array becomes JSON."""
+    """Flatten nested dataclasses into arrays keyed by dotted field name. Other values are stored as JSON bytes."""
     arrays: dict[str, np.ndarray] = {}
     for spec in (spec for spec in fields(part) if spec.init):
         name, value = f"{prefix}.{spec.name}", getattr(part, spec.name)
@@ -69,7 +65,7 @@ def _to_arrays(part: Any, prefix: str) -> dict[str, np.ndarray]:
 
 
 def _from_arrays(kind: type[_T], arrays: Mapping[str, np.ndarray], prefix: str) -> _T:
-    """Return the dataclass of this kind that `_to_arrays` took apart."""
+    """Rebuild a dataclass of type `kind` from the output of `_to_arrays`."""
     values: dict[str, Any] = {}
     for spec in (spec for spec in fields(kind) if spec.init):  # type: ignore[arg-type]
         name = f"{prefix}.{spec.name}"

@@ -1,43 +1,43 @@
-"""What a book may lose, read from a weighted sample of its positions' moves."""
+"""Value at risk (VaR), expected shortfall (ES) and their contributions, from a weighted sample of losses."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-_OUTSIDE = 0.05  # the chance of passing each end of a range
+_OUTSIDE = 0.05  # the probability beyond each end of a 90% range
 _BINS = 4096
 _EDGES = np.linspace(-1, 1, _BINS + 1)
 
 
-class Tail(NamedTuple):
-    """The worst outcomes of a book."""
+class TailLosses(NamedTuple):
+    """A book's VaR and ES, and the sample points that determine them."""
 
     var: float
     es: float
-    points: np.ndarray  # the worst first, and twice as far in as the value at risk
+    points: np.ndarray  # indices, largest loss first, covering about twice the VaR's tail probability
     beyond: np.ndarray  # their weights in the expected shortfall
     around: np.ndarray  # their weights in a window around the value at risk
 
 
-def worst(losses: np.ndarray, weights: np.ndarray, chance: float) -> Tail:
-    """Return the value at risk that is passed with this chance, and the mean loss beyond it."""
-    # Sorting is most of the work, so a thinned sample first tells which points can matter.
+def tail_losses(losses: np.ndarray, weights: np.ndarray, probability: float) -> TailLosses:
+    """Return the VaR that is exceeded with this probability, and the ES, which is the mean loss beyond it."""
+    # Sorting is most of the work, so a thinned sample first shows which points can matter.
     thinned = np.argsort(-losses[::16])
-    enough = int(weights[::16][thinned].cumsum().searchsorted(2.5 * chance / 16))
+    enough = int(weights[::16][thinned].cumsum().searchsorted(2.5 * probability / 16))
     points = np.flatnonzero(losses >= losses[::16][thinned[min(enough + 8, len(thinned) - 1)]])
-    if weights[points].sum() < 1.5 * chance:
+    if weights[points].sum() < 1.5 * probability:
         points = np.arange(len(losses))
     points = points[np.argsort(-losses[points])]
-    own = weights[points]
-    passed = own.cumsum()
-    beyond = np.clip(chance - (passed - own), 0, own) / chance
-    around = np.diff(np.clip(np.append(0, passed), 0.7 * chance, 1.4 * chance))
-    var, es = float(np.interp(chance, passed - own / 2, losses[points])), float(beyond @ losses[points])
-    return Tail(min(var, es), es, points, beyond, around / around.sum())
+    masses = weights[points]
+    cumulative = masses.cumsum()
+    beyond = np.clip(probability - (cumulative - masses), 0, masses) / probability
+    around = np.diff(np.clip(np.append(0, cumulative), 0.7 * probability, 1.4 * probability))
+    var, es = float(np.interp(probability, cumulative - masses / 2, losses[points])), float(beyond @ losses[points])
+    return TailLosses(min(var, es), es, points, beyond, around / around.sum())
 
 
-def contributions(tail: Tail, losses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Share the expected shortfall and the value at risk among positions, given their losses at the tail's points."""
+def contributions(tail: TailLosses, losses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split the ES and the VaR among positions, given each position's loss at the tail's points."""
     shortfall, near = tail.beyond @ losses, tail.around @ losses
     sizes = abs(near) / abs(near).sum() if near.any() else near
     return shortfall, near + (tail.var - near.sum()) * sizes
@@ -45,12 +45,12 @@ def contributions(tail: Tail, losses: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def ranges(moves: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the mean of each column, and the ends of its 90% range. A fine histogram is quicker than a sort."""
-    found = []
-    for own in moves.T.copy():
-        mean = weights @ own
-        away = own - mean
-        reach = weights @ abs(away) / _OUTSIDE / 2  # by Markov's inequality, neither end lies further from the mean
-        bins = (away * (_BINS / 2 / (reach or 1)) + _BINS / 2 + 1).clip(0, _BINS + 1).astype(np.intp)
+    rows = []
+    for column in moves.T.copy():
+        mean = weights @ column
+        deviations = column - mean
+        reach = weights @ abs(deviations) / _OUTSIDE / 2  # bounds both ends, by Markov's inequality
+        bins = (deviations * (_BINS / 2 / (reach or 1)) + _BINS / 2 + 1).clip(0, _BINS + 1).astype(np.intp)
         below = np.bincount(bins, weights, _BINS + 2).cumsum()[:-1]
-        found.append([mean, *(mean + reach * np.interp([_OUTSIDE, 1 - _OUTSIDE], below, _EDGES))])
-    return np.array(found).T
+        rows.append([mean, *(mean + reach * np.interp([_OUTSIDE, 1 - _OUTSIDE], below, _EDGES))])
+    return np.array(rows).T

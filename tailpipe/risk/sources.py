@@ -1,4 +1,4 @@
-"""Read the history that a model learns from: out of a store, an input, or a table of observations."""
+"""Read the data that a model is fitted to, from a store, input files or a table of observations."""
 
 import logging
 import os
@@ -34,26 +34,26 @@ from tailpipe.times import describe_time
 
 log = logging.getLogger("tailpipe")
 
-# Both are judgements.
-_LARGEST_RETURNS = 0.12  # moves whose median size is larger are in other units, such as per cents
-_JUDGED_ROWS = 250
+# Both are chosen by judgement.
+_LARGEST_RETURNS = 0.12  # a larger median absolute value suggests other units, such as per cent
+_MIN_ROWS_FOR_GUESS = 250
 
 
 class Source(NamedTuple):
-    """A history, and what its questions need to know of where it came from."""
+    """The observations to fit, and facts about where they came from."""
 
     history: History
     base: str | None = None  # the currency that prices are in
-    tail: str | None = None  # that a store was run for
-    unchecked: xr.DataArray | None = None  # the panel, if its faults have not been told yet
-    whole_store: Store | None = None  # if the history has just the rows of that store's one window
+    tail: str | None = None  # the tail setting of the store, if the source is a store
+    unchecked: xr.DataArray | None = None  # the panel, if its data problems have not been reported yet
+    whole_store: Store | None = None  # set if the history is exactly the store's single window
     made_from: Sequence[str] = ()  # a store's inputs
 
 
 def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None, may_be_prices: bool = False) -> Source:
-    """Read a store, files or a prepared panel as the `given` settings say.
+    """Read a store, files, a prepared panel or a table, using the `given` settings.
 
-    Any other table holds observations, unless it `may_be_prices`: it is then judged as a file is.
+    A plain table is taken to hold observations. With `may_be_prices`, its kind of values is inferred as for a file.
     """
     source = source[0] if isinstance(source, list) and len(source) == 1 and _is_name(source[0]) else source
     data, tail = DataSettings.pick(given), None
@@ -62,25 +62,25 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
         store, _ = read_snapshot(locate(source), lambda opened: (opened, opened.panel), finished=False)
         stored, tail = store.settings.data, store.settings.path.tail
         if data.base not in (None, stored.base):
-            raise InputError(worded("a store's prices are fixed; drop {base}, or give its input in place of the store"))
-        extra = {name: value for name, value in vars(data).items() if value != getattr(stored, name)}
-        data = DataSettings.pick({"months": stored.months, "drop_bad_ticks": stored.drop_bad_ticks} | _given(extra))
+            raise InputError(worded("a store's base currency is fixed; drop {base}, or give the store's input files"))
+        changed = _non_default({name: value for name, value in vars(data).items() if value != getattr(stored, name)})
+        data = DataSettings.pick({"months": stored.months, "drop_bad_ticks": stored.drop_bad_ticks} | changed)
         panel, base = prepare(_up_to(store.panel, as_of), data, stored_kind=store.panel.attrs["values"]), stored.base
         made_from = store.panel.attrs["sources"]
-        whole_store = None if as_of or _given(extra) or store.settings.windows.window else store
+        whole_store = None if as_of or changed or store.settings.windows.window else store
     elif _is_panel(source) and "values" in source.attrs and data == DataSettings():
         panel = _up_to(source, as_of)
-    elif may_be_prices or _is_name(source) or _is_panel(source) or _given(vars(data)).keys() - {"start", "end"}:
+    elif may_be_prices or _is_name(source) or _is_panel(source) or _non_default(vars(data)).keys() - {"start", "end"}:
         panel, is_new = prepare(_up_to(read_inputs(source, ReadSettings.pick(given)), as_of), data), True
     else:
-        panel = prepare(_up_to(_observed(source), as_of), replace(data, values="raw"))
+        panel = prepare(_up_to(_table_as_panel(source), as_of), replace(data, values="raw"))
     names, chosen = panel["series"].to_numpy().tolist(), PairSettings.pick(given)
     if chosen.pairs:
         panel = panel.sel(series=list(dict.fromkeys(name for group in choose_groups(names, chosen) for name in group)))
     elif chosen.series:
         panel = panel.sel(series=list(dict.fromkeys(filter(None, [*choose_series(names, chosen), chosen.against]))))
     history = History.of_panel(panel)
-    early = history[: max(len(history.times) // 2, _JUDGED_ROWS)]  # so that a walk forward is not swayed by its end
+    early = history[: max(len(history.times) // 2, _MIN_ROWS_FOR_GUESS)]  # so that a backtest does not look ahead
     if history.kind == "raw" and early.are_moves:
         sizes = abs(early.values[abs(early.values) > 0])
         if not sizes.size or np.median(sizes) <= _LARGEST_RETURNS:
@@ -89,7 +89,7 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
 
 
 def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
-    """Read the observations that follow a history, whose series move by about these `sizes`.
+    """Read new observations that follow a history. `sizes` are the series' typical volatilities, to check units.
 
     Dated rows that the history already has are skipped.
     """
@@ -105,31 +105,31 @@ def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
     values, times, names = read_observations(rows, ragged=True)
     if not is_labelled and len(names) != len(known.names):
         raise InputError(f"the model has {len(known.names)} series and these rows {len(names)}; give one column each")
-    places, table = {name: place for place, name in enumerate(known.names)}, np.full((len(times), len(sizes)), np.nan)
+    indices, table = {name: index for index, name in enumerate(known.names)}, np.full((len(times), len(sizes)), np.nan)
     for name, column in zip(names if is_labelled else known.names, values, strict=True):
-        if name not in places:
-            raise unknown("series", name, places)
-        table[:, places[name]] = column
+        if name not in indices:
+            raise unknown("series", name, indices)
+        table[:, indices[name]] = column
     if known.kind == "prices" and not (table <= 0).any() and (table > 40 * sizes).sum() > 0.5 * (table > 0).sum():
         raise InputError("these rows look like prices; give log returns, such as np.log(prices).diff()")
     if (abs(table) > 20 * sizes).sum() > 0.5 * (abs(table) > 0).sum():
-        log.warning("Most of the new values are over 20 times the usual move; check that their units are the model's.")
+        log.warning("Most new values are over 20 times the usual volatility; check that they are in the model's units.")
     last = known.times[-1]
     if last.dtype.kind != "M":
         times = last + 1 + np.arange(len(times))
     elif times.dtype.kind != "M":
         log.warning("The new rows have no dates, so they are taken to follow at the usual spacing.")
-        ahead, spacing = np.arange(1, len(times) + 1), np.median(np.diff(known.times[-100:]))
+        steps, spacing = np.arange(1, len(times) + 1), np.median(np.diff(known.times[-100:]))
         if spacing == np.timedelta64(1, "D") and np.is_busday(known.times[-100:].astype("M8[D]")).all():
-            ahead = np.busday_offset(last.astype("M8[D]"), ahead).view(np.int64) - last.astype("M8[D]").view(np.int64)
-        times = last + spacing * ahead
+            steps = np.busday_offset(last.astype("M8[D]"), steps).view(np.int64) - last.astype("M8[D]").view(np.int64)
+        times = last + spacing * steps
     kept = (times > last) & ~np.isnan(table).all(axis=1)
     if kept.any() and spans_gap(np.append(known.times[-100:], times[kept][0]).view(np.int64))[-1]:
         log.warning("The model has not seen the rows between %s and %s.", *map(describe_time, (last, times[kept][0])))
     return replace(known, values=table[kept], times=times[kept])
 
 
-def _given(data: Mapping[str, Any]) -> dict[str, Any]:
+def _non_default(data: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in data.items() if value != getattr(DataSettings, name)}
 
 
@@ -140,7 +140,7 @@ def _is_name(source: Any) -> bool:
 
 
 def _is_panel(source: Any) -> bool:
-    """Tell whether this is a panel that tailpipe read. Returns that were made from one may keep its attributes."""
+    """Return whether this is a panel that tailpipe read, and not returns that kept such a panel's attributes."""
     if not (isinstance(source, xr.DataArray) and "reading" in source.attrs and source.dims == ("time", "series")):
         return False
     signs = np.sign(np.nan_to_num(source.to_numpy()))
@@ -156,7 +156,7 @@ def _is_store(source: Any) -> bool:
     return str(source).startswith("s3:")
 
 
-def _observed(table: Any) -> xr.DataArray:
+def _table_as_panel(table: Any) -> xr.DataArray:
     """Return a table of observations, or those of a cell, as a panel."""
     if isinstance(table, xr.Dataset) and "status" in table:
         if "observations" not in table:
@@ -165,15 +165,15 @@ def _observed(table: Any) -> xr.DataArray:
     values, times, names = read_observations(table, ragged=True)
     if len(set(names)) < len(names):
         raise InputError(f"two series are called {listed({n for n in names if names.count(n) > 1})}; rename one")
-    wandering = [name for name, own in zip(names, values, strict=True) if looks_like_price(own[own == own][:5000])]
-    if wandering:
+    price_like = [name for name, x in zip(names, values, strict=True) if looks_like_price(x[~np.isnan(x)][:5000])]
+    if price_like:
         cure = worded("for prices give {values=prices}, or returns such as np.log(prices).diff()")
-        log.warning("%s", f"The values of {listed(wandering)} wander like prices, and are taken as they are; " + cure)
+        log.warning("%s", f"The values of {listed(price_like)} look like prices, but are used untransformed; " + cure)
     return as_panel(values.T, times, names, {})
 
 
 def _up_to(panel: xr.DataArray, as_of: str | None) -> xr.DataArray:
-    """Keep the rows up to a date or a row number. It comes before all else, so that no later row has any say."""
+    """Keep the observations up to a date or row number. This runs first, so that later data affect nothing."""
     if as_of is None:
         return panel
     times = panel["time"].to_numpy()
@@ -198,4 +198,4 @@ def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> 
     if names and panel is not None:
         warn_of_panel(panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None)))
     elif names:
-        warn_of_findings(map(vars, check_observations(names, rows.times, rows.of(names).values.T, rows.kind)))
+        warn_of_findings(map(vars, check_observations(names, rows.times, rows.select(names).values.T, rows.kind)))

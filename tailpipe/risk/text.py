@@ -1,4 +1,4 @@
-"""A model and its chances, in sentences."""
+"""Sentences and tables that describe a risk model and its forecasts."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -11,97 +11,97 @@ import xarray as xr
 from tailpipe.questions.answer import METHODS, probability_text
 from tailpipe.results.text.layout import lay_out, spelled
 from tailpipe.results.text.units import percent, two_digits
-from tailpipe.risk.model.fitted import Fitted
-from tailpipe.risk.model.history import FEWEST_ROWS, Flaw
+from tailpipe.risk.model.fitted import FittedModel
+from tailpipe.risk.model.history import MIN_LENGTH, Flaw
 from tailpipe.text import counted, listed, one_line
 
 _MOST_LISTED = 12
-_WEATHER = {0.85: "calm", 1.2: "about as usual", 1.8: "unsettled", math.inf: "stormy"}  # by volatility over its median
-# What is wrong with one series, and what follows from it.
+_REGIMES = {0.85: "calm", 1.2: "about as usual", 1.8: "unsettled", math.inf: "stormy"}  # by volatility over its median
+# For each kind of data problem: its description, and its consequence.
 _FLAWS = {
-    "short": ("has only {} observations", f"left out, as the model needs {FEWEST_ROWS}"),
-    "ended": ("has had no value for {} rows", "left out, as ended"),
-    "stale": ("has had no value for {} rows", "stale, so the volatility is that of the last value"),
+    "short": ("has only {} observations", f"left out, as the model needs {MIN_LENGTH}"),
+    "ended": ("has had no value for {} rows", "left out, as the series has ended"),
+    "stale": ("has had no value for {} rows", "stale, so the volatility dates from the last observation"),
     "frozen": ("has not moved for {} rows", "stale, so the risk may be far too low"),
-    "constant": ("never moves", "constant, and taken to stay so"),
+    "constant": ("never moves", "constant, and assumed to stay constant"),
     "pegged": ("hardly moves", "pegged, and the model cannot foresee the end of a peg"),
-    "repeated": ("repeats {}", "repeated, and taken to go on moving with the original"),
+    "repeated": ("repeats {}", "a duplicate, and assumed to keep moving with the original"),
 }
 
 
 def flaw_text(flaw: Flaw) -> str:
-    """Say what is wrong with a series."""
+    """Describe one series' data problem."""
     return f"{flaw.name} " + _FLAWS[flaw.kind][0].format(flaw.detail if flaw.kind == "repeated" else f"{flaw.detail:,}")
 
 
 def flaw_notes(flaws: Iterable[Flaw]) -> list[str]:
-    """Return a sentence for each kind of flaw, which names its series."""
+    """Return one sentence for each kind of data problem, naming the affected series."""
     flaws, notes = list(flaws), []
     for kind, (_, outcome) in _FLAWS.items():
-        if own := [flaw for flaw in flaws if flaw.kind == kind]:
-            named = listed(map(flaw_text, own)) if len(own) < 3 else listed((flaw.name for flaw in own), 30)
+        if group := [flaw for flaw in flaws if flaw.kind == kind]:
+            named = listed(map(flaw_text, group)) if len(group) < 3 else listed((flaw.name for flaw in group), 30)
             notes.append(f"{named}: {outcome}.")
     return notes
 
 
-def when_text(about: Mapping[str, Any]) -> str:
-    """Say which rows an answer is for, as in "in the day after 2008-10-10"."""
-    rows = about["row"] if about["horizon"] == 1 else counted(about["horizon"], about["row"])
-    if about["volatility"] == "none":
-        return f"in an average {rows if about['horizon'] == 1 else f'stretch of {rows}'} up to {about['as_of_words']}"
-    return f"in the {rows} after {about['as_of_words']}"
+def when_text(attrs: Mapping[str, Any]) -> str:
+    """Describe the period that an answer covers, as in "in the day after 2008-10-10"."""
+    rows = attrs["row"] if attrs["horizon"] == 1 else counted(attrs["horizon"], attrs["row"])
+    if attrs["volatility"] == "none":
+        return f"in an average {rows if attrs['horizon'] == 1 else f'period of {rows}'} up to {attrs['as_of_words']}"
+    return f"in the {rows} after {attrs['as_of_words']}"
 
 
 def storm_lines(answer: xr.Dataset) -> list[str]:
-    """Say how stormy an answer's series are, unless the model is that of an average row."""
+    """Describe the current volatility relative to its median. Returns no lines for a constant-volatility model."""
     if answer.attrs["volatility"] == "none":
         return []
     ratio = float(answer["storminess"])
-    weather = next(word for most, word in _WEATHER.items() if ratio < most)
-    return [f"It is {weather}: volatility is {two_digits(ratio)} times its median."]
+    regime = next(word for upper, word in _REGIMES.items() if ratio < upper)
+    return [f"It is {regime}: volatility is {two_digits(ratio)} times its median."]
 
 
 def forecast_lines(answer: xr.Dataset) -> list[str]:
-    """Return the question, its chance, and beside it the long run's."""
-    about, chance, usual = answer.attrs, float(answer["probability"]), float(answer["long_run_probability"])
-    question = about["question"] + (f", given that {about['given']}" if about["given"] else "")
+    """Describe the event, its forecast probability and its long-run probability."""
+    attrs, probability, long_run = answer.attrs, float(answer["probability"]), float(answer["long_run_probability"])
+    question = attrs["question"] + (f", given that {attrs['given']}" if attrs["given"] else "")
 
     seen = f"it happened {counted(int(answer['observed']), 'time')} in {int(answer['out_of']):,}"
     seen = seen if answer["out_of"] else "the history has no case to count"
-    modelled = "" if math.isnan(usual) or about["volatility"] == "none" else f"{probability_text(usual)}; "
+    modelled = "" if math.isnan(long_run) or attrs["volatility"] == "none" else f"{probability_text(long_run)}; "
     return [
-        f"Against {about['base']}, {question}." if about["base"] else f"The event: {question}.",
-        f"Chance {when_text(about)}: {probability_text(chance)}.",
+        f"Against {attrs['base']}, {question}." if attrs["base"] else f"The event: {question}.",
+        f"Chance {when_text(attrs)}: {probability_text(probability)}.",
         f"In the long run: {modelled}{seen}.",
-        *([f"The long-run probability is {METHODS[about['long_run_method']]}."] if modelled else []),
+        *([f"The long-run probability is {METHODS[attrs['long_run_method']]}."] if modelled else []),
         *storm_lines(answer),
         *filter(None, [answer["note"].item()]),
     ]
 
 
-def parameter_table(fitted: Fitted) -> pd.DataFrame:
-    """Return a row for each series, with its GARCH terms and its volatility."""
+def parameter_table(fitted: FittedModel) -> pd.DataFrame:
+    """Return a table of each series' GJR-GARCH coefficients and volatility."""
     table = pd.DataFrame(fitted.variances.terms[:, :5], fitted.names, ["constant", "rise", "fall", "common", "memory"])
     return table.assign(volatility=fitted.next_volatility, storminess=fitted.storminess).rename_axis("series")
 
 
-def model_lines(fitted: Fitted, about: Mapping[str, Any], table: pd.DataFrame) -> list[str]:
+def model_lines(fitted: FittedModel, attrs: Mapping[str, Any], table: pd.DataFrame) -> list[str]:
     """Describe a model's three stages, and list its first series."""
-    moving, rays, shown = fitted.correlation, fitted.rays, table[:_MOST_LISTED]
-    values = {"prices": "log returns", "changes": "changes", "raw": "values in their own units"}[about["values"]]
+    correlation, rays, shown = fitted.correlation, fitted.rays, table[:_MOST_LISTED]
+    values = {"prices": "log returns", "changes": "changes", "raw": "values in their own units"}[attrs["values"]]
     volatility = {"garch": "GJR-GARCH with a common shock", "ewma": "exponentially weighted", "none": "constant"}
     hourly = ", by the hour of the week" if fitted.pattern.spacing else ""
-    dcc = f"moving, with news {moving.news:g} and persistence {moving.persistence:g}" if moving.news else "constant"
-    why = "as the test selects no level" if np.isnan(rays.level) else "the level that the test selects"
+    dcc = f"DCC(1,1) with a = {correlation.news:g} and a + b = {correlation.persistence:g}"
+    why = "a default, as no threshold was found" if np.isnan(rays.level) else "the selected level"
     columns = {"series": {"series": [one_line(name, 24) for name in shown.index]}}
     for name in shown.columns[1 if fitted.volatility == "garch" else 5 :]:
-        spell = ".2%" if about["values"] == "prices" else ".3g"
-        columns[name] = {name: spelled(shown[name], {"volatility": spell, "storminess": ".2f"}.get(name, ".3f"))}
+        spec = ".2%" if attrs["values"] == "prices" else ".3g"
+        columns[name] = {name: spelled(shown[name], {"volatility": spec, "storminess": ".2f"}.get(name, ".3f"))}
     stages = [
-        f"A model of {len(table):,} series of {values}, from {counted(fitted.rows, 'row')} to {about['as_of_words']}.",
-        f"Volatility: {volatility[fitted.volatility]}{hourly}. Correlation: {dcc}.",
-        f"Tail: Student with {moving.freedom:g} degrees of freedom, and {len(rays.past):,} past rows, "
-        f"Pareto for the top {percent(rays.excesses / len(rays.past))}, {why}.",
+        f"A model of {len(table):,} series of {values}, from {fitted.rows:,} time steps to {attrs['as_of_words']}.",
+        f"Volatility: {volatility[fitted.volatility]}{hourly}. Correlation: {dcc if correlation.news else 'constant'}.",
+        f"Tail: Student t with {correlation.freedom:g} degrees of freedom, and {len(rays.past):,} past observations, "
+        f"generalised Pareto for the top {percent(rays.excesses / len(rays.past))}, {why}.",
     ]
     if fitted.volatility == "none":
         return stages

@@ -128,7 +128,10 @@ def test_workers_give_the_results_of_one_process(run):
         ("forecast prices.csv A=-3% --as-of 2001-02", "give a longer history, or a later date"),
         ("risk prices.csv --weights A=1 --quantile 99", "such as 0.99"),
         ("risk prices.csv --weights A=1 --given A=-1% C=-1%", "put --given before each"),
-        ("risk prices.csv --weights A=1 --values raw --volatility garch", "only moves around zero have a volatility"),
+        (
+            "risk prices.csv --weights A=1 --values raw --volatility garch",
+            "a volatility model needs returns or changes",
+        ),
         ("risk prices.csv --weights A=1,C=1 --quoted-per EUR --base C", "holding it has no risk"),
         ("risk prices.csv --weights nothing.csv", "cannot read the weights in nothing.csv"),
         ("scenarios prices.csv -o prices.csv", "give the output another name"),

@@ -1,4 +1,4 @@
-"""Returns from a known model: GJR-GARCH margins on a Student law, with a correlation that may move."""
+"""Returns from a known model: GJR-GARCH margins on a Student t, with a correlation that may move."""
 
 import numpy as np
 import pandas as pd

@@ -113,7 +113,7 @@ def test_a_saved_model_is_plain_arrays_and_gives_the_same_answers(model, tmp_pat
     assert all(array.dtype != object for array in np.load(path).values())
     for content in path.read_bytes()[:5000], pickle.dumps({}), b"":
         path.write_bytes(content)
-        with pytest.raises(tailpipe.InputError, match="damaged, or no model"):
+        with pytest.raises(tailpipe.InputError, match="damaged, or not a model file"):
             tailpipe.load_model(path)
 
 
@@ -146,7 +146,7 @@ def test_odd_series_are_named_and_give_no_nan(volatility, caplog):
         assert model.sample(100, horizon).notnull().all()
     assert float(model.chance({"flat": -0.001, "A": -0.5}, at_least=1)["probability"]) < 1e-5
     assert float(model.chance({"flat": "q0.99"})["probability"]) == 0
-    with pytest.raises(tailpipe.InputError, match="no chance"):
+    with pytest.raises(tailpipe.InputError, match="zero joint probability"):
         model.chance({"A": -0.01}, given={"flat": -0.001})
     with pytest.raises(tailpipe.InputError, match="dead has had no value for 300 rows; leave it out"):
         model.risk({"A": 1, "dead": 1})

@@ -6,8 +6,8 @@ import xarray as xr
 from scipy import stats
 
 import tailpipe
-from tailpipe.risk.backtest.rivals import Rivals, both_pass
-from tailpipe.risk.backtest.scores import check_var
+from tailpipe.risk.backtest.rivals import Rivals, joint_survival
+from tailpipe.risk.backtest.scores import backtest_var
 from tests.risk.simulated import garch, near
 
 RETURNS = garch(460, rho=0.8, seed=3)[0]
@@ -63,7 +63,9 @@ def test_the_rivals_joint_chances_are_scipy_s(first, second, rho):
     shape, arguments = [[1, rho], [rho, 1]], np.array([[first], [second], [rho]], float)
     normal = stats.multivariate_normal(cov=shape).cdf([-first, -second])
     student = stats.multivariate_t(shape=shape, df=6).cdf([-first, -second], maxpts=20_000, random_state=0)
-    assert [both_pass(*arguments, freedom)[0] for freedom in (np.inf, 6)] == pytest.approx([normal, student], rel=0.02)
+    assert [joint_survival(*arguments, freedom)[0] for freedom in (np.inf, 6)] == pytest.approx(
+        [normal, student], rel=0.02
+    )
 
 
 def test_the_rivals_risks_are_the_textbook_s():
@@ -84,7 +86,7 @@ def test_the_rivals_risks_are_the_textbook_s():
 def test_the_checks_of_a_value_at_risk_are_the_textbook_s(passes, light):
     loss = np.zeros(250)
     loss[[10, 11, *range(20, 20 * passes - 20, 20)]] = np.linspace(2, 4, passes)
-    found = check_var(loss, np.ones(250), np.full(250, 2.0), 0.01)
+    found = backtest_var(loss, np.ones(250), np.full(250, 2.0), 0.01)
     kupiec = stats.power_divergence([passes, 250 - passes], [2.5, 247.5], lambda_=0)
     table = stats.contingency.crosstab(loss[:-1] > 1, loss[1:] > 1).count
     clustering = stats.chi2_contingency(table, correction=False, lambda_=0)

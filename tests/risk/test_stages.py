@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import tailpipe
 from tailpipe.risk.model.correlation import Correlation
-from tailpipe.risk.model.margins import ranks_of
+from tailpipe.risk.model.margins import uniform_ranks
 from tailpipe.risk.model.volatility import Variances
 from tests.risk.simulated import TERMS, garch, near
 
@@ -48,7 +48,7 @@ def test_a_simulated_model_s_parameters_and_chances_are_recovered():
 def test_the_correlation_s_weights_and_the_degrees_of_freedom_are_recovered(news, freedom):
     returns = garch(3000, "ABCD", freedom=freedom, news=news, memory=0.973)[0].to_numpy()
     residuals = returns / np.sqrt(Variances.fit(returns, "plain").past(returns)[0])
-    fitted = Correlation.fit(ranks_of(residuals), moving=True)[0]
+    fitted = Correlation.fit(uniform_ranks(residuals), dynamic=True)[0]
     assert fitted.news == pytest.approx(news, abs=0.005)
     assert 1 / fitted.freedom == pytest.approx(1 / freedom, abs=0.051)
 

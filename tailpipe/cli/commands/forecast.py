@@ -1,10 +1,10 @@
-"""Give the chance of joint moves tomorrow, from today's volatility and correlation."""
+"""Forecast the probability of joint moves tomorrow, from today's volatility and correlation."""
 
 import argparse
 import os
 import re
 
-from tailpipe.cli.modelling import Job, add_source
+from tailpipe.cli.modelling import ModelInputs, add_source
 from tailpipe.cli.summary import show_lines
 from tailpipe.errors import InputError
 
@@ -16,9 +16,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "limits",
         nargs="*",
         metavar="NAME=LIMIT",
-        help="the move that a series must pass, as `chance` takes it: GBP=-3%%",
+        help="the move that a series must exceed, written as for `chance`: GBP=-3%%",
     )
-    add("--each", metavar="LIMIT", help="the limit of each series named without one, or else of all: --each=-3%%")
+    add("--each", metavar="LIMIT", help="the limit for series named without one, or for all series: --each=-3%%")
     add("--json", action="store_true", help="print the answer as JSON")
     parser.set_defaults(output=None)
 
@@ -29,7 +29,7 @@ def execute(args: argparse.Namespace) -> int:
     words = [word for word in words[1:] if not _is_input(word)]
     if not (words or args.each):
         raise InputError("nothing was asked; give limits such as GBP=-3% AUD=-3%, or --each=-3%")
-    job = Job(args)
+    job = ModelInputs(args)
 
     from tailpipe.questions.answer import answer_json
     from tailpipe.risk.api import forecast
@@ -40,9 +40,9 @@ def execute(args: argparse.Namespace) -> int:
         job.limits(words, args.each),
         job.limits(args.given),
         each=None if set(words) & set(job.names) else args.each,
-        at_least=job.asked.at_least,
-        horizon=job.asked.horizon,
-        volatility=job.chosen.volatility,
+        at_least=job.question.at_least,
+        horizon=job.question.horizon,
+        volatility=job.model_settings.volatility,
         **vars(job.where),
     )
     show_lines(answer_json(answer).splitlines() if args.json else forecast_lines(answer))
@@ -50,5 +50,5 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _is_input(word: str) -> bool:
-    """Tell a further file or URL from a limit, or from the name of a series."""
+    """Return whether a word is another input file or URL, and not a limit or a series name."""
     return "://" in word or (bool(re.search(r"[./\\]", word)) and os.path.exists(word))  # noqa: PTH110

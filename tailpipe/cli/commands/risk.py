@@ -2,21 +2,21 @@
 
 import argparse
 
-from tailpipe.cli.modelling import Job, add_source
+from tailpipe.cli.modelling import ModelInputs, add_source
 from tailpipe.cli.summary import show_lines
 from tailpipe.cli.terminal import say
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--weights", required=True, metavar="BOOK", help="A=0.6,B=0.4, or a CSV or Excel file; shares or money")
+    add("--weights", required=True, metavar="BOOK", help="A=0.6,B=0.4, or a CSV or Excel file; fractions or money")
     add_source(parser, "quantile")
     add("-o", "--output", metavar="FILE", help="also write every position as .xlsx, .csv or .parquet")
     add("--json", action="store_true", help="print the answer as JSON")
 
 
 def execute(args: argparse.Namespace) -> int:
-    job = Job(args)
+    job = ModelInputs(args)
 
     from tailpipe.questions.answer import answer_json, scalars
     from tailpipe.questions.book import read_weights
@@ -28,7 +28,7 @@ def execute(args: argparse.Namespace) -> int:
     weights, given = read_weights(args.weights, job.names, job.source.base), job.limits(args.given)
     if path:
         refuse_input(path, [args.weights])
-    risk = job.fit([*weights, *given]).risk(weights, job.asked.quantile, job.asked.horizon, given)
+    risk = job.fit([*weights, *given]).risk(weights, job.question.quantile, job.question.horizon, given)
     show_lines(answer_json(risk).splitlines() if args.json else risk_lines(risk))
     if path:
         attrs = {name: value for name, value in scalars(risk).items() if name in risk.attrs}

@@ -1,8 +1,8 @@
-"""Draw tomorrow's moves, or paths of several rows, into a file for your own pricing."""
+"""Simulate tomorrow's returns, or paths of several steps, and write them to a file for your own pricing."""
 
 import argparse
 
-from tailpipe.cli.modelling import Job, add_source
+from tailpipe.cli.modelling import ModelInputs, add_source
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError
 from tailpipe.text import counted
@@ -14,23 +14,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    job = Job(args)
+    job = ModelInputs(args)
 
     import pandas as pd
 
     from tailpipe.results.output import write_tables
     from tailpipe.risk.text import when_text
 
-    path, given, asked = job.output(args.output, "csv", "parquet"), job.limits(args.given), job.asked
+    path, given, question = job.output(args.output, "csv", "parquet"), job.limits(args.given), job.question
     if taken := {"scenario", "step"}.intersection(job.names):
-        raise InputError(f"the file has a column {min(taken)} of its own; give that series another name by --rename")
-    drawn = job.fit(job.names).sample(asked.scenarios, asked.horizon, given, asked.seed)
+        raise InputError(f"the output already has a column named {min(taken)}; rename that series with --rename")
+    drawn = job.fit(job.names).sample(question.scenarios, question.horizon, given, question.seed)
     rows = drawn if drawn.ndim == 2 else drawn.stack(row=["scenario", "step"]).T
     table = pd.DataFrame(rows.to_pandas()).reset_index()
     write_tables(path, {"scenarios": table.rename_axis(columns=None)}, {})
-    about, values = drawn.attrs, {"prices": "log returns", "changes": "changes", "raw": "values"}
-    what = f"{counted(asked.scenarios, 'scenario')} of {drawn.sizes['series']:,} series' {values[about['values']]}"
-    condition = f", given that {about['given']}" if about["given"] else ""
-    for line in filter(None, [about["note"], f"Wrote {path}: {what} {when_text(about)}{condition}."]):
+    attrs, values = drawn.attrs, {"prices": "log returns", "changes": "changes", "raw": "values"}
+    what = f"{counted(question.scenarios, 'scenario')} of {drawn.sizes['series']:,} series' {values[attrs['values']]}"
+    condition = f", given that {attrs['given']}" if attrs["given"] else ""
+    for line in filter(None, [attrs["note"], f"Wrote {path}: {what} {when_text(attrs)}{condition}."]):
         say(line)
     return 0

@@ -1,1 +1,1 @@
-"""Walk the model through a history, row by row, and score it beside the usual rivals."""
+"""The walk-forward backtest, which scores the risk model's out-of-sample forecasts against standard rival models."""

@@ -1,4 +1,4 @@
-"""Test the model of tomorrow on a user's own panel, from earlier rows only, beside its usual rivals."""
+"""Plan and run a walk-forward backtest of the risk model and its rivals on a user's panel."""
 
 import logging
 from collections.abc import Mapping
@@ -15,8 +15,8 @@ from tailpipe.messages import Message, worded
 from tailpipe.panel.groups import choose_groups
 from tailpipe.questions.book import Weights, read_weights
 from tailpipe.results.text.units import row_word
-from tailpipe.risk.backtest.scores import score, stretches
-from tailpipe.risk.backtest.walk import Questions, Stretch, walk
+from tailpipe.risk.backtest.scores import refit_periods, score
+from tailpipe.risk.backtest.walk import ForecastTargets, RefitPeriod, walk
 from tailpipe.risk.model.history import History
 from tailpipe.risk.sources import read_source
 from tailpipe.runs.plan import warn_of_panel
@@ -33,9 +33,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("tailpipe")
 
-_WARM_UP, _LEAST_WARM_UP = 1000, 250
-_ROWS_FOR_WORKERS = 1500  # fewer forecasts do not repay starting workers; a judgement
-_ALWAYS_THERE = 0.9  # the share of rows that a series needs, to be in the book that nobody asked for
+_WARM_UP, _MIN_WARM_UP = 1000, 250
+_ROWS_FOR_WORKERS = 1500  # fewer forecasts are not worth starting workers for; chosen by judgement
+_MIN_COVERAGE = 0.9  # a series needs this fraction of the longest series' observations to be in the default book
 
 
 @takes_settings(DataSettings, ReadSettings, PairSettings, WhereSettings)
@@ -52,28 +52,28 @@ def backtest_forward(
     client: "Client | None" = None,
     **settings: Unpack[ForwardKeywords],
 ) -> xr.Dataset:
-    """Forecast every row from the rows before it, beside RiskMetrics, filtered historical simulation and t-DCC.
+    """Backtest out-of-sample forecasts against RiskMetrics, filtered historical simulation and t-DCC.
 
-    The forecasts are each pair's chance of passing its members' 2% and 0.5% quantiles, and a book's risk.
+    The forecasts are each pair's probability of jointly exceeding its 2% and 0.5% quantiles, and a book's VaR and ES.
 
     Parameters
     ----------
     panel : DataFrame, DataArray, 2-d array, store, or a path that `run` takes
         Prices or returns, as `run` takes them, or a store.
     weights : dict or path, or a dict of several by name, optional
-        The book, as `RiskModel.risk` takes it. By default it holds the same share of every long series.
+        The book, as `RiskModel.risk` takes it. By default it weights all nearly complete series equally.
     tail : str, default "lower"
         The tail of the pairs' limits: "lower", "upper", or one for each member, as in "lower:upper".
     quantile : float, default 0.99
         The level of the value at risk.
     horizon : int, default 1
-        The books are forecast over so many rows, once in so many rows.
+        The number of time steps in each forecast of a book. The forecast periods do not overlap.
     volatility : {"auto", "garch", "ewma", "none"}, default "auto"
         The model's kind of volatility.
     warm_up : int, optional
-        The rows before the first forecast: by default 1,000, or half of a shorter panel.
+        The number of observations before the first forecast: by default 1,000, or half of a shorter panel.
     refit : int, default 500
-        All models are fitted anew after so many rows. The limits are the quantiles of the rows before each fit.
+        The number of time steps between refits. The limits are the quantiles of the data before each fit.
     client : distributed.Client, optional
         Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
     {settings}
@@ -96,75 +96,78 @@ def backtest_forward(
     >>> bool(scores["skill"].sel(share=0.02, forecaster="tailpipe") > 0)
     True
     """
-    own = {"tail": tail, "quantile": quantile, "horizon": horizon, "volatility": volatility, "warm_up": warm_up}
-    given, runner = {**settings, **own, "refit": refit}, Runner(WhereSettings.pick(settings), client)
+    arguments = {"tail": tail, "quantile": quantile, "horizon": horizon, "volatility": volatility, "warm_up": warm_up}
+    given, runner = {**settings, **arguments, "refit": refit}, Runner(WhereSettings.pick(settings), client)
     is_several = isinstance(weights, Mapping) and not any(is_number(str(book)) for book in weights.values())
     books: Any = {} if weights is None else weights if is_several else {"book": weights}
-    return walk_forward(plan_walk(panel, books, given, given), runner)
+    return walk_forward(plan_backtest(panel, books, given, given), runner)
 
 
-class Walk(NamedTuple):
-    """The stretches of a walk forward, and the labels of what they forecast."""
+class BacktestPlan(NamedTuple):
+    """The refit periods of a walk-forward backtest, and the labels for its results."""
 
-    stretches: list[Stretch]
+    periods: list[RefitPeriod]
     times: np.ndarray
     pairs: list[str]
     books: xr.DataArray
     attrs: dict[str, Any]
 
 
-def plan_walk(source: Any, books: Mapping[str, Weights], given: Mapping[str, Any], typed: Mapping[str, Any]) -> Walk:
-    """Read the input as the `given` settings say, and cut it into stretches by the model's, which are `typed`."""
-    chosen, asked = ModelSettings.pick(typed), ForecastSettings.pick(typed)
-    read = read_source(source, given, chosen.as_of, may_be_prices=True)
+def plan_backtest(
+    source: Any, books: Mapping[str, Weights], given: Mapping[str, Any], typed: Mapping[str, Any]
+) -> BacktestPlan:
+    """Read the input with the `given` settings, and split it into refit periods by the `typed` model settings."""
+    options, question = ModelSettings.pick(typed), ForecastSettings.pick(typed)
+    read = read_source(source, given, options.as_of, may_be_prices=True)
     history, rows = read.history, len(read.history.times)
     if not history.are_moves:
         cure = Message("drop --forward", "call `backtest`")
-        raise InputError("a walk forward is for returns or changes, and these are levels; " + cure)
-    first = asked.warm_up or max(min(_WARM_UP, rows // 2), _LEAST_WARM_UP)
-    if rows < first + asked.horizon:
-        raise InputError(f"the first fit takes {first:,} rows, and there are {rows:,}; give a longer history")
+        raise InputError("a walk-forward backtest needs returns or changes, but these values are levels; " + cure)
+    first = question.warm_up or max(min(_WARM_UP, rows // 2), _MIN_WARM_UP)
+    if rows < first + question.horizon:
+        raise InputError(f"the first fit uses {first:,} observations, and there are {rows:,}; give a longer history")
     tails = PathSettings(tail=given.get("tail") or read.tail or "lower").tails(2)
     if "abs" in tails:
-        raise InputError(worded("a walk forward forecasts falls or rises; give {tail=lower} or {tail=upper}"))
+        raise InputError(worded("a walk-forward backtest needs one tail; give {tail=lower} or {tail=upper}"))
     groups = choose_groups(history.names, PairSettings.pick(given)) if len(history.names) > 1 else []
     pairs = list(dict.fromkeys(pair for group in groups for pair in combinations(group, 2)))
-    series, members = {name: place for place, name in enumerate(history.names)}, dict[tuple[int, int], int]()
+    series, members = {name: index for index, name in enumerate(history.names)}, dict[tuple[int, int], int]()
     sides = [-1 if tail == "lower" else 1 for tail in tails]
-    places = [
+    indices = [
         [members.setdefault((series[name], side), len(members)) for name, side in zip(pair, sides, strict=True)]
         for pair in pairs
     ]
-    held = _books(history, books)
+    weights = _books(history, books)
     if read.unchecked is not None:
         warn_of_panel(read.unchecked)
-    arrays = (np.array(part, np.int64).reshape(-1, 2) for part in (list(members), places))
-    questions = Questions(next(arrays), next(arrays), held.to_numpy(), asked.quantile, asked.horizon, chosen.volatility)
-    attrs = {"quantile": asked.quantile, "horizon": asked.horizon, "refit": asked.refit, "values": history.kind}
+    member_array, pair_array = (np.array(part, np.int64).reshape(-1, 2) for part in (list(members), indices))
+    quantile, horizon = question.quantile, question.horizon
+    targets = ForecastTargets(member_array, pair_array, weights.to_numpy(), quantile, horizon, options.volatility)
+    attrs = {"quantile": quantile, "horizon": horizon, "refit": question.refit, "values": history.kind}
     attrs |= {"tail": ":".join(dict.fromkeys(tails)), "row": row_word(history.times), "warm_up": first}
-    parts = stretches(history, questions, first, asked.refit)
-    return Walk(parts, history.times[first:], [":".join(pair) for pair in pairs], held, attrs)
+    parts = refit_periods(history, targets, first, question.refit)
+    return BacktestPlan(parts, history.times[first:], [":".join(pair) for pair in pairs], weights, attrs)
 
 
-def walk_forward(plan: Walk, runner: Runner) -> xr.Dataset:
-    """Forecast every stretch, each as a task of its own, and score them all."""
+def walk_forward(plan: BacktestPlan, runner: Runner) -> xr.Dataset:
+    """Forecast each refit period as a separate task, and score all the forecasts."""
     parts = []
-    for part in parallel_map(runner, walk, plan.stretches, heavy=len(plan.times) > _ROWS_FOR_WORKERS):
+    for part in parallel_map(runner, walk, plan.periods, heavy=len(plan.times) > _ROWS_FOR_WORKERS):
         parts.append(part)
-        if len(plan.stretches) >= 8 and len(parts) % (len(plan.stretches) // 4) == 0:
-            log.info("Walked %d of %s.", len(parts), counted(len(plan.stretches), "fit"))
+        if len(plan.periods) >= 8 and len(parts) % (len(plan.periods) // 4) == 0:
+            log.info("Finished %d of %s.", len(parts), counted(len(plan.periods), "fit"))
     scores = score(parts, plan.times, plan.pairs, plan.books["book"].to_numpy().tolist(), plan.attrs["quantile"])
     if not (scores["pairs"].any() or scores["forecasts"].any()):
-        raise InputError("no pair or book has enough rows before it to be forecast; give a longer history")
+        raise InputError("no pair or book has enough earlier observations to be forecast; give a longer history")
     return scores.assign(weight=plan.books).assign_attrs(plan.attrs)
 
 
 def _books(history: History, books: Mapping[str, Weights]) -> xr.DataArray:
-    """Return the weights by book and series. Without a book, the series that are nearly always there make one."""
+    """Return the weights by book and series. The default book weights the nearly complete series equally."""
     read = {name: read_weights(weights, history.names) for name, weights in books.items()}
     if not read:
         counts = (~np.isnan(history.values)).sum(axis=0)
-        long = np.array(history.names, object)[counts >= _ALWAYS_THERE * counts.max()]
+        long = np.array(history.names, object)[counts >= _MIN_COVERAGE * counts.max()]
         read = {"equal weights": dict.fromkeys(long, 1 / len(long))}
     weights = [[book.get(name, 0.0) for name in history.names] for book in read.values()]
     return xr.DataArray(weights, {"book": list(read), "series": history.names}, ("book", "series"))

@@ -1,4 +1,4 @@
-"""The scores of a walk forward, as tables and in sentences."""
+"""Tables and sentences that present the scores of a walk-forward backtest."""
 
 import pandas as pd
 import xarray as xr
@@ -17,11 +17,11 @@ FORECASTER_WORDS = {
     "t_dcc": "t-DCC",
 }
 TABLES = ("pairs", "books", "each_pair", "forecasts")
-_FEW_EVENTS = 100  # a judgement
+_FEW_EVENTS = 100  # with fewer events the scores get a warning; chosen by judgement
 
 
 def move_words(scores: xr.Dataset) -> str:
-    """Say what the pairs of a walk forward do, as in "joint falls"."""
+    """Return the name of the pair event that is forecast, as in "joint falls"."""
     return {"lower": "joint falls", "upper": "joint rises"}.get(scores.attrs["tail"], "opposite moves")
 
 
@@ -45,47 +45,47 @@ def forward_tables(scores: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 
 def forward_lines(scores: xr.Dataset) -> list[str]:
-    """Return a table for the pairs at each share, and one for each book, with what they show."""
-    about, times, tables = scores.attrs, scores["time"].to_numpy(), forward_tables(scores)
+    """Return a table of pair scores for each tail probability and a table for each book, with explanations."""
+    attrs, times, tables = scores.attrs, scores["time"].to_numpy(), forward_tables(scores)
     lines = [
-        f"{counted(len(times), about['row'])} from {describe_time(times[0])} to {describe_time(times[-1])}, each "
-        f"forecast from the rows before it, with a new fit every {about['refit']:,}."
+        f"{counted(len(times), attrs['row'])} from {describe_time(times[0])} to {describe_time(times[-1])}, each "
+        f"forecast from earlier data only, with a refit every {attrs['refit']:,}."
     ]
     ratios = {"ratio": "predicted/seen", "calm_ratio": "calm half", "stormy_ratio": "stormiest tenth"}
-    for share, own in tables["pairs"].groupby("share", sort=False) if scores["pairs"].any() else ():
-        seen = int(own["seen"].iloc[0])
-        lines += ["", f"{move_words(scores).capitalize()} past each one's {percent(share)} quantile: {seen:,} seen."]
-        columns = {heading: spelled(own[name], ".2f") for name, heading in ratios.items()}
-        lines += _table(own, {"skill": spelled(own["skill"], ".3f")} | columns)
-        lines += ["So few were seen that chance alone moves these figures a lot."] * (seen < _FEW_EVENTS)
+    for share, rows in tables["pairs"].groupby("share", sort=False) if scores["pairs"].any() else ():
+        seen = int(rows["seen"].iloc[0])
+        lines += ["", f"{move_words(scores).capitalize()} past each series' {percent(share)} quantile: {seen:,} seen."]
+        columns = {heading: spelled(rows[name], ".2f") for name, heading in ratios.items()}
+        lines += _table(rows, {"skill": spelled(rows["skill"], ".3f")} | columns)
+        lines += ["With so few events, these figures have a large sampling error."] * (seen < _FEW_EVENTS)
     if scores["pairs"].any():
         lines.append(
-            "Skill is the share of a constant chance's log loss that is saved. Predicted/seen should be near 1."
+            "Skill is the fraction of log loss saved over a constant probability. Predicted/seen should be near 1."
         )
-    span = counted(about["horizon"], about["row"])
-    for name, own in tables["books"].groupby("book", sort=False):
-        if not (count := int(own["forecasts"].max())):
+    span = counted(attrs["horizon"], attrs["row"])
+    for name, rows in tables["books"].groupby("book", sort=False):
+        if not (count := int(rows["forecasts"].max())):
             lines += ["", f"The book {one_line(name)} was not forecast: one of its series is too short, or has ended."]
             continue
-        heading = f"{percent(1 - about['quantile'])} value at risk over {span}, {counted(count, 'time')}"
+        heading = f"{percent(1 - attrs['quantile'])} value at risk over {span}, {counted(count, 'time')}"
         columns = {
-            "passes": spelled(own["passes"], ",.0f"),
-            "passed": spelled(own["passed"], ".2%"),
-            "Kupiec p": spelled(own["kupiec_pvalue"], ".2f"),
-            "Christoffersen p": spelled(own["christoffersen_pvalue"], ".2f"),
-            "Basel": own["basel_light"].replace("", "-"),
-            "pinball": spelled(own["pinball"] / own["pinball"][own["forecaster"] == "fhs_gjr"].iloc[0], ".3f"),
-            "loss/ES": spelled(own["shortfall_ratio"], ".2f"),
-            "ES p": spelled(own["shortfall_pvalue"], ".2f"),
+            "passes": spelled(rows["passes"], ",.0f"),
+            "passed": spelled(rows["passed"], ".2%"),
+            "Kupiec p": spelled(rows["kupiec_pvalue"], ".2f"),
+            "Christoffersen p": spelled(rows["christoffersen_pvalue"], ".2f"),
+            "Basel": rows["basel_light"].replace("", "-"),
+            "pinball": spelled(rows["pinball"] / rows["pinball"][rows["forecaster"] == "fhs_gjr"].iloc[0], ".3f"),
+            "loss/ES": spelled(rows["shortfall_ratio"], ".2f"),
+            "ES p": spelled(rows["shortfall_pvalue"], ".2f"),
         }
-        lines += ["", f"Book ({one_line(name)}): {heading}.", *_table(own, columns)]
-        if count < 0.95 * (len(times) // about["horizon"]):
-            lines.append("On the other rows one of its series had no value, or too short a history.")
+        lines += ["", f"Book ({one_line(name)}): {heading}.", *_table(rows, columns)]
+        if count < 0.95 * (len(times) // attrs["horizon"]):
+            lines.append("At the other times, one of the book's series had no value or too short a history.")
     return [
         *lines,
-        "A p under 0.05 rejects: the number of passes (Kupiec), their independence (Christoffersen), or the expected",
-        f"shortfall (ES). Basel's light is for the last {BASEL_ROWS} forecasts. Pinball loss is over that of FHS, GJR: "
-        "less is better.",
+        "A p-value under 0.05 rejects the rate of VaR exceedances (Kupiec), their independence (Christoffersen) or the",
+        f"expected shortfall (ES). The Basel traffic light covers the last {BASEL_ROWS} forecasts.",
+        "Pinball loss is relative to that of FHS, GJR; lower is better.",
     ]
 
 

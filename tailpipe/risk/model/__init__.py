@@ -1,1 +1,1 @@
-"""One model for tomorrow: volatilities, moving correlations and a joint tail, which make one law."""
+"""The risk model's three stages (GJR-GARCH volatility, DCC correlation, joint tail) and their joint distribution."""

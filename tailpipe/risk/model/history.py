@@ -1,4 +1,4 @@
-"""The observations that a model learns from, and what may be wrong with each series."""
+"""The observations that a model is fitted to, and checks for data problems in each series."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,32 +12,32 @@ from tailpipe.panel.ticks import without_bad_ticks
 
 RECENT_DAYS, RECENT_ROWS = 3652, 2500  # benchmarks/forward/tuning.py tries others
 
-# These are judgements, which no benchmark fits.
-FEWEST_ROWS = 100
+# These are chosen by judgement, and not tuned by a benchmark.
+MIN_LENGTH = 100  # observations that a series needs to be modelled
 _STALE_ROWS, _ENDED_ROWS = 5, 250
-_PEGGED_SHARE, _PEGGED_SIZE = 0.5, 0.02  # of the rows without a move; of the usual series' moves
-_MOST_LEANING = 0.35  # of moves: their mean over their mean size, or how often a sign stays less how often it turns
+_PEGGED_FRACTION, _PEGGED_SIZE = 0.5, 0.02  # fraction of zero returns; size relative to the median series
+_MAX_SIGN_BIAS = 0.35  # for returns: |mean| / mean absolute value, or the lag-1 autocorrelation of the signs
 _REPEATED = 0.9995  # a correlation
 LEFT_OUT = ("short", "ended")
 
 
 class Flaw(NamedTuple):
-    """Something about a series that its user should know."""
+    """A data problem in one series, which is reported to the user."""
 
     name: str
     kind: str  # short, ended, stale, frozen, constant, pegged or repeated
-    detail: str | int = 0  # a number of rows, or the series that it repeats
+    detail: str | int = 0  # a number of observations, or the name of the duplicated series
 
 
 @dataclass(frozen=True)
 class History:
-    """Observations by row and series, with NaN for those that are missing."""
+    """Observations by time and series, with NaN for missing values."""
 
     values: np.ndarray
     times: np.ndarray  # dates, or row numbers
     names: list[str]
     kind: str  # prices for log returns, or else changes or raw
-    kind_is_guess: bool = False  # small moves around zero are taken for log returns
+    kind_is_guess: bool = False  # small values around zero are assumed to be log returns
 
     @classmethod
     def of_panel(cls, panel: xr.DataArray) -> Self:
@@ -45,70 +45,70 @@ class History:
         times, kind = panel["time"].to_numpy(), panel.attrs["values"]
         panel = without_bad_ticks(panel) if panel.attrs.get("drop_bad_ticks") else panel
         stamps, values = times.view(np.int64), np.full(panel.shape, np.nan)
-        for own, column in zip(values.T, panel.to_numpy().T, strict=True):
+        for out, column in zip(values.T, panel.to_numpy().T, strict=True):
             moves = ObservationTransform(stamps, is_usable(column, kind), kind, panel.attrs.get("months"))
-            own[stamps.searchsorted(moves.times)] = moves.of(column)
+            out[stamps.searchsorted(moves.times)] = moves.of(column)
         filled = ~np.isnan(values).all(axis=1)
         return cls(values[filled], times[filled], panel["series"].to_numpy().tolist(), kind)
 
     def __getitem__(self, rows: slice) -> Self:
         return replace(self, values=self.values[rows], times=self.times[rows])
 
-    def of(self, names: list[str]) -> Self:
+    def select(self, names: list[str]) -> Self:
         """Return the history of these series only."""
-        places = {name: place for place, name in enumerate(self.names)}
+        places = {name: index for index, name in enumerate(self.names)}
         return replace(self, values=self.values.take([places[name] for name in names], axis=1), names=names)
 
     def without(self, flaws: list[Flaw]) -> Self:
         """Return the history of the series that have none of these flaws."""
         flawed = {flaw.name for flaw in flaws}
-        return self.of([name for name in self.names if name not in flawed])
+        return self.select([name for name in self.names if name not in flawed])
 
     def recent(self) -> Self:
-        """Return the last ten years, or more if they are few rows. Older markets had other rules and thinner trade."""
+        """Return the last ten years, or `RECENT_ROWS` observations if more. Older markets behaved differently."""
         if self.times.dtype.kind != "M" or len(self.times) <= RECENT_ROWS:
             return self
         first = self.times.searchsorted(self.times[-1] - np.timedelta64(RECENT_DAYS, "D"))
         return self[min(int(first), len(self.times) - RECENT_ROWS) :]
 
     def summed(self, rows: int) -> Self:
-        """Return the moves over stretches of so many rows, which do not overlap and end with the last row."""
+        """Return the totals over non-overlapping periods of `rows` time steps, ending at the last observation."""
         if rows == 1:
             return self
         kept = self[len(self.times) % rows :]
-        stretches = kept.values.reshape(-1, rows, len(self.names))
-        totals = np.where(np.isnan(stretches).mean(axis=1) > 0.5, np.nan, np.nansum(stretches, axis=1))
+        periods = kept.values.reshape(-1, rows, len(self.names))
+        totals = np.where(np.isnan(periods).mean(axis=1) > 0.5, np.nan, np.nansum(periods, axis=1))
         return replace(self, values=totals, times=kept.times[rows - 1 :: rows])
 
     @cached_property
     def are_moves(self) -> bool:
-        """Whether the values are moves, as returns are, and not levels, which lie off zero or linger to one side."""
+        """Whether the values are returns or changes. Levels, by contrast, have a nonzero mean or a persistent sign."""
         if self.kind != "raw":
             return True
         values = np.nan_to_num(self.values)
         values = values[:, values.any(axis=0)]
-        bounds = np.array([5 * np.median(abs(own[own != 0])) for own in values.T])  # a wrong value has little say
+        bounds = np.array([5 * np.median(abs(column[column != 0])) for column in values.T])  # to cap outliers
         values = values.clip(-bounds, bounds)
         signs = np.sign(values[1:] * values[:-1])
-        leanings = np.maximum(abs(values.sum(axis=0)) / abs(values).sum(axis=0), signs.sum(axis=0) / len(values))
-        return not leanings.size or bool(np.median(leanings) < _MOST_LEANING)
+        biases = np.maximum(abs(values.sum(axis=0)) / abs(values).sum(axis=0), signs.sum(axis=0) / len(values))
+        return not biases.size or bool(np.median(biases) < _MAX_SIGN_BIAS)
 
     def idle_flaws(self) -> list[Flaw]:
-        """Find the series that have lately had no value, or no move although they used to."""
+        """Find the series whose latest values are missing, or are zero for an unusually long time."""
         flaws = []
-        for place in np.flatnonzero(~np.nan_to_num(self.values[-_STALE_ROWS:]).any(axis=0)):
-            column = self.values[::-1, place]
+        for index in np.flatnonzero(~np.nan_to_num(self.values[-_STALE_ROWS:]).any(axis=0)):
+            column = self.values[::-1, index]
             missing, still = int(np.argmax(~np.isnan(column))), int(np.argmax(abs(column) > 0))
             if missing >= _STALE_ROWS:
-                flaws.append(Flaw(self.names[place], "ended" if missing >= _ENDED_ROWS else "stale", missing))
+                flaws.append(Flaw(self.names[index], "ended" if missing >= _ENDED_ROWS else "stale", missing))
             elif still and np.mean(column[still:] == 0) ** still < 1e-4 and self.are_moves:
-                flaws.append(Flaw(self.names[place], "frozen", still))
+                flaws.append(Flaw(self.names[index], "frozen", still))
         return flaws
 
     def flaws(self) -> list[Flaw]:
         """Find the series that are too short, constant, pegged or repeated."""
         counts = (~np.isnan(self.values)).sum(axis=0)
-        flaws = [Flaw(self.names[at], "short", int(counts[at])) for at in np.flatnonzero(counts < FEWEST_ROWS)]
+        flaws = [Flaw(self.names[at], "short", int(counts[at])) for at in np.flatnonzero(counts < MIN_LENGTH)]
         rest = self.without(flaws)
         flaws += [Flaw(rest.names[at], "constant") for at in np.flatnonzero(is_constant(rest.values))]
         rest = self.without(flaws)
@@ -116,13 +116,13 @@ class History:
             return flaws
         centred = np.nan_to_num(rest.values - np.nanmean(rest.values, axis=0))
         sizes = np.nanmean(abs(rest.values), axis=0) if self.kind == "prices" else np.ones(len(rest.names))
-        still = (rest.values == 0).sum(axis=0) > _PEGGED_SHARE * (~np.isnan(rest.values)).sum(axis=0)
+        still = (rest.values == 0).sum(axis=0) > _PEGGED_FRACTION * (~np.isnan(rest.values)).sum(axis=0)
         pegged = (still & self.are_moves) | (sizes < _PEGGED_SIZE * np.median(sizes))
         flaws += [Flaw(rest.names[at], "pegged") for at in np.flatnonzero(pegged)]
         centred /= np.linalg.norm(centred, axis=0)
-        twins = np.tril(abs(centred.T @ centred) > _REPEATED, -1)
-        repeats = np.flatnonzero(twins.any(axis=1))
-        return flaws + [Flaw(rest.names[at], "repeated", rest.names[twins[at].argmax()]) for at in repeats]
+        duplicates = np.tril(abs(centred.T @ centred) > _REPEATED, -1)
+        repeats = np.flatnonzero(duplicates.any(axis=1))
+        return flaws + [Flaw(rest.names[at], "repeated", rest.names[duplicates[at].argmax()]) for at in repeats]
 
 
 def is_constant(values: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""How volatility rises and falls with the hour of the day and of the week, in rows that are less than a day apart."""
+"""Intraday seasonality: how volatility varies with the hour of the day and of the week."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,28 +8,28 @@ from scipy.ndimage import uniform_filter1d
 
 _HOUR = 3600 * 10**9
 _WEEK = 168 * _HOUR
-PRIOR_ROWS = 30  # an hour of the week needs so many to count as much as its hour of the day; a judgement
+PRIOR_ROWS = 30  # the weight, in observations, of the hour-of-day prior on each hour of the week; by judgement
 
 
 @dataclass(frozen=True)
-class Pattern:
-    """A factor on each series' volatility, by the hour of the week in which the row before it fell.
+class IntradayPattern:
+    """A factor on each series' volatility, indexed by the hour of the week of the previous observation.
 
-    Going by the row before lets a forecast know its factor, and gives the first row after a closure its own.
+    The previous time is known when forecasting, and it gives the first observation after a closure its own factor.
     """
 
     factors: np.ndarray  # (hour, series); one row of ones if there is no pattern
-    is_open: np.ndarray  # (hour,): whether rows usually fall in it
+    is_open: np.ndarray  # (hour,): whether the hour usually has observations
     spacing: int  # nanoseconds
 
     @classmethod
     def none(cls, series: int) -> Self:
-        """Return the pattern of rows that are all alike."""
+        """Return a pattern with no seasonality."""
         return cls(np.ones((1, series)), np.ones(1, bool), 0)
 
     @classmethod
     def fit(cls, values: np.ndarray, times: np.ndarray) -> Self:
-        """Measure each hour's moves against those of the week around it."""
+        """Estimate each hour's factor from its absolute returns relative to those of the surrounding week."""
         stamps = times.view(np.int64)
         spacing = int(np.median(np.diff(stamps)))
         if times.dtype.kind != "M" or spacing > 12 * _HOUR:
@@ -48,11 +48,11 @@ class Pattern:
         return cls(factors, rows > 0.4 * np.median(rows[rows > 0]), spacing)
 
     def after(self, stamps: np.ndarray) -> np.ndarray:
-        """Return the factors of the rows that follow these times, which are given in nanoseconds."""
+        """Return the factors of the observations that follow these times, which are in nanoseconds."""
         return self.factors[stamps // _HOUR % len(self.factors)]
 
-    def ahead(self, stamp: int, rows: int) -> np.ndarray:
-        """Return the factors of so many rows after a time, which skip the hours in which the market is closed."""
+    def forecast(self, stamp: int, rows: int) -> np.ndarray:
+        """Return the factors of the next `rows` observations, skipping the hours in which the market is closed."""
         later = stamp + self.spacing * np.arange(1, 8 * rows + _WEEK // max(self.spacing, 60 * 10**9))
         later = later[self.is_open[later // _HOUR % len(self.factors)]] if rows > 1 else later
         return self.after(np.resize(np.append(stamp, later), rows))

@@ -1,7 +1,7 @@
-"""The third stage: the law of the uncorrelated scores, as weighted rays along which only the radius is random.
+"""Stage three: the distribution of the decorrelated scores, as weighted rays (scenario directions) with random radii.
 
-Some rays make a Student law. The others are the past rows. Those above the level that Wan and Davis's test selects
-keep only their direction, since their radius is independent of it, and get a new one from a Pareto law.
+Some rays represent a Student t distribution, and the rest are past observations. Above the threshold that Wan and
+Davis's test selects, radius is independent of direction, so it is replaced by a generalised Pareto radius.
 """
 
 import math
@@ -21,14 +21,14 @@ from tailpipe.method.members import as_series
 from tailpipe.risk.model.correlation import matrix_power
 from tailpipe.settings.method import PathSettings, RuleSettings
 
-PAST_SHARE = 0.5  # of the law; benchmarks/forward/tuning.py tries others
-DIRECTIONS = 2**15  # of the Student part
+PAST_WEIGHT = 0.5  # the mixture weight of the past observations; benchmarks/forward/tuning.py tries others
+DIRECTIONS = 2**15  # the number of Student t rays
 
-# These are judgements, which no benchmark fits.
-_MOST_ROWS, _FEWEST_EXCESSES = 6000, 20
-_BLUR = 0.12  # the most by which the log of a kept radius is moved, so that chances change smoothly
-_STRETCH = 1.5  # of the first principal direction, along which most joint extremes lie
-_TILT = 3  # a point's chance of being passed is a uniform number to this power, which crowds points into the tail
+# These are chosen by judgement, and not tuned by a benchmark.
+_MAX_ROWS, _MIN_EXCESSES = 6000, 20
+_BLUR = 0.12  # half-width of the uniform noise on an observed log radius, so that probabilities vary smoothly
+_STRETCH = 1.5  # oversamples the first principal component, along which most joint extremes lie
+_TILT = 3  # a point's survival probability is a uniform number to this power, which puts more points in the tail
 
 STUDENT, PARETO, KEPT = range(3)
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -36,7 +36,7 @@ _KEPT_SURVIVAL = np.interp(LOG_RADII, [-_BLUR, _BLUR], [1, 0])
 
 
 class Points(NamedTuple):
-    """A weighted sample of a law. Each point lies on a ray, at a radius."""
+    """A weighted sample of a distribution. Each point is a ray and a radius on that ray."""
 
     rays: np.ndarray
     radii: np.ndarray
@@ -44,118 +44,119 @@ class Points(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Radii:
-    """The weight of each ray, and the law of the radius along it."""
+class RadiusMixture:
+    """The weight of each ray, and the distribution of the radius along it."""
 
     weights: np.ndarray
     families: np.ndarray
     survivals: np.ndarray  # (family, log radius)
-    spots: np.ndarray  # evenly spread numbers between 0 and 1, which place each ray's points
+    offsets: np.ndarray  # evenly spread numbers between 0 and 1, which place each ray's points
     wanted_points: int
 
     @classmethod
     def kept(cls, weights: np.ndarray) -> Self:
-        """Return the radii of rays that are a weighted sample, and are only blurred a little."""
+        """Return the radii for rays that are already a weighted sample. Each radius is only slightly smoothed."""
         families = np.full(len(weights), KEPT, np.int8)
-        return cls(weights, families, _closed([_KEPT_SURVIVAL] * 3), _even(len(weights)), len(weights) // 2)
+        return cls(weights, families, _stacked([_KEPT_SURVIVAL] * 3), _even_offsets(len(weights)), len(weights) // 2)
 
     @cached_property
     def whole(self) -> np.ndarray:
-        """The stretches that cover every ray, in the form that `find_stretches` gives."""
+        """The intervals that cover every ray completely, in the form that `find_radius_intervals` returns."""
         return np.column_stack([np.arange(len(self.weights)), np.ones_like(self.weights), 0 * self.weights])
 
     @cached_property
     def all_points(self) -> Points:
-        """The points that cover the whole law."""
+        """The points that represent the whole distribution."""
         return self.points(self.whole)
 
-    def masses(self, stretches: np.ndarray) -> np.ndarray:
-        """Return the chance of each stretch."""
-        return np.asarray(self.weights[stretches[:, 0].astype(int)] * (stretches[:, 1] - stretches[:, 2]))
+    def masses(self, intervals: np.ndarray) -> np.ndarray:
+        """Return the probability of each radius interval."""
+        return np.asarray(self.weights[intervals[:, 0].astype(int)] * (intervals[:, 1] - intervals[:, 2]))
 
-    def points(self, stretches: np.ndarray) -> Points:
-        """Cover these stretches with points, by no chance: a likelier one gets more, and most lie far out."""
-        masses = self.masses(stretches)
+    def points(self, intervals: np.ndarray) -> Points:
+        """Place deterministic weighted points in these intervals: more in likelier ones, and most at large radii."""
+        masses = self.masses(intervals)
         masses /= masses.sum()
-        wanted = self.wanted_points if stretches is self.whole else self.wanted_points // 8  # those are made each time
+        wanted = self.wanted_points if intervals is self.whole else self.wanted_points // 8  # conditional: not cached
         counts = np.ceil(masses * wanted).astype(int)
         which = np.arange(len(counts)).repeat(counts)
-        rays = stretches[which, 0].astype(int)
-        spots = (np.arange(len(which)) - (counts.cumsum() - counts)[which] + self.spots[rays]) / counts[which]
+        rays = intervals[which, 0].astype(int)
+        offsets = (np.arange(len(which)) - (counts.cumsum() - counts)[which] + self.offsets[rays]) / counts[which]
         is_kept = self.families[rays] == KEPT
-        density = np.where(is_kept, 1, spots ** (_TILT - 1))
+        density = np.where(is_kept, 1, offsets ** (_TILT - 1))
         weights = masses[which] / counts[which] * np.where(is_kept, 1, _TILT * density)
-        return Points(rays, self.within(stretches[which], spots * density), weights / weights.sum())
+        return Points(rays, self.quantiles(intervals[which], offsets * density), weights / weights.sum())
 
     def draw(
-        self, stretches: np.ndarray, shares: np.ndarray, random: np.random.Generator
+        self, intervals: np.ndarray, fractions: np.ndarray, random: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw a stretch for each of the `shares`, and return its ray and the radius that this share of it passes."""
-        masses = self.masses(stretches)
-        counts = random.multinomial(shares.size, masses / masses.sum())
-        drawn = stretches[random.permutation(np.arange(len(masses)).repeat(counts))]
-        return drawn[:, 0].astype(int).reshape(shares.shape), self.within(drawn, shares.ravel()).reshape(shares.shape)
+        """Draw an interval for each of the `fractions`. Return its ray, and the radius at that upper quantile of it."""
+        masses = self.masses(intervals)
+        counts = random.multinomial(fractions.size, masses / masses.sum())
+        drawn = intervals[random.permutation(np.arange(len(masses)).repeat(counts))]
+        rays, radii = drawn[:, 0].astype(int), self.quantiles(drawn, fractions.ravel())
+        return rays.reshape(fractions.shape), radii.reshape(fractions.shape)
 
-    def within(self, stretches: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """Return the radius in each stretch beyond which this share of its chance lies."""
-        chances = stretches[:, 2] + shares * (stretches[:, 1] - stretches[:, 2])
-        families, logs = self.families[stretches[:, 0].astype(int)], np.empty(len(chances))
+    def quantiles(self, intervals: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        """Return the radius in each interval above which this fraction of the interval's probability lies."""
+        probabilities = intervals[:, 2] + fractions * (intervals[:, 1] - intervals[:, 2])
+        families, logs = self.families[intervals[:, 0].astype(int)], np.empty(len(probabilities))
         for family, survival in enumerate(self.survivals):
-            own = families == family
-            logs[own] = np.interp(-chances[own], -survival, LOG_RADII)
+            in_family = families == family
+            logs[in_family] = np.interp(-probabilities[in_family], -survival, LOG_RADII)
         return np.exp(logs)
 
 
 @dataclass(frozen=True)
-class Rays:
-    """The law of the uncorrelated scores."""
+class ScoreDistribution:
+    """The distribution of the decorrelated scores: a mixture of a Student t and the past observations."""
 
-    past: np.ndarray  # (row, series), the largest first; those above the level are scaled back to it
-    level: float  # that the test selected, or NaN
-    excesses: int  # how many rows lie above the level that is used
-    scale: float  # of the Pareto law, in units of the radius at the level
+    past: np.ndarray  # (observation, series), largest radius first; exceedances are scaled down to the threshold
+    level: float  # the selected level, or NaN
+    excesses: int  # the number of observations above the threshold in use
+    scale: float  # of the generalised Pareto distribution, in units of the threshold
     shape: float
     freedom: float
     directions: int
 
     @classmethod
     def fit(cls, scores: np.ndarray, white: np.ndarray, freedom: float, directions: int, are_filtered: bool) -> Self:
-        """Fit the law to some rows, which are given as they were and also freed of their correlation."""
-        kept = slice(-_MOST_ROWS, None) if are_filtered else slice(None, None, math.ceil(len(white) / _MOST_ROWS))
+        """Fit the distribution to the `scores` and their decorrelated version, `white`."""
+        kept = slice(-_MAX_ROWS, None) if are_filtered else slice(None, None, math.ceil(len(white) / _MAX_ROWS))
         scores, white = scores[kept], white[kept]
         rows, count = white.shape
-        # The correlation known before a row is never quite its own, so what is left of it is taken out here.
+        # The forecast correlation is never exact, so remove the correlation that remains.
         squares = np.maximum((white**2).sum(axis=1), 1e-12)
         weights = np.minimum(np.quantile(squares, 0.99) / squares, 1)
         moments = (white.T * weights) @ white / (weights @ scores**2).mean()
         white = white @ matrix_power((rows * moments + count / 4 * np.eye(count)) / (rows + count / 4), -0.5)
-        level, radii = level_of_radii(white), np.linalg.norm(white, axis=1)
+        level, radii = select_radius_level(white), np.linalg.norm(white, axis=1)
         order = np.argsort(-radii, kind="stable")
-        above = min(max(round(rows * (FALLBACK_LEVEL if math.isnan(level) else level)), _FEWEST_EXCESSES), rows // 2)
+        above = min(max(round(rows * (FALLBACK_LEVEL if math.isnan(level) else level)), _MIN_EXCESSES), rows // 2)
         past, ratios = white[order], radii[order[:above]] / max(radii[order[above]], 1e-12) + 1e-9
         past[:above] /= ratios[:, None]
-        # No tail of the scores is heavier than their Student law's.
+        # The scores' tail cannot be heavier than that of their Student t margins.
         shape = float(np.clip(fit_pareto(ratios - 1)[1], -0.1, 1 / freedom)) or 1e-9
         scale = float(ratios.mean() - 1) * (1 - shape)
         return cls(past.astype(np.float32), level, above, scale, shape, freedom, directions)
 
     @cached_property
-    def radii(self) -> Radii:
-        """The weights and radii of the Student rays, and then of the past rows."""
+    def radii(self) -> RadiusMixture:
+        """The weights and radius distributions of the Student t rays, followed by those of the past observations."""
         rows, count = self.past.shape
-        _, weights, spots = _student_rays(count, self.directions)
-        share, radius = PAST_SHARE * min(rows / (4 * count), 1), np.exp(LOG_RADII)
+        _, weights, offsets = _student_rays(count, self.directions)
+        past_weight, radius = PAST_WEIGHT * min(rows / (4 * count), 1), np.exp(LOG_RADII)
         pareto = np.maximum(1 + self.shape * np.maximum(radius - 1, 0) / self.scale, 0) ** (-1 / self.shape)
-        return Radii(
-            np.concatenate([(1 - share) * weights, np.full(rows, share / rows)]),
+        return RadiusMixture(
+            np.concatenate([(1 - past_weight) * weights, np.full(rows, past_weight / rows)]),
             np.repeat(np.array([STUDENT, PARETO, KEPT], np.int8), [len(weights), self.excesses, rows - self.excesses]),
-            _closed([fdtrc(count, self.freedom, radius**2), pareto, _KEPT_SURVIVAL]),
-            np.append(spots, _even(rows)),
+            _stacked([fdtrc(count, self.freedom, radius**2), pareto, _KEPT_SURVIVAL]),
+            np.append(offsets, _even_offsets(rows)),
             self.directions,
         )
 
     def slopes(self, roots: np.ndarray, series: Sequence[int]) -> np.ndarray:
-        """Return by how much some scores grow with the radius along each ray, given what `square_roots` returns."""
+        """Return these series' scores per unit of radius along each ray. `roots` comes from `square_roots`."""
         student, roots = _student_rays(self.past.shape[1], self.directions)[0], roots.take(series, axis=2)
         out, half = np.empty((self.directions + len(self.past), roots.shape[2]), np.float32), len(student)
         np.negative(np.matmul(student, roots[0], out=out[:half]), out=out[half : 2 * half])
@@ -164,15 +165,15 @@ class Rays:
 
 
 def square_roots(correlation: np.ndarray) -> np.ndarray:
-    """Return two roots of a correlation: by principal directions for the Student rays, and the symmetric one."""
+    """Return two square roots of a correlation matrix: by principal components (for Student t rays), and symmetric."""
     values, vectors = np.linalg.eigh(correlation)
     vectors = vectors * np.where(np.cos(np.arange(len(values))) @ vectors < 0, -1, 1)  # the same with any LAPACK
     principal = (vectors * np.sqrt(np.maximum(values, 0))).T
     return np.array([principal[::-1], vectors @ principal], np.float32)
 
 
-def level_of_radii(white: np.ndarray) -> float:
-    """Return the share of rows above which Wan and Davis's test finds radius and direction independent, or NaN."""
+def select_radius_level(white: np.ndarray) -> float:
+    """Return the level at which Wan and Davis's test finds radius and direction independent, or NaN if none."""
     rows, count = white.shape
     if count < 2:
         return math.nan
@@ -183,7 +184,7 @@ def level_of_radii(white: np.ndarray) -> float:
 
 @lru_cache(maxsize=2)
 def _student_rays(count: int, directions: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return half of some evenly spread directions, whose opposites are the rest, and the weights and spots of all."""
+    """Return quasi-random directions (half of them; the rest are their negatives), and all weights and offsets."""
     from scipy.stats import qmc  # which is slow to import
 
     even = qmc.Sobol(count + 1, seed=0).random(directions // 2).clip(1e-9, 1 - 1e-9)
@@ -194,12 +195,12 @@ def _student_rays(count: int, directions: int) -> tuple[np.ndarray, np.ndarray, 
     return (normal * math.sqrt(count)).astype(np.float32), weights / weights.sum(), np.tile(even[:, 0], 2)
 
 
-def _even(count: int) -> np.ndarray:
+def _even_offsets(count: int) -> np.ndarray:
     return (0.5 + _GOLDEN * np.arange(count)) % 1
 
 
-def _closed(survivals: list[np.ndarray]) -> np.ndarray:
-    """Stack the families' tables, and make each run from 1 to 0."""
+def _stacked(survivals: list[np.ndarray]) -> np.ndarray:
+    """Stack the survival functions, and force each to start at 1 and end at 0."""
     closed = np.array(survivals)
     closed[:, 0], closed[:, -1] = 1, 0
     return closed
