@@ -25,7 +25,7 @@ def _summary(dataset: Any) -> str:
 
     try:
         return summary(dataset) if "status_name" in dataset else ""
-    except (KeyError, TypeError, ValueError):  # a selection of its variables
+    except (KeyError, TypeError, ValueError):  # the Dataset has only some of a cell's variables
         return ""
 
 

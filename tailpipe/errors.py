@@ -14,7 +14,7 @@ class TailpipeError(Exception):
     exit_code = 1
 
     def __init__(self, *args: Any, cure: str = "") -> None:
-        """Take the message, or only its cause if a caller may need to replace the `cure`."""
+        """Take the whole message, or its cause and a separate `cure` that a caller can replace."""
         self.cause: str = joined(lambda parts: without_secrets("".join(parts)), args[:1])
         self.cure = cure
         self.message: str = self.cause + "; " + cure if cure else self.cause  # in the command's wording
@@ -28,7 +28,7 @@ class InputError(TailpipeError, ValueError):
 
 
 class RunError(TailpipeError, RuntimeError):
-    """A run could not finish. Finished cells are kept, and the same call goes on from them."""
+    """A run could not finish. Finished cells are kept, and repeating the call resumes the run."""
 
 
 class ResumableError(RunError):
@@ -40,12 +40,12 @@ class ResumableError(RunError):
 
 
 def how_to_resume(again: str) -> str:
-    """Return the advice for a stopped run, given the words for starting it again."""
+    """Return the advice for resuming a stopped run. `again` is a phrase such as "type the same command"."""
     return "finished cells are kept, so " + again + " to go on"
 
 
 class ChangedError(RunError):
-    """A writer has replaced the state of a store that was being read. Reading it anew succeeds."""
+    """A store was updated while it was being read. Opening it again succeeds."""
 
     @classmethod
     def of(cls, store: str) -> "ChangedError":
@@ -53,7 +53,7 @@ class ChangedError(RunError):
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """Return the error for a name that is not among `known`, which suggests the nearest one."""
+    """Return the error for a name that is not among `known`, suggesting the closest match."""
     by_case = {str(option).casefold(): str(option) for option in known}
     nearest = get_close_matches(name.casefold(), by_case, n=1, cutoff=0.5)
     if nearest:

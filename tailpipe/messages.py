@@ -10,7 +10,7 @@ from typing import Any, Self
 
 
 class Message(str):
-    """Text in the command's wording, which is also what a store keeps, with its wording for Python beside it.
+    """A message worded for the command line, and for stores, that also carries its wording for Python.
 
     Adding text with + keeps both wordings. An f-string keeps only the command's.
     """
@@ -38,7 +38,7 @@ def flag(name: str) -> str:
 
 
 def named(name: str, value: Any = None, *, is_name: bool = False, separator: str = " ") -> Message:
-    """Name a setting, alone or with a value. A value that `is_name`, as of a series, is quoted for the shell."""
+    """Name a setting, alone or with a value. Set `is_name` if the value is a name that the shell needs quoted."""
     if value is None:
         return Message(flag(name), f"`{name}`")
     typed = flag(name) if value is True else f"{flag(name)}{separator}{shlex.quote(value) if is_name else value}"
@@ -49,8 +49,8 @@ def named(name: str, value: Any = None, *, is_name: bool = False, separator: str
 def worded(template: str, *parts: Any) -> Message:
     """Fill a template in which `{values}`, `{values=raw}` and `{overwrite=True}` name settings.
 
-    Each `{}` takes the next of `parts`, which are never searched. So the template must be a literal, and hold
-    no text of the user's.
+    Each `{}` takes the next of `parts`, which is inserted unchanged. Pass users' text as a part, and keep the
+    template a literal.
     """
     pieces, remaining = [], iter(parts)
     for text, field, after_colon, _ in Formatter().parse(template):
@@ -70,12 +70,12 @@ def joined(join: Callable[[list[str]], str], parts: Iterable[Any]) -> Message:
 
 
 def for_python(text: Any) -> Any:
-    """Return a message's wording for Python, and anything else as it is."""
+    """Return a Message's Python wording. Any other value is returned unchanged."""
     return text.for_python if isinstance(text, Message) else text
 
 
 def _word_for_python(record: logging.LogRecord) -> bool:
-    """Give a log record Python's wording, and keep the command's for its own handler."""
+    """Switch a log record to the Python wording, and save the command-line wording as `for_command`."""
     record.for_command = record.getMessage()
     record.msg = for_python(record.msg)
     if isinstance(record.args, tuple):

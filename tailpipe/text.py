@@ -1,4 +1,4 @@
-"""Put counts, lists and users' own text into one-line messages and suggested commands."""
+"""Format counts, lists and users' text for messages, safely and on one line."""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from typing import Any
 # Control characters, line separators, and the marks that reverse the direction of text.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
-# A Path leaves one slash of a URL's two, or a backslash. A password may hold any character, even a slash or a space.
+# pathlib turns a URL's // into one slash or a backslash. A password may contain any character, even a slash or a space.
 _LOGIN = re.compile(
     r"""(?ix)
     ([a-z0-9]{2}:[/\\]+) (?: [^\s/\\:]{0,300}:\S{0,2000} | [^\s/\\]{0,2000} ) @
@@ -15,25 +15,25 @@ _LOGIN = re.compile(
     | (?<![\w.%-]) [\w.%-]{1,300}:[^\s/\\]{1,2000} @ (?=[\w.-]+(?::\d+)?[/\\])  # without a scheme
     """
 )
-# A query is also known by its form, as in "a.csv?key=", for a URL that has a space in it or lacks its scheme.
+# A query is also recognised by its form, as in "a.csv?key=", for a URL that has a space in it or lacks its scheme.
 _QUERY = re.compile(r"""(?i)(ht+ps?:[/\\][^\s?#]*|[./][\w-]*(?=\?[\w.%-]+=))[?#]\S*[^\s'"`:;,.)]""")
 _LONGEST_URL = 3000
 
 
 def without_secrets(text: str) -> str:
-    """Take the user, the password and the query out of every URL in a text, however the URL was mistyped."""
+    """Remove the user name, password and query from every URL in a text, even from a mistyped URL."""
     text = _LOGIN.sub(r"\1\2", text) if "@" in text else text
     return _QUERY.sub(r"\1", text)
 
 
 def printable(text: str) -> str:
-    """Make a text safe to show. It loses any password, and its control characters are spelled out as escapes."""
-    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], without_secrets(text))
+    """Make a text safe to print, by removing passwords and escaping control characters."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], without_secrets(text))
 
 
 def one_line(text: str, longest: int = 80) -> str:
     """Make a user's text printable, and cut it to at most `longest` characters."""
-    plain = printable(text[: longest + _LONGEST_URL])  # a password is known only by what follows it
+    plain = printable(text[: longest + _LONGEST_URL])  # a password is recognised only by the @ that follows it
     return plain if len(plain) <= longest else plain[: longest - 3] + "..."
 
 
@@ -43,7 +43,7 @@ def quoted(value: Any) -> str:
 
 
 def listed(items: Iterable[Any], most: int = 5) -> str:
-    """Join items as in "a, b and c", and count those after the first `most` instead of naming them."""
+    """Join items as in "a, b and c". Items after the first `most` are counted, as in "and 3 more"."""
     words = [one_line(str(item)) for item in items]
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most:,} more"
@@ -53,3 +53,9 @@ def listed(items: Iterable[Any], most: int = 5) -> str:
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, as in "1 row" or "2,000 rows"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """Return a table's lines, with the first column aligned left and the others right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]

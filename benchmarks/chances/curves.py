@@ -54,7 +54,7 @@ def ratios(spec, seed):
     x = np.log(sample(spec, ROWS, seed))
     cell, depths = tailpipe.select_threshold(x, preset="analytic"), stats.rankdata(x, axis=0).T
     matrix = np.sin(np.pi / 6 * np.corrcoef(depths)) * 2
-    nu, found = rivals.likeliest_degrees(depths, matrix), []
+    nu, found = rivals.fit_degrees(depths, matrix), []
     for period in PERIODS:
         curve = tailpipe.return_curve(cell, rows=period).isel(point=POINTS)
         true = np.array([true_chance(spec, curve[name].values) for name in ("value", "inner", "outer")])

@@ -49,7 +49,7 @@ def draw(spec, members, rows, seed):
 def truth(spec, members, share=SHARE):
     """The chance that all members are among this share of their largest values."""
     if spec in UNEVEN:
-        return rivals.copula_chance(correlations(spec, members), UNEVEN[spec][0], share)
+        return rivals.copula_probability(correlations(spec, members), UNEVEN[spec][0], share)
     law = model(spec.removeprefix("inverted "))
     if spec.startswith("inverted"):
         return share ** (members**law.gamma)
@@ -69,7 +69,7 @@ def ratios(spec, members, rows, seed):
     cell = tailpipe.select_threshold(x, preset="analytic").sel(marginal_quantile=1 - SHARE)
     depths = stats.rankdata(x, axis=0).T
     matrix = np.sin(np.pi / 6 * np.corrcoef(depths)) * 2
-    rival = rivals.copula_chance(matrix, rivals.likeliest_degrees(depths, matrix), SHARE)
+    rival = rivals.copula_probability(matrix, rivals.fit_degrees(depths, matrix), SHARE)
     return np.array([cell["chance"], cell["chance_lower"], cell["chance_upper"], rival]) / truth(spec, members)
 
 

@@ -27,9 +27,9 @@ from tailpipe.times import describe_time
 
 log = logging.getLogger("tailpipe")
 
-# A part of a question is asked on its own unless the whole's law makes it this many times likelier than the whole.
-_MAY_BIND = 3
-_MOST_PARTS = 64  # that are asked; this is every part of six members
+# A subset of the limits is checked as a cap unless the full fit makes it this many times likelier than all together.
+_CAP_MARGIN = 3
+_MOST_SUBSETS = 64  # enough to check every subset of six members
 
 
 def chance(
@@ -40,24 +40,24 @@ def chance(
     quantile: float | None = None,
     window: Any = None,
 ) -> xr.Dataset:
-    """Estimate the chance that some members are extreme together, also beyond the data.
+    """Estimate the probability that several members are extreme together, even beyond the range of the data.
 
     All answers from one cell obey the rules of probability, and so do the ends of their intervals.
 
     Parameters
     ----------
     cell : xarray.Dataset, str or path
-        What `select_threshold` or `open_cell` returns. Or a store, which answers for any of its series as the
-        command does: the probability is then capped at that of each subset of the series.
+        What `select_threshold` or `open_cell` returns. Or a store, to ask about any of its series as the
+        command does. The probability is then capped at that of each subset of the series.
     values : dict, optional
         The value that each named member must pass, in the units of `cell["observations"]`. The sign gives the
-        direction: -0.03 means -0.03 or less, 0.03 means 0.03 or more, and 0 takes the cell's tail. Text says more:
+        direction: -0.03 means -0.03 or less, 0.03 means 0.03 or more, and 0 takes the cell's tail. Also as text:
         "-3%" is a simple return in a store of prices, "+10bp" is in basis points,
         "<5" and ">-1" state the direction, and "q0.99" is a quantile.
     given : dict, optional
-        Moves of other members that are taken to happen, in the same form. The chance is then conditional on them.
+        Limits of other members, in the same form. The probability is conditional on these limits being passed.
     quantile : float, optional
-        A quantile of its own that every member not named above must pass. It counts towards the cell's tail,
+        The marginal quantile that every member not named above must pass. It is measured towards the cell's tail,
         so under `tail="lower"` 0.99 is a member's worst 1%. With a store, write "q0.99" in `values` instead.
     window : date, str or int, optional
         With a rolling store, answer from the last window that ends by this date or row. By default, the latest.
@@ -65,12 +65,11 @@ def chance(
     Returns
     -------
     xarray.Dataset
-        `probability` for one row, with `lower` and `upper`, the ends of its 90% interval; `return_period`, one
-        over that probability, in rows; and `observed` and `observed_spells`, the counts of rows and of episodes in
-        which it happened. Dated data also get `return_years` and `spells_per_year`. Members that differ in `block` are
-        taken as independent. `note` says when another level than the selected one was used, or the question
-        lies far beyond the data. `attrs["question"]` repeats the question in words, and `attrs["method"]` names
-        the estimator.
+        `probability` for one time step, with `lower` and `upper`, the ends of its 90% interval; `return_period`, one
+        over that probability, in time steps; and `observed` and `observed_spells`, the numbers of observations and of
+        episodes in which the event happened. Dated data also get `return_years` and `spells_per_year`. Members that
+        differ in `block` are treated as independent. `note` says if the selected level was not used, or the event
+        lies far beyond the data. `attrs["question"]` restates the question, and `attrs["method"]` names the estimator.
 
     Raises
     ------
@@ -117,12 +116,12 @@ def ask_store(records: Records, values: Limits, given: Limits) -> xr.Dataset:
         record = records.of([*values, *given], {limit.name: limit.tail for limit in question.limits})
     if record.tail_is_guessed and has_quantile:
         cure = worded("give values, or run it with {pairs}")
-        raise InputError(f"the store has no cell of {listed(record.names)}, and its tails are by position; " + cure)
+        raise InputError(f"the store has no cell of {listed(record.names)} to show which tail each is in; " + cure)
     return probability(record, question, records)
 
 
 def probability(record: Record, question: Question, records: Records | None = None) -> xr.Dataset:
-    """Estimate a question's probability from one record, capped by its subsets if a store's `records` are given."""
+    """Estimate a question's probability. If a store's `records` are given, cap it at that of each subset."""
     estimate = _estimate(record, question.asked, question.given)
     return _answer(estimate, *(_capped(estimate, question, records) if records else (estimate.probabilities, [])))
 
@@ -130,11 +129,11 @@ def probability(record: Record, question: Question, records: Records | None = No
 def _capped(whole: "_Estimate", question: Question, records: Records) -> tuple[np.ndarray, list[str]]:
     """Return the probability and its interval, capped at those of each subset of the limits, and a note if capped.
 
-    A subset of the series has a record of its own, with another level or more dates, so it may come out lower.
+    A subset of the series is fitted separately, with another level or more dates, so its estimate may be lower.
     """
     probabilities, notes = whole.probabilities, []
     queue, checked = [(0.0, tuple(range(len(question.asked))))], set[tuple[int, ...]]()
-    while queue and len(checked) < _MOST_PARTS:
+    while queue and len(checked) < _MOST_SUBSETS:
         checked.add(subset := heapq.heappop(queue)[1])
         if len(subset) < len(question.asked):
             limits = [question.asked[position] for position in subset]
@@ -148,72 +147,73 @@ def _capped(whole: "_Estimate", question: Question, records: Records) -> tuple[n
             probabilities = np.minimum(probabilities, cap)
         smaller_subsets = {subset[:position] + subset[position + 1 :] for position in range(len(subset))}
         for smaller in smaller_subsets - checked - {(), *(queued for _, queued in queue)}:
-            guess = whole.law.probabilities([whole.asked[position] for position in smaller], whole.given)[0]
-            if guess < _MAY_BIND * probabilities[0]:
+            guess = whole.fitted.probabilities([whole.asked[position] for position in smaller], whole.given)[0]
+            if guess < _CAP_MARGIN * probabilities[0]:
                 heapq.heappush(queue, (guess, smaller))
     return probabilities, notes
 
 
 @dataclass(frozen=True)
 class _Estimate:
-    """A question set against one record."""
+    """A question's limits, evaluated against one cell's data and fitted distribution."""
 
     record: Record
-    volatility: Volatility  # that the observations were divided by
-    law: CellDistribution
+    volatility: Volatility  # the model that standardised the observations
+    fitted: CellDistribution
     asked: list[EvaluatedLimit]
     given: list[EvaluatedLimit]
 
     @property
+    def limits(self) -> list[EvaluatedLimit]:
+        return [*self.asked, *self.given]
+
+    @property
     def probabilities(self) -> np.ndarray:
-        return self.law.probabilities(self.asked, self.given)
+        return self.fitted.probabilities(self.asked, self.given)
 
 
 def _estimate(
     record: Record, asked: Sequence[Limit], given: Sequence[Limit], volatility: Volatility | None = None
 ) -> _Estimate:
     conditions = [*asked, *given]
-    if volatility is None:  # only quantiles can be those of the filtered moves
+    if volatility is None:  # a limit in the data's units cannot apply to standardised returns
         volatility = volatility_of(record.settings) if all(part.quantile for part in conditions) else Volatility()
-    law = record.law(volatility, either_sign={part.name for part in conditions if part.tail == "abs"})
-    limits = [law.limit(record.names.index(part.name), part) for part in conditions]
-    return _Estimate(record, volatility, law, limits[: len(asked)], limits[len(asked) :])
+    fitted = record.distribution(volatility, either_sign={part.name for part in conditions if part.tail == "abs"})
+    limits = [fitted.limit(record.names.index(part.name), part) for part in conditions]
+    return _Estimate(record, volatility, fitted, limits[: len(asked)], limits[len(asked) :])
 
 
-def _answer(estimate: _Estimate, chances: np.ndarray, notes: list[str]) -> xr.Dataset:
-    """Return an estimate with these chances as a Dataset, with all that a reader should bear in mind."""
-    record, law, limits = estimate.record, estimate.law, [*estimate.asked, *estimate.given]
-    together = chances[0] * (law.probabilities(estimate.given)[0] if estimate.given else 1)
+def _answer(estimate: _Estimate, estimates: np.ndarray, notes: list[str]) -> xr.Dataset:
+    """Return the answer as a Dataset: the probability and its interval, the observed counts and any caveats."""
+    record, fitted, limits = estimate.record, estimate.fitted, estimate.limits
+    together = estimates[0] * (fitted.probabilities(estimate.given)[0] if estimate.given else 1)
     if not together > 1e-300:
-        raise InputError("the data give no sign that these moves can happen together; ask about smaller ones")
-    times, blocks = record.times[estimate.volatility.warm_up :], law.joint.blocks[[limit.member for limit in limits]]
-    level, notes_on_level = _level(estimate) if len(limits) == 2 and blocks[0] == blocks[1] else (record.level, [])
+        raise InputError("the data give no sign that these limits can be passed together; give less extreme ones")
+    times, blocks = record.times[estimate.volatility.warm_up :], fitted.joint.blocks[[limit.member for limit in limits]]
+    level, level_notes = _level(estimate) if len(limits) == 2 and blocks[0] == blocks[1] else (record.level, [])
     cautions = record.cautions([limit.condition.name for limit in limits])
-    notes = [*cautions, *record.notes, *notes_on_level, *notes, *_caveats(estimate, blocks, together * len(times))]
-    observed_spells, spells_per_row = law.spells(limits, record.settings.decluster)
+    notes = [*cautions, *record.notes, *level_notes, *notes, *_caveats(estimate, blocks, together * len(times))]
+    observed_spells, spells_per_row = fitted.spells(limits, record.settings.decluster)
     happened = np.all([limit.passes for limit in limits], axis=0)
-    of_given = np.all([np.ones(len(times), bool), *(limit.passes for limit in estimate.given)], axis=0)
+    is_given = np.all([np.ones(len(times), bool), *(limit.passes for limit in estimate.given)], axis=0)
     last_seen = describe_time(times[happened].max()) if happened.any() else ""
-    probability, lower, upper = chances.tolist()
+    probability, lower, upper = estimates.tolist()
     variables = {
-        "probability": (probability, "chance in one row, among those in which the given moves happen"),
+        "probability": (probability, "probability in one time step, conditional on any given limits"),
         "lower": (lower, "lower end of the 90% interval of the probability"),
         "upper": (upper, "upper end of the 90% interval of the probability"),
-        "return_period": (1 / probability, "mean number of such rows for each time that it happens"),
-        "observed": (int(happened.sum()), "rows in which it happened"),
-        "observed_spells": (observed_spells, "spells of neighbouring rows in which it happened"),
-        "out_of": (int(of_given.sum()), "all rows, or those in which the given moves happened"),
+        "return_period": (1 / probability, "mean number of time steps per event, among those that meet any condition"),
+        "observed": (int(happened.sum()), "number of observations in which the event happened"),
+        "observed_spells": (observed_spells, "number of clusters of those observations"),
+        "out_of": (int(is_given.sum()), "number of observations that pass any given limits"),
         "level": (level, "level from which the estimate starts"),
-        "far_beyond_data": (
-            bool(FAR_BEYOND * together * len(times) < 1),
-            "whether a record ten times as long would probably not show it",
-        ),
-        "note": (" ".join(notes), "what to bear in mind"),
+        "far_beyond_data": (bool(FAR_BEYOND * together * len(times) < 1), "whether return period > 10 × data length"),
+        "note": (" ".join(notes), "caveats"),
     }
     if record.rows_per_year:
         years = 1 / (together * record.rows_per_year)
-        variables["return_years"] = (years, "mean years for each time that it happens, the given moves included")
-        variables["spells_per_year"] = (spells_per_row / years, "mean number of spells of it in a year")
+        variables["return_years"] = (years, "mean number of years per event in which all limits are passed")
+        variables["spells_per_year"] = (spells_per_row / years, "mean number of clusters of the event in a year")
     kind = "filtered" if estimate.volatility.varies else record.kind
     asked, given = (
         [replace(limit.condition, value=limit.value) for limit in part] for part in (estimate.asked, estimate.given)
@@ -226,55 +226,53 @@ def _answer(estimate: _Estimate, chances: np.ndarray, notes: list[str]) -> xr.Da
         "last_seen": last_seen,
         "method": "tail_extrapolation",
     }
-    of_members = {
+    by_member = {
         "limit": ([limit.value for limit in limits], "value that the member must pass"),
-        "member_probability": ([limit.probabilities[0] for limit in limits], "chance of the member alone"),
-        "given": (np.arange(len(limits)) >= len(asked), "whether the member's move is given"),
+        "member_probability": ([limit.probabilities[0] for limit in limits], "marginal probability"),
+        "given": (np.arange(len(limits)) >= len(asked), "whether the member's limit is a condition"),
         "block": (np.unique(blocks, return_inverse=True)[1] + 1, "members of different blocks are independent"),
     }
-    return answer_dataset(variables, of_members, "member", [limit.condition.name for limit in limits], attrs)
+    return answer_dataset(variables, by_member, "member", [limit.condition.name for limit in limits], attrs)
 
 
 def _caveats(estimate: _Estimate, blocks: np.ndarray, expected_count: float) -> list[str]:
     """Return the sentences that qualify an estimate, which implies `expected_count` such events in the data."""
-    record, limits, notes = estimate.record, [*estimate.asked, *estimate.given], []
+    record, limits, notes = estimate.record, estimate.limits, []
     if len(set(blocks)) > 1:
         names = np.array([limit.condition.name for limit in limits], object)
         parts = listed((f"({listed(names[blocks == block], 3)})" for block in np.unique(blocks)), 5)
-        notes.append(f"No dependence shows between {parts}, so their chances are multiplied.")
+        notes.append(f"No dependence was found between {parts}, so their probabilities are multiplied.")
     if volatility_of(record.settings).varies:
         notes.append(
-            "Quantiles are those of moves divided by the volatility known before them."
+            "Quantiles refer to observations divided by their volatility forecast."
             if estimate.volatility.varies
-            else "This is the chance over the whole period, whatever today's volatility."
+            else "This is the average probability over the whole period, and ignores today's volatility."
         )
-    if piled := [limit.condition.name for limit in limits if limit.on_tie]:
-        notes.append(f"The quantile of {listed(piled)} lies among tied values, which all count as passing it.")
+    if on_ties := [limit.condition.name for limit in limits if limit.on_tie]:
+        notes.append(f"The quantile of {listed(on_ties)} lies among tied values, which all count as passing it.")
     if beyond := [limit.condition.name for limit in limits if not limit.passes.any()]:
         notes.append(f"{listed(beyond)} never moved this far in the data, so the answer rests on the fitted tail.")
     if (lengths := 1 / expected_count) > FAR_BEYOND:
         notes.append(
             f"This is far beyond the data: a record {two_digits(lengths)} times as long would show it about once. "
-            "Go by the interval, and not by the estimate."
+            "Rely on the interval rather than the estimate."
         )
     return notes
 
 
 def _level(estimate: _Estimate) -> tuple[float, list[str]]:
-    """Return the level that a pair's estimate starts from, and say if that was not selected for this very question."""
-    record, limits = estimate.record, sorted([*estimate.asked, *estimate.given], key=lambda limit: limit.member)
-    pair, share = (
-        estimate.law.joint.pair([limit.member for limit in limits]),
-        math.sqrt(math.prod(limit.probabilities[0] for limit in limits)),
-    )
-    if (level := pair.anchor([limit.side for limit in limits], share)) is None:  # it was counted
-        return share, []
+    """Return the level that a pair's estimate starts from, and a note if it was not selected for this question."""
+    record, limits = estimate.record, sorted(estimate.limits, key=lambda limit: limit.member)
+    pair = estimate.fitted.joint.pair([limit.member for limit in limits])
+    fraction = math.sqrt(math.prod(limit.probabilities[0] for limit in limits))
+    if (level := pair.anchor([limit.side for limit in limits], fraction)) is None:  # the empirical frequency was used
+        return fraction, []
     starts = f"so the estimate starts from level {level:.3f}."
     if record.status not in WITH_LEVEL:
         lack = "no threshold" if record.status == Status.no_threshold else f"no level (it is {record.status.name})"
         return level, [f"{':'.join(record.names)} has {lack}, {starts}"]
     if not math.isclose(level, record.level):
-        return level, [f"The selected level, {record.level:.3f}, holds under {FEWEST_JOINT} such joint moves, {starts}"]
-    turned = [limit.condition.name for limit in limits if limit.condition.tail != record.tails[limit.condition.name]]
-    other_tail = f"The level, {level:.3f}, was selected for another tail of {listed(turned)} than this question's."
-    return level, [other_tail] if turned else []
+        return level, [f"The selected level, {record.level:.3f}, has under {FEWEST_JOINT} joint exceedances, {starts}"]
+    other_way = [limit.condition.name for limit in limits if limit.condition.tail != record.tails[limit.condition.name]]
+    other_tail = f"The level, {level:.3f}, was selected for another tail of {listed(other_way)} than this question's."
+    return level, [other_tail] if other_way else []

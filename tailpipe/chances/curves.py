@@ -1,4 +1,4 @@
-"""Find the limits that are passed together once in so many years or rows."""
+"""Compute return curves: the limits that two series pass together once in a given number of years or time steps."""
 
 import json
 import os
@@ -17,8 +17,8 @@ from tailpipe.results.datasets import as_cell, period_text
 from tailpipe.results.text.units import row_word, two_digits
 from tailpipe.settings.fields import number
 
-_LONGEST = 1e9  # rows
-# The first member's part in the sum of the two log chances, at each point of a curve.
+_LONGEST = 1e9  # time steps
+# The first member's fraction of the sum of the two log marginal probabilities, at each point of a curve.
 _DIRECTIONS = np.concatenate([[0.995, 0.985], np.linspace(0.97, 0.03, 37), [0.015, 0.005]])
 
 
@@ -30,9 +30,9 @@ def return_curve(
     members: Sequence[str] | None = None,
     window: Any = None,
 ) -> xr.Dataset:
-    """Find all pairs of limits that two members pass together once in so many rows or years.
+    """Find all pairs of limits that two members pass together once in a given number of time steps or years.
 
-    The limits lie in the cell's tail. Every point of the curve has the chance that `chance` gives it.
+    The limits lie in the cell's tail. At every point of the curve, `chance` gives that return period.
 
     Parameters
     ----------
@@ -80,18 +80,18 @@ def return_curve(
 def curve_of(
     record: Record, names: Sequence[str], rows: float | None, years: float | None, rough: bool = False
 ) -> xr.Dataset:
-    """Return the curve of one or two members of a record, for a period in rows or in years."""
+    """Return the return curve of two members, or the return level of one, for a period in time steps or years."""
     for name in set(names) - set(record.names):
         raise unknown("member", name, record.names)
     if len(set(names)) != len(names) or len(names) not in (1, 2):
-        raise InputError("a return curve is of two different members, and a return level of one; name one or two")
+        raise InputError("a return curve needs two different members, and a return level needs one; name one or two")
     if record.tail_is_guessed:
-        raise InputError(worded("the store's tails are by position, and it has no such cell; run it with {pairs}"))
-    law, places = record.law(Volatility(), either_sign=names), [record.names.index(name) for name in names]
+        raise InputError(worded("the store has no such cell to show which tail each series is in; run it with {pairs}"))
+    fitted, indices = record.distribution(Volatility(), either_sign=names), [record.names.index(name) for name in names]
     period = _period(record.rows_per_year, rows, years)
-    found, dims = limits_with_chance(law, places, 1 / period, rough), ("point", "member")
+    limits, dims = _solve_limits(fitted, indices, 1 / period, rough), ("point", "member")
     lengths = period / len(record.times)
-    far = f"The period is {two_digits(lengths)} times as long as the data. Go by the band, and not by the estimate."
+    far = f"The period is {two_digits(lengths)} times as long as the data. Rely on the band rather than the estimate."
     tails = [record.tails[name] for name in names]
     settings = {"tail": ":".join(tails), "base": record.base, "volatility": "none", "preset": record.settings.preset}
     attrs = {
@@ -105,50 +105,49 @@ def curve_of(
         "note": " ".join([*record.cautions(names), *record.notes, *([far] if lengths > FAR_BEYOND else [])]),
     }
     variables = {
-        "value": (dims, found[0], {"long_name": "limits that are passed together once in the period"}),
-        "inner": (dims, found[1], {"long_name": "edge of the 90% band that is nearer to the data"}),
-        "outer": (dims, found[2], {"long_name": "edge of the 90% band that is further out"}),
-        "observations": (("time", "member"), np.transpose([record.series[at].values for at in places])),
+        "value": (dims, limits[0], {"long_name": "limits that are passed together once in the period"}),
+        "inner": (dims, limits[1], {"long_name": "edge of the 90% band that is nearer to the data"}),
+        "outer": (dims, limits[2], {"long_name": "edge of the 90% band that is further out"}),
+        "observations": (("time", "member"), np.transpose([record.series[index].values for index in indices])),
     }
     coords = {"member": list(names), "tail": ("member", tails), "time": record.times}
     dated = {"years": period / record.rows_per_year} if record.rows_per_year else {}
     return xr.Dataset(variables, coords, attrs | dated)
 
 
-def _period(a_year: float | None, rows: float | None, years: float | None) -> float:
-    """Return the period in rows, or raise InputError."""
+def _period(rows_per_year: float | None, rows: float | None, years: float | None) -> float:
+    """Return the return period in time steps. Raises InputError if it is missing or out of range."""
     if (rows is None) == (years is None):
         raise InputError(worded("give the return period once, by {years} or by {rows}"))
-    if rows is None and not a_year:
+    if rows is None and not rows_per_year:
         raise InputError(worded("these observations have no dates, and so no years; give {rows}"))
-    name, given, unit = ("rows", rows, 1.0) if years is None else ("years", years, a_year or 1.0)
+    name, given, unit = ("rows", rows, 1.0) if years is None else ("years", years, rows_per_year or 1.0)
     try:
         return float(number(2 / unit, _LONGEST / unit)(given) * unit)
     except ValueError as error:
         raise InputError(named(name) + f" cannot be {given!r}: give {error}") from None
 
 
-def limits_with_chance(law: CellDistribution, members: Sequence[int], chance: float, rough: bool = False) -> np.ndarray:
-    """Return (curve, point, member) limits, in the tails that the members are ranked for.
+def _solve_limits(fitted: CellDistribution, members: Sequence[int], target: float, rough: bool = False) -> np.ndarray:
+    """Find by bisection the (curve, point, member) limits whose joint probability is `target`.
 
-    On the first curve the estimate is `chance`. On the second that is the lower end of its interval, and on the
-    third the upper, so the second lies nearest to the data. A `rough` one, enough for a small picture, has every other
-    point, and its chances are right to about 1%.
+    The three curves are where the estimate, the lower end and the upper end of its interval equal `target`.
+    A `rough` curve, for a small figure, has every other point, and its probabilities are accurate to about 1%.
     """
     directions = np.array([_DIRECTIONS, 1 - _DIRECTIONS]) if len(members) == 2 else np.ones((1, 1))
     directions = (directions / directions.max(axis=0))[:, :: 2 if rough else 1]
-    margins, order = [law.margin(member) for member in members], np.argsort(members)
+    margins, order = [fitted.margin(member) for member in members], np.argsort(members)
     near, far = np.zeros((3, directions.shape[1])), np.full((3, directions.shape[1]), 40.0)
     for _ in range(13 if rough else 30):
         distances = (near + far) / 2
-        values = [margin.value(np.exp(-distances * own), 1) for margin, own in zip(margins, directions, strict=True)]
-        own_chances = [margins[at].probabilities(values[at], 1) for at in order]
+        values = [margin.value(np.exp(-distances * ray), 1) for margin, ray in zip(margins, directions, strict=True)]
+        marginals = [margins[index].probabilities(values[index], 1) for index in order]
         if len(members) == 1:
-            found = own_chances[0]
-        elif len(set(law.joint.blocks[list(members)])) > 1:
-            found = own_chances[0] * own_chances[1]
+            joint = marginals[0]
+        elif len(set(fitted.joint.blocks[list(members)])) > 1:
+            joint = marginals[0] * marginals[1]
         else:
-            found = law.joint.pair(sorted(members)).probabilities([1, 1], *own_chances)
-        is_inside = found[range(3), range(3)] > chance
+            joint = fitted.joint.pair(sorted(members)).probabilities([1, 1], *marginals)
+        is_inside = joint[range(3), range(3)] > target
         near, far = np.where(is_inside, distances, near), np.where(is_inside, far, distances)
-    return np.stack([law.signs[member] * own for member, own in zip(members, values, strict=True)], axis=-1)
+    return np.stack([fitted.signs[member] * value for member, value in zip(members, values, strict=True)], axis=-1)

@@ -23,7 +23,7 @@ _RAREST = 1e-12  # a limit with a smaller probability was probably given in the 
 
 
 class EvaluatedLimit(NamedTuple):
-    """A condition evaluated against the member's observations."""
+    """A limit evaluated against the member's observations."""
 
     condition: Limit
     member: int
@@ -57,17 +57,17 @@ class CellDistribution:
         fraction = 1 - float(condition.quantile or 0)
         value = float(margin.value(fraction, side)) if condition.quantile is not None else sign * condition.value
         bound = side * value - _ROUNDING * abs(value)
-        chances, passes = margin.probabilities(side * bound, side), ranked.values >= bound
-        if condition.quantile is not None and chances[0] < fraction * (1 + 1e-6):
+        marginal, passes = margin.probabilities(side * bound, side), ranked.values >= bound
+        if condition.quantile is not None and marginal[0] < fraction * (1 + 1e-6):
             passes = ranked.depths <= count_at(fraction, len(passes))
             return EvaluatedLimit(condition, member, side, sign * value, np.full(3, fraction), passes)
-        if chances[0] < _RAREST and not (self._are_returns and chances[0]):
+        if marginal[0] < _RAREST and not (self._are_returns and marginal[0]):
             raise InputError(
                 f"{condition.name} never went past {sign * side * ranked.values.max():.4g}, and its fitted tail does "
                 f"not reach {condition.value:.4g}; check the units, or ask about a less extreme limit"
             )
         return EvaluatedLimit(
-            condition, member, side, sign * value, chances, passes, on_tie=condition.quantile is not None
+            condition, member, side, sign * value, marginal, passes, on_tie=condition.quantile is not None
         )
 
     def probabilities(self, asked: Sequence[EvaluatedLimit], given: Sequence[EvaluatedLimit] = ()) -> np.ndarray:
@@ -89,8 +89,8 @@ class CellDistribution:
             closest = np.sort(np.argsort(-(np.log(depths / size) / np.log(marginal)).min(axis=0))[:FEWEST_JOINT])
         if not gap:
             starts = find_clusters([closest], [self._members], 0)[0]
-            rows_a_week = _WEEK // max(int(np.median(np.diff(self._members[0].times))), 1)
-            longest = max(rows_a_week, 7) if rows_a_week < size else 7  # undated steps are a nanosecond apart
+            steps_a_week = _WEEK // max(int(np.median(np.diff(self._members[0].times))), 1)
+            longest = max(steps_a_week, 7) if steps_a_week < size else 7  # undated steps are a nanosecond apart
             gap = min(int(np.diff(closest)[~starts[1:]].max(initial=1)), longest)
         observed, spells = (find_clusters([rows], [self._members], gap)[0].sum() for rows in (happened, closest))
         return int(observed), spells / len(closest)

@@ -1,4 +1,4 @@
-"""Find the record that a question about some series is answered from: their observations, and their level."""
+"""Gather what a probability is estimated from: the observations of some series, and their selected level."""
 
 import json
 import logging
@@ -34,25 +34,25 @@ from tailpipe.store.store import Store
 log = logging.getLogger("tailpipe")
 
 FAR_BEYOND = 10  # an answer is flagged if its return period is over this many times the length of the data
-_KEPT_LAWS = 8
-_laws: dict[Any, CellDistribution] = {}  # the latest ones, since people ask many questions of one cell
+_CACHE_SIZE = 8
+_cache: dict[Any, CellDistribution] = {}  # a cache of the latest fits, since people ask many questions of one cell
 
 
 @dataclass(frozen=True)
 class Record:
-    """Some series on their common dates, with the outcome of selecting their level."""
+    """The observations of some series on their common dates, with their settings and selected level."""
 
     series: list[Series]
-    times: np.ndarray  # as dates, if they are
+    times: np.ndarray  # datetime64 if the data are dated
     settings: PathSettings
-    kind: str  # of the input's values
+    kind: str  # prices, changes or raw
     base: str | None
     months: str | None
-    warnings: str  # the findings on the input, as JSON
+    warnings: str  # the data-quality warnings, as JSON
     status: Status = Status.no_threshold
     selected: float = math.nan
-    notes: list[str] = field(default_factory=list)  # on where the level comes from
-    tail_is_guessed: bool = False  # the store's tails go by position, and these series are no cell of it
+    notes: list[str] = field(default_factory=list)  # these say where the level comes from
+    tail_is_guessed: bool = False  # the store has a tail per position, as lower:upper, and no cell of these series
 
     @property
     def names(self) -> list[str]:
@@ -72,52 +72,51 @@ class Record:
 
     @cached_property
     def rows_per_year(self) -> float | None:
-        """The rows of a year in which nothing is missing, or None if the rows have no dates."""
+        """The number of time steps in a year without gaps, or None if the data have no dates."""
         return rows_per_year(self.times, self.kind, self.months) if self.times.dtype.kind == "M" else None
 
     def cautions(self, names: Sequence[str]) -> list[str]:
-        """Return the findings that bear on a chance of these members: those of their own rows, and not the panel's."""
-        moves = np.array([self.series[self.names.index(name)].values for name in names])
-        found = check_observations(names, self.times, moves, self.kind)
-        # From a pair's moves alone, a bar that is dated by its start looks like a lag.
-        bars = [
-            each["message"] for each in json.loads(self.warnings) if each["kind"] == "bars" and each["series"] in names
-        ]
+        """Return the data-quality warnings for these members, checked on their common dates only."""
+        values = np.array([self.series[self.names.index(name)].values for name in names])
+        findings = check_observations(names, self.times, values, self.kind)
+        # In a pair's returns alone, a price bar that is dated by its start looks like a lag.
+        stored = json.loads(self.warnings)
+        bars = [each["message"] for each in stored if each["kind"] == "bars" and each["series"] in names]
         if not bars or len(bars) == len(names):
-            return [finding.message for finding in found]
-        return [*bars, *(finding.message for finding in found if finding.kind != "lag")]
+            return [finding.message for finding in findings]
+        return [*bars, *(finding.message for finding in findings if finding.kind != "lag")]
 
-    def law(self, volatility: Volatility, either_sign: Collection[str]) -> CellDistribution:
-        """Return the law of the series over a volatility. Under a tail of abs, only those named lose their sign."""
+    def distribution(self, volatility: Volatility, either_sign: Collection[str]) -> CellDistribution:
+        """Fit the standardised series' distribution. Under the tail abs, only `either_sign` use absolute values."""
         values = np.array([volatility.standardise(restore_decimals(series.values)) for series in self.series])
         tails = tuple(
             "upper" if tail == "abs" and name not in either_sign else tail for name, tail in self.tails.items()
         )
         times = self.series[0].times[volatility.warm_up :]
         key = hash(values.tobytes()), hash(times.tobytes()), tails, self.level, self.kind, self.settings
-        if key not in _laws:
+        if key not in _cache:
             try:
                 make_sample(self.series, self.settings)
             except UntestableCell as finding:
                 cause = f"{':'.join(self.names)} cannot answer this: " + finding.message
                 raise InputError(cause + "; use other series or a longer period") from None
-            if len(_laws) >= _KEPT_LAWS:
-                _laws.pop(next(iter(_laws)), None)
-            _laws[key] = CellDistribution(values, times, tails, self.level, are_returns=self.kind != "raw")
-        return _laws[key]
+            if len(_cache) >= _CACHE_SIZE:
+                _cache.pop(next(iter(_cache)), None)
+            _cache[key] = CellDistribution(values, times, tails, self.level, are_returns=self.kind != "raw")
+        return _cache[key]
 
 
 def record_of(cell: xr.Dataset) -> Record:
-    """Return the record of a cell."""
+    """Extract the observations, settings and selected level from a cell's Dataset."""
     times, settings = cell["time"].to_numpy(), settings_of(cell)
     about = PathSettings.pick(settings), cell.attrs.get("values", "raw"), settings.get("base")
-    found = settings.get("months"), cell.attrs.get("warnings", "[]")
+    months, warnings = settings.get("months"), cell.attrs.get("warnings", "[]")
     series = as_series(observations_of(cell), times, members(cell))
-    return Record(series, times, *about, *found, status_of(cell), float(cell["selected_quantile"]))
+    return Record(series, times, *about, months, warnings, status_of(cell), float(cell["selected_quantile"]))
 
 
 class Records:
-    """The records of a store's series in the last window that ends by a date or row, or in the latest."""
+    """Looks up a `Record` for any of a store's series, in the last window that ends by `window` or the latest."""
 
     def __init__(self, store: Store, window: Any) -> None:
         self._store, self.series = store, store.panel["series"].to_numpy().tolist()
@@ -132,33 +131,33 @@ class Records:
         return cls(open_snapshot(locate(store)), window)
 
     def of(self, names: Sequence[str], tails: Mapping[str, str] | None = None) -> Record:
-        """Return the record that answers for these series, in any order.
+        """Return the data and selected level for these series, which may be named in any order.
 
-        It is the store's own cell of them, or for three or more its smallest cell that has them all on the same
-        dates. Failing that, a level is selected now. Of two cells that are each other turned round, it is the one
-        with these `tails`, or else the one in the order of `names`.
+        The level comes from the store's cell of these series. Three or more may use the smallest cell that contains
+        them on the same dates. If there is no such cell, a level is selected now. If the store has both A:B and B:A,
+        the cell with these `tails` is preferred, and then the cell in the order of `names`.
         """
         for name in set(names) - set(self.series):
             raise unknown("series", name, self.series)
         store, wanted, ordered = self._store, set(names), [name for name in self.series if name in names]
         series, groups = store.plan.series(ordered, self._window), store.plan.groups
 
-        def misfit(at: int) -> tuple[int, int, bool]:
-            sides = store.plan.member_tails(groups[at])
-            return len(sides), -len(set(sides) & set((tails or {}).items())), groups[at] != tuple(names)
+        def preference(index: int) -> tuple[int, int, bool]:
+            sides = store.plan.member_tails(groups[index])
+            return len(sides), -len(set(sides) & set((tails or {}).items())), groups[index] != tuple(names)
 
-        for pair in sorted((at for at, group in enumerate(groups) if wanted.issubset(group)), key=misfit):
+        for pair in sorted((index for index, group in enumerate(groups) if wanted.issubset(group)), key=preference):
             if self._status[pair] not in UNFINISHED and (len(groups[pair]) == len(names) or len(names) > 2):
-                own = store.plan.series(groups[pair], self._window)
-                if len(own[0].times) == len(series[0].times):
+                cell_series = store.plan.series(groups[pair], self._window)
+                if len(cell_series[0].times) == len(series[0].times):
                     level = float(np.asarray(store.array("selected_quantile")[pair, self._window]))
-                    return self._record(own, store.settings.path, Status(self._status[pair]), level)
-        # Tails that go by position say nothing of another group, which takes the first.
+                    return self._record(cell_series, store.settings.path, Status(self._status[pair]), level)
+        # Tails such as lower:upper do not apply to a group that was not run, so all its members get the first tail.
         settings = replace(store.settings.path, tail=store.settings.path.tail.split(":")[0])
         guessed = len(set(store.settings.path.tail.split(":"))) > 1
         if len(names) == 1:
             return self._record(series, settings, Status.no_threshold, math.nan, [], guessed)
-        if len(names) > 2:  # a group's answers hardly depend on its level, which is slow to draw
+        if len(names) > 2:  # a group's answers hardly depend on its level, and subsampling is slow
             settings = PathSettings.pick(vars(settings) | PRESETS["analytic"] | {"preset": "analytic", "refine": 0})
         out = select_level([series], settings, store.settings.rule)
         note = f"The store has no result for {':'.join(ordered)}, so its level was selected just now."

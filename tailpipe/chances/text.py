@@ -1,4 +1,4 @@
-"""Joint probabilities and return curves in words, and a curve as a table."""
+"""Format joint probabilities and return curves as text, and a curve as a table."""
 
 import math
 
@@ -7,16 +7,11 @@ import xarray as xr
 
 from tailpipe.questions.answer import probability_text
 from tailpipe.results.text.layout import lay_out
-from tailpipe.results.text.units import (
-    one_in,
-    percent,
-    two_digits,
-    value_text,
-)
+from tailpipe.results.text.units import one_in, percent, two_digits, value_text
 from tailpipe.text import counted, listed, printable
 
 _EVERY = 4  # the terminal lists every fourth point of a curve
-_LONG_SPELL = 1.15  # rows; shorter ones are not worth a line
+_LONG_SPELL = 1.15  # time steps; a shorter mean spell is not reported
 
 
 def describe_answer(answer: xr.Dataset) -> list[str]:
@@ -41,22 +36,20 @@ def describe_answer(answer: xr.Dataset) -> list[str]:
     lines.append(f"  Seen    {seen}" + (f"; last {answer.attrs['last_seen']}" if answer.attrs["last_seen"] else ""))
     alone = zip(answer["member"].values, answer["member_probability"].values, strict=True)
     if answer.sizes["member"] > 1:
-        lines.append(
-            "  Alone   "
-            + listed((f"{name} {one_in(chance) if chance < 0.5 else percent(chance)}" for name, chance in alone), 12)
-        )
+        marginals = (f"{name} {one_in(chance) if chance < 0.5 else percent(chance)}" for name, chance in alone)
+        lines.append(f"  Alone   {listed(marginals, 12)}")
     return lines + ([f"  Note    {answer['note'].item()}"] if answer["note"].item() else [])
 
 
 def frequency(years: float) -> str:
-    """Spell a return period as it would be said: so many times a year, or once in so many years."""
+    """Format a return period, as in "3 times a year" or "once in 20 years"."""
     if math.isclose(years, 1, rel_tol=0.05):
         return "once a year"
     return f"{two_digits(1 / years)} times a year" if years < 1 else f"once in {two_digits(years)} years"
 
 
 def once_in(curve: xr.Dataset) -> str:
-    """Spell a curve's period, as in "once in 100 years"."""
+    """Format a curve's return period, as in "once in 100 years"."""
     count, unit = (curve.attrs["years"], "year") if "years" in curve.attrs else (curve.attrs["rows"], "row")
     return f"once a {unit}" if f"{count:.3g}" == "1" else f"once in {float(f'{count:.3g}'):,.10g} {unit}s"
 
@@ -68,22 +61,19 @@ def curve_table(curve: xr.Dataset) -> pd.DataFrame:
 
 def curve_lines(curve: xr.Dataset) -> list[str]:
     """Return some of a curve's points as lines for a person to read."""
-    names, kind, shown = (
-        curve["member"].values.tolist(),
-        curve.attrs["values"],
-        curve.isel(point=slice(None, None, _EVERY)),
-    )
-    ways = {"upper": "above", "lower": "below", "abs": "larger in size than"}
-    who = listed(
-        f"{name} is at or {ways[tail]} its limit" for name, tail in zip(names, curve["tail"].values, strict=True)
+    names, kind = curve["member"].values.tolist(), curve.attrs["values"]
+    shown = curve.isel(point=slice(None, None, _EVERY))
+    directions = {"upper": "above", "lower": "below", "abs": "larger in size than"}
+    event = listed(
+        f"{name} is at or {directions[tail]} its limit" for name, tail in zip(names, curve["tail"].values, strict=True)
     )
     against = f"Against {curve.attrs['base']}, " if curve.attrs["base"] else ""
-    topics = {}
-    for at, name in enumerate(names):
+    columns = {}
+    for index, name in enumerate(names):
         value, inner, outer = (
-            [value_text(x, kind) for x in shown[part].values[:, at]] for part in ("value", "inner", "outer")
+            [value_text(x, kind) for x in shown[part].values[:, index]] for part in ("value", "inner", "outer")
         )
-        topics[f"limit {at}"] = {printable(name): value}
-        topics[f"band {at}"] = {"90% band": [f"{near} to {far}" for near, far in zip(inner, outer, strict=True)]}
-    heading = f"{against}{who} {once_in(curve)} (data of {curve.attrs['period']}):"
-    return [heading, *lay_out(topics, 100)[0], *filter(None, [curve.attrs["note"]])]
+        columns[f"limit {index}"] = {printable(name): value}
+        columns[f"band {index}"] = {"90% band": [f"{near} to {far}" for near, far in zip(inner, outer, strict=True)]}
+    heading = f"{against}{event} {once_in(curve)} (data of {curve.attrs['period']}):"
+    return [heading, *lay_out(columns, 100)[0], *filter(None, [curve.attrs["note"]])]

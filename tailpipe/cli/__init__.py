@@ -57,7 +57,7 @@ class _Parser(argparse.ArgumentParser):
 
 @cache
 def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
-    """Return the parser and that of each command. Flags are never abbreviated, so a new one breaks no script."""
+    """Return the main parser and each command's parser. Flags cannot be abbreviated, so a new one breaks no script."""
     parser = _Parser(prog="tailpipe", description="Find where the joint tail begins.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"tailpipe {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
@@ -85,12 +85,12 @@ def main(argv: Sequence[str] | None = None) -> int:
                 parser.parse_args(words[:1])
             raise unknown("command", words[0], commands)
         command = commands[words[0]]
-        args, strays = command.parse_known_intermixed_args(words[1:])
-        if strays and strays[0].startswith("-"):
+        args, extras = command.parse_known_intermixed_args(words[1:])
+        if extras and extras[0].startswith("-"):
             flags = re.findall(r"(?m)(?:^  |, )(--?[\w-]+)", command.format_help())
-            raise unknown("flag", strays[0].partition("=")[0], flags)
-        if strays:
-            command.error(f"{strays[0]!r} is one argument too many")
+            raise unknown("flag", extras[0].partition("=")[0], flags)
+        if extras:
+            command.error(f"{extras[0]!r} is one argument too many")
         again = f"type {command_to_resume(args)}"
         with logging_to_stderr(), stopping_on_signals():
             code = _execute(args, only_reads=words[0] not in _RESUMABLE)
@@ -101,8 +101,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"tailpipe: {message}")
         return error.exit_code
     except Stopped as stop:
-        advice = f"; {how_to_resume(again)}" if words[0] in _RESUMABLE else ""
-        say(f"tailpipe: stopped by {stop}{advice}")
+        advice = f" Finished cells are kept; {again} to go on." if words[0] in _RESUMABLE else ""
+        say(f"tailpipe: stopped by {stop}.{advice}")
         return 1
     except BrokenPipeError:  # as in `tailpipe show | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -110,7 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _execute(args: argparse.Namespace, only_reads: bool) -> int:
-    """Run a command. One that only reads a store begins again if an update overtakes it."""
+    """Run a command. A read-only command is restarted if the store is updated while it reads."""
     while True:
         try:
             return int(args.execute(args))
@@ -121,9 +121,9 @@ def _execute(args: argparse.Namespace, only_reads: bool) -> int:
 
 def console() -> NoReturn:
     """Run the command as a program: set its exit code, and show a traceback only when asked."""
-    gc.set_threshold(100_000)  # at the usual 700, a fifth of importing and compiling goes on collecting
+    gc.set_threshold(100_000)  # at the usual 700, garbage collection takes a fifth of import and compile time
     if sys.argv[1:2] == ["chance"]:
-        # xarray imports this just to learn its type, which is a fifth of an answer's time. Here it is never used.
+        # xarray imports this only for a type check, which takes a fifth of the command's time.
         sys.modules["dask.array"] = None  # type: ignore[assignment]
     try:
         code = main()
@@ -131,14 +131,14 @@ def console() -> NoReturn:
         if os.environ.get("TAILPIPE_TRACEBACK"):
             sys.exit(without_secrets(traceback.format_exc()))
         say(
-            f"tailpipe: unexpected {type(error).__name__}: {error}. If a store is damaged, make it anew; "
+            f"tailpipe: unexpected {type(error).__name__}: {error}. If a store is damaged, recreate it; "
             "otherwise set TAILPIPE_TRACEBACK=1 and report what that prints."
         )
         code = 1
     if Stopped.happened:
-        # Python would wait for threads that are still in a cell. No write can be left torn.
+        # Python would wait for threads that are still computing. Writes are atomic, so exiting is safe.
         sys.stderr.flush()
         os._exit(code)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    gc.freeze()  # so that exiting does not search everything that was imported
+    gc.freeze()  # skips a slow garbage collection at exit
     sys.exit(code)

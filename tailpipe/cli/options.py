@@ -1,4 +1,4 @@
-"""Flags and pipeline files, both made from the declared settings."""
+"""Build command-line flags from the declared settings, and read the same settings from pipeline files."""
 
 import argparse
 from contextlib import suppress
@@ -55,26 +55,26 @@ def given_job(args: argparse.Namespace, needs_store: bool = True) -> tuple[list[
     if any(name.lower().endswith(".toml") for name in inputs):
         if len(inputs) > 1:
             raise InputError("a pipeline .toml names its own input; give it alone, or give data files and flags")
-        filed = read_pipeline(Path(inputs[0]))
-        inputs, filed_output = filed.pop("input"), filed.pop("output", None)
+        from_file = read_pipeline(Path(inputs[0]))
+        inputs, file_output = from_file.pop("input"), from_file.pop("output", None)
         # A flag also overrides the keys that it cannot be combined with.
-        rivals = dict.fromkeys(PLACES, PLACES) | {
+        conflicts = dict.fromkeys(PLACES, PLACES) | {
             "pairs": ("series", "against", "group"),
             "series": ("pairs",),
             "against": ("pairs", "group"),
             "group": ("pairs", "against"),
         }
         for name in settings:
-            for rival in rivals.get(name, ()):
-                filed.pop(rival, None)
-        settings, output = filed | settings, output or filed_output
+            for conflict in conflicts.get(name, ()):
+                from_file.pop(conflict, None)
+        settings, output = from_file | settings, output or file_output
     if needs_store and not (output or args.dry_run):
         raise InputError("no store was named; add -o STORE, such as -o results.zarr")
     return inputs, output, settings
 
 
 def read_pipeline(path: Path) -> dict[str, Any]:
-    """Return a pipeline file's keys. Tables only group them, and paths count from the file's folder."""
+    """Return a pipeline file's keys, with its tables flattened and paths resolved against the file's folder."""
     document = read_toml(path)
     keys: dict[str, Any] = {}
     for outer, content in document.items():
@@ -91,18 +91,18 @@ def read_pipeline(path: Path) -> dict[str, Any]:
     if not inputs or not isinstance(inputs, list) or not all(isinstance(name, str) for name in inputs):
         raise InputError(f'{path} names no input; add input = "prices.csv", or a list of files')
 
-    def beside(name: Any) -> str:
+    def resolve(name: Any) -> str:
         return str(name) if "://" in str(name) else str(path.parent / Path(str(name)).expanduser())
 
-    keys["input"] = [name if name == "ecb" else beside(name) for name in inputs]
-    return keys | {name: beside(keys[name]) for name in _PATH_KEYS if name in keys}
+    keys["input"] = [name if name == "ecb" else resolve(name) for name in inputs]
+    return keys | {name: resolve(keys[name]) for name in _PATH_KEYS if name in keys}
 
 
 def command_to_resume(args: argparse.Namespace) -> str:
-    """Describe the command that resumes this one. To overwrite again would discard the finished cells."""
+    """Describe the command that resumes this one. It must not overwrite, which would discard the finished cells."""
     again = "the same command without --overwrite" if given_settings(args).get("overwrite") else "the same command"
     for name in args.input if "dry_run" in args else ():
-        with suppress(InputError):  # which the command itself reports
+        with suppress(InputError):  # the command itself reports a bad file
             if name.lower().endswith(".toml") and OutputSettings.pick(read_pipeline(Path(name))).overwrite:
                 return f"{again}, once `overwrite = true` is out of {name},"
     return again

@@ -11,7 +11,7 @@ _LINE_SECONDS = 10
 
 
 class Progress:
-    """A `Listener` for the command line. A `quiet` one writes nothing of a short run."""
+    """Shows a run's progress on the command line. With `quiet`, a short run prints nothing."""
 
     def __init__(self, quiet: bool = False) -> None:
         self._quiet = quiet

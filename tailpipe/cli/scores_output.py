@@ -1,4 +1,4 @@
-"""Where a backtest's results go: a folder of files, or one workbook."""
+"""Write a backtest's results to a folder of files or to one Excel workbook."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -13,11 +13,13 @@ from tailpipe.results.output import write_tables
 
 
 class Output:
-    """The place that -o names. It is checked before the work, so that no table can replace one of the inputs."""
+    """The folder or workbook named by -o. It is checked before the work starts, so that no input is overwritten."""
 
     def __init__(self, name: str | None, inputs: list[str], tables: Iterable[str]) -> None:
         self._path = files.local(name or "backtest")
-        if self._path.suffix == ".zarr" or (self._path / "zarr.json").exists():  # the flags of a run were copied
+        if (
+            self._path.suffix == ".zarr" or (self._path / "zarr.json").exists()
+        ):  # -o names a store, probably copied from a `run` command
             self._path = files.beside(str(self._path), "-backtest")
         self._is_workbook = self._path.suffix.lower() == ".xlsx" and not self._path.is_dir()
         self.folder = self._path.parent if self._is_workbook else self._path

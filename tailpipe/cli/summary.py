@@ -1,4 +1,4 @@
-"""What the commands print of a plan and of a store."""
+"""Print summaries of a plan and of a store."""
 
 import shlex
 from collections.abc import Iterable
@@ -44,7 +44,7 @@ def show_input(plan: "Plan") -> None:
 
 
 def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool = True) -> None:
-    """Print what a dry run finds: the cells, and the time, space and memory that `todo` of them would take."""
+    """Print a dry run's report: the cells, and the time, space and memory that `todo` of them would take."""
     from tailpipe.compute.cluster.cores import usable_cores
     from tailpipe.compute.runner import job_script
     from tailpipe.runs import costs
@@ -56,10 +56,10 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool =
         labels.append(f"and {len(plan.groups) - _MOST_PAIRS:,} more")
     show("Pairs: " + ", ".join(labels))
     seconds, cores = todo * plan.cell_seconds, where.workers or usable_cores()
-    alerts = costs.alert_seconds(plan, todo) if store else 0.0  # which one core finds, after the cells
+    alerts = costs.alert_seconds(plan, todo) if store else 0.0  # alerts are computed afterwards, on one core
     here = f", {duration(seconds / min(cores, max(todo, 1)) + alerts)} on {cores} cores" if cores > 1 else ""
-    share = " in shard {}/{}".format(*where.shard) if where.shard else ""
-    show(f"To compute: {counted(todo, 'cell')}{share}. Estimated time: {duration(seconds + alerts)} on one core{here}.")
+    shard = " in shard {}/{}".format(*where.shard) if where.shard else ""
+    show(f"To compute: {counted(todo, 'cell')}{shard}. Estimated time: {duration(seconds + alerts)} on one core{here}.")
     if store:
         size, files = costs.size_in_words(costs.store_bytes(plan)), int(float(f"{costs.store_files(plan):.2g}"))
         show(f"Estimated store size: {size} in {files:,} files.")
@@ -74,7 +74,7 @@ def savings(plan: "Plan", todo: int, store: bool = True) -> list[str]:
     lines = []
     if seconds := costs.analytic_seconds(plan, todo):
         lines.append(
-            f"With --preset analytic, which draws nothing, these cells would take about {duration(seconds)} "
+            f"With --preset analytic, which needs no subsampling, these cells would take about {duration(seconds)} "
             f"on one core instead of {duration(todo * plan.cell_seconds)}."
         )
     if store and todo and (size := costs.bytes_without_replicates(plan)):
@@ -85,8 +85,8 @@ def savings(plan: "Plan", todo: int, store: bool = True) -> list[str]:
     return lines
 
 
-def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
-    """Count the cells by status. Returns 1 if any in the mask `share` is unfinished, else 0."""
+def show_findings(store: "Store", assigned: "np.ndarray | None" = None) -> int:
+    """Print the number of cells of each status. Returns 1 if any `assigned` cell is unfinished, else 0."""
     import numpy as np
 
     from tailpipe.method.status import UNFINISHED, Status
@@ -104,7 +104,7 @@ def show_findings(store: "Store", share: "np.ndarray | None" = None) -> int:
         )
     for pair, window in np.argwhere(status == Status.failed)[:_MOST_FAILURES].tolist():
         show(f"Failed: {store.array('pair')[pair]!s}: {store.array('note')[pair, window]!s}")
-    return int((unfinished if share is None else unfinished & share).any())
+    return int((unfinished if assigned is None else unfinished & assigned).any())
 
 
 def show_next_steps(store: "Store") -> None:

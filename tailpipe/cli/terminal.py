@@ -20,14 +20,14 @@ class Stopped(KeyboardInterrupt):
 
 
 def escape_unencodable() -> None:
-    """Make the standard streams escape what their encoding lacks, as Windows code pages lack χ, instead of failing."""
+    """Make stdout and stderr escape characters that they cannot encode, such as χ on Windows, instead of failing."""
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper) and (stream.encoding, stream.errors) != ("utf-8", "surrogateescape"):
             stream.reconfigure(errors="backslashreplace")
 
 
 def say(line: str) -> None:
-    """Print a line to standard error, with its control characters spelled out."""
+    """Print a line to standard error, with its control characters escaped."""
     print(printable(line), file=sys.stderr, flush=True)
 
 
@@ -72,11 +72,11 @@ def stopping_on_signals() -> Iterator[None]:
     def stop(number: int, _: FrameType | None) -> None:
         if Stopped.happened is None:
             Stopped.happened = Stopped("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
-        if not (finished.is_set() or _is_handling_stop()):  # a second signal must not cut the closing of workers short
+        if not (finished.is_set() or _is_handling_stop()):  # a second signal must not interrupt the workers' shutdown
             raise Stopped.happened
 
     def repeat_signal() -> None:
-        # Python drops what is raised in a finaliser or a C callback, and the compiler runs many.
+        # Python ignores exceptions in finalisers and C callbacks, and Numba's compiler runs many of those.
         while not finished.wait(0.5):
             if Stopped.happened:
                 _thread.interrupt_main(signal.SIGTERM)
@@ -104,7 +104,7 @@ def stopping_on_signals() -> Iterator[None]:
 
 
 def _is_handling_stop() -> bool:
-    """Return whether this thread is in an `except` or `finally` block that Stopped has led to."""
+    """Return whether this thread is in an `except` or `finally` block because Stopped was raised."""
     error = sys.exception()
     while error is not None and not isinstance(error, Stopped):
         error = error.__context__

@@ -1,4 +1,4 @@
-"""Compute the blocks of a store, each of which a task writes from its worker."""
+"""Compute a store's cells block by block. Each block is written by the worker that computed it."""
 
 import logging
 import time
@@ -57,13 +57,13 @@ def wait_until_visible(runner: Runner, store: Store, wanted: np.ndarray, reporte
         if waited > 2 and not announced:
             log.info("The workers have finished. Waiting for the file system to show their files here.")
             announced = True
-        store.location.children(MANIFESTS)  # which makes NFS look again
+        store.location.children(MANIFESTS)  # listing the folder refreshes the NFS cache
         time.sleep(min(0.05 + waited / 4, 2))
     return True
 
 
 def load_kernels(analytic: bool) -> None:
-    """Compile once, here, where it can be announced, and not in every worker at the same time."""
+    """Compile the Numba kernels in this process, so that the user is told and workers need not all compile them."""
     settings = PathSettings("analytic") if analytic else PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2)
     series = as_series(np.random.default_rng(0).random((2, 200)), np.arange(200), ["x", "y"])
     compute_cells([series], blank(VARIABLES, 1, cell_sizes(settings, 2, 200)), {}, settings, RuleSettings())

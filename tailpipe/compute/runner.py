@@ -19,25 +19,25 @@ from tailpipe.settings.run import WhereSettings
 
 log = logging.getLogger("tailpipe")
 
-IN_PROCESS_SECONDS = 5.0  # less work than this does not repay starting workers
+IN_PROCESS_SECONDS = 5.0  # less work than this is not worth starting workers for
 
 
 class Listener(Protocol):
     """Receives reports of a run's progress."""
 
     def begin(self, cells: int, seconds: float) -> None:
-        """Note that work on so many cells begins, estimated at `seconds` on one core."""
+        """Called when work starts on `cells` cells, estimated to take `seconds` on one core."""
 
     def advance(self, cells: int, result: Any) -> None:
-        """Note that a batch of so many cells has finished with this result."""
+        """Called when a batch of `cells` cells has finished with `result`."""
 
     def end(self) -> None:
-        """Note that the work has ended, whether or not it succeeded."""
+        """Called when the work ends, whether or not it succeeded."""
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Does work in the place that the settings or a client name. Every parallel computation goes through `map`."""
+    """Runs work on threads, local workers or a cluster, as configured. All parallel work goes through `map`."""
 
     where: WhereSettings
     client: Any = None
@@ -48,7 +48,7 @@ class Runner:
             raise InputError(worded("a client and {} each say where to compute; give one", self.where.places()[0]))
         if self.client is not None and getattr(self.client, "asynchronous", True):
             raise InputError("client must be a distributed.Client that is not asynchronous; an address is a scheduler=")
-        # Before any store is made, since a mistake here is the same at every try.
+        # Check these before any store is created, since retrying cannot fix a mistake in them.
         if self.where.cluster:
             from tailpipe.compute.cluster.batch_jobs import check_queue
             from tailpipe.compute.cluster.profiles import read_profile
@@ -114,19 +114,19 @@ def parallel_map(
 ) -> Iterator[Any]:
     """Yield each item's result, in order. Uses threads, unless workers were requested or `heavy=True`."""
     if runner.where.shard:
-        raise InputError(worded("one model needs all its series and rows; drop {shard}"))
-    items, finished, following = list(items), {}, 0
+        raise InputError(worded("a model cannot be fitted in shards; drop {shard}"))
+    items, finished, next_index = list(items), {}, 0
     work, batches = Work(function, load=lambda batch: items[batch[0]]), iter(np.arange(len(items))[:, None])
     use_workers, threads = heavy and min(len(items), usable_cores()) > 1, 1 if heavy else usable_cores()
     for batch, result in runner.map(work, batches, len(items), len(items), heavy=use_workers, threads=threads):
         finished[int(batch[0])] = result
-        while following in finished:
-            yield finished.pop(following)
-            following += 1
+        while next_index in finished:
+            yield finished.pop(next_index)
+            next_index += 1
 
 
 def job_script(where: WhereSettings) -> list[str]:
-    """Return the lines that --cluster would submit, for a dry run. It only warns if this machine could not."""
+    """Return the job script that --cluster would submit, for a dry run. Warns if this machine cannot submit it."""
     if not where.cluster:
         return []
     from tailpipe.compute.cluster.batch_jobs import check_queue

@@ -1,4 +1,4 @@
-"""The description of some work, which threads and Dask workers both follow."""
+"""Describe parallel work in a form that both threads and Dask workers can run."""
 
 import math
 from collections.abc import Callable
@@ -23,6 +23,6 @@ class Work:
     item_seconds: float = 0.0  # the estimated time of one item on one core
 
     def parts(self, batch: Batch, threads: int) -> list[Batch]:
-        """Split a batch for the map step, into parts of a few seconds that keep so many threads busy."""
+        """Split a batch for the map step, into parts of a few seconds that keep all `threads` busy."""
         count = max(math.ceil(len(batch) * self.item_seconds / _PART_SECONDS), threads)
         return np.array_split(batch, min(count, len(batch)))

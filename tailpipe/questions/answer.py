@@ -1,4 +1,4 @@
-"""The form that every answer takes: its Dataset, its JSON, and the words for its event and its probability."""
+"""Build an answer's Dataset and JSON, and describe its event and probability in words."""
 
 import json
 import math
@@ -13,7 +13,7 @@ from tailpipe.text import listed
 
 Described = Mapping[str, tuple[Any, str]]  # each variable's values, and what they mean
 
-# The estimators that can stand in an answer's attribute `method`.
+# The estimators that an answer's attribute `method` can name.
 METHODS = {
     "tail_extrapolation": "extrapolated from the joint tail of the whole period",
     "dynamic_model": "from the risk model, given today's volatility and correlation",
@@ -25,7 +25,7 @@ _MOST_LISTED = 12  # series in a sentence
 def answer_dataset(
     numbers: Described, by_series: Described, dim: str, names: Sequence[str], attrs: dict[str, Any]
 ) -> xr.Dataset:
-    """Return an answer with some single numbers, and some variables along the dimension of its series."""
+    """Build an answer's Dataset from scalar variables and variables with one value per series."""
     variables = {
         name: (dims, values, {"long_name": meaning})
         for dims, part in (((), numbers), (dim, by_series))
@@ -35,7 +35,7 @@ def answer_dataset(
 
 
 def scalars(answer: xr.Dataset) -> dict[str, Any]:
-    """Return an answer's attributes and single numbers, with None for NaN."""
+    """Return an answer's attributes and scalar variables as a dict, with None for NaN."""
     numbers = {str(name): variable.item() for name, variable in answer.data_vars.items() if not variable.dims}
     attrs = {name: value for name, value in answer.attrs.items() if name != "as_of_words"}
     return attrs | {name: value if value == value else None for name, value in numbers.items()}
@@ -52,10 +52,8 @@ def event_text(limits: Sequence[Limit], kind: str, at_least: int | None = None) 
     """Put limits into words, as in "GBP and AUD both fall 3% or more". By default all must be passed."""
     at_least = len(limits) if at_least is None else at_least
     if len(limits) > 1 and len({_predicate(limit, kind) for limit in limits}) == 1:
-        names, shared = (
-            listed((limit.name for limit in limits), _MOST_LISTED),
-            _predicate(limits[0], kind, at_least > 1),
-        )
+        names = listed((limit.name for limit in limits), _MOST_LISTED)
+        shared = _predicate(limits[0], kind, at_least > 1)
         if at_least < len(limits):
             return f"at least {at_least} of {names} {shared}"
         return f"{names} {'both' if len(limits) == 2 else 'all'} {shared}"
@@ -64,7 +62,7 @@ def event_text(limits: Sequence[Limit], kind: str, at_least: int | None = None) 
 
 
 def _predicate(limit: Limit, kind: str, plural: bool = False) -> str:
-    """Say what a series must do, as in "falls 3% or more"."""
+    """Describe a limit without its series' name, as in "falls 3% or more"."""
     is_lower, verb = limit.tail == "lower", "are" if plural else "is"
     value = value_text(limit.value, kind, 3 if limit.quantile is None else 4) if math.isfinite(limit.value) else "?"
     if limit.quantile is not None:

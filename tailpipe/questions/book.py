@@ -1,4 +1,4 @@
-"""Read a book's weights: from a mapping, from text such as A=0.6,B=0.4, or from a CSV or Excel file."""
+"""Read portfolio weights from a mapping, from text such as A=0.6,B=0.4, or from a CSV or Excel file."""
 
 import logging
 import math
@@ -24,7 +24,7 @@ from tailpipe.text import listed, quoted
 log = logging.getLogger("tailpipe")
 
 Weights = Mapping[str, float] | str | os.PathLike[str]
-LARGEST_SHARE = 5  # a larger weight is an amount of money
+_LARGEST_FRACTION = 5  # a larger weight is an amount of money
 _WEIGHT = re.compile(r"weight|share|amount|value|position|exposure|notional|money|holding|allocation|%", re.IGNORECASE)
 _NO_WEIGHT = re.compile(
     r"quantit|qty|units|number of|no\. of|price|lots|contracts|volume|\b(count|change|chg|return|yield|benchmark)\b",
@@ -73,7 +73,7 @@ def read_weights(weights: Weights, series: Collection[str], base: str | None = N
 
 
 def _split(text: str) -> list[tuple[str, str]]:
-    """Split inline weights. A name may hold a comma or an equals sign, and a number a comma."""
+    """Split inline weights into (name, number). A name may contain a comma or an equals sign, and a number a comma."""
     entry = re.compile(r"\s*(.+?)\s*=\s*([^=,;]*\d[^=,;]*(?:,\d+%?(?:\.\d+)?(?=[,;]|$))*)\s*(?:[,;]\s*|$)")
     if entry.sub("", text):
         raise InputError(f"cannot read the weights {quoted(text)}; write them as in A=0.6,B=0.4, or name a file")
@@ -81,7 +81,7 @@ def _split(text: str) -> list[tuple[str, str]]:
 
 
 def _rows(data: bytes, series: Collection[str]) -> tuple[list[list[str]], str]:
-    """Return the fields of a text, or of the sheet that names most series, and the text's separator."""
+    """Return the rows and separator of a CSV file, or of the Excel sheet that names the most series."""
     if not data.startswith((*archives.ZIP, excel.XLS)):
         grid = text_grid(to_utf8(data, None, []), None)
         return grid.rows(), grid.separator
@@ -91,31 +91,31 @@ def _rows(data: bytes, series: Collection[str]) -> tuple[list[list[str]], str]:
     ]
     counts = [sum(field in series for row in rows for field in row) for rows in sheets]
     if max(counts) and counts.count(max(counts)) > 1:
-        raise InputError("several sheets name as many series; keep the book's sheet only, or save it as CSV")
+        raise InputError("several sheets name equally many series; keep the book's sheet only, or save it as CSV")
     return sheets[int(np.argmax(counts))], "\t"
 
 
 def _positions(rows: list[list[str]], separator: str, series: Collection[str]) -> list[tuple[str, float]]:
-    """Find the names and their weights, which may run down or across, under a title and above a total."""
+    """Extract (name, weight) pairs from a table that runs down or across, skipping any title and total."""
     width, known = max(map(len, rows), default=0), set(series)
     grid = np.array([row + [""] * (width - len(row)) for row in rows if any(row)], object).reshape(-1, width or 1)
-    is_name, is_figure = (np.vectorize(test, otypes=[bool])(grid) for test in (known.__contains__, is_number))
-    if not is_figure.any():
+    is_name, is_numeric = (np.vectorize(test, otypes=[bool])(grid) for test in (known.__contains__, is_number))
+    if not is_numeric.any():
         raise InputError("it has no weights; give two columns, the series' names and their weights")
-    if is_name.sum(axis=1).max() > is_name.sum(axis=0).max() or (len(grid) == 2 and is_figure[1].all()):
-        grid, is_name, is_figure = grid.T, is_name.T, is_figure.T
+    if is_name.sum(axis=1).max() > is_name.sum(axis=0).max() or (len(grid) == 2 and is_numeric[1].all()):
+        grid, is_name, is_numeric = grid.T, is_name.T, is_numeric.T
     named = [known.intersection(column) for column in grid.T]
-    names = int(np.argmax(list(map(len, named)) if any(named) else (~is_figure).sum(axis=0)))
+    names = int(np.argmax(list(map(len, named)) if any(named) else (~is_numeric).sum(axis=0)))
     if any(len(other) == len(named[names]) and other != named[names] for other in named):
-        raise InputError("several columns name as many series; keep only the positions' names and their weights")
-    is_figure[:, names] = False
-    first = int((is_name[:, names] if is_name.any() else is_figure.any(axis=1)).argmax())
+        raise InputError("several columns name equally many series; keep only the positions' names and their weights")
+    is_numeric[:, names] = False
+    first = int((is_name[:, names] if is_name.any() else is_numeric.any(axis=1)).argmax())
     while (
-        first and is_figure[first - 1, is_figure[first]].any() and not _NAME_HEADING.fullmatch(grid[first - 1, names])
+        first and is_numeric[first - 1, is_numeric[first]].any() and not _NAME_HEADING.fullmatch(grid[first - 1, names])
     ):
-        first -= 1  # to a position whose name is unknown, but not to a heading such as a year
+        first -= 1  # include a position with an unknown name, but not a heading such as a year
     headings = grid[first - 1] if first else np.full(grid.shape[1], "")
-    column = _weight_column(headings, np.flatnonzero(is_figure[first:].any(axis=0)))
+    column = _weight_column(headings, np.flatnonzero(is_numeric[first:].any(axis=0)))
     body = grid[first:][(grid[first:, [names, column]] != "").any(axis=1)]
     body = body[:-1] if body[-1, names] not in known and _TOTAL.fullmatch(body[-1, names]) else body
     values = np.array(_numbers(list(body[:, column]), separator))
@@ -124,42 +124,42 @@ def _positions(rows: list[list[str]], separator: str, series: Collection[str]) -
     if not body[:, names].all():
         raise InputError("a weight has no name, and is not the total of the others; name its series, or remove it")
     if "%" in headings[column] and "%" not in "".join(body[:, column]):
-        if abs(values).sum() > LARGEST_SHARE:
+        if abs(values).sum() > _LARGEST_FRACTION:
             values /= 100
         else:  # Excel shows such a cell as 60%, and holds 0.6
             log.warning(
                 "The weights are headed %s, but are so small that 1 is read as 100%%.", quoted(headings[column])
             )
     if _counts_stocks(values, headings[column], headings):
-        cure = "give each position's worth in money, or its share of the book, headed weight"
+        cure = "give each position's worth in money, or its fraction of the book, headed weight"
         raise InputError(f"{quoted(headings[column])} seems to count stocks; {cure}")
-    others = [place for place in range(len(headings)) if place != names]
+    others = [index for index in range(len(headings)) if index != names]
     return list(zip(body[:, names], _signed(values, body[:, others], headings[others]).tolist(), strict=True))
 
 
 def _counts_stocks(values: np.ndarray, heading: str, headings: np.ndarray) -> bool:
-    """Tell numbers of stocks, which need their prices to make a book, from amounts and per cents."""
+    """Return whether a column seems to hold numbers of shares rather than amounts of money or percentages."""
     has_prices, gross = any("price" in other.lower() for other in headings), round(np.nansum(abs(values)), 1)
     may_count = re.search(r"\bshares\b" + "|^(position|holding)s?$" * has_prices, heading, re.IGNORECASE)
-    are_counts = (values % 1 == 0).all() or gross > LARGEST_SHARE
+    are_counts = (values % 1 == 0).all() or gross > _LARGEST_FRACTION
     return bool(may_count and are_counts and (has_prices or gross not in (1, 2, 100)))
 
 
 def _signed(values: np.ndarray, others: np.ndarray, headings: np.ndarray) -> np.ndarray:
-    """Give the weights the signs of a column that says which positions are long and which short, if there is one."""
+    """Apply the signs from a long/short column to the weights, if the table has such a column."""
     for column, heading in zip(others.T, headings, strict=True):
         is_headed = heading.lower() in ("side", "direction", "l/s", "b/s", "long/short", "buy/sell")
         words = _SIDES | ({"l": 1, "b": 1, "s": -1} if is_headed else {})
         sides = np.array([words.get(re.sub(" (position|sale)$", "", field.lower()), 0) for field in column])
         if is_headed or sides.any():
             if not sides.all() or ((sides > 0) & (values < 0)).any():
-                raise InputError("its words for long and short leave a sign in doubt; keep only signed weights")
+                raise InputError("its long/short column leaves a position's sign unclear; keep only signed weights")
             return np.asarray(sides * abs(values))
     return values
 
 
 def _weight_column(headings: np.ndarray, numeric: np.ndarray) -> int:
-    """Choose among the columns of numbers: the one headed weight, or like a weight, or else the only possible one."""
+    """Choose the numeric column headed weight, else one with a similar heading, else the only candidate."""
     if any(re.match(r"short\b", headings[column], re.IGNORECASE) for column in numeric):
         raise InputError("its short positions have a column of their own; give one column of signed weights")
     possible = [column for column in numeric if not _NO_WEIGHT.search(headings[column])]
@@ -167,33 +167,33 @@ def _weight_column(headings: np.ndarray, numeric: np.ndarray) -> int:
     plain = [column for column in headed if re.fullmatch(r"weights?\W*", headings[column], re.IGNORECASE)]
     if len(best := plain or headed or possible) == 1:
         return int(best[0])
-    found = listed(quoted(headings[column]) if headings[column] else f"column {column + 1}" for column in numeric)
-    trouble = "any could be the weights" if possible else "a weight is a share of the book or an amount of money"
-    raise InputError(f"its numbers are in {found or 'no column'}, and {trouble}; keep one column, headed weight")
+    candidates = listed(quoted(headings[column]) if headings[column] else f"column {column + 1}" for column in numeric)
+    trouble = "any could be the weights" if possible else "a weight is a fraction of the book or an amount of money"
+    raise InputError(f"its numbers are in {candidates or 'no column'}, and {trouble}; keep one column, headed weight")
 
 
 def _numbers(fields: list[str], separator: str) -> list[float]:
-    """Read numbers as people write them. One with a per cent sign is a share."""
+    """Parse numbers that may have thousands separators or currency signs. 60% is read as 0.6."""
     if len(signs := set(re.findall("[$€£¥₹]", "".join(fields)))) > 1:
         raise InputError(f"the amounts are in {listed(sorted(signs))}; give them all in the currency of the prices")
     column = Column(pa.array([field.replace("%", "").strip() for field in fields], pa.string()), 1, ("weight",))
     table = Table([], None, [column], np.arange(1, len(fields) + 1), "position", separator)
-    settings = ReadSettings(decimal="." if separator == "," and all(map(_is_english, fields)) else None)
+    settings = ReadSettings(decimal="." if separator == "," and all(map(_commas_are_thousands, fields)) else None)
     try:
         values = Numbers(table, settings, []).read(column)
-    except InputError as error:  # the cure may name a flag, which is for the prices
+    except InputError as error:  # the original cure may name a flag that applies only to the price data
         raise InputError(error.cause, cure="write plain numbers") from None
     signed = np.array(["%" in field for field in fields], bool)
-    if signed.any() and (~signed & (abs(values) > LARGEST_SHARE)).any():
+    if signed.any() and (~signed & (abs(values) > _LARGEST_FRACTION)).any():
         raise InputError("some weights are percentages and others are not; write them all the same way")
     return list((values / np.where(signed, 100, 1)).tolist())
 
 
-def _is_english(field: str) -> bool:
-    """Tell whether every comma in a number may set off thousands."""
+def _commas_are_thousands(field: str) -> bool:
+    """Return whether every comma in a number could be a thousands separator."""
     return not re.search(r",(?!\d{3}(?!\d))|(?<!\d)0,|\.\d*,", field)
 
 
 def is_in_shares(weights: xr.DataArray, kind: str) -> bool:
-    """Tell whether a book's weights are shares of it, so that its losses are percentages."""
-    return bool(kind == "prices" and abs(weights).max() <= LARGEST_SHARE)
+    """Return whether a book's weights are fractions rather than money, so that its losses are percentages."""
+    return bool(kind == "prices" and abs(weights).max() <= _LARGEST_FRACTION)

@@ -14,7 +14,7 @@ from tailpipe.text import quoted
 
 Limits = Mapping[str, float | str]
 _LIMIT = re.compile(r"(?P<mark>[<>]=?|q)?\s*(?P<number>[^%]+?)\s*(?P<unit>%|bps?)?", re.IGNORECASE)
-# Sizes of changes. These values are judgements, which no benchmark measures.
+# Sizes of changes that show a rate's unit. They are chosen by judgement, and no benchmark measures them.
 _USUAL_POINTS, _LARGE_POINTS, _LARGEST_FRACTION = 0.5, 8, 0.02
 
 
@@ -22,7 +22,7 @@ _USUAL_POINTS, _LARGE_POINTS, _LARGEST_FRACTION = 0.5, 8, 0.02
 class Limit:
     """What one series must pass: a `value` in the data's units, or a `quantile` of its own distribution.
 
-    An engine fills in the value that a quantile lies at.
+    For a quantile, the estimator later fills in `value`.
     """
 
     name: str
@@ -34,7 +34,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Question:
-    """How likely is it that `at_least` of the asked limits are passed over the horizon, if the given ones are?"""
+    """The event that `at_least` of the asked limits are passed over the horizon, conditional on the given limits."""
 
     asked: Sequence[Limit]
     given: Sequence[Limit]
@@ -115,7 +115,7 @@ def split_limits(words: Iterable[str], series: Sequence[str], default: str | Non
 def _basis_points_per_unit(changes: np.ndarray) -> int:
     """Return 10,000, 100 or 1 for the changes of a rate that is given as a fraction, in per cent or in basis points.
 
-    These units lie a hundred times apart, so the size of the changes shows which one is used.
+    These units differ by factors of 100, so the size of the changes shows which one is used.
     """
     sizes = abs(changes[abs(changes) > 0])
     if sizes.size and np.median(sizes) >= _USUAL_POINTS and sizes.max() >= _LARGE_POINTS:
@@ -141,7 +141,7 @@ def _parse_limit(subject: Subject, name: str, limit: float | str) -> Limit:
         if unit or not 0.5 <= number < 1:
             raise InputError(
                 f"a quantile cannot be {digits}{unit or ''}: give 0.5 or more and under 1. "
-                "It counts towards the tail, so the worst 1% of falls is 0.99 too"
+                "It is measured towards the tail, so the worst 1% of falls is 0.99 too"
             )
         return Limit(name, tail, quantile=number)
     if not mark and number == 0 and tail == "abs":
@@ -169,7 +169,7 @@ def _parse_limit(subject: Subject, name: str, limit: float | str) -> Limit:
         raise InputError(f"{name} cannot fall by {-number:g}%; give less than 100%")
     if prices and not percent and abs(number) >= 1:
         raise InputError(
-            f"a plain number is a log return, and {digits} would be a vast one; for a percentage write {digits}%"
+            f"a plain number is a log return, and {digits} would be implausibly large; for a percentage write {digits}%"
         )
     below = mark.startswith("<") if mark else number < 0 if number else tail == "lower"
     return Limit(name, "lower" if below else "upper", math.log1p(number / 100) if percent else number, written=written)

@@ -21,7 +21,7 @@ from tailpipe.messages import worded
 from tailpipe.method.status import WITH_PATH
 from tailpipe.runs.costs import refuse_too_large
 from tailpipe.runs.plan import load_panel, make_plan, warn_of_data
-from tailpipe.runs.repair import mend, restore_choices, select_again
+from tailpipe.runs.repair import mend, restore_by_eye, select_again
 from tailpipe.runs.upgrade import upgrade
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
@@ -42,11 +42,11 @@ log = logging.getLogger("tailpipe")
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What a run or a reselection did to a store."""
+class RunResult:
+    """The result of a run or a reselection: the store, and which cells were computed."""
 
     store: Store
-    share: np.ndarray  # the mask of the cells that were this run's to compute
+    assigned: np.ndarray  # the mask of the cells assigned to this run
     computed: int
     unseen: Counter[int] | None = None  # the statuses that workers reported, if this host cannot see their files yet
 
@@ -77,10 +77,10 @@ def run(
     Raises
     ------
     InputError
-        If the data or a setting cannot be used, the store holds another job, or it cannot fit its disk.
+        If the data or a setting cannot be used, the store has other data or settings, or the disk is too small.
         Nothing was changed.
     RunError
-        If the run could not finish. The same call goes on from the finished cells.
+        If the run could not finish. Repeat the call to resume it.
 
     Examples
     --------
@@ -97,7 +97,7 @@ def run(
 
 
 def plan_run(source: Any, settings: Analysis, location: Location | None, overwrite: bool) -> Plan:
-    """Read the input and plan its cells. The values are taken as the kind that an existing store holds."""
+    """Read the input and plan its cells. An existing store decides whether the values are prices, changes or raw."""
     root = None
     if location:
         writing.check_is_store(location)
@@ -106,16 +106,16 @@ def plan_run(source: Any, settings: Analysis, location: Location | None, overwri
 
 
 def existing_store(plan: Plan, location: Location) -> Store | None:
-    """Return the store that this plan would resume, if any. Raises InputError if it holds another job."""
+    """Return the store that this plan would resume, if any. Raises InputError if its data or settings differ."""
     if not (has_lost_root(location) or read_root(location)):
         return None
     store = Store(location)
-    _ = store.plan  # if this is damaged, that must be mended before anything is refused
+    _ = store.plan  # raises DamageError first, so that damage is not mistaken for different settings
     check_same_plan(store, plan)
     return store
 
 
-def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool) -> Outcome:
+def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool) -> RunResult:
     """Lock the store, create or repair it if need be, and compute its unfinished cells."""
     shard = runner.where.shard
     if shard and overwrite:
@@ -135,7 +135,7 @@ def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool
 
 
 def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
-    """Return the store of this plan with its damage mended, or None if there is none yet."""
+    """Return this plan's existing store after repairing any damage, or None if there is no store yet."""
     shard = runner.where.shard
     if restore_root(location, None if shard else plan):
         store = Store(location)
@@ -143,36 +143,36 @@ def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
         select_again(store, np.isin(store.read("status"), WITH_PATH), chosen := chosen_by_eye(store), runner)
         writing.set_attributes(store, reselecting=None, chosen_by_eye=json.dumps(chosen))
     try:
-        found = existing_store(plan, location)
-    except DamageError:  # the input or the labels come first, since they tell whether this is the store's job
+        existing = existing_store(plan, location)
+    except DamageError:  # repair the input and labels first, as they are needed to compare the plans
         store = Store(location)
         mend(store, verify(store, share=np.zeros(store.shape, bool)), lambda: plan, alone=not shard)
-        found = existing_store(plan, location)
-    return found and mend(found, verify(found, share=shard and found.shard(*shard)), lambda: plan, alone=not shard)
+        existing = existing_store(plan, location)
+    return existing and mend(
+        existing, verify(existing, share=shard and existing.shard(*shard)), lambda: plan, alone=not shard
+    )
 
 
-def compute_pending(store: Store, plan: Plan, runner: Runner, share: np.ndarray | None = None) -> Outcome:
-    """Compute the pending and failed cells of a store that this process holds, and then its alerts.
+def compute_pending(store: Store, plan: Plan, runner: Runner, assigned: np.ndarray | None = None) -> RunResult:
+    """Compute the pending and failed cells of a store that this process has locked, and then its alerts.
 
-    The mask `share` limits the cells. By default it holds all, or those of the runner's shard.
+    The mask `assigned` limits the cells. The default is all cells, or the runner's shard.
     """
-    if share is None:
-        share = store.shard(*runner.where.shard) if runner.where.shard else np.ones(store.shape, bool)
-    todo = store.unfinished() & share
+    if assigned is None:
+        assigned = store.shard(*runner.where.shard) if runner.where.shard else np.ones(store.shape, bool)
+    todo = store.unfinished() & assigned
     if todo.any():
         check_same_random_streams(store)
-        store_ref, seconds = StoreRef.of(store), plan.cell_seconds
-        work = Work(
-            partial(select_and_write, store_ref), map_step=partial(compute_paths, store_ref), item_seconds=seconds
-        )
-        on_crash = Work(partial(mark_failed, store_ref, "its worker died every time, perhaps for lack of memory"))
+        ref, seconds = StoreRef.of(store), plan.cell_seconds
+        work = Work(partial(select_and_write, ref), map_step=partial(compute_paths, ref), item_seconds=seconds)
+        on_crash = Work(partial(mark_failed, ref, "its worker died every time, perhaps for lack of memory"))
         reported = compute_blocks(runner, store, todo, work, on_crash)
         if not wait_until_visible(runner, store, todo, reported):
             log.warning(
                 "the workers wrote every cell, but this host does not see all their files yet%s",
                 "; once it does, the same command adds the alerts." if plan.alert_variables else ".",
             )
-            return Outcome(store, share, int(todo.sum()), reported)
-    restore_choices(store, share, runner)
+            return RunResult(store, assigned, int(todo.sum()), reported)
+    restore_by_eye(store, assigned, runner)
     store_alerts(store, plan)
-    return Outcome(store, share, int(todo.sum()))
+    return RunResult(store, assigned, int(todo.sum()))

@@ -1,4 +1,4 @@
-"""Estimate what a plan will cost in time, space, files and memory, and say how it could cost less."""
+"""Estimate a plan's time, disk space, files and memory, and the savings from cheaper settings."""
 
 import math
 from typing import Any, Unpack
@@ -14,17 +14,17 @@ from tailpipe.store.backends import Folder, Location
 from tailpipe.store.layout import is_chunked_per_window
 from tailpipe.store.plan import Plan
 
-# These values are judgements, which no benchmark fits.
+# These values are chosen by judgement, and not fitted to a benchmark.
 _LONG_SECONDS = 300  # on one core
 _LARGE_BYTES = 1e9
 _LOW_END = 0.7  # of the estimated size; a store is refused only if not even this much fits
 _PROCESS_BYTES = 300e6  # Python, the libraries and the compiled kernels
 _OTHER_FILES = 100  # metadata, coordinates and input
-# The share of a variable's bytes that compression leaves.
-_KEPT = {"pvalue": 0.33, "exceedance_time": 0.35, "n_replicates": 0.02, "fitted_pvalue": 0.45}
-_USUALLY_KEPT = 0.9
-_OF_DRAWS = ("mean_pvalue_se", "n_replicates", "selected_lower", "selected_upper")
-_OF_RESAMPLES = ("resampled_lower", "resampled_upper")
+# Each variable's compressed size, as a fraction of its raw size.
+_COMPRESSION = {"pvalue": 0.33, "exceedance_time": 0.35, "n_replicates": 0.02, "fitted_pvalue": 0.45}
+_USUAL_COMPRESSION = 0.9
+_NEED_SUBSAMPLES = ("mean_pvalue_se", "n_replicates", "selected_lower", "selected_upper")
+_NEED_RESAMPLES = ("resampled_lower", "resampled_upper")
 
 
 @takes_settings(*RUN_SECTIONS)
@@ -55,14 +55,16 @@ def estimate_run(panel: Any, **settings: Unpack[RunKeywords]) -> dict[str, float
 
 
 def _written_variables(plan: Plan) -> list[str]:
-    blank = (_OF_DRAWS if plan.settings.path.analytic else ()) + (() if plan.settings.rule.resample else _OF_RESAMPLES)
+    blank = (_NEED_SUBSAMPLES if plan.settings.path.analytic else ()) + (
+        () if plan.settings.rule.resample else _NEED_RESAMPLES
+    )
     return [name for name in plan.cell_variables if name not in blank]
 
 
 def store_bytes(plan: Plan, replicates: bool = True) -> float:
     """Estimate the size of a plan's finished store."""
     names = [name for name in _written_variables(plan) if replicates or name != "pvalue"]
-    cell = sum(plan.variable_bytes(name) * _KEPT.get(name, _USUALLY_KEPT) for name in names)
+    cell = sum(plan.variable_bytes(name) * _COMPRESSION.get(name, _USUAL_COMPRESSION) for name in names)
     usable = sum(size >= FEWEST_OBSERVATIONS for size, _ in plan.sampled_cell_sizes) / len(plan.sampled_cell_sizes)
     return math.prod(plan.shape) * usable * cell + plan.panel.nbytes
 
@@ -78,7 +80,7 @@ def store_files(plan: Plan) -> int:
 
 
 def alert_seconds(plan: Plan, todo: int) -> float:
-    """Estimate the seconds that the alerts of single rows take, for the share of the history that these cells are."""
+    """Estimate the seconds needed to check each time step for alerts, in proportion to the `todo` cells."""
     if not (plan.alert_variables and set(plan.settings.alerts.alerts) - set(WINDOW_ALERT_KINDS)):
         return 0.0
     (rows, series), (pairs, windows) = plan.panel.shape, plan.shape
@@ -88,8 +90,8 @@ def alert_seconds(plan: Plan, todo: int) -> float:
 def process_bytes(plan: Plan) -> float:
     """Estimate the peak memory of the largest process: a block of cells, the panel, and the labels and alerts."""
     block = math.prod(plan.block_shape()) * 3 * plan.cell_bytes
-    of_every_cell = math.prod(plan.shape) * (200 if plan.settings.windows.window else 20)
-    return _PROCESS_BYTES + 5 * plan.panel.nbytes + 400 * plan.shape[0] + max(block, of_every_cell)
+    all_cells = math.prod(plan.shape) * (200 if plan.settings.windows.window else 20)
+    return _PROCESS_BYTES + 5 * plan.panel.nbytes + 400 * plan.shape[0] + max(block, all_cells)
 
 
 def size_in_words(size: float) -> str:
@@ -99,7 +101,7 @@ def size_in_words(size: float) -> str:
 
 
 def analytic_seconds(plan: Plan, cells: int) -> float | None:
-    """Estimate the seconds that so many cells would take with the analytic preset, if that saves much of a long run."""
+    """Estimate the seconds for `cells` with the analytic preset. Returns None unless that halves a long run."""
     path, seconds = plan.settings.path, cells * plan.cell_seconds
     if path.analytic or seconds < _LONG_SECONDS:
         return None
@@ -108,31 +110,31 @@ def analytic_seconds(plan: Plan, cells: int) -> float | None:
 
 
 def bytes_without_replicates(plan: Plan) -> float | None:
-    """Estimate the size of the store with --no-replicates, if that saves much of a large one."""
+    """Estimate the store's size with --no-replicates. Returns None unless that shrinks a large store by 30%."""
     size, smaller = store_bytes(plan), store_bytes(plan, replicates=False)
     return smaller if size > _LARGE_BYTES and smaller < 0.7 * size else None
 
 
 def refuse_too_large(plan: Plan, location: Location) -> None:
-    """Raise InputError if a plan's store cannot fit its disk. What the store has already counts as room."""
+    """Raise InputError if a plan's store cannot fit on its disk. Space that it already uses counts as available."""
     if not isinstance(location, Folder):
         return
     size, files = store_bytes(plan), store_files(plan)
     free, free_files = location.free_space()
     if _LOW_END * size <= free and _LOW_END * files <= free_files:
         return
-    own, own_files = location.usage()
+    used, used_files = location.usage()
     cure = worded("give {}, or ask for fewer pairs or windows", ANOTHER_STORE)
-    if _LOW_END * size > free + own:
+    if _LOW_END * size > free + used:
         if "pvalue" in plan.cell_variables:
             smaller = size_in_words(store_bytes(plan, replicates=False))
             cure += worded("; with {no_replicates=True} it needs about {}", smaller)
         raise InputError(
             f"{location.name} would need about {size_in_words(size)}, and its disk has room for "
-            f"{size_in_words(free + own)}; " + cure
+            f"{size_in_words(free + used)}; " + cure
         )
-    if _LOW_END * files > free_files + own_files:
+    if _LOW_END * files > free_files + used_files:
         raise InputError(
             f"{location.name} would need about {files:,} files, and its disk has room for "
-            f"{free_files + own_files:,.0f}; " + cure
+            f"{free_files + used_files:,.0f}; " + cure
         )

@@ -28,7 +28,7 @@ def load_panel(source: Any, settings: Analysis, stored_kind: str | None = None) 
 
 
 def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None = None) -> Plan:
-    """Plan the groups that the settings ask for, after those in `kept`. Raises InputError if impossible."""
+    """Plan the groups in `kept`, then any others that the settings ask for. Raises InputError if impossible."""
     series = panel["series"].to_numpy().tolist()
     if settings.pairs.both_ways and len(set(settings.path.tail.split(":"))) == 1:
         raise InputError(worded("{both_ways} needs two tails that differ; drop it, or give {tail=lower:upper}"))
@@ -46,12 +46,12 @@ def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None 
 
 
 def warn_of_data(plan: Plan) -> None:
-    """Log what the data checks found in a plan's panel."""
+    """Log the warnings of the data checks on a plan's panel."""
     warn_of_findings(plan.warnings)
 
 
 def warn_of_panel(panel: xr.DataArray) -> None:
-    """Check a prepared panel, and log what is found."""
+    """Run the data checks on a prepared panel, and log their warnings."""
     warn_of_findings(map(vars, check_panel(panel)))
 
 

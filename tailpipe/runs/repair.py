@@ -1,4 +1,4 @@
-"""Check a store before a job writes to it, and mend what is damaged."""
+"""Check a store before a job writes to it, and repair any damage."""
 
 import json
 import logging
@@ -40,7 +40,7 @@ def verify_store(store: str | os.PathLike[str]) -> dict[str, str]:
     Returns
     -------
     dict
-        What is wrong with each damaged file, by its name. The call that made the store recomputes what was lost.
+        The fault of each damaged file, by file name. Repeat the call that made the store to recompute what was lost.
 
     Examples
     --------
@@ -54,48 +54,48 @@ def verify_store(store: str | os.PathLike[str]) -> dict[str, str]:
         return {damage.key: damage.fault}
 
 
-def mend(store: Store, findings: DamageReport, given: PlanLoader | None, alone: bool = True) -> Store:
+def mend(store: Store, findings: DamageReport, load_plan: PlanLoader | None, alone: bool = True) -> Store:
     """Repair the files that a check found damaged, and return the store. Its lost cells are then pending."""
     lost_log = findings.damaged & set(STATE_MANIFESTS.values())
     if alone and not lost_log and LAYOUT not in findings.damaged and findings.faults and store.settings.windows.window:
         note_changing_cells(store)
-    book = _book_that_is_left(store, findings) if STATE_MANIFESTS[ROW_ALERTS] in lost_log else {}
-    store = repair(store, findings, given, alone)
+    book = _recover_book(store, findings) if STATE_MANIFESTS[ROW_ALERTS] in lost_log else {}
+    store = repair(store, findings, load_plan, alone)
     if lost_log and not ((alert_log := AlertLog.read(store)) and alert_log.job is not None):
-        replace(AlertLog.from_now(store), **book).write(store)  # the history is judged again, and is no news
+        replace(AlertLog.from_now(store), **book).write(store)  # past alerts are recomputed, but not announced again
     return store
 
 
-def _book_that_is_left(store: Store, findings: DamageReport) -> dict[str, Any]:
-    """Return the fields of a damaged log of alerts that hold a book and its losses, which cannot be found again.
+def _recover_book(store: Store, findings: DamageReport) -> dict[str, Any]:
+    """Recover the portfolio and its losses from a damaged alert log, since they cannot be recomputed.
 
-    They are trusted if the log is another version of itself, or only its manifest is lost. A log that has the
-    recorded size and is up to date has changed bytes instead.
+    The log is trusted if it is merely an older or newer version, or only its manifest is lost. A log that is up to
+    date and has the recorded size, but the wrong checksum, is corrupt and is not used.
     """
     with suppress(DamageError, ValueError, TypeError, LookupError):
-        left = AlertLog.read(remains := open_without_manifests(store))
-        if left and (findings.faults.get(ROW_ALERTS) != CHANGED or alerts_are_due(remains)):
-            if not (left.book_keys() or left.forecasts):
+        old_log = AlertLog.read(remains := open_without_manifests(store))
+        if old_log and (findings.faults.get(ROW_ALERTS) != CHANGED or alerts_are_due(remains)):
+            if not (old_log.book_keys() or old_log.forecasts):
                 return {}
             log.warning(worded("the book is taken from a damaged log; if it has changed, give {weights} again."))
-            return {"forecasts": left.forecasts, "lines": left.lines[:1] + left.book_lines()}
+            return {"forecasts": old_log.forecasts, "lines": old_log.lines[:1] + old_log.book_lines()}
     log.warning(worded("the log of alerts is lost, and any book with it; give monitor its {weights} again."))
     return {}
 
 
 def select_again(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:
-    """Select a level for the cells of a mask from their stored paths: the one in `chosen`, or else the rule's."""
+    """Reselect the masked cells from their stored paths, using the level in `chosen` if any and else the rule."""
     seconds = ESTIMATE_SECONDS + store.plan.resampling_seconds
     work = Work(partial(reselect_block, StoreRef.of(store), chosen), item_seconds=seconds)
     wait_until_visible(runner, store, wanted, compute_blocks(runner, store, wanted, work))
 
 
-def restore_choices(store: Store, share: np.ndarray, runner: Runner) -> None:
-    """Give the levels that were chosen by eye back to the cells in `share` that were computed again after a loss."""
+def restore_by_eye(store: Store, assigned: np.ndarray, runner: Runner) -> None:
+    """Reapply levels chosen by eye to those `assigned` cells that were recomputed after damage."""
     if chosen := json.loads(store.attrs.get("chosen_by_eye", "[]")):
-        wanted = np.zeros_like(share)
+        wanted = np.zeros_like(assigned)
         for pair, window, _ in chosen:
-            wanted[pair, window] = share[pair, window]
+            wanted[pair, window] = assigned[pair, window]
         wanted &= np.isin(store.read("status"), WITH_PATH) & (store.read("by_eye") != 1)
         if wanted.any():
             select_again(store, wanted, chosen, runner)

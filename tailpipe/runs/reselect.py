@@ -1,4 +1,4 @@
-"""Selecting again from a store's paths, by another rule or by eye."""
+"""Select levels again from a store's p-value paths, by another rule or by eye."""
 
 import json
 import os
@@ -16,7 +16,7 @@ from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.method.selection import check_on_path
 from tailpipe.method.status import WITH_PATH, Status
-from tailpipe.runs.api import Outcome, compute_pending
+from tailpipe.runs.api import RunResult, compute_pending
 from tailpipe.runs.repair import mend, select_again
 from tailpipe.runs.upgrade import upgrade
 from tailpipe.settings.keywords import takes_settings
@@ -71,12 +71,12 @@ def reselect(
     return reselect_store(locate(store), settings, Runner(WhereSettings.pick(settings), client)).store.open()
 
 
-def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner) -> Outcome:
-    """Apply the given rule or choice by eye to a store, or finish a reselection that was cut short."""
+def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner) -> RunResult:
+    """Apply the given rule or choice by eye to a store, or finish an interrupted reselection."""
     if runner.where.shard:
-        raise InputError(worded("reselect is one writer; drop {shard}"))
+        raise InputError(worded("reselect cannot be split into shards; drop {shard}"))
     if not (had_lost_root := has_lost_root(location)):
-        Store(location)  # refuses what is no store, before the lock would make a folder
+        Store(location)  # raises if this is not a store, before locking would create a folder
     with writing.writing(location):
         restore_root(location)
         findings = verify(store := Store(location))
@@ -97,15 +97,15 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             chosen = [cell for cell in chosen if not (cell[0] == pair and cell[1] in windows)]
             chosen += [[pair, window, eye.level] for window in windows if eye.level != "auto"]
             record |= {"pair": eye.pair, "level": eye.level, "window": labels}
-        was_mended = had_lost_root or findings.faults or findings.roots_differ
-        if not (record or unfinished or store.is_outdated or was_mended):
+        was_repaired = had_lost_root or findings.faults or findings.roots_differ
+        if not (record or unfinished or store.is_outdated or was_repaired):
             raise InputError(
                 worded("nothing to change; give {rule}, {cutoff}, {stop} or {resample}, or {pair} with {level}")
             )
 
         store = upgrade(store, runner)
         if not (record or unfinished):
-            return Outcome(store, wanted, 0)
+            return RunResult(store, wanted, 0)
         records = json.loads(store.attrs["reselections"])
         if record:
             records.append(record | {"time": datetime.now(UTC).isoformat(timespec="seconds")})
@@ -118,17 +118,17 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
         )
         select_again(store, wanted, chosen, runner)
         store_alerts(store, store.plan)
-        return Outcome(writing.set_attributes(store, reselecting=None), wanted, int(wanted.sum()))
+        return RunResult(writing.set_attributes(store, reselecting=None), wanted, int(wanted.sum()))
 
 
 def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int, list[int], str]:
-    """Return the position of the chosen pair, the positions of the windows that are meant, and a label for those."""
+    """Return the index of the chosen pair, the indices of the chosen windows, and a label for those windows."""
     results = store.open(chunks=None)
     pair = find_pair(results, str(eye.pair))
-    meant = range(has_path.shape[1]) if eye.window is None else [find_window(results["window"], eye.window)]
-    windows = [window for window in meant if has_path[pair, window]]
+    requested = range(has_path.shape[1]) if eye.window is None else [find_window(results["window"], eye.window)]
+    windows = [window for window in requested if has_path[pair, window]]
     if not windows:
-        status = Status(int(results["status"][pair, meant[-1]])).name
+        status = Status(int(results["status"][pair, requested[-1]])).name
         raise InputError(f"{eye.pair} is {status} and has no path to choose from; see `tailpipe show`")
     if isinstance(eye.level, float):
         grid = results["quantile"].to_numpy()

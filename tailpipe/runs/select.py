@@ -32,7 +32,7 @@ from tailpipe.store.schema import (
     threshold_units,
 )
 
-_ROWS_TO_JUDGE = 5000
+_PRICE_CHECK_ROWS = 5000
 
 
 @takes_settings(PathSettings, RuleSettings)
@@ -45,7 +45,7 @@ def select_threshold(x: Any, *, level: float | None = None, **settings: Unpack[M
         One row for each observation and one column for each member. Observations are returns, losses or
         measurements, not prices. Rows with a missing value are left out.
     level : float, optional
-        A level chosen by eye, in place of the rule's. It moves to the nearest level that was tested.
+        A level chosen by eye, in place of the rule's. It is rounded to the nearest level that was tested.
     {settings}
 
     Returns
@@ -75,9 +75,9 @@ def select_threshold(x: Any, *, level: float | None = None, **settings: Unpack[M
     for caution in level_warnings(method):
         warnings.warn(for_python(caution), stacklevel=3)
     for name, member in zip(names, values, strict=True):
-        if looks_like_price(member[:_ROWS_TO_JUDGE]):
+        if looks_like_price(member[:_PRICE_CHECK_ROWS]):
             advice = "give returns, such as np.log(prices).diff()"
-            warnings.warn(f"{name} wanders like a price, and is taken as it is; {advice}", stacklevel=2)
+            warnings.warn(f"{name} wanders like a price, but is used unchanged; {advice}", stacklevel=2)
     return select_cell(values, times, names, method, rule, by_eye if isinstance(by_eye, float) else None)
 
 
@@ -106,20 +106,20 @@ def select_cell(
     shared = _shared_coordinates(method.levels)
     variables["threshold_value"][2]["units"] = threshold_units(method, "raw")
     members = ("member", np.array(names), {"long_name": COORDINATE_MEANINGS["member_name"]})
-    own = xr.Coordinates({"member_name": members, "time": times})
-    coords = xr.Coordinates({**shared.variables, **own.variables}, {**shared.xindexes, **own.xindexes})
+    specific = xr.Coordinates({"member_name": members, "time": times})
+    coords = xr.Coordinates({**shared.variables, **specific.variables}, {**shared.xindexes, **specific.xindexes})
     return xr.Dataset(variables, coords, {"settings": json.dumps(vars(method) | vars(rule))})
 
 
 @lru_cache(maxsize=8)
 def _shared_coordinates(levels: tuple[float, float, int]) -> xr.Coordinates:
-    """Return the coordinates of every cell. They are cached, as their indexes take a tenth as long as a small cell."""
+    """Return the coordinates common to all cells. Cached, as building them adds a tenth to a small cell's time."""
     labelled = {name: (name, grid, {"long_name": COORDINATE_MEANINGS[name]}) for name, grid in grids(levels).items()}
     return xr.Coordinates(labelled)
 
 
 def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | None = None) -> xr.DataArray:
-    """Return the chance that a pair's members both pass quantiles of their own, if their dependence never fades.
+    """Return the probability that both members exceed marginal quantiles, assuming asymptotic dependence.
 
     It extrapolates by the Pickands function, which holds the dependence at the threshold fixed however far out
     one goes. On real returns that is usually too high, so read it as an upper bound, and
@@ -130,7 +130,7 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
     result : xarray.Dataset
         One cell, or a whole store's results.
     first : float or list of float
-        The quantile of the first member, such as 0.999. Quantiles count towards the chosen tail, so
+        The quantile of the first member, such as 0.999. Quantiles are measured towards the chosen tail, so
         under `tail="lower"` 0.99 is a member's worst 1%.
     second : float or list of float, optional
         The quantile of the second member. By default it is the same as `first`.
@@ -138,7 +138,7 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
     Returns
     -------
     xarray.DataArray
-        The chance for each cell, NaN where it has no Pickands function. Lists of quantiles add the dimension `case`.
+        Each cell's probability, NaN where it has no Pickands function. Lists of quantiles add the dimension `case`.
 
     Examples
     --------
@@ -151,11 +151,11 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
         raise InputError("a marginal quantile must lie between 0 and 1, such as 0.99; give one or a list")
     if min(q.min() for q in quantiles) < 0.5:
         warnings.warn("quantiles count towards the chosen tail, so the worst 1% of falls is 0.99 too", stacklevel=2)
-    chance = xr.apply_ufunc(
+    probability = xr.apply_ufunc(
         lambda dependence: angular.joint_probability(dependence, *quantiles),
         result["pickands"].compute(),
         input_core_dims=[["angle"]],
         output_core_dims=[["case"] if quantiles[0].ndim else []],
         keep_attrs=False,
     )
-    return xr.DataArray(chance, name="joint_exceedance")
+    return xr.DataArray(probability, name="joint_exceedance")

@@ -23,7 +23,7 @@ log = logging.getLogger("tailpipe")
 def upgrade(store: Store, runner: Runner) -> Store:
     """Take a store through each later format, compute the variables that it lacks, and return it.
 
-    The caller must be its only writer. No old value is rewritten, and the next writer finishes a killed upgrade.
+    The caller must be the only writer. No old value is rewritten. The next writer finishes an interrupted upgrade.
     """
     if not store.is_outdated:
         return store

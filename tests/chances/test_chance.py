@@ -126,7 +126,7 @@ def test_the_order_of_members_and_the_spelling_of_limits_do_not_matter(cells):
 
 def test_it_says_when_it_leaves_the_level_or_the_data(cells):
     assert tailpipe.chance(cells[0], {"A": 3, "B": 3})["note"] == ""
-    assert "holds under 25" in tailpipe.chance(cells[0], {"A": 3, "B": -3})["note"].item()
+    assert "has under 25 joint exceedances" in tailpipe.chance(cells[0], {"A": 3, "B": -3})["note"].item()
     assert "another tail of A and B" in tailpipe.chance(cells[0], {"A": -3, "B": -3})["note"].item()
     far = tailpipe.chance(cells[0], {"A": 40, "B": 40})
     assert far["far_beyond_data"] and far["observed"] == 0 < far["probability"]
@@ -183,10 +183,10 @@ def test_the_rival_copulas_agree_with_scipy_and_are_fitted_rightly(nu):
     for members in 2, 3:
         law = stats.multivariate_t(shape=matrix[:members, :members], df=min(nu, 1e4))
         expected = law.cdf([stats.t.ppf(0.02, nu)] * members, maxpts=50_000, random_state=0)
-        assert rivals.copula_chance(matrix[:members, :members], nu, 0.02) == pytest.approx(expected, rel=0.02)
+        assert rivals.copula_probability(matrix[:members, :members], nu, 0.02) == pytest.approx(expected, rel=0.02)
     depths = stats.rankdata(law.rvs(8000, random_state=1), axis=0).T
     np.testing.assert_allclose(rivals.correlations(depths), matrix, atol=0.03)
-    assert rivals.likeliest_degrees(depths, matrix) in ((3.5, 4, 5) if nu == 4 else (30, 60))
+    assert rivals.fit_degrees(depths, matrix) in ((3.5, 4, 5) if nu == 4 else (30, 60))
 
 
 def test_falls_of_exactly_the_limit_count_in_the_chance_as_in_what_was_seen():

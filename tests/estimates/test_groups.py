@@ -80,7 +80,7 @@ def test_blocks_are_found_also_where_members_are_opposed_or_only_share_their_wil
     parts = (["x1", "x5", "x6"], ["x2", "x3"], ["x4"])
     product = math.prod(tailpipe.chance(cell, dict.fromkeys(part, "q0.9"))["probability"].item() for part in parts)
     assert answer["probability"].item() == pytest.approx(product)
-    assert "chances are multiplied" in answer["note"].item()
+    assert "probabilities are multiplied" in answer["note"].item()
 
 
 @pytest.mark.slow

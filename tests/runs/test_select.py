@@ -100,7 +100,7 @@ def test_frames_and_labelled_arrays_agree_whatever_their_order_and_gaps():
     ("x", "settings", "message"),
     [
         (RETURNS["A"], {}, "two or more columns"),
-        (RETURNS.to_numpy().T, {}, "one row each"),
+        (RETURNS.to_numpy().T, {}, "one row per observation"),
         (RETURNS.assign(C="x"), {}, "not all numbers"),
         (RETURNS.assign(A=np.inf), {}, "infinity"),
         (RETURNS, {"cuttoff": 0.4}, "did you mean 'cutoff'"),

@@ -1,4 +1,4 @@
-"""Check the joint chances on a user's own panel, beside their usual rivals."""
+"""Backtest the joint probabilities on a user's panel, and compare them with standard estimators."""
 
 import json
 import os
@@ -28,7 +28,7 @@ from tailpipe.store.plan import Plan
 if TYPE_CHECKING:
     from distributed import Client
 
-_RIVALS_SECONDS = 0.03  # for both copulas on both halves of a cell; a judgement
+_RIVALS_SECONDS = 0.03  # for both copulas on both halves of a cell; a rough estimate
 
 
 @takes_settings(*BACKTEST_SECTIONS)
@@ -38,9 +38,9 @@ def backtest(
     scratch: str | os.PathLike[str] | None = None,
     **settings: Unpack[BacktestKeywords],
 ) -> xr.Dataset:
-    """Test the joint chances out of sample on a panel, beside counting and the Gaussian and t copulas.
+    """Test the joint probabilities out of sample, and compare them with counting and the Gaussian and t copulas.
 
-    Each cell's observations are dealt into two halves, in alternate blocks of 20. Each half predicts how often
+    Each cell's observations are split into two halves, in alternate blocks of 20. Each half predicts how often
     all members of the other are among their own most extreme 5%, 2%, 1% and 0.5%.
 
     Parameters
@@ -56,8 +56,8 @@ def backtest(
     Returns
     -------
     xarray.Dataset
-        By `share` and `estimator`: `ratio`, the predicted count over the seen one, and `deviance`, the mean Poisson
-        deviance of the counts, where less is better. `seen` and `predicted` hold the counts of each cell and
+        By `share` and `estimator`: `ratio`, predicted over observed counts, and `deviance`, the mean Poisson
+        deviance of the counts, where lower is better. `seen` and `predicted` hold the counts of each cell and
         half, and `note` says why a cell has none.
 
     Raises

@@ -1,6 +1,6 @@
-"""Check one cell's joint chances on days that they were not fitted on.
+"""Test one cell's joint probabilities by two-fold cross-validation.
 
-Alternate blocks of rows make two halves. Each half is analysed on its own, and predicts how often all members
+Alternate blocks of observations make two halves. Each half is analysed on its own, and predicts how often all members
 of the other half are among their own most extreme values.
 """
 
@@ -21,17 +21,17 @@ from tailpipe.method.status import WITH_PATH, Status, UntestableCell
 from tailpipe.settings.method import PathSettings, RuleSettings
 
 BLOCK_ROWS = 20
-SHARES = np.array([0.05, 0.02, 0.01, 0.005])  # of each member's own values. Further out, counts by rank run low
+SHARES = np.array([0.05, 0.02, 0.01, 0.005])  # tail fractions; further out, counts by rank are biased low
 ESTIMATORS = ("tailpipe", "counting", "gaussian", "t", "never_fades", "fixed_level")
-FIXED_LEVEL = 0.05  # the usual guess, in place of the selected level
-_FEWEST_EXTREME = 3  # values of each member in a half, for a share to be scored
+FIXED_LEVEL = 0.05  # the conventional choice, in place of the selected level
+_FEWEST_EXTREME = 3  # values of each member in a half, for a tail fraction to be scored
 _EMPTY_COUNT = 0.5  # what counting predicts after seeing none, since 0 would score infinitely badly
 
 
 def backtest_cell(cell: Sequence[Series], settings: PathSettings, rule: RuleSettings) -> np.ndarray:
-    """Return (half, share, count): the count seen in that half, then each estimator's prediction from the other.
+    """Return (half, tail fraction, count): the observed count, then each estimator's prediction from the other half.
 
-    What could not be scored is NaN. Raises Unusable if either half is too short or too tied.
+    Counts that cannot be scored are NaN. Raises UntestableCell if either half is too short or has too many ties.
     """
     whole = make_sample(cell, settings)
     settings = replace(settings, tail="upper", volatility="none")  # both are already applied to the whole
@@ -39,8 +39,8 @@ def backtest_cell(cell: Sequence[Series], settings: PathSettings, rule: RuleSett
     halves = [
         [Series(s.name, member.values[rows], whole.times[rows]) for s, member in named] for rows in (~second, second)
     ]
-    found = select_level(halves, settings, rule, also=["n_exceedances", "pickands"])
-    for status, note in zip(found["status"].tolist(), found["note"], strict=True):
+    selection = select_level(halves, settings, rule, also=["n_exceedances", "pickands"])
+    for status, note in zip(selection["status"].tolist(), selection["note"], strict=True):
         if status not in WITH_PATH:
             raise UntestableCell(Status(status), "in one half, " + note)
 
@@ -50,29 +50,28 @@ def backtest_cell(cell: Sequence[Series], settings: PathSettings, rule: RuleSett
         size = len(halves[tested][0].times)
         tops = count_at(SHARES, size)
         if (scored := tops >= _FEWEST_EXTREME).any():
-            shares, level = tops[scored] / size, np.nan_to_num(found["selected_quantile"][fitted], nan=FALLBACK_LEVEL)
-            predicted = size * _predictions(members[fitted], level, found["pickands"][fitted], shares)
-            counts[tested, scored] = np.column_stack(
-                [Ranks.of([members[tested]]).joint.within[0, tops[scored]], *predicted]
-            )
+            fractions = tops[scored] / size
+            level = np.nan_to_num(selection["selected_quantile"][fitted], nan=FALLBACK_LEVEL)
+            predicted = size * _predictions(members[fitted], level, selection["pickands"][fitted], fractions)
+            observed = Ranks.of([members[tested]]).joint.within[0, tops[scored]]
+            counts[tested, scored] = np.column_stack([observed, *predicted])
     return counts
 
 
-def _predictions(members: list[Member], level: float, pickands: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Return the (estimator, share) chances that all members are among these shares of their largest values."""
+def _predictions(members: list[Member], level: float, pickands: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """Return each estimator's probability that all members are in their top fraction, for each of `fractions`."""
     ranks = Ranks.of([members])
-    tops, depths = np.rint(shares * ranks.sizes[0]).astype(np.int64), ranks.depths.astype(np.float64)
+    tops, depths = np.rint(fractions * ranks.sizes[0]).astype(np.int64), ranks.depths.astype(np.float64)
     seen = ranks.joint.within[:, tops]
     if len(members) == 2:
-        ours, fixed = (
-            diagonal_probabilities(ranks, shares, np.array([at]), seen).probability[0] for at in (level, FIXED_LEVEL)
-        )
-    else:  # a group's law hardly depends on the level
-        ours, fixed = group_probabilities(members, level, shares)[0], np.full(len(shares), np.nan)
+        levels = np.array([[level], [FIXED_LEVEL]])
+        ours, fixed = (diagonal_probabilities(ranks, fractions, start, seen).probability[0] for start in levels)
+    else:  # a group's distribution hardly depends on the level
+        ours, fixed = group_probabilities(members, level, fractions)[0], np.full(len(fractions), np.nan)
     matrix = rivals.correlations(depths)
-    of_copulas = [
-        [rivals.copula_chance(matrix, nu, share) for share in shares]
-        for nu in (rivals.GAUSSIAN, rivals.likeliest_degrees(depths, matrix))
+    copulas = [
+        [rivals.copula_probability(matrix, nu, fraction) for fraction in fractions]
+        for nu in (rivals.GAUSSIAN, rivals.fit_degrees(depths, matrix))
     ]
-    never_fades = angular.joint_probability(pickands, 1 - shares, 1 - shares)
-    return np.array([ours, np.maximum(seen[0], _EMPTY_COUNT) / tops * shares, *of_copulas, never_fades, fixed])
+    never_fades = angular.joint_probability(pickands, 1 - fractions, 1 - fractions)
+    return np.array([ours, np.maximum(seen[0], _EMPTY_COUNT) / tops * fractions, *copulas, never_fades, fixed])

@@ -1,4 +1,4 @@
-"""The Gaussian and Student's t copulas, as the usual rivals of our joint chances."""
+"""The Gaussian and Student's t copulas, which the backtest uses as benchmarks."""
 
 from functools import lru_cache
 from itertools import combinations
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 GAUSSIAN = 1e7  # degrees of freedom at which the t copula is the Gaussian one
-_DEGREES = (2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 60)  # those that the likelihood chooses among
+_DEGREES = (2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 60)  # the candidates for the fit
 _DRAWS = 2048
 
 
@@ -23,8 +23,8 @@ def correlations(depths: np.ndarray) -> np.ndarray:
     return np.asarray(matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))
 
 
-def likeliest_degrees(depths: np.ndarray, matrix: np.ndarray) -> float:
-    """Return the degrees of freedom of the t copula with these correlations that fits the ranks best."""
+def fit_degrees(depths: np.ndarray, matrix: np.ndarray) -> float:
+    """Estimate a t copula's degrees of freedom by maximum likelihood, given its correlation matrix."""
     members, size = depths.shape
     inverse, normal_scores = np.linalg.inv(matrix), special.ndtri(depths / (size + 1))
 
@@ -45,13 +45,13 @@ def _t_quantiles(nu: float) -> tuple[np.ndarray, np.ndarray]:
     return scores, np.arcsinh(special.stdtrit(nu, special.ndtr(scores)))
 
 
-def copula_chance(matrix: np.ndarray, nu: float, own_chance: float) -> float:
-    """Return the chance that every member is among the most extreme `own_chance` of its values.
+def copula_probability(matrix: np.ndarray, nu: float, fraction: float) -> float:
+    """Return the probability under a t copula that every member is in its most extreme `fraction`.
 
-    The first member is put there, and the others are integrated one after another (Genz and Bretz, 2002).
+    It conditions on the first member, and integrates over the others in turn (Genz and Bretz, 2002).
     """
-    factor, limit = np.linalg.cholesky(matrix), special.stdtrit(nu, own_chance)
-    uniforms = _even_points(len(matrix) - 1)
+    factor, limit = np.linalg.cholesky(matrix), special.stdtrit(nu, fraction)
+    uniforms = _sobol_points(len(matrix) - 1)
     inside, sums, squares = np.ones(len(uniforms)), np.zeros((len(matrix), len(uniforms))), np.zeros(len(uniforms))
     for member in range(len(matrix)):
         scale = np.sqrt((nu + squares) / (nu + member))
@@ -64,6 +64,6 @@ def copula_chance(matrix: np.ndarray, nu: float, own_chance: float) -> float:
 
 
 @lru_cache(maxsize=4)
-def _even_points(dimensions: int) -> np.ndarray:
-    """Return points that fill the unit cube evenly. One dimension needs few."""
+def _sobol_points(dimensions: int) -> np.ndarray:
+    """Return Sobol points in the unit cube. One dimension needs fewer points."""
     return np.asarray(stats.qmc.Sobol(dimensions, seed=0).random(256 if dimensions == 1 else _DRAWS))

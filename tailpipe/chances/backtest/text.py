@@ -1,4 +1,4 @@
-"""A backtest's scores as a table, as JSON and in sentences."""
+"""Format a backtest's scores as a table, as JSON and as sentences."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.results.text.units import percent
-from tailpipe.text import counted, listed
+from tailpipe.text import aligned, counted, listed
 
 ESTIMATOR_WORDS = {
     "tailpipe": "tailpipe",
@@ -20,7 +20,7 @@ _VERDICT_SHARES = [0.01, 0.005]
 
 
 def score_record(scores: xr.Dataset) -> dict[str, Any]:
-    """Return the totals of each share and estimator, and the cells that were left out, as types that JSON holds."""
+    """Return the totals by tail fraction and estimator, and the cells that were left out, ready for JSON."""
     totals = scores[["total_predicted", "total_seen", "ratio", "deviance"]].to_dataframe(["share", "estimator"])
     totals = totals.rename(columns=lambda name: name.removeprefix("total_")).reset_index()
     notes = scores["note"].to_series()
@@ -32,7 +32,7 @@ def score_record(scores: xr.Dataset) -> dict[str, Any]:
 
 
 def score_lines(scores: xr.Dataset) -> list[str]:
-    """Return a table of each estimator's ratio and deviance at each share, and what it shows."""
+    """Return a table of each estimator's ratio and deviance at each tail fraction, and a summary."""
     scores = scores.sel(share=scores["seen"].notnull().any(["pair", "window", "half"]))
     rows = [["All in their most extreme", *map(percent, scores["share"].values)]]
     rows.append(["Times seen", *(f"{seen:,.0f}" for seen in scores["total_seen"].sel(estimator="tailpipe").values)])
@@ -41,15 +41,13 @@ def score_lines(scores: xr.Dataset) -> list[str]:
         if not np.isnan(deviances).all():
             entries = (f"{ratio:.2f} ({deviance:.2f})" for ratio, deviance in zip(ratios, deviances, strict=True))
             rows.append([f"  {words}", *(entry.replace("nan", "-") for entry in entries)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
     record = score_record(scores)
     lines = [
-        f"{counted(record['cells'], 'cell')}, fitted on half the rows and checked on the other half, both ways round.",
+        f"{counted(record['cells'], 'cell')}, fitted on half the data and tested on the other half, and vice versa.",
         "",
-        *table,
+        *aligned(rows),
         "",
-        "Each entry is predicted over seen, which should be near 1, and the mean deviance, where less is better.",
+        "Each entry is predicted / observed, ideally 1, and in brackets the mean deviance, where lower is better.",
         *_verdict(scores),
     ]
     if left_out := record["left_out"]:
@@ -67,7 +65,5 @@ def _verdict(scores: xr.Dataset) -> list[str]:
     order = ", ".join(f"{ESTIMATOR_WORDS[estimator]} {value:.2f}" for estimator, value in deviance.items())
     lines = [f"Mean deviance at {listed(map(percent, far['share'].values))}, best first: {order}."]
     if (seen := int(far["total_seen"].sel(estimator="tailpipe").min())) < 100:
-        lines.append(
-            f"With as few as {counted(seen, 'joint extreme')} in a column, chance alone moves these figures a lot."
-        )
+        lines.append(f"With as few as {counted(seen, 'joint extreme')} in a column, sampling error is large.")
     return lines

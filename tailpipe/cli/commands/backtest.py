@@ -1,4 +1,4 @@
-"""Test the joint chances out of sample on your data, or with --forward the forecasts, beside the usual rivals."""
+"""Test joint probabilities out of sample, or with --forward the forecasts, against standard methods."""
 
 import argparse
 import json
@@ -16,7 +16,7 @@ _FORWARD_ONLY = ("quantile", "horizon", "warm_up", "refit")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("walking forward")
-    group.add_argument("--forward", action="store_true", help="forecast each row from the rows before it")
+    group.add_argument("--forward", action="store_true", help="forecast each time step from the data before it")
     group.add_argument(
         "--weights", action="append", default=[], metavar="BOOK", help="as for `risk`; repeatable (equal weights)"
     )
@@ -55,8 +55,7 @@ def execute(args: argparse.Namespace) -> int:
         return 0
     scores = backtest_plan(plan, Runner(where, listener=Progress()))
     record = json.dumps(totals := score_record(scores), indent=2)
-    for line in record.splitlines() if args.json else score_lines(scores):
-        summary.show(line)
+    summary.show_lines(record.splitlines() if args.json else score_lines(scores))
     counts = scores["predicted"].to_dataset("estimator").assign(seen=scores["seen"]).to_dataframe()
     tables = {"scores": pd.DataFrame(totals["scores"]), "counts": counts.dropna(subset="seen").reset_index()}
     tables["counts"] = tables["counts"].astype({"pair": "str"})

@@ -1,4 +1,4 @@
-"""Say how often series are extreme together, also beyond the data."""
+"""Estimate how often series are extreme together, even beyond the range of the data."""
 
 import argparse
 
@@ -13,21 +13,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "limits",
         nargs="+",
         metavar="NAME=LIMIT",
-        help="the move that a series must pass; its sign is the direction. A limit is a return of prices (-3%%), "
-        "a value in the data's units (5.2, or '<5.2' to say the direction), or a quantile of its own (q0.99)",
+        help="the limit that a series must pass; its sign is the direction. A limit is a return of prices (-3%%), "
+        "a value in the data's units (5.2, or '<5.2' to say the direction), or a marginal quantile (q0.99)",
     )
-    add(
-        "--given",
-        action="append",
-        default=[],
-        metavar="NAME=LIMIT",
-        help="a move that is taken to happen; may be repeated",
-    )
-    add(
-        "--quantile",
-        metavar="Q",
-        help="the limit of each series named without one, such as 0.99 for its most extreme 1%%",
-    )
+    add("--given", action="append", default=[], metavar="NAME=LIMIT", help="a limit to condition on; may be repeated")
+    add("--quantile", metavar="Q", help="the limit of each series named without one; 0.99 is its most extreme 1%%")
     add("--window", metavar="DATE", help="answer from the last window that ends by this date or row (the latest)")
     add("--json", action="store_true", help="print the answer as JSON")
 

@@ -1,4 +1,4 @@
-"""Give the limits that two series pass together once in so many years or rows, or one series' return level."""
+"""Find the limits that two series pass together once in a given period, or one series' return level."""
 
 import argparse
 import sys

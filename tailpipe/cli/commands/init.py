@@ -1,4 +1,4 @@
-"""Write a starter pipeline file, a monitoring one, and job scripts and profiles for clusters."""
+"""Write example pipeline files for a run and for monitoring, and job scripts and profiles for clusters."""
 
 import argparse
 import os
@@ -11,10 +11,7 @@ _PACKAGE = Path(__file__).parents[2]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
-    parser.add_argument(
-        "folder", nargs="?", default=".", metavar="FOLDER", help="where to write them (the current folder)"
-    )
+    parser.add_argument("folder", nargs="?", default=".", metavar="FOLDER", help="where to write them (this folder)")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -33,7 +30,7 @@ def execute(args: argparse.Namespace) -> int:
         # Git on Windows may have given the templates line ends that a cluster's shell refuses.
         files.write(target, content := template.read_bytes().replace(b"\r\n", b"\n"))
         if content.startswith(b"#!"):
-            with suppress(OSError):  # some shared drives have no modes
+            with suppress(OSError):  # some shared drives have no file permissions
                 target.chmod(target.stat().st_mode | 0o100)
         show(str(target))
     return 0

@@ -1,17 +1,17 @@
-"""Show how data files are understood, and what in them would distort a tail analysis."""
+"""Show how data files are read, and any data problems that would distort a tail analysis."""
 
 import argparse
 import json
+from pathlib import Path
 from typing import Any
 
 from tailpipe.cli.options import add_settings, given_settings, read_pipeline
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.reading import ReadSettings
-from tailpipe.text import printable
+from tailpipe.text import aligned, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("input", nargs="+", metavar="INPUT", help="data files or URLs, `ecb`, or one pipeline .toml")
     parser.add_argument("--json", action="store_true", help="print JSON, with the times of each finding")
     parser.add_argument("--series", dest="only", metavar="A,B", help="describe and check only these series")
@@ -19,9 +19,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    """Read and check the input, and print the report."""
-    from pathlib import Path
-
     from tailpipe.panel.inspection import inspect_input
 
     inputs, given = args.input, given_settings(args)
@@ -42,7 +39,6 @@ def _lines(report: dict[str, Any]) -> list[str]:
 
     rows = [["series", "values", "first", "last", "min", "max"]]
     rows += [[shown(value) for value in series.values()] for series in report["series"]]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+    table = aligned(rows)
     findings = [f"{finding['kind'].replace('_', ' ')}: {finding['message']}" for finding in report["findings"]]
     return [*report["reading"], "", *table, "", *(findings or ["Nothing was found that would distort the tails."])]

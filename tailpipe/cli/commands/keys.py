@@ -8,7 +8,6 @@ from tailpipe.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="on a disk that every host sees")
 
 

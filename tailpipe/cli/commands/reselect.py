@@ -20,9 +20,8 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.store.backends import locate
 
     given = given_settings(args)
-    outcome = reselect_store(
-        locate(args.store), given, Runner(WhereSettings.pick(given), listener=Progress(quiet=True))
-    )
+    runner = Runner(WhereSettings.pick(given), listener=Progress(quiet=True))
+    outcome = reselect_store(locate(args.store), given, runner)
     by_eye = int((outcome.store.read("by_eye") == 1).sum())
     chosen = f" The level of {counted(by_eye, 'cell')} of the store is chosen by eye." if by_eye else ""
     summary.show(f"Reselected {counted(outcome.computed, 'cell')}.{chosen}")

@@ -29,7 +29,7 @@ the five flags that matter:
   --tail lower        study joint falls; the default is joint rises
   --series A,B,C      pair only these series
   --values KIND       prices, changes or raw, if `tailpipe inspect` guesses wrong
-  --preset analytic   draw no subsamples: far faster, and free of the seed
+  --preset analytic   draw no subsamples: far faster, and no random seed
 
 Then see `tailpipe show`, `chance` and `report`. All the flags follow."""
 
@@ -69,14 +69,14 @@ def execute(args: argparse.Namespace) -> int:
 
     refuse_too_large(plan, location)
     todo = 0
-    with suppress(DamageError):  # which the run mends
+    with suppress(DamageError):  # the run repairs the damage
         todo = _cells_to_compute(plan, None if overwrite else location, where)
     warn_of_data(plan)
     for line in summary.savings(plan, todo):
         say(line)
     outcome = execute_plan(plan, location, runner, overwrite)
     summary.show_input(plan)
-    kept = int(outcome.share.sum()) - outcome.computed
+    kept = int(outcome.assigned.sum()) - outcome.computed
     summary.show(
         f"Computed {counted(outcome.computed, 'cell')} in {duration(time.monotonic() - began)}"
         + (f"; {kept:,} were already done." if kept else ".")
@@ -85,7 +85,7 @@ def execute(args: argparse.Namespace) -> int:
         parts = ", ".join(f"{count:,} {Status(code).name}" for code, count in sorted(outcome.unseen.items()))
         summary.show(f"The workers report: {parts}.")
         return int(outcome.unseen[Status.failed] > 0)
-    code = summary.show_findings(outcome.store, outcome.share)
+    code = summary.show_findings(outcome.store, outcome.assigned)
     if settings.windows.window and (alerts := list_alerts(outcome.store.open(chunks=None))):
         summary.show(f"{counted(len(alerts), 'alert')} in this history; `tailpipe show --alerts` lists them.")
     summary.show_next_steps(outcome.store)
@@ -93,7 +93,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _cells_to_compute(plan: "Plan", location: "Location | None", where: WhereSettings) -> int:
-    """Count the cells that this run has to compute. Raises InputError if the store holds another job."""
+    """Count the cells that this run has to compute. Raises InputError if the store's data or settings differ."""
     import numpy as np
 
     from tailpipe.runs.api import existing_store

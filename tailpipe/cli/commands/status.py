@@ -1,4 +1,4 @@
-"""Say how far a store is, during a run too. Exits with 1 while cells or alerts are unfinished, or files are damaged."""
+"""Show a store's progress, even during a run. Exits with 1 if cells or alerts are unfinished, or files are damaged."""
 
 import argparse
 
@@ -28,23 +28,23 @@ def execute(args: argparse.Namespace) -> int:
     findings = verify(store, read=args.verify)
     if findings.faults:
         return _show_damage(args, findings.faults, int(findings.lost_cells(store).sum()))
-    are_due = alerts_are_due(store)  # before anything is printed, since an update may make this begin again
+    are_due = alerts_are_due(store)  # before anything is printed, since an update to the store restarts this command
     code = summary.show_findings(store)
     if args.verify:
         summary.show(f"No damage in {counted(findings.files, 'file')} of {size_in_words(findings.size)}.")
         if not store.location.has_manifests:
             summary.show(
                 "This store is of an older format, which has no checksums, so a changed byte may go unseen. "
-                "`tailpipe reselect` on it adds them."
+                "Run `tailpipe reselect` to add them."
             )
     if "reselecting" in store.attrs:
         summary.show("A reselection is unfinished. If it is not running, `tailpipe reselect` finishes it.")
         return 1
     if not code and are_due:
-        summary.show("Its alerts have not all been looked for yet.")
+        summary.show("Its alerts have not all been computed yet.")
         code = 1
     if code:
-        summary.show("If no run is at work on it, the command that began it finishes it.")
+        summary.show("If no run is in progress, repeat the original command to finish it.")
     return code
 
 
@@ -58,6 +58,6 @@ def _show_damage(args: argparse.Namespace, faults: dict[str, str], lost_cells: i
         summary.show("There may be more; --verify reads every file and names them all.")
     summary.show(
         "To recompute what was lost, type the command that made the store again (monitor with --verify); "
-        "if its rule was changed since, `tailpipe reselect` on it."
+        "if its rule was changed since, run `tailpipe reselect` instead."
     )
     return 1
