@@ -132,3 +132,9 @@ def test_a_warning_is_worded_for_its_reader_and_stored_with_flags(tmp_path, capl
     panel.to_csv(tmp_path / "p.csv")
     assert main(["run", str(tmp_path / "p.csv"), "--dry-run", *QUICK_FLAGS]) == 0
     assert f"warning: {stored}\n" in capsys.readouterr().err
+
+
+def test_an_error_keeps_its_cause_and_cure_through_pickling():
+    error = pickle.loads(pickle.dumps(tailpipe.RunError(worded("{seed} is wrong"), cure=worded("give {values=raw}"))))
+    assert (type(error), error.cause, error.cure) == (tailpipe.RunError, "--seed is wrong", "give --values raw")
+    assert (error.message, str(error)) == ("--seed is wrong; give --values raw", '`seed` is wrong; give values="raw"')

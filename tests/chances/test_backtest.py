@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import tailpipe
+from tailpipe.chances.backtest.halves import backtest_cell
 from tailpipe.cli import main
 from tailpipe.simulate import model
 from tests.samples import QUICK, QUICK_FLAGS, prices
@@ -65,3 +66,16 @@ def test_the_command_writes_a_table_json_and_a_figure_and_a_bad_pair_stops_nothi
     (ours,) = (row for row in record["scores"] if (row["share"], row["estimator"]) == (0.01, "tailpipe"))
     assert ours["ratio"] == pytest.approx(np.divide(*counts[counts["share"] == 0.01][["tailpipe", "seen"]].sum()))
     assert main(["backtest", "rates.csv", "--pairs", "B:PEG"]) == main(["backtest", "rates.csv", "--shard", "0/2"]) == 2
+
+
+def test_a_cell_that_raises_an_error_does_not_stop_the_others(monkeypatch):
+    def fail_for_a_and_b(cell, *settings):
+        if [series.name for series in cell] == ["A", "B"]:
+            raise ZeroDivisionError("planted")
+        return backtest_cell(cell, *settings)
+
+    expected = tailpipe.backtest(PANEL, pairs="A:C,B:C", preset="analytic")
+    monkeypatch.setattr("tailpipe.chances.backtest.api.backtest_cell", fail_for_a_and_b)
+    scores = tailpipe.backtest(PANEL, preset="analytic")
+    assert "planted" in scores["note"].sel(pair="A:B").item()
+    xr.testing.assert_allclose(scores.drop_sel(pair="A:B"), expected)
