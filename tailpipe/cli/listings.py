@@ -1,4 +1,4 @@
-"""Make the lists that `show` prints: of cells, series, alerts or exceedances, each filtered and sorted as asked."""
+"""Make the lists that `show` prints: of cells, series, alerts or exceedances, filtered and sorted."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -27,18 +27,18 @@ class Listing(NamedTuple):
     table: pd.DataFrame
     text: Callable[[int], tuple[list[str], list[str]]]  # gives the lines and their key, for a terminal of this width
     if_empty: str
-    records: list[dict[str, Any]] | None = None  # for JSON, if they hold more than the table does
+    records: list[dict[str, Any]] | None = None  # for JSON output, if it has more fields than the table
 
 
 def _cells(args: Namespace, _: Store, results: xr.Dataset) -> Listing:
     results = windows_since(results, args.since) if args.since else results
     results = results.isel(window=[-1]) if args.window and not args.since else results
     sort = args.sort or ("chi_common" if args.top else None)
-    table, holding = chosen_table(results, with_status(results, args.status), sort, args.ascending, args.top)
+    table, subset = chosen_table(results, with_status(results, args.status), sort, args.ascending, args.top)
 
     def text(width: int) -> tuple[list[str], list[str]]:
-        lines, key = text_table(table, holding, width, sort)
-        advice = f"These are {len(table):,} rows; --top, --series, --window and --by series give fewer."
+        lines, key = text_table(table, subset, width, sort)
+        advice = f"The table has {len(table):,} rows; shorten it with --top, --series, --window or --by series."
         return lines, key + ([advice] if len(table) > _LONG else [])
 
     return Listing(table, text, f"No cell has the status {' or '.join(args.status)}.")
@@ -58,25 +58,25 @@ def _alerts(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
     if "chi_alert" not in results:
         raise InputError(f"{args.store} has no rolling windows, and so no alerts; run with --window to get them")
     if args.status:
-        raise InputError("--status chooses cells, not alerts; drop it or --alerts")
+        raise InputError("--status filters cells, not alerts; drop either --status or --alerts")
     alerts = list_alerts(results, args.since)
     if alerts_are_due(store):
-        cure = "if no run is at work on it, the command that began it finishes it"
+        cure = "unless a run is still in progress, repeat the command that was interrupted"
         if not (alerts or results.attrs["row_alerts"]):
-            raise RunError(f"the alerts of {args.store} have not been looked for yet; {cure}")
-        say(f"warning: the alerts of the latest data have not been looked for yet; {cure}")
+            raise RunError(f"the alerts of {args.store} have not been computed yet; {cure}")
+        say(f"warning: the alerts of the latest data have not been computed yet; {cure}")
     if args.sort:
         alerts = [alerts[row] for row in in_order(alerts_table(alerts), args.sort, args.ascending, None).index]
     messages = digest(alerts, results)
-    untold = len(alerts) - sum(len(message.alerts) for message in messages)
-    key = f"Left out are {counted(untold, 'alert')} of muted feeds, or of the kind that chance raises; --csv has them."
+    hidden = len(alerts) - sum(len(message.alerts) for message in messages)
+    key = f"Not shown: {counted(hidden, 'alert')} from muted feeds or likely to be false alarms; --csv lists all."
     if args.top:
         messages = messages[: args.top] if args.sort else messages[-args.top :]
         kept = {id(alert) for message in messages for alert in message.alerts}
         alerts = [alert for alert in alerts if id(alert) in kept]
     return Listing(
         alerts_table(alerts),
-        lambda _: ([printable(message.line) for message in messages], [key] if untold else []),
+        lambda _: ([printable(message.line) for message in messages], [key] if hidden else []),
         f"There are no alerts since {args.since}." if args.since else "There are no alerts.",
         alerts,
     )

@@ -1,7 +1,7 @@
 """Draw results with matplotlib.
 
-A function that draws one plot takes `ax` and returns it. One that draws a whole figure takes `figure`, and returns
-its axes by name.
+A function that draws one plot takes `ax` and returns it. A function that draws a whole figure takes `figure`,
+and returns a dict of its axes by name.
 """
 
 import lazy_loader

@@ -1,4 +1,4 @@
-"""Plot what one cell says about its members: their joint chances, their pairwise χ and their shares."""
+"""Plot one cell's joint probabilities, and its members' pairwise χ and shares."""
 
 import numpy as np
 import xarray as xr
@@ -15,34 +15,34 @@ from tailpipe.results.matrix import chi_scale_top, member_matrix
 from tailpipe.results.text.units import percent
 from tailpipe.results.text.wording import Wording, beyond
 
-_OLDER_STORE = "The store is of an older format. Get the cell with tailpipe.open_cell, which computes this."
+_OLDER_STORE = "This older store lacks these values. Get the cell with tailpipe.open_cell, which computes them."
 
 
 @documented(CELL)
 def plot_chance(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Plot the chance that all members pass each of the usual quantiles, with its 90% interval and the counts.
+    """Plot the probability that all members exceed each standard quantile, with its 90% interval and observed counts.
 
-    A pair's `joint_probability`, the chance if dependence never fades, is drawn beside it.
+    A pair's `joint_probability`, the probability if dependence never fades, is drawn beside it.
 
     >>> tailpipe.plot.plot_chance(cell).get_title("left")
-    'Joint chance'
+    'Joint probability'
     """
     cell = as_cell(cell)
     who = "both" if len(members(cell)) == 2 else f"all {len(members(cell))}"
     ax = prepare_axes(
-        ax, cell, "Joint chance", f"{who} in their own {Wording(cell).extremes} …", "chance per observation"
+        ax, cell, "Joint probability", f"{who} in their own {Wording(cell).extremes} …", "probability per observation"
     )
     if status_of(cell) not in WITH_PATH or cell["chance"].isnull().all():
         return explain_empty(ax, _OLDER_STORE if status_of(cell) in WITH_PATH else status_text(cell))
     quantiles, seen = cell["marginal_quantile"].to_numpy(), cell["chance_observed"].to_numpy()
-    own = 1 - quantiles
-    ax.set(xscale="log", yscale="log", xlim=(own.max() * 1.6, own.min() / 1.6))
-    ax.plot(own, cell["chance"], "o-", color=BLUE, linewidth=1.8, markersize=4, label="estimate")
-    ax.fill_between(own, cell["chance_lower"], cell["chance_upper"], color=SKY, alpha=0.35, lw=0, label="90% interval")
-    ax.plot(own, np.where(seen > 0, seen / float(cell["n_obs"]), np.nan), "x", color=INK, markersize=6, label="seen")
+    x = 1 - quantiles
+    ax.set(xscale="log", yscale="log", xlim=(x.max() * 1.6, x.min() / 1.6))
+    ax.plot(x, cell["chance"], "o-", color=BLUE, linewidth=1.8, markersize=4, label="estimate")
+    ax.fill_between(x, cell["chance_lower"], cell["chance_upper"], color=SKY, alpha=0.35, lw=0, label="90% interval")
+    ax.plot(x, np.where(seen > 0, seen / float(cell["n_obs"]), np.nan), "x", color=INK, markersize=6, label="seen")
     if cell["joint_probability"].notnull().any():
-        ax.plot(own, cell["joint_probability"], "--", color=GREY, linewidth=1, label="if dependence never fades")
-    ax.set_xticks(own, [f"{beyond(q)}\nseen {count:,.0f}" for q, count in zip(quantiles, seen, strict=True)])
+        ax.plot(x, cell["joint_probability"], "--", color=GREY, linewidth=1, label="if dependence never fades")
+    ax.set_xticks(x, [f"{beyond(q)}\nseen {count:,.0f}" for q, count in zip(quantiles, seen, strict=True)])
     ax.yaxis.set_major_formatter(lambda chance, _: percent(chance))
     ax.minorticks_off()
     add_legend(ax, loc="lower left")
@@ -51,16 +51,14 @@ def plot_chance(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 @documented(GROUP)
 def plot_chi_pairwise(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw a heat map of χ at the common level for each two members of a group, with similar members together.
+    """Draw a heat map of χ at the common level for every two members of a group, with similar members together.
 
     >>> tailpipe.plot.plot_chi_pairwise(cell).get_title("left")
-    'χ of each two members at level 0.1'
+    'Pairwise χ at level 0.1'
     """
     cell = as_cell(cell)
     matrix = member_matrix(members(cell), cell["chi_pairwise"].to_numpy())
-    ax = prepare_axes(
-        ax, cell, f"χ of each two members at level {settings_of(cell)['chi_level']:g}", "", "", map_size(matrix)
-    )
+    ax = prepare_axes(ax, cell, f"Pairwise χ at level {settings_of(cell)['chi_level']:g}", "", "", map_size(matrix))
     chi = matrix.squares(cell["chi_pairwise"].to_numpy().ravel())
     if status_of(cell) not in WITH_PATH or np.isnan(chi).all():
         return explain_empty(ax, _OLDER_STORE if status_of(cell) in WITH_PATH else status_text(cell))

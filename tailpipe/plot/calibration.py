@@ -1,4 +1,4 @@
-"""Draw how well a backtest's predictions matched what was seen."""
+"""Plot how well a backtest's predicted counts matched the observed counts."""
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from tailpipe.plot.style import add_heading, add_legend, prepare_axes, prepare_f
 from tailpipe.results.text.units import percent
 from tailpipe.results.text.wording import Wording
 
-_LOOKS = {
+_STYLES = {
     "tailpipe": (BLUE, "o"),
     "counting": (DARK_GREY, "s"),
     "gaussian": (ORANGE, "v"),
@@ -24,7 +24,7 @@ _BINS = 8
 
 
 def plot_calibration(scores: xr.Dataset, figure: Figure | None = None) -> dict[str, Axes]:
-    """Draw a backtest: each estimator's predicted over seen, its deviance, and seen against predicted counts.
+    """Plot a backtest: each estimator's ratio of predicted to observed counts, its deviance, and the counts.
 
     Parameters
     ----------
@@ -45,28 +45,22 @@ def plot_calibration(scores: xr.Dataset, figure: Figure | None = None) -> dict[s
     ['ratio', 'deviance', 'counts']
     """
     if not (isinstance(scores, xr.Dataset) and "deviance" in scores):
-        raise InputError("these are not a backtest's scores; give what tailpipe.backtest returns")
+        raise InputError("these are not a backtest's scores; pass the output of tailpipe.backtest")
     figure = prepare_figure(figure, 11, 4.2)
     axes = dict(zip(("ratio", "deviance", "counts"), figure.subplots(1, 3), strict=True))
-    along = "all members in their most extreme"
-    prepare_axes(axes["ratio"], scores, "Predicted over seen", along, "1 is right")
-    prepare_axes(axes["deviance"], scores, "Mean Poisson deviance", along, "less is better")
-    prepare_axes(axes["counts"], scores, "Counts at 1% and 0.5%, in groups", "mean predicted", "mean seen")
+    x_label = "all members in their most extreme"
+    prepare_axes(axes["ratio"], scores, "Predicted / observed", x_label, "1 is ideal")
+    prepare_axes(axes["deviance"], scores, "Mean Poisson deviance", x_label, "lower is better")
+    prepare_axes(axes["counts"], scores, "Counts at 1% and 0.5%, in groups", "mean predicted", "mean observed")
     far = scores.sel(share=scores["share"] <= 0.01)
-    for estimator, (colour, marker) in _LOOKS.items():
+    for estimator, (colour, marker) in _STYLES.items():
         if scores["deviance"].sel(estimator=estimator).isnull().all():
             continue
         ours = estimator == "tailpipe"
-        look = {
-            "color": colour,
-            "marker": marker,
-            "markersize": 4.5,
-            "linewidth": 2.2 if ours else 1,
-            "zorder": 2 + ours,
-        }
-        axes["ratio"].plot(scores["ratio"].sel(estimator=estimator), label=ESTIMATOR_WORDS[estimator], **look)
-        axes["deviance"].plot(scores["deviance"].sel(estimator=estimator), **look)
-        axes["counts"].plot(*_grouped(far["predicted"].sel(estimator=estimator).values, far["seen"].values), **look)
+        style = {"color": colour, "marker": marker, "ms": 4.5, "linewidth": 2.2 if ours else 1, "zorder": 2 + ours}
+        axes["ratio"].plot(scores["ratio"].sel(estimator=estimator), label=ESTIMATOR_WORDS[estimator], **style)
+        axes["deviance"].plot(scores["deviance"].sel(estimator=estimator), **style)
+        axes["counts"].plot(*_grouped(far["predicted"].sel(estimator=estimator).values, far["seen"].values), **style)
     for name in ("ratio", "deviance"):
         axes[name].set_xticks(range(scores.sizes["share"]), map(percent, scores["share"].values))
     axes["ratio"].axhline(1, color=INK, linestyle="--", linewidth=0.8)
@@ -74,7 +68,7 @@ def plot_calibration(scores: xr.Dataset, figure: Figure | None = None) -> dict[s
     axes["deviance"].set_ylim(bottom=0)
     axes["counts"].axline((0, 0), slope=1, color=INK, linestyle="--", linewidth=0.8)
     add_legend(axes["ratio"], loc="lower left", ncols=2)
-    add_heading(figure, f"Backtest of joint {Wording(scores).short_tail}, on rows that were held out")
+    add_heading(figure, f"Backtest of joint {Wording(scores).short_tail}, on held-out observations")
     return axes
 
 

@@ -29,7 +29,7 @@ def overview_figures(results: xr.Dataset) -> Iterator[NamedFigure]:
 def pair_figures(
     results: xr.Dataset, panel: xr.DataArray, pair: int, stem: str, history: bool
 ) -> Iterator[NamedFigure]:
-    """Yield one pair's history, if it is wanted and there is one, and then its diagnostic in the last window."""
+    """Yield one pair's history figure (if asked for, in a rolling run), then its diagnostic in the last window."""
     if history and is_rolling(results):
         yield f"{stem}.history", partial(plot_history, results.isel(pair=[pair]), None)
     yield stem, lambda figure: plot_diagnostic(cell_at(results, panel, pair, -1), figure)

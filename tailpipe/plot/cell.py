@@ -27,7 +27,7 @@ from tailpipe.results.cloud import cloud_of
 from tailpipe.results.datasets import as_cell, members, settings_of, status_of
 from tailpipe.simulate.base import Model
 
-_GROUP_CHI = "χ is defined for pairs. plot_chi_pairwise draws it for each two members."
+_GROUP_CHI = "χ is defined for pairs. plot_chi_pairwise draws it for every two members."
 _BINS = np.linspace(0, 1, 21)
 
 
@@ -36,10 +36,10 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot the mean p-value at each level, and the level selected from that path.
 
     The plot also shows the path's Monte Carlo noise, its fit, the cutoff and the selected level's seed range,
-    in which 90% of seeds would put it. A resampled cell has a bar for the level's sampling interval.
+    which covers the levels that 90% of seeds would select. A bar shows the level's bootstrap interval, if any.
 
     >>> tailpipe.plot.plot_path(cell).get_xlabel()
-    'level (share of observations)'
+    'level (fraction of observations)'
     """
     cell = as_cell(cell)
     ax = prepare_axes(ax, cell, "Mean p-value path", LEVEL_LABEL, "mean p-value", (7, 3.6))
@@ -60,19 +60,19 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     if status_of(cell) in WITH_LEVEL:
         level = float(cell["selected_quantile"])
         how = "chosen by eye" if cell["by_eye"] == 1 else "selected"
-        words = f"{how} {level:.3f}" + (", the first tested" if cell["grid_start"] == 1 else "")
-        ax.axvline(level, ymax=below_legend, color=VERMILION, linewidth=1.5, label=words, zorder=5)
+        label = f"{how} {level:.3f}" + (", the first tested" if cell["grid_start"] == 1 else "")
+        ax.axvline(level, ymax=below_legend, color=VERMILION, linewidth=1.5, label=label, zorder=5)
     lower, upper, fragile = float(cell["selected_lower"]), float(cell["selected_upper"]), cell["fragile"] == 1
     if upper > 0 and se.any():
-        words = f"seed range {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}" + (", fragile" if fragile else "")
+        label = f"seed range {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}" + (", fragile" if fragile else "")
         hatch = "//" if fragile else None
         ax.axvspan(
-            lower, upper, 0, below_legend, color=(VERMILION, 0.14), hatch=hatch, linewidth=0, label=words, zorder=0
+            lower, upper, 0, below_legend, color=(VERMILION, 0.14), hatch=hatch, linewidth=0, label=label, zorder=0
         )
     if (upper := float(cell["resampled_upper"])) > 0:
         lower = float(cell["resampled_lower"])
-        words = f"90% interval {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}"
-        ax.plot([lower, upper], [0.03, 0.03], "|-", color=VERMILION, linewidth=1.5, label=words, zorder=5)
+        label = f"90% interval {f'{lower:.3f}' if lower else 'none'} to {upper:.3f}"
+        ax.plot([lower, upper], [0.03, 0.03], "|-", color=VERMILION, linewidth=1.5, label=label, zorder=5)
     ax.set(xlim=(0, levels[-1] * 1.01), ylim=(-0.01, highest / below_legend))
     ax.set_yticks([tick / 10 for tick in range(11) if tick / 10 <= highest + 0.05])
     add_legend(ax, loc="upper right", ncols=3, borderaxespad=0, frameon=False)
@@ -93,21 +93,16 @@ def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | No
     ax = prepare_axes(ax, cell, "Angular distribution", angle_label(cell), "distribution function")
     is_pair = len(members(cell)) == 2
     if status_of(cell) in WITH_LEVEL:
-        words, cdf = f"{int(cell['n_exceedances']):,} exceedances", cell["angular_cdf"].to_numpy()
+        label, cdf = f"{int(cell['n_exceedances']):,} exceedances", cell["angular_cdf"].to_numpy()
         if not is_pair and "observations" in cell and (cloud := cloud_of(cell)):
             cdf = cloud.cdf_at(float(cell["selected_quantile"]))
         elif not is_pair:  # a store holds the first member's share only
             ax.set_xlabel(**text_keywords(f"share of {short_names(cell)[0]}", "xlabel"))
-        ax.plot(ANGLES, cdf, color=BLUE, linewidth=1.8, label=words)
+        ax.plot(ANGLES, cdf, color=BLUE, linewidth=1.8, label=label)
     elif status_of(cell) in WITH_PATH and (cloud := cloud_of(cell)):
         for position, (level, cdf) in enumerate(cloud.cdfs_by_level().items()):
-            ax.plot(
-                ANGLES,
-                cdf,
-                color=colormaps[COLOUR_MAPS["level"]](position * 0.28),
-                linewidth=1.4,
-                label=f"level {level:.2g}",
-            )
+            colour = colormaps[COLOUR_MAPS["level"]](position * 0.28)
+            ax.plot(ANGLES, cdf, color=colour, linewidth=1.4, label=f"level {level:.2g}")
     else:
         return explain_empty(ax, status_text(cell))
     fine = np.linspace(0, 1, 501)
@@ -131,7 +126,7 @@ def plot_angular_density(
     """
     cell = as_cell(cell)
     if level is not None and not 0 < level <= 1:
-        raise InputError(f"the level cannot be {level}: give a share of the observations, such as 0.05")
+        raise InputError(f"the level cannot be {level}: give a fraction of the observations, such as 0.05")
     ax = prepare_axes(
         ax, cell, "Angular density" + (f" at level {level:g}" if level else ""), angle_label(cell), "density"
     )
@@ -161,7 +156,7 @@ def _true_cdf(model: Model | None, cell: xr.Dataset, angles: np.ndarray) -> np.n
 def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
     """Plot a pair's tail dependence χ at every level.
 
-    A curve that sinks towards the smallest levels suggests that the dependence vanishes far out in the tail.
+    A curve that falls towards the smallest levels suggests that the dependence vanishes far out in the tail.
 
     >>> tailpipe.plot.plot_chi(cell, model=model).get_title("left")
     'Tail dependence χ'
@@ -199,7 +194,9 @@ def plot_pickands(cell: xr.Dataset, ax: Axes | None = None, model: Model | None 
     cell = as_cell(cell)
     ax = prepare_axes(ax, cell, "Pickands function", f"w, the weight of {short_names(cell)[1]}", "A(w)")
     if cell["pickands"].isnull().all():
-        return explain_empty(ax, "It needs a pair with a threshold, rank margins, and angles on both sides of ½.")
+        return explain_empty(
+            ax, "This plot needs a pair with a threshold, rank margins, and angles on both sides of ½."
+        )
     ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=GREY, linestyle="--", linewidth=0.8)
     ax.plot(ANGLES, cell["pickands"], color=BLUE, linewidth=1.8, label="estimate")
     if model and (truth := model.pickands(ANGLES)) is not None:

@@ -1,4 +1,4 @@
-"""Complete the figures' docstrings with the parts that they share."""
+"""Add the shared numpydoc sections to the docstrings of the plot functions."""
 
 import inspect
 from collections.abc import Callable
@@ -7,26 +7,26 @@ from typing import NamedTuple, TypeVar
 _F = TypeVar("_F", bound=Callable[..., object])
 
 
-class Subject(NamedTuple):
-    """What a figure is drawn from: its description, an example's lines that make one, and what a plot of it returns."""
+class InputDoc(NamedTuple):
+    """The docstring text for one kind of input: its description, example code that creates it, and the return value."""
 
     description: str
-    making: str
+    setup: str
     returned: str = "The axes drawn on."
 
 
-CELL = Subject(
+CELL = InputDoc(
     "One cell, from `open_cell` or `select_threshold`.",
     '>>> model = tailpipe.simulate.model("logistic")\n>>> cell = tailpipe.select_threshold(model.sample(1000))',
     "The axes drawn on. If the cell has nothing to draw, a text in them says why.",
 )
-GROUP = CELL._replace(making=CELL.making.replace("logistic", "logistic:dim=3"))
-RESULTS = Subject(
+GROUP = CELL._replace(setup=CELL.setup.replace("logistic", "logistic:dim=3"))
+RESULTS = InputDoc(
     "The results of `run` or `open_results`, or a selection from them.",
     '>>> x = tailpipe.simulate.model("logistic:dim=3").sample(1000)\n'
     '>>> results = tailpipe.run(x, "small.zarr", replicates=8, null_draws=8)',
 )
-ROLLING = Subject(
+ROLLING = InputDoc(
     "The results of a run with rolling windows, or a selection from them.",
     '>>> x = tailpipe.simulate.model("logistic").sample(1000)\n'
     '>>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)',
@@ -39,7 +39,7 @@ _OPTIONS = {
     ),
     "level": (
         "float",
-        "The share of observations that count as exceedances, above 0 and at most 1. By default, the selected level.",
+        "The fraction of observations that count as exceedances, in (0, 1]. By default, the selected level.",
     ),
     "model": (
         "tailpipe.simulate.Model",
@@ -49,19 +49,19 @@ _OPTIONS = {
 }
 
 
-def documented(subject: Subject) -> Callable[[_F], _F]:
-    """Decorate a figure whose docstring holds a description, any Returns of its own, and the end of its example."""
+def documented(data: InputDoc) -> Callable[[_F], _F]:
+    """Return a decorator that adds Parameters, Returns (unless present) and the example's setup to a docstring."""
 
     def decorate(function: _F) -> _F:
         text, prompt, example = inspect.cleandoc(function.__doc__ or "").partition("\n\n>>> ")
-        description, _, own_returns = text.partition("\n\nReturns\n-------\n")
+        description, _, returns = text.partition("\n\nReturns\n-------\n")
         first, *options = inspect.signature(function).parameters
-        entries = [f"{first} : xarray.Dataset\n    {subject.description}"]
+        entries = [f"{first} : xarray.Dataset\n    {data.description}"]
         entries += ["{} : {}, optional\n    {}".format(name, *_OPTIONS[name]) for name in options]
         sections = {
             "Parameters": "\n".join(entries),
-            "Returns": own_returns or f"matplotlib.axes.Axes\n    {subject.returned}",
-            "Examples": f"{subject.making}\n{prompt.lstrip()}{example}",
+            "Returns": returns or f"matplotlib.axes.Axes\n    {data.returned}",
+            "Examples": f"{data.setup}\n{prompt.lstrip()}{example}",
         }
         headed = (f"{title}\n{'-' * len(title)}\n{body}" for title, body in sections.items())
         function.__doc__ = "\n\n".join([description, *headed])

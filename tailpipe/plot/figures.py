@@ -45,8 +45,8 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
     Returns
     -------
     dict of str to matplotlib.axes.Axes
-        The axes by name: "scatter", "loglog" and "polar", and those of "path", "chance", "chi",
-        "angular_cdf", "angular_density", "pickands", "shares" and "chi_pairwise" that apply to the cell.
+        The axes by name: "scatter", "loglog" and "polar", and whichever of "path", "chance", "chi",
+        "angular_cdf", "angular_density", "pickands", "shares" and "chi_pairwise" apply to the cell.
 
     >>> axes = tailpipe.plot.plot_diagnostic(cell)
     >>> axes["path"].get_title("left")

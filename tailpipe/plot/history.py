@@ -37,17 +37,17 @@ def plot_level_history(results: xr.Dataset, pair: str | None = None, ax: Axes | 
     level, lower, upper, fragile, status = cell_values(
         results.isel(pair=0), "selected_quantile", "selected_lower", "selected_upper", "fragile", "status"
     )
-    none = status == Status.no_threshold
+    no_threshold = status == Status.no_threshold
     if np.isfinite(upper).any():
         ax.fill_between(times, lower, upper, step="mid", color=SKY, alpha=0.35, linewidth=0, label="seed range")
     ax.plot(times, np.where(fragile == 1, np.nan, level), "o", color=BLUE, markersize=2.5)
-    for words, chosen, height, marker, colour in (
-        ("fragile", (fragile == 1) & ~none, level, "o", VERMILION),
-        ("no threshold", none, np.zeros_like(level), "|", INK),
+    for label, chosen, height, marker, colour in (
+        ("fragile", (fragile == 1) & ~no_threshold, level, "o", VERMILION),
+        ("no threshold", no_threshold, np.zeros_like(level), "|", INK),
         ("no path", ~np.isin(status, WITH_PATH), np.zeros_like(level), "x", GREY),
     ):
         if chosen.any():
-            ax.plot(times[chosen], height[chosen], marker, color=colour, mfc="none", ms=3.5, mew=0.7, label=words)
+            ax.plot(times[chosen], height[chosen], marker, color=colour, mfc="none", ms=3.5, mew=0.7, label=label)
     _mark_alerts(ax, results, times, np.nan_to_num(level), "level")
     last = float(results["quantile"][-1])
     ax.set_ylim(-0.05 * last, 1.05 * last)
@@ -89,15 +89,9 @@ def plot_path_history(results: xr.Dataset, pair: str | None = None, ax: Axes | N
     paths, scale = results["mean_pvalue"].to_numpy()[0].T, TwoSlopeNorm(cutoff, 0, min(cutoff + 0.25, 1))
     levels = _edges(results["quantile"].to_numpy())
     image = ax.pcolormesh(_edges(times), levels, paths, cmap=COLOUR_MAPS["path"], norm=scale, rasterized=True)
-    ax.set_facecolor(FAINT)  # white would read as the cutoff
-    ax.plot(
-        times,
-        *cell_values(results.isel(pair=0), "selected_quantile"),
-        ".",
-        color=INK,
-        markersize=3,
-        label="selected level",
-    )
+    ax.set_facecolor(FAINT)  # white is the colour of the cutoff
+    (selected,) = cell_values(results.isel(pair=0), "selected_quantile")
+    ax.plot(times, selected, ".", color=INK, markersize=3, label="selected level")
     add_colour_bar(ax, image, "mean p-value", 0.012)
     add_legend_above(ax, handletextpad=0.1)
     return ax
@@ -168,14 +162,14 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 def _mark_alerts(
     ax: Axes, results: xr.Dataset, times: np.ndarray, heights: np.ndarray, history: str | None = None
 ) -> None:
-    """Mark the alerts that belong on this `history`, or else all, at their (pair, window) `heights`."""
+    """Mark alerts at their (pair, window) `heights`. If `history` names a plot, mark only that plot's kinds."""
     row_of = {pair: row for row, pair in enumerate(pair_labels(results))}
     alerts, heights = list_alerts(results), np.broadcast_to(heights, results["status"].shape)
     for kind in KINDS.values():
         raised = [alert for alert in alerts if alert["kind"] == kind.name and not alert.get("muted")]
         if raised and kind.plotted_on and history in (None, kind.plotted_on):
             mark, colour = kind.mark, getattr(palette, kind.mark.colour)
-            # A row's alert stands at its own date, which may lie between two windows' ends or after the last.
+            # An alert about one observation has its own date, which may lie between window ends or after the last.
             x = _coordinates(np.array([alert["date"] for alert in raised]).astype(results["window"].dtype))
             y = [np.interp(at, times, heights[row_of[alert["pair"]]]) for at, alert in zip(x, raised, strict=True)]
             (line,) = ax.plot(x, y, mark.marker, color=colour, mew=0.6, label=kind.label, clip_on=False)

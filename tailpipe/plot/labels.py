@@ -1,8 +1,9 @@
-"""Word the labels that several plots of a cell share."""
+"""Make the labels that several plots of a cell use."""
 
 import numpy as np
 import xarray as xr
-from matplotlib.ticker import MaxNLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 
 from tailpipe.plot.lettering import shortened
 from tailpipe.results.datasets import members, status_of
@@ -16,7 +17,7 @@ def short_names(cell: xr.Dataset) -> list[str]:
 
 
 def angle_label(cell: xr.Dataset) -> str:
-    """Say what the angle of this pair or group is."""
+    """Return the axis label for the angle of this pair or group."""
     names = members(cell)
     return f"angle: share of {shortened(names[0], 22)}" if len(names) == 2 else "largest share of any member"
 
@@ -26,10 +27,12 @@ def status_text(cell: xr.Dataset) -> str:
     return f"{status_of(cell).name}: {STATUSES[status_of(cell)].meaning}"
 
 
-def return_ticks(low: float, high: float) -> dict[float, str]:
-    """Return the places and labels of round percentages on an axis of log returns."""
+def label_as_returns(axis: Axis) -> None:
+    """Label an axis of log returns with simple returns, at round percentages."""
+    low, high = axis.get_view_interval()
     wide = high - low > 1  # round percentages would then crowd at one end
     locator = MaxNLocator(7, steps=[1, 2, 5, 10])
     ticks = locator.tick_values(*([low, high] if wide else np.expm1([low, high])))
     places = ticks if wide else np.log1p(np.maximum(ticks, -0.99))
-    return {float(at): value_text(at, "prices") if abs(at) > 1e-12 else "0" for at in places if low <= at <= high}
+    labels = {float(at): value_text(at, "prices") if abs(at) > 1e-12 else "0" for at in places if low <= at <= high}
+    axis.set(major_locator=FixedLocator(list(labels)), major_formatter=FixedFormatter(list(labels.values())))

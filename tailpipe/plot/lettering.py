@@ -1,4 +1,4 @@
-"""Draw users' text as it is spelled: never as mathematics or TeX, and never as an empty box."""
+"""Draw the user's text literally: never as mathematics or TeX, and never with a box for a missing character."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -10,22 +10,22 @@ from matplotlib.font_manager import FontProperties
 
 
 def drawable_texts(texts: Iterable[str]) -> tuple[list[str], dict[str, Any]]:
-    """Return the texts and the matplotlib Text properties that draw them as they are spelled.
+    """Return the texts and the matplotlib Text properties that draw them literally.
 
     A character that no installed font has is replaced by its code, such as <U+5186>.
     """
     texts = list(texts)
-    usual = font_manager.findfont(FontProperties())
-    families, spelled = list(mpl.rcParams["font.family"]), {}
+    default_font = font_manager.findfont(FontProperties())
+    families, escapes = list(mpl.rcParams["font.family"]), {}
     for character in sorted(set("".join(texts)) - {"\n"}):
-        if character.isprintable() and _font_has(usual, character):
+        if character.isprintable() and _font_has(default_font, character):
             continue
         family = _family_with(character) if character.isprintable() else None
         if family is None:
-            spelled[ord(character)] = " " if character.isspace() else f"<U+{ord(character):04X}>"
+            escapes[ord(character)] = " " if character.isspace() else f"<U+{ord(character):04X}>"
         elif family not in families:
             families.append(family)
-    return [text.translate(spelled) for text in texts], {"fontfamily": families, "parse_math": False, "usetex": False}
+    return [text.translate(escapes) for text in texts], {"fontfamily": families, "parse_math": False, "usetex": False}
 
 
 def text_keywords(text: str, keyword: str) -> dict[str, Any]:

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedFormatter, FixedLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from tailpipe.method.sample import norm
 from tailpipe.method.status import WITH_LEVEL
 from tailpipe.plot.docstrings import CELL, documented
-from tailpipe.plot.labels import angle_label, return_ticks, short_names, status_text
+from tailpipe.plot.labels import angle_label, label_as_returns, short_names, status_text
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.pairs import label_ticks
 from tailpipe.plot.palette import BLUE, DARK_GREY, GREY, LIGHT_GREY, VERMILION
@@ -25,7 +25,7 @@ def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot a pair's observations against each other, with the exceedances in colour and the threshold as a curve.
 
     A group gets a strip for each member, with its `threshold_value`. Under a volatility filter the threshold
-    moves with time, so it is not drawn, and the plot says so.
+    varies over time, so it is not drawn, and the plot says so.
 
     >>> tailpipe.plot.plot_scatter(cell).get_title("left")
     'Observations'
@@ -49,8 +49,7 @@ def plot_scatter(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
         return explain_empty(ax, "The members have no observation in common.")
     if Wording(cell).observed_kind == "prices":
         for axis in ax.xaxis, ax.yaxis:
-            ticks = return_ticks(*axis.get_view_interval())
-            axis.set(major_locator=FixedLocator(list(ticks)), major_formatter=FixedFormatter(list(ticks.values())))
+            label_as_returns(axis)
     return ax
 
 
@@ -95,7 +94,7 @@ def plot_polar(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot each observation's radius against its angle, with the threshold as a line.
 
     Above a good threshold, the spread of the angles no longer changes with the radius. A group's angle is the
-    largest share of any member, which is near 1 if one was extreme alone.
+    largest share of any member, which is near 1 if only one member was extreme.
 
     >>> tailpipe.plot.plot_polar(cell).get_title("left")
     'Radius against angle'
@@ -136,7 +135,7 @@ def _plot_member_ranges(cell: xr.Dataset, ax: Axes | None) -> Axes:
 
 
 def _draw_strips(ax: Axes, cell: xr.Dataset, cloud: Cloud, places: np.ndarray) -> None:
-    """Draw (member, observation) places as one strip of points for each member."""
+    """Draw one horizontal strip of points for each member, at these (member, observation) positions."""
     heights = np.arange(len(places))[:, None] + np.random.default_rng(0).uniform(-0.3, 0.3, places.shape[1])
     _draw_points(ax, cell, cloud, places, heights)
     label_ticks(ax.yaxis, [shortened(name, 20) for name in members(cell)])

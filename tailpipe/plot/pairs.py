@@ -30,7 +30,7 @@ from tailpipe.results.matrix import Matrix, level_scale, matrix_of, shared_chi_t
 from tailpipe.results.text.wording import Wording, short_labels
 
 MOST_LABELS = 150
-_MOST_WITH_NUMBERS = 14  # series up to which each square shows its number
+_MOST_WITH_NUMBERS = 14  # with at most this many series, each square shows its value
 _NO_PAIRS = "A heat map needs pairs, and these results have only larger groups."
 
 
@@ -50,19 +50,19 @@ def plot_level_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     if not matrix:
         return explain_empty(ax, _NO_PAIRS)
     level, status, fragile = map(matrix.squares, last_window_values(results, "selected_quantile", "status", "fragile"))
-    keys: list[Artist] = []
+    handles: list[Artist] = []
     if (none := status == Status.no_threshold).any():
         ax.imshow(np.where(none, 0, np.nan), ListedColormap([PALE]), interpolation="nearest")
-        keys.append(Patch(color=PALE, label="no threshold"))
+        handles.append(Patch(color=PALE, label="no threshold"))
     draw_squares(ax, matrix, level, COLOUR_MAPS["level"], level_scale(level), "selected level")
-    keys += _mark_pathless(ax, status)
+    handles += _mark_pathless(ax, status)
     rows, columns = np.nonzero(fragile == 1)
     if len(rows):
         size = float(np.clip(130 / max(level.shape), 1.5, 5))
         corner = 0.32 if max(level.shape) <= _MOST_WITH_NUMBERS else 0
         style = {"markersize": size, "markeredgewidth": size / 8, "markeredgecolor": INK, "label": "fragile"}
-        keys += ax.plot(columns + corner, rows - corner, "ow", scalex=False, scaley=False, **style)  # type: ignore[arg-type]
-    _add_map_legend(ax, matrix, keys)
+        handles += ax.plot(columns + corner, rows - corner, "ow", scalex=False, scaley=False, **style)  # type: ignore[arg-type]
+    _add_map_legend(ax, matrix, handles)
     return ax
 
 
@@ -91,7 +91,7 @@ def plot_chi_map(results: xr.Dataset, ax: Axes | None = None) -> Axes:
 def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot the selected level of each pair or group in the last window, highest first.
 
-    Each level is drawn with its seed range, in which 90% of seeds would put it.
+    Each level is drawn with its seed range, which covers the levels that 90% of seeds would select.
 
     >>> tailpipe.plot.plot_selections(results).get_title("left")
     'Selected level'
@@ -108,14 +108,14 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     order = np.argsort(-level, kind="stable")
     place = np.argsort(order)
     ax.hlines(place, lower, upper, [VERMILION if flag == 1 else BLUE for flag in fragile], linewidth=1.2, alpha=0.6)
-    for words, chosen, marker, edge, face in (
-        ("steady" if seeded else "by the rule", (fragile == 0) & ~none, "o", BLUE, BLUE),
+    for name, chosen, marker, edge, face in (
+        ("stable" if seeded else "automatic", (fragile == 0) & ~none, "o", BLUE, BLUE),
         ("fragile", (fragile == 1) & ~none, "o", VERMILION, "white"),
         ("by eye", by_eye == 1, "D", INK, INK),
         ("no threshold", none, "x", INK, INK),
     ):
         if chosen.any():
-            ax.plot(level[chosen], place[chosen], marker, color=edge, markerfacecolor=face, markersize=4.5, label=words)
+            ax.plot(level[chosen], place[chosen], marker, color=edge, markerfacecolor=face, markersize=4.5, label=name)
     if len(order) <= MOST_LABELS:
         for pair in np.flatnonzero(~np.isin(status, WITH_PATH)):
             ax.text(0, place[pair], Status(status[pair]).name, fontsize=SMALL, color=GREY, va="center")
@@ -136,7 +136,7 @@ def map_size(matrix: Matrix | None) -> tuple[float, float]:
     square = min(max(4.2 / longest, 0.36 if longest <= _MOST_WITH_NUMBERS else 0.105), 0.8, 16 / longest)
     margin = 0.075 * max(len(shortened(name)) for name in matrix.rows + matrix.columns)
     width, height = (max(square * len(side), 1.2) for side in (matrix.columns, matrix.rows))
-    return width + margin + 1.3, height + (margin if _needs_turned_names(matrix) else 0) + 1
+    return width + margin + 1.3, height + (margin if _needs_rotation(matrix) else 0) + 1
 
 
 def selections_size(results: xr.Dataset) -> tuple[float, float]:
@@ -157,8 +157,8 @@ def label_ticks(axis: Axis, names: list[str], longest: int = 30, rotation: int =
     axis.set_tick_params(length=0)
 
 
-def _needs_turned_names(matrix: Matrix, letters: int = 42) -> bool:
-    """Tell whether the names along the bottom must be turned, where there is room for so many letters."""
+def _needs_rotation(matrix: Matrix, letters: int = 42) -> bool:
+    """Return whether the column names must be rotated, given room for this many letters."""
     return len(matrix.columns) > 1 and len(matrix.columns) * max(map(len, matrix.columns)) > letters
 
 
@@ -169,9 +169,7 @@ def draw_squares(
     aspect = "equal" if len(matrix.rows) == len(matrix.columns) else "auto"
     image = ax.imshow(values, colours, vmin=scale[0], vmax=scale[1], interpolation="nearest", aspect=aspect)  # type: ignore[arg-type]
     add_colour_bar(ax, image, title, 0.13 / max(map_size(matrix)[0] - 1.6, 1.2))
-    label_ticks(
-        ax.xaxis, matrix.columns, rotation=90 if _needs_turned_names(matrix, 16 if is_narrow(ax) else 42) else 0
-    )
+    label_ticks(ax.xaxis, matrix.columns, rotation=90 if _needs_rotation(matrix, 16 if is_narrow(ax) else 42) else 0)
     label_ticks(ax.yaxis, matrix.rows)
     ax.spines[:].set_visible(False)
     if max(values.shape) <= (5 if is_narrow(ax) else _MOST_WITH_NUMBERS):
@@ -182,7 +180,7 @@ def draw_squares(
 
 
 def _mark_pathless(ax: Axes, status: np.ndarray) -> list[Artist]:
-    """Mark the squares of pairs that have no path, and return what the legend must explain."""
+    """Mark the squares of pairs that have no p-value path, and return the legend's handles."""
     rows, columns = np.nonzero(np.isfinite(status) & ~np.isin(status, WITH_PATH))
     if not len(rows):
         return []
@@ -190,10 +188,10 @@ def _mark_pathless(ax: Axes, status: np.ndarray) -> list[Artist]:
     return list(ax.plot(columns, rows, "x", color=GREY, markersize=size, label="no path", scalex=False, scaley=False))
 
 
-def _add_map_legend(ax: Axes, matrix: Matrix, keys: list[Artist]) -> None:
+def _add_map_legend(ax: Axes, matrix: Matrix, handles: list[Artist]) -> None:
     """Put a heat map's legend where its shape leaves room."""
     if len(matrix.columns) >= len(matrix.rows) > 1:
-        add_legend_above(ax, handles=keys, handletextpad=0.3, handlelength=1, columnspacing=0.7)
-    elif keys:  # a strip has no room beside its title
+        add_legend_above(ax, handles=handles, handletextpad=0.3, handlelength=1, columnspacing=0.7)
+    elif handles:  # a strip has no room beside its title
         below = -0.3 / max(map_size(matrix)[1] - 1, 1.2)
-        add_legend(ax, handles=keys, loc="upper left", bbox_to_anchor=(0, below), borderaxespad=0, handlelength=1)
+        add_legend(ax, handles=handles, loc="upper left", bbox_to_anchor=(0, below), borderaxespad=0, handlelength=1)

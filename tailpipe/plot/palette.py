@@ -4,7 +4,7 @@ The report gets every constant here: `DARK_GREY` is in `DATA.colours` for its sc
 `--dark-grey` in its styles.
 """
 
-# Okabe and Ito's colours, which stay apart under each kind of colour blindness.
+# Okabe and Ito's colours, which can be told apart under each kind of colour blindness.
 BLUE = "#0072B2"
 SKY = "#56B4E9"
 VERMILION = "#D55E00"

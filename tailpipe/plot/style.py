@@ -1,4 +1,4 @@
-"""Give all figures the same look. It is set on each axes, never in matplotlib's global settings."""
+"""Give all figures the same style. The style is set on each axes, never in matplotlib's global settings."""
 
 import io
 import os
@@ -19,7 +19,7 @@ from tailpipe.results.files import write
 from tailpipe.results.text.wording import Wording
 
 COLOUR_MAPS = {"level": "viridis", "chi": "YlGnBu", "path": "RdBu"}
-LEVEL_LABEL = "level (share of observations)"
+LEVEL_LABEL = "level (fraction of observations)"
 TINY, SMALL, NORMAL, LARGE = 6.5, 8, 9, 10
 _TAIL = "tail"  # the id of the note that names the tail
 _NARROW = 2.9  # inches of axes, as in one column of a journal
@@ -33,7 +33,7 @@ TRUE_LIMIT_STYLE: dict[str, Any] = {
 
 
 def prepare_figure(figure: Figure | None, width: float, height: float) -> Figure:
-    """Set a figure's size in inches and its layout. A new one comes from pyplot, so that a notebook shows it."""
+    """Set a figure's size in inches and its layout. A new figure comes from pyplot, so notebooks show it."""
     if figure is None:
         from matplotlib import pyplot
 
@@ -44,11 +44,11 @@ def prepare_figure(figure: Figure | None, width: float, height: float) -> Figure
 
 
 def prepare_axes(
-    ax: Axes | None, about: xr.Dataset, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)
+    ax: Axes | None, results: xr.Dataset, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)
 ) -> Axes:
-    """Style the axes, and name the tail of the results that they are `about`."""
+    """Style the axes, and add a note that says which tail the `results` describe."""
     ax = style_axes(ax, title, x, y, size)
-    caption = text_keywords(textwrap.fill(f"Tail: {Wording(about).short_tail}", 45), "text")
+    caption = text_keywords(textwrap.fill(f"Tail: {Wording(results).short_tail}", 45), "text")
     caption |= {"xy": (1, 0), "xycoords": ("axes fraction", ax.xaxis.label), "ha": "right", "va": "top"}
     ax.annotate(**caption, xytext=(0, -2), textcoords="offset points", size=TINY, color=DARK_GREY, gid=_TAIL)
     return ax
@@ -68,7 +68,7 @@ def style_axes(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, f
 
 
 def add_heading(figure: Figure, text: str) -> None:
-    """Head a figure of several plots. The text names the tail, so each plot's own note of it is removed."""
+    """Add a heading to a figure of several plots. The heading names the tail, so each plot's tail note is removed."""
     for note in figure.findobj(lambda artist: artist.get_gid() == _TAIL):
         note.remove()
     figure.suptitle(**text_keywords(text, "t"), x=0.008, ha="left", fontsize=11, linespacing=1.5)
@@ -88,7 +88,7 @@ def explain_empty(ax: Axes, reason: str) -> Axes:
 
 
 def is_narrow(ax: Axes) -> bool:
-    """Tell whether the axes are so narrow that their lettering must be smaller."""
+    """Return whether the axes are narrow enough to need a smaller font."""
     return bool(ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi < _NARROW)
 
 
@@ -98,12 +98,12 @@ def add_legend(ax: Axes, **options: Any) -> Legend | None:
         return None
     usual = {"fontsize": SMALL, "edgecolor": "none", "framealpha": 0.85, "handlelength": 1.6, "columnspacing": 1.2}
     tight = {"fontsize": TINY, "handlelength": 1.2, "columnspacing": 0.6, "handletextpad": 0.3, "labelspacing": 0.25}
-    look: dict[str, Any] = usual | options | (tight if is_narrow(ax) else {})
-    for columns in range(look.pop("ncols", 1), 0, -1):
-        legend = ax.legend(ncols=columns, **look)
+    style: dict[str, Any] = usual | options | (tight if is_narrow(ax) else {})
+    for columns in range(style.pop("ncols", 1), 0, -1):
+        legend = ax.legend(ncols=columns, **style)
         if legend.get_window_extent().width <= ax.bbox.width:
             break
-    legend.set_in_layout("bbox_to_anchor" in options)  # one that lies inside must never squeeze the axes
+    legend.set_in_layout("bbox_to_anchor" in options)  # a legend inside the axes must not shrink them
     return legend
 
 

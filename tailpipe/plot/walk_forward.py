@@ -1,4 +1,4 @@
-"""Draw the forecasts of a walk forward over time, with what happened."""
+"""Plot the forecasts of a walk-forward backtest over time, with the observed outcomes."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ _MOST_BOOKS = 4
 
 
 def plot_forward(scores: xr.Dataset, figure: Figure | None = None) -> dict[str, Axes]:
-    """Draw a walk forward: the pairs' chance, the count predicted and seen so far, and each book's value at risk.
+    """Plot a walk-forward backtest: joint probabilities, cumulative predicted and observed counts, and value at risk.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ def plot_forward(scores: xr.Dataset, figure: Figure | None = None) -> dict[str, 
     ['chance', 'count', 'book 1']
     """
     if not (isinstance(scores, xr.Dataset) and "stormy_ratio" in scores):
-        raise InputError("these are not the scores of a walk forward; give what tailpipe.backtest_forward returns")
+        raise InputError("these are not walk-forward scores; pass the output of tailpipe.backtest_forward")
     books = [f"book {place + 1}" for place in range(min(scores.sizes["book"], _MOST_BOOKS))]
     names = ["chance", "count"] * bool(scores["pairs"].any()) + books
     figure = prepare_figure(figure, 10, 0.4 + 2.4 * len(names))
@@ -57,20 +57,20 @@ def plot_forward(scores: xr.Dataset, figure: Figure | None = None) -> dict[str, 
 def _draw_pairs(scores: xr.Dataset, chance: Axes, count: Axes) -> None:
     scores = scores.isel(time=scores["pairs"] > 0)
     times, moves, hit = scores["time"], move_words(scores), scores["seen"] > 0
-    title = f"{moves.capitalize()} past each one's {percent(float(scores['share']))} quantile"
-    style_axes(chance, title, "", "share of pairs").set_yscale("log")
+    title = f"{moves.capitalize()} beyond each member's {percent(float(scores['share']))} quantile"
+    style_axes(chance, title, "", "fraction of pairs").set_yscale("log")
     forecast = scores["predicted"].sel(forecaster="tailpipe") / scores["pairs"]
-    chance.plot(times, forecast, color=BLUE, linewidth=0.7, label=f"chance, the {scores.attrs['row']} before")
+    chance.plot(times, forecast, color=BLUE, linewidth=0.7, label=f"forecast the {scores.attrs['row']} before")
     seen = (scores["seen"] / scores["pairs"])[hit]
-    chance.plot(times[hit], seen, ".", color=VERMILION, markersize=3, label="seen, where any were")
+    chance.plot(times[hit], seen, ".", color=VERMILION, markersize=3, label="observed, if any")
     chance.yaxis.set_major_formatter(lambda value, _: percent(value))
     style_axes(count, f"All {moves} so far", "", "count")
     for forecaster, colour in _COLOURS.items():
-        look: dict[str, Any] = {"color": colour, "linewidth": 2 if forecaster == "tailpipe" else 1}
+        style: dict[str, Any] = {"color": colour, "linewidth": 2 if forecaster == "tailpipe" else 1}
         count.plot(
-            times, scores["predicted"].sel(forecaster=forecaster).cumsum(), label=FORECASTER_WORDS[forecaster], **look
+            times, scores["predicted"].sel(forecaster=forecaster).cumsum(), label=FORECASTER_WORDS[forecaster], **style
         )
-    count.plot(times, scores["seen"].cumsum(), color=INK, linestyle="--", linewidth=1.2, label="seen")
+    count.plot(times, scores["seen"].cumsum(), color=INK, linestyle="--", linewidth=1.2, label="observed")
     for ax in chance, count:
         add_legend_above(ax)
 
@@ -78,15 +78,15 @@ def _draw_pairs(scores: xr.Dataset, chance: Axes, count: Axes) -> None:
 def _draw_book(scores: xr.Dataset, ax: Axes) -> None:
     level = percent(1 - scores.attrs["quantile"])
     style_axes(ax, f"Book: {shortened(scores['book'].item())}", "", "return")
-    if not (made := scores["loss"].notnull()).any():
+    if not (has_forecast := scores["loss"].notnull()).any():
         explain_empty(ax, "One of its series is too short.")
         return
-    times, loss, var, es = (scores[name].to_numpy()[made] for name in ("time", "loss", "var", "es"))
-    ax.plot(times, -loss, ".", color=LIGHT_GREY, markersize=2, label="what happened")
+    times, loss, var, es = (scores[name].to_numpy()[has_forecast] for name in ("time", "loss", "var", "es"))
+    ax.plot(times, -loss, ".", color=LIGHT_GREY, markersize=2, label="actual return")
     ax.plot(times, -es, color=SKY, linewidth=0.6, label="expected shortfall")
     ax.plot(times, -var, color=BLUE, linewidth=0.8, label=f"{level} value at risk")
-    passed = loss > var
-    ax.plot(times[passed], -loss[passed], ".", color=VERMILION, label=f"passed {np.mean(passed):.2%}")
+    exceeded = loss > var
+    ax.plot(times[exceeded], -loss[exceeded], ".", color=VERMILION, label=f"exceeded {np.mean(exceeded):.2%}")
     in_shares = is_in_shares(scores["weight"], scores.attrs["values"])
     ax.yaxis.set_major_formatter(PercentFormatter(1) if in_shares else StrMethodFormatter("{x:,.10g}"))
     add_legend_above(ax)

@@ -1,4 +1,4 @@
-"""Say what to do about each status and flag, with only those flags that suit the data and are not yet in use."""
+"""Advise what to do about each status and flag, suggesting only options that suit the data and are not yet in use."""
 
 import xarray as xr
 
@@ -29,20 +29,20 @@ def next_steps(results: xr.Dataset) -> dict[str, str]:
     refined = f"run again into a new store with {flag('refine')} {budget}" if budget > settings["refine"] else ""
     return {
         "selected": "Check that the path stays near 0.5 up to the level and falls after it. "
-        "If you read it otherwise, set the level with tailpipe reselect.",
+        "If you disagree, set the level with tailpipe reselect.",
         "grid_limit": f"Use this level, or run again with higher {levels}. "
         "In a small sample the test may only lack power.",
-        "no_threshold": "Its chances start from a fallback level, so check them against the counts; "
-        f"χ at the common level holds. Try {other_runs}.",
+        "no_threshold": "The probabilities use a fallback level, so check them against the observed counts; "
+        f"χ at the common level is still valid. Try {other_runs}.",
         "too_few": f"{more_data}.",
         "degenerate": "Look at the series with tailpipe inspect. "
         + _either("Leave it out", spacing and f"use a longer spacing such as {spacing}")
         + ".",
-        "pending": "Wait for the run, or type its command again to finish it.",
-        "failed": "Mend the cause and type the run's command again; it computes only unfinished cells.",
+        "pending": "Wait for the run, or repeat its command to finish it.",
+        "failed": "Fix the cause and repeat the run's command; it computes only unfinished cells.",
         "fragile": f"{_either('Choose the level by eye', refined)}.",
         "grid_start": f"Look at the path, and run again with lower {levels} if there are enough observations.",
-        "by_eye": f"To hand it back to the rule, reselect it with {flag('level')} auto.",
+        "by_eye": f"To return to automatic selection, run tailpipe reselect with {flag('level')} auto.",
         "overstates_risk": "Go by the chance itself, and read the other as an upper bound.",
     }
 

@@ -1,4 +1,4 @@
-"""The colours, columns, statuses, flags and alert marks that Python declares, in the form that the page reads."""
+"""Pass the colours, columns, statuses, flags and alert marks that are declared in Python to the report's script."""
 
 from dataclasses import asdict
 from typing import Any
@@ -15,7 +15,7 @@ from tailpipe.results.columns import CELL_COLUMNS, SERIES_COLUMNS, described
 from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.settings.alert_kinds import KINDS
 
-# What the dark theme has instead of the palette's colours.
+# The colours that replace the palette's in the dark theme.
 _ON_DARK = {"BLUE": "#5db8f0", "SKY": "#3f7fa6", "VERMILION": "#f5843a", "INK": "#e6e6e6", "DARK_GREY": "#b0b3b8"} | {
     "LIGHT_GREY": "#70757c",
     "PALE": "#62676e",
@@ -24,7 +24,7 @@ _ON_DARK = {"BLUE": "#5db8f0", "SKY": "#3f7fa6", "VERMILION": "#f5843a", "INK": 
 
 
 def declarations(results: xr.Dataset, same_period: str | None) -> dict[str, Any]:
-    """Return the part of the page's data that does not depend on what was found."""
+    """Return the part of the page's data that does not depend on the computed values."""
     outcomes, steps = {status.name: entry for status, entry in STATUSES.items()} | FLAGS, next_steps(results)
     return {
         "colours": {name: colour for name, colour in vars(palette).items() if name.isupper()},

@@ -1,4 +1,4 @@
-"""Put what a run found into the sentences and the short table that open its report."""
+"""Write the summary sentences and the short table at the top of the report."""
 
 import json
 from collections import Counter
@@ -25,17 +25,17 @@ _QUANTILE = 0.99
 
 
 def findings(results: xr.Dataset, panel: xr.DataArray, series: pd.DataFrame | None) -> dict[str, Any]:
-    """Return the opening's sentences, its rows on the pairs with the highest χ, and what is wrong with the data."""
+    """Return the report's summary: its sentences, a table of the pairs with the highest χ, and any data problems."""
     status, chi, level = last_window_values(results, "status", "chi_common", "selected_quantile")
     usable = np.flatnonzero(np.isin(status, WITH_PATH))
     by_chi = usable[np.argsort(-chi[usable], kind="stable")]  # groups have no χ, and so come last
     wording, row = Wording(results), row_word(panel["time"].to_numpy())
     cells = (cell_at(results, panel, int(pair), -1) for pair in by_chi[:_MOST_PAIRS])
-    rows = [found for cell in cells if (found := _row(cell, wording))]
-    sentences = _about_the_first(rows[0], wording, row, results) if rows else ["Nothing could be analysed."]
+    rows = [entry for cell in cells if (entry := _row(cell, wording))]
+    sentences = _top_pair_text(rows[0], wording, row, results) if rows else ["Nothing could be analysed."]
     if rows and len(with_chi := by_chi[np.isfinite(chi[by_chi])]) > 1:
-        about_series = _about_the_series(series) if series is not None and rows[0]["is_tied"] else ""
-        sentences.insert(1, _about_the_rest(results, chi, with_chi) + about_series)
+        about_series = _series_text(series) if series is not None and rows[0]["is_dependent"] else ""
+        sentences.insert(1, _other_pairs_text(results, chi, with_chi) + about_series)
     if (with_level := np.isin(status, WITH_LEVEL)).any():
         typical = "typically " if with_level.sum() > 1 else ""
         sentences.append(
@@ -47,12 +47,12 @@ def findings(results: xr.Dataset, panel: xr.DataArray, series: pd.DataFrame | No
         "heading": _heading(rows, f"in their own {wording.extreme(_QUANTILE)} of {row}s"),
         "rows": rows,
         "row": row,
-        "troubles": _troubles(results),
+        "problems": _problems(results),
     }
 
 
 def _counted_groups(names: list[list[str]]) -> str:
-    """Count as in "3 pairs and 1 group"."""
+    """Count pairs and groups, as in "3 pairs and 1 group"."""
     counts = Counter("pair" if len(group) == 2 else "group" for group in names)
     return listed(counted(counts[noun], noun) for noun in ("pair", "group") if counts[noun])
 
@@ -60,12 +60,12 @@ def _counted_groups(names: list[list[str]]) -> str:
 def _heading(rows: list[dict[str, Any]], extreme: str) -> str:
     if any(row["chi"] is None for row in rows):
         return f"How often all members are {extreme}"
-    which = "The most tied pairs" if all(row["is_tied"] for row in rows) else "The pairs with the highest χ"
+    which = "The most dependent pairs" if all(row["is_dependent"] for row in rows) else "The pairs with the highest χ"
     return f"{which}, and how often both are {extreme}" if len(rows) > 1 else f"How often both are {extreme}"
 
 
 def _row(cell: xr.Dataset, wording: Wording) -> dict[str, Any] | None:
-    """Answer how often all members of a cell are in their own most extreme 1%, or return None if it cannot."""
+    """Return the table row on how often all members are in their most extreme 1%, or None if that is unknown."""
     try:
         answer = answer_question(cell, None, None, _QUANTILE)
     except InputError:
@@ -74,18 +74,18 @@ def _row(cell: xr.Dataset, wording: Wording) -> dict[str, Any] | None:
     limits = wording.limits(names, values := answer["limit"].sel(member=names).to_numpy())
     more = [f"{len(names) - _MOST_NAMED:,} more limits"] if len(names) > _MOST_NAMED else []
     lower, upper = float(answer["lower"]), float(answer["upper"])
-    spell = one_in if 0 < lower < SMALLEST_PERCENT else percent
+    formatter = one_in if 0 < lower < SMALLEST_PERCENT else percent
     return {
         "pair": cell_label(cell),
         "label": short_labels([names])[0],
         "members": names,
         "chi": None if cell["chi_common"].isnull() else float(cell["chi_common"]),
-        "is_tied": bool(cell["chi_common_lower"] > common),
+        "is_dependent": bool(cell["chi_common_lower"] > common),
         "limits": limits[:_MOST_NAMED] + more,
         "question": wording.question(names, values),
         "chance": percent(float(answer["probability"])),
         "one_in_rows": bool(answer["probability"] < SMALLEST_PERCENT),
-        "interval": f"{spell(lower)} to {spell(upper)}",
+        "interval": f"{formatter(lower)} to {formatter(upper)}",
         "frequency": frequency(float(answer["return_years"])) if "return_years" in answer else "",
         "seen": int(answer["observed"]),
         "spells": int(answer["observed_spells"]),
@@ -93,10 +93,10 @@ def _row(cell: xr.Dataset, wording: Wording) -> dict[str, Any] | None:
     }
 
 
-def _about_the_first(first: dict[str, Any], wording: Wording, row: str, results: xr.Dataset) -> list[str]:
+def _top_pair_text(first: dict[str, Any], wording: Wording, row: str, results: xr.Dataset) -> list[str]:
     names, sentences = first["members"], []
     if first["chi"] is not None:
-        sentences.append(_about_its_chi(first, wording, row, results))
+        sentences.append(_top_chi_text(first, wording, row, results))
     subject = f"{listed(names, _MOST_NAMED)} are {'both' if len(names) == 2 else 'all'}"
     rows = f"{row}s" if first["one_in_rows"] else f"of {row}s"
     often = f", or about {first['frequency']}" if first["frequency"] else ""
@@ -104,58 +104,58 @@ def _about_the_first(first: dict[str, Any], wording: Wording, row: str, results:
     spells = f" in {counted(first['spells'], 'spell')}" if first["spells"] < first["seen"] else ""
     sentences.append(
         f"{subject} in their own {wording.extreme(_QUANTILE)} ({', '.join(first['limits'])}) in {first['chance']} "
-        f"{rows}{often}. That was seen {counted(first['seen'], 'time')}{spells}{last}."
+        f"{rows}{often}. That happened {counted(first['seen'], 'time')}{spells}{last}."
     )
     return sentences
 
 
-def _about_its_chi(first: dict[str, Any], wording: Wording, row: str, results: xr.Dataset) -> str:
-    """State the highest χ. Its pair is called tied only if χ's 95% interval lies above that of unrelated series."""
+def _top_chi_text(first: dict[str, Any], wording: Wording, row: str, results: xr.Dataset) -> str:
+    """Describe the highest χ. The pair is called dependent only if χ's 95% interval lies above independence."""
     (one, other), common = first["members"], settings_of(results)["chi_level"]
     end, other_end = wording.ends(1 - common, 2)
     often = f"{first['chi']:.0%} of the time"
     then = f"so is {other} {often}" if end == other_end else f"then {often} {other} is in its {other_end}"
     if results.sizes["pair"] == 1:
-        verdict = "" if first["is_tied"] else f"{one} and {other} are not clearly tied in this tail. "
-    elif first["is_tied"]:
-        verdict = f"{one} and {other} are the most tied. "
+        verdict = "" if first["is_dependent"] else f"{one} and {other} are not clearly dependent in this tail. "
+    elif first["is_dependent"]:
+        verdict = f"{one} and {other} have the strongest tail dependence. "
     else:
-        verdict = f"Even the pair that ranks first, {one} and {other}, is not clearly tied in this tail. "
-    return f"{verdict}When {one} is in its {end} of {row}s, {then}; for unrelated series that would be {common:.0%}."
+        verdict = f"Even the pair that ranks first, {one} and {other}, is not clearly dependent in this tail. "
+    return f"{verdict}When {one} is in its {end} of {row}s, {then}; for independent series that would be {common:.0%}."
 
 
-def _about_the_rest(results: xr.Dataset, chi: np.ndarray, by_chi: np.ndarray) -> str:
-    """Place the other pairs, given the positions of those with a χ from the highest down."""
+def _other_pairs_text(results: xr.Dataset, chi: np.ndarray, by_chi: np.ndarray) -> str:
+    """Describe the median and the lowest χ. `by_chi` lists the pairs that have a χ, highest first."""
     return (
         f"That figure is called χ. Its median over the {len(by_chi):,} pairs is {np.median(chi[by_chi]):.0%}, "
         f"and it is lowest for {pair_labels(results)[by_chi[-1]]}, at {chi[by_chi[-1]]:.0%}."
     )
 
 
-def _about_the_series(series: pd.DataFrame) -> str:
-    """Name the series that are most and least tied to the rest, over one period if their histories differ."""
+def _series_text(series: pd.DataFrame) -> str:
+    """Name the series that are most and least dependent on the others, over a common period if histories differ."""
     period = series.attrs.get("same_period")
     names = series.dropna(subset="same_period_chi" if period else "chi")["series"].tolist()
-    histories = " Histories differ, and each pair's figures are of its own." if period else ""
+    histories = " Histories differ, and each pair's figures use its own history." if period else ""
     if len(names) < 3 or series["pairs"].min() < 2:
         return histories
     among = f"Of the {len(names):,} series that cover {period}" if period else "Of the series"
-    return f"{histories} {among}, {names[0]} is the most tied to the others and {names[-1]} the least."
+    return f"{histories} {among}, {names[0]} is the most dependent on the others and {names[-1]} the least."
 
 
-def _troubles(results: xr.Dataset) -> list[str]:
-    """Return a sentence for each way to lack a sound level, and then the data warnings, one of each kind first."""
+def _problems(results: xr.Dataset) -> list[str]:
+    """Return a sentence for each kind of missing or doubtful level, then the data warnings, one of each kind first."""
     status, grid_start = last_window_values(results, "status", "grid_start")
-    lacks = {
+    masks = {
         "could not be tested, as a series hardly varies or is coarsely rounded": status == Status.degenerate,
         "had too few common observations": status == Status.too_few,
-        "had no threshold, so the chances start from a fallback level": status == Status.no_threshold,
+        "had no threshold, so the probabilities use a fallback level": status == Status.no_threshold,
         "passed only at the first level tested, so there may be no threshold": grid_start == 1,
     }
-    lacking = {words: list(compress(groups(results), marked)) for words, marked in lacks.items()}
+    affected = {words: list(compress(groups(results), marked)) for words, marked in masks.items()}
     warnings = json.loads(results.attrs["warnings"])
     first_of_kind = {finding["kind"]: place for place, finding in reversed(list(enumerate(warnings)))}.values()
     order = [*sorted(first_of_kind), *(place for place in range(len(warnings)) if place not in first_of_kind)]
-    return [f"{_counted_groups(some)} {words}." for words, some in lacking.items() if some] + [
+    return [f"{_counted_groups(some)} {words}." for words, some in affected.items() if some] + [
         warnings[place]["message"] for place in order
     ]

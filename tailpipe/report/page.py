@@ -38,7 +38,7 @@ def write_report(
     *,
     weights: Weights | None = None,
 ) -> Path:
-    """Write a store's results as one HTML page: what was found, the alerts, a table and each pair's diagnostic.
+    """Write a store's results as one HTML page: the findings, the alerts, a table and each pair's diagnostic.
 
     Parameters
     ----------
@@ -51,7 +51,7 @@ def write_report(
     store : str, default "STORE"
         The store's path, for the page's title and the commands that it suggests.
     weights : dict, str or path, optional
-        A book, as `RiskModel.risk` takes it. The page then opens with its risk in the next row.
+        A book, as `RiskModel.risk` takes it. The page then opens with its risk for the next time step.
 
     Returns
     -------
@@ -77,8 +77,8 @@ def write_report(
     _check_panel_matches(panel, results, series)
     pairs = sum(len(group) == 2 for group in groups(results))
     by_series = series_table(results, panel) if pairs > 1 else None
-    found = findings(results, panel, by_series)
-    outlook = today(results, panel, found["rows"], weights)
+    summary = findings(results, panel, by_series)
+    outlook = today(results, panel, summary["rows"], weights)
     data, bounds = page_data(results, panel, by_series if pairs > 3 else None)  # it would repeat so few
     recorded = {name: json.loads(results.attrs[name]) for name in ("sources", "reading", "versions", "reselections")}
     status = results["status"].to_numpy()
@@ -99,7 +99,7 @@ def write_report(
         recorded,
         title=Path(store).name if store != "STORE" else ", ".join(Path(name).name for name in recorded["sources"]),
         data=data | {"store": shlex.quote(store)},
-        findings=found,
+        findings=summary,
         today=outlook,
         bounds=bounds,
         most_points=MOST_POINTS,
@@ -150,7 +150,7 @@ def _warnings(results: xr.Dataset) -> dict[str, list[str]]:
 
 
 def _settings(results: xr.Dataset) -> list[tuple[str, str, bool]]:
-    """List each setting that has a value as its flag, that value, and whether the page shows it unfolded."""
+    """Return the flag and value of each setting that is set, and whether the page shows the setting without a click."""
     defaults = json.loads(json.dumps(Analysis.pick({}).flat()))
     settings, shown = settings_of(results), []
     if settings["volatility"] == "none":

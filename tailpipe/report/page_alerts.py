@@ -14,20 +14,20 @@ MOST_MESSAGES = 5_000
 def page_alerts(messages: list[AlertMessage], results: xr.Dataset, rows: list[str]) -> list[dict[str, Any]]:
     """Return the latest messages, latest first, and within a date the most important first.
 
-    Each has by kind its `rowsByKind` among those of the table, the strongest first. Its `place` along the windows is a
-    fraction between two windows' ends. Its `window` is the first that holds its row, or the last if it is `late`.
+    `rowsByKind` lists a message's pairs as rows of the table, strongest first. `place` is its position on the axis of
+    windows, which may be fractional. `window` is the first window that contains its date, or the last if it is `late`.
     """
     ends, row_of, members = results["window"].to_numpy(), {pair: at for at, pair in enumerate(rows)}, groups_of(results)
     times = np.array([message.alerts[0]["date"] for message in messages], str).astype(ends.dtype).view(np.int64)
     places = np.interp(times, ends.view(np.int64), np.arange(len(ends)))
-    windows, found = np.searchsorted(ends.view(np.int64), times).tolist(), []
+    windows, entries = np.searchsorted(ends.view(np.int64), times).tolist(), []
     for position in np.argsort(-times, kind="stable")[:MOST_MESSAGES]:
         text, records = messages[position]
         by_kind: dict[str, list[int]] = {alert["kind"]: [] for alert in records}
         for alert in sorted(records, key=lambda alert: -(alert["strength"] or 0)):
             if alert["scope"] == "pair" and alert["pair"] in row_of:
                 by_kind[alert["kind"]].append(row_of[alert["pair"]])
-        found.append(
+        entries.append(
             {
                 "date": records[0]["date"],
                 "text": text,
@@ -39,10 +39,10 @@ def page_alerts(messages: list[AlertMessage], results: xr.Dataset, rows: list[st
                 "late": windows[position] == len(ends),
             }
         )
-    return found
+    return entries
 
 
 def _series_of(alert: Alert, members: dict[str, list[str]]) -> list[str]:
-    """Name the series that an alert is about: those that moved, if it knows them."""
+    """Return the series that an alert is about. If the alert lists the series that moved, return only those."""
     named = {"pair": members.get(alert["pair"], []), "series": [alert["pair"]]}
     return list(alert.get("movers") or named.get(alert["scope"], []))

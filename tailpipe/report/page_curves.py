@@ -14,7 +14,7 @@ from tailpipe.results.datasets import members, status_of
 
 
 def page_curve(cell: xr.Dataset) -> dict[str, Any] | None:
-    """Return a pair's curve for a round period about as long as its data, or None if it has none."""
+    """Return a pair's return curve for a round period about as long as its data, or None if there is no curve."""
     if len(members(cell)) != 2 or status_of(cell) not in WITH_PATH:
         return None
     record = record_of(cell)

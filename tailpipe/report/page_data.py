@@ -37,7 +37,7 @@ from tailpipe.results.export import plain_rows
 from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, member_matrix, shared_chi_top
 from tailpipe.results.table import results_table
 from tailpipe.results.text.units import row_word, value_text
-from tailpipe.results.text.wording import NO_CURVE, Wording, short_labels, starts_elsewhere
+from tailpipe.results.text.wording import NO_CURVE, Wording, short_labels, uses_fallback_level
 from tailpipe.store.opening import missing_variables
 from tailpipe.times import time_label
 
@@ -46,11 +46,11 @@ MOST_PATH_VALUES = 1_500_000  # pairs × levels, in the last window
 MOST_CLOUDS = 200  # pairs with scatter plots
 MOST_POINTS = 1_500  # in each of them
 MOST_RETURN_CURVES = 50
-FEWEST_STRIP_POINTS = 200  # for each member of a group, which otherwise share the points of a pair
+FEWEST_STRIP_POINTS = 200  # per member of a group; the members divide a pair's allowance of points among them
 MOST_HISTORY_CELLS = 200_000  # pairs × windows with level and χ over time
 MOST_HISTORY_PATH_VALUES = 3_000_000  # pairs × windows × levels
 MOST_MAP_SERIES = 600
-_LEADERS = 100  # pairs that are ranked on their own merits, before each series gets its closest partners
+_LEADERS = 100  # this many top-ranked pairs come first, followed by each series' closest partners
 _DIGITS = 6  # digits of numbers that the page rounds again, so that it agrees with `show`
 _DATED_EXCEEDANCES = 5  # the page gives the dates of this many largest exceedances
 
@@ -67,11 +67,11 @@ _HISTORY = (
 def page_data(
     results: xr.Dataset, panel: xr.DataArray, series: pd.DataFrame | None
 ) -> tuple[dict[str, Any], list[str]]:
-    """Return the data for the page's script, and a sentence for each bound that left something out."""
+    """Return the data for the page's script, and a sentence for each size limit that left something out."""
     bounds = []
     alerts = list_alerts(results)
     counts = alert_counts(results, alerts)
-    ranked = _by_interest(results, counts)
+    ranked = _by_priority(results, counts)
     total, windows, levels = len(ranked), results.sizes["window"], results.sizes["quantile"]
 
     def pairs_that_fit(most: int, what: str) -> np.ndarray:
@@ -96,9 +96,9 @@ def page_data(
         with_cloud, last_cells(results, panel, with_cloud, "threshold_value", "chi_pairwise"), strict=True
     ):
         details[pair] |= {"cloud": _cloud(cell), "pairwise": _pairwise(cell)}
-        if pair in with_curve and details[pair]["cloud"] and (found := page_curve(cell)):
-            edges = {name: _rounded(found[name], _decimals(cell)) for name in ("value", "inner", "outer")}
-            details[pair]["returnCurve"] = found | edges
+        if pair in with_curve and details[pair]["cloud"] and (entry := page_curve(cell)):
+            edges = {name: _rounded(entry[name], _decimals(cell)) for name in ("value", "inner", "outer")}
+            details[pair]["returnCurve"] = entry | edges
     if is_rolling(results):
         chosen = pairs_that_fit(MOST_HISTORY_CELLS // windows, "Level and χ over time")
         history = dict(zip(_HISTORY, cell_values(results.isel(pair=chosen), *_HISTORY), strict=True))
@@ -119,14 +119,11 @@ def page_data(
         for values, group in zip(table.filter(like="threshold_value_").to_numpy(), names, strict=True)
     ]
     table["label"] = short_labels(names)
-    table["starts_elsewhere"] = starts_elsewhere(
-        table["chance_level"].to_numpy(), table["selected_quantile"].to_numpy()
-    )
-    table = table.apply(lambda column: _significant(column, _DIGITS) if column.dtype == float else column)
+    table["uses_fallback_level"] = uses_fallback_level(table)
     if "chi_alert" in results:
         table["alerts"] = counts[listed]
-    news = digest(alerts, results)
-    messages, message_count = page_alerts(news, results, table["pair"].tolist()), len(news)
+    all_messages = digest(alerts, results)
+    messages, message_count = page_alerts(all_messages, results, table["pair"].tolist()), len(all_messages)
     if len(messages) < message_count:
         bounds.append(f"Alerts: the latest {len(messages):,} of {message_count:,}.")
     row_of = np.full(total + 1, -1)  # one entry longer, so that -1 (a square without a pair) maps to -1
@@ -134,7 +131,7 @@ def page_data(
     settings, same_period = settings_of(results), None if series is None else series.attrs["same_period"]
     data = {
         "columns": list(table.columns),
-        "rows": plain_rows(table),
+        "rows": _rounded_rows(table),
         "members": names,
         "thresholds": thresholds,
         "details": [_packed(details[pair]) for pair in listed],
@@ -142,8 +139,8 @@ def page_data(
         "timeline": _timeline(results, counts) if is_rolling(results) else None,
         "alerts": messages,
         "alertCount": message_count,
-        "untoldAlerts": len(alerts) - sum(len(message.alerts) for message in news),
-        "series": [] if series is None else _series(series),
+        "hiddenAlerts": len(alerts) - sum(len(message.alerts) for message in all_messages),
+        "series": [] if series is None else [dict(zip(series, row, strict=True)) for row in _rounded_rows(series)],
         "seriesNames": list(dict.fromkeys(name for group in groups(results) for name in group)),
         "samePeriod": same_period,
         "seeded": wording.seeded,
@@ -170,8 +167,8 @@ def page_data(
     return data | declarations(results, same_period), bounds
 
 
-def _by_interest(results: xr.Dataset, alerts: np.ndarray) -> np.ndarray:
-    """Order the pairs for a page that cannot hold all: the leaders, then every series' closest partner, and so on."""
+def _by_priority(results: xr.Dataset, alerts: np.ndarray) -> np.ndarray:
+    """Order pairs by priority: the top-ranked, then every series' closest partner, second closest and so on."""
     ranked = rank_pairs(results, alerts)
     (chi,), names = last_window_values(results, "chi_common"), results["member_name"].to_numpy()[:, :2].astype(object)
     sides = pd.Series(np.repeat(np.nan_to_num(chi), 2))
@@ -180,23 +177,22 @@ def _by_interest(results: xr.Dataset, alerts: np.ndarray) -> np.ndarray:
     return np.concatenate([ranked[:_LEADERS], rest[np.argsort(closeness[rest], kind="stable")]])
 
 
-def _series(table: pd.DataFrame) -> list[dict[str, Any]]:
-    table = table.apply(lambda column: _significant(column, _DIGITS) if column.dtype == float else column)
-    return [dict(zip(table.columns, row, strict=True)) for row in plain_rows(table)]
+def _rounded_rows(table: pd.DataFrame) -> list[list[Any]]:
+    return plain_rows(table.apply(lambda column: _significant(column, _DIGITS) if column.dtype == float else column))
 
 
 def _largest(last: xr.Dataset, panel: xr.DataArray) -> Iterator[list[list[str]]]:
-    """Yield each pair's most extreme rows in one window, as the date and then each member's move."""
+    """Yield each pair's most extreme observations in one window, each as its date followed by the members' values."""
     observe, times = ObservationExtractor(panel, settings_of(last)["drop_bad_ticks"]), panel["time"].to_numpy()
     start, end = np.searchsorted(times, [last["window_start"].to_numpy(), last["window"].to_numpy()]).tolist()
     dates = last["exceedance_time"].isel(exceedance=slice(_DATED_EXCEEDANCES)).to_numpy()
-    for names, own in zip(groups(last), dates, strict=True):
-        own = own[~np.isnan(own)].astype(times.dtype)
+    for names, when in zip(groups(last), dates, strict=True):
+        when = when[~np.isnan(when)].astype(times.dtype)
         members = observe(names, start, end + 1)
-        moves = np.transpose([member.values[member.times.searchsorted(own.view(np.int64))] for member in members])
+        values = np.transpose([member.values[member.times.searchsorted(when.view(np.int64))] for member in members])
         yield [
-            [time_label(time), *(value_text(move, last.attrs["values"]) for move in row)]
-            for time, row in zip(own, moves, strict=True)
+            [time_label(time), *(value_text(value, last.attrs["values"]) for value in row)]
+            for time, row in zip(when, values, strict=True)
         ]
 
 
@@ -213,7 +209,7 @@ def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
         return None
     size, has_level = len(cloud.points), status_of(cell) in WITH_LEVEL
     shown = cloud.thinned_positions(max(2 * MOST_POINTS // size, FEWEST_STRIP_POINTS))
-    found: dict[str, Any] = {
+    entry: dict[str, Any] = {
         "total": len(cloud.radii),
         "exceeding": int(np.sum(shown < cell_values(cell, "n_exceedances")[0])),
         "radii": _significant(cloud.radii[shown], 3).tolist(),
@@ -221,21 +217,21 @@ def _cloud(cell: xr.Dataset) -> dict[str, Any] | None:
         "cdfs": [[f"{level:.2g}", _rounded(cdf)] for level, cdf in cloud.cdfs_by_level().items()],
     }
     if size > 2:
-        return found | {
+        return entry | {
             "strips": _rounded(cloud.within_ranges(cloud.observations[:, shown])),
             "marks": _rounded(cloud.threshold_marks(*cell_values(cell, "threshold_value"))),
             "cdf": _rounded(cloud.cdf_at(float(cell["selected_quantile"]))) if has_level else None,
         }
     decimals = _decimals(cell)
     curve = cloud.threshold_curve(float(cell["threshold"])) if has_level else None
-    return found | {
+    return entry | {
         "observations": _rounded(cloud.observations[:, shown], decimals),
         "curve": None if curve is None else _rounded(curve, decimals),
     }
 
 
 def _decimals(cell: xr.Dataset) -> int:
-    """Choose decimals by the range and not by the size, since data far from 0 would otherwise fall on a coarse grid."""
+    """Choose how many decimals to keep from the data's range, so that data far from 0 are not rounded too coarsely."""
     return 3 - int(np.floor(np.log10(np.ptp(observations_of(cell), axis=1).min())))
 
 
@@ -253,7 +249,7 @@ def _matrix(results: xr.Dataset, row_of: np.ndarray, bounds: list[str]) -> str |
     """Return the packed data of the heat maps, or None if there are no pairs or too many series."""
     series = len({name for group in groups(results) for name in group})
     if series > MOST_MAP_SERIES:
-        bounds.append(f"No heat maps: they take {MOST_MAP_SERIES} series, and these results have {series:,}.")
+        bounds.append(f"No heat maps: the limit is {MOST_MAP_SERIES} series, and these results have {series:,}.")
     if series > MOST_MAP_SERIES or not (matrix := matrix_of(results)):
         return None
     names = ("status", "selected_quantile", "fragile", "chi_common")

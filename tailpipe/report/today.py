@@ -1,4 +1,4 @@
-"""Say how the next row compares with an average one, and what a book may lose in it."""
+"""Compare the next time step with an average one, and forecast a book's risk for it."""
 
 from typing import Any
 
@@ -22,28 +22,29 @@ _MOST_CONTRIBUTORS = 5
 
 
 def today(
-    results: xr.Dataset, panel: xr.DataArray, most_tied: list[dict[str, Any]], weights: Weights | None
+    results: xr.Dataset, panel: xr.DataArray, top_pairs: list[dict[str, Any]], weights: Weights | None
 ) -> dict[str, Any] | None:
-    """Return the model's part of the opening, with the next row's chance of each event in `most_tied`.
+    """Return the report's forecast, with the next time step's probability of each event in `top_pairs`.
 
-    Without a book, only prices get it, and only if they are long enough.
+    Without a book, returns None unless the data are prices with a long enough history.
     """
     book = None if weights is None else read_weights(weights, panel["series"].to_numpy().tolist())
     if not book and results.attrs["values"] != "prices":
         return None
     try:
-        model = fit_source(read_source(_known_then(results, panel), {}), "auto", Runner(WhereSettings()))
+        model = fit_source(read_source(_panel_as_of(results, panel), {}), "auto", Runner(WhereSettings()))
     except InputError:
         if book:
             raise
         return None
-    overall = model.chance(dict.fromkeys(model.series, "q0.5"))  # any question about all series tells their weather
-    chances = [_chance(model, row) for row in most_tied]
-    sentences = [*storm_lines(overall), *_stormiest(model, overall)]
+    overall = model.chance(dict.fromkeys(model.series, "q0.5"))  # asked only for the overall volatility
+    chances = [_chance(model, row) for row in top_pairs]
+    sentences = [*storm_lines(overall), *_most_volatile_text(model, overall)]
     if chances and chances[0] is not None:
+        limits, usual = top_pairs[0]["limits"], top_pairs[0]["chance"]
         sentences.append(
-            f"The chance of {listed(most_tied[0]['limits'], len(most_tied[0]['limits']))} is {percent(chances[0])}, "
-            f"against {most_tied[0]['chance']} in an average {overall.attrs['row']}."
+            f"The probability of {listed(limits, len(limits))} is {percent(chances[0])}, "
+            f"against {usual} in an average {overall.attrs['row']}."
         )
     return {
         "when": when_text(overall.attrs),
@@ -53,23 +54,23 @@ def today(
     }
 
 
-def _known_then(results: xr.Dataset, panel: xr.DataArray) -> xr.DataArray:
-    """Return the whole panel, or for results that stop at an earlier window only the rows up to its end."""
+def _panel_as_of(results: xr.Dataset, panel: xr.DataArray) -> xr.DataArray:
+    """Return the panel, cut off at the end of the results' last window if later windows were left out."""
     settings, times = settings_of(results), panel["time"].to_numpy()
     stops, end = window_rows(times, WindowSettings.pick(settings))[1], results["window"].to_numpy()[-1]
     known = panel if end >= times[stops[-1] - 1] else panel.isel(time=times <= end)
     return known.assign_attrs(months=settings.get("months"), drop_bad_ticks=settings["drop_bad_ticks"])
 
 
-def _stormiest(model: RiskModel, overall: xr.Dataset) -> list[str]:
-    storms = model.parameters["storminess"]
-    if len(storms) < 2 or overall.attrs["volatility"] == "none":
+def _most_volatile_text(model: RiskModel, overall: xr.Dataset) -> list[str]:
+    ratios = model.parameters["storminess"]
+    if len(ratios) < 2 or overall.attrs["volatility"] == "none":
         return []
-    return [f"{storms.idxmax()} stands highest, at {two_digits(storms.max())} times its own."]
+    return [f"{ratios.idxmax()}'s volatility is the most elevated, at {two_digits(ratios.max())} times its median."]
 
 
 def _chance(model: RiskModel, row: dict[str, Any]) -> float | None:
-    """Return the next row's chance of an event, unless the model lacks a member or its limits are no plain values."""
+    """Return an event's probability in the next time step. None if the model cannot be asked about it."""
     if not row["question"] or not set(row["question"]) <= set(model.series):
         return None
     return float(model.chance(row["question"])["probability"])

@@ -1,4 +1,4 @@
-"""Summarise the pairs of one window by series: how tied each series is to the rest, and to which one most."""
+"""Summarise the pairs of one window by series: each series' mean tail dependence, and its closest partner."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from tailpipe.results.text.layout import lay_out, spelled
 from tailpipe.results.text.wording import Wording
 from tailpipe.text import printable
 
-_KINDS = {"series": "str", "pairs": "int64", "with_level": "int64", "closest": "str", "closest_seen": "Int64"}
+_DTYPES = {"series": "str", "pairs": "int64", "with_level": "int64", "closest": "str", "closest_seen": "Int64"}
 
 
 def series_table(results: xr.Dataset, panel: xr.DataArray, wanted: np.ndarray | None = None) -> pd.DataFrame:
@@ -31,7 +31,7 @@ def series_table(results: xr.Dataset, panel: xr.DataArray, wanted: np.ndarray | 
     -------
     pandas.DataFrame
         One row for each series, from the highest mean χ down, with its closest partner. If the histories differ, the
-        order and the partner go by `same_period_chi`, which is χ over the period in `attrs["same_period"]`.
+        order and the partner are based on `same_period_chi`, which is χ over `attrs["same_period"]`.
 
     Examples
     --------
@@ -47,19 +47,21 @@ def series_table(results: xr.Dataset, panel: xr.DataArray, wanted: np.ndarray | 
     level, chi, chance, seen = cell_values(last, "selected_quantile", "chi_common", "chance", "chance_observed")
     pairs = pd.DataFrame({"level": level, "chi": chi, "chance": chance, "seen": seen, "same": np.nan})
     tested = is_pair & np.isfinite(chi)
-    if same := over_same_period(names[tested, :2], last, panel) if tested.any() else None:
-        pairs.loc[tested, "same"] = same.chi
-    sides = pd.concat([pairs.assign(series=names[:, k], closest=names[:, 1 - k]) for k in (0, 1)], ignore_index=True)
-    sides = sides[np.tile(is_pair if wanted is None else is_pair & wanted, 2)]
-    table = sides.groupby("series", sort=False).agg(
+    if common := over_same_period(names[tested, :2], last, panel) if tested.any() else None:
+        pairs.loc[tested, "same"] = common.chi
+    by_member = pd.concat(
+        [pairs.assign(series=names[:, k], closest=names[:, 1 - k]) for k in (0, 1)], ignore_index=True
+    )
+    by_member = by_member[np.tile(is_pair if wanted is None else is_pair & wanted, 2)]
+    table = by_member.groupby("series", sort=False).agg(
         pairs=("level", "size"), with_level=("level", "count"), level=("level", "median"), chi=("chi", "mean")
     )
-    closest = sides.dropna(subset="chi").sort_values(["same", "chi"], ascending=False).drop_duplicates("series")
+    closest = by_member.dropna(subset="chi").sort_values(["same", "chi"], ascending=False).drop_duplicates("series")
     closest = closest.set_index("series")[["closest", "chi", "chance", "seen"]]
     table = table.join(closest.set_axis(["closest", "closest_chi", "closest_chance", "closest_seen"], axis=1))
-    table = table.fillna({"closest": ""}).assign(same_period_chi=sides.groupby("series")["same"].mean())
-    table = table.sort_values(["same_period_chi", "chi"], ascending=False).reset_index().astype(_KINDS)
-    table.attrs["same_period"] = same and same.period
+    table = table.fillna({"closest": ""}).assign(same_period_chi=by_member.groupby("series")["same"].mean())
+    table = table.sort_values(["same_period_chi", "chi"], ascending=False).reset_index().astype(_DTYPES)
+    table.attrs["same_period"] = common and common.period
     return table
 
 

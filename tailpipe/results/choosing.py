@@ -1,4 +1,4 @@
-"""Filter and sort a store's cells, reading only the variables that the choice needs."""
+"""Filter and sort a store's cells, reading only the variables that are needed to do so."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,12 +15,12 @@ from tailpipe.results.datasets import cell_values, with_all_variables
 from tailpipe.results.table import number_columns, results_table
 from tailpipe.times import time_label
 
-# The names that `--sort` takes beside those of the exports, with the exported column that each stands for.
+# `--sort` accepts the terminal's headings as well as the exported column names. This maps the first to the second.
 HEADINGS = {
     c.heading: c.name for c in CELL_COLUMNS if c.heading and c.beside in ("", c.heading) and c.heading != c.name
 }
 HEADINGS |= {"chance": "chance_0.99", "seen": "chance_observed_0.99"}
-_FEW_WINDOWS = 50  # up to so many are read one by one, which spares the chunks that hold no chosen cell
+_FEW_WINDOWS = 50  # up to this many windows are read one by one, to skip chunks without a chosen cell
 
 
 def with_series(results: xr.Dataset, series: Sequence[str]) -> xr.Dataset:
@@ -52,7 +52,7 @@ def with_status(results: xr.Dataset, statuses: Sequence[str]) -> np.ndarray:
 def chosen_table(
     results: xr.Dataset, wanted: np.ndarray, sort: str | None, ascending: bool, top: int | None
 ) -> tuple[pd.DataFrame, xr.Dataset]:
-    """Return the table of the first `top` wanted cells in the order of a column, and the results that hold them."""
+    """Sort the wanted cells, and return a table of the first `top` and the part of the results that has them."""
     cells = np.flatnonzero(wanted)
     if sort:
         keys = pd.DataFrame({sort: _sort_keys(results, sort)[cells]})
@@ -60,28 +60,28 @@ def chosen_table(
     pairs, windows = np.divmod(cells[:top], wanted.shape[1])
     if not len(pairs):
         return results_table(first := results.isel(pair=[0], window=[0])).iloc[:0], first
-    holding = results.isel(pair=_positions(pairs), window=_positions(windows))
-    each_alone = 1 < holding.sizes["window"] <= _FEW_WINDOWS and 2 * len(pairs) < holding["status"].size
-    parts = [windows == window for window in np.unique(windows)] if each_alone else [np.ones(len(pairs), bool)]
+    subset = results.isel(pair=_positions(pairs), window=_positions(windows))
+    by_window = 1 < subset.sizes["window"] <= _FEW_WINDOWS and 2 * len(pairs) < subset["status"].size
+    parts = [windows == window for window in np.unique(windows)] if by_window else [np.ones(len(pairs), bool)]
     tables = [_table_of(results, pairs[part], windows[part]).set_axis(np.flatnonzero(part)) for part in parts]
-    return pd.concat(tables).sort_index(), holding
+    return pd.concat(tables).sort_index(), subset
 
 
 def in_order(table: pd.DataFrame, sort: str | None, ascending: bool, top: int | None) -> pd.DataFrame:
-    """Sort a table by a column, numbers from the largest unless `ascending`, and keep its first `top` rows."""
+    """Sort a table by a column and keep its first `top` rows. Numbers are sorted largest first unless `ascending`."""
     if sort and sort not in table:
         raise unknown("column", sort, list(table.columns))
     if sort:
-        upwards = ascending or not pd.api.types.is_numeric_dtype(table[sort])
-        table = table.sort_values(sort, ascending=upwards, kind="stable")
+        ascending = ascending or not pd.api.types.is_numeric_dtype(table[sort])
+        table = table.sort_values(sort, ascending=ascending, kind="stable")
     return table.iloc[:top]
 
 
 def _sort_keys(results: xr.Dataset, column: str) -> np.ndarray:
-    """Return one column of the table for all cells."""
+    """Return the values of one column for all cells, without building the whole table."""
     if column in ("pair", "window", "window_start"):
         values = results[column].variable.set_dims(dict(results["status"].sizes)).to_numpy().ravel()
-        return values if column == "pair" or values.dtype.kind == "M" else -values  # rows too go from the earliest
+        return values if column == "pair" or values.dtype.kind == "M" else -values  # row numbers sort earliest first
     if column == "status":
         return np.array([status.name for status in Status])[results["status"].to_numpy().ravel()]
     columns = number_columns(results)
@@ -92,10 +92,10 @@ def _sort_keys(results: xr.Dataset, column: str) -> np.ndarray:
 
 
 def _table_of(results: xr.Dataset, pairs: np.ndarray, windows: np.ndarray) -> pd.DataFrame:
-    """Return the rows of the cells at these positions, in their order."""
-    box = results.isel(pair=_positions(pairs), window=_positions(windows))
+    """Return the table rows of the cells at these positions, in the order given."""
+    subset = results.isel(pair=_positions(pairs), window=_positions(windows))
     rows, columns = (np.unique(positions, return_inverse=True)[1] for positions in (pairs, windows))
-    return results_table(box).iloc[rows * box.sizes["window"] + columns]
+    return results_table(subset).iloc[rows * subset.sizes["window"] + columns]
 
 
 def _positions(positions: np.ndarray) -> slice | np.ndarray:
@@ -105,7 +105,7 @@ def _positions(positions: np.ndarray) -> slice | np.ndarray:
 
 
 def start_of(since: Any, results: xr.Dataset) -> Any:
-    """Return where a year, month, day or row begins."""
+    """Convert a year, month, day or row number to the first time that it covers."""
     dated = results["window"].dtype.kind == "M"
     try:
         start = np.datetime64(str(since), "us") if dated else np.int64(since)

@@ -1,4 +1,4 @@
-"""The tables of displayed columns: heading, format and meaning. The terminal, the workbook and the report read them."""
+"""Declare each displayed column's heading, format and meaning, for the terminal, the workbook and the report."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
@@ -32,8 +32,8 @@ class Column:
     meaning: str  # a template, which `described` fills for one run
     _: KW_ONLY
     upper: str = ""  # the upper end of an interval, in exports
-    priority: int | None = IF_ROOM  # a narrow terminal drops the highest numbers first. None is never shown there
-    beside: str = ""  # the heading of the column that it is shown or dropped with
+    priority: int | None = IF_ROOM  # a narrow terminal drops the highest numbers first. None: never in the terminal
+    beside: str = ""  # the heading of another column, with which this one is shown or dropped
     report_place: int | None = None  # its position in the report's table, if it is there
     on_pair_page: bool = False  # whether the report lists it among the figures of one pair
 
@@ -48,7 +48,7 @@ def _chance_columns(quantile: float, priority: int, *places: int | None) -> Iter
         "90%_interval",
         "90% interval",
         "probability",
-        "that probability's 90% interval",
+        "the 90% interval of that probability",
         upper=f"chance_upper_{at}",
     )
     count = Column(f"chance_observed_{at}", "seen", "Seen", "count", "how many times that event was observed")
@@ -67,11 +67,11 @@ CELL_COLUMNS = (  # in the terminal's order
     Column("selected_quantile", "level", "Level", "level",
            "the fraction of observations that count as extreme, all members taken together",
            priority=ALWAYS, report_place=9, on_pair_page=True),
-    Column("resampled_lower", "level_interval", "Its 90% interval", "level",
-           "the level's 90% sampling interval, from resamples of the data, with 0 for no threshold",
+    Column("resampled_lower", "level_interval", "Level's 90% interval", "level",
+           "the level's 90% bootstrap interval, where 0 means no threshold",
            upper="resampled_upper", priority=1, report_place=10, on_pair_page=True),
     Column("selected_lower", "seed_range", "Seed range", "level",
-           "where 90% of seeds would put the level, with 0 for no threshold. It is not a confidence interval",
+           "the range of levels that 90% of random seeds would select (0: no threshold). Not a confidence interval",
            upper="selected_upper", priority=7, report_place=11),
     Column("chance_level", "chance_level", "Starting level", "level",
            "the level that the probabilities are extrapolated from, where that is not the selected one", priority=8),
@@ -90,24 +90,24 @@ CELL_COLUMNS = (  # in the terminal's order
     Column("eta_lower", "eta_interval", "", "coefficient", "the 95% interval of η at the selected level",
            upper="eta_upper", priority=18),
     Column("tail_shape_1", "tail_shape", "Tail shape", "shape",
-           "each member's generalised Pareto shape, with its 95% interval. Above 0 is heavy, and below 0 bounded",
+           "each member's generalised Pareto shape, with its 95% interval. A tail is heavy above 0, bounded below",
            priority=5, report_place=13),
-    Column("n_obs", "n_obs", "Observations", "count", "the observations that all members have",
+    Column("n_obs", "n_obs", "Observations", "count", "the number of observations that all members have in common",
            priority=11, report_place=8, on_pair_page=True),
-    Column("n_exceedances", "n_exceedances", "Exceedances", "count", "the observations beyond the threshold",
+    Column("n_exceedances", "n_exceedances", "Exceedances", "count", "the number of observations beyond the threshold",
            priority=15, on_pair_page=True),
     Column("n_clusters", "n_clusters", "Clusters in time", "count",
-           "the episodes that the observations beyond the threshold form in time", priority=16, on_pair_page=True),
+           "the number of separate episodes of exceedances", priority=16, on_pair_page=True),
     Column("extremal_index", "extremal_index", "Extremal index", "coefficient",
-           "1 if exceedances come alone, and otherwise about 1 over a cluster's mean size",
+           "about 1 divided by the mean cluster size, so 1 if exceedances do not cluster",
            priority=None, on_pair_page=True),
     Column("threshold", "radius", "Threshold radius", "radius", "the threshold on the scale of the radius",
            priority=17, on_pair_page=True),
 )
 SERIES_COLUMNS = (  # of `show --by series`, and of the report's table of series
     Column("series", "series", "Series", "text", "", priority=ALWAYS, report_place=1),
-    Column("pairs", "pairs", "Pairs", "count", "the pairs that the series is a member of", priority=1, report_place=9),
-    Column("with_level", "with_level", "", "count", "the pairs that have a selected level", priority=3),
+    Column("pairs", "pairs", "Pairs", "count", "the number of pairs with this series", priority=1, report_place=9),
+    Column("with_level", "with_level", "", "count", "how many of its pairs have a selected level", priority=3),
     Column("level", "level", "Median level", "level", "the median selected level of the series' pairs",
            priority=2, report_place=8),
     Column("same_period_chi", "same_period_chi", "Mean χ, same period", "coefficient",
@@ -138,12 +138,12 @@ def names_of_kind(kind: str) -> set[str]:
 def described(columns: tuple[Column, ...], results: xr.Dataset, period: str | None = None) -> list[Column]:
     """Return the columns with their titles and meanings filled in for one run."""
     wording, chi_level = Wording(results), settings_of(results)["chi_level"]
-    facts = {"extremes": wording.extremes, "threshold": wording.threshold_meaning, "period": period or "the period"}
-    facts |= {"chi_level": chi_level, "chi_percent": f"{100 * chi_level:g}%"}
-    return [replace(c, title=c.title.format_map(facts), meaning=c.meaning.format_map(facts)) for c in columns]
+    words = {"extremes": wording.extremes, "threshold": wording.threshold_meaning, "period": period or "the period"}
+    words |= {"chi_level": chi_level, "chi_percent": f"{100 * chi_level:g}%"}
+    return [replace(c, title=c.title.format_map(words), meaning=c.meaning.format_map(words)) for c in columns]
 
 
 def droppable(columns: list[Column]) -> list[str]:
-    """Return the headings that a narrow terminal may drop, the most wanted first."""
+    """Return the headings that a narrow terminal may drop, the most important first."""
     ranked = sorted((column for column in columns if column.priority), key=lambda column: column.priority or 0)
     return list(dict.fromkeys(column.beside or column.heading for column in ranked))

@@ -1,4 +1,4 @@
-"""Read a Dataset of results, however it was sliced."""
+"""Read values from a Dataset of results, or from any selection of one."""
 
 import json
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ def with_cell_dims(results: xr.Dataset) -> xr.Dataset:
         if dim not in results.dims:
             results = results.reset_coords(companion).expand_dims(dim).set_coords(companion)
     if not (results.sizes["pair"] and results.sizes["window"]):
-        raise InputError("this selection of the results holds no cell; widen it")
+        raise InputError("this selection of the results contains no cell; select at least one pair and window")
     leading = all(results[name].dims[:2] == ("pair", "window") for name in results.data_vars)
     return results if leading else results.transpose("pair", "window", ...)
 
@@ -38,12 +38,12 @@ def as_cell(cell: xr.Dataset) -> xr.Dataset:
     """Return one cell without the dimensions `pair` and `window`. Raise InputError if there are several cells."""
     _check_is_results(cell)
     if cell["status"].size != 1:
-        raise InputError(f"this takes one cell, not {cell['status'].size:,}; get one with tailpipe.open_cell")
+        raise InputError(f"this function takes one cell, not {cell['status'].size:,}; get one with tailpipe.open_cell")
     return with_all_variables(cell.squeeze([dim for dim in ("pair", "window") if dim in cell.dims]))
 
 
 def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
-    """Select one pair and keep its dimension. The pair need not be named if there is no other."""
+    """Select one pair, keeping the `pair` dimension. `pair` may be None if the results have only one."""
     results = with_cell_dims(results)
     known = pair_labels(results)
     if pair is None and len(known) > 1:
@@ -53,17 +53,17 @@ def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
 
 def _check_is_results(results: Any) -> None:
     if not (isinstance(results, xr.Dataset) and "status" in results and "settings" in results.attrs):
-        raise InputError("these are not results; give what open_results, open_cell or select_threshold returns")
+        raise InputError("these are not results; pass the output of open_results, open_cell or select_threshold")
 
 
 def with_all_variables(results: xr.Dataset) -> xr.Dataset:
-    """Give the results of an older store the variables that they lack, filled with NaN."""
+    """Add the variables that an older store lacks, filled with NaN."""
     sizes, leading = {**results.sizes, "other_member": results.sizes["member"]}, results["status"].dims
-    lacking = {name: (*leading, *VARIABLES[name].dims) for name in missing_variables(results)}
-    lacking = {name: dims for name, dims in lacking.items() if sizes.keys() >= set(dims)}  # of a part of the results
-    blanks = {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in lacking.items()}
+    absent = {name: (*leading, *VARIABLES[name].dims) for name in missing_variables(results)}
+    absent = {name: dims for name, dims in absent.items() if sizes.keys() >= set(dims)}  # a subset may lack dims
+    blanks = {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in absent.items()}
     completed = results.assign({name: blank for name, blank in blanks.items() if name not in results})
-    return completed.assign_attrs(lacking=" ".join(lacking)) if lacking else results
+    return completed.assign_attrs(lacking=" ".join(absent)) if absent else results
 
 
 def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *names: str) -> Iterator[xr.Dataset]:
@@ -115,7 +115,7 @@ def observations_of(cell: xr.Dataset) -> np.ndarray:
 
 
 def sample_of(cell: xr.Dataset) -> Sample:
-    """Rank a cell's observations as its run did. Raises Unusable if the method cannot use them."""
+    """Rank a cell's observations as its run did. Raises UntestableCell if the method cannot use them."""
     series = as_series(observations_of(cell), cell["time"].to_numpy(), members(cell))
     return make_sample(series, PathSettings.pick(settings_of(cell)))
 

@@ -20,15 +20,15 @@ from tailpipe.text import counted, printable
 def exceedance_table(
     results: xr.Dataset, panel: xr.DataArray, skipped: Callable[[str], None]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Return the last window's exceedances, and a sentence on each pair's clusters.
+    """Return the last window's exceedances, and a sentence for each pair about its clusters.
 
-    Members are numbered in the order of `pair`, so that all pairs share their columns. `skipped` is given
-    a sentence for each pair without a threshold.
+    Members are numbered in the order of `pair`, so that all pairs use the same columns. `skipped` is called with
+    a message for each pair without a threshold.
     """
     names = groups(results)
     values, shares = ([f"{word}_{k + 1}" for k in range(max(map(len, names)))] for word in ("value", "share"))
-    kinds = {"pair": "str", "window": results["window"].dtype, "time": results["window"].dtype}
-    kinds |= dict.fromkeys([*values, "radius", *shares], "float64") | {"cluster": "int64"}
+    dtypes = {"pair": "str", "window": results["window"].dtype, "time": results["window"].dtype}
+    dtypes |= dict.fromkeys([*values, "radius", *shares], "float64") | {"cluster": "int64"}
     parts, summaries = [], []
     cells = last_cells(results, panel, np.arange(len(names)), "n_clusters", "extremal_index")
     for pair, label, cell in zip(pair_labels(results), short_labels(names), cells, strict=True):
@@ -43,18 +43,18 @@ def exceedance_table(
             f"extremal index {float(cell['extremal_index']):.2f}."
         )
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-    return table.reindex(columns=list(kinds)).astype(kinds), summaries
+    return table.reindex(columns=list(dtypes)).astype(dtypes), summaries
 
 
 def exceedance_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tuple[list[str], list[str]]:
     """Return the lines of a table of exceedances, and the entries of the key that explains it."""
     wording = Wording(results)
     labels = dict(zip(pair_labels(results), map(printable, short_labels(groups(results))), strict=True))
-    spell = partial(value_text, kind=wording.observed_kind)
+    formatter = partial(value_text, kind=wording.observed_kind)
     topics: dict[str, Columns] = {
         "pair": {"pair": table["pair"].map(labels)},
         "time": {"time": with_dates_as_text(table[["time"]])["time"].astype(str)},
-        "values": {name: spelled(column, spell) for name, column in table.filter(like="value_").items()},
+        "values": {name: spelled(column, formatter) for name, column in table.filter(like="value_").items()},
         "radius": {"radius": spelled(table["radius"], partial(value_text, kind="raw"))},
         "shares": {name: spelled(column, ".2f") for name, column in table.filter(like="share_").items()},
         "cluster": {"cluster": table["cluster"].astype(str)},
@@ -65,8 +65,8 @@ def exceedance_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tup
         f"The tail is {wording.tail}.",
         f"value: the members' {units.get(wording.observed_kind, 'values')}, in the order of the pair"
         + (", before the volatility filter." if wording.filtered else "."),
-        "radius: how extreme the row is, all members taken together. A share is one member's part in it.",
-        "cluster: rows with the same number belong to one episode. The extremal index is 1 if exceedances come "
-        "alone, and otherwise about 1 over a cluster's mean size.",
+        "radius: how extreme the observation is, all members taken together. A share is one member's part of it.",
+        "cluster: rows with the same number belong to one episode. The extremal index is about 1 divided by "
+        "the mean cluster size.",
     ]
     return lines, key + (["No room for shares; --csv has every column."] if left_out else [])

@@ -24,8 +24,8 @@ def exceedances(cell: xr.Dataset) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        One row for each exceedance, indexed by `time`. Each member has a column of its value, under its name,
-        and one of its share, such as `share_GBP`. `radius` says how extreme the row is, and rows with the same
+        One row for each exceedance, indexed by `time`. Each member has a column of values under its name, and a
+        column of shares, such as `share_GBP`. `radius` says how extreme the observation is, and rows with the same
         `cluster` belong to one episode.
 
     Raises
@@ -45,8 +45,8 @@ def exceedances(cell: xr.Dataset) -> pd.DataFrame:
     cell = as_cell(cell)
     if status_of(cell) not in WITH_LEVEL:
         raise InputError(
-            f"{cell_label(cell)} is {status_of(cell).name}, so it has no exceedances; "
-            "if it has a path, choose a level by eye"
+            f"{cell_label(cell)} has the status {status_of(cell).name}, so it has no exceedances; "
+            "if it has a p-value path, you can choose a level by eye"
         )
     settings, names, observed = PathSettings.pick(settings_of(cell)), members(cell), observations_of(cell)
     times, sample = cell["time"].to_numpy(), sample_of(cell)

@@ -11,8 +11,8 @@ from tailpipe.times import time_label
 
 Records = list[dict[str, Any]]  # rows with nested fields, which only JSON can hold
 
-# What makes a spreadsheet take a field for a formula. A leading apostrophe gets one more,
-# so that removing one always restores the text.
+# A spreadsheet treats a field that starts like this as a formula. Text that already starts with an apostrophe
+# gets another, so that removing one always restores the text.
 _FORMULA_START = "^(\\s*[=+\\-@＝＋－＠]|['\t\r\n])"
 
 
@@ -24,7 +24,7 @@ def to_csv(table: pd.DataFrame) -> str:
         for name, column in table.items()
         if pd.api.types.infer_dtype(column) == "string"  # before pandas 3, text has no type of its own
     }
-    # Left to itself, the csv module would not quote a carriage return, which would then end the row.
+    # By default the csv module would not quote a carriage return, which would then end the row.
     has_return = any(column.str.contains("\r", na=False).any() for column in guarded.values())
     quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
     header = [re.sub(_FORMULA_START, r"'\1", str(name)) for name in table.columns]
@@ -32,7 +32,7 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def to_json(table: pd.DataFrame | Records) -> str:
-    """Format a table as a JSON list with one object per line, and null for what is missing."""
+    """Format a table as a JSON list with one object per line, and null for missing values."""
     records = (
         table if isinstance(table, list) else (dict(zip(table.columns, row, strict=True)) for row in plain_rows(table))
     )
@@ -46,12 +46,12 @@ def plain_rows(table: pd.DataFrame) -> list[list[Any]]:
 
 
 def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Turn a table's dates into text, spelled as in alerts and as `--window` takes them."""
-    spelled = {}
+    """Convert a table's dates to text, in the format that alerts use and `--window` accepts."""
+    texts = {}
     for name, column in table.select_dtypes("datetime").items():
         codes, times = column.factorize()
-        spelled[name] = pd.array([time_label(time) for time in times.to_numpy()], "str")[codes]
-    return table.assign(**spelled)
+        texts[name] = pd.array([time_label(time) for time in times.to_numpy()], "str")[codes]
+    return table.assign(**texts)
 
 
 def encode(table: pd.DataFrame | Records, file_format: str) -> bytes:

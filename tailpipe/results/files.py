@@ -1,4 +1,4 @@
-"""Name and write output files, so that no output ever destroys a store, an input or the file before it."""
+"""Name and write output files. An output never overwrites a store or an input, and a failed write loses nothing."""
 
 import hashlib
 import os
@@ -16,12 +16,12 @@ from tailpipe.errors import InputError
 
 _LONGEST_STEM = 48  # characters of up to 4 bytes, leaving room for a hash and a date within 255
 _RENAME_PAUSES = (0.05, 0.2, 0.75)  # seconds; on Windows a virus scanner holds a file for a moment
-# How our own tables and reports begin. No input does.
+# The start of a table or report that tailpipe wrote. No input file starts like this.
 _OUR_OUTPUT = re.compile(rb'"?pair"?,"?(window|date"?,"?kind)\b|<!doctype html>.*<title>tailpipe: ', re.DOTALL)
 
 
 def write(path: str | os.PathLike[str], content: bytes) -> Path:
-    """Write a file whole or not at all, and any missing folder above it. Raise InputError if that fails."""
+    """Write a file atomically, creating any missing folders. Raise InputError if that fails."""
     with replacing(path) as file:
         file.write(content)
     return local(os.fspath(path))
@@ -33,13 +33,13 @@ def replacing(output: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     path = local(os.fspath(output))
     target = Path(os.path.realpath(path))  # a link stays a link
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device holds nothing to lose
+        if path.exists() and not path.is_file():  # a pipe or a device has no contents to protect
             with path.open("wb") as file:
                 yield file
             return
-        if target.exists() and not os.access(target, os.W_OK):  # a rename would not ask
+        if target.exists() and not os.access(target, os.W_OK):  # a rename would ignore the permission
             raise InputError(f"cannot write {path}: it is read-only; give another path")
-        with atomic_write(target, ".tailpipe", _RENAME_PAUSES, sync=True) as file:  # a long name has no room left
+        with atomic_write(target, ".tailpipe", _RENAME_PAUSES, sync=True) as file:  # the name may be too long to extend
             with suppress(OSError):
                 shutil.copymode(target, file.name)
             yield file
@@ -51,8 +51,8 @@ def replacing(output: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 def local(output: str) -> Path:
-    """Turn an output's name into a path. A URL is refused, as is a place inside a store."""
-    if re.match(r"[A-Za-z][\w+.-]+:[/\\]", output) or "://" in output:  # a Path has only one of the slashes left
+    """Convert an output's name to a local path. Raise InputError for a URL or a path inside a store."""
+    if re.match(r"[A-Za-z][\w+.-]+:[/\\]", output) or "://" in output:  # Path turns // into /
         raise InputError(f"cannot write to {output}; give a path on this machine, and copy the file from there")
     path = Path(os.path.expanduser(output))  # noqa: PTH111 (Path's raises on an unknown user)
     _refuse_store(path)
@@ -68,10 +68,10 @@ def _refuse_store(path: Path) -> None:
 
 
 def refuse_input(path: Path, sources: Iterable[str], store: str = ".") -> None:
-    """Refuse an output that would replace one of the inputs `sources`, which were named when `store` was made.
+    """Raise InputError if writing to `path` would overwrite one of `sources`, the input files of `store`.
 
-    A store does not know from which folder they were named, and may have moved since. So a file of an input's name
-    is taken for that input, unless it is an earlier output.
+    A store does not record the folder that its input paths were relative to, and may have moved since. So any file
+    with an input's name is treated as that input, unless tailpipe wrote the file.
     """
     with suppress(OSError):
         if not path.is_file():
@@ -79,10 +79,10 @@ def refuse_input(path: Path, sources: Iterable[str], store: str = ".") -> None:
         names = {path.name.casefold(), path.resolve().name.casefold()}
         for source in sources:
             places = [folder / source for folder in (Path(), *Path(store).expanduser().absolute().parents)]
-            named = re.split(r"[/\\]", source)[-1].casefold() in names and "://" not in source
-            if (named or any(_same_file(path, place) for place in places)) and not _is_our_output(path):
+            same_name = re.split(r"[/\\]", source)[-1].casefold() in names and "://" not in source
+            if (same_name or any(_same_file(path, place) for place in places)) and not _is_our_output(path):
                 raise InputError(
-                    f"{path} is named like the data that the results are computed from; give the output another name"
+                    f"{path} has the same name as the data that the results are computed from; choose another name"
                 )
 
 
@@ -104,7 +104,7 @@ def _is_our_output(path: Path) -> bool:
 
 
 def beside(store: str, ending: str) -> Path:
-    """Return the store's path with this ending in place of .zarr, or in the current folder if the store is remote."""
+    """Return a default output path: the store's, with `ending` for .zarr. A remote store uses the current folder."""
     path = Path(store.rstrip("/").rpartition("/")[2] if "://" in store else store).expanduser()
     if path.name in ("", ".."):
         path = path.resolve()
@@ -120,11 +120,11 @@ def file_stems(pairs: Sequence[str]) -> dict[str, str]:
     def folded(pair: str) -> str:
         return unicodedata.normalize("NFKC", pair).casefold()
 
-    twins = Counter(map(folded, pairs))
+    counts = Counter(map(folded, pairs))
     stems = {}
     for pair in pairs:
         stem = re.sub(r"[^\w:]|^:", "_", pair).replace(":", "-")[:_LONGEST_STEM]
-        if "_" in stem or len(stem) < len(pair) or twins[folded(pair)] > 1:
+        if "_" in stem or len(stem) < len(pair) or counts[folded(pair)] > 1:
             stem += "_" + hashlib.sha256(pair.encode()).hexdigest()[:10]
         stems[pair] = stem
     return stems

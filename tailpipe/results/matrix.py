@@ -21,12 +21,12 @@ class Matrix:
     pairs: np.ndarray  # (row, column): the position along `pair`, or -1
 
     def squares(self, values: np.ndarray) -> np.ndarray:
-        """Put one value per pair into that pair's squares, and NaN into the others."""
+        """Arrange one value per pair as a (row, column) array, with NaN where there is no pair."""
         return np.append(values.astype(float), np.nan)[self.pairs]
 
 
 def matrix_of(results: xr.Dataset) -> Matrix | None:
-    """Order the series by χ at the common level in the last window. Return None if no group is a pair."""
+    """Build the heat map's layout, ordering series by `chi_common` in the last window. None if there are no pairs."""
     pairs = {(group[0], group[1]): position for position, group in enumerate(groups(results)) if len(group) == 2}
     if not pairs:
         return None
@@ -43,7 +43,7 @@ def matrix_of(results: xr.Dataset) -> Matrix | None:
     if one_sided:
         down, across = (np.argsort(-closeness.max(axis=axis), kind="stable") for axis in (1, 0))
     else:
-        down = across = _similar_together(np.maximum(closeness, closeness.T))
+        down = across = _cluster_order(np.maximum(closeness, closeness.T))
         if len(set(settings_of(results)["tail"].split(":"))) == 1:  # under upper:lower, B:A is not A:B
             places = np.where(places < 0, places.T, places)
     return Matrix([rows[i] for i in down], [columns[i] for i in across], places[np.ix_(down, across)])
@@ -51,14 +51,14 @@ def matrix_of(results: xr.Dataset) -> Matrix | None:
 
 def member_matrix(names: list[str], chi: np.ndarray) -> Matrix:
     """Order a group's members by their (member, member) χ. `pairs` are positions in the flattened χ."""
-    order = _similar_together(np.nan_to_num(chi[: len(names), : len(names)]))
+    order = _cluster_order(np.nan_to_num(chi[: len(names), : len(names)]))
     places = np.arange(chi.size).reshape(chi.shape)[np.ix_(order, order)]
     np.fill_diagonal(places, -1)
     ordered = [names[member] for member in order]
     return Matrix(ordered, ordered, places)
 
 
-def _similar_together(chi: np.ndarray) -> np.ndarray:
+def _cluster_order(chi: np.ndarray) -> np.ndarray:
     """Order series by average-linkage clustering on 1 - χ."""
     tree = linkage(squareform(1 - chi, checks=False), "average", optimal_ordering=len(chi) <= _MOST_FOR_BEST_ORDER)
     return np.asarray(leaves_list(tree))
@@ -70,7 +70,7 @@ def chi_scale_top(chi: np.ndarray) -> float:
 
 
 def shared_chi_top(results: xr.Dataset) -> float:
-    """Return the top of the one scale for χ that the heat map and the timeline of these results share."""
+    """Return the top of the colour scale for χ that both the heat map and the timeline use."""
     return chi_scale_top(cell_values(results, "chi_common")[0])
 
 

@@ -1,4 +1,4 @@
-"""Check the name that `-o` gives before the work, and write tables to it afterwards."""
+"""Check the output path given with `-o` before computing, and write tables to it afterwards."""
 
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -33,7 +33,7 @@ def write_tables(
     percent: Collection[str] = (),
     as_folder: bool = False,
 ) -> list[Path]:
-    """Write tables by name, and return the files.
+    """Write named tables to `path`, and return the paths of the files written.
 
     A folder gets a CSV file for each table. A workbook gets a sheet for each and one for the `settings`, and shows the
     columns in `percent` as percentages. A file of any other format holds the last table only.

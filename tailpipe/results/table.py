@@ -12,14 +12,14 @@ from tailpipe.results.datasets import pair_labels, with_cell_dims
 from tailpipe.results.text.statuses import FLAGS
 from tailpipe.store.schema import VARIABLES
 
-# The exports' columns, in an order that scripts may rely on. The variables of one list alternate by member or quantile.
+# The exported columns, in an order that scripts may rely on. Each list is repeated for every member or quantile.
 _FIRST = [
     *("n_obs", "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "threshold"),
     *("n_exceedances", "chi", "chi_lower", "chi_upper", "chi_common", "chi_common_lower", "chi_common_upper"),
     *("eta", "overstates_risk", "tail_index"),
 ]
 _CHANCES = ["chance", "chance_lower", "chance_upper", "chance_observed"]
-_SIDE_BY_SIDE = [
+_COLUMN_GROUPS = [
     _FIRST,
     ["joint_probability"],
     ["share"],
@@ -30,8 +30,8 @@ _SIDE_BY_SIDE = [
     ["n_clusters", "extremal_index"],
     ["resampled_lower", "resampled_upper", "grid_start", "eta_lower", "eta_upper"],
 ]
-# Any other variable with one number for the cell, a member or a quantile gets its columns after those.
-_PLACED = ["status", "note", *(name for names in _SIDE_BY_SIDE for name in names)]
+# Any other variable with one number for the cell, a member or a quantile is exported after these.
+_PLACED = ["status", "note", *(name for names in _COLUMN_GROUPS for name in names)]
 _OTHER_COLUMNS = [
     name
     for name, variable in VARIABLES.items()
@@ -53,7 +53,7 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         The rows go pair by pair, and window by window within a pair. The columns are `pair`, `window`,
         `window_start`, `status` as a word, the selected level, the estimates at it and `note`. Then come
-        the joint chances, such as `chance_0.99` with its interval and count, each member's `threshold_value` and
+        joint probabilities, such as `chance_0.99` with its interval and count, each member's `threshold_value` and
         `tail_shape`, the clusters, and the intervals of the level and of η. A value that does not apply to a cell,
         or that an older store lacks, is missing.
 
@@ -85,7 +85,7 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
 
 
 def number_columns(results: xr.Dataset) -> dict[str, tuple[str, dict[str, int]]]:
-    """Name the table's columns of numbers, each with its variable and its place along the quantiles or members."""
+    """Map each numeric column's name to its variable and to its index along the quantiles or members."""
     quantiles = results["marginal_quantile"].to_numpy()
     places: dict[tuple[str, ...], dict[str, dict[str, int]]] = {
         (): {"": {}},
@@ -94,7 +94,7 @@ def number_columns(results: xr.Dataset) -> dict[str, tuple[str, dict[str, int]]]
     }
     return {
         name + suffix: (name, place)
-        for names in [*_SIDE_BY_SIDE, *([name] for name in _OTHER_COLUMNS)]
+        for names in [*_COLUMN_GROUPS, *([name] for name in _OTHER_COLUMNS)]
         for suffix, place in places[VARIABLES[names[0]].dims].items()
         for name in names
     }

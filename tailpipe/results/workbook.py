@@ -21,7 +21,7 @@ MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_384  # Excel's limits, less the header
 _FIRST_DATE = pd.Timestamp("1900-03-01")  # spreadsheets disagree on earlier days
 _MOST_DECIMALS = 7
 _WIDTHS = (11, 60)  # characters
-# What XML cannot hold is written as _xHHHH_, and so is the start of text that already looks like that.
+# Characters that XML forbids are escaped as _xHHHH_. So is the underscore of text that looks like such an escape.
 _TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -49,7 +49,7 @@ def workbook(tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], pe
 
 
 def _fill(sheet: Any, table: pd.DataFrame, percent: Collection[str]) -> None:
-    """Write a table below a header that stays in view and can filter."""
+    """Write a table to a sheet, with a frozen header row that has filters."""
     too_early = [name for name, times in table.select_dtypes("datetime").items() if times.min() < _FIRST_DATE]
     table = table.assign(**with_dates_as_text(table[too_early]))
     for place, (name, column) in enumerate(table.items(), 1):
@@ -69,7 +69,7 @@ def _fill(sheet: Any, table: pd.DataFrame, percent: Collection[str]) -> None:
 
 
 def _format(column: pd.Series, percent: bool) -> tuple[str, float]:
-    """Return a format that shows three digits of a column's typical number, and the least that it shows at all."""
+    """Return an Excel format that shows three digits of the column's median, and the smallest number it can show."""
     if pd.api.types.is_datetime64_dtype(column):
         return "yyyy-mm-dd" if column.dt.normalize().equals(column) else "yyyy-mm-dd hh:mm:ss", 0
     if pd.api.types.is_integer_dtype(column):
@@ -81,11 +81,11 @@ def _format(column: pd.Series, percent: bool) -> tuple[str, float]:
     return f"#,##{0:.{decimals}f}" + "%" * percent, 10.0**-decimals / scale
 
 
-def _cell(sheet: Any, value: Any, number_format: str, least: float) -> Any:
+def _cell(sheet: Any, value: Any, number_format: str, smallest: float) -> Any:
     if isinstance(value, str) or (isinstance(value, float) and math.isinf(value)):
-        cell = WriteOnlyCell(sheet, _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value)))
-        cell.data_type, cell.number_format = "s", "@"  # no formula or error, not even after an edit
+        cell = WriteOnlyCell(sheet, _TO_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", str(value)))
+        cell.data_type, cell.number_format = "s", "@"  # never read as a formula, even after an edit
     else:
         cell = WriteOnlyCell(sheet, value)
-        cell.number_format = "0.00E+00" if least and 0 < abs(value) < least else number_format
+        cell.number_format = "0.00E+00" if smallest and 0 < abs(value) < smallest else number_format
     return cell

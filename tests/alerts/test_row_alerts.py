@@ -163,7 +163,7 @@ def test_a_run_that_was_killed_before_its_alerts_does_not_look_complete(tmp_path
             command(panel, store, **ROLLING)
         assert main(["status", store]) == 1
         assert main(["show", store, "--alerts"]) == (panel is not PANEL)  # later, it lists those that it has
-        assert "not been looked for yet" in capsys.readouterr().err
+        assert "not been computed yet" in capsys.readouterr().err
         command(panel, store, **ROLLING)
         assert main(["status", store]) == 0
     assert alerts_of(store)[-1]["date"] == DAYS[405]

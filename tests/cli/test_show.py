@@ -119,7 +119,7 @@ def test_pairs_windows_and_alerts_can_be_chosen(show, rolling):
         ("--sort chii", "did you mean 'chi'"),
         ("--series z", "unknown series"),
         ("--status ok", "unknown status"),
-        ("--status=", "--status: give names with commas between them, each once, not ''"),
+        ("--status=", "--status: give distinct names separated by commas, not ''"),
         ("--top 0", "from 1 up"),
         ("--since soon", "--since cannot be"),
         ("--alerts --exceedances", "give one of them"),

@@ -89,7 +89,7 @@ def test_without_ranks_the_curve_is_the_norms_own_and_a_filter_leaves_none(ax):
     np.testing.assert_allclose(np.hypot(*curve.T), cell["threshold"].item())
     assert len(np.unique(np.sign(curve), axis=0)) == 4
     filtered = tailpipe.select_threshold(x, level=0.1, volatility="ewma", **FAST)
-    assert "moves with volatility" in plot.plot_scatter(filtered, Figure().add_subplot()).texts[-1].get_text()
+    assert "varies with volatility" in plot.plot_scatter(filtered, Figure().add_subplot()).texts[-1].get_text()
 
 
 def test_a_groups_figure_shows_every_member_its_chances_and_its_pairwise_chi(mixed):

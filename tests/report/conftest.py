@@ -86,7 +86,7 @@ def _falls(folder):
 
 @cache
 def _market(folder):
-    """All grow more tied half way, when Young is listed. GBP and the three after it follow the market most closely."""
+    """Dependence rises half way, when Young is listed. GBP and the three after it follow the market most closely."""
     names = ["GBP", "Marks and Spencer", ARABIC, HEBREW, "CHF", "EUR/USD", LONG_NAME, "Young"]
     names += [f"Fund {number}" for number in range(1, 11)]
     random = np.random.default_rng(0)

@@ -21,15 +21,15 @@ def test_the_first_screen_has_the_findings_in_the_datas_units(visit, falls):
     last = tailpipe.results_table(tailpipe.open_results(falls).isel(window=[-1])).nlargest(5, "chi_common")
     cell = tailpipe.open_cell(falls, last["pair"].iloc[0])
     expect(page.locator("h1")).to_have_text("Joint falls against USD")
-    assert page.locator("#most-tied a").all_inner_texts() == last["pair"].tolist()
+    assert page.locator("#top-pairs a").all_inner_texts() == last["pair"].tolist()
     sentences = page.locator(".sentences").inner_text()
     assert f"so is {cell['member_name'].item(1)} {cell['chi_common'].item():.0%} of the time" in sentences
-    assert f"seen {cell['chance_observed'].item(1):.0f} time" in sentences
+    assert f"happened {cell['chance_observed'].item(1):.0f} time" in sentences
     said = float(re.search(r"\w+ below (-[\d.]+)%", sentences)[1])
     assert said == pytest.approx(100 * np.expm1(np.quantile(cell["observations"][:, 0], 0.01)), abs=0.1)
     expect(page.locator("#latest-alerts")).to_contain_text("2016-06-24 extreme falls against USD, together: GBP -7.84%")
-    expect(page.locator("#troubles")).to_contain_text(f"{SCRIPT} is pegged.")
-    for part in ".sentences", "#most-tied", "#chi-map", "#latest-alerts":
+    expect(page.locator("#problems")).to_contain_text(f"{SCRIPT} is pegged.")
+    for part in ".sentences", "#top-pairs", "#chi-map", "#latest-alerts":
         expect(page.locator(part)).to_be_in_viewport()
     assert [section.get_attribute("id") for section in page.locator("section").all()][-3:-1] == ["run", "definitions"]
 
@@ -47,7 +47,7 @@ def test_the_first_screen_sets_today_and_the_book_against_an_average_day(visit, 
     limits = dict(re.findall(r"(\w+) below (-[\d.]+%)", words))
     now, usual = map(float, re.search(r"is ([\d.]+)%, against ([\d.]+)%", words).groups())
     assert now == pytest.approx(100 * model.chance(limits)["probability"].item(), rel=0.08)
-    assert f"{usual:g}%" == page.locator("#most-tied b").first.inner_text()
+    assert f"{usual:g}%" == page.locator("#top-pairs b").first.inner_text()
     expect(page.locator("#book b")).to_have_text([f"{risk[name].item():,.0f}" for name in ("var", "es")])
     expect(page.locator("#book .unbroken").first).to_contain_text(risk["contribution"].idxmax().item())
     expect(page.locator("#book")).to_be_in_viewport(ratio=1)
@@ -109,7 +109,7 @@ def test_in_print_the_opening_is_one_page_and_no_alert_is_hidden(visit, falls):
 
 def test_on_a_phone_nothing_overflows_shrinks_or_wraps_to_a_word_a_line(visit, falls):
     page = visit(falls, width=390)
-    page.locator("#most-tied a").first.click()
+    page.locator("#top-pairs a").first.click()
     expect(page.locator("dialog figure").first).to_be_visible()
     assert page.locator("html, dialog").evaluate_all("(all) => all.map((n) => n.scrollWidth - n.clientWidth)") == [0, 0]
     assert (

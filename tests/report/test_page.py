@@ -89,7 +89,7 @@ def test_a_page_opens_with_its_chances_and_shows_every_member(visit, mixed):
     assert (fields[0], fields[4]) == ("highest 1%", f"{cell['chance_observed'].item(1):.0f}")
     assert float(fields[1].rstrip("%")) == pytest.approx(100 * cell["chance"].item(1), rel=0.05)
     assert dialog.locator("#members td:first-child").all_inner_texts() == ["a", "b", "c"]
-    expect(dialog.locator("figure", has_text="each two members")).to_contain_text(f"{cell['chi_pairwise'].item(2):.2f}")
+    expect(dialog.locator("figure", has_text="Pairwise χ")).to_contain_text(f"{cell['chi_pairwise'].item(2):.2f}")
 
 
 def test_the_table_is_filtered_by_status_or_flag(visit, mixed):
@@ -131,7 +131,7 @@ def test_a_doubtful_level_is_marked_in_the_opening_and_in_every_window(visit, ro
     for name, value in {"grid_start": 1, "resampled_lower": 0, "resampled_upper": 0.25}.items():
         monkeypatch.setitem(results, name, results[name].copy(data=np.full(results[name].shape, float(value))))
     page = visit(rolling, "pair=a:c&window=2003")
-    expect(page.locator("#troubles")).to_contain_text("3 pairs passed only at the first level tested")
+    expect(page.locator("#problems")).to_contain_text("3 pairs passed only at the first level tested")
     expect(page.locator(".answer").first).to_contain_text("grid start")
     expect(page.locator("dialog figure").first).to_contain_text(re.compile("the first tested.*interval none to 0.250"))
 
@@ -146,7 +146,7 @@ def test_a_page_has_its_return_curve_and_the_levels_sampling_interval(visit, tmp
         expect(page.locator(part)).to_contain_text(" to ".join(dict.fromkeys(ends)))
     assert page.locator("#pairs .scroll").evaluate("(node) => node.scrollWidth - node.clientWidth") == 0
 
-    figure = page.locator("figure", has_text="both passed once in 10 years")
+    figure = page.locator("figure", has_text="both exceeded once in 10 years")
     drawn = np.array(re.findall(r"[\d.]+", figure.locator("path[stroke*=blue]").get_attribute("d")), float)
     ticks = figure.locator("text[text-anchor=end]").evaluate_all(
         "(all) => all.map((tick) => [tick.transform.baseVal[0].matrix.f, Number(tick.textContent)])"

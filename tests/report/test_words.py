@@ -29,8 +29,8 @@ CUT_OFF = """(table) => [...table.querySelectorAll("td")].filter((field) =>
 
 def test_names_are_kept_and_do_not_reorder_the_numbers_beside_them(visit, market):
     page = visit(market)
-    expect(page.locator("#most-tied td", has_text="Marks and Spencer above").first).to_be_visible()
-    limit = page.locator("#most-tied .unbroken", has_text=HEBREW).first
+    expect(page.locator("#top-pairs td", has_text="Marks and Spencer above").first).to_be_visible()
+    limit = page.locator("#top-pairs .unbroken", has_text=HEBREW).first
     link = page.locator("#pairs a", has_text=f"{ARABIC}:{HEBREW}")
     assert np.diff(link.evaluate(LEFT_EDGES, [ARABIC, ":", HEBREW])).min() > 0
     assert np.diff(limit.evaluate(LEFT_EDGES, [HEBREW, "above"])).min() > 0
@@ -57,7 +57,9 @@ def test_series_are_compared_over_the_same_period(visit, market, capsys, monkeyp
     table, key = capsys.readouterr()
     assert "same_period_chi" in table
     assert period in " ".join(key.split())
-    expect(visit(market).locator(".sentences")).to_contain_text(f"cover {period}, {expected.idxmax()} is the most tied")
+    expect(visit(market).locator(".sentences")).to_contain_text(
+        f"cover {period}, {expected.idxmax()} is the most dependent"
+    )
 
 
 def test_a_report_of_three_pairs_also_says_that_histories_differ(visit, market):
@@ -85,7 +87,7 @@ def test_a_river_group_is_called_a_group_and_its_worst_days_are_whole(visit, riv
 
 
 @pytest.mark.slow
-def test_tiny_chances_are_spelled_in_words(visit, mixed, monkeypatch):
+def test_tiny_chances_are_written_in_words(visit, mixed, monkeypatch):
     results = loaded(mixed)[0]
     tiny = results["chance"].copy(data=np.broadcast_to([1e-3, 4e-11, 2.5e-14, 1e-20], results["chance"].shape))
     monkeypatch.setitem(results, "chance", tiny)
@@ -110,7 +112,7 @@ def test_no_flag_is_advised_that_was_given(tmp_path):
     [
         (
             "upper:lower",
-            r"A and B are not clearly tied.* When A is in its highest 10% of days, then \d% of the time B is"
+            r"A and B are not clearly dependent.* When A is in its highest 10% of days, then \d% of the time B is"
             r".*\(A above \+[\d.]+%, B below -[\d.]+%\)",
             "rises of the first member with falls of the second: A is in its highest 1% while B is in its lowest 1%",
         ),
@@ -123,4 +125,4 @@ def test_mixed_and_two_sided_tails_read_as_sentences(visit, tmp_path, tail, open
     page = visit(tmp_path / "s.zarr", "pair=A:B")
     expect(page.locator(".sentences")).to_contain_text(re.compile(opening, re.S))
     expect(page.locator(".answer")).to_contain_text(answer)
-    expect(page.locator("main")).not_to_contain_text("most tied")
+    expect(page.locator("main")).not_to_contain_text(re.compile("most dependent|strongest tail dependence"))

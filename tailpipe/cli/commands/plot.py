@@ -14,11 +14,11 @@ _MOST_BY_DEFAULT = 10  # pairs whose diagnostics are drawn without --pair or --a
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_cells(parser, "draw the last window that ends by this date or row (the latest, and each pair's history)")
+    add_cells(parser, "draw the last window that ends by this date or row (the latest, with each pair's history)")
     add = parser.add_argument
     add("--all", action="store_true", help=f"draw each pair's diagnostic even if there are over {_MOST_BY_DEFAULT}")
     add("-o", "--output", metavar="FILE|FOLDER", help="one figure's file, or a folder (STORE, with -plots for .zarr)")
-    add("--format", choices=_FORMATS, type=str.lower, help="of the files in a folder (png)")
+    add("--format", choices=_FORMATS, type=str.lower, help="the format of the files in a folder (png)")
     add("--dpi", type=int, default=150, metavar="N", help="dots per inch of a PNG, and of points in PDF and SVG (150)")
 
 
@@ -53,7 +53,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _is_file(args: argparse.Namespace, target: Path) -> bool:
-    """Tell whether the output names one figure's file and not a folder. Raise InputError for a wrong suffix."""
+    """Return whether the output is one figure's file rather than a folder. Raise InputError for a wrong suffix."""
     suffix = target.suffix[1:].lower()
     if args.output.endswith(("/", os.sep)) or not suffix or (suffix not in _FORMATS and target.is_dir()):
         return False

@@ -24,6 +24,6 @@ def execute(args: argparse.Namespace) -> int:
     store, results = open_cells(args)
     files.refuse_input(path, json.loads(store.attrs["sources"]), args.store)
     if "chi_alert" in results and alerts_are_due(store):
-        say("warning: the alerts of the latest data have not been looked for yet, so the page lacks them")
+        say("warning: the alerts of the latest data have not been computed yet, so the page lacks them")
     print(printable(str(write_report(results, store.panel, path, store=args.store, weights=args.weights))))
     return 0

@@ -1,4 +1,4 @@
-"""Print each cell's joint chance and threshold, or export them as CSV, JSON, Parquet or a workbook."""
+"""Print each cell's joint probability and threshold, or export them as CSV, JSON, Parquet or a workbook."""
 
 import argparse
 import io
@@ -24,14 +24,14 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     add_cells(parser, "only the last window that ends by this date or row, or `last` (all)")
     add = parser.add_argument
-    add("--alerts", action="store_true", help="list the alerts of a rolling store instead; with --window, up to it")
-    add("--exceedances", action="store_true", help="list the rows beyond the threshold instead, in one window")
+    add("--alerts", action="store_true", help="list the alerts of a rolling store instead, up to --window if given")
+    add("--exceedances", action="store_true", help="list one window's observations beyond the threshold instead")
     add("--by", choices=["series"], help="summarise the pairs of one window by series instead")
     add("--series", type=_names, metavar="A,B", help="only the pairs that have one of these series")
     add("--status", type=_names, default=[], metavar="S", help="only the cells with this status, such as no_threshold")
     add("--since", metavar="DATE", help="only the windows, alerts or exceedances from this date or row on")
-    add("--sort", metavar="COLUMN", help="sort by a column, such as chi or chance; numbers go from the largest down")
-    add("--ascending", action="store_true", help="sort numbers from the smallest up")
+    add("--sort", metavar="COLUMN", help="sort by a column, such as chi or chance; numbers are sorted largest first")
+    add("--ascending", action="store_true", help="sort numbers smallest first")
     add("--top", type=_count, metavar="N", help="only the first N rows; without --sort, those with the highest chi")
     add("--csv", action="store_true", help="print every column as CSV")
     add("--json", action="store_true", help="print every column as JSON")
@@ -46,14 +46,14 @@ def add_cells(parser: argparse.ArgumentParser, window_help: str) -> None:
 
 
 def open_cells(args: argparse.Namespace) -> tuple["Store", "xr.Dataset"]:
-    """Return the store, and the results of the pairs asked for from the first window up to the one asked for."""
+    """Open the store, and return it with its results for the --pair arguments, in all windows up to --window."""
     from tailpipe.store.backends import locate
     from tailpipe.store.opening import find_pair, find_window
     from tailpipe.store.snapshots import open_snapshot
 
     store = open_snapshot(locate(args.store))
     if "reselecting" in store.attrs:
-        say(f"warning: a reselection of {args.store} is unfinished; `tailpipe reselect` on it finishes it")
+        say(f"warning: a reselection of {args.store} is unfinished; run `tailpipe reselect` on it to finish")
     results = store.open(chunks=None)  # zarr reads many chunks faster without a task for each
     if args.pair:
         results = results.isel(pair=list(dict.fromkeys(find_pair(results, pair) for pair in args.pair)))
@@ -83,7 +83,7 @@ def execute(args: argparse.Namespace) -> int:
     listing = listings.KINDS[which](args, store, results)
 
     width = shutil.get_terminal_size((120, 24)).columns
-    if isinstance(sys.stdout, io.TextIOWrapper):  # data are UTF-8 in any locale; a screen shows what it can
+    if isinstance(sys.stdout, io.TextIOWrapper):  # data are UTF-8 in any locale; a terminal gets escapes instead
         sys.stdout.reconfigure(encoding="utf-8" if kind else None, errors="backslashreplace")
     table = listing.records if kind == "json" and listing.records is not None else listing.table
     if path:
@@ -99,16 +99,16 @@ def execute(args: argparse.Namespace) -> int:
     else:
         say(listing.if_empty)
     if "lacking" in results.attrs and not (args.alerts or args.exceedances):
-        say(f"This store is of an older release, and lacks {listed(results.attrs['lacking'].split())}.")
+        say(f"This store was written by an older release, and lacks {listed(results.attrs['lacking'].split())}.")
         say(f"`tailpipe reselect {shlex.quote(args.store)}` adds them.")
     return 0
 
 
 def _names(text: str) -> list[str]:
     with suppress(ValueError):
-        if found := list(names(text)):
-            return found
-    raise argparse.ArgumentTypeError(f"give names with commas between them, each once, not {text!r}")
+        if parsed := list(names(text)):
+            return parsed
+    raise argparse.ArgumentTypeError(f"give distinct names separated by commas, not {text!r}")
 
 
 def _count(text: str) -> int:

@@ -1,10 +1,10 @@
-// Lists and filters alerts. Each leads to its pair's page, at the window in which it was raised.
+// Lists and filters alerts. Each alert links to its pair's page, at the window in which it was raised.
 
-const FIRST_ALERTS = 50; // on a screen; print has them all
+const FIRST_ALERTS = 50; // shown at first on a screen; a printout has all
 const ALERT_FILTERS = ["alerts-from", "alerts-to", "alerts-series", "alerts-kind"];
 
-const lateness = ({ late }) => (late ? ` This came after the last window, which ends ${DATA.windows.at(-1)}.` : "");
-const alertText = (alert) => `${alert.date} ${alert.text}${lateness(alert)}`;
+const lateNote = ({ late }) => (late ? ` This came after the last window, which ends ${DATA.windows.at(-1)}.` : "");
+const alertText = (alert) => `${alert.date} ${alert.text}${lateNote(alert)}`;
 const rowsOf = (alert) => Object.values(alert.rowsByKind).flat();
 
 const markOf = (alert) => DATA.alertMarks[Object.keys(alert.rowsByKind)[0]];
@@ -15,7 +15,7 @@ function alertLine(alert, row = ROWS[rowsOf(alert)[0]]) {
   const link = row ? html("a", { href: pairAddress(row, end) }, alert.date) : alert.date;
   const symbol = html("b", { class: "mark", style: `color: ${mark.colour}` }, mark.symbol);
   const click = ({ target }) => target.closest("a") || openPair(row, end);
-  const late = alert.late && html("small", {}, lateness(alert));
+  const late = alert.late && html("small", {}, lateNote(alert));
   return html("li", { click }, html("span", { class: "date" }, symbol, link), html("span", {}, ` ${alert.text}`, late));
 }
 
@@ -29,8 +29,8 @@ function alertList(alerts, row) {
 }
 
 function alertsInState() {
-  const [from, to, series, kind] = ALERT_FILTERS.map(stated),
-    isNamed = asksFor(series);
+  const [from, to, series, kind] = ALERT_FILTERS.map(stateValue),
+    isNamed = nameFilter(series);
   const timeOf = (text) => (DATA.dated ? text.slice(0, 10) : Number(text));
   const isWithin = (time) => (!from || time >= timeOf(from)) && (!to || time <= timeOf(to));
   return DATA.alerts.filter(
@@ -49,7 +49,7 @@ function startAlerts() {
   watch([...ALERT_FILTERS, "alerts-shown"], () => {
     const alerts = alertsInState();
     fill(find(".list"), alertList(alerts));
-    const later = stated("alerts-shown") ? [] : [...byId("alerts").querySelectorAll("li")].slice(FIRST_ALERTS);
+    const later = stateValue("alerts-shown") ? [] : [...byId("alerts").querySelectorAll("li")].slice(FIRST_ALERTS);
     for (const line of later) line.classList.add("folded");
     find(".count").textContent = `${whole(alerts.length)} of ${whole(DATA.alerts.length)}`;
     Object.assign(find(".unfold"), { hidden: !later.length, textContent: `Show the other ${whole(later.length)}` });

@@ -1,4 +1,4 @@
-// Builds the top of a pair's page: its joint chances, and each member's threshold and tail shape.
+// Builds the top of a pair's page: its joint probabilities, and each member's threshold and tail shape.
 
 const WORDS = DATA.wording;
 
@@ -31,7 +31,7 @@ function chanceTable(row) {
   return smallTable("chances", [
     column(`${everyMember} in their own`, (at) => WORDS.extremes[at]),
     column("Chance", (at) => html("b", {}, percent(row[`chance_${at}`]))),
-    column("That is", (at) => oneIn(row[`chance_${at}`])),
+    column("Frequency", (at) => oneIn(row[`chance_${at}`])),
     column("90% interval", (at) => chanceInterval(row, at)),
     column("Seen", (at) => whole(row[`chance_observed_${at}`])),
     column("If dependence never fades", (at) => percent(row[`joint_probability_${at}`])),
@@ -44,9 +44,9 @@ function chanceRemark(row) {
       ? "because no level was selected"
       : `not from the selected ${level(row.selected_quantile)}, which has too few joint extremes`;
   return [
-    remark(`A chance is that of one ${WORDS.row}.`),
-    row.starts_elsewhere &&
-      html("p", { class: "notice" }, `These chances start from level ${level(row.chance_level)}, ${why}.`),
+    remark(`Each probability is per ${WORDS.row}.`),
+    row.uses_fallback_level &&
+      html("p", { class: "notice" }, `These probabilities are extrapolated from level ${level(row.chance_level)}, ${why}.`),
   ];
 }
 
@@ -66,7 +66,7 @@ function memberTable(row) {
   ];
 }
 
-// Lists the most extreme rows. A group's members go down the table, since they would not fit across it.
+// Lists the most extreme observations. A group's members go down the table, since they would not fit across it.
 function largestTable(row, largest) {
   if (!largest.length) return null;
   const names = [DATA.dated ? "Most extreme on" : "Most extreme row", ...row.members];
@@ -96,7 +96,7 @@ function answerInWords(row) {
     row["chance_0.99"] !== null && [
       `Joint ${WORDS.shortTail}: ${together(row, names)} in `,
       html("b", {}, `${oneIn(row["chance_0.99"])} ${WORDS.row}s`),
-      `, which was seen ${counted(row["chance_observed_0.99"], "time")} in ${whole(row.n_obs)}. `,
+      `, which happened ${counted(row["chance_observed_0.99"], "time")} in ${whole(row.n_obs)}. `,
     ],
     row.threshold_value_1 !== null &&
       row.members.length <= 4 &&
@@ -108,7 +108,7 @@ function answers(row, largest) {
   if (!hasPath(row.status)) return null;
   const chances =
     row["chance_0.99"] === null && DATA.outdated
-      ? html("p", { class: "notice" }, html("code", {}, `tailpipe reselect ${DATA.store}`), " adds the joint chances.")
+      ? html("p", { class: "notice" }, html("code", {}, `tailpipe reselect ${DATA.store}`), " adds the joint probabilities.")
       : chanceRemark(row);
   const anyChance = row["chance_0.99"] !== null || row["joint_probability_0.99"] !== null;
   const tables = [[anyChance && chanceTable(row), chances, memberTable(row)], largestTable(row, largest)];

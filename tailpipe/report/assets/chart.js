@@ -69,7 +69,7 @@ function thinned(ticks, position, apart) {
 }
 
 class Chart {
-  constructor(title, wanted, height, x, y, { left = 58, bottom = 40, turned = false, font = 11 } = {}) {
+  constructor(title, wanted, height, x, y, { left = 58, bottom = 40, rotated = false, font = 11 } = {}) {
     const width = Math.min(wanted, ROOM);
     this.box = { x: left, y: 8, width: width - left - 14, height: height - bottom - 8 };
     this.x = (value) => +(left + x.fraction(value) * this.box.width).toFixed(1);
@@ -80,7 +80,7 @@ class Chart {
       return svg("text", { transform, "text-anchor": anchor, dy: "0.35em", fill: INK }, text);
     };
     const longest = Math.max(...x.ticks.map(([, text]) => text.length));
-    const xTicks = thinned(x.ticks, this.x, turned ? font : 0.62 * font * longest + 6),
+    const xTicks = thinned(x.ticks, this.x, rotated ? font : 0.62 * font * longest + 6),
       yTicks = thinned(y.ticks, this.y, font);
     const marks = [
       ...xTicks.map(([at]) => `M${this.x(at)} ${floor}v3`),
@@ -91,7 +91,7 @@ class Chart {
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title, style: `font-size: ${font}px` },
       svg("path", { d: `M${left} 8V${floor}H${width - 14}${marks.join("")}`, fill: "none", stroke: GREY }),
       xTicks.map(([at, text]) =>
-        turned ? label(text, this.x(at), floor + 6, "end", -90) : label(text, this.x(at), floor + 12, "middle"),
+        rotated ? label(text, this.x(at), floor + 6, "end", -90) : label(text, this.x(at), floor + 12, "middle"),
       ),
       yTicks.map(([at, text]) => label(text, left - 6, this.y(at), "end")),
       x.title && label(x.title, left + this.box.width / 2, height - 9, "middle"),
@@ -162,7 +162,7 @@ class Chart {
     return this.add("rect", { x: this.x(from) - 1, width: this.x(to) - this.x(from) + 2, y, height, fill, opacity });
   }
 
-  // Writes text at a point. With `words` it is a mark, which has a `stroke`, says them on hover and takes a `click`.
+  // Writes text at a point. With `words` it is an alert mark: outlined in `stroke`, with a tooltip and a `click` handler.
   symbol(x, y, text, colour, size, { words, stroke, click } = {}) {
     const place = { x: this.x(x), y: this.y(y), dy: "0.35em", "text-anchor": "middle", "font-size": size };
     const outline = { stroke, "stroke-width": 1.5, "paint-order": "stroke" };

@@ -1,9 +1,9 @@
 // Turns the columns that results/columns.py declares into those of the table of pairs and the table of series.
-// A column's `name` stands for it in the address, and its `kind` is the class of its fields.
+// A column's `name` identifies it in the URL, and its `kind` is the CSS class of its cells.
 
 const FORMATS = { probability: percent, level, coefficient: twoDecimals, count: whole, radius };
 const flagMark = (flag) => html("b", { title: DATA.advice[flag].meaning }, ` ${DATA.advice[flag].mark}`);
-const startMark = (row) => html("b", { title: `starts from level ${level(row.chance_level)}` }, "~ ");
+const fallbackMark = (row) => html("b", { title: `extrapolated from level ${level(row.chance_level)}` }, "~ ");
 const hasInterval = (row, name) => (row[`${name}_lower`] ?? null) !== null;
 
 // Formats one cell's number or interval.
@@ -13,7 +13,7 @@ function columnText({ name, kind, upper }, row) {
   return between(row[name], row[upper], isTiny ? oneIn : FORMATS[kind]);
 }
 
-// Gives a line to each member. Those of a larger group are on its own page.
+// Shows one line per member. A larger group's members are shown only on the group's page.
 const byMember = (name, show) => (row) => {
   if (row[name] === null) return "–";
   if (row.members.length > 3) return `${row.members.length} members`;
@@ -37,7 +37,7 @@ function tableColumn(declared) {
     return { ...column, help: `${meaning}; sorts by the first member`, show };
   }
   const show = (row) => [
-    kind === "probability" && row.starts_elsewhere && startMark(row),
+    kind === "probability" && row.uses_fallback_level && fallbackMark(row),
     columnText(declared, row),
     kind === "coefficient" && flagsOf(row, name).map(flagMark),
     kind === "coefficient" && hasInterval(row, name) && html("div", {}, `(${intervalText(row, name, twoDecimals)})`),

@@ -7,21 +7,22 @@ const commandLine = (name, rest) => html("code", { class: "command" }, `tailpipe
 const command = (name, { pair }, rest = "") =>
   commandLine(name, `--pair${pair.startsWith("-") ? "=" : " "}${quoted(pair)}${rest}`);
 
+const lastWindowFlag = ROLLING ? ` --window ${DATA.windows.at(-1)}` : "";
 const withFlags = (text) => splitBy(text, FLAG_OR_DATE, (flag) => html("code", {}, flag));
 const notInThisFile = (pair) =>
-  html("p", { class: "notice" }, "This file does not have it. If the store does, see ", command("report", { pair }));
+  html("p", { class: "notice" }, "This report does not include that pair. If the store has it, run ", command("report", { pair }));
 
 function curveRemark({ members }, { returnCurve }) {
   const names = `${members.some((name) => name.startsWith("-")) ? "-- " : ""}${members.map(quoted).join(" ")}`;
   const line = commandLine("curve", `--${DATA.dated ? "years" : "rows"} N ${names}`);
-  return remark(returnCurve ? "The return curve of another period: " : "Its return curve: ", line);
+  return remark(returnCurve ? "Draw the return curve for another period: " : "Draw the return curve: ", line);
 }
 
 // A store of an older format lacks some intervals.
 const withInterval = (cell, name) =>
   twoDecimals(cell[name]) + (hasInterval(cell, name) ? ` (95%: ${intervalText(cell, name, twoDecimals)})` : "");
 
-function facts(row) {
+function estimateList(row) {
   const entry = (column) => [
     html("dt", { title: column.meaning }, column.title),
     html("dd", {}, column.kind === "coefficient" ? withInterval(row, column.name) : columnText(column, row)),
@@ -40,7 +41,7 @@ function lastWindow(row, detail) {
   return [
     answers(row, detail.largest),
     row.note && html("p", { class: "notice" }, row.note),
-    figures(drawn && pathPicture(row, detail), facts(row)),
+    figures(drawn && pathPicture(row, detail), estimateList(row)),
     [row.status, ...flagsOf(row)].map((name) =>
       html("p", {}, tag(name), `${DATA.advice[name].meaning} `, withFlags(DATA.advice[name].next_step)),
     ),
@@ -55,13 +56,9 @@ function lastWindow(row, detail) {
       drawn && detail.pickands[0] !== null && pickandsPicture(row, detail.pickands),
     ),
     cloud === undefined && remark(`To keep this file small, this pair's ${leftOut} are left out.`),
-    remark("Draw it in full: ", command("plot", row, ROLLING ? ` --window ${DATA.windows.at(-1)}` : "")),
+    remark("Draw the full diagnostic: ", command("plot", row, lastWindowFlag)),
     hasPath(row.status) && isPair && curveRemark(row, detail),
-    hasPath(row.status) &&
-      remark(
-        "Choose another level Q: ",
-        command("reselect", row, `${ROLLING ? ` --window ${DATA.windows.at(-1)}` : ""} --level Q`),
-      ),
+    hasPath(row.status) && remark("Choose another level Q: ", command("reselect", row, `${lastWindowFlag} --level Q`)),
   ];
 }
 
@@ -79,7 +76,7 @@ function earlierWindow(row, history, place) {
   return [
     html("p", { class: "answer" }, `In joint ${WORDS.shortTail}, ${parts.filter(Boolean).join(" and ")}. `, tags),
     cell.mean_pvalue && hasPath(status) && pathPicture(cell, cell),
-    remark("Draw it in full: ", inFull),
+    remark("Draw the full diagnostic: ", inFull),
   ];
 }
 
@@ -108,7 +105,7 @@ function diagnostic(row, detail, place) {
     within.length > 0 && alertList(within, row),
   ];
   const history = [html("h3", {}, "Over time"), overTime(row, detail.history, alerts, place)];
-  const listed = titled(`Its alerts (${whole(alerts.length)})`, alerts);
+  const listed = titled(`Alerts (${whole(alerts.length)})`, alerts);
   if (place === LAST_WINDOW) return [opening, lastWindow(row, detail), history, listed];
   const latest = [html("h3", {}, `The last window, ending ${DATA.windows.at(-1)}`), lastWindow(row, detail)];
   return [opening, earlierWindow(row, detail.history, place), history, latest, listed];

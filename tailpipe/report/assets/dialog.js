@@ -1,11 +1,11 @@
-// Shows the page of the pair that the state names, in its window, and steps through the table's pairs.
+// Shows the dialog for the pair and window in the page's state, and steps through the table's pairs.
 
 const dialog = byId("pair");
-const pairInState = () => (stated("pair") ? pairNamed(stated("pair")) : undefined);
+const pairInState = () => (stateValue("pair") ? pairNamed(stateValue("pair")) : undefined);
 
-// Returns the place of the last window that ends by the stated date or row, as --window does, or else of the latest.
+// Returns the index of the last window that ends by the date or row in the state, as --window does. Defaults to the latest.
 function windowInState() {
-  const asked = stated("window");
+  const asked = stateValue("window");
   const endsBy = (end) => (DATA.dated ? end.slice(0, asked.length) <= asked : Number(end) <= Number(asked));
   return /^\d/.test(asked) ? Math.max(DATA.windows.findLastIndex(endsBy), 0) : LAST_WINDOW;
 }
@@ -20,13 +20,13 @@ function startDialog(table) {
 
   async function draw() {
     const [asked, row] = [state, pairInState()];
-    if (!stated("pair")) return dialog.close();
+    if (!stateValue("pair")) return dialog.close();
     const detail = row && (await unpack(DATA.details[row.index]));
     if (["pair", "window"].some((name) => asked.get(name) !== state.get(name))) return; // the reader has moved on
     const place = windowInState();
-    fill(byId("pair-name"), row?.label ?? stated("pair"));
+    fill(byId("pair-name"), row?.label ?? stateValue("pair"));
     fill(byId("pair-place"), row && `${whole(listOf(row).indexOf(row) + 1)} of ${whole(listOf(row).length)}`);
-    fill(byId("diagnostic"), row ? diagnostic(row, detail, place) : notInThisFile(stated("pair")));
+    fill(byId("diagnostic"), row ? diagnostic(row, detail, place) : notInThisFile(stateValue("pair")));
     if (slider) [slider.value, byId("window-end").value] = [place, DATA.windows[place]];
     byId("previous-pair").disabled = !neighbour(-1);
     byId("next-pair").disabled = !neighbour(1);

@@ -23,18 +23,18 @@ const hasPath = (status) => DATA.withPath.includes(status);
 const flagsOf = (row, column) =>
   DATA.flags.filter((flag) => row[flag] && (!column || DATA.advice[flag].qualifies === column));
 
-// Writing that runs from right to left would draw the numbers beside it into its own order, unless it is set apart.
+// Right-to-left text would reorder the numbers beside it, unless it is isolated.
 // The pattern finds each such name, and then any other stretch of such letters, as in a shortened name.
-const LEFTWARD = "[\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc\\u200f\\u202b\\u202e\\u2067]";
-const LEFTWARD_NAMES = SERIES_NAMES.filter((name) => new RegExp(LEFTWARD).test(name))
+const RTL = "[\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc\\u200f\\u202b\\u202e\\u2067]";
+const RTL_NAMES = SERIES_NAMES.filter((name) => new RegExp(RTL).test(name))
   .toSorted((first, second) => second.length - first.length)
   .map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
-const TO_ISOLATE = new RegExp(`(${[...LEFTWARD_NAMES, `${LEFTWARD}+(?:[ …]+${LEFTWARD}+)*`].join("|")})`);
+const TO_ISOLATE = new RegExp(`(${[...RTL_NAMES, `${RTL}+(?:[ …]+${RTL}+)*`].join("|")})`);
 const FLAG_OR_DATE = /(--[a-z][a-z-]*|\d{4}-\d\d-\d\d)/; // a line must not end at their hyphens
 
-// Splits text by a pattern with one group, and passes each match to `found` and what lies between to `rest`.
-const splitBy = (text, pattern, found, rest = (part) => part) =>
-  text.split(pattern).flatMap((part, place) => (place % 2 ? found : rest)(part));
+// Splits text by a pattern with one group, and passes each match to `onMatch` and what lies between to `rest`.
+const splitBy = (text, pattern, onMatch, rest = (part) => part) =>
+  text.split(pattern).flatMap((part, place) => (place % 2 ? onMatch : rest)(part));
 
 // Returns text as parts to append. HTML gets elements, since invisible marks would spoil a copied command.
 function isolated(text, parent) {
@@ -57,7 +57,7 @@ function fill(node, ...children) {
   return node;
 }
 
-// Sets a node's attributes, of which functions become event listeners, and its children.
+// Sets a node's attributes and its children. An attribute that is a function becomes an event listener.
 function build(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node.addEventListener(name, value);
@@ -86,7 +86,7 @@ const oneIn = (chance) => (chance ? `1 in ${roughly(1 / chance)}` : "–");
 const whole = (value) => (value === null ? "–" : value.toLocaleString("en"));
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-// Spells a large number with two digits, as two_digits does in Python.
+// Formats a large number with two digits, as two_digits does in Python.
 function roughly(number) {
   const [digits, power] = number.toExponential(1).split("e").map(Number);
   if (power >= 15) return `${digits} × 10^${power}`;

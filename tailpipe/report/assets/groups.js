@@ -22,7 +22,7 @@ function stripsPicture(row, cloud) {
 }
 
 function pairwisePicture({ names, chi, top }) {
-  const { chart, side } = squaresChart(`χ of each two members at level ${DATA.chiLevel}`, names, names, NARROW);
+  const { chart, side } = squaresChart(`Pairwise χ at level ${DATA.chiLevel}`, names, names, NARROW);
   const colour = (row, column) => chi[row][column] !== null && shade(DATA.ramps.chi, chi[row][column] / top);
   const describe = (row, column) => `${names[row]} and ${names[column]}: χ ${twoDecimals(chi[row][column])}`;
   chart.heatMap(names.length, names.length, colour, describe, () => {}).rampKey(DATA.ramps.chi, top);

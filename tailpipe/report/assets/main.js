@@ -2,9 +2,9 @@
 
 function startTheme() {
   const system = matchMedia("(prefers-color-scheme: dark)");
-  const isDark = () => (stated("theme") ? stated("theme") === "dark" : system.matches);
+  const isDark = () => (stateValue("theme") ? stateValue("theme") === "dark" : system.matches);
   const draw = () => {
-    document.documentElement.dataset.theme = stated("theme");
+    document.documentElement.dataset.theme = stateValue("theme");
     byId("theme").textContent = isDark() ? "Light theme" : "Dark theme";
   };
   byId("theme").addEventListener("click", () => adjust({ theme: isDark() ? "light" : "dark" }));
@@ -15,11 +15,11 @@ function startTheme() {
 startTheme();
 isolateNamesIn(document.querySelectorAll("header, main"));
 
-const mostTiedFirst = ROWS.toSorted((first, second) => (second.chi_common ?? -1) - (first.chi_common ?? -1));
-const pairs = new Table(byId("pairs"), PAIR_COLUMNS, mostTiedFirst, {
+const highestChiFirst = ROWS.toSorted((first, second) => (second.chi_common ?? -1) - (first.chi_common ?? -1));
+const pairs = new Table(byId("pairs"), PAIR_COLUMNS, highestChiFirst, {
   pageRows: 50,
   namesOf: (row) => row.members,
-  keeps: (row) => !stated("outcome") || [row.status, ...flagsOf(row)].includes(stated("outcome")),
+  keeps: (row) => !stateValue("outcome") || [row.status, ...flagsOf(row)].includes(stateValue("outcome")),
   choose: openPair,
 });
 if (DATA.series.length) {

@@ -2,7 +2,7 @@
 
 const folded = (text) => text.trim().normalize().toLowerCase();
 const FOLDED_NAMES = new Set(SERIES_NAMES.map(folded));
-// Names may hold these too, so text is split only where it is no name, and by the least likely of them first.
+// A name may contain these separators, so text that is a whole name is not split. The rarest in names is tried first.
 const SEPARATORS = [/[:;,]/, "/", /\s/, "-"];
 
 // Splits text into whole names, and parts of names.
@@ -12,8 +12,8 @@ function termsIn(text, [separator, ...others] = SEPARATORS) {
   return term.split(separator).flatMap((part) => termsIn(part, others));
 }
 
-// Returns a test of whether a list of names has all that the text asks for, in any order.
-function asksFor(text) {
+// Returns a function that tests whether a list of names matches every term of the text, in any order.
+function nameFilter(text) {
   const terms = termsIn(text);
   const isMeant = (name, term) => (FOLDED_NAMES.has(term) ? name === term : name.includes(term));
   return (names) => terms.every((term) => names.some((name) => isMeant(folded(name), term)));

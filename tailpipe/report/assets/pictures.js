@@ -13,13 +13,13 @@ const shifted = (values, by, times) =>
   values.map((value, k) => (value === null ? null : Math.max(value + times * by[k], 0)));
 
 // Draws the path in `curves`, with the selected level and its interval from `cell`.
-function pathPicture(cell, curves, title = "Mean p-value path") {
+function pathPicture(cell, curves) {
   const { mean_pvalue: mean, mean_pvalue_se: se, fitted_pvalue: fit } = curves;
   const noisy = se && DATA.seeded,
     ranged = cell.selected_upper && DATA.seeded;
   const upper = noisy ? shifted(mean, se, 2) : mean;
   const y = linearScale(-0.01, Math.max(0.6, DATA.cutoff, ...upper) + 0.02, "mean p-value", 6);
-  const chart = new Chart(title, 2 * NARROW, TALL + 10, levelScale(), y).key("●", INK, "mean p-value");
+  const chart = new Chart("Mean p-value path", 2 * NARROW, TALL + 10, levelScale(), y).key("●", INK, "mean p-value");
   if (ranged) chart.verticalBand(cell.selected_lower, cell.selected_upper, VERMILION, 0.14);
   if (isResampled(cell)) chart.line([cell.resampled_lower, cell.resampled_upper], [0.02, 0.02], VERMILION, 4);
   if (noisy) chart.band(LEVELS, shifted(mean, se, -2), upper, PALE).key("■", PALE, "± 2 s.e. of noise");
@@ -51,12 +51,12 @@ function cloudChart(title, x, y, xs, ys, exceeding) {
   return exceeding ? chart.dots(xs, ys.slice(0, exceeding), BLUE, 3.2).key("●", BLUE, "exceedances") : chart;
 }
 
-const sayIfThinned = (chart, { radii, total }) =>
+const noteThinning = (chart, { radii, total }) =>
   radii.length < total ? chart.key("", INK, `${whole(radii.length)} of ${whole(total)} points`) : chart;
 
 // Says in a chart's key if its points are thinned, or its threshold cannot be drawn.
 function cloudRemarks(chart, cloud) {
-  sayIfThinned(chart, cloud);
+  noteThinning(chart, cloud);
   return cloud.exceeding && DATA.wording.noCurve ? chart.key("", INK, DATA.wording.noCurve) : chart;
 }
 
@@ -77,15 +77,15 @@ function scatterPicture(row, cloud) {
   return cloudRemarks(chart, cloud).node;
 }
 
-// Draws the limits that both members pass together once in a period, over the observations.
+// Draws the limits that both members exceed together once in a period, over the observations.
 function returnCurvePicture(row, { period, value, inner, outer, bySize }, cloud) {
   const seen = cloud.observations.map((values, member) => (bySize[member] ? values.map(Math.abs) : values));
   const titles = row.members.map((name, member) => (bySize[member] ? `size of ${name}` : name));
   const chart = new Chart("Return curve", NARROW, TALL, ...memberScales(titles, seen, outer));
   const edge = [0, 1].map((member) => [...inner[member], ...outer[member].toReversed()]);
   chart.dots(...seen, LIGHT_GREY, 2.6).area(...edge, SKY).line(...value, BLUE);
-  chart.key("━", BLUE, `both passed ${period}`).key("■", SKY, "90% band");
-  return (DATA.wording.noCurve ? chart.key("", INK, "the curve is of the moves before filtering") : chart).node;
+  chart.key("━", BLUE, `both exceeded ${period}`).key("■", SKY, "90% band");
+  return (DATA.wording.noCurve ? chart.key("", INK, "the curve uses the unfiltered observations") : chart).node;
 }
 
 function polarPicture(row, cloud) {
@@ -96,7 +96,7 @@ function polarPicture(row, cloud) {
       .line([0, 1], [row.threshold, row.threshold], VERMILION, 1.5)
       .key("━", VERMILION, `threshold ${radius(row.threshold)}`);
   }
-  return sayIfThinned(chart, cloud).node;
+  return noteThinning(chart, cloud).node;
 }
 
 // Draws one angular distribution function for each [level, values] in `curves`.
@@ -126,7 +126,7 @@ function densityPicture(row, density) {
       SKY,
     )
     .line(DATA.angles, density, BLUE);
-  return chart.key("", INK, "mass at the ends means extremes come alone").node;
+  return chart.key("", INK, "mass at the ends means extremes occur separately").node;
 }
 
 function pickandsPicture(row, pickands) {
@@ -150,7 +150,7 @@ function chiPicture(row, chi) {
   return chart.node;
 }
 
-// Marks the alerts that belong on this `history` ("chi" or "level"), or else all of them.
+// Marks alerts on a chart. If `history` is "chi" or "level", marks only the kinds that belong on that chart.
 // `spot` gives the two coordinates of an alert's mark for one of its pairs, or nothing if that pair is not drawn.
 function markAlerts(chart, alerts, spot, history) {
   for (const [kind, mark] of Object.entries(DATA.alertMarks)) {
@@ -182,7 +182,7 @@ function levelHistoryPicture(row, history, alerts, shown) {
   if (DATA.seeded) chart.key("○", VERMILION, "fragile");
   const none = history.status.map((status) => (DATA.statuses[status] === "no_threshold" ? 0 : null));
   chart.dots(TIMES, none, INK, 3.5).key("●", INK, "at 0: no threshold");
-  const spot = ({ place }, its) => its === row && [place, levels[Math.round(place)] ?? 0];
+  const spot = ({ place }, other) => other === row && [place, levels[Math.round(place)] ?? 0];
   return markAlerts(markWindow(chart, shown), alerts, spot, "level").node;
 }
 
@@ -191,7 +191,7 @@ function chiHistoryPicture(row, history, alerts, shown) {
   const chart = new Chart(`χ at level ${DATA.chiLevel} over time`, WIDE, 220, windowScale(), y);
   chart.band(TIMES, history.chi_common_lower, history.chi_common_upper, SKY).key("■", SKY, "95% interval");
   chart.line(TIMES, history.chi_common, BLUE);
-  const spot = ({ place }, its) => its === row && [place, history.chi_common[Math.round(place)] ?? 0];
+  const spot = ({ place }, other) => other === row && [place, history.chi_common[Math.round(place)] ?? 0];
   return markAlerts(markWindow(chart, shown), alerts, spot, "chi").node;
 }
 
@@ -225,8 +225,8 @@ function squaresChart(title, rows, columns, room) {
   const side = Math.min(free / longest, Math.max(440 / longest, 12), 80);
   const across = Math.max(side, Math.min(240, free) / columns.length),
     down = Math.max(side, 30 / rows.length);
-  const turned = labelRoom(columns, font) - 10 > across;
-  const options = { left, bottom: turned ? labelRoom(columns, font) : 24, turned, font };
+  const rotated = labelRoom(columns, font) - 10 > across;
+  const options = { left, bottom: rotated ? labelRoom(columns, font) : 24, rotated, font };
   const [width, height] = [left + across * columns.length + 14, options.bottom + down * rows.length + 8];
   return { side, chart: new Chart(title, width, height, nameScale(columns), nameScale(rows, true), options) };
 }

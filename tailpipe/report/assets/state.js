@@ -1,17 +1,17 @@
-// All that the reader has chosen is one state, held in the address. Controls change it, and views are drawn from it,
+// The page's state (filters, sorting, the open pair) is kept in the URL. Controls change the state and views are drawn from it,
 // so a reload, a link and Back all show the same page.
 
 const stateIn = (hash) => new URLSearchParams(hash.slice(1));
 let state = stateIn(location.hash),
   unsaved;
-const stated = (name) => state.get(name) ?? "";
+const stateValue = (name) => state.get(name) ?? "";
 const views = [];
 
 // Draws a view now, and again whenever one of these entries of the state changes.
 function watch(names, draw) {
   let drawn;
   const view = () => {
-    const wanted = JSON.stringify(names.map(stated));
+    const wanted = JSON.stringify(names.map(stateValue));
     if (wanted === drawn) return;
     drawn = wanted;
     return draw();
@@ -34,14 +34,14 @@ function show(changes) {
   for (const view of views) view();
 }
 
-// Takes a step that Back undoes.
+// Changes the state and adds a history entry, so that Back undoes the change.
 function go(changes) {
   if (unsaved) save("replaceState");
   show(changes);
   save("pushState");
 }
 
-// Amends the current step. Browsers refuse a flood of addresses, as a slider would give, so these are gathered.
+// Changes the state without a new history entry. Browsers limit the rate of URL updates, so updates are batched.
 function adjust(changes) {
   show(changes);
   const from = location.hash; // if that has changed by then, the reader has gone elsewhere and "hashchange" is due
@@ -54,14 +54,14 @@ addEventListener("hashchange", () => {
   show({});
 });
 
-// Ties a field to an entry of the state. Typing on in it amends the step that its first letter took.
+// Binds a form field to an entry of the state. Only the first letter typed adds a history entry.
 function bind(field, name, alsoChanged) {
   const isTyped = field.tagName === "INPUT";
-  field.addEventListener("input", () => (isTyped && stated(name) ? adjust : go)({ ...alsoChanged, [name]: field.value }));
-  watch([name], () => field.value === stated(name) || (field.value = stated(name)));
+  field.addEventListener("input", () => (isTyped && stateValue(name) ? adjust : go)({ ...alsoChanged, [name]: field.value }));
+  watch([name], () => field.value === stateValue(name) || (field.value = stateValue(name)));
 }
 
-const showSection = () => byId(stated("section"))?.scrollIntoView();
+const showSection = () => byId(stateValue("section"))?.scrollIntoView();
 const pairAddress = (row, end) => address({ pair: row.pair, window: end });
 const openPair = (row, end) => row && go({ pair: row.pair, window: end });
 

@@ -3,16 +3,16 @@
 const collator = new Intl.Collator("en", { numeric: true });
 
 class Table {
-  // Its entries of the state are `filter`, `sort` and `page` after a prefix, and the names of its other fields.
+  // The table's state entries are `filter`, `sort`, `page` and the names of its other fields, each after `prefix`.
   // `keeps` says whether a row passes those other fields, and `choose` is called with a row that is clicked.
   constructor(section, columns, all, { prefix = "", pageRows, namesOf, keeps = () => true, choose }) {
     Object.assign(this, { columns, all, prefix, pageRows, namesOf, keeps, choose });
     this.find = (selector) => section.querySelector(selector);
     const toPage = (page) => ({ section: section.id, [`${prefix}page`]: page ? page + 1 : "" });
     this.headers = columns.map((column) => {
-      // A minus sign sorts from the largest down, which numbers do first.
+      // A minus sign means descending order, which is what the first click gives for numbers.
       const [first, second] = column.isText ? [column.name, `-${column.name}`] : [`-${column.name}`, column.name];
-      const click = () => go({ ...toPage(0), [`${prefix}sort`]: this.stated("sort") === first ? second : first });
+      const click = () => go({ ...toPage(0), [`${prefix}sort`]: this.stateValue("sort") === first ? second : first });
       const button = html("button", { type: "button" }, column.title);
       return html("th", { class: column.kind ?? "", title: column.help, click }, button);
     });
@@ -25,20 +25,20 @@ class Table {
     watch(entries, () => this.draw());
   }
 
-  stated(name) {
-    return stated(this.prefix + name);
+  stateValue(name) {
+    return stateValue(this.prefix + name);
   }
 
   sort() {
-    const direction = this.stated("sort").startsWith("-") ? -1 : 1;
-    const column = this.columns.find(({ name }) => name === this.stated("sort").replace(/^-/, ""));
+    const direction = this.stateValue("sort").startsWith("-") ? -1 : 1;
+    const column = this.columns.find(({ name }) => name === this.stateValue("sort").replace(/^-/, ""));
     this.headers.forEach((header, place) => {
       if (this.columns[place] === column) header.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
       else header.removeAttribute("aria-sort");
     });
     const compare = (first, second) => {
       const [a, b] = [column.value(first), column.value(second)];
-      if (a === null || b === null) return (a === null) - (b === null); // what is missing goes last either way
+      if (a === null || b === null) return (a === null) - (b === null); // missing values go last either way
       return direction * (column.isText ? collator.compare(a, b) : a - b);
     };
     this.sorted = column ? this.all.toSorted(compare) : this.all;
@@ -46,10 +46,10 @@ class Table {
 
   draw() {
     this.sort();
-    const isNamed = asksFor(this.stated("filter"));
+    const isNamed = nameFilter(this.stateValue("filter"));
     this.rows = this.sorted.filter((row) => isNamed(this.namesOf(row)) && this.keeps(row));
     const pages = Math.ceil(this.rows.length / this.pageRows);
-    this.page = Math.max(Math.min(parseInt(this.stated("page")) || 1, pages) - 1, 0);
+    this.page = Math.max(Math.min(parseInt(this.stateValue("page")) || 1, pages) - 1, 0);
     const first = this.page * this.pageRows,
       shown = this.rows.slice(first, first + this.pageRows);
     const field = (column, row) => html("td", { class: column.kind ?? "" }, column.show(row));

@@ -1,1 +1,1 @@
-"""Put results into sentences and terminal tables, in the units that users think in."""
+"""Format results as sentences and terminal tables, in the units of the user's data."""

@@ -6,15 +6,15 @@ from typing import Any
 import pandas as pd
 from rich.cells import cell_len as screen_width
 
-# A topic's columns, by heading. They are shown together or not at all.
+# A topic is a set of columns that are shown together or not at all. This maps each one's heading to its fields.
 Columns = Mapping[str, Iterable[str]]
 
 
-def spelled(numbers: pd.Series, spell: str | Callable[[float], str]) -> pd.Series:
-    """Spell numbers by a format or a function, with "-" for those that are missing."""
+def spelled(numbers: pd.Series, style: str | Callable[[float], str]) -> pd.Series:
+    """Format numbers with a format string or a function. A missing number becomes "-"."""
 
     def field(value: Any) -> str:
-        return "-" if value != value else format(value, spell) if isinstance(spell, str) else spell(value)
+        return "-" if value != value else format(value, style) if isinstance(style, str) else style(value)
 
     return numbers.astype(float).map(field)
 
@@ -22,9 +22,9 @@ def spelled(numbers: pd.Series, spell: str | Callable[[float], str]) -> pd.Serie
 def lay_out(
     topics: Mapping[str, Columns], width: int, optional: Sequence[str] = (), left: Collection[str] = ()
 ) -> tuple[list[str], list[str], list[str]]:
-    """Return a table's lines, the topics shown, and those for which there was no room.
+    """Return a table's lines, the topics that are shown, and the topics that did not fit.
 
-    `optional` lists the topics that may be left out, the most wanted first. An empty one is never shown.
+    `optional` lists the topics that may be left out, the most important first. These are dropped if empty.
     The topics in `left` are aligned left.
     """
     gap = "  " if width >= 100 else " "

@@ -1,4 +1,4 @@
-"""Declare what each status and flag means, for every output to use."""
+"""Declare the explanation of each status and flag, which all outputs use."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
@@ -7,7 +7,7 @@ from tailpipe.method.status import Status
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Explanation:
     """What a status or flag means."""
 
     meaning: str
@@ -16,35 +16,35 @@ class Outcome:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Flag(Outcome):
+class Flag(Explanation):
     """A yes-or-no variable of the results that qualifies one of a cell's numbers."""
 
-    qualifies: str  # the column of that number
+    qualifies: str  # the name of that number's column
     mark: str  # the character after that number in a table
 
 
 STATUSES = {
-    Status.selected: Outcome(
-        "Above the selected threshold the angle shows no dependence on the radius, so it can stand for the tail.",
+    Status.selected: Explanation(
+        "Above the threshold, direction shows no dependence on size, so the exceedances can represent the tail.",
         tone="good",
     ),
-    Status.grid_limit: Outcome(
-        "The path still holds at the last level tested, so the tail may reach deeper than the grid.", tone="good"
+    Status.grid_limit: Explanation(
+        "Even the highest level tested passes, so the tail may include more observations.", tone="good"
     ),
-    Status.no_threshold: Outcome(
-        "The rule finds no level above which the angle is free of the radius, so no one angular law fits the tail."
+    Status.no_threshold: Explanation(
+        "Even among the largest observations, direction depends on size, so no single angular distribution fits."
     ),
-    Status.too_few: Outcome("There are too few common observations to test enough levels."),
-    Status.degenerate: Outcome(
+    Status.too_few: Explanation("There are too few common observations to test enough levels."),
+    Status.degenerate: Explanation(
         "The data cannot be tested, usually because a series hardly varies or is coarsely rounded."
     ),
-    Status.pending: Outcome("The cell has not been computed yet."),
-    Status.failed: Outcome("Computing the cell raised the error in its note.", tone="error"),
+    Status.pending: Explanation("The cell has not been computed yet."),
+    Status.failed: Explanation("Computing the cell raised an error, which its note gives.", tone="error"),
 }
 
 FLAGS = {
     "fragile": Flag(
-        "Another seed could select a very different level: the path is noisy, or runs along the cutoff.",
+        "Another random seed could select a very different level: the p-value path is noisy, or stays near the cutoff.",
         tone="warning",
         qualifies="selected_quantile",
         mark="*",

@@ -1,4 +1,4 @@
-"""Say in a few lines what one cell found."""
+"""Summarise one cell's results in a few lines."""
 
 import numpy as np
 import xarray as xr
@@ -7,7 +7,7 @@ from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.results.datasets import as_cell, members, period_text, settings_of, status_of
 from tailpipe.results.text.statuses import STATUSES
 from tailpipe.results.text.units import percent
-from tailpipe.results.text.wording import Wording, short_labels, starts_elsewhere
+from tailpipe.results.text.wording import Wording, short_labels, uses_fallback_level
 from tailpipe.text import listed, one_line
 
 
@@ -22,7 +22,7 @@ def summary(cell: xr.Dataset) -> str:
     Returns
     -------
     str
-        Lines on the data and their tail, the joint chance at 1%, the threshold in the data's units,
+        Lines on the data and their tail, the joint probability at 1%, the threshold in the data's units,
         the level with the dependence at it, and the level's sampling interval if it was resampled.
 
     Examples
@@ -57,16 +57,16 @@ def _observations(cell: xr.Dataset) -> str:
 
 
 def _chance(cell: xr.Dataset) -> str:
-    """State the joint chance at 1%, or nothing if the cell has none."""
+    """State the joint probability at 1%, or nothing if the cell has none."""
     at, size = cell.sel(marginal_quantile=0.99), len(members(cell))
     if status_of(cell) not in WITH_PATH or at["chance"].isnull():
         return ""
     chance, lower, upper = (percent(float(at[name])) for name in ("chance", "chance_lower", "chance_upper"))
-    words = f"{'Both' if size == 2 else f'All {size}'} in their own {Wording(cell).extreme(0.99)}: chance {chance} "
-    words += f"(90% interval {lower} to {upper}), seen {float(at['chance_observed']):,.0f}"
-    if starts_elsewhere(cell["chance_level"].to_numpy(), cell["selected_quantile"].to_numpy()):
-        words += f"; estimated from level {float(cell['chance_level']):.3f}"
-    return words
+    text = f"{'Both' if size == 2 else f'All {size}'} in their own {Wording(cell).extreme(0.99)}: chance {chance} "
+    text += f"(90% interval {lower} to {upper}), seen {float(at['chance_observed']):,.0f}"
+    if uses_fallback_level(cell):
+        text += f"; estimated from level {float(cell['chance_level']):.3f}"
+    return text
 
 
 def _resampled(cell: xr.Dataset) -> str:
@@ -83,10 +83,10 @@ def _result(cell: xr.Dataset) -> str:
     """State the cell's status and main numbers."""
     status = status_of(cell)
     if status == Status.no_threshold:
-        words = "no_threshold, fragile" if cell["fragile"] == 1 else "no_threshold"
-        words += ": the rule finds no level above which the angle is steady"
+        text = "no_threshold, fragile" if cell["fragile"] == 1 else "no_threshold"
+        text += ": even among the largest observations, direction depends on size"
         chi, level = float(cell["chi_common"]), settings_of(cell)["chi_level"]
-        return f"{words}; χ = {chi:.2f} at level {level:g}" if np.isfinite(chi) else words
+        return f"{text}; χ = {chi:.2f} at level {level:g}" if np.isfinite(chi) else text
     if status not in WITH_LEVEL:
         note = one_line(str(cell["note"].item()), 200)
         return f"{status.name}: {note or STATUSES[status].meaning}"
@@ -96,10 +96,10 @@ def _result(cell: xr.Dataset) -> str:
         "the first one tested": cell["grid_start"] == 1,
         "fragile": cell["fragile"] == 1,
     }
-    words = f"{status.name}: level {float(cell['selected_quantile']):.3f}"
-    words += "".join(f", {remark}" for remark, holds in remarks.items() if holds)
+    text = f"{status.name}: level {float(cell['selected_quantile']):.3f}"
+    text += "".join(f", {remark}" for remark, holds in remarks.items() if holds)
     if cell["chi"].notnull():
         for symbol, name in ("χ", "chi"), ("η", "eta"):
             value, lower, upper = (float(cell[name + end]) for end in ("", "_lower", "_upper"))
-            words += f"; {symbol} = {value:.2f}" + (f" ({lower:.2f} to {upper:.2f})" if np.isfinite(lower) else "")
-    return f"{words}, so the dependence fades further out" if cell["overstates_risk"] == 1 else words
+            text += f"; {symbol} = {value:.2f}" + (f" ({lower:.2f} to {upper:.2f})" if np.isfinite(lower) else "")
+    return f"{text}, so the dependence fades further out" if cell["overstates_risk"] == 1 else text

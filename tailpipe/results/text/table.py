@@ -1,4 +1,4 @@
-"""Write the table of results and its key for a terminal. A narrow one gets fewer columns."""
+"""Format the table of results and its key for a terminal. A narrow terminal gets fewer columns."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from tailpipe.results.datasets import groups, pair_labels
 from tailpipe.results.export import with_dates_as_text
 from tailpipe.results.text.layout import lay_out, spelled
 from tailpipe.results.text.statuses import FLAGS, STATUSES
-from tailpipe.results.text.wording import Wording, short_labels, starts_elsewhere
+from tailpipe.results.text.wording import Wording, short_labels, uses_fallback_level
 from tailpipe.text import printable
 
 _MOST_NOTES = 10
@@ -29,7 +29,7 @@ def text_table(
     members = dict(zip(labels.values(), names, strict=True))
     table = table.assign(pair=table["pair"].map(labels)).reset_index(drop=True)
     is_pair = table["pair"].map({label: len(group) == 2 for label, group in members.items()}).to_numpy(bool)
-    larger = table[~is_pair].groupby("pair", sort=False)["window"].idxmax().tolist()  # each group's latest row
+    group_rows = table[~is_pair].groupby("pair", sort=False)["window"].idxmax().tolist()  # each group's latest row
     table = with_dates_as_text(table)
     columns = [column for column in described(CELL_COLUMNS, results) if column.priority is not None]
     constant = _constant_columns(table)
@@ -40,7 +40,7 @@ def text_table(
         ):
             topics.setdefault(column.beside or column.heading, {}).update(_fields(column, table, is_pair, wording))
 
-    # Without any probability, as in a store of an older format, its empty columns make way for the others.
+    # An older store has no probabilities, and those empty columns are then dropped to make room.
     optional = droppable(columns) + ["chance_1%"] * bool(table["chance_0.99"].isna().all())
     sort_column = HEADINGS.get(sorted_by or "", sorted_by)
     if sorted_topics := [column.beside or column.heading for column in columns if column.name == sort_column]:
@@ -50,17 +50,17 @@ def text_table(
         topics[sorted_by] = {sorted_by: keys.astype(str) if sorted_by == "window_start" else spelled(keys, ".4g")}
     is_text = [c for c in columns if c.kind not in FORMATS or (c.upper and c.kind == "level")]
     lines, shown, left_out = lay_out(topics, width, optional, ["pair", "window", *(c.heading for c in is_text)])
-    for row in larger[:_MOST_GROUPS]:
+    for row in group_rows[:_MOST_GROUPS]:
         lines += ["", *_member_lines(table.iloc[[row]], members[table["pair"][row]], wording, width)]
 
-    shown += ["threshold_value", "tail_shape"] if larger else []
+    shown += ["threshold_value", "tail_shape"] if group_rows else []
     key = [f"The tail is {wording.tail}."]
     key += [f"In every row: {'; '.join(constant.values())}."] if constant else []
     key += dict.fromkeys(f"{c.heading}: {c.meaning}." for c in columns if (c.beside or c.heading) in shown)
-    key += ["share: the member's mean part of the radius, among the exceedances."] if larger else []
+    key += ["share: the member's part of the radius, averaged over the exceedances."] if group_rows else []
     key += _remarks(table, shown)
-    if len(larger) > _MOST_GROUPS:
-        key.append(f"Members are listed for {_MOST_GROUPS} of {len(larger):,} groups; choose others with --pair.")
+    if len(group_rows) > _MOST_GROUPS:
+        key.append(f"Members are listed for {_MOST_GROUPS} of {len(group_rows):,} groups; choose others with --pair.")
     if left_out:
         key.append(f"No room for {', '.join(left_out)}; --csv has every column.")
     return lines, key
@@ -77,12 +77,12 @@ def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: W
         return {column.heading: texts.where(is_pair & np.isfinite(rows).any(axis=1), "-")}
     if column.kind not in FORMATS:
         return {column.heading: values}
-    values = values.where(_starts_elsewhere(table)) if column.name == "chance_level" else values
+    values = values.where(uses_fallback_level(table)) if column.name == "chance_level" else values
     texts = spelled(values, FORMATS[column.kind])
     if column.upper:
         texts = (texts + "-" + spelled(table[column.upper], FORMATS[column.kind])).mask(values.isna(), "-")
     elif column.kind == "probability":
-        texts += np.where(_starts_elsewhere(table), "~", " ")
+        texts += np.where(uses_fallback_level(table), "~", " ")
     elif column.name == "selected_quantile":
         texts = texts.mask(table["status"] == "no_threshold", "none")
     if flags := {name: flag.mark for name, flag in FLAGS.items() if flag.qualifies == column.name}:
@@ -94,13 +94,13 @@ def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: W
 
 
 def _shapes(table: pd.DataFrame, member: int) -> pd.Series:
-    """Spell one member's tail shapes with their intervals."""
+    """Format one member's tail shapes with their intervals."""
     shape, lower, upper = (spelled(table[f"tail_shape{end}_{member}"], "z.2f") for end in ("", "_lower", "_upper"))
     return (shape + " (" + lower + "," + upper + ")").mask(shape == "-", "-")
 
 
 def _member_lines(row: pd.DataFrame, names: list[str], wording: Wording, width: int) -> list[str]:
-    """Return a table of one group's members, which its own row has no room for."""
+    """Return a table of one group's members, whose values do not fit in the group's row."""
     numbers, cell = range(1, len(names) + 1), row.iloc[0]
     columns = {
         "member": list(map(printable, names)),
@@ -117,7 +117,7 @@ def _member_lines(row: pd.DataFrame, names: list[str], wording: Wording, width: 
 
 
 def _constant_columns(table: pd.DataFrame) -> dict[str, str]:
-    """Return the columns that would only repeat themselves, each with the words that stand for it in the key."""
+    """Find the columns that have the same value in every row, and return the text that the key gives for each."""
     first, same = table.iloc[0], table[["window", "status", "n_obs"]].nunique(dropna=False) == 1
     constant = {}
     if same["window"]:
@@ -130,23 +130,19 @@ def _constant_columns(table: pd.DataFrame) -> dict[str, str]:
     return constant
 
 
-def _starts_elsewhere(table: pd.DataFrame) -> np.ndarray:
-    return starts_elsewhere(table["chance_level"].to_numpy(), table["selected_quantile"].to_numpy())
-
-
 def _remarks(table: pd.DataFrame, shown: list[str]) -> Iterator[str]:
     """Yield a line to explain each mark, status and note in the table."""
-    if len(levels := table.loc[_starts_elsewhere(table), "chance_level"]):
+    if len(levels := table.loc[uses_fallback_level(table), "chance_level"]):
         span = " to ".join(dict.fromkeys(f"{level:.3f}" for level in (levels.min(), levels.max())))
         yield (
-            f"~ the chance starts from another level (chance_level, {span}), because none was selected "
+            f"~ the probability is extrapolated from another level (chance_level, {span}), because none was selected "
             f"or the selected one has under {FEWEST_JOINT} joint extremes."
         )
     for name, flag in FLAGS.items():
         if table[name].any() and flag.qualifies in (*shown, "selected_quantile"):
             yield f"{flag.mark} {name}: {flag.meaning}"
     present = set(table["status"]) - {"selected"}
-    yield from (f"{status.name}: {advice.meaning}" for status, advice in STATUSES.items() if status.name in present)
+    yield from (f"{status.name}: {entry.meaning}" for status, entry in STATUSES.items() if status.name in present)
     notes = table.loc[table["note"] != "", ["pair", "note"]].drop_duplicates()
     yield from (printable(f"{pair}: {note}") for pair, note in notes.head(_MOST_NOTES).to_numpy())
     if len(notes) > _MOST_NOTES:

@@ -1,11 +1,11 @@
-"""Spell values, chances and spans of time in the units that users think in."""
+"""Format observations, probabilities and amounts for readers."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-SMALLEST_PERCENT = 1e-6  # of a chance that is spelled as a percentage
+SMALLEST_PERCENT = 1e-6  # a smaller probability is formatted as "1 in …"
 _DAY = np.timedelta64(1, "D")
 _ROW_WORDS = {
     "minute": (1 / 1440, 1 / 1440),
@@ -17,9 +17,9 @@ _ROW_WORDS = {
 
 
 def value_text(value: float, kind: str, digits: int = 3) -> str:
-    """Spell an observation. For the `kind` "prices" it is a log return, and is shown as a simple one in percent.
+    """Format an observation. If `kind` is "prices", the value is a log return and is shown as a simple return in %.
 
-    The other kinds are "changes", "raw", and "filtered" for moves divided by their volatility.
+    The other kinds are "changes", "raw", and "filtered" for observations divided by their volatility.
     """
     if kind == "prices":
         simple = 100 * np.expm1(min(value, 700))
@@ -40,22 +40,22 @@ def two_digits(number: float) -> str:
     return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:.2g}"
 
 
-def percent(chance: float) -> str:
-    """Spell a chance as a percentage with two significant digits, also near 100%. A tiny one is spelled "1 in …"."""
-    if 0 < chance < SMALLEST_PERCENT:
-        return one_in(chance)
-    if 0.99 < chance < 1:
-        return f"{100 * chance:.1f}%" if chance < 0.9995 else "over 99.9%"
-    return np.format_float_positional(100 * chance, precision=2, fractional=False, trim="-") + "%"
+def percent(probability: float) -> str:
+    """Format a probability as a percentage with two significant digits, more near 100%, or if tiny as "1 in …"."""
+    if 0 < probability < SMALLEST_PERCENT:
+        return one_in(probability)
+    if 0.99 < probability < 1:
+        return f"{100 * probability:.1f}%" if probability < 0.9995 else "over 99.9%"
+    return np.format_float_positional(100 * probability, precision=2, fractional=False, trim="-") + "%"
 
 
-def one_in(chance: float) -> str:
-    """Spell a chance as in "1 in 2,400"."""
-    return f"1 in {two_digits(1 / chance)}" if chance > 1e-300 else "never"
+def one_in(probability: float) -> str:
+    """Format a probability as in "1 in 2,400"."""
+    return f"1 in {two_digits(1 / probability)}" if probability > 1e-300 else "never"
 
 
 def row_word(times: np.ndarray) -> str:
-    """Return what to call a row: "day" for daily data, and so on."""
+    """Return the word for one time step: "day" for daily data and so on, or "row" if no such word fits."""
     if times.dtype.kind != "M" or len(times) < 2:
         return "row"
     days = np.median(np.diff(times) / _DAY)
@@ -68,7 +68,7 @@ def quantile_percent(quantile: float) -> str:
 
 
 def speller_for(usual: float, in_shares: bool) -> Callable[[float], str]:
-    """Return a function that spells amounts with as many decimals as give three digits to the usual one."""
+    """Return a function that formats amounts, with enough decimals to show three digits of a `usual` amount."""
     size = abs(usual) * (100 if in_shares else 1)
     decimals = min(max(2 - math.floor(math.log10(size)), 0), 8) if size else 2
     return lambda amount: f"{amount:z,.{decimals}{'%' if in_shares else 'f'}}"

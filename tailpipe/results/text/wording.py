@@ -1,18 +1,19 @@
-"""Word a result's tail, units and groups in one way for the table, the figures and the report."""
+"""Describe a run's tail, units and groups in the same words in the terminal, the figures and the report."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tailpipe.panel.groups import describe_tails
 from tailpipe.results.datasets import settings_of
-from tailpipe.results.text.units import value_text
+from tailpipe.results.text.units import quantile_percent, value_text
 from tailpipe.text import listed
 
-NO_CURVE = "no curve: the threshold moves with volatility"
+NO_CURVE = "no curve: the threshold varies with volatility"
 _LONGEST_GROUP_LABEL = 24
 _EXTREMES = {"upper": "highest", "lower": "lowest", "abs": "most extreme"}
 _SIDES = {"upper": "above", "lower": "below", "abs": "beyond"}
@@ -22,12 +23,12 @@ _UNITS = {
     "prices": "as a simple return",
     "changes": "as a change in the data's units",
     "raw": "in the data's units",
-    "filtered": "in multiples (σ) of the volatility known before each row",
+    "filtered": "in multiples (σ) of the volatility known before each observation",
 }
 
 
 class Wording:
-    """A Wording says what the numbers of one run are about."""
+    """The phrases that describe one run's tail and units."""
 
     def __init__(self, results: xr.Dataset) -> None:
         settings = settings_of(results)
@@ -41,37 +42,37 @@ class Wording:
 
     @property
     def observed(self) -> str:
-        """Name the observations, as the title of a plot."""
+        """The name of the observations, for a plot's title."""
         return {"prices": "Returns", "changes": "Changes"}.get(self.observed_kind, "Observations")
 
     @property
     def extremes(self) -> str:
-        """Name the end of each member's distribution that is extreme, such as "lowest"."""
+        """The word for the extreme end of each member's distribution, such as "lowest"."""
         return _EXTREMES["abs" if self.is_mixed else self._tails[0]]
 
     @property
     def moves(self) -> str:
-        """Name what counts as extreme, as in "falls against USD"."""
+        """What counts as extreme, as in "falls against USD"."""
         text = self._by_member(_VALUES if self.observed_kind == "raw" else _MOVES)
         return f"{text} against {self._base}" if self._base else text
 
     @property
     def short_tail(self) -> str:
-        """Name the tail in few words, for a figure."""
+        """A short description of the tail, for a figure."""
         return f"{self.moves} (volatility filtered)" if self.filtered else self.moves
 
     @property
     def tail(self) -> str:
-        """Name the tail in full, for a sentence."""
+        """A full description of the tail, for a sentence."""
         text = self.moves
         if self.is_mixed:
             first = self._results["member_name"].to_numpy().ravel()[: len(self._tails)].tolist()
             text += f" ({describe_tails(first, ':'.join(self._tails), self.observed_kind)})"
-        return f"{text}, relative to the volatility known before each row" if self.filtered else text
+        return f"{text}, relative to the volatility known before each observation" if self.filtered else text
 
     @property
     def threshold_meaning(self) -> str:
-        """Define `threshold_value`, with its units."""
+        """The definition of `threshold_value`, with its units."""
         return f"the value at which each member alone passes the threshold, {_UNITS[self._kind]}"
 
     def extreme(self, quantile: float) -> str:
@@ -79,27 +80,27 @@ class Wording:
         return f"{self.extremes} {beyond(quantile)}"
 
     def ends(self, quantile: float, size: int) -> list[str]:
-        """Name that part for each member of a group of this size."""
-        return [f"{_EXTREMES[tail]} {beyond(quantile)}" for tail in self._of_members(size)]
+        """Return a phrase such as "lowest 1%" for each member of a group of this size."""
+        return [f"{_EXTREMES[tail]} {beyond(quantile)}" for tail in self._member_tails(size)]
 
     def limits(self, names: Sequence[str], values: np.ndarray) -> list[str]:
-        """Say what each member must pass, as in "GBP below -1.6%"."""
-        parts = zip(names, self._of_members(len(names)), self.threshold_values(values), strict=True)
+        """Describe each member's limit, as in "GBP below -1.6%"."""
+        parts = zip(names, self._member_tails(len(names)), self.threshold_values(values), strict=True)
         return [f"{name} {_SIDES[tail]} {value}" for name, tail, value in parts]
 
     def question(self, names: Sequence[str], values: np.ndarray) -> dict[str, str] | None:
-        """Write those limits as a question, or return None if they are sizes or multiples of the volatility."""
+        """Return the members' limits as a question for `chance`. None for two-sided or volatility-filtered limits."""
         if self.filtered or "abs" in self._tails:
             return None
-        parts = zip(names, self._of_members(len(names)), values.tolist(), strict=True)
+        parts = zip(names, self._member_tails(len(names)), values.tolist(), strict=True)
         return {name: f"{'<' if tail == 'lower' else '>'}{value!r}" for name, tail, value in parts}
 
     def threshold_values(self, values: Sequence[float] | np.ndarray) -> list[str]:
-        """Spell each member's `threshold_value`, with "-" for one that is missing."""
-        tails = self._of_members(len(values))
+        """Format each member's `threshold_value`, with "-" for a missing value."""
+        tails = self._member_tails(len(values))
         return [self._threshold_value(value, tail) for value, tail in zip(values, tails, strict=True)]
 
-    def _of_members(self, size: int) -> list[str]:
+    def _member_tails(self, size: int) -> list[str]:
         return self._tails[:size] if self.is_mixed else self._tails[:1] * size
 
     def _threshold_value(self, value: float, tail: str) -> str:
@@ -121,13 +122,14 @@ class Wording:
 
 
 def beyond(quantile: float) -> str:
-    """Spell the share of observations beyond a quantile, so that 0.99 gives "1%"."""
-    return f"{100 * (1 - quantile):.6g}%"
+    """Format the fraction of observations beyond a quantile, so that 0.99 gives "1%"."""
+    return quantile_percent(1 - quantile)
 
 
-def starts_elsewhere(chance_level: np.ndarray, selected: np.ndarray) -> np.ndarray:
-    """Tell where `chance` was extrapolated from another level than the selected one."""
-    return np.asarray(np.isfinite(chance_level) & ~np.isclose(chance_level, selected))
+def uses_fallback_level(cells: pd.DataFrame | xr.Dataset) -> np.ndarray:
+    """Return a mask of the cells whose `chance` was extrapolated from a level other than the selected level."""
+    level = cells["chance_level"].to_numpy()
+    return np.asarray(np.isfinite(level) & ~np.isclose(level, cells["selected_quantile"].to_numpy()))
 
 
 def short_labels(groups: Sequence[Sequence[str]]) -> list[str]:
