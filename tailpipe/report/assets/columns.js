@@ -40,7 +40,7 @@ function tableColumn(declared) {
     kind === "probability" && row.uses_fallback_level && fallbackMark(row),
     columnText(declared, row),
     kind === "coefficient" && flagsOf(row, name).map(flagMark),
-    kind === "coefficient" && hasInterval(row, name) && html("div", {}, `(${intervalText(row, name, twoDecimals)})`),
+    name === "eta" && hasInterval(row, name) && html("div", {}, `(${intervalText(row, name, twoDecimals)})`),
   ];
   return { ...column, kind: "number", show };
 }
