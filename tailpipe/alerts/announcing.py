@@ -33,7 +33,7 @@ def store_alerts(store: Store, plan: Plan) -> None:
     """
     if not plan.alert_variables or (store.read("status") == Status.pending).any():
         return
-    if store.format < FORMAT_VERSION and not alerts_are_due(store):  # keep it readable by its own release
+    if store.format < FORMAT_VERSION and not alerts_are_outdated(store):  # keep it readable by its own release
         return
     cells = {name: store.read(name) for name in (*COMPARED_VARIABLES, "threshold")}
     store.write_alerts(_compared_windows(plan, cells, store.settings.alerts.alert_strength))
@@ -42,7 +42,7 @@ def store_alerts(store: Store, plan: Plan) -> None:
         new.write(store)
 
 
-def alerts_are_due(store: Store) -> bool:
+def alerts_are_outdated(store: Store) -> bool:
     """Return whether a rolling store's alerts are out of date, as during a run or after an interrupted one."""
     if not store.settings.windows.window:
         return False
@@ -65,10 +65,10 @@ def all_alerts_announced(store: Store) -> bool:
         return False
     if log.job is not None:
         return log.job == _metadata_checksum(store) and not log.failed_cells
-    return not alerts_are_due(store) and set(map(_key, window_alerts(store.open(chunks=None)))) <= log.keys()
+    return not alerts_are_outdated(store) and set(map(_key, window_alerts(store.open(chunks=None)))) <= log.keys()
 
 
-def note_changing_cells(store: Store) -> None:
+def mark_alerts_outdated(store: Store) -> None:
     """Mark the alert log as out of date before cells are recomputed, in case the process is killed meanwhile."""
     if (log := AlertLog.read(store)) and log.job:
         log.job = ""

@@ -10,7 +10,7 @@ import xarray as xr
 
 from tailpipe.alerts.log import date_of, parse_times
 from tailpipe.alerts.windows import window_alerts
-from tailpipe.results.choosing import start_of
+from tailpipe.results.choosing import parse_since
 from tailpipe.settings.alert_kinds import EXTREME_MOVE, KINDS, WINDOW_ALERT_KINDS
 from tailpipe.store.backends import locate
 from tailpipe.store.formats import recorded_settings
@@ -54,7 +54,7 @@ def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
     """
     if "chi_alert" not in results:
         return []
-    dtype, start = results["window"].dtype, None if since is None else start_of(since, results)
+    dtype, start = results["window"].dtype, None if since is None else parse_since(since, results)
     heading, *lines = _row_lines(results) or ['{"windows": []}']
     ends, chosen = parse_times(json.loads(heading)["windows"], dtype), np.atleast_1d(results["window"].to_numpy())
     dates = parse_times(map(date_of, lines), dtype)

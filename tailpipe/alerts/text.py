@@ -10,7 +10,7 @@ import xarray as xr
 from tailpipe.alerts.api import MOST_PAIRS_LISTED, MOVER_RARITY, Alert, groups_of, list_alerts
 from tailpipe.alerts.bad_feeds import QUIET_ROWS
 from tailpipe.results.datasets import settings_of
-from tailpipe.results.text.units import quantile_percent, speller_for, two_digits, value_text
+from tailpipe.results.text.units import amount_formatter_for, quantile_percent, two_digits, value_text
 from tailpipe.settings import alert_kinds as kinds
 from tailpipe.settings.alert_kinds import KINDS
 from tailpipe.text import counted, listed
@@ -221,7 +221,7 @@ class _AlertFormatter:
 
     def _loss(self, alerts: list[Alert]) -> str:
         (alert,) = alerts
-        amount = speller_for(alert["before"], alert["in_shares"])
+        amount = amount_formatter_for(alert["before"], alert["in_shares"])
         return (
             f"the book lost {amount(alert['after'])}, more than its {quantile_percent(alert['quantile'])} "
             f"value at risk of {amount(alert['before'])}. The largest losses: {listed(alert['movers'])}."

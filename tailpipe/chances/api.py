@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.chances.distribution import CellDistribution, EvaluatedLimit
-from tailpipe.chances.records import FAR_BEYOND, Record, Records, record_of
+from tailpipe.chances.records import FAR_BEYOND, Record, Records, cell_record
 from tailpipe.errors import InputError
 from tailpipe.estimates.joint import FEWEST_JOINT
 from tailpipe.messages import worded
@@ -21,7 +21,7 @@ from tailpipe.method.volatility import Volatility, volatility_of
 from tailpipe.questions.answer import answer_dataset, event_text
 from tailpipe.questions.question import Limit, Limits, Question, limits_by_name, parse_question
 from tailpipe.results.datasets import as_cell, period_text
-from tailpipe.results.text.units import row_word, two_digits
+from tailpipe.results.text.units import time_step_word, two_digits
 from tailpipe.text import listed
 from tailpipe.times import describe_time
 
@@ -101,7 +101,7 @@ def answer_question(
     cell: xr.Dataset, values: Limits | None, given: Limits | None, quantile: float | None
 ) -> xr.Dataset:
     """Answer a question from one cell."""
-    record = record_of(cell)
+    record = cell_record(cell)
     return probability(record, parse_question(record.subject, values, given, quantile))
 
 
@@ -222,7 +222,7 @@ def _answer(estimate: _Estimate, estimates: np.ndarray, notes: list[str]) -> xr.
     attrs = {
         "question": f"Against {record.base}, {question}" if record.base else question,
         "period": period_text(times[0], times[-1]),
-        "row": row_word(times),
+        "row": time_step_word(times),
         "last_seen": last_seen,
         "method": "tail_extrapolation",
     }

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.chances.distribution import CellDistribution
-from tailpipe.chances.records import FAR_BEYOND, Record, Records, record_of
+from tailpipe.chances.records import FAR_BEYOND, Record, Records, cell_record
 from tailpipe.errors import InputError, unknown
 from tailpipe.messages import named, worded
 from tailpipe.method.volatility import Volatility
 from tailpipe.results.datasets import as_cell, period_text
-from tailpipe.results.text.units import row_word, two_digits
+from tailpipe.results.text.units import time_step_word, two_digits
 from tailpipe.settings.fields import number
 
 _LONGEST = 1e9  # time steps
@@ -67,17 +67,17 @@ def return_curve(
     """
     names = None if members is None else [members] if isinstance(members, str) else list(members)
     if not isinstance(cell, str | os.PathLike):
-        record = record_of(as_cell(cell))
-        return curve_of(record, record.names if names is None else names, rows, years)
+        record = cell_record(as_cell(cell))
+        return compute_curve(record, record.names if names is None else names, rows, years)
     if not names:
         raise InputError('a store has many series; name one or two, as in members=["GBP", "AUD"]')
     records = Records.open(cell, window)
     if len(names) == 1 and names[0] not in records.series:
         names = names[0].split(":")
-    return curve_of(records.of(names[:2]), names, rows, years)
+    return compute_curve(records.of(names[:2]), names, rows, years)
 
 
-def curve_of(
+def compute_curve(
     record: Record, names: Sequence[str], rows: float | None, years: float | None, rough: bool = False
 ) -> xr.Dataset:
     """Return the return curve of two members, or the return level of one, for a period in time steps or years."""
@@ -98,7 +98,7 @@ def curve_of(
         "settings": json.dumps(settings),
         "method": "tail_extrapolation",
         "rows": period,
-        "row": row_word(record.times),
+        "row": time_step_word(record.times),
         "period": period_text(record.times[0], record.times[-1]),
         "values": record.kind,
         "base": record.base or "",

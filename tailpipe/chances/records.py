@@ -106,7 +106,7 @@ class Record:
         return _cache[key]
 
 
-def record_of(cell: xr.Dataset) -> Record:
+def cell_record(cell: xr.Dataset) -> Record:
     """Extract the observations, settings and selected level from a cell's Dataset."""
     times, settings = cell["time"].to_numpy(), settings_of(cell)
     about = PathSettings.pick(settings), cell.attrs.get("values", "raw"), settings.get("base")
@@ -123,7 +123,9 @@ class Records:
         ends = store.plan.times[store.plan.windows[1] - 1]
         self._window = len(ends) - 1 if window in (None, "last") else find_window(ends, window)
         if "reselecting" in store.attrs:
-            log.warning("a reselection of %s is unfinished; `tailpipe reselect` on it finishes it", store.location.name)
+            log.warning(
+                "a reselection of %s is unfinished; run `tailpipe reselect` on it to finish", store.location.name
+            )
         self._status = np.asarray(store.array("status")[:, self._window])
 
     @classmethod

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailpipe.alerts.announcing import alerts_are_due
+from tailpipe.alerts.announcing import alerts_are_outdated
 from tailpipe.alerts.api import alerts_table, list_alerts
 from tailpipe.alerts.text import digest
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError, RunError
 from tailpipe.results.by_series import series_table, series_text
-from tailpipe.results.choosing import chosen_table, in_order, start_of, windows_since, with_status
+from tailpipe.results.choosing import chosen_table, in_order, parse_since, windows_since, with_status
 from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
 from tailpipe.results.text.table import text_table
 from tailpipe.store.store import Store
@@ -60,7 +60,7 @@ def _alerts(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
     if args.status:
         raise InputError("--status filters cells, not alerts; drop either --status or --alerts")
     alerts = list_alerts(results, args.since)
-    if alerts_are_due(store):
+    if alerts_are_outdated(store):
         cure = "unless a run is still in progress, repeat the command that was interrupted"
         if not (alerts or results.attrs["row_alerts"]):
             raise RunError(f"the alerts of {args.store} have not been computed yet; {cure}")
@@ -88,7 +88,7 @@ def _exceedances(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
         raise InputError(f"no cell has the status {' or '.join(args.status)}; drop --status")
     results = results.isel(pair=np.flatnonzero(wanted))
     table, summaries = exceedance_table(results, store.panel, skipped=say)
-    table = table[table["time"] >= start_of(args.since, results)] if args.since else table
+    table = table[table["time"] >= parse_since(args.since, results)] if args.since else table
     table = in_order(table, args.sort or ("radius" if args.top else None), args.ascending, args.top)
 
     def text(width: int) -> tuple[list[str], list[str]]:

@@ -61,7 +61,7 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool =
     shard = " in shard {}/{}".format(*where.shard) if where.shard else ""
     show(f"To compute: {counted(todo, 'cell')}{shard}. Estimated time: {duration(seconds + alerts)} on one core{here}.")
     if store:
-        size, files = costs.size_in_words(costs.store_bytes(plan)), int(float(f"{costs.store_files(plan):.2g}"))
+        size, files = costs.format_size(costs.store_bytes(plan)), int(float(f"{costs.store_files(plan):.2g}"))
         show(f"Estimated store size: {size} in {files:,} files.")
     show(f"Estimated memory: {costs.process_bytes(plan) / 1e9:.1f} GB for each process.")
     show_lines([*savings(plan, todo, store), *script])
@@ -79,13 +79,13 @@ def savings(plan: "Plan", todo: int, store: bool = True) -> list[str]:
         )
     if store and todo and (size := costs.bytes_without_replicates(plan)):
         lines.append(
-            f"With --no-replicates the store would take about {costs.size_in_words(size)} "
-            f"instead of {costs.size_in_words(costs.store_bytes(plan))}."
+            f"With --no-replicates the store would take about {costs.format_size(size)} "
+            f"instead of {costs.format_size(costs.store_bytes(plan))}."
         )
     return lines
 
 
-def show_findings(store: "Store", assigned: "np.ndarray | None" = None) -> int:
+def show_statuses(store: "Store", assigned: "np.ndarray | None" = None) -> int:
     """Print the number of cells of each status. Returns 1 if any `assigned` cell is unfinished, else 0."""
     import numpy as np
 

@@ -11,7 +11,7 @@ from tailpipe.cli.summary import show
 from tailpipe.cli.terminal import say
 from tailpipe.compute.runner import Runner, job_script
 from tailpipe.plot.walk_forward import plot_forward
-from tailpipe.questions.book import is_in_shares
+from tailpipe.questions.book import is_in_fractions
 from tailpipe.results import export
 from tailpipe.risk.backtest.api import plan_backtest, walk_forward
 from tailpipe.risk.backtest.text import TABLES, forward_lines, forward_tables
@@ -42,7 +42,7 @@ def execute(args: argparse.Namespace) -> int:
     for line in record.splitlines() if args.json else forward_lines(scores):
         show(line)
 
-    amounts = ["loss", "var", "es", "pinball"] * is_in_shares(scores["weight"], scores.attrs["values"])
+    amounts = ["loss", "var", "es", "pinball"] * is_in_fractions(scores["weight"], scores.attrs["values"])
     settings = {"input": inputs} | given | scores.attrs
     figure = "forward.png", lambda empty: plot_forward(scores, empty)
     output.write(record, tables, settings, ["share", "passed", *amounts], figure)

@@ -28,7 +28,7 @@ FOR_ANSWERS = Quadrature(np.arange(-9.54, 9.6, 0.12), np.arange(-7.8, 4, 0.3))
 
 
 @dataclass(frozen=True)
-class StudentCopula:
+class StudentFactorCopula:
     """The one-factor t copula. Each member has a loading between -1 and 1."""
 
     degrees: float
@@ -56,7 +56,7 @@ def _scales(degrees: float, grid: Quadrature) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class LogisticCopula:
+class LogisticFactorCopula:
     """Gumbel's logistic copula, whose factor is a positive stable variable.
 
     The members are asymptotically dependent on the sides given by `lasting`, and asymptotically independent on the
@@ -71,7 +71,7 @@ class LogisticCopula:
 
     @np.errstate(divide="ignore", over="ignore")
     def given_factor(self, members: np.ndarray, sides: np.ndarray, probs: np.ndarray, grid: Quadrature) -> np.ndarray:
-        """Return the same conditional tail probabilities as `StudentCopula.given_factor`, for this copula."""
+        """Return the same conditional tail probabilities as `StudentFactorCopula.given_factor`, for this copula."""
         lasts = sides == self.lasting[members]
         logs = np.log(-np.where(lasts, np.log1p(-probs), np.log(probs)))
         rates = np.exp((_log_stable(self.gamma, grid) + logs[:, None]) / self.gamma)
@@ -87,4 +87,4 @@ def _log_stable(gamma: float, grid: Quadrature) -> np.ndarray:
     return np.asarray(common + (1 - gamma) * np.log(np.sin((1 - gamma) * angle) / waits)).ravel()
 
 
-FactorCopula = StudentCopula | LogisticCopula
+FactorCopula = StudentFactorCopula | LogisticFactorCopula

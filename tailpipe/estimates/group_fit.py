@@ -6,7 +6,13 @@ copula. The result is five candidates from the middle of the posterior, and one 
 
 import numpy as np
 
-from tailpipe.estimates.factor_copulas import FOR_FITTING, GAUSSIAN, FactorCopula, LogisticCopula, StudentCopula
+from tailpipe.estimates.factor_copulas import (
+    FOR_FITTING,
+    GAUSSIAN,
+    FactorCopula,
+    LogisticFactorCopula,
+    StudentFactorCopula,
+)
 
 Mixture = list[tuple[float, FactorCopula]]  # each copula with its mixture weight
 
@@ -32,8 +38,8 @@ def fit_copulas(loadings: np.ndarray, counted: np.ndarray, counts: np.ndarray, c
     """
     signs = np.where(loadings < 0, -1, 1)
     gamma = np.clip(1 - 2 / np.pi * np.arcsin(np.mean(abs(loadings)) ** 2), 0.05, 0.99)
-    families: list[FactorCopula] = [StudentCopula(nu, loadings) for nu in _DEGREES]
-    families += [LogisticCopula(gamma, signs), LogisticCopula(gamma, -signs)]
+    families: list[FactorCopula] = [StudentFactorCopula(nu, loadings) for nu in _DEGREES]
+    families += [LogisticFactorCopula(gamma, signs), LogisticFactorCopula(gamma, -signs)]
     tables = np.array([[_count_pmf(f.stronger(step), counted, signs) for step in _COMPUTED] for f in families[:-1]])
     tables = np.concatenate([tables, tables[-1:, :, ::-1]])
     expected = np.exp(np.einsum("fc...,sc->fs...", np.log(tables), _interpolation())).reshape(-1, *counts.shape)
@@ -80,7 +86,7 @@ def _interpolation() -> np.ndarray:
 
 def _count_pmf(copula: FactorCopula, members: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """Return a copula's (tail, level, k) probabilities that exactly k of these members are extreme."""
-    tails = [1] if isinstance(copula, StudentCopula) else [1, -1]  # a t copula is symmetric
+    tails = [1] if isinstance(copula, StudentFactorCopula) else [1, -1]  # a t copula is symmetric
     sides, levels, places = np.broadcast_arrays(np.outer(tails, signs[members])[:, None], LEVELS[:, None], members)
     conditional = copula.given_factor(places.ravel(), sides.ravel(), levels.ravel(), FOR_FITTING)
     conditional = conditional.reshape(len(tails), len(LEVELS), len(members), -1)

@@ -1,4 +1,4 @@
-"""Sequential CUSUM tests for a change in dependence, used by early_warning.py and market.py in monitoring/."""
+"""Sequential CUSUM tests for a change in dependence, used by early_warning.py and market.py in alerts/."""
 
 import math
 

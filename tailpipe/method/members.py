@@ -71,7 +71,7 @@ class Series:
     _members: dict[tuple[str, Volatility], Member] = field(default_factory=dict)
 
     def member(self, tail: str, volatility: Volatility) -> Member:
-        """Return the series divided by its volatility and ranked. Raises Unusable if it has too many ties."""
+        """Return the series divided by its volatility and ranked. Raises UntestableCell if it has too many ties."""
         if (tail, volatility) not in self._members:
             member = Member(volatility.standardise(self.values), self.times[volatility.warm_up :], tail)
             may_be_pegged = member.distinct < FEWEST_DISTINCT or member.long_runs

@@ -75,7 +75,7 @@ def _usable_levels(
 
 
 class Exceedances:
-    """A cell's testable levels and its exceedances' radii and angles. Raises Unusable if too few levels remain.
+    """A cell's testable levels and its exceedances' radii and angles. Raises UntestableCell if too few levels remain.
 
     At each level, a subsample takes `sizes[level]` of the `populations[level]` exceedances. `radii` holds -log R,
     centred and scaled, so it is ascending.

@@ -81,7 +81,7 @@ def on_margins(members: Sequence[Member], settings: PathSettings) -> list[np.nda
 
 
 def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
-    """Rank a cell's series and find its exceedances. Raises Unusable for too few observations or too many ties."""
+    """Rank a cell's series and find its exceedances. Raises UntestableCell if it is too short or has many ties."""
     names, volatility = [series.name for series in cell], volatility_of(settings)
     if len(cell[0].times) - volatility.warm_up < FEWEST_OBSERVATIONS:
         raise UntestableCell(Status.too_few, f"the members have only {len(cell[0].times)} observations in common")
@@ -112,7 +112,7 @@ def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
 def _tied_levels(name: str, member: Member, rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
     """Mark the levels at which most exceedances have the same value in this member's tail.
 
-    Each level's exceedances are `rows[: tops[level]]`. Raises Unusable if the tied value is the most extreme and far
+    Each level's exceedances are `rows[: tops[level]]`. Raises UntestableCell if the tie is the most extreme and far
     from all other values, like a code for missing data, because that value distorts every larger level too.
     """
     tied, order = np.zeros(len(tops), np.bool_), member.order

@@ -31,7 +31,7 @@ _FLAGS = {"flag_values": [int(s) for s in Status], "flag_meanings": " ".join(s.n
 
 
 def fill_path(sample: Sample, settings: PathSettings, rule: RuleSettings, out: Arrays, cell: int) -> None:
-    """Compute one cell's mean p-value path and write it to that cell's row of `out`. May raise Unusable."""
+    """Compute one cell's mean p-value path and write it to that cell's row of `out`. May raise UntestableCell."""
     levels = (Exceedances if settings.analytic else Subsampler)(sample, settings)
     usable = levels.usable
     if isinstance(levels, Subsampler):

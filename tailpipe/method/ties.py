@@ -12,7 +12,7 @@ _BEYOND_FLOOR, _BEYOND_PEG = 0.1, 0.3
 
 
 def refuse_pegged(name: str, values: np.ndarray, tail: str) -> None:
-    """Raise Unusable if ties leave too few values to rank in this `tail`. The `values` have their original signs."""
+    """Raise UntestableCell if ties leave too few values to rank in this `tail`. The `values` keep their signs."""
     edges, size = np.append(0, np.unique(values, return_counts=True)[1].cumsum()), len(values)
     commonest = np.diff(edges).argmax()
     below, above = edges[commonest], size - edges[commonest + 1]

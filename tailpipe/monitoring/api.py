@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from tailpipe.alerts.announcing import Notify, all_alerts_announced, announce, note_changing_cells, store_alerts
+from tailpipe.alerts.announcing import Notify, all_alerts_announced, announce, mark_alerts_outdated, store_alerts
 from tailpipe.alerts.log import AlertLog
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
@@ -20,7 +20,7 @@ from tailpipe.questions.book import Weights
 from tailpipe.runs.api import compute_pending
 from tailpipe.runs.costs import refuse_too_large
 from tailpipe.runs.plan import load_panel, make_plan
-from tailpipe.runs.repair import mend
+from tailpipe.runs.repair import repair_store
 from tailpipe.runs.upgrade import upgrade
 from tailpipe.settings.keywords import UNCHANGED, takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
@@ -168,7 +168,7 @@ def _repair_and_update(
     def verify_and_repair() -> int:
         """Verify every file, recompute lost cells from the stored history, and return their number."""
         findings = verify(store := Store(location))
-        store = mend(store, findings, lambda: _given_plan(source, store, given))
+        store = repair_store(store, findings, lambda: _given_plan(source, store, given))
         if not findings.faults:
             return 0
         return compute_pending(store, store.plan, runner, findings.lost_cells(store)).computed
@@ -176,7 +176,7 @@ def _repair_and_update(
     listing = verify(store := Store(location), read=False)
     verified = verify_all or bool(listing.faults) or listing.size < _VERIFY_ALL_BYTES
     if not verified:
-        mend(store, listing, None)
+        repair_store(store, listing, None)
     repaired = verify_and_repair() if verified else 0
     if planned is None or repaired:
         planned = plan_update(source, location, given)
@@ -220,7 +220,7 @@ def _apply(planned: PlannedUpdate, location: Location, runner: Runner, notify: N
             log.write(store)
             store_alerts(store, store.plan)
         if planned.stale.any():
-            note_changing_cells(store)
+            mark_alerts_outdated(store)
         record_first_book(store, book)
         store = writing.extend(store, plan, planned.stale)
     elif store.is_outdated and (book["weights"] or _has_work_left(store)):
@@ -229,8 +229,8 @@ def _apply(planned: PlannedUpdate, location: Location, runner: Runner, notify: N
         AlertLog().write(store)
     outcome = compute_pending(store, plan, runner)
     update = replace(planned.update, computed_cells=outcome.computed)
-    if outcome.unseen:
-        return replace(update, unfinished_cells=outcome.unseen[Status.failed])
+    if outcome.reported_statuses:
+        return replace(update, unfinished_cells=outcome.reported_statuses[Status.failed])
     snapshots.end_update(location)
     writing.drop_old_inputs(store)
     update = replace(update, risk=follow_book(store, plan, book, runner))

@@ -14,7 +14,7 @@ from tailpipe.alerts.log import AlertLog, Forecast, compact, keys_of, last_time
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
-from tailpipe.questions.book import Weights, is_in_shares, read_weights
+from tailpipe.questions.book import Weights, is_in_fractions, read_weights
 from tailpipe.risk.api import fit_source
 from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.sources import read_source
@@ -166,7 +166,7 @@ class _BookTracker:
         loss, movers = losses.sum(), losses[losses > 0].nlargest(_MOST_MOVERS).index
         numbers = float(f"{var:.6g}"), float(f"{loss:.6g}"), round(loss / var, 2) if var > 0 else 0.0
         unmuted = pd.Series(~self._feeds.muted[:, row], self._feeds.names)[losses.index]
-        in_shares = is_in_shares(xr.DataArray(list(book["weights"].values())), self._kind)
+        in_shares = is_in_fractions(xr.DataArray(list(book["weights"].values())), self._kind)
         return {
             "date": date,
             "alerts": [["book", VAR_PASSED.name, before, *numbers, *movers]],

@@ -12,9 +12,9 @@ from tailpipe.errors import InputError
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.palette import BLUE, DARK_GREY, INK, LIGHT_GREY, ORANGE, SKY, VERMILION
 from tailpipe.plot.style import add_legend_above, explain_empty, prepare_figure, style_axes
-from tailpipe.questions.book import is_in_shares
+from tailpipe.questions.book import is_in_fractions
 from tailpipe.results.text.units import percent
-from tailpipe.risk.backtest.text import FORECASTER_WORDS, move_words
+from tailpipe.risk.backtest.text import FORECASTER_LABELS, event_label
 
 _COLOURS = {"tailpipe": BLUE, "riskmetrics": ORANGE, "fhs_ewma": LIGHT_GREY, "fhs_gjr": DARK_GREY, "t_dcc": SKY}
 _MOST_BOOKS = 4
@@ -56,7 +56,7 @@ def plot_forward(scores: xr.Dataset, figure: Figure | None = None) -> dict[str, 
 
 def _draw_pairs(scores: xr.Dataset, chance: Axes, count: Axes) -> None:
     scores = scores.isel(time=scores["pairs"] > 0)
-    times, moves, hit = scores["time"], move_words(scores), scores["seen"] > 0
+    times, moves, hit = scores["time"], event_label(scores), scores["seen"] > 0
     title = f"{moves.capitalize()} beyond each member's {percent(float(scores['share']))} quantile"
     style_axes(chance, title, "", "fraction of pairs").set_yscale("log")
     forecast = scores["predicted"].sel(forecaster="tailpipe") / scores["pairs"]
@@ -68,7 +68,7 @@ def _draw_pairs(scores: xr.Dataset, chance: Axes, count: Axes) -> None:
     for forecaster, colour in _COLOURS.items():
         style: dict[str, Any] = {"color": colour, "linewidth": 2 if forecaster == "tailpipe" else 1}
         count.plot(
-            times, scores["predicted"].sel(forecaster=forecaster).cumsum(), label=FORECASTER_WORDS[forecaster], **style
+            times, scores["predicted"].sel(forecaster=forecaster).cumsum(), label=FORECASTER_LABELS[forecaster], **style
         )
     count.plot(times, scores["seen"].cumsum(), color=INK, linestyle="--", linewidth=1.2, label="observed")
     for ax in chance, count:
@@ -87,6 +87,6 @@ def _draw_book(scores: xr.Dataset, ax: Axes) -> None:
     ax.plot(times, -var, color=BLUE, linewidth=0.8, label=f"{level} value at risk")
     exceeded = loss > var
     ax.plot(times[exceeded], -loss[exceeded], ".", color=VERMILION, label=f"exceeded {np.mean(exceeded):.2%}")
-    in_shares = is_in_shares(scores["weight"], scores.attrs["values"])
+    in_shares = is_in_fractions(scores["weight"], scores.attrs["values"])
     ax.yaxis.set_major_formatter(PercentFormatter(1) if in_shares else StrMethodFormatter("{x:,.10g}"))
     add_legend_above(ax)

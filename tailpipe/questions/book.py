@@ -194,6 +194,6 @@ def _commas_are_thousands(field: str) -> bool:
     return not re.search(r",(?!\d{3}(?!\d))|(?<!\d)0,|\.\d*,", field)
 
 
-def is_in_shares(weights: xr.DataArray, kind: str) -> bool:
+def is_in_fractions(weights: xr.DataArray, kind: str) -> bool:
     """Return whether a book's weights are fractions rather than money, so that its losses are percentages."""
     return bool(kind == "prices" and abs(weights).max() <= _LARGEST_FRACTION)

@@ -14,7 +14,7 @@ from tailpipe.chances.text import frequency
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.results.datasets import cell_label, groups, last_window_values, members, pair_labels, settings_of
-from tailpipe.results.text.units import SMALLEST_PERCENT, one_in, percent, row_word
+from tailpipe.results.text.units import SMALLEST_PERCENT, one_in, percent, time_step_word
 from tailpipe.results.text.wording import Wording, short_labels
 from tailpipe.store.opening import cell_at
 from tailpipe.text import counted, listed
@@ -29,7 +29,7 @@ def findings(results: xr.Dataset, panel: xr.DataArray, series: pd.DataFrame | No
     status, chi, level = last_window_values(results, "status", "chi_common", "selected_quantile")
     usable = np.flatnonzero(np.isin(status, WITH_PATH))
     by_chi = usable[np.argsort(-chi[usable], kind="stable")]  # groups have no χ, and so come last
-    wording, row = Wording(results), row_word(panel["time"].to_numpy())
+    wording, row = Wording(results), time_step_word(panel["time"].to_numpy())
     cells = (cell_at(results, panel, int(pair), -1) for pair in by_chi[:_MOST_PAIRS])
     rows = [entry for cell in cells if (entry := _row(cell, wording))]
     sentences = _top_pair_text(rows[0], wording, row, results) if rows else ["Nothing could be analysed."]

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailpipe.chances.curves import curve_of
-from tailpipe.chances.records import record_of
+from tailpipe.chances.curves import compute_curve
+from tailpipe.chances.records import cell_record
 from tailpipe.chances.text import once_in
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_PATH
@@ -17,12 +17,12 @@ def page_curve(cell: xr.Dataset) -> dict[str, Any] | None:
     """Return a pair's return curve for a round period about as long as its data, or None if there is no curve."""
     if len(members(cell)) != 2 or status_of(cell) not in WITH_PATH:
         return None
-    record = record_of(cell)
+    record = cell_record(cell)
     years = len(record.times) / record.rows_per_year if record.rows_per_year else 0
     period = 10.0 ** np.floor(np.log10(2 * (years if years >= 0.5 else len(record.times))))
     in_rows, in_years = (None, period) if years >= 0.5 else (period, None)
     try:
-        curve = curve_of(record, record.names, in_rows, in_years, rough=True)
+        curve = compute_curve(record, record.names, in_rows, in_years, rough=True)
     except InputError:
         return None
     edges = {name: curve[name].to_numpy().T for name in ("value", "inner", "outer")}

@@ -36,7 +36,7 @@ from tailpipe.results.datasets import (
 from tailpipe.results.export import plain_rows
 from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, member_matrix, shared_chi_top
 from tailpipe.results.table import results_table
-from tailpipe.results.text.units import row_word, value_text
+from tailpipe.results.text.units import time_step_word, value_text
 from tailpipe.results.text.wording import NO_CURVE, Wording, short_labels, uses_fallback_level
 from tailpipe.store.opening import missing_variables
 from tailpipe.times import time_label
@@ -157,7 +157,7 @@ def page_data(
             "heading": "Pair" if any(len(group) == 2 for group in names) else "Group",
             "tail": wording.tail,
             "ends": wording.ends(0.99, results.sizes["member"]) if wording.is_mixed else None,
-            "row": row_word(panel["time"].to_numpy()),
+            "row": time_step_word(panel["time"].to_numpy()),
             "shortTail": wording.short_tail,
             "threshold": wording.threshold_meaning,
             "extremes": {f"{at:g}": wording.extreme(at) for at in results["marginal_quantile"].to_numpy()},

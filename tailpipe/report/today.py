@@ -11,10 +11,10 @@ from tailpipe.questions.book import Weights, read_weights
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.text.units import percent, two_digits
 from tailpipe.risk.api import fit_source
-from tailpipe.risk.book_text import amount_speller, position_table
+from tailpipe.risk.book_text import amount_formatter, position_table
 from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.sources import read_source
-from tailpipe.risk.text import storm_lines, when_text
+from tailpipe.risk.text import forecast_period_text, volatility_lines
 from tailpipe.settings.run import WhereSettings, WindowSettings
 from tailpipe.text import listed
 
@@ -39,7 +39,7 @@ def today(
         return None
     overall = model.chance(dict.fromkeys(model.series, "q0.5"))  # asked only for the overall volatility
     chances = [_chance(model, row) for row in top_pairs]
-    sentences = [*storm_lines(overall), *_most_volatile_text(model, overall)]
+    sentences = [*volatility_lines(overall), *_most_volatile_text(model, overall)]
     if chances and chances[0] is not None:
         limits, usual = top_pairs[0]["limits"], top_pairs[0]["chance"]
         sentences.append(
@@ -47,7 +47,7 @@ def today(
             f"against {usual} in an average {overall.attrs['row']}."
         )
     return {
-        "when": when_text(overall.attrs),
+        "when": forecast_period_text(overall.attrs),
         "sentences": sentences,
         "chances": [None if chance is None else percent(chance) for chance in chances],
         "book": book and _book(model, book),
@@ -79,7 +79,7 @@ def _chance(model: RiskModel, row: dict[str, Any]) -> float | None:
 def _book(model: RiskModel, weights: dict[str, float]) -> dict[str, Any]:
     risk = model.risk(weights)
     usual = None if risk.attrs["volatility"] == "none" else model.long_run().risk(weights)
-    amount, positions = amount_speller(risk), position_table(risk)[:_MOST_CONTRIBUTORS]
+    amount, positions = amount_formatter(risk), position_table(risk)[:_MOST_CONTRIBUTORS]
     return {
         "size": risk.sizes["series"],
         "tail": percent(1 - risk.attrs["quantile"]),

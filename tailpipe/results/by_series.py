@@ -8,7 +8,7 @@ from tailpipe.errors import InputError
 from tailpipe.results.columns import FORMATS, SERIES_COLUMNS, described, droppable
 from tailpipe.results.datasets import cell_values, with_all_variables
 from tailpipe.results.same_period import over_same_period
-from tailpipe.results.text.layout import lay_out, spelled
+from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.wording import Wording
 from tailpipe.text import printable
 
@@ -71,7 +71,9 @@ def series_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tuple[l
     columns = [c for c in described(SERIES_COLUMNS, results, period) if period or c.name != "same_period_chi"]
     topics = {
         c.heading: {
-            c.heading: table[c.name].map(printable) if c.kind == "text" else spelled(table[c.name], FORMATS[c.kind])
+            c.heading: table[c.name].map(printable)
+            if c.kind == "text"
+            else format_numbers(table[c.name], FORMATS[c.kind])
         }
         for c in columns
     }

@@ -34,7 +34,7 @@ def with_series(results: xr.Dataset, series: Sequence[str]) -> xr.Dataset:
 
 def windows_since(results: xr.Dataset, since: str) -> xr.Dataset:
     """Keep the windows that end on or after a date or row."""
-    start, ends = start_of(since, results), results["window"].to_numpy()
+    start, ends = parse_since(since, results), results["window"].to_numpy()
     if not (kept := ends.astype(start.dtype) >= start).any():
         raise InputError(f"no window ends on or after {since}; the last ends at {time_label(ends[-1])}")
     return results.isel(window=slice(int(kept.argmax()), None))
@@ -104,7 +104,7 @@ def _positions(positions: np.ndarray) -> slice | np.ndarray:
     return slice(distinct[0], distinct[-1] + 1) if len(distinct) == distinct[-1] - distinct[0] + 1 else distinct
 
 
-def start_of(since: Any, results: xr.Dataset) -> Any:
+def parse_since(since: Any, results: xr.Dataset) -> Any:
     """Convert a year, month, day or row number to the first time that it covers."""
     dated = results["window"].dtype.kind == "M"
     try:

@@ -11,7 +11,7 @@ from tailpipe.method.status import WITH_LEVEL
 from tailpipe.results.datasets import groups, last_cells, pair_labels, status_of
 from tailpipe.results.exceedances import exceedances
 from tailpipe.results.export import with_dates_as_text
-from tailpipe.results.text.layout import Columns, lay_out, spelled
+from tailpipe.results.text.layout import Columns, format_numbers, lay_out
 from tailpipe.results.text.units import value_text
 from tailpipe.results.text.wording import Wording, short_labels
 from tailpipe.text import counted, printable
@@ -54,9 +54,9 @@ def exceedance_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tup
     topics: dict[str, Columns] = {
         "pair": {"pair": table["pair"].map(labels)},
         "time": {"time": with_dates_as_text(table[["time"]])["time"].astype(str)},
-        "values": {name: spelled(column, formatter) for name, column in table.filter(like="value_").items()},
-        "radius": {"radius": spelled(table["radius"], partial(value_text, kind="raw"))},
-        "shares": {name: spelled(column, ".2f") for name, column in table.filter(like="share_").items()},
+        "values": {name: format_numbers(column, formatter) for name, column in table.filter(like="value_").items()},
+        "radius": {"radius": format_numbers(table["radius"], partial(value_text, kind="raw"))},
+        "shares": {name: format_numbers(column, ".2f") for name, column in table.filter(like="share_").items()},
         "cluster": {"cluster": table["cluster"].astype(str)},
     }
     lines, _, left_out = lay_out(topics, width, ["shares"], ["pair", "time"])

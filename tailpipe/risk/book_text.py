@@ -7,18 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.questions.answer import scalars
-from tailpipe.questions.book import is_in_shares
-from tailpipe.results.text.layout import lay_out, spelled
-from tailpipe.results.text.units import percent, quantile_percent, speller_for
-from tailpipe.risk.text import storm_lines, when_text
+from tailpipe.questions.book import is_in_fractions
+from tailpipe.results.text.layout import format_numbers, lay_out
+from tailpipe.results.text.units import amount_formatter_for, percent, quantile_percent
+from tailpipe.risk.text import forecast_period_text, volatility_lines
 from tailpipe.text import counted, one_line
 
 _MOST_POSITIONS = 20
 
 
-def amount_speller(risk: xr.Dataset) -> Callable[[float], str]:
+def amount_formatter(risk: xr.Dataset) -> Callable[[float], str]:
     """Return the function that formats a book's gains and losses, as percentages or as money."""
-    return speller_for(float(risk["es"]), is_in_shares(risk["weight"], risk.attrs["values"]))
+    return amount_formatter_for(float(risk["es"]), is_in_fractions(risk["weight"], risk.attrs["values"]))
 
 
 def position_table(risk: xr.Dataset) -> pd.DataFrame:
@@ -38,7 +38,7 @@ def percent_columns(risk: xr.Dataset) -> list[str]:
     columns = ["given_probability"]
     if risk.attrs["values"] == "prices":
         columns += ["volatility", "move", "move_lower", "move_upper"]
-    if is_in_shares(risk["weight"], risk.attrs["values"]):
+    if is_in_fractions(risk["weight"], risk.attrs["values"]):
         columns += ["weight", "contribution", "var_contribution", "var", "es"]
         columns += ["book_return", "book_return_lower", "book_return_upper"]
     return columns
@@ -46,18 +46,20 @@ def percent_columns(risk: xr.Dataset) -> list[str]:
 
 def risk_lines(risk: xr.Dataset) -> list[str]:
     """Return a book's value at risk and expected shortfall, and a table of its positions."""
-    attrs, amount, table = risk.attrs, amount_speller(risk), position_table(risk)
+    attrs, amount, table = risk.attrs, amount_formatter(risk), position_table(risk)
     shown, tail = table[:_MOST_POSITIONS], percent(1 - attrs["quantile"])
     base = f" in {attrs['base']}" if attrs["base"] else ""
-    lines = [f"A book of {counted(int((table['weight'] != 0).sum()), 'position')}{base}, {when_text(attrs)}."]
-    weight = "z,.1%" if is_in_shares(risk["weight"], attrs["values"]) else ",.10g"
+    lines = [
+        f"A book of {counted(int((table['weight'] != 0).sum()), 'position')}{base}, {forecast_period_text(attrs)}."
+    ]
+    weight = "z,.1%" if is_in_fractions(risk["weight"], attrs["values"]) else ",.10g"
     columns = {
         "series": {"series": [one_line(name, 30) for name in shown["series"]]},
-        "weight": {"weight": spelled(shown["weight"], weight)},
+        "weight": {"weight": format_numbers(shown["weight"], weight)},
         "parts": {
-            "of VaR": spelled(shown["var_contribution"], amount),
-            "of ES": spelled(shown["contribution"], amount),
-            "share of ES": spelled(shown["contribution"] / (float(risk["es"]) or math.nan), "z.0%"),
+            "of VaR": format_numbers(shown["var_contribution"], amount),
+            "of ES": format_numbers(shown["contribution"], amount),
+            "share of ES": format_numbers(shown["contribution"] / (float(risk["es"]) or math.nan), "z.0%"),
         },
     }
     if attrs["given"]:
@@ -67,13 +69,16 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
             f"The book's expected return is {mean}, with a 90% range from {lower} to {upper}.",
         ]
         move = "+z.2%" if attrs["values"] == "prices" else "+.3g"
-        ends = (spelled(shown[f"move_{end}"], move) for end in ("lower", "upper"))
-        columns["moves"] = {"mean move": spelled(shown["move"], move), "90% range": map("{} to {}".format, *ends)}
+        ends = (format_numbers(shown[f"move_{end}"], move) for end in ("lower", "upper"))
+        columns["moves"] = {
+            "mean move": format_numbers(shown["move"], move),
+            "90% range": map("{} to {}".format, *ends),
+        }
     return [
         *lines,
         f"Value at risk (VaR): {amount(float(risk['var']))}. The probability of a larger loss is {tail}.",
         f"Expected shortfall (ES): {amount(float(risk['es']))}, the mean of those larger losses.",
-        *storm_lines(risk),
+        *volatility_lines(risk),
         "",
         *lay_out(columns, 100, left=["series"])[0],
         *([f"and {len(table) - len(shown):,} more; use -o FILE to list them all."] if len(table) > len(shown) else []),
@@ -83,9 +88,9 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
 
 def risk_line(risk: xr.Dataset) -> str:
     """Return the one-line summary of a book's next-step VaR and ES that `monitor` prints."""
-    amount, attrs = amount_speller(risk), risk.attrs
+    amount, attrs = amount_formatter(risk), risk.attrs
     numbers = (
         f"{attrs['as_of']} the book in the next {attrs['row']}: {quantile_percent(attrs['quantile'])} value at risk "
         f"{amount(float(risk['var']))}, expected shortfall {amount(float(risk['es']))}."
     )
-    return " ".join([numbers, *storm_lines(risk), *filter(None, [risk["note"].item()])])
+    return " ".join([numbers, *volatility_lines(risk), *filter(None, [risk["note"].item()])])

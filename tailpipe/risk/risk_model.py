@@ -17,7 +17,7 @@ from tailpipe.messages import worded
 from tailpipe.questions.answer import answer_dataset, event_text
 from tailpipe.questions.book import Weights, read_weights
 from tailpipe.questions.question import Limit, Limits, Question, Subject, limits_by_name, parse_limits, parse_question
-from tailpipe.results.text.units import row_word
+from tailpipe.results.text.units import time_step_word
 from tailpipe.risk import shortfall
 from tailpipe.risk.model.distribution import Bound, effective_size
 from tailpipe.risk.model.fitted import FittedModel
@@ -272,7 +272,7 @@ class RiskModel:
             "as_of": time_label(last),
             "as_of_words": describe_time(last),
             "horizon": horizon,
-            "row": row_word(self._history.times[-500:]),
+            "row": time_step_word(self._history.times[-500:]),
             "values": kind,
             "base": self._base or "",
             "volatility": self._fitted.volatility,

@@ -22,7 +22,7 @@ from tailpipe.panel.prepare import is_up_to, prepare
 from tailpipe.panel.prices import looks_like_price
 from tailpipe.panel.returns import spans_gap
 from tailpipe.risk.model.history import History
-from tailpipe.runs.plan import warn_of_findings, warn_of_panel
+from tailpipe.runs.plan import log_panel_warnings, log_warnings
 from tailpipe.settings.data import DataSettings, parse_date
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings
@@ -196,6 +196,6 @@ def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> 
     rows = history.recent() if volatility != "none" and history.are_moves else history
     names = list(dict.fromkeys(name for name in involved if name in history.names))
     if names and panel is not None:
-        warn_of_panel(panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None)))
+        log_panel_warnings(panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None)))
     elif names:
-        warn_of_findings(map(vars, check_observations(names, rows.times, rows.select(names).values.T, rows.kind)))
+        log_warnings(map(vars, check_observations(names, rows.times, rows.select(names).values.T, rows.kind)))

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.questions.answer import METHODS, probability_text
-from tailpipe.results.text.layout import lay_out, spelled
+from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.units import percent, two_digits
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import MIN_LENGTH, Flaw
@@ -44,7 +44,7 @@ def flaw_notes(flaws: Iterable[Flaw]) -> list[str]:
     return notes
 
 
-def when_text(attrs: Mapping[str, Any]) -> str:
+def forecast_period_text(attrs: Mapping[str, Any]) -> str:
     """Describe the period that an answer covers, as in "in the day after 2008-10-10"."""
     rows = attrs["row"] if attrs["horizon"] == 1 else counted(attrs["horizon"], attrs["row"])
     if attrs["volatility"] == "none":
@@ -52,7 +52,7 @@ def when_text(attrs: Mapping[str, Any]) -> str:
     return f"in the {rows} after {attrs['as_of_words']}"
 
 
-def storm_lines(answer: xr.Dataset) -> list[str]:
+def volatility_lines(answer: xr.Dataset) -> list[str]:
     """Describe the current volatility relative to its median. Returns no lines for a constant-volatility model."""
     if answer.attrs["volatility"] == "none":
         return []
@@ -71,10 +71,10 @@ def forecast_lines(answer: xr.Dataset) -> list[str]:
     modelled = "" if math.isnan(long_run) or attrs["volatility"] == "none" else f"{probability_text(long_run)}; "
     return [
         f"Against {attrs['base']}, {question}." if attrs["base"] else f"The event: {question}.",
-        f"Chance {when_text(attrs)}: {probability_text(probability)}.",
+        f"Chance {forecast_period_text(attrs)}: {probability_text(probability)}.",
         f"In the long run: {modelled}{seen}.",
         *([f"The long-run probability is {METHODS[attrs['long_run_method']]}."] if modelled else []),
-        *storm_lines(answer),
+        *volatility_lines(answer),
         *filter(None, [answer["note"].item()]),
     ]
 
@@ -96,7 +96,7 @@ def model_lines(fitted: FittedModel, attrs: Mapping[str, Any], table: pd.DataFra
     columns = {"series": {"series": [one_line(name, 24) for name in shown.index]}}
     for name in shown.columns[1 if fitted.volatility == "garch" else 5 :]:
         spec = ".2%" if attrs["values"] == "prices" else ".3g"
-        columns[name] = {name: spelled(shown[name], {"volatility": spec, "storminess": ".2f"}.get(name, ".3f"))}
+        columns[name] = {name: format_numbers(shown[name], {"volatility": spec, "storminess": ".2f"}.get(name, ".3f"))}
     stages = [
         f"A model of {len(table):,} series of {values}, from {fitted.rows:,} time steps to {attrs['as_of_words']}.",
         f"Volatility: {volatility[fitted.volatility]}{hourly}. Correlation: {dcc if correlation.news else 'constant'}.",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import xarray as xr
 
-from tailpipe.alerts.announcing import alerts_are_due, store_alerts
+from tailpipe.alerts.announcing import alerts_are_outdated, store_alerts
 from tailpipe.compute.blocks import compute_blocks, wait_until_visible
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef, compute_paths, mark_failed, select_and_write
@@ -20,8 +20,8 @@ from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.method.status import WITH_PATH
 from tailpipe.runs.costs import refuse_too_large
-from tailpipe.runs.plan import load_panel, make_plan, warn_of_data
-from tailpipe.runs.repair import mend, restore_by_eye, select_again
+from tailpipe.runs.plan import load_panel, log_plan_warnings, make_plan
+from tailpipe.runs.repair import repair_store, reselect_cells, restore_by_eye
 from tailpipe.runs.upgrade import upgrade
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKeywords, WhereSettings
@@ -48,7 +48,9 @@ class RunResult:
     store: Store
     assigned: np.ndarray  # the mask of the cells assigned to this run
     computed: int
-    unseen: Counter[int] | None = None  # the statuses that workers reported, if this host cannot see their files yet
+    reported_statuses: Counter[int] | None = (
+        None  # the statuses that workers reported, if this host cannot see their files yet
+    )
 
 
 @takes_settings(*RUN_SECTIONS)
@@ -92,7 +94,7 @@ def run(
     overwrite = OutputSettings.pick(settings).overwrite
     plan = plan_run(panel, analysis, location, overwrite)
     refuse_too_large(plan, location)
-    warn_of_data(plan)
+    log_plan_warnings(plan)
     return execute_plan(plan, location, runner, overwrite).store.open()
 
 
@@ -129,7 +131,7 @@ def execute_plan(plan: Plan, location: Location, runner: Runner, overwrite: bool
         if not shard and (store.unfinished().any() or "upgrading" in store.attrs):
             check_same_random_streams(store)
             store = upgrade(store, runner)
-        elif not shard and store.is_outdated and alerts_are_due(store):
+        elif not shard and store.is_outdated and alerts_are_outdated(store):
             store = upgrade(store, runner)
         return compute_pending(store, store.plan, runner)
 
@@ -139,16 +141,16 @@ def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
     shard = runner.where.shard
     if restore_root(location, None if shard else plan):
         store = Store(location)
-        store = upgrade(mend(store, verify(store), lambda: plan), runner)
-        select_again(store, np.isin(store.read("status"), WITH_PATH), chosen := chosen_by_eye(store), runner)
+        store = upgrade(repair_store(store, verify(store), lambda: plan), runner)
+        reselect_cells(store, np.isin(store.read("status"), WITH_PATH), chosen := chosen_by_eye(store), runner)
         writing.set_attributes(store, reselecting=None, chosen_by_eye=json.dumps(chosen))
     try:
         existing = existing_store(plan, location)
     except DamageError:  # repair the input and labels first, as they are needed to compare the plans
         store = Store(location)
-        mend(store, verify(store, share=np.zeros(store.shape, bool)), lambda: plan, alone=not shard)
+        repair_store(store, verify(store, share=np.zeros(store.shape, bool)), lambda: plan, alone=not shard)
         existing = existing_store(plan, location)
-    return existing and mend(
+    return existing and repair_store(
         existing, verify(existing, share=shard and existing.shard(*shard)), lambda: plan, alone=not shard
     )
 

@@ -94,7 +94,7 @@ def process_bytes(plan: Plan) -> float:
     return _PROCESS_BYTES + 5 * plan.panel.nbytes + 400 * plan.shape[0] + max(block, all_cells)
 
 
-def size_in_words(size: float) -> str:
+def format_size(size: float) -> str:
     """Format a number of bytes for reading, as in "12.5 MB" or "1.8 TB"."""
     unit, name = (1e6, "MB") if size < 1e9 else (1e9, "GB") if size < 1e12 else (1e12, "TB")
     return f"{size / unit:,.1f} {name}"
@@ -127,11 +127,11 @@ def refuse_too_large(plan: Plan, location: Location) -> None:
     cure = worded("give {}, or ask for fewer pairs or windows", ANOTHER_STORE)
     if _LOW_END * size > free + used:
         if "pvalue" in plan.cell_variables:
-            smaller = size_in_words(store_bytes(plan, replicates=False))
+            smaller = format_size(store_bytes(plan, replicates=False))
             cure += worded("; with {no_replicates=True} it needs about {}", smaller)
         raise InputError(
-            f"{location.name} would need about {size_in_words(size)}, and its disk has room for "
-            f"{size_in_words(free + used)}; " + cure
+            f"{location.name} would need about {format_size(size)}, and its disk has room for "
+            f"{format_size(free + used)}; " + cure
         )
     if _LOW_END * files > free_files + used_files:
         raise InputError(

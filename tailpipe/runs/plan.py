@@ -45,17 +45,17 @@ def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None 
     return plan
 
 
-def warn_of_data(plan: Plan) -> None:
+def log_plan_warnings(plan: Plan) -> None:
     """Log the warnings of the data checks on a plan's panel."""
-    warn_of_findings(plan.warnings)
+    log_warnings(plan.warnings)
 
 
-def warn_of_panel(panel: xr.DataArray) -> None:
+def log_panel_warnings(panel: xr.DataArray) -> None:
     """Run the data checks on a prepared panel, and log their warnings."""
-    warn_of_findings(map(vars, check_panel(panel)))
+    log_warnings(map(vars, check_panel(panel)))
 
 
-def warn_of_findings(findings: Iterable[dict[str, Any]]) -> None:
+def log_warnings(findings: Iterable[dict[str, Any]]) -> None:
     """Log the first few findings of each kind, and a count of the rest."""
     kinds: Counter[str] = Counter()
     for finding in findings:

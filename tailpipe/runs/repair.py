@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tailpipe.alerts.announcing import alerts_are_due, note_changing_cells
+from tailpipe.alerts.announcing import alerts_are_outdated, mark_alerts_outdated
 from tailpipe.alerts.log import AlertLog
 from tailpipe.compute.blocks import compute_blocks, wait_until_visible
 from tailpipe.compute.runner import Runner
@@ -54,11 +54,11 @@ def verify_store(store: str | os.PathLike[str]) -> dict[str, str]:
         return {damage.key: damage.fault}
 
 
-def mend(store: Store, findings: DamageReport, load_plan: PlanLoader | None, alone: bool = True) -> Store:
+def repair_store(store: Store, findings: DamageReport, load_plan: PlanLoader | None, alone: bool = True) -> Store:
     """Repair the files that a check found damaged, and return the store. Its lost cells are then pending."""
     lost_log = findings.damaged & set(STATE_MANIFESTS.values())
     if alone and not lost_log and LAYOUT not in findings.damaged and findings.faults and store.settings.windows.window:
-        note_changing_cells(store)
+        mark_alerts_outdated(store)
     book = _recover_book(store, findings) if STATE_MANIFESTS[ROW_ALERTS] in lost_log else {}
     store = repair(store, findings, load_plan, alone)
     if lost_log and not ((alert_log := AlertLog.read(store)) and alert_log.job is not None):
@@ -74,7 +74,7 @@ def _recover_book(store: Store, findings: DamageReport) -> dict[str, Any]:
     """
     with suppress(DamageError, ValueError, TypeError, LookupError):
         old_log = AlertLog.read(remains := open_without_manifests(store))
-        if old_log and (findings.faults.get(ROW_ALERTS) != CHANGED or alerts_are_due(remains)):
+        if old_log and (findings.faults.get(ROW_ALERTS) != CHANGED or alerts_are_outdated(remains)):
             if not (old_log.book_keys() or old_log.forecasts):
                 return {}
             log.warning(worded("the book is taken from a damaged log; if it has changed, give {weights} again."))
@@ -83,7 +83,7 @@ def _recover_book(store: Store, findings: DamageReport) -> dict[str, Any]:
     return {}
 
 
-def select_again(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:
+def reselect_cells(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:
     """Reselect the masked cells from their stored paths, using the level in `chosen` if any and else the rule."""
     seconds = ESTIMATE_SECONDS + store.plan.resampling_seconds
     work = Work(partial(reselect_block, StoreRef.of(store), chosen), item_seconds=seconds)
@@ -98,4 +98,4 @@ def restore_by_eye(store: Store, assigned: np.ndarray, runner: Runner) -> None:
             wanted[pair, window] = assigned[pair, window]
         wanted &= np.isin(store.read("status"), WITH_PATH) & (store.read("by_eye") != 1)
         if wanted.any():
-            select_again(store, wanted, chosen, runner)
+            reselect_cells(store, wanted, chosen, runner)

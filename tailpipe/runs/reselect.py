@@ -17,7 +17,7 @@ from tailpipe.messages import worded
 from tailpipe.method.selection import check_on_path
 from tailpipe.method.status import WITH_PATH, Status
 from tailpipe.runs.api import RunResult, compute_pending
-from tailpipe.runs.repair import mend, select_again
+from tailpipe.runs.repair import repair_store, reselect_cells
 from tailpipe.runs.upgrade import upgrade
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import RuleSettings
@@ -80,7 +80,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
     with writing.writing(location):
         restore_root(location)
         findings = verify(store := Store(location))
-        store = mend(store, findings, None)
+        store = repair_store(store, findings, None)
         if findings.faults:
             compute_pending(store, store.plan, runner, findings.lost_cells(store))
         asked = {name: given[name] for name in RuleSettings.names() if given.get(name) is not None}
@@ -116,7 +116,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
             reselecting=json.dumps(chosen),
             chosen_by_eye=json.dumps(chosen),
         )
-        select_again(store, wanted, chosen, runner)
+        reselect_cells(store, wanted, chosen, runner)
         store_alerts(store, store.plan)
         return RunResult(writing.set_attributes(store, reselecting=None), wanted, int(wanted.sum()))
 

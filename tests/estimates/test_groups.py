@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import tailpipe
-from tailpipe.estimates.factor_copulas import FOR_ANSWERS, GAUSSIAN, LogisticCopula, StudentCopula
+from tailpipe.estimates.factor_copulas import FOR_ANSWERS, GAUSSIAN, LogisticFactorCopula, StudentFactorCopula
 from tailpipe.estimates.group_copula import _CORNERS, _Component
 from tailpipe.simulate import model
 
@@ -27,7 +27,7 @@ def all_within(copula, sides, share):
 @pytest.mark.parametrize("gamma", [0.2, 0.6, 0.95])
 @pytest.mark.parametrize("share", [0.3, 1e-2, 1e-4])
 def test_the_sum_over_the_stable_factor_gives_the_closed_forms(gamma, share):
-    copula = LogisticCopula(gamma, np.ones(4))
+    copula = LogisticFactorCopula(gamma, np.ones(4))
     assert all_within(copula, [1] * 4, share) == pytest.approx(logistic_all(gamma, 4, share), rel=0.02)
     assert all_within(copula, [-1] * 4, share) == pytest.approx(share ** (4**gamma), rel=0.02)
 
@@ -38,7 +38,7 @@ def test_the_sum_over_the_t_factor_is_scipys_integral(nu):
     matrix = np.where(np.eye(3), 1, np.outer(loadings * sides, loadings * sides))
     limits = [stats.t.ppf(0.02, min(nu, 1e4))] * 3
     expected = stats.multivariate_t(shape=matrix, df=min(nu, 1e4)).cdf(limits, maxpts=50_000, random_state=0)
-    assert all_within(StudentCopula(nu, loadings), sides, 0.02) == pytest.approx(expected, rel=0.02)
+    assert all_within(StudentFactorCopula(nu, loadings), sides, 0.02) == pytest.approx(expected, rel=0.02)
 
 
 def test_an_events_mass_in_each_corner_is_its_share_of_simulated_rows():
@@ -47,7 +47,7 @@ def test_an_events_mass_in_each_corner_is_its_share_of_simulated_rows():
     within = {side: stats.norm.sf(side * scores) for side in (1, -1)}
     happens = (within[1][:, 0] < 0.2) & (within[-1][:, 2] < 0.95)
     seen = [np.mean(happens & (within[side] < level).all(axis=1)) for side, level in _CORNERS]
-    found = _Component(1, StudentCopula(GAUSSIAN, loadings), 4).masses(
+    found = _Component(1, StudentFactorCopula(GAUSSIAN, loadings), 4).masses(
         np.array([0, 2]), np.array([1, -1]), np.array([0.2, 0.95])
     )
     assert found == pytest.approx([happens.mean(), *seen], rel=0.04)

@@ -63,7 +63,9 @@ def test_a_pair_is_found_in_any_order_and_spelling(visit, market):
     for text, pair in (spellings | others).items():
         page.fill("#pairs .filter", text)
         assert pairs_of(page) == [pair]
-    expect(visit(market, f"pair={quote('GBP:<i>')}").locator("dialog[open]")).to_contain_text("does not include that pair")
+    expect(visit(market, f"pair={quote('GBP:<i>')}").locator("dialog[open]")).to_contain_text(
+        "does not include that pair"
+    )
 
 
 def test_the_slider_moves_the_heading_and_the_address_and_next_keeps_the_window(visit, falls):

@@ -45,11 +45,11 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.cli.scores_output import Output
     from tailpipe.compute.runner import Runner
     from tailpipe.plot.calibration import plot_calibration
-    from tailpipe.runs.plan import load_panel, make_plan, warn_of_data
+    from tailpipe.runs.plan import load_panel, log_plan_warnings, make_plan
 
     output = Output(args.output, inputs, ["scores", "counts"])
     plan = make_plan(load_panel(inputs, settings), settings)
-    warn_of_data(plan)
+    log_plan_warnings(plan)
     if args.dry_run:
         summary.show_estimate(plan, plan.shape[0] * plan.shape[1], where, store=False)
         return 0

@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.alerts.announcing import alerts_are_due
+    from tailpipe.alerts.announcing import alerts_are_outdated
     from tailpipe.report.page import write_report
     from tailpipe.results import files
     from tailpipe.results.output import output_path
@@ -23,7 +23,7 @@ def execute(args: argparse.Namespace) -> int:
     path = files.beside(args.store, ".html") if args.output is None else output_path(args.output, ("html", "htm"))
     store, results = open_cells(args)
     files.refuse_input(path, json.loads(store.attrs["sources"]), args.store)
-    if "chi_alert" in results and alerts_are_due(store):
+    if "chi_alert" in results and alerts_are_outdated(store):
         say("warning: the alerts of the latest data have not been computed yet, so the page lacks them")
     print(printable(str(write_report(results, store.panel, path, store=args.store, weights=args.weights))))
     return 0

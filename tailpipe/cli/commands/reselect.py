@@ -25,4 +25,4 @@ def execute(args: argparse.Namespace) -> int:
     by_eye = int((outcome.store.read("by_eye") == 1).sum())
     chosen = f" The level of {counted(by_eye, 'cell')} of the store is chosen by eye." if by_eye else ""
     summary.show(f"Reselected {counted(outcome.computed, 'cell')}.{chosen}")
-    return summary.show_findings(outcome.store)
+    return summary.show_statuses(outcome.store)

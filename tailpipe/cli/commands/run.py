@@ -49,7 +49,7 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.method.status import Status
     from tailpipe.runs.api import execute_plan, plan_run
     from tailpipe.runs.costs import refuse_too_large
-    from tailpipe.runs.plan import warn_of_data
+    from tailpipe.runs.plan import log_plan_warnings
     from tailpipe.store.backends import locate
     from tailpipe.store.manifests import DamageError
 
@@ -58,7 +58,7 @@ def execute(args: argparse.Namespace) -> int:
     plan = plan_run(inputs, settings, location, overwrite)
     if runner is None or location is None:
         todo = _cells_to_compute(plan, None if overwrite else location, where)
-        warn_of_data(plan)
+        log_plan_warnings(plan)
         summary.show_estimate(plan, todo, where)
         try:
             if location:
@@ -71,7 +71,7 @@ def execute(args: argparse.Namespace) -> int:
     todo = 0
     with suppress(DamageError):  # the run repairs the damage
         todo = _cells_to_compute(plan, None if overwrite else location, where)
-    warn_of_data(plan)
+    log_plan_warnings(plan)
     for line in summary.savings(plan, todo):
         say(line)
     outcome = execute_plan(plan, location, runner, overwrite)
@@ -81,11 +81,11 @@ def execute(args: argparse.Namespace) -> int:
         f"Computed {counted(outcome.computed, 'cell')} in {duration(time.monotonic() - began)}"
         + (f"; {kept:,} were already done." if kept else ".")
     )
-    if outcome.unseen:
-        parts = ", ".join(f"{count:,} {Status(code).name}" for code, count in sorted(outcome.unseen.items()))
+    if outcome.reported_statuses:
+        parts = ", ".join(f"{count:,} {Status(code).name}" for code, count in sorted(outcome.reported_statuses.items()))
         summary.show(f"The workers report: {parts}.")
-        return int(outcome.unseen[Status.failed] > 0)
-    code = summary.show_findings(outcome.store, outcome.assigned)
+        return int(outcome.reported_statuses[Status.failed] > 0)
+    code = summary.show_statuses(outcome.store, outcome.assigned)
     if settings.windows.window and (alerts := list_alerts(outcome.store.open(chunks=None))):
         summary.show(f"{counted(len(alerts), 'alert')} in this history; `tailpipe show --alerts` lists them.")
     summary.show_next_steps(outcome.store)

@@ -19,7 +19,7 @@ def execute(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from tailpipe.results.output import write_tables
-    from tailpipe.risk.text import when_text
+    from tailpipe.risk.text import forecast_period_text
 
     path, given, question = job.output(args.output, "csv", "parquet"), job.limits(args.given), job.question
     if taken := {"scenario", "step"}.intersection(job.names):
@@ -31,6 +31,6 @@ def execute(args: argparse.Namespace) -> int:
     attrs, values = drawn.attrs, {"prices": "log returns", "changes": "changes", "raw": "values"}
     what = f"{counted(question.scenarios, 'scenario')} of {drawn.sizes['series']:,} series' {values[attrs['values']]}"
     condition = f", given that {attrs['given']}" if attrs["given"] else ""
-    for line in filter(None, [attrs["note"], f"Wrote {path}: {what} {when_text(attrs)}{condition}."]):
+    for line in filter(None, [attrs["note"], f"Wrote {path}: {what} {forecast_period_text(attrs)}{condition}."]):
         say(line)
     return 0

@@ -14,8 +14,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from tailpipe.alerts.announcing import alerts_are_due
-    from tailpipe.runs.costs import size_in_words
+    from tailpipe.alerts.announcing import alerts_are_outdated
+    from tailpipe.runs.costs import format_size
     from tailpipe.store.backends import locate
     from tailpipe.store.manifests import DamageError
     from tailpipe.store.snapshots import open_snapshot
@@ -28,10 +28,12 @@ def execute(args: argparse.Namespace) -> int:
     findings = verify(store, read=args.verify)
     if findings.faults:
         return _show_damage(args, findings.faults, int(findings.lost_cells(store).sum()))
-    are_due = alerts_are_due(store)  # before anything is printed, since an update to the store restarts this command
-    code = summary.show_findings(store)
+    are_due = alerts_are_outdated(
+        store
+    )  # before anything is printed, since an update to the store restarts this command
+    code = summary.show_statuses(store)
     if args.verify:
-        summary.show(f"No damage in {counted(findings.files, 'file')} of {size_in_words(findings.size)}.")
+        summary.show(f"No damage in {counted(findings.files, 'file')} of {format_size(findings.size)}.")
         if not store.location.has_manifests:
             summary.show(
                 "This store is of an older format, which has no checksums, so a changed byte may go unseen. "

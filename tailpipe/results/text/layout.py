@@ -10,7 +10,7 @@ from rich.cells import cell_len as screen_width
 Columns = Mapping[str, Iterable[str]]
 
 
-def spelled(numbers: pd.Series, style: str | Callable[[float], str]) -> pd.Series:
+def format_numbers(numbers: pd.Series, style: str | Callable[[float], str]) -> pd.Series:
     """Format numbers with a format string or a function. A missing number becomes "-"."""
 
     def field(value: Any) -> str:

@@ -8,10 +8,10 @@ import xarray as xr
 
 from tailpipe.estimates.joint import FEWEST_JOINT
 from tailpipe.results.choosing import HEADINGS
-from tailpipe.results.columns import CELL_COLUMNS, FORMATS, Column, described, droppable
+from tailpipe.results.columns import CELL_COLUMNS, FORMATS, ResultColumn, described, droppable
 from tailpipe.results.datasets import groups, pair_labels
 from tailpipe.results.export import with_dates_as_text
-from tailpipe.results.text.layout import lay_out, spelled
+from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.results.text.wording import Wording, short_labels, uses_fallback_level
 from tailpipe.text import printable
@@ -47,7 +47,9 @@ def text_table(
         optional = [topic for topic in optional if topic not in sorted_topics]
     elif sorted_by and sorted_by in table and sorted_by not in ("pair", "window"):
         keys = table[sorted_by]
-        topics[sorted_by] = {sorted_by: keys.astype(str) if sorted_by == "window_start" else spelled(keys, ".4g")}
+        topics[sorted_by] = {
+            sorted_by: keys.astype(str) if sorted_by == "window_start" else format_numbers(keys, ".4g")
+        }
     is_text = [c for c in columns if c.kind not in FORMATS or (c.upper and c.kind == "level")]
     lines, shown, left_out = lay_out(topics, width, optional, ["pair", "window", *(c.heading for c in is_text)])
     for row in group_rows[:_MOST_GROUPS]:
@@ -66,7 +68,7 @@ def text_table(
     return lines, key
 
 
-def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: Wording) -> dict[str, pd.Series]:
+def _fields(column: ResultColumn, table: pd.DataFrame, is_pair: np.ndarray, wording: Wording) -> dict[str, pd.Series]:
     """Format one column as text, by heading. The tail shape takes a column for each member of a pair."""
     values = table[column.name]
     if column.kind == "shape":
@@ -78,9 +80,9 @@ def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: W
     if column.kind not in FORMATS:
         return {column.heading: values}
     values = values.where(uses_fallback_level(table)) if column.name == "chance_level" else values
-    texts = spelled(values, FORMATS[column.kind])
+    texts = format_numbers(values, FORMATS[column.kind])
     if column.upper:
-        texts = (texts + "-" + spelled(table[column.upper], FORMATS[column.kind])).mask(values.isna(), "-")
+        texts = (texts + "-" + format_numbers(table[column.upper], FORMATS[column.kind])).mask(values.isna(), "-")
     elif column.kind == "probability":
         texts += np.where(uses_fallback_level(table), "~", " ")
     elif column.name == "selected_quantile":
@@ -95,7 +97,9 @@ def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: W
 
 def _shapes(table: pd.DataFrame, member: int) -> pd.Series:
     """Format one member's tail shapes with their intervals."""
-    shape, lower, upper = (spelled(table[f"tail_shape{end}_{member}"], "z.2f") for end in ("", "_lower", "_upper"))
+    shape, lower, upper = (
+        format_numbers(table[f"tail_shape{end}_{member}"], "z.2f") for end in ("", "_lower", "_upper")
+    )
     return (shape + " (" + lower + "," + upper + ")").mask(shape == "-", "-")
 
 
@@ -106,7 +110,7 @@ def _member_lines(row: pd.DataFrame, names: list[str], wording: Wording, width: 
         "member": list(map(printable, names)),
         "threshold_value": wording.threshold_values([cell[f"threshold_value_{member}"] for member in numbers]),
         "tail_shape": [_shapes(row, member).item() for member in numbers],
-        "share": [spelled(row[f"share_{member}"], ".3f").item() for member in numbers],
+        "share": [format_numbers(row[f"share_{member}"], ".3f").item() for member in numbers],
     }
     lines = lay_out(
         {name: {name: fields} for name, fields in columns.items()},

@@ -54,7 +54,7 @@ def one_in(probability: float) -> str:
     return f"1 in {two_digits(1 / probability)}" if probability > 1e-300 else "never"
 
 
-def row_word(times: np.ndarray) -> str:
+def time_step_word(times: np.ndarray) -> str:
     """Return the word for one time step: "day" for daily data and so on, or "row" if no such word fits."""
     if times.dtype.kind != "M" or len(times) < 2:
         return "row"
@@ -67,7 +67,7 @@ def quantile_percent(quantile: float) -> str:
     return f"{100 * quantile:.6g}%"
 
 
-def speller_for(usual: float, in_shares: bool) -> Callable[[float], str]:
+def amount_formatter_for(usual: float, in_shares: bool) -> Callable[[float], str]:
     """Return a function that formats amounts, with enough decimals to show three digits of a `usual` amount."""
     size = abs(usual) * (100 if in_shares else 1)
     decimals = min(max(2 - math.floor(math.log10(size)), 0), 8) if size else 2

@@ -14,12 +14,12 @@ from tailpipe.io.infer.numbers import is_number
 from tailpipe.messages import Message, worded
 from tailpipe.panel.groups import choose_groups
 from tailpipe.questions.book import Weights, read_weights
-from tailpipe.results.text.units import row_word
+from tailpipe.results.text.units import time_step_word
 from tailpipe.risk.backtest.scores import refit_periods, score
 from tailpipe.risk.backtest.walk import ForecastTargets, RefitPeriod, walk
 from tailpipe.risk.model.history import History
 from tailpipe.risk.sources import read_source
-from tailpipe.runs.plan import warn_of_panel
+from tailpipe.runs.plan import log_panel_warnings
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import PathSettings
@@ -139,12 +139,12 @@ def plan_backtest(
     ]
     weights = _books(history, books)
     if read.unchecked is not None:
-        warn_of_panel(read.unchecked)
+        log_panel_warnings(read.unchecked)
     member_array, pair_array = (np.array(part, np.int64).reshape(-1, 2) for part in (list(members), indices))
     quantile, horizon = question.quantile, question.horizon
     targets = ForecastTargets(member_array, pair_array, weights.to_numpy(), quantile, horizon, options.volatility)
     attrs = {"quantile": quantile, "horizon": horizon, "refit": question.refit, "values": history.kind}
-    attrs |= {"tail": ":".join(dict.fromkeys(tails)), "row": row_word(history.times), "warm_up": first}
+    attrs |= {"tail": ":".join(dict.fromkeys(tails)), "row": time_step_word(history.times), "warm_up": first}
     parts = refit_periods(history, targets, first, question.refit)
     return BacktestPlan(parts, history.times[first:], [":".join(pair) for pair in pairs], weights, attrs)
 

@@ -3,13 +3,13 @@
 import pandas as pd
 import xarray as xr
 
-from tailpipe.results.text.layout import lay_out, spelled
+from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.units import percent
 from tailpipe.risk.backtest.scores import BASEL_ROWS
 from tailpipe.text import counted, one_line
 from tailpipe.times import describe_time
 
-FORECASTER_WORDS = {
+FORECASTER_LABELS = {
     "tailpipe": "tailpipe",
     "riskmetrics": "RiskMetrics",
     "fhs_ewma": "FHS, EWMA",
@@ -20,7 +20,7 @@ TABLES = ("pairs", "books", "each_pair", "forecasts")
 _FEW_EVENTS = 100  # with fewer events the scores get a warning; chosen by judgement
 
 
-def move_words(scores: xr.Dataset) -> str:
+def event_label(scores: xr.Dataset) -> str:
     """Return the name of the pair event that is forecast, as in "joint falls"."""
     return {"lower": "joint falls", "upper": "joint rises"}.get(scores.attrs["tail"], "opposite moves")
 
@@ -54,9 +54,9 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
     ratios = {"ratio": "predicted/seen", "calm_ratio": "calm half", "stormy_ratio": "stormiest tenth"}
     for share, rows in tables["pairs"].groupby("share", sort=False) if scores["pairs"].any() else ():
         seen = int(rows["seen"].iloc[0])
-        lines += ["", f"{move_words(scores).capitalize()} past each series' {percent(share)} quantile: {seen:,} seen."]
-        columns = {heading: spelled(rows[name], ".2f") for name, heading in ratios.items()}
-        lines += _table(rows, {"skill": spelled(rows["skill"], ".3f")} | columns)
+        lines += ["", f"{event_label(scores).capitalize()} past each series' {percent(share)} quantile: {seen:,} seen."]
+        columns = {heading: format_numbers(rows[name], ".2f") for name, heading in ratios.items()}
+        lines += _table(rows, {"skill": format_numbers(rows["skill"], ".3f")} | columns)
         lines += ["With so few events, these figures have a large sampling error."] * (seen < _FEW_EVENTS)
     if scores["pairs"].any():
         lines.append(
@@ -69,14 +69,16 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
             continue
         heading = f"{percent(1 - attrs['quantile'])} value at risk over {span}, {counted(count, 'time')}"
         columns = {
-            "passes": spelled(rows["passes"], ",.0f"),
-            "passed": spelled(rows["passed"], ".2%"),
-            "Kupiec p": spelled(rows["kupiec_pvalue"], ".2f"),
-            "Christoffersen p": spelled(rows["christoffersen_pvalue"], ".2f"),
+            "passes": format_numbers(rows["passes"], ",.0f"),
+            "passed": format_numbers(rows["passed"], ".2%"),
+            "Kupiec p": format_numbers(rows["kupiec_pvalue"], ".2f"),
+            "Christoffersen p": format_numbers(rows["christoffersen_pvalue"], ".2f"),
             "Basel": rows["basel_light"].replace("", "-"),
-            "pinball": spelled(rows["pinball"] / rows["pinball"][rows["forecaster"] == "fhs_gjr"].iloc[0], ".3f"),
-            "loss/ES": spelled(rows["shortfall_ratio"], ".2f"),
-            "ES p": spelled(rows["shortfall_pvalue"], ".2f"),
+            "pinball": format_numbers(
+                rows["pinball"] / rows["pinball"][rows["forecaster"] == "fhs_gjr"].iloc[0], ".3f"
+            ),
+            "loss/ES": format_numbers(rows["shortfall_ratio"], ".2f"),
+            "ES p": format_numbers(rows["shortfall_pvalue"], ".2f"),
         }
         lines += ["", f"Book ({one_line(name)}): {heading}.", *_table(rows, columns)]
         if count < 0.95 * (len(times) // attrs["horizon"]):
@@ -90,5 +92,5 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
 
 
 def _table(rows: pd.DataFrame, columns: dict[str, pd.Series]) -> list[str]:
-    names = {"": rows["forecaster"].map(FORECASTER_WORDS)}
+    names = {"": rows["forecaster"].map(FORECASTER_LABELS)}
     return lay_out({"names": names, "scores": columns}, 100, left=["names"])[0]
