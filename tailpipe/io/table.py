@@ -57,7 +57,7 @@ class TextGrid:
 
 
 @dataclass(eq=False)
-class Column:
+class InputColumn:
     """The fields and the header of one column of a table."""
 
     fields: Fields
@@ -82,9 +82,9 @@ class Column:
 class Table:
     """The data rows of an input, split into the time columns and the other columns."""
 
-    time: list[Column]
+    time: list[InputColumn]
     time_format: str | None  # None if the dates can be parsed without a format
-    columns: list[Column]
+    columns: list[InputColumn]
     lines: np.ndarray
     row_noun: str = "line"
     separator: str = ""
@@ -168,7 +168,7 @@ def count_distinct(keys: np.ndarray) -> int:
     return int(np.count_nonzero(seen))
 
 
-def find_column(wanted: str, columns: Sequence[Column]) -> Column:
+def find_column(wanted: str, columns: Sequence[InputColumn]) -> InputColumn:
     """Return the column that a setting names, by its header or by its number."""
     for matches in (
         [column for column in columns if column.name == wanted],

@@ -17,7 +17,7 @@ from tailpipe.io.formats import archives, excel
 from tailpipe.io.formats.delimited import text_grid
 from tailpipe.io.formats.encodings import to_utf8
 from tailpipe.io.infer.numbers import Numbers, is_number
-from tailpipe.io.table import Column, Table
+from tailpipe.io.table import InputColumn, Table
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
 
@@ -176,7 +176,7 @@ def _numbers(fields: list[str], separator: str) -> list[float]:
     """Parse numbers that may have thousands separators or currency signs. 60% is read as 0.6."""
     if len(signs := set(re.findall("[$€£¥₹]", "".join(fields)))) > 1:
         raise InputError(f"the amounts are in {listed(sorted(signs))}; give them all in the currency of the prices")
-    column = Column(pa.array([field.replace("%", "").strip() for field in fields], pa.string()), 1, ("weight",))
+    column = InputColumn(pa.array([field.replace("%", "").strip() for field in fields], pa.string()), 1, ("weight",))
     table = Table([], None, [column], np.arange(1, len(fields) + 1), "position", separator)
     settings = ReadSettings(decimal="." if separator == "," and all(map(_commas_are_thousands, fields)) else None)
     try:

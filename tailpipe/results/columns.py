@@ -22,7 +22,7 @@ ALWAYS, IF_ROOM = 0, 99  # priorities in the terminal
 
 
 @dataclass(frozen=True)
-class ResultColumn:
+class Column:
     """One displayed column."""
 
     name: str  # in exports. For an interval, its lower end
@@ -38,12 +38,12 @@ class ResultColumn:
     on_pair_page: bool = False  # whether the report lists it among the figures of one pair
 
 
-def _chance_columns(quantile: float, priority: int, *places: int | None) -> Iterator[ResultColumn]:
+def _chance_columns(quantile: float, priority: int, *places: int | None) -> Iterator[Column]:
     """Yield the columns of the joint probability at one quantile: the estimate, its interval and its count."""
     heading, at = f"chance_{beyond(quantile)}", f"{quantile:g}"
     meaning = f"the probability that, in one observation, every member is in its own {{extremes}} {beyond(quantile)}"
-    estimate = ResultColumn(f"chance_{at}", heading, f"Chance at {beyond(quantile)}", "probability", meaning)
-    interval = ResultColumn(
+    estimate = Column(f"chance_{at}", heading, f"Chance at {beyond(quantile)}", "probability", meaning)
+    interval = Column(
         f"chance_lower_{at}",
         "90%_interval",
         "90% interval",
@@ -51,11 +51,11 @@ def _chance_columns(quantile: float, priority: int, *places: int | None) -> Iter
         "the 90% interval of that probability",
         upper=f"chance_upper_{at}",
     )
-    count = ResultColumn(f"chance_observed_{at}", "seen", "Seen", "count", "how many times that event was observed")
+    count = Column(f"chance_observed_{at}", "seen", "Seen", "count", "how many times that event was observed")
     for column, place in zip([estimate, interval, count], [*places, None, None, None], strict=False):
         yield replace(column, priority=priority, beside=heading, report_place=place)
     meaning = "the same probability if the dependence at the threshold holds however far out one goes"
-    yield ResultColumn(f"joint_probability_{at}", "", "", "probability", meaning, priority=None)
+    yield Column(f"joint_probability_{at}", "", "", "probability", meaning, priority=None)
 
 
 # fmt: off
@@ -64,66 +64,66 @@ CELL_COLUMNS = (  # in the terminal's order
     *_chance_columns(0.99, ALWAYS, 2, 3, 4),
     *_chance_columns(0.999, 6, 5),
     *_chance_columns(0.9999, 13),
-    ResultColumn("selected_quantile", "level", "Level", "level",
+    Column("selected_quantile", "level", "Level", "level",
            "the fraction of observations that count as extreme, all members taken together",
            priority=ALWAYS, report_place=9, on_pair_page=True),
-    ResultColumn("resampled_lower", "level_interval", "Level's 90% interval", "level",
+    Column("resampled_lower", "level_interval", "Level's 90% interval", "level",
            "the level's 90% bootstrap interval, where 0 means no threshold",
            upper="resampled_upper", priority=1, report_place=10, on_pair_page=True),
-    ResultColumn("selected_lower", "seed_range", "Seed range", "level",
+    Column("selected_lower", "seed_range", "Seed range", "level",
            "the range of levels that 90% of random seeds would select (0: no threshold). Not a confidence interval",
            upper="selected_upper", priority=7, report_place=11),
-    ResultColumn("chance_level", "chance_level", "Starting level", "level",
+    Column("chance_level", "chance_level", "Starting level", "level",
            "the level that the probabilities are extrapolated from, where that is not the selected one", priority=8),
-    ResultColumn("status", "status", "Status", "status", "the outcome of the selection", priority=4, report_place=7),
-    ResultColumn("threshold_value_1", "threshold_value", "Threshold", "threshold", "{threshold}", priority=2, report_place=6),
-    ResultColumn("chi_common", "chi_common", "χ at {chi_level}", "coefficient",
+    Column("status", "status", "Status", "status", "the outcome of the selection", priority=4, report_place=7),
+    Column("threshold_value_1", "threshold_value", "Threshold", "threshold", "{threshold}", priority=2, report_place=6),
+    Column("chi_common", "chi_common", "χ at {chi_level}", "coefficient",
            "χ, the probability that one member is in its most extreme {chi_percent}, given that the other is",
            priority=3, report_place=1, on_pair_page=True),
-    ResultColumn("chi", "chi", "χ at the selected level", "coefficient", "χ at the selected level",
+    Column("chi", "chi", "χ at the selected level", "coefficient", "χ at the selected level",
            priority=9, on_pair_page=True),
-    ResultColumn("chi_lower", "chi_interval", "", "coefficient", "the 95% interval of χ at the selected level",
+    Column("chi_lower", "chi_interval", "", "coefficient", "the 95% interval of χ at the selected level",
            upper="chi_upper", priority=14),
-    ResultColumn("eta", "eta", "η", "coefficient",
+    Column("eta", "eta", "η", "coefficient",
            "η, the coefficient of tail dependence: 1 if the dependence lasts further out, and ½ for independence",
            priority=10, report_place=12, on_pair_page=True),
-    ResultColumn("eta_lower", "eta_interval", "", "coefficient", "the 95% interval of η at the selected level",
+    Column("eta_lower", "eta_interval", "", "coefficient", "the 95% interval of η at the selected level",
            upper="eta_upper", priority=18),
-    ResultColumn("tail_shape_1", "tail_shape", "Tail shape", "shape",
+    Column("tail_shape_1", "tail_shape", "Tail shape", "shape",
            "each member's generalised Pareto shape, with its 95% interval. A tail is heavy above 0, bounded below",
            priority=5, report_place=13),
-    ResultColumn("n_obs", "n_obs", "Observations", "count", "the number of observations that all members have in common",
+    Column("n_obs", "n_obs", "Observations", "count", "the number of observations that all members have in common",
            priority=11, report_place=8, on_pair_page=True),
-    ResultColumn("n_exceedances", "n_exceedances", "Exceedances", "count", "the number of observations beyond the threshold",
+    Column("n_exceedances", "n_exceedances", "Exceedances", "count", "the number of observations beyond the threshold",
            priority=15, on_pair_page=True),
-    ResultColumn("n_clusters", "n_clusters", "Clusters in time", "count",
+    Column("n_clusters", "n_clusters", "Clusters in time", "count",
            "the number of separate episodes of exceedances", priority=16, on_pair_page=True),
-    ResultColumn("extremal_index", "extremal_index", "Extremal index", "coefficient",
+    Column("extremal_index", "extremal_index", "Extremal index", "coefficient",
            "about 1 divided by the mean cluster size, so 1 if exceedances do not cluster",
            priority=None, on_pair_page=True),
-    ResultColumn("threshold", "radius", "Threshold radius", "radius", "the threshold on the scale of the radius",
+    Column("threshold", "radius", "Threshold radius", "radius", "the threshold on the scale of the radius",
            priority=17, on_pair_page=True),
 )
 SERIES_COLUMNS = (  # of `show --by series`, and of the report's table of series
-    ResultColumn("series", "series", "Series", "text", "", priority=ALWAYS, report_place=1),
-    ResultColumn("pairs", "pairs", "Pairs", "count", "the number of pairs with this series", priority=1, report_place=9),
-    ResultColumn("with_level", "with_level", "", "count", "how many of its pairs have a selected level", priority=3),
-    ResultColumn("level", "level", "Median level", "level", "the median selected level of the series' pairs",
+    Column("series", "series", "Series", "text", "", priority=ALWAYS, report_place=1),
+    Column("pairs", "pairs", "Pairs", "count", "the number of pairs with this series", priority=1, report_place=9),
+    Column("with_level", "with_level", "", "count", "how many of its pairs have a selected level", priority=3),
+    Column("level", "level", "Median level", "level", "the median selected level of the series' pairs",
            priority=2, report_place=8),
-    ResultColumn("same_period_chi", "same_period_chi", "Mean χ, same period", "coefficient",
+    Column("same_period_chi", "same_period_chi", "Mean χ, same period", "coefficient",
            "the mean χ over {period}, for the series that cover it. Compare series by this, because their histories "
            "differ and χ changes over time", priority=ALWAYS, report_place=2),
-    ResultColumn("chi", "chi", "Mean χ", "coefficient",
+    Column("chi", "chi", "Mean χ", "coefficient",
            "the mean χ of the series' pairs, each over its own history. χ is the probability that one member is in its "
            "most extreme {chi_percent}, given that the other is", priority=ALWAYS, report_place=3),
-    ResultColumn("closest", "closest", "Closest", "text", "the partner with the highest χ over {period}",
+    Column("closest", "closest", "Closest", "text", "the partner with the highest χ over {period}",
            priority=ALWAYS, report_place=4),
-    ResultColumn("closest_chi", "closest_chi", "Their χ", "coefficient", "χ with the closest partner",
+    Column("closest_chi", "closest_chi", "Their χ", "coefficient", "χ with the closest partner",
            priority=ALWAYS, report_place=5),
-    ResultColumn("closest_chance", "closest_chance", "Their chance at 1%", "probability",
+    Column("closest_chance", "closest_chance", "Their chance at 1%", "probability",
            "the probability that, in one observation, both are in their own {extremes} 1%",
            priority=ALWAYS, report_place=6),
-    ResultColumn("closest_seen", "closest_seen", "Seen", "count", "how many times that event was observed",
+    Column("closest_seen", "closest_seen", "Seen", "count", "how many times that event was observed",
            priority=ALWAYS, report_place=7),
 )
 # fmt: on
@@ -135,7 +135,7 @@ def names_of_kind(kind: str) -> set[str]:
     return {name for column in columns for name in (column.name, column.upper) if name}
 
 
-def described(columns: tuple[ResultColumn, ...], results: xr.Dataset, period: str | None = None) -> list[ResultColumn]:
+def described(columns: tuple[Column, ...], results: xr.Dataset, period: str | None = None) -> list[Column]:
     """Return the columns with their titles and meanings filled in for one run."""
     wording, chi_level = Wording(results), settings_of(results)["chi_level"]
     words = {"extremes": wording.extremes, "threshold": wording.threshold_meaning, "period": period or "the period"}
@@ -143,7 +143,7 @@ def described(columns: tuple[ResultColumn, ...], results: xr.Dataset, period: st
     return [replace(c, title=c.title.format_map(words), meaning=c.meaning.format_map(words)) for c in columns]
 
 
-def droppable(columns: list[ResultColumn]) -> list[str]:
+def droppable(columns: list[Column]) -> list[str]:
     """Return the headings that a narrow terminal may drop, the most important first."""
     ranked = sorted((column for column in columns if column.priority), key=lambda column: column.priority or 0)
     return list(dict.fromkeys(column.beside or column.heading for column in ranked))

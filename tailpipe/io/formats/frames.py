@@ -15,7 +15,7 @@ from tailpipe.io.infer.headers import tidy_name
 from tailpipe.io.infer.numbers import is_numeric, is_text
 from tailpipe.io.infer.time_columns import ColumnSample, choose_time
 from tailpipe.io.limits import check_shape
-from tailpipe.io.table import Column, Fields, Table, field_texts, find_column, sample_rows
+from tailpipe.io.table import Fields, InputColumn, Table, field_texts, find_column, sample_rows
 from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed
@@ -80,12 +80,14 @@ def frame_table(frame: pd.DataFrame, settings: ReadSettings) -> Table:
     frame = _simplify_index(frame)
     numbered = isinstance(frame.columns, pd.RangeIndex)  # the columns have no names
     columns = [
-        Column(_to_arrow(series), 0 if _is_old_index(series) else at + 1, () if numbered else _header_texts(name))
+        InputColumn(_to_arrow(series), 0 if _is_old_index(series) else at + 1, () if numbered else _header_texts(name))
         for at, (name, series) in enumerate(frame.items())
     ]
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name:
         indexes = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
-        columns = [Column(_to_arrow(pd.Series(index)), 0, _header_texts(index.name)) for index in indexes] + columns
+        columns = [
+            InputColumn(_to_arrow(pd.Series(index)), 0, _header_texts(index.name)) for index in indexes
+        ] + columns
     time, time_format = _time_columns(columns, settings)
     rest = [column for at, column in enumerate(columns) if at not in time]
     return Table([columns[at] for at in time], time_format, rest, np.arange(len(frame)), "row", typed=True)
@@ -112,7 +114,7 @@ def _simplify_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[np.argsort(index.to_numpy())].reset_index(drop=True)
 
 
-def _time_columns(columns: list[Column], settings: ReadSettings) -> tuple[list[int], str | None]:
+def _time_columns(columns: list[InputColumn], settings: ReadSettings) -> tuple[list[int], str | None]:
     """Choose the time columns with `choose_time`. Numbers count as dates only if the column's name says so."""
     given = None
     if settings.time_column:
@@ -138,7 +140,7 @@ def _time_columns(columns: list[Column], settings: ReadSettings) -> tuple[list[i
     return time, time_format
 
 
-def _may_hold_times(column: Column) -> bool:
+def _may_hold_times(column: InputColumn) -> bool:
     is_named = words.mentions(column.name, words.TIME | words.MINUTE | words.SECOND)
     return is_named or not (column.number and is_numeric(column.fields))
 

@@ -23,7 +23,7 @@ from tailpipe.io.infer.numbers import MISSING, Numbers, is_whole, match_mask
 from tailpipe.io.infer.several_tables import split_side_by_side
 from tailpipe.io.infer.structure import find_table
 from tailpipe.io.limits import check_shape
-from tailpipe.io.table import Column, Table
+from tailpipe.io.table import InputColumn, Table
 from tailpipe.settings.reading import ReadSettings
 
 # These values are judgements. benchmarks/reading.py measures the speed that they give.
@@ -109,7 +109,7 @@ def _sample_lines(file: BinaryIO, size: int) -> list[bytes]:
     return b"".join(lines[start] for start in sorted(lines)).rstrip(b"\r\n").splitlines(keepends=True)
 
 
-def _value_type(column: Column, decimal: str, settings: ReadSettings) -> pa.DataType:
+def _value_type(column: InputColumn, decimal: str, settings: ReadSettings) -> pa.DataType:
     """Choose float64 for a column whose sample is all numbers. Identifiers stay text, or 007 would become 7."""
     fields = [field.strip() for field in column.fields.to_pylist() if field.strip() not in NULLS]
     given_as_names = {column.name.casefold(), str(column.number)} & {name.casefold() for name in settings.name_column}

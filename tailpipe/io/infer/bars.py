@@ -8,7 +8,7 @@ import numpy as np
 
 from tailpipe.errors import InputError
 from tailpipe.io.infer.vocabulary import CLOSES, ROLE_OF, normalise
-from tailpipe.io.table import Column
+from tailpipe.io.table import InputColumn
 from tailpipe.messages import worded
 from tailpipe.text import listed
 
@@ -18,14 +18,14 @@ MIN_ROWS = 5
 _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 
 
-def instruments_and_roles(columns: Sequence[Column]) -> list[tuple[str, str]]:
+def instruments_and_roles(columns: Sequence[InputColumn]) -> list[tuple[str, str]]:
     """Split each header into its instrument and its role, as in `MSFT.Close`, `Close_MSFT` or two header rows."""
     splits = [[_split_header(column, role_first) for column in columns] for role_first in (False, True)]
     roles = [[role for _, role in split if role] for split in splits]
     return splits[(len(set(roles[1])), len(roles[1])) > (len(set(roles[0])), len(roles[0]))]
 
 
-def _split_header(column: Column, role_first: bool) -> tuple[str, str]:
+def _split_header(column: InputColumn, role_first: bool) -> tuple[str, str]:
     """Return the instrument and the role (open, close, ...) in a column's header, or two empty strings."""
     if len(column.header) > 1:
         parts = list(column.header)
@@ -45,9 +45,9 @@ def _role(name: str) -> str | None:
     return ROLE_OF.get(normalise(name))
 
 
-def closes_by_header(columns: Sequence[Column]) -> dict[str, Column]:
+def closes_by_header(columns: Sequence[InputColumn]) -> dict[str, InputColumn]:
     """Return the close column of each instrument whose headers form a price bar. An unnamed instrument is ''."""
-    bars: dict[str, dict[str, list[Column]]] = {}
+    bars: dict[str, dict[str, list[InputColumn]]] = {}
     split = instruments_and_roles(columns)
     for column, (ticker, name) in zip(columns, split, strict=True):
         if role := _role(name):

@@ -22,7 +22,7 @@ from tailpipe.io.infer.vocabulary import mentions, normalise
 from tailpipe.io.join import place_values
 from tailpipe.io.limits import check_filled_shape
 from tailpipe.io.table import (
-    Column,
+    InputColumn,
     Part,
     Table,
     count_distinct,
@@ -65,9 +65,9 @@ class _Layout:
             (self.stamps, np.arange(len(self.stamps))) if self.in_order else distinct_and_positions(self.stamps)
         )
         self.numbers = Numbers(table, settings, notes)
-        self._samples: dict[Column, list[str]] = {}
+        self._samples: dict[InputColumn, list[str]] = {}
 
-    def _sample(self, column: Column) -> list[str]:
+    def _sample(self, column: InputColumn) -> list[str]:
         """Return a sample of a column's non-missing fields, as text."""
         if column not in self._samples:
             text = column.fields if column.original_text is None else column.original_text
@@ -109,7 +109,7 @@ class _Layout:
             part.attrs[key] = np.array(part.names, object)[affected].tolist()
         return replace(part, zoned=self.zoned, last_row=(self.stamps[-1], last_names), last_line=int(table.lines[-1]))
 
-    def _is_spacer_or_code(self, column: Column) -> bool:
+    def _is_spacer_or_code(self, column: InputColumn) -> bool:
         """Return whether a numeric column is a blank spacer, or an identifier or code with few distinct values."""
         if not any(column.header[-1:]) and not self._has_values(column):
             return True
@@ -122,13 +122,13 @@ class _Layout:
         is_identifier = before_dates or normalise(column.name) in words.PLACE or re.fullmatch(r"0\d{3,}", sample[0])
         return bool(is_identifier) and len(column.encoded[1]) == 1
 
-    def _has_values(self, column: Column) -> bool:
+    def _has_values(self, column: InputColumn) -> bool:
         return bool(self._sample(column)) or not all(is_missing(field.strip()) for field in column.encoded[1])
 
-    def _all_whole(self, column: Column) -> bool:
+    def _all_whole(self, column: InputColumn) -> bool:
         return all(map(is_whole, self._sample(column)))
 
-    def _is_auxiliary(self, column: Column) -> bool:
+    def _is_auxiliary(self, column: InputColumn) -> bool:
         """Return whether a column holds quality flags, further dates or row numbers, instead of values or names."""
         name, dated = normalise(column.name), bool(self.table.time)
         if column.number == 0:  # the index of a DataFrame
@@ -153,7 +153,7 @@ class _Layout:
             return bool((self._differences(column) > 0).all())
         return (leading or mentions(name, words.COUNTER)) and bool((self._differences(column) == 1).all())
 
-    def _is_quality_flag(self, column: Column) -> bool:
+    def _is_quality_flag(self, column: InputColumn) -> bool:
         """Return whether a column such as `flow_cd` or `Q_TX` holds quality flags for the column it is named after."""
         sample, name = self._sample(column), normalise(column.name)
         base_name = re.sub(r"^q\w? |^q(?=\w\w)| (q\w?|cd|code|f)$", "", name)
@@ -163,7 +163,7 @@ class _Layout:
             return False
         return base_name not in (name, "") and any(normalise(other.name) == base_name for other in self.table.columns)
 
-    def _follows_calendar(self, column: Column) -> bool:
+    def _follows_calendar(self, column: InputColumn) -> bool:
         """Return whether a column repeats a part of the date or counts rows. A name such as MO may also be a ticker."""
         rows = sample_rows(len(self.stamps))
         times, values = pd.DatetimeIndex(self.stamps[rows]), self.numbers.read_leniently(column, rows)
@@ -173,24 +173,24 @@ class _Layout:
         matches = (np.mean(values == part) > 0.8 for part in (*parts, *weekdays))
         return any(matches) or bool(np.mean(abs(self._differences(column)) == 1) > 0.8)
 
-    def _holds_dates(self, column: Column) -> bool:
+    def _holds_dates(self, column: InputColumn) -> bool:
         sample = [] if self.table.typed and is_numeric(column.fields) else self._sample(column)
         if sample and self.table.time and words.mentions(column.header[-1] if column.header else "", _DATE_WORDS):
             return holds_dates(ColumnSample("date", sample))
         return bool(sample) and all(is_date(field) or is_clock(field) for field in sample)
 
-    def _differences(self, column: Column) -> np.ndarray:
+    def _differences(self, column: InputColumn) -> np.ndarray:
         """Return a column's differences from row to row, or NaN if it is not all numbers."""
         with suppress(pa.ArrowException):
             if len(column.fields) > 1:
                 return np.diff(np.asarray(column.fields.cast(pa.float64())))
         return np.array([np.nan])
 
-    def _is_code(self, column: Column) -> bool:
+    def _is_code(self, column: InputColumn) -> bool:
         """Return whether a column is named like an identifier and holds only whole numbers or missing values."""
         return words.is_id_label(column.name) and self._all_whole(column) and len(self.table.columns) > 1
 
-    def _name_columns(self, labels: list[Column]) -> list[Column]:
+    def _name_columns(self, labels: list[InputColumn]) -> list[InputColumn]:
         """Return the columns that name a long table's series by distinguishing the rows of one date, or [] if none."""
         settings = self.settings
         if settings.name_column:
@@ -200,7 +200,7 @@ class _Layout:
         rows = len(self.slots)
         candidates = [column for column in labels if 1 < sum(map(bool, column.encoded[1])) <= max(2, 0.6 * rows)]
         candidates.sort(key=_name_column_rank)
-        keys: list[Column] = []
+        keys: list[InputColumn] = []
         slots, count = self.slots, len(self.times)
         if count > 0.9 * rows and settings.layout != "long":  # almost no date repeats
             keys, candidates = list(filter(_has_name_header, candidates))[:1], []
@@ -225,7 +225,7 @@ class _Layout:
                 raise InputError("no column names the series of this long table", cure=worded("give {name_column}"))
         return sorted(keys, key=lambda column: column.number)
 
-    def _series_names(self, keys: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
+    def _series_names(self, keys: Sequence[InputColumn]) -> tuple[np.ndarray, list[str]]:
         """Return each row's index into the series names, and those names in order of appearance."""
         codes, spellings = keys[0].encoded
         for key in keys[1:]:
@@ -259,7 +259,7 @@ class _Layout:
                 )
         return codes, list(positions)
 
-    def _value_columns(self, numeric: list[Column], codes: np.ndarray | None) -> list[tuple[str, Column]]:
+    def _value_columns(self, numeric: list[InputColumn], codes: np.ndarray | None) -> list[tuple[str, InputColumn]]:
         """Return the columns of values to read, each with its series name, or with '' if it has no name."""
         settings, long = self.settings, codes is not None
         if settings.value_column:
@@ -292,14 +292,14 @@ class _Layout:
             )
         return chosen
 
-    def _is_attribute(self, column: Column) -> bool:
+    def _is_attribute(self, column: InputColumn) -> bool:
         """Return whether a column is secondary to the price: a volume, a change, or the quantity that a rate is per."""
         if self.settings.layout == "wide" or not (self.table.time and self._sample(column)):
             return False
         is_count = self._all_whole(column) and (bool(self.table.ticker) or len(set(self._sample(column))) == 1)
         return is_count or words.ROLE_OF.get(normalise(column.name)) == "other"
 
-    def _requested_columns(self, wanted: str) -> list[tuple[str, Column]]:
+    def _requested_columns(self, wanted: str) -> list[tuple[str, InputColumn]]:
         """Return the column that --value-column names, or for a role such as `Open`, that column of each instrument."""
         columns = self.table.columns
         split = zip(columns, instruments_and_roles(columns), strict=True)
@@ -311,7 +311,7 @@ class _Layout:
         column = find_column(wanted, columns)
         return [(column.name, column)]
 
-    def _close_columns(self, numeric: list[Column], codes: np.ndarray | None) -> list[tuple[str, Column]]:
+    def _close_columns(self, numeric: list[InputColumn], codes: np.ndarray | None) -> list[tuple[str, InputColumn]]:
         """Return the close column of each instrument if the table holds price bars, and otherwise []."""
         layout = self.settings.layout
         if layout in ("wide", "transposed"):
@@ -326,7 +326,7 @@ class _Layout:
         close = close_by_shape(np.column_stack([self.numbers.read_leniently(column, rows) for column in numeric]))
         return [] if close is None else [("", numeric[close])]
 
-    def _refuse_separate_dates(self, numeric: list[Column]) -> None:
+    def _refuse_separate_dates(self, numeric: list[InputColumn]) -> None:
         """Refuse a table with a different date column for each series, since only the first would be used."""
         for column in self.table.columns:
             if self.table.time and self._holds_dates(column) and not is_clock(self._sample(column)[0]):
@@ -340,7 +340,7 @@ class _Layout:
                         cure=worded("give each series its own file, or choose with {time_column} and {value_column}"),
                     )
 
-    def _read_wide(self, chosen: list[tuple[str, Column]], stem: str) -> Part:
+    def _read_wide(self, chosen: list[tuple[str, InputColumn]], stem: str) -> Part:
         """Read each chosen column as one series."""
         names = [name or f"column{column.number}" for name, column in chosen]
         # Prices for delivery slots come in one file for each day or year, so don't name them after the file.
@@ -351,7 +351,7 @@ class _Layout:
             names = [self.table.ticker or stem or names[0]]
         positions = {name: at for at, name in enumerate(dict.fromkeys(names))}
         values = np.empty((len(self.times), len(positions)), order="F")
-        first: dict[str, Column] = {}
+        first: dict[str, InputColumn] = {}
         for name, (_, column) in zip(names, chosen, strict=True):
             series = (
                 self.numbers.read(column) if self.in_order else self._read_placed(column, self.slots, len(self.times))
@@ -366,7 +366,7 @@ class _Layout:
         return Part(self.times, list(positions), values)
 
     def _read_placed(
-        self, column: Column, slots: np.ndarray, size: int, series_ids: np.ndarray | None = None
+        self, column: InputColumn, slots: np.ndarray, size: int, series_ids: np.ndarray | None = None
     ) -> np.ndarray:
         """Read a column and put each row's value at the position given by `slots`. Refuse repeats that disagree."""
         values = self.numbers.read(column, series_ids)
@@ -384,13 +384,13 @@ class _Layout:
         return place_values(slots, values, size, conflict)
 
 
-def _name_column_rank(column: Column) -> tuple[bool, bool, float]:
+def _name_column_rank(column: InputColumn) -> tuple[bool, bool, float]:
     """Return a sort key that prefers a column headed like `ticker` or `name`, and then the shortest entries."""
     length = sum(map(len, column.encoded[1])) / len(column.encoded[1])
     return normalise(column.name) not in words.TICKER, not mentions(column.name, words.NAME), length
 
 
-def _has_name_header(column: Column) -> bool:
+def _has_name_header(column: InputColumn) -> bool:
     """Return whether a column's header suggests series names, and not a data source or a quality code."""
     is_flag = normalise(column.name).endswith("code") and max(len(field.strip()) for field in column.encoded[1]) <= 2
     return mentions(column.name, words.NAME) and not (is_flag or mentions(column.name, words.PROVENANCE))

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from tailpipe.errors import InputError
 from tailpipe.io.infer.vocabulary import ATTRIBUTES, mentions
-from tailpipe.io.table import Column, Fields, Table, as_mask, field_texts, sample_rows, take_rows
+from tailpipe.io.table import Fields, InputColumn, Table, as_mask, field_texts, sample_rows, take_rows
 from tailpipe.messages import worded
 from tailpipe.settings.reading import COMMA_NUMBER, ReadSettings
 from tailpipe.text import listed, quoted
@@ -76,11 +76,11 @@ class Numbers:
         self.missing_words = pa.array(sorted(MISSING | {marker.lower() for marker in markers}))
         self.missing_numbers = _as_numbers(markers, table.typed)
         self.notes = notes
-        self._cast_columns: dict[Column, Fields | None] = {}
+        self._cast_columns: dict[InputColumn, Fields | None] = {}
         if self.decimal == ",":
             notes.append("Numbers have a decimal comma.")
 
-    def holds_numbers(self, column: Column) -> bool:
+    def holds_numbers(self, column: InputColumn) -> bool:
         """Return whether a column is meant to be numeric, even if it is empty or contains some stray words."""
         if self._cast(column) is not None:
             return True
@@ -95,7 +95,7 @@ class Numbers:
         fraction = r"^[-+]?[0-9]+[.,][0-9]+"
         return bool(match_mask(present, fraction + "$").any() or match_mask(present, fraction + r" ?[^0-9]+$").all())
 
-    def read(self, column: Column, series_ids: np.ndarray | None = None) -> np.ndarray:
+    def read(self, column: InputColumn, series_ids: np.ndarray | None = None) -> np.ndarray:
         """Return a column's values, with NaN where missing. In a long table, `series_ids` gives each row's series."""
         numbers = self._cast(column)
         del self._cast_columns[column]
@@ -108,7 +108,7 @@ class Numbers:
             self._refuse_two_scales(column, abs(values), np.zeros(len(values)) if series_ids is None else series_ids)
         return values
 
-    def _refuse_two_scales(self, column: Column, sizes: np.ndarray, series_ids: np.ndarray) -> None:
+    def _refuse_two_scales(self, column: InputColumn, sizes: np.ndarray, series_ids: np.ndarray) -> None:
         """Refuse a series that has both 1.5% and 0.015. A mix of 1.5% and 1.5 is accepted, as the scale is the same."""
         marked = match_mask(column.fields.cast(pa.string()), "%")
         for code in np.intersect1d(series_ids[marked & (sizes > 0)], series_ids[~marked & (sizes > 0)]):
@@ -121,18 +121,18 @@ class Numbers:
                     f"{column.title} mixes per cents and fractions: {listed(examples)}", cure="write all one way"
                 )
 
-    def read_leniently(self, column: Column, rows: np.ndarray) -> np.ndarray:
+    def read_leniently(self, column: InputColumn, rows: np.ndarray) -> np.ndarray:
         """Return the numbers in some rows of a column without refusing stray words, as the column may not be used."""
         order = np.argsort(rows)
         try:
-            values = self.read(Column(take_rows(column.fields, rows[order]), column.number))
+            values = self.read(InputColumn(take_rows(column.fields, rows[order]), column.number))
         except InputError:
             values = np.array(
                 [_digits_as_float(field, self.decimal) for field in field_texts(column.fields, rows[order])]
             )
         return values[np.argsort(order)]
 
-    def _cast(self, column: Column) -> Fields | None:
+    def _cast(self, column: InputColumn) -> Fields | None:
         """Convert a column with a fast cast if it holds only plain numbers such as -1.5, and otherwise return None."""
         if column not in self._cast_columns:
             fields, self._cast_columns[column] = column.fields, None
@@ -153,7 +153,7 @@ class Numbers:
         fields = pc.utf8_trim_whitespace(fields.cast(pa.string()))
         return pc.if_else(pc.is_in(pc.utf8_lower(fields), self.missing_words), _NULL, fields)
 
-    def _parse_formatted(self, column: Column) -> Fields:
+    def _parse_formatted(self, column: InputColumn) -> Fields:
         """Convert a column whose numbers have grouped digits, units or a decimal comma."""
         fields = self._without_flags(self._trimmed(column.fields))
         if self.decimal is None and (ambiguous := match_mask(fields, _AMBIGUOUS_MARK)).any():
@@ -191,7 +191,7 @@ class Numbers:
             self.notes.append(note)
         return unflagged
 
-    def _invalid_number(self, column: Column, row: np.intp) -> InputError:
+    def _invalid_number(self, column: InputColumn, row: np.intp) -> InputError:
         """Return the error for a field that is not a finite number."""
         field = str(column.fields[int(row)]).strip()
         subject = f"{self.table.where(row)}: {quoted(field)} in {column.title}"

@@ -15,7 +15,7 @@ from tailpipe.io.infer.numbers import NUMBER, is_missing, is_number, is_word, ma
 from tailpipe.io.infer.spellings import is_date
 from tailpipe.io.infer.time_columns import ColumnSample, choose_time
 from tailpipe.io.infer.vocabulary import mentions
-from tailpipe.io.table import Column, Table, TextGrid, as_mask, field_texts, find_column, sample_rows, take_rows
+from tailpipe.io.table import InputColumn, Table, TextGrid, as_mask, field_texts, find_column, sample_rows, take_rows
 from tailpipe.messages import worded
 from tailpipe.settings.reading import SEPARATOR_NAMES, ReadSettings
 from tailpipe.text import counted, listed, quoted
@@ -45,7 +45,7 @@ def find_table(grid: TextGrid, settings: ReadSettings, notes: list[str]) -> Tabl
     top = int(np.searchsorted(full_grid.lines, data.lines[0]))
     above = full_grid.subset(np.arange(max(0, top - HEADER_SEARCH_ROWS), top))
     headers, header_lines = _headers(above, data, time, settings, full_grid)
-    columns = [Column(fields, grid.first_column + at, headers[at]) for at, fields in enumerate(data.columns)]
+    columns = [InputColumn(fields, grid.first_column + at, headers[at]) for at, fields in enumerate(data.columns)]
     if header_lines:
         notes.append(f"Column names are on {row_noun} {listed(header_lines)}.")
     _check_skipped(grid.subset(skipped), data, above, time, row_noun, notes)
@@ -136,7 +136,7 @@ def _given_time_columns(grid: TextGrid, settings: ReadSettings) -> list[int] | N
     head = grid.rows(range(min(len(grid.lines), HEADER_SEARCH_ROWS)))
     wanted = settings.time_column[0].casefold()
     names = max(head, key=lambda row: (wanted in map(str.casefold, row), sum(map(is_word, row))))
-    columns = [Column(None, at + 1, (name,) if is_word(name) else ()) for at, name in enumerate(names)]
+    columns = [InputColumn(None, at + 1, (name,) if is_word(name) else ()) for at, name in enumerate(names)]
     return [find_column(name, columns).number - 1 for name in settings.time_column]
 
 
@@ -289,7 +289,9 @@ def _check_skipped(
         notes.append(f"Left out {counted(len(left_out), row_noun)} of notes or totals: {listed(spans)}.")
 
 
-def _check_widths(data: TextGrid, columns: list[Column], time: list[int], has_header: bool, notes: list[str]) -> None:
+def _check_widths(
+    data: TextGrid, columns: list[InputColumn], time: list[int], has_header: bool, notes: list[str]
+) -> None:
     """Refuse a row with too many fields, since its values may be in the wrong columns. Add a note on short rows."""
     if has_header:
         width = max((at + 1 for at, column in enumerate(columns) if column.name or at in time), default=0)

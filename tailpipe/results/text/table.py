@@ -8,7 +8,7 @@ import xarray as xr
 
 from tailpipe.estimates.joint import FEWEST_JOINT
 from tailpipe.results.choosing import HEADINGS
-from tailpipe.results.columns import CELL_COLUMNS, FORMATS, ResultColumn, described, droppable
+from tailpipe.results.columns import CELL_COLUMNS, FORMATS, Column, described, droppable
 from tailpipe.results.datasets import groups, pair_labels
 from tailpipe.results.export import with_dates_as_text
 from tailpipe.results.text.layout import format_numbers, lay_out
@@ -68,7 +68,7 @@ def text_table(
     return lines, key
 
 
-def _fields(column: ResultColumn, table: pd.DataFrame, is_pair: np.ndarray, wording: Wording) -> dict[str, pd.Series]:
+def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: Wording) -> dict[str, pd.Series]:
     """Format one column as text, by heading. The tail shape takes a column for each member of a pair."""
     values = table[column.name]
     if column.kind == "shape":
