@@ -12,12 +12,13 @@ class TailpipeError(Exception):
     """The base of the errors that the command prints as one line, without a traceback."""
 
     exit_code = 1
+    _before_cure = "; "
 
     def __init__(self, *args: Any, cure: str = "") -> None:
         """Take the whole message, or its cause and a separate `cure` that a caller can replace."""
         self.cause: str = joined(lambda parts: without_secrets("".join(parts)), args[:1])
         self.cure = cure
-        self.message: str = self.cause + "; " + cure if cure else self.cause  # in the command's wording
+        self.message: str = self.cause + self._before_cure + cure if cure else self.cause  # in the command's wording
         super().__init__(for_python(self.message), *args[1:])
 
 
@@ -34,6 +35,8 @@ class RunError(TailpipeError, RuntimeError):
 class ResumableError(RunError):
     """A run stopped for an outside cause, such as a lost worker or a full disk, and can be resumed."""
 
+    _before_cure = ". "
+
     @classmethod
     def of(cls, cause: str) -> "ResumableError":
         return cls(cause, cure=how_to_resume(Message("type the same command", "make the same call")))
@@ -41,7 +44,7 @@ class ResumableError(RunError):
 
 def how_to_resume(again: str) -> str:
     """Return the advice for resuming a stopped run. `again` is a phrase such as "type the same command"."""
-    return "finished cells are kept, so " + again + " to go on"
+    return "Finished cells are kept; " + again + " to go on"
 
 
 class ChangedError(RunError):

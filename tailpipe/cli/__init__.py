@@ -97,11 +97,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return code
     except TailpipeError as error:
-        message = f"{error.cause}; {how_to_resume(again)}" if isinstance(error, ResumableError) else error.message
+        message = f"{error.cause}. {how_to_resume(again)}" if isinstance(error, ResumableError) else error.message
         say(f"tailpipe: {message}")
         return error.exit_code
     except Stopped as stop:
-        advice = f" Finished cells are kept; {again} to go on." if words[0] in _RESUMABLE else ""
+        advice = f" {how_to_resume(again)}." if words[0] in _RESUMABLE else ""
         say(f"tailpipe: stopped by {stop}.{advice}")
         return 1
     except BrokenPipeError:  # as in `tailpipe show | head`

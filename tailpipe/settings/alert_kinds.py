@@ -105,4 +105,4 @@ def found_by(detector: str) -> tuple[str, ...]:
 ALERT_KINDS = tuple(kind.name for kind in _TABLE if kind.choice != "companion")
 DEFAULT_ALERT_KINDS = tuple(kind.name for kind in _TABLE if kind.choice == "default")
 WINDOW_ALERT_KINDS, MARKET_ALERT_KINDS = found_by("windows"), found_by("market")
-ROW_ALERT_KINDS = found_by("extreme_moves") + found_by("early_warning")
+ROW_ALERT_KINDS = tuple(name for name in DEFAULT_ALERT_KINDS if name not in WINDOW_ALERT_KINDS)  # as format 2 logged

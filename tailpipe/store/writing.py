@@ -87,7 +87,7 @@ def writing(location: Location, shard: tuple[int, int] | None = None, sweeps: bo
 
 def cannot_write(location: Location | CheckedFiles, error: Exception) -> RunError:
     """Return the error for a write that failed during a run."""
-    return ResumableError.of(f"cannot write to {location.name}: {reason(error)}; fix that first")
+    return ResumableError.of(f"cannot write to {location.name}: {reason(error)}")
 
 
 def create(location: Location, plan: Plan, alone: bool) -> Store:

@@ -74,7 +74,7 @@ def test_rename_takes_names_with_commas(text, entries):
 def test_chance_tells_of_an_unfinished_reselection(tmp_path, capsys):
     def is_told():
         assert main(["chance", str(tmp_path / "s"), "A=2%", "B=2%"]) == 0
-        return "`tailpipe reselect` on it finishes it" in capsys.readouterr().err
+        return "run `tailpipe reselect` on it to finish" in capsys.readouterr().err
 
     tailpipe.run(PRICES, tmp_path / "s", **QUICK)
     writing.set_attributes(Store(locate(tmp_path / "s")), reselecting="null")

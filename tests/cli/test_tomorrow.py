@@ -39,7 +39,7 @@ def test_a_file_a_store_and_python_give_one_chance(run):
     assert (answer["observed"], answer["out_of"]) == (falls.all(axis=1).sum(), falls["C"].sum())
     assert answer["long_run_probability"] == pytest.approx(answer["observed"] / answer["out_of"], rel=0.35)
     today, usual = (json.loads(run(f"{word} s.zarr A=-2% C=-2% --json").out) for word in ("forecast", "chance"))
-    assert "give the output another name" in run("scenarios s.zarr -o prices.csv", 2).err
+    assert "choose another name" in run("scenarios s.zarr -o prices.csv", 2).err
     assert today["long_run_probability"] == near(usual["probability"])
 
 
@@ -100,7 +100,7 @@ def test_a_walk_forward_writes_its_scores_its_forecasts_and_its_figure(run):
     assert "Book (A=1,C=-1): 1% value at risk over 1 day, 19 times." in out
     assert Path("backtest/forward.png").read_bytes().startswith(b"\x89PNG")
     Path("books.csv").write_text("A,1\n")
-    assert "give the output another name" in run(command + " --weights books.csv -o .", 2).err
+    assert "choose another name" in run(command + " --weights books.csv -o .", 2).err
     record = json.loads(run(command + " --json -o scores.xlsx").out)
     assert record == json.loads(Path("backtest/scores.json").read_text())
     assert pd.read_excel("scores.xlsx", "forecasts", engine="calamine")["var"].tolist() == pytest.approx(
@@ -134,7 +134,7 @@ def test_workers_give_the_results_of_one_process(run):
         ),
         ("risk prices.csv --weights A=1,C=1 --quoted-per EUR --base C", "holding it has no risk"),
         ("risk prices.csv --weights nothing.csv", "cannot read the weights in nothing.csv"),
-        ("scenarios prices.csv -o prices.csv", "give the output another name"),
+        ("scenarios prices.csv -o prices.csv", "choose another name"),
         ("scenarios prices.csv -o s.txt", "end its name with .csv or .parquet"),
         ("backtest prices.csv --weights A=1", "add --forward"),
         ("backtest prices.csv --forward --end 2001-06", "give a longer history"),

@@ -161,7 +161,7 @@ def test_monitor_touches_no_cell_without_its_input_and_goes_on_from_the_whole_hi
 
 
 def test_a_large_store_is_read_whole_when_an_update_meets_damage_or_when_asked(rolling, tmp_path, monkeypatch):
-    monkeypatch.setattr(monitoring, "_READ_WHOLE_BYTES", 0)
+    monkeypatch.setattr(monitoring, "_VERIFY_ALL_BYTES", 0)
     store, _ = harmed(rolling[0], tmp_path, "radius/c.*", "flipped")
     assert tailpipe.monitor(HISTORY[:801], store).computed_cells == 0
     assert tailpipe.monitor(HISTORY[:801], store, verify=True).computed_cells == 18

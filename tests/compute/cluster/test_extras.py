@@ -37,14 +37,13 @@ def test_a_clone_that_is_not_installed_is_named_by_its_path(with_pip, monkeypatc
     assert shlex.split(extras.install_command("s3"))[4:] == [f"{ROOT}[s3]"]
 
 
-def test_windows_gets_double_quotes_and_an_environment_without_pip_gets_uv(monkeypatch):
+def test_an_environment_without_pip_gets_uv(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(metadata, "requires", lambda _: ["numpy", "s3fs>=1; extra == 's3'", "moto; extra == 'test'"])
         patch.setattr(extras, "find_spec", lambda _: None)
-        patch.setattr(sys, "executable", r"C:\env\python.exe")
-        patch.setattr(sys, "platform", "win32")
+        patch.setattr(sys, "executable", "/my env/python")
         command = extras.install_command("s3")
-    assert command == r'uv pip install --python C:\env\python.exe "s3fs>=1"'
+    assert command == "uv pip install --python '/my env/python' 's3fs>=1'"
 
 
 def test_a_queue_and_keys_give_the_command(job, monkeypatch, capsys):
