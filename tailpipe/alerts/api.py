@@ -18,7 +18,7 @@ from tailpipe.store.store import Store
 
 Alert = dict[str, Any]  # see `list_alerts` for the keys
 MOST_PAIRS_LISTED = 45  # the pairs of ten series; chosen by judgement
-MOVER_RARITY = 100  # a member is a mover if its move is rarer than 1 in this many; chosen by judgement
+MOVER_RARITY = 100  # a member is a mover if its change is rarer than 1 in this many time steps; chosen by judgement
 _ALERT_COLUMNS = {
     **dict.fromkeys(["pair", "date", "kind", "reference"], "str"),
     **dict.fromkeys(["before", "after", "strength"], "float64"),
@@ -104,13 +104,13 @@ def groups_of(results: xr.Dataset) -> dict[str, list[str]]:
 
 
 def movers_among(rarities: Mapping[str, float]) -> list[str]:
-    """Return the members that took part in an extreme move, ordered from the rarest move down."""
+    """Return the members that took part in an extreme move, the one with the rarest change first."""
     least = min(MOVER_RARITY, max(rarities.values()) / 2)
     return sorted((name for name in rarities if rarities[name] >= least), key=lambda name: -rarities[name])
 
 
 def _about_members(members: dict[str, list[Any]]) -> Alert:
-    """Return the member fields of an extreme move's record, given each member's (move, rarity, is a reversal)."""
+    """Return the member fields of an extreme move's record, given each member's change, rarity and reversal flag."""
     rarities = {name: rarity for name, (_, rarity, _) in members.items()}
     movers = movers_among(rarities)
     return {

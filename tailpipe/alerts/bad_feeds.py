@@ -16,8 +16,8 @@ from tailpipe.store.plan import Plan
 
 # Chosen by judgement, on the FTSE stocks and on the currency crises in the rates of the ECB and the Fed.
 QUIET_ROWS = 60  # two faults within this many steps mute a series; this many without a fault unmute it
-_USUAL_ROWS = 100  # the usual move is the median of this many absolute moves, which is robust to bad ticks
-# A bad tick is at least 7 times the median of the last 7 valid moves, which rules out moves in a volatile period.
+_USUAL_ROWS = 100  # the usual move is the median of this many absolute changes, which is robust to bad ticks
+# A bad tick is at least 7 times the median of the last 7 valid changes, which rules out a volatile period.
 _RECENT_ROWS, _RECENT_MULTIPLE = 7, 7
 _SHARP = 5  # a sharp move is at least this multiple of the usual move
 # A move is shared if the median of the other series reaches this fraction of it, and this multiple of the usual move.
@@ -25,7 +25,7 @@ _SHARED_PART, _LEAST_SHARED = 0.2, 1.5
 
 
 class FaultyPeriod(NamedTuple):
-    """A run of closely spaced faults in one series. `faults` holds their time indices."""
+    """A run of faults in one series, each within `QUIET_ROWS` steps of the last. `faults` holds their time indices."""
 
     series: int
     faults: list[int]
@@ -47,7 +47,7 @@ class Feeds:
     def _usual(self) -> np.ndarray:
         usual = np.full(self.moves.shape, np.nan)
         for sizes, series_usual in zip(abs(self.moves), usual, strict=True):
-            moved = sizes > 0  # stale prices would make every move look large
+            moved = sizes > 0  # stale prices would make every change look large
             series_usual[moved] = pd.Series(sizes[moved]).rolling(_USUAL_ROWS, LOCAL_RETURNS).median().shift()
         return usual
 
@@ -79,7 +79,7 @@ class Feeds:
 
     @cached_property
     def faulty_periods(self) -> list[FaultyPeriod]:
-        """The periods in which a series had at least two faults close together."""
+        """The periods in which a series had at least two faults within `QUIET_ROWS` time steps of each other."""
         periods = []
         for series in range(len(self.names)) if self._kind != "raw" else ():
             faults = np.unique(

@@ -170,7 +170,7 @@ class AlertDetector:
         return Entry(name, kind.name, self._label(int(reference)), *numbers)
 
     def _reverses(self, name: str, row: int) -> bool:
-        """Return whether a series reverses its previous move, and other series shared neither of the two moves."""
+        """Return whether a series reverses its previous change, and the other series made neither change."""
         before, move = self._plan.observations_of(name)[row - 1 : row + 1]
         return undoes(move, before) and not (self._is_shared(name, row - 1) or self._is_shared(name, row))
 

@@ -38,7 +38,7 @@ class Alarm(NamedTuple):
 
 
 def early_warnings(plan: Plan, first_row: int, states: np.ndarray) -> Iterator[Alarm]:
-    """Yield the alarms from `first_row` on, continuing from the (pair, STATE_SIZE) `states`, updated in place."""
+    """Yield the alarms from `first_row` on, continuing from each pair's row of `states`, updated in place."""
     window = int(plan.windows[1][0])
     first_row, length = max(first_row, window), window if window >= _SHORTEST_WINDOW else _LONGER_HISTORY
     if first_row >= len(plan.times):

@@ -17,7 +17,7 @@ from tailpipe.method.volatility import volatility_of
 from tailpipe.panel.ticks import JUMP_MULTIPLE, MAX_REMAINDER, QUIET_MIN_JUMP
 from tailpipe.store.plan import Plan
 
-MOST_RARE = 1e9  # the rarity given to a move beyond the end point of a fitted tail
+MOST_RARE = 1e9  # the rarity given to a value beyond the end point of a fitted tail
 # Chosen by judgement. If a window has too few observations of a series, a longer, often refitted history is used.
 _FEWEST_IN_WINDOW, _LONGER_HISTORY, _RENEWAL_ROWS = 80, 1000, 20
 
@@ -66,7 +66,7 @@ def extreme_rows(
 
 
 def undoes(move: float, previous: float) -> bool:
-    """Return whether a move reverses nearly all of the previous move."""
+    """Return whether a change reverses the previous one, leaving less than the fraction `MAX_REMAINDER` of it."""
     return bool(abs(move + previous) < MAX_REMAINDER * abs(previous))
 
 
@@ -86,7 +86,7 @@ def fewest_moves(plan: Plan) -> int:
 
 
 def _on_window_scale(plan: Plan, name: str, tail: str, window: int, rows: slice) -> np.ndarray:
-    """Return a series' tail-oriented observations after a window, and their values on that window's Fréchet scale."""
+    """Return a series' observations after a window, signed so that large is extreme, and on its Fréchet scale."""
     moves, past = plan.observations_of(name), plan.series([name], window)[0].values
     if len(past) >= _FEWEST_IN_WINDOW or np.isnan(moves[rows]).all():
         return _on_scale_of(past, moves[rows], plan, tail)
@@ -99,7 +99,10 @@ def _on_window_scale(plan: Plan, name: str, tail: str, window: int, rows: slice)
 
 
 def _on_scale_of(past: np.ndarray, moves: np.ndarray, plan: Plan, tail: str) -> np.ndarray:
-    """Return tail-oriented `moves` and their Fréchet values fitted to `past`; 0 if missing or `past` is too short."""
+    """Return the observations `moves`, signed so that large is extreme, and their values on a Fréchet scale.
+
+    The scale is fitted to `past`. A Fréchet value is 0 if its observation is missing or `past` is too short.
+    """
     known, scaled = ~np.isnan(moves), np.zeros((2, len(moves)))
     if known.any() and len(past) >= fewest_moves(plan):
         series = volatility_of(plan.settings.path).standardise(np.concatenate([past, moves[known]]))

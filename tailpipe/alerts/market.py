@@ -25,7 +25,7 @@ FEWEST_SERIES = 3  # series that must move at a time step for it to be tested
 _REFERENCE_ROWS, _GUARD_ROWS, _FEWEST_ROWS = 1000, 60, 100
 _DECAY, _WARM_UP = 0.94, 20
 FIRST_TESTED_ROW = _WARM_UP + 50 + _GUARD_ROWS + _FEWEST_ROWS  # ranking needs 50 earlier observations
-_CLIP = 3.0  # standard deviations, so that one jump or bad tick neither raises an alarm nor hides the moves after it
+_CLIP = 3.0  # standard deviations, so that one jump or bad tick neither raises an alarm nor hides later changes
 
 
 class Shift(NamedTuple):
@@ -40,7 +40,7 @@ class Shift(NamedTuple):
 
 
 def _over_volatility(moves: np.ndarray) -> np.ndarray:
-    """Divide (series, time) moves by their preceding volatility. A zero move, often a stale price, gives NaN."""
+    """Divide a (series, time) array of returns by the preceding volatility. A zero, often stale, gives NaN."""
     multiples = np.full(moves.shape, np.nan, np.float32)
     for series, out in zip(moves, multiples, strict=True):
         if len(rows := np.flatnonzero(abs(series) > 0)) > _WARM_UP:
@@ -59,7 +59,7 @@ def normal_scores(moves: np.ndarray) -> np.ndarray:
 
 
 def shifts(scores: np.ndarray, market: Cusum = MARKET_TEST, series: Cusum = SERIES_TEST) -> Iterator[Shift]:
-    """Yield the alarms for the market and then for each series, given (series, time) normal scores."""
+    """Yield the alarms for the market and then for each series, given a (series, time) array of normal scores."""
     counts = (~np.isnan(scores)).sum(axis=0)
     rows = np.flatnonzero((counts >= FEWEST_SERIES) & (abs(scores) > 0).any(axis=0))
     scores, counts = scores[:, rows], counts[rows]

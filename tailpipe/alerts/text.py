@@ -74,7 +74,8 @@ def alert_messages(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMe
 def digest(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMessage]:
     """Return the messages for the digest, leaving out the alerts of muted feeds.
 
-    A large panel has false pair warnings on most dates, so these are kept only if many or if the date has other alerts.
+    A large panel has false pair warnings on most dates, so these are kept only if the date has other alerts, or if
+    they reach `_NOTABLE_FRACTIONS` of the pairs and number at least `_FEWEST_NOTABLE`.
     """
     groups, kept = groups_of(results), []
     pairs_of = Counter(name for group in groups.values() for name in group)
@@ -158,7 +159,7 @@ class _AlertFormatter:
         return text + (f" Rarest: {listed(self._movers(of_pairs)[:3])}." if of_pairs else "")
 
     def _movers(self, alerts: list[Alert]) -> list[str]:
-        """Describe each series that took part in these extreme moves, with its move and rarity, the rarest first."""
+        """Describe each series that took part in these extreme moves, with its change and rarity, rarest first."""
         rarities: dict[str, float] = defaultdict(float)
         for alert in alerts:
             for name in alert["movers"]:

@@ -63,7 +63,7 @@ def wait_until_visible(runner: Runner, store: Store, wanted: np.ndarray, reporte
 
 
 def load_kernels(analytic: bool) -> None:
-    """Compile the Numba kernels in this process, so that the user is told and workers need not all compile them."""
+    """Compile the Numba kernels in this process, so that the wait is announced and workers need not compile them."""
     settings = PathSettings("analytic") if analytic else PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2)
     series = as_series(np.random.default_rng(0).random((2, 200)), np.arange(200), ["x", "y"])
     compute_cells([series], blank(VARIABLES, 1, cell_sizes(settings, 2, 200)), {}, settings, RuleSettings())

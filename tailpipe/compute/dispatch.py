@@ -37,7 +37,7 @@ def dispatch(
     on_crash: Work | None,
     wait_seconds: float,
 ) -> Iterator[tuple[Batch, Any]]:
-    """Do the work on each of `count` blocks, and yield each with its result as it finishes.
+    """Do the work on each of `count` blocks of cells, and yield each with its result as it finishes.
 
     A cell that keeps killing its worker is given to `on_crash` instead, or ends the run if that is None. The run
     also ends when no worker has been ready for `wait_seconds`.
@@ -66,7 +66,7 @@ def _graph(work: Work, batch: Batch, threads: int) -> Delayed:
 
 
 class _Submitter:
-    """Keeps a few blocks queued for every worker thread, and counts the blocks whose workers die."""
+    """Keeps a few blocks of cells queued for every worker thread, and counts the blocks whose workers die."""
 
     def __init__(self, connection: Connection, wait_seconds: float) -> None:
         self._client, self._watch = connection.client, _ClusterWatch(connection, wait_seconds)
@@ -96,7 +96,7 @@ class _Submitter:
     def run(
         self, blocks: Iterator[Batch], count: int, work: Work, crashed: list[Batch] | None
     ) -> Iterator[tuple[Batch, Any]]:
-        """Do the work on `count` blocks, and yield each with its result.
+        """Do the work on `count` blocks of cells, and yield each with its result.
 
         A block whose workers died is appended to `crashed`. If `crashed` is None, RunError is raised instead.
         """

@@ -141,7 +141,7 @@ def job_script(where: WhereSettings) -> list[str]:
 
 
 def _on_threads(work: Work, batches: Iterator[Batch], threads: int) -> Iterator[tuple[Batch, Any]]:
-    """Do the work in this process. Kernels release the GIL, and threads need no scheduler or port."""
+    """Do the work on threads, which need no scheduler or port, and run in parallel as kernels release the GIL."""
     pool = ThreadPoolExecutor(usable_cores() if work.map_step else threads)
     try:
         if threads > 1:

@@ -63,7 +63,7 @@ class MapResult:
 
 @dataclass(frozen=True)
 class BlockResult:
-    """The summary of a block that is returned to the client. The values themselves go only to the store."""
+    """The summary of a block of cells that is returned to the client. The values themselves go only to the store."""
 
     statuses: Counter[int]
     method_seconds: float = 0.0

@@ -47,12 +47,12 @@ def find_clusters(rows: list[np.ndarray], cells: Sequence[Sequence[Member]], gap
             continue
         # The first exceedance's waiting time of 0 is the cutoff when every exceedance is its own cluster.
         starts[first:stop] |= gaps > (gap or np.sort(gaps)[max(len(gaps) - int(index[cell] * len(gaps)) - 1, 0)])
-        if len(holes := _holes(members[0])):  # a hole, such as the end of a season, always ends a cluster
+        if len(holes := _holes(members[0])):  # a long gap, such as the end of a season, always ends a cluster
             starts[first + 1 : stop] |= np.diff(holes.searchsorted(rows[cell])) > 0
     return starts, index
 
 
 @once_per_member
 def _holes(member: Member) -> np.ndarray:
-    """Return the indices of the observations that are followed by a hole in the time axis."""
+    """Return the indices of the observations that are followed by a gap of over 5 days and 10 median steps."""
     return np.flatnonzero(spans_gap(member.times))

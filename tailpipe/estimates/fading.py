@@ -1,7 +1,7 @@
-"""DecayModels for how a pair's joint exceedance probability decays, under asymptotic dependence and independence.
+"""Models of how a pair's joint exceedance probability decays, under asymptotic dependence and independence.
 
 At distance s, both members are in the top fraction exp(-s) of their values. The anchor is the distance from which the
-models extrapolate. `joint` has the estimator that averages them.
+models extrapolate. joint.py has the estimator that averages them.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ _USUAL, _SLOW = (w / w.sum() for w in (np.exp(-0.5 * ((_SPEEDS - _USUAL_SPEED) /
 
 
 class DecayModels:
-    """Decay models for several pairs, calibrated to (variant, pair) joint `probabilities` at (pair, 1) `anchors`.
+    """Decay models for several pairs, calibrated to a (variant, pair) array of `probabilities` at their `anchors`.
 
     The first model is the Galambos copula, which is asymptotically dependent. The others are power laws (Ledford and
     Tawn, 1996) with exponent 1/η = 1 + speed·`fading`, for each of several speeds. `fading` is the mean value of 1/η -
@@ -36,13 +36,13 @@ class DecayModels:
         self._strength = np.exp(log_strength)
 
     def log_probabilities(self, distances: np.ndarray) -> np.ndarray:
-        """Return the (variant, pair, model, distance) log joint probabilities at the (pair, distance) `distances`."""
+        """Return a (variant, pair, model, distance) array of log joint probabilities at each pair's `distances`."""
         power_laws = -self._rates[..., None] * (distances - self._anchors)[:, None]
         falls = np.concatenate([np.log(self._galambos_decay(distances))[:, :, None], power_laws], axis=2)
         return np.asarray(np.log(self._probabilities)[..., None] + falls)
 
     def weights(self, counts: np.ndarray, clustering: np.ndarray) -> np.ndarray:
-        """Return the first variant's (pair, model) posterior weights, from (pair, bin) counts beyond the anchor."""
+        """Return each pair's posterior model weights for the first variant, from binned counts beyond the anchor."""
         counts = counts / clustering[:, None]  # clustering reduces the effective sample size
         survival = self._galambos_decay(self._anchors + BIN_WIDTH * np.arange(BINS))[0]
         galambos = (counts * np.log(np.maximum(-np.diff(survival, append=0), 1e-300))).sum(axis=1)
@@ -53,10 +53,11 @@ class DecayModels:
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def _priors(self, clustering: np.ndarray) -> np.ndarray:
-        """Return the (pair, model) prior weights.
+        """Return the models' prior weights, with one row per pair.
 
-        Strong clustering suggests that no single constant copula fits, so the speeds get more equal weights. Negatively
-        dependent members can still have their most volatile days in common, so they get more weight on slow decay.
+        Strong clustering in time suggests that no constant copula fits, so the speeds get more equal weights.
+        Negatively dependent members can still have their most volatile days in common, so they get
+        more weight on slow decay.
         """
         any_speed = _ANY_SPEED_PRIOR + 0.75 * np.maximum(1 - 1.3 / clustering, 0)[:, None]
         negative = np.clip((self.fading[0] - 1.05) / 0.3, 0, 1)[:, None]  # `fading` is 1 under independence
@@ -65,7 +66,7 @@ class DecayModels:
         return np.column_stack([np.full(len(fading), _DEPENDENT_PRIOR), fading])
 
     def _galambos_decay(self, distances: np.ndarray) -> np.ndarray:
-        """Return the Galambos model's (variant, pair, distance) probabilities, relative to that at the anchor."""
+        """Return a (variant, pair, distance) array of Galambos probabilities, relative to that at the anchor."""
         probabilities = _galambos(_intensity(np.hstack([self._anchors, distances])), self._strength)
         return np.asarray(probabilities[..., 1:] / probabilities[..., :1])
 

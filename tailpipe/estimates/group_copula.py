@@ -37,7 +37,7 @@ class Event(NamedTuple):
 
 
 def normal_scores(members: Sequence[Member]) -> np.ndarray:
-    """Return (member, observation) ranks on the normal scale, with the largest values positive."""
+    """Return a (member, observation) array of ranks on the normal scale, with the largest values positive."""
     return np.asarray(-special.ndtri((np.array([m.depths for m in members], float) - 0.5) / len(members[0].depths)))
 
 
@@ -79,7 +79,7 @@ class GroupCopula:
         return np.array([estimates[0][0], estimates[1].min(), estimates[2].max()])
 
     def pairwise_probabilities(self, event: Event) -> np.ndarray:
-        """Return the (member, member) probabilities of each two of an event's conditions, under the median copula."""
+        """Return the matrix of joint probabilities of each two of an event's conditions, under the median copula."""
         parts = self._mixtures[4]
         given = (part.copula.given_factor(*event[:2], event.probabilities[0], FOR_ANSWERS) for part in parts)
         return np.sum([(each * part.weights) @ each.T for part, each in zip(parts, given, strict=True)], axis=0)
@@ -112,7 +112,7 @@ class _Component:
 
     def __init__(self, weight: float, copula: FactorCopula, members: int) -> None:
         self.copula, self.weights = copula, weight * FOR_ANSWERS.weights
-        # The (corner, grid point) probability that all members are in the corner.
+        # A (corner, grid point) array of the probability that all members are in the corner.
         self.corners = self.weights * [self._in_corner(np.arange(members), *at).prod(axis=0) for at in _CORNERS]
 
     def masses(self, members: np.ndarray, sides: np.ndarray, probs: np.ndarray) -> np.ndarray:

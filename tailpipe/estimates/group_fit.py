@@ -33,7 +33,7 @@ _WEAKER, _STRONGER = np.arange(0, 121, 6), np.arange(90, 166, 15)  # the indices
 def fit_copulas(loadings: np.ndarray, counted: np.ndarray, counts: np.ndarray, clustering: float) -> list[Mixture]:
     """Return the mixtures at the 4% and 96% points of the posterior, followed by five from its middle.
 
-    `counts` (tail, level, k) is the number of observations in which exactly k of the `counted` members are extreme. In
+    `counts[tail, level, k]` is the number of observations in which exactly k of the `counted` members are extreme. In
     the first tail, each member's side is the sign of its loading.
     """
     signs = np.where(loadings < 0, -1, 1)
@@ -85,7 +85,7 @@ def _interpolation() -> np.ndarray:
 
 
 def _count_pmf(copula: FactorCopula, members: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """Return a copula's (tail, level, k) probabilities that exactly k of these members are extreme."""
+    """Return a (tail, level, k) array of a copula's probabilities that exactly k of these members are extreme."""
     tails = [1] if isinstance(copula, StudentFactorCopula) else [1, -1]  # a t copula is symmetric
     sides, levels, places = np.broadcast_arrays(np.outer(tails, signs[members])[:, None], LEVELS[:, None], members)
     conditional = copula.given_factor(places.ravel(), sides.ravel(), levels.ravel(), FOR_FITTING)

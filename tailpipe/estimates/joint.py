@@ -24,7 +24,7 @@ _MODEL_ERROR, _WEAK_MODEL_ERROR = 0.02, 0.3
 
 
 class DiagonalEstimates(NamedTuple):
-    """Estimated (pair, tail fraction) joint probabilities, with the ends of their 90% intervals."""
+    """Estimated joint probabilities by pair and tail fraction, with the ends of their 90% intervals."""
 
     probability: np.ndarray
     lower: np.ndarray
@@ -40,7 +40,7 @@ def diagonal_probabilities(
     """Estimate each pair's probability that both members are in their top p, for each p in `fractions`.
 
     If p is at least the pair's level and has enough joint exceedances, the estimate is their frequency. `observed`
-    holds the (pair, p) counts of joint exceedances. By default they are counted among each member's ⌊np⌋ largest
+    holds a (pair, p) array of counts of joint exceedances. By default they are counted among each member's ⌊np⌋ largest
     values.
     """
     sizes, joint = ranks.sizes[:, None], ranks.joint
@@ -118,7 +118,7 @@ def _extrapolated(
 def _count_variances(
     ranks: Ranks, rows: np.ndarray, counts: np.ndarray, distances: np.ndarray, rates: np.ndarray
 ) -> np.ndarray:
-    """Return the variance of the log of each (pair, point) count of joint exceedances."""
+    """Return the variance of the log of each count of joint exceedances, by pair and point."""
     variances, scratch = np.zeros(counts.shape), np.zeros((2, ranks.depths.shape[1]))
     pairs = ranks.depths, ranks.order, ranks.members, ranks.sizes, block_count(ranks.sizes)
     count_variances(

@@ -1,4 +1,4 @@
-"""The copula of all of a cell's members: a product of independent blocks of members, each with its own copula."""
+"""The copula of all of a cell's members: a product of copulas, one per independent block (subset) of members."""
 
 from collections.abc import Sequence
 from itertools import combinations, compress
@@ -68,12 +68,12 @@ class JointCopula:
         return self._groups[block]
 
     def _inside(self, event: Event) -> Event:
-        """Renumber the members of an event within one block by their positions in that block."""
+        """Renumber the members of an event within one independent subset by their positions in that subset."""
         return event._replace(members=np.cumsum(self.blocks == self.blocks[event.members[0]])[event.members] - 1)
 
 
 def independent_blocks(members: Sequence[Member]) -> np.ndarray:
-    """Return a block number for each member, such that no two blocks are significantly dependent.
+    """Split the members into blocks (subsets) with no significant dependence between them, and return their numbers.
 
     Blocks are merged as long as their summed normal scores, or summed squared scores, are significantly correlated.
     """

@@ -1,4 +1,4 @@
-"""The copula of a pair, used for every question about it. Along each corner's diagonal it matches `joint`.
+"""The copula of a pair, used for every question about it. Along each corner's diagonal it matches joint.py.
 
 Each member's ranks are cut into bins by tail probability, from both ends, and the copula is a table of the mass in each
 pair of bins. All answers come from this one distribution, so they are consistent with each other. Intervals come from
@@ -125,7 +125,7 @@ def _odds(prior: np.ndarray) -> np.ndarray:
 
 
 def _build_table(diagonals: np.ndarray, odds: np.ndarray) -> np.ndarray:
-    """Return the table of masses that matches these (corner, bin) diagonals as closely as uniform margins allow."""
+    """Return the table of masses that matches each corner's diagonal as closely as uniform margins allow."""
     remaining, corners = np.tile(_WIDTHS, (2, 2, 1)), np.zeros((2, _BINS, 2, _BINS))
     couple_shells(np.ascontiguousarray(diagonals), np.ascontiguousarray(odds), remaining, corners)
     places = np.r_[:_BINS, 2 * _BINS : _BINS : -1]

@@ -128,14 +128,14 @@ class ParetoTail:
         return float(largest + scale_there * math.expm1(-self.shape * math.log(2 * depth - 1)) / self.shape)
 
     def shape_interval(self) -> tuple[float, float]:
-        """Return a 95% interval of the shape, which allows for clustering."""
+        """Return a 95% interval of the shape, which allows for the clustering of extremes in time."""
         if math.isnan(self.shape):
             return math.nan, math.nan
         shape, base, scaled = self.shape, 1 + max(self.shape, _MIN_VARIANCE_SHAPE), self._excesses / self.scale
         term = (1 + shape) * scaled / (1 + shape * scaled)
         # Each excess's influence on the estimated shape, from Smith's (1987) covariance of the log scale and the shape.
         influences = base / self.count * (1 - term + base / shape * (np.log1p(shape * scaled) / shape - term))
-        # Block sums capture clustering, but a variance below that of independent observations is only noise.
+        # Sums over blocks of time capture clustering, but a variance below that under independence is only noise.
         variance = max(
             variance_of_total(block_sums(self._order[: self.count], self._size, influences)), base**2 / self.count
         )

@@ -12,18 +12,18 @@ Z90, Z95 = 1.644854, 1.959964  # normal quantiles for two-sided 90% and 95% inte
 
 
 def block_count(size: Any) -> Any:
-    """Return the number of blocks for a sample. Blocks of about √n observations keep volatile periods together."""
+    """Return the number of blocks of consecutive observations. A length near √n keeps volatile periods together."""
     return np.minimum(np.rint(np.sqrt(size)), MOST_BLOCKS).astype(np.int64)
 
 
 def block_sums(rows: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
-    """Count the observations `rows`, or sum their `weights`, in each block of a sample of `size` observations."""
+    """Count the observations at indices `rows`, or sum their `weights`, in each time block of a sample of `size`."""
     blocks = block_count(size)
     return np.bincount(rows.astype(np.int64) * blocks // size, weights, blocks)
 
 
 def variance_of_total(sums: np.ndarray) -> float:
-    """Estimate the variance of a total from its block sums, treating the blocks as independent."""
+    """Estimate the variance of a total from its sums over blocks of time, treating the blocks as independent."""
     deviations = sums - sums.sum() / len(sums)
     return float((deviations * deviations).sum()) * len(sums) / (len(sums) - 1)
 
@@ -39,5 +39,5 @@ def _shuffled(member: Member) -> Member:
 
 
 def variance_inflation(rows: np.ndarray, size: int) -> float:
-    """Return the factor, at least 1, by which clustering inflates the binomial variance of the count of `rows`."""
+    """Return the factor, at least 1, by which clustering in time inflates the binomial variance of `len(rows)`."""
     return max(variance_of_total(block_sums(rows, size)) / (len(rows) * (1 - len(rows) / size)), 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-# The attributes in which `prepare` lists the currencies that it rebased from, and the series whose midnights it moved.
+# The attributes in which `prepare` lists the former base currencies, and the series redated from local midnight.
 PREPARATION_ATTRS = ("rebased_from", "midnight_series")
 
 

@@ -72,7 +72,7 @@ def read_grid(grid: TextGrid, stem: str, settings: ReadSettings, notes: list[str
 
 
 def _read_blocks(blocks: dict[str, TextGrid], settings: ReadSettings, notes: list[str]) -> Part:
-    """Read each instrument's block of columns using that block's dates, and join the blocks on time."""
+    """Read each block (one instrument's adjacent columns) with its own dates, and join the blocks on time."""
     wanted = {title: value_columns_in(block, settings) for title, block in blocks.items()}
     for name in settings.value_column:
         if not any(name in names for names in wanted.values()):

@@ -83,7 +83,7 @@ def path_by_matrices(exceedances: Exceedances, kappa: float) -> np.ndarray:
 
 
 def _distance_matrix(points: np.ndarray, kappa: float) -> np.ndarray:
-    """Return the matrix of distances to the power `kappa` between (coordinate, point) points, with padded columns."""
+    """Return the matrix of distances to the power `kappa` between the columns of `points`, with extra padding."""
     count = points.shape[1]
     padded = np.pad(points, [(0, 0), (0, -count % LANES)])
     distances = np.empty((count, padded.shape[1]), np.float32)
@@ -92,7 +92,7 @@ def _distance_matrix(points: np.ndarray, kappa: float) -> np.ndarray:
 
 
 def _dense_moments(matrices: list[np.ndarray], inside: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Return the (level, moment) input of `pvalue_from_moments`. Each row of `inside` marks one level's points.
+    """Return the (level, moment) array for `pvalue_from_moments`. Each row of `inside` marks one level's points.
 
     `matrices` holds the distance matrices a and b, and their elementwise products a², b² and ab. A level's centred
     matrix is α[i] + α[j] - a[i, j] divided by its mean distance, and likewise with β for b.

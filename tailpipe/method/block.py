@@ -77,7 +77,7 @@ class RaggedLayout:
         return sums
 
     def histograms(self, bins: np.ndarray, length: int, weights: np.ndarray | None = None) -> np.ndarray:
-        """Return the (cell, bin) counts of the integers `bins`, which are below `length`, or the sums of `weights`."""
+        """Return a (cell, bin) array that counts the integers `bins`, all below `length`, or sums their `weights`."""
         return np.bincount(self.cells * length + bins, weights, len(self.counts) * length).reshape(-1, length)
 
 

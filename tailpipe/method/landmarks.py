@@ -73,7 +73,7 @@ class _Landmarks:
         self._basis = vectors[:, significant] / np.sqrt(values[significant])
 
     def distances(self, chosen: np.ndarray) -> np.ndarray:
-        """Return the (point, landmark) distances of the chosen points."""
+        """Return an array of the distances from each chosen point (row) to each landmark (column)."""
         out = np.empty((len(chosen), self._landmarks.shape[1]), np.float32)
         landmark_distances(self._points, chosen, self._landmarks, self._kappa, out)
         return out
@@ -89,7 +89,7 @@ class _Landmarks:
 
 
 class _Centred:
-    """A level's centred distance matrix at its probes. Off the diagonal it is `features @ features.T`."""
+    """A level's centred distance matrix at a subset of points: `features @ features.T`, off the diagonal."""
 
     def __init__(self, to_features: np.ndarray, to_diagonal: np.ndarray, deviations: np.ndarray) -> None:
         self.to_features, self.to_diagonal = to_features, to_diagonal

@@ -15,7 +15,7 @@ _T = TypeVar("_T")
 
 
 class Member:
-    """One series' observations, ranked towards one tail. Several cells use the same arrays, so never modify them."""
+    """One series' observations, ranked from the most extreme in one tail. Cells share the arrays: never modify them."""
 
     def __init__(self, observations: np.ndarray, times: np.ndarray, tail: str) -> None:
         size, self.times = len(observations), times
@@ -57,7 +57,7 @@ def once_per_member(function: Callable[[Member], _T]) -> Callable[[Member], _T]:
 
 @once_per_member
 def opposite(member: Member) -> Member:
-    """Return the same member ranked towards the opposite tail."""
+    """Return the same member ranked from the most extreme value of the opposite tail."""
     return Member(member.values, member.times, "lower")
 
 

@@ -119,8 +119,8 @@ class Exceedances:
     def _declustered(self, top: int) -> np.ndarray:
         """Mark which of the `top` largest exceedances occur more than `gap` time steps after the last one kept.
 
-        The usual choice, each cluster's maximum, would keep almost no points near the threshold of a large level, and
-        so would hide dependence there.
+        The usual choice, the maximum of each cluster in time, would keep almost no points near the threshold
+        of a large level, and so would hide dependence there.
         """
         exceedances = self._in_time.compress(self._in_time < top)
         in_time, kept = np.empty((2, top), np.bool_)
@@ -138,7 +138,7 @@ class Subsampler(Exceedances):
         self._settings, self._key = settings, sample.key
 
     def draw(self, chosen: np.ndarray, repeat: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Return the (level, replicate) p-values at these positions of `levels`, and the variance of each mean."""
+        """Return a (level, replicate) array of p-values at these positions of `levels`, and each mean's variance."""
         settings = self._settings
         stream = np.uint64((self._key + repeat * 0xD1342543DE82EF95) % 2**64)
         keys = stream ^ (np.rint(self.levels[chosen] * 1e12).astype(np.uint64) * np.uint64(0xDA942042E4DD58B5))

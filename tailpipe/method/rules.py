@@ -51,7 +51,7 @@ def balanced(fits: np.ndarray, path: Path, cutoff: float) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def _falling_curves(packed_levels: bytes, fraction: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return (curve, level) candidates that are flat up to an onset and then Gaussian, and the best level of each.
+    """Return candidate curves, one per row, that are flat up to an onset and then Gaussian, and their best levels.
 
     Each curve has two best levels: one for the subsample fraction that the rule was tuned on, and one for `fraction`.
     """
@@ -72,7 +72,7 @@ _VECTORISED_RULES = ("paper", "conservative")  # these ignore the path, so one c
 
 
 def choose_for_each(fits: np.ndarray, levels: np.ndarray, fractions: list[float], rule: RuleSettings) -> np.ndarray:
-    """Apply the rule to the (cell, level) fits, and return the index of each cell's level, or -1 for no threshold."""
+    """Apply the rule to each cell's row of `fits`, and return the index of its level, or -1 for no threshold."""
     paths = (Path(levels, fit, fit * 0, fit * 0, fraction) for fit, fraction in zip(fits, fractions, strict=True))
     if rule.rule in _VECTORISED_RULES:
         return RULES[rule.rule](fits.T, next(paths), rule.cutoff)

@@ -52,7 +52,7 @@ def wbs(path: ArrayLike, stop: str = "ssic") -> list[int]:
 
 
 def fit_steps(paths: np.ndarray, stop: str) -> np.ndarray:
-    """Return (path, level) values with each segment replaced by its mean."""
+    """Return the paths, one per row, with each segment replaced by its mean."""
     starts = np.flatnonzero(_segment_starts(paths, stop))
     lengths = np.diff(starts, append=paths.size)
     return (np.add.reduceat(paths.ravel(), starts) / lengths).repeat(lengths).reshape(paths.shape)

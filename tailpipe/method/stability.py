@@ -40,7 +40,7 @@ def _normals(levels: int) -> np.ndarray:
 
 
 def _plausible_paths(path: Path) -> np.ndarray:
-    """Return (level, draw) posterior draws of the noise-free path, given the noisy path."""
+    """Return posterior draws of the noise-free path, one per column, given the noisy path."""
     noise = np.maximum(path.se, _SMALLEST_SE) ** 2
     # A step's variance is proportional to the level's fraction of new exceedances, and is smaller where the path nears
     # 0.
@@ -78,7 +78,11 @@ def assess(path: Path, rule: RuleSettings, selected: float) -> Stability:
 
 
 def _deciding_levels(walks: np.ndarray, path: Path, rule: RuleSettings, current: Stability) -> np.ndarray:
-    """Return the indices of the levels that influence the selection most, or whose p-value could cross the cutoff."""
+    """Return the indices of the levels at which more replicates could change the selection.
+
+    These have over half the largest influence on the selection, or a p-value within two standard errors of the cutoff.
+    If no p-value is that close, the levels inside the seed range are used in their place.
+    """
     centre = walks.mean(axis=1)
     deviations, selections = walks - centre[:, None], levels_chosen(walks, path, rule)
     influence = np.abs(deviations @ (selections - np.median(selections))) / np.linalg.norm(deviations, axis=1)

@@ -14,7 +14,7 @@ log = logging.getLogger("tailpipe")
 _RECENT_ROWS = 250  # the usual move is measured over this many time steps
 _NEGLIGIBLE = 0.02  # an offset below this multiple of the usual move is ignored
 _JUMP = 5  # a jump is more than this multiple of the usual move
-_FALSE_JUMP = 15  # a real correction rarely enlarges a move by this multiple of the usual move
+_FALSE_JUMP = 15  # a real correction rarely enlarges a change by this multiple of the usual move
 _FEWEST_RESCALED = 3  # values that must share a factor to count as a rescaling, not a correction
 _MOST_DECIMALS = 8
 
@@ -115,7 +115,9 @@ def _adjusted(name: str, kind: str, times: np.ndarray, stored: np.ndarray, given
         by = given[first] / stored[first] if prices else offsets[0]
         scaled = np.where(np.isnan(given), stored * by if prices else stored + by, given)
         how = f"rescaled by the factor {by:.6g}" if prices else f"shifted by {by:+.6g}"
-        log.warning("%s was back-adjusted in the input, so its older history is %s; moves are unchanged", name, how)
+        log.warning(
+            "%s was back-adjusted in the input, so its older history is %s; returns or changes stay the same", name, how
+        )
         # If the adjustment ends inside the history, one return did change, so its last value must count as revised.
         return np.where(np.arange(len(stored)) < (last + 1 if run == len(overlap) else last), scaled, stored)
     if len(overlap) == 1 and not bounded:  # a correction of one old value

@@ -59,7 +59,7 @@ def monitor(
     Parameters
     ----------
     panel : path, URL, DataFrame, DataArray, Dataset or 2-d array, or a list of these
-        The whole history, or only its latest rows, as `read_panel` takes it.
+        The whole history, or only its latest observations, as `read_panel` takes it.
     store : str or path
         The rolling store: a folder, or an s3:// URL.
     client : distributed.Client, optional

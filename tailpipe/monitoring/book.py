@@ -120,7 +120,7 @@ class _BookTracker:
             risk = model.risk(book["weights"], book["quantile"])
         except InputError as error:  # the other alerts must still be announced
             if not self._has_warned:
-                log.warning(worded("cannot compute the book's value at risk: {}", error.message))
+                log.warning(worded("cannot compute the portfolio's value at risk: {}", error.message))
             self._has_warned = True
             return None
         self._model, self._rows = model, rows

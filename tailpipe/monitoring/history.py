@@ -29,13 +29,16 @@ def without_open_period(history: xr.DataArray, new: xr.DataArray) -> xr.DataArra
 def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
     """Return the history with each series replaced by the new input wherever that covers it.
 
-    A short gap in the input deletes the stored values there. A file that starts late, stops early, lacks a series
+    A gap of up to 10 time steps deletes the stored values there, if the input repeats at least 75% of the stored times
+    in its period. A file that starts late, stops early, lacks a series
     or holds only a few corrections deletes nothing.
     """
     old_times, new_times = history["time"].to_numpy(), new["time"].to_numpy()
     dated = old_times.dtype.kind == "M"
     if early := int((new_times < old_times[0]).sum()):
-        log.info("Ignored %d rows before %s, where the store's first window starts.", early, time_label(old_times[0]))
+        log.info(
+            "Ignored %d time steps before %s, where the store's first window starts.", early, time_label(old_times[0])
+        )
         new, new_times = new.isel(time=slice(early, None)), new_times[early:]
     times = np.union1d(old_times, new_times)
     if dated and (stray := times[1:][spans_gap(times.view(np.int64)) & (times[1:] > np.datetime64("now"))]).size:
@@ -53,7 +56,10 @@ def join(history: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
 
 
 def _covered(present: np.ndarray, stored: np.ndarray) -> np.ndarray:
-    """Return a mask of the times to replace: the input's, plus its short gaps if it repeats most stored times."""
+    """Return a mask of the times to replace: the input's own, and those in its gaps of up to 10 time steps.
+
+    Gaps count only if the input repeats at least 75% of the stored times in the period that it spans.
+    """
     rows = np.flatnonzero(present)
     covered = present.copy()
     if len(rows) > 1 and (present & stored).sum() >= _REPEATED_FRACTION * stored[rows[0] : rows[-1] + 1].sum():

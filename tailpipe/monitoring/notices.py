@@ -125,6 +125,6 @@ def warn_of_stalls(old: Plan | None, new: Plan) -> None:
     for following in times[times > old.times[-1]][:1]:
         if days(old.times[-1], following) > limit:
             log.warning(
-                "there are no data between the last stored time, %s, and %s; if rows are missing, give a longer input",
+                "there are no data between the last stored time, %s, and %s; if some are missing, give a longer input",
                 *map(time_label, (old.times[-1], following)),
             )

@@ -46,7 +46,7 @@ def to_next_midnight(times: np.ndarray, values: np.ndarray, columns: Sequence[in
 
 
 def lagged(times: np.ndarray, values: np.ndarray, months: str | None = None) -> np.ndarray:
-    """Shift each value of a series to the series' next time, except across a long gap or between seasons."""
+    """Shift each value to its series' next time, except between seasons or across a long gap (see `spans_gap`)."""
     rows, shifted = np.flatnonzero(~np.isnan(values)), np.full(len(values), np.nan)
     stamps = times[rows].astype(np.int64)
     adjacent = ~(spans_gap(stamps) | spans_off_season(stamps, months))

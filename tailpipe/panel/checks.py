@@ -82,7 +82,7 @@ def check_observations(
     names: Sequence[str], times: np.ndarray, observations: np.ndarray, kind: str, aligned: bool = True
 ) -> list[Finding]:
     """Run the checks that need only the (series, time) observations, and that affect joint probabilities."""
-    # Check lags and runs of zeros only in returns. Both are normal in river flows and rainfall.
+    # Check lags and runs of zeros only in returns, because both are normal in river flows and rainfall.
     chosen = _return_like_series(observations) if kind == "raw" else list(range(len(observations)))
     findings: list[Finding] = []
     for index in chosen if kind == "raw" else ():
@@ -176,7 +176,7 @@ def _check_gaps(
     others = f", and has {counted(len(after) - 1, 'shorter hole')}" if len(after) > 1 else ""
     message = (
         f"{name} has no {value_word} between {describe_time(before[longest])} and {describe_time(after[longest])}"
-        + worded("{}; a {} across a hole is dropped. To exclude the hole, give {start} or {end}.", others, change_word)
+        + worded("{}; a {} across a gap is dropped. To exclude the gap, give {start} or {end}.", others, change_word)
     )
     ends = np.column_stack([before, after]).ravel()[:MAX_RECORDED_TIMES]
     return valid, [Finding("hole", name, message, len(after), tuple(map(describe_time, ends)))]
@@ -234,7 +234,7 @@ def _check_zero_runs(name: str, times: np.ndarray, returns: np.ndarray) -> Itera
         zero_rate = (zero.sum() - run) / (len(zero) - run)
         if run >= STALE_RUN or len(zero) * zero_rate**run < 1e-4:
             span = describe_time(times[start]), describe_time(times[end - 1])
-            message = f"{name} looks stale: it is 0 in all {run:,} rows from {span[0]} to {span[1]}, "
+            message = f"{name} looks stale: it is 0 in all {run:,} observations from {span[0]} to {span[1]}, "
             message += worded("which understates its risk; if 0 means no value, give {}", named("missing", 0))
             if times.dtype.kind == "M" and (start == 0 or end == len(times)):
                 bound, row = ("start", end) if start == 0 else ("end", start - 1)
@@ -249,7 +249,7 @@ def _check_identical_returns(names: list[str], returns: np.ndarray) -> Iterator[
     order = np.argsort(rounded, axis=1, kind="stable")
     ranked = np.take_along_axis(rounded, order, axis=1)
     rows, ranks = np.nonzero(ranked[:, :-1] == ranked[:, 1:])
-    # Report each series as pegged to the last series that equals it. After rebasing, the old base currency is last.
+    # Name the last equal series as the peg, because after rebasing the old base currency comes last.
     for index in np.flatnonzero(np.bincount(order[rows, ranks], minlength=len(names)) >= MIN_OBSERVATIONS):
         n_equal = (rounded[:, index + 1 :] == rounded[:, [index]]).sum(axis=0)
         twin = len(names) - 1 - int(n_equal[::-1].argmax())

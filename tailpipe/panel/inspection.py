@@ -56,7 +56,7 @@ def inspect_input(panel: Any, series: str | Sequence[str] = (), **settings: Unpa
 
 
 def _extent(times: Any) -> dict[str, Any]:
-    """Return the number of rows, and the first and last time."""
+    """Return the number of time steps, and the first and last time."""
     first, last = (describe_time(times[0]), describe_time(times[-1])) if len(times) else (None, None)
     return {"rows": len(times), "first": first, "last": last}
 

@@ -25,7 +25,7 @@ from tailpipe.text import listed
 MAX_EXAMINED = 500  # the most series that are examined, spread evenly over the panel; chosen by judgement
 TAKEN_AS = {
     "prices": "prices, whose log returns are analysed",
-    "changes": "rates, whose changes from row to row are analysed",
+    "changes": "rates, whose changes from one time to the next are analysed",
     "raw": "raw observations",
 }
 # A yield that stays well above zero behaves like an exchange rate, so only its name can identify it.

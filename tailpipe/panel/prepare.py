@@ -36,7 +36,8 @@ def prepare(
 
     `stored_kind` is the kind that an existing store holds, which `--values auto` then keeps. With `may_be_empty`,
     input that lies entirely outside the season gives an empty panel, as a feed's latest data may. `history` is the
-    stored panel that the input will be appended to. A short input cannot show whether its times are local midnights.
+    stored panel that the input will be appended to. It is needed because a short input cannot show whether its times
+    are local midnights.
     """
     for name in ("start", "end", "every", "months"):
         if getattr(settings, name) and panel["time"].dtype.kind != "M":
@@ -86,7 +87,7 @@ def prepare(
         times, values = _keep_season(times, values, settings.months)  # a week may end outside the season
         if not (len(times) or may_be_empty):
             raise InputError(
-                named("months", settings.months) + " leaves no row; choose other months, or give more dates"
+                named("months", settings.months) + " leaves no data; choose other months, or give more dates"
             )
         attrs["months"] = settings.months
         notes.append(f"Kept only {listed((month_name[int(month)] for month in settings.months.split(',')), 12)}.")
@@ -96,7 +97,7 @@ def prepare(
             _require_overlap(name, times[~np.isnan(values[:, column])], history)
             values[:, column] = lagged(times, values[:, column], settings.months)
     if settings.lag:
-        notes.append(f"Moved each value of {listed(settings.lag)} to the next row.")
+        notes.append(f"Moved each value of {listed(settings.lag)} to the next time step.")
     if settings.drop_bad_ticks:
         attrs["drop_bad_ticks"] = 1
     notes.append(f"Values are taken as {TAKEN_AS[kind]}, because {reason}.")
@@ -126,7 +127,7 @@ def _keep_dates(
     keep = is_up_to(times, end or "9999") & (times.astype("M8[us]") >= np.datetime64(start or "0001"))
     if not keep.any():
         raise InputError(
-            worded("{start} and {end} leave no row; the data run from {} to {}", *map(describe_time, times[[0, -1]]))
+            worded("{start} and {end} leave no data; the data run from {} to {}", *map(describe_time, times[[0, -1]]))
         )
     return times[keep], values[keep]
 
@@ -157,7 +158,7 @@ def _require_overlap(name: str, times: np.ndarray, history: xr.DataArray | None)
         stored = history.sel(series=name).dropna("time")["time"].to_numpy()
         if len(stored) and stored.dtype == times.dtype and times[0] > stored[-1]:
             since = describe_time(stored[-1])
-            raise InputError(worded("{lag} needs the last stored row of {} again; give it from {} on", name, since))
+            raise InputError(worded("{lag} needs the last stored value of {} again; give it from {} on", name, since))
 
 
 def _keep_season(times: np.ndarray, values: np.ndarray, months: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ class Behaviour(Enum):
     PRICE = auto()  # its logarithm is like a random walk; also any series too short or too constant to classify
     SIGNED = auto()  # often negative and without long memory, like returns
     CROSSING = auto()  # drifts slowly across zero, as a yield can
-    YIELD = auto()  # a positive random walk whose steps do not shrink with its level
+    YIELD = auto()  # a positive random walk whose steps do not shrink with its value
     MEASUREMENT = auto()  # positive and quickly mean-reverting, like river flow
     RATIO = auto()  # scattered closely around 1, like gross returns
     REVERTING = auto()  # slowly mean-reverting like a volatility index, or too volatile to classify
@@ -129,7 +129,7 @@ def is_seasonal(values: np.ndarray, times: np.ndarray) -> bool:
 
 
 def looks_like_yield(values: np.ndarray) -> bool:
-    """Return whether a series of percentages changes by similar amounts at low and high levels, unlike a price."""
+    """Return whether a series of percentages changes by similar amounts at low and high values, unlike a price."""
     levels, sizes = values[:-1], abs(np.diff(values))
     if len(values) < 8 * FEWEST_VALUES or values.max() > HIGHEST_YIELD:
         return False
@@ -144,7 +144,7 @@ def looks_like_yield(values: np.ndarray) -> bool:
 
 
 def looks_like_yield_curve(series: np.ndarray) -> bool:
-    """Return whether a (series, time) array looks like a yield curve: different levels, with similar joint changes."""
+    """Return whether a (series, time) array looks like a yield curve: different means, with similar joint changes."""
     series = series[:, ~np.isnan(series).any(axis=0)]
     if len(series) < 3 or series.shape[1] < 2 * FEWEST_VALUES or not 0 < series.min() < series.max() < HIGHEST_YIELD:
         return False
@@ -152,7 +152,9 @@ def looks_like_yield_curve(series: np.ndarray) -> bool:
     steps, levels = np.diff(series), np.log(series.mean(axis=1))
     if levels[-1] - levels[0] < np.log(1.25) or not steps.std(axis=1).all():
         return False
-    growth = np.polyfit(levels, np.log(abs(steps).mean(axis=1)), 1)[0]  # 1 for prices, whose changes scale with level
+    growth = np.polyfit(levels, np.log(abs(steps).mean(axis=1)), 1)[
+        0
+    ]  # 1 for prices, whose changes scale with the price
     return bool(np.median(np.diagonal(np.corrcoef(steps), 1)) > 0.75 and growth < 0.4)
 
 

@@ -10,7 +10,7 @@ MIN_GAP = np.timedelta64(5, "D") // np.timedelta64(1, "ns")  # so that a weekend
 
 
 def spans_gap(times: np.ndarray) -> np.ndarray:
-    """Return a mask of the steps between these times (int64 nanoseconds) that are far longer than the median step."""
+    """Mark the long gaps between these times (int64 nanoseconds): steps over both 5 days and 10 median steps."""
     steps = np.diff(times)
     if not steps.size or steps.max() <= max(GAP_STEPS * int(steps.min()), int(MIN_GAP)):
         return np.zeros(steps.size, dtype=bool)

@@ -86,7 +86,7 @@ class Ticks:
         self._base = np.flatnonzero(panel.indexes["series"].isin(self._old_currencies[-1:]))
 
     def of(self, column: int, rows: slice = slice(None)) -> np.ndarray:
-        """Return a mask of one series' bad ticks, using only the data in `rows`."""
+        """Return a mask of one series' bad ticks, using only the time steps in `rows`."""
         series = self.series[:, rows]
         if len(self._base):
             return bad_ticks(series[column], series, series[self._base[0]])

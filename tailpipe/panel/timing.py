@@ -74,7 +74,9 @@ def check_spacing(names: Sequence[str], times: np.ndarray, series: np.ndarray, k
         spans = [
             f"{period_of(part.ravel())} apart from {describe_time(part[0, 0])}" for part in sorted(parts, key=np.min)
         ]
-        message = f"The spacing of {affected} changes: rows are {' and '.join(spans)}, but all get equal weight; give "
+        message = (
+            f"The spacing of {affected} changes: values are {' and '.join(spans)}, but all get equal weight; give "
+        )
         if kind != "raw":
             message += worded("{}, or ", named("every", period_of(coarse.ravel())))
         runs = [run for part in parts for run in np.split(part, np.flatnonzero(part[1:, 0] != part[:-1, -1]) + 1)]
@@ -164,14 +166,14 @@ def check_lags(names: Sequence[str], times: np.ndarray, returns: np.ndarray, kin
     # Do not advise a lag that would misalign the leaders with series that they are now correlated with.
     lost_correlation = abs(sign_correlations(signs[leads], signs[peers][~leads[peers]], min_z=3)).max(initial=0)
     if leads[leader] and not leads[peers[follower]] and lost_correlation < MIN_GAIN:
-        cure = worded("give {} to pair each with the next row", named("lag", as_names(leaders), is_name=True))
+        cure = worded("give {} to pair each with the next time step", named("lag", as_names(leaders), is_name=True))
     elif kind == "raw":
         cure = worded("give the prices, with {}", named("every", period_of(times, 5)))
     else:
         cure = worded("give {} to use returns over longer periods", named("every", period_of(times, 5)))
     message = (
-        f"{names[peers[follower]]} follows {names[leader]} a row later (correlation "
-        f"{lagged_correlation[leader, follower]:.2f}, against {same_time[leader, follower]:.2f} in the same row), "
+        f"{names[peers[follower]]} follows {names[leader]} a time step later (correlation "
+        f"{lagged_correlation[leader, follower]:.2f}, against {same_time[leader, follower]:.2f} at the same time), "
         "as when markets close at different hours, so joint probabilities are underestimated; "
     )
     yield Finding("lag", names[leader] if len(leaders) < 2 else "", message + cure + ".")

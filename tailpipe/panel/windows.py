@@ -26,7 +26,7 @@ def window_rows(times: np.ndarray, settings: WindowSettings) -> tuple[np.ndarray
     # A calendar window is complete only when there is an observation after its end.
     if window > rows if isinstance(window, int) else index[0] + _offset(window) > index[-1]:
         raise InputError(
-            worded("the {} rows do not fill one {window} of {}; shorten it or add history", f"{rows:,}", window)
+            worded("the {} time steps do not fill one {window} of {}; shorten it or add history", f"{rows:,}", window)
         )
     if isinstance(step, int):
         first = window if isinstance(window, int) else index.searchsorted(index[0] + _offset(window))

@@ -1,1 +1,1 @@
-"""What a user asks of `chance` and of the risk model: limits, books of positions, and the form of the answers."""
+"""What a user asks of `chance` and of the risk model: limits, portfolios, and the form of the answers."""

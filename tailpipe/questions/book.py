@@ -59,16 +59,16 @@ def read_weights(weights: Weights, series: Collection[str], base: str | None = N
     for name, weight in positions:
         if name not in known:
             if name == base:
-                raise InputError(f"the prices are in {base}, so holding it has no risk; leave it out of the book")
+                raise InputError(f"the prices are in {base}, so holding it has no risk; leave it out of the portfolio")
             others = [other for other, _ in positions if other not in known and other != name]
             raise InputError(f"{unknown('series', name, series)}" + f" (nor are {listed(others)} known)" * bool(others))
         if not math.isfinite(weight):
             raise InputError(f"the weight of {name} is missing; give a number, or leave {name} out")
         book[name] = book.get(name, 0) + weight
     if repeated := [name for name, count in Counter(name for name, _ in positions).items() if count > 1]:
-        log.warning("The book lists %s more than once, so those weights are added up.", listed(repeated))
+        log.warning("The portfolio lists %s more than once, so those weights are added up.", listed(repeated))
     if not any(book.values()):
-        raise InputError("the book holds nothing; give at least one series a weight, as in A=0.6,B=0.4")
+        raise InputError("the portfolio holds nothing; give at least one series a weight, as in A=0.6,B=0.4")
     return book
 
 
@@ -91,7 +91,7 @@ def _rows(data: bytes, series: Collection[str]) -> tuple[list[list[str]], str]:
     ]
     counts = [sum(field in series for row in rows for field in row) for rows in sheets]
     if max(counts) and counts.count(max(counts)) > 1:
-        raise InputError("several sheets name equally many series; keep the book's sheet only, or save it as CSV")
+        raise InputError("several sheets name equally many series; keep only the sheet of positions, or save it as CSV")
     return sheets[int(np.argmax(counts))], "\t"
 
 
@@ -131,14 +131,14 @@ def _positions(rows: list[list[str]], separator: str, series: Collection[str]) -
                 "The weights are headed %s, but are so small that 1 is read as 100%%.", quoted(headings[column])
             )
     if _counts_stocks(values, headings[column], headings):
-        cure = "give each position's worth in money, or its fraction of the book, headed weight"
+        cure = "give each position's worth in money, or its fraction of the portfolio, headed weight"
         raise InputError(f"{quoted(headings[column])} seems to count stocks; {cure}")
     others = [index for index in range(len(headings)) if index != names]
     return list(zip(body[:, names], _signed(values, body[:, others], headings[others]).tolist(), strict=True))
 
 
 def _counts_stocks(values: np.ndarray, heading: str, headings: np.ndarray) -> bool:
-    """Return whether a column seems to hold numbers of shares rather than amounts of money or percentages."""
+    """Return whether a column seems to hold numbers of stocks held rather than amounts of money or percentages."""
     has_prices, gross = any("price" in other.lower() for other in headings), round(np.nansum(abs(values)), 1)
     may_count = re.search(r"\bshares\b" + "|^(position|holding)s?$" * has_prices, heading, re.IGNORECASE)
     are_counts = (values % 1 == 0).all() or gross > _LARGEST_FRACTION
@@ -168,7 +168,9 @@ def _weight_column(headings: np.ndarray, numeric: np.ndarray) -> int:
     if len(best := plain or headed or possible) == 1:
         return int(best[0])
     candidates = listed(quoted(headings[column]) if headings[column] else f"column {column + 1}" for column in numeric)
-    trouble = "any could be the weights" if possible else "a weight is a fraction of the book or an amount of money"
+    trouble = (
+        "any could be the weights" if possible else "a weight is a fraction of the portfolio or an amount of money"
+    )
     raise InputError(f"its numbers are in {candidates or 'no column'}, and {trouble}; keep one column, headed weight")
 
 
@@ -195,5 +197,5 @@ def _commas_are_thousands(field: str) -> bool:
 
 
 def is_in_fractions(weights: xr.DataArray, kind: str) -> bool:
-    """Return whether a book's weights are fractions rather than money, so that its losses are percentages."""
+    """Return whether a portfolio's weights are fractions rather than money, so that its losses are percentages."""
     return bool(kind == "prices" and abs(weights).max() <= _LARGEST_FRACTION)

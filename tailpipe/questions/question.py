@@ -151,7 +151,7 @@ def _parse_limit(subject: Subject, name: str, limit: float | str) -> Limit:
         if subject.kind_is_guess:
             raise InputError(
                 "these values may be returns or changes of yields, so a basis point has no known size; "
-                + worded("give the number in the data's own units, or fit the levels with {values=changes}")
+                + worded("give the number in the data's own units, or fit the yields themselves with {values=changes}")
             )
         if subject.kind == "raw":
             raise InputError(

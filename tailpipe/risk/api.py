@@ -54,7 +54,8 @@ def fit(
     as_of : date, str or int, optional
         The last date, or row number, that is used in the fit. By default all data are used.
     volatility : {"auto", "garch", "ewma", "none"}, default "auto"
-        "none" means constant volatility. "auto" is "garch" for returns or changes, and "none" for levels such as flows.
+        "none" means constant volatility. "auto" is "garch" for returns or changes, and "none" for raw values
+        such as flows.
     series : str or list of str, optional
         Fit only these series.
     client : distributed.Client, optional

@@ -1,4 +1,4 @@
-"""Tables and sentences that describe a book's risk."""
+"""Tables and sentences that describe a portfolio's risk."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _MOST_POSITIONS = 20
 
 
 def amount_formatter(risk: xr.Dataset) -> Callable[[float], str]:
-    """Return the function that formats a book's gains and losses, as percentages or as money."""
+    """Return the function that formats a portfolio's gains and losses, as percentages or as money."""
     return amount_formatter_for(float(risk["es"]), is_in_fractions(risk["weight"], risk.attrs["values"]))
 
 
@@ -28,7 +28,7 @@ def position_table(risk: xr.Dataset) -> pd.DataFrame:
 
 
 def risk_tables(risk: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """Return the tables to export: one row of the book's totals, and a row for each position."""
+    """Return the tables to export: one row of the portfolio's totals, and a row for each position."""
     totals = {name: value for name, value in scalars(risk).items() if name not in risk.attrs}
     return {"book": pd.DataFrame([totals]), "positions": position_table(risk)}
 
@@ -45,7 +45,7 @@ def percent_columns(risk: xr.Dataset) -> list[str]:
 
 
 def risk_lines(risk: xr.Dataset) -> list[str]:
-    """Return a book's value at risk and expected shortfall, and a table of its positions."""
+    """Return a portfolio's value at risk and expected shortfall, and a table of its positions."""
     attrs, amount, table = risk.attrs, amount_formatter(risk), position_table(risk)
     shown, tail = table[:_MOST_POSITIONS], percent(1 - attrs["quantile"])
     base = f" in {attrs['base']}" if attrs["base"] else ""
@@ -66,7 +66,7 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
         mean, lower, upper = (amount(float(risk[f"book_return{end}"])) for end in ("", "_lower", "_upper"))
         lines += [
             f"Given that {attrs['given']}, which has a probability of {percent(float(risk['given_probability']))}:",
-            f"The book's expected return is {mean}, with a 90% range from {lower} to {upper}.",
+            f"The book's expected return is {mean}, with 5% to 95% quantiles of {lower} to {upper}.",
         ]
         move = "+z.2%" if attrs["values"] == "prices" else "+.3g"
         ends = (format_numbers(shown[f"move_{end}"], move) for end in ("lower", "upper"))
@@ -87,7 +87,7 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
 
 
 def risk_line(risk: xr.Dataset) -> str:
-    """Return the one-line summary of a book's next-step VaR and ES that `monitor` prints."""
+    """Return the one-line summary of a portfolio's next-step VaR and ES that `monitor` prints."""
     amount, attrs = amount_formatter(risk), risk.attrs
     numbers = (
         f"{attrs['as_of']} the book in the next {attrs['row']}: {quantile_percent(attrs['quantile'])} value at risk "

@@ -33,8 +33,10 @@ _MAX_VALUES = 2 * 10**8  # values drawn in one call: 1.6 GB
 _FEW_RAYS = "This event is far beyond the data, so read the estimate as an order of magnitude."
 _NO_RAYS = "No scenario of the model reaches this event, so its probability is zero or too small to estimate."
 _UNITS_NOTE = "Losses are weights times values in the data's own units: for returns in per cent, divide them by 100."
-_LEVELS_NOTE = "These values are levels, so low values count as losses. Give negative weights to ask about high values."
-_RANGE_MEANINGS = "mean of", "lower end of the 90% range of", "upper end of the 90% range of"
+_LEVELS_NOTE = (
+    "These are raw values, not returns, so low values count as losses. Give negative weights to ask about high values."
+)
+_RANGE_MEANINGS = "mean of", "5% quantile of", "95% quantile of"
 
 
 class RiskModel:
@@ -111,11 +113,11 @@ class RiskModel:
     def risk(
         self, weights: Weights, quantile: float = 0.99, horizon: int = 1, given: Limits | None = None
     ) -> xr.Dataset:
-        """Return a book's value at risk, `var`, and expected shortfall, `es`: losses, in the units of the weights.
+        """Return a portfolio's value at risk, `var`, and expected shortfall, `es`: losses, in the units of the weights.
 
         The weights are a mapping, or a CSV or Excel file. `contribution` splits `es` among the positions, and
         `var_contribution` splits `var`. With `given` it is a stress test, and adds `book_return` and each series'
-        `move`, with the `_lower` and `_upper` ends of their 90% ranges.
+        `move`, with their 5% (`_lower`) and 95% (`_upper`) quantiles.
         """
         settings = ForecastSettings(horizon=horizon, quantile=quantile)
         quantile, horizon = settings.quantile, settings.horizon
@@ -136,16 +138,19 @@ class RiskModel:
             "es": (tail.es, "expected shortfall: the mean loss beyond the value at risk"),
         }
         by_series = {
-            "weight": (sizes, "fraction of the book, or money"),
+            "weight": (sizes, "fraction of the portfolio, or money"),
             "contribution": (es_parts, "the position's part of the expected shortfall"),
             "var_contribution": (var_parts, "the position's part of the value at risk"),
         }
         if assumed:
             ranges = shortfall.ranges(np.column_stack([returns, moves]), points.weights)
             for ending, meaning, row in zip(("", "_lower", "_upper"), _RANGE_MEANINGS, ranges, strict=True):
-                numbers[f"book_return{ending}"] = row[0], f"{meaning} the book's return, given the moves"
-                by_series[f"move{ending}"] = row[1:], f"{meaning} the series' simple return or change, given the moves"
-            numbers["given_probability"] = distribution.radii.masses(intervals).sum(), "probability of the given moves"
+                numbers[f"book_return{ending}"] = row[0], f"{meaning} the book's return, under the given limits"
+                by_series[f"move{ending}"] = (
+                    row[1:],
+                    f"{meaning} the series' simple return or change, under the given limits",
+                )
+            numbers["given_probability"] = distribution.radii.masses(intervals).sum(), "probability of the given limits"
         rays = effective_size(np.bincount(points.rays[tail.points], tail.beyond))
         is_far = rays < _MIN_RAYS or (bool(assumed) and numbers["given_probability"][0] < _MIN_PROBABILITY)
         notes = [_FEW_RAYS] * bool(is_far and np.ptp(returns))
@@ -172,7 +177,7 @@ class RiskModel:
     def update(self, rows: Mapping[str, float] | Any) -> "RiskModel":
         """Return the model updated with one or more new observations, without refitting its parameters.
 
-        A series may be missing, as on its holiday. Dated rows that the model has already seen are skipped.
+        A series may be missing, as on its holiday. Dated observations that the model has already seen are skipped.
         """
         history, fitted = self._history, self._fitted
         sizes = [fitted.usual[self._indices[name]] if name in self._indices else np.inf for name in history.names]
@@ -212,7 +217,7 @@ class RiskModel:
     def _subject(self, names: list[str], horizon: int) -> Subject:
         """Return what the parser of limits needs about these series. Raises InputError if the model lacks one."""
         if horizon > 1 and not self._history.are_moves:
-            raise InputError(worded("these values are levels, which do not add up over time; drop {horizon}"))
+            raise InputError(worded("raw values such as flows do not add up over time; drop {horizon}"))
         self._indices_of(names)
         history = self._history.select(names)
         observations = dict(zip(names, history.values.T, strict=True))
@@ -252,14 +257,14 @@ class RiskModel:
         cases = passes[passes[:, len(asked) :].all(axis=1), : len(asked)]
         notes = [_NO_RAYS] if not probability else [_FEW_RAYS] * (rays < _MIN_RAYS or probability < _MIN_PROBABILITY)
         numbers = {
-            "probability": (probability, "probability over the horizon, conditional on the given moves"),
+            "probability": (probability, "probability over the horizon, conditional on the given limits"),
             "observed": (int((cases.sum(axis=1) >= needed).sum()), "times that the event occurred in the history"),
-            "out_of": (len(cases), "periods in the history, counting only those in which any given moves occurred"),
+            "out_of": (len(cases), "periods in the history, counting only those in which any given limits were passed"),
         }
         by_series = {
             "limit": (values, "value that the series must exceed"),
             "side": (sides.astype(int), "1 for the limit or more, -1 for the limit or less"),
-            "given": (np.arange(len(names)) >= len(asked), "whether the series' move is given"),
+            "given": (np.arange(len(names)) >= len(asked), "whether the series' limit is a given condition"),
         }
         event = event_text(asked, self._history.kind, needed)
         return self._dataset(numbers, by_series, names, assumed, horizon, notes, question=event)
@@ -298,7 +303,7 @@ class RiskModel:
             "note": (" ".join(notes), "warnings about this answer"),
         }
         by_series |= {
-            "volatility": (self._fitted.next_volatility[indices], "the series' volatility in the next row"),
+            "volatility": (self._fitted.next_volatility[indices], "the series' volatility in the next time step"),
             "series_storminess": (storms, "the series' volatility over its median"),
         }
         return answer_dataset(numbers, by_series, "series", names, attrs | self._attrs(given, horizon))

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-_OUTSIDE = 0.05  # the probability beyond each end of a 90% range
+_OUTSIDE = 0.05  # the probability below the 5% quantile, and above the 95% quantile
 _BINS = 4096
 _EDGES = np.linspace(-1, 1, _BINS + 1)
 
 
 class TailLosses(NamedTuple):
-    """A book's VaR and ES, and the sample points that determine them."""
+    """A portfolio's VaR and ES, and the sample points that determine them."""
 
     var: float
     es: float
@@ -44,7 +44,7 @@ def contributions(tail: TailLosses, losses: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def ranges(moves: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the mean of each column, and the ends of its 90% range. A fine histogram is quicker than a sort."""
+    """Return the mean of each column, and its 5% and 95% quantiles, from a histogram since a sort is slower."""
     rows = []
     for column in moves.T.copy():
         mean = weights @ column

@@ -91,7 +91,7 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
 def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
     """Read new observations that follow a history. `sizes` are the series' typical volatilities, to check units.
 
-    Dated rows that the history already has are skipped.
+    Dated observations that the history already has are skipped.
     """
     if isinstance(rows, Mapping) or (isinstance(rows, pd.Series) and set(map(str, rows.index)) & set(known.names)):
         label = getattr(rows, "name", None)
@@ -125,7 +125,9 @@ def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
         times = last + spacing * steps
     kept = (times > last) & ~np.isnan(table).all(axis=1)
     if kept.any() and spans_gap(np.append(known.times[-100:], times[kept][0]).view(np.int64))[-1]:
-        log.warning("The model has not seen the rows between %s and %s.", *map(describe_time, (last, times[kept][0])))
+        log.warning(
+            "The model has not seen the observations between %s and %s.", *map(describe_time, (last, times[kept][0]))
+        )
     return replace(known, values=table[kept], times=times[kept])
 
 
@@ -188,7 +190,7 @@ def _up_to(panel: xr.DataArray, as_of: str | None) -> xr.DataArray:
 
 
 def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> None:
-    """Log what the data checks find in the rows that will be fitted, for the series that a question involves.
+    """Log what the data checks find in the data that will be fitted, for the series that a question involves.
 
     A store's run has already logged its findings, so only those that distort a joint probability are repeated.
     """

@@ -20,9 +20,9 @@ _REGIMES = {0.85: "calm", 1.2: "about as usual", 1.8: "unsettled", math.inf: "st
 # For each kind of data problem: its description, and its consequence.
 _FLAWS = {
     "short": ("has only {} observations", f"left out, as the model needs {MIN_LENGTH}"),
-    "ended": ("has had no value for {} rows", "left out, as the series has ended"),
-    "stale": ("has had no value for {} rows", "stale, so the volatility dates from the last observation"),
-    "frozen": ("has not moved for {} rows", "stale, so the risk may be far too low"),
+    "ended": ("has had no value for {} time steps", "left out, as the series has ended"),
+    "stale": ("has had no value for {} time steps", "stale, so the volatility dates from the last observation"),
+    "frozen": ("has not changed for {} time steps", "stale, so the risk may be far too low"),
     "constant": ("never moves", "constant, and assumed to stay constant"),
     "pegged": ("hardly moves", "pegged, and the model cannot foresee the end of a peg"),
     "repeated": ("repeats {}", "a duplicate, and assumed to keep moving with the original"),

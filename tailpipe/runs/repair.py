@@ -77,9 +77,9 @@ def _recover_book(store: Store, findings: DamageReport) -> dict[str, Any]:
         if old_log and (findings.faults.get(ROW_ALERTS) != CHANGED or alerts_are_outdated(remains)):
             if not (old_log.book_keys() or old_log.forecasts):
                 return {}
-            log.warning(worded("the book is taken from a damaged log; if it has changed, give {weights} again."))
+            log.warning(worded("the portfolio is taken from a damaged log; if it has changed, give {weights} again."))
             return {"forecasts": old_log.forecasts, "lines": old_log.lines[:1] + old_log.book_lines()}
-    log.warning(worded("the log of alerts is lost, and any book with it; give monitor its {weights} again."))
+    log.warning(worded("the log of alerts is lost, and any portfolio with it; give monitor its {weights} again."))
     return {}
 
 

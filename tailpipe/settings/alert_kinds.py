@@ -24,7 +24,7 @@ class AlertKind:
     _: KW_ONLY
     label: str = ""  # in a legend, and in a line that counts the alerts of many pairs
     plotted_on: Literal["chi", "level"] | None = None  # which of a pair's plots over time shows it
-    # "default" and "optional" kinds can be named in `--alerts`. A "companion" comes with extreme_move or with a book.
+    # "default" and "optional" kinds can be named in `--alerts`. A "companion" comes with extreme_move or a portfolio.
     choice: Literal["default", "optional", "companion"] = "default"
     # A template for one alert's message, filled from its record. Kinds whose alerts share a message have a method in
     # alerts/text.py instead.
@@ -105,4 +105,4 @@ def found_by(detector: str) -> tuple[str, ...]:
 ALERT_KINDS = tuple(kind.name for kind in _TABLE if kind.choice != "companion")
 DEFAULT_ALERT_KINDS = tuple(kind.name for kind in _TABLE if kind.choice == "default")
 WINDOW_ALERT_KINDS, MARKET_ALERT_KINDS = found_by("windows"), found_by("market")
-ROW_ALERT_KINDS = tuple(name for name in DEFAULT_ALERT_KINDS if name not in WINDOW_ALERT_KINDS)  # as format 2 logged
+ROW_ALERT_KINDS = tuple(name for name in DEFAULT_ALERT_KINDS if name not in WINDOW_ALERT_KINDS)  # logged by format 2

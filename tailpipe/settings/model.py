@@ -28,7 +28,7 @@ class ModelSettings(Section):
     volatility: str = setting(
         "auto",
         choice("auto", "garch", "ewma", "none"),
-        "the volatility model; none gives unconditional results, and auto is garch for returns and none for levels",
+        "the volatility model; none gives unconditional results, and auto is garch for returns and none for raw values",
     )
 
 

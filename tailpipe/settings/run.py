@@ -74,7 +74,7 @@ class PairSettings(Section):
 
 @dataclass(frozen=True)
 class WindowSettings(Section):
-    """How the rows are cut into rolling windows."""
+    """How the time axis is cut into rolling windows."""
 
     title = "windows (one by default)"
 
@@ -100,12 +100,14 @@ class AlertSettings(Section):
     alerts: tuple[str, ...] = setting(
         None,
         _alert_kinds,
-        "the kinds of alert to raise, such as extreme_move,market; or all or none (all but market)",
+        "the kinds of alert to raise, such as extreme_move,market; or all or none (all but the optional kinds)",
         "KINDS",
     )
-    alert_rarity: int = setting(1000, integer(10, 10**8), "an extreme move is rarer than one in this many rows", "ROWS")
+    alert_rarity: int = setting(
+        1000, integer(10, 10**8), "an extreme move is rarer than one in this many time steps", "ROWS"
+    )
     # The default was chosen by judgement. benchmarks/alerts.py measures its false alerts and delays.
-    alert_strength: float = setting(2.75, number(0), "standard errors by which χ must move for an alert", "Z")
+    alert_strength: float = setting(2.75, number(0), "standard errors by which χ must change for an alert", "Z")
     stale_after: float | None = setting(
         None, number(0), "monitor warns of input older than this (5, or 3 time steps if longer)", "DAYS"
     )

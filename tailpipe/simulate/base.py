@@ -180,7 +180,7 @@ class Model(ABC):
 
 
 def _power_and_length(norm: float, points: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the exponent p in a member's share, and each point's norm. As in a store, p is 1 for the maximum norm."""
+    """Return the exponent p in the angle Z1^p / sum(Z^p), and each point's norm. For the maximum norm, p is 1."""
     norm = PathSettings(norm=norm).norm
     largest = points.max(axis=1)
     length = largest * np.linalg.norm(points / largest[:, None], norm, axis=1)
@@ -234,7 +234,7 @@ class Exchangeable(FrechetModel):
 
     @abstractmethod
     def log_extremal(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        """Draw the logarithms of n extremal functions: (n, dim) directions, given that the first member is extreme."""
+        """Draw the logarithms of n extremal functions (directions given an extreme first member), one per row."""
 
     def angular_cdf(self, angles: ArrayLike, norm: float = 1.0) -> np.ndarray:
         if self.dim == 2:

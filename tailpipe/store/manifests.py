@@ -82,12 +82,12 @@ def size_of(stamps: list[str]) -> int:
 
 
 def block_manifest(row: int, column: int) -> str:
-    """Return the name of the manifest of the block at this position in the grid of blocks."""
+    """Return the name of the manifest of the block of cells at this position in the grid of blocks."""
     return f"cells.{row}.{column}"
 
 
 def block_grid(shape: tuple[int, int], chunks: Mapping[str, int]) -> dict[str, tuple[slice, slice]]:
-    """Return the slices of pairs and of windows that each block covers, by the name of its manifest."""
+    """Return the slices of pairs and of windows that each block of cells covers, by the name of its manifest."""
     across, along = chunks["pair"], chunks["window"]
     return {
         block_manifest(pair // across, window // along): (slice(pair, pair + across), slice(window, window + along))
@@ -164,7 +164,7 @@ class CheckedFiles:
         return keys_of
 
     def possible_keys_in_block(self, name: str) -> Iterator[str]:
-        """Yield the key of every file that the metadata allow in the block whose manifest is called `name`."""
+        """Yield the key of every file that the metadata allow in the block of cells whose manifest is called `name`."""
         row, column = map(int, name.split(".")[1:])
         for array, per_block, columns, endings in self._chunk_layouts:
             for index in range(column * per_block, min((column + 1) * per_block, columns)):
@@ -275,7 +275,7 @@ class CheckedFiles:
             self._manifests.pop(name, None)
 
     def put_root(self) -> None:
-        """Write the root metadata, which makes a change take effect, and its copies. No other file has the settings."""
+        """Write the root metadata, which commits a change, and copy them, since no other file has the settings."""
         text, is_new = with_checksum(self.root), self.unchecked.get(ROOT) is None
         for key in sorted(self.root_keys, key=lambda key: is_new and key == ROOT):  # a new store's root is written last
             self.unchecked.put(key, text, sync=True)

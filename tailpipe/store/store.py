@@ -117,7 +117,7 @@ class Store:
         return opened.assign_attrs(lacking=" ".join(self.lacking)) if self.lacking else opened
 
     def row_alerts(self) -> str:
-        """Return the alert log as JSON lines. These alerts are too sparse to be stored in an array."""
+        """Return the alert log, which is JSON lines because its alerts are too sparse for an array."""
         return (self.location.get(ROW_ALERTS) or b"").decode().partition("\n")[2]
 
     @property
@@ -167,7 +167,7 @@ class Store:
         return np.isin(self.read("status"), UNFINISHED)
 
     def blocks(self, wanted: np.ndarray) -> Iterator[Cells]:
-        """Yield the cells of a (pair, window) mask, block by block."""
+        """Yield the cells marked in a (pair, window) mask, in blocks: sets of cells that share files."""
         across, along = self.chunks["pair"], self.chunks["window"]
         for window in range(0, wanted.shape[1], along):
             for pair in range(0, wanted.shape[0], across):

@@ -27,7 +27,7 @@ class DamageReport:
     size: int = 0
 
     def lost_cells(self, store: Store) -> np.ndarray:
-        """Return the (pair, window) mask of the cells in damaged blocks."""
+        """Return the (pair, window) mask of the cells whose files are damaged."""
         lost = np.zeros(store.shape, bool)
         for name, box in block_slices(store).items():
             lost[box] = name in self.damaged
@@ -35,7 +35,7 @@ class DamageReport:
 
 
 def block_slices(store: Store) -> dict[str, tuple[slice, slice]]:
-    """Return the slices of pairs and of windows that each block of a store covers, by the name of its manifest."""
+    """Return the slices of pairs and of windows that each block of cells covers, by the name of its manifest."""
     return block_grid(store.shape, store.chunks)
 
 

@@ -171,7 +171,7 @@ def _begin_manifests(location: Location, names: list[str]) -> None:
 def refuse_replaced(store: Store) -> None:
     """Raise RunError if another writer has changed the store since it was opened.
 
-    This is checked before each block is written, since some disks have no locks and a worker may outlive its run.
+    This is checked before each write of cells, since some disks have no locks and a worker may outlive its run.
     """
     try:
         now = json.loads(store.location.unchecked.get(ROOT) or "")["attributes"]

@@ -76,4 +76,4 @@ def test_bad_weights_change_nothing_and_a_short_history_stops_nothing(store, cap
             tailpipe.monitor(PANEL, store, **asked)
     assert files(store) == unchanged
     assert tailpipe.monitor(PANEL[:60], "short", weights=BOOK, **JOB | {"window": 50}).risk is None
-    assert "cannot compute the book's value at risk" in caplog.text
+    assert "cannot compute the portfolio's value at risk" in caplog.text

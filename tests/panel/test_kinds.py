@@ -130,7 +130,7 @@ def test_no_return_spans_the_gap_between_seasons(values, every, months, kept):
 
 def test_rows_out_of_season_are_refused_unless_they_may_be_a_feeds_latest():
     winter, settings = read_panel(made_up("river")[:40]), DataSettings(months=[6, 7])
-    with pytest.raises(InputError, match='months="6,7" leaves no row'):
+    with pytest.raises(InputError, match='months="6,7" leaves no data'):
         prepare(winter, settings)
     assert prepare(winter, settings, stored_kind="raw", may_be_empty=True).shape == (0, 2)
 

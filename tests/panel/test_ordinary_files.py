@@ -29,7 +29,7 @@ ANSWERS = {
 # The words of the finding, the first cure that it names, and the answer after that cure.
 CURED = {
     "spacing_a.csv": ("The spacing of one and two changes", "--every 1D", {"rate_seen": 6.2}),
-    "closing_a.csv": ("EAST follows WEST a row later", "--lag WEST", {"observed": 39, "rate_seen": 4.9}),
+    "closing_a.csv": ("EAST follows WEST a time step later", "--lag WEST", {"observed": 39, "rate_seen": 4.9}),
     "bars_a.csv": ("FUND seems to be dated by the start", "--every 1W", {"observed": 47, "out_of": 521}),
     "zerofill_a.csv": ("GONE looks stale", "--missing 0", {"observed": 29, "out_of": 65}),
 }

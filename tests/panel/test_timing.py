@@ -170,7 +170,7 @@ def test_a_monitored_store_places_a_few_new_rows_as_it_did_the_old(tmp_path, fla
     job = {"window": 200, "step": 100, "preset": "analytic", "values": "prices"} | flags
     tailpipe.monitor(frame[:-4], tmp_path / "s", **job)
     if "lag" in flags:
-        with pytest.raises(InputError, match="needs the last stored row of B again"):
+        with pytest.raises(InputError, match="needs the last stored value of B again"):
             tailpipe.monitor(frame[-4:-2], tmp_path / "s")
     for rows in frame[-5:-2], frame[-3:]:
         tailpipe.monitor(rows, tmp_path / "s")

@@ -64,7 +64,7 @@ def test_from_the_sheet_that_names_the_series(tmp_path):
         ("name,weight\nA,0.6\nB=Y,\n", "unknown series 'B=Y'"),
         ("name,weight\nA,0.6\nNA,half\n", "half"),
         ("name,weight\nA,60%\nNA,40\n", "the same way"),
-        ("name,quantity\nA,100\nNA,50\n", "a weight is a fraction of the book or an amount"),
+        ("name,quantity\nA,100\nNA,50\n", "a weight is a fraction of the portfolio or an amount"),
         ("name,shares\nA,1000\nNA,500\n", "seems to count stocks"),
         ("name,position,price\nA,100,3.5\nNA,50,7\n", "seems to count stocks"),
         ("name,shares\nA,10.5\nNA,500\n", "seems to count stocks"),

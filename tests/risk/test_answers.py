@@ -134,10 +134,10 @@ def test_odd_series_are_named_and_give_no_nan(volatility, caplog):
         "flat never moves",
         "peg hardly moves",
         "young has only 39",
-        "D has not moved for 30",
+        "D has not changed for 30",
     ):
         assert note in caplog.text
-    assert "B has had no value for 20 rows: stale" in model.risk({"B": 1})["note"].item()
+    assert "B has had no value for 20 time steps: stale" in model.risk({"B": 1})["note"].item()
     for horizon in 1, 2:
         risk = model.risk(dict.fromkeys(model.series, 0.1), horizon=horizon, given={"A": -0.01})
         assert not any(variable.isnull().any() for variable in risk.values())
@@ -148,7 +148,7 @@ def test_odd_series_are_named_and_give_no_nan(volatility, caplog):
     assert float(model.chance({"flat": "q0.99"})["probability"]) == 0
     with pytest.raises(tailpipe.InputError, match="zero joint probability"):
         model.chance({"A": -0.01}, given={"flat": -0.001})
-    with pytest.raises(tailpipe.InputError, match="dead has had no value for 300 rows; leave it out"):
+    with pytest.raises(tailpipe.InputError, match="dead has had no value for 300 time steps; leave it out"):
         model.risk({"A": 1, "dead": 1})
 
 

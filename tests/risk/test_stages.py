@@ -98,5 +98,5 @@ def test_an_average_row_of_levels_has_the_chances_of_their_law():
     assert answer.attrs["volatility"] == "none"
     assert float(answer["probability"]) == pytest.approx((fresh >= limit).all(axis=1).mean(), rel=0.3)
     assert model.sample(1000).min() >= 0
-    with pytest.raises(tailpipe.InputError, match="levels, which do not add up"):
+    with pytest.raises(tailpipe.InputError, match="raw values such as flows do not add up"):
         model.chance({"x1": limit}, horizon=2)

@@ -146,7 +146,7 @@ def test_a_book_with_a_changed_byte_is_dropped_with_a_warning(versions, tmp_path
     log = shutil.copytree(versions("book")[1], store := tmp_path / "s.zarr") / "state/row_alerts.jsonl"
     log.write_bytes(log.read_bytes().replace(b'"A":0.6', b'"A":0.7'))
     assert tailpipe.monitor(CRASHES, store).risk is None
-    assert "the log of alerts is lost, and any book with it" in caplog.text
+    assert "the log of alerts is lost, and any portfolio with it" in caplog.text
 
 
 @pytest.mark.slow

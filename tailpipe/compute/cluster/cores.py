@@ -2,7 +2,7 @@
 
 import os
 
-# The variables in which Slurm, PBS Pro, Torque, SGE and LSF give a job's cores. The host may have more cores.
+# The variables in which Slurm, PBS Pro, Torque, SGE and LSF give a job's cores, which may be fewer than the host's.
 _ALLOCATIONS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC")
 
 

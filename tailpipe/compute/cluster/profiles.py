@@ -57,7 +57,7 @@ def _line(value: Any) -> str:
 
 
 def _word(value: Any) -> str:
-    """Accept one word. In a job script's directive, a space would begin another option."""
+    """Accept one word, because in a job script's directive a space would begin another option."""
     if not re.fullmatch(r"[\w.,:@+=/-]+", _line(value)):
         raise ValueError("one word, with no spaces or quotes in it")
     return str(value)
@@ -140,7 +140,7 @@ class Profile:
         return self.script(address, "job0", self.keys_parent / "keys-XXXXXXXX")
 
     def redacted_script(self) -> str:
-        """Return the trial script for display, with anything that looks like a secret removed."""
+        """Return the job script for display, with placeholders for run-time values and without apparent secrets."""
         secret = r"(?i)(\b\w*(?:key|secret|token|password)\w*[= ])(?<!--tls-key ).+"
         return re.sub(secret, r"\1...", self.trial_script())
 

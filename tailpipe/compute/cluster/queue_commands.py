@@ -35,7 +35,7 @@ class JobId:
 
     @property
     def argument(self) -> str:
-        """The id as the queue's commands take it. PBS would look for a bare number on its default server."""
+        """The id for the queue's commands. It names any PBS server, or PBS would look on its default server."""
         return f"{self.number}.{self.server}" if self.server else self.number
 
     def __str__(self) -> str:
@@ -93,7 +93,7 @@ def cancel(profile: Profile, jobs: Iterable[JobId]) -> None:
 
 
 def _by_cluster(jobs: Iterable[JobId]) -> list[tuple[list[str], list[JobId]]]:
-    """Group jobs by cluster or server, and return each group with the flags that send a command to its cluster."""
+    """Group jobs by Slurm cluster or PBS server, and return each group with the flags that address its cluster."""
     groups: dict[tuple[str, str], list[JobId]] = {}
     for job in jobs:
         groups.setdefault((job.cluster, job.server), []).append(job)

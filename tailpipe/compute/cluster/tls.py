@@ -1,4 +1,4 @@
-"""Create, write and read TLS keys. A Dask scheduler runs any code it is sent, so only key holders may connect."""
+"""Create, write and read TLS keys, which restrict access because a Dask scheduler runs any code it is sent."""
 
 import os
 from pathlib import Path

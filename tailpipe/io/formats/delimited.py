@@ -19,7 +19,7 @@ from tailpipe.io.limits import MAX_COLUMNS, check_shape
 from tailpipe.io.table import TextGrid
 from tailpipe.settings.reading import SEPARATOR_NAMES
 
-BLOCK_BYTES = 2**24  # the block size of Arrow's parser, which limits the length of a line
+BLOCK_BYTES = 2**24  # the buffer size of Arrow's parser, which limits the length of a line
 SAMPLE_LINES = 30
 
 

@@ -36,7 +36,7 @@ def public_name(url: str) -> str:
 
 def download(url: str) -> bytes:
     """Return the content at a URL, retrying after a temporary failure. Raise InputError if the download fails."""
-    # Mounted on the session, RETRY would not repeat a transfer that breaks off, and would log the query string.
+    # Retry here, because the session's own retries skip a transfer that breaks off, and log the query string.
     retry = RETRY
     while True:
         try:

@@ -33,7 +33,7 @@ def field_text(value: Any) -> str:
     if isinstance(value, float):
         if value.is_integer() and abs(value) < 1e16:
             return str(int(value))
-        return re.sub(r"(?<=\.\d{3})$", "0", repr(float(value)))  # 1.234 could be taken for thousands
+        return re.sub(r"(?<=\.\d{3})$", "0", repr(float(value)))  # 1.234 could be read as 1234
     return value.isoformat() if isinstance(value, date | time) else "" if value is None else str(value)
 
 

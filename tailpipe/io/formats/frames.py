@@ -132,7 +132,9 @@ def _time_columns(columns: list[InputColumn], settings: ReadSettings) -> tuple[l
     time, time_format = choose_time(samples, given, settings, typed=True)
     time = [candidates[at] for at in time]
     if not forced and time and not is_numeric(days := columns[time[0]].fields) and len(days.unique()) == len(days):
-        time = [at for at in time if not is_numeric(columns[at].fields)]  # with one row a day, HR is no hour
+        time = [
+            at for at in time if not is_numeric(columns[at].fields)
+        ]  # with one row a day, a column named HR is not the hour
     if not forced and time_format == "%Y" and time == [0] and columns[0].number == 0:
         has_name_column = any(is_text(column.fields) or not column.number for column in columns[1:])
         if not has_name_column and len(columns[0].encoded[1]) < len(columns[0].fields):  # a list of events

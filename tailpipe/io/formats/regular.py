@@ -83,7 +83,7 @@ def regular_table(text: Path | bytes, settings: ReadSettings, notes: list[str]) 
         return None
     check_shape(*parsed.shape)
     numeric = [fields for fields in parsed.columns if pa.types.is_floating(fields.type)]
-    if not sampled.time and all(fields.null_count for fields in numeric):  # a blank row would count
+    if not sampled.time and all(fields.null_count for fields in numeric):  # a blank row would count as data
         return None
     time, columns = (
         [replace(column, fields=parsed[str(column.number)], original_text=column.fields) for column in group]

@@ -84,7 +84,7 @@ def _have_equivalent_headers(pairs: list[tuple[ColumnSample, ColumnSample]], fil
 
 
 def _titles(heading: list[list[str]], blocks: list[range]) -> list[str]:
-    """Return each block's title, from the first header row that distinguishes the blocks, or else from its position."""
+    """Return a title for each side-by-side table, from the first header row that differs, or else its position."""
     for row in heading:
         texts = [[row[at] for at in block if row[at] and not _is_time_word(row[at])] for block in blocks]
         titles = [tidy_name(block_texts[-1]) for block_texts in texts if block_texts]
@@ -98,14 +98,14 @@ def _is_time_word(label: str) -> bool:
 
 
 def value_columns_in(block: TextGrid, settings: ReadSettings) -> tuple[str, ...]:
-    """Return the entries of --value-column that name a column of this block."""
+    """Return the entries of --value-column that name a column of this one of the side-by-side tables."""
     heading = {field.casefold() for row in block.rows(range(min(len(block.lines), HEADING_ROWS))) for field in row}
     numbers = {str(block.first_column + at) for at in range(len(block.columns))}
     return tuple(name for name in settings.value_column if name.casefold() in (numbers if name.isdigit() else heading))
 
 
 def with_distinct_names(parts: dict[str, Part]) -> list[Part]:
-    """If series in different blocks have the same name, rename all series using their blocks' titles."""
+    """If series in different side-by-side tables have the same name, rename all series using the tables' titles."""
     names = [name for part in parts.values() for name in part.names]
     if len(set(names)) == len(names):
         return list(parts.values())

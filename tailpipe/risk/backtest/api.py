@@ -35,7 +35,7 @@ log = logging.getLogger("tailpipe")
 
 _WARM_UP, _MIN_WARM_UP = 1000, 250
 _ROWS_FOR_WORKERS = 1500  # fewer forecasts are not worth starting workers for; chosen by judgement
-_MIN_COVERAGE = 0.9  # a series needs this fraction of the longest series' observations to be in the default book
+_MIN_COVERAGE = 0.9  # a series needs this fraction of the longest series' observations to be in the default portfolio
 
 
 @takes_settings(DataSettings, ReadSettings, PairSettings, WhereSettings)
@@ -54,20 +54,21 @@ def backtest_forward(
 ) -> xr.Dataset:
     """Backtest out-of-sample forecasts against RiskMetrics, filtered historical simulation and t-DCC.
 
-    The forecasts are each pair's probability of jointly exceeding its 2% and 0.5% quantiles, and a book's VaR and ES.
+    The forecasts are each pair's probability of jointly exceeding its 2% and 0.5% quantiles, and a portfolio's VaR
+    and ES.
 
     Parameters
     ----------
     panel : DataFrame, DataArray, 2-d array, store, or a path that `run` takes
         Prices or returns, as `run` takes them, or a store.
     weights : dict or path, or a dict of several by name, optional
-        The book, as `RiskModel.risk` takes it. By default it weights all nearly complete series equally.
+        The portfolio, as `RiskModel.risk` takes it. By default it weights all nearly complete series equally.
     tail : str, default "lower"
         The tail of the pairs' limits: "lower", "upper", or one for each member, as in "lower:upper".
     quantile : float, default 0.99
-        The level of the value at risk.
+        The confidence level of the value at risk.
     horizon : int, default 1
-        The number of time steps in each forecast of a book. The forecast periods do not overlap.
+        The number of time steps in each forecast of a portfolio. The forecast periods do not overlap.
     volatility : {"auto", "garch", "ewma", "none"}, default "auto"
         The model's kind of volatility.
     warm_up : int, optional
@@ -81,7 +82,8 @@ def backtest_forward(
     Returns
     -------
     xarray.Dataset
-        By `share` and `forecaster`: `skill`, and predicted over seen as `ratio`, `calm_ratio` and `stormy_ratio`.
+        By `share` (tail probability) and `forecaster`: `skill`, and predicted over seen as `ratio`, `calm_ratio` and
+        `stormy_ratio`.
         By `book` and `forecaster`: `passed`, `kupiec_pvalue`, `christoffersen_pvalue`, `basel_light`, `pinball`,
         `shortfall_ratio` and `shortfall_pvalue`. By `time`: `predicted` and `seen`, and `var`, `es` and `loss`.
 
@@ -122,7 +124,9 @@ def plan_backtest(
     history, rows = read.history, len(read.history.times)
     if not history.are_moves:
         cure = Message("drop --forward", "call `backtest`")
-        raise InputError("a walk-forward backtest needs returns or changes, but these values are levels; " + cure)
+        raise InputError(
+            "a walk-forward backtest needs returns or changes, but these are raw values such as flows; " + cure
+        )
     first = question.warm_up or max(min(_WARM_UP, rows // 2), _MIN_WARM_UP)
     if rows < first + question.horizon:
         raise InputError(f"the first fit uses {first:,} observations, and there are {rows:,}; give a longer history")
@@ -163,7 +167,7 @@ def walk_forward(plan: BacktestPlan, runner: Runner) -> xr.Dataset:
 
 
 def _books(history: History, books: Mapping[str, Weights]) -> xr.DataArray:
-    """Return the weights by book and series. The default book weights the nearly complete series equally."""
+    """Return the weights by portfolio and series. The default portfolio weights the nearly complete series equally."""
     read = {name: read_weights(weights, history.names) for name, weights in books.items()}
     if not read:
         counts = (~np.isnan(history.values)).sum(axis=0)

@@ -62,7 +62,7 @@ class FilteredSimulation:
 
 
 class Rivals:
-    """All rival models, ready to forecast the observation at `start`. FHS is fitted to each book's own returns."""
+    """All rival models, ready to forecast the observation at `start`. FHS is fitted to each portfolio's own returns."""
 
     def __init__(self, moves: np.ndarray, book_moves: np.ndarray, start: int) -> None:
         self._row, self._moves = start, np.nan_to_num(moves)
@@ -105,7 +105,7 @@ class Rivals:
         return np.stack([elliptical[0], *counted, elliptical[1]], axis=-1)
 
     def risks(self, books: np.ndarray, probability: float, horizon: int) -> np.ndarray:
-        """Return the VaR and ES by book and rival. RiskMetrics and t-DCC scale by the square root of the horizon."""
+        """Return VaR and ES by portfolio and rival. RiskMetrics and t-DCC scale by the square root of the horizon."""
         normal, student = -ndtri(probability), -stdtrit(_FREEDOM, probability)
         density = 15 / 16 / np.sqrt(_FREEDOM) * (1 + student**2 / _FREEDOM) ** (-(_FREEDOM + 1) / 2)
         multiples = (

@@ -26,7 +26,7 @@ def event_label(scores: xr.Dataset) -> str:
 
 
 def forward_tables(scores: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """Return the scores of all pairs and of the books, each pair's skill, and the books' forecasts, by name."""
+    """Return the scores of all pairs and portfolios, each pair's skill, and the portfolios' forecasts, by name."""
 
     def table(dataset: xr.Dataset, *dims: str) -> pd.DataFrame:
         names = [name for name, variable in dataset.items() if {dims[0], dims[-1]} <= set(variable.dims) <= set(dims)]
@@ -45,7 +45,7 @@ def forward_tables(scores: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 
 def forward_lines(scores: xr.Dataset) -> list[str]:
-    """Return a table of pair scores for each tail probability and a table for each book, with explanations."""
+    """Return a table of pair scores for each tail probability and a table for each portfolio, with explanations."""
     attrs, times, tables = scores.attrs, scores["time"].to_numpy(), forward_tables(scores)
     lines = [
         f"{counted(len(times), attrs['row'])} from {describe_time(times[0])} to {describe_time(times[-1])}, each "

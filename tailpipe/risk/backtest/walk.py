@@ -21,15 +21,15 @@ _MIN_ROWS, _LONGEST_HOLIDAY = 250, 10  # time steps; chosen by judgement
 
 @dataclass(frozen=True)
 class ForecastTargets:
-    """The pairs and books that are forecast at each time step, and the settings of those forecasts."""
+    """The pairs and portfolios that are forecast at each time step, and the settings of those forecasts."""
 
     members: np.ndarray  # (member, 2): a series' index in the history, and the side of its tail
     pairs: np.ndarray  # (pair, 2): indices into `members`
     books: np.ndarray  # (book, series): weights
     quantile: float
-    horizon: int  # of the books' forecasts, which do not overlap
+    horizon: int  # of the portfolios' forecasts, which do not overlap
     volatility: str
-    limits: np.ndarray | None = None  # (share, member); by default the quantiles of the data before each fit
+    limits: np.ndarray | None = None  # (tail probability, member); by default the quantiles of the data before each fit
 
 
 class RefitPeriod(NamedTuple):
@@ -44,11 +44,13 @@ class RefitPeriod(NamedTuple):
 class PeriodForecasts(NamedTuple):
     """The forecasts for one or more refit periods, and the outcomes."""
 
-    storminess: np.ndarray  # (row,): the mean log ratio of the EWMA volatilities to their earlier medians
-    counts: np.ndarray  # (row, share, 2): the pairs that were forecast, and those that exceeded their limits
-    predicted: np.ndarray  # (row, share, forecaster): the sum of the pairs' probabilities
-    losses: np.ndarray  # (row, book), or NaN where there is no forecast
-    risks: np.ndarray  # (row, book, forecaster, 2): value at risk and expected shortfall
+    storminess: np.ndarray  # (time,): the mean log ratio of the EWMA volatilities to their earlier medians
+    counts: (
+        np.ndarray
+    )  # (time, tail probability, 2): the pairs that were forecast, and those that exceeded their limits
+    predicted: np.ndarray  # (time, tail probability, forecaster): the sum of the pairs' probabilities
+    losses: np.ndarray  # (time, book), or NaN where there is no forecast
+    risks: np.ndarray  # (time, book, forecaster, 2): value at risk and expected shortfall
     pair_counts: np.ndarray  # (pair, share, 2)
     log_losses: np.ndarray  # (pair, share, forecaster)
 
@@ -67,7 +69,7 @@ class PeriodForecasts(NamedTuple):
 
 
 def quantile_limits(values: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """Return each member's quantile at each of `SHARES`, or NaN if its data are too few or too nearly constant."""
+    """Return each member's quantile at each tail probability, or NaN if its data are too few or nearly constant."""
     limits = np.full((len(SHARES), len(members)), np.nan)
     for index, (series, side) in enumerate(members):
         column = side * values[~np.isnan(values[:, series]), series]
@@ -77,9 +79,10 @@ def quantile_limits(values: np.ndarray, members: np.ndarray) -> np.ndarray:
 
 
 def book_returns(history: History, books: np.ndarray, rows: int = 1) -> np.ndarray:
-    """Return each book's return over the `rows` time steps that start at each observation.
+    """Return each portfolio's return over the `rows` time steps that start at each observation.
 
-    A missing value counts as a zero return, as on a holiday. During a longer gap in a series, the book's return is NaN.
+    A missing value counts as a zero return, as on a holiday. The portfolio's return is NaN once a series
+    has been missing for more than 10 time steps.
     """
     totals = np.vstack([np.zeros(len(history.names)), np.nancumsum(history.values, axis=0)])
     moves, in_book = totals[rows:] - totals[:-rows], books != 0

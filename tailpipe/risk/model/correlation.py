@@ -68,7 +68,7 @@ class Correlation:
     def whiten(self, scores: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
         """Return the updated state, the imputed scores, and those scores decorrelated by the forecast correlation.
 
-        Decorrelating needs an eigendecomposition, so it is done in blocks, which are longer for more series.
+        Decorrelating needs an eigendecomposition, so it is done once per run of time steps, longer for more series.
         """
         step, filled, white = max(10, scores.shape[1] // 2) if self.news else len(scores), [], []
         state = self

@@ -33,7 +33,7 @@ class JointDistribution:
     tables: np.ndarray  # (series, score): the return or change at each of `SCORES`
 
     def probability(self, asked: list[Bound], given: list[Bound], at_least: int) -> tuple[float, float]:
-        """Return the probability that `at_least` of the asked bounds are exceeded, and the effective number of rays."""
+        """Return the probability that `at_least` of the asked bounds are exceeded, and its effective sample size."""
         needs_all = at_least == len(asked)
         intervals = self._intervals(given + asked) if needs_all else self._intervals(given, asked, at_least)
         masses = self.radii.masses(intervals)
@@ -51,7 +51,9 @@ class JointDistribution:
         """Return the radius intervals in which all these bounds are exceeded. Raises InputError if there are none."""
         intervals = self._intervals(given) if given else self.radii.whole
         if not self.radii.masses(intervals).sum() > 1e-200:
-            raise InputError("the given moves have zero joint probability in the model; give smaller or fewer moves")
+            raise InputError(
+                "the given limits have zero joint probability in the model; give less extreme or fewer limits"
+            )
         return intervals
 
     def moves(self, series: Sequence[int], points: Points, simple: bool = False) -> np.ndarray:

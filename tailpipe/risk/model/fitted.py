@@ -48,7 +48,9 @@ class FittedModel:
             volatility = "garch" if are_moves else "none"
         if volatility != "none" and not are_moves:
             cure = worded("give {volatility=none}, or convert them with {values=changes} or {values=prices}")
-            raise InputError("these values are levels, and a volatility model needs returns or changes; " + cure)
+            raise InputError(
+                "these are raw values such as flows, and a volatility model needs returns or changes; " + cure
+            )
         dynamic, whole = volatility != "none", history.select(sorted(history.names))
         flaws = [flaw for flaw in whole.idle_flaws() if flaw.kind == "ended"]
         history = (whole.recent() if dynamic else whole).without(flaws)

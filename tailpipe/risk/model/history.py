@@ -82,7 +82,7 @@ class History:
 
     @cached_property
     def are_moves(self) -> bool:
-        """Whether the values are returns or changes. Levels, by contrast, have a nonzero mean or a persistent sign."""
+        """Whether the values are returns or changes. Raw values such as flows have a nonzero mean or a lasting sign."""
         if self.kind != "raw":
             return True
         values = np.nan_to_num(self.values)

@@ -13,7 +13,10 @@ STUDENT_ROWS = 2000  # at this sample size, the residuals' quantiles are shrunk 
 PRIOR_EXCESSES = 200  # at this many excesses, the tail's shape is shrunk halfway to `_PRIOR_SHAPE`
 
 _STUDENT_FREEDOM, _PRIOR_SHAPE = 6, 0.12
-_SHAPES = {True: (0.0, 0.35), False: (-0.4, 0.7)}  # shape bounds for returns (unbounded, finite variance), and levels
+_SHAPES = {
+    True: (0.0, 0.35),
+    False: (-0.4, 0.7),
+}  # shape bounds for returns (unbounded, finite variance), and for raw values
 _MIN_PROBABILITY = 1e-10  # below this tail probability a value grows only in proportion to its score
 
 

@@ -36,7 +36,7 @@ _KEPT_SURVIVAL = np.interp(LOG_RADII, [-_BLUR, _BLUR], [1, 0])
 
 
 class Points(NamedTuple):
-    """A weighted sample of a distribution. Each point is a ray and a radius on that ray."""
+    """A weighted sample of a distribution. Each point is a ray (a scenario direction) and a radius along it."""
 
     rays: np.ndarray
     radii: np.ndarray
@@ -45,7 +45,7 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True)
 class RadiusMixture:
-    """The weight of each ray, and the distribution of the radius along it."""
+    """The weight of each ray (scenario direction), and the distribution of the radius along it."""
 
     weights: np.ndarray
     families: np.ndarray
@@ -55,13 +55,13 @@ class RadiusMixture:
 
     @classmethod
     def kept(cls, weights: np.ndarray) -> Self:
-        """Return the radii for rays that are already a weighted sample. Each radius is only slightly smoothed."""
+        """Return the radii, only slightly smoothed, for scenario directions that are already a weighted sample."""
         families = np.full(len(weights), KEPT, np.int8)
         return cls(weights, families, _stacked([_KEPT_SURVIVAL] * 3), _even_offsets(len(weights)), len(weights) // 2)
 
     @cached_property
     def whole(self) -> np.ndarray:
-        """The intervals that cover every ray completely, in the form that `find_radius_intervals` returns."""
+        """The intervals that cover all radii in every direction, as `find_radius_intervals` would return them."""
         return np.column_stack([np.arange(len(self.weights)), np.ones_like(self.weights), 0 * self.weights])
 
     @cached_property
@@ -90,7 +90,7 @@ class RadiusMixture:
     def draw(
         self, intervals: np.ndarray, fractions: np.ndarray, random: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw an interval for each of the `fractions`. Return its ray, and the radius at that upper quantile of it."""
+        """Draw an interval for each of the `fractions`. Return its direction and its radius at that upper quantile."""
         masses = self.masses(intervals)
         counts = random.multinomial(fractions.size, masses / masses.sum())
         drawn = intervals[random.permutation(np.arange(len(masses)).repeat(counts))]
@@ -142,7 +142,7 @@ class ScoreDistribution:
 
     @cached_property
     def radii(self) -> RadiusMixture:
-        """The weights and radius distributions of the Student t rays, followed by those of the past observations."""
+        """The weights and radius distributions of the Student t directions, and then of the past observations."""
         rows, count = self.past.shape
         _, weights, offsets = _student_rays(count, self.directions)
         past_weight, radius = PAST_WEIGHT * min(rows / (4 * count), 1), np.exp(LOG_RADII)
@@ -156,7 +156,7 @@ class ScoreDistribution:
         )
 
     def slopes(self, roots: np.ndarray, series: Sequence[int]) -> np.ndarray:
-        """Return these series' scores per unit of radius along each ray. `roots` comes from `square_roots`."""
+        """Return these series' scores per unit of radius in each direction. `roots` comes from `square_roots`."""
         student, roots = _student_rays(self.past.shape[1], self.directions)[0], roots.take(series, axis=2)
         out, half = np.empty((self.directions + len(self.past), roots.shape[2]), np.float32), len(student)
         np.negative(np.matmul(student, roots[0], out=out[:half]), out=out[half : 2 * half])
@@ -165,7 +165,7 @@ class ScoreDistribution:
 
 
 def square_roots(correlation: np.ndarray) -> np.ndarray:
-    """Return two square roots of a correlation matrix: by principal components (for Student t rays), and symmetric."""
+    """Return two square roots of a correlation matrix: by principal components (for the Student t), and symmetric."""
     values, vectors = np.linalg.eigh(correlation)
     vectors = vectors * np.where(np.cos(np.arange(len(values))) @ vectors < 0, -1, 1)  # the same with any LAPACK
     principal = (vectors * np.sqrt(np.maximum(values, 0))).T

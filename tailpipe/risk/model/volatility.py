@@ -89,7 +89,7 @@ def _robust_variance(squares: np.ndarray) -> float:
 
 
 def _fit_block(task: tuple[np.ndarray, np.ndarray, np.ndarray, float, str]) -> np.ndarray:
-    """Return the five GJR-GARCH coefficients of each series in a block, whose returns have a variance near 1."""
+    """Return the five GJR-GARCH coefficients of each series in a batch, whose returns have a variance near 1."""
     block, weighted, shocks, clip, kind = task
     terms = np.tile([1.0, 0, 0, 0, 0], (block.shape[1], 1))
     for series in np.flatnonzero(~np.isnan(block).all(axis=0)):
