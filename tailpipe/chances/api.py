@@ -4,8 +4,10 @@ import heapq
 import logging
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,9 @@ from tailpipe.method.status import WITH_LEVEL, Status
 from tailpipe.method.volatility import Volatility, volatility_of
 from tailpipe.questions.answer import answer_dataset, event_text
 from tailpipe.questions.question import Limit, Limits, Question, limits_by_name, parse_question
-from tailpipe.results.datasets import as_cell, period_text
+from tailpipe.results.datasets import as_cell, period_text, settings_of
 from tailpipe.results.text.units import time_step_word, two_digits
+from tailpipe.settings.method import RuleSettings
 from tailpipe.text import listed
 from tailpipe.times import describe_time
 
@@ -30,6 +33,7 @@ log = logging.getLogger("tailpipe")
 # A subset of the limits is checked as a cap unless the full fit makes it this many times likelier than all together.
 _CAP_MARGIN = 3
 _MOST_SUBSETS = 64  # enough to check every subset of six members
+_MOST_CAPPED_LIMITS = 6  # a cell's answer to more limits is not capped, since each subset takes a new fit
 
 
 def chance(
@@ -42,13 +46,21 @@ def chance(
 ) -> xr.Dataset:
     """Estimate the probability that several members are extreme together, even beyond the range of the data.
 
-    All answers from one cell obey the rules of probability, and so do the ends of their intervals.
+    A stricter limit or one more member never makes an event likelier, and the answers for a single limit and for its
+    complement sum to 1. The ends of the intervals obey the same rules.
+
+    In a group, an answer to two to six limits is capped at the answer to each subset of them, estimated from only the
+    series concerned and the level selected for those. So three series are never likelier to be extreme together than
+    `chance` says two of them are, on the same dates and with the same settings. A capped answer says so in its `note`,
+    is below the group's stored `chance`, and need not add up with other answers. A pair keeps the group's level if that
+    makes it over three times likelier than the event. A cell's answer to seven or more limits is not capped, so it can
+    be above a capped answer to fewer. A store checks only the subsets within that factor of three, and at most 64.
 
     Parameters
     ----------
     cell : xarray.Dataset, str or path
         What `select_threshold` or `open_cell` returns. Or a store, to ask about any of its series as the
-        command does. The probability is then capped at that of each subset of the series.
+        command does.
     values : dict, optional
         The value that each named member must pass, in the units of `cell["observations"]`. The sign gives the
         direction: -0.03 means -0.03 or less, 0.03 means 0.03 or more, and 0 takes the cell's tail. Also as text:
@@ -87,7 +99,8 @@ def chance(
     0.5
     """
     if not isinstance(cell, str | os.PathLike):
-        answer = answer_question(as_cell(cell), values, given, quantile)
+        record, rule = cell_record(cell := as_cell(cell)), RuleSettings.pick(settings_of(cell))
+        answer = ask_cell(record, parse_question(record.subject, values, given, quantile), rule)
     elif quantile is None:
         answer = ask_store(Records.open(cell, window), limits_by_name(values), limits_by_name(given))
     else:
@@ -97,12 +110,11 @@ def chance(
     return answer
 
 
-def answer_question(
-    cell: xr.Dataset, values: Limits | None, given: Limits | None, quantile: float | None
-) -> xr.Dataset:
-    """Answer a question from one cell."""
+def stored_answer(cell: xr.Dataset, quantile: float) -> xr.Dataset:
+    """Return the answer behind a cell's stored `chance`: all members pass `quantile`, and no cap is applied."""
     record = cell_record(cell)
-    return probability(record, parse_question(record.subject, values, given, quantile))
+    estimate = _estimate(record, parse_question(record.subject, None, None, quantile).asked, [])
+    return _answer(estimate, estimate.probabilities, [])
 
 
 def ask_store(records: Records, values: Limits, given: Limits) -> xr.Dataset:
@@ -117,37 +129,62 @@ def ask_store(records: Records, values: Limits, given: Limits) -> xr.Dataset:
     if record.tail_is_guessed and has_quantile:
         cure = worded("give values, or run it with {pairs}")
         raise InputError(f"the store has no cell of {listed(record.names)} to show which tail each is in; " + cure)
-    return probability(record, question, records)
-
-
-def probability(record: Record, question: Question, records: Records | None = None) -> xr.Dataset:
-    """Estimate a question's probability. If a store's `records` are given, cap it at that of each subset."""
     estimate = _estimate(record, question.asked, question.given)
-    return _answer(estimate, *(_capped(estimate, question, records) if records else (estimate.probabilities, [])))
+    return _answer(estimate, *_capped(estimate, question, records.of))
 
 
-def _capped(whole: "_Estimate", question: Question, records: Records) -> tuple[np.ndarray, list[str]]:
+def ask_cell(record: Record, question: Question, rule: RuleSettings) -> xr.Dataset:
+    """Answer a question from one cell. In a group, each subset that may cap the answer gets its level by `rule`."""
+    whole = _estimate(record, question.asked, question.given)
+    # A single limit is never capped, so that it sums to 1 with its complement.
+    if len(record.names) == 2 or not 1 < len(question.asked) <= _MOST_CAPPED_LIMITS:
+        return _answer(whole, whole.probabilities, [])
+    together = whole.probabilities * (whole.fitted.probabilities(whole.given)[0] if whole.given else 1)
+    close_pairs = [
+        {limit.condition.name for limit in pair}
+        for pair in combinations(whole.limits if len(whole.given) < 2 else [], 2)
+        if (whole.fitted.probabilities(pair) < _CAP_MARGIN * together).any()
+    ]
+
+    def record_of(names: Sequence[str]) -> Record:
+        # Selecting a level is slow, and it enters an estimate only through pairs. Most pairs are too likely to matter.
+        subset = record.subset(names)
+        needs_level = subset is not record and any(pair.issubset(names) for pair in close_pairs)
+        return subset.with_own_level(rule) if needs_level else subset
+
+    return _answer(whole, *_capped(whole, question, record_of, check_all=True))
+
+
+def _capped(
+    whole: "_Estimate", question: Question, record_of: Callable[[Sequence[str]], Record], check_all: bool = False
+) -> tuple[np.ndarray, list[str]]:
     """Return the probability and its interval, capped at those of each subset of the limits, and a note if capped.
 
     A subset of the series is fitted separately, with another level or more dates, so its estimate may be lower.
+    `record_of` returns the data and level of the series named. With `check_all`, every subset is checked,
+    including the whole set. Otherwise only proper subsets are, if `whole` makes them nearly as rare as the event.
     """
     probabilities, notes = whole.probabilities, []
     queue, checked = [(0.0, tuple(range(len(question.asked))))], set[tuple[int, ...]]()
     while queue and len(checked) < _MOST_SUBSETS:
         checked.add(subset := heapq.heappop(queue)[1])
-        if len(subset) < len(question.asked):
+        if check_all or len(subset) < len(question.asked):
             limits = [question.asked[position] for position in subset]
-            record = records.of([limit.name for limit in [*limits, *question.given]])
-            cap = _estimate(record, limits, question.given, whole.volatility).probabilities
+            record = record_of([limit.name for limit in [*limits, *question.given]])
+            cap = probabilities
+            with suppress(InputError):  # a subset that cannot be fitted gives no cap
+                cap = _estimate(record, limits, question.given, whole.volatility).probabilities
             if cap[0] < probabilities[0] * (1 - 1e-9):
-                notes = [
-                    f"Capped at the probability for {listed(limit.name for limit in limits)} alone: "
-                    "a joint event cannot be likelier than one of its parts."
-                ]
+                is_part = len(subset) < len(question.asked)
+                reason = (
+                    ": a joint event cannot be likelier than one of its parts" if is_part else ", at their own level"
+                )
+                notes = [f"Capped at the probability for {listed(limit.name for limit in limits)} alone{reason}."]
             probabilities = np.minimum(probabilities, cap)
         smaller_subsets = {subset[:position] + subset[position + 1 :] for position in range(len(subset))}
         for smaller in smaller_subsets - checked - {(), *(queued for _, queued in queue)}:
-            guess = whole.fitted.probabilities([whole.asked[position] for position in smaller], whole.given)[0]
+            part = [whole.asked[position] for position in smaller]
+            guess = 0.0 if check_all else whole.fitted.probabilities(part, whole.given)[0]
             if guess < _CAP_MARGIN * probabilities[0]:
                 heapq.heappush(queue, (guess, smaller))
     return probabilities, notes

@@ -10,6 +10,7 @@ import xarray as xr
 
 from tailpipe.chances.distribution import CellDistribution
 from tailpipe.chances.records import FAR_BEYOND, Record, Records, cell_record
+from tailpipe.chances.text import counting_text
 from tailpipe.errors import InputError, unknown
 from tailpipe.messages import named, worded
 from tailpipe.method.volatility import Volatility
@@ -29,10 +30,12 @@ def return_curve(
     years: float | None = None,
     members: Sequence[str] | None = None,
     window: Any = None,
+    by: str = "rows",
 ) -> xr.Dataset:
     """Find all pairs of limits that two members pass together once in a given number of time steps or years.
 
-    The limits lie in the cell's tail. At every point of the curve, `chance` gives that return period.
+    The limits lie in the cell's tail. At every point of the curve, `chance` gives that return period, or with
+    `by="spells"` that rate of spells. For two members of a larger group, `chance` may be lower, where its cap binds.
 
     Parameters
     ----------
@@ -44,12 +47,17 @@ def return_curve(
         Two members of a larger group, or one member, whose limit is then its return level. By default, both of a pair.
     window : date, str or int, optional
         With a rolling store, answer from the last window that ends by this date or row. By default, the latest.
+    by : {"rows", "spells"}
+        What happens once in the period: one time step beyond the limits, or one spell (cluster) of such time steps.
+        If floods last three days, the 10-year level by rows is passed by a flood only once in 30 years.
 
     Returns
     -------
     xarray.Dataset
         `value` holds the limits by `point` and `member`, in the units of `cell["observations"]`. `inner` and `outer`
         are the two edges of the 90% band, nearer to the data and further out. `observations` holds the data.
+        At each point, `spell_length` is the measured mean number of time steps beyond the limits in a spell, and
+        `spell_period` the mean number of time steps from one spell to the next. `attrs["counting"]` says so in words.
 
     Raises
     ------
@@ -68,19 +76,21 @@ def return_curve(
     names = None if members is None else [members] if isinstance(members, str) else list(members)
     if not isinstance(cell, str | os.PathLike):
         record = cell_record(as_cell(cell))
-        return compute_curve(record, record.names if names is None else names, rows, years)
+        return compute_curve(record, record.names if names is None else names, rows, years, by)
     if not names:
         raise InputError('a store has many series; name one or two, as in members=["GBP", "AUD"]')
     records = Records.open(cell, window)
     if len(names) == 1 and names[0] not in records.series:
         names = names[0].split(":")
-    return compute_curve(records.of(names[:2]), names, rows, years)
+    return compute_curve(records.of(names[:2]), names, rows, years, by)
 
 
 def compute_curve(
-    record: Record, names: Sequence[str], rows: float | None, years: float | None, rough: bool = False
+    record: Record, names: Sequence[str], rows: float | None, years: float | None, by: str = "rows", rough: bool = False
 ) -> xr.Dataset:
     """Return the return curve of two members, or the return level of one, for a period in time steps or years."""
+    if by not in ("rows", "spells"):
+        raise InputError(named("by") + f" cannot be {by!r}: give rows or spells")
     for name in set(names) - set(record.names):
         raise unknown("member", name, record.names)
     if len(set(names)) != len(names) or len(names) not in (1, 2):
@@ -89,7 +99,9 @@ def compute_curve(
         raise InputError(worded("the store has no such cell to show which tail each series is in; run it with {pairs}"))
     fitted, indices = record.distribution(Volatility(), either_sign=names), [record.names.index(name) for name in names]
     period = _period(record.rows_per_year, rows, years)
-    limits, dims = _solve_limits(fitted, indices, 1 / period, rough), ("point", "member")
+    limits, spell_lengths = _solve_limits(fitted, indices, 1 / period, by == "spells", record.settings.decluster, rough)
+    spell_periods = np.full(len(spell_lengths), period) if by == "spells" else period * spell_lengths
+    dims = ("point", "member")
     lengths = period / len(record.times)
     far = f"The period is {two_digits(lengths)} times as long as the data. Rely on the band rather than the estimate."
     tails = [record.tails[name] for name in names]
@@ -98,6 +110,7 @@ def compute_curve(
         "settings": json.dumps(settings),
         "method": "tail_extrapolation",
         "rows": period,
+        "by": by,
         "row": time_step_word(record.times),
         "period": period_text(record.times[0], record.times[-1]),
         "values": record.kind,
@@ -108,11 +121,18 @@ def compute_curve(
         "value": (dims, limits[0], {"long_name": "limits that are passed together once in the period"}),
         "inner": (dims, limits[1], {"long_name": "edge of the 90% band that is nearer to the data"}),
         "outer": (dims, limits[2], {"long_name": "edge of the 90% band that is further out"}),
+        "spell_length": (
+            "point",
+            spell_lengths,
+            {"long_name": "mean number of time steps beyond the limits in a spell"},
+        ),
+        "spell_period": ("point", spell_periods, {"long_name": "mean number of time steps from one spell to the next"}),
         "observations": (("time", "member"), np.transpose([record.series[index].values for index in indices])),
     }
     coords = {"member": list(names), "tail": ("member", tails), "time": record.times}
     dated = {"years": period / record.rows_per_year} if record.rows_per_year else {}
-    return xr.Dataset(variables, coords, attrs | dated)
+    curve = xr.Dataset(variables, coords, attrs | dated)
+    return curve.assign_attrs(counting=counting_text(curve))
 
 
 def _period(rows_per_year: float | None, rows: float | None, years: float | None) -> float:
@@ -128,17 +148,25 @@ def _period(rows_per_year: float | None, rows: float | None, years: float | None
         raise InputError(named(name) + f" cannot be {given!r}: give {error}") from None
 
 
-def _solve_limits(fitted: CellDistribution, members: Sequence[int], target: float, rough: bool = False) -> np.ndarray:
-    """Find by bisection the (curve, point, member) limits whose joint probability is `target`.
+def _solve_limits(
+    fitted: CellDistribution, members: Sequence[int], target: float, by_spells: bool, gap: int, rough: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find by bisection the (curve, point, member) limits of joint probability `target`, and their spells' length.
 
     The three curves are where the estimate, the lower end and the upper end of its interval equal `target`.
+    If `by_spells`, each probability is first divided by the mean length of a spell, which ends after `gap` time steps.
     A `rough` curve, for a small figure, has every other point, and its probabilities are accurate to about 1%.
     """
     directions = np.array([_DIRECTIONS, 1 - _DIRECTIONS]) if len(members) == 2 else np.ones((1, 1))
     directions = (directions / directions.max(axis=0))[:, :: 2 if rough else 1]
     margins, order = [fitted.margin(member) for member in members], np.argsort(members)
     near, far = np.zeros((3, directions.shape[1])), np.full((3, directions.shape[1]), 40.0)
-    for _ in range(13 if rough else 30):
+
+    def spell_length(curve: int, point: int) -> float:
+        limits = [values[index][curve, point] for index in order]
+        return fitted.spell_length(sorted(members), limits, [each[0, curve, point] for each in marginals], gap)
+
+    for _ in range(13 if rough else 20 if by_spells else 30):
         distances = (near + far) / 2
         values = [margin.value(np.exp(-distances * ray), 1) for margin, ray in zip(margins, directions, strict=True)]
         marginals = [margins[index].probabilities(values[index], 1) for index in order]
@@ -148,6 +176,12 @@ def _solve_limits(fitted: CellDistribution, members: Sequence[int], target: floa
             joint = marginals[0] * marginals[1]
         else:
             joint = fitted.joint.pair(sorted(members)).probabilities([1, 1], *marginals)
-        is_inside = joint[range(3), range(3)] > target
+        rates = joint[range(3), range(3)]
+        for curve, point in np.argwhere(rates > target) if by_spells else ():  # the other points are outside already
+            rates[curve, point] /= spell_length(curve, point)
+        is_inside = rates > target
         near, far = np.where(is_inside, distances, near), np.where(is_inside, far, distances)
-    return np.stack([fitted.signs[member] * value for member, value in zip(members, values, strict=True)], axis=-1)
+    if by_spells and not near[0].all():
+        raise InputError("spells do not come that often, whatever the limits; give a longer period")
+    limits = np.stack([fitted.signs[member] * value for member, value in zip(members, values, strict=True)], axis=-1)
+    return limits, np.array([spell_length(0, point) for point in range(limits.shape[1])])

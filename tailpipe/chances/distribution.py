@@ -1,7 +1,7 @@
 """Estimate the probability of a user's event, in which each of several members passes a given value or quantile."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from tailpipe.method.sample import count_at
 from tailpipe.questions.question import Limit
 
 _WEEK = 7 * 86_400 * 10**9  # nanoseconds
+_CACHED_ANSWERS = 256
 _ROUNDING = 1e-12  # a relative tolerance, so that a fall from 100 to 97 counts as 3% despite rounding
 _RAREST = 1e-12  # a limit with a smaller probability was probably given in the wrong units
 
@@ -49,6 +50,7 @@ class CellDistribution:
         self.signs = [-1.0 if tail == "lower" else 1.0 for tail in tails]
         self.margin = cache(lambda member: Margin(shuffled[member], are_returns))
         self.joint = JointCopula(shuffled, level)
+        self._answers: dict[tuple[bytes, ...], np.ndarray] = {}  # related questions about a group share most subsets
 
     def limit(self, member: int, condition: Limit) -> EvaluatedLimit:
         """Return a condition's limit and marginal probability. Raises InputError for a limit far beyond the data."""
@@ -72,7 +74,12 @@ class CellDistribution:
 
     def probabilities(self, asked: Sequence[EvaluatedLimit], given: Sequence[EvaluatedLimit] = ()) -> np.ndarray:
         """Return P(`asked` limits are passed | `given` limits are passed) in one time step, and its interval."""
-        return self.joint.probabilities(_event(asked), _event(given))
+        events = _event(asked), _event(given)
+        if (key := tuple(part.tobytes() for event in events for part in event)) not in self._answers:
+            if len(self._answers) >= _CACHED_ANSWERS:
+                self._answers.clear()
+            self._answers[key] = self.joint.probabilities(*events)
+        return self._answers[key].copy()
 
     def spells(self, limits: Sequence[EvaluatedLimit], gap: int) -> tuple[int, float]:
         """Return the number of observed spells in which all limits were passed, and 1 / (mean spell length).
@@ -81,19 +88,39 @@ class CellDistribution:
         clustering, up to a week or seven time steps, whichever is longer. If the event was rare, the gap and the spell
         length are estimated from the observations that came closest to it.
         """
-        happened = np.flatnonzero(np.all([limit.passes for limit in limits], axis=0))
-        size, closest = len(limits[0].passes), happened
+        members = [self._towards(limit.member, limit.side) for limit in limits]
+        marginals = [limit.probabilities[0] for limit in limits]
+        return self._spells(members, [limit.passes for limit in limits], marginals, gap)
+
+    def spell_length(
+        self, members: Sequence[int], values: Sequence[float], marginals: Sequence[float], gap: int
+    ) -> float:
+        """Return the mean length that `spells` finds, for limits at ranked `values` with probabilities `marginals`."""
+        ranked = [self._members[member] for member in members]
+        passes = [member.values >= value - _ROUNDING * abs(value) for member, value in zip(ranked, values, strict=True)]
+        return 1 / self._spells(ranked, passes, marginals, gap)[1]
+
+    def _spells(
+        self, members: Sequence[Member], passes: Sequence[np.ndarray], marginals: Sequence[float], gap: int
+    ) -> tuple[int, float]:
+        happened = np.flatnonzero(np.all(passes, axis=0))
+        size, closest = len(passes[0]), happened
         if len(happened) < FEWEST_JOINT:
-            depths = np.array([self._towards(limit.member, limit.side).depths for limit in limits], float)
-            marginal = np.minimum([[limit.probabilities[0]] for limit in limits], 1 - 0.5 / size)
+            depths = np.array([member.depths for member in members], float)
+            marginal = np.clip(marginals, 1e-300, 1 - 0.5 / size)[:, None]
             closest = np.sort(np.argsort(-(np.log(depths / size) / np.log(marginal)).min(axis=0))[:FEWEST_JOINT])
         if not gap:
             starts = find_clusters([closest], [self._members], 0)[0]
-            steps_a_week = _WEEK // max(int(np.median(np.diff(self._members[0].times))), 1)
-            longest = max(steps_a_week, 7) if steps_a_week < size else 7  # undated steps are a nanosecond apart
-            gap = min(int(np.diff(closest)[~starts[1:]].max(initial=1)), longest)
+            gap = min(int(np.diff(closest)[~starts[1:]].max(initial=1)), self._longest_gap)
         observed, spells = (find_clusters([rows], [self._members], gap)[0].sum() for rows in (happened, closest))
         return int(observed), spells / len(closest)
+
+    @cached_property
+    def _longest_gap(self) -> int:
+        """The most time steps without the event that a spell may contain, if the user gave no gap."""
+        times = self._members[0].times
+        steps_a_week = _WEEK // max(int(np.median(np.diff(times))), 1)
+        return max(steps_a_week, 7) if steps_a_week < len(times) else 7  # undated steps are a nanosecond apart
 
     def _towards(self, member: int, side: int) -> Member:
         return self._members[member] if side > 0 else opposite(self._members[member])

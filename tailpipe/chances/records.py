@@ -25,7 +25,7 @@ from tailpipe.panel.returns import restore_decimals
 from tailpipe.panel.years import rows_per_year
 from tailpipe.questions.question import Subject
 from tailpipe.results.datasets import members, observations_of, settings_of, status_of
-from tailpipe.settings.method import PRESETS, PathSettings
+from tailpipe.settings.method import PRESETS, PathSettings, RuleSettings
 from tailpipe.store.backends import locate
 from tailpipe.store.opening import find_window
 from tailpipe.store.snapshots import open_snapshot
@@ -34,8 +34,11 @@ from tailpipe.store.store import Store
 log = logging.getLogger("tailpipe")
 
 FAR_BEYOND = 10  # an answer is flagged if its return period is over this many times the length of the data
-_CACHE_SIZE = 8
-_cache: dict[Any, CellDistribution] = {}  # a cache of the latest fits, since people ask many questions of one cell
+# The latest fits and levels are cached, since people ask many questions of one cell, and a group's need its subsets.
+_CACHED_FITS, _CACHED_LARGE_FITS, _CACHED_LEVELS = 80, 8, 1000
+_LARGE_FIT = 200_000  # values
+_cache: dict[Any, CellDistribution] = {}
+_levels: dict[Any, tuple[Status, float]] = {}
 
 
 @dataclass(frozen=True)
@@ -96,14 +99,36 @@ class Record:
         key = hash(values.tobytes()), hash(times.tobytes()), tails, self.level, self.kind, self.settings
         if key not in _cache:
             try:
-                make_sample(self.series, self.settings)
+                # On a single series `make_sample` overwrites the cached ranks, which other subsets share. So copy it.
+                alone = [Series(member.name, member.values, member.times) for member in self.series[:1]]
+                make_sample(self.series if len(self.series) > 1 else alone, self.settings)
             except UntestableCell as finding:
                 cause = f"{':'.join(self.names)} cannot answer this: " + finding.message
                 raise InputError(cause + "; use other series or a longer period") from None
-            if len(_cache) >= _CACHE_SIZE:
+            while len(_cache) >= (_CACHED_LARGE_FITS if values.size > _LARGE_FIT else _CACHED_FITS):
                 _cache.pop(next(iter(_cache)), None)
             _cache[key] = CellDistribution(values, times, tails, self.level, are_returns=self.kind != "raw")
         return _cache[key]
+
+    def subset(self, names: Collection[str]) -> "Record":
+        """Return the record of some of the members, on the same dates and at the same level."""
+        series = [member for member in self.series if member.name in names]
+        if len(series) == len(self.series):
+            return self
+        tails = [self.tails[member.name] for member in series]
+        tail = ":".join(tails) if len(set(tails)) > 1 else tails[0]
+        return replace(self, series=series, settings=replace(self.settings, tail=tail))
+
+    def with_own_level(self, rule: RuleSettings) -> "Record":
+        """Return this record at the level that `select_threshold` selects for its series."""
+        data = tuple((member.name, hash(member.values.tobytes())) for member in self.series)
+        if (key := (data, hash(self.times.tobytes()), self.settings, rule)) not in _levels:
+            if len(_levels) >= _CACHED_LEVELS:
+                _levels.pop(next(iter(_levels)), None)
+            out = select_level([self.series], self.settings, rule)
+            _levels[key] = Status(out["status"][0]), float(out["selected_quantile"][0])
+        status, level = _levels[key]
+        return replace(self, status=status, selected=level)
 
 
 def cell_record(cell: xr.Dataset) -> Record:

@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailpipe.messages import named
 from tailpipe.questions.answer import probability_text
 from tailpipe.results.text.layout import lay_out
 from tailpipe.results.text.units import one_in, percent, two_digits, value_text
@@ -54,6 +56,40 @@ def once_in(curve: xr.Dataset) -> str:
     return f"once a {unit}" if f"{count:.3g}" == "1" else f"once in {float(f'{count:.3g}'):,.10g} {unit}s"
 
 
+def counted_unit(curve: xr.Dataset) -> str:
+    """Say what a curve's period counts, as in "counting days" or "counting spells"."""
+    return "counting spells" if curve.attrs.get("by") == "spells" else f"counting {curve.attrs['row']}s"
+
+
+def spell_frequency(curve: xr.Dataset) -> str:
+    """Say how often a spell passes a typical point of a curve by rows. Empty if by spells, or if spells are short."""
+    if curve.attrs.get("by") != "rows" or float(curve["spell_length"].median()) <= _LONG_SPELL:
+        return ""
+    return _once_in_steps(curve, float(curve["spell_period"].median()))
+
+
+def _once_in_steps(curve: xr.Dataset, steps: float) -> str:
+    if "years" in curve.attrs:
+        return frequency(steps * curve.attrs["years"] / curve.attrs["rows"])
+    return f"once in {two_digits(steps)} rows"
+
+
+def counting_text(curve: xr.Dataset) -> str:
+    """Say what a curve's period counts and, for clustered data, how often a spell passes the limits."""
+    row, limits = curve.attrs["row"], "the limits" if curve.sizes["member"] == 2 else "the limit"
+    length = two_digits(float(curve["spell_length"].median()))
+    if curve.attrs["by"] == "spells":
+        return (
+            f"The period counts spells, not {row}s. The mean number of {row}s beyond {limits} in a spell is {length}."
+        )
+    text = f"The period counts {row}s beyond {limits}, not spells."
+    if not (typical := spell_frequency(curve)):
+        return text
+    ends = dict.fromkeys(_once_in_steps(curve, steps) for steps in np.quantile(curve["spell_period"], [0, 1]))
+    spread = f" ({' to '.join(ends)} along the curve)" if len(ends) > 1 else ""
+    return f"{text} A spell has about {length} such {row}s, so a spell passes {limits} about {typical}{spread}."
+
+
 def curve_table(curve: xr.Dataset) -> pd.DataFrame:
     """Return a row for each point and member, with its limit and the edges of its band."""
     return curve[["value", "inner", "outer"]].to_dataframe(["point", "member"]).reset_index()
@@ -76,4 +112,5 @@ def curve_lines(curve: xr.Dataset) -> list[str]:
         columns[f"limit {index}"] = {printable(name): value}
         columns[f"band {index}"] = {"90% band": [f"{near} to {far}" for near, far in zip(inner, outer, strict=True)]}
     heading = f"{against}{event} {once_in(curve)} (data of {curve.attrs['period']}):"
-    return [heading, *lay_out(columns, 100)[0], *filter(None, [curve.attrs["note"]])]
+    advice = "To count spells, add " + named("by", "spells") + "." if spell_frequency(curve) else ""
+    return [heading, *lay_out(columns, 100)[0], *filter(None, [curve.attrs["counting"], advice, curve.attrs["note"]])]

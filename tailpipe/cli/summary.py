@@ -108,6 +108,12 @@ def show_statuses(store: "Store", assigned: "np.ndarray | None" = None) -> int:
 
 
 def show_next_steps(store: "Store") -> None:
-    """Print the commands that a user would want after a run."""
+    """Print what to try for any cells without a threshold, and the commands that a user would want after a run."""
+    from tailpipe.method.status import Status
+    from tailpipe.results.text.advice import no_threshold_advice
+
+    if count := int((store.read("status") == Status.no_threshold).sum()):
+        advice = no_threshold_advice(store.attrs, store.plan.times.dtype.kind == "M")
+        show(f"No threshold in {counted(count, 'cell')}. {advice}")
     name = shlex.quote(store.location.name)
     show(f"Next: `tailpipe show {name}` for the table, `tailpipe report {name}` to check each path by eye.")

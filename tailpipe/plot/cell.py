@@ -84,20 +84,21 @@ def plot_angular_cdf(cell: xr.Dataset, ax: Axes | None = None, model: Model | No
     """Plot the distribution function of the exceedances' angles.
 
     A cell without a threshold gets a curve for each of several levels, to show how the distribution drifts.
-    A group's angle is the largest share of any member.
+    For a group it plots the largest share of any member, while the stored `angular_cdf` is of the first member's share.
+    A group without its observations gets the stored distribution. The axis says which is drawn.
 
     >>> tailpipe.plot.plot_angular_cdf(cell, model=model).get_title("left")
     'Angular distribution'
     """
     cell = as_cell(cell)
-    ax = prepare_axes(ax, cell, "Angular distribution", angle_label(cell), "distribution function")
+    ax = prepare_axes(ax, cell, "Angular distribution", _angle_axis(cell), "distribution function")
     is_pair = len(members(cell)) == 2
     if status_of(cell) in WITH_LEVEL:
         label, cdf = f"{int(cell['n_exceedances']):,} exceedances", cell["angular_cdf"].to_numpy()
         if not is_pair and "observations" in cell and (cloud := cloud_of(cell)):
             cdf = cloud.cdf_at(float(cell["selected_quantile"]))
         elif not is_pair:  # a store holds the first member's share only
-            ax.set_xlabel(**text_keywords(f"share of {short_names(cell)[0]}", "xlabel"))
+            ax.set_xlabel(**text_keywords(f"share of the first member, {short_names(cell)[0]}", "xlabel"))
         ax.plot(ANGLES, cdf, color=BLUE, linewidth=1.8, label=label)
     elif status_of(cell) in WITH_PATH and (cloud := cloud_of(cell)):
         for position, (level, cdf) in enumerate(cloud.cdfs_by_level().items()):
@@ -119,7 +120,7 @@ def plot_angular_density(
 ) -> Axes:
     """Plot a histogram and a density estimate of the exceedances' angles.
 
-    A group's angle is the largest share of any member.
+    For a group it plots the largest share of any member; the stored `angular_density` is of the first member's share.
 
     >>> tailpipe.plot.plot_angular_density(cell, level=0.05).get_title("left")
     'Angular density at level 0.05'
@@ -128,7 +129,7 @@ def plot_angular_density(
     if level is not None and not 0 < level <= 1:
         raise InputError(f"the level cannot be {level}: give a fraction of the observations, such as 0.05")
     ax = prepare_axes(
-        ax, cell, "Angular density" + (f" at level {level:g}" if level else ""), angle_label(cell), "density"
+        ax, cell, "Angular density" + (f" at level {level:g}" if level else ""), _angle_axis(cell), "density"
     )
     cloud = cloud_of(cell)
     if not cloud or not (level or status_of(cell) in WITH_LEVEL):
@@ -148,6 +149,11 @@ def plot_angular_density(
     return ax
 
 
+def _angle_axis(cell: xr.Dataset) -> str:
+    """Label the angle's axis, and for a group say that the stored distribution is of another angle."""
+    return angle_label(cell) + ("\n(stored: the first member's share)" if len(members(cell)) > 2 else "")
+
+
 def _true_cdf(model: Model | None, cell: xr.Dataset, angles: np.ndarray) -> np.ndarray | None:
     return model.angular_cdf(angles, settings_of(cell)["norm"]) if model and len(members(cell)) == 2 else None
 
@@ -156,7 +162,7 @@ def _true_cdf(model: Model | None, cell: xr.Dataset, angles: np.ndarray) -> np.n
 def plot_chi(cell: xr.Dataset, ax: Axes | None = None, model: Model | None = None) -> Axes:
     """Plot a pair's tail dependence χ at every level.
 
-    A curve that falls towards the smallest levels suggests that the dependence vanishes far out in the tail.
+    χ often falls towards the smallest levels, whether or not its limit is 0, so the curve does not show that limit.
 
     >>> tailpipe.plot.plot_chi(cell, model=model).get_title("left")
     'Tail dependence χ'

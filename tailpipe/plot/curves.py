@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from tailpipe.chances.text import once_in
+from tailpipe.chances.text import counted_unit, once_in, spell_frequency
 from tailpipe.errors import InputError
 from tailpipe.plot.labels import label_as_returns
 from tailpipe.plot.lettering import shortened
@@ -31,7 +31,7 @@ def plot_return_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
     --------
     >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(3000))
     >>> tailpipe.plot.plot_return_curve(tailpipe.return_curve(cell, rows=500)).get_title("left")
-    'Exceeded together once in 500 rows'
+    'Exceeded together once in 500 rows, counting rows'
     """
     if not (isinstance(curve, xr.Dataset) and "outer" in curve):
         raise InputError("this is not a return curve; pass the output of tailpipe.return_curve")
@@ -40,7 +40,8 @@ def plot_return_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
         shortened(f"|{name}|" if tail == "abs" else name, 40)
         for name, tail in zip(curve["member"].values, tails, strict=True)
     ]
-    title = f"Exceeded{' together' if is_pair else ''} {once_in(curve)}"
+    title = f"Exceeded{' together' if is_pair else ''} {once_in(curve)}, {counted_unit(curve)}"
+    title += f"\nA spell passes it about {spells}" if (spells := spell_frequency(curve)) else ""
     ax = prepare_axes(ax, curve, title, names[0] if is_pair else "", names[-1], (5.6, 4.6))
     data = np.where(tails == "abs", abs(curve["observations"]), curve["observations"])
     value, inner, outer = (curve[name].to_numpy() for name in ("value", "inner", "outer"))
@@ -48,7 +49,14 @@ def plot_return_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
     beyond = np.any([(signs * data >= signs * point).all(axis=1) for point in value], axis=0)
     across = data[:, 0] if is_pair else curve["time"].to_numpy()
     ax.plot(across[~beyond], data[~beyond, -1], ".", color=LIGHT_GREY, markersize=3, rasterized=True)
-    ax.plot(across[beyond], data[beyond, -1], ".", color=VERMILION, markersize=6, label=f"beyond it ({beyond.sum():,})")
+    ax.plot(
+        across[beyond],
+        data[beyond, -1],
+        ".",
+        color=VERMILION,
+        markersize=6,
+        label=f"{curve.attrs['row']}s beyond it ({beyond.sum():,})",
+    )
     band = {"color": SKY, "alpha": 0.35, "linewidth": 0, "label": "90% band"}
     if is_pair:
         ax.plot(*value.T, color=BLUE, linewidth=1.8, label="estimate")

@@ -29,7 +29,7 @@ from tailpipe.results.datasets import (
     with_cell_dims,
 )
 from tailpipe.results.matrix import matrix_of
-from tailpipe.results.text.summary import summary
+from tailpipe.results.text.summary import findings_text
 from tailpipe.results.text.wording import Wording, short_labels
 from tailpipe.simulate.base import Model
 
@@ -72,7 +72,7 @@ def plot_diagnostic(cell: xr.Dataset, figure: Figure | None = None, model: Model
     mosaic: list[Any] = [[layout] for _, layout in rows]
     axes = figure.subplot_mosaic(mosaic, height_ratios=heights)
     drawn = {name: draw[name](cell, ax) for name, ax in axes.items()}
-    add_heading(figure, "\n".join(textwrap.fill(line, 125) for line in summary(cell).splitlines()))
+    add_heading(figure, "\n".join(textwrap.fill(line, 125) for line in findings_text(cell).splitlines()))
     return drawn
 
 

@@ -33,7 +33,8 @@ def plot_forward(scores: xr.Dataset, figure: Figure | None = None) -> dict[str, 
     Returns
     -------
     dict of matplotlib.axes.Axes
-        The plots by name: "chance" and "count" if there are pairs, and "book 1" and so on for the first four books.
+        The plots by name: "chance" and "count" if there are pairs, and "book 1" and so on for the first four
+        portfolios.
 
     Examples
     --------
@@ -77,7 +78,7 @@ def _draw_pairs(scores: xr.Dataset, chance: Axes, count: Axes) -> None:
 
 def _draw_book(scores: xr.Dataset, ax: Axes) -> None:
     level = percent(1 - scores.attrs["quantile"])
-    style_axes(ax, f"Book: {shortened(scores['book'].item())}", "", "return")
+    style_axes(ax, f"Portfolio: {shortened(scores['book'].item())}", "", "return")
     if not (has_forecast := scores["loss"].notnull()).any():
         explain_empty(ax, "One of its series is too short.")
         return

@@ -4,6 +4,7 @@ import xarray as xr
 
 from tailpipe.messages import flag
 from tailpipe.results.datasets import settings_of
+from tailpipe.results.text.advice import no_threshold_advice
 
 _MOST_REFINEMENT = 1000
 
@@ -12,19 +13,8 @@ def next_steps(results: xr.Dataset) -> dict[str, str]:
     """Return the advice for these results, by the name of the status or flag."""
     settings, is_raw = settings_of(results), results.attrs["values"] == "raw"
     is_dated, levels = results["window"].dtype.kind == "M", flag("levels")
-
-    def unless_given(name: str, value: str, suits: bool) -> str:
-        return f"{flag(name)} {value}" if suits and settings.get(name) in (None, 0, "none") else ""
-
-    other_runs = _either(
-        f"lower {levels}",
-        "a shorter period",
-        unless_given("volatility", "ewma", not is_raw),
-        unless_given("decluster", "ROWS", is_raw and is_dated),
-        unless_given("months", "for one season", is_raw and is_dated),
-    )
     more_data = _either("Add history", f"lengthen {flag('window')}" if settings["window"] else "", f"raise {levels}")
-    spacing = unless_given("every", "1W", is_dated and not is_raw)
+    spacing = f"{flag('every')} 1W" if is_dated and not is_raw and not settings.get("every") else ""
     budget = min(max(8, 4 * settings["refine"]), _MOST_REFINEMENT)
     refined = f"run again into a new store with {flag('refine')} {budget}" if budget > settings["refine"] else ""
     return {
@@ -33,7 +23,7 @@ def next_steps(results: xr.Dataset) -> dict[str, str]:
         "grid_limit": f"Use this level, or run again with higher {levels}. "
         "In a small sample the test may only lack power.",
         "no_threshold": "The probabilities use a fallback level, so check them against the observed counts; "
-        f"χ at the common level is still valid. Try {other_runs}.",
+        f"χ at the common level is still valid. {no_threshold_advice(results.attrs, is_dated)}",
         "too_few": f"{more_data}.",
         "degenerate": "Look at the series with tailpipe inspect. "
         + _either("Leave it out", spacing and f"use a longer spacing such as {spacing}")
@@ -43,7 +33,7 @@ def next_steps(results: xr.Dataset) -> dict[str, str]:
         "fragile": f"{_either('Choose the level by eye', refined)}.",
         "grid_start": f"Look at the path, and run again with lower {levels} if there are enough observations.",
         "by_eye": f"To return to automatic selection, run tailpipe reselect with {flag('level')} auto.",
-        "overstates_risk": "Go by the chance itself, and read the other as an upper bound.",
+        "overstates_risk": "Go by the chance. The figure if dependence never fades can be above or below it.",
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailpipe.chances.api import answer_question
+from tailpipe.chances.api import stored_answer
 from tailpipe.chances.text import frequency
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
@@ -67,7 +67,7 @@ def _heading(rows: list[dict[str, Any]], extreme: str) -> str:
 def _row(cell: xr.Dataset, wording: Wording) -> dict[str, Any] | None:
     """Return the table row on how often all members are in their most extreme 1%, or None if that is unknown."""
     try:
-        answer = answer_question(cell, None, None, _QUANTILE)
+        answer = stored_answer(cell, _QUANTILE)
     except InputError:
         return None
     names, common = members(cell), settings_of(cell)["chi_level"]

@@ -51,7 +51,7 @@ def write_report(
     store : str, default "STORE"
         The store's path, for the page's title and the commands that it suggests.
     weights : dict, str or path, optional
-        A book, as `RiskModel.risk` takes it. The page then opens with its risk for the next time step.
+        A portfolio, as `RiskModel.risk` takes it. The page then opens with its risk for the next time step.
 
     Returns
     -------
@@ -61,7 +61,7 @@ def write_report(
     Raises
     ------
     InputError
-        If `results` are not a store's, `panel` is not their input, or the book or `path` cannot be used.
+        If `results` are not a store's, `panel` is not their input, or `weights` or `path` cannot be used.
 
     Examples
     --------

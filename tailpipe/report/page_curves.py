@@ -7,7 +7,7 @@ import xarray as xr
 
 from tailpipe.chances.curves import compute_curve
 from tailpipe.chances.records import cell_record
-from tailpipe.chances.text import once_in
+from tailpipe.chances.text import counted_unit, once_in
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_PATH
 from tailpipe.results.datasets import members, status_of
@@ -26,4 +26,5 @@ def page_curve(cell: xr.Dataset) -> dict[str, Any] | None:
     except InputError:
         return None
     edges = {name: curve[name].to_numpy().T for name in ("value", "inner", "outer")}
-    return edges | {"period": once_in(curve), "bySize": (curve["tail"] == "abs").to_numpy().tolist()}
+    words = {"period": once_in(curve), "unit": counted_unit(curve), "counting": curve.attrs["counting"]}
+    return edges | words | {"bySize": (curve["tail"] == "abs").to_numpy().tolist()}

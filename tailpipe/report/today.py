@@ -1,4 +1,4 @@
-"""Compare the next time step with an average one, and forecast a book's risk for it."""
+"""Compare the next time step with an average one, and forecast a portfolio's risk for it."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ def today(
 ) -> dict[str, Any] | None:
     """Return the report's forecast, with the next time step's probability of each event in `top_pairs`.
 
-    Without a book, returns None unless the data are prices with a long enough history.
+    Without `weights`, returns None unless the data are prices with a long enough history.
     """
     book = None if weights is None else read_weights(weights, panel["series"].to_numpy().tolist())
     if not book and results.attrs["values"] != "prices":

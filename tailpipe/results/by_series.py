@@ -79,4 +79,4 @@ def series_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tuple[l
     }
     lines, shown, _ = lay_out(topics, width, droppable(columns), [c.heading for c in columns if c.kind == "text"])
     key = [f"{c.heading}: {c.meaning}." for c in columns if c.meaning and c.heading in shown]
-    return lines, [f"The tail is {Wording(results).tail}.", *key]
+    return lines, [f"Tail: {Wording(results).tail}.", *key]

@@ -85,7 +85,7 @@ CELL_COLUMNS = (  # in the terminal's order
     Column("chi_lower", "chi_interval", "", "coefficient", "the 95% interval of χ at the selected level",
            upper="chi_upper", priority=14),
     Column("eta", "eta", "η", "coefficient",
-           "η, the coefficient of tail dependence: 1 if the dependence lasts further out, and ½ for independence",
+           "η, the coefficient of tail dependence at the selected level: ½ for independence, 1 for complete dependence",
            priority=10, report_place=12, on_pair_page=True),
     Column("eta_lower", "eta_interval", "", "coefficient", "the 95% interval of η at the selected level",
            upper="eta_upper", priority=18),

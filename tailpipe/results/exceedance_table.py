@@ -62,7 +62,7 @@ def exceedance_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tup
     lines, _, left_out = lay_out(topics, width, ["shares"], ["pair", "time"])
     units = {"prices": "simple returns (exports hold log returns)", "changes": "changes"}
     key = [
-        f"The tail is {wording.tail}.",
+        f"Tail: {wording.tail}.",
         f"value: the members' {units.get(wording.observed_kind, 'values')}, in the order of the pair"
         + (", before the volatility filter." if wording.filtered else "."),
         "radius: how extreme the observation is, all members taken together. A share is one member's part of it.",

@@ -18,7 +18,7 @@ class Matrix:
 
     rows: list[str]
     columns: list[str]
-    pairs: np.ndarray  # (row, column): the position along `pair`, or -1
+    pairs: np.ndarray  # (row, column): the pair's position in the values that `squares` takes, or -1 for no pair
 
     def squares(self, values: np.ndarray) -> np.ndarray:
         """Arrange one value per pair as a (row, column) array, with NaN where there is no pair."""
@@ -50,7 +50,10 @@ def matrix_of(results: xr.Dataset) -> Matrix | None:
 
 
 def member_matrix(names: list[str], chi: np.ndarray) -> Matrix:
-    """Order a group's members by their (member, member) χ. `pairs` are positions in the flattened χ."""
+    """Lay out a heat map of a group's members, with similar members together.
+
+    `chi` is the (member, member) array of χ. Each square of the result holds its position in `chi.ravel()`.
+    """
     order = _cluster_order(np.nan_to_num(chi[: len(names), : len(names)]))
     places = np.arange(chi.size).reshape(chi.shape)[np.ix_(order, order)]
     np.fill_diagonal(places, -1)

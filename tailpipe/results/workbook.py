@@ -41,10 +41,10 @@ def workbook(tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], pe
         for name, value in {**settings, "written_by": f"tailpipe {__version__}"}.items()
     ]
     listing = pd.DataFrame([row for row in given if row[1] not in (None, "")], columns=["setting", "value"])
-    book, file = Workbook(write_only=True), io.BytesIO()
+    workbook, file = Workbook(write_only=True), io.BytesIO()
     for name, table in {**tables, "settings": listing}.items():
-        _fill(book.create_sheet(name), table, percent)
-    book.save(file)
+        _fill(workbook.create_sheet(name), table, percent)
+    workbook.save(file)
     return file.getvalue()
 
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import tailpipe
+from tailpipe.chances.api import stored_answer
 from tailpipe.chances.backtest import rivals
 from tailpipe.chances.distribution import CellDistribution
 from tailpipe.questions.question import Limit
@@ -111,6 +112,9 @@ def test_a_quantile_question_gives_what_the_cell_holds(settings):
     cell = cell_of(draw(3000, 1)[NAMES if not settings else NAMES[:2]], **settings)
     for quantile in cell["marginal_quantile"].values:
         answer, held = tailpipe.chance(cell, quantile=quantile), cell.sel(marginal_quantile=quantile)
+        if cell.sizes["member"] > 2:  # a group's stored chance is not capped
+            capped, answer = answer, stored_answer(cell, quantile)
+            assert all(capped[end] <= answer[end] for end in ("probability", "lower", "upper"))
         stored = [held[name] for name in ("chance", "chance_lower", "chance_upper", "chance_observed")]
         np.testing.assert_allclose([answer[name] for name in ("probability", "lower", "upper", "observed")], stored)
     assert ("has no threshold" in answer["note"].item()) == ("cutoff" in settings)

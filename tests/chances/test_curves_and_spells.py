@@ -46,6 +46,7 @@ def test_every_point_of_a_curve_has_the_chance_that_chance_gives(tail, marks):
     [
         ({}, "give the return period once"),
         ({"years": 5}, "no dates"),
+        ({"rows": 100, "by": "floods"}, "give rows or spells"),
         ({"rows": 0.5}, "cannot be 0.5"),
         ({"rows": 100, "members": None}, "name one or two"),
         ({"rows": 100, "members": "y"}, "unknown member"),
@@ -91,3 +92,44 @@ def test_the_floods_of_the_danube(shared):
     flows = pd.read_csv(shared / "panels" / "danube_daily_flow.csv.gz", index_col=0, parse_dates=True)
     answer = tailpipe.chance(cell_of(flows[["X2", "X6"]]), {"X2": 2000, "X6": 1200})
     assert (answer["observed"], answer["observed_spells"]) == (78, 30)
+
+
+@pytest.fixture(scope="module")
+def floods():
+    """Max-autoregressive series with unit Fréchet margins. Each, and the two together, have extremal index 1/3."""
+    x = model("logistic:gamma=0.5").sample(14_610, 0)
+    for row in range(1, len(x)):
+        x[row] = np.maximum(2 / 3 * x[row - 1], x[row] / 3)
+    return cell_of(pd.DataFrame(x, pd.date_range("1981", periods=len(x)), ["a", "b"]))
+
+
+@pytest.mark.parametrize("members", [["a"], ["b", "a"]])
+@pytest.mark.parametrize("years", [1, 10])
+def test_one_spell_a_period_passes_each_point_of_a_curve_by_spells(floods, members, years):
+    curve = tailpipe.return_curve(floods, years=years, members=members, by="spells")
+    answers = [tailpipe.chance(floods, dict(zip(members, point, strict=True))) for point in curve["value"].values[::4]]
+    assert [years * answer["spells_per_year"].item() for answer in answers] == pytest.approx(
+        [1] * len(answers), rel=0.1
+    )
+    value, inner, outer = (
+        (logistic_both(limits, 0.5) if len(members) == 2 else 1 - np.exp(-1 / limits)) / 3 * 365.25 * years
+        for limits in (curve[name].values for name in ("value", "inner", "outer"))
+    )  # the true number of spells in a period
+    assert 2 / 3 < np.median(value) < 1.5
+    assert np.mean((outer < 1) & (inner > 1)) > 0.8
+    assert curve.attrs["counting"].startswith("The period counts spells, not days.")
+
+
+@pytest.mark.parametrize("members", [["a"], ["a", "b"]])
+def test_a_curve_by_rows_says_how_often_a_spell_passes_it(floods, members):
+    curve = tailpipe.return_curve(floods, years=0.25, members=members)
+    assert curve["spell_length"].median().item() == pytest.approx(3, rel=0.25)
+    answer = tailpipe.chance(floods, dict(zip(members, curve["value"].values[0], strict=True)))
+    assert curve["spell_period"][0].item() == pytest.approx(365.25 / answer["spells_per_year"].item(), rel=0.02)
+    assert "The period counts days" in curve.attrs["counting"]
+    assert "so a spell passes the limit" in curve.attrs["counting"]
+
+
+def test_a_period_shorter_than_spells_allow_is_refused(floods):
+    with pytest.raises(tailpipe.InputError, match="give a longer period"):
+        tailpipe.return_curve(floods, rows=2.5, members="a", by="spells")

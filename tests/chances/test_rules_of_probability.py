@@ -25,6 +25,8 @@ DATA = {
     "opposed": lambda: (np.log(model("gaussian-copula:rho=-0.6").sample(2000, 2)).round(1), "upper"),
     "six": lambda: (np.log(model("t-copula:dim=6").sample(1500, 3)), "upper"),
 }
+# A question about six members is capped by 63 fits.
+SLOW_IF_SIX = [pytest.param(name, marks=[pytest.mark.slow] * (name == "six")) for name in DATA]
 
 
 @cache
@@ -57,7 +59,7 @@ def complement(limit):
     return {">": "<", "<": ">"}[limit[0]] + limit[1:]
 
 
-@pytest.mark.parametrize("name", DATA)
+@pytest.mark.parametrize("name", SLOW_IF_SIX)
 def test_a_stricter_limit_is_never_likelier(name):
     cell, rng = cell_of(name), np.random.default_rng(0)
     for members in {1, 2, cell.sizes["member"]}:
@@ -71,7 +73,7 @@ def test_a_stricter_limit_is_never_likelier(name):
             assert found[-1, 0] < found[0, 0]
 
 
-@pytest.mark.parametrize("name", DATA)
+@pytest.mark.parametrize("name", SLOW_IF_SIX)
 def test_one_more_member_is_never_likelier(name):
     cell, rng = cell_of(name), np.random.default_rng(1)
     for _ in range(4):
@@ -113,3 +115,23 @@ def test_the_upper_end_falls_as_the_wave_grows_and_a_surge_of_zero_is_a_limit(sh
         found = np.array([ask(cell, {"wave": wave, "surge": surge}) for wave in np.arange(5, 15.1, 0.5)])
         assert (found[1:] <= found[:-1] * ROUNDING).all()
     assert (ask(cell, {"wave": 6, "surge": 0}) == ask(cell, {"wave": 6, "surge": ">0"})).all()
+
+
+@pytest.mark.parametrize("source", ["select_threshold", "open_cell"])
+def test_a_group_is_never_likelier_than_the_cell_of_two_of_its_members(source, tmp_path):
+    x = pd.DataFrame(np.log(model("t-copula:rho=0.5").sample(1500, 29)), columns=["a", "b"])
+    x["c"] = x.mean(axis=1) + 0.1 * np.random.default_rng(29).normal(size=len(x))
+    # Without the cap, a:b:c is 7% likelier than a:b at 5%, and 15% likelier at 1%.
+    if source == "open_cell":
+        tailpipe.run(x, store := tmp_path / "s.zarr", values="raw", pairs="a:b,a:b:c", preset="analytic")
+        group, pair = (tailpipe.open_cell(store, name) for name in ("a:b:c", "a:b"))
+    else:
+        group, pair = (tailpipe.select_threshold(x[list(names)], preset="analytic") for names in ("abc", "ab"))
+    for quantile in "q0.95", "q0.99", "q0.999":
+        for names in "abc", "ab":
+            cap = ask(pair, dict.fromkeys("ab", quantile)) * (1 + 1e-9)
+            assert (ask(group, dict.fromkeys(names, quantile)) <= cap).all()
+    answer = tailpipe.chance(group, quantile=0.95)
+    assert answer["probability"].item() == pytest.approx(pair["chance"].sel(marginal_quantile=0.95).item())
+    assert answer["probability"] < 0.99 * group["chance"].sel(marginal_quantile=0.95)
+    assert "Capped at the probability for a and b alone" in answer["note"].item()

@@ -58,7 +58,7 @@ def test_with_no_flag_the_figures_go_beside_the_store(plot, rolling, tmp_path):
 
 def test_a_window_gives_its_diagnostic_and_none_gives_the_history(plot, rolling):
     plot(rolling, "--pair", "a:b", "--window", "2003-05", "-o", "one.svg")
-    assert "a:b, 600 observations, 2001-01-01 to 2003-04-18. The tail is high values" in texts("one.svg")
+    assert "a:b, 600 observations, 2001-01-01 to 2003-04-18. Tail: high values" in texts("one.svg")
     plot(rolling, "--pair", "a:b", "-o", "all.svg")
     assert "a:b: joint high values, in 9 rolling windows" in texts("all.svg")
 

@@ -75,7 +75,7 @@ def test_falls_of_prices_are_named_and_shown_as_simple_returns(show):
     cell, (out, err) = tailpipe.open_cell("s.zarr", "A:B"), show("s.zarr")
     assert "{:.3g}%, {:.3g}%".format(*100 * np.expm1(cell["threshold_value"].values)) in out
     assert float(out.splitlines()[1].split()[1].rstrip("%~")) == pytest.approx(100 * cell["chance"].item(1), rel=0.05)
-    assert "The tail is falls." in err
+    assert "Tail: falls." in err
     assert "lowest 1%" in err
 
 

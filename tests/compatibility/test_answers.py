@@ -4,6 +4,7 @@
 """
 
 import tempfile
+from copy import deepcopy
 from functools import cache
 from pathlib import Path
 
@@ -57,7 +58,28 @@ QUESTIONS = {
 }
 
 
-@pytest.mark.parametrize("name", QUESTIONS)
+# Release 0.3.0 did not cap a cell's answer at those of its subsets, and in these two the cap binds.
+CAPPED = ["group_quantile", "group_given"]
+
+
+@pytest.mark.parametrize("name", CAPPED)
+def test_a_capped_answer_only_fell_since_release_0_3_0(name):
+    pinned, answer = deepcopy(read_pinned("answers")[name]), QUESTIONS[name]()
+    assert answer["note"].item().startswith("Capped at")
+    for end in "probability", "lower", "upper":
+        (before,) = pinned["variables"].pop(end)["values"]
+        assert 0.8 * before < answer[end].item() <= before * (1 + 1e-6)
+    for derived in "return_period", "return_years", "spells_per_year", "note":
+        del pinned["variables"][derived]
+    assert_unchanged(pinned, answer)
+
+
+def test_the_cap_is_the_answer_of_the_rarest_pair():
+    pairs = [tailpipe.chance(cell(name), quantile=0.99)["probability"].item() for name in ("A:B", "A:C", "B:C")]
+    assert QUESTIONS["group_quantile"]()["probability"].item() == pytest.approx(min(pairs))
+
+
+@pytest.mark.parametrize("name", [name for name in QUESTIONS if name not in CAPPED])
 def test_the_answer_is_that_of_release_0_3_0(name):
     assert_unchanged(read_pinned("answers")[name], QUESTIONS[name]())
 

@@ -146,6 +146,7 @@ def test_a_page_has_its_return_curve_and_the_levels_sampling_interval(visit, tmp
         expect(page.locator(part)).to_contain_text(" to ".join(dict.fromkeys(ends)))
     assert page.locator("#pairs .scroll").evaluate("(node) => node.scrollWidth - node.clientWidth") == 0
 
+    expect(page.locator("dialog")).to_contain_text("The period counts days beyond the limits, not spells.")
     figure = page.locator("figure", has_text="both exceeded once in 10 years")
     drawn = np.array(re.findall(r"[\d.]+", figure.locator("path[stroke*=blue]").get_attribute("d")), float)
     ticks = figure.locator("text[text-anchor=end]").evaluate_all(

@@ -126,3 +126,12 @@ def test_mixed_and_two_sided_tails_read_as_sentences(visit, tmp_path, tail, open
     expect(page.locator(".sentences")).to_contain_text(re.compile(opening, re.S))
     expect(page.locator(".answer")).to_contain_text(answer)
     expect(page.locator("main")).not_to_contain_text(re.compile("most dependent|strongest tail dependence"))
+
+
+def test_a_page_says_on_which_side_of_the_chance_the_other_figure_lies(visit, mixed, monkeypatch):
+    results = loaded(mixed)[0]
+    other = results["chance"].copy(data=results["chance"].values * [0.5, 1, 2, 2])
+    monkeypatch.setitem(results, "joint_probability", other)
+    words = visit(mixed, "pair=a:b").locator("dialog").inner_text()
+    assert re.search(r"is below the chance at the \D+5%; about equal to \D+1%; above the chance at the \D+0.1%", words)
+    assert "upper bound" not in words

@@ -2,8 +2,11 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
+import pytest
 
 import tailpipe
+from tailpipe.cli import main
 from tests.samples import QUICK, prices
 
 IN_A_NOTEBOOK = """
@@ -31,3 +34,35 @@ def test_a_notebook_shows_the_summary_first_and_other_datasets_as_ever(hostile, 
     shown = subprocess.check_output([sys.executable, "-c", IN_A_NOTEBOOK, hostile], text=True).splitlines()
     assert shown[0] == "<p>&lt;b&gt;x&lt;/b&gt;:=1+1,  | <b>x</b>:=1+1, 6"
     assert [(line[:4], line[-16:]) for line in shown[1:]] == [("<div", "<xarray.Dataset>")] * 2
+
+
+@pytest.mark.parametrize(
+    ("eta", "upper", "ending"),
+    [
+        (0.85, 1.02, "to 1.02)"),
+        (0.85, 0.95, "at this level is under that of an extreme-value copula with the same χ"),
+        (0.7, 0.9, "at this level is under 0.75"),
+    ],
+)
+def test_a_low_eta_is_described_at_its_level_unless_its_interval_holds_one(eta, upper, ending):
+    cell = tailpipe.select_threshold(tailpipe.simulate.model("t-copula:rho=0.9").sample(1000, 0), level=0.2, **QUICK)
+    assert tailpipe.summary(cell.assign(overstates_risk=1, eta=eta, eta_upper=upper)).endswith(ending)
+
+
+@pytest.mark.parametrize("decluster", [0, 1])
+def test_without_a_threshold_every_output_suggests_declustering_unless_it_is_in_use(decluster, tmp_path, capsys):
+    flows = np.random.default_rng(0).pareto(1, 4000)
+    angles = np.where(np.arange(4000) % 2, 1, -1) * 0.45 / (1 + 30 / flows) + 0.5  # the angle drifts with size
+    table = pd.DataFrame({"a": flows * angles, "b": flows * (1 - angles)}, pd.date_range("2001", periods=4000))
+    table.to_csv(source := tmp_path / "flows.csv", index_label="date")
+    store = str(tmp_path / "s.zarr")
+    flags = f"--values raw --margins none --preset analytic --levels 0.1:0.3:12 --decluster {decluster}".split()
+    assert main(["run", str(source), "-o", store, *flags]) == 0
+    closing = capsys.readouterr().out
+    assert main(["show", store]) == 0
+    for text in closing, " ".join(capsys.readouterr().err.split()):
+        assert "lower --levels or a shorter period." in text
+        assert ("Try --decluster 5" in text) == (not decluster)
+    advice = tailpipe.summary(tailpipe.open_cell(store, "a:b")).splitlines()[-1]
+    assert advice.endswith("lower `levels` or a shorter period.")
+    assert advice.startswith("Try decluster=5") == (not decluster)

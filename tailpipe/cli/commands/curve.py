@@ -13,6 +13,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("names", nargs="+", metavar="NAME", help="two series, or one; the limits lie in the store's tail")
     add("--years", metavar="N", help="the return period, for dated data")
     add("--rows", metavar="N", help="the return period in rows")
+    add(
+        "--by",
+        choices=["rows", "spells"],
+        default="rows",
+        help="what the period counts: rows beyond the limits, or spells of such rows, such as floods (rows)",
+    )
     add("--window", metavar="DATE", help="answer from the last window that ends by this date or row (the latest)")
     add("-o", "--output", metavar="FIGURE", help="draw the curve over the data, as .png, .pdf or .svg")
     add("--csv", action="store_true", help="print every point as CSV, in the units of the observations")
@@ -25,7 +31,9 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.results.output import output_path
 
     path = args.output and output_path(args.output, ("png", "pdf", "svg"))
-    curve = return_curve(args.store, rows=args.rows, years=args.years, members=args.names, window=args.window)
+    curve = return_curve(
+        args.store, rows=args.rows, years=args.years, members=args.names, window=args.window, by=args.by
+    )
     if args.csv:
         sys.stdout.write(export.to_csv(curve_table(curve)))
     else:

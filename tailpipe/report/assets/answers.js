@@ -38,13 +38,28 @@ function chanceTable(row) {
   ]);
 }
 
+// Says at which quantiles the probability if dependence never fades is above the chance, and at which it is below.
+function comparisonRemark(row) {
+  const sideAt = (at) => {
+    const [fixed, chance] = [row[`joint_probability_${at}`], row[`chance_${at}`]];
+    if (fixed === null || chance === null) return null;
+    return percent(fixed) === percent(chance) ? "about equal to" : fixed > chance ? "above" : "below";
+  };
+  const list = (parts) => new Intl.ListFormat("en-GB").format(parts);
+  const clauses = ["below", "about equal to", "above"].flatMap((side) => {
+    const places = Object.keys(WORDS.extremes).filter((at) => sideAt(at) === side);
+    return places.length ? [`${side} the chance at the ${list(places.map((at) => WORDS.extremes[at]))}`] : [];
+  });
+  return clauses.length > 0 && ` Here the figure if dependence never fades is ${clauses.join("; ")}.`;
+}
+
 function chanceRemark(row) {
   const why =
     row.selected_quantile === null
       ? "because no level was selected"
       : `not from the selected ${level(row.selected_quantile)}, which has too few joint extremes`;
   return [
-    remark(`Each probability is per ${WORDS.row}.`),
+    remark(`Each probability is per ${WORDS.row}.`, comparisonRemark(row)),
     row.uses_fallback_level &&
       html("p", { class: "notice" }, `These probabilities are extrapolated from level ${level(row.chance_level)}, ${why}.`),
   ];

@@ -15,7 +15,9 @@ const notInThisFile = (pair) =>
 function curveRemark({ members }, { returnCurve }) {
   const names = `${members.some((name) => name.startsWith("-")) ? "-- " : ""}${members.map(quoted).join(" ")}`;
   const line = commandLine("curve", `--${DATA.dated ? "years" : "rows"} N ${names}`);
-  return remark(returnCurve ? "Draw the return curve for another period: " : "Draw the return curve: ", line);
+  if (!returnCurve) return remark("Draw the return curve: ", line);
+  const spells = html("code", {}, "--by spells");
+  return remark(`Return curve: ${returnCurve.counting} Draw it for another period, or with `, spells, ": ", line);
 }
 
 // A store of an older format lacks some intervals.
@@ -55,6 +57,9 @@ function lastWindow(row, detail) {
       drawn && isPair && hasLevel && densityPicture(row, detail.angular_density),
       drawn && detail.pickands[0] !== null && pickandsPicture(row, detail.pickands),
     ),
+    !isPair &&
+      cloud &&
+      remark("These pictures show the largest share of any member. The store's angular_cdf is of the first member's share."),
     cloud === undefined && remark(`To keep this file small, this pair's ${leftOut} are left out.`),
     remark("Draw the full diagnostic: ", command("plot", row, lastWindowFlag)),
     hasPath(row.status) && isPair && curveRemark(row, detail),

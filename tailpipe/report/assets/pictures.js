@@ -78,10 +78,10 @@ function scatterPicture(row, cloud) {
 }
 
 // Draws the limits that both members exceed together once in a period, over the observations.
-function returnCurvePicture(row, { period, value, inner, outer, bySize }, cloud) {
+function returnCurvePicture(row, { period, unit, value, inner, outer, bySize }, cloud) {
   const seen = cloud.observations.map((values, member) => (bySize[member] ? values.map(Math.abs) : values));
   const titles = row.members.map((name, member) => (bySize[member] ? `size of ${name}` : name));
-  const chart = new Chart("Return curve", NARROW, TALL, ...memberScales(titles, seen, outer));
+  const chart = new Chart(`Return curve, ${unit}`, NARROW, TALL, ...memberScales(titles, seen, outer));
   const edge = [0, 1].map((member) => [...inner[member], ...outer[member].toReversed()]);
   chart.dots(...seen, LIGHT_GREY, 2.6).area(...edge, SKY).line(...value, BLUE);
   chart.key("━", BLUE, `both exceeded ${period}`).key("■", SKY, "90% band");

@@ -57,7 +57,8 @@ FLAGS = {
     ),
     "by_eye": Flag("The level was chosen by eye, so it has no seed range.", qualifies="selected_quantile", mark="e"),
     "overstates_risk": Flag(
-        "η is below what lasting dependence would give, so the chance if dependence never fades may be too high.",
+        "At this level η is under 0.75, or significantly under that of an extreme-value copula with the same χ. "
+        "This does not show whether the dependence lasts further out.",
         tone="warning",
         qualifies="eta",
         mark="!",

@@ -3,8 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from tailpipe.messages import for_python
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
 from tailpipe.results.datasets import as_cell, members, period_text, settings_of, status_of
+from tailpipe.results.text.advice import no_threshold_advice
 from tailpipe.results.text.statuses import STATUSES
 from tailpipe.results.text.units import percent
 from tailpipe.results.text.wording import Wording, short_labels, uses_fallback_level
@@ -24,17 +26,24 @@ def summary(cell: xr.Dataset) -> str:
     str
         Lines on the data and their tail, the joint probability at 1%, the threshold in the data's units,
         the level with the dependence at it, and the level's sampling interval if it was resampled.
+        Without a threshold, the last line says what to try.
 
     Examples
     --------
     >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(1000), level=0.1)
     >>> tailpipe.summary(cell).splitlines()[0]
-    'x1:x2, 1,000 observations. The tail is high values'
+    'x1:x2, 1,000 observations. Tail: high values'
     """
     cell = as_cell(cell)
-    heading = (
-        f"{one_line(short_labels([members(cell)])[0], 60)}, {_observations(cell)}. The tail is {Wording(cell).tail}"
-    )
+    if status_of(cell) != Status.no_threshold:
+        return findings_text(cell)
+    is_dated = any(cell[name].dtype.kind == "M" for name in ("time", "window") if name in cell.coords)
+    return f"{findings_text(cell)}\n{for_python(no_threshold_advice(cell.attrs, is_dated))}"
+
+
+def findings_text(cell: xr.Dataset) -> str:
+    """Return a cell's summary without advice, for the heading of a figure."""
+    heading = f"{one_line(short_labels([members(cell)])[0], 60)}, {_observations(cell)}. Tail: {Wording(cell).tail}"
     return "\n".join(filter(None, [heading, _chance(cell), _threshold(cell), _result(cell), _resampled(cell)]))
 
 
@@ -102,4 +111,7 @@ def _result(cell: xr.Dataset) -> str:
         for symbol, name in ("χ", "chi"), ("η", "eta"):
             value, lower, upper = (float(cell[name + end]) for end in ("", "_lower", "_upper"))
             text += f"; {symbol} = {value:.2f}" + (f" ({lower:.2f} to {upper:.2f})" if np.isfinite(lower) else "")
-    return f"{text}, so the dependence fades further out" if cell["overstates_risk"] == 1 else text
+    if cell["overstates_risk"] != 1 or cell["eta_upper"] >= 1:
+        return text
+    benchmark = "0.75" if cell["eta"] < 0.75 else "that of an extreme-value copula with the same χ"
+    return f"{text}, which at this level is under {benchmark}"

@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.estimates.joint import FEWEST_JOINT
+from tailpipe.method.status import Status
 from tailpipe.results.choosing import HEADINGS
 from tailpipe.results.columns import CELL_COLUMNS, FORMATS, Column, described, droppable
 from tailpipe.results.datasets import groups, pair_labels
 from tailpipe.results.export import with_dates_as_text
+from tailpipe.results.text.advice import no_threshold_advice
 from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.results.text.wording import Wording, short_labels, uses_fallback_level
@@ -56,11 +58,11 @@ def text_table(
         lines += ["", *_member_lines(table.iloc[[row]], members[table["pair"][row]], wording, width)]
 
     shown += ["threshold_value", "tail_shape"] if group_rows else []
-    key = [f"The tail is {wording.tail}."]
+    key = [f"Tail: {wording.tail}."]
     key += [f"In every row: {'; '.join(constant.values())}."] if constant else []
     key += dict.fromkeys(f"{c.heading}: {c.meaning}." for c in columns if (c.beside or c.heading) in shown)
     key += ["share: the member's part of the radius, averaged over the exceedances."] if group_rows else []
-    key += _remarks(table, shown)
+    key += _remarks(table, shown, no_threshold_advice(results.attrs, results["window"].dtype.kind == "M"))
     if len(group_rows) > _MOST_GROUPS:
         key.append(f"Members are listed for {_MOST_GROUPS} of {len(group_rows):,} groups; choose others with --pair.")
     if left_out:
@@ -134,8 +136,8 @@ def _constant_columns(table: pd.DataFrame) -> dict[str, str]:
     return constant
 
 
-def _remarks(table: pd.DataFrame, shown: list[str]) -> Iterator[str]:
-    """Yield a line to explain each mark, status and note in the table."""
+def _remarks(table: pd.DataFrame, shown: list[str], advice: str) -> Iterator[str]:
+    """Yield a line to explain each mark, status and note in the table. `advice` is for cells with no threshold."""
     if len(levels := table.loc[uses_fallback_level(table), "chance_level"]):
         span = " to ".join(dict.fromkeys(f"{level:.3f}" for level in (levels.min(), levels.max())))
         yield (
@@ -146,7 +148,9 @@ def _remarks(table: pd.DataFrame, shown: list[str]) -> Iterator[str]:
         if table[name].any() and flag.qualifies in (*shown, "selected_quantile"):
             yield f"{flag.mark} {name}: {flag.meaning}"
     present = set(table["status"]) - {"selected"}
-    yield from (f"{status.name}: {entry.meaning}" for status, entry in STATUSES.items() if status.name in present)
+    for status, entry in STATUSES.items():
+        if status.name in present:
+            yield f"{status.name}: {entry.meaning}" + (f" {advice}" if status == Status.no_threshold else "")
     notes = table.loc[table["note"] != "", ["pair", "note"]].drop_duplicates()
     yield from (printable(f"{pair}: {note}") for pair, note in notes.head(_MOST_NOTES).to_numpy())
     if len(notes) > _MOST_NOTES:
