@@ -1,7 +1,12 @@
 """The models that the fitted tail was tuned on, and the families that were held out from all its tuning.
 
-The split was fixed before anything was tuned. Keep it so. Tuning uses the seeds from 0, and the reports those from 1,000.
+A held-out family is named before the tuning that it judges. Once a result on it has led to a change, it is a tuning
+model, and new families must take its place. Tuning uses seeds from 0, and reports from 1,000.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,8 +26,6 @@ TUNING = [
     "t-copula:nu=3,rho=0.85",
     "t-copula:nu=10,rho=0.4",
     "max-autoregressive",
-]
-HELD_OUT = [
     "husler-reiss",
     "husler-reiss:spread=0.35",
     "husler-reiss:spread=1.4",
@@ -37,11 +40,73 @@ HELD_OUT = [
     "serial dirichlet",
 ]
 ASYMPTOTICALLY_INDEPENDENT = ["gaussian-copula"]
-SERIAL = ["max-autoregressive", "autocorrelated", "serial husler-reiss", "serial dirichlet"]
+
+
+@dataclass(frozen=True)
+class Storms:
+    """Rows that combine storms of Poisson sizes and random profiles (de Haan, 1984).
+
+    The limit depends on the profiles alone. The maximum of many storms is nearly max-stable; one storm, or a sum of
+    storms, reaches the same limit in another way.
+    """
+
+    profiles: Callable  # (generator, n) -> (n, 2) values
+    storms: int = 20
+    combine: Callable = np.max
+    margins = "rank"
+
+    def sample(self, n, seed):
+        random = np.random.default_rng(seed)
+        sizes = 1 / random.exponential(size=(self.storms, n, 1)).cumsum(axis=0)
+        return self.combine(sizes * self.profiles(random, self.storms * n).reshape(self.storms, n, 2), axis=0)
+
+    @cached_property
+    def _limit(self):
+        profiles = self.profiles(np.random.default_rng(0), 2_000_000)
+        profiles = profiles[profiles.any(axis=1)]
+        profiles /= profiles.sum(axis=0)
+        shares = profiles[:, 0] / profiles.sum(axis=1)
+        order = np.argsort(shares)
+        return shares[order], np.append(0, profiles.sum(axis=1)[order].cumsum() / 2)
+
+    def angular_cdf(self, angles):
+        shares, masses = self._limit
+        return masses[np.searchsorted(shares, angles, side="right")]
+
+    def pickands(self, angles):
+        shares, masses = self._limit
+        return np.array([2 * np.diff(masses) @ np.maximum((1 - t) * shares, t * (1 - shares)) for t in angles])
+
+
+def weibull(shape, present=(1, 1)):
+    return lambda random, n: random.weibull(shape, (n, 2)) * (random.random((n, 2)) < present)
+
+
+def bilogistic(random, n):
+    uniform = random.random((n, 1))
+    return np.hstack([uniform**-0.2, (1 - uniform) ** -0.45])
+
+
+def positive_normals(random, n):
+    return np.maximum(random.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], n), 0)
+
+
+STORM_MODELS = {
+    "negative logistic, weak": Storms(weibull(0.7)),
+    "negative logistic, strong": Storms(weibull(2)),
+    "asymmetric negative logistic": Storms(weibull(2, present=(0.85, 0.6))),
+    "survival Clayton": Storms(weibull(1.2), storms=1),
+    "bilogistic": Storms(bilogistic),
+    "Schlather": Storms(positive_normals),
+    "sum of shocks": Storms(lambda random, n: random.random((n, 2)) ** 2, storms=5, combine=np.sum),
+}
+HELD_OUT = [*STORM_MODELS, "serial negative logistic, weak", "serial bilogistic", "serial Schlather"]
+SERIAL = ["max-autoregressive", "autocorrelated", *(spec for spec in TUNING + HELD_OUT if spec.startswith("serial "))]
 
 
 def model_of(spec):
-    return tailpipe.simulate.model(spec.removeprefix("serial "))
+    name = spec.removeprefix("serial ")
+    return STORM_MODELS.get(name) or tailpipe.simulate.model(name)
 
 
 def sample(spec, n, seed):
