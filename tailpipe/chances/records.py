@@ -99,9 +99,7 @@ class Record:
         key = hash(values.tobytes()), hash(times.tobytes()), tails, self.level, self.kind, self.settings
         if key not in _cache:
             try:
-                # On a single series `make_sample` overwrites the cached ranks, which other subsets share. So copy it.
-                alone = [Series(member.name, member.values, member.times) for member in self.series[:1]]
-                make_sample(self.series if len(self.series) > 1 else alone, self.settings)
+                make_sample(self.series, self.settings)
             except UntestableCell as finding:
                 cause = f"{':'.join(self.names)} cannot answer this: " + finding.message
                 raise InputError(cause + "; use other series or a longer period") from None

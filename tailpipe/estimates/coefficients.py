@@ -81,14 +81,14 @@ def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
     eta=Variable("coefficient of tail dependence; below 1 under asymptotic independence"),
     eta_lower=Variable("lower end of the 95% interval of eta at the selected level"),
     eta_upper=Variable("upper end of the 95% interval of eta at the selected level"),
-    overstates_risk=Variable("1 where eta shows that dependence fades"),
+    overstates_risk=Variable("1 where eta is low at the selected level"),
 )
 def tail_dependence(block: Block, selected_quantile: np.ndarray) -> Arrays:
     """Return a pair's η (Ledford and Tawn, 1996) by Hill's estimator, its 95% interval, and `overstates_risk`.
 
-    The flag marks asymptotic independence. At a finite level, the estimate of η is below 1 even under asymptotic
-    dependence, so a test of η = 1 would flag nearly every pair. The one-sided 5% test therefore compares the estimate
-    with the η that an extreme-value copula with the same χ would show at this level.
+    The flag marks a low η at this level, and shows nothing about the limit. At a finite level the estimate is below 1
+    even under asymptotic dependence, so a test of η = 1 would flag nearly every pair. The one-sided 5% test therefore
+    compares it with the η that an extreme-value copula with the same χ would show at this level.
     """
     if block.members != 2:
         return {}

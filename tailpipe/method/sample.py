@@ -90,7 +90,7 @@ def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
     radii = norm_of_sizes(scaled if settings.margins == "rank" else np.abs(scaled), settings.norm)
     tops = level_counts(settings.levels, len(radii))
     # Equal radii are common, and the draws depend on the order that these two calls give them.
-    kept, negated = max(int(tops[-1]), 1), np.negative(radii, out=radii)
+    kept, negated = max(int(tops[-1]), 1), -radii
     rows = negated.argpartition(kept - 1)[:kept]
     rows = rows.take(negated.take(rows, mode="clip").argsort(), mode="clip")  # "clip" skips the bounds check
     radii = -negated.take(rows, mode="clip")

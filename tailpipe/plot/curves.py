@@ -30,8 +30,8 @@ def plot_return_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> cell = tailpipe.select_threshold(tailpipe.simulate.model("logistic").sample(3000))
-    >>> tailpipe.plot.plot_return_curve(tailpipe.return_curve(cell, rows=500)).get_title("left")
-    'Exceeded together once in 500 rows, counting rows'
+    >>> tailpipe.plot.plot_return_curve(tailpipe.return_curve(cell, rows=500)).get_title("left").splitlines()
+    ['Exceeded together once in 500 rows,', 'counting rows']
     """
     if not (isinstance(curve, xr.Dataset) and "outer" in curve):
         raise InputError("this is not a return curve; pass the output of tailpipe.return_curve")
@@ -40,8 +40,8 @@ def plot_return_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
         shortened(f"|{name}|" if tail == "abs" else name, 40)
         for name, tail in zip(curve["member"].values, tails, strict=True)
     ]
-    title = f"Exceeded{' together' if is_pair else ''} {once_in(curve)}, {counted_unit(curve)}"
-    title += f"\nA spell passes it about {spells}" if (spells := spell_frequency(curve)) else ""
+    title = f"Exceeded{' together' if is_pair else ''} {once_in(curve)},\n{counted_unit(curve)}"
+    title += f"\nSpells: about {spells}" if (spells := spell_frequency(curve)) else ""
     ax = prepare_axes(ax, curve, title, names[0] if is_pair else "", names[-1], (5.6, 4.6))
     data = np.where(tails == "abs", abs(curve["observations"]), curve["observations"])
     value, inner, outer = (curve[name].to_numpy() for name in ("value", "inner", "outer"))

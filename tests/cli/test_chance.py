@@ -137,7 +137,8 @@ def test_a_tiny_chance_is_spelled_in_words(falls, capsys):
 def test_a_curve_as_a_table_as_csv_and_as_a_figure(falls, tmp_path, capsys):
     assert main(["curve", str(falls), "AUD", "GBP", "--years", "10", "-o", str(tmp_path / "curve.svg")]) == 0
     assert "AUD is at or below its limit and GBP is at or below its limit once in 10 years" in capsys.readouterr().out
-    assert "Exceeded together once in 10 years, counting days" in (tmp_path / "curve.svg").read_text("utf-8")
+    drawn = (tmp_path / "curve.svg").read_text("utf-8")
+    assert "Exceeded together once in 10 years," in drawn and "counting days" in drawn
     assert main(["curve", str(falls), "GBP:AUD", "--years", "10", "--csv"]) == 0
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     expected = tailpipe.return_curve(tailpipe.open_cell(falls, "GBP:AUD"), years=10)

@@ -70,7 +70,8 @@ def test_independent_series_give_their_product():
     assert answer["block"].values.tolist() == list(range(1, 11))
 
 
-def test_blocks_are_found_also_where_members_are_opposed_or_only_share_their_wild_rows():
+def test_blocks_are_found_also_where_members_are_opposed_or_only_share_their_wild_rows(monkeypatch):
+    monkeypatch.setattr("tailpipe.chances.api._MOST_CAPPED_LIMITS", 1)  # a capped answer need not be a product
     rng = np.random.default_rng(1)
     uncorrelated = model("t-copula:nu=3,rho=0").sample(2000, 1)
     opposed = np.log(model("logistic:gamma=0.7,dim=3").sample(2000, 2)) * [1, -1, 1]

@@ -1,4 +1,4 @@
-"""Give a book's value at risk and expected shortfall for tomorrow, or stress it with given moves."""
+"""Give a book's value at risk and expected shortfall for tomorrow, or stress it with a condition."""
 
 import argparse
 
