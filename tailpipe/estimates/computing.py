@@ -10,6 +10,7 @@ import numpy as np
 from tailpipe.estimates import angular, chances, clusters, coefficients, resampling, tails  # noqa: F401
 from tailpipe.method.block import Block
 from tailpipe.method.members import Series
+from tailpipe.method.own_statistic import Statistic
 from tailpipe.method.sample import Sample, make_sample
 from tailpipe.method.selection import PATH_VARIABLES, fill_path
 from tailpipe.method.status import UntestableCell
@@ -38,6 +39,7 @@ def compute_cells(
     settings: PathSettings,
     rule: RuleSettings,
     paths_only: bool = False,
+    statistic: Statistic | None = None,
 ) -> None:
     """Compute the variables in `out`, in place, for the cells with these series.
 
@@ -49,7 +51,7 @@ def compute_cells(
         try:
             sample = make_sample(series, settings)
             if "mean_pvalue" in out:
-                fill_path(sample, settings, rule, out, cell)
+                fill_path(sample, settings, rule, out, cell, statistic)
             by_group_size[len(series)][cell] = sample
         except UntestableCell as error:
             for name, value in ("status", error.status), ("note", error.message), ("n_obs", len(series[0].times)):
@@ -69,10 +71,14 @@ def compute_cells(
 
 
 def select_level(
-    cells: Sequence[Sequence[Series]], settings: PathSettings, rule: RuleSettings, also: Iterable[str] = ()
+    cells: Sequence[Sequence[Series]],
+    settings: PathSettings,
+    rule: RuleSettings,
+    also: Iterable[str] = (),
+    statistic: Statistic | None = None,
 ) -> Arrays:
     """Return the path, `status` and `selected_quantile` of some cells, and the variables in `also`."""
     sizes = {"quantile": settings.levels[2], "replicate": settings.replicates, "angle": len(angular.ANGLES)}
     out = blank([*PATH_VARIABLES, "status", "selected_quantile", *also], len(cells), sizes)
-    compute_cells(cells, out, {}, settings, rule)
+    compute_cells(cells, out, {}, settings, rule, statistic=statistic)
     return out

@@ -9,6 +9,7 @@ from tailpipe.messages import named
 from tailpipe.method import stability
 from tailpipe.method.analytic import analytic_path
 from tailpipe.method.block import Block
+from tailpipe.method.own_statistic import Statistic, StatisticSubsampler
 from tailpipe.method.path import Exceedances, Path, Subsampler, resolve_n0
 from tailpipe.method.rules import choose_for_each
 from tailpipe.method.sample import Sample, level_counts, level_grid
@@ -30,9 +31,19 @@ PATH_VARIABLES = {
 _FLAGS = {"flag_values": [int(s) for s in Status], "flag_meanings": " ".join(s.name for s in Status)}
 
 
-def fill_path(sample: Sample, settings: PathSettings, rule: RuleSettings, out: Arrays, cell: int) -> None:
+def fill_path(
+    sample: Sample,
+    settings: PathSettings,
+    rule: RuleSettings,
+    out: Arrays,
+    cell: int,
+    statistic: Statistic | None = None,
+) -> None:
     """Compute one cell's mean p-value path and write it to that cell's row of `out`. May raise UntestableCell."""
-    levels = (Exceedances if settings.analytic else Subsampler)(sample, settings)
+    if statistic:
+        levels: Exceedances = StatisticSubsampler(sample, settings, statistic)
+    else:
+        levels = (Exceedances if settings.analytic else Subsampler)(sample, settings)
     usable = levels.usable
     if isinstance(levels, Subsampler):
         pvalues, variance = levels.draw(np.arange(len(levels.levels)))

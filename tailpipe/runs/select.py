@@ -15,6 +15,7 @@ from tailpipe.estimates.computing import blank, compute_cells
 from tailpipe.io.objects import read_observations
 from tailpipe.messages import for_python
 from tailpipe.method.members import as_series
+from tailpipe.method.own_statistic import Statistic, check_statistic
 from tailpipe.method.selection import check_on_path
 from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.prices import looks_like_price
@@ -36,7 +37,9 @@ _PRICE_CHECK_ROWS = 5000
 
 
 @takes_settings(PathSettings, RuleSettings)
-def select_threshold(x: Any, *, level: float | None = None, **settings: Unpack[MethodKeywords]) -> xr.Dataset:
+def select_threshold(
+    x: Any, *, level: float | None = None, statistic: Statistic | None = None, **settings: Unpack[MethodKeywords]
+) -> xr.Dataset:
     """Find where the joint tail of two or more series begins, and estimate their dependence beyond it.
 
     Parameters
@@ -46,6 +49,10 @@ def select_threshold(x: Any, *, level: float | None = None, **settings: Unpack[M
         measurements, not prices. Rows with a missing value are left out.
     level : float, optional
         A level chosen by eye, in place of the rule's. It is rounded to the nearest level that was tested.
+    statistic : function, optional
+        Your own measure of dependence, in place of distance covariance: `statistic(radii, angles)` returns a number
+        that is larger for more dependence. It gets the m log radii of a subsample, and their angles: a pair's first
+        shares with shape (m,), or all coordinates with shape (m, d). By default it is called about 77,000 times.
     {settings}
 
     Returns
@@ -70,15 +77,22 @@ def select_threshold(x: Any, *, level: float | None = None, **settings: Unpack[M
     """
     by_eye = None if level is None else ByEyeSettings(pair="this cell", level=level).level
     method, rule = PathSettings.pick(settings), RuleSettings.pick(settings)
-    values, times, names = read_observations(x)
+    values, times, names = read_cell(x)
     method.tails(len(names))
     for caution in level_warnings(method):
         warnings.warn(for_python(caution), stacklevel=3)
+    check_statistic(statistic, method, rule)
+    return select_cell(values, times, names, method, rule, by_eye if isinstance(by_eye, float) else None, statistic)
+
+
+def read_cell(x: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Return a table's (member, observation) values, its times and its names. Warns if they look like prices."""
+    values, times, names = read_observations(x)
     for name, member in zip(names, values, strict=True):
         if looks_like_price(member[:_PRICE_CHECK_ROWS]):
             advice = "give returns, such as np.log(prices).diff()"
-            warnings.warn(f"{name} wanders like a price, but is used unchanged; {advice}", stacklevel=2)
-    return select_cell(values, times, names, method, rule, by_eye if isinstance(by_eye, float) else None)
+            warnings.warn(f"{name} wanders like a price, but is used unchanged; {advice}", stacklevel=4)
+    return values, times, names
 
 
 def select_cell(
@@ -88,10 +102,18 @@ def select_cell(
     method: PathSettings,
     rule: RuleSettings,
     by_eye: float | None = None,
+    statistic: Statistic | None = None,
 ) -> xr.Dataset:
     """Compute one cell from its (member, observation) values, and return it as a Dataset."""
     out = blank(VARIABLES, 1, cell_sizes(method, len(names), len(times)))
-    compute_cells([as_series(values, times, names)], out, {"chosen": np.array([by_eye or np.nan])}, method, rule)
+    compute_cells(
+        [as_series(values, times, names)],
+        out,
+        {"chosen": np.array([by_eye or np.nan])},
+        method,
+        rule,
+        statistic=statistic,
+    )
     if by_eye and out["status"][0] in WITH_PATH:
         grid = np.linspace(*method.levels)
         check_on_path(by_eye, grid[~np.isnan(out["mean_pvalue"][0])], grid, ":".join(names))
@@ -122,8 +144,7 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
     """Return the probability that both members exceed marginal quantiles, assuming asymptotic dependence.
 
     It extrapolates by the Pickands function, which holds the dependence at the threshold fixed however far out
-    one goes. On real returns that is usually too high, so read it as an upper bound, and
-    prefer `chance`.
+    one goes. On real returns that is often too high far in the tail, but it is no upper bound. Prefer `chance`.
 
     Parameters
     ----------
