@@ -35,3 +35,5 @@ from .runs.select import select_threshold as select_threshold
 from .store.opening import open_cell as open_cell
 from .store.opening import open_input as open_input
 from .store.opening import open_results as open_results
+from .tails.api import fit_tail as fit_tail
+from .tails.fitted_tail import FittedTail as FittedTail

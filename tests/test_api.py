@@ -16,7 +16,7 @@ from tests.samples import QUICK, prices
 MODULES = (tailpipe, tailpipe.plot, tailpipe.simulate)
 PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__}
 FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isfunction(value)]
-CLASSES = ["Status", "Update", "Model"]
+CLASSES = ["Status", "Update", "Model", "FittedTail"]
 
 
 @pytest.mark.parametrize("section", dict.fromkeys([*RUN_SECTIONS, *RESELECT_SECTIONS]))

@@ -15,8 +15,6 @@ TUNING = ("logistic:gamma=0.5", "logistic:gamma=0.8", "t-copula", "gaussian-copu
 HELD_OUT = ("husler-reiss", "asymmetric-logistic", "dirichlet")
 VARIANTS = {
     "as it is": None,
-    "past share of 0.9": ("rays.PAST_WEIGHT", 0.9),
-    "level fixed at 5%": ("rays.select_radius_level", lambda _: 0.05),
     "the likeliest freedom": ("correlation.UNFILTERED_FREEDOM", 1),
 }
 SHARES, ROWS, TRUE_ROWS = np.array([0.02, 0.005, 0.001]), 3000, 500_000

@@ -22,6 +22,7 @@ COMMANDS = (
     "run",
     "inspect",
     "show",
+    "tail",
     "chance",
     "curve",
     "forecast",

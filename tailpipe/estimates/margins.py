@@ -49,10 +49,14 @@ class Margin:
         log_odds = [np.interp(-side * np.asarray(value), values, row, left=-np.inf, right=np.inf) for row in odds]
         return np.exp(-np.logaddexp(0, -np.array(log_odds)))
 
-    def value(self, probability: ArrayLike, side: int) -> np.ndarray:
-        """Return the value that is passed with this probability, or with a higher one if the value is an atom."""
+    def value(self, probability: ArrayLike, side: int, error: float = 0.0) -> np.ndarray:
+        """Return the value that is passed with this probability, or with a higher one if the value is an atom.
+
+        With `error`, the distribution is first moved towards a heavier tail by so many half-widths of its band.
+        """
         values, odds = self._towards(side)
-        return -side * np.interp(np.log(probability) - np.log1p(np.negative(probability)), odds[0], values)
+        curve = np.maximum.accumulate(odds[0] + abs(error) * (odds[1 + (error > 0)] - odds[0])) if error else odds[0]
+        return -side * np.interp(np.log(probability) - np.log1p(np.negative(probability)), curve, values)
 
     def _towards(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the knots' values and log odds from this side's extreme inwards, signed so that the values ascend."""

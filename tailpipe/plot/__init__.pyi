@@ -21,4 +21,8 @@ from .observations import plot_scatter as plot_scatter
 from .pairs import plot_chi_map as plot_chi_map
 from .pairs import plot_level_map as plot_level_map
 from .pairs import plot_selections as plot_selections
+from .tail import plot_faces as plot_faces
+from .tail import plot_tail as plot_tail
+from .tail import plot_tail_band as plot_tail_band
+from .tail import plot_triangle as plot_triangle
 from .walk_forward import plot_forward as plot_forward

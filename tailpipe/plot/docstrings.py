@@ -13,6 +13,7 @@ class InputDoc(NamedTuple):
     description: str
     setup: str
     returned: str = "The axes drawn on."
+    kind: str = "xarray.Dataset"
 
 
 CELL = InputDoc(
@@ -31,6 +32,12 @@ ROLLING = InputDoc(
     '>>> x = tailpipe.simulate.model("logistic").sample(1000)\n'
     '>>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)',
 )
+TAIL = InputDoc(
+    "A fitted tail, from `fit_tail`.",
+    '>>> tail = tailpipe.fit_tail(tailpipe.simulate.model("logistic:dim=3").sample(2000))',
+    kind="FittedTail",
+)
+
 _OPTIONS = {
     "ax": ("matplotlib.axes.Axes", "The axes to draw on. By default a new pyplot figure is made."),
     "figure": (
@@ -56,7 +63,7 @@ def documented(data: InputDoc) -> Callable[[_F], _F]:
         text, prompt, example = inspect.cleandoc(function.__doc__ or "").partition("\n\n>>> ")
         description, _, returns = text.partition("\n\nReturns\n-------\n")
         first, *options = inspect.signature(function).parameters
-        entries = [f"{first} : xarray.Dataset\n    {data.description}"]
+        entries = [f"{first} : {data.kind}\n    {data.description}"]
         entries += ["{} : {}, optional\n    {}".format(name, *_OPTIONS[name]) for name in options]
         sections = {
             "Parameters": "\n".join(entries),

@@ -37,6 +37,7 @@ _LEVELS_NOTE = (
     "These are raw values, not returns, so low values count as losses. Give negative weights to ask about high values."
 )
 _RANGE_MEANINGS = "mean of", "5% quantile of", "95% quantile of"
+_AVERAGE_NOTE = "This is for an average {} of the whole history, and ignores the latest values."
 
 
 class RiskModel:
@@ -171,7 +172,7 @@ class RiskModel:
         paths = self._fitted.sample(count, horizon, self._bounds(assumed), np.random.default_rng(settings.seed))
         coords = {"scenario": np.arange(1, count + 1), "step": np.arange(1, horizon + 1), "series": list(self._indices)}
         drawn = xr.DataArray(paths[..., list(self._indices.values())], coords, list(coords), "move")
-        drawn.attrs = self._attrs(assumed, horizon) | {"note": " ".join(self.notes)}
+        drawn.attrs = self._attrs(assumed, horizon) | {"note": " ".join([*self.notes, *self._average_notes()])}
         return drawn if horizon > 1 else drawn.isel(step=0, drop=True)
 
     def update(self, rows: Mapping[str, float] | Any) -> "RiskModel":
@@ -269,6 +270,11 @@ class RiskModel:
         event = event_text(asked, self._history.kind, needed)
         return self._dataset(numbers, by_series, names, assumed, horizon, notes, question=event)
 
+    def _average_notes(self) -> list[str]:
+        """Return the note that a model without a volatility ignores today's state, and nothing for other models."""
+        is_static = self._fitted.volatility == "none"
+        return [_AVERAGE_NOTE.format(time_step_word(self._history.times[-500:]))] if is_static else []
+
     def _attrs(self, given: list[Limit], horizon: int) -> dict[str, Any]:
         """Return the attributes that every answer has."""
         last, kind = self._history.times[-1], self._history.kind
@@ -297,7 +303,7 @@ class RiskModel:
         """Put an answer in a Dataset, adding its series' current volatility and any warnings about them."""
         indices, involved = [self._indices[name] for name in names], set(names)
         storms = self._fitted.storminess[indices]
-        notes = flaw_notes([flaw for flaw in self._flaws if flaw.name in involved]) + notes
+        notes = flaw_notes([flaw for flaw in self._flaws if flaw.name in involved]) + notes + self._average_notes()
         numbers |= {
             "storminess": (np.exp(np.log(storms).mean()), "the series' volatility over its median, on average"),
             "note": (" ".join(notes), "warnings about this answer"),

@@ -13,11 +13,13 @@ import numpy as np
 
 from tailpipe.errors import InputError
 from tailpipe.results.files import write
+from tailpipe.risk.model.average_day import TailScenarios
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import Flaw, History
+from tailpipe.risk.model.rays import ScoreDistribution
 
 _T = TypeVar("_T")
-_FILE_FORMAT = 1
+_FILE_FORMAT = 2  # which added `TailScenarios`. A model without them is still written as format 1
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class SavedModel:
 def save(model: SavedModel, path: str | os.PathLike[str]) -> Path:
     """Write a model as a NumPy .npz file."""
     content = io.BytesIO()
-    np.savez(content, tailpipe_model=_FILE_FORMAT, **_to_arrays(model, "model"))  # type: ignore[arg-type]
+    file_format = _FILE_FORMAT if isinstance(model.fitted.rays, TailScenarios) else 1
+    np.savez(content, tailpipe_model=file_format, **_to_arrays(model, "model"))  # type: ignore[arg-type]
     return write(path, content.getvalue())
 
 
@@ -69,7 +72,10 @@ def _from_arrays(kind: type[_T], arrays: Mapping[str, np.ndarray], prefix: str) 
     values: dict[str, Any] = {}
     for spec in (spec for spec in fields(kind) if spec.init):  # type: ignore[arg-type]
         name = f"{prefix}.{spec.name}"
-        if isinstance(spec.type, type) and is_dataclass(spec.type):
+        if spec.type == ScoreDistribution | TailScenarios:
+            rays = TailScenarios if f"{name}.scenarios" in arrays else ScoreDistribution
+            values[spec.name] = _from_arrays(rays, arrays, name)
+        elif isinstance(spec.type, type) and is_dataclass(spec.type):
             values[spec.name] = _from_arrays(spec.type, arrays, name)
         else:
             value = arrays[name] if spec.type is np.ndarray else json.loads(arrays[name].tobytes())

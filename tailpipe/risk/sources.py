@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +26,7 @@ from tailpipe.settings.data import DataSettings, parse_date
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings
 from tailpipe.store.backends import locate
+from tailpipe.store.opening import is_store
 from tailpipe.store.snapshots import read_snapshot
 from tailpipe.store.store import Store
 from tailpipe.text import listed
@@ -58,7 +58,7 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
     source = source[0] if isinstance(source, list) and len(source) == 1 and _is_name(source[0]) else source
     data, tail = DataSettings.pick(given), None
     base, is_new, whole_store, made_from = data.base, False, None, []
-    if _is_store(source):
+    if is_store(source):
         store, _ = read_snapshot(locate(source), lambda opened: (opened, opened.panel), finished=False)
         stored, tail = store.settings.data, store.settings.path.tail
         if data.base not in (None, stored.base):
@@ -147,15 +147,6 @@ def _is_panel(source: Any) -> bool:
         return False
     signs = np.sign(np.nan_to_num(source.to_numpy()))
     return bool((signs[1:] * signs[:-1]).sum() > 0.6 * abs(signs[1:] * signs[:-1]).sum())
-
-
-def _is_store(source: Any) -> bool:
-    if not isinstance(source, str | os.PathLike):
-        return False
-    root = Path(os.path.expanduser(source)) / "zarr.json"  # noqa: PTH111 (Path's raises on an unknown user)
-    if os.path.isfile(root):  # noqa: PTH113 (Path's raises on a name that is too long)
-        return b'"format_version"' in root.read_bytes()
-    return str(source).startswith("s3:")
 
 
 def _table_as_panel(table: Any) -> xr.DataArray:

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailpipe.estimates.joint import FALLBACK_LEVEL
 from tailpipe.questions.answer import METHODS, probability_text
 from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.units import percent, two_digits
+from tailpipe.risk.model.average_day import TailScenarios
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import MIN_LENGTH, Flaw
 from tailpipe.text import counted, listed, one_line
@@ -97,11 +99,17 @@ def model_lines(fitted: FittedModel, attrs: Mapping[str, Any], table: pd.DataFra
     for name in shown.columns[1 if fitted.volatility == "garch" else 5 :]:
         spec = ".2%" if attrs["values"] == "prices" else ".3g"
         columns[name] = {name: format_numbers(shown[name], {"volatility": spec, "storminess": ".2f"}.get(name, ".3f"))}
+    if isinstance(rays, TailScenarios):
+        tail = f"the fitted tail above the top {percent(FALLBACK_LEVEL if np.isnan(rays.level) else rays.level)}"
+    else:
+        tail = (
+            f"Student t with {correlation.freedom:g} degrees of freedom, and {len(rays.past):,} past observations, "
+            f"generalised Pareto for the top {percent(rays.excesses / len(rays.past))}"
+        )
     stages = [
         f"A model of {len(table):,} series of {values}, from {fitted.rows:,} time steps to {attrs['as_of_words']}.",
         f"Volatility: {volatility[fitted.volatility]}{hourly}. Correlation: {dcc if correlation.news else 'constant'}.",
-        f"Tail: Student t with {correlation.freedom:g} degrees of freedom, and {len(rays.past):,} past observations, "
-        f"generalised Pareto for the top {percent(rays.excesses / len(rays.past))}, {why}.",
+        f"Tail: {tail}, {why}.",
     ]
     if fitted.volatility == "none":
         return stages

@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -160,3 +161,13 @@ def find_window(ends: ArrayLike, window: Any) -> int:
     if position < 0:
         raise InputError(f"no window ends by {window}; the first ends at {time_label(ends[0])}")
     return position
+
+
+def is_store(source: Any) -> bool:
+    """Return whether a source names a tailpipe store, as opposed to input data."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    root = Path(os.path.expanduser(source)) / "zarr.json"  # noqa: PTH111 (Path's raises on an unknown user)
+    if os.path.isfile(root):  # noqa: PTH113 (Path's raises on a name that is too long)
+        return b'"format_version"' in root.read_bytes()
+    return str(source).startswith("s3:")

@@ -107,6 +107,10 @@ def write_pinned(name, results):
     (HERE / f"{name}-0.3.0.json.xz").write_bytes(lzma.compress(json.dumps(plain(results), indent=0).encode()))
 
 
-def assert_unchanged(pinned, result):
-    changes = list(differences(pinned, plain(result)))
+def assert_unchanged(pinned, result, corrected=None):
+    """`corrected` is a pattern for the paths of results listed in docs/upgrading.md. They may move by a quarter."""
+    changes = list(differences(pinned, current := plain(result)))
+    if corrected:
+        changes = [change for change in changes if not re.match(corrected, change)]
+        changes += [change for change in differences(pinned, current, 0.25) if "was ''" not in change]
     assert not changes, "\n".join([f"{len(changes)} differences from release 0.3.0:", *changes[:20]])

@@ -81,7 +81,8 @@ def test_the_cap_is_the_answer_of_the_rarest_pair():
 
 @pytest.mark.parametrize("name", [name for name in QUESTIONS if name not in CAPPED])
 def test_the_answer_is_that_of_release_0_3_0(name):
-    assert_unchanged(read_pinned("answers")[name], QUESTIONS[name]())
+    corrected = "/variables/(probability|note)/" if name == "model_none" else None  # the average-day model
+    assert_unchanged(read_pinned("answers")[name], QUESTIONS[name](), corrected)
 
 
 if __name__ == "__main__":

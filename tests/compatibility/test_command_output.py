@@ -83,13 +83,20 @@ def folder(tmp_path_factory):
     return path
 
 
+# The figures that come from the corrected average-day model, by words in their commands.
+CORRECTED = {
+    "--volatility none": "/(probability|long_run_probability|note) ",
+    "forecast prices.csv": "/long_run_probability ",
+}
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_output_is_that_of_release_0_3_0(command, folder):
     pinned = read_pinned("commands")[command]
     with chdir(folder):
         output = parsed_output(command)
     assert pinned
-    assert_unchanged(pinned, output)
+    assert_unchanged(pinned, output, next((paths for words, paths in CORRECTED.items() if words in command), None))
     if command.endswith("--csv"):
         assert [column for column in output if column in pinned] == list(pinned)
 

@@ -38,6 +38,7 @@ MODELS = {
     "flaws": (with_flaws, {"A": -0.02, "B": 0.01}),
     "undated_levels": (lambda _: tailpipe.fit(np.exp(30 * RETURNS[:449]).reset_index(drop=True)), {"A": 2, "B": 1.5}),
 }
+STATIC = ["none", "undated_levels"]
 
 
 def answers(model, later):
@@ -61,7 +62,9 @@ def answers(model, later):
 def test_a_saved_model_gives_the_same_answers(kind, tmp_path):
     shutil.unpack_archive(HERE / "models-0.3.0.zip", tmp_path)
     model = tailpipe.load_model(tmp_path / f"{kind}.npz")
-    assert_unchanged(read_pinned("models")[kind], answers(model, MODELS[kind][1]))
+    # `long_run` fits the corrected average-day model anew. A saved one keeps its numbers, and says what it ignores.
+    corrected = "/long_run/variables/(probability|note)/" + ("|.*/note.* was ''" if kind in STATIC else "")
+    assert_unchanged(read_pinned("models")[kind], answers(model, MODELS[kind][1]), corrected)
 
 
 if __name__ == "__main__":

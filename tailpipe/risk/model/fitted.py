@@ -10,6 +10,7 @@ from tailpipe.errors import InputError
 from tailpipe.kernels.model.rays import SCORES
 from tailpipe.kernels.model.recursions import simulate_paths
 from tailpipe.messages import worded
+from tailpipe.risk.model.average_day import TailScenarios
 from tailpipe.risk.model.correlation import Correlation
 from tailpipe.risk.model.distribution import Bound, JointDistribution
 from tailpipe.risk.model.history import LEFT_OUT, MIN_LENGTH, Flaw, History, is_constant
@@ -17,6 +18,7 @@ from tailpipe.risk.model.margins import fit_tables, uniform_ranks
 from tailpipe.risk.model.pattern import IntradayPattern
 from tailpipe.risk.model.rays import DIRECTIONS, Points, RadiusMixture, ScoreDistribution, square_roots
 from tailpipe.risk.model.volatility import MapFunction, Variances
+from tailpipe.tails.measure import FEWEST_PER_MEMBER
 
 _MAX_STEPS = 2**22  # of all paths together, which bounds their memory
 _PATH_TILT = 3  # in one step of each path, the radius's survival probability is a uniform number to this power
@@ -35,7 +37,7 @@ class FittedModel:
     usual: np.ndarray  # each series' median volatility, or 0 if it is constant
     tables: np.ndarray  # (series, score): the standardised residual at each of `SCORES`
     correlation: Correlation
-    rays: ScoreDistribution
+    rays: ScoreDistribution | TailScenarios
     rows: int
     stamp: int  # the time of the last observation
     _distributions: dict[int, JointDistribution] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -72,7 +74,11 @@ class FittedModel:
         # A mostly imputed observation adds no information to the Student t component.
         present = (~np.isnan(scores)).sum(axis=1)
         kept = present >= min(len(centres) / 2, np.sort(present)[-MIN_LENGTH])
-        rays = ScoreDistribution.fit(filled[kept], white[kept], correlation.freedom, directions, dynamic)
+        rays: ScoreDistribution | TailScenarios
+        if dynamic or not 1 < len(centres) <= kept.sum() / FEWEST_PER_MEMBER:  # too few rows show no joint tail
+            rays = ScoreDistribution.fit(filled[kept], white[kept], correlation.freedom, directions, dynamic)
+        else:
+            rays = TailScenarios.fit(filled[kept], correlation.freedom, directions)
         tables = fit_tables(residuals, correlation.freedom, are_moves, dynamic)
         stages = pattern, variances, np.sqrt(usual), tables, correlation, rays
         return cls(history.names, flaws, volatility, centres, *stages, len(stamps), int(stamps[-1]))
