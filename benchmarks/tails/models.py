@@ -38,6 +38,8 @@ TUNING = [
     "autocorrelated",
     "serial husler-reiss",
     "serial dirichlet",
+    "bilogistic",
+    "serial bilogistic",
 ]
 ASYMPTOTICALLY_INDEPENDENT = ["gaussian-copula"]
 
@@ -58,7 +60,16 @@ class Storms:
     def sample(self, n, seed):
         random = np.random.default_rng(seed)
         sizes = 1 / random.exponential(size=(self.storms, n, 1)).cumsum(axis=0)
-        return self.combine(sizes * self.profiles(random, self.storms * n).reshape(self.storms, n, 2), axis=0)
+        profiles = self.profiles(random, self.storms * n).reshape(self.storms, n, 2)
+        return self.combine(sizes * profiles / self._means, axis=0)  # each tail is then that of a unit Fréchet value
+
+    @cached_property
+    def _means(self):
+        return self.profiles(np.random.default_rng(0), 2_000_000).mean(axis=0)
+
+    @cached_property
+    def chi(self):
+        return 2 - 2 * self.pickands([0.5])[0]
 
     @cached_property
     def _limit(self):
@@ -99,8 +110,13 @@ STORM_MODELS = {
     "bilogistic": Storms(bilogistic),
     "Schlather": Storms(positive_normals),
     "sum of shocks": Storms(lambda random, n: random.random((n, 2)) ** 2, storms=5, combine=np.sum),
+    "Pareto profiles": Storms(lambda random, n: 1 + random.pareto([3, 6], (n, 2))),
+    "log-uniform profiles": Storms(lambda random, n: np.exp(random.uniform(0, [1.5, 3], (n, 2)))),
 }
-HELD_OUT = [*STORM_MODELS, "serial negative logistic, weak", "serial bilogistic", "serial Schlather"]
+HELD_OUT = [
+    *(name for name in STORM_MODELS if name not in TUNING),
+    *(f"serial {name}" for name in ("negative logistic, weak", "Schlather", "Pareto profiles", "log-uniform profiles")),
+]
 SERIAL = ["max-autoregressive", "autocorrelated", *(spec for spec in TUNING + HELD_OUT if spec.startswith("serial "))]
 
 
