@@ -38,7 +38,7 @@ def joint_probability(model, p):
 
 def survival(x):
     """Each value's probability of being exceeded. The models' margins are unit Fréchet."""
-    return -np.expm1(-1 / x)
+    return -np.expm1(-1 / np.maximum(x, 1e-300))
 
 
 def rare_events(specs, seeds):
