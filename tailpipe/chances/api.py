@@ -99,7 +99,8 @@ def chance(
     0.5
     """
     if not isinstance(cell, str | os.PathLike):
-        record, rule = cell_record(cell := as_cell(cell)), RuleSettings.pick(settings_of(cell))
+        record = cell_record(cell := as_cell(cell))
+        rule = None if cell["by_eye"] == 1 else RuleSettings.pick(settings_of(cell))
         answer = ask_cell(record, parse_question(record.subject, values, given, quantile), rule)
     elif quantile is None:
         answer = ask_store(Records.open(cell, window), limits_by_name(values), limits_by_name(given))
@@ -133,8 +134,8 @@ def ask_store(records: Records, values: Limits, given: Limits) -> xr.Dataset:
     return _answer(estimate, *_capped(estimate, question, records.of))
 
 
-def ask_cell(record: Record, question: Question, rule: RuleSettings) -> xr.Dataset:
-    """Answer a question from one cell. In a group, each subset that may cap the answer gets its level by `rule`."""
+def ask_cell(record: Record, question: Question, rule: RuleSettings | None) -> xr.Dataset:
+    """Answer a question from one cell. A group's subsets get their levels by `rule`, or else keep the group's."""
     whole = _estimate(record, question.asked, question.given)
     # A single limit is never capped, so that it sums to 1 with its complement.
     if len(record.names) == 2 or not 1 < len(question.asked) <= _MOST_CAPPED_LIMITS:
@@ -150,7 +151,7 @@ def ask_cell(record: Record, question: Question, rule: RuleSettings) -> xr.Datas
         # Selecting a level is slow, and it enters an estimate only through pairs. Most pairs are too likely to matter.
         subset = record.subset(names)
         needs_level = subset is not record and any(pair.issubset(names) for pair in close_pairs)
-        return subset.with_own_level(rule) if needs_level else subset
+        return subset.with_own_level(rule) if rule and needs_level else subset
 
     return _answer(whole, *_capped(whole, question, record_of, check_all=True))
 

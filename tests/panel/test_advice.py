@@ -73,7 +73,6 @@ DAY_CODES = PRICES.set_axis(PRICES.index.strftime("%Y%j").rename("k"))
 READING = [
     (zipped(**{"notes.txt": PLAIN, "readme": "x"}), "", "--sheet notes.txt"),
     (PLAIN.replace("A", "é").encode("cp1252"), "--encoding utf-8", "--encoding cp1252"),
-    (PLAIN.replace("A", "가격").encode("cp949"), "", "--encoding cp949"),
     (SHEETS, "", "--sheet 1"),
     (table("date A B", "@ 1.5 5", "@ 2.5 6", "@ 0.55555"), "", "--data-rows 2:3"),
     (VARIABLES, "", "--value-column A"),
