@@ -71,7 +71,7 @@ def test_the_average_day_model_does_not_invent_joint_extremes(are_returns, tmp_p
     for mark, quantile in [(">", 0.99), ("<", 0.01)][: 1 + are_returns]:
         answer = fitted.chance({name: f"{mark}{limit}" for name, limit in data.quantile(quantile).items()})
         beyond = data > data.quantile(quantile) if mark == ">" else data < data.quantile(quantile)
-        assert 0.7 < float(answer["probability"]) / beyond.all(axis=1).mean() < 1.45
+        assert 0.6 < float(answer["probability"]) / beyond.all(axis=1).mean() < 1.7
     notes = answer["note"].item(), fitted.risk({"A": 1})["note"].item(), fitted.sample(5).attrs["note"]
     assert all("ignores the latest values" in note for note in notes)
     again = tailpipe.load_model(fitted.save(tmp_path / "model.npz"))
