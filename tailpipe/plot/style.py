@@ -47,8 +47,12 @@ def prepare_axes(
     ax: Axes | None, results: xr.Dataset, title: str, x: str, y: str, size: tuple[float, float] = (4.2, 3.6)
 ) -> Axes:
     """Style the axes, and add a note that says which tail the `results` describe."""
-    ax = style_axes(ax, title, x, y, size)
-    caption = text_keywords(textwrap.fill(f"Tail: {Wording(results).short_tail}", 45), "text")
+    return add_tail_note(style_axes(ax, title, x, y, size), Wording(results).short_tail)
+
+
+def add_tail_note(ax: Axes, tail: str) -> Axes:
+    """Name the tail under the axes."""
+    caption = text_keywords(textwrap.fill(f"Tail: {tail}", 45), "text")
     caption |= {"xy": (1, 0), "xycoords": ("axes fraction", ax.xaxis.label), "ha": "right", "va": "top"}
     ax.annotate(**caption, xytext=(0, -2), textcoords="offset points", size=TINY, color=DARK_GREY, gid=_TAIL)
     return ax

@@ -13,11 +13,19 @@ from tailpipe.errors import InputError
 from tailpipe.plot.docstrings import TAIL, documented
 from tailpipe.plot.lettering import drawable_texts, shortened, text_keywords
 from tailpipe.plot.palette import BLUE, DARK_GREY, FAINT, GREY, INK
-from tailpipe.plot.style import SMALL, TRUE_LIMIT_STYLE, add_heading, add_legend, prepare_figure, style_axes
+from tailpipe.plot.style import (
+    SMALL,
+    TRUE_LIMIT_STYLE,
+    add_heading,
+    add_legend,
+    add_tail_note,
+    prepare_figure,
+    style_axes,
+)
 from tailpipe.simulate.base import Model
 from tailpipe.tails.band import COVERED
 from tailpipe.tails.fitted_tail import FittedTail
-from tailpipe.tails.text import heading_lines
+from tailpipe.tails.text import heading_lines, tail_words
 
 _ANGLES = np.linspace(0, 1, 201)
 _MOST_FACES = 15
@@ -63,7 +71,7 @@ def plot_tail_band(tail: FittedTail, ax: Axes | None = None, model: Model | None
     _draw_band(ax, tail.cdf(_ANGLES), None if model is None else model.angular_cdf(_ANGLES))
     ax.set_ylim(-0.02, 1.02)
     add_legend(ax, loc="upper left" if len(tail.members) == 2 else "lower right")
-    return ax
+    return add_tail_note(ax, tail_words(tail.facts()))
 
 
 def _plot_density(tail: FittedTail, ax: Axes) -> Axes:
@@ -110,8 +118,8 @@ def plot_triangle(tail: FittedTail, ax: Axes | None = None) -> Axes:
         ax.annotate(**text, xy=corner, xytext=(0, rise), textcoords="offset points", ha=ha, size=SMALL, color=INK)
     ax.set(aspect="equal", xlim=(-0.03, 1.03), ylim=(-0.08, 0.96))
     ax.set_anchor("N")
-    ax.set_axis_off()
-    return ax
+    ax.set(xticks=[], yticks=[], frame_on=False)
+    return add_tail_note(ax, tail_words(tail.facts()))
 
 
 @documented(TAIL)
@@ -139,4 +147,4 @@ def plot_faces(tail: FittedTail, ax: Axes | None = None) -> Axes:
     ax.set_xticks(range(count), texts, rotation=90 if max(map(len, texts)) * count > 20 else 0, **properties)
     ax.spines[["left", "bottom"]].set_visible(False)
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
-    return ax
+    return add_tail_note(ax, tail_words(tail.facts()))

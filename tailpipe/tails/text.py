@@ -15,9 +15,14 @@ _MOST_FACES = 10
 _TAILS = {"upper": "high values", "lower": "low values", "abs": "large values of either sign"}
 
 
+def tail_words(facts: Mapping[str, Any]) -> str:
+    """Say which values count as extreme."""
+    return _TAILS.get(facts["tail"], f"the tails {facts['tail']}")
+
+
 def heading_lines(facts: Mapping[str, Any]) -> list[str]:
     """Say what was fitted, and above which threshold."""
-    tail = _TAILS.get(facts["tail"], f"the tails {facts['tail']}")
+    tail = tail_words(facts)
     filtered = ", divided by their volatility" if facts["volatility"] != "none" else ""
     return [
         f"Fitted tail of {listed(facts['members'], 6)}: {tail}{filtered}, from {facts['n_obs']:,} observations.",

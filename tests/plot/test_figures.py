@@ -227,12 +227,14 @@ def test_every_plot_works_in_one_column_of_a_journal_and_names_its_tail(falls, n
     figure, draw = Figure(figsize=(3.3, 2.5), layout="constrained"), getattr(plot, name)
     results, cell = falls
     about = cell if draw.__module__.endswith(OF_A_CELL) else results.isel(pair=[0]) if "history" in name else results
+    if is_fitted := draw.__module__.endswith(".tail"):
+        about = tailpipe.fit_tail(tailpipe.simulate.model("t-copula:dim=3").sample(1000), tail="lower")
     ax = draw(tailpipe.return_curve(cell, years=2) if "curve" in name else about, ax=figure.add_subplot())
     figure.draw_without_rendering()
     assert min(ax.get_position().size * [3.3, 2.5] / [1.2, 1.1]) > 1
     drawn = [ax.get_tightbbox(), *(legend.get_window_extent() for legend in [ax.get_legend()] if legend)]
     assert all(figure.bbox.padded(1).contains(*corner) for box in drawn for corner in (box.p0, box.p1))
-    assert "Tail: falls against USD" in [text.get_text() for text in ax.texts]
+    assert ("Tail: low values" if is_fitted else "Tail: falls against USD") in [text.get_text() for text in ax.texts]
 
 
 def test_returns_are_percentages_one_chi_scale_serves_and_levels_span_theirs(falls, ax):
