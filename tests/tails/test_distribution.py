@@ -71,7 +71,7 @@ def test_the_band_is_monotone_and_does_not_depend_on_the_other_angles():
     assert (cdf.diff().dropna() >= -1e-12).all().all()
     assert (cdf["lower"] <= cdf["estimate"]).all() and (cdf["estimate"] <= cdf["upper"]).all()
     assert cdf.iloc[-1].tolist() == [1, 1, 1]
-    np.testing.assert_allclose(tail.cdf(cdf.index[100]).to_array(), cdf.iloc[100])
+    np.testing.assert_allclose(tail.cdf(cdf.index[100]).to_dataarray(), cdf.iloc[100])
 
 
 def test_a_resample_is_ranked_as_if_its_rows_were_repeated():
