@@ -8,16 +8,16 @@ import xarray as xr
 
 from tailpipe.messages import worded
 from tailpipe.results.text.units import percent
+from tailpipe.results.text.wording import TAIL_WORDS
 from tailpipe.text import counted, listed, one_line
 
 CLUSTERED = 0.7  # with fewer clusters than this for each exceedance, the test is misled; chosen by judgement
 _MOST_FACES = 10
-_TAILS = {"upper": "high values", "lower": "low values", "abs": "large values of either sign"}
 
 
 def tail_words(facts: Mapping[str, Any]) -> str:
     """Say which values count as extreme."""
-    return _TAILS.get(facts["tail"], f"the tails {facts['tail']}")
+    return TAIL_WORDS.get(facts["tail"], f"the tails {facts['tail']}")
 
 
 def heading_lines(facts: Mapping[str, Any]) -> list[str]:

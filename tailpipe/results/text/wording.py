@@ -18,7 +18,7 @@ _LONGEST_GROUP_LABEL = 24
 _EXTREMES = {"upper": "highest", "lower": "lowest", "abs": "most extreme"}
 _SIDES = {"upper": "above", "lower": "below", "abs": "beyond"}
 _MOVES = {"upper": "rises", "lower": "falls", "abs": "large moves either way"}
-_VALUES = {"upper": "high values", "lower": "low values", "abs": "large values of either sign"}
+TAIL_WORDS = {"upper": "high values", "lower": "low values", "abs": "large values of either sign"}
 _UNITS = {
     "prices": "as a simple return",
     "changes": "as a change in the data's units",
@@ -53,7 +53,7 @@ class Wording:
     @property
     def moves(self) -> str:
         """What counts as extreme, as in "falls against USD"."""
-        text = self._by_member(_VALUES if self.observed_kind == "raw" else _MOVES)
+        text = self._by_member(TAIL_WORDS if self.observed_kind == "raw" else _MOVES)
         return f"{text} against {self._base}" if self._base else text
 
     @property
