@@ -20,7 +20,7 @@ from tailpipe.panel.prepare import end_of_period
 from tailpipe.store import formats
 from tailpipe.store.backends import locate
 from tailpipe.store.schema import cell_sizes, first_cell_variables, status_name
-from tailpipe.store.snapshots import read_snapshot
+from tailpipe.store.snapshots import open_snapshot, read_snapshot
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
 
@@ -47,6 +47,16 @@ def open_results(store: StorePath) -> xr.Dataset:
     (3, 1)
     """
     return read_snapshot(locate(store), _results_of)
+
+
+def store_of(results: xr.Dataset) -> Store:
+    """Open the store that some results were opened from. Raise InputError if it is unknown, or has since changed."""
+    if not (source := results.encoding.get("source")):
+        raise InputError("this needs the store's input, and these results do not name their store; give its path")
+    store = open_snapshot(locate(source))
+    if store.attrs["input_fingerprint"] != results.attrs.get("input_fingerprint"):
+        raise InputError(f"{source} has changed since these results were opened; open them again")
+    return store
 
 
 def _results_of(store: Store) -> xr.Dataset:

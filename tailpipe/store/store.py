@@ -109,6 +109,7 @@ class Store:
     def open(self, **options: Any) -> xr.Dataset:
         """Open the store as a Dataset. `options` are passed to `xarray.open_zarr`."""
         opened = xr.open_zarr(ZarrView(self.location), consolidated=True, **options)
+        opened.encoding["source"] = self.location.url
         if _TEXT_ARRAYS_CRASH:
             for name in "member_name", "note":
                 opened[name].data = self.read(name).astype(object)
