@@ -29,7 +29,7 @@ def over_same_period(pairs: np.ndarray, last: xr.Dataset, panel: xr.DataArray) -
     start, end = np.searchsorted(times, [last["window_start"].to_numpy(), last["window"].to_numpy()]).tolist()
     observe = ObservationExtractor(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
     path = PathSettings.pick(settings)
-    values = _aligned_values([observe([name], start, end + 1)[0] for name in names], times.view(np.int64), path)
+    values = aligned_values([observe([name], start, end + 1)[0] for name in names], times.view(np.int64), path)
     present = np.isfinite(values)
     if not present.any() or _covers(present, present.any(axis=0)).all():
         return None
@@ -39,7 +39,7 @@ def over_same_period(pairs: np.ndarray, last: xr.Dataset, panel: xr.DataArray) -
     return SamePeriod(period_text(*times[rows][[0, -1]]), _chi(values, path)[first, second])
 
 
-def _aligned_values(series: Sequence[Series], times: np.ndarray, path: PathSettings) -> np.ndarray:
+def aligned_values(series: Sequence[Series], times: np.ndarray, path: PathSettings) -> np.ndarray:
     """Return the (series, time) values after any volatility filter, with NaN where a series has no observation."""
     values, volatility = np.full((len(series), len(times)), np.nan), volatility_of(path)
     for row, member in zip(values, series, strict=True):

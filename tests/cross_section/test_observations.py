@@ -1,0 +1,38 @@
+"""A window's aligned observations are those that the store's cells were computed from."""
+
+import numpy as np
+import pytest
+
+import tailpipe
+from tailpipe.cross_section.observations import Observations, open_window
+from tests.stores import dated
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    table = dated(np.random.default_rng(0).standard_normal((400, 3)), ["a", "b", "c"])
+    table.iloc[:150, 2] = np.nan
+    path = tmp_path_factory.mktemp("observations") / "roll.zarr"
+    tailpipe.run(table, path, values="raw", window=200, step=100, tail="lower:upper", preset="analytic")
+    return path, table
+
+
+def test_a_window_has_its_own_rows_in_each_tail(store):
+    path, table = store
+    opened = open_window(path, window=str(table.index[320].date()))
+    observed = Observations.of(opened.store.plan, opened.position)
+    assert opened.position == 1
+    np.testing.assert_array_equal(observed.times, table.index[100:300])
+    np.testing.assert_array_equal(observed.in_tail(0), -table[100:300].T)
+    np.testing.assert_array_equal(observed.in_tail(1), table[100:300].T)
+
+
+def test_a_selection_keeps_its_pairs_and_its_window(store):
+    opened = open_window(tailpipe.open_results(store[0]).sel(pair="b:c").isel(window=1))
+    assert opened.position == 1
+    assert Observations.of(opened.store.plan, 1).members(opened.results).tolist() == [[1, 2]]
+
+
+def test_other_objects_are_refused(store):
+    with pytest.raises(tailpipe.InputError, match="not a DataFrame"):
+        open_window(store[1])
