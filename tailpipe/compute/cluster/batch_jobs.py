@@ -49,6 +49,8 @@ def check_queue(profile: Profile) -> None:
             profile.host,
             profile.path,
         )
+    for name in profile.replaced_lists:
+        log.warning("%s in %s replaces the list in Dask's jobqueue.yaml; copy the lines you need.", name, profile.path)
     try:
         queue_commands.try_submitting(profile)
     except OSError as error:

@@ -134,15 +134,15 @@ def _start_queued_workers(stack: ExitStack, profile: Profile, cells: int) -> Con
     keys = temporary_keys() if profile.tls else None
     if keys is None:
         log.warning("with tls = false, anyone who can connect to %s can run code as you.", profile.host)
-    cluster = _start_scheduler(stack, profile.host, profile.port, keys)
+    cluster = _start_scheduler(stack, profile.host, profile.port, keys, **profile.scheduler_options)
     client = _open_client(stack, cluster.scheduler_address, keys)
     wanted = min(profile.jobs, math.ceil(cells / profile.options["cores"]))
     jobs = start_jobs(stack, profile, wanted, cluster.scheduler_address, keys)
     return Connection(client, lambda: jobs.replenish(worker_names(cluster)))
 
 
-def _start_scheduler(stack: ExitStack, host: str, port: int, keys: Security | None) -> LocalCluster:
-    """Start a scheduler without workers in this process. `stack` closes it."""
+def _start_scheduler(stack: ExitStack, host: str, port: int, keys: Security | None, **options: object) -> LocalCluster:
+    """Start a scheduler without workers in this process, with any further `options` of Dask's. `stack` closes it."""
     stack.enter_context(dask.config.set(_CONFIG))
     try:
         with _ctrl_c_blocked():
@@ -152,12 +152,13 @@ def _start_scheduler(stack: ExitStack, host: str, port: int, keys: Security | No
                 scheduler_port=port,
                 security=keys,
                 dashboard_address=f"{_LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False},
+                scheduler_kwargs=options | {"dashboard": False},
                 silence_logs=False,
             )
     except (OSError, RuntimeError) as error:
         raise RunError(
             f"cannot start a scheduler on {host} ({error.__cause__ or error}); check the port, and space in TMPDIR"
+            + (", and scheduler-options in Dask's jobqueue.yaml" if options else "")
         ) from error
     _close_on_exit(stack, lambda: cluster.close(timeout=_CLOSING_SECONDS))
     return cluster

@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 import tempfile
+import warnings
 from dataclasses import dataclass, field
 from importlib import import_module
 from ipaddress import ip_address
@@ -16,6 +17,7 @@ from typing import Any
 from dask.utils import parse_bytes
 from distributed.utils import get_ip_interface
 
+from tailpipe.compute.cluster.site_config import LISTS, bad_site_value, site_keys, site_scheduler_options, site_value
 from tailpipe.compute.cluster.tls import CERT, KEY
 from tailpipe.errors import InputError, unknown
 from tailpipe.settings.extras import install_command
@@ -103,7 +105,7 @@ _SYNONYMS = {"partition": "queue", "project": "account"}
 
 @dataclass(frozen=True)
 class Profile:
-    """A validated cluster profile, with its defaults filled in."""
+    """A validated cluster profile, completed from the site's jobqueue.yaml and then from tailpipe's defaults."""
 
     path: Path
     system: BatchSystem
@@ -115,6 +117,8 @@ class Profile:
     logs: Path
     keys_parent: Path  # the folder in which a run creates a temporary folder for its TLS keys
     options: dict[str, Any] = field(repr=False)  # keywords for `job_class`
+    scheduler_options: dict[str, Any] = field(repr=False)  # the site's further keywords for the scheduler
+    replaced_lists: list[str]  # the keys under which the profile's list leaves out lines of the site's
 
     def script(self, address: str, name: str, keys: Path) -> str:
         """Return the script of a job whose workers join the scheduler at `address`, with the TLS keys in `keys`.
@@ -123,14 +127,23 @@ class Profile:
         """
         # A worker's HTTP port has no TLS, so it stays on loopback.
         flags = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        if ip_address(self.host).is_loopback and "interface" not in self.options:
+        given = self.options.get("worker_extra_args", [])
+        has_host = "interface" in self.options or re.search("--(interface|host|listen-address)", " ".join(given))
+        if ip_address(self.host).is_loopback and not has_host:
             flags += ["--host", self.host]  # or the worker would listen on every interface
         if self.tls:
             flags += ["--protocol", "tls", "--tls-ca-file", f"{keys / CERT}"]
             flags += ["--tls-cert", f"{keys / CERT}", "--tls-key", f"{keys / KEY}"]
-        options = self.options | {"worker_extra_args": [shlex.join(flags), *self.options.get("worker_extra_args", [])]}
+        # Of a repeated flag the last one counts, and only the profile may override tailpipe's flags.
+        is_sites = given == site_keys(self.system.name).get("worker_extra_args")
+        arguments = [*given, shlex.join(flags)] if is_sites else [shlex.join(flags), *given]
+        # The site's deprecated lists are already in the options, and must not return in place of an empty list.
+        options = self.options | {"worker_extra_args": arguments} | {deprecated: [] for deprecated in LISTS.values()}
+        if contact := self.scheduler_options.get("contact_address"):
+            address = f"{address.partition('://')[0]}://{contact.rpartition('://')[2]}"
         # dask-jobqueue would create the log folder, even for a dry run, and would not quote its name.
-        with tempfile.TemporaryDirectory() as placeholder:
+        with tempfile.TemporaryDirectory() as placeholder, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* has been renamed to ", FutureWarning)
             job = self.job_class(shlex.quote(address), name, log_directory=placeholder, **options)
         return str(job.job_script()).replace(placeholder, shlex.quote(str(self.logs)))
 
@@ -168,28 +181,28 @@ def _parse_keys(document: dict[str, Any]) -> dict[str, Any]:
             keys[name] = _KEYS[name](value)
         except ValueError as error:  # do not quote the value, since a prologue may contain a secret
             raise InputError(f"{written} must be {error}") from None
-    for name, example in {"system": '"slurm"', "cores": 8, "memory": '"8GB"'}.items():
-        if name not in keys:
-            raise InputError(f"{name} is missing; add a line such as {name} = {example}")
+    _require(keys, system='"slurm"')
     return keys
 
 
-def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
-    """Check the keys against each other, and separate tailpipe's own from those that go to dask-jobqueue."""
-    kind = keys.pop("system")
-    system = SYSTEMS[kind]
+def _require(keys: dict[str, Any], **examples: object) -> None:
+    for name, example in examples.items():
+        if name not in keys:
+            raise InputError(f"{name} is missing; add a line such as {name} = {example}")
+
+
+def _build_profile(path: Path, own: dict[str, Any]) -> Profile:
+    """Add the site's keys to the profile's `own`, check them together, and separate those for dask-jobqueue."""
+    kind = own.pop("system")
+    system, job_class = SYSTEMS[kind], _import_job_class(kind)
+    site = site_keys(kind)
+    keys = site | own
     for name in {name for other in SYSTEMS.values() for name in other.extra_keys} - set(system.extra_keys):
         if name in keys:
             raise InputError(f"{name} does not apply to {kind}; remove it")
     if "walltime" in keys and not re.fullmatch(system.walltime[0], keys["walltime"]):
         raise InputError(f"{kind} takes walltime as {system.walltime[1]}")
-    processes = keys.setdefault("processes", keys["cores"])
-    if keys["cores"] % processes:
-        raise InputError(f"{keys['cores']} cores do not divide evenly among {processes} processes; change either")
-    if parse_bytes(keys["memory"]) < processes * _LEAST_MEMORY:
-        least = f"{processes * _LEAST_MEMORY / 1e6:.0f}MB"
-        raise InputError(f'memory is the total for all the workers of a job, and is too small; give at least "{least}"')
-    job_class = _import_job_class(kind)
+    keys |= _job_size(own, site)
 
     def folder(name: str, default: Path) -> Path:
         return (path.parent / Path(keys.pop(name)).expanduser() if name in keys else default).resolve()
@@ -199,15 +212,46 @@ def _build_profile(path: Path, keys: dict[str, Any]) -> Profile:
         raise InputError(f"the queue would misread special characters in {logs}; give another log_directory")
     if "account" in keys:
         keys[system.account_key] = keys.pop("account")
-    if "local_directory" in keys:
+    if "local_directory" in own:
         keys["local_directory"] = f'"{keys["local_directory"]}"'  # double quotes let the job expand $TMPDIR
     # With exec, the queue's SIGTERM reaches Python and not only its shell.
-    keys["python"] = "exec " + shlex.quote(keys.get("python", sys.executable))
+    python = shlex.quote(own["python"]) if "python" in own else str(site.get("python", shlex.quote(sys.executable)))
+    is_compound = python == site.get("python") and re.search(r"^\w+=|[;&|]", python)  # a site's may be any shell code
+    keys["python"] = python if is_compound else f"exec {python}"
     keys.setdefault("job_name", "tailpipe-worker")
     _add_missing_directives(kind, keys)
-    jobs, port, tls = keys.pop("jobs", 1), keys.pop("port", 0), keys.pop("tls", True)
-    host = _scheduler_host(keys.pop("host", None), keys.get("interface"))
-    return Profile(path, system, job_class, jobs, host, port, tls, logs, folder("shared_temp_directory", logs), keys)
+    scheduler = site_scheduler_options(kind)
+    site_place = scheduler.pop("host", None), scheduler.pop("interface", site.get("interface"))
+    own_place = keys.pop("host", None), own.get("interface")
+    host, port = (
+        _scheduler_host(*(own_place if any(own_place) else site_place)),
+        keys.pop("port", scheduler.pop("port")),
+    )
+    if any(own_place) or "port" in own:  # the site's address for the workers would no longer lead to the scheduler
+        scheduler.pop("contact_address", None)
+    jobs, tls, keys_parent = keys.pop("jobs", 1), keys.pop("tls", True), folder("shared_temp_directory", logs)
+    replaced = [name for name in LISTS if name in own and not set(site.get(name, ())) <= set(own[name])]
+    return Profile(path, system, job_class, jobs, host, port, tls, logs, keys_parent, keys, scheduler, replaced)
+
+
+def _job_size(own: dict[str, Any], site: dict[str, Any]) -> dict[str, Any]:
+    """Return the checked cores, processes and memory of a job, from the profile's `own` keys or else the site's."""
+    size = {name: own[name] for name in ("cores", "processes", "memory") if name in own}
+    for name in {"cores", "processes", "memory"} & site.keys() - own.keys():
+        try:
+            size[name] = _KEYS[name](str(site[name]) if name == "memory" else site[name])
+        except ValueError as error:
+            raise bad_site_value(name, error) from None
+    _require(size, cores=8, memory='"8GB"')
+    cores, processes = size["cores"], size.get("processes", size["cores"])
+    if "processes" in own and cores % processes:
+        raise InputError(f"{cores} cores do not divide evenly among {processes} processes; change either")
+    if processes > cores or ("cores" in own and cores % processes):  # the site's number is meant for other jobs
+        processes = cores
+    if parse_bytes(size["memory"]) < processes * _LEAST_MEMORY:
+        least = f"{processes * _LEAST_MEMORY / 1e6:.0f}MB"
+        raise InputError(f'memory is the total for all the workers of a job, and is too small; give at least "{least}"')
+    return size | {"processes": processes}
 
 
 def _add_missing_directives(kind: str, keys: dict[str, Any]) -> None:
@@ -217,7 +261,8 @@ def _add_missing_directives(kind: str, keys: dict[str, Any]) -> None:
     extra = keys.get("job_extra_directives", [])
     if kind == "lsf" and not any(re.search(r"rusage\[[^]]*\bmem=", line) for line in extra):
         # -M only limits memory, so also reserve that amount. Give the unit, since the default unit varies by site.
-        reserve = f'-R "rusage[mem={math.ceil(parse_bytes(keys["memory"]) / 1e6)}MB]"'
+        limit = parse_bytes(site_value(kind, "mem") or keys["memory"])
+        reserve = f'-R "rusage[mem={math.ceil(limit / 1e6)}MB]"'
         if not any(skip in reserve for skip in keys.get("job_directives_skip", [])):
             keys["job_extra_directives"] = [reserve, *extra]
 
@@ -246,5 +291,5 @@ def _scheduler_host(host: str | None, interface: str | None) -> str:
     except (OSError, ValueError):
         raise InputError(
             f"the scheduler cannot listen on {host or interface or socket.gethostname()}; "
-            "set host or interface to an address or interface of this machine that the compute nodes can reach"
+            "set host or interface, which override Dask's jobqueue.yaml, to one of this machine that nodes can reach"
         ) from None

@@ -4,11 +4,13 @@ import getpass
 import os
 import re
 import subprocess
+import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
 from tailpipe.compute.cluster.profiles import Profile
+from tailpipe.compute.cluster.site_config import site_value
 
 _COMMAND_SECONDS = 60
 _CANCEL_SECONDS = 10  # short, since Ctrl-C waits for it
@@ -56,7 +58,12 @@ def try_submitting(profile: Profile) -> None:
 
 def submit(profile: Profile, script: str) -> JobId:
     """Submit a job script, and return the job's id."""
-    answer = _run([profile.job_class.submit_command], script)
+    if profile.system.name == "lsf" and not site_value("lsf", "use_stdin"):  # some sites' bsub takes only a file
+        with tempfile.NamedTemporaryFile("w", suffix=".sh") as file:
+            print(script, end="", file=file, flush=True)
+            answer = _run([profile.job_class.submit_command, file.name])
+    else:
+        answer = _run([profile.job_class.submit_command], script)
     if not (matches := re.findall(_SUBMITTED[profile.system.name], answer)):
         raise OSError(f"no job id in {answer.strip()!r}")
     number, place = matches[-1]
