@@ -17,18 +17,18 @@ class Progress:
         self._quiet = quiet
         self._bar: Any = None
 
-    def begin(self, cells: int, seconds: float) -> None:
-        self._total, self._done = cells, 0
+    def begin(self, cells: int, seconds: float, noun: str = "cell") -> None:
+        self._total, self._done, self._noun = cells, 0, noun
         self._began = self._last_line = time.monotonic()
         if not self._quiet:
             work = "under 1 s" if seconds < 1 else f"about {duration(seconds)}"
-            say(f"Computing {counted(cells, 'cell')}: {work} of work on one core.")
+            say(f"Computing {counted(cells, noun)}: {work} of work on one core.")
         if sys.stderr.isatty():
             from rich import console, progress
 
             columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TextColumn("{task.description}"))
             self._bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
-            self._task = self._bar.add_task("cells", total=cells)
+            self._task = self._bar.add_task(f"{noun}s", total=cells)
             self._bar.start()
 
     def advance(self, cells: int, result: Any) -> None:
@@ -38,9 +38,9 @@ class Progress:
         now = time.monotonic()
         left = f"about {duration((now - self._began) * (self._total / self._done - 1))} left"
         if self._bar:
-            self._bar.update(self._task, completed=self._done, description=f"cells, {left}")
+            self._bar.update(self._task, completed=self._done, description=f"{self._noun}s, {left}")
         elif now - self._last_line > _LINE_SECONDS:
-            say(f"{self._done:,} of {self._total:,} cells done, {left}.")
+            say(f"{self._done:,} of {self._total:,} {self._noun}s done, {left}.")
             self._last_line = now
 
     def end(self) -> None:

@@ -25,8 +25,8 @@ IN_PROCESS_SECONDS = 5.0  # less work than this is not worth starting workers fo
 class Listener(Protocol):
     """Receives reports of a run's progress."""
 
-    def begin(self, cells: int, seconds: float) -> None:
-        """Called when work starts on `cells` cells, estimated to take `seconds` on one core."""
+    def begin(self, cells: int, seconds: float, noun: str = "cell") -> None:
+        """Called when work starts on `cells` cells (or other `noun`s), estimated to take `seconds` on one core."""
 
     def advance(self, cells: int, result: Any) -> None:
         """Called when a batch of `cells` cells has finished with `result`."""

@@ -233,5 +233,5 @@ def _apply(planned: PlannedUpdate, location: Location, runner: Runner, notify: N
         return replace(update, unfinished_cells=outcome.reported_statuses[Status.failed])
     snapshots.end_update(location)
     writing.drop_old_inputs(store)
-    update = replace(update, risk=follow_book(store, plan, book, runner))
+    update = replace(update, risk=follow_book(store, plan, book, runner.listener))
     return replace(update, alerts=tuple(announce(store, notify)), unfinished_cells=int(store.unfinished().sum()))

@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ import xarray as xr
 
 from tailpipe.alerts.bad_feeds import Feeds
 from tailpipe.alerts.log import AlertLog, Forecast, compact, keys_of, last_time
-from tailpipe.compute.runner import Runner
+from tailpipe.compute.runner import Listener
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.questions.book import Weights, is_in_fractions, read_weights
-from tailpipe.risk.api import fit_source
+from tailpipe.risk.model.fitted import FittedModel
+from tailpipe.risk.model.history import History
 from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.sources import read_source
 from tailpipe.settings.alert_kinds import VAR_PASSED
@@ -28,10 +30,23 @@ log = logging.getLogger("tailpipe")
 
 # Chosen by judgement, not by a benchmark.
 _KEPT_FORECASTS = 5  # so that a time step that is completed or corrected soon after is checked again
-_REFIT_WITHIN = 0.3  # when catching up, refit the model only for a loss within this fraction of the VaR
 _MOST_MOVERS = 3
+_FEWEST_FOR_PROGRESS, _ROW_SECONDS = 20, 0.005
+# When catching up, a loss under the first fraction of the last VaR is passed over. The model is refitted for a loss
+# within the second fraction of its VaR, or the third if it is older than `_FRESH_ROWS` time steps.
+# `python benchmarks/updates.py --only margins` measures how much room these leave.
+_SMALL_LOSS, _REFIT_WITHIN, _REFIT_STALE_WITHIN = 0.6, 0.1, 0.3
+_FRESH_ROWS = 250
 
 Book = dict[str, Any]  # the weights (empty if there is no portfolio) and the VaR quantile
+
+
+class _Var(NamedTuple):
+    """A portfolio's VaR, and its volatility at that time."""
+
+    book: Book
+    var: float
+    volatility: float
 
 
 @dataclass(frozen=True)
@@ -66,13 +81,13 @@ def record_first_book(store: Store, book: Book) -> None:
         alert_log.write(store)
 
 
-def follow_book(store: Store, plan: Plan, book: Book, runner: Runner) -> xr.Dataset | None:
+def follow_book(store: Store, plan: Plan, book: Book, listener: Listener | None) -> xr.Dataset | None:
     """Log the VaR breaches and return the risk for the next time step, or None if there is no new forecast."""
     alert_log = AlertLog.read(store)
     if alert_log is None or _is_current(store, alert_log, book):
         return None
-    tracker, known, risk = _BookTracker(plan, runner), alert_log.book_keys(), None
-    for day in tracker.losses(alert_log.forecasts):
+    tracker, known, risk = _BookTracker(plan), alert_log.book_keys(), None
+    for day in tracker.losses(alert_log.forecasts, listener):
         if keys_of(day)[0] not in known:
             alert_log.lines.append(compact(day))
             alert_log.unannounced += keys_of(day)
@@ -102,74 +117,109 @@ def _is_current(store: Store, alert_log: AlertLog, book: Book) -> bool:
 
 
 class _BookTracker:
-    """Fits the risk model to a plan's data up to a given time, and compares a portfolio's losses with its VaR."""
+    """Fits the risk model to a plan's data up to a given time, and compares a portfolio's losses with its VaR.
 
-    def __init__(self, plan: Plan, runner: Runner) -> None:
-        self._plan, self._runner, self._feeds = plan, runner, Feeds(plan)
-        self._kind = read_source(plan.panel, {}).history.kind
-        self._model: RiskModel | None = None
-        self._rows = 0  # the number of time steps that the model has seen
+    A breach is always judged by a model fitted to all the data before it. To spare most of those fits when catching
+    up, the last fitted model is updated with the later observations, and rules out the losses that are far too small.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._feeds = plan, Feeds(plan)
+        self._model: FittedModel | None = None
+        self._fitted_rows = self._seen_rows = 0  # the time steps that the model was fitted to, and updated with
+        self._last_var = _Var({}, 0.0, 0.0)
         self._has_warned = False
+
+    @cached_property
+    def _history(self) -> History:
+        return read_source(self._plan.panel, {}).history
 
     def risk(self, rows: int, book: Book) -> xr.Dataset | None:
         """Return the portfolio's risk after `rows` time steps, as `tailpipe risk` does, or warn and return None."""
-        settings = self._plan.settings
+        panel = self._plan.panel
         try:
-            source = read_source(self._plan.panel.isel(time=slice(rows)), {})
-            model = fit_source(source._replace(base=settings.data.base), "auto", self._runner)
-            risk = model.risk(book["weights"], book["quantile"])
+            history = self._history if rows == len(panel) else read_source(panel.isel(time=slice(rows)), {}).history
+            self._model, self._fitted_rows, self._seen_rows = FittedModel.fit(history, "auto"), rows, rows
+            return self._risk_by(self._model, history, book)
         except InputError as error:  # the other alerts must still be announced
             if not self._has_warned:
                 log.warning(worded("cannot compute the portfolio's value at risk: {}", error.message))
-            self._has_warned = True
+            self._model, self._has_warned = None, True
             return None
-        self._model, self._rows = model, rows
+
+    def _risk_by(self, model: FittedModel, history: History, book: Book) -> xr.Dataset:
+        risk = RiskModel(model, history, self._plan.settings.data.base, "lower").risk(book["weights"], book["quantile"])
+        self._last_var = _Var(book, float(risk["var"]), _book_volatility(model, book["weights"]))
         return risk
 
-    def losses(self, forecasts: list[Forecast]) -> Iterator[dict[str, Any]]:
+    def losses(self, forecasts: list[Forecast], listener: Listener | None) -> Iterator[dict[str, Any]]:
         """Yield a log line for each VaR breach. The latest forecast's portfolio applies to all later time steps."""
         times = self._plan.times.view(np.int64)
         for forecast in forecasts:
             first = int(np.searchsorted(times, forecast["time"], side="right"))
-            for row in range(first, len(times))[: None if forecast is forecasts[-1] else 1]:
+            rows = range(first, len(times))[: None if forecast is forecasts[-1] else 1]
+            for row in _with_progress(rows, listener):
                 losses = self._position_losses(row, forecast["weights"])
-                var = forecast["var"] if row == first else None
-                if var is None and losses.sum() > 0 and self._may_breach(row, forecast, losses.sum()):
+                var, loss = forecast["var"] if row == first else None, losses.sum()
+                if var is None and loss > 0 and self._may_breach(row, forecast, loss):
                     var = None if (risk := self.risk(row, forecast)) is None else float(risk["var"])
-                if var is not None and losses.sum() > max(var, 0):
-                    yield self._line(row, forecast, losses, var)
+                if var is not None and loss > max(var, 0):
+                    yield self._line(row, forecast, pd.Series(losses, list(forecast["weights"])), var)
 
-    def _position_losses(self, row: int, weights: dict[str, float]) -> pd.Series:
+    def _position_losses(self, row: int, weights: dict[str, float]) -> np.ndarray:
         """Return each position's loss at a time step. A missing value counts as no change, as on a holiday."""
         moves = self._feeds.moves[:, row]
-        gains = pd.Series(np.expm1(moves) if self._kind == "prices" else moves, self._feeds.names).fillna(0)
+        gains = np.nan_to_num(np.expm1(moves) if self._history.kind == "prices" else moves)
         for series, at, before in self._feeds.nonpositive_prices:  # such a fall has no log return
             if at == row:
                 prices = self._plan.panel.to_numpy()[:, series]
-                gains.iloc[series] = prices[row] / prices[before] - 1
-        return -pd.Series(weights) * gains[list(weights)]
+                gains[series] = prices[row] / prices[before] - 1
+        by_name = dict(zip(self._feeds.names, gains.tolist(), strict=True))
+        return np.array([-weight * by_name[name] for name, weight in weights.items()])
 
     def _may_breach(self, row: int, book: Book, loss: float) -> bool:
         """Return whether a loss is near or above the VaR of the last model, updated with new data but not refitted."""
-        if self._model is None or self._rows > row:
+        if self._model is None or self._seen_rows > row or self._last_var.book is not book:
             return True
-        rows = slice(self._rows, row)
-        try:
-            moves = pd.DataFrame(self._feeds.moves[:, rows].T, self._plan.times[rows], self._feeds.names)
-            self._model, self._rows = self._model.update(moves) if len(moves) else self._model, row
-            return loss > (1 - _REFIT_WITHIN) * float(self._model.risk(book["weights"], book["quantile"])["var"])
-        except InputError:
-            return True
+        if rows := range(self._seen_rows, row):
+            moves = self._feeds.moves[np.ix_([self._feeds.names.index(name) for name in self._model.names], rows)]
+            self._model, self._seen_rows = self._model.update(moves.T, self._plan.times.view(np.int64)[rows]), row
+        # The VaR falls about as fast as the portfolio's volatility, which is much cheaper to compute.
+        _, var, volatility = self._last_var
+        if loss * volatility < _SMALL_LOSS * var * min(_book_volatility(self._model, book["weights"]), volatility):
+            return False
+        margin = _REFIT_WITHIN if row - self._fitted_rows <= _FRESH_ROWS else _REFIT_STALE_WITHIN
+        return loss > (1 - margin) * float(self._risk_by(self._model, self._history, book)["var"])
 
     def _line(self, row: int, book: Book, losses: pd.Series, var: float) -> dict[str, Any]:
         before, date = map(time_label, self._plan.times[row - 1 : row + 1])
         loss, movers = losses.sum(), losses[losses > 0].nlargest(_MOST_MOVERS).index
         numbers = float(f"{var:.6g}"), float(f"{loss:.6g}"), round(loss / var, 2) if var > 0 else 0.0
         unmuted = pd.Series(~self._feeds.muted[:, row], self._feeds.names)[losses.index]
-        in_shares = is_in_fractions(xr.DataArray(list(book["weights"].values())), self._kind)
+        in_shares = is_in_fractions(xr.DataArray(list(book["weights"].values())), self._history.kind)
         return {
             "date": date,
             "alerts": [["book", VAR_PASSED.name, before, *numbers, *movers]],
             "muted": [0] if losses[unmuted].sum() <= var else [],
             "book": {"quantile": book["quantile"], "in_shares": in_shares},
         }
+
+
+def _book_volatility(model: FittedModel, weights: dict[str, float]) -> float:
+    """Return the standard deviation of a portfolio's next return, by the model's volatilities and correlation."""
+    exposures = model.next_volatility * [weights.get(name, 0) for name in model.names]
+    return float(np.sqrt(max(exposures @ model.correlation.forecast(1) @ exposures, 0)))
+
+
+def _with_progress(rows: range, listener: Listener | None) -> Iterator[int]:
+    """Yield the time steps, and report the progress through them if there are many."""
+    if listener is None or len(rows) < _FEWEST_FOR_PROGRESS:
+        yield from rows
+        return
+    listener.begin(len(rows), len(rows) * _ROW_SECONDS, "portfolio return")
+    try:
+        for row in rows:
+            yield row
+            listener.advance(1, None)
+    finally:
+        listener.end()

@@ -7,7 +7,11 @@ import pytest
 
 import tailpipe
 from tailpipe.cli import main
+from tailpipe.compute.runner import Runner
 from tailpipe.monitoring import api as monitor
+from tailpipe.risk.model.fitted import FittedModel
+from tailpipe.settings.run import WhereSettings
+from tailpipe.store.backends import locate
 from tests.alerts.test_row_alerts import alerts_of, with_moves
 from tests.samples import files, prices
 
@@ -77,3 +81,36 @@ def test_bad_weights_change_nothing_and_a_short_history_stops_nothing(store, cap
     assert files(store) == unchanged
     assert tailpipe.monitor(PANEL[:60], "short", weights=BOOK, **JOB | {"window": 50}).risk is None
     assert "cannot compute the portfolio's value at risk" in caplog.text
+
+
+class Recorder:
+    """A listener that keeps what it is told."""
+
+    def __init__(self):
+        self.told = []
+
+    def begin(self, count, seconds, noun="cell"):
+        self.told.append([noun, count, 0, "open"])
+
+    def advance(self, count, result):
+        self.told[-1][2] += count
+
+    def end(self):
+        self.told[-1][3] = "ended"
+
+
+@pytest.mark.slow
+def test_catching_up_reports_progress_and_with_few_fits_finds_the_losses_of_a_fit_for_every_day(tmp_path, monkeypatch):
+    panel, store, recorder, fits = prices("AB", 360, seed=3), tmp_path / "s", Recorder(), []
+    tailpipe.monitor(panel[:320], store, weights=BOOK, quantile=0.9, **JOB)
+    with monkeypatch.context() as patch:
+        patch.setattr(FittedModel, "fit", lambda *args, fit=FittedModel.fit: fits.append(1) or fit(*args))
+        update = monitor.update_store(panel, locate(store), {}, Runner(WhereSettings(), None, recorder), lambda *_: 0)
+    assert recorder.told == [["portfolio return", 40, 40, "ended"]]
+    losses = -panel.pct_change()[320:] @ list(BOOK.values())
+    expected = {}
+    for day, loss in losses[losses > 0].items():
+        var = float(tailpipe.fit(panel[panel.index < day], values="prices").risk(BOOK, 0.9)["var"])
+        expected |= {str(day.date()): pytest.approx(var, rel=1e-5)} if loss > var else {}
+    assert {alert["date"]: alert["before"] for alert in update.alerts} == expected
+    assert 2 < len(expected) < len(fits) < len(expected) + 6
