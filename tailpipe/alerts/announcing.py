@@ -157,7 +157,7 @@ def _times(plan: Plan, keys: Iterable[Key]) -> np.ndarray:
 
 def _data_checksum(plan: Plan, cells: Mapping[str, np.ndarray], rows: int, windows: int) -> str:
     """Return a checksum of all the data that the alerts of the first `rows` time steps and `windows` depend on."""
-    digest = hashlib.sha256(json.dumps(plan.groups).encode())
+    digest = hashlib.sha256("".join(plan.groups.as_json()).encode())
     of_cells = (values[:, :windows] for values in cells.values())
     for array in plan.times[:rows].view(np.int64), plan.panel.to_numpy()[:rows], *of_cells:
         digest.update(np.nan_to_num(array, nan=np.inf).tobytes())

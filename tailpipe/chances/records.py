@@ -142,14 +142,13 @@ class Records:
     """Looks up a `Record` for any of a store's series, in the last window that ends by `window` or the latest."""
 
     def __init__(self, store: Store, window: Any) -> None:
-        self._store, self.series = store, store.panel["series"].to_numpy().tolist()
+        self._store, self.series = store, store.input.names
         ends = store.plan.times[store.plan.windows[1] - 1]
         self._window = len(ends) - 1 if window in (None, "last") else find_window(ends, window)
         if "reselecting" in store.attrs:
             log.warning(
                 "a reselection of %s is unfinished; run `tailpipe reselect` on it to finish", store.location.name
             )
-        self._status = np.asarray(store.array("status")[:, self._window])
 
     @classmethod
     def open(cls, store: str | os.PathLike[str], window: Any = None) -> "Records":
@@ -164,19 +163,19 @@ class Records:
         """
         for name in set(names) - set(self.series):
             raise unknown("series", name, self.series)
-        store, wanted, ordered = self._store, set(names), [name for name in self.series if name in names]
+        store, ordered = self._store, [name for name in self.series if name in names]
         series, groups = store.plan.series(ordered, self._window), store.plan.groups
 
         def preference(index: int) -> tuple[int, int, bool]:
             sides = store.plan.member_tails(groups[index])
             return len(sides), -len(set(sides) & set((tails or {}).items())), groups[index] != tuple(names)
 
-        for pair in sorted((index for index, group in enumerate(groups) if wanted.issubset(group)), key=preference):
-            if self._status[pair] not in UNFINISHED and (len(groups[pair]) == len(names) or len(names) > 2):
+        for pair in sorted(groups.containing(names), key=preference):
+            if (len(groups[pair]) == len(names) or len(names) > 2) and self._status(pair) not in UNFINISHED:
                 cell_series = store.plan.series(groups[pair], self._window)
                 if len(cell_series[0].times) == len(series[0].times):
                     level = float(np.asarray(store.array("selected_quantile")[pair, self._window]))
-                    return self._record(cell_series, store.settings.path, Status(self._status[pair]), level)
+                    return self._record(cell_series, store.settings.path, self._status(pair), level)
         # Tails such as lower:upper do not apply to a group that was not run, so all its members get the first tail.
         settings = replace(store.settings.path, tail=store.settings.path.tail.split(":")[0])
         guessed = len(set(store.settings.path.tail.split(":"))) > 1
@@ -189,6 +188,9 @@ class Records:
         return self._record(
             series, settings, Status(out["status"][0]), float(out["selected_quantile"][0]), [note], guessed
         )
+
+    def _status(self, pair: int) -> Status:
+        return Status(int(np.asarray(self._store.array("status")[pair, self._window])))
 
     def _record(self, series: list[Series], settings: PathSettings, *outcome: Any) -> Record:
         times, store = series[0].times.view(self._store.plan.times.dtype), self._store

@@ -59,10 +59,11 @@ def given_job(args: argparse.Namespace, needs_store: bool = True) -> tuple[list[
         inputs, file_output = from_file.pop("input"), from_file.pop("output", None)
         # A flag also overrides the keys that it cannot be combined with.
         conflicts = dict.fromkeys(PLACES, PLACES) | {
-            "pairs": ("series", "against", "group"),
+            "pairs": ("series", "against", "group", "neighbours"),
             "series": ("pairs",),
             "against": ("pairs", "group"),
-            "group": ("pairs", "against"),
+            "group": ("pairs", "against", "neighbours"),
+            "neighbours": ("pairs", "group"),
         }
         for name in settings:
             for conflict in conflicts.get(name, ()):

@@ -1,6 +1,6 @@
 """The tasks that workers run. A task's arguments are only a store's address and the positions of some cells.
 
-Each worker reads the panel from the store once, so no data need be sent to a worker that joins late.
+Each worker reads the series that it needs from the store, so no data need be sent to a worker that joins late.
 """
 
 import hashlib
@@ -18,7 +18,7 @@ import numpy as np
 
 from tailpipe._version import __version__
 from tailpipe.errors import InputError, RunError, TailpipeError
-from tailpipe.estimates.computing import SELECTION_VARIABLES, compute_cells, needed_for
+from tailpipe.estimates.computing import SELECTION_VARIABLES, compute_cells, needed_for, with_intermediates
 from tailpipe.messages import worded
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.method.status import Status
@@ -49,7 +49,8 @@ class StoreRef:
 
     @classmethod
     def of(cls, store: Store) -> "StoreRef":
-        state = json.dumps([identity_of(store.attrs), store.array("status").shape, store.read("pair").tolist()])
+        pairs = store.attrs.get("pairs_fingerprint") or store.read("pair").tolist()
+        state = json.dumps([identity_of(store.attrs), store.shape, pairs])
         return cls(store.location.url, hashlib.sha256(state.encode()).hexdigest(), _release())
 
 
@@ -74,7 +75,8 @@ def compute_paths(store_ref: StoreRef, cells: Cells) -> MapResult:
     store, began = _open(store_ref), time.perf_counter()
     # The reduction is a single task that ranks the data again. If that would be slow, finish the cells here instead.
     settings = store.settings
-    paths_only = not (settings.path.analytic or settings.rule.resample or len(store.plan.times) > _MAX_STEPS_TO_RERANK)
+    is_slow = settings.path.analytic or settings.rule.resample or len(store.plan.times) > _MAX_STEPS_TO_RERANK
+    paths_only = not is_slow and settings.keep == "full"
     return MapResult(_compute(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
 
 
@@ -99,18 +101,23 @@ def mark_failed(store_ref: StoreRef, note: str, cells: Cells) -> BlockResult:
 
 
 def reselect_block(store_ref: StoreRef, chosen: list[list[Any]], cells: Cells) -> BlockResult:
-    """Select levels again from the stored paths, by the rule or from the [pair, window, level] entries of `chosen`."""
+    """Select levels again, by the rule or from the [pair, window, level] entries of `chosen`."""
     names, levels = _selection_variables(store := _open(store_ref)), {(i, j): level for i, j, level in chosen}
     by_eye = np.array([levels.get((pair, window), np.nan) for pair, window in cells.tolist()])
-    inputs = store.read_cells(cells, needed_for(names)) | {"chosen": by_eye}
+    inputs = _stored_inputs(store, cells, names) | {"chosen": by_eye}
     return BlockResult(_write(store, cells, _compute(store, cells, names, inputs)))
 
 
 def fill_missing_variables(store_ref: StoreRef, names: list[str], cells: Cells) -> BlockResult:
     """Compute and write the named variables for finished cells of an older store, from its stored variables."""
     store = _open(store_ref)
-    inputs = store.read_cells(cells, ["status", *needed_for(names)])
+    inputs = store.read_cells(cells, ["status"]) | _stored_inputs(store, cells, names)
     return BlockResult(_write(store, cells, _compute(store, cells, names, inputs), inputs["status"]))
+
+
+def _stored_inputs(store: Store, cells: Cells, names: list[str]) -> Arrays:
+    """Read what the named variables are computed from. What a summary store lacks is computed again."""
+    return store.read_cells(cells, [name for name in needed_for(names) if name in store.cell_variables])
 
 
 def _selection_variables(store: Store) -> list[str]:
@@ -120,6 +127,8 @@ def _selection_variables(store: Store) -> list[str]:
 def _compute(store: Store, cells: Cells, names: list[str], inputs: Arrays, paths_only: bool = False) -> Arrays:
     """Compute the named variables of some cells from `inputs`. If a cell raises an error, only that cell fails."""
     plan, out = store.plan, store.blank(names, len(cells))
+    unstored = [name for name in with_intermediates(names) if name not in store.cell_variables]
+    groups = plan.groups.at(cells[:, 0])
     longest = plan.longest_window * plan.sizes["member"]
     step = min(max(_VALUES_AT_ONCE // longest, 1), _CELLS_AT_ONCE)
     by_window = np.argsort(cells[:, 1], kind="stable")  # the cells of a window share their series
@@ -127,11 +136,11 @@ def _compute(store: Store, cells: Cells, names: list[str], inputs: Arrays, paths
     for first, stop in todo:
         part, outputs = by_window[first:stop], {name: values[first:stop] for name, values in out.items()}
         try:
-            series = [plan.series(plan.groups[pair], window) for pair, window in cells[part].tolist()]
-            known = {name: values[part] for name, values in inputs.items()}
-            compute_cells(series, outputs, known, plan.settings.path, plan.settings.rule, paths_only)
+            series = [plan.series(groups[at], window) for at, window in zip(part, cells[part, 1].tolist(), strict=True)]
+            known, scratch = {name: values[part] for name, values in inputs.items()}, store.blank(unstored, len(part))
+            compute_cells(series, outputs | scratch, known, plan.settings.path, plan.settings.rule, paths_only)
         except Exception as error:
-            if "status" not in names:
+            if "status" not in names or isinstance(error, RunError):  # a damaged input is no fault of the cell
                 raise
             for name, values in store.blank(names, 1).items():
                 outputs[name][:] = values

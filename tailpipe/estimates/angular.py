@@ -20,15 +20,25 @@ _STEP = float(ANGLES[1])
     needs_level=True,
     threshold=Variable("radius of the smallest exceedance at the selected level"),
     n_exceedances=Variable("exceedances at the selected level"),
-    exceedance_time=Variable("times of the exceedances, largest radius first", ("exceedance",), "int64", NO_TIME),
 )
 def find_exceedances(block: Block, selected_quantile: np.ndarray) -> Arrays:
-    """Return each cell's threshold at its selected level, and the number and times of the exceedances."""
+    """Return each cell's threshold at its selected level, and the number of exceedances."""
     tops = count_at(np.nan_to_num(selected_quantile), block.sizes)
-    thresholds, times = np.empty(len(tops)), np.full((len(tops), tops.max()), NO_TIME)
+    thresholds = [sample.radii[top - 1] for sample, top in zip(block.samples, tops.tolist(), strict=True)]
+    return {"threshold": np.array(thresholds), "n_exceedances": tops}
+
+
+@computes(
+    needs_level=True,
+    exceedance_time=Variable("times of the exceedances, largest radius first", ("exceedance",), "int64", NO_TIME),
+)
+def find_exceedances_times(block: Block, selected_quantile: np.ndarray) -> Arrays:
+    """Return the times of each cell's exceedances."""
+    tops = count_at(np.nan_to_num(selected_quantile), block.sizes)
+    times = np.full((len(tops), tops.max()), NO_TIME)
     for cell, (sample, top) in enumerate(zip(block.samples, tops.tolist(), strict=True)):
-        thresholds[cell], times[cell, :top] = sample.radii[top - 1], sample.times.take(sample.rows[:top])
-    return {"threshold": thresholds, "n_exceedances": tops, "exceedance_time": times}
+        times[cell, :top] = sample.times.take(sample.rows[:top])
+    return {"exceedance_time": times}
 
 
 @computes(

@@ -38,24 +38,43 @@ def empirical_chi(block: Block) -> Arrays:
     return {"chi_pairwise": matrices} | of_pair
 
 
+def _chi_levels(block: Block, selected_quantile: np.ndarray) -> np.ndarray:
+    """Return each cell's selected level, or 0 if it has none, and the common level."""
+    return np.column_stack([np.nan_to_num(selected_quantile), np.full(len(block.sizes), block.settings.chi_level)])
+
+
 @computes(
     chi=Variable("empirical chi at the selected level"),
+    chi_common=Variable("empirical chi at the common level, chi_level"),
+)
+def chi_at_levels(block: Block, selected_quantile: np.ndarray) -> Arrays:
+    """Return a pair's χ at the selected and the common level."""
+    if block.members != 2:
+        return {}
+    tops, joint = count_at(_chi_levels(block, selected_quantile), block.sizes[:, None]), []
+    for sample, counts in zip(block.samples, tops.tolist(), strict=True):
+        deepest = np.maximum(sample.members[0].depths, sample.members[1].depths)
+        joint.append([np.count_nonzero(deepest <= top) for top in counts])
+    chi = np.minimum(joint, tops) / tops  # ties can give more
+    return {"chi": chi[:, 0], "chi_common": chi[:, 1]}
+
+
+@computes(
     chi_lower=Variable("lower end of the 95% block-bootstrap interval of chi"),
     chi_upper=Variable("upper end of the 95% block-bootstrap interval of chi"),
-    chi_common=Variable("empirical chi at the common level, chi_level"),
     chi_common_se=Variable("block-bootstrap standard error of chi_common"),
     chi_common_lower=Variable("lower end of the 95% block-bootstrap interval of chi_common"),
     chi_common_upper=Variable("upper end of the 95% block-bootstrap interval of chi_common"),
 )
 def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
-    """Return a pair's χ at the selected and the common level, with 95% intervals from a block bootstrap.
+    """Return 95% intervals of a pair's χ at the selected and the common level, from a block bootstrap.
 
     Each is a Wilson score interval, with the effective sample size that the bootstrap standard error implies. Unlike a
     percentile interval, it keeps its coverage when there are few joint exceedances or none.
     """
     if block.members != 2:
         return {}
-    levels = np.column_stack([np.nan_to_num(selected_quantile), np.full(len(block.sizes), block.settings.chi_level)])
+    levels = _chi_levels(block, selected_quantile)
     chi, tops, se = _chi(block.ranks, levels), count_at(levels, block.sizes[:, None]), np.zeros(levels.shape)
     work = np.zeros((5, block.sizes.max()), np.uint32)
     for cell, (sample, blocks) in enumerate(zip(block.samples, block_count(block.sizes).tolist(), strict=True)):
@@ -72,7 +91,7 @@ def chi_with_errors(block: Block, selected_quantile: np.ndarray) -> Arrays:
     upper = np.where(chi == 1, 1, (centre + half) / (1 + z2_per_n))
     results = {"chi_common_se": se[:, 1]}
     for column, name in enumerate(["chi", "chi_common"]):
-        results |= {name: chi[:, column], f"{name}_lower": lower[:, column], f"{name}_upper": upper[:, column]}
+        results |= {f"{name}_lower": lower[:, column], f"{name}_upper": upper[:, column]}
     return results
 
 

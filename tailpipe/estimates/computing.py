@@ -32,6 +32,13 @@ def needed_for(names: Collection[str]) -> list[str]:
     return [name for name in VARIABLES if name in needs and name not in names]
 
 
+def with_intermediates(names: Collection[str]) -> list[str]:
+    """Return the named variables, and all others that it takes to compute them from the observations alone."""
+    while needed := needed_for(names):
+        names = [*names, *needed]
+    return list(names)
+
+
 def compute_cells(
     cells: Sequence[Sequence[Series]],
     out: Arrays,

@@ -57,8 +57,10 @@ def fill_path(
         out["mean_pvalue_se"][cell][usable], out["n_replicates"][cell][usable] = path.se, path.replicates
     else:
         out["mean_pvalue"][cell][usable] = analytic_path(levels, settings)
-    out["radius"][cell][usable] = sample.radii[level_counts(settings.levels, sample.size)[usable] - 1]
-    out["n_obs"][cell] = sample.size
+    if "radius" in out:
+        out["radius"][cell][usable] = sample.radii[level_counts(settings.levels, sample.size)[usable] - 1]
+    if "n_obs" in out:
+        out["n_obs"][cell] = sample.size
 
 
 @computes(

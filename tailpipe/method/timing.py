@@ -14,10 +14,10 @@ def resampling_seconds(observations: int, members: int, settings: PathSettings, 
     return resamples and resamples * (cell_seconds(observations // 2, members, settings.without_draws()) + _FIT_SECONDS)
 
 
-def cell_seconds(observations: int, members: int, settings: PathSettings) -> float:
-    """Estimate the seconds that a cell takes on one recent core."""
+def cell_seconds(observations: int, members: int, settings: PathSettings, is_summary: bool = False) -> float:
+    """Estimate the seconds that a cell takes on one recent core, with all its estimates or only its summary."""
     grid = level_grid(settings.levels)
-    ranking = (4e-8 * observations + 0.06 * (members > 2)) * members  # includes fitting a group's copula
+    ranking = (1e-8 * observations if is_summary else 4e-8 * observations + 0.06 * (members > 2)) * members
     if not settings.analytic:
         sizes = resolve_n0(settings, observations) * grid
         work = subsamples_per_level(settings) * draw_weights(sizes, members, settings)
@@ -27,6 +27,7 @@ def cell_seconds(observations: int, members: int, settings: PathSettings) -> flo
     per_pair = 25 if settings.kappa != 1 else 0.07 if coordinates == 1 else 0.12 + 0.025 * coordinates
     repeats = len(grid) / 10 if settings.decluster and settings.kappa == 1 else 1
     declustering = (3e-5 + 1e-8 * points) * len(grid) if settings.decluster else 0
+    fixed = 0 if is_summary else 2e-4
     return float(
-        1e-9 * (exact**2 * per_pair * repeats + 0.7 * exact * len(grid) + 200 * points) + declustering + 2e-4 + ranking
+        1e-9 * (exact**2 * per_pair * repeats + 0.7 * exact * len(grid) + 200 * points) + declustering + fixed + ranking
     )

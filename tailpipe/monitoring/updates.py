@@ -17,6 +17,7 @@ from tailpipe.messages import joined, named, worded
 from tailpipe.monitoring import history, notices
 from tailpipe.monitoring.adjustments import follow_adjustments
 from tailpipe.monitoring.feed import check_joinable, hold_back_cut_lines
+from tailpipe.panel.observations import Columns
 from tailpipe.panel.prepare import prepare
 from tailpipe.panel.renaming import applicable_renames, rename_series
 from tailpipe.runs.plan import make_plan
@@ -114,7 +115,7 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pl
     new, old = _read_new(source, store.panel, settings, given), store.plan
     if new is None:
         return PlannedUpdate(old, Update(), store)
-    old = replace(old, panel=follow_adjustments(old.panel, new))
+    old = Plan(Columns(follow_adjustments(old.panel, new)), old.groups, old.settings)
     plan = make_plan(history.join(old.panel, new), settings, old.groups)
     same = plan.fingerprint == store.attrs["input_fingerprint"] and plan.groups == old.groups
     if same and _remembered(settings) == _remembered(old.settings):

@@ -1,7 +1,9 @@
 """Find data faults that would distort a tail analysis. The checks never change the data."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -12,7 +14,7 @@ from tailpipe.panel.placeholders import find_placeholders
 from tailpipe.panel.prices import is_seasonal, looks_like_codes, looks_like_price, looks_like_returns
 from tailpipe.panel.returns import changes, spans_gap
 from tailpipe.panel.seasons import spans_off_season
-from tailpipe.panel.sign_correlation import reference_series, sign_correlations, signs_of
+from tailpipe.panel.sign_correlation import MOST_PEERS, reference_series, sign_correlations, signs_of
 from tailpipe.panel.ticks import Ticks, bad_ticks, jump_sizes
 from tailpipe.panel.timing import check_alignment, check_bar_dates, check_lags, check_return_periods, check_spacing
 from tailpipe.settings.fields import as_names
@@ -28,11 +30,34 @@ MIN_ZERO_RUN = 5  # the fewest consecutive zeros that can be filled-in missing v
 PEG_FRACTION = 0.5  # the fraction of zero returns from which a series looks pegged
 STALE_FRACTION = 0.25
 STALE_RUN, PEG_RUN = 20, 250  # consecutive unchanged prices
+MOST_CHECKED_TOGETHER, MOST_OF_A_KIND = 3200, 200  # series, and the findings of a wider panel
+_VALUES_PER_PART = 3_000_000
 INVERTED_CORRELATION = -0.3  # a correlation below this suggests that a rate is quoted the other way round
 
 
 def check_panel(panel: xr.DataArray) -> list[Finding]:
-    """Check a prepared panel, and return the findings with the most serious kinds first."""
+    """Check a prepared panel, and return the findings with the most serious kinds first.
+
+    A very wide panel is checked in parts, to bound the memory, and only the first findings of each kind are kept.
+    """
+    if (count := panel.sizes["series"]) <= MOST_CHECKED_TOGETHER:
+        return _check_together(panel)
+    by_kind: dict[str, dict[Finding, None]] = {kind: {} for kind in KINDS}
+    parts = math.ceil(count / min(max(_VALUES_PER_PART // panel.sizes["time"], MOST_PEERS), MOST_CHECKED_TOGETHER))
+    for first, stop in pairwise(np.linspace(0, count, parts + 1).astype(int)):
+        for finding in _check_together(panel.isel(series=slice(first, stop))):
+            by_kind[finding.kind][finding] = None
+    for kind, findings in by_kind.items():
+        if (more := len(findings) - MOST_OF_A_KIND) > 0:
+            rest = Finding(
+                kind, "", f"{more:,} more series have a finding of the kind {kind}, and are not listed.", more
+            )
+            by_kind[kind] = dict.fromkeys([rest, *list(findings)[:MOST_OF_A_KIND]])
+    return [finding for findings in by_kind.values() for finding in findings]
+
+
+def _check_together(panel: xr.DataArray) -> list[Finding]:
+    """Check each series of a panel, and compare it with the others."""
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     tick_finder = Ticks(panel)
     series = tick_finder.series

@@ -2,18 +2,21 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Sequence
-from itertools import combinations
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+import pandas as pd
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.messages import named, worded
+from tailpipe.panel.pairs import AllPairs, Group, Groups, ListedGroups
+from tailpipe.panel.sites import nearest_site, neighbour_pairs
 from tailpipe.settings.run import PairSettings
 from tailpipe.text import listed
 
 log = logging.getLogger("tailpipe")
 
-Group = tuple[str, ...]
-MOST_GROUPS = 5_000_000
+MOST_GROUPS = 200_000_000  # all pairs of 20,000 series
 _TAIL_WORDS_FOR_RETURNS = {"upper": "rises", "lower": "falls", "abs": "moves either way"}
 _TAIL_WORDS_FOR_RAW = {"upper": "is high", "lower": "is low", "abs": "is large of either sign"}
 
@@ -27,42 +30,68 @@ def choose_series(series: Sequence[str], settings: PairSettings) -> Sequence[str
     return settings.series or series
 
 
-def choose_groups(series: Sequence[str], settings: PairSettings) -> list[Group]:
-    """Return the pairs or larger groups that the settings select, each as a tuple of series names."""
-    known, chosen = dict.fromkeys(series), choose_series(series, settings)
+def choose_groups(series: Sequence[str], settings: PairSettings, sites: pd.DataFrame | None = None) -> Groups:
+    """Return the pairs or larger groups that the settings select. `sites` holds the coordinates of the series."""
+    known = dict.fromkeys(series)
+    if settings.against and settings.against not in known and (site := nearest_site(settings.against, sites)):
+        log.info("The site nearest to %s is %s.", settings.against, site)
+        settings = replace(settings, against=site)
+    chosen = choose_series(series, settings)
     groups: list[Group]
     if settings.pairs:
         groups = [_split_label(label, known) for label in settings.pairs]
     elif settings.group:
         groups = [tuple(chosen)] if len(chosen) > 1 else []
+    elif settings.neighbours:
+        among = None if sites is None else sites[sites.index.isin([*chosen, settings.against])]
+        groups = neighbour_pairs(among, settings.neighbours, settings.against)
     elif settings.against:
         groups = [(name, settings.against) for name in chosen if name != settings.against]
-    elif len(chosen) * (len(chosen) - 1) > 2 * MOST_GROUPS:
-        raise InputError(
-            f"{len(chosen):,} series make over {MOST_GROUPS:,} pairs; " + worded("choose with {series} or {against}")
-        )
+    elif len(pairs := AllPairs(chosen, settings.both_ways)) > MOST_GROUPS:
+        cure = worded("choose with {series} or {against}" if sites is None else "choose with {neighbours} or {against}")
+        raise InputError(f"{len(chosen):,} series make {len(pairs):,} pairs, and the limit is {MOST_GROUPS:,}; " + cure)
+    elif pairs:
+        _refuse_equal_labels(pairs)
+        return pairs
     else:
-        groups = list(combinations(chosen, 2))
+        groups = []
     if not groups:
         raise InputError(f"a pair needs two series, and there is only {chosen[0]!r}; add a file or a series")
     if settings.both_ways:
         if any(len(group) > 2 for group in groups):
             raise InputError(worded("{both_ways} reverses only pairs; list each order of a larger group in {pairs}"))
         groups = list(dict.fromkeys(way for group in groups for way in (group, group[::-1])))
-    label, count = Counter(map(":".join, groups)).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"two pairs would both be labelled {label!r}; rename the series whose names contain a colon")
-    return groups
+    _refuse_equal_labels(listed_groups := ListedGroups(groups))
+    return listed_groups
 
 
-def append_new_groups(existing: Sequence[Group], chosen: Sequence[Group], tail: str) -> list[Group]:
+def _refuse_equal_labels(groups: Groups) -> None:
+    """Raise InputError if two groups have the same label, as (A, B:C) and (A:B, C) do."""
+    suspects: Iterable[Group] = groups
+    if isinstance(groups, AllPairs):  # of two pairs with one label, one's first member begins with the other's
+        nested = [(name, name[:at]) for name in groups.series for at in _colons(name) if name[:at] in groups.places]
+        suspects = groups.at(sorted({at for names in nested for name in names for at in groups.containing([name])}))
+    for label, count in Counter(map(":".join, suspects)).most_common(1):
+        if count > 1:
+            raise InputError(
+                f"two pairs would both be labelled {label!r}; rename the series whose names contain a colon"
+            )
+
+
+def _colons(text: str) -> list[int]:
+    return [index for index, letter in enumerate(text) if letter == ":"]
+
+
+def append_new_groups(existing: Sequence[Group], chosen: Groups, tail: str) -> Groups:
     """Return the existing groups, followed by the chosen groups that are new.
 
     If all members use the same tail, a reordering of an existing group does not count as new.
     """
+    if not existing or existing == chosen:
+        return chosen
     key = frozenset if len(set(tail.split(":"))) == 1 else tuple
     known = set(map(key, existing))
-    return [*existing, *(group for group in chosen if key(group) not in known)]
+    return ListedGroups([*existing, *(group for group in chosen if key(group) not in known)])
 
 
 def describe_tails(group: Sequence[str], tail: str, kind: str) -> str:
@@ -106,6 +135,19 @@ def find_label(label: str, labels: list[str], tail: str, kind: str) -> int:
     raise unknown("pair", label, labels)
 
 
+def find_group(label: str, groups: Groups) -> int | None:
+    """Return the position of the group with exactly this label, or None, without making the other labels."""
+    splits = _possible_splits(label, groups.places)
+    return next(
+        (at for split in splits if len(split) > 1 for at in groups.containing(split) if groups[at] == split), None
+    )
+
+
+def labels_like(label: str, groups: Groups) -> list[str]:
+    """Return the labels of the groups with the same members as `label`. Raise InputError for an unknown series."""
+    return list(groups.labels(groups.containing(_split_label(label, groups.places))))
+
+
 def _split_label(label: str, known: Collection[str]) -> Group:
     """Split a label such as A:B into known series, or raise InputError."""
     splits = [split for split in _possible_splits(label, known) if len(split) > 1]
@@ -123,7 +165,7 @@ def _split_label(label: str, known: Collection[str]) -> Group:
 def _possible_splits(label: str, known: Collection[str]) -> list[Group]:
     """Return every way to split `label` at colons into known series names, which may contain colons themselves."""
     splits: list[Group] = [(label,)] if label in known else []
-    for index, letter in enumerate(label):
-        if letter == ":" and label[:index] in known:
+    for index in _colons(label):
+        if label[:index] in known:
             splits += [(label[:index], *rest) for rest in _possible_splits(label[index + 1 :], known)]
     return splits

@@ -87,7 +87,7 @@ def infer_kind(panel: xr.DataArray) -> ValueKind:
         raise InputError(
             f"half of the series are often negative ({listed(often_negative)}) and half look like prices; " + _CURE
         )
-    reason = f"the table is dated and {'mostly ' if (panel.to_numpy() <= 0).any() else ''}positive"
+    reason = f"the table is dated and {'mostly ' if np.fmin.reduce(panel.to_numpy(), axis=None) <= 0 else ''}positive"
     files = [re.split(r"[/\\]", source)[-1] for source in panel.attrs.get("sources", [])]
     in_file_name = bool(files) and all(map(_RATE_NAME.search, files))
     named_as_rates = [

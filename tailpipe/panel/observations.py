@@ -3,7 +3,7 @@
 import json
 import operator
 from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 import xarray as xr
@@ -15,20 +15,46 @@ from tailpipe.panel.ticks import Ticks
 _CACHED_OBSERVATIONS = 3_000_000  # about 100 MB with their ranks, and enough for 500 series of 5,000 days
 
 
+class Columns:
+    """A prepared panel, read one series at a time. A subclass reads a store's panel without loading all of it."""
+
+    def __init__(self, panel: xr.DataArray) -> None:
+        self._panel, self.attrs = panel, panel.attrs
+        self.times: np.ndarray = panel["time"].to_numpy()
+        self.names: list[str] = panel["series"].to_numpy().tolist()
+
+    @cached_property
+    def panel(self) -> xr.DataArray:
+        return self._panel
+
+    @staticmethod
+    def of(panel: "xr.DataArray | Columns") -> "Columns":
+        return panel if isinstance(panel, Columns) else Columns(panel)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of time steps and of series."""
+        return len(self.times), len(self.names)
+
+    def column(self, position: int) -> np.ndarray:
+        """Return the values of one series. Never modify them."""
+        return np.ascontiguousarray(self.panel.data[:, position])
+
+
 class ObservationExtractor:
     """Extracts the observations of any group in any window, using only the data inside that window.
 
     Results are cached, because a series has the same observations in all groups that have the same dates.
     """
 
-    def __init__(self, panel: xr.DataArray, drop_bad_ticks: bool) -> None:
-        self._ticks = Ticks(panel)
-        self._values = self._ticks.series
-        self._times = panel["time"].to_numpy().view(np.int64)
-        self._columns = {name: column for column, name in enumerate(panel["series"].to_numpy())}
-        self._kind, self._months = panel.attrs["values"], panel.attrs.get("months")
-        self._drop_bad_ticks = drop_bad_ticks
+    def __init__(self, panel: xr.DataArray | Columns, drop_bad_ticks: bool, months: str | None = None) -> None:
+        columns = Columns.of(panel)
+        self._ticks = Ticks(columns.panel) if drop_bad_ticks else None  # a spike is judged among all the series
+        self.times, self._times = columns.times, columns.times.view(np.int64)
+        self._columns = {name: column for column, name in enumerate(columns.names)}
+        self._kind, self._months = columns.attrs["values"], months or columns.attrs.get("months")
         cache_size = min(max(_CACHED_OBSERVATIONS // max(len(self._times), 1), 2), 4096)
+        self._values = lru_cache(cache_size)(columns.column)
         self._window, self._series = lru_cache(cache_size)(self._make_window), lru_cache(cache_size)(self._make_series)
         self._transform = lru_cache(cache_size // 8 + 1)(self._make_transform)
 
@@ -39,8 +65,8 @@ class ObservationExtractor:
 
     def _make_window(self, name: str, start: int, stop: int) -> tuple[np.ndarray, int]:
         """Return a series' values in the window, and a bit mask of the usable values as a hashable integer."""
-        values = self._values[self._columns[name], start:stop]
-        if self._drop_bad_ticks:
+        values = self._values(self._columns[name])[start:stop]
+        if self._ticks:
             values = np.where(self._ticks.of(self._columns[name], slice(start, stop)), np.nan, values)
         return values, int.from_bytes(np.packbits(is_usable(values, self._kind)).tobytes())
 
@@ -54,15 +80,15 @@ class ObservationExtractor:
         return Series(name, transform.of(self._window(name, start, stop)[0]), transform.times)
 
 
-def with_observations(cell: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
+def with_observations(cell: xr.Dataset, panel: xr.DataArray | Columns) -> xr.Dataset:
     """Load one cell of a store, remove its padding and add its observations, to match `select_threshold`'s result."""
     cell = cell.compute()
     cell = cell.isel(member=cell["member_name"].to_numpy() != "")
     cell = cell.isel(exceedance=slice(int(cell["n_exceedances"].fillna(0))))
-    times = panel["time"].to_numpy()
-    start, last = np.searchsorted(times, [cell["window_start"].to_numpy(), cell["window"].to_numpy()])
     settings = json.loads(cell.attrs["settings"])
-    extract = ObservationExtractor(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
+    extract = ObservationExtractor(panel, settings["drop_bad_ticks"], settings.get("months"))
+    times = extract.times
+    start, last = np.searchsorted(times, [cell["window_start"].to_numpy(), cell["window"].to_numpy()])
     series = extract(cell["member_name"].to_numpy().tolist(), int(start), int(last) + 1)
     values = np.array([member.values for member in series])
     return cell.assign(observations=(("time", "member"), values.T)).assign_coords(

@@ -51,7 +51,7 @@ def prepare(
     kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before trimming, which could change it
     not_midnights, midnights = (set(attrs.pop(key, ())) for key in LOCAL_TIME_ATTRS)
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
-    values = panel.to_numpy().astype(np.float64)
+    values = panel.to_numpy().astype(np.float64, copy=bool(settings.invert or settings.lag))  # the input may be huge
     notes = []
     for name in settings.invert:
         column = _position(name, names)
@@ -66,8 +66,7 @@ def prepare(
         notes.append(f"Turned units per {old_base} into prices in {settings.base}.")
         if old_base != settings.base:
             attrs["rebased_from"] = [*attrs.get("rebased_from", []), old_base]
-    has_value = ~np.isnan(values).all(axis=1)
-    times, values = times[has_value], values[has_value]
+    times, values = _keep_rows(times, values, ~np.isnan(np.fmax.reduce(values, axis=1, initial=np.nan)))
     if not len(times):
         raise InputError(worded("no row has a value; check the input and {base} against `tailpipe inspect`"))
     if settings.every and settings.every[-1] in "DWM":
@@ -129,7 +128,7 @@ def _keep_dates(
         raise InputError(
             worded("{start} and {end} leave no data; the data run from {} to {}", *map(describe_time, times[[0, -1]]))
         )
-    return times[keep], values[keep]
+    return _keep_rows(times, values, keep)
 
 
 def _kind_of_values(panel: xr.DataArray, settings: DataSettings, stored_kind: str | None) -> ValueKind:
@@ -162,8 +161,15 @@ def _require_overlap(name: str, times: np.ndarray, history: xr.DataArray | None)
 
 
 def _keep_season(times: np.ndarray, values: np.ndarray, months: str | None) -> tuple[np.ndarray, np.ndarray]:
-    kept = in_season(times, months) if months else slice(None)
-    return times[kept], values[kept]
+    return _keep_rows(times, values, in_season(times, months)) if months else (times, values)
+
+
+def _keep_rows(times: np.ndarray, values: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the rows of a mask. Consecutive rows are not copied."""
+    rows = np.flatnonzero(kept)
+    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+        return times[rows[0] : rows[-1] + 1], values[rows[0] : rows[-1] + 1]
+    return times[rows], values.T[:, rows].T
 
 
 def _position(name: str, names: list[str]) -> int:

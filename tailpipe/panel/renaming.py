@@ -7,6 +7,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
+from tailpipe.io.sites import sites_as_text, sites_of
 from tailpipe.io.table import LOCAL_TIME_ATTRS
 from tailpipe.messages import worded
 from tailpipe.text import quoted
@@ -41,6 +42,7 @@ def rename_series(
         [],
         {key: list(panel.attrs.get(key, ())) for key in LOCAL_TIME_ATTRS},
     )
+    sites = sites_of(panel.attrs)
     for entry in renames:
         new = max((name for name in names if entry.startswith(f"{name}=")), key=len, default=None)
         old = entry.partition("=")[2] if new is None else entry[len(new) + 1 :]
@@ -65,6 +67,9 @@ def rename_series(
             del names[column]
         else:
             names[column] = old
+        if sites is not None and old not in sites.index:
+            sites = sites.rename(index={new: old})
         notes.append(f"Took {new} as {old}.")
     reading = [*panel.attrs.get("reading", []), *notes]
-    return as_panel(values, times, names, panel.attrs | clocks | {"reading": reading})
+    placed = {} if sites is None else {"sites": sites_as_text(sites)}
+    return as_panel(values, times, names, panel.attrs | clocks | placed | {"reading": reading})

@@ -38,7 +38,7 @@ from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, membe
 from tailpipe.results.table import results_table
 from tailpipe.results.text.units import time_step_word, value_text
 from tailpipe.results.text.wording import NO_CURVE, Wording, short_labels, uses_fallback_level
-from tailpipe.store.opening import missing_variables
+from tailpipe.store.completing import missing_variables
 from tailpipe.times import time_label
 
 MOST_ROWS = 5_000  # pairs in the table

@@ -13,7 +13,8 @@ from tailpipe.method.members import as_series
 from tailpipe.method.sample import Sample, make_sample
 from tailpipe.method.status import Status
 from tailpipe.settings.method import PathSettings
-from tailpipe.store.opening import cell_at, find_pair, missing_variables
+from tailpipe.store.completing import missing_variables
+from tailpipe.store.opening import cell_at, find_pair
 from tailpipe.store.schema import VARIABLES
 from tailpipe.times import time_label
 
@@ -57,13 +58,14 @@ def _check_is_results(results: Any) -> None:
 
 
 def with_all_variables(results: xr.Dataset) -> xr.Dataset:
-    """Add the variables that an older store lacks, filled with NaN."""
+    """Add the variables that a summary or an older store lacks, filled with NaN."""
+    if not (lacking := missing_variables(results)):
+        return results
     sizes, leading = {**results.sizes, "other_member": results.sizes["member"]}, results["status"].dims
-    absent = {name: (*leading, *VARIABLES[name].dims) for name in missing_variables(results)}
+    absent = {name: (*leading, *VARIABLES[name].dims) for name in lacking if name not in results}
     absent = {name: dims for name, dims in absent.items() if sizes.keys() >= set(dims)}  # a subset may lack dims
     blanks = {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in absent.items()}
-    completed = results.assign({name: blank for name, blank in blanks.items() if name not in results})
-    return completed.assign_attrs(lacking=" ".join(absent)) if absent else results
+    return results.assign(blanks).assign_attrs(lacking=" ".join(lacking))
 
 
 def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *names: str) -> Iterator[xr.Dataset]:
@@ -72,12 +74,10 @@ def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *nam
     Each variable is read once for all the pairs, since they share chunks.
     """
     needed = ["status", "selected_quantile", "threshold", "n_exceedances", "exceedance_time", "share", *names]
-    needed += needed_for(missing_variables(results))
-    chosen = (
-        with_all_variables(results)[[*dict.fromkeys(needed), "marginal_quantile"]]
-        .isel(pair=pairs, window=[-1])
-        .compute()
-    )
+    needed += [*needed_for(missing_variables(results)), "by_eye"]
+    results = with_all_variables(results)
+    chosen = results[[*(name for name in dict.fromkeys(needed) if name in results), "marginal_quantile"]]
+    chosen = chosen.isel(pair=pairs, window=[-1]).compute()
     return (cell_at(chosen, panel, position, 0) for position in range(len(pairs)))
 
 

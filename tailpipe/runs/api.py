@@ -4,7 +4,8 @@ import json
 import logging
 import os
 from collections import Counter
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -17,6 +18,7 @@ from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef, compute_paths, mark_failed, select_and_write
 from tailpipe.compute.work import Work
 from tailpipe.errors import InputError
+from tailpipe.io.read import source_stamp
 from tailpipe.messages import worded
 from tailpipe.method.status import WITH_PATH
 from tailpipe.runs.costs import refuse_too_large
@@ -39,6 +41,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 log = logging.getLogger("tailpipe")
+
+_LARGE_INPUT = 1_000_000  # values; a smaller input is simply read and checked again by every run
 
 
 @dataclass(frozen=True)
@@ -92,19 +96,49 @@ def run(
     """
     analysis, runner, location = Analysis.pick(settings), Runner(WhereSettings.pick(settings), client), locate(store)
     overwrite = OutputSettings.pick(settings).overwrite
-    plan = plan_run(panel, analysis, location, overwrite)
+    plan = plan_run(panel, analysis, location, overwrite, runner.where.shard)
     refuse_too_large(plan, location)
     log_plan_warnings(plan)
     return execute_plan(plan, location, runner, overwrite).store.open()
 
 
-def plan_run(source: Any, settings: Analysis, location: Location | None, overwrite: bool) -> Plan:
-    """Read the input and plan its cells. An existing store decides whether the values are prices, changes or raw."""
-    root = None
+def plan_run(
+    source: Any, settings: Analysis, location: Location | None, overwrite: bool, shard: tuple[int, int] | None = None
+) -> Plan:
+    """Read the input and plan its cells. An existing store decides whether the values are prices, changes or raw.
+
+    A later shard of a large job takes the plan from the store, if the input files and the settings are unchanged.
+    """
+    attrs: dict[str, Any] = {}
     if location:
         writing.check_is_store(location)
-        root = None if overwrite else Roots(location).latest
-    return make_plan(load_panel(source, settings, root["attributes"].get("values") if root else None), settings)
+        attrs = {} if overwrite or not (root := Roots(location).latest) else root["attributes"]
+    stamp = source_stamp(source)
+    is_same_job = stamp and attrs.get("source_stamp") == stamp and attrs["settings"] == json.dumps(settings.flat())
+    if shard and location and is_same_job and (plan := _stored_plan(location, shard)):
+        return plan
+    panel = load_panel(source, settings, attrs.get("values"), paired_only=True)
+    if stamp and panel.size >= _LARGE_INPUT:
+        panel.attrs["source_stamp"] = stamp
+    plan = make_plan(panel, settings)
+    is_checked = panel.size >= _LARGE_INPUT and attrs.get("input_fingerprint") == plan.fingerprint
+    return replace(plan, stored_attrs=attrs) if is_checked else plan
+
+
+def _stored_plan(location: Location, shard: tuple[int, int]) -> Plan | None:
+    """Return a store's own plan, or None if a part of its input that this shard needs is damaged."""
+    with suppress(DamageError):
+        store = Store(location)
+        plan, positions = store.plan, {name: position for position, name in enumerate(store.input.names)}
+        places = {
+            place
+            for cells in store.blocks(store.shard(*shard))
+            for place in np.unique(plan.groups.members(cells[:, 0]))
+        }
+        for position in sorted(positions[plan.groups.series[place]] for place in places):
+            plan.input.column(position)
+        return replace(plan, stored_attrs=store.attrs)
+    return None
 
 
 def existing_store(plan: Plan, location: Location) -> Store | None:
@@ -142,7 +176,7 @@ def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
     if restore_root(location, None if shard else plan):
         store = Store(location)
         store = upgrade(repair_store(store, verify(store), lambda: plan), runner)
-        reselect_cells(store, np.isin(store.read("status"), WITH_PATH), chosen := chosen_by_eye(store), runner)
+        reselect_cells(store, store.with_status(WITH_PATH), chosen := chosen_by_eye(store), runner)
         writing.set_attributes(store, reselecting=None, chosen_by_eye=json.dumps(chosen))
     try:
         existing = existing_store(plan, location)
@@ -150,9 +184,10 @@ def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
         store = Store(location)
         repair_store(store, verify(store, share=np.zeros(store.shape, bool)), lambda: plan, alone=not shard)
         existing = existing_store(plan, location)
-    return existing and repair_store(
-        existing, verify(existing, share=shard and existing.shard(*shard)), lambda: plan, alone=not shard
-    )
+    if existing is None:
+        return None
+    findings = verify(existing, share=shard and existing.shard(*shard), with_layout=not plan.is_stored)
+    return repair_store(existing, findings, lambda: plan, alone=not shard)
 
 
 def compute_pending(store: Store, plan: Plan, runner: Runner, assigned: np.ndarray | None = None) -> RunResult:
@@ -161,11 +196,12 @@ def compute_pending(store: Store, plan: Plan, runner: Runner, assigned: np.ndarr
     The mask `assigned` limits the cells. The default is all cells, or the runner's shard.
     """
     if assigned is None:
-        assigned = store.shard(*runner.where.shard) if runner.where.shard else np.ones(store.shape, bool)
-    todo = store.unfinished() & assigned
+        assigned = store.shard(*runner.where.shard) if runner.where.shard else np.broadcast_to(True, store.shape)
+    todo = store.unfinished(assigned)
     if todo.any():
         check_same_random_streams(store)
-        ref, seconds = StoreRef.of(store), plan.cell_seconds
+        ref, first_block = StoreRef.of(store), next(store.blocks(todo))
+        seconds = plan.cell_seconds_with(plan.settings.path, plan.sizes_of(first_block) if runner.where.shard else None)
         work = Work(partial(select_and_write, ref), map_step=partial(compute_paths, ref), item_seconds=seconds)
         on_crash = Work(partial(mark_failed, ref, "its worker died every time, perhaps for lack of memory"))
         reported = compute_blocks(runner, store, todo, work, on_crash)

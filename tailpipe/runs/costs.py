@@ -117,7 +117,7 @@ def bytes_without_replicates(plan: Plan) -> float | None:
 
 def refuse_too_large(plan: Plan, location: Location) -> None:
     """Raise InputError if a plan's store cannot fit on its disk. Space that it already uses counts as available."""
-    if not isinstance(location, Folder):
+    if plan.is_stored or not isinstance(location, Folder):
         return
     size, files = store_bytes(plan), store_files(plan)
     free, free_files = location.free_space()

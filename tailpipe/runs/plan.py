@@ -2,16 +2,22 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.read import read_inputs
+from tailpipe.io.sites import sites_of
 from tailpipe.messages import worded
+from tailpipe.panel import pairs
 from tailpipe.panel.checks import check_panel
-from tailpipe.panel.groups import Group, append_new_groups, choose_groups, log_tail_order
+from tailpipe.panel.groups import append_new_groups, choose_groups, log_tail_order
+from tailpipe.panel.observations import Columns
+from tailpipe.panel.pairs import AllPairs, Group, Groups
 from tailpipe.panel.prepare import prepare
 from tailpipe.settings.cautions import level_warnings
 from tailpipe.settings.run import Analysis
@@ -20,29 +26,77 @@ from tailpipe.store.plan import Plan
 log = logging.getLogger("tailpipe")
 
 _WARNINGS_PER_KIND = 3
+_MOST_PARTS = 8  # of one name, between colons
+_TILE_SIDE = 128  # series; the largest block of cells is then a square
+_MOST_IN_USUAL_ORDER = 10_000_000  # pairs of a full store; scripts may rely on the order of as many as 0.3.0 took
 
 
-def load_panel(source: Any, settings: Analysis, stored_kind: str | None = None) -> xr.DataArray:
-    """Read the input and prepare it as the settings say. `--values auto` keeps the kind that a store has."""
-    return prepare(read_inputs(source, settings.reading), settings.data, stored_kind=stored_kind)
+def load_panel(
+    source: Any, settings: Analysis, stored_kind: str | None = None, paired_only: bool = False
+) -> xr.DataArray:
+    """Read the input and prepare it as the settings say. `--values auto` keeps the kind that a store has.
+
+    With `paired_only`, the series that no pair needs may be left unread.
+    """
+    needed = _needed_names(settings) if paired_only else None
+    return prepare(read_inputs(source, settings.reading, needed), settings.data, stored_kind=stored_kind)
 
 
-def make_plan(panel: xr.DataArray, settings: Analysis, kept: list[Group] | None = None) -> Plan:
+def _needed_names(settings: Analysis) -> list[str] | None:
+    """Return the texts of the settings that name the series to read, or None if all series are needed."""
+    chosen, data = settings.pairs, settings.data
+    if not (chosen.pairs or chosen.series) or (chosen.against and "," in chosen.against):  # a place may be any site
+        return None
+    renamed = [name for entry in data.rename for name in _possible_names(entry, "=")]
+    members = [name for label in chosen.pairs for name in _possible_names(label, ":")]
+    others = filter(None, [chosen.against, data.base, data.quoted_per])
+    return [*chosen.series, *members, *others, *data.invert, *data.lag, *renamed]
+
+
+def _possible_names(text: str, separator: str) -> list[str]:
+    """Return the parts of a text, and then each run of adjacent parts, since a name may hold the separator."""
+    parts = text.split(separator)
+    runs = range(1, min(len(parts), _MOST_PARTS) + 1)
+    return [separator.join(parts[at : at + length]) for length in runs for at in range(len(parts) - length + 1)]
+
+
+def make_plan(panel: xr.DataArray, settings: Analysis, kept: Sequence[Group] | None = None) -> Plan:
     """Plan the groups in `kept`, then any others that the settings ask for. Raises InputError if impossible."""
     series = panel["series"].to_numpy().tolist()
     if settings.pairs.both_ways and len(set(settings.path.tail.split(":"))) == 1:
         raise InputError(worded("{both_ways} needs two tails that differ; drop it, or give {tail=lower:upper}"))
-    groups = append_new_groups(kept or [], choose_groups(series, settings.pairs), settings.path.tail)
-    for size in set(map(len, groups)):
+    chosen = _in_tiles(choose_groups(series, settings.pairs, _sites_with_values(panel)), settings)
+    groups = append_new_groups(kept or [], chosen, settings.path.tail)
+    for size in {2} if groups.size == 2 else set(map(len, groups)):
         settings.path.tails(size)
-    used = {name for group in groups for name in group}
-    plan = Plan(panel.isel(series=[name in used for name in series]), groups, settings)
+    plan = Plan(Columns(_only_series(panel, set(groups.series))), groups, settings)
     _ = plan.windows
     if kept is None:  # an update of a store does not repeat these every evening
         log_tail_order(groups, settings.pairs, settings.path.tail, panel.attrs["values"])
         for caution in level_warnings(settings.path):
             log.warning("%s", caution)
     return plan
+
+
+def _sites_with_values(panel: xr.DataArray) -> pd.DataFrame | None:
+    """Return the coordinates of the series that have any value, or None if the panel has no coordinates."""
+    sites = sites_of(panel.attrs, panel.indexes["series"].tolist())
+    return None if sites is None else sites[~np.isnan(np.fmax.reduce(panel.to_numpy()))]
+
+
+def _only_series(panel: xr.DataArray, names: set[str]) -> xr.DataArray:
+    return panel if len(names) == panel.sizes["series"] else panel.isel(series=panel.indexes["series"].isin(names))
+
+
+def _in_tiles(groups: Groups, settings: Analysis) -> Groups:
+    """Order very many pairs in tiles, so that a block of consecutive pairs needs few series."""
+    if settings.windows.window and len(groups) > _MOST_IN_USUAL_ORDER:
+        limit = f"rolling windows are limited to {_MOST_IN_USUAL_ORDER:,} pairs, and these are {len(groups):,}; "
+        raise InputError(limit + worded("choose with {series} or {against}, or drop {window}"))
+    is_summary = settings.keep == "summary" and not settings.windows.window
+    if isinstance(groups, AllPairs) and len(groups) > (pairs.MOST_LISTED if is_summary else _MOST_IN_USUAL_ORDER):
+        return AllPairs(groups.series, settings.pairs.both_ways, _TILE_SIDE)
+    return groups
 
 
 def log_plan_warnings(plan: Plan) -> None:

@@ -84,8 +84,9 @@ def _recover_book(store: Store, findings: DamageReport) -> dict[str, Any]:
 
 
 def reselect_cells(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:
-    """Reselect the masked cells from their stored paths, using the level in `chosen` if any and else the rule."""
-    seconds = ESTIMATE_SECONDS + store.plan.resampling_seconds
+    """Reselect the masked cells, using the level in `chosen` if any and else the rule."""
+    plan = store.plan  # a summary store has to compute the paths again
+    seconds = plan.cell_seconds if plan.settings.keep == "summary" else ESTIMATE_SECONDS + plan.resampling_seconds
     work = Work(partial(reselect_block, StoreRef.of(store), chosen), item_seconds=seconds)
     wait_until_visible(runner, store, wanted, compute_blocks(runner, store, wanted, work))
 
@@ -93,9 +94,11 @@ def reselect_cells(store: Store, wanted: np.ndarray, chosen: list[list[Any]], ru
 def restore_by_eye(store: Store, assigned: np.ndarray, runner: Runner) -> None:
     """Reapply levels chosen by eye to those `assigned` cells that were recomputed after damage."""
     if chosen := json.loads(store.attrs.get("chosen_by_eye", "[]")):
-        wanted = np.zeros_like(assigned)
+        wanted = np.zeros(assigned.shape, bool)
         for pair, window, _ in chosen:
             wanted[pair, window] = assigned[pair, window]
-        wanted &= np.isin(store.read("status"), WITH_PATH) & (store.read("by_eye") != 1)
+        wanted &= store.with_status(WITH_PATH, wanted)
+        for pair, window in np.argwhere(wanted).tolist():
+            wanted[pair, window] = store.array("by_eye")[pair, window] != 1
         if wanted.any():
             reselect_cells(store, wanted, chosen, runner)

@@ -24,6 +24,7 @@ from tailpipe.settings.method import RuleSettings
 from tailpipe.settings.run import RESELECT_SECTIONS, ByEyeSettings, ReselectKeywords, WhereSettings
 from tailpipe.store import writing
 from tailpipe.store.backends import Location, locate
+from tailpipe.store.completing import completed
 from tailpipe.store.opening import find_pair, find_window
 from tailpipe.store.repairing import chosen_by_eye, restore_root
 from tailpipe.store.store import Store, has_lost_root
@@ -41,7 +42,8 @@ def reselect(
     """Choose the levels of a store again, by another rule or by eye, without computing any path again.
 
     The store is changed in place. A `rule`, `cutoff`, `stop` or `resample` that is not given stays as the store
-    has it. Cells that were lost to damage are computed again first.
+    has it. Cells that were lost to damage are computed again first. A store made with `keep="summary"` holds no paths,
+    so it computes again those of the cells that are reselected.
 
     Parameters
     ----------
@@ -88,7 +90,7 @@ def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner)
         # Cells chosen by eye are listed in the attributes while blocks are rewritten, so a kill loses none.
         unfinished = "reselecting" in store.attrs
         chosen = chosen_by_eye(store)
-        has_path = np.isin(store.read("status"), WITH_PATH)
+        has_path = store.with_status(WITH_PATH)
         wanted = has_path & bool(asked or unfinished)
         record: dict[str, Any] = asdict(settings.rule) if asked else {}
         if (eye := ByEyeSettings.pick(given)).pair:
@@ -132,6 +134,7 @@ def _target(store: Store, eye: ByEyeSettings, has_path: np.ndarray) -> tuple[int
         raise InputError(f"{eye.pair} is {status} and has no path to choose from; see `tailpipe show`")
     if isinstance(eye.level, float):
         grid = results["quantile"].to_numpy()
-        usable = grid[results["mean_pvalue"][pair, windows].notnull().all("window").to_numpy()]
+        paths = completed(results.isel(pair=[pair], window=windows), store.input)["mean_pvalue"][0]
+        usable = grid[paths.notnull().all("window").to_numpy()]
         check_on_path(eye.level, usable, grid, str(eye.pair))
     return pair, windows, "all" if eye.window is None else time_label(results["window"].data[windows[0]])

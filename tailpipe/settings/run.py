@@ -32,6 +32,11 @@ def _pairs(value: Any) -> tuple[str, ...]:
     return names(value)
 
 
+def _site(value: Any) -> str:
+    """Parse a series' name, or a place given by its coordinates."""
+    return text(",".join(f"{name}={at}" for name, at in value.items()) if isinstance(value, Mapping) else value)
+
+
 @expects("a number of rows, or a span such as 4Y, 1M, 2W, 90D or 12h")
 def _span(value: Any) -> int | str:
     calendar = re.fullmatch(r"[1-9]\d{0,2}Y|[1-9]\d{0,3}[MWDh]", str(value))
@@ -51,19 +56,27 @@ class PairSettings(Section):
     title = "pairs (all by default)"
 
     series: tuple[str, ...] = setting((), names, "pair only these series", "A,B,C")
-    against: str | None = setting(None, text, "pair each series with this one", "NAME")
+    against: str | None = setting(
+        None, _site, "pair each series with this one, or with the site nearest to a place: lat=48,lon=11", "NAME"
+    )
     pairs: tuple[str, ...] = setting((), _pairs, "exactly these pairs or larger groups", "A:B,A:B:C")
     group: str | None = setting(None, choice("all"), "make one group of all the chosen series, in place of pairs")
     both_ways: bool = setting(False, switch, "add each pair in reverse order, for a tail such as lower:upper")
+    neighbours: int | None = setting(
+        None, integer(1, 1000), "pair each site of a grid or of stations with this many nearest sites", "K"
+    )
 
     class Keywords(TypedDict, total=False):
         series: str | Sequence[str]
-        against: str | None
+        against: str | Mapping[str, float] | None
         pairs: str | Sequence[str | Sequence[str]]
         group: str | None
         both_ways: bool
+        neighbours: int | None
 
     def _check(self) -> None:
+        if self.neighbours and (self.pairs or self.group):
+            raise InputError(worded("{neighbours} chooses the pairs itself; drop it, or drop {pairs} and {group}"))
         if self.group and (self.pairs or self.against):
             raise InputError(
                 worded("{group=all} makes one group of the series; choose them with {series}, not {pairs} or {against}")
@@ -131,10 +144,16 @@ class OutputSettings(Section):
 
     no_replicates: bool = setting(False, switch, "keep mean p-values only, for a far smaller store")
     overwrite: bool = setting(False, switch, "replace an existing tailpipe store")
+    keep: str = setting(
+        "full",
+        choice("full", "summary"),
+        "store every variable, or only the summary that ranks a pair, and compute the rest when it is asked for",
+    )
 
     class Keywords(TypedDict, total=False):
         no_replicates: bool
         overwrite: bool
+        keep: str
 
 
 @dataclass(frozen=True)
@@ -217,19 +236,22 @@ class Analysis:
     windows: WindowSettings
     alerts: AlertSettings
     no_replicates: bool
+    keep: str
 
     @classmethod
     def pick(cls, given: Mapping[str, Any]) -> Self:
         """Make every section from the keys of `given`."""
         if given.get("window") and given.get("chi_level") is None:
             given = {**given, "chi_level": ROLLING_CHI_LEVEL}
-        sections: list[Any] = [spec.type for spec in fields(cls)[:-1]]
-        return cls(*(section.pick(given) for section in sections), OutputSettings.pick(given).no_replicates)  # type: ignore[call-arg]
+        sections: list[Any] = [spec.type for spec in fields(cls)[:-2]]
+        output = OutputSettings.pick(given)
+        return cls(*(section.pick(given) for section in sections), output.no_replicates, output.keep)  # type: ignore[call-arg]
 
     def flat(self) -> dict[str, Any]:
         """Return every setting by its name, in the form that `pick` takes."""
-        *sections, no_replicates = asdict(self).values()
-        return {key: value for section in sections for key, value in section.items()} | {"no_replicates": no_replicates}
+        *sections, no_replicates, keep = asdict(self).values()
+        sections.append({"no_replicates": no_replicates, "keep": keep})
+        return {key: value for section in sections for key, value in section.items()}
 
 
 RUN_SECTIONS = (

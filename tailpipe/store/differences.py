@@ -9,6 +9,7 @@ import xarray as xr
 from tailpipe.errors import InputError
 from tailpipe.messages import ANOTHER_STORE, joined, named, worded
 from tailpipe.method.path import STREAM_VERSION
+from tailpipe.panel.pairs import MOST_LISTED, Group, Groups
 from tailpipe.settings.alert_kinds import ALERT_KINDS
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.method import PathSettings, RuleSettings
@@ -20,7 +21,8 @@ from tailpipe.times import time_label
 
 # The settings that must be the same for all cells of a store. The preset is left out, as it only sets five others.
 _SHARED = [name for section in (PathSettings, RuleSettings, WindowSettings) for name in section.names()]
-_SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "months", "lag", "no_replicates"]
+_SHARED = [*(name for name in _SHARED if name != "preset"), "drop_bad_ticks", "months", "lag"]
+_SHARED += ["no_replicates", "keep"]
 
 
 def _mismatch(store: Store, difference: str, cure: str = "") -> InputError:
@@ -54,13 +56,26 @@ def check_same_plan(store: Store, plan: Plan) -> None:
     check_same_settings(store, plan.settings, ["alert_strength", "alert_rarity", *kinds])
     differing = _differing_settings(store.plan.settings, plan.settings, DataSettings.names())
     causes = joined("".join, ("; " + text for text in differing.values()))
-    if (new := set(plan.groups)) != (old := set(store.plan.groups)):
-        example = f"it lacks {':'.join(min(new - old))}" if new - old else f"it has {':'.join(min(old - new))}"
+    if (new := plan.groups) != (old := store.plan.groups) and (example := _other_pair(old, new)):
         raise _mismatch(store, f"holds other pairs ({len(old):,}, now {len(new):,}; {example}" + causes + ")")
     if store.attrs["input_fingerprint"] != plan.fingerprint:
         cure = "use `tailpipe monitor` to bring it up to date, " if plan.settings.windows.window else ""
         difference = f"was made from other data ({_describe_other_data(store.plan, plan)}" + causes + ")"
         raise _mismatch(store, difference, cure)
+
+
+def _other_pair(stored: Groups, asked: Groups) -> str:
+    """Name a pair that only one of two jobs has. Return nothing if they have the same pairs, in any order."""
+    old: set[Group]
+    if max(len(stored), len(asked)) > MOST_LISTED and stored.band and asked.band:
+        old, new = set(zip(stored.series)), set[Group](zip(asked.series))
+        if old == new:
+            return "its series are in another order" if len(stored) == len(asked) else "they differ in direction"
+    elif min(len(stored), len(asked)) <= MOST_LISTED < max(len(stored), len(asked)):
+        return "it has more" if len(stored) > len(asked) else "it has fewer"
+    elif (old := set(stored)) == (new := set(asked)):
+        return ""
+    return f"it lacks {':'.join(min(new - old))}" if new - old else f"it has {':'.join(min(old - new))}"
 
 
 def changed_values(old: xr.DataArray, new: xr.DataArray) -> xr.DataArray:

@@ -4,23 +4,25 @@ import base64
 import hashlib
 import json
 import struct
-from collections.abc import Container
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
+from itertools import product
 from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from tailpipe._version import __version__
 from tailpipe.io.array import PREPARATION_ATTRS
+from tailpipe.io.sites import sites_as_text, sites_of
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.method.variables import Variable
-from tailpipe.store.chunks import array_metadata, encode_all
+from tailpipe.store.chunks import array_metadata, chunk_key, encode_all
 from tailpipe.store.formats import FORMAT_VERSION
-from tailpipe.store.manifests import ROOT
+from tailpipe.store.manifests import ROOT, Content
 from tailpipe.store.plan import Plan
 from tailpipe.store.schema import COORDINATE_MEANINGS, grids, threshold_units
 from tailpipe.times import NO_TIME
@@ -40,6 +42,7 @@ _TIME_UNITS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_g
 
 def root_attributes(plan: Plan) -> dict[str, Any]:
     """Return the root attributes for a plan. Nested values are JSON strings, so that netCDF can store them too."""
+    sites = sites_of(plan.input.attrs, plan.input.names)
     return {
         "title": TITLE,
         "format_version": FORMAT_VERSION,
@@ -51,6 +54,8 @@ def root_attributes(plan: Plan) -> dict[str, Any]:
         "input_fingerprint": plan.fingerprint,
         "input_group": input_group(plan.panel, plan.fingerprint),
         "pairs_fingerprint": pairs_fingerprint(plan),
+        "pair_band": plan.groups.band,
+        "source_stamp": plan.input.attrs.get("source_stamp", ""),
         "values": plan.panel.attrs["values"],
         "sources": json.dumps(plan.panel.attrs.get("sources", [])),
         "reading": json.dumps(plan.panel.attrs.get("reading", [])),
@@ -58,7 +63,7 @@ def root_attributes(plan: Plan) -> dict[str, Any]:
         "warnings": json.dumps(plan.warnings),
         "reselections": "[]",
         "chosen_by_eye": "[]",
-    }
+    } | ({} if sites is None else {"sites": sites_as_text(sites)})
 
 
 def input_group(panel: xr.DataArray, fingerprint: str) -> str:
@@ -69,7 +74,15 @@ def input_group(panel: xr.DataArray, fingerprint: str) -> str:
 
 def pairs_fingerprint(plan: Plan) -> str:
     """Return a hash of a plan's pairs or groups, which depends on their order."""
-    return hashlib.sha256(json.dumps(plan.groups).encode()).hexdigest()[:16]
+    return hash_of(plan.groups.as_json())[:16]
+
+
+def hash_of(pieces: Iterable[str]) -> str:
+    """Return the SHA-256 of a text that is given in pieces."""
+    digest = hashlib.sha256()
+    for piece in pieces:
+        digest.update(piece.encode())
+    return digest.hexdigest()
 
 
 def describes_plan(attrs: dict[str, Any], plan: Plan) -> bool:
@@ -77,7 +90,7 @@ def describes_plan(attrs: dict[str, Any], plan: Plan) -> bool:
     return (
         attrs["input_group"] == input_group(plan.panel, plan.fingerprint)
         and attrs.get("pairs_fingerprint") in (None, pairs_fingerprint(plan))
-        and {name for group in plan.groups for name in group} == set(plan.panel["series"].to_numpy())
+        and set(plan.groups.series) == set(plan.input.names)
     )
 
 
@@ -93,12 +106,9 @@ def is_chunked_per_window(name: str, chunks: dict[str, int]) -> bool:
 
 
 def coordinates(plan: Plan) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-    """Return the dimensions and the values of each coordinate."""
+    """Return the dimensions and the values of each coordinate, except those that name the pairs."""
     starts, stops = plan.windows
-    members = [group + ("",) * (plan.sizes["member"] - len(group)) for group in plan.groups]
     return {name: ((name,), grid) for name, grid in grids(plan.settings.path.levels).items()} | {
-        "pair": (("pair",), np.array([":".join(group) for group in plan.groups], object)),
-        "member_name": (("pair", "member"), np.array(members, object)),
         "window": (("window",), plan.times[stops - 1]),
         "window_start": (("window",), plan.times[starts]),
     }
@@ -106,13 +116,14 @@ def coordinates(plan: Plan) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
 
 def build(
     plan: Plan, attrs: dict[str, Any], chunks: dict[str, int], checksums: bool, only: Container[str] | None = None
-) -> dict[str, bytes]:
-    """Return the files of a store with no computed cells, by key. `only` limits the arrays to an older store's.
+) -> tuple[dict[str, Any], dict[str, Content]]:
+    """Return the root metadata and the other files of a store with no cells. `only` limits it to an older one's arrays.
 
     Existing chunks are never converted, so pass the `chunks` and `checksums` that the store was created with.
     """
     chunks, dated = plan.sizes | chunks, plan.times.dtype.kind == "M"
-    arrays = _Arrays(checksums)
+    arrays, groups = _Arrays(checksums), plan.groups
+    is_named = groups.band <= 1  # a store of tiles has too many pairs to hold their names
     for name, spec in (plan.cell_variables | plan.alert_variables).items():
         if only is not None and name not in only:
             continue
@@ -120,13 +131,15 @@ def build(
         sizes = {dim: (plan.sizes[dim], chunks[prefix + dim]) for dim in dims}
         if is_chunked_per_window(name, chunks):
             sizes["window"] = plan.sizes["window"], 1
-        extra = {"coordinates": "window_start member_name" if "member" in dims else "window_start"}
+        extra = {"coordinates": "window_start member_name" if "member" in dims and is_named else "window_start"}
         extra |= {"units": threshold_units(plan.settings.path, attrs["values"])} if name == "threshold_value" else {}
         extra |= _TIME_UNITS if dated and spec.fill == NO_TIME else {}
         arrays.create(name, spec, sizes, extra)
-    labels = coordinates(plan)
-    for name, (dims, values) in labels.items():
-        arrays.write(name, dims, values, [_LABEL_CHUNK if dim in ("pair", "window") else chunks[dim] for dim in dims])
+    for name, (dims, values) in coordinates(plan).items():
+        arrays.write(name, dims, values, [_LABEL_CHUNK if dim == "window" else chunks[dim] for dim in dims])
+    if is_named:
+        arrays.write_by_pair("pair", groups.labels, len(groups), [_LABEL_CHUNK])
+        arrays.write_by_pair("member_name", groups.names, len(groups), [_LABEL_CHUNK, chunks["member"]])
 
     group, series = attrs["input_group"], plan.panel["series"].to_numpy()
     rows, columns = plan.panel.shape
@@ -135,21 +148,25 @@ def build(
     arrays.write(f"{group}/time", ("time",), plan.times, [rows])
     arrays.write(f"{group}/series", ("series",), series, [columns])
     if only is None or MEMBER_INDEX in only:  # for zarr readers that do not support string arrays
-        dims, members = labels["member_name"]
-        index = pd.Index(series, dtype=object).get_indexer(members.ravel()).reshape(members.shape)
-        meaning = "position of each member in the attribute series, or -1"
-        arrays.write(
-            MEMBER_INDEX, dims, index, [16 * _LABEL_CHUNK, chunks["member"]], long_name=meaning, series=list(series)
+        column_of = {name: column for column, name in enumerate(series)}
+        columns_of_series = np.array([*map(column_of.__getitem__, groups.series), -1])
+        arrays.write_by_pair(
+            MEMBER_INDEX,
+            lambda positions: columns_of_series[groups.members(positions)],
+            len(groups),
+            [16 * _LABEL_CHUNK, chunks["member"]],
+            long_name="position of each member in the attribute series, or -1",
+            series=list(series),
         )
-    groups = {str(parent) for path in arrays.nodes for parent in PurePosixPath(path).parents[:-1]}
-    nodes = dict(sorted((arrays.nodes | dict.fromkeys(groups, _GROUP)).items()))
+    parents = {str(parent) for path in arrays.nodes for parent in PurePosixPath(path).parents[:-1]}
+    nodes = dict(sorted((arrays.nodes | dict.fromkeys(parents, _GROUP)).items()))
     root = _GROUP | {
         "attributes": attrs | {"chunks": json.dumps(chunks)},
         "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": nodes},
     }
-    documents = {f"{path}/{ROOT}": node for path, node in nodes.items()} | {ROOT: root}
+    documents = {f"{path}/{ROOT}": node for path, node in nodes.items()}
     files = arrays.chunks | {key: json.dumps(document, indent=2).encode() for key, document in documents.items()}
-    return dict(sorted(files.items()))
+    return json.loads(json.dumps(root)), dict(sorted(files.items()))
 
 
 @dataclass(frozen=True)
@@ -167,12 +184,42 @@ class _Arrays:
         self.nodes[name] = array_metadata(spec.dtype, spec.fill, sizes, spec.attrs | attrs, self.checksums)
 
     def write(self, name: str, dims: tuple[str, ...], values: np.ndarray, chunk: list[int], **attrs: Any) -> None:
-        """Add the metadata of an array and its encoded chunks."""
+        """Add the metadata of an array, and its chunks."""
+        self._add(name, dims, values.__getitem__, values.shape, chunk, attrs)
+
+    def write_by_pair(
+        self, name: str, rows: Callable[[np.ndarray], np.ndarray], pairs: int, chunk: list[int], **attrs: Any
+    ) -> None:
+        """Add an array of labels, whose `rows` are made from the pairs' positions one chunk at a time."""
+        shape = pairs, *rows(np.zeros(1, np.int64)).shape[1:]
+
+        def read(box: tuple[slice, ...]) -> np.ndarray:
+            return rows(np.arange(*box[0].indices(pairs)))[:, *box[1:]]
+
+        self._add(name, ("pair", "member")[: len(shape)], read, shape, chunk, attrs)
+
+    def _add(
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        read: Callable[[tuple[slice, ...]], np.ndarray],
+        shape: tuple[int, ...],
+        chunk: list[int],
+        attrs: dict[str, Any],
+    ) -> None:
+        """Add an array's metadata, and for each chunk a function that reads and encodes it."""
         kinds = {"f": ("float64", np.nan), "i": ("int64", 0), "M": ("int64", 0)}
-        meaning = COORDINATE_MEANINGS.get(name, name.rpartition("/")[2])
-        spec, dated = Variable(meaning, dims, *kinds.get(values.dtype.kind, ("str", ""))), values.dtype.kind == "M"
-        sizes = dict(zip(dims, zip(values.shape, chunk, strict=True), strict=True))
-        self.create(name, spec, sizes, attrs | (_TIME_UNITS if dated else {}))
-        plain = values.astype(object if spec.dtype == "str" else spec.dtype, copy=False)
-        # Encode blank chunks too, because otherwise an older file with the same key would remain and be read.
-        self.chunks.update(encode_all(name, (), plain, spec.fill, self.nodes[name], every=True))
+        meaning, kind = COORDINATE_MEANINGS.get(name, name.rpartition("/")[2]), read((slice(1),) * len(dims)).dtype.kind
+        spec = Variable(meaning, dims, *kinds.get(kind, ("str", "")))
+        sizes = dict(zip(dims, zip(shape, chunk, strict=True), strict=True))
+        self.create(name, spec, sizes, attrs | (_TIME_UNITS if kind == "M" else {}))
+
+        def encoded(corner: tuple[int, ...]) -> bytes:
+            values = read(tuple(slice(start, start + size) for start, size in zip(corner, chunk, strict=True)))
+            plain = values.astype(object if spec.dtype == "str" else spec.dtype, copy=False)
+            # Encode blank chunks too, because otherwise an older file with the same key would remain and be read.
+            (data,) = encode_all(name, corner, plain, spec.fill, self.nodes[name], every=True).values()
+            return data or b""
+
+        for corner in product(*(range(0, size, step) for size, step in sizes.values())):
+            self.chunks[chunk_key(name, tuple(np.floor_divide(corner, chunk)))] = partial(encoded, corner)

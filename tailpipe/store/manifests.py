@@ -39,7 +39,9 @@ STATE_MANIFESTS = {ANNOUNCED: "announced", ROW_ALERTS: "row_alerts"}
 
 # The valid stamps (size and checksum) of each file, the newest last. A file has several only while being replaced.
 Manifest = dict[str, list[str]]
-Files = Mapping[str, bytes | None]  # None stands for no file
+# None stands for no file. A function makes the content when it is needed, so that large arrays are not held twice.
+Content = bytes | Callable[[], bytes] | None
+Files = Mapping[str, Content]
 
 CHANGED = "has changed"  # the fault of a file that has the right size but the wrong content
 
@@ -77,6 +79,10 @@ def stamp(data: bytes | None) -> str:
     return _ABSENT if data is None else f"{len(data)}:{zlib.crc32(data):08x}"
 
 
+def content_of(content: Content) -> bytes | None:
+    return content() if callable(content) else content
+
+
 def size_of(stamps: list[str]) -> int:
     return int(stamps[-1].partition(":")[0] or 0)
 
@@ -107,14 +113,15 @@ def commit(location: Location, name: str, old: Manifest, files: Files) -> Manife
     While the files are written, the manifest accepts both the old and the new version of each. So a process that is
     killed midway leaves nothing that counts as damage.
     """
-    new = {key: [current] for key, data in files.items() if [current := stamp(data)] != old.get(key, [_ABSENT])}
+    stamps = {key: [stamp(content_of(content))] for key, content in files.items()}
+    new = {key: current for key, current in stamps.items() if current != old.get(key, [_ABSENT])}
     if not new:
         return old
     either = {key: [*(s for s in old.get(key, [_ABSENT]) if s not in new[key]), *new[key]] for key in new}
     write_manifest(location, name, old | either)
     computed = name == ALERTS or name.startswith("cells.")
     for key in new:
-        if (data := files[key]) is None:
+        if (data := content_of(files[key])) is None:
             location.delete(key)
         else:  # flush to disk only the files that a rerun may be unable to recreate
             location.put(key, data, sync=not (computed or key.endswith(ROOT)))

@@ -11,15 +11,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tailpipe.errors import InputError
-from tailpipe.estimates.computing import SELECTION_VARIABLES, blank, compute_cells, needed_for
-from tailpipe.method.members import as_series
-from tailpipe.method.status import WITH_PATH
-from tailpipe.panel.groups import find_label
-from tailpipe.panel.observations import with_observations
+from tailpipe.io.sites import with_site_coordinates
+from tailpipe.panel.groups import find_label, labels_like
+from tailpipe.panel.observations import Columns, with_observations
 from tailpipe.panel.prepare import end_of_period
-from tailpipe.store import formats
 from tailpipe.store.backends import locate
-from tailpipe.store.schema import cell_sizes, first_cell_variables, status_name
+from tailpipe.store.completing import completed
+from tailpipe.store.labels import PairIndex
+from tailpipe.store.schema import status_name
 from tailpipe.store.snapshots import open_snapshot, read_snapshot
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
@@ -39,6 +38,7 @@ def open_results(store: StorePath) -> xr.Dataset:
     -------
     xarray.Dataset
         Every variable, with the dimensions `pair` and `window` in front. `status` holds the numbers of `Status`.
+        A store made with `keep="summary"` has only the summary; `open_cell` computes a cell's other variables.
 
     Examples
     --------
@@ -85,7 +85,7 @@ def open_input(store: StorePath) -> xr.DataArray:
     >>> tailpipe.open_input("falls.zarr")["series"].values.tolist()
     ['GBP', 'CHF']
     """
-    return read_snapshot(locate(store), lambda opened: opened.panel)
+    return read_snapshot(locate(store), lambda opened: with_site_coordinates(opened.panel))
 
 
 def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
@@ -116,45 +116,30 @@ def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
     def read(opened: Store) -> xr.Dataset:
         results = _results_of(opened)
         position = -1 if window is None else find_window(results["window"], window)
-        return cell_at(results, opened.panel, find_pair(results, pair), position)
+        return cell_at(results, opened.input, find_pair(results, pair), position)
 
     return read_snapshot(locate(store), read)
 
 
-def cell_at(results: xr.Dataset, panel: xr.DataArray, pair: int, window: int) -> xr.Dataset:
+def cell_at(results: xr.Dataset, panel: xr.DataArray | Columns, pair: int, window: int) -> xr.Dataset:
     """Return the cell at these pair and window positions, in the form that `select_threshold` returns."""
-    cell = with_observations(results.isel(pair=pair, window=window), panel)
+    cell = completed(results.isel(pair=[pair], window=[window]), panel)
+    cell = with_observations(cell.isel(pair=0, window=0), panel)
     cell = cell.isel(other_member=slice(cell.sizes["member"]), missing_dims="ignore")
-    cell.attrs = {name: value for name, value in cell.attrs.items() if name != "row_alerts"}
-    if lacking := missing_variables(results):
-        cell.attrs.pop("lacking", None)
-        cell = _with_computed(cell, lacking)
+    cell.attrs = {name: value for name, value in cell.attrs.items() if name not in ("row_alerts", "sites")}
     return cell.assign(status_name=status_name(cell["status"]))[["status_name", *cell.variables]]
-
-
-def missing_variables(results: xr.Dataset) -> list[str]:
-    """Return the variables missing from an older store's results, even if they were opened with xarray directly."""
-    if "lacking" in results.attrs or "format_version" not in results.attrs or "mean_pvalue" not in results:
-        return str(results.attrs.get("lacking", "")).split()
-    unfilled = formats.unfilled_variables(results.attrs) if "observations" not in results else []
-    return [name for name in SELECTION_VARIABLES if name in unfilled or name not in results]
-
-
-def _with_computed(cell: xr.Dataset, lacking: list[str]) -> xr.Dataset:
-    """Compute the variables missing from a cell of an older store, and return the cell with them added."""
-    settings, names = formats.recorded_settings(cell.attrs), cell["member_name"].to_numpy().tolist()
-    out = blank(lacking, 1, cell_sizes(settings.path, len(names), cell.sizes["time"]))
-    if cell["status"] in WITH_PATH:
-        series = as_series(np.ascontiguousarray(cell["observations"].to_numpy().T), cell["time"].to_numpy(), names)
-        inputs = {name: cell[name].to_numpy()[None] for name in needed_for(lacking)}
-        compute_cells([series], out, inputs, settings.path, settings.rule)
-    return cell.assign(first_cell_variables(out))
 
 
 def find_pair(results: xr.Dataset, pair: str) -> int:
     """Return the position of a pair among the results, or raise InputError."""
     tail, kind = json.loads(results.attrs["settings"])["tail"], results.attrs.get("values", "raw")
-    return find_label(pair, results["pair"].to_numpy().tolist(), tail, kind)
+    if not isinstance(index := results.xindexes.get("pair"), PairIndex):
+        return find_label(pair, results["pair"].to_numpy().tolist(), tail, kind)
+    labels = labels_like(pair, index.groups)
+    try:
+        return index.position_of(labels[find_label(pair, labels, tail, kind)])
+    except KeyError:
+        raise InputError(f"{pair} is not in this selection of the results") from None
 
 
 def find_window(ends: ArrayLike, window: Any) -> int:

@@ -1,6 +1,7 @@
 """The plan of a run: the panel, the groups of series and the settings, which together determine a store's content."""
 
 import hashlib
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -14,21 +15,23 @@ from tailpipe.method.members import Series
 from tailpipe.method.timing import cell_seconds, resampling_seconds
 from tailpipe.method.variables import Variable
 from tailpipe.panel.checks import check_panel
-from tailpipe.panel.groups import Group
-from tailpipe.panel.observations import ObservationExtractor
+from tailpipe.panel.observations import Columns, ObservationExtractor
+from tailpipe.panel.pairs import Group, Groups
 from tailpipe.panel.windows import window_rows
 from tailpipe.settings.method import PathSettings
 from tailpipe.settings.run import Analysis
-from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES, cell_sizes
+from tailpipe.store.input import StoredInput
+from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES, cell_sizes, kept_variables
 
 # A block is a set of cells that share one file per variable. A killed worker loses at most the blocks it was working
 # on. A block is sized to take the lower of these times, which far exceeds the overhead of Dask and the store. It grows
 # towards the upper time if the job would otherwise have too many blocks.
 _BLOCK_SECONDS = 3.0, 60.0
 _BLOCKS = 16, 80
-_BLOCK_CELLS = 8, 2048
+_FEWEST_CELLS, _MOST_CELLS = 8, {"full": 2048, "summary": 16_384}
 _ANALYTIC_CELLS = 1024  # analytic cells are so fast that writing files would dominate a smaller block
 _BLOCK_BYTES = 64 * 2**20
+_SAMPLED_CELLS = 32
 
 
 def fingerprint_of(panel: xr.DataArray) -> str:
@@ -43,14 +46,25 @@ def fingerprint_of(panel: xr.DataArray) -> str:
 class Plan:
     """A prepared panel, the groups of its series to analyse, and the settings of the analysis."""
 
-    panel: xr.DataArray  # holds only the series that are in some group
-    groups: list[Group]
+    input: Columns  # holds only the series that are in some group
+    groups: Groups
     settings: Analysis
+    stored_attrs: dict[str, Any] | None = None  # those of a store that holds this input, to save checking it again
     _moves: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False, compare=False)  # a cache
 
-    @cached_property
+    @property
+    def panel(self) -> xr.DataArray:
+        """The whole input, which a store's plan reads on first use."""
+        return self.input.panel
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether this is a store's own plan, taken in place of reading the user's input again."""
+        return bool(self.stored_attrs) and isinstance(self.input, StoredInput)
+
+    @property
     def times(self) -> np.ndarray:
-        return self.panel["time"].to_numpy()
+        return self.input.times
 
     @cached_property
     def windows(self) -> tuple[np.ndarray, np.ndarray]:
@@ -69,7 +83,7 @@ class Plan:
 
     @cached_property
     def _observer(self) -> ObservationExtractor:
-        return ObservationExtractor(self.panel, self.settings.data.drop_bad_ticks)
+        return ObservationExtractor(self.input, self.settings.data.drop_bad_ticks)
 
     def series(self, names: Sequence[str], window: int) -> list[Series]:
         """Return the observations of the named series in a window, on the dates when all of them have one."""
@@ -85,7 +99,7 @@ class Plan:
 
     @cached_property
     def _plain_observer(self) -> ObservationExtractor:
-        return ObservationExtractor(self.panel, False) if self.settings.data.drop_bad_ticks else self._observer
+        return ObservationExtractor(self.input, False) if self.settings.data.drop_bad_ticks else self._observer
 
     def member_tails(self, group: Group) -> list[tuple[str, str]]:
         """Return (series name, tail) for each member of a group."""
@@ -98,17 +112,18 @@ class Plan:
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint_of(self.panel)
+        return str(self.stored_attrs["input_fingerprint"]) if self.stored_attrs else fingerprint_of(self.panel)
 
     @cached_property
     def warnings(self) -> list[dict[str, Any]]:
         """The findings of the data checks on the panel."""
+        if self.stored_attrs:
+            return list(json.loads(self.stored_attrs["warnings"]))
         return [asdict(finding) for finding in check_panel(self.panel)]
 
     @property
     def cell_variables(self) -> dict[str, Variable]:
-        has_replicates = not (self.settings.no_replicates or self.settings.path.analytic)
-        return {name: spec for name, spec in VARIABLES.items() if has_replicates or name != "pvalue"}
+        return {name: VARIABLES[name] for name in kept_variables(self.settings)}
 
     @property
     def alert_variables(self) -> dict[str, Variable]:
@@ -117,15 +132,20 @@ class Plan:
     @cached_property
     def sizes(self) -> dict[str, int]:
         """The length of every dimension."""
-        sizes = cell_sizes(self.settings.path, max(map(len, self.groups)), self.longest_window)
+        sizes = cell_sizes(self.settings.path, self.groups.size, self.longest_window)
         return sizes | {"pair": self.shape[0], "window": self.shape[1]}
 
     @cached_property
     def sampled_cell_sizes(self) -> list[tuple[int, int]]:
         """The number of observations and the number of members of each cell in a fixed random sample of up to 32."""
         cells = math.prod(self.shape)
-        sample = np.random.RandomState(0).randint(cells, size=min(cells, 32)).tolist()
-        groups = (self.series(self.groups[cell // self.shape[1]], cell % self.shape[1]) for cell in sample)
+        sample = np.random.RandomState(0).randint(cells, size=min(cells, _SAMPLED_CELLS))
+        return self.sizes_of(np.column_stack(np.divmod(sample, self.shape[1])))
+
+    def sizes_of(self, cells: np.ndarray) -> list[tuple[int, int]]:
+        """Return the numbers of observations and of members for up to 32 of these (pair, window) positions."""
+        sample = cells[:: math.ceil(len(cells) / _SAMPLED_CELLS)].tolist()
+        groups = (self.series(self.groups[pair], window) for pair, window in sample)
         return [(len(group[0].times), len(group)) for group in groups]
 
     @cached_property
@@ -133,12 +153,15 @@ class Plan:
         """The estimated seconds that a cell takes on one core."""
         return self.cell_seconds_with(self.settings.path)
 
-    def cell_seconds_with(self, settings: PathSettings) -> float:
-        """Estimate the seconds that a cell would take on one core with these settings."""
-        return (
-            float(np.mean([cell_seconds(*cell, settings) for cell in self.sampled_cell_sizes]))
-            + self.resampling_seconds
-        )
+    def cell_seconds_with(self, settings: PathSettings, sizes: list[tuple[int, int]] | None = None) -> float:
+        """Estimate the seconds that a cell would take on one core with these settings, from a sample of `sizes`."""
+        is_summary, resamples = self.settings.keep == "summary", self.settings.rule.resample
+        seconds = [
+            cell_seconds(*cell, settings, is_summary)
+            + resampling_seconds(*cell, settings, 0 if is_summary else resamples)
+            for cell in sizes or self.sampled_cell_sizes
+        ]
+        return float(np.mean(seconds))
 
     @cached_property
     def resampling_seconds(self) -> float:
@@ -163,6 +186,8 @@ class Plan:
         # A small run gets smaller blocks so that it divides among shards, unless monitoring may enlarge it later.
         fewest = _ANALYTIC_CELLS if self.settings.path.analytic else 64 if rolling else 0
         wanted = min(wanted, max(pairs * windows / _BLOCKS[0], fewest))
-        cells = max(int(min(np.clip(wanted, *_BLOCK_CELLS), _BLOCK_BYTES / self.cell_bytes)), 1)
+        cells = max(
+            int(min(np.clip(wanted, _FEWEST_CELLS, _MOST_CELLS[self.settings.keep]), _BLOCK_BYTES / self.cell_bytes)), 1
+        )
         across = math.ceil(pairs / math.ceil(pairs / cells))
         return across, cells // across if rolling else 1

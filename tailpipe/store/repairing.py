@@ -16,7 +16,8 @@ import xarray as xr
 from tailpipe.estimates.computing import SELECTION_VARIABLES
 from tailpipe.io.array import as_panel
 from tailpipe.messages import worded
-from tailpipe.panel.groups import Group
+from tailpipe.panel.observations import Columns
+from tailpipe.panel.pairs import Groups, ListedGroups
 from tailpipe.store import chunks, formats, layout, writing
 from tailpipe.store.backends import Location
 from tailpipe.store.differences import check_same_random_streams
@@ -62,11 +63,11 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
             if chunks.has_checksum(status):
                 only.add(layout.MEMBER_INDEX)
             sizes = layout.initial_chunks(plan) | recovered["chunks"]
-            files = layout.build(plan, attrs, sizes, chunks.has_checksum(status), only)
+            root, _ = layout.build(plan, attrs, sizes, chunks.has_checksum(status), only)
             log.warning(
                 "%s of %s was damaged, and is rebuilt from this command's input and settings.", ROOT, location.name
             )
-            formats.files_of(location, json.loads(files[ROOT])).put_root()
+            formats.files_of(location, root).put_root()
             return True
     raise DamageError(
         f"{location.name} is damaged: {ROOT} is lost, and has no copy. Restore that file from a backup. Or, if the "
@@ -94,8 +95,7 @@ def repair(store: Store, findings: DamageReport, given: PlanLoader | None, alone
     work = f"{counted(lost, 'cell')} will be computed again" if lost else "No cell is lost"
     log.warning("%s has damaged files, which will be rebuilt: %s. %s.", location.name, listed(findings.faults, 3), work)
     if plan:
-        files = layout.build(plan, store.attrs, store.chunks, checked.chunks_have_checksums, checked.nodes)
-        root = json.loads(files.pop(ROOT))
+        root, files = layout.build(plan, store.attrs, store.chunks, checked.chunks_have_checksums, checked.nodes)
         checked.replace(LAYOUT, files | {CLAIM: writing.claim_of(plan)})
         if not checked.has_manifests:  # if an array's metadata differ from the root's, the root may be the corrupt one
             formats.files_of(location, root).put_root()
@@ -147,10 +147,11 @@ def _recover_plan(store: Store, given: PlanLoader | None) -> Plan:
 
     for load in (None, given) if given else (None,):
         offered = load() if load else None
-        for panel, groups in product(_candidate_panels(store, read, offered), _candidate_groups(read, offered)):
-            plan = Plan(panel, groups, store.settings)
-            if layout.describes_plan(store.attrs, plan) and len(groups) == store.shape[0]:
-                return plan
+        for panel in map(Columns, _candidate_panels(store, read, offered)):
+            for groups in _candidate_groups(store, panel.names, read, offered):
+                plan = Plan(panel, groups, store.settings)
+                if layout.describes_plan(store.attrs, plan) and len(groups) == store.shape[0]:
+                    return plan
     times = read(f"{store.attrs['input_group']}/time")
     period = "" if times is None else " from {} to {}".format(*map(time_label, times[[0, -1]]))
     raise DamageError(
@@ -185,13 +186,18 @@ def _candidate_panels(
                 yield as_panel(offered, times, names, store.panel_attrs)
 
 
-def _candidate_groups(read: Callable[[str], np.ndarray | None], given: Plan | None) -> Iterator[list[Group]]:
+def _candidate_groups(
+    store: Store, series: list[str], read: Callable[[str], np.ndarray | None], given: Plan | None
+) -> Iterator[Groups]:
     """Yield candidates for the stored list of groups."""
+    if pairs := store.all_pairs(series):
+        yield pairs
+        return
     members, labels = read("member_name"), read("pair")
     if members is not None:
-        yield [tuple(filter(None, names)) for names in members.tolist()]
+        yield ListedGroups(tuple(filter(None, names)) for names in members.tolist())
     if labels is not None:
         known = {":".join(group): group for group in (given.groups if given else ())}
-        yield [known.get(label) or tuple(label.split(":")) for label in labels.tolist()]
+        yield ListedGroups(known.get(label) or tuple(label.split(":")) for label in labels.tolist())
     if given:
         yield given.groups

@@ -18,14 +18,8 @@ from tailpipe.store.manifests import LAST_ROOT, ROOT, ROOT_COPY, DamageError, fa
 
 Root = dict[str, Any]
 
-_INFORMATIONAL = (
-    "checksum",
-    "sources",
-    "reading",
-    "preparation",
-    "versions",
-    "warnings",
-)  # may differ between shards of a job
+# These attributes may differ between the shards of a job.
+_INFORMATIONAL = ("checksum", "sources", "source_stamp", "reading", "preparation", "versions", "warnings")
 _CHUNK = re.compile(r"c\.\d+\.\d+")
 
 

@@ -13,7 +13,14 @@ from tailpipe.method.status import Status
 from tailpipe.method.variables import Arrays, Variable
 from tailpipe.method.volatility import volatility_of
 from tailpipe.settings.method import PathSettings
+from tailpipe.settings.run import Analysis
 from tailpipe.times import NO_TIME
+
+# What a store keeps with --keep summary: enough to rank the pairs, and to compute the other variables on demand.
+SUMMARY_VARIABLES = (
+    *("status", "note", "n_obs", "selected_quantile", "fragile", "by_eye", "grid_start"),
+    *("threshold", "threshold_value", "n_exceedances", "chi", "chi_common"),
+)
 
 # Only a rolling store has these. They compare windows, so they are computed after the cells.
 ALERT_VARIABLES = {
@@ -34,6 +41,18 @@ COORDINATE_MEANINGS = {
     "angle": "the first member's share, Z1^p / sum(Z^p)",
     "marginal_quantile": "quantile of each member's own distribution",
 }
+
+
+def full_variables(settings: Analysis) -> list[str]:
+    """Return the variables that a full store has for each cell."""
+    has_replicates = not (settings.no_replicates or settings.path.analytic)
+    return [name for name in VARIABLES if has_replicates or name != "pvalue"]
+
+
+def kept_variables(settings: Analysis) -> list[str]:
+    """Return the variables that a store with these settings keeps for each cell."""
+    summary = {*SUMMARY_VARIABLES, *(["chi_common_se"] if settings.windows.window else [])}  # alerts need that error
+    return [name for name in full_variables(settings) if settings.keep == "full" or name in summary]
 
 
 def grids(levels: tuple[float, float, int]) -> dict[str, np.ndarray]:

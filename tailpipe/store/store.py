@@ -13,23 +13,28 @@ from zarr.storage import StorePath
 from tailpipe._version import __version__
 from tailpipe.errors import InputError
 from tailpipe.estimates.computing import SELECTION_VARIABLES
-from tailpipe.io.array import as_panel
-from tailpipe.method.status import UNFINISHED
+from tailpipe.io.sites import LAYER, sites_of
+from tailpipe.method.status import UNFINISHED, Status
 from tailpipe.method.variables import Arrays
+from tailpipe.panel import pairs
+from tailpipe.panel.pairs import AllPairs, ListedGroups
 from tailpipe.settings.run import Analysis
 from tailpipe.store import chunks, formats
 from tailpipe.store.backends import Location
 from tailpipe.store.formats import FORMAT_VERSION
+from tailpipe.store.input import StoredInput
+from tailpipe.store.labels import pair_coordinates, site_coordinate
 from tailpipe.store.layout import input_group
 from tailpipe.store.manifests import CHANGED, CLAIM, ROOT, ROW_ALERTS, DamageError
 from tailpipe.store.plan import Plan, fingerprint_of
 from tailpipe.store.roots import Root, Roots
-from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
+from tailpipe.store.schema import ALERT_VARIABLES, COORDINATE_MEANINGS, VARIABLES, cell_sizes, kept_variables
 from tailpipe.store.zarr_view import ZarrView
 
 CLAIM_KEY = "tailpipe_plan"  # the claim file's attribute for the job's hash; empty while a store is being cleared
 # zarr returns text as NumPy's StringDType. Before NumPy 2.3, copying or indexing such an array can crash Python.
 _TEXT_ARRAYS_CRASH = np.lib.NumpyVersion(np.__version__) < "2.3.0"
+_CELLS_AT_ONCE = 2**20
 
 Cells = np.ndarray  # shape (cells, 2): each cell's position along `pair` and along `window`
 
@@ -108,11 +113,19 @@ class Store:
 
     def open(self, **options: Any) -> xr.Dataset:
         """Open the store as a Dataset. `options` are passed to `xarray.open_zarr`."""
-        opened = xr.open_zarr(ZarrView(self.location), consolidated=True, **options)
+        is_large = self.attrs.get("pair_band") and self.shape[0] > pairs.MOST_LISTED
+        unread = ["pair", "member_name"] if is_large else None
+        opened = xr.open_zarr(ZarrView(self.location), consolidated=True, drop_variables=unread, **options)
         opened.encoding["source"] = self.location.url
-        if _TEXT_ARRAYS_CRASH:
+        if is_large:
+            opened = opened.assign_coords(pair_coordinates(self.plan.groups))
+        if _TEXT_ARRAYS_CRASH and not is_large:
             for name in "member_name", "note":
                 opened[name].data = self.read(name).astype(object)
+        if (sites := sites_of(self.attrs)) is not None:
+            taken = {*VARIABLES, *COORDINATE_MEANINGS, *opened.variables, *self._sizes, "time", "member"}
+            for name, column in sites.drop(columns=LAYER).items():
+                opened.coords[f"site_{name}" if name in taken else name] = site_coordinate(self.plan.groups, column)
         if "chi_alert" in opened:
             opened.attrs["row_alerts"] = self.row_alerts()
         return opened.assign_attrs(lacking=" ".join(self.lacking)) if self.lacking else opened
@@ -128,25 +141,35 @@ class Store:
             self.attrs
         )
         months = self.settings.data.months
-        return attrs | {"values": self.attrs["values"]} | ({"months": months} if months else {})
+        attrs |= {name: self.attrs[name] for name in ("values", "sites") if name in self.attrs}
+        return attrs | ({"months": months} if months else {})
 
     @cached_property
-    def panel(self) -> xr.DataArray:
-        """The prepared input that the store was computed from."""
-        group = self.attrs["input_group"]
-        values, times, series = (self.read(f"{group}/{name}") for name in ("values", "time", "series"))
-        times = times.view("M8[ns]") if "units" in self.array(f"{group}/time").attrs else times
-        panel = as_panel(np.asfortranarray(values), times, series.tolist(), self.panel_attrs)  # cells read whole series
-        if not self.location.has_manifests and input_group(panel, fingerprint_of(panel)) != group:
+    def input(self) -> StoredInput:
+        """The prepared input that the store was computed from, whose series are read when they are needed."""
+        stored = StoredInput(self.array, group := self.attrs["input_group"], self.panel_attrs)
+        if not self.location.has_manifests and input_group(stored.panel, fingerprint_of(stored.panel)) != group:
             raise DamageError(self.location.name, group, "does not match its fingerprint")
-        return panel
+        return stored
+
+    @property
+    def panel(self) -> xr.DataArray:
+        """The whole of the prepared input."""
+        return self.input.panel
+
+    def all_pairs(self, series: list[str]) -> AllPairs | None:
+        """Return the store's pairs, given its series, if they are all the pairs and so follow by arithmetic."""
+        chosen, band = self.settings.pairs, self.attrs.get("pair_band")
+        return AllPairs(chosen.series or series, chosen.both_ways, band) if band else None
 
     @cached_property
     def plan(self) -> Plan:
-        groups = [tuple(filter(None, names)) for names in self.read("member_name").tolist()]
-        if not self.location.has_manifests and set().union(*groups) != set(self.panel["series"].to_numpy()):
+        groups = self.all_pairs(self.input.names) or ListedGroups(
+            tuple(filter(None, names)) for names in self.read("member_name").tolist()
+        )
+        if not self.location.has_manifests and set(groups.series) != set(self.input.names):
             raise DamageError(self.location.name, "member_name", "does not fit the input")
-        return Plan(self.panel, groups, self.settings)
+        return Plan(self.input, groups, self.settings)
 
     @property
     def cell_variables(self) -> list[str]:
@@ -157,24 +180,42 @@ class Store:
     def lacking(self) -> list[str]:
         """The variables added to tailpipe since this store was written, which no upgrade has computed yet."""
         unfilled, nodes = formats.unfilled_variables(self.attrs), self.location.nodes
-        return [name for name in SELECTION_VARIABLES if name in unfilled or name not in nodes]
+        kept = set(kept_variables(self.settings))
+        return [name for name in SELECTION_VARIABLES if name in kept and (name in unfilled or name not in nodes)]
 
     @property
     def is_outdated(self) -> bool:
         return self.format < FORMAT_VERSION or bool(self.lacking) or "upgrading" in self.attrs
 
-    def unfinished(self) -> np.ndarray:
-        """Return the (pair, window) mask of the cells that are pending or failed."""
-        return np.isin(self.read("status"), UNFINISHED)
+    def unfinished(self, among: np.ndarray | None = None) -> np.ndarray:
+        """Return the (pair, window) mask of the cells that are pending or failed, among all or those of a mask."""
+        return self.with_status(UNFINISHED, among)
+
+    def with_status(self, statuses: Iterable[Status], among: np.ndarray | None = None) -> np.ndarray:
+        """Return the (pair, window) mask of the cells with these statuses, among all or those of a mask."""
+        found = np.zeros(self.shape, bool)
+        for part in self.pieces(among):
+            found[part] = np.isin(self.array("status")[part], list(statuses)) & (True if among is None else among[part])
+        return found
+
+    def pieces(self, wanted: np.ndarray | None = None) -> Iterator[slice]:
+        """Yield slices of pairs that are small enough to read at once, and cover the blocks with a `wanted` cell."""
+        across = self.chunks["pair"]
+        step = across * max(_CELLS_AT_ONCE // (across * self.shape[1]), 1)
+        for first in range(0, self.shape[0], step):
+            if wanted is None or wanted[first : first + step].all():
+                yield slice(first, first + step)
+            else:
+                blocks = (slice(at, at + across) for at in range(first, min(first + step, self.shape[0]), across))
+                yield from (block for block in blocks if wanted[block].any())
 
     def blocks(self, wanted: np.ndarray) -> Iterator[Cells]:
         """Yield the cells marked in a (pair, window) mask, in blocks: sets of cells that share files."""
         across, along = self.chunks["pair"], self.chunks["window"]
         for window in range(0, wanted.shape[1], along):
             for pair in range(0, wanted.shape[0], across):
-                cells = np.argwhere(wanted[pair : pair + across, window : window + along])
-                if len(cells):
-                    yield cells + np.array([pair, window])
+                if (block := wanted[pair : pair + across, window : window + along]).any():
+                    yield np.argwhere(block) + np.array([pair, window])
 
     def shard(self, index: int, count: int) -> np.ndarray:
         """Return the mask of one shard's cells."""
@@ -187,7 +228,10 @@ class Store:
     @cached_property
     def _sizes(self) -> dict[str, int]:
         arrays = (self.location.nodes[name] for name in self.cell_variables)
-        return {dim: size for node in arrays for dim, size in zip(node["dimension_names"], node["shape"], strict=True)}
+        unstored = cell_sizes(self.settings.path, 2, 0)  # a summary store computes paths, and does not keep them
+        return unstored | {
+            dim: size for node in arrays for dim, size in zip(node["dimension_names"], node["shape"], strict=True)
+        }
 
     def read_cells(self, cells: Cells, names: Iterable[str]) -> Arrays:
         """Read these variables of some cells of one block."""
@@ -222,10 +266,10 @@ class Store:
     def _merged_chunk(self, name: str, corner: tuple[int, int], positions: Cells, values: np.ndarray) -> np.ndarray:
         """Return the values of the chunk that starts at `corner`, with the cells at `positions` set to `values`."""
         across, along = self.location.chunk_shape(name)[:2]
-        pairs, windows = min(across, self.shape[0] - corner[0]), min(along, self.shape[1] - corner[1])
-        if len(positions) == pairs * windows:
-            return values.reshape(pairs, windows, *values.shape[1:])
-        data = np.array(self.array(name)[corner[0] : corner[0] + pairs, corner[1] : corner[1] + windows], values.dtype)
+        height, width = min(across, self.shape[0] - corner[0]), min(along, self.shape[1] - corner[1])
+        if len(positions) == height * width:
+            return values.reshape(height, width, *values.shape[1:])
+        data = np.array(self.array(name)[corner[0] : corner[0] + height, corner[1] : corner[1] + width], values.dtype)
         data[tuple(positions.T)] = values
         return data
 
@@ -237,6 +281,8 @@ class Store:
 
 def shard_mask(shape: tuple[int, int], block: tuple[int, int], index: int, count: int) -> np.ndarray:
     """Return the mask of one shard's cells. A shard gets every `count`-th block, so that no file has two writers."""
-    rows, columns = np.arange(shape[0]) // block[0], np.arange(shape[1]) // block[1]
-    in_shard = np.add.outer(np.arange(rows[-1] + 1), np.arange(columns[-1] + 1) * (rows[-1] + 1)) % count == index
-    return np.asarray(in_shard[rows][:, columns])
+    mask, (rows, columns) = np.zeros(shape, bool), (-(-size // step) for size, step in zip(shape, block, strict=True))
+    for number in range(index, rows * columns, count):
+        pair, window = number % rows * block[0], number // rows * block[1]
+        mask[pair : pair + block[0], window : window + block[1]] = True
+    return mask

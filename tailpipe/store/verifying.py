@@ -45,14 +45,15 @@ def is_larger_than(store: Store, size: float) -> bool:
     return any(total > size for total in accumulate(sum(map(size_of, manifest.values())) for manifest in manifests))
 
 
-def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> DamageReport:
+def verify(store: Store, read: bool = True, share: np.ndarray | None = None, with_layout: bool = True) -> DamageReport:
     """Check a store's files against their manifests. The (pair, window) mask `share` limits the cells to check.
 
     With `read=False`, the cells' files are only checked to exist, which takes one listing of each variable's folder.
+    Without the layout, its files are left to be checked when they are read.
     """
     files, findings = store.location, DamageReport()
     listing = cache(lambda folder: set(files.children(folder)))
-    names = [LAYOUT, *([ALERTS, *STATE_MANIFESTS.values()] if store.settings.windows.window else [])]
+    names = [*[LAYOUT] * with_layout, *([ALERTS, *STATE_MANIFESTS.values()] if store.settings.windows.window else [])]
     names += [name for name, box in block_slices(store).items() if share is None or share[box].any()]
     outside_blocks = files.possible_keys(cells=False)
 
@@ -101,6 +102,8 @@ def verify(store: Store, read: bool = True, share: np.ndarray | None = None) -> 
 
 def _check_coordinates(store: Store) -> None:
     """Raise DamageError if the input does not match its fingerprint, or a coordinate does not match the input."""
-    for name, (_, values) in layout.coordinates(store.plan).items():
+    groups = store.plan.groups
+    labels = {"pair": (("pair",), groups.labels(np.arange(len(groups))))}
+    for name, (_, values) in (layout.coordinates(store.plan) | labels).items():
         if store.read(name).tolist() != (values.view(np.int64) if values.dtype.kind == "M" else values).tolist():
             raise DamageError(store.location.name, name, "does not fit the input")

@@ -4,10 +4,10 @@ Creation only adds files, which are identical for all processes with the same pl
 So several shards can create one store at the same time, and a rerun completes an interrupted creation.
 """
 
-import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -29,13 +29,14 @@ from tailpipe.store.manifests import (
     STATE,
     STATE_MANIFESTS,
     CheckedFiles,
+    Content,
     Manifest,
     block_grid,
     commit,
     write_manifest,
 )
 from tailpipe.store.plan import Plan
-from tailpipe.store.roots import Roots
+from tailpipe.store.roots import Root, Roots
 from tailpipe.store.schema import ALERT_VARIABLES, COORDINATE_MEANINGS, VARIABLES
 from tailpipe.store.snapshots import end_update
 from tailpipe.store.store import CLAIM_KEY, Store, has_cells, identity_of
@@ -105,7 +106,7 @@ def create(location: Location, plan: Plan, alone: bool) -> Store:
     attrs, chunks = layout.root_attributes(plan), layout.initial_chunks(plan)
     names = [ALERTS, *STATE_MANIFESTS.values()] if plan.alert_variables else []
     _begin_manifests(location, [*names, *block_grid(plan.shape, chunks)])
-    return _put_layout(location, plan, layout.build(plan, attrs, chunks, checksums=True), {})
+    return _put_layout(location, plan, *layout.build(plan, attrs, chunks, checksums=True), {})
 
 
 def clear(location: Location) -> None:
@@ -131,8 +132,8 @@ def extend(store: Store, plan: Plan, stale: np.ndarray) -> Store:
 
 def rewrite_layout(store: Store, plan: Plan, changes: dict[str, Any]) -> Store:
     """Rewrite a store's layout for a plan, with an array for every variable, and apply `changes` to its attributes."""
-    files = layout.build(plan, store.attrs | changes, store.chunks, store.location.chunks_have_checksums)
-    return _put_layout(store.location.unchecked, plan, files, store.location.manifest(LAYOUT))
+    root, files = layout.build(plan, store.attrs | changes, store.chunks, store.location.chunks_have_checksums)
+    return _put_layout(store.location.unchecked, plan, root, files, store.location.manifest(LAYOUT))
 
 
 def drop_old_inputs(store: Store) -> None:
@@ -152,9 +153,9 @@ def set_attributes(store: Store, **changes: Any) -> Store:
     return Store(store.location.unchecked)
 
 
-def _put_layout(location: Location, plan: Plan, files: dict[str, bytes], recorded: Manifest) -> Store:
+def _put_layout(location: Location, plan: Plan, root: Root, files: dict[str, Content], recorded: Manifest) -> Store:
     """Write the layout files that differ from the `recorded` manifest, and then the root metadata."""
-    root, claim = json.loads(files.pop(ROOT)), {} if any(recorded.get(CLAIM, ())) else {CLAIM: location.get(CLAIM)}
+    claim = {} if any(recorded.get(CLAIM, ())) else {CLAIM: location.get(CLAIM)}
     commit(location, LAYOUT, recorded, files | claim)
     formats.files_of(location, root).put_root()
     return Store(location, plan)
@@ -188,8 +189,8 @@ def replaced_error(name: str) -> RunError:
 
 def claim_of(plan: Plan, settings: dict[str, Any] | None = None) -> bytes:
     """Return the content of the claim file for a plan."""
-    job = json.dumps([plan.fingerprint, settings or plan.settings.flat(), plan.groups]).encode()
-    return _claim(hashlib.sha256(job).hexdigest())
+    job = json.dumps([plan.fingerprint, settings or plan.settings.flat()])
+    return _claim(layout.hash_of(chain([job[:-1], ", "], plan.groups.as_json(), ["]"])))
 
 
 def was_created_for(location: Location, plan: Plan) -> bool:

@@ -25,7 +25,7 @@ def fit_source(
             raise InputError(f"a store's data are already prepared; drop {flag(name)}, or give the store's input files")
         plan = open_snapshot(locate(inputs[0]), finished=False).plan
         names, given = (
-            _chosen(names, plan.panel.indexes["series"].tolist()),
+            _chosen(names, plan.input.names),
             inherited(plan.settings.flat()) | dict(given),
         )
     else:
@@ -36,7 +36,7 @@ def fit_source(
         log_plan_warnings(plan)
     ends = plan.times[plan.windows[1] - 1]
     series = plan.series(names, len(ends) - 1 if window in (None, "last") else find_window(ends, window))
-    return fit_series(series, plan.times.dtype, plan.panel.attrs["values"], given, level)
+    return fit_series(series, plan.times.dtype, plan.input.attrs["values"], given, level)
 
 
 def _chosen(names: Sequence[str], known: list[str]) -> list[str]:

@@ -15,6 +15,7 @@ from tailpipe.io.infer.headers import tidy_name
 from tailpipe.io.infer.numbers import is_numeric, is_text
 from tailpipe.io.infer.time_columns import ColumnSample, choose_time
 from tailpipe.io.limits import check_shape
+from tailpipe.io.sites import latitude_and_longitude
 from tailpipe.io.table import Fields, InputColumn, Table, field_texts, find_column, sample_rows
 from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
@@ -23,12 +24,17 @@ from tailpipe.text import listed
 
 def wanted_variables(dataset: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
     """Return the variables that --value-column names, or else all that have a dimension."""
+    if position := latitude_and_longitude(dataset.variables):  # often plain variables beside those of the stations
+        most = max((variable.ndim for variable in dataset.data_vars.values()), default=0)
+        dataset = dataset.set_coords([name for name in position if dataset[name].ndim < most])
     requested = [name for name in settings.value_column if name in dataset.data_vars]
     return dataset[requested or [str(name) for name, variable in dataset.data_vars.items() if variable.ndim]]
 
 
-def from_xarray(data: xr.DataArray | xr.Dataset, settings: ReadSettings) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Return a frame with time as its index, and the entries of --value-column that did not name a variable."""
+def series_arrays(
+    data: xr.DataArray | xr.Dataset, settings: ReadSettings
+) -> tuple[dict[Any, xr.DataArray], tuple[str, ...]]:
+    """Return the arrays that hold series, by name, and the entries of --value-column that did not name a variable."""
     if isinstance(data, xr.DataArray):
         arrays, remaining = {data.name: data}, settings.value_column
     else:
@@ -42,29 +48,42 @@ def from_xarray(data: xr.DataArray | xr.Dataset, settings: ReadSettings) -> tupl
         raise InputError(
             f"the variables {listed(arrays)} differ in their dimensions; " + worded("choose with {value_column}")
         )
+    return {name: array.squeeze() if array.ndim > 2 else array for name, array in arrays.items()}, remaining
+
+
+def from_xarray(data: xr.DataArray | xr.Dataset, settings: ReadSettings) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Return a frame with time as its index, and the entries of --value-column that did not name a variable."""
+    arrays, remaining = series_arrays(data, settings)
     frames = {name: _variable_frame(array, settings) for name, array in arrays.items()}
-    if max_ndim == 1:
+    if (data if isinstance(data, xr.DataArray) else data[next(iter(arrays))]).ndim == 1:
         return pd.concat([frame.set_axis([name or ""], axis=1) for name, frame in frames.items()], axis=1), remaining
     return (pd.concat(frames, axis=1) if len(frames) > 1 else next(iter(frames.values()))), remaining
 
 
-def _variable_frame(array: xr.DataArray, settings: ReadSettings) -> pd.DataFrame:
-    """Return one variable as a frame with time as its index."""
-    if array.ndim > 2:
-        array = array.squeeze()
-    if array.ndim not in (1, 2):
-        raise InputError(f"the array has the dimensions ({listed(array.dims)}); reduce it to time and series")
-    check_shape(array.size, 1)
+def time_first(array: xr.DataArray, settings: ReadSettings) -> tuple[xr.DataArray, pd.Index]:
+    """Return an array with its time as the first dimension, and the times as they are labelled."""
     coords = {str(name): coord for name, coord in array.coords.items() if coord.ndim == 1}
     wanted = [name for name in settings.time_column if name != "none"]
     if wanted and wanted[0] not in coords:
         raise unknown("coordinate", wanted[0], coords)
     dates = wanted or [name for name, coord in coords.items() if _holds_dates(coord)]
     time_dims = [dim for dim in array.dims if words.normalise(str(dim)) in words.TIME]
+    if array.ndim > 2 and not (dates or time_dims):
+        raise InputError(
+            f"none of the dimensions ({listed(array.dims)}) is clearly the time", cure=worded("give {time_column}")
+        )
     name = next((name for name in dates if name in array.dims), (dates or time_dims or array.dims)[0])
     array = array.transpose(array[name].dims[0], ...)
     times = array[name].to_numpy()
-    index = pd.Index(times.astype(str) if times.dtype.kind == "S" else times, name=str(name))
+    return array, pd.Index(times.astype(str) if times.dtype.kind == "S" else times, name=str(name))
+
+
+def _variable_frame(array: xr.DataArray, settings: ReadSettings) -> pd.DataFrame:
+    """Return one variable as a frame with time as its index."""
+    if array.ndim not in (1, 2):
+        raise InputError(f"the array has the dimensions ({listed(array.dims)}); reduce it to time and series")
+    check_shape(array.size, 1)
+    array, index = time_first(array, settings)
     values = array.to_numpy().reshape(len(index), array.shape[1] if array.ndim == 2 else 1)
     labels = array[array.dims[1]].to_numpy() if array.ndim == 2 and array.dims[1] in array.coords else None
     return pd.DataFrame(values, index, labels, copy=False)
@@ -80,14 +99,12 @@ def frame_table(frame: pd.DataFrame, settings: ReadSettings) -> Table:
     frame = _simplify_index(frame)
     numbered = isinstance(frame.columns, pd.RangeIndex)  # the columns have no names
     columns = [
-        InputColumn(_to_arrow(series), 0 if _is_old_index(series) else at + 1, () if numbered else _header_texts(name))
+        InputColumn(_to_arrow(series), 0 if _is_old_index(series) else at + 1, () if numbered else header_texts(name))
         for at, (name, series) in enumerate(frame.items())
     ]
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name:
         indexes = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
-        columns = [
-            InputColumn(_to_arrow(pd.Series(index)), 0, _header_texts(index.name)) for index in indexes
-        ] + columns
+        columns = [InputColumn(_to_arrow(pd.Series(index)), 0, header_texts(index.name)) for index in indexes] + columns
     time, time_format = _time_columns(columns, settings)
     rest = [column for at, column in enumerate(columns) if at not in time]
     return Table([columns[at] for at in time], time_format, rest, np.arange(len(frame)), "row", typed=True)
@@ -147,7 +164,7 @@ def _may_hold_times(column: InputColumn) -> bool:
     return is_named or not (column.number and is_numeric(column.fields))
 
 
-def _header_texts(name: Any) -> tuple[str, ...]:
+def header_texts(name: Any) -> tuple[str, ...]:
     parts = name if isinstance(name, tuple) else (name,)
     decoded = (part.decode(errors="replace") if isinstance(part, bytes) else part for part in parts)
     return tuple("" if part is None else tidy_name(str(part)) for part in decoded)

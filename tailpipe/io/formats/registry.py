@@ -6,8 +6,9 @@ import io
 import lzma
 import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -17,8 +18,11 @@ from tailpipe.errors import InputError
 from tailpipe.io.formats import archives, excel, web_page
 from tailpipe.io.formats.encodings import to_utf8
 from tailpipe.io.formats.frames import wanted_variables
-from tailpipe.io.limits import check_bytes, check_filled_shape, read_within_limits, refusing_damage
+from tailpipe.io.limits import check_bytes, check_filled_shape, check_shape, read_within_limits, refusing_damage
 from tailpipe.settings.reading import ReadSettings
+
+if TYPE_CHECKING:
+    from pyarrow.parquet import ParquetFile
 
 MAX_COMPRESSION_LAYERS = 3  # a server may compress a file that is compressed already
 # Text that would be misread as a delimited table: JSON, SYLK, DIF, MHTML, RTF, ARFF, PDF, or a Git LFS pointer.
@@ -44,6 +48,7 @@ class Format(NamedTuple):
     recognise: Callable[[Any], object]
     read: Callable[[Any, ReadSettings], Any]
     stage: Stage = "binary"
+    open: Callable[[Path, ReadSettings], Any] | None = None  # for a format whose columns can be read separately
 
 
 def _starts_with(signature: bytes) -> Callable[[bytes], object]:
@@ -95,29 +100,42 @@ def _read_stata(data: bytes, _: ReadSettings) -> pd.DataFrame:
     return pd.read_stata(io.BytesIO(data))
 
 
-def _read_netcdf(data: bytes, settings: ReadSettings) -> xr.Dataset:
-    engine: Literal["scipy", "h5netcdf"] = "scipy" if data.startswith(b"CDF") else "h5netcdf"
-    dataset = xr.open_dataset(io.BytesIO(data), engine=engine, create_default_indexes=False)
+def _open_parquet(path: Path, _: ReadSettings) -> "ParquetFile":
+    import pyarrow.parquet
+
+    return pyarrow.parquet.ParquetFile(path)
+
+
+def _open_netcdf(file: bytes | Path, settings: ReadSettings) -> xr.Dataset:
+    is_classic = (file if isinstance(file, bytes) else _first_bytes(file)).startswith(b"CDF")
+    engine: Literal["scipy", "h5netcdf"] = "scipy" if is_classic else "h5netcdf"
+    content = io.BytesIO(file) if isinstance(file, bytes) else file
+    dataset = xr.open_dataset(content, engine=engine, create_default_indexes=False, cache=False)
     if not dataset.variables:
         raise InputError(
             "this HDF5 or netCDF file has no variable outside its groups; in Python, pass the result of "
             "pandas.read_hdf(FILE) or xarray.open_dataset(FILE, group=NAME)"
         )
-    return _load_variables(dataset, len(data), settings)
+    return _with_wanted_variables(dataset, settings)
 
 
-def _read_zarr(folder: Path, settings: ReadSettings) -> xr.Dataset:
-    size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-    return _load_variables(xr.open_dataset(folder, engine="zarr", create_default_indexes=False), size, settings)
+def _open_zarr(folder: Path, settings: ReadSettings) -> xr.Dataset:
+    dataset = xr.open_dataset(folder, engine="zarr", create_default_indexes=False, cache=False)
+    return _with_wanted_variables(dataset, settings)
 
 
-def _load_variables(dataset: xr.Dataset, file_bytes: int, settings: ReadSettings) -> xr.Dataset:
-    """Load the wanted variables into memory, within the size limits, and close the dataset."""
-    with dataset:
-        wanted = wanted_variables(dataset, settings)
-        check_filled_shape(sum(variable.size for variable in wanted.variables.values()), 1, file_bytes)
-        wanted.load()
-        return wanted.assign_coords({dim: wanted[dim].to_numpy() for dim in wanted.dims if dim in wanted.coords})
+def _with_wanted_variables(dataset: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
+    """Choose the wanted variables of an open file, and load only the labels of their dimensions."""
+    wanted = wanted_variables(dataset, settings)
+    check_shape(max(wanted.sizes.values(), default=0), 1)
+    wanted = wanted.assign_coords({dim: wanted[dim].to_numpy() for dim in wanted.dims if dim in wanted.coords})
+    wanted.set_close(dataset.close)
+    return wanted
+
+
+def _first_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(8)
 
 
 DELIMITED = Format("CSV or similar text", "csv tsv txt dat prn rdb", _is_delimited, lambda text, _: text, "text")
@@ -125,11 +143,11 @@ DELIMITED = Format("CSV or similar text", "csv tsv txt dat prn rdb", _is_delimit
 FORMATS = (
     Format("xlsx", "xlsx xlsm", lambda data: archives.zip_contains(data, "xl/workbook.xml"), excel.read_xlsx),
     Format("xls", "xls", _starts_with(excel.XLS), lambda data, settings: excel.workbook_sheets(data, settings.sheet)),
-    Format("Parquet", "parquet pq", _starts_with(rb"PAR1"), _read_parquet),
+    Format("Parquet", "parquet pq", _starts_with(rb"PAR1"), _read_parquet, open=_open_parquet),
     Format("Arrow", "feather arrow", _starts_with(rb"ARROW1\0|\xff{4}"), _read_arrow),
     Format("Stata", "dta", _starts_with(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0"), _read_stata),
-    Format("netCDF", "nc nc4", _starts_with(rb"CDF[\x01\x02]|\x89HDF"), _read_netcdf),
-    Format("zarr", "zarr", _is_zarr, _read_zarr, "folder"),
+    Format("netCDF", "nc nc4", _starts_with(rb"CDF[\x01\x02]|\x89HDF"), _open_netcdf, open=_open_netcdf),
+    Format("zarr", "zarr", _is_zarr, _open_zarr, "folder", _open_zarr),
     Format("HTML", "htm html", web_page.is_markup, web_page.read_html, "text"),
     DELIMITED,
     Format("zip", "zip", _is_plain_zip, lambda data, _: archives.unzip(data)),
@@ -161,12 +179,20 @@ def read_file(data: bytes, settings: ReadSettings, notes: list[str]) -> Any:
         return file_format.read(data, settings)
 
 
-def read_folder(folder: Path, settings: ReadSettings) -> pd.DataFrame | xr.Dataset:
-    """Read a dataset that is stored as a folder."""
-    if not (file_format := find_format(folder, "folder")):
-        raise InputError("this is a folder; name its files, or give a pattern such as FOLDER/*.csv")
-    with refusing_damage(f"the {file_format.name} folder"):
-        return file_format.read(folder, settings)
+def open_by_columns(path: Path, settings: ReadSettings) -> AbstractContextManager[Any]:
+    """Open a folder or a file without loading it, if its format can be read by columns. Otherwise give None."""
+    if path.is_dir():
+        if not (file_format := find_format(path, "folder")):
+            raise InputError("this is a folder; name its files, or give a pattern such as FOLDER/*.csv")
+    else:
+        start = _first_bytes(path) if path.is_file() else b""  # a pipe can be read only once
+        file_format = next(
+            (row for row in FORMATS if row.open and row.stage == "binary" and row.recognise(start)), None
+        )
+    if not (file_format and file_format.open):
+        return nullcontext()
+    with refusing_damage(f"the {file_format.name} {'folder' if path.is_dir() else 'file'}"):
+        return closing(file_format.open(path, settings))
 
 
 def _decompress(data: bytes, settings: ReadSettings) -> bytes:

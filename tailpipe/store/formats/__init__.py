@@ -14,10 +14,11 @@ from tailpipe.settings.alert_kinds import ALERT_KINDS, DEFAULT_ALERT_KINDS
 from tailpipe.settings.run import Analysis
 from tailpipe.store.backends import Location
 from tailpipe.store.chunks import has_checksum
-from tailpipe.store.formats import format_1, format_2
+from tailpipe.store.formats import format_1, format_2, format_3
 from tailpipe.store.manifests import CheckedFiles, has_valid_checksum
 
-UPGRADES = {1: format_1.upgrade, 2: format_2.upgrade}  # each returns the root attributes that it changes
+# Each returns the root attributes that it changes.
+UPGRADES = {1: format_1.upgrade, 2: format_2.upgrade, 3: format_3.upgrade}
 FORMAT_VERSION = max(UPGRADES) + 1
 
 
@@ -43,7 +44,8 @@ def attributes_from_status(status: Mapping[str, Any]) -> dict[str, Any]:
 
 def recorded_settings(attrs: Mapping[str, Any]) -> Analysis:
     """Read a store's settings. A setting that an older release did not record defaults to that release's behaviour."""
-    return Analysis.pick({"alerts": format_1.ALERT_KINDS} | format_2.UNKNOWN_SETTINGS | json.loads(attrs["settings"]))
+    implied = {"alerts": format_1.ALERT_KINDS} | format_2.UNKNOWN_SETTINGS | format_3.UNKNOWN_SETTINGS
+    return Analysis.pick(implied | json.loads(attrs["settings"]))
 
 
 def recorded_preparation(attrs: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -72,16 +74,17 @@ def unfilled_variables(attrs: Mapping[str, Any]) -> list[str]:
 
 def settings_by_release(settings: Analysis) -> list[dict[str, Any]]:
     """Return the settings in each form that some release would have hashed for a new store's claim file."""
-    flat = settings.flat()
-    if any(flat[name] != value for name, value in format_2.UNKNOWN_SETTINGS.items()):
-        return [flat]  # no earlier release supported these settings
-    second = {name: value for name, value in flat.items() if name not in format_2.UNKNOWN_SETTINGS}
-    return [flat, second, {name: value for name, value in second.items() if name not in format_1.UNKNOWN_SETTINGS}]
+    forms = [settings.flat()]
+    for unknown in format_3.UNKNOWN_SETTINGS, format_2.UNKNOWN_SETTINGS:
+        if any(forms[-1][name] != value for name, value in unknown.items()):
+            return forms  # no earlier release supported these settings
+        forms.append({name: value for name, value in forms[-1].items() if name not in unknown})
+    return [*forms, {name: value for name, value in forms[-1].items() if name not in format_1.UNKNOWN_SETTINGS}]
 
 
 def has_old_default_alerts(attrs: Mapping[str, Any], asked: tuple[str, ...]) -> bool:
     """Return whether an older store's alert kinds differ from `asked` only as "all" or the default has changed."""
-    if attrs.get("first_format", attrs["format_version"]) == FORMAT_VERSION:
+    if attrs.get("first_format", attrs["format_version"]) >= 3:
         return False
     return (recorded_settings(attrs).alerts.alerts, asked) in [
         (format_1.ALERT_KINDS, DEFAULT_ALERT_KINDS),

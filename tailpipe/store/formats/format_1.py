@@ -19,6 +19,7 @@ from tailpipe.store.manifests import (
     DamageError,
     Files,
     Manifest,
+    content_of,
     fault_of,
     stamp,
     write_manifest,
@@ -114,8 +115,8 @@ class FilesWithoutManifests(CheckedFiles):
         return data
 
     def commit(self, *steps: Files) -> None:
-        for key, data in (file for files in steps for file in files.items()):
-            if data is None:
+        for key, content in (file for files in steps for file in files.items()):
+            if (data := content_of(content)) is None:
                 self.unchecked.delete(key)
             elif data != self.unchecked.get(key):
                 self.unchecked.put(key, data)
