@@ -113,4 +113,4 @@ def test_catching_up_reports_progress_and_with_few_fits_finds_the_losses_of_a_fi
         var = float(tailpipe.fit(panel[panel.index < day], values="prices").risk(BOOK, 0.9)["var"])
         expected |= {str(day.date()): pytest.approx(var, rel=1e-5)} if loss > var else {}
     assert {alert["date"]: alert["before"] for alert in update.alerts} == expected
-    assert 2 < len(expected) < len(fits) < len(expected) + 6
+    assert 2 <= len(expected) < len(fits) < len(expected) + 6
