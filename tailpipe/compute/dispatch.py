@@ -5,13 +5,15 @@ import math
 import pkgutil
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
-from dask.delayed import Delayed, delayed
+from dask.utils import funcname
 from distributed import Future, KilledWorker
 
 from tailpipe._version import __version__
@@ -23,8 +25,10 @@ from tailpipe.messages import worded
 
 log = logging.getLogger("tailpipe")
 
-# Both values are chosen by judgement. benchmarks/pipeline.py measures the overhead of Dask.
+# These values are chosen by judgement. benchmarks/scheduler.py measures the overhead of Dask.
 _BLOCKS_PER_THREAD = 3  # submitted at a time, which bounds the graph and the memory of client and workers
+_BLOCKS_PER_GRAPH = 32  # each graph has a fixed cost, but no task starts until all its graph has arrived
+_PAUSE_SECONDS = 1e-4  # per block in flight, so that a large cluster's blocks are collected and replaced in groups
 _CRASHES_IN_A_ROW = 20  # this many more crashes in a row than blocks in flight cannot be due to a single cell
 _WORKERS_KEEP_DYING = "workers keep dying; see their logs and memory limit"
 
@@ -58,11 +62,24 @@ def dispatch(
             yield from submitter.run(iter(crashed), 1, on_crash, None)
 
 
-def _graph(work: Work, batch: Batch, threads: int) -> Delayed:
-    """Return the last task of one batch's Dask graph."""
+def _add_tasks(graph: dict[str, tuple[Any, ...]], work: Work, batch: Batch, threads: int) -> str:
+    """Add one batch's tasks to a Dask graph, and return the key of the last."""
+
+    def add(named_after: Callable[..., Any], call: Callable[..., Any], *needs: str) -> str:
+        graph[key := f"{funcname(named_after)}-{uuid4().hex}"] = (call, *needs)
+        return key
+
+    # The data are bound to the functions, since Dask would take an argument apart.
     if work.map_step is None:
-        return delayed(partial(work.function, work.load(batch)))()  # as an argument, Dask would take the data apart
-    return delayed(work.function)(batch, *map(delayed(work.map_step), work.parts(batch, threads)))
+        return add(work.function, partial(work.function, work.load(batch)))
+    if len(parts := work.parts(batch, threads)) == 1:  # one task in place of two halves the scheduler's work
+        return add(work.function, partial(_map_and_reduce, work.map_step, work.function, batch))
+    mapped = [add(work.map_step, partial(work.map_step, part)) for part in parts]
+    return add(work.function, partial(work.function, batch), *mapped)
+
+
+def _map_and_reduce(map_step: Callable[[Batch], Any], function: Callable[..., Any], batch: Batch) -> Any:
+    return function(batch, map_step(batch))
 
 
 class _Submitter:
@@ -106,19 +123,20 @@ class _Submitter:
             while count or submitted:
                 threads = max(self._watch.threads(), 1)
                 self._most_submitted = max(self._most_submitted, _BLOCKS_PER_THREAD * threads)
-                for cells in islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(submitted), 0)):
-                    # The last blocks are split into more tasks, so that no thread idles at the end.
-                    block = _graph(work, cells, math.ceil(threads / count))
-                    # With no FIFO timeout, Dask finishes and writes a block before it starts later ones.
-                    future = self._client.compute(block, fifo_timeout="0ms")
-                    future.add_done_callback(lambda _: any_done.set())
-                    submitted[future] = cells
-                    count -= 1
+                to_submit = islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(submitted), 0))
+                while group := list(islice(to_submit, _BLOCKS_PER_GRAPH)):
+                    for future, cells in zip(self._submit(group, count, work, threads), group, strict=True):
+                        future.add_done_callback(lambda _: any_done.set())
+                        submitted[future] = cells
+                    count -= len(group)
                 any_done.wait(1)
+                time.sleep(min(_PAUSE_SECONDS * len(submitted), 0.2))
                 any_done.clear()
-                for future in [future for future in submitted if future.done()]:
+                fetched = self._fetch(done := [future for future in submitted if future.done()])
+                for future in done:
                     try:
-                        yield submitted[future], future.result(timeout=scheduler_timeout())
+                        result = fetched.pop(future) if future in fetched else future.result(scheduler_timeout())
+                        yield submitted[future], result
                         if crashed is not None:  # marking a cell as failed does not show that workers are healthy
                             self._crashes = 0
                     except KilledWorker:
@@ -146,6 +164,23 @@ class _Submitter:
         finally:
             for future in submitted:
                 future.release()
+
+    def _submit(self, blocks: list[Batch], left: int, work: Work, threads: int) -> list[Future]:
+        """Submit these blocks, the first of `left` that remain, as one graph."""
+        graph: dict[str, tuple[Any, ...]] = {}
+        # The last blocks are split into more tasks, so that no thread idles at the end.
+        keys = [_add_tasks(graph, work, cells, math.ceil(threads / (left - at))) for at, cells in enumerate(blocks)]
+        # With no FIFO timeout, Dask finishes and writes a block before it starts later ones.
+        return list(self._client.get(graph, keys, sync=False, fifo_timeout="0ms"))
+
+    def _fetch(self, done: list[Future]) -> dict[Future, Any]:
+        """Return the results of the futures that succeeded, fetched in one request, or none if that request fails."""
+        finished = [future for future in done if future.status == "finished"]
+        if len(finished) > 1:
+            with suppress(Exception):  # the caller then asks for each result, and handles its error
+                gather = partial(self._client.gather, finished, asynchronous=True)
+                return dict(zip(finished, self._client.sync(gather, callback_timeout=scheduler_timeout()), strict=True))
+        return {}
 
 
 class _ClusterWatch:
