@@ -13,10 +13,13 @@ from tailpipe.alerts.api import alerts_table, list_alerts
 from tailpipe.alerts.text import digest
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError, RunError
+from tailpipe.panel.pairs import MOST_LISTED
 from tailpipe.results.by_series import series_table, series_text
-from tailpipe.results.choosing import chosen_table, in_order, parse_since, windows_since, with_status
+from tailpipe.results.choosing import ChosenCells, in_order, parse_since, windows_since, with_status
 from tailpipe.results.exceedance_table import exceedance_table, exceedance_text
+from tailpipe.results.export import Pieces
 from tailpipe.results.text.table import text_table
+from tailpipe.store.completing import MOST_ON_DEMAND
 from tailpipe.store.store import Store
 from tailpipe.text import counted, printable
 
@@ -24,33 +27,42 @@ _LONG = 1000  # rows
 
 
 class Listing(NamedTuple):
-    table: pd.DataFrame
+    table: pd.DataFrame | Pieces
+    rows: int
     text: Callable[[int], tuple[list[str], list[str]]]  # gives the lines and their key, for a terminal of this width
     if_empty: str
     records: list[dict[str, Any]] | None = None  # for JSON output, if it has more fields than the table
+    note: str = ""
 
 
 def _cells(args: Namespace, _: Store, results: xr.Dataset) -> Listing:
     results = windows_since(results, args.since) if args.since else results
     results = results.isel(window=[-1]) if args.window and not args.since else results
     sort = args.sort or ("chi_common" if args.top else None)
-    table, subset = chosen_table(results, with_status(results, args.status), sort, args.ascending, args.top)
+    cells = ChosenCells(results, with_status(results, args.status), sort, args.ascending, args.top)
+    shorten = f"The table has {cells.count:,} rows; shorten it with --top, --series, --window or --by series."
 
     def text(width: int) -> tuple[list[str], list[str]]:
-        lines, key = text_table(table, subset, width, sort)
-        advice = f"The table has {len(table):,} rows; shorten it with --top, --series, --window or --by series."
-        return lines, key + ([advice] if len(table) > _LONG else [])
+        if cells.lacks_columns and cells.count > MOST_LISTED:
+            raise InputError(f"{cells.count:,} rows are too many for a terminal; give --top, --by series or -o FILE")
+        lines, key = text_table(*cells.table(), width, sort)
+        return lines, key + ([shorten] if cells.count > _LONG else [])
 
-    return Listing(table, text, f"No cell has the status {' or '.join(args.status)}.")
+    note = (
+        f"This store keeps only a summary. The other columns are computed for up to {MOST_ON_DEMAND:,} rows; "
+        "choose those with --top, --series or --pair."
+    )
+    if_empty = f"No cell has the status {' or '.join(args.status)}."
+    return Listing(cells.tables(), cells.count, text, if_empty, note=note if cells.lacks_columns else "")
 
 
 def _series(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
     if args.since:
         raise InputError("--by series summarises one window; choose it with --window, not --since")
-    table = series_table(results, store.panel, with_status(results.isel(window=[-1]), args.status)[:, 0])
+    table = series_table(results, store.input, with_status(results.isel(window=[-1]), args.status)[:, 0])
     table = table[table["series"].isin(args.series)] if args.series else table
     table = in_order(table, args.sort, args.ascending, args.top)
-    return Listing(table, lambda width: series_text(table, results, width), "No pair has that status.")
+    return Listing(table, len(table), lambda width: series_text(table, results, width), "No pair has that status.")
 
 
 def _alerts(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
@@ -76,6 +88,7 @@ def _alerts(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
         alerts = [alert for alert in alerts if id(alert) in kept]
     return Listing(
         alerts_table(alerts),
+        len(alerts),
         lambda _: ([printable(message.line) for message in messages], [key] if hidden else []),
         f"There are no alerts since {args.since}." if args.since else "There are no alerts.",
         alerts,
@@ -87,7 +100,7 @@ def _exceedances(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
     if not wanted.any():
         raise InputError(f"no cell has the status {' or '.join(args.status)}; drop --status")
     results = results.isel(pair=np.flatnonzero(wanted))
-    table, summaries = exceedance_table(results, store.panel, skipped=say)
+    table, summaries = exceedance_table(results, store.input, skipped=say)
     table = table[table["time"] >= parse_since(args.since, results)] if args.since else table
     table = in_order(table, args.sort or ("radius" if args.top else None), args.ascending, args.top)
 
@@ -95,7 +108,7 @@ def _exceedances(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
         lines, key = exceedance_text(table, results, width)
         return [*lines, "", *map(printable, summaries)], key
 
-    return Listing(table, text, "There are no exceedances to list.")
+    return Listing(table, len(table), text, "There are no exceedances to list.")
 
 
 KINDS = {"cells": _cells, "by": _series, "alerts": _alerts, "exceedances": _exceedances}

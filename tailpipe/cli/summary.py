@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tailpipe.store.plan import Plan
     from tailpipe.store.store import Store
 
-_MOST_FAILURES = 3
+_MOST_PAIRS_IN_FULL = 1000  # for more, the suggested table is cut
 _MOST_PAIRS = 40
 
 
@@ -32,8 +32,8 @@ def show_input(plan: "Plan") -> None:
     """Print how the input was read, and how many cells it makes."""
     from tailpipe.times import time_label
 
-    show_lines(plan.panel.attrs["reading"])
-    rows, series = plan.panel.shape
+    show_lines(plan.input.attrs["reading"])
+    rows, series = plan.input.shape
     first, last = map(time_label, plan.times[[0, -1]])
     noun = "pair" if plan.sizes["member"] == 2 else "group"
     show(
@@ -71,11 +71,18 @@ def savings(plan: "Plan", todo: int, store: bool = True) -> list[str]:
     """Return a sentence for each setting that would make a long run much shorter, or a large store much smaller."""
     from tailpipe.runs import costs
 
-    lines = []
+    lines: list[str] = []
+    if plan.is_stored:  # the job's settings were settled by the shard that made the store
+        return lines
     if seconds := costs.analytic_seconds(plan, todo):
         lines.append(
             f"With --preset analytic, which needs no subsampling, these cells would take about {duration(seconds)} "
             f"on one core instead of {duration(todo * plan.cell_seconds)}."
+        )
+    if store and todo and (size := costs.bytes_of_summary(plan)):
+        lines.append(
+            f"With --keep summary the store would take about {costs.format_size(size)} instead of "
+            f"{costs.format_size(costs.store_bytes(plan))}; a pair's other results are then computed when asked for."
         )
     if store and todo and (size := costs.bytes_without_replicates(plan)):
         lines.append(
@@ -85,35 +92,49 @@ def savings(plan: "Plan", todo: int, store: bool = True) -> list[str]:
     return lines
 
 
-def show_statuses(store: "Store", assigned: "np.ndarray | None" = None) -> int:
-    """Print the number of cells of each status. Returns 1 if any `assigned` cell is unfinished, else 0."""
-    import numpy as np
+def show_statuses(store: "Store", assigned: "np.ndarray | None" = None, with_next_steps: bool = False) -> int:
+    """Print the number of cells of each status. Returns 1 if any `assigned` cell is unfinished, else 0.
 
+    Of a large store, only the `assigned` cells are read.
+    """
     from tailpipe.method.status import UNFINISHED, Status
+    from tailpipe.panel.pairs import MOST_LISTED
+    from tailpipe.results.progress import count_statuses
 
-    status = store.read("status")
-    counts = np.bincount(status.ravel(), minlength=len(Status))
-    unfinished = np.isin(status, UNFINISHED)
+    is_part = assigned is not None and store.shape[0] > MOST_LISTED and not assigned.all()
+    tally = count_statuses(store, assigned if is_part else None)
+    counts, cells = tally.statuses, tally.statuses.total()
     parts = ", ".join(f"{counts[kind]:,} {kind.name}" for kind in Status if counts[kind])
-    levels, fragile = store.read("selected_quantile")[status == Status.selected], np.sum(store.read("fragile") == 1)
-    show(f"{store.location.name}: {(~unfinished).sum():,} of {counted(status.size, 'cell')} finished ({parts}).")
-    if counts[Status.selected]:
+    unfinished, name = sum(counts[kind] for kind in UNFINISHED), store.location.name + ", this shard" * is_part
+    show(f"{name}: {cells - unfinished:,} of {counted(cells, 'cell')} finished" + (f" ({parts})." if parts else "."))
+    if tally.levels:
+        fragile = f" Fragile (another seed may choose otherwise; see --refine): {tally.fragile:,}."
         show(
-            f"Selected levels: {levels.min():.3f} to {levels.max():.3f}, median {np.median(levels):.3f}."
-            + (f" Fragile (another seed may choose otherwise; see --refine): {fragile:,}." if fragile else "")
+            f"Selected levels: {min(tally.levels):.3f} to {max(tally.levels):.3f}, median {tally.median_level:.3f}."
+            + (fragile if tally.fragile else "")
         )
-    for pair, window in np.argwhere(status == Status.failed)[:_MOST_FAILURES].tolist():
-        show(f"Failed: {store.array('pair')[pair]!s}: {store.array('note')[pair, window]!s}")
-    return int((unfinished if assigned is None else unfinished & assigned).any())
+    for pair, window in tally.first_failures:
+        show(f"Failed: {':'.join(store.plan.groups[pair])}: {store.array('note')[pair, window]!s}")
+    if with_next_steps:
+        _show_next_steps(store, counts[Status.no_threshold])
+    return int(bool(unfinished) and (assigned is None or bool(store.unfinished(assigned).any())))
 
 
-def show_next_steps(store: "Store") -> None:
-    """Print what to try for any cells without a threshold, and the commands that a user would want after a run."""
-    from tailpipe.method.status import Status
+def _show_next_steps(store: "Store", without_threshold: int) -> None:
+    """Print a rolling store's count of alerts, what to try for cells without a threshold, and the next commands."""
+    from tailpipe.alerts.api import list_alerts
     from tailpipe.results.text.advice import no_threshold_advice
 
-    if count := int((store.read("status") == Status.no_threshold).sum()):
+    if store.settings.windows.window and (alerts := list_alerts(store.open(chunks=None))):
+        show(f"{counted(len(alerts), 'alert')} in this history; `tailpipe show --alerts` lists them.")
+    if without_threshold:
         advice = no_threshold_advice(store.attrs, store.plan.times.dtype.kind == "M")
-        show(f"No threshold in {counted(count, 'cell')}. {advice}")
+        show(f"No threshold in {counted(without_threshold, 'cell')}. {advice}")
     name = shlex.quote(store.location.name)
-    show(f"Next: `tailpipe show {name}` for the table, `tailpipe report {name}` to check each path by eye.")
+    top = " --top 20" if store.shape[0] > _MOST_PAIRS_IN_FULL else ""
+    figure = (
+        f"`tailpipe plot {name}` for a map"
+        if "sites" in store.attrs
+        else f"`tailpipe report {name}` to check each path by eye"
+    )
+    show(f"Next: `tailpipe show {name}{top}` for the table, {figure}.")

@@ -21,6 +21,7 @@ from .observations import plot_scatter as plot_scatter
 from .pairs import plot_chi_map as plot_chi_map
 from .pairs import plot_level_map as plot_level_map
 from .pairs import plot_selections as plot_selections
+from .sites import plot_maps as plot_maps
 from .tail import plot_faces as plot_faces
 from .tail import plot_tail as plot_tail
 from .tail import plot_tail_band as plot_tail_band

@@ -7,10 +7,13 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from tailpipe.io.sites import sites_of
+from tailpipe.panel.observations import Columns
 from tailpipe.plot.figures import plot_diagnostic, plot_history, plot_overview
 from tailpipe.plot.pairs import MOST_LABELS, plot_selections, selections_size
+from tailpipe.plot.sites import map_coordinates, plot_maps
 from tailpipe.plot.style import prepare_figure
-from tailpipe.results.datasets import is_rolling
+from tailpipe.results.datasets import is_rolling, member_pieces
 from tailpipe.store.opening import cell_at
 
 NamedFigure = tuple[str, Callable[[Figure], Any]]  # a file's stem, and the function that draws the figure
@@ -18,7 +21,11 @@ NamedFigure = tuple[str, Callable[[Figure], Any]]  # a file's stem, and the func
 
 def overview_figures(results: xr.Dataset) -> Iterator[NamedFigure]:
     """Yield the figures that show all pairs at once."""
-    yield "overview", partial(plot_overview, results)
+    sites = sites_of(results.attrs)
+    if has_map := sites is not None and map_coordinates(sites) is not None:
+        yield "map", partial(plot_maps, results)
+    if not has_map or len(member_pieces(results)[0]) <= MOST_LABELS:
+        yield "overview", partial(plot_overview, results)
     if results.sizes["pair"] <= MOST_LABELS:
         yield (
             "selections",
@@ -27,7 +34,7 @@ def overview_figures(results: xr.Dataset) -> Iterator[NamedFigure]:
 
 
 def pair_figures(
-    results: xr.Dataset, panel: xr.DataArray, pair: int, stem: str, history: bool
+    results: xr.Dataset, panel: xr.DataArray | Columns, pair: int, stem: str, history: bool
 ) -> Iterator[NamedFigure]:
     """Yield one pair's history figure (if asked for, in a rolling run), then its diagnostic in the last window."""
     if history and is_rolling(results):

@@ -32,6 +32,13 @@ ROLLING = InputDoc(
     '>>> x = tailpipe.simulate.model("logistic").sample(1000)\n'
     '>>> results = tailpipe.run(x, "small.zarr", window=600, step=200, replicates=8, null_draws=8)',
 )
+GRID = InputDoc(
+    "The results of a run on a grid or on stations with coordinates, or a selection from them.",
+    '>>> values = tailpipe.simulate.model("logistic:dim=6").sample(500).reshape(500, 2, 3)\n'
+    ">>> import xarray as xr\n"
+    '>>> grid = xr.DataArray(values, {"lat": [47.0, 48.0], "lon": [9.0, 10.0, 11.0]}, ("time", "lat", "lon"))\n'
+    '>>> results = tailpipe.run(grid, "grid.zarr", neighbours=2, preset="analytic")',
+)
 TAIL = InputDoc(
     "A fitted tail, from `fit_tail`.",
     '>>> tail = tailpipe.fit_tail(tailpipe.simulate.model("logistic:dim=3").sample(2000))',

@@ -25,7 +25,7 @@ from tailpipe.plot.style import (
     is_narrow,
     prepare_axes,
 )
-from tailpipe.results.datasets import groups, last_window_values, settings_of, with_cell_dims
+from tailpipe.results.datasets import groups, last_window_values, settings_of, with_cell_dims, with_details
 from tailpipe.results.matrix import Matrix, level_scale, matrix_of, shared_chi_top
 from tailpipe.results.text.wording import Wording, short_labels
 
@@ -97,7 +97,8 @@ def plot_selections(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     'Selected level'
     """
     results = with_cell_dims(results)
-    seeded = Wording(results).seeded
+    if seeded := Wording(results).seeded:
+        results = with_details(results.isel(window=[-1]), only=["selected_lower", "selected_upper"])
     label = "level, with its seed range" if seeded else "level"
     ax = prepare_axes(ax, results, "Selected level", label, "", selections_size(results))
     level, lower, upper, fragile, by_eye, status = last_window_values(

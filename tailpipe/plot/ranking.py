@@ -23,4 +23,4 @@ def rank_pairs(results: xr.Dataset, alerts: np.ndarray | None = None) -> np.ndar
 def alert_counts(results: xr.Dataset, alerts: list[Alert]) -> np.ndarray:
     """Count each pair's alerts, leaving out muted alerts."""
     counts = Counter(alert["pair"] for alert in alerts if alert["scope"] == "pair" and not alert.get("muted"))
-    return np.array([counts[pair] for pair in pair_labels(results)])
+    return np.array([counts[pair] for pair in pair_labels(results)]) if counts else np.zeros(results.sizes["pair"], int)

@@ -1,8 +1,6 @@
 """Write the summary sentences and the short table at the top of the report."""
 
 import json
-from collections import Counter
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from tailpipe.chances.api import stored_answer
 from tailpipe.chances.text import frequency
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
-from tailpipe.results.datasets import cell_label, groups, last_window_values, members, pair_labels, settings_of
+from tailpipe.results.datasets import cell_label, label_at, last_window_values, member_places, members, settings_of
 from tailpipe.results.text.units import SMALLEST_PERCENT, one_in, percent, time_step_word
 from tailpipe.results.text.wording import Wording, short_labels
 from tailpipe.store.opening import cell_at
@@ -41,19 +39,20 @@ def findings(results: xr.Dataset, panel: xr.DataArray, series: pd.DataFrame | No
         sentences.append(
             f"The joint tail is {typical}the most extreme {percent(np.median(level[with_level]))} of {row}s."
         )
+    is_pair = (member_places(results)[1] >= 0).sum(axis=1) == 2
     return {
-        "extent": _counted_groups(groups(results)),
+        "extent": _counted_groups(is_pair),
         "sentences": sentences,
         "heading": _heading(rows, f"in their own {wording.extreme(_QUANTILE)} of {row}s"),
         "rows": rows,
         "row": row,
-        "problems": _problems(results),
+        "problems": _problems(results, is_pair),
     }
 
 
-def _counted_groups(names: list[list[str]]) -> str:
+def _counted_groups(is_pair: np.ndarray) -> str:
     """Count pairs and groups, as in "3 pairs and 1 group"."""
-    counts = Counter("pair" if len(group) == 2 else "group" for group in names)
+    counts = {"pair": int(is_pair.sum()), "group": int((~is_pair).sum())}
     return listed(counted(counts[noun], noun) for noun in ("pair", "group") if counts[noun])
 
 
@@ -128,7 +127,7 @@ def _other_pairs_text(results: xr.Dataset, chi: np.ndarray, by_chi: np.ndarray) 
     """Describe the median and the lowest χ. `by_chi` lists the pairs that have a χ, highest first."""
     return (
         f"That figure is called χ. Its median over the {len(by_chi):,} pairs is {np.median(chi[by_chi]):.0%}, "
-        f"and it is lowest for {pair_labels(results)[by_chi[-1]]}, at {chi[by_chi[-1]]:.0%}."
+        f"and it is lowest for {label_at(results, by_chi[-1])}, at {chi[by_chi[-1]]:.0%}."
     )
 
 
@@ -143,7 +142,7 @@ def _series_text(series: pd.DataFrame) -> str:
     return f"{histories} {among}, {names[0]} is the most dependent on the others and {names[-1]} the least."
 
 
-def _problems(results: xr.Dataset) -> list[str]:
+def _problems(results: xr.Dataset, is_pair: np.ndarray) -> list[str]:
     """Return a sentence for each kind of missing or doubtful level, then the data warnings, one of each kind first."""
     status, grid_start = last_window_values(results, "status", "grid_start")
     masks = {
@@ -152,10 +151,10 @@ def _problems(results: xr.Dataset) -> list[str]:
         "had no threshold, so the probabilities use a fallback level": status == Status.no_threshold,
         "passed only at the first level tested, so there may be no threshold": grid_start == 1,
     }
-    affected = {words: list(compress(groups(results), marked)) for words, marked in masks.items()}
+    affected = {words: is_pair[marked] for words, marked in masks.items()}
     warnings = json.loads(results.attrs["warnings"])
     first_of_kind = {finding["kind"]: place for place, finding in reversed(list(enumerate(warnings)))}.values()
     order = [*sorted(first_of_kind), *(place for place in range(len(warnings)) if place not in first_of_kind)]
-    return [f"{_counted_groups(some)} {words}." for words, some in affected.items() if some] + [
+    return [f"{_counted_groups(some)} {words}." for words, some in affected.items() if len(some)] + [
         warnings[place]["message"] for place in order
     ]

@@ -21,11 +21,21 @@ from tailpipe.report.page_data import MOST_POINTS, page_data
 from tailpipe.report.today import today
 from tailpipe.results import files
 from tailpipe.results.by_series import series_table
-from tailpipe.results.datasets import cell_values, groups, is_rolling, period_text, settings_of, with_cell_dims
+from tailpipe.results.datasets import (
+    cell_values,
+    is_rolling,
+    member_places,
+    period_text,
+    settings_of,
+    with_cell_dims,
+    with_details,
+)
 from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.settings.run import Analysis
+from tailpipe.store.completing import MOST_ON_DEMAND, is_summary, missing_variables
 from tailpipe.text import counted
 
+_MOST_PAIRS = 10_000_000
 _MOST_WARNINGS = 500  # of each kind
 _ALWAYS_SHOWN = ("preset", "tail", "margins", "norm", "levels", "rule", "cutoff", "seed")
 
@@ -73,9 +83,15 @@ def write_report(
     results = with_cell_dims(results)
     if "input_fingerprint" not in results.attrs:
         raise InputError("a report needs a store's results; for one cell use tailpipe.plot.plot_diagnostic")
-    series = {name for group in groups(results) for name in group}
+    if results.sizes["pair"] > _MOST_PAIRS:
+        cause = f"a report covers at most {_MOST_PAIRS:,} pairs, and these are {results.sizes['pair']:,}; "
+        raise InputError(cause + "choose some, for example among those that `tailpipe show --top` lists")
+    names, members = member_places(results)
+    series = {names[place] for place in np.unique(members) if place >= 0}
     _check_panel_matches(panel, results, series)
-    pairs = sum(len(group) == 2 for group in groups(results))
+    if results["status"].size <= MOST_ON_DEMAND:
+        results = with_details(results, panel=panel)
+    pairs = int(np.sum((members >= 0).sum(axis=1) == 2))
     by_series = series_table(results, panel) if pairs > 1 else None
     summary = findings(results, panel, by_series)
     outlook = today(results, panel, summary["rows"], weights)
@@ -83,7 +99,8 @@ def write_report(
     recorded = {name: json.loads(results.attrs[name]) for name in ("sources", "reading", "versions", "reselections")}
     status = results["status"].to_numpy()
     starts, ends = results["window_start"].to_numpy(), results["window"].to_numpy()
-    marked = {name: marks == 1 for name, marks in zip(FLAGS, cell_values(results, *FLAGS), strict=True)}
+    flags = [name for name in FLAGS if not (is_summary(results) and name in missing_variables(results))]
+    marked = {name: marks == 1 for name, marks in zip(flags, cell_values(results, *flags), strict=True)}
     masks = {kind.name: status == kind for kind in STATUSES} | marked
 
     environment = Environment(

@@ -27,18 +27,20 @@ from tailpipe.results.datasets import (
     is_rolling,
     last_cells,
     last_window_values,
+    member_places,
     members,
     observations_of,
     pair_labels,
     settings_of,
     status_of,
+    with_details,
 )
 from tailpipe.results.export import plain_rows
 from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, member_matrix, shared_chi_top
 from tailpipe.results.table import results_table
 from tailpipe.results.text.units import time_step_word, value_text
 from tailpipe.results.text.wording import NO_CURVE, Wording, short_labels, uses_fallback_level
-from tailpipe.store.completing import missing_variables
+from tailpipe.store.completing import MOST_ON_DEMAND, is_summary, missing_variables
 from tailpipe.times import time_label
 
 MOST_ROWS = 5_000  # pairs in the table
@@ -58,6 +60,7 @@ _CURVES = (
     *("mean_pvalue", "mean_pvalue_se", "fitted_pvalue", "chi_by_level"),
     *("angular_cdf", "angular_density", "pickands"),
 )
+_PATHS = ("mean_pvalue", "fitted_pvalue")
 _HISTORY = (
     *("status", "selected_quantile", "selected_lower", "selected_upper", "fragile", "by_eye", "grid_start"),
     *("resampled_lower", "resampled_upper", "chi_common", "chi_common_lower", "chi_common_upper"),
@@ -74,46 +77,49 @@ def page_data(
     ranked = _by_priority(results, counts)
     total, windows, levels = len(ranked), results.sizes["window"], results.sizes["quantile"]
 
-    def pairs_that_fit(most: int, what: str) -> np.ndarray:
+    def pairs_that_fit(most: int, what: str, cells_per_pair: int = 1) -> np.ndarray:
         """Return the positions of the `most` highest-ranked pairs, and note in `bounds` if others are left out."""
-        most = min(most, MOST_ROWS)
+        most = min(most, MOST_ROWS, MOST_ON_DEMAND // cells_per_pair if is_summary(results) else most)
         if most < total:
             bounds.append(f"{what}: {most:,} of {total:,} pairs.")
         return np.sort(ranked[:most])
 
     listed = pairs_that_fit(MOST_ROWS, "Rows of the table")
-    last = results.isel(window=-1)
+    rows = with_details(results.isel(pair=listed, window=[-1]), panel=panel)
+    last = rows.isel(window=0)
     details: dict[int, dict[str, Any]] = {pair: {} for pair in listed}
-    for pair, name, curve in _by_pair(
-        last, pairs_that_fit(MOST_PATH_VALUES // levels, "Paths and estimates"), *_CURVES
-    ):
+    with_paths = pairs_that_fit(MOST_PATH_VALUES // levels, "Paths and estimates")
+    for pair, name, curve in _by_pair(last, listed, with_paths, *_CURVES):
         details[pair][name] = _rounded(curve)
-    for pair, largest in zip(listed, _largest(last.isel(pair=listed), panel), strict=True):
+    for pair, largest in zip(listed, _largest(last, panel), strict=True):
         details[pair]["largest"] = largest
     with_cloud = pairs_that_fit(MOST_CLOUDS, "Scatter plots")
     with_curve = pairs_that_fit(min(MOST_RETURN_CURVES, MOST_CLOUDS), "Return curves")
     for pair, cell in zip(
-        with_cloud, last_cells(results, panel, with_cloud, "threshold_value", "chi_pairwise"), strict=True
+        with_cloud,
+        last_cells(rows, panel, listed.searchsorted(with_cloud), "threshold_value", "chi_pairwise"),
+        strict=True,
     ):
         details[pair] |= {"cloud": _cloud(cell), "pairwise": _pairwise(cell)}
         if pair in with_curve and details[pair]["cloud"] and (entry := page_curve(cell)):
             edges = {name: _rounded(entry[name], _decimals(cell)) for name in ("value", "inner", "outer")}
             details[pair]["returnCurve"] = entry | edges
     if is_rolling(results):
-        chosen = pairs_that_fit(MOST_HISTORY_CELLS // windows, "Level and χ over time")
-        history = dict(zip(_HISTORY, cell_values(results.isel(pair=chosen), *_HISTORY), strict=True))
+        chosen = pairs_that_fit(MOST_HISTORY_CELLS // windows, "Level and χ over time", windows)
+        followed = with_details(results.isel(pair=chosen), only=[*_HISTORY, *_PATHS], panel=panel)
+        history = dict(zip(_HISTORY, cell_values(followed, *_HISTORY), strict=True))
         for position, pair in enumerate(chosen):
-            details[pair]["history"] = {name: _rounded(rows[position], _DIGITS) for name, rows in history.items()}
-        chosen = pairs_that_fit(
+            details[pair]["history"] = {name: _rounded(values[position], _DIGITS) for name, values in history.items()}
+        with_paths = pairs_that_fit(
             min(MOST_HISTORY_PATH_VALUES // (windows * levels), len(chosen)), "Paths of earlier windows"
         )
-        for pair, name, curve in _by_pair(results, chosen, "mean_pvalue", "fitted_pvalue"):
+        for pair, name, curve in _by_pair(followed, chosen, with_paths, *_PATHS):
             details[pair]["history"][name] = _rounded(curve, 2)
         if total > MOST_TIMELINE_PAIRS:
             bounds.append(f"Rows of the timeline: {MOST_TIMELINE_PAIRS} of {total:,} pairs.")
 
-    table = results_table(results.isel(pair=listed, window=[-1])).drop(columns=["window", "window_start"])
-    wording, names = Wording(results), groups(results.isel(pair=listed))
+    table = results_table(rows).drop(columns=["window", "window_start"])
+    wording, names = Wording(results), groups(rows)
     thresholds = [
         ["–" if text == "-" else text for text in wording.threshold_values(values[: len(group)])]
         for values, group in zip(table.filter(like="threshold_value_").to_numpy(), names, strict=True)
@@ -129,19 +135,21 @@ def page_data(
     row_of = np.full(total + 1, -1)  # one entry longer, so that -1 (a square without a pair) maps to -1
     row_of[listed] = np.arange(len(listed))
     settings, same_period = settings_of(results), None if series is None else series.attrs["same_period"]
+    known, places = member_places(results)
+    series_names = [known[place] for place in pd.unique(places.ravel()) if place >= 0]
     data = {
         "columns": list(table.columns),
         "rows": _rounded_rows(table),
         "members": names,
         "thresholds": thresholds,
         "details": [_packed(details[pair]) for pair in listed],
-        "matrix": _matrix(results, row_of, bounds),
+        "matrix": _matrix(results, len(series_names), row_of, bounds),
         "timeline": _timeline(results, counts) if is_rolling(results) else None,
         "alerts": messages,
         "alertCount": message_count,
         "hiddenAlerts": len(alerts) - sum(len(message.alerts) for message in all_messages),
         "series": [] if series is None else [dict(zip(series, row, strict=True)) for row in _rounded_rows(series)],
-        "seriesNames": list(dict.fromkeys(name for group in groups(results) for name in group)),
+        "seriesNames": series_names,
         "samePeriod": same_period,
         "seeded": wording.seeded,
         "windows": [time_label(time) for time in results["window"].to_numpy()],
@@ -152,7 +160,7 @@ def page_data(
         "chiLevel": settings["chi_level"],
         "observed": wording.observed,
         "returns": wording.observed_kind == "prices",
-        "outdated": "chance" in missing_variables(results),
+        "outdated": "chance" in missing_variables(rows),
         "wording": {
             "heading": "Pair" if any(len(group) == 2 for group in names) else "Group",
             "tail": wording.tail,
@@ -170,7 +178,7 @@ def page_data(
 def _by_priority(results: xr.Dataset, alerts: np.ndarray) -> np.ndarray:
     """Order pairs by priority: the top-ranked, then every series' closest partner, second closest and so on."""
     ranked = rank_pairs(results, alerts)
-    (chi,), names = last_window_values(results, "chi_common"), results["member_name"].to_numpy()[:, :2].astype(object)
+    (chi,), names = last_window_values(results, "chi_common"), member_places(results)[1][:, :2]
     sides = pd.Series(np.repeat(np.nan_to_num(chi), 2))
     closeness = sides.groupby(names.ravel()).rank(method="first", ascending=False).to_numpy().reshape(-1, 2).min(axis=1)
     rest = ranked[_LEADERS:]
@@ -196,10 +204,12 @@ def _largest(last: xr.Dataset, panel: xr.DataArray) -> Iterator[list[list[str]]]
         ]
 
 
-def _by_pair(results: xr.Dataset, pairs: np.ndarray, *names: str) -> Iterator[tuple[int, str, np.ndarray]]:
-    """Yield (pair, name, values). Each variable is read once for all the pairs, since they share chunks."""
+def _by_pair(
+    results: xr.Dataset, held: np.ndarray, pairs: np.ndarray, *names: str
+) -> Iterator[tuple[int, str, np.ndarray]]:
+    """Yield (pair, name, values) for some of the pairs `held` by the results, reading each variable once."""
     for name in names if len(pairs) else ():
-        for pair, row in zip(pairs, results[name].isel(pair=pairs).to_numpy(), strict=True):
+        for pair, row in zip(pairs, results[name].isel(pair=held.searchsorted(pairs)).to_numpy(), strict=True):
             yield pair, name, row
 
 
@@ -245,9 +255,8 @@ def _pairwise(cell: xr.Dataset) -> dict[str, Any] | None:
     return {"names": matrix.rows, "chi": _rounded(squares, 4), "top": chi_scale_top(squares)}
 
 
-def _matrix(results: xr.Dataset, row_of: np.ndarray, bounds: list[str]) -> str | None:
+def _matrix(results: xr.Dataset, series: int, row_of: np.ndarray, bounds: list[str]) -> str | None:
     """Return the packed data of the heat maps, or None if there are no pairs or too many series."""
-    series = len({name for group in groups(results) for name in group})
     if series > MOST_MAP_SERIES:
         bounds.append(f"No heat maps: the limit is {MOST_MAP_SERIES} series, and these results have {series:,}.")
     if series > MOST_MAP_SERIES or not (matrix := matrix_of(results)):

@@ -1,22 +1,28 @@
 """Read values from a Dataset of results, or from any selection of one."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.estimates.computing import needed_for
+from tailpipe.messages import worded
 from tailpipe.method.members import as_series
 from tailpipe.method.sample import Sample, make_sample
 from tailpipe.method.status import Status
+from tailpipe.panel.observations import Columns
 from tailpipe.settings.method import PathSettings
-from tailpipe.store.completing import missing_variables
-from tailpipe.store.opening import cell_at, find_pair
+from tailpipe.store.completing import MOST_ON_DEMAND, completed, is_summary, missing_variables
+from tailpipe.store.labels import PairIndex
+from tailpipe.store.opening import cell_at, find_pair, store_of
 from tailpipe.store.schema import VARIABLES
 from tailpipe.times import time_label
+
+_CELLS_AT_ONCE = 2**20
 
 
 def with_cell_dims(results: xr.Dataset) -> xr.Dataset:
@@ -40,16 +46,17 @@ def as_cell(cell: xr.Dataset) -> xr.Dataset:
     _check_is_results(cell)
     if cell["status"].size != 1:
         raise InputError(f"this function takes one cell, not {cell['status'].size:,}; get one with tailpipe.open_cell")
+    if is_summary(cell):
+        cell = with_details(with_cell_dims(cell))
     return with_all_variables(cell.squeeze([dim for dim in ("pair", "window") if dim in cell.dims]))
 
 
 def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
     """Select one pair, keeping the `pair` dimension. `pair` may be None if the results have only one."""
     results = with_cell_dims(results)
-    known = pair_labels(results)
-    if pair is None and len(known) > 1:
-        raise InputError(f"the results hold {len(known):,} pairs; name one, as in pair={known[0]!r}")
-    return results.isel(pair=[0 if pair is None else find_pair(results, pair)])
+    if pair is None and (count := results.sizes["pair"]) > 1:
+        raise InputError(f"the results hold {count:,} pairs; name one, as in pair={label_at(results, 0)!r}")
+    return with_details(results.isel(pair=[0 if pair is None else find_pair(results, pair)]))
 
 
 def _check_is_results(results: Any) -> None:
@@ -68,7 +75,55 @@ def with_all_variables(results: xr.Dataset) -> xr.Dataset:
     return results.assign(blanks).assign_attrs(lacking=" ".join(lacking))
 
 
-def last_cells(results: xr.Dataset, panel: xr.DataArray, pairs: np.ndarray, *names: str) -> Iterator[xr.Dataset]:
+def with_details(
+    results: xr.Dataset,
+    wanted: np.ndarray | None = None,
+    only: Collection[str] | None = None,
+    panel: xr.DataArray | Columns | None = None,
+) -> xr.Dataset:
+    """Compute what a summary store does not keep, for (pair, window) results. Other results are returned as they are.
+
+    The mask `wanted` limits the cells, and `only` the variables. Raises InputError if there are too many cells.
+    """
+    if not is_summary(results):
+        return results
+    if (cells := results["status"].size if wanted is None else int(wanted.sum())) > MOST_ON_DEMAND:
+        raise InputError(
+            f"this needs more than the store's summary for {cells:,} cells, and at most {MOST_ON_DEMAND:,} are "
+            + worded("computed on demand; choose fewer pairs or windows, or make a store with {keep=full}")
+        )
+    return with_all_variables(completed(results, store_of(results).input if panel is None else panel, wanted, only))
+
+
+def pair_pieces(results: xr.Dataset, cells: int = _CELLS_AT_ONCE) -> Iterator[slice]:
+    """Yield slices of the pairs that hold about this many cells each."""
+    step = max(cells // results.sizes.get("window", 1), 1)
+    return (slice(first, first + step) for first in range(0, results.sizes["pair"], step))
+
+
+def member_pieces(results: xr.Dataset) -> tuple[list[str], Callable[[slice], np.ndarray]]:
+    """Return the series' names, and a function that gives a slice of pairs as places in them, padded with -1."""
+    if isinstance(index := results.xindexes.get("pair"), PairIndex):
+        return index.groups.series, index.members
+    members = results["member_name"].to_numpy().astype(object)
+    places, names = pd.factorize(np.where(members == "", None, members).ravel())  # type: ignore[call-overload]
+    return names.tolist(), places.reshape(members.shape).__getitem__
+
+
+def member_places(results: xr.Dataset) -> tuple[list[str], np.ndarray]:
+    """Return the names of the results' series, and the (pair, member) array of places in them, padded with -1."""
+    names, members = member_pieces(results)
+    return names, np.concatenate([members(piece).astype(np.int32) for piece in pair_pieces(results)])
+
+
+def label_at(results: xr.Dataset, pair: int) -> str:
+    """Return the label of the pair at this position."""
+    return str(results["pair"].variable[pair].to_numpy())
+
+
+def last_cells(
+    results: xr.Dataset, panel: xr.DataArray | Columns, pairs: np.ndarray, *names: str
+) -> Iterator[xr.Dataset]:
     """Yield these pairs' cells in the last window, with their observations, exceedances and the variables named.
 
     Each variable is read once for all the pairs, since they share chunks.

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.method.status import WITH_LEVEL
-from tailpipe.results.datasets import groups, last_cells, pair_labels, status_of
+from tailpipe.panel import observations
+from tailpipe.results.datasets import groups, last_cells, pair_labels, status_of, with_details
 from tailpipe.results.exceedances import exceedances
 from tailpipe.results.export import with_dates_as_text
 from tailpipe.results.text.layout import Columns, format_numbers, lay_out
@@ -18,13 +19,14 @@ from tailpipe.text import counted, printable
 
 
 def exceedance_table(
-    results: xr.Dataset, panel: xr.DataArray, skipped: Callable[[str], None]
+    results: xr.Dataset, panel: xr.DataArray | observations.Columns, skipped: Callable[[str], None]
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the last window's exceedances, and a sentence for each pair about its clusters.
 
     Members are numbered in the order of `pair`, so that all pairs use the same columns. `skipped` is called with
     a message for each pair without a threshold.
     """
+    results = with_details(results.isel(window=[-1]), panel=panel)
     names = groups(results)
     values, shares = ([f"{word}_{k + 1}" for k in range(max(map(len, names)))] for word in ("value", "share"))
     dtypes = {"pair": "str", "window": results["window"].dtype, "time": results["window"].dtype}

@@ -3,20 +3,23 @@
 import csv
 import json
 import re
-from typing import Any
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import IO, Any
 
 import pandas as pd
 
 from tailpipe.times import time_label
 
 Records = list[dict[str, Any]]  # rows with nested fields, which only JSON can hold
+Pieces = Iterator[pd.DataFrame]  # one long table, in at least one piece
 
 # A spreadsheet treats a field that starts like this as a formula. Text that already starts with an apostrophe
 # gets another, so that removing one always restores the text.
 _FORMULA_START = "^(\\s*[=+\\-@＝＋－＠]|['\t\r\n])"
 
 
-def to_csv(table: pd.DataFrame) -> str:
+def to_csv(table: pd.DataFrame, with_header: bool = True) -> str:
     """Format a table as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
     table = with_dates_as_text(table)
     guarded = {
@@ -28,7 +31,9 @@ def to_csv(table: pd.DataFrame) -> str:
     has_return = any(column.str.contains("\r", na=False).any() for column in guarded.values())
     quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
     header = [re.sub(_FORMULA_START, r"'\1", str(name)) for name in table.columns]
-    return str(table.assign(**guarded).to_csv(index=False, header=header, lineterminator="\n", quoting=quoting))
+    return str(
+        table.assign(**guarded).to_csv(index=False, header=with_header and header, lineterminator="\n", quoting=quoting)
+    )
 
 
 def to_json(table: pd.DataFrame | Records) -> str:
@@ -54,8 +59,30 @@ def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**texts)
 
 
-def encode(table: pd.DataFrame | Records, file_format: str) -> bytes:
-    """Return a table as the bytes of a "csv", "json" or "parquet" file."""
-    if file_format == "json":
-        return to_json(table).encode()
-    return to_csv(table).encode() if file_format == "csv" else bytes(pd.DataFrame(table).to_parquet(index=False))
+def texts(table: pd.DataFrame | Records | Pieces, file_format: str) -> Iterator[str]:
+    """Yield a table as "csv" or "json" text, piece by piece."""
+    for number, piece in enumerate(_pieces(table)):
+        if file_format == "csv":
+            yield to_csv(piece, with_header=not number)
+        else:
+            yield (",\n " if number else "[") + to_json(piece)[1:-2]
+    yield "]\n" if file_format == "json" else ""
+
+
+def write(file: IO[bytes], table: pd.DataFrame | Records | Pieces, file_format: str) -> None:
+    """Write a table to an open file as "csv", "json" or "parquet", piece by piece."""
+    if file_format != "parquet":
+        file.writelines(text.encode() for text in texts(table, file_format))
+        return
+    import pyarrow.parquet
+
+    with ExitStack() as stack:
+        writer = None
+        for piece in _pieces(table):
+            arrow = pyarrow.Table.from_pandas(pd.DataFrame(piece), preserve_index=False)
+            writer = writer or stack.enter_context(pyarrow.parquet.ParquetWriter(file, arrow.schema))
+            writer.write_table(arrow)
+
+
+def _pieces(table: pd.DataFrame | Records | Pieces) -> Iterator[Any]:
+    return table if isinstance(table, Iterator) else iter([table])

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
-from tailpipe.results.datasets import cell_values, groups, last_window_values, settings_of
+from tailpipe.errors import InputError
+from tailpipe.results.datasets import cell_values, last_window_values, member_places, settings_of
 
+MOST_SERIES = 5_000
 _MOST_FOR_BEST_ORDER = 500  # the optimal order of leaves takes cubic time
 
 
@@ -27,18 +30,24 @@ class Matrix:
 
 def matrix_of(results: xr.Dataset) -> Matrix | None:
     """Build the heat map's layout, ordering series by `chi_common` in the last window. None if there are no pairs."""
-    pairs = {(group[0], group[1]): position for position, group in enumerate(groups(results)) if len(group) == 2}
-    if not pairs:
+    names, members = member_places(results)
+    pairs = np.flatnonzero((members >= 0).sum(axis=1) == 2)
+    if not len(pairs):
         return None
     chi = np.nan_to_num(last_window_values(results, "chi_common")[0])
-    rows, columns = (list(dict.fromkeys(side)) for side in zip(*pairs, strict=True))
-    one_sided = set(rows).isdisjoint(columns)  # as --against gives
+    first, second = members[pairs, :2].T
+    sides = pd.unique(first), pd.unique(second)
+    one_sided = not np.isin(*sides).any()  # as --against gives
     if not one_sided:
-        rows = columns = list(dict.fromkeys(rows + columns))
+        sides = (pd.unique(np.concatenate(sides)),) * 2
+    rows, columns = ([names[place] for place in side] for side in sides)
+    if len(rows) * len(columns) > MOST_SERIES**2:
+        raise InputError(
+            f"a heat map holds at most {MOST_SERIES:,} series, and these results have {len(rows):,}; "
+            "draw some of the pairs, or list the series with `tailpipe show --by series`"
+        )
     places = np.full((len(rows), len(columns)), -1)
-    row_of, column_of = ({name: place for place, name in enumerate(side)} for side in (rows, columns))
-    for (first, second), position in pairs.items():
-        places[row_of[first], column_of[second]] = position
+    places[pd.Index(sides[0]).get_indexer(first), pd.Index(sides[1]).get_indexer(second)] = pairs
     closeness = np.append(chi, 0)[places]
     if one_sided:
         down, across = (np.argsort(-closeness.max(axis=axis), kind="stable") for axis in (1, 0))

@@ -28,7 +28,7 @@ def format_of(path: Path) -> str:
 
 def write_tables(
     path: Path,
-    tables: Mapping[str, pd.DataFrame | export.Records],
+    tables: Mapping[str, pd.DataFrame | export.Records | export.Pieces],
     settings: Mapping[str, Any],
     percent: Collection[str] = (),
     as_folder: bool = False,
@@ -39,9 +39,15 @@ def write_tables(
     columns in `percent` as percentages. A file of any other format holds the last table only.
     """
     if as_folder:
-        return [files.write(path / f"{name}.csv", export.encode(table, "csv")) for name, table in tables.items()]
+        return [_write(path / f"{name}.csv", table) for name, table in tables.items()]
     if format_of(path) == "xlsx":
         from tailpipe.results.workbook import workbook  # openpyxl is slow to import
 
         return [files.write(path, workbook(tables, settings, percent))]
-    return [files.write(path, export.encode(list(tables.values())[-1], format_of(path)))]
+    return [_write(path, list(tables.values())[-1])]
+
+
+def _write(path: Path, table: pd.DataFrame | export.Records | export.Pieces) -> Path:
+    with files.replacing(path) as file:
+        export.write(file, table, format_of(path))
+    return files.local(str(path))

@@ -8,35 +8,55 @@ import xarray as xr
 
 from tailpipe.method.members import Series, orient_to_upper_tail
 from tailpipe.method.volatility import volatility_of
-from tailpipe.panel.observations import ObservationExtractor
+from tailpipe.panel.observations import Columns, ObservationExtractor
 from tailpipe.results.datasets import period_text, settings_of
 from tailpipe.settings.method import PathSettings
 
 # Both values are judgement calls.
 _NEARLY_ALL = 0.95  # a series covers a period if it has this fraction of the time steps; holidays take a few percent
 _SHORTEST = 1 / 4  # the period is at least this fraction of the longest history, however short another history is
+_PAIRS_AT_ONCE = 4096
 
 
 class SamePeriod(NamedTuple):
+    """Which series are observed, and which are extreme, at each time step of a common period, as packed bits."""
+
     period: str
-    chi: np.ndarray  # of each pair, or NaN if a member does not cover the period
+    present: np.ndarray  # (series, time); no bit is set for a series that does not cover the period
+    extreme: np.ndarray  # (member, series, time): in the tail of a pair's first and of its second member
+
+    def chi(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return χ of the pairs of these series, or NaN where a member does not cover the period."""
+        joint = _count_both(self.extreme[0], self.extreme[1], first, second)
+        marginal = _count_both(self.extreme[0], self.present, first, second)
+        marginal += _count_both(self.present, self.extreme[1], first, second)
+        return np.asarray(joint / np.where(marginal > 0, marginal / 2, np.nan), float)
 
 
-def over_same_period(pairs: np.ndarray, last: xr.Dataset, panel: xr.DataArray) -> SamePeriod | None:
-    """Return χ over a common period for these (pair, member) names, or None if all series cover the same period."""
-    settings, times = settings_of(last), panel["time"].to_numpy()
-    names, places = np.unique(pairs, return_inverse=True)
-    start, end = np.searchsorted(times, [last["window_start"].to_numpy(), last["window"].to_numpy()]).tolist()
-    observe = ObservationExtractor(panel.assign_attrs(months=settings.get("months")), settings["drop_bad_ticks"])
-    path = PathSettings.pick(settings)
-    values = aligned_values([observe([name], start, end + 1)[0] for name in names], times.view(np.int64), path)
-    present = np.isfinite(values)
-    if not present.any() or _covers(present, present.any(axis=0)).all():
+def over_same_period(
+    names: Sequence[str], tested: np.ndarray, last: xr.Dataset, panel: xr.DataArray | Columns
+) -> SamePeriod | None:
+    """Find a common period for the series that the mask `tested` marks, or None if all cover the same period."""
+    settings = settings_of(last)
+    observe = ObservationExtractor(panel, settings["drop_bad_ticks"], settings.get("months"))
+    start, end = np.searchsorted(observe.times, [last["window_start"].to_numpy(), last["window"].to_numpy()]).tolist()
+    path, times = PathSettings.pick(settings), observe.times[start : end + 1]
+    places = np.array(sorted(np.flatnonzero(tested).tolist(), key=names.__getitem__), np.int64)
+
+    def values_of(place: int) -> np.ndarray:
+        return np.asarray(aligned_values(observe([names[place]], start, end + 1), times.view(np.int64), path)[0])
+
+    observed = np.array([np.isfinite(values_of(place)) for place in places])
+    if not observed.any() or _covers(observed, np.asarray(observed.any(axis=0))).all():
         return None
-    rows = _common_period(present)
-    values = np.where(_covers(present, rows)[:, None], values[:, rows], np.nan)
-    first, second = places.reshape(pairs.shape).T
-    return SamePeriod(period_text(*times[rows][[0, -1]]), _chi(values, path)[first, second])
+    rows = _common_period(observed)
+    present, *extreme = masks = np.zeros((3, len(names), rows.sum()), bool)
+    for place in places[_covers(observed, rows)]:  # each series is ranked once, on all of its observations
+        present[place] = np.isfinite(values := values_of(place)[rows])
+        for side, tail in zip(extreme, path.tail.split(":") * 2, strict=False):
+            largest_first = np.argsort(-orient_to_upper_tail(values, tail), kind="stable")
+            side[place, largest_first[: int(path.chi_level * present[place].sum())]] = True
+    return SamePeriod(period_text(*times[rows][[0, -1]]), np.packbits(present, axis=1), np.packbits(masks[1:], axis=2))
 
 
 def aligned_values(series: Sequence[Series], times: np.ndarray, path: PathSettings) -> np.ndarray:
@@ -62,12 +82,10 @@ def _common_period(present: np.ndarray) -> np.ndarray:
     return np.asarray(rows)
 
 
-def _chi(values: np.ndarray, path: PathSettings) -> np.ndarray:
-    """Return the matrix of χ between all series. Each series is ranked once, on all of its observations."""
-    present, extreme = np.isfinite(values), np.zeros((2, *values.shape), np.float32)
-    counts = (path.chi_level * present.sum(axis=1, keepdims=True)).astype(int)
-    for side, tail in zip(extreme, path.tail.split(":") * 2, strict=False):
-        side[:] = np.argsort(-orient_to_upper_tail(values, tail), axis=1, kind="stable").argsort(axis=1) < counts
-    shared = present.astype(np.float32)
-    marginal = (extreme[0] @ shared.T + shared @ extreme[1].T) / 2
-    return np.asarray(extreme[0] @ extreme[1].T / np.where(marginal > 0, marginal, np.nan), float)
+def _count_both(one: np.ndarray, other: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Count the bits that are set both in row `first` of `one` and in row `second` of `other`."""
+    counts = np.empty(len(first), np.float32)
+    for at in range(0, len(first), _PAIRS_AT_ONCE):
+        part = slice(at, at + _PAIRS_AT_ONCE)
+        counts[part] = np.bitwise_count(one[first[part]] & other[second[part]]).sum(axis=1)
+    return counts

@@ -8,8 +8,9 @@ import xarray as xr
 
 from tailpipe.method.status import Status
 from tailpipe.results.columns import names_of_kind
-from tailpipe.results.datasets import pair_labels, with_cell_dims
+from tailpipe.results.datasets import pair_labels, with_all_variables, with_cell_dims, with_details
 from tailpipe.results.text.statuses import FLAGS
+from tailpipe.store.completing import MOST_ON_DEMAND, is_summary, missing_variables
 from tailpipe.store.schema import VARIABLES
 
 # The exported columns, in an order that scripts may rely on. Each list is repeated for every member or quantile.
@@ -37,6 +38,7 @@ _OTHER_COLUMNS = [
     for name, variable in VARIABLES.items()
     if name not in {*_PLACED, "chi_common_se"} and variable.dims in ((), ("member",), ("marginal_quantile",))
 ]
+TABLE_VARIABLES = [*_PLACED, *_OTHER_COLUMNS]
 _TYPES = dict.fromkeys(names_of_kind("count"), "Int64") | dict.fromkeys(FLAGS, "boolean")
 
 
@@ -55,7 +57,8 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         `window_start`, `status` as a word, the selected level, the estimates at it and `note`. Then come
         joint probabilities, such as `chance_0.99` with its interval and count, each member's `threshold_value` and
         `tail_shape`, the clusters, and the intervals of the level and of η. A value that does not apply to a cell,
-        or that an older store lacks, is missing.
+        or that an older store lacks, is missing. Of a store made with `keep="summary"`, up to 5,000 cells get every
+        column, computed on demand, and more cells get only the columns that the store keeps.
 
     Examples
     --------
@@ -66,7 +69,20 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
     [1000, 1000, 1000]
     """
     results = with_cell_dims(results)
-    loaded = results[[*_PLACED, *_OTHER_COLUMNS]].compute()
+    if is_summary(results) and results["status"].size > MOST_ON_DEMAND:
+        return without_unstored(stored_table(results), results)
+    return stored_table(with_details(results, only=TABLE_VARIABLES))
+
+
+def without_unstored(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
+    """Drop from a table the columns that a summary store does not keep."""
+    lacking = set(missing_variables(results))
+    return table.drop(columns=[column for column, (name, _) in number_columns(results).items() if name in lacking])
+
+
+def stored_table(results: xr.Dataset) -> pd.DataFrame:
+    """Return the table of (pair, window) results. What they lack is missing, and is not computed."""
+    loaded = with_all_variables(results)[TABLE_VARIABLES].compute()
     pairs, windows = loaded["status"].shape
     status = loaded["status"].to_numpy().ravel()
 

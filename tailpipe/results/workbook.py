@@ -25,17 +25,23 @@ _WIDTHS = (11, 60)  # characters
 _TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
+def check_sheet_size(rows: int, columns: int = 1) -> None:
+    """Raise InputError if a table of this size is too large for a sheet."""
+    if rows > MOST_ROWS or columns > MOST_COLUMNS:
+        size = f"{rows:,} rows" if rows > MOST_ROWS else f"{columns:,} columns"
+        raise InputError(
+            f"a sheet holds {MOST_ROWS:,} rows of {MOST_COLUMNS:,} columns, and this table has {size}; "
+            "ask for fewer, or write .csv or .parquet"
+        )
+
+
 def workbook(tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], percent: Collection[str] = ()) -> bytes:
     """Return an .xlsx file with a sheet for each table, and a last one for the settings that have a value.
 
     The columns named in `percent` are shown as percentages. Raises InputError if a table is too large for a sheet.
     """
     for table in tables.values():
-        if len(table) > MOST_ROWS or table.shape[1] > MOST_COLUMNS:
-            raise InputError(
-                f"a sheet holds {MOST_ROWS:,} rows of {MOST_COLUMNS:,} columns, and this table has "
-                f"{len(table):,} of {table.shape[1]:,}; ask for fewer, or write .csv or .parquet"
-            )
+        check_sheet_size(*table.shape)
     given = [
         (name, ", ".join(map(str, value)) if isinstance(value, list | tuple) else value)
         for name, value in {**settings, "written_by": f"tailpipe {__version__}"}.items()

@@ -19,9 +19,9 @@ from tailpipe.compute.tasks import StoreRef, compute_paths, mark_failed, select_
 from tailpipe.compute.work import Work
 from tailpipe.errors import InputError
 from tailpipe.io.read import source_stamp
-from tailpipe.messages import worded
+from tailpipe.messages import for_python, worded
 from tailpipe.method.status import WITH_PATH
-from tailpipe.runs.costs import refuse_too_large
+from tailpipe.runs.costs import bytes_of_summary, format_size, refuse_too_large, store_bytes
 from tailpipe.runs.plan import load_panel, log_plan_warnings, make_plan
 from tailpipe.runs.repair import repair_store, reselect_cells, restore_by_eye
 from tailpipe.runs.upgrade import upgrade
@@ -99,6 +99,9 @@ def run(
     plan = plan_run(panel, analysis, location, overwrite, runner.where.shard)
     refuse_too_large(plan, location)
     log_plan_warnings(plan)
+    if (size := bytes_of_summary(plan)) and not read_root(location):
+        sizes = format_size(store_bytes(plan)), format_size(size)
+        log.warning("%s", for_python(worded("the store will take about {}; with {keep=summary}, {}.", *sizes)))
     return execute_plan(plan, location, runner, overwrite).store.open()
 
 

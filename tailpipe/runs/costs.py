@@ -1,6 +1,7 @@
 """Estimate a plan's time, disk space, files and memory, and the savings from cheaper settings."""
 
 import math
+from collections.abc import Collection
 from typing import Any, Unpack
 
 from tailpipe.errors import InputError
@@ -13,10 +14,11 @@ from tailpipe.settings.run import RUN_SECTIONS, Analysis, RunKeywords
 from tailpipe.store.backends import Folder, Location
 from tailpipe.store.layout import is_chunked_per_window
 from tailpipe.store.plan import Plan
+from tailpipe.store.schema import SUMMARY_VARIABLES, VARIABLES
 
 # These values are chosen by judgement, and not fitted to a benchmark.
 _LONG_SECONDS = 300  # on one core
-_LARGE_BYTES = 1e9
+_LARGE_BYTES, _HUGE_BYTES = 1e9, 5e9
 _LOW_END = 0.7  # of the estimated size; a store is refused only if not even this much fits
 _PROCESS_BYTES = 300e6  # Python, the libraries and the compiled kernels
 _OTHER_FILES = 100  # metadata, coordinates and input
@@ -48,7 +50,7 @@ def estimate_run(panel: Any, **settings: Unpack[RunKeywords]) -> dict[str, float
     3
     """
     analysis = Analysis.pick(settings)
-    plan = make_plan(load_panel(panel, analysis), analysis)
+    plan = make_plan(load_panel(panel, analysis, paired_only=True), analysis)
     cells = math.prod(plan.shape)
     time = {"cells": cells, "seconds": cells * plan.cell_seconds + alert_seconds(plan, cells)}
     return time | {"bytes": store_bytes(plan), "files": store_files(plan), "memory": process_bytes(plan)}
@@ -61,12 +63,12 @@ def _written_variables(plan: Plan) -> list[str]:
     return [name for name in plan.cell_variables if name not in blank]
 
 
-def store_bytes(plan: Plan, replicates: bool = True) -> float:
-    """Estimate the size of a plan's finished store."""
-    names = [name for name in _written_variables(plan) if replicates or name != "pvalue"]
+def store_bytes(plan: Plan, only: Collection[str] = VARIABLES) -> float:
+    """Estimate the size of a plan's finished store, with all its variables or `only` some."""
+    names = [name for name in _written_variables(plan) if name in only]
     cell = sum(plan.variable_bytes(name) * _COMPRESSION.get(name, _USUAL_COMPRESSION) for name in names)
     usable = sum(size >= FEWEST_OBSERVATIONS for size, _ in plan.sampled_cell_sizes) / len(plan.sampled_cell_sizes)
-    return math.prod(plan.shape) * usable * cell + plan.panel.nbytes
+    return math.prod(plan.shape) * usable * cell + 8 * math.prod(plan.input.shape)
 
 
 def store_files(plan: Plan) -> int:
@@ -83,7 +85,7 @@ def alert_seconds(plan: Plan, todo: int) -> float:
     """Estimate the seconds needed to check each time step for alerts, in proportion to the `todo` cells."""
     if not (plan.alert_variables and set(plan.settings.alerts.alerts) - set(WINDOW_ALERT_KINDS)):
         return 0.0
-    (rows, series), (pairs, windows) = plan.panel.shape, plan.shape
+    (rows, series), (pairs, windows) = plan.input.shape, plan.shape
     return rows * (2e-6 * series + 2e-7 * pairs) * todo / (pairs * windows)
 
 
@@ -111,8 +113,14 @@ def analytic_seconds(plan: Plan, cells: int) -> float | None:
 
 def bytes_without_replicates(plan: Plan) -> float | None:
     """Estimate the store's size with --no-replicates. Returns None unless that shrinks a large store by 30%."""
-    size, smaller = store_bytes(plan), store_bytes(plan, replicates=False)
+    size, smaller = store_bytes(plan), store_bytes(plan, VARIABLES.keys() - {"pvalue"})
     return smaller if size > _LARGE_BYTES and smaller < 0.7 * size else None
+
+
+def bytes_of_summary(plan: Plan) -> float | None:
+    """Estimate the store's size with --keep summary. Returns None unless the full store would pass 5 GB."""
+    is_huge = plan.settings.keep == "full" and not plan.is_stored and store_bytes(plan) > _HUGE_BYTES
+    return store_bytes(plan, SUMMARY_VARIABLES) if is_huge else None
 
 
 def refuse_too_large(plan: Plan, location: Location) -> None:
@@ -127,8 +135,10 @@ def refuse_too_large(plan: Plan, location: Location) -> None:
     cure = worded("give {}, or ask for fewer pairs or windows", ANOTHER_STORE)
     if _LOW_END * size > free + used:
         if "pvalue" in plan.cell_variables:
-            smaller = format_size(store_bytes(plan, replicates=False))
+            smaller = format_size(store_bytes(plan, VARIABLES.keys() - {"pvalue"}))
             cure += worded("; with {no_replicates=True} it needs about {}", smaller)
+        if plan.settings.keep == "full":
+            cure += worded("; with {keep=summary} it needs about {}", format_size(store_bytes(plan, SUMMARY_VARIABLES)))
         raise InputError(
             f"{location.name} would need about {format_size(size)}, and its disk has room for "
             f"{format_size(free + used)}; " + cure

@@ -23,7 +23,7 @@ log = logging.getLogger("tailpipe")
 
 MOST_ON_DEMAND = 5_000  # cells that one table, figure or report computes
 _CELLS_AT_ONCE = 32
-_SECONDS_WORTH_ANNOUNCING = 10
+_LONG_SECONDS = 10  # a longer wait is announced
 
 
 def is_summary(results: xr.Dataset) -> bool:
@@ -63,13 +63,15 @@ def completed(
     rows, status = int((lasts - starts).max()) + 1, results["status"].to_numpy()
     sizes = cell_sizes(settings.path, results.sizes["member"], rows)
     cells = np.argwhere(np.isin(status, WITH_PATH) & (True if wanted is None else wanted))
-    if (seconds := len(cells) * cell_seconds(rows, 2, settings.path)) > _SECONDS_WORTH_ANNOUNCING:
+    names = computed = [name for name in lacking if only is None or name in only]
+    while unstored := [name for name in needed_for(computed) if name in lacking]:
+        computed = [*computed, *unstored]
+    if "mean_pvalue" in computed and (seconds := len(cells) * cell_seconds(rows, 2, settings.path)) > _LONG_SECONDS:
         log.info("Computing what the store does not keep for %s: about %.0f s.", counted(len(cells), "cell"), seconds)
 
-    known = {name: results[name].to_numpy() for name in needed_for(lacking)}
+    known = {name: results[name].to_numpy() for name in needed_for(computed)}
     if "by_eye" in results:
         known["chosen"] = np.where(results["by_eye"] == 1, results["selected_quantile"], np.nan)
-    names = [name for name in lacking if only is None or name in only]
     added = {
         name: part.reshape(*status.shape, *part.shape[1:]) for name, part in blank(names, status.size, sizes).items()
     }
@@ -77,7 +79,7 @@ def completed(
     for first in range(0, len(cells), _CELLS_AT_ONCE):
         pairs, windows = cells[first : first + _CELLS_AT_ONCE].T
         series = [observe(groups[i], int(starts[j]), int(lasts[j]) + 1) for i, j in zip(pairs, windows, strict=True)]
-        out = blank(lacking, len(series), sizes)
+        out = blank(computed, len(series), sizes)
         inputs = {name: values[pairs, windows] for name, values in known.items()}
         compute_cells(series, out, inputs, settings.path, settings.rule)
         for name, values in added.items():

@@ -30,7 +30,8 @@ class _ByPair(xr.backends.BackendArray):
         return values.reshape(positions.shape + values.shape[1:])
 
 
-def _lazy(dims: tuple[str, ...], rows: Callable[..., np.ndarray], positions: Any, meaning: str) -> xr.Variable:
+def lazy_by_pair(dims: tuple[str, ...], rows: Callable[..., np.ndarray], positions: Any, meaning: str) -> xr.Variable:
+    """Return a variable for the pairs at these positions, whose `rows` are made only when they are read."""
     return xr.Variable(dims, indexing.LazilyIndexedArray(_ByPair(rows, positions)), {"long_name": meaning})
 
 
@@ -51,16 +52,12 @@ class PairIndex(xr.Index):
     def __init__(self, groups: Groups, positions: range | np.ndarray) -> None:
         self.groups, self._positions = groups, positions
 
-    def members(self) -> np.ndarray:
-        """Return the (pair, member) array of places in `groups.series`."""
-        members = np.empty((len(self._positions), self.groups.size), np.int32)
-        for first in range(0, len(members), MOST_LISTED):
-            piece = slice(first, first + MOST_LISTED)
-            members[piece] = self.groups.members(_as_array(self._positions[piece]))
-        return members
+    def members(self, piece: slice) -> np.ndarray:
+        """Return the (pair, member) array of places in `groups.series` for some of the pairs."""
+        return self.groups.members(_as_array(self._positions[piece]))
 
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> dict[Hashable, xr.Variable]:
-        return {"pair": _lazy(("pair",), self.groups.labels, self._positions, COORDINATE_MEANINGS["pair"])}
+        return {"pair": lazy_by_pair(("pair",), self.groups.labels, self._positions, COORDINATE_MEANINGS["pair"])}
 
     def isel(self, indexers: Mapping[Any, Any]) -> Any:
         key = indexers["pair"]
@@ -95,7 +92,7 @@ class PairIndex(xr.Index):
 def pair_coordinates(groups: Groups) -> xr.Coordinates:
     """Return the coordinates `pair` and `member_name`, whose names are made only when they are read."""
     index = PairIndex(groups, everything := range(len(groups)))
-    names = _lazy(("pair", "member"), groups.names, everything, COORDINATE_MEANINGS["member_name"])
+    names = lazy_by_pair(("pair", "member"), groups.names, everything, COORDINATE_MEANINGS["member_name"])
     return xr.Coordinates({**index.create_variables(), "member_name": names}, {"pair": index})
 
 
@@ -103,4 +100,6 @@ def site_coordinate(groups: Groups, by_series: pd.Series) -> xr.Variable:
     """Return a coordinate of the sites, such as the latitude, for each pair and member."""
     values = np.append(by_series.reindex(groups.series).to_numpy(float), np.nan)
     meaning = f"{by_series.name} of each member"
-    return _lazy(("pair", "member"), lambda positions: values[groups.members(positions)], range(len(groups)), meaning)
+    return lazy_by_pair(
+        ("pair", "member"), lambda positions: values[groups.members(positions)], range(len(groups)), meaning
+    )

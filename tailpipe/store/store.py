@@ -23,7 +23,7 @@ from tailpipe.store import chunks, formats
 from tailpipe.store.backends import Location
 from tailpipe.store.formats import FORMAT_VERSION
 from tailpipe.store.input import StoredInput
-from tailpipe.store.labels import pair_coordinates, site_coordinate
+from tailpipe.store.labels import lazy_by_pair, pair_coordinates, site_coordinate
 from tailpipe.store.layout import input_group
 from tailpipe.store.manifests import CHANGED, CLAIM, ROOT, ROW_ALERTS, DamageError
 from tailpipe.store.plan import Plan, fingerprint_of
@@ -119,7 +119,12 @@ class Store:
         opened.encoding["source"] = self.location.url
         if is_large:
             opened = opened.assign_coords(pair_coordinates(self.plan.groups))
-        if _TEXT_ARRAYS_CRASH and not is_large:
+        if _TEXT_ARRAYS_CRASH and is_large:
+            notes, meaning = self.array("note").oindex, VARIABLES["note"].meaning
+            opened["note"] = lazy_by_pair(
+                ("pair", "window"), lambda at: np.asarray(notes[at, :]).astype(object), range(self.shape[0]), meaning
+            )
+        elif _TEXT_ARRAYS_CRASH:
             for name in "member_name", "note":
                 opened[name].data = self.read(name).astype(object)
         if (sites := sites_of(self.attrs)) is not None:

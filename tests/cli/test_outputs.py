@@ -10,6 +10,7 @@ import pytest
 
 from tailpipe import InputError
 from tailpipe.cli import main
+from tailpipe.results.output import write_tables
 from tailpipe.results import export, files
 from tests.samples import files as contents
 from tests.samples import prices
@@ -114,9 +115,9 @@ def test_an_input_is_known_from_any_folder(output):
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_an_export_that_is_named_like_the_input_can_be_made_again(kind):
     path = Path(f"rates.{kind}")
-    files.write(path, export.encode(pd.DataFrame({"pair": ["A:B"], "window": [1]}), kind))
+    write_tables(path, {"cells": pd.DataFrame({"pair": ["A:B"], "window": [1]})}, {})
     files.refuse_input(path, [f"data/{path}"])
-    files.write(path, export.encode(pd.DataFrame({"pair": ["A:B"], "date": [1], "value": [1.5]}), kind))
+    write_tables(path, {"cells": pd.DataFrame({"pair": ["A:B"], "date": [1], "value": [1.5]})}, {})
     with pytest.raises(InputError, match="computed from"):
         files.refuse_input(path, [f"data/{path}"])
 

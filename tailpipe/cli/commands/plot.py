@@ -1,4 +1,4 @@
-"""Draw heat maps of a panel and the diagnostic of a pair, as PNG, PDF or SVG."""
+"""Draw heat maps of a panel, the map of a grid and the diagnostic of a pair, as PNG, PDF or SVG."""
 
 import argparse
 import os
@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from tailpipe.panel.pairs import MOST_LISTED
     from tailpipe.plot import catalogue
     from tailpipe.plot.style import save
     from tailpipe.results import files
@@ -34,17 +35,20 @@ def execute(args: argparse.Namespace) -> int:
     target = files.beside(args.store, "-plots") if args.output is None else files.local(args.output)
     one_file = args.output is not None and _is_file(args, target)
     store, results = open_cells(args)
-    pairs = pair_labels(results)
-    if one_file and len(pairs) > 1 and (args.pair or args.all):
-        raise InputError(f"{target} can hold one figure, not those of {len(pairs):,} pairs; give -o a folder")
+    count = results.sizes["pair"]
+    if one_file and count > 1 and (args.pair or args.all):
+        raise InputError(f"{target} can hold one figure, not those of {count:,} pairs; give -o a folder")
 
-    figures = [] if args.pair or len(pairs) == 1 else list(catalogue.overview_figures(results))
-    if args.pair or args.all or len(pairs) <= _MOST_BY_DEFAULT:
-        stems = files.file_stems(store.read("pair").tolist())
+    figures = [] if args.pair or count == 1 else list(catalogue.overview_figures(results))
+    if args.pair or args.all or count <= _MOST_BY_DEFAULT:
+        if count > MOST_LISTED:
+            raise InputError(f"{count:,} pairs are too many to draw one by one; choose some with --pair")
+        pairs = pair_labels(results)
+        stems = files.file_stems(pairs if store.shape[0] > MOST_LISTED else store.read("pair").tolist())
         for position, pair in enumerate(pairs):
-            figures += catalogue.pair_figures(results, store.panel, position, stems[pair], history=not args.window)
+            figures += catalogue.pair_figures(results, store.input, position, stems[pair], history=not args.window)
     elif not one_file:
-        say(f"Drawing the overview of {len(pairs):,} pairs. For diagnostics, give --pair A:B or --all.")
+        say(f"Drawing the overview of {count:,} pairs. For diagnostics, give --pair A:B or --all.")
     date = "." + time_label(results["window"].to_numpy()[-1]).replace(":", "") if args.window else ""
     for stem, draw in figures[:1] if one_file else figures:
         path = target if one_file else target / f"{stem}{date}.{args.format or 'png'}"

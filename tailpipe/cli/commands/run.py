@@ -1,6 +1,7 @@
 """Select a threshold for every pair and window, or finish an interrupted run."""
 
 import argparse
+import math
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -22,6 +23,7 @@ examples:
   tailpipe run prices.csv --tail lower -o falls.zarr       every pair's joint falls
   tailpipe run ecb --base USD --series EUR,GBP -o fx.zarr  built-in exchange rates
   tailpipe run stocks.csv --preset analytic -o all.zarr    a whole market, quickly
+  tailpipe run sst.nc --neighbours 4 -o grid.zarr          each site with its nearest
   tailpipe run flows.csv --values raw -o floods.zarr       data that are not prices
 
 the five flags that matter:
@@ -44,7 +46,8 @@ def execute(args: argparse.Namespace) -> int:
     inputs, output, given = given_job(args)
     settings, where, overwrite = Analysis.pick(given), WhereSettings.pick(given), OutputSettings.pick(given).overwrite
 
-    from tailpipe.alerts.api import list_alerts
+    import numpy as np
+
     from tailpipe.compute.runner import Runner
     from tailpipe.method.status import Status
     from tailpipe.runs.api import execute_plan, plan_run
@@ -55,7 +58,7 @@ def execute(args: argparse.Namespace) -> int:
 
     runner = None if args.dry_run else Runner(where, listener=Progress())
     location = locate(output) if output else None
-    plan = plan_run(inputs, settings, location, overwrite)
+    plan = plan_run(inputs, settings, location, overwrite, where.shard)
     if runner is None or location is None:
         todo = _cells_to_compute(plan, None if overwrite else location, where)
         log_plan_warnings(plan)
@@ -76,7 +79,7 @@ def execute(args: argparse.Namespace) -> int:
         say(line)
     outcome = execute_plan(plan, location, runner, overwrite)
     summary.show_input(plan)
-    kept = int(outcome.assigned.sum()) - outcome.computed
+    kept = np.count_nonzero(outcome.assigned) - outcome.computed
     summary.show(
         f"Computed {counted(outcome.computed, 'cell')} in {duration(time.monotonic() - began)}"
         + (f"; {kept:,} were already done." if kept else ".")
@@ -85,22 +88,14 @@ def execute(args: argparse.Namespace) -> int:
         parts = ", ".join(f"{count:,} {Status(code).name}" for code, count in sorted(outcome.reported_statuses.items()))
         summary.show(f"The workers report: {parts}.")
         return int(outcome.reported_statuses[Status.failed] > 0)
-    code = summary.show_statuses(outcome.store, outcome.assigned)
-    if settings.windows.window and (alerts := list_alerts(outcome.store.open(chunks=None))):
-        summary.show(f"{counted(len(alerts), 'alert')} in this history; `tailpipe show --alerts` lists them.")
-    summary.show_next_steps(outcome.store)
-    return code
+    return summary.show_statuses(outcome.store, outcome.assigned, with_next_steps=True)
 
 
 def _cells_to_compute(plan: "Plan", location: "Location | None", where: WhereSettings) -> int:
     """Count the cells that this run has to compute. Raises InputError if the store's data or settings differ."""
-    import numpy as np
-
     from tailpipe.runs.api import existing_store
     from tailpipe.store.store import shard_mask
 
-    store = location and existing_store(plan, location)
-    todo = store.unfinished() if store else np.ones(plan.shape, bool)
-    if where.shard:
-        todo &= store.shard(*where.shard) if store else shard_mask(plan.shape, plan.block_shape(), *where.shard)
-    return int(todo.sum())
+    if store := location and existing_store(plan, location):
+        return int(store.unfinished(where.shard and store.shard(*where.shard)).sum())
+    return int(shard_mask(plan.shape, plan.block_shape(), *where.shard).sum()) if where.shard else math.prod(plan.shape)

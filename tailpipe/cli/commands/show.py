@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 import textwrap
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -63,6 +64,8 @@ def open_cells(args: argparse.Namespace) -> tuple["Store", "xr.Dataset"]:
 
 
 def execute(args: argparse.Namespace) -> int:
+    import pandas as pd
+
     from tailpipe.cli import listings
     from tailpipe.results import export, files
     from tailpipe.results.choosing import with_series
@@ -90,14 +93,21 @@ def execute(args: argparse.Namespace) -> int:
         files.refuse_input(path, sources := json.loads(store.attrs["sources"]), args.store)
         settings = {"store": args.store, "input": sources} | json.loads(store.attrs["settings"])
         filters = ("pair", "window", "series", "status", "since", "sort", "ascending", "top")
+        if kind == "xlsx":
+            from tailpipe.results.workbook import check_sheet_size
+
+            check_sheet_size(listing.rows)
+            table = pd.concat(table) if isinstance(table, Iterator) else table
         settings |= {f"show --{name}": getattr(args, name) or None for name in filters}
         print(printable(str(write_tables(path, {args.by or which: table}, settings, names_of_kind("probability"))[0])))
     elif kind:
-        sys.stdout.write(export.encode(table, kind).decode())
-    elif len(listing.table):
+        sys.stdout.writelines(export.texts(table, kind))
+    elif listing.rows:
         _print_table(*listing.text(width), width)
     else:
         say(listing.if_empty)
+    if listing.note:
+        say(listing.note)
     if "lacking" in results.attrs and not (args.alerts or args.exceedances):
         say(f"This store was written by an older release, and lacks {listed(results.attrs['lacking'].split())}.")
         say(f"`tailpipe reselect {shlex.quote(args.store)}` adds them.")

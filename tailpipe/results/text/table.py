@@ -42,7 +42,7 @@ def text_table(
         ):
             topics.setdefault(column.beside or column.heading, {}).update(_fields(column, table, is_pair, wording))
 
-    # An older store has no probabilities, and those empty columns are then dropped to make room.
+    # A summary or an older store may have no probabilities, and those empty columns are then dropped to make room.
     optional = droppable(columns) + ["chance_1%"] * bool(table["chance_0.99"].isna().all())
     sort_column = HEADINGS.get(sorted_by or "", sorted_by)
     if sorted_topics := [column.beside or column.heading for column in columns if column.name == sort_column]:

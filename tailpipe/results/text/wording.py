@@ -66,8 +66,10 @@ class Wording:
         """A full description of the tail, for a sentence."""
         text = self.moves
         if self.is_mixed:
-            first = self._results["member_name"].to_numpy().ravel()[: len(self._tails)].tolist()
-            text += f" ({describe_tails(first, ':'.join(self._tails), self.observed_kind)})"
+            first = (
+                self._results["member_name"].variable[(0,) * (self._results["member_name"].ndim - 1)].values.tolist()
+            )
+            text += f" ({describe_tails(first[: len(self._tails)], ':'.join(self._tails), self.observed_kind)})"
         return f"{text}, relative to the volatility known before each observation" if self.filtered else text
 
     @property
