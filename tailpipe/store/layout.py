@@ -34,6 +34,7 @@ MEMBER_INDEX = f"{LABELS}/member_index"
 
 # Chunk shapes never change, so that a reader with old metadata can still read a store that has grown.
 _LABEL_CHUNK = 4096
+INPUT_CHUNK_VALUES = 2**20
 _ALERT_CHUNK = {"alert_pair": 4096, "alert_window": 32}
 _GROUP: dict[str, Any] = {"attributes": {}, "zarr_format": 3, "node_type": "group"}
 _NAN_FOR_XARRAY = base64.b64encode(struct.pack("<d", np.nan)).decode()
@@ -143,7 +144,7 @@ def build(
 
     group, series = attrs["input_group"], plan.panel["series"].to_numpy()
     rows, columns = plan.panel.shape
-    chunk = [rows, min(max(2**20 // rows, 1), columns)]
+    chunk = [rows, min(max(INPUT_CHUNK_VALUES // rows, 1), columns)]
     arrays.write(f"{group}/values", ("time", "series"), plan.panel.to_numpy(), chunk, long_name="the prepared input")
     arrays.write(f"{group}/time", ("time",), plan.times, [rows])
     arrays.write(f"{group}/series", ("series",), series, [columns])

@@ -10,8 +10,8 @@ import pytest
 
 from tailpipe import InputError
 from tailpipe.cli import main
+from tailpipe.results import files
 from tailpipe.results.output import write_tables
-from tailpipe.results import export, files
 from tests.samples import files as contents
 from tests.samples import prices
 from tests.stores import copied

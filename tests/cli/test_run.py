@@ -109,4 +109,4 @@ def test_the_help_starts_with_examples_that_parse():
     parser, commands = build_parser()
     opening = commands["run"].format_help().partition("positional arguments")[0]
     examples = re.findall(r"(?m)^  tailpipe (run .*?\.zarr)", opening)
-    assert len(examples) == 4 and all(parser.parse_args(example.split()).output for example in examples)
+    assert len(examples) == 5 and all(parser.parse_args(example.split()).output for example in examples)

@@ -45,7 +45,7 @@ def test_values_are_kept_text_stays_text_and_the_header_is_frozen():
 
 def test_a_table_too_long_for_a_sheet_is_refused_and_not_cut(monkeypatch):
     monkeypatch.setattr(module, "MOST_ROWS", 6)
-    with pytest.raises(tailpipe.InputError, match=r"has 7 of 7; ask for fewer, or write \.csv"):
+    with pytest.raises(tailpipe.InputError, match=r"has 7 rows; ask for fewer, or write \.csv"):
         workbook({"t": TABLE}, {})
 
 

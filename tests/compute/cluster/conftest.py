@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from contextlib import redirect_stdout, suppress
+from functools import cache
 
 import dask
 import pytest
@@ -28,13 +29,24 @@ def panel(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="session")
-def undisturbed(panel):
-    """Return the files of the store that a run writes when nothing disturbs it."""
-    store = panel.with_name("undisturbed.zarr")
-    assert main(["run", str(panel), "-o", str(store), *TINY]) == 0
+@pytest.fixture
+def keep():
+    """What the store keeps. The tests marked `in_both_kinds_of_store` replace this."""
+    return "full"
+
+
+@cache
+def _undisturbed(panel, keep):
+    store = panel.with_name(f"undisturbed-{keep}.zarr")
+    assert main(["run", str(panel), "-o", str(store), *TINY, "--keep", keep]) == 0
     assert_computed(store)
     return files(store)
+
+
+@pytest.fixture
+def undisturbed(panel, keep):
+    """Return the files of the store that a run writes when nothing disturbs it."""
+    return _undisturbed(panel, keep)
 
 
 @pytest.fixture(scope="session")
@@ -48,12 +60,12 @@ def walk_forward(panel):
 
 
 @pytest.fixture
-def job(tmp_path, panel, undisturbed, monkeypatch, capsys):
+def job(tmp_path, panel, undisturbed, keep, monkeypatch, capsys):
     """Provide the analysis in a folder of its own, and kill its processes afterwards."""
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_", *QUEUE_VARIABLES))]:
         monkeypatch.delenv(name)
-    job = Job(tmp_path, panel, undisturbed)
+    job = Job(tmp_path, panel, undisturbed, keep)
     capsys.readouterr()
     with dask.config.set(temporary_directory=str(tmp_path)):
         yield job

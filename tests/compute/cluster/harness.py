@@ -21,6 +21,7 @@ from tests.samples import assert_finished, files
 ROOT = Path(tailpipe.__file__).parents[1]
 FAULTS = Path(__file__).with_name("faults.py")
 TEMPLATES = ROOT / "cluster"
+in_both_kinds_of_store = pytest.mark.parametrize("keep", ["full", pytest.param("summary", marks=pytest.mark.slow)])
 TINY = ["--replicates", "16", "--null-draws", "16", "--levels", "0.05:0.3:20"]
 PATIENCE = 240  # seconds; only a failing test waits this long
 LOOPBACK_CLUSTER = {  # keywords that keep a LocalCluster on loopback
@@ -128,15 +129,15 @@ class Process:
 class Job:
     """One analysis of 36 pairs in five blocks, and the ways to run it."""
 
-    def __init__(self, folder, panel, undisturbed):
+    def __init__(self, folder, panel, undisturbed, keep="full"):
         self.folder, self.store, self.gate = folder, folder / "results.zarr", folder / "gate"
-        self.panel, self.undisturbed = panel, undisturbed
+        self.panel, self.undisturbed, self.keep = panel, undisturbed, keep
         self.processes = []
         self.gate.mkdir()
 
     def arguments(self, *flags):
         """Return the arguments of `tailpipe run` for this analysis, with more flags."""
-        return [str(word) for word in (self.panel, "-o", self.store, *TINY, *flags)]
+        return [str(word) for word in (self.panel, "-o", self.store, *TINY, "--keep", self.keep, *flags)]
 
     def environment(self, fault=None, **more):
         """Return the environment for a process, in which tailpipe and its workers have a fault of faults.py."""

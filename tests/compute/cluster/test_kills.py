@@ -15,8 +15,10 @@ from tailpipe.cli import main
 from tailpipe.compute import dispatch
 from tailpipe.method.status import Status
 from tailpipe.store.backends import Folder
-from tests.compute.cluster.harness import FAULTS, alive, until
+from tests.compute.cluster.harness import FAULTS, alive, in_both_kinds_of_store, until
 from tests.samples import before_each_path, files
+
+pytestmark = in_both_kinds_of_store
 
 
 def count_files(store):
@@ -28,7 +30,7 @@ def test_kill_9_at_random_moments(job):
     """Once while the store is created, and then twice among the cells, each run going on from the last."""
     draw, total = random.Random(5), len(job.undisturbed)
     metadata = sum(name.endswith("zarr.json") for name in job.undisturbed)
-    for moment in [draw.randrange(3, metadata // 2), *sorted(draw.sample(range(metadata + 20, total - 60), 2))]:
+    for moment in [draw.randrange(3, metadata // 2), *sorted(draw.sample(range(metadata + 20, total - total // 5), 2))]:
         run = job.start(fault="hold")  # so that it cannot finish first
         run.until(lambda moment=moment: count_files(job.store) >= moment or job.held(), pause=0.005)
         run.end()
@@ -81,7 +83,7 @@ def test_what_a_killed_overwrite_left_is_not_taken_for_results(job, monkeypatch,
 
 def test_half_written_files_are_swept_and_the_users_own_are_not(job):
     assert job.here() == 0
-    litter(job.store / "pvalue" / "c.0.0.0")
+    litter(job.store / "threshold_value" / "c.0.0.0")
     (job.store / "notes.partial").write_text("mine")
     assert job.here("--shard", "0/2") == 0
     assert len(list(job.store.rglob("*.partial"))) == 2  # another shard may be writing it

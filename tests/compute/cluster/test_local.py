@@ -11,7 +11,7 @@ import pytest
 
 from tailpipe.cli import main
 from tailpipe.compute.cluster.cores import usable_cores
-from tests.compute.cluster.harness import listening
+from tests.compute.cluster.harness import in_both_kinds_of_store, listening
 
 
 @pytest.mark.slow
@@ -68,12 +68,13 @@ def test_a_limit_on_open_files_that_fits_no_worker_is_named(job, monkeypatch, ca
     assert "the limit of 20 open files leaves no room for a worker" in message and "ulimit -Hn" in message
 
 
+@in_both_kinds_of_store
 def test_a_full_disk_ends_in_a_message_and_loses_nothing(job):
     """On a small file system that only the test's own processes see."""
     if not shutil.which("unshare") or subprocess.run(["unshare", "-m", "true"], capture_output=True).returncode:
         pytest.skip("cannot mount a file system")
     pages = sum(-(-len(data) // 4096) for data in job.undisturbed.values())
-    script = f"""mkdir small && mount -t tmpfs -o size={(pages - 50) * 4}k none small || exit 77
+    script = f"""mkdir small && mount -t tmpfs -o size={(pages - pages // 6) * 4}k none small || exit 77
         tailpipe run "$@" -o small/results.zarr; code=$?; cp -r small/results.zarr .; exit $code"""
     run = job.spawn("unshare", "-m", "sh", "-c", script, "sh", *job.arguments())
     if run.wait() == 77:

@@ -1,0 +1,89 @@
+"""A large input is read by the columns needed, and gives the panel that reading all of it would give."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import tailpipe
+from tailpipe.io import columns
+from tailpipe.runs.plan import load_panel, make_plan
+from tailpipe.settings.run import Analysis
+from tests.samples import prices
+
+FRAME = prices([f"S{number}" for number in range(11)] + ["A:B"], 200).rename_axis(columns="name")
+RAGGED = FRAME.copy()
+RAGGED.iloc[:50, :9], RAGGED.iloc[:20, 9], RAGGED.iloc[100] = np.nan, np.nan, np.nan
+
+
+def saved(frame, form, folder):
+    array = xr.DataArray(frame.set_axis(frame.columns.astype(object), axis=1), name="price")
+    if form == "dask":
+        return array.chunk({"name": 3})
+    if form == "parquet":
+        frame.to_parquet(folder / form)
+    elif form == "parquet with a column of dates":
+        frame.reset_index().to_parquet(folder / form)
+    elif form == "netcdf":
+        array.T.to_netcdf(folder / form, engine="h5netcdf")
+    elif form == "zarr":
+        array.chunk({"date": 64, "name": 5}).to_zarr(folder / form, zarr_format=2)
+    else:
+        array.to_dataset("name").to_netcdf(folder / form, engine="h5netcdf")
+    return folder / form
+
+
+@pytest.fixture(autouse=True)
+def every_input_is_large(monkeypatch):
+    monkeypatch.setattr(columns, "LARGE", 0)
+    monkeypatch.setattr(columns, "_VALUES_AT_ONCE", 500)
+
+
+@pytest.mark.parametrize("form", ["dask", "parquet", "parquet with a column of dates", "netcdf", "zarr", "variables"])
+@pytest.mark.parametrize(
+    ("frame", "given", "read"),
+    [
+        (FRAME, {"pairs": "S7:S1,A:B:S1"}, 3),
+        (FRAME, {"series": "S1,S8", "base": "S3", "quoted_per": "EUR", "rename": "S4=X", "lag": "S1"}, 4),
+        (RAGGED, {"series": "S2,S5"}, 4),  # two more series keep the first 50 time steps
+    ],
+)
+def test_the_plan_is_that_of_the_whole_table(tmp_path, form, frame, given, read):
+    settings, source = Analysis.pick(given), saved(frame, form, tmp_path)
+    panel = load_panel(source, settings, paired_only=True)
+    assert panel.sizes["series"] == read
+    assert make_plan(panel, settings).fingerprint == make_plan(load_panel(frame, settings), settings).fingerprint
+    np.testing.assert_array_equal(tailpipe.read_panel(source), frame)
+
+
+def test_only_the_needed_chunks_of_a_dask_array_are_computed(tmp_path):
+    computed = set()
+
+    def counted(block, block_id=None):
+        computed.add(block_id[1])
+        return block
+
+    array = saved(FRAME, "dask", tmp_path)
+    array.data = array.data.map_blocks(counted, meta=np.empty((0, 0)))
+    results = tailpipe.run(array, tmp_path / "s.zarr", pairs="S1:S7", preset="analytic", levels=(0.1, 0.3, 12))
+    assert computed == {0, 2} and results["n_obs"].values == 199
+
+
+def test_a_misspelt_name_still_gets_its_suggestion(tmp_path):
+    source = saved(FRAME.rename(columns={"S9": "Siemens"}), "zarr", tmp_path)
+    with pytest.raises(tailpipe.InputError, match="did you mean 'Siemens'"):
+        tailpipe.estimate_run(source, pairs="S1:Siemns")
+
+
+def test_a_long_parquet_table_is_read_whole(tmp_path):
+    FRAME.stack().rename("close").reset_index().to_parquet(path := tmp_path / "long.parquet")
+    panel = load_panel(path, Analysis.pick({"pairs": "S1:S2"}), paired_only=True)
+    pd.testing.assert_series_equal(panel.to_pandas()["S2"], FRAME["S2"], check_index=False)
+
+
+def test_a_damaged_chunk_is_named_only_if_it_is_needed(tmp_path):
+    source = saved(FRAME, "zarr", tmp_path)
+    (source / "price" / "1.2").write_bytes(b"torn")
+    assert tailpipe.estimate_run(source, pairs="S1:S2")["cells"] == 1
+    with pytest.raises(tailpipe.InputError, match="damaged"):
+        tailpipe.estimate_run(source, pairs="S1:S10")
