@@ -8,6 +8,7 @@ import numpy as np
 
 from tailpipe.alerts.api import MOVER_RARITY, Alert, movers_among
 from tailpipe.alerts.bad_feeds import Feeds
+from tailpipe.alerts.broad_moves import FEWEST_IN_MARKET, broad_moves
 from tailpipe.alerts.early_warning import early_warnings
 from tailpipe.alerts.extreme_moves import MOST_RARE, ExtremeRow, extreme_rows, undoes
 from tailpipe.alerts.market import normal_scores, shifts
@@ -18,7 +19,6 @@ from tailpipe.store.plan import Plan
 from tailpipe.times import time_label
 
 # Chosen by judgement, not by a benchmark.
-_FEWEST_IN_MARKET = 11  # series needed for a market move; with fewer, a message can name the movers
 _MARKET_FRACTION = 0.25  # the fraction of series that must take part in a market move
 _ORDINARY_FRACTION = 0.05  # on an ordinary day, up to this fraction of many series are in their top 1%
 
@@ -78,11 +78,24 @@ class AlertDetector:
 
     def _moves(self, first_row: int) -> TimedEntries:
         cells, rarity = self._cells, self._settings.alert_rarity
+        market_rows = set()
         # Start one step early, since a move at that step may be reversed at `first_row`.
         for extreme in extreme_rows(self._plan, first_row - 1, rarity, cells["status"], cells["threshold"]):
-            yield from self._extreme_row(extreme)
+            yield from (entries := list(self._extreme_row(extreme)))
+            market_rows |= {row for row, entry in entries if entry.kind == kinds.MARKET_MOVE.name}
             if extreme.row + 1 < len(self._plan.times):
                 yield from self._reversals(extreme)
+        yield from (alert for alert in self._broad_moves(first_row) if alert[0] not in market_rows)
+
+    def _broad_moves(self, first_row: int) -> TimedEntries:
+        """Yield the broad falls and rises, and record that no series moved alone at their time steps."""
+        plan, feeds = self._plan, self._feeds
+        moves, first_row = np.where(feeds.muted, np.nan, feeds.moves), max(first_row, int(plan.windows[1][0]))
+        for row, tail, series, fraction in broad_moves(moves, plan.settings.path.tail, first_row):
+            self._extra_fields.get(row, {})["alone"] = False
+            numbers = None, _rounded(np.nanmedian(moves[:, row])), round(fraction, 2)
+            names = [feeds.names[at] for at in series]
+            yield row, Entry("market", kinds.BROAD_KINDS[tail], self._label(row - 1), *numbers, names)
 
     def _extreme_row(self, extreme: ExtremeRow) -> TimedEntries:
         """Yield the extreme-move alerts of groups and the market at one step, and record if one series moved alone."""
@@ -117,7 +130,7 @@ class AlertDetector:
         moves = feeds.moves[:, row][~np.isnan(feeds.moves[:, row])]
         rare = [side for side in rarities if rarities[side] >= MOVER_RARITY and side[0] not in faulty]
         names = list(dict.fromkeys(name for name, _ in sorted(rare, key=lambda side: (-rarities[side], side))))
-        if len(moves) >= _FEWEST_IN_MARKET and (fraction := round(len(names) / len(moves), 2)) >= _MARKET_FRACTION:
+        if len(moves) >= FEWEST_IN_MARKET and (fraction := round(len(names) / len(moves), 2)) >= _MARKET_FRACTION:
             median = _rounded(np.median(moves))
             yield row, Entry("market", kinds.MARKET_MOVE.name, reference, None, median, fraction, names)
 

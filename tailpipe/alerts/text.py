@@ -2,13 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from tailpipe.alerts.api import MOST_PAIRS_LISTED, MOVER_RARITY, Alert, groups_of, list_alerts
 from tailpipe.alerts.bad_feeds import QUIET_ROWS
+from tailpipe.alerts.broad_moves import RECENT_ROWS, TAIL_FRACTION, tails_watched
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.text.units import amount_formatter_for, quantile_percent, two_digits, value_text
 from tailpipe.settings import alert_kinds as kinds
@@ -18,6 +18,7 @@ from tailpipe.text import counted, listed
 # Chosen by judgement, on the FTSE stocks.
 _MOST_LINES = 11  # per date, not counting the line on the portfolio's risk
 # A date's warnings are notable if they cover these fractions of all pairs or of one series' pairs, and enough pairs.
+# benchmarks/digest.py measures how often chance reaches that, among pairs that share series.
 _NOTABLE_FRACTIONS = 0.05, 0.25
 _FEWEST_NOTABLE = 5
 
@@ -74,25 +75,25 @@ def alert_messages(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMe
 def digest(alerts: Sequence[Alert], results: xr.Dataset) -> list[AlertMessage]:
     """Return the messages for the digest, leaving out the alerts of muted feeds.
 
-    A large panel has false pair warnings on most dates, so these are kept only if the date has other alerts, or if
-    they reach `_NOTABLE_FRACTIONS` of the pairs and number at least `_FEWEST_NOTABLE`.
+    Chance alone gives a large panel some pair warnings on most dates. So a date's warnings of one kind are kept only
+    if they reach `_NOTABLE_FRACTIONS` of the pairs and number at least `_FEWEST_NOTABLE`.
     """
-    groups, kept = groups_of(results), []
+    groups, warned = groups_of(results), defaultdict(set)
     pairs_of = Counter(name for group in groups.values() for name in group)
+    alerts = [alert for alert in alerts if not alert.get("muted")]
+    for alert in alerts if len(groups) > MOST_PAIRS_LISTED else ():
+        if alert["kind"] in _PAIR_WARNINGS:
+            warned[alert["date"], alert["kind"]].add(alert["pair"])
 
-    def is_notable(message: AlertMessage) -> bool:
-        if len(groups) <= MOST_PAIRS_LISTED or message.alerts[0]["kind"] not in _PAIR_WARNINGS:
-            return True
-        pairs, (of_all, of_series) = {alert["pair"] for alert in message.alerts}, _NOTABLE_FRACTIONS
+    def is_notable(pairs: set[str]) -> bool:
+        of_all, of_series = _NOTABLE_FRACTIONS
         shared = Counter(name for pair in pairs for name in groups[pair])
         return len(pairs) >= max(of_all * len(groups), _FEWEST_NOTABLE) or any(
             count >= max(of_series * pairs_of[name], _FEWEST_NOTABLE) for name, count in shared.items()
         )
 
-    messages = alert_messages([alert for alert in alerts if not alert.get("muted")], results)
-    for _, of_date in groupby(messages, lambda message: message.alerts[0]["date"]):
-        kept += day if any(map(is_notable, day := list(of_date))) else []
-    return kept
+    minor = {key for key, pairs in warned.items() if not is_notable(pairs)}
+    return alert_messages([alert for alert in alerts if (alert["date"], alert["kind"]) not in minor], results)
 
 
 class _AlertFormatter:
@@ -107,6 +108,7 @@ class _AlertFormatter:
         self._tail = (
             f"joint {self._noun}s" if settings["tail"] in ("upper", "lower") else f"the tail {settings['tail']}"
         )
+        self._broad_fraction = TAIL_FRACTION / len(tails_watched(settings["tail"]))
         self._filtered = ", adjusted for volatility" if settings["volatility"] == "ewma" else ""
 
     def day(self, alerts: list[Alert]) -> Iterator[AlertMessage]:
@@ -120,11 +122,13 @@ class _AlertFormatter:
                 warnings.append(alert)
             else:
                 by_kind[alert["kind"]].append(alert)
-        if kinds.MARKET_MOVE.name in by_kind:
-            by_kind[kinds.MARKET_MOVE.name] += by_kind.pop(kinds.EXTREME_MOVE.name, [])
+        for name in by_kind.keys() & {kinds.MARKET_MOVE.name, *kinds.BROAD_KINDS.values()}:  # a date has at most one
+            by_kind[name] += by_kind.pop(kinds.EXTREME_MOVE.name, [])
         # The kinds whose alerts of one date share a message, the most important first.
         writers = {
             kinds.MARKET_MOVE: self._market_move,
+            kinds.BROAD_FALL: self._broad_move,
+            kinds.BROAD_RISE: self._broad_move,
             kinds.VAR_PASSED: self._loss,
             kinds.MARKET_RISING: self._market_shift,
             kinds.MARKET_FALLING: self._market_shift,
@@ -155,6 +159,17 @@ class _AlertFormatter:
             f"extreme {self._noun}s{self._against} across the market: the median is "
             f"{value_text(market['after'], self._kind)}, and {len(market['movers']):,} series "
             f"({market['strength']:.0%}) had a {self._noun} rarer than {self._frequency(MOVER_RARITY)}."
+        )
+        return text + (f" Rarest: {listed(self._movers(of_pairs)[:3])}." if of_pairs else "")
+
+    def _broad_move(self, alerts: list[Alert]) -> str:
+        market, *of_pairs = alerts
+        noun = _TAIL_WORDS["lower" if market["kind"] == kinds.BROAD_FALL.name else "upper"][self._kind == "raw"]
+        text = (
+            f"a broad {noun}{self._against} across the market: the median is "
+            f"{value_text(market['after'], self._kind)}, and {len(market['movers']):,} series "
+            f"({market['strength']:.0%}) had a {noun} in the most extreme {100 * self._broad_fraction:g}% of "
+            f"their last {RECENT_ROWS} observations."
         )
         return text + (f" Rarest: {listed(self._movers(of_pairs)[:3])}." if of_pairs else "")
 

@@ -93,8 +93,11 @@ _TABLE = (
     FEED_MUTED := AlertKind("feed_muted", "series", "bad_feeds", _MOVE, choice="companion"),
     FEED_RESTORED := AlertKind("feed_restored", "series", "bad_feeds", _MOVE, choice="companion"),
     VAR_PASSED := AlertKind("var_passed", "market", "book", _MOVE, choice="companion"),
+    BROAD_FALL := AlertKind("broad_fall", "market", "extreme_moves", _MOVE, choice="companion"),
+    BROAD_RISE := AlertKind("broad_rise", "market", "extreme_moves", _MOVE, choice="companion"),
 )
 KINDS = {kind.name: kind for kind in _TABLE}
+BROAD_KINDS = {"lower": BROAD_FALL.name, "upper": BROAD_RISE.name}  # by tail
 
 
 def found_by(detector: str) -> tuple[str, ...]:

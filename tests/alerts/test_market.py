@@ -104,6 +104,14 @@ def test_warnings_of_pairs_are_summarised_and_left_out_if_few(alerts, results):
     assert alert_messages(of_one_name[:1], results)[0].text.endswith("1 of 66 pairs: rising (early) for 1 (A:B).")
 
 
+def test_a_count_that_chance_raises_is_left_out_beside_other_news_too(alerts, results):
+    crash = [alert for alert in alerts if alert["date"] == DAYS[CRASH]]
+    warning = next(alert for alert in alerts if alert["kind"] == "dependence_rising") | {"date": DAYS[CRASH]}
+    assert digest([*crash, warning], results) == digest(crash, results)
+    kinds = ["dependence_rising", "dependence_falling"] * 3
+    assert not digest([warning | {"pair": f"A:{n}", "kind": k} for n, k in zip("BCDEFG", kinds, strict=True)], results)
+
+
 def test_a_selection_keeps_the_alerts_of_its_members_and_not_the_market(results):
     found = {(a["scope"], a["pair"]) for a in tailpipe.list_alerts(results.sel(pair="A:B"))}
     assert {("pair", "A:B"), ("series", "B")} <= found <= {("pair", "A:B"), ("series", "A"), ("series", "B")}
