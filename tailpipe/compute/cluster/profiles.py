@@ -138,7 +138,7 @@ class Profile:
         is_sites = given == site_keys(self.system.name).get("worker_extra_args")
         arguments = [*given, shlex.join(flags)] if is_sites else [shlex.join(flags), *given]
         # The site's deprecated lists are already in the options, and must not return in place of an empty list.
-        options = self.options | {"worker_extra_args": arguments} | {deprecated: [] for deprecated in LISTS.values()}
+        options = self.options | {name: list[str]() for name in LISTS.values()} | {"worker_extra_args": arguments}
         if contact := self.scheduler_options.get("contact_address"):
             address = f"{address.partition('://')[0]}://{contact.rpartition('://')[2]}"
         # dask-jobqueue would create the log folder, even for a dry run, and would not quote its name.
@@ -236,7 +236,7 @@ def _build_profile(path: Path, own: dict[str, Any]) -> Profile:
 
 def _job_size(own: dict[str, Any], site: dict[str, Any]) -> dict[str, Any]:
     """Return the checked cores, processes and memory of a job, from the profile's `own` keys or else the site's."""
-    size = {name: own[name] for name in ("cores", "processes", "memory") if name in own}
+    size: dict[str, Any] = {name: own[name] for name in ("cores", "processes", "memory") if name in own}
     for name in {"cores", "processes", "memory"} & site.keys() - own.keys():
         try:
             size[name] = _KEYS[name](str(site[name]) if name == "memory" else site[name])
