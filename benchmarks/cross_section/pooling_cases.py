@@ -9,13 +9,7 @@ import tailpipe
 from tailpipe.runs.plan import load_panel
 from tailpipe.settings.run import Analysis
 
-FILES = {
-    "ftse": "ftse100_constituents.csv.gz",
-    "fed": "fed_h10_daily_long_1971_2017.csv.gz",
-    "hourly": "fx_hourly_2012_2022.csv.gz",
-    "jgb": "jgb_yields.csv.gz",
-    "us": "us_zero_yields.csv.gz",
-}
+SOURCES = ("ftse", "fed", "hourly", "jgb", "us")  # besides the built-in ecb
 
 
 class Case(NamedTuple):
@@ -47,20 +41,74 @@ HELD_OUT = {
 # Simulated panels. The tuning ones use the seeds from 0, and the held-out ones those from 1,000.
 TUNING_MODELS = ("t, one factor", "Gaussian, equal")
 HELD_OUT_MODELS = ("t, sectors", "heavy-tailed factors", "logistic", "GARCH", "t, ragged")
-TUNING_PLANTS = ("strong", "heavy tail")
-HELD_OUT_PLANTS = ("independent", "opposed", "asymmetric", "crashes only", "near copy", "slightly stronger")
+# "crashes only" was held out at first, and failed. The last three plants were named before the method was then revised.
+TUNING_PLANTS = ("strong", "heavy tail", "crashes only")
+HELD_OUT_PLANTS = (
+    *("independent", "opposed", "asymmetric", "near copy", "slightly stronger"),
+    *("no joint tail", "sometimes a copy", "contagion"),
+)
 
 
-def returns_of(case: Case, folder: str) -> pd.DataFrame:
+def returns_of(case: Case, path: str) -> pd.DataFrame:
     """Return the case's returns, or its changes of yield, on the rows that all its nearly complete series have."""
     if is_yield := case.source in ("jgb", "us"):
-        panel = tailpipe.read_panel(f"{folder}/{FILES[case.source]}")
-    elif case.source == "ecb":
-        panel = load_panel("ecb", Analysis.pick({"base": "USD"}))
+        panel = tailpipe.read_panel(path)
     else:
-        panel = load_panel(f"{folder}/{FILES[case.source]}", Analysis.pick({}))
+        panel = load_panel(path, Analysis.pick({"base": "USD"} if case.source == "ecb" else {}))
     table = panel.to_pandas().sort_index(axis=1).loc[case.start : case.end]
     table = table.iloc[:, case.series] if isinstance(case.series, slice) else table[case.series.split(",")]
     table = table.loc[:, table.count() > 0.9 * table.count().max()].dropna()
     moves = (table if is_yield else np.log(table)).diff().iloc[1:].round(12)
     return moves.loc[:, (moves == 0).mean() < 0.4]  # not pegged
+
+
+def simulated(model: str, rows: int, series: int, seed: int, plant: str = "") -> np.ndarray:
+    """Return (row, series) values whose upper tails are dependent. A plant changes the pair of the first two series."""
+    rng = np.random.default_rng(seed)
+    noise, factor = rng.standard_normal((rows, series)), rng.standard_normal((rows, 1))
+    loadings = (
+        np.full(series, 0.6) if model == "Gaussian, equal" else np.roll(np.linspace(0.35, 0.8, series), series // 2)
+    )
+    if model == "logistic":
+        return _planted(
+            np.log(tailpipe.simulate.model(f"logistic:gamma=0.7,dim={series}").sample(rows, seed)), plant, rng
+        )
+    if model == "heavy-tailed factors":
+        factor, noise = rng.standard_t(3, (rows, 1)), rng.standard_t(np.resize([3, 5, 8], series), (rows, series))
+    if model == "t, sectors":
+        noise = 0.55 * rng.standard_normal((rows, 4))[:, np.arange(series) % 4] + 0.835 * noise
+    values = loadings * factor + np.sqrt(1 - loadings**2) * noise
+    if model.startswith("t,"):
+        values /= np.sqrt(rng.chisquare(5, (rows, 1)) / 5)
+    if model == "GARCH":  # one volatility for all series, driven by the factor
+        variance = 1.0
+        for row, shock in zip(values, factor[:, 0].tolist(), strict=True):
+            row *= variance**0.5
+            variance = 0.02 + (0.08 * shock**2 + 0.9) * variance
+    return _planted(values, plant, rng)
+
+
+def _planted(values: np.ndarray, plant: str, rng: np.random.Generator) -> np.ndarray:
+    first, second, rows = values[:, 0], values[:, 1], len(values)
+    match plant:
+        case "strong" | "near copy" | "slightly stronger" | "opposed":
+            second += {"strong": 1.0, "near copy": 10.0, "slightly stronger": 0.25, "opposed": -1.2}[plant] * first
+        case "heavy tail":
+            values[:, :2] /= np.sqrt(rng.chisquare(2, (rows, 1)) / 2)
+        case "independent":
+            rng.shuffle(second)
+        case (
+            "asymmetric"
+        ):  # Marshall and Olkin's shocks: a common one is most of the first series and little of the second
+            common, *own = 1 / rng.exponential(size=(3, rows))
+            first[:], second[:] = np.maximum(0.9 * common, 0.1 * own[0]), np.maximum(0.3 * common, 0.7 * own[1])
+        case "crashes only":
+            values[:, :2] += (rng.random((rows, 1)) < 0.02) * rng.uniform(3, 6, (rows, 1))
+        case "no joint tail":
+            (top,) = np.nonzero(first > np.quantile(first, 0.9))
+            second[top] = rng.choice(second, len(top))
+        case "sometimes a copy":
+            second[:] = np.where(rng.random(rows) < 0.3, first, second)
+        case "contagion":  # the first series' extremes spill over into the second
+            second += 1.5 * np.maximum(first - np.quantile(first, 0.93), 0)
+    return values

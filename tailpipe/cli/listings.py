@@ -1,4 +1,4 @@
-"""Make the lists that `show` prints: of cells, series, alerts or exceedances, filtered and sorted."""
+"""Make the lists that `show` prints: of cells, pooled pairs, series, alerts or exceedances, filtered and sorted."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -65,6 +65,21 @@ def _series(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
     return Listing(table, len(table), lambda width: series_text(table, results, width), "No pair has that status.")
 
 
+def _pooled(args: Namespace, _: Store, results: xr.Dataset) -> Listing:
+    """List the chosen pairs' χ, pooled over all pairs of the store."""
+    from tailpipe.cross_section.observations import open_window
+    from tailpipe.cross_section.pooling import pool_window
+    from tailpipe.cross_section.pooling_text import pooled_table, pooled_text
+
+    if args.since:
+        raise InputError("--pooled ranks the pairs of one window; choose it with --window, not --since")
+    pooled = pool_window(open_window(args.store, args.window), args.level, with_angles=False)
+    wanted = results["pair"].to_numpy().astype(object)[with_status(results.isel(window=[-1]), args.status)[:, 0]]
+    table = pooled_table(pooled)
+    table = in_order(table[table["pair"].isin(wanted)], args.sort or "chi", args.ascending, args.top)
+    return Listing(table, len(table), lambda width: pooled_text(table, pooled, width), "No pair has that status.")
+
+
 def _alerts(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
     """List the alerts. Without --sort, --top keeps the latest messages."""
     if "chi_alert" not in results:
@@ -111,4 +126,4 @@ def _exceedances(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
     return Listing(table, len(table), text, "There are no exceedances to list.")
 
 
-KINDS = {"cells": _cells, "by": _series, "alerts": _alerts, "exceedances": _exceedances}
+KINDS = {"cells": _cells, "by": _series, "pooled": _pooled, "alerts": _alerts, "exceedances": _exceedances}

@@ -28,6 +28,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--alerts", action="store_true", help="list the alerts of a rolling store instead, up to --window if given")
     add("--exceedances", action="store_true", help="list one window's observations beyond the threshold instead")
     add("--by", choices=["series"], help="summarise the pairs of one window by series instead")
+    add("--pooled", action="store_true", help="rank one window's pairs by chi pooled over the whole panel instead")
+    add("--level", type=float, metavar="Q", help="the level of --pooled (selected from the pairs' paths together)")
     add("--series", type=_names, metavar="A,B", help="only the pairs that have one of these series")
     add("--status", type=_names, default=[], metavar="S", help="only the cells with this status, such as no_threshold")
     add("--since", metavar="DATE", help="only the windows, alerts or exceedances from this date or row on")
@@ -77,9 +79,11 @@ def execute(args: argparse.Namespace) -> int:
     if len(formats) > 1:
         raise InputError(f"{' and '.join(sorted(formats))} were both asked for; give one format")
     kind = formats.pop() if formats else None
-    lists = [name for name in ("alerts", "exceedances", "by") if getattr(args, name)]
+    lists = [name for name in ("alerts", "exceedances", "by", "pooled") if getattr(args, name)]
     if len(lists) > 1:
         raise InputError(f"--{lists[0]} and --{lists[1]} are different lists; give one of them")
+    if args.level is not None and not args.pooled:
+        raise InputError("--level sets the level of --pooled; add --pooled, or change a cell's level with `reselect`")
     store, results = open_cells(args)
     results = with_series(results, args.series) if args.series else results
     which = lists[0] if lists else "cells"
@@ -108,7 +112,7 @@ def execute(args: argparse.Namespace) -> int:
         say(listing.if_empty)
     if listing.note:
         say(listing.note)
-    if "lacking" in results.attrs and not (args.alerts or args.exceedances):
+    if "lacking" in results.attrs and not (args.alerts or args.exceedances or args.pooled):
         say(f"This store was written by an older release, and lacks {listed(results.attrs['lacking'].split())}.")
         say(f"`tailpipe reselect {shlex.quote(args.store)}` adds them.")
     return 0
