@@ -99,6 +99,7 @@ def main() -> None:
         "tailpipe default, m = L = 128": (20, {"n0": 500, "replicates": 128, "null_draws": 128}),
         "tailpipe default, m = L = 256": (32, {"n0": 500}),
         "tailpipe `--preset analytic`": (100, {"n0": 500, "preset": "analytic"}),
+        "tailpipe `--preset analytic --keep summary`": (200, {"n0": 500, "preset": "analytic", "keep": "summary"}),
     }
     for _, settings in jobs.values():
         run_seconds(len(X), 2, settings)  # loads the kernels, as R loads its package before it is timed

@@ -121,7 +121,7 @@ class ParetoTail:
         """Return the value at a rank counted from the largest, which is 1. Ranks under 1 lie beyond the data."""
         if depth >= 1:
             above = min(int(depth), self._size - 1)
-            larger, smaller = (self._values.item(self._order.item(at)) for at in (above - 1, above))
+            larger, smaller = self._values.item(self._order.item(above - 1)), self._values.item(self._order.item(above))
             return float(larger + (smaller - larger) * min(depth - above, 1))
         largest = self._values[self._order[0]]
         scale_there = self.scale + self.shape * (largest - self.threshold)

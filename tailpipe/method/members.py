@@ -72,7 +72,7 @@ class Series:
 
     def member(self, tail: str, volatility: Volatility) -> Member:
         """Return the series divided by its volatility and ranked. Raises UntestableCell if it has too many ties."""
-        if (tail, volatility) not in self._members:
+        if not (member := self._members.get((tail, volatility))):
             member = Member(volatility.standardise(self.values), self.times[volatility.warm_up :], tail)
             may_be_pegged = member.distinct < FEWEST_DISTINCT or member.long_runs
             if may_be_pegged or volatility.varies:  # dividing by a varying volatility hides ties
@@ -80,7 +80,7 @@ class Series:
             if may_be_pegged and volatility.varies:
                 refuse_pegged(self.name, volatility.standardise(self.values), tail)
             self._members[tail, volatility] = member
-        return self._members[tail, volatility]
+        return member
 
 
 def as_series(values: np.ndarray, times: np.ndarray, names: Sequence[str]) -> list[Series]:

@@ -3,8 +3,8 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +18,11 @@ FEWEST_OBSERVATIONS = 40
 _MIN_MISSING_CODES = 10  # ties at a member's most extreme value; fewer ties only exclude the levels they dominate
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     """A cell's ranked observations. Exceedances are sorted by descending radius, so each level uses the first few."""
 
-    key: int  # seeds the cell's random streams
+    identity: tuple[int, list[str], int]  # the seed, the members' names and the last time
+    size: int  # the number of observations
     members: list[Member]
     rows: np.ndarray  # (exceedance,): the index of each exceedance among the observations
     radii: np.ndarray  # (exceedance,)
@@ -34,8 +34,9 @@ class Sample:
         return self.members[0].times
 
     @property
-    def size(self) -> int:
-        return len(self.times)
+    def key(self) -> int:
+        """The seed of the cell's random streams."""
+        return int.from_bytes(hashlib.blake2b(json.dumps(self.identity).encode(), digest_size=8).digest(), "little")
 
 
 def count_at(levels: np.ndarray | float, size: np.ndarray | int) -> np.ndarray:
@@ -104,9 +105,8 @@ def make_sample(cell: Sequence[Series], settings: PathSettings) -> Sample:
     points = np.empty((len(members), kept))
     for member, row in zip(scaled, points, strict=True):
         member.take(rows, out=row, mode="clip")
-    identity = json.dumps([settings.seed, names, int(cell[0].times[-1])]).encode()
-    key = int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest(), "little")
-    return Sample(key, members, rows, radii, points, np.any(tied, axis=0) if tied else None)
+    identity = settings.seed, names, int(cell[0].times[-1])
+    return Sample(identity, len(negated), members, rows, radii, points, np.any(tied, axis=0) if tied else None)
 
 
 def _tied_levels(name: str, member: Member, rows: np.ndarray, tops: np.ndarray) -> np.ndarray:

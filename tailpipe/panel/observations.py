@@ -60,7 +60,7 @@ class ObservationExtractor:
 
     def __call__(self, names: Sequence[str], start: int, stop: int) -> list[Series]:
         """Return the observations of the named series on their common dates, between the indices `start` and `stop`."""
-        common_mask = reduce(operator.and_, (self._window(name, start, stop)[1] for name in names))
+        common_mask = reduce(operator.and_, [self._window(name, start, stop)[1] for name in names])
         return [self._series(name, start, stop, common_mask) for name in names]
 
     def _make_window(self, name: str, start: int, stop: int) -> tuple[np.ndarray, int]:

@@ -44,7 +44,8 @@ class Groups(Sequence[Group]):
 
     def at(self, positions: ArrayLike) -> list[Group]:
         """Return the groups at these positions."""
-        return [tuple(filter(None, names)) for names in self.names(positions).tolist()]
+        groups = zip(*self.names(positions).T.tolist(), strict=True)
+        return list(groups) if self.size == 2 else [tuple(filter(None, names)) for names in groups]
 
     def labels(self, positions: ArrayLike) -> np.ndarray:
         """Return the labels, such as GBP:CHF, of the groups at these positions."""
