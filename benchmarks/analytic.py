@@ -280,8 +280,9 @@ def pair_loop(angles: np.ndarray, populations: np.ndarray, repeats: int) -> floa
     for i in range(len(angles)):
         points[0, i] = points[1, i] = points[2, i] = angles[i]
     for _ in range(repeats):
+        begun = np.zeros(vectors, np.int64)
         for level in range(len(populations)):
-            add_pairs(points, sums, populations[level - 1] if level else 0, populations[level])
+            add_pairs(points, sums, begun, populations[level - 1] if level else 0, populations[level])
     return sums[0, 0]
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-import subprocess
+import re
 import sys
 import tempfile
 import time
@@ -76,24 +76,45 @@ def run_seconds(rows: int, series: int, settings: dict) -> float:
 
 @dataclass(frozen=True)
 class Usage:
-    """A command's wall time, and the peak memory of its own process and of its largest worker."""
+    """A command's wall time, the peak memory of its own process and of its largest worker, and its own CPU time."""
 
     seconds: float
     client_mb: float
     worker_mb: float
+    cpu_seconds: float = 0.0
+    printed: str = ""
+
+    @property
+    def largest_mb(self) -> float:
+        return max(self.client_mb, self.worker_mb)
 
 
-def command(*words: object, **options: object) -> Usage:
-    """Run `tailpipe` with these arguments, and return its time and memory. Exit if it fails."""
-    began, peaks = time.perf_counter(), {}
+def command(*words: object, kill_when: Callable[[], bool] | None = None, **options: object) -> Usage:
+    """Run `tailpipe` with these arguments, and return its time and memory. Exit if it fails, unless it was killed."""
+    began, peaks, cpu = time.perf_counter(), {}, 0.0
     line = [sys.executable, "-m", "tailpipe", *map(str, words)]
-    with psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options) as client:
+    with (
+        tempfile.TemporaryFile("w+") as output,
+        psutil.Popen(line, stdout=output, stderr=output, **options) as client,
+    ):
         while client.poll() is None:
-            with suppress(psutil.Error):
-                for process in client, *client.children():
-                    peaks[process.pid] = max(peaks.get(process.pid, 0), process.memory_info().rss / 1e6)
+            with suppress(psutil.Error, OSError):
+                family, cpu = [client, *client.children(recursive=True)], sum(client.cpu_times()[:2])
+                for process in family:
+                    peaks[process.pid] = max(peaks.get(process.pid, 0), peak_mb(process))
+                for process in family if kill_when and kill_when() else ():
+                    process.kill()
             with suppress(psutil.TimeoutExpired):
-                client.wait(0.25)
-    if client.returncode:
-        raise SystemExit(f"{' '.join(line)} ended with {client.returncode}")
-    return Usage(time.perf_counter() - began, peaks.pop(client.pid), max(peaks.values(), default=0))
+                client.wait(0.1)
+        output.seek(0)
+        printed = output.read(100_000)
+    if client.returncode and not kill_when:
+        raise SystemExit(f"{' '.join(line)} ended with {client.returncode}:\n{printed}")
+    return Usage(time.perf_counter() - began, peaks.pop(client.pid), max(peaks.values(), default=0), cpu, printed)
+
+
+def peak_mb(process: psutil.Process) -> float:
+    """Return the most memory that a process has had, where the system records that, and else what it has now."""
+    status = Path(f"/proc/{process.pid}/status")
+    recorded = status.exists() and re.search(r"VmHWM:\s*(\d+)", status.read_text())
+    return int(recorded[1]) * 1024 / 1e6 if recorded else process.memory_info().rss / 1e6

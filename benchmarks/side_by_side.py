@@ -1,9 +1,10 @@
 """Time whole commands of this checkout beside those of an earlier commit, taking turns.
 
-python benchmarks/side_by_side.py COMMIT [--ragged ftse.csv] [--only first chance drawn ragged market]
+python benchmarks/side_by_side.py COMMIT [--ragged ftse.csv] [--only first chance drawn ragged market summary]
 """
 
 import argparse
+import math
 import os
 import subprocess
 import tempfile
@@ -29,7 +30,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("commit")
     parser.add_argument("--ragged", type=Path, help="a panel whose series start and stop on many dates")
-    parser.add_argument("--only", nargs="+", default=["first", "chance", "drawn", "ragged", "market"])
+    parser.add_argument("--only", nargs="+", default=["first", "chance", "drawn", "ragged", "market", "summary"])
     args = parser.parse_args()
     describe_machine()
     with tempfile.TemporaryDirectory() as scratch:
@@ -51,12 +52,20 @@ def main() -> None:
             "ragged": (2, ["run", args.ragged and args.ragged.resolve(), *ANALYTIC, "--workers", 1, *anew]),
             "market": (1, ["run", stocks, *ANALYTIC, "--workers", 2, *anew]),
         }
-        rows = []
+        rows, earlier_uses = [], {}
         for name in (name for name in args.only if name != "ragged" or args.ragged):
-            repeats, words = jobs[name]
-            turns = [[timed(*side, words, cold=name == "first") for side in sides] for _ in range(repeats)]
-            then, now = (min(uses, key=lambda use: use.seconds) for uses in zip(*turns, strict=True))
-            memory = (f"{max(use.client_mb, use.worker_mb):.0f}" for use in (then, now))
+            if name == "summary":  # against the earlier commit's full store, which is all that it can make
+                then = earlier_uses.get("market") or timed(*sides[0], jobs["market"][1])
+                now = timed(*sides[1], [*jobs["market"][1], "--keep", "summary"])
+                cells = [path for path in (folders[1] / "run.zarr").rglob("*") if "input" not in path.parts]
+                size = sum(path.stat().st_size for path in cells if path.is_file()) / math.comb(500, 2)
+                print(f"The summary takes {size:.0f} bytes a cell beside the input.")
+            else:
+                repeats, words = jobs[name]
+                turns = [[timed(*side, words, cold=name == "first") for side in sides] for _ in range(repeats)]
+                then, now = (min(uses, key=lambda use: use.seconds) for uses in zip(*turns, strict=True))
+                earlier_uses[name] = then
+            memory = (f"{use.largest_mb:.0f}" for use in (then, now))
             rows.append(
                 (name, f"{then.seconds:.1f}", f"{now.seconds:.1f}", f"{now.seconds / then.seconds:.2f}", *memory)
             )

@@ -11,7 +11,7 @@ i: the distances from its angle to the other angles j, weighted by 1, by w[j] an
 import numpy as np
 
 from tailpipe.kernels.analytic.comparison import mean_pvalue
-from tailpipe.kernels.jit import inner, kernel
+from tailpipe.kernels.jit import has_wide_registers, inner, kernel
 from tailpipe.kernels.lanes import (
     LANES,
     Vector,
@@ -31,6 +31,7 @@ from tailpipe.kernels.lanes import (
 from tailpipe.kernels.subsampling.statistics import power
 
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
+_IS_WIDE = has_wide_registers()  # narrower registers cannot hold the sums of several vectors
 
 
 @inner
@@ -46,17 +47,57 @@ def _only_first(values: Vector, count: int) -> Vector:
 
 
 @inner
-def add_pairs(points: np.ndarray, sums: np.ndarray, done: int, count: int) -> None:
+def _with_point(totals: tuple, angle_gap: Vector, w: np.float32, larger_radius: Vector) -> tuple:
+    """Return the three running sums of a vector of points with scalar angles, after adding one other point."""
+    distance = float32_from_bits(float32_bits(angle_gap) << 1 >> 1)  # clears the sign
+    return totals[0] + distance, multiply_add(distance, w, totals[1]), multiply_add(distance, larger_radius, totals[2])
+
+
+@inner
+def _add_to_four(points: np.ndarray, sums: np.ndarray, row: int, start: int, stop: int) -> None:
+    """Add the points from `start` to `stop` to the sums of four vectors from `row` on, for scalar angles.
+
+    One vector's sums would wait for each addition in turn. Every sum keeps its order, and so its value.
+    """
+    at, zero = 2 * (points.shape[1] // LANES) + row, splat(np.float32(0))
+    x0, x1, x2, x3 = load(points, row), load(points, row + 1), load(points, row + 2), load(points, row + 3)
+    y0, y1, y2, y3 = load(points, at), load(points, at + 1), load(points, at + 2), load(points, at + 3)
+    a = b = c = d = (zero, zero, zero)
+    for j in range(np.uint64(start), np.uint64(stop)):
+        x, w, y = splat(points[0, j]), points[1, j], points[2, j]
+        if start:  # the radii ascend, so the points added are all beyond the four vectors or all before them
+            x0 = x1 = x2 = x3 = x
+        a, b = _with_point(a, y0 - y, w, x0), _with_point(b, y1 - y, w, x1)
+        c, d = _with_point(c, y2 - y, w, x2), _with_point(d, y3 - y, w, x3)
+    for place, total in enumerate(a + b + c + d):
+        store(sums, 3 * row + place, load(sums, 3 * row + place) + total)
+
+
+@inner
+def add_pairs(points: np.ndarray, sums: np.ndarray, begun: np.ndarray, done: int, count: int) -> None:
     """Extend each point's three running sums from the first `done` points to the first `count`.
 
     `points` has the rows x, w and then the angle's coordinates, padded to whole vectors. `sums` has three rows for
-    each vector of points.
+    each vector of points. For a vector beyond the first `done` points, `begun` counts the points already in its sums.
     """
     vectors, zero = points.shape[1] // LANES, splat(np.float32(0))
-    for row in range(-(-count // LANES)):
+    first_row = 0
+    if _IS_WIDE and len(points) == 3 and done:
+        first_row = done // LANES // 4 * 4
+        for row in range(0, first_row, 4):
+            _add_to_four(points, sums, row, done, count)
+        for row in range(-(-done // LANES), min(-(-count // LANES), vectors - 3)):
+            if not begun[row]:
+                _add_to_four(points, sums, row, np.int64(0), done)
+                begun[row] = begun[row + 1] = begun[row + 2] = begun[row + 3] = done
+    for row in range(first_row, -(-count // LANES)):
         x, y = load(points, row), load(points, 2 * vectors + row)
         unweighted = by_w = by_x = zero
-        others = range(np.uint64(done if row * LANES < done else 0), np.uint64(count))
+        if row * LANES >= done:
+            unweighted, by_w, by_x = load(sums, 3 * row), load(sums, 3 * row + 1), load(sums, 3 * row + 2)
+            for kind in range(3):
+                store(sums, 3 * row + kind, zero)
+        others = range(np.uint64(done if row * LANES < done else begun[row]), np.uint64(count))
         # Every new radius is at least as large as this vector's radii.
         if len(points) == 3 and (row + 1) * LANES <= done:
             for j in others:
@@ -152,13 +193,13 @@ def prefix_pvalues(
     for c in range(len(angles)):
         for i in range(populations[-1]):
             points[2 + c, i] = angles[c, i]
-    done = np.int64(0)
+    done, begun = np.int64(0), np.zeros(vectors, np.int64)
     for level, k in enumerate(populations):
         for c in range(width):
             for i in range(done, k):
                 totals[c, 0] += points[c, i]
                 totals[c, 1] += np.float64(points[c, i]) ** 2
-        add_pairs(points, sums, done, k)
+        add_pairs(points, sums, begun, done, k)
         pvalues[level], done = _level_pvalue(points, sums, totals, k, sizes[level]), k
 
 
