@@ -6,7 +6,10 @@ from .alerts.text import alert_digest as alert_digest
 from .chances.api import chance as chance
 from .chances.backtest.api import backtest as backtest
 from .chances.curves import return_curve as return_curve
+from .cross_section.comparison import compare as compare
 from .cross_section.pooling import pool as pool
+from .cross_section.tail_network import Network as Network
+from .cross_section.tail_network import network as network
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .errors import TailpipeError as TailpipeError

@@ -1,10 +1,11 @@
 """The false discoveries and the power of `compare`, beside a z-test of χ with the Benjamini-Hochberg procedure.
 
-python -m benchmarks.cross_section.compare [--panels 100] [--tuning]
+python -m benchmarks.cross_section.compare [--panels 100] [--tuning [--set NAME=VALUE]]
 python -m benchmarks.cross_section.compare --cost STORE --split DATE
 
-The constants of changes.py were chosen on the tuning cases. The held-out cases have other families, sizes and seeds, and
-were named first. A planted change either gives the first sector a factor of its own after the split, or raises every
+The constants of changes.py were chosen on the tuning cases. The held-out cases have other families, sizes and seeds,
+and were named first.
+A planted change either gives the first sector a factor of its own after the split, or raises every
 loading on the market. The z-test takes each period's standard error from the same blocks as `compare`, as a block
 bootstrap would. Panels of over 200 series get a quarter of the trials.
 """
@@ -19,6 +20,8 @@ from scipy.stats import false_discovery_control
 import tailpipe
 from benchmarks.cross_section.factor_panels import in_time, made_ragged, print_cost, sectors_of, shocks
 from benchmarks.measuring import table
+from tailpipe.cross_section import changes
+from tailpipe.cross_section.joint_counts import RankedPanel
 
 
 class Case(NamedTuple):
@@ -42,6 +45,8 @@ TUNING = [
     Case("gaussian", "common GARCH", 100, (2000, 500), ragged=True),
     Case("t copula", "common volatility 0.98", 5, (1000, 1000)),
     Case("gaussian", "common volatility 0.98", 100, (1000, 1000)),
+    Case("gaussian", "common GARCH", 150, (1250, 1250)),
+    Case("gaussian", "common GARCH", 6, (1250, 1250)),
     Case("gaussian", "autoregressive", 40, (1000, 1000)),
     Case("gaussian", "independent", 20, (1500, 1500), sector=0.6),
     Case("t copula", "common GARCH", 40, (1500, 1500), sector=0.6),
@@ -84,12 +89,10 @@ def simulate(case, seed):
 
 def z_test(periods, pairs, level):
     """The rival's q-values."""
-    from tailpipe.cross_section.changes import BLOCKS
-    from tailpipe.cross_section.joint_counts import RankedPanel
 
     change, variance = np.zeros((2, len(pairs)))
     for sign, values in zip((-1, 1), periods, strict=True):
-        for part, counts in RankedPanel(values, level).count(pairs, BLOCKS):
+        for part, counts in RankedPanel(values, level).count(pairs, changes.BLOCKS):
             change[part] += sign * counts.chi
             variance[part] += (counts.residuals**2).sum(axis=1) / np.maximum(counts.top, 1) ** 2
     tested, qvalues = np.isfinite(change) & (variance > 0), np.full(len(pairs), np.nan)
@@ -98,18 +101,16 @@ def z_test(periods, pairs, level):
 
 
 def row(case, seeds):
-    from tailpipe.cross_section.changes import find_changes
-    from tailpipe.cross_section.joint_counts import RankedPanel
 
     pairs, outcomes, verdicts = np.column_stack(np.triu_indices(case.series, 1)), [], []
     for seed in seeds[: len(seeds) // 4 if case.series > 200 else None]:
         values, changed = simulate(case, seed)
         periods = np.hsplit(values, [case.rows[0]])
-        changes = find_changes(*(RankedPanel(period, case.level) for period in periods), pairs)
-        found = np.array([changes.qvalue, z_test(periods, pairs, case.level)]) < 0.1
-        power = found[:, changed & np.isfinite(changes.qvalue)].mean(axis=1) if changed.any() else [np.nan] * 2
+        tests = changes.find_changes(*(RankedPanel(period, case.level) for period in periods), pairs)
+        found = np.array([tests.qvalue, z_test(periods, pairs, case.level)]) < 0.1
+        power = found[:, changed & np.isfinite(tests.qvalue)].mean(axis=1) if changed.any() else [np.nan] * 2
         outcomes.append([found[:, ~changed].sum(axis=1) / np.maximum(found.sum(axis=1), 1), power])
-        verdicts.append(changes.panel_pvalue < 0.05)
+        verdicts.append(tests.panel_pvalue < 0.05)
     false, power = ("{:.0%}, {:.0%}".format(*both).replace("nan%, nan%", "") for both in np.mean(outcomes, axis=0))
     change = f"sector {case.sector}" if case.sector else f"market +{case.market}" if case.market else "none"
     model = f"{case.family}, {case.dynamics}" + ", ragged" * case.ragged
@@ -120,9 +121,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panels", type=int, default=100)
     parser.add_argument("--tuning", action="store_true")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="try a constant of changes.py")
     parser.add_argument("--cost", metavar="STORE")
     parser.add_argument("--split")
     args = parser.parse_args()
+    for name, value in (entry.split("=") for entry in args.set):
+        setattr(changes, name, type(getattr(changes, name))(value))
     if args.cost:
         return print_cost(lambda: print(tailpipe.compare(args.cost, split=args.split).attrs["verdict"]))
     cases, first = (TUNING, TUNING_SEED) if args.tuning else (HELD_OUT, HELD_OUT_SEED)

@@ -1,6 +1,6 @@
 """How well `network` recovers planted sectors, beside average linkage on 1 - χ cut at its largest gap.
 
-python -m benchmarks.cross_section.network [--panels 20] [--tuning]
+python -m benchmarks.cross_section.network [--panels 20] [--tuning [--set NAME=VALUE]]
 python -m benchmarks.cross_section.network --cost STORE
 
 The constants of clusters.py were chosen on the tuning cases and the FTSE panel. The held-out cases have other families,
@@ -17,6 +17,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 import tailpipe
 from benchmarks.cross_section.factor_panels import NO_SECTOR, in_time, made_ragged, print_cost, sectors_of, shocks
 from benchmarks.measuring import table
+from tailpipe.cross_section import clusters
 
 
 class Case(NamedTuple):
@@ -45,6 +46,9 @@ TUNING = [
     Case("gaussian", "independent", 1000, (), 8, (0.2, 0.9)),
     Case("t copula", "independent", 5000, (), 40, (0.1, 0.95)),
     Case("max-linear", "independent", 5000, (), 30, (0.3, 0.9)),
+    Case("max-linear", "independent", 2000, (), 10, (0.3, 0.9)),
+    Case("t copula", "independent", 2000, (), 6, (0.1, 0.95)),
+    Case("gaussian", "independent", 1000, (), 30, (0, 0)),
     Case("gaussian", "common GARCH", 3000, (), 100, (0.2, 0.9), ragged=True),
 ]
 HELD_OUT = [
@@ -87,13 +91,12 @@ def score(labels, sectors):
 
 
 def row(case, seeds):
-    from tailpipe.cross_section.clusters import Dependence, find_clusters
 
     scores = []
     for seed in seeds:
         values, sectors = simulate(case, seed)
-        dependence = Dependence.of(values, 0.1)
-        labels = find_clusters(dependence).labels
+        dependence = clusters.Dependence.of(values, 0.1)
+        labels = clusters.find_clusters(dependence).labels
         scores.append([score(labels, sectors), score(largest_gap(dependence.chi), sectors)])
     layout = f"{', '.join(map(str, case.sizes)) or 'none'}; {case.alone} alone" + ", ragged" * case.ragged
     loadings = "{} to {}".format(*case.market) + ("; {} to {}".format(*case.strength) if case.sizes else "")
@@ -104,8 +107,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panels", type=int, default=20)
     parser.add_argument("--tuning", action="store_true")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="try a constant of clusters.py"
+    )
     parser.add_argument("--cost", metavar="STORE")
     args = parser.parse_args()
+    for name, value in (entry.split("=") for entry in args.set):
+        setattr(clusters, name, type(getattr(clusters, name))(value))
     if args.cost:
         return print_cost(lambda: print(tailpipe.network(args.cost)))
     cases, first = (TUNING, TUNING_SEED) if args.tuning else (HELD_OUT, HELD_OUT_SEED)

@@ -23,6 +23,8 @@ COMMANDS = (
     "inspect",
     "show",
     "tail",
+    "network",
+    "compare",
     "chance",
     "curve",
     "forecast",

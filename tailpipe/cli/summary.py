@@ -1,6 +1,8 @@
 """Print summaries of a plan and of a store."""
 
+import io
 import shlex
+import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -26,6 +28,13 @@ def show(line: str) -> None:
 def show_lines(lines: Iterable[str]) -> None:
     for line in lines:
         show(line)
+
+
+def show_data(text: str) -> None:
+    """Print CSV or JSON on standard output, as UTF-8 in any locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(text)
 
 
 def show_input(plan: "Plan") -> None:

@@ -57,9 +57,9 @@ class Observations:
     settings: PathSettings
 
     @classmethod
-    def of(cls, plan: Plan, window: int = 0) -> "Observations":
-        """Return the observations of a plan's series in the window at this position."""
-        names, path = plan.panel["series"].to_numpy().tolist(), plan.settings.path
+    def of(cls, plan: Plan, window: int = 0, names: list[str] | None = None) -> "Observations":
+        """Return the observations of a plan's series, or of the named ones, in the window at this position."""
+        names, path = names or plan.panel["series"].to_numpy().tolist(), plan.settings.path
         times = plan.times[plan.windows[0][window] : plan.windows[1][window]]
         values = np.empty((len(names), len(times)))
         for row, name in zip(values, names, strict=True):

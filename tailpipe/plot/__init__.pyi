@@ -15,6 +15,7 @@ from .history import plot_chi_history as plot_chi_history
 from .history import plot_level_history as plot_level_history
 from .history import plot_path_history as plot_path_history
 from .history import plot_timeline as plot_timeline
+from .network import plot_network as plot_network
 from .observations import plot_loglog as plot_loglog
 from .observations import plot_polar as plot_polar
 from .observations import plot_scatter as plot_scatter

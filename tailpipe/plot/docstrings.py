@@ -44,6 +44,12 @@ TAIL = InputDoc(
     '>>> tail = tailpipe.fit_tail(tailpipe.simulate.model("logistic:dim=3").sample(2000))',
     kind="FittedTail",
 )
+NETWORK = InputDoc(
+    "A network, from `network`.",
+    '>>> x = tailpipe.simulate.model("logistic:dim=4").sample(1000)\n'
+    '>>> net = tailpipe.network(tailpipe.run(x, "small.zarr", preset="analytic"))',
+    kind="Network",
+)
 
 _OPTIONS = {
     "ax": ("matplotlib.axes.Axes", "The axes to draw on. By default a new pyplot figure is made."),
