@@ -4,9 +4,8 @@ python -m benchmarks.cross_section.compare [--panels 100] [--tuning [--set NAME=
 python -m benchmarks.cross_section.compare --cost STORE --split DATE
 
 The constants of changes.py were chosen on the tuning cases. The held-out cases have other families, sizes and seeds,
-and were named first.
-A planted change either gives the first sector a factor of its own after the split, or raises every
-loading on the market. The z-test takes each period's standard error from the same blocks as `compare`, as a block
+and were named first. A planted change either gives the first sector a factor of its own after the split, or raises
+every loading on the market. The z-test takes each period's standard error from the same blocks as `compare`, as a block
 bootstrap would. Panels of over 200 series get a quarter of the trials.
 """
 

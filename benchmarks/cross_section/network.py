@@ -96,7 +96,7 @@ def row(case, seeds):
     for seed in seeds:
         values, sectors = simulate(case, seed)
         dependence = clusters.Dependence.of(values, 0.1)
-        labels = clusters.find_clusters(dependence).labels
+        labels = clusters.find_clusters(dependence)
         scores.append([score(labels, sectors), score(largest_gap(dependence.chi), sectors)])
     layout = f"{', '.join(map(str, case.sizes)) or 'none'}; {case.alone} alone" + ", ragged" * case.ragged
     loadings = "{} to {}".format(*case.market) + ("; {} to {}".format(*case.strength) if case.sizes else "")

@@ -57,37 +57,30 @@ class Dependence(NamedTuple):
         return self._replace(chi=np.clip(self.chi + self.errors @ np.float32(copies - 1), 0, 1))
 
 
-class Clustering(NamedTuple):
-    """Each series' cluster, as a number or NO_CLUSTER, and an order of the series that puts similar ones together."""
-
-    labels: np.ndarray
-    order: np.ndarray
-
-
-def find_clusters(dependence: Dependence) -> Clustering:
-    """Link the series by their χ in excess of one factor's, and choose the branches that stand apart."""
+def find_clusters(dependence: Dependence) -> np.ndarray:
+    """Return each series' cluster as a number or NO_CLUSTER, from a linkage of χ in excess of one factor's."""
     level, known = dependence.level, np.isfinite(dependence.chi)
     variance = float(np.median(dependence.variance[known]))
     weights = np.where(known, np.minimum(variance / dependence.variance, 1), 0)  # a short history counts for less
     loadings, explained = _one_factor(np.nan_to_num(dependence.chi), weights, level)
     excess = np.nan_to_num(dependence.chi - explained) * np.sqrt(weights)
     chi = squareform(explained + excess)
-    clusters, order = _branches(excess, variance, lambda members: _leads_peers(members, chi, loadings))
+    clusters = _branches(excess, variance, lambda members: _leads_peers(members, chi, loadings))
     if len(clusters) == 1 and _is_top(clusters[0], loadings) and not _has_edge(clusters[0], chi):
         clusters = []  # the series with the highest loadings, under a copula that is far from Gaussian
-    labels = np.full(len(order), NO_CLUSTER)
+    labels = np.full(len(chi), NO_CLUSTER)
     for label, members in enumerate(clusters):
         labels[members] = label
     # A sector that dominates the panel is taken for the factor and has no excess, so it is sought in χ itself. It is
     # no mere set of high loadings if there are other clusters, or if the other series are independent of it.
-    for members in _branches(explained + excess - level, variance, lambda members: _has_edge(members, chi))[0]:
+    for members in _branches(explained + excess - level, variance, lambda members: _has_edge(members, chi)):
         means, outside = _mean_chi_with(members, chi)
         is_sector = (labels[outside] != NO_CLUSTER).any() or means[outside].mean() < level + LEAST_LEAD
         parts = np.setdiff1d(labels[members], NO_CLUSTER)  # the clusters that it would replace
         is_new = len(parts) <= 1 or (labels[members] == NO_CLUSTER).mean() > 0.5
         if is_sector and is_new and not np.isin(labels[outside], parts).any():
             labels[members] = labels.max() + 1
-    return Clustering(np.unique(np.append(labels, NO_CLUSTER), return_inverse=True)[1][:-1] - 1, order)
+    return np.where(labels == NO_CLUSTER, NO_CLUSTER, np.searchsorted(np.setdiff1d(labels, NO_CLUSTER), labels))
 
 
 def _one_factor(chi: np.ndarray, weights: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -101,10 +94,8 @@ def _one_factor(chi: np.ndarray, weights: np.ndarray, level: float) -> tuple[np.
     return loadings, np.interp(squareform(np.outer(loadings, loadings), checks=False), grid, chi_on_grid)
 
 
-def _branches(
-    excess: np.ndarray, variance: float, accepts: Callable[[np.ndarray], bool]
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return the members of the best branches of an average linkage that stand apart, and the order of its leaves.
+def _branches(excess: np.ndarray, variance: float, accepts: Callable[[np.ndarray], bool]) -> list[np.ndarray]:
+    """Return the members of the best branches of an average linkage that stand apart, and that `accepts` passes.
 
     A branch's score is its size less 1, times its mean excess, and the branches chosen have the greatest total. So a
     series adds to a cluster if its excess with the members is over half of theirs, and one close pair does not displace
@@ -127,7 +118,7 @@ def _branches(
         members, score = order[starts[node] :][: sizes[node]], 2 * sums[node] / sizes[node]
         split = best[left][0] + best[right][0], best[left][1] + best[right][1]
         best.append((score, [members]) if stands_apart[node] and score > split[0] and accepts(members) else split)
-    return best[-1][1], order
+    return best[-1][1]
 
 
 def _mean_chi_with(members: np.ndarray, chi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -148,11 +139,15 @@ def _leads_peers(members: np.ndarray, chi: np.ndarray, loadings: np.ndarray) -> 
 
 
 def _is_top(members: np.ndarray, loadings: np.ndarray) -> bool:
+    """Return whether the members' mean loading is above every outsider's."""
     return bool(loadings[members].mean() > np.delete(loadings, members).max())
 
 
 def _has_edge(members: np.ndarray, chi: np.ndarray) -> bool:
-    """Return whether even the looser members depend clearly more on the others than any outsider does."""
+    """Return whether even the looser members depend clearly more on the others than any outsider does.
+
+    The step must also be large beside the differences among the outsiders, as such steps arise among uneven loadings.
+    """
     means, outside = _mean_chi_with(members, chi)
     return bool(np.quantile(means[members], 0.25) - means[outside].max() > max(LEAST_EDGE, 2 * means[outside].std()))
 
@@ -165,7 +160,7 @@ def stability(dependence: Dependence, labels: np.ndarray, resamples: int, seed: 
     rng, original = np.random.default_rng(seed), np.arange(labels.max() + 1)[:, None] == labels
     indices, kept = np.zeros(len(original)), np.zeros(len(labels))
     for _ in range(resamples if len(original) else 0):
-        again = find_clusters(dependence.resampled(rng)).labels
+        again = find_clusters(dependence.resampled(rng))
         found = np.arange(max(again.max(), 0) + 1)[:, None] == again
         shared = original.astype(float) @ found.T
         jaccard = shared / (original.sum(axis=1)[:, None] + found.sum(axis=1) - shared)

@@ -30,7 +30,7 @@ from tailpipe.store.opening import is_store
 from tailpipe.store.plan import Plan
 from tailpipe.times import time_label
 
-MOST_PAIRS = 5_000_000  # about 3 GB
+MOST_PAIRS = 5_000_000  # they take a few GB
 _METHOD_SETTINGS = ("tail", "volatility", "ewma_decay", "chi_level")  # the others have no effect here
 
 

@@ -67,7 +67,7 @@ class RankedPanel:
             # The thresholds are estimates: a block with many exceedances raises them, which lowers the joint count.
             slope = _slope(joint / np.maximum(top, 1), self.level)
             mean = (joint - 2 * slope * top) / np.maximum(rows, 1)
-            residuals = both - np.float32(slope)[:, None] * (either + both) - np.float32(mean)[:, None] * block_rows
+            residuals = both - slope.astype("f4")[:, None] * (either + both) - mean.astype("f4")[:, None] * block_rows
             yield part, Counts(rows, top, joint, block_rows, residuals * (top > 0)[:, None])
 
     def faults_among_all(self) -> list[str]:

@@ -111,7 +111,7 @@ class Network:
         resamples = int(np.clip(_RESAMPLED_PAIRS / len(dependence.chi), *_RESAMPLES))
         is_ragged = bool(dependence.top.min() < _RAGGED * dependence.top.max())
         self.facts = facts | {"resamples": resamples, "ragged": is_ragged}
-        (labels, order), chi = find_clusters(dependence), squareform(dependence.chi)
+        labels, chi = find_clusters(dependence), squareform(dependence.chi)
         np.fill_diagonal(chi, np.nan)
         stable, kept = stability(dependence, labels, resamples, seed)
         self._kept, self.cluster_table = pd.Series(kept, used), _cluster_table(used, labels, chi, stable)
@@ -125,7 +125,7 @@ class Network:
         self.tree = tree.sort_values("chi", ascending=False, kind="stable", ignore_index=True)
 
         np.fill_diagonal(chi, 1)
-        alone = order[labels[order] == NO_CLUSTER]
+        alone = np.flatnonzero(labels == NO_CLUSTER)
         order = np.append(used.get_indexer(list(label_of)), alone[np.argsort(-np.nanmean(chi[alone], axis=1))])
         self.chi = pd.DataFrame(chi[np.ix_(order, order)], used[order], used[order].rename(None))
 

@@ -71,7 +71,8 @@ def _draw_matrix(ax: Axes, net: Network, colours: dict[str, str]) -> None:
         box = Rectangle((start, start), size, size, fill=False, edgecolor=colour, linewidth=1.5, path_effects=_HALO)
         ax.add_patch(box).set(clip_on=False, in_layout=False)
         if size > count / 80:
-            ax.text(*[start + size / 2] * 2, str(number), ha="center", va="center", size=SMALL, path_effects=_HALO)
+            middle = start + size / 2
+            ax.text(middle, middle, str(number), ha="center", va="center", size=SMALL, path_effects=_HALO)
     if count <= _MOST_NAMES:
         places, names = np.arange(count), list(net.chi.index)
     else:
@@ -79,8 +80,8 @@ def _draw_matrix(ax: Axes, net: Network, colours: dict[str, str]) -> None:
     texts, properties = drawable_texts(shortened(name, _LONGEST_NAME if count <= _MOST_NAMES else 30) for name in names)
     properties["size"] = min(SMALL, 540 / count) if count <= _MOST_NAMES else TINY
     ax.set_yticks(places, texts, **properties)
-    ax.set_xticks(*((places, texts) if count <= _MOST_NAMES else ([], [])), rotation=90, **properties)
-    ax.tick_params(length=0)
+    ax.set_xticks(places, texts, rotation=90, **properties)
+    ax.tick_params(length=0, labelbottom=count <= _MOST_NAMES)
     ax.spines[:].set_visible(False)
 
 
@@ -132,7 +133,7 @@ def _name_series(ax: Axes, net: Network) -> None:
             path_effects=_HALO,
             in_layout=False,
         )
-        half = text.get_window_extent().size * points_per_pixel / 2
+        half = np.array(text.get_window_extent().size) * points_per_pixel / 2
         options = places.loc[name].to_numpy() + sides * (half + radius + 1)
         covered = (abs(options[:, None] - boxes[:, :2]) < half + boxes[:, 2:]).all(axis=2) @ costs
         frame = ax.bbox.get_points() * points_per_pixel

@@ -91,7 +91,7 @@ def test_ties_do_not_make_independent_series_extreme_together():
 def test_planted_sectors_are_recovered(sizes, alone, market):
     sectors = np.append(np.repeat(np.arange(len(sizes)), sizes), [-1] * alone).astype(int)
     values = factor_panel(sectors, 3000, np.random.default_rng(1).uniform(*market, len(sectors)))
-    labels = find_clusters(Dependence.of(values, 0.1)).labels
+    labels = find_clusters(Dependence.of(values, 0.1))
     assert sets_of(labels[sectors >= 0]) == sets_of(sectors)
     assert (labels[sectors < 0] != NO_CLUSTER).sum() <= 1
 
@@ -99,7 +99,7 @@ def test_planted_sectors_are_recovered(sizes, alone, market):
 @pytest.mark.parametrize("market", [0, 0.6, np.linspace(0.1, 0.95, 30), np.repeat([0.35, 0.8], 15)])
 @pytest.mark.parametrize("rows", [400, 4000])
 def test_one_factor_gives_no_cluster(market, rows):
-    assert not sets_of(find_clusters(Dependence.of(factor_panel([-1] * 30, rows, market), 0.1)).labels)
+    assert not sets_of(find_clusters(Dependence.of(factor_panel([-1] * 30, rows, market), 0.1)))
 
 
 def test_an_arbitrary_set_is_less_stable_than_a_sector():
@@ -125,7 +125,7 @@ def test_series_that_never_overlap_get_separate_trees():
     assert (parents < 0).sum() == 2
     assert all(parent // 3 == child // 3 for child, parent in enumerate(parents) if parent >= 0)
     assert np.isfinite(lay_out_tree(order, parents)).all()
-    assert not sets_of(find_clusters(dependence).labels)
+    assert not sets_of(find_clusters(dependence))
 
 
 def test_a_store_gives_named_clusters_and_leaves_out_bad_series(net):
