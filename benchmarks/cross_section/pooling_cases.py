@@ -41,11 +41,11 @@ HELD_OUT = {
 # Simulated panels. The tuning ones use the seeds from 0, and the held-out ones those from 1,000.
 TUNING_MODELS = ("t, one factor", "Gaussian, equal")
 HELD_OUT_MODELS = ("t, sectors", "heavy-tailed factors", "logistic", "GARCH", "t, ragged")
-# "crashes only" was held out at first, and failed. The last three plants were named before the method was then revised.
-TUNING_PLANTS = ("strong", "heavy tail", "crashes only")
+# The last two tuning plants were held out at first. Each failed, and new plants were named before the method was revised.
+TUNING_PLANTS = ("strong", "heavy tail", "crashes only", "no joint tail")
 HELD_OUT_PLANTS = (
     *("independent", "opposed", "asymmetric", "near copy", "slightly stronger"),
-    *("no joint tail", "sometimes a copy", "contagion"),
+    *("sometimes a copy", "contagion", "light tail", "own jumps"),
 )
 
 
@@ -107,6 +107,10 @@ def _planted(values: np.ndarray, plant: str, rng: np.random.Generator) -> np.nda
         case "no joint tail":
             (top,) = np.nonzero(first > np.quantile(first, 0.9))
             second[top] = rng.choice(second, len(top))
+        case "light tail":  # a Gaussian copula with the pair's correlation
+            values[:, :2] = rng.multivariate_normal([0, 0], np.cov(first, second), rows)
+        case "own jumps":
+            values[:, :2] += (rng.random((rows, 2)) < 0.03) * rng.uniform(3, 6, (rows, 2))
         case "sometimes a copy":
             second[:] = np.where(rng.random(rows) < 0.3, first, second)
         case "contagion":  # the first series' extremes spill over into the second
