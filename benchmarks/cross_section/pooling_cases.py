@@ -41,7 +41,7 @@ HELD_OUT = {
 # Simulated panels. The tuning ones use the seeds from 0, and the held-out ones those from 1,000.
 TUNING_MODELS = ("t, one factor", "Gaussian, equal")
 HELD_OUT_MODELS = ("t, sectors", "heavy-tailed factors", "logistic", "GARCH", "t, ragged")
-# The last two tuning plants were held out at first. Each failed, and new plants were named before the method was revised.
+# The last two tuning plants were held out, and failed. Others were named before each revision of the method.
 TUNING_PLANTS = ("strong", "heavy tail", "crashes only", "no joint tail")
 HELD_OUT_PLANTS = (
     *("independent", "opposed", "asymmetric", "near copy", "slightly stronger"),

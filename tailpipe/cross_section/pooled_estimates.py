@@ -66,6 +66,8 @@ def pooled_estimates(measured: Measured) -> Arrays:
     # A proportion p varies as p(1 - p). The priors' variances are those of the resampled pairs' average.
     usual = {name: np.mean(own * (1 - own), axis=0) for name, own in _own(values[resampled]).items()}
     usual = {name: (variance + np.flip(variance)) / 2 for name, variance in usual.items()}  # for either member first
+    folded = 2 * values[resampled, stats.SYMMETRIC]  # the distribution function of the smaller share
+    usual["folded"] = np.mean(folded * (1 - folded), axis=0)
     out: Arrays = {}
     for start in range(0, len(sizes), _PAIRS_AT_ONCE):
         part = slice(start, start + _PAIRS_AT_ONCE)
@@ -118,8 +120,8 @@ def _estimates(
     out = {"n_obs": sizes, "n_exceedances": tops, "chi": np.clip(chi.estimate[:, 0], 0, 1), "chi_weight": chi.weight}
     out["chi_lower"], out["chi_upper"] = _interval(out["chi"], chi.variance[:, 0], usual["chi"], tops)
     if len(priors) > 1:
-        symmetric = priors[1].shrink(samples[1])
-        antisymmetric = priors[2].shrink(samples[2], symmetric.likeness)
+        symmetric = priors[1].shrink(samples[1], _relative_noise(2 * samples[1].targets, tops, usual["folded"]))
+        antisymmetric = priors[2].shrink(samples[2], most_likeness=symmetric.likeness)
         out["angular_cdf"] = cdf = stats.as_cdf(symmetric.estimate, antisymmetric.estimate)
         variance = symmetric.variance + antisymmetric.variance
         variance = np.hstack([variance, variance[:, -2::-1]])
@@ -130,6 +132,13 @@ def _estimates(
             out[name] = np.hstack([cdf[:, :1], np.sort(end), cdf[:, -1:]])
         out["weight"] = _weight(symmetric, antisymmetric)
     return out | {f"own_{name}": own for name, own in _own(values).items()}
+
+
+def _relative_noise(proportions: np.ndarray, tops: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Return each pair's mean p(1 - p) as a fraction of the usual one, up to 1. Few exceedances cannot show it is 0."""
+    return np.asarray(
+        np.minimum(((proportions * (1 - proportions)).mean(axis=1) + 0.5 / tops) / (usual.mean() + 0.5 / tops), 1)
+    )
 
 
 def _weight(*parts: Shrunk) -> np.ndarray:

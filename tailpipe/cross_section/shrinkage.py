@@ -114,8 +114,13 @@ class Prior:
         """Return each pair's squared Mahalanobis distance from the centre."""
         return np.asarray((components**2 / (self._spread - 1 + self._noise_of(sample))).sum(axis=1))
 
-    def shrink(self, sample: Sample, most_likeness: np.ndarray | float = 1.0) -> Shrunk:
-        """Return the pooled targets of some pairs, each of which counts as no more ordinary than `most_likeness`."""
+    def shrink(
+        self, sample: Sample, relative_noise: np.ndarray | float = 1.0, most_likeness: np.ndarray | float = 1.0
+    ) -> Shrunk:
+        """Return the pooled targets of some pairs, each of which counts as no more ordinary than `most_likeness`.
+
+        `relative_noise` is a pair's variance over the panel's, at equal length. It scales the limit on moves.
+        """
         features, targets = self._deviations(sample)
         components, noise = features @ self._axes, self._noise_of(sample)
         weights = self._signal / (self._signal + noise)
@@ -140,7 +145,7 @@ class Prior:
         distance = self._distance(components, sample) + extra * (rest**2).sum(axis=1) / rest_spread
         shortness = np.maximum(self._usual_size / sample.sizes, 1)
         likeness = np.minimum(_likeness(distance / (self._count + extra) / shortness**0.25), most_likeness)
-        limit = TUNING.limit * np.sqrt(total * shortness)
+        limit = TUNING.limit * np.sqrt(total * shortness * relative_noise)
         moved = likeness * np.minimum(limit / (np.linalg.norm(move, axis=1) + _TINY), 1)
         part = moved[:, None]
         variance = part * pooled_variance + (1 - part) * (own_variance + part * move**2)
