@@ -19,7 +19,7 @@ HALF = len(ANGLES) // 2  # the number of angles above 0 and up to ½
 COVARIATES, CHI, SKEW = slice(0, 4), 4, 5
 SYMMETRIC, ANTISYMMETRIC = slice(6, 6 + HALF), slice(6 + HALF, 6 + 2 * HALF)
 
-GROUPS = 16  # of blocks of time, which are split into halves in one way fewer
+GROUPS = 16  # the blocks of time are dealt into this many groups, which give 15 balanced splits into halves
 _WIDE_LEVEL = 0.2
 _FEWEST_IN_HALF = 10
 _CACHED_HALVES = 64

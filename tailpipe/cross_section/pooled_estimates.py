@@ -16,7 +16,8 @@ from tailpipe.settings.method import PathSettings
 _RESAMPLED_PAIRS, _FITTED_PAIRS, _PAIRS_AT_ONCE = 200, 20_000, 4096
 _TILE = 64  # pairs are measured in squares of this many series, whose ranks stay in the cache
 _PAIRS_PER_SERIES = 4  # pairs that share a series are dependent, so at most this many count for each series
-_QUANTILE = float(stdtrit(2 * (stats.GROUPS - 1), 0.975))  # about half an error's variance has GROUPS - 1 freedoms
+# Student's quantile. The shared noise is about half of an error's variance, with a degree of freedom for each split.
+_QUANTILE = float(stdtrit(2 * (stats.GROUPS - 1), 0.975))
 # Averages of a curve against these waves are its features: the few ways in which smooth curves mostly differ.
 _PHASES = np.pi * np.arange(1, stats.HALF + 1)[:, None] / stats.HALF
 _SYMMETRIC_WAVES, _ANTISYMMETRIC_WAVES = np.sin(_PHASES * [1, 2]), np.sin(_PHASES * [0.5, 1.5])
@@ -136,9 +137,8 @@ def _estimates(
 
 def _relative_noise(proportions: np.ndarray, tops: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """Return each pair's mean p(1 - p) as a fraction of the usual one, up to 1. Few exceedances cannot show it is 0."""
-    return np.asarray(
-        np.minimum(((proportions * (1 - proportions)).mean(axis=1) + 0.5 / tops) / (usual.mean() + 0.5 / tops), 1)
-    )
+    own, floor = np.mean(proportions * (1 - proportions), axis=1), 0.5 / tops
+    return np.asarray(np.minimum((own + floor) / (usual.mean() + floor), 1))
 
 
 def _weight(*parts: Shrunk) -> np.ndarray:

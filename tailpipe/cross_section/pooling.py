@@ -33,7 +33,7 @@ log = logging.getLogger("tailpipe")
 FEWEST_PAIRS = 10
 _FEWEST_EXCEEDANCES = 5  # of a typical pair
 _PATHS = 128  # the pairs whose paths give the panel's level
-_BYTES_PER_PAIR = {True: 3000, False: 500}  # with and without the angular distributions, as measured
+_BYTES_PER_PAIR = {True: 3000, False: 500}  # with and without the angular distributions
 
 _MEANINGS = {
     "angular_cdf": "pooled distribution function of the first member's share",

@@ -1,7 +1,7 @@
 """Pooled estimates are distributions, agree with the store about each pair's own data, and are nearer the truth."""
 
 import json
-from itertools import combinations
+from itertools import combinations, pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -115,6 +115,13 @@ def test_an_asymmetry_that_all_pairs_against_an_index_share_is_kept(tmp_path):
     assert pooled["own_angular_cdf"].mean() > 0.58
     assert abs(pooled["angular_cdf"].mean() - pooled["own_angular_cdf"].mean()) < 0.01
     assert pooled["angular_cdf"].std() < pooled["own_angular_cdf"].std()
+
+
+def test_a_chain_of_neighbours_is_pooled(tmp_path):
+    table = pd.DataFrame(logistic(600, 14)).add_prefix("s")
+    pooled = tailpipe.pool(run(table, tmp_path, pairs=list(pairwise(table.columns))), 0.1)
+    assert_valid(pooled)
+    assert pooled["chi"].std() < pooled["own_chi"].std() / 1.5
 
 
 def test_copies_of_one_series_have_complete_dependence(tmp_path):
