@@ -36,3 +36,5 @@ def test_a_selection_keeps_its_pairs_and_its_window(store):
 def test_other_objects_are_refused(store):
     with pytest.raises(tailpipe.InputError, match="not a DataFrame"):
         open_window(store[1])
+    with pytest.raises(tailpipe.InputError, match="keep all variables"):
+        open_window(tailpipe.open_results(store[0])[["status", "chi"]])
