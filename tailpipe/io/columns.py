@@ -12,6 +12,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.formats.frames import frame_table, header_texts, series_arrays, time_first
+from tailpipe.io.formats.registry import parquet_frame
 from tailpipe.io.infer import vocabulary as words
 from tailpipe.io.infer.layouts import table_to_part
 from tailpipe.io.infer.numbers import Numbers, is_numeric
@@ -74,7 +75,9 @@ def sites_attribute(item: Any, settings: ReadSettings, names: list[str]) -> dict
     return {}
 
 
-def read_parquet_columns(file: "ParquetFile", stem: str, settings: ReadSettings, needed: Needed) -> Reading | None:
+def read_parquet_columns(
+    file: "ParquetFile", stem: str, settings: ReadSettings, needed: Needed, file_bytes: int
+) -> Reading | None:
     """Read the needed columns of a large Parquet file. Return None if it must be read whole, as a long table must."""
     with refusing_damage("the Parquet file"):
         schema, rows = file.schema_arrow, file.metadata.num_rows
@@ -83,10 +86,7 @@ def read_parquet_columns(file: "ParquetFile", stem: str, settings: ReadSettings,
         return None
 
     def read(names: list[str], notes: list[str]) -> Part:
-        check_shape(rows, len(names))
-        with refusing_damage("the Parquet file"):
-            frame = file.read(names, use_pandas_metadata=True).to_pandas(date_as_object=False)
-        return table_to_part(frame_table(frame, settings), stem, settings, notes)
+        return table_to_part(frame_table(parquet_frame(file, file_bytes, names), settings), stem, settings, notes)
 
     numeric = [field.name for field in schema if is_numeric(field) and field.name not in settings.time_column]
     return _read_named_columns(schema.names, numeric, rows, read, needed)

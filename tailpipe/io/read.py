@@ -191,10 +191,8 @@ def _read_path(path: Path, settings: ReadSettings, needed: Needed) -> list[Part]
     with _prefix_errors(source):
         try:
             with registry.open_by_columns(path, settings) as content:
-                if isinstance(content, xr.Dataset):
-                    return [_read_object(content, source, stem, settings, needed, file_bytes=_size_of(path))]
-                if content and needed and (found := read_parquet_columns(content, stem, settings, needed)):
-                    return [_with_notes(*found, source)]
+                if content is not None:
+                    return [_read_open_file(content, _size_of(path), source, stem, settings, needed)]
             check_bytes(path.stat().st_size)
             notes: list[str] = []
             if part := read_regular(path, stem, settings, notes):
@@ -203,6 +201,15 @@ def _read_path(path: Path, settings: ReadSettings, needed: Needed) -> list[Part]
         except OSError as error:
             raise InputError(f"the file cannot be read ({error.strerror}); check its path and permissions") from None
         return _read_bytes(data, source, stem, settings)
+
+
+def _read_open_file(content: Any, size: int, source: str, stem: str, settings: ReadSettings, needed: Needed) -> Part:
+    """Read an open Dataset or Parquet file, by the columns needed if it is large."""
+    if isinstance(content, xr.Dataset):
+        return _read_object(content, source, stem, settings, needed, size)
+    if needed and (found := read_parquet_columns(content, stem, settings, needed, size)):
+        return _with_notes(*found, source)
+    return _read_object(registry.parquet_frame(content, size), source, stem, settings)
 
 
 def _read_bytes(data: bytes, source: str, stem: str, settings: ReadSettings, nested: bool = False) -> list[Part]:

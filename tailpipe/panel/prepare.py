@@ -28,6 +28,7 @@ def prepare(
     stored_kind: str | None = None,
     may_be_empty: bool = False,
     history: xr.DataArray | None = None,
+    may_overwrite: bool = False,
 ) -> xr.DataArray:
     """Rename, trim, invert, rebase, resample and lag a panel, and decide what kind of values it holds.
 
@@ -37,7 +38,7 @@ def prepare(
     `stored_kind` is the kind that an existing store holds, which `--values auto` then keeps. With `may_be_empty`,
     input that lies entirely outside the season gives an empty panel, as a feed's latest data may. `history` is the
     stored panel that the input will be appended to. It is needed because a short input cannot show whether its times
-    are local midnights.
+    are local midnights. With `may_overwrite`, the input's values are changed in place, which halves the memory.
     """
     for name in ("start", "end", "every", "months"):
         if getattr(settings, name) and panel["time"].dtype.kind != "M":
@@ -51,7 +52,7 @@ def prepare(
     kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before trimming, which could change it
     not_midnights, midnights = (set(attrs.pop(key, ())) for key in LOCAL_TIME_ATTRS)
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
-    values = panel.to_numpy().astype(np.float64, copy=bool(settings.invert or settings.lag))  # the input may be huge
+    values = panel.to_numpy().astype(np.float64, copy=not may_overwrite)
     notes = []
     for name in settings.invert:
         column = _position(name, names)
@@ -165,11 +166,13 @@ def _keep_season(times: np.ndarray, values: np.ndarray, months: str | None) -> t
 
 
 def _keep_rows(times: np.ndarray, values: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Keep the rows of a mask. Consecutive rows are not copied."""
+    """Keep the rows of a mask, moving the values in place."""
     rows = np.flatnonzero(kept)
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
         return times[rows[0] : rows[-1] + 1], values[rows[0] : rows[-1] + 1]
-    return times[rows], values.T[:, rows].T
+    for column in values.T:
+        column[: len(rows)] = column[rows]
+    return times[rows], values[: len(rows)]
 
 
 def _position(name: str, names: list[str]) -> int:

@@ -80,7 +80,8 @@ class Ticks:
     """Finds the bad ticks in a prepared panel, comparing each series with the other series."""
 
     def __init__(self, panel: xr.DataArray) -> None:
-        self.series = np.ascontiguousarray(panel.to_numpy().T)
+        series = panel.to_numpy().T
+        self.series = series if series.strides[1] == series.itemsize else np.ascontiguousarray(series)
         # After rebasing, the old base currency's series equals the input's rate for the new base currency.
         self._old_currencies = list(panel.attrs.get("rebased_from", ()))
         self._base = np.flatnonzero(panel.indexes["series"].isin(self._old_currencies[-1:]))

@@ -39,7 +39,9 @@ def load_panel(
     With `paired_only`, the series that no pair needs may be left unread.
     """
     needed = _needed_names(settings) if paired_only else None
-    return prepare(read_inputs(source, settings.reading, needed), settings.data, stored_kind=stored_kind)
+    return prepare(
+        read_inputs(source, settings.reading, needed), settings.data, stored_kind=stored_kind, may_overwrite=True
+    )
 
 
 def _needed_names(settings: Analysis) -> list[str] | None:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile
 
 MAX_COMPRESSION_LAYERS = 3  # a server may compress a file that is compressed already
+_COLUMNS_AT_ONCE = 500
 # Text that would be misread as a delimited table: JSON, SYLK, DIF, MHTML, RTF, ARFF, PDF, or a Git LFS pointer.
 _OTHER_TEXT = re.compile(
     rb'\s*(\{\s*"|\[\s*[\[{])|ID;P|TABLE\s+0,1\s|MIME-Version:|\{\\rtf|(%[^\n]*\n|\s)*@relation |%PDF'
@@ -73,13 +74,23 @@ def _is_zarr(folder: Path) -> bool:
     return (folder / "zarr.json").exists() or (folder / ".zgroup").exists()
 
 
-def _read_parquet(data: bytes, _: ReadSettings) -> pd.DataFrame:
-    import pyarrow.parquet
+def _read_parquet(data: bytes, settings: ReadSettings) -> pd.DataFrame:
+    return parquet_frame(_open_parquet(pa.BufferReader(data), settings), len(data))
 
-    file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-    check_filled_shape(file.metadata.num_rows, file.metadata.num_columns, len(data))
-    check_bytes(sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)))
-    return file.read().to_pandas(date_as_object=False)
+
+def parquet_frame(file: "ParquetFile", file_bytes: int, columns: list[str] | None = None) -> pd.DataFrame:
+    """Load a Parquet file, or some of its columns and its index, within the size limits."""
+    with refusing_damage("the Parquet file"):
+        check_filled_shape(file.metadata.num_rows, len(columns or file.schema), file_bytes)
+        if columns is None:
+            check_bytes(sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)))
+        schema = file.schema_arrow
+        if columns or len(schema) <= _COLUMNS_AT_ONCE or len(set(names := schema.names)) < len(names):
+            table = file.read(columns, use_pandas_metadata=True)
+        else:  # each column's reader has buffers several times the size of the column
+            parts = (file.read(names[at : at + _COLUMNS_AT_ONCE]) for at in range(0, len(names), _COLUMNS_AT_ONCE))
+            table = pa.table([column for part in parts for column in part.columns], schema=schema)
+        return table.to_pandas(date_as_object=False, split_blocks=True)
 
 
 def _read_arrow(data: bytes, _: ReadSettings) -> pd.DataFrame:
@@ -100,10 +111,10 @@ def _read_stata(data: bytes, _: ReadSettings) -> pd.DataFrame:
     return pd.read_stata(io.BytesIO(data))
 
 
-def _open_parquet(path: Path, _: ReadSettings) -> "ParquetFile":
+def _open_parquet(file: Path | pa.BufferReader, _: ReadSettings) -> "ParquetFile":
     import pyarrow.parquet
 
-    return pyarrow.parquet.ParquetFile(path)
+    return pyarrow.parquet.ParquetFile(file, pre_buffer=False)
 
 
 def _open_netcdf(file: bytes | Path, settings: ReadSettings) -> xr.Dataset:

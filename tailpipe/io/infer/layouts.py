@@ -123,6 +123,8 @@ class _Layout:
         return bool(is_identifier) and len(column.encoded[1]) == 1
 
     def _has_values(self, column: InputColumn) -> bool:
+        if is_numeric(column.fields) and len(column.fields) and not is_missing(str(column.fields[-1])):
+            return True  # saves sampling each of thousands of columns
         return bool(self._sample(column)) or not all(is_missing(field.strip()) for field in column.encoded[1])
 
     def _all_whole(self, column: InputColumn) -> bool:
