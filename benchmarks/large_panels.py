@@ -7,6 +7,8 @@ The inputs and stores stay in FOLDER, and take about 4 GB. `all_pairs` computes 
 
 import argparse
 import math
+import os
+import re
 import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,10 +16,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from measuring import Usage, command, describe_machine, price_panel, returns, table
+from measuring import Usage, command, describe_machine, price_panel, returns, table, use_one_core
 from scipy.ndimage import gaussian_filter
-
-import tailpipe
 
 SUMMARY = ["--preset", "analytic", "--keep", "summary"]
 Steps = Iterator[tuple[str, Usage]]
@@ -111,13 +111,16 @@ def all_pairs(folder: Path) -> Steps:
 
 
 def estimates(folder: Path) -> Steps:
-    """Set `estimate_run` beside runs in one process."""
+    """Set the estimates of a dry run beside runs on one core."""
     market = made(folder / "stocks.parquet", price_panel(5000, 500).to_parquet)
+    use_one_core()
     some = ",".join(f"S{number}" for number in range(150))
     jobs = {
         "11,175 pairs, summary": (market, {"series": some, "preset": "analytic", "keep": "summary"}),
         "11,175 pairs, full": (market, {"series": some, "preset": "analytic"}),
         "45 pairs, default preset": (market, {"series": ",".join(some.split(",")[:10])}),
+        "1 pair, full, compiling": (market, {"pairs": "S0:S1", "preset": "analytic"}),
+        "1 pair, summary, compiling": (market, {"pairs": "S0:S1", "preset": "analytic", "keep": "summary"}),
         "3 pairs of 200 × 500,000": (
             made(folder / "long200.zarr", lambda path: write_long(path, 200)),
             {"pairs": "S0:S1,S2:S3,S4:S5", "preset": "analytic"},
@@ -125,9 +128,13 @@ def estimates(folder: Path) -> Steps:
     }
     for name, (source, settings) in jobs.items():
         flags = [word for setting, value in settings.items() for word in (f"--{setting}", value)]
-        used = command("run", source, *flags, "--shard", "0/1", "-o", fresh(folder / "estimated.zarr"))
-        estimate = tailpipe.estimate_run(source, **settings)
-        yield f"{name}: estimated {estimate['seconds']:.1f} s, {estimate['memory'] / 1e6:.0f} MB", used
+        cold = {"NUMBA_CACHE_DIR": str(fresh(folder / "kernels"))} if "compiling" in name else {}
+        job = ["run", source, *flags, "--shard", "0/1", "-o", fresh(folder / "estimated.zarr")]
+        said, used = (command(*job, *more, env=os.environ | cold) for more in (["--dry-run"], []))
+        seconds, memory = (
+            re.search(rf"Estimated {word}: ([\d.]+ \w+)", said.printed)[1] for word in ("time", "memory")
+        )
+        yield f"{name}: estimated {seconds} and {memory}", used
 
 
 def main() -> None:

@@ -65,10 +65,10 @@ def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool =
         labels.append(f"and {len(plan.groups) - _MOST_PAIRS:,} more")
     show("Pairs: " + ", ".join(labels))
     seconds, cores = todo * plan.cell_seconds, where.workers or usable_cores()
-    alerts = costs.alert_seconds(plan, todo) if store else 0.0  # alerts are computed afterwards, on one core
-    here = f", {duration(seconds / min(cores, max(todo, 1)) + alerts)} on {cores} cores" if cores > 1 else ""
+    serial = costs.preparation_seconds(plan) + (costs.alert_seconds(plan, todo) if store else 0.0)  # on one core
+    here = f", {duration(seconds / min(cores, max(todo, 1)) + serial)} on {cores} cores" if cores > 1 else ""
     shard = " in shard {}/{}".format(*where.shard) if where.shard else ""
-    show(f"To compute: {counted(todo, 'cell')}{shard}. Estimated time: {duration(seconds + alerts)} on one core{here}.")
+    show(f"To compute: {counted(todo, 'cell')}{shard}. Estimated time: {duration(seconds + serial)} on one core{here}.")
     if store:
         size, files = costs.format_size(costs.store_bytes(plan)), int(float(f"{costs.store_files(plan):.2g}"))
         show(f"Estimated store size: {size} in {files:,} files.")

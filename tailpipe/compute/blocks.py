@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import Counter
+from collections.abc import Collection
 from contextlib import nullcontext, suppress
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from tailpipe.compute.runner import IN_PROCESS_SECONDS, Runner
 from tailpipe.compute.tasks import reuse_open_store
 from tailpipe.compute.work import Work
-from tailpipe.estimates.computing import VARIABLES, blank, compute_cells
+from tailpipe.estimates.computing import VARIABLES, blank, compute_cells, with_intermediates
 from tailpipe.method.members import as_series
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.store.manifests import MANIFESTS, DamageError
@@ -30,8 +31,8 @@ def compute_blocks(
     if not cells:
         return reported
     if not runner.is_remote:
-        load_kernels(store.settings.path.analytic)
-        if store.settings.rule.resample:
+        load_kernels(store.settings.path.analytic, store.cell_variables)
+        if store.settings.rule.resample and store.settings.keep == "full":
             load_kernels(analytic=True)
     heavy = not where.shard and cells * work.item_seconds >= IN_PROCESS_SECONDS
     count = sum(1 for _ in store.blocks(wanted))
@@ -62,8 +63,9 @@ def wait_until_visible(runner: Runner, store: Store, wanted: np.ndarray, reporte
     return True
 
 
-def load_kernels(analytic: bool) -> None:
+def load_kernels(analytic: bool, variables: Collection[str] = VARIABLES) -> None:
     """Compile the Numba kernels in this process, so that the wait is announced and workers need not compile them."""
     settings = PathSettings("analytic") if analytic else PathSettings(levels=(0.2, 0.3, 10), replicates=2, null_draws=2)
     series = as_series(np.random.default_rng(0).random((2, 200)), np.arange(200), ["x", "y"])
-    compute_cells([series], blank(VARIABLES, 1, cell_sizes(settings, 2, 200)), {}, settings, RuleSettings())
+    out = blank(with_intermediates(variables), 1, cell_sizes(settings, 2, 200))
+    compute_cells([series], out, {}, settings, RuleSettings())

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import multiprocessing
 import os
 import sys
 import tempfile
@@ -50,6 +51,16 @@ class Kernel:
                 self._dispatcher = self._compile()
         return self._dispatcher
 
+    @property
+    def is_loaded(self) -> bool:
+        return self._dispatcher is not None
+
+    @property
+    def is_cached(self) -> bool:
+        """Whether the function's compiled code is on disk."""
+        folder = cache_folder()
+        return folder is not None and any(folder.glob(f"*/*.{self._function.__name__}-*.nbi"))
+
     def _compile(self) -> Any:
         """Load the function from the cache, or else compile it and try to save it there."""
         folder = cache_folder()
@@ -59,7 +70,7 @@ class Kernel:
             dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, cache=folder is not None)(self._function)
         finally:
             numba.config.CACHE_DIR = users_folder
-        if folder is None or not any(folder.glob(f"*/*.{self._function.__name__}-*.nbi")):
+        if not self.is_cached:
             _announce_compiling()
         with suppress(Exception):  # a damaged cache file can raise anything, and a full disk raises after compiling
             dispatcher.compile(self._signature)
@@ -88,7 +99,10 @@ def has_wide_registers() -> bool:
 @cache
 def _announce_compiling() -> None:
     """Log, once per process, that the pause is caused by compilation."""
-    log.info("Compiling kernels for this CPU. This adds 10 to 20 s, the first time only.")
+    # Python shows only warnings by default. A worker stays quiet, as its run has announced the pause.
+    is_quiet = log.isEnabledFor(logging.INFO) or multiprocessing.parent_process()
+    message = "Compiling kernels for this CPU. This adds 10 to 20 s, the first time only."
+    log.log(logging.INFO if is_quiet else logging.WARNING, message)
 
 
 @cache

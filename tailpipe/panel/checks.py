@@ -31,7 +31,7 @@ PEG_FRACTION = 0.5  # the fraction of zero returns from which a series looks peg
 STALE_FRACTION = 0.25
 STALE_RUN, PEG_RUN = 20, 250  # consecutive unchanged prices
 MOST_CHECKED_TOGETHER, MOST_OF_A_KIND = 3200, 200  # series, and the findings of a wider panel
-_VALUES_PER_PART = 3_000_000
+VALUES_PER_PART = 3_000_000
 INVERTED_CORRELATION = -0.3  # a correlation below this suggests that a rate is quoted the other way round
 
 
@@ -43,7 +43,7 @@ def check_panel(panel: xr.DataArray) -> list[Finding]:
     if (count := panel.sizes["series"]) <= MOST_CHECKED_TOGETHER:
         return _check_together(panel)
     by_kind: dict[str, dict[Finding, None]] = {kind: {} for kind in KINDS}
-    parts = math.ceil(count / min(max(_VALUES_PER_PART // panel.sizes["time"], MOST_PEERS), MOST_CHECKED_TOGETHER))
+    parts = math.ceil(count / min(max(VALUES_PER_PART // panel.sizes["time"], MOST_PEERS), MOST_CHECKED_TOGETHER))
     for first, stop in pairwise(np.linspace(0, count, parts + 1).astype(int)):
         for finding in _check_together(panel.isel(series=slice(first, stop))):
             by_kind[finding.kind][finding] = None

@@ -12,7 +12,7 @@ from tailpipe.method.members import Series
 from tailpipe.panel.returns import ObservationTransform, is_usable
 from tailpipe.panel.ticks import Ticks
 
-_CACHED_OBSERVATIONS = 3_000_000  # about 100 MB with their ranks, and enough for 500 series of 5,000 days
+CACHED_OBSERVATIONS = 3_000_000  # about 100 MB with their ranks, and enough for 500 series of 5,000 days
 
 
 class Columns:
@@ -53,7 +53,7 @@ class ObservationExtractor:
         self.times, self._times = columns.times, columns.times.view(np.int64)
         self._columns = {name: column for column, name in enumerate(columns.names)}
         self._kind, self._months = columns.attrs["values"], months or columns.attrs.get("months")
-        cache_size = min(max(_CACHED_OBSERVATIONS // max(len(self._times), 1), 2), 4096)
+        cache_size = min(max(CACHED_OBSERVATIONS // max(len(self._times), 1), 2), 4096)
         self._values = lru_cache(cache_size)(columns.column)
         self._window, self._series = lru_cache(cache_size)(self._make_window), lru_cache(cache_size)(self._make_series)
         self._transform = lru_cache(cache_size // 8 + 1)(self._make_transform)

@@ -5,8 +5,12 @@ from collections.abc import Collection
 from typing import Any, Unpack
 
 from tailpipe.errors import InputError
+from tailpipe.kernels.analytic.moments import prefix_pvalues
+from tailpipe.kernels.subsampling.pvalues import level_pvalues
 from tailpipe.messages import ANOTHER_STORE, worded
 from tailpipe.method.sample import FEWEST_OBSERVATIONS
+from tailpipe.panel.checks import MOST_CHECKED_TOGETHER, VALUES_PER_PART
+from tailpipe.panel.observations import CACHED_OBSERVATIONS
 from tailpipe.runs.plan import load_panel, make_plan
 from tailpipe.settings.alert_kinds import WINDOW_ALERT_KINDS
 from tailpipe.settings.keywords import takes_settings
@@ -22,6 +26,9 @@ _LARGE_BYTES, _HUGE_BYTES = 1e9, 5e9
 _LOW_END = 0.7  # of the estimated size; a store is refused only if not even this much fits
 _PROCESS_BYTES = 300e6  # Python, the libraries and the compiled kernels
 _OTHER_FILES = 100  # metadata, coordinates and input
+# These are rounded from benchmarks/large_panels.py, which sets the estimates beside real runs.
+_FIXED_SECONDS, _LOADING_SECONDS, _COMPILING_SECONDS = 0.15, 1.5, {"full": 14.0, "summary": 8.0}
+_SERIES_SECONDS, _VALUE_SECONDS = 5e-4, 5e-7
 # Each variable's compressed size, as a fraction of its raw size.
 _COMPRESSION = {"pvalue": 0.33, "exceedance_time": 0.35, "n_replicates": 0.02, "fitted_pvalue": 0.45}
 _USUAL_COMPRESSION = 0.9
@@ -42,7 +49,7 @@ def estimate_run(panel: Any, **settings: Unpack[RunKeywords]) -> dict[str, float
     Returns
     -------
     dict
-        `cells`, `seconds` on one core, the store's `bytes` and `files`, and `memory`, the bytes of one process.
+        `cells`, `seconds` on one core with any compiling, the store's `bytes` and `files`, and `memory`, the bytes of one process.
 
     Examples
     --------
@@ -52,7 +59,10 @@ def estimate_run(panel: Any, **settings: Unpack[RunKeywords]) -> dict[str, float
     analysis = Analysis.pick(settings)
     plan = make_plan(load_panel(panel, analysis, paired_only=True), analysis)
     cells = math.prod(plan.shape)
-    time = {"cells": cells, "seconds": cells * plan.cell_seconds + alert_seconds(plan, cells)}
+    time = {
+        "cells": cells,
+        "seconds": preparation_seconds(plan) + cells * plan.cell_seconds + alert_seconds(plan, cells),
+    }
     return time | {"bytes": store_bytes(plan), "files": store_files(plan), "memory": process_bytes(plan)}
 
 
@@ -89,11 +99,23 @@ def alert_seconds(plan: Plan, todo: int) -> float:
     return rows * (2e-6 * series + 2e-7 * pairs) * todo / (pairs * windows)
 
 
+def preparation_seconds(plan: Plan) -> float:
+    """Estimate the seconds beside those of the cells: to compile or load the kernels, and to read and rank the input."""
+    kernel = prefix_pvalues if plan.settings.path.analytic else level_pvalues
+    compiling = (
+        0.0 if kernel.is_loaded else _LOADING_SECONDS if kernel.is_cached else _COMPILING_SECONDS[plan.settings.keep]
+    )
+    rows, series = (0, 0) if plan.is_stored else plan.input.shape
+    return _FIXED_SECONDS + compiling + series * (_SERIES_SECONDS + rows * _VALUE_SECONDS)
+
+
 def process_bytes(plan: Plan) -> float:
-    """Estimate the peak memory of the largest process: a block of cells, the panel, and the labels and alerts."""
-    block = math.prod(plan.block_shape()) * 3 * plan.cell_bytes
-    all_cells = math.prod(plan.shape) * (200 if plan.settings.windows.window else 20)
-    return _PROCESS_BYTES + 5 * plan.panel.nbytes + 400 * plan.shape[0] + max(block, all_cells)
+    """Estimate the peak memory of the largest process, which holds the input and either checks it or computes cells."""
+    (rows, series), (pairs, _), cells = plan.input.shape, plan.shape, math.prod(plan.shape)
+    checking = 50 * rows * (series if series <= MOST_CHECKED_TOGETHER else max(VALUES_PER_PART // rows, 1))
+    computing = 50 * min(rows * series, CACHED_OBSERVATIONS) + 3 * math.prod(plan.block_shape()) * plan.cell_bytes
+    by_cell = cells * (200 if plan.settings.windows.window else 3) + (0 if plan.groups.band else 400 * pairs)
+    return _PROCESS_BYTES + 10 * rows * series + max(checking, computing) + by_cell
 
 
 def format_size(size: float) -> str:

@@ -21,7 +21,7 @@ def store(tmp_path):
 def test_reselecting_equals_a_fresh_run_and_draws_nothing(store, tmp_path, monkeypatch, change):
     tailpipe.run(PANEL, tmp_path / "fresh", no_replicates=True, **ROLLING | change)
     monkeypatch.delattr("tailpipe.estimates.computing.fill_path")
-    monkeypatch.setattr("tailpipe.compute.blocks.load_kernels", lambda _: None)
+    monkeypatch.setattr("tailpipe.compute.blocks.load_kernels", lambda *_: None)
     results = tailpipe.reselect(store, **change)
     assert_same_results(store, tmp_path / "fresh")
     assert change.items() <= json.loads(results.attrs["settings"]).items()
