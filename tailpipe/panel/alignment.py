@@ -45,12 +45,14 @@ def to_next_midnight(times: np.ndarray, values: np.ndarray, columns: Sequence[in
     return merged[has_value], shifted[has_value]
 
 
-def lagged(times: np.ndarray, values: np.ndarray, months: str | None = None) -> np.ndarray:
-    """Shift each value to its series' next time, except between seasons or across a long gap (see `spans_gap`)."""
+def lagged(times: np.ndarray, values: np.ndarray, months: str | None = None, steps: int = 1) -> np.ndarray:
+    """Shift each value on by some of its series' own times, except between seasons or across a long gap."""
     rows, shifted = np.flatnonzero(~np.isnan(values)), np.full(len(values), np.nan)
     stamps = times[rows].astype(np.int64)
-    adjacent = ~(spans_gap(stamps) | spans_off_season(stamps, months))
-    shifted[rows[1:][adjacent]] = values[rows[:-1][adjacent]]
+    stretch = np.append(0, np.cumsum(spans_gap(stamps) | spans_off_season(stamps, months)))
+    if (kept := len(rows) - steps) > 0:
+        unbroken = stretch[:kept] == stretch[steps:]
+        shifted[rows[steps:][unbroken]] = values[rows[:kept][unbroken]]
     return shifted
 
 

@@ -48,7 +48,7 @@ def choose_groups(series: Sequence[str], settings: PairSettings, sites: pd.DataF
     elif settings.against:
         groups = [(name, settings.against) for name in chosen if name != settings.against]
     elif len(pairs := AllPairs(chosen, settings.both_ways)) > MOST_GROUPS:
-        cure = worded("choose with {series} or {against}" if sites is None else "choose with {neighbours} or {against}")
+        cure = worded("choose with {series} or {against}") + ("" if sites is None else ", or " + named("neighbours"))
         raise InputError(f"{len(chosen):,} series make {len(pairs):,} pairs, and the limit is {MOST_GROUPS:,}; " + cure)
     elif pairs:
         _refuse_equal_labels(pairs)

@@ -14,7 +14,7 @@ from tailpipe.panel.alignment import at_eastern_midnights, lagged, last_in_perio
 from tailpipe.panel.kinds import TAKEN_AS, ValueKind, infer_kind
 from tailpipe.panel.renaming import rename_series
 from tailpipe.panel.seasons import in_season
-from tailpipe.settings.data import DataSettings
+from tailpipe.settings.data import DataSettings, lag_steps
 from tailpipe.text import listed
 from tailpipe.times import describe_time
 
@@ -91,13 +91,15 @@ def prepare(
             )
         attrs["months"] = settings.months
         notes.append(f"Kept only {listed((month_name[int(month)] for month in settings.months.split(',')), 12)}.")
-    for name in settings.lag:
+    lags = lag_steps(settings.lag, {*names, *([] if history is None else history.indexes["series"])})
+    for name, steps in lags.items():
         if name in names or stored_kind is None:
             column = _position(name, names)
-            _require_overlap(name, times[~np.isnan(values[:, column])], history)
-            values[:, column] = lagged(times, values[:, column], settings.months)
-    if settings.lag:
-        notes.append(f"Moved each value of {listed(settings.lag)} to the next time step.")
+            _require_overlap(name, steps, times[~np.isnan(values[:, column])], history)
+            values[:, column] = lagged(times, values[:, column], settings.months, steps)
+    for steps in sorted(set(lags.values())):
+        where = "to the next time step" if steps == 1 else f"{steps:,} time steps later"
+        notes.append(f"Moved each value of {listed(name for name in lags if lags[name] == steps)} {where}.")
     if settings.drop_bad_ticks:
         attrs["drop_bad_ticks"] = 1
     notes.append(f"Values are taken as {TAKEN_AS[kind]}, because {reason}.")
@@ -149,16 +151,23 @@ def _needs_prices_error(setting: str, kind: str, reason: str) -> InputError:
     return InputError(cause + worded("{}; drop it or give {values=prices}", reason))
 
 
-def _require_overlap(name: str, times: np.ndarray, history: xr.DataArray | None) -> None:
-    """Raise InputError if new data for a lagged series do not overlap the stored data.
+def _require_overlap(name: str, steps: int, times: np.ndarray, history: xr.DataArray | None) -> None:
+    """Raise InputError if new data for a lagged series do not overlap the stored data by the length of the lag.
 
-    The lag moves the last value of the previous input to the first new time, so the store does not hold that value.
+    The lag moves the last values of the previous input to the first new times, so the store does not hold them.
     """
-    if history is not None and name in history.indexes["series"] and len(times):
+    if history is not None and name in history.indexes["series"] and len(times) and steps:
         stored = history.sel(series=name).dropna("time")["time"].to_numpy()
-        if len(stored) and stored.dtype == times.dtype and times[0] > stored[-1]:
-            since = describe_time(stored[-1])
-            raise InputError(worded("{lag} needs the last stored value of {} again; give it from {} on", name, since))
+        if (
+            len(stored)
+            and stored.dtype == times.dtype
+            and times[-1] > stored[-1]
+            and (times <= stored[-1]).sum() < steps
+        ):
+            since, which = describe_time(stored[-steps:][0]), "value" if steps == 1 else f"{steps:,} values"
+            raise InputError(
+                worded("{lag} needs the last stored {} of {} again; give it from {} on", which, name, since)
+            )
 
 
 def _keep_season(times: np.ndarray, values: np.ndarray, months: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ _LOW_END = 0.7  # of the estimated size; a store is refused only if not even thi
 _PROCESS_BYTES = 300e6  # Python, the libraries and the compiled kernels
 _OTHER_FILES = 100  # metadata, coordinates and input
 # These are rounded from benchmarks/large_panels.py, which sets the estimates beside real runs.
-_FIXED_SECONDS, _LOADING_SECONDS, _COMPILING_SECONDS = 0.15, 1.5, {"full": 14.0, "summary": 8.0}
+_FIXED_SECONDS, _LOADING_SECONDS, _COMPILING_SECONDS = 0.15, 1.5, 9.0
 _SERIES_SECONDS, _VALUE_SECONDS = 5e-4, 5e-7
 # Each variable's compressed size, as a fraction of its raw size.
 _COMPRESSION = {"pvalue": 0.33, "exceedance_time": 0.35, "n_replicates": 0.02, "fitted_pvalue": 0.45}
@@ -49,7 +49,8 @@ def estimate_run(panel: Any, **settings: Unpack[RunKeywords]) -> dict[str, float
     Returns
     -------
     dict
-        `cells`, `seconds` on one core with any compiling, the store's `bytes` and `files`, and `memory`, the bytes of one process.
+        `cells`, `seconds` on one core with any compiling, the store's `bytes` and `files`, and `memory`, the bytes
+        of one process.
 
     Examples
     --------
@@ -100,11 +101,9 @@ def alert_seconds(plan: Plan, todo: int) -> float:
 
 
 def preparation_seconds(plan: Plan) -> float:
-    """Estimate the seconds beside those of the cells: to compile or load the kernels, and to read and rank the input."""
+    """Estimate the seconds to compile or load the kernels, and to read, check and rank the input."""
     kernel = prefix_pvalues if plan.settings.path.analytic else level_pvalues
-    compiling = (
-        0.0 if kernel.is_loaded else _LOADING_SECONDS if kernel.is_cached else _COMPILING_SECONDS[plan.settings.keep]
-    )
+    compiling = 0.0 if kernel.is_loaded else _LOADING_SECONDS if kernel.is_cached else _COMPILING_SECONDS
     rows, series = (0, 0) if plan.is_stored else plan.input.shape
     return _FIXED_SECONDS + compiling + series * (_SERIES_SECONDS + rows * _VALUE_SECONDS)
 

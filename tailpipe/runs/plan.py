@@ -49,10 +49,10 @@ def _needed_names(settings: Analysis) -> list[str] | None:
     chosen, data = settings.pairs, settings.data
     if not (chosen.pairs or chosen.series) or (chosen.against and "," in chosen.against):  # a place may be any site
         return None
-    renamed = [name for entry in data.rename for name in _possible_names(entry, "=")]
+    in_entries = [name for entry in (*data.rename, *data.lag) for name in _possible_names(entry, "=")]
     members = [name for label in chosen.pairs for name in _possible_names(label, ":")]
     others = filter(None, [chosen.against, data.base, data.quoted_per])
-    return [*chosen.series, *members, *others, *data.invert, *data.lag, *renamed]
+    return [*chosen.series, *members, *others, *data.invert, *in_entries]
 
 
 def _possible_names(text: str, separator: str) -> list[str]:

@@ -1,14 +1,14 @@
 """Settings that select and transform the input data before the analysis."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any, TypedDict
 
 from tailpipe.errors import InputError
 from tailpipe.messages import named, worded
-from tailpipe.settings.fields import Section, choice, expects, names, setting, switch, text
+from tailpipe.settings.fields import Section, choice, expects, integer, names, setting, switch, text
 
 
 @expects("a date as 2015, 2015-01, 2015-01-31 or 2015-01-31T16:00")
@@ -54,6 +54,31 @@ def _renames(value: Any) -> tuple[str, ...]:
     return entries
 
 
+def _lags(value: Any) -> tuple[str, ...]:
+    """Parse entries such as A or A=2. They are split at the = later, because a series' name may itself contain one."""
+    if not isinstance(value, Mapping):
+        return names(value)
+    with expects("a whole number of time steps, 0 or more, for each series"):
+        steps = {str(name): integer(0)(count) for name, count in value.items()}
+    return names(name if count == 1 else f"{name}={count}" for name, count in steps.items() if count)
+
+
+def lag_steps(entries: Iterable[str], series: Collection[str]) -> dict[str, int]:
+    """Return the number of time steps by which each series is delayed. An entry that is a series' name means one."""
+    steps: dict[str, int] = {}
+    for entry in entries:
+        name, _, count = entry.rpartition("=")
+        if entry in series or not (name in series or (name and count.strip().isdecimal())):
+            name, count = entry, "1"
+        if not count.strip().isdecimal() or name in steps:
+            raise InputError(
+                named("lag") + f" cannot hold {entry!r}: name each series once, with a whole number of time steps, "
+                "as in A=2. To move a series earlier, delay the others"
+            )
+        steps[name] = int(count)
+    return steps
+
+
 @dataclass(frozen=True)
 class DataSettings(Section):
     """Which part of the input is used, and how its values are converted to observations."""
@@ -76,7 +101,7 @@ class DataSettings(Section):
     months: str | None = setting(None, _months, "use only these months of each year: 6-8, 12-2 or 1,4,7", "MONTHS")
     every: str | None = setting(None, _every, "resample to the last price of each period: 4h, 1D, 1W, 1M", "PERIOD")
     lag: tuple[str, ...] = setting(
-        (), names, "delay these series by one time step, for example a market that closes after the others", "A,B"
+        (), _lags, "delay these series by one time step, as for a market that closes late, or by N steps", "A,B=N"
     )
     drop_bad_ticks: bool = setting(False, switch, "leave out price spikes that reverse at once")
 
@@ -90,7 +115,7 @@ class DataSettings(Section):
         end: str | int | date | None
         months: str | int | Sequence[int] | None
         every: str | None
-        lag: str | Sequence[str]
+        lag: str | Sequence[str] | Mapping[str, int]
         drop_bad_ticks: bool
 
     def _check(self) -> None:

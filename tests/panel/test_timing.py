@@ -177,6 +177,38 @@ def test_a_monitored_store_places_a_few_new_rows_as_it_did_the_old(tmp_path, fla
     np.testing.assert_array_equal(tailpipe.open_input(tmp_path / "s"), prepared(frame, **flags))
 
 
+@pytest.mark.parametrize("lag", ["B=3,C=X,A=0", {"B": 3, "C=X": 1, "A": 0}, ["B=3", "C=X=1"]])
+def test_a_lag_of_any_length_is_a_shift(lag):
+    frame = prices().rename(columns={"C": "C=X"})
+    expected = frame.assign(**{"B": frame["B"].shift(3), "C=X": frame["C=X"].shift(1)})
+    np.testing.assert_array_equal(prepared(frame, lag=lag), expected)
+
+
+def test_a_long_lag_stays_within_a_stretch_and_a_name_wins_over_a_length():
+    frame = prices().drop(DAYS[100:200]).rename(columns={"C": "B=2"})
+    found = prepared(frame, lag="A=2,B=2").to_pandas()
+    stretches = frame.groupby(frame.index >= DAYS[200])
+    np.testing.assert_array_equal(
+        found, frame.assign(**{"A": stretches["A"].shift(2), "B=2": stretches["B=2"].shift(1)})
+    )
+    assert prepared(frame, lag="A=5000").sel(series="A").isnull().all()
+
+
+@pytest.mark.parametrize("lag", ["A=-1", "A=1.5", "A,A=2", {"A": -1}, {"A": 1.5}, "Z=2"])
+def test_an_impossible_lag_is_refused(lag):
+    with pytest.raises(InputError, match=r"whole number of time steps|unknown series 'Z'"):
+        prepared(prices(), lag=lag)
+
+
+def test_monitor_needs_as_many_stored_values_again_as_the_lag_is_long(tmp_path):
+    frame, job = prices()[:300], {"lag": {"B": 3}, "window": 250, "preset": "analytic", "alerts": "none"}
+    tailpipe.monitor(frame[:-4], tmp_path / "s", **job)
+    with pytest.raises(InputError, match=f"last stored 3 values of B again; give it from {frame.index[-7]:%F} on"):
+        tailpipe.monitor(frame[-6:], tmp_path / "s")
+    assert tailpipe.monitor(frame[-7:], tmp_path / "s").revised_values == 0
+    np.testing.assert_array_equal(tailpipe.open_input(tmp_path / "s").sel(series="B"), frame["B"].shift(3))
+
+
 def dropped(frame):
     found = check_panel(prepared(frame, drop_bad_ticks=True))
     kept = ObservationExtractor(prepared(frame), True)(["A"], 0, len(frame))[0]
