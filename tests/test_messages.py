@@ -26,11 +26,14 @@ NAMES = {name for section in SECTIONS for name in section.names()} | {
     "weights",
     "rows",
     "years",
+    "split",
 }
 FLAG = re.compile(r"(?<![\w-])(--[a-z]|-o\b)|type the same command")
 MAY_HOLD_FLAGS = (
     # Only the command and the report show their text.
     "cli/",
+    "cross_section/comparison_text.py",
+    "results/choosing.py",
     "results/exceedance_table.py",
     "risk/book_text.py",
     "results/text/table.py",

@@ -67,9 +67,9 @@ def _series(args: Namespace, store: Store, results: xr.Dataset) -> Listing:
 
 def _pooled(args: Namespace, _: Store, results: xr.Dataset) -> Listing:
     """List the chosen pairs' χ, pooled over all pairs of the store."""
-    from tailpipe.cross_section.observations import open_window
     from tailpipe.cross_section.pooling import pool_window
     from tailpipe.cross_section.pooling_text import pooled_table, pooled_text
+    from tailpipe.cross_section.store_window import open_window
 
     if args.since:
         raise InputError("--pooled ranks the pairs of one window; choose it with --window, not --since")

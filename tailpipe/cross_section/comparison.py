@@ -13,8 +13,8 @@ import xarray as xr
 from tailpipe.cross_section.changes import find_changes
 from tailpipe.cross_section.comparison_text import DISCOVERY, VERDICT, verdict
 from tailpipe.cross_section.joint_counts import FEWEST_EXCEEDANCES, RankedPanel
-from tailpipe.cross_section.observations import open_window
 from tailpipe.cross_section.sides import Sides
+from tailpipe.cross_section.store_window import open_window
 from tailpipe.errors import InputError
 from tailpipe.messages import named, worded
 from tailpipe.panel.prepare import is_up_to

@@ -10,9 +10,9 @@ import pandas as pd
 import psutil
 import xarray as xr
 
-from tailpipe.cross_section.observations import StoreWindow, open_window
 from tailpipe.cross_section.pair_statistics import Pair
 from tailpipe.cross_section.pooled_estimates import measure_pairs, pooled_estimates, shuffled
+from tailpipe.cross_section.store_window import StoreWindow, open_window
 from tailpipe.errors import InputError
 from tailpipe.estimates.angular import ANGLES
 from tailpipe.estimates.computing import select_level
@@ -128,7 +128,7 @@ def pool_window(opened: StoreWindow, level: Any, with_angles: bool) -> xr.Datase
 def _check_memory(pairs: int, with_angles: bool) -> None:
     needed, free = pairs * _BYTES_PER_PAIR[with_angles], psutil.virtual_memory().available
     if needed > free:
-        cure = "pool a selection such as `results.isel(pair=slice(100_000))`, or get χ alone from `show --pooled`"
+        cure = "pool a selection such as `results.isel(pair=slice(100_000))`, or get χ from `tailpipe show --pooled`"
         raise InputError(
             f"pooling {pairs:,} pairs needs {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are free",
             cure=cure if with_angles else worded("make a store of fewer pairs, with {series} or {against}"),

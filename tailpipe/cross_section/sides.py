@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailpipe.cross_section.observations import Observations
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.method.members import orient_to_upper_tail
+from tailpipe.results.same_period import aligned_values
 from tailpipe.store.plan import Plan
 
 _MOST_VALUES = 2 * 10**8  # 1.6 GB
@@ -38,11 +38,17 @@ class Sides(NamedTuple):
         return cls(series[used // len(tails)].tolist(), tails[used % len(tails)].tolist(), members)
 
     def observe(self, plan: Plan, window: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return a window's times, and its (side, time) observations with each side's tail as the upper tail."""
+        """Return a window's times, and its (side, time) observations with each side's tail as the upper tail.
+
+        Each series is taken on its own dates. So a return that spans a holiday of one series alone is set beside the
+        other series' returns of one day, where a cell would compute both over the dates that they share.
+        """
         if len(self.names) * (rows := plan.longest_window) > _MOST_VALUES:
             cause = f"{len(self.names):,} series of {rows:,} rows are too many to hold in memory"
             raise InputError(cause, cure=worded("choose fewer with {series}"))
-        observed = Observations.of(plan, window, self.names)
-        for row, tail in zip(observed.values, self.tails, strict=True):
-            row[:] = orient_to_upper_tail(row, tail)
-        return observed.times, observed.values
+        times = plan.times[plan.windows[0][window] : plan.windows[1][window]]
+        values = np.empty((len(self.names), len(times)))
+        for row, name, tail in zip(values, self.names, self.tails, strict=True):
+            (aligned,) = aligned_values(plan.series([name], window), times.view(np.int64), plan.settings.path)
+            row[:] = orient_to_upper_tail(aligned, tail)
+        return times, values

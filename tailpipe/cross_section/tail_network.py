@@ -11,8 +11,8 @@ from scipy.spatial.distance import squareform
 from tailpipe.cross_section.clusters import NO_CLUSTER, Dependence, find_clusters, stability
 from tailpipe.cross_section.joint_counts import FEWEST_EXCEEDANCES
 from tailpipe.cross_section.network_text import summary_lines
-from tailpipe.cross_section.observations import open_window
 from tailpipe.cross_section.sides import Sides
+from tailpipe.cross_section.store_window import open_window
 from tailpipe.cross_section.tree import lay_out_tree, strongest_tree
 from tailpipe.errors import InputError
 from tailpipe.messages import named, worded

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import tailpipe
-from tailpipe.cross_section.observations import Observations, open_window
+from tailpipe.cross_section.sides import Sides
+from tailpipe.cross_section.store_window import open_window
 from tests.stores import dated
 
 
@@ -20,17 +21,19 @@ def store(tmp_path_factory):
 def test_a_window_has_its_own_rows_in_each_tail(store):
     path, table = store
     opened = open_window(path, window=str(table.index[320].date()))
-    observed = Observations.of(opened.store.plan, opened.position)
+    sides = Sides.of(opened.store.plan)
+    times, observations = sides.observe(opened.store.plan, opened.position)
     assert opened.position == 1
-    np.testing.assert_array_equal(observed.times, table.index[100:300])
-    np.testing.assert_array_equal(observed.in_tail(0), -table[100:300].T)
-    np.testing.assert_array_equal(observed.in_tail(1), table[100:300].T)
+    assert (sides.names, sides.tails) == (["a", "b", "b", "c"], ["lower", "lower", "upper", "upper"])
+    np.testing.assert_array_equal(times, table.index[100:300])
+    np.testing.assert_array_equal(observations, table[100:300][sides.names].T * np.c_[[-1, -1, 1, 1]])
 
 
 def test_a_selection_keeps_its_pairs_and_its_window(store):
     opened = open_window(tailpipe.open_results(store[0]).sel(pair="b:c").isel(window=1))
     assert opened.position == 1
-    assert Observations.of(opened.store.plan, 1).members(opened.results).tolist() == [[1, 2]]
+    sides = Sides.of(opened.store.plan, opened.results)
+    assert (sides.names, sides.members.tolist()) == (["b", "c"], [[0, 1]])
 
 
 def test_other_objects_are_refused(store):
