@@ -84,3 +84,13 @@ def loaded(store):
 def copied(store, folder):
     """For commands that write beside the store."""
     return shutil.copytree(store, folder / store.name)
+
+
+def use_tiles(monkeypatch):
+    """Make over 10 pairs count as very many, with tiles of three series and a file for every two series of 600 rows."""
+    for module in "panel.pairs", "store.differences", "store.labels":
+        monkeypatch.setattr(f"tailpipe.{module}.MOST_LISTED", 10)
+    monkeypatch.setattr("tailpipe.runs.plan._TILE_SIDE", 3)
+    monkeypatch.setattr("tailpipe.store.plan._ANALYTIC_CELLS", 0)
+    monkeypatch.setattr("tailpipe.store.layout.INPUT_CHUNK_VALUES", 1200)
+    monkeypatch.setattr("tailpipe.runs.api._LARGE_INPUT", 0)

@@ -13,13 +13,13 @@ import xarray as xr
 
 import tailpipe
 from tailpipe.cli import main
-from tailpipe.panel import pairs
 from tailpipe.results import choosing
-from tailpipe.runs import api, costs, plan
+from tailpipe.runs import api, costs
 from tailpipe.store import input as stored_input
 from tailpipe.store import labels
 from tailpipe.store.schema import SUMMARY_VARIABLES
 from tests.samples import QUICK, files, prices
+from tests.stores import use_tiles
 
 PANEL = prices("ABCDEFG", 600)
 PANEL.iloc[:200, 1], PANEL.iloc[:580, 5], PANEL["G"] = np.nan, np.nan, 1.0  # ragged, too short and pegged
@@ -170,14 +170,7 @@ def test_a_huge_full_store_suggests_the_summary(capsys, caplog, tmp_path, monkey
 
 @pytest.fixture
 def tiles(monkeypatch):
-    """Make 21 pairs count as very many, with tiles of three series and a file for every two series of the input."""
-    monkeypatch.setattr(pairs, "MOST_LISTED", 10)
-    monkeypatch.setattr("tailpipe.store.differences.MOST_LISTED", 10)
-    monkeypatch.setattr(labels, "MOST_LISTED", 10)
-    monkeypatch.setattr(plan, "_TILE_SIDE", 3)
-    monkeypatch.setattr("tailpipe.store.plan._ANALYTIC_CELLS", 0)
-    monkeypatch.setattr("tailpipe.store.layout.INPUT_CHUNK_VALUES", 1200)
-    monkeypatch.setattr(api, "_LARGE_INPUT", 0)
+    use_tiles(monkeypatch)
 
 
 def test_a_store_of_tiles_holds_no_names_and_gives_the_same_results(made, tiles, tmp_path, capsys):
