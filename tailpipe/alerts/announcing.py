@@ -3,7 +3,9 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,14 @@ import xarray as xr
 
 from tailpipe.alerts.api import Alert, logged_alerts
 from tailpipe.alerts.detection import AlertDetector
-from tailpipe.alerts.early_warning import STATE_SIZE
-from tailpipe.alerts.log import AlertLog, Key, compact, date_of, keys_of, parse_times
-from tailpipe.alerts.windows import COMPARED_VARIABLES, find_alerts, window_alerts
+from tailpipe.alerts.log import AlertLog, Checkpoint, Key, compact, date_of, keys_of, parse_times, time_of
+from tailpipe.alerts.windows import COMPARED_VARIABLES, STATE_SIZE, earliest_compared, find_alerts, window_alerts
 from tailpipe.method.status import UNFINISHED, Status
-from tailpipe.settings.alert_kinds import ALERT_KINDS, EXTREME_MOVE, ROW_ALERT_KINDS, WINDOW_ALERT_KINDS
+from tailpipe.settings.alert_kinds import ALERT_KINDS, BROAD_KINDS, EXTREME_MOVE, ROW_ALERT_KINDS, WINDOW_ALERT_KINDS
 from tailpipe.store.formats import FORMAT_VERSION
+from tailpipe.store.input import segment_stops
+from tailpipe.store.layout import hash_of, hash_of_rows
+from tailpipe.store.manifests import ALERTS
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
 from tailpipe.times import time_label
@@ -24,22 +28,23 @@ from tailpipe.times import time_label
 Notify = Callable[[list[Alert], xr.Dataset], None]  # receives the new alerts and the store's results
 
 _GRADUAL_KINDS = set(ALERT_KINDS) - {EXTREME_MOVE.name}  # a revision of the data may shift their dates
+_TESTED_VARIABLES = ("status", "threshold")  # what the test of a time step needs of the latest window before it
 
 
-def store_alerts(store: Store, plan: Plan) -> None:
+def store_alerts(store: Store, plan: Plan, finished_windows: int = 0) -> None:
     """Detect and write a store's alerts, unless a cell is pending. In a sharded run the last shard writes them.
 
-    If the store has no alert log yet, its alerts count as history and are never announced.
+    If the store has no alert log yet, its alerts count as history and are never announced. The cells of the first
+    `finished_windows` are known to be finished.
     """
-    if not plan.alert_variables or (store.read("status") == Status.pending).any():
+    if not plan.alert_variables:
+        return
+    status = np.asarray(store.array("status")[:, finished_windows:])
+    if (status == Status.pending).any():
         return
     if store.format < FORMAT_VERSION and not alerts_are_outdated(store):  # keep it readable by its own release
         return
-    cells = {name: store.read(name) for name in (*COMPARED_VARIABLES, "threshold")}
-    store.write_alerts(_compared_windows(plan, cells, store.settings.alerts.alert_strength))
-    old = AlertLog.read(store)
-    if (new := _updated_log(store, plan, cells, old)) != old:
-        new.write(store)
+    _updated_log(store, plan, AlertLog.read(store), int(np.isin(status, UNFINISHED).sum())).write(store)
 
 
 def alerts_are_outdated(store: Store) -> bool:
@@ -52,7 +57,7 @@ def alerts_are_outdated(store: Store) -> bool:
     if set(settings.alerts) & set(ROW_ALERT_KINDS) and not (log and log.rows == len(store.plan.times)):
         return True
     cells = {name: store.read(name) for name in COMPARED_VARIABLES}
-    expected = _compared_windows(store.plan, cells, settings.alert_strength)
+    expected = find_alerts(cells, *store.plan.windows, store.plan.times.view(np.int64), settings.alert_strength)
     return bool((cells["status"] == Status.pending).any()) or any(
         (np.isnan(expected[name]) != np.isnan(store.read(name))).any() for name in ("chi_alert", "threshold_alert")
     )
@@ -80,8 +85,9 @@ def announce(store: Store, notify: Notify) -> list[Alert]:
     log = AlertLog.read(store)
     if not (log and log.unannounced):
         return []
-    results, waiting = store.open(chunks=None), set(map(tuple, log.unannounced))
+    results, waiting = store.open(with_alert_log=False, chunks=None), set(map(tuple, log.unannounced))
     dates = {date for _, _, date in waiting}
+    log.load_since(store, min(map(time_of, dates)))
     alerts = logged_alerts(results, log.lines[0], (line for line in log.lines[1:] if date_of(line) in dates))
     if new_alerts := [alert for alert in alerts if _key(alert) in waiting]:
         notify(new_alerts, results)
@@ -90,49 +96,99 @@ def announce(store: Store, notify: Notify) -> list[Alert]:
     return new_alerts
 
 
-def _compared_windows(plan: Plan, cells: Mapping[str, np.ndarray], strength: float) -> dict[str, np.ndarray]:
-    return find_alerts(cells, *plan.windows, plan.times.view(np.int64), strength)
+def _updated_log(store: Store, plan: Plan, old: AlertLog | None, failed_cells: int) -> AlertLog:
+    """Write the alert variables, and return the updated alert log.
 
-
-def _updated_log(store: Store, plan: Plan, cells: Mapping[str, np.ndarray], old: AlertLog | None) -> AlertLog:
-    """Return the updated alert log. Only new data are tested, unless old data or the alert settings have changed."""
+    Only new data are tested. After a revision of recent data, testing resumes from the log's checkpoint. After any
+    other change of data, cells or alert settings, the whole history is tested again.
+    """
     settings, rows, (pairs, windows) = store.settings.alerts, len(plan.times), plan.shape
+    times, stops = plan.times.view(np.int64), plan.windows[1]
     choices = [list(settings.alerts), settings.alert_rarity, settings.alert_strength]
-    continues = old and old.choices == choices and old.digest == _data_checksum(plan, cells, old.rows, old.windows)
-    start = old if old and continues else AlertLog(states=np.zeros((pairs, STATE_SIZE)).tolist())
-    states, days = np.array(start.states), []
-    if start.rows < rows:
-        from_windows = window_alerts(store.open(chunks=None), start.windows) if start.windows < windows else []
-        days = AlertDetector(plan, settings, cells).log_lines(start.rows, states, from_windows)
-    heading = {"windows": [time_label(time) for time in plan.times[plan.windows[1] - 1]], "pairs": pairs}
+    piece_stops = segment_stops(rows)[:-1] if store.format == FORMAT_VERSION else []
+    saved = Checkpoint(max(piece_stops, default=0), piece_ends=[int(times[stop - 1]) for stop in piece_stops])
+    saved.windows = int(np.searchsorted(stops, saved.rows, side="right"))
+    checksum = cache(partial(_data_checksum, store, plan))
+    saved.digest = checksum(saved.rows + 1)  # the next time step may be what completes a calendar window
+
+    earlier = old or AlertLog()
+    start = earlier.checkpoint
+    resumes = (
+        (earlier.choices, earlier.failed_cells, failed_cells, start.arrays) == (choices, 0, 0, _arrays_checksum(store))
+        and start.rows <= saved.rows
+        and start.digest == checksum(start.rows + 1)
+    )
+    continues = resumes and earlier.digest == checksum(earlier.rows)
+    if continues and earlier.rows == rows:
+        return replace(earlier, job=_metadata_checksum(store))
+    start = start if resumes else Checkpoint()
+    first_row, first_window = (earlier.rows, earlier.windows) if continues else (start.rows, start.windows)
+    if continues and (first_window, start.windows) == (windows, saved.windows):
+        cells, saved.window_states = _read_cells(store, _TESTED_VARIABLES, start.windows - 2), start.window_states
+    else:
+        cells = _compare_windows(store, plan, start, saved)
+    saved.arrays = _arrays_checksum(store)
+    from_windows = []
+    if first_window < windows:
+        from_windows = window_alerts(store.open(with_alert_log=False, chunks=None), first_window)
+    days = AlertDetector(plan, settings, cells).log_lines(first_row, from_windows, start, saved)
+
+    # Load the pieces that must be cut anew, or whose alerts were tested again.
+    same_pieces = sum(a == b for a, b in zip(start.piece_ends, saved.piece_ends, strict=False))
+    earlier.load_since(store, saved.piece_ends[same_pieces - 1] + 1 if same_pieces else -np.inf)
+    saved.pieces = earlier.checkpoint.pieces
     keys = [key for day in days for key in keys_of(day)]
-    kept = start.lines[1:] if continues or not old else old.book_lines()
+    if old and not continues:
+        known = old.remove_after(times[first_row - 1] if first_row else -np.inf)
+        keys = _keys_to_announce(plan, keys, known, old, choices)
+    heading = {"windows": [time_label(time) for time in plan.times[stops[saved.windows :] - 1]], "pairs": pairs}
     log = AlertLog(
         rows=rows,
         windows=windows,
         pairs=pairs,
-        last_time=int(plan.times.view(np.int64)[-1]),
+        last_time=int(times[-1]),
         choices=choices,
-        digest=_data_checksum(plan, cells, rows, windows),
+        digest=checksum(rows),
         job=_metadata_checksum(store),
-        failed_cells=int(np.isin(cells["status"], UNFINISHED).sum()),
-        states=states.tolist(),
-        unannounced=[*old.unannounced, *(keys if continues else _keys_to_announce(plan, keys, old, choices))]
-        if old
-        else [],
-        forecasts=old.forecasts if old else [],
-        lines=[compact(heading), *kept, *map(compact, days)],
+        failed_cells=failed_cells,
+        unannounced=[*old.unannounced, *keys] if old else [],
+        forecasts=earlier.forecasts,
+        checkpoint=saved,
+        lines=[compact(heading), *earlier.lines[1:], *map(compact, days)],
     )
-    log.sort(plan.times.dtype)
+    log.sort()
     return log
 
 
-def _keys_to_announce(plan: Plan, keys: list[Key], old: AlertLog, choices: list[Any]) -> list[Key]:
-    """Return the alerts to announce after the whole history was tested again: those from new or revised data.
+def _compare_windows(store: Store, plan: Plan, start: Checkpoint, saved: Checkpoint) -> dict[str, np.ndarray]:
+    """Write the alert variables from `start` on, put the pairs' states in `saved`, and return the cells read."""
+    (starts, stops), constants = plan.windows, (plan.times.view(np.int64), store.settings.alerts.alert_strength)
+    cells = _read_cells(
+        store, {*COMPARED_VARIABLES, *_TESTED_VARIABLES}, earliest_compared(starts, stops, start.windows)
+    )
+    states = np.array(start.window_states or np.zeros((plan.shape[0], STATE_SIZE)), np.int8)
+    before = find_alerts(cells, starts[: saved.windows], stops[: saved.windows], *constants, start.windows, states)
+    saved.window_states = states.tolist()
+    after = find_alerts(cells, starts, stops, *constants, saved.windows, states)
+    store.write_alerts({name: np.hstack([before[name], after[name]]) for name in after}, start.windows)
+    return cells
+
+
+def _read_cells(store: Store, names: Iterable[str], first_window: int) -> dict[str, np.ndarray]:
+    """Return these variables by pair and window. The windows before `first_window` are not read, and hold 0."""
+    cells, recent = {}, np.s_[:, max(first_window, 0) :]
+    for name in names:
+        cells[name] = np.zeros(store.shape, store.array(name).dtype)
+        cells[name][recent] = store.array(name)[recent]
+    return cells
+
+
+def _keys_to_announce(plan: Plan, keys: list[Key], known: set[Key], old: AlertLog, choices: list[Any]) -> list[Key]:
+    """Return the alerts to announce after old data, with `known` alerts, were tested again.
 
     Leaves out past alerts of a new pair or series or under new settings, and alerts whose date has only shifted.
     """
-    known, groups = old.keys(), plan.groups[: old.pairs] if old.choices == choices else []
+    groups = plan.groups[: old.pairs] if old.choices == choices else []
     monitored = {*map(":".join, groups), *(name for group in groups for name in group)}
     monitored |= {"market"} if groups == plan.groups else set()
     removed_rows = defaultdict(list)
@@ -146,7 +202,9 @@ def _keys_to_announce(plan: Plan, keys: list[Key], old: AlertLog, choices: list[
         else:
             is_new, max_shift = old.last_time is None or plan.times.view(np.int64)[row] > old.last_time, stops[0] / 4
         has_moved = any(abs(row - other) <= max_shift for other in removed_rows[key[:2]])
-        if key not in known and (is_new or key[0] in monitored) and not has_moved:
+        # A log without a checkpoint is of an earlier release, which did not look for broad moves.
+        was_tested = key[0] in monitored and (old.checkpoint.rows or key[1] not in BROAD_KINDS.values())
+        if key not in known and (is_new or was_tested) and not has_moved:
             new_keys.append(key)
     return new_keys
 
@@ -155,13 +213,17 @@ def _times(plan: Plan, keys: Iterable[Key]) -> np.ndarray:
     return parse_times((date for _, _, date in keys), plan.times.dtype)
 
 
-def _data_checksum(plan: Plan, cells: Mapping[str, np.ndarray], rows: int, windows: int) -> str:
-    """Return a checksum of all the data that the alerts of the first `rows` time steps and `windows` depend on."""
-    digest = hashlib.sha256("".join(plan.groups.as_json()).encode())
-    of_cells = (values[:, :windows] for values in cells.values())
-    for array in plan.times[:rows].view(np.int64), plan.panel.to_numpy()[:rows], *of_cells:
-        digest.update(np.nan_to_num(array, nan=np.inf).tobytes())
-    return digest.hexdigest()
+def _data_checksum(store: Store, plan: Plan, rows: int) -> str:
+    """Return a checksum of all that determines the cells and the alerts of the first `rows` time steps."""
+    settings = [vars(section) for section in (store.settings.path, store.settings.rule, store.settings.windows)]
+    job = json.dumps([settings, store.attrs["reselections"], store.attrs.get("chosen_by_eye"), plan.input.names])
+    return hash_of([job, *plan.groups.as_json(), hash_of_rows(plan, 0, rows)])
+
+
+def _arrays_checksum(store: Store) -> str:
+    """Return a checksum of the alert variables' files, which a repair may have cleared."""
+    manifest = store.location.manifest(ALERTS)  # another shard may be replacing files, so take their new stamps
+    return hash_of(key + stamps[-1] for key, stamps in manifest.items() if stamps[-1])
 
 
 def _metadata_checksum(store: Store) -> str:

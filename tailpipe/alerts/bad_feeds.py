@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import rank_filter
 
 from tailpipe.panel.ticks import JUMP_MULTIPLE, LOCAL_RETURNS, LONGEST_SPIKE, MAX_REMAINDER, MIN_JUMP
 from tailpipe.store.plan import Plan
@@ -48,7 +49,7 @@ class Feeds:
         usual = np.full(self.moves.shape, np.nan)
         for sizes, series_usual in zip(abs(self.moves), usual, strict=True):
             moved = sizes > 0  # stale prices would make every change look large
-            series_usual[moved] = pd.Series(sizes[moved]).rolling(_USUAL_ROWS, LOCAL_RETURNS).median().shift()
+            series_usual[moved] = _medians_before(sizes[moved])
         return usual
 
     def _multiples(self, row: int) -> np.ndarray:
@@ -117,3 +118,13 @@ class Feeds:
                         last_back, jump, valid[[out, back]] = back, min(jump, jumps[out]), False
                         yield int(rows[back])
                     break
+
+
+def _medians_before(sizes: np.ndarray) -> np.ndarray:
+    """Return the median of up to `_USUAL_ROWS` values before each one. SciPy's filter is much faster than pandas."""
+    first = pd.Series(sizes[:_USUAL_ROWS]).expanding(LOCAL_RETURNS).median().shift()
+    if len(sizes) <= _USUAL_ROWS:
+        return first.to_numpy()
+    half = _USUAL_ROWS // 2
+    lower, upper = (rank_filter(sizes, rank, _USUAL_ROWS)[half:-half] for rank in (half - 1, half))
+    return np.append(first, (lower + upper) / 2)

@@ -9,8 +9,9 @@ import numpy as np
 from tailpipe.alerts.api import MOVER_RARITY, Alert, movers_among
 from tailpipe.alerts.bad_feeds import Feeds
 from tailpipe.alerts.broad_moves import FEWEST_IN_MARKET, broad_moves
-from tailpipe.alerts.early_warning import early_warnings
+from tailpipe.alerts.early_warning import STATE_SIZE, early_warnings
 from tailpipe.alerts.extreme_moves import MOST_RARE, ExtremeRow, extreme_rows, undoes
+from tailpipe.alerts.log import Checkpoint
 from tailpipe.alerts.market import normal_scores, shifts
 from tailpipe.settings import alert_kinds as kinds
 from tailpipe.settings.alert_kinds import AlertKind
@@ -48,14 +49,19 @@ class AlertDetector:
         self._members = {":".join(group): group for group in plan.groups}
         self._extra_fields: dict[int, dict[str, Any]] = {}  # further fields for the log line of an extreme time step
 
-    def log_lines(self, first_row: int, states: np.ndarray, from_windows: list[Alert]) -> list[dict[str, Any]]:
-        """Return the log lines from `first_row` on, and those of the window alerts. Updates `states` in place."""
+    def log_lines(
+        self, first_row: int, from_windows: list[Alert], start: Checkpoint, saved: Checkpoint
+    ) -> list[dict[str, Any]]:
+        """Return the log lines from `first_row` on, and those of the window alerts.
+
+        The sequential tests resume from `start`, and put in `saved` their states at its time step.
+        """
         entries = defaultdict(list)
         selected = set(self._settings.alerts)
         detectors: dict[str, Callable[[], Iterable[tuple[int, Entry]]]] = {
             "extreme_moves": lambda: [*self._moves(first_row), *self._faults_of_feeds()],
-            "early_warning": lambda: self._early_warnings(first_row, states),
-            "market": self._shifts,
+            "early_warning": lambda: self._early_warnings(start, saved),
+            "market": lambda: self._shifts(start, saved),
         }
         detected = [
             alert for name, detect in detectors.items() if selected & {*kinds.found_by(name)} for alert in detect()
@@ -160,15 +166,21 @@ class AlertDetector:
             if (end := period.muted.stop) < len(values):
                 yield end, Entry(name, kinds.FEED_RESTORED.name, last, None, None, float(len(period.faults)))
 
-    def _early_warnings(self, first_row: int, states: np.ndarray) -> TimedEntries:
-        for row, pair, strength, reference, before, after in early_warnings(self._plan, first_row, states):
+    def _early_warnings(self, start: Checkpoint, saved: Checkpoint) -> TimedEntries:
+        states = np.array(start.pair_states or np.zeros((len(self._plan.groups), STATE_SIZE)))
+        for row, pair, strength, reference, before, after in early_warnings(self._plan, start.rows, states, saved.rows):
             kind = kinds.DEPENDENCE_RISING if strength > 0 else kinds.DEPENDENCE_FALLING
             entry = self._change(":".join(self._plan.groups[pair]), kind, strength, reference, before, after)
             yield row, entry._replace(muted=self._is_muted(row, *self._plan.groups[pair]))
+        saved.pair_states = states.tolist()
 
-    def _shifts(self) -> TimedEntries:
+    def _shifts(self, start: Checkpoint, saved: Checkpoint) -> TimedEntries:
         feeds = self._feeds
-        for row, series, strength, *numbers in shifts(normal_scores(np.where(feeds.muted, np.nan, feeds.moves))):
+        scores = normal_scores(np.where(feeds.muted, np.nan, feeds.moves), start.rows)
+        saved.last_shifts = list(start.last_shifts) or [-1] * (len(scores) + 1)
+        for row, series, strength, *numbers in shifts(scores, first_row=start.rows, last_alarms=start.last_shifts):
+            if row < saved.rows:
+                saved.last_shifts[-1 if series is None else series] = row
             if row >= self._plan.windows[1][0]:
                 if series is None:
                     name, kind = "market", kinds.MARKET_RISING if strength > 0 else kinds.MARKET_FALLING

@@ -37,8 +37,11 @@ class Alarm(NamedTuple):
     after: float  # their balance since the estimated change point
 
 
-def early_warnings(plan: Plan, first_row: int, states: np.ndarray) -> Iterator[Alarm]:
-    """Yield the alarms from `first_row` on, continuing from each pair's row of `states`, updated in place."""
+def early_warnings(plan: Plan, first_row: int, states: np.ndarray, saved_row: int) -> Iterator[Alarm]:
+    """Yield the alarms from `first_row` on, continuing from each pair's row of `states`.
+
+    The states are advanced in place, as far as `saved_row`.
+    """
     window = int(plan.windows[1][0])
     first_row, length = max(first_row, window), window if window >= _SHORTEST_WINDOW else _LONGER_HISTORY
     if first_row >= len(plan.times):
@@ -49,11 +52,17 @@ def early_warnings(plan: Plan, first_row: int, states: np.ndarray) -> Iterator[A
         log_frechet_before(_filtered(plan, name, tail), length, max(first_row - length, 0), series_logs)
     constants = length, min(_GUARD_ROWS, length // 4), -math.log(-math.log(1 - LEVEL)), _ALLOWANCE, _LIMIT
     alarms = np.empty((len(plan.times) // 40 + 1, 5))
-    for pair, group in enumerate(plan.groups):
-        members = np.array([sides[side] for side in plan.member_tails(group)])
-        raised = cusum_of_angles(logs, members, first_row, *constants, states[pair], alarms)
-        for row, strength, reference_end, before, after in alarms[:raised].tolist():
-            yield Alarm(int(row), pair, strength, int(reference_end), before, after)
+    members = [np.array([sides[side] for side in plan.member_tails(group)]) for group in plan.groups]
+
+    def test(logs: np.ndarray, first: int, states: np.ndarray) -> Iterator[Alarm]:
+        for pair, state in enumerate(states):
+            raised = cusum_of_angles(logs, members[pair], first, *constants, state, alarms)
+            for row, strength, reference_end, before, after in alarms[:raised].tolist():
+                yield Alarm(int(row), pair, strength, int(reference_end), before, after)
+
+    if saved_row > first_row:
+        yield from test(logs[:, :saved_row].copy(), first_row, states)
+    yield from test(logs, max(first_row, saved_row), states.copy())
 
 
 def _filtered(plan: Plan, name: str, tail: str) -> np.ndarray:

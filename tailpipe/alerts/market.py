@@ -4,7 +4,7 @@ Each observation is divided by its volatility, ranked among earlier ones and tur
 then monitors statistics of the scores' direction only, so a rise in volatility across all series has no effect.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,9 @@ _REFERENCE_ROWS, _GUARD_ROWS, _FEWEST_ROWS = 1000, 60, 100
 _DECAY, _WARM_UP = 0.94, 20
 FIRST_TESTED_ROW = _WARM_UP + 50 + _GUARD_ROWS + _FEWEST_ROWS  # ranking needs 50 earlier observations
 _CLIP = 3.0  # standard deviations, so that one jump or bad tick neither raises an alarm nor hides later changes
+# A test is resumed from this many earlier scores: a reference period, and as many again, in which a CUSUM all but
+# surely returns to 0 and so forgets where it began.
+_RESUMED_ROWS = 2 * _REFERENCE_ROWS
 
 
 class Shift(NamedTuple):
@@ -50,36 +53,68 @@ def _over_volatility(moves: np.ndarray) -> np.ndarray:
     return multiples
 
 
-def normal_scores(moves: np.ndarray) -> np.ndarray:
-    """Return the normal scores of a (series, time) array of observations, with NaN where there is none."""
-    logs = np.full(moves.shape, np.nan)
-    for multiples, out in zip(_over_volatility(moves), logs, strict=True):
-        log_frechet_before(multiples, _REFERENCE_ROWS, 0, out)
-    return np.asarray(ndtri(np.exp(-np.exp(-logs))))
+def normal_scores(moves: np.ndarray, first_row: int = 0) -> np.ndarray:
+    """Return the normal scores of a (series, time) array of observations, with NaN where there is none.
+
+    Scores that are too early to bear on the alarms from `first_row` on are left out.
+    """
+    multiples, scores = _over_volatility(moves), np.full(moves.shape, np.nan)
+    tested = ~np.isnan(multiples)
+    tested &= tested.sum(axis=0) >= FEWEST_SERIES
+    needed = (np.flatnonzero(rows[:first_row])[-_RESUMED_ROWS:] for rows in tested if rows[first_row:].any())
+    first = min((int(rows[0]) for rows in needed if len(rows)), default=first_row)
+    for series, logs in zip(multiples, scores, strict=True):
+        log_frechet_before(series, _REFERENCE_ROWS, first, logs)
+    scores[:, first:] = ndtri(np.exp(-np.exp(-scores[:, first:])))
+    return scores
 
 
-def shifts(scores: np.ndarray, market: Cusum = MARKET_TEST, series: Cusum = SERIES_TEST) -> Iterator[Shift]:
-    """Yield the alarms for the market and then for each series, given a (series, time) array of normal scores."""
+def shifts(
+    scores: np.ndarray,
+    market: Cusum = MARKET_TEST,
+    series: Cusum = SERIES_TEST,
+    first_row: int = 0,
+    last_alarms: Sequence[int] = (),
+) -> Iterator[Shift]:
+    """Yield the alarms for the market and then for each series, given a (series, time) array of normal scores.
+
+    To resume at `first_row`, give the time index of each series' last alarm before it, then the market's, or -1.
+    """
+
+    def alarms(statistic: np.ndarray, rows: np.ndarray, index: int) -> Iterator[tuple[int, float, slice, slice]]:
+        restart, first = np.searchsorted(rows, [last_alarms[index] + 1 if last_alarms else 0, first_row]).tolist()
+        is_cut = not restart and first > 0.75 * _RESUMED_ROWS  # a few of the rows that were kept may have no score
+        found = _alarms(statistic, market if index < 0 else series, restart, is_cut)
+        return (alarm for alarm in found if alarm[0] >= first)
+
     counts = (~np.isnan(scores)).sum(axis=0)
     rows = np.flatnonzero((counts >= FEWEST_SERIES) & (abs(scores) > 0).any(axis=0))
     scores, counts = scores[:, rows], counts[rows]
     totals, squares = np.nansum(scores, axis=0), np.nansum(scores**2, axis=0) / counts
     products = (totals**2 / counts - squares) / (counts - 1)  # the mean over all pairs
-    for at, strength, *periods in _alarms(products / squares, market):
+    for at, strength, *periods in alarms(products / squares, rows, -1):
         before, after = (products[part].sum() / squares[part].sum() for part in periods)
         yield Shift(int(rows[at]), None, strength, int(rows[periods[0].stop - 1]), before, after)
     for index, this in enumerate(scores):
         known = ~np.isnan(this)
         this, rest, this_rows = this[known], ((totals - this) / (counts - 1))[known], rows[known]
         # The statistic has mean 0 if the series is as correlated with the others as they are with each other.
-        for at, strength, *periods in _alarms((this - rest) * rest / squares[known], series):
+        for at, strength, *periods in alarms((this - rest) * rest / squares[known], this_rows, index):
             before, after = (this[s] @ rest[s] / np.sqrt((this[s] @ this[s]) * (rest[s] @ rest[s])) for s in periods)
             yield Shift(int(this_rows[at]), index, strength, int(this_rows[periods[0].stop - 1]), before, after)
 
 
-def _alarms(scores: np.ndarray, test: Cusum) -> Iterator[tuple[int, float, slice, slice]]:
-    """Yield each alarm's index, signed CUSUM, reference period, and period since the estimated change point."""
+def _alarms(scores: np.ndarray, test: Cusum, restart: int, is_cut: bool) -> Iterator[tuple[int, float, slice, slice]]:
+    """Yield each alarm's index, signed CUSUM, reference period, and period since the estimated change point.
+
+    The test starts at `restart`. If earlier scores were cut off, it waits until it has a whole reference period.
+    """
     alarms = np.empty((len(scores) // _FEWEST_ROWS + 1, 5))
-    raised = cusum_of_mean(scores, _REFERENCE_ROWS, _GUARD_ROWS, _FEWEST_ROWS, _CLIP, *test, alarms)
-    for at, strength, oldest, newest, since in alarms[:raised].tolist():
-        yield int(at), strength, slice(int(oldest), int(newest)), slice(int(since), int(at) + 1)
+    fewest = _REFERENCE_ROWS - _GUARD_ROWS if is_cut else _FEWEST_ROWS
+    raised = cusum_of_mean(scores[restart:], _REFERENCE_ROWS, _GUARD_ROWS, fewest, _CLIP, *test, alarms)
+    for place, strength, *bounds in alarms[:raised].tolist():
+        at, oldest, newest, since = (restart + int(index) for index in (place, *bounds))
+        yield at, strength, slice(oldest, newest), slice(since, at + 1)
+        if is_cut:
+            yield from _alarms(scores, test, at + 1, is_cut=False)
+            return

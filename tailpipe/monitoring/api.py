@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING, Any, Unpack
@@ -13,7 +14,7 @@ from tailpipe.alerts.log import AlertLog
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
-from tailpipe.method.status import Status
+from tailpipe.method.status import UNFINISHED, Status
 from tailpipe.monitoring.book import Book, BookRequest, follow_book, record_first_book
 from tailpipe.monitoring.updates import PlannedUpdate, Update, plan_update
 from tailpipe.questions.book import Weights
@@ -27,18 +28,18 @@ from tailpipe.settings.run import RUN_SECTIONS, Analysis, OutputSettings, RunKey
 from tailpipe.store import snapshots, writing
 from tailpipe.store.backends import Location, locate
 from tailpipe.store.differences import check_same_random_streams
-from tailpipe.store.manifests import DamageError
+from tailpipe.store.manifests import UPDATING, DamageError
 from tailpipe.store.plan import Plan
 from tailpipe.store.repairing import restore_root
 from tailpipe.store.store import Store, has_lost_root, read_root
-from tailpipe.store.verifying import block_slices, is_larger_than, verify
+from tailpipe.store.verifying import block_slices, verify
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _VERIFY_ALL_BYTES = 256e6  # chosen by judgement: fully verifying a larger store would dominate an update
 _SAME_BOOK = BookRequest()
-_SAMPLE_BLOCKS, _SAMPLE_BYTES = 4, 64e6  # chosen by judgement: the most to verify when there is no new data
+_SAMPLE_BLOCKS, _SAMPLE_BYTES = 8, 64e6  # chosen by judgement: the most that a spot check verifies
 
 
 @takes_settings(*RUN_SECTIONS, **dict.fromkeys(Analysis.pick({}).flat(), UNCHANGED))
@@ -69,7 +70,7 @@ def monitor(
     quantile : float, optional
         The quantile of the portfolio's value at risk; 0.99 until another is given.
     verify : bool, default False
-        Verify every file of the store and repair any damage. A store under 64 MB is always verified in full.
+        Verify every file of the store and repair any damage. Otherwise a large store gets a spot check.
     {settings}
 
     Returns
@@ -112,13 +113,14 @@ def update_store(
     writing.check_is_store(location)
     overwrite = OutputSettings.pick(given).overwrite
     if not overwrite and (has_lost_root(location) or read_root(location)):
+        is_careful = verify_all or location.get(UPDATING) is not None  # a killed update leaves that marker
         with writing.writing(location, sweeps=False):  # a sweep lists every file
             restore_root(location)
-            idle = not verify_all and _is_large_and_idle(Store(location))
-            early = plan_update(source, location, given) if idle else None
-            if early and early.store and early.stale is None and request.changes_nothing(early.plan, early.store):
-                return early.update
-            location.sweep(is_locked=True)
+            early = None
+            if not is_careful and _is_large_and_sound(store := Store(location)):
+                early = plan_update(source, location, given)
+                if early.stale is None and request.changes_nothing(early.plan, store):
+                    return early.update
             return _repair_and_update(source, location, given, runner, notify, request, verify_all, early)
     planned = plan_update(source, location, given)  # before locking, which would create the folder
     refuse_too_large(planned.plan, location)
@@ -131,26 +133,25 @@ def update_store(
         return _apply(planned, location, runner, notify, book)
 
 
-def _is_large_and_idle(store: Store) -> bool:
+def _is_large_and_sound(store: Store) -> bool:
     """Return whether a store is too large to verify at every update, has no work left, and passes a spot check.
 
     The spot check covers the layout, the alerts and a few blocks of cells, which change from day to day.
     """
     blocks = list(block_slices(store).values())
-    try:
+    with suppress(DamageError):
         block_bytes = store.plan.cell_bytes * store.chunks["pair"] * store.chunks["window"]
         count = int(np.clip(_SAMPLE_BYTES / block_bytes, 1, _SAMPLE_BLOCKS))
-        if len(blocks) <= count or not is_larger_than(store, _SAMPLE_BYTES):
+        if len(blocks) <= count or store.attrs.keys() & {"upgrading", "reselecting"} or not all_alerts_announced(store):
             return False
-        if store.attrs.keys() & {"upgrading", "reselecting"} or not all_alerts_announced(store):
-            return False
-    except DamageError:
-        return False
-    sample, first = np.zeros(store.shape, bool), date.today().toordinal() * count
-    for place in range(first, first + count):
-        sample[blocks[place % len(blocks)]] = True
-    findings = verify(store, share=sample)
-    return not (findings.faults or findings.unfinished_manifests)
+        sample, first = np.zeros(store.shape, bool), date.today().toordinal() * count
+        for place in range(first, first + count):
+            sample[box := blocks[place % len(blocks)]] = True
+            if np.isin(store.array("status")[box], UNFINISHED).any():
+                return False
+        findings = verify(store, share=sample)
+        return not (findings.faults or findings.unfinished_manifests or findings.roots_differ)
+    return False
 
 
 def _repair_and_update(
@@ -163,7 +164,10 @@ def _repair_and_update(
     verify_all: bool,
     planned: PlannedUpdate | None,
 ) -> Update:
-    """Repair and update an existing store. A large store is fully verified only on request or on signs of damage."""
+    """Repair and update an existing store. Pass `planned` if the store has passed a spot check, which then suffices.
+
+    A large store is fully verified only on request or on signs of damage.
+    """
 
     def verify_and_repair() -> int:
         """Verify every file, recompute lost cells from the stored history, and return their number."""
@@ -173,17 +177,19 @@ def _repair_and_update(
             return 0
         return compute_pending(store, store.plan, runner, findings.lost_cells(store)).computed
 
-    listing = verify(store := Store(location), read=False)
-    verified = verify_all or bool(listing.faults) or listing.size < _VERIFY_ALL_BYTES
-    if not verified:
-        repair_store(store, listing, None)
-    repaired = verify_and_repair() if verified else 0
-    if planned is None or repaired:
+    verified, repaired, finished_windows = False, 0, planned.unchanged_windows() if planned else 0
+    if planned is None:
+        location.sweep(is_locked=True)
+        listing = verify(store := Store(location), read=False)
+        verified = verify_all or bool(listing.faults) or listing.size < _VERIFY_ALL_BYTES
+        if not verified:
+            repair_store(store, listing, None)
+        repaired = verify_and_repair() if verified else 0
         planned = plan_update(source, location, given)
     refuse_too_large(planned.plan, location)
     book = request.resolve(planned.plan, planned.store)
     try:
-        update = _apply(planned, location, runner, notify, book)
+        update = _apply(planned, location, runner, notify, book, finished_windows)
     except DamageError:
         if verified:
             raise
@@ -207,8 +213,10 @@ def _given_plan(source: Any, store: Store, given: Mapping[str, Any]) -> Plan | N
         return None
 
 
-def _apply(planned: PlannedUpdate, location: Location, runner: Runner, notify: Notify, book: Book) -> Update:
-    """Apply a planned update. The caller holds the store's lock."""
+def _apply(
+    planned: PlannedUpdate, location: Location, runner: Runner, notify: Notify, book: Book, finished_windows: int = 0
+) -> Update:
+    """Apply a planned update, which leaves the first `finished_windows` alone. The caller holds the store's lock."""
     plan, store = planned.plan, planned.store
     if store is None:
         store = writing.create(location, plan, alone=True)
@@ -227,11 +235,12 @@ def _apply(planned: PlannedUpdate, location: Location, runner: Runner, notify: N
         store = upgrade(store, runner)
     if AlertLog.read(store) is None:  # announce all alerts from now on, even if `run` finishes the store
         AlertLog().write(store)
-    outcome = compute_pending(store, plan, runner)
+    outcome = compute_pending(store, plan, runner, finished_windows=finished_windows)
     update = replace(planned.update, computed_cells=outcome.computed)
     if outcome.reported_statuses:
         return replace(update, unfinished_cells=outcome.reported_statuses[Status.failed])
     snapshots.end_update(location)
     writing.drop_old_inputs(store)
     update = replace(update, risk=follow_book(store, plan, book, runner.listener))
-    return replace(update, alerts=tuple(announce(store, notify)), unfinished_cells=int(store.unfinished().sum()))
+    alerts = tuple(announce(store, notify))
+    return replace(update, alerts=alerts, unfinished_cells=int(store.unfinished(outcome.assigned).sum()))

@@ -86,12 +86,13 @@ def follow_book(store: Store, plan: Plan, book: Book, listener: Listener | None)
     alert_log = AlertLog.read(store)
     if alert_log is None or _is_current(store, alert_log, book):
         return None
+    alert_log.load_since(store, alert_log.forecasts[0]["time"] + 1 if alert_log.forecasts else np.inf)
     tracker, known, risk = _BookTracker(plan), alert_log.book_keys(), None
     for day in tracker.losses(alert_log.forecasts, listener):
         if keys_of(day)[0] not in known:
             alert_log.lines.append(compact(day))
             alert_log.unannounced += keys_of(day)
-    alert_log.sort(plan.times.dtype)
+    alert_log.sort()
     earlier = [forecast for forecast in alert_log.forecasts if forecast["time"] < last_time(store)]
     if earlier and earlier[-1]["time"] < (before_last := int(plan.times.view(np.int64)[-2])):
         earlier.append(earlier[-1] | {"time": before_last, "var": None})

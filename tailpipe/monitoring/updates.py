@@ -88,6 +88,13 @@ class PlannedUpdate:
     store: Store | None = None
     stale: np.ndarray | None = None  # None if the store's plan stays as it is
 
+    def unchanged_windows(self) -> int:
+        """Return how many of the store's first windows keep all their cells as they are."""
+        if self.store is None or self.store.is_outdated or self.update.new_pairs:
+            return 0
+        revised = [] if self.stale is None else np.flatnonzero(self.stale.any(axis=0)).tolist()
+        return int(min(revised, default=self.store.shape[1]))
+
     def cells_to_compute(self) -> int:
         pairs, windows = self.plan.shape
         if self.store is None:
@@ -108,6 +115,7 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pl
         )
     if store is None:
         plan = make_plan(prepare(hold_back_cut_lines(read_inputs(source, settings.reading)), settings.data), settings)
+        plan = replace(plan, is_monitored=True)
         notices.log_new_warnings(None, plan, [])
         return PlannedUpdate(plan, Update(len(plan.times), plan.shape[1], plan.shape[0]))
 

@@ -193,13 +193,17 @@ def _resume(plan: Plan, location: Location, runner: Runner) -> Store | None:
     return repair_store(existing, findings, lambda: plan, alone=not shard)
 
 
-def compute_pending(store: Store, plan: Plan, runner: Runner, assigned: np.ndarray | None = None) -> RunResult:
+def compute_pending(
+    store: Store, plan: Plan, runner: Runner, assigned: np.ndarray | None = None, finished_windows: int = 0
+) -> RunResult:
     """Compute the pending and failed cells of a store that this process has locked, and then its alerts.
 
     The mask `assigned` limits the cells. The default is all cells, or the runner's shard.
+    The first `finished_windows` are known to be finished, and are not looked at.
     """
     if assigned is None:
-        assigned = store.shard(*runner.where.shard) if runner.where.shard else np.broadcast_to(True, store.shape)
+        later = np.broadcast_to(np.arange(store.shape[1]) >= finished_windows, store.shape)
+        assigned = store.shard(*runner.where.shard) if runner.where.shard else later
     todo = store.unfinished(assigned)
     if todo.any():
         check_same_random_streams(store)
@@ -215,5 +219,5 @@ def compute_pending(store: Store, plan: Plan, runner: Runner, assigned: np.ndarr
             )
             return RunResult(store, assigned, int(todo.sum()), reported)
     restore_by_eye(store, assigned, runner)
-    store_alerts(store, plan)
+    store_alerts(store, plan, finished_windows)
     return RunResult(store, assigned, int(todo.sum()))

@@ -16,7 +16,7 @@ from tailpipe.settings.alert_kinds import WINDOW_ALERT_KINDS
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.run import RUN_SECTIONS, Analysis, RunKeywords
 from tailpipe.store.backends import Folder, Location
-from tailpipe.store.layout import is_chunked_per_window
+from tailpipe.store.layout import initial_chunks, is_chunked_per_window
 from tailpipe.store.plan import Plan
 from tailpipe.store.schema import SUMMARY_VARIABLES, VARIABLES
 
@@ -85,8 +85,9 @@ def store_bytes(plan: Plan, only: Collection[str] = VARIABLES) -> float:
 def store_files(plan: Plan) -> int:
     """Estimate the number of files in a plan's finished store."""
     (pairs, windows), (across, along) = plan.shape, plan.block_shape()
+    chunks = initial_chunks(plan)
     files = sum(
-        windows if is_chunked_per_window(name, {"pair": across}) else math.ceil(windows / along)
+        windows if is_chunked_per_window(name, chunks) else math.ceil(windows / along)
         for name in _written_variables(plan)
     )
     return math.ceil(pairs / across) * files + _OTHER_FILES  # a block has a manifest, and seldom a file of notes

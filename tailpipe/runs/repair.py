@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tailpipe.alerts.announcing import alerts_are_outdated, mark_alerts_outdated
-from tailpipe.alerts.log import AlertLog
+from tailpipe.alerts.log import AlertLog, salvaged_book_lines
 from tailpipe.compute.blocks import compute_blocks, wait_until_visible
 from tailpipe.compute.runner import Runner
 from tailpipe.compute.tasks import StoreRef, reselect_block
@@ -69,18 +69,21 @@ def repair_store(store: Store, findings: DamageReport, load_plan: PlanLoader | N
 def _recover_book(store: Store, findings: DamageReport) -> dict[str, Any]:
     """Recover the portfolio and its losses from a damaged alert log, since they cannot be recomputed.
 
-    The log is trusted if it is merely an older or newer version, or only its manifest is lost. A log that is up to
+    The main file is trusted if it is merely an older or newer version, or only its manifest is lost. One that is up to
     date and has the recorded size, but the wrong checksum, is corrupt and is not used.
     """
+    trusted = None
     with suppress(DamageError, ValueError, TypeError, LookupError):
         old_log = AlertLog.read(remains := open_without_manifests(store))
         if old_log and (findings.faults.get(ROW_ALERTS) != CHANGED or alerts_are_outdated(remains)):
-            if not (old_log.book_keys() or old_log.forecasts):
-                return {}
-            log.warning(worded("the portfolio is taken from a damaged log; if it has changed, give {weights} again."))
-            return {"forecasts": old_log.forecasts, "lines": old_log.lines[:1] + old_log.book_lines()}
-    log.warning(worded("the log of alerts is lost, and any portfolio with it; give monitor its {weights} again."))
-    return {}
+            trusted = {"forecasts": old_log.forecasts, "lines": salvaged_book_lines(store, old_log.book_lines())}
+    if trusted is None:
+        log.warning(worded("the log of alerts is lost, and any portfolio with it; give monitor its {weights} again."))
+        return {"lines": salvaged_book_lines(store, [])}
+    if any(trusted.values()):
+        cure = worded("if it has changed, give {weights} again.")
+        log.warning("the portfolio is taken from a damaged log, which may lack some of its losses; " + cure)
+    return trusted
 
 
 def reselect_cells(store: Store, wanted: np.ndarray, chosen: list[list[Any]], runner: Runner) -> None:

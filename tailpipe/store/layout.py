@@ -8,7 +8,7 @@ from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
-from itertools import product
+from itertools import pairwise, product
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -22,13 +22,13 @@ from tailpipe.method.path import STREAM_VERSION
 from tailpipe.method.variables import Variable
 from tailpipe.store.chunks import array_metadata, chunk_key, encode_all
 from tailpipe.store.formats import FORMAT_VERSION
-from tailpipe.store.manifests import ROOT, Content
+from tailpipe.store.input import segment_stops, segments_of
+from tailpipe.store.manifests import INPUT, ROOT, Content
 from tailpipe.store.plan import Plan
 from tailpipe.store.schema import COORDINATE_MEANINGS, grids, threshold_units
 from tailpipe.times import NO_TIME
 
 TITLE = "tailpipe threshold selection"  # with format_version, this identifies a store of any format
-INPUT = "input"
 LABELS = "labels"
 MEMBER_INDEX = f"{LABELS}/member_index"
 
@@ -44,6 +44,8 @@ _TIME_UNITS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_g
 def root_attributes(plan: Plan) -> dict[str, Any]:
     """Return the root attributes for a plan. Nested values are JSON strings, so that netCDF can store them too."""
     sites = sites_of(plan.input.attrs, plan.input.names)
+    optional = {} if sites is None else {"sites": sites_as_text(sites)}
+    optional |= {"input_segments": json.dumps(input_segments(plan))} if plan.settings.windows.window else {}
     return {
         "title": TITLE,
         "format_version": FORMAT_VERSION,
@@ -64,13 +66,27 @@ def root_attributes(plan: Plan) -> dict[str, Any]:
         "warnings": json.dumps(plan.warnings),
         "reselections": "[]",
         "chosen_by_eye": "[]",
-    } | ({} if sites is None else {"sites": sites_as_text(sites)})
+    } | optional
 
 
 def input_group(panel: xr.DataArray, fingerprint: str) -> str:
     """Return the path of a panel's zarr group. It is a hash of the panel, so an update never overwrites the old one."""
     content = json.dumps([fingerprint, panel["series"].to_numpy().tolist()])
     return f"{INPUT}/{hashlib.sha256(content.encode()).hexdigest()[:16]}"
+
+
+def input_segments(plan: Plan) -> dict[str, int]:
+    """Return the stop of each segment of a rolling plan's panel, by its zarr group, which is a hash of the segment."""
+    stops = segment_stops(len(plan.times))
+    return {f"{INPUT}/{hash_of_rows(plan, start, stop)[:16]}": stop for start, stop in pairwise([0, *stops])}
+
+
+def hash_of_rows(plan: Plan, start: int, stop: int) -> str:
+    """Return the SHA-256 of the times and the values in some time steps of a plan's panel."""
+    values = plan.panel.to_numpy()[start:stop].T
+    digest = hashlib.sha256(plan.times[start:stop].tobytes())
+    digest.update(np.where(np.isnan(values), np.nan, values).tobytes())  # NaN has many bit patterns
+    return digest.hexdigest()
 
 
 def pairs_fingerprint(plan: Plan) -> str:
@@ -98,12 +114,13 @@ def describes_plan(attrs: dict[str, Any], plan: Plan) -> bool:
 def initial_chunks(plan: Plan) -> dict[str, int]:
     """Return the chunk length along each dimension, for a new store."""
     alerts = _ALERT_CHUNK | {"alert_pair": min(_ALERT_CHUNK["alert_pair"], max(plan.shape[0], 256))}
-    return plan.sizes | alerts | dict(zip(("pair", "window"), plan.block_shape(), strict=True))
+    replicates = {"pvalue_window": 1} if plan.is_monitored else {}
+    return plan.sizes | alerts | replicates | dict(zip(("pair", "window"), plan.block_shape(), strict=True))
 
 
 def is_chunked_per_window(name: str, chunks: dict[str, int]) -> bool:
     """Return whether a variable has one window per chunk, so that adding a window rewrites no earlier replicates."""
-    return name == "pvalue" and chunks["pair"] >= 16
+    return name == "pvalue" and (chunks["pair"] >= 16 or chunks.get("pvalue_window") == 1)
 
 
 def coordinates(plan: Plan) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
@@ -142,12 +159,13 @@ def build(
         arrays.write_by_pair("pair", groups.labels, len(groups), [_LABEL_CHUNK])
         arrays.write_by_pair("member_name", groups.names, len(groups), [_LABEL_CHUNK, chunks["member"]])
 
-    group, series = attrs["input_group"], plan.panel["series"].to_numpy()
-    rows, columns = plan.panel.shape
-    chunk = [rows, min(max(INPUT_CHUNK_VALUES // rows, 1), columns)]
-    arrays.write(f"{group}/values", ("time", "series"), plan.panel.to_numpy(), chunk, long_name="the prepared input")
-    arrays.write(f"{group}/time", ("time",), plan.times, [rows])
-    arrays.write(f"{group}/series", ("series",), series, [columns])
+    series = plan.panel["series"].to_numpy()
+    for group, rows in segments_of(attrs).items():
+        times, values = plan.times[rows], plan.panel.to_numpy()[rows]
+        chunk = [len(times), min(max(INPUT_CHUNK_VALUES // len(times), 1), len(series))]
+        arrays.write(f"{group}/values", ("time", "series"), values, chunk, long_name="the prepared input")
+        arrays.write(f"{group}/time", ("time",), times, [len(times)])
+    arrays.write(f"{attrs['input_group']}/series", ("series",), series, [len(series)])
     if only is None or MEMBER_INDEX in only:  # for zarr readers that do not support string arrays
         column_of = {name: column for column, name in enumerate(series)}
         columns_of_series = np.array([*map(column_of.__getitem__, groups.series), -1])

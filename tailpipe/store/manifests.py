@@ -23,12 +23,14 @@ from tailpipe.store.chunks import chunk_key, has_checksum
 from tailpipe.store.schema import ALERT_VARIABLES
 
 ROOT = "zarr.json"
+INPUT = "input"
 STATE = "state"  # the zarr group for bookkeeping files
 CLAIM = f"{STATE}/{ROOT}"  # the first file written: it marks the folder as a store and holds a hash of the job
 ROOT_COPY = f"{STATE}/root.json"
 MANIFESTS = f"{STATE}/manifests"
 ANNOUNCED = f"{STATE}/announced.json"  # written only by earlier releases
 ROW_ALERTS = f"{STATE}/row_alerts.jsonl"  # see alerts/log.py
+PAST_ALERTS = f"{STATE}/past_alerts"  # the folder of that log's older pieces, which share its manifest
 LAST_ROOT = f"{MANIFESTS}/root"  # a second copy of the root metadata; see roots.py
 LOCK = f"{STATE}/lock"
 UPDATING = f"{STATE}/updating"  # see snapshots.py
@@ -209,6 +211,8 @@ class CheckedFiles:
         if chunk and self._is_cell_array(array):
             row, column = map(int, chunk.split(".")[:2])
             return block_manifest(row, column * self.chunk_shape(array)[1] // self.chunk_shape("status")[1])
+        if key.startswith(PAST_ALERTS):
+            return STATE_MANIFESTS[ROW_ALERTS]
         return ALERTS if chunk and array in ALERT_VARIABLES else STATE_MANIFESTS.get(key, LAYOUT)
 
     def manifest(self, name: str) -> Manifest:
@@ -239,8 +243,9 @@ class CheckedFiles:
             try:
                 return self._get(key)
             except DamageError:
-                group = self.root["attributes"]["input_group"]
-                if key.startswith(group) and group.encode() not in (self.unchecked.get(ROOT) or group.encode()):
+                node = key.rpartition("/")[0]  # an update deletes the input that it has replaced
+                is_own_input = node.startswith(f"{INPUT}/") and node in self.nodes
+                if is_own_input and node.encode() not in (self.unchecked.get(ROOT) or node.encode()):
                     raise ChangedError.of(self.name) from None
                 raise
 

@@ -31,6 +31,9 @@ _BLOCKS = 16, 80
 _FEWEST_CELLS, _MOST_CELLS = 8, {"full": 2048, "summary": 16_384}
 _ANALYTIC_CELLS = 1024  # analytic cells are so fast that writing files would dominate a smaller block
 _BLOCK_BYTES = 64 * 2**20
+# A new window rewrites the earlier windows of its block. So `monitor` puts windows together only until the block's
+# files are about a disk page each.
+_MONITORED_FILE_BYTES = 4096
 _SAMPLED_CELLS = 32
 
 
@@ -50,6 +53,7 @@ class Plan:
     groups: Groups
     settings: Analysis
     stored_attrs: dict[str, Any] | None = None  # those of a store that holds this input, to save checking it again
+    is_monitored: bool = False  # whether `monitor` creates the store, which then gains a window at a time
     _moves: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False, compare=False)  # a cache
 
     @property
@@ -190,4 +194,7 @@ class Plan:
             int(min(np.clip(wanted, _FEWEST_CELLS, _MOST_CELLS[self.settings.keep]), _BLOCK_BYTES / self.cell_bytes)), 1
         )
         across = math.ceil(pairs / math.ceil(pairs / cells))
+        if self.is_monitored:
+            sizes = [self.variable_bytes(name) for name in self.cell_variables if name != "pvalue"]
+            cells = min(cells, max(_MONITORED_FILE_BYTES * len(sizes) // sum(sizes), across))
         return across, cells // across if rolling else 1

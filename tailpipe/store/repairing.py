@@ -22,7 +22,8 @@ from tailpipe.store import chunks, formats, layout, writing
 from tailpipe.store.backends import Location
 from tailpipe.store.differences import check_same_random_streams
 from tailpipe.store.formats.format_1 import FilesWithoutManifests
-from tailpipe.store.manifests import CHANGED, CLAIM, LAYOUT, ROOT, DamageError
+from tailpipe.store.input import segments_of
+from tailpipe.store.manifests import CHANGED, CLAIM, LAYOUT, PAST_ALERTS, ROOT, ROW_ALERTS, DamageError
 from tailpipe.store.plan import Plan
 from tailpipe.store.roots import Roots
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
@@ -57,12 +58,16 @@ def restore_root(location: Location, plan: Plan | None = None) -> bool:
             recovered = formats.attributes_from_status(status := json.loads(location.get(f"status/{ROOT}") or ""))
             attrs = layout.root_attributes(plan) | recovered | {"reselecting": "null"}
             del attrs["chosen_by_eye"]
+            if location.children(f"{attrs['input_group']}/values"):  # an earlier release did not cut it into segments
+                attrs.pop("input_segments", None)
             # An earlier release wrote fewer arrays. The upgrade will add those that can be computed.
             absent = {name for name in SELECTION_VARIABLES if location.get(f"{name}/{ROOT}") is None}
             only = {*VARIABLES, *ALERT_VARIABLES} - absent
             if chunks.has_checksum(status):
                 only.add(layout.MEMBER_INDEX)
             sizes = layout.initial_chunks(plan) | recovered["chunks"]
+            if replicates := location.get(f"pvalue/{ROOT}"):
+                sizes["pvalue_window"] = json.loads(replicates)["chunk_grid"]["configuration"]["chunk_shape"][1]
             root, _ = layout.build(plan, attrs, sizes, chunks.has_checksum(status), only)
             log.warning(
                 "%s of %s was damaged, and is rebuilt from this command's input and settings.", ROOT, location.name
@@ -105,7 +110,7 @@ def repair(store: Store, findings: DamageReport, given: PlanLoader | None, alone
     if names := sorted(findings.damaged - {LAYOUT}):
         files_of = checked.possible_keys()
         for name in names:
-            for key in files_of[name]:
+            for key in files_of[name] + [PAST_ALERTS] * (ROW_ALERTS in files_of[name]):
                 location.delete(key)
             checked.replace(name, {})
     return store
@@ -140,9 +145,12 @@ def _recover_plan(store: Store, given: PlanLoader | None) -> Plan:
     remains, dated = open_without_manifests(store), "units" in store.location.nodes["window"]["attributes"]
 
     def read(name: str) -> np.ndarray | None:
+        """Return an array, or the input's `values` or `time` from all its segments, unless a file is lost."""
+        arrays = [f"{group}/{name}" for group in segments_of(store.attrs)] if name in ("values", "time") else [name]
         with suppress(DamageError):
-            values = remains.read(name)
-            return values.view("M8[ns]") if dated and name.endswith("/time") else values
+            parts = list(map(remains.read, arrays))
+            values = np.concatenate(parts) if len(parts) > 1 else parts[0]
+            return values.view("M8[ns]") if dated and name == "time" else values
         return None
 
     for load in (None, given) if given else (None,):
@@ -152,7 +160,7 @@ def _recover_plan(store: Store, given: PlanLoader | None) -> Plan:
                 plan = Plan(panel, groups, store.settings)
                 if layout.describes_plan(store.attrs, plan) and len(groups) == store.shape[0]:
                     return plan
-    times = read(f"{store.attrs['input_group']}/time")
+    times = read("time")
     period = "" if times is None else " from {} to {}".format(*map(time_label, times[[0, -1]]))
     raise DamageError(
         f"{store.location.name} is damaged: its stored input or labels are lost. No cell was changed. Repeat the "
@@ -166,8 +174,9 @@ def _candidate_panels(
 ) -> Iterator[xr.DataArray]:
     """Yield candidates for the stored panel. The user's panel may have more time steps, or series in another order."""
     group, nodes = store.attrs["input_group"], store.location.nodes
-    rows, columns = nodes[f"{group}/values"]["shape"]
-    values, times, series = (read(f"{group}/{name}") for name in ("values", "time", "series"))
+    rows = sum(nodes[f"{segment}/time"]["shape"][0] for segment in segments_of(store.attrs))
+    (columns,) = nodes[f"{group}/series"]["shape"]
+    values, times, series = read("values"), read("time"), read(f"{group}/series")
     all_times = [] if times is None else [times]
     all_series = [] if series is None else [series.tolist()]
     if given:

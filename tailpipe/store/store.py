@@ -11,7 +11,7 @@ import zarr
 from zarr.storage import StorePath
 
 from tailpipe._version import __version__
-from tailpipe.errors import InputError
+from tailpipe.errors import ChangedError, InputError
 from tailpipe.estimates.computing import SELECTION_VARIABLES
 from tailpipe.io.sites import LAYER, sites_of
 from tailpipe.method.status import UNFINISHED, Status
@@ -25,11 +25,12 @@ from tailpipe.store.formats import FORMAT_VERSION
 from tailpipe.store.input import StoredInput
 from tailpipe.store.labels import lazy_by_pair, pair_coordinates, site_coordinate
 from tailpipe.store.layout import input_group
-from tailpipe.store.manifests import CHANGED, CLAIM, ROOT, ROW_ALERTS, DamageError
+from tailpipe.store.manifests import CHANGED, CLAIM, PAST_ALERTS, ROOT, ROW_ALERTS, DamageError
 from tailpipe.store.plan import Plan, fingerprint_of
 from tailpipe.store.roots import Root, Roots
 from tailpipe.store.schema import ALERT_VARIABLES, COORDINATE_MEANINGS, VARIABLES, cell_sizes, kept_variables
 from tailpipe.store.zarr_view import ZarrView
+from tailpipe.times import time_label
 
 CLAIM_KEY = "tailpipe_plan"  # the claim file's attribute for the job's hash; empty while a store is being cleared
 # zarr returns text as NumPy's StringDType. Before NumPy 2.3, copying or indexing such an array can crash Python.
@@ -111,7 +112,7 @@ class Store:
     def read(self, name: str) -> np.ndarray:
         return np.asarray(self.array(name)[...])
 
-    def open(self, **options: Any) -> xr.Dataset:
+    def open(self, *, with_alert_log: bool = True, **options: Any) -> xr.Dataset:
         """Open the store as a Dataset. `options` are passed to `xarray.open_zarr`."""
         is_large = self.attrs.get("pair_band") and self.shape[0] > pairs.MOST_LISTED
         unread = ["pair", "member_name"] if is_large else None
@@ -131,13 +132,30 @@ class Store:
             taken = {*VARIABLES, *COORDINATE_MEANINGS, *opened.variables, *self._sizes, "time", "member"}
             for name, column in sites.drop(columns=LAYER).items():
                 opened.coords[f"site_{name}" if name in taken else name] = site_coordinate(self.plan.groups, column)
-        if "chi_alert" in opened:
+        if with_alert_log and "chi_alert" in opened:
             opened.attrs["row_alerts"] = self.row_alerts()
         return opened.assign_attrs(lacking=" ".join(self.lacking)) if self.lacking else opened
 
     def row_alerts(self) -> str:
         """Return the alert log, which is JSON lines because its alerts are too sparse for an array."""
-        return (self.location.get(ROW_ALERTS) or b"").decode().partition("\n")[2]
+        progress, _, text = (self.location.get(ROW_ALERTS) or b"{}").decode().partition("\n")
+        if not (checkpoint := json.loads(progress).get("checkpoint")):
+            return text
+        # The main file holds only the windows and the lines after its checkpoint.
+        first_line, _, recent = text.partition("\n")
+        ends = np.asarray(self.array("window")[: checkpoint["windows"]])
+        ends = ends.view("M8[ns]") if "units" in self.array("window").attrs else ends
+        heading = json.loads(first_line)
+        heading["windows"][:0] = map(time_label, ends)
+        first_line = json.dumps(heading, separators=(",", ":"))
+        return "".join([first_line, "\n", *map(self.past_alerts, checkpoint["pieces"]), recent])
+
+    def past_alerts(self, piece: str) -> str:
+        """Return the lines in a piece of the alert log, which has no name if it has no lines."""
+        text = self.location.get(f"{PAST_ALERTS}/{piece}") if piece else b""
+        if text is None:  # its manifest does not miss it, so an update has just replaced it
+            raise ChangedError.of(self.location.name)
+        return text.decode()
 
     @property
     def panel_attrs(self) -> dict[str, Any]:
@@ -152,7 +170,7 @@ class Store:
     @cached_property
     def input(self) -> StoredInput:
         """The prepared input that the store was computed from, whose series are read when they are needed."""
-        stored = StoredInput(self.array, group := self.attrs["input_group"], self.panel_attrs)
+        stored, group = StoredInput(self.array, self.attrs, self.panel_attrs), self.attrs["input_group"]
         if not self.location.has_manifests and input_group(stored.panel, fingerprint_of(stored.panel)) != group:
             raise DamageError(self.location.name, group, "does not match its fingerprint")
         return stored
@@ -199,8 +217,10 @@ class Store:
     def with_status(self, statuses: Iterable[Status], among: np.ndarray | None = None) -> np.ndarray:
         """Return the (pair, window) mask of the cells with these statuses, among all or those of a mask."""
         found = np.zeros(self.shape, bool)
+        first = 0 if among is None or self.shape[1] == 1 else int(np.append(among.any(axis=0), True).argmax())
         for part in self.pieces(among):
-            found[part] = np.isin(self.array("status")[part], list(statuses)) & (True if among is None else among[part])
+            box = part, slice(first, None)
+            found[box] = np.isin(self.array("status")[box], list(statuses)) & (True if among is None else among[box])
         return found
 
     def pieces(self, wanted: np.ndarray | None = None) -> Iterator[slice]:
@@ -261,11 +281,13 @@ class Store:
         status = {key: files.pop(key) for key in list(files) if key.startswith("status/")}
         self.location.commit(files, status)
 
-    def write_alerts(self, alerts: Mapping[str, np.ndarray]) -> None:
-        """Write these alert variables of every cell. Only the files that change are touched."""
+    def write_alerts(self, alerts: Mapping[str, np.ndarray], first_window: int = 0) -> None:
+        """Write these alert variables of every cell from a window on. Only the files that change are touched."""
         files: dict[str, bytes | None] = {}
         for name, values in alerts.items():
-            files |= self._encode(name, (0, 0), values.astype(ALERT_VARIABLES[name].dtype, copy=False))
+            start = first_window - first_window % self.location.chunk_shape(name)[1]
+            whole_chunks = np.hstack([np.asarray(self.array(name)[:, start:first_window]), values])
+            files |= self._encode(name, (0, start), whole_chunks.astype(ALERT_VARIABLES[name].dtype, copy=False))
         self.location.commit(files)
 
     def _merged_chunk(self, name: str, corner: tuple[int, int], positions: Cells, values: np.ndarray) -> np.ndarray:

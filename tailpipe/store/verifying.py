@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import accumulate, chain
+from itertools import chain
 
 import numpy as np
 
@@ -37,12 +37,6 @@ class DamageReport:
 def block_slices(store: Store) -> dict[str, tuple[slice, slice]]:
     """Return the slices of pairs and of windows that each block of cells covers, by the name of its manifest."""
     return block_grid(store.shape, store.chunks)
-
-
-def is_larger_than(store: Store, size: float) -> bool:
-    """Return whether a store's layout and cells exceed `size` bytes, reading no more manifests than needed."""
-    manifests = map(store.location.manifest, [LAYOUT, *block_slices(store)])
-    return any(total > size for total in accumulate(sum(map(size_of, manifest.values())) for manifest in manifests))
 
 
 def verify(store: Store, read: bool = True, share: np.ndarray | None = None, with_layout: bool = True) -> DamageReport:

@@ -17,13 +17,15 @@ from tailpipe.messages import ANOTHER_STORE, worded
 from tailpipe.store import formats, layout
 from tailpipe.store.backends import Location
 from tailpipe.store.bucket import reason
-from tailpipe.store.layout import INPUT, LABELS
+from tailpipe.store.layout import LABELS
 from tailpipe.store.manifests import (
     ALERTS,
     CLAIM,
+    INPUT,
     LAYOUT,
     LOCK,
     MANIFESTS,
+    PAST_ALERTS,
     ROOT,
     ROOT_COPY,
     STATE,
@@ -113,7 +115,7 @@ def clear(location: Location) -> None:
     """Delete tailpipe's files from a store and keep the user's. The claim file stays, to mark the folder as a store."""
     location.put(CLAIM, _claim(""))  # matches no plan, so that no run resumes a half-deleted store
     arrays = dict.fromkeys(["status", *VARIABLES, *ALERT_VARIABLES, *COORDINATE_MEANINGS])
-    for key in ROOT, ROOT_COPY, *arrays, INPUT, LABELS, *STATE_MANIFESTS, MANIFESTS:
+    for key in ROOT, ROOT_COPY, *arrays, INPUT, LABELS, *STATE_MANIFESTS, PAST_ALERTS, MANIFESTS:
         location.delete(key)
 
 
@@ -137,13 +139,13 @@ def rewrite_layout(store: Store, plan: Plan, changes: dict[str, Any]) -> Store:
 
 
 def drop_old_inputs(store: Store) -> None:
-    """Delete the stored panels that earlier updates have replaced."""
-    current = store.attrs["input_group"]
-    recorded = (key for key in store.location.manifest(LAYOUT) if key.startswith(f"{INPUT}/"))
-    store.location.commit({key: None for key in recorded if not key.startswith((current, f"{INPUT}/{ROOT}"))})
-    for name in store.location.children(INPUT):
-        if name != ROOT and f"{INPUT}/{name}" != current:
-            store.location.unchecked.delete(f"{INPUT}/{name}")
+    """Delete the stored panels, and segments of them, that earlier updates have replaced."""
+    files = store.location
+    recorded = (key for key in files.manifest(LAYOUT) if key.startswith(f"{INPUT}/"))
+    files.commit({key: None for key in recorded if key not in files.layout_files})
+    for name in files.children(INPUT):
+        if name != ROOT and f"{INPUT}/{name}" not in files.nodes:
+            files.unchecked.delete(f"{INPUT}/{name}")
 
 
 def set_attributes(store: Store, **changes: Any) -> Store:
@@ -197,7 +199,8 @@ def was_created_for(location: Location, plan: Plan) -> bool:
     """Return whether some release created the store for this plan, and its input has not been updated since."""
     claims = [claim_of(plan, settings) for settings in formats.settings_by_release(plan.settings)]
     inputs = {f"{INPUT}/{name}" for name in location.children(INPUT) if name != ROOT}
-    return location.get(CLAIM) in claims and inputs == {layout.input_group(plan.panel, plan.fingerprint)}
+    group = layout.input_group(plan.panel, plan.fingerprint)
+    return location.get(CLAIM) in claims and inputs in ({group}, {group, *layout.input_segments(plan)})
 
 
 def _claim(plan: str) -> bytes:

@@ -57,6 +57,16 @@ def test_a_broad_move_is_one_line_and_no_series_is_alone_in_it(tmp_path, tail, s
     assert {(a["date"], a["alone"]) for a in alerts if a["kind"] == "extreme_move"} == {(day(FALL_WITH_CRASH), False)}
 
 
+@pytest.mark.slow
+def test_past_broad_moves_are_listed_and_not_announced_in_a_store_that_an_earlier_release_tested(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:  # such a release wrote no checkpoint, and knew no broad moves
+        patch.setattr("tailpipe.alerts.announcing.segment_stops", lambda rows: [rows])
+        patch.setattr("tailpipe.alerts.detection.broad_moves", lambda *_: ())
+        tailpipe.monitor(prices()[:730], store := tmp_path / "s", **JOB)
+    assert broad_dates(tailpipe.monitor(prices(), store).alerts) == [day(FALL_WITH_CRASH)]
+    assert broad_dates(tailpipe.list_alerts(tailpipe.open_results(store))) == [day(QUIET_FALL), day(FALL_WITH_CRASH)]
+
+
 def test_a_store_of_rises_is_silent_on_a_broad_fall(tmp_path):
     assert not broad_dates(tailpipe.list_alerts(tailpipe.run(prices(), tmp_path / "s", **JOB | {"tail": "upper"})))
 

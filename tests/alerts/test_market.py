@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import tailpipe
+from tailpipe.alerts.bad_feeds import _medians_before
 from tailpipe.alerts.market import normal_scores, shifts
 from tailpipe.alerts.text import alert_messages, digest
 from tailpipe.cli import main
@@ -148,3 +149,24 @@ def test_the_ftse_in_2015_can_be_read_every_evening(shared, tmp_path):
     assert max(evenings.values()) <= 12
     assert "across the market" in next(line for line in lines if line.startswith("2015-08-24"))
     assert not [line for line in lines if "III.L" in line or (line.startswith("2015-08") and "bad tick" in line)]
+
+
+def test_the_tests_resumed_from_recent_scores_raise_the_alarms_of_the_whole_history():
+    correlations = np.full((6, 7000), 0.3)
+    correlations[:, 1500:], correlations[0, 3300:], correlations[:, 6200:] = 0.6, 0, 0.1
+    moves = np.random.default_rng(0).normal(size=(7, 7000))
+    moves = np.sqrt(correlations) * moves[-1] + np.sqrt(1 - correlations) * moves[:-1]
+    moves[1, :5000] = moves[2, 4000:] = moves[3, ::7] = np.nan  # one starts late, one ends, and one has gaps
+    whole = list(shifts(normal_scores(moves)))
+    for first in 3200, 6100, 6400:
+        last = [max((s.row for s in whole if s.series == at and s.row < first), default=-1) for at in [*range(6), None]]
+        scores = normal_scores(moves, first)
+        resumed = shifts(scores, first_row=first, last_alarms=last)
+        assert np.isnan(scores[:, : first - 2500]).all()
+        assert list(resumed) == [pytest.approx(shift) for shift in whole if shift.row >= first] != []
+
+
+@pytest.mark.parametrize("count", [0, 30, 100, 101, 400])
+def test_the_usual_move_is_the_rolling_median_of_those_before(count):
+    sizes = np.random.default_rng(0).random(count).round(2)
+    np.testing.assert_array_equal(_medians_before(sizes), pd.Series(sizes).rolling(100, 20).median().shift())

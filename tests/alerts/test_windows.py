@@ -51,3 +51,18 @@ def test_later_windows_never_change_an_alert_and_an_unfinished_one_holds_the_res
     assert 0 < len(early) < len(whole)
     assert found("chi_alert", chi, windows=30) == early
     assert found("chi_alert", chi, np.where(np.arange(60) == 30, Status.failed, HAS)) == early
+
+
+@pytest.mark.parametrize("length", [100, 250, 1000])
+def test_comparing_one_new_window_at_a_time_needs_no_early_cell_and_gives_the_same_alerts(length):
+    rng, stops, times = np.random.default_rng(0), STARTS + length, np.arange(7000)
+    chi = rng.normal(0, 0.05, (50, 60)).cumsum(axis=1)
+    status = np.where((rng.random(chi.shape) < 0.12).cumsum(axis=1) % 2, HAS, LACKS)
+    cells = {"chi_common": chi, "chi_common_se": 0.02 + 0 * chi, "status": status, "selected_quantile": chi + 1}
+    whole, states = find_alerts(cells, STARTS, stops, times, 3), np.zeros((50, 2), np.int8)
+    assert min((~np.isnan(whole[name])).sum() for name in ("chi_alert", "threshold_alert")) > 10
+    for window in range(60):
+        recent = {name: values * (np.arange(60) >= window - 14) for name, values in cells.items()}
+        latest = find_alerts(recent, STARTS[: window + 1], stops[: window + 1], times, 3, window, states)
+        for name, values in whole.items():
+            np.testing.assert_array_equal(latest[name], values[:, [window]])

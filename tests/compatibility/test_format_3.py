@@ -27,6 +27,9 @@ def test_it_opens_whole_and_is_monitored_with_its_book(tmp_path):
     assert (update.computed_cells, update.risk["weight"].to_series().to_dict()) == (1, BOOK)
     results = tailpipe.open_results(store)
     assert (results["by_eye"].sum(), results["resampled_upper"][0, -1].notnull()) == (1, True)
+    assert "input_segments" in results.attrs and main(["status", str(store), "--verify"]) == 0
+    assert len(list(store.glob("input/*/series"))) == 1
+    assert tailpipe.list_alerts(results)[: len(found["alerts"])] == found["alerts"]
 
 
 if __name__ == "__main__":

@@ -1,5 +1,4 @@
 import shutil
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -88,7 +87,7 @@ def test_a_small_store_of_many_blocks_is_mended_with_nothing_new_and_run_adds_no
     monkeypatch.setattr(Plan, "block_shape", lambda _: (1, 1))
     job, store = ROLLING | {"pairs": "A:B"}, tmp_path / "s"
     tailpipe.monitor(PANEL[:500], store, **job)
-    (store / f"mean_pvalue/c.0.{(date.today().toordinal() * 4 + 4) % 5}.0").unlink()  # not among today's four blocks
+    (store / "mean_pvalue/c.0.2.0").unlink()
     assert tailpipe.monitor(PANEL[:500], store).computed_cells == 1
     with pytest.raises(tailpipe.InputError, match="use `tailpipe monitor --alerts all`"):
         tailpipe.run(PANEL[:500], store, **job | {"alerts": "all"})

@@ -45,7 +45,7 @@ KINDS = [
     "state/manifests/layout",
     "state/manifests/cells.*",
 ]
-ROLLING_KINDS = ["chi_alert/c.*", "state/row_alerts.jsonl"]
+ROLLING_KINDS = ["chi_alert/c.*", "state/row_alerts.jsonl", "state/past_alerts/*"]
 ROLLING_KINDS += [f"state/manifests/{name}" for name in ("alerts", "announced", "row_alerts")]
 
 

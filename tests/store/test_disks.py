@@ -151,8 +151,9 @@ def test_what_cannot_be_computed_again_is_synced_and_new_cells_are_not(tmp_path,
         real(self, key, data, replace, sync)
 
     monkeypatch.setattr(Folder, "put", put)
-    group = tailpipe.run(prices("AB"), tmp_path / "s", window=400, **QUICK).attrs["input_group"]
-    assert {"zarr.json", f"{group}/values/c.0.0", "pair/c.0", "state/row_alerts.jsonl"} <= synced
+    tailpipe.run(prices("AB"), store := tmp_path / "s", window=400, alert_rarity=10, **QUICK)
+    for pattern in "zarr.json", "input/*/values/c.*", "pair/c.0", "state/row_alerts.jsonl", "state/past_alerts/*":
+        assert set() < {path.relative_to(store).as_posix() for path in store.glob(pattern)} <= synced
     assert not any(key.startswith(("pvalue", "status", "state/manifests/cells")) for key in synced)
 
 
