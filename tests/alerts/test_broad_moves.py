@@ -99,3 +99,12 @@ def test_evenings_announce_the_broad_falls_of_one_run_once(tmp_path):
         news += tailpipe.monitor(panel[:rows], tmp_path / "s", **JOB).alerts
     assert news == tailpipe.list_alerts(tailpipe.run(panel, tmp_path / "whole", **JOB))
     assert broad_dates(news) == [day(QUIET_FALL), day(FALL_WITH_CRASH)]
+
+
+@pytest.mark.slow
+def test_a_broad_fall_is_announced_when_its_late_prices_arrive(tmp_path):
+    panel = prices()[: QUIET_FALL + 1]
+    early = panel.copy()
+    early.iloc[-1, 3:] = np.nan
+    assert not broad_dates(tailpipe.monitor(early, tmp_path / "s", **JOB).alerts)
+    assert broad_dates(tailpipe.monitor(panel, tmp_path / "s").alerts) == [day(QUIET_FALL)]
