@@ -55,11 +55,16 @@ class ChangedError(RunError):
         return cls(f"{store} was updated while it was being read; open it again")
 
 
+def closest_name(name: str, known: Iterable[str]) -> str | None:
+    """Return the known name that a misspelt one most likely stands for, or None if none is close."""
+    by_case = {str(option).casefold(): str(option) for option in known}
+    return next((by_case[match] for match in get_close_matches(name.casefold(), by_case, n=1, cutoff=0.5)), None)
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """Return the error for a name that is not among `known`, suggesting the closest match."""
-    by_case = {str(option).casefold(): str(option) for option in known}
-    nearest = get_close_matches(name.casefold(), by_case, n=1, cutoff=0.5)
-    if nearest:
-        return InputError(f"unknown {kind} {name!r}; did you mean {by_case[nearest[0]]!r}?")
-    listed = ", ".join(list(by_case.values())[:12]) + (", ..." if len(by_case) > 12 else "")
+    options = list(dict.fromkeys(map(str, known)))
+    if closest := closest_name(name, options):
+        return InputError(f"unknown {kind} {name!r}; did you mean {closest!r}?")
+    listed = ", ".join(options[:12]) + (", ..." if len(options) > 12 else "")
     return InputError(f"unknown {kind} {name!r}; choose from {listed}")

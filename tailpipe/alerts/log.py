@@ -128,7 +128,7 @@ class AlertLog:
 
 def salvaged_book_lines(store: Store, known: list[str]) -> list[str]:
     """Return the lines for a new log: a heading, and the VaR breaches that are `known` or in an intact piece."""
-    files, lines = store.location.unchecked, []
+    files, lines = store.location.unchecked, list[str]()
     for name in files.children(PAST_ALERTS):
         if name == _piece_name(text := files.get(f"{PAST_ALERTS}/{name}") or b""):
             lines += filter(_is_of_book, text.decode().splitlines())

@@ -132,6 +132,7 @@ def show_statuses(store: "Store", assigned: "np.ndarray | None" = None, with_nex
 def _show_next_steps(store: "Store", without_threshold: int) -> None:
     """Print a rolling store's count of alerts, what to try for cells without a threshold, and the next commands."""
     from tailpipe.alerts.api import list_alerts
+    from tailpipe.io.sites import position_columns, sites_of
     from tailpipe.results.text.advice import no_threshold_advice
 
     if store.settings.windows.window and (alerts := list_alerts(store.open(chunks=None))):
@@ -143,7 +144,7 @@ def _show_next_steps(store: "Store", without_threshold: int) -> None:
     top = " --top 20" if store.shape[0] > _MOST_PAIRS_IN_FULL else ""
     figure = (
         f"`tailpipe plot {name}` for a map"
-        if "sites" in store.attrs
+        if (sites := sites_of(store.attrs)) is not None and len(position_columns(sites)) == 2
         else f"`tailpipe report {name}` to check each path by eye"
     )
     show(f"Next: `tailpipe show {name}{top}` for the table, {figure}.")

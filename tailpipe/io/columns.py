@@ -1,25 +1,27 @@
 """Read grids, and large arrays and Parquet files, by the columns needed and with one copy of the values in memory."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
+from itertools import filterfalse, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailpipe.errors import InputError
+from tailpipe.errors import InputError, closest_name
 from tailpipe.io.formats.frames import frame_table, header_texts, series_arrays, time_first
 from tailpipe.io.formats.registry import parquet_frame
 from tailpipe.io.infer import vocabulary as words
+from tailpipe.io.infer.bars import closes_by_header
 from tailpipe.io.infer.layouts import table_to_part
 from tailpipe.io.infer.numbers import Numbers, is_numeric
 from tailpipe.io.limits import check_filled_shape, check_shape, refusing_damage
 from tailpipe.io.objects import object_table
 from tailpipe.io.sites import LAYER, site_names, site_table, sites_as_text
-from tailpipe.io.table import LOCAL_TIME_ATTRS, Part
+from tailpipe.io.table import LOCAL_TIME_ATTRS, InputColumn, Part
+from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import counted, quoted
 from tailpipe.times import describe_time
@@ -33,7 +35,7 @@ Reading = tuple[Part, list[str]]  # the series, and the notes on how they were r
 LARGE = 2_000_000  # values; a smaller input is read whole
 MAX_SITES = 2_000_000
 _VALUES_AT_ONCE = 4_000_000
-_MISSPELT = 3  # unknown names for which the closest series is read too, so that the refusal can suggest it
+_MOST_UNKNOWN_NAMES = 3  # for which the series that a refusal would suggest are read too
 
 
 def read_array_columns(
@@ -50,19 +52,23 @@ def read_array_columns(
 
         def read_variables(names: list[str], notes: list[str]) -> Part:
             check_filled_shape(first.size, len(names), file_bytes or first.nbytes * len(names))
-            table, adapted = object_table(data[names], settings)
+            table, adapted = object_table(data[names], replace(settings, value_column=()))
             return table_to_part(table, stem, adapted, notes)
 
         numeric = [name for name, array in arrays.items() if array.dtype.kind in "fiu"]
-        return _read_named_columns(list(arrays), numeric, first.size, read_variables, needed)
-    if first.ndim < 2 or any(array.dtype.kind not in "fiu" for array in arrays.values()):
+        return _read_named_columns(list(arrays), numeric, first.size, read_variables, needed, settings)
+    others = [name for name, array in arrays.items() if array.dtype.kind not in "fiu"]
+    if others and first.ndim > 2:
+        raise InputError(f"the grid {others[0] or ''} holds no numbers", cure=worded("choose with {value_column}"))
+    if first.ndim < 2 or others:
         return None
     reader = _ArrayReader(arrays, settings, file_bytes)
-    if first.ndim == 2 and not reader.is_regular:
+    if first.ndim == 2 and (not reader.is_regular or (len(arrays) > 1 and _has_bars(reader.headers, settings))):
         return None
     part, notes = _read_needed(reader.names, reader.rows, reader.read, needed)
     if first.ndim > 2:
         part = _without_masked_sites(part, notes)
+        part.attrs["grid_variables"] = [str(name) for name in arrays if name is not None]
     return replace(part, attrs=part.attrs | reader.sites_attribute(part.names)), notes
 
 
@@ -84,22 +90,35 @@ def read_parquet_columns(
     is_plain = not (settings.value_column or settings.name_column) and settings.layout in (None, "wide")
     if not is_plain or rows * len(schema) < LARGE or len(set(schema.names)) < len(schema):
         return None
+    if set(settings.time_column) - {*schema.names, "none"}:  # a column's number counts all columns of the file
+        return None
 
     def read(names: list[str], notes: list[str]) -> Part:
         return table_to_part(frame_table(parquet_frame(file, file_bytes, names), settings), stem, settings, notes)
 
     numeric = [field.name for field in schema if is_numeric(field) and field.name not in settings.time_column]
-    return _read_named_columns(schema.names, numeric, rows, read, needed)
+    return _read_named_columns(schema.names, numeric, rows, read, needed, settings)
+
+
+def _has_bars(headers: Iterable[Any], settings: ReadSettings) -> bool:
+    """Return whether columns with these headers hold price bars, of which the reader of tables takes the closes."""
+    columns = [InputColumn(None, number, header_texts(header)) for number, header in enumerate(headers, 1)]
+    return settings.layout is None and bool(closes_by_header(columns))
 
 
 def _read_named_columns(
-    columns: list[Any], numeric: list[Any], rows: int, read: Callable[[list[Any], list[str]], Part], needed: Needed
+    columns: list[Any],
+    numeric: list[Any],
+    rows: int,
+    read: Callable[[list[Any], list[str]], Part],
+    needed: Needed,
+    settings: ReadSettings,
 ) -> Reading | None:
     """Read a table's needed series, with every column that may hold times or labels. None if it has none of them."""
     clock_words = words.TIME | words.MINUTE | words.SECOND
     series = [column for column in numeric if not words.mentions(str(column), clock_words)]
     names = [" ".join(header_texts(column)) for column in series]
-    if not set(names) & set(needed or ()):
+    if not set(names) & set(needed or ()) or _has_bars(series, settings):
         return None
 
     def read_some(positions: np.ndarray, notes: list[str]) -> Part:
@@ -123,7 +142,7 @@ def _read_needed(names: list[str], rows: int, read: Callable[[np.ndarray, list[s
     for batch in np.array_split(others, math.ceil(len(others) / max(_VALUES_AT_ONCE // rows, 2))):
         if not is_empty.any():
             break
-        more = read(batch, [])
+        more = read(np.union1d(batch, chosen.argmax()), [])  # a lone series might be named after its file
         fills, empty_rows = ~np.isnan(more.values[is_empty]), np.flatnonzero(is_empty)
         while fills.any():
             best = fills.sum(axis=0).argmax()
@@ -132,17 +151,19 @@ def _read_needed(names: list[str], rows: int, read: Callable[[np.ndarray, list[s
             fills[fills[:, best].copy()] = False
     if added:
         part = read(np.flatnonzero(chosen | np.isin(np.array(names, object), added)), notes := [])
-    return part, [
-        *notes,
-        f"Its other {len(names) - chosen.sum() - len(added):,} series are not needed, and were not kept.",
-    ]
+    if len(part.names) < len(names):
+        notes.append(f"Only those of its {len(names):,} series were read, since no other is needed.")
+        part.attrs["unread_series"] = list(filterfalse(set(part.names).__contains__, names))
+    return part, notes
 
 
 def _chosen(names: list[str], needed: Sequence[str]) -> np.ndarray:
     """Mark the needed series. At least two are marked, since a lone series may be named after its file."""
     wanted, known = set(needed), set(names)
-    for name in [name for name in needed if name not in known and ":" not in name and "=" not in name][:_MISSPELT]:
-        wanted.update(get_close_matches(name, names, n=1))
+    for name in [name for name in needed if name not in known and ":" not in name and "=" not in name][
+        :_MOST_UNKNOWN_NAMES
+    ]:
+        wanted.add(closest_name(name, names) or name)
     chosen = np.array([name in wanted for name in names])
     chosen[np.flatnonzero(~chosen)[: max(2 - chosen.sum(), 0)]] = True
     return chosen
@@ -164,6 +185,8 @@ class _ArrayReader:
 
     def __init__(self, arrays: dict[Any, xr.DataArray], settings: ReadSettings, file_bytes: int | None) -> None:
         first, self._index = time_first(next(iter(arrays.values())), settings)
+        if first.ndim > 2 and self._index.dtype.kind in "iuf" and not settings.date_format:
+            settings = replace(settings, time_column=())  # it names a dimension whose labels need not be dates
         self._arrays, self._dims = list(arrays.values()), first.dims
         self._settings, self._file_bytes, self.rows = (
             replace(settings, layout="wide", value_column=()),
@@ -174,21 +197,22 @@ class _ArrayReader:
             raise InputError(
                 f"{count:,} series are past the limit of {MAX_SITES:,}; choose a region, or a coarser grid"
             )
-        self._site = first.isel({first.dims[0]: slice(1)}).squeeze(first.dims[0], drop=True)
+        self._first_step = first.isel({first.dims[0]: slice(1)}).squeeze(first.dims[0], drop=True)
         if first.ndim > 2:
-            labels = site_names(self._site)
+            labels = site_names(self._first_step)
         elif first.dims[1] in first.coords:
             labels = [" ".join(header_texts(label)) for label in pd.Index(first[first.dims[1]].to_numpy())]
         else:
             labels = [f"column{at + 1}" if len(arrays) == 1 else str(at) for at in range(first.shape[1])]
         prefixes = [" ".join(header_texts(name)) + " " for name in arrays] if len(arrays) > 1 else [""]
+        self.headers = product(arrays, labels)
         self.names = [prefix + label for prefix in prefixes for label in labels]
         # The reader of tables merges repeated times and names, and names a lone or an unnamed series.
         self.is_regular = self._index.is_unique and all(labels) and len(set(self.names)) == len(self.names) > 1
 
     def sites_attribute(self, names: list[str]) -> dict[str, str]:
         """Return the attribute that holds the coordinates of these series, or nothing if there are none."""
-        if (sites := site_table(self._site)) is None:
+        if (sites := site_table(self._first_step)) is None:
             return {}
         layers = sites[LAYER].max() + 1
         variables = [sites.assign(**{LAYER: sites[LAYER] + at * layers}) for at in range(len(self._arrays))]
@@ -198,7 +222,9 @@ class _ArrayReader:
     def read(self, positions: np.ndarray, notes: list[str]) -> Part:
         """Return the series at these ascending positions among `names`."""
         if not self.is_regular:
-            raise InputError("the grid repeats a time or a coordinate; keep each of them once")
+            labels = self._index if self._index.has_duplicates else pd.Index(self.names)
+            repeated = f"repeats {labels[labels.duplicated()][0]}" if labels.has_duplicates else "has an unnamed site"
+            raise InputError(f"the grid {repeated}; give each time and each coordinate once")
         check_shape(self.rows * len(positions), 1)
         if self._file_bytes is not None:
             check_filled_shape(self.rows * len(positions), 1, self._file_bytes)
@@ -219,7 +245,7 @@ class _ArrayReader:
 
     def _blocks(self, positions: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """Yield blocks of values, each with its rows and its places among `positions`, following the stored chunks."""
-        shape, (time, outer, *_) = self._site.shape, self._dims
+        shape, (time, outer, *_) = self._first_step.shape, self._dims
         variable, flat = np.divmod(positions, math.prod(shape))
         indices = np.array(np.unravel_index(flat, shape))
         for number, array in enumerate(self._arrays):

@@ -20,6 +20,7 @@ from tailpipe.errors import InputError
 from tailpipe.io.array import PREPARATION_ATTRS, as_panel
 from tailpipe.io.columns import Needed, read_array_columns, read_parquet_columns, sites_attribute
 from tailpipe.io.formats import archives, excel, registry
+from tailpipe.io.formats.frames import with_station_names
 from tailpipe.io.grids import read_grid, read_regular, read_text
 from tailpipe.io.infer.headers import tidy_name
 from tailpipe.io.infer.layouts import table_to_part
@@ -33,12 +34,12 @@ from tailpipe.io.limits import (
     refusing_damage,
 )
 from tailpipe.io.objects import object_table
-from tailpipe.io.sites import sites_as_text, sites_of, with_site_coordinates
+from tailpipe.io.sites import sites_as_text, sites_of, with_edited_sites, with_site_coordinates
 from tailpipe.io.table import LOCAL_TIME_ATTRS, Part
 from tailpipe.messages import worded
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.reading import ReadSettings
-from tailpipe.text import counted, one_line
+from tailpipe.text import counted, listed, one_line
 from tailpipe.times import describe_time
 
 
@@ -78,7 +79,8 @@ def read_panel(paths: Any, **settings: Unpack[ReadSettings.Keywords]) -> xr.Data
 def read_inputs(paths: Any, settings: ReadSettings, needed: Needed = None) -> xr.DataArray:
     """Read one input or a list of them, and join them on time into one panel.
 
-    Of a large input that can be read by columns, the series that are not `needed` may be left out.
+    Of a large input that can be read by columns, the series that are not `needed` may be left out; the attribute
+    `unread_series` names them.
     The attribute `zoned` says whether any times were converted to UTC from a known time zone. The attributes in
     `LOCAL_TIME_ATTRS` list the series whose local times were, or were not, midnights.
     `suspect_last_rows` has the `time`,
@@ -88,6 +90,7 @@ def read_inputs(paths: Any, settings: ReadSettings, needed: Needed = None) -> xr
     parts = [part for item in items for part in _read_input(item, settings, needed)]
     if not parts:
         raise InputError("no input was given; name a data file, or ecb")
+    _refuse_mixed_grids(parts)
     joined = join(parts)
     # An attribute such as quoted_per holds for the panel only if it holds for every input.
     attrs = {
@@ -97,13 +100,27 @@ def read_inputs(paths: Any, settings: ReadSettings, needed: Needed = None) -> xr
     }
     for key in ("reading", "sources", "suspect_last_rows", *LOCAL_TIME_ATTRS):
         attrs[key] = [entry for part in parts for entry in part.attrs.get(key, [])]
-    for key in PREPARATION_ATTRS:
+    for key in (*PREPARATION_ATTRS, "unread_series"):
         if entries := [entry for part in parts for entry in part.attrs.get(key, [])]:
             attrs[key] = entries
     if sites := [table for part in parts if (table := sites_of(part.attrs)) is not None]:
         attrs["sites"] = sites_as_text(pd.concat(sites).groupby(level=0, sort=False).first())
     attrs["zoned"] = int(any(part.zoned or part.attrs.get("zoned") for part in parts))  # netCDF has no booleans
     return as_panel(joined.values, joined.times, joined.names, attrs)
+
+
+def _refuse_mixed_grids(parts: list[Part]) -> None:
+    """Refuse grids of different variables, which the names of their sites would join as one."""
+    variables: dict[str, list[str]] = {}
+    for part in parts:
+        if len(names := part.attrs.pop("grid_variables", [])) == 1:
+            variables.setdefault(names[0], []).extend(part.names)
+    sites = [site for names in variables.values() for site in set(names)]
+    if len(set(sites)) < len(sites):
+        raise InputError(
+            f"the grids hold different variables at the same sites: {listed(variables)}",
+            cure="merge them into one file, or in Python with xarray.open_mfdataset",
+        )
 
 
 def source_stamp(paths: Any) -> str:
@@ -246,7 +263,8 @@ def _read_object(
     """Read a Python object. For a Dataset that is not yet loaded, `file_bytes` is the size of its file."""
     attrs: dict[str, Any] = {}
     if isinstance(item, xr.DataArray) and "reading" in item.attrs and "sources" in item.attrs:
-        attrs, settings = dict(item.attrs), ReadSettings()  # a panel from read_panel: the settings were already applied
+        attrs, settings = with_edited_sites(item), ReadSettings()  # from read_panel, which has applied the settings
+    item, settings = with_station_names(item, settings)
     if isinstance(item, xr.DataArray | xr.Dataset):
         with nullcontext() if file_bytes is None else refusing_damage("the file"):
             if found := read_array_columns(item, stem, settings, needed, file_bytes):

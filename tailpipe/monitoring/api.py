@@ -19,7 +19,7 @@ from tailpipe.monitoring.book import Book, BookRequest, follow_book, record_firs
 from tailpipe.monitoring.updates import PlannedUpdate, Update, plan_update
 from tailpipe.questions.book import Weights
 from tailpipe.runs.api import compute_pending
-from tailpipe.runs.costs import refuse_too_large
+from tailpipe.runs.costs import refuse_too_large, store_bytes
 from tailpipe.runs.plan import load_panel, make_plan
 from tailpipe.runs.repair import repair_store
 from tailpipe.runs.upgrade import upgrade
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 _VERIFY_ALL_BYTES = 256e6  # chosen by judgement: fully verifying a larger store would dominate an update
 _SAME_BOOK = BookRequest()
 _SAMPLE_BLOCKS, _SAMPLE_BYTES = 8, 64e6  # chosen by judgement: the most that a spot check verifies
+_MOST_BLOCKS_OF_SMALL = 128  # a store within this and _SAMPLE_BYTES is verified in full at every update
 
 
 @takes_settings(*RUN_SECTIONS, **dict.fromkeys(Analysis.pick({}).flat(), UNCHANGED))
@@ -70,7 +71,7 @@ def monitor(
     quantile : float, optional
         The quantile of the portfolio's value at risk; 0.99 until another is given.
     verify : bool, default False
-        Verify every file of the store and repair any damage. Otherwise a large store gets a spot check.
+        Verify every file of the store and repair any damage. A small store is always verified in full.
     {settings}
 
     Returns
@@ -142,7 +143,13 @@ def _is_large_and_sound(store: Store) -> bool:
     with suppress(DamageError):
         block_bytes = store.plan.cell_bytes * store.chunks["pair"] * store.chunks["window"]
         count = int(np.clip(_SAMPLE_BYTES / block_bytes, 1, _SAMPLE_BLOCKS))
-        if len(blocks) <= count or store.attrs.keys() & {"upgrading", "reselecting"} or not all_alerts_announced(store):
+        is_small = len(blocks) <= _MOST_BLOCKS_OF_SMALL and store_bytes(store.plan) <= _SAMPLE_BYTES
+        if (
+            is_small
+            or len(blocks) <= count
+            or store.attrs.keys() & {"upgrading", "reselecting"}
+            or not all_alerts_announced(store)
+        ):
             return False
         sample, first = np.zeros(store.shape, bool), date.today().toordinal() * count
         for place in range(first, first + count):

@@ -34,7 +34,6 @@ def choose_groups(series: Sequence[str], settings: PairSettings, sites: pd.DataF
     """Return the pairs or larger groups that the settings select. `sites` holds the coordinates of the series."""
     known = dict.fromkeys(series)
     if settings.against and settings.against not in known and (site := nearest_site(settings.against, sites)):
-        log.info("The site nearest to %s is %s.", settings.against, site)
         settings = replace(settings, against=site)
     chosen = choose_series(series, settings)
     groups: list[Group]

@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from tailpipe.errors import InputError
-from tailpipe.io.sites import LAYER, latitude_and_longitude, sites_of
+from tailpipe.io.sites import latitude_and_longitude, position_columns, sites_of
 from tailpipe.plot.docstrings import GRID, documented
 from tailpipe.plot.lettering import shortened
 from tailpipe.plot.palette import GREY, INK, VERMILION
@@ -26,10 +26,8 @@ _WIDEST, _TALLEST = 8.5, 5.0  # inches of one map
 
 def map_coordinates(sites: pd.DataFrame) -> tuple[str, str] | None:
     """Return the names of the vertical and the horizontal coordinate of a map, or None if there are not two."""
-    names = [str(name) for name in sites.columns if name != LAYER][-2:]
-    if on_sphere := latitude_and_longitude(sites.columns):
-        return on_sphere
-    return None if len(names) < 2 else (names[1], names[0]) if names[0].casefold() == "x" else (names[0], names[1])
+    names = position_columns(sites)
+    return (names[0], names[1]) if len(names) == 2 else None
 
 
 @documented(GRID)

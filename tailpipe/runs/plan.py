@@ -11,7 +11,7 @@ import xarray as xr
 
 from tailpipe.errors import InputError
 from tailpipe.io.read import read_inputs
-from tailpipe.io.sites import sites_of
+from tailpipe.io.sites import position_columns, sites_of
 from tailpipe.messages import worded
 from tailpipe.panel import pairs
 from tailpipe.panel.checks import check_panel
@@ -26,7 +26,7 @@ from tailpipe.store.plan import Plan
 log = logging.getLogger("tailpipe")
 
 _WARNINGS_PER_KIND = 3
-_MOST_PARTS = 8  # of one name, between colons
+_MOST_PARTS_OF_NAME = 8  # a series' name may itself hold colons, or equals signs
 _TILE_SIDE = 128  # series; the largest block of cells is then a square
 _MOST_IN_USUAL_ORDER = 10_000_000  # pairs of a full store; scripts may rely on the order of as many as 0.3.0 took
 
@@ -58,13 +58,13 @@ def _needed_names(settings: Analysis) -> list[str] | None:
 def _possible_names(text: str, separator: str) -> list[str]:
     """Return the parts of a text, and then each run of adjacent parts, since a name may hold the separator."""
     parts = text.split(separator)
-    runs = range(1, min(len(parts), _MOST_PARTS) + 1)
+    runs = range(1, min(len(parts), _MOST_PARTS_OF_NAME) + 1)
     return [separator.join(parts[at : at + length]) for length in runs for at in range(len(parts) - length + 1)]
 
 
 def make_plan(panel: xr.DataArray, settings: Analysis, kept: Sequence[Group] | None = None) -> Plan:
     """Plan the groups in `kept`, then any others that the settings ask for. Raises InputError if impossible."""
-    series = panel["series"].to_numpy().tolist()
+    series = panel["series"].to_numpy().tolist() + panel.attrs.get("unread_series", [])  # those only for messages
     if settings.pairs.both_ways and len(set(settings.path.tail.split(":"))) == 1:
         raise InputError(worded("{both_ways} needs two tails that differ; drop it, or give {tail=lower:upper}"))
     chosen = _in_tiles(choose_groups(series, settings.pairs, _sites_with_values(panel)), settings)
@@ -81,9 +81,12 @@ def make_plan(panel: xr.DataArray, settings: Analysis, kept: Sequence[Group] | N
 
 
 def _sites_with_values(panel: xr.DataArray) -> pd.DataFrame | None:
-    """Return the coordinates of the series that have any value, or None if the panel has no coordinates."""
+    """Return the coordinates of the series that have any value, or None if none of them has coordinates."""
     sites = sites_of(panel.attrs, panel.indexes["series"].tolist())
-    return None if sites is None else sites[~np.isnan(np.fmax.reduce(panel.to_numpy()))]
+    if sites is None:
+        return None
+    sites = sites[~np.isnan(np.fmax.reduce(panel.to_numpy()))]
+    return sites if sites[position_columns(sites)].notna().all(axis=1).any() else None
 
 
 def _only_series(panel: xr.DataArray, names: set[str]) -> xr.DataArray:

@@ -87,3 +87,31 @@ def test_a_damaged_chunk_is_named_only_if_it_is_needed(tmp_path):
     assert tailpipe.estimate_run(source, pairs="S1:S2")["cells"] == 1
     with pytest.raises(tailpipe.InputError, match="damaged"):
         tailpipe.estimate_run(source, pairs="S1:S10")
+
+
+def test_an_unknown_name_is_refused_with_the_choices_of_the_whole_file(tmp_path):
+    with pytest.raises(tailpipe.InputError, match="choose from S0, S1, S2, S3, S4"):
+        tailpipe.estimate_run(saved(FRAME, "zarr", tmp_path), pairs="S1:QQQ")
+
+
+def test_price_bars_give_their_closes(tmp_path):
+    closes = saved(FRAME, "dask", tmp_path)
+    bars = xr.Dataset({"close": closes, "volume": closes * 1e4})
+    for source in bars, bars.to_dataarray("field").to_dataset("name"):
+        pd.testing.assert_frame_equal(tailpipe.read_panel(source).to_pandas(), tailpipe.read_panel(FRAME).to_pandas())
+
+
+def test_flags_for_columns_refer_to_the_whole_input(tmp_path):
+    dated = FRAME.reset_index(drop=True).assign(day=FRAME.index.strftime("%Y%m%d").astype(int))
+    dated.to_parquet(path := tmp_path / "dated.parquet")
+    variables = saved(FRAME, "dask", tmp_path).to_dataset("name")
+    for source, given in (path, {"time_column": "13"}), (variables, {"value_column": "S1,S2,S3"}):
+        panel = load_panel(source, Analysis.pick(given | {"series": "S1,S2"}), paired_only=True).to_pandas()
+        np.testing.assert_array_equal(panel.index, FRAME.index)
+        np.testing.assert_array_equal(panel["S2"], FRAME["S2"])
+
+
+def test_a_lone_other_series_keeps_its_time_steps(tmp_path):
+    frame = RAGGED[["S0", "S1", "S10"]].rename(columns={"S10": "Close"})
+    panel = load_panel(saved(frame, "parquet", tmp_path), Analysis.pick({"series": "S0,S1"}), paired_only=True)
+    assert panel.sizes["time"] == 199

@@ -10,6 +10,8 @@ import tailpipe
 from tailpipe.cli import main
 from tailpipe.io.sites import LAYER
 from tailpipe.panel.sites import neighbour_pairs
+from tailpipe.runs.plan import load_panel, make_plan
+from tailpipe.settings.run import Analysis
 
 JOB = {"preset": "analytic", "levels": (0.1, 0.3, 12), "keep": "summary", "values": "raw"}
 
@@ -42,7 +44,7 @@ def test_codes_for_missing_values_mask_a_site_and_faults_are_named():
     assert tailpipe.read_panel(grid().fillna(-999.9), missing="-999.9").shape == (300, 11)
     with pytest.raises(tailpipe.InputError, match=r"'1\.5S_0E' at 2001-01-01 is infinity"):
         tailpipe.read_panel(grid().fillna(np.inf))
-    with pytest.raises(tailpipe.InputError, match="repeats a time or a coordinate"):
+    with pytest.raises(tailpipe.InputError, match=r"repeats 1\.5S_1E"):
         tailpipe.read_panel(grid().isel(lon=[0, 1, 1]))
     with pytest.raises(tailpipe.InputError, match=r"none of the dimensions .* is clearly the time"):
         tailpipe.read_panel(xr.DataArray(grid().values, dims=("a", "b", "c")))
@@ -105,3 +107,74 @@ def test_stations_have_neighbours_and_other_input_says_that_it_has_none(tmp_path
         tailpipe.run(values.to_pandas(), tmp_path / "t.zarr", neighbours=1, **JOB)
     with pytest.raises(tailpipe.InputError, match="is not a place"):
         tailpipe.run(path, tmp_path / "t.zarr", against="lat=95,lon=0", **JOB)
+
+
+def pairs_of(source, **settings):
+    analysis = Analysis.pick(settings)
+    return list(map(":".join, make_plan(load_panel(source, analysis), analysis).groups))
+
+
+def stations(**coords):
+    values = xr.DataArray(grid().values[:, 1], {"time": grid()["time"], "station": list("ABCD")})
+    return values.assign_coords({name: ("station", *coord) for name, coord in coords.items()})
+
+
+def test_only_the_coordinates_of_a_position_decide_the_neighbours():
+    heights, plane = ([0, 900.0, 10, 910],), {"utm_x": ([0, 1.0, 5, 6],), "utm_y": ([0, 0.0, 1, 1],)}
+    assert pairs_of(stations(height=heights, **plane), neighbours=1) == ["A:B", "C:D"]
+    assert pairs_of(stations(km=heights), neighbours=1) == ["A:C", "B:D"]
+    marked = {
+        "a": ([0.0] * 4, {"units": "degrees_north"}),
+        "b": ([179, 170, 160, -179.0], {"standard_name": "longitude"}),
+    }
+    assert "A:D" in pairs_of(stations(**marked), neighbours=1)
+    with pytest.raises(tailpipe.InputError, match="called lat and lon, or x and y"):
+        pairs_of(stations(capital=heights, sector=([1, 1, 2, 2],)), neighbours=1)
+    for dims in ("y", "x"), ("row", "column"):
+        flat = xr.DataArray(grid().values[:, 1:, :3], {"time": grid()["time"]}, ("time", *dims))
+        hilly = flat.assign_coords(height=(dims, [[0, 900.0, 0], [900, 0, 900]]))
+        assert pairs_of(hilly, neighbours=2) == pairs_of(flat, neighbours=2)
+
+
+def test_a_pole_is_one_site_and_a_single_latitude_is_kept():
+    polar = grid().assign_coords(lat=[70, 80, 90.0])
+    assert not any(pair.count("90N") == 2 for pair in pairs_of(polar, neighbours=4))
+    assert tailpipe.read_panel(grid().isel(lat=[2]))["lat"].values.tolist() == [1.5] * 4
+
+
+def test_the_coordinates_that_a_panel_has_now_are_used():
+    panel = tailpipe.read_panel(grid())
+    assert pairs_of(panel.assign_coords(lon=panel["lon"] + 1), against="0,2")[0].endswith(":0N_1E")
+    assert pairs_of(panel.assign_coords(series=list("ABCDEFGHIJK")), against="0,0")[0] == "A:D"
+
+
+def test_a_place_must_be_near_one_site(caplog):
+    assert pairs_of(grid().rename(lat="latitude", lon="longitude"), against="lat=0,lon=1")[0].endswith(":0N_1E")
+    assert not caplog.text
+    pairs_of(grid(), against="0,3")
+    assert "is 0N_1E, 222 km away" in caplog.text  # two degrees of the equator
+    with pytest.raises(tailpipe.InputError, match="lat=40,lon=0 lies far outside"):
+        pairs_of(grid(), against="40,0")
+    with pytest.raises(tailpipe.InputError, match="several series: a 0N_0E and b 0N_0E"):
+        pairs_of(xr.Dataset({"a": grid(), "b": -grid()}), against="0,0")
+
+
+def test_the_usual_extras_of_climate_files_are_understood(tmp_path):
+    steps = xr.concat([grid()] * 2, pd.Index(pd.to_timedelta([6, 12], "h"), name="step"))
+    assert tailpipe.read_panel(steps)["series"][-1] == "step12h_1.5N_359E"
+    assert tailpipe.read_panel(grid().rename(lat="rlat", lon="rlon"))["series"][0] == "rlat-1.5_rlon1"
+    assert tailpipe.read_panel(grid().drop_vars("time").rename(time="draw"), time_column="draw").shape == (300, 11)
+    gauges = stations().drop_vars("station").to_dataset(name="rain")
+    gauges["name"], gauges["time_bnds"] = (
+        ("station", np.array(list("ABCD"), "S4")),
+        (("time", "end"), np.ones((300, 2))),
+    )
+    gauges["time"].attrs["bounds"], gauges["time"].encoding["units"] = "time_bnds", "days since 2001-01-01"
+    gauges.to_netcdf(path := tmp_path / "gauges.nc", engine="scipy")
+    for source in gauges, path:
+        panel = tailpipe.read_panel(source, name_column="name")
+        assert panel["series"].values.tolist() == list("ABCD")
+        np.testing.assert_array_equal(panel, stations())
+    assert tailpipe.read_panel([grid()[:100], grid()[100:]]).shape == (300, 11)
+    with pytest.raises(tailpipe.InputError, match="different variables at the same sites: rain and wind"):
+        tailpipe.read_panel([grid()[:100], grid()[100:].rename("wind")])

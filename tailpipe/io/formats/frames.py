@@ -1,5 +1,6 @@
 """Convert pandas and xarray objects to a Table, trusting their column types."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from tailpipe.io.infer.headers import tidy_name
 from tailpipe.io.infer.numbers import is_numeric, is_text
 from tailpipe.io.infer.time_columns import ColumnSample, choose_time
 from tailpipe.io.limits import check_shape
-from tailpipe.io.sites import latitude_and_longitude
+from tailpipe.io.sites import position_among
 from tailpipe.io.table import Fields, InputColumn, Table, field_texts, find_column, sample_rows
 from tailpipe.messages import worded
 from tailpipe.settings.reading import ReadSettings
@@ -24,11 +25,25 @@ from tailpipe.text import listed
 
 def wanted_variables(dataset: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
     """Return the variables that --value-column names, or else all that have a dimension."""
-    if position := latitude_and_longitude(dataset.variables):  # often plain variables beside those of the stations
-        most = max((variable.ndim for variable in dataset.data_vars.values()), default=0)
-        dataset = dataset.set_coords([name for name in position if dataset[name].ndim < most])
+    most = max((variable.ndim for variable in dataset.data_vars.values()), default=0)
+    # The stations' positions and names are often plain variables beside those of the data.
+    labels = [*position_among(dataset.variables), *(settings.name_column if most > 1 else ())]
+    bounds = [str(variable.attrs.get("bounds")) for variable in dataset.variables.values()]
     requested = [name for name in settings.value_column if name in dataset.data_vars]
+    labels = [name for name in labels if name in dataset and dataset[name].ndim < most]
+    dataset = dataset.set_coords([name for name in (*labels, *bounds) if name in dataset and name not in requested])
     return dataset[requested or [str(name) for name, variable in dataset.data_vars.items() if variable.ndim]]
+
+
+def with_station_names(item: Any, settings: ReadSettings) -> tuple[Any, ReadSettings]:
+    """Label a dimension of an array by the variable that --name-column gives, and return the remaining settings."""
+    if isinstance(item, xr.DataArray | xr.Dataset) and len(settings.name_column) == 1:
+        arrays = series_arrays(item, settings)[0]
+        first = next(iter(arrays.values()))
+        if (names := first.coords.get(settings.name_column[0])) is not None and first.ndim > names.ndim == 1:
+            item = wanted_variables(item, settings) if isinstance(item, xr.Dataset) else item
+            return item.assign_coords({names.dims[0]: names.to_numpy()}), replace(settings, name_column=())
+    return item, settings
 
 
 def series_arrays(
@@ -64,7 +79,7 @@ def time_first(array: xr.DataArray, settings: ReadSettings) -> tuple[xr.DataArra
     """Return an array with its time as the first dimension, and the times as they are labelled."""
     coords = {str(name): coord for name, coord in array.coords.items() if coord.ndim == 1}
     wanted = [name for name in settings.time_column if name != "none"]
-    if wanted and wanted[0] not in coords:
+    if wanted and wanted[0] not in coords and not (array.ndim > 2 and wanted[0] in array.dims):
         raise unknown("coordinate", wanted[0], coords)
     dates = wanted or [name for name, coord in coords.items() if _holds_dates(coord)]
     time_dims = [dim for dim in array.dims if words.normalise(str(dim)) in words.TIME]
