@@ -1,6 +1,6 @@
 """How well `network` recovers planted sectors, beside average linkage on 1 - χ cut at its largest gap.
 
-python -m benchmarks.cross_section.network [--panels 20] [--tuning [--set NAME=VALUE]]
+python -m benchmarks.cross_section.network [--panels 20] [--tuning | --short] [--set NAME=VALUE]
 python -m benchmarks.cross_section.network --cost STORE
 
 The constants of clusters.py were chosen on the tuning cases and the FTSE panel. The held-out cases have other families,
@@ -31,7 +31,8 @@ class Case(NamedTuple):
     ragged: bool = False
 
 
-TUNING_SEED, HELD_OUT_SEED = 1000, 52000
+TUNING_SEED, HELD_OUT_SEED, SHORT_SEED = 1000, 52000, 91000
+RESAMPLES = 20  # the fewest that `network` takes
 TUNING = [
     Case("gaussian", "independent", 2000, (12, 8, 5, 3), 8),
     Case("t copula", "independent", 2000, (8, 8, 8, 8, 8), 0, (0.5, 0.5)),
@@ -65,6 +66,11 @@ HELD_OUT = [
     Case("skewed", "autoregressive", 2500, (), 30, (0.3, 0.8)),
     Case("additive t", "regimes", 5000, (), 200, (0.2, 0.9), ragged=True),
 ]
+SHORT = [
+    Case("additive t", "independent", rows, sizes, alone, market)
+    for rows in (150, 250, 400)
+    for sizes, alone, market in [*(((), count, (0.7, 0.7)) for count in (30, 100, 300)), ((10, 7, 5), 6, (0.35, 0.7))]
+]
 
 
 def simulate(case, seed):
@@ -96,7 +102,7 @@ def row(case, seeds):
     for seed in seeds:
         values, sectors = simulate(case, seed)
         dependence = clusters.Dependence.of(values, 0.1)
-        labels = clusters.find_clusters(dependence)
+        labels = clusters.stable_clusters(dependence, RESAMPLES, seed=0)[0]
         scores.append([score(labels, sectors), score(largest_gap(dependence.chi), sectors)])
     layout = f"{', '.join(map(str, case.sizes)) or 'none'}; {case.alone} alone" + ", ragged" * case.ragged
     loadings = "{} to {}".format(*case.market) + ("; {} to {}".format(*case.strength) if case.sizes else "")
@@ -107,6 +113,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panels", type=int, default=20)
     parser.add_argument("--tuning", action="store_true")
+    parser.add_argument("--short", action="store_true", help="panels of 150 to 400 rows")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="try a constant of clusters.py"
     )
@@ -116,7 +123,9 @@ def main():
         setattr(clusters, name, type(getattr(clusters, name))(value))
     if args.cost:
         return print_cost(lambda: print(tailpipe.network(args.cost)))
-    cases, first = (TUNING, TUNING_SEED) if args.tuning else (HELD_OUT, HELD_OUT_SEED)
+    cases, first = (
+        (TUNING, TUNING_SEED) if args.tuning else (SHORT, SHORT_SEED) if args.short else (HELD_OUT, HELD_OUT_SEED)
+    )
     rows = (row(case, first + 1000 * place + np.arange(args.panels)) for place, case in enumerate(cases))
     header = ["Model", "Rows", "Sectors", "Loadings: market; sector", "network", "largest gap"]
     return table("Adjusted Rand index, or without sectors the fraction of panels with a cluster", header, rows)

@@ -16,6 +16,7 @@ LEAST_GAP = 0.04  # in χ, between a cluster and the rest of the branch that it 
 LEAST_LEAD = 0.03  # in χ, of a cluster's members with one another over the same members with their peers
 LEAST_EDGE = 0.06  # the same over the closest outsider, for a cluster that the factor could explain
 NOISE_FACTOR = 0.8  # the gap must exceed this multiple of the most that noise could give any set of that size
+LEAST_STABILITY = 1 / 3  # the Jaccard index of two sets of one size that share half of their members
 _BLOCKS = 40
 _FIT_STEPS = 12
 
@@ -167,3 +168,16 @@ def stability(dependence: Dependence, labels: np.ndarray, resamples: int, seed: 
         indices += jaccard.max(axis=1)
         kept += (original & found[jaccard.argmax(axis=1)]).any(axis=0)
     return indices / resamples, np.where(labels == NO_CLUSTER, np.nan, kept / resamples)
+
+
+def stable_clusters(dependence: Dependence, resamples: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the labels of the clusters that resampling reproduces, and their `stability` by cluster and by series.
+
+    With few exceedances, noise alone makes branches that stand apart, but each resample makes other ones.
+    """
+    labels = find_clusters(dependence)
+    stable, kept = stability(dependence, labels, resamples, seed)
+    reproduced = np.flatnonzero(stable >= LEAST_STABILITY)
+    is_member = np.isin(labels, reproduced)
+    labels = np.where(is_member, np.searchsorted(reproduced, labels), NO_CLUSTER)
+    return labels, stable[reproduced], np.where(is_member, kept, np.nan)

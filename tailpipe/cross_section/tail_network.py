@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import squareform
 
-from tailpipe.cross_section.clusters import NO_CLUSTER, Dependence, find_clusters, stability
+from tailpipe.cross_section.clusters import NO_CLUSTER, Dependence, stable_clusters
 from tailpipe.cross_section.joint_counts import FEWEST_EXCEEDANCES
 from tailpipe.cross_section.network_text import summary_lines
 from tailpipe.cross_section.sides import Sides
@@ -94,6 +94,7 @@ class Network:
         By cluster, largest first: `size`, `stability`, the members' mean χ with one another (`chi_within`) and with the
         other series (`chi_outside`), and the `members`. The stability is the mean Jaccard index with the best match in
         block resamples: 1 if the cluster is always found exactly, and under 0.6 if its membership is uncertain.
+        A set with under 1/3 is not reported as a cluster.
     tree : pandas.DataFrame
         The links of the maximum spanning tree, strongest first: `source`, `target` and their `chi`. The source is
         nearer to the centre.
@@ -111,9 +112,9 @@ class Network:
         resamples = int(np.clip(_RESAMPLED_PAIRS / len(dependence.chi), *_RESAMPLES))
         is_ragged = bool(dependence.top.min() < _RAGGED * dependence.top.max())
         self.facts = facts | {"resamples": resamples, "ragged": is_ragged}
-        labels, chi = find_clusters(dependence), squareform(dependence.chi)
+        chi = squareform(dependence.chi)
         np.fill_diagonal(chi, np.nan)
-        stable, kept = stability(dependence, labels, resamples, seed)
+        labels, stable, kept = stable_clusters(dependence, resamples, seed)
         self._kept, self.cluster_table = pd.Series(kept, used), _cluster_table(used, labels, chi, stable)
         label_of = {name: label for label, members in self.cluster_table["members"].items() for name in members}
         self.clusters = pd.Series(label_of, pd.Index(names, name="series"), object, name="cluster")

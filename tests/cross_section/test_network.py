@@ -212,3 +212,14 @@ def test_the_ftse_has_its_miners_banks_and_property_firms(shared, tmp_path):
     labels = [clusters[[f"{name}.L" for name in sector.split()]] for sector in sectors]
     assert [len(set(sector)) for sector in labels] == [1, 1, 1]
     assert pd.concat(labels).nunique() == 3
+
+
+@pytest.mark.parametrize(("series", "seed"), [(100, 1), (300, 0)])
+def test_a_branch_that_resampling_does_not_reproduce_is_no_cluster(series, seed):
+    rng = np.random.default_rng(seed)
+    dependence = Dependence.of((rng.standard_t(3, (150, series)) + rng.standard_t(3, (150, 1))).T.copy(), 0.1)
+    assert sets_of(find_clusters(dependence))
+    facts = {"tail": "high values", "period": "rows 0 to 149", "level": 0.1}
+    net = tailpipe.Network([f"s{number}" for number in range(series)], dependence, facts, seed=0)
+    assert net.to_frame()[["cluster", "stability"]].isna().all(axis=None)
+    assert "No clusters" in repr(net)
