@@ -13,6 +13,7 @@ from tailpipe.settings.run import PLACES, RUN_SECTIONS, OutputSettings
 
 _PREFIX = "setting:"
 _PATH_KEYS = ("output", "scheduler_file", "cluster", "tls_ca_file", "tls_cert", "tls_key")
+_MAPPING_KEYS = ("against", "lag", "rename")  # the settings whose value may be a table
 
 
 def add_settings(parser: argparse.ArgumentParser, *sections: type[Section]) -> None:
@@ -79,7 +80,9 @@ def read_pipeline(path: Path) -> dict[str, Any]:
     document = read_toml(path)
     keys: dict[str, Any] = {}
     for outer, content in document.items():
-        for name, value in content.items() if isinstance(content, dict) else [(outer, content)]:
+        # A table only groups settings, unless it is named like one that takes a table and does not itself set it.
+        is_group = isinstance(content, dict) and (outer not in _MAPPING_KEYS or outer in content)
+        for name, value in content.items() if is_group else [(outer, content)]:
             if (name := name.replace("-", "_")) in keys:
                 raise InputError(f"{path} sets {name} twice; keep one")
             keys[name] = value
