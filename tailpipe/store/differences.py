@@ -11,7 +11,7 @@ from tailpipe.messages import ANOTHER_STORE, joined, named, worded
 from tailpipe.method.path import STREAM_VERSION
 from tailpipe.panel.pairs import MOST_LISTED, Group, Groups
 from tailpipe.settings.alert_kinds import ALERT_KINDS
-from tailpipe.settings.data import DataSettings
+from tailpipe.settings.data import DataSettings, lag_steps
 from tailpipe.settings.method import PathSettings, RuleSettings
 from tailpipe.settings.run import Analysis, WindowSettings
 from tailpipe.store import formats
@@ -33,7 +33,7 @@ def _mismatch(store: Store, difference: str, cure: str = "") -> InputError:
 
 def check_same_settings(store: Store, asked: Analysis, also: Iterable[str] = ()) -> None:
     """Raise InputError if the store differs from `asked` in a setting that affects cells or is named in `also`."""
-    if differing := _differing_settings(store.settings, asked, [*_SHARED, *also]):
+    if differing := _differing_settings(store, asked, [*_SHARED, *also]):
         cure = "use `tailpipe reselect`, " if set(differing) <= set(RuleSettings.names()) else ""
         if set(differing) == {"alerts"} and store.settings.windows.window:
             kinds = "all" if asked.alerts.alerts == ALERT_KINDS else ",".join(asked.alerts.alerts) or "none"
@@ -54,7 +54,7 @@ def check_same_plan(store: Store, plan: Plan) -> None:
     """Raise InputError, naming the difference, unless the store has the same settings, pairs and data as the plan."""
     kinds = [] if formats.has_old_default_alerts(store.attrs, plan.settings.alerts.alerts) else ["alerts"]
     check_same_settings(store, plan.settings, ["alert_strength", "alert_rarity", *kinds])
-    differing = _differing_settings(store.plan.settings, plan.settings, DataSettings.names())
+    differing = _differing_settings(store, plan.settings, DataSettings.names())
     causes = joined("".join, ("; " + text for text in differing.values()))
     if (new := plan.groups) != (old := store.plan.groups) and (example := _other_pair(old, new)):
         raise _mismatch(store, f"holds other pairs ({len(old):,}, now {len(new):,}; {example}" + causes + ")")
@@ -99,7 +99,7 @@ def _describe_other_data(stored: Plan, plan: Plan) -> str:
     return f"{len(positions):,} values differ, first {changed['series'].data[column]} at {time_label(plan.times[row])}"
 
 
-def _differing_settings(stored: Analysis, asked: Analysis, names: Iterable[str]) -> dict[str, str]:
+def _differing_settings(store: Store, asked: Analysis, names: Iterable[str]) -> dict[str, str]:
     """Return a phrase such as "--seed 0, now 3" for each named setting whose stored and requested values differ."""
 
     def format_value(value: Any) -> str:
@@ -111,5 +111,10 @@ def _differing_settings(stored: Analysis, asked: Analysis, names: Iterable[str])
         old = format_value(before[name])
         return (named(name) + " unset" if old == "unset" else named(name, old)) + f", now {format_value(now[name])}"
 
-    before, now = stored.flat(), asked.flat()
+    def delays(lag: Iterable[str]) -> dict[str, int]:
+        return {name: steps for name, steps in lag_steps(lag, store.input.names).items() if steps}
+
+    before, now = store.settings.flat(), asked.flat()
+    if before["lag"] != now["lag"] and delays(before["lag"]) == delays(now["lag"]):  # such as A and A=1
+        now["lag"] = before["lag"]
     return {name: describe(name) for name in names if before[name] != now[name]}

@@ -360,3 +360,13 @@ def test_the_spacing_with_more_rows_is_offered():
     (finding,) = check_panel(prepared(frame))
     cut = prepared(frame, **cures(finding.message)[-1])
     assert len(cut) > 400 and check_panel(cut) == []
+
+
+def test_a_store_takes_any_spelling_of_its_lag(tmp_path):
+    frame, job = prices()[:300], {"window": 250, "preset": "analytic", "alerts": "none"}
+    tailpipe.run(frame[:290], store := tmp_path / "s.zarr", lag="A,B=2", **job)
+    for lag in "A=1,B=2", "B=2,A", "A,B=2,C=0":
+        tailpipe.run(frame[:290], store, lag=lag, **job)
+    tailpipe.monitor(frame, store, lag="A=1,B=2", **job)
+    with pytest.raises(tailpipe.InputError, match="other settings"):
+        tailpipe.run(frame, store, lag="A=2,B=2", **job)
