@@ -75,8 +75,9 @@ def compute_paths(store_ref: StoreRef, cells: Cells) -> MapResult:
     store, began = _open(store_ref), time.perf_counter()
     # The reduction is a single task that ranks the data again. If that would be slow, finish the cells here instead.
     settings = store.settings
-    is_slow = settings.path.analytic or settings.rule.resample or len(store.plan.times) > _MAX_STEPS_TO_RERANK
-    paths_only = not is_slow and settings.keep == "full"
+    is_long = len(store.plan.times) > _MAX_STEPS_TO_RERANK
+    reduction_would_dominate = settings.path.analytic or settings.rule.resample or is_long
+    paths_only = not reduction_would_dominate and settings.keep == "full"
     return MapResult(_compute(store, cells, store.cell_variables, {}, paths_only), time.perf_counter() - began)
 
 

@@ -28,7 +28,8 @@ log = logging.getLogger("tailpipe")
 _WARNINGS_PER_KIND = 3
 _MOST_PARTS_OF_NAME = 8  # a series' name may itself hold colons, or equals signs
 _TILE_SIDE = 128  # series; the largest block of cells is then a square
-_MOST_IN_USUAL_ORDER = 10_000_000  # pairs of a full store; scripts may rely on the order of as many as 0.3.0 took
+_MOST_UNTILED_PAIRS = 10_000_000  # of a full store; high, because tiles change the order that scripts may rely on
+_MOST_ROLLING_PAIRS = _MOST_UNTILED_PAIRS  # a rolling store is never in tiles
 
 
 def load_panel(
@@ -95,11 +96,11 @@ def _only_series(panel: xr.DataArray, names: set[str]) -> xr.DataArray:
 
 def _in_tiles(groups: Groups, settings: Analysis) -> Groups:
     """Order very many pairs in tiles, so that a block of consecutive pairs needs few series."""
-    if settings.windows.window and len(groups) > _MOST_IN_USUAL_ORDER:
-        limit = f"rolling windows are limited to {_MOST_IN_USUAL_ORDER:,} pairs, and these are {len(groups):,}; "
+    if settings.windows.window and len(groups) > _MOST_ROLLING_PAIRS:
+        limit = f"rolling windows are limited to {_MOST_ROLLING_PAIRS:,} pairs, and these are {len(groups):,}; "
         raise InputError(limit + worded("choose with {series} or {against}, or drop {window}"))
     is_summary = settings.keep == "summary" and not settings.windows.window
-    if isinstance(groups, AllPairs) and len(groups) > (pairs.MOST_LISTED if is_summary else _MOST_IN_USUAL_ORDER):
+    if isinstance(groups, AllPairs) and len(groups) > (pairs.MOST_LISTED if is_summary else _MOST_UNTILED_PAIRS):
         return AllPairs(groups.series, settings.pairs.both_ways, _TILE_SIDE)
     return groups
 
