@@ -70,7 +70,8 @@ def test_a_long_or_large_job_is_told_of_the_cheaper_ways(capsys, monkeypatch):
     prices([f"S{number}" for number in range(40)], 2000).to_parquet("many.parquet")
     job = ["run", "many.parquet", "--window", "1000", "--step", "5", "--dry-run"]
     assert main(job) == 0
-    assert re.search("With --preset analytic.* instead of .*\nWith --no-replicates", capsys.readouterr().out)
+    ways = re.findall(r"With (--\S+).* instead of ", capsys.readouterr().out)
+    assert ways == ["--preset", "--keep", "--no-replicates"]
     assert main([*job, "--preset", "analytic"]) == 0
     assert "With --" not in capsys.readouterr().out
     monkeypatch.setattr(costs, "_LONG_SECONDS", 0)
