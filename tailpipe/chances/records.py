@@ -131,10 +131,10 @@ class Record:
 
 def cell_record(cell: xr.Dataset) -> Record:
     """Extract the observations, settings and selected level from a cell's Dataset."""
-    times, settings = cell["time"].to_numpy(), settings_of(cell)
+    observed, times, settings = observations_of(cell), cell["time"].to_numpy(), settings_of(cell)
     about = PathSettings.pick(settings), cell.attrs.get("values", "raw"), settings.get("base")
     months, warnings = settings.get("months"), cell.attrs.get("warnings", "[]")
-    series = as_series(observations_of(cell), times, members(cell))
+    series = as_series(observed, times, members(cell))
     return Record(series, times, *about, months, warnings, status_of(cell), float(cell["selected_quantile"]))
 
 

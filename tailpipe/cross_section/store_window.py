@@ -25,7 +25,7 @@ class StoreWindow(NamedTuple):
 def open_window(results: StorePath | xr.Dataset, window: Any = None) -> StoreWindow:
     """Open the last window that ends by `window`, or the latest, of a store or of a selection from its results."""
     if isinstance(results, xr.Dataset):
-        if "status" in results and "member_name" not in results:
+        if "status" in results and "pair" in results.coords and "member_name" not in results:
             raise InputError("this selection of the results lacks member_name; select pairs, and keep all variables")
         selection, store = with_cell_dims(results), store_of(results)
     elif isinstance(results, str | os.PathLike):

@@ -9,7 +9,7 @@ import xarray as xr
 from tailpipe.errors import InputError
 from tailpipe.panel.observations import Columns
 from tailpipe.results.columns import FORMATS, SERIES_COLUMNS, described, droppable
-from tailpipe.results.datasets import cell_values, member_pieces, pair_pieces, with_all_variables, with_details
+from tailpipe.results.datasets import cell_values, member_pieces, pair_pieces, with_cell_dims, with_details
 from tailpipe.results.same_period import over_same_period
 from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.wording import Wording
@@ -53,7 +53,7 @@ def series_table(results: xr.Dataset, panel: xr.DataArray | Columns, wanted: np.
     >>> tailpipe.series_table(results, tailpipe.open_input("fx.zarr")).set_index("series")["closest"]["EUR"]
     'DKK'
     """
-    last = with_all_variables(results).isel(window=[-1])
+    last = with_cell_dims(results).isel(window=[-1])
     names, members = member_pieces(last)
     tested, has_pairs = np.zeros(len(names), bool), False
     for pairs in _pair_tables(last, members):

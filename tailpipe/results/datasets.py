@@ -23,12 +23,15 @@ from tailpipe.store.schema import VARIABLES
 from tailpipe.times import time_label
 
 _CELLS_AT_ONCE = 2**20
+_UNNAMED = "these results do not name their pairs; open the store with tailpipe.open_results, and keep `pair`"
 
 
 def with_cell_dims(results: xr.Dataset) -> xr.Dataset:
     """Return the results with `pair` and `window` as every variable's first dimensions, even if they were dropped."""
     _check_is_results(results)
     if "pair" not in results.coords:  # from select_threshold
+        if "time" not in results.coords:
+            raise InputError(_UNNAMED)
         times = results["time"].to_numpy() if results["time"].size else [0]
         results = results.assign_coords(pair=cell_label(results), window=times[-1], window_start=times[0])
     results = with_all_variables(results.drop_dims("time", errors="ignore"))
@@ -62,6 +65,8 @@ def one_pair(results: xr.Dataset, pair: str | None) -> xr.Dataset:
 def _check_is_results(results: Any) -> None:
     if not (isinstance(results, xr.Dataset) and "status" in results and "settings" in results.attrs):
         raise InputError("these are not results; pass the output of open_results, open_cell or select_threshold")
+    if "pair" not in results.coords and "member_name" not in results:  # xarray alone cannot name the pairs of tiles
+        raise InputError(_UNNAMED)
 
 
 def with_all_variables(results: xr.Dataset) -> xr.Dataset:

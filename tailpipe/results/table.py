@@ -11,6 +11,7 @@ from tailpipe.results.columns import names_of_kind
 from tailpipe.results.datasets import pair_labels, with_all_variables, with_cell_dims, with_details
 from tailpipe.results.text.statuses import FLAGS
 from tailpipe.store.completing import MOST_ON_DEMAND, is_summary, missing_variables
+from tailpipe.store.opening import names_store
 from tailpipe.store.schema import VARIABLES
 
 # The exported columns, in an order that scripts may rely on. Each list is repeated for every member or quantile.
@@ -58,7 +59,8 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         joint probabilities, such as `chance_0.99` with its interval and count, each member's `threshold_value` and
         `tail_shape`, the clusters, and the intervals of the level and of η. A value that does not apply to a cell,
         or that an older store lacks, is missing. Of a store made with `keep="summary"`, up to 5,000 cells get every
-        column, computed on demand, and more cells get only the columns that the store keeps.
+        column, computed on demand, and more cells, or a copy saved as netCDF, get only the columns that the store
+        keeps.
 
     Examples
     --------
@@ -69,7 +71,7 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
     [1000, 1000, 1000]
     """
     results = with_cell_dims(results)
-    if is_summary(results) and results["status"].size > MOST_ON_DEMAND:
+    if is_summary(results) and (results["status"].size > MOST_ON_DEMAND or not names_store(results)):
         return without_unstored(stored_table(results), results)
     return stored_table(with_details(results, only=TABLE_VARIABLES))
 

@@ -102,7 +102,7 @@ def run(
     if (size := bytes_of_summary(plan)) and not read_root(location):
         sizes = format_size(store_bytes(plan)), format_size(size)
         log.warning("%s", for_python(worded("the store will take about {}; with {keep=summary}, {}.", *sizes)))
-    return execute_plan(plan, location, runner, overwrite).store.open()
+    return execute_plan(plan, location, runner, overwrite).store.open(plain_index=True)
 
 
 def plan_run(

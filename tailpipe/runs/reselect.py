@@ -39,11 +39,11 @@ if TYPE_CHECKING:
 def reselect(
     store: str | os.PathLike[str], client: "Client | None" = None, **settings: Unpack[ReselectKeywords]
 ) -> xr.Dataset:
-    """Choose the levels of a store again, by another rule or by eye, without computing any path again.
+    """Choose the levels of a store again, by another rule or by eye.
 
     The store is changed in place. A `rule`, `cutoff`, `stop` or `resample` that is not given stays as the store
-    has it. Cells that were lost to damage are computed again first. A store made with `keep="summary"` holds no paths,
-    so it computes again those of the cells that are reselected.
+    has it. Cells that were lost to damage are computed again first. A full store's paths are reused. A store made with
+    `keep="summary"` holds no paths, so it computes again those of the cells that are reselected.
 
     Parameters
     ----------
@@ -70,7 +70,9 @@ def reselect(
     >>> round(results["selected_quantile"].values.item(), 2)
     0.1
     """
-    return reselect_store(locate(store), settings, Runner(WhereSettings.pick(settings), client)).store.open()
+    return reselect_store(locate(store), settings, Runner(WhereSettings.pick(settings), client)).store.open(
+        plain_index=True
+    )
 
 
 def reselect_store(location: Location, given: Mapping[str, Any], runner: Runner) -> RunResult:

@@ -19,10 +19,12 @@ from tailpipe.method.own_statistic import Statistic, check_statistic
 from tailpipe.method.selection import check_on_path
 from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.prices import looks_like_price
+from tailpipe.results.datasets import with_cell_dims, with_details
 from tailpipe.settings.cautions import level_warnings
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import MethodKeywords, PathSettings, RuleSettings
 from tailpipe.settings.run import ByEyeSettings
+from tailpipe.store.completing import is_summary
 from tailpipe.store.schema import (
     COORDINATE_MEANINGS,
     VARIABLES,
@@ -149,7 +151,8 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
     Parameters
     ----------
     result : xarray.Dataset
-        One cell, or a whole store's results.
+        One cell, or a whole store's results. Of a store made with `keep="summary"`, up to 5,000 cells are computed
+        on demand.
     first : float or list of float
         The quantile of the first member, such as 0.999. Quantiles are measured towards the chosen tail, so
         under `tail="lower"` 0.99 is a member's worst 1%.
@@ -172,6 +175,11 @@ def joint_exceedance(result: xr.Dataset, first: ArrayLike, second: ArrayLike | N
         raise InputError("a marginal quantile must lie between 0 and 1, such as 0.99; give one or a list")
     if min(q.min() for q in quantiles) < 0.5:
         warnings.warn("quantiles count towards the chosen tail, so the worst 1% of falls is 0.99 too", stacklevel=2)
+    if "pickands" not in result:
+        dropped = [dim for dim in ("pair", "window") if dim not in result.dims]
+        if not is_summary(cells := with_cell_dims(result)):
+            raise InputError("this selection of the results lacks pickands; select pairs, and keep all variables")
+        result = with_details(cells, only=["pickands"]).squeeze(dropped)
     probability = xr.apply_ufunc(
         lambda dependence: angular.joint_probability(dependence, *quantiles),
         result["pickands"].compute(),

@@ -36,9 +36,16 @@ def lazy_by_pair(dims: tuple[str, ...], rows: Callable[..., np.ndarray], positio
 
 
 def _subset(positions: range | np.ndarray, key: Any) -> Any:
-    if isinstance(positions, range) and isinstance(key, np.ndarray):
-        return positions.start + positions.step * (np.flatnonzero(key) if key.dtype == bool else key % len(positions))
-    return positions[key]
+    if not (isinstance(positions, range) and isinstance(key, np.ndarray)):
+        return positions[key]
+    count = len(positions)
+    if key.dtype == bool:
+        if len(key) != count:
+            raise IndexError(f"a mask of {len(key):,} values does not fit {count:,} pairs")
+        key = np.flatnonzero(key)
+    if (outside := key[(key < -count) | (key >= count)]).size:
+        raise IndexError(f"index {outside[0]} is out of bounds for {count:,} pairs")
+    return positions.start + positions.step * (key.astype(np.int64) % count)
 
 
 def _as_array(positions: Any) -> np.ndarray:
@@ -64,9 +71,11 @@ class PairIndex(xr.Index):
         if not isinstance(key, slice) and (np.ndim(key) != 1 or getattr(key, "dims", ("pair",)) != ("pair",)):
             return None
         chosen = PairIndex(self.groups, _subset(self._positions, key if isinstance(key, slice) else np.asarray(key)))
-        return chosen if len(chosen._positions) > MOST_LISTED else PandasIndex(chosen.to_pandas_index(), "pair")
+        return chosen if len(chosen._positions) > MOST_LISTED else _plain(chosen)
 
     def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> indexing.IndexSelResult:
+        if isinstance(span := labels["pair"], slice):
+            return _plain(self).sel({"pair": span}, method, tolerance)
         wanted = np.asarray(labels["pair"])
         found = wanted if wanted.dtype == bool else np.vectorize(self.position_of, [int])(wanted)
         return indexing.IndexSelResult({"pair": found if found.ndim else int(found)})
@@ -87,6 +96,24 @@ class PairIndex(xr.Index):
             return False
         mine, others = self._positions, other._positions
         return mine is others or np.array_equal(_as_array(mine), _as_array(others))
+
+    def join(self, other: xr.Index, how: Any = "inner") -> Any:
+        return _plain(self).join(_plain(other), how)
+
+    def reindex_like(self, other: xr.Index, method: Any = None, tolerance: Any = None) -> dict[Hashable, Any]:
+        return dict(_plain(self).reindex_like(_plain(other), method, tolerance))
+
+    def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Hashable]) -> Any:
+        return _plain(self).rename(name_dict, dims_dict) if "pair" in {*name_dict, *dims_dict} else self
+
+    def __repr__(self) -> str:
+        # xarray aligns only indexes of one type, and quotes this when it refuses.
+        return 'PairIndex (to align it with a plain index, first call .drop_indexes("pair").set_xindex("pair"))'
+
+
+def _plain(index: xr.Index) -> PandasIndex:
+    """Return an index that holds every label in memory."""
+    return PandasIndex(index.to_pandas_index(), "pair")
 
 
 def pair_coordinates(groups: Groups) -> xr.Coordinates:

@@ -39,6 +39,8 @@ def open_results(store: StorePath) -> xr.Dataset:
     xarray.Dataset
         Every variable, with the dimensions `pair` and `window` in front. `status` holds the numbers of `Status`.
         A store made with `keep="summary"` has only the summary; `open_cell` computes a cell's other variables.
+        A store in tiles makes the names of its pairs only when they are read. To reindex it, or to align it with a
+        small selection, first give it a plain index: `results.drop_indexes("pair").set_xindex("pair")`.
 
     Examples
     --------
@@ -46,24 +48,33 @@ def open_results(store: StorePath) -> xr.Dataset:
     >>> tailpipe.open_results("falls.zarr")["selected_quantile"].shape
     (3, 1)
     """
-    return read_snapshot(locate(store), _results_of)
+    return read_snapshot(locate(store), lambda opened: _results_of(opened, plain_index=True))
+
+
+def names_store(results: xr.Dataset) -> bool:
+    """Return whether results name a store as their source. A copy that was saved as netCDF names that file."""
+    source = results.encoding.get("source")
+    return bool(source) and not os.path.isfile(str(source))  # noqa: PTH113 (Path's raises on a name that is too long)
 
 
 def store_of(results: xr.Dataset) -> Store:
     """Open the store that some results were opened from. Raise InputError if it is unknown, or has since changed."""
-    if not (source := results.encoding.get("source")):
-        raise InputError("this needs the store's input, and these results do not name their store; give its path")
-    store = open_snapshot(locate(source))
+    if not names_store(results):
+        raise InputError(
+            "this needs the store's input, and these results do not name their store, as a saved copy does not; "
+            "open the store itself with tailpipe.open_results"
+        )
+    store = open_snapshot(locate(source := results.encoding["source"]))
     if store.attrs["input_fingerprint"] != results.attrs.get("input_fingerprint"):
         raise InputError(f"{source} has changed since these results were opened; open them again")
     return store
 
 
-def _results_of(store: Store) -> xr.Dataset:
+def _results_of(store: Store, plain_index: bool = False) -> xr.Dataset:
     if "reselecting" in store.attrs:
         unfinished = f"a reselection of {store.location.name} is unfinished; finish it with `tailpipe reselect`"
-        warnings.warn(unfinished, stacklevel=4)
-    return store.open()
+        warnings.warn(unfinished, stacklevel=5)
+    return store.open(plain_index=plain_index)
 
 
 def open_input(store: StorePath) -> xr.DataArray:

@@ -112,9 +112,13 @@ class Store:
     def read(self, name: str) -> np.ndarray:
         return np.asarray(self.array(name)[...])
 
-    def open(self, *, with_alert_log: bool = True, **options: Any) -> xr.Dataset:
-        """Open the store as a Dataset. `options` are passed to `xarray.open_zarr`."""
-        is_large = self.attrs.get("pair_band") and self.shape[0] > pairs.MOST_LISTED
+    def open(self, *, with_alert_log: bool = True, plain_index: bool = False, **options: Any) -> xr.Dataset:
+        """Open the store as a Dataset. `options` are passed to `xarray.open_zarr`.
+
+        Very many pairs get a `PairIndex`. With `plain_index`, they do so only if the store holds no names of pairs.
+        """
+        reads_names = plain_index and "pair" in self.location.nodes
+        is_large = self.attrs.get("pair_band") and self.shape[0] > pairs.MOST_LISTED and not reads_names
         unread = ["pair", "member_name"] if is_large else None
         opened = xr.open_zarr(ZarrView(self.location), consolidated=True, drop_variables=unread, **options)
         opened.encoding["source"] = self.location.url

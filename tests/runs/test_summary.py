@@ -216,3 +216,70 @@ def test_a_later_shard_reads_only_its_own_series_and_not_the_input(tiles, tmp_pa
     with pytest.raises(tailpipe.InputError, match="other data"):
         tailpipe.run(source, store, shard="1/3", **job)
     assert json.loads(tailpipe.open_results(store).attrs["settings"])["keep"] == "summary"
+
+
+def test_joint_exceedance_is_computed_on_demand_or_refused(made, request):
+    full, summary = map(tailpipe.open_results, made("analytic"))
+    for cells in {}, {"pair": 1}, {"pair": [1], "window": 0}, {"pair": 1, "window": 0}:
+        xr.testing.assert_equal(*(tailpipe.joint_exceedance(r.isel(cells), [0.99, 0.999]) for r in (full, summary)))
+    with pytest.raises(tailpipe.InputError, match="keep all variables"):
+        tailpipe.joint_exceedance(full.drop_vars("pickands"), 0.99)
+    request.getfixturevalue("few_on_demand")
+    with pytest.raises(tailpipe.InputError, match="computed on demand"):
+        tailpipe.joint_exceedance(summary, 0.99)
+
+
+def test_a_summary_saved_as_netcdf_gives_its_stored_columns(made, tmp_path):
+    results = tailpipe.open_results(made("analytic")[1])
+    results.to_netcdf(tmp_path / "s.nc")
+    with xr.open_dataset(tmp_path / "s.nc") as saved:
+        table = tailpipe.results_table(saved)
+        with pytest.raises(tailpipe.InputError, match="open the store itself"):
+            tailpipe.joint_exceedance(saved, 0.99)
+    assert "chi_common" in table and "chance_0.99" not in table
+    pd.testing.assert_frame_equal(table, tailpipe.results_table(results)[table.columns])
+
+
+@pytest.mark.parametrize("ask", [partial(tailpipe.chance, quantile=0.99), partial(tailpipe.return_curve, rows=300)])
+def test_a_selection_without_observations_is_told_of_open_cell(made, ask):
+    for store in made("analytic"):
+        with pytest.raises(tailpipe.InputError, match="open_cell"):
+            ask(tailpipe.open_results(store).isel(pair=1, window=0))
+
+
+def test_a_large_store_that_is_not_in_tiles_has_a_plain_index(tiles, tmp_path):
+    store = tmp_path / "s.zarr"
+    for results in tailpipe.run(PANEL, store, **ANALYTIC), tailpipe.reselect(store, rule="balanced"):
+        assert type(results.xindexes["pair"]) is xr.indexes.PandasIndex
+    chi = tailpipe.open_results(store)["chi_common"]
+    assert (chi - chi[:3]).sizes["pair"] == 3
+
+
+def test_the_pairs_of_tiles_are_selected_and_aligned_as_by_a_plain_index(tiles, tmp_path):
+    chi = tailpipe.run(PANEL, store := tmp_path / "s.zarr", keep="summary", **ANALYTIC)["chi_common"]
+    plain = chi.drop_indexes("pair").set_xindex("pair")
+    for use in (
+        lambda x: x - x[1:],
+        lambda x: x[[-21, 20]],
+        lambda x: x.sel(pair=slice("B:C", "B:D")),
+        lambda x: x.rename(pair="p").sel(p="B:D"),
+        lambda x: x.rename(window="end").sel(pair="B:D"),
+    ):
+        xr.testing.assert_equal(use(chi), use(plain))
+    for key in [21], [-22], np.ones(22, bool):
+        with pytest.raises(IndexError):
+            chi["pair"].isel(pair=key)
+    for use in lambda x: x - x[:2], lambda x: x.reindex(pair=["A:C", "Y:Z"]):
+        assert use(plain).sizes["pair"] == 2
+        with pytest.raises(ValueError, match="set_xindex"):
+            use(chi)
+    for function in tailpipe.results_table, tailpipe.pool, tailpipe.summary:
+        with pytest.raises(tailpipe.InputError, match="open_results"):
+            function(xr.open_zarr(store).isel(pair=[1]))
+
+
+@pytest.mark.parametrize("dropped", [{"pair": 1}, {"window": 0}, {"pair": 1, "window": 0}])
+def test_the_table_by_series_takes_a_selection_that_drops_a_dimension(made, dropped):
+    full, summary = map(tailpipe.open_results, made("analytic"))
+    panel, kept = tailpipe.open_input(made("analytic")[0]), {dim: [at] for dim, at in dropped.items()}
+    pd.testing.assert_frame_equal(*(tailpipe.series_table(r, panel) for r in (summary.isel(dropped), full.isel(kept))))
