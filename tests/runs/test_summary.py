@@ -169,7 +169,8 @@ def test_a_huge_full_store_suggests_the_summary(capsys, caplog, tmp_path, monkey
 
 
 @pytest.fixture
-def tiles(monkeypatch):
+def tiles(made, monkeypatch):
+    made("analytic")  # the shared stores must not be in tiles, whichever test runs first
     use_tiles(monkeypatch)
 
 
