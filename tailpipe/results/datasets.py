@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.core import indexing
 
 from tailpipe.errors import InputError
 from tailpipe.estimates.computing import needed_for
@@ -76,8 +77,13 @@ def with_all_variables(results: xr.Dataset) -> xr.Dataset:
     sizes, leading = {**results.sizes, "other_member": results.sizes["member"]}, results["status"].dims
     absent = {name: (*leading, *VARIABLES[name].dims) for name in lacking if name not in results}
     absent = {name: dims for name, dims in absent.items() if sizes.keys() >= set(dims)}  # a subset may lack dims
-    blanks = {name: (dims, np.broadcast_to(np.nan, [sizes[dim] for dim in dims])) for name, dims in absent.items()}
+    blanks = {name: (dims, _lazy_blank([sizes[dim] for dim in dims])) for name, dims in absent.items()}
     return results.assign(blanks).assign_attrs(lacking=" ".join(lacking))
+
+
+def _lazy_blank(shape: list[int]) -> Any:
+    """Return an array of NaN that takes no memory until it is read, even after a selection by a list of positions."""
+    return indexing.LazilyIndexedArray(indexing.NumpyIndexingAdapter(np.broadcast_to(np.nan, shape)))
 
 
 def with_details(
