@@ -6,6 +6,7 @@ import numpy as np
 
 from tailpipe.estimates.time_blocks import Z95, block_count
 from tailpipe.kernels.estimates.bootstrap import count_copies, joint_count_std
+from tailpipe.kernels.estimates.joint_counts import count_within
 from tailpipe.kernels.lanes import LANES
 from tailpipe.method.block import Block, RaggedLayout, Ranks
 from tailpipe.method.sample import count_at, level_grid, norm_of_sizes
@@ -51,10 +52,11 @@ def chi_at_levels(block: Block, selected_quantile: np.ndarray) -> Arrays:
     """Return a pair's χ at the selected and the common level."""
     if block.members != 2:
         return {}
-    tops, joint = count_at(_chi_levels(block, selected_quantile), block.sizes[:, None]), []
-    for sample, counts in zip(block.samples, tops.tolist(), strict=True):
-        deepest = np.maximum(sample.members[0].depths, sample.members[1].depths)
-        joint.append([np.count_nonzero(deepest <= top) for top in counts])
+    tops = count_at(_chi_levels(block, selected_quantile), block.sizes[:, None])
+    joint = [
+        count_within(sample.members[0].depths, sample.members[1].depths, *counts)
+        for sample, counts in zip(block.samples, tops.astype(float).tolist(), strict=True)
+    ]
     chi = np.minimum(joint, tops) / tops  # ties can give more
     return {"chi": chi[:, 0], "chi_common": chi[:, 1]}
 

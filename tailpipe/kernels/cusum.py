@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from tailpipe.kernels.jit import inner, kernel
+from tailpipe.kernels.jit import inner_without_allocation, kernel
 from tailpipe.kernels.lanes import LANES, choose_less, larger, load, splat, store
 
 EVERY_INTERVAL_UP_TO = 500  # a longer segment uses only intervals that end on a grid of about 100 points
 _COUNTING = np.arange(1.0, LANES + 1)
 
 
-@inner
+@inner_without_allocation
 def strongest_split(prefix: np.ndarray, squares: np.ndarray, start: int, stop: int, work: np.ndarray) -> tuple:
     """Return the split with the largest CUSUM statistic over all intervals of [start, stop), and that statistic.
 

@@ -29,6 +29,11 @@ def inner(function: Callable[..., Any]) -> Any:
     return numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
 
 
+def inner_without_allocation(function: Callable[..., Any]) -> Any:
+    """Like `inner`, for a much-called function that creates and returns no array, and so need not count references."""
+    return numba.njit(**_OPTIONS, no_cfunc_wrapper=True, _nrt=False)(function)
+
+
 class Kernel:
     """A compiled function that Python calls. It is compiled, or loaded from the cache, on first use.
 

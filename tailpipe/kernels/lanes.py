@@ -213,10 +213,11 @@ def cumulative_sum(_: Any, a: Any) -> Any:
     """Return the cumulative sums across the lanes of a floating-point vector."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sums = values[0]
+        # Shifting in +0 would compile to an "expand" instruction, which makes this loop a third slower on AMD's CPUs.
+        sums, zeros = values[0], ir.Constant(values[0].type, [-0.0] * LANES)
         for step in 1, 2, 4, 8:
             shift = ir.Constant(ir.VectorType(_INT32, LANES), list(range(LANES - step, 2 * LANES - step)))
-            sums = builder.fadd(sums, builder.shuffle_vector(ir.Constant(sums.type, None), sums, shift))
+            sums = builder.fadd(sums, builder.shuffle_vector(zeros, sums, shift))
         return sums
 
     return a(a), emit

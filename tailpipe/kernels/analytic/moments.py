@@ -11,7 +11,7 @@ i: the distances from its angle to the other angles j, weighted by 1, by w[j] an
 import numpy as np
 
 from tailpipe.kernels.analytic.comparison import mean_pvalue
-from tailpipe.kernels.jit import has_wide_registers, inner, kernel
+from tailpipe.kernels.jit import has_wide_registers, inner, inner_without_allocation, kernel
 from tailpipe.kernels.lanes import (
     LANES,
     Vector,
@@ -53,7 +53,7 @@ def _with_point(totals: tuple, angle_gap: Vector, w: np.float32, larger_radius: 
     return totals[0] + distance, multiply_add(distance, w, totals[1]), multiply_add(distance, larger_radius, totals[2])
 
 
-@inner
+@inner_without_allocation
 def _add_to_four(points: np.ndarray, sums: np.ndarray, row: int, start: int, stop: int) -> None:
     """Add the points from `start` to `stop` to the sums of four vectors from `row` on, for scalar angles.
 
@@ -73,7 +73,7 @@ def _add_to_four(points: np.ndarray, sums: np.ndarray, row: int, start: int, sto
         store(sums, 3 * row + place, load(sums, 3 * row + place) + total)
 
 
-@inner
+@inner_without_allocation
 def add_pairs(points: np.ndarray, sums: np.ndarray, begun: np.ndarray, done: int, count: int) -> None:
     """Extend each point's three running sums from the first `done` points to the first `count`.
 
@@ -123,11 +123,12 @@ def add_pairs(points: np.ndarray, sums: np.ndarray, begun: np.ndarray, done: int
         store(sums, 3 * row + 2, load(sums, 3 * row + 2) + by_x)
 
 
-@inner
-def _level_pvalue(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: int, size: int) -> float:
-    """Return the mean p-value of subsamples of `size` from the first `k` points, whose running sums are complete.
+@inner_without_allocation
+def _fill_moments(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: int, size: int, out: np.ndarray) -> bool:
+    """Fill `out` with the moments for subsamples of `size` from the first `k` points, whose running sums are complete.
 
-    `totals` holds the sum of each row of `points` over those points, and then the sum of its squares.
+    `totals` holds the sum of each row of `points` over those points, and then the sum of its squares. Returns False if
+    their radii or their angles are all equal.
     """
     vectors, rows, zero = points.shape[1] // LANES, -(-k // LANES), splat(np.float32(0))
     mean_x, mean_w = totals[0, 0] / k, totals[1, 0] / k
@@ -138,7 +139,7 @@ def _level_pvalue(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: i
         by_w = multiply_add(distances, load(points, vectors + row), by_w)
     scale_a, scale_b = mean_w / k, _mean(unweighted, k * k)  # the mean distances
     if scale_a <= 0 or scale_b <= 0:
-        return 0.5  # every statistic is 0, and ties count half
+        return False
 
     # With β for the centred row means of the angles' distances, the product Aβ follows from cumulative sums.
     offset = 2 * mean_x - scale_a
@@ -171,7 +172,9 @@ def _level_pvalue(points: np.ndarray, sums: np.ndarray, totals: np.ndarray, k: i
     centre = 2 * f * row_sum + (1 - 2 * f) * diagonal
     variance = _mean(second, k) - centre**2
     cumulant = _mean(third, k) - 3 * centre * variance - centre**3
-    return mean_pvalue(k, size, (row_sum, diagonal, square_a, square_b, var_a, var_b, variance, cumulant))
+    for place, moment in enumerate((row_sum, diagonal, square_a, square_b, var_a, var_b, variance, cumulant)):
+        out[place] = moment
+    return True
 
 
 @kernel("void(f4[::1], f4[:, ::1], i8[::1], i8[::1], f8[::1])")
@@ -194,13 +197,17 @@ def prefix_pvalues(
         for i in range(populations[-1]):
             points[2 + c, i] = angles[c, i]
     done, begun = np.int64(0), np.zeros(vectors, np.int64)
+    moments, varies = np.empty((len(populations), 8)), np.empty(len(populations), np.bool_)
     for level, k in enumerate(populations):
         for c in range(width):
             for i in range(done, k):
                 totals[c, 0] += points[c, i]
                 totals[c, 1] += np.float64(points[c, i]) ** 2
         add_pairs(points, sums, begun, done, k)
-        pvalues[level], done = _level_pvalue(points, sums, totals, k, sizes[level]), k
+        varies[level], done = _fill_moments(points, sums, totals, k, sizes[level], moments[level]), k
+    # In a loop of their own, the levels' logarithms overlap. Where every statistic is 0, ties count half.
+    for level, k in enumerate(populations):
+        pvalues[level] = mean_pvalue(k, sizes[level], moments[level]) if varies[level] else 0.5
 
 
 @kernel("void(f4[:, ::1], i8[::1], f4[:, ::1], f8, f4[:, ::1])")

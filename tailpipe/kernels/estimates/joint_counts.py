@@ -10,6 +10,16 @@ import numpy as np
 from tailpipe.kernels.jit import kernel
 
 
+@kernel("UniTuple(i8, 2)(f4[::1], f4[::1], f4, f4)")
+def count_within(first: np.ndarray, second: np.ndarray, top: float, other_top: float) -> tuple[int, int]:
+    """Return in how many observations two members' depths are both at most `top`, and both at most `other_top`."""
+    count = other_count = 0
+    for row in range(len(first)):
+        count += (first[row] <= top) & (second[row] <= top)
+        other_count += (first[row] <= other_top) & (second[row] <= other_top)
+    return count, other_count
+
+
 @kernel("void(f4[:, ::1], i8[:, ::1], i8[::1], i4[::1], i4[:, ::1], f4[:, ::1], i4[:, ::1])")
 def sort_by_deepest(
     depths: np.ndarray,
