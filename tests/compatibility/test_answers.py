@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import tailpipe
+from tailpipe.store.formats import FORMAT_VERSION
 from tests.compatibility.pinned import PRICES, assert_unchanged, read_pinned, write_pinned
 
 SETTINGS = {"preset": "analytic", "levels": (0.1, 0.3, 12), "tail": "lower"}
@@ -82,7 +83,10 @@ def test_the_cap_is_the_answer_of_the_rarest_pair():
 @pytest.mark.parametrize("name", [name for name in QUESTIONS if name not in CAPPED])
 def test_the_answer_is_that_of_release_0_3_0(name):
     corrected = "/variables/(probability|note)/" if name == "model_none" else None  # the average-day model
-    assert_unchanged(read_pinned("answers")[name], QUESTIONS[name](), corrected)
+    pinned = deepcopy(read_pinned("answers")[name])
+    if name.endswith("_cell"):  # a cell names its store's format
+        pinned["attrs"]["format_version"] = FORMAT_VERSION
+    assert_unchanged(pinned, QUESTIONS[name](), corrected)
 
 
 if __name__ == "__main__":
