@@ -124,7 +124,8 @@ class _Submitter:
                 threads = max(self._watch.threads(), 1)
                 self._most_submitted = max(self._most_submitted, _BLOCKS_PER_THREAD * threads)
                 to_submit = islice(blocks, max(_BLOCKS_PER_THREAD * threads - len(submitted), 0))
-                while group := list(islice(to_submit, _BLOCKS_PER_GRAPH)):
+                # Dask takes one graph's blocks in any order, so a graph holds no more than can start together.
+                while group := list(islice(to_submit, min(_BLOCKS_PER_GRAPH, threads))):
                     for future, cells in zip(self._submit(group, count, work, threads), group, strict=True):
                         future.add_done_callback(lambda _: any_done.set())
                         submitted[future] = cells

@@ -81,6 +81,7 @@ def test_evenings_with_corrections_give_the_alerts_and_the_log_of_one_run(tmp_pa
 def test_an_evening_writes_the_same_and_reads_the_same_cells_after_a_longer_history(tmp_path, monkeypatch):
     panel, written, read, costs = prices("ABCDEFG", 2900), [], [], []
     put, get = Folder.put, Folder.get
+    monkeypatch.setattr("tailpipe.monitoring.api._MOST_BLOCKS_OF_SMALL", 0)  # a small store is verified whole
     monkeypatch.setattr(
         Folder, "put", lambda self, key, data, **kw: written.append(len(data)) or put(self, key, data, **kw)
     )

@@ -246,7 +246,7 @@ def run_command(tmp_path, capsys, monkeypatch):
 def test_every_message_that_names_a_flag_is_followed(run_command, subtests):
     followed = ["--lag needs the last stored value of B again; give it from then on"]  # in test_timing.py, by monitor
     # These need input with coordinates, and are in runs/test_grids.py.
-    followed += ["--neighbours needs the coordinates of each series, and this input has none; "]
+    followed += ["--neighbours needs the coordinates of each series, and this input has none; ", "drop --neighbours"]
     for number, (content, before, after, peak) in enumerate(CASES):
         with subtests.test(f"{number}: {before} -> {after}"):
             flags = {re.split("[ =]", setting)[0] for setting in settings(before) ^ settings(after)}

@@ -128,6 +128,10 @@ def test_only_the_coordinates_of_a_position_decide_the_neighbours():
         "b": ([179, 170, 160, -179.0], {"standard_name": "longitude"}),
     }
     assert "A:D" in pairs_of(stations(**marked), neighbours=1)
+    index = pd.Series(grid().values[:, 2, 0], grid()["time"], name="index")
+    with pytest.raises(tailpipe.InputError, match="'index' has no coordinates"):
+        pairs_of([grid(), index], against="index", neighbours=2)
+    assert len(pairs_of([grid(), index], against="index")) == 11
     with pytest.raises(tailpipe.InputError, match="called lat and lon, or x and y"):
         pairs_of(stations(capital=heights, sector=([1, 1, 2, 2],)), neighbours=1)
     for dims in ("y", "x"), ("row", "column"):
