@@ -1,7 +1,6 @@
 """The false discoveries and the power of `compare`, beside a z-test of χ with the Benjamini-Hochberg procedure.
 
 python -m benchmarks.cross_section.compare [--panels 100] [--tuning [--set NAME=VALUE]]
-python -m benchmarks.cross_section.compare --cost STORE --split DATE
 
 The constants of changes.py were chosen on the tuning cases. The held-out cases have other families, sizes and seeds,
 and were named first. A planted change either gives the first sector a factor of its own after the split, or raises
@@ -16,8 +15,7 @@ import numpy as np
 from scipy.special import ndtr
 from scipy.stats import false_discovery_control
 
-import tailpipe
-from benchmarks.cross_section.factor_panels import in_time, made_ragged, print_cost, sectors_of, shocks
+from benchmarks.cross_section.factor_panels import in_time, made_ragged, sectors_of, shocks
 from benchmarks.measuring import table
 from tailpipe.cross_section import changes
 from tailpipe.cross_section.joint_counts import RankedPanel
@@ -121,17 +119,13 @@ def main():
     parser.add_argument("--panels", type=int, default=100)
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="try a constant of changes.py")
-    parser.add_argument("--cost", metavar="STORE")
-    parser.add_argument("--split")
     args = parser.parse_args()
     for name, value in (entry.split("=") for entry in args.set):
         setattr(changes, name, type(getattr(changes, name))(value))
-    if args.cost:
-        return print_cost(lambda: print(tailpipe.compare(args.cost, split=args.split).attrs["verdict"]))
     cases, first = (TUNING, TUNING_SEED) if args.tuning else (HELD_OUT, HELD_OUT_SEED)
     rows = (row(case, first + 1000 * place + np.arange(args.panels)) for place, case in enumerate(cases))
     header = ["Model", "Series", "Rows", "Change", "False: compare, z", "Power: compare, z", "Verdict at 5%"]
-    return table("At q < 0.1. Without a change, the false fraction is that of panels with any discovery", header, rows)
+    table("At q < 0.1. Without a change, the false fraction is that of panels with any discovery", header, rows)
 
 
 if __name__ == "__main__":

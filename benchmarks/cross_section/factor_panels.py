@@ -1,8 +1,5 @@
 """Simulated panels with a market factor and sectors, and the cost of a function on a store."""
 
-import resource
-import time
-
 import numpy as np
 from scipy.signal import lfilter
 
@@ -80,11 +77,3 @@ def made_ragged(rng, values):
     count, rows = values.shape
     starts = rng.integers(0.6 * rows, size=count) * (rng.random(count) < 0.5)
     return np.where((np.arange(rows) < starts[:, None]) | (rng.random(values.shape) < 0.01), np.nan, values)
-
-
-def print_cost(work):
-    """Print the time that a call takes, and the peak memory of this process."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    work()
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    print(f"{cpu:.1f} CPU s, {wall:.1f} s wall, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB peak")

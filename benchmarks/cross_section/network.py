@@ -1,7 +1,6 @@
 """How well `network` recovers planted sectors, beside average linkage on 1 - χ cut at its largest gap.
 
 python -m benchmarks.cross_section.network [--panels 20] [--tuning | --short] [--set NAME=VALUE]
-python -m benchmarks.cross_section.network --cost STORE
 
 The constants of clusters.py were chosen on the tuning cases and the FTSE panel. The held-out cases have other families,
 layouts and seeds, and were named first. The score is the adjusted Rand index, with each series outside the sectors as a
@@ -14,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-import tailpipe
-from benchmarks.cross_section.factor_panels import NO_SECTOR, in_time, made_ragged, print_cost, sectors_of, shocks
+from benchmarks.cross_section.factor_panels import NO_SECTOR, in_time, made_ragged, sectors_of, shocks
 from benchmarks.measuring import table
 from tailpipe.cross_section import clusters
 
@@ -117,18 +115,15 @@ def main():
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="try a constant of clusters.py"
     )
-    parser.add_argument("--cost", metavar="STORE")
     args = parser.parse_args()
     for name, value in (entry.split("=") for entry in args.set):
         setattr(clusters, name, type(getattr(clusters, name))(value))
-    if args.cost:
-        return print_cost(lambda: print(tailpipe.network(args.cost)))
     cases, first = (
         (TUNING, TUNING_SEED) if args.tuning else (SHORT, SHORT_SEED) if args.short else (HELD_OUT, HELD_OUT_SEED)
     )
     rows = (row(case, first + 1000 * place + np.arange(args.panels)) for place, case in enumerate(cases))
     header = ["Model", "Rows", "Sectors", "Loadings: market; sector", "network", "largest gap"]
-    return table("Adjusted Rand index, or without sectors the fraction of panels with a cluster", header, rows)
+    table("Adjusted Rand index, or without sectors the fraction of panels with a cluster", header, rows)
 
 
 if __name__ == "__main__":
