@@ -55,13 +55,16 @@ def write_long(path: Path, series: int) -> None:
 
 
 def columns(folder: Path) -> Steps:
-    """Five pairs among 10 and among 200 series."""
+    """Five pairs among 10 and among 200 series, as the best of three turns."""
     pairs = ",".join(f"S{number}:S{number + 1}" for number in range(0, 10, 2))
     for kind in "zarr", "nc", "parquet":
-        for series in 10, 200:
+        uses: dict[int, list[Usage]] = {10: [], 200: []}
+        for series in [*uses] * 3:
             source = made(folder / f"long{series}.{kind}", lambda path, series=series: write_long(path, series))
             job = ["run", source, "--pairs", pairs, "--preset", "analytic", "--shard", "0/1"]
-            yield f"5 pairs of {series} × 500,000, {kind}", command(*job, "-o", fresh(folder / "five.zarr"))
+            uses[series].append(command(*job, "-o", fresh(folder / "five.zarr")))
+        for series, turns in uses.items():
+            yield f"5 pairs of {series} × 500,000, {kind}", min(turns, key=lambda use: use.seconds)
 
 
 def shards(folder: Path) -> Steps:

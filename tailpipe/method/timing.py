@@ -29,5 +29,5 @@ def cell_seconds(observations: int, members: int, settings: PathSettings, is_sum
     declustering = (3e-5 + 1e-8 * points) * len(grid) if settings.decluster else 0
     fixed = 0 if is_summary else 2e-4
     return float(
-        1e-9 * (exact**2 * per_pair * repeats + 0.7 * exact * len(grid) + 200 * points) + declustering + fixed + ranking
+        1e-9 * (exact**2 * per_pair * repeats + 0.7 * exact * len(grid) + 60 * points) + declustering + fixed + ranking
     )
