@@ -78,7 +78,9 @@ def catching_up(args: argparse.Namespace, store: Path) -> dict[str, object]:
     tailpipe.monitor(prices[:1831], store, window=WINDOW, step=250, preset="analytic", weights=weights)
     began = time.process_time()
     update = tailpipe.monitor(prices, store)
-    return {"seconds": time.process_time() - began, "alerts": update.alerts, "var": float(update.risk["var"])}
+    seconds = time.process_time() - began
+    alerts = [alert for alert in update.alerts if not alert["kind"].startswith("broad_")]  # 0.3.0 has no such kinds
+    return {"seconds": seconds, "alerts": alerts, "var": float(update.risk["var"])}
 
 
 def margins(prices: pd.DataFrame) -> Iterator[list[object]]:
