@@ -25,13 +25,13 @@ def execute(args: argparse.Namespace) -> int:
 
     path = args.output and output_path(args.output, ("png", "pdf", "svg"), store=args.store)
     found = network(args.store, args.window, args.level)
-    if args.csv:
-        show_data(export.to_csv(found.to_frame().reset_index()))
-    else:
-        show_lines((json.dumps(found.to_dict(), indent=2) if args.json else str(found)).splitlines())
-    if path:
+    if path:  # first, since a closed pipe ends the command
         from tailpipe.plot.catalogue import draw_figure
         from tailpipe.plot.style import save
 
         say(f"Wrote {save(draw_figure(found.plot), path)}.")
+    if args.csv:
+        show_data(export.to_csv(found.to_frame().reset_index()))
+    else:
+        show_lines((json.dumps(found.to_dict(), indent=2) if args.json else str(found)).splitlines())
     return 0
