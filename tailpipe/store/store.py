@@ -125,10 +125,8 @@ class Store:
         if is_large:
             opened = opened.assign_coords(pair_coordinates(self.plan.groups))
         if _TEXT_ARRAYS_CRASH and is_large:
-            notes, meaning = self.array("note").oindex, VARIABLES["note"].meaning
-            opened["note"] = lazy_by_pair(
-                ("pair", "window"), lambda at: np.asarray(notes[at, :]).astype(object), range(self.shape[0]), meaning
-            )
+            meaning = VARIABLES["note"].meaning
+            opened["note"] = lazy_by_pair(("pair", "window"), self._notes_at, range(self.shape[0]), meaning)
         elif _TEXT_ARRAYS_CRASH:
             for name in "member_name", "note":
                 opened[name].data = self.read(name).astype(object)
@@ -139,6 +137,12 @@ class Store:
         if with_alert_log and "chi_alert" in opened:
             opened.attrs["row_alerts"] = self.row_alerts()
         return opened.assign_attrs(lacking=" ".join(self.lacking)) if self.lacking else opened
+
+    def _notes_at(self, positions: np.ndarray) -> np.ndarray:
+        """Return these pairs' notes as objects, read as one slice so that no array of text is indexed."""
+        first, last = positions.min(initial=self.shape[0] - 1), positions.max(initial=0)
+        notes = np.asarray(self.array("note")[int(first) : int(max(first, last)) + 1]).astype(object)
+        return np.asarray(notes[positions - first])
 
     def row_alerts(self) -> str:
         """Return the alert log, which is JSON lines because its alerts are too sparse for an array."""

@@ -78,7 +78,7 @@ def test_a_misspelt_name_still_gets_its_suggestion(tmp_path):
 def test_a_long_parquet_table_is_read_whole(tmp_path):
     FRAME.stack().rename("close").reset_index().to_parquet(path := tmp_path / "long.parquet")
     panel = load_panel(path, Analysis.pick({"pairs": "S1:S2"}), paired_only=True)
-    pd.testing.assert_series_equal(panel.to_pandas()["S2"], FRAME["S2"], check_index=False)
+    np.testing.assert_array_equal(panel.sel(series="S2"), FRAME["S2"])
 
 
 def test_a_damaged_chunk_is_named_only_if_it_is_needed(tmp_path):
