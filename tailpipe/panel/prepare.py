@@ -11,6 +11,7 @@ from tailpipe.io.array import as_panel
 from tailpipe.io.table import LOCAL_TIME_ATTRS
 from tailpipe.messages import named, worded
 from tailpipe.panel.alignment import at_eastern_midnights, lagged, last_in_periods, period_starts, to_next_midnight
+from tailpipe.panel.currencies import ratio, rebase
 from tailpipe.panel.kinds import TAKEN_AS, ValueKind, infer_kind
 from tailpipe.panel.renaming import rename_series
 from tailpipe.panel.seasons import in_season
@@ -56,15 +57,14 @@ def prepare(
     notes = []
     for name in settings.invert:
         column = _position(name, names)
-        values[:, column] = _ratio(1.0, values[:, column])
+        values[:, column] = ratio(1.0, values[:, column])
     if settings.invert:
         notes.append(f"Inverted {listed(settings.invert)}.")
     if settings.base:
-        old_base = _quoted_per(settings.quoted_per, attrs.pop("quoted_per", None))
-        values, names = _rebase(values, names, old_base, settings.base)
+        values, names, old_base, note = rebase(values, times, names, settings, attrs)
         for flagged in not_midnights, midnights:
             flagged |= {old_base} if settings.base in flagged else set()
-        notes.append(f"Turned units per {old_base} into prices in {settings.base}.")
+        notes.append(note)
         if old_base != settings.base:
             attrs["rebased_from"] = [*attrs.get("rebased_from", []), old_base]
     times, values = _keep_rows(times, values, ~np.isnan(np.fmax.reduce(values, axis=1, initial=np.nan)))
@@ -188,36 +188,6 @@ def _position(name: str, names: list[str]) -> int:
     if name not in names:
         raise unknown("series", name, names)
     return names.index(name)
-
-
-def _ratio(numerator: np.ndarray | float, prices: np.ndarray) -> np.ndarray:
-    """Divide `numerator` by the prices. Leave any price that is not positive unchanged, for the checks to report."""
-    return np.divide(numerator, prices, out=prices.copy(), where=prices > 0)
-
-
-def _quoted_per(given: str | None, known: str | None) -> str:
-    if given and known and given != known:
-        raise InputError(f"these rates are units per {known}, not per {given}; " + worded("drop {quoted_per}"))
-    currency = given or known
-    if not currency:
-        raise InputError(
-            worded("{base} needs the currency that the rates are quoted against; give {quoted_per}, such as EUR")
-        )
-    return currency
-
-
-def _rebase(values: np.ndarray, names: list[str], old: str, new: str) -> tuple[np.ndarray, list[str]]:
-    """Convert exchange rates in units per one `old` currency to prices in the `new` currency."""
-    if old in names and not np.isin(np.nan_to_num(values[:, names.index(old)], nan=1.0), 1.0).all():
-        raise InputError(
-            f"the rates cannot be units per {old}, as the series {old} is not 1; " + worded("check {quoted_per}")
-        )
-    others = [column for column, name in enumerate(names) if name not in (old, new)]
-    kept = [names[column] for column in others]
-    if new == old:
-        return _ratio(1.0, values[:, others]), kept
-    rate = values[:, [_position(new, [*names, old])]]
-    return np.hstack([_ratio(np.where(rate > 0, rate, np.nan), values[:, others]), rate]), [*kept, old]
 
 
 def _resampled(
