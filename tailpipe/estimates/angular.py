@@ -32,7 +32,7 @@ def find_exceedances(block: Block, selected_quantile: np.ndarray) -> Arrays:
     needs_level=True,
     exceedance_time=Variable("times of the exceedances, largest radius first", ("exceedance",), "int64", NO_TIME),
 )
-def find_exceedances_times(block: Block, selected_quantile: np.ndarray) -> Arrays:
+def find_exceedance_times(block: Block, selected_quantile: np.ndarray) -> Arrays:
     """Return the times of each cell's exceedances."""
     tops = count_at(np.nan_to_num(selected_quantile), block.sizes)
     times = np.full((len(tops), tops.max()), NO_TIME)

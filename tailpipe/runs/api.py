@@ -116,7 +116,7 @@ def plan_run(
     if location:
         writing.check_is_store(location)
         attrs = {} if overwrite or not (root := Roots(location).latest) else root["attributes"]
-    stamp = source_stamp(source)
+    stamp = source_stamp(source)  # before reading, so that a file that changes meanwhile is read again next time
     is_same_job = stamp and attrs.get("source_stamp") == stamp and attrs["settings"] == json.dumps(settings.flat())
     if shard and location and is_same_job and (plan := _stored_plan(location, shard)):
         return plan

@@ -29,6 +29,7 @@ _OTHER_FILES = 100  # metadata, coordinates and input
 # These are rounded from benchmarks/large_panels.py, which sets the estimates beside real runs.
 _FIXED_SECONDS, _LOADING_SECONDS, _COMPILING_SECONDS = 0.15, 1.5, 9.0
 _SERIES_SECONDS, _VALUE_SECONDS = 5e-4, 5e-7
+_ALL_BUT_REPLICATES = VARIABLES.keys() - {"pvalue"}
 # Each variable's compressed size, as a fraction of its raw size.
 _COMPRESSION = {"pvalue": 0.33, "exceedance_time": 0.35, "n_replicates": 0.02, "fitted_pvalue": 0.45}
 _USUAL_COMPRESSION = 0.9
@@ -135,7 +136,7 @@ def analytic_seconds(plan: Plan, cells: int) -> float | None:
 
 def bytes_without_replicates(plan: Plan) -> float | None:
     """Estimate the store's size with --no-replicates. Returns None unless that shrinks a large store by 30%."""
-    size, smaller = store_bytes(plan), store_bytes(plan, VARIABLES.keys() - {"pvalue"})
+    size, smaller = store_bytes(plan), store_bytes(plan, _ALL_BUT_REPLICATES)
     return smaller if size > _LARGE_BYTES and smaller < 0.7 * size else None
 
 
@@ -157,7 +158,7 @@ def refuse_too_large(plan: Plan, location: Location) -> None:
     cure = worded("give {}, or ask for fewer pairs or windows", ANOTHER_STORE)
     if _LOW_END * size > free + used:
         if "pvalue" in plan.cell_variables:
-            smaller = format_size(store_bytes(plan, VARIABLES.keys() - {"pvalue"}))
+            smaller = format_size(store_bytes(plan, _ALL_BUT_REPLICATES))
             cure += worded("; with {no_replicates=True} it needs about {}", smaller)
         if plan.settings.keep == "full":
             cure += worded("; with {keep=summary} it needs about {}", format_size(store_bytes(plan, SUMMARY_VARIABLES)))

@@ -1,6 +1,7 @@
 """Random panels in random dialects come back as they were; damaged files raise InputError and nothing else."""
 
 import csv
+import gc
 import gzip
 import io
 import zipfile
@@ -116,6 +117,7 @@ def test_damaged_files_give_a_sound_panel_or_one_line(read, kind, files):
             else:
                 assert (np.diff(panel["time"].to_numpy().astype(np.int64)) > 0).all()
                 assert not np.isinf(panel).any()
+    gc.collect()  # a file that was left open warns now, and fails this test
     assert messages
     assert all("prices.csv: " in message and message.isprintable() for message in messages)
 

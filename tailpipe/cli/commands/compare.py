@@ -43,13 +43,13 @@ def execute(args: argparse.Namespace) -> int:
     table = compare_source(inputs, args.split, given)
     facts, ordered = table.attrs, table.sort_values("pvalue", kind="stable")
     rows = ordered[: args.top].reset_index()
+    if path and format_of(path) == "json":  # first, since a closed pipe ends the command
+        say(f"Wrote {files.write(path, to_json(facts, rows).encode())}.")
+    elif path:
+        say(f"Wrote {write_tables(path, {'pairs': rows}, {'input': inputs, 'split': args.split} | given | facts)[0]}.")
     if args.csv or args.json:
         show_data(export.to_csv(rows) if args.csv else to_json(facts, rows))
         say(facts["verdict"])
     else:
         show_lines(summary_lines(facts, ordered[: args.top or _SHOWN]))
-    if path and format_of(path) == "json":
-        say(f"Wrote {files.write(path, to_json(facts, rows).encode())}.")
-    elif path:
-        say(f"Wrote {write_tables(path, {'pairs': rows}, {'input': inputs, 'split': args.split} | given | facts)[0]}.")
     return 0

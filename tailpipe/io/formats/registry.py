@@ -6,7 +6,7 @@ import io
 import lzma
 import re
 from collections.abc import Callable
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_COMPRESSION_LAYERS = 3  # a server may compress a file that is compressed already
 _COLUMNS_AT_ONCE = 500
+_SMALLEST_MAPPED = 8e6  # bytes; SciPy maps a classic netCDF file into memory, and leaves a damaged one open
 # Text that would be misread as a delimited table: JSON, SYLK, DIF, MHTML, RTF, ARFF, PDF, or a Git LFS pointer.
 _OTHER_TEXT = re.compile(
     rb'\s*(\{\s*"|\[\s*[\[{])|ID;P|TABLE\s+0,1\s|MIME-Version:|\{\\rtf|(%[^\n]*\n|\s)*@relation |%PDF'
@@ -119,15 +120,21 @@ def _open_parquet(file: Path | pa.BufferReader, _: ReadSettings) -> "ParquetFile
 
 def _open_netcdf(file: bytes | Path, settings: ReadSettings) -> xr.Dataset:
     is_classic = (file if isinstance(file, bytes) else _first_bytes(file)).startswith(b"CDF")
+    if is_classic and isinstance(file, Path) and file.stat().st_size < _SMALLEST_MAPPED:
+        file = file.read_bytes()
     engine: Literal["scipy", "h5netcdf"] = "scipy" if is_classic else "h5netcdf"
     content = io.BytesIO(file) if isinstance(file, bytes) else file
-    dataset = xr.open_dataset(content, engine=engine, create_default_indexes=False, cache=False)
-    if not dataset.variables:
-        raise InputError(
-            "this HDF5 or netCDF file has no variable outside its groups; in Python, pass the result of "
-            "pandas.read_hdf(FILE) or xarray.open_dataset(FILE, group=NAME)"
-        )
-    return _with_wanted_variables(dataset, settings)
+    with ExitStack() as on_error:
+        dataset = xr.open_dataset(content, engine=engine, create_default_indexes=False, cache=False)
+        on_error.callback(dataset.close)
+        if not dataset.variables:
+            raise InputError(
+                "this HDF5 or netCDF file has no variable outside its groups; in Python, pass the result of "
+                "pandas.read_hdf(FILE) or xarray.open_dataset(FILE, group=NAME)"
+            )
+        wanted = _with_wanted_variables(dataset, settings)
+        on_error.pop_all()
+    return wanted
 
 
 def _open_zarr(folder: Path, settings: ReadSettings) -> xr.Dataset:
