@@ -1,9 +1,13 @@
-"""The rival models: RiskMetrics, filtered historical simulation (FHS) with EWMA or GJR volatility, and t-DCC."""
+"""The rival models: RiskMetrics, filtered historical simulation (FHS) with EWMA or GJR volatility, and t-DCC.
+
+On rows under a day apart, each rival has the model's factor for the hour of the week, so that the terms are equal.
+"""
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from tailpipe.kernels.model.recursions import DECAY
+from tailpipe.risk.model.pattern import IntradayPattern
 from tailpipe.risk.model.volatility import Variances
 
 RIVALS = ("riskmetrics", "fhs_ewma", "fhs_gjr", "t_dcc")
@@ -18,18 +22,24 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(24)
 class FilteredSimulation:
     """Filtered historical simulation: residuals standardised by a volatility model fitted before `start`."""
 
-    def __init__(self, moves: np.ndarray, start: int, kind: str) -> None:
-        self._variances = Variances.fit(moves[:start], kind)
-        self._states = self._variances.states(moves)[:2]
-        self.volatility = np.sqrt(self._states[0 if kind == "ewma" else 1])  # one-step forecasts
-        self.residuals = moves / self.volatility[:-1]
+    def __init__(self, moves: np.ndarray, start: int, kind: str, times: np.ndarray) -> None:
+        self._pattern, self._stamps = IntradayPattern.fit(moves[:start], times[:start]), times.view(np.int64)
+        self.moves = np.vstack([moves[:1], moves[1:] / self._pattern.after(self._stamps[:-1])])  # without the pattern
+        self._variances = Variances.fit(self.moves[:start], kind)
+        self.volatility = np.sqrt(self._variances.states(self.moves)[0 if kind == "ewma" else 1])  # one-step forecasts
+        self.residuals = self.moves / self.volatility[:-1]
+
+    def factors(self, row: int, horizon: int = 1) -> np.ndarray:
+        """Return the intraday factors, by step and series, that are expected from this row on."""
+        stamp = self._stamps[row - 1 : row]
+        return self._pattern.after(stamp) if horizon == 1 else self._pattern.forecast(int(stamp[0]), horizon)
 
     def _before(self, row: int) -> np.ndarray:
         return self.residuals[max(row - _FHS_ROWS, 0) : row]
 
     def pair_probabilities(self, row: int, series: np.ndarray, sides: np.ndarray, limits: np.ndarray) -> np.ndarray:
         """Return, by set of limits and pair of series, the fraction of rescaled past residuals that exceed both."""
-        earlier = self._before(row)[:, series] * (sides * self.volatility[row, series])
+        earlier = self._before(row)[:, series] * (sides * (self.volatility[row] * self.factors(row)[0])[series])
         seen = (~np.isnan(earlier)).astype(np.float32)
         passed = (earlier >= (sides * limits)[:, None]).astype(np.float32)
         return np.asarray(np.maximum(passed.swapaxes(1, 2) @ passed, _MIN_COUNT) / (seen.T @ seen + 1))
@@ -37,26 +47,26 @@ class FilteredSimulation:
     def risks(self, row: int, probability: float, horizon: int) -> np.ndarray:
         """Return each series' VaR and ES, by resampling its past standardised residuals."""
         risks, random = np.full((self.residuals.shape[1], 2), np.nan), np.random.default_rng(row)
-        for series, column in enumerate(self._before(row).T):
+        for series, (column, factors) in enumerate(zip(self._before(row).T, self.factors(row, horizon).T, strict=True)):
             if len(residuals := column[~np.isnan(column)]) < 2:
                 continue
             if horizon == 1:
-                losses = -residuals * self.volatility[row, series]
+                losses = -residuals * self.volatility[row, series] * factors
             else:
-                losses = -self._totals(row, series, random.choice(residuals, (horizon, _FHS_PATHS)))
+                losses = -self._totals(row, series, random.choice(residuals, (horizon, _FHS_PATHS)), factors)
             rank = max(probability * (len(losses) + 1), 1)
             kept = min(int(rank) + 1, len(losses))
             worst = np.sort(np.partition(losses, -kept)[-kept:])[::-1]
             risks[series] = np.interp(rank - 1, np.arange(kept), worst), worst[: int(rank)].mean()
         return risks
 
-    def _totals(self, row: int, series: int, residuals: np.ndarray) -> np.ndarray:
+    def _totals(self, row: int, series: int, residuals: np.ndarray, factors: np.ndarray) -> np.ndarray:
         constant, rise, fall, _, memory, _ = self._variances.terms[series]
         if self._variances.blend:
             constant, rise, fall, memory = 0, 1 - DECAY, 1 - DECAY, DECAY
         variance, total = self.volatility[row, series] ** 2, np.zeros(residuals.shape[1])
-        for step in residuals:
-            total += (move := step * np.sqrt(variance))
+        for step, factor in zip(residuals, factors, strict=True):
+            total += factor * (move := step * np.sqrt(variance))
             variance = constant + np.where(move < 0, fall, rise) * move**2 + memory * variance
         return total
 
@@ -64,10 +74,11 @@ class FilteredSimulation:
 class Rivals:
     """All rival models, ready to forecast the observation at `start`. FHS is fitted to each portfolio's own returns."""
 
-    def __init__(self, moves: np.ndarray, book_moves: np.ndarray, start: int) -> None:
-        self._row, self._moves = start, np.nan_to_num(moves)
-        self.series = [FilteredSimulation(moves, start, kind) for kind in ("ewma", "plain")]
-        self._books = [FilteredSimulation(book_moves, start, kind) for kind in ("ewma", "plain")]
+    def __init__(self, moves: np.ndarray, book_moves: np.ndarray, start: int, times: np.ndarray | None = None) -> None:
+        times = np.arange(len(moves)) if times is None else times[: len(moves)]
+        self.series = [FilteredSimulation(moves, start, kind, times) for kind in ("ewma", "plain")]
+        self._books = [FilteredSimulation(book_moves, start, kind, times) for kind in ("ewma", "plain")]
+        self._row, self._moves = start, np.nan_to_num(self.series[0].moves)
         self._scores = np.nan_to_num(self.series[1].residuals).clip(-_CLIP, _CLIP)
         seen = 1.0 * ~np.isnan(moves[:start])
         self._target = self._scores[:start].T @ self._scores[:start] / np.maximum(seen.T @ seen, 1)
@@ -86,9 +97,12 @@ class Rivals:
         self._moments = (1 - _NEWS - _MEMORY) * self._target + _NEWS * np.outer(score, score) + _MEMORY * self._moments
         self._row += 1
 
-    def _student_scatter(self) -> np.ndarray:
+    def _scatters(self, horizon: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """Return RiskMetrics' covariance and t-DCC's scatter matrix, each summed over the horizon."""
         sizes = _T_SCALE * self.series[1].volatility[self._row] / np.sqrt(np.maximum(self._moments.diagonal(), 1e-300))
-        return np.asarray(self._moments * np.outer(sizes, sizes))
+        factors = self.series[0].factors(self._row, horizon)
+        steps = factors.T @ factors
+        return steps * self._covariance, steps * self._moments * np.outer(sizes, sizes)
 
     def pair_probabilities(
         self, series: np.ndarray, sides: np.ndarray, limits: np.ndarray, pairs: np.ndarray
@@ -97,7 +111,7 @@ class Rivals:
         first, second = pairs.T
         counted = [fhs.pair_probabilities(self._row, series, sides, limits)[:, first, second] for fhs in self.series]
         elliptical = []
-        for scatter, freedom in (self._covariance, np.inf), (self._student_scatter(), _FREEDOM):
+        for scatter, freedom in zip(self._scatters(), (np.inf, _FREEDOM), strict=True):
             sizes = sides * np.sqrt(np.maximum(scatter.diagonal()[series], 1e-150))
             correlation = scatter[series[first], series[second]] / (sizes[first] * sizes[second])
             scores = (limits / sizes).clip(-1e6, 1e6)
@@ -113,8 +127,8 @@ class Rivals:
             [student, density * (_FREEDOM + student**2) / (_FREEDOM - 1) / probability],
         )
         riskmetrics, t_dcc = (
-            np.outer(np.sqrt(horizon * ((books @ scatter) * books).sum(axis=1).clip(0)), multiple)
-            for scatter, multiple in zip((self._covariance, self._student_scatter()), multiples, strict=True)
+            np.outer(np.sqrt(((books @ scatter) * books).sum(axis=1).clip(0)), multiple)
+            for scatter, multiple in zip(self._scatters(horizon), multiples, strict=True)
         )
         simulated = [fhs.risks(self._row, probability, horizon) for fhs in self._books]
         return np.stack([riskmetrics, *simulated, t_dcc], axis=1)

@@ -111,7 +111,7 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
     bounds = [[Bound(*bound) for bound in zip(indices[series], sides, level, strict=True)] for level in limits]
     in_book = np.flatnonzero(books.any(axis=0))
 
-    rivals = Rivals(history.values[:stop], book_returns(history[:stop], books), start)
+    rivals = Rivals(history.values[:stop], book_returns(history[:stop], books), start, history.times)
     returns, values = book_returns(history, books, targets.horizon), history.select(model.names).values
     volatility = np.where(np.isnan(history.values[:stop]), np.nan, rivals.series[0].volatility[:stop])[:, indices >= 0]
     current = rivals.series[0].volatility[start:stop, indices >= 0]
