@@ -12,7 +12,7 @@ from tailpipe.errors import InputError
 from tailpipe.io.formats.frames import frame_table, from_xarray
 from tailpipe.io.infer.layouts import table_to_part
 from tailpipe.io.infer.numbers import Numbers
-from tailpipe.io.table import Table
+from tailpipe.io.table import Part, Table
 from tailpipe.messages import Message
 from tailpipe.settings.reading import ReadSettings
 
@@ -45,6 +45,14 @@ def read_observations(x: Any, ragged: bool = False) -> tuple[np.ndarray, np.ndar
 
     The times are dates or row numbers. With `ragged`, rows with gaps are kept, and any shape is accepted.
     """
+    part = read_members(x, ragged)
+    members = part.values.T
+    complete = ~np.isnan(members).any(axis=0) | ragged
+    return np.ascontiguousarray(members.compress(complete, axis=1)), part.times[complete], part.names
+
+
+def read_members(x: Any, ragged: bool) -> Part:
+    """Read every column of an object as a member, keeping the rows with gaps. `ragged` accepts any shape."""
     try:
         is_table = hasattr(x, "shape") or hasattr(x, "__arrow_c_stream__") or isinstance(x, xr.Dataset)
         x = x if is_table else np.ma.asarray(x, dtype=np.float64)
@@ -66,7 +74,7 @@ def read_observations(x: Any, ragged: bool = False) -> tuple[np.ndarray, np.ndar
         if not names or (not ragged and (len(names) < 2 or 1 < len(table.lines) < len(names))):
             raise _wrong_shape((len(table.lines), len(names)))
         if not len(table.lines):
-            return np.empty((len(names), 0)), np.empty(0, "M8[ns]" if table.time else np.int64), names
+            return Part(np.empty(0, "M8[ns]" if table.time else np.int64), names, np.empty((0, len(names))))
         # Two members may have the same name, but a panel's series need unique names.
         unique_names = (
             names if len(set(names)) == len(names) else [f"{name} ({at + 1})" for at, name in enumerate(names)]
@@ -81,9 +89,7 @@ def read_observations(x: Any, ragged: bool = False) -> tuple[np.ndarray, np.ndar
             error.cause,
             cure="correct the data, read them with `tailpipe.read_panel` first, or give a plain array of values",
         ) from None
-    members = part.values.T
-    complete = ~np.isnan(members).any(axis=0) | ragged
-    return np.ascontiguousarray(members.compress(complete, axis=1)), part.times[complete], names
+    return replace(part, names=names)
 
 
 def _wrong_shape(shape: tuple[int, ...]) -> InputError:

@@ -17,7 +17,7 @@ from tailpipe.text import quoted
 Fields = Any  # a pyarrow Array or ChunkedArray
 _TEXT = pa.string()
 # Two attributes that list series whose times were converted to UTC: those with local times other than midnight,
-# and those with local midnights east of Greenwich.
+# and those whose local date is after the date in UTC, as at a midnight east of Greenwich.
 LOCAL_TIME_ATTRS = ("clocked", "midnights")
 
 

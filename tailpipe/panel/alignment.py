@@ -30,10 +30,15 @@ def at_eastern_midnights(times: np.ndarray, has_zone: bool, known_midnights: boo
     return bool(hours.min() in (22, 23) and np.ptp(hours) == 1 and on_sunday > 0.1)
 
 
+def next_midnight(times: np.ndarray) -> np.ndarray:
+    """Round each time up to a midnight."""
+    days = times.astype("M8[D]")
+    return np.where(times > days, days + np.timedelta64(1, "D"), times)
+
+
 def to_next_midnight(times: np.ndarray, values: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """In the given columns, move each value that is not dated at midnight to the start of the next day."""
-    days = times.astype("M8[D]")
-    next_midnights = np.where(times > days, days + np.timedelta64(1, "D"), times)
+    next_midnights = next_midnight(times)
     merged = np.union1d(times, next_midnights)
     shifted = np.full((len(merged), values.shape[1]), np.nan)
     for column, series in enumerate(values.T):
@@ -73,14 +78,26 @@ def period_starts(times: np.ndarray, every: str) -> tuple[np.ndarray, np.ndarray
 
     Periods count from 1970. Days, weeks and months are labelled by their last day, and shorter periods by their start.
     """
-    digits, unit = re.split(r"(?<=\d)(?=\D)", every)
-    count, unit = (7 * int(digits), "D") if unit == "W" else (int(digits), unit.replace("min", "m"))
+    count, unit = _count_and_unit(every)
     shift = 3 if every.endswith("W") else 0  # 1970 began on a Thursday, and weeks begin on Monday
     bins = (times.astype(f"M8[{unit}]").astype(np.int64) + shift) // count
     starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
     first, following = (((bins[starts] + offset) * count - shift).astype(f"M8[{unit}]") for offset in (0, 1))
     labels = following.astype("M8[D]") - np.timedelta64(1, "D") if unit in "DM" else first
     return starts, labels.astype("M8[ns]")
+
+
+def period_ends(labels: np.ndarray, every: str) -> np.ndarray:
+    """Return the last second of each period that `period_starts` labelled."""
+    count, unit = _count_and_unit(every)
+    length = np.timedelta64(1, "D") if unit in "DM" else np.array(count, f"m8[{unit}]")
+    return np.asarray(labels + length - np.timedelta64(1, "s"))
+
+
+def _count_and_unit(every: str) -> tuple[int, str]:
+    """Split a period such as "2W" into a count and a unit of NumPy's, with weeks as days."""
+    digits, unit = re.split(r"(?<=\d)(?=\D)", every)
+    return (7 * int(digits), "D") if unit == "W" else (int(digits), unit.replace("min", "m"))
 
 
 def last_in_periods(values: np.ndarray, starts: np.ndarray, prices: bool) -> np.ndarray:

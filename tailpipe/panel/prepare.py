@@ -10,7 +10,14 @@ from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
 from tailpipe.io.table import LOCAL_TIME_ATTRS
 from tailpipe.messages import named, worded
-from tailpipe.panel.alignment import at_eastern_midnights, lagged, last_in_periods, period_starts, to_next_midnight
+from tailpipe.panel.alignment import (
+    at_eastern_midnights,
+    lagged,
+    last_in_periods,
+    next_midnight,
+    period_starts,
+    to_next_midnight,
+)
 from tailpipe.panel.currencies import ratio, rebase
 from tailpipe.panel.kinds import TAKEN_AS, ValueKind, infer_kind
 from tailpipe.panel.renaming import rename_series
@@ -19,7 +26,8 @@ from tailpipe.settings.data import DataSettings, lag_steps
 from tailpipe.text import listed
 from tailpipe.times import describe_time
 
-_SETTINGS_FOR_PRICES = ("invert", "base", "drop_bad_ticks")
+_SETTINGS_FOR_PRICES = ("invert", "base", "drop_bad_ticks", "drop_signs")
+_PER_CALL_ATTRS = ("doubt", "months", "drop_bad_ticks", "dated_early", "raw_given")
 
 
 def prepare(
@@ -35,6 +43,7 @@ def prepare(
 
     The result has attrs["values"], which is "prices", "changes" or "raw". It has attrs["doubt"] if that kind is
     an uncertain guess, attrs["months"] if only a season was kept, and attrs["drop_bad_ticks"] if that was requested.
+    attrs["raw_given"] says that the user asked for raw values, and attrs["dated_early"] holds `series_dated_early`.
 
     `stored_kind` is the kind that an existing store holds, which `--values auto` then keeps. With `may_be_empty`,
     input that lies entirely outside the season gives an empty panel, as a feed's latest data may. `history` is the
@@ -49,12 +58,16 @@ def prepare(
     panel = rename_series(
         panel, settings.rename, strict=stored_kind is None
     )  # a store's later inputs may lack a series
-    attrs = {key: value for key, value in panel.attrs.items() if key not in ("doubt", "months", "drop_bad_ticks")}
+    attrs = {key: value for key, value in panel.attrs.items() if key not in _PER_CALL_ATTRS}
     kind, reason, doubt = _kind_of_values(panel, settings, stored_kind)  # before trimming, which could change it
     not_midnights, midnights = (set(attrs.pop(key, ())) for key in LOCAL_TIME_ATTRS)
+    midnights |= set(panel.attrs.get("dated_early", ()))
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     values = panel.to_numpy().astype(np.float64, copy=not may_overwrite)
     notes = []
+    if settings.drop_signs:
+        np.abs(values, out=values)
+        notes.append("Dropped the minus signs.")
     for name in settings.invert:
         column = _position(name, names)
         values[:, column] = ratio(1.0, values[:, column])
@@ -78,7 +91,13 @@ def prepare(
             notes.append(
                 f"Times that are local midnights in UTC were put on their own day, for {', '.join(map(repr, moved))}."
             )
-    times, values = _keep_dates(times, values, settings.start, settings.end)
+    stored = set() if history is None else set(history.indexes["series"])
+    has_zone = attrs.get("zoned", "dated_early" not in panel.attrs)
+    facts = {"clocked": not_midnights, "midnights": midnights, "zoned": has_zone}
+    early = [name for name in series_dated_early(as_panel(values, times, names, facts)) if name not in stored]
+    early += [] if history is None else history.attrs.get("dated_early", [])  # a short input cannot show it
+    if settings.start or settings.end:
+        times, values = keep_dates(times, values, np.isin(names, early), settings.start, settings.end)
     times, values = _keep_season(times, values, settings.months)
     if settings.every and len(times):
         times, values = _resampled(times, values, settings.every, kind, reason)
@@ -102,6 +121,10 @@ def prepare(
         notes.append(f"Moved each value of {listed(name for name in lags if lags[name] == steps)} {where}.")
     if settings.drop_bad_ticks:
         attrs["drop_bad_ticks"] = 1
+    if settings.values == "raw":
+        attrs["raw_given"] = 1
+    if _has_times_of_day(times) if history is None else "dated_early" in history.attrs:
+        attrs["dated_early"] = early
     notes.append(f"Values are taken as {TAKEN_AS[kind]}, because {reason}.")
     if doubt:
         attrs["doubt"] = doubt
@@ -120,13 +143,46 @@ def is_up_to(times: np.ndarray, end: str) -> np.ndarray:
     return np.asarray(coarse <= np.datetime64(end) if "T" in end else coarse < end_of_period(end))
 
 
-def _keep_dates(
-    times: np.ndarray, values: np.ndarray, start: str | None, end: str | None
+def series_dated_early(panel: xr.DataArray) -> list[str]:
+    """Return the series of daily or longer bars whose times, in UTC, fall on the day before their own date."""
+    times, values, attrs = panel["time"].to_numpy(), panel.to_numpy(), panel.attrs
+    if "dated_early" in attrs or not _has_times_of_day(times):
+        return list(attrs.get("dated_early", []))
+    has_zone = bool(attrs.get("zoned", True))  # the store of an earlier release does not say
+    known = set(attrs.get("midnights", ()))
+    ruled_out = set(attrs.get("clocked", ())) - known
+    # To be quick on a wide panel, first exclude each series with a value at an hour when no eastern day begins.
+    hours = (times - times.astype("M8[D]")) / np.timedelta64(1, "h")
+    is_too_soon = (hours > 0) & (hours < (10 if has_zone or known else 18))
+    candidates = np.flatnonzero(np.isnan(np.fmax.reduce(values, axis=0, initial=np.nan, where=is_too_soon[:, None])))
+    return [
+        name
+        for name, column in zip(panel["series"].to_numpy()[candidates], candidates, strict=True)
+        if name not in ruled_out and at_eastern_midnights(times[~np.isnan(values[:, column])], has_zone, name in known)
+    ]
+
+
+def _has_times_of_day(times: np.ndarray) -> bool:
+    return times.dtype.kind == "M" and bool((times != times.astype("M8[D]")).any())
+
+
+def keep_dates(
+    times: np.ndarray, values: np.ndarray, is_early: np.ndarray, start: str | None, end: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Keep the observations from `start` to `end`, both included."""
-    if not (start or end):
-        return times, values
-    keep = is_up_to(times, end or "9999") & (times.astype("M8[us]") >= np.datetime64(start or "0001"))
+    """Keep the observations from `start` to `end`, both included, overwriting `values`.
+
+    In the columns marked by `is_early`, a day, month or year is compared with the bar's own date, not with its time.
+    """
+    start, end = start or "0001", end or "9999"
+
+    def is_between(for_start: np.ndarray, for_end: np.ndarray) -> np.ndarray:
+        return np.asarray(is_up_to(for_end, end) & (for_start.astype("M8[us]") >= np.datetime64(start)))
+
+    keep = is_between(times, times)
+    if is_early.any():
+        keep_early = is_between(*(times if "T" in bound else next_midnight(times) for bound in (start, end)))
+        values[np.ix_(~keep, ~is_early)] = values[np.ix_(~keep_early, is_early)] = np.nan
+        keep = ~np.isnan(values).all(axis=1)
     if not keep.any():
         raise InputError(
             worded("{start} and {end} leave no data; the data run from {} to {}", *map(describe_time, times[[0, -1]]))
@@ -138,6 +194,8 @@ def _kind_of_values(panel: xr.DataArray, settings: DataSettings, stored_kind: st
     """Decide the kind of values. Raise InputError if a setting that needs prices is given for another kind."""
     if settings.values != "auto":
         verdict = ValueKind(settings.values, named("values", settings.values) + " was given")
+    elif settings.drop_signs and not stored_kind:
+        verdict = infer_kind(panel.copy(data=abs(panel.to_numpy())))
     else:
         verdict = ValueKind(stored_kind, "the existing store uses that kind") if stored_kind else infer_kind(panel)
     for name in _SETTINGS_FOR_PRICES if verdict.kind != "prices" else ():

@@ -160,7 +160,7 @@ def _parse_limit(subject: Subject, name: str, limit: float | str) -> Limit:
             )
         per_unit = 100 if prices else _basis_points_per_unit(subject.observations[name])
         written, number, percent = f"{number:+g}bp", float(f"{number / per_unit:.12g}"), prices
-    if percent and not prices:
+    if percent and not (prices or subject.kind_is_guess):  # a percentage shows that small raw values are returns
         raise InputError(
             f"a percentage is a return of prices, and {name} was not read as prices; "
             "give the number in the data's own units, or for the change of a yield in basis points, as in +10bp"

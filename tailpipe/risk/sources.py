@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,17 +13,19 @@ import xarray as xr
 
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.array import as_panel
-from tailpipe.io.objects import read_observations
+from tailpipe.io.objects import read_members, read_observations
 from tailpipe.io.read import read_inputs
-from tailpipe.messages import named, worded
+from tailpipe.messages import worded
+from tailpipe.panel.as_of import known_by
 from tailpipe.panel.checks import check_observations
 from tailpipe.panel.groups import choose_groups, choose_series
-from tailpipe.panel.prepare import is_up_to, prepare
+from tailpipe.panel.kinds import infer_kind
+from tailpipe.panel.prepare import prepare
 from tailpipe.panel.prices import looks_like_price
 from tailpipe.panel.returns import spans_gap
 from tailpipe.risk.model.history import History
 from tailpipe.runs.plan import log_panel_warnings, log_warnings
-from tailpipe.settings.data import DataSettings, parse_date
+from tailpipe.settings.data import DataSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings
 from tailpipe.store.backends import locate
@@ -34,9 +37,10 @@ from tailpipe.times import describe_time
 
 log = logging.getLogger("tailpipe")
 
-# Both are chosen by judgement.
+# These are chosen by judgement.
 _LARGEST_RETURNS = 0.12  # a larger median absolute value suggests other units, such as per cent
 _MIN_ROWS_FOR_GUESS = 250
+_LARGE_RETURN = 0.1  # from here a log return differs from the simple return by over 5%
 
 
 class Source(NamedTuple):
@@ -58,6 +62,7 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
     source = source[0] if isinstance(source, list) and len(source) == 1 and _is_name(source[0]) else source
     data, tail = DataSettings.pick(given), None
     base, is_new, whole_store, made_from = data.base, False, None, []
+    is_raw_given = data.values == "raw" or (isinstance(source, xr.DataArray) and "raw_given" in source.attrs)
     if is_store(source):
         store, _ = read_snapshot(locate(source), lambda opened: (opened, opened.panel), finished=False)
         stored, tail = store.settings.data, store.settings.path.tail
@@ -65,15 +70,18 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
             raise InputError(worded("a store's base currency is fixed; drop {base}, or give the store's input files"))
         changed = _non_default({name: value for name, value in vars(data).items() if value != getattr(stored, name)})
         data = DataSettings.pick({"months": stored.months, "drop_bad_ticks": stored.drop_bad_ticks} | changed)
-        panel, base = prepare(_up_to(store.panel, as_of), data, stored_kind=store.panel.attrs["values"]), stored.base
+        known = _up_to(store.panel, as_of, data, stored.every)
+        kind = None if data.values == "auto" and _kind_came_later(store, known) else store.panel.attrs["values"]
+        panel, base, is_new = prepare(known, data, stored_kind=kind), stored.base, kind is None
+        is_raw_given |= stored.values == "raw"
         made_from = store.panel.attrs["sources"]
         whole_store = None if as_of or changed or store.settings.windows.window else store
     elif _is_panel(source) and "values" in source.attrs and data == DataSettings():
-        panel = _up_to(source, as_of)
+        panel = _up_to(source, as_of, data)
     elif may_be_prices or _is_name(source) or _is_panel(source) or _non_default(vars(data)).keys() - {"start", "end"}:
-        panel, is_new = prepare(_up_to(read_inputs(source, ReadSettings.pick(given)), as_of), data), True
+        panel, is_new = prepare(_up_to(read_inputs(source, ReadSettings.pick(given)), as_of, data), data), True
     else:
-        panel = prepare(_up_to(_table_as_panel(source), as_of), replace(data, values="raw"))
+        panel = prepare(_up_to(_table_as_panel(source), as_of, data), replace(data, values="raw"))
     names, chosen = panel["series"].to_numpy().tolist(), PairSettings.pick(given)
     if chosen.pairs:
         panel = panel.sel(series=list(dict.fromkeys(name for group in choose_groups(names, chosen) for name in group)))
@@ -84,7 +92,7 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
     if history.kind == "raw" and early.are_moves:
         sizes = abs(early.values[abs(early.values) > 0])
         if not sizes.size or np.median(sizes) <= _LARGEST_RETURNS:
-            history = replace(history, kind="prices", kind_is_guess=True)
+            history = replace(history, kind="raw" if is_raw_given else "prices", kind_is_guess=True)
     return Source(history, base, tail, panel if is_new else None, whole_store, made_from)
 
 
@@ -110,7 +118,8 @@ def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
         if name not in indices:
             raise unknown("series", name, indices)
         table[:, indices[name]] = column
-    if known.kind == "prices" and not (table <= 0).any() and (table > 40 * sizes).sum() > 0.5 * (table > 0).sum():
+    are_returns = known.kind == "prices" or known.kind_is_guess
+    if are_returns and not (table <= 0).any() and (table > 40 * sizes).sum() > 0.5 * (table > 0).sum():
         raise InputError("these rows look like prices; give log returns, such as np.log(prices).diff()")
     if (abs(table) > 20 * sizes).sum() > 0.5 * (abs(table) > 0).sum():
         log.warning("Most new values are over 20 times the usual volatility; check that they are in the model's units.")
@@ -155,29 +164,31 @@ def _table_as_panel(table: Any) -> xr.DataArray:
         if "observations" not in table:
             raise InputError("these results do not hold their observations; give the store's path")
         table = table["observations"].to_pandas().set_axis(table["member_name"].to_numpy(), axis=1)
-    values, times, names = read_observations(table, ragged=True)
+    part = read_members(table, ragged=True)
+    values, names = part.values.T, part.names
     if len(set(names)) < len(names):
         raise InputError(f"two series are called {listed({n for n in names if names.count(n) > 1})}; rename one")
     price_like = [name for name, x in zip(names, values, strict=True) if looks_like_price(x[~np.isnan(x)][:5000])]
     if price_like:
         cure = worded("for prices give {values=prices}, or returns such as np.log(prices).diff()")
         log.warning("%s", f"The values of {listed(price_like)} look like prices, but are used untransformed; " + cure)
-    return as_panel(values.T, times, names, {})
+    return as_panel(part.values, part.times, names, part.attrs | {"zoned": int(part.zoned)})
 
 
-def _up_to(panel: xr.DataArray, as_of: str | None) -> xr.DataArray:
-    """Keep the observations up to a date or row number. This runs first, so that later data affect nothing."""
-    if as_of is None:
-        return panel
-    times = panel["time"].to_numpy()
-    try:
-        kept = is_up_to(times, parse_date(as_of)) if times.dtype.kind == "M" else times <= int(as_of)
-    except ValueError:
-        wanted = "a date, as in 2015-01-31" if times.dtype.kind == "M" else "a row number, as the data have no dates"
-        raise InputError(named("as_of") + f" cannot be {as_of}: give {wanted}") from None
-    if not kept.any():
-        raise InputError(named("as_of", as_of) + f" is before the data, which begin at {describe_time(times[0])}")
-    return panel.isel(time=kept)
+def _up_to(panel: xr.DataArray, as_of: str | None, data: DataSettings, every: str | None = None) -> xr.DataArray:
+    """Keep what was known by `as_of` and by the end of the data. This runs first, so that later data affect nothing."""
+    panel = known_by(panel, as_of, "as_of", every)
+    return known_by(panel, data.end, "end", every) if panel["time"].dtype.kind == "M" else panel
+
+
+def _kind_came_later(store: Store, known: xr.DataArray) -> bool:
+    """Return whether a store's kind of values was inferred, and only its later rows made the inference what it is."""
+    stored, kind = store.settings.data, store.panel.attrs["values"]
+    is_certain = stored.values != "auto" or stored.base or stored.invert or stored.drop_bad_ticks or stored.drop_signs
+    if not is_certain and len(known) < len(store.panel):
+        with suppress(InputError):  # a store may hold too few of the input's series to show their kind
+            return infer_kind(known).kind != kind == infer_kind(store.panel).kind
+    return False
 
 
 def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> None:
@@ -188,6 +199,10 @@ def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> 
     history, panel = source.history, source.unchecked
     rows = history.recent() if volatility != "none" and history.are_moves else history
     names = list(dict.fromkeys(name for name in involved if name in history.names))
+    is_guess = history.kind == "prices" and history.kind_is_guess
+    if names and is_guess and np.mean(abs(rows.select(names).values) > _LARGE_RETURN) > 0.01:
+        cure = worded("if they are changes, as of yields, or simple returns, give {values=raw}.")
+        log.warning("%s", "The values are taken as log returns, which matters for moves this large; " + cure)
     if names and panel is not None:
         log_panel_warnings(panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None)))
     elif names:

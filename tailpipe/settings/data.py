@@ -104,6 +104,7 @@ class DataSettings(Section):
         (), _lags, "delay these series by one time step, as for a market that closes late, or by N steps", "A,B=N"
     )
     drop_bad_ticks: bool = setting(False, switch, "leave out price spikes that reverse at once")
+    drop_signs: bool = setting(False, switch, "ignore minus signs on prices, which in CRSP mark a bid-ask midpoint")
 
     class Keywords(TypedDict, total=False):
         values: str
@@ -117,6 +118,7 @@ class DataSettings(Section):
         every: str | None
         lag: str | Sequence[str] | Mapping[str, int]
         drop_bad_ticks: bool
+        drop_signs: bool
 
     def _check(self) -> None:
         if self.start and self.end and self.start[: len(self.end)] > self.end:

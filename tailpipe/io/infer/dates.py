@@ -79,7 +79,7 @@ def read_times(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[
     at_midnight = local % DAY == 0
     if (utc != local).any() and at_midnight.all():
         notes.append("Every time is a local midnight; --time-zone local keeps the calendar dates.")
-    masks = {"clocked": (utc != local) & ~at_midnight, "midnights": (utc < local) & at_midnight}
+    masks = {"clocked": (utc != local) & ~at_midnight, "midnights": utc // DAY < local // DAY}
     return utc.view("M8[ns]"), table.time_format != "unix", masks
 
 

@@ -37,7 +37,7 @@ class History:
     times: np.ndarray  # dates, or row numbers
     names: list[str]
     kind: str  # prices for log returns, or else changes or raw
-    kind_is_guess: bool = False  # small values around zero are assumed to be log returns
+    kind_is_guess: bool = False  # small values around zero: taken as log returns, unless the user said raw
 
     @classmethod
     def of_panel(cls, panel: xr.DataArray) -> Self:
