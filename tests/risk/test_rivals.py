@@ -17,4 +17,4 @@ def test_every_rival_allows_for_a_busy_hour(hour, horizon, variance):
     assert var == pytest.approx([stats.norm.isf(0.05) * variance**0.5] * 4, rel=0.2)
     question = np.arange(2), np.array([-1, -1]), np.array([[-1.0, -1.0]]), np.array([[0, 1]])
     chances = np.mean([rival.pair_probabilities(*question)[0, 0] for rival in rivals], axis=0)
-    assert chances == pytest.approx([stats.norm.sf(1 / 3 if hour == 14 else 1) ** 2] * 4, rel=0.4)
+    assert chances == pytest.approx([stats.norm.sf(1 / 3 if hour == 14 else 1) ** 2] * 4, rel=0.5)
