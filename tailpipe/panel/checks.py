@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.messages import named, worded
+from tailpipe.panel.fillers import filled_backwards
 from tailpipe.panel.findings import KINDS, MIN_OBSERVATIONS, Finding
 from tailpipe.panel.placeholders import find_placeholders
-from tailpipe.panel.prices import is_seasonal, looks_like_codes, looks_like_price, looks_like_returns
+from tailpipe.panel.prices import has_marker_signs, is_seasonal, looks_like_codes, looks_like_price, looks_like_returns
 from tailpipe.panel.returns import changes, spans_gap
 from tailpipe.panel.seasons import spans_off_season
 from tailpipe.panel.sign_correlation import MOST_PEERS, reference_series, sign_correlations, signs_of
@@ -162,6 +163,8 @@ def _check_prices(
     findings = []
     if (unusable := prices <= 0).any():
         cure = worded(", treated as missing; if the values are not prices, give {values=changes} or {values=raw}")
+        if has_marker_signs(prices[~np.isnan(prices)]):
+            cure = worded(", treated as missing; if a minus sign marks a midpoint, as in CRSP, give {drop_signs=True}")
         findings.append(_finding_at("non_positive", name, times[unusable], "zero or negative price", cure))
     rows = np.flatnonzero(prices > 0)
     valid, holes = _check_gaps(name, times[rows], months, "positive price" if unusable.any() else "price", "return")
@@ -239,6 +242,17 @@ def _check_stale(name: str, times: np.ndarray, returns: np.ndarray, change_word:
         return
     start, end = _longest_run(unchanged)
     fraction, run = unchanged.mean(), end - start
+    if start == 0 and run >= STALE_RUN and filled_backwards(returns):
+        span = (describe_time(times[0]), describe_time(times[end - 1]))
+        message = (
+            f"{name} repeats its first price {run:,} times, until {span[1]}, as if filled backwards from its listing "
+            "or pegged until then. The risk model leaves those out; for other results blank them"
+        )
+        cure = worded(", or give {}", named("start", span[1])) if times.dtype.kind == "M" else ""
+        yield Finding(
+            "peg" if fraction >= PEG_FRACTION or run >= PEG_RUN else "stale", name, message + cure + ".", run, span
+        )
+        return
     if fraction < STALE_FRACTION and run < STALE_RUN:
         return
     span = (describe_time(times[start]), describe_time(times[end - 1]))

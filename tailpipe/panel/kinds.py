@@ -14,6 +14,7 @@ from tailpipe.panel.prices import (
     HIGHEST_YIELD,
     Behaviour,
     classify,
+    has_marker_signs,
     is_often_negative,
     is_seasonal,
     looks_like_codes,
@@ -127,6 +128,7 @@ def _classify_series(panel: xr.DataArray, with_codes: bool) -> tuple[dict[Behavi
     for column in range(0, len(names), 1 + len(names) // MAX_EXAMINED):
         series = values[:, column]
         usable = ~np.isnan(series) & ~np.isin(series, find_placeholders(series))
+        series = abs(series) if has_marker_signs(series[usable]) else series
         if usable.any() and (with_codes or not looks_like_codes(series[usable])):
             spacings = np.diff(times[usable]) / np.timedelta64(1, "D")
             days = float(np.median(spacings)) if len(spacings) else 1.0

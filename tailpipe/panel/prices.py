@@ -17,6 +17,7 @@ SHORT_MEMORY, LONG_MEMORY = 5, 30  # time steps that a series needs to cross its
 TINY_RETURN, LARGE_RETURN, HUGE_RETURN = 0.002, 0.05, 0.1
 HUGE_STEP = 0.25  # a log return over one time step, of any length
 MOST_CODES, CODE_CHANGES = 6, 0.1  # the most distinct codes, and the fraction of steps at which a code changes
+MOST_FLIPS = 200  # the most changes of sign that are examined
 HIGHEST_YIELD = 30  # per cent
 
 
@@ -35,6 +36,26 @@ class Behaviour(Enum):
 def is_often_negative(values: np.ndarray) -> bool:
     """Return whether a series without NaN has too many negative values for them to be isolated errors."""
     return bool((values < 0).sum() >= max(NEGATIVE_FRACTION * len(values), NEGATIVE_COUNT))
+
+
+def has_marker_signs(values: np.ndarray) -> bool:
+    """Return whether a series without NaN is a price with a minus on some values, as CRSP marks a bid-ask midpoint.
+
+    Such a series changes sign far from zero, and its size carries on as before. A yield crosses zero in small steps.
+    """
+    flips = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)[:MOST_FLIPS]
+    nearby = abs(values.take(flips[:, None] + np.arange(-4, 6), mode="clip"))
+    is_steady = nearby.min(axis=1) > nearby.max(axis=1) / 2
+    return bool(is_steady.sum() > 0.7 * len(flips)) and len(np.unique(abs(values))) > 2 * MOST_CODES
+
+
+def has_many_marker_signs(prices: np.ndarray) -> bool:
+    """Return whether too many prices, of all or of the latest 100, have a marker sign to treat them as missing."""
+    if not (prices < 0).any():
+        return False
+    prices = prices[~np.isnan(prices)]
+    is_often = is_often_negative(prices) or is_often_negative(prices[-100:])
+    return is_often and (has_marker_signs(prices) or bool((prices < 0).all()))
 
 
 def classify(values: np.ndarray, days: float = 1.0) -> Behaviour:

@@ -211,8 +211,7 @@ class RiskModel:
                 raise unknown("series", name, self._history.names)
             if name not in self._indices:
                 flaw = next(flaw for flaw in self._flaws if flaw.name == name and flaw.kind in LEFT_OUT)
-                cure = worded("an earlier {as_of}") if flaw.kind == "ended" else "a longer history of it"
-                raise InputError(f"{flaw_text(flaw)}; leave it out, or give " + cure)
+                raise InputError(f"{flaw_text(flaw)}; leave it out, or give " + flaw.cure)
         return [self._indices[name] for name in names]
 
     def _subject(self, names: list[str], horizon: int) -> Subject:

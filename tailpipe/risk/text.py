@@ -23,17 +23,25 @@ _REGIMES = {0.85: "calm", 1.2: "about as usual", 1.8: "unsettled", math.inf: "st
 _FLAWS = {
     "short": ("has only {} observations", f"left out, as the model needs {MIN_LENGTH}"),
     "ended": ("has had no value for {} time steps", "left out, as the series has ended"),
+    "coarse": ("has a wider spacing than the panel's rows", "left out, as a week's move, say, is not a day's"),
+    "signed": ("has a minus sign on many prices", "left out; in CRSP that sign only marks a bid-ask midpoint"),
     "stale": ("has had no value for {} time steps", "stale, so the volatility dates from the last observation"),
     "frozen": ("has not changed for {} time steps", "stale, so the risk may be far too low"),
     "constant": ("never moves", "constant, and assumed to stay constant"),
     "pegged": ("hardly moves", "pegged, and the model cannot foresee the end of a peg"),
+    "reverting": (
+        "keeps reversing its moves, as under a peg",
+        "mean-reverting, so the risk grows only as fast over a horizon as it has so far; a peg's end is not foreseen",
+    ),
     "repeated": ("repeats {}", "a duplicate, and assumed to keep moving with the original"),
 }
 
 
 def flaw_text(flaw: Flaw) -> str:
     """Describe one series' data problem."""
-    return f"{flaw.name} " + _FLAWS[flaw.kind][0].format(flaw.detail if flaw.kind == "repeated" else f"{flaw.detail:,}")
+    return f"{flaw.name} " + _FLAWS[flaw.kind][0].format(
+        f"{flaw.detail:,}" if isinstance(flaw.detail, int) else flaw.detail
+    )
 
 
 def flaw_notes(flaws: Iterable[Flaw]) -> list[str]:

@@ -17,6 +17,7 @@ from tailpipe.risk.model.history import LEFT_OUT, MIN_LENGTH, Flaw, History, is_
 from tailpipe.risk.model.margins import fit_tables, uniform_ranks
 from tailpipe.risk.model.pattern import IntradayPattern
 from tailpipe.risk.model.rays import DIRECTIONS, Points, RadiusMixture, ScoreDistribution, square_roots
+from tailpipe.risk.model.reversion import lasting_fractions, with_reversals
 from tailpipe.risk.model.volatility import MapFunction, Variances
 from tailpipe.tails.measure import FEWEST_PER_MEMBER
 
@@ -160,5 +161,11 @@ class FittedModel:
         slopes = self.rays.slopes(square_roots(self.correlation.forecast(horizon)), range(len(self.names)))
         out, pattern = np.zeros((len(rays), kept_steps, len(self.names))), self.pattern.forecast(self.stamp, horizon)
         recursion = variances.terms, variances.clip, variances.blend, variances.state
+        reverting = (flaw for flaw in self.flaws if flaw.kind == "reverting")
+        fading = {self.names.index(flaw.name): lasting_fractions(flaw.detail, horizon) for flaw in reverting}
+        for series, lasting in fading.items() if kept_steps == 1 else ():  # a total holds what remains of each shock
+            pattern[:, series] *= lasting[::-1]
         simulate_paths(slopes, rays, radii, self.tables, pattern, *recursion, out)
+        for series, lasting in fading.items() if kept_steps > 1 else ():
+            out[..., series] = with_reversals(out[..., series], lasting)
         return out
