@@ -19,6 +19,7 @@ import xarray as xr
 from tailpipe.errors import InputError
 from tailpipe.io.array import PREPARATION_ATTRS, as_panel
 from tailpipe.io.columns import Needed, read_array_columns, read_parquet_columns, sites_attribute
+from tailpipe.io.currency_codes import are_currencies
 from tailpipe.io.formats import archives, excel, registry
 from tailpipe.io.formats.frames import with_station_names
 from tailpipe.io.grids import read_grid, read_regular, read_text
@@ -83,6 +84,7 @@ def read_inputs(paths: Any, settings: ReadSettings, needed: Needed = None) -> xr
     `unread_series` names them.
     The attribute `zoned` says whether any times were converted to UTC from a known time zone. The attributes in
     `LOCAL_TIME_ATTRS` list the series whose local times were, or were not, midnights.
+    With several inputs, `rate_series` lists the series of those that hold only rates, and `ecb_series` the ECB's.
     `suspect_last_rows` has the `time`,
     `series` and `reason` of each last line that an incomplete download may have truncated.
     """
@@ -103,10 +105,18 @@ def read_inputs(paths: Any, settings: ReadSettings, needed: Needed = None) -> xr
     for key in (*PREPARATION_ATTRS, "unread_series"):
         if entries := [entry for part in parts for entry in part.attrs.get(key, [])]:
             attrs[key] = entries
+    if len(parts) > 1:
+        for key, chosen in ("rate_series", _holds_only_rates), ("ecb_series", lambda part: "quoted_per" in part.attrs):
+            if entries := [name for part in parts if chosen(part) for name in part.names]:
+                attrs[key] = entries
     if sites := [table for part in parts if (table := sites_of(part.attrs)) is not None]:
         attrs["sites"] = sites_as_text(pd.concat(sites).groupby(level=0, sort=False).first())
     attrs["zoned"] = int(any(part.zoned or part.attrs.get("zoned") for part in parts))  # netCDF has no booleans
     return as_panel(joined.values, joined.times, joined.names, attrs)
+
+
+def _holds_only_rates(part: Part) -> bool:
+    return "quoted_per" in part.attrs or are_currencies(part.names)
 
 
 def _refuse_mixed_grids(parts: list[Part]) -> None:

@@ -74,7 +74,7 @@ def prepare(
     if settings.invert:
         notes.append(f"Inverted {listed(settings.invert)}.")
     if settings.base:
-        values, names, old_base, note = rebase(values, times, names, settings, attrs)
+        values, names, old_base, note = rebase(values, names, settings, attrs, history)
         for flagged in not_midnights, midnights:
             flagged |= {old_base} if settings.base in flagged else set()
         notes.append(note)

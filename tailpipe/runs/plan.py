@@ -53,7 +53,7 @@ def _needed_names(settings: Analysis) -> list[str] | None:
     in_entries = [name for entry in (*data.rename, *data.lag) for name in _possible_names(entry, "=")]
     members = [name for label in chosen.pairs for name in _possible_names(label, ":")]
     others = filter(None, [chosen.against, data.base, data.quoted_per])
-    return [*chosen.series, *members, *others, *data.invert, *in_entries]
+    return [*chosen.series, *members, *others, *data.invert, *data.rates, *in_entries]
 
 
 def _possible_names(text: str, separator: str) -> list[str]:

@@ -105,6 +105,9 @@ class DataSettings(Section):
     )
     drop_bad_ticks: bool = setting(False, switch, "leave out price spikes that reverse at once")
     drop_signs: bool = setting(False, switch, "ignore minus signs on prices, which in CRSP mark a bid-ask midpoint")
+    rates: tuple[str, ...] = setting(
+        (), names, worded("the exchange rates that {base} converts (among other prices: those named by a code)"), "A,B"
+    )
 
     class Keywords(TypedDict, total=False):
         values: str
@@ -119,7 +122,10 @@ class DataSettings(Section):
         lag: str | Sequence[str] | Mapping[str, int]
         drop_bad_ticks: bool
         drop_signs: bool
+        rates: str | Sequence[str]
 
     def _check(self) -> None:
+        if self.rates and not self.base:
+            raise InputError(worded("{rates} names the series that {base} converts; give {base} too"))
         if self.start and self.end and self.start[: len(self.end)] > self.end:
             raise InputError(worded("{} is after {}; swap them", named("start", self.start), named("end", self.end)))

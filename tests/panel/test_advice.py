@@ -155,6 +155,7 @@ READING = [
     (PLAIN, "--layout wide --name-column A", "--layout wide"),
 ]
 # The same for the panel's checks. Following the advice must remove the message.
+PER_EUR = "--base EUR --quoted-per EUR"
 PANEL = [
     (changed([100], 1.3), "", "--drop-bad-ticks"),
     (changed([100], -0.01), "", "--values changes"),
@@ -181,6 +182,9 @@ PANEL = [
     (PRICES, "--start 2021 --end 2020", "--start 2020 --end 2021"),
     (PRICES, "--values raw --invert A", "--values prices --invert A"),
     (PRICES, "--base A", "--base A --quoted-per EUR"),
+    (PRICES, "--base EUR --quoted-per EUR", "--base EUR"),
+    (PRICES.rename(columns={"A": "USD"}).assign(PEN=PRICES["A"] + 1), PER_EUR, f"{PER_EUR} --rates USD,PEN"),
+    (PRICES.rename(columns={"A": "Japan"}), PER_EUR, f"{PER_EUR} --rates Japan"),
     (PRICES, "--base A --quoted-per B", "--base A --quoted-per EUR"),
     (PRICES.assign(A=np.nan), "--base A --quoted-per EUR", "--base B --quoted-per EUR"),
     (PRICES, "--rename A=X,B", "--rename A=X,B=Y"),
