@@ -18,6 +18,7 @@ from tailpipe.io.read import read_inputs
 from tailpipe.messages import worded
 from tailpipe.panel.as_of import known_by
 from tailpipe.panel.checks import check_observations
+from tailpipe.panel.currencies import within_other_prices
 from tailpipe.panel.groups import choose_groups, choose_series
 from tailpipe.panel.kinds import infer_kind
 from tailpipe.panel.prepare import prepare
@@ -52,6 +53,8 @@ class Source(NamedTuple):
     unchecked: xr.DataArray | None = None  # the panel, if its data problems have not been reported yet
     whole_store: Store | None = None  # set if the history is exactly the store's single window
     made_from: Sequence[str] = ()  # a store's inputs
+    panel: xr.DataArray | None = None  # the prices or levels, if the observations are their returns or changes
+    as_of: str | None = None  # the last date that the user allows
 
 
 def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None, may_be_prices: bool = False) -> Source:
@@ -87,13 +90,16 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
         panel = panel.sel(series=list(dict.fromkeys(name for group in choose_groups(names, chosen) for name in group)))
     elif chosen.series:
         panel = panel.sel(series=list(dict.fromkeys(filter(None, [*choose_series(names, chosen), chosen.against]))))
+    panel = within_other_prices(panel)
     history = History.of_panel(panel)
     early = history[: max(len(history.times) // 2, _MIN_ROWS_FOR_GUESS)]  # so that a backtest does not look ahead
     if history.kind == "raw" and early.are_moves:
         sizes = abs(early.values[abs(early.values) > 0])
         if not sizes.size or np.median(sizes) <= _LARGEST_RETURNS:
             history = replace(history, kind="raw" if is_raw_given else "prices", kind_is_guess=True)
-    return Source(history, base, tail, panel if is_new else None, whole_store, made_from)
+    levels = None if panel.attrs["values"] == "raw" else panel
+    last = (as_of or data.end) if history.times.dtype.kind == "M" else None
+    return Source(history, base, tail, panel if is_new else None, whole_store, made_from, levels, last)
 
 
 def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
