@@ -230,7 +230,14 @@ def _answer(estimate: _Estimate, estimates: np.ndarray, notes: list[str]) -> xr.
     times, blocks = record.times[estimate.volatility.warm_up :], fitted.joint.blocks[[limit.member for limit in limits]]
     level, level_notes = _level(estimate) if len(limits) == 2 and blocks[0] == blocks[1] else (record.level, [])
     cautions = record.cautions([limit.condition.name for limit in limits])
-    notes = [*cautions, *record.notes, *level_notes, *notes, *_caveats(estimate, blocks, together * len(times))]
+    notes = [
+        *cautions,
+        *record.season_notes,
+        *record.notes,
+        *level_notes,
+        *notes,
+        *_caveats(estimate, blocks, together * len(times)),
+    ]
     observed_spells, spells_per_row = fitted.spells(limits, record.settings.decluster)
     happened = np.all([limit.passes for limit in limits], axis=0)
     is_given = np.all([np.ones(len(times), bool), *(limit.passes for limit in estimate.given)], axis=0)

@@ -104,6 +104,7 @@ def compute_curve(
     dims = ("point", "member")
     lengths = period / len(record.times)
     far = f"The period is {two_digits(lengths)} times as long as the data. Rely on the band rather than the estimate."
+    notes = [*record.cautions(names), *record.season_notes, *record.notes]
     tails = [record.tails[name] for name in names]
     settings = {"tail": ":".join(tails), "base": record.base, "volatility": "none", "preset": record.settings.preset}
     attrs = {
@@ -115,7 +116,7 @@ def compute_curve(
         "period": period_text(record.times[0], record.times[-1]),
         "values": record.kind,
         "base": record.base or "",
-        "note": " ".join([*record.cautions(names), *record.notes, *([far] if lengths > FAR_BEYOND else [])]),
+        "note": " ".join([*notes, *([far] if lengths > FAR_BEYOND else [])]),
     }
     variables = {
         "value": (dims, limits[0], {"long_name": "limits that are passed together once in the period"}),

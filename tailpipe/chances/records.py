@@ -16,13 +16,14 @@ from tailpipe.chances.distribution import CellDistribution
 from tailpipe.errors import InputError, unknown
 from tailpipe.estimates.computing import select_level
 from tailpipe.estimates.joint import FALLBACK_LEVEL
+from tailpipe.messages import worded
 from tailpipe.method.members import Series, as_series
 from tailpipe.method.sample import make_sample
 from tailpipe.method.status import UNFINISHED, Status, UntestableCell
 from tailpipe.method.volatility import Volatility
 from tailpipe.panel.checks import check_observations
 from tailpipe.panel.returns import restore_decimals
-from tailpipe.panel.years import rows_per_year
+from tailpipe.panel.years import YEAR, longer_season, rows_per_year, season_fraction
 from tailpipe.questions.question import Subject
 from tailpipe.results.datasets import members, observations_of, settings_of, status_of
 from tailpipe.settings.method import PRESETS, PathSettings, RuleSettings
@@ -56,6 +57,7 @@ class Record:
     selected: float = math.nan
     notes: list[str] = field(default_factory=list)  # these say where the level comes from
     tail_is_guessed: bool = False  # the store has a tail per position, as lower:upper, and no cell of these series
+    season: float = 0  # the panel's `longer_season`
 
     @property
     def names(self) -> list[str]:
@@ -76,7 +78,22 @@ class Record:
     @cached_property
     def rows_per_year(self) -> float | None:
         """The number of time steps in a year without gaps, or None if the data have no dates."""
-        return rows_per_year(self.times, self.kind, self.months) if self.times.dtype.kind == "M" else None
+        return rows_per_year(self.times, self.kind, self.months, self.season) if self.times.dtype.kind == "M" else None
+
+    @cached_property
+    def season_notes(self) -> list[str]:
+        """A sentence on how a yearly gap in the data enters the number of events a year, if there is such a gap."""
+        if self.times.dtype.kind != "M" or (self.months and not self.season):
+            return []
+        if (own := season_fraction(self.times, self.kind, self.months)) == 1:
+            return []
+        covered = f"These data cover about {own * YEAR:.0f} days of each year"
+        if not self.season:
+            return [f"{covered}. The rest is taken as off season, and events in it are not counted."]
+        return [
+            f"{covered}, and the panel more. The gap is taken as an outage, with events at the same rate; "
+            + worded("to count only a season, run with {months}.")
+        ]
 
     def cautions(self, names: Sequence[str]) -> list[str]:
         """Return the data-quality warnings for these members, checked on their common dates only."""
@@ -135,7 +152,8 @@ def cell_record(cell: xr.Dataset) -> Record:
     about = PathSettings.pick(settings), cell.attrs.get("values", "raw"), settings.get("base")
     months, warnings = settings.get("months"), cell.attrs.get("warnings", "[]")
     series = as_series(observed, times, members(cell))
-    return Record(series, times, *about, months, warnings, status_of(cell), float(cell["selected_quantile"]))
+    outcome = status_of(cell), float(cell["selected_quantile"])
+    return Record(series, times, *about, months, warnings, *outcome, season=cell.attrs.get("season", 0))
 
 
 class Records:
@@ -195,4 +213,6 @@ class Records:
     def _record(self, series: list[Series], settings: PathSettings, *outcome: Any) -> Record:
         times, store = series[0].times.view(self._store.plan.times.dtype), self._store
         about = store.attrs["values"], store.settings.data.base, store.settings.data.months, store.attrs["warnings"]
-        return Record(series, times, settings, *about, *outcome)
+        window = slice(*(ends[self._window] for ends in store.plan.windows))
+        season = longer_season(times, store.plan.times[window], store.attrs["values"], store.settings.data.months)
+        return Record(series, times, settings, *about, *outcome, season=season)

@@ -27,8 +27,8 @@ def describe_answer(answer: xr.Dataset) -> list[str]:
         if conditional:
             lines.append(f"  Expect  all of this together about {frequency(years)}")
         else:
-            soonest, latest = (frequency(years * probability / end) if end else "never" for end in (upper, lower))
-            lines.append(f"  Expect  about {frequency(years)} ({soonest} to {latest})")
+            ends = [frequency(years * probability / end) if end else "never" for end in (lower, upper)]
+            lines.append(f"  Expect  about {frequency(years)} ({_ascending(ends, years)})")
         if (length := 1 / (years * float(answer["spells_per_year"]))) > _LONG_SPELL:
             how_often = frequency(1 / float(answer["spells_per_year"]))
             lines.append(f"  Spells  about {how_often}, with {two_digits(length)} such {row}s in each")
@@ -48,6 +48,11 @@ def frequency(years: float) -> str:
     if math.isclose(years, 1, rel_tol=0.05):
         return "once a year"
     return f"{two_digits(1 / years)} times a year" if years < 1 else f"once in {two_digits(years)} years"
+
+
+def _ascending(rarest_first: list[str], years: float) -> str:
+    """Join the ends of an interval of frequencies so that its numbers rise: times a year, or else years of waiting."""
+    return " to ".join(rarest_first if years < 1 else rarest_first[::-1])
 
 
 def once_in(curve: xr.Dataset) -> str:
@@ -85,8 +90,9 @@ def counting_text(curve: xr.Dataset) -> str:
     text = f"The period counts {row}s beyond {limits}, not spells."
     if not (typical := spell_frequency(curve)):
         return text
-    ends = dict.fromkeys(_once_in_steps(curve, steps) for steps in np.quantile(curve["spell_period"], [0, 1]))
-    spread = f" ({' to '.join(ends)} along the curve)" if len(ends) > 1 else ""
+    ends = dict.fromkeys(_once_in_steps(curve, steps) for steps in np.quantile(curve["spell_period"], [1, 0]))
+    years = float(curve["spell_period"].median()) * curve.attrs.get("years", math.inf) / curve.attrs["rows"]
+    spread = f" ({_ascending(list(ends), years)} along the curve)" if len(ends) > 1 else ""
     return f"{text} A spell has about {length} such {row}s, so a spell passes {limits} about {typical}{spread}."
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from tailpipe.method.members import Series
 from tailpipe.panel.returns import ObservationTransform, is_usable
 from tailpipe.panel.ticks import Ticks
+from tailpipe.panel.years import longer_season
 
 CACHED_OBSERVATIONS = 3_000_000  # about 100 MB with their ranks, and enough for 500 series of 5,000 days
 
@@ -91,6 +92,7 @@ def with_observations(cell: xr.Dataset, panel: xr.DataArray | Columns) -> xr.Dat
     start, last = np.searchsorted(times, [cell["window_start"].to_numpy(), cell["window"].to_numpy()])
     series = extract(cell["member_name"].to_numpy().tolist(), int(start), int(last) + 1)
     values = np.array([member.values for member in series])
-    return cell.assign(observations=(("time", "member"), values.T)).assign_coords(
-        time=series[0].times.view(times.dtype)
-    )
+    observed = series[0].times.view(times.dtype)
+    cell = cell.assign(observations=(("time", "member"), values.T)).assign_coords(time=observed)
+    season = longer_season(observed, times[start : last + 1], panel.attrs["values"], settings.get("months"))
+    return cell.assign_attrs(season=season) if season else cell

@@ -12,16 +12,39 @@ REGULAR_FRACTION = 0.15  # data are regular if this fraction of the steps, plus 
 LONGEST_HOLIDAY = 10  # days
 MOST_HOLIDAYS = 0.1  # the largest fraction of scheduled observations that holidays can explain
 FEWEST_SEASONS = 1.75  # the years in which the same months must be observed, for the other months to be off season
+CLEARLY_LESS = 0.9  # the ratio below which one season is shorter than another
 _DAY = 86_400 * 10**9  # nanoseconds
 
 
-def rows_per_year(times: np.ndarray, kind: str = "raw", months: str | None = None) -> float:
+def rows_per_year(times: np.ndarray, kind: str = "raw", months: str | None = None, season: float = 0) -> float:
     """Return the number of observations in a year with no missing data, for this kind of values at these times.
 
     Long gaps and outages count as missing data, so they do not lower the result. Weekends, holidays and the time
     between seasons do lower it. A return or change covers the whole time since the previous value, so for those kinds
-    only long gaps count as missing.
+    only long gaps count as missing. `season` is the fraction of the year in which the record is known to run.
     """
+    per_day, own_season = _schedule(times, kind, months)
+    return per_day * YEAR * max(own_season, season)
+
+
+def season_fraction(times: np.ndarray, kind: str, months: str | None) -> float:
+    """Return the fraction of the year that these times cover: the chosen months, or a season that recurs."""
+    return _schedule(times, kind, months)[1]
+
+
+def longer_season(times: np.ndarray, panel_times: np.ndarray, kind: str, months: str | None) -> float:
+    """Return the season of a whole panel if it is clearly longer than that of some series' `times`, and else 0.
+
+    Their yearly gap is then an outage, since other series go on through it.
+    """
+    if times.dtype.kind != "M" or not 2 < len(times) < CLEARLY_LESS * len(panel_times):
+        return 0.0
+    season = season_fraction(panel_times, kind, months)
+    return season if season_fraction(times, kind, months) < CLEARLY_LESS * season else 0.0
+
+
+def _schedule(times: np.ndarray, kind: str, months: str | None) -> tuple[float, float]:
+    """Return the observations per day in season, and the season's fraction of the year."""
     stamps = times.astype("M8[ns]").view(np.int64)
     steps = np.diff(stamps) / _DAY
     step = _scheduled_step(steps) if kind == "raw" else None
@@ -29,7 +52,7 @@ def rows_per_year(times: np.ndarray, kind: str = "raw", months: str | None = Non
     gaps |= spans_off_season(stamps, months)
     typical = float(np.mean(steps if gaps.all() else steps[~gaps]))
     per_day = _observations_per_day(stamps, step, 1 / typical) if step and step < 6 else 1 / typical
-    return per_day * YEAR * _season_fraction(stamps, gaps, typical, months)
+    return per_day, _recurring_season(stamps, gaps, typical, months)
 
 
 def _scheduled_step(steps: np.ndarray) -> float | None:
@@ -63,8 +86,8 @@ def _slots_in_use(slots: np.ndarray) -> float:
     return float(np.where(counts >= 0.75 * typical - 2 * np.sqrt(typical), 1, counts / typical).sum())
 
 
-def _season_fraction(stamps: np.ndarray, gaps: np.ndarray, typical: float, months: str | None) -> float:
-    """Return the fraction of the year that the data cover: the chosen months, or a season that recurs in the data."""
+def _recurring_season(stamps: np.ndarray, gaps: np.ndarray, typical: float, months: str | None) -> float:
+    """Return the fraction of the year that lies outside the gaps in most years, or else that of the chosen months."""
     days = np.arange(1461)  # four years, with their leap day
     chosen = float(in_season(days * _DAY, months).mean()) if months else 1.0
     if not gaps.any() or typical > YEAR / 3:
@@ -73,5 +96,7 @@ def _season_fraction(stamps: np.ndarray, gaps: np.ndarray, typical: float, month
     days_of_year = np.arange(0.5, YEAR)[:, None]
     years_observed = (np.floor((ends - days_of_year) / YEAR) - np.floor((starts - days_of_year) / YEAR)).sum(axis=1)
     covered = years_observed > years_observed.max() / 4
-    is_season = covered.any() and years_observed[covered].mean() >= FEWEST_SEASONS and covered.mean() < 0.9 * chosen
-    return float(covered.mean()) if is_season else chosen
+    is_repeated = covered.any() and years_observed[covered].mean() >= FEWEST_SEASONS
+    # Outages that come at any time of the year also overlap, but unlike a season they have no sharp ends.
+    is_sharp = (covered & (years_observed < 0.75 * years_observed.max())).sum() < (~covered).sum()
+    return float(covered.mean()) if is_repeated and is_sharp and covered.mean() < CLEARLY_LESS * chosen else chosen

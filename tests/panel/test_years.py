@@ -1,9 +1,13 @@
 """The number of observations per year follows the sampling schedule, however much of the data is missing."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import tailpipe
+from tailpipe.chances.text import describe_answer
 from tailpipe.panel.years import rows_per_year
 
 RANDOM = np.random.default_rng(0)
@@ -55,3 +59,25 @@ def thinned(times, fraction, length=1):
 )
 def test_rows_per_year(times, kind, months, expected):
     assert rows_per_year(times.to_numpy("M8[ns]"), kind, months) == pytest.approx(expected, rel=0.03)
+
+
+def test_outages_at_any_time_of_the_year_are_no_season():
+    for seed in range(20):
+        starts = np.random.default_rng(seed).integers(0, 214, 12)[DAYS.year - 2001]
+        assert rows_per_year(DAYS[(DAYS.day_of_year - starts) % 365 > 151].to_numpy()) == pytest.approx(365.25)
+
+
+@pytest.mark.parametrize(("closed", "days", "words"), [(["B"], 365.25, "outage"), (["A", "B"], 214, "off season")])
+def test_a_yearly_gap_is_an_outage_if_another_series_goes_on(tmp_path, closed, days, words):
+    random = np.random.default_rng(0)
+    flows = pd.DataFrame(random.gamma(2, size=(len(DAYS), 1)) + random.gamma(1, size=(len(DAYS), 2)), DAYS, ["A", "B"])
+    flows.loc[DAYS.day_of_year <= 151, closed] = np.nan
+    tailpipe.run(flows, store := tmp_path / "s", values="raw", preset="analytic")
+    for source in store, tailpipe.open_cell(store, "A:B"):
+        answer = tailpipe.chance(source, {"A": 5.5, "B": 5.5})
+        assert 1 / float(answer["return_years"] * answer["probability"]) == pytest.approx(days, rel=0.01)
+        assert words in answer["note"].item()
+        curve = tailpipe.return_curve(source, years=2, members=["B"])
+        assert curve.attrs["rows"] == pytest.approx(2 * days, rel=0.01)
+    expect, lower, upper = map(float, re.findall(r"([\d.]+) times a year", describe_answer(answer)[2]))
+    assert lower < expect < upper
