@@ -85,6 +85,7 @@ def read_inputs(paths: Any, settings: ReadSettings, needed: Needed = None) -> xr
     The attribute `zoned` says whether any times were converted to UTC from a known time zone. The attributes in
     `LOCAL_TIME_ATTRS` list the series whose local times were, or were not, midnights.
     With several inputs, `rate_series` lists the series of those that hold only rates, and `ecb_series` the ECB's.
+    `units_per` lists the series of a long table whose values have a heading such as units_per_usd.
     `suspect_last_rows` has the `time`,
     `series` and `reason` of each last line that an incomplete download may have truncated.
     """
@@ -102,7 +103,7 @@ def read_inputs(paths: Any, settings: ReadSettings, needed: Needed = None) -> xr
     }
     for key in ("reading", "sources", "suspect_last_rows", *LOCAL_TIME_ATTRS):
         attrs[key] = [entry for part in parts for entry in part.attrs.get(key, [])]
-    for key in (*PREPARATION_ATTRS, "unread_series"):
+    for key in (*PREPARATION_ATTRS, "unread_series", "units_per"):
         if entries := [entry for part in parts for entry in part.attrs.get(key, [])]:
             attrs[key] = entries
     if len(parts) > 1:

@@ -9,16 +9,16 @@ import numpy as np
 import xarray as xr
 
 from tailpipe.messages import named, worded
+from tailpipe.panel.direction import check_direction
 from tailpipe.panel.fillers import filled_backwards
 from tailpipe.panel.findings import KINDS, MIN_OBSERVATIONS, Finding
 from tailpipe.panel.placeholders import find_placeholders
 from tailpipe.panel.prices import has_marker_signs, is_seasonal, looks_like_codes, looks_like_price, looks_like_returns
 from tailpipe.panel.returns import changes, spans_gap
 from tailpipe.panel.seasons import spans_off_season
-from tailpipe.panel.sign_correlation import MOST_PEERS, reference_series, sign_correlations, signs_of
+from tailpipe.panel.sign_correlation import MOST_PEERS
 from tailpipe.panel.ticks import Ticks, bad_ticks, jump_sizes
 from tailpipe.panel.timing import check_alignment, check_bar_dates, check_lags, check_return_periods, check_spacing
-from tailpipe.settings.fields import as_names
 from tailpipe.text import counted, listed
 from tailpipe.times import describe_time
 
@@ -33,20 +33,20 @@ STALE_FRACTION = 0.25
 STALE_RUN, PEG_RUN = 20, 250  # consecutive unchanged prices
 MOST_CHECKED_TOGETHER, MOST_OF_A_KIND = 3200, 200  # series, and the findings of a wider panel
 VALUES_PER_PART = 3_000_000
-INVERTED_CORRELATION = -0.3  # a correlation below this suggests that a rate is quoted the other way round
 
 
-def check_panel(panel: xr.DataArray) -> list[Finding]:
+def check_panel(panel: xr.DataArray, are_held: bool = False) -> list[Finding]:
     """Check a prepared panel, and return the findings with the most serious kinds first.
 
     A very wide panel is checked in parts, to bound the memory, and only the first findings of each kind are kept.
+    `are_held` says that the series are a book's positions, which must be prices of what is held.
     """
     if (count := panel.sizes["series"]) <= MOST_CHECKED_TOGETHER:
-        return _check_together(panel)
+        return _check_together(panel, are_held)
     by_kind: dict[str, dict[Finding, None]] = {kind: {} for kind in KINDS}
     parts = math.ceil(count / min(max(VALUES_PER_PART // panel.sizes["time"], MOST_PEERS), MOST_CHECKED_TOGETHER))
     for first, stop in pairwise(np.linspace(0, count, parts + 1).astype(int)):
-        for finding in _check_together(panel.isel(series=slice(first, stop))):
+        for finding in _check_together(panel.isel(series=slice(first, stop)), are_held):
             by_kind[finding.kind][finding] = None
     for kind, findings in by_kind.items():
         if (more := len(findings) - MOST_OF_A_KIND) > 0:
@@ -57,7 +57,7 @@ def check_panel(panel: xr.DataArray) -> list[Finding]:
     return [finding for findings in by_kind.values() for finding in findings]
 
 
-def _check_together(panel: xr.DataArray) -> list[Finding]:
+def _check_together(panel: xr.DataArray, are_held: bool) -> list[Finding]:
     """Check each series of a panel, and compare it with the others."""
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     tick_finder = Ticks(panel)
@@ -87,7 +87,7 @@ def _check_together(panel: xr.DataArray) -> list[Finding]:
                 findings.append(finding)
                 pegged.add(finding.series)
         findings = [f for f in findings if not (f.kind == "stale" and f.series in pegged)]
-        findings += _check_inverted_quotes(names, observations)
+        findings += check_direction(panel, observations, are_held)
     elif kind == "changes":
         for name, values, differences in zip(names, series, observations, strict=True):
             findings += _check_changes(name, times, values, months, differences)
@@ -319,29 +319,6 @@ def _check_narrow_band(names: list[str], times: np.ndarray, returns: np.ndarray)
             f"against {panel_median:.2%} in the panel; consider leaving it out."
         )
         yield Finding("peg", names[index], message)
-
-
-def _check_inverted_quotes(names: list[str], returns: np.ndarray) -> Iterator[Finding]:
-    """Find the minority of series that are negatively correlated with the panel's first principal component."""
-    signs = signs_of(returns)
-    peers = reference_series(signs)
-    correlation = sign_correlations(signs, signs[peers], min_z=4)
-    correlation[peers, np.arange(len(peers))] = 0
-    loadings = correlation[:, abs(correlation).sum(axis=0).argmax()]
-    for _ in range(30):  # power iteration, which is faster here than starting the threads of eigh
-        loadings = loadings + (correlation * loadings[peers]).sum(axis=1)
-        loadings /= abs(loadings).max() or 1
-    sides = np.sign(loadings) * (abs(loadings) > 0.1 * abs(loadings).max())
-    sides *= np.sign(sides.sum()) or sides[abs(sides).argmax()]  # if the sides are equal, trust the first series
-    for index in np.flatnonzero(sides < 0):
-        with_majority = np.where(sides[peers] > 0, correlation[index], 0)
-        if with_majority.min() < INVERTED_CORRELATION:
-            message = (
-                f"{names[index]} moves against the others (correlation {with_majority.min():.2f} with "
-                f"{names[peers[with_majority.argmin()]]}); if it is quoted the other way round, "
-                + worded("give {}.", named("invert", as_names([names[index]]), is_name=True))
-            )
-            yield Finding("direction", names[index], message)
 
 
 def _check_placeholders(name: str, times: np.ndarray, values: np.ndarray, kind: str) -> Iterator[Finding]:

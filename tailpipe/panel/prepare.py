@@ -19,6 +19,7 @@ from tailpipe.panel.alignment import (
     to_next_midnight,
 )
 from tailpipe.panel.currencies import ratio, rebase
+from tailpipe.panel.direction import note_turned, stated_quotes
 from tailpipe.panel.kinds import TAKEN_AS, ValueKind, infer_kind
 from tailpipe.panel.renaming import rename_series
 from tailpipe.panel.seasons import in_season
@@ -65,6 +66,7 @@ def prepare(
     times, names = panel["time"].to_numpy(), panel["series"].to_numpy().tolist()
     values = panel.to_numpy().astype(np.float64, copy=not may_overwrite)
     notes = []
+    attrs |= stated_quotes(names, attrs) if kind == "prices" else {}
     if settings.drop_signs:
         np.abs(values, out=values)
         notes.append("Dropped the minus signs.")
@@ -80,6 +82,7 @@ def prepare(
         notes.append(note)
         if old_base != settings.base:
             attrs["rebased_from"] = [*attrs.get("rebased_from", []), old_base]
+    note_turned(attrs, names, settings)
     times, values = _keep_rows(times, values, ~np.isnan(np.fmax.reduce(values, axis=1, initial=np.nan)))
     if not len(times):
         raise InputError(worded("no row has a value; check the input and {base} against `tailpipe inspect`"))

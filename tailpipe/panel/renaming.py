@@ -40,7 +40,7 @@ def rename_series(
     values, notes, clocks = (
         panel.to_numpy().copy(),
         [],
-        {key: list(panel.attrs.get(key, ())) for key in LOCAL_TIME_ATTRS},
+        {key: list(panel.attrs.get(key, ())) for key in (*LOCAL_TIME_ATTRS, "units_per")},
     )
     sites = sites_of(panel.attrs)
     for entry in renames:

@@ -17,7 +17,7 @@ from tailpipe.io.objects import read_members, read_observations
 from tailpipe.io.read import read_inputs
 from tailpipe.messages import worded
 from tailpipe.panel.as_of import known_by
-from tailpipe.panel.checks import check_observations
+from tailpipe.panel.checks import check_observations, check_panel
 from tailpipe.panel.currencies import within_other_prices
 from tailpipe.panel.groups import choose_groups, choose_series
 from tailpipe.panel.kinds import infer_kind
@@ -25,7 +25,7 @@ from tailpipe.panel.prepare import prepare
 from tailpipe.panel.prices import looks_like_price
 from tailpipe.panel.returns import spans_gap
 from tailpipe.risk.model.history import History
-from tailpipe.runs.plan import log_panel_warnings, log_warnings
+from tailpipe.runs.plan import log_warnings
 from tailpipe.settings.data import DataSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings
@@ -210,6 +210,7 @@ def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> 
         cure = worded("if they are changes, as of yields, or simple returns, give {values=raw}.")
         log.warning("%s", "The values are taken as log returns, which matters for moves this large; " + cure)
     if names and panel is not None:
-        log_panel_warnings(panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None)))
+        fitted = panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None))
+        log_warnings(map(vars, check_panel(fitted, are_held=True)))
     elif names:
         log_warnings(map(vars, check_observations(names, rows.times, rows.select(names).values.T, rows.kind)))

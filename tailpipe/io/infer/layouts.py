@@ -21,6 +21,7 @@ from tailpipe.io.infer.time_columns import ColumnSample, holds_dates
 from tailpipe.io.infer.vocabulary import mentions, normalise
 from tailpipe.io.join import place_values
 from tailpipe.io.limits import check_filled_shape
+from tailpipe.io.quotes import is_units_per
 from tailpipe.io.table import (
     InputColumn,
     Part,
@@ -97,6 +98,7 @@ class _Layout:
             self.notes.append(f"Long table: names come from {titles}, values from {column.title}.")
             values = self._read_placed(column, slots, len(self.times) * len(names), codes)
             part, slots_used = Part(self.times, names, values.reshape(-1, len(names))), count_distinct(slots)
+            part.attrs |= {"units_per": names} if is_units_per(column.name) else {}
         if unused:
             self.notes.append(f"Not used: {listed(unused, 8)}.")
         if repeats := len(self.slots) - slots_used:
