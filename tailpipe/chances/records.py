@@ -215,4 +215,4 @@ class Records:
         about = store.attrs["values"], store.settings.data.base, store.settings.data.months, store.attrs["warnings"]
         window = slice(*(ends[self._window] for ends in store.plan.windows))
         season = longer_season(times, store.plan.times[window], store.attrs["values"], store.settings.data.months)
-        return Record(series, times, settings, *about, *outcome, season=season)
+        return replace(Record(series, times, settings, *about, *outcome), season=season)

@@ -78,7 +78,10 @@ def infer_kind(panel: xr.DataArray) -> ValueKind:
         return ValueKind("raw", f"{len(often_negative)} of {total} series are often negative")
     if is_majority(ratios):
         return _uncertain_kind(
-            "raw", f"{len(ratios)} of {total} series are scattered around 1", ratios, "gross returns"
+            "raw",
+            f"{len(ratios)} of {total} series are scattered around 1",
+            ratios,
+            "gross returns, or prices under a peg",
         )
     reverting, not_prices = by_behaviour[Behaviour.REVERTING], [*measured, *ratios, *by_behaviour[Behaviour.SIGNED]]
     if is_majority(not_prices) or (measured and not (by_behaviour[Behaviour.PRICE] or by_behaviour[Behaviour.YIELD])):
