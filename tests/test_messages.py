@@ -24,6 +24,8 @@ SECTIONS = (*RUN_SECTIONS, *RESELECT_SECTIONS, ForecastSettings, ModelSettings)
 NAMES = {name for section in SECTIONS for name in section.names()} | {
     "since",
     "weights",
+    "weights_column",
+    "replay",
     "rows",
     "years",
     "split",

@@ -3,11 +3,13 @@
 import argparse
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tailpipe.cli.options import add_setting, add_settings, given_job, given_settings
+from tailpipe.cli.options import Repeatable, add_setting, add_settings, given_job, given_settings
+from tailpipe.cli.progress import Progress
+from tailpipe.cli.terminal import duration, say
 from tailpipe.errors import InputError
 from tailpipe.messages import flag
 from tailpipe.settings.data import DataSettings
@@ -15,19 +17,23 @@ from tailpipe.settings.method import PathSettings
 from tailpipe.settings.model import ForecastSettings, ModelSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import RUN_SECTIONS, PairSettings, WhereSettings
-from tailpipe.text import listed
+from tailpipe.text import counted, listed
 
 if TYPE_CHECKING:
+    from tailpipe.questions.book import Book
     from tailpipe.risk.risk_model import RiskModel
 
 log = logging.getLogger("tailpipe")
 
+# Rough costs for each series, which decide only whether the stages of the work are announced.
+_FIT_SECONDS, _STEP_SECONDS, _ASK_STEPS, _LONG_SECONDS = 2e-6, 4e-4, 6, 3  # per observation; per simulated step
 _SECTIONS = (ModelSettings, DataSettings, WhereSettings, ReadSettings)
 _USED = {name for section in (*_SECTIONS, ForecastSettings, PairSettings) for name in section.names()} | {"tail"}
 
 
 def add_source(parser: argparse.ArgumentParser, *asked: str) -> None:
     """Add the source, `--given`, the `asked` settings, and all flags of `run`, so that its flags can be reused."""
+    parser.register("action", None, Repeatable)  # for the flags that are added from here on
     parser.add_argument("input", nargs="+", metavar="SOURCE", help="a store, or any input that `run` takes")
     parser.add_argument(
         "--given", action="append", default=[], metavar="NAME=LIMIT", help="a move to condition on; repeatable"
@@ -61,6 +67,8 @@ class ModelInputs:
         self.model_settings, self.question = ModelSettings.pick(typed), ForecastSettings.pick(typed)
         self.where, tail = WhereSettings.pick(typed), self.given.get("tail")
         warn_of_unused_flags(args)
+        if replaced := getattr(args, "replaced_flags", ()):
+            log.warning("Given more than once, and only the last is used: %s.", listed(dict.fromkeys(replaced)))
 
         from tailpipe.risk.sources import read_source
 
@@ -75,14 +83,26 @@ class ModelInputs:
         words = [part for word in words for part in re.split(r"(?<=[\d%]),(?=.+[=<>])", word)]
         return split_limits(words, self.names, default)
 
-    def fit(self, involved: Iterable[str]) -> "RiskModel":
-        """Warn about data problems in the series involved, and fit the model to all series."""
+    def fit(self, involved: Collection[str], book: "Book | None" = None) -> "RiskModel":
+        """Warn about data problems in the series involved, and fit the model to all series, in the book's currency."""
         from tailpipe.compute.runner import Runner
         from tailpipe.risk.api import fit_source
+        from tailpipe.risk.conversion import in_base
         from tailpipe.risk.sources import warn_of_source
 
-        warn_of_source(self.source, involved, self.model_settings.volatility)
-        return fit_source(self.source, self.model_settings.volatility, Runner(self.where))
+        source, volatility, horizon = self.source, self.model_settings.volatility, self.question.horizon
+        warn_of_source(source, [*involved, *(book.foreign.values() if book else ())], volatility)
+        source = source._replace(history=in_base(source.history, book, involved)) if book else source
+        rows, series = source.history.recent().values.shape
+        fitting, asking = series * rows * _FIT_SECONDS, series * (_ASK_STEPS + min(horizon, 128)) * _STEP_SECONDS
+        if is_long := fitting + asking > _LONG_SECONDS:
+            say(f"Fitting the model to {series:,} series: about {duration(fitting)} of work on one core.")
+        model = fit_source(
+            source, volatility, Runner(self.where, listener=Progress(quiet=True, cell_noun="volatility fit"))
+        )
+        if is_long:
+            say(f"Computing its scenarios for {counted(horizon, 'time step')}: about {duration(asking)}.")
+        return model
 
     def output(self, name: str, *formats: str) -> Path:
         """Return the output path, checking that it has one of these formats and would not overwrite an input."""

@@ -1,6 +1,7 @@
 """Build command-line flags from the declared settings, and read the same settings from pipeline files."""
 
 import argparse
+import os
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -14,6 +15,31 @@ from tailpipe.settings.run import PLACES, RUN_SECTIONS, OutputSettings
 _PREFIX = "setting:"
 _PATH_KEYS = ("output", "scheduler_file", "cluster", "tls_ca_file", "tls_cert", "tls_key")
 _MAPPING_KEYS = ("against", "lag", "rename")  # the settings whose value may be a table
+_LIST_FLAGS = ("--series", "--pairs", "--invert", "--lag", "--rename", "--rates", "--missing")
+
+
+class Repeatable(argparse.Action):
+    """Stores a flag's value. A repeat adds to a list or an inline book, and is otherwise noted in `replaced_flags`."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, typed: str | None = None) -> None:
+        seen, old = vars(namespace).setdefault("seen_flags", set()), getattr(namespace, self.dest, None)
+        if typed and self.dest in seen:
+            if typed == "--weights":
+                if any("=" not in part or os.path.exists(part) for part in (old, value)):  # noqa: PTH110 (Path's raises)
+                    raise InputError("--weights is given twice, and only inline weights add up; put all in one file")
+                value = f"{old};{value}"
+            elif value != old and typed in _LIST_FLAGS:
+                value = f"{old},{value}"
+            elif value != old:
+                vars(namespace).setdefault("replaced_flags", []).append(typed)
+        seen.add(self.dest)
+        setattr(namespace, self.dest, value)
+
+
+def add_book(parser: argparse.ArgumentParser, meaning: str, required: bool = False) -> None:
+    """Add the flags that give a book."""
+    parser.add_argument("--weights", action=Repeatable, required=required, metavar="BOOK", help=meaning)
+    parser.add_argument("--weights-column", metavar="NAME", help="the book's column of weights, values or quantities")
 
 
 def add_settings(parser: argparse.ArgumentParser, *sections: type[Section]) -> None:

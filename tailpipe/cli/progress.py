@@ -13,11 +13,12 @@ _LINE_SECONDS = 10
 class Progress:
     """Shows a run's progress on the command line. With `quiet`, a short run prints nothing."""
 
-    def __init__(self, quiet: bool = False) -> None:
-        self._quiet = quiet
+    def __init__(self, quiet: bool = False, cell_noun: str = "cell") -> None:
+        self._quiet, self._cell_noun = quiet, cell_noun
         self._bar: Any = None
 
     def begin(self, cells: int, seconds: float, noun: str = "cell") -> None:
+        noun = self._cell_noun if noun == "cell" else noun
         self._total, self._done, self._noun = cells, 0, noun
         self._began = self._last_line = time.monotonic()
         if not self._quiet:

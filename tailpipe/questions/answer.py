@@ -9,7 +9,7 @@ import xarray as xr
 
 from tailpipe.questions.question import Limit
 from tailpipe.results.text.units import SMALLEST_PERCENT, one_in, percent, value_text
-from tailpipe.text import listed
+from tailpipe.text import counted, listed
 
 Described = Mapping[str, tuple[Any, str]]  # each variable's values, and what they mean
 
@@ -41,11 +41,23 @@ def scalars(answer: xr.Dataset) -> dict[str, Any]:
     return attrs | {name: value if value == value else None for name, value in numbers.items()}
 
 
-def answer_json(answer: xr.Dataset) -> str:
-    """Return an answer as one JSON object, with a list of records under `members` or `series`."""
+def answer_record(answer: xr.Dataset) -> dict[str, Any]:
+    """Return an answer as one dict, with a list of records under `members` or `series`."""
     rows = answer[[name for name, variable in answer.data_vars.items() if variable.dims]].to_dataframe().reset_index()
     key = "members" if "member" in answer.dims else "series"
-    return json.dumps(scalars(answer) | {key: rows.to_dict("records")}, indent=2)
+    return scalars(answer) | {key: rows.to_dict("records")}
+
+
+def answer_json(answer: xr.Dataset) -> str:
+    return json.dumps(answer_record(answer), indent=2)
+
+
+def method_line(attrs: Mapping[str, Any]) -> str:
+    """Say how a risk model's answer was made: its method, its sample and the release."""
+    volatility = {"garch": "GJR-GARCH", "ewma": "EWMA"}.get(attrs["volatility"])
+    method = f"{volatility} volatility, DCC correlation" if volatility else "constant volatility"
+    sample = f"{counted(attrs['sample_rows'], attrs['row'])} from {attrs['sample_start']} to {attrs['sample_end']}"
+    return f"Method: {method} and a joint tail, fitted to {sample} by tailpipe {attrs['release']}."
 
 
 def event_text(limits: Sequence[Limit], kind: str, at_least: int | None = None) -> str:

@@ -47,6 +47,7 @@ def write_report(
     store: str = "STORE",
     *,
     weights: Weights | None = None,
+    weights_column: str | None = None,
 ) -> Path:
     """Write a store's results as one HTML page: the findings, the alerts, a table and each pair's diagnostic.
 
@@ -62,6 +63,8 @@ def write_report(
         The store's path, for the page's title and the commands that it suggests.
     weights : dict, str or path, optional
         A portfolio, as `RiskModel.risk` takes it. The page then opens with its risk for the next time step.
+    weights_column : str, optional
+        The heading of the portfolio's amounts, if it is a table.
 
     Returns
     -------
@@ -94,7 +97,7 @@ def write_report(
     pairs = int(np.sum((members >= 0).sum(axis=1) == 2))
     by_series = series_table(results, panel) if pairs > 1 else None
     summary = findings(results, panel, by_series)
-    outlook = today(results, panel, summary["rows"], weights)
+    outlook = today(results, panel, summary["rows"], weights, weights_column)
     data, bounds = page_data(results, panel, by_series if pairs > 3 else None)  # it would repeat so few
     recorded = {name: json.loads(results.attrs[name]) for name in ("sources", "reading", "versions", "reselections")}
     status = results["status"].to_numpy()

@@ -7,34 +7,43 @@ import xarray as xr
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.panel.windows import window_rows
-from tailpipe.questions.book import Weights, read_weights
+from tailpipe.questions.book import Book, Weights, read_book
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.text.units import percent, two_digits
 from tailpipe.risk.api import fit_source
-from tailpipe.risk.book_text import amount_formatter, position_table
+from tailpipe.risk.book_text import amount_formatter, book_lines, position_table
+from tailpipe.risk.conversion import in_base, market_of
 from tailpipe.risk.risk_model import RiskModel
-from tailpipe.risk.sources import read_source
+from tailpipe.risk.sources import Source, read_source
 from tailpipe.risk.text import forecast_period_text, volatility_lines
 from tailpipe.settings.run import WhereSettings, WindowSettings
 from tailpipe.text import listed
+from tailpipe.times import time_label
 
 _MOST_CONTRIBUTORS = 5
 
 
 def today(
-    results: xr.Dataset, panel: xr.DataArray, top_pairs: list[dict[str, Any]], weights: Weights | None
+    results: xr.Dataset,
+    panel: xr.DataArray,
+    top_pairs: list[dict[str, Any]],
+    weights: Weights | None,
+    column: str | None = None,
 ) -> dict[str, Any] | None:
     """Return the report's forecast, with the next time step's probability of each event in `top_pairs`.
 
     Without `weights`, returns None unless the data are prices with a long enough history.
     """
-    book = None if weights is None else read_weights(weights, panel["series"].to_numpy().tolist())
-    if not book and results.attrs["values"] != "prices":
+    if weights is None and results.attrs["values"] != "prices":
         return None
     try:
-        model = fit_source(read_source(_panel_as_of(results, panel), {}), "auto", Runner(WhereSettings()))
+        known = _panel_as_of(results, panel)
+        as_of = time_label(known["time"].to_numpy()[-1]) if len(known) < len(panel) else None
+        source = read_source(known, {})._replace(base=settings_of(results).get("base"), as_of=as_of)
+        book = None if weights is None else read_book(weights, market_of(source), column)
+        model = fit_source(source, "auto", Runner(WhereSettings()))
     except InputError:
-        if book:
+        if weights is not None:
             raise
         return None
     overall = model.chance(dict.fromkeys(model.series, "q0.5"))  # asked only for the overall volatility
@@ -50,7 +59,7 @@ def today(
         "when": forecast_period_text(overall.attrs),
         "sentences": sentences,
         "chances": [None if chance is None else percent(chance) for chance in chances],
-        "book": book and _book(model, book),
+        "book": book and _book(model, source, book),
     }
 
 
@@ -76,9 +85,11 @@ def _chance(model: RiskModel, row: dict[str, Any]) -> float | None:
     return float(model.chance(row["question"])["probability"])
 
 
-def _book(model: RiskModel, weights: dict[str, float]) -> dict[str, Any]:
-    risk = model.risk(weights)
-    usual = None if risk.attrs["volatility"] == "none" else model.long_run().risk(weights)
+def _book(model: RiskModel, source: Source, book: Book) -> dict[str, Any]:
+    if book.foreign:
+        model = fit_source(source._replace(history=in_base(source.history, book)), "auto", Runner(WhereSettings()))
+    risk = model.risk(book)
+    usual = None if risk.attrs["volatility"] == "none" else model.long_run().risk(book)
     amount, positions = amount_formatter(risk), position_table(risk)[:_MOST_CONTRIBUTORS]
     return {
         "size": risk.sizes["series"],
@@ -86,5 +97,5 @@ def _book(model: RiskModel, weights: dict[str, float]) -> dict[str, Any]:
         "now": {name: amount(float(risk[name])) for name in ("var", "es")},
         "usual": usual and {name: amount(float(usual[name])) for name in ("var", "es")},
         "contributors": list(zip(positions["series"], map(amount, positions["contribution"]), strict=True)),
-        "note": risk["note"].item(),
+        "note": " ".join([*book_lines(risk), risk["note"].item()]).strip(),
     }

@@ -14,7 +14,9 @@ from tailpipe.chances.api import ask_store
 from tailpipe.chances.records import Records
 from tailpipe.compute.runner import Runner, parallel_map
 from tailpipe.errors import InputError, TailpipeError
+from tailpipe.questions.book import Market
 from tailpipe.questions.question import Limits, limits_by_name
+from tailpipe.risk.conversion import market_of
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.saving import load
@@ -89,7 +91,8 @@ def fit_source(source: Source, volatility: str, runner: Runner) -> RiskModel:
     """Fit the risk model to data that `read_source` has read."""
     history = source.history
     tail = source.tail if source.tail in ("upper", "lower") else "lower" if history.are_moves else "upper"
-    return RiskModel(FittedModel.fit(history, volatility, partial(parallel_map, runner)), history, source.base, tail)
+    fitted = FittedModel.fit(history, volatility, partial(parallel_map, runner))
+    return RiskModel(fitted, history, source.base, tail, market_of(source))
 
 
 def load_model(path: str | os.PathLike[str]) -> RiskModel:
@@ -112,7 +115,9 @@ def load_model(path: str | os.PathLike[str]) -> RiskModel:
     '2025-12-31'
     """
     saved = load(path)
-    return RiskModel(saved.fitted, saved.history, saved.base, saved.tail)
+    history, last = saved.history, saved.history.times[-1]
+    market = Market(history.names, saved.base, history.kind).up_to(last)
+    return RiskModel(saved.fitted, history, saved.base, saved.tail, market)
 
 
 @takes_settings(DataSettings, ReadSettings, WhereSettings)

@@ -1,19 +1,27 @@
 """Tables and sentences that describe a portfolio's risk."""
 
+import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 import xarray as xr
 
-from tailpipe.questions.answer import scalars
+from tailpipe.questions.answer import answer_record, method_line, scalars
 from tailpipe.questions.book import is_in_fractions
 from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.units import amount_formatter_for, percent, quantile_percent
 from tailpipe.risk.text import forecast_period_text, volatility_lines
-from tailpipe.text import counted, one_line
+from tailpipe.text import counted, one_line, quoted
 
-_MOST_POSITIONS = 20
+_MOST_POSITIONS, _MOST_GROUPINGS = 20, 3
+_AMOUNTS = {
+    "fraction": "The weights{} are fractions of the book",
+    "per cent": "The weights{} are per cents of the book",
+    "money": "The amounts{} are money",
+    "quantity": "The quantities{} are valued at the last prices",
+    "gain per unit": "The weights{} are gains per unit",
+}
 
 
 def amount_formatter(risk: xr.Dataset) -> Callable[[float], str]:
@@ -23,14 +31,34 @@ def amount_formatter(risk: xr.Dataset) -> Callable[[float], str]:
 
 def position_table(risk: xr.Dataset) -> pd.DataFrame:
     """Return a table of the positions, sorted by contribution to the expected shortfall, largest first."""
-    table = risk.drop_vars([name for name, variable in risk.items() if not variable.dims]).to_dataframe()
+    table = risk[[name for name, variable in risk.items() if variable.dims == ("series",)]].to_dataframe()
     return table.sort_values("contribution", ascending=False, kind="stable").reset_index()
 
 
+def group_table(risk: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each group: the column that it is `by`, its weight and its contributions. It may be empty."""
+    names = ["by", "weight", "contribution", "var_contribution"] if "group" in risk.dims else []
+    table = pd.DataFrame({name: risk[f"group_{name}"].to_series() for name in names}).reset_index()
+    return table[["by", "group", *names[1:]]] if names else table
+
+
+def risk_json(risk: xr.Dataset) -> str:
+    """Return a portfolio's risk as JSON, with its `groups`, and any replay as one object."""
+    record = answer_record(risk.drop_dims("group", errors="ignore")) | {"groups": group_table(risk).to_dict("records")}
+    if replay := {name.removeprefix("replay_"): record.pop(name) for name in list(record) if "replay_" in name}:
+        gains = ((row["series"], row.pop("replay_position_gain")) for row in record["series"])
+        record["replay"] = replay | {
+            "series": [{"series": x, "gain": gain if gain == gain else None} for x, gain in gains]
+        }
+    return json.dumps(record, indent=2)
+
+
 def risk_tables(risk: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """Return the tables to export: one row of the portfolio's totals, and a row for each position."""
+    """Return the tables to export: the portfolio's totals, any groups, and a row for each position."""
     totals = {name: value for name, value in scalars(risk).items() if name not in risk.attrs}
-    return {"book": pd.DataFrame([totals]), "positions": position_table(risk)}
+    totals |= {name: value for name, value in risk.attrs.items() if name.startswith("replay_")}
+    groups = {"groups": group_table(risk)} if "group" in risk.dims else {}
+    return {"book": pd.DataFrame([totals]), **groups, "positions": position_table(risk)}
 
 
 def percent_columns(risk: xr.Dataset) -> list[str]:
@@ -40,7 +68,8 @@ def percent_columns(risk: xr.Dataset) -> list[str]:
         columns += ["volatility", "move", "move_lower", "move_upper"]
     if is_in_fractions(risk["weight"], risk.attrs["values"]):
         columns += ["weight", "contribution", "var_contribution", "var", "es"]
-        columns += ["book_return", "book_return_lower", "book_return_upper"]
+        columns += ["book_return", "book_return_lower", "book_return_upper", "worth", "cash"]
+        columns += ["replay_gain", "replay_worst_day_gain", "replay_position_gain"]
     return columns
 
 
@@ -48,20 +77,17 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
     """Return a portfolio's value at risk and expected shortfall, and a table of its positions."""
     attrs, amount, table = risk.attrs, amount_formatter(risk), position_table(risk)
     shown, tail = table[:_MOST_POSITIONS], percent(1 - attrs["quantile"])
-    base = f" in {attrs['base']}" if attrs["base"] else ""
+    base = f" in {attrs['currency']}" if attrs["currency"] else ""
     lines = [
         f"A book of {counted(int((table['weight'] != 0).sum()), 'position')}{base}, {forecast_period_text(attrs)}."
     ]
-    weight = "z,.1%" if is_in_fractions(risk["weight"], attrs["values"]) else ",.10g"
+    lines += book_lines(risk)
     columns = {
         "series": {"series": [one_line(name, 30) for name in shown["series"]]},
-        "weight": {"weight": format_numbers(shown["weight"], weight)},
-        "parts": {
-            "of VaR": format_numbers(shown["var_contribution"], amount),
-            "of ES": format_numbers(shown["contribution"], amount),
-            "share of ES": format_numbers(shown["contribution"] / (float(risk["es"]) or math.nan), "z.0%"),
-        },
+        "parts": _part_columns(shown, risk),
     }
+    if "replay_gain" in risk:
+        columns["replay"] = {"replay gain": format_numbers(shown["replay_position_gain"], amount)}
     if attrs["given"]:
         mean, lower, upper = (amount(float(risk[f"book_return{end}"])) for end in ("", "_lower", "_upper"))
         lines += [
@@ -79,10 +105,77 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
         f"Value at risk (VaR): {amount(float(risk['var']))}. The probability of a larger loss is {tail}.",
         f"Expected shortfall (ES): {amount(float(risk['es']))}, the mean of those larger losses.",
         *volatility_lines(risk),
+        *_replay_lines(risk),
         "",
         *lay_out(columns, 100, left=["series"])[0],
         *([f"and {len(table) - len(shown):,} more; use -o FILE to list them all."] if len(table) > len(shown) else []),
+        *_group_lines(risk),
         *filter(None, [risk["note"].item()]),
+        method_line(attrs),
+    ]
+
+
+def book_lines(risk: xr.Dataset) -> list[str]:
+    """Say which column the amounts came from, in what unit and currency, and what the book is worth."""
+    attrs, money = risk.attrs, _weight_formatter(risk)
+    column = f" in {quoted(attrs['weights_column'])}" if attrs["weights_column"] else ""
+    text = _AMOUNTS[attrs["weights_unit"]].format(column + f" of {attrs['book_date']}" * bool(attrs["book_date"]))
+    if attrs["sign"]:
+        return [f"{text}. {attrs['sign']}"]
+    worth = money(float(risk["worth"]))
+    if is_in_fractions(risk["weight"], attrs["values"]):
+        text += f", and add up to {worth}"
+    else:
+        text += f", and the book is worth {worth} {attrs['currency'] or 'in the currency of the prices'}"
+    cash = f", of which {money(float(risk['cash']))} is cash" if risk["cash"] else ""
+    return [
+        f"{text}{cash}.",
+        *[f"Converted to {attrs['currency']} from {attrs['converted']}."] * bool(attrs["converted"]),
+    ]
+
+
+def _weight_formatter(risk: xr.Dataset) -> Callable[[float], str]:
+    if is_in_fractions(risk["weight"], risk.attrs["values"]):
+        return "{:z,.1%}".format
+    weights = risk["weight"].to_numpy()
+    return ("{:z,.6g}" if abs(weights).max() < 100 else "{:z,.2f}" if (weights % 1).any() else "{:z,.0f}").format
+
+
+def _part_columns(table: pd.DataFrame, risk: xr.Dataset) -> dict[str, Iterable[str]]:
+    """Format the weights and the contributions of positions or of groups."""
+    amount = amount_formatter(risk)
+    return {
+        "weight": format_numbers(table["weight"], _weight_formatter(risk)),
+        "of VaR": format_numbers(table["var_contribution"], amount),
+        "of ES": format_numbers(table["contribution"], amount),
+        "share of ES": format_numbers(table["contribution"] / (float(risk["es"]) or math.nan), "z.0%"),
+    }
+
+
+def _group_lines(risk: xr.Dataset) -> list[str]:
+    """Return a table of the largest groups, for each of the first columns that group the positions."""
+    lines, table = [], group_table(risk)
+    for by, groups in list(table.groupby("by", sort=False))[:_MOST_GROUPINGS] if len(table) else ():
+        shown = groups[:_MOST_POSITIONS]
+        names = {one_line(str(by), 30): [one_line(name, 30) for name in shown["group"]]}
+        lines += ["", *lay_out({"group": names, "parts": _part_columns(shown, risk)}, 100, left=["group"])[0]]
+        lines += [f"and {len(groups) - len(shown):,} more."] * (len(groups) > len(shown))
+    return lines
+
+
+def _replay_lines(risk: xr.Dataset) -> list[str]:
+    if "replay_gain" not in risk:
+        return []
+    attrs, amount = risk.attrs, amount_formatter(risk)
+    total, worst = (
+        f"a {'loss' if gain < 0 else 'gain'} of {amount(abs(float(gain)))}"
+        for gain in (risk["replay_gain"], risk["replay_worst_day_gain"])
+    )
+    step = attrs["row"] if attrs["row"] in ("week", "month") else "day"
+    return [
+        f"Replay of {attrs['replay_period']}, held from {attrs['replay_start']} to {attrs['replay_end']}: {total}.",
+        f"Its worst {step} was {attrs['replay_worst_day']}, with {worst}.",
+        *filter(None, [attrs["replay_note"]]),
     ]
 
 

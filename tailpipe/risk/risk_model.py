@@ -12,20 +12,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailpipe._version import __version__
 from tailpipe.errors import InputError, unknown
 from tailpipe.messages import worded
 from tailpipe.questions.answer import answer_dataset, event_text
-from tailpipe.questions.book import Weights, read_weights
+from tailpipe.questions.book import Book, Market, Weights, read_book
 from tailpipe.questions.question import Limit, Limits, Question, Subject, limits_by_name, parse_limits, parse_question
 from tailpipe.results.text.units import time_step_word
 from tailpipe.risk import shortfall
+from tailpipe.risk.book_answer import with_book
+from tailpipe.risk.conversion import in_base
 from tailpipe.risk.model.distribution import Bound, effective_size
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import LEFT_OUT, Flaw, History
+from tailpipe.risk.replay import replay_book
 from tailpipe.risk.saving import SavedModel, save
 from tailpipe.risk.sources import new_rows
 from tailpipe.risk.text import flaw_notes, flaw_text, model_lines, parameter_table
 from tailpipe.settings.model import ForecastSettings
+from tailpipe.text import listed
 from tailpipe.times import describe_time, time_label
 
 _MIN_RAYS, _MIN_PROBABILITY = 4, 1e-6  # an answer below either gets a warning; chosen by judgement
@@ -38,6 +43,13 @@ _LEVELS_NOTE = (
 )
 _RANGE_MEANINGS = "mean of", "5% quantile of", "95% quantile of"
 _AVERAGE_NOTE = "This is for an average {} of the whole history, and ignores the latest values."
+
+
+def check_scenario_count(count: int, horizon: int, series: int) -> None:
+    """Raise InputError if this many scenarios would not fit in memory."""
+    if count > (most := _MAX_VALUES // (horizon * (series + 8))):
+        cure = f"draw batches of up to {most:,}, each with its own seed"
+        raise InputError(f"too many scenarios to fit in memory; {cure}")
 
 
 class RiskModel:
@@ -54,8 +66,11 @@ class RiskModel:
     True
     """
 
-    def __init__(self, fitted: FittedModel, history: History, base: str | None, tail: str) -> None:
+    def __init__(
+        self, fitted: FittedModel, history: History, base: str | None, tail: str, market: Market | None = None
+    ) -> None:
         self._fitted, self._history = fitted, history
+        self._market = market or Market(history.names, base, history.kind)  # what books are read against
         self._base = base  # the currency that prices are in
         self._tail = tail  # the tail that quantile limits refer to
         positions = {name: position for position, name in enumerate(fitted.names)}
@@ -112,19 +127,40 @@ class RiskModel:
         return self._probability(parse_question(subject, asked, assumed, None, settings.at_least, settings.horizon))
 
     def risk(
-        self, weights: Weights, quantile: float = 0.99, horizon: int = 1, given: Limits | None = None
+        self,
+        weights: Weights | Book,
+        quantile: float = 0.99,
+        horizon: int = 1,
+        given: Limits | None = None,
+        *,
+        weights_column: str | None = None,
+        replay: Any = None,
     ) -> xr.Dataset:
         """Return a portfolio's value at risk, `var`, and expected shortfall, `es`: losses, in the units of the weights.
 
-        The weights are a mapping, or a CSV or Excel file. `contribution` splits `es` among the positions, and
-        `var_contribution` splits `var`. With `given` it is a stress test, and adds `book_return` and each series'
-        `move`, with their 5% (`_lower`) and 95% (`_upper`) quantiles.
+        The weights are a mapping, or a table of positions in a DataFrame or a file, whose column of amounts
+        `weights_column` can name. `contribution` splits `es` among the positions, `var_contribution` splits `var`, and
+        `group_contribution` sums by a column such as Sector. With `given` it is a stress test, and adds
+        `book_return` and each series' `move`, with their 5% (`_lower`) and 95% (`_upper`) quantiles. With `replay`, a
+        past period such as "2008-10", it adds `replay_gain`, `replay_position_gain` and `replay_worst_day_gain`.
+
+        If the table has prices in other currencies than the base, a model of the converted prices is fitted first.
         """
-        settings = ForecastSettings(horizon=horizon, quantile=quantile)
-        quantile, horizon = settings.quantile, settings.horizon
-        book = read_weights(weights, self._history.names, self._base)
+        settings, model = ForecastSettings(horizon=horizon, quantile=quantile), self
+        # A command reads its book before the fit, and so fits this model to prices that are already converted.
+        book = weights if isinstance(weights, Book) else read_book(weights, self._market, weights_column)
+        replayed = None if replay is None else replay_book(book, self._history, replay)
+        if book.foreign and book is not weights:
+            history = in_base(self._history, book, limits_by_name(given))
+            model = RiskModel(FittedModel.fit(history, self._fitted.volatility), history, self._base, self._tail)
+        return model._book_risk(book, settings.quantile, settings.horizon, given, replayed)
+
+    def _book_risk(
+        self, holdings: Book, quantile: float, horizon: int, given: Limits | None, replayed: xr.Dataset | None
+    ) -> xr.Dataset:
+        """Return the risk of a book that has been read, from a model of prices that are all in the book's currency."""
         assumed, is_log = self._given(given, horizon), self._history.kind == "prices"
-        book = {name: weight for name, weight in book.items() if weight or name in self._indices}
+        book = {name: weight for name, weight in holdings.weights.items() if weight or name in self._indices}
         book |= dict.fromkeys((limit.name for limit in assumed if limit.name not in book), 0.0)
         indices, sizes = self._indices_of(book), np.array(list(book.values()))
         distribution = self._fitted.distribution(horizon)
@@ -157,7 +193,13 @@ class RiskModel:
         notes = [_FEW_RAYS] * bool(is_far and np.ptp(returns))
         if self._history.kind == "raw":
             notes.append(_UNITS_NOTE if self._history.are_moves else _LEVELS_NOTE)
-        return self._dataset(numbers, by_series, list(book), assumed, horizon, notes, quantile=quantile)
+        risk = self._dataset(
+            numbers, by_series, list(book), assumed, horizon, holdings.notes + notes, quantile=quantile
+        )
+        # Positions in one series may cancel, and still each contribute to their own group.
+        per_unit = np.array([tail.beyond, tail.around]) @ -moves[tail.points]
+        np.divide(var_parts, sizes, out=per_unit[1], where=sizes != 0)
+        return with_book(risk, holdings, per_unit, replayed)
 
     def sample(self, n: int = 10_000, horizon: int = 1, given: Limits | None = None, seed: int = 0) -> xr.DataArray:
         """Draw `n` equally likely scenarios, by scenario and series. A longer horizon adds a `step` dimension.
@@ -167,12 +209,12 @@ class RiskModel:
         settings = ForecastSettings(horizon=horizon, scenarios=n, seed=seed)
         count, horizon = settings.scenarios, settings.horizon
         assumed = self._given(given, horizon)
-        if count * horizon * (len(self._indices) + 8) > _MAX_VALUES:
-            raise InputError("too many scenarios to fit in memory; draw smaller batches, each with its own seed")
+        check_scenario_count(count, horizon, len(self._indices))
         paths = self._fitted.sample(count, horizon, self._bounds(assumed), np.random.default_rng(settings.seed))
         coords = {"scenario": np.arange(1, count + 1), "step": np.arange(1, horizon + 1), "series": list(self._indices)}
         drawn = xr.DataArray(paths[..., list(self._indices.values())], coords, list(coords), "move")
-        drawn.attrs = self._attrs(assumed, horizon) | {"note": " ".join([*self.notes, *self._average_notes()])}
+        notes = [*self.notes, *self._average_notes(), *self._currency_notes(self._indices)]
+        drawn.attrs = self._attrs(assumed, horizon) | {"note": " ".join(notes)}
         return drawn if horizon > 1 else drawn.isel(step=0, drop=True)
 
     def update(self, rows: Mapping[str, float] | Any) -> "RiskModel":
@@ -187,12 +229,13 @@ class RiskModel:
             return self
         fitted = fitted.update(later.select(fitted.names).values, later.times.view(np.int64))
         values, times = np.vstack([history.values, later.values]), np.append(history.times, later.times)
-        return RiskModel(fitted, replace(history, values=values, times=times), self._base, self._tail)
+        market = self._market.moved(later.times, later.values)
+        return RiskModel(fitted, replace(history, values=values, times=times), self._base, self._tail, market)
 
     def long_run(self, horizon: int = 1) -> "RiskModel":
         """Fit and return a constant-volatility model whose observations are the totals over `horizon` time steps."""
         history = self._history.summed(ForecastSettings(horizon=horizon).horizon)
-        return RiskModel(FittedModel.fit(history, "none"), history, self._base, self._tail)
+        return RiskModel(FittedModel.fit(history, "none"), history, self._base, self._tail, self._market)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the model, with its history, as a NumPy .npz file that `tailpipe.load_model` reads."""
@@ -267,7 +310,16 @@ class RiskModel:
             "given": (np.arange(len(names)) >= len(asked), "whether the series' limit is a given condition"),
         }
         event = event_text(asked, self._history.kind, needed)
-        return self._dataset(numbers, by_series, names, assumed, horizon, notes, question=event)
+        unconverted = self._currency_notes(names)
+        answer = self._dataset(numbers, by_series, names, assumed, horizon, notes + unconverted, question=event)
+        return answer.assign_attrs(base="") if unconverted else answer
+
+    def _currency_notes(self, names: Iterable[str]) -> list[str]:
+        """Return a note on the series that are not exchange rates, and so were not converted to the base."""
+        others = self._market.not_rates(names)
+        return [f"The prices of {listed(others)} are in their own currencies, not converted to {self._base}."] * bool(
+            others
+        )
 
     def _average_notes(self) -> list[str]:
         """Return the note that a model without a volatility ignores today's state, and nothing for other models."""
@@ -287,6 +339,10 @@ class RiskModel:
             "base": self._base or "",
             "volatility": self._fitted.volatility,
             "method": "static_model" if self._fitted.volatility == "none" else "dynamic_model",
+            "sample_start": time_label(self._history.times[-min(self._fitted.rows, len(self._history.times))]),
+            "sample_end": time_label(last),
+            "sample_rows": self._fitted.rows,
+            "release": __version__,
         }
 
     def _dataset(

@@ -31,7 +31,7 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("nothing was asked; give limits such as GBP=-3% AUD=-3%, or --each=-3%")
     job = ModelInputs(args)
 
-    from tailpipe.questions.answer import answer_json
+    from tailpipe.questions.answer import answer_json, method_line
     from tailpipe.risk.api import forecast
     from tailpipe.risk.text import forecast_lines
 
@@ -45,10 +45,10 @@ def execute(args: argparse.Namespace) -> int:
         volatility=job.model_settings.volatility,
         **vars(job.where),
     )
-    show_lines(answer_json(answer).splitlines() if args.json else forecast_lines(answer))
+    show_lines(answer_json(answer).splitlines() if args.json else [*forecast_lines(answer), method_line(answer.attrs)])
     return 0
 
 
 def _is_input(word: str) -> bool:
     """Return whether a word is another input file or URL, and not a limit or a series name."""
-    return "://" in word or (bool(re.search(r"[./\\]", word)) and os.path.exists(word))  # noqa: PTH110
+    return word == "ecb" or "://" in word or (bool(re.search(r"[./\\]", word)) and os.path.exists(word))  # noqa: PTH110

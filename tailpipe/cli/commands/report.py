@@ -4,13 +4,14 @@ import argparse
 import json
 
 from tailpipe.cli.commands.show import add_cells, open_cells
+from tailpipe.cli.options import add_book
 from tailpipe.cli.terminal import say
 from tailpipe.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_cells(parser, "report as of the last window that ends by this date or row (the latest)")
-    parser.add_argument("--weights", metavar="BOOK", help="add the risk of a book: A=0.6,B=0.4, or a CSV or Excel file")
+    add_book(parser, "add the risk of a book: A=0.6,B=0.4, or a CSV or Excel file")
     parser.add_argument("-o", "--output", metavar="FILE.html", help="the page (STORE's name, with .html for .zarr)")
 
 
@@ -25,5 +26,8 @@ def execute(args: argparse.Namespace) -> int:
     files.refuse_input(path, json.loads(store.attrs["sources"]), args.store)
     if "chi_alert" in results and alerts_are_outdated(store):
         say("warning: the alerts of the latest data have not been computed yet, so the page lacks them")
-    print(printable(str(write_report(results, store.panel, path, store=args.store, weights=args.weights))))
+    path = write_report(
+        results, store.panel, path, args.store, weights=args.weights, weights_column=args.weights_column
+    )
+    print(printable(str(path)))
     return 0

@@ -3,14 +3,16 @@
 import argparse
 
 from tailpipe.cli.modelling import ModelInputs, add_source
+from tailpipe.cli.options import add_book
 from tailpipe.cli.summary import show_lines
 from tailpipe.cli.terminal import say
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--weights", required=True, metavar="BOOK", help="A=0.6,B=0.4, or a CSV or Excel file; fractions or money")
     add_source(parser, "quantile")
+    add_book(parser, "A=0.6,B=0.4, or a CSV or Excel file of weights, market values or quantities", required=True)
+    add("--replay", metavar="PERIOD", help="add the book's gain over a past period: 2008-10, or FIRST:LAST")
     add("-o", "--output", metavar="FILE", help="also write every position as .xlsx, .csv or .parquet")
     add("--json", action="store_true", help="print the answer as JSON")
 
@@ -18,18 +20,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     job = ModelInputs(args)
 
-    from tailpipe.questions.answer import answer_json, scalars
-    from tailpipe.questions.book import read_weights
+    from tailpipe.questions.answer import scalars
+    from tailpipe.questions.book import read_book
     from tailpipe.results.files import refuse_input
     from tailpipe.results.output import write_tables
-    from tailpipe.risk.book_text import percent_columns, risk_lines, risk_tables
+    from tailpipe.risk.book_text import percent_columns, risk_json, risk_lines, risk_tables
+    from tailpipe.risk.conversion import market_of
+    from tailpipe.risk.replay import replay_book
 
     path = args.output and job.output(args.output, "xlsx", "csv", "parquet")
-    weights, given = read_weights(args.weights, job.names, job.source.base), job.limits(args.given)
+    book, given = read_book(args.weights, market_of(job.source), args.weights_column), job.limits(args.given)
     if path:
         refuse_input(path, [args.weights])
-    risk = job.fit([*weights, *given]).risk(weights, job.question.quantile, job.question.horizon, given)
-    show_lines(answer_json(risk).splitlines() if args.json else risk_lines(risk))
+    if args.replay is not None:
+        replay_book(book, job.source.history, args.replay)  # to refuse a period before the fit
+    model = job.fit([*book.weights, *given], book)
+    risk = model.risk(book, job.question.quantile, job.question.horizon, given, replay=args.replay)
+    show_lines(risk_json(risk).splitlines() if args.json else risk_lines(risk))
     if path:
         attrs = {name: value for name, value in scalars(risk).items() if name in risk.attrs}
         settings = {"source": job.inputs, "weights": args.weights} | job.given | attrs

@@ -1,0 +1,198 @@
+"""Read a book from a mapping, from text such as A=0.6,B=0.4, or from a table, and check it against the market."""
+
+import logging
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tailpipe.errors import InputError, unknown
+from tailpipe.io.currency_codes import CODES
+from tailpipe.messages import worded
+from tailpipe.questions.book import columns, rows
+from tailpipe.questions.book.market import Market, major
+from tailpipe.questions.book.table import LARGEST_FRACTION, BookTable, parse_numbers, read_table
+from tailpipe.questions.book.valuing import Book, Position
+from tailpipe.text import listed, quoted
+
+log = logging.getLogger("tailpipe")
+
+Weights = Mapping[str, float] | pd.DataFrame | str | os.PathLike[str]
+_ENTRY = re.compile(r"\s*(.+?)\s*=\s*([^=,;]*\d[^=,;]*(?:,\d+%?(?:\.\d+)?(?=[,;]|$))*)\s*(?:[,;]\s*|$)")
+_ONE_CURRENCY = "the amounts are in {}; give them all in the currency of the prices"
+
+
+def read_weights(weights: Weights, series: Collection[str], base: str | None = None) -> dict[str, float]:
+    """Return the weight of each position, in the order given, for a book that needs no prices or exchange rates."""
+    book = read_book(weights, Market(series, base))
+    if book.foreign:
+        raise InputError(f"{listed(book.foreign)} must be converted to {base}; use `risk`, or give converted prices")
+    return book.weights
+
+
+def read_book(weights: Weights, market: Market, column: str | None = None) -> Book:
+    """Read a book, taking its amounts from `column` if that is given. Raises InputError if anything is unclear."""
+    is_text = isinstance(weights, str | os.PathLike)
+    if isinstance(weights, pd.DataFrame):
+        return _checked(_from_table(read_table(weights, market), column))
+    if is_text and ("=" not in str(weights) or os.path.exists(str(weights))):  # noqa: PTH110 (Path's may raise)
+        try:
+            return _checked(_from_table(read_table(Path(str(weights)).expanduser(), market), column))
+        except OSError as error:
+            cure = "give a CSV or Excel file, or weights as in A=0.6,B=0.4"
+            raise InputError(f"cannot read the weights in {weights}: {error.strerror}; {cure}") from None
+        except InputError as error:
+            raise InputError(f"{weights}: " + error.message) from None
+    if column is not None:
+        raise InputError(worded("{weights_column} chooses a column of a table, and these weights are none; drop it"))
+    positions = []
+    for name, amount in _inline(str(weights)) if is_text else _items(weights):
+        is_cash = name not in market.names and (name.lower() == "cash" or name == market.base in CODES)
+        positions.append(Position("" if is_cash else name, amount))
+    is_money = any(abs(position.amount) > LARGEST_FRACTION for position in positions)
+    return _checked(Book(positions, market, "money" if is_money else "fraction", currency=market.base or ""))
+
+
+def _items(weights: object) -> list[tuple[str, float]]:
+    if not hasattr(weights, "items"):
+        raise InputError('name each series with its weight, as in {"GBP": 0.6, "AUD": 0.4}, or give a file')
+    try:
+        return [(str(name), float(weight)) for name, weight in weights.items()]
+    except (TypeError, ValueError):
+        raise InputError('every weight must be a number, as in {"GBP": 0.6, "AUD": 0.4}') from None
+
+
+def _inline(text: str) -> list[tuple[str, float]]:
+    """Split inline weights into (name, number). A name may contain a comma or an equals sign, and a number a comma."""
+    if _ENTRY.sub("", text):
+        raise InputError(f"cannot read the weights {quoted(text)}; write them as in A=0.6,B=0.4, or name a file")
+    names, fields = zip(*_ENTRY.findall(text), strict=True)
+    if len(marks := set(map(columns.currency_in, fields)) - {""}) > 1:
+        raise InputError(_ONE_CURRENCY.format(listed(sorted(marks))))
+    return list(zip(names, parse_numbers([field.strip() for field in fields], ",").tolist(), strict=True))
+
+
+def _from_table(table: BookTable, wanted: str | None) -> Book:
+    column, date = columns.amount_column(table, wanted)
+    role, title, market = table.number_roles[column], table.title(column), table.market
+    if not date:
+        table, date = rows.on_one_date(table, table.numbers(column) * (role in columns.WEIGHTS or not role))
+    kinds = rows.classify(table, table.numbers(column))
+    totals, held = table.numbers(column)[kinds == "total"], np.isin(kinds, ["position", "cash"])
+    table, is_cash = table.keep(held), kinds[held] == "cash"
+    _refuse_unknown(table.names[~is_cash].tolist(), market)
+    amounts = np.where(is_cash, table.numbers(column), 0)
+    amounts[~is_cash] = table.keep(~is_cash).numbers(column, strict=True) if not is_cash.all() else 0
+    amounts = columns.signed(table, amounts, is_cash)
+    unit = columns.unit_of(table, column, role, amounts)
+    quoted_in, amounts_in = columns.currencies(table, column, unit, is_cash)
+    currency = _book_currency({*quoted_in, *amounts_in}, market)
+    if unit == "quantity":
+        _require_prices(table, title)
+        cash = table.numbers_of(*columns.VALUES, "other amount")
+        amounts = amounts * table.numbers_of("multiplier", default=1)
+        amounts = np.where(is_cash & np.isnan(amounts), cash, amounts)
+        amounts_in = np.where(is_cash, quoted_in, "units").tolist()
+    elif unit == "money" and not any(amounts_in):
+        amounts_in = columns.currency_of_values(table, column, quoted_in, totals)
+    amounts = np.where(is_cash, np.nan_to_num(amounts), amounts) / (100 if unit == "per cent" else 1)
+    positions = [
+        _position(Position(*row), cash, market)
+        for cash, *row in zip(is_cash, table.names, amounts.tolist(), quoted_in, amounts_in, strict=True)
+    ]
+    if is_cash.any():
+        table.notes.append(f"Taken as cash: {listed(dict.fromkeys(name or 'a row' for name in table.names[is_cash]))}.")
+    return Book(positions, market, unit, table.headings[column], currency, date, columns.groups(table), table.notes)
+
+
+def _book_currency(stated: set[str], market: Market) -> str:
+    """Return the currency of the answer: the base, or else the only one that the book names."""
+    codes = sorted(set(map(major, stated)) - {""})
+    if not market.base and len(codes) > 1:
+        raise InputError(
+            _ONE_CURRENCY.format(listed(codes)) + worded(", or add rates such as `ecb` to the input and give {base}")
+        )
+    return market.base or "".join(codes)
+
+
+def _position(row: Position, is_cash: bool, market: Market) -> Position:
+    """Make foreign cash a position in its currency, and mark a currency as needing no conversion."""
+    code = major(row.currency)
+    if is_cash or (row.series == code and not market.base):
+        is_foreign = market.base and code not in ("", market.base)
+        if is_foreign:
+            market.require_rate(code)
+        return Position(code if is_foreign else "", row.amount, "", row.amount_in.replace("units", row.currency))
+    if row.series not in market.rates:
+        return row
+    if row.series not in CODES and code and market.panel is not None and "rebased_from" not in market.panel.attrs:
+        cure = worded("drop {quoted_per}, or list the rates with {rates}")
+        raise InputError(f"{row.series} is priced in {code}, but its series was inverted as an exchange rate; " + cure)
+    if code not in ("", row.series, market.base, major(row.amount_in)):
+        cure = worded("list the rates with {rates}")
+        raise InputError(f"{row.series} is priced in {code}, but its series is taken as an exchange rate; " + cure)
+    return row._replace(currency="")
+
+
+def _require_prices(table: BookTable, title: str) -> None:
+    """Refuse quantities that cannot be valued, or whose last prices are a hundred times off the book's own."""
+    market = table.market
+    if not market.has_prices:
+        why = (
+            "a saved model or a table of returns holds no prices" if market.kind == "prices" else "these are no prices"
+        )
+        raise InputError(
+            f"{title} seems to count stocks, and {why} to value them at; a weight is a fraction of the portfolio or an "
+            "amount of money, so give one of those" + ", or fit the model to the prices" * (market.kind == "prices")
+        )
+    prices, differing = table.numbers_of("price"), []
+    for row in np.flatnonzero(table.is_series & (prices > 0)):
+        name = table.names[row]
+        last = market.last_price(name)
+        factor = max(last / prices[row], prices[row] / last)
+        if 70 < factor < 140:
+            raise InputError(
+                f"{name} costs {prices[row]:g} in the book and {last:g} in the input, as if one were in pence; "
+                "give the book's prices and currencies as the input has them, with GBX for pence, or give values"
+            )
+        differing += [name] * bool(factor > 1.25)
+    if differing:
+        table.notes.append(f"The last prices of {listed(differing)} are far from the book's own; check for a split.")
+
+
+def _refuse_unknown(names: list[str], market: Market) -> None:
+    if missing := list(dict.fromkeys(name for name in names if name not in market.names)):
+        if missing[0] == market.base:
+            raise InputError(f"the prices are in {market.base}, so holding it has no risk; leave it out of the book")
+        others = f" (nor are {listed(missing[1:])} known)" * (len(missing) > 1)
+        cure = worded("Give each position's prices under its name in the book, as {rename} can, or leave it out")
+        raise InputError(f"{unknown('series', missing[0], market.series)}{others}".rstrip(".") + ". " + cure)
+
+
+def _checked(book: Book) -> Book:
+    """Refuse a book with unknown series, missing amounts or missing rates, and warn of what is doubtful."""
+    market, held = book.market, [position for position in book.positions if position.series]
+    _refuse_unknown([position.series for position in held], market)
+    for name, amount, currency, _ in book.positions:
+        if not math.isfinite(amount):
+            raise InputError(f"the weight of {name or 'cash'} is missing; give a number, or leave {name or 'it'} out")
+        if name and currency and market.base and major(currency) != book.foreign.get(name, market.base):
+            raise InputError(f"{name} is listed in two currencies, and has one series of prices; name each listing")
+    for currency in dict.fromkeys(book.foreign.values()):
+        market.require_rate(currency)
+    if not any(book.weights.values()):
+        cash = "only cash, and holding it has no risk" if book.cash else "nothing"
+        raise InputError(f"the portfolio holds {cash}; give at least one series a weight, as in A=0.6,B=0.4")
+    entries = Counter(zip((position.series for position in book.positions), *book.groups.values(), strict=True))
+    if repeated := dict.fromkeys(name for (name, *_), count in entries.items() if name and count > 1):
+        log.warning("The portfolio lists %s more than once, so those weights are added up.", listed(repeated))
+    if unstated := market.not_rates(position.series for position in held if not position.currency):
+        note = f"The prices of {listed(unstated)} are taken to be in {market.base}; "
+        return replace(book, notes=[*book.notes, note + "if they are not, give the book a column Currency."])
+    return book

@@ -1,0 +1,161 @@
+"""Choose a book's rows: those of its date that are positions or cash, and not totals or footers."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tailpipe.errors import InputError
+from tailpipe.io.currency_codes import MAIN_CODES
+from tailpipe.io.infer.dates import read_times
+from tailpipe.io.infer.spellings import is_date
+from tailpipe.io.table import InputColumn, Table
+from tailpipe.messages import worded
+from tailpipe.panel.prepare import is_up_to
+from tailpipe.questions.book.headings import text_role, words_of
+from tailpipe.questions.book.table import BookTable, is_amount
+from tailpipe.settings.reading import ReadSettings
+from tailpipe.text import listed, quoted
+from tailpipe.times import time_label
+
+_CODES = "|".join(sorted(MAIN_CODES)).lower()
+_CASH_WORDS = (
+    "cash|liquidity|liquiditat|liquidites?|especes|barbestand|bargeld|kasse|guthaben|verrechnungskonto|tagesgeld"
+    "|us dollars?|euro|pound sterling|japanese yen|swiss franc"
+)
+_BESIDE_CASH = (
+    f"{_CODES}|and|or|other|net|in|at|bank|free|balances?|equivalents?|investments|derivatives|funds?|ftx|account"
+    "|collateral|reserves?|position|deposits?|compte|solde"
+)
+# Cash is named by these words alone, so that a company such as Cash Converters is not cash.
+_CASH = re.compile(
+    rf"(({_BESIDE_CASH}) )*({_CASH_WORDS})( ({_CASH_WORDS}|{_BESIDE_CASH}))*|pending activity"
+    r"|.*\b(money market|sweep|settlement fund|cash reserves|cash fund)\b.*"
+)
+_TOTAL_WORDS = r"(sub ?)?totals?|sum|(gesamt|zwischen)?summe|gesamt\w*|depotwert|totaal|nav|net assets"
+_BESIDE_TOTAL = (
+    f"{_CODES}|grand|net|gross|account|portfolio|fund|book|market|value|in|of|all|holdings|positions|assets|cash"
+    "|investments|stocks|equity|equities|long|short|general|portefeuille|du|sous|depot"
+)
+_TOTAL = re.compile(rf"(({_BESIDE_TOTAL}) )*({_TOTAL_WORDS})( ({_BESIDE_TOTAL}))*|number of \w+")
+_MAY_BE_TOTAL = re.compile(rf"\b({_TOTAL_WORDS})\b")  # as Desk 1 Total is, but also a Total Market fund
+_TICKER = re.compile(r"[^a-z\s]{1,6}")
+
+
+def is_cash_name(name: str) -> bool:
+    """Return whether a name or a description is that of cash. Brokers mark a sweep fund with two stars."""
+    return name.endswith("**") or bool(_CASH.fullmatch(words_of(name)))
+
+
+def latest_date(fields: list[str], as_of: str | None, notes: list[str]) -> tuple[np.ndarray, str]:
+    """Return a mask of the fields that hold the latest date up to `as_of`, and that date."""
+    column = InputColumn(pa.array(fields, pa.string()), 1)
+    try:
+        table = Table([column], None, [], np.arange(1, len(fields) + 1), "position")
+        times = read_times(table, ReadSettings(time_zone="local"), [])[0]
+    except InputError as error:
+        if len(set(fields)) == 1:
+            return np.ones(len(fields), bool), fields[0]
+        raise InputError(error.cause, cure="write the book's dates as in 2024-06-28") from None
+    known, first = times[is_up_to(times, as_of)] if as_of else times, time_label(times.min())
+    if not len(known):
+        if len(set(fields)) > 1:
+            cause = f"the book's dates begin at {first}, after {as_of}; "
+            raise InputError(cause + worded("give a later {as_of}, or keep the rows of one date"))
+        notes.append(f"The book's only date, {first}, is later than the prices that are used.")
+    latest = known.max() if len(known) else times[0]
+    return times == latest, time_label(latest)
+
+
+def on_one_date(table: BookTable, weights: np.ndarray) -> tuple[BookTable, str]:
+    """Return the rows of a book's latest date, and that date. Lots or trades of different dates all stay.
+
+    Each date is a whole book if the heading says so, if most names recur, or if each date's `weights` add up to 1.
+    """
+    column = _date_column(table)
+    if column is None:
+        return table, ""
+    own = table.cells[:, column]
+    is_dated = table.is_series & (own != "") | np.array(list(map(is_date, own)), bool)
+    dates = pd.Series(own).where(is_dated).ffill().bfill()  # a block may give its date only once
+    if dates.nunique() > 1 and text_role(table.headings[column]) != "as of":
+        recurs = (dates.groupby(table.names).transform("nunique") > 1)[table.is_series]
+        sums = pd.Series(weights).groupby(dates).sum()
+        is_ledger = any(field.lower() in ("buy", "sell", "bought", "sold") for field in table.cells.ravel())
+        cure = f"if each date is a whole book, head {table.title(column)} 'As of'"
+        if not (np.allclose(sums, 1, atol=0.02) or np.allclose(sums, 100, atol=2)):
+            if is_ledger or not recurs.any():
+                table.notes.append(f"The rows of all dates are taken as one book; {cure}.")
+                return table, ""
+            if recurs.mean() <= 0.5:
+                raise InputError(f"its dates may be those of purchases; if so, head them 'Trade date', and {cure}")
+    kept, date = latest_date(dates.tolist(), table.market.as_of, table.notes)
+    return table.keep(kept), date
+
+
+def _date_column(table: BookTable) -> int | None:
+    """Return the column that dates the rows: one with such a heading, or else any column of dates."""
+    roles = {at: text_role(heading) for at, heading in enumerate(table.headings) if at != table.name_column}
+    fields = {at: set(table.cells[table.is_series, at]) - {""} for at in roles}
+    headed = [at for role in ("as of", "date") for at in roles if roles[at] == role]
+    others = [at for at, role in table.text_roles.items() if role != "never" and all(map(is_date, fields[at]))]
+    return next((at for at in [*headed, *others] if fields[at]), None)
+
+
+def classify(table: BookTable, amounts: np.ndarray) -> np.ndarray:
+    """Return the kind of each row: "position", "cash", "total", or "text" for a title or a footer.
+
+    A row with an amount is a position unless it is shown to be something else, so that an unknown name is refused.
+    """
+    texts, names = table.cells[:, [table.name_column, *table.text_roles]], table.names
+    # A column that says Cash beside stocks gives the type of account.
+    stocks = texts[table.is_series & ~np.isin(names, list(MAIN_CODES))]
+    telling = [at for at, column in enumerate(stocks.T) if not at or not any(map(is_cash_name, set(column)))]
+    counts = table.numbers_of("quantity", "shares", "contracts", "position")
+    is_priced, repeated = np.isfinite(counts * table.numbers_of("price")), pd.Series(names).duplicated(keep=False)
+    kinds = np.full(len(names), "position", object)
+    for row, name in enumerate(names):
+        labels = [name] if name else texts[row]
+        if table.is_series[row]:
+            if repeated[row] and any(_TOTAL.fullmatch(words_of(field)) for field in texts[row, 1:]):
+                kinds[row] = "total"
+        elif any(_TOTAL.fullmatch(words_of(field)) for field in labels) and not is_priced[row]:
+            kinds[row] = "total"
+        elif any(map(is_cash_name, texts[row, telling])) or name == table.market.base in MAIN_CODES:
+            kinds[row] = "cash" if any(map(is_amount, table.cells[row])) else "text"
+        elif name in MAIN_CODES and name in texts[row, 1:]:  # a balance, with its currency beside it
+            kinds[row] = "cash"
+        elif np.isnan(amounts[row]) and not (counts[row] == counts[row] or _TICKER.fullmatch(name)):
+            kinds[row] = "text"
+        elif not is_priced[row] and (not name or _MAY_BE_TOTAL.search(words_of(name))):
+            kinds[row] = "may be total"
+    _check_totals(table, kinds, amounts)
+    _refuse_short_section(texts, kinds, amounts)
+    if (is_empty := (kinds == "position") & ~table.is_series & (amounts == 0)).any():
+        table.notes.append(f"Left out, with no prices and an amount of zero: {listed(names[is_empty])}.")
+    return np.where(is_empty, "text", kinds)
+
+
+def _check_totals(table: BookTable, kinds: np.ndarray, amounts: np.ndarray) -> None:
+    """Decide each row that may be a total, by whether it is the sum of whole blocks of rows just above or below it."""
+    sums = np.append(0, np.where(np.isin(kinds, ["position", "cash"]), np.nan_to_num(amounts), 0).cumsum())
+    edges = np.flatnonzero(kinds != "position")
+    edges = np.concatenate([[0, len(kinds)], edges, edges + 1])
+    for row in np.flatnonzero(kinds == "may be total"):
+        is_sum = np.isclose(sums[row] - sums[edges[edges <= row]], amounts[row], rtol=0.01).any()
+        is_sum |= np.isclose(sums[edges[edges > row]] - sums[row], amounts[row], rtol=0.01).any()
+        if not (is_sum or table.names[row]):
+            label = next((quoted(field) for field in table.cells[row] if field), "")
+            raise InputError(
+                f"a weight has no name, and is not the total of the others, in the row of {label}; "
+                "name its series, or remove it"
+            )
+        kinds[row] = "total" if is_sum else "position"
+
+
+def _refuse_short_section(texts: np.ndarray, kinds: np.ndarray, amounts: np.ndarray) -> None:
+    """Refuse positive amounts just below a title such as Short positions, since they would be read as long."""
+    for row in np.flatnonzero((kinds[:-1] != "position") & (kinds[1:] == "position") & (amounts[1:] > 0)):
+        if re.fullmatch(r"shorts?( positions| book)?", words_of(" ".join(texts[row]))):
+            raise InputError("its short positions have a section of their own; give one column of signed weights")

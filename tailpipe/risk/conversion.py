@@ -1,0 +1,44 @@
+"""What a book needs from the data: the prices that value it, and its foreign returns in the base currency."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from tailpipe.panel.returns import spans_gap
+from tailpipe.questions.book import Book, Market
+from tailpipe.questions.book.market import is_recent
+from tailpipe.risk.model.history import LEFT_OUT, History
+from tailpipe.risk.sources import Source
+
+
+def market_of(source: Source) -> Market:
+    """Return the market that a book is read against."""
+    return Market(source.history.names, source.base, source.history.kind, source.panel, source.as_of)
+
+
+def in_base(history: History, book: Book, also: Iterable[str] = ()) -> History:
+    """Return the history as if the book's foreign prices had been converted before they were read.
+
+    The exchange rates have then done their job, and stay only if the book holds them or they are named in `also`.
+    """
+    if not book.foreign:
+        return history
+    unused = book.market.rates - {*book.weights, *also}
+    converted = history.select([name for name in history.names if name not in unused])
+    # A series that cannot be modelled stays as it is, since the currency's moves would hide its flaw.
+    flawed = {flaw.name for flaw in converted.recent().flaws() if flaw.kind in LEFT_OUT}
+    for name, returns in zip(converted.names, converted.values.T, strict=True):
+        if name in book.foreign and name not in flawed:
+            rows, rate = np.flatnonzero(~np.isnan(returns)), history.names.index(book.foreign[name])
+            returns[rows] += _rate_returns(history.times, history.values[:, rate], rows)
+    return converted[~np.isnan(converted.values).all(axis=1)]  # type: ignore[index]
+
+
+def _rate_returns(times: np.ndarray, returns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return a rate's log returns between a series' own rows. The rate is carried over its holidays, and else NaN."""
+    totals = np.append(0, np.nancumsum(returns))  # before each row
+    follows_gap = np.append(True, spans_gap(times[rows].view(np.int64)))
+    first_rows = np.where(follows_gap, rows, np.roll(rows, 1) + 1)
+    quoted = np.maximum.accumulate(np.where(np.isnan(returns), -1, np.arange(len(times))))[rows]
+    is_known = (quoted >= 0) & is_recent(times[quoted], times[rows])
+    return np.where(is_known, totals[rows + 1] - totals[first_rows], np.nan)
