@@ -41,6 +41,10 @@ _UNITS_NOTE = "Losses are weights times values in the data's own units: for retu
 _LEVELS_NOTE = (
     "These are raw values, not returns, so low values count as losses. Give negative weights to ask about high values."
 )
+_HEDGE_NOTE = (
+    "The book's gains and losses soon reverse, as when one position is pegged to another. "
+    "The model adds them up, so the risk over this horizon is too high."
+)
 _RANGE_MEANINGS = "mean of", "5% quantile of", "95% quantile of"
 _AVERAGE_NOTE = "This is for an average {} of the whole history, and ignores the latest values."
 
@@ -191,6 +195,7 @@ class RiskModel:
         rays = effective_size(np.bincount(points.rays[tail.points], tail.beyond))
         is_far = rays < _MIN_RAYS or (bool(assumed) and numbers["given_probability"][0] < _MIN_PROBABILITY)
         notes = [_FEW_RAYS] * bool(is_far and np.ptp(returns))
+        notes += [_HEDGE_NOTE] * (horizon > 1 and self._history.recent().is_reverting_hedge(book))
         if self._history.kind == "raw":
             notes.append(_UNITS_NOTE if self._history.are_moves else _LEVELS_NOTE)
         risk = self._dataset(

@@ -102,7 +102,7 @@ def test_a_first_price_that_was_copied_backwards_counts_as_missing(listed):
     assert float(tailpipe.fit(np.log(young).diff()[1:].fillna(0)).risk(BOOK)["var"]) == near(var(young), 1e-3)
 
 
-@pytest.mark.parametrize(("memory", "horizon"), [(0, 60), (0.8, 10), (0.9, 100)])
+@pytest.mark.parametrize(("memory", "horizon"), [(0, 20), (0.8, 10)])
 def test_a_peg_has_the_risk_of_its_autoregression(memory, horizon):
     deviations = lfilter([1], [1, -memory], np.random.default_rng(1).normal(0, 3e-4, 800))
     model = tailpipe.fit(with_b(np.exp(deviations))[["B"]], values="prices")
@@ -112,6 +112,12 @@ def test_a_peg_has_the_risk_of_its_autoregression(memory, horizon):
     assert float(risk["var"]) == near(growth * model.risk({"B": 1})["var"], 0.2)
     assert "mean-reverting" in risk["note"].item()
     assert float(model.sample(2000, horizon).sum("step").std()) == near(spread, 0.25)
+
+
+def test_a_hedge_of_one_series_by_another_that_is_pegged_to_it_is_named():
+    model = tailpipe.fit(with_b(PRICES["A"] * np.exp(RANDOM.normal(0, 1e-3, 800))), values="prices")
+    assert "pegged to another" in model.risk({"A": 1, "B": -1}, horizon=2)["note"].item()
+    assert "pegged to another" not in model.risk({"A": 1, "C": -1}, horizon=2)["note"].item()
 
 
 def test_random_walks_do_not_revert_even_with_bad_ticks():

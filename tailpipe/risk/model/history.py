@@ -1,5 +1,6 @@
 """The observations that a model is fitted to, and checks for data problems in each series."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -159,6 +160,12 @@ class History:
         duplicates = np.tril(abs(centred.T @ centred) > _REPEATED, -1)
         repeats = np.flatnonzero(duplicates.any(axis=1))
         return flaws + [Flaw(rest.names[at], "repeated", rest.names[duplicates[at].argmax()]) for at in repeats]
+
+    def is_reverting_hedge(self, weights: Mapping[str, float]) -> bool:
+        """Return whether a book's returns are mean-reverting, although those of some position in it are not."""
+        held = self.select([name for name, weight in weights.items() if weight])
+        returns = np.nan_to_num(held.values) @ [weights[name] for name in held.names]
+        return bool(reverting_variances(returns)) and not all(map(reverting_variances, held.values.T))
 
     def _coarse_flaws(self) -> list[Flaw]:
         """Find the series whose latest moves each span several time steps. Raises InputError if all series do."""
