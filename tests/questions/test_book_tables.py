@@ -95,6 +95,14 @@ def test_the_books_that_release_0_3_0_misread():
         ("name,quantity,value|KORV,-100,4000", None, {"KORV": -4000}),
         ("name,rating,weight|KORV,Sell,0.6|LUMA,Buy,0.4", None, {"KORV": 0.6, "LUMA": 0.4}),
         ("name,weight|KORV,60|LUMA,38|Cash,2", None, {"KORV": 0.6, "LUMA": 0.38}),
+        ("name,weight|KORV,60|LUMA,40", None, {"KORV": 60, "LUMA": 40}),
+        (
+            "name,Closing value,bought|KORV,6,2023-01-31|LUMA,4,2024-01-31|KORV,1,2024-02-01",
+            None,
+            {"KORV": 7, "LUMA": 4},
+        ),
+        ("name,qty,price|KORV,1,40|LUMA,2,200|Total,3,240", None, {"KORV": 40, "LUMA": 400}),
+        ("name,weight|KORV,0.7|Japanese Yen,0.3", "USD", {"KORV": 0.7, "JPY": 0.3}),
         ("name,Mkt Val,% of Acct|KORV,600,60|LUMA,400,40", None, {"KORV": 0.6, "LUMA": 0.4}),
         (
             "name,value|Rates|KORV,10|Rates total,10|Credit|LUMA,20|NEXO,30|Credit total,50|Total,60",
@@ -152,6 +160,7 @@ def test_a_dated_book_is_that_of_its_latest_date_up_to_as_of(read, text):
         ("name,qty,currency|JPY,10,GBP", "USD", "taken as an exchange rate"),
         ("isin,currency,value|US0000000001,EUR,100|JP0000000002,JPY,70", "USD", "unknown series 'US0000000001'"),
         ("name,qty,price,currency|PELT,1000,2.50,GBP", None, "as if one were in pence"),
+        ("name,value,|KORV,100,USD.|LUMA,70,EUR", "USD", "'USD.' in column 3 is not a currency's code"),
         ("name,contracts|KORV,3", None, "add a column Multiplier"),
         ("name,shares|KORV,60|LUMA,40", None, "per cents or counts"),
         ("name,value|Cash,100", None, "only cash"),

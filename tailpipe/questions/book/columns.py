@@ -13,7 +13,7 @@ from tailpipe.io.infer.spellings import is_date
 from tailpipe.messages import worded
 from tailpipe.questions.book.headings import AMOUNTS, words_of
 from tailpipe.questions.book.market import PENCE, major
-from tailpipe.questions.book.rows import latest_date
+from tailpipe.questions.book.rows import CURRENCY_NAMES, latest_date
 from tailpipe.questions.book.table import LARGEST_FRACTION, BookTable
 from tailpipe.text import listed, quoted
 
@@ -86,10 +86,14 @@ def unit_of(table: BookTable, column: int, role: str, values: np.ndarray) -> str
     if role == "shares" and not has_prices and round(gross, 6) == 100:
         raise InputError(f"{title} may be per cents or counts of stocks; head it 'Weight (%)' or 'Quantity'")
     are_fractions = not are_whole and gross <= LARGEST_FRACTION and not (has_prices and round(gross, 1) != 1)
-    if role in COUNTS[:2] or ((role == "shares" or (role == "position" and has_prices)) and not are_fractions):
+    is_position_count = role == "position" and has_prices and not currency_in(table.headings[column])
+    if role in COUNTS[:2] or ((role == "shares" or is_position_count) and not are_fractions):
         return "quantity"
-    if is_hundred and (role in WEIGHTS or (not role and largest <= LARGEST_FRACTION)):
-        return "per cent"
+    if is_hundred and role in (*WEIGHTS, ""):
+        if largest <= LARGEST_FRACTION or (role and not (table.is_series.all() and len(table.number_roles) == 1)):
+            return "per cent"
+        # A plain list of weights is taken as it is written, as inline weights are.
+        table.notes.append("The weights add up to about 100; if they are per cents, so are the losses.")
     if largest <= LARGEST_FRACTION and not (role in VALUES and gross > LARGEST_FRACTION):
         if role in WEIGHTS and gross > 2 * LARGEST_FRACTION and table.market.kind == "prices":
             table.notes.append(f"The weights add up to {gross:,.0%}; if they are per cents, head them 'Weight (%)'.")
@@ -179,7 +183,8 @@ def _is_local(heading: str) -> bool:
 
 def _cash_currency(table: BookTable, row: np.ndarray) -> str:
     """Return the currency that a row of cash names, as in EUR CASH."""
-    named = (currency_in(row[at]) for at in [table.name_column, *table.text_roles])
+    texts = row[[table.name_column, *table.text_roles]]
+    named = (CURRENCY_NAMES.get(words_of(text)) or currency_in(text) for text in texts)
     return next((code for code in named if code in MAIN_CODES), "")
 
 
@@ -187,12 +192,12 @@ def _currency_columns(table: BookTable) -> dict[int, list[str]]:
     """Return the codes in each column of currencies, which is known by its heading or by holding only codes."""
     found = {}
     for at, role in table.text_roles.items():
-        fields = ["" if is_missing(field) else field for field in table.cells[:, at]]
+        fields = ["" if is_missing(field) or is_date(field) else field for field in table.cells[:, at]]
         codes = [_SPELLINGS.get(field, field.upper()) for field in fields]
         wrong = [field for field, code in zip(fields, codes, strict=True) if code and code not in {*CODES, *PENCE}]
-        if role.endswith("currency") and wrong:
+        is_plain = not role and 2 * sum(major(code) in MAIN_CODES for code in codes) >= sum(map(bool, codes))
+        if wrong and (role.endswith("currency") or is_plain):
             raise InputError(f"{quoted(wrong[0])} in {table.title(at)} is not a currency's code; write one such as USD")
-        is_plain = not role and not wrong and not MAIN_CODES.isdisjoint(map(major, codes))
         if (role.endswith("currency") or is_plain) and any(codes) and (table.market.base or codes != [*table.names]):
             found[at] = codes
     return found
@@ -208,6 +213,8 @@ def currency_of_values(table: BookTable, column: int, own: list[str], totals: np
     is_foreign = ~np.isin(own, ["", base])
     if not is_foreign.any():
         return own
+    if table.number_roles.get(column) in WEIGHTS and abs(np.nansum(values) - 100) <= 5:
+        return [base] * len(own)
     rates, per_weight = np.array(list(map(market.rate, own))), abs(table.numbers_of(*WEIGHTS))
     sums = pd.DataFrame({"value": values, "weight": per_weight}).groupby(np.array(own)).sum().query("weight > 0")
     in_one = len(sums) > 1 and np.ptp(np.log(sums["value"].clip(1e-9) / sums["weight"])) < 0.02

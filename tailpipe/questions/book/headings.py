@@ -7,13 +7,13 @@ from tailpipe.io.infer.vocabulary import unaccented
 
 # The first row whose words occur in a heading gives its role. Headings are in lower case, without punctuation.
 _NUMBER_ROLES = {
-    "never": r"costs?|basis|book value|purchased?|paid|acquisition|average|avg|gains?|loss|profit|p l|pl|pnl"
-    r"|(un)?reali[sz]ed|change|chg|chng|return|perf|performance|yield|ytd|dividends?|income|accrued|coupon|fees?"
-    r"|commission|tax|margin|benchmark|bench|bmk|previous|prior|volume|market cap|outstanding|strike|date|fx rate"
-    r"|exchange rate|^(beta|volatility|duration|rate|rank|id|year|no|cusip|sedol|wkn|conid|account( number)?)$"
+    "never": r"costs?|basis|book value|purchased?|paid|acquisition|(average|avg)(?! weight)|gains?|loss|profit|p l|pl"
+    r"|pnl|(un)?reali[sz]ed|change|chg|chng|return|perf|performance|yield|ytd|dividends?|income|accrued|coupon|fees?"
+    r"|commission|tax|margin|benchmark|bench|bmk|previous|prior|volume|market cap|outstanding|strike|(fx|exchange) rate"
+    r"|^(?!.*value).*date|^(beta|volatility|duration|rate|rank|id|year|no|cusip|sedol|wkn|conid|account( number)?)$"
     r"|einstand\w*|kauf\w*|gewinn|verlust|\w*entwicklung|\w*anderung|rendite|devisenkurs"
     r"|pru|revient|achat|(plus|moins) values?|latentes?|variation",
-    "price": r"prices?|px|close|closing|^last$|kurs|\w+kurs|koers|cours|prix",
+    "price": r"prices?|px|^(?!.*val).*(close|closing)|^last$|unit value|per share|\w*kurs|\w*koers|cours|prix",
     "multiplier": r"mult|multiplier|contract size|point value|lot size",
     "weight": r"^weights?( percent)?$",
     "other weight": r"weight\w*|wgt|wt|allocation|^share$|share of|^percent$|gewicht\w*|\w*anteil|poids|ponderation"
@@ -26,7 +26,7 @@ _NUMBER_ROLES = {
     "quantity": r"quantity|quantities|qty|units|number of|no of|count|stuck\w*|stk|anzahl|aantal|quantite|qte|nombre",
     "shares": r"shares",
     "position": r"^(position|holding)s?$|^pos$|bestand",
-    "other amount": r"amount|money|position|holding|balance",
+    "other amount": r"amount|money|position|holding|balance|betrag|^(total|usd|eur|gbp|chf|jpy)$",
 }
 # The roles that may be a book's amount. Of several columns, the first in this order is taken.
 AMOUNTS = (
@@ -34,8 +34,8 @@ AMOUNTS = (
     *("quantity", "contracts", "shares", "position"),
 )
 _TEXT_ROLES = {
-    "never": r"cost|rating|recommendation|signal|trade date|purchased?|acquired|open(ed)?|maturity|expiry|expiration"
-    r"|accrual|settle\w*|ex date|dividend|einstand\w*|kauf\w*|achat",
+    "never": r"cost|rating|recommendation|signal|hedged?|traded?|purchased?|bought|acquired|entry|open(ed)?|maturity"
+    r"|expiry|expiration|accrual|settle\w*|ex date|dividend|einstand\w*|kauf\w*|achat",
     "as of": r"as of|asof|(report|valuation|position|holdings?|snapshot) date|stichtag",
     "date": r"^(date|datum)$",
     "amount currency": r"(base|reporting|portfolio|account|fund|value) (currency|ccy)",

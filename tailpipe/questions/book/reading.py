@@ -172,7 +172,8 @@ def _refuse_unknown(names: list[str], market: Market) -> None:
             raise InputError(f"the prices are in {market.base}, so holding it has no risk; leave it out of the book")
         others = f" (nor are {listed(missing[1:])} known)" * (len(missing) > 1)
         cure = worded("Give each position's prices under its name in the book, as {rename} can, or leave it out")
-        raise InputError(f"{unknown('series', missing[0], market.series)}{others}".rstrip(".") + ". " + cure)
+        cause = f"{unknown('series', missing[0], market.series)}{others}"
+        raise InputError(cause + (" " if cause[-1] in ".?" else ". ") + cure)
 
 
 def _checked(book: Book) -> Book:

@@ -1,6 +1,7 @@
 """Choose a book's rows: those of its date that are positions or cash, and not totals or footers."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,16 @@ from tailpipe.text import listed, quoted
 from tailpipe.times import time_label
 
 _CODES = "|".join(sorted(MAIN_CODES)).lower()
+CURRENCY_NAMES = {
+    "us dollar": "USD",
+    "euro": "EUR",
+    "pound sterling": "GBP",
+    "japanese yen": "JPY",
+    "swiss franc": "CHF",
+}
 _CASH_WORDS = (
     "cash|liquidity|liquiditat|liquidites?|especes|barbestand|bargeld|kasse|guthaben|verrechnungskonto|tagesgeld"
-    "|us dollars?|euro|pound sterling|japanese yen|swiss franc"
+    "|" + "|".join(CURRENCY_NAMES)
 )
 _BESIDE_CASH = (
     f"{_CODES}|and|or|other|net|in|at|bank|free|balances?|equivalents?|investments|derivatives|funds?|ftx|account"
@@ -36,7 +44,7 @@ _CASH = re.compile(
 _TOTAL_WORDS = r"(sub ?)?totals?|sum|(gesamt|zwischen)?summe|gesamt\w*|depotwert|totaal|nav|net assets"
 _BESIDE_TOTAL = (
     f"{_CODES}|grand|net|gross|account|portfolio|fund|book|market|value|in|of|all|holdings|positions|assets|cash"
-    "|investments|stocks|equity|equities|long|short|general|portefeuille|du|sous|depot"
+    "|exposures?|weights?|investments|stocks|equity|equities|long|short|general|portefeuille|du|sous|depot"
 )
 _TOTAL = re.compile(rf"(({_BESIDE_TOTAL}) )*({_TOTAL_WORDS})( ({_BESIDE_TOTAL}))*|number of \w+")
 _MAY_BE_TOTAL = re.compile(rf"\b({_TOTAL_WORDS})\b")  # as Desk 1 Total is, but also a Total Market fund
@@ -45,7 +53,7 @@ _TICKER = re.compile(r"[^a-z\s]{1,6}")
 
 def is_cash_name(name: str) -> bool:
     """Return whether a name or a description is that of cash. Brokers mark a sweep fund with two stars."""
-    return name.endswith("**") or bool(_CASH.fullmatch(words_of(name)))
+    return bool(re.fullmatch(r"[A-Z]+\*\*", name) or _CASH.fullmatch(words_of(name)))
 
 
 def latest_date(fields: list[str], as_of: str | None, notes: list[str]) -> tuple[np.ndarray, str]:
@@ -71,7 +79,7 @@ def latest_date(fields: list[str], as_of: str | None, notes: list[str]) -> tuple
 def on_one_date(table: BookTable, weights: np.ndarray) -> tuple[BookTable, str]:
     """Return the rows of a book's latest date, and that date. Lots or trades of different dates all stay.
 
-    Each date is a whole book if the heading says so, if most names recur, or if each date's `weights` add up to 1.
+    Each date is a whole book if the heading says so, if most names carry over, or if each date's `weights` add up to 1.
     """
     column = _date_column(table)
     if column is None:
@@ -80,15 +88,15 @@ def on_one_date(table: BookTable, weights: np.ndarray) -> tuple[BookTable, str]:
     is_dated = table.is_series & (own != "") | np.array(list(map(is_date, own)), bool)
     dates = pd.Series(own).where(is_dated).ffill().bfill()  # a block may give its date only once
     if dates.nunique() > 1 and text_role(table.headings[column]) != "as of":
-        recurs = (dates.groupby(table.names).transform("nunique") > 1)[table.is_series]
+        held = [set(names) for _, names in pd.Series(table.names)[table.is_series].groupby(dates, sort=False)]
         sums = pd.Series(weights).groupby(dates).sum()
         is_ledger = any(field.lower() in ("buy", "sell", "bought", "sold") for field in table.cells.ravel())
         cure = f"if each date is a whole book, head {table.title(column)} 'As of'"
         if not (np.allclose(sums, 1, atol=0.02) or np.allclose(sums, 100, atol=2)):
-            if is_ledger or not recurs.any():
+            if is_ledger or sum(map(len, held)) == len(set().union(*held)):
                 table.notes.append(f"The rows of all dates are taken as one book; {cure}.")
                 return table, ""
-            if recurs.mean() <= 0.5:
+            if np.mean([len(one & other) / min(len(one), len(other)) for one, other in pairwise(held)]) <= 0.5:
                 raise InputError(f"its dates may be those of purchases; if so, head them 'Trade date', and {cure}")
     kept, date = latest_date(dates.tolist(), table.market.as_of, table.notes)
     return table.keep(kept), date
@@ -128,7 +136,9 @@ def classify(table: BookTable, amounts: np.ndarray) -> np.ndarray:
             kinds[row] = "cash"
         elif np.isnan(amounts[row]) and not (counts[row] == counts[row] or _TICKER.fullmatch(name)):
             kinds[row] = "text"
-        elif not is_priced[row] and (not name or _MAY_BE_TOTAL.search(words_of(name))):
+        elif not name and is_priced[row] and any(texts[row]):
+            raise _nameless(table.cells[row])
+        elif not name or (_TOTAL.fullmatch if is_priced[row] else _MAY_BE_TOTAL.search)(words_of(name)):
             kinds[row] = "may be total"
     _check_totals(table, kinds, amounts)
     _refuse_short_section(texts, kinds, amounts)
@@ -146,12 +156,13 @@ def _check_totals(table: BookTable, kinds: np.ndarray, amounts: np.ndarray) -> N
         is_sum = np.isclose(sums[row] - sums[edges[edges <= row]], amounts[row], rtol=0.01).any()
         is_sum |= np.isclose(sums[edges[edges > row]] - sums[row], amounts[row], rtol=0.01).any()
         if not (is_sum or table.names[row]):
-            label = next((quoted(field) for field in table.cells[row] if field), "")
-            raise InputError(
-                f"a weight has no name, and is not the total of the others, in the row of {label}; "
-                "name its series, or remove it"
-            )
+            raise _nameless(table.cells[row])
         kinds[row] = "total" if is_sum else "position"
+
+
+def _nameless(row: np.ndarray) -> InputError:
+    where = f"in the row of {quoted(next(filter(None, row)))}"
+    return InputError(f"a weight has no name, and is not the total of the others, {where}; name it, or remove it")
 
 
 def _refuse_short_section(texts: np.ndarray, kinds: np.ndarray, amounts: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """Find a book's table in a file or a DataFrame: its headings, its rows and its column of names."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -75,7 +76,7 @@ class BookTable:
         """Return a column's numbers. Other text is refused if `strict`, and is otherwise NaN."""
         fields = [field if strict or is_amount(field) else "" for field in self.cells[:, column]]
         others = [field for at in self.number_roles if at != column for field in self.cells[:, at] if is_amount(field)]
-        return parse_numbers(fields, self.separator, others)
+        return parse_numbers(fields, self.separator, self.headings[column], others)
 
     def numbers_of(self, *roles: str, default: float = np.nan) -> np.ndarray:
         """Return the numbers in the first column with one of these roles, and `default` where there are none."""
@@ -89,12 +90,12 @@ def is_amount(field: str) -> bool:
     return is_number(_UNIT_OF_FIELD.sub("", field))
 
 
-def parse_numbers(fields: list[str], separator: str, others: list[str] | None = None) -> np.ndarray:
+def parse_numbers(fields: list[str], separator: str, heading: str = "", others: Sequence[str] = ()) -> np.ndarray:
     """Parse numbers that may have thousands separators or currencies. 60% is 0.6. `others` show the decimal mark."""
-    own, rest = ([_UNIT_OF_FIELD.sub("", x).replace("%", "").strip() for x in part] for part in (fields, others or []))
+    own, rest = ([_UNIT_OF_FIELD.sub("", x).replace("%", "").strip() for x in part] for part in (fields, others))
     has_point = separator == "," and all(map(_commas_are_thousands, own + rest))
     texts = own if has_point or any(re.search(r"[.,](\d\d?|\d{4,})\D*$", field) for field in own) else own + rest
-    column, sample = (InputColumn(pa.array(part, pa.string()), 1, ("weight",)) for part in (own, texts))
+    column, sample = (InputColumn(pa.array(part, pa.string()), 1, (heading or "weight",)) for part in (own, texts))
     table = Table([], None, [sample], np.arange(1, len(texts) + 1), "position", separator)
     try:
         values = Numbers(table, ReadSettings(decimal="." if has_point else None), []).read(column)
@@ -208,7 +209,9 @@ def _without_known_headings(grid: np.ndarray, market: Market) -> tuple[list[str]
 def _name_column(headings: list[str], grid: np.ndarray, market: Market) -> int:
     """Return the column that names the most series. That of currencies can be it only in a book of currencies."""
     roles, named = list(map(text_role, headings)), [market.names.intersection(column) for column in grid.T]
-    if "ticker" in roles or any(names - CODES for names in named) or ("name" in roles and market.names - CODES):
+    may_be_stocks = "name" in roles and market.names - CODES and len(named[0]) < len(grid)
+    may_be_stocks = may_be_stocks or any(names for names, role in zip(named, roles, strict=True) if role == "name")
+    if "ticker" in roles or may_be_stocks or any(names - CODES for names in named):
         for at, column in enumerate(grid.T):
             is_codes = CODES.issuperset(field for field in column if not is_missing(field))
             if roles[at].endswith("currency") or (is_codes and roles[at] not in ("ticker", "name")):
