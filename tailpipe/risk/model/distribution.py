@@ -8,9 +8,10 @@ import numpy as np
 
 from tailpipe.errors import InputError
 from tailpipe.kernels.model.rays import LOG_RADII, SCORES, find_radius_intervals, pair_probabilities, values_at
-from tailpipe.risk.model.rays import Points, RadiusMixture
+from tailpipe.risk.model.rays import STUDENT, Points, RadiusMixture
 
 _LARGEST_LOG_RETURN = np.log(11)  # or else a short position's expected shortfall would be infinite
+_MIN_SCENARIOS = 30  # with fewer, a more extreme condition often gave a smaller mean loss
 
 
 class Bound(NamedTuple):
@@ -48,11 +49,19 @@ class JointDistribution:
         return np.asarray((matrix + matrix.T)[pairs[:, 0], pairs[:, 1]])
 
     def intervals_given(self, given: list[Bound]) -> np.ndarray:
-        """Return the radius intervals in which all these bounds are exceeded. Raises InputError if there are none."""
+        """Return the radius intervals in which all these bounds are exceeded. Raises InputError if too few are."""
         intervals = self._intervals(given) if given else self.radii.whole
-        if not self.radii.masses(intervals).sum() > 1e-200:
+        masses = self.radii.masses(intervals)
+        if not masses.sum() > 1e-200:
             raise InputError(
                 "the given limits have zero joint probability in the model; give less extreme or fewer limits"
+            )
+        # A short history has a few heavy past observations, which hide how many Student t directions there are.
+        is_student = self.radii.families[intervals[:, 0].astype(int)] == STUDENT
+        if given and (count := max(effective_size(masses), effective_size(masses[is_student]))) < _MIN_SCENARIOS:
+            raise InputError(
+                f"too few of the model's scenarios pass the given limits: in effect {int(count)}, and an answer needs "
+                f"{_MIN_SCENARIOS}; give less extreme or fewer limits, or ask about one time step"
             )
         return intervals
 
