@@ -1,6 +1,7 @@
 """Change one of the model's constants at a time, and print what that does on the tuning panels.
 
-python -m benchmarks.forward.tuning --ftse FILE --fed FILE --hourly FILE [--only level] [--held-out]
+python -m benchmarks.forward.tuning --ftse FILE --fed FILE --hourly FILE --yields FILE --us-yields FILE
+    [--only level] [--cases yields] [--held-out]
 """
 
 import argparse
@@ -34,6 +35,15 @@ VARIANTS = {
         "correlation.PERSISTENCE": (0.995,),
         "correlation.FREEDOMS": (6.0,),
     },
+    "shocks: no extra variance": {"shocks.Shocks.after": lambda self, state, row: (self, state.past(row[None])[1])},
+    "shocks: from the cap on": {"shocks.ONSET": 1},
+    "shocks: fading by 0.5": {"shocks.FADE": 0.5},
+    "shocks: fading by 0.85": {"shocks.FADE": 0.85},
+    "curves: treated as any panel": {"fitted.is_curve": lambda *_: False},
+    "curves: ordinary margins": {"curves.TOLERANCE": -math.inf},
+    "curves: margins of ten years": {"curves.RECENT_ROWS": 2500},
+    "curves: no Student t in the margins": {"curves.STUDENT_WEIGHT": 0},
+    "curves: only a Student t in the margins": {"curves.STUDENT_WEIGHT": 1},
 }
 
 
@@ -41,9 +51,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_sources(parser)
     parser.add_argument("--only", default="", help="a word that the variants' names hold")
+    parser.add_argument("--cases", default="", help="a word that the cases' names hold")
     parser.add_argument("--held-out", action="store_true", help="measure on the held-out panels, and tune nothing")
     args = parser.parse_args()
-    cases, first = list(panels(HELD_OUT if args.held_out else TUNING, args)), None
+    named = {name: case for name, case in (HELD_OUT if args.held_out else TUNING).items() if args.cases in name}
+    cases, first = list(panels(named, args)), None
     for _, case, panel in cases:
         panel.attrs["drop_bad_ticks"] = args.held_out and case.source == "ftse"
     print(f"{'':40} skill 2%  skill 0.5%  pinball")

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from tailpipe.results.files import write
 from tailpipe.risk.model.average_day import TailScenarios
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import Flaw, History
-from tailpipe.risk.model.rays import ScoreDistribution
+from tailpipe.risk.model.soundness import is_sound
+from tailpipe.risk.text import flaw_text
 
 _T = TypeVar("_T")
-_FILE_FORMAT = 2  # which added `TailScenarios`. A model without them is still written as format 1
+_FILE_FORMAT = 2  # for a model that release 0.3.0 would misread. Any other is still written as format 1
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ class SavedModel:
 def save(model: SavedModel, path: str | os.PathLike[str]) -> Path:
     """Write a model as a NumPy .npz file."""
     content = io.BytesIO()
-    file_format = _FILE_FORMAT if isinstance(model.fitted.rays, TailScenarios) else 1
+    fitted = model.fitted
+    is_new = isinstance(fitted.rays, TailScenarios) or (fitted.shocks and fitted.shocks.extra.any())
+    file_format = _FILE_FORMAT if is_new else 1
     np.savez(content, tailpipe_model=file_format, **_to_arrays(model, "model"))  # type: ignore[arg-type]
     return write(path, content.getvalue())
 
@@ -43,12 +46,20 @@ def save(model: SavedModel, path: str | os.PathLike[str]) -> Path:
 def load(path: str | os.PathLike[str]) -> SavedModel:
     """Read a file that `save` wrote. Raises InputError if it is missing, damaged or from a later release."""
     try:
-        with np.load(io.BytesIO(Path(path).expanduser().read_bytes())) as arrays:
-            if arrays["tailpipe_model"] <= _FILE_FORMAT:
-                return _from_arrays(SavedModel, arrays, "model")
+        content = io.BytesIO(Path(path).expanduser().read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+    try:
+        # NumPy alone does not notice a damaged header, as it may stop reading an array before its checksum.
+        _require(zipfile.ZipFile(content).testzip() is None)
+        content.seek(0)
+        with np.load(content) as arrays:
+            if arrays["tailpipe_model"].item() <= _FILE_FORMAT:
+                model = _from_arrays(SavedModel, arrays, "model")
+                _require(model.tail in ("lower", "upper") and is_sound(model.fitted, model.history))
+                _require(all(map(flaw_text, model.fitted.flaws)))
+                return model
+    except Exception:  # zipfile, its codecs and NumPy's parser can raise almost anything
         raise InputError(f"{path} is damaged, or not a model file; fit and save the model again") from None
     raise InputError(f"{path} is from a later release; upgrade tailpipe")
 
@@ -72,12 +83,29 @@ def _from_arrays(kind: type[_T], arrays: Mapping[str, np.ndarray], prefix: str) 
     values: dict[str, Any] = {}
     for spec in (spec for spec in fields(kind) if spec.init):  # type: ignore[arg-type]
         name = f"{prefix}.{spec.name}"
-        if spec.type == ScoreDistribution | TailScenarios:
-            rays = TailScenarios if f"{name}.scenarios" in arrays else ScoreDistribution
-            values[spec.name] = _from_arrays(rays, arrays, name)
-        elif isinstance(spec.type, type) and is_dataclass(spec.type):
-            values[spec.name] = _from_arrays(spec.type, arrays, name)
-        else:
-            value = arrays[name] if spec.type is np.ndarray else json.loads(arrays[name].tobytes())
-            values[spec.name] = [Flaw(*flaw) for flaw in value] if spec.type == list[Flaw] else value
+        keys = {key.removeprefix(f"{name}.") for key in arrays if key.startswith(f"{name}.")}
+        parts = [part for part in get_args(spec.type) or [spec.type] if isinstance(part, type) and is_dataclass(part)]
+        if parts and keys:
+            part = next((part for part in parts if fields(part)[0].name in keys), parts[0])
+            values[spec.name] = _from_arrays(part, arrays, name)
+        elif spec.type is np.ndarray:
+            values[spec.name] = arrays[name]
+        elif name in arrays or spec.default is not None:  # release 0.3.0 did not have the parts that may be None
+            _require(arrays[name].dtype == np.uint8)
+            values[spec.name] = _as_type(json.loads(arrays[name].tobytes()), spec.type)
     return kind(**values)
+
+
+def _as_type(value: Any, kind: Any) -> Any:
+    """Return a value that was read from JSON as this type. Raises ValueError if it has another."""
+    if get_origin(kind) is list:
+        return [_as_type(item, get_args(kind)[0]) for item in _as_type(value, list)]
+    if kind is Flaw:
+        return Flaw(*_as_type(value, list))
+    _require(type(value) in (get_args(kind) or [kind]) or (kind is float and type(value) is int))
+    return value
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise ValueError

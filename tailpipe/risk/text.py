@@ -19,6 +19,7 @@ from tailpipe.text import counted, listed, one_line
 
 _MOST_LISTED = 12
 _REGIMES = {0.85: "calm", 1.2: "about as usual", 1.8: "unsettled", math.inf: "stormy"}  # by volatility over its median
+_FAR_STORMIER = 3  # a series this far above its median volatility is named, if the average hides it
 # For each kind of data problem: its description, and its consequence.
 _FLAWS = {
     "short": ("has only {} observations", f"left out, as the model needs {MIN_LENGTH}"),
@@ -66,8 +67,13 @@ def volatility_lines(answer: xr.Dataset) -> list[str]:
     """Describe the current volatility relative to its median. Returns no lines for a constant-volatility model."""
     if answer.attrs["volatility"] == "none":
         return []
-    ratio = float(answer["storminess"])
+    ratio, ratios = float(answer["storminess"]), answer["series_storminess"].to_series()
     regime = next(word for upper, word in _REGIMES.items() if ratio < upper)
+    if regime != "stormy" and ratios.max() >= _FAR_STORMIER:
+        stormy = ratios[ratios >= _FAR_STORMIER].sort_values(ascending=False)
+        most = f"{'up to ' * (len(stormy) > 1)}{two_digits(ratios.max())} times its median"
+        average = f"against {two_digits(ratio)} on average"
+        return [f"It is stormy for {listed(stormy.index)}: volatility is {most}, {average}."]
     return [f"It is {regime}: volatility is {two_digits(ratio)} times its median."]
 
 
@@ -108,16 +114,16 @@ def model_lines(fitted: FittedModel, attrs: Mapping[str, Any], table: pd.DataFra
         spec = ".2%" if attrs["values"] == "prices" else ".3g"
         columns[name] = {name: format_numbers(shown[name], {"volatility": spec, "storminess": ".2f"}.get(name, ".3f"))}
     if isinstance(rays, TailScenarios):
-        tail = f"the fitted tail above the top {percent(FALLBACK_LEVEL if np.isnan(rays.level) else rays.level)}"
+        level = FALLBACK_LEVEL if np.isnan(rays.level) else rays.level
+        tail = f"the fitted tail above the top {percent(level)}, {why}"
     else:
-        tail = (
-            f"Student t with {correlation.freedom:g} degrees of freedom, and {len(rays.past):,} past observations, "
-            f"generalised Pareto for the top {percent(rays.excesses / len(rays.past))}"
-        )
+        pareto = f"generalised Pareto for the top {percent(rays.excesses / len(rays.past))}, {why}"
+        tail = f"Student t with {correlation.freedom:g} degrees of freedom, and {len(rays.past):,} past observations, "
+        tail += pareto if rays.excesses else "at their own sizes, as the series form a curve"
     stages = [
         f"A model of {len(table):,} series of {values}, from {fitted.rows:,} time steps to {attrs['as_of_words']}.",
         f"Volatility: {volatility[fitted.volatility]}{hourly}. Correlation: {dcc if correlation.news else 'constant'}.",
-        f"Tail: {tail}, {why}.",
+        f"Tail: {tail}.",
     ]
     if fitted.volatility == "none":
         return stages

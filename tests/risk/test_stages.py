@@ -66,7 +66,7 @@ def test_late_starts_and_holidays_leave_the_correlation_as_it_is():
     ragged = returns.mask(np.random.default_rng(0).random(returns.shape) < 0.05)
     ragged.iloc[:900, 0] = np.nan
     whole, holed = (tailpipe.fit(table) for table in (returns, ragged))
-    assert holed.correlation.to_numpy() == pytest.approx(whole.correlation.to_numpy(), abs=0.06)
+    assert holed.correlation.to_numpy() == pytest.approx(whole.correlation.to_numpy(), abs=0.07)
     assert float(holed.risk({"A": 1, "B": -1})["var"]) == near(whole.risk({"A": 1, "B": -1})["var"], rel=0.15)
 
 

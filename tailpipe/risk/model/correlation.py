@@ -39,12 +39,10 @@ class Correlation:
         """Fit the recursion to the residuals' ranks. Return its initial state, and the ranks as Student t scores."""
         (news, persistence), freedom = _fit_pairs(ranks[-_MAX_ROWS:], dynamic)
         scores, (rows, count) = t_scores(ranks, freedom), ranks.shape
-        clipped, seen = np.nan_to_num(_clipped(scores, freedom)), 1.0 * ~np.isnan(scores)
-        squares = (clipped**2).T @ seen
-        pairwise = clipped.T @ clipped / np.sqrt(np.maximum(squares * squares.T, 1e-300))
-        np.fill_diagonal(pairwise, 1)
-        # Pairwise estimates from different dates need not be positive semidefinite; the imputed data's matrix is.
-        filled = scores if seen.all() else _imputed(scores, _floored(pairwise, 0), freedom, np.random.default_rng(0))
+        filled = scores
+        if np.isnan(scores).any():
+            pairwise = pairwise_correlation(_clipped(scores, freedom))
+            filled = _imputed(scores, pairwise, freedom, np.random.default_rng(0))
         half_life = TARGET_HALF_LIFE * max(count / 50, 1) if dynamic else np.inf
         weights, clipped = 0.5 ** (np.arange(rows)[::-1] / half_life), _clipped(filled, freedom)
         target = (clipped.T * (weights / weights.sum())) @ clipped
@@ -86,6 +84,20 @@ def normalised(moments: np.ndarray) -> np.ndarray:
     return np.asarray(moments / np.outer(sizes, sizes))
 
 
+def pairwise_correlation(residuals: np.ndarray, least: float = 0) -> np.ndarray:
+    """Return each pair's correlation over the dates that it shares, as a matrix with no eigenvalue under `least`."""
+    clipped, seen = np.nan_to_num(residuals.clip(-CLIP, CLIP)), 1.0 * ~np.isnan(residuals)
+    squares = (clipped**2).T @ seen
+    pairwise = clipped.T @ clipped / np.sqrt(np.maximum(squares * squares.T, 1e-300))
+    np.fill_diagonal(pairwise, 1)
+    return _floored(pairwise, least)  # estimates from different dates need not be positive semidefinite
+
+
+def precision_matrix(correlation: np.ndarray) -> np.ndarray:
+    """Return the inverse of a correlation matrix, which may be singular."""
+    return np.asarray(np.linalg.inv(correlation + _MIN_EIGENVALUE * np.eye(len(correlation))))
+
+
 def matrix_power(matrix: np.ndarray, power: float) -> np.ndarray:
     """Raise a symmetric matrix to a power, with its eigenvalues floored just above zero."""
     values, vectors = np.linalg.eigh(matrix)
@@ -105,7 +117,7 @@ def _clipped(scores: np.ndarray, freedom: float) -> np.ndarray:
 def _imputed(scores: np.ndarray, correlation: np.ndarray, freedom: float, random: np.random.Generator) -> np.ndarray:
     """Impute each observation's missing scores by drawing from the conditional multivariate Student t distribution."""
     missing, filled = np.isnan(scores), scores.copy()
-    precision = np.linalg.inv(correlation + _MIN_EIGENVALUE * np.eye(len(correlation)))
+    precision = precision_matrix(correlation)
     by_gaps: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(missing.any(axis=1)).tolist():
         by_gaps.setdefault(missing[row].tobytes(), []).append(row)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from tailpipe.estimates.tails import ParetoTail
 from tailpipe.kernels.model.rays import SCORES
@@ -17,7 +17,10 @@ _SHAPES = {
     True: (0.0, 0.35),
     False: (-0.4, 0.7),
 }  # shape bounds for returns (unbounded, finite variance), and for raw values
+_NARROWEST = 0.75  # of a Student t's range from 1% to 99%; only a peg's residuals are narrower. Chosen by judgement
 _MIN_PROBABILITY = 1e-10  # below this tail probability a value grows only in proportion to its score
+
+_OUTWARDS = SCORES[len(SCORES) // 2 :]
 
 
 def uniform_ranks(residuals: np.ndarray) -> np.ndarray:
@@ -40,11 +43,7 @@ def fit_tables(residuals: np.ndarray, freedom: float, are_moves: bool, are_filte
 
     Standardised residuals (`are_filtered`) are similar across series, so they are shrunk towards a Student t.
     """
-    outwards = SCORES[len(SCORES) // 2 :]
-    probabilities = stdtr(freedom, -outwards)
-    last = int((probabilities > _MIN_PROBABILITY).sum())
-    probabilities, beyond = probabilities[:last], outwards[last:] / outwards[last - 1]
-    student = np.interp(-np.log(probabilities), -np.log(stdtr(_STUDENT_FREEDOM, -outwards)), outwards)
+    probabilities, student = _student_tail(freedom)
     tables = np.zeros((residuals.shape[1], len(SCORES)))
     for table, column in zip(tables, residuals.T, strict=True):
         ascending = np.sort(column[~np.isnan(column)])
@@ -57,11 +56,42 @@ def fit_tables(residuals: np.ndarray, freedom: float, are_moves: bool, are_filte
             weight = STUDENT_ROWS / (STUDENT_ROWS + len(ascending))
             body = (probabilities > 0.01) & (probabilities < 0.2)
             sides += weight * (student * sides[:, body].mean() / student[body].mean() - sides)
-        lower, upper = np.hstack([sides, sides[:, -1:] * beyond])
-        table[:] = centre + np.append(-lower[:0:-1], upper)
+        table[:] = centre + _joined(sides)
         if ascending[0] >= 0:  # as flows and heights are
             table.clip(0, out=table)
     return tables
+
+
+def student_table(freedom: float) -> np.ndarray:
+    """Return the table of a Student t margin with variance 1. `freedom` is that of the scores."""
+    return _joined(np.tile(_student_tail(freedom)[1], (2, 1))) * math.sqrt(1 - 2 / _STUDENT_FREEDOM)
+
+
+def quantiles_of(table: np.ndarray, levels: np.ndarray, freedom: float) -> np.ndarray:
+    """Return a margin's quantiles at these levels."""
+    return np.asarray(np.interp(stdtrit(freedom, levels), SCORES, table))
+
+
+def widened(tables: np.ndarray, freedom: float) -> np.ndarray:
+    """Widen the margins of pegged series to a Student t, or no volatility would give them a risk once they move."""
+    student, levels = student_table(freedom), np.array([0.01, 0.99])
+    ranges = np.array([np.ptp(quantiles_of(table, levels, freedom)) for table in (student, *tables)])
+    wider = np.where(SCORES < 0, np.minimum(tables, student), np.maximum(tables, student))
+    return np.where((ranges[1:] < _NARROWEST * ranges[0])[:, None], wider, tables)
+
+
+def _student_tail(freedom: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the tail probabilities of the tabulated scores from zero up, and a Student t margin's quantiles there."""
+    probabilities = stdtr(freedom, -_OUTWARDS)
+    probabilities = probabilities[probabilities > _MIN_PROBABILITY]
+    return probabilities, np.interp(-np.log(probabilities), -np.log(stdtr(_STUDENT_FREEDOM, -_OUTWARDS)), _OUTWARDS)
+
+
+def _joined(sides: np.ndarray) -> np.ndarray:
+    """Join the lower and upper quantiles' distances from the median into one table, extended to all of `SCORES`."""
+    last = sides.shape[1]
+    lower, upper = np.hstack([sides, sides[:, -1:] * (_OUTWARDS[last:] / _OUTWARDS[last - 1])])
+    return np.append(-lower[:0:-1], upper)
 
 
 def _quantiles(ascending: np.ndarray, probabilities: np.ndarray, are_moves: bool, are_filtered: bool) -> np.ndarray:

@@ -113,15 +113,21 @@ class ScoreDistribution:
 
     past: np.ndarray  # (observation, series), largest radius first; exceedances are scaled down to the threshold
     level: float  # the selected level, or NaN
-    excesses: int  # the number of observations above the threshold in use
+    excesses: int  # the number of observations above the threshold in use; none for a curve
     scale: float  # of the generalised Pareto distribution, in units of the threshold
     shape: float
     freedom: float
     directions: int
 
     @classmethod
-    def fit(cls, scores: np.ndarray, white: np.ndarray, freedom: float, directions: int, are_filtered: bool) -> Self:
-        """Fit the distribution to the `scores` and their decorrelated version, `white`."""
+    def fit(
+        cls, scores: np.ndarray, white: np.ndarray, freedom: float, directions: int, are_filtered: bool, is_curve: bool
+    ) -> Self:
+        """Fit the distribution to the `scores` and their decorrelated version, `white`.
+
+        A curve's observations keep their own radii. Its largest radii are small kinks between nearly collinear series,
+        and a Pareto radius fitted to those would make moves of the whole curve far too large.
+        """
         kept = slice(-_MAX_ROWS, None) if are_filtered else slice(None, None, math.ceil(len(white) / _MAX_ROWS))
         scores, white = scores[kept], white[kept]
         rows, count = white.shape
@@ -130,6 +136,8 @@ class ScoreDistribution:
         weights = np.minimum(np.quantile(squares, 0.99) / squares, 1)
         moments = (white.T * weights) @ white / (weights @ scores**2).mean()
         white = white @ matrix_power((rows * moments + count / 4 * np.eye(count)) / (rows + count / 4), -0.5)
+        if is_curve:
+            return cls(white.astype(np.float32), math.nan, 0, 1.0, 1 / freedom, freedom, directions)
         level, radii = select_radius_level(white), np.linalg.norm(white, axis=1)
         order = np.argsort(-radii, kind="stable")
         above = min(max(round(rows * (FALLBACK_LEVEL if math.isnan(level) else level)), _MIN_EXCESSES), rows // 2)

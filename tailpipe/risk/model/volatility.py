@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.optimize import minimize
 
-from tailpipe.kernels.model.recursions import filter_variances, garch_deviance
+from tailpipe.kernels.model.recursions import DECAY, filter_variances, garch_deviance
 
 # benchmarks/forward/tuning.py tries other values of these.
 BLEND = 0.3  # the weight of the EWMA in the variance
-CLIP = 36.0  # cap on a squared return, in variances, so that one wrong price does not inflate a month of forecasts
+CLIP = 36.0  # cap on a squared return, in variances; shocks.py responds to the part beyond it
 # The log of the long-run variance over the sample's; the weights of a rise, a fall and the common shock; persistence.
 PRIOR_CENTRE = np.array([0, 0.04, 0.07, 0.03, 0.985])
 PRIOR_SCALE = np.array([0.35, 0.02, 0.025, 0.02, 0.0075])
@@ -60,6 +60,13 @@ class Variances:
         ]
         fitted = np.vstack([np.empty((0, 5)), *map_tasks(_fit_block, tasks)])
         return replace(start, terms=np.column_stack([fitted[:, 0] * usual, fitted[:, 1:], terms[:, 5]]))
+
+    def restarted(self, series: np.ndarray, variances: np.ndarray) -> Self:
+        """Return the recursions with these series as an EWMA that starts from, and stays above, these variances."""
+        terms, state = self.terms.copy(), self.state.copy()
+        terms[series, :5] = 0, 1 - DECAY, 1 - DECAY, 0, DECAY
+        terms[series, 5] = state[:, series] = variances
+        return replace(self, terms=terms, state=state)
 
     @property
     def next(self) -> np.ndarray:
