@@ -25,7 +25,7 @@ class Tuning(NamedTuple):
 
 TUNING, _WITHOUT_PRIOR = Tuning(), Tuning(1.0, 0.0, 0.0)
 _TOP, _FEWEST_TOP = 0.05, 20  # the fraction and the least number of losses from which the tail index is estimated
-_PRIOR_INDEX = 0.29  # Hill's estimate from the top 5% of a Student t with 6 degrees of freedom
+_PRIOR_INDEX = 0.3  # Hill's estimate from the top 5% of a Student t with 6 degrees of freedom
 _INDEX_RANGE = 0.2, 0.7
 
 
