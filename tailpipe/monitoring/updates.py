@@ -119,7 +119,7 @@ def plan_update(source: Any, location: Location, given: Mapping[str, Any]) -> Pl
         notices.log_new_warnings(None, plan, [])
         return PlannedUpdate(plan, Update(len(plan.times), plan.shape[1], plan.shape[0]))
 
-    check_same_settings(store, settings, ["values", "base", "quoted_per", "invert", "every", "months"])
+    check_same_settings(store, settings, ["values", "base", "quoted_per", "rates", "invert", "every", "months"])
     new, old = _read_new(source, store.panel, settings, given), store.plan
     if new is None:
         return PlannedUpdate(old, Update(), store)

@@ -19,6 +19,8 @@ from tailpipe.method.own_statistic import Statistic, check_statistic
 from tailpipe.method.selection import check_on_path
 from tailpipe.method.status import WITH_PATH
 from tailpipe.panel.prices import looks_like_price
+from tailpipe.panel.returns import spans_gap
+from tailpipe.panel.years import longer_season
 from tailpipe.results.datasets import with_cell_dims, with_details
 from tailpipe.settings.cautions import level_warnings
 from tailpipe.settings.keywords import takes_settings
@@ -84,7 +86,16 @@ def select_threshold(
     for caution in level_warnings(method):
         warnings.warn(for_python(caution), stacklevel=3)
     check_statistic(statistic, method, rule)
-    return select_cell(values, times, names, method, rule, by_eye if isinstance(by_eye, float) else None, statistic)
+    cell = select_cell(values, times, names, method, rule, by_eye if isinstance(by_eye, float) else None, statistic)
+    return cell.assign_attrs(season=season) if (season := _season_of_table(x, times)) else cell
+
+
+def _season_of_table(x: Any, complete_times: np.ndarray) -> float:
+    """Return the `longer_season` of a table, which is not 0 if one member has a yearly outage."""
+    if complete_times.dtype.kind != "M" or len(complete_times) < 3 or not spans_gap(complete_times.view("i8")).any():
+        return 0.0
+    values, times, _ = read_observations(x, ragged=True)
+    return longer_season(complete_times, times[~np.isnan(values).all(axis=0)], "raw", None)
 
 
 def read_cell(x: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:

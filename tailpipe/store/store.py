@@ -173,6 +173,7 @@ class Store:
         )
         months = self.settings.data.months
         attrs |= {name: self.attrs[name] for name in ("values", "sites") if name in self.attrs}
+        attrs |= {"raw_given": 1} if self.settings.data.values == "raw" else {}
         return attrs | ({"months": months} if months else {})
 
     @cached_property

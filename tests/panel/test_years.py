@@ -73,7 +73,7 @@ def test_a_yearly_gap_is_an_outage_if_another_series_goes_on(tmp_path, closed, d
     flows = pd.DataFrame(random.gamma(2, size=(len(DAYS), 1)) + random.gamma(1, size=(len(DAYS), 2)), DAYS, ["A", "B"])
     flows.loc[DAYS.day_of_year <= 151, closed] = np.nan
     tailpipe.run(flows, store := tmp_path / "s", values="raw", preset="analytic")
-    for source in store, tailpipe.open_cell(store, "A:B"):
+    for source in store, tailpipe.open_cell(store, "A:B"), tailpipe.select_threshold(flows, preset="analytic"):
         answer = tailpipe.chance(source, {"A": 5.5, "B": 5.5})
         assert 1 / float(answer["return_years"] * answer["probability"]) == pytest.approx(days, rel=0.01)
         assert words in answer["note"].item()

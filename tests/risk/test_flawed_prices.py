@@ -130,7 +130,7 @@ def test_raw_changes_have_one_risk_in_any_unit(tmp_path):
     points = 8 * np.log(PRICES).diff()[1:]
     expected = tailpipe.fit(100 * points, values="raw").risk(BOOK)["es"] / 100
     tailpipe.run(points, store := tmp_path / "s", values="raw", preset="analytic")
-    for model in tailpipe.fit(points, values="raw"), tailpipe.fit(store):
+    for model in tailpipe.fit(points, values="raw"), tailpipe.fit(store), tailpipe.fit(tailpipe.open_input(store)):
         assert float(model.risk(BOOK)["es"]) == near(expected, 1e-3)
     assert float(model.chance({"A": "-10%"})["limit"][0]) == near(np.log(0.9))
     assert read_source(points, {}).history.kind == "prices"

@@ -5,7 +5,7 @@ from typing import Any
 from tailpipe.store.formats.format_1 import OldStore
 
 # The settings that format 3 does not record, with the values that reproduce the behaviour of release 0.3.0.
-UNKNOWN_SETTINGS = {"neighbours": None, "keep": "full"}
+UNKNOWN_SETTINGS = {"neighbours": None, "keep": "full", "drop_signs": False, "rates": ()}
 
 
 def upgrade(store: OldStore) -> dict[str, Any]:
