@@ -22,7 +22,7 @@ class Repeatable(argparse.Action):
     """Stores a flag's value. A repeat adds to a list or an inline book, and is otherwise noted in `replaced_flags`."""
 
     def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, typed: str | None = None) -> None:
-        seen, old = vars(namespace).setdefault("seen_flags", set()), getattr(namespace, self.dest, None)
+        seen, old = vars(namespace).setdefault("seen_flags", set()), getattr(namespace, self.dest, "")
         if typed and self.dest in seen:
             if typed == "--weights":
                 if any("=" not in part or os.path.exists(part) for part in (old, value)):  # noqa: PTH110 (Path's raises)

@@ -68,8 +68,14 @@ def rebase(
 def within_other_prices(panel: xr.DataArray) -> xr.DataArray:
     """Cut a panel of exchange rates and other prices to the period of the other prices, as rates often run longer."""
     others = panel.indexes["series"].isin(panel.attrs.get("not_rates", ()))
-    rows = [] if others.all() else np.flatnonzero(~np.isnan(panel.to_numpy()[:, others]).all(axis=1))
-    return panel.isel(time=slice(rows[0], rows[-1] + 1)) if len(rows) else panel
+    if others.all() or not len(rows := np.flatnonzero(~np.isnan(panel.to_numpy()[:, others]).all(axis=1))):
+        return panel
+    return panel.isel(time=slice(rows[0], rows[-1] + 1))
+
+
+def is_rate_name(name: str) -> bool:
+    """Return whether a name could be an exchange rate's: a code, a pair of codes, a currency or a country."""
+    return name in CODES or bool(_RATE_NAME.fullmatch(name))
 
 
 def ratio(numerator: np.ndarray | float, prices: np.ndarray) -> np.ndarray:
@@ -90,12 +96,12 @@ def _choose_rates(names: list[str], settings: DataSettings, attrs: dict[str, Any
     in_rate_inputs = set(attrs.get("rate_series", ()))
     sure = (in_rate_inputs or MAIN_CODES.intersection(names)) | (given & CODES)
     rest = [name for name in names if name not in sure | given]
-    described = [name for name in rest if name not in CODES and _RATE_NAME.fullmatch(name)]
+    described = [name for name in rest if name not in CODES and is_rate_name(name)]
     plain = [name for name in rest if name not in CODES and name not in described]
     if sure and (plain or (in_rate_inputs and (described or not settings.quoted_per))):
         if doubtful := [name for name in rest if name not in plain]:
             _warn(f"Taken as prices, not as exchange rates: {listed(doubtful)}")
-        return sure | given
+        return {*sure, *given}
     if plain and not (described or given or settings.quoted_per):
         _warn(f"No series is named by a currency's code, so no price is converted to {settings.base}")
         return set()

@@ -9,7 +9,7 @@ import xarray as xr
 
 from tailpipe.questions.answer import answer_record, method_line, scalars
 from tailpipe.questions.book import is_in_fractions
-from tailpipe.results.text.layout import format_numbers, lay_out
+from tailpipe.results.text.layout import Columns, format_numbers, lay_out
 from tailpipe.results.text.units import amount_formatter_for, percent, quantile_percent
 from tailpipe.risk.text import forecast_period_text, volatility_lines
 from tailpipe.text import counted, one_line, quoted
@@ -82,7 +82,7 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
         f"A book of {counted(int((table['weight'] != 0).sum()), 'position')}{base}, {forecast_period_text(attrs)}."
     ]
     lines += book_lines(risk)
-    columns = {
+    columns: dict[str, Columns] = {
         "series": {"series": [one_line(name, 30) for name in shown["series"]]},
         "parts": _part_columns(shown, risk),
     }

@@ -31,7 +31,7 @@ def in_base(history: History, book: Book, also: Iterable[str] = ()) -> History:
         if name in book.foreign and name not in flawed:
             rows, rate = np.flatnonzero(~np.isnan(returns)), history.names.index(book.foreign[name])
             returns[rows] += _rate_returns(history.times, history.values[:, rate], rows)
-    return converted[~np.isnan(converted.values).all(axis=1)]  # type: ignore[index]
+    return converted[~np.isnan(converted.values).all(axis=1)]
 
 
 def _rate_returns(times: np.ndarray, returns: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -21,18 +21,21 @@ _NUMBER_ROLES = {
     "amount": r"(face|par) value|^nominal$",
     "exposure": r"exposure|notional",
     "value": r"value",
-    "other value": r"val|mv|mktval|valuation|worth|(kurs|markt|depot|gesamt)?wert|waarde|valorisation|valeur|montant",
+    "other value": r"val|mv|mktval|valuation|worth|(kurs|markt|depot|gesamt)?wert|waarde|valorisation|valeur"
+    r"|montant|betrag|^(total|usd|eur|gbp|chf|jpy)$",
     "contracts": r"contracts|lots",
     "quantity": r"quantity|quantities|qty|units|number of|no of|count|stuck\w*|stk|anzahl|aantal|quantite|qte|nombre",
     "shares": r"shares",
     "position": r"^(position|holding)s?$|^pos$|bestand",
-    "other amount": r"amount|money|position|holding|balance|betrag|^(total|usd|eur|gbp|chf|jpy)$",
+    "other amount": r"amount|money|position|holding|balance",
 }
 # The roles that may be a book's amount. Of several columns, the first in this order is taken.
 AMOUNTS = (
     *("weight", "value", "exposure", "other weight", "other value", "amount", "other amount"),
     *("quantity", "contracts", "shares", "position"),
 )
+WEIGHTS, VALUES = ("weight", "other weight"), ("value", "other value")
+COUNTS = ("quantity", "contracts", "shares", "position")
 _TEXT_ROLES = {
     "never": r"cost|rating|recommendation|signal|hedged?|traded?|purchased?|bought|acquired|entry|open(ed)?|maturity"
     r"|expiry|expiration|accrual|settle\w*|ex date|dividend|einstand\w*|kauf\w*|achat",

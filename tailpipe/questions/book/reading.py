@@ -6,8 +6,8 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ import pandas as pd
 from tailpipe.errors import InputError, unknown
 from tailpipe.io.currency_codes import CODES
 from tailpipe.messages import worded
-from tailpipe.questions.book import columns, rows
+from tailpipe.panel.currencies import is_rate_name
+from tailpipe.questions.book import columns, currencies, rows
+from tailpipe.questions.book.headings import VALUES, WEIGHTS
 from tailpipe.questions.book.market import Market, major
 from tailpipe.questions.book.table import LARGEST_FRACTION, BookTable, parse_numbers, read_table
 from tailpipe.questions.book.valuing import Book, Position
@@ -23,7 +25,7 @@ from tailpipe.text import listed, quoted
 
 log = logging.getLogger("tailpipe")
 
-Weights = Mapping[str, float] | pd.DataFrame | str | os.PathLike[str]
+Weights: TypeAlias = Mapping[str, float] | pd.DataFrame | str | os.PathLike[str]
 _ENTRY = re.compile(r"\s*(.+?)\s*=\s*([^=,;]*\d[^=,;]*(?:,\d+%?(?:\.\d+)?(?=[,;]|$))*)\s*(?:[,;]\s*|$)")
 _ONE_CURRENCY = "the amounts are in {}; give them all in the currency of the prices"
 
@@ -52,7 +54,7 @@ def read_book(weights: Weights, market: Market, column: str | None = None) -> Bo
     if column is not None:
         raise InputError(worded("{weights_column} chooses a column of a table, and these weights are none; drop it"))
     positions = []
-    for name, amount in _inline(str(weights)) if is_text else _items(weights):
+    for name, amount in _inline(str(weights), market.base) if is_text else _items(weights):
         is_cash = name not in market.names and (name.lower() == "cash" or name == market.base in CODES)
         positions.append(Position("" if is_cash else name, amount))
     is_money = any(abs(position.amount) > LARGEST_FRACTION for position in positions)
@@ -68,12 +70,13 @@ def _items(weights: object) -> list[tuple[str, float]]:
         raise InputError('every weight must be a number, as in {"GBP": 0.6, "AUD": 0.4}') from None
 
 
-def _inline(text: str) -> list[tuple[str, float]]:
+def _inline(text: str, base: str | None) -> list[tuple[str, float]]:
     """Split inline weights into (name, number). A name may contain a comma or an equals sign, and a number a comma."""
     if _ENTRY.sub("", text):
         raise InputError(f"cannot read the weights {quoted(text)}; write them as in A=0.6,B=0.4, or name a file")
     names, fields = zip(*_ENTRY.findall(text), strict=True)
-    if len(marks := set(map(columns.currency_in, fields)) - {""}) > 1:
+    marks = set(map(currencies.currency_in, fields)) - {""}
+    if len(marks) > 1 or (base and marks & CODES - {base} and re.search("[A-Z]{3}", "".join(fields))):
         raise InputError(_ONE_CURRENCY.format(listed(sorted(marks))))
     return list(zip(names, parse_numbers([field.strip() for field in fields], ",").tolist(), strict=True))
 
@@ -82,7 +85,7 @@ def _from_table(table: BookTable, wanted: str | None) -> Book:
     column, date = columns.amount_column(table, wanted)
     role, title, market = table.number_roles[column], table.title(column), table.market
     if not date:
-        table, date = rows.on_one_date(table, table.numbers(column) * (role in columns.WEIGHTS or not role))
+        table, date = rows.on_one_date(table, table.numbers(column) * (role in WEIGHTS or not role))
     kinds = rows.classify(table, table.numbers(column))
     totals, held = table.numbers(column)[kinds == "total"], np.isin(kinds, ["position", "cash"])
     table, is_cash = table.keep(held), kinds[held] == "cash"
@@ -91,24 +94,33 @@ def _from_table(table: BookTable, wanted: str | None) -> Book:
     amounts[~is_cash] = table.keep(~is_cash).numbers(column, strict=True) if not is_cash.all() else 0
     amounts = columns.signed(table, amounts, is_cash)
     unit = columns.unit_of(table, column, role, amounts)
-    quoted_in, amounts_in = columns.currencies(table, column, unit, is_cash)
+    quoted_in, amounts_in = currencies.stated_currencies(table, column if unit == "money" else None, is_cash)
     currency = _book_currency({*quoted_in, *amounts_in}, market)
     if unit == "quantity":
         _require_prices(table, title)
-        cash = table.numbers_of(*columns.VALUES, "other amount")
-        amounts = amounts * table.numbers_of("multiplier", default=1)
-        amounts = np.where(is_cash & np.isnan(amounts), cash, amounts)
-        amounts_in = np.where(is_cash, quoted_in, "units").tolist()
+        amounts, amounts_in = _quantities(table, amounts, quoted_in, is_cash)
     elif unit == "money" and not any(amounts_in):
-        amounts_in = columns.currency_of_values(table, column, quoted_in, totals)
+        amounts_in = currencies.currency_of_values(table, column, quoted_in, totals)
     amounts = np.where(is_cash, np.nan_to_num(amounts), amounts) / (100 if unit == "per cent" else 1)
-    positions = [
-        _position(Position(*row), cash, market)
-        for cash, *row in zip(is_cash, table.names, amounts.tolist(), quoted_in, amounts_in, strict=True)
-    ]
+    written = map(Position, table.names, amounts.tolist(), quoted_in, amounts_in)
+    positions = [_position(row, cash, market) for row, cash in zip(written, is_cash, strict=True)]
     if is_cash.any():
         table.notes.append(f"Taken as cash: {listed(dict.fromkeys(name or 'a row' for name in table.names[is_cash]))}.")
     return Book(positions, market, unit, table.headings[column], currency, date, columns.groups(table), table.notes)
+
+
+def _quantities(
+    table: BookTable, counts: np.ndarray, quoted_in: list[str], is_cash: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """Return the quantities times any multipliers, and their units. Cash is money, and may have only a value."""
+    for column in table.columns("multiplier")[:1]:
+        counts = counts * np.nan_to_num(table.numbers(column, strict=True), nan=1)
+    units = np.where(is_cash, quoted_in, "units")
+    for column in [*table.columns(*VALUES), *table.columns("other amount")][:1]:
+        stated, lacks_count = np.array(currencies.stated_currencies(table, column, is_cash)[1]), np.isnan(counts)
+        counts = np.where(is_cash & lacks_count, table.numbers(column), counts)
+        units = np.where(is_cash & lacks_count & (stated != ""), stated, units)
+    return counts, units.tolist()
 
 
 def _book_currency(stated: set[str], market: Market) -> str:
@@ -131,10 +143,10 @@ def _position(row: Position, is_cash: bool, market: Market) -> Position:
         return Position(code if is_foreign else "", row.amount, "", row.amount_in.replace("units", row.currency))
     if row.series not in market.rates:
         return row
-    if row.series not in CODES and code and market.panel is not None and "rebased_from" not in market.panel.attrs:
+    if code and not is_rate_name(row.series):
         cure = worded("drop {quoted_per}, or list the rates with {rates}")
         raise InputError(f"{row.series} is priced in {code}, but its series was inverted as an exchange rate; " + cure)
-    if code not in ("", row.series, market.base, major(row.amount_in)):
+    if row.series in CODES and code not in ("", row.series, market.base, major(row.amount_in)):
         cure = worded("list the rates with {rates}")
         raise InputError(f"{row.series} is priced in {code}, but its series is taken as an exchange rate; " + cure)
     return row._replace(currency="")
@@ -194,6 +206,8 @@ def _checked(book: Book) -> Book:
     if repeated := dict.fromkeys(name for (name, *_), count in entries.items() if name and count > 1):
         log.warning("The portfolio lists %s more than once, so those weights are added up.", listed(repeated))
     if unstated := market.not_rates(position.series for position in held if not position.currency):
-        note = f"The prices of {listed(unstated)} are taken to be in {market.base}; "
-        return replace(book, notes=[*book.notes, note + "if they are not, give the book a column Currency."])
+        cure = "if they are not, give the book a column Currency"
+        book.notes.append(f"The prices of {listed(unstated)} are taken to be in {market.base}; {cure}.")
+    if market.not_rates(book.weights) and (rates := [name for name in book.weights if name in market.rates]):
+        book.notes.append(f"Taken as positions in currencies: {listed(rates)}.")
     return book

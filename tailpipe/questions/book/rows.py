@@ -14,7 +14,7 @@ from tailpipe.io.infer.spellings import is_date
 from tailpipe.io.table import InputColumn, Table
 from tailpipe.messages import worded
 from tailpipe.panel.prepare import is_up_to
-from tailpipe.questions.book.headings import text_role, words_of
+from tailpipe.questions.book.headings import COUNTS, text_role, words_of
 from tailpipe.questions.book.table import BookTable, is_amount
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
@@ -120,7 +120,7 @@ def classify(table: BookTable, amounts: np.ndarray) -> np.ndarray:
     # A column that says Cash beside stocks gives the type of account.
     stocks = texts[table.is_series & ~np.isin(names, list(MAIN_CODES))]
     telling = [at for at, column in enumerate(stocks.T) if not at or not any(map(is_cash_name, set(column)))]
-    counts = table.numbers_of("quantity", "shares", "contracts", "position")
+    counts = table.numbers_of(*COUNTS)
     is_priced, repeated = np.isfinite(counts * table.numbers_of("price")), pd.Series(names).duplicated(keep=False)
     kinds = np.full(len(names), "position", object)
     for row, name in enumerate(names):
@@ -134,7 +134,7 @@ def classify(table: BookTable, amounts: np.ndarray) -> np.ndarray:
             kinds[row] = "cash" if any(map(is_amount, table.cells[row])) else "text"
         elif name in MAIN_CODES and name in texts[row, 1:]:  # a balance, with its currency beside it
             kinds[row] = "cash"
-        elif np.isnan(amounts[row]) and not (counts[row] == counts[row] or _TICKER.fullmatch(name)):
+        elif np.isnan(amounts[row]) and not (np.isfinite(counts[row]) or _TICKER.fullmatch(name)):
             kinds[row] = "text"
         elif not name and is_priced[row] and any(texts[row]):
             raise _nameless(table.cells[row])
