@@ -25,7 +25,7 @@ from tailpipe.panel.checks import check_observations
 from tailpipe.panel.returns import restore_decimals
 from tailpipe.panel.years import YEAR, longer_season, rows_per_year, season_fraction
 from tailpipe.questions.question import Subject
-from tailpipe.results.datasets import members, observations_of, settings_of, status_of
+from tailpipe.results.datasets import common_base, members, observations_of, settings_of, status_of
 from tailpipe.settings.method import PRESETS, PathSettings, RuleSettings
 from tailpipe.store.backends import locate
 from tailpipe.store.opening import find_window
@@ -149,7 +149,7 @@ class Record:
 def cell_record(cell: xr.Dataset) -> Record:
     """Extract the observations, settings and selected level from a cell's Dataset."""
     observed, times, settings = observations_of(cell), cell["time"].to_numpy(), settings_of(cell)
-    about = PathSettings.pick(settings), cell.attrs.get("values", "raw"), settings.get("base")
+    about = PathSettings.pick(settings), cell.attrs.get("values", "raw"), common_base(cell.attrs)
     months, warnings = settings.get("months"), cell.attrs.get("warnings", "[]")
     series = as_series(observed, times, members(cell))
     outcome = status_of(cell), float(cell["selected_quantile"])
@@ -212,7 +212,7 @@ class Records:
 
     def _record(self, series: list[Series], settings: PathSettings, *outcome: Any) -> Record:
         times, store = series[0].times.view(self._store.plan.times.dtype), self._store
-        about = store.attrs["values"], store.settings.data.base, store.settings.data.months, store.attrs["warnings"]
+        about = store.attrs["values"], common_base(store.attrs), store.settings.data.months, store.attrs["warnings"]
         window = slice(*(ends[self._window] for ends in store.plan.windows))
         season = longer_season(times, store.plan.times[window], store.attrs["values"], store.settings.data.months)
         return replace(Record(series, times, settings, *about, *outcome), season=season)

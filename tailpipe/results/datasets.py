@@ -1,7 +1,7 @@
 """Read values from a Dataset of results, or from any selection of one."""
 
 import json
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -149,6 +149,12 @@ def last_cells(
 
 def settings_of(results: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(results.attrs["settings"]))
+
+
+def common_base(attrs: Mapping[str, Any]) -> str | None:
+    """Return the currency that all the series are priced in. There is none if only some of them are exchange rates."""
+    is_mixed = "not_rates" in json.loads(attrs.get("preparation", "{}"))
+    return None if is_mixed else json.loads(attrs["settings"]).get("base")
 
 
 def is_rolling(results: xr.Dataset) -> bool:

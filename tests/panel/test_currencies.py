@@ -6,6 +6,7 @@ import pytest
 
 import tailpipe
 from tailpipe.panel.prepare import prepare
+from tailpipe.results.text.wording import Wording
 from tailpipe.settings.data import DataSettings
 from tests.samples import prices
 
@@ -56,3 +57,6 @@ def test_a_monitor_treats_each_series_as_it_did_at_first(tmp_path):
     tailpipe.monitor(table[["AMD", "USD", "GBP"]][120:], store)  # by their names alone, these would all be rates
     tailpipe.monitor(table[["KORV"]][120:], store)
     np.testing.assert_allclose(tailpipe.open_input(store), table[["KORV", "AMD"]])
+    results = tailpipe.open_results(store)
+    assert "against" not in Wording(results).moves
+    assert "Against" not in tailpipe.chance(tailpipe.open_cell(store, "KORV:AMD"), {"KORV": "+1%"}).attrs["question"]

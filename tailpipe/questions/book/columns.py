@@ -101,7 +101,10 @@ def _may_count(table: BookTable, column: int, amounts: np.ndarray) -> bool:
     if role == "position" and not currency_in(table.headings[column]):
         return bool(values or table.columns("price"))
     worths = (amounts * table.numbers_of("price"))[table.is_series]
-    fits = (np.allclose(table.numbers(at)[table.is_series], worths, rtol=0.01) for at in {*values, *table.columns("")} - {column})
+    fits = (
+        np.allclose(table.numbers(at)[table.is_series], worths, rtol=0.01)
+        for at in {*values, *table.columns("")} - {column}
+    )
     return role == "shares" or (role in ("other amount", "") and any(fits))
 
 

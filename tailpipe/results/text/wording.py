@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.panel.groups import describe_tails
-from tailpipe.results.datasets import settings_of
+from tailpipe.results.datasets import common_base, settings_of
 from tailpipe.results.text.units import quantile_percent, value_text
 from tailpipe.text import listed
 
@@ -32,7 +32,7 @@ class Wording:
 
     def __init__(self, results: xr.Dataset) -> None:
         settings = settings_of(results)
-        self._tails, self._base = settings["tail"].split(":"), settings.get("base")
+        self._tails, self._base = settings["tail"].split(":"), common_base(results.attrs)
         self.observed_kind: str = results.attrs.get("values", "raw")
         self.is_mixed = len(set(self._tails)) > 1  # each member has a tail of its own, by position
         self._results = results
