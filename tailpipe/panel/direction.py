@@ -58,7 +58,10 @@ def check_direction(panel: xr.DataArray, returns: np.ndarray, are_held: bool) ->
         for name, prices in zip(names, panel.to_numpy().T, strict=True)
     ]
     returns = np.where(np.array(is_yen)[:, None], np.nan, returns) if any(is_yen) else returns
-    yield from _check_correlations(names, returns, set(attrs.get("stated_quotes", ())))
+    is_rate = ~np.isin(names, attrs.get("not_rates", ()))
+    for kind in np.unique(is_rate):  # a currency may well move against stocks, so each kind is checked by itself
+        alike = returns if (is_rate == kind).all() else np.where((is_rate == kind)[:, None], returns, np.nan)
+        yield from _check_correlations(names, alike, set(attrs.get("stated_quotes", ())))
 
 
 def _ecb_series(names: list[str], attrs: dict[str, Any]) -> list[str]:

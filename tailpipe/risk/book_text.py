@@ -119,7 +119,8 @@ def book_lines(risk: xr.Dataset) -> list[str]:
     """Say which column the amounts came from, in what unit and currency, and what the book is worth."""
     attrs, money = risk.attrs, _weight_formatter(risk)
     column = f" in {quoted(attrs['weights_column'])}" if attrs["weights_column"] else ""
-    text = _AMOUNTS[attrs["weights_unit"]].format(column + f" of {attrs['book_date']}" * bool(attrs["book_date"]))
+    date = f" of {attrs['book_date']}" if attrs["book_date"] not in column else ""
+    text = _AMOUNTS[attrs["weights_unit"]].format(column + date)
     if attrs["sign"]:
         return [f"{text}. {attrs['sign']}"]
     worth = money(float(risk["worth"]))

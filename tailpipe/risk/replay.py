@@ -30,7 +30,7 @@ def replay_book(book: Book, history: History, period: Any) -> xr.Dataset:
     rows = np.flatnonzero(is_up_to(times, last) & (times.astype("M8[us]") >= np.datetime64(first)))
     if not rows.any():
         span = "the book's prices run from {} to {}".format(*map(time_label, times[[0, -1]])) if len(times) else ""
-        cure = worded("choose days within that, or give longer prices and check {start} and {as_of}")
+        cure = worded("choose trading days within that, or give longer prices and check {start} and {as_of}")
         raise InputError(f"there is no move to replay in {label}: {span}; " + cure)
     held = _carried(levels)[max(rows[0] - 1, 0) : rows[-1] + 1]
     is_priced = held.iloc[[0, -1]].notna().all()

@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 import tailpipe
+from tailpipe.panel.checks import check_panel
 from tailpipe.panel.prepare import prepare
 from tailpipe.results.text.wording import Wording
 from tailpipe.settings.data import DataSettings
+from tests.risk.simulated import garch
 from tests.samples import prices
 
 
@@ -48,6 +50,13 @@ def test_which_series_are_rates(inputs, rates, inverted, warning, caplog):
 def test_rates_without_codes_beside_tickers_are_refused():
     with pytest.raises(tailpipe.InputError, match="Japan may be exchange rates, and KORV other prices"):
         rebased(prices(["KORV", "Japan"], 30), base="USD", quoted_per="USD")
+
+
+def test_a_currency_that_moves_against_stocks_is_not_said_to_be_inverted():
+    table = np.exp(garch(300, ["KORV", "LUMA", "NEXO", "USD"], rho=0.8)[0].cumsum())
+    panel = prepare(tailpipe.read_panel(table), DataSettings(values="prices", base="EUR", quoted_per="EUR"))
+    assert not any("--invert" in finding.message for finding in check_panel(panel))
+    assert any("--invert USD" in finding.message for finding in check_panel(panel.assign_attrs(not_rates=[])))
 
 
 def test_a_monitor_treats_each_series_as_it_did_at_first(tmp_path):

@@ -163,6 +163,7 @@ def test_a_dated_book_is_that_of_its_latest_date_up_to_as_of(read, text):
         ("name,qty,price,currency|PELT,1000,2.50,GBP", None, "as if one were in pence"),
         ("name,value,|KORV,100,USD.|LUMA,70,EUR", "USD", "'USD.' in column 3 is not a currency's code"),
         ("name,qty,mult|KORV,1,50|LUMA,1,x10", None, "'x10' in 'mult' is not a finite number"),
+        ("date,KORV,LUMA|2024-06-27,36,180|2024-06-28,40,200", None, "its numbers are the series' prices"),
         ("name,contracts|KORV,3", None, "add a column Multiplier"),
         ("name,shares|KORV,60|LUMA,40", None, "per cents or counts"),
         ("name,value|Cash,100", None, "only cash"),
@@ -181,6 +182,11 @@ def test_a_column_is_chosen_by_its_heading(read):
     assert "does not seem to say how much is held" in read(text, column="cost").notes[0]
     with pytest.raises(InputError, match="did you mean 'new'"):
         read(text, column="newer")
+
+
+def test_groups_are_declared_or_recur(read):
+    book = read("name,Pod,Desk,Note,value|KORV,x,1,a,10|LUMA,x,2,b,20|NEXO,y,2,c,30")
+    assert list(book.groups.items()) == [("Desk", ["1", "2", "2"]), ("Pod", ["x", "x", "y"])]
 
 
 def test_a_data_frame_is_read_as_its_sheet_is(tmp_path):

@@ -9,7 +9,7 @@ from tailpipe.errors import InputError, unknown
 from tailpipe.io.infer.spellings import is_date
 from tailpipe.messages import worded
 from tailpipe.questions.book.currencies import currency_in
-from tailpipe.questions.book.headings import AMOUNTS, COUNTS, VALUES, WEIGHTS, words_of
+from tailpipe.questions.book.headings import AMOUNTS, COUNTS, VALUES, WEIGHTS, text_role, words_of
 from tailpipe.questions.book.rows import latest_date
 from tailpipe.questions.book.table import LARGEST_FRACTION, BookTable
 from tailpipe.text import listed, quoted
@@ -121,13 +121,14 @@ def signed(table: BookTable, values: np.ndarray, is_cash: np.ndarray) -> np.ndar
     return np.where(is_short, -abs(values), values) if table.market.kind == "prices" else values
 
 
-def groups(table: BookTable) -> dict[str, list[str]]:
-    """Return the columns by which positions are grouped: those headed like Desk, and others whose entries recur."""
-    found = {}
-    for at, role in table.text_roles.items():
+def groups(table: BookTable, amounts: int) -> dict[str, list[str]]:
+    """Return the columns by which positions are grouped: those headed like Desk, then others whose entries recur."""
+    numbered = [at for at in table.columns("") if at != amounts and text_role(table.headings[at]) == "group"]
+    roles, found = table.text_roles | dict.fromkeys(numbered, "group"), {}
+    for at in sorted(roles, key=lambda at: roles[at] != "group"):
         fields, heading = table.cells[:, at].tolist(), table.headings[at]
-        count = len(set(table.cells[table.is_series, at]))
-        may_group = heading and role in ("", "side", "currency", "price currency") and not any(map(is_date, fields))
-        if (role == "group" and len(set(fields)) > 1) or (may_group and 1 < count < table.is_series.sum()):
+        may_group = heading and roles[at] in ("", "side", "currency", "price currency")
+        recurs = 1 < len(set(table.cells[table.is_series, at])) < table.is_series.sum()
+        if roles[at] == "group" or (may_group and recurs and not any(map(is_date, fields))):
             found[heading] = ["(none)" if field in ("", "-", "--") else field for field in fields]
-    return found
+    return {heading: fields for heading, fields in found.items() if len(set(fields)) > 1}

@@ -93,6 +93,8 @@ def _from_table(table: BookTable, wanted: str | None) -> Book:
     amounts = np.where(is_cash, table.numbers(column), 0)
     amounts[~is_cash] = table.keep(~is_cash).numbers(column, strict=True) if not is_cash.all() else 0
     amounts = columns.signed(table, amounts, is_cash)
+    if date and not role and market.has_prices and not is_cash.any():
+        _refuse_prices(table.names, amounts, market)
     unit = columns.unit_of(table, column, role, amounts)
     quoted_in, amounts_in = currencies.stated_currencies(table, column if unit == "money" else None, is_cash)
     currency = _book_currency({*quoted_in, *amounts_in}, market)
@@ -106,7 +108,8 @@ def _from_table(table: BookTable, wanted: str | None) -> Book:
     positions = [_position(row, cash, market) for row, cash in zip(written, is_cash, strict=True)]
     if is_cash.any():
         table.notes.append(f"Taken as cash: {listed(dict.fromkeys(name or 'a row' for name in table.names[is_cash]))}.")
-    return Book(positions, market, unit, table.headings[column], currency, date, columns.groups(table), table.notes)
+    heading, groups = table.headings[column], columns.groups(table, column)
+    return Book(positions, market, unit, heading, currency, date, groups, table.notes)
 
 
 def _quantities(
@@ -157,7 +160,9 @@ def _require_prices(table: BookTable, title: str) -> None:
     market = table.market
     if not market.has_prices:
         why = (
-            "a saved model or a table of returns holds no prices" if market.kind == "prices" else "these are no prices"
+            "a saved model or a table of returns holds no prices"
+            if market.kind == "prices"
+            else "the series are not prices"
         )
         raise InputError(
             f"{title} seems to count stocks, and {why} to value them at; a weight is a fraction of the portfolio or an "
@@ -176,6 +181,12 @@ def _require_prices(table: BookTable, title: str) -> None:
         differing += [name] * bool(factor > 1.25)
     if differing:
         table.notes.append(f"The last prices of {listed(differing)} are far from the book's own; check for a split.")
+
+
+def _refuse_prices(names: np.ndarray, amounts: np.ndarray, market: Market) -> None:
+    """Refuse a file of prices, which has the form of a dated book."""
+    if all(amount > 0 and amount == market.last_price(name) for name, amount in zip(names, amounts, strict=True)):
+        raise InputError("its numbers are the series' prices; give a file of weights, market values or quantities")
 
 
 def _refuse_unknown(names: list[str], market: Market) -> None:
