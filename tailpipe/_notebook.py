@@ -1,11 +1,25 @@
-"""Make a notebook show a cell's summary above its variables.
+"""Make a notebook show a summary of a cell, a store or an answer above its variables.
 
-This is a display hook and not a subclass of Dataset, so that cells still compare equal to plain Datasets.
+This is a display hook and not a subclass of Dataset, so that results still compare equal to plain Datasets.
 """
 
 import html
 import sys
+from importlib import import_module
 from typing import Any
+
+# A variable that marks each kind of Dataset, with the module and the function that describe it. The first match counts.
+_DESCRIPTIONS = {
+    "status_name": ("results.text.summary", "summary"),
+    "status": ("results.text.summary", "store_summary"),
+    "member_probability": ("chances.text", "describe_answer"),
+    "skill": ("risk.backtest.text", "forward_lines"),
+    "contribution": ("risk.book_text", "risk_lines"),
+    "observed": ("risk.text", "forecast_lines"),
+    "spell_length": ("chances.text", "curve_lines"),
+    "predicted": ("chances.backtest.text", "score_lines"),
+    "own_chi": ("cross_section.pooling_text", "pooled_summary"),
+}
 
 
 def show_summaries() -> None:
@@ -20,18 +34,19 @@ def show_summaries() -> None:
 
 
 def _summary(dataset: Any) -> str:
-    """Return the summary of a whole cell, and nothing for any other Dataset."""
-    from tailpipe.results.text.summary import summary
-
-    try:
-        return summary(dataset) if "status_name" in dataset else ""
-    except (KeyError, TypeError, ValueError):  # the Dataset has only some of a cell's variables
-        return ""
+    """Return the summary of a Dataset that tailpipe made, and nothing for any other."""
+    for module, function in (where for name, where in _DESCRIPTIONS.items() if name in dataset.data_vars):
+        try:
+            lines = getattr(import_module(f"tailpipe.{module}"), function)(dataset)
+        except (LookupError, RuntimeError, TypeError, ValueError):  # it is a part of such a Dataset, or not tailpipe's
+            return ""
+        return lines if isinstance(lines, str) else "\n".join(lines)
+    return ""
 
 
 def _as_html(dataset: Any) -> str:
-    lines = "<br>".join(map(html.escape, _summary(dataset).splitlines()))
-    return f"<p>{lines}</p>{dataset._repr_html_()}" if lines else str(dataset._repr_html_())
+    text = html.escape(_summary(dataset))
+    return f'<pre style="white-space: pre-wrap">{text}</pre>' * bool(text) + str(dataset._repr_html_())
 
 
 def _as_text(dataset: Any, printer: Any, _cycle: bool) -> None:

@@ -21,26 +21,31 @@ def describe_answer(answer: xr.Dataset) -> list[str]:
     probability, lower, upper = (float(answer[name]) for name in ("probability", "lower", "upper"))
     row, conditional = answer.attrs["row"], bool(answer["given"].any())
     rows = f"such {row}" if conditional else row
-    lines = [f"{answer.attrs['question']}:", f"  Chance  {probability_text(probability, f'{rows}s', (lower, upper))}"]
+    lines = [
+        f"{answer.attrs['question']}:",
+        f"  Probability  {probability_text(probability, f'{rows}s', (lower, upper))}",
+    ]
     if "return_years" in answer and (conditional or probability < 0.5):
         years = float(answer["return_years"])
         if conditional:
-            lines.append(f"  Expect  all of this together about {frequency(years)}")
+            lines.append(f"  Expect       all of this together about {frequency(years)}")
         else:
             ends = [frequency(years * probability / end) if end else "never" for end in (lower, upper)]
-            lines.append(f"  Expect  about {frequency(years)} ({_ascending(ends, years)})")
+            lines.append(f"  Expect       about {frequency(years)} ({_ascending(ends, years)})")
         if (length := 1 / (years * float(answer["spells_per_year"]))) > _LONG_SPELL:
             how_often = frequency(1 / float(answer["spells_per_year"]))
-            lines.append(f"  Spells  about {how_often}, with {two_digits(length)} such {row}s in each")
+            lines.append(f"  Spells       about {how_often}, with {two_digits(length)} such {row}s in each")
     observed, spells = int(answer["observed"]), int(answer["observed_spells"])
     seen = f"{observed:,} of {counted(int(answer['out_of']), rows)}"
     seen += (f" in {counted(spells, 'spell')}" if spells < observed else "") + f", {answer.attrs['period']}"
-    lines.append(f"  Seen    {seen}" + (f"; last {answer.attrs['last_seen']}" if answer.attrs["last_seen"] else ""))
+    lines.append(
+        f"  Seen         {seen}" + (f"; last {answer.attrs['last_seen']}" if answer.attrs["last_seen"] else "")
+    )
     alone = zip(answer["member"].values, answer["member_probability"].values, strict=True)
     if answer.sizes["member"] > 1:
         marginals = (f"{name} {one_in(chance) if chance < 0.5 else percent(chance)}" for name, chance in alone)
-        lines.append(f"  Alone   {listed(marginals, 12)}")
-    return lines + ([f"  Note    {answer['note'].item()}"] if answer["note"].item() else [])
+        lines.append(f"  Each alone   {listed(marginals, 12)}")
+    return lines + ([f"  Note         {answer['note'].item()}"] if answer["note"].item() else [])
 
 
 def frequency(years: float) -> str:

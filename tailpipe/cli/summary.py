@@ -50,6 +50,7 @@ def show_input(plan: "Plan") -> None:
         f"{counted(plan.shape[0], noun)} × {counted(plan.shape[1], 'window')} "
         f"= {counted(plan.shape[0] * plan.shape[1], 'cell')}."
     )
+    sys.stdout.flush()  # a job's log shows it before the work
 
 
 def show_estimate(plan: "Plan", todo: int, where: "WhereSettings", store: bool = True) -> None:

@@ -12,6 +12,7 @@ from tailpipe.results.columns import FORMATS, SERIES_COLUMNS, described, droppab
 from tailpipe.results.datasets import cell_values, member_pieces, pair_pieces, with_cell_dims, with_details
 from tailpipe.results.same_period import over_same_period
 from tailpipe.results.text.layout import format_numbers, lay_out
+from tailpipe.results.text.table import title_lines
 from tailpipe.results.text.wording import Wording
 from tailpipe.store.completing import MOST_ON_DEMAND, is_summary
 from tailpipe.text import printable
@@ -134,16 +135,16 @@ def series_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tuple[l
     columns = [c for c in described(SERIES_COLUMNS, results, period) if period or c.name != "same_period_chi"]
     topics = {
         c.heading: {
-            c.heading: table[c.name].map(printable)
+            c.label: table[c.name].map(printable)
             if c.kind == "text"
             else format_numbers(table[c.name], FORMATS[c.kind])
         }
         for c in columns
     }
     lines, shown, _ = lay_out(topics, width, droppable(columns), [c.heading for c in columns if c.kind == "text"])
-    key = [f"{c.heading}: {c.meaning}." for c in columns if c.meaning and c.heading in shown]
+    key = [c.key_entry for c in columns if c.meaning and c.heading in shown]
     if (table["closest_chi"].notna() & table["closest_chance"].isna()).any() and is_summary(results):
         key.append(
             f"This store keeps only a summary, so closest_chance is computed for {MOST_ON_DEMAND:,} series only."
         )
-    return lines, [f"Tail: {Wording(results).tail}.", *key]
+    return [*title_lines(Wording(results), width), *lines], key

@@ -26,32 +26,42 @@ class Column:
     """One displayed column."""
 
     name: str  # in exports. For an interval, its lower end
-    heading: str  # in the terminal, and for `--sort`
+    heading: str  # its short name, for `--sort`
     title: str  # in the report
     kind: Literal["probability", "level", "coefficient", "count", "radius", "text", "status", "threshold", "shape"]
     meaning: str  # a template, which `described` fills for one run
     _: KW_ONLY
+    label: str = ""  # above it in the terminal, in up to two lines; a template like `meaning`
     upper: str = ""  # the upper end of an interval, in exports
     priority: int | None = IF_ROOM  # a narrow terminal drops the highest numbers first. None: never in the terminal
     beside: str = ""  # the heading of another column, with which this one is shown or dropped
     report_place: int | None = None  # its position in the report's table, if it is there
     on_pair_page: bool = False  # whether the report lists it among the figures of one pair
 
+    @property
+    def key_entry(self) -> str:
+        """The column's line in the key below a terminal's table, with the name that `--sort` takes."""
+        label = " ".join(self.label.replace("{}", "member").split())
+        return f"{label} [{self.heading}]: {self.meaning}." if label != self.heading else f"{label}: {self.meaning}."
+
 
 def _chance_columns(quantile: float, priority: int, *places: int | None) -> Iterator[Column]:
     """Yield the columns of the joint probability at one quantile: the estimate, its interval and its count."""
     heading, at = f"chance_{beyond(quantile)}", f"{quantile:g}"
     meaning = f"the probability that, in one observation, every member is in its own {{extremes}} {beyond(quantile)}"
-    estimate = Column(f"chance_{at}", heading, f"Chance at {beyond(quantile)}", "probability", meaning)
+    label = f"probability of\n{{all}} in {{extreme}} {beyond(quantile)}"
+    estimate = Column(f"chance_{at}", heading, f"Chance at {beyond(quantile)}", "probability", meaning, label=label)
     interval = Column(
         f"chance_lower_{at}",
         "90%_interval",
         "90% interval",
         "probability",
         "the 90% interval of that probability",
+        label="its 90%\ninterval",
         upper=f"chance_upper_{at}",
     )
-    count = Column(f"chance_observed_{at}", "seen", "Seen", "count", "how many times that event was observed")
+    meaning = "how many times that event was observed"
+    count = Column(f"chance_observed_{at}", "seen", "Seen", "count", meaning, label="times\nseen")
     for column, place in zip([estimate, interval, count], [*places, None, None, None], strict=False):
         yield replace(column, priority=priority, beside=heading, report_place=place)
     meaning = "the same probability if the dependence at the threshold holds however far out one goes"
@@ -66,65 +76,71 @@ CELL_COLUMNS = (  # in the terminal's order
     *_chance_columns(0.9999, 13),
     Column("selected_quantile", "level", "Level", "level",
            "the fraction of observations that count as extreme, all members taken together",
-           priority=ALWAYS, report_place=9, on_pair_page=True),
+           priority=ALWAYS, report_place=9, on_pair_page=True, label="selected level\n(top fraction)"),
     Column("resampled_lower", "level_interval", "Level's 90% interval", "level",
            "the level's 90% bootstrap interval, where 0 means no threshold",
-           upper="resampled_upper", priority=1, report_place=10, on_pair_page=True),
+           upper="resampled_upper", priority=1, report_place=10, on_pair_page=True, label="level's 90%\ninterval"),
     Column("selected_lower", "seed_range", "Seed range", "level",
            "the range of levels that 90% of random seeds would select (0: no threshold). Not a confidence interval",
-           upper="selected_upper", priority=7, report_place=11),
+           upper="selected_upper", priority=7, report_place=11, label="level with\nother seeds"),
     Column("chance_level", "chance_level", "Starting level", "level",
-           "the level that the probabilities are extrapolated from, where that is not the selected one", priority=8),
-    Column("status", "status", "Status", "status", "the outcome of the selection", priority=4, report_place=7),
-    Column("threshold_value_1", "threshold_value", "Threshold", "threshold", "{threshold}", priority=2, report_place=6),
+           "the level that the probabilities are extrapolated from, where that is not the selected one", priority=8,
+           label="extrapolated\nfrom level"),
+    Column("status", "status", "Status", "status", "the outcome of the selection", priority=4, report_place=7,
+           label="status"),
+    Column("threshold_value_1", "threshold_value", "Threshold", "threshold", "{threshold}", priority=2, report_place=6,
+           label="threshold of\neach series"),
     Column("chi_common", "chi_common", "χ at {chi_level}", "coefficient",
            "χ, the probability that one member is in its most extreme {chi_percent}, given that the other is",
-           priority=3, report_place=1, on_pair_page=True),
+           priority=3, report_place=1, on_pair_page=True, label="tail dependence\nχ at level {chi_percent}"),
     Column("chi", "chi", "χ at the selected level", "coefficient", "χ at the selected level",
-           priority=9, on_pair_page=True),
+           priority=9, on_pair_page=True, label="χ at the\nlevel"),
     Column("chi_lower", "chi_interval", "", "coefficient", "the 95% interval of χ at the selected level",
-           upper="chi_upper", priority=14),
+           upper="chi_upper", priority=14, label="its 95%\ninterval"),
     Column("eta", "eta", "η", "coefficient",
            "η, the coefficient of tail dependence at the selected level: ½ for independence, 1 for complete dependence",
-           priority=10, report_place=12, on_pair_page=True),
+           priority=10, report_place=12, on_pair_page=True, label="η at the\nlevel"),
     Column("eta_lower", "eta_interval", "", "coefficient", "the 95% interval of η at the selected level",
-           upper="eta_upper", priority=18),
+           upper="eta_upper", priority=18, label="its 95%\ninterval"),
     Column("tail_shape_1", "tail_shape", "Tail shape", "shape",
            "each member's generalised Pareto shape, with its 95% interval. A tail is heavy above 0, bounded below",
-           priority=5, report_place=13),
+           priority=5, report_place=13, label="tail shape of the {{}}\n(95% interval)"),
     Column("n_obs", "n_obs", "Observations", "count", "the number of observations that all members have in common",
-           priority=11, report_place=8, on_pair_page=True),
+           priority=11, report_place=8, on_pair_page=True, label="observations"),
     Column("n_exceedances", "n_exceedances", "Exceedances", "count", "the number of observations beyond the threshold",
-           priority=15, on_pair_page=True),
+           priority=15, on_pair_page=True, label="exceedances"),
     Column("n_clusters", "n_clusters", "Clusters in time", "count",
-           "the number of separate episodes of exceedances", priority=16, on_pair_page=True),
+           "the number of separate episodes of exceedances", priority=16, on_pair_page=True, label="clusters\nin time"),
     Column("extremal_index", "extremal_index", "Extremal index", "coefficient",
            "about 1 divided by the mean cluster size, so 1 if exceedances do not cluster",
            priority=None, on_pair_page=True),
     Column("threshold", "radius", "Threshold radius", "radius", "the threshold on the scale of the radius",
-           priority=17, on_pair_page=True),
+           priority=17, on_pair_page=True, label="threshold\nradius"),
 )
 SERIES_COLUMNS = (  # of `show --by series`, and of the report's table of series
-    Column("series", "series", "Series", "text", "", priority=ALWAYS, report_place=1),
-    Column("pairs", "pairs", "Pairs", "count", "the number of pairs with this series", priority=1, report_place=9),
-    Column("with_level", "with_level", "", "count", "how many of its pairs have a selected level", priority=3),
+    Column("series", "series", "Series", "text", "", priority=ALWAYS, report_place=1, label="series"),
+    Column("pairs", "pairs", "Pairs", "count", "the number of pairs with this series", priority=1, report_place=9,
+           label="pairs"),
+    Column("with_level", "with_level", "", "count", "how many of its pairs have a selected level", priority=3,
+           label="with a\nlevel"),
     Column("level", "level", "Median level", "level", "the median selected level of the series' pairs",
-           priority=2, report_place=8),
+           priority=2, report_place=8, label="median\nlevel"),
     Column("same_period_chi", "same_period_chi", "Mean χ, same period", "coefficient",
            "the mean χ over {period}, for the series that cover it. Compare series by this, because their histories "
-           "differ and χ changes over time", priority=ALWAYS, report_place=2),
+           "differ and χ changes over time", priority=ALWAYS, report_place=2, label="mean χ over\none period"),
     Column("chi", "chi", "Mean χ", "coefficient",
            "the mean χ of the series' pairs, each over its own history. χ is the probability that one member is in its "
-           "most extreme {chi_percent}, given that the other is", priority=ALWAYS, report_place=3),
+           "most extreme {chi_percent}, given that the other is", priority=ALWAYS, report_place=3,
+           label="mean χ at\nlevel {chi_percent}"),
     Column("closest", "closest", "Closest", "text", "the partner with the highest χ over {period}",
-           priority=ALWAYS, report_place=4),
+           priority=ALWAYS, report_place=4, label="closest\npartner"),
     Column("closest_chi", "closest_chi", "Their χ", "coefficient", "χ with the closest partner",
-           priority=ALWAYS, report_place=5),
+           priority=ALWAYS, report_place=5, label="their\nχ"),
     Column("closest_chance", "closest_chance", "Their chance at 1%", "probability",
            "the probability that, in one observation, both are in their own {extremes} 1%",
-           priority=ALWAYS, report_place=6),
+           priority=ALWAYS, report_place=6, label="probability of\nboth in {extreme} 1%"),
     Column("closest_seen", "closest_seen", "Seen", "count", "how many times that event was observed",
-           priority=ALWAYS, report_place=7),
+           priority=ALWAYS, report_place=7, label="times\nseen"),
 )
 # fmt: on
 
@@ -140,7 +156,10 @@ def described(columns: tuple[Column, ...], results: xr.Dataset, period: str | No
     wording, chi_level = Wording(results), settings_of(results)["chi_level"]
     words = {"extremes": wording.extremes, "threshold": wording.threshold_meaning, "period": period or "the period"}
     words |= {"chi_level": chi_level, "chi_percent": f"{100 * chi_level:g}%"}
-    return [replace(c, title=c.title.format_map(words), meaning=c.meaning.format_map(words)) for c in columns]
+    words |= {"all": "both" if results.sizes["member"] == 2 else "all"}
+    words |= {"extreme": wording.extremes if wording.extremes in ("lowest", "highest") else "top"}
+    templates = ("title", "meaning", "label")
+    return [replace(c, **{name: getattr(c, name).format_map(words) for name in templates}) for c in columns]
 
 
 def droppable(columns: list[Column]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from tailpipe.results.datasets import groups, last_cells, pair_labels, status_of
 from tailpipe.results.exceedances import exceedances
 from tailpipe.results.export import with_dates_as_text
 from tailpipe.results.text.layout import Columns, format_numbers, lay_out
+from tailpipe.results.text.table import title_lines
 from tailpipe.results.text.units import value_text
 from tailpipe.results.text.wording import Wording, short_labels
 from tailpipe.text import counted, printable
@@ -53,22 +55,28 @@ def exceedance_text(table: pd.DataFrame, results: xr.Dataset, width: int) -> tup
     wording = Wording(results)
     labels = dict(zip(pair_labels(results), map(printable, short_labels(groups(results))), strict=True))
     formatter = partial(value_text, kind=wording.observed_kind)
+    noun = {"prices": "return", "changes": "change"}.get(wording.observed_kind, "value")
+
+    def by_member(prefix: str, word: str, style: Any) -> Columns:
+        columns = enumerate(table.filter(like=f"{prefix}_").items(), 1)
+        return {f"{word} of\nmember {place}": format_numbers(column, style) for place, (_, column) in columns}
+
     topics: dict[str, Columns] = {
         "pair": {"pair": table["pair"].map(labels)},
         "time": {"time": with_dates_as_text(table[["time"]])["time"].astype(str)},
-        "values": {name: format_numbers(column, formatter) for name, column in table.filter(like="value_").items()},
+        "values": by_member("value", noun, formatter),
         "radius": {"radius": format_numbers(table["radius"], partial(value_text, kind="raw"))},
-        "shares": {name: format_numbers(column, ".2f") for name, column in table.filter(like="share_").items()},
-        "cluster": {"cluster": table["cluster"].astype(str)},
+        "shares": by_member("share", "share", ".2f"),
+        "cluster": {"cluster\nin time": table["cluster"].astype(str)},
     }
     lines, _, left_out = lay_out(topics, width, ["shares"], ["pair", "time"])
     units = {"prices": "simple returns (exports hold log returns)", "changes": "changes"}
     key = [
-        f"Tail: {wording.tail}.",
-        f"value: the members' {units.get(wording.observed_kind, 'values')}, in the order of the pair"
+        f"{noun}: the members' {units.get(wording.observed_kind, 'values')}, in the order of the pair"
         + (", before the volatility filter." if wording.filtered else "."),
         "radius: how extreme the observation is, all members taken together. A share is one member's part of it.",
         "cluster: rows with the same number belong to one episode. The extremal index is about 1 divided by "
         "the mean cluster size.",
     ]
+    lines = [*title_lines(wording, width, "the observations beyond the threshold"), *lines]
     return lines, key + (["No room for shares; --csv has every column."] if left_out else [])

@@ -79,7 +79,8 @@ def volatility_lines(answer: xr.Dataset) -> list[str]:
 
 def forecast_lines(answer: xr.Dataset) -> list[str]:
     """Describe the event, its forecast probability and its long-run probability."""
-    attrs, probability, long_run = answer.attrs, float(answer["probability"]), float(answer["long_run_probability"])
+    attrs, probability = answer.attrs, float(answer["probability"])
+    long_run = float(answer.get("long_run_probability", math.nan))
     question = attrs["question"] + (f", given that {attrs['given']}" if attrs["given"] else "")
 
     seen = f"it happened {counted(int(answer['observed']), 'time')} in {int(answer['out_of']):,}"
@@ -87,7 +88,7 @@ def forecast_lines(answer: xr.Dataset) -> list[str]:
     modelled = "" if math.isnan(long_run) or attrs["volatility"] == "none" else f"{probability_text(long_run)}; "
     return [
         f"Against {attrs['base']}, {question}." if attrs["base"] else f"The event: {question}.",
-        f"Chance {forecast_period_text(attrs)}: {probability_text(probability)}.",
+        f"Probability {forecast_period_text(attrs)}: {probability_text(probability)}.",
         f"In the long run: {modelled}{seen}.",
         *([f"The long-run probability is {METHODS[attrs['long_run_method']]}."] if modelled else []),
         *volatility_lines(answer),

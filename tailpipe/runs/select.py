@@ -27,6 +27,7 @@ from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import MethodKeywords, PathSettings, RuleSettings
 from tailpipe.settings.run import ByEyeSettings
 from tailpipe.store.completing import is_summary
+from tailpipe.store.members import with_named_members
 from tailpipe.store.schema import (
     COORDINATE_MEANINGS,
     VARIABLES,
@@ -63,7 +64,8 @@ def select_threshold(
     -------
     xarray.Dataset
         One cell: a store's variables without `pair` and `window`, and the `observations` themselves.
-        `status_name` says whether a level was found, and `selected_quantile` is that level.
+        `status_name` says whether a level was found, and `selected_quantile` is that level. A member can be
+        selected by its name, as in `cell.sel(member="wave")`, or by its position.
 
     Raises
     ------
@@ -87,7 +89,8 @@ def select_threshold(
         warnings.warn(for_python(caution), stacklevel=3)
     check_statistic(statistic, method, rule)
     cell = select_cell(values, times, names, method, rule, by_eye if isinstance(by_eye, float) else None, statistic)
-    return cell.assign_attrs(season=season) if (season := _season_of_table(x, times)) else cell
+    season = _season_of_table(x, times)
+    return with_named_members(cell.assign_attrs(season=season) if season else cell)
 
 
 def _season_of_table(x: Any, complete_times: np.ndarray) -> float:

@@ -18,6 +18,7 @@ from tailpipe.panel.prepare import end_of_period
 from tailpipe.store.backends import locate
 from tailpipe.store.completing import completed
 from tailpipe.store.labels import PairIndex
+from tailpipe.store.members import with_named_members
 from tailpipe.store.schema import status_name
 from tailpipe.store.snapshots import open_snapshot, read_snapshot
 from tailpipe.store.store import Store
@@ -127,7 +128,7 @@ def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:
     def read(opened: Store) -> xr.Dataset:
         results = _results_of(opened)
         position = -1 if window is None else find_window(results["window"], window)
-        return cell_at(results, opened.input, find_pair(results, pair), position)
+        return with_named_members(cell_at(results, opened.input, find_pair(results, pair), position))
 
     return read_snapshot(locate(store), read)
 

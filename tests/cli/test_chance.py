@@ -40,7 +40,7 @@ def test_a_percentage_is_a_simple_return_and_members_come_in_any_order(ask, stor
     moves = PANEL[500:].pct_change()
     assert answer["observed"] == ((moves["A"] <= -0.03) & (moves["B=X"] <= -0.02)).sum() > 0
     assert answer["return_years"] == pytest.approx(answer["return_period"] / 261, rel=0.01)
-    assert ask("A=-3% B=X=-2%").out.startswith("A falls 3% or more and B=X falls 2% or more:\n  Chance ")
+    assert ask("A=-3% B=X=-2%").out.startswith("A falls 3% or more and B=X falls 2% or more:\n  Probability ")
 
 
 def test_quantiles_windows_conditions_and_groups_that_were_not_run(ask, store):
@@ -131,7 +131,7 @@ def test_a_calm_window_has_no_last_possible_fall(tmp_path, answer):
 def test_a_tiny_chance_is_spelled_in_words(falls, capsys):
     assert main(["chance", str(falls), "GBP=-30%", "AUD=+20%"]) == 0
     out = capsys.readouterr().out
-    assert re.search(r"Chance  1 in [\d.]+ [mb]illion days", out) and not re.search(r"\de[-+]\d", out)
+    assert re.search(r"Probability  1 in [\d.]+ [mb]illion days", out) and not re.search(r"\de[-+]\d", out)
 
 
 def test_a_curve_as_a_table_as_csv_and_as_a_figure(falls, tmp_path, capsys):

@@ -110,3 +110,13 @@ def test_the_help_starts_with_examples_that_parse():
     opening = commands["run"].format_help().partition("positional arguments")[0]
     examples = re.findall(r"(?m)^  tailpipe (run .*?\.zarr)", opening)
     assert len(examples) == 5 and all(parser.parse_args(example.split()).output for example in examples)
+
+
+def test_how_the_input_was_read_is_printed_before_the_work(tmp_path, capsys, monkeypatch):
+    def stop(*_):
+        raise tailpipe.RunError("stopped")
+
+    monkeypatch.setattr("tailpipe.runs.api.execute_plan", stop)
+    prices("AB").to_csv(source := tmp_path / "rates.csv")
+    assert main(["run", str(source), "-o", str(tmp_path / "s.zarr")]) == 1
+    assert "Values are taken as prices" in capsys.readouterr().out

@@ -31,20 +31,23 @@ def show(capsys, tmp_path, monkeypatch):
 def test_the_table_fits_the_terminal_with_its_columns_in_line(show, hostile, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
     out, err = show(hostile)
-    header, *rows = out.splitlines()
-    assert header.split()[:5] == ["pair", "chance_1%", "90%_interval", "seen", "level"]
-    assert width < 120 or {"threshold_value", "chi_common"} <= set(header.split())
-    assert "2001-01-01 to 2003-04-18" in err
+    title, _, upper, lower, *rows = out.splitlines()
+    assert title.startswith("Joint high values; 2001-01-01 to 2003-04-18")
+    assert upper.split()[:7] == ["probability", "of", "its", "90%", "times", "selected", "level"]
+    assert lower.split()[:7] == ["pair", "both", "in", "highest", "1%", "interval", "seen"]
+    assert width < 120 or ("each series" in lower and "χ at level 10%" in lower)
+    assert "_" not in upper + lower
     assert max(map(cell_len, (out + err).splitlines())) <= width
-    assert {cell_len(row.partition("%")[0]) for row in rows} == {header.index("%") - 1}
-    assert ["*" in row for row in rows] == (tailpipe.open_results(hostile)["fragile"].values[:, 0] == 1).tolist()
+    assert {cell_len(row.partition("%")[0]) for row in rows} == {lower.index("%") - 1}
+    fragile = tailpipe.open_results(hostile)["fragile"].values[:, 0] == 1
+    assert ["fragile" in row for row in rows] == fragile.tolist()
 
 
 def test_no_name_is_cut_and_the_key_explains_what_is_there(show, mixed, monkeypatch):
     monkeypatch.setenv("COLUMNS", "20")
     out, err = show(mixed)
     assert f"a:{SCRIPT} " in out
-    assert "0.102e" in out
+    assert "0.102 by eye" in out
     assert all(part in " ".join(err.split()) for part in ["pending: The cell", "only 30 observations", "No room for"])
     assert "grid_limit" not in err
 
@@ -74,9 +77,10 @@ def test_falls_of_prices_are_named_and_shown_as_simple_returns(show):
     tailpipe.reselect("s.zarr", pair="A:B", level=0.2)
     cell, (out, err) = tailpipe.open_cell("s.zarr", "A:B"), show("s.zarr")
     assert "{:.3g}%, {:.3g}%".format(*100 * np.expm1(cell["threshold_value"].values)) in out
-    assert float(out.splitlines()[1].split()[1].rstrip("%~")) == pytest.approx(100 * cell["chance"].item(1), rel=0.05)
-    assert "Tail: falls." in err
-    assert "lowest 1%" in err
+    assert float(out.splitlines()[-1].split()[1].rstrip("%~")) == pytest.approx(100 * cell["chance"].item(1), rel=0.05)
+    assert out.startswith("Joint falls; ")
+    assert "both in lowest 1%" in out
+    assert "as a simple return" in " ".join(err.split())
 
 
 def test_exceedances_of_pairs_and_groups_share_their_columns(show, mixed):
@@ -160,13 +164,13 @@ def test_filters_and_sorting_agree_with_pandas(show, rolling, words, chosen):
     show(rolling, *words.split(), "-o", "t.parquet")
     expected = chosen(results_table(tailpipe.open_results(rolling))).reset_index(drop=True)
     pd.testing.assert_frame_equal(pd.read_parquet("t.parquet"), expected)
-    assert len(show(rolling, *words.split()).out.splitlines()) == len(expected) + bool(len(expected))
+    assert len(show(rolling, *words.split()).out.splitlines()) == len(expected) + 4 * bool(len(expected))
 
 
 def test_the_column_sorted_by_is_shown_in_any_width(show, hostile, monkeypatch):
     monkeypatch.setenv("COLUMNS", "60")
-    for column in "eta", "extremal_index", "window_start":
-        assert column in show(hostile, "--sort", column, "--top", 2).out.splitlines()[0].split()
+    for column, heading in {"eta": "η", "extremal_index": "extremal_index", "window_start": "window_start"}.items():
+        assert heading in show(hostile, "--sort", column, "--top", 2).out.split()
 
 
 def test_the_summary_by_series_names_each_ones_closest_partner(show, hostile):
@@ -177,7 +181,7 @@ def test_the_summary_by_series_names_each_ones_closest_partner(show, hostile):
         own = table[[row["series"] in pair.split(":") for pair in table["pair"]]].set_index("pair")["chi_common"]
         assert (row["pairs"], row["chi"], row["closest_chi"]) == (5, pytest.approx(own.mean()), own.max())
         assert any(set(pair.split(":")) == {row["series"], row["closest"]} for pair in own.index[own == own.max()])
-    assert show(hostile, "--by", "series", "--series", "円").out.splitlines()[1].startswith("円 ")
+    assert show(hostile, "--by", "series", "--series", "円").out.splitlines()[-1].startswith("円 ")
 
 
 def test_alerts_and_exceedances_take_the_filters_too(show, rolling):

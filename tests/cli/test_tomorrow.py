@@ -53,7 +53,7 @@ def test_a_forecast_says_its_event_its_date_and_the_long_run(run):
     lines = run("forecast prices.csv --each=-1% --at-least 2 --horizon 3").out.splitlines()
     assert lines[0] == "The event: at least 2 of A, =B and C fall 1% or more."
     assert [line.partition(":")[0] for line in lines[1:3]] == [
-        "Chance in the 3 days after 2002-11-29",
+        "Probability in the 3 days after 2002-11-29",
         "In the long run",
     ]
     assert lines[3] == "The long-run probability is from the risk model with constant volatility."

@@ -180,7 +180,7 @@ def test_show_ranks_by_chi_pooled_over_the_whole_panel(panel, capsys, tmp_path):
 
     expected = panel.pooled["chi"].to_series().sort_values(ascending=False)
     text = show("--top", "3")
-    assert [line.split()[0] for line in text.out.splitlines()] == ["pair", *expected.index[:3]]
+    assert [line.split()[0] for line in text.out.splitlines()[-4:]] == ["pair", *expected.index[:3]]
     assert "Pooled over 21 pairs" in text.err
     rows = json.loads(show("--series", "g", "--sort", "own_chi", "--json").out)
     assert (len(rows), rows[0]["pair"], rows[0]["n_obs"]) == (6, "f:g", 102)

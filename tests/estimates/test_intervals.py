@@ -67,7 +67,7 @@ def test_a_run_a_reselection_and_one_cell_agree_and_show_it(tmp_path, monkeypatc
     assert main(["show", "a"]) == 0
     shown = capsys.readouterr()
     assert f"{lower}-{upper}" in shown.out
-    assert "level_interval: " in shown.err
+    assert "[level_interval]: " in shown.err
     assert tailpipe.summary(cell).endswith(upper)
 
 

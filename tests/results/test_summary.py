@@ -1,11 +1,14 @@
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import tailpipe
+from tailpipe._notebook import _summary
 from tailpipe.cli import main
 from tests.samples import QUICK, prices
 
@@ -16,7 +19,8 @@ import sys, tailpipe
 cell = tailpipe.open_cell(sys.argv[1], "<b>x</b>:=1+1")
 for shown in cell, cell[["status_name", "chi"]], cell["chi"].to_dataset():
     forms = shell.display_formatter.format(shown)[0]
-    print(forms["text/html"][:30].splitlines()[0], "|", forms["text/plain"].splitlines()[0][:16])
+    page = forms["text/html"].removeprefix('<pre style="white-space: pre-wrap">')
+    print(page[:27].splitlines()[0], "|", forms["text/plain"].splitlines()[0][:16])
 """
 
 
@@ -32,8 +36,43 @@ def test_the_summary_gives_the_threshold_in_the_datas_units():
 def test_a_notebook_shows_the_summary_first_and_other_datasets_as_ever(hostile, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     shown = subprocess.check_output([sys.executable, "-c", IN_A_NOTEBOOK, hostile], text=True).splitlines()
-    assert shown[0] == "<p>&lt;b&gt;x&lt;/b&gt;:=1+1,  | <b>x</b>:=1+1, 6"
+    assert shown[0] == "&lt;b&gt;x&lt;/b&gt;:=1+1,  | <b>x</b>:=1+1, 6"
     assert [(line[:4], line[-16:]) for line in shown[1:]] == [("<div", "<xarray.Dataset>")] * 2
+
+
+def test_stores_and_answers_have_a_summary_in_a_notebook(hostile):
+    returns = np.log(prices("AB")).diff()
+    cell, model = tailpipe.select_threshold(returns, level=0.2, **QUICK), tailpipe.fit(returns)
+    results, limits = tailpipe.open_results(hostile), {"A": "-1%", "B": "-1%"}
+    strongest = results["chi_common"].isel(window=0).to_series().idxmax()
+    assert _summary(results).startswith("15 pairs × 1 window, 2001-01-01 to 2003-04-18. Tail: high values\nStatus: ")
+    assert f"by χ at level 0.1: {strongest} " in _summary(results)
+    assert _summary(results.isel(pair=0)).startswith("1 pair × 1 window")
+    assert "pooled tail" in _summary(tailpipe.pool(hostile, 0.1))
+    assert "90% interval" in _summary(tailpipe.chance(cell, quantile=0.99))
+    assert "once in 100" in _summary(tailpipe.return_curve(cell, rows=100))
+    assert "Value at risk" in _summary(model.risk({"A": 1}))
+    assert "A and B both fall 1% or more" in _summary(model.chance(limits))
+    assert _summary(xr.Dataset({"status": 1, "observed": 2})) == _summary(xr.Dataset({"observed": 2})) == ""
+
+
+def test_every_interval_of_a_summary_says_its_level():
+    cell = tailpipe.select_threshold(np.log(prices("AB")).diff(), level=0.2, **QUICK)
+    intervals = re.findall(r"\((.*?)[\d.%]+ to ", tailpipe.summary(cell))
+    assert intervals == ["90% interval ", "95% interval ", "95% interval "]
+
+
+def test_members_are_found_by_name_and_stay_numbered(hostile):
+    returns = np.log(prices(["wave", "surge", "c", "d"])).diff()
+    first, second = (tailpipe.select_threshold(returns.iloc[:, at : at + 2], level=0.2, **QUICK) for at in (0, 2))
+    values = first["threshold_value"]
+    assert values.sel(member="surge") == values.sel(member=1) == values.to_series()[1] == values.values[1]
+    assert first.sel(member=["surge", "wave"])["threshold_value"].sel(member="wave") == values.values[0]
+    assert first["chi_pairwise"].sel(member="wave", other_member="surge") == first["chi_pairwise"].values[0, 1]
+    np.testing.assert_array_equal(values - second["threshold_value"], values.values - second["threshold_value"].values)
+    assert tailpipe.open_cell(hostile, "<b>x</b>:=1+1").sel(member="=1+1")["member_name"] == "=1+1"
+    with pytest.raises(KeyError, match="tide is not among the members"):
+        values.sel(member="tide")
 
 
 @pytest.mark.parametrize(

@@ -34,15 +34,15 @@ def execute(args: argparse.Namespace) -> int:
     curve = return_curve(
         args.store, rows=args.rows, years=args.years, members=args.names, window=args.window, by=args.by
     )
-    if args.csv:
-        sys.stdout.write(export.to_csv(curve_table(curve)))
-    else:
-        show_lines(curve_lines(curve))
-    if path:
+    if path:  # first, since a closed pipe ends the command
         from tailpipe.plot.catalogue import draw_figure
         from tailpipe.plot.curves import plot_return_curve
         from tailpipe.plot.style import prepare_figure, save
 
         figure = draw_figure(lambda empty: plot_return_curve(curve, prepare_figure(empty, 5.6, 4.6).add_subplot()))
         say(f"Wrote {save(figure, path)}.")
+    if args.csv:
+        sys.stdout.write(export.to_csv(curve_table(curve)))
+    else:
+        show_lines(curve_lines(curve))
     return 0

@@ -74,11 +74,11 @@ def execute(args: argparse.Namespace) -> int:
     todo = 0
     with suppress(DamageError):  # the run repairs the damage
         todo = _cells_to_compute(plan, None if overwrite else location, where)
+    summary.show_input(plan)
     log_plan_warnings(plan)
     for line in summary.savings(plan, todo):
         say(line)
     outcome = execute_plan(plan, location, runner, overwrite)
-    summary.show_input(plan)
     kept = np.count_nonzero(outcome.assigned) - outcome.computed
     summary.show(
         f"Computed {counted(outcome.computed, 'cell')} in {duration(time.monotonic() - began)}"

@@ -40,10 +40,10 @@ def execute(args: argparse.Namespace) -> int:
     path = args.output and output_path(args.output, ("png", "pdf", "svg"))
     inputs, _, given = given_job(args, needs_store=False)
     tail = fit_source(inputs, args.names, given, args.level, args.window)
-    show_lines((json.dumps(tail.to_dict(), indent=2) if args.json else tail.summary(for_command=True)).splitlines())
-    if path:
+    if path:  # first, since a closed pipe ends the command
         from tailpipe.plot.catalogue import draw_figure
         from tailpipe.plot.style import save
 
         say(f"Wrote {save(draw_figure(tail.plot), path)}.")
+    show_lines((json.dumps(tail.to_dict(), indent=2) if args.json else tail.summary(for_command=True)).splitlines())
     return 0

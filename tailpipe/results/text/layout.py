@@ -25,15 +25,18 @@ def lay_out(
     """Return a table's lines, the topics that are shown, and the topics that did not fit.
 
     `optional` lists the topics that may be left out, the most important first. These are dropped if empty.
-    The topics in `left` are aligned left.
+    The topics in `left` are aligned left. A heading may have two lines.
     """
     gap = "  " if width >= 100 else " "
-    columns = {topic: [[heading, *fields] for heading, fields in part.items()] for topic, part in topics.items()}
+    columns = {
+        topic: [[*f"\n{heading}".split("\n")[-2:], *fields] for heading, fields in part.items()]
+        for topic, part in topics.items()
+    }
     widths = {topic: [max(map(screen_width, set(column))) for column in part] for topic, part in columns.items()}
     needs = {topic: sum(sizes) + len(gap) * len(sizes) for topic, sizes in widths.items()}
     room, left_out = width + len(gap) - sum(need for topic, need in needs.items() if topic not in optional), []
     for topic in filter(columns.__contains__, optional):
-        if not any(field.strip("- ") for column in columns[topic] for field in column[1:]):
+        if not any(field.strip("- ") for column in columns[topic] for field in column[2:]):
             del columns[topic]
         elif needs[topic] > room:
             del columns[topic]
@@ -50,4 +53,5 @@ def lay_out(
         for topic, part in columns.items()
         for column, size in zip(part, widths[topic], strict=True)
     ]
-    return [gap.join(row).rstrip() for row in zip(*shown, strict=True)], list(columns), left_out
+    upper_heading, *lines = (gap.join(row).rstrip() for row in zip(*shown, strict=True))
+    return [upper_heading, *lines] if upper_heading else lines, list(columns), left_out

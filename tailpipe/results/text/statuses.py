@@ -20,7 +20,8 @@ class Flag(Explanation):
     """A yes-or-no variable of the results that qualifies one of a cell's numbers."""
 
     qualifies: str  # the name of that number's column
-    mark: str  # the character after that number in a table
+    mark: str  # the character after that number in the report
+    word: str  # and the word after it in the terminal
 
 
 STATUSES = {
@@ -48,19 +49,24 @@ FLAGS = {
         tone="warning",
         qualifies="selected_quantile",
         mark="*",
+        word="fragile",
     ),
     "grid_start": Flag(
         "The level is the very first one tested, where the test has the least power, so there may be no threshold.",
         tone="warning",
         qualifies="selected_quantile",
         mark="<",
+        word="first tested",
     ),
-    "by_eye": Flag("The level was chosen by eye, so it has no seed range.", qualifies="selected_quantile", mark="e"),
+    "by_eye": Flag(
+        "The level was chosen by eye, so it has no seed range.", qualifies="selected_quantile", mark="e", word="by eye"
+    ),
     "overstates_risk": Flag(
         "At this level η is under 0.75, or significantly under that of an extreme-value copula with the same χ. "
         "This does not show whether the dependence lasts further out.",
         tone="warning",
         qualifies="eta",
         mark="!",
+        word="low",
     ),
 }

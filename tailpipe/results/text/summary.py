@@ -1,16 +1,27 @@
-"""Summarise one cell's results in a few lines."""
+"""Summarise the results of one cell, or of a store, in a few lines."""
 
 import numpy as np
 import xarray as xr
 
 from tailpipe.messages import for_python
 from tailpipe.method.status import WITH_LEVEL, WITH_PATH, Status
-from tailpipe.results.datasets import as_cell, members, period_text, settings_of, status_of
+from tailpipe.results.datasets import (
+    as_cell,
+    cell_values,
+    label_at,
+    members,
+    period_text,
+    settings_of,
+    status_of,
+    with_cell_dims,
+)
 from tailpipe.results.text.advice import no_threshold_advice
 from tailpipe.results.text.statuses import STATUSES
 from tailpipe.results.text.units import percent
 from tailpipe.results.text.wording import Wording, short_labels, uses_fallback_level
-from tailpipe.text import listed, one_line
+from tailpipe.text import counted, listed, one_line
+
+_MOST_SUMMARISED = 200_000  # cells, since displaying a Dataset should be quick
 
 
 def summary(cell: xr.Dataset) -> str:
@@ -39,6 +50,26 @@ def summary(cell: xr.Dataset) -> str:
         return findings_text(cell)
     is_dated = any(cell[name].dtype.kind == "M" for name in ("time", "window") if name in cell.coords)
     return f"{findings_text(cell)}\n{for_python(no_threshold_advice(cell.attrs, is_dated))}"
+
+
+def store_summary(results: xr.Dataset) -> str:
+    """Summarise a store's results, or a selection from them. Of very many cells, no variable is read."""
+    results = with_cell_dims(results)
+    pairs, windows = results["status"].shape
+    noun = "pair" if results.sizes["member"] == 2 else "group"
+    period = period_text(results["window_start"].to_numpy()[0], results["window"].to_numpy()[-1])
+    lines = [f"{counted(pairs, noun)} × {counted(windows, 'window')}, {period}. Tail: {Wording(results).tail}"]
+    if pairs * windows > _MOST_SUMMARISED:
+        return lines[0]
+    status, levels, chi = cell_values(results, "status", "selected_quantile", "chi_common")
+    lines.append("Status: " + listed(f"{(status == s).sum():,} {s.name}" for s in Status if (status == s).any()))
+    if len(levels := levels[np.isfinite(levels)]):
+        lines.append(f"Selected levels: {levels.min():.3f} to {levels.max():.3f}, median {np.median(levels):.3f}")
+    if strongest := [at for at in np.argsort(-chi[:, -1])[:3].tolist() if np.isfinite(chi[at, -1])]:
+        which = listed(f"{label_at(results, at)} {chi[at, -1]:.2f}" for at in strongest)
+        when = " in the last window" if windows > 1 else ""
+        lines.append(f"Strongest tail dependence{when}, by χ at level {settings_of(results)['chi_level']:g}: {which}")
+    return "\n".join(lines)
 
 
 def findings_text(cell: xr.Dataset) -> str:
@@ -71,8 +102,8 @@ def _chance(cell: xr.Dataset) -> str:
     if status_of(cell) not in WITH_PATH or at["chance"].isnull():
         return ""
     chance, lower, upper = (percent(float(at[name])) for name in ("chance", "chance_lower", "chance_upper"))
-    text = f"{'Both' if size == 2 else f'All {size}'} in their own {Wording(cell).extreme(0.99)}: chance {chance} "
-    text += f"(90% interval {lower} to {upper}), seen {float(at['chance_observed']):,.0f}"
+    text = f"{'Both' if size == 2 else f'All {size}'} in their own {Wording(cell).extreme(0.99)}: probability {chance} "
+    text += f"(90% interval {lower} to {upper}), seen {counted(int(at['chance_observed']), 'time')}"
     if uses_fallback_level(cell):
         text += f"; estimated from level {float(cell['chance_level']):.3f}"
     return text
@@ -110,7 +141,9 @@ def _result(cell: xr.Dataset) -> str:
     if cell["chi"].notnull():
         for symbol, name in ("χ", "chi"), ("η", "eta"):
             value, lower, upper = (float(cell[name + end]) for end in ("", "_lower", "_upper"))
-            text += f"; {symbol} = {value:.2f}" + (f" ({lower:.2f} to {upper:.2f})" if np.isfinite(lower) else "")
+            text += f"; {symbol} = {value:.2f}" + (
+                f" (95% interval {lower:.2f} to {upper:.2f})" if np.isfinite(lower) else ""
+            )
     if cell["overstates_risk"] != 1 or cell["eta_upper"] >= 1:
         return text
     benchmark = "0.75" if cell["eta"] < 0.75 else "that of an extreme-value copula with the same χ"

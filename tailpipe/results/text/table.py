@@ -1,5 +1,6 @@
 """Format the table of results and its key for a terminal. A narrow terminal gets fewer columns."""
 
+import textwrap
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +19,7 @@ from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.results.text.wording import Wording, short_labels, uses_fallback_level
 from tailpipe.text import printable
 
+_WITHOUT_LEVEL = {"no_threshold": "none found", "too_few": "too few data", "degenerate": "too many ties"}
 _MOST_NOTES = 10
 _MOST_GROUPS = 10  # whose members are listed below the table
 
@@ -35,7 +37,8 @@ def text_table(
     table = with_dates_as_text(table)
     columns = [column for column in described(CELL_COLUMNS, results) if column.priority is not None]
     constant = _constant_columns(table)
-    topics = {name: {name: table[name].astype(str)} for name in ("pair", "window") if name not in constant}
+    places = {"pair": "pair", "window": "window\nending"}
+    topics = {name: {label: table[name].astype(str)} for name, label in places.items() if name not in constant}
     for column in columns:
         if column.heading not in constant and not (
             column.upper and table[column.name].isna().all() and not column.beside
@@ -52,16 +55,15 @@ def text_table(
         topics[sorted_by] = {
             sorted_by: keys.astype(str) if sorted_by == "window_start" else format_numbers(keys, ".4g")
         }
-    is_text = [c for c in columns if c.kind not in FORMATS or (c.upper and c.kind == "level")]
-    lines, shown, left_out = lay_out(topics, width, optional, ["pair", "window", *(c.heading for c in is_text)])
+    is_text = [c.heading for c in columns if c.kind not in FORMATS or c.kind == "level" or c.name == "eta"]
+    lines, shown, left_out = lay_out(topics, width, optional, ["pair", "window", *is_text])
+    lines = [*title_lines(wording, width, *filter(None, constant.values())), *lines]
     for row in group_rows[:_MOST_GROUPS]:
         lines += ["", *_member_lines(table.iloc[[row]], members[table["pair"][row]], wording, width)]
 
     shown += ["threshold_value", "tail_shape"] if group_rows else []
-    key = [f"Tail: {wording.tail}."]
-    key += [f"In every row: {'; '.join(constant.values())}."] if constant else []
-    key += dict.fromkeys(f"{c.heading}: {c.meaning}." for c in columns if (c.beside or c.heading) in shown)
-    key += ["share: the member's part of the radius, averaged over the exceedances."] if group_rows else []
+    key = [column.key_entry for column in columns if column.heading in shown]
+    key += ["mean share: the member's part of the radius, averaged over the exceedances."] if group_rows else []
     key += _remarks(table, shown, no_threshold_advice(results.attrs, results["window"].dtype.kind == "M"))
     if len(group_rows) > _MOST_GROUPS:
         key.append(f"Members are listed for {_MOST_GROUPS} of {len(group_rows):,} groups; choose others with --pair.")
@@ -70,17 +72,23 @@ def text_table(
     return lines, key
 
 
+def title_lines(wording: Wording, width: int, *facts: str) -> list[str]:
+    """Return the lines above a table, which name the tail and give the facts that hold for every row."""
+    return [*textwrap.wrap(printable("; ".join([f"Joint {wording.tail}", *facts])), max(width, 40)), ""]
+
+
 def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: Wording) -> dict[str, pd.Series]:
     """Format one column as text, by heading. The tail shape takes a column for each member of a pair."""
     values = table[column.name]
     if column.kind == "shape":
-        return {f"{column.heading}_{member}": _shapes(table, member).where(is_pair, "-") for member in (1, 2)}
+        places = {1: "first", 2: "second"}
+        return {column.label.format(word): _shapes(table, at).where(is_pair, "-") for at, word in places.items()}
     if column.kind == "threshold":
         rows = table[["threshold_value_1", "threshold_value_2"]].to_numpy()
         texts = pd.Series([", ".join(wording.threshold_values(row)) for row in rows])
-        return {column.heading: texts.where(is_pair & np.isfinite(rows).any(axis=1), "-")}
+        return {column.label: texts.where(is_pair & np.isfinite(rows).any(axis=1), "-")}
     if column.kind not in FORMATS:
-        return {column.heading: values}
+        return {column.label: values}
     values = values.where(uses_fallback_level(table)) if column.name == "chance_level" else values
     texts = format_numbers(values, FORMATS[column.kind])
     if column.upper:
@@ -88,13 +96,11 @@ def _fields(column: Column, table: pd.DataFrame, is_pair: np.ndarray, wording: W
     elif column.kind == "probability":
         texts += np.where(uses_fallback_level(table), "~", " ")
     elif column.name == "selected_quantile":
-        texts = texts.mask(table["status"] == "no_threshold", "none")
-    if flags := {name: flag.mark for name, flag in FLAGS.items() if flag.qualifies == column.name}:
-        marks = pd.Series("", table.index)
-        for name, mark in flags.items():
-            marks = marks.mask(table[name].fillna(False), marks + mark)
-        texts += marks.str.ljust(max(marks.str.len().max(), 1))
-    return {column.heading: texts}
+        texts = texts.mask(values.isna(), table["status"].astype(str).map(_WITHOUT_LEVEL.get).fillna(table["status"]))
+    for name, flag in FLAGS.items():
+        if flag.qualifies == column.name:
+            texts = texts.mask(table[name].fillna(False), texts + " " + flag.word)
+    return {column.label: texts}
 
 
 def _shapes(table: pd.DataFrame, member: int) -> pd.Series:
@@ -110,20 +116,20 @@ def _member_lines(row: pd.DataFrame, names: list[str], wording: Wording, width: 
     numbers, cell = range(1, len(names) + 1), row.iloc[0]
     columns = {
         "member": list(map(printable, names)),
-        "threshold_value": wording.threshold_values([cell[f"threshold_value_{member}"] for member in numbers]),
-        "tail_shape": [_shapes(row, member).item() for member in numbers],
-        "share": [format_numbers(row[f"share_{member}"], ".3f").item() for member in numbers],
+        "threshold": wording.threshold_values([cell[f"threshold_value_{member}"] for member in numbers]),
+        "tail shape (95% interval)": [_shapes(row, member).item() for member in numbers],
+        "mean share": [format_numbers(row[f"share_{member}"], ".3f").item() for member in numbers],
     }
     lines = lay_out(
         {name: {name: fields} for name, fields in columns.items()},
         width,
-        left=["member", "threshold_value", "tail_shape"],
+        left=list(columns)[:-1],
     )[0]
     return [f"Members of {cell['pair']}, in the window ending {cell['window']}:", *lines]
 
 
 def _constant_columns(table: pd.DataFrame) -> dict[str, str]:
-    """Find the columns that have the same value in every row, and return the text that the key gives for each."""
+    """Find the columns that have the same value in every row, and return the text that the title gives for each."""
     first, same = table.iloc[0], table[["window", "status", "n_obs"]].nunique(dropna=False) == 1
     constant = {}
     if same["window"]:
@@ -132,7 +138,7 @@ def _constant_columns(table: pd.DataFrame) -> dict[str, str]:
     if same["n_obs"] and pd.notna(first["n_obs"]):
         constant["n_obs"] = f"{first['n_obs']:,} observations"
     if same["status"] and first["status"] == "selected":
-        constant["status"] = "status selected"
+        constant["status"] = ""
     return constant
 
 
@@ -146,11 +152,12 @@ def _remarks(table: pd.DataFrame, shown: list[str], advice: str) -> Iterator[str
         )
     for name, flag in FLAGS.items():
         if table[name].any() and flag.qualifies in (*shown, "selected_quantile"):
-            yield f"{flag.mark} {name}: {flag.meaning}"
+            yield f"{flag.word} [{name}]: {flag.meaning}" if flag.word != name else f"{name}: {flag.meaning}"
     present = set(table["status"]) - {"selected"}
     for status, entry in STATUSES.items():
         if status.name in present:
-            yield f"{status.name}: {entry.meaning}" + (f" {advice}" if status == Status.no_threshold else "")
+            name = f"{_WITHOUT_LEVEL[status.name]} [{status.name}]" if status.name in _WITHOUT_LEVEL else status.name
+            yield f"{name}: {entry.meaning}" + (f" {advice}" if status == Status.no_threshold else "")
     notes = table.loc[table["note"] != "", ["pair", "note"]].drop_duplicates()
     yield from (printable(f"{pair}: {note}") for pair, note in notes.head(_MOST_NOTES).to_numpy())
     if len(notes) > _MOST_NOTES:
