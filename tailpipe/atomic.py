@@ -4,11 +4,14 @@ import errno
 import os
 import re
 import secrets
+import shutil
 import socket
+import sys
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial as bind
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
@@ -23,21 +26,25 @@ class RenameRefusedError(PermissionError):
 
 @contextmanager
 def atomic_write(
-    path: Path, stem: str, pauses: Sequence[float], *, sync: bool, replace: bool = True
+    path: Path, stem: str, pauses: Sequence[float], *, sync: bool, replace: bool = True, unnamed: bool = False
 ) -> Iterator[BinaryIO]:
     """Open a temporary file whose name starts with `stem`, and rename it to `path` when the block ends without error.
 
     If the rename is denied, it is retried after each of `pauses` (seconds). With `sync`, the content is flushed to
-    disk before the rename. With `replace=False`, an existing file at `path` is left unchanged.
+    disk before the rename. With `replace=False`, an existing file at `path` is left unchanged. With `unnamed`, on
+    Linux the temporary file has no name until it is complete, so a killed process leaves nothing behind.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.parent / f"{stem}.{_this_host()}{os.getpid():08x}{secrets.token_hex(8)}.partial"
+    partial = _temporary_path(path.parent, stem)
     try:
-        with partial.open("xb") as file:
+        unnamed_file = _open_unnamed(path.parent) if unnamed else None
+        with unnamed_file or partial.open("xb") as file:
             yield file
             if sync:
                 file.flush()
                 sync_to_disk(file.fileno())
+            if unnamed_file:
+                _give_name(file, partial)
         if not replace:
             with suppress(OSError):  # the target exists, or this file system has no hard links
                 os.link(partial, path)
@@ -49,6 +56,44 @@ def atomic_write(
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _temporary_path(folder: Path, stem: str) -> Path:
+    return folder / f"{stem}.{_this_host()}{os.getpid():08x}{secrets.token_hex(8)}.partial"
+
+
+def _open_unnamed(folder: Path) -> BinaryIO | None:
+    """Open a file without a name in this folder, or return None if the system has no such files."""
+    if sys.platform == "linux" and Path("/proc/self/fd").is_dir():
+        with suppress(OSError):
+            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")
+    return None
+
+
+def _give_name(file: BinaryIO, path: Path) -> None:
+    """Give a name to a file from `_open_unnamed`, or copy it where hard links are refused."""
+    source = f"/proc/self/fd/{file.fileno()}"
+    try:
+        os.link(source, path, src_dir_fd=file.fileno())  # any src_dir_fd makes Python follow the link in /proc
+    except OSError:
+        file.flush()
+        shutil.copy(source, path)
+        with path.open("rb") as copy:
+            sync_to_disk(copy.fileno())
+
+
+def remove_all_or_none(paths: Iterable[Path], stem: str, pauses: Sequence[float]) -> None:
+    """Remove these files in order. If one cannot be removed, as when Windows has it open, restore the others."""
+    set_aside = {}
+    try:
+        for path in paths:
+            set_aside[path] = retry_if_denied(bind(path.replace, _temporary_path(path.parent, stem)), pauses)
+    except BaseException:
+        for path, temporary in set_aside.items():
+            temporary.replace(path)
+        raise
+    for temporary in set_aside.values():
+        temporary.unlink()
 
 
 def is_orphan(partial: Path) -> bool:

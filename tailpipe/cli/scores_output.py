@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from tailpipe.cli.summary import show_lines
 from tailpipe.cli.terminal import say
 from tailpipe.plot.catalogue import draw_figure
-from tailpipe.plot.style import save
+from tailpipe.plot.style import rendered
 from tailpipe.results import files
-from tailpipe.results.output import write_tables
+from tailpipe.results.output import check_rows, write_folder, write_tables
 
 
 class Output:
@@ -26,6 +27,11 @@ class Output:
         for path in [self._path] if self._is_workbook else (self.folder / f"{table}.csv" for table in tables):
             files.refuse_input(path, inputs)
 
+    def check_rows(self, rows: int) -> None:
+        """Raise InputError if a table of up to this many rows is to go in a workbook, and would not fit."""
+        if self._is_workbook:
+            check_rows(self._path, rows, "give -o a folder, which gets CSV files")
+
     def write(
         self,
         record: str,
@@ -33,10 +39,15 @@ class Output:
         settings: Mapping[str, Any],
         percent: list[str],
         figure: tuple[str, Callable[[Any], Any]],
+        lines: Iterable[str],
     ) -> None:
-        """Write the tables as a workbook, or else the JSON record, each table as CSV, and the named figure."""
-        written = write_tables(self._path, tables, settings, percent, as_folder=not self._is_workbook)
-        if not self._is_workbook:
-            written.append(files.write(self.folder / "scores.json", f"{record}\n".encode()))
-            written.append(save(draw_figure(figure[1]), self.folder / figure[0]))
+        """Write the tables as a workbook, or else with the JSON record and the named figure. Then print the `lines`."""
+        try:
+            if self._is_workbook:
+                written = write_tables(self._path, tables, settings, percent)
+            else:
+                others = {"scores.json": f"{record}\n".encode(), figure[0]: rendered(draw_figure(figure[1]), "png")}
+                written = write_folder(self.folder, others, tables)
+        finally:  # a closed pipe must not cost the files, nor a full disk the printed scores
+            show_lines(lines)
         say(f"Wrote {', '.join(map(str, written))}.")

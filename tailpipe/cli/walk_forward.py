@@ -13,7 +13,7 @@ from tailpipe.compute.runner import Runner, job_script
 from tailpipe.plot.walk_forward import plot_forward
 from tailpipe.questions.book import is_in_fractions
 from tailpipe.results import export
-from tailpipe.risk.backtest.api import plan_backtest, walk_forward
+from tailpipe.risk.backtest.api import most_rows, plan_backtest, walk_forward
 from tailpipe.risk.backtest.text import TABLES, forward_lines, forward_tables
 from tailpipe.settings.run import WhereSettings
 from tailpipe.text import counted
@@ -27,6 +27,7 @@ def execute(args: argparse.Namespace) -> int:
     if len(books) < len(args.weights):
         books = {weights: weights for weights in args.weights}
     plan = plan_backtest(inputs, books, given, given_settings(args))
+    output.check_rows(most_rows(plan))
     size = f"{counted(len(plan.pairs), 'pair')} and {counted(len(plan.books), 'book')}"
     work = f"{size} on {counted(len(plan.times), 'row')}, with {counted(len(plan.periods), 'fit')}"
     if args.dry_run:
@@ -39,11 +40,9 @@ def execute(args: argparse.Namespace) -> int:
     tables = forward_tables(scores)
     totals = {name: json.loads(export.to_json(tables[name])) for name in ("pairs", "books")}
     record = json.dumps(scores.attrs | totals, indent=2)
-    for line in record.splitlines() if args.json else forward_lines(scores):
-        show(line)
-
+    lines = record.splitlines() if args.json else forward_lines(scores)
     amounts = ["loss", "var", "es", "pinball"] * is_in_fractions(scores["weight"], scores.attrs["values"])
     settings = {"input": inputs} | given | scores.attrs
     figure = "forward.png", lambda empty: plot_forward(scores, empty)
-    output.write(record, tables, settings, ["share", "passed", *amounts], figure)
+    output.write(record, tables, settings, ["share", "passed", *amounts], figure, lines)
     return 0

@@ -15,7 +15,7 @@ from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.method.status import UNFINISHED, Status
-from tailpipe.monitoring.book import Book, BookRequest, follow_book, record_first_book
+from tailpipe.monitoring.book import Book, BookRequest, announce_risk, follow_book, record_first_book
 from tailpipe.monitoring.updates import PlannedUpdate, Update, plan_update
 from tailpipe.questions.book import Weights
 from tailpipe.runs.api import compute_pending
@@ -131,7 +131,7 @@ def update_store(
             writing.clear(location)
         if read_root(location):
             raise InputError(f"another tailpipe has just updated {location.name}; run this again")
-        return _apply(planned, location, runner, notify, book)
+        return _apply(planned, location, runner, notify, request, book)
 
 
 def _is_large_and_sound(store: Store) -> bool:
@@ -196,13 +196,13 @@ def _repair_and_update(
     refuse_too_large(planned.plan, location)
     book = request.resolve(planned.plan, planned.store)
     try:
-        update = _apply(planned, location, runner, notify, book, finished_windows)
+        update = _apply(planned, location, runner, notify, request, book, finished_windows)
     except DamageError:
         if verified:
             raise
         repaired = verify_and_repair()
         planned = replace(plan_update(source, location, given), update=planned.update)
-        update = _apply(planned, location, runner, notify, book)
+        update = _apply(planned, location, runner, notify, request, book)
     return replace(update, computed_cells=update.computed_cells + repaired)
 
 
@@ -221,7 +221,13 @@ def _given_plan(source: Any, store: Store, given: Mapping[str, Any]) -> Plan | N
 
 
 def _apply(
-    planned: PlannedUpdate, location: Location, runner: Runner, notify: Notify, book: Book, finished_windows: int = 0
+    planned: PlannedUpdate,
+    location: Location,
+    runner: Runner,
+    notify: Notify,
+    request: BookRequest,
+    book: Book,
+    finished_windows: int = 0,
 ) -> Update:
     """Apply a planned update, which leaves the first `finished_windows` alone. The caller holds the store's lock."""
     plan, store = planned.plan, planned.store
@@ -250,4 +256,5 @@ def _apply(
     writing.drop_old_inputs(store)
     update = replace(update, risk=follow_book(store, plan, book, runner.listener))
     alerts = tuple(announce(store, notify))
+    announce_risk(store, update.risk, request)
     return replace(update, alerts=alerts, unfinished_cells=int(store.unfinished(outcome.assigned).sum()))

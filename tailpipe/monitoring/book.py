@@ -1,7 +1,7 @@
 """Track a portfolio in a monitored store: compare each new loss with the VaR forecast one time step before."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -55,6 +55,7 @@ class BookRequest:
 
     weights: Weights | None = None
     quantile: float | None = None
+    notify: Callable[[xr.Dataset], None] = lambda _: None  # receives each new forecast of the portfolio's risk
 
     def resolve(self, plan: Plan, store: Store | None) -> Book:
         """Return the portfolio to track from now on. Raises InputError if the weights do not match the series."""
@@ -100,10 +101,19 @@ def follow_book(store: Store, plan: Plan, book: Book, listener: Listener | None)
     if book["weights"]:
         risk = tracker.risk(len(plan.times), book)
         var = None if risk is None else float(risk["var"])
-        latest = book | {"time": last_time(store), "var": var, "input": store.attrs["input_fingerprint"]}
+        latest = book | {"time": last_time(store), "var": var, "input": ""}  # `announce_risk` fills in the input
         alert_log.forecasts = [*earlier, latest][-_KEPT_FORECASTS:]
     alert_log.write(store)
     return risk
+
+
+def announce_risk(store: Store, risk: xr.Dataset | None, request: BookRequest) -> None:
+    """Announce the new forecast, then mark it as current. If this is never reached, the next update makes it again."""
+    if risk is not None:
+        request.notify(risk)
+    if (alert_log := AlertLog.read(store)) and alert_log.forecasts and not alert_log.forecasts[-1]["input"]:
+        alert_log.forecasts[-1]["input"] = store.attrs["input_fingerprint"]
+        alert_log.write(store)
 
 
 def _stored_book(alert_log: AlertLog | None) -> Book:

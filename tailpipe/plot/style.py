@@ -135,10 +135,15 @@ def save(figure: Figure, path: str | os.PathLike[str], dpi: int = 150) -> Path:
 
     Text stays text. No date is recorded, so drawing the same figure again gives the same file.
     """
-    kind, buffer = Path(path).suffix[1:].lower(), io.BytesIO()
+    return write(path, rendered(figure, Path(path).suffix[1:].lower(), dpi))
+
+
+def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    """Return the content of a figure's file in the format "png", "pdf" or "svg"."""
+    buffer = io.BytesIO()
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     # Journals ask for TrueType (42), but matplotlib mislabels OpenType fonts such as Noto CJK under it.
     other_fonts = kind == "pdf" and any(t.get_fontfamily() != mpl.rcParams["font.family"] for t in figure.findobj(Text))
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tailpipe", "pdf.fonttype": 3 if other_fonts else 42}):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind), facecolor="white")
-    return write(path, buffer.getvalue())
+    return buffer.getvalue()

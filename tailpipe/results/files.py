@@ -3,18 +3,18 @@
 import hashlib
 import os
 import re
-import shutil
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from tailpipe.atomic import RenameRefusedError, atomic_write
+from tailpipe.atomic import RenameRefusedError, atomic_write, is_orphan, remove_all_or_none, sync_to_disk
 from tailpipe.errors import InputError
 
 _LONGEST_STEM = 48  # characters of up to 4 bytes, leaving room for a hash and a date within 255
+_TEMPORARY_STEM = ".tailpipe"  # the output's own name may be too long to extend
 _RENAME_PAUSES = (0.05, 0.2, 0.75)  # seconds; on Windows a virus scanner holds a file for a moment
 # The start of a table or report that tailpipe wrote. No input file starts like this.
 _OUR_OUTPUT = re.compile(rb'"?pair"?,"?(window|date"?,"?kind)\b|<!doctype html>.*<title>tailpipe: ', re.DOTALL)
@@ -39,15 +39,39 @@ def replacing(output: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             return
         if target.exists() and not os.access(target, os.W_OK):  # a rename would ignore the permission
             raise InputError(f"cannot write {path}: it is read-only; give another path")
-        with atomic_write(target, ".tailpipe", _RENAME_PAUSES, sync=True) as file:  # the name may be too long to extend
+        with suppress(OSError):
+            for left_by_a_kill in filter(is_orphan, target.parent.glob(f"{_TEMPORARY_STEM}.*.partial")):
+                left_by_a_kill.unlink()
+        with atomic_write(target, _TEMPORARY_STEM, _RENAME_PAUSES, sync=True, unnamed=True) as file:
             with suppress(OSError):
-                shutil.copymode(target, file.name)
+                os.chmod(file.name, target.stat().st_mode)  # noqa: PTH101 (an unnamed file's name is its descriptor)
             yield file
     except RenameRefusedError:
-        raise InputError(f"cannot replace {target}; close the program that has it open, or give another path") from None
+        raise _in_use_error(target) from None
     except OSError as error:
         reason = f"{error.filename} is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write {path}: {reason}; give another path") from None
+
+
+def write_together(writers: Mapping[Path, Callable[[BinaryIO], object]]) -> None:
+    """Write files that belong together, each with its function, so that old and new files never stand side by side.
+
+    All are written in full before any old file is removed. The first file goes first and returns last, so its presence
+    shows that the set is complete.
+    """
+    with ExitStack() as stack:
+        for path, write_to in writers.items():
+            write_to(file := stack.enter_context(replacing(path)))
+            file.flush()
+            sync_to_disk(file.fileno())
+        try:
+            remove_all_or_none([path.resolve() for path in writers if path.is_file()], _TEMPORARY_STEM, _RENAME_PAUSES)
+        except PermissionError as error:
+            raise _in_use_error(error.filename) from None
+
+
+def _in_use_error(path: object) -> InputError:
+    return InputError(f"cannot replace {path}; close the program that has it open, or give another path")
 
 
 def local(output: str) -> Path:

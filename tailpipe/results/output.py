@@ -1,6 +1,8 @@
 """Check the output path given with `-o` before computing, and write tables to it afterwards."""
 
 from collections.abc import Collection, Iterable, Mapping
+from functools import partial
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,14 @@ def output_path(name: str, formats: Collection[str], inputs: Iterable[str] = (),
     return path
 
 
+def check_rows(path: Path, rows: int, cure: str | None = None) -> None:
+    """Raise InputError if `path` names a workbook whose sheets cannot hold this many rows. Call it before the work."""
+    if format_of(path) == "xlsx":
+        from tailpipe.results.workbook import check_sheet_size
+
+        check_sheet_size(rows, cure=cure)
+
+
 def format_of(path: Path) -> str:
     return path.suffix[1:].lower()
 
@@ -31,23 +41,25 @@ def write_tables(
     tables: Mapping[str, pd.DataFrame | export.Records | export.Pieces],
     settings: Mapping[str, Any],
     percent: Collection[str] = (),
-    as_folder: bool = False,
 ) -> list[Path]:
     """Write named tables to `path`, and return the paths of the files written.
 
-    A folder gets a CSV file for each table. A workbook gets a sheet for each and one for the `settings`, and shows the
-    columns in `percent` as percentages. A file of any other format holds the last table only.
+    A workbook gets a sheet for each table and one for the `settings`, and shows the columns in `percent` as
+    percentages. A file of any other format holds the last table only.
     """
-    if as_folder:
-        return [_write(path / f"{name}.csv", table) for name, table in tables.items()]
     if format_of(path) == "xlsx":
         from tailpipe.results.workbook import workbook  # openpyxl is slow to import
 
         return [files.write(path, workbook(tables, settings, percent))]
-    return [_write(path, list(tables.values())[-1])]
-
-
-def _write(path: Path, table: pd.DataFrame | export.Records | export.Pieces) -> Path:
     with files.replacing(path) as file:
-        export.write(file, table, format_of(path))
-    return files.local(str(path))
+        export.write(file, list(tables.values())[-1], format_of(path))
+    return [files.local(str(path))]
+
+
+def write_folder(folder: Path, others: Mapping[str, bytes], tables: Mapping[str, pd.DataFrame]) -> list[Path]:
+    """Write the `others` by file name and a CSV file for each table, as one set, and return their paths."""
+    writers: dict[Path, Any] = {folder / name: methodcaller("write", content) for name, content in others.items()}
+    for name, table in tables.items():
+        writers[folder / f"{name}.csv"] = partial(export.write, table=table, file_format="csv")
+    files.write_together(writers)
+    return list(writers)

@@ -25,13 +25,13 @@ _WIDTHS = (11, 60)  # characters
 _TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def check_sheet_size(rows: int, columns: int = 1) -> None:
+def check_sheet_size(rows: int, columns: int = 1, cure: str | None = None) -> None:
     """Raise InputError if a table of this size is too large for a sheet."""
     if rows > MOST_ROWS or columns > MOST_COLUMNS:
         size = f"{rows:,} rows" if rows > MOST_ROWS else f"{columns:,} columns"
         raise InputError(
             f"a sheet holds {MOST_ROWS:,} rows of {MOST_COLUMNS:,} columns, and this table has {size}; "
-            "ask for fewer, or write .csv or .parquet"
+            + (cure or "ask for fewer, or write .csv or .parquet")
         )
 
 

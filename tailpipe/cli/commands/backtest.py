@@ -41,6 +41,7 @@ def execute(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from tailpipe.chances.backtest.api import backtest_plan
+    from tailpipe.chances.backtest.halves import SHARES
     from tailpipe.chances.backtest.text import score_lines, score_record
     from tailpipe.cli.scores_output import Output
     from tailpipe.compute.runner import Runner
@@ -49,16 +50,17 @@ def execute(args: argparse.Namespace) -> int:
 
     output = Output(args.output, inputs, ["scores", "counts"])
     plan = make_plan(load_panel(inputs, settings), settings)
+    output.check_rows(plan.shape[0] * plan.shape[1] * 2 * len(SHARES))  # a row of counts for each half of each cell
     log_plan_warnings(plan)
     if args.dry_run:
         summary.show_estimate(plan, plan.shape[0] * plan.shape[1], where, store=False)
         return 0
     scores = backtest_plan(plan, Runner(where, listener=Progress()))
     record = json.dumps(totals := score_record(scores), indent=2)
-    summary.show_lines(record.splitlines() if args.json else score_lines(scores))
+    lines = record.splitlines() if args.json else score_lines(scores)
     counts = scores["predicted"].to_dataset("estimator").assign(seen=scores["seen"]).to_dataframe()
     tables = {"scores": pd.DataFrame(totals["scores"]), "counts": counts.dropna(subset="seen").reset_index()}
     tables["counts"] = tables["counts"].astype({"pair": "str"})
     figure = "calibration.png", lambda empty: plot_calibration(scores, empty)
-    output.write(record, tables, {"input": inputs} | settings.flat(), ["share"], figure)
+    output.write(record, tables, {"input": inputs} | settings.flat(), ["share"], figure, lines)
     return 0

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,7 +48,11 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.risk.book_text import risk_line
     from tailpipe.store.backends import locate
 
-    book = BookRequest(args.weights, args.quantile)
+    def notify_risk(risk: "xr.Dataset") -> None:
+        (say if args.json else summary.show)(risk_line(risk))
+        sys.stdout.flush()
+
+    book = BookRequest(args.weights, args.quantile, notify_risk)
     if args.dry_run:
         planned = plan_update(inputs, locate(output), given)
         book.resolve(planned.plan, planned.store)
@@ -70,8 +73,6 @@ def execute(args: argparse.Namespace) -> int:
 
     runner = Runner(where, listener=Progress(quiet=True))
     update = update_store(inputs, locate(output), given, runner, notify, book, args.verify)
-    if update.risk is not None:
-        (say if args.json else summary.show)(risk_line(update.risk))
     if (changes := _describe_update(update)) or update.computed_cells:
         work = f"Computed {counted(update.computed_cells, 'cell')}; {counted(len(messages), 'new alert')}"
         omitted = 0 if args.json else len(update.alerts) - sum(len(message.alerts) for message in messages)
@@ -95,12 +96,10 @@ def _describe_update(update: "Update") -> str:
 
 
 def _append(path: Path, lines: list[str]) -> None:
+    from tailpipe.alerts.json_lines import append_lines
+
     try:
-        with path.open("a", encoding="utf-8") as file:
-            file.write("".join(f"{line}\n" for line in lines))
-            file.flush()
-            if path.is_file():
-                os.fsync(file.fileno())
+        append_lines(path, lines)
     except OSError as error:
         raise RunError(
             f"cannot append to {path}: {error.strerror}; fix that, and the next run announces these alerts"

@@ -72,7 +72,7 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.results import export, files
     from tailpipe.results.choosing import with_series
     from tailpipe.results.columns import names_of_kind
-    from tailpipe.results.output import TABLE_FORMATS, format_of, output_path, write_tables
+    from tailpipe.results.output import TABLE_FORMATS, check_rows, format_of, output_path, write_tables
 
     path = None if args.output is None else output_path(args.output, TABLE_FORMATS)
     formats = {name for name in ("csv", "json") if getattr(args, name)} | ({format_of(path)} if path else set())
@@ -98,9 +98,7 @@ def execute(args: argparse.Namespace) -> int:
         settings = {"store": args.store, "input": sources} | json.loads(store.attrs["settings"])
         filters = ("pair", "window", "series", "status", "since", "sort", "ascending", "top")
         if kind == "xlsx":
-            from tailpipe.results.workbook import check_sheet_size
-
-            check_sheet_size(listing.rows)
+            check_rows(path, listing.rows)
             table = pd.concat(table) if isinstance(table, Iterator) else table
         settings |= {f"show --{name}": getattr(args, name) or None for name in filters}
         print(printable(str(write_tables(path, {args.by or which: table}, settings, names_of_kind("probability"))[0])))

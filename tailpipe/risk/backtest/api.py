@@ -16,7 +16,7 @@ from tailpipe.panel.groups import choose_groups
 from tailpipe.questions.book import Weights, read_weights
 from tailpipe.results.text.units import time_step_word
 from tailpipe.risk.backtest.scores import refit_periods, score
-from tailpipe.risk.backtest.walk import ForecastTargets, RefitPeriod, walk
+from tailpipe.risk.backtest.walk import FORECASTERS, SHARES, ForecastTargets, RefitPeriod, walk
 from tailpipe.risk.model.history import History
 from tailpipe.risk.sources import read_source
 from tailpipe.runs.plan import log_panel_warnings
@@ -151,6 +151,12 @@ def plan_backtest(
     attrs |= {"tail": ":".join(dict.fromkeys(tails)), "row": time_step_word(history.times), "warm_up": first}
     parts = refit_periods(history, targets, first, question.refit)
     return BacktestPlan(parts, history.times[first:], [":".join(pair) for pair in pairs], weights, attrs)
+
+
+def most_rows(plan: BacktestPlan) -> int:
+    """Return the most rows that a table of the backtest's results can have: the forecasts, or each pair's skill."""
+    forecasts = -(-len(plan.times) // plan.attrs["horizon"]) * len(plan.books)
+    return int(len(FORECASTERS) * max(forecasts, len(plan.pairs) * len(SHARES)))
 
 
 def walk_forward(plan: BacktestPlan, runner: Runner) -> xr.Dataset:
