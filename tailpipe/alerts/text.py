@@ -238,9 +238,10 @@ class _AlertFormatter:
     def _loss(self, alerts: list[Alert]) -> str:
         (alert,) = alerts
         amount = amount_formatter_for(alert["before"], alert["in_shares"])
+        holiday = f" since {alert['reference']}, widened for a holiday" if "widening" in alert else ""
         return (
             f"the book lost {amount(alert['after'])}, more than its {quantile_percent(alert['quantile'])} "
-            f"value at risk of {amount(alert['before'])}. The largest losses: {listed(alert['movers'])}."
+            f"value at risk of {amount(alert['before'])}{holiday}. The largest losses: {listed(alert['movers'])}."
         )
 
     def _market_shift(self, alerts: list[Alert]) -> str:

@@ -38,7 +38,7 @@ def execute(args: argparse.Namespace) -> int:
     say(f"Forecasting {work}.")
     scores = walk_forward(plan, runner)
     tables = forward_tables(scores)
-    totals = {name: json.loads(export.to_json(tables[name])) for name in ("pairs", "books")}
+    totals = {name: json.loads(export.to_json(tables[name])) for name in ("pairs", "books", "best_rivals")}
     record = json.dumps(scores.attrs | totals, indent=2)
     lines = record.splitlines() if args.json else forward_lines(scores)
     amounts = ["loss", "var", "es", "pinball"] * is_in_fractions(scores["weight"], scores.attrs["values"])

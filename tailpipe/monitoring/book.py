@@ -16,6 +16,7 @@ from tailpipe.compute.runner import Listener
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.questions.book import Weights, is_in_fractions, read_weights
+from tailpipe.risk.backtest.valuation import LONGEST_HOLIDAY, Valuation, falls_to_zero, value_book
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import History
 from tailpipe.risk.risk_model import RiskModel
@@ -24,6 +25,7 @@ from tailpipe.settings.alert_kinds import VAR_PASSED
 from tailpipe.settings.model import ForecastSettings
 from tailpipe.store.plan import Plan
 from tailpipe.store.store import Store
+from tailpipe.text import listed
 from tailpipe.times import time_label
 
 log = logging.getLogger("tailpipe")
@@ -31,6 +33,7 @@ log = logging.getLogger("tailpipe")
 # Chosen by judgement, not by a benchmark.
 _KEPT_FORECASTS = 5  # so that a time step that is completed or corrected soon after is checked again
 _MOST_MOVERS = 3
+_CONTEXT_ROWS = 500  # earlier time steps that the valuation is given, which is more than it looks back
 _FEWEST_FOR_PROGRESS, _ROW_SECONDS = 20, 0.005
 # When catching up, a loss under the first fraction of the last VaR is passed over. The model is refitted for a loss
 # within the second fraction of its VaR, or the third if it is older than `_FRESH_ROWS` time steps.
@@ -166,27 +169,44 @@ class _BookTracker:
     def losses(self, forecasts: list[Forecast], listener: Listener | None) -> Iterator[dict[str, Any]]:
         """Yield a log line for each VaR breach. The latest forecast's portfolio applies to all later time steps."""
         times = self._plan.times.view(np.int64)
+        published = {forecast["time"]: forecast for forecast in forecasts}
         for forecast in forecasts:
             first = int(np.searchsorted(times, forecast["time"], side="right"))
             rows = range(first, len(times))[: None if forecast is forecasts[-1] else 1]
+            if not rows:
+                continue
+            offset, names = max(first - _CONTEXT_ROWS, 0), list(forecast["weights"])
+            valued = self._valuation(forecast["weights"], slice(offset, rows.stop))
             for row in _with_progress(rows, listener):
-                losses = self._position_losses(row, forecast["weights"])
-                var, loss = forecast["var"] if row == first else None, losses.sum()
-                if var is None and loss > 0 and self._may_breach(row, forecast, loss):
-                    var = None if (risk := self.risk(row, forecast)) is None else float(risk["var"])
+                losses, widening = -valued.gains[row - offset], valued.widening[row - offset]
+                start, loss = row - int(valued.waited[row - offset]), losses.sum() / widening
+                before = forecast if start == first else published.get(int(times[start - 1]), {})
+                is_same_book = all(before.get(key) == forecast[key] for key in ("weights", "quantile"))
+                var = before["var"] if is_same_book else None
+                if var is None and loss > 0 and self._may_breach(start, forecast, loss):
+                    var = None if (risk := self.risk(start, forecast)) is None else float(risk["var"])
                 if var is not None and loss > max(var, 0):
-                    yield self._line(row, forecast, pd.Series(losses, list(forecast["weights"])), var)
+                    yield self._line(start, row, forecast, pd.Series(losses, names), var * widening, widening)
+            if rows.stop == len(times) and np.isnan(valued.gains[-1]).any():
+                self._warn_of_waiting(forecast)
 
-    def _position_losses(self, row: int, weights: dict[str, float]) -> np.ndarray:
-        """Return each position's loss at a time step. A missing value counts as no change, as on a holiday."""
-        moves = self._feeds.moves[:, row]
-        gains = np.nan_to_num(np.expm1(moves) if self._history.kind == "prices" else moves)
-        for series, at, before in self._feeds.nonpositive_prices:  # such a fall has no log return
-            if at == row:
-                prices = self._plan.panel.to_numpy()[:, series]
-                gains[series] = prices[row] / prices[before] - 1
-        by_name = dict(zip(self._feeds.names, gains.tolist(), strict=True))
-        return np.array([-weight * by_name[name] for name, weight in weights.items()])
+    def _valuation(self, weights: dict[str, float], rows: slice) -> Valuation:
+        held, are_returns = [self._feeds.names.index(name) for name in weights], self._history.kind == "prices"
+        levels = self._plan.panel.to_numpy()[rows, held]
+        falls = falls_to_zero(levels) if self._plan.panel.attrs["values"] == "prices" else None
+        return value_book(self._feeds.moves[held, rows].T, np.array(list(weights.values())), are_returns, falls=falls)
+
+    def _warn_of_waiting(self, book: Book) -> None:
+        """Say that the last time step's loss is not judged yet, if only some of the positions have a price."""
+        closed = [name for name in book["weights"] if np.isnan(self._feeds.moves[self._feeds.names.index(name), -1])]
+        if len(closed) < len(book["weights"]):
+            log.warning(
+                "The book is hedged by %s, without a value on %s. Its loss is held against the value at risk when "
+                "that comes, or after %d rows.",
+                listed(closed),
+                time_label(self._plan.times[-1]),
+                LONGEST_HOLIDAY,
+            )
 
     def _may_breach(self, row: int, book: Book, loss: float) -> bool:
         """Return whether a loss is near or above the VaR of the last model, updated with new data but not refitted."""
@@ -202,8 +222,8 @@ class _BookTracker:
         margin = _REFIT_WITHIN if row - self._fitted_rows <= _FRESH_ROWS else _REFIT_STALE_WITHIN
         return loss > (1 - margin) * float(self._risk_by(self._model, self._history, book)["var"])
 
-    def _line(self, row: int, book: Book, losses: pd.Series, var: float) -> dict[str, Any]:
-        before, date = map(time_label, self._plan.times[row - 1 : row + 1])
+    def _line(self, start: int, row: int, book: Book, losses: pd.Series, var: float, widening: float) -> dict[str, Any]:
+        before, date = map(time_label, self._plan.times[[start - 1, row]])
         loss, movers = losses.sum(), losses[losses > 0].nlargest(_MOST_MOVERS).index
         numbers = float(f"{var:.6g}"), float(f"{loss:.6g}"), round(loss / var, 2) if var > 0 else 0.0
         unmuted = pd.Series(~self._feeds.muted[:, row], self._feeds.names)[losses.index]
@@ -212,7 +232,8 @@ class _BookTracker:
             "date": date,
             "alerts": [["book", VAR_PASSED.name, before, *numbers, *movers]],
             "muted": [0] if losses[unmuted].sum() <= var else [],
-            "book": {"quantile": book["quantile"], "in_shares": in_shares},
+            "book": {"quantile": book["quantile"], "in_shares": in_shares}
+            | ({"widening": round(widening, 3)} if widening > 1 else {}),
         }
 
 

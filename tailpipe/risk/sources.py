@@ -57,10 +57,17 @@ class Source(NamedTuple):
     as_of: str | None = None  # the last date that the user allows
 
 
-def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None, may_be_prices: bool = False) -> Source:
+def read_source(
+    source: Any,
+    given: Mapping[str, Any],
+    as_of: str | None = None,
+    may_be_prices: bool = False,
+    guess_early: bool = False,
+) -> Source:
     """Read a store, files, a prepared panel or a table, using the `given` settings.
 
     A plain table is taken to hold observations. With `may_be_prices`, its kind of values is inferred as for a file.
+    With `guess_early`, only the rows that a backtest never scores decide whether observations are log returns.
     """
     source = source[0] if isinstance(source, list) and len(source) == 1 and _is_name(source[0]) else source
     data, tail = DataSettings.pick(given), None
@@ -92,7 +99,7 @@ def read_source(source: Any, given: Mapping[str, Any], as_of: str | None = None,
         panel = panel.sel(series=list(dict.fromkeys(filter(None, [*choose_series(names, chosen), chosen.against]))))
     panel = within_other_prices(panel)
     history = History.of_panel(panel)
-    early = history[: max(len(history.times) // 2, _MIN_ROWS_FOR_GUESS)]  # so that a backtest does not look ahead
+    early = history[: max(0 if guess_early else len(history.times) // 2, _MIN_ROWS_FOR_GUESS)]
     if history.kind == "raw" and early.are_moves:
         sizes = abs(early.values[abs(early.values) > 0])
         if not sizes.size or np.median(sizes) <= _LARGEST_RETURNS:

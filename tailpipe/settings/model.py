@@ -48,6 +48,9 @@ class ForecastSettings(Section):
     warm_up: int | None = setting(
         None, integer(250), "observations before the first forecast (1,000, or half of the data)", "ROWS"
     )
+    score_from: str | None = setting(
+        None, _row_or_date, "the first date or row number to forecast; earlier data are still fitted to", "DATE"
+    )
     refit: int = setting(500, integer(10), "refit the model after this many observations", "ROWS")
 
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 import tailpipe
@@ -13,6 +14,7 @@ from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.settings.run import WhereSettings
 from tailpipe.store.backends import locate
 from tests.alerts.test_row_alerts import alerts_of, with_moves
+from tests.risk.simulated import garch
 from tests.samples import files, prices
 
 JOB = {"window": 300, "step": 300, "preset": "analytic", "levels": (0.1, 0.3, 12), "alerts": "none"}
@@ -114,3 +116,25 @@ def test_catching_up_reports_progress_and_with_few_fits_finds_the_losses_of_a_fi
         expected |= {str(day.date()): pytest.approx(var, rel=1e-5)} if loss > var else {}
     assert {alert["date"]: alert["before"] for alert in update.alerts} == expected
     assert 2 <= len(expected) < len(fits) < len(expected) + 6
+
+
+@pytest.mark.parametrize(("crashed", "days"), [(["A"], [DAYS[323]]), (["A", "B"], [])])
+def test_a_crash_on_one_leg_s_holiday_is_announced_if_the_hedge_did_not_hold(tmp_path, caplog, crashed, days):
+    panel = 100 * np.exp(garch(324, "AB", rho=0.97, seed=3)[0].cumsum()).set_axis(PANEL.index[:324])
+    panel.loc[DAYS[322] :, crashed] *= 0.9
+    panel.iloc[322, 1] = np.nan
+    updates = [tailpipe.monitor(panel[:rows], tmp_path / "s", weights="A=1,B=-1", **JOB) for rows in (322, 323, 324)]
+    assert [alert["date"] for update in updates for alert in update.alerts] == days
+    assert "The book is hedged by B" in caplog.text
+    for alert in updates[-1].alerts:
+        assert alert["after"] == pytest.approx(-(panel.iloc[323] / panel.iloc[321] - 1) @ [1, -1], rel=1e-5)
+        assert alert["before"] == pytest.approx(2**0.5 * float(updates[0].risk["var"]), rel=1e-5)
+
+
+def test_a_failed_append_loses_neither_the_alert_nor_the_book_s_line(store, capsys):
+    evening = ["monitor", "feed.csv", "-o", "s.zarr", "--end", DAYS[321], "--alerts-file"]
+    assert main([*evening, "no/such/folder"]) == 1
+    (alerts := store.parent / "alerts.jsonl").write_text('{"kind": "old"}\n{"pair": "bo')  # as a kill leaves it
+    assert main([*evening, "alerts.jsonl"]) == 0
+    assert [json.loads(line)["kind"] for line in alerts.read_text().splitlines()] == ["old", "var_passed"]
+    assert "the book in the next day" in capsys.readouterr().out

@@ -11,7 +11,7 @@ from tailpipe.messages import flag
 from tailpipe.settings.model import ForecastSettings, ModelSettings
 from tailpipe.settings.run import Analysis, WhereSettings
 
-_FORWARD_ONLY = ("quantile", "horizon", "warm_up", "refit")
+_FORWARD_ONLY = ("quantile", "horizon", "warm_up", "score_from", "refit")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

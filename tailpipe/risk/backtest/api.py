@@ -2,31 +2,38 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import xarray as xr
 
+from tailpipe._version import __version__
 from tailpipe.compute.runner import Runner, parallel_map
 from tailpipe.errors import InputError
 from tailpipe.io.infer.numbers import is_number
-from tailpipe.messages import Message, worded
+from tailpipe.messages import Message, named, worded
 from tailpipe.panel.groups import choose_groups
 from tailpipe.questions.book import Weights, read_weights
 from tailpipe.results.text.units import time_step_word
+from tailpipe.risk.backtest.known import as_recorded
 from tailpipe.risk.backtest.scores import refit_periods, score
+from tailpipe.risk.backtest.valuation import LONGEST_HOLIDAY
+from tailpipe.risk.backtest.verdict import verdict
 from tailpipe.risk.backtest.walk import FORECASTERS, SHARES, ForecastTargets, RefitPeriod, walk
 from tailpipe.risk.model.history import History
 from tailpipe.risk.sources import read_source
 from tailpipe.runs.plan import log_panel_warnings
-from tailpipe.settings.data import DataSettings
+from tailpipe.settings.data import DataSettings, parse_date
 from tailpipe.settings.keywords import takes_settings
 from tailpipe.settings.method import PathSettings
 from tailpipe.settings.model import ForecastSettings, ForwardKeywords, ModelSettings
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.settings.run import PairSettings, WhereSettings
 from tailpipe.text import counted
+from tailpipe.times import describe_time, time_label
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -48,6 +55,7 @@ def backtest_forward(
     horizon: int = 1,
     volatility: str = "auto",
     warm_up: int | None = None,
+    score_from: str | int | date | None = None,
     refit: int = 500,
     client: "Client | None" = None,
     **settings: Unpack[ForwardKeywords],
@@ -62,7 +70,8 @@ def backtest_forward(
     panel : DataFrame, DataArray, 2-d array, store, or a path that `run` takes
         Prices or returns, as `run` takes them, or a store.
     weights : dict or path, or a dict of several by name, optional
-        The portfolio, as `RiskModel.risk` takes it. By default it weights all nearly complete series equally.
+        The portfolio, as `RiskModel.risk` takes it. By default it weights equally the series that are nearly
+        complete before the first forecast.
     tail : str, default "lower"
         The tail of the pairs' limits: "lower", "upper", or one for each member, as in "lower:upper".
     quantile : float, default 0.99
@@ -73,6 +82,8 @@ def backtest_forward(
         The model's kind of volatility.
     warm_up : int, optional
         The number of observations before the first forecast: by default 1,000, or half of a shorter panel.
+    score_from : str, date or int, optional
+        The first date or row number to forecast, in place of `warm_up`. Unlike `start`, it keeps the earlier data.
     refit : int, default 500
         The number of time steps between refits. The limits are the quantiles of the data before each fit.
     client : distributed.Client, optional
@@ -85,7 +96,8 @@ def backtest_forward(
         By `share` (tail probability) and `forecaster`: `skill`, and predicted over seen as `ratio`, `calm_ratio` and
         `stormy_ratio`.
         By `book` and `forecaster`: `passed`, `kupiec_pvalue`, `christoffersen_pvalue`, `basel_light`, `pinball`,
-        `shortfall_ratio` and `shortfall_pvalue`. By `time`: `predicted` and `seen`, and `var`, `es` and `loss`.
+        `shortfall_ratio` and `shortfall_pvalue`. By `time`: `predicted` and `seen`, and `var`, `es` and `loss`,
+        and the `widening` of those forecasts for holidays. `attrs` has the `verdict` in words.
 
     Raises
     ------
@@ -99,7 +111,10 @@ def backtest_forward(
     True
     """
     arguments = {"tail": tail, "quantile": quantile, "horizon": horizon, "volatility": volatility, "warm_up": warm_up}
-    given, runner = {**settings, **arguments, "refit": refit}, Runner(WhereSettings.pick(settings), client)
+    given, runner = (
+        {**settings, **arguments, "score_from": score_from, "refit": refit},
+        Runner(WhereSettings.pick(settings), client),
+    )
     is_several = isinstance(weights, Mapping) and not any(is_number(str(book)) for book in weights.values())
     books: Any = {} if weights is None else weights if is_several else {"book": weights}
     return walk_forward(plan_backtest(panel, books, given, given), runner)
@@ -120,14 +135,14 @@ def plan_backtest(
 ) -> BacktestPlan:
     """Read the input with the `given` settings, and split it into refit periods by the `typed` model settings."""
     options, question = ModelSettings.pick(typed), ForecastSettings.pick(typed)
-    read = read_source(source, given, options.as_of, may_be_prices=True)
-    history, rows = read.history, len(read.history.times)
-    if not history.are_moves:
+    read = read_source(source, given, options.as_of, may_be_prices=True, guess_early=True)
+    history, falls, ticks = as_recorded(read.history, read.panel)
+    first, rows = _first_forecast(history.times, question), len(history.times)
+    if not history[:first].are_moves:
         cure = Message("drop --forward", "call `backtest`")
         raise InputError(
             "a walk-forward backtest needs returns or changes, but these are raw values such as flows; " + cure
         )
-    first = question.warm_up or max(min(_WARM_UP, rows // 2), _MIN_WARM_UP)
     if rows < first + question.horizon:
         raise InputError(f"the first fit uses {first:,} observations, and there are {rows:,}; give a longer history")
     tails = PathSettings(tail=given.get("tail") or read.tail or "lower").tails(2)
@@ -141,7 +156,7 @@ def plan_backtest(
         [members.setdefault((series[name], side), len(members)) for name, side in zip(pair, sides, strict=True)]
         for pair in pairs
     ]
-    weights = _books(history, books)
+    weights = _books(history[:first], books)
     if read.unchecked is not None:
         log_panel_warnings(read.unchecked)
     member_array, pair_array = (np.array(part, np.int64).reshape(-1, 2) for part in (list(members), indices))
@@ -149,8 +164,43 @@ def plan_backtest(
     targets = ForecastTargets(member_array, pair_array, weights.to_numpy(), quantile, horizon, options.volatility)
     attrs = {"quantile": quantile, "horizon": horizon, "refit": question.refit, "values": history.kind}
     attrs |= {"tail": ":".join(dict.fromkeys(tails)), "row": time_step_word(history.times), "warm_up": first}
-    parts = refit_periods(history, targets, first, question.refit)
+    is_static = options.volatility == "none"
+    attrs |= {"method": "static_model" if is_static else "dynamic_model", "volatility": options.volatility}
+    dates = {"sample_start": 0, "score_from": first, "sample_end": -1}
+    attrs |= {name: time_label(history.times[row]) for name, row in dates.items()}
+    attrs |= {"bad_ticks": sum(tick.first >= first for tick in ticks), "release": __version__}
+    parts = refit_periods(history, targets, first, question.refit, falls, ticks)
+    parts = parts if books else list(map(_without_stopped_series, parts))
     return BacktestPlan(parts, history.times[first:], [":".join(pair) for pair in pairs], weights, attrs)
+
+
+def _first_forecast(times: np.ndarray, question: ForecastSettings) -> int:
+    """Return the index of the first observation that is forecast."""
+    if question.score_from is None:
+        return question.warm_up or max(min(_WARM_UP, len(times) // 2), _MIN_WARM_UP)
+    if question.warm_up:
+        raise InputError(worded("{score_from} and {warm_up} both set the first forecast; give one of them"))
+    given, is_dated = named("score_from", question.score_from), times.dtype.kind == "M"
+    try:
+        start = np.datetime64(parse_date(question.score_from)) if is_dated else int(question.score_from)
+    except ValueError:
+        wanted = "a date, as in 2015-01-31" if is_dated else "a row number, as the data have no dates"
+        raise InputError(given + f" cannot be used; give {wanted}") from None
+    first = int(((times.astype("M8[us]") if is_dated else times) < start).sum())  # nanoseconds end in 2262
+    if len(times) <= _MIN_WARM_UP:
+        return _MIN_WARM_UP  # which is refused as too short a history
+    if not _MIN_WARM_UP <= first < len(times):
+        earliest, latest = map(describe_time, times[[_MIN_WARM_UP, -1]])
+        cause = f" must leave {_MIN_WARM_UP} earlier observations to fit, and some to score"
+        raise InputError(given + f"{cause}; give {earliest} to {latest}")
+    return first
+
+
+def _without_stopped_series(period: RefitPeriod) -> RefitPeriod:
+    """Spread the default portfolio over those of its series that have not stopped before this period."""
+    recent = period.history.values[period.start - LONGEST_HOLIDAY - 1 : period.start]
+    held = (period.targets.books != 0) & ~np.isnan(recent).all(axis=0)
+    return period._replace(targets=replace(period.targets, books=held / held.sum())) if held.any() else period
 
 
 def most_rows(plan: BacktestPlan) -> int:
@@ -169,14 +219,17 @@ def walk_forward(plan: BacktestPlan, runner: Runner) -> xr.Dataset:
     scores = score(parts, plan.times, plan.pairs, plan.books["book"].to_numpy().tolist(), plan.attrs["quantile"])
     if not (scores["pairs"].any() or scores["forecasts"].any()):
         raise InputError("no pair or book has enough earlier observations to be forecast; give a longer history")
-    return scores.assign(weight=plan.books).assign_attrs(plan.attrs)
+    if plan.attrs["horizon"] > 1 or (plan.attrs["row"] != "day" and plan.times.dtype.kind == "M"):
+        scores["basel_light"] = xr.full_like(scores["basel_light"], "")  # it is defined for one day only
+    scores = scores.assign(weight=plan.books).assign_attrs(plan.attrs)
+    return scores.assign_attrs(verdict="\n".join(verdict(scores)))
 
 
 def _books(history: History, books: Mapping[str, Weights]) -> xr.DataArray:
     """Return the weights by portfolio and series. The default portfolio weights the nearly complete series equally."""
     read = {name: read_weights(weights, history.names) for name, weights in books.items()}
     if not read:
-        counts = (~np.isnan(history.values)).sum(axis=0)
+        counts = (~np.isnan(history.values[-_WARM_UP:])).sum(axis=0)
         long = np.array(history.names, object)[counts >= _MIN_COVERAGE * counts.max()]
         read = {"equal weights": dict.fromkeys(long, 1 / len(long))}
     weights = [[book.get(name, 0.0) for name in history.names] for book in read.values()]

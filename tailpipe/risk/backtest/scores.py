@@ -5,19 +5,34 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, chdtrc, ndtr, xlogy
+from scipy.special import bdtr, chdtrc, xlogy
 
+from tailpipe.risk.backtest.known import BadTick
 from tailpipe.risk.backtest.walk import FORECASTERS, SHARES, ForecastTargets, PeriodForecasts, RefitPeriod
 from tailpipe.risk.model.history import History
 
-BASEL_ROWS = 250
+BASEL_ROWS, _BASEL_PROBABILITY = 250, 0.01
+FEWEST_FOR_ES_TEST = 5  # exceedances; chosen by judgement
+_RESAMPLES = 1999
 _BASEL_ZONES = {"green": 0.95, "yellow": 0.9999, "red": np.inf}  # by the binomial CDF of the exceedance count
 
 
-def refit_periods(history: History, targets: ForecastTargets, first: int, refit: int) -> list[RefitPeriod]:
+def refit_periods(
+    history: History,
+    targets: ForecastTargets,
+    first: int,
+    refit: int,
+    falls: np.ndarray | None = None,
+    ticks: Sequence[BadTick] = (),
+) -> list[RefitPeriod]:
     """Split the observations from index `first` on into refit periods. Each period holds only the data it needs."""
-    ends = [(start, min(start + refit, len(history.times))) for start in range(first, len(history.times), refit)]
-    return [RefitPeriod(history[: stop + targets.horizon - 1], start, stop, targets) for start, stop in ends]
+    periods = []
+    for start in range(first, len(history.times), refit):
+        stop = min(start + refit, len(history.times))
+        rows = slice(stop + targets.horizon - 1)
+        known = None if falls is None else falls[rows], [tick for tick in ticks if tick.back < rows.stop]
+        periods.append(RefitPeriod(history[rows], start, stop, targets, *known))
+    return periods
 
 
 def score(
@@ -25,7 +40,7 @@ def score(
 ) -> xr.Dataset:
     """Concatenate the periods' forecasts, which are for these `times`, and return them with their scores."""
     fields = list(zip(*parts, strict=True))
-    joined = PeriodForecasts(*map(np.concatenate, fields[:-2]), *map(sum, fields[-2:]))
+    joined = _matched(PeriodForecasts(*map(np.concatenate, fields[:-2]), *map(sum, fields[-2:])))
     by_book = ("time", "book", "forecaster")
     forecasts = xr.Dataset(
         {
@@ -34,6 +49,7 @@ def score(
             "seen": (("time", "share"), joined.counts[..., 1].astype(int)),
             "predicted": (("time", "share", "forecaster"), joined.predicted),
             "loss": (by_book[:2], joined.losses),
+            "widening": (by_book[:2], joined.widening),
             "var": (by_book, joined.risks[..., 0]),
             "es": (by_book, joined.risks[..., 1]),
         },
@@ -56,6 +72,17 @@ def score(
             for name in checks[0]
         }
         return forecasts.assign(_pair_scores(joined) | of_books)
+
+
+def _matched(joined: PeriodForecasts) -> PeriodForecasts:
+    """Set beside each loss the forecast that was made before its period began, widened for any holiday."""
+    made_at = np.arange(len(joined.losses))[:, None] - joined.waited
+    risks = (
+        np.take_along_axis(joined.risks, made_at.clip(0)[..., None, None], axis=0) * joined.widening[..., None, None]
+    )
+    is_scored = (made_at >= 0) & ~np.isnan(joined.losses + risks[..., 0, 0])
+    risks[~is_scored] = np.nan
+    return joined._replace(losses=np.where(is_scored, joined.losses, np.nan), risks=risks)
 
 
 def _pair_scores(joined: PeriodForecasts) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
@@ -87,11 +114,8 @@ def backtest_var(loss: np.ndarray, var: np.ndarray, es: np.ndarray, probability:
     kupiec = _log_likelihood(passes, rows) - xlogy(passes, probability) - xlogy(rows - passes, 1 - probability)
     after = [exceeded[1:][exceeded[:-1]], exceeded[1:][~exceeded[:-1]], exceeded[1:]]
     clustering = np.dot([1, 1, -1], [_log_likelihood(part.sum(), len(part)) for part in after])
-    # McNeil and Frey's (2000) test: the losses beyond the value at risk should be the expected shortfall on average.
-    excess = loss[exceeded] / es[exceeded] - 1
-    mean = excess.sum() / passes
-    error = np.sqrt(((excess - mean) ** 2).sum() / (passes - 1) / passes)
     recent = exceeded[-BASEL_ROWS:]
+    has_light = rows >= BASEL_ROWS and np.isclose(probability, _BASEL_PROBABILITY)
     at_most = bdtr(recent.sum(), len(recent), probability)
     return {
         "forecasts": int(rows),
@@ -100,11 +124,24 @@ def backtest_var(loss: np.ndarray, var: np.ndarray, es: np.ndarray, probability:
         "kupiec_pvalue": chdtrc(1, max(2 * kupiec, 0)) if rows else np.nan,
         "christoffersen_pvalue": chdtrc(1, max(2 * clustering, 0)) if passes else np.nan,
         "recent_passes": int(recent.sum()),
-        "basel_light": next(zone for zone, top in _BASEL_ZONES.items() if at_most < top) if rows >= BASEL_ROWS else "",
+        "basel_light": next(zone for zone, top in _BASEL_ZONES.items() if at_most < top) if has_light else "",
         "pinball": ((exceeded - probability) * (loss - var)).sum() / rows,
         "shortfall_ratio": loss[exceeded].sum() / es[exceeded].sum(),
-        "shortfall_pvalue": 2 * ndtr(-abs(mean / error)) if passes >= 5 else np.nan,
+        "shortfall_pvalue": shortfall_pvalue(loss[exceeded] / es[exceeded] - 1),
     }
+
+
+def shortfall_pvalue(excess: np.ndarray) -> float:
+    """Return McNeil and Frey's (2000) one-sided bootstrap p-value for an expected shortfall that is too low.
+
+    `excess` is each loss beyond the VaR over its ES, less 1. Its mean should be 0.
+    """
+    if len(excess) < FEWEST_FOR_ES_TEST or not np.isfinite(excess).all():
+        return np.nan
+    resamples = np.random.default_rng(0).choice(excess - excess.mean(), (_RESAMPLES, len(excess)))
+    with np.errstate(divide="ignore", invalid="ignore"):  # a resample may repeat one value
+        as_large = resamples.mean(axis=1) / resamples.std(axis=1) >= excess.mean() / excess.std()
+    return float((1 + as_large.sum()) / (1 + _RESAMPLES)) if excess.std() or excess[0] > 0 else 1.0
 
 
 def _log_likelihood(passes: ArrayLike, rows: ArrayLike) -> np.ndarray:

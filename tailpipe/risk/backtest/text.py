@@ -1,32 +1,23 @@
 """Tables and sentences that present the scores of a walk-forward backtest."""
 
+import textwrap
+
 import pandas as pd
 import xarray as xr
 
 from tailpipe.results.text.layout import format_numbers, lay_out
 from tailpipe.results.text.units import percent
-from tailpipe.risk.backtest.scores import BASEL_ROWS
+from tailpipe.risk.backtest.verdict import FEW_EVENTS, FORECASTER_LABELS, best_rivals, event_label
 from tailpipe.text import counted, one_line
 from tailpipe.times import describe_time
 
-FORECASTER_LABELS = {
-    "tailpipe": "tailpipe",
-    "riskmetrics": "RiskMetrics",
-    "fhs_ewma": "FHS, EWMA",
-    "fhs_gjr": "FHS, GJR",
-    "t_dcc": "t-DCC",
-}
-TABLES = ("pairs", "books", "each_pair", "forecasts")
-_FEW_EVENTS = 100  # with fewer events the scores get a warning; chosen by judgement
-
-
-def event_label(scores: xr.Dataset) -> str:
-    """Return the name of the pair event that is forecast, as in "joint falls"."""
-    return {"lower": "joint falls", "upper": "joint rises"}.get(scores.attrs["tail"], "opposite moves")
+TABLES = ("pairs", "books", "each_pair", "forecasts", "best_rivals", "verdict")
+_RATIOS = {"ratio": "predicted/seen", "calm_ratio": "calm half", "stormy_ratio": "stormiest tenth"}
+_HEADINGS = _RATIOS | {"shortfall_ratio": "loss/ES"}
 
 
 def forward_tables(scores: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """Return the scores of all pairs and portfolios, each pair's skill, and the portfolios' forecasts, by name."""
+    """Return the scores of all pairs and portfolios, each pair's skill, the forecasts and the conclusions, by name."""
 
     def table(dataset: xr.Dataset, *dims: str) -> pd.DataFrame:
         names = [name for name, variable in dataset.items() if {dims[0], dims[-1]} <= set(variable.dims) <= set(dims)]
@@ -34,12 +25,14 @@ def forward_tables(scores: xr.Dataset) -> dict[str, pd.DataFrame]:
 
     totals = scores[["predicted", "seen"]].sum("time")
     pairs = table(scores.assign(predicted=totals["predicted"]), "share", "forecaster")
-    forecasts = scores[["loss", "var", "es"]].to_dataframe(["book", "time", "forecaster"]).reset_index()
+    forecasts = scores[["loss", "var", "es", "widening"]].to_dataframe(["book", "time", "forecaster"]).reset_index()
     tables = (
         pairs.assign(seen=totals["seen"].to_series()[pairs["share"]].to_numpy()),
         table(scores, "book", "forecaster"),
         table(scores, "pair", "share", "forecaster").dropna(),
         forecasts.dropna(subset="loss"),
+        best_rivals(scores),
+        pd.DataFrame({"verdict": scores.attrs["verdict"].splitlines()}),
     )
     return dict(zip(TABLES, tables, strict=True))
 
@@ -49,15 +42,22 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
     attrs, times, tables = scores.attrs, scores["time"].to_numpy(), forward_tables(scores)
     lines = [
         f"{counted(len(times), attrs['row'])} from {describe_time(times[0])} to {describe_time(times[-1])}, each "
-        f"forecast from earlier data only, with a refit every {attrs['refit']:,}."
+        f"forecast from earlier data only, with a refit every {attrs['refit']:,}.",
+        f"Method: {'the average-day' if attrs['method'] == 'static_model' else 'the dynamic'} model of tailpipe "
+        f"{attrs['release']}, with data from {attrs['sample_start']} on.",
     ]
-    ratios = {"ratio": "predicted/seen", "calm_ratio": "calm half", "stormy_ratio": "stormiest tenth"}
+    if attrs["bad_ticks"]:
+        lines.append(
+            f"Scored as recorded, and dropped once the price came back: {counted(attrs['bad_ticks'], 'bad tick')}."
+        )
+    best = tables["best_rivals"]
     for share, rows in tables["pairs"].groupby("share", sort=False) if scores["pairs"].any() else ():
         seen = int(rows["seen"].iloc[0])
         lines += ["", f"{event_label(scores).capitalize()} past each series' {percent(share)} quantile: {seen:,} seen."]
-        columns = {heading: format_numbers(rows[name], ".2f") for name, heading in ratios.items()}
+        columns = {heading: format_numbers(rows[name], ".2f") for name, heading in _RATIOS.items()}
         lines += _table(rows, {"skill": format_numbers(rows["skill"], ".3f")} | columns)
-        lines += ["With so few events, these figures have a large sampling error."] * (seen < _FEW_EVENTS)
+        lines += _best_line(best[(best["of"] == str(share)) & best["score"].isin(["skill", *_RATIOS])])
+        lines += ["With so few events, these figures have a large sampling error."] * (seen < FEW_EVENTS)
     if scores["pairs"].any():
         lines.append(
             "Skill is the fraction of log loss saved over a constant probability. Predicted/seen should be near 1."
@@ -71,24 +71,38 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
         columns = {
             "passes": format_numbers(rows["passes"], ",.0f"),
             "passed": format_numbers(rows["passed"], ".2%"),
-            "Kupiec p": format_numbers(rows["kupiec_pvalue"], ".2f"),
-            "Christoffersen p": format_numbers(rows["christoffersen_pvalue"], ".2f"),
-            "Basel": rows["basel_light"].replace("", "-"),
+            "Kupiec p": format_numbers(rows["kupiec_pvalue"], _pvalue),
+            "Christoffersen p": format_numbers(rows["christoffersen_pvalue"], _pvalue),
             "pinball": format_numbers(
                 rows["pinball"] / rows["pinball"][rows["forecaster"] == "fhs_gjr"].iloc[0], ".3f"
             ),
             "loss/ES": format_numbers(rows["shortfall_ratio"], ".2f"),
-            "ES p": format_numbers(rows["shortfall_pvalue"], ".2f"),
+            "ES p": format_numbers(rows["shortfall_pvalue"], _pvalue),
         }
         lines += ["", f"Book ({one_line(name)}): {heading}.", *_table(rows, columns)]
+        lines += _best_line(best[(best["of"] == name) & ~best["score"].isin(["skill", *_RATIOS])])
+        if widened := int((scores["widening"].sel(book=name) > 1).sum()):
+            lines.append(f"Holidays widened {counted(widened, 'forecast')}, by the same factor for every forecaster.")
         if count < 0.95 * (len(times) // attrs["horizon"]):
             lines.append("At the other times, one of the book's series had no value or too short a history.")
     return [
         *lines,
-        "A p-value under 0.05 rejects the rate of VaR exceedances (Kupiec), their independence (Christoffersen) or the",
-        f"expected shortfall (ES). The Basel traffic light covers the last {BASEL_ROWS} forecasts.",
-        "Pinball loss is relative to that of FHS, GJR; lower is better.",
+        "A p-value under 0.05 rejects the rate of VaR exceedances (Kupiec) or their independence (Christoffersen), or",
+        "finds the expected shortfall (ES) too low. Pinball loss is relative to that of FHS, GJR; lower is better.",
+        "",
+        "Verdict",
+        *(part for line in tables["verdict"]["verdict"] for part in textwrap.wrap(line, 100, subsequent_indent="  ")),
     ]
+
+
+def _pvalue(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def _best_line(best: pd.DataFrame) -> list[str]:
+    """Return a line that names the best rival at each of these scores, if there are any."""
+    parts = [f"{_HEADINGS.get(row.score, row.score)}: {FORECASTER_LABELS[row.best_rival]}" for row in best.itertuples()]
+    return [f"Best rival at {'; '.join(parts)}."] if parts else []
 
 
 def _table(rows: pd.DataFrame, columns: dict[str, pd.Series]) -> list[str]:

@@ -1,12 +1,15 @@
 """Fit the models once, then forecast each observation of one refit period from the earlier data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tailpipe.errors import InputError
+from tailpipe.risk.backtest.known import BadTick, without_ticks
 from tailpipe.risk.backtest.rivals import RIVALS, Rivals
+from tailpipe.risk.backtest.valuation import value_book
 from tailpipe.risk.model.distribution import Bound
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import History
@@ -16,7 +19,7 @@ FORECASTERS = ("tailpipe", *RIVALS)
 SHARES = (0.02, 0.005)
 _MIN_PROBABILITY = 1e-6  # a floor on every forecast probability, so that one miss does not decide the score
 _DIRECTIONS = 2**12  # an eighth of the usual number, as thousands of forecasts average their errors out
-_MIN_ROWS, _LONGEST_HOLIDAY = 250, 10  # time steps; chosen by judgement
+_MIN_ROWS = 250  # time steps; chosen by judgement
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class RefitPeriod(NamedTuple):
     start: int
     stop: int
     targets: ForecastTargets
+    falls: np.ndarray | None = None  # (time, series): see `falls_to_zero`
+    ticks: Sequence[BadTick] = ()  # each is dropped from the time that its price comes back
 
 
 class PeriodForecasts(NamedTuple):
@@ -51,6 +56,8 @@ class PeriodForecasts(NamedTuple):
     predicted: np.ndarray  # (time, tail probability, forecaster): the sum of the pairs' probabilities
     losses: np.ndarray  # (time, book), or NaN where there is no forecast
     risks: np.ndarray  # (time, book, forecaster, 2): value at risk and expected shortfall
+    widening: np.ndarray  # (time, book): this and the next are as in `Valuation`
+    waited: np.ndarray
     pair_counts: np.ndarray  # (pair, share, 2)
     log_losses: np.ndarray  # (pair, share, forecaster)
 
@@ -63,6 +70,8 @@ class PeriodForecasts(NamedTuple):
             predicted=np.zeros((rows, *sums)),
             losses=np.full((rows, books), np.nan),
             risks=np.full((rows, books, len(FORECASTERS), 2), np.nan),
+            widening=np.ones((rows, books)),
+            waited=np.zeros((rows, books), int),
             pair_counts=np.zeros((pairs, *counts)),
             log_losses=np.zeros((pairs, *sums)),
         )
@@ -78,28 +87,33 @@ def quantile_limits(values: np.ndarray, members: np.ndarray) -> np.ndarray:
     return limits
 
 
-def book_returns(history: History, books: np.ndarray, rows: int = 1) -> np.ndarray:
-    """Return each portfolio's return over the `rows` time steps that start at each observation.
+def book_returns(history: History, books: np.ndarray) -> np.ndarray:
+    """Return each portfolio's returns by time, with those that a holiday widens scaled back to one time step."""
+    returns = np.empty((len(history.times), len(books)))
+    for column, weights in zip(returns.T, books, strict=True):
+        losses, widening, _ = _book_losses(history, weights)
+        column[:] = -losses / widening
+    return returns
 
-    A missing value counts as a zero return, as on a holiday. The portfolio's return is NaN once a series
-    has been missing for more than 10 time steps.
-    """
-    totals = np.vstack([np.zeros(len(history.names)), np.nancumsum(history.values, axis=0)])
-    moves, in_book = totals[rows:] - totals[:-rows], books != 0
-    returns = (np.expm1(moves) if history.kind == "prices" else moves) @ books.T
-    seen = ~np.isnan(history.values[: len(moves)])
-    indices = np.arange(len(seen))[:, None]
-    is_idle = indices - np.maximum.accumulate(np.where(seen, indices, -_LONGEST_HOLIDAY - 1)) > _LONGEST_HOLIDAY
-    is_open = (seen @ in_book.T | (rows > 1)) & ~(is_idle @ in_book.T)
-    return np.vstack([np.where(is_open, returns, np.nan), np.full((rows - 1, len(books)), np.nan)])
+
+def _book_losses(
+    history: History, weights: np.ndarray, horizon: int = 1, falls: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a portfolio's losses, which are NaN while a series has stopped, and their `widening` and `waited`."""
+    held, are_returns = weights != 0, history.kind == "prices"
+    valued = value_book(
+        history.values[:, held], weights[held], are_returns, horizon, None if falls is None else falls[:, held]
+    )
+    return np.where(valued.has_stopped, np.nan, -valued.gains.sum(axis=1)), valued.widening, valued.waited
 
 
 def walk(period: RefitPeriod) -> PeriodForecasts:
     """Forecast every observation of a refit period, with the risk model and with its rivals."""
-    history, start, stop, targets = period
+    recorded, start, stop, targets, falls, ticks = period
+    history = without_ticks(recorded, [tick for tick in ticks if tick.back < start])
     out = PeriodForecasts.blank(stop - start, len(targets.pairs), len(targets.books))
     try:
-        model = FittedModel.fit(history[:start], targets.volatility, directions=_DIRECTIONS)
+        model = fitted = FittedModel.fit(history[:start], targets.volatility, directions=_DIRECTIONS)
     except InputError:  # no series has begun yet
         return out
     indices = np.array([model.names.index(name) if name in model.names else -1 for name in history.names])
@@ -112,12 +126,18 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
     in_book = np.flatnonzero(books.any(axis=0))
 
     rivals = Rivals(history.values[:stop], book_returns(history[:stop], books), start, history.times)
-    returns, values = book_returns(history, books, targets.horizon), history.select(model.names).values
+    outcomes, values = without_ticks(recorded, ticks, in_hindsight=False), history.select(model.names).values
+    for book in np.flatnonzero(kept_books):
+        out.losses[:, book], out.widening[:, book], out.waited[:, book] = (
+            part[start:stop] for part in _book_losses(outcomes, targets.books[book], targets.horizon, falls)
+        )
+    if falls is not None:
+        outcomes.values[~np.isnan(falls)] = -np.inf  # which passes every lower limit
     volatility = np.where(np.isnan(history.values[:stop]), np.nan, rivals.series[0].volatility[:stop])[:, indices >= 0]
-    current = rivals.series[0].volatility[start:stop, indices >= 0]
-    out.storminess[:] = np.log(current / np.nanmedian(volatility[:start], axis=0)).mean(axis=1)
+    usual, comebacks = np.nanmedian(volatility[:start], axis=0), {tick.back for tick in ticks}
     for day, row in enumerate(range(start, stop)):
-        moves = history.values[row, series]
+        out.storminess[day] = np.log(rivals.series[0].volatility[row, indices >= 0] / usual).mean()
+        moves = outcomes.values[row, series]
         if (seen := ~np.isnan(moves)[pairs].any(axis=1)).any():
             ours = [model.distribution(1).pair_probabilities(level, pairs[seen]) for level in bounds]
             probabilities = np.dstack([ours, rivals.pair_probabilities(series, sides, limits, pairs[seen])])
@@ -127,14 +147,20 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
             out.counts[day], out.predicted[day] = counts.sum(axis=0), probabilities.sum(axis=0)
             out.pair_counts[which] += counts
             out.log_losses[which] -= np.log(np.where(passed[..., None], probabilities, 1 - probabilities))
-        if row % targets.horizon == 0 and not np.isnan(returns[row]).all():
+        if row % targets.horizon == 0 and len(books):
             distribution, probability = model.distribution(targets.horizon), 1 - targets.quantile
             points = distribution.radii.all_points
             scenarios = distribution.moves(indices[in_book].tolist(), points, history.kind == "prices")
             losses = -books[:, in_book] @ scenarios.T
             out.risks[day, kept_books, 0] = [tail_losses(loss, points.weights, probability)[:2] for loss in losses]
             out.risks[day, kept_books, 1:] = rivals.risks(books, probability, targets.horizon)
-            out.losses[day, kept_books] = -returns[row]
+        if row in comebacks:  # a bad tick has just shown, so every forecaster goes through the period again without it
+            history = without_ticks(recorded, [tick for tick in ticks if tick.back <= row])
+            values = history.select(model.names).values
+            model = fitted.update(values[start:row], history.times[start:row].view(np.int64))
+            rivals = Rivals(history.values[:stop], book_returns(history[:stop], books), start, history.times)
+            for _ in range(day):
+                rivals.advance()
         model = model.update(values[row : row + 1], history.times[row : row + 1].view(np.int64))
         rivals.advance()
     return out
