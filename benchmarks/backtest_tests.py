@@ -27,7 +27,7 @@ def holidays():
     levels = stats.multivariate_t(shape=[[1, 0.95], [0.95, 1]], df=6).rvs(2500, random).cumsum(axis=0) / 100
     is_missing = random.random(levels.shape) < 0.02
     prices = np.where(is_missing, np.nan, np.exp(levels))
-    scores = tailpipe.backtest_forward(prices, values="prices", weights={"X1": 1, "X2": -1}).isel(book=0)
+    scores = tailpipe.backtest_forward(prices, values="prices", weights={"column1": 1, "column2": -1}).isel(book=0)
     rows, is_holiday = scores["time"].to_numpy()[1:] - scores["time"].to_numpy()[-1] - 1, is_missing.any(axis=1)
     near = (scores["loss"] > scores["var"])[1:][is_holiday[rows] | is_holiday[rows - 1]]
     print(f"Of {len(near)} days on or after a holiday:", near.sum("time").to_series().to_dict())
