@@ -11,6 +11,7 @@ import xarray as xr
 from tailpipe.alerts.log import date_of, parse_times
 from tailpipe.alerts.windows import window_alerts
 from tailpipe.results.choosing import parse_since
+from tailpipe.results.datasets import common_base
 from tailpipe.settings.alert_kinds import EXTREME_MOVE, KINDS, WINDOW_ALERT_KINDS
 from tailpipe.store.backends import locate
 from tailpipe.store.formats import recorded_settings
@@ -77,6 +78,7 @@ def list_alerts(results: xr.Dataset, since: Any = None) -> list[Alert]:
 def logged_alerts(results: xr.Dataset, heading: str, lines: Iterable[str]) -> Iterator[Alert]:
     """Yield the records in these lines of the log that concern the results' pairs."""
     settings, groups = recorded_settings(results.attrs), groups_of(results)
+    base = common_base(results.attrs)
     subjects = {"pair": groups, "series": {name for group in groups.values() for name in group}}
     has_market = json.loads(heading).get("pairs") == len(groups)
     for day in map(json.loads, lines):
@@ -88,7 +90,7 @@ def logged_alerts(results: xr.Dataset, heading: str, lines: Iterable[str]) -> It
             alert = {"pair": pair, "date": day["date"], "kind": kind, "reference": reference}
             alert |= {"before": before, "after": after, "strength": strength, "scope": scope}
             if kind not in WINDOW_ALERT_KINDS:
-                alert |= {"tail": settings.path.tail, "base": settings.data.base}
+                alert |= {"tail": settings.path.tail, "base": base}
             if kind == EXTREME_MOVE.name:
                 sides = zip(groups[pair], settings.path.tails(len(groups[pair])), strict=True)
                 alert |= _about_members({name: day["series"][f"{tail}:{name}"] for name, tail in sides})

@@ -9,7 +9,7 @@ import xarray as xr
 from tailpipe.alerts.api import MOST_PAIRS_LISTED, MOVER_RARITY, Alert, groups_of, list_alerts
 from tailpipe.alerts.bad_feeds import QUIET_ROWS
 from tailpipe.alerts.broad_moves import RECENT_ROWS, TAIL_FRACTION, tails_watched
-from tailpipe.results.datasets import settings_of
+from tailpipe.results.datasets import common_base, settings_of
 from tailpipe.results.text.units import amount_formatter_for, quantile_percent, two_digits, value_text
 from tailpipe.settings import alert_kinds as kinds
 from tailpipe.settings.alert_kinds import KINDS
@@ -103,7 +103,7 @@ class _AlertFormatter:
         settings = settings_of(results)
         self._groups = groups_of(results)
         self._kind = results.attrs["values"]
-        self._against = f" against {settings['base']}" if settings["base"] else ""
+        self._against = f" against {base}" if (base := common_base(results.attrs)) else ""
         self._noun = _TAIL_WORDS.get(settings["tail"], _TAIL_WORDS["abs"])[self._kind == "raw"]
         self._tail = (
             f"joint {self._noun}s" if settings["tail"] in ("upper", "lower") else f"the tail {settings['tail']}"

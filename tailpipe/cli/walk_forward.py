@@ -26,7 +26,7 @@ def execute(args: argparse.Namespace) -> int:
     books = {weights if "=" in weights else Path(weights).name: weights for weights in args.weights}
     if len(books) < len(args.weights):
         books = {weights: weights for weights in args.weights}
-    plan = plan_backtest(inputs, books, given, given_settings(args))
+    plan = plan_backtest(inputs, books, given, given_settings(args), args.weights_column)
     output.check_rows(most_rows(plan))
     size = f"{counted(len(plan.pairs), 'pair')} and {counted(len(plan.books), 'book')}"
     work = f"{size} on {counted(len(plan.times), 'row')}, with {counted(len(plan.periods), 'fit')}"

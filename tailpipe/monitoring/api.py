@@ -50,6 +50,7 @@ def monitor(
     client: "Client | None" = None,
     *,
     weights: Weights | None = None,
+    weights_column: str | None = None,
     quantile: float | None = None,
     verify: bool = False,
     **settings: Unpack[RunKeywords],
@@ -68,6 +69,9 @@ def monitor(
         Your own Dask client to compute on. Without one, local workers are started when the job is large enough.
     weights : mapping, str or path, optional
         A portfolio, as for `RiskModel.risk`. It is tracked until another is given; "none" stops the tracking.
+        Quantities and foreign amounts are valued anew at each time step.
+    weights_column : str, optional
+        The heading of the portfolio's amounts, if it is a table.
     quantile : float, optional
         The quantile of the portfolio's value at risk; 0.99 until another is given.
     verify : bool, default False
@@ -94,7 +98,8 @@ def monitor(
     (256, 1)
     """
     runner = Runner(WhereSettings.pick(settings), client)
-    return update_store(panel, locate(store), settings, runner, lambda *_: None, BookRequest(weights, quantile), verify)
+    request = BookRequest(weights, quantile, column=weights_column)
+    return update_store(panel, locate(store), settings, runner, lambda *_: None, request, verify)
 
 
 def update_store(

@@ -15,12 +15,14 @@ from tailpipe.alerts.log import AlertLog, Forecast, compact, keys_of, last_time
 from tailpipe.compute.runner import Listener
 from tailpipe.errors import InputError
 from tailpipe.messages import worded
-from tailpipe.questions.book import Weights, is_in_fractions, read_weights
+from tailpipe.questions.book import Book as Holdings
+from tailpipe.questions.book import Position, Weights, is_in_fractions, read_book
 from tailpipe.risk.backtest.valuation import LONGEST_HOLIDAY, Valuation, falls_to_zero, value_book
+from tailpipe.risk.conversion import in_base, market_of, with_currencies
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import History
 from tailpipe.risk.risk_model import RiskModel
-from tailpipe.risk.sources import read_source
+from tailpipe.risk.sources import Source, read_source
 from tailpipe.settings.alert_kinds import VAR_PASSED
 from tailpipe.settings.model import ForecastSettings
 from tailpipe.store.plan import Plan
@@ -41,7 +43,10 @@ _FEWEST_FOR_PROGRESS, _ROW_SECONDS = 20, 0.005
 _SMALL_LOSS, _REFIT_WITHIN, _REFIT_STALE_WITHIN = 0.6, 0.1, 0.3
 _FRESH_ROWS = 250
 
-Book = dict[str, Any]  # the weights (empty if there is no portfolio) and the VaR quantile
+# The weights (empty if there is no portfolio) and the VaR quantile. A portfolio from a table also has its `table`: the
+# positions, which are valued anew at each time step, and how they were read. Its weights are those of its first day.
+Book = dict[str, Any]
+_OF_TABLE = ("unit", "column", "currency", "date", "notes")
 
 
 class _Var(NamedTuple):
@@ -59,14 +64,21 @@ class BookRequest:
     weights: Weights | None = None
     quantile: float | None = None
     notify: Callable[[xr.Dataset], None] = lambda _: None  # receives each new forecast of the portfolio's risk
+    column: str | None = None  # the heading of the amounts, if the weights are a table
 
     def resolve(self, plan: Plan, store: Store | None) -> Book:
         """Return the portfolio to track from now on. Raises InputError if the weights do not match the series."""
         book = _stored_book(AlertLog.read(store) if store else None)
         if isinstance(self.weights, str) and self.weights == "none":
-            book["weights"] = {}
+            book = {"weights": {}, "quantile": book["quantile"]}
         elif self.weights is not None:
-            book["weights"] = read_weights(self.weights, plan.panel["series"].to_numpy().tolist())
+            held = read_book(self.weights, market_of(_source(plan, len(plan.times))), self.column)
+            book = {"weights": held.weights, "quantile": book["quantile"]}
+            if held.column or any(position.currency for position in held.positions):
+                positions = [list(position) for position in held.positions]
+                book["table"] = {"positions": positions} | {name: getattr(held, name) for name in _OF_TABLE}
+        elif self.column is not None:
+            raise InputError(worded("{weights_column} chooses a column of a book; give {weights} too"))
         if self.quantile is not None:
             if not book["weights"]:
                 raise InputError(worded("{quantile} applies to a portfolio's value at risk; give {weights} too"))
@@ -121,7 +133,14 @@ def announce_risk(store: Store, risk: xr.Dataset | None, request: BookRequest) -
 
 def _stored_book(alert_log: AlertLog | None) -> Book:
     latest = alert_log.forecasts[-1] if alert_log and alert_log.forecasts else {}
-    return {"weights": latest.get("weights", {}), "quantile": latest.get("quantile", ForecastSettings.quantile)}
+    book = {"weights": latest.get("weights", {}), "quantile": latest.get("quantile", ForecastSettings.quantile)}
+    return book | ({"table": latest["table"]} if "table" in latest else {})
+
+
+def _source(plan: Plan, rows: int) -> Source:
+    """Return the data of a plan's first time steps, as `tailpipe risk` would read them."""
+    data, panel = plan.settings.data, plan.panel if rows == len(plan.times) else plan.panel.isel(time=slice(rows))
+    return read_source(panel, {})._replace(base=data.base, as_of=data.end)
 
 
 def _is_current(store: Store, alert_log: AlertLog, book: Book) -> bool:
@@ -143,27 +162,57 @@ class _BookTracker:
         self._fitted_rows = self._seen_rows = 0  # the time steps that the model was fitted to, and updated with
         self._last_var = _Var({}, 0.0, 0.0)
         self._has_warned = False
+        self._converted: tuple[Book, History] | None = None
 
     @cached_property
-    def _history(self) -> History:
-        return read_source(self._plan.panel, {}).history
+    def _whole(self) -> Source:
+        return _source(self._plan, len(self._plan.times))
+
+    def _holdings(self, book: Book, rows: int) -> Holdings:
+        """Return the portfolio as it is valued after `rows` time steps."""
+        market, table = market_of(self._whole), book.get("table")
+        if table is None:
+            return read_book(book["weights"], market)
+        positions = [Position(*position) for position in table["positions"]]
+        return Holdings(positions, market.up_to(self._plan.times[rows - 1]), **{key: table[key] for key in _OF_TABLE})
+
+    def _moves(self, book: Book) -> History:
+        """Return the observations at all the plan's time steps, with this portfolio's series in its currency."""
+        if self._converted is None or self._converted[0] is not book:
+            moves = History(self._feeds.moves.T, self._plan.times, self._feeds.names, self._whole.history.kind)
+            foreign = self._holdings(book, len(self._plan.times)).foreign
+            self._converted = book, with_currencies(moves, foreign) if foreign else moves
+        return self._converted[1]
 
     def risk(self, rows: int, book: Book) -> xr.Dataset | None:
         """Return the portfolio's risk after `rows` time steps, as `tailpipe risk` does, or warn and return None."""
-        panel = self._plan.panel
         try:
-            history = self._history if rows == len(panel) else read_source(panel.isel(time=slice(rows)), {}).history
+            source = self._whole if rows == len(self._plan.times) else _source(self._plan, rows)
+            history = in_base(source.history, held := self._holdings(book, rows))
             self._model, self._fitted_rows, self._seen_rows = FittedModel.fit(history, "auto"), rows, rows
-            return self._risk_by(self._model, history, book)
-        except InputError as error:  # the other alerts must still be announced
-            if not self._has_warned:
-                log.warning(worded("cannot compute the portfolio's value at risk: {}", error.message))
-            self._model, self._has_warned = None, True
+            return self._risk_by(self._model, history, book, held)
+        except InputError as error:
+            self._give_up(error)
             return None
 
-    def _risk_by(self, model: FittedModel, history: History, book: Book) -> xr.Dataset:
-        risk = RiskModel(model, history, self._plan.settings.data.base, "lower").risk(book["weights"], book["quantile"])
-        self._last_var = _Var(book, float(risk["var"]), _book_volatility(model, book["weights"]))
+    def _give_up(self, error: InputError) -> None:
+        """Warn once that there is no VaR, and go on, since the other alerts must still be announced."""
+        if not self._has_warned:
+            log.warning(worded("cannot compute the portfolio's value at risk: {}", error.message))
+        self._model, self._has_warned = None, True
+
+    def _weights(self, book: Book, rows: int) -> np.ndarray:
+        """Return the weights after `rows` time steps, or NaN if a price or a rate is missing."""
+        try:
+            weights = self._holdings(book, rows).weights if "table" in book else book["weights"]
+            return np.array([weights[name] for name in book["weights"]])
+        except InputError as error:
+            self._give_up(error)
+            return np.full(len(book["weights"]), np.nan)
+
+    def _risk_by(self, model: FittedModel, history: History, book: Book, held: Holdings) -> xr.Dataset:
+        risk = RiskModel(model, history, self._plan.settings.data.base, "lower").risk(held, book["quantile"])
+        self._last_var = _Var(book, float(risk["var"]), _book_volatility(model, held.weights))
         return risk
 
     def losses(self, forecasts: list[Forecast], listener: Listener | None) -> Iterator[dict[str, Any]]:
@@ -176,12 +225,14 @@ class _BookTracker:
             if not rows:
                 continue
             offset, names = max(first - _CONTEXT_ROWS, 0), list(forecast["weights"])
-            valued = self._valuation(forecast["weights"], slice(offset, rows.stop))
+            valued = self._valuation(forecast, slice(offset, rows.stop))
+            sizes = np.array([weight or 1 for weight in forecast["weights"].values()])
             for row in _with_progress(rows, listener):
-                losses, widening = -valued.gains[row - offset], valued.widening[row - offset]
-                start, loss = row - int(valued.waited[row - offset]), losses.sum() / widening
+                start, widening = row - int(valued.waited[row - offset]), valued.widening[row - offset]
+                losses = -valued.gains[row - offset] * (self._weights(forecast, start) / sizes)
+                loss = losses.sum() / widening
                 before = forecast if start == first else published.get(int(times[start - 1]), {})
-                is_same_book = all(before.get(key) == forecast[key] for key in ("weights", "quantile"))
+                is_same_book = all(before.get(key) == forecast.get(key) for key in ("weights", "quantile", "table"))
                 var = before["var"] if is_same_book else None
                 if var is None and loss > 0 and self._may_breach(start, forecast, loss):
                     var = None if (risk := self.risk(start, forecast)) is None else float(risk["var"])
@@ -190,11 +241,12 @@ class _BookTracker:
             if rows.stop == len(times) and np.isnan(valued.gains[-1]).any():
                 self._warn_of_waiting(forecast)
 
-    def _valuation(self, weights: dict[str, float], rows: slice) -> Valuation:
-        held, are_returns = [self._feeds.names.index(name) for name in weights], self._history.kind == "prices"
+    def _valuation(self, book: Book, rows: slice) -> Valuation:
+        moves, weights = self._moves(book), book["weights"]
+        held, are_returns = [moves.names.index(name) for name in weights], moves.kind == "prices"
         levels = self._plan.panel.to_numpy()[rows, held]
         falls = falls_to_zero(levels) if self._plan.panel.attrs["values"] == "prices" else None
-        return value_book(self._feeds.moves[held, rows].T, np.array(list(weights.values())), are_returns, falls=falls)
+        return value_book(moves.values[rows, held], np.array(list(weights.values())), are_returns, falls=falls)
 
     def _warn_of_waiting(self, book: Book) -> None:
         """Say that the last time step's loss is not judged yet, if only some of the positions have a price."""
@@ -213,21 +265,22 @@ class _BookTracker:
         if self._model is None or self._seen_rows > row or self._last_var.book is not book:
             return True
         if rows := range(self._seen_rows, row):
-            moves = self._feeds.moves[np.ix_([self._feeds.names.index(name) for name in self._model.names], rows)]
-            self._model, self._seen_rows = self._model.update(moves.T, self._plan.times.view(np.int64)[rows]), row
+            moves = self._moves(book)[rows.start : rows.stop].select(self._model.names).values
+            self._model, self._seen_rows = self._model.update(moves, self._plan.times.view(np.int64)[rows]), row
         # The VaR falls about as fast as the portfolio's volatility, which is much cheaper to compute.
-        _, var, volatility = self._last_var
-        if loss * volatility < _SMALL_LOSS * var * min(_book_volatility(self._model, book["weights"]), volatility):
+        (_, var, volatility), held = self._last_var, self._holdings(book, row)
+        if loss * volatility < _SMALL_LOSS * var * min(_book_volatility(self._model, held.weights), volatility):
             return False
         margin = _REFIT_WITHIN if row - self._fitted_rows <= _FRESH_ROWS else _REFIT_STALE_WITHIN
-        return loss > (1 - margin) * float(self._risk_by(self._model, self._history, book)["var"])
+        return loss > (1 - margin) * float(self._risk_by(self._model, self._whole.history, book, held)["var"])
 
     def _line(self, start: int, row: int, book: Book, losses: pd.Series, var: float, widening: float) -> dict[str, Any]:
         before, date = map(time_label, self._plan.times[[start - 1, row]])
         loss, movers = losses.sum(), losses[losses > 0].nlargest(_MOST_MOVERS).index
         numbers = float(f"{var:.6g}"), float(f"{loss:.6g}"), round(loss / var, 2) if var > 0 else 0.0
         unmuted = pd.Series(~self._feeds.muted[:, row], self._feeds.names)[losses.index]
-        in_shares = is_in_fractions(xr.DataArray(list(book["weights"].values())), self._history.kind)
+        in_shares = is_in_fractions(xr.DataArray(list(book["weights"].values())), self._whole.history.kind)
+        in_shares &= book.get("table", {}).get("unit") not in ("money", "quantity")
         return {
             "date": date,
             "alerts": [["book", VAR_PASSED.name, before, *numbers, *movers]],

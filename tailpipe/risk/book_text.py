@@ -115,12 +115,15 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
     ]
 
 
+def amounts_text(unit: str, column: str, date: str) -> str:
+    """Say which column, of which date, a book's amounts came from, and what they are."""
+    return _AMOUNTS[unit].format(f" in {quoted(column)}" * bool(column) + f" of {date}" * (date not in column))
+
+
 def book_lines(risk: xr.Dataset) -> list[str]:
     """Say which column the amounts came from, in what unit and currency, and what the book is worth."""
     attrs, money = risk.attrs, _weight_formatter(risk)
-    column = f" in {quoted(attrs['weights_column'])}" if attrs["weights_column"] else ""
-    date = f" of {attrs['book_date']}" if attrs["book_date"] not in column else ""
-    text = _AMOUNTS[attrs["weights_unit"]].format(column + date)
+    text = amounts_text(attrs["weights_unit"], attrs["weights_column"], attrs["book_date"])
     if attrs["sign"]:
         return [f"{text}. {attrs['sign']}"]
     worth = money(float(risk["worth"]))
@@ -187,4 +190,5 @@ def risk_line(risk: xr.Dataset) -> str:
         f"{attrs['as_of']} the book in the next {attrs['row']}: {quantile_percent(attrs['quantile'])} value at risk "
         f"{amount(float(risk['var']))}, expected shortfall {amount(float(risk['es']))}."
     )
-    return " ".join([numbers, *volatility_lines(risk), *filter(None, [risk["note"].item()])])
+    reading = book_lines(risk) if attrs["weights_column"] else []
+    return " ".join([numbers, *volatility_lines(risk), *reading, *filter(None, [risk["note"].item()])])

@@ -1,14 +1,16 @@
 """What a book needs from the data: the prices that value it, and its foreign returns in the base currency."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from tailpipe.errors import InputError
 from tailpipe.panel.returns import spans_gap
 from tailpipe.questions.book import Book, Market
 from tailpipe.questions.book.market import is_recent
-from tailpipe.risk.model.history import LEFT_OUT, History
+from tailpipe.risk.model.history import History
 from tailpipe.risk.sources import Source
+from tailpipe.risk.text import flaw_text
 
 
 def market_of(source: Source) -> Market:
@@ -24,14 +26,27 @@ def in_base(history: History, book: Book, also: Iterable[str] = ()) -> History:
     if not book.foreign:
         return history
     unused = book.market.rates - {*book.weights, *also}
-    converted = history.select([name for name in history.names if name not in unused])
-    # A series that cannot be modelled stays as it is, since the currency's moves would hide its flaw.
-    flawed = {flaw.name for flaw in converted.recent().flaws() if flaw.kind in LEFT_OUT}
-    for name, returns in zip(converted.names, converted.values.T, strict=True):
-        if name in book.foreign and name not in flawed:
-            rows, rate = np.flatnonzero(~np.isnan(returns)), history.names.index(book.foreign[name])
-            returns[rows] += _rate_returns(history.times, history.values[:, rate], rows)
+    kept = [name for name in history.names if name not in unused]
+    local, converted = history.select(kept), with_currencies(history, book.foreign).select(kept)
+    refuse_coarse(local[~np.isnan(local.values).all(axis=1)], book.foreign)
     return converted[~np.isnan(converted.values).all(axis=1)]
+
+
+def refuse_coarse(history: History, foreign: Mapping[str, str]) -> None:
+    """Refuse a foreign series that is priced less often than the rest, since the currency's moves would hide that."""
+    for flaw in history.recent().flaws():
+        if flaw.kind == "coarse" and flaw.name in foreign:
+            raise InputError(f"{flaw_text(flaw)}; leave it out, or give " + flaw.cure)
+
+
+def with_currencies(history: History, foreign: Mapping[str, str]) -> History:
+    """Add to each `foreign` series' log returns those of its currency. All rows and series stay."""
+    converted = history.select(history.names)  # a copy
+    for name, returns in zip(converted.names, converted.values.T, strict=True):
+        if name in foreign:
+            rows, rate = np.flatnonzero(~np.isnan(returns)), history.names.index(foreign[name])
+            returns[rows] += _rate_returns(history.times, history.values[:, rate], rows)
+    return converted
 
 
 def _rate_returns(times: np.ndarray, returns: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -141,6 +141,32 @@ def test_a_long_risk_announces_its_stages_and_every_answer_its_method(run, monke
     )
 
 
+def test_a_backtest_values_the_book_before_its_first_forecast(run):
+    first, settings = STOCKS.index[280], {"base": "EUR", "quoted_per": "EUR", "pairs": "KORV:ALL,PELT:USD,PELT:GBP"}
+    dated = pd.concat([BOOK.assign(Date="2001-12-31"), BOOK.assign(Date="2002-02-28", Quantity=1)]).assign(Value=7)
+    scores = tailpipe.backtest_forward([STOCKS, RATES], dated, weights_column="Quantity", score_from=first, **settings)
+    weights = WORTHS / IN_EUROS.iloc[-1] * IN_EUROS.iloc[279]
+    assert scores["weight"].sel(series=list(STOCKS))[0].to_numpy() == near(weights)
+    assert scores["loss"].squeeze().to_numpy() == near(-IN_EUROS.pct_change()[first:] @ weights)
+    assert "'Quantity' of 2001-12-31" in scores.attrs["book_reading"]
+    with pytest.raises(tailpipe.InputError, match="give a later `score_from`"):
+        tailpipe.backtest_forward([STOCKS, RATES], dated, warm_up=250, **settings)
+
+
+def test_a_monitor_values_quantities_anew_each_evening(run):
+    crash, settings = STOCKS.index[-3], "--window 250 --step 250 --preset analytic --levels 0.1:0.3:12 --alerts none"
+    rates = RATES.assign(USD=RATES["USD"] * np.where(RATES.index >= crash, 1.25, 1))  # the dollar falls by a fifth
+    rates.to_csv("rates.csv")
+    run(f"monitor {MIXED} -o s.zarr {settings} --weights book.csv --weights-column quantity --end 2002-02-15")
+    update = tailpipe.monitor(["stocks.csv", "rates.csv"], "s.zarr", end="2002-03-01")
+    worths = WORTHS / IN_EUROS.iloc[-1] * IN_EUROS.assign(KORV=STOCKS["KORV"] / rates["USD"])
+    (alert,) = (alert for alert in update.alerts if alert["date"] == f"{crash:%Y-%m-%d}")
+    eve = run(f"risk {MIXED} --weights book.csv --as-of {STOCKS.index[-4]:%Y-%m-%d} --json")
+    assert [alert["before"], alert["after"]] == near([eve["var"], -worths.diff().loc[crash].sum()], 1e-4)
+    assert update.risk["weight"].to_numpy() == near(worths.iloc[-1])
+    assert "up to date" in run("monitor stocks.csv rates.csv -o s.zarr --end 2002-03-01")
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

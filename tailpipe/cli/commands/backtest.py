@@ -20,6 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--weights", action="append", default=[], metavar="BOOK", help="as for `risk`; repeatable (equal weights)"
     )
+    group.add_argument("--weights-column", metavar="NAME", help="the books' column of weights, values or quantities")
     for name in _FORWARD_ONLY:
         add_setting(group, ForecastSettings, name)
     add_setting(group, ModelSettings, "as_of")
@@ -32,7 +33,7 @@ def execute(args: argparse.Namespace) -> int:
         from tailpipe.cli import walk_forward
 
         return walk_forward.execute(args)
-    for name in (*_FORWARD_ONLY, "as_of", "weights"):
+    for name in (*_FORWARD_ONLY, "as_of", "weights", "weights_column"):
         if given_settings(args).get(name) or getattr(args, name, None):
             raise InputError(f"{flag(name)} is for a walk forward; add --forward")
     inputs, _, given = given_job(args, needs_store=False)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tailpipe.cli import summary
-from tailpipe.cli.options import add_job, given_job
+from tailpipe.cli.options import add_book, add_job, given_job
 from tailpipe.cli.progress import Progress
 from tailpipe.cli.terminal import say
 from tailpipe.errors import InputError, RunError
@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_job(parser)
-    parser.add_argument(
-        "--weights", metavar="BOOK", help="track this portfolio from now on: A=0.6,B=0.4, a file, or none"
-    )
+    add_book(parser, "track this portfolio from now on: A=0.6,B=0.4, a file, or none")
     parser.add_argument("--quantile", metavar="Q", help="quantile of the portfolio's value at risk (0.99)")
     parser.add_argument("--json", action="store_true", help="print new alerts as JSON lines")
     parser.add_argument(
@@ -52,7 +50,7 @@ def execute(args: argparse.Namespace) -> int:
         (say if args.json else summary.show)(risk_line(risk))
         sys.stdout.flush()
 
-    book = BookRequest(args.weights, args.quantile, notify_risk)
+    book = BookRequest(args.weights, args.quantile, notify_risk, args.weights_column)
     if args.dry_run:
         planned = plan_update(inputs, locate(output), given)
         book.resolve(planned.plan, planned.store)

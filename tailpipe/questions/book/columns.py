@@ -27,7 +27,7 @@ def amount_column(table: BookTable, wanted: str | None) -> tuple[int, str]:
     if any(words_of(headings[at]).split()[:1] == ["short"] for at in roles):
         raise InputError("its short positions have a column of their own; give one column of signed weights")
     if len(roles) > 1 and all(is_date(headings[at]) for at in roles):
-        kept, date = latest_date([headings[at] for at in roles], table.market.as_of, table.notes)
+        kept, date = latest_date([headings[at] for at in roles], table.market, table.notes)
         if kept.sum() == 1:
             return list(roles)[kept.argmax()], date
     best = next(filter(None, map(table.columns, [*AMOUNTS, ""])), [])

@@ -39,6 +39,7 @@ class Market:
     kind: str = "prices"
     panel: xr.DataArray | None = None
     as_of: str | None = None  # a dated book uses its latest date up to this one
+    as_of_setting: str = "as_of"  # the setting that moves that date
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -86,14 +87,13 @@ class Market:
                 f"the last price of {name} is needed, and a saved model or a table of returns holds no prices; "
                 f"give each position's worth in {self.base or 'money'}, or fit the model to the prices"
             )
-        times, prices = self.panel["time"].to_numpy(), self.panel.to_numpy()[:, self._columns[name]]
-        rows = np.flatnonzero(prices > 0)
-        if not len(rows):
-            raise InputError(f"{name} has no price up to {describe_time(times[-1])}; add its prices, or leave it out")
-        if name in self.rates and not is_recent(times[rows[-1]], times[-1]):
-            cause = f"the rate of {name} is missing after {describe_time(times[rows[-1]])}; "
-            raise InputError(cause + worded("give rates up to {}, or an earlier {as_of}", describe_time(times[-1])))
-        return float(prices[rows[-1]])
+        price, time, now = self._last_prices[name]
+        if not price > 0:
+            raise InputError(f"{name} has no price up to {describe_time(now)}; add its prices, or leave it out")
+        if name in self.rates and not is_recent(time, now):
+            cause = f"the rate of {name} is missing after {describe_time(time)}; "
+            raise InputError(cause + worded("give rates up to {}, or an earlier {as_of}", describe_time(now)))
+        return price
 
     def require_rate(self, currency: str) -> None:
         """Raise InputError unless the input has a current exchange rate for this currency."""
@@ -115,5 +115,10 @@ class Market:
         return scale * self.last_price(major(currency))
 
     @cached_property
-    def _columns(self) -> dict[str, int]:
-        return {} if self.panel is None else {name: at for at, name in enumerate(self.panel.indexes["series"])}
+    def _last_prices(self) -> dict[str, tuple[float, Any, Any]]:
+        """Each series' last positive price, the time of that price, and the panel's last time."""
+        if self.panel is None:
+            return {}
+        values, times = self.panel.to_numpy()[::-1], self.panel["time"].to_numpy()[::-1]
+        rows = enumerate(zip(self.panel.indexes["series"], (values > 0).argmax(axis=0), strict=True))
+        return {name: (float(values[row, at]), times[row], times[0]) for at, (name, row) in rows}

@@ -12,9 +12,10 @@ from tailpipe.io.currency_codes import MAIN_CODES
 from tailpipe.io.infer.dates import read_times
 from tailpipe.io.infer.spellings import is_date
 from tailpipe.io.table import InputColumn, Table
-from tailpipe.messages import worded
+from tailpipe.messages import named, worded
 from tailpipe.panel.prepare import is_up_to
 from tailpipe.questions.book.headings import COUNTS, text_role, words_of
+from tailpipe.questions.book.market import Market
 from tailpipe.questions.book.table import BookTable, is_amount
 from tailpipe.settings.reading import ReadSettings
 from tailpipe.text import listed, quoted
@@ -56,9 +57,9 @@ def is_cash_name(name: str) -> bool:
     return bool(re.fullmatch(r"[A-Z]+\*\*", name) or _CASH.fullmatch(words_of(name)))
 
 
-def latest_date(fields: list[str], as_of: str | None, notes: list[str]) -> tuple[np.ndarray, str]:
-    """Return a mask of the fields that hold the latest date up to `as_of`, and that date."""
-    column = InputColumn(pa.array(fields, pa.string()), 1)
+def latest_date(fields: list[str], market: Market, notes: list[str]) -> tuple[np.ndarray, str]:
+    """Return a mask of the fields that hold the latest date up to the market's, and that date."""
+    column, as_of = InputColumn(pa.array(fields, pa.string()), 1), market.as_of
     try:
         table = Table([column], None, [], np.arange(1, len(fields) + 1), "position")
         times = read_times(table, ReadSettings(time_zone="local"), [])[0]
@@ -70,7 +71,9 @@ def latest_date(fields: list[str], as_of: str | None, notes: list[str]) -> tuple
     if not len(known):
         if len(set(fields)) > 1:
             cause = f"the book's dates begin at {first}, after {as_of}; "
-            raise InputError(cause + worded("give a later {as_of}, or keep the rows of one date"))
+            raise InputError(
+                cause + worded("give a later {}, or keep the rows of one date", named(market.as_of_setting))
+            )
         notes.append(f"The book's only date, {first}, is later than the prices that are used.")
     latest = known.max() if len(known) else times[0]
     return times == latest, time_label(latest)
@@ -98,7 +101,7 @@ def on_one_date(table: BookTable, weights: np.ndarray) -> tuple[BookTable, str]:
                 return table, ""
             if np.mean([len(one & other) / min(len(one), len(other)) for one, other in pairwise(held)]) <= 0.5:
                 raise InputError(f"its dates may be those of purchases; if so, head them 'Trade date', and {cure}")
-    kept, date = latest_date(dates.tolist(), table.market.as_of, table.notes)
+    kept, date = latest_date(dates.tolist(), table.market, table.notes)
     return table.keep(kept), date
 
 

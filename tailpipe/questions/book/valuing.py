@@ -38,6 +38,11 @@ class Book:
     groups: dict[str, list[str]] = field(default_factory=dict)  # each position's group, by heading
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def meaning(self) -> str:
+        """The unit of the amounts. On a series of changes, any amount is the gain for a rise of 1."""
+        return self.unit if self.market.kind == "prices" else "gain per unit"
+
     @cached_property
     def worths(self) -> list[float]:
         """Each position's fraction of the book, or its worth in the book's currency."""

@@ -16,13 +16,15 @@ from tailpipe.errors import InputError
 from tailpipe.io.infer.numbers import is_number
 from tailpipe.messages import Message, named, worded
 from tailpipe.panel.groups import choose_groups
-from tailpipe.questions.book import Weights, read_weights
+from tailpipe.questions.book import Weights
 from tailpipe.results.text.units import time_step_word
+from tailpipe.risk.backtest.books import book_sentences, books_before, foreign_series
 from tailpipe.risk.backtest.known import as_recorded
 from tailpipe.risk.backtest.scores import refit_periods, score
 from tailpipe.risk.backtest.valuation import LONGEST_HOLIDAY
 from tailpipe.risk.backtest.verdict import verdict
 from tailpipe.risk.backtest.walk import FORECASTERS, SHARES, ForecastTargets, RefitPeriod, walk
+from tailpipe.risk.conversion import market_of, refuse_coarse, with_currencies
 from tailpipe.risk.model.history import History
 from tailpipe.risk.sources import read_source
 from tailpipe.runs.plan import log_panel_warnings
@@ -50,6 +52,7 @@ def backtest_forward(
     panel: Any,
     weights: Weights | Mapping[str, Weights] | None = None,
     *,
+    weights_column: str | None = None,
     tail: str = "lower",
     quantile: float = 0.99,
     horizon: int = 1,
@@ -71,7 +74,9 @@ def backtest_forward(
         Prices or returns, as `run` takes them, or a store.
     weights : dict or path, or a dict of several by name, optional
         The portfolio, as `RiskModel.risk` takes it. By default it weights equally the series that are nearly
-        complete before the first forecast.
+        complete before the first forecast. A table is dated and valued as of the eve of that forecast.
+    weights_column : str, optional
+        The heading of the amounts, if the portfolios are tables.
     tail : str, default "lower"
         The tail of the pairs' limits: "lower", "upper", or one for each member, as in "lower:upper".
     quantile : float, default 0.99
@@ -117,7 +122,7 @@ def backtest_forward(
     )
     is_several = isinstance(weights, Mapping) and not any(is_number(str(book)) for book in weights.values())
     books: Any = {} if weights is None else weights if is_several else {"book": weights}
-    return walk_forward(plan_backtest(panel, books, given, given), runner)
+    return walk_forward(plan_backtest(panel, books, given, given, weights_column), runner)
 
 
 class BacktestPlan(NamedTuple):
@@ -131,7 +136,11 @@ class BacktestPlan(NamedTuple):
 
 
 def plan_backtest(
-    source: Any, books: Mapping[str, Weights], given: Mapping[str, Any], typed: Mapping[str, Any]
+    source: Any,
+    books: Mapping[str, Weights],
+    given: Mapping[str, Any],
+    typed: Mapping[str, Any],
+    column: str | None = None,
 ) -> BacktestPlan:
     """Read the input with the `given` settings, and split it into refit periods by the `typed` model settings."""
     options, question = ModelSettings.pick(typed), ForecastSettings.pick(typed)
@@ -156,7 +165,11 @@ def plan_backtest(
         [members.setdefault((series[name], side), len(members)) for name, side in zip(pair, sides, strict=True)]
         for pair in pairs
     ]
-    weights = _books(history[:first], books)
+    held = books_before(history.times[first - 1], books, market_of(read), column)
+    if foreign := foreign_series(held):
+        refuse_coarse(history, foreign)
+        history = with_currencies(history, foreign)
+    weights = _books(history[:first], {name: book.weights for name, book in held.items()})
     if read.unchecked is not None:
         log_panel_warnings(read.unchecked)
     member_array, pair_array = (np.array(part, np.int64).reshape(-1, 2) for part in (list(members), indices))
@@ -169,6 +182,7 @@ def plan_backtest(
     dates = {"sample_start": 0, "score_from": first, "sample_end": -1}
     attrs |= {name: time_label(history.times[row]) for name, row in dates.items()}
     attrs |= {"bad_ticks": sum(tick.first >= first for tick in ticks), "release": __version__}
+    attrs["book_reading"] = "\n".join(book_sentences(held, history.times[first - 1]))
     parts = refit_periods(history, targets, first, question.refit, falls, ticks)
     parts = parts if books else list(map(_without_stopped_series, parts))
     return BacktestPlan(parts, history.times[first:], [":".join(pair) for pair in pairs], weights, attrs)
@@ -225,9 +239,8 @@ def walk_forward(plan: BacktestPlan, runner: Runner) -> xr.Dataset:
     return scores.assign_attrs(verdict="\n".join(verdict(scores)))
 
 
-def _books(history: History, books: Mapping[str, Weights]) -> xr.DataArray:
+def _books(history: History, read: Mapping[str, Mapping[str, float]]) -> xr.DataArray:
     """Return the weights by portfolio and series. The default portfolio weights the nearly complete series equally."""
-    read = {name: read_weights(weights, history.names) for name, weights in books.items()}
     if not read:
         counts = (~np.isnan(history.values[-_WARM_UP:])).sum(axis=0)
         long = np.array(history.names, object)[counts >= _MIN_COVERAGE * counts.max()]

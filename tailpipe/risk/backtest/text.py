@@ -45,6 +45,7 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
         f"forecast from earlier data only, with a refit every {attrs['refit']:,}.",
         f"Method: {'the average-day' if attrs['method'] == 'static_model' else 'the dynamic'} model of tailpipe "
         f"{attrs['release']}, with data from {attrs['sample_start']} on.",
+        *attrs["book_reading"].splitlines(),
     ]
     if attrs["bad_ticks"]:
         lines.append(
