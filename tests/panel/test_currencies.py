@@ -59,6 +59,7 @@ def test_a_currency_that_moves_against_stocks_is_not_said_to_be_inverted():
     assert any("--invert USD" in finding.message for finding in check_panel(panel.assign_attrs(not_rates=[])))
 
 
+@pytest.mark.slow
 def test_a_monitor_treats_each_series_as_it_did_at_first(tmp_path):
     table, store = prices(["KORV", "AMD", "USD", "GBP"], 130), tmp_path / "s.zarr"
     settings = {"base": "USD", "quoted_per": "EUR", "pairs": "KORV:AMD", "window": 120, "preset": "analytic"}

@@ -130,6 +130,7 @@ def test_repeated_flags_add_up(run):
     assert [answer["worth"], answer["cash"]] == near([1, 0.1])
 
 
+@pytest.mark.slow
 def test_a_long_risk_announces_its_stages_and_every_answer_its_method(run, monkeypatch):
     monkeypatch.setattr("tailpipe.cli.modelling._LONG_SECONDS", 0)
     monkeypatch.setattr("tailpipe.cli.progress._LINE_SECONDS", -1)
@@ -141,6 +142,7 @@ def test_a_long_risk_announces_its_stages_and_every_answer_its_method(run, monke
     )
 
 
+@pytest.mark.slow
 def test_a_backtest_values_the_book_before_its_first_forecast(run):
     first, settings = STOCKS.index[280], {"base": "EUR", "quoted_per": "EUR", "pairs": "KORV:ALL,PELT:USD,PELT:GBP"}
     dated = pd.concat([BOOK.assign(Date="2001-12-31"), BOOK.assign(Date="2002-02-28", Quantity=1)]).assign(Value=7)
@@ -153,6 +155,7 @@ def test_a_backtest_values_the_book_before_its_first_forecast(run):
         tailpipe.backtest_forward([STOCKS, RATES], dated, warm_up=250, **settings)
 
 
+@pytest.mark.slow
 def test_a_monitor_values_quantities_anew_each_evening(run):
     crash, settings = STOCKS.index[-3], "--window 250 --step 250 --preset analytic --levels 0.1:0.3:12 --alerts none"
     rates = RATES.assign(USD=RATES["USD"] * np.where(RATES.index >= crash, 1.25, 1))  # the dollar falls by a fifth
