@@ -6,9 +6,18 @@ python -m benchmarks.var_interval --tune     # the tuning models, with other val
 The rival resamples the standardised residuals of the book's own GJR-GARCH, and takes its volatility as known.
 """
 
+import argparse
+import logging
+from itertools import product
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
+
+import tailpipe
+from tailpipe.risk import interval
+from tailpipe.risk.model.volatility import Variances
 
 SERIES, DRAWS = 4, 200_000
 BOOKS = {"long": [0.25, 0.25, 0.25, 0.25], "hedged": [1, -1, 0, 0], "single": [0, 0, 1, 0]}
@@ -35,6 +44,14 @@ HELD_OUT = {
     "EGARCH, heavy factor": Market("egarch", "factor", 0.5),
 }
 SEEDS = {"tuning": 0, "held out": 10_000}
+# Each question is a quantile, a horizon, and the fall of the last series that is given, if any.
+QUESTIONS = {
+    "99%": (0.99, 1, None),
+    "95%": (0.95, 1, None),
+    "99.9%": (0.999, 1, None),
+    "99%, 10 days": (0.99, 10, None),
+    "95%, stressed": (0.95, 1, -0.015),
+}
 
 
 def shocks_of(market, correlation, random, count):
@@ -91,3 +108,86 @@ def future(market, state, sample, horizon):
         returns, state = state.step(market, np.random.default_rng([sample, step]))
         total += returns
     return np.expm1(total)
+
+
+def rival(returns, quantile):
+    """Return the ends of the intervals of VaR and ES from a bootstrap of the book's standardised residuals."""
+    variances, after = Variances.fit(returns[:, None], "plain").past(returns[:, None])
+    losses = -returns * np.sqrt(after.next[0] / variances[:, 0])
+    resamples = np.sort(np.random.default_rng(0).choice(losses, (200, len(losses))))
+    tails = resamples[:, int(quantile * len(losses)) :]
+    return np.quantile([tails[:, 0], tails.mean(axis=1)], [0.05, 0.95], axis=1).T
+
+
+def answers(market, rows, samples, seed):
+    """Yield a record of each sample, book and question, with the true and the estimated VaR and ES."""
+    panels, state = simulate(market, rows, samples, seed)
+    names, factors = list("ABCD"), interval.PastLosses.factors
+    for sample, returns in enumerate(panels):
+        model = tailpipe.fit(pd.DataFrame(returns, columns=names))
+        futures = {horizon: future(market, state, sample, horizon) for horizon in (1, 10)}
+        for (book, weights), (question, (quantile, horizon, fall)) in product(BOOKS.items(), QUESTIONS.items()):
+            moves = futures[horizon]
+            losses = -(moves if fall is None else moves[moves[:, -1] < fall]) @ weights
+            if len(losses) < 1000:
+                continue
+            with patch.object(interval.PastLosses, "factors", autospec=True, side_effect=factors) as spy:
+                risk = model.risk(
+                    dict(zip(names, weights, strict=True)), quantile, horizon, fall and {"D": np.log1p(fall)}
+                )
+            var, ends = np.quantile(losses, quantile), [[f"{name}_lower", f"{name}_upper"] for name in ("var", "es")]
+            yield {
+                "rows": rows,
+                "book": book,
+                "question": question,
+                "truth": np.array([var, losses[losses >= var].mean()]),
+                "estimate": np.array([risk["var"], risk["es"]]),
+                "tailpipe": np.array([[risk[name] for name in pair] for pair in ends]),
+                "rival": rival(np.expm1(returns) @ weights, quantile) if (horizon, fall) == (1, None) else None,
+                "arguments": spy.call_args.args,
+            }
+
+
+def coverage(table):
+    """Return how often each method's intervals hold the VaR and the ES, and their mean width over the VaR."""
+    figures = {}
+    for method in "tailpipe", "rival":
+        if len(known := table.dropna(subset=method)):
+            ends, truth = np.stack(known[method]), np.stack(known["truth"])
+            holds = ((ends[..., 0] <= truth) & (truth <= ends[..., 1])).mean(axis=0)
+            width = np.mean(np.diff(ends[:, 0]).ravel() / truth[:, 0])
+            figures |= {(method, "VaR"): holds[0], (method, "ES"): holds[1], (method, "width"): width}
+    return pd.Series(figures)
+
+
+def tune(table):
+    """Print the best constants by Winkler's interval score, on a log scale."""
+    errors, scores = np.log(np.stack(table["truth"] / table["estimate"])), {}
+    for constants in product((0.125, 0.25, 0.5, 1), (0, 0.5, 0.75, 1), (0.03, 0.04, 0.05, 0.06)):
+        ends = np.log([past.factors(*question, interval.Tuning(*constants)) for past, *question in table["arguments"]])
+        misses = np.maximum(ends[..., 0] - errors, 0) + np.maximum(errors - ends[..., 1], 0)
+        scores[constants] = np.mean(np.diff(ends)[..., 0] + 20 * misses)
+    print(pd.Series(scores).rename_axis(interval.Tuning._fields).nsmallest(8))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tune", action="store_true")
+    parser.add_argument("--samples", type=int, default=50, help="of each market and length")
+    args = parser.parse_args()
+    logging.disable()
+    markets, seed = (TUNING, SEEDS["tuning"]) if args.tune else (HELD_OUT, SEEDS["held out"])
+    table = pd.DataFrame(
+        record | {"market": name}
+        for (number, name), rows in product(enumerate(markets), (500, 2500))
+        for record in answers(markets[name], rows, args.samples, seed + 10 * number + rows)
+    )
+    usual = table[table["question"] == "99%"]
+    for part, by in (usual, "market"), (usual, "rows"), (usual, "book"), (table, "question"):
+        print(pd.DataFrame({key: coverage(rows) for key, rows in part.groupby(by)}).T.round(2), end="\n\n")
+    if args.tune:
+        tune(table)
+
+
+if __name__ == "__main__":
+    main()

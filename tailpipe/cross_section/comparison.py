@@ -1,7 +1,7 @@
 """`compare`: which pairs' tail dependence differs between two periods."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any, Unpack
@@ -77,13 +77,18 @@ def compare(panel: Any, split: Any, **settings: Unpack[CompareKeywords]) -> pd.D
     return compare_source(panel, split, settings)
 
 
-def compare_source(source: Any, split: Any, given: Mapping[str, Any]) -> pd.DataFrame:
-    """Compare two periods of an input or a store. `given` may hold any settings of a run, as a pipeline file does."""
+def compare_source(
+    source: Any, split: Any, given: Mapping[str, Any], check_count: Callable[[int], object] = int
+) -> pd.DataFrame:
+    """Compare two periods of an input or a store. `given` may hold any settings of a run, as a pipeline file does.
+
+    `check_count` gets the number of pairs before the work, and may refuse it.
+    """
     plan, selection = _plan(source, given)
     level, start = plan.settings.path.chi_level, _first_time(split, plan.times)
     _refuse_too_many(len(plan.groups) if selection is None else selection.sizes["pair"])
     sides = Sides.of(plan, selection)
-    pairs = _pairs_within(sides.members)
+    check_count(len(pairs := _pairs_within(sides.members)))
     times, values = sides.observe(plan, 0)
     wanted, is_after = _wanted_times(times, plan.settings.data), times.astype(start.dtype) >= start
     periods = wanted & ~is_after, wanted & is_after

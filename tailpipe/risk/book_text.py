@@ -68,6 +68,7 @@ def percent_columns(risk: xr.Dataset) -> list[str]:
         columns += ["volatility", "move", "move_lower", "move_upper"]
     if is_in_fractions(risk["weight"], risk.attrs["values"]):
         columns += ["weight", "contribution", "var_contribution", "var", "es"]
+        columns += ["var_lower", "var_upper", "es_lower", "es_upper"]
         columns += ["book_return", "book_return_lower", "book_return_upper", "worth", "cash"]
         columns += ["replay_gain", "replay_worst_day_gain", "replay_position_gain"]
     return columns
@@ -102,8 +103,8 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
         }
     return [
         *lines,
-        f"Value at risk (VaR): {amount(float(risk['var']))}. The probability of a larger loss is {tail}.",
-        f"Expected shortfall (ES): {amount(float(risk['es']))}, the mean of those larger losses.",
+        f"Value at risk (VaR): {_with_interval(risk, 'var')}. The probability of a larger loss is {tail}.",
+        f"Expected shortfall (ES): {_with_interval(risk, 'es')}, the mean of those larger losses.",
         *volatility_lines(risk),
         *_replay_lines(risk),
         "",
@@ -113,6 +114,11 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
         *filter(None, [risk["note"].item()]),
         method_line(attrs),
     ]
+
+
+def _with_interval(risk: xr.Dataset, name: str) -> str:
+    amounts = (amount_formatter(risk)(float(risk[name + end])) for end in ("", "_lower", "_upper"))
+    return "{} (90% interval {} to {})".format(*amounts)
 
 
 def amounts_text(unit: str, column: str, date: str) -> str:

@@ -22,6 +22,7 @@ from tailpipe.results.text.units import time_step_word
 from tailpipe.risk import shortfall
 from tailpipe.risk.book_answer import with_book
 from tailpipe.risk.conversion import in_base
+from tailpipe.risk.interval import PastLosses, intervals_of
 from tailpipe.risk.model.distribution import Bound, effective_size
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import LEFT_OUT, Flaw, History
@@ -143,7 +144,8 @@ class RiskModel:
         """Return a portfolio's value at risk, `var`, and expected shortfall, `es`: losses, in the units of the weights.
 
         The weights are a mapping, or a table of positions in a DataFrame or a file, whose column of amounts
-        `weights_column` can name. `contribution` splits `es` among the positions, `var_contribution` splits `var`, and
+        `weights_column` can name. `var_lower`, `var_upper`, `es_lower` and `es_upper` are 90% intervals for the error
+        of estimation. `contribution` splits `es` among the positions, `var_contribution` splits `var`, and
         `group_contribution` sums by a column such as Sector. With `given` it is a stress test, and adds
         `book_return` and each series' `move`, with their 5% (`_lower`) and 95% (`_upper`) quantiles. With `replay`, a
         past period such as "2008-10", it adds `replay_gain`, `replay_position_gain` and `replay_worst_day_gain`.
@@ -163,7 +165,11 @@ class RiskModel:
         self, holdings: Book, quantile: float, horizon: int, given: Limits | None, replayed: xr.Dataset | None
     ) -> xr.Dataset:
         """Return the risk of a book that has been read, from a model of prices that are all in the book's currency."""
-        assumed, is_log = self._given(given, horizon), self._history.kind == "prices"
+        assumed, is_log, are_moves = (
+            self._given(given, horizon),
+            self._history.kind == "prices",
+            self._history.are_moves,
+        )
         book = {name: weight for name, weight in holdings.weights.items() if weight or name in self._indices}
         book |= dict.fromkeys((limit.name for limit in assumed if limit.name not in book), 0.0)
         indices, sizes = self._indices_of(book), np.array(list(book.values()))
@@ -192,12 +198,18 @@ class RiskModel:
                     f"{meaning} the series' simple return or change, under the given limits",
                 )
             numbers["given_probability"] = distribution.radii.masses(intervals).sum(), "probability of the given limits"
+        probability = (1 - quantile) * (numbers["given_probability"][0] if assumed else 1)
+        factors = PastLosses.of(self._fitted, self._history, indices, sizes).factors(probability, horizon)
+        estimates = np.array([tail.var, tail.es])
+        # The error scales with the distance from the mean loss. Under a stress, that mean is uncertain too.
+        scales = np.maximum(estimates + points.weights @ returns, abs(estimates) * (bool(assumed) and are_moves))
+        numbers |= intervals_of({"var": tail.var, "es": tail.es}, scales, factors)
         rays = effective_size(np.bincount(points.rays[tail.points], tail.beyond))
         is_far = rays < _MIN_RAYS or (bool(assumed) and numbers["given_probability"][0] < _MIN_PROBABILITY)
         notes = [_FEW_RAYS] * bool(is_far and np.ptp(returns))
         notes += [_HEDGE_NOTE] * (horizon > 1 and self._history.recent().is_reverting_hedge(book))
         if self._history.kind == "raw":
-            notes.append(_UNITS_NOTE if self._history.are_moves else _LEVELS_NOTE)
+            notes.append(_UNITS_NOTE if are_moves else _LEVELS_NOTE)
         risk = self._dataset(
             numbers, by_series, list(book), assumed, horizon, holdings.notes + notes, quantile=quantile
         )

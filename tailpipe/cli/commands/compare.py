@@ -34,13 +34,15 @@ def execute(args: argparse.Namespace) -> int:
     from tailpipe.cross_section.comparison import compare_source
     from tailpipe.cross_section.comparison_text import summary_lines, to_json
     from tailpipe.results import export, files
-    from tailpipe.results.output import TABLE_FORMATS, format_of, output_path, write_tables
+    from tailpipe.results.output import TABLE_FORMATS, check_rows, format_of, output_path, write_tables
 
     if args.top is not None and args.top < 1:
         raise InputError(f"--top cannot be {args.top}: give a whole number from 1 up")
     inputs, _, given = given_job(args, needs_store=False)
     path = args.output and output_path(args.output, TABLE_FORMATS, inputs)
-    table = compare_source(inputs, args.split, given)
+    table = compare_source(
+        inputs, args.split, given, lambda pairs: path and check_rows(path, min(pairs, args.top or pairs))
+    )
     facts, ordered = table.attrs, table.sort_values("pvalue", kind="stable")
     rows = ordered[: args.top].reset_index()
     if path and format_of(path) == "json":  # first, since a closed pipe ends the command

@@ -36,9 +36,9 @@ def execute(args: argparse.Namespace) -> int:
         replay_book(book, job.source.history, args.replay)  # to refuse a period before the fit
     model = job.fit([*book.weights, *given], book)
     risk = model.risk(book, job.question.quantile, job.question.horizon, given, replay=args.replay)
-    show_lines(risk_json(risk).splitlines() if args.json else risk_lines(risk))
-    if path:
+    if path:  # first, since a closed pipe ends the command
         attrs = {name: value for name, value in scalars(risk).items() if name in risk.attrs}
         settings = {"source": job.inputs, "weights": args.weights} | job.given | attrs
         say(f"Wrote {write_tables(path, risk_tables(risk), settings, percent_columns(risk))[0]}.")
+    show_lines(risk_json(risk).splitlines() if args.json else risk_lines(risk))
     return 0

@@ -82,9 +82,9 @@ def _test_sentences(scores: xr.Dataset) -> Iterator[str]:
         yield "no test rejects tailpipe's forecasts, but there are too few of them to tell much."
     else:
         yield "no test rejects tailpipe's forecasts."
-    yield f"The VaR was passed {counted(passes, 'time')}, against {expected:,.1f} expected."
+    yield f"The VaR was exceeded {counted(passes, 'time')}, against {expected:,.1f} expected."
     if light := scores["basel_light"].item():
         yield (
             f"Basel's light is {light}; it counts only the last {BASEL_ROWS} forecasts, "
-            f"of which {int(scores['recent_passes'])} were passed."
+            f"of which {int(scores['recent_passes'])} were exceeded."
         )
