@@ -30,7 +30,9 @@ def amount_column(table: BookTable, wanted: str | None) -> tuple[int, str]:
         kept, date = latest_date([headings[at] for at in roles], table.market, table.notes)
         if kept.sum() == 1:
             return list(roles)[kept.argmax()], date
-    best = next(filter(None, map(table.columns, [*AMOUNTS, ""])), [])
+    doubtful = [at for at in roles if _is_other_percentage(table, at)]
+    by_role = ([at for at in table.columns(role) if at not in doubtful] for role in AMOUNTS)
+    best = next(filter(None, by_role), table.columns("") + doubtful)
     if len(best) > 1:  # such as a local value beside the value in the account's currency
         stated = {at: currency_in(headings[at], table.market.base) for at in best}
         in_base = [at for at in best if stated[at] and stated[at] == table.market.base]
@@ -44,6 +46,14 @@ def amount_column(table: BookTable, wanted: str | None) -> tuple[int, str]:
     trouble = "any could be the weights" if best else "none is a weight, a market value or a quantity"
     candidates = listed(map(table.title, best or roles), 8) or "no column"
     raise InputError(f"its numbers are in {candidates}, and {trouble}; " + worded("choose one with {weights_column}"))
+
+
+def _is_other_percentage(table: BookTable, column: int) -> bool:
+    """Return whether a column headed only % or Total % may be a gain, as it does not add up to a whole book."""
+    if words_of(table.headings[column]) not in ("percent", "total percent", "percent total"):
+        return False
+    total = np.nansum(abs(table.numbers(column)[table.is_series]))
+    return not np.isclose(total, [1, 100], rtol=0.05).any()
 
 
 def _named_column(table: BookTable, wanted: str) -> int:
@@ -83,16 +93,34 @@ def unit_of(table: BookTable, column: int, role: str, values: np.ndarray) -> str
             return "per cent"
         # A plain list of weights is taken as it is written, as inline weights are.
         table.notes.append("The weights add up to about 100; if they are per cents, so are the losses.")
+    may_count = role in ("", "amount", "other amount", "position") and not (
+        table.columns("quantity", "contracts", "shares") or currency_in(table.headings[column])
+    )
+    are_round = not (np.nan_to_num(values) % 1000).any()  # as sums of money are
+    if may_count and largest > 1 and not are_round and _has_cost_of(table, values):
+        if role == "position":
+            return "quantity"
+        raise InputError(f"{title} may count stocks, or be an amount of money; head it 'Quantity' or 'Value'")
     if largest <= LARGEST_FRACTION and not (role in VALUES and gross > LARGEST_FRACTION):
         if role in WEIGHTS and gross > 2 * LARGEST_FRACTION and table.market.kind == "prices":
             table.notes.append(f"The weights add up to {gross:,.0%}; if they are per cents, head them 'Weight (%)'.")
         return "fraction"
-    may_count = role in ("", "amount", "other amount", "position") and not table.columns(
-        "quantity", "contracts", "shares"
-    )
     if may_count and are_whole and (has_prices or role == "position"):
         table.notes.append(f"{title} is taken as money; if it counts stocks, head it 'Quantity'.")
     return "money"
+
+
+def _has_cost_of(table: BookTable, counts: np.ndarray) -> bool:
+    """Return whether some column could be what one share cost, or what these counts of shares cost."""
+    if not table.market.has_prices or not table.is_series.any():
+        return False
+    prices = np.array(list(map(table.market.last_price, table.names[table.is_series])))
+    for at in table.columns("never"):
+        costs = abs(table.numbers(at)[table.is_series])
+        for worths in prices, prices * abs(counts[table.is_series]):
+            if np.mean((costs < 3 * worths) & (worths < 3 * costs)) > 2 / 3:
+                return True
+    return False
 
 
 def _may_count(table: BookTable, column: int, amounts: np.ndarray) -> bool:

@@ -8,6 +8,7 @@ from tailpipe.io.infer.vocabulary import unaccented
 # The first row whose words occur in a heading gives its role. Headings are in lower case, without punctuation.
 _NUMBER_ROLES = {
     "never": r"costs?|basis|book value|purchased?|paid|acquisition|(average|avg)(?! weight)|gains?|loss|profit|p l|pl"
+    r"|g l|entry|bought|(buy|open|opening) price"
     r"|pnl|(un)?reali[sz]ed|change|chg|chng|return|perf|performance|yield|ytd|dividends?|income|accrued|coupon|fees?"
     r"|commission|tax|margin|benchmark|bench|bmk|previous|prior|volume|market cap|outstanding|strike|(fx|exchange) rate"
     r"|^(?!.*value).*date|^(beta|volatility|duration|rate|rank|id|year|no|cusip|sedol|wkn|conid|account( number)?)$"
@@ -21,10 +22,11 @@ _NUMBER_ROLES = {
     "amount": r"(face|par) value|^nominal$",
     "exposure": r"exposure|notional",
     "value": r"value",
-    "other value": r"val|mv|mktval|valuation|worth|(kurs|markt|depot|gesamt)?wert|waarde|valorisation|valeur"
+    "other value": r"val|n?mv|mktval|valuation|worth|(kurs|markt|depot|gesamt)?wert|waarde|valorisation|valeur"
     r"|montant|betrag|^(total|usd|eur|gbp|chf|jpy)$",
     "contracts": r"contracts|lots",
-    "quantity": r"quantity|quantities|qty|units|number of|no of|count|stuck\w*|stk|anzahl|aantal|quantite|qte|nombre",
+    "quantity": r"quantity|quantities|qty|units|number of|no of|count|stuck\w*|stk|anzahl|aantal|quantite|qte|nombre"
+    r"|antal|shs|^(held|number)$",
     "shares": r"shares",
     "position": r"^(position|holding)s?$|^pos$|bestand",
     "other amount": r"amount|money|position|holding|balance",

@@ -31,16 +31,18 @@ CURRENCY_NAMES = {
 }
 _CASH_WORDS = (
     "cash|liquidity|liquiditat|liquidites?|especes|barbestand|bargeld|kasse|guthaben|verrechnungskonto|tagesgeld"
+    "|liquide middelen|liquiditeiten"
     "|" + "|".join(CURRENCY_NAMES)
 )
 _BESIDE_CASH = (
     f"{_CODES}|and|or|other|net|in|at|bank|free|balances?|equivalents?|investments|derivatives|funds?|ftx|account"
-    "|collateral|reserves?|position|deposits?|compte|solde"
+    "|collateral|reserves?|position|deposits?|compte|solde|uninvested|available|to|trade|invest"
 )
 # Cash is named by these words alone, so that a company such as Cash Converters is not cash.
 _CASH = re.compile(
     rf"(({_BESIDE_CASH}) )*({_CASH_WORDS})( ({_CASH_WORDS}|{_BESIDE_CASH}))*|pending activity"
-    r"|.*\b(money market|sweep|settlement fund|cash reserves|cash fund)\b.*"
+    r"|.*\b(money (market|mkt|fund)|sweep|settlement fund|cash reserves|cash fund|csh fnd|insured deposit)\b.*"
+    r"|net (current|other) assets|other (net assets|assets (less|and) liabilities)"
 )
 _TOTAL_WORDS = r"(sub ?)?totals?|sum|(gesamt|zwischen)?summe|gesamt\w*|depotwert|totaal|nav|net assets"
 _BESIDE_TOTAL = (
@@ -49,12 +51,12 @@ _BESIDE_TOTAL = (
 )
 _TOTAL = re.compile(rf"(({_BESIDE_TOTAL}) )*({_TOTAL_WORDS})( ({_BESIDE_TOTAL}))*|number of \w+")
 _MAY_BE_TOTAL = re.compile(rf"\b({_TOTAL_WORDS})\b")  # as Desk 1 Total is, but also a Total Market fund
-_TICKER = re.compile(r"[^a-z\s]{1,6}")
+_TICKER = re.compile(r"(?!(NOTES?|END|SOURCE|LEGAL|\d\d?)\W*$)\W?[A-Z\d][^a-z\s]{0,5}")  # and not a footnote
 
 
 def is_cash_name(name: str) -> bool:
-    """Return whether a name or a description is that of cash. Brokers mark a sweep fund with two stars."""
-    return bool(re.fullmatch(r"[A-Z]+\*\*", name) or _CASH.fullmatch(words_of(name)))
+    """Return whether a name or a description is that of cash. A money-market fund's ticker ends in XX or **."""
+    return bool(re.fullmatch(r"[A-Z]{3}XX|[A-Z]+\*\*", name) or _CASH.fullmatch(words_of(name)))
 
 
 def latest_date(fields: list[str], market: Market, notes: list[str]) -> tuple[np.ndarray, str]:
@@ -84,7 +86,7 @@ def on_one_date(table: BookTable, weights: np.ndarray) -> tuple[BookTable, str]:
 
     Each date is a whole book if the heading says so, if most names carry over, or if each date's `weights` add up to 1.
     """
-    column = _date_column(table)
+    column = _date_column(table, weights)
     if column is None:
         return table, ""
     own = table.cells[:, column]
@@ -92,10 +94,9 @@ def on_one_date(table: BookTable, weights: np.ndarray) -> tuple[BookTable, str]:
     dates = pd.Series(own).where(is_dated).ffill().bfill()  # a block may give its date only once
     if dates.nunique() > 1 and text_role(table.headings[column]) != "as of":
         held = [set(names) for _, names in pd.Series(table.names)[table.is_series].groupby(dates, sort=False)]
-        sums = pd.Series(weights).groupby(dates).sum()
         is_ledger = any(field.lower() in ("buy", "sell", "bought", "sold") for field in table.cells.ravel())
         cure = f"if each date is a whole book, head {table.title(column)} 'As of'"
-        if not (np.allclose(sums, 1, atol=0.02) or np.allclose(sums, 100, atol=2)):
+        if not _each_adds_up(weights, dates):
             if is_ledger or sum(map(len, held)) == len(set().union(*held)):
                 table.notes.append(f"The rows of all dates are taken as one book; {cure}.")
                 return table, ""
@@ -105,12 +106,22 @@ def on_one_date(table: BookTable, weights: np.ndarray) -> tuple[BookTable, str]:
     return table.keep(kept), date
 
 
-def _date_column(table: BookTable) -> int | None:
-    """Return the column that dates the rows: one with such a heading, or else any column of dates."""
+def _each_adds_up(weights: np.ndarray, dates: pd.Series | np.ndarray) -> bool:
+    sums = pd.Series(weights).groupby(dates).sum()
+    return np.allclose(sums, 1, atol=0.02) or np.allclose(sums, 100, atol=2)
+
+
+def _date_column(table: BookTable, weights: np.ndarray) -> int | None:
+    """Return the column that dates the rows: one with such a heading, or else any column of dates.
+
+    A column such as Trade date is it only if each date's weights add up to 1.
+    """
     roles = {at: text_role(heading) for at, heading in enumerate(table.headings) if at != table.name_column}
     fields = {at: set(table.cells[table.is_series, at]) - {""} for at in roles}
     headed = [at for role in ("as of", "date") for at in roles if roles[at] == role]
-    others = [at for at, role in table.text_roles.items() if role != "never" and all(map(is_date, fields[at]))]
+    dated = [at for at in table.text_roles if all(map(is_date, fields[at]))]
+    dated += table.columns("compact date")
+    others = [at for at in dated if roles[at] != "never" or _each_adds_up(weights, table.cells[:, at])]
     return next((at for at in [*headed, *others] if fields[at]), None)
 
 
@@ -125,6 +136,7 @@ def classify(table: BookTable, amounts: np.ndarray) -> np.ndarray:
     telling = [at for at, column in enumerate(stocks.T) if not at or not any(map(is_cash_name, set(column)))]
     counts = table.numbers_of(*COUNTS)
     is_priced, repeated = np.isfinite(counts * table.numbers_of("price")), pd.Series(names).duplicated(keep=False)
+    are_stocks = table.is_series.any() and not table.market.base and not table.market.names & MAIN_CODES
     kinds = np.full(len(names), "position", object)
     for row, name in enumerate(names):
         labels = [name] if name else texts[row]
@@ -135,7 +147,7 @@ def classify(table: BookTable, amounts: np.ndarray) -> np.ndarray:
             kinds[row] = "total"
         elif any(map(is_cash_name, texts[row, telling])) or name == table.market.base in MAIN_CODES:
             kinds[row] = "cash" if any(map(is_amount, table.cells[row])) else "text"
-        elif name in MAIN_CODES and name in texts[row, 1:]:  # a balance, with its currency beside it
+        elif name in MAIN_CODES and (name in texts[row, 1:] or (are_stocks and not is_priced[row])):  # a balance
             kinds[row] = "cash"
         elif np.isnan(amounts[row]) and not (np.isfinite(counts[row]) or _TICKER.fullmatch(name)):
             kinds[row] = "text"

@@ -27,6 +27,7 @@ LARGEST_FRACTION = 5  # a larger weight is an amount of money
 Rows = list[list[str]]
 _UNIT = "|".join([*sorted(MAIN_CODES), "GBX", "GBp"])
 _UNIT_OF_FIELD = re.compile(rf"^({_UNIT}) ?(?=[-+(\d])|(?<=[\d)])\s?({_UNIT}|Stk\.?|St\.|Stück)$")
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 _TRADES = re.compile(r"\b(trade date|transaction|proceeds|date time)\b")
 
 
@@ -54,7 +55,11 @@ class BookTable:
         """The role of each column that holds numbers."""
         rows = self.cells[self.is_series] if self.is_series.any() else self.cells
         columns = (at for at, column in enumerate(rows.T) if at != self.name_column and any(map(is_amount, column)))
-        return {at: number_role(self.headings[at]) for at in columns}
+        roles = {at: number_role(self.headings[at]) for at in columns}
+        for at, role in roles.items():
+            if role in ("", "never") and len(roles) > 1 and all(map(_COMPACT_DATE.fullmatch, rows[:, at])):
+                roles[at] = "compact date"
+        return roles
 
     @cached_property
     def text_roles(self) -> dict[int, str]:
