@@ -16,6 +16,8 @@ from tests.samples import failed
 HOSTILE = ["<b>x</b>", "=1+1", "A$1=US$", "EUR/USD", "../up", "円"]
 ARABIC, HEBREW = "بنك الرياض", "מדד 35"
 LONG_NAME = "International Consolidated Airlines Group SA ordinary shares of 10 cents"
+FUNDS = [f"Vanguard_Total_{kind}_Index_Fund_Admiral" for kind in ("Bond", "Stock", "World", "Intl")]
+SECTOR_NAMES = [*FUNDS, "BP.L", "RDSA.L", "Ørsted", "Zürich AG", "-Marks and Spencer"]
 SCRIPT = "</script><img src=x>"
 QUICK = {"replicates": 32, "null_draws": 32, "levels": (0.02, 0.3, 30)}
 

@@ -22,7 +22,15 @@ from tailpipe.plot.palette import BLUE, DARK_GREY, FAINT, INK, LIGHT_GREY, ORANG
 from tailpipe.plot.style import COLOUR_MAPS, SMALL, TINY, add_colour_bar, add_heading, prepare_figure, style_axes
 
 # Okabe and Ito's colours come first. Colours can repeat, so each cluster also has a number.
-_COLOURS = [BLUE, VERMILION, "#009E73", ORANGE, "#CC79A7", SKY, *map(to_hex, colormaps["tab20b"](range(0, 20, 2)))]
+CLUSTER_COLOURS = [
+    BLUE,
+    VERMILION,
+    "#009E73",
+    ORANGE,
+    "#CC79A7",
+    SKY,
+    *map(to_hex, colormaps["tab20b"](range(0, 20, 2))),
+]
 _MOST_NAMES = 110  # beyond this, only the clusters and the hubs are named
 _MOST_WITH_NUMBERS = 15  # the most series whose links are labelled with their χ
 _MOST_IN_LEGEND, _LONGEST_NAME = 32, 18
@@ -41,7 +49,7 @@ def plot_network(net: Network, figure: Figure | None = None) -> dict[str, Axes]:
     >>> list(tailpipe.plot.plot_network(net))
     ['chi', 'tree']
     """
-    count, colours = len(net.chi), dict(zip(net.cluster_table.index, cycle(_COLOURS)))
+    count, colours = len(net.chi), dict(zip(net.cluster_table.index, cycle(CLUSTER_COLOURS)))
     longest = min(max(map(len, net.chi.index)), _LONGEST_NAME)
     side, columns = min(3.8 + 0.055 * count + 0.08 * longest, 9), 2 if count < 40 else 4
     legend_rows = -(-min(len(colours) + 1, _MOST_IN_LEGEND) // columns)

@@ -1,6 +1,6 @@
 """Draw the results of a grid, or of stations, on a map."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -30,22 +30,18 @@ def map_coordinates(sites: pd.DataFrame) -> tuple[str, str] | None:
     return (names[0], names[1]) if len(names) == 2 else None
 
 
-@documented(GRID)
-def plot_maps(results: xr.Dataset, figure: Figure | None = None) -> dict[str, Axes]:
-    """Draw each site's χ at the common level, and its selected level, as the mean over its pairs in the last window.
+class SiteMap(NamedTuple):
+    """What a map shows, for the figure and for the report."""
 
-    If all pairs share one site, as with `against`, a star marks that site. Sites at the same place, such as those of
-    several heights, are averaged. A site none of whose pairs has a value is grey.
+    places: pd.DataFrame  # by (y, x): the mean `chi` and `level` in the last window, and the `name` of a site there
+    centre: tuple[str, float, float] | None  # the name, x and y of a site that all pairs share
+    aspect: float  # the length of a unit of y, in units of x
+    labels: tuple[str, str]  # of the horizontal and the vertical axis
+    sites: int
 
-    Returns
-    -------
-    dict of str to matplotlib.axes.Axes
-        The axes by name: "chi" and "level".
 
-    >>> list(tailpipe.plot.plot_maps(results))
-    ['chi', 'level']
-    """
-    results = with_cell_dims(results)
+def site_map(results: xr.Dataset) -> SiteMap:
+    """Average (pair, window) results by place. Raise InputError if the series have no places."""
     names, members = member_places(results)
     sites = sites_of(results.attrs, names)
     if sites is None or not (coordinates := map_coordinates(sites)):
@@ -63,33 +59,59 @@ def plot_maps(results: xr.Dataset, figure: Figure | None = None) -> dict[str, Ax
         x = (x + 180) % 360 - 180
     elif on_sphere and np.ptp(x[is_drawn] % 360) < np.ptp(x[is_drawn]) / 2:  # or across the date line
         x = x % 360
-    aspect = 1 / max(np.cos(np.radians(y[is_drawn].mean())), 0.2) if on_sphere else 1.0
-    shape = np.clip(aspect * np.ptp(y[is_drawn]) / (np.ptp(x[is_drawn]) or 1), 0.25, 2.5)
-    width = min(_WIDEST, _TALLEST / shape)
-    rows, columns = (2, 1) if shape < 0.7 else (1, 2)
-    figure = prepare_figure(figure, columns * (width + 1.6), rows * (width * shape + 0.9) + 0.5)
-
     chi, level = (
         _site_means(members, values, len(names))
         for values in last_window_values(results, "chi_common", "selected_quantile")
     )
-    with_whom = "mean over each site's pairs" if centre is None else f"with {shortened(names[centre], 40)}"
+    table = pd.DataFrame({"x": x, "y": y, "name": names, "chi": chi, "level": level})[is_drawn]
+    return SiteMap(
+        table.groupby(["y", "x"]).agg({"name": "first", "chi": "mean", "level": "mean"}),
+        None if centre is None else (names[centre], x[centre], y[centre]),
+        1 / max(np.cos(np.radians(y[is_drawn].mean())), 0.2) if on_sphere else 1.0,
+        ("longitude (°E)", "latitude (°N)") if on_sphere else coordinates[::-1],
+        int((counts > 0).sum()),
+    )
+
+
+@documented(GRID)
+def plot_maps(results: xr.Dataset, figure: Figure | None = None) -> dict[str, Axes]:
+    """Draw each site's χ at the common level, and its selected level, as the mean over its pairs in the last window.
+
+    If all pairs share one site, as with `against`, a star marks that site. Sites at the same place, such as those of
+    several heights, are averaged. A site none of whose pairs has a value is grey.
+
+    Returns
+    -------
+    dict of str to matplotlib.axes.Axes
+        The axes by name: "chi" and "level".
+
+    >>> list(tailpipe.plot.plot_maps(results))
+    ['chi', 'level']
+    """
+    results = with_cell_dims(results)
+    places, centre, aspect, labels, sites = site_map(results)
+    height, breadth = np.ptp(places.index.to_frame().to_numpy(), axis=0)
+    shape = np.clip(aspect * height / (breadth or 1), 0.25, 2.5)
+    width = min(_WIDEST, _TALLEST / shape)
+    rows, columns = (2, 1) if shape < 0.7 else (1, 2)
+    figure = prepare_figure(figure, columns * (width + 1.6), rows * (width * shape + 0.9) + 0.5)
+
+    chi, level = places["chi"].to_numpy(), places["level"].to_numpy()
+    with_whom = "mean over each site's pairs" if centre is None else f"with {shortened(centre[0], 40)}"
     maps = {
-        "chi": (chi, f"χ at level {settings_of(results)['chi_level']:g}", (0, chi_scale_top(chi[is_drawn]))),
-        "level": (level, "Selected level", level_scale(level[is_drawn])),
+        "chi": (f"χ at level {settings_of(results)['chi_level']:g}", (0, chi_scale_top(chi))),
+        "level": ("Selected level", level_scale(level)),
     }
     axes = dict(zip(maps, figure.subplots(rows, columns), strict=True))
-    labels = ("longitude (°E)", "latitude (°N)") if on_sphere else coordinates[::-1]
-    for name, (values, title, scale) in maps.items():
+    for name, (title, scale) in maps.items():
         ax = style_axes(axes[name], f"{title}, {with_whom}", *labels)
-        places = pd.DataFrame({"x": x, "y": y, "value": values})[is_drawn].groupby(["y", "x"])["value"].mean()
-        add_colour_bar(ax, _draw_places(ax, places, COLOUR_MAPS[name], scale), title, 0.14 / width)
+        add_colour_bar(ax, _draw_places(ax, places[name], COLOUR_MAPS[name], scale), title, 0.14 / width)
         if centre is not None:
-            ax.plot(x[centre], y[centre], "*", color=VERMILION, markeredgecolor="white", markersize=13)
+            ax.plot(*centre[1:], "*", color=VERMILION, markeredgecolor="white", markersize=13)
         ax.set_aspect(aspect if 0.25 < shape < 2.5 else "auto")
     period = period_text(results["window_start"].to_numpy()[-1], results["window"].to_numpy()[-1])
-    blank = "; grey: no value" if np.isnan(level[is_drawn] + chi[is_drawn]).any() else ""
-    add_heading(figure, f"Joint {Wording(results).short_tail}, {period}, at {int((counts > 0).sum()):,} sites{blank}")
+    blank = "; grey: no value" if np.isnan(level + chi).any() else ""
+    add_heading(figure, f"Joint {Wording(results).short_tail}, {period}, at {sites:,} sites{blank}")
     return axes
 
 
@@ -106,19 +128,26 @@ def _draw_places(ax: Axes, places: pd.Series, colours: str, scale: tuple[float, 
     y, x = (places.index.get_level_values(name).to_numpy() for name in ("y", "x"))
     style: dict[str, Any] = {"vmin": scale[0], "vmax": scale[1], "rasterized": len(places) > 2000}
     colour_map = mpl.colormaps[colours].with_extremes(bad=GREY)
-    (rows, row), (columns, column) = _grid_lines(y), _grid_lines(x)
-    if min(len(rows), len(columns)) < 2 or len(places) <= max(
-        _FULLEST_SCATTER * len(rows) * len(columns), len(rows), len(columns)
-    ):
+    if not grid_spacing(places.index):
         size = float(np.clip(40_000 / len(places), 2, 70))
         edge = 0.4 if size > 20 else 0
         return ax.scatter(
             x, y, size, places.to_numpy(), cmap=colour_map, plotnonfinite=True, edgecolors=INK, linewidths=edge, **style
         )
+    (rows, row), (columns, column) = _grid_lines(y), _grid_lines(x)
     squares, blank = np.full((2, len(rows), len(columns)), np.nan)
     squares[row, column], blank[row, column] = places, np.where(places.isna(), 0, np.nan)
     ax.pcolormesh(columns, rows, blank, cmap=ListedColormap([GREY]), **style)
     return ax.pcolormesh(columns, rows, squares, cmap=colours, **style)
+
+
+def grid_spacing(places: pd.Index) -> tuple[float, float] | None:
+    """Return the width and the height of a square of the grid that (y, x) places form, or None if they form none."""
+    rows, columns = (_grid_lines(places.get_level_values(name).to_numpy())[0] for name in ("y", "x"))
+    fewest = max(_FULLEST_SCATTER * len(rows) * len(columns), len(rows), len(columns))
+    if min(len(rows), len(columns)) < 2 or len(places) <= fewest:
+        return None
+    return float(np.median(np.diff(columns))), float(np.median(np.diff(rows)))
 
 
 def _grid_lines(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -33,7 +33,7 @@ from tailpipe.results.datasets import (
 from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.settings.run import Analysis
 from tailpipe.store.completing import MOST_ON_DEMAND, is_summary, missing_variables
-from tailpipe.text import counted
+from tailpipe.text import counted, listed
 
 _MOST_PAIRS = 10_000_000
 _MOST_WARNINGS = 500  # of each kind
@@ -49,7 +49,7 @@ def write_report(
     weights: Weights | None = None,
     weights_column: str | None = None,
 ) -> Path:
-    """Write a store's results as one HTML page: the findings, the alerts, a table and each pair's diagnostic.
+    """Write a store's results as one HTML page: the findings, the alerts, the clusters and each pair's diagnostic.
 
     Parameters
     ----------
@@ -114,7 +114,7 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
-    environment.filters |= {"counted": counted, "thousands": "{:,}".format, "spaced": _spaced}
+    environment.filters |= {"counted": counted, "thousands": "{:,}".format, "spaced": _spaced, "listed": listed}
     page = environment.get_template("report.html").render(
         recorded,
         title=Path(store).name if store != "STORE" else ", ".join(Path(name).name for name in recorded["sources"]),
@@ -123,6 +123,7 @@ def write_report(
         today=outlook,
         bounds=bounds,
         most_points=MOST_POINTS,
+        keeps_summary=is_summary(results),
         series=len(series),
         pairs=len(status),
         windows=len(ends),

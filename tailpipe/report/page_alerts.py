@@ -11,13 +11,17 @@ from tailpipe.alerts.text import AlertMessage
 MOST_MESSAGES = 5_000
 
 
-def page_alerts(messages: list[AlertMessage], results: xr.Dataset, rows: list[str]) -> list[dict[str, Any]]:
+def page_alerts(messages: list[AlertMessage], results: xr.Dataset, rows: np.ndarray) -> list[dict[str, Any]]:
     """Return the latest messages, latest first, and within a date the most important first.
 
-    `rowsByKind` lists a message's pairs as rows of the table, strongest first. `place` is its position on the axis of
-    windows, which may be fractional. `window` is the first window that contains its date, or the last if it is `late`.
+    `rows` are the positions of the table's pairs. `rowsByKind` lists a message's pairs as rows of the table, strongest
+    first. `place` is its position on the axis of windows, which may be fractional. `window` is the first window that
+    contains its date, or the last if it is `late`.
     """
-    ends, row_of, members = results["window"].to_numpy(), {pair: at for at, pair in enumerate(rows)}, groups_of(results)
+    if not messages:
+        return []
+    ends, members = results["window"].to_numpy(), groups_of(results)
+    row_of = {pair: at for at, pair in enumerate(results["pair"].to_numpy()[rows].tolist())}
     times = np.array([message.alerts[0]["date"] for message in messages], str).astype(ends.dtype).view(np.int64)
     places = np.interp(times, ends.view(np.int64), np.arange(len(ends)))
     windows, entries = np.searchsorted(ends.view(np.int64), times).tolist(), []

@@ -1,4 +1,4 @@
-"""Find the return curve that a pair's page draws."""
+"""Find the return curve, and the band of the angular distribution, that a pair's page draws."""
 
 from typing import Any
 
@@ -10,7 +10,9 @@ from tailpipe.chances.records import cell_record
 from tailpipe.chances.text import counted_unit, once_in
 from tailpipe.errors import InputError
 from tailpipe.method.status import WITH_PATH
+from tailpipe.report.packing import rounded
 from tailpipe.results.datasets import members, status_of
+from tailpipe.tails.api import fit_tail
 
 
 def page_curve(cell: xr.Dataset) -> dict[str, Any] | None:
@@ -28,3 +30,12 @@ def page_curve(cell: xr.Dataset) -> dict[str, Any] | None:
     edges = {name: curve[name].to_numpy().T for name in ("value", "inner", "outer")}
     words = {"period": once_in(curve), "unit": counted_unit(curve), "counting": curve.attrs["counting"]}
     return edges | words | {"bySize": (curve["tail"] == "abs").to_numpy().tolist()}
+
+
+def page_band(cell: xr.Dataset) -> dict[str, Any]:
+    """Return the fitted angular distribution at a cell's level with its 90% band, or the reason why it is `missing`."""
+    try:
+        fitted = fit_tail(cell).cdf()
+    except InputError as error:
+        return {"missing": error.cause}
+    return {name: rounded(fitted[name].to_numpy()) for name in ("estimate", "lower", "upper")}

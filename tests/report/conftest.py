@@ -14,7 +14,7 @@ import tailpipe
 from tailpipe.report import page_data
 from tailpipe.settings.run import AlertSettings
 from tests.samples import QUICK
-from tests.stores import ARABIC, HEBREW, LONG_NAME, dated, loaded
+from tests.stores import ARABIC, HEBREW, LONG_NAME, SECTOR_NAMES, dated, loaded
 
 sync_api = pytest.importorskip("playwright.sync_api")
 QUIET = "gpu quic background-networking component-update sync"
@@ -62,7 +62,7 @@ def visit(context, tmp_path, request):
             results, panel = loaded(store)
             results = results.isel(selection).assign_attrs(warnings=json.dumps(warnings))
             with pytest.MonkeyPatch.context() as patch:
-                for name, bound in ({"RETURN_CURVES": 0, "CLOUDS": 15} | dict(most)).items():
+                for name, bound in ({"RETURN_CURVES": 0, "BANDS": 0, "CLOUDS": 15} | dict(most)).items():
                     patch.setattr(page_data, f"MOST_{name}", bound)
                 path = tmp_path / f"{len(written)}.html"
                 written[key] = tailpipe.write_report(results, panel, path, "my store", weights=weights)
@@ -105,6 +105,21 @@ def _rivers(folder):
     names = [f"Gauge number {number}" for number in range(8)]
     tailpipe.run(dated(flows, names), folder / "rivers.zarr", values="raw", group="all", refine=8, **QUICK)
     return folder / "rivers.zarr"
+
+
+@cache
+def _sectors(folder, keep):
+    """Four funds with nearly the same name move together, and so do three of the other series."""
+    random = np.random.default_rng(2)
+    factors = random.normal(size=(700, 7))[:, [0, 0, 0, 0, 1, 1, 1, 2, 3]]
+    values = dated(100 * np.exp(np.cumsum(factors + 0.4 * random.normal(size=(700, 9)), axis=0) / 100), SECTOR_NAMES)
+    tailpipe.run(values, folder / f"{keep}.zarr", values="prices", tail="lower", preset="analytic", keep=keep)
+    return folder / f"{keep}.zarr"
+
+
+@pytest.fixture
+def sectors(tmp_path_factory, request):
+    return _sectors(tmp_path_factory.getbasetemp(), getattr(request, "param", "full"))
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import re
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 
 import tailpipe
@@ -92,15 +93,16 @@ def test_every_mark_of_the_timeline_tells_its_alert_and_opens_the_window_that_ho
           return [date, new URLSearchParams(location.hash.slice(1)).get("window"), across];
         })"""
     )
-    assert len(opened) > 50
+    assert len(opened) > 50 and any(date > ends[-1] for date, _, _ in opened)
     for date, window, across in opened:
-        assert window == next((end for end in ends if end >= date), ends[-1]) == ends[int(across * len(ends))]
+        assert window == next((end for end in ends if end >= date), ends[-1])
+        assert across > 1 if date > ends[-1] else window == ends[int(across * len(ends))]
     page.click("#close")
     words = marks.last.locator("title").text_content()
     marks.last.hover()
     expect(page.locator("#timeline .readout")).to_have_text(words)
     marks.last.click()
-    expect(page.locator("#diagnostic li", has_text=words).first).to_be_in_viewport()
+    expect(page.locator("#diagnostic li", has_text=words.splitlines()[0]).first).to_be_in_viewport()
 
 
 def test_an_alert_after_the_last_window_is_said_to_be_so(visit, falls):
@@ -124,6 +126,55 @@ def test_alerts_are_filtered_by_date_series_and_kind(visit, falls):
     expected = sorted((date for date in dates if date <= "2015-01-15"), reverse=True)
     assert 1 < len(expected) < len(dates)
     expect(reloaded(page).locator("#alerts .date a")).to_have_text(expected)
+
+
+@pytest.mark.parametrize("text", ["GBP:CHF", "chf and gbp"])
+def test_filtering_by_a_pair_keeps_its_alerts_in_which_only_one_member_moved(visit, falls, text):
+    page = visit(falls, f"alerts-series={text}")
+    alerts = [alert for alert in tailpipe.list_alerts(tailpipe.open_results(falls)) if alert["pair"] == "GBP:CHF"]
+    assert any(len(alert.get("movers", ())) == 1 for alert in alerts)
+    assert set(page.locator("#alerts .date a").all_text_contents()) == {alert["date"] for alert in alerts}
+    page.locator("#alerts li").first.click()
+    expect(page.locator("#pair-name")).to_have_text("GBP:CHF")
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_no_mark_covers_another_and_every_alert_is_told_by_a_mark(visit, falls, width):
+    page = visit(falls, "pair=GBP:CHF", width=width)
+    for figure in page.locator("figure:has(.alert-mark)").all():
+        script = "(all) => all.map((mark) => ['x', 'y', 'font-size'].map((name) => +mark.getAttribute(name)))"
+        x, y, size = np.transpose(figure.locator(".alert-mark").evaluate_all(script))
+        apart = np.maximum(abs(x - x[:, None]), abs(y - y[:, None])) >= (size + size[:, None]) / 2
+        assert apart.sum() == len(x) * (len(x) - 1)
+    tips = "\n".join(page.locator("dialog .alert-mark title").all_text_contents())
+    told = len(re.findall(r"^\d{4}-", tips, re.M)) + sum(map(int, re.findall(r"And (\d+) more", tips)))
+    assert told == page.locator("dialog ul:last-child li", has_not_text="reverses the extreme").count() > 20
+
+
+def test_a_link_to_a_section_takes_the_keyboard_there(visit, falls):
+    page = visit(falls)
+    page.locator("nav").get_by_role("link", name="Pairs").press("Enter")
+    page.keyboard.press("Tab")
+    expect(page.locator("#pairs .filter")).to_be_focused()
+
+
+@pytest.mark.parametrize(("at", "part"), [("", "html"), ("section=pairs", "html"), ("pair=GBP:CHF", "dialog")])
+def test_a_reload_keeps_the_scroll_position(visit, falls, at, part):
+    page = visit(falls, at)
+    page.locator(part).evaluate("(node) => { node.scrollTop = 1234 }")
+    assert reloaded(page).locator(part).evaluate("(node) => node.scrollTop") == pytest.approx(1234, abs=1)
+
+
+def test_a_double_click_on_close_does_not_open_the_row_beneath(visit, market):
+    page = visit(market, "section=pairs")
+    page.locator("#pairs tbody tr").nth(5).evaluate("(row) => row.scrollIntoView()")
+    page.locator("#pairs tbody a").nth(8).click()
+    expect(page.locator("dialog")).to_be_visible()
+    box = page.locator("#close").bounding_box()
+    place = box["x"] + 5, box["y"] + 5
+    page.mouse.dblclick(*place)
+    assert "pair=" not in page.evaluate("location.hash")
+    assert page.evaluate("([x, y]) => document.elementFromPoint(x, y).closest('#pairs tbody tr') !== null", place)
 
 
 def test_an_arrow_key_in_a_table_leaves_the_pair_alone(visit, falls):

@@ -41,7 +41,7 @@ def test_the_first_screen_sets_today_and_the_book_against_an_average_day(visit, 
     model = tailpipe.fit(falls, as_of)
     risk, words = model.risk(BOOK), page.locator("#today").inner_text()
     assert f"after {as_of or '2016-06-30'}" in words
-    assert float(re.search(r"is ([\d.]+) times", words)[1]) == pytest.approx(
+    assert float(re.search(r"([\d.]+) (on average|times its median\.)", words)[1]) == pytest.approx(
         np.exp(np.log(model.parameters["storminess"]).mean()), rel=0.05
     )
     limits = dict(re.findall(r"(\w+) below (-[\d.]+%)", words))
@@ -123,7 +123,7 @@ def test_on_a_phone_nothing_overflows_shrinks_or_wraps_to_a_word_a_line(visit, f
 
 def test_a_market_too_large_to_list_keeps_every_series_closest_partner(visit, hostile, monkeypatch):
     monkeypatch.setattr("tailpipe.report.page_data._LEADERS", 1)
-    page = visit(hostile, most={"ROWS": 4})
+    page = visit(hostile, most={"BRIEF_ROWS": 4, "ROWS": 4})
     expect(page.locator("#series tbody tr")).to_have_count(6)
     expect(page.locator("#series a[href^='#pair=']")).to_have_count(6)
     page.locator("#series td:first-child a", has_text="円").click()

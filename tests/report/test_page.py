@@ -157,13 +157,15 @@ def test_a_page_has_its_return_curve_and_the_levels_sampling_interval(visit, tmp
 
 
 def test_bounds_keep_the_most_interesting_pairs_and_the_page_says_so(visit, rolling):
-    most = {"ROWS": 2, "CLOUDS": 1, "PATH_VALUES": 30, "HISTORY_CELLS": 9, "HISTORY_PATH_VALUES": 1}
+    most = {"BRIEF_ROWS": 2, "ROWS": 2, "CLOUDS": 1, "PATH_VALUES": 30, "HISTORY_CELLS": 9, "HISTORY_PATH_VALUES": 1}
     page = visit(rolling, most=most, pair=[2, 1, 0])
     expect(page.locator("#bounds")).to_contain_text("Rows of the table: 2 of 3 pairs")
     expect(page.locator("#bounds")).to_contain_text("Scatter plots: 1 of 3 pairs")
     expect(opened(page, "a:b")).to_contain_text("earlier paths are left out")
     expect(page.locator("dialog")).to_contain_text("Radius against angle")
-    expect(opened(page, pairs_of(page)[1])).to_contain_text("pictures are left out")
+    expect(opened(page, pairs_of(page)[1])).to_contain_text("only the summary of this pair")
+    expect(page.locator("#pairs .count")).to_have_text("2 of 2 listed here (the store has 3)")
+    expect(page.locator("#pairs .notice")).to_contain_text("covers 2 of 3")
 
 
 def test_alerts_are_not_misread_from_a_slice_and_another_panel_is_refused(rolling, hostile, tmp_path):

@@ -55,7 +55,7 @@ def test_series_are_compared_over_the_same_period(visit, market, capsys, monkeyp
     monkeypatch.setenv("COLUMNS", "70")
     main(["show", str(market), "--by", "series"])
     table, key = capsys.readouterr()
-    assert "same_period_chi" in table
+    assert "mean χ over" in table
     assert period in " ".join(key.split())
     expect(visit(market).locator(".sentences")).to_contain_text(
         f"cover {period}, {expected.idxmax()} is the most dependent"

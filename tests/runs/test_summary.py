@@ -152,7 +152,7 @@ def test_what_needs_too_many_cells_says_so(made, capsys, tmp_path, request):
         assert main(["show", str(summary), *words]) == 2
         assert "summary" in capsys.readouterr().err
     printed(capsys, "report", summary, "-o", tmp_path / "r.html")
-    assert "Rows of the table: 5 of 21 pairs" in (tmp_path / "r.html").read_text()
+    assert "Pages with every estimate: 5 of 21 pairs" in (tmp_path / "r.html").read_text()
 
 
 def test_a_huge_full_store_suggests_the_summary(capsys, caplog, tmp_path, monkeypatch):

@@ -19,36 +19,41 @@ function alertLine(alert, row = ROWS[rowsOf(alert)[0]]) {
   return html("li", { click }, html("span", { class: "date" }, symbol, link), html("span", {}, ` ${alert.text}`, late));
 }
 
-function alertList(alerts, row) {
+// Each alert links to the pair that `rowOf` returns for it, or else to its strongest pair.
+function alertList(alerts, rowOf = () => undefined) {
   if (!alerts.length) return html("p", {}, "None.");
   return html(
     "ul",
     { class: "alerts" },
-    alerts.map((alert) => alertLine(alert, row)),
+    alerts.map((alert) => alertLine(alert, rowOf(alert))),
   );
 }
 
+// Returns the alerts that pass the filters, and a function that gives the pair by which an alert passed.
+// One name finds the alerts in which that series moved. The names of a pair find all its alerts, whichever member moved.
 function alertsInState() {
   const [from, to, series, kind] = ALERT_FILTERS.map(stateValue),
     isNamed = nameFilter(series);
+  const pairs = new Set(termsIn(series).length > 1 ? ROWS.filter((row) => isNamed(row.members)) : []);
+  const rowOf = (alert) => ROWS[(kind ? alert.rowsByKind[kind] : rowsOf(alert)).find((row) => pairs.has(ROWS[row]))];
+  const isMeant = (alert) => (pairs.size ? rowOf(alert) : isNamed(alert.series));
   const timeOf = (text) => (DATA.dated ? text.slice(0, 10) : Number(text));
   const isWithin = (time) => (!from || time >= timeOf(from)) && (!to || time <= timeOf(to));
-  return DATA.alerts.filter(
-    (alert) => isWithin(timeOf(alert.date)) && isNamed(alert.series) && (!kind || kind in alert.rowsByKind),
-  );
+  const passes = (alert) => isWithin(timeOf(alert.date)) && (!kind || kind in alert.rowsByKind) && isMeant(alert);
+  return { alerts: DATA.alerts.filter(passes), rowOf };
 }
 
 function startAlerts() {
   const find = (selector) => byId("alerts").querySelector(selector);
   const ofMarket = DATA.alerts.filter((alert) => alert.scope === "market").slice(0, 2);
   const others = DATA.alerts.filter((alert) => !ofMarket.includes(alert)).slice(0, 3);
-  fill(byId("market-alerts"), ofMarket.length > 0 && [html("h3", {}, "The market's latest alerts"), alertList(ofMarket)]);
+  fill(byId("market-alerts"), ofMarket.length > 0 && [html("h3", {}, `Latest alerts across the ${DATA.wording.panel}`), alertList(ofMarket)]);
   fill(byId("latest-alerts"), alertList(others));
   for (const name of ALERT_FILTERS) bind(find(`[name=${name}]`), name, { section: "alerts" });
   find(".unfold").addEventListener("click", () => go({ section: "alerts", "alerts-shown": "all" }));
   watch([...ALERT_FILTERS, "alerts-shown"], () => {
-    const alerts = alertsInState();
-    fill(find(".list"), alertList(alerts));
+    const { alerts, rowOf } = alertsInState();
+    fill(find(".list"), alertList(alerts, rowOf));
     const later = stateValue("alerts-shown") ? [] : [...byId("alerts").querySelectorAll("li")].slice(FIRST_ALERTS);
     for (const line of later) line.classList.add("folded");
     find(".count").textContent = `${whole(alerts.length)} of ${whole(DATA.alerts.length)}`;

@@ -26,12 +26,13 @@ function smallTable(id, columns) {
 }
 
 function chanceTable(row) {
-  const column = (heading, show) => [heading, Object.keys(WORDS.extremes).map(show)];
+  const quantiles = Object.keys(WORDS.extremes).filter((at) => (row[`chance_${at}`] ?? row[`joint_probability_${at}`]) !== null);
+  const column = (heading, show) => [heading, quantiles.map(show)];
   const everyMember = row.members.length === 2 ? "Both" : `All ${row.members.length}`;
   return smallTable("chances", [
     column(`${everyMember} in their own`, (at) => WORDS.extremes[at]),
     column("Chance", (at) => html("b", {}, percent(row[`chance_${at}`]))),
-    column("Frequency", (at) => oneIn(row[`chance_${at}`])),
+    column("Frequency", (at) => (isBrief(row) ? "–" : oneIn(row[`chance_${at}`]))), // its chances are rounded already
     column("90% interval", (at) => chanceInterval(row, at)),
     column("Seen", (at) => whole(row[`chance_observed_${at}`])),
     column("If dependence never fades", (at) => percent(row[`joint_probability_${at}`])),
@@ -70,7 +71,7 @@ function memberTable(row) {
   return [
     smallTable("members", [
       ["Member", row.members.map((name) => shortened(name, 30))],
-      ["Threshold", row.thresholds],
+      ["Threshold", row.members.map((_, member) => thresholdText(row, member))],
       ["Tail shape (95% interval)", shapes],
       ["Mean share", sharesOf(row).map((share) => fixed(share, row.members.length > 9 ? 3 : 2))],
     ]),
@@ -83,7 +84,7 @@ function memberTable(row) {
 
 // Lists the most extreme observations. A group's members go down the table, since they would not fit across it.
 function largestTable(row, largest) {
-  if (!largest.length) return null;
+  if (!largest?.length) return null;
   const names = [DATA.dated ? "Most extreme on" : "Most extreme row", ...row.members];
   const short = (most) => names.map((name, place) => (place ? shortened(name, most) : name));
   if (row.members.length > 2) {
@@ -104,13 +105,13 @@ function together(row, names) {
 // States the pair's answer in a sentence or two.
 function answerInWords(row) {
   const names = row.members.length > 4 ? `all ${row.members.length}` : new Intl.ListFormat("en-GB").format(row.members);
-  const thresholds = row.members.map((name, member) => `${row.thresholds[member]} for ${name}`);
+  const thresholds = row.members.map((name, member) => `${thresholdText(row, member)} for ${name}`);
   return html(
     "p",
     { class: "answer" },
     row["chance_0.99"] !== null && [
       `Joint ${WORDS.shortTail}: ${together(row, names)} in `,
-      html("b", {}, `${oneIn(row["chance_0.99"])} ${WORDS.row}s`),
+      html("b", {}, `${isBrief(row) ? `${percent(row["chance_0.99"])} of` : oneIn(row["chance_0.99"])} ${WORDS.row}s`),
       `, which happened ${counted(row["chance_observed_0.99"], "time")} in ${whole(row.n_obs)}. `,
     ],
     row.threshold_value_1 !== null &&
@@ -126,7 +127,7 @@ function answers(row, largest) {
       ? html("p", { class: "notice" }, html("code", {}, `tailpipe reselect ${DATA.store}`), " adds the joint probabilities.")
       : chanceRemark(row);
   const anyChance = row["chance_0.99"] !== null || row["joint_probability_0.99"] !== null;
-  const tables = [[anyChance && chanceTable(row), chances, memberTable(row)], largestTable(row, largest)];
+  const tables = [[anyChance && chanceTable(row), (anyChance || DATA.outdated) && chances, memberTable(row)], largestTable(row, largest)];
   return [
     answerInWords(row),
     html(

@@ -42,16 +42,27 @@ function tickLabel(value) {
 
 const LONGEST_NAME = ROOM < 500 ? 12 : 24;
 
-// Makes a scale with the names at 0, 1, 2 and so on.
+const axisLabels = (names) => names.map((name) => shortened(name, LONGEST_NAME));
+
+const ruler = document.createElement("canvas").getContext("2d");
+function textWidth(text, font) {
+  ruler.font = `${font}px system-ui, sans-serif`;
+  return ruler.measureText(text).width;
+}
+
+// Makes a scale with these labels at 0, 1, 2 and so on.
 function nameScale(names, downward = false) {
-  const ticks = names.map((name, place) => [place, shortened(name, LONGEST_NAME)]);
+  const ticks = names.map((name, place) => [place, name]);
   const fraction = (place) => (place + 0.5) / names.length;
   return { ticks, fraction: downward ? (place) => 1 - fraction(place) : fraction };
 }
 
+// Alerts after the last window are marked in a margin to its right, which is this many windows wide.
+const LATE_MARGIN = DATA.alerts.some((alert) => alert.late) ? (DATA.windows.length * 26) / Math.min(ROOM - 120, 1000) : 0;
+
 // Makes the time scale. Windows are evenly spaced. From three years up, ticks mark each year's first window.
 function windowScale() {
-  const scale = { ...nameScale(DATA.windows), ticks: DATA.windows.map((date, place) => [place, date]) };
+  const scale = { ...nameScale(DATA.windows), fraction: (place) => (place + 0.5) / (DATA.windows.length + LATE_MARGIN) };
   const years = DATA.windows.map((date, place) => [place, date.slice(0, 4)]);
   const firsts = years.filter(([place, year]) => place && year !== years[place - 1][1]);
   if (DATA.dated && firsts.length >= 3) scale.ticks = firsts;
@@ -69,7 +80,7 @@ function thinned(ticks, position, apart) {
 }
 
 class Chart {
-  constructor(title, wanted, height, x, y, { left = 58, bottom = 40, rotated = false, font = 11 } = {}) {
+  constructor(title, wanted, height, x, y, { left = 58, bottom = 40, rotated = false, font = 11, axes = true } = {}) {
     const width = Math.min(wanted, ROOM);
     this.box = { x: left, y: 8, width: width - left - 14, height: height - bottom - 8 };
     this.x = (value) => +(left + x.fraction(value) * this.box.width).toFixed(1);
@@ -89,7 +100,7 @@ class Chart {
     this.canvas = svg(
       "svg",
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title, style: `font-size: ${font}px` },
-      svg("path", { d: `M${left} 8V${floor}H${width - 14}${marks.join("")}`, fill: "none", stroke: GREY }),
+      axes && svg("path", { d: `M${left} 8V${floor}H${width - 14}${marks.join("")}`, fill: "none", stroke: GREY }),
       xTicks.map(([at, text]) =>
         rotated ? label(text, this.x(at), floor + 6, "end", -90) : label(text, this.x(at), floor + 12, "middle"),
       ),
@@ -100,7 +111,8 @@ class Chart {
     this.keys = html("div", { class: "key" });
     this.readout = html("div", { class: "readout" });
     const caption = html("figcaption", {}, title, html("small", {}, ` · ${DATA.wording.shortTail}`));
-    this.node = html("figure", { style: `width: ${width}px` }, caption, this.keys, this.canvas, this.readout);
+    this.node = html("figure", { style: `width: ${width}px` }, caption, this.keys, this.canvas, html("div", { class: "below" }, this.readout));
+    this.canvas.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && fill(this.readout));
   }
 
   add(name, attributes, ...children) {
@@ -162,6 +174,31 @@ class Chart {
     return this.add("rect", { x: this.x(from) - 1, width: this.x(to) - this.x(from) + 2, y, height, fill, opacity });
   }
 
+  // Rings the point nearest to the pointer and gives its value, in words from `describe`. A curve that is read by its
+  // horizontal position is `alongX`. `describe`, and `choose` on a click, take the point's index.
+  probe(xs, ys, describe, { alongX = false, choose } = {}) {
+    const [ring, tip] = [svg("circle", { class: "probe", r: 5, visibility: "hidden" }), svg("title", {})];
+    let points;
+    const nearest = ({ clientX, clientY, currentTarget }) => {
+      const { left, top, width, height } = currentTarget.getBoundingClientRect();
+      const x = this.box.x + ((clientX - left) / width) * this.box.width,
+        y = this.box.y + ((clientY - top) / height) * this.box.height;
+      points ??= ys.flatMap((value, k) => (value === null ? [] : { k, x: this.x(xs[k]), y: this.y(value) }));
+      const distance = (point) => (point.x - x) ** 2 + (alongX ? 0 : (point.y - y) ** 2);
+      return points.reduce((best, point) => (distance(point) < distance(best) ? point : best), points[0]);
+    };
+    const pointermove = (event) => {
+      const point = nearest(event);
+      if (!point) return;
+      build(ring, { cx: point.x, cy: point.y, visibility: "visible" }, []);
+      for (const node of [tip, this.readout]) fill(node, describe(point.k));
+    };
+    const pointerleave = ({ pointerType }) => pointerType === "mouse" && ring.setAttribute("visibility", "hidden");
+    const events = { pointermove, pointerdown: pointermove, pointerleave, click: (event) => choose?.(nearest(event).k) };
+    this.canvas.append(ring);
+    return this.add("rect", { ...this.box, class: choose ? "sensor clickable" : "sensor", ...events }, tip);
+  }
+
   // Writes text at a point. With `words` it is an alert mark: outlined in `stroke`, with a tooltip and a `click` handler.
   symbol(x, y, text, colour, size, { words, stroke, click } = {}) {
     const place = { x: this.x(x), y: this.y(y), dy: "0.35em", "text-anchor": "middle", "font-size": size };
@@ -171,14 +208,16 @@ class Chart {
     return this.add("text", { ...place, ...asMark, fill: colour }, text, words && svg("title", {}, words));
   }
 
-  // Draws a heat map as an image with one pixel per square, stretched over the plot.
+  // Draws a heat map as an image with one pixel per square, centred on the places 0, 1, 2 and so on across.
   // `colour`, `describe` (on hover) and `choose` (on a click) each take a row and a column.
   heatMap(rows, columns, colour, describe, choose) {
     const image = new ImageData(columns, rows),
       canvas = html("canvas", { width: columns, height: rows });
     for (let k = 0; k < rows * columns; k++) {
       const rgb = colour(Math.floor(k / columns), k % columns);
-      if (rgb) image.data.set([...rgb, 255], 4 * k);
+      if (!rgb) continue;
+      image.data.set(rgb, 4 * k);
+      image.data[4 * k + 3] = 255;
     }
     canvas.getContext("2d").putImageData(image, 0, 0);
     const under = ({ clientX, clientY, currentTarget }) => {
@@ -189,7 +228,8 @@ class Chart {
     const tip = svg("title", {});
     const pointermove = (event) => [tip, this.readout].forEach((node) => fill(node, describe(...under(event))));
     const click = (event) => choose(...under(event));
-    const picture = { ...this.box, href: canvas.toDataURL(), preserveAspectRatio: "none" };
+    const width = this.x(columns - 0.5) - this.box.x;
+    const picture = { ...this.box, width, href: canvas.toDataURL(), preserveAspectRatio: "none" };
     return this.add("image", { ...picture, pointermove, click }, tip);
   }
 }

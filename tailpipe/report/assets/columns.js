@@ -20,20 +20,26 @@ const byMember = (name, show) => (row) => {
   return row.members.map((_, member) => html("div", {}, show(row, member)));
 };
 
+// Orders pairs by their first two members' names, as a number, since comparing texts is slow for so many rows.
+const PLACE_OF_NAME = new Map(SERIES_NAMES.toSorted(collator.compare).map((name, place) => [name, place]));
+const alphabeticalPlace = ({ members }) => PLACE_OF_NAME.get(members[0]) * PLACE_OF_NAME.size + PLACE_OF_NAME.get(members[1]);
+
 function tableColumn(declared) {
   const { name, title, kind, upper, meaning } = declared;
-  const column = { name, title, help: meaning, value: (row) => row[name] };
+  const hasOwnInterval = name === "eta" || kind === "shape";
+  const column = { name, title: hasOwnInterval ? `${title} (95% interval)` : title, help: meaning, value: (row) => row[name] };
   if (upper) {
     const value = (row) => (row[name] === null ? null : row[upper] - row[name]);
     return { ...column, help: `${meaning}; sorts by width`, kind: "wraps", value, show: (row) => columnText(declared, row) };
   }
+  if (name === "pair") return { ...column, isText: true, value: alphabeticalPlace };
   if (kind === "text") return { ...column, isText: true };
   if (kind === "status") {
     const show = (row) => [row.status, ...flagsOf(row, "selected_quantile")].map(tag);
     return { ...column, isText: true, kind: "wraps", value: (row) => row.status + (row.fragile ? " fragile" : ""), show };
   }
   if (!(kind in FORMATS)) {
-    const show = byMember(name, kind === "shape" ? shapeText : (row, member) => row.thresholds[member]);
+    const show = byMember(name, kind === "shape" ? shapeText : thresholdText);
     return { ...column, help: `${meaning}; sorts by the first member`, show };
   }
   const show = (row) => [
@@ -60,11 +66,12 @@ const PAIR_COLUMNS = tableColumns(
     { name: "alerts", title: "Alerts", kind: "count", meaning: "alerts in all windows", report_place: 99 },
   ],
   ROWS,
-  { pair: (row) => html("a", { href: pairAddress(row), title: row.pair }, row.label) },
+  { pair: (row) => html("a", { href: pairAddress(row), title: row.pair }, splitBy(row.label, /(:)/, () => [":", html("wbr", {})])) },
 );
 
 const pairsOf = ({ series }) => ({ section: "pairs", filter: series, page: "", outcome: "" });
-const closestPair = ({ series, closest }) => ROW_OF.get(`${series}:${closest}`) ?? ROW_OF.get(`${closest}:${series}`);
+const listPairsOf = (series) => (go(pairsOf({ series })), showSection());
+const closestPair = ({ series, closest }) => rowOfTwo(series, closest);
 
 const SERIES_COLUMNS = tableColumns(DATA.seriesColumns, DATA.series, {
   series: (row) => html("a", { href: `#${new URLSearchParams(pairsOf(row))}` }, shortened(row.series, 30)),

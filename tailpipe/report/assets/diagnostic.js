@@ -9,12 +9,30 @@ const command = (name, { pair }, rest = "") =>
 
 const lastWindowFlag = ROLLING ? ` --window ${DATA.windows.at(-1)}` : "";
 const withFlags = (text) => splitBy(text, FLAG_OR_DATE, (flag) => html("code", {}, flag));
+
+// The command names its own file, so that it cannot replace this one.
+const reportCommand = ({ pair }) =>
+  command("report", { pair }, `${lastWindowFlag} -o ${quoted(`pair-${pair.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 50)}.html`)}`);
 const notInThisFile = (pair) =>
-  html("p", { class: "notice" }, "This report does not include that pair. If the store has it, run ", command("report", { pair }));
+  html("p", { class: "notice" }, "This report does not include that pair. If the store has it, run ", reportCommand({ pair }));
+const onlySummary = (row) =>
+  html("p", { class: "notice" }, "This file has only the summary of this pair. For its path and its whole page, run ", reportCommand(row));
+
+const memberWords = (members) => `${members.some((name) => name.startsWith("-")) ? "-- " : ""}${members.map(quoted).join(" ")}`;
+
+// Says why the band is missing, if it is, and gives the command that draws it.
+function bandRemark(row, band) {
+  const at = Math.min(row.selected_quantile ?? 0.05, 0.5);
+  const line = commandLine("tail", `--level ${at}${lastWindowFlag} -o tail.png ${memberWords(row.members)}`);
+  if (band?.missing) return remark(`The angular distribution has no band: ${band.missing}.`);
+  if (row.selected_quantile === null) {
+    return remark("With no threshold, the angular distribution has no band. To fit one that may not have settled: ", line);
+  }
+  return remark(band ? "Draw the fitted tail for a paper: " : "Draw the angular distribution with its 90% band: ", line);
+}
 
 function curveRemark({ members }, { returnCurve }) {
-  const names = `${members.some((name) => name.startsWith("-")) ? "-- " : ""}${members.map(quoted).join(" ")}`;
-  const line = commandLine("curve", `--${DATA.dated ? "years" : "rows"} N ${names}`);
+  const line = commandLine("curve", `--${DATA.dated ? "years" : "rows"} N ${memberWords(members)}`);
   if (!returnCurve) return remark("Draw the return curve: ", line);
   const spells = html("code", {}, "--by spells");
   return remark(`Return curve: ${returnCurve.counting} Draw it for another period, or with `, spells, ": ", line);
@@ -36,11 +54,11 @@ function lastWindow(row, detail) {
   const { cloud } = detail,
     hasLevel = row.selected_quantile !== null;
   const drawn = hasPath(row.status) && detail.mean_pvalue;
-  const leftOut = drawn || !hasPath(row.status) ? "scatter plots" : "pictures";
   const isPair = row.members.length === 2,
     cdf = isPair ? detail.angular_cdf : cloud?.cdf;
   const cdfs = hasLevel ? cdf && [[level(row.selected_quantile), cdf]] : cloud?.cdfs;
   return [
+    hasPath(row.status) && !drawn && onlySummary(row),
     answers(row, detail.largest),
     row.note && html("p", { class: "notice" }, row.note),
     figures(drawn && pathPicture(row, detail), estimateList(row)),
@@ -54,14 +72,16 @@ function lastWindow(row, detail) {
       cloud && polarPicture(row, cloud),
       drawn && isPair && chiPicture(row, detail.chi_by_level),
       drawn && cdfs && cdfPicture(row, cdfs),
+      detail.band?.estimate && bandPicture(row, detail.band),
       drawn && isPair && hasLevel && densityPicture(row, detail.angular_density),
       drawn && detail.pickands[0] !== null && pickandsPicture(row, detail.pickands),
     ),
     !isPair &&
       cloud &&
-      remark("These pictures show the largest share of any member. The store's angular_cdf is of the first member's share."),
-    cloud === undefined && remark(`To keep this file small, this pair's ${leftOut} are left out.`),
+      remark("A group's angle is the largest share of any member. The band, like the store's angular_cdf, is of the first member's share."),
+    drawn && cloud === undefined && remark("To keep this file small, this pair's scatter plots are left out: ", reportCommand(row)),
     remark("Draw the full diagnostic: ", command("plot", row, lastWindowFlag)),
+    hasPath(row.status) && bandRemark(row, detail.band),
     hasPath(row.status) && isPair && curveRemark(row, detail),
     hasPath(row.status) && remark("Choose another level Q: ", command("reselect", row, `${lastWindowFlag} --level Q`)),
   ];
@@ -102,12 +122,12 @@ function overTime(row, history, alerts, place) {
 function diagnostic(row, detail, place) {
   if (!ROLLING) return lastWindow(row, detail);
   const alerts = DATA.alerts.filter((alert) => rowsOf(alert).includes(row.index));
-  const titled = (title, some) => some.length > 0 && [html("h3", {}, title), alertList(some, row)];
+  const titled = (title, some) => some.length > 0 && [html("h3", {}, title), alertList(some, () => row)];
   const [since, within] = [true, false].map((late) => alerts.filter((one) => one.window === place && one.late === late));
   const opening = [
     titled("Since the last window", since),
     html("h3", {}, `Window ending ${DATA.windows[place]}`),
-    within.length > 0 && alertList(within, row),
+    within.length > 0 && alertList(within, () => row),
   ];
   const history = [html("h3", {}, "Over time"), overTime(row, detail.history, alerts, place)];
   const listed = titled(`Alerts (${whole(alerts.length)})`, alerts);

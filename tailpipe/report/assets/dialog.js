@@ -21,7 +21,7 @@ function startDialog(table) {
   async function draw() {
     const [asked, row] = [state, pairInState()];
     if (!stateValue("pair")) return dialog.close();
-    const detail = row && (await unpack(DATA.details[row.index]));
+    const detail = row && !isBrief(row) ? await unpack(DATA.details[row.index]) : {};
     if (["pair", "window"].some((name) => asked.get(name) !== state.get(name))) return; // the reader has moved on
     const place = windowInState();
     fill(byId("pair-name"), row?.label ?? stateValue("pair"));
@@ -39,6 +39,16 @@ function startDialog(table) {
     const isTaken = altKey || ctrlKey || metaKey || shiftKey || target.closest("input, .scroll");
     if (step && dialog.open && !isTaken) stepTo(step);
   });
+  // If the first click of a double click opens or closes the dialog, the second would land on something else.
+  let wasOpen;
+  function ignoreStrayClick(event) {
+    const isRepeated = event.detail > 1;
+    if (!isRepeated && event.type === "mousedown") wasOpen = dialog.open;
+    if (!isRepeated || dialog.open === wasOpen) return;
+    event.preventDefault();
+    event.stopImmediatePropagation();
+  }
+  for (const type of ["mousedown", "click"]) addEventListener(type, ignoreStrayClick, { capture: true });
   slider?.addEventListener("input", () => adjust({ window: DATA.windows[slider.value] }));
   dialog.addEventListener("cancel", close);
   byId("close").addEventListener("click", close);

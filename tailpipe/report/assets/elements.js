@@ -3,18 +3,11 @@
 
 const byId = (id) => document.getElementById(id);
 const DATA = JSON.parse(byId("data").textContent);
-const ROWS = DATA.rows.map((values, index) => ({
-  ...Object.fromEntries(DATA.columns.map((name, column) => [name, values[column]])),
-  index,
-  members: DATA.members[index],
-  thresholds: DATA.thresholds[index],
-}));
 // Colours are variables of the style sheet, so that a change of theme needs no redrawing.
 const [BLUE, SKY, VERMILION, INK, GREY, LIGHT_GREY, PALE, PAPER] = "blue sky vermilion ink grey light-grey pale paper"
   .split(" ")
   .map((name) => `var(--${name})`);
 const SERIES_NAMES = DATA.seriesNames;
-const ROW_OF = new Map(ROWS.map((row) => [row.pair, row]));
 const LAST_WINDOW = DATA.windows.length - 1;
 const ROLLING = LAST_WINDOW > 0;
 
@@ -72,7 +65,9 @@ const svg = (tag, attributes, ...children) =>
 
 // Decodes JSON that Python has deflated and written in base 64.
 function unpack(text) {
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const letters = atob(text),
+    bytes = new Uint8Array(letters.length);
+  for (let k = 0; k < bytes.length; k++) bytes[k] = letters.charCodeAt(k);
   return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"))).json();
 }
 
@@ -98,14 +93,11 @@ const level = (value) => (value === 0 ? "none" : fixed(value, 3));
 const radius = (value) => String(Number(value.toPrecision(4)));
 const between = (lower, upper, show) => (lower === upper ? show(lower) : `${show(lower)} to ${show(upper)}`);
 const intervalText = (cell, name, show) => between(cell[`${name}_lower`], cell[`${name}_upper`], show);
-const shortened = (name, most) => {
-  const letters = [...name];
-  return letters.length <= most ? name : [...letters.slice(0, most / 2), "…", ...letters.slice(1 - most / 2)].join("");
-};
 const spaced = (name) => name.replaceAll("_", " ");
 const tag = (name) =>
   html("span", { class: `tag ${DATA.advice[name].tone}`, title: DATA.advice[name].meaning }, spaced(name));
-const sharesOf = (row) => row.members.map((_, member) => row[`share_${member + 1}`]);
+const sharesOf = (row) => row.members.map((_, member) => row[`share_${member + 1}`] ?? null);
+const thresholdText = (row, member) => row[`threshold_text_${member + 1}`] ?? "–";
 
 const figures = (...children) => html("div", { class: "figures" }, children);
 const remark = (...children) => html("p", { class: "remark" }, children);

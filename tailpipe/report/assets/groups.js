@@ -6,8 +6,9 @@ function stripsPicture(row, cloud) {
     height = 48 + Math.min(Math.max(count * 14, TALL - 48), 1400);
   const ticks = ["lowest", "highest"].map((word, place) => [place, word]);
   const x = { ...linearScale(-0.04, 1.04, "each member's own range"), ticks };
-  const left = labelRoom(row.members, 11);
-  const chart = new Chart(DATA.observed, NARROW - 58 + left, height, x, nameScale(row.members, true), { left });
+  const labels = axisLabels(row.members),
+    left = labelRoom(labels, 11);
+  const chart = new Chart(DATA.observed, NARROW - 58 + left, height, x, nameScale(labels, true), { left });
   cloud.strips.forEach((places, member) => {
     const heights = places.map((_, k) => member + 0.6 * (((k * 0.618) % 1) - 0.5));
     chart.dots(places.slice(cloud.exceeding), heights.slice(cloud.exceeding), LIGHT_GREY, 2.4);

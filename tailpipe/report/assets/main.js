@@ -15,17 +15,27 @@ function startTheme() {
 startTheme();
 isolateNamesIn(document.querySelectorAll("header, main"));
 
-const highestChiFirst = ROWS.toSorted((first, second) => (second.chi_common ?? -1) - (first.chi_common ?? -1));
+const chiOf = ROWS.map((row) => row.chi_common ?? -1);
+const highestChiFirst = ROWS.toSorted((first, second) => chiOf[second.index] - chiOf[first.index]);
 const pairs = new Table(byId("pairs"), PAIR_COLUMNS, highestChiFirst, {
   pageRows: 50,
-  namesOf: (row) => row.members,
-  keeps: (row) => !stateValue("outcome") || [row.status, ...flagsOf(row)].includes(stateValue("outcome")),
+  total: DATA.pairCount,
+  filter(text) {
+    const [isNamed, outcome] = [nameFilter(text), stateValue("outcome")];
+    return (row) => isNamed(row.members) && (!outcome || row.status === outcome || (DATA.flags.includes(outcome) && row[outcome]));
+  },
   choose: openPair,
 });
 if (DATA.series.length) {
-  const choose = (row) => (go(pairsOf(row)), showSection());
-  const options = { prefix: "series-", pageRows: 15, namesOf: (row) => [row.series], choose };
-  new Table(byId("series"), SERIES_COLUMNS, DATA.series, options);
+  new Table(byId("series"), SERIES_COLUMNS, DATA.series, {
+    prefix: "series-",
+    pageRows: 15,
+    filter(text) {
+      const isListed = listFilter(text);
+      return (row) => isListed(row.series);
+    },
+    choose: (row) => listPairsOf(row.series),
+  });
 }
 if (byId("alerts")) startAlerts();
 if (DATA.matrix) {
@@ -34,7 +44,13 @@ if (DATA.matrix) {
   byId("chi-map").append(matrixPicture(matrix, title, "chi_common", DATA.ramps.chi, 430));
   byId("level-map").append(matrixPicture(matrix, "Selected level", "selected_quantile", DATA.ramps.level, WIDE));
 }
+if (DATA.map?.sites) {
+  const sites = await unpack(DATA.map.sites);
+  fill(byId("site-maps"), mapPicture(sites, "chi", `χ at level ${DATA.chiLevel}`), mapPicture(sites, "level", "Selected level"));
+}
+if (DATA.network.tree) byId("tree").append(treePicture(DATA.network.tree, DATA.network.clusters));
 if (ROLLING) byId("timeline").append(timelinePicture(await unpack(DATA.timeline)));
 showSection();
 await startDialog(pairs);
+keepScrollPosition(document.documentElement, dialog);
 document.body.ariaBusy = "false";

@@ -5,6 +5,13 @@ const LEVELS = DATA.levels,
   TIMES = DATA.windows.map((_, place) => place);
 const [NARROW, WIDE, TALL] = [378, 1180, 290];
 
+const ALONG_X = { alongX: true };
+// Reads a function of the angle under the pointer.
+const probeAngles = (chart, name, values, more = () => "") =>
+  chart.probe(DATA.angles, values, (k) => `at ${twoDecimals(DATA.angles[k])}: ${name} ${twoDecimals(values[k])}${more(k)}`, ALONG_X);
+const valueText = (value) => (DATA.returns ? `${value > 0 ? "+" : ""}${fixed(100 * Math.expm1(value), 2)}%` : String(value));
+const pointText = (titles, points, k) => titles.map((title, member) => `${title} ${valueText(points[member][k])}`).join(", ");
+
 const levelScale = () => linearScale(0, LAST_LEVEL * 1.01, DATA.levelLabel, 6);
 const angleTitle = ({ members }) =>
   members.length === 2 ? `angle: share of ${shortened(members[0], 24)}` : "largest share of any member";
@@ -43,7 +50,8 @@ function pathPicture(cell, curves) {
     chart.key("■", VERMILION, `seed range ${interval}${cell.fragile ? ", fragile" : ""}`, "opacity: 0.3");
   }
   if (isResampled(cell)) chart.key("▬", VERMILION, `90% sampling interval ${intervalText(cell, "resampled", level)}`);
-  return chart.node;
+  const describe = (k) => `level ${level(LEVELS[k])}: mean p-value ${twoDecimals(mean[k])}, fit ${twoDecimals(fit[k])}`;
+  return chart.probe(LEVELS, mean, describe, ALONG_X).node;
 }
 
 function cloudChart(title, x, y, xs, ys, exceeding) {
@@ -66,25 +74,27 @@ function memberScales(titles, ...points) {
     const all = points.flatMap((part) => part?.[member] ?? []).filter((value) => value !== null);
     const [low, high] = [Math.min(...all), Math.max(...all)],
       room = (high - low) / 30;
-    return (DATA.returns ? returnScale : linearScale)(low - room, high + room, shortened(title, 30));
+    return (DATA.returns ? returnScale : linearScale)(low - room, high + room, title);
   });
 }
 
 function scatterPicture(row, cloud) {
-  const [x, y] = memberScales(row.members, cloud.observations, cloud.curve);
+  const titles = row.members.map((name) => shortened(name, 30));
+  const [x, y] = memberScales(titles, cloud.observations, cloud.curve);
   const chart = cloudChart(DATA.observed, x, y, ...cloud.observations, cloud.exceeding);
   if (cloud.curve) chart.line(...cloud.curve, VERMILION, 1.5).key("━", VERMILION, "threshold");
-  return cloudRemarks(chart, cloud).node;
+  return cloudRemarks(chart, cloud).probe(...cloud.observations, (k) => pointText(titles, cloud.observations, k)).node;
 }
 
 // Draws the limits that both members exceed together once in a period, over the observations.
 function returnCurvePicture(row, { period, unit, value, inner, outer, bySize }, cloud) {
   const seen = cloud.observations.map((values, member) => (bySize[member] ? values.map(Math.abs) : values));
-  const titles = row.members.map((name, member) => (bySize[member] ? `size of ${name}` : name));
+  const titles = row.members.map((name, member) => (bySize[member] ? "size of " : "") + shortened(name, 30));
   const chart = new Chart(`Return curve, ${unit}`, NARROW, TALL, ...memberScales(titles, seen, outer));
   const edge = [0, 1].map((member) => [...inner[member], ...outer[member].toReversed()]);
   chart.dots(...seen, LIGHT_GREY, 2.6).area(...edge, SKY).line(...value, BLUE);
   chart.key("━", BLUE, `both exceeded ${period}`).key("■", SKY, "90% band");
+  chart.probe(...value, (k) => `${pointText(titles, value, k)}: ${period}`);
   return (DATA.wording.noCurve ? chart.key("", INK, "the curve uses the unfiltered observations") : chart).node;
 }
 
@@ -112,7 +122,16 @@ function cdfPicture(row, curves) {
     const colour = curves.length > 1 ? `rgb(${shade(DATA.ramps.level, position * 0.28)})` : BLUE;
     chart.line(DATA.angles, cdf, colour).key("━", colour, `level ${at}`);
   });
-  return chart.node;
+  return probeAngles(chart, `at level ${curves[0][0]}, probability`, curves[0][1]).node;
+}
+
+// Draws the angular distribution of `fit_tail`, which is corrected for bias, with its band.
+function bandPicture(row, { estimate, lower, upper }) {
+  const x = linearScale(-0.02, 1.02, `angle: share of ${shortened(row.members[0], 24)}`);
+  const chart = new Chart("Fitted angular distribution", NARROW, TALL, x, linearScale(-0.02, 1.02, "distribution function"));
+  chart.band(DATA.angles, lower, upper, SKY).line(DATA.angles, estimate, BLUE);
+  chart.key("━", BLUE, "corrected for bias").key("■", SKY, "90% band, from 0.1 to 0.9");
+  return probeAngles(chart, "probability", estimate, (k) => ` (90% band: ${between(lower[k], upper[k], twoDecimals)})`).node;
 }
 
 function densityPicture(row, density) {
@@ -126,14 +145,14 @@ function densityPicture(row, density) {
       SKY,
     )
     .line(DATA.angles, density, BLUE);
-  return chart.key("", INK, "mass at the ends means extremes occur separately").node;
+  return probeAngles(chart, "density", density).key("", INK, "mass at the ends means extremes occur separately").node;
 }
 
 function pickandsPicture(row, pickands) {
   const x = linearScale(-0.02, 1.02, `w, the weight of ${shortened(row.members[1], 24)}`);
   const chart = new Chart("Pickands function", NARROW, TALL, x, linearScale(0.48, 1.02, "A(w)"));
   chart.line([0, 0.5, 1, 0], [1, 0.5, 1, 1], GREY, 1, "5 4").line(DATA.angles, pickands, BLUE);
-  return chart.key("╌", GREY, "independence on top, complete dependence below").node;
+  return probeAngles(chart, "A(w)", pickands).key("╌", GREY, "independence on top, complete dependence below").node;
 }
 
 function chiPicture(row, chi) {
@@ -147,24 +166,61 @@ function chiPicture(row, chi) {
     chart.line([at, at], [row[`${name}_lower`], row[`${name}_upper`]], colour, 1.5);
     chart.dots([at], [row[name]], colour, 7).key("●", colour, words);
   }
-  return chart.node;
+  chart.key("│", INK, "95% interval");
+  return chart.probe(LEVELS, chi, (k) => `level ${level(LEVELS[k])}: χ ${twoDecimals(chi[k])}`, ALONG_X).node;
+}
+
+const MARK_SIZE = ROOM < 500 ? 10 : 13;
+const MOST_IN_TIP = 3;
+const SEVERAL_KINDS = { symbol: "✚", colour: DATA.colours.SKY, words: "several kinds close together" };
+
+// Gathers marks that would cover each other. Each group is drawn where its first mark lies.
+function gathered(chart, marks) {
+  const groups = [];
+  for (const mark of marks.toSorted((first, second) => first.x - second.x)) {
+    const [x, y] = [chart.x(mark.x), chart.y(mark.y)];
+    let near;
+    for (let k = groups.length - 1; k >= 0 && x - groups[k].x < MARK_SIZE && !near; k--) {
+      if (Math.abs(y - groups[k].y) < MARK_SIZE) near = groups[k];
+    }
+    if (near) near.marks.push(mark);
+    else groups.push({ x, y, marks: [mark] });
+  }
+  return groups.map((group) => group.marks);
 }
 
 // Marks alerts on a chart. If `history` is "chi" or "level", marks only the kinds that belong on that chart.
 // `spot` gives the two coordinates of an alert's mark for one of its pairs, or nothing if that pair is not drawn.
 function markAlerts(chart, alerts, spot, history) {
-  for (const [kind, mark] of Object.entries(DATA.alertMarks)) {
-    if (!mark.history || (history && mark.history !== history)) continue;
-    const raised = alerts.flatMap((alert) =>
-      (alert.rowsByKind[kind] ?? []).filter((row) => spot(alert, ROWS[row])).map((row) => [alert, ROWS[row]]),
-    );
-    const size = (mark.small ? 10 : 14) * (ROOM < 500 ? 0.7 : 1);
-    for (const [alert, row] of raised) {
-      const click = () => openPair(row, DATA.windows[alert.window]);
-      const asMark = { words: alertText(alert), stroke: mark.small ? "white" : INK, click };
-      chart.symbol(...spot(alert, row), mark.symbol, mark.colour, size, asMark);
-    }
-    if (raised.length) chart.key(mark.symbol, mark.colour, mark.words, `-webkit-text-stroke: 0.7px ${INK}`);
+  const kinds = Object.entries(DATA.alertMarks).filter(([, style]) => style.history && (!history || style.history === history));
+  const marks = kinds.flatMap(([kind, style]) =>
+    alerts.toReversed().flatMap((alert) =>
+      (alert.rowsByKind[kind] ?? []).flatMap((index) => {
+        const [x, y] = spot(alert, ROWS[index]) || [];
+        if (x === undefined) return [];
+        return { alert, style, row: ROWS[index], x: alert.late ? LAST_WINDOW + 0.5 + LATE_MARGIN / 2 : x, y };
+      }),
+    ),
+  );
+  if (LATE_MARGIN) {
+    chart.verticalBand(LAST_WINDOW + 0.5, LAST_WINDOW + 0.5 + LATE_MARGIN, GREY, 0.2);
+    chart.key("■", GREY, "after the last window", "opacity: 0.4");
+  }
+  const shown = new Set();
+  // A late mark is never gathered with an earlier one, which would draw it inside a window.
+  for (const group of [false, true].flatMap((late) => gathered(chart, marks.filter((mark) => mark.alert.late === late)))) {
+    const [{ alert, style, row, x, y }] = group,
+      isOneKind = group.every((mark) => mark.style === style);
+    const texts = [...new Set(group.map((mark) => alertText(mark.alert)))];
+    const more = texts.length > MOST_IN_TIP ? [`And ${texts.length - MOST_IN_TIP} more, which the pair's page lists.`] : [];
+    const words = [...texts.slice(0, MOST_IN_TIP), ...more].join("\n");
+    const { symbol, colour, small } = isOneKind ? style : SEVERAL_KINDS;
+    const asMark = { words, stroke: small ? "white" : INK, click: () => openPair(row, DATA.windows[alert.window]) };
+    chart.symbol(x, y, symbol, colour, MARK_SIZE * (small ? 0.8 : 1), asMark);
+    shown.add(isOneKind ? style : SEVERAL_KINDS);
+  }
+  for (const style of [...kinds.map(([, style]) => style), SEVERAL_KINDS].filter((style) => shown.has(style))) {
+    chart.key(style.symbol, style.colour, style.words, `-webkit-text-stroke: 0.7px ${INK}`);
   }
   return chart;
 }
@@ -183,6 +239,7 @@ function levelHistoryPicture(row, history, alerts, shown) {
   const none = history.status.map((status) => (DATA.statuses[status] === "no_threshold" ? 0 : null));
   chart.dots(TIMES, none, INK, 3.5).key("●", INK, "at 0: no threshold");
   const spot = ({ place }, other) => other === row && [place, levels[Math.round(place)] ?? 0];
+  chart.probe(TIMES, levels.map((value) => value ?? 0), (k) => `${DATA.windows[k]}: level ${level(levels[k] ?? 0)}`, ALONG_X);
   return markAlerts(markWindow(chart, shown), alerts, spot, "level").node;
 }
 
@@ -192,6 +249,8 @@ function chiHistoryPicture(row, history, alerts, shown) {
   chart.band(TIMES, history.chi_common_lower, history.chi_common_upper, SKY).key("■", SKY, "95% interval");
   chart.line(TIMES, history.chi_common, BLUE);
   const spot = ({ place }, other) => other === row && [place, history.chi_common[Math.round(place)] ?? 0];
+  const interval = (k) => between(history.chi_common_lower[k], history.chi_common_upper[k], twoDecimals);
+  chart.probe(TIMES, history.chi_common, (k) => `${DATA.windows[k]}: χ ${twoDecimals(history.chi_common[k])} (95%: ${interval(k)})`, ALONG_X);
   return markAlerts(markWindow(chart, shown), alerts, spot, "chi").node;
 }
 
@@ -213,11 +272,12 @@ function pathHistoryPicture(history, choose) {
   return chart.dots(TIMES, history.selected_quantile, INK, 3).key("●", INK, "selected level").node;
 }
 
-// Estimates the width in pixels of the longest name.
-const labelRoom = (names, font) => 14 + 0.68 * font * Math.max(...names.map((name) => shortened(name, LONGEST_NAME).length), 2);
+// Returns the pixels that an axis needs for these labels.
+const labelRoom = (labels, font) => 14 + Math.max(...labels.map((label) => textWidth(label, font)), font);
 
 // Makes the chart of a heat map that is at most `room` pixels wide, and returns it with the side of a square.
-function squaresChart(title, rows, columns, room) {
+function squaresChart(title, rowNames, columnNames, room) {
+  const [rows, columns] = [rowNames, columnNames].map(axisLabels);
   const longest = Math.max(rows.length, columns.length),
     font = longest > 20 ? 10 : 12;
   const left = labelRoom(rows, font),
@@ -247,25 +307,27 @@ function matrixPicture(matrix, title, variable, ramp, room) {
     [bottom, top] = matrix.scales[variable],
     isLevel = variable !== "chi_common";
   const { chart, side } = squaresChart(title, rows, columns, room);
-  const value = (row, column) => matrix[variable][row][column];
-  const status = (row, column) => DATA.statuses[matrix.status[row][column]];
+  const cell = (row, column) => ROWS[matrix.row[row][column]];
+  const value = (row, column) => cell(row, column)?.[variable] ?? null;
+  const noThreshold = rgbOf(DATA.colours.PALE);
   const colour = (row, column) => {
-    if (value(row, column) !== null) return shade(ramp, (value(row, column) - bottom) / (top - bottom));
-    return isLevel && status(row, column) === "no_threshold" ? rgbOf(DATA.colours.PALE) : null;
+    const number = value(row, column);
+    if (number !== null) return shade(ramp, (number - bottom) / (top - bottom));
+    return isLevel && cell(row, column)?.status === "no_threshold" ? noThreshold : null;
   };
-  const describe = (row, column) =>
-    status(row, column)
-      ? `${rows[row]} and ${columns[column]}: ${spaced(status(row, column))}, ` +
-        `level ${level(matrix.selected_quantile[row][column])}` +
-        `${matrix.fragile[row][column] ? " (fragile)" : ""}, χ ${fixed(matrix.chi_common[row][column], 2)}` +
-        (matrix.row[row][column] < 0 ? "; not in this file" : "")
-      : "";
-  const choose = (row, column) => openPair(ROWS[matrix.row[row][column]]);
-  chart.heatMap(rows.length, columns.length, colour, describe, choose);
+  const describe = (row, column, pair = cell(row, column)) =>
+    pair &&
+    `${rows[row]} and ${columns[column]}: ${spaced(pair.status)}, level ${level(pair.selected_quantile)}` +
+      `${pair.fragile ? " (fragile)" : ""}, χ ${fixed(pair.chi_common, 2)}`;
+  chart.heatMap(rows.length, columns.length, colour, describe, (row, column) => openPair(cell(row, column)));
   chart.rampKey(ramp, top, bottom);
   if (DATA.wording.ends) chart.key("", INK, "a row is the first member");
 
-  const squares = rows.flatMap((_, row) => columns.map((_, column) => [row, column]));
+  function squaresWhere(test) {
+    const found = [];
+    matrix.row.forEach((indices, row) => indices.forEach((index, column) => index >= 0 && test(ROWS[index]) && found.push([row, column])));
+    return found;
+  }
   const corner = side >= 30 ? 0.32 : 0;
   const dots = (chosen, offset, ...style) =>
     chart.dots(
@@ -273,35 +335,39 @@ function matrixPicture(matrix, title, variable, ramp, room) {
       chosen.map(([row]) => row - offset),
       ...style,
     );
-  if (isLevel && squares.some((square) => status(...square) === "no_threshold")) chart.key("■", DATA.colours.PALE, "no threshold");
-  const fragile = squares.filter(([row, column]) => isLevel && matrix.fragile[row][column]);
-  if (fragile.length && side >= 6) {
+  if (isLevel && squaresWhere((pair) => pair.status === "no_threshold").length) chart.key("■", DATA.colours.PALE, "no threshold");
+  const fragile = isLevel && side >= 6 ? squaresWhere((pair) => pair.fragile) : [];
+  if (fragile.length) {
     const size = Math.min(side / 4.5, 6);
     dots(fragile, corner, INK, size * 1.3); // a ring, so that it shows on yellow too
     dots(fragile, corner, "white", size).key("○", INK, "fragile");
   }
-  const pathless = squares.filter((square) => status(...square) && !hasPath(status(...square)));
+  const pathless = squaresWhere((pair) => !hasPath(pair.status));
   if (pathless.length) dots(pathless, 0, GREY, Math.min(side / 3, 6)).key("●", GREY, "no path");
-  if (corner) writeSquares(chart, matrix[variable], colour);
+  if (corner) writeSquares(chart, rows.map((_, row) => columns.map((_, column) => value(row, column))), colour);
   return chart.node;
 }
 
 function timelinePicture({ names, chi, top }) {
-  const placeOf = new Map(names.map((name, place) => [name, place]));
+  const placeOf = new Map(names.map((name, place) => [pairNamed(name), place]));
   const height = 48 + names.length * Math.min(Math.max(300 / names.length, 14), 40);
-  const y = nameScale(names, true);
+  const membersOf = (name) => pairNamed(name)?.members ?? [name];
+  const brief = names.map((name) => membersOf(name).map((member) => shortened(member, (2 * LONGEST_NAME) / 3)).join(":"));
+  const distinct = distinctLabels(brief, 1.5 * LONGEST_NAME),
+    labels = brief.map((label) => distinct.get(label));
+  const y = nameScale(labels, true);
   const chart = new Chart(`χ at level ${DATA.chiLevel}`, WIDE, height, windowScale(), y, {
-    left: labelRoom(names, 11),
+    left: labelRoom(labels, 11),
   });
   chart.heatMap(
     names.length,
     TIMES.length,
     (row, place) => chi[row][place] !== null && shade(DATA.ramps.chi, chi[row][place] / top),
     (row, place) => `${names[row]}, ${DATA.windows[place]}: χ ${fixed(chi[row][place], 2)}`,
-    (row, place) => openPair(ROW_OF.get(names[row]), DATA.windows[place]),
+    (row, place) => openPair(pairNamed(names[row]), DATA.windows[place]),
   );
   // A window's square stands for the time since the window before it, so a mark lies in the square that it opens.
   const across = ({ place, window }) => window + 0.8 * (place - window + 0.5);
-  const spot = (alert, row) => placeOf.has(row.pair) && [across(alert), placeOf.get(row.pair)];
+  const spot = (alert, row) => placeOf.has(row) && [across(alert), placeOf.get(row)];
   return markAlerts(chart.rampKey(DATA.ramps.chi, top), DATA.alerts, spot).node;
 }

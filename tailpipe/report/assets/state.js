@@ -61,7 +61,28 @@ function bind(field, name, alsoChanged) {
   watch([name], () => field.value === stateValue(name) || (field.value = stateValue(name)));
 }
 
-const showSection = () => byId(stateValue("section"))?.scrollIntoView();
+// Scrolls to the section in the state, and moves the keyboard's focus there, as an ordinary link does.
+function showSection() {
+  const section = byId(stateValue("section"));
+  section?.setAttribute("tabindex", -1);
+  section?.focus({ preventScroll: true });
+  section?.scrollIntoView();
+}
+
+// The browser cannot restore the scroll position after a reload, since the page is drawn only later.
+function keepScrollPosition(...nodes) {
+  try {
+    const [address, positions] = JSON.parse(sessionStorage.getItem("scrolled")) ?? [];
+    const isReturning = performance.getEntriesByType("navigation")[0]?.type !== "navigate";
+    if (isReturning && address === location.href) nodes.forEach((node, k) => (node.scrollTop = positions[k]));
+    addEventListener("pagehide", () =>
+      sessionStorage.setItem("scrolled", JSON.stringify([location.href, nodes.map((node) => node.scrollTop)])),
+    );
+  } catch {
+    // The reader has forbidden storage, so a reload returns to the section.
+  }
+}
+
 const pairAddress = (row, end) => address({ pair: row.pair, window: end });
 const openPair = (row, end) => row && go({ pair: row.pair, window: end });
 

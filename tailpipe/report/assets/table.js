@@ -4,9 +4,10 @@ const collator = new Intl.Collator("en", { numeric: true });
 
 class Table {
   // The table's state entries are `filter`, `sort`, `page` and the names of its other fields, each after `prefix`.
-  // `keeps` says whether a row passes those other fields, and `choose` is called with a row that is clicked.
-  constructor(section, columns, all, { prefix = "", pageRows, namesOf, keeps = () => true, choose }) {
-    Object.assign(this, { columns, all, prefix, pageRows, namesOf, keeps, choose });
+  // `filter` turns the typed text into a test of a row, and `choose` is called with a row that is clicked.
+  // `total` counts also the rows that the file lacks.
+  constructor(section, columns, all, { prefix = "", pageRows, filter, choose, total = all.length }) {
+    Object.assign(this, { columns, all, prefix, pageRows, filter, choose, total });
     this.find = (selector) => section.querySelector(selector);
     const toPage = (page) => ({ section: section.id, [`${prefix}page`]: page ? page + 1 : "" });
     this.headers = columns.map((column) => {
@@ -21,6 +22,7 @@ class Table {
     for (const field of fields) bind(field, prefix + field.name, toPage(0));
     this.find(".earlier").addEventListener("click", () => go(toPage(this.page - 1)));
     this.find(".later").addEventListener("click", () => go(toPage(this.page + 1)));
+    watch([`${prefix}sort`], () => this.sort());
     const entries = ["sort", "page", ...fields.map((field) => field.name)].map((name) => prefix + name);
     watch(entries, () => this.draw());
   }
@@ -36,18 +38,19 @@ class Table {
       if (this.columns[place] === column) header.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
       else header.removeAttribute("aria-sort");
     });
+    [this.sortedBy, this.sorted] = [column, this.all];
+    if (!column) return;
+    const keys = this.all.map(column.value);
     const compare = (first, second) => {
-      const [a, b] = [column.value(first), column.value(second)];
+      const [a, b] = [keys[first], keys[second]];
       if (a === null || b === null) return (a === null) - (b === null); // missing values go last either way
-      return direction * (column.isText ? collator.compare(a, b) : a - b);
+      return a === b ? 0 : direction * (typeof a === "string" ? collator.compare(a, b) : a - b);
     };
-    this.sorted = column ? this.all.toSorted(compare) : this.all;
+    this.sorted = [...keys.keys()].sort(compare).map((place) => this.all[place]);
   }
 
   draw() {
-    this.sort();
-    const isNamed = nameFilter(this.stateValue("filter"));
-    this.rows = this.sorted.filter((row) => isNamed(this.namesOf(row)) && this.keeps(row));
+    this.rows = this.sorted.filter(this.filter(this.stateValue("filter")));
     const pages = Math.ceil(this.rows.length / this.pageRows);
     this.page = Math.max(Math.min(parseInt(this.stateValue("page")) || 1, pages) - 1, 0);
     const first = this.page * this.pageRows,
@@ -60,9 +63,14 @@ class Table {
         this.columns.map((column) => field(column, row)),
       );
     this.find("tbody").replaceChildren(...shown.map(line));
-    this.find(".count").textContent =
-      `${whole(this.rows.length)} of ${whole(this.all.length)}` +
-      (pages > 1 ? `, rows ${whole(first + 1)} to ${whole(first + shown.length)}` : "");
+    const unsorted = this.sortedBy ? this.rows.filter((row) => this.sortedBy.value(row) === null).length : 0;
+    fill(
+      this.find(".count"),
+      `${whole(this.rows.length)} of ${whole(this.all.length)}`,
+      this.total > this.all.length && ` listed here (the store has ${whole(this.total)})`,
+      pages > 1 && `, rows ${whole(first + 1)} to ${whole(first + shown.length)}`,
+      unsorted > 0 && `; ${whole(unsorted)} without a value to sort by come last`,
+    );
     Object.assign(this.find(".earlier"), { hidden: pages < 2, disabled: this.page === 0 });
     Object.assign(this.find(".later"), { hidden: pages < 2, disabled: this.page === pages - 1 });
   }
