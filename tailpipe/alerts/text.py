@@ -11,6 +11,7 @@ from tailpipe.alerts.bad_feeds import QUIET_ROWS
 from tailpipe.alerts.broad_moves import RECENT_ROWS, TAIL_FRACTION, tails_watched
 from tailpipe.results.datasets import common_base, settings_of
 from tailpipe.results.text.units import amount_formatter_for, quantile_percent, two_digits, value_text
+from tailpipe.results.text.wording import panel_word
 from tailpipe.settings import alert_kinds as kinds
 from tailpipe.settings.alert_kinds import KINDS
 from tailpipe.text import counted, listed
@@ -102,7 +103,7 @@ class _AlertFormatter:
     def __init__(self, results: xr.Dataset) -> None:
         settings = settings_of(results)
         self._groups = groups_of(results)
-        self._kind = results.attrs["values"]
+        self._kind, self._panel = results.attrs["values"], panel_word(results)
         self._against = f" against {base}" if (base := common_base(results.attrs)) else ""
         self._noun = _TAIL_WORDS.get(settings["tail"], _TAIL_WORDS["abs"])[self._kind == "raw"]
         self._tail = (
@@ -156,7 +157,7 @@ class _AlertFormatter:
     def _market_move(self, alerts: list[Alert]) -> str:
         market, *of_pairs = alerts
         text = (
-            f"extreme {self._noun}s{self._against} across the market: the median is "
+            f"extreme {self._noun}s{self._against} across the {self._panel}: the median is "
             f"{value_text(market['after'], self._kind)}, and {len(market['movers']):,} series "
             f"({market['strength']:.0%}) had a {self._noun} rarer than {self._frequency(MOVER_RARITY)}."
         )
@@ -166,7 +167,7 @@ class _AlertFormatter:
         market, *of_pairs = alerts
         noun = _TAIL_WORDS["lower" if market["kind"] == kinds.BROAD_FALL.name else "upper"][self._kind == "raw"]
         text = (
-            f"a broad {noun}{self._against} across the market: the median is "
+            f"a broad {noun}{self._against} across the {self._panel}: the median is "
             f"{value_text(market['after'], self._kind)}, and {len(market['movers']):,} series "
             f"({market['strength']:.0%}) had a {noun} in the most extreme {100 * self._broad_fraction:g}% of "
             f"their last {RECENT_ROWS} observations."
@@ -247,7 +248,8 @@ class _AlertFormatter:
     def _market_shift(self, alerts: list[Alert]) -> str:
         (alert,) = alerts
         way = "rising" if alert["kind"] in _RISING else "falling"
-        return f"dependence across the market is {way}{self._against}: the mean correlation went {_from_to(alert)}."
+        change = f"the mean correlation went {_from_to(alert)}"
+        return f"dependence across the {self._panel} is {way}{self._against}: {change}."
 
     def _series_shifts(self, alerts: list[Alert]) -> str:
         alerts = sorted(alerts, key=lambda alert: -alert["strength"])

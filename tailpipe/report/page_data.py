@@ -37,7 +37,7 @@ from tailpipe.results.datasets import (
 )
 from tailpipe.results.matrix import chi_scale_top, level_scale, matrix_of, member_matrix, shared_chi_top
 from tailpipe.results.text.units import time_step_word, value_text
-from tailpipe.results.text.wording import NO_CURVE, Wording
+from tailpipe.results.text.wording import NO_CURVE, Wording, panel_word
 from tailpipe.store.completing import MOST_ON_DEMAND, is_summary, missing_variables
 from tailpipe.times import time_label
 
@@ -173,7 +173,7 @@ def page_data(
             "shortTail": wording.short_tail,
             "threshold": wording.threshold_meaning,
             "extremes": {f"{at:g}": wording.extreme(at) for at in results["marginal_quantile"].to_numpy()},
-            "panel": "market" if wording.observed_kind == "prices" else "panel",
+            "panel": panel_word(results),
             "noCurve": NO_CURVE if wording.filtered else None,
         },
     }

@@ -1,5 +1,6 @@
 """The whole panel in one file: every pair, the clusters, the band and a grid's map."""
 
+import json
 import re
 import shlex
 from urllib.parse import quote
@@ -12,7 +13,7 @@ import xarray as xr
 import tailpipe
 from tailpipe.cli import main
 from tailpipe.results.text.units import percent
-from tests.stores import FUNDS, SECTOR_NAMES
+from tests.stores import FUNDS, SECTOR_NAMES, loaded
 
 expect = pytest.importorskip("playwright.sync_api").expect
 BOTH_KINDS = pytest.mark.parametrize("sectors", ["full", "summary"], indirect=True)
@@ -158,7 +159,7 @@ def test_without_a_threshold_there_is_a_sentence_for_the_band_and_every_interval
     assert {"90% interval", "η (95% interval)", "Tail shape (95% interval)"} <= set(headings)
 
 
-def test_a_grid_has_a_map_whose_squares_open_their_pairs(visit, tmp_path):
+def test_a_grid_has_a_map_whose_squares_open_their_pairs(visit, tmp_path, monkeypatch):
     random = np.random.default_rng(0)
     values = random.normal(size=(400, 1, 1)) * np.arange(12).reshape(3, 4) / 4 + random.normal(size=(400, 3, 4))
     coords = {"time": pd.date_range("2001-01-01", periods=400), "lat": [50, 51, 52], "lon": [4, 5, 6, 7]}
@@ -172,6 +173,7 @@ def test_a_grid_has_a_map_whose_squares_open_their_pairs(visit, tmp_path):
     page.mouse.up()
     expect(page.locator("#pair-name")).to_have_text(pair)
 
-    line = xr.DataArray(values[:, 0], {name: coords[name] for name in ("time", "lon")}, name="rain")
-    tailpipe.run(line, tmp_path / "line.zarr", preset="analytic")
-    expect(visit(tmp_path / "line.zarr").locator("#map")).to_contain_text("a map needs two coordinates")
+    sites = json.loads(results.attrs["sites"])
+    del sites["coordinates"]["lat"]
+    monkeypatch.setitem(loaded(store)[0].attrs, "sites", json.dumps(sites))
+    expect(visit(store, pair=[0, 1]).locator("#map")).to_contain_text("a map needs two coordinates")

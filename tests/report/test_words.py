@@ -10,7 +10,7 @@ import tailpipe
 from tailpipe.cli import main
 from tailpipe.report.advice import next_steps
 from tests.samples import QUICK, prices
-from tests.stores import ARABIC, HEBREW, LONG_NAME, loaded
+from tests.stores import ARABIC, HEBREW, LONG_NAME, dated, loaded
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -84,6 +84,16 @@ def test_a_river_group_is_called_a_group_and_its_worst_days_are_whole(visit, riv
     assert [page.locator(table).evaluate(CUT_OFF) for table in ("#largest", "#chances", "#members")] == [0, 0, 0]
     words = " ".join(page.locator("main, dialog").all_text_contents())
     assert re.findall(r"pegged|ewma|volatility e|--refine 8 *\.|joint_probability|\de[-+]\d+%|in [\d.]+e", words) == []
+
+
+def test_rivers_that_flood_together_are_not_called_a_market(visit, tmp_path):
+    flows = np.exp(np.random.default_rng(0).normal(size=(420, 10)))
+    flows[400] += 100
+    job = {"values": "raw", "window": 300, "step": 100, "preset": "analytic"}
+    tailpipe.run(dated(flows, list("ABCDEFGHIJ")), tmp_path / "s.zarr", **job)
+    page = visit(tmp_path / "s.zarr", most={"ROWS": 1})
+    expect(page.locator("#market-alerts li").first).to_contain_text("highs across the panel")
+    assert "market" not in page.locator("main").text_content()
 
 
 @pytest.mark.slow

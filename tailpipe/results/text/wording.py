@@ -123,6 +123,11 @@ class Wording:
         return f"{listed([first, *others], 4)} of the members in their order"
 
 
+def panel_word(results: xr.Dataset) -> str:
+    """Return the word for all the series together, which is "market" only for prices."""
+    return "market" if results.attrs["values"] == "prices" else "panel"
+
+
 def beyond(quantile: float) -> str:
     """Format the fraction of observations beyond a quantile, so that 0.99 gives "1%"."""
     return quantile_percent(1 - quantile)
