@@ -14,6 +14,7 @@ from tailpipe.report.advice import next_steps
 from tailpipe.results.columns import CELL_COLUMNS, SERIES_COLUMNS, described
 from tailpipe.results.text.statuses import FLAGS, STATUSES
 from tailpipe.settings.alert_kinds import KINDS
+from tailpipe.tails.api import MOST_MEMBERS
 
 # The colours that replace the palette's in the dark theme.
 _ON_DARK = {"BLUE": "#5db8f0", "SKY": "#3f7fa6", "VERMILION": "#f5843a", "INK": "#e6e6e6", "DARK_GREY": "#b0b3b8"} | {
@@ -35,6 +36,7 @@ def declarations(results: xr.Dataset, same_period: str | None) -> dict[str, Any]
         },
         "cellColumns": list(map(asdict, described(CELL_COLUMNS, results))),
         "seriesColumns": list(map(asdict, described(SERIES_COLUMNS, results, same_period))),
+        "mostInTail": MOST_MEMBERS,
         "levelLabel": LEVEL_LABEL,
         "statuses": {status.value: status.name for status in STATUSES},
         "withPath": [status.name for status in WITH_PATH],

@@ -82,6 +82,7 @@ def _row(cell: xr.Dataset, wording: Wording) -> dict[str, Any] | None:
         "is_dependent": bool(cell["chi_common_lower"] > common),
         "limits": limits[:_MOST_NAMED] + more,
         "question": wording.question(names, values),
+        "probability": float(answer["probability"]),
         "chance": percent(float(answer["probability"])),
         "one_in_rows": bool(answer["probability"] < SMALLEST_PERCENT),
         "interval": f"{formatter(lower)} to {formatter(upper)}",

@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from tailpipe.messages import flag
 from tailpipe.method.status import UNFINISHED
 from tailpipe.questions.book import Weights
 from tailpipe.report.findings import findings
-from tailpipe.report.page_data import MOST_POINTS, page_data
+from tailpipe.report.page_data import MOST_POINTS, MOST_ROWS, page_data
 from tailpipe.report.today import today
 from tailpipe.results import files
 from tailpipe.results.by_series import series_table
@@ -62,7 +63,8 @@ def write_report(
     store : str, default "STORE"
         The store's path, for the page's title and the commands that it suggests.
     weights : dict, str or path, optional
-        A portfolio, as `RiskModel.risk` takes it. The page then opens with its risk for the next time step.
+        A portfolio, as `RiskModel.risk` takes it. The page then opens with its risk for the next time step, and
+        lists each position's part of it.
     weights_column : str, optional
         The heading of the portfolio's amounts, if it is a table.
 
@@ -144,6 +146,15 @@ def write_report(
         version=__version__,
     )
     return files.write(path, page.encode(errors="replace"))
+
+
+def covers_whole_run(path: Path, pairs: int) -> bool:
+    """Return whether a file is the report, by any release, on all of a run with this many pairs."""
+    with suppress(OSError, ValueError, KeyError):
+        page = path.read_text("utf-8") if path.is_file() else ""
+        data = json.loads(page.partition('<script id="data" type="application/json">')[2].partition("</script>")[0])
+        return bool(data.get("pairCount", len(data["rows"])) >= min(pairs, MOST_ROWS))
+    return False
 
 
 def _check_panel_matches(panel: Any, results: xr.Dataset, series: set[str]) -> None:

@@ -2,16 +2,18 @@
 
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from tailpipe.compute.runner import Runner
 from tailpipe.errors import InputError
 from tailpipe.panel.windows import window_rows
+from tailpipe.questions.answer import method_line
 from tailpipe.questions.book import Book, Weights, read_book
 from tailpipe.results.datasets import settings_of
 from tailpipe.results.text.units import percent, two_digits
 from tailpipe.risk.api import fit_source
-from tailpipe.risk.book_text import amount_formatter, book_lines, position_table
+from tailpipe.risk.book_text import amount_formatter, book_lines, group_table, part_columns, position_table
 from tailpipe.risk.conversion import in_base, market_of
 from tailpipe.risk.risk_model import RiskModel
 from tailpipe.risk.sources import Source, read_source
@@ -21,6 +23,10 @@ from tailpipe.text import listed
 from tailpipe.times import time_label
 
 _MOST_CONTRIBUTORS = 5
+_ELEVATED = 1.2  # volatility over its median
+_FAR_APART = 2  # a forecast this many times above or below the average is given its reason
+# The headings of a portfolio's tables, by those of the terminal.
+_HEADINGS = {"weight": "Position", "of ES": "Part of ES", "share of ES": "Share of ES", "of VaR": "Part of VaR"}
 
 
 def today(
@@ -55,6 +61,7 @@ def today(
             f"The probability of {listed(limits, len(limits))} is {percent(chances[0])}, "
             f"against {usual} in an average {overall.attrs['row']}."
         )
+        sentences += _reason_text(model, top_pairs[0], chances[0])
     return {
         "when": forecast_period_text(overall.attrs),
         "sentences": sentences,
@@ -73,9 +80,27 @@ def _panel_as_of(results: xr.Dataset, panel: xr.DataArray) -> xr.DataArray:
 
 def _most_volatile_text(model: RiskModel, overall: xr.Dataset) -> list[str]:
     ratios = model.parameters["storminess"]
-    if len(ratios) < 2 or overall.attrs["volatility"] == "none":
+    if len(ratios) < 2 or overall.attrs["volatility"] == "none" or ratios.max() < _ELEVATED:
         return []
     return [f"{ratios.idxmax()}'s volatility is the most elevated, at {two_digits(ratios.max())} times its median."]
+
+
+def _reason_text(model: RiskModel, row: dict[str, Any], chance: float) -> list[str]:
+    """Say why an event's forecast differs from its average probability, if it differs by much."""
+    low, high = sorted([chance, row["probability"]])
+    if not 0 < low * _FAR_APART <= high:
+        return []
+    ratios = model.parameters["storminess"][row["members"]]
+    levels = listed(f"{name} at {two_digits(ratio)}" for name, ratio in ratios.items())
+    way, average = (
+        ("lower", "includes the volatile periods, in which most joint extremes occur")
+        if chance < row["probability"]
+        else ("higher", "is over the whole period")
+    )
+    return [
+        f"The forecast is {two_digits(high / low)} times {way} because it follows their current correlation and "
+        f"volatility ({levels} times its median), while the average {average}."
+    ]
 
 
 def _chance(model: RiskModel, row: dict[str, Any]) -> float | None:
@@ -90,12 +115,31 @@ def _book(model: RiskModel, source: Source, book: Book) -> dict[str, Any]:
         model = fit_source(source._replace(history=in_base(source.history, book)), "auto", Runner(WhereSettings()))
     risk = model.risk(book)
     usual = None if risk.attrs["volatility"] == "none" else model.long_run().risk(book)
-    amount, positions = amount_formatter(risk), position_table(risk)[:_MOST_CONTRIBUTORS]
+    amount, positions, groups = amount_formatter(risk), position_table(risk), group_table(risk)
+    tables = (
+        [(by, part.rename(columns={"group": "series"})) for by, part in groups.groupby("by", sort=False)]
+        if len(groups)
+        else []
+    )
+    largest = positions[:_MOST_CONTRIBUTORS]
+    amounts = ("var", "es", "var_lower", "var_upper", "es_lower", "es_upper")
     return {
-        "size": risk.sizes["series"],
+        "size": int((positions["weight"] != 0).sum()),
+        "currency": risk.attrs["currency"],
         "tail": percent(1 - risk.attrs["quantile"]),
-        "now": {name: amount(float(risk[name])) for name in ("var", "es")},
+        "now": {name: amount(float(risk[name])) for name in amounts if name in risk and risk[name].notnull()},
         "usual": usual and {name: amount(float(usual[name])) for name in ("var", "es")},
-        "contributors": list(zip(positions["series"], map(amount, positions["contribution"]), strict=True)),
-        "note": " ".join([*book_lines(risk), risk["note"].item()]).strip(),
+        "contributors": list(zip(largest["series"], map(amount, largest["contribution"]), strict=True)),
+        "reading": " ".join(book_lines(risk)),
+        "note": risk["note"].item(),
+        "method": method_line(risk.attrs),
+        "headings": list(_HEADINGS.values()),
+        "tables": [(heading, _parts(table, risk)) for heading, table in [*tables, ("Series", positions)]],
     }
+
+
+def _parts(table: pd.DataFrame, risk: xr.Dataset) -> list[tuple[str, tuple[str, ...], float]]:
+    """Return each position's or group's name, its formatted numbers, and its part of VaR over the largest part."""
+    columns, parts = part_columns(table, risk), table["var_contribution"]
+    fields = zip(*(columns[name] for name in _HEADINGS), strict=True)
+    return list(zip(table["series"], fields, (parts / parts.abs().max()).fillna(0), strict=True))

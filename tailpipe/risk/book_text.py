@@ -85,7 +85,7 @@ def risk_lines(risk: xr.Dataset) -> list[str]:
     lines += book_lines(risk)
     columns: dict[str, Columns] = {
         "series": {"series": [one_line(name, 30) for name in shown["series"]]},
-        "parts": _part_columns(shown, risk),
+        "parts": part_columns(shown, risk),
     }
     if "replay_gain" in risk:
         columns["replay"] = {"replay gain": format_numbers(shown["replay_position_gain"], amount)}
@@ -151,7 +151,7 @@ def _weight_formatter(risk: xr.Dataset) -> Callable[[float], str]:
     return ("{:z,.6g}" if abs(weights).max() < 100 else "{:z,.2f}" if (weights % 1).any() else "{:z,.0f}").format
 
 
-def _part_columns(table: pd.DataFrame, risk: xr.Dataset) -> dict[str, Iterable[str]]:
+def part_columns(table: pd.DataFrame, risk: xr.Dataset) -> dict[str, Iterable[str]]:
     """Format the weights and the contributions of positions or of groups."""
     amount = amount_formatter(risk)
     return {
@@ -168,7 +168,7 @@ def _group_lines(risk: xr.Dataset) -> list[str]:
     for by, groups in list(table.groupby("by", sort=False))[:_MOST_GROUPINGS] if len(table) else ():
         shown = groups[:_MOST_POSITIONS]
         names = {one_line(str(by), 30): [one_line(name, 30) for name in shown["group"]]}
-        lines += ["", *lay_out({"group": names, "parts": _part_columns(shown, risk)}, 100, left=["group"])[0]]
+        lines += ["", *lay_out({"group": names, "parts": part_columns(shown, risk)}, 100, left=["group"])[0]]
         lines += [f"and {len(groups) - len(shown):,} more."] * (len(groups) > len(shown))
     return lines
 

@@ -4,6 +4,7 @@ import re
 import pytest
 
 from tailpipe.cli import main
+from tailpipe.report.page import covers_whole_run
 from tests.stores import copied
 
 
@@ -22,6 +23,25 @@ def test_a_report_on_one_pair_as_of_an_earlier_window(rolling, tmp_path):
     assert main(["report", str(rolling), "--pair", "a:c", "--window", "2003", "-o", str(page)]) == 0
     assert [row[0] for row in embedded(page)["rows"]] == ["a:c"]
     assert embedded(page)["windows"] == ["2003-04-18", "2003-11-14"]
+
+
+def test_a_report_on_a_pair_replaces_another_such_report_but_not_the_whole_one(rolling, tmp_path, capsys, monkeypatch):
+    for name in "RETURN_CURVES", "CLOUDS":
+        monkeypatch.setattr(f"tailpipe.report.page_data.MOST_{name}", 0)
+    store, page = str(copied(rolling, tmp_path)), tmp_path / "roll.html"
+
+    def report_over(pairs):
+        """Report on a:c, where an earlier page lists these pairs as release 0.3.0 did."""
+        page.write_text(f'<script id="data" type="application/json">{json.dumps({"rows": pairs})}</script>')
+        assert main(["report", store, "--pair", "a:c"]) == 0
+        return capsys.readouterr()
+
+    printed = report_over([["a:b"], ["a:c"], ["b:c"]])
+    assert printed.out == f"{tmp_path / 'roll-a-c.html'}\n" and "so it is kept" in printed.err
+    assert (len(embedded(page)["rows"]), len(embedded(tmp_path / "roll-a-c.html")["rows"])) == (3, 1)
+    assert report_over([["a:b"]]).out == f"{page}\n"
+    assert embedded(page)["rows"][0][0] == "a:c"
+    assert covers_whole_run(page, 1) and not covers_whole_run(page, 3)
 
 
 def test_a_book_with_an_unknown_name_is_refused_before_anything_is_written(rolling, tmp_path, capsys):

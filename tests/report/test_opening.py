@@ -53,6 +53,31 @@ def test_the_first_screen_sets_today_and_the_book_against_an_average_day(visit, 
     expect(page.locator("#book")).to_be_in_viewport(ratio=1)
 
 
+def test_a_forecast_far_from_the_average_is_given_its_reason(visit, falls):
+    words = visit(falls, window=slice(7)).locator("#today").inner_text()  # the calm autumn of 2013
+    now, usual = map(float, re.search(r"is ([\d.]+)%, against ([\d.]+)%", words).groups())
+    times = re.search(r"forecast is ([\d.]+) times lower because .* the average includes the volatile periods", words)
+    assert float(times[1]) == pytest.approx(usual / now, rel=0.1)
+
+
+def test_the_positions_and_their_desks_add_up_to_the_value_at_risk(visit, falls, tmp_path):
+    book = tmp_path / "book.csv"
+    book.write_text("Ticker,Desk,Market value\nGBP,<b>Europe,600000\nCHF,<b>Europe,-200000\nAUD,Asia,400000\n")
+    page, risk = visit(falls, weights=book), tailpipe.fit(falls).risk(book)
+    expect(page.locator("#book")).to_contain_text(re.compile("3 positions in USD.*Market value", re.S))
+    expect(page.locator("#positions")).to_contain_text("Method: GJR-GARCH")
+    desks, series = (
+        {
+            row.locator("td").first.inner_text(): int(row.locator("td").nth(4).inner_text().replace(",", ""))
+            for row in table.locator("tbody tr").all()
+        }
+        for table in page.locator("#positions table").all()
+    )
+    assert series == pytest.approx(risk["var_contribution"].to_series().to_dict(), abs=1)
+    assert desks == pytest.approx({"<b>Europe": series["GBP"] + series["CHF"], "Asia": series["AUD"]}, abs=1)
+    assert sum(desks.values()) == pytest.approx(risk["var"].item(), abs=2)
+
+
 def test_a_rolling_report_leads_with_the_markets_alerts(visit, falls):
     page, alerts = visit(falls), tailpipe.list_alerts(tailpipe.open_results(falls))
     latest = [alert for alert in alerts if alert["scope"] == "market"][-1]

@@ -87,10 +87,10 @@ def test_a_river_group_is_called_a_group_and_its_worst_days_are_whole(visit, riv
 
 
 def test_rivers_that_flood_together_are_not_called_a_market(visit, tmp_path):
-    flows = np.exp(np.random.default_rng(0).normal(size=(420, 10)))
+    flows = np.exp(np.random.default_rng(0).normal(size=(420, 11)))
     flows[400] += 100
-    job = {"values": "raw", "window": 300, "step": 100, "preset": "analytic"}
-    tailpipe.run(dated(flows, list("ABCDEFGHIJ")), tmp_path / "s.zarr", **job)
+    job = {"values": "raw", "window": 300, "step": 100, "preset": "analytic", "alert_rarity": 100}
+    tailpipe.run(dated(flows, list("ABCDEFGHIJK")), tmp_path / "s.zarr", **job)
     page = visit(tmp_path / "s.zarr", most={"ROWS": 1})
     expect(page.locator("#market-alerts li").first).to_contain_text("highs across the panel")
     assert "market" not in page.locator("main").text_content()

@@ -74,7 +74,7 @@ const listPairsOf = (series) => (go(pairsOf({ series })), showSection());
 const closestPair = ({ series, closest }) => rowOfTwo(series, closest);
 
 const SERIES_COLUMNS = tableColumns(DATA.seriesColumns, DATA.series, {
-  series: (row) => html("a", { href: `#${new URLSearchParams(pairsOf(row))}` }, shortened(row.series, 30)),
+  series: (row) => html("a", { href: `#${new URLSearchParams(pairsOf(row))}` }, row.series),
   closest: (row) => {
     const name = shortened(row.closest, 30);
     return closestPair(row) ? html("a", { href: pairAddress(closestPair(row)) }, name) : name;

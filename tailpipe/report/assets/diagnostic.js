@@ -81,7 +81,7 @@ function lastWindow(row, detail) {
       remark("A group's angle is the largest share of any member. The band, like the store's angular_cdf, is of the first member's share."),
     drawn && cloud === undefined && remark("To keep this file small, this pair's scatter plots are left out: ", reportCommand(row)),
     remark("Draw the full diagnostic: ", command("plot", row, lastWindowFlag)),
-    hasPath(row.status) && bandRemark(row, detail.band),
+    hasPath(row.status) && row.members.length <= DATA.mostInTail && bandRemark(row, detail.band),
     hasPath(row.status) && isPair && curveRemark(row, detail),
     hasPath(row.status) && remark("Choose another level Q: ", command("reselect", row, `${lastWindowFlag} --level Q`)),
   ];
