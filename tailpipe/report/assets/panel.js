@@ -91,7 +91,7 @@ function mapPicture(sites, variable, title) {
   const size = Math.min(Math.max(250 / Math.sqrt(names.length), 2), 11);
   if (!spacing) chart.dots(xs, ys, GREY, size + 1.5); // an outline, so that a pale dot shows
   for (const [fill, some] of Map.groupBy(names.keys(), colourOf)) {
-    if (spacing) chart.add("path", { d: some.map(square).join(""), fill, "shape-rendering": "crispEdges" });
+    if (spacing) chart.add("path", { d: some.map(square).join(""), fill, stroke: fill, "stroke-width": 0.6 }); // no seams
     else chart.dots(some.map((k) => xs[k]), some.map((k) => ys[k]), fill, size);
   }
   chart.rampKey(DATA.ramps[variable], top, bottom);
