@@ -1,6 +1,6 @@
 """Walk the held-out panels forward, and print the tables of docs/tomorrow.md.
 
-python -m benchmarks.forward.held_out --ftse FILE --hourly FILE
+python -m benchmarks.forward.held_out --ftse FILE --hourly FILE --yields FILE --us-yields FILE
 """
 
 import argparse
@@ -26,9 +26,10 @@ def stress_coverage(case, panel):
     first, books = first_row(history, case), books_of(len(history.names))[: len(BOOKS)]
     table = pd.DataFrame(history.values, history.times, history.names)[: first + MOST_ROWS]
     limits, returns, random = table[first:].quantile(0.01), book_returns(history, books), np.random.default_rng(0)
-    of_books, of_series = [], []
+    of_books, of_series, is_log = [], [], history.kind == "prices"
     for start in range(first, len(table), REFIT):
-        model, seen = tailpipe.fit(table[:start]), start
+        known = table[:start]
+        model, seen = tailpipe.fit(known) if is_log else tailpipe.fit(known.cumsum(), values="changes"), start
         fell = (table[start : start + REFIT][model.series] <= limits[model.series]).to_numpy()
         for day in np.flatnonzero(fell.any(axis=1)):
             row, name = start + day, random.choice(np.array(model.series)[fell[day]])
@@ -38,7 +39,7 @@ def stress_coverage(case, panel):
             if set(weights) <= set(model.series):
                 risk = model.risk(weights, given={name: limits[name]})
                 of_books.append(risk["book_return_lower"].item() <= returns[row, book] <= risk["book_return_upper"])
-                moves = np.expm1(table.iloc[row]).drop(name).dropna()
+                moves = (np.expm1(table.iloc[row]) if is_log else table.iloc[row]).drop(name).dropna()
                 ends = risk[["move_lower", "move_upper"]].to_dataframe()
                 ends, moves = ends.align(moves, "inner", axis=0)
                 of_series += moves.between(ends["move_lower"], ends["move_upper"]).tolist()
