@@ -4,6 +4,7 @@ import io
 import json
 import os
 import zipfile
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
@@ -39,7 +40,8 @@ def save(model: SavedModel, path: str | os.PathLike[str]) -> Path:
     fitted = model.fitted
     is_new = isinstance(fitted.rays, TailScenarios) or (fitted.shocks and fitted.shocks.extra.any())
     file_format = _FILE_FORMAT if is_new else 1
-    np.savez(content, tailpipe_model=file_format, **_to_arrays(model, "model"))  # type: ignore[arg-type]
+    arrays = _to_arrays(model, "model")
+    np.savez(content, tailpipe_model=file_format, checksum=_checksum(arrays), **arrays)  # type: ignore[arg-type]
     return write(path, content.getvalue())
 
 
@@ -56,6 +58,8 @@ def load(path: str | os.PathLike[str]) -> SavedModel:
         with np.load(content) as arrays:
             if arrays["tailpipe_model"].item() <= _FILE_FORMAT:
                 model = _from_arrays(SavedModel, arrays, "model")
+                # Release 0.3.0 wrote no checksum.
+                _require("checksum" not in arrays or arrays["checksum"] == _checksum(arrays))
                 _require(model.tail in ("lower", "upper") and is_sound(model.fitted, model.history))
                 _require(all(map(flaw_text, model.fitted.flaws)))
                 return model
@@ -104,6 +108,12 @@ def _as_type(value: Any, kind: Any) -> Any:
         return Flaw(*_as_type(value, list))
     _require(type(value) in (get_args(kind) or [kind]) or (kind is float and type(value) is int))
     return value
+
+
+def _checksum(arrays: Mapping[str, np.ndarray]) -> int:
+    """Return a checksum of all the values, which unlike the archive's own shows a change made by rewriting the file."""
+    parts = [(key, zlib.crc32(arrays[key].tobytes())) for key in sorted(arrays) if key.startswith("model.")]
+    return zlib.crc32(repr(parts).encode())
 
 
 def _require(condition: bool) -> None:

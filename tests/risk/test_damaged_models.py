@@ -11,8 +11,13 @@ from tests.risk.simulated import garch
 
 @pytest.fixture(scope="module", params=["garch", pytest.param("none", marks=pytest.mark.slow)])
 def arrays(request, tmp_path_factory):
+    """A model's arrays without their checksum, which the files of release 0.3.0 lack."""
     model = tailpipe.fit(garch(150, "AB")[0], volatility=request.param)
-    return dict(np.load(model.save(tmp_path_factory.mktemp("model") / "model.npz")))
+    return saved_arrays(model, tmp_path_factory.mktemp("model") / "model.npz")
+
+
+def saved_arrays(model, path):
+    return {key: array for key, array in np.load(model.save(path)).items() if key != "checksum"}
 
 
 def zipped(arrays, write=np.savez):
@@ -33,7 +38,7 @@ def as_json(text):
     return np.frombuffer(text.encode(), np.uint8)
 
 
-@pytest.mark.parametrize("write", [np.savez, np.savez_compressed])
+@pytest.mark.parametrize("write", [pytest.param(np.savez, marks=pytest.mark.slow), np.savez_compressed])
 def test_a_cut_or_a_flipped_bit_is_refused_or_harmless(arrays, write, tmp_path):
     content, path, random = zipped(arrays, write), tmp_path / "model.npz", np.random.default_rng(0)
     assert not is_refused(content, path)
@@ -42,15 +47,17 @@ def test_a_cut_or_a_flipped_bit_is_refused_or_harmless(arrays, write, tmp_path):
         damaged = bytearray(content)
         damaged[place] ^= 1 << random.integers(8)
         if not is_refused(bytes(damaged), path):
-            np.testing.assert_equal(dict(np.load(tailpipe.load_model(path).save(path))), arrays)
+            np.testing.assert_equal(saved_arrays(tailpipe.load_model(path), path), arrays)
 
 
-def test_a_header_that_shortens_a_long_array_is_refused(tmp_path):
+def test_a_long_array_that_a_header_or_a_rewrite_has_shortened_is_refused(tmp_path):
     content = tailpipe.fit(garch(900, "AB")[0]).save(path := tmp_path / "model.npz").read_bytes()
     assert is_refused(content.replace(b"(900, 2)", b"(400, 2)", 1), path)
+    whole = dict(np.load(io.BytesIO(content)))
+    assert is_refused(zipped(whole | {"model.fitted.rays.past": whole["model.fitted.rays.past"][1:]}), path)
 
 
-@pytest.mark.parametrize("damage", ["missing", "shorter", "another type"])
+@pytest.mark.parametrize("damage", ["missing", "shorter", pytest.param("another type", marks=pytest.mark.slow)])
 def test_any_part_that_is_missing_or_has_another_form_is_refused(arrays, damage, tmp_path):
     accepted = []
     for key, array in arrays.items():
