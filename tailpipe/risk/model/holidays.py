@@ -38,7 +38,7 @@ class Holidays:
         start = cls(np.full(count, _LONGEST + 1), np.zeros(count), np.zeros(count))
         missing = np.isnan(moves)
         if not (missing[1:] & ~missing[:-1]).any():
-            return cls(start._rows_missing(moves)[-1], start.means, start.variances), Bridged(moves, moves)
+            return cls(start._rows_missing(moves[-1:])[-1], start.means, start.variances), Bridged(moves, moves)
         volatilities = factors * np.sqrt(Variances.fit(moves / factors, "ewma").past(moves / factors)[0])
         correlation = pairwise_correlation(moves / volatilities, least=min(count / len(moves), 1) / 4)
         return start.after(moves, volatilities, correlation)
