@@ -17,7 +17,7 @@ from tailpipe.errors import InputError
 from tailpipe.messages import worded
 from tailpipe.questions.book import Book as Holdings
 from tailpipe.questions.book import Position, Weights, is_in_fractions, read_book
-from tailpipe.risk.backtest.valuation import LONGEST_HOLIDAY, Valuation, falls_to_zero, value_book
+from tailpipe.risk.backtest.valuation import CONTEXT_ROWS, LONGEST_HOLIDAY, Valuation, falls_to_zero, value_book
 from tailpipe.risk.conversion import in_base, market_of, with_currencies
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import History
@@ -35,7 +35,6 @@ log = logging.getLogger("tailpipe")
 # Chosen by judgement, not by a benchmark.
 _KEPT_FORECASTS = 5  # so that a time step that is completed or corrected soon after is checked again
 _MOST_MOVERS = 3
-_CONTEXT_ROWS = 500  # earlier time steps that the valuation is given, which is more than it looks back
 _FEWEST_FOR_PROGRESS, _ROW_SECONDS = 20, 0.005
 # When catching up, a loss under the first fraction of the last VaR is passed over. The model is refitted for a loss
 # within the second fraction of its VaR, or the third if it is older than `_FRESH_ROWS` time steps.
@@ -224,7 +223,7 @@ class _BookTracker:
             rows = range(first, len(times))[: None if forecast is forecasts[-1] else 1]
             if not rows:
                 continue
-            offset, names = max(first - _CONTEXT_ROWS, 0), list(forecast["weights"])
+            offset, names = max(first - CONTEXT_ROWS, 0), list(forecast["weights"])
             valued = self._valuation(forecast, slice(offset, rows.stop))
             sizes = np.array([weight or 1 for weight in forecast["weights"].values()])
             for row in _with_progress(rows, listener):

@@ -7,10 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 MIN_FILLED = 5  # the fewest repeats of a first price that can be filled in
 COARSER = 1.9  # the ratio from which a series' spacing is coarser than the panel's
 _SEGMENT, _MIN_SEGMENT = 20, 5  # the intervals between moves from which a spacing is judged
-_REGULAR_FRACTION, _TOLERANCE = (
-    0.75,
-    0.2,
-)  # so many intervals lie this near their median; a holiday shifts a week by 1/7
+# So many intervals lie this near their median; a holiday shifts a week by 1/7.
+_REGULAR_FRACTION, _TOLERANCE = 0.75, 0.2
+_SMOOTHED = 0.65  # an autocorrelation of moves; interpolating weekly prices to weekdays gives 0.8
 
 
 def filled_backwards(moves: np.ndarray) -> int:
@@ -23,6 +22,15 @@ def filled_backwards(moves: np.ndarray) -> int:
         return 0
     zero_rate = np.mean(moves[run:] == 0)
     return run if zero_rate < 0.5 and zero_rate**run < 1e-4 else 0
+
+
+def is_smoothed(moves: np.ndarray) -> bool:
+    """Return whether a series rises and falls in straight runs, as interpolated prices do. Accruals only rise."""
+    moves = moves[~np.isnan(moves)]
+    if min((moves > 0).sum(), (moves < 0).sum()) < max(_SEGMENT, 0.1 * len(moves)):
+        return False
+    centred = moves - moves.mean()
+    return bool(centred[1:] @ centred[:-1] > _SMOOTHED * centred @ centred)
 
 
 def finest_step(times: np.ndarray, moves: np.ndarray) -> float:

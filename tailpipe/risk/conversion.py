@@ -1,6 +1,6 @@
 """What a book needs from the data: the prices that value it, and its foreign returns in the base currency."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -28,14 +28,14 @@ def in_base(history: History, book: Book, also: Iterable[str] = ()) -> History:
     unused = book.market.rates - {*book.weights, *also}
     kept = [name for name in history.names if name not in unused]
     local, converted = history.select(kept), with_currencies(history, book.foreign).select(kept)
-    refuse_coarse(local[~np.isnan(local.values).all(axis=1)], book.foreign)
+    refuse_misread(local[~np.isnan(local.values).all(axis=1)], book.foreign)  # the currency's moves would hide it
     return converted[~np.isnan(converted.values).all(axis=1)]
 
 
-def refuse_coarse(history: History, foreign: Mapping[str, str]) -> None:
-    """Refuse a foreign series that is priced less often than the rest, since the currency's moves would hide that."""
+def refuse_misread(history: History, names: Collection[str]) -> None:
+    """Refuse any of these series that is priced less often than the rest, or has minus signs on its prices."""
     for flaw in history.recent().flaws():
-        if flaw.kind == "coarse" and flaw.name in foreign:
+        if flaw.kind in ("coarse", "signed") and flaw.name in names:
             raise InputError(f"{flaw_text(flaw)}; leave it out, or give " + flaw.cure)
 
 

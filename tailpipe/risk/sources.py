@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +20,7 @@ from tailpipe.messages import worded
 from tailpipe.panel.as_of import known_by
 from tailpipe.panel.checks import check_observations, check_panel
 from tailpipe.panel.currencies import within_other_prices
+from tailpipe.panel.fillers import is_smoothed
 from tailpipe.panel.groups import choose_groups, choose_series
 from tailpipe.panel.kinds import infer_kind
 from tailpipe.panel.prepare import prepare
@@ -87,9 +89,11 @@ def read_source(
         made_from = store.panel.attrs["sources"]
         whole_store = None if as_of or changed or store.settings.windows.window else store
     elif _is_panel(source) and "values" in source.attrs and data == DataSettings():
-        panel = _up_to(source, as_of, data)
+        panel = _up_to(source, as_of, data, _period_of(source))
     elif may_be_prices or _is_name(source) or _is_panel(source) or _non_default(vars(data)).keys() - {"start", "end"}:
-        panel, is_new = prepare(_up_to(read_inputs(source, ReadSettings.pick(given)), as_of, data), data), True
+        every = _period_of(source) if _is_panel(source) else None
+        panel = prepare(_up_to(read_inputs(source, ReadSettings.pick(given)), as_of, data, every), data)
+        is_new = True
     else:
         panel = prepare(_up_to(_table_as_panel(source), as_of, data), replace(data, values="raw"))
     names, chosen = panel["series"].to_numpy().tolist(), PairSettings.pick(given)
@@ -194,6 +198,12 @@ def _up_to(panel: xr.DataArray, as_of: str | None, data: DataSettings, every: st
     return known_by(panel, data.end, "end", every) if panel["time"].dtype.kind == "M" else panel
 
 
+def _period_of(panel: xr.DataArray) -> str | None:
+    """Return the period that a prepared panel was last resampled to. Only its notes record that, in any release."""
+    periods = re.findall(r"^Kept the last \w+ of every (\w+)\.$", "\n".join(panel.attrs["reading"]), re.MULTILINE)
+    return periods[-1] if periods else None
+
+
 def _kind_came_later(store: Store, known: xr.DataArray) -> bool:
     """Return whether a store's kind of values was inferred, and only its later rows made the inference what it is."""
     stored, kind = store.settings.data, store.panel.attrs["values"]
@@ -216,6 +226,9 @@ def warn_of_source(source: Source, involved: Iterable[str], volatility: str) -> 
     if names and is_guess and np.mean(abs(rows.select(names).values) > _LARGE_RETURN) > 0.01:
         cure = worded("if they are changes, as of yields, or simple returns, give {values=raw}.")
         log.warning("%s", "The values are taken as log returns, which matters for moves this large; " + cure)
+    if smoothed := [name for name in names if rows.are_moves and is_smoothed(rows.values[:, rows.names.index(name)])]:
+        cure = worded("if the prices are interpolated from weekly or monthly ones, give {every=1W} or {every=1M}.")
+        log.warning("%s", f"The moves of {listed(smoothed)} mostly repeat the last, so the risk is too low; " + cure)
     if names and panel is not None:
         fitted = panel.sel(series=names, time=slice(None if rows is history else rows.times[0], None))
         log_warnings(map(vars, check_panel(fitted, are_held=True)))

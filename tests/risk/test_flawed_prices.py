@@ -134,3 +134,10 @@ def test_raw_changes_have_one_risk_in_any_unit(tmp_path):
         assert float(model.risk(BOOK)["es"]) == near(expected, 1e-3)
     assert float(model.chance({"A": "-10%"})["limit"][0]) == near(np.log(0.9))
     assert read_source(points, {}).history.kind == "prices"
+
+
+def test_interpolated_prices_get_a_warning_and_accruing_ones_do_not(tmp_path, capsys):
+    accruing = 100 * np.exp(np.linspace(1e-4, 2e-4, len(DAYS)).cumsum())
+    PRICES.assign(B=PRICES["B"].where(FRIDAYS).interpolate(), C=accruing).to_csv(tmp_path / "prices.csv")
+    assert main(["risk", str(tmp_path / "prices.csv"), "--weights", "A=1,B=1,C=1"]) == 0
+    assert "The moves of B mostly repeat the last, so the risk is too low" in capsys.readouterr().err

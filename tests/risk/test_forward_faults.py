@@ -135,3 +135,16 @@ def test_basel_s_light_is_given_for_one_day_only():
         True,
         False,
     ]
+
+
+def test_a_book_with_a_weekly_series_is_refused_with_its_cure():
+    with pytest.raises(tailpipe.InputError, match=r"B has a wider spacing.*1W"):
+        forward(PRICES.assign(B=PRICES["B"][::5]), HEDGE)
+
+
+def test_a_position_that_has_not_begun_changes_no_valuation():
+    moves = np.random.default_rng(1).normal(size=(200, 3))
+    moves[::17, 0] = moves[:, 2] = np.nan
+    three, two = (value_book(moves[:, :count], np.ones(count), are_returns=False) for count in (3, 2))
+    np.testing.assert_allclose(three.widening, two.widening)
+    assert two.widening.max() > 1.1

@@ -141,3 +141,5 @@ def test_a_stored_period_counts_only_when_it_has_ended(tmp_path, every, cuts):
         expected = observed(hourly[:last_price], every=every, values="prices")
         xr.testing.assert_identical(observed(store, as_of), expected)
         xr.testing.assert_identical(observed(store, end=as_of), expected)
+        xr.testing.assert_identical(observed(tailpipe.open_input(store), as_of), expected)
+        xr.testing.assert_identical(observed(tailpipe.open_input(store), end=as_of), expected)

@@ -24,7 +24,7 @@ from tailpipe.risk.backtest.scores import refit_periods, score
 from tailpipe.risk.backtest.valuation import LONGEST_HOLIDAY
 from tailpipe.risk.backtest.verdict import verdict
 from tailpipe.risk.backtest.walk import FORECASTERS, SHARES, ForecastTargets, RefitPeriod, walk
-from tailpipe.risk.conversion import market_of, refuse_coarse, with_currencies
+from tailpipe.risk.conversion import market_of, refuse_misread, with_currencies
 from tailpipe.risk.model.history import History
 from tailpipe.risk.sources import read_source
 from tailpipe.runs.plan import log_panel_warnings
@@ -157,7 +157,15 @@ def plan_backtest(
     tails = PathSettings(tail=given.get("tail") or read.tail or "lower").tails(2)
     if "abs" in tails:
         raise InputError(worded("a walk-forward backtest needs one tail; give {tail=lower} or {tail=upper}"))
-    groups = choose_groups(history.names, PairSettings.pick(given)) if len(history.names) > 1 else []
+    market, chosen, paired = market_of(read), PairSettings.pick(given), history.names
+    held = books_before(history.times[first - 1], books, market, column)
+    if in_books := {name for book in held.values() for name, weight in book.weights.items() if weight}:
+        refuse_misread(history, in_books)
+    if foreign := foreign_series(held):
+        history = with_currencies(history, foreign)
+        if chosen == PairSettings():  # the rates that only convert prices are not paired
+            paired = [name for name in paired if name in in_books or name not in market.rates]
+    groups = choose_groups(paired, chosen) if len(paired) > 1 else []
     pairs = list(dict.fromkeys(pair for group in groups for pair in combinations(group, 2)))
     series, members = {name: index for index, name in enumerate(history.names)}, dict[tuple[int, int], int]()
     sides = [-1 if tail == "lower" else 1 for tail in tails]
@@ -165,10 +173,6 @@ def plan_backtest(
         [members.setdefault((series[name], side), len(members)) for name, side in zip(pair, sides, strict=True)]
         for pair in pairs
     ]
-    held = books_before(history.times[first - 1], books, market_of(read), column)
-    if foreign := foreign_series(held):
-        refuse_coarse(history, foreign)
-        history = with_currencies(history, foreign)
     weights = _books(history[:first], {name: book.weights for name, book in held.items()})
     if read.unchecked is not None:
         log_panel_warnings(read.unchecked)

@@ -13,7 +13,7 @@ from tailpipe.times import describe_time
 
 TABLES = ("pairs", "books", "each_pair", "forecasts", "best_rivals", "verdict")
 _RATIOS = {"ratio": "predicted/seen", "calm_ratio": "calm half", "stormy_ratio": "stormiest tenth"}
-_HEADINGS = _RATIOS | {"shortfall_ratio": "loss/ES"}
+_HEADINGS = _RATIOS | {"passed": "rate", "shortfall_ratio": "loss/ES"}
 
 
 def forward_tables(scores: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -70,8 +70,8 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
             continue
         heading = f"{percent(1 - attrs['quantile'])} value at risk over {span}, {counted(count, 'time')}"
         columns = {
-            "passes": format_numbers(rows["passes"], ",.0f"),
-            "passed": format_numbers(rows["passed"], ".2%"),
+            "exceedances": format_numbers(rows["passes"], ",.0f"),
+            "rate": format_numbers(rows["passed"], ".2%"),
             "Kupiec p": format_numbers(rows["kupiec_pvalue"], _pvalue),
             "Christoffersen p": format_numbers(rows["christoffersen_pvalue"], _pvalue),
             "pinball": format_numbers(

@@ -12,6 +12,7 @@ import pandas as pd
 
 # These are chosen by judgement.
 LONGEST_HOLIDAY = 10  # time steps; a series that is missing for longer has stopped
+CONTEXT_ROWS = 500  # earlier time steps that are enough for a valuation, being more than it looks back
 _SPREAD_ROWS = 250  # the past time steps that show how the positions move together
 _HEDGED = 1.1  # the valuation waits if the open positions alone have this multiple of the whole portfolio's spread
 
@@ -44,9 +45,10 @@ def value_book(
     has_stopped = ((priced_to == 0) | (rows[:, None] - priced_to >= LONGEST_HOLIDAY)).any(axis=1)
     out = Valuation(np.full(moves.shape, np.nan), np.ones(len(rows)), np.zeros(len(rows), int), has_stopped)
     spans = np.diff(open_steps[priced_to], axis=0, prepend=0).clip(1, LONGEST_HOLIDAY)
-    one_step_moves, columns = moves / np.sqrt(spans), np.arange(len(weights))
-    is_whole, valued_to, first = is_priced.all(axis=1), np.zeros(len(weights), int), 0
-    was_whole = True
+    past_gains, columns = _PastGains(moves, spans, weights), np.arange(len(weights))
+    is_absent = (priced_to == 0) | (rows[:, None] - priced_to > _SPREAD_ROWS + LONGEST_HOLIDAY + horizon)
+    is_whole, was_whole = (is_priced | is_absent).all(axis=1), True
+    valued_to, first = np.zeros(len(weights), int), 0
     for start in range(0, len(rows) - horizon + 1, horizon):
         stop = start + horizon
         known_to = np.maximum(priced_to[stop - 1], valued_to)
@@ -54,7 +56,7 @@ def value_book(
             first = stop if first == start else first
             continue
         if not (was_whole and is_whole[stop - 1] and first == start):
-            past = _past_moves(one_step_moves[max(first - _SPREAD_ROWS, 0) : first], spans[:first], weights)
+            past = past_gains.before(first)
             known = _spread(past, open_steps[valued_to], open_steps[known_to])
             expected_to = np.where(stop - priced_to[stop - 1] < LONGEST_HOLIDAY, stop, known_to)
             whole = _spread(past, open_steps[valued_to], open_steps[expected_to])
@@ -71,13 +73,22 @@ def value_book(
     return out
 
 
-def _past_moves(moves: np.ndarray, spans: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the positions' gains on the half or more of these time steps that holidays disturb the least."""
-    if not len(moves):
-        return moves
-    disturbed = (np.isnan(moves) | (spans[-len(moves) :] > 1)) @ abs(weights)
-    filled = np.nan_to_num(pd.DataFrame(moves).bfill().to_numpy())
-    return np.asarray(filled[disturbed <= np.median(disturbed)] * weights)
+class _PastGains:
+    """The positions' gains, scaled to one time step. On a holiday a position has the gain of the day it returns."""
+
+    def __init__(self, moves: np.ndarray, spans: np.ndarray, weights: np.ndarray) -> None:
+        missing, rows = np.isnan(moves), np.arange(len(moves))[:, None]
+        self._gains = np.nan_to_num(pd.DataFrame(moves / np.sqrt(spans)).bfill().to_numpy()) * weights
+        self._known_at = np.minimum.accumulate(np.where(missing, len(moves), rows)[::-1])[::-1]
+        self._disturbed = (missing | (spans > 1)) @ abs(weights)
+
+    def before(self, row: int) -> np.ndarray:
+        """Return the gains known before a row, on the half or more of the recent rows that holidays disturb least."""
+        rows = np.arange(max(row - _SPREAD_ROWS, 0), row)
+        if row:
+            disturbed = self._disturbed[rows]
+            rows = rows[disturbed <= np.sort(disturbed)[(len(rows) - 1) // 2]]
+        return np.asarray(self._gains[rows] * (self._known_at[rows] < row))
 
 
 def _spread(past: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from tailpipe.errors import InputError
 from tailpipe.risk.backtest.known import BadTick, without_ticks
 from tailpipe.risk.backtest.rivals import RIVALS, Rivals
-from tailpipe.risk.backtest.valuation import value_book
+from tailpipe.risk.backtest.valuation import CONTEXT_ROWS, value_book
 from tailpipe.risk.model.distribution import Bound
 from tailpipe.risk.model.fitted import FittedModel
 from tailpipe.risk.model.history import History
@@ -125,14 +125,19 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
     bounds = [[Bound(*bound) for bound in zip(indices[series], sides, level, strict=True)] for level in limits]
     in_book = np.flatnonzero(books.any(axis=0))
 
-    rivals = Rivals(history.values[:stop], book_returns(history[:stop], books), start, history.times)
+    returns = book_returns(history[:stop], books)
+    rivals = Rivals(history.values[:stop], returns, start, history.times)
+    offset = max(start - CONTEXT_ROWS, 0) // targets.horizon * targets.horizon  # the periods count from row 0
     outcomes, values = without_ticks(recorded, ticks, in_hindsight=False), history.select(model.names).values
     for book in np.flatnonzero(kept_books):
+        parts = _book_losses(
+            outcomes[offset:], targets.books[book], targets.horizon, falls if falls is None else falls[offset:]
+        )
         out.losses[:, book], out.widening[:, book], out.waited[:, book] = (
-            part[start:stop] for part in _book_losses(outcomes, targets.books[book], targets.horizon, falls)
+            part[start - offset : stop - offset] for part in parts
         )
     if falls is not None:
-        outcomes.values[~np.isnan(falls)] = -np.inf  # which passes every lower limit
+        outcomes.values[~np.isnan(falls)] = -np.inf  # which exceeds every lower limit
     volatility = np.where(np.isnan(history.values[:stop]), np.nan, rivals.series[0].volatility[:stop])[:, indices >= 0]
     usual, comebacks = np.nanmedian(volatility[:start], axis=0), {tick.back for tick in ticks}
     for day, row in enumerate(range(start, stop)):
@@ -158,7 +163,10 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
             history = without_ticks(recorded, [tick for tick in ticks if tick.back <= row])
             values = history.select(model.names).values
             model = fitted.update(values[start:row], history.times[start:row].view(np.int64))
-            rivals = Rivals(history.values[:stop], book_returns(history[:stop], books), start, history.times)
+            changed = min(tick.first for tick in ticks if tick.back == row)
+            since = max(changed - CONTEXT_ROWS, 0)
+            returns[changed:] = book_returns(history[since:stop], books)[changed - since :]
+            rivals = Rivals(history.values[:stop], returns, start, history.times)
             for _ in range(day):
                 rivals.advance()
         model = model.update(values[row : row + 1], history.times[row : row + 1].view(np.int64))
