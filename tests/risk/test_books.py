@@ -154,9 +154,7 @@ def test_a_backtest_values_the_book_before_its_first_forecast(run):
     with pytest.raises(tailpipe.InputError, match="give a later `score_from`"):
         tailpipe.backtest_forward([STOCKS, RATES], dated, warm_up=250, **settings)
     scores = tailpipe.backtest_forward([STOCKS, RATES], BOOK, warm_up=295, base="EUR", quoted_per="EUR")
-    assert set(":".join(scores["pair"].to_numpy()).split(":")) == set(
-        scores["series"][scores["weight"][0] != 0].to_numpy()
-    )
+    assert set(":".join(scores["pair"].to_numpy()).split(":")) == set(STOCKS)  # and none of the rates
 
 
 @pytest.mark.slow

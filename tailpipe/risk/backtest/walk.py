@@ -113,7 +113,7 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
     history = without_ticks(recorded, [tick for tick in ticks if tick.back < start])
     out = PeriodForecasts.blank(stop - start, len(targets.pairs), len(targets.books))
     try:
-        model = fitted = FittedModel.fit(history[:start], targets.volatility, directions=_DIRECTIONS)
+        model = FittedModel.fit(history[:start], targets.volatility, directions=_DIRECTIONS)
     except InputError:  # no series has begun yet
         return out
     indices = np.array([model.names.index(name) if name in model.names else -1 for name in history.names])
@@ -123,7 +123,7 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
     (series, sides), limits = targets.members[usable].T, limits[:, usable]
     pairs, books = (usable.cumsum() - 1)[targets.pairs[kept_pairs]], targets.books[kept_books]
     bounds = [[Bound(*bound) for bound in zip(indices[series], sides, level, strict=True)] for level in limits]
-    in_book = np.flatnonzero(books.any(axis=0))
+    in_book, stamps = np.flatnonzero(books.any(axis=0)), history.times.view(np.int64)
 
     returns = book_returns(history[:stop], books)
     rivals = Rivals(history.values[:stop], returns, start, history.times)
@@ -139,8 +139,10 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
     if falls is not None:
         outcomes.values[~np.isnan(falls)] = -np.inf  # which exceeds every lower limit
     volatility = np.where(np.isnan(history.values[:stop]), np.nan, rivals.series[0].volatility[:stop])[:, indices >= 0]
-    usual, comebacks = np.nanmedian(volatility[:start], axis=0), {tick.back for tick in ticks}
+    usual, spike_starts, model_before = np.nanmedian(volatility[:start], axis=0), {t.first for t in ticks}, {}
     for day, row in enumerate(range(start, stop)):
+        if row == start or row in spike_starts:
+            model_before[row] = model
         out.storminess[day] = np.log(rivals.series[0].volatility[row, indices >= 0] / usual).mean()
         moves = outcomes.values[row, series]
         if (seen := ~np.isnan(moves)[pairs].any(axis=1)).any():
@@ -159,16 +161,20 @@ def walk(period: RefitPeriod) -> PeriodForecasts:
             losses = -books[:, in_book] @ scenarios.T
             out.risks[day, kept_books, 0] = [tail_losses(loss, points.weights, probability)[:2] for loss in losses]
             out.risks[day, kept_books, 1:] = rivals.risks(books, probability, targets.horizon)
-        if row in comebacks:  # a bad tick has just shown, so every forecaster goes through the period again without it
+        if ended := [tick.first for tick in ticks if tick.back == row]:  # every forecaster goes back to drop the spike
             history = without_ticks(recorded, [tick for tick in ticks if tick.back <= row])
             values = history.select(model.names).values
-            model = fitted.update(values[start:row], history.times[start:row].view(np.int64))
-            changed = min(tick.first for tick in ticks if tick.back == row)
+            changed = min(ended)
+            model = model_before[max(changed, start)]
+            for earlier in range(max(changed, start), row):
+                if earlier in model_before:  # another spike began within this one
+                    model_before[earlier] = model
+                model = model.update(values[earlier : earlier + 1], stamps[earlier : earlier + 1])
             since = max(changed - CONTEXT_ROWS, 0)
             returns[changed:] = book_returns(history[since:stop], books)[changed - since :]
             rivals = Rivals(history.values[:stop], returns, start, history.times)
             for _ in range(day):
                 rivals.advance()
-        model = model.update(values[row : row + 1], history.times[row : row + 1].view(np.int64))
+        model = model.update(values[row : row + 1], stamps[row : row + 1])
         rivals.advance()
     return out
