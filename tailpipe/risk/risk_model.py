@@ -165,11 +165,8 @@ class RiskModel:
         self, holdings: Book, quantile: float, horizon: int, given: Limits | None, replayed: xr.Dataset | None
     ) -> xr.Dataset:
         """Return the risk of a book that has been read, from a model of prices that are all in the book's currency."""
-        assumed, is_log, are_moves = (
-            self._given(given, horizon),
-            self._history.kind == "prices",
-            self._history.are_moves,
-        )
+        assumed = self._given(given, horizon)
+        is_log, are_moves = self._history.kind == "prices", self._history.are_moves
         book = {name: weight for name, weight in holdings.weights.items() if weight or name in self._indices}
         book |= dict.fromkeys((limit.name for limit in assumed if limit.name not in book), 0.0)
         indices, sizes = self._indices_of(book), np.array(list(book.values()))
@@ -333,10 +330,9 @@ class RiskModel:
 
     def _currency_notes(self, names: Iterable[str]) -> list[str]:
         """Return a note on the series that are not exchange rates, and so were not converted to the base."""
-        others = self._market.not_rates(names)
-        return [f"The prices of {listed(others)} are in their own currencies, not converted to {self._base}."] * bool(
-            others
-        )
+        if others := self._market.not_rates(names):
+            return [f"The prices of {listed(others)} are in their own currencies, not converted to {self._base}."]
+        return []
 
     def _average_notes(self) -> list[str]:
         """Return the note that a model without a volatility ignores today's state, and nothing for other models."""

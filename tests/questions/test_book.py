@@ -70,7 +70,7 @@ def test_from_the_sheet_that_names_the_series(tmp_path):
         ("name,shares\nA,10.5\nNA,500\n", "seems to count stocks"),
         ("name,long value,short\nA,100,0\nNA,0,50\n", "one column of signed weights"),
         ("name,weight\nA,0.6\n,0.4\n", "a weight has no name"),
-        ("A,$100\nNA,¥100\n", "all in the currency of the prices"),
+        ("A,$100\nNA,¥100\n", "positions are in JPY and USD"),
         ("A,7203,1\nNA,B=X,2\nA,7203,3\n", "several columns name equally many"),
         ("A,long,-1\nNA,short,1\n", "sign unclear"),
         ("name,old,new\nA,0.1,0.2\nNA,0.3,0.4\n", "'old' and 'new', and any could be"),

@@ -9,7 +9,7 @@ from tailpipe.errors import InputError, unknown
 from tailpipe.io.infer.spellings import is_date
 from tailpipe.messages import worded
 from tailpipe.questions.book.currencies import currency_in
-from tailpipe.questions.book.headings import AMOUNTS, COUNTS, VALUES, WEIGHTS, text_role, words_of
+from tailpipe.questions.book.headings import AMOUNTS, COUNTS, VALUES, WEIGHTS, is_second_choice, text_role, words_of
 from tailpipe.questions.book.rows import latest_date
 from tailpipe.questions.book.table import LARGEST_FRACTION, BookTable
 from tailpipe.text import listed, quoted
@@ -30,9 +30,13 @@ def amount_column(table: BookTable, wanted: str | None) -> tuple[int, str]:
         kept, date = latest_date([headings[at] for at in roles], table.market, table.notes)
         if kept.sum() == 1:
             return list(roles)[kept.argmax()], date
-    doubtful = [at for at in roles if _is_other_percentage(table, at)]
-    by_role = ([at for at in table.columns(role) if at not in doubtful] for role in AMOUNTS)
-    best = next(filter(None, by_role), table.columns("") + doubtful)
+    doubtful = [at for at in roles if _is_other_percentage(table, at) or _is_unit_price(table, at)]
+    ranks = {
+        at: (is_second_choice(headings[at]), AMOUNTS.index(role))
+        for at, role in roles.items()
+        if role in AMOUNTS and at not in doubtful
+    }
+    best = [at for at, rank in ranks.items() if rank == min(ranks.values())] or table.columns("") + doubtful
     if len(best) > 1:  # such as a local value beside the value in the account's currency
         stated = {at: currency_in(headings[at], table.market.base) for at in best}
         in_base = [at for at in best if stated[at] and stated[at] == table.market.base]
@@ -54,6 +58,19 @@ def _is_other_percentage(table: BookTable, column: int) -> bool:
         return False
     total = np.nansum(abs(table.numbers(column)[table.is_series]))
     return not np.isclose(total, [1, 100], rtol=0.05).any()
+
+
+def _is_unit_price(table: BookTable, column: int) -> bool:
+    """Return whether a value beside the quantities is that of one unit, as a fund's net asset value is."""
+    if table.number_roles[column] not in VALUES or not (table.columns(*COUNTS) and table.market.has_prices):
+        return False
+    values = table.numbers(column)[table.is_series]
+    return bool(len(values) and np.allclose(values, _last_prices(table), rtol=0.1))
+
+
+def _last_prices(table: BookTable) -> np.ndarray:
+    """Return the last price of each row that names a series, or NaN."""
+    return np.array([table.market.last_prices[name].price for name in table.names[table.is_series]])
 
 
 def _named_column(table: BookTable, wanted: str) -> int:
@@ -101,7 +118,8 @@ def unit_of(table: BookTable, column: int, role: str, values: np.ndarray) -> str
         if role == "position":
             return "quantity"
         raise InputError(f"{title} may count stocks, or be an amount of money; head it 'Quantity' or 'Value'")
-    if largest <= LARGEST_FRACTION and not (role in VALUES and gross > LARGEST_FRACTION):
+    is_money = role in VALUES and (gross > LARGEST_FRACTION or currency_in(table.headings[column]))
+    if largest <= LARGEST_FRACTION and not is_money:
         if role in WEIGHTS and gross > 2 * LARGEST_FRACTION and table.market.kind == "prices":
             table.notes.append(f"The weights add up to {gross:,.0%}; if they are per cents, head them 'Weight (%)'.")
         return "fraction"
@@ -114,7 +132,7 @@ def _has_cost_of(table: BookTable, counts: np.ndarray) -> bool:
     """Return whether some column could be what one share cost, or what these counts of shares cost."""
     if not table.market.has_prices or not table.is_series.any():
         return False
-    prices = np.array(list(map(table.market.last_price, table.names[table.is_series])))
+    prices = _last_prices(table)
     for at in table.columns("never"):
         costs = abs(table.numbers(at)[table.is_series])
         for worths in prices, prices * abs(counts[table.is_series]):

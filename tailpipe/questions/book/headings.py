@@ -14,7 +14,7 @@ _NUMBER_ROLES = {
     r"|^(?!.*value).*date|^(beta|volatility|duration|rate|rank|id|year|no|cusip|sedol|wkn|conid|account( number)?)$"
     r"|einstand\w*|kauf\w*|gewinn|verlust|\w*entwicklung|\w*anderung|rendite|devisenkurs"
     r"|pru|revient|achat|(plus|moins) values?|latentes?|variation",
-    "price": r"prices?|px|^(?!.*val).*(close|closing)|^last$|unit value|per share|\w*kurs|\w*koers|cours|prix",
+    "price": r"prices?|px|^(?!.*val).*(close|closing)|^last$|unit value|per (share|unit)|\w*kurs|\w*koers|cours|prix",
     "multiplier": r"mult|multiplier|contract size|point value|lot size",
     "weight": r"^weights?( percent)?$",
     "other weight": r"weight\w*|wgt|wt|allocation|^share$|share of|^percent$|gewicht\w*|\w*anteil|poids|ponderation"
@@ -38,6 +38,8 @@ AMOUNTS = (
 )
 WEIGHTS, VALUES = ("weight", "other weight"), ("value", "other value")
 COUNTS = ("quantity", "contracts", "shares", "position")
+# An amount with one of these words need not be what is held now, so it is taken only if there is no other.
+_SECOND_CHOICE = r"invested|buy|aankoop|initial|opening|start|starting|beginning|day|par|at risk|index|active|relative"
 _TEXT_ROLES = {
     "never": r"cost|rating|recommendation|signal|hedged?|traded?|purchased?|bought|acquired|entry|open(ed)?|maturity"
     r"|expiry|expiration|accrual|settle\w*|ex date|dividend|einstand\w*|kauf\w*|achat",
@@ -69,6 +71,10 @@ def _role(heading: str, roles: dict[str, str]) -> str:
 def number_role(heading: str) -> str:
     """Return what a column of numbers with this heading holds, or nothing if the heading is not known."""
     return "never" if "+/-" in heading else _role(heading, _NUMBER_ROLES)
+
+
+def is_second_choice(heading: str) -> bool:
+    return bool(re.search(rf"\b(?:{_SECOND_CHOICE})\b", words_of(heading)))
 
 
 def text_role(heading: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,11 @@ def major(currency: str) -> str:
 def is_recent(then: Any, now: Any) -> Any:
     """Return whether a value from `then` can stand for `now`, as over a holiday."""
     return now - then <= (np.timedelta64(_LONGEST_HOLIDAY, "D") if now.dtype.kind == "M" else _LONGEST_HOLIDAY)
+
+
+class _Quote(NamedTuple):
+    price: float
+    time: Any
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ class Market:
                 f"the last price of {name} is needed, and a saved model or a table of returns holds no prices; "
                 f"give each position's worth in {self.base or 'money'}, or fit the model to the prices"
             )
-        price, time, now = self._last_prices[name]
+        (price, time), now = self.last_prices[name], self.panel["time"].to_numpy()[-1]
         if not price > 0:
             raise InputError(f"{name} has no price up to {describe_time(now)}; add its prices, or leave it out")
         if name in self.rates and not is_recent(time, now):
@@ -115,10 +120,10 @@ class Market:
         return scale * self.last_price(major(currency))
 
     @cached_property
-    def _last_prices(self) -> dict[str, tuple[float, Any, Any]]:
-        """Each series' last positive price, the time of that price, and the panel's last time."""
+    def last_prices(self) -> dict[str, _Quote]:
+        """Each series' last positive price, if it has one, however old."""
         if self.panel is None:
             return {}
         values, times = self.panel.to_numpy()[::-1], self.panel["time"].to_numpy()[::-1]
         rows = enumerate(zip(self.panel.indexes["series"], (values > 0).argmax(axis=0), strict=True))
-        return {name: (float(values[row, at]), times[row], times[0]) for at, (name, row) in rows}
+        return {name: _Quote(float(values[row, at]), times[row]) for at, (name, row) in rows}

@@ -27,7 +27,6 @@ log = logging.getLogger("tailpipe")
 
 Weights: TypeAlias = Mapping[str, float] | pd.DataFrame | str | os.PathLike[str]
 _ENTRY = re.compile(r"\s*(.+?)\s*=\s*([^=,;]*\d[^=,;]*(?:,\d+%?(?:\.\d+)?(?=[,;]|$))*)\s*(?:[,;]\s*|$)")
-_ONE_CURRENCY = "the amounts are in {}; give them all in the currency of the prices"
 
 
 def read_weights(weights: Weights, series: Collection[str], base: str | None = None) -> dict[str, float]:
@@ -77,7 +76,7 @@ def _inline(text: str, base: str | None) -> list[tuple[str, float]]:
     names, fields = zip(*_ENTRY.findall(text), strict=True)
     marks = set(map(currencies.currency_in, fields)) - {""}
     if len(marks) > 1 or (base and marks & CODES - {base} and re.search("[A-Z]{3}", "".join(fields))):
-        raise InputError(_ONE_CURRENCY.format(listed(sorted(marks))))
+        raise InputError(f"the amounts are in {listed(sorted(marks))}; give them all in the currency of the prices")
     return list(zip(names, parse_numbers([field.strip() for field in fields], ",").tolist(), strict=True))
 
 
@@ -90,6 +89,8 @@ def _from_table(table: BookTable, wanted: str | None) -> Book:
     totals, held = table.numbers(column)[kinds == "total"], np.isin(kinds, ["position", "cash"])
     table, is_cash = table.keep(held), kinds[held] == "cash"
     _refuse_unknown(table.names[~is_cash].tolist(), market)
+    if role != "exposure":
+        rows.refuse_options(table)
     amounts = np.where(is_cash, table.numbers(column), 0)
     amounts[~is_cash] = table.keep(~is_cash).numbers(column, strict=True) if not is_cash.all() else 0
     amounts = columns.signed(table, amounts, is_cash)
@@ -130,9 +131,8 @@ def _book_currency(stated: set[str], market: Market) -> str:
     """Return the currency of the answer: the base, or else the only one that the book names."""
     codes = sorted(set(map(major, stated)) - {""})
     if not market.base and len(codes) > 1:
-        raise InputError(
-            _ONE_CURRENCY.format(listed(codes)) + worded(", or add rates such as `ecb` to the input and give {base}")
-        )
+        cure = worded("add rates such as `ecb` to the input and give {base}, or, if all prices and amounts are ")
+        raise InputError(f"the positions are in {listed(codes)}; " + cure + "already in one currency, name only that")
     return market.base or "".join(codes)
 
 

@@ -51,6 +51,7 @@ _BESIDE_TOTAL = (
 )
 _TOTAL = re.compile(rf"(({_BESIDE_TOTAL}) )*({_TOTAL_WORDS})( ({_BESIDE_TOTAL}))*|number of \w+")
 _MAY_BE_TOTAL = re.compile(rf"\b({_TOTAL_WORDS})\b")  # as Desk 1 Total is, but also a Total Market fund
+_DATE_IN_TITLE = re.compile(r"\b(19|20)\d\d\b|\d/\d\d?/\d\d")
 _TICKER = re.compile(r"(?!(NOTES?|END|SOURCE|LEGAL|\d\d?)\W*$)\W?[A-Z\d][^a-z\s]{0,5}")  # and not a footnote
 
 
@@ -157,6 +158,7 @@ def classify(table: BookTable, amounts: np.ndarray) -> np.ndarray:
             kinds[row] = "may be total"
     _check_totals(table, kinds, amounts)
     _refuse_short_section(texts, kinds, amounts)
+    _refuse_dated_sections(table, kinds)
     if (is_empty := (kinds == "position") & ~table.is_series & (amounts == 0)).any():
         table.notes.append(f"Left out, with no prices and an amount of zero: {listed(names[is_empty])}.")
     return np.where(is_empty, "text", kinds)
@@ -178,6 +180,21 @@ def _check_totals(table: BookTable, kinds: np.ndarray, amounts: np.ndarray) -> N
 def _nameless(row: np.ndarray) -> InputError:
     where = f"in the row of {quoted(next(filter(None, row)))}"
     return InputError(f"a weight has no name, and is not the total of the others, {where}; name it, or remove it")
+
+
+def _refuse_dated_sections(table: BookTable, kinds: np.ndarray) -> None:
+    """Refuse a book that lists a series again below a title with a date, since the dates would be added up."""
+    for row in np.flatnonzero(kinds == "text"):
+        above, below = (set(table.names[part][table.is_series[part]]) for part in (slice(row), slice(row, None)))
+        if above & below and _DATE_IN_TITLE.search(" ".join(table.cells[row])):
+            raise InputError("it has sections for several dates; keep one, or give the dates in a column headed Date")
+
+
+def refuse_options(table: BookTable) -> None:
+    """Refuse an option that is named by its underlying series, since its risk is not that of its value."""
+    for name, row in zip(table.names[table.is_series], table.cells[table.is_series], strict=True):
+        if any(row[at].lower() in ("put", "call", "opt", "option") for at in table.text_roles):
+            raise InputError(f"a row of {name} is an option; give its delta-equivalent in a column headed Exposure")
 
 
 def _refuse_short_section(texts: np.ndarray, kinds: np.ndarray, amounts: np.ndarray) -> None:

@@ -27,7 +27,7 @@ LARGEST_FRACTION = 5  # a larger weight is an amount of money
 Rows = list[list[str]]
 _UNIT = "|".join([*sorted(MAIN_CODES), "GBX", "GBp"])
 _UNIT_OF_FIELD = re.compile(rf"^({_UNIT}) ?(?=[-+(\d])|(?<=[\d)])\s?({_UNIT}|Stk\.?|St\.|Stück)$")
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
+_YEAR, _COMPACT_DATE = re.compile(r"(19|20)\d\d"), re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 _TRADES = re.compile(r"\b(trade date|transaction|proceeds|date time)\b")
 
 
@@ -57,7 +57,8 @@ class BookTable:
         columns = (at for at, column in enumerate(rows.T) if at != self.name_column and any(map(is_amount, column)))
         roles = {at: number_role(self.headings[at]) for at in columns}
         for at, role in roles.items():
-            if role in ("", "never") and len(roles) > 1 and all(map(_COMPACT_DATE.fullmatch, rows[:, at])):
+            form = _YEAR if words_of(self.headings[at]) == "year" else _COMPACT_DATE
+            if role in ("", "never") and len(roles) > 1 and all(map(form.fullmatch, rows[:, at])):
                 roles[at] = "compact date"
         return roles
 

@@ -59,11 +59,11 @@ def verdict(scores: xr.Dataset) -> list[str]:
     for share in scores["share"].to_numpy().tolist():
         if ("skill", str(share)) in best.index:
             skill, seen = best.loc["skill", str(share)], int(scores["seen"].sel(share=share).sum())
+            caveat = f" That rests on only {counted(seen, 'event')}." if seen < FEW_EVENTS else ""
             lines.append(
                 f"{event_label(scores).capitalize()} at {percent(share)}: tailpipe's skill is {skill['tailpipe']:.3f}, "
                 f"and the best rival's ({FORECASTER_LABELS[skill['best_rival']]}) is {skill['rival_value']:.3f}."
-                + f" That rests on only {counted(seen, 'event')}."
-                * (seen < FEW_EVENTS)
+                + caveat
             )
     return lines
 

@@ -50,9 +50,7 @@ class PeriodForecasts(NamedTuple):
     """The forecasts for one or more refit periods, and the outcomes."""
 
     storminess: np.ndarray  # (time,): the mean log ratio of the EWMA volatilities to their earlier medians
-    counts: (
-        np.ndarray
-    )  # (time, tail probability, 2): the pairs that were forecast, and those that exceeded their limits
+    counts: np.ndarray  # (time, tail probability, 2): the pairs that were forecast, and those beyond their limits
     predicted: np.ndarray  # (time, tail probability, forecaster): the sum of the pairs' probabilities
     losses: np.ndarray  # (time, book), or NaN where there is no forecast
     risks: np.ndarray  # (time, book, forecaster, 2): value at risk and expected shortfall
