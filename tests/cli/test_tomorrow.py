@@ -78,7 +78,7 @@ def test_a_book_s_risk_goes_to_the_screen_and_a_workbook(run):
     out = run("risk prices.csv --weights book.csv --quantile 0.975 --given C=-2% -o risk.xlsx").out
     sheets = pd.read_excel("risk.xlsx", None, engine="calamine")
     assert sheets["book"]["var"][0] == near(expected["var"], rel=1e-4)
-    assert f"Value at risk (VaR): {sheets['book']['var'][0]:,.0f}." in out
+    assert f"Value at risk (VaR): {sheets['book']['var'][0]:,.0f} (90% interval" in out
     assert sheets["positions"].set_index("series")["contribution"].to_dict() == pytest.approx(
         expected["contribution"].to_series().to_dict(), rel=1e-3
     )
