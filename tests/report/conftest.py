@@ -1,6 +1,7 @@
 """Headless Chromium and Firefox, where the machine has them. The tests that use them are among the slow ones.
 
-Playwright 1.66 sends a command that Firefox 157 lacks. Playwright 1.61 drives it.
+Playwright 1.66 sends a command that Firefox 157 lacks. Playwright 1.61 drives it, and Debian's Firefox ESR 153.
+Every page is opened by a file:// address, as a reader opens it.
 """
 
 import json

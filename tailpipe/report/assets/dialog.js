@@ -40,11 +40,16 @@ function startDialog(table) {
     if (step && dialog.open && !isTaken) stepTo(step);
   });
   // If the first click of a double click opens or closes the dialog, the second would land on something else.
-  let wasOpen;
+  let pressed, isStray;
   function ignoreStrayClick(event) {
-    const isRepeated = event.detail > 1;
-    if (!isRepeated && event.type === "mousedown") wasOpen = dialog.open;
-    if (!isRepeated || dialog.open === wasOpen) return;
+    const { type, detail, timeStamp, x, y } = event;
+    if (type === "mousedown") {
+      // Firefox may count that second click as a first, so its time and place are compared too.
+      const isRepeated = pressed && (detail > 1 || (timeStamp - pressed.timeStamp < 500 && Math.hypot(x - pressed.x, y - pressed.y) < 8));
+      isStray = isRepeated && dialog.open !== pressed.wasOpen;
+      pressed = { timeStamp, x, y, wasOpen: dialog.open };
+    }
+    if (!isStray || !detail) return; // a click by keyboard has no count
     event.preventDefault();
     event.stopImmediatePropagation();
   }
