@@ -116,11 +116,7 @@ def _book(model: RiskModel, source: Source, book: Book) -> dict[str, Any]:
     risk = model.risk(book)
     usual = None if risk.attrs["volatility"] == "none" else model.long_run().risk(book)
     amount, positions, groups = amount_formatter(risk), position_table(risk), group_table(risk)
-    tables = (
-        [(by, part.rename(columns={"group": "series"})) for by, part in groups.groupby("by", sort=False)]
-        if len(groups)
-        else []
-    )
+    tables = list(groups.rename(columns={"group": "series"}).groupby("by", sort=False)) if len(groups) else []
     largest = positions[:_MOST_CONTRIBUTORS]
     amounts = ("var", "es", "var_lower", "var_upper", "es_lower", "es_upper")
     return {

@@ -49,6 +49,9 @@ def test_the_first_screen_sets_today_and_the_book_against_an_average_day(visit, 
     assert now == pytest.approx(100 * model.chance(limits)["probability"].item(), rel=0.08)
     assert f"{usual:g}%" == page.locator("#top-pairs b").first.inner_text()
     expect(page.locator("#book b")).to_have_text([f"{risk[name].item():,.0f}" for name in ("var", "es")])
+    for name in "var", "es":
+        ends = (f"{risk[name + end].item():,.0f}" for end in ("_lower", "_upper"))
+        expect(page.locator("#book")).to_contain_text("(90% interval: {} to {})".format(*ends))
     expect(page.locator("#book .unbroken").first).to_contain_text(risk["contribution"].idxmax().item())
     expect(page.locator("#book")).to_be_in_viewport(ratio=1)
 

@@ -47,7 +47,8 @@ function startAlerts() {
   const find = (selector) => byId("alerts").querySelector(selector);
   const ofMarket = DATA.alerts.filter((alert) => alert.scope === "market").slice(0, 2);
   const others = DATA.alerts.filter((alert) => !ofMarket.includes(alert)).slice(0, 3);
-  fill(byId("market-alerts"), ofMarket.length > 0 && [html("h3", {}, `Latest alerts across the ${DATA.wording.panel}`), alertList(ofMarket)]);
+  const heading = html("h3", {}, `Latest alerts across the ${DATA.wording.panel}`);
+  fill(byId("market-alerts"), ofMarket.length > 0 && [heading, alertList(ofMarket)]);
   fill(byId("latest-alerts"), alertList(others));
   for (const name of ALERT_FILTERS) bind(find(`[name=${name}]`), name, { section: "alerts" });
   find(".unfold").addEventListener("click", () => go({ section: "alerts", "alerts-shown": "all" }));

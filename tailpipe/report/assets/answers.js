@@ -127,7 +127,10 @@ function answers(row, largest) {
       ? html("p", { class: "notice" }, html("code", {}, `tailpipe reselect ${DATA.store}`), " adds the joint probabilities.")
       : chanceRemark(row);
   const anyChance = row["chance_0.99"] !== null || row["joint_probability_0.99"] !== null;
-  const tables = [[anyChance && chanceTable(row), (anyChance || DATA.outdated) && chances, memberTable(row)], largestTable(row, largest)];
+  const tables = [
+    [anyChance && chanceTable(row), (anyChance || DATA.outdated) && chances, memberTable(row)],
+    largestTable(row, largest),
+  ];
   return [
     answerInWords(row),
     html(

@@ -111,7 +111,8 @@ class Chart {
     this.keys = html("div", { class: "key" });
     this.readout = html("div", { class: "readout" });
     const caption = html("figcaption", {}, title, html("small", {}, ` · ${DATA.wording.shortTail}`));
-    this.node = html("figure", { style: `width: ${width}px` }, caption, this.keys, this.canvas, html("div", { class: "below" }, this.readout));
+    const below = html("div", { class: "below" }, this.readout);
+    this.node = html("figure", { style: `width: ${width}px` }, caption, this.keys, this.canvas, below);
     this.canvas.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && fill(this.readout));
   }
 

@@ -45,8 +45,8 @@ function startDialog(table) {
     const { type, detail, timeStamp, x, y } = event;
     if (type === "mousedown") {
       // Firefox may count that second click as a first, so its time and place are compared too.
-      const isRepeated = pressed && (detail > 1 || (timeStamp - pressed.timeStamp < 500 && Math.hypot(x - pressed.x, y - pressed.y) < 8));
-      isStray = isRepeated && dialog.open !== pressed.wasOpen;
+      const isClose = pressed && timeStamp - pressed.timeStamp < 500 && Math.hypot(x - pressed.x, y - pressed.y) < 8;
+      isStray = pressed && (detail > 1 || isClose) && dialog.open !== pressed.wasOpen;
       pressed = { timeStamp, x, y, wasOpen: dialog.open };
     }
     if (!isStray || !detail) return; // a click by keyboard has no count

@@ -35,8 +35,9 @@ function treePicture({ names, places: [xs, ys], parents, chi, clusters: clusterO
     const [low, high] = extent(values, 0);
     return { ...linearScale(...extent(values, margin * (high - low))), ticks: [] };
   };
+  const [x, y] = [scale(xs, count > 40 ? 0.06 : 0.14), scale(ys, 0.05)];
   const options = { left: 0, bottom: 8, axes: false };
-  const chart = new Chart("Tree of strongest χ", width, Math.min(260 + 4 * count, 620), scale(xs, count > 40 ? 0.06 : 0.14), scale(ys, 0.05), options);
+  const chart = new Chart("Tree of strongest χ", width, Math.min(260 + 4 * count, 620), x, y, options);
   const links = names.map(() => 0),
     size = Math.min(Math.max(100 / Math.sqrt(count), 5), 12);
   parents.forEach((parent, k) => {

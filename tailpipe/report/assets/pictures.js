@@ -250,7 +250,8 @@ function chiHistoryPicture(row, history, alerts, shown) {
   chart.line(TIMES, history.chi_common, BLUE);
   const spot = ({ place }, other) => other === row && [place, history.chi_common[Math.round(place)] ?? 0];
   const interval = (k) => between(history.chi_common_lower[k], history.chi_common_upper[k], twoDecimals);
-  chart.probe(TIMES, history.chi_common, (k) => `${DATA.windows[k]}: χ ${twoDecimals(history.chi_common[k])} (95%: ${interval(k)})`, ALONG_X);
+  const describe = (k) => `${DATA.windows[k]}: χ ${twoDecimals(history.chi_common[k])} (95%: ${interval(k)})`;
+  chart.probe(TIMES, history.chi_common, describe, ALONG_X);
   return markAlerts(markWindow(chart, shown), alerts, spot, "chi").node;
 }
 
@@ -325,7 +326,9 @@ function matrixPicture(matrix, title, variable, ramp, room) {
 
   function squaresWhere(test) {
     const found = [];
-    matrix.row.forEach((indices, row) => indices.forEach((index, column) => index >= 0 && test(ROWS[index]) && found.push([row, column])));
+    matrix.row.forEach((indices, row) =>
+      indices.forEach((index, column) => index >= 0 && test(ROWS[index]) && found.push([row, column])),
+    );
     return found;
   }
   const corner = side >= 30 ? 0.32 : 0;
