@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tailpipe.store.schema import ALERT_VARIABLES, VARIABLES
 
-PAGE = Path(__file__).with_name("store.md")
+PAGE = Path(__file__).parent / "reference" / "store.md"
 
 
 def updated_page() -> str:

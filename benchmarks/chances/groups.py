@@ -144,7 +144,7 @@ def main():
     parser.add_argument("--sets", type=int, default=40, help="data sets of each model and size, and groups of a panel")
     parser.add_argument("--only", nargs="+", default=["models", "panels"])
     for name in "ftse", "hourly", "yields", "h10", "danube", "utopula":
-        parser.add_argument(f"--{name}", metavar="FILE", help="see docs/validation.md")
+        parser.add_argument(f"--{name}", metavar="FILE", help="see docs/evidence/data.md")
     args = parser.parse_args()
     first = 0 if args.tuning else FIRST_HELD_OUT_SEED
     if "models" in args.only:

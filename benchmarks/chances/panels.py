@@ -36,7 +36,7 @@ def jobs(args):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     for name in "ftse", "hourly", "h10", "yields":
-        parser.add_argument(f"--{name}", metavar="FILE", help="see docs/validation.md")
+        parser.add_argument(f"--{name}", metavar="FILE", help="see docs/evidence/data.md")
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
     rows = []

@@ -2,7 +2,7 @@
 
 python -m benchmarks.cross_section.pooling [--ftse FILE] [--fed FILE] [--hourly FILE] [--jgb FILE] [--us FILE]
 
-Errors are RMS errors at the level 5%, over those of the pair's own estimate. docs/validation.md lists the files.
+Errors are RMS errors at the level 5%, over those of the pair's own estimate. docs/evidence/data.md has the files.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Walk the held-out panels forward, and print the tables of docs/tomorrow.md.
+"""Walk the held-out panels forward, and print the tables of docs/evidence/risk.md.
 
 python -m benchmarks.forward.held_out --ftse FILE --hourly FILE --yields FILE --us-yields FILE
 """

@@ -1,7 +1,7 @@
 """Compute the mean p-value path in the limit of infinitely many replicates, without random draws.
 
 The limit is approximated from eight moments of each level's distance matrices. One of three algorithms computes the
-moments: one pass over all pairs of points, full distance matrices, or landmarks. See docs/analytic.md.
+moments: one pass over all pairs of points, full distance matrices, or landmarks. See docs/explanation/.
 """
 
 import math
@@ -33,7 +33,7 @@ def max_exact_points(levels: int, coordinates: int, settings: PathSettings) -> f
 
     The limit is the k at which the exact algorithm's cost, `square`·k² + `linear`·k, overtakes that of the landmarks.
     The algorithms give slightly different values, so the limit is part of the method: do not retune it when the kernels
-    get faster. docs/analytic.md tabulates it.
+    get faster.
     """
     thinning, exact = 1 + settings.decluster * settings.levels[1], settings.kappa == 1
     if exact:

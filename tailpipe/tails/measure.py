@@ -2,7 +2,7 @@
 
 At a finite level the small members of an extreme observation are inflated by their ordinary variation, so angles lie
 too near the centre. The estimator measures how that changes with the level, and moves each point back towards its
-limit. docs/fitted-tail.md has the formulas.
+limit. docs/explanation/fitted-tail.md has the formulas.
 
 Shares are (member, ..., point) arrays and weights (..., point) arrays, so one call can treat many resamples.
 """

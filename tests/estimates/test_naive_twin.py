@@ -1,4 +1,4 @@
-"""The stored joint chance agrees with a slow twin, written from docs/chances.md with one row at a time."""
+"""The stored joint chance agrees with a slow twin, written from its description with one row at a time."""
 
 import numpy as np
 import pytest
