@@ -9,6 +9,8 @@ demo: .venv/has-core
 	$(BIN)/tailpipe show results/ecb-g10.zarr
 	$(BIN)/tailpipe report results/ecb-g10.zarr
 	$(BIN)/tailpipe run pipelines/ecb-g10.toml --tail lower -o results/ecb-g10-falls.zarr
+	$(BIN)/tailpipe tail results/ecb-g10-falls.zarr GBP AUD -o results/ecb-g10-tail.png
+	$(BIN)/tailpipe network results/ecb-g10-falls.zarr
 	$(BIN)/tailpipe forecast results/ecb-g10-falls.zarr GBP=-2% AUD=-2%
 	$(BIN)/tailpipe risk results/ecb-g10-falls.zarr --weights EUR=0.4,GBP=0.3,AUD=0.3,JPY=-0.2
 

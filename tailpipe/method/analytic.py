@@ -1,7 +1,8 @@
 """Compute the mean p-value path in the limit of infinitely many replicates, without random draws.
 
 The limit is approximated from eight moments of each level's distance matrices. One of three algorithms computes the
-moments: one pass over all pairs of points, full distance matrices, or landmarks. See docs/explanation/.
+moments: one pass over all pairs of points, full distance matrices, or landmarks.
+docs/explanation/analytic-path.md describes each.
 """
 
 import math

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -89,9 +88,9 @@ def read_source(
         made_from = store.panel.attrs["sources"]
         whole_store = None if as_of or changed or store.settings.windows.window else store
     elif _is_panel(source) and "values" in source.attrs and data == DataSettings():
-        panel = _up_to(source, as_of, data, _period_of(source))
+        panel = _up_to(source, as_of, data, source.attrs.get("every"))
     elif may_be_prices or _is_name(source) or _is_panel(source) or _non_default(vars(data)).keys() - {"start", "end"}:
-        every = _period_of(source) if _is_panel(source) else None
+        every = source.attrs.get("every") if _is_panel(source) else None
         panel = prepare(_up_to(read_inputs(source, ReadSettings.pick(given)), as_of, data, every), data)
         is_new = True
     else:
@@ -136,7 +135,9 @@ def new_rows(rows: Any, known: History, sizes: np.ndarray) -> History:
             raise unknown("series", name, indices)
         table[:, indices[name]] = column
     are_returns = known.kind == "prices" or known.kind_is_guess
-    if are_returns and not (table <= 0).any() and (table > 40 * sizes).sum() > 0.5 * (table > 0).sum():
+    # A single row may be a true shock, as on the day that a peg ends, so it must also be too large for a return.
+    too_large = np.maximum(40 * sizes, 0.5 if len(table) == 1 else 0)
+    if are_returns and not (table <= 0).any() and (table > too_large).sum() > 0.5 * (table > 0).sum():
         raise InputError("these rows look like prices; give log returns, such as np.log(prices).diff()")
     if (abs(table) > 20 * sizes).sum() > 0.5 * (abs(table) > 0).sum():
         log.warning("Most new values are over 20 times the usual volatility; check that they are in the model's units.")
@@ -196,12 +197,6 @@ def _up_to(panel: xr.DataArray, as_of: str | None, data: DataSettings, every: st
     """Keep what was known by `as_of` and by the end of the data. This runs first, so that later data affect nothing."""
     panel = known_by(panel, as_of, "as_of", every)
     return known_by(panel, data.end, "end", every) if panel["time"].dtype.kind == "M" else panel
-
-
-def _period_of(panel: xr.DataArray) -> str | None:
-    """Return the period that a prepared panel was last resampled to. Only its notes record that, in any release."""
-    periods = re.findall(r"^Kept the last \w+ of every (\w+)\.$", "\n".join(panel.attrs["reading"]), re.MULTILINE)
-    return periods[-1] if periods else None
 
 
 def _kind_came_later(store: Store, known: xr.DataArray) -> bool:

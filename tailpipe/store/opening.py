@@ -89,7 +89,7 @@ def open_input(store: StorePath) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        The (time, series) values. Prices are still prices.
+        The (time, series) values. Prices are still prices. A resampled panel has its period as the attribute `every`.
 
     Examples
     --------
@@ -97,7 +97,9 @@ def open_input(store: StorePath) -> xr.DataArray:
     >>> tailpipe.open_input("falls.zarr")["series"].values.tolist()
     ['GBP', 'CHF']
     """
-    return read_snapshot(locate(store), lambda opened: with_site_coordinates(opened.panel))
+    panel, every = read_snapshot(locate(store), lambda opened: (opened.panel, opened.settings.data.every))
+    panel = with_site_coordinates(panel)
+    return panel.assign_attrs(every=every) if every else panel
 
 
 def open_cell(store: StorePath, pair: str, window: Any = None) -> xr.Dataset:

@@ -96,6 +96,11 @@ def test_an_update_is_the_same_row_by_row_and_leaves_the_old_model(model):
     xr.testing.assert_identical(model.risk(BOOK), before)
 
 
+def test_one_huge_rise_is_a_shock_and_not_a_price(model):
+    shocked = model.update({"A": 0.45})
+    assert shocked.risk({"A": 1})["var"] > 3 * model.risk({"A": 1})["var"]
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [({"A": 0.01, "E": 0.0}, "unknown series 'E'"), ([[0.01, 0.0]], "has 4 series"), ([101.0] * 4, "look like prices")],

@@ -40,9 +40,12 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError(f"--top cannot be {args.top}: give a whole number from 1 up")
     inputs, _, given = given_job(args, needs_store=False)
     path = args.output and output_path(args.output, TABLE_FORMATS, inputs)
-    table = compare_source(
-        inputs, args.split, given, lambda pairs: path and check_rows(path, min(pairs, args.top or pairs))
-    )
+
+    def check_output_size(pairs: int) -> None:
+        if path:
+            check_rows(path, min(pairs, args.top or pairs))
+
+    table = compare_source(inputs, args.split, given, check_output_size)
     facts, ordered = table.attrs, table.sort_values("pvalue", kind="stable")
     rows = ordered[: args.top].reset_index()
     if path and format_of(path) == "json":  # first, since a closed pipe ends the command

@@ -1,6 +1,7 @@
 """Approximate P(T₀ > T₁), where T₁ is a subsample's squared distance covariance and T₀ is that of a null draw.
 
-This probability is the limit of the mean p-value as the number of replicates grows. docs/analytic.md derives each step.
+This probability is the limit of the mean p-value as the number of replicates grows.
+docs/explanation/analytic-path.md derives it.
 """
 
 import math
