@@ -85,6 +85,7 @@ def test_examples_run_and_print_what_is_shown(path, tmp_path, monkeypatch, capsy
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_draws_its_figure(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")

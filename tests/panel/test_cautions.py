@@ -68,6 +68,6 @@ def test_a_pair_is_found_in_either_order(tmp_path, capsys, caplog, tail):
     assert main(["show", str(store), "--pair", "AUD:GBP", "--csv"]) == 0
     assert [line.split(",")[0] for line in capsys.readouterr().out.splitlines()] == ["pair", "GBP:AUD"]
     assert main(["show", str(store)]) == 0
-    assert ("GBP rises and AUD falls" in " ".join(capsys.readouterr().err.split())) == (tail != "lower")
+    assert ("GBP rises and AUD falls" in " ".join(capsys.readouterr().out.split())) == (tail != "lower")
     chosen = tailpipe.reselect(store, pair="CHF:GBP", level=0.2)
     assert chosen["by_eye"][:, 0].to_numpy().tolist() == [0, 1, 0]

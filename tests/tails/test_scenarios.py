@@ -41,6 +41,7 @@ def test_a_probability_is_the_rate_in_a_large_sample():
     assert (never["probability"], never["upper"]) == (0, 3 / 3000) and "No scenario" in never["note"].item()
 
 
+@pytest.mark.slow
 def test_intervals_hold_an_event_that_is_rarer_than_the_record():
     truth, holds = model("dirichlet").chi * 2e-5, []
     for seed in range(8):
@@ -78,6 +79,7 @@ def test_the_average_day_model_does_not_invent_joint_extremes(are_returns, tmp_p
     assert again.chance({"A": "q0.999", "B": "q0.99"}).identical(fitted.chance({"A": "q0.999", "B": "q0.99"}))
 
 
+@pytest.mark.slow
 def test_independent_series_are_not_extreme_together_beyond_the_record():
     x = model("logistic:gamma=1,dim=20").sample(3000)
     tail = tailpipe.fit_tail(x)
