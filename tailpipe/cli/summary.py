@@ -136,12 +136,12 @@ def _show_next_steps(store: "Store", without_threshold: int) -> None:
     from tailpipe.io.sites import position_columns, sites_of
     from tailpipe.results.text.advice import no_threshold_advice
 
+    name = shlex.quote(store.location.name)
     if store.settings.windows.window and (alerts := list_alerts(store.open(chunks=None))):
-        show(f"{counted(len(alerts), 'alert')} in this history; `tailpipe show --alerts` lists them.")
+        show(f"{counted(len(alerts), 'alert')} in this history; `tailpipe show {name} --alerts` lists them.")
     if without_threshold:
         advice = no_threshold_advice(store.attrs, store.plan.times.dtype.kind == "M")
         show(f"No threshold in {counted(without_threshold, 'cell')}. {advice}")
-    name = shlex.quote(store.location.name)
     top = " --top 20" if store.shape[0] > _MOST_PAIRS_IN_FULL else ""
     figure = (
         f"`tailpipe plot {name}` for a map"

@@ -36,7 +36,7 @@ def plot_path(cell: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Plot the mean p-value at each level, and the level selected from that path.
 
     The plot also shows the path's Monte Carlo noise, its fit, the cutoff and the selected level's seed range,
-    which covers the levels that 90% of seeds would select. A bar shows the level's bootstrap interval, if any.
+    which covers the levels that 90% of seeds would select. A bar shows the level's resampled interval, if any.
 
     >>> tailpipe.plot.plot_path(cell).get_xlabel()
     'level (fraction of observations)'

@@ -63,7 +63,9 @@ class PathSettings(Section):
     preset: str = setting(
         "default",
         choice(*PRESETS),
-        worded("sets {sampling}, {null}, {replicates}, {null_draws} and {n0} together; analytic uses no random draws"),
+        worded(
+            "analytic uses no random draws; each preset sets {sampling}, {null}, {replicates}, {null_draws} and {n0}"
+        ),
     )
     sampling: str = setting(
         None, choice("with", "without"), "subsample with or without replacement (without; paper: with)"

@@ -97,7 +97,7 @@ def test_a_walk_forward_writes_its_scores_its_forecasts_and_its_figure(run):
     command = "backtest prices.csv --forward --warm-up 480 --weights A=1,C=-1"
     out = run(command).out
     assert "19 days from 2002-11-05 to 2002-11-29" in out
-    assert "Book (A=1,C=-1): 1% value at risk over 1 day, 19 times." in out
+    assert "Book (A=1,C=-1): 99% value at risk over 1 day, 19 times." in out
     assert Path("backtest/forward.png").read_bytes().startswith(b"\x89PNG")
     Path("books.csv").write_text("A,1\n")
     assert "choose another name" in run(command + " --weights books.csv -o .", 2).err

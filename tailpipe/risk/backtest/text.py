@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from tailpipe.results.text.layout import format_numbers, lay_out
-from tailpipe.results.text.units import percent
+from tailpipe.results.text.units import percent, quantile_percent
 from tailpipe.risk.backtest.verdict import FEW_EVENTS, FORECASTER_LABELS, best_rivals, event_label
 from tailpipe.text import counted, one_line
 from tailpipe.times import describe_time
@@ -68,7 +68,7 @@ def forward_lines(scores: xr.Dataset) -> list[str]:
         if not (count := int(rows["forecasts"].max())):
             lines += ["", f"The book {one_line(name)} was not forecast: one of its series is too short, or has ended."]
             continue
-        heading = f"{percent(1 - attrs['quantile'])} value at risk over {span}, {counted(count, 'time')}"
+        heading = f"{quantile_percent(attrs['quantile'])} value at risk over {span}, {counted(count, 'time')}"
         columns = {
             "exceedances": format_numbers(rows["passes"], ",.0f"),
             "rate": format_numbers(rows["passed"], ".2%"),

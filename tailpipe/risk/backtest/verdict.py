@@ -86,5 +86,5 @@ def _test_sentences(scores: xr.Dataset) -> Iterator[str]:
     if light := scores["basel_light"].item():
         yield (
             f"Basel's light is {light}; it counts only the last {BASEL_ROWS} forecasts, "
-            f"of which {int(scores['recent_passes'])} were exceeded."
+            f"with {counted(int(scores['recent_passes']), 'exceedance')}."
         )
