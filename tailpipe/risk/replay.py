@@ -74,7 +74,8 @@ def _ends(period: Any) -> tuple[str, str]:
 
 
 def _has_days_left(time: np.datetime64, last: str) -> bool:
-    return bool(np.busday_count(time.astype("M8[D]") + 1, end_of_period(last).astype("M8[D]")) > 0)
+    next_day = time.astype("M8[D]") + np.timedelta64(1, "D")
+    return bool(np.busday_count(next_day, end_of_period(last).astype("M8[D]")) > 0)
 
 
 def _levels(book: Book, history: History, names: list[str]) -> pd.DataFrame:

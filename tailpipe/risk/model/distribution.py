@@ -60,8 +60,8 @@ class JointDistribution:
         is_student = self.radii.families[intervals[:, 0].astype(int)] == STUDENT
         if given and (count := max(effective_size(masses), effective_size(masses[is_student]))) < _MIN_SCENARIOS:
             raise InputError(
-                f"too few of the model's scenarios pass the given limits: in effect {int(count)}, and an answer needs "
-                f"{_MIN_SCENARIOS}; give less extreme or fewer limits, or ask about one time step"
+                f"too few of the model's scenarios exceed the given limits: in effect {int(count)}, and an answer "
+                f"needs {_MIN_SCENARIOS}; give less extreme or fewer limits, or ask about one time step"
             )
         return intervals
 
